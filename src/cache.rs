@@ -1,0 +1,22 @@
+//! Asking for memory before it is needed.
+//!
+//! A large window is bound by cache misses, not by instructions. So hot loops take their work a block at a time,
+//! and first request what the whole block will touch, one level of pointers after another: the misses overlap.
+
+/// Enough items to keep the memory system busy, and few enough to stay in the cache until they are used.
+pub(crate) const BLOCK: usize = 48;
+
+/// Starts to load `items[index]`, if there is one. It has no other effect.
+#[inline(always)]
+pub(crate) fn prefetch<T>(items: &[T], index: u32) {
+    // Clamping spares a branch that would often be mispredicted.
+    let address = items.as_ptr().wrapping_add((index as usize).min(items.len().saturating_sub(1)));
+    #[cfg(target_arch = "x86_64")]
+    #[allow(unsafe_code)]
+    // SAFETY: a prefetch reads nothing and cannot fault, whatever the address. SSE is part of x86-64.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}

@@ -1,0 +1,37 @@
+//! `tiestream check-config`
+
+use std::io::Write;
+
+use anyhow::Result;
+use clap::{ArgMatches, Command};
+
+use super::flags;
+use crate::config::Mode;
+use crate::config::keys::{self, KEYS};
+
+pub(super) fn command() -> Command {
+    Command::new("check-config")
+        .about("Validate the settings, and print those in force as TOML")
+        .args(flags::of(keys::RUN | keys::REPLAY))
+}
+
+pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
+    let values = flags::values(matches)?;
+    let settings = flags::settle(&values, Mode::Live)?;
+    let slide = settings.engine.window.slide().map(|slide| slide.to_string());
+    let (mut out, mut section) = (std::io::stdout().lock(), "");
+    for key in KEYS {
+        if std::mem::replace(&mut section, key.section()) != section {
+            writeln!(out, "{}[{section}]", if key.name == KEYS[0].name { "" } else { "\n" })?;
+        }
+        let name = &key.name[section.len() + 1..];
+        let value = values.text(key.name).or(slide.as_deref().filter(|_| key.name == "window.slide"));
+        let origin = values.origin(key.name).map_or(String::new(), |origin| format!("  # from {origin}"));
+        writeln!(out, "# {}", key.help)?;
+        match value {
+            Some(value) => writeln!(out, "{name} = {}{origin}", serde_json::Value::from(value))?,
+            None => writeln!(out, "# {name} =")?,
+        }
+    }
+    Ok(())
+}

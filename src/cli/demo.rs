@@ -1,0 +1,65 @@
+//! `tiestream demo`
+
+use anyhow::Result;
+use clap::{Arg, ArgAction, ArgMatches, Command};
+
+use super::analyze::write_heaviest_ties;
+use super::{flags, generate};
+use crate::config::{Mode, keys};
+use crate::engine::TieOutput;
+use crate::generate::{Model, Plan};
+use crate::sink::OutputFormat;
+use crate::source::{self, SourceNames};
+use crate::{clock, daemon};
+
+const TWO_DAYS: u64 = 8640;
+/// An hour passes in two seconds.
+const LIVE_SPEED: f64 = 1800.0;
+
+pub(super) fn command() -> Command {
+    Command::new("demo")
+        .about("Run on a generated stream of teams, bridges and spreading ideas")
+        .arg(
+            Arg::new("live")
+                .long("live")
+                .action(ArgAction::SetTrue)
+                .help("Pace the stream and serve HTTP, until stopped"),
+        )
+        .arg(generate::seed())
+        .args(flags::of(keys::DEMO))
+}
+
+pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
+    let (mut values, is_live) = (flags::values(matches)?, matches.get_flag("live"));
+    values.set_default("window.slide", if is_live || values.origin("window.size").is_some() { "" } else { "6h" });
+    let mut settings = flags::settle(&values, if is_live { Mode::Live } else { Mode::History })?;
+    // Hundreds of changes would push the summaries off the screen.
+    let is_brief = settings.format == OutputFormat::Table && values.origin("ties.output").is_none();
+    if is_brief {
+        settings.engine.ties = TieOutput::None;
+    }
+    let model = Model::Communities;
+    let plan = Plan {
+        model,
+        events: if is_live {
+            ((clock::now() - generate::USUAL_START).as_micros() / model.usual_gap().as_micros()).max(0) as u64
+        } else {
+            TWO_DAYS
+        },
+        seed: matches.get_one("seed").copied().unwrap_or_default(),
+        graphs: 1,
+        start: generate::USUAL_START,
+        gap: model.usual_gap(),
+    };
+    tracing::info!("five teams of 24 talk in circles of four, and only bridges join one team to the next");
+    let stop = daemon::start_services(&settings)?;
+    let feeds = source::spawn_source(&stop, is_live.then_some(LIVE_SPEED), move |feeder| {
+        feeder.send_all(plan.batches().map(Ok))
+    })?;
+    daemon::process(&settings, SourceNames::lines(["the demo".into()]), &feeds, &stop, |ingest| {
+        if is_brief {
+            write_heaviest_ties(ingest, TieOutput::Strong, 5);
+        }
+        Ok(())
+    })
+}

@@ -1,0 +1,81 @@
+//! Flags, made from the list of settings.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::{Arg, ArgAction, ArgMatches, value_parser};
+
+use crate::config::keys::{Commands, KEYS, Key};
+use crate::config::{Mode, Settings, UsageError, Values};
+
+pub(super) fn global() -> [Arg; 2] {
+    let config =
+        Arg::new("config").value_name("FILE").value_parser(value_parser!(PathBuf)).help("A TOML file of settings");
+    let set = Arg::new("set")
+        .value_name("KEY=VALUE")
+        .action(ArgAction::Append)
+        .help("Any setting; check-config lists them all");
+    [config.long("config"), set.long("set")].map(|arg| arg.global(true).help_heading("Settings"))
+}
+
+/// The flags of these commands.
+pub(super) fn of(commands: Commands) -> impl Iterator<Item = Arg> {
+    KEYS.iter().filter_map(move |key| {
+        let flag = key.flag.as_ref().filter(|flag| flag.commands & commands != 0)?;
+        let arg = Arg::new(key.name).help_heading(heading(key));
+        let arg = match flag.name.as_bytes() {
+            &[letter] => arg.short(char::from(letter)),
+            _ => arg.long(flag.name),
+        };
+        Some(match (flag.value, key.default) {
+            ("", _) => arg.help(key.help).num_args(0).default_missing_value("true"),
+            (value, "") => arg.help(key.help).value_name(value).allow_negative_numbers(true),
+            (value, default) => {
+                arg.help(format!("{} [default: {default}]", key.help)).value_name(value).allow_negative_numbers(true)
+            }
+        })
+    })
+}
+
+fn heading(key: &Key) -> &'static str {
+    match key.section() {
+        "input" => "Input",
+        "window" => "Window",
+        "ties" => "Ties",
+        "output" => "Output",
+        "state" | "daemon" | "http" | "log" => "Process",
+        _ => "Analyses",
+    }
+}
+
+pub(super) fn paths(help: &'static str) -> Arg {
+    Arg::new("paths").value_name("SOURCE").help(help).required(true).num_args(1..).value_parser(value_parser!(PathBuf))
+}
+
+/// Everything that the user has set, from every layer.
+pub(super) fn values(matches: &ArgMatches) -> Result<Values> {
+    let mut values = Values::default();
+    if let Some(path) = matches.get_one::<PathBuf>("config") {
+        values.read_file(path)?;
+    }
+    let lossy = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
+    values.read_environment(std::env::vars_os().map(|(name, value)| (lossy(name), lossy(value))))?;
+    for setting in matches.get_many::<String>("set").into_iter().flatten() {
+        let (key, value) = setting.split_once('=').ok_or_else(|| UsageError("--set takes section.key=value".into()))?;
+        values.set(key.trim(), value, "--set")?;
+    }
+    for (key, flag) in KEYS.iter().filter_map(|key| Some((key, key.flag.as_ref()?))) {
+        if let Ok(Some(given)) = matches.try_get_many::<String>(key.name) {
+            let dashes = if flag.name.len() == 1 { "-" } else { "--" };
+            values.set(key.name, &given.cloned().collect::<Vec<_>>().join(","), &format!("{dashes}{}", flag.name))?;
+        }
+    }
+    Ok(values)
+}
+
+/// Validates the settings, and starts logging as they say.
+pub(super) fn settle(values: &Values, mode: Mode) -> Result<Settings> {
+    let settings = Settings::new(values, mode)?;
+    super::logging::start(&settings);
+    Ok(settings)
+}

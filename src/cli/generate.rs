@@ -1,0 +1,126 @@
+//! `tiestream generate`
+
+use std::io::Write;
+
+use anyhow::Result;
+use clap::{Arg, ArgMatches, Command, value_parser};
+
+use super::flags;
+use crate::clock;
+use crate::config::{Mode, UsageError, keys};
+use crate::decode::TimeParser;
+use crate::event::Event;
+use crate::generate::{Model, Plan};
+use crate::sink::{self, Existing, OutputFormat, Parcel};
+use crate::source::Pace;
+use crate::time::{Span, Time};
+
+/// Monday, 1 January 2024.
+pub(super) const USUAL_START: Time = Time::from_secs(1_704_067_200);
+
+pub(super) fn seed() -> Arg {
+    Arg::new("seed")
+        .long("seed")
+        .value_name("N")
+        .default_value("1")
+        .value_parser(value_parser!(u64))
+        .help("The same seed gives the same stream")
+}
+
+pub(super) fn command() -> Command {
+    let option = |name, value, help| Arg::new(name).long(name).value_name(value).help(help);
+    let parse_start = |text: &str| {
+        if text == "now" { Ok(clock::now().floor(Span::MILLISECOND)) } else { TimeParser::default().parse(text, None) }
+    };
+    let parse_rate = |text: &str| {
+        text.parse::<f64>()
+            .ok()
+            .filter(|rate| (1e-6..=1e6).contains(rate))
+            .ok_or("write a number from 0.000001 to 1000000")
+    };
+    Command::new("generate")
+        .about("Write a seeded synthetic stream")
+        .arg(Arg::new("model").value_name("MODEL").default_value("communities").value_parser(value_parser!(Model)))
+        .arg(
+            option("events", "N", "How many events")
+                .default_value("10000")
+                .value_parser(value_parser!(u64).range(..1 << 48)),
+        )
+        .arg(
+            option("graphs", "N", "How many independent graphs")
+                .default_value("1")
+                .value_parser(value_parser!(u32).range(1..=100_000)),
+        )
+        .arg(
+            option("start", "TIME", "The time of the first event, or now [default: 2024-01-01]")
+                .value_parser(parse_start),
+        )
+        .arg(
+            option("rate", "N", "Events in a second of event time [default: the model's own]").value_parser(parse_rate),
+        )
+        .arg(seed())
+        .args(flags::of(keys::GENERATE))
+}
+
+pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
+    let settings = flags::settle(&flags::values(matches)?, Mode::History)?;
+    let model = matches.get_one("model").copied().unwrap_or(Model::Communities);
+    let plan = Plan {
+        model,
+        events: matches.get_one("events").copied().unwrap_or_default(),
+        seed: matches.get_one("seed").copied().unwrap_or_default(),
+        graphs: matches.get_one("graphs").copied().unwrap_or(1),
+        start: matches.get_one("start").copied().unwrap_or(USUAL_START),
+        gap: matches
+            .get_one::<f64>("rate")
+            .map_or(model.usual_gap(), |rate| Span::from_micros((1e6 / rate).round() as i64)),
+    };
+    if !(plan.start + Span::from_micros(plan.gap.as_micros().saturating_mul(plan.events as i64))).is_valid() {
+        return Err(UsageError(
+            "the stream would run past the year 8999: ask for fewer --events or a higher --rate".into(),
+        )
+        .into());
+    }
+    let is_csv = settings.format == OutputFormat::Csv;
+    let header = [
+        "time,src,dst",
+        if model == Model::Communities { ",weight,item" } else { "" },
+        if plan.graphs > 1 { ",graph" } else { "" },
+        "\n",
+    ];
+    let mut sink =
+        sink::open(&settings.output, Existing::Replace, &if is_csv { header.concat() } else { String::new() })?;
+    let mut pace = settings.speed.map(Pace::new);
+    for batch in plan.batches() {
+        let mut parcel = Parcel::default();
+        for row in &batch.rows {
+            while pace.as_mut().is_some_and(|pace| pace.reached(row.time) < row.time) {
+                sink.write(&std::mem::take(&mut parcel))?;
+                Pace::rest();
+            }
+            let event = batch.event(row);
+            if is_csv {
+                write_csv(event, &plan, &mut parcel.bytes)?
+            } else {
+                serde_json::to_writer(&mut parcel.bytes, &event)?
+            }
+            parcel.end_message(if plan.graphs > 1 { event.graph } else { event.src }, "event");
+        }
+        sink.write(&parcel)?;
+    }
+    Ok(())
+}
+
+fn write_csv(event: Event, plan: &Plan, out: &mut Vec<u8>) -> std::io::Result<()> {
+    let seconds = (event.time.unwrap_or(Time::EPOCH) - Time::EPOCH).as_secs_f64();
+    write!(out, "{seconds},{},{}", event.src, event.dst.unwrap_or(""))?;
+    if plan.model == Model::Communities {
+        write!(
+            out,
+            ",{},{}",
+            event.weight.map_or(String::new(), |weight| weight.to_string()),
+            event.item.unwrap_or("")
+        )?;
+    }
+    if plan.graphs > 1 { write!(out, ",{}", event.graph) } else { Ok(()) }
+}

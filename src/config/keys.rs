@@ -1,0 +1,91 @@
+//! Every setting, once. Flags, the environment, config files and `check-config` all come from this list.
+
+/// A set of commands.
+pub(crate) type Commands = u16;
+
+pub(crate) const RUN: Commands = 1;
+pub(crate) const REPLAY: Commands = 1 << 1;
+pub(crate) const DEMO: Commands = 1 << 2;
+pub(crate) const GENERATE: Commands = 1 << 3;
+pub(crate) const ANALYZE_TIES: Commands = 1 << 4;
+const ANALYZE: Commands = ANALYZE_TIES;
+const STREAMS: Commands = RUN | REPLAY | DEMO;
+const READERS: Commands = RUN | REPLAY | ANALYZE;
+const ALL: Commands = Commands::MAX;
+
+pub(crate) struct Key {
+    pub name: &'static str,
+    /// Empty if the setting is off, or worked out from the others or from the input.
+    pub default: &'static str,
+    pub help: &'static str,
+    pub flag: Option<Flag>,
+}
+
+pub(crate) struct Flag {
+    pub name: &'static str,
+    /// What the help calls the value. Empty for a switch.
+    pub value: &'static str,
+    pub commands: Commands,
+}
+
+const fn key(name: &'static str, default: &'static str, help: &'static str) -> Key {
+    Key { name, default, help, flag: None }
+}
+
+impl Key {
+    const fn flag(self, name: &'static str, value: &'static str, commands: Commands) -> Key {
+        Key { flag: Some(Flag { name, value, commands }), ..self }
+    }
+
+    pub fn section(&self) -> &'static str {
+        self.name.split('.').next().unwrap_or_default()
+    }
+}
+
+#[rustfmt::skip]
+pub(crate) const KEYS: &[Key] = &[
+    key("input.source", "-", "Where events come from: - for standard input").flag("input", "IN", RUN),
+    key("input.format", "", "json or csv (any delimited text); detected if not given").flag("format", "FORMAT", READERS),
+    key("input.columns", "", "By position (src,dst,_,time) or by name (src=from,dst=to.id,time=ts); detected if not given").flag("columns", "COLUMNS", READERS),
+    key("input.delimiter", "", "One character, tab or space; detected if not given").flag("delimiter", "CHAR", READERS),
+    key("input.decimal", "", "The decimal mark, point or comma; detected if not given").flag("decimal", "MARK", READERS),
+    key("input.encoding", "", "A code page such as windows-1252; UTF-8 and UTF-16 are detected").flag("encoding", "NAME", READERS),
+    key("input.time_unit", "", "What numeric times count: s, ms, us, ns, minutes, hours, days or excel; by their size if not given").flag("time-unit", "UNIT", READERS),
+    key("input.time_format", "", "A strptime pattern such as %d/%m/%Y %H:%M; detected if not given").flag("time-format", "PATTERN", READERS),
+    key("input.date_order", "", "day-first or month-first, for dates such as 01/02/2024 that no other date settles").flag("date-order", "ORDER", READERS),
+    key("input.timezone", "UTC", "The zone of times that name none: Europe/Paris, +01:00").flag("timezone", "ZONE", READERS),
+    key("input.on_error", "", "What a bad row does: fail (the default for files) or skip (the default for streams)").flag("on-error", "ACTION", READERS),
+    key("input.from", "", "Leave out events before this time").flag("from", "TIME", REPLAY | ANALYZE),
+    key("input.until", "", "Leave out events at or after this time").flag("until", "TIME", REPLAY | ANALYZE),
+    key("input.speed", "max", "How many times faster than real time to go, or max").flag("speed", "FACTOR", REPLAY | GENERATE),
+    key("input.temp_dir", "", "Where sorting spills and pipes are copied; the system's folder if not given"),
+
+    key("window.size", "1d", "How much history the graph holds: 90s, 1h, 7d, or all").flag("window", "LENGTH", STREAMS),
+    key("window.slide", "", "The time between ticks, which must divide the window; the largest of 1d, 1h, 1m, 1s and 1ms that is shorter and does if not given").flag("slide", "LENGTH", STREAMS),
+    key("window.weight", "count", "An edge's weight: count, sum (of the weight or duration field), decay or unit").flag("weight", "KIND", STREAMS | ANALYZE),
+    key("window.decay_scale", "1h", "Under decay, two contacts this far apart add 1/e"),
+    key("window.lateness", "5s", "How long a tick waits for stragglers in a live stream").flag("lateness", "LENGTH", RUN),
+
+    key("ties.output", "changes", "The tie records of a tick: changes, strong, all or none; all in analyze ties").flag("ties", "WHICH", STREAMS | ANALYZE_TIES),
+    key("ties.algorithm", "refined", "refined, pricing or dynappr").flag("algorithm", "NAME", ANALYZE_TIES),
+    key("ties.verify", "false", "Check every tick naively, which is slow").flag("verify", "", STREAMS | ANALYZE_TIES),
+
+    key("output.target", "-", "Where results go: - for standard output, or a file").flag("output", "OUT", STREAMS | ANALYZE | GENERATE),
+    key("output.format", "", "table, jsonl or csv; a table on a terminal and jsonl elsewhere if not given").flag("output-format", "FORMAT", STREAMS | ANALYZE | GENERATE),
+    key("output.dead_letter", "", "Where skipped input goes, with its position and the reason").flag("dead-letter", "OUT", READERS),
+
+    key("daemon.stop_timeout", "20s", "How long a stop may take before the process gives up and exits with 1"),
+
+    key("http.listen", "", "The address for metrics and health, or off; 127.0.0.1:9464 in a daemon if not given").flag("listen", "ADDRESS", STREAMS),
+
+    key("log.level", "info", "error, warn, info, debug or trace").flag("log-level", "LEVEL", ALL),
+    key("log.format", "text", "text or json").flag("log-format", "FORMAT", ALL),
+
+    key("limits.edges", "50000000", "Stop when the windows hold more edges"),
+    key("limits.events", "500000000", "Stop when the windows hold more events"),
+    key("limits.waiting_events", "200000000", "Stop when more events wait for their tick"),
+    key("limits.graphs", "100000", "Stop when more graphs hold events"),
+    key("limits.wedges", "100000000", "Refuse a graph with more wedges, in the algorithms that store them"),
+    key("limits.sort_memory", "256MiB", "What sorting may hold in memory before it spills to disk"),
+    key("limits.expansion", "500", "Refuse compressed input that expands more times than this, past its first 64 MiB"),
+];

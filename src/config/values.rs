@@ -1,0 +1,197 @@
+//! Settings as text, layered by where they came from.
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::path::Path;
+use std::str::FromStr;
+
+use strum::VariantNames;
+use toml::de::{DeTable, DeValue};
+
+use super::keys::KEYS;
+use crate::decode::Charset;
+use crate::text::{printable, quoted};
+
+const MAX_FILE: u64 = 1 << 20;
+
+/// Wrong usage or configuration. The process exits with 2.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct UsageError(pub String);
+
+pub(super) type Result<T> = std::result::Result<T, UsageError>;
+
+/// Each later layer replaces what an earlier one set.
+#[derive(Clone, Default)]
+pub(crate) struct Values {
+    /// For each key that was set: its value, and where that came from.
+    given: BTreeMap<String, (String, String)>,
+    /// A command's own defaults.
+    defaults: BTreeMap<&'static str, &'static str>,
+}
+
+impl Values {
+    pub fn set_default(&mut self, key: &'static str, value: &'static str) {
+        self.defaults.insert(key, value);
+    }
+
+    pub fn set(&mut self, key: &str, value: &str, origin: &str) -> Result<()> {
+        if !KEYS.iter().any(|known| known.name == key) {
+            return Err(UsageError(format!("{origin}: there is no setting {}{}", quoted(key), suggestion(key))));
+        }
+        self.given
+            .insert(key.into(), (if value.trim().is_empty() { value } else { value.trim() }.into(), origin.into()));
+        Ok(())
+    }
+
+    /// Takes `TIESTREAM_SECTION__KEY` variables.
+    pub fn read_environment(&mut self, variables: impl Iterator<Item = (String, String)>) -> Result<()> {
+        for (name, value) in variables {
+            if let Some(key) = name.strip_prefix("TIESTREAM_").filter(|key| key.contains("__")) {
+                self.set(&key.to_lowercase().replace("__", "."), &value, &printable(&name))?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn read_file(&mut self, path: &Path) -> Result<()> {
+        let name = printable(&path.to_string_lossy()).into_owned();
+        let text = read_text(path).map_err(|cause| UsageError(format!("cannot read {name}: {cause}")))?;
+        let place =
+            |offset: usize| format!("{name}, line {}", 1 + text.bytes().take(offset).filter(|&b| b == b'\n').count());
+        if let Some(offset) = text.find(char::REPLACEMENT_CHARACTER) {
+            return Err(UsageError(format!("{}: this is not valid UTF-8: save the file as UTF-8", place(offset))));
+        }
+        // The parser's own report would quote the line, which may hold a password.
+        let table = DeTable::parse(&text).map_err(|error| {
+            let offset = error.span().map_or(0, |span| span.start);
+            let cure = "write key = \"value\" with straight quotes, under a [section]";
+            UsageError(format!("{}: {}: {cure}", place(offset), printable(error.message())))
+        })?;
+        self.read_table("", table.get_ref(), &place)
+    }
+
+    fn read_table(&mut self, prefix: &str, table: &DeTable, place: &dyn Fn(usize) -> String) -> Result<()> {
+        for (key, value) in table {
+            let (origin, key) = (place(key.span().start), format!("{prefix}{}", key.get_ref().to_lowercase()));
+            let text = match value.get_ref() {
+                DeValue::Table(inner) => {
+                    self.read_table(&format!("{key}."), inner, place)?;
+                    continue;
+                }
+                DeValue::Array(items) => {
+                    items.iter().map(|item| scalar(item.get_ref())).collect::<Option<Vec<_>>>().map(|all| all.join(","))
+                }
+                other => scalar(other),
+            };
+            let text =
+                text.ok_or_else(|| UsageError(format!("{origin}: {} takes a value or a flat list", quoted(&key))))?;
+            self.set(&key, &text, &origin)?;
+        }
+        Ok(())
+    }
+
+    /// The value in force, or `None` if it is empty.
+    pub fn text(&self, key: &str) -> Option<&str> {
+        let known = KEYS.iter().find(|known| known.name == key);
+        debug_assert!(known.is_some(), "{key} is not in the list of keys");
+        let default = self.defaults.get(key).copied().or(known.map(|known| known.default));
+        self.given.get(key).map(|(value, _)| value.as_str()).or(default).filter(|value| !value.is_empty())
+    }
+
+    /// Where a value that is not a default came from.
+    pub fn origin(&self, key: &str) -> Option<&str> {
+        self.given.get(key).map(|(_, origin)| origin.as_str())
+    }
+
+    pub fn invalid(&self, key: &str, cause: impl Display) -> UsageError {
+        let value = quoted(self.text(key).unwrap_or(""));
+        UsageError(match self.origin(key) {
+            Some(flag) if flag.starts_with('-') && flag != "--set" => format!("{flag} {value}: {cause}"),
+            Some(origin) => format!("{origin}: {key} = {value}: {cause}"),
+            None => format!("{key} = {value}: {cause}"),
+        })
+    }
+
+    pub fn read<T, E: Display>(
+        &self,
+        key: &str,
+        parse: impl FnOnce(&str) -> std::result::Result<T, E>,
+    ) -> Result<Option<T>> {
+        self.text(key).map(|text| parse(text).map_err(|cause| self.invalid(key, cause))).transpose()
+    }
+
+    pub fn optional<T: FromStr<Err: Display>>(&self, key: &str) -> Result<Option<T>> {
+        self.read(key, str::parse)
+    }
+
+    pub fn get<T: FromStr<Err: Display>>(&self, key: &str) -> Result<T> {
+        self.required(key, self.optional(key)?)
+    }
+
+    pub fn optional_choice<T: FromStr + VariantNames>(&self, key: &str) -> Result<Option<T>> {
+        self.read(key, |text| {
+            text.replace('_', "-").parse().map_err(|_| format!("choose from {}", T::VARIANTS.join(", ")))
+        })
+    }
+
+    pub fn choice<T: FromStr + VariantNames>(&self, key: &str) -> Result<T> {
+        self.required(key, self.optional_choice(key)?)
+    }
+
+    pub fn switch(&self, key: &str) -> Result<bool> {
+        let parse = |text: &str| match text.to_lowercase().as_str() {
+            "true" | "yes" | "on" | "1" => Ok(true),
+            "false" | "no" | "off" | "0" => Ok(false),
+            _ => Err("write true or false"),
+        };
+        Ok(self.read(key, parse)?.unwrap_or(false))
+    }
+
+    /// A whole number of at least one.
+    pub fn count(&self, key: &str) -> Result<u64> {
+        let parse = |text: &str| {
+            text.replace('_', "").parse().ok().filter(|&count| count > 0).ok_or("write a whole number from 1 up")
+        };
+        self.required(key, self.read(key, parse)?)
+    }
+
+    pub fn required<T>(&self, key: &str, value: Option<T>) -> Result<T> {
+        value.ok_or_else(|| self.invalid(key, "give a value, or leave the setting out"))
+    }
+}
+
+fn read_text(path: &Path) -> std::result::Result<String, String> {
+    use std::io::Read;
+    let (mut bytes, mut text) = (Vec::new(), String::new());
+    std::fs::File::open(path)
+        .and_then(|file| file.take(MAX_FILE + 1).read_to_end(&mut bytes))
+        .map_err(|error| error.to_string())?;
+    if bytes.len() as u64 > MAX_FILE {
+        return Err("it is over 1 MiB, so it cannot be a config file".into());
+    }
+    Charset::new(None).decode(&bytes, true, &mut text)?;
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " "))
+}
+
+fn scalar(value: &DeValue) -> Option<String> {
+    Some(match value {
+        DeValue::String(text) => text.to_string(),
+        DeValue::Integer(number) => i128::from_str_radix(number.as_str(), number.radix()).ok()?.to_string(),
+        DeValue::Float(number) => number.as_str().into(),
+        DeValue::Boolean(switch) => switch.to_string(),
+        DeValue::Datetime(time) => time.to_string(),
+        DeValue::Array(_) | DeValue::Table(_) => return None,
+    })
+}
+
+/// Points to the nearest key. People also write a flag's name, or put a key in the wrong section.
+fn suggestion(unknown: &str) -> String {
+    let last = |key: &str| key.rsplit('.').next().unwrap_or_default().replace('-', "_");
+    let likeness = |key: &&super::keys::Key| {
+        let flag = key.flag.as_ref().map(|flag| last(flag.name));
+        let same_end = last(key.name) == last(unknown) || flag == Some(last(unknown));
+        (1000.0 * strsim::normalized_damerau_levenshtein(unknown, key.name)) as u32 + 500 * u32::from(same_end)
+    };
+    KEYS.iter().max_by_key(likeness).map_or(String::new(), |key| format!(": did you mean {}?", key.name))
+}

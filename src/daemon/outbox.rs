@@ -1,0 +1,81 @@
+//! The engine thread's end of the output.
+
+use crossbeam_channel::Sender;
+
+use crate::metrics::METRICS;
+use crate::record::Record;
+use crate::sink::{Encoder, OutputFormat, Parcel};
+
+pub(crate) enum Delivery {
+    Records(Parcel),
+    DeadLetters(Parcel),
+}
+
+/// Skipped input, as the dead-letter output gets it.
+#[derive(serde::Serialize)]
+#[serde(tag = "type", rename = "dead_letter")]
+pub(super) struct DeadLetter<'a> {
+    pub source: &'a str,
+    /// A line or an offset.
+    pub position: Option<u64>,
+    pub reason: &'static str,
+    pub cause: &'a str,
+    pub input: &'a str,
+    /// The exact bytes, if they are not UTF-8.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub input_base64: Option<String>,
+}
+
+/// Encodes output, and sends it on a parcel at a time. A full queue makes the engine wait.
+pub(crate) struct Outbox {
+    records: Encoder,
+    dead_letters: Option<Encoder>,
+    /// `None` once the writer has gone. The writer knows why.
+    sender: Option<Sender<Delivery>>,
+    unsent: u64,
+}
+
+impl Outbox {
+    pub fn new(format: OutputFormat, keeps_dead_letters: bool, sender: Sender<Delivery>) -> Outbox {
+        let dead_letters = keeps_dead_letters.then(|| Encoder::new(OutputFormat::Jsonl));
+        Outbox { records: Encoder::new(format), dead_letters, sender: Some(sender), unsent: 0 }
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.sender.is_some()
+    }
+
+    pub fn keeps_dead_letters(&self) -> bool {
+        self.dead_letters.is_some()
+    }
+
+    #[inline]
+    pub fn record(&mut self, record: Record) {
+        self.records.record(&record);
+        self.unsent += 1;
+        if self.records.is_full() {
+            self.flush();
+        }
+    }
+
+    pub(super) fn dead_letter(&mut self, letter: &DeadLetter) {
+        let Some(encoder) = &mut self.dead_letters else { return };
+        encoder.message(letter, letter.source, "dead_letter");
+        if encoder.is_full() {
+            self.flush();
+        }
+    }
+
+    pub fn flush(&mut self) {
+        METRICS.records.inc_by(std::mem::take(&mut self.unsent));
+        let records = self.records.take().map(Delivery::Records);
+        let dead_letters = self.dead_letters.as_mut().and_then(Encoder::take).map(Delivery::DeadLetters);
+        records.into_iter().chain(dead_letters).for_each(|delivery| self.send(delivery));
+    }
+
+    fn send(&mut self, delivery: Delivery) {
+        if self.sender.as_ref().is_some_and(|sender| sender.send(delivery).is_err()) {
+            self.sender = None;
+        }
+    }
+}

@@ -1,0 +1,55 @@
+//! The thread that serves HTTP and waits for signals. Nothing heavy runs on it.
+
+use std::net::TcpListener;
+use std::sync::atomic::Ordering;
+
+use anyhow::{Context, Result};
+use tokio::signal::unix::{SignalKind, signal};
+
+use crate::config::{Listen, Settings};
+use crate::metrics::METRICS;
+use crate::stop::Stop;
+
+/// Starts the services, which last as long as the process. SIGINT and SIGTERM request the returned stop.
+pub(crate) fn start_services(settings: &Settings) -> Result<Stop> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let entered = runtime.enter();
+    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    if let Some(listener) = bind(settings.listen)? {
+        tracing::info!("listening on http://{}", listener.local_addr()?);
+        listener.set_nonblocking(true)?;
+        runtime.spawn(axum::serve(tokio::net::TcpListener::from_std(listener)?, crate::http::routes()).into_future());
+    }
+    drop(entered);
+
+    let (stop, timeout) = (Stop::default(), settings.stop_timeout);
+    let requested = stop.clone();
+    let watch = async move {
+        let mut next_signal = async || tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} };
+        next_signal().await;
+        tracing::info!("stopping");
+        METRICS.ready.store(false, Ordering::Relaxed);
+        requested.request();
+        match tokio::time::timeout(timeout.as_duration(), next_signal()).await {
+            Ok(()) => tracing::error!("a second signal: exiting at once"),
+            Err(_) => tracing::error!(
+                "the output did not take the last records within daemon.stop_timeout ({timeout}): exiting"
+            ),
+        }
+        std::process::exit(1)
+    };
+    std::thread::Builder::new().name("services".into()).spawn(move || runtime.block_on(watch))?;
+    Ok(stop)
+}
+
+fn bind(listen: Listen) -> Result<Option<TcpListener>> {
+    match listen {
+        Listen::Off => Ok(None),
+        Listen::At(address) => TcpListener::bind(address)
+            .map(Some)
+            .with_context(|| format!("cannot listen on {address} (choose another --listen)")),
+        Listen::IfFree(address) => Ok(TcpListener::bind(address)
+            .inspect_err(|error| tracing::warn!("no metrics are served: {address}: {error}. Choose another --listen"))
+            .ok()),
+    }
+}

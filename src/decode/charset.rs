@@ -1,0 +1,51 @@
+//! Bytes to text.
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+/// Decodes a stream piece by piece. A byte-order mark outranks the user's encoding, which outranks UTF-8.
+pub(crate) struct Charset {
+    given: Option<&'static Encoding>,
+    decoder: Option<encoding_rs::Decoder>,
+    /// Whether anything has been replaced with U+FFFD.
+    pub lossy: bool,
+}
+
+impl Charset {
+    pub fn new(given: Option<&'static Encoding>) -> Charset {
+        Charset { given, decoder: None, lossy: false }
+    }
+
+    pub fn name(&self) -> &'static str {
+        self.decoder.as_ref().map_or(UTF_8, |decoder| decoder.encoding()).name()
+    }
+
+    /// Appends `bytes` to `text`. The first piece says what the stream is, and is refused if that is not text.
+    pub fn decode(&mut self, bytes: &[u8], at_end: bool, text: &mut String) -> Result<(), String> {
+        let decoder = match &mut self.decoder {
+            Some(decoder) => decoder,
+            None => self.decoder.insert(sniff(bytes)?.or(self.given).unwrap_or(UTF_8).new_decoder()),
+        };
+        text.reserve(decoder.max_utf8_buffer_length(bytes.len()).unwrap_or(0));
+        self.lossy |= decoder.decode_to_string(bytes, text, at_end).2;
+        Ok(())
+    }
+}
+
+/// Names what is plainly not text, and recognises UTF-16 without a mark by its zeros.
+pub(super) fn sniff(bytes: &[u8]) -> Result<Option<&'static Encoding>, String> {
+    let (what, cure) = match bytes {
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => ("UTF-32 text", "save it as UTF-8"),
+        [b'P', b'K', 3, 4, ..] => ("a zip archive or an Excel workbook", "unpack it, or save the sheet as CSV"),
+        [0xd0, 0xcf, 0x11, 0xe0, ..] => ("an Excel workbook", "save the sheet as CSV"),
+        [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => ("compressed with bzip2", "pipe it through bzcat"),
+        [0xfd, b'7', b'z', b'X', b'Z', ..] => ("compressed with xz", "pipe it through xzcat"),
+        [0x1f, 0x8b, ..] => ("compressed with gzip", "unpack it first"),
+        [b'P', b'A', b'R', b'1', 0x15, ..] => ("Parquet", "give the file to `tiestream replay`"),
+        [b'O', b'b', b'j', 1, ..] => ("Avro", "convert it to JSON"),
+        _ if bytes.get(257..262) == Some(b"ustar") => ("a tar archive", "unpack it"),
+        [1..=0x7f, 0, 1..=0x7f, 0, ..] => return Ok(Some(UTF_16LE)),
+        [0, 1..=0x7f, 0, 1..=0x7f, ..] => return Ok(Some(UTF_16BE)),
+        _ => return Ok(None),
+    };
+    Err(format!("this is {what}, which cannot be read as it is: {cure}"))
+}

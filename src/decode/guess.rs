@@ -1,0 +1,135 @@
+//! Finding columns from their values, where names do not tell.
+
+use hashbrown::HashSet;
+
+use super::calendar::{parse_written, take_clock};
+use super::columns::{Columns, Role};
+use super::number::parse_number;
+use super::timestamp::TimeParser;
+use super::{DecodeOptions, TimeNeed};
+
+/// What nine in ten of a column's values are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Kind {
+    Text,
+    TimeOfDay,
+    Number,
+    /// A number that, in some unit, is a time from 1973 to 2100.
+    Epoch,
+    Date,
+}
+
+pub(super) enum Unsure {
+    /// Two readings are plausible. More rows may settle it.
+    Ambiguous(String),
+    Unreadable(String),
+}
+
+pub(super) fn kind_of(value: &str, times: &TimeParser) -> Kind {
+    let is_epoch = |number: f64| [1.0, 1e3, 1e6, 1e9].iter().any(|unit| (1e8..4.1e9).contains(&(number / unit)));
+    match parse_number(value, None) {
+        _ if times.format.is_some() && times.clone().parse(value, None).is_ok() => Kind::Date,
+        Ok(number) if is_epoch(number) => Kind::Epoch,
+        Ok(_) => Kind::Number,
+        _ if value.parse::<f64>().is_ok_and(f64::is_finite) => Kind::Number,
+        _ if parse_written(value).is_some() || TimeParser::default().parse(value, None).is_ok() => Kind::Date,
+        _ if take_clock(value).is_some() => Kind::TimeOfDay,
+        _ => Kind::Text,
+    }
+}
+
+pub(super) struct Column<'a> {
+    pub values: Vec<&'a str>,
+    pub kind: Kind,
+}
+
+impl<'a> Column<'a> {
+    pub fn new(values: impl Iterator<Item = &'a str>, times: &TimeParser) -> Column<'a> {
+        let values: Vec<&str> = values.filter(|value| !value.is_empty()).collect();
+        let mut kinds: Vec<Kind> = values.iter().map(|value| kind_of(value, times)).collect();
+        kinds.sort_unstable();
+        // One bad row in a short sample must not hide the column.
+        let allowance = if kinds.len() > 2 { (kinds.len() / 10).max(1) } else { 0 };
+        Column { kind: kinds.get(allowance).copied().unwrap_or(Kind::Text), values }
+    }
+
+    fn rises(&self) -> bool {
+        let numbers: Vec<f64> = self.values.iter().filter_map(|value| parse_number(value, None).ok()).collect();
+        10 * numbers.windows(2).filter(|pair| pair[1] < pair[0]).count() < numbers.len()
+    }
+
+    fn varies(&self) -> bool {
+        self.values.iter().any(|value| *value != self.values[0])
+    }
+
+    /// The share of the smaller set of values that the other column has too.
+    fn overlap(&self, other: &Column) -> f64 {
+        let [mine, theirs] = [self, other].map(|column| column.values.iter().copied().collect::<HashSet<&str>>());
+        mine.intersection(&theirs).count() as f64 / mine.len().min(theirs.len()).max(1) as f64
+    }
+}
+
+/// Keeps the readings that pass the test, unless none does.
+fn prefer(readings: &mut Vec<usize>, test: impl Fn(usize) -> bool) {
+    if readings.iter().any(|&time| test(time)) {
+        readings.retain(|&time| test(time));
+    }
+}
+
+/// Reads unnamed columns as a time and then the two ends, or as the two ends, maybe a weight, and then a time.
+pub(super) fn guess(columns: &[Column], options: &DecodeOptions) -> Result<Columns, Unsure> {
+    let clock = |time: usize| {
+        columns[time].kind == Kind::Date && columns.get(time + 1).is_some_and(|next| next.kind == Kind::TimeOfDay)
+    };
+    let ends = |time: usize| if time > 0 { [0, 1] } else { [1, 2].map(|end| end + usize::from(clock(0))) };
+    let reading = |time: usize| {
+        let [src, dst] = ends(time);
+        let mut reading = Columns::of(&[(Role::Src, src), (Role::Dst, dst), (Role::Time, time)]);
+        reading[Role::Clock] = clock(time).then_some(time + 1);
+        let spare = (0..columns.len()).find(|&at| reading.role_at(at).is_none());
+        reading[Role::Weight] = spare.filter(|&at| columns[at].kind == Kind::Number);
+        reading
+    };
+    let fits = |&time: &usize| time != 1 && ends(time)[1] < columns.len() && columns[time].kind >= Kind::Number;
+    let mut times: Vec<usize> = (0..columns.len()).filter(fits).collect();
+    let alike = |time: usize| columns[ends(time)[0]].kind == columns[ends(time)[1]].kind;
+    prefer(&mut times, |time| columns[time].kind == Kind::Date);
+    prefer(&mut times, alike);
+    prefer(&mut times, |time| columns[time].kind == Kind::Epoch);
+    // A first column that shares its values with the second holds ids, even if the file is sorted by it.
+    let shared = |time: usize| columns[ends(time)[0]].overlap(&columns[ends(time)[1]]);
+    let most_shared = times.iter().map(|&time| shared(time)).fold(0.0, f64::max);
+    prefer(&mut times, |time| 2.0 * shared(time) > most_shared);
+    prefer(&mut times, |time| columns[time].rises());
+    if times.iter().all(|&time| time > 0) {
+        prefer(&mut times, |time| columns[time].varies());
+    }
+
+    let untimed = Columns::of(&[(Role::Src, 0), (Role::Dst, 1)]);
+    match times[..] {
+        [] if columns.len() == 2 || options.time == TimeNeed::Optional => Ok(untimed),
+        [] => Err(Unsure::Unreadable(format!(
+            "none of the {} columns holds times: say what they are with --columns, as in --columns src,dst,time, \
+             and give an unusual time's --time-format",
+            columns.len()
+        ))),
+        [2] if columns.len() == 3 && columns[2].kind == Kind::Number && options.time == TimeNeed::Optional => {
+            let is_time = !options.weighted && columns[2].rises() && columns[2].varies();
+            Ok(if is_time { reading(2) } else { Columns::of(&[(Role::Src, 0), (Role::Dst, 1), (Role::Weight, 2)]) })
+        }
+        [time] => Ok(reading(time)),
+        [one, other, ..] => {
+            let show = |time: usize| {
+                let [src, dst, when] =
+                    [ends(time)[0], ends(time)[1], time].map(|at| columns[at].values.first().copied().unwrap_or(""));
+                let [src, dst, when] = [src, dst, when].map(crate::text::quoted);
+                format!("--columns {} ({src} to {dst} at {when})", reading(time))
+            };
+            Err(Unsure::Ambiguous(format!(
+                "the columns can be read in two ways: pass {} or {}",
+                show(one),
+                show(other)
+            )))
+        }
+    }
+}

@@ -1,0 +1,316 @@
+//! Events and time in, records out. No I/O, no threads, no clock.
+
+mod agenda;
+mod options;
+mod tenant;
+#[cfg(test)]
+mod tests;
+
+use hashbrown::HashMap;
+
+pub use options::{EngineError, EngineOptions, Limits, TieOutput};
+
+use crate::event::{Event, MAX_WEIGHT, Skip};
+use crate::record::{Record, Tie, Wedge, WindowSummary};
+use crate::time::{Span, Time};
+use crate::weight::ONE;
+use crate::window::{Change, EdgeId, Weighting};
+use agenda::Agenda;
+use options::within;
+use tenant::Tenant;
+
+/// Keeps the sliding windows of any number of graphs, and labels their ties.
+///
+/// Feed it with [`handle_event`](Engine::handle_event), in any order, and tell it when time has passed with
+/// [`advance_to`](Engine::advance_to). A tick costs what changed in it, not the size of the window.
+///
+/// ```
+/// use tiestream::{Body, Engine, EngineOptions, Event, Label, Time};
+///
+/// let mut engine = Engine::new(EngineOptions::default());
+/// for (src, dst) in [("ann", "bob"), ("bob", "ann"), ("bob", "cat")] {
+///     engine.handle_event(Event::contact(src, dst, Time::from_secs(60)))?;
+/// }
+/// let mut strong = Vec::new();
+/// engine.finish(|record| match record.body {
+///     Body::Tie(tie) if tie.label == Label::Strong => strong.push(format!("{}-{}", tie.a, tie.b)),
+///     _ => {}
+/// })?;
+/// assert_eq!(strong, ["ann-bob"]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct Engine {
+    options: EngineOptions,
+    tenants: Vec<Option<Box<Tenant>>>,
+    vacant: Vec<usize>,
+    by_name: HashMap<Box<str>, usize>,
+    /// The slot of the last event's graph, which is usually the next one's too.
+    recent: usize,
+    agenda: Agenda,
+    closed: Option<Time>,
+    latest_event: Option<Time>,
+    load: Load,
+    due: Vec<usize>,
+    changes: Vec<Change>,
+    flips: Vec<EdgeId>,
+}
+
+/// What all graphs hold together, and what they have done.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Load {
+    pub graphs: usize,
+    pub edges: usize,
+    pub events: usize,
+    pub waiting: usize,
+    pub flips: u64,
+}
+
+impl Load {
+    fn add(&mut self, Tenant { window, .. }: &Tenant) {
+        self.edges += window.graph().edge_count();
+        self.events += window.contact_count() + window.adoption_count();
+        self.waiting += window.waiting_count();
+    }
+
+    fn remove(&mut self, Tenant { window, .. }: &Tenant) {
+        self.edges -= window.graph().edge_count();
+        self.events -= window.contact_count() + window.adoption_count();
+        self.waiting -= window.waiting_count();
+    }
+}
+
+impl Engine {
+    /// An engine with no events.
+    pub fn new(mut options: EngineOptions) -> Engine {
+        options.decay_scale = options.decay_scale.max(Span::from_micros(1));
+        Engine {
+            options,
+            tenants: Vec::new(),
+            vacant: Vec::new(),
+            by_name: HashMap::new(),
+            recent: 0,
+            agenda: Agenda::default(),
+            closed: None,
+            latest_event: None,
+            load: Load::default(),
+            due: Vec::new(),
+            changes: Vec::new(),
+            flips: Vec::new(),
+        }
+    }
+
+    /// Takes an event. It counts from its own tick on or, if that has closed, from the next.
+    pub fn handle_event(&mut self, event: Event<'_>) -> Result<(), Skip> {
+        let slide = self.options.window.slide();
+        let time = event.time.or(slide.is_none().then_some(Time::EPOCH)).filter(|time| time.is_valid());
+        let time = time.ok_or(Skip::BadTime)?;
+        let dst = event.dst.filter(|&dst| dst != event.src);
+        if dst.is_none() && event.item.is_none() {
+            return Err(if event.dst.is_some() { Skip::SelfLoop } else { Skip::Malformed });
+        }
+        let amount = match event.weight.filter(|_| self.options.weight == Weighting::Sum) {
+            Some(weight) if (0.0..=MAX_WEIGHT).contains(&weight) => {
+                weight.trunc() as u64 * ONE + (weight.fract() * ONE as f64).round() as u64
+            }
+            Some(_) => return Err(Skip::BadWeight),
+            None => ONE,
+        };
+        let next_tick = self.closed.zip(slide).map(|(closed, slide)| closed + slide);
+        if next_tick.and_then(|tick| self.options.window.start_of(tick)).is_some_and(|start| time < start) {
+            return Err(Skip::TooOld);
+        }
+
+        let slot = self.slot_for(event.graph);
+        let Some(tenant) = &mut self.tenants[slot] else { return Ok(()) };
+        if let Some(dst) = dst {
+            tenant.window.expect_contact(time, event.src, dst, amount);
+        }
+        if let Some(item) = event.item {
+            tenant.window.expect_adoption(time, event.src, item);
+        }
+        self.load.waiting += usize::from(dst.is_some()) + usize::from(event.item.is_some());
+        self.latest_event = self.latest_event.max(event.time);
+        if slide.is_some_and(|slide| tenant.due.is_none_or(|due| time < due - slide)) {
+            self.reschedule(slot);
+        }
+        Ok(())
+    }
+
+    /// Closes every tick up to and including `time`, and passes its records to `out`.
+    pub fn advance_to(&mut self, time: Time, mut out: impl FnMut(Record<'_>)) -> Result<(), EngineError> {
+        while self.close_next(time, &mut out)?.is_some() {}
+        Ok(())
+    }
+
+    /// Closes the ticks up to the one that holds the latest event. The windows are not drained.
+    pub fn finish(&mut self, mut out: impl FnMut(Record<'_>)) -> Result<(), EngineError> {
+        self.finish_at(self.latest_event, &mut out)
+    }
+
+    /// The names of the graphs that hold or expect an event, sorted.
+    pub fn graphs(&self) -> Vec<&str> {
+        let mut names: Vec<&str> = self.by_name.keys().map(|name| &**name).collect();
+        names.sort_unstable();
+        names
+    }
+
+    /// The summary of a graph at the last closed tick.
+    pub fn summary(&self, graph: &str) -> Option<WindowSummary> {
+        Some(self.tenant(graph)?.summary(&self.options, self.closed))
+    }
+
+    /// Every tie of a graph at the last closed tick.
+    pub fn ties(&self, graph: &str) -> impl Iterator<Item = Tie<'_>> {
+        self.tenant(graph).into_iter().flat_map(Tenant::ties)
+    }
+
+    /// Every wedge of a graph at the last closed tick, with its price. A node of degree d has up to d²/2.
+    pub fn wedges(&self, graph: &str) -> impl Iterator<Item = Wedge<'_>> {
+        self.tenant(graph).into_iter().flat_map(Tenant::wedges)
+    }
+
+    /// Starts to load the names of events that are about to be handled, if they are in the last event's graph.
+    pub(crate) fn prefetch<'a>(&self, events: impl Iterator<Item = Event<'a>>) {
+        if let Some(Some(tenant)) = self.tenants.get(self.recent) {
+            tenant.window.prefetch_names(events.flat_map(|event| [event.src, event.dst.unwrap_or(event.src)]));
+        }
+    }
+
+    pub(crate) fn latest_event(&self) -> Option<Time> {
+        self.latest_event
+    }
+
+    pub(crate) fn waiting_events(&self) -> impl Iterator<Item = Event<'_>> {
+        let tenants = self.graphs().into_iter().filter_map(|graph| self.tenant(graph));
+        tenants.flat_map(|tenant| tenant.window.waiting_events().map(|event| event.in_graph(&tenant.name)))
+    }
+
+    pub(crate) fn load(&self) -> Load {
+        Load { graphs: self.by_name.len(), ..self.load }
+    }
+
+    /// The latest tick that time has passed, whether or not it wrote anything.
+    pub(crate) fn closed(&self) -> Option<Time> {
+        self.closed
+    }
+
+    pub(crate) fn check_limits(&self) -> Result<(), EngineError> {
+        let limits = &self.options.limits;
+        within("graphs", self.by_name.len(), limits.graphs)?;
+        within("waiting_events", self.load.waiting, limits.waiting_events)?;
+        within("events", self.load.events, limits.events)?;
+        within("edges", self.load.edges, limits.edges)
+    }
+
+    /// Ends an input whose latest believable event is at `latest`. If late events wait, one more tick closes for them.
+    pub(crate) fn finish_at(&mut self, latest: Option<Time>, out: &mut impl FnMut(Record)) -> Result<(), EngineError> {
+        let Some(slide) = self.options.window.slide() else {
+            // The one tick of a window without a slide is at the whole second after the latest event.
+            self.due.extend(self.by_name.values());
+            return self.close_due(Time::NEVER, self.latest_event.map(|time| time.next(Span::SECOND)), out);
+        };
+        let has_late = |tenant: &Tenant| tenant.window.next_change().is_some_and(|due| Some(due) <= self.closed);
+        let late = self.closed.filter(|_| self.tenants.iter().flatten().any(|tenant| has_late(tenant)));
+        latest.max(late).map_or(Ok(()), |time| self.advance_to(time.next(slide), out))
+    }
+
+    /// Whether time has passed a tick that is not closed yet.
+    #[inline]
+    pub(crate) fn is_due(&self, time: Time) -> bool {
+        let Some(slide) = self.options.window.slide() else { return false };
+        self.closed.is_none_or(|closed| time - closed >= slide)
+            || self.agenda.next_tick() <= time.min(Time::NEVER - slide)
+    }
+
+    /// Closes the next tick at which something happens, unless it is after `limit`.
+    pub(crate) fn close_next(
+        &mut self,
+        limit: Time,
+        out: &mut impl FnMut(Record),
+    ) -> Result<Option<Time>, EngineError> {
+        let Some(slide) = self.options.window.slide() else { return Ok(None) };
+        let tick = self.agenda.next_tick();
+        if tick > limit || tick == Time::NEVER {
+            if self.closed.is_none_or(|closed| limit >= closed + slide) {
+                self.closed = Some(limit.floor(slide));
+            }
+            return Ok(None);
+        }
+        self.agenda.due_at(tick, &mut self.due);
+        self.close_due(tick, Some(tick), out)?;
+        Ok(Some(tick))
+    }
+
+    /// Lets the events before `cut` into the windows in `self.due`, and writes their tick as `end`.
+    fn close_due(&mut self, cut: Time, end: Option<Time>, out: &mut impl FnMut(Record)) -> Result<(), EngineError> {
+        self.check_limits()?;
+        self.closed = end;
+        self.due
+            .sort_unstable_by_key(|&slot| std::cmp::Reverse(self.tenants[slot].as_ref().map(|tenant| &tenant.name)));
+        while let Some(slot) = self.due.pop() {
+            let Some(tenant) = &mut self.tenants[slot] else { continue };
+            self.changes.clear();
+            self.flips.clear();
+            self.load.remove(tenant);
+            let moved = tenant.window.advance(cut, &mut self.changes);
+            self.load.add(tenant);
+            within("edges", self.load.edges, self.options.limits.edges)?;
+            within("events", self.load.events, self.options.limits.events)?;
+            if moved {
+                tenant.label(&self.changes, &mut self.flips)?;
+                self.load.flips += self.flips.len() as u64;
+                if !self.options.silent {
+                    tenant.write_tick(&self.options, end, &self.flips, out);
+                }
+                tenant.window.release(&self.changes);
+                if self.options.verify {
+                    tenant.verify()?;
+                }
+                if tenant.window.is_sparse() {
+                    tenant.compact(&self.options);
+                    (self.changes, self.flips) = Default::default();
+                }
+            }
+            self.reschedule(slot);
+        }
+        Ok(())
+    }
+
+    fn tenant(&self, graph: &str) -> Option<&Tenant> {
+        self.tenants[*self.by_name.get(graph)?].as_deref()
+    }
+
+    fn slot_for(&mut self, graph: &str) -> usize {
+        if !matches!(self.tenants.get(self.recent), Some(Some(tenant)) if *tenant.name == *graph) {
+            self.recent = match self.by_name.get(graph) {
+                Some(&slot) => slot,
+                None => self.admit(Tenant::new(graph, &self.options)),
+            };
+        }
+        self.recent
+    }
+
+    fn admit(&mut self, tenant: Tenant) -> usize {
+        let slot = self.vacant.pop().unwrap_or_else(|| {
+            self.tenants.push(None);
+            self.tenants.len() - 1
+        });
+        self.by_name.insert(tenant.name.clone(), slot);
+        self.load.add(&tenant);
+        self.tenants[slot] = Some(Box::new(tenant));
+        slot
+    }
+
+    /// Puts a graph's next tick on the agenda, or forgets the graph if it is empty.
+    fn reschedule(&mut self, slot: usize) {
+        let Some(tenant) = &mut self.tenants[slot] else { return };
+        let next_tick = self.closed.map(|closed| closed + self.options.window.pane());
+        let due = tenant.window.next_change().map(|due| next_tick.map_or(due, |next| due.max(next)));
+        self.agenda.reschedule(slot, std::mem::replace(&mut tenant.due, due), due);
+        if tenant.window.is_empty() {
+            self.by_name.remove(&tenant.name);
+            self.tenants[slot] = None;
+            self.vacant.push(slot);
+        }
+    }
+}

@@ -1,0 +1,134 @@
+//! What an engine computes, and how far it may grow.
+
+use crate::ties::TieAlgorithm;
+use crate::time::Span;
+use crate::window::{Weighting, WindowShape};
+
+/// Which `tie` records a tick writes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[non_exhaustive]
+pub enum TieOutput {
+    /// The ties that joined or left the strong set.
+    #[default]
+    Changes,
+    /// The whole strong set.
+    Strong,
+    /// Every edge.
+    All,
+    /// No ties: only the summary.
+    None,
+}
+
+/// The settings of an [`Engine`](crate::Engine). Start from the default and change fields.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct EngineOptions {
+    /// The window's length and slide: one day, by the hour, unless changed.
+    pub window: WindowShape,
+    /// How contacts become weights.
+    pub weight: Weighting,
+    /// The gap at which two contacts add 1/e under [`Weighting::Decay`]: one hour unless changed.
+    pub decay_scale: Span,
+    /// How ties are labelled.
+    pub algorithm: TieAlgorithm,
+    /// Which ties are written.
+    pub ties: TieOutput,
+    /// Whether every summary counts wedges and triangles, at O(edges^1.5) a tick.
+    pub count_wedges: bool,
+    /// Whether every tick is checked naively, at the cost of the whole window.
+    pub verify: bool,
+    /// When to stop rather than grow.
+    pub limits: Limits,
+    /// Whether ticks write no ties and no summary.
+    pub(crate) silent: bool,
+}
+
+impl Default for EngineOptions {
+    fn default() -> EngineOptions {
+        EngineOptions {
+            window: WindowShape::default(),
+            weight: Weighting::default(),
+            decay_scale: Span::HOUR,
+            algorithm: TieAlgorithm::default(),
+            ties: TieOutput::default(),
+            count_wedges: false,
+            verify: false,
+            limits: Limits::default(),
+            silent: false,
+        }
+    }
+}
+
+/// Bounds on what all graphs of an engine hold together.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Limits {
+    /// Edges in the windows.
+    pub edges: u64,
+    /// Events in the windows.
+    pub events: u64,
+    /// Events that wait for their tick.
+    pub waiting_events: u64,
+    /// Graphs with an event.
+    pub graphs: u64,
+    /// Wedges of one graph, for the algorithms that store them.
+    pub wedges: u64,
+}
+
+impl Limits {
+    /// No limit on edges or events counts for more than this, which keeps every id and count within 32 bits.
+    pub const CEILING: u64 = 1_000_000_000;
+}
+
+impl Default for Limits {
+    fn default() -> Limits {
+        Limits {
+            edges: 50_000_000,
+            events: 500_000_000,
+            waiting_events: 200_000_000,
+            graphs: 100_000,
+            wedges: 100_000_000,
+        }
+    }
+}
+
+/// Why an engine cannot go on. Drop it after one of these: its tick may be half done.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum EngineError {
+    /// One of the [`Limits`] was passed.
+    #[error("{count} {} is over the limit of {limit}: raise limits.{name}, or {}", name.replace('_', " "), cure(name))]
+    #[non_exhaustive]
+    Limit {
+        /// The field of [`Limits`].
+        name: &'static str,
+        /// How many there are.
+        count: u64,
+        /// How many are allowed.
+        limit: u64,
+    },
+    /// The naive check disagrees with the engine.
+    #[error("verification failed in graph {graph:?}: {fault}. This is a bug in tiestream; please report it")]
+    #[non_exhaustive]
+    Verification {
+        /// The graph.
+        graph: String,
+        /// What does not hold.
+        fault: &'static str,
+    },
+}
+
+fn cure(limit: &str) -> &'static str {
+    match limit {
+        "wedges" => "use the refined algorithm, which stores none",
+        "graphs" => "check that the graph field names a tenant rather than a node or a message",
+        "waiting_events" => "shorten the slide or the lateness",
+        _ => "shorten the window",
+    }
+}
+
+pub(super) fn within(name: &'static str, count: usize, limit: u64) -> Result<(), EngineError> {
+    let (count, limit) = (count as u64, limit.min(Limits::CEILING));
+    if count > limit { Err(EngineError::Limit { name, count, limit }) } else { Ok(()) }
+}

@@ -1,0 +1,5 @@
+//! The `tiestream` program.
+
+fn main() -> std::process::ExitCode {
+    tiestream::cli_main()
+}

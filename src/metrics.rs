@@ -1,0 +1,81 @@
+//! The Prometheus metrics. No label ever holds a node id.
+
+use std::sync::LazyLock;
+use std::sync::atomic::AtomicBool;
+
+use prometheus::core::Collector;
+use prometheus::{Gauge, Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry};
+use strum::VariantArray;
+
+use crate::event::Skip;
+
+pub(crate) static METRICS: LazyLock<Metrics> = LazyLock::new(Metrics::new);
+
+pub(crate) struct Metrics {
+    registry: Registry,
+    /// Whether the daemon is processing input, as `/readyz` reports it.
+    pub ready: AtomicBool,
+    pub events: IntCounter,
+    pub skipped: IntCounterVec,
+    pub records: IntCounter,
+    pub flips: IntCounter,
+    pub tick_seconds: Histogram,
+    pub last_tick: Gauge,
+    pub graphs: IntGauge,
+    pub edges: IntGauge,
+    pub window_events: IntGauge,
+    pub waiting_events: IntGauge,
+}
+
+fn opts(name: &str, help: &str) -> Opts {
+    Opts::new(name, help).namespace("tiestream")
+}
+
+/// Buckets from `first` seconds up, each four times the one before.
+fn timing(name: &str, help: &str, first: f64) -> HistogramOpts {
+    HistogramOpts::from(opts(name, help)).buckets((0..12).map(|step| first * 4f64.powi(step)).collect())
+}
+
+fn add<M: Collector + Clone + 'static>(registry: &Registry, metric: prometheus::Result<M>) -> M {
+    metric
+        .and_then(|metric| registry.register(Box::new(metric.clone())).map(|()| metric))
+        .expect("metric names are valid and distinct")
+}
+
+impl Metrics {
+    fn new() -> Metrics {
+        let registry = Registry::new();
+        let counter = |name, help| add(&registry, IntCounter::with_opts(opts(name, help)));
+        let counters = |name, help, labels: &[&str]| add(&registry, IntCounterVec::new(opts(name, help), labels));
+        let gauge = |name, help| add(&registry, IntGauge::with_opts(opts(name, help)));
+        let gauges = |name, help, labels: &[&str]| add(&registry, IntGaugeVec::new(opts(name, help), labels));
+        let seconds = |name, help| add(&registry, Gauge::with_opts(opts(name, help)));
+        let histogram = |name, help, first| add(&registry, Histogram::with_opts(timing(name, help, first)));
+
+        gauges("build_info", "Always 1, with the version as a label.", &["version"])
+            .with_label_values(&[env!("CARGO_PKG_VERSION")])
+            .set(1);
+        #[cfg(target_os = "linux")]
+        let _ = registry.register(Box::new(prometheus::process_collector::ProcessCollector::for_self()));
+        let metrics = Metrics {
+            ready: AtomicBool::new(false),
+            events: counter("events_total", "Events taken into a window."),
+            skipped: counters("events_skipped_total", "Rows and events left out, by reason.", &["reason"]),
+            records: counter("records_total", "Records passed to the output."),
+            flips: counter("label_flips_total", "Ties that joined or left the strong set."),
+            tick_seconds: histogram("tick_duration_seconds", "Time to close a tick and encode its records.", 4e-6),
+            last_tick: seconds("last_tick_timestamp_seconds", "Event time of the last closed tick."),
+            graphs: gauge("graphs", "Graphs that hold or expect an event."),
+            edges: gauge("edges", "Edges in all windows."),
+            window_events: gauge("window_events", "Events in all windows."),
+            waiting_events: gauge("waiting_events", "Events that wait for their tick."),
+            registry: registry.clone(),
+        };
+        Skip::VARIANTS.iter().for_each(|reason| _ = metrics.skipped.with_label_values(&[<&str>::from(reason)]));
+        metrics
+    }
+
+    pub fn render(&self) -> String {
+        prometheus::TextEncoder::new().encode_to_string(&self.registry.gather()).unwrap_or_default()
+    }
+}

@@ -1,0 +1,101 @@
+//! What comes out.
+
+use serde::Serialize;
+
+use crate::time::Time;
+use crate::weight::Weight;
+
+/// One line of output. It serialises to the JSON that the command line writes.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Record<'a> {
+    /// What the record says.
+    #[serde(flatten)]
+    pub body: Body<'a>,
+    /// The graph that it is about.
+    pub graph: &'a str,
+    /// The tick that it belongs to, or `None` if the input has no times.
+    pub window_end: Option<Time>,
+}
+
+/// The kinds of record.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, strum::IntoStaticStr)]
+#[serde(tag = "type", rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+#[non_exhaustive]
+pub enum Body<'a> {
+    /// A tie and its label.
+    Tie(Tie<'a>),
+    /// The summary of a window. It follows the `Tie` records of its tick.
+    Window(&'a WindowSummary),
+    /// Forget this graph's ties: the whole strong set follows.
+    Reset,
+}
+
+/// An edge of the window. `a` sorts before `b`, byte by byte.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Tie<'a> {
+    /// One end.
+    pub a: &'a str,
+    /// The other end.
+    pub b: &'a str,
+    /// Its weight at this tick: zero if it is gone.
+    pub weight: Weight,
+    /// What the tie now is.
+    pub label: Label,
+}
+
+/// The state of a tie.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, strum::IntoStaticStr)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+#[non_exhaustive]
+pub enum Label {
+    /// In the strong set. Two strong ties of a node always have their far ends joined.
+    Strong,
+    /// In the window, but not strong.
+    Weak,
+    /// It was strong, and has left the window.
+    Gone,
+}
+
+/// The size of a window and the quality of its labels.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct WindowSummary {
+    /// The earliest time that the window holds, or `None` if it holds everything.
+    pub window_start: Option<Time>,
+    /// Edge events in the window.
+    pub events: u64,
+    /// Nodes with an edge.
+    pub nodes: u64,
+    /// Distinct pairs.
+    pub edges: u64,
+    /// Edges labelled strong.
+    pub strong_edges: u64,
+    /// The weight of the strong edges.
+    pub strong_weight: Weight,
+    /// The weight of the weak edges: at most twice `lower_bound`.
+    pub weak_weight: Weight,
+    /// No valid labelling of this window has less weak weight.
+    pub lower_bound: Weight,
+    /// Pairs of edges at a node whose far ends are not joined, if counted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub wedges: Option<u64>,
+    /// Triangles, if counted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub triangles: Option<u64>,
+}
+
+/// Two edges at `center` whose far ends are not joined.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Wedge<'a> {
+    /// The node that both edges share.
+    pub center: &'a str,
+    /// The far ends.
+    pub ends: [&'a str; 2],
+    /// Its share of the lower bound. The prices of an edge's wedges never add up to more than its weight.
+    pub price: Weight,
+}

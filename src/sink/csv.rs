@@ -1,0 +1,57 @@
+//! Records as CSV. All kinds share one header, and each fills its own columns.
+
+use std::io::Write;
+
+use serde_json::Value;
+
+use super::cells::rows;
+use crate::record::Record;
+use crate::text::printable;
+
+const COLUMNS: &[&str] = &[
+    "graph",
+    "window_end",
+    "a",
+    "b",
+    "weight",
+    "label",
+    "window_start",
+    "events",
+    "nodes",
+    "edges",
+    "strong_edges",
+    "strong_weight",
+    "weak_weight",
+    "lower_bound",
+    "wedges",
+    "triangles",
+];
+
+pub(super) fn header() -> String {
+    format!("type,{}\n", COLUMNS.join(","))
+}
+
+pub(super) fn write(record: &Record, out: &mut Vec<u8>) {
+    for cells in rows(record) {
+        out.extend(<&str>::from(&record.body).as_bytes());
+        for column in COLUMNS {
+            out.push(b',');
+            match cells.iter().find(|(key, _)| key == column) {
+                None | Some((_, Value::Null)) => {}
+                Some((_, Value::String(text))) => write_text(text, out),
+                Some((_, number)) => _ = write!(out, "{number}"),
+            }
+        }
+        out.push(b'\n');
+    }
+}
+
+/// A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
+fn write_text(text: &str, out: &mut Vec<u8>) {
+    let is_formula = text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
+    let (guard, text) = (if is_formula { "'" } else { "" }, printable(text));
+    _ = match is_formula || text.contains([',', ';', '"']) || text.trim() != text {
+        true => write!(out, "\"{guard}{}\"", text.replace('"', "\"\"")),
+        false => write!(out, "{text}"),
+    };
+}

@@ -1,0 +1,93 @@
+//! Records as aligned tables, for a terminal.
+
+use std::io::Write;
+
+use serde_json::Value;
+use unicode_width::UnicodeWidthStr;
+
+use super::cells::{Cells, rows};
+use crate::event::DEFAULT_GRAPH;
+use crate::record::Record;
+use crate::text::printable;
+
+/// Rows are aligned this many at a time.
+const PAGE: usize = 2000;
+
+/// Gathers the consecutive records of one kind into a table.
+#[derive(Default)]
+pub(super) struct Tables {
+    kind: &'static str,
+    pending: Vec<Cells>,
+    /// The columns and widths of the header on screen.
+    header: Vec<(String, usize)>,
+}
+
+impl Tables {
+    pub fn write(&mut self, record: &Record, out: &mut Vec<u8>) {
+        let kind = <&str>::from(&record.body);
+        if kind != self.kind || self.pending.len() >= PAGE {
+            self.flush(out);
+        }
+        if std::mem::replace(&mut self.kind, kind) != kind {
+            self.header.clear();
+        }
+        self.pending.extend(rows(record));
+    }
+
+    pub fn flush(&mut self, out: &mut Vec<u8>) {
+        let rows = std::mem::take(&mut self.pending);
+        if rows.is_empty() {
+            return;
+        }
+        let mut columns = self.header.clone();
+        let informs = |(key, value): &&(String, Value)| !value.is_null() && (key != "graph" || value != DEFAULT_GRAPH);
+        for (key, value) in rows.iter().flatten().filter(informs) {
+            let width = show(value).width().max(key.len());
+            match columns.iter_mut().find(|(known, _)| known == key) {
+                Some((_, widest)) => *widest = width.max(*widest),
+                None => columns.push((key.clone(), width)),
+            }
+        }
+        let cell =
+            |row: &'_ Cells, key: &str| row.iter().find(|(known, _)| known == key).map(|(_, value)| value.clone());
+        let is_number: Vec<bool> = columns
+            .iter()
+            .map(|(key, _)| rows.iter().any(|row| cell(row, key).is_some_and(|v| v.is_number())))
+            .collect();
+        let line = |texts: &mut dyn Iterator<Item = String>| {
+            let padded = texts.zip(&columns).zip(&is_number).map(|((text, (_, width)), &is_number)| {
+                let gap = " ".repeat(width.saturating_sub(text.width()));
+                if is_number { gap + &text } else { text + &gap }
+            });
+            padded.collect::<Vec<_>>().join("  ").trim_end().to_owned()
+        };
+        if columns != self.header {
+            _ = writeln!(
+                out,
+                "\n{}\n{}",
+                self.kind.to_uppercase(),
+                line(&mut columns.iter().map(|(key, _)| key.clone()))
+            );
+        }
+        for row in &rows {
+            _ = writeln!(
+                out,
+                "{}",
+                line(&mut columns.iter().map(|(key, _)| show(&cell(row, key).unwrap_or_default())))
+            );
+        }
+        self.header = columns;
+    }
+}
+
+fn show(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => printable(text).into_owned(),
+        Value::Number(number) if number.is_f64() => match number.as_f64().unwrap_or(0.0) {
+            small if small != 0.0 && small.abs() < 0.001 => format!("{small:.2e}"),
+            usual => format!("{usual:.3}").trim_end_matches('0').trim_end_matches('.').into(),
+        },
+        other => other.to_string(),
+    }
+}

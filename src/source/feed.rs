@@ -1,0 +1,111 @@
+//! The channel from a source's thread to the engine's.
+
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use crossbeam_channel::{Receiver, Sender};
+
+use crate::decode::Batch;
+use crate::stop::Stop;
+use crate::time::{Span, Time};
+
+/// Batches in flight: enough to keep the engine busy while the source is off the processor.
+const QUEUE: usize = 16;
+
+pub(crate) enum Feed {
+    Events(Batch),
+    /// No event before this time is still to come.
+    Time(Time),
+    /// The input is complete.
+    End,
+}
+
+/// Nobody is listening any more, which is no fault of the source.
+#[derive(Debug, thiserror::Error)]
+#[error("stopped")]
+pub(crate) struct Unwanted;
+
+pub(crate) struct Feeder {
+    sender: Sender<Result<Feed>>,
+    stop: Stop,
+    pace: Option<Pace>,
+}
+
+/// Runs `source` on a thread of its own. `End` follows if it returns `Ok`, and its error if not.
+///
+/// With a `speed`, sorted events are sent at that many times the rate at which they happened.
+pub(crate) fn spawn_source(
+    stop: &Stop,
+    speed: Option<f64>,
+    source: impl FnOnce(&mut Feeder) -> Result<()> + Send + 'static,
+) -> Result<Receiver<Result<Feed>>> {
+    let (sender, receiver) = crossbeam_channel::bounded(QUEUE);
+    let mut feeder = Feeder { sender, stop: stop.clone(), pace: speed.map(Pace::new) };
+    std::thread::Builder::new().name("source".into()).spawn(move || match source(&mut feeder) {
+        Err(error) if error.is::<Unwanted>() => {}
+        outcome => _ = feeder.sender.send(outcome.map(|()| Feed::End)),
+    })?;
+    Ok(receiver)
+}
+
+impl Feeder {
+    pub fn check_wanted(&self) -> Result<()> {
+        if self.stop.is_requested() { Err(Unwanted.into()) } else { Ok(()) }
+    }
+
+    /// Waits while the queue is full.
+    pub fn send(&self, feed: Feed) -> Result<()> {
+        self.sender.send(Ok(feed)).map_err(|_| Unwanted)?;
+        self.check_wanted()
+    }
+
+    pub fn send_all(&mut self, batches: impl Iterator<Item = Result<Batch>>) -> Result<()> {
+        for batch in batches {
+            let Some(mut pace) = self.pace.take() else {
+                self.send(Feed::Events(batch?))?;
+                continue;
+            };
+            pace.release(batch?, |feed| self.send(feed))?;
+            self.pace = Some(pace);
+        }
+        Ok(())
+    }
+}
+
+/// Holds each event back until its moment.
+pub(crate) struct Pace {
+    speed: f64,
+    origin: Option<(Instant, Time)>,
+}
+
+impl Pace {
+    pub fn new(speed: f64) -> Pace {
+        Pace { speed, origin: None }
+    }
+
+    /// The event time that the replay has reached. The first call starts it at `next`.
+    pub fn reached(&mut self, next: Time) -> Time {
+        let (started, first) = *self.origin.get_or_insert((Instant::now(), next));
+        first + Span::from_micros((started.elapsed().as_secs_f64() * self.speed * 1e6) as i64)
+    }
+
+    pub fn rest() {
+        std::thread::sleep(Duration::from_millis(2));
+    }
+
+    fn release(&mut self, mut batch: Batch, send: impl Fn(Feed) -> Result<()>) -> Result<()> {
+        let mut due = Batch::default();
+        due.rejects.append(&mut batch.rejects);
+        for row in &batch.rows {
+            while let reached = self.reached(row.time)
+                && reached < row.time
+            {
+                send(Feed::Events(std::mem::take(&mut due)))?;
+                send(Feed::Time(reached))?;
+                Pace::rest();
+            }
+            due.push_from(&batch, row);
+        }
+        send(Feed::Events(due))
+    }
+}

@@ -1,0 +1,149 @@
+//! Files of events, which can be read more than once.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use anyhow::{Context, Result, bail};
+
+use super::bytes::{Counted, unpack};
+use super::reader::TextReader;
+use super::{Batches, HistoryOptions};
+use crate::decode::DecodeOptions;
+use crate::text::printable;
+
+/// How deep folders are searched, which also ends a loop of links.
+const MAX_FOLDER_DEPTH: usize = 16;
+
+#[derive(Clone)]
+enum Storage {
+    Path(PathBuf),
+    /// A copy of a pipe.
+    Copy(Arc<File>),
+}
+
+#[derive(Clone)]
+pub(crate) struct EventFile {
+    pub name: String,
+    /// Only this much is ever read, so every pass sees the same bytes of a file that is still growing.
+    pub size: u64,
+    storage: Storage,
+    source: u32,
+    decode: DecodeOptions,
+    expansion: u64,
+}
+
+/// The files that `paths` name, in one order however they were given. Folders are searched, and `-` is standard input.
+pub(crate) fn open_files(paths: &[PathBuf], options: &HistoryOptions) -> Result<Vec<EventFile>> {
+    let mut found = Vec::new();
+    for path in paths {
+        let before = found.len();
+        gather(path, 0, &mut found).with_context(|| format!("cannot read {}", printable(&path.to_string_lossy())))?;
+        if found.len() == before {
+            bail!("the folder {} holds no files", printable(&path.to_string_lossy()));
+        }
+    }
+    found.sort();
+    (0..).zip(&found).map(|(source, path)| EventFile::open(path, source, options)).collect()
+}
+
+fn gather(path: &Path, depth: usize, found: &mut Vec<PathBuf>) -> io::Result<()> {
+    if path == Path::new("-") || !path.metadata()?.is_dir() {
+        found.push(path.into());
+        return Ok(());
+    }
+    if depth == MAX_FOLDER_DEPTH {
+        return Err(io::Error::other(format!(
+            "its folders are nested over {MAX_FOLDER_DEPTH} deep: name the files instead"
+        )));
+    }
+    for entry in path.read_dir()? {
+        let entry = entry?;
+        // Spark and its kin leave `_SUCCESS` and `.crc` files beside their data.
+        if !entry.file_name().to_string_lossy().starts_with(['.', '_']) {
+            gather(&entry.path(), depth + 1, found)?;
+        }
+    }
+    Ok(())
+}
+
+impl EventFile {
+    fn open(path: &Path, source: u32, options: &HistoryOptions) -> Result<EventFile> {
+        let is_stdin = path == Path::new("-");
+        let name = if is_stdin { super::STDIN.into() } else { printable(&path.to_string_lossy()).into_owned() };
+        let store = || -> Result<(Storage, u64)> {
+            let mut pipe: Box<dyn Read> = if is_stdin {
+                Box::new(io::stdin())
+            } else {
+                let file = File::open(path)?;
+                if file.metadata()?.is_file() {
+                    return Ok((Storage::Path(path.into()), file.metadata()?.len()));
+                }
+                Box::new(file)
+            };
+            let mut copy = options.temp_file()?;
+            let size =
+                io::copy(&mut pipe, &mut copy).context("cannot copy it to a temporary file: see input.temp_dir")?;
+            Ok((Storage::Copy(Arc::new(copy)), size))
+        };
+        let (storage, size) = store().with_context(|| format!("cannot read {name}"))?;
+        let mut file =
+            EventFile { name, size, storage, source, decode: options.decode.clone(), expansion: options.expansion };
+        file.settle_date_order()?;
+        Ok(file)
+    }
+
+    /// If the first dates could be day or month first, reads on until one says which.
+    fn settle_date_order(&mut self) -> Result<()> {
+        let mut reader = self.text(&Arc::default(), false)?;
+        while reader.next().transpose()?.is_some() {
+            let times = reader.decoder.times();
+            self.decode.times.order = times.order;
+            if times.order.is_some() || !times.needed_order {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn is_at(&self, other: &Path) -> bool {
+        let identity = |path: &Path| path.metadata().ok().map(|metadata| (metadata.dev(), metadata.ino()));
+        matches!(&self.storage, Storage::Path(path) if identity(path) == identity(other))
+    }
+
+    /// Reads the file from its start, adding the bytes read to `progress`.
+    pub fn batches(&self, progress: &Arc<AtomicU64>, announces: bool) -> Result<Batches> {
+        Ok(Box::new(self.text(progress, announces)?))
+    }
+
+    fn handle(&self) -> Result<Arc<File>> {
+        match &self.storage {
+            Storage::Path(path) => {
+                Ok(Arc::new(File::open(path).with_context(|| format!("cannot read {}", self.name))?))
+            }
+            Storage::Copy(file) => Ok(file.clone()),
+        }
+    }
+
+    fn text(&self, progress: &Arc<AtomicU64>, announces: bool) -> Result<TextReader> {
+        let bytes =
+            Counted { inner: Cursor { file: self.handle()?, offset: 0 }.take(self.size), count: progress.clone() };
+        let bytes = unpack(bytes, self.expansion).with_context(|| format!("cannot read {}", self.name))?;
+        Ok(TextReader::new(&self.name, bytes, &self.decode, self.source, announces))
+    }
+}
+
+/// Reads a shared file from an offset of its own.
+struct Cursor {
+    file: Arc<File>,
+    offset: u64,
+}
+
+impl Read for Cursor {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.file.read_at(buffer, self.offset).inspect(|&read| self.offset += read as u64)
+    }
+}

@@ -1,0 +1,70 @@
+//! Files as one stream in order of time.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use anyhow::Result;
+
+use super::file::EventFile;
+use super::merge::{Merge, Run};
+use super::sort::Sorter;
+use super::{Feed, Feeder, HistoryOptions, OnError, describe_reject};
+use crate::decode::Batch;
+use crate::time::Time;
+
+/// The logs name the formats of this many files.
+const ANNOUNCED: usize = 5;
+
+/// Sends the files' events as they come, for a window that holds them all.
+pub(crate) fn send_as_written(files: &[EventFile], progress: &Arc<AtomicU64>, feeder: &mut Feeder) -> Result<()> {
+    for (index, file) in files.iter().enumerate() {
+        feeder.send_all(file.batches(progress, index < ANNOUNCED)?)?;
+    }
+    Ok(())
+}
+
+/// Sends the files' events in order of time.
+///
+/// A first pass finds out which files are sorted already, and those are then streamed. It also meets any bad row
+/// before a record is written.
+pub(crate) fn send_sorted(
+    files: &[EventFile],
+    options: &HistoryOptions,
+    progress: &Arc<AtomicU64>,
+    feeder: &mut Feeder,
+) -> Result<()> {
+    let (mut runs, mut sorter) = (Vec::new(), Sorter::new(options));
+    for (index, file) in files.iter().enumerate() {
+        if let Some(first) = first_time_if_sorted(file, options.on_error, index < ANNOUNCED, feeder)? {
+            let (file, progress) = (file.clone(), progress.clone());
+            runs.push(Run::new(first, move || file.batches(&progress, false)));
+            continue;
+        }
+        for batch in file.batches(progress, false)? {
+            let mut batch = batch?;
+            sorter.add(&batch)?;
+            let mut rejects = Batch::default();
+            rejects.rejects.append(&mut batch.rejects);
+            feeder.send(Feed::Events(rejects))?;
+        }
+    }
+    runs.extend(sorter.finish());
+    feeder.send_all(Merge::new(runs))
+}
+
+fn first_time_if_sorted(file: &EventFile, on_error: OnError, announces: bool, feeder: &Feeder) -> Result<Option<Time>> {
+    let (mut first, mut last) = (None, None);
+    for batch in file.batches(&Arc::default(), announces)? {
+        let batch = batch?;
+        feeder.check_wanted()?;
+        if let Some(reject) = batch.rejects.first().filter(|_| on_error == OnError::Fail) {
+            return Err(describe_reject(&format!("{}, line {}", file.name, reject.place.position), &reject.fault));
+        }
+        if !last.into_iter().chain(batch.rows.iter().map(|row| row.time)).is_sorted() {
+            return Ok(None);
+        }
+        first = first.or(batch.rows.first().map(|row| row.time));
+        last = batch.rows.last().map(|row| row.time).or(last);
+    }
+    Ok(Some(first.unwrap_or(Time::EPOCH)))
+}

@@ -1,0 +1,94 @@
+//! Prices and labels as plain data, from which a labeller that behaves identically can be built.
+
+use super::implicit::Implicit;
+use super::table::{Half, Layer};
+use super::{Labeller, verify};
+use crate::window::{Change, EdgeId, Graph};
+
+/// A half is twice an edge's slot, plus which end. Each list of halves is the nodes' own lists, one after another.
+#[derive(Default)]
+pub(crate) struct TiesImage {
+    /// An edge, its partner in a wedge, and their price. Each wedge is here twice, in each edge's own order.
+    pub prices: Vec<(EdgeId, EdgeId, u64)>,
+    pub priced_strong: Vec<u32>,
+    pub refined_strong: Vec<u32>,
+    pub rings: Vec<u32>,
+}
+
+impl TiesImage {
+    pub(super) fn of(Implicit { table, pricing, .. }: &Implicit) -> TiesImage {
+        let nodes = || 0..table.nodes.len() as u32;
+        let strong = |layer| nodes().flat_map(|node| table.strong_at(layer, node)).map(|half| half.0).collect();
+        let prices_of = |edge| {
+            let wedges = pricing.prices.of(table, edge).map(|wedge| pricing.prices.get(wedge));
+            wedges.map(move |wedge| (edge, wedge.partner_of(edge), wedge.price))
+        };
+        TiesImage {
+            prices: (0..table.ties.len() as EdgeId).flat_map(prices_of).collect(),
+            priced_strong: strong(Layer::Priced),
+            refined_strong: strong(Layer::Refined),
+            rings: nodes().flat_map(|node| table.ring_of(node)).map(|half| half.0).collect(),
+        }
+    }
+
+    pub fn renumber(&mut self, new: &[EdgeId]) {
+        for (edge, partner, _) in &mut self.prices {
+            (*edge, *partner) = (new[*edge as usize], new[*partner as usize]);
+        }
+        for half in self.priced_strong.iter_mut().chain(&mut self.refined_strong).chain(&mut self.rings) {
+            *half = Half::new(new[Half(*half).edge() as usize], Half(*half).side()).0;
+        }
+    }
+
+    /// Returns `None` unless the image is a valid state for this graph.
+    pub(super) fn restore(&self, published: Layer, graph: &Graph, edges: &[Change]) -> Option<Implicit> {
+        let mut restored = Implicit::new(published);
+        let Implicit { table, pricing, refiner } = &mut restored;
+        table.fit(graph);
+        for &Change { edge, ends, weight, .. } in edges {
+            table.set_weight(edge, weight);
+            (table.tie_mut(edge).ends, table.tie_mut(edge).slack) = (ends, weight);
+        }
+        // Lists grow at the front, so each is rebuilt from its back.
+        for &(edge, partner, price) in self.prices.iter().rev() {
+            verify::is_wedge(graph, [edge, partner]).then_some(())?;
+            if let Some(wedge) = pricing.prices.between(table, [edge, partner]) {
+                pricing.prices.move_to_front(table, wedge, edge);
+            } else {
+                (edge > partner && (1..=table.tie(edge).slack.min(table.tie(partner).slack)).contains(&price))
+                    .then_some(())?;
+                pricing.prices.raise(table, [edge, partner], price);
+            }
+        }
+        for (layer, halves) in [(Layer::Priced, &self.priced_strong), (Layer::Refined, &self.refined_strong)] {
+            for half in whole_edges(halves, graph)? {
+                if half.side() == 0 {
+                    table.relabel(layer, half.edge(), true);
+                }
+                table.link_strong(layer, half);
+            }
+        }
+        whole_edges(&self.rings, graph)?.for_each(|half| table.join_ring(half));
+        (self.rings.len() == if refiner.is_some() { 2 * edges.len() } else { 0 }).then_some(())?;
+        (refiner.is_some() || self.refined_strong.is_empty()).then_some(())?;
+        for change in edges {
+            (table.tie(change.edge).is(Layer::Priced) == (table.tie(change.edge).slack > 0)).then_some(())?;
+            if let Some(refiner) = refiner {
+                refiner.note_dispute(table, change.edge);
+            }
+        }
+        table.take_flips(&mut Vec::new());
+        let totals = restored.totals();
+        (totals.weak_weight <= 2 * totals.lower_bound).then_some(restored)
+    }
+}
+
+/// The halves from last to first, if they are both halves of live edges, once each.
+fn whole_edges(halves: &[u32], graph: &Graph) -> Option<impl Iterator<Item = Half>> {
+    let mut seen = vec![false; 2 * graph.edge_bound()];
+    for &half in halves {
+        let repeated = std::mem::replace(seen.get_mut(half as usize)?, true);
+        (!repeated && graph.edge(Half(half).edge()).contacts() > 0).then_some(())?;
+    }
+    seen.chunks(2).all(|both| both[0] == both[1]).then(|| halves.iter().rev().map(|&half| Half(half)))
+}

@@ -1,0 +1,115 @@
+//! Strong and weak ties. This module knows neither time nor names.
+//!
+//! A wedge is two edges at a node whose far ends are not joined. Every wedge needs a weak edge, so the weak edges
+//! are a vertex cover of the wedge graph (Oettershagen, Konstantinidis and Italiano, 2022).
+
+mod dynappr;
+mod image;
+mod implicit;
+mod prices;
+mod pricing;
+mod refine;
+mod ring;
+mod table;
+mod verify;
+mod wedges;
+
+pub(crate) use image::TiesImage;
+pub(crate) use verify::verify;
+pub(crate) use wedges::{count_wedges, wedges};
+
+use crate::window::{Change, EdgeId, Graph};
+use table::Layer;
+
+/// How ties are labelled.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[non_exhaustive]
+pub enum TieAlgorithm {
+    /// Dynamic pricing for the proof, and swaps for labels that are never worse than pricing's.
+    #[default]
+    Refined,
+    /// Dynamic pricing on the implicit wedge graph, with its labels untouched.
+    Pricing,
+    /// The paper's Algorithm 1, which stores every wedge.
+    Dynappr,
+}
+
+impl TieAlgorithm {
+    /// The layer to publish, if the algorithm runs on the implicit wedge graph.
+    fn layer(self) -> Option<Layer> {
+        match self {
+            TieAlgorithm::Refined => Some(Layer::Refined),
+            TieAlgorithm::Pricing => Some(Layer::Priced),
+            TieAlgorithm::Dynappr => None,
+        }
+    }
+
+    pub(crate) fn can_resume(self) -> bool {
+        self.layer().is_some()
+    }
+
+    pub(crate) fn labeller(self, wedge_limit: u64) -> Box<dyn Labeller> {
+        match self.layer() {
+            Some(layer) => Box::new(implicit::Implicit::new(layer)),
+            None => Box::new(dynappr::Dynappr::new(wedge_limit)),
+        }
+    }
+
+    /// The labeller that `image` was taken from, unless the image does not fit the graph.
+    pub(crate) fn restore(self, image: &TiesImage, graph: &Graph, edges: &[Change]) -> Option<Box<dyn Labeller>> {
+        Some(Box::new(image.restore(self.layer()?, graph, edges)?))
+    }
+}
+
+/// Keeps the labels of a changing graph.
+pub(crate) trait Labeller: Send {
+    /// Takes the changes that led to `graph`, and lists the edges that joined or left the strong set.
+    fn update(&mut self, graph: &Graph, changes: &[Change], flips: &mut Vec<EdgeId>) -> Result<(), TooManyWedges>;
+
+    fn is_strong(&self, edge: EdgeId) -> bool;
+
+    fn totals(&self) -> Totals;
+
+    /// The wedges with a price above zero.
+    fn prices(&self) -> Vec<([EdgeId; 2], u64)>;
+
+    /// The state, if this algorithm can resume from one. The others label a restored window afresh.
+    fn image(&self) -> Option<TiesImage> {
+        None
+    }
+}
+
+/// Weights are in millionths.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Totals {
+    pub strong_edges: usize,
+    pub strong_weight: u128,
+    pub weak_weight: u128,
+    pub lower_bound: u128,
+}
+
+impl Totals {
+    fn add(&mut self, strong: bool, weight: u64) {
+        self.strong_edges += usize::from(strong);
+        *if strong { &mut self.strong_weight } else { &mut self.weak_weight } += u128::from(weight);
+    }
+
+    fn remove(&mut self, strong: bool, weight: u64) {
+        self.strong_edges -= usize::from(strong);
+        *if strong { &mut self.strong_weight } else { &mut self.weak_weight } -= u128::from(weight);
+    }
+}
+
+/// An algorithm that stores wedges met a graph with too many.
+#[derive(Debug)]
+pub(crate) struct TooManyWedges {
+    pub wedges: u64,
+    pub limit: u64,
+}
+
+impl TooManyWedges {
+    fn of(graph: &Graph, limit: u64) -> TooManyWedges {
+        TooManyWedges { wedges: count_wedges(graph).0, limit }
+    }
+}

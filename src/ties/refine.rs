@@ -1,0 +1,205 @@
+//! Better and steadier labels than pricing's, by local swaps from the last tick's.
+//!
+//! A swap makes an edge strong if it outweighs the strong edges that it makes wedges with, and those weak.
+//! A tick's work is bounded by the number of its changes, so a hub is not rescanned at every tick.
+
+use std::cmp::Reverse;
+use std::collections::VecDeque;
+
+use super::table::{Half, Layer, Table};
+use crate::cache::BLOCK;
+use crate::window::{Change, ChangeKind, EdgeId, Graph, NodeId};
+
+const LAYER: Layer = Layer::Refined;
+/// The edges that scans may visit in a tick, for each change.
+const VISITS_PER_CHANGE: usize = 32;
+/// One scan visits this many edges of a node, or as many as the tick added if that is more.
+const VISITS_PER_SCAN: usize = 12;
+
+#[derive(Default)]
+pub(super) struct Refiner {
+    /// Weak edges that may now win a swap, with their weights.
+    offers: Vec<(u64, EdgeId)>,
+    /// Nodes at which a strong edge went or lost weight.
+    freed: VecDeque<NodeId>,
+    /// Holds every edge that is strong by its prices but weak here, and some that no longer are.
+    disputes: Vec<EdgeId>,
+    rivals: Vec<EdgeId>,
+    exposed: Vec<[EdgeId; 2]>,
+}
+
+impl Refiner {
+    /// Takes in one change, before pricing does.
+    pub fn apply(&mut self, table: &mut Table, change: &Change) {
+        let (edge, tie) = (change.edge, table.tie(change.edge));
+        match change.kind {
+            ChangeKind::Added => {
+                table.tie_mut(edge).ends = change.ends;
+                table.join_ring(Half::new(edge, 0));
+                table.join_ring(Half::new(edge, 1));
+                self.offers.push((change.weight, edge));
+            }
+            ChangeKind::Kept if tie.is(LAYER) && change.weight < tie.weight => self.free_ends(table, edge),
+            ChangeKind::Kept if !tie.is(LAYER) && change.weight > tie.weight => self.offers.push((change.weight, edge)),
+            ChangeKind::Kept => {}
+            ChangeKind::Removed => {
+                if tie.is(LAYER) {
+                    self.demote(table, edge);
+                }
+                table.leave_rings(edge);
+            }
+        }
+    }
+
+    /// Repairs and improves the labels once pricing has settled. They end no worse than pricing's.
+    pub fn improve(&mut self, table: &mut Table, graph: &Graph, changes: &[Change], promoted: &[EdgeId]) {
+        let count = |kind| changes.iter().filter(|change| change.kind == kind).count();
+        let growth = count(ChangeKind::Added).saturating_sub(count(ChangeKind::Removed));
+        for block in changes.chunks(BLOCK) {
+            table.prefetch_strong(LAYER, block.iter().map(|change| change.ends));
+            for change in block {
+                match change.kind {
+                    ChangeKind::Removed => self.repair(table, graph, change.ends),
+                    ChangeKind::Added => self.offer_triangles(table, graph, change.ends),
+                    ChangeKind::Kept => {}
+                }
+            }
+        }
+        for block in promoted.chunks(BLOCK) {
+            block.iter().for_each(|&edge| table.prefetch(edge));
+            block.iter().for_each(|&edge| self.note_dispute(table, edge));
+        }
+        // Swaps from nothing end far from the optimum in dense communities. Pricing's labels are a better start.
+        if growth == graph.edge_count() {
+            self.concede(table, graph);
+        }
+        let mut offers = std::mem::take(&mut self.offers);
+        offers.sort_by_key(|&(weight, _)| Reverse(weight));
+        for block in offers.chunks(BLOCK) {
+            table.prefetch_rivals(LAYER, block.iter().map(|&(_, edge)| edge));
+            block.iter().for_each(|&(_, edge)| self.offer(table, graph, Half::new(edge, 0)));
+        }
+        offers.clear();
+        self.offers = offers;
+
+        let (budget, per_scan) = (VISITS_PER_CHANGE * changes.len(), VISITS_PER_SCAN.max(growth));
+        self.scan_freed(table, graph, budget, per_scan);
+        if table.strong_weight(LAYER) < table.strong_weight(Layer::Priced) {
+            self.concede(table, graph);
+            self.scan_freed(table, graph, budget, per_scan);
+        }
+    }
+
+    pub fn note_dispute(&mut self, table: &mut Table, edge: EdgeId) {
+        let tie = table.tie_mut(edge);
+        if tie.is(Layer::Priced) && !tie.is(LAYER) && !std::mem::replace(&mut tie.disputed, true) {
+            self.disputes.push(edge);
+        }
+    }
+
+    /// Breaks the strong wedges that the loss of an edge has opened.
+    fn repair(&mut self, table: &mut Table, graph: &Graph, ends: [NodeId; 2]) {
+        table.strong_pairs(LAYER, graph, ends, &mut self.exposed);
+        while let Some([one, other]) = self.exposed.pop() {
+            self.demote(table, if table.tie(one).weight <= table.tie(other).weight { one } else { other });
+        }
+    }
+
+    /// A new edge ends the rivalry between a strong edge at one end and the third side of their triangle.
+    fn offer_triangles(&mut self, table: &Table, graph: &Graph, [a, b]: [NodeId; 2]) {
+        for (near, far) in [(a, b), (b, a)] {
+            let third_sides = table.strong_at(LAYER, near).filter_map(|half| graph.find(table.far(half), far));
+            self.offers.extend(third_sides.map(|edge| (table.tie(edge).weight, edge)));
+        }
+    }
+
+    fn scan_freed(&mut self, table: &mut Table, graph: &Graph, mut budget: usize, per_scan: usize) {
+        let mut prefetched = 0;
+        while let Some(&node) = self.freed.front() {
+            if prefetched == 0 && table.outgrows_cache() {
+                prefetched = self.freed.len().min(BLOCK);
+                table.prefetch_rings(LAYER, self.freed.iter().copied().take(BLOCK), VISITS_PER_SCAN);
+            }
+            prefetched = prefetched.saturating_sub(1);
+            self.freed.pop_front();
+            table.nodes[node as usize].freed = false;
+            let first = table.nodes[node as usize].ring;
+            if first == Half::NONE {
+                continue;
+            }
+            let mut at = first;
+            for _ in 0..per_scan.min(budget) {
+                budget -= 1;
+                self.offer(table, graph, at);
+                at = table.next_in_ring(at);
+                if at == first {
+                    break;
+                }
+            }
+            table.nodes[node as usize].ring = at;
+        }
+    }
+
+    /// Swaps an edge in if that pays. The rivals at the near end of `half` are weighed first.
+    #[inline]
+    fn offer(&mut self, table: &mut Table, graph: &Graph, half: Half) {
+        let tie = table.tie(half.edge());
+        if !tie.is(LAYER) && self.find_rivals(table, graph, half, tie.weight.into()) {
+            self.swap(table, half.edge());
+        }
+    }
+
+    /// Lists the strong edges that make wedges with `half`. Gives up, with false, once they weigh `limit`.
+    #[inline]
+    fn find_rivals(&mut self, table: &Table, graph: &Graph, half: Half, limit: u128) -> bool {
+        let ends = table.tie(half.edge()).ends;
+        let (near, far) = (ends[half.side()], ends[1 - half.side()]);
+        let mut weight = 0;
+        self.rivals.clear();
+        for (centre, far) in [(near, far), (far, near)] {
+            for rival in table.strong_at(LAYER, centre).filter(|&rival| !graph.joined(table.far(rival), far)) {
+                weight += u128::from(table.tie(rival.edge()).weight);
+                if weight >= limit {
+                    return false;
+                }
+                self.rivals.push(rival.edge());
+            }
+        }
+        limit > 0
+    }
+
+    fn swap(&mut self, table: &mut Table, edge: EdgeId) {
+        while let Some(rival) = self.rivals.pop() {
+            self.demote(table, rival);
+        }
+        table.make_strong(LAYER, edge);
+    }
+
+    fn demote(&mut self, table: &mut Table, edge: EdgeId) {
+        table.make_weak(LAYER, edge);
+        self.note_dispute(table, edge);
+        self.free_ends(table, edge);
+    }
+
+    fn free_ends(&mut self, table: &mut Table, edge: EdgeId) {
+        for node in table.tie(edge).ends {
+            if !std::mem::replace(&mut table.nodes[node as usize].freed, true) {
+                self.freed.push_back(node);
+            }
+        }
+    }
+
+    /// Makes strong all that pricing has strong. Each dispute was paid for by the flip that caused it.
+    fn concede(&mut self, table: &mut Table, graph: &Graph) {
+        let mut disputes = std::mem::take(&mut self.disputes);
+        disputes.sort_unstable();
+        for edge in disputes {
+            let tie = table.tie_mut(edge);
+            tie.disputed = false;
+            if tie.is(Layer::Priced) && !tie.is(LAYER) {
+                self.find_rivals(table, graph, Half::new(edge, 0), u128::MAX);
+                self.swap(table, edge);
+            }
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! Each node's edges as a ring, so that a scan can stop anywhere and the next can go on from there.
+
+use super::table::{Half, Layer, Table};
+use crate::cache::{BLOCK, prefetch};
+use crate::window::{Change, ChangeKind, EdgeId, NodeId};
+
+const PREVIOUS: usize = 0;
+const NEXT: usize = 1;
+
+impl Table {
+    /// Puts an edge first in the ring of one of its ends. O(1).
+    #[inline]
+    pub fn join_ring(&mut self, half: Half) {
+        let node = self.tie(half.edge()).ends[half.side()];
+        let first = std::mem::replace(&mut self.nodes[node as usize].ring, half);
+        if first == Half::NONE {
+            *self.links(half) = [half, half];
+        } else {
+            let last = std::mem::replace(&mut self.links(first)[PREVIOUS], half);
+            self.links(last)[NEXT] = half;
+            *self.links(half) = [last, first];
+        }
+    }
+
+    /// O(1).
+    #[inline]
+    pub fn leave_rings(&mut self, edge: EdgeId) {
+        for (side, node) in self.tie(edge).ends.into_iter().enumerate() {
+            let half = Half::new(edge, side);
+            let [previous, next] = *self.links(half);
+            self.links(previous)[NEXT] = next;
+            self.links(next)[PREVIOUS] = previous;
+            let first = &mut self.nodes[node as usize].ring;
+            if *first == half {
+                *first = if next == half { Half::NONE } else { next };
+            }
+        }
+    }
+
+    #[inline]
+    pub fn next_in_ring(&self, half: Half) -> Half {
+        self.tie(half.edge()).ring[half.side()][NEXT]
+    }
+
+    /// Starts to load the edges next to where these changes join or leave a ring.
+    pub fn prefetch_ring_changes(&self, changes: &[Change]) {
+        let of_kind = |kind| changes.iter().filter(move |change| change.kind == kind);
+        let firsts =
+            || of_kind(ChangeKind::Added).flat_map(|change| change.ends).map(|end| self.nodes[end as usize].ring);
+        firsts().for_each(|first| self.prefetch(first.edge()));
+        for change in of_kind(ChangeKind::Removed) {
+            self.tie(change.edge).ring.as_flattened().iter().for_each(|half| self.prefetch(half.edge()));
+        }
+        for first in firsts().filter(|&first| first != Half::NONE) {
+            self.prefetch(self.tie(first.edge()).ring[first.side()][PREVIOUS].edge());
+        }
+    }
+
+    /// Starts to load the first `depth` edges of each node's ring, walking all the rings in step.
+    pub fn prefetch_rings(&self, layer: Layer, nodes: impl Iterator<Item = NodeId> + Clone, depth: usize) {
+        self.prefetch_strong(layer, nodes.clone().map(|node| [node; 2]));
+        let mut walks = [(Half::NONE, Half::NONE); BLOCK];
+        let mut count = 0;
+        for first in nodes.map(|node| self.nodes[node as usize].ring).filter(|&first| first != Half::NONE).take(BLOCK) {
+            self.prefetch(first.edge());
+            walks[count] = (first, first);
+            count += 1;
+        }
+        for _ in 0..depth {
+            for index in 0..std::mem::take(&mut count) {
+                let (first, at) = walks[index];
+                let next = self.next_in_ring(at);
+                self.prefetch(next.edge());
+                prefetch(&self.nodes, self.far(at));
+                walks[count] = (first, next);
+                count += usize::from(next != first);
+            }
+        }
+    }
+
+    pub fn ring_of(&self, node: NodeId) -> impl Iterator<Item = Half> + '_ {
+        let first = self.nodes[node as usize].ring;
+        let after = move |&half: &Half| Some(self.next_in_ring(half)).filter(|&next| next != first);
+        std::iter::successors((first != Half::NONE).then_some(first), after)
+    }
+
+    #[inline]
+    fn links(&mut self, half: Half) -> &mut [Half; 2] {
+        &mut self.tie_mut(half.edge()).ring[half.side()]
+    }
+}

@@ -1,0 +1,271 @@
+//! Each edge's labels, and each node's lists of strong edges.
+
+use super::Totals;
+use crate::cache::prefetch;
+use crate::window::{EdgeId, Graph, NodeId};
+
+/// The end of a list.
+pub(super) const NONE: u32 = u32::MAX;
+
+/// An edge as seen from one of its ends: twice its id, plus which end.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Half(pub u32);
+
+impl Half {
+    pub const NONE: Half = Half(NONE);
+
+    pub fn new(edge: EdgeId, side: usize) -> Half {
+        Half(edge << 1 | side as u32)
+    }
+
+    pub fn edge(self) -> EdgeId {
+        self.0 >> 1
+    }
+
+    pub fn side(self) -> usize {
+        (self.0 & 1) as usize
+    }
+}
+
+/// One of the two labellings kept side by side.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Layer {
+    /// Strong where the prices leave slack.
+    Priced,
+    /// Strong as the swaps have it.
+    Refined,
+}
+
+/// All that is known of an edge, in one cache line.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub(super) struct Tie {
+    pub ends: [NodeId; 2],
+    pub weight: u64,
+    /// The weight less the prices of the edge's wedges.
+    pub slack: u64,
+    /// The first of its priced wedges.
+    pub wedges: u32,
+    /// By layer and end: the next strong edge at that end.
+    next_strong: [[Half; 2]; 2],
+    /// By end: the neighbours in the ring of all that end's edges.
+    pub ring: [[Half; 2]; 2],
+    strong: [bool; 2],
+    /// The published label before this tick, if it has been touched since.
+    was_strong: Option<bool>,
+    /// Whether the slot is on the list of disputes. It outlives the edge, as that entry does.
+    pub disputed: bool,
+}
+
+impl Tie {
+    const VACANT: Tie = Tie {
+        ends: [0; 2],
+        weight: 0,
+        slack: 0,
+        wedges: NONE,
+        next_strong: [[Half::NONE; 2]; 2],
+        ring: [[Half::NONE; 2]; 2],
+        strong: [false; 2],
+        was_strong: None,
+        disputed: false,
+    };
+
+    pub fn is(&self, layer: Layer) -> bool {
+        self.strong[layer as usize]
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Node {
+    first_strong: [Half; 2],
+    /// Where the next scan of the node's edges starts.
+    pub ring: Half,
+    /// Whether the node waits for a scan.
+    pub freed: bool,
+}
+
+/// In each layer, the far ends of a node's strong edges form a clique, so its list is short even at a hub.
+pub(super) struct Table {
+    pub ties: Vec<Tie>,
+    pub nodes: Vec<Node>,
+    published: Layer,
+    touched: Vec<EdgeId>,
+    strong_edges: [usize; 2],
+    strong_weight: [u128; 2],
+    total_weight: u128,
+}
+
+impl Table {
+    pub fn new(published: Layer) -> Table {
+        let (ties, nodes, touched) = Default::default();
+        Table { ties, nodes, published, touched, strong_edges: [0; 2], strong_weight: [0; 2], total_weight: 0 }
+    }
+
+    pub fn fit(&mut self, graph: &Graph) {
+        self.ties.resize(graph.edge_bound(), Tie::VACANT);
+        self.nodes.resize(graph.node_bound(), Node { first_strong: [Half::NONE; 2], ring: Half::NONE, freed: false });
+    }
+
+    /// Below this size prefetching costs more than it saves.
+    #[inline]
+    pub fn outgrows_cache(&self) -> bool {
+        self.ties.len() > 8_000
+    }
+
+    pub fn published(&self) -> Layer {
+        self.published
+    }
+
+    #[inline]
+    pub fn tie(&self, edge: EdgeId) -> &Tie {
+        &self.ties[edge as usize]
+    }
+
+    #[inline]
+    pub fn tie_mut(&mut self, edge: EdgeId) -> &mut Tie {
+        &mut self.ties[edge as usize]
+    }
+
+    #[inline]
+    pub fn prefetch(&self, edge: EdgeId) {
+        prefetch(&self.ties, edge);
+    }
+
+    #[inline]
+    pub fn prefetch_nodes(&self, ends: [NodeId; 2]) {
+        ends.into_iter().for_each(|end| prefetch(&self.nodes, end));
+    }
+
+    /// Starts to load these edges, their ends, and the first strong edge of each end.
+    #[inline]
+    pub fn prefetch_rivals(&self, layer: Layer, edges: impl Iterator<Item = EdgeId> + Clone) {
+        edges.clone().for_each(|edge| self.prefetch(edge));
+        self.prefetch_strong(layer, edges.map(|edge| self.tie(edge).ends));
+    }
+
+    /// Starts to load these pairs of nodes, and the first strong edge of each node.
+    #[inline]
+    pub fn prefetch_strong(&self, layer: Layer, pairs: impl Iterator<Item = [NodeId; 2]> + Clone) {
+        pairs.clone().for_each(|ends| self.prefetch_nodes(ends));
+        for [a, b] in pairs {
+            self.prefetch(self.first_strong(layer, a).edge());
+            self.prefetch(self.first_strong(layer, b).edge());
+        }
+    }
+
+    /// The end that `half` leads to.
+    #[inline]
+    pub fn far(&self, half: Half) -> NodeId {
+        self.tie(half.edge()).ends[1 - half.side()]
+    }
+
+    #[inline]
+    pub fn first_strong(&self, layer: Layer, node: NodeId) -> Half {
+        self.nodes[node as usize].first_strong[layer as usize]
+    }
+
+    #[inline]
+    pub fn next_strong(&self, layer: Layer, half: Half) -> Half {
+        self.tie(half.edge()).next_strong[layer as usize][half.side()]
+    }
+
+    #[inline]
+    pub fn strong_at(&self, layer: Layer, node: NodeId) -> impl Iterator<Item = Half> + '_ {
+        let present = |half: Half| (half != Half::NONE).then_some(half);
+        std::iter::successors(present(self.first_strong(layer, node)), move |&half| {
+            present(self.next_strong(layer, half))
+        })
+    }
+
+    /// For each node with strong edges to both `a` and `b`, those two edges.
+    pub fn strong_pairs(&self, layer: Layer, graph: &Graph, [a, b]: [NodeId; 2], found: &mut Vec<[EdgeId; 2]>) {
+        if self.first_strong(layer, b) != Half::NONE {
+            for half in self.strong_at(layer, a) {
+                let other = graph.find(self.far(half), b).filter(|&other| self.tie(other).is(layer));
+                found.extend(other.map(|other| [half.edge(), other]));
+            }
+        }
+    }
+
+    #[inline]
+    pub fn set_weight(&mut self, edge: EdgeId, weight: u64) {
+        let tie = &mut self.ties[edge as usize];
+        let (old, new) = (u128::from(std::mem::replace(&mut tie.weight, weight)), u128::from(weight));
+        self.total_weight = self.total_weight - old + new;
+        for (sum, _) in self.strong_weight.iter_mut().zip(tie.strong).filter(|(_, strong)| *strong) {
+            *sum = *sum - old + new;
+        }
+    }
+
+    /// O(1).
+    #[inline]
+    pub fn make_strong(&mut self, layer: Layer, edge: EdgeId) {
+        self.relabel(layer, edge, true);
+        self.link_strong(layer, Half::new(edge, 0));
+        self.link_strong(layer, Half::new(edge, 1));
+    }
+
+    #[inline]
+    pub fn link_strong(&mut self, layer: Layer, half: Half) {
+        let tie = &mut self.ties[half.edge() as usize];
+        let first = &mut self.nodes[tie.ends[half.side()] as usize].first_strong[layer as usize];
+        tie.next_strong[layer as usize][half.side()] = std::mem::replace(first, half);
+    }
+
+    /// O(strong edges at the two ends).
+    #[inline]
+    pub fn make_weak(&mut self, layer: Layer, edge: EdgeId) {
+        self.relabel(layer, edge, false);
+        for (side, node) in self.tie(edge).ends.into_iter().enumerate() {
+            let half = Half::new(edge, side);
+            let (mut before, after) = (self.first_strong(layer, node), self.next_strong(layer, half));
+            if before == half {
+                self.nodes[node as usize].first_strong[layer as usize] = after;
+                continue;
+            }
+            while self.next_strong(layer, before) != half {
+                before = self.next_strong(layer, before);
+            }
+            self.tie_mut(before.edge()).next_strong[layer as usize][before.side()] = after;
+        }
+    }
+
+    #[inline]
+    pub fn relabel(&mut self, layer: Layer, edge: EdgeId, strong: bool) {
+        let tie = &mut self.ties[edge as usize];
+        if layer == self.published && tie.was_strong.is_none() {
+            tie.was_strong = Some(!strong);
+            self.touched.push(edge);
+        }
+        tie.strong[layer as usize] = strong;
+        if strong {
+            self.strong_edges[layer as usize] += 1;
+            self.strong_weight[layer as usize] += u128::from(tie.weight);
+        } else {
+            self.strong_edges[layer as usize] -= 1;
+            self.strong_weight[layer as usize] -= u128::from(tie.weight);
+        }
+    }
+
+    /// Lists the edges whose published label differs from what it was at the last call.
+    pub fn take_flips(&mut self, flips: &mut Vec<EdgeId>) {
+        for (index, &edge) in self.touched.iter().enumerate() {
+            self.touched.get(index + 16).inspect(|&&ahead| prefetch(&self.ties, ahead));
+            let tie = &mut self.ties[edge as usize];
+            if tie.was_strong.take() != Some(tie.is(self.published)) {
+                flips.push(edge);
+            }
+        }
+        self.touched.clear();
+    }
+
+    pub fn strong_weight(&self, layer: Layer) -> u128 {
+        self.strong_weight[layer as usize]
+    }
+
+    pub fn totals(&self, layer: Layer, lower_bound: u128) -> Totals {
+        let strong_weight = self.strong_weight(layer);
+        let strong_edges = self.strong_edges[layer as usize];
+        Totals { strong_edges, strong_weight, weak_weight: self.total_weight - strong_weight, lower_bound }
+    }
+}

@@ -1,0 +1,108 @@
+//! A window as plain data, from which an identical one can be built.
+
+use compact_str::CompactString;
+
+use super::graph::Edge;
+use super::names::Names;
+use super::{ADOPTION, Arrival, Contact, EdgeId, Window};
+use crate::time::Time;
+
+/// Nodes and items are indices into the lists of names, and edges are slots. Lists keep their queue's order.
+#[derive(Default)]
+pub(crate) struct WindowImage {
+    pub nodes: Vec<CompactString>,
+    pub items: Vec<CompactString>,
+    /// The ends of every slot, vacant ones too.
+    pub edges: Vec<[u32; 2]>,
+    pub vacant: Vec<EdgeId>,
+    /// Each contact's time, its edge, and which end sent it.
+    pub contacts: Vec<(Time, EdgeId, u8)>,
+    /// One for each contact under `sum`, else empty.
+    pub amounts: Vec<u64>,
+    pub adoptions: Vec<(Time, u32, u32)>,
+    /// A sender, then a node and an amount, or an item and none.
+    pub waiting: Vec<(Time, u32, u32, Option<u64>)>,
+}
+
+impl WindowImage {
+    /// Closes up the vacant slots, and returns each old slot's new number.
+    pub fn compact(&mut self) -> Vec<EdgeId> {
+        let mut renumbered = vec![0; self.edges.len()];
+        self.vacant.drain(..).for_each(|slot| renumbered[slot as usize] = EdgeId::MAX);
+        let old = std::mem::take(&mut self.edges);
+        for (new, ends) in renumbered.iter_mut().zip(old).filter(|(new, _)| **new != EdgeId::MAX) {
+            *new = self.edges.len() as EdgeId;
+            self.edges.push(ends);
+        }
+        self.contacts.iter_mut().for_each(|(_, edge, _)| *edge = renumbered[*edge as usize]);
+        renumbered
+    }
+}
+
+fn all_names(names: &Names) -> Vec<CompactString> {
+    (0..names.id_bound() as u32).map(|id| names.name(id).into()).collect()
+}
+
+impl Window {
+    pub fn image(&self) -> WindowImage {
+        let waiting =
+            |(time, Arrival { src, target, amount })| (time, src, target, Some(amount).filter(|&a| a != ADOPTION));
+        WindowImage {
+            nodes: all_names(&self.nodes),
+            items: all_names(&self.items),
+            edges: self.graph.edges.iter().map(|edge| edge.ends).collect(),
+            vacant: self.graph.free.clone(),
+            contacts: self.contacts.iter().map(|(time, contact)| (time, contact.edge, contact.sender)).collect(),
+            amounts: self.weights.amounts().collect(),
+            adoptions: self.adoptions.iter().map(|(time, (node, item))| (time, node, item)).collect(),
+            waiting: self.waiting.iter().map(waiting).collect(),
+        }
+    }
+
+    /// A window built afresh from this one's events.
+    pub fn recounted(&self) -> Option<Window> {
+        Window::new(self.shape, self.weighting, self.decay_scale).restore(&self.image())
+    }
+
+    /// Fills this new window from `image`. Returns `None` if the image contradicts itself.
+    pub fn restore(mut self, image: &WindowImage) -> Option<Window> {
+        let node = |id: u32| image.nodes.get(id as usize);
+        let item = |id: u32| image.items.get(id as usize);
+        let mut sent = vec![[0u32; 2]; image.edges.len()];
+        for &(_, edge, sender) in &image.contacts {
+            *sent.get_mut(edge as usize)?.get_mut(usize::from(sender))? += 1;
+        }
+        for (&[a, b], &sent) in image.edges.iter().zip(&sent) {
+            if sent == [0, 0] {
+                self.graph.edges.push(Edge { ends: [0, 0], sent });
+                continue;
+            }
+            let [a, b] = [self.nodes.acquire(node(a)?), self.nodes.acquire(node(b)?)];
+            (a != b && !self.graph.joined(a, b)).then_some(())?;
+            let edge = self.graph.insert([a, b]);
+            self.graph.edges[edge as usize].sent = sent;
+        }
+        let mut vacant = image.vacant.clone();
+        vacant.sort_unstable();
+        vacant.into_iter().eq((0..).zip(&sent).filter(|(_, sent)| **sent == [0, 0]).map(|(id, _)| id)).then_some(())?;
+        self.graph.free.clone_from(&image.vacant);
+
+        let valid = |time: Time| time.is_valid().then_some(time);
+        for (index, &(time, edge, sender)) in image.contacts.iter().enumerate() {
+            self.contacts.push(valid(time)?, Contact { edge, sender });
+            self.weights.enter(time, Contact { edge, sender }, image.amounts.get(index).copied().unwrap_or(0));
+        }
+        for &(time, adopter, adopted) in &image.adoptions {
+            self.adoptions.push(valid(time)?, (self.nodes.acquire(node(adopter)?), self.items.acquire(item(adopted)?)));
+        }
+        for &(time, src, target, amount) in &image.waiting {
+            match amount {
+                Some(ADOPTION) => return None,
+                Some(_) if node(src) == node(target) => return None,
+                Some(amount) => self.expect_contact(valid(time)?, node(src)?, node(target)?, amount),
+                None => self.expect_adoption(valid(time)?, node(src)?, item(target)?),
+            }
+        }
+        Some(self)
+    }
+}

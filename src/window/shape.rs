@@ -1,0 +1,63 @@
+//! The window's length and slide.
+
+use crate::time::{InvalidOption, Span, Time};
+
+/// A window's length, and the time between its ticks.
+///
+/// Ticks fall on multiples of the slide, counted from the Unix epoch. The window of tick `T` is `[T - length, T)`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct WindowShape {
+    length: Option<Span>,
+    slide: Option<Span>,
+}
+
+impl WindowShape {
+    /// Everything, with one tick at the end of the input.
+    pub const ALL: WindowShape = WindowShape { length: None, slide: None };
+
+    /// A window of `length`, or of everything so far if `None`.
+    ///
+    /// Without a `slide`, a window with a length slides by the largest of 1d, 1h, 1m, 1s and 1ms that is
+    /// shorter and divides it.
+    pub fn new(length: Option<Span>, slide: Option<Span>) -> Result<WindowShape, InvalidOption> {
+        for (name, span) in [("window", length), ("slide", slide)] {
+            if span.is_some_and(|span| span <= Span::ZERO || span > Span::LONGEST || !Span::MILLISECOND.divides(span)) {
+                return Err(InvalidOption(format!("the {name} must be whole milliseconds, from 1ms to 500 years")));
+            }
+        }
+        let Some(whole) = length else { return Ok(WindowShape { length, slide }) };
+        let usual = [Span::DAY, Span::HOUR, Span::MINUTE, Span::SECOND];
+        let usual = usual.into_iter().find(|step| *step < whole && step.divides(whole)).unwrap_or(Span::MILLISECOND);
+        match slide.unwrap_or(usual) {
+            slide if slide.divides(whole) => Ok(WindowShape { length, slide: Some(slide) }),
+            slide => Err(InvalidOption(format!(
+                "a slide of {slide} does not divide a window of {whole}: use one that does, such as {usual}"
+            ))),
+        }
+    }
+
+    /// The length, or `None` if nothing ever leaves.
+    pub fn length(&self) -> Option<Span> {
+        self.length
+    }
+
+    /// The time between ticks, or `None` if the only tick is at the end of the input.
+    pub fn slide(&self) -> Option<Span> {
+        self.slide
+    }
+
+    /// The width of a pane. Without a slide any width would do, and a wide one has few stragglers.
+    pub(crate) fn pane(&self) -> Span {
+        self.slide.unwrap_or(Span::LONGEST)
+    }
+
+    pub(crate) fn start_of(&self, end: Time) -> Option<Time> {
+        self.length.map(|length| end - length)
+    }
+}
+
+impl Default for WindowShape {
+    fn default() -> WindowShape {
+        WindowShape { length: Some(Span::DAY), slide: Some(Span::HOUR) }
+    }
+}

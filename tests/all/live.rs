@@ -1,0 +1,77 @@
+//! `run` on standard input.
+
+use crate::support::{Outcome, Scratch, parse_records};
+
+fn run(input: &str) -> Outcome {
+    Scratch::new().pipe("run --window 30s --slide 10s --lateness 2s --columns src,dst,time", input)
+}
+
+fn events_by_tick(outcome: &Outcome) -> Vec<(i64, u64)> {
+    outcome
+        .of_type("window")
+        .iter()
+        .map(|record| (crate::oracle::seconds(&record["window_end"]), record["events"].as_u64().unwrap()))
+        .collect()
+}
+
+#[test]
+fn a_straggler_counts_in_its_own_tick_then_in_the_next_then_not_at_all() {
+    assert_eq!(events_by_tick(&run("a b 1\na b 11\nc d 9\na b 15\n")), [(10, 2), (20, 4)]);
+    assert_eq!(events_by_tick(&run("a b 1\na b 12\nc d 9\na b 15\n")), [(10, 1), (20, 4)]);
+    let outcome =
+        run("a b 1\na b 25\na b 35\nc d 9\n").says(&["line 4", "has left the window", "1 older than the window"]);
+    assert_eq!(events_by_tick(&outcome), [(10, 1), (30, 2), (40, 2)]);
+}
+
+#[test]
+fn one_wrong_timestamp_never_flushes_the_window() {
+    for input in ["a b 1\na b 2\nx y 9999\na b 3\na b 14\n", "x y 9999\na b 1\na b 2\na b 3\na b 14\n"] {
+        assert_eq!(events_by_tick(&run(input).says(&["used=4 skipped=1", "far ahead"])), [(10, 3), (20, 4)]);
+    }
+    assert_eq!(events_by_tick(&run("a b 1\nx y 99999999999\na b 2\n").says(&["ahead of the clock"])), [(10, 2)]);
+}
+
+#[test]
+fn a_real_gap_just_works() {
+    let outcome = run("a b 1\na b 2\nc d 31536001\nc d 31536002\nc d 31536013\n").says(&["skipped=0"]);
+    assert_eq!(events_by_tick(&outcome), [(10, 2), (40, 0), (31_536_010, 2), (31_536_020, 3)]);
+}
+
+#[test]
+fn bad_lines_are_skipped_and_logged_at_a_bounded_rate() {
+    let good = "{\"src\":\"a\",\"dst\":\"b\",\"time\":1}\n";
+    let input = format!("{good}{}{}\n{good}", "{\"src\":\nnot json\n".repeat(500), "x".repeat(5 << 20));
+    let outcome = Scratch::new().pipe("run", input).says(&["used=2 skipped=1001", "1 too long", "line 2"]);
+    assert!(outcome.log.lines().count() < 40, "{}", outcome.log);
+    Scratch::new().pipe("run", "hello world\na,b,5\nb,c,6\n").ok().says(&["used=2"]);
+    Scratch::new().pipe("run --on-error fail", format!("{good}{{\n")).fails(1, &["standard input, line 2"]);
+}
+
+#[test]
+fn a_quiet_stream_ticks_until_its_window_is_empty() {
+    let mut daemon = Scratch::new().start("run --window 200ms --slide 100ms --lateness 0s");
+    daemon.send("{\"src\":\"a\",\"dst\":\"b\"}\n");
+    daemon.until("the tie to go", |daemon| daemon.out().contains("\"edges\":0"));
+    assert_eq!(daemon.stop().fields("tie", "a b label"), ["a b strong", "a b gone"]);
+}
+
+#[test]
+fn metrics_and_health_are_served_and_a_signal_loses_nothing() {
+    for signal in ["TERM", "INT"] {
+        let scratch = Scratch::new();
+        let mut daemon = scratch.start("run --listen 127.0.0.1:0");
+        daemon.send("a b 1700000000\nb c 1700000001\nc c 1700000002\n");
+        daemon.until_metric("tiestream_events_skipped_total{reason=\"self_loop\"}", 1.0);
+        assert_eq!(daemon.metric("tiestream_events_total"), Some(2.0));
+        assert_eq!(["/healthz", "/readyz", "/nothing"].map(|path| daemon.get(path).0), [200, 200, 404]);
+        scratch.run(&format!("run --listen {}", daemon.address())).fails(1, &["cannot listen", "--listen"]);
+        daemon.signal(signal);
+        assert_eq!(daemon.wait().fields("window", "events"), ["2"]);
+    }
+}
+
+#[test]
+fn logs_can_be_json() {
+    let logs = parse_records(&Scratch::new().pipe("run --log-format json", "a b 1\n").ok().log);
+    assert_eq!(logs.last().unwrap()["used"], 1);
+}

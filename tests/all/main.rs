@@ -1,0 +1,10 @@
+//! The tests of the library and the program from outside. They share one binary, so that it is linked once.
+
+mod live;
+mod oracle;
+mod properties;
+mod reading;
+mod real_data;
+mod replay;
+mod settings;
+mod support;

@@ -1,0 +1,81 @@
+//! Settings, and `check-config`.
+
+use crate::support::{Process, Scratch};
+
+#[test]
+fn each_layer_outranks_the_next() {
+    let scratch = Scratch::new().with("a.toml", "[window]\nsize = \"2h\"\n");
+    let size = |arguments: &str, variable: bool| {
+        let mut command = scratch.command(&format!("check-config {arguments}"));
+        command.envs(variable.then_some(("TIESTREAM_WINDOW__SIZE", "3h")));
+        Process::start(command).wait().ok().out.lines().find(|line| line.starts_with("size")).unwrap().to_owned()
+    };
+    assert_eq!(size("", false), "size = \"1d\"");
+    assert_eq!(size("--config a.toml", false), "size = \"2h\"  # from a.toml, line 2");
+    assert_eq!(size("--config a.toml", true), "size = \"3h\"  # from TIESTREAM_WINDOW__SIZE");
+    assert_eq!(size("--config a.toml --set window.size=4h", true), "size = \"4h\"  # from --set");
+    assert_eq!(size("--window 5h --set window.size=4h", true), "size = \"5h\"  # from --window");
+}
+
+#[test]
+fn the_usual_slide_is_the_largest_that_fits() {
+    for (window, slide) in [("7d", "1d"), ("1d", "1h"), ("36h", "1h"), ("90s", "1s"), ("1s", "1ms")] {
+        assert!(
+            Scratch::new()
+                .run(&format!("check-config --window {window}"))
+                .out
+                .contains(&format!("slide = \"{slide}\""))
+        );
+    }
+}
+
+#[test]
+fn mistakes_exit_with_2_and_name_the_cure() {
+    let scratch =
+        Scratch::new().with("typo.toml", "[window]\n\nslid = \"1h\"\n").with("broken.toml", "[window]\nsize = 7d\n");
+    for (arguments, words) in [
+        ("--config typo.toml", &["typo.toml, line 3", "did you mean window.slide?"][..]),
+        ("--config broken.toml", &["broken.toml, line 2", "quotes"]),
+        ("--config missing.toml", &["missing.toml"]),
+        ("--set window=1h", &["did you mean window.size?"]),
+        ("--window 7", &["--window \"7\"", "unit"]),
+        ("--window 0s", &["--window", "1ms"]),
+        ("--window 1h --slide 7m", &["--slide", "does not divide"]),
+        ("--weight heavy", &["count, sum, decay, unit"]),
+        ("--columns src,src", &["twice"]),
+        ("--timezone Mars", &["Europe/Paris"]),
+        ("--from 5 --until 5", &["after --from"]),
+        ("--set limits.edges=0", &["limits.edges", "from 1 up"]),
+    ] {
+        scratch.run(&format!("check-config {arguments}")).fails(2, words);
+    }
+    scratch.run("run --input file.csv").fails(2, &["tiestream replay"]);
+}
+
+#[test]
+fn what_check_config_prints_is_a_config_file() {
+    let printed = Scratch::new().run("check-config --window 7d --columns time,src,dst").ok().out;
+    let saved_by_notepad =
+        crate::reading::utf16(&format!("\u{feff}{}", printed.replace('\n', "\r\n")), u16::to_le_bytes);
+    let again = Scratch::new().with("a.toml", saved_by_notepad).run("check-config --config a.toml").ok().out;
+    let values =
+        |text: &str| text.lines().map(|line| line.split("  # from").next().unwrap().to_owned()).collect::<Vec<_>>();
+    assert_eq!(values(&again), values(&printed));
+}
+
+#[test]
+fn the_example_configs_are_valid() {
+    let examples: Vec<_> = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/config")).unwrap().collect();
+    assert!(examples.len() >= 2);
+    for example in examples {
+        Scratch::new()
+            .with("a.toml", std::fs::read(example.unwrap().path()).unwrap())
+            .run("check-config --config a.toml")
+            .ok();
+    }
+}
+
+#[test]
+fn completions_know_the_flags() {
+    assert!(Scratch::new().run("completions bash").ok().out.contains("--window"));
+}
