@@ -29,6 +29,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let Some((_, matches)) = matches.subcommand() else { return Ok(()) };
     let mut values = flags::values(matches)?;
     values.set_default("ties.output", "all");
+    values.set_default("ties.effort", "60");
     values.set("window.size", "all", "analyze")?;
     values.set("window.slide", "", "analyze")?;
     let mut settings = flags::settle(&values, Mode::History)?;

@@ -68,6 +68,7 @@ pub(crate) const KEYS: &[Key] = &[
 
     key("ties.output", "changes", "The tie records of a tick: changes, strong, all or none; all in analyze ties").flag("ties", "WHICH", STREAMS | ANALYZE_TIES),
     key("ties.algorithm", "refined", "refined, pricing or dynappr").flag("algorithm", "NAME", ANALYZE_TIES),
+    key("ties.effort", "0", "Sweeps of annealing for each changed edge under refined: more is slower and closer to the optimum; 60 in analyze ties").flag("effort", "N", ANALYZE_TIES),
     key("ties.verify", "false", "Check every tick naively, which is slow").flag("verify", "", STREAMS | ANALYZE_TIES),
 
     key("output.target", "-", "Where results go: - for standard output, or a file").flag("output", "OUT", STREAMS | ANALYZE | GENERATE),

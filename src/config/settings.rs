@@ -119,6 +119,10 @@ fn engine_options(values: &Values) -> Result<EngineOptions> {
         weight: values.choice("window.weight")?,
         decay_scale,
         algorithm: values.choice("ties.algorithm")?,
+        effort: values.required(
+            "ties.effort",
+            values.read("ties.effort", |text| text.parse().map_err(|_| "write a whole number from 0 up"))?,
+        )?,
         ties: values.choice("ties.output")?,
         count_wedges: false,
         silent: false,

@@ -145,7 +145,13 @@ impl JsonReader {
                 elements.iter().for_each(|element| self.read_at(depth + 1, element.get(), place, rows, batch));
                 Ok(())
             }),
-            Some(b'{') => parse(json).and_then(|object| self.read_object(depth, &object, place, rows, batch)),
+            Some(b'{') => match parse(json) {
+                Ok(object) => self.read_object(depth, &object, place, rows, batch),
+                Err(fault) => match parse(&without_nan(json)) {
+                    Ok(object) => self.read_object(depth, &object, place, rows, batch),
+                    Err(_) => Err(fault),
+                },
+            },
             _ => Err(not_an_object(json)),
         };
         if let Err(fault) = outcome {
@@ -228,6 +234,18 @@ impl JsonReader {
         self.shapes.insert(0, Shape { keys: keys().map(String::from).collect(), columns, paths });
         Ok(&self.shapes[0])
     }
+}
+
+/// Python writes a missing number as a bare `NaN`, where JSON has `null`.
+fn without_nan(json: &str) -> String {
+    let mut in_string = false;
+    let mend = |piece: &str| {
+        let mended = if in_string { piece.into() } else { piece.replace("NaN", "null") };
+        let backslashes = piece.bytes().rev().skip(1).take_while(|&byte| byte == b'\\').count();
+        in_string ^= backslashes % 2 == 0;
+        mended
+    };
+    json.split_inclusive('"').map(mend).collect()
 }
 
 fn not_an_object(json: &str) -> Fault {

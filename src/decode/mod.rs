@@ -4,6 +4,7 @@ mod batch;
 mod calendar;
 mod charset;
 mod columns;
+mod doubts;
 mod guess;
 mod json;
 mod layout;

@@ -2,6 +2,7 @@
 
 use super::batch::{Batch, Fault, Place};
 use super::columns::{ColumnSpec, Role, Roles};
+use super::doubts::Doubt;
 use super::guess::Unsure;
 use super::json::{JsonReader, MAX_DEPTH, object_length, too_deep};
 use super::layout::{Layout, SAMPLE, detect};
@@ -33,8 +34,6 @@ pub(super) struct Records {
     pub place: Place,
     /// What a line adds to the position: one in a file, and nothing in a message.
     pub step: u64,
-    /// The first line that was taken as a comment though it has the shape of a row.
-    pub doubtful_comment: Option<u64>,
 }
 
 pub(super) fn too_long() -> Fault {
@@ -48,16 +47,13 @@ impl Records {
     pub fn new(options: &DecodeOptions, place: Place, step: u64) -> Records {
         let given = if let Some(ColumnSpec::Names(names)) = &options.columns { Some((**names).clone()) } else { None };
         let (rows, json) = (RowReader::new(options), JsonReader::new(given));
-        Records { options: options.clone(), dialect: Dialect::Unknown, rows, json, place, step, doubtful_comment: None }
+        Records { options: options.clone(), dialect: Dialect::Unknown, rows, json, place, step }
     }
 
     /// What was detected, for the log.
     pub fn describe(&self) -> Option<String> {
         match &self.dialect {
             Dialect::Unknown => None,
-            Dialect::Delimited(layout) if self.options.weighted && layout.columns[Role::Weight].is_none() => {
-                Some(format!("{layout}; there is no weight column, so every event weighs 1"))
-            }
             Dialect::Delimited(layout) => Some(layout.to_string()),
             _ => Some(format!("JSON, as --columns {}", self.json.fields()?)),
         }
@@ -65,6 +61,7 @@ impl Records {
 
     /// Decodes the complete records at the start of `text`, and returns their length.
     pub fn decode(&mut self, text: &str, at_end: bool, batch: &mut Batch) -> Result<usize, Undecidable> {
+        self.rows.ascii = text.is_ascii() && memchr::memchr(b'\\', text.as_bytes()).is_none();
         let mut used = 0;
         loop {
             let (rest, known) = (&text[used..], std::mem::discriminant(&self.dialect));
@@ -267,7 +264,7 @@ impl Records {
         let time = layout.columns[Role::Time].and_then(|at| fields.get(at));
         let has_shape = layout.width == Some(fields.len()) && fields.first().is_some_and(|first| first.len() > 1);
         if has_shape && time.is_some_and(|time| self.rows.times.clone().parse(time, layout.decimal).is_ok()) {
-            self.doubtful_comment.get_or_insert(self.place.position);
+            self.rows.doubts.raise(Doubt::Comment, self.place.position);
         }
     }
 }

@@ -1,20 +1,28 @@
 //! Fields to an event, whatever the format.
 
+use std::borrow::Cow;
+
+use unicode_normalization::{UnicodeNormalization, is_nfc};
+
 use super::batch::{Batch, Fault, MAX_ID, Place};
 use super::columns::{Role, Roles};
+use super::doubts::{Doubt, Doubts};
 use super::number::{DecimalMark, parse_number};
 use super::timestamp::TimeParser;
 use super::{DecodeOptions, TimeNeed};
 use crate::event::{DEFAULT_GRAPH, Event, MAX_WEIGHT, Skip};
 use crate::text::quoted;
 
-pub(crate) struct RowReader {
+pub(super) struct RowReader {
     pub times: TimeParser,
     time: TimeNeed,
     weighted: bool,
     pub decimal: Option<DecimalMark>,
     /// Whether bytes have been replaced with U+FFFD, so that an id which holds one is damaged.
     pub lossy: bool,
+    /// Whether the text in hand is all ASCII, so that no id needs composing.
+    pub ascii: bool,
+    pub doubts: Doubts,
 }
 
 /// What databases and dataframes write for a missing number.
@@ -26,12 +34,29 @@ fn is_null(text: &str) -> bool {
 impl RowReader {
     pub fn new(options: &DecodeOptions) -> RowReader {
         let DecodeOptions { times, time, weighted, .. } = options.clone();
-        RowReader { times, time, weighted, decimal: Some(DecimalMark::Point), lossy: false }
+        RowReader {
+            times,
+            time,
+            weighted,
+            decimal: Some(DecimalMark::Point),
+            lossy: false,
+            ascii: false,
+            doubts: Doubts::default(),
+        }
     }
 
     /// Adds the event with these fields to the batch. An absent field is empty.
     #[inline]
     pub fn push(&mut self, fields: &Roles<&str>, place: Place, batch: &mut Batch) -> Result<(), Fault> {
+        if self.ascii || fields.0.iter().all(|field| is_nfc(field)) {
+            return self.push_composed(fields, place, batch);
+        }
+        let composed = fields.0.map(compose);
+        self.push_composed(&Roles(composed.each_ref().map(|field| &**field)), place, batch)
+    }
+
+    #[inline]
+    fn push_composed(&mut self, fields: &Roles<&str>, place: Place, batch: &mut Batch) -> Result<(), Fault> {
         let present = |role| Some(fields[role]).filter(|text| !matches!(*text, "" | "\\N" | "NULL"));
         let (src, dst, item) = (present(Role::Src), present(Role::Dst), present(Role::Item));
         let graph = present(Role::Graph).unwrap_or(DEFAULT_GRAPH);
@@ -58,6 +83,9 @@ impl RowReader {
         } else {
             None
         };
+        if self.weighted && weight.is_none() && dst.is_some() {
+            self.doubts.raise(Doubt::MissingWeight, place.position);
+        }
         batch.push(Event { src, dst, time, weight, item, graph }, place);
         Ok(())
     }
@@ -70,6 +98,11 @@ impl RowReader {
         };
         Err(Fault::new(Skip::BadWeight, cause))
     }
+}
+
+/// An accent may be part of its letter or follow it, as macOS writes it. Unicode holds both to be the same text.
+pub(crate) fn compose(id: &str) -> Cow<'_, str> {
+    if is_nfc(id) { id.into() } else { id.nfc().collect::<String>().into() }
 }
 
 pub(crate) fn check_id(id: &str) -> Result<(), Fault> {

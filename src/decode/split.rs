@@ -19,12 +19,30 @@ fn trim(field: &str) -> &str {
     if plain(field.as_bytes().first()) && plain(field.as_bytes().last()) {
         return field;
     }
-    field.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'))
+    field.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\0' | '\u{feff}' | '\u{200b}'))
 }
 
 /// Replaces `fields` with those of one record. Spaces around a field are not part of it, unless they are in quotes.
 #[inline]
 pub(crate) fn split<'a>(record: &'a str, delimiter: u8, fields: &mut Fields<'a>) -> Result<(), BadQuote> {
+    fields.clear();
+    // Most records have no quote and no padding, and then a field is whatever lies between two delimiters.
+    let mut start = 0;
+    for (at, &byte) in record.as_bytes().iter().enumerate() {
+        if byte == delimiter && (at > start || delimiter != SPACES) {
+            fields.push(record[start..at].into());
+            start = at + 1;
+        } else if !(b'#'..=b'~').contains(&byte) {
+            return split_with_care(record, delimiter, fields);
+        }
+    }
+    if start < record.len() || delimiter != SPACES {
+        fields.push(record[start..].into());
+    }
+    Ok(())
+}
+
+fn split_with_care<'a>(record: &'a str, delimiter: u8, fields: &mut Fields<'a>) -> Result<(), BadQuote> {
     fields.clear();
     let bytes = record.as_bytes();
     let ends_field = |byte: u8| byte == delimiter || (delimiter == SPACES && byte == b'\t');

@@ -65,7 +65,9 @@ impl StreamDecoder {
         &self.records.rows.times
     }
 
-    pub fn doubtful_comment(&self) -> Option<u64> {
-        self.records.doubtful_comment
+    /// The lines and warnings that are new since the last call. `batch` is what has been decoded since then.
+    pub fn take_warnings(&mut self, batch: &Batch) -> Vec<(u64, String)> {
+        self.records.rows.doubts.compare_ids(batch);
+        std::mem::take(&mut self.records.rows.doubts.pending)
     }
 }

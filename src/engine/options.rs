@@ -32,6 +32,8 @@ pub struct EngineOptions {
     pub decay_scale: Span,
     /// How ties are labelled.
     pub algorithm: TieAlgorithm,
+    /// Under [`TieAlgorithm::Refined`], the sweeps of annealing that each changed edge gets: none unless changed.
+    pub effort: u32,
     /// Which ties are written.
     pub ties: TieOutput,
     /// Whether every summary counts wedges and triangles, at O(edges^1.5) a tick.
@@ -51,6 +53,7 @@ impl Default for EngineOptions {
             weight: Weighting::default(),
             decay_scale: Span::HOUR,
             algorithm: TieAlgorithm::default(),
+            effort: 0,
             ties: TieOutput::default(),
             count_wedges: false,
             verify: false,

@@ -28,7 +28,12 @@ pub(crate) struct TenantImage {
 impl Tenant {
     pub fn new(name: &str, options: &EngineOptions) -> Tenant {
         let window = Window::new(options.window, options.weight, options.decay_scale);
-        Tenant { name: name.into(), window, labeller: options.algorithm.labeller(options.limits.wedges), due: None }
+        Tenant {
+            name: name.into(),
+            window,
+            labeller: options.algorithm.labeller(options.effort, options.limits.wedges),
+            due: None,
+        }
     }
 
     pub fn label(&mut self, changes: &[Change], flips: &mut Vec<EdgeId>) -> Result<(), EngineError> {
@@ -129,7 +134,9 @@ impl Tenant {
         tenant.window = tenant.window.restore(&image.window)?;
         let edges = tenant.window.as_additions();
         match &image.ties {
-            Some(ties) => tenant.labeller = options.algorithm.restore(ties, tenant.window.graph(), &edges)?,
+            Some(ties) => {
+                tenant.labeller = options.algorithm.restore(options.effort, ties, tenant.window.graph(), &edges)?
+            }
             None => tenant.label(&edges, &mut Vec::new()).ok()?,
         }
         Some(tenant)

@@ -31,13 +31,22 @@ fn random_tick(
     tenant.label(&changes, &mut flips).unwrap();
     tenant.write_tick(options, None, &flips, &mut |record| records += &format!("{record:?}\n"));
     tenant.window.release(&changes);
+    tenant.verify().unwrap();
     records
 }
 
 fn every_setting() -> impl Iterator<Item = (u64, EngineOptions)> {
     let weights = [Weighting::Count, Weighting::Sum, Weighting::Decay, Weighting::Unit];
     let algorithms = [TieAlgorithm::Refined, TieAlgorithm::Pricing];
-    (0..40).map(move |seed| (seed, options(weights[seed as usize % 4], algorithms[seed as usize / 4 % 2])))
+    (0..40).map(move |seed| {
+        (
+            seed,
+            EngineOptions {
+                effort: seed as u32 % 3,
+                ..options(weights[seed as usize % 4], algorithms[seed as usize / 4 % 2])
+            },
+        )
+    })
 }
 
 #[test]

@@ -10,7 +10,7 @@ use std::sync::atomic::AtomicU64;
 use anyhow::{Context, Result, bail};
 
 use super::bytes::{Counted, unpack};
-use super::reader::TextReader;
+use super::reader::{TextReader, Voice};
 use super::{Batches, HistoryOptions};
 use crate::decode::DecodeOptions;
 use crate::text::printable;
@@ -98,7 +98,7 @@ impl EventFile {
 
     /// If the first dates could be day or month first, reads on until one says which.
     fn settle_date_order(&mut self) -> Result<()> {
-        let mut reader = self.text(&Arc::default(), false)?;
+        let mut reader = self.text(&Arc::default(), Voice::Silent)?;
         while reader.next().transpose()?.is_some() {
             let times = reader.decoder.times();
             self.decode.times.order = times.order;
@@ -115,8 +115,8 @@ impl EventFile {
     }
 
     /// Reads the file from its start, adding the bytes read to `progress`.
-    pub fn batches(&self, progress: &Arc<AtomicU64>, announces: bool) -> Result<Batches> {
-        Ok(Box::new(self.text(progress, announces)?))
+    pub fn batches(&self, progress: &Arc<AtomicU64>, voice: Voice) -> Result<Batches> {
+        Ok(Box::new(self.text(progress, voice)?))
     }
 
     fn handle(&self) -> Result<Arc<File>> {
@@ -128,11 +128,11 @@ impl EventFile {
         }
     }
 
-    fn text(&self, progress: &Arc<AtomicU64>, announces: bool) -> Result<TextReader> {
+    fn text(&self, progress: &Arc<AtomicU64>, voice: Voice) -> Result<TextReader> {
         let bytes =
             Counted { inner: Cursor { file: self.handle()?, offset: 0 }.take(self.size), count: progress.clone() };
         let bytes = unpack(bytes, self.expansion).with_context(|| format!("cannot read {}", self.name))?;
-        Ok(TextReader::new(&self.name, bytes, &self.decode, self.source, announces))
+        Ok(TextReader::new(&self.name, bytes, &self.decode, self.source, voice))
     }
 }
 

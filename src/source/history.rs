@@ -7,18 +7,21 @@ use anyhow::Result;
 
 use super::file::EventFile;
 use super::merge::{Merge, Run};
+use super::reader::Voice;
 use super::sort::Sorter;
 use super::{Feed, Feeder, HistoryOptions, OnError, describe_reject};
 use crate::decode::Batch;
 use crate::time::Time;
 
-/// The logs name the formats of this many files.
-const ANNOUNCED: usize = 5;
+/// The log names the formats of the first few files only.
+fn voice(index: usize) -> Voice {
+    if index < 5 { Voice::Full } else { Voice::Warnings }
+}
 
 /// Sends the files' events as they come, for a window that holds them all.
 pub(crate) fn send_as_written(files: &[EventFile], progress: &Arc<AtomicU64>, feeder: &mut Feeder) -> Result<()> {
     for (index, file) in files.iter().enumerate() {
-        feeder.send_all(file.batches(progress, index < ANNOUNCED)?)?;
+        feeder.send_all(file.batches(progress, voice(index))?)?;
     }
     Ok(())
 }
@@ -35,12 +38,12 @@ pub(crate) fn send_sorted(
 ) -> Result<()> {
     let (mut runs, mut sorter) = (Vec::new(), Sorter::new(options));
     for (index, file) in files.iter().enumerate() {
-        if let Some(first) = first_time_if_sorted(file, options.on_error, index < ANNOUNCED, feeder)? {
+        if let Some(first) = first_time_if_sorted(file, options.on_error, feeder)? {
             let (file, progress) = (file.clone(), progress.clone());
-            runs.push(Run::new(first, move || file.batches(&progress, false)));
+            runs.push(Run::new(first, move || file.batches(&progress, voice(index))));
             continue;
         }
-        for batch in file.batches(progress, false)? {
+        for batch in file.batches(progress, voice(index))? {
             let mut batch = batch?;
             sorter.add(&batch)?;
             let mut rejects = Batch::default();
@@ -52,9 +55,9 @@ pub(crate) fn send_sorted(
     feeder.send_all(Merge::new(runs))
 }
 
-fn first_time_if_sorted(file: &EventFile, on_error: OnError, announces: bool, feeder: &Feeder) -> Result<Option<Time>> {
+fn first_time_if_sorted(file: &EventFile, on_error: OnError, feeder: &Feeder) -> Result<Option<Time>> {
     let (mut first, mut last) = (None, None);
-    for batch in file.batches(&Arc::default(), announces)? {
+    for batch in file.batches(&Arc::default(), Voice::Silent)? {
         let batch = batch?;
         feeder.check_wanted()?;
         if let Some(reject) = batch.rejects.first().filter(|_| on_error == OnError::Fail) {

@@ -84,5 +84,7 @@ pub(crate) fn send_stdin(options: &HistoryOptions, feeder: &mut Feeder) -> Resul
         batch.stamp(0, clock::now());
         batch
     };
-    feeder.send_all(reader::TextReader::new(STDIN, bytes, &options.decode, 0, true).map(|batch| batch.map(stamp)))
+    feeder.send_all(
+        reader::TextReader::new(STDIN, bytes, &options.decode, 0, reader::Voice::Full).map(|batch| batch.map(stamp)),
+    )
 }

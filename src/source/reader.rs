@@ -6,14 +6,22 @@ use anyhow::{Context, Result};
 
 use crate::decode::{Batch, DecodeOptions, StreamDecoder};
 
+/// What a reader logs. A file is read more than once, and should say each thing once.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Voice {
+    Silent,
+    Warnings,
+    /// The detected format too.
+    Full,
+}
+
 /// Yields a batch for each read that completes a record, so a live stream is never held back.
 pub(crate) struct TextReader {
     name: String,
     input: Option<Box<dyn Read + Send>>,
     pub decoder: StreamDecoder,
     buffer: Vec<u8>,
-    /// Whether the detected format is still to be logged.
-    announces: bool,
+    voice: Voice,
 }
 
 impl TextReader {
@@ -22,10 +30,10 @@ impl TextReader {
         input: Box<dyn Read + Send>,
         options: &DecodeOptions,
         source: u32,
-        announces: bool,
+        voice: Voice,
     ) -> TextReader {
         let decoder = StreamDecoder::new(options, source);
-        TextReader { name: name.into(), input: Some(input), decoder, buffer: vec![0; 1 << 17], announces }
+        TextReader { name: name.into(), input: Some(input), decoder, buffer: vec![0; 1 << 17], voice }
     }
 
     fn read_batch(&mut self) -> Result<Option<Batch>> {
@@ -35,19 +43,15 @@ impl TextReader {
                 Err(error) if error.kind() == ErrorKind::Interrupted => None,
                 read => Some(read?),
             };
-            let commented = self.decoder.doubtful_comment();
             read.map(|read| self.decoder.feed(&self.buffer[..read], &mut batch)).transpose()?;
             self.input = (read != Some(0)).then_some(input);
-            if let Some(line) = self.decoder.doubtful_comment().filter(|_| commented.is_none()) {
-                let name = &self.name;
-                tracing::warn!(
-                    "{name}, line {line}: a row that starts with # or % is a comment; if that is an id, put it in quotes"
-                );
-            }
         }
-        if let Some(dialect) = self.announces.then(|| self.decoder.describe()).flatten() {
+        if let Some(dialect) = (self.voice == Voice::Full).then(|| self.decoder.describe()).flatten() {
             tracing::info!("reading {}: {dialect}", self.name);
-            self.announces = false;
+            self.voice = Voice::Warnings;
+        }
+        for (line, warning) in self.decoder.take_warnings(&batch).into_iter().filter(|_| self.voice != Voice::Silent) {
+            tracing::warn!("{}, line {line}: {warning}", self.name);
         }
         Ok(Some(batch).filter(|batch| !batch.is_empty()))
     }

@@ -41,8 +41,7 @@ impl TiesImage {
     }
 
     /// Returns `None` unless the image is a valid state for this graph.
-    pub(super) fn restore(&self, published: Layer, graph: &Graph, edges: &[Change]) -> Option<Implicit> {
-        let mut restored = Implicit::new(published);
+    pub(super) fn restore(&self, mut restored: Implicit, graph: &Graph, edges: &[Change]) -> Option<Implicit> {
         let Implicit { table, pricing, refiner } = &mut restored;
         table.fit(graph);
         for &Change { edge, ends, weight, .. } in edges {

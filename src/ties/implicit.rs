@@ -5,7 +5,10 @@ use super::refine::Refiner;
 use super::table::{Layer, Table};
 use super::{Labeller, TiesImage, TooManyWedges, Totals};
 use crate::cache::BLOCK;
-use crate::window::{Change, EdgeId, Graph};
+use crate::window::{Change, ChangeKind, EdgeId, Graph};
+
+/// Changes go through every step this many at a time, so that each step finds the last one's data in the cache.
+const STRIDE: usize = if cfg!(test) { 2 } else { 10 * BLOCK };
 
 pub(super) struct Implicit {
     pub table: Table,
@@ -14,16 +17,14 @@ pub(super) struct Implicit {
 }
 
 impl Implicit {
-    pub fn new(published: Layer) -> Implicit {
-        let refiner = (published == Layer::Refined).then(Refiner::default);
+    pub fn new(published: Layer, effort: u32) -> Implicit {
+        let refiner = (published == Layer::Refined).then(|| Refiner::new(effort));
         Implicit { table: Table::new(published), pricing: Pricing::default(), refiner }
     }
-}
 
-impl Labeller for Implicit {
-    fn update(&mut self, graph: &Graph, changes: &[Change], flips: &mut Vec<EdgeId>) -> Result<(), TooManyWedges> {
+    /// Takes in some of a tick's changes. `graph` already has them all, and the invariants are those of that graph.
+    fn absorb(&mut self, graph: &Graph, changes: &[Change]) {
         let Implicit { table, pricing, refiner } = self;
-        table.fit(graph);
         for block in changes.chunks(BLOCK) {
             if table.outgrows_cache() {
                 for change in block {
@@ -44,9 +45,24 @@ impl Labeller for Implicit {
         }
         pricing.settle_all(table, graph, changes);
         if let Some(refiner) = refiner {
-            refiner.improve(table, graph, changes, &pricing.promoted);
+            refiner.respond(table, graph, changes, &pricing.promoted);
         }
-        table.take_flips(flips);
+    }
+}
+
+impl Labeller for Implicit {
+    fn update(&mut self, graph: &Graph, changes: &[Change], flips: &mut Vec<EdgeId>) -> Result<(), TooManyWedges> {
+        self.table.fit(graph);
+        let count = |kind| changes.iter().filter(|change| change.kind == kind).count();
+        let growth = count(ChangeKind::Added).saturating_sub(count(ChangeKind::Removed));
+        // Expiries come last in the list. Taking them first spares pricing against edges that are about to go.
+        changes
+            .rchunks(if growth == graph.edge_count() { growth.max(1) } else { STRIDE })
+            .for_each(|stride| self.absorb(graph, stride));
+        if let Some(refiner) = &mut self.refiner {
+            refiner.improve(&mut self.table, graph, changes, growth);
+        }
+        self.table.take_flips(flips);
         Ok(())
     }
 

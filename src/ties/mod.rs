@@ -3,6 +3,7 @@
 //! A wedge is two edges at a node whose far ends are not joined. Every wedge needs a weak edge, so the weak edges
 //! are a vertex cover of the wedge graph (Oettershagen, Konstantinidis and Italiano, 2022).
 
+mod anneal;
 mod dynappr;
 mod image;
 mod implicit;
@@ -49,16 +50,22 @@ impl TieAlgorithm {
         self.layer().is_some()
     }
 
-    pub(crate) fn labeller(self, wedge_limit: u64) -> Box<dyn Labeller> {
+    pub(crate) fn labeller(self, effort: u32, wedge_limit: u64) -> Box<dyn Labeller> {
         match self.layer() {
-            Some(layer) => Box::new(implicit::Implicit::new(layer)),
+            Some(layer) => Box::new(implicit::Implicit::new(layer, effort)),
             None => Box::new(dynappr::Dynappr::new(wedge_limit)),
         }
     }
 
     /// The labeller that `image` was taken from, unless the image does not fit the graph.
-    pub(crate) fn restore(self, image: &TiesImage, graph: &Graph, edges: &[Change]) -> Option<Box<dyn Labeller>> {
-        Some(Box::new(image.restore(self.layer()?, graph, edges)?))
+    pub(crate) fn restore(
+        self,
+        effort: u32,
+        image: &TiesImage,
+        graph: &Graph,
+        edges: &[Change],
+    ) -> Option<Box<dyn Labeller>> {
+        Some(Box::new(image.restore(implicit::Implicit::new(self.layer()?, effort), graph, edges)?))
     }
 }
 

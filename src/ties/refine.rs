@@ -10,7 +10,7 @@ use super::table::{Half, Layer, Table};
 use crate::cache::BLOCK;
 use crate::window::{Change, ChangeKind, EdgeId, Graph, NodeId};
 
-const LAYER: Layer = Layer::Refined;
+pub(super) const LAYER: Layer = Layer::Refined;
 /// The edges that scans may visit in a tick, for each change.
 const VISITS_PER_CHANGE: usize = 32;
 /// One scan visits this many edges of a node, or as many as the tick added if that is more.
@@ -18,17 +18,23 @@ const VISITS_PER_SCAN: usize = 12;
 
 #[derive(Default)]
 pub(super) struct Refiner {
+    /// How many sweeps of annealing each changed edge gets.
+    effort: u32,
     /// Weak edges that may now win a swap, with their weights.
     offers: Vec<(u64, EdgeId)>,
     /// Nodes at which a strong edge went or lost weight.
     freed: VecDeque<NodeId>,
     /// Holds every edge that is strong by its prices but weak here, and some that no longer are.
     disputes: Vec<EdgeId>,
-    rivals: Vec<EdgeId>,
+    pub rivals: Vec<EdgeId>,
     exposed: Vec<[EdgeId; 2]>,
 }
 
 impl Refiner {
+    pub fn new(effort: u32) -> Refiner {
+        Refiner { effort, ..Refiner::default() }
+    }
+
     /// Takes in one change, before pricing does.
     pub fn apply(&mut self, table: &mut Table, change: &Change) {
         let (edge, tie) = (change.edge, table.tie(change.edge));
@@ -51,10 +57,8 @@ impl Refiner {
         }
     }
 
-    /// Repairs and improves the labels once pricing has settled. They end no worse than pricing's.
-    pub fn improve(&mut self, table: &mut Table, graph: &Graph, changes: &[Change], promoted: &[EdgeId]) {
-        let count = |kind| changes.iter().filter(|change| change.kind == kind).count();
-        let growth = count(ChangeKind::Added).saturating_sub(count(ChangeKind::Removed));
+    /// Makes the labels valid again after these changes, and offers swaps to the edges that they favour.
+    pub fn respond(&mut self, table: &mut Table, graph: &Graph, changes: &[Change], promoted: &[EdgeId]) {
         for block in changes.chunks(BLOCK) {
             table.prefetch_strong(LAYER, block.iter().map(|change| change.ends));
             for change in block {
@@ -70,7 +74,7 @@ impl Refiner {
             block.iter().for_each(|&edge| self.note_dispute(table, edge));
         }
         // Swaps from nothing end far from the optimum in dense communities. Pricing's labels are a better start.
-        if growth == graph.edge_count() {
+        if table.strong_weight(LAYER) == 0 {
             self.concede(table, graph);
         }
         let mut offers = std::mem::take(&mut self.offers);
@@ -81,11 +85,19 @@ impl Refiner {
         }
         offers.clear();
         self.offers = offers;
+    }
 
+    /// Ends a tick, with labels no worse than pricing's. `growth` is by how many edges the graph grew.
+    pub fn improve(&mut self, table: &mut Table, graph: &Graph, changes: &[Change], growth: usize) {
         let (budget, per_scan) = (VISITS_PER_CHANGE * changes.len(), VISITS_PER_SCAN.max(growth));
         self.scan_freed(table, graph, budget, per_scan);
         if table.strong_weight(LAYER) < table.strong_weight(Layer::Priced) {
             self.concede(table, graph);
+            self.scan_freed(table, graph, budget, per_scan);
+        }
+        if self.effort > 0 {
+            let present = changes.iter().filter(|change| change.kind != ChangeKind::Removed);
+            self.anneal(table, graph, present.map(|change| change.edge).collect(), self.effort);
             self.scan_freed(table, graph, budget, per_scan);
         }
     }
@@ -151,7 +163,7 @@ impl Refiner {
 
     /// Lists the strong edges that make wedges with `half`. Gives up, with false, once they weigh `limit`.
     #[inline]
-    fn find_rivals(&mut self, table: &Table, graph: &Graph, half: Half, limit: u128) -> bool {
+    pub fn find_rivals(&mut self, table: &Table, graph: &Graph, half: Half, limit: u128) -> bool {
         let ends = table.tie(half.edge()).ends;
         let (near, far) = (ends[half.side()], ends[1 - half.side()]);
         let mut weight = 0;
@@ -168,14 +180,14 @@ impl Refiner {
         limit > 0
     }
 
-    fn swap(&mut self, table: &mut Table, edge: EdgeId) {
+    pub fn swap(&mut self, table: &mut Table, edge: EdgeId) {
         while let Some(rival) = self.rivals.pop() {
             self.demote(table, rival);
         }
         table.make_strong(LAYER, edge);
     }
 
-    fn demote(&mut self, table: &mut Table, edge: EdgeId) {
+    pub fn demote(&mut self, table: &mut Table, edge: EdgeId) {
         table.make_weak(LAYER, edge);
         self.note_dispute(table, edge);
         self.free_ends(table, edge);

@@ -17,6 +17,8 @@ pub(crate) struct Names {
     hasher: DefaultHashBuilder,
 }
 
+/// Aligned, so that it never straddles two cache lines.
+#[repr(align(32))]
 struct Slot {
     name: CompactString,
     holders: u32,

@@ -64,6 +64,7 @@ fn check_stream(seed: u64, weight: Weighting, algorithm: TieAlgorithm) {
     options.window = WindowShape::new(Some(Span::from_secs(window)), Some(Span::from_secs(slide))).unwrap();
     (options.weight, options.algorithm, options.decay_scale) = (weight, algorithm, Span::from_secs(DECAY_SECONDS));
     (options.verify, options.count_wedges) = (true, true);
+    options.effort = if seed % 4 == 3 { 5 } else { 0 };
     let mut engine = Engine::new(options);
     let mut mirrors = BTreeMap::from([("g", Mirror::default()), ("h", Mirror::default())]);
     engine.advance_to(Time::from_secs(-11 * slide), |_| unreachable!()).unwrap();

@@ -37,6 +37,7 @@ fn encodings_and_line_ends() {
     check("", CLEAN.replace('\n', "\r\n"));
     check("", CLEAN.replace('\n', "\r"));
     check("", CLEAN.trim_end());
+    check("", CLEAN.replacen("ë", "e\u{308}\0", 1));
     let legacy = encoding_rs::WINDOWS_1252.encode(CLEAN).0;
     check("--encoding windows-1252", &legacy);
     on_file("replay", &legacy).fails(1, &["line 2", "--encoding"]);
@@ -117,6 +118,8 @@ fn what_is_ambiguous_is_never_guessed() {
     on_file("replay", "src,dst,time\nDoe, J,b,1\n").fails(1, &["line 2", "4 fields", "quotes"]);
     on_file("replay", "src,dst,time\n\"a,b,1\nc,d,2\n").fails(1, &["line 2", "never closed"]);
     on_file("replay --weight sum", CLEAN.replace("1.5", "-1")).fails(1, &["line 2", "\"-1\"", "--weight count"]);
+    on_file("replay", "a,Bob,1\na,bob,2\n").ok().says(&["line 2", "\"Bob\" and \"bob\" are two nodes"]);
+    on_file("replay --weight sum", "a,b,1\n").ok().says(&["counts as 1"]);
     on_file("replay", "src,dst,time\n#a,b,1\nc,d,2\n").ok().says(&["line 2", "is a comment"]);
 }
 
@@ -128,6 +131,7 @@ fn json() {
         r#"{"schema":{},"payload":{"source":"bob","target":"Zoë","weight":2e0,"timestamp":1711031402000}}"#,
     ];
     check("", events.join("\n"));
+    check("", events.join("\n").replace("[{}]", "NaN").replace("\\u00eb", "e\\u0308"));
     check("", format!("[{}]", events.join(",")));
     check("", format!("{{\"events\":[{}]}}", events.join(",")));
     check(
