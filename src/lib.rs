@@ -3,6 +3,7 @@
 //! Start with [`Engine`].
 
 mod cache;
+mod checkpoint;
 mod cli;
 mod clock;
 mod config;
@@ -12,6 +13,7 @@ mod engine;
 mod event;
 mod generate;
 mod http;
+mod kafka;
 mod metrics;
 mod order;
 mod record;

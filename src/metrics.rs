@@ -25,6 +25,16 @@ pub(crate) struct Metrics {
     pub edges: IntGauge,
     pub window_events: IntGauge,
     pub waiting_events: IntGauge,
+    pub watermark_delay: Gauge,
+    pub kafka_up: IntGauge,
+    pub lag: IntGaugeVec,
+    pub commits: IntCounter,
+    pub commit_seconds: Histogram,
+    pub aborts: IntCounter,
+    pub recoveries: IntCounterVec,
+    pub checkpoints: IntCounterVec,
+    pub checkpoint_seconds: Histogram,
+    pub checkpoint_bytes: IntGauge,
 }
 
 fn opts(name: &str, help: &str) -> Opts {
@@ -69,9 +79,29 @@ impl Metrics {
             edges: gauge("edges", "Edges in all windows."),
             window_events: gauge("window_events", "Events in all windows."),
             waiting_events: gauge("waiting_events", "Events that wait for their tick."),
+            watermark_delay: seconds("watermark_delay_seconds", "How far event time is behind the clock."),
+            kafka_up: gauge("kafka_up", "1 if the input's brokers answered the last question, else 0."),
+            lag: gauges(
+                "partition_lag_messages",
+                "Messages of a partition that are still to be read.",
+                &["topic", "partition"],
+            ),
+            commits: counter("commits_total", "Positions committed to Kafka."),
+            commit_seconds: histogram("commit_duration_seconds", "Time to write and commit a transaction.", 1e-3),
+            aborts: counter("aborts_total", "Transactions that failed and were written again."),
+            recoveries: counters("recoveries_total", "Starts that restored a window, by its source.", &["source"]),
+            checkpoints: counters("checkpoints_total", "Checkpoints written, failed, or found damaged.", &["outcome"]),
+            checkpoint_seconds: histogram("checkpoint_duration_seconds", "Time to encode and sync a checkpoint.", 1e-3),
+            checkpoint_bytes: gauge("checkpoint_size_bytes", "The size of the last checkpoint."),
             registry: registry.clone(),
         };
         Skip::VARIANTS.iter().for_each(|reason| _ = metrics.skipped.with_label_values(&[<&str>::from(reason)]));
+        for (counters, labels) in [
+            (&metrics.recoveries, &["checkpoint", "log"][..]),
+            (&metrics.checkpoints, &["written", "failed", "damaged"]),
+        ] {
+            labels.iter().for_each(|label| _ = counters.with_label_values(&[label]));
+        }
         metrics
     }
 

@@ -6,7 +6,7 @@ use anyhow::Result;
 use clap::{ArgMatches, Command};
 
 use super::flags;
-use super::replay::replay_files;
+use super::replay::replay;
 use crate::config::{Mode, keys};
 use crate::daemon::Ingest;
 use crate::engine::TieOutput;
@@ -32,10 +32,11 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     values.set_default("ties.effort", "60");
     values.set("window.size", "all", "analyze")?;
     values.set("window.slide", "", "analyze")?;
+    values.set("state.dir", "", "analyze")?;
     let mut settings = flags::settle(&values, Mode::History)?;
     let which = settings.engine.ties;
     (settings.engine.count_wedges, settings.engine.silent) = (true, true);
-    replay_files(matches, &settings, |ingest| {
+    replay(matches, &settings, |ingest| {
         write_heaviest_ties(ingest, which, usize::MAX);
         Ok(())
     })

@@ -8,6 +8,7 @@ use clap::{ArgMatches, Command};
 use super::flags;
 use crate::config::Mode;
 use crate::config::keys::{self, KEYS};
+use crate::kafka::is_secret;
 
 pub(super) fn command() -> Command {
     Command::new("check-config")
@@ -25,13 +26,25 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
             writeln!(out, "{}[{section}]", if key.name == KEYS[0].name { "" } else { "\n" })?;
         }
         let name = &key.name[section.len() + 1..];
-        let value = values.text(key.name).or(slide.as_deref().filter(|_| key.name == "window.slide"));
+        let value = match key.name {
+            "window.slide" => slide.as_deref(),
+            "daemon.id" => Some(&*settings.id).filter(|id| !id.is_empty()),
+            _ => values.text(key.name),
+        };
         let origin = values.origin(key.name).map_or(String::new(), |origin| format!("  # from {origin}"));
         writeln!(out, "# {}", key.help)?;
         match value {
             Some(value) => writeln!(out, "{name} = {}{origin}", serde_json::Value::from(value))?,
             None => writeln!(out, "# {name} =")?,
         }
+    }
+    writeln!(
+        out,
+        "\n[kafka]\n# Any setting of librdkafka. One that starts with consumer. or producer. goes to that side only"
+    )?;
+    for (key, value) in values.kafka() {
+        let shown = if is_secret(key) { "(hidden)" } else { value };
+        writeln!(out, "{} = {}", serde_json::Value::from(key), serde_json::Value::from(shown))?;
     }
     Ok(())
 }

@@ -56,10 +56,14 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let feeds = source::spawn_source(&stop, is_live.then_some(LIVE_SPEED), move |feeder| {
         feeder.send_all(plan.batches().map(Ok))
     })?;
-    daemon::process(&settings, SourceNames::lines(["the demo".into()]), &feeds, &stop, |ingest| {
-        if is_brief {
-            write_heaviest_ties(ingest, TieOutput::Strong, 5);
-        }
-        Ok(())
-    })
+    daemon::Pipeline::stateless(&settings, SourceNames::lines(["the demo".into()]), feeds, &stop)?.run(
+        &settings,
+        &stop,
+        |ingest| {
+            if is_brief {
+                write_heaviest_ties(ingest, TieOutput::Strong, 5);
+            }
+            Ok(())
+        },
+    )
 }

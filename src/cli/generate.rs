@@ -11,8 +11,9 @@ use crate::config::{Mode, UsageError, keys};
 use crate::decode::TimeParser;
 use crate::event::Event;
 use crate::generate::{Model, Plan};
-use crate::sink::{self, Existing, OutputFormat, Parcel};
+use crate::sink::{self, OutputFormat, Parcel};
 use crate::source::Pace;
+use crate::stop::Stop;
 use crate::time::{Span, Time};
 
 /// Monday, 1 January 2024.
@@ -88,14 +89,19 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         if plan.graphs > 1 { ",graph" } else { "" },
         "\n",
     ];
-    let mut sink =
-        sink::open(&settings.output, Existing::Replace, &if is_csv { header.concat() } else { String::new() })?;
+    let mut sink = sink::open(
+        &settings.output,
+        &if is_csv { header.concat() } else { String::new() },
+        &settings,
+        &Stop::default(),
+    )?;
     let mut pace = settings.speed.map(Pace::new);
     for batch in plan.batches() {
         let mut parcel = Parcel::default();
         for row in &batch.rows {
             while pace.as_mut().is_some_and(|pace| pace.reached(row.time) < row.time) {
-                sink.write(&std::mem::take(&mut parcel))?;
+                sink.write(std::mem::take(&mut parcel))?;
+                sink.flush()?;
                 Pace::rest();
             }
             let event = batch.event(row);
@@ -106,9 +112,9 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
             }
             parcel.end_message(if plan.graphs > 1 { event.graph } else { event.src }, "event");
         }
-        sink.write(&parcel)?;
+        sink.write(parcel)?;
     }
-    Ok(())
+    sink.flush()
 }
 
 fn write_csv(event: Event, plan: &Plan, out: &mut Vec<u8>) -> std::io::Result<()> {

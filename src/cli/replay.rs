@@ -1,47 +1,98 @@
 //! `tiestream replay`
 
 use std::path::PathBuf;
+use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use clap::{ArgMatches, Command};
 
 use super::flags;
 use super::logging::Progress;
-use crate::config::{Endpoint, Mode, Settings, UsageError, keys};
-use crate::daemon::{self, Ingest};
+use crate::checkpoint::Store;
+use crate::config::{Endpoint, KafkaAddress, Mode, Settings, Start, UsageError, keys};
+use crate::daemon::{self, Ingest, Outputs, Pipeline, Plan};
+use crate::kafka::{Cluster, Side};
+use crate::order::Bookmark;
 use crate::source::{self, SourceNames};
+use crate::stop::Stop;
+use crate::time::Time;
 
 pub(super) fn command() -> Command {
+    let sources =
+        "Files (plain, gzip or zstd; sorted or not), folders of them, - for standard input, or one kafka:// address";
     Command::new("replay")
         .about("Process history in order of time, then exit")
-        .arg(flags::paths("Files (plain, gzip or zstd; sorted or not), folders of them, or - for standard input"))
+        .arg(flags::paths(sources))
         .args(flags::of(keys::REPLAY))
 }
 
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
-    let settings = flags::settle(&flags::values(matches)?, Mode::History)?;
-    replay_files(matches, &settings, |_| Ok(()))
+    let mut values = flags::values(matches)?;
+    if kafka_source(matches)?.is_some() {
+        values.set_default("input.on_error", "skip");
+    }
+    replay(matches, &flags::settle(&values, Mode::History)?, |_| Ok(()))
 }
 
-pub(super) fn replay_files(
+fn paths(matches: &ArgMatches) -> Vec<PathBuf> {
+    matches.get_many("paths").into_iter().flatten().cloned().collect()
+}
+
+fn kafka_source(matches: &ArgMatches) -> Result<Option<KafkaAddress>> {
+    let paths = paths(matches);
+    let Some(address) = paths.iter().filter_map(|path| path.to_str()).find(|path| path.contains("://")) else {
+        return Ok(None);
+    };
+    match address.parse() {
+        Ok(Endpoint::Kafka(address)) if paths.len() == 1 => Ok(Some(address)),
+        Ok(_) => bail!(UsageError(
+            "a kafka:// address must be the only source; it can name several topics, with commas".into()
+        )),
+        Err(cause) => bail!(UsageError(format!("the source is not a valid address: {cause}"))),
+    }
+}
+
+pub(super) fn replay(
     matches: &ArgMatches,
     settings: &Settings,
     conclude: impl FnOnce(&mut Ingest) -> Result<()>,
 ) -> Result<()> {
-    let paths: Vec<PathBuf> = matches.get_many("paths").into_iter().flatten().cloned().collect();
-    let files = source::open_files(&paths, &settings.input)?;
+    let store = settings
+        .state_dir
+        .as_ref()
+        .map(|folder| daemon::open_store(folder, Duration::ZERO, &Stop::default()))
+        .transpose()?;
+    if let Some(store) = store.as_ref().filter(|store| !store.is_empty()) {
+        let folder = store.folder().display();
+        bail!(UsageError(format!(
+            "{folder} holds a checkpoint, which a replay would replace: use an empty --state-dir"
+        )));
+    }
+    match kafka_source(matches)? {
+        Some(address) => replay_topics(&address, settings, store, conclude),
+        None => replay_files(&paths(matches), settings, store, conclude),
+    }
+}
+
+fn replay_files(
+    paths: &[PathBuf],
+    settings: &Settings,
+    store: Option<Store>,
+    conclude: impl FnOnce(&mut Ingest) -> Result<()>,
+) -> Result<()> {
+    let files = source::open_files(paths, &settings.input)?;
     for target in [Some(&settings.output), settings.dead_letter.as_ref()] {
         if let Some(Endpoint::File(path)) = target
             && let Some(file) = files.iter().find(|file| file.is_at(path))
         {
-            return Err(UsageError(format!(
+            bail!(UsageError(format!(
                 "{} is an input, and writing to it would destroy it: name another output",
                 file.name
-            ))
-            .into());
+            )));
         }
     }
     let stop = daemon::start_services(settings)?;
+    let outputs = Outputs::open(settings, store, &stop)?;
     let names = SourceNames::lines(files.iter().map(|file| file.name.clone()));
     let progress = Progress::start(files.iter().map(|file| file.size).sum(), settings);
     let (options, bytes, is_whole) =
@@ -50,5 +101,38 @@ pub(super) fn replay_files(
         true => source::send_as_written(&files, &bytes, feeder),
         false => source::send_sorted(&files, &options, &bytes, feeder),
     })?;
-    daemon::process(settings, names, &feeds, &stop, conclude)
+    Pipeline { plan: Plan::without_log(settings, None, false), names, feeds, outputs }.run(settings, &stop, conclude)
+}
+
+fn replay_topics(
+    address: &KafkaAddress,
+    settings: &Settings,
+    store: Option<Store>,
+    conclude: impl FnOnce(&mut Ingest) -> Result<()>,
+) -> Result<()> {
+    if store.is_some() && settings.range.end != Time::NEVER {
+        bail!(UsageError(
+            "the checkpoint of a replayed topic goes on from the topic's end: leave out --until or --state-dir".into()
+        ));
+    }
+    let stop = daemon::start_services(settings)?;
+    // librdkafka wants a group to assign partitions in. Nothing is ever committed to it.
+    let cluster =
+        Cluster::connect(settings.kafka.config(Side::Consumer, &address.brokers).set("group.id", "tiestream-replay"))?;
+    let found = settings
+        .persistence(&stop)
+        .retry(|| daemon::extents(&cluster, &cluster.partitions(&address.topics)?, Start::Earliest))?;
+    let whole = |extent: &daemon::Extent| Bookmark {
+        oldest: extent.offsets.start,
+        ..extent.partition.starting_at(extent.offsets.end)
+    };
+    let (extents, options): (Vec<Bookmark>, _) = (found.iter().map(whole).collect(), settings.input.clone());
+    let (mut plan, names) =
+        (Plan::without_log(settings, None, false), SourceNames::offsets(extents.iter().map(Bookmark::name)));
+    plan.position.bookmarks.clone_from(&extents);
+    let outputs = Outputs::open(settings, store, &stop)?;
+    let feeds = source::spawn_source(&stop, settings.speed, move |feeder| {
+        source::send_topics_sorted(cluster, &extents, &options, feeder)
+    })?;
+    Pipeline { plan, names, feeds, outputs }.run(settings, &stop, conclude)
 }

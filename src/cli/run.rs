@@ -1,29 +1,34 @@
 //! `tiestream run`
 
+use std::io::IsTerminal;
+
 use anyhow::Result;
 use clap::{ArgMatches, Command};
 
 use super::flags;
 use crate::config::{Endpoint, Mode, keys};
 use crate::daemon;
-use crate::source::{self, SourceNames};
+use crate::stop::Stopped;
 
 pub(super) fn command() -> Command {
     Command::new("run").about("Process a live stream, until it ends or a signal stops it").args(flags::of(keys::RUN))
 }
 
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
-    let values = flags::values(matches)?;
-    let settings = flags::settle(&values, Mode::Live)?;
-    if let Endpoint::File(_) = settings.source {
-        let cure = "read a file with `tiestream replay FILE`, or follow it with `tail -F FILE | tiestream run`";
-        return Err(values.invalid("input.source", cure).into());
-    }
+    let settings = flags::settle(&flags::values(matches)?, Mode::Live)?;
     let stop = daemon::start_services(&settings)?;
-    if std::io::IsTerminal::is_terminal(&std::io::stdin()) {
-        tracing::info!("reading events from the terminal: type lines such as `alice,bob`, and end with Ctrl-D");
+    let pipeline = match &settings.source {
+        Endpoint::Kafka(address) => daemon::from_kafka(&settings, address, &stop),
+        _ => {
+            if std::io::stdin().is_terminal() {
+                tracing::info!("reading events from the terminal: type lines such as `a,b`, and end with Ctrl-D");
+            }
+            daemon::from_stdin(&settings, &stop)
+        }
+    };
+    match pipeline {
+        // Nothing has been read yet, so nothing is lost.
+        Err(error) if error.is::<Stopped>() => Ok(()),
+        pipeline => pipeline?.run(&settings, &stop, |_| Ok(())),
     }
-    let options = settings.input.clone();
-    let feeds = source::spawn_source(&stop, None, move |feeder| source::send_stdin(&options, feeder))?;
-    daemon::process(&settings, SourceNames::lines([source::STDIN.into()]), &feeds, &stop, |_| Ok(()))
 }

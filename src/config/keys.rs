@@ -44,7 +44,7 @@ impl Key {
 
 #[rustfmt::skip]
 pub(crate) const KEYS: &[Key] = &[
-    key("input.source", "-", "Where events come from: - for standard input").flag("input", "IN", RUN),
+    key("input.source", "-", "Where events come from: - for standard input, or kafka://host:port[,host:port]/topic[,topic]").flag("input", "IN", RUN),
     key("input.format", "", "json or csv (any delimited text); detected if not given").flag("format", "FORMAT", READERS),
     key("input.columns", "", "By position (src,dst,_,time) or by name (src=from,dst=to.id,time=ts); detected if not given").flag("columns", "COLUMNS", READERS),
     key("input.delimiter", "", "One character, tab or space; detected if not given").flag("delimiter", "CHAR", READERS),
@@ -55,6 +55,7 @@ pub(crate) const KEYS: &[Key] = &[
     key("input.date_order", "", "day-first or month-first, for dates such as 01/02/2024 that no other date settles").flag("date-order", "ORDER", READERS),
     key("input.timezone", "UTC", "The zone of times that name none: Europe/Paris, +01:00").flag("timezone", "ZONE", READERS),
     key("input.on_error", "", "What a bad row does: fail (the default for files) or skip (the default for streams)").flag("on-error", "ACTION", READERS),
+    key("input.start", "earliest", "Where a new id begins in Kafka: earliest, latest or a time").flag("start", "WHERE", RUN),
     key("input.from", "", "Leave out events before this time").flag("from", "TIME", REPLAY | ANALYZE),
     key("input.until", "", "Leave out events at or after this time").flag("until", "TIME", REPLAY | ANALYZE),
     key("input.speed", "max", "How many times faster than real time to go, or max").flag("speed", "FACTOR", REPLAY | GENERATE),
@@ -71,11 +72,18 @@ pub(crate) const KEYS: &[Key] = &[
     key("ties.effort", "0", "Sweeps of annealing for each changed edge under refined: more is slower and closer to the optimum; 60 in analyze ties").flag("effort", "N", ANALYZE_TIES),
     key("ties.verify", "false", "Check every tick naively, which is slow").flag("verify", "", STREAMS | ANALYZE_TIES),
 
-    key("output.target", "-", "Where results go: - for standard output, or a file").flag("output", "OUT", STREAMS | ANALYZE | GENERATE),
+    key("output.target", "-", "Where results go: - for standard output, a file, or kafka://host:port/topic").flag("output", "OUT", STREAMS | ANALYZE | GENERATE),
     key("output.format", "", "table, jsonl or csv; a table on a terminal and jsonl elsewhere if not given").flag("output-format", "FORMAT", STREAMS | ANALYZE | GENERATE),
+    key("output.delivery", "", "exactly-once (from Kafka to Kafka only, and there the default) or at-least-once"),
     key("output.dead_letter", "", "Where skipped input goes, with its position and the reason").flag("dead-letter", "OUT", READERS),
 
-    key("daemon.stop_timeout", "20s", "How long a stop may take before the process gives up and exits with 1"),
+    key("state.dir", "", "A folder for checkpoints").flag("state-dir", "FOLDER", RUN | REPLAY),
+    key("state.every", "5m", "The time between checkpoints, by the clock"),
+    key("state.allow_gap", "false", "Start even though events that the window needs are gone"),
+    key("state.allow_repeat", "false", "Start even though the group's offsets are gone, so that old ticks may be written again"),
+
+    key("daemon.id", "", "Names the Kafka group and its transactions; made from the input and output topics if not given").flag("id", "NAME", RUN),
+    key("daemon.stop_timeout", "15s", "How long a stop may take before the process gives up and exits with 1"),
 
     key("http.listen", "", "The address for metrics and health, or off; 127.0.0.1:9464 in a daemon if not given").flag("listen", "ADDRESS", STREAMS),
 

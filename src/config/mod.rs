@@ -2,9 +2,10 @@
 
 mod endpoint;
 pub(crate) mod keys;
+mod plumbing;
 mod settings;
 mod values;
 
-pub(crate) use endpoint::Endpoint;
-pub(crate) use settings::{Listen, LogFormat, Mode, Settings};
+pub(crate) use endpoint::{Endpoint, KafkaAddress};
+pub(crate) use settings::{Delivery, Listen, LogFormat, Mode, Settings, Start};
 pub(crate) use values::{UsageError, Values};

@@ -1,15 +1,19 @@
 //! Settings as typed values, validated once.
 
-use std::io::IsTerminal;
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::ops::Range;
+use std::path::PathBuf;
+use std::time::Duration;
 
 use super::endpoint::Endpoint;
+use super::plumbing::{check_endpoints, delivery, kafka_settings, output_format, parse_id, usual_id};
 use super::values::{Result, Values};
 use crate::decode::{DecodeOptions, TimeNeed, TimeParser, parse_zone};
 use crate::engine::{EngineOptions, Limits};
+use crate::kafka::{KafkaSettings, Persistence};
 use crate::sink::OutputFormat;
 use crate::source::{HistoryOptions, OnError};
+use crate::stop::Stop;
 use crate::time::{Span, Time};
 use crate::window::{Weighting, WindowShape};
 
@@ -35,6 +39,21 @@ pub(crate) enum LogFormat {
     Json,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+pub(crate) enum Delivery {
+    ExactlyOnce,
+    AtLeastOnce,
+}
+
+/// Where a new id begins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Start {
+    Earliest,
+    Latest,
+    Time(Time),
+}
+
 #[derive(Clone)]
 pub(crate) struct Settings {
     pub mode: Mode,
@@ -47,6 +66,14 @@ pub(crate) struct Settings {
     pub output: Endpoint,
     pub format: OutputFormat,
     pub dead_letter: Option<Endpoint>,
+    pub delivery: Delivery,
+    pub kafka: KafkaSettings,
+    pub id: String,
+    pub start: Start,
+    pub state_dir: Option<PathBuf>,
+    pub checkpoint_every: Span,
+    pub allow_gap: bool,
+    pub allow_repeat: bool,
     pub stop_timeout: Span,
     pub listen: Listen,
     pub log_level: tracing::level_filters::LevelFilter,
@@ -57,49 +84,70 @@ impl Settings {
     pub fn new(values: &Values, mode: Mode) -> Result<Settings> {
         let engine = engine_options(values)?;
         let input = input_options(values, mode, &engine)?;
-        let time = |key| {
-            values.read(key, |text| {
-                TimeParser {
-                    zone: input.decode.times.zone.clone(),
-                    unit: input.decode.times.unit,
-                    ..TimeParser::default()
-                }
-                .parse(text, None)
-            })
+        let parse_time = |text: &str| {
+            let times = &input.decode.times;
+            TimeParser { zone: times.zone.clone(), unit: times.unit, ..TimeParser::default() }.parse(text, None)
         };
+        let parse_start = |text: &str| match text.to_lowercase().as_str() {
+            "earliest" => Ok(Start::Earliest),
+            "latest" => Ok(Start::Latest),
+            _ => parse_time(text)
+                .map(Start::Time)
+                .map_err(|_| "write earliest, latest, or a time such as 2024-03-21T14:30:00Z"),
+        };
+        let start = values.required("input.start", values.read("input.start", parse_start)?)?;
+        let time = |key| values.read(key, parse_time);
         let range =
             time("input.from")?.unwrap_or(Time::from_micros(i64::MIN))..time("input.until")?.unwrap_or(Time::NEVER);
         if range.is_empty() {
             return Err(values.invalid("input.until", "it must be after --from"));
         }
-        let (output, dead_letter) = (values.get("output.target")?, values.optional("output.dead_letter")?);
-        if matches!(output, Endpoint::File(_)) && dead_letter.as_ref() == Some(&output) {
-            return Err(values.invalid("output.dead_letter", "the output goes there already: name another file"));
-        }
-        let usual_format = match &output {
-            Endpoint::Standard if std::io::stdout().is_terminal() => OutputFormat::Table,
-            Endpoint::File(path) if path.extension().is_some_and(|end| end.eq_ignore_ascii_case("csv")) => {
-                OutputFormat::Csv
-            }
-            _ => OutputFormat::Jsonl,
-        };
+        let (source, output) = (values.get("input.source")?, values.get("output.target")?);
+        let dead_letter = values.optional("output.dead_letter")?;
+        check_endpoints(values, &source, &output, dead_letter.as_ref())?;
         let usual_listen = if mode == Mode::Live { Listen::IfFree(([127, 0, 0, 1], 9464).into()) } else { Listen::Off };
         Ok(Settings {
             mode,
-            source: values.get("input.source")?,
             input,
             range,
             speed: values.read("input.speed", parse_speed)?.flatten(),
             lateness: values.get("window.lateness")?,
             engine,
+            format: output_format(values, &output)?,
+            delivery: delivery(values, mode, &source, &output)?,
+            kafka: kafka_settings(values)?,
+            id: values.read("daemon.id", parse_id)?.unwrap_or_else(|| usual_id(&source, &output)),
+            start,
+            state_dir: values.optional("state.dir")?,
+            checkpoint_every: values.get("state.every")?,
+            allow_gap: values.switch("state.allow_gap")?,
+            allow_repeat: values.switch("state.allow_repeat")?,
+            source,
             output,
-            format: values.optional_choice("output.format")?.unwrap_or(usual_format),
             dead_letter,
             stop_timeout: values.get("daemon.stop_timeout")?,
             listen: values.read("http.listen", parse_listen)?.unwrap_or(usual_listen),
             log_level: values.get("log.level")?,
             log_format: values.choice("log.format")?,
         })
+    }
+
+    /// The settings that a window's state depends on. This text is stored, so its spelling must never change.
+    pub fn shape(&self) -> String {
+        let EngineOptions { window, weight, decay_scale, algorithm, .. } = &self.engine;
+        let length = window.length().map_or("all".into(), |length| length.to_string());
+        let slide = window.slide().map_or(String::new(), |slide| format!(" --slide {slide}"));
+        let scale = if *weight == Weighting::Decay {
+            format!(" --set window.decay_scale={decay_scale}")
+        } else {
+            String::new()
+        };
+        format!("--window {length}{slide} --weight {weight}{scale} --set ties.algorithm={algorithm}")
+    }
+
+    /// A daemon waits for its brokers for ever. Someone is watching any other command, so that gives up.
+    pub fn persistence(&self, stop: &Stop) -> Persistence {
+        Persistence { stop: stop.clone(), limit: (self.mode == Mode::History).then_some(Duration::from_secs(8)) }
     }
 }
 

@@ -36,7 +36,7 @@ impl Values {
     }
 
     pub fn set(&mut self, key: &str, value: &str, origin: &str) -> Result<()> {
-        if !KEYS.iter().any(|known| known.name == key) {
+        if !key.starts_with("kafka.") && !KEYS.iter().any(|known| known.name == key) {
             return Err(UsageError(format!("{origin}: there is no setting {}{}", quoted(key), suggestion(key))));
         }
         self.given
@@ -48,7 +48,14 @@ impl Values {
     pub fn read_environment(&mut self, variables: impl Iterator<Item = (String, String)>) -> Result<()> {
         for (name, value) in variables {
             if let Some(key) = name.strip_prefix("TIESTREAM_").filter(|key| key.contains("__")) {
-                self.set(&key.to_lowercase().replace("__", "."), &value, &printable(&name))?;
+                let key = key.to_lowercase().replace("__", ".");
+                // A variable's name cannot hold dots, and librdkafka's keys hold almost no underscores.
+                let key = if key.starts_with("kafka.") {
+                    key.replace('_', ".").replace("log.level", "log_level")
+                } else {
+                    key
+                };
+                self.set(&key, &value, &printable(&name))?;
             }
         }
         Ok(())
@@ -99,13 +106,19 @@ impl Values {
         self.given.get(key).map(|(value, _)| value.as_str()).or(default).filter(|value| !value.is_empty())
     }
 
+    /// The settings for librdkafka, without their `kafka.`.
+    pub fn kafka(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.given.iter().filter_map(|(key, (value, _))| Some((key.strip_prefix("kafka.")?, value.as_str())))
+    }
+
     /// Where a value that is not a default came from.
     pub fn origin(&self, key: &str) -> Option<&str> {
         self.given.get(key).map(|(_, origin)| origin.as_str())
     }
 
     pub fn invalid(&self, key: &str, cause: impl Display) -> UsageError {
-        let value = quoted(self.text(key).unwrap_or(""));
+        let value = self.text(key).unwrap_or("");
+        let value = quoted(if value.contains("://") && value.contains('@') { "(hidden)" } else { value });
         UsageError(match self.origin(key) {
             Some(flag) if flag.starts_with('-') && flag != "--set" => format!("{flag} {value}: {cause}"),
             Some(origin) => format!("{origin}: {key} = {value}: {cause}"),

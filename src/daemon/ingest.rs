@@ -5,18 +5,25 @@ use std::time::Instant;
 
 use anyhow::Result;
 
-use super::outbox::Outbox;
+use super::outbox::{Mark, Outbox};
+use super::recovery::Plan;
 use super::skips::Skips;
 use super::tally::Tally;
 use crate::cache::BLOCK;
+use crate::checkpoint::Checkpoint;
 use crate::config::{Mode, Settings};
 use crate::decode::{Batch, Row};
 use crate::engine::Engine;
 use crate::event::Skip;
 use crate::metrics::METRICS;
-use crate::order::Watermark;
-use crate::source::SourceNames;
+use crate::order::{Ledger, Messages, Position, Progress, Watermark};
+use crate::source::{Feed, SourceNames};
 use crate::time::{Span, Time};
+
+/// How far ahead of the clock a live event may be.
+const CLOCK_SKEW: Span = Span::HOUR;
+/// A long run of ticks is offered for commit after this much output, which bounds a transaction.
+const MARK_BYTES: usize = 2 << 20;
 
 pub(crate) struct Ingest {
     pub engine: Engine,
@@ -25,73 +32,113 @@ pub(crate) struct Ingest {
     watermark: Option<Watermark>,
     range: Range<Time>,
     skips: Skips,
+    ledger: Ledger,
+    progress: Progress,
+    /// The consumer group, or empty if positions are not committed.
+    group: String,
+    /// Whether the window is still being read back from the log.
+    is_recovering: bool,
+    resets: bool,
+    may_repeat: bool,
     published: (Tally, u64),
     tick_seconds: prometheus::local::LocalHistogram,
 }
 
 impl Ingest {
-    pub fn new(settings: &Settings, names: SourceNames, outbox: Outbox, now: Time) -> Ingest {
-        let window = settings.engine.window;
-        // A window that never ends cannot be flushed, but a wild jump would still stop its ticks.
-        let longest_step = window.length().unwrap_or(window.pane().max(Span::DAY));
-        Ingest {
-            engine: Engine::new(settings.engine.clone()),
+    pub fn new(settings: &Settings, plan: Plan, names: SourceNames, outbox: Outbox, now: Time) -> Ingest {
+        let (Position { progress, bookmarks }, window) = (plan.position, settings.engine.window);
+        let (is_live, has_log) = (settings.mode == Mode::Live, !plan.reread_from.is_empty());
+        let mut ledger = Ledger::new(window);
+        let mut milestones = plan.milestones.into_iter();
+        bookmarks
+            .into_iter()
+            .for_each(|bookmark| ledger.open(bookmark, progress.closed, milestones.next().unwrap_or_default()));
+        let mut ingest = Ingest {
+            engine: plan.engine,
             outbox,
-            watermark: (settings.mode == Mode::Live).then(|| Watermark::new(settings.lateness, longest_step, now)),
-            range: settings.range.clone(),
+            watermark: is_live
+                .then(|| Watermark::new(settings.lateness, window.longest_step(), now).resumed(&progress)),
+            range: match is_live {
+                true => progress.from.unwrap_or(Time::from_micros(i64::MIN))..Time::NEVER,
+                false => settings.range.clone(),
+            },
             skips: Skips::new(settings.input.on_error, names),
+            ledger,
+            progress,
+            group: if has_log { settings.id.clone() } else { String::new() },
+            is_recovering: true,
+            resets: plan.resets,
+            may_repeat: plan.may_repeat,
             published: Default::default(),
             tick_seconds: METRICS.tick_seconds.local(),
+        };
+        if !has_log {
+            ingest.end_recovery();
         }
+        ingest
     }
 
-    pub fn handle_batch(&mut self, batch: &Batch, now: Time) -> Result<()> {
-        let mut rejects = batch.rejects.iter().peekable();
-        for block in batch.rows.chunks(BLOCK) {
-            self.prefetch(batch, block);
-            for row in block {
-                while let Some(reject) = rejects.next_if(|reject| reject.place <= row.place()) {
-                    self.skips.reject(reject, now, &mut self.outbox)?;
-                }
-                if self.admit(batch, row, now)? {
-                    self.observe(row.time, row, now)?;
-                }
+    pub fn handle(&mut self, feed: Feed, now: Time) -> Result<()> {
+        match feed {
+            Feed::Events(batch) => self.handle_batch(&batch, now)?,
+            Feed::Messages(messages) => self.handle_messages(&messages, now)?,
+            Feed::Time(time) => self.advance_to(time)?,
+            Feed::Quiet(at) => {
+                let time = self.watermark.as_mut().and_then(|watermark| watermark.time_when_quiet(at));
+                time.map_or(Ok(()), |time| self.advance_to(time))?;
             }
-        }
-        rejects.try_for_each(|reject| self.skips.reject(reject, now, &mut self.outbox))?;
-        Ok(self.engine.check_limits()?)
-    }
-
-    /// Everything that had arrived by `now` has been handled.
-    pub fn handle_quiet(&mut self, now: Time) -> Result<()> {
-        match self.watermark.as_mut().and_then(|watermark| watermark.time_when_quiet(now)) {
-            Some(time) => self.advance_to(time),
-            None => Ok(()),
-        }
-    }
-
-    #[inline]
-    pub fn advance_to(&mut self, time: Time) -> Result<()> {
-        while self.engine.is_due(time) {
-            let started = Instant::now();
-            if self.engine.close_next(time, &mut |record| self.outbox.record(record))?.is_some() {
-                self.tick_seconds.observe(started.elapsed().as_secs_f64());
+            Feed::Reread(messages) => self.reread(&messages.batch, now),
+            Feed::AtLastTick => self.progress.closed.map_or(Ok(()), |tick| self.engine.skip_to(tick))?,
+            Feed::Recovered => {
+                self.end_recovery();
+                // The position may lie in the middle of a run of ticks that one message closed.
+                self.progress.closing.take().map_or(Ok(()), |time| self.advance_to(time))?;
             }
+            Feed::Partition(bookmark) => {
+                self.skips.names.push(bookmark.name());
+                self.ledger.open(bookmark, self.engine.closed(), Default::default());
+            }
+            Feed::Dialect(dialect) => self.progress.dialect = dialect,
+            Feed::End => self.finish()?,
+        }
+        // A whole window waits while it is read back.
+        if !self.is_recovering {
+            self.engine.check_limits()?;
         }
         Ok(())
     }
 
-    /// Closes the tick that holds the last event.
-    pub fn finish(&mut self, now: Time) -> Result<()> {
-        let latest = self.watermark.as_ref().map_or(self.engine.latest_event(), Watermark::last_event);
-        self.engine.finish_at(latest, &mut |record| self.outbox.record(record))?;
+    pub fn is_recovering(&self) -> bool {
+        self.is_recovering
+    }
+
+    /// Accounts for the events that time never reached, once no later run will.
+    pub fn give_up_waiting(&mut self, now: Time) -> Result<()> {
         self.engine
             .waiting_events()
             .try_for_each(|event| self.skips.event(event, None, Skip::Stray, now, &mut self.outbox))
     }
 
+    /// Offers all output so far for commit, with the position that it belongs to.
+    pub fn mark(&mut self, with_checkpoint: bool, is_last: bool) {
+        self.progress.closed = self.engine.closed();
+        match &self.watermark {
+            Some(watermark) => watermark.save(&mut self.progress),
+            None => self.progress.latest = self.engine.latest_event(),
+        }
+        let position =
+            Position { progress: self.progress.clone(), bookmarks: self.ledger.bookmarks(self.progress.closed) };
+        let checkpoint = with_checkpoint.then(|| Checkpoint {
+            id: self.group.clone(),
+            position: position.clone(),
+            milestones: self.ledger.milestones(),
+            engine: self.engine.image(),
+        });
+        self.outbox.mark(Mark { position, checkpoint, is_last });
+    }
+
     /// Sends what has been written so far, and brings the metrics up to date.
-    pub fn flush(&mut self) {
+    pub fn flush(&mut self, now: Time) {
         self.outbox.flush();
         let load = self.engine.load();
         self.skips.tally.publish(&mut self.published.0);
@@ -102,38 +149,124 @@ impl Ingest {
         METRICS.window_events.set(load.events as i64);
         METRICS.waiting_events.set(load.waiting as i64);
         self.engine.closed().inspect(|&tick| METRICS.last_tick.set((tick - Time::EPOCH).as_secs_f64()));
+        self.watermark
+            .as_ref()
+            .and_then(Watermark::time)
+            .inspect(|&time| METRICS.watermark_delay.set((now - time).as_secs_f64()));
     }
 
     pub fn tally(&self) -> Tally {
         self.skips.tally
     }
 
-    fn prefetch(&self, batch: &Batch, rows: &[Row]) {
-        self.engine.prefetch(rows.iter().map(|row| batch.event(row)));
+    fn end_recovery(&mut self) {
+        self.is_recovering = false;
+        if self.resets && self.engine.closed().is_some() {
+            self.engine.write_resets(&mut |record| self.outbox.record(record));
+        }
+        if self.may_repeat {
+            self.engine.reset_new_graphs();
+        }
     }
 
-    /// Gives a row to the engine, or accounts for it. Returns whether it was taken.
+    fn handle_batch(&mut self, batch: &Batch, now: Time) -> Result<()> {
+        let mut rejects = batch.rejects.iter().peekable();
+        for (index, row) in batch.rows.iter().enumerate() {
+            self.prefetch(batch, index);
+            while let Some(reject) = rejects.next_if(|reject| reject.place <= row.place()) {
+                self.skips.reject(reject, now, &mut self.outbox)?;
+            }
+            if self.admit(batch, row, Time::NEVER, now)?.is_ok() {
+                self.watermark
+                    .as_ref()
+                    .map_or(Some(row.time), Watermark::time)
+                    .map_or(Ok(()), |time| self.advance_to(time))?;
+            }
+        }
+        rejects.try_for_each(|reject| self.skips.reject(reject, now, &mut self.outbox))
+    }
+
+    /// Ticks close only between messages, so that an offset says exactly which events a tick had.
+    fn handle_messages(&mut self, Messages { batch, list }: &Messages, now: Time) -> Result<()> {
+        let (mut rows, mut rejects) = (batch.rows.iter().enumerate(), batch.rejects.iter());
+        for message in list {
+            rejects
+                .by_ref()
+                .take(message.rejects as usize)
+                .try_for_each(|reject| self.skips.reject(reject, now, &mut self.outbox))?;
+            for (index, row) in rows.by_ref().take(message.rows as usize) {
+                self.prefetch(batch, index);
+                match self.admit(batch, row, message.horizon, now)? {
+                    Ok(()) => self.ledger.needs(message.place, row.time),
+                    Err(Skip::Future) => self.ledger.skipped_future(message.place, row.time),
+                    Err(_) => {}
+                }
+            }
+            self.ledger.read(message.place, self.engine.closed());
+            self.watermark.as_ref().and_then(Watermark::time).map_or(Ok(()), |time| self.advance_to(time))?;
+        }
+        Ok(())
+    }
+
+    /// Takes back the events that were accepted the first time. The others were accounted for then.
+    fn reread(&mut self, batch: &Batch, now: Time) {
+        for (index, row) in batch.rows.iter().enumerate() {
+            self.prefetch(batch, index);
+            let was_future = row.time > now + CLOCK_SKEW || self.ledger.was_future(row.place(), row.time);
+            if !was_future && self.range.contains(&row.time) && self.engine.handle_event(batch.event(row)).is_ok() {
+                self.ledger.needs(row.place(), row.time);
+            }
+        }
+    }
+
     #[inline]
-    fn admit(&mut self, batch: &Batch, row: &Row, now: Time) -> Result<bool> {
+    fn prefetch(&self, batch: &Batch, index: usize) {
+        if index.is_multiple_of(BLOCK) {
+            self.engine.prefetch(batch.rows[index..].iter().take(BLOCK).map(|row| batch.event(row)));
+        }
+    }
+
+    /// Gives a row to the engine and the watermark, or accounts for it as skipped.
+    #[inline]
+    fn admit(&mut self, batch: &Batch, row: &Row, horizon: Time, now: Time) -> Result<Result<(), Skip>> {
         let event = batch.event(row);
         let outcome = match event.time {
             Some(time) if !self.range.contains(&time) => Err(Skip::OutOfRange),
-            Some(time) if self.watermark.is_some() && time > now + Span::HOUR => Err(Skip::Future),
+            Some(time) if self.watermark.is_some() && time > now + CLOCK_SKEW => Err(Skip::Future),
             _ => self.engine.handle_event(event),
         };
-        match outcome {
-            Ok(()) => self.skips.tally.accepted += 1,
-            Err(reason) => self.skips.event(event, Some(row.place()), reason, now, &mut self.outbox)?,
+        if let Err(reason) = outcome {
+            self.skips.event(event, Some(row.place()), reason, now, &mut self.outbox)?;
+            return Ok(outcome);
         }
-        Ok(outcome.is_ok())
+        self.skips.tally.accepted += 1;
+        if let Some(suspect) =
+            self.watermark.as_mut().and_then(|watermark| watermark.observe_within(row.time, horizon, now))
+        {
+            self.skips.warn_of_jump(suspect, row.place(), now);
+        }
+        Ok(outcome)
     }
 
     #[inline]
-    fn observe(&mut self, time: Time, row: &Row, now: Time) -> Result<()> {
-        let Some(watermark) = &mut self.watermark else { return self.advance_to(time) };
-        if let Some(suspect) = watermark.observe(time, now) {
-            self.skips.warn_of_jump(suspect, row.place(), now);
+    fn advance_to(&mut self, time: Time) -> Result<()> {
+        while self.engine.is_due(time) {
+            let started = Instant::now();
+            if self.engine.close_next(time, &mut |record| self.outbox.record(record))?.is_some() {
+                self.tick_seconds.observe(started.elapsed().as_secs_f64());
+            }
+            if !self.group.is_empty() && self.outbox.unmarked_bytes() > MARK_BYTES {
+                self.progress.closing = Some(time);
+                self.mark(false, false);
+                self.progress.closing = None;
+            }
         }
-        watermark.time().map_or(Ok(()), |time| self.advance_to(time))
+        Ok(())
+    }
+
+    /// Closes the tick that holds the last event.
+    fn finish(&mut self) -> Result<()> {
+        let latest = self.watermark.as_ref().map_or(self.engine.latest_event(), Watermark::last_event);
+        Ok(self.engine.finish_at(latest, &mut |record| self.outbox.record(record))?)
     }
 }

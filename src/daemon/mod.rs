@@ -1,20 +1,27 @@
-//! Threads, channels and signals. A source, the engine and the writer run side by side, over bounded queues.
+//! Threads, channels, signals and commits. A source, the engine and the writer run side by side, over bounded queues.
 
 mod ingest;
 mod outbox;
+mod recovery;
 mod services;
+#[cfg(test)]
+mod simulation;
 mod skips;
+mod startup;
 mod tally;
 mod writer;
 
 use std::sync::atomic::Ordering;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 
 pub(crate) use ingest::Ingest;
+pub(crate) use recovery::{Extent, Plan};
 pub(crate) use services::start_services;
+pub(crate) use startup::{extents, from_kafka, from_stdin, open_store};
+pub(crate) use writer::Outputs;
 
 use crate::clock;
 use crate::config::{Mode, Settings};
@@ -25,49 +32,108 @@ use writer::Writer;
 
 /// A pipe that has been silent this long has been read to its end.
 const QUIET: Duration = Duration::from_millis(100);
+/// The position is committed this often even with no output. That keeps the offsets from expiring, and tells an
+/// idle instance that it has been fenced.
+const HEARTBEAT: Duration = Duration::from_secs(2);
 
-/// Runs the engine on this thread until the input ends or a stop is requested.
-///
-/// `conclude` may add records once the last tick has closed.
-pub(crate) fn process(
-    settings: &Settings,
-    names: SourceNames,
-    feeds: &Receiver<Result<Feed>>,
-    stop: &Stop,
-    conclude: impl FnOnce(&mut Ingest) -> Result<()>,
-) -> Result<()> {
-    let (writer, outbox) = Writer::start(settings)?;
-    let mut ingest = Ingest::new(settings, names, outbox, clock::now());
-    METRICS.ready.store(!stop.is_requested(), Ordering::Relaxed);
-    let outcome = pump(&mut ingest, settings.mode, feeds, stop).and_then(|()| conclude(&mut ingest));
-    ingest.flush();
-    let tally = ingest.tally();
-    // Freeing a large window piece by piece would only delay the exit.
-    let Ingest { outbox, engine, .. } = ingest;
-    std::mem::forget(engine);
-    drop(outbox);
-    writer.finish().and(outcome).inspect(|()| tally.log())
+/// A source and its outputs, opened.
+pub(crate) struct Pipeline {
+    pub plan: Plan,
+    pub names: SourceNames,
+    pub feeds: Receiver<Result<Feed>>,
+    pub outputs: Outputs,
 }
 
-fn pump(ingest: &mut Ingest, mode: Mode, feeds: &Receiver<Result<Feed>>, stop: &Stop) -> Result<()> {
-    while ingest.outbox.is_open() {
-        if mode == Mode::History && stop.is_requested() {
-            bail!("stopped before the end of the input, so the output is incomplete");
-        }
-        let asked_at = clock::now();
-        match feeds.recv_timeout(QUIET) {
-            Ok(feed) => match feed? {
-                Feed::Events(batch) => ingest.handle_batch(&batch, clock::now())?,
-                Feed::Time(time) => ingest.advance_to(time)?,
-                Feed::End => return ingest.finish(clock::now()),
-            },
-            // What a live source had read by the stop has now been handled.
-            Err(_) if stop.is_requested() && mode == Mode::Live => return ingest.finish(clock::now()),
-            Err(RecvTimeoutError::Timeout) => ingest.handle_quiet(asked_at)?,
-            Err(RecvTimeoutError::Disconnected) if stop.is_requested() => {}
-            Err(RecvTimeoutError::Disconnected) => bail!("the source crashed"),
-        }
-        ingest.flush();
+impl Pipeline {
+    /// A pipeline with no state before or after it.
+    pub fn stateless(
+        settings: &Settings,
+        names: SourceNames,
+        feeds: Receiver<Result<Feed>>,
+        stop: &Stop,
+    ) -> Result<Pipeline> {
+        Ok(Pipeline {
+            plan: Plan::without_log(settings, None, false),
+            names,
+            feeds,
+            outputs: Outputs::open(settings, None, stop)?,
+        })
     }
-    Ok(())
+
+    /// Runs the engine on this thread until the input ends or a stop is requested.
+    ///
+    /// `conclude` may add records once the last tick has closed.
+    pub fn run(self, settings: &Settings, stop: &Stop, conclude: impl FnOnce(&mut Ingest) -> Result<()>) -> Result<()> {
+        let (has_log, has_store) = (!self.plan.reread_from.is_empty(), self.outputs.has_store());
+        let (writer, outbox) = self.outputs.start(settings)?;
+        let ingest = Ingest::new(settings, self.plan, self.names, outbox, clock::now());
+        let mut pump =
+            Pump { ingest, settings, stop, has_log, has_store, marked: Instant::now(), saved: Instant::now() };
+        let outcome = pump.run(&self.feeds, &writer).and_then(|()| conclude(&mut pump.ingest));
+        pump.ingest.flush(clock::now());
+        if outcome.is_ok() && (has_log || has_store) && !pump.ingest.is_recovering() {
+            pump.ingest.mark(has_store, true);
+        }
+        let tally = pump.ingest.tally();
+        // Freeing a large window piece by piece would only delay the exit.
+        let Ingest { outbox, engine, .. } = pump.ingest;
+        std::mem::forget(engine);
+        drop(outbox);
+        writer.finish().and(outcome).inspect(|()| tally.log())
+    }
+}
+
+/// The engine thread's loop.
+struct Pump<'a> {
+    ingest: Ingest,
+    settings: &'a Settings,
+    stop: &'a Stop,
+    has_log: bool,
+    has_store: bool,
+    marked: Instant,
+    saved: Instant,
+}
+
+impl Pump<'_> {
+    fn run(&mut self, feeds: &Receiver<Result<Feed>>, writer: &Writer) -> Result<()> {
+        while !writer.has_ended() {
+            let is_stopping = self.stop.is_requested();
+            let is_connected = !self.has_log || METRICS.kafka_up.get() == 1;
+            METRICS.ready.store(is_connected && !is_stopping && !self.ingest.is_recovering(), Ordering::Relaxed);
+            if is_stopping && self.settings.mode == Mode::History {
+                bail!("stopped before the end of the input, so the output is incomplete");
+            } else if is_stopping && self.has_log {
+                return Ok(());
+            }
+            let asked_at = clock::now();
+            let feed = match feeds.recv_timeout(QUIET) {
+                Ok(feed) => Some(feed?),
+                // What was read from a pipe by the stop has now been handled. A checkpoint keeps its tick open.
+                Err(_) if is_stopping && self.has_store => return Ok(()),
+                Err(_) if is_stopping => Some(Feed::End),
+                Err(RecvTimeoutError::Timeout) => (!self.has_log).then_some(Feed::Quiet(asked_at)),
+                Err(RecvTimeoutError::Disconnected) if self.stop.is_requested() => None,
+                Err(RecvTimeoutError::Disconnected) => bail!("the source crashed"),
+            };
+            let (is_end, now) = (matches!(feed, Some(Feed::End)), clock::now());
+            feed.map_or(Ok(()), |feed| self.ingest.handle(feed, now))?;
+            if is_end {
+                return if self.has_store { Ok(()) } else { self.ingest.give_up_waiting(now) };
+            }
+            self.ingest.flush(now);
+            self.mark_if_due();
+        }
+        Ok(())
+    }
+
+    fn mark_if_due(&mut self) {
+        let is_live = self.settings.mode == Mode::Live && !self.ingest.is_recovering();
+        let saves = self.has_store && self.saved.elapsed() >= self.settings.checkpoint_every.as_duration();
+        let commits = self.has_log && (self.ingest.outbox.unmarked_bytes() > 0 || self.marked.elapsed() >= HEARTBEAT);
+        if is_live && (saves || commits) {
+            self.ingest.mark(saves, false);
+            self.marked = Instant::now();
+            self.saved = if saves { self.marked } else { self.saved };
+        }
+    }
 }

@@ -2,13 +2,24 @@
 
 use crossbeam_channel::Sender;
 
+use crate::checkpoint::Checkpoint;
 use crate::metrics::METRICS;
+use crate::order::Position;
 use crate::record::Record;
 use crate::sink::{Encoder, OutputFormat, Parcel};
 
 pub(crate) enum Delivery {
     Records(Parcel),
     DeadLetters(Parcel),
+    Mark(Box<Mark>),
+}
+
+/// Says that the output so far is exactly that of this position, so that the two can be committed together.
+pub(crate) struct Mark {
+    pub position: Position,
+    /// To be saved once the position is committed.
+    pub checkpoint: Option<Checkpoint>,
+    pub is_last: bool,
 }
 
 /// Skipped input, as the dead-letter output gets it.
@@ -33,16 +44,17 @@ pub(crate) struct Outbox {
     /// `None` once the writer has gone. The writer knows why.
     sender: Option<Sender<Delivery>>,
     unsent: u64,
+    unmarked_bytes: usize,
 }
 
 impl Outbox {
     pub fn new(format: OutputFormat, keeps_dead_letters: bool, sender: Sender<Delivery>) -> Outbox {
         let dead_letters = keeps_dead_letters.then(|| Encoder::new(OutputFormat::Jsonl));
-        Outbox { records: Encoder::new(format), dead_letters, sender: Some(sender), unsent: 0 }
+        Outbox { records: Encoder::new(format), dead_letters, sender: Some(sender), unsent: 0, unmarked_bytes: 0 }
     }
 
-    pub fn is_open(&self) -> bool {
-        self.sender.is_some()
+    pub fn unmarked_bytes(&self) -> usize {
+        self.unmarked_bytes
     }
 
     pub fn keeps_dead_letters(&self) -> bool {
@@ -73,7 +85,16 @@ impl Outbox {
         records.into_iter().chain(dead_letters).for_each(|delivery| self.send(delivery));
     }
 
+    pub fn mark(&mut self, mark: Mark) {
+        self.flush();
+        self.send(Delivery::Mark(Box::new(mark)));
+    }
+
     fn send(&mut self, delivery: Delivery) {
+        self.unmarked_bytes = match &delivery {
+            Delivery::Records(parcel) | Delivery::DeadLetters(parcel) => self.unmarked_bytes + parcel.bytes.len(),
+            Delivery::Mark(_) => 0,
+        };
         if self.sender.as_ref().is_some_and(|sender| sender.send(delivery).is_err()) {
             self.sender = None;
         }

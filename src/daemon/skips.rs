@@ -13,7 +13,7 @@ use crate::time::Time;
 
 pub(super) struct Skips {
     on_error: OnError,
-    names: SourceNames,
+    pub names: SourceNames,
     throttle: Throttle,
     pub tally: Tally,
 }

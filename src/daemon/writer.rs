@@ -1,53 +1,215 @@
-//! The thread that writes the output.
+//! The thread that writes the output, commits it, and then has checkpoints saved.
 
+use std::sync::Arc;
 use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
-use crossbeam_channel::Receiver;
+use crossbeam_channel::{Receiver, RecvTimeoutError};
 
-use super::outbox::{Delivery, Outbox};
-use crate::config::{Mode, Settings};
-use crate::sink::{self, Existing, Sink};
+use super::outbox::{Delivery, Mark, Outbox};
+use crate::checkpoint::{Checkpoint, Store};
+use crate::config::{self, Endpoint, Settings};
+use crate::kafka::{Cluster, Committed, Persistence};
+use crate::metrics::METRICS;
+use crate::order::Position;
+use crate::sink::{self, Parcel, Sink, Transactions};
+use crate::stop::Stop;
 
-/// Parcels in flight.
-const QUEUE: usize = 32;
+/// Parcels in flight: enough for the engine to go on while a transaction commits.
+const QUEUE: usize = 96;
+/// Commits are this far apart, unless the output fills a transaction sooner.
+const COMMIT_PAUSE: Duration = Duration::from_millis(100);
+const FULL_TRANSACTION: usize = 16 << 20;
 
-pub(crate) struct Writer(JoinHandle<Result<()>>);
-
-struct Sinks {
-    records: Box<dyn Sink>,
-    dead_letters: Option<Box<dyn Sink>>,
+/// Where one kind of output goes.
+pub(super) enum Outlet {
+    Direct(Box<dyn Sink>),
+    /// A topic that is written in the transactions.
+    Topic(Arc<str>),
 }
 
-impl Writer {
-    pub fn start(settings: &Settings) -> Result<(Writer, Outbox)> {
-        // A daemon that restarts must not wipe what it wrote before.
-        let existing = if settings.mode == Mode::Live { Existing::Append } else { Existing::Replace };
-        let sinks = Sinks {
-            records: sink::open(&settings.output, existing, &settings.format.header())?,
-            dead_letters: settings.dead_letter.as_ref().map(|target| sink::open(target, existing, "")).transpose()?,
+impl Outlet {
+    pub fn topic_in_transaction<'a>(target: &'a Endpoint, settings: &Settings) -> Option<&'a str> {
+        let Endpoint::Kafka(address) = target else { return None };
+        let on_cluster = |end: &Endpoint| matches!(end, Endpoint::Kafka(other) if other.brokers == address.brokers);
+        (settings.delivery == config::Delivery::ExactlyOnce
+            && (on_cluster(&settings.output) || on_cluster(&settings.source)))
+        .then(|| address.topic())
+    }
+}
+
+pub(crate) struct Outputs {
+    /// For records, and then for dead letters.
+    outlets: Vec<Outlet>,
+    transactions: Option<Transactions>,
+    /// The consumer group that positions are committed to.
+    pub(super) group: Option<Arc<Cluster>>,
+    persistence: Persistence,
+    store: Option<Arc<Store>>,
+    saving: Option<JoinHandle<()>>,
+    /// Parcels for the next transaction. The first `marked` of them are covered by `mark`.
+    pending: Vec<(Arc<str>, Parcel)>,
+    marked: usize,
+    mark: Option<Mark>,
+    commits: Option<u64>,
+}
+
+impl Outputs {
+    pub fn open(settings: &Settings, store: Option<Store>, stop: &Stop) -> Result<Outputs> {
+        Outputs::open_with(settings, store, stop, None)
+    }
+
+    pub(super) fn open_with(
+        settings: &Settings,
+        store: Option<Store>,
+        stop: &Stop,
+        transactions: Option<Transactions>,
+    ) -> Result<Outputs> {
+        let open = |(target, header): (&Endpoint, String)| match Outlet::topic_in_transaction(target, settings) {
+            Some(topic) => Ok(Outlet::Topic(topic.into())),
+            None => sink::open(target, &header, settings, stop).map(Outlet::Direct),
         };
+        let targets = [(&settings.output, settings.format.header())]
+            .into_iter()
+            .chain(settings.dead_letter.iter().map(|target| (target, String::new())));
+        let outlets = targets.map(open).collect::<Result<_>>()?;
+        store.as_ref().map(Store::mark_running).transpose()?;
+        Ok(Outputs {
+            outlets,
+            transactions,
+            group: None,
+            // A stop waits for the last commit, up to its own timeout.
+            persistence: Persistence { stop: Stop::default(), limit: None },
+            store: store.map(Arc::new),
+            saving: None,
+            pending: Vec::new(),
+            marked: 0,
+            mark: None,
+            commits: None,
+        })
+    }
+
+    pub(super) fn has_store(&self) -> bool {
+        self.store.is_some()
+    }
+
+    pub(super) fn start(self, settings: &Settings) -> Result<(Writer, Outbox)> {
         let (sender, receiver) = crossbeam_channel::bounded(QUEUE);
-        let thread = std::thread::Builder::new().name("writer".into()).spawn(move || sinks.deliver(&receiver))?;
+        let thread = std::thread::Builder::new().name("writer".into()).spawn(move || self.deliver(&receiver))?;
         Ok((Writer(thread), Outbox::new(settings.format, settings.dead_letter.is_some(), sender)))
+    }
+
+    fn deliver(mut self, deliveries: &Receiver<Delivery>) -> Result<()> {
+        let (mut next_commit, mut backlog) = (Instant::now(), 0usize);
+        loop {
+            if deliveries.is_empty() {
+                self.each_sink(|sink| sink.flush())?;
+            }
+            let wait = if self.mark.is_some() {
+                next_commit.saturating_duration_since(Instant::now())
+            } else {
+                Duration::from_secs(60)
+            };
+            match deliveries.recv_timeout(wait) {
+                Ok(Delivery::Records(parcel)) => self.write(0, parcel)?,
+                Ok(Delivery::DeadLetters(parcel)) => self.write(1, parcel)?,
+                Ok(Delivery::Mark(mut mark)) => {
+                    mark.checkpoint = mark.checkpoint.or_else(|| self.mark.take()?.checkpoint);
+                    (self.mark, self.marked) = (Some(*mark), self.pending.len());
+                }
+                Err(RecvTimeoutError::Timeout) => {}
+                // Output that no mark covers is dropped, as a crash would drop it.
+                Err(RecvTimeoutError::Disconnected) => {
+                    return self.commit_marked().and_then(|()| self.each_sink(|sink| sink.flush()));
+                }
+            }
+            // Taking in what is queued first makes one commit of all that piled up during the last.
+            let is_full = self.pending[..self.marked].iter().map(|(_, parcel)| parcel.bytes.len()).sum::<usize>()
+                >= FULL_TRANSACTION;
+            backlog = backlog.saturating_sub(1);
+            if self.mark.is_some() && (is_full || (backlog == 0 && Instant::now() >= next_commit)) {
+                next_commit = Instant::now() + COMMIT_PAUSE;
+                self.commit_marked()?;
+                backlog = deliveries.len();
+            }
+        }
+    }
+
+    fn write(&mut self, outlet: usize, parcel: Parcel) -> Result<()> {
+        match &mut self.outlets[outlet] {
+            Outlet::Direct(sink) => return sink.write(parcel),
+            Outlet::Topic(topic) => self.pending.push((topic.clone(), parcel)),
+        }
+        Ok(())
+    }
+
+    fn each_sink(&mut self, mut act: impl FnMut(&mut dyn Sink) -> Result<()>) -> Result<()> {
+        self.outlets
+            .iter_mut()
+            .try_for_each(|outlet| if let Outlet::Direct(sink) = outlet { act(&mut **sink) } else { Ok(()) })
+    }
+
+    fn commit_marked(&mut self) -> Result<()> {
+        let Some(Mark { mut position, checkpoint, is_last }) = self.mark.take() else { return Ok(()) };
+        self.commit(&mut position)?;
+        checkpoint.map_or(Ok(()), |checkpoint| self.save(checkpoint, is_last))
+    }
+
+    /// Makes the marked output safe, and only then, or in the same transaction, stores the position.
+    pub(super) fn commit(&mut self, position: &mut Position) -> Result<()> {
+        self.each_sink(|sink| sink.sync())?;
+        let Some(group) = &self.group else { return Ok(()) };
+        let timer = METRICS.commit_seconds.start_timer();
+        position.progress.commits = self.commits.unwrap_or(position.progress.commits).saturating_add(1);
+        if let Some(transactions) = &mut self.transactions {
+            transactions.commit(&self.pending[..self.marked], position)?;
+            self.pending.drain(..std::mem::take(&mut self.marked));
+        } else {
+            let found = self.persistence.retry(|| group.committed(&position.bookmarks))?;
+            if self.commits.is_some()
+                && matches!(found, Committed::Ours(found) if found.progress.owner != position.progress.owner)
+            {
+                return Err(sink::fenced());
+            }
+            self.persistence.retry(|| group.commit(position))?;
+        }
+        self.commits = Some(position.progress.commits);
+        timer.observe_duration();
+        METRICS.commits.inc();
+        Ok(())
+    }
+
+    fn save(&mut self, checkpoint: Checkpoint, is_last: bool) -> Result<()> {
+        let Some(store) = self.store.clone() else { return Ok(()) };
+        if !is_last && self.saving.as_ref().is_some_and(|thread| !thread.is_finished()) {
+            return Ok(());
+        }
+        self.saving.take().map(JoinHandle::join);
+        if is_last {
+            store.save(checkpoint)?;
+            tracing::info!("saved a checkpoint in {}", store.folder().display());
+            return store.mark_stopped();
+        }
+        let save = move || {
+            _ = store
+                .save(checkpoint)
+                .inspect_err(|error| tracing::error!("{error:#}; going on without this checkpoint"))
+        };
+        self.saving = Some(std::thread::Builder::new().name("checkpoint".into()).spawn(save)?);
+        Ok(())
+    }
+}
+
+pub(super) struct Writer(JoinHandle<Result<()>>);
+
+impl Writer {
+    pub fn has_ended(&self) -> bool {
+        self.0.is_finished()
     }
 
     /// Waits until everything is written. The outbox must have been dropped.
     pub fn finish(self) -> Result<()> {
         self.0.join().map_err(|_| anyhow!("the writer crashed"))?
-    }
-}
-
-impl Sinks {
-    fn deliver(mut self, deliveries: &Receiver<Delivery>) -> Result<()> {
-        for delivery in deliveries {
-            match delivery {
-                Delivery::Records(parcel) => self.records.write(&parcel)?,
-                Delivery::DeadLetters(parcel) => {
-                    self.dead_letters.iter_mut().try_for_each(|sink| sink.write(&parcel))?
-                }
-            }
-        }
-        Ok(())
     }
 }

@@ -3,7 +3,7 @@
 use super::batch::{Batch, Fault, Place};
 use super::columns::{ColumnSpec, Role, Roles};
 use super::doubts::Doubt;
-use super::guess::Unsure;
+use super::guess::{Kind, Unsure, kind_of};
 use super::json::{JsonReader, MAX_DEPTH, object_length, too_deep};
 use super::layout::{Layout, SAMPLE, detect};
 use super::row::RowReader;
@@ -34,6 +34,7 @@ pub(super) struct Records {
     pub place: Place,
     /// What a line adds to the position: one in a file, and nothing in a message.
     pub step: u64,
+    has_reconsidered: bool,
 }
 
 pub(super) fn too_long() -> Fault {
@@ -43,11 +44,44 @@ pub(super) fn too_long() -> Fault {
     )
 }
 
+pub(super) fn opens_json(line: &str) -> bool {
+    let mut marks = line.bytes().filter(|byte| !byte.is_ascii_whitespace());
+    matches!(
+        (marks.next(), marks.next()),
+        (Some(b'{'), None | Some(b'"' | b'}' | b'\'')) | (Some(b'['), None | Some(b'{' | b'[' | b']'))
+    )
+}
+
+impl Dialect {
+    /// Any two words pass for an edge, so a stream that began with junk may turn out to be something else.
+    pub(super) fn is_doubtful(&self) -> bool {
+        match self {
+            Dialect::Delimited(layout) => layout.width == Some(2) && layout.header.is_none(),
+            other => *other == Dialect::Unknown,
+        }
+    }
+}
+
 impl Records {
     pub fn new(options: &DecodeOptions, place: Place, step: u64) -> Records {
         let given = if let Some(ColumnSpec::Names(names)) = &options.columns { Some((**names).clone()) } else { None };
         let (rows, json) = (RowReader::new(options), JsonReader::new(given));
-        Records { options: options.clone(), dialect: Dialect::Unknown, rows, json, place, step }
+        Records {
+            options: options.clone(),
+            dialect: Dialect::Unknown,
+            rows,
+            json,
+            place,
+            step,
+            has_reconsidered: false,
+        }
+    }
+
+    pub fn adopt(&mut self, dialect: Dialect) {
+        if let Dialect::Delimited(layout) = &dialect {
+            self.rows.decimal = layout.decimal;
+        }
+        self.dialect = dialect;
     }
 
     /// What was detected, for the log.
@@ -61,7 +95,7 @@ impl Records {
 
     /// Decodes the complete records at the start of `text`, and returns their length.
     pub fn decode(&mut self, text: &str, at_end: bool, batch: &mut Batch) -> Result<usize, Undecidable> {
-        self.rows.ascii = text.is_ascii() && memchr::memchr(b'\\', text.as_bytes()).is_none();
+        self.rows.note_text(text);
         let mut used = 0;
         loop {
             let (rest, known) = (&text[used..], std::mem::discriminant(&self.dialect));
@@ -96,12 +130,6 @@ impl Records {
         if !(at_end || is_full || self.is_live()) {
             return Ok(0);
         }
-        let opens_json = |line: &str| {
-            line.starts_with('{')
-                && line[1..].trim_start().bytes().next().is_none_or(|next| matches!(next, b'"' | b'}' | b'\''))
-                || line.starts_with('[')
-                    && line[1..].trim_start().bytes().next().is_none_or(|next| matches!(next, b'{' | b'[' | b']'))
-        };
         let first = match data.first() {
             Some(first) => first,
             None if is_full && sample.is_empty() && text.trim_start().starts_with('[') => "[",
@@ -121,12 +149,11 @@ impl Records {
         }
         match detect(&sample, &self.options) {
             Ok((layout, start)) => {
-                self.rows.decimal = layout.decimal;
-                self.dialect = Dialect::Delimited(layout);
+                self.adopt(Dialect::Delimited(layout));
                 Ok(self.pass(text, start))
             }
             Err(Unsure::Ambiguous(_)) if self.is_live() && !at_end && !is_full && data.len() < LIVE_PATIENCE => Ok(0),
-            Err(Unsure::Unreadable(cause)) if self.is_live() || self.step == 0 => {
+            Err(Unsure::Unreadable(cause)) if self.is_live() => {
                 let at = sample.iter().take_while(|line| is_ignored(line)).count();
                 let place = Place { position: self.place.position + self.step * at as u64, ..self.place };
                 batch.reject(place, Fault::malformed(cause), sample[at].as_bytes());
@@ -136,7 +163,7 @@ impl Records {
         }
     }
 
-    fn json_lines(&mut self, text: &str, at_end: bool, batch: &mut Batch) -> usize {
+    pub fn json_lines(&mut self, text: &str, at_end: bool, batch: &mut Batch) -> usize {
         let mut from = 0;
         while let Some((end, next)) = line_end(text, from, at_end) {
             let line = &text[from..end];
@@ -190,9 +217,14 @@ impl Records {
 
     fn delimited(&mut self, text: &str, layout: &Layout, at_end: bool, batch: &mut Batch) -> usize {
         let (mut from, mut fields) = (0, Fields::new());
+        let is_doubtful = self.is_live() && self.dialect.is_doubtful();
         while let Some((mut end, mut next)) = line_end(text, from, at_end) {
             let mut line_count = 1;
             let mut cut = split(&text[from..end], layout.delimiter, &mut fields);
+            if is_doubtful && self.outgrows_two_columns(&text[from..end]) {
+                (self.dialect, self.has_reconsidered) = (Dialect::Unknown, true);
+                break;
+            }
             if is_ignored(&text[from..end]) {
                 self.note_comment(&fields, layout);
                 (from, self.place.position) = (next, self.place.position + self.step);
@@ -215,12 +247,6 @@ impl Records {
                 }
             };
             if let Err(fault) = outcome {
-                // Any two words pass for an edge, so a live stream that began with junk gets another look.
-                let is_doubtful = layout.width == Some(2) && layout.header.is_none() && self.options.columns.is_none();
-                if self.is_live() && is_doubtful && self.step == 1 && self.place.position <= 3 && fields.len() != 2 {
-                    self.dialect = Dialect::Unknown;
-                    break;
-                }
                 batch.reject(self.place, fault, &text.as_bytes()[from..end]);
             }
             (from, self.place.position) = (next, self.place.position + self.step * line_count);
@@ -258,6 +284,21 @@ impl Records {
             row[Role::Dst] = row[Role::Dst].strip_suffix(".0").unwrap_or(row[Role::Dst]);
         }
         self.rows.push(&row, self.place, batch)
+    }
+
+    /// Whether a line is an event with a time, or JSON, by itself. Only the first lines, and dated ones, are believed.
+    fn outgrows_two_columns(&self, line: &str) -> bool {
+        let is_early = self.step == 1 && self.place.position <= 3;
+        let is_dated = || {
+            line.split([',', ';', '|', ' ', '\t'])
+                .skip(2)
+                .any(|field| kind_of(field, &self.options.times) >= Kind::Epoch)
+        };
+        let has_time = || {
+            !is_ignored(line)
+                && detect(&[line], &self.options).is_ok_and(|(layout, _)| layout.columns[Role::Time].is_some())
+        };
+        !self.has_reconsidered && (opens_json(line) || ((is_early || is_dated()) && has_time()))
     }
 
     fn note_comment(&mut self, fields: &Fields, layout: &Layout) {

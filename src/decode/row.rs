@@ -21,7 +21,7 @@ pub(super) struct RowReader {
     /// Whether bytes have been replaced with U+FFFD, so that an id which holds one is damaged.
     pub lossy: bool,
     /// Whether the text in hand is all ASCII, so that no id needs composing.
-    pub ascii: bool,
+    ascii: bool,
     pub doubts: Doubts,
 }
 
@@ -43,6 +43,12 @@ impl RowReader {
             ascii: false,
             doubts: Doubts::default(),
         }
+    }
+
+    /// Looks over the text that the next rows come from.
+    #[inline]
+    pub fn note_text(&mut self, text: &str) {
+        self.ascii = text.bytes().fold(true, |plain, byte| plain & byte.is_ascii() & (byte != b'\\'));
     }
 
     /// Adds the event with these fields to the batch. An absent field is empty.

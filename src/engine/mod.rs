@@ -1,6 +1,7 @@
 //! Events and time in, records out. No I/O, no threads, no clock.
 
 mod agenda;
+mod image;
 mod options;
 mod tenant;
 #[cfg(test)]
@@ -8,10 +9,12 @@ mod tests;
 
 use hashbrown::HashMap;
 
+pub(crate) use image::EngineImage;
 pub use options::{EngineError, EngineOptions, Limits, TieOutput};
+pub(crate) use tenant::TenantImage;
 
 use crate::event::{Event, MAX_WEIGHT, Skip};
-use crate::record::{Record, Tie, Wedge, WindowSummary};
+use crate::record::{Body, Record, Tie, Wedge, WindowSummary};
 use crate::time::{Span, Time};
 use crate::weight::ONE;
 use crate::window::{Change, EdgeId, Weighting};
@@ -49,6 +52,7 @@ pub struct Engine {
     agenda: Agenda,
     closed: Option<Time>,
     latest_event: Option<Time>,
+    resets_new_graphs: bool,
     load: Load,
     due: Vec<usize>,
     changes: Vec<Change>,
@@ -92,6 +96,7 @@ impl Engine {
             agenda: Agenda::default(),
             closed: None,
             latest_event: None,
+            resets_new_graphs: false,
             load: Load::default(),
             due: Vec::new(),
             changes: Vec::new(),
@@ -181,8 +186,7 @@ impl Engine {
     }
 
     pub(crate) fn waiting_events(&self) -> impl Iterator<Item = Event<'_>> {
-        let tenants = self.graphs().into_iter().filter_map(|graph| self.tenant(graph));
-        tenants.flat_map(|tenant| tenant.window.waiting_events().map(|event| event.in_graph(&tenant.name)))
+        self.tenants().flat_map(|tenant| tenant.window.waiting_events().map(|event| event.in_graph(&tenant.name)))
     }
 
     pub(crate) fn load(&self) -> Load {
@@ -243,7 +247,7 @@ impl Engine {
 
     /// Lets the events before `cut` into the windows in `self.due`, and writes their tick as `end`.
     fn close_due(&mut self, cut: Time, end: Option<Time>, out: &mut impl FnMut(Record)) -> Result<(), EngineError> {
-        self.check_limits()?;
+        within("waiting_events", self.load.waiting, Limits::CEILING)?;
         self.closed = end;
         self.due
             .sort_unstable_by_key(|&slot| std::cmp::Reverse(self.tenants[slot].as_ref().map(|tenant| &tenant.name)));
@@ -254,11 +258,13 @@ impl Engine {
             self.load.remove(tenant);
             let moved = tenant.window.advance(cut, &mut self.changes);
             self.load.add(tenant);
-            within("edges", self.load.edges, self.options.limits.edges)?;
-            within("events", self.load.events, self.options.limits.events)?;
+            within("edges", tenant.window.graph().edge_count(), self.options.limits.edges)?;
             if moved {
                 tenant.label(&self.changes, &mut self.flips)?;
                 self.load.flips += self.flips.len() as u64;
+                if std::mem::take(&mut tenant.owes_reset) {
+                    out(Record { body: Body::Reset, graph: &tenant.name, window_end: end });
+                }
                 if !self.options.silent {
                     tenant.write_tick(&self.options, end, &self.flips, out);
                 }
@@ -273,7 +279,12 @@ impl Engine {
             }
             self.reschedule(slot);
         }
-        Ok(())
+        self.check_limits()
+    }
+
+    /// The graphs, by name.
+    fn tenants(&self) -> impl Iterator<Item = &Tenant> {
+        self.graphs().into_iter().filter_map(|graph| self.tenant(graph))
     }
 
     fn tenant(&self, graph: &str) -> Option<&Tenant> {
@@ -284,7 +295,11 @@ impl Engine {
         if !matches!(self.tenants.get(self.recent), Some(Some(tenant)) if *tenant.name == *graph) {
             self.recent = match self.by_name.get(graph) {
                 Some(&slot) => slot,
-                None => self.admit(Tenant::new(graph, &self.options)),
+                None => {
+                    let mut tenant = Tenant::new(graph, &self.options);
+                    tenant.owes_reset = self.resets_new_graphs;
+                    self.admit(tenant)
+                }
             };
         }
         self.recent

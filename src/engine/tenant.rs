@@ -16,6 +16,8 @@ pub(super) struct Tenant {
     labeller: Box<dyn Labeller>,
     /// The tick that the engine's agenda has for this graph.
     pub due: Option<Time>,
+    /// Whether its first tick starts with a reset.
+    pub owes_reset: bool,
 }
 
 /// A graph as plain data.
@@ -33,6 +35,7 @@ impl Tenant {
             window,
             labeller: options.algorithm.labeller(options.effort, options.limits.wedges),
             due: None,
+            owes_reset: false,
         }
     }
 

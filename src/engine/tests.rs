@@ -4,7 +4,7 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 use super::*;
-use crate::record::{Body, Label};
+use crate::record::Label;
 use crate::{TieAlgorithm, WindowShape};
 
 fn options(weight: Weighting, algorithm: TieAlgorithm) -> EngineOptions {

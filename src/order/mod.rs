@@ -1,5 +1,12 @@
-//! Event time: when a tick may close. It knows nothing of graphs.
+//! Event time: the order of partitions' messages, when a tick may close, and where the stream stands.
+//! It knows nothing of graphs.
 
+mod ledger;
+mod merge;
+mod position;
 mod watermark;
 
+pub(crate) use ledger::{Ledger, Milestones};
+pub(crate) use merge::{Merger, Messages};
+pub(crate) use position::{Bookmark, Position, Progress};
 pub(crate) use watermark::Watermark;

@@ -2,10 +2,13 @@
 
 use std::collections::VecDeque;
 
+use super::position::Progress;
 use crate::time::{Span, Time};
 
 /// A jump moves time once this many other timestamps after it agree.
 const WITNESSES: usize = 2;
+/// A longer pause between two signs of quiet was an outage or a freeze, and proves nothing about the stream.
+const LONGEST_PAUSE: Span = Span::from_secs(2);
 
 /// Follows the latest believable event time. It reads no clock: the caller passes the wall time in.
 ///
@@ -17,18 +20,53 @@ pub(crate) struct Watermark {
     longest_step: Span,
     latest: Option<Time>,
     suspects: VecDeque<Time>,
-    /// The wall time at which `latest` last rose.
-    risen_at: Time,
+    /// The latest time of an event that another partition has kept from counting.
+    held_back: Option<Time>,
+    /// For how long the stream has been quiet since `latest` rose, up to the wall time `seen_at`.
+    quiet_for: Span,
+    seen_at: Time,
 }
 
 impl Watermark {
     pub fn new(lateness: Span, longest_step: Span, now: Time) -> Watermark {
-        Watermark { lateness, longest_step, latest: None, suspects: VecDeque::new(), risen_at: now }
+        Watermark {
+            lateness,
+            longest_step,
+            latest: None,
+            suspects: VecDeque::new(),
+            held_back: None,
+            quiet_for: Span::ZERO,
+            seen_at: now,
+        }
+    }
+
+    pub fn resumed(mut self, progress: &Progress) -> Watermark {
+        self.latest = progress.latest;
+        self.suspects = progress.suspects.iter().copied().map(Time::from_micros).collect();
+        // Time that had moved on with the clock goes on from there.
+        let quiet_until = progress.closed.zip(progress.latest).map(|(closed, latest)| closed + self.lateness - latest);
+        self.quiet_for = quiet_until.map_or(Span::ZERO, |quiet| quiet.max(Span::ZERO));
+        self
+    }
+
+    pub fn save(&self, progress: &mut Progress) {
+        (progress.latest, progress.suspects) =
+            (self.latest, self.suspects.iter().map(|time| time.as_micros()).collect());
+    }
+
+    /// Takes note of an event's time, but of no more than `horizon` until the stream is quiet.
+    #[inline]
+    pub fn observe_within(&mut self, time: Time, horizon: Time, now: Time) -> Option<Time> {
+        if time > horizon && time - horizon <= self.longest_step {
+            self.held_back = self.held_back.max(Some(time));
+            return self.observe(horizon, now);
+        }
+        self.observe(time, now)
     }
 
     /// Takes note of an event's time. Returns a suspect that this event has disproved.
     #[inline]
-    pub fn observe(&mut self, time: Time, now: Time) -> Option<Time> {
+    fn observe(&mut self, time: Time, now: Time) -> Option<Time> {
         if self.suspects.is_empty() && self.is_near(time) {
             self.raise(time, now);
             return None;
@@ -56,6 +94,7 @@ impl Watermark {
 
     /// The time up to which ticks may close, given that nothing was left to read at `now`.
     pub fn time_when_quiet(&mut self, now: Time) -> Option<Time> {
+        self.held_back.take().inspect(|&time| self.raise(time, now));
         // The clock is a witness too.
         let agrees =
             |suspect: Time| self.latest.is_none() || (now - Span::HOUR..=now + Span::MINUTE).contains(&suspect);
@@ -64,7 +103,9 @@ impl Watermark {
             self.raise(suspect, now);
         }
         let latest = self.latest?;
-        Some((latest + (now - self.risen_at)).min(now).max(latest) - self.lateness)
+        self.quiet_for = self.quiet_for + (now - self.seen_at).clamp(Span::ZERO, LONGEST_PAUSE);
+        self.seen_at = self.seen_at.max(now);
+        Some((latest + self.quiet_for).min(now).max(latest) - self.lateness)
     }
 
     /// The time of the last event of an input that has ended. Nothing is left to disprove the suspects.
@@ -78,7 +119,7 @@ impl Watermark {
 
     fn raise(&mut self, time: Time, now: Time) {
         if self.latest < Some(time) {
-            (self.latest, self.risen_at) = (Some(time), now);
+            (self.latest, self.quiet_for, self.seen_at) = (Some(time), Span::ZERO, now);
         }
     }
 }
@@ -119,11 +160,17 @@ mod tests {
 
     #[test]
     fn quiet_time_moves_with_the_clock_and_never_passes_it() {
-        let later = NOW + Span::from_secs(60);
-        assert_eq!(after(&[10, 20]).time_when_quiet(later), Some(Time::from_secs(75)));
-        assert_eq!(after(&[10, 20, 9000]).time_when_quiet(later), Some(Time::from_secs(75)));
-        assert_eq!(after(&[10, 20, 1_000_050]).time_when_quiet(later), Some(Time::from_secs(1_000_045)));
-        assert_eq!(after(&[1_000_029, 1_000_030]).time_when_quiet(later), Some(Time::from_secs(1_000_055)));
-        assert_eq!(after(&[]).time_when_quiet(later), None);
+        let after_quiet = |times: &[i64], checks: &[i64]| {
+            let mut watermark = after(times);
+            let times = checks.iter().map(|&second| watermark.time_when_quiet(NOW + Span::from_secs(second)));
+            times.fold(None, |_, time| time).map(|time| time.as_micros() / 1_000_000)
+        };
+        let minute: Vec<i64> = (1..=60).collect();
+        assert_eq!(after_quiet(&[10, 20], &minute), Some(75));
+        assert_eq!(after_quiet(&[10, 20, 9000], &minute), Some(75));
+        assert_eq!(after_quiet(&[10, 20, 1_000_000], &minute), Some(1_000_054));
+        assert_eq!(after_quiet(&[1_000_029, 1_000_030], &minute), Some(1_000_055));
+        assert_eq!(after_quiet(&[], &minute), None);
+        assert_eq!(after_quiet(&[10, 20], &[1, 600]), Some(18), "an outage does not count");
     }
 }

@@ -16,6 +16,16 @@ impl Parcel {
         Parcel { bytes: Vec::with_capacity(bytes), runs: Vec::new() }
     }
 
+    /// The key, type and value of each message.
+    pub fn messages(&self) -> impl Iterator<Item = (&str, &'static str, &[u8])> {
+        let starts = std::iter::once(0).chain(self.runs.iter().map(|(end, ..)| *end));
+        self.runs.iter().zip(starts).flat_map(|((end, key, kind), start)| {
+            let (run, mut from) = (&self.bytes[start..*end], 0);
+            memchr::memchr_iter(b'\n', run)
+                .map(move |to| (key.as_str(), *kind, &run[std::mem::replace(&mut from, to + 1)..to]))
+        })
+    }
+
     /// Ends the line that has just been written to `bytes`.
     #[inline]
     pub fn end_message(&mut self, key: &str, kind: &'static str) {

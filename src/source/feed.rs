@@ -6,7 +6,8 @@ use anyhow::Result;
 use crossbeam_channel::{Receiver, Sender};
 
 use crate::decode::Batch;
-use crate::stop::Stop;
+use crate::order::{Bookmark, Messages};
+use crate::stop::{Stop, Stopped};
 use crate::time::{Span, Time};
 
 /// Batches in flight: enough to keep the engine busy while the source is off the processor.
@@ -16,14 +17,23 @@ pub(crate) enum Feed {
     Events(Batch),
     /// No event before this time is still to come.
     Time(Time),
+    /// Everything that had arrived by this wall time has been sent.
+    Quiet(Time),
+    /// New messages of a log.
+    Messages(Messages),
+    /// Messages that an earlier run has read, and that the window needs again.
+    Reread(Messages),
+    /// The messages that the last tick had have all been read again.
+    AtLastTick,
+    /// So have those after it.
+    Recovered,
+    /// A topic has gained a partition.
+    Partition(Bookmark),
+    /// What has been detected about the messages.
+    Dialect(serde_json::Value),
     /// The input is complete.
     End,
 }
-
-/// Nobody is listening any more, which is no fault of the source.
-#[derive(Debug, thiserror::Error)]
-#[error("stopped")]
-pub(crate) struct Unwanted;
 
 pub(crate) struct Feeder {
     sender: Sender<Result<Feed>>,
@@ -42,7 +52,7 @@ pub(crate) fn spawn_source(
     let (sender, receiver) = crossbeam_channel::bounded(QUEUE);
     let mut feeder = Feeder { sender, stop: stop.clone(), pace: speed.map(Pace::new) };
     std::thread::Builder::new().name("source".into()).spawn(move || match source(&mut feeder) {
-        Err(error) if error.is::<Unwanted>() => {}
+        Err(error) if error.is::<Stopped>() => {}
         outcome => _ = feeder.sender.send(outcome.map(|()| Feed::End)),
     })?;
     Ok(receiver)
@@ -50,12 +60,12 @@ pub(crate) fn spawn_source(
 
 impl Feeder {
     pub fn check_wanted(&self) -> Result<()> {
-        if self.stop.is_requested() { Err(Unwanted.into()) } else { Ok(()) }
+        Ok(self.stop.check()?)
     }
 
     /// Waits while the queue is full.
     pub fn send(&self, feed: Feed) -> Result<()> {
-        self.sender.send(Ok(feed)).map_err(|_| Unwanted)?;
+        self.sender.send(Ok(feed)).map_err(|_| Stopped)?;
         self.check_wanted()
     }
 

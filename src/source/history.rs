@@ -9,8 +9,7 @@ use super::file::EventFile;
 use super::merge::{Merge, Run};
 use super::reader::Voice;
 use super::sort::Sorter;
-use super::{Feed, Feeder, HistoryOptions, OnError, describe_reject};
-use crate::decode::Batch;
+use super::{Feeder, HistoryOptions, OnError, describe_reject};
 use crate::time::Time;
 
 /// The log names the formats of the first few files only.
@@ -44,11 +43,7 @@ pub(crate) fn send_sorted(
             continue;
         }
         for batch in file.batches(progress, voice(index))? {
-            let mut batch = batch?;
-            sorter.add(&batch)?;
-            let mut rejects = Batch::default();
-            rejects.rejects.append(&mut batch.rejects);
-            feeder.send(Feed::Events(rejects))?;
+            sorter.add(batch?, feeder)?;
         }
     }
     runs.extend(sorter.finish());

@@ -4,6 +4,7 @@ mod bytes;
 mod feed;
 mod file;
 mod history;
+mod kafka;
 mod merge;
 mod reader;
 mod sort;
@@ -16,6 +17,7 @@ use anyhow::{Context, Result, anyhow};
 pub(crate) use feed::{Feed, Feeder, Pace, spawn_source};
 pub(crate) use file::open_files;
 pub(crate) use history::{send_as_written, send_sorted};
+pub(crate) use kafka::{LiveTopics, send_topics_sorted};
 
 use crate::clock;
 use crate::decode::{Batch, DecodeOptions, Fault, Place};
@@ -61,6 +63,14 @@ pub(crate) struct SourceNames {
 impl SourceNames {
     pub fn lines(names: impl IntoIterator<Item = String>) -> SourceNames {
         SourceNames { names: names.into_iter().collect(), unit: "line" }
+    }
+
+    pub fn offsets(names: impl IntoIterator<Item = String>) -> SourceNames {
+        SourceNames { unit: "offset", ..SourceNames::lines(names) }
+    }
+
+    pub fn push(&mut self, name: String) {
+        self.names.push(name);
     }
 
     pub fn name(&self, source: u32) -> String {

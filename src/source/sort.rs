@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 
-use super::HistoryOptions;
 use super::merge::Run;
+use super::{Feed, Feeder, HistoryOptions};
 use crate::decode::Batch;
 
 /// Sorts up to a budget of events at a time, and spills each sorted run to one temporary file.
@@ -24,8 +24,15 @@ impl Sorter {
         Sorter { options: options.clone(), held: Batch::default(), spill: None, runs: Vec::new() }
     }
 
-    pub fn add(&mut self, batch: &Batch) -> Result<()> {
-        batch.rows.iter().for_each(|row| self.held.push_from(batch, row));
+    /// Keeps a batch's events. Its rejects have no time to sort by, and are sent at once.
+    pub fn add(&mut self, mut batch: Batch, feeder: &Feeder) -> Result<()> {
+        batch.rows.iter().for_each(|row| self.held.push_from(&batch, row));
+        batch.rows.clear();
+        if batch.is_empty() {
+            feeder.check_wanted()?
+        } else {
+            feeder.send(Feed::Events(batch))?
+        }
         // Half the budget is for growing buffers and for the sort's own copy.
         if self.held.bytes() as u64 >= (self.options.sort_memory / 2).min(1 << 31) {
             self.spill().context("cannot spill sorted events to disk: free some space, or set input.temp_dir")?;

@@ -13,7 +13,7 @@ use crate::window::{Change, ChangeKind, EdgeId, Graph, NodeId};
 pub(super) const LAYER: Layer = Layer::Refined;
 /// The edges that scans may visit in a tick, for each change.
 const VISITS_PER_CHANGE: usize = 32;
-/// One scan visits this many edges of a node, or as many as the tick added if that is more.
+/// One scan visits this many edges of a node, unless much of the graph is new.
 const VISITS_PER_SCAN: usize = 12;
 
 #[derive(Default)]
@@ -89,7 +89,8 @@ impl Refiner {
 
     /// Ends a tick, with labels no worse than pricing's. `growth` is by how many edges the graph grew.
     pub fn improve(&mut self, table: &mut Table, graph: &Graph, changes: &[Change], growth: usize) {
-        let (budget, per_scan) = (VISITS_PER_CHANGE * changes.len(), VISITS_PER_SCAN.max(growth));
+        let budget = VISITS_PER_CHANGE * changes.len();
+        let per_scan = if 4 * growth > graph.edge_count() { budget } else { VISITS_PER_SCAN };
         self.scan_freed(table, graph, budget, per_scan);
         if table.strong_weight(LAYER) < table.strong_weight(Layer::Priced) {
             self.concede(table, graph);

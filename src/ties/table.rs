@@ -139,13 +139,18 @@ impl Table {
     /// Starts to load these edges, their ends, and the first strong edge of each end.
     #[inline]
     pub fn prefetch_rivals(&self, layer: Layer, edges: impl Iterator<Item = EdgeId> + Clone) {
-        edges.clone().for_each(|edge| self.prefetch(edge));
-        self.prefetch_strong(layer, edges.map(|edge| self.tie(edge).ends));
+        if self.outgrows_cache() {
+            edges.clone().for_each(|edge| self.prefetch(edge));
+            self.prefetch_strong(layer, edges.map(|edge| self.tie(edge).ends));
+        }
     }
 
     /// Starts to load these pairs of nodes, and the first strong edge of each node.
     #[inline]
     pub fn prefetch_strong(&self, layer: Layer, pairs: impl Iterator<Item = [NodeId; 2]> + Clone) {
+        if !self.outgrows_cache() {
+            return;
+        }
         pairs.clone().for_each(|ends| self.prefetch_nodes(ends));
         for [a, b] in pairs {
             self.prefetch(self.first_strong(layer, a).edge());

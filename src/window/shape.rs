@@ -51,6 +51,12 @@ impl WindowShape {
         self.slide.unwrap_or(Span::LONGEST)
     }
 
+    /// The longest jump of event time that is believed at once. A window that never ends cannot be flushed, but a
+    /// wild jump would still stop its ticks.
+    pub(crate) fn longest_step(&self) -> Span {
+        self.length.unwrap_or(self.pane().max(Span::DAY))
+    }
+
     pub(crate) fn start_of(&self, end: Time) -> Option<Time> {
         self.length.map(|length| end - length)
     }

@@ -1,5 +1,10 @@
 //! The tests of the library and the program from outside. They share one binary, so that it is linked once.
 
+mod broker;
+mod checkpoints;
+mod kafka;
+mod kafka_crashes;
+mod kafka_faults;
 mod live;
 mod oracle;
 mod properties;

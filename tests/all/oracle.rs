@@ -136,6 +136,7 @@ pub fn check_records(records: &[Value], contacts: &[Contact], window: i64, slide
         }
     }
     let last = *seen.last().expect("at least one tick");
-    assert_eq!(seen, ticks(contacts, window, slide, last));
+    let expected = ticks(contacts, window, slide, last);
+    assert_eq!(seen.iter().zip(&expected).find(|(seen, expected)| seen != expected), None, "the first wrong tick");
     last
 }

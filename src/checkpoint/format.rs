@@ -1,0 +1,124 @@
+//! A checkpoint as bytes.
+//!
+//! | Bytes | Content, little-endian |
+//! |---|---|
+//! | 8 | `TIESTRM\n` |
+//! | 4 | the format version |
+//! | 8 | the body's length |
+//! | 4 | the body's CRC-32 |
+//! | 4 | the CRC-32 of the above, so that a damaged version is not taken for a newer one |
+//! | | the body, in bincode |
+
+use super::{Checkpoint, v1};
+
+const MAGIC: &[u8; 8] = b"TIESTRM\n";
+const VERSION: u32 = 1;
+const HEADER: usize = 28;
+
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum Unreadable {
+    Damaged(&'static str),
+    Newer(u32),
+}
+
+fn header(version: u32, length: u64, checksum: u32) -> Vec<u8> {
+    let mut header = [&MAGIC[..], &version.to_le_bytes(), &length.to_le_bytes(), &checksum.to_le_bytes()].concat();
+    header.extend(crc32fast::hash(&header).to_le_bytes());
+    header
+}
+
+pub(crate) fn encode(checkpoint: Checkpoint) -> anyhow::Result<Vec<u8>> {
+    let mut bytes = vec![0; HEADER];
+    bincode::encode_into_std_write(v1::Body::from_checkpoint(checkpoint)?, &mut bytes, bincode::config::standard())?;
+    Ok(seal(bytes, VERSION))
+}
+
+/// Fills in the header of a body that has room for one.
+fn seal(mut bytes: Vec<u8>, version: u32) -> Vec<u8> {
+    let (start, body) = bytes.split_at_mut(HEADER);
+    start.copy_from_slice(&header(version, body.len() as u64, crc32fast::hash(body)));
+    bytes
+}
+
+pub(crate) fn decode(bytes: &[u8]) -> Result<Checkpoint, Unreadable> {
+    let (start, body) = bytes.split_at_checked(HEADER).ok_or(Unreadable::Damaged("it is cut short"))?;
+    let field =
+        |from: usize, to: usize| start[from..to].iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte));
+    let (version, length, checksum) = (field(8, 12) as u32, field(12, 20), field(20, 24) as u32);
+    let fault = match () {
+        () if start != header(version, length, checksum) => "its header is wrong",
+        () if version > VERSION => return Err(Unreadable::Newer(version)),
+        () if body.len() as u64 != length => "its length is wrong",
+        () if crc32fast::hash(body) != checksum => "its checksum is wrong",
+        () => match decode_body(body).and_then(|body| body.into_checkpoint().ok()) {
+            Some(checkpoint) => return Ok(checkpoint),
+            None => "its contents make no sense",
+        },
+    };
+    Err(Unreadable::Damaged(fault))
+}
+
+/// bincode allocates whatever length the bytes claim, up to a limit that must be a constant. No byte decodes to
+/// more than 32, so the limit follows the file's size.
+fn decode_body(body: &[u8]) -> Option<v1::Body> {
+    fn within<const LIMIT: usize>(body: &[u8]) -> Option<v1::Body> {
+        let (decoded, used) =
+            bincode::decode_from_slice(body, bincode::config::standard().with_limit::<LIMIT>()).ok()?;
+        (used == body.len()).then_some(decoded)
+    }
+    match body.len() as u64 {
+        ..0x10_0000 => within::<{ 1 << 25 }>(body),
+        0x10_0000..0x400_0000 => within::<{ 1 << 31 }>(body),
+        _ => within::<{ usize::MAX >> 20 }>(body),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+    use crate::{Engine, EngineOptions, Span, Time, Weighting, WindowShape};
+
+    const FIXTURE: &[u8] = include_bytes!("../../tests/fixtures/format-1/checkpoint");
+
+    #[test]
+    fn every_truncation_and_bit_flip_is_detected() {
+        assert!(decode(FIXTURE).is_ok());
+        for length in 0..FIXTURE.len() {
+            assert!(matches!(decode(&FIXTURE[..length]), Err(Unreadable::Damaged(_))), "cut at {length}");
+        }
+        for bit in 0..8 * FIXTURE.len() {
+            let mut flipped = FIXTURE.to_vec();
+            flipped[bit / 8] ^= 1 << (bit % 8);
+            assert!(matches!(decode(&flipped), Err(Unreadable::Damaged(_))), "bit {bit}");
+        }
+    }
+
+    #[test]
+    fn a_newer_format_is_told_from_damage() {
+        assert_eq!(decode(&seal(FIXTURE.to_vec(), 2)).err(), Some(Unreadable::Newer(2)));
+    }
+
+    #[test]
+    fn nonsense_under_a_right_checksum_never_panics() {
+        let window = WindowShape::new(Some(Span::HOUR), Some(Span::from_secs(600))).unwrap();
+        let options = EngineOptions { window, weight: Weighting::Sum, ..EngineOptions::default() };
+        let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(1);
+        let mut opened = 0;
+        for _ in 0..5_000 {
+            let mut bytes = FIXTURE.to_vec();
+            for _ in 0..random.random_range(1..3) {
+                bytes[random.random_range(HEADER..FIXTURE.len())] = random.random::<u8>() >> random.random_range(0..8);
+            }
+            let checkpoint = decode(&seal(bytes, VERSION)).ok();
+            if let Some(mut engine) =
+                checkpoint.and_then(|checkpoint| Engine::restore(options.clone(), checkpoint.engine))
+            {
+                engine.advance_to(Time::from_secs(4_000_000_000), |_| {}).unwrap();
+                opened += 1;
+            }
+        }
+        assert!(opened > 100, "only {opened} reached the engine");
+    }
+}

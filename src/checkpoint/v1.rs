@@ -1,0 +1,129 @@
+//! The body of format 1. These types are frozen: a change of layout is a new module and a migration.
+
+use bincode::{Decode, Encode};
+
+use super::Checkpoint;
+use crate::engine::{EngineImage, TenantImage};
+use crate::ties::TiesImage;
+use crate::time::Time;
+use crate::window::WindowImage;
+
+/// Times are microseconds since the epoch.
+#[derive(Encode, Decode)]
+pub(super) struct Body {
+    /// The `--id` of the daemon, or empty if the checkpoint follows no consumer group.
+    id: String,
+    /// JSON, with the settings that shaped the window.
+    position: String,
+    milestones: Vec<Vec<(i64, u64)>>,
+    closed: Option<i64>,
+    latest_event: Option<i64>,
+    graphs: Vec<Graph>,
+}
+
+/// The lists are those of `WindowImage` and `TiesImage`.
+#[derive(Encode, Decode)]
+struct Graph {
+    name: String,
+    nodes: Vec<String>,
+    items: Vec<String>,
+    edges: Vec<[u32; 2]>,
+    vacant: Vec<u32>,
+    /// Each time is the step from the contact before, which is small.
+    contacts: Vec<(i64, u32, u8)>,
+    amounts: Vec<u64>,
+    adoptions: Vec<(i64, u32, u32)>,
+    waiting: Vec<(i64, u32, u32, Option<u64>)>,
+    ties: Option<Ties>,
+}
+
+#[derive(Encode, Decode)]
+struct Ties {
+    prices: Vec<(u32, u32, u64)>,
+    priced_strong: Vec<u32>,
+    refined_strong: Vec<u32>,
+    rings: Vec<u32>,
+}
+
+fn convert<A, B>(list: impl IntoIterator<Item = A>, each: impl FnMut(A) -> B) -> Vec<B> {
+    list.into_iter().map(each).collect()
+}
+
+impl Body {
+    pub fn from_checkpoint(Checkpoint { id, position, milestones, engine }: Checkpoint) -> serde_json::Result<Body> {
+        Ok(Body {
+            id,
+            position: serde_json::to_string(&position)?,
+            milestones: convert(milestones, |list| convert(list, |(time, offset)| (time.as_micros(), offset))),
+            closed: engine.closed.map(Time::as_micros),
+            latest_event: engine.latest_event.map(Time::as_micros),
+            graphs: convert(engine.graphs, Graph::from_image),
+        })
+    }
+
+    pub fn into_checkpoint(self) -> serde_json::Result<Checkpoint> {
+        Ok(Checkpoint {
+            id: self.id,
+            position: serde_json::from_str(&self.position)?,
+            milestones: convert(self.milestones, |list| {
+                convert(list, |(time, offset)| (Time::from_micros(time), offset)).into()
+            }),
+            engine: EngineImage {
+                closed: self.closed.map(Time::from_micros),
+                latest_event: self.latest_event.map(Time::from_micros),
+                graphs: convert(self.graphs, Graph::into_image),
+            },
+        })
+    }
+}
+
+impl Graph {
+    fn from_image(TenantImage { name, window, ties }: TenantImage) -> Graph {
+        let mut previous = 0;
+        let mut step = |time: Time| time.as_micros() - std::mem::replace(&mut previous, time.as_micros());
+        Graph {
+            name,
+            nodes: convert(window.nodes, String::from),
+            items: convert(window.items, String::from),
+            edges: window.edges,
+            vacant: window.vacant,
+            contacts: convert(window.contacts, |(time, edge, sender)| (step(time), edge, sender)),
+            amounts: window.amounts,
+            adoptions: convert(window.adoptions, |(time, node, item)| (time.as_micros(), node, item)),
+            waiting: convert(window.waiting, |(time, src, target, amount)| (time.as_micros(), src, target, amount)),
+            ties: ties.map(|TiesImage { prices, priced_strong, refined_strong, rings }| Ties {
+                prices,
+                priced_strong,
+                refined_strong,
+                rings,
+            }),
+        }
+    }
+
+    fn into_image(self) -> TenantImage {
+        let mut previous = 0i64;
+        let mut time_after = |step| {
+            previous = previous.saturating_add(step);
+            Time::from_micros(previous)
+        };
+        let window = WindowImage {
+            nodes: convert(self.nodes, Into::into),
+            items: convert(self.items, Into::into),
+            edges: self.edges,
+            vacant: self.vacant,
+            contacts: convert(self.contacts, |(step, edge, sender)| (time_after(step), edge, sender)),
+            amounts: self.amounts,
+            adoptions: convert(self.adoptions, |(time, node, item)| (Time::from_micros(time), node, item)),
+            waiting: convert(self.waiting, |(time, src, target, amount)| {
+                (Time::from_micros(time), src, target, amount)
+            }),
+        };
+        let ties = self.ties.map(|Ties { prices, priced_strong, refined_strong, rings }| TiesImage {
+            prices,
+            priced_strong,
+            refined_strong,
+            rings,
+        });
+        TenantImage { name: self.name, window, ties }
+    }
+}

@@ -1,0 +1,264 @@
+//! Deciding where a start goes on from. It does no I/O.
+
+use std::ops::Range;
+
+use anyhow::{Result, bail};
+
+use crate::checkpoint::Checkpoint;
+use crate::config::{Settings, Start, UsageError};
+use crate::engine::Engine;
+use crate::kafka::Committed;
+use crate::order::{Bookmark, Milestones, Position, Progress};
+
+/// A checkpoint, opened.
+pub(crate) struct Restored {
+    pub id: String,
+    pub engine: Engine,
+    pub position: Position,
+    pub milestones: Vec<Milestones>,
+}
+
+impl Restored {
+    /// Returns `None` if the checkpoint contradicts itself.
+    pub fn open(
+        Checkpoint { id, position, milestones, engine }: Checkpoint,
+        settings: &Settings,
+    ) -> Result<Option<Restored>> {
+        check_shape(&position.progress, settings, "an empty --state-dir")?;
+        let is_whole = milestones.len() == position.bookmarks.len() && engine.closed == position.progress.closed;
+        Ok(Engine::restore(settings.engine.clone(), engine).filter(|_| is_whole).map(|engine| Restored {
+            id,
+            engine,
+            position,
+            milestones,
+        }))
+    }
+}
+
+pub(crate) fn check_shape(progress: &Progress, settings: &Settings, fresh_start: &str) -> Result<()> {
+    let (before, now) = (crate::text::printable(&progress.shape), settings.shape());
+    if before != now {
+        bail!(UsageError(format!(
+            "this was written with {before}, but the settings are {now}: go back to those, or use {fresh_start}"
+        )));
+    }
+    Ok(())
+}
+
+/// A partition as the brokers have it now.
+#[derive(Clone)]
+pub(crate) struct Extent {
+    pub partition: Bookmark,
+    pub offsets: Range<u64>,
+    /// Where `--start` falls.
+    pub start: u64,
+}
+
+/// What is found on the brokers at a start.
+pub(crate) struct Log {
+    pub committed: Committed,
+    pub extents: Vec<Extent>,
+    /// The name of the output, if it is a topic that has records.
+    pub used_output: Option<String>,
+}
+
+/// How the state comes back. The name is a label of the recoveries metric.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub(crate) enum Origin {
+    New,
+    /// A checkpoint of the last tick: the output goes on as if nothing had happened.
+    Checkpoint,
+    /// The log, from an older checkpoint on or from the oldest offset needed.
+    Log,
+}
+
+pub(crate) struct Plan {
+    pub origin: Origin,
+    pub engine: Engine,
+    pub position: Position,
+    /// For each bookmark: what is known of it so far, and the first offset to read again.
+    pub milestones: Vec<Milestones>,
+    pub reread_from: Vec<u64>,
+    /// Whether readers may hold other labels than the engine will.
+    pub resets: bool,
+    /// Whether ticks may have been written after the position.
+    pub may_repeat: bool,
+}
+
+impl Plan {
+    /// For input that cannot be read again. `is_behind` says that the last run went on past its checkpoint.
+    pub fn without_log(settings: &Settings, restored: Option<Restored>, is_behind: bool) -> Plan {
+        let origin = if restored.is_some() { Origin::Checkpoint } else { Origin::New };
+        let (engine, progress) = match restored {
+            Some(restored) => (restored.engine, restored.position.progress),
+            None => (Engine::new(settings.engine.clone()), Progress::default()),
+        };
+        let position = Position { progress, bookmarks: Vec::new() };
+        let plan = Plan {
+            origin,
+            engine,
+            position,
+            milestones: Vec::new(),
+            reread_from: Vec::new(),
+            resets: false,
+            may_repeat: is_behind,
+        };
+        plan.sealed(settings)
+    }
+
+    /// For Kafka. `may_repeat` says that the output has no transactions, and that the last run may have crashed.
+    pub fn from_log(settings: &Settings, mut restored: Option<Restored>, log: Log, may_repeat: bool) -> Result<Plan> {
+        let id = &settings.id;
+        if let Some(other) =
+            restored.as_ref().map(|restored| &restored.id).filter(|other| !other.is_empty() && *other != id)
+        {
+            bail!(UsageError(format!(
+                "the checkpoint belongs to --id {other}, not {id}: use that id, or an empty --state-dir"
+            )));
+        }
+        let is_new = !matches!(log.committed, Committed::Ours(_));
+        let (mut position, is_second_start) = starting_point(settings, &mut restored, &log)?;
+        check_shape(&position.progress, settings, "a new --id")?;
+        let stored = std::mem::take(&mut position.bookmarks);
+        restored.take_if(|restored| is_ahead(&restored.position, &position.progress, &stored)).inspect(|_| {
+            tracing::warn!("the checkpoint is ahead of the offsets of {id}, so it is not used");
+        });
+        let progress = &mut position.progress;
+        if restored.is_none() && progress.history_until.is_some_and(|until| progress.closed < Some(until)) {
+            gap(settings, "the window holds replayed history, and its checkpoint is not in --state-dir".into())?;
+            progress.history_until = None;
+        }
+
+        let has_labels = |restored: &Restored| {
+            (restored.position.progress.epoch, restored.engine.closed()) == (progress.epoch, progress.closed)
+        };
+        let mut origin = match &restored {
+            Some(restored) if has_labels(restored) => Origin::Checkpoint,
+            None if is_new => Origin::New,
+            _ => Origin::Log,
+        };
+        let (mut milestones, mut reread_from) = (Vec::new(), Vec::new());
+        for extent in &log.extents {
+            let bookmark = resume_partition(
+                settings,
+                extent,
+                stored.iter().find(|old| old.is_for(&extent.partition)),
+                stored.is_empty(),
+            )?;
+            let mut saved =
+                restored.iter().flat_map(|restored| restored.position.bookmarks.iter().zip(&restored.milestones));
+            let saved = saved
+                .find(|(old, _)| old.is_for(&bookmark) && !old.is_replaced_by(&bookmark) && old.next <= bookmark.next);
+            let from = saved.map_or(bookmark.oldest, |(old, _)| old.next.max(bookmark.oldest));
+            if from < extent.offsets.start {
+                gap(
+                    settings,
+                    format!(
+                        "retention has removed offsets {from} to {} of {}, which the window needs",
+                        extent.offsets.start - 1,
+                        bookmark.name()
+                    ),
+                )?;
+                origin = Origin::Log;
+            }
+            let kept = |offset: u64| offset.max(extent.offsets.start);
+            reread_from.push(kept(from));
+            milestones.push(saved.map_or_else(Milestones::new, |(_, milestones)| milestones.clone()));
+            position.bookmarks.push(Bookmark {
+                at_tick: kept(bookmark.at_tick),
+                next: kept(bookmark.next),
+                ..bookmark
+            });
+        }
+        let engine = restored.map_or_else(|| Engine::new(settings.engine.clone()), |restored| restored.engine);
+        let (resets, may_repeat) = (origin == Origin::Log, is_second_start || (may_repeat && !is_new));
+        Ok(Plan { origin, engine, position, milestones, reread_from, resets, may_repeat }.sealed(settings))
+    }
+
+    fn sealed(mut self, settings: &Settings) -> Plan {
+        let (progress, ties) = (&mut self.position.progress, settings.engine.ties.to_string());
+        let is_altered = progress.ties != ties || !settings.engine.algorithm.can_resume();
+        self.resets |= self.may_repeat || (is_altered && self.origin != Origin::New);
+        (progress.shape, progress.ties) = (settings.shape(), ties);
+        progress.epoch = progress.epoch.saturating_add(self.resets.into());
+        self
+    }
+}
+
+/// The position to go on from, and whether it may lie before ticks that were written once already.
+fn starting_point(settings: &Settings, restored: &mut Option<Restored>, log: &Log) -> Result<(Position, bool)> {
+    let id = &settings.id;
+    let from = if let Start::Time(time) = settings.start { Some(time) } else { None };
+    let progress = Progress { shape: settings.shape(), from, ..Progress::default() };
+    let mut position = Position { progress, bookmarks: Vec::new() };
+    let trace = match (&log.committed, &*restored) {
+        (Committed::Ours(position), _) => return Ok(((**position).clone(), false)),
+        (Committed::Foreign(bookmarks), _) => {
+            position.bookmarks = bookmarks.iter().map(|bookmark| bookmark.starting_at(bookmark.next)).collect();
+            *restored = None;
+            format!("the offsets of group {id} were written or moved by another program")
+        }
+        (Committed::Nothing, Some(history)) if history.id.is_empty() => {
+            let (mut position, length) = (history.position.clone(), settings.engine.window.length());
+            let last = history.engine.latest_event().map(|time| time.next(settings.engine.window.pane()));
+            position.progress.history_until =
+                last.map(|tick| length.map_or(crate::time::Time::NEVER, |length| tick + length));
+            position.progress.from = from;
+            return Ok((position, false));
+        }
+        (Committed::Nothing, Some(restored)) => {
+            position = restored.position.clone();
+            format!(
+                "there is a checkpoint of {id}, but its group has no offsets: they have expired, or the topic was recreated"
+            )
+        }
+        (Committed::Nothing, None) => match log.used_output.as_ref().filter(|_| settings.start != Start::Latest) {
+            Some(topic) => format!("topic {topic} has records, but group {id} has no offsets: they may have expired"),
+            None => return Ok((position, false)),
+        },
+    };
+    if !settings.allow_repeat {
+        bail!(
+            "{trace}. Going on could write old ticks a second time: use a new output topic, or start once with --set state.allow_repeat=true"
+        );
+    }
+    tracing::warn!("{trace}. Going on, as state.allow_repeat says: old ticks may be written a second time");
+    Ok((position, true))
+}
+
+fn is_ahead(checkpoint: &Position, progress: &Progress, bookmarks: &[Bookmark]) -> bool {
+    let has_read_more = |saved: &Bookmark| {
+        bookmarks
+            .iter()
+            .any(|bookmark| saved.is_for(bookmark) && !saved.is_replaced_by(bookmark) && saved.next > bookmark.next)
+    };
+    checkpoint.progress.closed > progress.closed || checkpoint.bookmarks.iter().any(has_read_more)
+}
+
+fn resume_partition(
+    settings: &Settings,
+    extent: &Extent,
+    stored: Option<&Bookmark>,
+    is_first_start: bool,
+) -> Result<Bookmark> {
+    let Extent { partition, offsets, start } = extent;
+    match stored {
+        None if is_first_start => return Ok(partition.starting_at(*start)),
+        None => tracing::warn!("{} has no committed offset, so it is read from its beginning", partition.name()),
+        Some(old) if old.is_replaced_by(partition) || old.next > offsets.end => gap(
+            settings,
+            format!("topic {} has been recreated or truncated since offset {} was read", old.topic, old.next),
+        )?,
+        Some(old) => return Ok(old.clone()),
+    }
+    Ok(partition.starting_at(offsets.start))
+}
+
+fn gap(settings: &Settings, what: String) -> Result<()> {
+    if !settings.allow_gap {
+        bail!("{what}. To go on without those events, start once with --set state.allow_gap=true");
+    }
+    tracing::warn!("{what}. Going on without those events, as state.allow_gap says");
+    Ok(())
+}

@@ -1,0 +1,367 @@
+//! The daemon's logic in virtual time, with seeded crashes, delays and reordering. A failure is a seed to rerun.
+//!
+//! Only the threads and the brokers are stand-ins: merging, ticks, bookmarks, checkpoints and recovery are real.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crossbeam_channel::Receiver;
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+use serde_json::Value;
+
+use super::Ingest;
+use super::outbox::{Delivery, Outbox};
+use super::recovery::{Extent, Log, Origin, Plan, Restored};
+use crate::config::{Mode, Settings, Values};
+use crate::decode::Place;
+use crate::event::Event;
+use crate::kafka::Committed;
+use crate::order::{Bookmark, Merger, Messages, Position};
+use crate::sink::OutputFormat;
+use crate::source::{Feed, SourceNames};
+use crate::time::{Span, Time};
+
+const WINDOW: i64 = 40;
+const SLIDE: i64 = 5;
+const EPOCH: i64 = 1_000_000;
+
+#[derive(Clone, Debug)]
+struct Contact {
+    graph: &'static str,
+    ends: [String; 2],
+    time: i64,
+}
+
+/// A message, and the second of the wall clock at which the broker has it. Without contacts it is a marker.
+type Entry = (i64, Vec<Contact>);
+
+/// What outlives a process.
+#[derive(Default)]
+struct World {
+    log: Vec<Vec<Entry>>,
+    now: i64,
+    committed: Option<Position>,
+    /// Committed lines, each with the bookmarks that were committed with it.
+    output: Vec<(Value, Vec<Bookmark>)>,
+    /// The two newest.
+    checkpoints: Vec<Vec<u8>>,
+    origins: Vec<Origin>,
+}
+
+struct Process {
+    ingest: Ingest,
+    merger: Merger,
+    fetched: Vec<u64>,
+    deliveries: Receiver<Delivery>,
+}
+
+fn settings() -> Settings {
+    let mut values = Values::default();
+    let (window, slide) = (format!("{WINDOW}s"), format!("{SLIDE}s"));
+    for (key, value) in [
+        ("window.size", &*window),
+        ("window.slide", &slide),
+        ("window.lateness", "2s"),
+        ("daemon.id", "id"),
+        ("ties.verify", "true"),
+    ] {
+        values.set(key, value, "the test").unwrap();
+    }
+    Settings::new(&values, Mode::Live).unwrap()
+}
+
+/// A backlog is sorted and all there at once. A live stream has stragglers, wrong clocks and pauses.
+fn random_log(random: &mut Pcg64Mcg, is_backlog: bool) -> Vec<Vec<Entry>> {
+    let (mut log, mut time) = (vec![Vec::new(); random.random_range(1..=4)], EPOCH);
+    for _ in 0..random.random_range(20..120) {
+        time += if random.random_bool(0.02) { random.random_range(0..3 * WINDOW) } else { random.random_range(0..3) };
+        let contact = |random: &mut Pcg64Mcg| {
+            let error = match random.random_range(0..40) {
+                _ if is_backlog => 0,
+                0..6 => -random.random_range(0..2 * WINDOW),
+                6 => random.random_range(WINDOW..4 * WINDOW),
+                7 => 3600 + random.random_range(0..40),
+                _ => 0,
+            };
+            let src = random.random_range(0..7);
+            let ends = [src, (src + random.random_range(1..4)) % 7].map(|node| format!("n{node}"));
+            Contact { graph: if random.random_bool(0.8) { "g" } else { "h" }, ends, time: time + error }
+        };
+        let contacts = (0..[0, 1, 1, 1, 1, 1, 2, 3][random.random_range(0..8)]).map(|_| contact(random)).collect();
+        let lane = random.random_range(0..log.len()).min(random.random_range(0..log.len()));
+        log[lane].push((if is_backlog { EPOCH } else { time }, contacts));
+    }
+    log
+}
+
+impl World {
+    fn clock(&self) -> Time {
+        Time::from_secs(self.now)
+    }
+
+    fn end(&self, lane: usize) -> u64 {
+        self.log[lane].partition_point(|(arrival, _)| *arrival <= self.now) as u64
+    }
+
+    fn fetch(&self, lane: usize, offsets: std::ops::Range<u64>) -> Messages {
+        let mut messages = Messages::default();
+        for position in offsets {
+            let place = Place { source: lane as u32, position };
+            let events = self.log[lane][position as usize].1.iter();
+            let events = events.map(|Contact { graph, ends, time }| {
+                Event::contact(&ends[0], &ends[1], Time::from_secs(*time)).in_graph(graph)
+            });
+            messages.push(place, |batch| events.for_each(|event| batch.push(event, place)));
+        }
+        messages
+    }
+
+    fn start(&mut self, settings: &Settings) -> Process {
+        let open =
+            |bytes: &Vec<u8>| Restored::open(crate::checkpoint::decode(bytes).unwrap(), settings).unwrap().unwrap();
+        let extent = |lane: usize| {
+            let partition = Bookmark { topic: "in".into(), partition: lane as i32, ..Bookmark::default() };
+            // Retention is as harsh as the bookmarks allow.
+            let low = self.committed.as_ref().map_or(0, |position| position.bookmarks[lane].oldest);
+            Extent { partition, offsets: low..self.end(lane), start: 0 }
+        };
+        let committed =
+            self.committed.clone().map_or(Committed::Nothing, |position| Committed::Ours(Box::new(position)));
+        let log = Log { committed, extents: (0..self.log.len()).map(extent).collect(), used_output: None };
+        let plan = Plan::from_log(settings, self.checkpoints.last().map(open), log, false).unwrap();
+        self.origins.push(plan.origin);
+        self.committed = Some(plan.position.clone());
+
+        let (bookmarks, from) = (plan.position.bookmarks.clone(), plan.reread_from.clone());
+        let (sender, deliveries) = crossbeam_channel::unbounded();
+        let outbox = Outbox::new(OutputFormat::Jsonl, true, sender);
+        let mut ingest = Ingest::new(
+            settings,
+            plan,
+            SourceNames::offsets((0..from.len()).map(|lane| lane.to_string())),
+            outbox,
+            self.clock(),
+        );
+        let lanes = || bookmarks.iter().enumerate().rev();
+        let feeds =
+            (lanes()
+                .map(|(lane, bookmark)| Feed::Reread(self.fetch(lane, from[lane]..bookmark.at_tick)))
+                .chain([Feed::AtLastTick]))
+            .chain(lanes().map(|(lane, bookmark)| {
+                Feed::Reread(self.fetch(lane, from[lane].max(bookmark.at_tick)..bookmark.next))
+            }));
+        feeds.chain([Feed::Recovered]).for_each(|feed| ingest.handle(feed, self.clock()).unwrap());
+        let mut merger = Merger::new(settings.lateness, Span::from_secs(WINDOW));
+        bookmarks.iter().for_each(|bookmark| merger.add_lane(bookmark.next));
+        Process { ingest, merger, fetched: bookmarks.iter().map(|bookmark| bookmark.next).collect(), deliveries }
+    }
+
+    /// Fetches from one partition and lets the engine have what is ready. Returns whether all has been handled.
+    fn step(&mut self, process: &mut Process, random: &mut Pcg64Mcg, is_backlog: bool) -> bool {
+        self.now += random.random_range(0..3);
+        let lane = random.random_range(0..self.log.len());
+        let until = self.end(lane).min(process.fetched[lane] + random.random_range(0..12));
+        let offsets = std::mem::replace(&mut process.fetched[lane], until)..until;
+        process.merger.handle_messages(lane, self.fetch(lane, offsets), self.clock());
+        if random.random_bool(0.6) {
+            (0..self.log.len()).for_each(|lane| process.merger.handle_end(lane, self.end(lane), self.clock()));
+        }
+        let mut released = Messages::default();
+        process.merger.release(&mut released);
+        process.ingest.handle(Feed::Messages(released), self.clock()).unwrap();
+        if let Some(at) = process.merger.caught_up_at().filter(|_| !is_backlog) {
+            process.ingest.handle(Feed::Quiet(at), self.clock()).unwrap();
+        }
+        (0..self.log.len())
+            .all(|lane| process.fetched[lane] == self.log[lane].len() as u64 && process.merger.waiting(lane) == 0)
+    }
+
+    /// Commits the output up to each of the next `marks` marks.
+    fn commit(&mut self, process: &Process, mut marks: usize) {
+        let mut lines = Vec::new();
+        while marks > 0
+            && let Ok(delivery) = process.deliveries.try_recv()
+        {
+            match delivery {
+                Delivery::Records(parcel) | Delivery::DeadLetters(parcel) => {
+                    lines.extend(parcel.messages().map(|(.., json)| serde_json::from_slice::<Value>(json).unwrap()));
+                }
+                Delivery::Mark(mark) => {
+                    self.output.extend(lines.drain(..).map(|line| (line, mark.position.bookmarks.clone())));
+                    self.committed =
+                        Some(serde_json::from_str(&serde_json::to_string(&mark.position).unwrap()).unwrap());
+                    self.checkpoints
+                        .extend(mark.checkpoint.map(|checkpoint| crate::checkpoint::encode(checkpoint).unwrap()));
+                    self.checkpoints.drain(..self.checkpoints.len().saturating_sub(2));
+                    marks -= 1;
+                }
+            }
+        }
+    }
+
+    fn records(&self) -> impl Iterator<Item = &Value> {
+        self.output.iter().map(|(record, _)| record)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Faults {
+    None,
+    CleanStops,
+    Crashes,
+}
+
+fn simulate(log: &[Vec<Entry>], random: &mut Pcg64Mcg, is_backlog: bool, faults: Faults) -> World {
+    let (settings, mut world) =
+        (settings(), World { log: log.to_vec(), now: EPOCH + if is_backlog { 9_999 } else { 0 }, ..World::default() });
+    let mut process = world.start(&settings);
+    loop {
+        let is_done = world.step(&mut process, random, is_backlog);
+        let restarts = faults != Faults::None && random.random_bool(0.06);
+        if is_done || (restarts && faults == Faults::CleanStops) {
+            process.ingest.mark(true, true);
+            world.commit(&process, usize::MAX);
+        } else if restarts {
+            world.commit(&process, random.random_range(0..3));
+            world.checkpoints.truncate(random.random_range(0..4));
+            world.now += random.random_range(0..30);
+        } else if random.random_bool(0.5) {
+            process.ingest.mark(random.random_bool(0.2), false);
+            world.commit(&process, random.random_range(0..2));
+        }
+        if is_done {
+            return world;
+        } else if restarts {
+            process = world.start(&settings);
+        }
+    }
+}
+
+/// Checks that each tick appears once and in order, and holds exactly the events that it should.
+///
+/// A straggler may enter at any tick from its own on. The oracle brackets that by the offsets committed before and
+/// with each tick, and requires the count to be exact whenever the bracket is.
+fn check(world: &World, is_backlog: bool) {
+    let second = |time: &Value| time.as_str().unwrap().parse::<jiff::Timestamp>().unwrap().as_second();
+    let mut accepted = Vec::new();
+    for (lane, entries) in world.log.iter().enumerate() {
+        accepted.extend(
+            (0..)
+                .zip(entries)
+                .flat_map(|(offset, (_, contacts))| contacts.iter().map(move |contact| (lane, offset, contact))),
+        );
+    }
+    for letter in world.records().filter(|record| record["type"] == "dead_letter") {
+        assert!(!is_backlog, "nothing in a backlog is late: {letter}");
+        let time = second(&serde_json::from_str::<Value>(letter["input"].as_str().unwrap()).unwrap()["time"]);
+        let is_it = |(lane, offset, contact): &(usize, u64, &Contact)| {
+            letter["source"] == lane.to_string().as_str() && letter["position"] == *offset && contact.time == time
+        };
+        accepted.remove(accepted.iter().position(is_it).expect("each event is skipped at most once"));
+    }
+
+    for graph in ["g", "h"] {
+        let (mut strong, mut ticks) = (BTreeSet::new(), Vec::new());
+        for (at, (record, after)) in world.output.iter().enumerate().filter(|(_, (record, _))| record["graph"] == graph)
+        {
+            let tie = || ["a", "b"].map(|end| record[end].as_str().unwrap().to_owned());
+            match record["type"].as_str().unwrap() {
+                "reset" => strong.clear(),
+                "tie" => assert!(
+                    if record["label"] == "strong" { strong.insert(tie()) } else { strong.remove(&tie()) },
+                    "{record}"
+                ),
+                "window" => {
+                    let end = second(&record["window_end"]);
+                    let before = world.output[..at]
+                        .iter()
+                        .map(|(_, bookmarks)| bookmarks)
+                        .rfind(|bookmarks| *bookmarks != after);
+                    let inside = |limit: &dyn Fn(usize) -> u64| {
+                        let mut edges = BTreeMap::<[String; 2], u64>::new();
+                        for (lane, offset, contact) in &accepted {
+                            if contact.graph == graph
+                                && (end - WINDOW..end).contains(&contact.time)
+                                && (is_backlog || *offset < limit(*lane))
+                            {
+                                let [a, b] = contact.ends.clone();
+                                *edges.entry([a.clone().min(b.clone()), a.max(b)]).or_default() += 1;
+                            }
+                        }
+                        edges
+                    };
+                    let (least, most) = (
+                        inside(&|lane| before.map_or(0, |before| before[lane].next)),
+                        inside(&|lane| after[lane].at_tick),
+                    );
+                    let count = |name: &str| record[name].as_u64().unwrap();
+                    assert!(
+                        (least.values().sum()..=most.values().sum()).contains(&count("events")),
+                        "{record}: {least:?} to {most:?}"
+                    );
+                    assert_eq!(count("strong_edges"), strong.len() as u64, "{record}");
+                    for (one, other) in strong.iter().flat_map(|one| strong.iter().map(move |other| (one, other))) {
+                        let far: Vec<String> =
+                            BTreeSet::from(one.clone()).symmetric_difference(&other.clone().into()).cloned().collect();
+                        assert!(
+                            most.contains_key(one)
+                                && <[String; 2]>::try_from(far).ok().is_none_or(|far| most.contains_key(&far)),
+                            "{record}"
+                        );
+                    }
+                    if least == most {
+                        assert_eq!(
+                            (count("edges"), count("strong_weight")),
+                            (most.len() as u64, strong.iter().map(|tie| most[tie]).sum()),
+                            "{record}"
+                        );
+                    }
+                    ticks.push(end);
+                }
+                _ => {}
+            }
+        }
+        assert!(ticks.is_sorted_by(|a, b| a < b), "{ticks:?}");
+        if is_backlog {
+            let closed =
+                world.committed.as_ref().unwrap().progress.closed.map_or(0, |tick| tick.as_micros() / 1_000_000);
+            let entries = accepted
+                .iter()
+                .filter(|(.., contact)| contact.graph == graph)
+                .map(|(.., contact)| (contact.time / SLIDE + 1) * SLIDE);
+            let expected: BTreeSet<i64> =
+                entries.flat_map(|tick| [tick, tick + WINDOW]).filter(|&tick| tick <= closed).collect();
+            assert_eq!(ticks, Vec::from_iter(expected));
+        }
+    }
+}
+
+fn for_seeds(count: u64, mut test: impl FnMut(&mut Pcg64Mcg)) {
+    for seed in 0..count {
+        let run = std::panic::AssertUnwindSafe(|| test(&mut Pcg64Mcg::seed_from_u64(seed)));
+        assert!(std::panic::catch_unwind(run).is_ok(), "seed {seed}");
+    }
+}
+
+#[test]
+fn every_tick_appears_once_and_is_right_through_any_crash() {
+    let mut origins = Vec::new();
+    for_seeds(2000, |random| {
+        let is_backlog = random.random_bool(0.5);
+        let world = simulate(&random_log(random, is_backlog), random, is_backlog, Faults::Crashes);
+        check(&world, is_backlog);
+        origins.extend(world.origins);
+    });
+    for origin in [Origin::Checkpoint, Origin::Log] {
+        assert!(origins.iter().filter(|other| **other == origin).count() > 500, "few recoveries from {origin:?}");
+    }
+}
+
+#[test]
+fn clean_stops_and_the_order_of_fetches_leave_the_output_as_it_was() {
+    for_seeds(1000, |random| {
+        let log = random_log(random, true);
+        let [straight, stopped] = [Faults::None, Faults::CleanStops].map(|faults| simulate(&log, random, true, faults));
+        assert!(straight.records().eq(stopped.records()));
+    });
+}

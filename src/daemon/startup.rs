@@ -1,0 +1,181 @@
+//! Opening the state, the source and the outputs of a daemon, in an order that is safe.
+
+use std::hash::{BuildHasher, RandomState};
+use std::path::Path;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, anyhow, bail};
+use rdkafka::Offset;
+
+use super::Pipeline;
+use super::recovery::{Extent, Log, Origin, Plan, Restored, check_shape};
+use super::writer::{Outlet, Outputs};
+use crate::checkpoint::Store;
+use crate::config::{Delivery, Endpoint, KafkaAddress, Settings, Start, UsageError};
+use crate::kafka::{Cluster, Committed, Persistence, Side};
+use crate::metrics::METRICS;
+use crate::order::{Bookmark, Merger};
+use crate::sink::Transactions;
+use crate::source::{self, LiveTopics, SourceNames};
+use crate::stop::Stop;
+
+/// A fenced instance notices within five seconds, and then lets go of its state folder.
+const LOCK_PATIENCE: Duration = Duration::from_secs(15);
+
+pub(crate) fn open_store(folder: &Path, patience: Duration, stop: &Stop) -> Result<Store> {
+    let started = Instant::now();
+    loop {
+        if let Some(store) = Store::try_open(folder)? {
+            return Ok(store);
+        }
+        if started.elapsed() >= patience {
+            bail!(
+                "another process is using the state folder {}: stop it, or use another --state-dir",
+                folder.display()
+            );
+        }
+        stop.check()?;
+        std::thread::sleep(Duration::from_millis(50));
+    }
+}
+
+fn load_state(settings: &Settings, patience: Duration, stop: &Stop) -> Result<(Option<Store>, Option<Restored>)> {
+    let Some(folder) = &settings.state_dir else { return Ok((None, None)) };
+    let mut store = open_store(folder, patience, stop)?;
+    let restored = store.load(|checkpoint| Restored::open(checkpoint, settings))?;
+    Ok((Some(store), restored))
+}
+
+fn announce(plan: &Plan) {
+    let tick =
+        plan.position.progress.closed.map_or("before the first tick".into(), |tick| format!("after tick {tick}"));
+    let messages: u64 = plan
+        .position
+        .bookmarks
+        .iter()
+        .zip(&plan.reread_from)
+        .map(|(bookmark, from)| bookmark.next.saturating_sub(*from))
+        .sum();
+    match plan.origin {
+        Origin::New => return,
+        Origin::Checkpoint => tracing::info!("going on {tick}, from the checkpoint"),
+        Origin::Log => tracing::info!("going on {tick}: rebuilding the window from up to {messages} messages"),
+    }
+    METRICS.recoveries.with_label_values(&[<&str>::from(plan.origin)]).inc();
+}
+
+pub(crate) fn from_stdin(settings: &Settings, stop: &Stop) -> Result<Pipeline> {
+    let (store, restored) = load_state(settings, Duration::ZERO, stop)?;
+    if let Some(id) = restored.as_ref().map(|restored| &restored.id).filter(|id| !id.is_empty()) {
+        bail!(UsageError(format!(
+            "the checkpoint belongs to the Kafka daemon {id}: give its --input, or use an empty --state-dir"
+        )));
+    }
+    let is_behind = store.as_ref().is_some_and(|store| store.is_behind);
+    if is_behind {
+        tracing::warn!(
+            "the last run went on past its last usable checkpoint. Standard input cannot be read again, so those events are lost"
+        );
+    }
+    let plan = Plan::without_log(settings, restored, is_behind);
+    announce(&plan);
+    let outputs = Outputs::open(settings, store, stop)?;
+    let options = settings.input.clone();
+    let feeds = source::spawn_source(stop, None, move |feeder| source::send_stdin(&options, feeder))?;
+    Ok(Pipeline { plan, names: SourceNames::lines([source::STDIN.into()]), feeds, outputs })
+}
+
+pub(crate) fn from_kafka(settings: &Settings, input: &KafkaAddress, stop: &Stop) -> Result<Pipeline> {
+    let persistence = Persistence { stop: stop.clone(), limit: None };
+    let config = settings.kafka.config(Side::Consumer, &input.brokers);
+    let prober = Cluster::connect(&config)?;
+    let group = Arc::new(Cluster::connect(config.clone().set("group.id", &settings.id))?);
+    let partitions = persistence.retry(|| prober.partitions(&input.topics))?;
+    tracing::info!("reading {} partitions of {input} as --id {}, {}", partitions.len(), settings.id, settings.delivery);
+
+    // An instance that is about to be refused must not fence a healthy one. This look does not wait for transactions.
+    let glance =
+        Cluster::connect(config.clone().set("group.id", &settings.id).set("isolation.level", "read_uncommitted"))?;
+    if let Committed::Ours(position) = persistence.retry(|| glance.committed(&partitions))? {
+        check_shape(&position.progress, settings, "a new --id").with_context(|| format!("group {}", settings.id))?;
+    }
+    let transactions = start_transactions(settings, &prober, &group, &persistence)?;
+    let (store, restored) = load_state(settings, LOCK_PATIENCE, stop)?;
+    // Only now is the position final, since starting transactions has settled any that a dead instance left open.
+    let committed = persistence.retry(|| group.committed(&partitions))?;
+    let used_output = match (&committed, &settings.output) {
+        (Committed::Nothing, Endpoint::Kafka(output)) => {
+            persistence.retry(|| has_records(output, settings))?.then(|| output.topic().into())
+        }
+        _ => None,
+    };
+    let extents = persistence.retry(|| extents(&glance, &partitions, settings.start))?;
+    let may_repeat = transactions.is_none() && store.as_ref().is_none_or(|store| store.is_behind);
+    let mut plan = Plan::from_log(settings, restored, Log { committed, extents, used_output }, may_repeat)?;
+    plan.position.progress.owner = RandomState::new().hash_one(std::process::id());
+    announce(&plan);
+
+    let mut outputs = Outputs::open_with(settings, store, stop, transactions)?;
+    outputs.group = Some(group.clone());
+    // Committing before any output pins where a new id starts, and tells an older instance that it is replaced.
+    outputs.commit(&mut plan.position)?;
+    let topics = LiveTopics {
+        reader: Arc::new(Cluster::connect(config.clone().set("group.id", &settings.id))?),
+        prober,
+        topics: input.topics.clone(),
+        decode: settings.input.decode.clone(),
+        merger: Merger::new(settings.lateness, settings.engine.window.longest_step()),
+        position: plan.position.clone(),
+        reread_from: plan.reread_from.clone(),
+    };
+    let names = SourceNames::offsets(plan.position.bookmarks.iter().map(Bookmark::name));
+    Ok(Pipeline { plan, names, feeds: source::spawn_source(stop, None, move |feeder| topics.follow(feeder))?, outputs })
+}
+
+fn start_transactions(
+    settings: &Settings,
+    input: &Cluster,
+    group: &Arc<Cluster>,
+    persistence: &Persistence,
+) -> Result<Option<Transactions>> {
+    let (Delivery::ExactlyOnce, Endpoint::Kafka(output)) = (settings.delivery, &settings.output) else {
+        return Ok(None);
+    };
+    if output.brokers != input.brokers {
+        let other = Cluster::connect(&settings.kafka.config(Side::Producer, &output.brokers))?;
+        if persistence.retry(|| Ok(other.id()? != input.id()?))? {
+            let cure = "set output.delivery = \"at-least-once\"";
+            return Err(anyhow!(UsageError(format!(
+                "the input and the output are on two clusters, which no transaction spans: {cure}"
+            ))));
+        }
+    }
+    let topics = [Some(&settings.output), settings.dead_letter.as_ref()].into_iter().flatten();
+    let topics: Vec<&str> = topics.filter_map(|target| Outlet::topic_in_transaction(target, settings)).collect();
+    Transactions::start(&output.brokers, &topics, &settings.id, &settings.kafka, group.clone(), persistence).map(Some)
+}
+
+fn has_records(output: &KafkaAddress, settings: &Settings) -> Result<bool> {
+    let cluster = Cluster::connect(&settings.kafka.config(Side::Producer, &output.brokers))?;
+    let Some(partitions) = cluster.find_partitions(output.topic())? else { return Ok(false) };
+    Ok(cluster.limits(&partitions, Offset::End)?.into_iter().any(|end| end > 0))
+}
+
+pub(crate) fn extents(cluster: &Cluster, partitions: &[Bookmark], start: Start) -> Result<Vec<Extent>> {
+    let (lows, highs) = (cluster.limits(partitions, Offset::Beginning)?, cluster.limits(partitions, Offset::End)?);
+    let starts = match start {
+        Start::Earliest => lows.iter().copied().map(Some).collect(),
+        Start::Latest => vec![None; partitions.len()],
+        // An event may be up to an hour ahead of the clock that stamped its message.
+        Start::Time(time) => {
+            cluster.look_up(partitions, Offset::Offset(((time - crate::time::Span::HOUR).as_micros() / 1000).max(0)))?
+        }
+    };
+    let extent = |at: usize| Extent {
+        partition: partitions[at].clone(),
+        offsets: lows[at]..highs[at],
+        start: starts[at].unwrap_or(highs[at]),
+    };
+    Ok((0..partitions.len()).map(extent).collect())
+}

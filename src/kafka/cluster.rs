@@ -1,0 +1,138 @@
+//! Questions to the brokers about topics and offsets.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, anyhow};
+use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::error::RDKafkaErrorCode;
+use rdkafka::{ClientConfig, Offset, TopicPartitionList};
+
+use super::topic_id::topic_id;
+use super::{Listener, PATIENCE, warn};
+use crate::config::UsageError;
+use crate::order::Bookmark;
+use crate::stop::Stop;
+
+pub(crate) struct Cluster {
+    pub consumer: Arc<BaseConsumer<Listener>>,
+    pub brokers: String,
+}
+
+impl Drop for Cluster {
+    /// Closing a consumer can block for ever while the brokers are down, so another thread does it.
+    fn drop(&mut self) {
+        let consumer = self.consumer.clone();
+        _ = std::thread::Builder::new().spawn(move || {
+            while Arc::strong_count(&consumer) > 1 {
+                std::thread::sleep(Duration::from_millis(50));
+            }
+        });
+    }
+}
+
+/// How long to keep asking brokers that do not answer.
+#[derive(Clone)]
+pub(crate) struct Persistence {
+    pub stop: Stop,
+    /// `None` is for ever.
+    pub limit: Option<Duration>,
+}
+
+impl Persistence {
+    pub fn retry<T>(&self, mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
+        let (started, mut warned) = (Instant::now(), None::<Instant>);
+        loop {
+            match attempt() {
+                Err(error) if self.limit.is_none_or(|limit| started.elapsed() < limit) && !error.is::<UsageError>() => {
+                    self.stop.check()?;
+                    if warned.is_none_or(|at| at.elapsed() > Duration::from_secs(10)) {
+                        warned = Some(Instant::now());
+                        tracing::warn!("{error:#}; trying again");
+                    }
+                    std::thread::sleep(Duration::from_millis(100));
+                }
+                outcome => return outcome,
+            }
+        }
+    }
+}
+
+pub(crate) fn list_of<'a>(offsets: impl IntoIterator<Item = (&'a Bookmark, Offset)>) -> Result<TopicPartitionList> {
+    let mut list = TopicPartitionList::new();
+    offsets
+        .into_iter()
+        .try_for_each(|(place, offset)| list.add_partition_offset(&place.topic, place.partition, offset))?;
+    Ok(list)
+}
+
+impl Cluster {
+    pub fn connect(config: &ClientConfig) -> Result<Cluster> {
+        let consumer = config
+            .create_with_context(Listener::default())
+            .map_err(|error| UsageError(format!("the kafka settings are refused: {error}")))?;
+        Ok(Cluster {
+            consumer: Arc::new(consumer),
+            brokers: config.get("bootstrap.servers").unwrap_or_default().into(),
+        })
+    }
+
+    /// Lets the consumer's logs and errors reach the log.
+    pub fn serve_events(&self) {
+        for _ in 0..16 {
+            if let Some(Ok(_)) = self.consumer.poll(Duration::ZERO) {
+                warn("a message came by way of the wrong queue; please report this");
+            }
+        }
+    }
+
+    pub fn id(&self) -> Result<String> {
+        self.consumer.client().fetch_cluster_id(PATIENCE).ok_or_else(|| self.unreachable())
+    }
+
+    fn unreachable(&self) -> anyhow::Error {
+        self.serve_events();
+        anyhow!("cannot reach Kafka at {}: check the address, and the kafka.* settings for TLS and SASL", self.brokers)
+    }
+
+    /// A bookmark at offset 0 for each partition of a topic, or `None` if there is no such topic.
+    pub fn find_partitions(&self, topic: &str) -> Result<Option<Vec<Bookmark>>> {
+        let metadata = self.consumer.fetch_metadata(Some(topic), PATIENCE).map_err(|_| self.unreachable())?;
+        let found = metadata.topics().first().ok_or_else(|| self.unreachable())?;
+        match found.error().map(RDKafkaErrorCode::from) {
+            Some(RDKafkaErrorCode::UnknownTopicOrPartition | RDKafkaErrorCode::UnknownTopic) => return Ok(None),
+            Some(error) => return Err(anyhow!("cannot use topic {topic}: {error}")),
+            None => {}
+        }
+        let topic_id = topic_id(self.consumer.client(), topic, PATIENCE).ok_or_else(|| self.unreachable())?;
+        let bookmark =
+            |partition| Bookmark { topic: topic.into(), partition, topic_id: topic_id.clone(), ..Bookmark::default() };
+        Ok(Some((0..found.partitions().len() as i32).map(bookmark).collect()))
+    }
+
+    pub fn partitions(&self, topics: &[String]) -> Result<Vec<Bookmark>> {
+        let missing =
+            |topic| anyhow!("topic {topic} does not exist at {}: create it, or correct its name", self.brokers);
+        let each = topics.iter().map(|topic| self.find_partitions(topic)?.ok_or_else(|| missing(topic)));
+        Ok(each.collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    /// For each partition, the offset of its beginning, of its end, or (by `Offset::Offset`) of the first message at
+    /// or after a time in milliseconds. The end is that of committed messages. `None` is past the end.
+    pub fn look_up(&self, partitions: &[Bookmark], which: Offset) -> Result<Vec<Option<u64>>> {
+        let question = list_of(partitions.iter().map(|partition| (partition, which)))?;
+        let answer = self.consumer.offsets_for_times(question, PATIENCE);
+        let answer = answer.with_context(|| format!("cannot get offsets from Kafka at {}", self.brokers))?;
+        let offset = |place: &Bookmark| {
+            let entry = answer.find_partition(&place.topic, place.partition).with_context(|| place.name())?;
+            entry.error().with_context(|| format!("cannot get the offsets of {}", place.name()))?;
+            Ok(entry.offset().to_raw().and_then(|raw| u64::try_from(raw).ok()))
+        };
+        partitions.iter().map(offset).collect()
+    }
+
+    /// The beginning or the end of each partition.
+    pub fn limits(&self, partitions: &[Bookmark], which: Offset) -> Result<Vec<u64>> {
+        self.look_up(partitions, which)?.into_iter().collect::<Option<_>>().ok_or_else(|| self.unreachable())
+    }
+}

@@ -1,0 +1,17 @@
+//! What the Kafka source and sink share: settings, clients, and the consumer group's offsets.
+
+mod cluster;
+mod context;
+mod group;
+mod settings;
+mod topic_id;
+
+use std::time::Duration;
+
+pub(crate) use cluster::{Cluster, Persistence, list_of};
+pub(crate) use context::{Listener, warn};
+pub(crate) use group::{Committed, offsets_of};
+pub(crate) use settings::{KafkaSettings, Side, is_secret};
+
+/// How long one request is waited for, so that a stop is noticed between attempts.
+pub(crate) const PATIENCE: Duration = Duration::from_secs(3);

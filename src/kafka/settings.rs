@@ -1,0 +1,96 @@
+//! librdkafka's settings: ours, and then the user's.
+
+use rdkafka::ClientConfig;
+use rdkafka::error::KafkaError;
+
+const CONSUMER: &[(&str, &str)] = &[
+    ("enable.partition.eof", "true"),
+    ("isolation.level", "read_committed"),
+    ("auto.offset.reset", "error"),
+    // The default of one second after each full queue would cut a backlog's rate to a fifth.
+    ("fetch.queue.backoff.ms", "5"),
+    ("fetch.wait.max.ms", "50"),
+    // These bound each partition's queue, so memory follows the number of partitions and not the backlog.
+    ("queued.min.messages", "10000"),
+    ("queued.max.messages.kbytes", "4096"),
+    ("max.partition.fetch.bytes", "131072"),
+    ("fetch.max.bytes", "52428800"),
+];
+const PRODUCER: &[(&str, &str)] = &[
+    ("enable.idempotence", "true"),
+    // As Java clients do, so that a key lands where they would put it.
+    ("partitioner", "murmur2_random"),
+    ("compression.type", "lz4"),
+    ("queue.buffering.max.kbytes", "16384"),
+    ("delivery.report.only.error", "true"),
+];
+const BOTH: &[(&str, &str)] =
+    &[("client.id", "tiestream"), ("reconnect.backoff.max.ms", "2000"), ("socket.keepalive.enable", "true")];
+
+/// Settings that the delivery promise rests on, with what to do instead.
+const RESERVED: &[(&str, &str)] = &[
+    ("group.id", "use --id"),
+    ("transactional.id", "use --id"),
+    ("bootstrap.servers", "name the brokers in the kafka:// address"),
+    ("metadata.broker.list", "name the brokers in the kafka:// address"),
+    ("enable.auto.commit", "offsets are committed with the output"),
+    ("enable.auto.offset.store", "offsets are committed with the output"),
+    ("enable.partition.eof", "it is how the end of a partition is known"),
+    ("auto.offset.reset", "use --start, or state.allow_gap"),
+];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Side {
+    Consumer,
+    Producer,
+}
+
+/// The user's `kafka.KEY`, `kafka.consumer.KEY` and `kafka.producer.KEY`. It has no `Debug`, since it holds secrets.
+#[derive(Clone, Default)]
+pub(crate) struct KafkaSettings(Vec<(Option<Side>, String, String)>);
+
+pub(crate) fn is_secret(key: &str) -> bool {
+    ["password", "secret", "passphrase", "token", "key.pem", "private", "jaas", "oauthbearer.config", "assertion"]
+        .iter()
+        .any(|word| key.contains(word))
+}
+
+impl KafkaSettings {
+    /// Takes a key without its `kafka.`, if librdkafka does.
+    pub fn set(&mut self, key: &str, value: &str) -> Result<(), String> {
+        let (side, key) = match key.split_once('.') {
+            Some(("consumer", key)) => (Some(Side::Consumer), key),
+            Some(("producer", key)) => (Some(Side::Producer), key),
+            _ => (None, key),
+        };
+        if let Some((_, cure)) = RESERVED.iter().find(|(reserved, _)| *reserved == key) {
+            return Err(format!("tiestream sets this itself: {cure}"));
+        }
+        match ClientConfig::new().set(key, value).create_native_config() {
+            Ok(_) => self.0.push((side, key.into(), value.into())),
+            Err(KafkaError::ClientConfig(_, cause, ..)) if !(is_secret(key) && cause.contains(value)) => {
+                return Err(cause);
+            }
+            Err(_) => return Err("librdkafka does not take this value".into()),
+        }
+        Ok(())
+    }
+
+    pub fn config(&self, side: Side, brokers: &str) -> ClientConfig {
+        let mut config = ClientConfig::new();
+        config.set("bootstrap.servers", brokers);
+        if side == Side::Consumer {
+            config.set("enable.auto.commit", "false").set("enable.auto.offset.store", "false");
+        }
+        for (key, value) in BOTH.iter().chain(if side == Side::Consumer { CONSUMER } else { PRODUCER }) {
+            config.set(*key, *value);
+        }
+        for level in [None, Some(side)] {
+            self.0
+                .iter()
+                .filter(|(its_side, ..)| *its_side == level)
+                .for_each(|(_, key, value)| _ = config.set(key, value));
+        }
+        config
+    }
+}

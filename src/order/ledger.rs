@@ -1,0 +1,95 @@
+//! Keeps the bookmarks of the partitions as their messages are handled.
+
+use std::collections::VecDeque;
+
+use super::position::Bookmark;
+use crate::decode::Place;
+use crate::time::{Span, Time};
+use crate::window::WindowShape;
+
+/// A window is tracked in this many steps, so a rebuild reads at most one step more than it needs.
+const STEPS: i64 = 256;
+/// The most runs of skipped messages that a bookmark holds. They must fit in Kafka's 4 KiB of metadata.
+const MAX_FUTURE: usize = 40;
+
+/// For rising times: the first offset with an event in the step that ends then.
+pub(crate) type Milestones = VecDeque<(Time, u64)>;
+
+struct Account {
+    bookmark: Bookmark,
+    /// The tick that `bookmark.at_tick` belongs to.
+    tick: Option<Time>,
+    milestones: Milestones,
+}
+
+/// Every operation on a message is O(1).
+pub(crate) struct Ledger {
+    window: WindowShape,
+    step: Span,
+    accounts: Vec<Account>,
+}
+
+impl Ledger {
+    pub fn new(window: WindowShape) -> Ledger {
+        let step = window.length().map_or(Span::LONGEST, |length| Span::from_micros(length.as_micros() / STEPS));
+        Ledger { window, step, accounts: Vec::new() }
+    }
+
+    /// Adds a partition, as it stood when `closed` was the last tick.
+    pub fn open(&mut self, bookmark: Bookmark, closed: Option<Time>, milestones: Milestones) {
+        self.accounts.push(Account { bookmark, tick: closed, milestones });
+    }
+
+    /// Counts a message as read, while `closed` is the last tick.
+    #[inline]
+    pub fn read(&mut self, message: Place, closed: Option<Time>) {
+        let account = &mut self.accounts[message.source as usize];
+        if account.tick != closed {
+            (account.tick, account.bookmark.at_tick) = (closed, account.bookmark.next);
+        }
+        account.bookmark.next = message.position + 1;
+    }
+
+    /// Notes that the window has taken an event of this message.
+    #[inline]
+    pub fn needs(&mut self, message: Place, time: Time) {
+        let milestones = &mut self.accounts[message.source as usize].milestones;
+        if milestones.back().is_none_or(|&(end, _)| time >= end) {
+            milestones.push_back((time.next(self.step), message.position));
+        }
+    }
+
+    pub fn skipped_future(&mut self, message: Place, time: Time) {
+        let (future, offset) = (&mut self.accounts[message.source as usize].bookmark.future, message.position);
+        match future.last_mut() {
+            Some((_, last, from)) if *last + 1 >= offset => (*last, *from) = (offset, time.as_micros().min(*from)),
+            _ => future.push((offset, offset, time.as_micros())),
+        }
+        future.drain(..future.len().saturating_sub(MAX_FUTURE));
+    }
+
+    pub fn was_future(&self, message: Place, time: Time) -> bool {
+        let holds = |&(first, last, from): &(u64, u64, i64)| {
+            (first..=last).contains(&message.position) && time.as_micros() >= from
+        };
+        self.accounts[message.source as usize].bookmark.future.iter().any(holds)
+    }
+
+    pub fn bookmarks(&mut self, closed: Option<Time>) -> Vec<Bookmark> {
+        let start = closed.and_then(|closed| self.window.start_of(closed));
+        let settle = |Account { bookmark, tick, milestones }: &mut Account| {
+            if std::mem::replace(tick, closed) != closed {
+                bookmark.at_tick = bookmark.next;
+            }
+            while milestones.pop_front_if(|(end, _)| Some(*end) <= start).is_some() {}
+            bookmark.oldest = milestones.front().map_or(bookmark.at_tick, |&(_, offset)| offset.min(bookmark.at_tick));
+            bookmark.future.retain(|&(_, last, _)| last >= bookmark.oldest);
+            bookmark.clone()
+        };
+        self.accounts.iter_mut().map(settle).collect()
+    }
+
+    pub fn milestones(&self) -> Vec<Milestones> {
+        self.accounts.iter().map(|account| account.milestones.clone()).collect()
+    }
+}

@@ -1,0 +1,102 @@
+//! Where a stream stands. The window is a function of this alone, so the log can always rebuild it.
+//!
+//! These types are stored, as JSON, in Kafka's offset metadata and in checkpoints. A field may be added with a
+//! default, but none may be renamed or removed.
+
+use serde::{Deserialize, Serialize};
+
+use crate::time::Time;
+
+/// What holds for the whole stream.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Progress {
+    /// The settings that shaped the window, as flags.
+    pub shape: String,
+    /// Which tie records were being written.
+    pub ties: String,
+    /// The last tick closed.
+    #[serde(with = "micros")]
+    pub closed: Option<Time>,
+    /// The time that ticks were being closed up to, if the position lies in the middle of that.
+    #[serde(with = "micros")]
+    pub closing: Option<Time>,
+    /// The latest event time believed, and the jumps that wait for witnesses.
+    #[serde(with = "micros")]
+    pub latest: Option<Time>,
+    pub suspects: Vec<i64>,
+    /// Earlier events are left out, because of `--start`.
+    #[serde(with = "micros")]
+    pub from: Option<Time>,
+    /// Ticks before this hold replayed history, which only a checkpoint has.
+    #[serde(with = "micros")]
+    pub history_until: Option<Time>,
+    /// How often the labels have been rebuilt. A checkpoint's labels are the readers' only if this is the same.
+    pub epoch: u64,
+    /// The process that wrote this, and how many commits the group has had.
+    pub owner: u64,
+    pub commits: u64,
+    /// What was detected about the messages, which may not show it again.
+    pub dialect: serde_json::Value,
+}
+
+/// Where one partition stands. `oldest <= at_tick <= next`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Bookmark {
+    pub topic: String,
+    pub partition: i32,
+    /// Changes when the topic is deleted and created again. Empty if the broker has no topic ids.
+    pub topic_id: String,
+    /// No earlier message has an event that the window still needs.
+    pub oldest: u64,
+    /// What `next` was when the last tick closed.
+    pub at_tick: u64,
+    pub next: u64,
+    /// Runs of messages whose events from a time on were skipped as ahead of the clock, which they may not be
+    /// when read again: the first offset, the last, and that time.
+    pub future: Vec<(u64, u64, i64)>,
+}
+
+impl Bookmark {
+    /// The same partition, with nothing read before `offset`.
+    pub fn starting_at(&self, offset: u64) -> Bookmark {
+        Bookmark { oldest: offset, at_tick: offset, next: offset, future: Vec::new(), ..self.clone() }
+    }
+
+    pub fn is_for(&self, other: &Bookmark) -> bool {
+        self.topic == other.topic && self.partition == other.partition
+    }
+
+    /// Whether `current` is the same partition of a topic that has been deleted and created again.
+    pub fn is_replaced_by(&self, current: &Bookmark) -> bool {
+        self.topic_id != current.topic_id && !self.topic_id.is_empty() && !current.topic_id.is_empty()
+    }
+
+    pub fn name(&self) -> String {
+        format!("topic {}, partition {}", self.topic, self.partition)
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Position {
+    pub progress: Progress,
+    /// One for each partition. A `Place` names its partition by the index here.
+    pub bookmarks: Vec<Bookmark>,
+}
+
+/// Times as microseconds since the epoch.
+mod micros {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    use crate::time::Time;
+
+    pub fn serialize<S: Serializer>(time: &Option<Time>, serializer: S) -> Result<S::Ok, S::Error> {
+        time.map(Time::as_micros).serialize(serializer)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Time>, D::Error> {
+        Ok(Option::deserialize(deserializer)?.map(Time::from_micros))
+    }
+}

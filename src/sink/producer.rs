@@ -1,0 +1,146 @@
+//! Sending parcels to Kafka, with or without a transaction.
+
+use std::time::Duration;
+
+use anyhow::{Result, anyhow};
+use rdkafka::ClientConfig;
+use rdkafka::error::{KafkaError, RDKafkaErrorCode};
+use rdkafka::message::{Header, OwnedHeaders};
+use rdkafka::producer::{BaseProducer, BaseRecord, Producer as _};
+
+use super::Parcel;
+use super::parts::split_record;
+use crate::config::UsageError;
+use crate::kafka::{Listener, PATIENCE, warn};
+
+/// What a batch and a record's framing and header add to its key and value.
+const OVERHEAD: usize = 160;
+const SMALLEST_LIMIT: usize = 1000;
+
+pub(super) enum SendError {
+    Kafka(KafkaError),
+    /// Sending again would not help.
+    Final(anyhow::Error),
+}
+
+impl From<KafkaError> for SendError {
+    fn from(error: KafkaError) -> SendError {
+        SendError::Kafka(error)
+    }
+}
+
+pub(super) struct Producer {
+    pub client: BaseProducer<Listener>,
+    pub config: ClientConfig,
+    /// The largest message, in bytes.
+    limit: usize,
+}
+
+impl Producer {
+    pub fn new(config: ClientConfig) -> Result<Producer> {
+        let client = config
+            .create_with_context(Listener::default())
+            .map_err(|error| UsageError(format!("the kafka settings are refused: {error}")))?;
+        let limit = config.get("message.max.bytes").and_then(|limit| limit.parse().ok()).unwrap_or(1_000_000);
+        Ok(Producer { client, config, limit })
+    }
+
+    /// Checks that a topic exists. Asking makes a broker create it, if the broker does that.
+    pub fn check_topic(&self, topic: &str) -> Result<()> {
+        let brokers = self.config.get("bootstrap.servers").unwrap_or_default();
+        let metadata = self.client.client().fetch_metadata(Some(topic), PATIENCE).map_err(|_| {
+            self.client.poll(Duration::from_millis(1));
+            anyhow!("cannot reach Kafka at {brokers}: check the address, and the kafka.* settings for TLS and SASL")
+        })?;
+        match metadata.topics().first().and_then(|found| found.error()).map(RDKafkaErrorCode::from) {
+            None => Ok(()),
+            Some(error) => {
+                Err(anyhow!("cannot write to topic {topic} at {brokers} ({error}): create it, or correct its name"))
+            }
+        }
+    }
+
+    /// Sends the parcels to their topics, and waits until the brokers have them all.
+    pub fn deliver<'a>(&self, parcels: impl Iterator<Item = (&'a str, &'a Parcel)>) -> Result<(), SendError> {
+        self.client.context().take_failure();
+        for (topic, parcel) in parcels {
+            for (key, kind, value) in parcel.messages() {
+                let room = self.limit.saturating_sub(OVERHEAD + key.len());
+                if value.len() <= room {
+                    self.send(topic, key, kind, value)?;
+                    continue;
+                }
+                let too_large = || {
+                    let size = value.len();
+                    SendError::Final(anyhow!(
+                        "a {kind} record of {size} bytes does not fit topic {topic}: raise its max.message.bytes"
+                    ))
+                };
+                split_record(value, room)
+                    .ok_or_else(too_large)?
+                    .iter()
+                    .try_for_each(|part| self.send(topic, key, kind, part))?;
+            }
+        }
+        // rdkafka's own flush waits in steps of 100 ms.
+        while self.client.flush(Duration::ZERO).is_err() {
+            self.client.poll(Duration::from_millis(1));
+            if let Some((code, _)) = self.client.client().fatal_error() {
+                return Err(KafkaError::MessageProduction(code).into());
+            }
+        }
+        self.client.context().take_failure().map_or(Ok(()), |error| Err(error.into()))
+    }
+
+    fn send(&self, topic: &str, key: &str, kind: &str, value: &[u8]) -> Result<(), KafkaError> {
+        let headers = OwnedHeaders::new_with_capacity(1).insert(Header { key: "type", value: Some(kind) });
+        let mut record = BaseRecord::to(topic).key(key).payload(value).headers(headers);
+        loop {
+            match self.client.send(record) {
+                Ok(()) => return Ok(()),
+                Err((KafkaError::MessageProduction(RDKafkaErrorCode::QueueFull), unsent)) => record = unsent,
+                Err((error, _)) => {
+                    self.client.poll(Duration::from_millis(1));
+                    return Err(self.client.context().take_failure().unwrap_or(error));
+                }
+            }
+            self.client.poll(Duration::from_millis(2));
+        }
+    }
+
+    /// Adapts the settings if `error` says that a topic takes only smaller messages. Returns whether it did.
+    pub fn shrink_for(&mut self, error: &KafkaError) -> bool {
+        let codes = [RDKafkaErrorCode::MessageSizeTooLarge, RDKafkaErrorCode::MessageBatchTooLarge];
+        let shrinks =
+            error.rdkafka_error_code().is_some_and(|code| codes.contains(&code)) && self.limit > SMALLEST_LIMIT;
+        if shrinks {
+            let limit = (self.limit / 4).max(SMALLEST_LIMIT);
+            warn(format_args!("the topic refuses messages of up to {} bytes; trying {limit}", self.limit));
+            self.config.set("message.max.bytes", limit.to_string());
+        }
+        shrinks
+    }
+}
+
+/// Whether an error needs the operator, so that trying again would only hide it.
+pub(super) fn is_refusal(error: &KafkaError) -> bool {
+    use RDKafkaErrorCode::*;
+    matches!(
+        error.rdkafka_error_code(),
+        Some(
+            TopicAuthorizationFailed
+                | GroupAuthorizationFailed
+                | ClusterAuthorizationFailed
+                | TransactionalIdAuthorizationFailed
+                | UnsupportedFeature
+                | InvalidTransactionTimeout
+                | InvalidRecord
+                | InvalidTopic
+                | OffsetMetadataTooLarge
+                | MessageSizeTooLarge
+                | MessageBatchTooLarge
+                | PolicyViolation
+                | UnsupportedForMessageFormat
+        )
+    )
+}

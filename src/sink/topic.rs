@@ -1,0 +1,53 @@
+//! A Kafka topic, written at least once.
+
+use anyhow::{Result, anyhow};
+
+use super::producer::{Producer, SendError, is_refusal};
+use super::{Parcel, Sink};
+use crate::config::KafkaAddress;
+use crate::kafka::{KafkaSettings, Persistence, Side, warn};
+
+/// Parcels are kept until the brokers have them, and at most this many bytes of them.
+const MAX_PENDING: usize = 4 << 20;
+
+pub(super) struct TopicSink {
+    producer: Producer,
+    topic: String,
+    pending: Vec<Parcel>,
+}
+
+impl TopicSink {
+    pub fn open(address: &KafkaAddress, settings: &KafkaSettings, persistence: &Persistence) -> Result<TopicSink> {
+        let producer = Producer::new(settings.config(Side::Producer, &address.brokers))?;
+        persistence.retry(|| producer.check_topic(address.topic()))?;
+        Ok(TopicSink { producer, topic: address.topic().into(), pending: Vec::new() })
+    }
+}
+
+impl Sink for TopicSink {
+    fn write(&mut self, parcel: Parcel) -> Result<()> {
+        self.pending.push(parcel);
+        if self.pending.iter().map(|parcel| parcel.bytes.len()).sum::<usize>() < MAX_PENDING {
+            Ok(())
+        } else {
+            self.flush()
+        }
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        while !self.pending.is_empty() {
+            match self.producer.deliver(self.pending.iter().map(|parcel| (self.topic.as_str(), parcel))) {
+                Ok(()) => self.pending.clear(),
+                Err(SendError::Final(error)) => return Err(error),
+                Err(SendError::Kafka(error)) if !self.producer.shrink_for(&error) && is_refusal(&error) => {
+                    return Err(anyhow!("cannot write to topic {}: {error}", self.topic));
+                }
+                Err(SendError::Kafka(error)) => {
+                    warn(format_args!("writing to topic {} failed ({error}); sending again", self.topic));
+                    self.producer = Producer::new(self.producer.config.clone())?;
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,60 @@
+//! Kafka topics as a source.
+
+mod live;
+mod partitions;
+mod probe;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Result;
+
+pub(crate) use live::LiveTopics;
+
+use super::merge::Merge;
+use super::sort::Sorter;
+use super::{Feed, Feeder, HistoryOptions};
+use crate::kafka::Cluster;
+use crate::order::{Bookmark, Messages};
+use partitions::Partitions;
+
+/// Hands on each partition's messages before its limit, in whatever order they arrive.
+fn read_until(
+    partitions: &mut Partitions,
+    limits: &[u64],
+    feeder: &Feeder,
+    mut each: impl FnMut(Messages) -> Result<()>,
+) -> Result<()> {
+    while (0..limits.len()).any(|lane| partitions.next_offset(lane) < limits[lane]) {
+        let mut is_busy = false;
+        for (lane, &limit) in limits.iter().enumerate() {
+            let messages = partitions.read(lane, limit)?;
+            if !messages.list.is_empty() {
+                is_busy = true;
+                each(messages)?;
+            }
+        }
+        if !is_busy {
+            feeder.check_wanted()?;
+            partitions.rest(Duration::from_millis(50));
+        }
+    }
+    Ok(())
+}
+
+/// Sends the events between each bookmark's `oldest` and `next`, in order of time. It commits nothing.
+pub(crate) fn send_topics_sorted(
+    cluster: Cluster,
+    extents: &[Bookmark],
+    options: &HistoryOptions,
+    feeder: &mut Feeder,
+) -> Result<()> {
+    let mut partitions = Partitions::new(Arc::new(cluster), &options.decode, &serde_json::Value::Null);
+    extents.iter().try_for_each(|extent| partitions.add(extent, extent.oldest))?;
+    let (mut sorter, ends) = (Sorter::new(options), extents.iter().map(|extent| extent.next).collect::<Vec<_>>());
+    read_until(&mut partitions, &ends, feeder, |messages| sorter.add(messages.batch, feeder))?;
+    partitions.decoder.describe().inspect(|dialect| tracing::info!("the messages are {dialect}"));
+    partitions.decoder.learned().map(|dialect| feeder.send(Feed::Dialect(dialect))).transpose()?;
+    drop(partitions);
+    feeder.send_all(Merge::new(sorter.finish()))
+}

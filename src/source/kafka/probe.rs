@@ -1,0 +1,100 @@
+//! The thread that asks the brokers where the partitions end, and whether the topics have changed.
+//!
+//! Silence from a partition proves nothing: its broker may be down. Only an answer here lets time move past it.
+
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, bail};
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
+use rdkafka::Offset;
+
+use crate::kafka::{Cluster, warn};
+use crate::order::Bookmark;
+use crate::time::Time;
+
+const USUAL_PAUSE: Duration = Duration::from_millis(100);
+const SHORTEST_PAUSE: Duration = Duration::from_millis(5);
+const TOPIC_CHECK: Duration = Duration::from_secs(2);
+
+pub(super) enum Finding {
+    /// The end offset of each partition, and when it was asked for.
+    Ends(Time, Vec<u64>),
+    NoAnswer,
+    Partition(Bookmark),
+}
+
+pub(super) struct Probe {
+    requests: Sender<()>,
+    pub findings: Receiver<Result<Finding>>,
+}
+
+impl Probe {
+    /// Each finding wakes the calling thread. The cluster must be a client of its own, or questions would queue
+    /// behind fetches.
+    pub fn start(cluster: Cluster, topics: Vec<String>, mut known: Vec<Bookmark>) -> Result<Probe> {
+        let ((requests, requested), (found, findings)) = (crossbeam_channel::bounded(1), crossbeam_channel::bounded(4));
+        let reader = std::thread::current();
+        let report = move |finding| found.send(finding).inspect(|()| reader.unpark()).is_ok();
+        std::thread::Builder::new().name("probe".into()).spawn(move || {
+            let mut checked = Instant::now();
+            loop {
+                let asked = crate::clock::now();
+                let ends = cluster
+                    .limits(&known, Offset::End)
+                    .inspect_err(|error| warn(format_args!("{error:#}; trying again")));
+                if ends.is_err() || checked.elapsed() > TOPIC_CHECK {
+                    checked = Instant::now();
+                    cluster.serve_events();
+                    match new_partitions(&cluster, &topics, &mut known) {
+                        Ok(added) if added.is_empty() => {}
+                        Ok(added) => {
+                            added.into_iter().for_each(|partition| _ = report(Ok(Finding::Partition(partition))));
+                            continue;
+                        }
+                        Err(error) => {
+                            report(Err(error));
+                            return;
+                        }
+                    }
+                }
+                report(Ok(ends.map_or(Finding::NoAnswer, |ends| Finding::Ends(asked, ends))));
+                std::thread::sleep(SHORTEST_PAUSE);
+                if requested.recv_timeout(USUAL_PAUSE) == Err(RecvTimeoutError::Disconnected) {
+                    return;
+                }
+            }
+        })?;
+        Ok(Probe { requests, findings })
+    }
+
+    pub fn hurry(&self) {
+        _ = self.requests.try_send(());
+    }
+}
+
+/// Adds the partitions that have appeared to `known`, and returns them. A broker that is away finds none.
+fn new_partitions(cluster: &Cluster, topics: &[String], known: &mut Vec<Bookmark>) -> Result<Vec<Bookmark>> {
+    let mut added = Vec::new();
+    for topic in topics {
+        let Ok(partitions) = cluster.find_partitions(topic) else { break };
+        let Some(partitions) = partitions else {
+            warn(format_args!("topic {topic} does not exist any more; waiting for it"));
+            continue;
+        };
+        for partition in partitions {
+            match known.iter().find(|old| old.is_for(&partition)) {
+                Some(old) if old.is_replaced_by(&partition) => bail!(
+                    "topic {topic} has been deleted and created again, so its offsets mean nothing: start again to be told the choices"
+                ),
+                Some(_) => {}
+                None => added.extend(
+                    cluster
+                        .limits(std::slice::from_ref(&partition), Offset::Beginning)
+                        .map(|low| partition.starting_at(low[0])),
+                ),
+            }
+        }
+    }
+    known.extend(added.iter().cloned());
+    Ok(added)
+}
