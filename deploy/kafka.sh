@@ -11,7 +11,8 @@
 #   KAFKA_CACHE            where the jars are kept; ~/.cache/tiestream
 set -euo pipefail
 
-version=4.4.0
+# 4.4.0 can drop a transaction's markers when it restarts after a crash: see docs/kafka.md.
+version=4.0.1
 port=${KAFKA_PORT:-9092}
 controller_port=${KAFKA_CONTROLLER_PORT:-$((port + 1))}
 jars=${KAFKA_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/tiestream}/kafka-$version
@@ -21,7 +22,10 @@ need() {
 }
 
 dependency() {
-    echo "<dependency><groupId>$1</groupId><artifactId>$2</artifactId><version>$3</version></dependency>"
+    echo "<dependency><groupId>$1</groupId><artifactId>$2</artifactId><version>$3</version><exclusions>"
+    # The tools for Kafka Connect are not used here.
+    printf '<exclusion><groupId>org.apache.kafka</groupId><artifactId>connect-%s</artifactId></exclusion>' runtime api json
+    echo "</exclusions></dependency>"
 }
 
 fetch() {
@@ -30,24 +34,25 @@ fetch() {
     need mvn Maven maven
     echo "fetching Kafka $version into $jars" >&2
     mkdir -p "$(dirname "$jars")"
-    local work
     work=$(mktemp -d "$jars.XXXXXX")
     cat >"$work/pom.xml" <<POM
 <project>
   <modelVersion>4.0.0</modelVersion>
   <groupId>local</groupId><artifactId>kafka</artifactId><version>1</version>
   <dependencies>
-    $(dependency org.apache.kafka kafka_2.13 $version)
-    $(dependency org.apache.kafka kafka-tools $version)
+    $(dependency org.apache.kafka kafka_2.13 "$version")
+    $(dependency org.apache.kafka kafka-tools "$version")
     $(dependency org.slf4j slf4j-simple 1.7.36)
   </dependencies>
 </project>
 POM
+    trap 'rm -rf "$work"' EXIT
     mvn --quiet --batch-mode --file "$work/pom.xml" dependency:copy-dependencies -DoutputDirectory="$work/jars" >&2
     # With two logging back ends, which one is used would be left to chance.
     rm -f "$work"/jars/log4j-slf4j*
     [ -d "$jars" ] || mv "$work/jars" "$jars"
     rm -rf "$work"
+    trap - EXIT
 }
 
 tools=org.apache.kafka.tools
@@ -83,7 +88,7 @@ start() {
 case ${1:-} in
     start) fetch; start "${@:2}" ;;
     topics) fetch; tool $tools.TopicCommand "${@:2}" ;;
-    configs) fetch; tool $tools.ConfigCommand "${@:2}" ;;
+    configs) fetch; tool kafka.admin.ConfigCommand "${@:2}" ;;
     produce) fetch; tool $tools.ConsoleProducer "${@:2}" ;;
     consume) fetch; tool $tools.consumer.ConsoleConsumer --isolation-level read_committed "${@:2}" ;;
     classpath) fetch; echo "$jars/*" ;;

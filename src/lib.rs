@@ -1,7 +1,9 @@
 //! Strong and weak ties in a sliding window of edge events.
 //!
-//! Start with [`Engine`].
+//! [`Engine`] takes the events and labels the ties. A [`Snapshot`], of an engine's graph or of a list of edges, is
+//! what [`spanners`], [`brokers`], [`effectors`] and [`links`] analyse.
 
+mod analysis;
 mod cache;
 mod checkpoint;
 mod cli;
@@ -18,6 +20,7 @@ mod metrics;
 mod order;
 mod record;
 mod sink;
+mod snapshot;
 mod source;
 mod stop;
 mod text;
@@ -27,11 +30,13 @@ mod time;
 mod weight;
 mod window;
 
+pub use analysis::{AnalysisError, brokers, effectors, links, spanners};
 #[doc(hidden)]
 pub use cli::main as cli_main;
 pub use engine::{Engine, EngineError, EngineOptions, Limits, TieOutput};
 pub use event::{DEFAULT_GRAPH, Event, Skip};
-pub use record::{Body, Label, Record, Tie, Wedge, WindowSummary};
+pub use record::{Body, Label, Record, Skipped, Tie, Wedge, WindowSummary};
+pub use snapshot::{Snapshot, TieFilter};
 pub use ties::TieAlgorithm;
 pub use time::{InvalidOption, Span, Time};
 pub use weight::Weight;

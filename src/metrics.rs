@@ -4,9 +4,12 @@ use std::sync::LazyLock;
 use std::sync::atomic::AtomicBool;
 
 use prometheus::core::Collector;
-use prometheus::{Gauge, Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry};
+use prometheus::{
+    Gauge, Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry,
+};
 use strum::VariantArray;
 
+use crate::analysis::Kind;
 use crate::event::Skip;
 
 pub(crate) static METRICS: LazyLock<Metrics> = LazyLock::new(Metrics::new);
@@ -35,6 +38,8 @@ pub(crate) struct Metrics {
     pub checkpoints: IntCounterVec,
     pub checkpoint_seconds: Histogram,
     pub checkpoint_bytes: IntGauge,
+    pub analyses: IntCounterVec,
+    pub analysis_seconds: HistogramVec,
 }
 
 fn opts(name: &str, help: &str) -> Opts {
@@ -93,6 +98,18 @@ impl Metrics {
             checkpoints: counters("checkpoints_total", "Checkpoints written, failed, or found damaged.", &["outcome"]),
             checkpoint_seconds: histogram("checkpoint_duration_seconds", "Time to encode and sync a checkpoint.", 1e-3),
             checkpoint_bytes: gauge("checkpoint_size_bytes", "The size of the last checkpoint."),
+            analyses: counters(
+                "analyses_total",
+                "Analyses of a graph that were done, failed or were skipped.",
+                &["analysis", "outcome"],
+            ),
+            analysis_seconds: add(
+                &registry,
+                HistogramVec::new(
+                    timing("analysis_duration_seconds", "Time to analyse all graphs that were due.", 1e-3),
+                    &["analysis"],
+                ),
+            ),
             registry: registry.clone(),
         };
         Skip::VARIANTS.iter().for_each(|reason| _ = metrics.skipped.with_label_values(&[<&str>::from(reason)]));
@@ -101,6 +118,12 @@ impl Metrics {
             (&metrics.checkpoints, &["written", "failed", "damaged"]),
         ] {
             labels.iter().for_each(|label| _ = counters.with_label_values(&[label]));
+        }
+        for analysis in Kind::VARIANTS.iter().map(|kind| kind.name()) {
+            metrics.analysis_seconds.with_label_values(&[analysis]);
+            ["done", "failed", "skipped"]
+                .into_iter()
+                .for_each(|outcome| _ = metrics.analyses.with_label_values(&[analysis, outcome]));
         }
         metrics
     }

@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use crate::analysis::{Answer, brokers, effectors, links, spanners};
 use crate::time::Time;
 use crate::weight::Weight;
 
@@ -30,6 +31,40 @@ pub enum Body<'a> {
     Window(&'a WindowSummary),
     /// Forget this graph's ties: the whole strong set follows.
     Reset,
+    /// The structural hole spanners.
+    Spanners(&'a spanners::Spanners),
+    /// A broker team.
+    Brokers(&'a brokers::Brokers),
+    /// The effectors of one item.
+    Effectors(&'a effectors::Effectors),
+    /// The link recommendations for one node.
+    Links(&'a links::Links),
+    /// How the recommendations before these fared.
+    LinkReport(&'a links::Report),
+    /// An analysis was due, and did not happen.
+    Skipped(Skipped<'a>),
+}
+
+impl<'a> From<&'a Answer> for Body<'a> {
+    fn from(answer: &'a Answer) -> Body<'a> {
+        match answer {
+            Answer::Spanners(spanners) => Body::Spanners(spanners),
+            Answer::Brokers(brokers) => Body::Brokers(brokers),
+            Answer::Effectors(effectors) => Body::Effectors(effectors),
+            Answer::Links(links) => Body::Links(links),
+            Answer::LinkReport(report) => Body::LinkReport(report),
+        }
+    }
+}
+
+/// A run of an analysis that did not happen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Skipped<'a> {
+    /// Which analysis.
+    pub analysis: &'a str,
+    /// Why not.
+    pub reason: &'a str,
 }
 
 /// An edge of the window. `a` sorts before `b`, byte by byte.

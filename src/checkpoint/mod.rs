@@ -4,10 +4,13 @@ mod format;
 mod store;
 mod v1;
 
+use std::collections::BTreeMap;
+
 #[cfg(test)]
 pub(crate) use format::{decode, encode};
 pub(crate) use store::Store;
 
+use crate::analysis::links::History;
 use crate::engine::EngineImage;
 use crate::order::{Milestones, Position};
 
@@ -18,4 +21,6 @@ pub(crate) struct Checkpoint {
     /// One list for each bookmark.
     pub milestones: Vec<Milestones>,
     pub engine: EngineImage,
+    /// What each graph's link recommendations remember.
+    pub histories: BTreeMap<String, History>,
 }

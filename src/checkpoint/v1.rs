@@ -19,12 +19,15 @@ pub(super) struct Body {
     closed: Option<i64>,
     latest_event: Option<i64>,
     graphs: Vec<Graph>,
+    /// JSON: what each graph's link recommendations remember.
+    histories: String,
 }
 
 /// The lists are those of `WindowImage` and `TiesImage`.
 #[derive(Encode, Decode)]
 struct Graph {
     name: String,
+    changed_at: Option<i64>,
     nodes: Vec<String>,
     items: Vec<String>,
     edges: Vec<[u32; 2]>,
@@ -50,7 +53,9 @@ fn convert<A, B>(list: impl IntoIterator<Item = A>, each: impl FnMut(A) -> B) ->
 }
 
 impl Body {
-    pub fn from_checkpoint(Checkpoint { id, position, milestones, engine }: Checkpoint) -> serde_json::Result<Body> {
+    pub fn from_checkpoint(
+        Checkpoint { id, position, milestones, engine, histories }: Checkpoint,
+    ) -> serde_json::Result<Body> {
         Ok(Body {
             id,
             position: serde_json::to_string(&position)?,
@@ -58,12 +63,14 @@ impl Body {
             closed: engine.closed.map(Time::as_micros),
             latest_event: engine.latest_event.map(Time::as_micros),
             graphs: convert(engine.graphs, Graph::from_image),
+            histories: serde_json::to_string(&histories)?,
         })
     }
 
     pub fn into_checkpoint(self) -> serde_json::Result<Checkpoint> {
         Ok(Checkpoint {
             id: self.id,
+            histories: serde_json::from_str(&self.histories)?,
             position: serde_json::from_str(&self.position)?,
             milestones: convert(self.milestones, |list| {
                 convert(list, |(time, offset)| (Time::from_micros(time), offset)).into()
@@ -78,11 +85,12 @@ impl Body {
 }
 
 impl Graph {
-    fn from_image(TenantImage { name, window, ties }: TenantImage) -> Graph {
+    fn from_image(TenantImage { name, window, ties, changed_at }: TenantImage) -> Graph {
         let mut previous = 0;
         let mut step = |time: Time| time.as_micros() - std::mem::replace(&mut previous, time.as_micros());
         Graph {
             name,
+            changed_at: changed_at.map(Time::as_micros),
             nodes: convert(window.nodes, String::from),
             items: convert(window.items, String::from),
             edges: window.edges,
@@ -124,6 +132,6 @@ impl Graph {
             refined_strong,
             rings,
         });
-        TenantImage { name: self.name, window, ties }
+        TenantImage { name: self.name, window, ties, changed_at: self.changed_at.map(Time::from_micros) }
     }
 }

@@ -7,48 +7,96 @@ use clap::{ArgMatches, Command};
 
 use super::flags;
 use super::replay::replay;
+use crate::analysis::links::{History, Probability};
+use crate::analysis::{Kind, Suite};
 use crate::config::{Mode, keys};
 use crate::daemon::Ingest;
 use crate::engine::TieOutput;
+use crate::event::DEFAULT_GRAPH;
 use crate::record::{Body, Label, Record};
+use crate::snapshot::{Snapshot, TieFilter};
+use crate::stop::Stop;
+use crate::ties::TieAlgorithm;
 
 pub(super) fn command() -> Command {
-    let question = |name, about, flags| {
+    let question = |(name, about, flags)| {
         let files =
             flags::paths("Files or folders, taken together as one graph; a time column is optional").value_name("FILE");
         Command::new(name).about(about).arg(files).args(flags::of(flags))
     };
+    let questions: [(&str, &str, _); 5] = [
+        ("ties", "Which ties are strong, and which weak?", keys::ANALYZE_TIES),
+        ("spanners", "Whose removal would pull the graph furthest apart?", keys::ANALYZE_SPANNERS),
+        ("brokers", "What is the smallest team that reaches everyone?", keys::ANALYZE_BROKERS),
+        ("effectors", "From whom did an item most plausibly spread?", keys::ANALYZE_EFFECTORS),
+        ("links", "Which likely new links would bring a node closest to everyone?", keys::ANALYZE_LINKS),
+    ];
     Command::new("analyze")
         .about("Answer one question about whole files")
         .subcommand_required(true)
         .arg_required_else_help(true)
-        .subcommand(question("ties", "Which ties are strong, and which weak?", keys::ANALYZE_TIES))
+        .subcommands(questions.map(question))
 }
 
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
-    let Some((_, matches)) = matches.subcommand() else { return Ok(()) };
+    let Some((question, matches)) = matches.subcommand() else { return Ok(()) };
     let mut values = flags::values(matches)?;
     values.set_default("ties.output", "all");
     values.set_default("ties.effort", "60");
-    values.set("window.size", "all", "analyze")?;
-    values.set("window.slide", "", "analyze")?;
-    values.set("state.dir", "", "analyze")?;
+    for (key, value) in [
+        ("window.size", "all"),
+        ("window.slide", ""),
+        ("state.dir", ""),
+        ("analyses.run", "none"),
+        ("analyses.every", ""),
+    ] {
+        values.set(key, value, "analyze")?;
+    }
     let mut settings = flags::settle(&values, Mode::History)?;
-    let which = settings.engine.ties;
-    (settings.engine.count_wedges, settings.engine.silent) = (true, true);
-    replay(matches, &settings, |ingest| {
-        write_heaviest_ties(ingest, which, usize::MAX);
-        Ok(())
-    })
+    settings.engine.silent = true;
+    let Ok(kind) = question.parse::<Kind>() else {
+        settings.engine.count_wedges = true;
+        return replay(matches, &settings, |ingest, _| {
+            write_heaviest_ties(ingest, settings.engine.ties, usize::MAX);
+            Ok(())
+        });
+    };
+    if kind == Kind::Links && settings.suite.links.probability == Probability::Empirical {
+        return Err(values
+            .invalid(
+                "links.probability",
+                "it is learned from earlier windows: use `tiestream replay`, or another function",
+            )
+            .into());
+    }
+    if settings.suite.on == TieFilter::All {
+        // Nobody looks at the labels, so the cheapest will do.
+        settings.engine.algorithm = TieAlgorithm::Pricing;
+    }
+    (settings.suite.effectors.origin.may_have_expired, settings.suite.links.origin.may_have_expired) = (false, false);
+    replay(matches, &settings, |ingest, stop| write_answers(ingest, kind, &settings.suite, stop))
 }
 
-/// Writes each graph's ties, heaviest first, and then its summary.
+fn write_answers(Ingest { engine, outbox, .. }: &mut Ingest, kind: Kind, suite: &Suite, stop: &Stop) -> Result<()> {
+    let mut graphs = engine.graphs();
+    graphs.resize(graphs.len().max(1), DEFAULT_GRAPH);
+    for graph in graphs {
+        let snapshot = Snapshot::build(engine.capture(graph, suite.on));
+        let answers = suite.run(kind, &snapshot, &mut History::default(), stop)?;
+        answers
+            .iter()
+            .for_each(|answer| outbox.record(Record { body: answer.into(), graph, window_end: engine.closed() }));
+    }
+    Ok(())
+}
+
+/// Writes each graph's ties, heaviest first, and then its summary if that is all of them.
 pub(super) fn write_heaviest_ties(Ingest { engine, outbox, .. }: &mut Ingest, which: TieOutput, most: usize) {
     for graph in engine.graphs() {
         let wanted = |label| which == TieOutput::All || (which != TieOutput::None && label == Label::Strong);
         let mut ties: Vec<_> = engine.ties(graph).filter(|tie| wanted(tie.label)).collect();
         ties.sort_unstable_by_key(|tie| (Reverse(tie.weight), tie.a, tie.b));
-        let summary = engine.summary(graph);
+        let summary = engine.summary(graph).filter(|_| ties.len() <= most);
         let bodies = ties.into_iter().take(most).map(Body::Tie).chain(summary.as_ref().map(Body::Window));
         bodies.for_each(|body| outbox.record(Record { body, graph, window_end: engine.closed() }));
     }

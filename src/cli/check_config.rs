@@ -7,7 +7,7 @@ use clap::{ArgMatches, Command};
 
 use super::flags;
 use crate::config::Mode;
-use crate::config::keys::{self, KEYS};
+use crate::config::keys::{self, KEYS, LISTS};
 use crate::kafka::is_secret;
 
 pub(super) fn command() -> Command {
@@ -34,6 +34,9 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         let origin = values.origin(key.name).map_or(String::new(), |origin| format!("  # from {origin}"));
         writeln!(out, "# {}", key.help)?;
         match value {
+            Some(_) if LISTS.contains(&key.name) => {
+                writeln!(out, "{name} = {}{origin}", serde_json::Value::from(values.list(key.name)))?
+            }
             Some(value) => writeln!(out, "{name} = {}{origin}", serde_json::Value::from(value))?,
             None => writeln!(out, "# {name} =")?,
         }

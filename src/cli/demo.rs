@@ -32,6 +32,16 @@ pub(super) fn command() -> Command {
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let (mut values, is_live) = (flags::values(matches)?, matches.get_flag("live"));
     values.set_default("window.slide", if is_live || values.origin("window.size").is_some() { "" } else { "6h" });
+    for (key, value) in [
+        ("spanners.k", "4"),
+        ("effectors.k", "1"),
+        ("effectors.items", "2"),
+        ("effectors.influence", "cascade"),
+        ("links.k", "3"),
+        ("links.most_active", "2"),
+    ] {
+        values.set_default(key, value);
+    }
     let mut settings = flags::settle(&values, if is_live { Mode::Live } else { Mode::History })?;
     // Hundreds of changes would push the summaries off the screen.
     let is_brief = settings.format == OutputFormat::Table && values.origin("ties.output").is_none();
@@ -59,7 +69,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     daemon::Pipeline::stateless(&settings, SourceNames::lines(["the demo".into()]), feeds, &stop)?.run(
         &settings,
         &stop,
-        |ingest| {
+        |ingest, _| {
             if is_brief {
                 write_heaviest_ties(ingest, TieOutput::Strong, 5);
             }

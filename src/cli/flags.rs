@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::{Arg, ArgAction, ArgMatches, value_parser};
 
-use crate::config::keys::{Commands, KEYS, Key};
-use crate::config::{Mode, Settings, UsageError, Values};
+use crate::config::keys::{Commands, KEYS, Key, LISTS};
+use crate::config::{LIST_MARK, Mode, Settings, UsageError, Values};
 
 pub(super) fn global() -> [Arg; 2] {
     let config =
@@ -23,12 +23,13 @@ pub(super) fn of(commands: Commands) -> impl Iterator<Item = Arg> {
     KEYS.iter().filter_map(move |key| {
         let flag = key.flag.as_ref().filter(|flag| flag.commands & commands != 0)?;
         let arg = Arg::new(key.name).help_heading(heading(key));
+        let arg = if LISTS.contains(&key.name) { arg.action(ArgAction::Append) } else { arg };
         let arg = match flag.name.as_bytes() {
             &[letter] => arg.short(char::from(letter)),
             _ => arg.long(flag.name),
         };
         Some(match (flag.value, key.default) {
-            ("", _) => arg.help(key.help).num_args(0).default_missing_value("true"),
+            ("", _) => arg.help(key.help).action(ArgAction::Set).num_args(0).default_missing_value("true"),
             (value, "") => arg.help(key.help).value_name(value).allow_negative_numbers(true),
             (value, default) => {
                 arg.help(format!("{} [default: {default}]", key.help)).value_name(value).allow_negative_numbers(true)
@@ -67,7 +68,11 @@ pub(super) fn values(matches: &ArgMatches) -> Result<Values> {
     for (key, flag) in KEYS.iter().filter_map(|key| Some((key, key.flag.as_ref()?))) {
         if let Ok(Some(given)) = matches.try_get_many::<String>(key.name) {
             let dashes = if flag.name.len() == 1 { "-" } else { "--" };
-            values.set(key.name, &given.cloned().collect::<Vec<_>>().join(","), &format!("{dashes}{}", flag.name))?;
+            values.set(
+                key.name,
+                &given.cloned().collect::<Vec<_>>().join(LIST_MARK),
+                &format!("{dashes}{}", flag.name),
+            )?;
         }
     }
     Ok(values)
@@ -75,7 +80,8 @@ pub(super) fn values(matches: &ArgMatches) -> Result<Values> {
 
 /// Validates the settings, and starts logging as they say.
 pub(super) fn settle(values: &Values, mode: Mode) -> Result<Settings> {
-    let settings = Settings::new(values, mode)?;
+    let mut settings = Settings::new(values, mode)?;
     super::logging::start(&settings);
+    settings.read_tables(values)?;
     Ok(settings)
 }

@@ -31,7 +31,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     if kafka_source(matches)?.is_some() {
         values.set_default("input.on_error", "skip");
     }
-    replay(matches, &flags::settle(&values, Mode::History)?, |_| Ok(()))
+    replay(matches, &flags::settle(&values, Mode::History)?, |_, _| Ok(()))
 }
 
 fn paths(matches: &ArgMatches) -> Vec<PathBuf> {
@@ -55,7 +55,7 @@ fn kafka_source(matches: &ArgMatches) -> Result<Option<KafkaAddress>> {
 pub(super) fn replay(
     matches: &ArgMatches,
     settings: &Settings,
-    conclude: impl FnOnce(&mut Ingest) -> Result<()>,
+    conclude: impl FnOnce(&mut Ingest, &Stop) -> Result<()>,
 ) -> Result<()> {
     let store = settings
         .state_dir
@@ -78,7 +78,7 @@ fn replay_files(
     paths: &[PathBuf],
     settings: &Settings,
     store: Option<Store>,
-    conclude: impl FnOnce(&mut Ingest) -> Result<()>,
+    conclude: impl FnOnce(&mut Ingest, &Stop) -> Result<()>,
 ) -> Result<()> {
     let files = source::open_files(paths, &settings.input)?;
     for target in [Some(&settings.output), settings.dead_letter.as_ref()] {
@@ -108,7 +108,7 @@ fn replay_topics(
     address: &KafkaAddress,
     settings: &Settings,
     store: Option<Store>,
-    conclude: impl FnOnce(&mut Ingest) -> Result<()>,
+    conclude: impl FnOnce(&mut Ingest, &Stop) -> Result<()>,
 ) -> Result<()> {
     if store.is_some() && settings.range.end != Time::NEVER {
         bail!(UsageError(

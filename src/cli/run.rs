@@ -29,6 +29,6 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     match pipeline {
         // Nothing has been read yet, so nothing is lost.
         Err(error) if error.is::<Stopped>() => Ok(()),
-        pipeline => pipeline?.run(&settings, &stop, |_| Ok(())),
+        pipeline => pipeline?.run(&settings, &stop, |_, _| Ok(())),
     }
 }

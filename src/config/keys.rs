@@ -8,10 +8,17 @@ pub(crate) const REPLAY: Commands = 1 << 1;
 pub(crate) const DEMO: Commands = 1 << 2;
 pub(crate) const GENERATE: Commands = 1 << 3;
 pub(crate) const ANALYZE_TIES: Commands = 1 << 4;
-const ANALYZE: Commands = ANALYZE_TIES;
+pub(crate) const ANALYZE_SPANNERS: Commands = 1 << 5;
+pub(crate) const ANALYZE_BROKERS: Commands = 1 << 6;
+pub(crate) const ANALYZE_EFFECTORS: Commands = 1 << 7;
+pub(crate) const ANALYZE_LINKS: Commands = 1 << 8;
+const ANALYZE: Commands = ANALYZE_TIES | ANALYZE_SPANNERS | ANALYZE_BROKERS | ANALYZE_EFFECTORS | ANALYZE_LINKS;
 const STREAMS: Commands = RUN | REPLAY | DEMO;
 const READERS: Commands = RUN | REPLAY | ANALYZE;
 const ALL: Commands = Commands::MAX;
+
+/// The settings that are lists of ids. Their flags may be repeated.
+pub(crate) const LISTS: &[&str] = &["effectors.item", "links.node"];
 
 pub(crate) struct Key {
     pub name: &'static str,
@@ -71,6 +78,52 @@ pub(crate) const KEYS: &[Key] = &[
     key("ties.algorithm", "refined", "refined, pricing or dynappr").flag("algorithm", "NAME", ANALYZE_TIES),
     key("ties.effort", "0", "Sweeps of annealing for each changed edge under refined: more is slower and closer to the optimum; 60 in analyze ties").flag("effort", "N", ANALYZE_TIES),
     key("ties.verify", "false", "Check every tick naively, which is slow").flag("verify", "", STREAMS | ANALYZE_TIES),
+
+    key("analyses.run", "all", "The analyses of a stream: all, none, or a list of spanners, brokers, effectors and links").flag("analyses", "LIST", STREAMS),
+    key("analyses.every", "", "The time between analyses, a multiple of the slide; the window if not given").flag("every", "LENGTH", STREAMS),
+    key("analyses.on", "all", "The ties that analyses see: all, strong or weak").flag("on", "TIES", STREAMS | (ANALYZE & !ANALYZE_TIES)),
+
+    key("spanners.algorithm", "greedy", "greedy, icc, bicc, ap-bicc, path-count, two-step or pagerank").flag("algorithm", "NAME", ANALYZE_SPANNERS),
+    key("spanners.k", "10", "How many spanners").flag("k", "N", ANALYZE_SPANNERS),
+    key("spanners.depth", "2", "How many steps BICC's first stage looks ahead").flag("depth", "N", ANALYZE_SPANNERS),
+    key("spanners.shortlist", "", "How many nodes BICC's first stage keeps; twice k if not given").flag("shortlist", "N", ANALYZE_SPANNERS),
+    key("spanners.communities", "", "A file with rows of node,community, for rho").flag("communities", "FILE", ANALYZE_SPANNERS),
+    key("spanners.seed", "1", "Has no effect: no algorithm for spanners is random").flag("seed", "N", ANALYZE_SPANNERS),
+    key("spanners.every", "", "The time between runs, if it differs from analyses.every"),
+
+    key("brokers.algorithm", "search", "search, tree, stdp, or greedy, repl1 or repl2 with -max or -min").flag("algorithm", "NAME", ANALYZE_BROKERS),
+    key("brokers.radii", "1,2", "How many steps the members of each tier reach, rising").flag("radii", "LIST", ANALYZE_BROKERS),
+    key("brokers.budgets", "10", "The most members of each tier but the first").flag("budgets", "LIST", ANALYZE_BROKERS),
+    key("brokers.undirected", "false", "Let reach go both ways along an edge").flag("undirected", "", ANALYZE_BROKERS),
+    key("brokers.effort", "200", "How long search goes on, in steps for each node and arc").flag("effort", "N", ANALYZE_BROKERS),
+    key("brokers.trials", "10", "How many forests stdp tries").flag("trials", "N", ANALYZE_BROKERS),
+    key("brokers.seed", "1", "The same seed gives the same answer").flag("seed", "N", ANALYZE_BROKERS),
+    key("brokers.every", "", "The time between runs, if it differs from analyses.every"),
+
+    key("effectors.algorithm", "search", "search, dp, sort, out-degree or random").flag("algorithm", "NAME", ANALYZE_EFFECTORS),
+    key("effectors.k", "10", "The most effectors").flag("k", "N", ANALYZE_EFFECTORS),
+    key("effectors.item", "", "An item to explain, which may be repeated; the most adopted if not given").flag("item", "ITEM", ANALYZE_EFFECTORS),
+    key("effectors.items", "5", "How many of the most adopted items").flag("items", "N", ANALYZE_EFFECTORS),
+    key("effectors.active", "", "A file of active nodes, one to a line, in place of items").flag("active", "FILE", ANALYZE_EFFECTORS),
+    key("effectors.influence", "", "items, cascade or weight; items where there are some and else cascade if not given").flag("influence", "KIND", ANALYZE_EFFECTORS),
+    key("effectors.tree", "steiner", "steiner or arborescence").flag("tree", "KIND", ANALYZE_EFFECTORS),
+    key("effectors.show_tree", "false", "Write the tree's arcs too").flag("show-tree", "", ANALYZE_EFFECTORS),
+    key("effectors.seed", "1", "The same seed gives the same answer").flag("seed", "N", ANALYZE_EFFECTORS),
+    key("effectors.every", "", "The time between runs, if it differs from analyses.every"),
+
+    key("links.algorithm", "greedy", "greedy, exact, top-edges, d-greedy, most-probable, hybrid or random").flag("algorithm", "NAME", ANALYZE_LINKS),
+    key("links.k", "5", "The most links for each node").flag("k", "N", ANALYZE_LINKS),
+    key("links.node", "", "A node to recommend for, which may be repeated; the most active if not given").flag("node", "ID", ANALYZE_LINKS),
+    key("links.all", "false", "Recommend for every node").flag("all", "", ANALYZE_LINKS),
+    key("links.most_active", "100", "How many of the most active nodes").flag("most-active", "N", ANALYZE_LINKS),
+    key("links.directed", "false", "Let distances and new links follow direction").flag("directed", "", ANALYZE_LINKS),
+    key("links.recommender", "adamic-adar", "adamic-adar or rooted-pagerank").flag("recommender", "NAME", ANALYZE_LINKS),
+    key("links.shortlist", "20", "How many candidates the recommender gives each node, up to 64").flag("shortlist", "N", ANALYZE_LINKS),
+    key("links.candidates", "", "A file with rows of node,candidate,probability, in place of the recommender").flag("candidates", "FILE", ANALYZE_LINKS),
+    key("links.probability", "cubic", "How a score becomes a chance: cubic, linear, log, exponential, or in a stream empirical").flag("probability", "KIND", ANALYZE_LINKS),
+    key("links.probable", "3", "How many of hybrid's links are the likeliest").flag("probable", "N", ANALYZE_LINKS),
+    key("links.seed", "1", "The same seed gives the same answer").flag("seed", "N", ANALYZE_LINKS),
+    key("links.every", "", "The time between runs, if it differs from analyses.every"),
 
     key("output.target", "-", "Where results go: - for standard output, a file, or kafka://host:port/topic").flag("output", "OUT", STREAMS | ANALYZE | GENERATE),
     key("output.format", "", "table, jsonl or csv; a table on a terminal and jsonl elsewhere if not given").flag("output-format", "FORMAT", STREAMS | ANALYZE | GENERATE),

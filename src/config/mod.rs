@@ -1,5 +1,6 @@
 //! Settings: flags, then `--set`, then the environment, then a file, then defaults.
 
+mod analyses;
 mod endpoint;
 pub(crate) mod keys;
 mod plumbing;
@@ -8,4 +9,4 @@ mod values;
 
 pub(crate) use endpoint::{Endpoint, KafkaAddress};
 pub(crate) use settings::{Delivery, Listen, LogFormat, Mode, Settings, Start};
-pub(crate) use values::{UsageError, Values};
+pub(crate) use values::{LIST_MARK, UsageError, Values};

@@ -5,14 +5,17 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use super::analyses::{self, Schedule};
 use super::endpoint::Endpoint;
 use super::plumbing::{check_endpoints, delivery, kafka_settings, output_format, parse_id, usual_id};
 use super::values::{Result, Values};
+use crate::analysis::effectors::Influence;
+use crate::analysis::{Origin, Suite};
 use crate::decode::{DecodeOptions, TimeNeed, TimeParser, parse_zone};
 use crate::engine::{EngineOptions, Limits};
 use crate::kafka::{KafkaSettings, Persistence};
 use crate::sink::OutputFormat;
-use crate::source::{HistoryOptions, OnError};
+use crate::source::{self, HistoryOptions, OnError};
 use crate::stop::Stop;
 use crate::time::{Span, Time};
 use crate::window::{Weighting, WindowShape};
@@ -63,6 +66,8 @@ pub(crate) struct Settings {
     pub speed: Option<f64>,
     pub lateness: Span,
     pub engine: EngineOptions,
+    pub schedule: Schedule,
+    pub suite: Suite,
     pub output: Endpoint,
     pub format: OutputFormat,
     pub dead_letter: Option<Endpoint>,
@@ -82,8 +87,17 @@ pub(crate) struct Settings {
 
 impl Settings {
     pub fn new(values: &Values, mode: Mode) -> Result<Settings> {
-        let engine = engine_options(values)?;
-        let input = input_options(values, mode, &engine)?;
+        let (mut engine, suite) = (engine_options(values)?, analyses::suite(values)?);
+        let chances = suite.effectors.influence == Some(Influence::Weight);
+        if chances
+            && std::mem::replace(&mut engine.weight, Weighting::Sum) != Weighting::Sum
+            && values.origin("window.weight").is_some()
+        {
+            return Err(
+                values.invalid("window.weight", "--influence weight reads the weight field, so it needs --weight sum")
+            );
+        }
+        let input = input_options(values, mode, &engine, chances)?;
         let parse_time = |text: &str| {
             let times = &input.decode.times;
             TimeParser { zone: times.zone.clone(), unit: times.unit, ..TimeParser::default() }.parse(text, None)
@@ -112,6 +126,8 @@ impl Settings {
             range,
             speed: values.read("input.speed", parse_speed)?.flatten(),
             lateness: values.get("window.lateness")?,
+            schedule: analyses::schedule(values, engine.window)?,
+            suite,
             engine,
             format: output_format(values, &output)?,
             delivery: delivery(values, mode, &source, &output)?,
@@ -130,6 +146,25 @@ impl Settings {
             log_level: values.get("log.level")?,
             log_format: values.choice("log.format")?,
         })
+    }
+
+    /// Reads the files that the analyses' settings name.
+    pub fn read_tables(&mut self, values: &Values) -> anyhow::Result<()> {
+        let (Suite { spanners, effectors, links, .. }, path) =
+            (&mut self.suite, |key| values.text(key).map(std::path::Path::new));
+        spanners.communities =
+            path("spanners.communities").map(|path| source::read_communities(path, &self.input)).transpose()?;
+        if let Some((origin, active)) =
+            path("effectors.active").map(|path| source::read_active(path, &self.input)).transpose()?
+        {
+            (effectors.origin, effectors.active) = (Origin { may_have_expired: true, ..origin }, Some(active));
+        }
+        if let Some((origin, rows)) =
+            path("links.candidates").map(|path| source::read_candidates(path, &self.input)).transpose()?
+        {
+            (links.origin, links.candidates) = (Origin { may_have_expired: true, ..origin }, Some(rows));
+        }
+        Ok(links.check()?)
     }
 
     /// The settings that a window's state depends on. This text is stored, so its spelling must never change.
@@ -185,7 +220,7 @@ fn engine_options(values: &Values) -> Result<EngineOptions> {
     })
 }
 
-fn input_options(values: &Values, mode: Mode, engine: &EngineOptions) -> Result<HistoryOptions> {
+fn input_options(values: &Values, mode: Mode, engine: &EngineOptions, chances: bool) -> Result<HistoryOptions> {
     let zone = |text: &str| {
         let named = || jiff::tz::TimeZone::get(text).ok();
         named().or_else(|| parse_zone(text)).ok_or("write a name such as Europe/Paris, or an offset such as +01:00")
@@ -216,6 +251,7 @@ fn input_options(values: &Values, mode: Mode, engine: &EngineOptions) -> Result<
             (Mode::History, None) => TimeNeed::Optional,
         },
         weighted: engine.weight == Weighting::Sum,
+        chances,
     };
     let usual = if mode == Mode::Live { OnError::Skip } else { OnError::Fail };
     Ok(HistoryOptions {

@@ -8,10 +8,12 @@ use std::str::FromStr;
 use strum::VariantNames;
 use toml::de::{DeTable, DeValue};
 
-use super::keys::KEYS;
-use crate::decode::Charset;
+use super::keys::{KEYS, LISTS};
+use crate::decode::{Charset, compose};
 use crate::text::{printable, quoted};
 
+/// Between the ids of a list, which may hold commas themselves.
+pub(crate) const LIST_MARK: &str = "\0";
 const MAX_FILE: u64 = 1 << 20;
 
 /// Wrong usage or configuration. The process exits with 2.
@@ -86,9 +88,11 @@ impl Values {
                     self.read_table(&format!("{key}."), inner, place)?;
                     continue;
                 }
-                DeValue::Array(items) => {
-                    items.iter().map(|item| scalar(item.get_ref())).collect::<Option<Vec<_>>>().map(|all| all.join(","))
-                }
+                DeValue::Array(items) => items
+                    .iter()
+                    .map(|item| scalar(item.get_ref()))
+                    .collect::<Option<Vec<_>>>()
+                    .map(|all| all.join(if LISTS.contains(&key.as_str()) { LIST_MARK } else { "," })),
                 other => scalar(other),
             };
             let text =
@@ -104,6 +108,10 @@ impl Values {
         debug_assert!(known.is_some(), "{key} is not in the list of keys");
         let default = self.defaults.get(key).copied().or(known.map(|known| known.default));
         self.given.get(key).map(|(value, _)| value.as_str()).or(default).filter(|value| !value.is_empty())
+    }
+
+    pub fn list(&self, key: &str) -> Vec<String> {
+        self.text(key).into_iter().flat_map(|text| text.split(LIST_MARK)).map(|id| compose(id).into()).collect()
     }
 
     /// The settings for librdkafka, without their `kafka.`.

@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use anyhow::Result;
 
+use super::analyst::Analyst;
 use super::outbox::{Mark, Outbox};
 use super::recovery::Plan;
 use super::skips::Skips;
@@ -18,6 +19,7 @@ use crate::event::Skip;
 use crate::metrics::METRICS;
 use crate::order::{Ledger, Messages, Position, Progress, Watermark};
 use crate::source::{Feed, SourceNames};
+use crate::stop::Stop;
 use crate::time::{Span, Time};
 
 /// How far ahead of the clock a live event may be.
@@ -32,6 +34,7 @@ pub(crate) struct Ingest {
     watermark: Option<Watermark>,
     range: Range<Time>,
     skips: Skips,
+    analyst: Analyst,
     ledger: Ledger,
     progress: Progress,
     /// The consumer group, or empty if positions are not committed.
@@ -45,7 +48,7 @@ pub(crate) struct Ingest {
 }
 
 impl Ingest {
-    pub fn new(settings: &Settings, plan: Plan, names: SourceNames, outbox: Outbox, now: Time) -> Ingest {
+    pub fn new(settings: &Settings, plan: Plan, names: SourceNames, outbox: Outbox, stop: &Stop, now: Time) -> Ingest {
         let (Position { progress, bookmarks }, window) = (plan.position, settings.engine.window);
         let (is_live, has_log) = (settings.mode == Mode::Live, !plan.reread_from.is_empty());
         let mut ledger = Ledger::new(window);
@@ -63,6 +66,7 @@ impl Ingest {
                 false => settings.range.clone(),
             },
             skips: Skips::new(settings.input.on_error, names),
+            analyst: Analyst::new(settings, plan.histories, stop),
             ledger,
             progress,
             group: if has_log { settings.id.clone() } else { String::new() },
@@ -108,6 +112,10 @@ impl Ingest {
         Ok(())
     }
 
+    pub fn wait_for_analyses(&mut self) {
+        self.analyst.wait_for_all(&mut self.outbox);
+    }
+
     pub fn is_recovering(&self) -> bool {
         self.is_recovering
     }
@@ -121,7 +129,7 @@ impl Ingest {
 
     /// Offers all output so far for commit, with the position that it belongs to.
     pub fn mark(&mut self, with_checkpoint: bool, is_last: bool) {
-        self.progress.closed = self.engine.closed();
+        (self.progress.closed, self.progress.unfinished) = (self.engine.closed(), self.analyst.unfinished());
         match &self.watermark {
             Some(watermark) => watermark.save(&mut self.progress),
             None => self.progress.latest = self.engine.latest_event(),
@@ -133,12 +141,14 @@ impl Ingest {
             position: position.clone(),
             milestones: self.ledger.milestones(),
             engine: self.engine.image(),
+            histories: self.analyst.histories.clone(),
         });
         self.outbox.mark(Mark { position, checkpoint, is_last });
     }
 
     /// Sends what has been written so far, and brings the metrics up to date.
     pub fn flush(&mut self, now: Time) {
+        self.analyst.collect(&mut self.outbox);
         self.outbox.flush();
         let load = self.engine.load();
         self.skips.tally.publish(&mut self.published.0);
@@ -167,6 +177,8 @@ impl Ingest {
         if self.may_repeat {
             self.engine.reset_new_graphs();
         }
+        self.analyst.report_cut_off(&self.progress.unfinished, &self.engine, &mut self.outbox);
+        self.engine.last_change().inspect(|&tick| self.analyst.note_change(tick, self.engine.closed()));
     }
 
     fn handle_batch(&mut self, batch: &Batch, now: Time) -> Result<()> {
@@ -252,8 +264,13 @@ impl Ingest {
     fn advance_to(&mut self, time: Time) -> Result<()> {
         while self.engine.is_due(time) {
             let started = Instant::now();
-            if self.engine.close_next(time, &mut |record| self.outbox.record(record))?.is_some() {
+            let limit = time.min(self.analyst.next_due());
+            if let Some(tick) = self.engine.close_next(limit, &mut |record| self.outbox.record(record))? {
                 self.tick_seconds.observe(started.elapsed().as_secs_f64());
+                self.analyst.note_change(tick, None);
+            }
+            if let Some(closed) = self.engine.closed().filter(|&closed| closed >= self.analyst.next_due()) {
+                self.analyst.start_due(closed, &self.engine, &mut self.outbox);
             }
             if !self.group.is_empty() && self.outbox.unmarked_bytes() > MARK_BYTES {
                 self.progress.closing = Some(time);
@@ -264,9 +281,18 @@ impl Ingest {
         Ok(())
     }
 
-    /// Closes the tick that holds the last event.
+    /// Closes the tick that holds the last event, and analyses what has changed since the last analyses.
     fn finish(&mut self) -> Result<()> {
         let latest = self.watermark.as_ref().map_or(self.engine.latest_event(), Watermark::last_event);
-        Ok(self.engine.finish_at(latest, &mut |record| self.outbox.record(record))?)
+        self.analyst.is_ending = true;
+        match self.engine.final_tick(latest) {
+            Some(tick) => self.advance_to(tick)?,
+            None => {
+                self.engine.finish(|record| self.outbox.record(record))?;
+                self.engine.last_change().inspect(|&tick| self.analyst.note_change(tick, None));
+            }
+        }
+        self.analyst.start_due(Time::NEVER, &self.engine, &mut self.outbox);
+        Ok(())
     }
 }

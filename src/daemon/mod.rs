@@ -1,8 +1,10 @@
 //! Threads, channels, signals and commits. A source, the engine and the writer run side by side, over bounded queues.
 
+mod analyst;
 mod ingest;
 mod outbox;
 mod recovery;
+mod round;
 mod services;
 #[cfg(test)]
 mod simulation;
@@ -36,6 +38,8 @@ const QUIET: Duration = Duration::from_millis(100);
 /// idle instance that it has been fenced.
 const HEARTBEAT: Duration = Duration::from_secs(2);
 
+const INCOMPLETE: &str = "stopped before the end, so the output is incomplete";
+
 /// A source and its outputs, opened.
 pub(crate) struct Pipeline {
     pub plan: Plan,
@@ -63,22 +67,28 @@ impl Pipeline {
     /// Runs the engine on this thread until the input ends or a stop is requested.
     ///
     /// `conclude` may add records once the last tick has closed.
-    pub fn run(self, settings: &Settings, stop: &Stop, conclude: impl FnOnce(&mut Ingest) -> Result<()>) -> Result<()> {
+    pub fn run(
+        self,
+        settings: &Settings,
+        stop: &Stop,
+        conclude: impl FnOnce(&mut Ingest, &Stop) -> Result<()>,
+    ) -> Result<()> {
         let (has_log, has_store) = (!self.plan.reread_from.is_empty(), self.outputs.has_store());
         let (writer, outbox) = self.outputs.start(settings)?;
-        let ingest = Ingest::new(settings, self.plan, self.names, outbox, clock::now());
+        let ingest = Ingest::new(settings, self.plan, self.names, outbox, stop, clock::now());
         let mut pump =
             Pump { ingest, settings, stop, has_log, has_store, marked: Instant::now(), saved: Instant::now() };
-        let outcome = pump.run(&self.feeds, &writer).and_then(|()| conclude(&mut pump.ingest));
+        let outcome = pump
+            .run(&self.feeds, &writer)
+            .and_then(|()| pump.wait_for_analyses())
+            .and_then(|()| conclude(&mut pump.ingest, stop));
         pump.ingest.flush(clock::now());
         if outcome.is_ok() && (has_log || has_store) && !pump.ingest.is_recovering() {
             pump.ingest.mark(has_store, true);
         }
         let tally = pump.ingest.tally();
         // Freeing a large window piece by piece would only delay the exit.
-        let Ingest { outbox, engine, .. } = pump.ingest;
-        std::mem::forget(engine);
-        drop(outbox);
+        std::mem::forget({ pump.ingest }.engine);
         writer.finish().and(outcome).inspect(|()| tally.log())
     }
 }
@@ -101,7 +111,7 @@ impl Pump<'_> {
             let is_connected = !self.has_log || METRICS.kafka_up.get() == 1;
             METRICS.ready.store(is_connected && !is_stopping && !self.ingest.is_recovering(), Ordering::Relaxed);
             if is_stopping && self.settings.mode == Mode::History {
-                bail!("stopped before the end of the input, so the output is incomplete");
+                bail!(INCOMPLETE);
             } else if is_stopping && self.has_log {
                 return Ok(());
             }
@@ -124,6 +134,11 @@ impl Pump<'_> {
             self.mark_if_due();
         }
         Ok(())
+    }
+
+    fn wait_for_analyses(&mut self) -> Result<()> {
+        self.ingest.wait_for_analyses();
+        if self.stop.is_requested() && self.settings.mode == Mode::History { bail!(INCOMPLETE) } else { Ok(()) }
     }
 
     fn mark_if_due(&mut self) {

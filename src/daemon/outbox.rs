@@ -1,6 +1,6 @@
 //! The engine thread's end of the output.
 
-use crossbeam_channel::Sender;
+use crossbeam_channel::{Receiver, Sender};
 
 use crate::checkpoint::Checkpoint;
 use crate::metrics::METRICS;
@@ -11,6 +11,8 @@ use crate::sink::{Encoder, OutputFormat, Parcel};
 pub(crate) enum Delivery {
     Records(Parcel),
     DeadLetters(Parcel),
+    /// Records that are still being computed. What follows waits for them.
+    Later(Receiver<Parcel>),
     Mark(Box<Mark>),
 }
 
@@ -85,6 +87,14 @@ impl Outbox {
         records.into_iter().chain(dead_letters).for_each(|delivery| self.send(delivery));
     }
 
+    /// Keeps a place in the output for records that another thread will write.
+    pub(super) fn reserve(&mut self) -> Reservation {
+        let (sender, receiver) = crossbeam_channel::bounded(1);
+        self.flush();
+        self.send(Delivery::Later(receiver));
+        Reservation { encoder: self.records.branch(), sender }
+    }
+
     pub fn mark(&mut self, mark: Mark) {
         self.flush();
         self.send(Delivery::Mark(Box::new(mark)));
@@ -93,10 +103,26 @@ impl Outbox {
     fn send(&mut self, delivery: Delivery) {
         self.unmarked_bytes = match &delivery {
             Delivery::Records(parcel) | Delivery::DeadLetters(parcel) => self.unmarked_bytes + parcel.bytes.len(),
+            Delivery::Later(_) => self.unmarked_bytes,
             Delivery::Mark(_) => 0,
         };
         if self.sender.as_ref().is_some_and(|sender| sender.send(delivery).is_err()) {
             self.sender = None;
         }
+    }
+}
+
+pub(super) struct Reservation {
+    encoder: Encoder,
+    sender: Sender<Parcel>,
+}
+
+impl Reservation {
+    pub fn fill(mut self, write: impl FnOnce(&mut dyn FnMut(Record))) {
+        write(&mut |record| {
+            METRICS.records.inc();
+            self.encoder.record(&record);
+        });
+        self.encoder.take().map(|parcel| self.sender.send(parcel));
     }
 }

@@ -1,9 +1,11 @@
 //! Deciding where a start goes on from. It does no I/O.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use anyhow::{Result, bail};
 
+use crate::analysis::links::History;
 use crate::checkpoint::Checkpoint;
 use crate::config::{Settings, Start, UsageError};
 use crate::engine::Engine;
@@ -16,12 +18,13 @@ pub(crate) struct Restored {
     pub engine: Engine,
     pub position: Position,
     pub milestones: Vec<Milestones>,
+    pub histories: BTreeMap<String, History>,
 }
 
 impl Restored {
     /// Returns `None` if the checkpoint contradicts itself.
     pub fn open(
-        Checkpoint { id, position, milestones, engine }: Checkpoint,
+        Checkpoint { id, position, milestones, engine, histories }: Checkpoint,
         settings: &Settings,
     ) -> Result<Option<Restored>> {
         check_shape(&position.progress, settings, "an empty --state-dir")?;
@@ -31,6 +34,7 @@ impl Restored {
             engine,
             position,
             milestones,
+            histories,
         }))
     }
 }
@@ -76,6 +80,7 @@ pub(crate) enum Origin {
 pub(crate) struct Plan {
     pub origin: Origin,
     pub engine: Engine,
+    pub histories: BTreeMap<String, History>,
     pub position: Position,
     /// For each bookmark: what is known of it so far, and the first offset to read again.
     pub milestones: Vec<Milestones>,
@@ -90,14 +95,13 @@ impl Plan {
     /// For input that cannot be read again. `is_behind` says that the last run went on past its checkpoint.
     pub fn without_log(settings: &Settings, restored: Option<Restored>, is_behind: bool) -> Plan {
         let origin = if restored.is_some() { Origin::Checkpoint } else { Origin::New };
-        let (engine, progress) = match restored {
-            Some(restored) => (restored.engine, restored.position.progress),
-            None => (Engine::new(settings.engine.clone()), Progress::default()),
-        };
+        let progress = restored.as_ref().map(|restored| restored.position.progress.clone()).unwrap_or_default();
+        let (engine, histories) = state_of(restored, settings);
         let position = Position { progress, bookmarks: Vec::new() };
         let plan = Plan {
             origin,
             engine,
+            histories,
             position,
             milestones: Vec::new(),
             reread_from: Vec::new(),
@@ -171,9 +175,9 @@ impl Plan {
                 ..bookmark
             });
         }
-        let engine = restored.map_or_else(|| Engine::new(settings.engine.clone()), |restored| restored.engine);
+        let (engine, histories) = state_of(restored, settings);
         let (resets, may_repeat) = (origin == Origin::Log, is_second_start || (may_repeat && !is_new));
-        Ok(Plan { origin, engine, position, milestones, reread_from, resets, may_repeat }.sealed(settings))
+        Ok(Plan { origin, engine, histories, position, milestones, reread_from, resets, may_repeat }.sealed(settings))
     }
 
     fn sealed(mut self, settings: &Settings) -> Plan {
@@ -184,6 +188,13 @@ impl Plan {
         progress.epoch = progress.epoch.saturating_add(self.resets.into());
         self
     }
+}
+
+fn state_of(restored: Option<Restored>, settings: &Settings) -> (Engine, BTreeMap<String, History>) {
+    restored.map_or_else(
+        || (Engine::new(settings.engine.clone()), BTreeMap::new()),
+        |restored| (restored.engine, restored.histories),
+    )
 }
 
 /// The position to go on from, and whether it may lie before ticks that were written once already.

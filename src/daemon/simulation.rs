@@ -64,6 +64,7 @@ fn settings() -> Settings {
         ("window.lateness", "2s"),
         ("daemon.id", "id"),
         ("ties.verify", "true"),
+        ("analyses.run", "none"),
     ] {
         values.set(key, value, "the test").unwrap();
     }
@@ -140,6 +141,7 @@ impl World {
             plan,
             SourceNames::offsets((0..from.len()).map(|lane| lane.to_string())),
             outbox,
+            &Default::default(),
             self.clock(),
         );
         let lanes = || bookmarks.iter().enumerate().rev();
@@ -186,6 +188,7 @@ impl World {
                 Delivery::Records(parcel) | Delivery::DeadLetters(parcel) => {
                     lines.extend(parcel.messages().map(|(.., json)| serde_json::from_slice::<Value>(json).unwrap()));
                 }
+                Delivery::Later(_) => unreachable!(),
                 Delivery::Mark(mark) => {
                     self.output.extend(lines.drain(..).map(|line| (line, mark.position.bookmarks.clone())));
                     self.committed =

@@ -113,6 +113,7 @@ impl Outputs {
             };
             match deliveries.recv_timeout(wait) {
                 Ok(Delivery::Records(parcel)) => self.write(0, parcel)?,
+                Ok(Delivery::Later(parcels)) => parcels.into_iter().try_for_each(|parcel| self.write(0, parcel))?,
                 Ok(Delivery::DeadLetters(parcel)) => self.write(1, parcel)?,
                 Ok(Delivery::Mark(mut mark)) => {
                     mark.checkpoint = mark.checkpoint.or_else(|| self.mark.take()?.checkpoint);

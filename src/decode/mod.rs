@@ -14,6 +14,7 @@ mod records;
 mod row;
 mod split;
 mod stream;
+mod table;
 mod timestamp;
 
 pub(crate) use batch::{Batch, Fault, Place, Reject, Row};
@@ -22,7 +23,9 @@ pub(crate) use charset::Charset;
 pub(crate) use columns::ColumnSpec;
 pub(crate) use message::MessageDecoder;
 pub(crate) use number::DecimalMark;
+pub(crate) use row::compose;
 pub(crate) use stream::StreamDecoder;
+pub(crate) use table::{TableColumn, TableRow, parse_table};
 pub(crate) use timestamp::TimeParser;
 
 /// The longest line, JSON object or message, in bytes.
@@ -60,6 +63,8 @@ pub(crate) struct DecodeOptions {
     pub time: TimeNeed,
     /// Whether weights are used. If not, they are not even checked.
     pub weighted: bool,
+    /// Whether weights are probabilities.
+    pub chances: bool,
 }
 
 /// The input cannot be read at all, until the user says how.

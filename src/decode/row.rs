@@ -17,6 +17,7 @@ pub(super) struct RowReader {
     pub times: TimeParser,
     time: TimeNeed,
     weighted: bool,
+    chances: bool,
     pub decimal: Option<DecimalMark>,
     /// Whether bytes have been replaced with U+FFFD, so that an id which holds one is damaged.
     pub lossy: bool,
@@ -33,11 +34,12 @@ fn is_null(text: &str) -> bool {
 
 impl RowReader {
     pub fn new(options: &DecodeOptions) -> RowReader {
-        let DecodeOptions { times, time, weighted, .. } = options.clone();
+        let DecodeOptions { times, time, weighted, chances, .. } = options.clone();
         RowReader {
             times,
             time,
             weighted,
+            chances,
             decimal: Some(DecimalMark::Point),
             lossy: false,
             ascii: false,
@@ -98,6 +100,12 @@ impl RowReader {
 
     fn weight(&self, text: &str) -> Result<f64, Fault> {
         let cause = match parse_number(text, self.decimal) {
+            Ok(weight) if self.chances && !(0.0..=1.0).contains(&weight) => {
+                format!(
+                    "the weight {} is not from 0 to 1, so it is no probability: correct it, or use another --influence",
+                    quoted(text)
+                )
+            }
             Ok(weight) if (0.0..=MAX_WEIGHT).contains(&weight) => return Ok(weight),
             Ok(_) => format!("the weight {} is not from 0 to 10^12: correct it, or use --weight count", quoted(text)),
             Err(cause) => format!("the weight {cause}"),

@@ -15,6 +15,7 @@ pub(crate) use tenant::TenantImage;
 
 use crate::event::{Event, MAX_WEIGHT, Skip};
 use crate::record::{Body, Record, Tie, Wedge, WindowSummary};
+use crate::snapshot::{Capture, Snapshot, TieFilter};
 use crate::time::{Span, Time};
 use crate::weight::ONE;
 use crate::window::{Change, EdgeId, Weighting};
@@ -149,7 +150,12 @@ impl Engine {
 
     /// Closes the ticks up to the one that holds the latest event. The windows are not drained.
     pub fn finish(&mut self, mut out: impl FnMut(Record<'_>)) -> Result<(), EngineError> {
-        self.finish_at(self.latest_event, &mut out)
+        if self.options.window.slide().is_some() {
+            return self.final_tick(self.latest_event).map_or(Ok(()), |tick| self.advance_to(tick, out));
+        }
+        // The one tick of a window without a slide is at the whole second after the latest event.
+        self.due.extend(self.by_name.values());
+        self.close_due(Time::NEVER, self.latest_event.map(|time| time.next(Span::SECOND)), &mut out)
     }
 
     /// The names of the graphs that hold or expect an event, sorted.
@@ -172,6 +178,33 @@ impl Engine {
     /// Every wedge of a graph at the last closed tick, with its price. A node of degree d has up to d²/2.
     pub fn wedges(&self, graph: &str) -> impl Iterator<Item = Wedge<'_>> {
         self.tenant(graph).into_iter().flat_map(Tenant::wedges)
+    }
+
+    /// A graph at the last closed tick, for the analyses. It is empty if there is no such graph. O(size of the window).
+    pub fn snapshot(&self, graph: &str, filter: TieFilter) -> Snapshot {
+        Snapshot::build(self.capture(graph, filter))
+    }
+
+    pub(crate) fn capture(&self, graph: &str, filter: TieFilter) -> Capture {
+        self.tenant(graph).map(|tenant| tenant.capture(self.closed, filter)).unwrap_or_default()
+    }
+
+    pub(crate) fn has_graph(&self, graph: &str) -> bool {
+        self.by_name.contains_key(graph)
+    }
+
+    /// The graphs, by name, that are not empty and have changed after `tick`.
+    pub(crate) fn graphs_changed_after(&self, tick: Option<Time>) -> Vec<&str> {
+        let has_events = |tenant: &&Tenant| tenant.window.contact_count() + tenant.window.adoption_count() > 0;
+        self.tenants()
+            .filter(|tenant| tenant.changed_at > tick)
+            .filter(has_events)
+            .map(|tenant| &*tenant.name)
+            .collect()
+    }
+
+    pub(crate) fn last_change(&self) -> Option<Time> {
+        self.tenants.iter().flatten().filter_map(|tenant| tenant.changed_at).max()
     }
 
     /// Starts to load the names of events that are about to be handled, if they are in the last event's graph.
@@ -206,16 +239,11 @@ impl Engine {
         within("edges", self.load.edges, limits.edges)
     }
 
-    /// Ends an input whose latest believable event is at `latest`. If late events wait, one more tick closes for them.
-    pub(crate) fn finish_at(&mut self, latest: Option<Time>, out: &mut impl FnMut(Record)) -> Result<(), EngineError> {
-        let Some(slide) = self.options.window.slide() else {
-            // The one tick of a window without a slide is at the whole second after the latest event.
-            self.due.extend(self.by_name.values());
-            return self.close_due(Time::NEVER, self.latest_event.map(|time| time.next(Span::SECOND)), out);
-        };
+    /// The tick that ends an input whose latest believable event is at `latest`. Late events that wait get one more.
+    pub(crate) fn final_tick(&self, latest: Option<Time>) -> Option<Time> {
         let has_late = |tenant: &Tenant| tenant.window.next_change().is_some_and(|due| Some(due) <= self.closed);
         let late = self.closed.filter(|_| self.tenants.iter().flatten().any(|tenant| has_late(tenant)));
-        latest.max(late).map_or(Ok(()), |time| self.advance_to(time.next(slide), out))
+        Some(latest.max(late)?.next(self.options.window.slide()?))
     }
 
     /// Whether time has passed a tick that is not closed yet.
@@ -260,6 +288,7 @@ impl Engine {
             self.load.add(tenant);
             within("edges", tenant.window.graph().edge_count(), self.options.limits.edges)?;
             if moved {
+                tenant.changed_at = Some(end.unwrap_or(Time::EPOCH));
                 tenant.label(&self.changes, &mut self.flips)?;
                 self.load.flips += self.flips.len() as u64;
                 if std::mem::take(&mut tenant.owes_reset) {

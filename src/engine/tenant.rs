@@ -5,6 +5,7 @@ use hashbrown::HashMap;
 use super::options::{EngineError, EngineOptions, TieOutput};
 use crate::cache::BLOCK;
 use crate::record::{Body, Label, Record, Tie, Wedge, WindowSummary};
+use crate::snapshot::{Capture, TieFilter};
 use crate::ties::{self, Labeller, TiesImage};
 use crate::time::Time;
 use crate::weight::Weight;
@@ -16,6 +17,8 @@ pub(super) struct Tenant {
     labeller: Box<dyn Labeller>,
     /// The tick that the engine's agenda has for this graph.
     pub due: Option<Time>,
+    /// The last tick at which an event entered or left.
+    pub changed_at: Option<Time>,
     /// Whether its first tick starts with a reset.
     pub owes_reset: bool,
 }
@@ -25,6 +28,7 @@ pub(crate) struct TenantImage {
     pub name: String,
     pub window: WindowImage,
     pub ties: Option<TiesImage>,
+    pub changed_at: Option<Time>,
 }
 
 impl Tenant {
@@ -35,6 +39,7 @@ impl Tenant {
             window,
             labeller: options.algorithm.labeller(options.effort, options.limits.wedges),
             due: None,
+            changed_at: None,
             owes_reset: false,
         }
     }
@@ -127,14 +132,25 @@ impl Tenant {
         })
     }
 
+    pub fn capture(&self, end: Option<Time>, filter: TieFilter) -> Capture {
+        self.window.capture(end, |edge| {
+            filter == TieFilter::All || self.labeller.is_strong(edge) == (filter == TieFilter::Strong)
+        })
+    }
+
     pub fn image(&self) -> TenantImage {
-        TenantImage { name: self.name.to_string(), window: self.window.image(), ties: self.labeller.image() }
+        TenantImage {
+            name: self.name.to_string(),
+            window: self.window.image(),
+            ties: self.labeller.image(),
+            changed_at: self.changed_at,
+        }
     }
 
     /// Returns `None` if the image contradicts itself.
     pub fn restore(image: &TenantImage, options: &EngineOptions) -> Option<Tenant> {
         let mut tenant = Tenant::new(&image.name, options);
-        tenant.window = tenant.window.restore(&image.window)?;
+        (tenant.window, tenant.changed_at) = (tenant.window.restore(&image.window)?, image.changed_at);
         let edges = tenant.window.as_additions();
         match &image.ties {
             Some(ties) => {

@@ -79,8 +79,9 @@ impl Cluster {
 
     /// Lets the consumer's logs and errors reach the log.
     pub fn serve_events(&self) {
-        for _ in 0..16 {
-            if let Some(Ok(_)) = self.consumer.poll(Duration::ZERO) {
+        // A poll ends early at each error, and an outage brings many.
+        while let Some(event) = self.consumer.poll(Duration::from_millis(1)) {
+            if event.is_ok() {
                 warn("a message came by way of the wrong queue; please report this");
             }
         }

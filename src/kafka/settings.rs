@@ -24,8 +24,13 @@ const PRODUCER: &[(&str, &str)] = &[
     ("queue.buffering.max.kbytes", "16384"),
     ("delivery.report.only.error", "true"),
 ];
-const BOTH: &[(&str, &str)] =
-    &[("client.id", "tiestream"), ("reconnect.backoff.max.ms", "2000"), ("socket.keepalive.enable", "true")];
+const BOTH: &[(&str, &str)] = &[
+    ("client.id", "tiestream"),
+    ("reconnect.backoff.max.ms", "2000"),
+    ("socket.keepalive.enable", "true"),
+    // Starting over from the bootstrap list drops the coordinator, and then a transaction can wait for ever.
+    ("metadata.recovery.strategy", "none"),
+];
 
 /// Settings that the delivery promise rests on, with what to do instead.
 const RESERVED: &[(&str, &str)] = &[

@@ -8,5 +8,5 @@ mod watermark;
 
 pub(crate) use ledger::{Ledger, Milestones};
 pub(crate) use merge::{Merger, Messages};
-pub(crate) use position::{Bookmark, Position, Progress};
+pub(crate) use position::{Bookmark, Position, Progress, Unfinished};
 pub(crate) use watermark::Watermark;

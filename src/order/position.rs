@@ -36,8 +36,19 @@ pub(crate) struct Progress {
     /// The process that wrote this, and how many commits the group has had.
     pub owner: u64,
     pub commits: u64,
+    /// The analyses that were running, and that a crash would cut off.
+    pub unfinished: Vec<Unfinished>,
     /// What was detected about the messages, which may not show it again.
     pub dialect: serde_json::Value,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Unfinished {
+    pub analysis: String,
+    pub window_end: Option<i64>,
+    /// `None` if there were too many to store.
+    pub graphs: Option<Vec<String>>,
 }
 
 /// Where one partition stands. `oldest <= at_tick <= next`.

@@ -12,10 +12,35 @@ pub(super) fn members(body: &Body) -> Cells {
     members.into_iter().filter(|(key, _)| key != "type").collect()
 }
 
-/// A record's one row.
-pub(super) fn rows(record: &Record) -> Vec<Cells> {
+/// A record's own cells, and a row of further cells for each entry of its lists. There is at least one such row.
+///
+/// Ids from a plain list go in the column `node`, `per_row` to a row.
+pub(super) fn flatten(record: &Record, per_row: usize) -> (Cells, Vec<Cells>) {
     let end = record.window_end.map_or(Value::Null, |end| end.to_string().into());
-    let mut cells = vec![("graph".into(), record.graph.into()), ("window_end".into(), end)];
-    cells.extend(members(&record.body));
-    vec![cells]
+    let head = [("graph".into(), record.graph.into()), ("window_end".into(), end)];
+    let (own, mut rows) = split(head.into_iter().chain(members(&record.body)), per_row);
+    if own.iter().any(|(key, _)| key == "node") {
+        rows.iter_mut().flatten().filter(|(key, _)| key == "node").for_each(|(key, _)| *key = "candidate".into());
+    }
+    (own, rows)
+}
+
+fn split(members: impl IntoIterator<Item = (String, Value)>, per_row: usize) -> (Cells, Vec<Cells>) {
+    let (mut own, mut rows) = (Cells::new(), Vec::new());
+    for (key, value) in members {
+        let Value::Array(entries) = value else {
+            own.push((key, value));
+            continue;
+        };
+        let ids: Vec<&str> = entries.iter().filter_map(Value::as_str).collect();
+        rows.extend(ids.chunks(per_row).map(|ids| vec![("node".into(), ids.join(", ").into())]));
+        for entry in entries {
+            if let Value::Object(members) = entry {
+                let (own, inner) = split(members, per_row);
+                rows.extend(inner.into_iter().map(|row| [own.clone(), row].concat()));
+            }
+        }
+    }
+    rows.resize(rows.len().max(1), Cells::new());
+    (own, rows)
 }

@@ -4,27 +4,18 @@ use std::io::Write;
 
 use serde_json::Value;
 
-use super::cells::rows;
+use super::cells::flatten;
 use crate::record::Record;
 use crate::text::printable;
 
+/// A new column goes at the end, since readers may count.
+#[rustfmt::skip]
 const COLUMNS: &[&str] = &[
-    "graph",
-    "window_end",
-    "a",
-    "b",
-    "weight",
-    "label",
-    "window_start",
-    "events",
-    "nodes",
-    "edges",
-    "strong_edges",
-    "strong_weight",
-    "weak_weight",
-    "lower_bound",
-    "wedges",
-    "triangles",
+    "graph", "window_end", "a", "b", "weight", "label", "window_start", "events", "nodes", "edges", "strong_edges",
+    "strong_weight", "weak_weight", "lower_bound", "wedges", "triangles", "algorithm", "node", "score",
+    "separated_pairs", "rho", "size", "radius", "item", "active", "tree_cost", "cost", "cost_error", "parent",
+    "candidate", "probability", "gain", "distance_sum", "expected_reduction", "expected_accuracy", "recommended",
+    "accepted", "accuracy", "reduction", "total_recommended", "total_accepted", "analysis", "reason",
 ];
 
 pub(super) fn header() -> String {
@@ -32,11 +23,12 @@ pub(super) fn header() -> String {
 }
 
 pub(super) fn write(record: &Record, out: &mut Vec<u8>) {
-    for cells in rows(record) {
+    let (own, rows) = flatten(record, 1);
+    for cells in rows {
         out.extend(<&str>::from(&record.body).as_bytes());
         for column in COLUMNS {
             out.push(b',');
-            match cells.iter().find(|(key, _)| key == column) {
+            match own.iter().chain(&cells).find(|(key, _)| key == column) {
                 None | Some((_, Value::Null)) => {}
                 Some((_, Value::String(text))) => write_text(text, out),
                 Some((_, number)) => _ = write!(out, "{number}"),

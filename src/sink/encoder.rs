@@ -51,6 +51,12 @@ impl Encoder {
         self.parcel.end_message(key, kind);
     }
 
+    /// An encoder for records that will go after all that has been taken from this one.
+    pub fn branch(&mut self) -> Encoder {
+        self.tables.interrupt();
+        Encoder::new(self.format)
+    }
+
     pub fn is_full(&self) -> bool {
         self.parcel.bytes.len() >= Parcel::SIZE
     }

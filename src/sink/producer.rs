@@ -1,5 +1,6 @@
 //! Sending parcels to Kafka, with or without a transaction.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
@@ -30,7 +31,7 @@ impl From<KafkaError> for SendError {
 }
 
 pub(super) struct Producer {
-    pub client: BaseProducer<Listener>,
+    pub client: Arc<BaseProducer<Listener>>,
     pub config: ClientConfig,
     /// The largest message, in bytes.
     limit: usize,
@@ -42,7 +43,7 @@ impl Producer {
             .create_with_context(Listener::default())
             .map_err(|error| UsageError(format!("the kafka settings are refused: {error}")))?;
         let limit = config.get("message.max.bytes").and_then(|limit| limit.parse().ok()).unwrap_or(1_000_000);
-        Ok(Producer { client, config, limit })
+        Ok(Producer { client: Arc::new(client), config, limit })
     }
 
     /// Checks that a topic exists. Asking makes a broker create it, if the broker does that.

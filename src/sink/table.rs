@@ -5,13 +5,14 @@ use std::io::Write;
 use serde_json::Value;
 use unicode_width::UnicodeWidthStr;
 
-use super::cells::{Cells, rows};
+use super::cells::{Cells, flatten};
 use crate::event::DEFAULT_GRAPH;
 use crate::record::Record;
 use crate::text::printable;
 
 /// Rows are aligned this many at a time.
 const PAGE: usize = 2000;
+const IDS_PER_ROW: usize = 4;
 
 /// Gathers the consecutive records of one kind into a table.
 #[derive(Default)]
@@ -31,7 +32,14 @@ impl Tables {
         if std::mem::replace(&mut self.kind, kind) != kind {
             self.header.clear();
         }
-        self.pending.extend(rows(record));
+        // A record's own cells are shown once, on its first row.
+        let (mut own, rows) = flatten(record, IDS_PER_ROW);
+        self.pending.extend(rows.into_iter().map(|row| [std::mem::take(&mut own), row].concat()));
+    }
+
+    /// Something else is about to be printed, so the next row needs its header again.
+    pub fn interrupt(&mut self) {
+        self.header.clear();
     }
 
     pub fn flush(&mut self, out: &mut Vec<u8>) {

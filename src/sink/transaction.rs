@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Result, anyhow};
 use rdkafka::consumer::Consumer;
 use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
 use rdkafka::producer::Producer as _;
@@ -76,14 +76,37 @@ impl Transactions {
 
     fn attempt(&self, parcels: &[(Arc<str>, Parcel)], position: &Position) -> Result<(), SendError> {
         let client = &self.producer.client;
-        let offsets = offsets_of(position).map_err(SendError::Final)?;
-        let group =
-            self.group.consumer.group_metadata().context("the consumer has no group").map_err(SendError::Final)?;
         client.begin_transaction()?;
         self.producer.deliver(parcels.iter().map(|(topic, parcel)| (&**topic, parcel)))?;
-        self.resume(|| client.send_offsets_to_transaction(&offsets, &group, PATIENCE))?;
+        self.send_offsets(position)?;
         self.serve_events();
         Ok(self.resume(|| client.commit_transaction(PATIENCE))?)
+    }
+
+    /// librdkafka ignores the timeout of this call, and never returns if the group's broker leaves the cluster
+    /// meanwhile. So another thread makes the call, and can be abandoned with its producer.
+    fn send_offsets(&self, position: &Position) -> Result<(), SendError> {
+        let (client, consumer, offsets) = (
+            self.producer.client.clone(),
+            self.group.consumer.clone(),
+            offsets_of(position).map_err(SendError::Final)?,
+        );
+        let (sender, outcome) = crossbeam_channel::bounded(1);
+        let call = move || {
+            consumer
+                .group_metadata()
+                .map(|group| sender.send(client.send_offsets_to_transaction(&offsets, &group, PATIENCE)))
+        };
+        std::thread::Builder::new().spawn(call).map_err(|error| SendError::Final(error.into()))?;
+        Ok(outcome.recv_timeout(self.timeout() + PATIENCE).unwrap_or(Err(KafkaError::Canceled))?)
+    }
+
+    fn timeout(&self) -> Duration {
+        self.producer
+            .config
+            .get(TIMEOUT_KEY)
+            .and_then(|millis| millis.parse().ok())
+            .map_or(USUAL_TIMEOUT, Duration::from_millis)
     }
 
     /// Repeats a call for as long as librdkafka says that it is still under way.
@@ -107,12 +130,7 @@ impl Transactions {
 
     /// Makes the producer usable after a failed attempt. Returns true if the attempt took effect after all.
     fn recover(&mut self, error: &KafkaError, took: Duration, position: &Position) -> Result<bool> {
-        let timeout = self
-            .producer
-            .config
-            .get(TIMEOUT_KEY)
-            .and_then(|millis| millis.parse().ok())
-            .map_or(USUAL_TIMEOUT, Duration::from_millis);
+        let timeout = self.timeout();
         // The brokers end a transaction that has timed out just as they end a replaced instance's.
         let timed_out = took >= timeout.mul_f32(0.9);
         let shrunk = self.producer.shrink_for(error);
@@ -121,8 +139,8 @@ impl Transactions {
         }
         let client = &self.producer.client;
         client.purge(rdkafka::producer::PurgeConfig::default().queue());
-        self.serve_events();
-        let aborted = self.resume(|| client.abort_transaction(PATIENCE));
+        client.poll(Duration::from_millis(10));
+        let aborted = !timed_out && self.resume(|| client.abort_transaction(PATIENCE)).is_ok();
         let codes = [error.rdkafka_error_code(), client.client().fatal_error().map(|(code, _)| code)];
         if !timed_out
             && codes
@@ -132,7 +150,7 @@ impl Transactions {
             return Err(fenced());
         }
         warn(format_args!("a transaction failed ({error}); writing it again"));
-        if aborted.is_ok() && !shrunk && !timed_out {
+        if aborted && !shrunk {
             std::thread::sleep(Duration::from_millis(100));
             return Ok(false);
         }

@@ -8,6 +8,7 @@ mod kafka;
 mod merge;
 mod reader;
 mod sort;
+mod tables;
 
 use std::fs::File;
 use std::path::PathBuf;
@@ -18,6 +19,7 @@ pub(crate) use feed::{Feed, Feeder, Pace, spawn_source};
 pub(crate) use file::open_files;
 pub(crate) use history::{send_as_written, send_sorted};
 pub(crate) use kafka::{LiveTopics, send_topics_sorted};
+pub(crate) use tables::{read_active, read_candidates, read_communities};
 
 use crate::clock;
 use crate::decode::{Batch, DecodeOptions, Fault, Place};

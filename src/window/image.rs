@@ -3,7 +3,6 @@
 use compact_str::CompactString;
 
 use super::graph::Edge;
-use super::names::Names;
 use super::{ADOPTION, Arrival, Contact, EdgeId, Window};
 use crate::time::Time;
 
@@ -39,17 +38,13 @@ impl WindowImage {
     }
 }
 
-fn all_names(names: &Names) -> Vec<CompactString> {
-    (0..names.id_bound() as u32).map(|id| names.name(id).into()).collect()
-}
-
 impl Window {
     pub fn image(&self) -> WindowImage {
         let waiting =
             |(time, Arrival { src, target, amount })| (time, src, target, Some(amount).filter(|&a| a != ADOPTION));
         WindowImage {
-            nodes: all_names(&self.nodes),
-            items: all_names(&self.items),
+            nodes: self.nodes.all(),
+            items: self.items.all(),
             edges: self.graph.edges.iter().map(|edge| edge.ends).collect(),
             vacant: self.graph.free.clone(),
             contacts: self.contacts.iter().map(|(time, contact)| (time, contact.edge, contact.sender)).collect(),

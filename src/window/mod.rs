@@ -1,5 +1,6 @@
 //! One graph's sliding window: events in, each tick's net changes out. It knows nothing of labels.
 
+mod capture;
 mod graph;
 mod image;
 mod names;

@@ -100,6 +100,11 @@ impl Names {
         self.index.is_empty()
     }
 
+    /// Every name by its id. A vacant id has an empty one.
+    pub fn all(&self) -> Vec<CompactString> {
+        self.slots.iter().map(|slot| slot.name.clone()).collect()
+    }
+
     /// One more than the highest id ever given.
     pub fn id_bound(&self) -> usize {
         self.slots.len()

@@ -84,6 +84,15 @@ impl Weights {
         }
     }
 
+    /// In millionths, for each direction. Decay is shared out by the numbers of contacts.
+    pub fn by_sender(&self, id: EdgeId, edge: &Edge) -> [f64; 2] {
+        match self {
+            Weights::Sum { sent, .. } => sent[id as usize].map(|sum| sum as f64),
+            Weights::Unit => edge.sent.map(|sent| (u64::from(sent.min(1)) * ONE) as f64),
+            _ => edge.sent.map(|sent| self.of(id, edge) as f64 / edge.contacts() as f64 * f64::from(sent)),
+        }
+    }
+
     /// The amount of each contact in the window, in the order of the window's queue.
     pub fn amounts(&self) -> impl Iterator<Item = u64> + '_ {
         let amounts = if let Weights::Sum { amounts, .. } = self { Some(amounts.iter()) } else { None };

@@ -1,5 +1,6 @@
 //! The tests of the library and the program from outside. They share one binary, so that it is linked once.
 
+mod analyses;
 mod broker;
 mod checkpoints;
 mod kafka;
@@ -9,6 +10,7 @@ mod live;
 mod oracle;
 mod properties;
 mod reading;
+mod real_analyses;
 mod real_data;
 mod replay;
 mod settings;

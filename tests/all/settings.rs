@@ -18,6 +18,11 @@ fn each_layer_outranks_the_next() {
 }
 
 #[test]
+fn a_switch_turns_its_setting_on() {
+    assert!(Scratch::new().run("check-config --verify").ok().out.contains("verify = \"true\""));
+}
+
+#[test]
 fn the_usual_slide_is_the_largest_that_fits() {
     for (window, slide) in [("7d", "1d"), ("1d", "1h"), ("36h", "1h"), ("90s", "1s"), ("1s", "1ms")] {
         assert!(
@@ -45,6 +50,15 @@ fn mistakes_exit_with_2_and_name_the_cure() {
         ("--columns src,src", &["twice"]),
         ("--timezone Mars", &["Europe/Paris"]),
         ("--from 5 --until 5", &["after --from"]),
+        ("--set spanners.k=0", &["spanners", "at least 1"]),
+        ("--set brokers.radii=2,1", &["brokers", "must rise"]),
+        ("--set brokers.radii=1,2,4", &["one budget for each radius"]),
+        ("--every 90m", &["--every", "multiple of the slide"]),
+        ("--analyses hubs", &["spanners, brokers"]),
+        ("--set kafka.no.such.key=1", &["kafka.no.such.key", "No such configuration"]),
+        ("--set kafka.group.id=x", &["--id"]),
+        ("--set output.delivery=exactly-once", &["needs Kafka"]),
+        ("--input kafka://127.0.0.1:1/a --output kafka://127.0.0.1:1/a", &["feed itself"]),
         ("--set limits.edges=0", &["limits.edges", "from 1 up"]),
     ] {
         scratch.run(&format!("check-config {arguments}")).fails(2, words);

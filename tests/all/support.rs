@@ -34,7 +34,7 @@ impl Scratch {
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_tiestream"));
         command.args(arguments.split_whitespace().map(|argument| argument.replace('␣', " "))).current_dir(&self.0);
-        command.env("TIESTREAM_HTTP__LISTEN", "off");
+        command.env("TIESTREAM_HTTP__LISTEN", "off").env("TIESTREAM_ANALYSES__RUN", "none");
         command
     }
 
@@ -122,7 +122,7 @@ impl Outcome {
 /// Polls until the condition gives something. The deadline only turns a hang into a failure.
 #[track_caller]
 pub fn wait_until<T>(what: impl Fn() -> String, mut condition: impl FnMut() -> Option<T>) -> T {
-    let deadline = Instant::now() + Duration::from_secs(120);
+    let deadline = Instant::now() + Duration::from_secs(90);
     loop {
         if let Some(found) = condition() {
             return found;

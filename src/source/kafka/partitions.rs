@@ -4,7 +4,7 @@
 //! without losing what was fetched. Partitions are assigned and not subscribed to, so no poll interval applies.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
 use rdkafka::consumer::Consumer;
@@ -48,11 +48,12 @@ pub(super) struct Partitions {
     list: Vec<Partition>,
     pub decoder: MessageDecoder,
     cluster: Arc<Cluster>,
+    served: Instant,
 }
 
 impl Partitions {
     pub fn new(cluster: Arc<Cluster>, options: &DecodeOptions, learned: &serde_json::Value) -> Partitions {
-        Partitions { list: Vec::new(), decoder: MessageDecoder::new(options, learned), cluster }
+        Partitions { list: Vec::new(), decoder: MessageDecoder::new(options, learned), cluster, served: Instant::now() }
     }
 
     pub fn len(&self) -> usize {
@@ -75,9 +76,12 @@ impl Partitions {
         Ok(())
     }
 
-    /// Serves the consumer's other events, and sleeps until a message comes, for at most `timeout`.
-    pub fn rest(&self, timeout: Duration) {
-        self.cluster.serve_events();
+    /// Sleeps until a message comes, for at most `timeout`.
+    pub fn rest(&mut self, timeout: Duration) {
+        if self.served.elapsed() > Duration::from_millis(500) {
+            self.cluster.serve_events();
+            self.served = Instant::now();
+        }
         std::thread::park_timeout(timeout);
     }
 

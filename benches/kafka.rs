@@ -1,0 +1,131 @@
+//! The daemon against a bare consumer on the same backlog, and its latency at a steady rate.
+//!
+//! It starts a broker of its own. `TIESTREAM_EVENTS` names a file of `src dst time` lines to use as the backlog.
+
+#![allow(dead_code, reason = "it borrows a part of the tests' helpers")]
+
+#[path = "../tests/all/broker.rs"]
+mod broker;
+#[path = "../tests/all/oracle.rs"]
+mod oracle;
+#[path = "../tests/all/support.rs"]
+mod support;
+
+use std::time::{Duration, Instant, SystemTime};
+
+use broker::{Broker, PATIENCE, Rig};
+use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::producer::{BaseProducer, BaseRecord};
+use rdkafka::{Message, Offset, TopicPartitionList};
+
+const PARTITIONS: usize = 4;
+const BACKLOG: usize = 5_000_000;
+
+fn consumer(broker: &Broker, topic: &str, partitions: usize) -> BaseConsumer {
+    let mut config = broker.config();
+    config
+        .set("group.id", "bench")
+        .set("enable.auto.commit", "false")
+        .set("fetch.queue.backoff.ms", "5")
+        .set("fetch.wait.max.ms", "10");
+    let consumer: BaseConsumer = config.create().unwrap();
+    let all = (0..partitions as i32).map(|partition| (topic.to_owned(), partition, Offset::Beginning));
+    consumer.assign(&TopicPartitionList::from_iter(all)).unwrap();
+    consumer
+}
+
+fn backlog(broker: &Broker) {
+    let rig = Rig::on(broker, "backlog", PARTITIONS);
+    let text = match std::env::var("TIESTREAM_EVENTS") {
+        Ok(path) => std::fs::read_to_string(path).unwrap(),
+        Err(_) => {
+            let rows = rig.scratch.run(&format!("generate forum --events {BACKLOG} --output-format csv")).ok().out;
+            rows.lines()
+                .skip(1)
+                .filter_map(|row| row.split_once(','))
+                .map(|(time, ends)| format!("{} {time}\n", ends.replace(',', " ")))
+                .collect()
+        }
+    };
+    let contacts =
+        oracle::parse_contacts(&text[..text.match_indices('\n').nth(BACKLOG - 1).map_or(text.len(), |(end, _)| end)]);
+    rig.send(&contacts);
+    let last_tick = (contacts.last().unwrap().time / 86_400 * 86_400) as f64;
+    for round in 0..3 {
+        let (bare, started) = (consumer(broker, &rig.input, PARTITIONS), Instant::now());
+        (0..contacts.len()).for_each(|_| assert!(bare.poll(PATIENCE).unwrap().unwrap().payload_len() > 0));
+        let bare_rate = contacts.len() as f64 / started.elapsed().as_secs_f64();
+        drop(bare);
+
+        broker.create(&format!("out-{round}"), 1, &[]);
+        let daemon = rig.start(&format!("--window 7d --output {}", broker.url(&format!("out-{round}"))));
+        daemon.until("readiness", |daemon| daemon.get("/readyz").0 == 200);
+        let started = Instant::now();
+        while daemon.metric("tiestream_last_tick_timestamp_seconds") < Some(last_tick) {
+            std::thread::sleep(Duration::from_millis(50));
+        }
+        let memory = daemon.metric("process_resident_memory_bytes").unwrap() / 1e6;
+        // A stop returns once all output is committed.
+        daemon.stop().ok();
+        let rate = contacts.len() as f64 / started.elapsed().as_secs_f64();
+        println!(
+            "backlog: {rate:.0} events a second in {memory:.0} MB; a bare consumer {bare_rate:.0}; {:.2} of it",
+            rate / bare_rate
+        );
+    }
+}
+
+fn micros() -> u64 {
+    SystemTime::UNIX_EPOCH.elapsed().unwrap().as_micros() as u64
+}
+
+/// Events carry the time at which they are sent, so the one that closes a tick is sent at the tick.
+fn latency(broker: &Broker) {
+    const RATE: u64 = 50_000;
+    const SECONDS: u64 = 30;
+    let rig = Rig::on(broker, "steady", PARTITIONS);
+    let daemon = rig.start("--window 10s --slide 100ms --lateness 0s");
+    daemon.until("readiness", |daemon| daemon.get("/readyz").0 == 200);
+    let (producer, reader): (BaseProducer, _) = (broker.config().create().unwrap(), consumer(broker, &rig.output, 1));
+    let started = micros();
+    let produce = || {
+        for index in 0..RATE * SECONDS {
+            while micros() < started + index * 1_000_000 / RATE {
+                producer.poll(Duration::ZERO);
+                std::thread::sleep(Duration::from_millis(1));
+            }
+            let mixed = index.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 20;
+            let (src, dst) = (mixed % 20_000, (mixed % 20_000 + 1 + (mixed >> 20) % 12) % 20_000);
+            let payload = format!(r#"{{"src":"{src}","dst":"{dst}","time":{}}}"#, micros());
+            producer
+                .send(BaseRecord::<(), str>::to(&rig.input).partition((index % 4) as i32).payload(&payload))
+                .unwrap();
+        }
+    };
+    let mut delays = Vec::new();
+    std::thread::scope(|scope| {
+        let producing = scope.spawn(produce);
+        while !producing.is_finished() {
+            let Some(Ok(message)) = reader.poll(Duration::from_millis(100)) else { continue };
+            if let Some(json) = message.payload().filter(|json| json.starts_with(b"{\"type\":\"window\"")) {
+                let record: serde_json::Value = serde_json::from_slice(json).unwrap();
+                let tick: jiff::Timestamp = record["window_end"].as_str().unwrap().parse().unwrap();
+                delays.push((micros() as i64 - tick.as_microsecond()) / 1000);
+            }
+        }
+    });
+    delays.sort_unstable();
+    let at = |share: f64| delays[((delays.len() - 1) as f64 * share).round() as usize];
+    println!(
+        "latency over {} ticks at {RATE} events a second: median {} ms, p99 {} ms",
+        delays.len(),
+        at(0.5),
+        at(0.99)
+    );
+}
+
+fn main() {
+    let broker = Broker::start(&[]);
+    backlog(&broker);
+    latency(&broker);
+}

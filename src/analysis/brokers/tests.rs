@@ -1,0 +1,106 @@
+use rand::RngExt;
+use rand_pcg::Pcg64Mcg;
+use strum::VariantNames;
+
+use super::*;
+use crate::analysis::testing::*;
+
+fn random_options(random: &mut Pcg64Mcg) -> Options {
+    let mut radius = 0;
+    let radii: Vec<u32> =
+        (0..random.random_range(1..=3)).map(|_| (radius += random.random_range(1..3), radius).1).collect();
+    Options { budgets: radii[1..].iter().map(|_| random.random_range(0..3)).collect(), radii, ..Options::default() }
+}
+
+/// Tries every way to give each node a tier or none.
+fn optimum(snapshot: &Snapshot, options: &Options) -> usize {
+    let distances = all_distances(snapshot.both_ways(!options.undirected)[0], &[]);
+    let (nodes, ways) = (distances.len(), options.radii.len() + 1);
+    let size = |code: usize| {
+        let tiers: Vec<usize> = (0..nodes).map(|node| code / ways.pow(node as u32) % ways).collect();
+        let reaches = |from: usize, to: usize| {
+            options.radii.get(tiers[from]).is_some_and(|&radius| distances[from][to] <= radius)
+        };
+        let in_budget = options
+            .budgets
+            .iter()
+            .zip(1..)
+            .all(|(&budget, tier)| tiers.iter().filter(|&&its| its == tier).count() <= budget);
+        (in_budget && (0..nodes).all(|to| (0..nodes).any(|from| reaches(from, to))))
+            .then(|| tiers.iter().filter(|&&tier| tier + 1 < ways).count())
+    };
+    (0..ways.pow(nodes as u32)).filter_map(size).min().unwrap()
+}
+
+fn check_team(snapshot: &Snapshot, options: &Options) -> Brokers {
+    let found = find(snapshot, options).unwrap();
+    let distances = all_distances(snapshot.both_ways(!options.undirected)[0], &[]);
+    let members: Vec<(u32, u32)> = found
+        .teams
+        .iter()
+        .flat_map(|team| team.nodes.iter().map(|name| (number(snapshot, name), team.radius)))
+        .collect();
+    assert!(
+        (0..distances.len()).all(|to| members.iter().any(|&(from, radius)| distances[from as usize][to] <= radius)),
+        "{found:?}"
+    );
+    assert!(found.teams[1..].iter().zip(&options.budgets).all(|(team, &budget)| team.nodes.len() <= budget));
+    assert_eq!(members.iter().map(|(node, _)| node).collect::<std::collections::BTreeSet<_>>().len(), found.size);
+    found
+}
+
+#[test]
+fn the_tree_program_is_exact() {
+    for_seeds(300, |random| {
+        let arcs: Vec<_> = (1..8)
+            .filter_map(|node: u32| {
+                random.random_bool(0.9).then(|| (node - random.random_range(1..=node.min(3)), node))
+            })
+            .collect();
+        let (forest, options) = (snapshot(arcs), random_options(random));
+        for algorithm in [Algorithm::Tree, Algorithm::Search, Algorithm::Stdp] {
+            assert_eq!(check_team(&forest, &Options { algorithm, ..options.clone() }).size, optimum(&forest, &options));
+        }
+    });
+}
+
+#[test]
+fn every_team_covers_and_the_bound_holds() {
+    let mut misses = 0;
+    for_random_graphs(300, 8, |snapshot, random| {
+        let options = Options { undirected: random.random_bool(0.3), ..random_options(random) };
+        let optimum = optimum(snapshot, &options);
+        for algorithm in Algorithm::VARIANTS
+            .iter()
+            .map(|name| name.parse().unwrap())
+            .filter(|&algorithm| algorithm != Algorithm::Tree)
+        {
+            let found = check_team(snapshot, &Options { algorithm, ..options.clone() });
+            assert!(found.lower_bound <= optimum && optimum <= found.size, "{found:?}");
+            misses += usize::from(algorithm == Algorithm::Search && found.size > optimum);
+        }
+    });
+    assert_eq!(misses, 0, "search finds the optimum of such small graphs");
+    for_random_graphs(40, 120, |snapshot, random| {
+        let options = Options { undirected: random.random_bool(0.3), ..random_options(random) };
+        Algorithm::VARIANTS.iter().filter(|name| **name != "tree").for_each(|name| {
+            _ = check_team(snapshot, &Options { algorithm: name.parse().unwrap(), ..options.clone() })
+        });
+    });
+}
+
+#[test]
+fn the_tree_program_refuses_cycles_and_merges() {
+    for arcs in [[(0, 1), (1, 2), (2, 0)], [(0, 1), (2, 1), (1, 3)]] {
+        let refusal = find(&snapshot(arcs), &Options { algorithm: Algorithm::Tree, ..Options::default() }).unwrap_err();
+        assert!(refusal.to_string().contains("not a directed forest"));
+    }
+}
+
+#[test]
+fn very_deep_graphs_get_a_member_every_few_nodes() {
+    let path = snapshot((0..100_009).map(|node| (node, node + 1)));
+    assert_eq!(find(&path, &Options::default()).unwrap().size, (100_010 - 30) / 2 + 10);
+    let ring = snapshot((0..30_000).map(|node| (node, (node + 1) % 30_000)));
+    assert!(find(&ring, &Options::default()).unwrap().size < 16_500);
+}

@@ -1,0 +1,184 @@
+//! The paper's exact dynamic program on a directed forest, for any number of tiers.
+//!
+//! For each node, each reach that its children are given, and each use of the budgets, a table holds the fewest
+//! members that the subtrees of its children need.
+
+use super::{Member, Tiers};
+use crate::analysis::AnalysisError;
+use crate::snapshot::{Adjacency, NOBODY, Walker};
+use crate::stop::Stop;
+
+const IMPOSSIBLE: u32 = u32::MAX / 2;
+
+/// Each node's parent, if the graph is a directed forest.
+pub(super) fn parents([forward, backward]: [&Adjacency; 2]) -> Option<Vec<u32>> {
+    let parent = |node| (backward.degree(node) <= 1).then(|| backward.of(node).first().copied().unwrap_or(NOBODY));
+    let parents: Vec<u32> = forward.nodes().map(parent).collect::<Option<_>>()?;
+    let roots: Vec<u32> = forward.nodes().filter(|&node| parents[node as usize] == NOBODY).collect();
+    (Walker::new(forward.len()).ball(forward, &roots, u32::MAX).len() == forward.len()).then_some(parents)
+}
+
+/// The ways to use the budgets, numbered by rising total. A subtree of n nodes needs only the first few.
+struct Uses {
+    /// Each use as a number with a digit for each tier, in a base so large that sums do not carry.
+    codes: Vec<usize>,
+    totals: Vec<usize>,
+    by_code: Vec<u32>,
+    /// For each tier, the code of one member. The first tier is free, so that is zero.
+    units: Vec<usize>,
+}
+
+impl Uses {
+    fn new(tiers: &Tiers, nodes: usize, most: usize) -> Option<Uses> {
+        let (mut uses, mut units, mut base) = (vec![(0, 0)], vec![0], 1usize);
+        for budget in tiers.budgets[1..].iter().map(|&budget| budget.min(nodes)) {
+            let next_base = base.checked_mul(2 * budget + 2).filter(|&size| size <= most)?;
+            uses = uses
+                .iter()
+                .flat_map(|&(total, code)| (0..=budget).map(move |used| (total + used, code + used * base)))
+                .collect();
+            units.push(std::mem::replace(&mut base, next_base));
+        }
+        uses.sort_unstable();
+        let mut by_code = vec![NOBODY; base];
+        (0..).zip(&uses).for_each(|(index, &(_, code))| by_code[code] = index);
+        Some(Uses {
+            totals: uses.iter().map(|&(total, _)| total).collect(),
+            codes: uses.iter().map(|&(_, code)| code).collect(),
+            by_code,
+            units,
+        })
+    }
+
+    fn count_for(&self, nodes: usize) -> usize {
+        self.totals.partition_point(|&total| total <= nodes)
+    }
+
+    /// The use that adds `code` to another, if the budgets allow it.
+    fn plus(&self, index: usize, code: usize) -> Option<usize> {
+        Some(self.by_code[self.codes[index] + code]).filter(|&sum| sum != NOBODY).map(|sum| sum as usize)
+    }
+
+    /// The table of two forests together, which have `nodes` nodes.
+    fn combine(&self, one: &[u32], other: &[u32], nodes: usize) -> Vec<u32> {
+        let mut both = vec![IMPOSSIBLE; self.count_for(nodes)];
+        for (index, &cost) in one.iter().enumerate().filter(|(_, cost)| **cost < IMPOSSIBLE) {
+            for (&code, &more) in self.codes.iter().zip(other) {
+                self.plus(index, code).inspect(|&sum| both[sum] = both[sum].min(cost + more));
+            }
+        }
+        both
+    }
+}
+
+struct Program {
+    children: Adjacency,
+    sizes: Vec<usize>,
+    /// Each tier's radius, cut to the forest's height.
+    radii: Vec<usize>,
+    uses: Uses,
+    /// For each node, its tables for every reach, one after another.
+    tables: Vec<Box<[u32]>>,
+}
+
+/// What a node is: its tier if it is a member, the reach that it gives its children, and what it adds to the use.
+type Choice = (Option<usize>, usize, usize);
+
+impl Program {
+    fn below(&self, node: u32, reach: usize) -> &[u32] {
+        let length = self.uses.count_for(self.sizes[node as usize] - 1);
+        &self.tables[node as usize][reach * length..][..length]
+    }
+
+    /// `reach` is how many more steps the members above can go. With none left, the node must be a member.
+    fn choices(&self, reach: usize) -> impl Iterator<Item = Choice> + '_ {
+        let members = self.radii.iter().enumerate().filter(move |(_, radius)| **radius >= reach);
+        let members = members.map(|(tier, &radius)| (Some(tier), radius, self.uses.units[tier]));
+        reach.checked_sub(1).map(|left| (None, left, 0)).into_iter().chain(members)
+    }
+
+    /// The table of a node's whole subtree.
+    fn subtree(&self, node: u32, reach: usize) -> Vec<u32> {
+        let mut table = vec![IMPOSSIBLE; self.uses.count_for(self.sizes[node as usize])];
+        for (tier, onward, code) in self.choices(reach) {
+            for (index, &cost) in self.below(node, onward).iter().enumerate() {
+                self.uses
+                    .plus(index, code)
+                    .inspect(|&sum| table[sum] = table[sum].min(cost + u32::from(tier.is_some())));
+            }
+        }
+        table
+    }
+
+    /// The tables of a node's first child, its first two, and so on, after that of none.
+    fn prefixes(&self, node: u32, reach: usize) -> impl Iterator<Item = Vec<u32>> + '_ {
+        let (mut children, mut nodes) = (self.children.of(node).iter(), 0);
+        std::iter::successors(Some(vec![0]), move |so_far| {
+            let &child = children.next()?;
+            nodes += self.sizes[child as usize];
+            Some(self.uses.combine(so_far, &self.subtree(child, reach), nodes))
+        })
+    }
+
+    /// Follows the best choices down from the root, which is no node of the forest.
+    fn trace(&self, root: u32) -> Option<Vec<Member>> {
+        let whole = self.prefixes(root, 0).last()?;
+        let (mut team, mut pending) =
+            (Vec::new(), vec![(root, 0, (0..whole.len()).min_by_key(|&index| whole[index])?)]);
+        while let Some((node, reach, mut used)) = pending.pop() {
+            let prefixes: Vec<Vec<u32>> = self.prefixes(node, reach).collect();
+            for (at, &child) in self.children.of(node).iter().enumerate().rev() {
+                let (table, target) = (self.subtree(child, reach), prefixes[at + 1][used]);
+                let rest = |share: usize| {
+                    let rest =
+                        *self.uses.by_code.get(self.uses.codes[used].checked_sub(self.uses.codes[share])?)? as usize;
+                    (prefixes[at].get(rest)? + table[share] == target).then_some((share, rest))
+                };
+                let share;
+                (share, used) = (0..table.len()).find_map(rest)?;
+                let fits = |(tier, onward, code): Choice| {
+                    let left = *self.uses.by_code.get(self.uses.codes[share].checked_sub(code)?)? as usize;
+                    (self.below(child, onward).get(left)? + u32::from(tier.is_some()) == table[share])
+                        .then_some((tier, onward, left))
+                };
+                let (tier, onward, left) = self.choices(reach).find_map(fits)?;
+                team.extend(tier.map(|tier| Member { node: child, tier }));
+                pending.push((child, onward, left));
+            }
+        }
+        Some(team)
+    }
+}
+
+/// The smallest team, unless the tables would have more than `most` cells.
+pub(super) fn solve(parents: &[u32], tiers: &Tiers, most: usize, stop: &Stop) -> Result<Vec<Member>, AnalysisError> {
+    let too_large = || {
+        AnalysisError::Unsuitable(
+            "the tables for these budgets and radii would be too large: use --algorithm search".into(),
+        )
+    };
+    let root = parents.len() as u32;
+    let children =
+        Adjacency::from_arcs(parents.len() + 1, (0..).zip(parents).map(|(node, &parent)| (parent.min(root), node)));
+    let mut walker = Walker::new(children.len());
+    let upwards: Vec<u32> = walker.ball(&children, &[root], u32::MAX)[1..].iter().rev().copied().collect();
+    let height = walker.levels().count();
+    let mut sizes = vec![1; children.len()];
+    upwards.iter().for_each(|&node| sizes[parents[node as usize].min(root) as usize] += sizes[node as usize]);
+
+    let uses = Uses::new(tiers, parents.len(), most.min(1 << 22)).ok_or_else(too_large)?;
+    let radii: Vec<usize> = tiers.radii.iter().map(|&radius| height.min(radius as usize)).collect();
+    let reaches = radii.iter().max().map_or(0, |longest| longest + 1);
+    if sizes.iter().map(|&size| uses.count_for(size - 1)).sum::<usize>().saturating_mul(reaches) > most {
+        return Err(too_large());
+    }
+    let mut program = Program { tables: vec![Box::default(); children.len()], children, sizes, radii, uses };
+    for node in upwards {
+        stop.check()?;
+        program.tables[node as usize] =
+            (0..reaches).flat_map(|reach| program.prefixes(node, reach).last().unwrap_or_default()).collect();
+    }
+    program
+        .trace(root)
+        .ok_or_else(|| AnalysisError::Unsuitable("the tables contradict each other; please report this bug".into()))
+}

@@ -1,0 +1,72 @@
+//! Whom a node might link to, by the graph alone.
+
+use std::collections::VecDeque;
+
+use crate::analysis::top;
+use crate::snapshot::Adjacency;
+
+/// The chance that a walk goes back to its root at each step.
+const RESTART: f64 = 0.15;
+/// A push stops at this much for each arc, so a node's rank is within this times its degree.
+const TOLERANCE: f64 = 1e-6;
+
+/// Reusable memory. A node's candidates cost what lies near it, however large the graph.
+pub(super) struct Scorer {
+    /// For each node, its score and what it has yet to push on.
+    amounts: Vec<[f64; 2]>,
+    touched: Vec<u32>,
+}
+
+impl Scorer {
+    pub fn new(nodes: usize) -> Scorer {
+        Scorer { amounts: vec![[0.0; 2]; nodes], touched: Vec::new() }
+    }
+
+    /// The sum, over common neighbours, of one over the logarithm of their degree.
+    pub fn adamic_adar(&mut self, undirected: &Adjacency, node: u32) {
+        for &between in undirected.of(node).iter().filter(|&&between| undirected.degree(between) > 1) {
+            let share = 1.0 / (undirected.degree(between) as f64).ln();
+            undirected.of(between).iter().for_each(|&other| self.amount(other)[0] += share);
+        }
+    }
+
+    /// Where a walk from `root` is found, by local push (Andersen, Chung and Lang). A dead end restarts the walk.
+    pub fn rooted_pagerank(&mut self, forward: &Adjacency, root: u32) {
+        self.amount(root)[1] = 1.0;
+        let mut queue = VecDeque::from([root]);
+        while let Some(node) = queue.pop_front() {
+            let [score, waiting] = &mut self.amounts[node as usize];
+            let mass = std::mem::take(waiting);
+            *score += RESTART * mass;
+            let onward = if forward.degree(node) > 0 { forward.of(node) } else { &[root] };
+            let share = (1.0 - RESTART) * mass / onward.len() as f64;
+            for &next in onward {
+                let (threshold, waiting) = (TOLERANCE * forward.degree(next).max(1) as f64, &mut self.amount(next)[1]);
+                if (*waiting..*waiting + share).contains(&threshold) {
+                    queue.push_back(next);
+                }
+                *waiting += share;
+            }
+        }
+        // What still waits would leave at least this share where it is.
+        self.touched
+            .iter()
+            .for_each(|&node| self.amounts[node as usize][0] += RESTART * self.amounts[node as usize][1]);
+    }
+
+    /// The best of the scored nodes that `node` has no arc to. It clears the scores.
+    pub fn take_best(&mut self, forward: &Adjacency, node: u32, count: usize) -> Vec<(u32, f64)> {
+        forward.of(node).iter().chain([&node]).for_each(|&taken| self.amounts[taken as usize] = [0.0; 2]);
+        let scores = self.touched.drain(..).map(|other| (other, std::mem::take(&mut self.amounts[other as usize])[0]));
+        top(scores.filter(|&(_, score)| score > 0.0), count)
+    }
+
+    #[inline]
+    fn amount(&mut self, node: u32) -> &mut [f64; 2] {
+        let amount = &mut self.amounts[node as usize];
+        if *amount == [0.0; 2] {
+            self.touched.push(node);
+        }
+        amount
+    }
+}

@@ -1,0 +1,105 @@
+//! How earlier recommendations fared, and what that teaches about scores.
+
+use serde::{Deserialize, Serialize};
+
+use crate::snapshot::Snapshot;
+
+/// Scores are learned in bands, each a factor of √2 wide.
+const BANDS: usize = 24;
+
+/// What one graph's recommendations remember from one snapshot to the next.
+///
+/// Start from the default. With each new snapshot, call [`review`](History::review) and then [`find`](super::find).
+// It is stored in checkpoints as JSON: a field may be added with a default, but none may be renamed or removed.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct History {
+    pub(super) offers: Vec<Offer>,
+    pub(super) directed: bool,
+    /// For each band: the candidates that were seen again, and those that had become edges.
+    bands: [(u64, u64); BANDS],
+    recommended: u64,
+    accepted: u64,
+}
+
+/// One node's candidates, the recommended ones first.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Offer {
+    pub node: String,
+    /// Each with its band, if a recommender scored it.
+    pub candidates: Vec<(String, Option<usize>)>,
+    pub recommended: usize,
+    pub distance_sum: u64,
+    /// The steps that each set of the recommended links saves.
+    pub savings: Vec<(u64, u64)>,
+}
+
+/// How the recommendations of the snapshot before have fared by this one.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// How many links were recommended.
+    pub recommended: u64,
+    /// How many of them are now edges.
+    pub accepted: u64,
+    /// The paper's accuracy: the share of a node's recommendations that are now edges, averaged over the nodes.
+    pub accuracy: f64,
+    /// The paper's actual reduction: the share of a node's distance sum that those edges save, averaged likewise.
+    pub reduction: f64,
+    /// Recommended links in all reports so far.
+    pub total_recommended: u64,
+    /// Accepted links in all reports so far.
+    pub total_accepted: u64,
+}
+
+pub(super) fn band(score: f64) -> usize {
+    ((-2.0 * score.log2()) as usize).min(BANDS - 1)
+}
+
+impl History {
+    /// Looks up the last recommendations in a later snapshot, and learns from them. Returns `None` if there were none.
+    pub fn review(&mut self, snapshot: &Snapshot) -> Option<Report> {
+        let offers = std::mem::take(&mut self.offers);
+        let (forward, mut report) = (snapshot.both_ways(self.directed)[0], Report::NOTHING);
+        let in_graph = |name: &str| snapshot.number(name).filter(|&node| (node as usize) < forward.len());
+        for offer in &offers {
+            let (node, mut accepted) = (in_graph(&offer.node), 0u64);
+            for (index, (candidate, band)) in offer.candidates.iter().enumerate().take(64) {
+                let is_edge =
+                    node.zip(in_graph(candidate)).is_some_and(|(node, other)| forward.find(node, other).is_some());
+                accepted |= u64::from(is_edge && index < offer.recommended) << index;
+                if let Some((seen, became)) = band.and_then(|band| self.bands.get_mut(band)) {
+                    (*seen, *became) = (seen.saturating_add(1), became.saturating_add(is_edge.into()));
+                }
+            }
+            let saved = offer
+                .savings
+                .iter()
+                .filter(|(mask, _)| mask & accepted != 0)
+                .fold(0.0, |sum, &(_, steps)| sum + steps as f64);
+            report.recommended += offer.recommended.min(64) as u64;
+            report.accepted += u64::from(accepted.count_ones());
+            report.accuracy += f64::from(accepted.count_ones()) / offer.recommended.max(1) as f64 / offers.len() as f64;
+            report.reduction += saved / offer.distance_sum.max(1) as f64 / offers.len() as f64;
+        }
+        self.recommended = self.recommended.saturating_add(report.recommended);
+        self.accepted = self.accepted.saturating_add(report.accepted);
+        (!offers.is_empty()).then_some(Report {
+            total_recommended: self.recommended,
+            total_accepted: self.accepted,
+            ..report
+        })
+    }
+
+    /// The share of candidates with about this score that became edges. The cubic guess counts as one more of them.
+    pub(super) fn chance(&self, score: f64) -> f64 {
+        let (seen, became) = self.bands[band(score)];
+        ((became as f64 + score.powi(3)) / (seen as f64 + 1.0)).min(1.0)
+    }
+}
+
+impl Report {
+    const NOTHING: Report =
+        Report { recommended: 0, accepted: 0, accuracy: 0.0, reduction: 0.0, total_recommended: 0, total_accepted: 0 };
+}

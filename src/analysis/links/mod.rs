@@ -1,0 +1,266 @@
+//! Link recommendations that are both likely to be accepted and likely to bring a node closer to everyone.
+//!
+//! After Parotsidis, Pitoura and Tsaparas, *Centrality-Aware Link Recommendations* (2016).
+//!
+//! ```
+//! use tiestream::{Snapshot, links};
+//!
+//! let path = Snapshot::from_edges([("a", "b"), ("b", "c"), ("c", "d")]);
+//! let mut options = links::Options::default();
+//! options.nodes = links::Nodes::Named(vec!["a".into()]);
+//! let found = &links::find(&path, &options, &mut links::History::default())?[0];
+//! assert_eq!((found.links[0].node.as_str(), found.distance_sum, found.expected_reduction), ("c", 6, 2.0));
+//! # Ok::<(), tiestream::AnalysisError>(())
+//! ```
+
+mod candidates;
+mod history;
+mod select;
+mod shortcuts;
+mod shortlist;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+
+use rayon::prelude::*;
+use serde::Serialize;
+
+pub use history::{History, Report};
+
+use super::{AnalysisError, Origin, require};
+use crate::snapshot::Snapshot;
+use crate::stop::Stop;
+use crate::time::InvalidOption;
+use history::Offer;
+use select::Prospects;
+use shortcuts::{MOST_CANDIDATES, Tracer};
+use shortlist::Shortlist;
+
+/// How links are chosen among the candidates.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, strum::Display, strum::EnumString, strum::VariantNames,
+)]
+#[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[non_exhaustive]
+pub enum Algorithm {
+    /// One at a time, by expected reduction. It is within 1 - 1/e of the best.
+    #[default]
+    Greedy,
+    /// The best set.
+    Exact,
+    /// Each link's expected reduction by itself.
+    TopEdges,
+    /// Greedy, as if every link were sure to be accepted.
+    DGreedy,
+    /// The likeliest links, as an ordinary recommender would choose.
+    MostProbable,
+    /// Some of the likeliest, and the rest as `TopEdges`.
+    Hybrid,
+    /// Any candidates.
+    Random,
+}
+
+/// Where candidates come from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[non_exhaustive]
+pub enum Recommender {
+    /// Common neighbours, the rarer the better.
+    #[default]
+    AdamicAdar,
+    /// Where a random walk from the node is found.
+    RootedPagerank,
+}
+
+/// How a score x, as a share of the highest, becomes the chance that a link is accepted.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[non_exhaustive]
+pub enum Probability {
+    /// x³.
+    #[default]
+    Cubic,
+    /// x.
+    Linear,
+    /// 0.4 log₁₀ x + 1, but at least 0.
+    Log,
+    /// 2^(10(x - 1)).
+    Exponential,
+    /// The share of earlier candidates with about that score that became edges, from the [`History`].
+    Empirical,
+}
+
+/// Who gets recommendations.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Nodes {
+    /// This many of the nodes with most contacts or, if candidates are given, the nodes that have some.
+    MostActive(usize),
+    /// These nodes.
+    Named(Vec<String>),
+    /// Every node, at the cost of a search of the graph for each.
+    All,
+}
+
+/// What to look for. Start from the default and change fields.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Options {
+    /// How to choose.
+    pub algorithm: Algorithm,
+    /// The most links for each node: 5 unless changed.
+    pub k: usize,
+    /// For whom: the 100 most active nodes unless changed.
+    pub nodes: Nodes,
+    /// Whether distances and new links follow direction.
+    pub directed: bool,
+    /// What scores the candidates.
+    pub recommender: Recommender,
+    /// How many candidates it gives each node, up to 64: 20 unless changed.
+    pub shortlist: usize,
+    /// How its scores become chances.
+    pub probability: Probability,
+    /// Candidates from another model, in place of the recommender's: a node, a candidate, and its chance.
+    pub candidates: Option<Vec<(String, String, f64)>>,
+    /// How many of `Hybrid`'s links are the likeliest: 3 unless changed.
+    pub probable: usize,
+    /// The same seed gives `Random` the same links.
+    pub seed: u64,
+    pub(crate) origin: Origin,
+}
+
+impl Default for Options {
+    fn default() -> Options {
+        let (algorithm, directed, recommender, probability, candidates, origin) = Default::default();
+        let nodes = Nodes::MostActive(100);
+        Options {
+            algorithm,
+            k: 5,
+            nodes,
+            directed,
+            recommender,
+            shortlist: 20,
+            probability,
+            candidates,
+            probable: 3,
+            seed: 1,
+            origin,
+        }
+    }
+}
+
+impl Options {
+    pub(crate) fn check(&self) -> Result<(), InvalidOption> {
+        require((1..=MOST_CANDIDATES).contains(&self.shortlist), "the shortlist must be from 1 to 64")?;
+        require((1..=MOST_CANDIDATES).contains(&self.k), "k must be from 1 to 64")?;
+        require(
+            self.k <= self.shortlist || self.candidates.is_some(),
+            "k must not be above the shortlist: raise --shortlist",
+        )?;
+        shortlist::check_given(self.candidates.as_deref().unwrap_or_default(), &self.origin)
+    }
+}
+
+/// The recommendations for one node.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Links {
+    /// What chose them.
+    pub algorithm: Algorithm,
+    /// Whom they are for.
+    pub node: String,
+    /// Up to k links, in the order chosen.
+    pub links: Vec<Link>,
+    /// The sum of the node's distances to all others. One out of reach counts as far as the graph has nodes.
+    pub distance_sum: u64,
+    /// By how much the links are expected to lower that sum.
+    pub expected_reduction: f64,
+    /// The share of the links that is expected to be accepted.
+    pub expected_accuracy: f64,
+}
+
+/// One recommended link.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Link {
+    /// Its other end.
+    pub node: String,
+    /// The chance that it is accepted.
+    pub probability: f64,
+    /// What it adds to the expected reduction, after the links before it.
+    pub gain: f64,
+    /// The recommender's score, if the candidate came from one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub score: Option<f64>,
+}
+
+/// Recommends links, and notes them in `history`. A node that the snapshot lacks is an error.
+pub fn find(snapshot: &Snapshot, options: &Options, history: &mut History) -> Result<Vec<Links>, AnalysisError> {
+    find_until(snapshot, options, history, &Stop::default())
+}
+
+pub(crate) fn find_until(
+    snapshot: &Snapshot,
+    options: &Options,
+    history: &mut History,
+    stop: &Stop,
+) -> Result<Vec<Links>, AnalysisError> {
+    options.check()?;
+    let shortlists = shortlist::gather(snapshot, options, history, stop)?;
+    let answer = |tracer: &mut Tracer, shortlist| recommend(snapshot, options, tracer, shortlist, stop);
+    let answers = shortlists.into_par_iter().with_min_len(4).map_init(|| Tracer::new(snapshot.node_count()), answer);
+    let (links, mut offers): (Vec<Links>, Vec<Offer>) = answers.collect::<Result<Vec<_>, _>>()?.into_iter().unzip();
+    offers.retain(|offer| offer.recommended > 0);
+    (history.offers, history.directed) = (offers, options.directed);
+    Ok(links)
+}
+
+fn recommend(
+    snapshot: &Snapshot,
+    options: &Options,
+    tracer: &mut Tracer,
+    shortlist: Shortlist,
+    stop: &Stop,
+) -> Result<(Links, Offer), AnalysisError> {
+    stop.check()?;
+    let Shortlist { name, node, candidates } = shortlist;
+    let mut answer = Links {
+        algorithm: options.algorithm,
+        node: name,
+        links: Vec::new(),
+        distance_sum: 0,
+        expected_reduction: 0.0,
+        expected_accuracy: 0.0,
+    };
+    let Some(node) = node else { return Ok((answer, Offer::default())) };
+    let (ends, chances): (Vec<u32>, Vec<f64>) =
+        candidates.iter().map(|candidate| (candidate.node, candidate.chance)).unzip();
+    let shortcuts = tracer.trace(snapshot.both_ways(options.directed)[0], node, &ends);
+    let mut prospects = Prospects::new(&shortcuts.savings, &chances);
+    let chosen = select::select(&prospects, options, options.seed.wrapping_mul(1 << 32) ^ u64::from(node), stop)?;
+    answer.distance_sum = shortcuts.distance_sum;
+    for &link in &chosen {
+        let (node, probability, gain) = (snapshot.name(ends[link]).into(), chances[link], prospects.take(link));
+        answer.links.push(Link { node, probability, gain, score: candidates[link].score });
+        answer.expected_reduction += gain;
+        answer.expected_accuracy += probability / chosen.len() as f64;
+    }
+
+    let mut savings = BTreeMap::new();
+    for (mask, steps) in shortcuts.savings {
+        *savings
+            .entry(chosen.iter().enumerate().fold(0, |kept, (bit, link)| kept | (mask >> link & 1) << bit))
+            .or_default() += steps;
+    }
+    let order = chosen.iter().copied().chain((0..ends.len()).filter(|link| !chosen.contains(link)));
+    let offer = Offer {
+        node: answer.node.clone(),
+        candidates: order.map(|link| (snapshot.name(ends[link]).into(), candidates[link].band)).collect(),
+        recommended: chosen.len(),
+        distance_sum: answer.distance_sum,
+        savings: savings.into_iter().collect(),
+    };
+    Ok((answer, offer))
+}

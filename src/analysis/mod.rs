@@ -1,0 +1,54 @@
+//! Analyses of a snapshot: a folder for each paper, and a file for each algorithm. They know nothing of the stream
+//! or of each other. None recurses, and none reads a clock, so results repeat on any number of threads.
+
+pub mod brokers;
+pub mod effectors;
+pub mod links;
+mod origin;
+pub mod spanners;
+mod suite;
+#[cfg(test)]
+mod testing;
+
+pub(crate) use origin::Origin;
+pub(crate) use suite::{Answer, Kind, Suite};
+
+use crate::stop::Stopped;
+use crate::time::InvalidOption;
+
+/// Why an analysis gave no answer. The message names the cause and the cure.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum AnalysisError {
+    /// The options make no sense.
+    #[error(transparent)]
+    Options(#[from] InvalidOption),
+    /// The options do not suit this graph.
+    #[error("{0}")]
+    Unsuitable(String),
+    /// The work was given up.
+    #[error("the analysis was stopped")]
+    Stopped,
+}
+
+impl From<Stopped> for AnalysisError {
+    fn from(_: Stopped) -> AnalysisError {
+        AnalysisError::Stopped
+    }
+}
+
+fn require(holds: bool, rule: &str) -> Result<(), InvalidOption> {
+    if holds { Ok(()) } else { Err(InvalidOption(rule.into())) }
+}
+
+/// The `k` nodes with the highest scores, highest first. The lowest number wins a tie.
+fn top(scores: impl IntoIterator<Item = (u32, f64)>, k: usize) -> Vec<(u32, f64)> {
+    let order = |a: &(u32, f64), b: &(u32, f64)| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0));
+    let mut scores: Vec<_> = scores.into_iter().collect();
+    if k < scores.len() {
+        scores.select_nth_unstable_by(k, order);
+        scores.truncate(k);
+    }
+    scores.sort_unstable_by(order);
+    scores
+}

@@ -1,0 +1,38 @@
+//! Communities that the user knows, and the paper's measure against them.
+
+use hashbrown::{HashMap, HashSet};
+
+use crate::snapshot::Snapshot;
+
+/// Who belongs to which community. A node may belong to several, or to none.
+///
+/// Collect it from (node, community) pairs.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Communities(HashMap<String, Vec<u32>>);
+
+impl<N: Into<String>, C: Into<String>> FromIterator<(N, C)> for Communities {
+    fn from_iter<I: IntoIterator<Item = (N, C)>>(pairs: I) -> Communities {
+        let (mut communities, mut numbers) = (Communities::default(), HashMap::new());
+        for (node, community) in pairs {
+            let next = numbers.len() as u32;
+            communities.0.entry(node.into()).or_default().push(*numbers.entry(community.into()).or_insert(next));
+        }
+        communities
+    }
+}
+
+impl Communities {
+    pub(super) fn of(&self, node: &str) -> &[u32] {
+        self.0.get(node).map_or(&[], Vec::as_slice)
+    }
+
+    /// The paper's ρ(S): the mean, over the nodes, of the communities among a node's neighbours per neighbour.
+    pub(super) fn rho(&self, snapshot: &Snapshot, nodes: &[u32]) -> f64 {
+        let spread = |&node: &u32| {
+            let neighbours = snapshot.undirected().of(node);
+            let reached: HashSet<_> = neighbours.iter().flat_map(|&other| self.of(snapshot.name(other))).collect();
+            reached.len() as f64 / neighbours.len() as f64
+        };
+        nodes.iter().map(spread).fold(0.0, |sum, spread| sum + spread) / nodes.len().max(1) as f64
+    }
+}

@@ -1,0 +1,138 @@
+use rand::RngExt;
+use rand::seq::SliceRandom;
+use strum::VariantNames;
+
+use super::*;
+use crate::analysis::testing::*;
+
+fn separated_pairs(graph: &Adjacency, before: &[u32], after: &[u32]) -> u64 {
+    let (connected, still) = (all_distances(graph, before), all_distances(graph, after));
+    let remaining = || graph.nodes().filter(|node| !after.contains(node)).map(|node| node as usize);
+    remaining()
+        .flat_map(|a| remaining().map(move |b| (a, b)))
+        .filter(|&(a, b)| a < b && connected[a][b] < FAR && still[a][b] == FAR)
+        .count() as u64
+}
+
+fn run(snapshot: &Snapshot, algorithm: Algorithm, k: usize) -> (Vec<(u32, f64)>, Spanners) {
+    let found = find(snapshot, &Options { algorithm, k, ..Options::default() }).unwrap();
+    (found.nodes.iter().map(|spanner| (number(snapshot, &spanner.node), spanner.score)).collect(), found)
+}
+
+#[test]
+fn cuts_and_separated_pairs_equal_brute_force() {
+    for_random_graphs(300, 14, |snapshot, random| {
+        let graph = snapshot.undirected();
+        let mut removed: Vec<u32> = graph.nodes().collect();
+        removed.shuffle(random);
+        removed.truncate(random.random_range(0..4));
+        let (cuts, removal) = (cuts::cuts(graph, &removed), cuts::remove(graph, &removed));
+        for node in graph.nodes().filter(|node| !removed.contains(node)) {
+            assert_eq!(
+                cuts.separated[node as usize],
+                separated_pairs(graph, &removed, &[&removed[..], &[node]].concat())
+            );
+        }
+        assert_eq!(removal.separated_pairs, separated_pairs(graph, &[], &removed));
+        assert!(
+            (0..removed.len()).all(|at| removal.steps[at] == separated_pairs(graph, &removed[..at], &removed[..=at]))
+        );
+    });
+}
+
+#[test]
+fn closeness_equals_brute_force() {
+    for (seeds, nodes) in [(200, 20), (2, 700)] {
+        for_random_graphs(seeds, nodes, |snapshot, random| {
+            let (graph, k) = (snapshot.undirected(), random.random_range(1..6));
+            let distances: Vec<Vec<u32>> = all_distances(graph, &[]);
+            let within = |node: u32, depth: u32| {
+                distances[node as usize].iter().filter(move |&&far| far > 0 && far <= depth).map(|&far| f64::from(far))
+            };
+            let closeness = |node: u32| {
+                (
+                    node,
+                    (within(node, FAR - 1).count() as f64).powi(2)
+                        / ((graph.len() - 1) as f64 * within(node, FAR - 1).sum::<f64>()),
+                )
+            };
+            assert_eq!(run(snapshot, Algorithm::Icc, k).0, top(graph.nodes().map(closeness), k));
+            let shortlist = top(graph.nodes().map(|node| (node, within(node, 2).sum())), 2 * k);
+            assert_eq!(
+                run(snapshot, Algorithm::Bicc, k).0,
+                top(shortlist.into_iter().map(|(node, _)| closeness(node)), k)
+            );
+        });
+    }
+}
+
+#[test]
+fn the_baselines_equal_their_definitions() {
+    for_random_graphs(100, 10, |snapshot, _| {
+        let (graph, stop) = (snapshot.undirected(), Stop::default());
+        let distances = all_distances(graph, &[]);
+        fn paths(graph: &Adjacency, distances: &[Vec<u32>], from: u32, to: u32) -> f64 {
+            let closer =
+                |next: &&u32| distances[**next as usize][to as usize] + 1 == distances[from as usize][to as usize];
+            if from == to {
+                1.0
+            } else {
+                graph.of(from).iter().filter(closer).map(|&next| paths(graph, distances, next, to)).sum()
+            }
+        }
+        let (betweenness, open, ranks) = (
+            baselines::betweenness(graph, &stop).unwrap(),
+            baselines::open_pairs(graph),
+            baselines::pagerank(graph, &stop).unwrap(),
+        );
+        for node in graph.nodes() {
+            let far = |a: u32, b: u32| distances[a as usize][b as usize];
+            let pairs =
+                || graph.nodes().flat_map(|a| (0..a).map(move |b| (a, b))).filter(|&(a, b)| a != node && b != node);
+            let share = |(a, b)| {
+                paths(graph, &distances, a, node) * paths(graph, &distances, node, b) / paths(graph, &distances, a, b)
+            };
+            assert_close(
+                betweenness[node as usize],
+                pairs().filter(|&(a, b)| far(a, b) < FAR && far(a, node) + far(node, b) == far(a, b)).map(share).sum(),
+            );
+            assert_eq!(
+                open[node as usize],
+                pairs().filter(|&(a, b)| [far(a, node), far(b, node), far(a, b)] == [1, 1, 2]).count() as f64
+            );
+            let inflow: f64 =
+                graph.of(node).iter().map(|&other| ranks[other as usize] / graph.degree(other) as f64).sum();
+            assert_close(ranks[node as usize], 0.15 / graph.len() as f64 + 0.85 * inflow);
+        }
+    });
+}
+
+#[test]
+fn every_algorithm_gives_k_distinct_nodes_and_the_first_greedy_choice_is_the_best() {
+    for_random_graphs(150, 12, |snapshot, random| {
+        let (graph, k) = (snapshot.undirected(), random.random_range(1..15));
+        for name in Algorithm::VARIANTS {
+            let (nodes, found) = run(snapshot, name.parse().unwrap(), k);
+            let nodes: std::collections::BTreeSet<u32> = nodes.into_iter().map(|(node, _)| node).collect();
+            assert_eq!(nodes.len(), k.min(graph.len()), "{name}");
+            assert_eq!(found.separated_pairs, separated_pairs(graph, &[], &Vec::from_iter(nodes)));
+        }
+        let best = graph.nodes().map(|node| separated_pairs(graph, &[], &[node])).max().unwrap_or(0);
+        assert_eq!(run(snapshot, Algorithm::Greedy, 1).1.separated_pairs, best);
+    });
+}
+
+#[test]
+fn very_deep_graphs_are_cut_in_the_middle() {
+    let path = snapshot((0..200_000).map(|node| (node, node + 1)));
+    assert_eq!(run(&path, Algorithm::Greedy, 1).1.nodes[0].node, "100000");
+    let ring = snapshot((0..200_000).map(|node| (node, (node + 1) % 200_000)));
+    assert_eq!(run(&ring, Algorithm::Greedy, 2).1.separated_pairs, 99_999 * 99_999);
+}
+
+#[test]
+fn rho_is_communities_per_neighbour() {
+    let communities = [("1", "x"), ("2", "x"), ("3", "y"), ("3", "z")].into_iter().collect();
+    let options = Options { k: 1, communities: Some(communities), ..Options::default() };
+    assert_eq!(find(&snapshot([(0, 1), (0, 2), (0, 3), (0, 4)]), &options).unwrap().rho, Some(0.75));
+}

@@ -1,0 +1,62 @@
+//! The four analyses behind one door.
+
+use super::{AnalysisError, brokers, effectors, links, spanners};
+use crate::snapshot::{Snapshot, TieFilter};
+use crate::stop::Stop;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::EnumString, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "lowercase", ascii_case_insensitive)]
+pub(crate) enum Kind {
+    Spanners,
+    Brokers,
+    Effectors,
+    Links,
+}
+
+impl Kind {
+    pub fn name(self) -> &'static str {
+        self.into()
+    }
+}
+
+pub(crate) enum Answer {
+    Spanners(spanners::Spanners),
+    Brokers(brokers::Brokers),
+    Effectors(effectors::Effectors),
+    Links(links::Links),
+    LinkReport(links::Report),
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Suite {
+    pub on: TieFilter,
+    pub spanners: spanners::Options,
+    pub brokers: brokers::Options,
+    pub effectors: effectors::Options,
+    pub links: links::Options,
+}
+
+impl Suite {
+    pub fn run(
+        &self,
+        kind: Kind,
+        snapshot: &Snapshot,
+        history: &mut links::History,
+        stop: &Stop,
+    ) -> Result<Vec<Answer>, AnalysisError> {
+        Ok(match kind {
+            Kind::Spanners => vec![Answer::Spanners(spanners::find_until(snapshot, &self.spanners, stop)?)],
+            Kind::Brokers => vec![Answer::Brokers(brokers::find_until(snapshot, &self.brokers, stop)?)],
+            Kind::Effectors => {
+                effectors::find_until(snapshot, &self.effectors, stop)?.into_iter().map(Answer::Effectors).collect()
+            }
+            Kind::Links => {
+                let report = history.review(snapshot).map(Answer::LinkReport);
+                report
+                    .into_iter()
+                    .chain(links::find_until(snapshot, &self.links, history, stop)?.into_iter().map(Answer::Links))
+                    .collect()
+            }
+        })
+    }
+}

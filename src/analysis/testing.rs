@@ -1,0 +1,55 @@
+//! Small graphs and slow answers for the analyses' tests.
+
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+
+use crate::snapshot::{Adjacency, Snapshot};
+
+pub const FAR: u32 = 1 << 20;
+
+pub fn snapshot(edges: impl IntoIterator<Item = (u32, u32)>) -> Snapshot {
+    let names: Vec<_> = edges.into_iter().map(|(a, b)| (a.to_string(), b.to_string())).collect();
+    Snapshot::from_edges(names.iter().map(|(a, b)| (a.as_str(), b.as_str())))
+}
+
+/// Runs a test on seeded graphs of up to `nodes` nodes, from empty through scattered to dense.
+pub fn for_random_graphs(seeds: u64, nodes: u32, mut test: impl FnMut(&Snapshot, &mut Pcg64Mcg)) {
+    for_seeds(seeds, |random| {
+        let nodes = random.random_range(1..=nodes);
+        let most = nodes * random.random_range(1..4);
+        let count = random.random_range(0..=most);
+        let edges: Vec<_> =
+            (0..count).map(|_| (random.random_range(0..nodes), random.random_range(0..nodes))).collect();
+        test(&snapshot(edges), random);
+    });
+}
+
+pub fn for_seeds(seeds: u64, mut test: impl FnMut(&mut Pcg64Mcg)) {
+    for seed in 0..seeds {
+        let run = std::panic::AssertUnwindSafe(|| test(&mut Pcg64Mcg::seed_from_u64(seed)));
+        assert!(std::panic::catch_unwind(run).is_ok(), "seed {seed}");
+    }
+}
+
+/// Floyd and Warshall, without the `removed` nodes.
+pub fn all_distances(graph: &Adjacency, removed: &[u32]) -> Vec<Vec<u32>> {
+    let mut distances = vec![vec![FAR; graph.len()]; graph.len()];
+    graph.nodes().for_each(|node| distances[node as usize][node as usize] = 0);
+    let kept = graph.arcs().filter(|(a, b)| !removed.contains(a) && !removed.contains(b));
+    kept.for_each(|(a, b)| distances[a as usize][b as usize] = 1);
+    for via in 0..graph.len() {
+        for (a, b) in (0..graph.len()).flat_map(|a| (0..graph.len()).map(move |b| (a, b))) {
+            distances[a][b] = distances[a][b].min(distances[a][via] + distances[via][b]);
+        }
+    }
+    distances
+}
+
+pub fn number(snapshot: &Snapshot, name: &str) -> u32 {
+    snapshot.number(name).unwrap()
+}
+
+#[track_caller]
+pub fn assert_close(found: f64, expected: f64) {
+    assert!((found - expected).abs() <= 1e-6 * expected.abs().max(1.0), "{found} is not {expected}");
+}

@@ -1,0 +1,111 @@
+//! The settings of the analyses.
+
+use std::fmt::Display;
+use std::str::FromStr;
+
+use strum::VariantArray;
+
+use super::values::{Result, UsageError, Values};
+use crate::analysis::{Kind, Origin, Suite, brokers, effectors, links, spanners};
+use crate::time::{InvalidOption, Span};
+use crate::window::WindowShape;
+
+/// The analyses that run in a stream, each with its interval. `None` is only at the end of the input.
+pub(crate) type Schedule = Vec<(Kind, Option<Span>)>;
+
+pub(super) fn schedule(values: &Values, window: WindowShape) -> Result<Schedule> {
+    let parse = |text: &str| match text.to_lowercase().as_str() {
+        "all" => Ok(Kind::VARIANTS.to_vec()),
+        "none" => Ok(Vec::new()),
+        _ => list::<Kind>(text).map_err(|_| "write all, none, or a list of spanners, brokers, effectors and links"),
+    };
+    let wanted = values.read("analyses.run", parse)?.unwrap_or_default();
+    let interval = |key: &str| match (values.optional::<Span>(key)?, window.slide()) {
+        (Some(_), None) => Err(values.invalid(key, "a window of all has only one tick: give a --slide too")),
+        (Some(every), Some(slide)) if every == Span::ZERO || !slide.divides(every) => {
+            Err(values.invalid(key, format!("it must be a multiple of the slide, which is {slide}")))
+        }
+        (every, _) => Ok(every),
+    };
+    let usual = interval("analyses.every")?.or(window.length());
+    let kinds = Kind::VARIANTS.iter().filter(|kind| wanted.contains(kind));
+    kinds.map(|&kind| Ok((kind, interval(&format!("{}.every", kind.name()))?.or(usual)))).collect()
+}
+
+fn list<T: FromStr<Err: Display>>(text: &str) -> std::result::Result<Vec<T>, T::Err> {
+    text.split(',').map(|part| part.trim().parse()).collect()
+}
+
+fn number<T: FromStr>(values: &Values, key: &str) -> Result<T> {
+    values.required(key, values.read(key, |text| text.parse().map_err(|_| "write a whole number"))?)
+}
+
+fn numbers<T: FromStr<Err: Display>>(values: &Values, key: &str) -> Result<Vec<T>> {
+    Ok(values.read(key, |text| list(text).map_err(|_| "write whole numbers with commas between"))?.unwrap_or_default())
+}
+
+/// The files that they name are read later, by `Settings::read_tables`.
+pub(super) fn suite(values: &Values) -> Result<Suite> {
+    let origin = Origin { may_have_expired: true, ..Origin::default() };
+    let radii: Vec<u32> = numbers(values, "brokers.radii")?;
+    let has_budgets = radii.len() > 1 || values.origin("brokers.budgets").is_some();
+    let nodes = match (values.switch("links.all")?, values.list("links.node")) {
+        (true, named) if !named.is_empty() => {
+            return Err(values.invalid("links.node", "give --node or --all, not both"));
+        }
+        (true, _) => links::Nodes::All,
+        (false, named) if named.is_empty() => links::Nodes::MostActive(values.count("links.most_active")? as usize),
+        (false, named) => links::Nodes::Named(named),
+    };
+    let suite = Suite {
+        on: values.choice("analyses.on")?,
+        spanners: spanners::Options {
+            algorithm: values.choice("spanners.algorithm")?,
+            k: number(values, "spanners.k")?,
+            depth: number(values, "spanners.depth")?,
+            shortlist: values.text("spanners.shortlist").map(|_| number(values, "spanners.shortlist")).transpose()?,
+            communities: None,
+        },
+        brokers: brokers::Options {
+            algorithm: values.choice("brokers.algorithm")?,
+            radii,
+            budgets: if has_budgets { numbers(values, "brokers.budgets")? } else { Vec::new() },
+            undirected: values.switch("brokers.undirected")?,
+            effort: number(values, "brokers.effort")?,
+            trials: number(values, "brokers.trials")?,
+            seed: number(values, "brokers.seed")?,
+        },
+        effectors: effectors::Options {
+            algorithm: values.choice("effectors.algorithm")?,
+            k: number(values, "effectors.k")?,
+            active: values.text("effectors.active").map(|_| Vec::new()),
+            items: values.list("effectors.item"),
+            top_items: number(values, "effectors.items")?,
+            influence: values.optional_choice("effectors.influence")?,
+            tree: values.choice("effectors.tree")?,
+            show_tree: values.switch("effectors.show_tree")?,
+            seed: number(values, "effectors.seed")?,
+            origin: origin.clone(),
+        },
+        links: links::Options {
+            algorithm: values.choice("links.algorithm")?,
+            k: number(values, "links.k")?,
+            nodes,
+            directed: values.switch("links.directed")?,
+            recommender: values.choice("links.recommender")?,
+            shortlist: number(values, "links.shortlist")?,
+            probability: values.choice("links.probability")?,
+            candidates: values.text("links.candidates").map(|_| Vec::new()),
+            probable: number(values, "links.probable")?,
+            seed: number(values, "links.seed")?,
+            origin,
+        },
+    };
+    number::<u64>(values, "spanners.seed")?;
+    let checks = [suite.spanners.check(), suite.brokers.check(), suite.effectors.check(), suite.links.check()];
+    let in_section = |(kind, check): (&Kind, std::result::Result<(), InvalidOption>)| {
+        check.map_err(|cause| UsageError(format!("{}: {cause}", kind.name())))
+    };
+    Kind::VARIANTS.iter().zip(checks).try_for_each(in_section)?;
+    Ok(suite)
+}

@@ -1,0 +1,231 @@
+//! The schedule of the analyses. A live stream never waits for one, and history never skips one.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::Receiver;
+
+use super::outbox::Outbox;
+use super::round::{Finished, Round, SharedSnapshot, share};
+use crate::analysis::links::History;
+use crate::analysis::{Kind, Suite};
+use crate::config::{Mode, Settings};
+use crate::engine::Engine;
+use crate::metrics::METRICS;
+use crate::order::Unfinished;
+use crate::record::{Body, Record, Skipped};
+use crate::stop::Stop;
+use crate::throttle::Throttle;
+use crate::time::{Span, Time};
+
+/// History goes on ahead of this many rounds, each of which holds its snapshots.
+const MOST_ROUNDS: usize = 8;
+/// The names of a round's graphs are stored with the position if they are this short together.
+const MOST_STORED_NAMES: usize = 200;
+
+struct Slot {
+    kind: Kind,
+    every: Option<Span>,
+    /// The tick at which it runs next, if a graph has changed since it last ran.
+    due: Option<Time>,
+}
+
+struct Running {
+    kind: Kind,
+    end: Option<Time>,
+    graphs: Vec<String>,
+    cancel: Stop,
+    finished: Receiver<Finished>,
+}
+
+pub(super) struct Analyst {
+    suite: Arc<Suite>,
+    slots: Vec<Slot>,
+    next_due: Time,
+    mode: Mode,
+    /// Once the input has ended there is no ingestion left to hold up.
+    pub is_ending: bool,
+    running: VecDeque<Running>,
+    pub histories: BTreeMap<String, History>,
+    stop: Stop,
+    /// How long a stop waits for the running rounds, and since when it has.
+    grace: (Duration, Option<Instant>),
+    throttle: Throttle,
+}
+
+impl Analyst {
+    pub fn new(settings: &Settings, histories: BTreeMap<String, History>, stop: &Stop) -> Analyst {
+        Analyst {
+            suite: Arc::new(settings.suite.clone()),
+            slots: settings.schedule.iter().map(|&(kind, every)| Slot { kind, every, due: None }).collect(),
+            next_due: Time::NEVER,
+            mode: settings.mode,
+            is_ending: false,
+            running: VecDeque::new(),
+            histories,
+            stop: stop.clone(),
+            grace: (
+                if settings.mode == Mode::Live { settings.stop_timeout.as_duration() / 3 } else { Duration::ZERO },
+                None,
+            ),
+            throttle: Throttle::default(),
+        }
+    }
+
+    #[inline]
+    pub fn next_due(&self) -> Time {
+        self.next_due
+    }
+
+    /// Notes that a graph changed at `tick`. A run at or before `done_until` has been seen to already.
+    #[inline]
+    pub fn note_change(&mut self, tick: Time, done_until: Option<Time>) {
+        for slot in self.slots.iter_mut().filter(|slot| slot.due.is_none()) {
+            let due = slot.every.map_or(Time::NEVER, |every| (tick - Span::from_micros(1)).next(every));
+            slot.due = Some(due).filter(|&due| Some(due) > done_until);
+            self.next_due = self.next_due.min(slot.due.unwrap_or(Time::NEVER));
+        }
+    }
+
+    /// Starts the analyses that are due by `time`, on the graphs that have changed since their last run.
+    pub fn start_due(&mut self, time: Time, engine: &Engine, outbox: &mut Outbox) {
+        let (end, mut snapshots) = (engine.closed(), BTreeMap::<&str, SharedSnapshot>::new());
+        for index in 0..self.slots.len() {
+            let Slot { kind, every, .. } = self.slots[index];
+            let Some(due) = self.slots[index].due.take_if(|due| *due <= time) else { continue };
+            let graphs = engine.graphs_changed_after(every.map(|every| due - every));
+            self.collect(outbox);
+            let is_busy = |analyst: &Analyst| match analyst.mode {
+                // Each round of links needs what the one before it remembers.
+                Mode::History if kind != Kind::Links => analyst.running.len() >= MOST_ROUNDS,
+                _ => analyst.running.iter().any(|running| running.kind == kind),
+            };
+            while is_busy(self) && (self.mode == Mode::History || self.is_ending) {
+                self.wait_for_oldest(outbox);
+            }
+            if is_busy(self) {
+                self.skip(kind.name(), end, graphs.iter().copied(), "the run before it has not finished", outbox);
+                continue;
+            }
+            let mut round = Round { kind, end, graphs: Vec::new() };
+            for graph in graphs {
+                let snapshot = snapshots.entry(graph).or_insert_with(|| share(engine.capture(graph, self.suite.on)));
+                let history = self.histories.get(graph).filter(|_| kind == Kind::Links).cloned().unwrap_or_default();
+                round.graphs.push((graph.into(), snapshot.clone(), history));
+            }
+            self.start(round, outbox);
+        }
+        self.histories.retain(|graph, _| engine.has_graph(graph));
+        self.next_due = self.slots.iter().filter_map(|slot| slot.due).min().unwrap_or(Time::NEVER);
+    }
+
+    /// Takes in the rounds that have finished.
+    pub fn collect(&mut self, outbox: &mut Outbox) {
+        for running in std::mem::take(&mut self.running) {
+            match running.finished.try_recv() {
+                Ok(finished) => self.accept(finished, outbox),
+                Err(_) => self.running.push_back(running),
+            }
+        }
+    }
+
+    /// Waits for every round. After a stop it waits only briefly, and then reports the rest as skipped.
+    pub fn wait_for_all(&mut self, outbox: &mut Outbox) {
+        while !self.running.is_empty() {
+            self.wait_for_oldest(outbox);
+        }
+    }
+
+    /// What a crash at this moment would cut off.
+    pub fn unfinished(&self) -> Vec<Unfinished> {
+        let describe = |running: &Running| Unfinished {
+            analysis: running.kind.name().into(),
+            window_end: running.end.map(Time::as_micros),
+            graphs: Some(&running.graphs)
+                .filter(|graphs| graphs.iter().map(|graph| graph.len() + 3).sum::<usize>() <= MOST_STORED_NAMES)
+                .cloned(),
+        };
+        self.running.iter().map(describe).collect()
+    }
+
+    /// Reports what the last process left unfinished. If the names were too many to store, it names today's graphs.
+    pub fn report_cut_off(&mut self, unfinished: &[Unfinished], engine: &Engine, outbox: &mut Outbox) {
+        for Unfinished { analysis, window_end, graphs } in unfinished {
+            let graphs =
+                graphs.as_ref().map_or_else(|| engine.graphs(), |graphs| graphs.iter().map(String::as_str).collect());
+            self.skip(analysis, window_end.map(Time::from_micros), graphs.into_iter(), "a crash cut it off", outbox);
+        }
+    }
+
+    fn start(&mut self, round: Round, outbox: &mut Outbox) {
+        let ((sender, finished), cancel) = (crossbeam_channel::bounded(1), Stop::default());
+        let graphs = round.graphs.iter().map(|(graph, ..)| graph.clone()).collect();
+        self.running.push_back(Running { kind: round.kind, end: round.end, graphs, cancel: cancel.clone(), finished });
+        // In history the records have their place in the output already, so timing cannot move them.
+        let place = (self.mode == Mode::History).then(|| outbox.reserve());
+        round.spawn(self.suite.clone(), cancel, move |finished| {
+            if let Some(place) = place {
+                place.fill(|mut out| finished.write(&mut out));
+            }
+            _ = sender.send(finished);
+        });
+    }
+
+    fn wait_for_oldest(&mut self, outbox: &mut Outbox) {
+        let Some(running) = self.running.pop_front() else { return };
+        while !self.stop.is_requested() || self.grace.1.get_or_insert_with(Instant::now).elapsed() < self.grace.0 {
+            if let Ok(finished) = running.finished.recv_timeout(Duration::from_millis(50)) {
+                return self.accept(finished, outbox);
+            }
+        }
+        running.cancel.request();
+        if self.mode == Mode::Live {
+            self.skip(
+                running.kind.name(),
+                running.end,
+                running.graphs.iter().map(String::as_str),
+                "a stop cut it off",
+                outbox,
+            );
+        }
+    }
+
+    fn accept(&mut self, finished: Finished, outbox: &mut Outbox) {
+        if self.mode == Mode::Live {
+            finished.write(&mut |record| outbox.record(record));
+        }
+        for (graph, answers, history) in finished.graphs {
+            METRICS
+                .analyses
+                .with_label_values(&[finished.kind.name(), if answers.is_ok() { "done" } else { "failed" }])
+                .inc();
+            if let Some(reason) = answers.err().filter(|_| self.throttle.allows(crate::clock::now())) {
+                tracing::warn!("no {} for graph {}: {reason}", finished.kind.name(), crate::text::quoted(&graph));
+            }
+            if finished.kind == Kind::Links {
+                self.histories.insert(graph, history);
+            }
+        }
+    }
+
+    fn skip<'a>(
+        &mut self,
+        analysis: &str,
+        window_end: Option<Time>,
+        graphs: impl Iterator<Item = &'a str>,
+        reason: &str,
+        outbox: &mut Outbox,
+    ) {
+        for graph in graphs {
+            METRICS.analyses.with_label_values(&[analysis, "skipped"]).inc();
+            outbox.record(Record { body: Body::Skipped(Skipped { analysis, reason }), graph, window_end });
+        }
+    }
+}
+
+impl Drop for Analyst {
+    fn drop(&mut self) {
+        self.running.iter().for_each(|running| running.cancel.request());
+    }
+}

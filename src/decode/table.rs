@@ -1,0 +1,93 @@
+//! The small tables that go with an analysis: active nodes, candidates, communities.
+
+use super::columns::plain;
+use super::number::{DecimalMark, implied_mark, parse_number};
+use super::row::{check_id, compose};
+use super::split::{Fields, detect_delimiter, is_ignored, lines, split};
+
+/// A column: its names in a header, and whether it holds numbers.
+pub(crate) struct TableColumn {
+    pub names: &'static [&'static str],
+    pub is_number: bool,
+}
+
+/// A row's line, its ids, and its numbers.
+pub(crate) type TableRow = (u64, Vec<String>, Vec<f64>);
+
+/// Reads the columns by their names if there is a header, and else in order. An error has its line.
+pub(crate) fn parse_table(
+    text: &str,
+    columns: &[TableColumn],
+    decimal: Option<DecimalMark>,
+) -> Result<Vec<TableRow>, (u64, String)> {
+    let is_data = |(_, line): &(u64, &str)| {
+        !is_ignored(line) && !line.starts_with("sep=") && !line.trim_matches([',', ';', '\t', '|', ' ', '"']).is_empty()
+    };
+    let data: Vec<(u64, &str)> = (1..).zip(lines(text, true)).filter(is_data).collect();
+    let sample: Vec<&str> = data.iter().take(1000).map(|&(_, line)| line).collect();
+    let mut delimiter = detect_delimiter(&sample, None).map_or(b',', |(delimiter, _)| delimiter);
+    let mut fields = Fields::new();
+    let mut positions_in = |line| {
+        split(line, delimiter, &mut fields).ok()?;
+        let position =
+            |column: &TableColumn| fields.iter().position(|field| column.names.contains(&plain(field).as_str()));
+        columns.iter().map(position).collect::<Option<Vec<usize>>>()
+    };
+    let header = sample.iter().take(20).enumerate().find_map(|(at, line)| Some((at + 1, positions_in(line)?)));
+    // A lone id may hold spaces or commas. Only a header can say that there are more columns.
+    let is_lone = columns.len() == 1
+        && header.as_ref().is_none_or(|(start, _)| !sample[start - 1].contains(char::from(delimiter)));
+    if is_lone {
+        delimiter = b'\n';
+    }
+    let (mut start, positions) = header.unwrap_or_else(|| (0, (0..columns.len()).collect()));
+
+    let mut cells = Vec::new();
+    for &(line, record) in &data[start..] {
+        let record = if is_lone { record.trim_end_matches([',', ';']) } else { record };
+        split(record, delimiter, &mut fields)
+            .map_err(|_| (line, "a quote is not closed properly: double each quote inside a field".to_owned()))?;
+        let cell = |(column, &at): (&TableColumn, &usize)| {
+            let missing = || (line, format!("there is no {}: write each row as {}", column.names[0], layout(columns)));
+            fields
+                .get(at)
+                .filter(|field| !field.is_empty())
+                .map(|field| compose(field).into_owned())
+                .ok_or_else(missing)
+        };
+        cells.push((line, columns.iter().zip(&positions).map(cell).collect::<Result<Vec<String>, _>>()?));
+    }
+    let numbers = |row: &'_ [String]| {
+        row.iter().zip(columns).filter(|(_, column)| column.is_number).map(|(cell, _)| cell.clone()).collect::<Vec<_>>()
+    };
+    let decimal =
+        decimal.or_else(|| cells.iter().find_map(|(_, row)| numbers(row).iter().find_map(|cell| implied_mark(cell))));
+    // A header with other names has words where the numbers belong.
+    let is_worded =
+        |row: &[String]| numbers(row).iter().any(|cell| cell.len() > 3 && !cell.contains(|c: char| c.is_ascii_digit()));
+    start = usize::from(start == 0 && cells.len() > 1 && is_worded(&cells[0].1));
+    let row = |(line, row): (u64, Vec<String>)| {
+        let numbers = numbers(&row)
+            .iter()
+            .map(|cell| parse_share(cell, decimal))
+            .collect::<Result<_, _>>()
+            .map_err(|cause| (line, cause))?;
+        let ids: Vec<String> =
+            row.into_iter().zip(columns).filter(|(_, column)| !column.is_number).map(|(cell, _)| cell).collect();
+        ids.iter().try_for_each(|id| check_id(id)).map_err(|fault| (line, fault.cause))?;
+        Ok((line, ids, numbers))
+    };
+    cells.into_iter().skip(start).map(row).collect()
+}
+
+fn layout(columns: &[TableColumn]) -> String {
+    columns.iter().map(|column| column.names[0]).collect::<Vec<_>>().join(",")
+}
+
+/// A spreadsheet may show a probability as a percentage.
+fn parse_share(text: &str, decimal: Option<DecimalMark>) -> Result<f64, String> {
+    match text.strip_suffix('%') {
+        Some(percent) => Ok(parse_number(percent.trim_end(), decimal)? / 100.0),
+        None => parse_number(text, decimal),
+    }
+}

@@ -1,0 +1,233 @@
+//! An immutable, compressed graph, and traversals of it. It knows nothing of the stream.
+
+mod adjacency;
+mod walker;
+
+use std::cmp::Reverse;
+use std::sync::OnceLock;
+
+use compact_str::CompactString;
+use hashbrown::HashMap;
+
+pub(crate) use adjacency::{Adjacency, NOBODY};
+pub(crate) use walker::{Walker, components, fewest_roots};
+
+use crate::time::Time;
+
+/// Which ties a snapshot has.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[non_exhaustive]
+pub enum TieFilter {
+    /// Every edge of the window.
+    #[default]
+    All,
+    /// Only the strong ties.
+    Strong,
+    /// Only the weak ties.
+    Weak,
+}
+
+/// A pair of nodes, with what each end sent the other.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Pair {
+    pub ends: [u32; 2],
+    pub contacts: [u32; 2],
+    pub weights: [f64; 2],
+}
+
+/// A plain copy of a window. It is all that ingestion waits for: a snapshot is built from it on another thread.
+#[derive(Default)]
+pub(crate) struct Capture {
+    pub names: Vec<CompactString>,
+    pub pairs: Vec<Pair>,
+    pub items: Vec<CompactString>,
+    /// An item, a node, and when it adopted the item.
+    pub adoptions: Vec<(u32, u32, Time)>,
+    /// By node. Where it is too short, the answer is no.
+    pub is_recent_sender: Vec<bool>,
+}
+
+/// What one node has sent another.
+#[derive(Clone, Copy)]
+pub(crate) struct Arc {
+    pub tail: u32,
+    pub head: u32,
+    pub contacts: u32,
+    pub weight: f64,
+}
+
+pub(crate) struct Item {
+    pub name: CompactString,
+    /// Each adopter, by number, with its first adoption in the window.
+    pub adopters: Vec<(u32, Time)>,
+}
+
+/// A graph at one moment, for the analyses. Its nodes are those with an edge.
+///
+/// Take one from a running engine with [`Engine::snapshot`](crate::Engine::snapshot), or make one from a list of edges.
+pub struct Snapshot {
+    /// Nodes are numbered by falling degree and then by name. So the numbers do not depend on how the window came
+    /// about, the lowest breaks any tie, and the hubs share cache lines. Adopters without an edge come last.
+    names: Vec<CompactString>,
+    pairs: Vec<Pair>,
+    undirected: Adjacency,
+    directed: OnceLock<[Adjacency; 2]>,
+    numbers: OnceLock<HashMap<CompactString, u32>>,
+    /// By name.
+    items: Vec<Item>,
+    recent_senders: Vec<u32>,
+}
+
+impl Snapshot {
+    /// The graph of these (source, target) pairs. A repeat adds to its edge's weight, and a self-loop is left out.
+    pub fn from_edges<'a>(edges: impl IntoIterator<Item = (&'a str, &'a str)>) -> Snapshot {
+        let (mut capture, mut ids, mut slots) = (Capture::default(), HashMap::new(), HashMap::new());
+        for (src, dst) in edges.into_iter().filter(|(src, dst)| src != dst) {
+            let [src, dst] = [src, dst].map(|name| {
+                *ids.entry(name).or_insert_with(|| {
+                    capture.names.push(name.into());
+                    capture.names.len() as u32 - 1
+                })
+            });
+            let ends = [src.min(dst), src.max(dst)];
+            let slot = *slots.entry(ends).or_insert_with(|| {
+                capture.pairs.push(Pair { ends, contacts: [0; 2], weights: [0.0; 2] });
+                capture.pairs.len() - 1
+            });
+            let (pair, sender) = (&mut capture.pairs[slot], usize::from(src > dst));
+            pair.contacts[sender] = pair.contacts[sender].saturating_add(1);
+            pair.weights[sender] = pair.contacts[sender] as f64;
+        }
+        capture.is_recent_sender = vec![false; capture.names.len()];
+        for pair in &capture.pairs {
+            (0..2).for_each(|side| capture.is_recent_sender[pair.ends[side] as usize] |= pair.contacts[side] > 0);
+        }
+        Snapshot::build(capture)
+    }
+
+    pub(crate) fn build(Capture { mut names, mut pairs, items, mut adoptions, is_recent_sender }: Capture) -> Snapshot {
+        let mut degrees = vec![0u32; names.len()];
+        pairs.iter().flat_map(|pair| pair.ends).for_each(|end| degrees[end as usize] += 1);
+        // The first bytes of a name settle nearly every comparison without a visit to the name.
+        let key = |old: usize| {
+            let start = names[old]
+                .bytes()
+                .chain(std::iter::repeat(0))
+                .take(8)
+                .fold(0u64, |start, byte| start << 8 | u64::from(byte));
+            (Reverse(degrees[old]), start, old as u32)
+        };
+        let mut is_present: Vec<bool> = degrees.iter().map(|&degree| degree > 0).collect();
+        adoptions.iter().for_each(|&(_, node, _)| is_present[node as usize] = true);
+        let mut order: Vec<_> = (0..names.len()).filter(|&old| is_present[old]).map(key).collect();
+        order.sort_unstable_by(|a, b| {
+            (a.0, a.1).cmp(&(b.0, b.1)).then_with(|| names[a.2 as usize].cmp(&names[b.2 as usize]))
+        });
+        let mut numbers = vec![NOBODY; names.len()];
+        (0..).zip(&order).for_each(|(new, &(.., old))| numbers[old as usize] = new);
+        pairs.iter_mut().for_each(|pair| pair.ends = pair.ends.map(|end| numbers[end as usize]));
+        let undirected = Adjacency::from_arcs(
+            order.partition_point(|&(degree, ..)| degree.0 > 0),
+            pairs.iter().flat_map(|&Pair { ends: [a, b], .. }| [(a, b), (b, a)]),
+        );
+        let names = order.iter().map(|&(.., old)| std::mem::take(&mut names[old as usize])).collect();
+        let recent_senders = (0..)
+            .zip(&order)
+            .filter(|(_, (.., old))| is_recent_sender.get(*old as usize) == Some(&true))
+            .map(|(new, _)| new)
+            .collect();
+
+        adoptions.iter_mut().for_each(|(_, node, _)| *node = numbers[*node as usize]);
+        adoptions.sort_unstable();
+        adoptions.dedup_by_key(|&mut (item, node, _)| (item, node));
+        let item = |all: &[(u32, u32, Time)]| Item {
+            name: items[all[0].0 as usize].clone(),
+            adopters: all.iter().map(|&(_, node, time)| (node, time)).collect(),
+        };
+        let mut items: Vec<Item> = adoptions.chunk_by(|a, b| a.0 == b.0).map(item).collect();
+        items.sort_unstable_by(|a, b| a.name.cmp(&b.name));
+        Snapshot {
+            names,
+            pairs,
+            undirected,
+            directed: OnceLock::new(),
+            numbers: OnceLock::new(),
+            items,
+            recent_senders,
+        }
+    }
+
+    /// How many nodes have an edge.
+    pub fn node_count(&self) -> usize {
+        self.undirected.len()
+    }
+
+    /// How many pairs of nodes are joined, in either direction.
+    pub fn edge_count(&self) -> usize {
+        self.pairs.len()
+    }
+
+    pub(crate) fn name(&self, node: u32) -> &str {
+        &self.names[node as usize]
+    }
+
+    /// The nodes, and the adopters that have no edge.
+    pub(crate) fn name_count(&self) -> usize {
+        self.names.len()
+    }
+
+    pub(crate) fn number(&self, name: &str) -> Option<u32> {
+        self.numbers.get_or_init(|| self.names.iter().cloned().zip(0..).collect()).get(name).copied()
+    }
+
+    pub(crate) fn items(&self) -> &[Item] {
+        &self.items
+    }
+
+    /// Those who sent something in the latest tenth of the window. It is empty if there are items.
+    pub(crate) fn recent_senders(&self) -> &[u32] {
+        &self.recent_senders
+    }
+
+    /// How many contacts each node has sent or received.
+    pub(crate) fn activity(&self) -> Vec<u64> {
+        let mut contacts = vec![0; self.node_count()];
+        self.arcs().for_each(|arc| {
+            [arc.tail, arc.head].into_iter().for_each(|end| contacts[end as usize] += u64::from(arc.contacts))
+        });
+        contacts
+    }
+
+    pub(crate) fn names_of(&self, nodes: impl IntoIterator<Item = u32>) -> Vec<String> {
+        nodes.into_iter().map(|node| self.name(node).into()).collect()
+    }
+
+    pub(crate) fn undirected(&self) -> &Adjacency {
+        &self.undirected
+    }
+
+    /// In no particular order.
+    pub(crate) fn arcs(&self) -> impl Iterator<Item = Arc> + Clone + '_ {
+        let arc = |pair: &Pair, side: usize| Arc {
+            tail: pair.ends[side],
+            head: pair.ends[1 - side],
+            contacts: pair.contacts[side],
+            weight: pair.weights[side],
+        };
+        self.pairs.iter().flat_map(move |pair| [arc(pair, 0), arc(pair, 1)]).filter(|arc| arc.contacts > 0)
+    }
+
+    /// The lists of arcs that leave each node, and of those that enter it. Without direction they are the same.
+    pub(crate) fn both_ways(&self, is_directed: bool) -> [&Adjacency; 2] {
+        if !is_directed {
+            return [&self.undirected; 2];
+        }
+        let build = || {
+            let forward = Adjacency::from_arcs(self.node_count(), self.arcs().map(|arc| (arc.tail, arc.head)));
+            let backward = forward.reversed();
+            [forward, backward]
+        };
+        self.directed.get_or_init(build).each_ref()
+    }
+}

@@ -1,0 +1,108 @@
+//! Breadth-first searches that cost only what they visit.
+
+use super::adjacency::{Adjacency, NOBODY};
+
+/// Reusable memory for searches.
+pub(crate) struct Walker {
+    /// A node has been visited if its stamp is the current one.
+    stamps: Vec<u32>,
+    stamp: u32,
+    visited: Vec<u32>,
+    /// Where each distance ends in `visited`.
+    level_ends: Vec<usize>,
+    /// Nodes and arcs looked at so far. Long work is bounded by this, so that its result repeats.
+    pub steps: u64,
+}
+
+impl Walker {
+    pub fn new(nodes: usize) -> Walker {
+        Walker { stamps: vec![0; nodes], stamp: 0, visited: vec![0; nodes + 1], level_ends: Vec::new(), steps: 0 }
+    }
+
+    /// The nodes within `radius` steps of any of `starts`, nearest first.
+    pub fn ball(&mut self, graph: &Adjacency, starts: &[u32], radius: u32) -> &[u32] {
+        self.ball_within(graph, starts, radius, usize::MAX)
+    }
+
+    /// As [`ball`](Walker::ball), but it gives up soon after it has found more than `most` nodes.
+    pub fn ball_within(&mut self, graph: &Adjacency, starts: &[u32], radius: u32, most: usize) -> &[u32] {
+        if self.stamp == u32::MAX {
+            self.stamps.fill(0);
+            self.stamp = 0;
+        }
+        self.stamp += 1;
+        self.level_ends.clear();
+        let (mut next, mut found) = (0, self.visit(starts, 0));
+        while next < found {
+            self.level_ends.push(found);
+            if self.level_ends.len() > radius as usize {
+                break;
+            }
+            let level = std::mem::replace(&mut next, found)..found;
+            for at in level {
+                let heads = graph.of(self.visited[at]);
+                found = self.visit(&heads[..heads.len().min(most.saturating_add(1))], found);
+                if found > most {
+                    return &self.visited[..found];
+                }
+            }
+        }
+        &self.visited[..found]
+    }
+
+    /// Writes every node down and keeps only the new ones, which spares a branch that cannot be predicted.
+    #[inline]
+    fn visit(&mut self, nodes: &[u32], mut found: usize) -> usize {
+        self.steps += nodes.len() as u64 + 1;
+        for &node in nodes {
+            self.visited[found] = node;
+            found += usize::from(std::mem::replace(&mut self.stamps[node as usize], self.stamp) != self.stamp);
+        }
+        found
+    }
+
+    /// The nodes of the last complete search, by distance.
+    pub fn levels(&self) -> impl Iterator<Item = &[u32]> {
+        let starts = std::iter::once(0).chain(self.level_ends.iter().copied());
+        starts.zip(&self.level_ends).map(|(start, &end)| &self.visited[start..end])
+    }
+}
+
+/// The connected components of an undirected graph: each node's, and their sizes.
+pub(crate) fn components(graph: &Adjacency) -> (Vec<u32>, Vec<u32>) {
+    let (mut labels, mut sizes, mut walker) = (vec![NOBODY; graph.len()], Vec::new(), Walker::new(graph.len()));
+    for node in graph.nodes() {
+        if labels[node as usize] == NOBODY {
+            let members = walker.ball(graph, &[node], u32::MAX);
+            members.iter().for_each(|&member| labels[member as usize] = sizes.len() as u32);
+            sizes.push(members.len() as u32);
+        }
+    }
+    (labels, sizes)
+}
+
+/// As few of `starts` as reach all the others, the earliest where there is a choice, and a forest that they span.
+pub(crate) fn fewest_roots(forward: &Adjacency, starts: impl Iterator<Item = u32>) -> (Vec<u32>, Vec<u32>) {
+    // A root can be reached only from a later one, so going back over them leaves none that another reaches.
+    grow(forward, grow(forward, starts).0.into_iter().rev())
+}
+
+/// Grows a tree from each start that no earlier tree has reached. Returns those roots, and each node's parent.
+fn grow(forward: &Adjacency, starts: impl Iterator<Item = u32>) -> (Vec<u32>, Vec<u32>) {
+    let (mut roots, mut parents, mut reached, mut pending) =
+        (Vec::new(), vec![NOBODY; forward.len()], vec![false; forward.len()], Vec::new());
+    for start in starts {
+        if !std::mem::replace(&mut reached[start as usize], true) {
+            roots.push(start);
+            pending.push(start);
+        }
+        while let Some(node) = pending.pop() {
+            for &next in forward.of(node).iter().filter(|&&next| !std::mem::replace(&mut reached[next as usize], true))
+            {
+                parents[next as usize] = node;
+                pending.push(next);
+            }
+        }
+    }
+    (roots, parents)
+}

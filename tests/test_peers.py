@@ -1,0 +1,84 @@
+"""The program's scores against igraph's and NetworkX's, on a real graph."""
+
+import gzip
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import igraph
+import networkx
+import pytest
+
+PROGRAM = Path(__file__).parent.parent / "target" / "debug" / "tiestream"
+GRAPH = Path(os.environ.get("TIESTREAM_DATA", "")) / "ca-GrQc.txt.gz"
+
+pytestmark = pytest.mark.skipif("TIESTREAM_DATA" not in os.environ, reason="set TIESTREAM_DATA")
+
+
+def analyze(arguments):
+    done = subprocess.run([PROGRAM, "analyze", *arguments.split(), GRAPH], capture_output=True, check=True)
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+def spanner_scores(algorithm, k):
+    return {entry["node"]: entry["score"] for entry in analyze(f"spanners --algorithm {algorithm} -k {k}")[0]["nodes"]}
+
+
+@pytest.fixture(scope="module")
+def edges():
+    with gzip.open(GRAPH, "rt") as lines:
+        return [(a, b) for a, b in (line.split() for line in lines if line[0] != "#") if a != b]
+
+
+@pytest.fixture(scope="module")
+def graph(edges):
+    return igraph.Graph.TupleList(edges).simplify()
+
+
+def test_articulation_points(graph):
+    ours = {node for node, score in spanner_scores("ap-bicc", graph.vcount()).items() if score > 0}
+    assert ours == set(graph.vs[graph.articulation_points()]["name"])
+
+
+def test_closeness(graph):
+    parts = graph.connected_components()
+    sizes = parts.sizes()
+    shares = [(sizes[part] - 1) / (graph.vcount() - 1) for part in parts.membership]
+    theirs = {name: c * share for name, c, share in zip(graph.vs["name"], graph.closeness(), shares, strict=True)}
+    assert spanner_scores("icc", 50) == pytest.approx(dict(sorted(theirs.items(), key=lambda entry: -entry[1])[:50]))
+
+
+@pytest.mark.parametrize(("algorithm", "measure"), [("path-count", "betweenness"), ("pagerank", "pagerank")])
+def test_baselines(graph, algorithm, measure):
+    theirs = dict(zip(graph.vs["name"], getattr(graph, measure)(), strict=True))
+    assert spanner_scores(algorithm, graph.vcount()) == pytest.approx(theirs, rel=1e-5, abs=1e-9)
+
+
+def check_candidates(edges, recommender, scores_of, tolerance):
+    """Each score agrees, and no node that was left out has a higher one."""
+    graph = networkx.Graph(edges)
+    records = analyze(f"links --recommender {recommender} --most-active 10 -k 20")
+    assert len(records) == 10
+    for record in records:
+        node, ours = record["node"], {link["node"]: link["score"] for link in record["links"]}
+        theirs = scores_of(graph, node, list(networkx.non_neighbors(graph, node)))
+        assert len(ours) == 20
+        assert ours == pytest.approx({other: theirs[other] for other in ours}, abs=tolerance)
+        assert max(score for other, score in theirs.items() if other not in ours) <= min(ours.values()) + tolerance
+
+
+def test_adamic_adar(edges):
+    def scores(graph, node, others):
+        return {b: score for _, b, score in networkx.adamic_adar_index(graph, [(node, other) for other in others])}
+
+    check_candidates(edges, "adamic-adar", scores, 1e-9)
+
+
+def test_rooted_pagerank(edges):
+    def scores(graph, node, others):
+        ranks = networkx.pagerank(graph, personalization={node: 1}, tol=1e-13, max_iter=1000)
+        return {other: ranks[other] for other in others}
+
+    # The push stops within a millionth for each arc, and no degree here is above 81.
+    check_candidates(edges, "rooted-pagerank", scores, 81e-6)
