@@ -185,7 +185,7 @@ fn main() {
     time("ap-bicc", 20, || spanners_by(&snapshot, spanners::Algorithm::ApBicc, 50));
     time("icc", 2, || spanners_by(&snapshot, spanners::Algorithm::Icc, 50));
     time("spanners", 3, || spanners_by(&snapshot, spanners::Algorithm::Greedy, 50));
-    time("brokers", 3, || brokers::find(&snapshot, &brokers::Options::default()));
+    time("brokers", 3, || brokers::find(&snapshot, &brokers::Options::default()).unwrap());
 
     // The 5,000 nodes nearest to one of middling degree have adopted the item.
     let (distances, mut names) = (plain.distances(3000), numbers.keys().collect::<Vec<_>>());

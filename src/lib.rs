@@ -13,17 +13,22 @@ mod daemon;
 mod decode;
 mod engine;
 mod event;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 mod generate;
 mod http;
 mod kafka;
 mod metrics;
 mod order;
+#[cfg(feature = "parquet")]
+mod panics;
 mod record;
 mod sink;
 mod snapshot;
 mod source;
 mod stop;
 mod text;
+mod threads;
 mod throttle;
 mod ties;
 mod time;

@@ -1,23 +1,25 @@
 //! The Prometheus metrics. No label ever holds a node id.
 
 use std::sync::LazyLock;
-use std::sync::atomic::AtomicBool;
 
 use prometheus::core::Collector;
 use prometheus::{
-    Gauge, Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry,
+    Gauge, GaugeVec, Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts,
+    Registry,
 };
 use strum::VariantArray;
 
 use crate::analysis::Kind;
 use crate::event::Skip;
+use crate::record::WindowSummary;
+use crate::text::printable;
 
 pub(crate) static METRICS: LazyLock<Metrics> = LazyLock::new(Metrics::new);
 
 pub(crate) struct Metrics {
     registry: Registry,
     /// Whether the daemon is processing input, as `/readyz` reports it.
-    pub ready: AtomicBool,
+    pub ready: IntGauge,
     pub events: IntCounter,
     pub skipped: IntCounterVec,
     pub records: IntCounter,
@@ -40,6 +42,10 @@ pub(crate) struct Metrics {
     pub checkpoint_bytes: IntGauge,
     pub analyses: IntCounterVec,
     pub analysis_seconds: HistogramVec,
+    pub queued: IntGaugeVec,
+    pub query_seconds: Histogram,
+    /// In the order of `describe_graph`.
+    by_graph: [GaugeVec; 5],
 }
 
 fn opts(name: &str, help: &str) -> Opts {
@@ -73,7 +79,7 @@ impl Metrics {
         #[cfg(target_os = "linux")]
         let _ = registry.register(Box::new(prometheus::process_collector::ProcessCollector::for_self()));
         let metrics = Metrics {
-            ready: AtomicBool::new(false),
+            ready: gauge("ready", "1 if the daemon is processing input, else 0."),
             events: counter("events_total", "Events taken into a window."),
             skipped: counters("events_skipped_total", "Rows and events left out, by reason.", &["reason"]),
             records: counter("records_total", "Records passed to the output."),
@@ -110,6 +116,20 @@ impl Metrics {
                     &["analysis"],
                 ),
             ),
+            queued: gauges(
+                "queued_batches",
+                "Batches that wait for the engine (input) or the writer (output).",
+                &["queue"],
+            ),
+            query_seconds: histogram("query_duration_seconds", "Time to answer a query of the API.", 1e-5),
+            by_graph: [
+                ("graph_nodes", "Nodes with an edge in the graph's window."),
+                ("graph_edges", "Edges in the graph's window."),
+                ("graph_events", "Edge events in the graph's window."),
+                ("graph_strong_ratio", "The share of the graph's edges that are strong."),
+                ("graph_bound_ratio", "Weak weight over its lower bound, which is at most 2."),
+            ]
+            .map(|(name, help)| add(&registry, GaugeVec::new(opts(name, help), &["graph"]))),
             registry: registry.clone(),
         };
         Skip::VARIANTS.iter().for_each(|reason| _ = metrics.skipped.with_label_values(&[<&str>::from(reason)]));
@@ -126,6 +146,21 @@ impl Metrics {
                 .for_each(|outcome| _ = metrics.analyses.with_label_values(&[analysis, outcome]));
         }
         metrics
+    }
+
+    pub fn describe_graph(&self, graph: &str, summary: &WindowSummary) {
+        let (weak, bound) = (summary.weak_weight.0 as f64, summary.lower_bound.0 as f64);
+        let [nodes, edges, events, strong] =
+            [summary.nodes, summary.edges, summary.events, summary.strong_edges].map(|count| count as f64);
+        let values = [nodes, edges, events, strong / edges.max(1.0), if bound > 0.0 { weak / bound } else { 1.0 }];
+        self.by_graph
+            .iter()
+            .zip(values)
+            .for_each(|(gauges, value)| gauges.with_label_values(&[printable(graph)]).set(value));
+    }
+
+    pub fn forget_graph(&self, graph: &str) {
+        self.by_graph.iter().for_each(|gauges| _ = gauges.remove_label_values(&[printable(graph)]));
     }
 
     pub fn render(&self) -> String {

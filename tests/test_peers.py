@@ -9,8 +9,8 @@ from pathlib import Path
 import igraph
 import networkx
 import pytest
+from conftest import PROGRAM
 
-PROGRAM = Path(__file__).parent.parent / "target" / "debug" / "tiestream"
 GRAPH = Path(os.environ.get("TIESTREAM_DATA", "")) / "ca-GrQc.txt.gz"
 
 pytestmark = pytest.mark.skipif("TIESTREAM_DATA" not in os.environ, reason="set TIESTREAM_DATA")

@@ -13,7 +13,7 @@ use super::{Checkpoint, v1};
 
 const MAGIC: &[u8; 8] = b"TIESTRM\n";
 const VERSION: u32 = 1;
-const HEADER: usize = 28;
+pub(crate) const HEADER: usize = 28;
 
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) enum Unreadable {
@@ -38,6 +38,11 @@ fn seal(mut bytes: Vec<u8>, version: u32) -> Vec<u8> {
     let (start, body) = bytes.split_at_mut(HEADER);
     start.copy_from_slice(&header(version, body.len() as u64, crc32fast::hash(body)));
     bytes
+}
+
+#[cfg(any(test, fuzzing))]
+pub(crate) fn with_header(body: &[u8]) -> Vec<u8> {
+    seal([&[0; HEADER], body].concat(), VERSION)
 }
 
 pub(crate) fn decode(bytes: &[u8]) -> Result<Checkpoint, Unreadable> {
@@ -75,10 +80,8 @@ fn decode_body(body: &[u8]) -> Option<v1::Body> {
 
 #[cfg(test)]
 mod tests {
-    use rand::{RngExt, SeedableRng};
 
     use super::*;
-    use crate::{Engine, EngineOptions, Span, Time, Weighting, WindowShape};
 
     const FIXTURE: &[u8] = include_bytes!("../../tests/fixtures/format-1/checkpoint");
 
@@ -98,27 +101,5 @@ mod tests {
     #[test]
     fn a_newer_format_is_told_from_damage() {
         assert_eq!(decode(&seal(FIXTURE.to_vec(), 2)).err(), Some(Unreadable::Newer(2)));
-    }
-
-    #[test]
-    fn nonsense_under_a_right_checksum_never_panics() {
-        let window = WindowShape::new(Some(Span::HOUR), Some(Span::from_secs(600))).unwrap();
-        let options = EngineOptions { window, weight: Weighting::Sum, ..EngineOptions::default() };
-        let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(1);
-        let mut opened = 0;
-        for _ in 0..5_000 {
-            let mut bytes = FIXTURE.to_vec();
-            for _ in 0..random.random_range(1..3) {
-                bytes[random.random_range(HEADER..FIXTURE.len())] = random.random::<u8>() >> random.random_range(0..8);
-            }
-            let checkpoint = decode(&seal(bytes, VERSION)).ok();
-            if let Some(mut engine) =
-                checkpoint.and_then(|checkpoint| Engine::restore(options.clone(), checkpoint.engine))
-            {
-                engine.advance_to(Time::from_secs(4_000_000_000), |_| {}).unwrap();
-                opened += 1;
-            }
-        }
-        assert!(opened > 100, "only {opened} reached the engine");
     }
 }

@@ -7,7 +7,9 @@ mod v1;
 use std::collections::BTreeMap;
 
 #[cfg(test)]
-pub(crate) use format::{decode, encode};
+pub(crate) use format::{HEADER, encode};
+#[cfg(any(test, fuzzing))]
+pub(crate) use format::{decode, with_header};
 pub(crate) use store::Store;
 
 use crate::analysis::links::History;

@@ -28,6 +28,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         let name = &key.name[section.len() + 1..];
         let value = match key.name {
             "window.slide" => slide.as_deref(),
+            "http.token" => settings.access.token.as_ref().map(|_| "(hidden)"),
             "daemon.id" => Some(&*settings.id).filter(|id| !id.is_empty()),
             _ => values.text(key.name),
         };

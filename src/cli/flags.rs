@@ -24,6 +24,7 @@ pub(super) fn of(commands: Commands) -> impl Iterator<Item = Arg> {
         let flag = key.flag.as_ref().filter(|flag| flag.commands & commands != 0)?;
         let arg = Arg::new(key.name).help_heading(heading(key));
         let arg = if LISTS.contains(&key.name) { arg.action(ArgAction::Append) } else { arg };
+        let arg = if flag.name == "timezone" { arg.allow_hyphen_values(true) } else { arg };
         let arg = match flag.name.as_bytes() {
             &[letter] => arg.short(char::from(letter)),
             _ => arg.long(flag.name),

@@ -5,6 +5,7 @@ mod check_config;
 mod demo;
 mod flags;
 mod generate;
+mod inspect;
 mod logging;
 mod replay;
 mod run;
@@ -21,6 +22,7 @@ use crate::config::UsageError;
 const EXAMPLES: &str = "\
 Examples:
   tiestream demo
+  tiestream inspect contacts.csv
   tiestream replay contacts.csv --window 7d
   tiestream analyze ties contacts.csv
   tail -F events.jsonl | tiestream run --window 1h";
@@ -36,7 +38,7 @@ fn command() -> Command {
         .arg_required_else_help(true)
         .args(flags::global())
         .subcommands([demo::command(), run::command(), replay::command(), analyze::command()])
-        .subcommands([generate::command(), check_config::command()])
+        .subcommands([inspect::command(), generate::command(), check_config::command()])
         .subcommand(Command::new("completions").about("Print completions for a shell").arg(shell))
 }
 
@@ -59,6 +61,7 @@ fn dispatch(matches: &ArgMatches) -> Result<()> {
         Some(("run", matches)) => run::execute(matches),
         Some(("replay", matches)) => replay::execute(matches),
         Some(("analyze", matches)) => analyze::execute(matches),
+        Some(("inspect", matches)) => inspect::execute(matches),
         Some(("generate", matches)) => generate::execute(matches),
         Some(("check-config", matches)) => check_config::execute(matches),
         Some((_, matches)) => {

@@ -12,9 +12,10 @@ pub(crate) const ANALYZE_SPANNERS: Commands = 1 << 5;
 pub(crate) const ANALYZE_BROKERS: Commands = 1 << 6;
 pub(crate) const ANALYZE_EFFECTORS: Commands = 1 << 7;
 pub(crate) const ANALYZE_LINKS: Commands = 1 << 8;
+pub(crate) const INSPECT: Commands = 1 << 9;
 const ANALYZE: Commands = ANALYZE_TIES | ANALYZE_SPANNERS | ANALYZE_BROKERS | ANALYZE_EFFECTORS | ANALYZE_LINKS;
 const STREAMS: Commands = RUN | REPLAY | DEMO;
-const READERS: Commands = RUN | REPLAY | ANALYZE;
+const READERS: Commands = RUN | REPLAY | ANALYZE | INSPECT;
 const ALL: Commands = Commands::MAX;
 
 /// The settings that are lists of ids. Their flags may be repeated.
@@ -61,7 +62,7 @@ pub(crate) const KEYS: &[Key] = &[
     key("input.time_format", "", "A strptime pattern such as %d/%m/%Y %H:%M; detected if not given").flag("time-format", "PATTERN", READERS),
     key("input.date_order", "", "day-first or month-first, for dates such as 01/02/2024 that no other date settles").flag("date-order", "ORDER", READERS),
     key("input.timezone", "UTC", "The zone of times that name none: Europe/Paris, +01:00").flag("timezone", "ZONE", READERS),
-    key("input.on_error", "", "What a bad row does: fail (the default for files) or skip (the default for streams)").flag("on-error", "ACTION", READERS),
+    key("input.on_error", "", "What a bad row does: fail (the default for files) or skip (the default for streams)").flag("on-error", "ACTION", READERS & !INSPECT),
     key("input.start", "earliest", "Where a new id begins in Kafka: earliest, latest or a time").flag("start", "WHERE", RUN),
     key("input.from", "", "Leave out events before this time").flag("from", "TIME", REPLAY | ANALYZE),
     key("input.until", "", "Leave out events at or after this time").flag("until", "TIME", REPLAY | ANALYZE),
@@ -70,7 +71,7 @@ pub(crate) const KEYS: &[Key] = &[
 
     key("window.size", "1d", "How much history the graph holds: 90s, 1h, 7d, or all").flag("window", "LENGTH", STREAMS),
     key("window.slide", "", "The time between ticks, which must divide the window; the largest of 1d, 1h, 1m, 1s and 1ms that is shorter and does if not given").flag("slide", "LENGTH", STREAMS),
-    key("window.weight", "count", "An edge's weight: count, sum (of the weight or duration field), decay or unit").flag("weight", "KIND", STREAMS | ANALYZE),
+    key("window.weight", "count", "An edge's weight: count, sum (of the weight or duration field), decay or unit").flag("weight", "KIND", STREAMS | ANALYZE | INSPECT),
     key("window.decay_scale", "1h", "Under decay, two contacts this far apart add 1/e"),
     key("window.lateness", "5s", "How long a tick waits for stragglers in a live stream").flag("lateness", "LENGTH", RUN),
 
@@ -126,9 +127,9 @@ pub(crate) const KEYS: &[Key] = &[
     key("links.every", "", "The time between runs, if it differs from analyses.every"),
 
     key("output.target", "-", "Where results go: - for standard output, a file, or kafka://host:port/topic").flag("output", "OUT", STREAMS | ANALYZE | GENERATE),
-    key("output.format", "", "table, jsonl or csv; a table on a terminal and jsonl elsewhere if not given").flag("output-format", "FORMAT", STREAMS | ANALYZE | GENERATE),
+    key("output.format", "", "table, jsonl or csv; a table on a terminal and jsonl elsewhere if not given").flag("output-format", "FORMAT", STREAMS | ANALYZE | GENERATE | INSPECT),
     key("output.delivery", "", "exactly-once (from Kafka to Kafka only, and there the default) or at-least-once"),
-    key("output.dead_letter", "", "Where skipped input goes, with its position and the reason").flag("dead-letter", "OUT", READERS),
+    key("output.dead_letter", "", "Where skipped input goes, with its position and the reason").flag("dead-letter", "OUT", READERS & !INSPECT),
 
     key("state.dir", "", "A folder for checkpoints").flag("state-dir", "FOLDER", RUN | REPLAY),
     key("state.every", "5m", "The time between checkpoints, by the clock"),
@@ -138,7 +139,9 @@ pub(crate) const KEYS: &[Key] = &[
     key("daemon.id", "", "Names the Kafka group and its transactions; made from the input and output topics if not given").flag("id", "NAME", RUN),
     key("daemon.stop_timeout", "15s", "How long a stop may take before the process gives up and exits with 1"),
 
-    key("http.listen", "", "The address for metrics and health, or off; 127.0.0.1:9464 in a daemon if not given").flag("listen", "ADDRESS", STREAMS),
+    key("http.listen", "", "The address for metrics, health, the API and the dashboard, or off; 127.0.0.1:9464 in a daemon if not given").flag("listen", "ADDRESS", STREAMS),
+    key("http.token", "", "The bearer token that the API needs; best set as TIESTREAM_HTTP__TOKEN"),
+    key("http.allow_unauthenticated", "false", "Serve node ids to everyone who can connect, on an address that is not loopback"),
 
     key("log.level", "info", "error, warn, info, debug or trace").flag("log-level", "LEVEL", ALL),
     key("log.format", "text", "text or json").flag("log-format", "FORMAT", ALL),

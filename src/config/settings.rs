@@ -13,6 +13,7 @@ use crate::analysis::effectors::Influence;
 use crate::analysis::{Origin, Suite};
 use crate::decode::{DecodeOptions, TimeNeed, TimeParser, parse_zone};
 use crate::engine::{EngineOptions, Limits};
+use crate::http::Access;
 use crate::kafka::{KafkaSettings, Persistence};
 use crate::sink::OutputFormat;
 use crate::source::{self, HistoryOptions, OnError};
@@ -81,6 +82,7 @@ pub(crate) struct Settings {
     pub allow_repeat: bool,
     pub stop_timeout: Span,
     pub listen: Listen,
+    pub access: Access,
     pub log_level: tracing::level_filters::LevelFilter,
     pub log_format: LogFormat,
 }
@@ -143,6 +145,10 @@ impl Settings {
             dead_letter,
             stop_timeout: values.get("daemon.stop_timeout")?,
             listen: values.read("http.listen", parse_listen)?.unwrap_or(usual_listen),
+            access: Access {
+                token: values.text("http.token").map(|token| token.trim().to_owned()).filter(|token| !token.is_empty()),
+                is_open: values.switch("http.allow_unauthenticated")?,
+            },
             log_level: values.get("log.level")?,
             log_format: values.choice("log.format")?,
         })

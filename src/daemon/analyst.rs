@@ -10,8 +10,9 @@ use super::outbox::Outbox;
 use super::round::{Finished, Round, SharedSnapshot, share};
 use crate::analysis::links::History;
 use crate::analysis::{Kind, Suite};
-use crate::config::{Mode, Settings};
+use crate::config::{Listen, Mode, Settings};
 use crate::engine::Engine;
+use crate::http::BOARD;
 use crate::metrics::METRICS;
 use crate::order::Unfinished;
 use crate::record::{Body, Record, Skipped};
@@ -44,6 +45,8 @@ pub(super) struct Analyst {
     slots: Vec<Slot>,
     next_due: Time,
     mode: Mode,
+    /// Whether answers are posted for the API.
+    is_served: bool,
     /// Once the input has ended there is no ingestion left to hold up.
     pub is_ending: bool,
     running: VecDeque<Running>,
@@ -61,6 +64,7 @@ impl Analyst {
             slots: settings.schedule.iter().map(|&(kind, every)| Slot { kind, every, due: None }).collect(),
             next_due: Time::NEVER,
             mode: settings.mode,
+            is_served: settings.listen != Listen::Off,
             is_ending: false,
             running: VecDeque::new(),
             histories,
@@ -200,8 +204,14 @@ impl Analyst {
                 .analyses
                 .with_label_values(&[finished.kind.name(), if answers.is_ok() { "done" } else { "failed" }])
                 .inc();
-            if let Some(reason) = answers.err().filter(|_| self.throttle.allows(crate::clock::now())) {
-                tracing::warn!("no {} for graph {}: {reason}", finished.kind.name(), crate::text::quoted(&graph));
+            match answers {
+                Ok(list) if self.is_served => {
+                    BOARD.post_answers(&graph, finished.kind, finished.end, list, history.clone())
+                }
+                Err(reason) if self.throttle.allows(crate::clock::now()) => {
+                    tracing::warn!("no {} for graph {}: {reason}", finished.kind.name(), crate::text::quoted(&graph))
+                }
+                _ => {}
             }
             if finished.kind == Kind::Links {
                 self.histories.insert(graph, history);

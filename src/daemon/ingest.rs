@@ -42,7 +42,6 @@ pub(crate) struct Ingest {
     /// Whether the window is still being read back from the log.
     is_recovering: bool,
     resets: bool,
-    may_repeat: bool,
     published: (Tally, u64),
     tick_seconds: prometheus::local::LocalHistogram,
 }
@@ -72,7 +71,6 @@ impl Ingest {
             group: if has_log { settings.id.clone() } else { String::new() },
             is_recovering: true,
             resets: plan.resets,
-            may_repeat: plan.may_repeat,
             published: Default::default(),
             tick_seconds: METRICS.tick_seconds.local(),
         };
@@ -174,7 +172,7 @@ impl Ingest {
         if self.resets && self.engine.closed().is_some() {
             self.engine.write_resets(&mut |record| self.outbox.record(record));
         }
-        if self.may_repeat {
+        if self.progress.has_lost_graphs {
             self.engine.reset_new_graphs();
         }
         self.analyst.report_cut_off(&self.progress.unfinished, &self.engine, &mut self.outbox);
@@ -225,7 +223,8 @@ impl Ingest {
         for (index, row) in batch.rows.iter().enumerate() {
             self.prefetch(batch, index);
             let was_future = row.time > now + CLOCK_SKEW || self.ledger.was_future(row.place(), row.time);
-            if !was_future && self.range.contains(&row.time) && self.engine.handle_event(batch.event(row)).is_ok() {
+            let is_needed = self.range.contains(&row.time) && !self.ledger.has_expired(row.time, self.progress.closed);
+            if !was_future && is_needed && self.engine.handle_event(batch.event(row)).is_ok() {
                 self.ledger.needs(row.place(), row.time);
             }
         }

@@ -3,6 +3,7 @@
 mod analyst;
 mod ingest;
 mod outbox;
+mod publisher;
 mod recovery;
 mod round;
 mod services;
@@ -13,7 +14,6 @@ mod startup;
 mod tally;
 mod writer;
 
-use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
@@ -26,10 +26,12 @@ pub(crate) use startup::{extents, from_kafka, from_stdin, open_store};
 pub(crate) use writer::Outputs;
 
 use crate::clock;
-use crate::config::{Mode, Settings};
+use crate::config::{Listen, Mode, Settings};
+use crate::http::BOARD;
 use crate::metrics::METRICS;
 use crate::source::{Feed, SourceNames};
 use crate::stop::Stop;
+use publisher::Publisher;
 use writer::Writer;
 
 /// A pipe that has been silent this long has been read to its end.
@@ -76,8 +78,17 @@ impl Pipeline {
         let (has_log, has_store) = (!self.plan.reread_from.is_empty(), self.outputs.has_store());
         let (writer, outbox) = self.outputs.start(settings)?;
         let ingest = Ingest::new(settings, self.plan, self.names, outbox, stop, clock::now());
-        let mut pump =
-            Pump { ingest, settings, stop, has_log, has_store, marked: Instant::now(), saved: Instant::now() };
+        let publisher = (settings.listen != Listen::Off).then(Publisher::new);
+        let mut pump = Pump {
+            ingest,
+            publisher,
+            settings,
+            stop,
+            has_log,
+            has_store,
+            marked: Instant::now(),
+            saved: Instant::now(),
+        };
         let outcome = pump
             .run(&self.feeds, &writer)
             .and_then(|()| pump.wait_for_analyses())
@@ -96,6 +107,7 @@ impl Pipeline {
 /// The engine thread's loop.
 struct Pump<'a> {
     ingest: Ingest,
+    publisher: Option<Publisher>,
     settings: &'a Settings,
     stop: &'a Stop,
     has_log: bool,
@@ -106,22 +118,30 @@ struct Pump<'a> {
 
 impl Pump<'_> {
     fn run(&mut self, feeds: &Receiver<Result<Feed>>, writer: &Writer) -> Result<()> {
+        let mut asked = (clock::now(), Instant::now());
         while !writer.has_ended() {
             let is_stopping = self.stop.is_requested();
             let is_connected = !self.has_log || METRICS.kafka_up.get() == 1;
-            METRICS.ready.store(is_connected && !is_stopping && !self.ingest.is_recovering(), Ordering::Relaxed);
+            METRICS.ready.set((is_connected && !is_stopping && !self.ingest.is_recovering()).into());
             if is_stopping && self.settings.mode == Mode::History {
                 bail!(INCOMPLETE);
             } else if is_stopping && self.has_log {
                 return Ok(());
             }
-            let asked_at = clock::now();
-            let feed = match feeds.recv_timeout(QUIET) {
+            let received = crossbeam_channel::select_biased! {
+                recv(feeds) -> feed => feed.map_err(|_| RecvTimeoutError::Disconnected),
+                recv(BOARD.wake.1) -> _ => {
+                    self.publish();
+                    continue;
+                }
+                default(QUIET.saturating_sub(asked.1.elapsed())) => Err(RecvTimeoutError::Timeout),
+            };
+            let feed = match received {
                 Ok(feed) => Some(feed?),
                 // What was read from a pipe by the stop has now been handled. A checkpoint keeps its tick open.
                 Err(_) if is_stopping && self.has_store => return Ok(()),
                 Err(_) if is_stopping => Some(Feed::End),
-                Err(RecvTimeoutError::Timeout) => (!self.has_log).then_some(Feed::Quiet(asked_at)),
+                Err(RecvTimeoutError::Timeout) => (!self.has_log).then_some(Feed::Quiet(asked.0)),
                 Err(RecvTimeoutError::Disconnected) if self.stop.is_requested() => None,
                 Err(RecvTimeoutError::Disconnected) => bail!("the source crashed"),
             };
@@ -130,10 +150,20 @@ impl Pump<'_> {
             if is_end {
                 return if self.has_store { Ok(()) } else { self.ingest.give_up_waiting(now) };
             }
+            self.publish();
             self.ingest.flush(now);
             self.mark_if_due();
+            METRICS.queued.with_label_values(&["input"]).set(feeds.len() as i64);
+            METRICS.queued.with_label_values(&["output"]).set(self.ingest.outbox.queued() as i64);
+            asked = (clock::now(), Instant::now());
         }
         Ok(())
+    }
+
+    fn publish(&mut self) {
+        if let Some(publisher) = self.publisher.as_mut().filter(|_| !self.ingest.is_recovering()) {
+            publisher.publish(&self.ingest.engine);
+        }
     }
 
     fn wait_for_analyses(&mut self) -> Result<()> {

@@ -100,6 +100,10 @@ impl Outbox {
         self.send(Delivery::Mark(Box::new(mark)));
     }
 
+    pub fn queued(&self) -> usize {
+        self.sender.as_ref().map_or(0, Sender::len)
+    }
+
     fn send(&mut self, delivery: Delivery) {
         self.unmarked_bytes = match &delivery {
             Delivery::Records(parcel) | Delivery::DeadLetters(parcel) => self.unmarked_bytes + parcel.bytes.len(),

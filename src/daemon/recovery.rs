@@ -62,7 +62,7 @@ pub(crate) struct Extent {
 pub(crate) struct Log {
     pub committed: Committed,
     pub extents: Vec<Extent>,
-    /// The name of the output, if it is a topic that has records.
+    /// The name of the output, if it has records.
     pub used_output: Option<String>,
 }
 
@@ -88,7 +88,7 @@ pub(crate) struct Plan {
     /// Whether readers may hold other labels than the engine will.
     pub resets: bool,
     /// Whether ticks may have been written after the position.
-    pub may_repeat: bool,
+    may_repeat: bool,
 }
 
 impl Plan {
@@ -128,9 +128,10 @@ impl Plan {
         restored.take_if(|restored| is_ahead(&restored.position, &position.progress, &stored)).inspect(|_| {
             tracing::warn!("the checkpoint is ahead of the offsets of {id}, so it is not used");
         });
-        let progress = &mut position.progress;
+        let (progress, mut gaps) =
+            (&mut position.progress, Gaps { are_allowed: settings.allow_gap, were_passed: false });
         if restored.is_none() && progress.history_until.is_some_and(|until| progress.closed < Some(until)) {
-            gap(settings, "the window holds replayed history, and its checkpoint is not in --state-dir".into())?;
+            gaps.pass("the window holds replayed history, and its checkpoint is not in --state-dir".into())?;
             progress.history_until = None;
         }
 
@@ -145,7 +146,7 @@ impl Plan {
         let (mut milestones, mut reread_from) = (Vec::new(), Vec::new());
         for extent in &log.extents {
             let bookmark = resume_partition(
-                settings,
+                &mut gaps,
                 extent,
                 stored.iter().find(|old| old.is_for(&extent.partition)),
                 stored.is_empty(),
@@ -156,14 +157,11 @@ impl Plan {
                 .find(|(old, _)| old.is_for(&bookmark) && !old.is_replaced_by(&bookmark) && old.next <= bookmark.next);
             let from = saved.map_or(bookmark.oldest, |(old, _)| old.next.max(bookmark.oldest));
             if from < extent.offsets.start {
-                gap(
-                    settings,
-                    format!(
-                        "retention has removed offsets {from} to {} of {}, which the window needs",
-                        extent.offsets.start - 1,
-                        bookmark.name()
-                    ),
-                )?;
+                gaps.pass(format!(
+                    "retention has removed offsets {from} to {} of {}, which the window needs",
+                    extent.offsets.start - 1,
+                    bookmark.name()
+                ))?;
                 origin = Origin::Log;
             }
             let kept = |offset: u64| offset.max(extent.offsets.start);
@@ -175,6 +173,7 @@ impl Plan {
                 ..bookmark
             });
         }
+        position.progress.has_lost_graphs |= gaps.were_passed;
         let (engine, histories) = state_of(restored, settings);
         let (resets, may_repeat) = (origin == Origin::Log, is_second_start || (may_repeat && !is_new));
         Ok(Plan { origin, engine, histories, position, milestones, reread_from, resets, may_repeat }.sealed(settings))
@@ -185,6 +184,7 @@ impl Plan {
         let is_altered = progress.ties != ties || !settings.engine.algorithm.can_resume();
         self.resets |= self.may_repeat || (is_altered && self.origin != Origin::New);
         (progress.shape, progress.ties) = (settings.shape(), ties);
+        progress.has_lost_graphs |= self.may_repeat;
         progress.epoch = progress.epoch.saturating_add(self.resets.into());
         self
     }
@@ -225,13 +225,13 @@ fn starting_point(settings: &Settings, restored: &mut Option<Restored>, log: &Lo
             )
         }
         (Committed::Nothing, None) => match log.used_output.as_ref().filter(|_| settings.start != Start::Latest) {
-            Some(topic) => format!("topic {topic} has records, but group {id} has no offsets: they may have expired"),
+            Some(output) => format!("{output} has records, but group {id} has no offsets: they may have expired"),
             None => return Ok((position, false)),
         },
     };
     if !settings.allow_repeat {
         bail!(
-            "{trace}. Going on could write old ticks a second time: use a new output topic, or start once with --set state.allow_repeat=true"
+            "{trace}. Going on could write old ticks a second time: use a new output, or start once with --set state.allow_repeat=true"
         );
     }
     tracing::warn!("{trace}. Going on, as state.allow_repeat says: old ticks may be written a second time");
@@ -248,7 +248,7 @@ fn is_ahead(checkpoint: &Position, progress: &Progress, bookmarks: &[Bookmark]) 
 }
 
 fn resume_partition(
-    settings: &Settings,
+    gaps: &mut Gaps,
     extent: &Extent,
     stored: Option<&Bookmark>,
     is_first_start: bool,
@@ -257,19 +257,26 @@ fn resume_partition(
     match stored {
         None if is_first_start => return Ok(partition.starting_at(*start)),
         None => tracing::warn!("{} has no committed offset, so it is read from its beginning", partition.name()),
-        Some(old) if old.is_replaced_by(partition) || old.next > offsets.end => gap(
-            settings,
-            format!("topic {} has been recreated or truncated since offset {} was read", old.topic, old.next),
-        )?,
+        Some(old) if old.is_replaced_by(partition) || old.next > offsets.end => gaps
+            .pass(format!("topic {} has been recreated or truncated since offset {} was read", old.topic, old.next))?,
         Some(old) => return Ok(old.clone()),
     }
     Ok(partition.starting_at(offsets.start))
 }
 
-fn gap(settings: &Settings, what: String) -> Result<()> {
-    if !settings.allow_gap {
-        bail!("{what}. To go on without those events, start once with --set state.allow_gap=true");
+/// Events that the window needs, and that are gone.
+struct Gaps {
+    are_allowed: bool,
+    were_passed: bool,
+}
+
+impl Gaps {
+    fn pass(&mut self, what: String) -> Result<()> {
+        if !self.are_allowed {
+            bail!("{what}. To go on without those events, start once with --set state.allow_gap=true");
+        }
+        tracing::warn!("{what}. Going on without those events, as state.allow_gap says");
+        self.were_passed = true;
+        Ok(())
     }
-    tracing::warn!("{what}. Going on without those events, as state.allow_gap says");
-    Ok(())
 }

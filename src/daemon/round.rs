@@ -1,7 +1,7 @@
 //! One analysis of every graph that is due, on the analysis threads.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, LazyLock, Once};
+use std::sync::{Arc, LazyLock};
 use std::time::Instant;
 
 use rayon::prelude::*;
@@ -37,8 +37,7 @@ pub(super) struct Finished {
 impl Round {
     /// A failure, even a panic, costs only that graph's answer.
     pub fn spawn(self, suite: Arc<Suite>, cancel: Stop, done: impl FnOnce(Finished) + Send + 'static) {
-        start_threads();
-        rayon::spawn(move || {
+        crate::threads::spawn_analysis(move || {
             let (Round { kind, end, graphs }, started) = (self, Instant::now());
             let analyse = |(graph, snapshot, mut history): (String, SharedSnapshot, History)| {
                 let outcome = catch_unwind(AssertUnwindSafe(|| {
@@ -51,18 +50,6 @@ impl Round {
             done(Finished { kind, end, graphs });
         });
     }
-}
-
-/// One thread for each core, which gives way to ingestion.
-fn start_threads() {
-    static STARTED: Once = Once::new();
-    let give_way = |_| {
-        #[cfg(target_os = "linux")]
-        let _ = rustix::process::setpriority_process(Some(rustix::thread::gettid()), 10);
-    };
-    STARTED.call_once(|| {
-        _ = rayon::ThreadPoolBuilder::new().thread_name(|_| "analysis".into()).start_handler(give_way).build_global()
-    });
 }
 
 impl Finished {

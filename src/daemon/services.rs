@@ -1,12 +1,12 @@
 //! The thread that serves HTTP and waits for signals. Nothing heavy runs on it.
 
 use std::net::TcpListener;
-use std::sync::atomic::Ordering;
 
 use anyhow::{Context, Result};
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::config::{Listen, Settings};
+use crate::http;
 use crate::metrics::METRICS;
 use crate::stop::Stop;
 
@@ -18,7 +18,11 @@ pub(crate) fn start_services(settings: &Settings) -> Result<Stop> {
     if let Some(listener) = bind(settings.listen)? {
         tracing::info!("listening on http://{}", listener.local_addr()?);
         listener.set_nonblocking(true)?;
-        runtime.spawn(axum::serve(tokio::net::TcpListener::from_std(listener)?, crate::http::routes()).into_future());
+        let on_loopback = listener.local_addr()?.ip().is_loopback();
+        if settings.access.is_off(on_loopback) {
+            tracing::warn!("only metrics and health are served there: for the API and the dashboard, set http.token");
+        }
+        runtime.spawn(http::serve(tokio::net::TcpListener::from_std(listener)?, http::routes(settings, on_loopback)));
     }
     drop(entered);
 
@@ -28,7 +32,7 @@ pub(crate) fn start_services(settings: &Settings) -> Result<Stop> {
         let mut next_signal = async || tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} };
         next_signal().await;
         tracing::info!("stopping");
-        METRICS.ready.store(false, Ordering::Relaxed);
+        METRICS.ready.set(0);
         requested.request();
         match tokio::time::timeout(timeout.as_duration(), next_signal()).await {
             Ok(()) => tracing::error!("a second signal: exiting at once"),

@@ -100,13 +100,17 @@ pub(crate) fn from_kafka(settings: &Settings, input: &KafkaAddress, stop: &Stop)
     if let Committed::Ours(position) = persistence.retry(|| glance.committed(&partitions))? {
         check_shape(&position.progress, settings, "a new --id").with_context(|| format!("group {}", settings.id))?;
     }
+    check_folders(settings)?;
     let transactions = start_transactions(settings, &prober, &group, &persistence)?;
     let (store, restored) = load_state(settings, LOCK_PATIENCE, stop)?;
     // Only now is the position final, since starting transactions has settled any that a dead instance left open.
     let committed = persistence.retry(|| group.committed(&partitions))?;
     let used_output = match (&committed, &settings.output) {
         (Committed::Nothing, Endpoint::Kafka(output)) => {
-            persistence.retry(|| has_records(output, settings))?.then(|| output.topic().into())
+            persistence.retry(|| has_records(output, settings))?.then(|| format!("topic {}", output.topic()))
+        }
+        (Committed::Nothing, Endpoint::File(path)) => {
+            path.metadata().is_ok_and(|file| file.len() > 0).then(|| path.display().to_string())
         }
         _ => None,
     };
@@ -131,6 +135,19 @@ pub(crate) fn from_kafka(settings: &Settings, input: &KafkaAddress, stop: &Stop)
     };
     let names = SourceNames::offsets(plan.position.bookmarks.iter().map(Bookmark::name));
     Ok(Pipeline { plan, names, feeds: source::spawn_source(stop, None, move |feeder| topics.follow(feeder))?, outputs })
+}
+
+fn check_folders(settings: &Settings) -> Result<()> {
+    settings.state_dir.as_deref().map(Store::try_open).transpose()?;
+    match &settings.dead_letter {
+        Some(Endpoint::File(path)) if !path.exists() || path.is_file() => std::fs::File::options()
+            .append(true)
+            .create(true)
+            .open(path)
+            .map(drop)
+            .with_context(|| format!("cannot write {}", path.display())),
+        _ => Ok(()),
+    }
 }
 
 fn start_transactions(

@@ -107,10 +107,12 @@ const ENDS: &[(&[&str], &[&str])] = &[
     (&["from"], &["to"]),
     (&["sender"], &["recipient", "receiver", "recipients", "receivers"]),
     (&["caller"], &["callee"]),
+    (&["follower"], &["followee", "followed"]),
+    (&["startid"], &["endid"]),
     (&["u"], &["v"]),
     (&["i"], &["j"]),
     (&["a", "nodea", "usera"], &["b", "nodeb", "userb"]),
-    (&["id1", "node1", "user1"], &["id2", "node2", "user2"]),
+    (&["id1", "node1", "user1", "person1", "v1"], &["id2", "node2", "user2", "person2", "v2"]),
 ];
 /// For each role, its names from the surest on.
 const OTHERS: &[(Role, &[&str])] = &[
@@ -179,6 +181,13 @@ pub(crate) fn resolve(names: &[&str], given: Option<&Roles<Option<String>>>) -> 
         [(src, dst), ..] => [Some(src), Some(dst)],
         [] => [pairs.iter().find_map(|pair| pair.0), pairs.iter().find_map(|pair| pair.1)],
     };
+    // Beside a user, a source without a target is as likely to be a device or a channel.
+    if let (Some(user), true) = (end(&["user", "author", "actor"]), complete.is_empty() && given(Role::Src).is_none())
+        && let Some(source) = ends[0].filter(|&at| free[at] == "source" && ends[1].is_some())
+    {
+        let [user, source] = [user, source].map(|at| crate::text::printable(names[at]));
+        return Err(format!("two fields could be the sender: pass --columns src={user} or --columns src={source}"));
+    }
     let others = OTHERS.iter().map(|(role, aliases)| (*role, find(aliases, &["", "ms", "s", "utc"])));
     for (role, at) in [(Role::Src, ends[0]), (Role::Dst, ends[1])].into_iter().chain(others) {
         if given(role).is_none() {

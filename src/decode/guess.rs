@@ -3,7 +3,7 @@
 use hashbrown::HashSet;
 
 use super::calendar::{parse_written, take_clock};
-use super::columns::{Columns, Role};
+use super::columns::{Columns, Role, Roles};
 use super::number::parse_number;
 use super::timestamp::TimeParser;
 use super::{DecodeOptions, TimeNeed};
@@ -58,6 +58,11 @@ impl<'a> Column<'a> {
         10 * numbers.windows(2).filter(|pair| pair[1] < pair[0]).count() < numbers.len()
     }
 
+    fn counts_rows(&self) -> bool {
+        let counts_from = |first: usize| self.values.iter().zip(first..).all(|(value, row)| value.parse() == Ok(row));
+        self.values.len() > 2 && (counts_from(0) || counts_from(1))
+    }
+
     fn varies(&self) -> bool {
         self.values.iter().any(|value| *value != self.values[0])
     }
@@ -76,8 +81,48 @@ fn prefer(readings: &mut Vec<usize>, test: impl Fn(usize) -> bool) {
     }
 }
 
-/// Reads unnamed columns as a time and then the two ends, or as the two ends, maybe a weight, and then a time.
+/// Finds the roles of unnamed columns.
 pub(super) fn guess(columns: &[Column], options: &DecodeOptions) -> Result<Columns, Unsure> {
+    let is_time = |column: &Column| column.kind >= Kind::Epoch;
+    let found = match columns {
+        [first, src, dst, rest @ ..]
+            if first.counts_rows()
+                && rest.iter().any(is_time)
+                && src.kind == dst.kind
+                && (src.kind == Kind::Text || src.overlap(dst) > first.overlap(src)) =>
+        {
+            let unclear = |_| {
+                Unsure::Ambiguous(
+                    "the first column numbers the rows: name the others, as in --columns _,src,dst,time".into(),
+                )
+            };
+            Roles(guess_order(&columns[1..], options).map_err(unclear)?.0.map(|at| at.map(|at| at + 1)))
+        }
+        [src, time, dst] if is_time(time) && src.kind == Kind::Text && dst.kind == Kind::Text => {
+            Columns::of(&[(Role::Src, 0), (Role::Time, 1), (Role::Dst, 2)])
+        }
+        [src, verb, dst]
+            if verb.values.len() > 2 && !verb.varies() && dst.kind == Kind::Text && src.overlap(dst) > 0.5 =>
+        {
+            return Err(Unsure::Ambiguous(
+                "the second column never changes: pass --columns src,_,dst or --columns src,dst".into(),
+            ));
+        }
+        _ => guess_order(columns, options)?,
+    };
+    let ends_time = |value: &&str| {
+        ["am", "pm"].contains(&&*value.to_lowercase()) || (value.len() > 4 && value.starts_with(['+', '-']))
+    };
+    match found[Role::Clock].and_then(|clock| columns.get(clock + 1)) {
+        Some(next) if next.values.first().is_some_and(ends_time) => Err(Unsure::Ambiguous(
+            "the time goes on over three columns: put it in quotes, or use commas between the fields".into(),
+        )),
+        _ => Ok(found),
+    }
+}
+
+/// Reads the columns as a time and then the two ends, or as the two ends, maybe a weight, and then a time.
+fn guess_order(columns: &[Column], options: &DecodeOptions) -> Result<Columns, Unsure> {
     let clock = |time: usize| {
         columns[time].kind == Kind::Date && columns.get(time + 1).is_some_and(|next| next.kind == Kind::TimeOfDay)
     };
@@ -93,14 +138,17 @@ pub(super) fn guess(columns: &[Column], options: &DecodeOptions) -> Result<Colum
     let fits = |&time: &usize| time != 1 && ends(time)[1] < columns.len() && columns[time].kind >= Kind::Number;
     let mut times: Vec<usize> = (0..columns.len()).filter(fits).collect();
     let alike = |time: usize| columns[ends(time)[0]].kind == columns[ends(time)[1]].kind;
+    // Where no time is needed, small numbers in the first column are ids until the other columns say otherwise.
+    let is_untimed = options.time == TimeNeed::Optional && columns.iter().all(|column| column.kind <= Kind::Number);
+    times.retain(|&time| !is_untimed || time > 0 || alike(time));
     prefer(&mut times, |time| columns[time].kind == Kind::Date);
     prefer(&mut times, alike);
     prefer(&mut times, |time| columns[time].kind == Kind::Epoch);
     // A first column that shares its values with the second holds ids, even if the file is sorted by it.
     let shared = |time: usize| columns[ends(time)[0]].overlap(&columns[ends(time)[1]]);
     let most_shared = times.iter().map(|&time| shared(time)).fold(0.0, f64::max);
-    prefer(&mut times, |time| 2.0 * shared(time) > most_shared);
-    prefer(&mut times, |time| columns[time].rises());
+    prefer(&mut times, |time| 2.0 * shared(time) >= most_shared);
+    prefer(&mut times, |time| columns[time].rises() || (is_untimed && columns.len() == 3 && time == 2));
     if times.iter().all(|&time| time > 0) {
         prefer(&mut times, |time| columns[time].varies());
     }

@@ -9,6 +9,8 @@ use strum::VariantArray;
 
 use super::batch::{Batch, Fault, Place};
 use super::columns::{Columns, Role, Roles, resolve};
+use super::doubts::Doubt;
+use super::guess::{Kind, kind_of};
 use super::row::RowReader;
 use crate::event::Skip;
 use crate::text::quoted;
@@ -85,7 +87,10 @@ fn scalar(json: &str, depth: usize) -> Result<Cow<'_, str>, Fault> {
         [b'{', ..] if depth < 4 => {
             let object: Object = parse(json)?;
             let unclear = || {
-                Fault::malformed(format!("{} is an object: name its member, as in --columns src=from.id", quoted(json)))
+                Fault::malformed(format!(
+                    "{} is an object: name its member, as in --columns src=from.id, or have a dataframe write records",
+                    quoted(json)
+                ))
             };
             scalar(CORES.iter().find_map(|name| object.get(name)).ok_or_else(unclear)?, depth + 1)
         }
@@ -113,11 +118,13 @@ struct Shape {
 pub(super) struct JsonReader {
     given: Option<Roles<Option<String>>>,
     shapes: Vec<Shape>,
+    /// The time on the envelope that is being read, for an event that has none.
+    envelope_time: String,
 }
 
 impl JsonReader {
     pub fn new(given: Option<Roles<Option<String>>>) -> JsonReader {
-        JsonReader { given, shapes: Vec::new() }
+        JsonReader { given, ..JsonReader::default() }
     }
 
     /// The fields of the latest shape of event, as `--columns` takes them.
@@ -168,16 +175,20 @@ impl JsonReader {
         rows: &mut RowReader,
         batch: &mut Batch,
     ) -> Result<(), Fault> {
-        let shape = self.shape_of(object)?;
+        let known = self.shape_of(object, place, rows)?;
+        let shape = &self.shapes[known];
         if !shape.columns.has_ends()
             && let Some(inner) =
                 ENVELOPES.iter().filter_map(|name| object.get(name)).find(|inner| inner.starts_with(['{', '[']))
         {
+            let time = shape.columns[Role::Time].and_then(|at| scalar(object.0[at].1.get(), 0).ok());
+            self.envelope_time = time.map_or_else(|| std::mem::take(&mut self.envelope_time), Cow::into_owned);
             self.read_at(depth + 1, inner, place, rows, batch);
+            self.envelope_time.clear();
             return Ok(());
         }
         let mut values = Roles::<Cow<str>>::default();
-        let mut recipients = None;
+        let (mut recipients, mut items) = (None, Vec::new());
         for &role in Role::VARIANTS {
             let Some(at) = shape.columns[role] else { continue };
             let (json, path) = (object.0[at].1.get(), &shape.paths[role]);
@@ -186,38 +197,72 @@ impl JsonReader {
                 Role::Dst if json.starts_with('[') => {
                     recipients = Some(parse::<Vec<&RawValue>>(json)?).filter(|all| !all.is_empty())
                 }
+                Role::Item if json.starts_with('[') => items = parse::<Vec<&RawValue>>(json)?,
                 Role::Weight => values[role] = scalar(json, 0).unwrap_or(json.into()),
                 _ => values[role] = scalar(json, 0)?,
             }
         }
         let mut fields = Roles(values.0.each_ref().map(|value| &**value));
-        let Some(recipients) = recipients else { return rows.push(&fields, place, batch) };
+        if fields[Role::Time].is_empty() {
+            fields[Role::Time] = &self.envelope_time;
+        }
         let limit = batch.bytes() + MAX_EXPANSION;
+        let mut push = |fields: &Roles<&str>| {
+            rows.push(fields, place, batch)?;
+            match batch.bytes() > limit {
+                true => Err(Fault::new(Skip::TooLong, "the lists in the event expand to over 64 MiB: split it")),
+                false => Ok(()),
+            }
+        };
+        for item in &items {
+            let (item, mut adoption) = (scalar(item.get(), 0)?, fields);
+            (adoption[Role::Dst], adoption[Role::Item]) = ("", &item);
+            push(&adoption)?;
+        }
+        let Some(recipients) = recipients else {
+            return if items.is_empty() || !fields[Role::Dst].is_empty() { push(&fields) } else { Ok(()) };
+        };
         for recipient in recipients {
             let path = if recipient.get().starts_with('{') { shape.paths[Role::Dst].as_str() } else { "" };
             let dst = scalar(descend(recipient.get(), path)?, 0)?;
             let mut one = fields;
             one[Role::Dst] = &dst;
-            rows.push(&one, place, batch)?;
+            push(&one)?;
             fields[Role::Item] = "";
-            if batch.bytes() > limit {
-                return Err(Fault::new(
-                    Skip::TooLong,
-                    "the list of recipients expands to over 64 MiB: split the event",
-                ));
-            }
         }
         Ok(())
     }
 
-    fn shape_of(&mut self, object: &Object) -> Result<&Shape, Fault> {
+    /// Returns the shape's index.
+    fn shape_of(&mut self, object: &Object, place: Place, rows: &mut RowReader) -> Result<usize, Fault> {
         let keys = || object.0.iter().map(|(key, _)| &*key.0);
         if let Some(known) = self.shapes.iter().position(|shape| shape.keys.iter().map(String::as_str).eq(keys())) {
-            return Ok(&self.shapes[known]);
+            return Ok(known);
         }
         let names: Vec<&str> = keys().collect();
         let mut columns = resolve(&names, self.given.as_ref()).map_err(Fault::malformed)?;
-        let is_clock = |at: usize| super::calendar::take_clock(object.0[at].1.get().trim_matches('"')).is_some();
+        let value = |at: usize| object.0[at].1.get().trim_matches('"');
+        let given = |role: Role| self.given.as_ref().and_then(|given| given[role].as_deref());
+        if columns.has_ends() && columns[Role::Time].is_none() && given(Role::Time).is_none() {
+            let is_time = |&at: &usize| {
+                let is_hinted = || {
+                    ["time", "date", "when", "_at"].iter().any(|hint| names[at].to_lowercase().contains(hint))
+                        || names[at].ends_with("At")
+                };
+                columns.role_at(at).is_none() && is_hinted() && kind_of(value(at), &rows.times) >= Kind::Epoch
+            };
+            if let [only] = (0..names.len()).filter(is_time).collect::<Vec<_>>()[..] {
+                columns[Role::Time] = Some(only);
+            }
+        }
+        if let Some(at) = columns[Role::Time].filter(|&at| names[at].eq_ignore_ascii_case("date")) {
+            rows.times.check_numbers(names[at], &[value(at)]).map_err(|cause| Fault::new(Skip::BadTime, cause))?;
+        }
+        let is_missing = |role: Role| columns[role].is_none() && given(role).is_some_and(|name| !name.is_empty());
+        if columns.has_ends() && [Role::Time, Role::Graph].into_iter().any(is_missing) {
+            rows.doubts.raise(Doubt::MissingField, place.position);
+        }
+        let is_clock = |at: usize| super::calendar::take_clock(value(at)).is_some();
         if let Some(date) = names.iter().position(|name| name.eq_ignore_ascii_case("date"))
             && columns[Role::Time].is_some_and(is_clock)
         {
@@ -225,14 +270,13 @@ impl JsonReader {
         }
         let mut paths = Roles::<String>::default();
         for &role in Role::VARIANTS {
-            let given = self.given.as_ref().and_then(|given| given[role].as_deref());
-            if let Some(path) = given.zip(columns[role]).and_then(|(given, at)| given.get(names[at].len()..)) {
+            if let Some(path) = given(role).zip(columns[role]).and_then(|(given, at)| given.get(names[at].len()..)) {
                 paths[role] = path.into();
             }
         }
         self.shapes.truncate(MAX_SHAPES - 1);
         self.shapes.insert(0, Shape { keys: keys().map(String::from).collect(), columns, paths });
-        Ok(&self.shapes[0])
+        Ok(0)
     }
 }
 

@@ -81,10 +81,15 @@ pub(super) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<(Layout,
     }
     let mut names: Vec<&str> = header.iter().flatten().map(|name| &**name).collect();
     // R writes row names, but no header for them.
-    let counts_rows = |(index, (_, fields)): (usize, &(usize, Fields))| {
-        fields.len() == names.len() + 1 && fields[0] == (index + 1).to_string()
-    };
-    if !names.is_empty() && !rows.is_empty() && rows.iter().enumerate().all(counts_rows) {
+    let is_numbered =
+        |(_, fields): &(usize, Fields)| fields.len() == names.len() + 1 && fields[0].parse::<u64>().is_ok();
+    let is_quoted = |(line, _): &(usize, Fields)| lines[*line].starts_with('"');
+    let counts_rows = rows.iter().zip(1..).all(|((_, fields), row)| fields[0].parse() == Ok(row));
+    if !names.is_empty()
+        && !rows.is_empty()
+        && rows.iter().all(is_numbered)
+        && (counts_rows || rows.iter().all(is_quoted))
+    {
         names.insert(0, "");
     }
     let width = if names.is_empty() { width } else { names.len() };
@@ -102,6 +107,9 @@ pub(super) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<(Layout,
                 "no header has the names in --columns; the first line is {}: correct them, or give --columns by position",
                 quoted(texts[0])
             )));
+        }
+        None if is_matrix && options.time == TimeNeed::Optional => {
+            Columns::of(&[(Role::Src, 0), (Role::Dst, 1), (Role::Weight, 2)][..values.len().clamp(2, 3)])
         }
         None => guess(&values, options)?,
     };
@@ -128,7 +136,9 @@ pub(super) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<(Layout,
             [name(columns[Role::Src]), name(columns[Role::Dst])]
         }),
         decimal: options.decimal.or(implied).or((delimiter != b';').then_some(DecimalMark::Point)),
-        float_ids: !dst.is_empty() && dst.iter().all(is_float) && src.iter().all(|id| id.parse::<i64>().is_ok()),
+        float_ids: [(src, dst), (dst, src)].iter().any(|(floats, wholes)| {
+            !floats.is_empty() && floats.iter().all(is_float) && wholes.iter().all(|id| id.parse::<i64>().is_ok())
+        }),
     };
     Ok((layout, start))
 }
@@ -153,7 +163,17 @@ fn find_header(
         let wordy = fields.iter().any(|field| field.len() > 1) || ["u", "i"].contains(&&*fields[0].to_lowercase());
         let numbered = fields.len() > 2
             && fields.iter().enumerate().all(|(at, field)| field.is_empty() || *field == at.to_string());
-        if all_text && wordy && names_ends(fields, given) || numbered && rows.len() > 2 && fields[0].is_empty() {
+        let is_id = |(column, name): (usize, &std::borrow::Cow<str>)| {
+            let elsewhere = |(_, row): &(usize, Fields)| {
+                row.iter().enumerate().any(|(other, field)| other != column && field == name)
+            };
+            name.len() == 1 && rows[at + 1..].iter().any(elsewhere)
+        };
+        let is_unlike = |(_, next): &(usize, Fields)| {
+            next.iter().take(fields.len()).any(|field| kind_of(field, &options.times) != Kind::Number)
+        };
+        let is_named = all_text && wordy && names_ends(fields, given) && !fields.iter().take(2).enumerate().all(is_id);
+        if is_named || numbered && rows.len() > 2 && (fields[0].is_empty() || rows.get(at + 1).is_some_and(is_unlike)) {
             return Some(at);
         }
         if fields.len() == width && filled(fields) >= 2 && (!all_text || at + 1 == rows.len()) {
@@ -194,6 +214,19 @@ fn from_header(
         && let Some(date) = spare(&columns).into_iter().find(|&at| kind(at) == Kind::Date)
     {
         (columns[Role::Time], columns[Role::Clock]) = (Some(date), Some(time));
+    }
+    if let (Some(time), None, None) = (columns[Role::Time], columns[Role::Clock], is_given(Role::Time)) {
+        let spare = spare(&columns);
+        if let Some(&date) = spare.iter().find(|&&at| kind(time) == Kind::Number && kind(at) == Kind::Date) {
+            let [time, date] = [time, date].map(|at| printable(names[at]));
+            return Err(Unsure::Ambiguous(format!(
+                "two columns could be the time: pass --columns time={date} or --columns time={time}"
+            )));
+        }
+        let is_clock =
+            |&at: &usize| kind(at) == Kind::TimeOfDay && ["hour", "clock", "timeofday"].contains(&&*plain(names[at]));
+        let is_day = kind(time) == Kind::Date && !values[time].values.iter().any(|value| value.contains(':'));
+        columns[Role::Clock] = spare.into_iter().find(is_clock).filter(|_| is_day);
     }
     if columns[Role::Time].is_none() && is_given(Role::Time).is_none() {
         let mut times = spare(&columns);

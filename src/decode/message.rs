@@ -22,11 +22,17 @@ impl MessageDecoder {
             Records::new(&DecodeOptions { time: TimeNeed::Stamped, ..options.clone() }, Place::default(), 0);
         let (dialect, order): (Dialect, Option<DateOrder>) =
             serde_json::from_value(learned.clone()).unwrap_or_default();
-        if options.columns.is_none() && options.format.is_none() && options.delimiter.is_none() {
+        let fits_flags = match &dialect {
+            // Only positions can do without the header, which has long gone by.
+            Dialect::Delimited(layout) => {
+                options.format != Some(Format::Json)
+                    && options.delimiter.is_none_or(|delimiter| delimiter == layout.delimiter)
+                    && !matches!(options.columns, Some(super::ColumnSpec::Positions(_)))
+            }
+            _ => options.format != Some(Format::Delimited) && options.delimiter.is_none(),
+        };
+        if fits_flags {
             records.adopt(dialect);
-        } else if let (Dialect::Delimited(layout), Some(super::ColumnSpec::Names(_))) = (&dialect, &options.columns) {
-            // The header that the names refer to has long gone by.
-            records.adopt(Dialect::Delimited(layout.clone()));
         }
         records.rows.times.order = options.times.order.or(order);
         MessageDecoder { reported: (records.dialect.clone(), records.rows.times.order), records }

@@ -5,11 +5,14 @@ mod calendar;
 mod charset;
 mod columns;
 mod doubts;
+mod findings;
 mod guess;
 mod json;
 mod layout;
 mod message;
 mod number;
+#[cfg(feature = "parquet")]
+mod objects;
 mod records;
 mod row;
 mod split;
@@ -21,8 +24,11 @@ pub(crate) use batch::{Batch, Fault, Place, Reject, Row};
 pub(crate) use calendar::parse_zone;
 pub(crate) use charset::Charset;
 pub(crate) use columns::ColumnSpec;
+pub(crate) use findings::Findings;
 pub(crate) use message::MessageDecoder;
 pub(crate) use number::DecimalMark;
+#[cfg(feature = "parquet")]
+pub(crate) use objects::ObjectDecoder;
 pub(crate) use row::compose;
 pub(crate) use stream::StreamDecoder;
 pub(crate) use table::{TableColumn, TableRow, parse_table};

@@ -149,6 +149,9 @@ impl Records {
         }
         match detect(&sample, &self.options) {
             Ok((layout, start)) => {
+                if sample.first().is_some_and(|line| line.starts_with("% bip")) {
+                    self.rows.doubts.raise(Doubt::TwoKinds, self.place.position);
+                }
                 self.adopt(Dialect::Delimited(layout));
                 Ok(self.pass(text, start))
             }
@@ -189,6 +192,12 @@ impl Records {
         while let Some(&byte) = text.as_bytes().get(from) {
             let rest = &text[from..];
             let length = match byte {
+                // A message is complete in itself, so it spoils no other.
+                b'[' if depth == MAX_DEPTH && self.step == 0 => {
+                    batch.reject(self.place, too_deep(), text.as_bytes());
+                    depth = 0;
+                    rest.len()
+                }
                 b'[' if depth == MAX_DEPTH => return Err(Undecidable(too_deep().cause)),
                 b'[' | b']' | b',' | b' ' | b'\t' | b'\r' | b'\n' => {
                     depth = (depth + usize::from(byte == b'[')).saturating_sub(usize::from(byte == b']'));
@@ -281,7 +290,9 @@ impl Records {
             )));
         }
         if layout.float_ids {
-            row[Role::Dst] = row[Role::Dst].strip_suffix(".0").unwrap_or(row[Role::Dst]);
+            for end in [Role::Src, Role::Dst] {
+                row[end] = row[end].strip_suffix(".0").unwrap_or(row[end]);
+            }
         }
         self.rows.push(&row, self.place, batch)
     }

@@ -121,10 +121,15 @@ pub(crate) fn lines(text: &str, at_end: bool) -> impl Iterator<Item = &str> {
     })
 }
 
-/// Blank lines, comments, and the end-of-file mark of old DOS tools.
+/// Blank lines, comments, the rules and row count of a database shell's table, and the end-of-file mark of old DOS tools.
 #[inline]
 pub(crate) fn is_ignored(line: &str) -> bool {
-    matches!(trim(line).as_bytes(), [] | [b'#' | b'%', ..] | [0x1a])
+    match trim(line).as_bytes() {
+        [] | [b'#' | b'%', ..] | [0x1a] | b"(1 row)" => true,
+        [b'+' | b'-', b'-', b'-', rest @ ..] => rest.iter().all(|byte| b"+-".contains(byte)),
+        [b'(', count @ .., b' ', b'r', b'o', b'w', b's', b')'] => count.iter().all(u8::is_ascii_digit),
+        _ => false,
+    }
 }
 
 /// The delimiter that cuts most of these lines into the same number of fields, and that number.

@@ -2,8 +2,8 @@
 
 use super::batch::{Batch, Place};
 use super::charset::Charset;
+use super::findings::Findings;
 use super::records::{Dialect, Records, too_long};
-use super::timestamp::TimeParser;
 use super::{DecodeOptions, MAX_RECORD, Undecidable};
 
 /// Holds at most one unfinished record, of at most `MAX_RECORD` bytes, between pieces.
@@ -55,19 +55,7 @@ impl StreamDecoder {
         Ok(())
     }
 
-    /// What was detected, once it has been.
-    pub fn describe(&self) -> Option<String> {
-        let dialect = self.records.describe()?;
-        Some(if self.charset.name() == "UTF-8" { dialect } else { format!("{} {dialect}", self.charset.name()) })
-    }
-
-    pub fn times(&self) -> &TimeParser {
-        &self.records.rows.times
-    }
-
-    /// The lines and warnings that are new since the last call. `batch` is what has been decoded since then.
-    pub fn take_warnings(&mut self, batch: &Batch) -> Vec<(u64, String)> {
-        self.records.rows.doubts.compare_ids(batch);
-        std::mem::take(&mut self.records.rows.doubts.pending)
+    pub fn findings(&mut self) -> Findings<'_> {
+        Findings { records: &mut self.records, format: self.charset.name() }
     }
 }

@@ -5,7 +5,7 @@ use super::number::{DecimalMark, implied_mark, parse_number};
 use super::row::{check_id, compose};
 use super::split::{Fields, detect_delimiter, is_ignored, lines, split};
 
-/// A column: its names in a header, and whether it holds numbers.
+/// A column: its names in a header from the surest on, and whether it holds numbers.
 pub(crate) struct TableColumn {
     pub names: &'static [&'static str],
     pub is_number: bool,
@@ -29,11 +29,19 @@ pub(crate) fn parse_table(
     let mut fields = Fields::new();
     let mut positions_in = |line| {
         split(line, delimiter, &mut fields).ok()?;
-        let position =
-            |column: &TableColumn| fields.iter().position(|field| column.names.contains(&plain(field).as_str()));
+        let position = |column: &TableColumn| {
+            column.names.iter().find_map(|name| fields.iter().position(|field| plain(field) == *name))
+        };
         columns.iter().map(position).collect::<Option<Vec<usize>>>()
     };
     let header = sample.iter().take(20).enumerate().find_map(|(at, line)| Some((at + 1, positions_in(line)?)));
+    // R and pandas number the rows in a first column without a name.
+    let has_row_names = |first: &&str| first.trim_start_matches("\"\"").starts_with(char::from(delimiter));
+    let header = header.or_else(|| {
+        split(sample.first().copied().filter(has_row_names)?, delimiter, &mut fields).ok()?;
+        let skipped = fields.len().checked_sub(columns.len()).filter(|&skipped| skipped < 2)?;
+        Some((1, (skipped..fields.len()).collect()))
+    });
     // A lone id may hold spaces or commas. Only a header can say that there are more columns.
     let is_lone = columns.len() == 1
         && header.as_ref().is_none_or(|(start, _)| !sample[start - 1].contains(char::from(delimiter)));
@@ -42,11 +50,24 @@ pub(crate) fn parse_table(
     }
     let (mut start, positions) = header.unwrap_or_else(|| (0, (0..columns.len()).collect()));
 
-    let mut cells = Vec::new();
+    let (mut cells, mut width) = (Vec::new(), None);
     for &(line, record) in &data[start..] {
         let record = if is_lone { record.trim_end_matches([',', ';']) } else { record };
         split(record, delimiter, &mut fields)
             .map_err(|_| (line, "a quote is not closed properly: double each quote inside a field".to_owned()))?;
+        // Rows of unequal length are lists, such as the members of a community.
+        if start == 0
+            && *width.get_or_insert(fields.len()) != fields.len()
+            && fields.len().min(width.unwrap_or(0)) >= columns.len()
+        {
+            return Err((
+                line,
+                format!(
+                    "the rows differ in length: write each as {}, or add a header with those names",
+                    layout(columns)
+                ),
+            ));
+        }
         let cell = |(column, &at): (&TableColumn, &usize)| {
             let missing = || (line, format!("there is no {}: write each row as {}", column.names[0], layout(columns)));
             fields

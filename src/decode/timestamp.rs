@@ -188,6 +188,14 @@ impl TimeParser {
         let Some(first) = values.first().filter(|_| self.unit.is_none() && self.format.is_none()) else {
             return Ok(());
         };
+        let all_in = |range: std::ops::Range<i64>| {
+            values.iter().all(|value| plain_integer(value).is_some_and(|number| range.contains(&number)))
+        };
+        if name.to_lowercase().ends_with("_ms") && all_in(0..100_000_000_000) {
+            return Err(format!("{} is small for milliseconds since 1970: pass --time-unit ms, or s", quoted(first)));
+        } else if name.eq_ignore_ascii_case("date") && all_in(1900..2100) {
+            return Err(format!("{} looks like a year: write whole dates, or pass --time-unit", quoted(first)));
+        }
         for (format, length) in [("%Y%m%d", 8), ("%Y%m%d%H%M", 12), ("%Y%m%d%H%M%S", 14)] {
             let fits = |value: &&str| {
                 let century = value.starts_with("19") || value.starts_with("20");

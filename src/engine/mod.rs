@@ -189,6 +189,19 @@ impl Engine {
         self.tenant(graph).map(|tenant| tenant.capture(self.closed, filter)).unwrap_or_default()
     }
 
+    pub(crate) fn labels(&self, graph: &str) -> Vec<(u64, bool)> {
+        self.tenant(graph).map(Tenant::labels).unwrap_or_default()
+    }
+
+    /// The graphs that have changed after `tick`, each with its last tick and its summary then.
+    pub(crate) fn summaries_after(
+        &self,
+        tick: Option<Time>,
+    ) -> impl Iterator<Item = (&str, Option<Time>, WindowSummary)> {
+        let changed = self.tenants.iter().flatten().filter(move |tenant| tenant.changed_at > tick);
+        changed.map(|tenant| (&*tenant.name, tenant.changed_at, tenant.summary(&self.options, tenant.changed_at)))
+    }
+
     pub(crate) fn has_graph(&self, graph: &str) -> bool {
         self.by_name.contains_key(graph)
     }

@@ -138,6 +138,11 @@ impl Tenant {
         })
     }
 
+    /// The weight of each edge and whether it is strong, in the order of a capture of all ties.
+    pub fn labels(&self) -> Vec<(u64, bool)> {
+        self.window.graph().edges().map(|(edge, _)| (self.window.weight(edge), self.labeller.is_strong(edge))).collect()
+    }
+
     pub fn image(&self) -> TenantImage {
         TenantImage {
             name: self.name.to_string(),

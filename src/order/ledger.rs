@@ -20,6 +20,8 @@ struct Account {
     /// The tick that `bookmark.at_tick` belongs to.
     tick: Option<Time>,
     milestones: Milestones,
+    /// No accepted event is later.
+    latest: Option<Time>,
 }
 
 /// Every operation on a message is O(1).
@@ -37,7 +39,8 @@ impl Ledger {
 
     /// Adds a partition, as it stood when `closed` was the last tick.
     pub fn open(&mut self, bookmark: Bookmark, closed: Option<Time>, milestones: Milestones) {
-        self.accounts.push(Account { bookmark, tick: closed, milestones });
+        let latest = milestones.back().map(|&(end, _)| end);
+        self.accounts.push(Account { bookmark, tick: closed, milestones, latest });
     }
 
     /// Counts a message as read, while `closed` is the last tick.
@@ -53,19 +56,29 @@ impl Ledger {
     /// Notes that the window has taken an event of this message.
     #[inline]
     pub fn needs(&mut self, message: Place, time: Time) {
-        let milestones = &mut self.accounts[message.source as usize].milestones;
+        let Account { milestones, latest, .. } = &mut self.accounts[message.source as usize];
+        *latest = Some(time).max(*latest);
         if milestones.back().is_none_or(|&(end, _)| time >= end) {
             milestones.push_back((time.next(self.step), message.position));
         }
     }
 
+    /// A run may hold accepted messages too, as long as their events are before its time.
     pub fn skipped_future(&mut self, message: Place, time: Time) {
-        let (future, offset) = (&mut self.accounts[message.source as usize].bookmark.future, message.position);
+        let Account { bookmark: Bookmark { future, .. }, latest, .. } = &mut self.accounts[message.source as usize];
+        let (offset, latest) = (message.position, latest.map(Time::as_micros));
         match future.last_mut() {
-            Some((_, last, from)) if *last + 1 >= offset => (*last, *from) = (offset, time.as_micros().min(*from)),
+            Some((_, last, from)) if *last == offset || latest < Some(time.as_micros().min(*from)) => {
+                (*last, *from) = (offset, time.as_micros().min(*from))
+            }
             _ => future.push((offset, offset, time.as_micros())),
         }
         future.drain(..future.len().saturating_sub(MAX_FUTURE));
+    }
+
+    /// Whether an event had left the window by the tick `closed`.
+    pub fn has_expired(&self, time: Time, closed: Option<Time>) -> bool {
+        Some(time) < closed.and_then(|closed| self.window.start_of(closed))
     }
 
     pub fn was_future(&self, message: Place, time: Time) -> bool {
@@ -77,7 +90,7 @@ impl Ledger {
 
     pub fn bookmarks(&mut self, closed: Option<Time>) -> Vec<Bookmark> {
         let start = closed.and_then(|closed| self.window.start_of(closed));
-        let settle = |Account { bookmark, tick, milestones }: &mut Account| {
+        let settle = |Account { bookmark, tick, milestones, .. }: &mut Account| {
             if std::mem::replace(tick, closed) != closed {
                 bookmark.at_tick = bookmark.next;
             }
@@ -91,5 +104,22 @@ impl Ledger {
 
     pub fn milestones(&self) -> Vec<Milestones> {
         self.accounts.iter().map(|account| account.milestones.clone()).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_producer_with_a_fast_clock_is_remembered_among_the_others() {
+        let mut ledger = Ledger::new(WindowShape::new(Some(Span::DAY), None).unwrap());
+        ledger.open(Bookmark::default(), None, Milestones::new());
+        let message =
+            |at: i64| (Place { source: 0, position: at as u64 }, Time::from_secs(at + at % 2 * 7200), at % 2 == 1);
+        for (place, time, is_future) in (0..86_400).map(message) {
+            if is_future { ledger.skipped_future(place, time) } else { ledger.needs(place, time) }
+        }
+        assert!((0..86_400).map(message).all(|(place, time, is_future)| ledger.was_future(place, time) == is_future));
     }
 }

@@ -115,7 +115,7 @@ impl Merger {
 
     pub fn handle_messages(&mut self, lane: usize, messages: Messages, now: Time) {
         let Some(last) = messages.list.last() else { return };
-        if !messages.batch.is_empty() {
+        if !messages.batch.rows.is_empty() {
             // When a silent stream wakes, its partitions do not all hear of it at once.
             let was_silent = self
                 .lanes
@@ -193,7 +193,8 @@ impl Merger {
             *cleared = (*cleared).min(lane.complete_at.filter(is_idle).unwrap_or(AT_ONCE));
             return;
         };
-        let time = chunk.messages.list[chunk.taken[0]].time;
+        // An event from the future must not hold up its partition until then.
+        let time = chunk.messages.list[chunk.taken[0]].time.min(chunk.received);
         if self.lanes.len() == 1
             || time == AT_ONCE
             || self.latest.is_some_and(|latest| time <= latest + self.longest_step)
@@ -201,7 +202,7 @@ impl Merger {
             heads.push(Reverse((time, index)));
         } else if lane.waiting >= LOOKAHEAD || lane.complete_at >= Some(chunk.received) {
             let times = lane.upcoming().take(LOOKAHEAD).map(|message| message.time);
-            heads.push(Reverse((times.filter(|&time| time != AT_ONCE).min().unwrap_or(time), index)));
+            heads.push(Reverse((times.filter(|&time| time != AT_ONCE).fold(time, Time::min), index)));
         } else {
             *cleared = AT_ONCE;
         }
@@ -212,6 +213,9 @@ impl Merger {
 mod tests {
     use super::*;
     use crate::event::Event;
+
+    /// The wall clock at the start, which is after most events.
+    const START: i64 = 100_000;
 
     fn merger(lanes: usize) -> Merger {
         let mut merger = Merger::new(Span::from_secs(5), Span::from_secs(100));
@@ -225,11 +229,11 @@ mod tests {
             let place = Place { source: lane as u32, position };
             messages.push(place, |batch| batch.push(Event::contact("a", "b", Time::from_secs(time)), place));
         }
-        merger.handle_messages(lane, messages, Time::from_secs(now));
+        merger.handle_messages(lane, messages, Time::from_secs(START + now));
     }
 
     fn probe(merger: &mut Merger, ends: &[u64], now: i64) -> Vec<i64> {
-        ends.iter().enumerate().for_each(|(lane, &end)| merger.handle_end(lane, end, Time::from_secs(now)));
+        ends.iter().enumerate().for_each(|(lane, &end)| merger.handle_end(lane, end, Time::from_secs(START + now)));
         let mut out = Messages::default();
         merger.release(&mut out);
         out.batch.rows.iter().map(|row| row.time.as_micros() / 1_000_000).collect()
@@ -242,7 +246,7 @@ mod tests {
         assert_eq!(probe(&mut merger, &[2, 0], 1), [0; 0]);
         assert_eq!(merger.caught_up_at(), None);
         assert_eq!(probe(&mut merger, &[2, 0], 6), [1, 2]);
-        assert_eq!(merger.caught_up_at(), Some(Time::from_secs(6)));
+        assert_eq!(merger.caught_up_at(), Some(Time::from_secs(START + 6)));
     }
 
     #[test]
@@ -267,6 +271,25 @@ mod tests {
         assert_eq!(probe(&mut merger, &[2, 1], 8), [0; 0]);
         fetch(&mut merger, 1, [2], 9);
         assert_eq!(probe(&mut merger, &[2, 1], 15), [2, 3]);
+    }
+
+    #[test]
+    fn events_from_the_future_do_not_hold_up_their_partition() {
+        let mut merger = merger(2);
+        fetch(&mut merger, 0, [START + 7200; 9].into_iter().chain([START, START + 9]), 0);
+        fetch(&mut merger, 1, [START + 1, START + 2], 2);
+        assert!(probe(&mut merger, &[11, 2], 2).contains(&START));
+    }
+
+    #[test]
+    fn a_partition_of_junk_becomes_idle() {
+        let mut merger = merger(2);
+        probe(&mut merger, &[0, 0], 0);
+        fetch(&mut merger, 0, [1], 1);
+        let (mut junk, place) = (Messages::default(), Place { source: 1, position: 0 });
+        junk.push(place, |batch| batch.reject(place, crate::decode::Fault::malformed("junk"), b"x"));
+        merger.handle_messages(1, junk, Time::from_secs(START + 5));
+        assert_eq!(probe(&mut merger, &[1, 1], 6), [1]);
     }
 
     #[test]

@@ -33,6 +33,8 @@ pub(crate) struct Progress {
     pub history_until: Option<Time>,
     /// How often the labels have been rebuilt. A checkpoint's labels are the readers' only if this is the same.
     pub epoch: u64,
+    /// Readers may hold labels of graphs that the engine has never had, so each new graph starts with a reset.
+    pub has_lost_graphs: bool,
     /// The process that wrote this, and how many commits the group has had.
     pub owner: u64,
     pub commits: u64,

@@ -15,6 +15,7 @@ mod transaction;
 use anyhow::Result;
 
 pub(crate) use encoder::{Encoder, OutputFormat};
+pub(crate) use json::write_json;
 pub(crate) use parcel::Parcel;
 pub(crate) use transaction::{Transactions, fenced};
 

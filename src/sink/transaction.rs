@@ -58,7 +58,7 @@ impl Transactions {
     /// Commits the parcels with the position, through any outage. The parcels are sent only now, so the time that a
     /// tick takes to compute never counts against the transaction.
     pub fn commit(&mut self, parcels: &[(Arc<str>, Parcel)], position: &Position) -> Result<()> {
-        loop {
+        for attempt in 0u64.. {
             let started = Instant::now();
             let error = match self.attempt(parcels, position) {
                 Ok(()) => break,
@@ -66,7 +66,7 @@ impl Transactions {
                 Err(SendError::Kafka(error)) => error,
             };
             METRICS.aborts.inc();
-            if self.recover(&error, started.elapsed(), position)? {
+            if self.recover(&error, started.elapsed(), attempt > 0, position)? {
                 break;
             }
         }
@@ -129,7 +129,7 @@ impl Transactions {
     }
 
     /// Makes the producer usable after a failed attempt. Returns true if the attempt took effect after all.
-    fn recover(&mut self, error: &KafkaError, took: Duration, position: &Position) -> Result<bool> {
+    fn recover(&mut self, error: &KafkaError, took: Duration, is_retry: bool, position: &Position) -> Result<bool> {
         let timeout = self.timeout();
         // The brokers end a transaction that has timed out just as they end a replaced instance's.
         let timed_out = took >= timeout.mul_f32(0.9);
@@ -154,7 +154,8 @@ impl Transactions {
             std::thread::sleep(Duration::from_millis(100));
             return Ok(false);
         }
-        if timed_out {
+        // One timeout is usually an outage. A second means that the output needs longer.
+        if timed_out && is_retry {
             self.producer
                 .config
                 .set(TIMEOUT_KEY, (2 * timeout).min(LONGEST_TIMEOUT).max(timeout).as_millis().to_string());

@@ -106,6 +106,11 @@ impl Snapshot {
         Snapshot::build(capture)
     }
 
+    /// The ends of each pair, in the order of the capture.
+    pub(crate) fn pairs(&self) -> impl Iterator<Item = [u32; 2]> {
+        self.pairs.iter().map(|pair| pair.ends)
+    }
+
     pub(crate) fn build(Capture { mut names, mut pairs, items, mut adoptions, is_recent_sender }: Capture) -> Snapshot {
         let mut degrees = vec![0u32; names.len()];
         pairs.iter().flat_map(|pair| pair.ends).for_each(|end| degrees[end as usize] += 1);

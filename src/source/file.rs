@@ -10,9 +10,9 @@ use std::sync::atomic::AtomicU64;
 use anyhow::{Context, Result, bail};
 
 use super::bytes::{Counted, unpack};
-use super::reader::{TextReader, Voice};
+use super::reader::{Reader, TextReader, Voice};
 use super::{Batches, HistoryOptions};
-use crate::decode::DecodeOptions;
+use crate::decode::{DecodeOptions, TimeNeed};
 use crate::text::printable;
 
 /// How deep folders are searched, which also ends a loop of links.
@@ -98,9 +98,10 @@ impl EventFile {
 
     /// If the first dates could be day or month first, reads on until one says which.
     fn settle_date_order(&mut self) -> Result<()> {
-        let mut reader = self.text(&Arc::default(), Voice::Silent)?;
+        let mut reader = self.reader(&Arc::default(), Voice::Silent)?;
         while reader.next().transpose()?.is_some() {
-            let times = reader.decoder.times();
+            let findings = reader.findings();
+            let times = findings.times();
             self.decode.times.order = times.order;
             if times.order.is_some() || !times.needed_order {
                 break;
@@ -116,7 +117,7 @@ impl EventFile {
 
     /// Reads the file from its start, adding the bytes read to `progress`.
     pub fn batches(&self, progress: &Arc<AtomicU64>, voice: Voice) -> Result<Batches> {
-        Ok(Box::new(self.text(progress, voice)?))
+        Ok(Box::new(self.reader(progress, voice)?))
     }
 
     fn handle(&self) -> Result<Arc<File>> {
@@ -128,12 +129,29 @@ impl EventFile {
         }
     }
 
-    fn text(&self, progress: &Arc<AtomicU64>, voice: Voice) -> Result<TextReader> {
-        let bytes =
-            Counted { inner: Cursor { file: self.handle()?, offset: 0 }.take(self.size), count: progress.clone() };
-        let bytes = unpack(bytes, self.expansion).with_context(|| format!("cannot read {}", self.name))?;
-        Ok(TextReader::new(&self.name, bytes, &self.decode, self.source, voice))
+    /// The same file, read as `replay` would read it.
+    pub fn needing_times(&self) -> EventFile {
+        EventFile { decode: DecodeOptions { time: TimeNeed::Required, ..self.decode.clone() }, ..self.clone() }
     }
+
+    pub fn reader(&self, progress: &Arc<AtomicU64>, voice: Voice) -> Result<Reader> {
+        let file = self.handle()?;
+        #[cfg(feature = "parquet")]
+        if is_parquet(&file) {
+            let reader = super::parquet::ParquetReader::new(file.try_clone()?, &self.decode, self.source, progress);
+            return Ok(Reader::new(&self.name, reader.with_context(|| self.name.clone())?, voice));
+        }
+        let bytes = Counted { inner: Cursor { file, offset: 0 }.take(self.size), count: progress.clone() };
+        let bytes = unpack(bytes, self.expansion).with_context(|| format!("cannot read {}", self.name))?;
+        Ok(Reader::new(&self.name, TextReader::new(bytes, &self.decode, self.source), voice))
+    }
+}
+
+/// Text may start with the same four letters, but a control byte follows them only in Parquet.
+#[cfg(feature = "parquet")]
+fn is_parquet(file: &File) -> bool {
+    let mut start = [0; 5];
+    file.read_exact_at(&mut start, 0).is_ok() && matches!(start, [b'P', b'A', b'R', b'1', ..9 | 14..32])
 }
 
 /// Reads a shared file from an offset of its own.

@@ -6,6 +6,8 @@ mod file;
 mod history;
 mod kafka;
 mod merge;
+#[cfg(feature = "parquet")]
+mod parquet;
 mod reader;
 mod sort;
 mod tables;
@@ -16,9 +18,10 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, anyhow};
 
 pub(crate) use feed::{Feed, Feeder, Pace, spawn_source};
-pub(crate) use file::open_files;
+pub(crate) use file::{EventFile, open_files};
 pub(crate) use history::{send_as_written, send_sorted};
 pub(crate) use kafka::{LiveTopics, send_topics_sorted};
+pub(crate) use reader::Voice;
 pub(crate) use tables::{read_active, read_candidates, read_communities};
 
 use crate::clock;
@@ -97,6 +100,7 @@ pub(crate) fn send_stdin(options: &HistoryOptions, feeder: &mut Feeder) -> Resul
         batch
     };
     feeder.send_all(
-        reader::TextReader::new(STDIN, bytes, &options.decode, 0, reader::Voice::Full).map(|batch| batch.map(stamp)),
+        reader::Reader::new(STDIN, reader::TextReader::new(bytes, &options.decode, 0), Voice::Full)
+            .map(|batch| batch.map(stamp)),
     )
 }

@@ -1,41 +1,32 @@
-//! A stream of bytes as batches of events.
+//! One input as batches of events.
 
 use std::io::{ErrorKind, Read};
 
 use anyhow::{Context, Result};
 
-use crate::decode::{Batch, DecodeOptions, StreamDecoder};
+use crate::decode::{Batch, DecodeOptions, Findings, StreamDecoder};
 
-/// What a reader logs. A file is read more than once, and should say each thing once.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Voice {
-    Silent,
-    Warnings,
-    /// The detected format too.
-    Full,
+/// A format's own part of reading.
+pub(super) trait EventReader: Send {
+    fn read_batch(&mut self) -> Result<Option<Batch>>;
+
+    fn findings(&mut self) -> Findings<'_>;
 }
 
 /// Yields a batch for each read that completes a record, so a live stream is never held back.
-pub(crate) struct TextReader {
-    name: String,
+pub(super) struct TextReader {
     input: Option<Box<dyn Read + Send>>,
-    pub decoder: StreamDecoder,
+    decoder: StreamDecoder,
     buffer: Vec<u8>,
-    voice: Voice,
 }
 
 impl TextReader {
-    pub fn new(
-        name: &str,
-        input: Box<dyn Read + Send>,
-        options: &DecodeOptions,
-        source: u32,
-        voice: Voice,
-    ) -> TextReader {
-        let decoder = StreamDecoder::new(options, source);
-        TextReader { name: name.into(), input: Some(input), decoder, buffer: vec![0; 1 << 17], voice }
+    pub fn new(input: Box<dyn Read + Send>, options: &DecodeOptions, source: u32) -> TextReader {
+        TextReader { input: Some(input), decoder: StreamDecoder::new(options, source), buffer: vec![0; 1 << 17] }
     }
+}
 
+impl EventReader for TextReader {
     fn read_batch(&mut self) -> Result<Option<Batch>> {
         let mut batch = Batch::default();
         while let Some(mut input) = self.input.take_if(|_| batch.is_empty()) {
@@ -46,21 +37,55 @@ impl TextReader {
             read.map(|read| self.decoder.feed(&self.buffer[..read], &mut batch)).transpose()?;
             self.input = (read != Some(0)).then_some(input);
         }
-        if let Some(dialect) = (self.voice == Voice::Full).then(|| self.decoder.describe()).flatten() {
-            tracing::info!("reading {}: {dialect}", self.name);
-            self.voice = Voice::Warnings;
-        }
-        for (line, warning) in self.decoder.take_warnings(&batch).into_iter().filter(|_| self.voice != Voice::Silent) {
-            tracing::warn!("{}, line {line}: {warning}", self.name);
-        }
         Ok(Some(batch).filter(|batch| !batch.is_empty()))
+    }
+
+    fn findings(&mut self) -> Findings<'_> {
+        self.decoder.findings()
     }
 }
 
-impl Iterator for TextReader {
+/// What a reader logs. A file is read more than once, and should say each thing once.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Voice {
+    Silent,
+    Warnings,
+    /// The detected format too.
+    Full,
+}
+
+/// Puts an input's name on its errors and its log lines.
+pub(crate) struct Reader {
+    name: String,
+    inner: Box<dyn EventReader>,
+    voice: Voice,
+}
+
+impl Reader {
+    pub(super) fn new(name: &str, inner: impl EventReader + 'static, voice: Voice) -> Reader {
+        Reader { name: name.into(), inner: Box::new(inner), voice }
+    }
+
+    pub fn findings(&mut self) -> Findings<'_> {
+        self.inner.findings()
+    }
+}
+
+impl Iterator for Reader {
     type Item = Result<Batch>;
 
     fn next(&mut self) -> Option<Result<Batch>> {
-        self.read_batch().with_context(|| self.name.clone()).transpose()
+        let batch = self.inner.read_batch().with_context(|| self.name.clone()).transpose()?;
+        let mut findings = self.inner.findings();
+        if let Some(dialect) = (self.voice == Voice::Full).then(|| findings.describe()).flatten() {
+            tracing::info!("reading {}: {dialect}", self.name);
+            self.voice = Voice::Warnings;
+        }
+        for (line, warning) in
+            batch.iter().filter(|_| self.voice != Voice::Silent).flat_map(|batch| findings.take_warnings(batch))
+        {
+            tracing::warn!("{}, line {line}: {warning}", self.name);
+        }
+        Some(batch)
     }
 }

@@ -19,8 +19,10 @@ const NODE: TableColumn = TableColumn {
     names: &["node", "id", "nodeid", "user", "userid", "name", "src", "source", "active"],
     is_number: false,
 };
-const COMMUNITY: TableColumn =
-    TableColumn { names: &["community", "group", "class", "cluster", "team", "label"], is_number: false };
+const COMMUNITY: TableColumn = TableColumn {
+    names: &["community", "group", "class", "cluster", "team", "modularityclass", "label"],
+    is_number: false,
+};
 const CANDIDATE: TableColumn = TableColumn { names: &["candidate", "dst", "target"], is_number: false };
 const PROBABILITY: TableColumn = TableColumn { names: &["probability", "prob", "p", "chance"], is_number: true };
 

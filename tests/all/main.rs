@@ -1,8 +1,10 @@
 //! The tests of the library and the program from outside. They share one binary, so that it is linked once.
 
 mod analyses;
+mod api;
 mod broker;
 mod checkpoints;
+mod exports;
 mod kafka;
 mod kafka_crashes;
 mod kafka_faults;

@@ -161,8 +161,13 @@ impl Process {
         _ = self.child.stdin.as_mut().unwrap().write_all(input.as_ref());
     }
 
+    /// Dropping the pipe ends the input.
+    pub fn take_input(&mut self) -> std::process::ChildStdin {
+        self.child.stdin.take().unwrap()
+    }
+
     pub fn close_input(&mut self) {
-        self.child.stdin.take();
+        drop(self.take_input());
     }
 
     pub fn out(&self) -> String {

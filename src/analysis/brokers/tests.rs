@@ -53,9 +53,9 @@ fn check_team(snapshot: &Snapshot, options: &Options) -> Brokers {
 fn the_tree_program_is_exact() {
     for_seeds(300, |random| {
         let arcs: Vec<_> = (1..8)
-            .filter_map(|node: u32| {
-                random.random_bool(0.9).then(|| (node - random.random_range(1..=node.min(3)), node))
-            })
+            .map(|node: u32| (node - random.random_range(1..=node.min(3)), node, random.random_bool(0.9)))
+            .filter(|arc| arc.2)
+            .map(|(parent, node, _)| (parent, node))
             .collect();
         let (forest, options) = (snapshot(arcs), random_options(random));
         for algorithm in [Algorithm::Tree, Algorithm::Search, Algorithm::Stdp] {

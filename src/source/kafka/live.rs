@@ -51,7 +51,6 @@ impl LiveTopics {
             for finding in probe.findings.try_iter() {
                 match finding? {
                     Finding::Ends(asked, ends) => {
-                        METRICS.kafka_up.set(1);
                         for (lane, (end, bookmark)) in ends.into_iter().zip(&bookmarks).enumerate() {
                             merger.handle_end(lane, end, asked);
                             let lag =
@@ -61,7 +60,6 @@ impl LiveTopics {
                             );
                         }
                     }
-                    Finding::NoAnswer => METRICS.kafka_up.set(0),
                     Finding::Partition(bookmark) => {
                         tracing::info!("reading {} too, which is new", bookmark.name());
                         partitions.add(&bookmark, bookmark.next)?;

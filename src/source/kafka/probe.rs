@@ -9,6 +9,7 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 use rdkafka::Offset;
 
 use crate::kafka::{Cluster, warn};
+use crate::metrics::METRICS;
 use crate::order::Bookmark;
 use crate::time::Time;
 
@@ -19,7 +20,6 @@ const TOPIC_CHECK: Duration = Duration::from_secs(2);
 pub(super) enum Finding {
     /// The end offset of each partition, and when it was asked for.
     Ends(Time, Vec<u64>),
-    NoAnswer,
     Partition(Bookmark),
 }
 
@@ -34,6 +34,8 @@ impl Probe {
     pub fn start(cluster: Cluster, topics: Vec<String>, mut known: Vec<Bookmark>) -> Result<Probe> {
         let ((requests, requested), (found, findings)) = (crossbeam_channel::bounded(1), crossbeam_channel::bounded(4));
         let reader = std::thread::current();
+        let offers = found.clone();
+        let waiter = reader.clone();
         let report = move |finding| found.send(finding).inspect(|()| reader.unpark()).is_ok();
         std::thread::Builder::new().name("probe".into()).spawn(move || {
             let mut checked = Instant::now();
@@ -57,7 +59,14 @@ impl Probe {
                         }
                     }
                 }
-                report(Ok(ends.map_or(Finding::NoAnswer, |ends| Finding::Ends(asked, ends))));
+                // In a backlog the other threads may all be waiting, so this one keeps the metrics true and never waits.
+                METRICS.kafka_up.set(ends.is_ok().into());
+                if ends.is_err() {
+                    METRICS.ready.set(0);
+                }
+                if ends.is_ok_and(|ends| offers.try_send(Ok(Finding::Ends(asked, ends))).is_ok()) {
+                    waiter.unpark();
+                }
                 std::thread::sleep(SHORTEST_PAUSE);
                 if requested.recv_timeout(USUAL_PAUSE) == Err(RecvTimeoutError::Disconnected) {
                     return;

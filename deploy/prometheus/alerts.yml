@@ -1,0 +1,62 @@
+# Put the address at which you publish the docs before each runbook_url.
+groups:
+  - name: tiestream
+    rules:
+      - alert: TiestreamDown
+        expr: up{job="tiestream"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer"
+          runbook_url: docs/operations.md#tiestreamdown
+      - alert: TiestreamNotReady
+        expr: tiestream_ready == 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is not processing input"
+          runbook_url: docs/operations.md#tiestreamnotready
+      - alert: TiestreamFallingBehind
+        expr: >-
+          sum by (job, instance) (tiestream_partition_lag_messages) > 100000
+          and sum by (job, instance) (deriv(tiestream_partition_lag_messages[10m])) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is falling behind its input"
+          runbook_url: docs/operations.md#tiestreamfallingbehind
+      - alert: TiestreamTimeStalled
+        expr: tiestream_watermark_delay_seconds > 900 and delta(tiestream_watermark_delay_seconds[5m]) > 240
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has stopped closing ticks"
+          runbook_url: docs/operations.md#tiestreamtimestalled
+      - alert: TiestreamSkippingInput
+        expr: >-
+          sum by (job, instance) (rate(tiestream_events_skipped_total{reason!~"self_loop|out_of_range"}[5m]))
+          > 0.01 * sum by (job, instance) (rate(tiestream_events_total[5m]))
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} skips over 1% of its input"
+          runbook_url: docs/operations.md#tiestreamskippinginput
+      - alert: TiestreamTransactionsFailing
+        expr: sum by (job, instance) (increase(tiestream_aborts_total[10m])) > 3
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has to write transactions again"
+          runbook_url: docs/operations.md#tiestreamtransactionsfailing
+      - alert: TiestreamCheckpointsFailing
+        expr: sum by (job, instance) (increase(tiestream_checkpoints_total{outcome!="written"}[30m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write or read a checkpoint"
+          runbook_url: docs/operations.md#tiestreamcheckpointsfailing
+      - alert: TiestreamAnalysesMissing
+        expr: sum by (job, instance) (increase(tiestream_analyses_total{outcome!="done"}[30m])) > 2
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} skips or fails analyses"
+          runbook_url: docs/operations.md#tiestreamanalysesmissing

@@ -1,0 +1,109 @@
+# Each alert fires during half an hour of trouble, and clears after it: promtool test rules alerts_test.yml
+rule_files: [alerts.yml]
+tests:
+  - interval: 1m
+    input_series:
+      - series: up{job="tiestream", instance="a"}
+        values: 0x29 1x60
+    alert_rule_test:
+      - alertname: TiestreamDown
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: tiestream, instance: a, severity: critical}
+            exp_annotations:
+              summary: a does not answer
+              runbook_url: docs/operations.md#tiestreamdown
+      - {alertname: TiestreamDown, eval_time: 80m, exp_alerts: []}
+  - interval: 1m
+    input_series:
+      - series: tiestream_ready{job="tiestream", instance="a"}
+        values: 0x29 1x60
+    alert_rule_test:
+      - alertname: TiestreamNotReady
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: tiestream, instance: a, severity: critical}
+            exp_annotations:
+              summary: a is not processing input
+              runbook_url: docs/operations.md#tiestreamnotready
+      - {alertname: TiestreamNotReady, eval_time: 80m, exp_alerts: []}
+  - interval: 1m
+    input_series:
+      - series: tiestream_partition_lag_messages{job="tiestream", instance="a"}
+        values: 200000+10000x29 0x60
+    alert_rule_test:
+      - alertname: TiestreamFallingBehind
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: tiestream, instance: a, severity: warning}
+            exp_annotations:
+              summary: a is falling behind its input
+              runbook_url: docs/operations.md#tiestreamfallingbehind
+      - {alertname: TiestreamFallingBehind, eval_time: 80m, exp_alerts: []}
+  - interval: 1m
+    input_series:
+      - series: tiestream_watermark_delay_seconds{job="tiestream", instance="a"}
+        values: 1000+60x29 5x60
+    alert_rule_test:
+      - alertname: TiestreamTimeStalled
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: tiestream, instance: a, severity: warning}
+            exp_annotations:
+              summary: a has stopped closing ticks
+              runbook_url: docs/operations.md#tiestreamtimestalled
+      - {alertname: TiestreamTimeStalled, eval_time: 80m, exp_alerts: []}
+  - interval: 1m
+    input_series:
+      - series: tiestream_events_skipped_total{job="tiestream", instance="a", reason="malformed"}
+        values: 0+50x29 1450x60
+      - series: tiestream_events_total{job="tiestream", instance="a"}
+        values: 0+1000x90
+    alert_rule_test:
+      - alertname: TiestreamSkippingInput
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: tiestream, instance: a, severity: warning}
+            exp_annotations:
+              summary: a skips over 1% of its input
+              runbook_url: docs/operations.md#tiestreamskippinginput
+      - {alertname: TiestreamSkippingInput, eval_time: 80m, exp_alerts: []}
+  - interval: 1m
+    input_series:
+      - series: tiestream_aborts_total{job="tiestream", instance="a"}
+        values: 0+1x29 29x60
+    alert_rule_test:
+      - alertname: TiestreamTransactionsFailing
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: tiestream, instance: a, severity: warning}
+            exp_annotations:
+              summary: a has to write transactions again
+              runbook_url: docs/operations.md#tiestreamtransactionsfailing
+      - {alertname: TiestreamTransactionsFailing, eval_time: 80m, exp_alerts: []}
+  - interval: 1m
+    input_series:
+      - series: tiestream_checkpoints_total{job="tiestream", instance="a", outcome="failed"}
+        values: 0x9 1x80
+    alert_rule_test:
+      - alertname: TiestreamCheckpointsFailing
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: tiestream, instance: a, severity: warning}
+            exp_annotations:
+              summary: a cannot write or read a checkpoint
+              runbook_url: docs/operations.md#tiestreamcheckpointsfailing
+      - {alertname: TiestreamCheckpointsFailing, eval_time: 80m, exp_alerts: []}
+  - interval: 1m
+    input_series:
+      - series: tiestream_analyses_total{job="tiestream", instance="a", outcome="skipped"}
+        values: 0+1x29 29x60
+    alert_rule_test:
+      - alertname: TiestreamAnalysesMissing
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: tiestream, instance: a, severity: warning}
+            exp_annotations:
+              summary: a skips or fails analyses
+              runbook_url: docs/operations.md#tiestreamanalysesmissing
+      - {alertname: TiestreamAnalysesMissing, eval_time: 80m, exp_alerts: []}

@@ -1,0 +1,34 @@
+// The daemon's API. openapi.json describes these shapes in full.
+
+/** @typedef {{graph: string, window_end: string | null, nodes: number, edges: number, strong_edges: number}} Summary */
+/** @typedef {{a: string, b: string, weight: number, label: string}} Tie */
+/** @typedef {{total: number, ties: {node: string, weight: number, label: string}[]}} NodeTies */
+/** @typedef {{window_end: string, links: {node: string, probability: number, gain: number}[]}} Links */
+/** @typedef {{separated_pairs: number, nodes: {node: string, score: number}[]}} Spanners */
+/** @typedef {{size: number, teams: {radius: number, nodes: string[]}[]}} Brokers */
+/** @typedef {{effectors: {item: string | null, active: number, effectors: string[]}[]}} Effectors */
+
+export class NeedsToken extends Error {}
+
+/** @param {string} token */
+export function setToken(token) {
+  sessionStorage.setItem("token", token);
+}
+
+/**
+ * Resolves to null for what does not exist, or does not yet.
+ * @template T
+ * @param {string[]} path
+ * @param {Record<string, string>} query
+ * @returns {Promise<T | null>}
+ */
+export async function get(path, query = {}) {
+  const token = sessionStorage.getItem("token");
+  const url = `v1/${path.map(encodeURIComponent).join("/")}?${new URLSearchParams(query)}`;
+  const response = await fetch(url, { headers: token ? { Authorization: `Bearer ${token}` } : {} });
+  if (response.status === 401) throw new NeedsToken();
+  if (response.status === 404) return null;
+  const body = await response.json();
+  if (!response.ok) throw new Error(body.error);
+  return body;
+}

@@ -1,0 +1,218 @@
+// Polls the API and fills in the page. An id only ever becomes a text node.
+
+import { NeedsToken, get, setToken } from "./api.js";
+import { Chart } from "./chart.js";
+import { Drawing } from "./drawing.js";
+
+/** @import { Brokers, Effectors, Links, NodeTies, Spanners, Summary, Tie } from "./api.js" */
+/** @typedef {{id: string, detail: string, line?: string}} Row */
+
+const POLL_MS = 1000;
+const DRAWN_TIES = 1200;
+const DRAWN_AROUND = 300;
+const LISTED = 12;
+
+/** @param {string} id */
+const element = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
+/** @param {string} id */
+const field = (id) => /** @type {HTMLInputElement} */ (element(id));
+/** @param {number} value */
+const count = (value) => value.toLocaleString(undefined, { maximumFractionDigits: 2 });
+
+const drawing = new Drawing(element("drawing"), select);
+const throughput = new Chart(element("throughput"), { maximumSignificantDigits: 3 });
+const size = new Chart(element("size"), {});
+const share = new Chart(element("share"), { style: "percent", maximumFractionDigits: 1 });
+
+/** @type {string | null} */
+let selected = null;
+/** Counts changes of what is shown, so that a slow reply to an old question is dropped. */
+let question = 0;
+/** @type {{at: number, events: number}[]} */
+let samples = [];
+/** What the graph and the lists were last fetched for. */
+let shown = "";
+
+/** @param {string | null} id */
+function select(id) {
+  selected = id;
+  element("matches").hidden = true;
+  field("query").value = "";
+  refresh().catch(report);
+}
+
+/**
+ * A list that has not changed is left alone, so that it keeps the keyboard's focus.
+ * @param {string} list
+ * @param {Row[]} rows
+ */
+function fill(list, rows) {
+  const key = JSON.stringify(rows);
+  if (element(list).dataset.rows === key) return;
+  element(list).dataset.rows = key;
+  const items = rows.map(({ id, detail, line }) => {
+    const button = Object.assign(document.createElement("button"), { type: "button", onclick: () => select(id) });
+    if (line) button.append(Object.assign(document.createElement("i"), { className: `line ${line}` }));
+    button.append(Object.assign(document.createElement("bdi"), { textContent: id }));
+    button.append(Object.assign(document.createElement("small"), { textContent: detail }));
+    const item = document.createElement("li");
+    item.append(button);
+    return item;
+  });
+  element(list).replaceChildren(...items);
+}
+
+/**
+ * @param {string} list
+ * @param {string | null} note
+ * @param {Row[]} rows
+ */
+function section(list, note, rows) {
+  element(`${list}-note`).textContent = note ?? "Not computed yet.";
+  fill(list, rows);
+}
+
+/**
+ * @param {Spanners | null} spanners
+ * @param {Brokers | null} brokers
+ * @param {Effectors | null} effectors
+ */
+function showAnalyses(spanners, brokers, effectors) {
+  const spannerRows = spanners?.nodes.map(({ node, score }) => ({ id: node, detail: count(score) })) ?? [];
+  const members = brokers?.teams.toReversed().flatMap(({ radius, nodes }) => nodes.map((id) => ({ id, detail: `radius ${radius}` }))) ?? [];
+  const sources = effectors?.effectors.flatMap(({ item, effectors }) => effectors.map((id) => ({ id, detail: item ?? "recent activity" }))) ?? [];
+  section("spanners", spanners && `Without these, ${count(spanners.separated_pairs)} pairs lose touch.`, spannerRows.slice(0, LISTED));
+  section("effectors", effectors && "Where things most plausibly spread from.", sources.slice(0, LISTED));
+  section("brokers", brokers && `A team of ${count(brokers.size)} reaches everyone.`, members.slice(0, LISTED));
+  /** @param {Row[]} rows */
+  const ids = (rows) => new Set(rows.map(({ id }) => id));
+  return { spanners: ids(spannerRows), brokers: ids(members), effectors: ids(sources), selected };
+}
+
+/**
+ * @param {NodeTies | null} ties
+ * @param {Links | null} links
+ */
+function showNode(ties, links) {
+  const listed = ties?.ties.map(({ node, weight, label }) => ({ id: node, detail: `${label} · ${count(weight)}`, line: label })) ?? [];
+  const advised = links?.links.map(({ node, probability }) => ({ id: node, detail: chance(probability), line: "suggested" })) ?? [];
+  element("node").textContent = selected;
+  section("ties", ties ? `${count(ties.total)} in all, the heaviest first.` : "This node has left the window.", listed);
+  section("links", advised.length ? "Likely links that would bring it closest to everyone." : "There are no candidates.", advised);
+}
+
+/** @param {number} probability */
+function chance(probability) {
+  return probability < 0.01 ? "under 1% likely" : `${Math.round(100 * probability)}% likely`;
+}
+
+/** Brings the graph and the lists up to date. Returns the graph's summary. */
+async function refresh() {
+  const [asked, graph, node] = [++question, ["graphs", field("graphs").value], selected];
+  /** @type {[Summary | null, Spanners | null, Brokers | null, Effectors | null]} */
+  const [summary, ...analyses] = await Promise.all([get(graph), get([...graph, "spanners"]), get([...graph, "brokers"]), get([...graph, "effectors"])]);
+  if (asked !== question) return summary;
+  const marks = showAnalyses(...analyses);
+  const key = JSON.stringify([graph, node, summary?.window_end, analyses]);
+  if (key === shown) return summary;
+
+  const path = [...graph, "nodes", node ?? ""];
+  /** @type {[{window_end: string | null, ties: Tie[]} | null, NodeTies | null, Links | null]} */
+  const [drawn, ties, links] = await Promise.all([
+    node === null ? get([...graph, "ties"], { limit: `${DRAWN_TIES}` }) : get([...path, "neighborhood"], { limit: `${DRAWN_AROUND}` }),
+    node === null ? null : get([...path, "ties"], { limit: `${LISTED}` }),
+    node === null ? null : get([...path, "links"]),
+  ]);
+  if (asked !== question) return summary;
+  // A large graph's view can be some ticks behind its summary, and is then asked for again.
+  shown = (drawn?.window_end ?? "") >= (summary?.window_end ?? "") ? key : "";
+  const advice = links?.links.map((link) => ({ a: node ?? "", b: link.node, label: "suggested" })) ?? [];
+  drawing.show([...(drawn?.ties ?? []), ...advice], marks);
+  showNode(ties, links);
+  element("overview").hidden = node !== null;
+  element("details").hidden = node === null;
+  element("caption").textContent = caption(summary, drawn?.ties.length ?? 0);
+  return summary;
+}
+
+/**
+ * @param {Summary | null} summary
+ * @param {number} drawn
+ */
+function caption(summary, drawn) {
+  if (!summary) return "Waiting for the first tick";
+  if (selected !== null) return `${count(drawn)} ties around ${selected}`;
+  const which = drawn < summary.edges ? `The ${count(drawn)} heaviest of` : "All";
+  return `${which} ${count(summary.edges)} ties among ${count(summary.nodes)} nodes`;
+}
+
+/** @param {Summary[]} graphs */
+function listGraphs(graphs) {
+  const [menu, names] = [field("graphs"), graphs.map(({ graph }) => graph)];
+  if (menu.dataset.names === JSON.stringify(names)) return;
+  const chosen = menu.value;
+  menu.dataset.names = JSON.stringify(names);
+  menu.replaceChildren(...names.map((name) => new Option(name, name, false, name === chosen)));
+  menu.hidden = names.length < 2;
+}
+
+async function poll() {
+  /** @type {[{ready: boolean, events: number} | null, {graphs: Summary[]} | null]} */
+  const [status, all] = await Promise.all([get(["status"]), get(["graphs"], { limit: "500" })]);
+  element("sign-in").hidden = true;
+  element("content").hidden = false;
+  listGraphs(all?.graphs ?? []);
+  const sample = { at: performance.now() / 1000, events: status?.events ?? 0 };
+  const [first] = samples;
+  if (first) throughput.add(Math.max(sample.events - first.events, 0) / (sample.at - first.at));
+  samples = [...samples.slice(-2), sample];
+
+  const summary = await refresh();
+  size.add(summary?.edges ?? 0);
+  share.add(summary?.edges ? summary.strong_edges / summary.edges : 0);
+  const until = summary?.window_end ? ` · window to ${summary.window_end.replace("T", " ").replace("Z", " UTC")}` : "";
+  element("status").textContent = `${status?.ready ? "Live" : "Not ready"}${until}`;
+  element("status").className = status?.ready ? "live" : "";
+}
+
+/** @param {unknown} error */
+function report(error) {
+  const needsToken = error instanceof NeedsToken;
+  element("sign-in").hidden = !needsToken;
+  element("content").hidden = needsToken;
+  const cause = error instanceof Error && !(error instanceof TypeError) ? error.message : "The daemon does not answer";
+  element("status").textContent = needsToken ? "Locked" : cause;
+  element("status").className = "";
+}
+
+/** @param {string} text */
+async function find(text) {
+  /** @type {{nodes: {node: string, ties: number}[]} | null} */
+  const found = text ? await get(["graphs", field("graphs").value, "nodes"], { q: text, limit: "8" }) : null;
+  if (text !== field("query").value) return [];
+  const rows = found?.nodes.map(({ node, ties }) => ({ id: node, detail: `${count(ties)} ties` })) ?? [];
+  fill("matches", rows);
+  element("matches").hidden = rows.length === 0;
+  return rows;
+}
+
+element("back").onclick = () => select(null);
+element("query").oninput = () => find(field("query").value).catch(report);
+element("search").onsubmit = (event) => {
+  event.preventDefault();
+  find(field("query").value).then(([best]) => best && select(best.id), report);
+};
+element("graphs").onchange = () => {
+  size.clear();
+  share.clear();
+  select(null);
+};
+element("sign-in").onsubmit = (event) => {
+  event.preventDefault();
+  setToken(field("token").value);
+};
+
+for (;;) {
+  if (!document.hidden) await poll().catch(report);
+  await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+}

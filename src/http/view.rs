@@ -1,0 +1,76 @@
+//! A labelled graph that queries read, away from the engine.
+
+use std::cmp::Reverse;
+
+use hashbrown::HashSet;
+
+use crate::record::{Label, Tie};
+use crate::snapshot::{Adjacency, Capture, Snapshot};
+use crate::time::Time;
+use crate::weight::Weight;
+
+/// A copy of a window, with the weight of each of its pairs and whether it is strong.
+pub(crate) struct LabelledCapture {
+    pub capture: Capture,
+    pub labels: Vec<(u64, bool)>,
+    pub window_end: Option<Time>,
+}
+
+pub(super) struct View {
+    pub snapshot: Snapshot,
+    pub window_end: Option<Time>,
+    /// The ends, weight and label of every tie, heaviest first.
+    ties: Vec<([u32; 2], u64, bool)>,
+    /// For each node, the places of its ties in that list.
+    by_node: Adjacency,
+}
+
+impl View {
+    pub fn new(LabelledCapture { capture, labels, window_end }: LabelledCapture) -> View {
+        let snapshot = Snapshot::build(capture);
+        let mut ties: Vec<_> =
+            snapshot.pairs().zip(labels).map(|(ends, (weight, is_strong))| (ends, weight, is_strong)).collect();
+        ties.sort_unstable_by_key(|&([a, b], weight, _)| (Reverse(weight), a.min(b), a.max(b)));
+        let by_node = Adjacency::from_arcs(
+            snapshot.name_count(),
+            ties.iter().zip(0..).flat_map(|((ends, ..), place)| ends.map(|end| (end, place))),
+        );
+        // The first lookup builds the index of names, which no query should have to wait for.
+        snapshot.number("");
+        View { snapshot, window_end, ties, by_node }
+    }
+
+    pub fn tie(&self, place: u32) -> Tie<'_> {
+        let (ends, weight, is_strong) = self.ties[place as usize];
+        let [a, b] = ends.map(|end| self.snapshot.name(end));
+        Tie {
+            a: a.min(b),
+            b: a.max(b),
+            weight: Weight::of(weight),
+            label: if is_strong { Label::Strong } else { Label::Weak },
+        }
+    }
+
+    pub fn all_ties(&self) -> std::ops::Range<u32> {
+        0..self.ties.len() as u32
+    }
+
+    pub fn ties_of(&self, node: u32) -> &[u32] {
+        self.by_node.of(node)
+    }
+
+    /// Up to `most` ties around a node: its own heaviest, those among their far ends, and then a few more of each.
+    pub fn around(&self, node: u32, most: usize) -> Vec<u32> {
+        const LOOKED_AT: usize = 2000;
+        let mut chosen: Vec<u32> = self.ties_of(node).iter().copied().take(most.div_ceil(3)).collect();
+        let ends = |place: &u32| self.ties[*place as usize].0;
+        let near: Vec<u32> = chosen.iter().flat_map(ends).filter(|&end| end != node).collect();
+        let is_near: HashSet<u32> = near.iter().copied().collect();
+        let theirs = |count| near.iter().flat_map(move |&other| self.ties_of(other).iter().take(count));
+        chosen.extend(
+            theirs(LOOKED_AT).filter(|place| ends(place).iter().all(|end| is_near.contains(end))).chain(theirs(4)),
+        );
+        let mut seen = HashSet::new();
+        chosen.into_iter().filter(|&place| seen.insert(place)).take(most).collect()
+    }
+}

@@ -1,0 +1,29 @@
+//! The threads that analyses and queries run on. They give way to ingestion.
+
+use std::sync::{LazyLock, Once};
+
+/// Lowers the priority of the calling thread, where the system has priorities by thread.
+fn give_way() {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::process::setpriority_process(Some(rustix::thread::gettid()), 10);
+}
+
+fn pool(name: &'static str) -> rayon::ThreadPoolBuilder {
+    rayon::ThreadPoolBuilder::new().thread_name(move |_| name.into()).start_handler(|_| give_way())
+}
+
+/// Starts work on the analysis threads, of which there is one for each core.
+pub(crate) fn spawn_analysis(work: impl FnOnce() + Send + 'static) {
+    static STARTED: Once = Once::new();
+    STARTED.call_once(|| _ = pool("analysis").build_global());
+    rayon::spawn(work);
+}
+
+/// Runs work on a single thread of its own, so that it neither queues behind the analyses nor takes every core.
+pub(crate) fn alone<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    static POOL: LazyLock<Option<rayon::ThreadPool>> = LazyLock::new(|| pool("query").num_threads(1).build().ok());
+    match &*POOL {
+        Some(pool) => pool.install(work),
+        None => work(),
+    }
+}

@@ -1,0 +1,59 @@
+"""Driving the debug build, which `cargo test` leaves behind."""
+
+import re
+import subprocess
+import time
+import urllib.error
+import urllib.request
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PROGRAM = ROOT / "target" / "debug" / "tiestream"
+LOOPBACK = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def fetch(url):
+    """The body, or None unless the reply is 200."""
+    try:
+        with LOOPBACK.open(url) as reply:
+            return reply.read().decode()
+    except urllib.error.URLError:
+        return None
+
+
+def until(condition):
+    """The deadline only turns a hang into a failure."""
+    deadline = time.monotonic() + 90
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return found
+
+
+class Daemon:
+    def __init__(self, log, arguments):
+        command = [PROGRAM, *arguments.split(), "--listen", "127.0.0.1:0"]
+        with log.open("w") as errors:
+            self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=errors)
+        self.url = until(lambda: re.search(r"listening on (\S+)\n", log.read_text()))[1]
+
+    def send(self, *lines):
+        self.process.stdin.write("".join(f"{line}\n" for line in lines).encode())
+        self.process.stdin.flush()
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts daemons, and kills them after the test."""
+    daemons = []
+
+    def one(arguments):
+        daemons.append(Daemon(tmp_path / f"{len(daemons)}.log", arguments))
+        return daemons[-1]
+
+    yield one
+    for daemon in daemons:
+        daemon.process.kill()
+        daemon.process.communicate()

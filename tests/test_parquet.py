@@ -1,0 +1,82 @@
+"""Parquet files as Arrow writes them."""
+
+import json
+import random
+import subprocess
+from datetime import UTC, datetime
+from decimal import Decimal
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from conftest import PROGRAM
+
+WHEN = datetime(2024, 3, 21, 14, 30, 0, 250000, UTC)
+PLAIN = {"src": ["Zoë"], "dst": ["bob"], "time": [WHEN], "weight": [1.5]}
+EVENT = ("Zoë", "bob", "2024-03-21T14:30:00.25Z", 1.5)
+
+
+def run(*arguments):
+    return subprocess.run([PROGRAM, *arguments], capture_output=True, text=True, check=False)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def events(columns, *flags, **writing):
+        pq.write_table(pa.table(columns), tmp_path / "in", **writing)
+        done = run("inspect", tmp_path / "in", "--weight", "sum", *flags)
+        assert done.returncode == 0, done.stderr
+        found = json.loads(done.stdout)["first_events"]
+        return [(event["src"], event["dst"], event["time"], event.get("weight")) for event in found]
+
+    return events
+
+
+@pytest.mark.parametrize("compression", ["none", "snappy", "gzip", "zstd", "lz4", "brotli"])
+def test_every_compression(read, compression):
+    assert read(PLAIN, compression=compression) == [EVENT]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"time": pa.array([WHEN], pa.timestamp(unit, zone))} for unit in ("ms", "us", "ns") for zone in (None, "Japan")]
+    + [{"time": [WHEN.timestamp()]}, {"time": [WHEN.isoformat()]}, {"weight": [Decimal("1.50")]}]
+    + [{"src": pa.array(["Zoë"]).dictionary_encode()}, {"dst": [b"bob"]}, {"dst": [{"id": "bob"}]}, {"other": [[1]]}],
+)
+def test_every_type(read, change):
+    assert read(PLAIN | change) == [EVENT]
+
+
+def test_lists_numbers_and_old_timestamps(read):
+    assert read(PLAIN, use_deprecated_int96_timestamps=True) == [EVENT]
+    big = {"src": pa.array([2**64 - 1], pa.uint64()), "dst": [[7, 8]]}
+    assert [event[:2] for event in read(PLAIN | big)] == [(str(2**64 - 1), "7"), (str(2**64 - 1), "8")]
+
+
+def test_a_time_without_a_zone_is_in_the_given_one(read):
+    local = {"time": [datetime(2024, 3, 21, 15, 30, 0, 250000)]}
+    assert read(PLAIN | local, "--timezone", "Europe/Paris") == [EVENT]
+
+
+def test_a_folder_of_parts_replays_as_the_same_text_does(tmp_path):
+    chance = random.Random(1)
+    rows = [{"src": chance.randrange(50), "dst": chance.randrange(50), "time": 97 * at} for at in range(9000)]
+    (tmp_path / "all.jsonl").write_text("\n".join(map(json.dumps, rows)))
+    (tmp_path / "parts").mkdir()
+    for part in range(3):
+        pq.write_table(pa.Table.from_pylist(rows[part::3]), tmp_path / f"parts/{part}.parquet", row_group_size=1000)
+    text, parts = (run("replay", tmp_path / name, "--analyses", "none") for name in ("all.jsonl", "parts"))
+    assert text.stdout and parts.stdout == text.stdout
+
+
+def test_damage_is_an_error_and_never_a_crash(tmp_path):
+    pq.write_table(pa.table(PLAIN), tmp_path / "in", store_schema=False)
+    whole, chance = (tmp_path / "in").read_bytes(), random.Random(1)
+    for _ in range(300):
+        damaged = bytearray(whole)
+        damaged[chance.randrange(len(whole))] = chance.randrange(256)
+        (tmp_path / "in").write_bytes(damaged)
+        done = run("inspect", tmp_path / "in")
+        assert done.returncode in (0, 1) and "panicked" not in done.stderr, done.stderr
+    (tmp_path / "in").write_bytes(whole[:-20])
+    assert "damaged" in run("replay", tmp_path / "in").stderr
