@@ -32,6 +32,10 @@ pub(super) fn command() -> Command {
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let (mut values, is_live) = (flags::values(matches)?, matches.get_flag("live"));
     values.set_default("window.slide", if is_live || values.origin("window.size").is_some() { "" } else { "6h" });
+    // A visitor should not wait a whole window for the first analyses.
+    if is_live && ["window.size", "window.slide"].iter().all(|key| values.origin(key).is_none()) {
+        values.set_default("analyses.every", "2h");
+    }
     for (key, value) in [
         ("spanners.k", "4"),
         ("effectors.k", "1"),

@@ -1,6 +1,7 @@
 //! A labelled graph that queries read, away from the engine.
 
 use std::cmp::Reverse;
+use std::collections::BTreeSet;
 
 use hashbrown::HashSet;
 
@@ -59,18 +60,18 @@ impl View {
         self.by_node.of(node)
     }
 
-    /// Up to `most` ties around a node: its own heaviest, those among their far ends, and then a few more of each.
+    /// Up to `most` ties around a node: its own heaviest, a few of each neighbour's, and those among the nodes so far.
     pub fn around(&self, node: u32, most: usize) -> Vec<u32> {
-        const LOOKED_AT: usize = 2000;
-        let mut chosen: Vec<u32> = self.ties_of(node).iter().copied().take(most.div_ceil(3)).collect();
+        const LOOKED_AT: usize = 500;
         let ends = |place: &u32| self.ties[*place as usize].0;
-        let near: Vec<u32> = chosen.iter().flat_map(ends).filter(|&end| end != node).collect();
-        let is_near: HashSet<u32> = near.iter().copied().collect();
-        let theirs = |count| near.iter().flat_map(move |&other| self.ties_of(other).iter().take(count));
-        chosen.extend(
-            theirs(LOOKED_AT).filter(|place| ends(place).iter().all(|end| is_near.contains(end))).chain(theirs(4)),
-        );
+        let heaviest = |node, count| self.ties_of(node).iter().copied().take(count);
+        let own: Vec<u32> = heaviest(node, most.div_ceil(3)).collect();
+        let theirs = own.iter().flat_map(ends).filter(|&end| end != node).flat_map(|other| heaviest(other, 4));
+        let spokes: Vec<u32> = own.iter().copied().chain(theirs).take(most.div_ceil(2)).collect();
+        let near: BTreeSet<u32> = spokes.iter().flat_map(ends).collect();
+        let among = near.iter().flat_map(|&other| heaviest(other, LOOKED_AT));
+        let among = among.filter(|place| ends(place).iter().all(|end| near.contains(end)));
         let mut seen = HashSet::new();
-        chosen.into_iter().filter(|&place| seen.insert(place)).take(most).collect()
+        spokes.iter().copied().chain(among).filter(|&place| seen.insert(place)).take(most).collect()
     }
 }

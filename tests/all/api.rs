@@ -23,6 +23,7 @@ fn queries_follow_the_window() {
     assert_eq!([&first["total"], &first["next_offset"]], [2, 1]);
     let second = get(&daemon, "/v1/graphs/g/nodes/b%2Fb/ties?limit=1&offset=1");
     assert_eq!((&second["ties"][0]["label"], &second["next_offset"]), (&json!("weak"), &Value::Null));
+    assert_eq!(get(&daemon, "/v1/graphs/g/nodes/ann/neighborhood")["ties"].as_array().unwrap().len(), 2);
     assert_eq!(get(&daemon, "/v1/graphs/g/nodes?q=AN")["total"], 2);
     assert_eq!(get(&daemon, "/v1/graphs/g/nodes/ann/links")["links"][0]["node"], "cy");
     assert_eq!(get(&daemon, "/v1/graphs/g/spanners")["type"], "spanners");
