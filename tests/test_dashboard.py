@@ -38,6 +38,7 @@ def test_a_node_is_found_followed_and_shown_as_text(start, page):
     expect(ties).to_have_text([f"{MARKUP}strong · 10", "annweak · 2"])
     ties.first.click()
     expect(page.locator("#node")).to_have_text(MARKUP)
+    expect(page.locator("#links bdi")).to_have_text(["ann"])
     assert page.locator("img").count() == 0
     assert troubles == []
     assert all(url.startswith(daemon.url) for url in requests)

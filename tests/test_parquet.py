@@ -80,3 +80,8 @@ def test_damage_is_an_error_and_never_a_crash(tmp_path):
         assert done.returncode in (0, 1) and "panicked" not in done.stderr, done.stderr
     (tmp_path / "in").write_bytes(whole[:-20])
     assert "damaged" in run("replay", tmp_path / "in").stderr
+
+
+def test_a_compression_bomb_is_refused(tmp_path):
+    pq.write_table(pa.table(PLAIN | {"src": ["a" * 70_000_000]}), tmp_path / "in", compression="zstd")
+    assert "limits.expansion" in run("replay", tmp_path / "in").stderr

@@ -1,9 +1,9 @@
-# Put the address at which you publish the docs before each runbook_url.
+# The scrape job must be called tiestream. Put the address at which you publish the docs before each runbook_url.
 groups:
   - name: tiestream
     rules:
       - alert: TiestreamDown
-        expr: up{job="tiestream"} == 0
+        expr: up{job="tiestream"} == 0 or absent(up{job="tiestream"})
         for: 2m
         labels: {severity: critical}
         annotations:
@@ -16,6 +16,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is not processing input"
           runbook_url: docs/operations.md#tiestreamnotready
+      - alert: TiestreamStuck
+        expr: changes(tiestream_watermark_delay_seconds[5m]) == 0 and tiestream_watermark_delay_seconds > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is blocked"
+          runbook_url: docs/operations.md#tiestreamstuck
       - alert: TiestreamFallingBehind
         expr: >-
           sum by (job, instance) (tiestream_partition_lag_messages) > 100000

@@ -107,3 +107,16 @@ tests:
               summary: a skips or fails analyses
               runbook_url: docs/operations.md#tiestreamanalysesmissing
       - {alertname: TiestreamAnalysesMissing, eval_time: 80m, exp_alerts: []}
+  - interval: 1m
+    input_series:
+      - series: tiestream_watermark_delay_seconds{job="tiestream", instance="a"}
+        values: 5x29 6+0.001x60
+    alert_rule_test:
+      - alertname: TiestreamStuck
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: tiestream, instance: a, severity: critical}
+            exp_annotations:
+              summary: a is blocked
+              runbook_url: docs/operations.md#tiestreamstuck
+      - {alertname: TiestreamStuck, eval_time: 80m, exp_alerts: []}

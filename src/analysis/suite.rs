@@ -45,7 +45,10 @@ impl Suite {
         stop: &Stop,
     ) -> Result<Vec<Answer>, AnalysisError> {
         Ok(match kind {
-            Kind::Spanners => vec![Answer::Spanners(spanners::find_until(snapshot, &self.spanners, stop)?)],
+            Kind::Spanners => {
+                self.spanners.communities.as_ref().inspect(|communities| warn_of_outsiders(communities, snapshot));
+                vec![Answer::Spanners(spanners::find_until(snapshot, &self.spanners, stop)?)]
+            }
             Kind::Brokers => vec![Answer::Brokers(brokers::find_until(snapshot, &self.brokers, stop)?)],
             Kind::Effectors => {
                 effectors::find_until(snapshot, &self.effectors, stop)?.into_iter().map(Answer::Effectors).collect()
@@ -58,5 +61,16 @@ impl Suite {
                     .collect()
             }
         })
+    }
+}
+
+/// A misspelt id in the file would otherwise only lower `rho`.
+fn warn_of_outsiders(communities: &spanners::Communities, snapshot: &Snapshot) {
+    static WARNED: std::sync::Once = std::sync::Once::new();
+    let mut outsiders = communities.outsiders(snapshot);
+    if let Some(first) = outsiders.next().map(crate::text::quoted) {
+        WARNED.call_once(|| {
+            tracing::warn!("--communities lacks {} of the nodes, such as {first}", 1 + outsiders.count())
+        });
     }
 }

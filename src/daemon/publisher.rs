@@ -38,8 +38,6 @@ impl Publisher {
     }
 
     fn post_changes(&mut self, engine: &Engine) {
-        BOARD.retain(|graph| engine.has_graph(graph));
-        self.labelled.extract_if(.., |graph| !engine.has_graph(graph)).for_each(|graph| METRICS.forget_graph(&graph));
         for (graph, tick, summary) in engine.summaries_after(std::mem::replace(&mut self.posted, engine.closed())) {
             BOARD.post_summary(graph, summary, tick);
             if self.labelled.contains(graph)
@@ -48,5 +46,9 @@ impl Publisher {
                 METRICS.describe_graph(graph, &summary);
             }
         }
+        self.labelled
+            .extract_if(.., |graph| !engine.holds_events(graph))
+            .for_each(|graph| METRICS.forget_graph(&graph));
+        BOARD.retain(|graph| engine.holds_events(graph));
     }
 }

@@ -44,7 +44,7 @@ pub(crate) fn parse_table(
     });
     // A lone id may hold spaces or commas. Only a header can say that there are more columns.
     let is_lone = columns.len() == 1
-        && header.as_ref().is_none_or(|(start, _)| !sample[start - 1].contains(char::from(delimiter)));
+        && header.as_ref().is_none_or(|(start, _)| !sample[start - 1].trim().contains(char::from(delimiter)));
     if is_lone {
         delimiter = b'\n';
     }

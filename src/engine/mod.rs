@@ -202,16 +202,19 @@ impl Engine {
         changed.map(|tenant| (&*tenant.name, tenant.changed_at, tenant.summary(&self.options, tenant.changed_at)))
     }
 
+    pub(crate) fn holds_events(&self, graph: &str) -> bool {
+        self.tenant(graph).is_some_and(|tenant| tenant.window.contact_count() + tenant.window.adoption_count() > 0)
+    }
+
     pub(crate) fn has_graph(&self, graph: &str) -> bool {
         self.by_name.contains_key(graph)
     }
 
     /// The graphs, by name, that are not empty and have changed after `tick`.
     pub(crate) fn graphs_changed_after(&self, tick: Option<Time>) -> Vec<&str> {
-        let has_events = |tenant: &&Tenant| tenant.window.contact_count() + tenant.window.adoption_count() > 0;
         self.tenants()
             .filter(|tenant| tenant.changed_at > tick)
-            .filter(has_events)
+            .filter(|tenant| self.holds_events(&tenant.name))
             .map(|tenant| &*tenant.name)
             .collect()
     }

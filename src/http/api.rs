@@ -105,7 +105,17 @@ impl Page {
     }
 }
 
+fn check_started() -> Result<(), Refusal> {
+    BOARD
+        .is_complete()
+        .then_some(())
+        .ok_or_else(|| Refusal(StatusCode::SERVICE_UNAVAILABLE, "the window is still being restored: try again".into()))
+}
+
 fn no_graph(graph: &str) -> Refusal {
+    if let Err(starting) = check_started() {
+        return starting;
+    }
     Refusal(StatusCode::NOT_FOUND, format!("graph {} has no events in the window", quoted(graph)))
 }
 
@@ -128,6 +138,7 @@ async fn status() -> Response {
 }
 
 async fn graphs(page: Page) -> Reply {
+    check_started()?;
     let (total, summaries) = BOARD.summaries(page.offset, page.limit());
     page.reply(&json!({}), "graphs", total, summaries)
 }

@@ -1,4 +1,4 @@
-//! What the engine's thread posts for queries to read. Neither side holds the lock for more than a lookup.
+//! What the engine's thread posts for queries to read. Nothing is built or encoded under the lock.
 //!
 //! Summaries and answers are posted as they come. A view of a whole graph is made only while someone asks for one.
 
@@ -37,10 +37,14 @@ struct State {
     graphs: BTreeMap<String, Entry>,
     answers: BTreeMap<String, [Option<Arc<Answers>>; 4]>,
     views: BTreeMap<String, Viewing>,
-    /// When the next view may be made. `None` while one is being made.
-    next_view: Option<Instant>,
+    /// When a quick view, and a slow one, may next be refreshed.
+    next_refresh: [Option<Instant>; 2],
+    is_building: bool,
+    /// Whether the window has been read back, so that what is not here does not exist.
+    is_complete: bool,
 }
 
+#[derive(Clone, Copy)]
 struct Entry {
     summary: WindowSummary,
     tick: Option<Time>,
@@ -59,10 +63,16 @@ struct Viewing {
     is_wanted: bool,
 }
 
+impl Viewing {
+    fn may_start(&self, next_refresh: &[Option<Instant>; 2], now: Instant) -> bool {
+        self.is_wanted
+            && self.view.as_ref().is_none_or(|(_, took)| next_refresh[usize::from(*took > QUICK)] <= Some(now))
+    }
+}
+
 impl Default for Board {
     fn default() -> Board {
-        let state = State { next_view: Some(Instant::now()), ..State::default() };
-        Board { state: Mutex::new(state), viewed: Notify::new(), wake: crossbeam_channel::bounded(1) }
+        Board { state: Mutex::default(), viewed: Notify::new(), wake: crossbeam_channel::bounded(1) }
     }
 }
 
@@ -86,11 +96,17 @@ impl Board {
             Some(Arc::new(Answers { window_end, list, history }));
     }
 
+    /// Ends a round of posting, and forgets the graphs that are gone.
     pub fn retain(&self, exists: impl Fn(&str) -> bool) {
-        let State { graphs, answers, views, .. } = &mut *self.lock();
+        let mut state = self.lock();
+        let State { graphs, answers, views, is_complete, .. } = &mut *state;
+        *is_complete = true;
         graphs.retain(|graph, _| exists(graph));
         answers.retain(|graph, _| exists(graph));
-        views.retain(|graph, viewing| viewing.asked.elapsed() < UNWANTED && graphs.contains_key(graph));
+        let unwanted: Vec<_> =
+            views.extract_if(.., |graph, viewing| viewing.asked.elapsed() > UNWANTED || !exists(graph)).collect();
+        drop(state);
+        drop(unwanted);
     }
 
     /// Makes the view that has been wanted longest, if it is time for another. Only `capture` runs on this thread.
@@ -99,19 +115,18 @@ impl Board {
         let wanted = state
             .views
             .iter()
-            .filter(|(_, viewing)| viewing.is_wanted)
+            .filter(|(_, viewing)| !state.is_building && viewing.may_start(&state.next_refresh, started))
             .min_by_key(|(_, viewing)| viewing.view.as_ref().map(|(view, _)| view.window_end));
-        let Some(graph) =
-            wanted.map(|(graph, _)| graph.clone()).filter(|_| state.next_view.is_some_and(|next| next <= started))
-        else {
+        let Some(graph) = wanted.map(|(graph, _)| graph.clone()) else {
             return;
         };
-        state.next_view = None;
+        state.is_building = true;
         drop(state);
         let captured = capture(&graph);
         let build = move || {
             let (view, took, mut state) = (Arc::new(View::new(captured)), started.elapsed(), self.lock());
-            state.next_view = Some(Instant::now() + THRIFT * took);
+            state.next_refresh[usize::from(took > QUICK)] = Some(Instant::now() + THRIFT * took);
+            state.is_building = false;
             let old = state.views.get_mut(&graph).and_then(|viewing| {
                 viewing.is_wanted = false;
                 viewing.view.replace((view, took))
@@ -121,7 +136,7 @@ impl Board {
             drop(old);
         };
         if std::thread::Builder::new().name("view".into()).spawn(build).is_err() {
-            self.lock().next_view = Some(started);
+            self.lock().is_building = false;
         }
     }
 }
@@ -135,11 +150,16 @@ fn window_record(graph: &str, entry: &Entry) -> Value {
 impl Board {
     /// The number of graphs, and the last `window` records of some, by name.
     pub(super) fn summaries(&self, offset: usize, limit: usize) -> (usize, Vec<Value>) {
-        let graphs = &self.lock().graphs;
-        (
-            graphs.len(),
-            graphs.iter().skip(offset).take(limit).map(|(graph, entry)| window_record(graph, entry)).collect(),
-        )
+        let state = self.lock();
+        let page: Vec<_> =
+            state.graphs.iter().skip(offset).take(limit).map(|(graph, entry)| (graph.clone(), *entry)).collect();
+        let total = state.graphs.len();
+        drop(state);
+        (total, page.iter().map(|(graph, entry)| window_record(graph, entry)).collect())
+    }
+
+    pub(super) fn is_complete(&self) -> bool {
+        self.lock().is_complete
     }
 
     pub(super) fn summary(&self, graph: &str) -> Option<Value> {
@@ -156,18 +176,16 @@ impl Board {
         loop {
             let viewed = self.viewed.notified();
             {
-                let State { graphs, views, next_view, .. } = &mut *self.lock();
+                let State { graphs, views, next_refresh, is_building, .. } = &mut *self.lock();
                 let (tick, now) = (graphs.get(graph)?.tick, Instant::now());
                 let viewing = views.entry(graph.into()).or_insert(Viewing { asked: now, view: None, is_wanted: true });
                 viewing.asked = now;
                 viewing.is_wanted = viewing.view.as_ref().is_none_or(|(view, _)| view.window_end < tick);
-                let may_start = next_view.is_some_and(|next| next <= now);
-                if viewing.is_wanted && may_start {
+                let may_start = !*is_building && viewing.may_start(next_refresh, now);
+                if may_start {
                     _ = self.wake.0.try_send(());
                 }
-                let will_do = |(_, took): &&(Arc<View>, Duration)| {
-                    !viewing.is_wanted || has_waited || *took > QUICK || !may_start
-                };
+                let will_do = |(_, took): &&(Arc<View>, Duration)| has_waited || *took > QUICK || !may_start;
                 if let Some((view, _)) = viewing.view.as_ref().filter(will_do) {
                     return Some(view.clone());
                 }

@@ -35,14 +35,18 @@ impl Read for Unpacked {
             )
         })?;
         self.unpacked += read as u64;
-        if self.unpacked > FREE_OUTPUT.max(self.packed.load(Ordering::Relaxed).saturating_mul(self.limit)) {
-            let limit = self.limit;
-            return Err(io::Error::other(format!(
-                "it expands over {limit} times: if that is real, raise limits.expansion"
-            )));
-        }
+        check_expansion(self.packed.load(Ordering::Relaxed), self.unpacked, self.limit)?;
         Ok(read)
     }
+}
+
+pub(super) fn check_expansion(packed: u64, unpacked: u64, limit: u64) -> io::Result<()> {
+    if unpacked > FREE_OUTPUT.max(packed.saturating_mul(limit)) {
+        return Err(io::Error::other(format!(
+            "it expands over {limit} times: if that is real, raise limits.expansion"
+        )));
+    }
+    Ok(())
 }
 
 /// Undoes gzip or zstd, known by their first bytes. Refuses data that expands more than `limit` times.

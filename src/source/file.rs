@@ -138,7 +138,13 @@ impl EventFile {
         let file = self.handle()?;
         #[cfg(feature = "parquet")]
         if is_parquet(&file) {
-            let reader = super::parquet::ParquetReader::new(file.try_clone()?, &self.decode, self.source, progress);
+            let reader = super::parquet::ParquetReader::new(
+                file.try_clone()?,
+                &self.decode,
+                self.source,
+                self.expansion,
+                progress,
+            );
             return Ok(Reader::new(&self.name, reader.with_context(|| self.name.clone())?, voice));
         }
         let bytes = Counted { inner: Cursor { file, offset: 0 }.take(self.size), count: progress.clone() };

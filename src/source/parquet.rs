@@ -13,6 +13,7 @@ use parquet::record::reader::RowIter;
 use parquet::record::{Field, Row};
 use parquet::schema::types::Type;
 
+use super::bytes::check_expansion;
 use super::reader::EventReader;
 use crate::decode::{Batch, DecodeOptions, ObjectDecoder};
 
@@ -56,9 +57,21 @@ fn stamps(column: &Type) -> Option<Stamps> {
 }
 
 impl ParquetReader {
-    pub fn new(file: File, options: &DecodeOptions, source: u32, progress: &Arc<AtomicU64>) -> Result<ParquetReader> {
+    pub fn new(
+        file: File,
+        options: &DecodeOptions,
+        source: u32,
+        expansion: u64,
+        progress: &Arc<AtomicU64>,
+    ) -> Result<ParquetReader> {
         let size = file.metadata()?.len();
         let reader = guarded(|| SerializedFileReader::new(file))?;
+        let chunks = reader.metadata().row_groups().iter().flat_map(|group| group.columns());
+        check_expansion(
+            size,
+            chunks.map(|chunk| chunk.uncompressed_size().unsigned_abs()).fold(0, u64::saturating_add),
+            expansion,
+        )?;
         let (schema, count) =
             (reader.metadata().file_metadata().schema().clone(), reader.metadata().file_metadata().num_rows());
         let all = guarded(|| Ok(schema.get_fields().to_vec()))?;

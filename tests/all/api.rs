@@ -7,7 +7,8 @@ use crate::support::{Process, Scratch, wait_until};
 const SERVING: &str = "run --listen 127.0.0.1:0 --window 100s --slide 1s --lateness 0s";
 
 fn get(daemon: &Process, path: &str) -> Value {
-    let (status, body) = wait_until(|| path.into(), || Some(daemon.get(path)).filter(|reply| reply.0 != 404));
+    let (status, body) =
+        wait_until(|| path.into(), || Some(daemon.get(path)).filter(|reply| ![404, 503].contains(&reply.0)));
     assert_eq!(status, 200, "{body}");
     serde_json::from_str(&body).unwrap()
 }
@@ -41,7 +42,7 @@ fn queries_follow_the_window() {
     daemon.until_metric("tiestream_graph_edges{graph=\"g\"}", 3.0);
     daemon.send("ann,dan,50,g\nx,y,51,other\n");
     daemon.until("the new tie", |daemon| get(daemon, "/v1/graphs/g/nodes/ann/ties")["total"] == 2);
-    daemon.send("x,y,140,other\nx,y,160,other\nx,y,161,other\n");
+    daemon.send("x,y,140,other\nx,y,160,other\nx,y,161,other\nann,cy,161,g\n");
     daemon.until("the graph to go", |daemon| {
         daemon.get("/v1/graphs/g/ties").0 == 404 && !daemon.get("/metrics").1.contains("graph=\"g\"")
     });

@@ -107,9 +107,12 @@ fn side_files_with_row_names() {
     ] {
         assert_eq!(rho(communities).ok().out, clean);
     }
+    rho("Ann,1\nbob,1\ncy,1\n").ok().says(&["1 of", "\"ann\""]);
     rho("ann bob cy\ndan eve\n").fails(1, &["line 2", "node,community"]);
     let scratch =
         Scratch::new().with("in", "ann bob\nbob cy\n").with("side", "\"\",\"x\"\n\"1\",\"ann\"\n\"2\",\"bob\"\n");
+    assert_eq!(scratch.run("analyze effectors in --active side").fields("effectors", "active"), ["2"]);
+    let scratch = scratch.with("in", "ann b,bob\n").with("side", " node \nann b\nbob\n");
     assert_eq!(scratch.run("analyze effectors in --active side").fields("effectors", "active"), ["2"]);
 }
 

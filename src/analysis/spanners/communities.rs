@@ -26,6 +26,11 @@ impl Communities {
         self.0.get(node).map_or(&[], Vec::as_slice)
     }
 
+    /// The graph's nodes that are in no community.
+    pub(crate) fn outsiders<'a>(&self, snapshot: &'a Snapshot) -> impl Iterator<Item = &'a str> {
+        snapshot.undirected().nodes().map(|node| snapshot.name(node)).filter(|name| self.of(name).is_empty())
+    }
+
     /// The paper's ρ(S): the mean, over the nodes, of the communities among a node's neighbours per neighbour.
     pub(super) fn rho(&self, snapshot: &Snapshot, nodes: &[u32]) -> f64 {
         let spread = |&node: &u32| {

@@ -32,6 +32,8 @@ let question = 0;
 let samples = [];
 /** What the graph and the lists were last fetched for. */
 let shown = "";
+/** @type {{about: string, asked: string, links: Links | null, isPending: boolean, fault?: string}} */
+let advised = { about: "", asked: "", links: null, isPending: false };
 
 /** @param {string | null} id */
 function select(id) {
@@ -95,15 +97,33 @@ function showAnalyses(spanners, brokers, effectors) {
  */
 function showNode(ties, links) {
   const listed = ties?.ties.map(({ node, weight, label }) => ({ id: node, detail: `${label} · ${count(weight)}`, line: label })) ?? [];
-  const advised = links?.links.map(({ node, probability }) => ({ id: node, detail: chance(probability), line: "suggested" })) ?? [];
+  const rows = links?.links.map(({ node, probability }) => ({ id: node, detail: chance(probability), line: "suggested" })) ?? [];
   element("node").textContent = selected;
   section("ties", ties ? `${count(ties.total)} in all, the heaviest first.` : "This node has left the window.", listed);
-  section("links", advised.length ? "Likely links that would bring it closest to everyone." : "There are no candidates.", advised);
+  const none = advised.isPending ? "Computing…" : (advised.fault ?? "There are no candidates.");
+  section("links", rows.length ? "Likely links that would bring it closest to everyone." : none, rows);
 }
 
 /** @param {number} probability */
 function chance(probability) {
   return probability < 0.01 ? "under 1% likely" : `${Math.round(100 * probability)}% likely`;
+}
+
+/**
+ * Recommendations can be slow on a large graph, so nothing waits for them, and one request runs at a time.
+ * @param {string[]} path
+ * @param {string | null | undefined} tick
+ */
+async function askForLinks(path, tick) {
+  const [about, asked] = [JSON.stringify(path), JSON.stringify([path, tick])];
+  if (advised.isPending || advised.asked === asked) return;
+  advised.isPending = true;
+  try {
+    advised = { about, asked, links: await get([...path, "links"]), isPending: false };
+  } catch (error) {
+    advised = { about, asked, links: null, isPending: false, fault: error instanceof Error ? error.message : "" };
+  }
+  refresh().catch(report);
 }
 
 /** Brings the graph and the lists up to date. Returns the graph's summary. */
@@ -113,19 +133,20 @@ async function refresh() {
   const [summary, ...analyses] = await Promise.all([get(graph), get([...graph, "spanners"]), get([...graph, "brokers"]), get([...graph, "effectors"])]);
   if (asked !== question) return summary;
   const marks = showAnalyses(...analyses);
-  const key = JSON.stringify([graph, node, summary?.window_end, analyses]);
+  const key = JSON.stringify([graph, node, summary?.window_end, analyses, advised.asked]);
   if (key === shown) return summary;
 
   const path = [...graph, "nodes", node ?? ""];
-  /** @type {[{window_end: string | null, ties: Tie[]} | null, NodeTies | null, Links | null]} */
-  const [drawn, ties, links] = await Promise.all([
+  /** @type {[{window_end: string | null, ties: Tie[]} | null, NodeTies | null]} */
+  const [drawn, ties] = await Promise.all([
     node === null ? get([...graph, "ties"], { limit: `${DRAWN_TIES}` }) : get([...path, "neighborhood"], { limit: `${DRAWN_AROUND}` }),
     node === null ? null : get([...path, "ties"], { limit: `${LISTED}` }),
-    node === null ? null : get([...path, "links"]),
   ]);
   if (asked !== question) return summary;
   // A large graph's view can be some ticks behind its summary, and is then asked for again.
   shown = (drawn?.window_end ?? "") >= (summary?.window_end ?? "") ? key : "";
+  if (node !== null) askForLinks(path, summary?.window_end);
+  const links = advised.about === JSON.stringify(path) ? advised.links : null;
   const advice = links?.links.map((link) => ({ a: node ?? "", b: link.node, label: "suggested" })) ?? [];
   drawing.show([...(drawn?.ties ?? []), ...advice], marks);
   showNode(ties, links);
