@@ -17,6 +17,7 @@ mod event;
 pub mod fuzzing;
 mod generate;
 mod http;
+mod jobs;
 mod kafka;
 mod metrics;
 mod order;

@@ -47,8 +47,9 @@ def test_metrics_follow_the_conventions(daemon):
 
 def test_every_metric_is_documented_and_every_one_named_exists(daemon):
     served = set(re.findall(r"^# TYPE (tiestream_\w+)", fetch(f"{daemon.url}/metrics"), re.MULTILINE))
-    # It has no series without Kafka. The tests against the broker read it.
+    # These have no series without Kafka. The tests against the broker read them.
     served.add("tiestream_partition_lag_messages")
+    served.update(f"tiestream_shard_{name}" for name in ["ready", "edges", "watermark_delay_seconds"])
 
     def named(*files):
         names = re.findall(r"\btiestream_[a-z_]+", "".join(file.read_text() for file in files))
@@ -76,11 +77,14 @@ def test_every_route_answers_as_described(daemon):
         jsonschema.validate(json.loads(body), {**schema, "components": described["components"]})
 
 
-def test_the_manifests_are_valid_and_so_are_their_settings(tmp_path):
-    manifests = DEPLOY / "kubernetes/tiestream.yml"
+@pytest.mark.parametrize("manifests", sorted(DEPLOY.glob("kubernetes/*.yml")))
+def test_the_manifests_are_valid_and_so_are_their_settings(manifests, tmp_path):
     subprocess.run(["kubernetes-validate", "--strict", manifests], check=True)
     (tmp_path / "t.toml").write_text(next(yaml.safe_load_all(manifests.read_text()))["data"]["tiestream.toml"])
     subprocess.run([PROGRAM, "check-config", "--config", tmp_path / "t.toml"], check=True)
+
+
+def test_the_compose_files_flags_are_valid():
     command = yaml.safe_load((DEPLOY / "compose.yml").read_text())["services"]["tiestream"]["command"]
     subprocess.run([PROGRAM, "check-config", *command.split()[1:]], check=True)
 

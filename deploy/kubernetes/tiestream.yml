@@ -32,7 +32,7 @@ metadata:
   name: tiestream
 spec:
   serviceName: tiestream
-  # A second replica would fence the first.
+  # A second replica would fence the first. For more, see shards.yml.
   replicas: 1
   selector:
     matchLabels: {app.kubernetes.io/name: tiestream}

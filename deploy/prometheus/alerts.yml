@@ -67,3 +67,9 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} skips or fails analyses"
           runbook_url: docs/operations.md#tiestreamanalysesmissing
+      - alert: TiestreamGraphSplit
+        expr: increase(tiestream_split_graphs_total[30m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has only a part of a graph"
+          runbook_url: docs/operations.md#tiestreamgraphsplit

@@ -120,3 +120,16 @@ tests:
               summary: a is blocked
               runbook_url: docs/operations.md#tiestreamstuck
       - {alertname: TiestreamStuck, eval_time: 80m, exp_alerts: []}
+  - interval: 1m
+    input_series:
+      - series: tiestream_split_graphs_total{job="tiestream", instance="a"}
+        values: 0x9 1x80
+    alert_rule_test:
+      - alertname: TiestreamGraphSplit
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: tiestream, instance: a, severity: critical}
+            exp_annotations:
+              summary: a has only a part of a graph
+              runbook_url: docs/operations.md#tiestreamgraphsplit
+      - {alertname: TiestreamGraphSplit, eval_time: 80m, exp_alerts: []}

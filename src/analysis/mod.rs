@@ -11,7 +11,7 @@ mod suite;
 mod testing;
 
 pub(crate) use origin::Origin;
-pub(crate) use suite::{Answer, Kind, Suite};
+pub(crate) use suite::{Answer, Kind, Share, Suite};
 
 use crate::stop::Stopped;
 use crate::time::InvalidOption;

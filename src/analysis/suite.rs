@@ -1,5 +1,9 @@
 //! The four analyses behind one door.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use serde::{Deserialize, Serialize};
+
 use super::{AnalysisError, brokers, effectors, links, spanners};
 use crate::snapshot::{Snapshot, TieFilter};
 use crate::stop::Stop;
@@ -19,6 +23,23 @@ impl Kind {
     }
 }
 
+/// One of `count` consecutive parts of an analysis's items or nodes. Their answers, in order, are the whole's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Share {
+    pub index: u32,
+    pub count: u32,
+}
+
+impl Share {
+    pub const WHOLE: Share = Share { index: 0, count: 1 };
+
+    pub(super) fn of<T>(self, all: Vec<T>) -> Vec<T> {
+        let [from, to] = [0, 1].map(|next| all.len() * (self.index as usize + next) / self.count.max(1) as usize);
+        all.into_iter().take(to).skip(from).collect()
+    }
+}
+
+#[derive(Serialize, Deserialize)]
 pub(crate) enum Answer {
     Spanners(spanners::Spanners),
     Brokers(brokers::Brokers),
@@ -37,11 +58,26 @@ pub(crate) struct Suite {
 }
 
 impl Suite {
+    /// A failure, even a panic, is only a reason for having no answer.
+    pub fn run_guarded(
+        &self,
+        kind: Kind,
+        snapshot: &Snapshot,
+        history: &mut links::History,
+        share: Share,
+        stop: &Stop,
+    ) -> Result<Vec<Answer>, String> {
+        let run = || self.run(kind, snapshot, history, share, stop).map_err(|error| error.to_string());
+        catch_unwind(AssertUnwindSafe(run))
+            .unwrap_or_else(|_| Err("the analysis crashed; please report this bug".into()))
+    }
+
     pub fn run(
         &self,
         kind: Kind,
         snapshot: &Snapshot,
         history: &mut links::History,
+        share: Share,
         stop: &Stop,
     ) -> Result<Vec<Answer>, AnalysisError> {
         Ok(match kind {
@@ -50,14 +86,17 @@ impl Suite {
                 vec![Answer::Spanners(spanners::find_until(snapshot, &self.spanners, stop)?)]
             }
             Kind::Brokers => vec![Answer::Brokers(brokers::find_until(snapshot, &self.brokers, stop)?)],
-            Kind::Effectors => {
-                effectors::find_until(snapshot, &self.effectors, stop)?.into_iter().map(Answer::Effectors).collect()
-            }
+            Kind::Effectors => effectors::find_until(snapshot, &self.effectors, share, stop)?
+                .into_iter()
+                .map(Answer::Effectors)
+                .collect(),
             Kind::Links => {
-                let report = history.review(snapshot).map(Answer::LinkReport);
+                let report = history.review(snapshot).filter(|_| share.index == 0).map(Answer::LinkReport);
                 report
                     .into_iter()
-                    .chain(links::find_until(snapshot, &self.links, history, stop)?.into_iter().map(Answer::Links))
+                    .chain(
+                        links::find_until(snapshot, &self.links, history, share, stop)?.into_iter().map(Answer::Links),
+                    )
                     .collect()
             }
         })

@@ -8,7 +8,7 @@ use clap::{ArgMatches, Command};
 use super::flags;
 use super::replay::replay;
 use crate::analysis::links::{History, Probability};
-use crate::analysis::{Kind, Suite};
+use crate::analysis::{Kind, Share, Suite};
 use crate::config::{Mode, keys};
 use crate::daemon::Ingest;
 use crate::engine::TieOutput;
@@ -82,7 +82,7 @@ fn write_answers(Ingest { engine, outbox, .. }: &mut Ingest, kind: Kind, suite: 
     graphs.resize(graphs.len().max(1), DEFAULT_GRAPH);
     for graph in graphs {
         let snapshot = Snapshot::build(engine.capture(graph, suite.on));
-        let answers = suite.run(kind, &snapshot, &mut History::default(), stop)?;
+        let answers = suite.run(kind, &snapshot, &mut History::default(), Share::WHOLE, stop)?;
         answers
             .iter()
             .for_each(|answer| outbox.record(Record { body: answer.into(), graph, window_end: engine.closed() }));

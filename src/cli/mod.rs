@@ -9,6 +9,7 @@ mod inspect;
 mod logging;
 mod replay;
 mod run;
+mod worker;
 
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
@@ -38,7 +39,7 @@ fn command() -> Command {
         .arg_required_else_help(true)
         .args(flags::global())
         .subcommands([demo::command(), run::command(), replay::command(), analyze::command()])
-        .subcommands([inspect::command(), generate::command(), check_config::command()])
+        .subcommands([worker::command(), inspect::command(), generate::command(), check_config::command()])
         .subcommand(Command::new("completions").about("Print completions for a shell").arg(shell))
 }
 
@@ -61,6 +62,7 @@ fn dispatch(matches: &ArgMatches) -> Result<()> {
         Some(("run", matches)) => run::execute(matches),
         Some(("replay", matches)) => replay::execute(matches),
         Some(("analyze", matches)) => analyze::execute(matches),
+        Some(("worker", matches)) => worker::execute(matches),
         Some(("inspect", matches)) => inspect::execute(matches),
         Some(("generate", matches)) => generate::execute(matches),
         Some(("check-config", matches)) => check_config::execute(matches),

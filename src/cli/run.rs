@@ -6,7 +6,7 @@ use anyhow::Result;
 use clap::{ArgMatches, Command};
 
 use super::flags;
-use crate::config::{Endpoint, Mode, keys};
+use crate::config::{Endpoint, Mode, Sharding, keys};
 use crate::daemon;
 use crate::stop::Stopped;
 
@@ -17,18 +17,17 @@ pub(super) fn command() -> Command {
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let settings = flags::settle(&flags::values(matches)?, Mode::Live)?;
     let stop = daemon::start_services(&settings)?;
-    let pipeline = match &settings.source {
-        Endpoint::Kafka(address) => daemon::from_kafka(&settings, address, &stop),
+    let run = |pipeline: daemon::Pipeline| pipeline.run(&settings, &stop, |_, _| Ok(()));
+    let outcome = match (&settings.source, settings.sharding) {
+        (Endpoint::Kafka(address), Sharding::Partition) => daemon::run_shards(&settings, address, &stop),
+        (Endpoint::Kafka(address), Sharding::Merged) => daemon::from_kafka(&settings, address, &stop).and_then(run),
         _ => {
             if std::io::stdin().is_terminal() {
                 tracing::info!("reading events from the terminal: type lines such as `a,b`, and end with Ctrl-D");
             }
-            daemon::from_stdin(&settings, &stop)
+            daemon::from_stdin(&settings, &stop).and_then(run)
         }
     };
-    match pipeline {
-        // Nothing has been read yet, so nothing is lost.
-        Err(error) if error.is::<Stopped>() => Ok(()),
-        pipeline => pipeline?.run(&settings, &stop, |_, _| Ok(())),
-    }
+    // A stop is an error only while starting. Nothing has been read by then, so nothing is lost.
+    outcome.or_else(|error| if error.is::<Stopped>() { Ok(()) } else { Err(error) })
 }

@@ -5,6 +5,8 @@ use std::str::FromStr;
 
 use strum::VariantArray;
 
+use super::endpoint::{Endpoint, KafkaAddress};
+use super::keys::KEYS;
 use super::values::{Result, UsageError, Values};
 use crate::analysis::{Kind, Origin, Suite, brokers, effectors, links, spanners};
 use crate::time::{InvalidOption, Span};
@@ -12,6 +14,45 @@ use crate::window::WindowShape;
 
 /// The analyses that run in a stream, each with its interval. `None` is only at the end of the input.
 pub(crate) type Schedule = Vec<(Kind, Option<Span>)>;
+
+/// How analyses reach workers.
+#[derive(Clone)]
+pub(crate) struct Jobs {
+    pub address: KafkaAddress,
+    pub timeout: Span,
+    /// The analyses' settings, as text that `suite_from` reads.
+    pub settings: Vec<(String, String)>,
+}
+
+pub(super) fn jobs(values: &Values) -> Result<Option<Jobs>> {
+    let timeout = values.get("analyses.job_timeout")?;
+    if timeout < Span::SECOND {
+        return Err(values.invalid("analyses.job_timeout", "it must be at least 1s"));
+    }
+    let address = match values.optional("analyses.jobs")? {
+        None => return Ok(None),
+        Some(Endpoint::Kafka(address)) if address.topics.len() == 1 => address,
+        Some(_) => return Err(values.invalid("analyses.jobs", "name one topic, as in kafka://localhost:9092/jobs")),
+    };
+    // Defaults stay behind, so that a worker of an older release meets a newer key only if it is in use.
+    let chosen = KEYS.iter().filter(|key| key.section().parse::<Kind>().is_ok());
+    let chosen =
+        chosen.map(|key| (key, values.text(key.name).unwrap_or_default())).filter(|(key, text)| key.default != *text);
+    Ok(Some(Jobs { address, timeout, settings: chosen.map(|(key, text)| (key.name.into(), text.into())).collect() }))
+}
+
+/// The analyses that a job's settings ask for, without the tables of their files.
+pub(crate) fn suite_from(settings: &[(String, String)]) -> Result<Suite> {
+    let mut values = Values::default();
+    settings.iter().try_for_each(|(key, value)| values.set(key, value, "the worker"))?;
+    suite(&values)
+}
+
+/// Each waiting snapshot is noted in the offsets' metadata, which has little room.
+pub(super) fn backlog(values: &Values) -> Result<usize> {
+    let parse = |text: &str| text.parse().ok().filter(|&count| count <= 4).ok_or("write a whole number from 0 to 4");
+    Ok(values.read("analyses.backlog", parse)?.unwrap_or(values.text("analyses.jobs").is_some().into()))
+}
 
 pub(super) fn schedule(values: &Values, window: WindowShape) -> Result<Schedule> {
     let parse = |text: &str| match text.to_lowercase().as_str() {

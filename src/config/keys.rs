@@ -13,6 +13,7 @@ pub(crate) const ANALYZE_BROKERS: Commands = 1 << 6;
 pub(crate) const ANALYZE_EFFECTORS: Commands = 1 << 7;
 pub(crate) const ANALYZE_LINKS: Commands = 1 << 8;
 pub(crate) const INSPECT: Commands = 1 << 9;
+pub(crate) const WORKER: Commands = 1 << 10;
 const ANALYZE: Commands = ANALYZE_TIES | ANALYZE_SPANNERS | ANALYZE_BROKERS | ANALYZE_EFFECTORS | ANALYZE_LINKS;
 const STREAMS: Commands = RUN | REPLAY | DEMO;
 const READERS: Commands = RUN | REPLAY | ANALYZE | INSPECT;
@@ -64,6 +65,7 @@ pub(crate) const KEYS: &[Key] = &[
     key("input.timezone", "UTC", "The zone of times that name none: Europe/Paris, +01:00").flag("timezone", "ZONE", READERS),
     key("input.on_error", "", "What a bad row does: fail (the default for files) or skip (the default for streams)").flag("on-error", "ACTION", READERS & !INSPECT),
     key("input.start", "earliest", "Where a new id begins in Kafka: earliest, latest or a time").flag("start", "WHERE", RUN),
+    key("input.sharding", "merged", "merged: one instance reads all partitions. partition: each is a shard, and instances with one --id share them").flag("sharding", "HOW", RUN),
     key("input.from", "", "Leave out events before this time").flag("from", "TIME", REPLAY | ANALYZE),
     key("input.until", "", "Leave out events at or after this time").flag("until", "TIME", REPLAY | ANALYZE),
     key("input.speed", "max", "How many times faster than real time to go, or max").flag("speed", "FACTOR", REPLAY | GENERATE),
@@ -83,6 +85,9 @@ pub(crate) const KEYS: &[Key] = &[
     key("analyses.run", "all", "The analyses of a stream: all, none, or a list of spanners, brokers, effectors and links").flag("analyses", "LIST", STREAMS),
     key("analyses.every", "", "The time between analyses, a multiple of the slide; the window if not given").flag("every", "LENGTH", STREAMS),
     key("analyses.on", "all", "The ties that analyses see: all, strong or weak").flag("on", "TIES", STREAMS | (ANALYZE & !ANALYZE_TIES)),
+    key("analyses.jobs", "", "A topic, kafka://host:port/topic, through which workers compute the analyses").flag("jobs", "TOPIC", RUN | REPLAY | WORKER),
+    key("analyses.backlog", "", "How many snapshots, up to 4, wait for an analysis that is still running; 1 with workers and else 0 if not given"),
+    key("analyses.job_timeout", "1h", "How long a job waits for its result before a daemon skips it, or a replay sends it again"),
 
     key("spanners.algorithm", "greedy", "greedy, icc, bicc, ap-bicc, path-count, two-step or pagerank").flag("algorithm", "NAME", ANALYZE_SPANNERS),
     key("spanners.k", "10", "How many spanners").flag("k", "N", ANALYZE_SPANNERS),
@@ -136,10 +141,10 @@ pub(crate) const KEYS: &[Key] = &[
     key("state.allow_gap", "false", "Start even though events that the window needs are gone"),
     key("state.allow_repeat", "false", "Start even though the group's offsets are gone, so that old ticks may be written again"),
 
-    key("daemon.id", "", "Names the Kafka group and its transactions; made from the input and output topics if not given").flag("id", "NAME", RUN),
+    key("daemon.id", "", "Names the Kafka group and its transactions; made from the topics if not given").flag("id", "NAME", RUN | WORKER),
     key("daemon.stop_timeout", "15s", "How long a stop may take before the process gives up and exits with 1"),
 
-    key("http.listen", "", "The address for metrics, health, the API and the dashboard, or off; 127.0.0.1:9464 in a daemon if not given").flag("listen", "ADDRESS", STREAMS),
+    key("http.listen", "", "The address for metrics, health, the API and the dashboard, or off; 127.0.0.1:9464 in a daemon if not given").flag("listen", "ADDRESS", STREAMS | WORKER),
     key("http.token", "", "The bearer token that the API needs; best set as TIESTREAM_HTTP__TOKEN"),
     key("http.allow_unauthenticated", "false", "Serve node ids to everyone who can connect, on an address that is not loopback"),
 

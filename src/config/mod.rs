@@ -7,6 +7,7 @@ mod plumbing;
 mod settings;
 mod values;
 
+pub(crate) use analyses::{Jobs, suite_from};
 pub(crate) use endpoint::{Endpoint, KafkaAddress};
-pub(crate) use settings::{Delivery, Listen, LogFormat, Mode, Settings, Start};
+pub(crate) use settings::{Delivery, Listen, LogFormat, Mode, Settings, Sharding, Start};
 pub(crate) use values::{LIST_MARK, UsageError, Values};

@@ -3,7 +3,7 @@
 use std::io::IsTerminal;
 
 use super::endpoint::Endpoint;
-use super::settings::{Delivery, Mode};
+use super::settings::{Delivery, Mode, Sharding};
 use super::values::{Result, UsageError, Values};
 use crate::kafka::KafkaSettings;
 use crate::sink::OutputFormat;
@@ -22,7 +22,13 @@ pub(super) fn check_endpoints(
     if matches!(output, Endpoint::File(_)) && dead_letter == Some(output) {
         return Err(values.invalid("output.dead_letter", "the output goes there already: name another file"));
     }
-    for (key, target) in [("output.target", Some(output)), ("output.dead_letter", dead_letter)] {
+    let jobs: Option<Endpoint> = values.optional("analyses.jobs")?;
+    if jobs.as_ref().is_some_and(|jobs| jobs == output || Some(jobs) == dead_letter) {
+        return Err(values.invalid("analyses.jobs", "that topic is an output: name another"));
+    }
+    for (key, target) in
+        [("output.target", Some(output)), ("output.dead_letter", dead_letter), ("analyses.jobs", jobs.as_ref())]
+    {
         let Some(Endpoint::Kafka(target)) = target else { continue };
         if target.topics.len() > 1 {
             return Err(values.invalid(key, "name one topic"));
@@ -57,6 +63,19 @@ pub(super) fn delivery(values: &Values, mode: Mode, source: &Endpoint, output: &
             Err(values.invalid("output.delivery", "it needs Kafka as both input and output"))
         }
         given => Ok(given.unwrap_or(if has_transactions { Delivery::ExactlyOnce } else { Delivery::AtLeastOnce })),
+    }
+}
+
+/// History is always read whole, so that one config file serves `run` and `replay`.
+pub(super) fn sharding(values: &Values, mode: Mode, ends: [Option<&Endpoint>; 3]) -> Result<Sharding> {
+    match values.choice("input.sharding")? {
+        _ if mode == Mode::History => Ok(Sharding::Merged),
+        Sharding::Partition if !ends.into_iter().flatten().all(|end| matches!(end, Endpoint::Kafka(_))) => Err(values
+            .invalid(
+                "input.sharding",
+                "shards move between machines, so the input, the output and any dead letters must be topics",
+            )),
+        sharding => Ok(sharding),
     }
 }
 

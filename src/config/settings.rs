@@ -5,9 +5,9 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::analyses::{self, Schedule};
+use super::analyses::{self, Jobs, Schedule};
 use super::endpoint::Endpoint;
-use super::plumbing::{check_endpoints, delivery, kafka_settings, output_format, parse_id, usual_id};
+use super::plumbing::{check_endpoints, delivery, kafka_settings, output_format, parse_id, sharding, usual_id};
 use super::values::{Result, Values};
 use crate::analysis::effectors::Influence;
 use crate::analysis::{Origin, Suite};
@@ -50,6 +50,13 @@ pub(crate) enum Delivery {
     AtLeastOnce,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+pub(crate) enum Sharding {
+    Merged,
+    Partition,
+}
+
 /// Where a new id begins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Start {
@@ -62,6 +69,9 @@ pub(crate) enum Start {
 pub(crate) struct Settings {
     pub mode: Mode,
     pub source: Endpoint,
+    pub sharding: Sharding,
+    /// The partition, in the settings of one shard.
+    pub shard: Option<i32>,
     pub input: HistoryOptions,
     pub range: Range<Time>,
     pub speed: Option<f64>,
@@ -69,6 +79,8 @@ pub(crate) struct Settings {
     pub engine: EngineOptions,
     pub schedule: Schedule,
     pub suite: Suite,
+    pub jobs: Option<Jobs>,
+    pub backlog: usize,
     pub output: Endpoint,
     pub format: OutputFormat,
     pub dead_letter: Option<Endpoint>,
@@ -124,6 +136,10 @@ impl Settings {
         let usual_listen = if mode == Mode::Live { Listen::IfFree(([127, 0, 0, 1], 9464).into()) } else { Listen::Off };
         Ok(Settings {
             mode,
+            sharding: sharding(values, mode, [Some(&source), Some(&output), dead_letter.as_ref()])?,
+            shard: None,
+            jobs: analyses::jobs(values)?,
+            backlog: analyses::backlog(values)?,
             input,
             range,
             speed: values.read("input.speed", parse_speed)?.flatten(),
@@ -183,7 +199,13 @@ impl Settings {
         } else {
             String::new()
         };
-        format!("--window {length}{slide} --weight {weight}{scale} --set ties.algorithm={algorithm}")
+        let sharding = if self.sharding == Sharding::Partition { " --sharding partition" } else { "" };
+        format!("--window {length}{slide} --weight {weight}{scale} --set ties.algorithm={algorithm}{sharding}")
+    }
+
+    pub fn for_shard(&self, shard: i32) -> Settings {
+        let state_dir = self.state_dir.as_ref().map(|folder| folder.join(format!("shard-{shard}")));
+        Settings { shard: Some(shard), state_dir, ..self.clone() }
     }
 
     /// A daemon waits for its brokers for ever. Someone is watching any other command, so that gives up.

@@ -7,12 +7,13 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::Receiver;
 
 use super::outbox::Outbox;
-use super::round::{Finished, Round, SharedSnapshot, share};
+use super::round::{Finished, Round, Subject};
 use crate::analysis::links::History;
 use crate::analysis::{Kind, Suite};
 use crate::config::{Listen, Mode, Settings};
 use crate::engine::Engine;
-use crate::http::BOARD;
+use crate::http::{Answers, BOARD};
+use crate::jobs::Dispatcher;
 use crate::metrics::METRICS;
 use crate::order::Unfinished;
 use crate::record::{Body, Record, Skipped};
@@ -24,6 +25,8 @@ use crate::time::{Span, Time};
 const MOST_ROUNDS: usize = 8;
 /// The names of a round's graphs are stored with the position if they are this short together.
 const MOST_STORED_NAMES: usize = 200;
+
+const STOPPED: &str = "a stop cut it off";
 
 struct Slot {
     kind: Kind,
@@ -50,6 +53,11 @@ pub(super) struct Analyst {
     /// Once the input has ended there is no ingestion left to hold up.
     pub is_ending: bool,
     running: VecDeque<Running>,
+    /// Live rounds whose analysis is still running on an earlier snapshot, and how many of each may be.
+    waiting: Vec<Round>,
+    backlog: usize,
+    pub workers: Option<Arc<Dispatcher>>,
+    shard: Option<i32>,
     pub histories: BTreeMap<String, History>,
     stop: Stop,
     /// How long a stop waits for the running rounds, and since when it has.
@@ -67,6 +75,10 @@ impl Analyst {
             is_served: settings.listen != Listen::Off,
             is_ending: false,
             running: VecDeque::new(),
+            waiting: Vec::new(),
+            backlog: settings.backlog,
+            workers: None,
+            shard: settings.shard,
             histories,
             stop: stop.clone(),
             grace: (
@@ -94,7 +106,7 @@ impl Analyst {
 
     /// Starts the analyses that are due by `time`, on the graphs that have changed since their last run.
     pub fn start_due(&mut self, time: Time, engine: &Engine, outbox: &mut Outbox) {
-        let (end, mut snapshots) = (engine.closed(), BTreeMap::<&str, SharedSnapshot>::new());
+        let (end, mut snapshots) = (engine.closed(), BTreeMap::<&str, Arc<Subject>>::new());
         for index in 0..self.slots.len() {
             let Slot { kind, every, .. } = self.slots[index];
             let Some(due) = self.slots[index].due.take_if(|due| *due <= time) else { continue };
@@ -103,22 +115,22 @@ impl Analyst {
             let is_busy = |analyst: &Analyst| match analyst.mode {
                 // Each round of links needs what the one before it remembers.
                 Mode::History if kind != Kind::Links => analyst.running.len() >= MOST_ROUNDS,
-                _ => analyst.running.iter().any(|running| running.kind == kind),
+                _ => analyst.is_running(kind),
             };
             while is_busy(self) && (self.mode == Mode::History || self.is_ending) {
                 self.wait_for_oldest(outbox);
             }
-            if is_busy(self) {
+            if is_busy(self) && self.backlog == 0 {
                 self.skip(kind.name(), end, graphs.iter().copied(), "the run before it has not finished", outbox);
                 continue;
             }
             let mut round = Round { kind, end, graphs: Vec::new() };
             for graph in graphs {
-                let snapshot = snapshots.entry(graph).or_insert_with(|| share(engine.capture(graph, self.suite.on)));
-                let history = self.histories.get(graph).filter(|_| kind == Kind::Links).cloned().unwrap_or_default();
-                round.graphs.push((graph.into(), snapshot.clone(), history));
+                let subject =
+                    snapshots.entry(graph).or_insert_with(|| Subject::new(engine.capture(graph, self.suite.on)));
+                round.graphs.push((graph.into(), subject.clone(), History::default()));
             }
-            self.start(round, outbox);
+            if is_busy(self) { self.hold(round, outbox) } else { self.start(round, outbox) }
         }
         self.histories.retain(|graph, _| engine.has_graph(graph));
         self.next_due = self.slots.iter().filter_map(|slot| slot.due).min().unwrap_or(Time::NEVER);
@@ -132,6 +144,7 @@ impl Analyst {
                 Err(_) => self.running.push_back(running),
             }
         }
+        self.start_waiting(outbox);
     }
 
     /// Waits for every round. After a stop it waits only briefly, and then reports the rest as skipped.
@@ -143,14 +156,20 @@ impl Analyst {
 
     /// What a crash at this moment would cut off.
     pub fn unfinished(&self) -> Vec<Unfinished> {
-        let describe = |running: &Running| Unfinished {
-            analysis: running.kind.name().into(),
-            window_end: running.end.map(Time::as_micros),
-            graphs: Some(&running.graphs)
-                .filter(|graphs| graphs.iter().map(|graph| graph.len() + 3).sum::<usize>() <= MOST_STORED_NAMES)
-                .cloned(),
+        let describe = |(kind, end, graphs): (Kind, Option<Time>, Vec<String>)| Unfinished {
+            analysis: kind.name().into(),
+            window_end: end.map(Time::as_micros),
+            graphs: Some(graphs)
+                .filter(|graphs| graphs.iter().map(|graph| graph.len() + 3).sum::<usize>() <= MOST_STORED_NAMES),
         };
-        self.running.iter().map(describe).collect()
+        // No more names than this can fit.
+        let some = |names: &mut dyn Iterator<Item = &str>| names.take(MOST_STORED_NAMES).map(String::from).collect();
+        let running =
+            self.running.iter().map(|one| (one.kind, one.end, some(&mut one.graphs.iter().map(String::as_str))));
+        running
+            .chain(self.waiting.iter().map(|round| (round.kind, round.end, some(&mut round.names()))))
+            .map(describe)
+            .collect()
     }
 
     /// Reports what the last process left unfinished. If the names were too many to store, it names today's graphs.
@@ -162,13 +181,41 @@ impl Analyst {
         }
     }
 
-    fn start(&mut self, round: Round, outbox: &mut Outbox) {
+    fn is_running(&self, kind: Kind) -> bool {
+        self.running.iter().any(|running| running.kind == kind)
+    }
+
+    /// Lets a round wait for its turn. If too many do, the oldest is stale.
+    fn hold(&mut self, round: Round, outbox: &mut Outbox) {
+        let places: Vec<usize> =
+            (0..self.waiting.len()).filter(|&place| self.waiting[place].kind == round.kind).collect();
+        if places.len() >= self.backlog {
+            let stale = self.waiting.remove(places[0]);
+            self.skip(stale.kind.name(), stale.end, stale.names(), "a newer snapshot has made it stale", outbox);
+        }
+        self.waiting.push(round);
+    }
+
+    fn start_waiting(&mut self, outbox: &mut Outbox) {
+        for round in std::mem::take(&mut self.waiting) {
+            match (self.is_running(round.kind), self.stop.is_requested()) {
+                (true, _) => self.waiting.push(round),
+                (false, true) => self.skip(round.kind.name(), round.end, round.names(), STOPPED, outbox),
+                (false, false) => self.start(round, outbox),
+            }
+        }
+    }
+
+    fn start(&mut self, mut round: Round, outbox: &mut Outbox) {
+        for (graph, _, history) in round.graphs.iter_mut().filter(|_| round.kind == Kind::Links) {
+            *history = self.histories.get(graph).cloned().unwrap_or_default();
+        }
         let ((sender, finished), cancel) = (crossbeam_channel::bounded(1), Stop::default());
-        let graphs = round.graphs.iter().map(|(graph, ..)| graph.clone()).collect();
+        let graphs = round.names().map(String::from).collect();
         self.running.push_back(Running { kind: round.kind, end: round.end, graphs, cancel: cancel.clone(), finished });
         // In history the records have their place in the output already, so timing cannot move them.
         let place = (self.mode == Mode::History).then(|| outbox.reserve());
-        round.spawn(self.suite.clone(), cancel, move |finished| {
+        round.spawn(self.suite.clone(), self.workers.clone(), cancel, move |finished| {
             if let Some(place) = place {
                 place.fill(|mut out| finished.write(&mut out));
             }
@@ -180,19 +227,15 @@ impl Analyst {
         let Some(running) = self.running.pop_front() else { return };
         while !self.stop.is_requested() || self.grace.1.get_or_insert_with(Instant::now).elapsed() < self.grace.0 {
             if let Ok(finished) = running.finished.recv_timeout(Duration::from_millis(50)) {
-                return self.accept(finished, outbox);
+                self.accept(finished, outbox);
+                return self.start_waiting(outbox);
             }
         }
         running.cancel.request();
         if self.mode == Mode::Live {
-            self.skip(
-                running.kind.name(),
-                running.end,
-                running.graphs.iter().map(String::as_str),
-                "a stop cut it off",
-                outbox,
-            );
+            self.skip(running.kind.name(), running.end, running.graphs.iter().map(String::as_str), STOPPED, outbox);
         }
+        self.start_waiting(outbox);
     }
 
     fn accept(&mut self, finished: Finished, outbox: &mut Outbox) {
@@ -206,7 +249,8 @@ impl Analyst {
                 .inc();
             match answers {
                 Ok(list) if self.is_served => {
-                    BOARD.post_answers(&graph, finished.kind, finished.end, list, history.clone())
+                    let answers = Answers { window_end: finished.end, list, history: history.clone() };
+                    BOARD.post_answers(self.shard, &graph, finished.kind, answers)
                 }
                 Err(reason) if self.throttle.allows(crate::clock::now()) => {
                     tracing::warn!("no {} for graph {}: {reason}", finished.kind.name(), crate::text::quoted(&graph))

@@ -1,11 +1,13 @@
 //! Feeds the engine, and decides when its ticks close. The caller passes in the wall time.
 
 use std::ops::Range;
+use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::Result;
 
 use super::analyst::Analyst;
+use super::census::Census;
 use super::outbox::{Mark, Outbox};
 use super::recovery::Plan;
 use super::skips::Skips;
@@ -16,7 +18,8 @@ use crate::config::{Mode, Settings};
 use crate::decode::{Batch, Row};
 use crate::engine::Engine;
 use crate::event::Skip;
-use crate::metrics::METRICS;
+use crate::jobs::Dispatcher;
+use crate::metrics::{METRICS, Standing};
 use crate::order::{Ledger, Messages, Position, Progress, Watermark};
 use crate::source::{Feed, SourceNames};
 use crate::stop::Stop;
@@ -39,6 +42,8 @@ pub(crate) struct Ingest {
     progress: Progress,
     /// The consumer group, or empty if positions are not committed.
     group: String,
+    shard: Option<i32>,
+    census: Census,
     /// Whether the window is still being read back from the log.
     is_recovering: bool,
     resets: bool,
@@ -69,6 +74,8 @@ impl Ingest {
             ledger,
             progress,
             group: if has_log { settings.id.clone() } else { String::new() },
+            shard: settings.shard,
+            census: Census::default(),
             is_recovering: true,
             resets: plan.resets,
             published: Default::default(),
@@ -101,6 +108,7 @@ impl Ingest {
                 self.ledger.open(bookmark, self.engine.closed(), Default::default());
             }
             Feed::Dialect(dialect) => self.progress.dialect = dialect,
+            Feed::Siblings(samples) => self.progress.sample = self.census.compare(&self.engine.graphs(), &samples, now),
             Feed::End => self.finish()?,
         }
         // A whole window waits while it is read back.
@@ -108,6 +116,10 @@ impl Ingest {
             self.engine.check_limits()?;
         }
         Ok(())
+    }
+
+    pub fn hand_analyses_to(&mut self, workers: Option<Arc<Dispatcher>>) {
+        self.analyst.workers = workers;
     }
 
     pub fn wait_for_analyses(&mut self) {
@@ -152,15 +164,11 @@ impl Ingest {
         self.skips.tally.publish(&mut self.published.0);
         self.tick_seconds.flush();
         METRICS.flips.inc_by(load.flips - std::mem::replace(&mut self.published.1, load.flips));
-        METRICS.graphs.set(load.graphs as i64);
-        METRICS.edges.set(load.edges as i64);
-        METRICS.window_events.set(load.events as i64);
-        METRICS.waiting_events.set(load.waiting as i64);
-        self.engine.closed().inspect(|&tick| METRICS.last_tick.set((tick - Time::EPOCH).as_secs_f64()));
-        self.watermark
-            .as_ref()
-            .and_then(Watermark::time)
-            .inspect(|&time| METRICS.watermark_delay.set((now - time).as_secs_f64()));
+        let delay = self.watermark.as_ref().and_then(Watermark::time).map(|time| now - time);
+        let (is_ready, needs_kafka) = (!self.is_recovering, !self.group.is_empty());
+        METRICS
+            .roster
+            .post(self.shard, Standing { is_ready, needs_kafka, load, last_tick: self.engine.closed(), delay });
     }
 
     pub fn tally(&self) -> Tally {

@@ -1,12 +1,14 @@
 //! Threads, channels, signals and commits. A source, the engine and the writer run side by side, over bounded queues.
 
 mod analyst;
+mod census;
 mod ingest;
 mod outbox;
 mod publisher;
 mod recovery;
 mod round;
 mod services;
+mod shards;
 #[cfg(test)]
 mod simulation;
 mod skips;
@@ -22,12 +24,13 @@ use crossbeam_channel::{Receiver, RecvTimeoutError};
 pub(crate) use ingest::Ingest;
 pub(crate) use recovery::{Extent, Plan};
 pub(crate) use services::start_services;
+pub(crate) use shards::run_shards;
 pub(crate) use startup::{extents, from_kafka, from_stdin, open_store};
 pub(crate) use writer::Outputs;
 
 use crate::clock;
 use crate::config::{Listen, Mode, Settings};
-use crate::http::BOARD;
+use crate::jobs::Dispatcher;
 use crate::metrics::METRICS;
 use crate::source::{Feed, SourceNames};
 use crate::stop::Stop;
@@ -76,9 +79,11 @@ impl Pipeline {
         conclude: impl FnOnce(&mut Ingest, &Stop) -> Result<()>,
     ) -> Result<()> {
         let (has_log, has_store) = (!self.plan.reread_from.is_empty(), self.outputs.has_store());
+        let workers = Dispatcher::shared(settings, stop)?;
         let (writer, outbox) = self.outputs.start(settings)?;
-        let ingest = Ingest::new(settings, self.plan, self.names, outbox, stop, clock::now());
-        let publisher = (settings.listen != Listen::Off).then(Publisher::new);
+        let mut ingest = Ingest::new(settings, self.plan, self.names, outbox, stop, clock::now());
+        ingest.hand_analyses_to(workers);
+        let publisher = (settings.listen != Listen::Off).then(|| Publisher::new(settings.shard));
         let mut pump = Pump {
             ingest,
             publisher,
@@ -98,9 +103,14 @@ impl Pipeline {
             pump.ingest.mark(has_store, true);
         }
         let tally = pump.ingest.tally();
-        // Freeing a large window piece by piece would only delay the exit.
-        std::mem::forget({ pump.ingest }.engine);
-        writer.finish().and(outcome).inspect(|()| tally.log())
+        let engine = { pump.ingest }.engine;
+        let outcome = writer.finish().and(outcome).inspect(|()| tally.log());
+        match settings.shard {
+            Some(_) => pump.publisher.iter_mut().for_each(|publisher| publisher.retain(|_| false)),
+            // Freeing a large window piece by piece would only delay the exit.
+            None => std::mem::forget(engine),
+        }
+        outcome
     }
 }
 
@@ -119,10 +129,11 @@ struct Pump<'a> {
 impl Pump<'_> {
     fn run(&mut self, feeds: &Receiver<Result<Feed>>, writer: &Writer) -> Result<()> {
         let mut asked = (clock::now(), Instant::now());
+        let woken = self.publisher.as_ref().map_or_else(crossbeam_channel::never, |publisher| publisher.woken.clone());
+        let [input, output] = ["input", "output"].map(|queue| METRICS.queued.with_label_values(&[queue]));
+        self.ingest.flush(asked.0);
         while !writer.has_ended() {
             let is_stopping = self.stop.is_requested();
-            let is_connected = !self.has_log || METRICS.kafka_up.get() == 1;
-            METRICS.ready.set((is_connected && !is_stopping && !self.ingest.is_recovering()).into());
             if is_stopping && self.settings.mode == Mode::History {
                 bail!(INCOMPLETE);
             } else if is_stopping && self.has_log {
@@ -130,7 +141,7 @@ impl Pump<'_> {
             }
             let received = crossbeam_channel::select_biased! {
                 recv(feeds) -> feed => feed.map_err(|_| RecvTimeoutError::Disconnected),
-                recv(BOARD.wake.1) -> _ => {
+                recv(woken) -> _ => {
                     self.publish();
                     continue;
                 }
@@ -153,8 +164,8 @@ impl Pump<'_> {
             self.publish();
             self.ingest.flush(now);
             self.mark_if_due();
-            METRICS.queued.with_label_values(&["input"]).set(feeds.len() as i64);
-            METRICS.queued.with_label_values(&["output"]).set(self.ingest.outbox.queued() as i64);
+            input.set(feeds.len() as i64);
+            output.set(self.ingest.outbox.queued() as i64);
             asked = (clock::now(), Instant::now());
         }
         Ok(())

@@ -1,7 +1,10 @@
 //! Posts each graph's summary for the API and the metrics, in at most a twentieth of the engine's time.
 
 use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
+
+use crossbeam_channel::Receiver;
 
 use crate::engine::Engine;
 use crate::http::{BOARD, LabelledCapture};
@@ -11,8 +14,13 @@ use crate::time::Time;
 
 /// The first graphs, up to this many, have metrics of their own.
 const MOST_LABELLED: usize = 100;
+/// How many have, in all shards.
+static LABELLED: AtomicUsize = AtomicUsize::new(0);
 
 pub(super) struct Publisher {
+    shard: Option<i32>,
+    /// Has a message when a query wants a view.
+    pub woken: Receiver<()>,
     /// The last tick that has been posted, once anything has.
     posted: Option<Time>,
     next: Instant,
@@ -20,8 +28,8 @@ pub(super) struct Publisher {
 }
 
 impl Publisher {
-    pub fn new() -> Publisher {
-        Publisher { posted: None, next: Instant::now(), labelled: BTreeSet::new() }
+    pub fn new(shard: Option<i32>) -> Publisher {
+        Publisher { shard, woken: BOARD.enrol(shard), posted: None, next: Instant::now(), labelled: BTreeSet::new() }
     }
 
     pub fn publish(&mut self, engine: &Engine) {
@@ -30,7 +38,7 @@ impl Publisher {
             self.post_changes(engine);
             self.next = started + 20 * started.elapsed();
         }
-        BOARD.refresh(|graph| LabelledCapture {
+        BOARD.refresh(self.shard, |graph| LabelledCapture {
             capture: engine.capture(graph, TieFilter::All),
             labels: engine.labels(graph),
             window_end: engine.closed(),
@@ -39,16 +47,24 @@ impl Publisher {
 
     fn post_changes(&mut self, engine: &Engine) {
         for (graph, tick, summary) in engine.summaries_after(std::mem::replace(&mut self.posted, engine.closed())) {
-            BOARD.post_summary(graph, summary, tick);
+            BOARD.post_summary(self.shard, graph, summary, tick);
+            let take_place = |count| (count < MOST_LABELLED).then_some(count + 1);
             if self.labelled.contains(graph)
-                || (self.labelled.len() < MOST_LABELLED && self.labelled.insert(graph.into()))
+                || (LABELLED.fetch_update(Ordering::Relaxed, Ordering::Relaxed, take_place).is_ok()
+                    && self.labelled.insert(graph.into()))
             {
                 METRICS.describe_graph(graph, &summary);
             }
         }
-        self.labelled
-            .extract_if(.., |graph| !engine.holds_events(graph))
-            .for_each(|graph| METRICS.forget_graph(&graph));
-        BOARD.retain(|graph| engine.holds_events(graph));
+        self.retain(|graph| engine.holds_events(graph));
+    }
+
+    /// Forgets the graphs that are gone.
+    pub fn retain(&mut self, exists: impl Fn(&str) -> bool) {
+        for graph in self.labelled.extract_if(.., |graph| !exists(graph)) {
+            METRICS.forget_graph(&graph);
+            LABELLED.fetch_sub(1, Ordering::Relaxed);
+        }
+        BOARD.retain(self.shard, exists);
     }
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use rdkafka::Offset;
 
 use super::Pipeline;
@@ -91,13 +91,18 @@ pub(crate) fn from_kafka(settings: &Settings, input: &KafkaAddress, stop: &Stop)
     let config = settings.kafka.config(Side::Consumer, &input.brokers);
     let prober = Cluster::connect(&config)?;
     let group = Arc::new(Cluster::connect(config.clone().set("group.id", &settings.id))?);
-    let partitions = persistence.retry(|| prober.partitions(&input.topics))?;
+    let all = persistence.retry(|| prober.partitions(&input.topics))?;
+    let partitions: Vec<Bookmark> = all.iter().filter(|partition| partition.is_in(settings.shard)).cloned().collect();
+    ensure!(
+        !partitions.is_empty(),
+        "{input} has lost partitions, so it has been recreated: start again to be told the choices"
+    );
     tracing::info!("reading {} partitions of {input} as --id {}, {}", partitions.len(), settings.id, settings.delivery);
 
     // An instance that is about to be refused must not fence a healthy one. This look does not wait for transactions.
     let glance =
         Cluster::connect(config.clone().set("group.id", &settings.id).set("isolation.level", "read_uncommitted"))?;
-    if let Committed::Ours(position) = persistence.retry(|| glance.committed(&partitions))? {
+    if let Committed::Ours(position) = persistence.retry(|| glance.committed(&all))? {
         check_shape(&position.progress, settings, "a new --id").with_context(|| format!("group {}", settings.id))?;
     }
     check_folders(settings)?;
@@ -105,18 +110,27 @@ pub(crate) fn from_kafka(settings: &Settings, input: &KafkaAddress, stop: &Stop)
     let (store, restored) = load_state(settings, LOCK_PATIENCE, stop)?;
     // Only now is the position final, since starting transactions has settled any that a dead instance left open.
     let committed = persistence.retry(|| group.committed(&partitions))?;
-    let used_output = match (&committed, &settings.output) {
-        (Committed::Nothing, Endpoint::Kafka(output)) => {
-            persistence.retry(|| has_records(output, settings))?.then(|| format!("topic {}", output.topic()))
-        }
-        (Committed::Nothing, Endpoint::File(path)) => {
-            path.metadata().is_ok_and(|file| file.len() > 0).then(|| path.display().to_string())
-        }
+    let used_output = match committed {
+        Committed::Nothing => used_output(settings, &persistence)?,
         _ => None,
     };
-    let extents = persistence.retry(|| extents(&glance, &partitions, settings.start))?;
+    // Every shard commits before it writes. So if another wrote that output, its offsets are there by now.
+    let sibling = match settings.shard.map(|_| persistence.retry(|| glance.committed(&all))).transpose()? {
+        Some(Committed::Ours(position)) => Some(position.progress),
+        _ => None,
+    };
+    let first_partitions = sibling.as_ref().and_then(|sibling| sibling.first_partitions);
+    let is_added = first_partitions.is_some() && settings.shard >= first_partitions;
+    let extents =
+        persistence.retry(|| extents(&glance, &partitions, if is_added { Start::Earliest } else { settings.start }))?;
     let may_repeat = transactions.is_none() && store.as_ref().is_none_or(|store| store.is_behind);
-    let mut plan = Plan::from_log(settings, restored, Log { committed, extents, used_output }, may_repeat)?;
+    let is_new = matches!(committed, Committed::Nothing);
+    let log = Log { committed, extents, used_output: used_output.filter(|_| sibling.is_none()) };
+    let mut plan = Plan::from_log(settings, restored, log, may_repeat)?;
+    if settings.shard.is_some() {
+        plan.position.progress.first_partitions = first_partitions.or(all.iter().map(|one| one.partition + 1).max());
+        plan.position.progress.has_lost_graphs |= is_new && sibling.is_some_and(|sibling| sibling.has_lost_graphs);
+    }
     plan.position.progress.owner = RandomState::new().hash_one(std::process::id());
     announce(&plan);
 
@@ -128,6 +142,7 @@ pub(crate) fn from_kafka(settings: &Settings, input: &KafkaAddress, stop: &Stop)
         reader: Arc::new(Cluster::connect(config.clone().set("group.id", &settings.id))?),
         prober,
         topics: input.topics.clone(),
+        shard: settings.shard.map(|shard| (shard, glance)),
         decode: settings.input.decode.clone(),
         merger: Merger::new(settings.lateness, settings.engine.window.longest_step()),
         position: plan.position.clone(),
@@ -170,7 +185,19 @@ fn start_transactions(
     }
     let topics = [Some(&settings.output), settings.dead_letter.as_ref()].into_iter().flatten();
     let topics: Vec<&str> = topics.filter_map(|target| Outlet::topic_in_transaction(target, settings)).collect();
-    Transactions::start(&output.brokers, &topics, &settings.id, &settings.kafka, group.clone(), persistence).map(Some)
+    let id = settings.shard.map_or(settings.id.clone(), |shard| format!("{}:{shard}", settings.id));
+    Transactions::start(&output.brokers, &topics, &id, &settings.kafka, group.clone(), persistence).map(Some)
+}
+
+/// The name of the output, if it has records.
+fn used_output(settings: &Settings, persistence: &Persistence) -> Result<Option<String>> {
+    Ok(match &settings.output {
+        Endpoint::Kafka(output) => {
+            persistence.retry(|| has_records(output, settings))?.then(|| format!("topic {}", output.topic()))
+        }
+        Endpoint::File(path) => path.metadata().is_ok_and(|file| file.len() > 0).then(|| path.display().to_string()),
+        Endpoint::Standard => None,
+    })
 }
 
 fn has_records(output: &KafkaAddress, settings: &Settings) -> Result<bool> {

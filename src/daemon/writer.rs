@@ -171,7 +171,7 @@ impl Outputs {
             if self.commits.is_some()
                 && matches!(found, Committed::Ours(found) if found.progress.owner != position.progress.owner)
             {
-                return Err(sink::fenced());
+                return Err(sink::Fenced.into());
             }
             self.persistence.retry(|| group.commit(position))?;
         }

@@ -16,9 +16,9 @@ use tokio::sync::Semaphore;
 use super::board::BOARD;
 use super::view::View;
 use super::{Refusal, reply};
-use crate::analysis::{Answer, Kind, links};
+use crate::analysis::{Answer, Kind, Share, links};
 use crate::decode::compose;
-use crate::metrics::METRICS;
+use crate::metrics::{METRICS, Standing};
 use crate::record::{Body, Label, Record};
 use crate::stop::Stop;
 use crate::text::quoted;
@@ -116,7 +116,9 @@ fn no_graph(graph: &str) -> Refusal {
     if let Err(starting) = check_started() {
         return starting;
     }
-    Refusal(StatusCode::NOT_FOUND, format!("graph {} has no events in the window", quoted(graph)))
+    let elsewhere =
+        if BOARD.is_sharded() { ", or is on another instance: /v1/status lists this one's shards" } else { "" };
+    Refusal(StatusCode::NOT_FOUND, format!("graph {} has no events in the window{elsewhere}", quoted(graph)))
 }
 
 async fn view(graph: &str) -> Result<Arc<View>, Refusal> {
@@ -130,10 +132,11 @@ fn node(view: &View, id: &str) -> Result<u32, Refusal> {
 }
 
 async fn status() -> Response {
-    let ready = METRICS.ready.get() == 1;
+    let shard = |(shard, Standing { is_ready, load, last_tick, .. })| json!({"shard": shard, "ready": is_ready, "graphs": load.graphs, "edges": load.edges, "window_end": last_tick});
+    let (ready, shards): (_, Vec<_>) = (METRICS.is_ready(), METRICS.roster.shards().into_iter().map(shard).collect());
     reply(
         StatusCode::OK,
-        &json!({"version": env!("CARGO_PKG_VERSION"), "ready": ready, "events": METRICS.events.get()}),
+        &json!({"version": env!("CARGO_PKG_VERSION"), "ready": ready, "events": METRICS.events.get(), "shards": shards}),
     )
 }
 
@@ -204,7 +207,7 @@ async fn node_links(State(api): State<Arc<Api>>, Path((graph, id)): Path<(String
             let options = links::Options { nodes: links::Nodes::Named(vec![name]), ..api.links.clone() };
             let mut history =
                 BOARD.answers(&graph, Kind::Links).map(|answers| answers.history.clone()).unwrap_or_default();
-            let found = links::find_until(&view.snapshot, &options, &mut history, stop);
+            let found = links::find_until(&view.snapshot, &options, &mut history, Share::WHOLE, stop);
             let found = found.map_err(|error| Refusal(StatusCode::UNPROCESSABLE_ENTITY, error.to_string()))?;
             Ok(reply(
                 StatusCode::OK,

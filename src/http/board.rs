@@ -18,6 +18,10 @@ use crate::time::Time;
 
 pub(crate) static BOARD: LazyLock<Board> = LazyLock::new(Board::default);
 
+/// Whose engine holds a graph.
+type Shard = Option<i32>;
+type AnswersByKind = [Option<Arc<Answers>>; 4];
+
 /// After a view has been made, the next waits this many times as long as that took.
 const THRIFT: u32 = 20;
 /// A query waits for a fresh view if that takes no longer than this.
@@ -25,17 +29,19 @@ const QUICK: Duration = Duration::from_millis(2);
 /// A view that nobody has asked for in this long is dropped.
 const UNWANTED: Duration = Duration::from_secs(30);
 
+#[derive(Default)]
 pub(crate) struct Board {
     state: Mutex<State>,
     viewed: Notify,
-    /// Tells the engine's thread that a view is wanted.
-    pub wake: (Sender<()>, Receiver<()>),
 }
 
 #[derive(Default)]
 struct State {
     graphs: BTreeMap<String, Entry>,
-    answers: BTreeMap<String, [Option<Arc<Answers>>; 4]>,
+    answers: BTreeMap<String, (Shard, AnswersByKind)>,
+    /// Each tells an engine's thread that a view is wanted.
+    wakers: BTreeMap<Shard, Sender<()>>,
+    is_sharded: bool,
     views: BTreeMap<String, Viewing>,
     /// When a quick view, and a slow one, may next be refreshed.
     next_refresh: [Option<Instant>; 2],
@@ -46,11 +52,12 @@ struct State {
 
 #[derive(Clone, Copy)]
 struct Entry {
+    shard: Shard,
     summary: WindowSummary,
     tick: Option<Time>,
 }
 
-pub(super) struct Answers {
+pub(crate) struct Answers {
     pub window_end: Option<Time>,
     pub list: Vec<Answer>,
     pub history: History,
@@ -70,52 +77,62 @@ impl Viewing {
     }
 }
 
-impl Default for Board {
-    fn default() -> Board {
-        Board { state: Mutex::default(), viewed: Notify::new(), wake: crossbeam_channel::bounded(1) }
-    }
-}
-
 /// The engine's side.
 impl Board {
     fn lock(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn post_summary(&self, graph: &str, summary: WindowSummary, tick: Option<Time>) {
+    /// Says that graphs come and go with their shards, so that there is no one window to wait for.
+    pub fn expect_shards(&self) {
+        let mut state = self.lock();
+        (state.is_sharded, state.is_complete) = (true, true);
+    }
+
+    /// Returns what wakes this shard's engine when a view is wanted.
+    pub fn enrol(&self, shard: Shard) -> Receiver<()> {
+        let (waker, woken) = crossbeam_channel::bounded(1);
+        self.lock().wakers.insert(shard, waker);
+        woken
+    }
+
+    pub fn post_summary(&self, shard: Shard, graph: &str, summary: WindowSummary, tick: Option<Time>) {
         let graphs = &mut self.lock().graphs;
         match graphs.get_mut(graph) {
-            Some(entry) => (entry.summary, entry.tick) = (summary, tick),
-            None => _ = graphs.insert(graph.into(), Entry { summary, tick }),
+            Some(entry) => *entry = Entry { shard, summary, tick },
+            None => _ = graphs.insert(graph.into(), Entry { shard, summary, tick }),
         }
     }
 
     /// A graph's first answers may come before its first summary.
-    pub fn post_answers(&self, graph: &str, kind: Kind, window_end: Option<Time>, list: Vec<Answer>, history: History) {
-        self.lock().answers.entry(graph.into()).or_default()[kind as usize] =
-            Some(Arc::new(Answers { window_end, list, history }));
+    pub fn post_answers(&self, shard: Shard, graph: &str, kind: Kind, answers: Answers) {
+        let mut state = self.lock();
+        let (owner, by_kind) = state.answers.entry(graph.into()).or_default();
+        (*owner, by_kind[kind as usize]) = (shard, Some(Arc::new(answers)));
     }
 
-    /// Ends a round of posting, and forgets the graphs that are gone.
-    pub fn retain(&self, exists: impl Fn(&str) -> bool) {
+    /// Ends a shard's round of posting, and forgets its graphs that are gone.
+    pub fn retain(&self, shard: Shard, exists: impl Fn(&str) -> bool) {
         let mut state = self.lock();
         let State { graphs, answers, views, is_complete, .. } = &mut *state;
         *is_complete = true;
-        graphs.retain(|graph, _| exists(graph));
-        answers.retain(|graph, _| exists(graph));
-        let unwanted: Vec<_> =
-            views.extract_if(.., |graph, viewing| viewing.asked.elapsed() > UNWANTED || !exists(graph)).collect();
+        graphs.retain(|graph, entry| entry.shard != shard || exists(graph));
+        answers.retain(|graph, (owner, _)| *owner != shard || exists(graph));
+        let is_unwanted =
+            |graph: &String, viewing: &mut Viewing| viewing.asked.elapsed() > UNWANTED || !graphs.contains_key(graph);
+        let unwanted: Vec<_> = views.extract_if(.., is_unwanted).collect();
         drop(state);
         drop(unwanted);
     }
 
     /// Makes the view that has been wanted longest, if it is time for another. Only `capture` runs on this thread.
-    pub fn refresh(&'static self, capture: impl FnOnce(&str) -> LabelledCapture) {
+    pub fn refresh(&'static self, shard: Shard, capture: impl FnOnce(&str) -> LabelledCapture) {
         let (started, mut state) = (Instant::now(), self.lock());
         let wanted = state
             .views
             .iter()
             .filter(|(_, viewing)| !state.is_building && viewing.may_start(&state.next_refresh, started))
+            .filter(|(graph, _)| state.graphs.get(*graph).is_some_and(|entry| entry.shard == shard))
             .min_by_key(|(_, viewing)| viewing.view.as_ref().map(|(view, _)| view.window_end));
         let Some(graph) = wanted.map(|(graph, _)| graph.clone()) else {
             return;
@@ -162,12 +179,16 @@ impl Board {
         self.lock().is_complete
     }
 
+    pub(super) fn is_sharded(&self) -> bool {
+        self.lock().is_sharded
+    }
+
     pub(super) fn summary(&self, graph: &str) -> Option<Value> {
         self.lock().graphs.get(graph).map(|entry| window_record(graph, entry))
     }
 
     pub(super) fn answers(&self, graph: &str, kind: Kind) -> Option<Arc<Answers>> {
-        self.lock().answers.get(graph)?[kind as usize].clone()
+        self.lock().answers.get(graph)?.1[kind as usize].clone()
     }
 
     /// A recent view of a graph, or `None` if there is no such graph. A large graph's may be some ticks old.
@@ -176,14 +197,14 @@ impl Board {
         loop {
             let viewed = self.viewed.notified();
             {
-                let State { graphs, views, next_refresh, is_building, .. } = &mut *self.lock();
-                let (tick, now) = (graphs.get(graph)?.tick, Instant::now());
+                let State { graphs, views, next_refresh, is_building, wakers, .. } = &mut *self.lock();
+                let (&Entry { shard, tick, .. }, now) = (graphs.get(graph)?, Instant::now());
                 let viewing = views.entry(graph.into()).or_insert(Viewing { asked: now, view: None, is_wanted: true });
                 viewing.asked = now;
                 viewing.is_wanted = viewing.view.as_ref().is_none_or(|(view, _)| view.window_end < tick);
                 let may_start = !*is_building && viewing.may_start(next_refresh, now);
                 if may_start {
-                    _ = self.wake.0.try_send(());
+                    wakers.get(&shard).map(|waker| waker.try_send(()));
                 }
                 let will_do = |(_, took): &&(Arc<View>, Duration)| has_waited || *took > QUICK || !may_start;
                 if let Some((view, _)) = viewing.view.as_ref().filter(will_do) {

@@ -18,7 +18,7 @@ use axum::routing::get;
 use tokio::sync::Semaphore;
 
 pub(crate) use access::Access;
-pub(crate) use board::BOARD;
+pub(crate) use board::{Answers, BOARD};
 pub(crate) use server::serve;
 pub(crate) use view::LabelledCapture;
 
@@ -105,7 +105,7 @@ pub(crate) fn routes(settings: &Settings, on_loopback: bool) -> Router {
 }
 
 async fn ready() -> (StatusCode, &'static str) {
-    match METRICS.ready.get() == 1 {
+    match METRICS.is_ready() {
         true => (StatusCode::OK, "ready\n"),
         false => (StatusCode::SERVICE_UNAVAILABLE, "not ready\n"),
     }

@@ -2,6 +2,7 @@
 
 use anyhow::{Context, Result};
 use rdkafka::consumer::{CommitMode, Consumer};
+use rdkafka::topic_partition_list::TopicPartitionListElem;
 use rdkafka::{Offset, TopicPartitionList};
 use serde::{Deserialize, Serialize};
 
@@ -13,6 +14,13 @@ use crate::order::{Bookmark, Position, Progress};
 const VERSION: u32 = 1;
 /// Brokers refuse more, unless configured otherwise.
 const MAX_METADATA: usize = 4096;
+
+/// What a note that is too long does without, the least missed first.
+const EXPENDABLE: [fn(&mut Progress); 3] = [
+    |progress| progress.sample.clear(),
+    |progress| progress.unfinished.iter_mut().for_each(|round| round.graphs = None),
+    |progress| progress.dialect = serde_json::Value::Null,
+];
 
 /// Every partition carries the progress, so that it outlives any one topic.
 #[derive(Serialize, Deserialize)]
@@ -35,10 +43,11 @@ pub(crate) fn offsets_of(position: &Position) -> Result<TopicPartitionList> {
     for (mut entry, bookmark) in list.elements().into_iter().zip(&position.bookmarks) {
         let mut note = Note { tiestream: VERSION, progress: position.progress.clone(), bookmark: bookmark.clone() };
         let mut json = serde_json::to_string(&note)?;
-        if json.len() > MAX_METADATA {
-            // Only a header's names have no bound.
-            note.progress.dialect = serde_json::Value::Null;
-            json = serde_json::to_string(&note)?;
+        for shed in EXPENDABLE {
+            if json.len() > MAX_METADATA {
+                shed(&mut note.progress);
+                json = serde_json::to_string(&note)?;
+            }
         }
         entry.set_metadata(json);
     }
@@ -48,9 +57,7 @@ pub(crate) fn offsets_of(position: &Position) -> Result<TopicPartitionList> {
 impl Cluster {
     /// What this consumer's group has committed for these partitions.
     pub fn committed(&self, partitions: &[Bookmark]) -> Result<Committed> {
-        let question = list_of(partitions.iter().map(|partition| (partition, Offset::Invalid)))?;
-        let answer = self.consumer.committed_offsets(question, PATIENCE).inspect_err(|_| self.serve_events());
-        let answer = answer.context("cannot read the committed offsets")?;
+        let answer = self.committed_offsets(partitions)?;
         let (mut position, mut is_foreign) = (Position::default(), false);
         for partition in partitions {
             let entry =
@@ -84,6 +91,20 @@ impl Cluster {
             false if is_foreign => Committed::Foreign(position.bookmarks),
             false => Committed::Ours(Box::new(position)),
         })
+    }
+
+    /// The sample of graphs that each of these shards has committed.
+    pub fn samples(&self, partitions: &[Bookmark]) -> Result<Vec<(i32, String)>> {
+        let sample = |entry: TopicPartitionListElem| {
+            Some((entry.partition(), serde_json::from_str::<Note>(entry.metadata()).ok()?.progress.sample))
+        };
+        Ok(self.committed_offsets(partitions)?.elements().into_iter().filter_map(sample).collect())
+    }
+
+    fn committed_offsets(&self, partitions: &[Bookmark]) -> Result<TopicPartitionList> {
+        let question = list_of(partitions.iter().map(|partition| (partition, Offset::Invalid)))?;
+        let answer = self.consumer.committed_offsets(question, PATIENCE).inspect_err(|_| self.serve_events());
+        answer.context("cannot read the committed offsets")
     }
 
     /// Commits outside any transaction.

@@ -3,6 +3,7 @@
 mod cluster;
 mod context;
 mod group;
+mod member;
 mod settings;
 mod topic_id;
 
@@ -11,6 +12,7 @@ use std::time::Duration;
 pub(crate) use cluster::{Cluster, Persistence, list_of};
 pub(crate) use context::{Listener, warn};
 pub(crate) use group::{Committed, offsets_of};
+pub(crate) use member::{Change, Member, Purpose};
 pub(crate) use settings::{KafkaSettings, Side, is_secret};
 
 /// How long one request is waited for, so that a stop is noticed between attempts.

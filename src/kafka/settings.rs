@@ -41,6 +41,7 @@ const RESERVED: &[(&str, &str)] = &[
     ("enable.auto.commit", "offsets are committed with the output"),
     ("enable.auto.offset.store", "offsets are committed with the output"),
     ("enable.partition.eof", "it is how the end of a partition is known"),
+    ("partition.assignment.strategy", "it is cooperative-sticky, so that only what moves is stopped"),
     ("auto.offset.reset", "use --start, or state.allow_gap"),
 ];
 
@@ -81,7 +82,28 @@ impl KafkaSettings {
         Ok(())
     }
 
+    /// For a client that joins no group.
     pub fn config(&self, side: Side, brokers: &str) -> ClientConfig {
+        let mut config = self.layered(side, brokers);
+        // Offsets that are committed in a member's name are refused unless that member has joined.
+        config.remove("group.instance.id");
+        config
+    }
+
+    pub fn member_config(&self, brokers: &str, group: &str) -> ClientConfig {
+        let mut config = self.layered(Side::Consumer, brokers);
+        config.set("group.id", group).set("enable.partition.eof", "false");
+        // Under the newer protocol the brokers choose these.
+        if config.get("group.protocol") != Some("consumer") {
+            let session = config.get("session.timeout.ms").and_then(|millis| millis.parse().ok()).unwrap_or(10_000u32);
+            let heartbeat = config.get("heartbeat.interval.ms").map_or((session / 10).max(1).to_string(), String::from);
+            config.set("session.timeout.ms", session.to_string()).set("heartbeat.interval.ms", heartbeat);
+            config.set("partition.assignment.strategy", "cooperative-sticky");
+        }
+        config
+    }
+
+    fn layered(&self, side: Side, brokers: &str) -> ClientConfig {
         let mut config = ClientConfig::new();
         config.set("bootstrap.servers", brokers);
         if side == Side::Consumer {

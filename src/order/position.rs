@@ -42,6 +42,12 @@ pub(crate) struct Progress {
     pub unfinished: Vec<Unfinished>,
     /// What was detected about the messages, which may not show it again.
     pub dialect: serde_json::Value,
+    /// In a shard: how many partitions there were when the id began. `--start` does not hold for later ones.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub first_partitions: Option<i32>,
+    /// In a shard: the fingerprints of some of its graphs.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub sample: String,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -79,6 +85,11 @@ impl Bookmark {
 
     pub fn is_for(&self, other: &Bookmark) -> bool {
         self.topic == other.topic && self.partition == other.partition
+    }
+
+    /// Whether this shard reads the partition. Without shards, all are read.
+    pub fn is_in(&self, shard: Option<i32>) -> bool {
+        shard.is_none_or(|shard| shard == self.partition)
     }
 
     /// Whether `current` is the same partition of a topic that has been deleted and created again.

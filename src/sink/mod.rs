@@ -17,7 +17,8 @@ use anyhow::Result;
 pub(crate) use encoder::{Encoder, OutputFormat};
 pub(crate) use json::write_json;
 pub(crate) use parcel::Parcel;
-pub(crate) use transaction::{Transactions, fenced};
+pub(crate) use producer::Producer;
+pub(crate) use transaction::{Fenced, Transactions};
 
 use crate::config::{Endpoint, Mode, Settings};
 use crate::stop::Stop;

@@ -18,7 +18,7 @@ use crate::kafka::{Listener, PATIENCE, warn};
 const OVERHEAD: usize = 160;
 const SMALLEST_LIMIT: usize = 1000;
 
-pub(super) enum SendError {
+pub(crate) enum SendError {
     Kafka(KafkaError),
     /// Sending again would not help.
     Final(anyhow::Error),
@@ -30,7 +30,7 @@ impl From<KafkaError> for SendError {
     }
 }
 
-pub(super) struct Producer {
+pub(crate) struct Producer {
     pub client: Arc<BaseProducer<Listener>>,
     pub config: ClientConfig,
     /// The largest message, in bytes.
@@ -83,6 +83,41 @@ impl Producer {
                     .try_for_each(|part| self.send(topic, key, kind, part))?;
             }
         }
+        self.flush()
+    }
+
+    /// The largest value that a message without a key can have.
+    pub fn room(&self) -> usize {
+        self.limit - OVERHEAD
+    }
+
+    /// Sends each value to its partition, and waits until the brokers have them all.
+    pub fn deliver_to(&self, topic: &str, messages: impl Iterator<Item = (i32, Vec<u8>)>) -> Result<(), SendError> {
+        self.client.context().take_failure();
+        for (partition, value) in messages {
+            self.enqueue(BaseRecord::to(topic).partition(partition).payload(&value[..]))?;
+        }
+        self.flush()
+    }
+
+    /// Repeats a delivery without a transaction until it succeeds, or is refused.
+    pub fn insist(&mut self, topic: &str, deliver: impl Fn(&Producer) -> Result<(), SendError>) -> Result<()> {
+        loop {
+            match deliver(self) {
+                Ok(()) => return Ok(()),
+                Err(SendError::Final(error)) => return Err(error),
+                Err(SendError::Kafka(error)) if !self.shrink_for(&error) && is_refusal(&error) => {
+                    return Err(anyhow!("cannot write to topic {topic}: {error}"));
+                }
+                Err(SendError::Kafka(error)) => {
+                    warn(format_args!("writing to topic {topic} failed ({error}); sending again"));
+                    *self = Producer::new(self.config.clone())?;
+                }
+            }
+        }
+    }
+
+    fn flush(&self) -> Result<(), SendError> {
         // rdkafka's own flush waits in steps of 100 ms.
         while self.client.flush(Duration::ZERO).is_err() {
             self.client.poll(Duration::from_millis(1));
@@ -95,7 +130,10 @@ impl Producer {
 
     fn send(&self, topic: &str, key: &str, kind: &str, value: &[u8]) -> Result<(), KafkaError> {
         let headers = OwnedHeaders::new_with_capacity(1).insert(Header { key: "type", value: Some(kind) });
-        let mut record = BaseRecord::to(topic).key(key).payload(value).headers(headers);
+        self.enqueue(BaseRecord::to(topic).key(key).payload(value).headers(headers))
+    }
+
+    fn enqueue(&self, mut record: BaseRecord<str, [u8]>) -> Result<(), KafkaError> {
         loop {
             match self.client.send(record) {
                 Ok(()) => return Ok(()),

@@ -1,11 +1,11 @@
 //! A Kafka topic, written at least once.
 
-use anyhow::{Result, anyhow};
+use anyhow::Result;
 
-use super::producer::{Producer, SendError, is_refusal};
+use super::producer::Producer;
 use super::{Parcel, Sink};
 use crate::config::KafkaAddress;
-use crate::kafka::{KafkaSettings, Persistence, Side, warn};
+use crate::kafka::{KafkaSettings, Persistence, Side};
 
 /// Parcels are kept until the brokers have them, and at most this many bytes of them.
 const MAX_PENDING: usize = 4 << 20;
@@ -35,18 +35,10 @@ impl Sink for TopicSink {
     }
 
     fn flush(&mut self) -> Result<()> {
-        while !self.pending.is_empty() {
-            match self.producer.deliver(self.pending.iter().map(|parcel| (self.topic.as_str(), parcel))) {
-                Ok(()) => self.pending.clear(),
-                Err(SendError::Final(error)) => return Err(error),
-                Err(SendError::Kafka(error)) if !self.producer.shrink_for(&error) && is_refusal(&error) => {
-                    return Err(anyhow!("cannot write to topic {}: {error}", self.topic));
-                }
-                Err(SendError::Kafka(error)) => {
-                    warn(format_args!("writing to topic {} failed ({error}); sending again", self.topic));
-                    self.producer = Producer::new(self.producer.config.clone())?;
-                }
-            }
+        if !self.pending.is_empty() {
+            let parcels = || self.pending.iter().map(|parcel| (self.topic.as_str(), parcel));
+            self.producer.insist(&self.topic, |producer| producer.deliver(parcels()))?;
+            self.pending.clear();
         }
         Ok(())
     }

@@ -21,9 +21,9 @@ const USUAL_TIMEOUT: Duration = Duration::from_secs(10);
 /// The most that brokers allow, unless configured otherwise.
 const LONGEST_TIMEOUT: Duration = Duration::from_secs(900);
 
-pub(crate) fn fenced() -> anyhow::Error {
-    anyhow!("fenced: another instance with the same --id has taken over, so this one stops")
-}
+#[derive(Debug, thiserror::Error)]
+#[error("fenced: another instance with the same --id has taken over, so this one stops")]
+pub(crate) struct Fenced;
 
 pub(crate) struct Transactions {
     producer: Producer,
@@ -147,7 +147,7 @@ impl Transactions {
                 .iter()
                 .any(|code| matches!(code, Some(RDKafkaErrorCode::Fenced | RDKafkaErrorCode::ProducerFenced)))
         {
-            return Err(fenced());
+            return Err(Fenced.into());
         }
         warn(format_args!("a transaction failed ({error}); writing it again"));
         if aborted && !shrunk {
@@ -179,7 +179,7 @@ impl Transactions {
             _ if is(position) => Ok(true),
             Some(last) if is(last) => Ok(false),
             None if found.progress.commits + 1 == position.progress.commits => Ok(false),
-            _ => Err(fenced()),
+            _ => Err(Fenced.into()),
         }
     }
 

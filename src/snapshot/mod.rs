@@ -29,7 +29,7 @@ pub enum TieFilter {
 }
 
 /// A pair of nodes, with what each end sent the other.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Pair {
     pub ends: [u32; 2],
     pub contacts: [u32; 2],
@@ -37,7 +37,7 @@ pub(crate) struct Pair {
 }
 
 /// A plain copy of a window. It is all that ingestion waits for: a snapshot is built from it on another thread.
-#[derive(Default)]
+#[derive(Debug, Default, PartialEq)]
 pub(crate) struct Capture {
     pub names: Vec<CompactString>,
     pub pairs: Vec<Pair>,

@@ -31,6 +31,8 @@ pub(crate) enum Feed {
     Partition(Bookmark),
     /// What has been detected about the messages.
     Dialect(serde_json::Value),
+    /// Some other shards, each with a sample of its graphs.
+    Siblings(Vec<(i32, String)>),
     /// The input is complete.
     End,
 }

@@ -16,4 +16,6 @@ mod real_analyses;
 mod real_data;
 mod replay;
 mod settings;
+mod shards;
 mod support;
+mod workers;

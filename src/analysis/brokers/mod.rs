@@ -24,7 +24,7 @@ mod tree;
 
 use std::cmp::Reverse;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::{AnalysisError, require};
 use crate::snapshot::{Adjacency, Snapshot, Walker};
@@ -37,7 +37,17 @@ const MOST_CELLS: usize = 1 << 28;
 
 /// How a team is found.
 #[derive(
-    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, strum::Display, strum::EnumString, strum::VariantNames,
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    strum::Display,
+    strum::EnumString,
+    strum::VariantNames,
 )]
 #[serde(rename_all = "kebab-case")]
 #[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
@@ -115,7 +125,7 @@ impl Options {
 }
 
 /// A team that reaches every node.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Brokers {
     /// What found it.
@@ -129,7 +139,7 @@ pub struct Brokers {
 }
 
 /// The members of one tier.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Team {
     /// How many steps they reach.

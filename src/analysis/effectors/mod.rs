@@ -29,9 +29,9 @@ use std::cmp::Reverse;
 
 use rand::SeedableRng;
 use rand::seq::IndexedRandom;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
-use super::{AnalysisError, Origin, require};
+use super::{AnalysisError, Origin, Share, require};
 use crate::snapshot::Snapshot;
 use crate::stop::{Stop, Stopped};
 use crate::text::quoted;
@@ -41,7 +41,17 @@ use influence::Network;
 
 /// How effectors are chosen.
 #[derive(
-    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, strum::Display, strum::EnumString, strum::VariantNames,
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    strum::Display,
+    strum::EnumString,
+    strum::VariantNames,
 )]
 #[serde(rename_all = "kebab-case")]
 #[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
@@ -126,7 +136,7 @@ impl Options {
 }
 
 /// The effectors of one item.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Effectors {
     /// What chose them.
@@ -149,7 +159,7 @@ pub struct Effectors {
 }
 
 /// An arc of the influence tree.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Branch {
     /// Its tail.
@@ -162,14 +172,19 @@ pub struct Branch {
 
 /// Finds the effectors of each item asked for. A node or an item that the snapshot lacks is an error.
 pub fn find(snapshot: &Snapshot, options: &Options) -> Result<Vec<Effectors>, AnalysisError> {
-    find_until(snapshot, options, &Stop::default())
+    find_until(snapshot, options, Share::WHOLE, &Stop::default())
 }
 
-pub(crate) fn find_until(snapshot: &Snapshot, options: &Options, stop: &Stop) -> Result<Vec<Effectors>, AnalysisError> {
+pub(crate) fn find_until(
+    snapshot: &Snapshot,
+    options: &Options,
+    share: Share,
+    stop: &Stop,
+) -> Result<Vec<Effectors>, AnalysisError> {
     options.check()?;
     let usual = if snapshot.items().is_empty() { Influence::Cascade } else { Influence::Items };
     let (questions, network) =
-        (activations(snapshot, options)?, Network::new(snapshot, options.influence.unwrap_or(usual))?);
+        (share.of(activations(snapshot, options)?), Network::new(snapshot, options.influence.unwrap_or(usual))?);
     let shared_tree =
         network.as_forest().or_else(|| (options.tree == Tree::Arborescence).then(|| arborescence::extract(&network)));
     let explain = |(item, active): (Option<String>, Vec<u32>)| {

@@ -36,7 +36,7 @@ pub(super) struct Offer {
 }
 
 /// How the recommendations of the snapshot before have fared by this one.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Report {
     /// How many links were recommended.
@@ -90,6 +90,11 @@ impl History {
             total_accepted: self.accepted,
             ..report
         })
+    }
+
+    /// Adds what another share of the same round has offered.
+    pub(crate) fn absorb(&mut self, other: History) {
+        self.offers.extend(other.offers);
     }
 
     /// The share of candidates with about this score that became edges. The cubic guess counts as one more of them.

@@ -24,11 +24,11 @@ mod tests;
 use std::collections::BTreeMap;
 
 use rayon::prelude::*;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 pub use history::{History, Report};
 
-use super::{AnalysisError, Origin, require};
+use super::{AnalysisError, Origin, Share, require};
 use crate::snapshot::Snapshot;
 use crate::stop::Stop;
 use crate::time::InvalidOption;
@@ -39,7 +39,17 @@ use shortlist::Shortlist;
 
 /// How links are chosen among the candidates.
 #[derive(
-    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, strum::Display, strum::EnumString, strum::VariantNames,
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    strum::Display,
+    strum::EnumString,
+    strum::VariantNames,
 )]
 #[serde(rename_all = "kebab-case")]
 #[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
@@ -164,7 +174,7 @@ impl Options {
 }
 
 /// The recommendations for one node.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Links {
     /// What chose them.
@@ -182,7 +192,7 @@ pub struct Links {
 }
 
 /// One recommended link.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Link {
     /// Its other end.
@@ -198,17 +208,19 @@ pub struct Link {
 
 /// Recommends links, and notes them in `history`. A node that the snapshot lacks is an error.
 pub fn find(snapshot: &Snapshot, options: &Options, history: &mut History) -> Result<Vec<Links>, AnalysisError> {
-    find_until(snapshot, options, history, &Stop::default())
+    find_until(snapshot, options, history, Share::WHOLE, &Stop::default())
 }
 
 pub(crate) fn find_until(
     snapshot: &Snapshot,
     options: &Options,
     history: &mut History,
+    share: Share,
     stop: &Stop,
 ) -> Result<Vec<Links>, AnalysisError> {
     options.check()?;
-    let shortlists = shortlist::gather(snapshot, options, history, stop)?;
+    // A chance depends on the highest score of all, so every share scores every node.
+    let shortlists = share.of(shortlist::gather(snapshot, options, history, stop)?);
     let answer = |tracer: &mut Tracer, shortlist| recommend(snapshot, options, tracer, shortlist, stop);
     let answers = shortlists.into_par_iter().with_min_len(4).map_init(|| Tracer::new(snapshot.node_count()), answer);
     let (links, mut offers): (Vec<Links>, Vec<Offer>) = answers.collect::<Result<Vec<_>, _>>()?.into_iter().unzip();

@@ -26,6 +26,15 @@ impl Communities {
         self.0.get(node).map_or(&[], Vec::as_slice)
     }
 
+    /// Each node with its communities, which are numbered.
+    pub(crate) fn memberships(&self) -> Vec<(String, Vec<u32>)> {
+        self.0.iter().map(|(node, communities)| (node.clone(), communities.clone())).collect()
+    }
+
+    pub(crate) fn from_memberships(memberships: Vec<(String, Vec<u32>)>) -> Communities {
+        Communities(memberships.into_iter().collect())
+    }
+
     /// The graph's nodes that are in no community.
     pub(crate) fn outsiders<'a>(&self, snapshot: &'a Snapshot) -> impl Iterator<Item = &'a str> {
         snapshot.undirected().nodes().map(|node| snapshot.name(node)).filter(|name| self.of(name).is_empty())

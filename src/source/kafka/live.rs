@@ -20,6 +20,8 @@ pub(crate) struct LiveTopics {
     pub reader: Arc<Cluster>,
     pub prober: Cluster,
     pub topics: Vec<String>,
+    /// In a shard: its partition, and a client of the group that does not wait for transactions.
+    pub shard: Option<(i32, Cluster)>,
     pub decode: DecodeOptions,
     pub merger: Merger,
     /// Where the last run stopped.
@@ -28,10 +30,29 @@ pub(crate) struct LiveTopics {
     pub reread_from: Vec<u64>,
 }
 
+/// A partition's series of the lag metric, which goes when the partition does.
+struct Lag {
+    labels: [String; 2],
+    gauge: prometheus::IntGauge,
+}
+
+impl Lag {
+    fn new(bookmark: &Bookmark) -> Lag {
+        let labels = [bookmark.topic.clone(), bookmark.partition.to_string()];
+        Lag { gauge: METRICS.lag.with_label_values(&labels), labels }
+    }
+}
+
+impl Drop for Lag {
+    fn drop(&mut self) {
+        _ = METRICS.lag.remove_label_values(&self.labels);
+    }
+}
+
 impl LiveTopics {
     pub fn follow(self, feeder: &mut Feeder) -> Result<()> {
-        let LiveTopics { reader, prober, topics, decode, mut merger, position, reread_from } = self;
-        let mut bookmarks = position.bookmarks;
+        let LiveTopics { reader, prober, topics, shard, decode, mut merger, position, reread_from } = self;
+        let bookmarks = position.bookmarks;
         let mut partitions = Partitions::new(reader, &decode, &position.progress.dialect);
         bookmarks.iter().zip(reread_from).try_for_each(|(bookmark, from)| partitions.add(bookmark, from))?;
         let limits = |limit: fn(&Bookmark) -> u64| bookmarks.iter().map(limit).collect::<Vec<_>>();
@@ -45,26 +66,26 @@ impl LiveTopics {
         feeder.send(Feed::Recovered)?;
 
         bookmarks.iter().for_each(|bookmark| merger.add_lane(bookmark.next));
-        let probe = Probe::start(prober, topics, bookmarks.clone())?;
+        let probe = Probe::start(prober, topics, shard.as_ref().map(|(shard, _)| *shard), bookmarks.clone())?;
+        shard.zip(bookmarks.first()).map(|((_, group), own)| probe.watch_siblings(group, own.clone())).transpose()?;
+        let mut lags: Vec<Lag> = bookmarks.iter().map(Lag::new).collect();
         let mut reported_quiet = None;
         loop {
             for finding in probe.findings.try_iter() {
                 match finding? {
                     Finding::Ends(asked, ends) => {
-                        for (lane, (end, bookmark)) in ends.into_iter().zip(&bookmarks).enumerate() {
+                        for (lane, (end, lag)) in ends.into_iter().zip(&lags).enumerate() {
                             merger.handle_end(lane, end, asked);
-                            let lag =
-                                METRICS.lag.with_label_values(&[&bookmark.topic, &bookmark.partition.to_string()]);
-                            lag.set(
-                                (end.saturating_sub(partitions.next_offset(lane)) + merger.waiting(lane) as u64) as i64,
-                            );
+                            let unread = end.saturating_sub(partitions.next_offset(lane));
+                            lag.gauge.set((unread + merger.waiting(lane) as u64) as i64);
                         }
                     }
+                    Finding::Siblings(samples) => feeder.send(Feed::Siblings(samples))?,
                     Finding::Partition(bookmark) => {
                         tracing::info!("reading {} too, which is new", bookmark.name());
                         partitions.add(&bookmark, bookmark.next)?;
                         merger.add_lane(bookmark.next);
-                        bookmarks.push(bookmark.clone());
+                        lags.push(Lag::new(&bookmark));
                         feeder.send(Feed::Partition(bookmark))?;
                     }
                 }

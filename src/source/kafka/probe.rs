@@ -16,25 +16,28 @@ use crate::time::Time;
 const USUAL_PAUSE: Duration = Duration::from_millis(100);
 const SHORTEST_PAUSE: Duration = Duration::from_millis(5);
 const TOPIC_CHECK: Duration = Duration::from_secs(2);
+const SIBLINGS_AT_ONCE: usize = 16;
 
 pub(super) enum Finding {
     /// The end offset of each partition, and when it was asked for.
     Ends(Time, Vec<u64>),
     Partition(Bookmark),
+    Siblings(Vec<(i32, String)>),
 }
 
 pub(super) struct Probe {
     requests: Sender<()>,
+    found: Sender<Result<Finding>>,
     pub findings: Receiver<Result<Finding>>,
 }
 
 impl Probe {
     /// Each finding wakes the calling thread. The cluster must be a client of its own, or questions would queue
     /// behind fetches.
-    pub fn start(cluster: Cluster, topics: Vec<String>, mut known: Vec<Bookmark>) -> Result<Probe> {
+    pub fn start(cluster: Cluster, topics: Vec<String>, shard: Option<i32>, mut known: Vec<Bookmark>) -> Result<Probe> {
         let ((requests, requested), (found, findings)) = (crossbeam_channel::bounded(1), crossbeam_channel::bounded(4));
         let reader = std::thread::current();
-        let offers = found.clone();
+        let (offers, kept) = (found.clone(), found.clone());
         let waiter = reader.clone();
         let report = move |finding| found.send(finding).inspect(|()| reader.unpark()).is_ok();
         std::thread::Builder::new().name("probe".into()).spawn(move || {
@@ -47,7 +50,7 @@ impl Probe {
                 if ends.is_err() || checked.elapsed() > TOPIC_CHECK {
                     checked = Instant::now();
                     cluster.serve_events();
-                    match new_partitions(&cluster, &topics, &mut known) {
+                    match new_partitions(&cluster, &topics, shard, &mut known) {
                         Ok(added) if added.is_empty() => {}
                         Ok(added) => {
                             added.into_iter().for_each(|partition| _ = report(Ok(Finding::Partition(partition))));
@@ -61,9 +64,6 @@ impl Probe {
                 }
                 // In a backlog the other threads may all be waiting, so this one keeps the metrics true and never waits.
                 METRICS.kafka_up.set(ends.is_ok().into());
-                if ends.is_err() {
-                    METRICS.ready.set(0);
-                }
                 if ends.is_ok_and(|ends| offers.try_send(Ok(Finding::Ends(asked, ends))).is_ok()) {
                     waiter.unpark();
                 }
@@ -73,7 +73,29 @@ impl Probe {
                 }
             }
         })?;
-        Ok(Probe { requests, findings })
+        Ok(Probe { requests, found: kept, findings })
+    }
+
+    /// Reports the samples that the other shards have committed to `group`, a few shards at a time.
+    pub fn watch_siblings(&self, group: Cluster, own: Bookmark) -> Result<()> {
+        let found = self.found.clone();
+        let watch = move || {
+            let mut to_ask: Vec<Bookmark> = Vec::new();
+            loop {
+                if to_ask.is_empty() {
+                    to_ask = group.find_partitions(&own.topic).ok().flatten().unwrap_or_default();
+                    to_ask.retain(|other| !other.is_for(&own));
+                }
+                let asked = to_ask.split_off(to_ask.len().saturating_sub(SIBLINGS_AT_ONCE));
+                let samples = if asked.is_empty() { Vec::new() } else { group.samples(&asked).unwrap_or_default() };
+                if found.send(Ok(Finding::Siblings(samples))).is_err() {
+                    return;
+                }
+                group.serve_events();
+                std::thread::sleep(TOPIC_CHECK);
+            }
+        };
+        Ok(std::thread::Builder::new().name("siblings".into()).spawn(watch).map(drop)?)
     }
 
     pub fn hurry(&self) {
@@ -82,7 +104,12 @@ impl Probe {
 }
 
 /// Adds the partitions that have appeared to `known`, and returns them. A broker that is away finds none.
-fn new_partitions(cluster: &Cluster, topics: &[String], known: &mut Vec<Bookmark>) -> Result<Vec<Bookmark>> {
+fn new_partitions(
+    cluster: &Cluster,
+    topics: &[String],
+    shard: Option<i32>,
+    known: &mut Vec<Bookmark>,
+) -> Result<Vec<Bookmark>> {
     let mut added = Vec::new();
     for topic in topics {
         let Ok(partitions) = cluster.find_partitions(topic) else { break };
@@ -90,7 +117,7 @@ fn new_partitions(cluster: &Cluster, topics: &[String], known: &mut Vec<Bookmark
             warn(format_args!("topic {topic} does not exist any more; waiting for it"));
             continue;
         };
-        for partition in partitions {
+        for partition in partitions.into_iter().filter(|partition| partition.is_in(shard)) {
             match known.iter().find(|old| old.is_for(&partition)) {
                 Some(old) if old.is_replaced_by(&partition) => bail!(
                     "topic {topic} has been deleted and created again, so its offsets mean nothing: start again to be told the choices"

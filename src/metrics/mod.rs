@@ -1,36 +1,44 @@
 //! The Prometheus metrics. No label ever holds a node id.
 
-use std::sync::LazyLock;
+mod roster;
+
+use std::sync::{LazyLock, Mutex};
 
 use prometheus::core::Collector;
 use prometheus::{
-    Gauge, GaugeVec, Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts,
-    Registry,
+    CounterVec, Gauge, GaugeVec, Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge,
+    IntGaugeVec, Opts, Registry,
 };
 use strum::VariantArray;
+
+pub(crate) use roster::Standing;
 
 use crate::analysis::Kind;
 use crate::event::Skip;
 use crate::record::WindowSummary;
 use crate::text::printable;
+use crate::time::Time;
+use roster::Roster;
 
 pub(crate) static METRICS: LazyLock<Metrics> = LazyLock::new(Metrics::new);
 
 pub(crate) struct Metrics {
     registry: Registry,
-    /// Whether the daemon is processing input, as `/readyz` reports it.
-    pub ready: IntGauge,
+    /// The private gauges are set from this at each scrape.
+    pub roster: Roster,
+    scraping: Mutex<()>,
+    ready: IntGauge,
     pub events: IntCounter,
     pub skipped: IntCounterVec,
     pub records: IntCounter,
     pub flips: IntCounter,
     pub tick_seconds: Histogram,
-    pub last_tick: Gauge,
-    pub graphs: IntGauge,
-    pub edges: IntGauge,
-    pub window_events: IntGauge,
-    pub waiting_events: IntGauge,
-    pub watermark_delay: Gauge,
+    last_tick: Gauge,
+    graphs: IntGauge,
+    edges: IntGauge,
+    window_events: IntGauge,
+    waiting_events: IntGauge,
+    watermark_delay: Gauge,
     pub kafka_up: IntGauge,
     pub lag: IntGaugeVec,
     pub commits: IntCounter,
@@ -44,6 +52,14 @@ pub(crate) struct Metrics {
     pub analysis_seconds: HistogramVec,
     pub queued: IntGaugeVec,
     pub query_seconds: Histogram,
+    shards: IntGauge,
+    /// In the order of `read_roster`.
+    by_shard: [GaugeVec; 3],
+    pub shard_moves: IntCounterVec,
+    pub split_graphs: IntCounter,
+    pub jobs: IntCounterVec,
+    pub job_seconds: CounterVec,
+    pub job_bytes: IntCounter,
     /// In the order of `describe_graph`.
     by_graph: [GaugeVec; 5],
 }
@@ -79,6 +95,8 @@ impl Metrics {
         #[cfg(target_os = "linux")]
         let _ = registry.register(Box::new(prometheus::process_collector::ProcessCollector::for_self()));
         let metrics = Metrics {
+            roster: Roster::default(),
+            scraping: Mutex::default(),
             ready: gauge("ready", "1 if the daemon is processing input, else 0."),
             events: counter("events_total", "Events taken into a window."),
             skipped: counters("events_skipped_total", "Rows and events left out, by reason.", &["reason"]),
@@ -122,6 +140,21 @@ impl Metrics {
                 &["queue"],
             ),
             query_seconds: histogram("query_duration_seconds", "Time to answer a query of the API.", 1e-5),
+            shards: gauge("shards", "Shards that this instance holds."),
+            by_shard: [
+                ("shard_ready", "1 if the shard is processing input, and 0 while it is rebuilt."),
+                ("shard_edges", "Edges in the shard's windows."),
+                ("shard_watermark_delay_seconds", "How far the shard's event time is behind the clock."),
+            ]
+            .map(|(name, help)| add(&registry, GaugeVec::new(opts(name, help), &["shard"]))),
+            shard_moves: counters("shard_moves_total", "Shards that this instance has gained or lost.", &["direction"]),
+            split_graphs: counter("split_graphs_total", "Graphs that were found in another partition too."),
+            jobs: counters("jobs_total", "Jobs that were sent, done, expired or damaged.", &["outcome"]),
+            job_seconds: add(
+                &registry,
+                CounterVec::new(opts("job_seconds_total", "Time spent on jobs, by stage."), &["stage"]),
+            ),
+            job_bytes: counter("job_bytes_total", "Bytes written to the jobs topic."),
             by_graph: [
                 ("graph_nodes", "Nodes with an edge in the graph's window."),
                 ("graph_edges", "Edges in the graph's window."),
@@ -136,9 +169,14 @@ impl Metrics {
         for (counters, labels) in [
             (&metrics.recoveries, &["checkpoint", "log"][..]),
             (&metrics.checkpoints, &["written", "failed", "damaged"]),
+            (&metrics.shard_moves, &["gained", "lost"]),
+            (&metrics.jobs, &["sent", "done", "expired", "damaged"]),
         ] {
             labels.iter().for_each(|label| _ = counters.with_label_values(&[label]));
         }
+        ["pack", "send", "unpack", "compute"]
+            .into_iter()
+            .for_each(|stage| _ = metrics.job_seconds.with_label_values(&[stage]));
         for analysis in Kind::VARIANTS.iter().map(|kind| kind.name()) {
             metrics.analysis_seconds.with_label_values(&[analysis]);
             ["done", "failed", "skipped"]
@@ -163,7 +201,41 @@ impl Metrics {
         self.by_graph.iter().for_each(|gauges| _ = gauges.remove_label_values(&[printable(graph)]));
     }
 
+    /// Does `work`, and adds its time to a stage of the jobs.
+    pub fn time_job<T>(&self, stage: &str, work: impl FnOnce() -> T) -> T {
+        let (started, outcome) = (std::time::Instant::now(), work());
+        self.job_seconds.with_label_values(&[stage]).inc_by(started.elapsed().as_secs_f64());
+        outcome
+    }
+
+    /// Whether the process is taking input, as `/readyz` reports it.
+    pub fn is_ready(&self) -> bool {
+        let whole = self.roster.whole();
+        whole.is_ready && (!whole.needs_kafka || self.kafka_up.get() == 1)
+    }
+
+    fn read_roster(&self) {
+        let (Standing { load, last_tick, delay, .. }, shards) = (self.roster.whole(), self.roster.shards());
+        let seconds = |span: Option<crate::time::Span>| span.map_or(0.0, |span| span.as_secs_f64());
+        self.ready.set(self.is_ready().into());
+        self.graphs.set(load.graphs as i64);
+        self.edges.set(load.edges as i64);
+        self.window_events.set(load.events as i64);
+        self.waiting_events.set(load.waiting as i64);
+        self.last_tick.set(seconds(last_tick.map(|tick| tick - Time::EPOCH)));
+        self.watermark_delay.set(seconds(delay));
+        self.shards.set(shards.len() as i64);
+        self.by_shard.iter().for_each(GaugeVec::reset);
+        for (shard, Standing { is_ready, load, delay, .. }) in shards {
+            for (gauges, value) in self.by_shard.iter().zip([is_ready.into(), load.edges as f64, seconds(delay)]) {
+                gauges.with_label_values(&[shard.to_string()]).set(value);
+            }
+        }
+    }
+
     pub fn render(&self) -> String {
+        let _turn = self.scraping.lock();
+        self.read_roster();
         prometheus::TextEncoder::new().encode_to_string(&self.registry.gather()).unwrap_or_default()
     }
 }

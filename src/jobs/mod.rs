@@ -1,0 +1,21 @@
+//! Analyses on other machines. Daemons and workers exchange letters through one topic.
+//!
+//! A worker may answer a job twice, as when it dies before its commit. The daemon takes the first reply, and writes
+//! it with its other records, so a result appears once.
+
+mod chunks;
+mod dispatcher;
+mod letters;
+mod packed;
+mod post;
+mod worker;
+
+pub(crate) use dispatcher::Dispatcher;
+pub(crate) use packed::Packed;
+pub(crate) use worker::work;
+
+/// A number that no other process will draw.
+fn random_id() -> u64 {
+    use std::hash::{BuildHasher, RandomState};
+    RandomState::new().hash_one(std::process::id()).max(1)
+}
