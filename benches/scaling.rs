@@ -37,7 +37,8 @@ fn cost_of_sharding(broker: &Broker) {
         let (output, started) = (broker.url(&format!("cost-{round}")), Instant::now());
         let daemon = rig.start(&format!("--window 7d --sharding {sharding} --output {output}"));
         wait_for(&daemon, "tiestream_events_total", events);
-        let [cpu, memory, threads] = ["cpu_seconds_total", "resident_memory_bytes", "threads"].map(|name| daemon.metric(&format!("process_{name}")).unwrap());
+        let [cpu, memory, threads] = ["cpu_seconds_total", "resident_memory_bytes", "threads"]
+            .map(|name| daemon.metric(&format!("process_{name}")).unwrap());
         daemon.stop().ok();
         let (rate, memory) = (events / started.elapsed().as_secs_f64(), memory / 1e6);
         println!("{sharding}: {rate:.0} events a second, {cpu} s of processor, {memory:.0} MB, {threads} threads");
@@ -69,14 +70,18 @@ fn share_of_transport(broker: &Broker, events: usize) {
     let rows = rig.scratch.run(&format!("generate forum --events {events} --rate 1000 --output-format csv")).ok().out;
     let computed = || worker.metric("tiestream_job_seconds_total{stage=\"compute\"}").unwrap();
     for analysis in ["spanners", "brokers", "effectors", "links"] {
-        let (before, mut daemon) = (computed(), rig.scratch.start(&format!("run {jobs} --slide 1d --ties none --analyses {analysis}")));
+        let (before, mut daemon) =
+            (computed(), rig.scratch.start(&format!("run {jobs} --slide 1d --ties none --analyses {analysis}")));
         daemon.send(&rows);
         daemon.send("1704153610,a,b\n");
         wait_for(&daemon, &format!("tiestream_analyses_total{{analysis=\"{analysis}\",outcome=\"done\"}}"), 1.0);
         let round = format!("analysis_duration_seconds_sum{{analysis=\"{analysis}\"}}");
-        let [seconds, edges, bytes, sent] = [&round, "edges", "job_bytes_total", "jobs_total{outcome=\"sent\"}"].map(|name| daemon.metric(&format!("tiestream_{name}")).unwrap());
+        let [seconds, edges, bytes, sent] = [&round, "edges", "job_bytes_total", "jobs_total{outcome=\"sent\"}"]
+            .map(|name| daemon.metric(&format!("tiestream_{name}")).unwrap());
         let (share, each) = (100.0 * (1.0 - (computed() - before) / seconds), bytes / sent / edges);
-        println!("{analysis} of {edges} edges: {sent} jobs of {each:.1} bytes an edge, {seconds:.2} s, {share:.0}% in transport");
+        println!(
+            "{analysis} of {edges} edges: {sent} jobs of {each:.1} bytes an edge, {seconds:.2} s, {share:.0}% in transport"
+        );
     }
 }
 

@@ -19,6 +19,7 @@ mod generate;
 mod http;
 mod jobs;
 mod kafka;
+mod measures;
 mod metrics;
 mod order;
 #[cfg(feature = "parquet")]
@@ -41,6 +42,7 @@ pub use analysis::{AnalysisError, brokers, effectors, links, spanners};
 pub use cli::main as cli_main;
 pub use engine::{Engine, EngineError, EngineOptions, Limits, TieOutput};
 pub use event::{DEFAULT_GRAPH, Event, Skip};
+pub use measures::{Measures, Truth};
 pub use record::{Body, Label, Record, Skipped, Tie, Wedge, WindowSummary};
 pub use snapshot::{Snapshot, TieFilter};
 pub use ties::TieAlgorithm;

@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use crate::analysis::{Answer, brokers, effectors, links, spanners};
+use crate::measures::{Measures, Truth};
 use crate::time::Time;
 use crate::weight::Weight;
 
@@ -41,6 +42,10 @@ pub enum Body<'a> {
     Links(&'a links::Links),
     /// How the recommendations before these fared.
     LinkReport(&'a links::Report),
+    /// How the labels agree with the weights.
+    Measures(&'a Measures),
+    /// How they agree with known friendships.
+    Truth(&'a Truth),
     /// An analysis was due, and did not happen.
     Skipped(Skipped<'a>),
 }

@@ -1,6 +1,7 @@
 //! `tiestream analyze`
 
 use std::cmp::Reverse;
+use std::path::Path;
 
 use anyhow::Result;
 use clap::{ArgMatches, Command};
@@ -11,11 +12,14 @@ use crate::analysis::links::{History, Probability};
 use crate::analysis::{Kind, Share, Suite};
 use crate::config::{Mode, keys};
 use crate::daemon::Ingest;
-use crate::engine::TieOutput;
+use crate::engine::{Engine, TieOutput};
 use crate::event::DEFAULT_GRAPH;
-use crate::record::{Body, Label, Record};
+use crate::measures::{measure, score};
+use crate::record::{Body, Label, Record, Tie};
 use crate::snapshot::{Snapshot, TieFilter};
+use crate::source::read_friends;
 use crate::stop::Stop;
+use crate::text::quoted;
 use crate::ties::TieAlgorithm;
 
 pub(super) fn command() -> Command {
@@ -56,8 +60,10 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     settings.engine.silent = true;
     let Ok(kind) = question.parse::<Kind>() else {
         settings.engine.count_wedges = true;
+        let friends =
+            values.text("ties.truth").map(|path| read_friends(Path::new(path), &settings.input)).transpose()?;
         return replay(matches, &settings, |ingest, _| {
-            write_heaviest_ties(ingest, settings.engine.ties, usize::MAX);
+            write_labels(ingest, settings.engine.ties, friends.as_deref());
             Ok(())
         });
     };
@@ -90,14 +96,23 @@ fn write_answers(Ingest { engine, outbox, .. }: &mut Ingest, kind: Kind, suite: 
     Ok(())
 }
 
-/// Writes each graph's ties, heaviest first, and then its summary if that is all of them.
-pub(super) fn write_heaviest_ties(Ingest { engine, outbox, .. }: &mut Ingest, which: TieOutput, most: usize) {
+/// A graph's ties, heaviest first.
+pub(super) fn heaviest_ties<'a>(engine: &'a Engine, graph: &str, which: TieOutput) -> Vec<Tie<'a>> {
+    let wanted = |label| which == TieOutput::All || (which != TieOutput::None && label == Label::Strong);
+    let mut ties: Vec<_> = engine.ties(graph).filter(|tie| wanted(tie.label)).collect();
+    ties.sort_unstable_by_key(|tie| (Reverse(tie.weight), tie.a, tie.b));
+    ties
+}
+
+fn write_labels(Ingest { engine, outbox, .. }: &mut Ingest, which: TieOutput, friends: Option<&[[String; 2]]>) {
     for graph in engine.graphs() {
-        let wanted = |label| which == TieOutput::All || (which != TieOutput::None && label == Label::Strong);
-        let mut ties: Vec<_> = engine.ties(graph).filter(|tie| wanted(tie.label)).collect();
-        ties.sort_unstable_by_key(|tie| (Reverse(tie.weight), tie.a, tie.b));
-        let summary = engine.summary(graph).filter(|_| ties.len() <= most);
-        let bodies = ties.into_iter().take(most).map(Body::Tie).chain(summary.as_ref().map(Body::Window));
+        let (ties, summary) = (engine.ties_by_strength(graph), engine.summary(graph));
+        let (measures, truths) = (measure(&ties), friends.map(|friends| score(&ties, friends)));
+        if truths.is_some_and(|[strong, _]| strong.picked == 0) {
+            tracing::warn!("no strong tie of graph {} joins two ids of --truth: check their spelling", quoted(graph));
+        }
+        let bodies = heaviest_ties(engine, graph, which).into_iter().map(Body::Tie).chain([Body::Measures(&measures)]);
+        let bodies = bodies.chain(truths.iter().flatten().map(Body::Truth)).chain(summary.as_ref().map(Body::Window));
         bodies.for_each(|body| outbox.record(Record { body, graph, window_end: engine.closed() }));
     }
 }

@@ -3,11 +3,13 @@
 use anyhow::Result;
 use clap::{Arg, ArgAction, ArgMatches, Command};
 
-use super::analyze::write_heaviest_ties;
+use super::analyze::heaviest_ties;
 use super::{flags, generate};
 use crate::config::{Mode, keys};
 use crate::engine::TieOutput;
-use crate::generate::{Model, Plan};
+use crate::event::DEFAULT_GRAPH;
+use crate::generate::{Model, Plan, Shape};
+use crate::record::{Body, Record};
 use crate::sink::OutputFormat;
 use crate::source::{self, SourceNames};
 use crate::{clock, daemon};
@@ -62,6 +64,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         },
         seed: matches.get_one("seed").copied().unwrap_or_default(),
         graphs: 1,
+        shape: Shape::default(),
         start: generate::USUAL_START,
         gap: model.usual_gap(),
     };
@@ -74,8 +77,11 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         &settings,
         &stop,
         |ingest, _| {
-            if is_brief {
-                write_heaviest_ties(ingest, TieOutput::Strong, 5);
+            let (graph, window_end) = (DEFAULT_GRAPH, ingest.engine.closed());
+            for tie in
+                heaviest_ties(&ingest.engine, graph, TieOutput::Strong).into_iter().take(if is_brief { 5 } else { 0 })
+            {
+                ingest.outbox.record(Record { body: Body::Tie(tie), graph, window_end });
             }
             Ok(())
         },

@@ -10,7 +10,7 @@ use crate::clock;
 use crate::config::{Mode, UsageError, keys};
 use crate::decode::TimeParser;
 use crate::event::Event;
-use crate::generate::{Model, Plan};
+use crate::generate::{Model, Plan, Shape};
 use crate::sink::{self, OutputFormat, Parcel};
 use crate::source::Pace;
 use crate::stop::Stop;
@@ -33,18 +33,35 @@ pub(super) fn command() -> Command {
     let parse_start = |text: &str| {
         if text == "now" { Ok(clock::now().floor(Span::MILLISECOND)) } else { TimeParser::default().parse(text, None) }
     };
-    let parse_rate = |text: &str| {
-        text.parse::<f64>()
-            .ok()
-            .filter(|rate| (1e-6..=1e6).contains(rate))
-            .ok_or("write a number from 0.000001 to 1000000")
+    let within = |least: f64, most: f64| {
+        move |text: &str| {
+            text.parse::<f64>()
+                .ok()
+                .filter(|value| (least..=most).contains(value))
+                .ok_or(format!("write a number from {least} to {most}"))
+        }
     };
+    let count = |range| value_parser!(u64).range(range);
+    let shape = [
+        option("nodes", "N", "How many nodes [default: 1000; 1024 in small-world, 2048 in cliques]")
+            .value_parser(count(2..=10_000_000)),
+        option(
+            "arcs",
+            "N",
+            "Arcs from each new node [default: 2], long arcs from each node [1], or edges from each clique [4]",
+        )
+        .value_parser(count(1..=100)),
+        option("chance", "P", "The chance of each arc [default: 0.07]").value_parser(within(1e-12, 1.0)),
+        option("reach", "N", "How many steps of the grid near arcs span [default: 1]").value_parser(count(1..=100)),
+        option("decay", "R", "A long arc of d steps is drawn by d to the minus this [default: 2]")
+            .value_parser(within(0.0, 10.0)),
+        option("clique-size", "N", "The mean size of a clique [default: 128]").value_parser(count(1..=10_000)),
+    ];
     Command::new("generate")
         .about("Write a seeded synthetic stream")
         .arg(Arg::new("model").value_name("MODEL").default_value("communities").value_parser(value_parser!(Model)))
         .arg(
-            option("events", "N", "How many events")
-                .default_value("10000")
+            option("events", "N", "How many events [default: 10000, or the whole of a graph]")
                 .value_parser(value_parser!(u64).range(..1 << 48)),
         )
         .arg(
@@ -57,9 +74,11 @@ pub(super) fn command() -> Command {
                 .value_parser(parse_start),
         )
         .arg(
-            option("rate", "N", "Events in a second of event time [default: the model's own]").value_parser(parse_rate),
+            option("rate", "N", "Events in a second of event time [default: the model's own]")
+                .value_parser(within(1e-6, 1e6)),
         )
         .arg(seed())
+        .args(shape.map(|arg| arg.help_heading("Graphs")))
         .args(flags::of(keys::GENERATE))
 }
 
@@ -68,7 +87,15 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let model = matches.get_one("model").copied().unwrap_or(Model::Communities);
     let plan = Plan {
         model,
-        events: matches.get_one("events").copied().unwrap_or_default(),
+        shape: Shape {
+            nodes: matches.get_one("nodes").copied(),
+            arcs: matches.get_one("arcs").copied(),
+            chance: matches.get_one("chance").copied(),
+            reach: matches.get_one("reach").copied(),
+            decay: matches.get_one("decay").copied(),
+            clique_size: matches.get_one("clique-size").copied(),
+        },
+        events: matches.get_one("events").copied().unwrap_or(if model.is_finite() { 1 << 32 } else { 10_000 }),
         seed: matches.get_one("seed").copied().unwrap_or_default(),
         graphs: matches.get_one("graphs").copied().unwrap_or(1),
         start: matches.get_one("start").copied().unwrap_or(USUAL_START),
@@ -76,9 +103,13 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
             .get_one::<f64>("rate")
             .map_or(model.usual_gap(), |rate| Span::from_micros((1e6 / rate).round() as i64)),
     };
+    let mut flags = ["nodes", "arcs", "chance", "reach", "decay", "clique-size"].into_iter();
+    if let Some(flag) = flags.find(|flag| matches.contains_id(flag) && !model.takes(flag)) {
+        return Err(UsageError(format!("this model has no --{flag}: see `tiestream generate --help`")).into());
+    }
     if !(plan.start + Span::from_micros(plan.gap.as_micros().saturating_mul(plan.events as i64))).is_valid() {
         return Err(UsageError(
-            "the stream would run past the year 8999: ask for fewer --events or a higher --rate".into(),
+            "the stream would run past the year 8999: give fewer --events or a higher --rate".into(),
         )
         .into());
     }

@@ -3,6 +3,7 @@
 mod analyze;
 mod check_config;
 mod demo;
+mod export;
 mod flags;
 mod generate;
 mod inspect;
@@ -39,7 +40,13 @@ fn command() -> Command {
         .arg_required_else_help(true)
         .args(flags::global())
         .subcommands([demo::command(), run::command(), replay::command(), analyze::command()])
-        .subcommands([worker::command(), inspect::command(), generate::command(), check_config::command()])
+        .subcommands([
+            export::command(),
+            worker::command(),
+            inspect::command(),
+            generate::command(),
+            check_config::command(),
+        ])
         .subcommand(Command::new("completions").about("Print completions for a shell").arg(shell))
 }
 
@@ -62,6 +69,7 @@ fn dispatch(matches: &ArgMatches) -> Result<()> {
         Some(("run", matches)) => run::execute(matches),
         Some(("replay", matches)) => replay::execute(matches),
         Some(("analyze", matches)) => analyze::execute(matches),
+        Some(("export", matches)) => export::execute(matches),
         Some(("worker", matches)) => worker::execute(matches),
         Some(("inspect", matches)) => inspect::execute(matches),
         Some(("generate", matches)) => generate::execute(matches),

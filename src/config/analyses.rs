@@ -105,7 +105,7 @@ pub(super) fn suite(values: &Values) -> Result<Suite> {
             k: number(values, "spanners.k")?,
             depth: number(values, "spanners.depth")?,
             shortlist: values.text("spanners.shortlist").map(|_| number(values, "spanners.shortlist")).transpose()?,
-            communities: None,
+            communities: values.text("spanners.communities").map(|_| Default::default()),
         },
         brokers: brokers::Options {
             algorithm: values.choice("brokers.algorithm")?,

@@ -14,9 +14,10 @@ pub(crate) const ANALYZE_EFFECTORS: Commands = 1 << 7;
 pub(crate) const ANALYZE_LINKS: Commands = 1 << 8;
 pub(crate) const INSPECT: Commands = 1 << 9;
 pub(crate) const WORKER: Commands = 1 << 10;
+pub(crate) const EXPORT: Commands = 1 << 11;
 const ANALYZE: Commands = ANALYZE_TIES | ANALYZE_SPANNERS | ANALYZE_BROKERS | ANALYZE_EFFECTORS | ANALYZE_LINKS;
 const STREAMS: Commands = RUN | REPLAY | DEMO;
-const READERS: Commands = RUN | REPLAY | ANALYZE | INSPECT;
+const READERS: Commands = RUN | REPLAY | ANALYZE | INSPECT | EXPORT;
 const ALL: Commands = Commands::MAX;
 
 /// The settings that are lists of ids. Their flags may be repeated.
@@ -66,34 +67,36 @@ pub(crate) const KEYS: &[Key] = &[
     key("input.on_error", "", "What a bad row does: fail (the default for files) or skip (the default for streams)").flag("on-error", "ACTION", READERS & !INSPECT),
     key("input.start", "earliest", "Where a new id begins in Kafka: earliest, latest or a time").flag("start", "WHERE", RUN),
     key("input.sharding", "merged", "merged: one instance reads all partitions. partition: each is a shard, and instances with one --id share them").flag("sharding", "HOW", RUN),
-    key("input.from", "", "Leave out events before this time").flag("from", "TIME", REPLAY | ANALYZE),
-    key("input.until", "", "Leave out events at or after this time").flag("until", "TIME", REPLAY | ANALYZE),
+    key("input.from", "", "Leave out events before this time").flag("from", "TIME", REPLAY | ANALYZE | EXPORT),
+    key("input.until", "", "Leave out events at or after this time").flag("until", "TIME", REPLAY | ANALYZE | EXPORT),
     key("input.speed", "max", "How many times faster than real time to go, or max").flag("speed", "FACTOR", REPLAY | GENERATE),
     key("input.temp_dir", "", "Where sorting spills and pipes are copied; the system's folder if not given"),
 
-    key("window.size", "1d", "How much history the graph holds: 90s, 1h, 7d, or all").flag("window", "LENGTH", STREAMS),
-    key("window.slide", "", "The time between ticks, which must divide the window; the largest of 1d, 1h, 1m, 1s and 1ms that is shorter and does if not given").flag("slide", "LENGTH", STREAMS),
-    key("window.weight", "count", "An edge's weight: count, sum (of the weight or duration field), decay or unit").flag("weight", "KIND", STREAMS | ANALYZE | INSPECT),
+    key("window.size", "1d", "How much history the graph holds: 90s, 1h, 7d, or all").flag("window", "LENGTH", STREAMS | EXPORT),
+    key("window.slide", "", "The time between ticks, which must divide the window; the largest of 1d, 1h, 1m, 1s and 1ms that is shorter and does if not given").flag("slide", "LENGTH", STREAMS | EXPORT),
+    key("window.weight", "count", "An edge's weight: count, sum (of the weight or duration field), decay or unit").flag("weight", "KIND", STREAMS | ANALYZE | INSPECT | EXPORT),
     key("window.decay_scale", "1h", "Under decay, two contacts this far apart add 1/e"),
     key("window.lateness", "5s", "How long a tick waits for stragglers in a live stream").flag("lateness", "LENGTH", RUN),
 
     key("ties.output", "changes", "The tie records of a tick: changes, strong, all or none; all in analyze ties").flag("ties", "WHICH", STREAMS | ANALYZE_TIES),
-    key("ties.algorithm", "refined", "refined, pricing or dynappr").flag("algorithm", "NAME", ANALYZE_TIES),
-    key("ties.effort", "0", "Sweeps of annealing for each changed edge under refined: more is slower and closer to the optimum; 60 in analyze ties").flag("effort", "N", ANALYZE_TIES),
+    key("ties.algorithm", "refined", "refined, pricing, dynappr, recompute, matching, high-degree or exact").flag("algorithm", "NAME", ANALYZE_TIES | EXPORT),
+    key("ties.effort", "0", "Sweeps of annealing for each changed edge under refined, up to 1000: more is slower and closer to the optimum; 60 in analyze ties and export").flag("effort", "N", ANALYZE_TIES | EXPORT),
+    key("ties.time_limit", "10m", "How long exact may take for one graph and tick").flag("time-limit", "LENGTH", ANALYZE_TIES | EXPORT),
+    key("ties.truth", "", "A file with a pair of friends in each row, to score the labels of analyze ties against").flag("truth", "FILE", ANALYZE_TIES),
     key("ties.verify", "false", "Check every tick naively, which is slow").flag("verify", "", STREAMS | ANALYZE_TIES),
 
-    key("analyses.run", "all", "The analyses of a stream: all, none, or a list of spanners, brokers, effectors and links").flag("analyses", "LIST", STREAMS),
+    key("analyses.run", "all", "The analyses of a stream: all, none, or a list of spanners, brokers, effectors and links").flag("analyses", "LIST", STREAMS | EXPORT),
     key("analyses.every", "", "The time between analyses, a multiple of the slide; the window if not given").flag("every", "LENGTH", STREAMS),
-    key("analyses.on", "all", "The ties that analyses see: all, strong or weak").flag("on", "TIES", STREAMS | (ANALYZE & !ANALYZE_TIES)),
+    key("analyses.on", "all", "The ties that analyses see: all, strong or weak").flag("on", "TIES", STREAMS | EXPORT | (ANALYZE & !ANALYZE_TIES)),
     key("analyses.jobs", "", "A topic, kafka://host:port/topic, through which workers compute the analyses").flag("jobs", "TOPIC", RUN | REPLAY | WORKER),
     key("analyses.backlog", "", "How many snapshots, up to 4, wait for an analysis that is still running; 1 with workers and else 0 if not given"),
     key("analyses.job_timeout", "1h", "How long a job waits for its result before a daemon skips it, or a replay sends it again"),
 
-    key("spanners.algorithm", "greedy", "greedy, icc, bicc, ap-bicc, path-count, two-step or pagerank").flag("algorithm", "NAME", ANALYZE_SPANNERS),
+    key("spanners.algorithm", "greedy", "greedy, icc, bicc, ap-bicc, path-count, two-step, pagerank, his or max-d").flag("algorithm", "NAME", ANALYZE_SPANNERS),
     key("spanners.k", "10", "How many spanners").flag("k", "N", ANALYZE_SPANNERS),
     key("spanners.depth", "2", "How many steps BICC's first stage looks ahead").flag("depth", "N", ANALYZE_SPANNERS),
     key("spanners.shortlist", "", "How many nodes BICC's first stage keeps; twice k if not given").flag("shortlist", "N", ANALYZE_SPANNERS),
-    key("spanners.communities", "", "A file with rows of node,community, for rho").flag("communities", "FILE", ANALYZE_SPANNERS),
+    key("spanners.communities", "", "A file with rows of node,community, for rho, his and max-d").flag("communities", "FILE", ANALYZE_SPANNERS),
     key("spanners.seed", "1", "Has no effect: no algorithm for spanners is random").flag("seed", "N", ANALYZE_SPANNERS),
     key("spanners.every", "", "The time between runs, if it differs from analyses.every"),
 
@@ -131,7 +134,7 @@ pub(crate) const KEYS: &[Key] = &[
     key("links.seed", "1", "The same seed gives the same answer").flag("seed", "N", ANALYZE_LINKS),
     key("links.every", "", "The time between runs, if it differs from analyses.every"),
 
-    key("output.target", "-", "Where results go: - for standard output, a file, or kafka://host:port/topic").flag("output", "OUT", STREAMS | ANALYZE | GENERATE),
+    key("output.target", "-", "Where results go: - for standard output, a file, or kafka://host:port/topic").flag("output", "OUT", STREAMS | ANALYZE | GENERATE | EXPORT),
     key("output.format", "", "table, jsonl or csv; a table on a terminal and jsonl elsewhere if not given").flag("output-format", "FORMAT", STREAMS | ANALYZE | GENERATE | INSPECT),
     key("output.delivery", "", "exactly-once (from Kafka to Kafka only, and there the default) or at-least-once"),
     key("output.dead_letter", "", "Where skipped input goes, with its position and the reason").flag("dead-letter", "OUT", READERS & !INSPECT),
@@ -155,7 +158,7 @@ pub(crate) const KEYS: &[Key] = &[
     key("limits.events", "500000000", "Stop when the windows hold more events"),
     key("limits.waiting_events", "200000000", "Stop when more events wait for their tick"),
     key("limits.graphs", "100000", "Stop when more graphs hold events"),
-    key("limits.wedges", "100000000", "Refuse a graph with more wedges, in the algorithms that store them"),
+    key("limits.wedges", "100000000", "Refuse a graph with more wedges, in the algorithms that visit them all"),
     key("limits.sort_memory", "256MiB", "What sorting may hold in memory before it spills to disk"),
     key("limits.expansion", "500", "Refuse compressed input that expands more times than this, past its first 64 MiB"),
 ];

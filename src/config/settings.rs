@@ -18,6 +18,7 @@ use crate::kafka::{KafkaSettings, Persistence};
 use crate::sink::OutputFormat;
 use crate::source::{self, HistoryOptions, OnError};
 use crate::stop::Stop;
+use crate::ties::TieAlgorithm;
 use crate::time::{Span, Time};
 use crate::window::{Weighting, WindowShape};
 
@@ -109,6 +110,11 @@ impl Settings {
         {
             return Err(
                 values.invalid("window.weight", "--influence weight reads the weight field, so it needs --weight sum")
+            );
+        }
+        if chances && engine.algorithm.ignores_weights() {
+            return Err(
+                values.invalid("ties.algorithm", "it drops the weights that --influence weight needs: use recompute")
             );
         }
         let input = input_options(values, mode, &engine, chances)?;
@@ -225,14 +231,28 @@ fn engine_options(values: &Values) -> Result<EngineOptions> {
     if decay_scale == Span::ZERO {
         return Err(values.invalid("window.decay_scale", "it must be longer than 0s"));
     }
+    if !cfg!(feature = "exact") && values.text("ties.algorithm").is_some_and(|name| name.eq_ignore_ascii_case("exact"))
+    {
+        return Err(values.invalid("ties.algorithm", "this build has no solver: build with --features exact"));
+    }
+    let (algorithm, weight): (TieAlgorithm, _) = (values.choice("ties.algorithm")?, values.choice("window.weight")?);
+    if algorithm.ignores_weights() && weight != Weighting::Unit && values.origin("window.weight").is_some() {
+        return Err(values.invalid(
+            "window.weight",
+            format!("{algorithm} weighs every edge as one: leave this out, or use recompute"),
+        ));
+    }
     Ok(EngineOptions {
         window,
-        weight: values.choice("window.weight")?,
+        weight: if algorithm.ignores_weights() { Weighting::Unit } else { weight },
         decay_scale,
-        algorithm: values.choice("ties.algorithm")?,
+        algorithm,
+        time_limit: values.get("ties.time_limit")?,
         effort: values.required(
             "ties.effort",
-            values.read("ties.effort", |text| text.parse().map_err(|_| "write a whole number from 0 up"))?,
+            values.read("ties.effort", |text| {
+                text.parse().ok().filter(|&effort| effort <= 1000).ok_or("write a whole number from 0 to 1000")
+            })?,
         )?,
         ties: values.choice("ties.output")?,
         count_wedges: false,

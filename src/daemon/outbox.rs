@@ -72,6 +72,13 @@ impl Outbox {
         }
     }
 
+    pub fn line(&mut self, line: &str) {
+        self.records.line(line);
+        if self.records.is_full() {
+            self.flush();
+        }
+    }
+
     pub(super) fn dead_letter(&mut self, letter: &DeadLetter) {
         let Some(encoder) = &mut self.dead_letters else { return };
         encoder.message(letter, letter.source, "dead_letter");

@@ -88,6 +88,9 @@ impl Engine {
     /// An engine with no events.
     pub fn new(mut options: EngineOptions) -> Engine {
         options.decay_scale = options.decay_scale.max(Span::from_micros(1));
+        if options.algorithm.ignores_weights() {
+            options.weight = Weighting::Unit;
+        }
         Engine {
             options,
             tenants: Vec::new(),
@@ -203,7 +206,7 @@ impl Engine {
     }
 
     pub(crate) fn holds_events(&self, graph: &str) -> bool {
-        self.tenant(graph).is_some_and(|tenant| tenant.window.contact_count() + tenant.window.adoption_count() > 0)
+        self.tenant(graph).is_some_and(Tenant::holds_events)
     }
 
     pub(crate) fn has_graph(&self, graph: &str) -> bool {
@@ -212,11 +215,20 @@ impl Engine {
 
     /// The graphs, by name, that are not empty and have changed after `tick`.
     pub(crate) fn graphs_changed_after(&self, tick: Option<Time>) -> Vec<&str> {
-        self.tenants()
-            .filter(|tenant| tenant.changed_at > tick)
-            .filter(|tenant| self.holds_events(&tenant.name))
-            .map(|tenant| &*tenant.name)
-            .collect()
+        let changed = self.tenants.iter().flatten().filter(|tenant| tenant.changed_at > tick && tenant.holds_events());
+        let mut names: Vec<&str> = changed.map(|tenant| &*tenant.name).collect();
+        names.sort_unstable();
+        names
+    }
+
+    /// A graph's ties, each with its empirical strength: its weight or, where all weigh one, its count of contacts.
+    pub(crate) fn ties_by_strength(&self, graph: &str) -> Vec<(Tie<'_>, f64)> {
+        let is_unit = self.options.weight == Weighting::Unit;
+        let ties = self.tenant(graph).into_iter().flat_map(Tenant::counted_ties);
+        let mut ties: Vec<_> =
+            ties.map(|(tie, contacts)| (tie, if is_unit { contacts as f64 } else { tie.weight.as_f64() })).collect();
+        ties.sort_unstable_by(|(a, one), (b, other)| other.total_cmp(one).then((a.a, a.b).cmp(&(b.a, b.b))));
+        ties
     }
 
     pub(crate) fn last_change(&self) -> Option<Time> {

@@ -1,6 +1,6 @@
 //! What an engine computes, and how far it may grow.
 
-use crate::ties::TieAlgorithm;
+use crate::ties::{Budget, TieAlgorithm};
 use crate::time::Span;
 use crate::window::{Weighting, WindowShape};
 
@@ -34,6 +34,8 @@ pub struct EngineOptions {
     pub algorithm: TieAlgorithm,
     /// Under [`TieAlgorithm::Refined`], the sweeps of annealing that each changed edge gets: none unless changed.
     pub effort: u32,
+    /// How long the `exact` algorithm may take for one tick: ten minutes unless changed.
+    pub time_limit: Span,
     /// Which ties are written.
     pub ties: TieOutput,
     /// Whether every summary counts wedges and triangles, at O(edges^1.5) a tick.
@@ -54,11 +56,23 @@ impl Default for EngineOptions {
             decay_scale: Span::HOUR,
             algorithm: TieAlgorithm::default(),
             effort: 0,
+            time_limit: Span::from_secs(600),
             ties: TieOutput::default(),
             count_wedges: false,
             verify: false,
             limits: Limits::default(),
             silent: false,
+        }
+    }
+}
+
+impl EngineOptions {
+    pub(super) fn budget(&self) -> Budget {
+        Budget {
+            effort: self.effort,
+            wedges: self.limits.wedges,
+            #[cfg(feature = "exact")]
+            time: self.time_limit.as_duration(),
         }
     }
 }
@@ -75,7 +89,7 @@ pub struct Limits {
     pub waiting_events: u64,
     /// Graphs with an event.
     pub graphs: u64,
-    /// Wedges of one graph, for the algorithms that store them.
+    /// Wedges of one graph, for the algorithms that visit them all.
     pub wedges: u64,
 }
 
@@ -124,7 +138,7 @@ pub enum EngineError {
 
 fn cure(limit: &str) -> &'static str {
     match limit {
-        "wedges" => "use the refined algorithm, which stores none",
+        "wedges" => "use the refined algorithm, whose work does not grow with them",
         "graphs" => "check that the graph field names a tenant rather than a node or a message",
         "waiting_events" => "shorten the slide or the lateness",
         _ => "shorten the window",

@@ -37,7 +37,7 @@ impl Tenant {
         Tenant {
             name: name.into(),
             window,
-            labeller: options.algorithm.labeller(options.effort, options.limits.wedges),
+            labeller: options.algorithm.labeller(options.budget()),
             due: None,
             changed_at: None,
             owes_reset: false,
@@ -103,6 +103,15 @@ impl Tenant {
 
     pub fn ties(&self) -> impl Iterator<Item = Tie<'_>> {
         self.window.graph().edges().map(|(edge, _)| self.tie(edge))
+    }
+
+    /// Each tie, with its count of contacts.
+    pub fn counted_ties(&self) -> impl Iterator<Item = (Tie<'_>, u64)> {
+        self.window.graph().edges().map(|(edge, slot)| (self.tie(edge), slot.contacts()))
+    }
+
+    pub fn holds_events(&self) -> bool {
+        self.window.contact_count() + self.window.adoption_count() > 0
     }
 
     pub fn strong_ties(&self) -> impl Iterator<Item = Tie<'_>> {

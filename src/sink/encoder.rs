@@ -51,6 +51,11 @@ impl Encoder {
         self.parcel.end_message(key, kind);
     }
 
+    /// Adds a line that is no record and no message.
+    pub fn line(&mut self, line: &str) {
+        self.parcel.bytes.extend(line.bytes().chain([b'\n']));
+    }
+
     /// An encoder for records that will go after all that has been taken from this one.
     pub fn branch(&mut self) -> Encoder {
         self.tables.interrupt();

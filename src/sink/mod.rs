@@ -4,6 +4,7 @@ mod cells;
 mod csv;
 mod encoder;
 mod file;
+mod graphml;
 mod json;
 mod parcel;
 mod parts;
@@ -15,6 +16,7 @@ mod transaction;
 use anyhow::Result;
 
 pub(crate) use encoder::{Encoder, OutputFormat};
+pub(crate) use graphml::write_graphml;
 pub(crate) use json::write_json;
 pub(crate) use parcel::Parcel;
 pub(crate) use producer::Producer;

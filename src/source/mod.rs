@@ -22,7 +22,7 @@ pub(crate) use file::{EventFile, open_files};
 pub(crate) use history::{send_as_written, send_sorted};
 pub(crate) use kafka::{LiveTopics, send_topics_sorted};
 pub(crate) use reader::Voice;
-pub(crate) use tables::{read_active, read_candidates, read_communities};
+pub(crate) use tables::{read_active, read_candidates, read_communities, read_friends};
 
 use crate::clock;
 use crate::decode::{Batch, DecodeOptions, Fault, Place};

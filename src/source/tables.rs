@@ -26,6 +26,13 @@ const COMMUNITY: TableColumn = TableColumn {
 const CANDIDATE: TableColumn = TableColumn { names: &["candidate", "dst", "target"], is_number: false };
 const PROBABILITY: TableColumn = TableColumn { names: &["probability", "prob", "p", "chance"], is_number: true };
 
+const ONE: TableColumn = TableColumn {
+    names: &["src", "source", "from", "id1", "node", "node1", "user", "ego", "person", "a"],
+    is_number: false,
+};
+const OTHER: TableColumn =
+    TableColumn { names: &["dst", "target", "to", "id2", "friend", "node2", "alter", "b"], is_number: false };
+
 fn read_table(path: &Path, columns: &[TableColumn], options: &HistoryOptions) -> Result<(Origin, Vec<TableRow>)> {
     let (file, mut text) = (printable(&path.to_string_lossy()).into_owned(), String::new());
     let mut read = || {
@@ -52,6 +59,10 @@ pub(crate) fn read_communities(path: &Path, options: &HistoryOptions) -> Result<
 pub(crate) fn read_active(path: &Path, options: &HistoryOptions) -> Result<(Origin, Vec<String>)> {
     read_table(path, &[NODE], options)
         .map(|(origin, rows)| (origin, rows.into_iter().flat_map(|(_, ids, _)| ids).collect()))
+}
+
+pub(crate) fn read_friends(path: &Path, options: &HistoryOptions) -> Result<Vec<[String; 2]>> {
+    Ok(read_table(path, &[ONE, OTHER], options)?.1.into_iter().filter_map(|(_, ids, _)| ids.try_into().ok()).collect())
 }
 
 pub(crate) type Candidates = Vec<(String, String, f64)>;

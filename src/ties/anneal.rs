@@ -1,7 +1,8 @@
 //! Annealed swaps: more search, for those who want the last percent.
 //!
 //! Plain swaps stop where one heavy tie across two communities blocks many light ones inside them. Accepting a few
-//! swaps that lose weight lets the labels leave such a corner.
+//! swaps that lose weight lets the labels leave such a corner. Many short trials beat one long one, since each keeps
+//! only the parts that gained.
 
 use hashbrown::HashSet;
 use rand::{RngExt, SeedableRng};
@@ -9,50 +10,51 @@ use rand_pcg::Pcg64Mcg;
 
 use super::refine::{LAYER, Refiner};
 use super::table::{Half, Table};
-use crate::window::{EdgeId, Graph};
+use super::trial::Trial;
+use crate::window::{EdgeId, Graph, NodeId};
 
 /// The first temperature, in median weights. Below ten, communities do not melt enough to form anew.
 const HOTTEST: f64 = 30.0;
+const SWEEPS_PER_TRIAL: u32 = 30;
+/// After annealing, each node is solved exactly, up to this many times.
+const STAR_SWEEPS: usize = 4;
 
 impl Refiner {
-    /// Offers each edge `sweeps` swaps, at a falling temperature. Labels that end worse are put back.
-    pub fn anneal(&mut self, table: &mut Table, graph: &Graph, mut edges: Vec<EdgeId>, sweeps: u32) {
-        let before = table.strong_weight(LAYER);
+    /// Offers each of `edges` `sweeps` swaps in all. The labels never end worse.
+    pub fn search(&mut self, table: &mut Table, graph: &Graph, edges: Vec<EdgeId>, sweeps: u32) {
         let mut weights: Vec<u64> =
             edges.iter().map(|&edge| table.tie(edge).weight).filter(|&weight| weight > 0).collect();
-        if weights.is_empty() {
-            return;
-        }
         let middle = weights.len() / 2;
-        let hottest = HOTTEST * *weights.select_nth_unstable(middle).1 as f64;
+        let Some(median) = (!weights.is_empty()).then(|| *weights.select_nth_unstable(middle).1) else { return };
         // Seeded by the state, so that a restored engine draws the same numbers.
-        let mut random = Pcg64Mcg::seed_from_u64(before as u64 ^ edges.len() as u64);
-        let mut known: HashSet<EdgeId> = edges.iter().copied().collect();
-        let mut was_strong: Vec<bool> = edges.iter().map(|&edge| table.tie(edge).is(LAYER)).collect();
-        for sweep in (0..sweeps).rev() {
-            let temperature = hottest * (f64::from(sweep) / f64::from(sweeps)).powi(2);
-            for index in 0..edges.len() {
-                let (edge, tie) = (edges[index], table.tie(edges[index]));
-                if tie.is(LAYER) || tie.weight == 0 {
-                    continue;
-                }
-                let tolerance = 1 + (-temperature * (1.0 - random.random::<f64>()).ln()) as u64;
-                if self.find_rivals(table, graph, Half::new(edge, 0), u128::from(tie.weight) + u128::from(tolerance)) {
-                    edges.extend(self.rivals.iter().filter(|&&rival| known.insert(rival)));
-                    was_strong.resize(edges.len(), true);
-                    self.swap(table, edge);
+        let mut random = Pcg64Mcg::seed_from_u64(table.strong_weight(LAYER) as u64 ^ edges.len() as u64);
+        let mut seen = HashSet::new();
+        let nodes: Vec<NodeId> =
+            edges.iter().flat_map(|&edge| table.tie(edge).ends).filter(|&node| seen.insert(node)).collect();
+        for done in (0..sweeps).step_by(SWEEPS_PER_TRIAL as usize) {
+            let (mut trial, sweeps) = (Trial::of(table, &edges), (sweeps - done).min(SWEEPS_PER_TRIAL));
+            for sweep in (0..sweeps).rev() {
+                let temperature = HOTTEST * median as f64 * (f64::from(sweep) / f64::from(sweeps)).powi(2);
+                self.sweep(table, graph, &mut trial, temperature, &mut random);
+            }
+            for _ in 0..STAR_SWEEPS {
+                if nodes.iter().filter(|&&node| self.solve_star(table, graph, &mut trial, node)).count() == 0 {
+                    break;
                 }
             }
+            trial.keep_gains(self, table, graph);
         }
-        if table.strong_weight(LAYER) <= before {
-            for strong in [false, true] {
-                for (&edge, _) in edges.iter().zip(&was_strong).filter(|(_, was)| **was == strong) {
-                    match (table.tie(edge).is(LAYER), strong) {
-                        (true, false) => self.demote(table, edge),
-                        (false, true) => table.make_strong(LAYER, edge),
-                        _ => {}
-                    }
-                }
+    }
+
+    fn sweep(&mut self, table: &mut Table, graph: &Graph, trial: &mut Trial, temperature: f64, random: &mut Pcg64Mcg) {
+        for index in 0..trial.edges.len() {
+            let (edge, tie) = (trial.edges[index].0, table.tie(trial.edges[index].0));
+            if tie.is(LAYER) || tie.weight == 0 {
+                continue;
+            }
+            let tolerance = (-temperature * (1.0 - random.random::<f64>()).ln()) as u64;
+            if self.find_rivals(table, graph, Half::new(edge, 0), u128::from(tie.weight) + u128::from(tolerance) + 1) {
+                trial.swap(self, table, edge);
             }
         }
     }

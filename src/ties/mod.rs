@@ -3,15 +3,21 @@
 //! A wedge is two edges at a node whose far ends are not joined. Every wedge needs a weak edge, so the weak edges
 //! are a vertex cover of the wedge graph (Oettershagen, Konstantinidis and Italiano, 2022).
 
+mod afresh;
 mod anneal;
+mod covers;
 mod dynappr;
+#[cfg(feature = "exact")]
+mod exact;
 mod image;
 mod implicit;
 mod prices;
 mod pricing;
 mod refine;
 mod ring;
+mod star;
 mod table;
+mod trial;
 mod verify;
 mod wedges;
 
@@ -34,6 +40,24 @@ pub enum TieAlgorithm {
     Pricing,
     /// The paper's Algorithm 1, which stores every wedge.
     Dynappr,
+    /// The paper's STCtime: pricing from nothing at every tick.
+    Recompute,
+    /// The paper's Matching: a maximal matching of the wedge graph is weak. Every edge weighs one.
+    Matching,
+    /// The paper's HighDeg: the edge in most wedges is weak, again and again. Every edge weighs one.
+    HighDegree,
+    /// The optimum, by integer programming, or the best found within the time limit.
+    #[cfg(feature = "exact")]
+    Exact,
+}
+
+/// What a labeller may spend.
+#[derive(Clone, Copy)]
+pub(crate) struct Budget {
+    pub effort: u32,
+    pub wedges: u64,
+    #[cfg(feature = "exact")]
+    pub time: std::time::Duration,
 }
 
 impl TieAlgorithm {
@@ -42,7 +66,7 @@ impl TieAlgorithm {
         match self {
             TieAlgorithm::Refined => Some(Layer::Refined),
             TieAlgorithm::Pricing => Some(Layer::Priced),
-            TieAlgorithm::Dynappr => None,
+            _ => None,
         }
     }
 
@@ -50,10 +74,22 @@ impl TieAlgorithm {
         self.layer().is_some()
     }
 
-    pub(crate) fn labeller(self, effort: u32, wedge_limit: u64) -> Box<dyn Labeller> {
-        match self.layer() {
-            Some(layer) => Box::new(implicit::Implicit::new(layer, effort)),
-            None => Box::new(dynappr::Dynappr::new(wedge_limit)),
+    /// Whether its bound holds only if every edge weighs one.
+    pub(crate) fn ignores_weights(self) -> bool {
+        matches!(self, TieAlgorithm::Matching | TieAlgorithm::HighDegree)
+    }
+
+    pub(crate) fn labeller(self, budget: Budget) -> Box<dyn Labeller> {
+        let afresh = |solve: afresh::Solve| Box::new(afresh::Afresh::new(solve, budget));
+        match self {
+            TieAlgorithm::Refined => Box::new(implicit::Implicit::new(Layer::Refined, budget.effort)),
+            TieAlgorithm::Pricing => Box::new(implicit::Implicit::new(Layer::Priced, budget.effort)),
+            TieAlgorithm::Dynappr => Box::new(dynappr::Dynappr::new(budget.wedges)),
+            // With equal weights, the priced wedges are a maximal matching.
+            TieAlgorithm::Recompute | TieAlgorithm::Matching => afresh(covers::by_pricing),
+            TieAlgorithm::HighDegree => afresh(covers::by_degree),
+            #[cfg(feature = "exact")]
+            TieAlgorithm::Exact => afresh(exact::solve),
         }
     }
 
@@ -80,6 +116,11 @@ pub(crate) trait Labeller: Send {
 
     /// The wedges with a price above zero.
     fn prices(&self) -> Vec<([EdgeId; 2], u64)>;
+
+    /// By how much a solver has raised the lower bound above the sum of the prices.
+    fn bound_beyond_prices(&self) -> u128 {
+        0
+    }
 
     /// The state, if this algorithm can resume from one. The others label a restored window afresh.
     fn image(&self) -> Option<TiesImage> {

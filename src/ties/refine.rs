@@ -98,7 +98,7 @@ impl Refiner {
         }
         if self.effort > 0 {
             let present = changes.iter().filter(|change| change.kind != ChangeKind::Removed);
-            self.anneal(table, graph, present.map(|change| change.edge).collect(), self.effort);
+            self.search(table, graph, present.map(|change| change.edge).collect(), self.effort);
             self.scan_freed(table, graph, budget, per_scan);
         }
     }

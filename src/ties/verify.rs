@@ -20,7 +20,7 @@ pub(crate) fn verify(labeller: &dyn Labeller, graph: &Graph, edges: &[Change]) -
         let clique = arms.iter().enumerate().all(|(at, (a, _))| arms[..at].iter().all(|(b, _)| graph.joined(*a, *b)));
         check(clique, "two strong ties make a wedge")?;
     }
-    let mut totals = Totals::default();
+    let mut totals = Totals { lower_bound: labeller.bound_beyond_prices(), ..Totals::default() };
     let mut paid = vec![0u128; graph.edge_bound()];
     for (wedge, price) in labeller.prices() {
         check(is_wedge(graph, wedge), "a price is on two edges that make no wedge")?;
@@ -36,5 +36,6 @@ pub(crate) fn verify(labeller: &dyn Labeller, graph: &Graph, edges: &[Change]) -
     }
     check(totals == labeller.totals(), "the totals differ from the labels and prices")?;
     check(totals.weak_weight <= tight_weight, "the labels are worse than pricing's")?;
+    check(totals.lower_bound <= totals.weak_weight, "the lower bound is above the weak weight")?;
     check(totals.weak_weight <= 2 * totals.lower_bound, "the weak weight is over twice the lower bound")
 }

@@ -10,6 +10,7 @@ mod kafka_crashes;
 mod kafka_faults;
 mod live;
 mod oracle;
+mod papers;
 mod properties;
 mod reading;
 mod real_analyses;

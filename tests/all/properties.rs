@@ -19,7 +19,14 @@ struct Mirror {
     strong: BTreeSet<Pair>,
 }
 
-fn check_tick(engine: &Engine, graph: &str, edges: &Edges, strong: &BTreeSet<Pair>, summary: &WindowSummary) {
+fn check_tick(
+    engine: &Engine,
+    graph: &str,
+    edges: &Edges,
+    strong: &BTreeSet<Pair>,
+    summary: &WindowSummary,
+    is_exact: bool,
+) {
     let ties: Edges = engine.ties(graph).map(|tie| (pair(tie.a, tie.b), tie.weight.millionths())).collect();
     assert_eq!(&ties, edges);
     let labelled: BTreeSet<_> =
@@ -48,11 +55,12 @@ fn check_tick(engine: &Engine, graph: &str, edges: &Edges, strong: &BTreeSet<Pai
         [nodes.len(), edges.len(), strong.len()].map(|n| n as u64)
     );
     assert_eq!(summary.strong_weight.millionths(), edges.values().sum::<u128>() - weak_weight);
-    assert_eq!((summary.weak_weight.millionths(), summary.lower_bound.millionths()), (weak_weight, lower_bound));
+    let proved = if is_exact { weak_weight } else { lower_bound };
+    assert_eq!((summary.weak_weight.millionths(), summary.lower_bound.millionths()), (weak_weight, proved));
     assert_eq!(summary.wedges, Some(listed.len() as u64));
     assert!(weak_weight <= pricing_weak_weight && pricing_weak_weight <= 2 * lower_bound);
     if edges.len() <= 14 {
-        assert!((lower_bound..=weak_weight).contains(&oracle::optimum(edges)));
+        assert!((proved..=weak_weight).contains(&oracle::optimum(edges)));
     }
 }
 
@@ -115,7 +123,7 @@ fn check_stream(seed: u64, weight: Weighting, algorithm: TieAlgorithm) {
             let edges = oracle::aggregate(inside.iter().map(|&at| &mirror.contacts[at]), weight, DECAY_SECONDS as f64);
             if let Some(summary) = summaries.get(*graph) {
                 assert_eq!(summary.events, inside.len() as u64);
-                check_tick(&engine, graph, &edges, &mirror.strong, summary);
+                check_tick(&engine, graph, &edges, &mirror.strong, summary, algorithm.to_string() == "exact");
             }
             for (_, tie, label) in leavers.iter().filter(|(owner, ..)| owner == graph) {
                 assert_eq!(*label, if edges.contains_key(tie) { Label::Weak } else { Label::Gone });
@@ -129,6 +137,9 @@ fn check_stream(seed: u64, weight: Weighting, algorithm: TieAlgorithm) {
 fn check_seeds(algorithm: TieAlgorithm, seeds: u64) {
     for seed in 0..seeds {
         for weight in [Weighting::Count, Weighting::Sum, Weighting::Decay, Weighting::Unit] {
+            if weight != Weighting::Unit && matches!(algorithm, TieAlgorithm::Matching | TieAlgorithm::HighDegree) {
+                continue;
+            }
             let passed = std::panic::catch_unwind(|| check_stream(seed, weight, algorithm)).is_ok();
             assert!(passed, "seed {seed}, weight {weight}");
         }
@@ -148,6 +159,19 @@ fn pricing_matches_the_oracle() {
 #[test]
 fn dynappr_matches_the_oracle() {
     check_seeds(TieAlgorithm::Dynappr, 40);
+}
+
+#[test]
+fn the_baselines_match_the_oracle() {
+    [TieAlgorithm::Recompute, TieAlgorithm::Matching, TieAlgorithm::HighDegree]
+        .into_iter()
+        .for_each(|algorithm| check_seeds(algorithm, 20));
+}
+
+#[test]
+#[cfg(feature = "exact")]
+fn exact_equals_brute_force() {
+    check_seeds(TieAlgorithm::Exact, 8);
 }
 
 #[test]

@@ -2,7 +2,12 @@
 
 use hashbrown::{HashMap, HashSet};
 
+use crate::analysis::AnalysisError;
 use crate::snapshot::Snapshot;
+
+/// HIS keeps a number for each node and community, and MaxD a cut for each pair of communities.
+const MOST_CELLS: usize = 1 << 27;
+const MOST_COMMUNITIES: usize = 1000;
 
 /// Who belongs to which community. A node may belong to several, or to none.
 ///
@@ -38,6 +43,23 @@ impl Communities {
     /// The graph's nodes that are in no community.
     pub(crate) fn outsiders<'a>(&self, snapshot: &'a Snapshot) -> impl Iterator<Item = &'a str> {
         snapshot.undirected().nodes().map(|node| snapshot.name(node)).filter(|name| self.of(name).is_empty())
+    }
+
+    /// The nodes of each community that the graph has, in order. Those with the lowest first node come first.
+    pub(super) fn members(&self, snapshot: &Snapshot) -> Result<Vec<Vec<u32>>, AnalysisError> {
+        let mut by_community = HashMap::<u32, Vec<u32>>::new();
+        for node in snapshot.undirected().nodes() {
+            self.of(snapshot.name(node))
+                .iter()
+                .for_each(|&community| by_community.entry(community).or_default().push(node));
+        }
+        let mut members: Vec<Vec<u32>> = by_community.into_values().collect();
+        members.iter_mut().for_each(Vec::dedup);
+        members.sort_unstable();
+        let (count, most) = (members.len(), MOST_COMMUNITIES.min(MOST_CELLS / snapshot.node_count().max(1)));
+        let too_many =
+            || format!("his and max-d take up to {most} communities on this graph, not {count}: keep the largest");
+        if count <= most { Ok(members) } else { Err(AnalysisError::Unsuitable(too_many())) }
     }
 
     /// The paper's ρ(S): the mean, over the nodes, of the communities among a node's neighbours per neighbour.

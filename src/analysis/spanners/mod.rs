@@ -20,6 +20,8 @@ mod communities;
 mod cuts;
 mod flood;
 mod greedy;
+mod his;
+mod max_d;
 #[cfg(test)]
 mod tests;
 
@@ -66,6 +68,10 @@ pub enum Algorithm {
     TwoStep,
     /// PageRank.
     Pagerank,
+    /// Lou and Tang's HIS, which needs communities. A score is how near the node is to the leaders of several.
+    His,
+    /// Lou and Tang's MaxD, which needs communities. A score is by how much the node lowers the cut between two.
+    MaxD,
 }
 
 /// What to look for. Start from the default and change fields.
@@ -80,7 +86,7 @@ pub struct Options {
     pub depth: u32,
     /// BICC's K, the nodes that its first stage keeps: twice `k` if `None`.
     pub shortlist: Option<usize>,
-    /// Known communities, for `rho`.
+    /// Known communities, for `rho`, `His` and `MaxD`.
     pub communities: Option<Communities>,
 }
 
@@ -94,6 +100,8 @@ impl Options {
     pub(crate) fn check(&self) -> Result<(), InvalidOption> {
         require(self.k > 0, "k must be at least 1")?;
         require((1..=64).contains(&self.depth), "the depth must be from 1 to 64")?;
+        let needs_communities = matches!(self.algorithm, Algorithm::His | Algorithm::MaxD);
+        require(!needs_communities || self.communities.is_some(), "his and max-d need --communities")?;
         require(self.shortlist.is_none_or(|size| size >= self.k), "the shortlist must be at least k")
     }
 }
@@ -133,6 +141,7 @@ pub(crate) fn find_until(snapshot: &Snapshot, options: &Options, stop: &Stop) ->
     let (graph, k) = (snapshot.undirected(), options.k);
     let shortlist = Shortlist { size: options.shortlist.unwrap_or(k.saturating_mul(2)), depth: options.depth };
     let ranked = |scores: Vec<f64>| top((0..).zip(scores), k);
+    let members = || options.communities.as_ref().map_or(Ok(Vec::new()), |communities| communities.members(snapshot));
     let mut chosen = match options.algorithm {
         Algorithm::Greedy => greedy::choose(graph, k, shortlist, stop)?.into_iter().map(|node| (node, 0.0)).collect(),
         Algorithm::Icc => closeness::exact(graph, k, stop)?,
@@ -141,6 +150,8 @@ pub(crate) fn find_until(snapshot: &Snapshot, options: &Options, stop: &Stop) ->
         Algorithm::PathCount => ranked(baselines::betweenness(graph, stop)?),
         Algorithm::TwoStep => ranked(baselines::open_pairs(graph)),
         Algorithm::Pagerank => ranked(baselines::pagerank(graph, stop)?),
+        Algorithm::His => ranked(his::scores(graph, &members()?, stop)?),
+        Algorithm::MaxD => max_d::choose(graph, &members()?, k, stop)?,
     };
     let nodes: Vec<u32> = chosen.iter().map(|&(node, _)| node).collect();
     let removal = cuts::remove(graph, &nodes);

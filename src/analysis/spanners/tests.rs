@@ -15,7 +15,9 @@ fn separated_pairs(graph: &Adjacency, before: &[u32], after: &[u32]) -> u64 {
 }
 
 fn run(snapshot: &Snapshot, algorithm: Algorithm, k: usize) -> (Vec<(u32, f64)>, Spanners) {
-    let found = find(snapshot, &Options { algorithm, k, ..Options::default() }).unwrap();
+    let teams = snapshot.undirected().nodes().map(|node| (snapshot.name(node), (node % 3).to_string()));
+    let found =
+        find(snapshot, &Options { algorithm, k, communities: Some(teams.collect()), ..Options::default() }).unwrap();
     (found.nodes.iter().map(|spanner| (number(snapshot, &spanner.node), spanner.score)).collect(), found)
 }
 
@@ -135,4 +137,56 @@ fn rho_is_communities_per_neighbour() {
     let communities = [("1", "x"), ("2", "x"), ("3", "y"), ("3", "z")].into_iter().collect();
     let options = Options { k: 1, communities: Some(communities), ..Options::default() };
     assert_eq!(find(&snapshot([(0, 1), (0, 2), (0, 3), (0, 4)]), &options).unwrap().rho, Some(0.75));
+}
+
+fn random_communities(graph: &Adjacency, count: usize, random: &mut impl rand::Rng) -> Vec<Vec<u32>> {
+    (0..count).map(|_| graph.nodes().filter(|_| random.random_bool(0.3)).collect()).collect()
+}
+
+#[test]
+fn his_equals_its_definition_over_all_subsets() {
+    for_random_graphs(100, 12, |snapshot, random| {
+        let (graph, stop) = (snapshot.undirected(), Stop::default());
+        let (communities, ranks) = (random_communities(graph, 4, random), baselines::pagerank(graph, &stop).unwrap());
+        let start = |node: u32| {
+            std::array::from_fn(|at| if communities[at].contains(&node) { ranks[node as usize] } else { 0.0 })
+        };
+        let mut importance: Vec<[f64; 4]> = graph.nodes().map(start).collect();
+        let best = |own: &[f64; 4], holding: u32| {
+            let sets = (0..16u32).filter(|set| set.count_ones() > 1 && set & holding == holding);
+            let least = |set: u32| (0..4).filter(|at| set >> at & 1 == 1).map(|at| own[at]).fold(1.0, f64::min);
+            sets.map(|set| his::beta(set.count_ones() as usize) * least(set)).fold(0.0, f64::max)
+        };
+        for (tail, head, at) in
+            (0..60).flat_map(|_| graph.arcs()).flat_map(|(tail, head)| (0..4).map(move |at| (tail, head, at)))
+        {
+            let passed = 0.3 * importance[tail as usize][at] + best(&importance[tail as usize], 1 << at);
+            importance[head as usize][at] = importance[head as usize][at].max(passed);
+        }
+        let scores = his::scores(graph, &communities, &stop).unwrap();
+        scores.into_iter().zip(&importance).for_each(|(score, own)| assert_close(score, best(own, 0)));
+    });
+}
+
+#[test]
+fn max_d_takes_the_node_that_lowers_the_smallest_cut_most() {
+    for_random_graphs(200, 9, |snapshot, random| {
+        let graph = snapshot.undirected();
+        let sides = random_communities(graph, 2, random);
+        let only = |side: usize| {
+            sides[side].iter().filter(|node| !sides[1 - side].contains(node)).fold(0u32, |mask, node| mask | 1 << node)
+        };
+        let cut = |removed: &[u32]| {
+            let kept = || graph.arcs().filter(|(a, b)| !removed.contains(a) && !removed.contains(b));
+            let parts = (0..1u32 << graph.len()).filter(|part| part & only(0) == only(0) && part & only(1) == 0);
+            parts.map(|part| kept().filter(|(a, b)| part >> a & 1 > part >> b & 1).count()).min().unwrap()
+        };
+        let mut removed = Vec::new();
+        for (node, score) in max_d::choose(graph, &sides, 3, &Stop::default()).unwrap() {
+            let decrease = |node: u32| cut(&removed) - cut(&[&removed[..], &[node]].concat());
+            assert_eq!([decrease(node), score as usize], [graph.nodes().map(decrease).max().unwrap(); 2]);
+            removed.push(node);
+        }
+        assert!(removed.len() == 3 || cut(&removed) == 0);
+    });
 }
