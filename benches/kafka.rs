@@ -1,4 +1,4 @@
-//! The daemon against a bare consumer on the same backlog, and its latency at a steady rate.
+//! The daemon against Kafka Streams and a bare consumer on the same backlog, and its latency at a steady rate.
 //!
 //! It starts a broker of its own. `TIESTREAM_EVENTS` names a file of `src dst time` lines to use as the backlog.
 
@@ -11,11 +11,12 @@ mod oracle;
 #[path = "../tests/all/support.rs"]
 mod support;
 
+use std::process::Command;
 use std::time::{Duration, Instant, SystemTime};
 
 use broker::{Broker, PATIENCE, Rig};
 use rdkafka::consumer::{BaseConsumer, Consumer};
-use rdkafka::producer::{BaseProducer, BaseRecord};
+use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
 use rdkafka::{Message, Offset, TopicPartitionList};
 
 const PARTITIONS: usize = 4;
@@ -49,7 +50,14 @@ fn backlog(broker: &Broker) {
     };
     let contacts =
         oracle::parse_contacts(&text[..text.match_indices('\n').nth(BACKLOG - 1).map_or(text.len(), |(end, _)| end)]);
-    rig.send(&contacts);
+    let producer = broker.producer();
+    for oracle::Contact { src, dst, time, .. } in &contacts {
+        let (key, json) = (format!("{} {}", src.min(dst), src.max(dst)), format!(r#"{{"src":"{src}","dst":"{dst}","time":{time}}}"#));
+        while producer.send(BaseRecord::to(&rig.input).key(&key).payload(&json)).is_err() {
+            producer.poll(Duration::from_millis(10));
+        }
+    }
+    producer.flush(PATIENCE).unwrap();
     let last_tick = (contacts.last().unwrap().time / 86_400 * 86_400) as f64;
     for round in 0..3 {
         let (bare, started) = (consumer(broker, &rig.input, PARTITIONS), Instant::now());
@@ -72,6 +80,22 @@ fn backlog(broker: &Broker) {
             "backlog: {rate:.0} events a second in {memory:.0} MB; a bare consumer {bare_rate:.0}; {:.2} of it",
             rate / bare_rate
         );
+    }
+    streams(&rig, contacts.len());
+}
+
+/// With and without its cache, since either can be the faster.
+fn streams(rig: &Rig, events: usize) {
+    let root = env!("CARGO_MANIFEST_DIR");
+    let fetch = ["--quiet", "--batch-mode", "--file", &format!("{root}/benches/streams/pom.xml"), "dependency:copy-dependencies"];
+    assert!(Command::new("mvn").args(fetch).output().unwrap().status.success());
+    for cache in [0, 64 << 20] {
+        let mut java = Command::new("java");
+        java.args(["-Xmx600m", "-XX:+UseParallelGC", "-cp", &format!("{root}/target/streams/dependency/*")]);
+        java.args([format!("{root}/benches/streams/CountPairs.java"), format!("127.0.0.1:{}", rig.broker.port)]);
+        java.args([rig.input.clone(), events.to_string(), cache.to_string()]).current_dir(rig.scratch.path(""));
+        let figures: Vec<f64> = support::Process::start(java).wait().ok().out.split_whitespace().map(|figure| figure.parse().unwrap()).collect();
+        println!("streams: {:.0} events a second in {:.0} MB, with {} MiB of cache", figures[0], figures[1] * 1024e-6, cache >> 20);
     }
 }
 

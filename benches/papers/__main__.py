@@ -8,8 +8,9 @@ import brokers
 import effectors
 import links
 import spanners
-import ties
 from lab import ROOT, Lab
+
+import ties
 
 PAPERS = {
     "ties": ties.run,

@@ -117,10 +117,14 @@ def streams(lab: Lab) -> None:
 def optima(lab: Lab) -> None:
     rows = []
     for name in ["malawi", "primaryschool", "highschool2013", "workplace2015", "CollegeMsg"]:
-        exact, efforts = label(lab, name, METHODS["ExactW"]), [label(lab, name, f"--effort {n}") for n in (0, 60, 1000)]
+        exact, efforts = label(lab, name, METHODS["ExactW"]), [label(lab, name, f"--effort {n}") for n in (0, 60, 500)]
         cells = [f"{run.one('window')['weak_weight']:,} in {run.seconds:.2f} s" for run in efforts]
         rows.append([name, f"{weak_weight(exact)} in {exact.seconds:.1f} s", *cells])
-    table("ties-optima", ["Data", "`exact`", "Effort 0, as in a stream", "Effort 60, the default", "Effort 1000"], rows)
+    table(
+        "ties-optima",
+        ["Data", "`exact`", "Effort 0, as in a stream", "Effort 60, the default", "Effort 500, the highest"],
+        rows,
+    )
 
 
 def friendships(lab: Lab) -> None:

@@ -4,7 +4,7 @@ use bincode::{Decode, Encode};
 
 use super::Checkpoint;
 use crate::engine::{EngineImage, TenantImage};
-use crate::ties::TiesImage;
+use crate::ties::{LateImage, TiesImage};
 use crate::time::Time;
 use crate::window::WindowImage;
 
@@ -99,7 +99,7 @@ impl Graph {
             amounts: window.amounts,
             adoptions: convert(window.adoptions, |(time, node, item)| (time.as_micros(), node, item)),
             waiting: convert(window.waiting, |(time, src, target, amount)| (time.as_micros(), src, target, amount)),
-            ties: ties.map(|TiesImage { prices, priced_strong, refined_strong, rings }| Ties {
+            ties: ties.map(|ties| ties()).map(|TiesImage { prices, priced_strong, refined_strong, rings }| Ties {
                 prices,
                 priced_strong,
                 refined_strong,
@@ -132,6 +132,7 @@ impl Graph {
             refined_strong,
             rings,
         });
+        let ties = ties.map(|ties| Box::new(|| ties) as LateImage);
         TenantImage { name: self.name, window, ties, changed_at: self.changed_at.map(Time::from_micros) }
     }
 }

@@ -8,16 +8,16 @@ mod flags;
 mod generate;
 mod inspect;
 mod logging;
+mod manual;
 mod replay;
 mod run;
 mod worker;
 
-use std::io::{ErrorKind, Write};
+use std::io::ErrorKind;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::{Arg, ArgMatches, Command};
-use clap_complete::Shell;
+use clap::{ArgMatches, Command};
 
 use crate::config::UsageError;
 
@@ -30,7 +30,6 @@ Examples:
   tail -F events.jsonl | tiestream run --window 1h";
 
 fn command() -> Command {
-    let shell = Arg::new("shell").value_name("SHELL").required(true).value_parser(clap::value_parser!(Shell));
     Command::new("tiestream")
         .version(env!("CARGO_PKG_VERSION"))
         .about("Strong and weak ties in a sliding window of who contacted whom")
@@ -47,7 +46,7 @@ fn command() -> Command {
             generate::command(),
             check_config::command(),
         ])
-        .subcommand(Command::new("completions").about("Print completions for a shell").arg(shell))
+        .subcommands(manual::commands())
 }
 
 /// The `tiestream` program. It exits with 0 on success or a closed pipe, 2 for wrong usage, and 1 otherwise.
@@ -74,13 +73,8 @@ fn dispatch(matches: &ArgMatches) -> Result<()> {
         Some(("inspect", matches)) => inspect::execute(matches),
         Some(("generate", matches)) => generate::execute(matches),
         Some(("check-config", matches)) => check_config::execute(matches),
-        Some((_, matches)) => {
-            let mut script = Vec::new();
-            matches
-                .get_one::<Shell>("shell")
-                .inspect(|&&shell| clap_complete::generate(shell, &mut command(), "tiestream", &mut script));
-            Ok(std::io::stdout().write_all(&script)?)
-        }
-        None => Ok(()),
+        Some(("completions", matches)) => manual::completions(matches),
+        Some(("manual", matches)) => manual::manual(matches),
+        _ => Ok(()),
     }
 }

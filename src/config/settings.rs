@@ -251,7 +251,7 @@ fn engine_options(values: &Values) -> Result<EngineOptions> {
         effort: values.required(
             "ties.effort",
             values.read("ties.effort", |text| {
-                text.parse().ok().filter(|&effort| effort <= 1000).ok_or("write a whole number from 0 to 1000")
+                text.parse().ok().filter(|&effort| effort <= 500).ok_or("write a whole number from 0 to 500")
             })?,
         )?,
         ties: values.choice("ties.output")?,

@@ -107,6 +107,7 @@ impl Analyst {
     /// Starts the analyses that are due by `time`, on the graphs that have changed since their last run.
     pub fn start_due(&mut self, time: Time, engine: &Engine, outbox: &mut Outbox) {
         let (end, mut snapshots) = (engine.closed(), BTreeMap::<&str, Arc<Subject>>::new());
+        let pauses = METRICS.pause_seconds.with_label_values(&["snapshot"]);
         for index in 0..self.slots.len() {
             let Slot { kind, every, .. } = self.slots[index];
             let Some(due) = self.slots[index].due.take_if(|due| *due <= time) else { continue };
@@ -126,8 +127,8 @@ impl Analyst {
             }
             let mut round = Round { kind, end, graphs: Vec::new() };
             for graph in graphs {
-                let subject =
-                    snapshots.entry(graph).or_insert_with(|| Subject::new(engine.capture(graph, self.suite.on)));
+                let capture = || Subject::new(pauses.observe_closure_duration(|| engine.capture(graph, self.suite.on)));
+                let subject = snapshots.entry(graph).or_insert_with(capture);
                 round.graphs.push((graph.into(), subject.clone(), History::default()));
             }
             if is_busy(self) { self.hold(round, outbox) } else { self.start(round, outbox) }

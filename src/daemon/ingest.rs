@@ -14,7 +14,7 @@ use super::skips::Skips;
 use super::tally::Tally;
 use crate::cache::BLOCK;
 use crate::checkpoint::Checkpoint;
-use crate::config::{Mode, Settings};
+use crate::config::{Listen, Mode, Settings};
 use crate::decode::{Batch, Row};
 use crate::engine::Engine;
 use crate::event::Skip;
@@ -48,6 +48,8 @@ pub(crate) struct Ingest {
     is_recovering: bool,
     resets: bool,
     published: (Tally, u64),
+    /// Reading the clock is a twentieth of a short tick, so it is done only if metrics are served.
+    is_timed: bool,
     tick_seconds: prometheus::local::LocalHistogram,
 }
 
@@ -79,6 +81,7 @@ impl Ingest {
             is_recovering: true,
             resets: plan.resets,
             published: Default::default(),
+            is_timed: settings.listen != Listen::Off,
             tick_seconds: METRICS.tick_seconds.local(),
         };
         if !has_log {
@@ -150,7 +153,10 @@ impl Ingest {
             id: self.group.clone(),
             position: position.clone(),
             milestones: self.ledger.milestones(),
-            engine: self.engine.image(),
+            engine: METRICS
+                .pause_seconds
+                .with_label_values(&["checkpoint"])
+                .observe_closure_duration(|| self.engine.image()),
             histories: self.analyst.histories.clone(),
         });
         self.outbox.mark(Mark { position, checkpoint, is_last });
@@ -270,10 +276,10 @@ impl Ingest {
     #[inline]
     fn advance_to(&mut self, time: Time) -> Result<()> {
         while self.engine.is_due(time) {
-            let started = Instant::now();
+            let started = self.is_timed.then(Instant::now);
             let limit = time.min(self.analyst.next_due());
             if let Some(tick) = self.engine.close_next(limit, &mut |record| self.outbox.record(record))? {
-                self.tick_seconds.observe(started.elapsed().as_secs_f64());
+                started.inspect(|started| self.tick_seconds.observe(started.elapsed().as_secs_f64()));
                 self.analyst.note_change(tick, None);
             }
             if let Some(closed) = self.engine.closed().filter(|&closed| closed >= self.analyst.next_due()) {

@@ -70,8 +70,12 @@ impl Batch {
     /// Rows in a batch that is not cut by its input: enough to hide the cost of a channel.
     pub const ROWS: usize = 4096;
 
+    pub fn with_room(rows: usize) -> Batch {
+        Batch { text: String::with_capacity(16 * rows), rows: Vec::with_capacity(rows), rejects: Vec::new() }
+    }
+
     /// The event's names must be at most `MAX_ID` long.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, event: Event<'_>, Place { source, position }: Place) {
         let graph = if event.graph == DEFAULT_GRAPH { "" } else { event.graph };
         let names = [event.src, event.dst.unwrap_or(""), event.item.unwrap_or(""), graph];
@@ -95,7 +99,7 @@ impl Batch {
         self.rejects.push(Reject { place, fault, input: input[..input.len().min(MAX_KEPT)].to_vec() });
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn event(&self, row: &Row) -> Event<'_> {
         let mut rest = &self.text[row.start as usize..];
         let mut take = |field: usize| {

@@ -10,6 +10,7 @@ use strum::VariantArray;
 use super::batch::{Batch, Fault, Place};
 use super::columns::{Columns, Role, Roles, resolve};
 use super::doubts::Doubt;
+use super::flat;
 use super::guess::{Kind, kind_of};
 use super::row::RowReader;
 use crate::event::Skip;
@@ -138,7 +139,24 @@ impl JsonReader {
 
     /// Adds the events of one value to the batch, and rejects what is no event.
     pub fn read(&mut self, json: &str, place: Place, rows: &mut RowReader, batch: &mut Batch) {
-        self.read_at(0, json, place, rows, batch);
+        match self.flat_fields(json).map(|fields| rows.push(&fields, place, batch)) {
+            Some(Ok(())) => {}
+            Some(Err(fault)) => batch.reject(place, fault, json.as_bytes()),
+            None => self.read_at(0, json, place, rows, batch),
+        }
+    }
+
+    /// The fields of a flat object whose keys have been seen before.
+    #[inline]
+    fn flat_fields<'a>(&self, json: &'a str) -> Option<Roles<&'a str>> {
+        let mut members = [("", ""); flat::MOST_MEMBERS];
+        let count = flat::members(json, &mut members)?;
+        // Keys are short, so a loop beats a call to compare them.
+        let is_same =
+            |(known, (key, _)): (&String, &(&str, &str))| known.len() == key.len() && known.bytes().eq(key.bytes());
+        let fits = |shape: &&Shape| shape.keys.len() == count && shape.keys.iter().zip(&members).all(is_same);
+        let shape = self.shapes.iter().find(fits).filter(|shape| shape.paths.0.iter().all(String::is_empty))?;
+        Some(Roles(shape.columns.0.map(|at| at.map_or("", |at| members[at].1))))
     }
 
     fn read_at(&mut self, depth: usize, json: &str, place: Place, rows: &mut RowReader, batch: &mut Batch) {
@@ -182,9 +200,11 @@ impl JsonReader {
                 ENVELOPES.iter().filter_map(|name| object.get(name)).find(|inner| inner.starts_with(['{', '[']))
         {
             let time = shape.columns[Role::Time].and_then(|at| scalar(object.0[at].1.get(), 0).ok());
-            self.envelope_time = time.map_or_else(|| std::mem::take(&mut self.envelope_time), Cow::into_owned);
+            let outer = time
+                .filter(|time| !time.is_empty())
+                .map(|time| std::mem::replace(&mut self.envelope_time, time.into_owned()));
             self.read_at(depth + 1, inner, place, rows, batch);
-            self.envelope_time.clear();
+            self.envelope_time = outer.unwrap_or_else(|| std::mem::take(&mut self.envelope_time));
             return Ok(());
         }
         let mut values = Roles::<Cow<str>>::default();

@@ -6,6 +6,7 @@ mod charset;
 mod columns;
 mod doubts;
 mod findings;
+mod flat;
 mod guess;
 mod json;
 mod layout;

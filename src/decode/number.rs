@@ -19,7 +19,20 @@ pub(super) fn plain_integer(text: &str) -> Option<i64> {
     if text.is_empty() || text.len() > 18 {
         return None;
     }
-    text.bytes().try_fold(0, |value, byte| byte.is_ascii_digit().then(|| value * 10 + i64::from(byte - b'0')))
+    let (eights, rest) = text.as_bytes().as_chunks();
+    let start = eights.iter().try_fold(0, |value, &eight| Some(value * 100_000_000 + eight_digits(eight)?))?;
+    rest.iter().try_fold(start, |value, byte| byte.is_ascii_digit().then(|| value * 10 + i64::from(byte - b'0')))
+}
+
+/// Joins neighbouring digits, then pairs, then fours, each in one multiplication.
+#[inline]
+fn eight_digits(bytes: [u8; 8]) -> Option<i64> {
+    const ONES: u64 = u64::MAX / 0xFF;
+    let digits = u64::from_le_bytes(bytes) ^ (u64::from(b'0') * ONES);
+    let pairs = digits.wrapping_mul(10).wrapping_add(digits >> 8) & 0x00FF_00FF_00FF_00FF;
+    let fours = pairs.wrapping_mul(100).wrapping_add(pairs >> 16) & 0x0000_FFFF_0000_FFFF;
+    let is_valid = (digits | digits.wrapping_add(6 * ONES)) & (0xF0 * ONES) == 0;
+    is_valid.then_some(((fours & 0xFFFF) * 10_000 + (fours >> 32)) as i64)
 }
 
 fn is_grouped(whole: &str, marks: &[char]) -> bool {

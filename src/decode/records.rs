@@ -1,5 +1,7 @@
 //! Text to events: finds the format, cuts the records, and hands each to its reader.
 
+use std::ops::Deref;
+
 use super::batch::{Batch, Fault, Place};
 use super::columns::{ColumnSpec, Role, Roles};
 use super::doubts::Doubt;
@@ -7,7 +9,7 @@ use super::guess::{Kind, Unsure, kind_of};
 use super::json::{JsonReader, MAX_DEPTH, object_length, too_deep};
 use super::layout::{Layout, SAMPLE, detect};
 use super::row::RowReader;
-use super::split::{BadQuote, Fields, is_ignored, line_end, lines, split};
+use super::split::{BadQuote, Fields, is_ignored, line_end, lines, split, split_plain};
 use super::{DecodeOptions, Format, MAX_RECORD, TimeNeed, Undecidable};
 use crate::event::Skip;
 
@@ -172,6 +174,8 @@ impl Records {
             let line = &text[from..end];
             if line.len() > MAX_RECORD {
                 batch.reject(self.place, too_long(), line.as_bytes());
+            } else if line.starts_with('{') && line.ends_with('}') {
+                self.json.read(line, self.place, &mut self.rows, batch);
             } else if !is_ignored(line) {
                 let json = line.trim_start_matches(['\u{feff}', '\u{1e}']).trim().trim_end_matches(',');
                 self.json.read(json, self.place, &mut self.rows, batch);
@@ -227,7 +231,9 @@ impl Records {
     fn delimited(&mut self, text: &str, layout: &Layout, at_end: bool, batch: &mut Batch) -> usize {
         let (mut from, mut fields) = (0, Fields::new());
         let is_doubtful = self.is_live() && self.dialect.is_doubtful();
-        while let Some((mut end, mut next)) = line_end(text, from, at_end) {
+        loop {
+            from += if is_doubtful { 0 } else { self.plain_lines(&text[from..], layout, batch) };
+            let Some((mut end, mut next)) = line_end(text, from, at_end) else { break };
             let mut line_count = 1;
             let mut cut = split(&text[from..end], layout.delimiter, &mut fields);
             if is_doubtful && self.outgrows_two_columns(&text[from..end]) {
@@ -263,8 +269,28 @@ impl Records {
         from
     }
 
-    #[inline]
-    fn delimited_row(&mut self, fields: &Fields, layout: &Layout, batch: &mut Batch) -> Result<(), Fault> {
+    /// Takes lines for as long as they need no care, and returns their length.
+    fn plain_lines(&mut self, text: &str, layout: &Layout, batch: &mut Batch) -> usize {
+        let (mut rest, mut fields) = (text, [""; 16]);
+        while let Some((count, end, next)) = split_plain(rest, layout.delimiter, &mut fields)
+            && end <= MAX_RECORD
+            && !is_ignored(&rest[..end])
+        {
+            if let Err(fault) = self.delimited_row(&fields[..count], layout, batch) {
+                batch.reject(self.place, fault, &rest.as_bytes()[..end]);
+            }
+            (rest, self.place.position) = (&rest[next..], self.place.position + self.step);
+        }
+        text.len() - rest.len()
+    }
+
+    #[inline(always)]
+    fn delimited_row(
+        &mut self,
+        fields: &[impl Deref<Target = str>],
+        layout: &Layout,
+        batch: &mut Batch,
+    ) -> Result<(), Fault> {
         let mut row = Roles(layout.columns.0.map(|at| at.and_then(|at| fields.get(at)).map_or("", |field| &**field)));
         if row[Role::Src].is_empty() && fields.iter().all(|field| field.is_empty()) {
             return Ok(());

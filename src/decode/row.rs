@@ -54,16 +54,18 @@ impl RowReader {
     }
 
     /// Adds the event with these fields to the batch. An absent field is empty.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, fields: &Roles<&str>, place: Place, batch: &mut Batch) -> Result<(), Fault> {
-        if self.ascii || fields.0.iter().all(|field| is_nfc(field)) {
-            return self.push_composed(fields, place, batch);
-        }
+        if self.ascii { self.push_composed(fields, place, batch) } else { self.compose_and_push(fields, place, batch) }
+    }
+
+    #[inline(never)]
+    fn compose_and_push(&mut self, fields: &Roles<&str>, place: Place, batch: &mut Batch) -> Result<(), Fault> {
         let composed = fields.0.map(compose);
         self.push_composed(&Roles(composed.each_ref().map(|field| &**field)), place, batch)
     }
 
-    #[inline]
+    #[inline(always)]
     fn push_composed(&mut self, fields: &Roles<&str>, place: Place, batch: &mut Batch) -> Result<(), Fault> {
         let present = |role| Some(fields[role]).filter(|text| !matches!(*text, "" | "\\N" | "NULL"));
         let (src, dst, item) = (present(Role::Src), present(Role::Dst), present(Role::Item));

@@ -22,6 +22,43 @@ fn trim(field: &str) -> &str {
     field.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\0' | '\u{feff}' | '\u{200b}'))
 }
 
+/// The high bit of each byte that is the delimiter, or is outside `#` to `~`.
+#[inline]
+fn special_bytes(word: u64, delimiter: u8) -> u64 {
+    const ONES: u64 = u64::MAX / 0xFF;
+    let low = word & (0x7F * ONES);
+    let (is_below, is_above) = (!(low + (0x80 - u64::from(b'#')) * ONES), word | (low + ONES));
+    let is_delimiter = !((low ^ (u64::from(delimiter) * ONES)) + 0x7F * ONES);
+    (is_below | is_above | is_delimiter) & (0x80 * ONES)
+}
+
+/// Cuts the line that `text` starts with, eight bytes at a time, if it has no quote, padding or empty field.
+///
+/// Returns the number of fields, where the line ends, and where the next starts. Most lines are like this.
+#[inline]
+pub(super) fn split_plain<'a>(
+    text: &'a str,
+    delimiter: u8,
+    fields: &mut [&'a str; 16],
+) -> Option<(usize, usize, usize)> {
+    let (bytes, mut start, mut count) = (text.as_bytes(), 0, 0);
+    for (index, &word) in bytes.as_chunks().0.iter().enumerate() {
+        let mut special = special_bytes(u64::from_le_bytes(word), delimiter);
+        while special != 0 {
+            let at = 8 * index + special.trailing_zeros() as usize / 8;
+            *fields.get_mut(count)? = text.get(start..at).filter(|field| !field.is_empty())?;
+            (special, start, count) = (special & (special - 1), at + 1, count + 1);
+            match bytes[at] {
+                b'\n' => return Some((count, at, at + 1)),
+                b'\r' if bytes.get(at + 1) == Some(&b'\n') => return Some((count, at, at + 2)),
+                byte if byte == delimiter => {}
+                _ => return None,
+            }
+        }
+    }
+    None
+}
+
 /// Replaces `fields` with those of one record. Spaces around a field are not part of it, unless they are in quotes.
 #[inline]
 pub(crate) fn split<'a>(record: &'a str, delimiter: u8, fields: &mut Fields<'a>) -> Result<(), BadQuote> {
@@ -158,4 +195,32 @@ pub(crate) fn detect_delimiter(lines: &[&str], given: Option<u8>) -> Option<(u8,
     let candidates = given.map_or(vec![SPACES, b',', b'|', b';', b'\t'], |given| vec![given]);
     let best = candidates.into_iter().filter_map(&mut rate).max_by_key(|(score, ..)| *score)?;
     Some((best.1, best.2))
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::seq::IndexedRandom;
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn the_quick_cut_agrees_with_the_careful_one() {
+        let (mut random, mut cut) = (rand_pcg::Pcg64Mcg::seed_from_u64(1), 0);
+        let pieces = [
+            "a", "bc", "1234567", "~", "#", "x", "y", ",", ",", " ", "\t", "|", "\"", "!", "\u{7f}", "é", "\r", "\r\n",
+            "\n", "\n",
+        ];
+        for _ in 0..100_000 {
+            let text: String =
+                (0..random.random_range(0..20)).filter_map(|_| pieces.choose(&mut random).copied()).collect();
+            let (delimiter, mut quick, mut careful) = (*b", \t|".choose(&mut random).unwrap(), [""; 16], Fields::new());
+            let Some((count, end, next)) = split_plain(&text, delimiter, &mut quick) else { continue };
+            assert_eq!(line_end(&text, 0, false), Some((end, next)), "{text:?}");
+            split_with_care(&text[..end], delimiter, &mut careful).unwrap();
+            assert_eq!(quick[..count], careful, "{text:?}");
+            cut += usize::from(count > 1);
+        }
+        assert!(cut > 500, "{cut}");
+    }
 }

@@ -26,7 +26,7 @@ impl Engine {
         (engine.closed, engine.latest_event) = (image.closed, image.latest_event);
         for graph in image.graphs {
             (!engine.by_name.contains_key(graph.name.as_str())).then_some(())?;
-            let slot = engine.admit(Tenant::restore(&graph, &engine.options)?);
+            let slot = engine.admit(Tenant::restore(graph, &engine.options)?);
             engine.reschedule(slot);
         }
         Some(engine)

@@ -6,7 +6,7 @@ use super::options::{EngineError, EngineOptions, TieOutput};
 use crate::cache::BLOCK;
 use crate::record::{Body, Label, Record, Tie, Wedge, WindowSummary};
 use crate::snapshot::{Capture, TieFilter};
-use crate::ties::{self, Labeller, TiesImage};
+use crate::ties::{self, Labeller, LateImage};
 use crate::time::Time;
 use crate::weight::Weight;
 use crate::window::{Change, EdgeId, Window, WindowImage};
@@ -27,7 +27,7 @@ pub(super) struct Tenant {
 pub(crate) struct TenantImage {
     pub name: String,
     pub window: WindowImage,
-    pub ties: Option<TiesImage>,
+    pub ties: Option<LateImage>,
     pub changed_at: Option<Time>,
 }
 
@@ -162,13 +162,13 @@ impl Tenant {
     }
 
     /// Returns `None` if the image contradicts itself.
-    pub fn restore(image: &TenantImage, options: &EngineOptions) -> Option<Tenant> {
+    pub fn restore(image: TenantImage, options: &EngineOptions) -> Option<Tenant> {
         let mut tenant = Tenant::new(&image.name, options);
         (tenant.window, tenant.changed_at) = (tenant.window.restore(&image.window)?, image.changed_at);
         let edges = tenant.window.as_additions();
-        match &image.ties {
+        match image.ties {
             Some(ties) => {
-                tenant.labeller = options.algorithm.restore(options.effort, ties, tenant.window.graph(), &edges)?
+                tenant.labeller = options.algorithm.restore(options.effort, &ties(), tenant.window.graph(), &edges)?
             }
             None => tenant.label(&edges, &mut Vec::new()).ok()?,
         }
@@ -181,9 +181,10 @@ impl Tenant {
             return;
         }
         let mut image = self.image();
-        let Some(ties) = &mut image.ties else { return };
+        let Some(mut ties) = image.ties.take().map(|ties| ties()) else { return };
         ties.renumber(&image.window.compact());
-        if let Some(compacted) = Tenant::restore(&image, options) {
+        image.ties = Some(Box::new(|| ties));
+        if let Some(compacted) = Tenant::restore(image, options) {
             *self = Tenant { due: self.due, ..compacted };
         }
     }

@@ -57,7 +57,7 @@ fn a_drained_window_leaves_every_table_empty() {
             random_tick(&mut tenant, &options, second, if second < 70 { 3 } else { 0 }, &mut random);
         }
         assert!(tenant.window.is_drained(), "seed {seed}");
-        let ties = tenant.image().ties.unwrap();
+        let ties = tenant.image().ties.unwrap()();
         assert_eq!([ties.prices.len(), ties.priced_strong.len(), ties.refined_strong.len(), ties.rings.len()], [0; 4]);
         assert_eq!(tenant.summary(&options, None), WindowSummary::default());
     }
@@ -71,7 +71,7 @@ fn a_restored_graph_behaves_as_the_original() {
         for second in 0..80 {
             let expected = random_tick(&mut original, &options, second, 3, &mut random);
             assert_eq!(random_tick(&mut copy, &options, second, 3, &mut same), expected, "seed {seed}");
-            copy = Tenant::restore(&copy.image(), &options).unwrap();
+            copy = Tenant::restore(copy.image(), &options).unwrap();
         }
     }
 }

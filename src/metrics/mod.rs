@@ -50,6 +50,7 @@ pub(crate) struct Metrics {
     pub checkpoint_bytes: IntGauge,
     pub analyses: IntCounterVec,
     pub analysis_seconds: HistogramVec,
+    pub pause_seconds: HistogramVec,
     pub queued: IntGaugeVec,
     pub query_seconds: Histogram,
     shards: IntGauge,
@@ -134,6 +135,13 @@ impl Metrics {
                     &["analysis"],
                 ),
             ),
+            pause_seconds: add(
+                &registry,
+                HistogramVec::new(
+                    timing("pause_duration_seconds", "Time that ingestion waits for a copy of a window.", 1e-5),
+                    &["cause"],
+                ),
+            ),
             queued: gauges(
                 "queued_batches",
                 "Batches that wait for the engine (input) or the writer (output).",
@@ -177,6 +185,7 @@ impl Metrics {
         ["pack", "send", "unpack", "compute"]
             .into_iter()
             .for_each(|stage| _ = metrics.job_seconds.with_label_values(&[stage]));
+        ["checkpoint", "snapshot"].into_iter().for_each(|cause| _ = metrics.pause_seconds.with_label_values(&[cause]));
         for analysis in Kind::VARIANTS.iter().map(|kind| kind.name()) {
             metrics.analysis_seconds.with_label_values(&[analysis]);
             ["done", "failed", "skipped"]

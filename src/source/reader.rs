@@ -18,17 +18,24 @@ pub(super) struct TextReader {
     input: Option<Box<dyn Read + Send>>,
     decoder: StreamDecoder,
     buffer: Vec<u8>,
+    /// The next batch is likely to need as much room as the last.
+    last_rows: usize,
 }
 
 impl TextReader {
     pub fn new(input: Box<dyn Read + Send>, options: &DecodeOptions, source: u32) -> TextReader {
-        TextReader { input: Some(input), decoder: StreamDecoder::new(options, source), buffer: vec![0; 1 << 17] }
+        TextReader {
+            input: Some(input),
+            decoder: StreamDecoder::new(options, source),
+            buffer: vec![0; 1 << 17],
+            last_rows: 0,
+        }
     }
 }
 
 impl EventReader for TextReader {
     fn read_batch(&mut self) -> Result<Option<Batch>> {
-        let mut batch = Batch::default();
+        let mut batch = Batch::with_room(self.last_rows + self.last_rows / 16);
         while let Some(mut input) = self.input.take_if(|_| batch.is_empty()) {
             let read = match input.read(&mut self.buffer) {
                 Err(error) if error.kind() == ErrorKind::Interrupted => None,
@@ -37,6 +44,7 @@ impl EventReader for TextReader {
             read.map(|read| self.decoder.feed(&self.buffer[..read], &mut batch)).transpose()?;
             self.input = (read != Some(0)).then_some(input);
         }
+        self.last_rows = batch.rows.len();
         Ok(Some(batch).filter(|batch| !batch.is_empty()))
     }
 

@@ -15,20 +15,46 @@ pub(crate) struct TiesImage {
     pub rings: Vec<u32>,
 }
 
+/// An image that is yet to be put in order. Any thread may finish it.
+pub(crate) type LateImage = Box<dyn FnOnce() -> TiesImage + Send>;
+
+/// The lists that an edge is on, in the order of `TiesImage`.
+const RING: usize = 2;
+
 impl TiesImage {
-    pub(super) fn of(Implicit { table, pricing, .. }: &Implicit) -> TiesImage {
-        let nodes = || 0..table.nodes.len() as u32;
-        let strong = |layer| nodes().flat_map(|node| table.strong_at(layer, node)).map(|half| half.0).collect();
-        let prices_of = |edge| {
-            let wedges = pricing.prices.of(table, edge).map(|wedge| pricing.prices.get(wedge));
-            wedges.map(move |wedge| (edge, wedge.partner_of(edge), wedge.price))
+    /// Following the lists misses the cache at every step. So this only copies their links, in one sweep.
+    pub(super) fn of(Implicit { table, pricing, .. }: &Implicit) -> LateImage {
+        let layers = [Layer::Priced, Layer::Refined];
+        let first = |node| {
+            [table.first_strong(layers[0], node), table.first_strong(layers[1], node), table.nodes[node as usize].ring]
         };
-        TiesImage {
-            prices: (0..table.ties.len() as EdgeId).flat_map(prices_of).collect(),
-            priced_strong: strong(Layer::Priced),
-            refined_strong: strong(Layer::Refined),
-            rings: nodes().flat_map(|node| table.ring_of(node)).map(|half| half.0).collect(),
-        }
+        let next =
+            |half| [table.next_strong(layers[0], half), table.next_strong(layers[1], half), table.next_in_ring(half)];
+        let firsts: Vec<[Half; 3]> = (0..table.nodes.len() as u32).map(first).collect();
+        let links = |edge| ([0, 1].map(|side| next(Half::new(edge, side))), table.tie(edge).wedges);
+        let (edges, wedges): (Vec<_>, _) =
+            ((0..table.ties.len() as EdgeId).map(links).collect(), pricing.prices.links());
+        Box::new(move || {
+            let (mut halves, mut prices) = (<[Vec<u32>; 3]>::default(), Vec::new());
+            for (list, first) in firsts.into_iter().flat_map(|firsts| firsts.into_iter().enumerate()) {
+                let mut half = first;
+                while half != Half::NONE {
+                    halves[list].push(half.0);
+                    half = Some(edges[half.edge() as usize].0[half.side()][list])
+                        .filter(|&next| list != RING || next != first)
+                        .unwrap_or(Half::NONE);
+                }
+            }
+            for (edge, &(_, mut at)) in (0..).zip(&edges) {
+                while let Some((both, next, price)) = wedges.get(at as usize) {
+                    let own = usize::from(both[1] == edge);
+                    prices.push((edge, both[1 - own], *price));
+                    at = next[own];
+                }
+            }
+            let [priced_strong, refined_strong, rings] = halves;
+            TiesImage { prices, priced_strong, refined_strong, rings }
+        })
     }
 
     pub fn renumber(&mut self, new: &[EdgeId]) {

@@ -3,7 +3,7 @@
 use super::pricing::Pricing;
 use super::refine::Refiner;
 use super::table::{Layer, Table};
-use super::{Labeller, TiesImage, TooManyWedges, Totals};
+use super::{Labeller, LateImage, TiesImage, TooManyWedges, Totals};
 use crate::cache::BLOCK;
 use crate::window::{Change, ChangeKind, EdgeId, Graph};
 
@@ -78,7 +78,7 @@ impl Labeller for Implicit {
         self.pricing.prices.all().map(|wedge| (wedge.edges, wedge.price)).collect()
     }
 
-    fn image(&self) -> Option<TiesImage> {
+    fn image(&self) -> Option<LateImage> {
         Some(TiesImage::of(self))
     }
 }

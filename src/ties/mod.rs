@@ -21,7 +21,7 @@ mod trial;
 mod verify;
 mod wedges;
 
-pub(crate) use image::TiesImage;
+pub(crate) use image::{LateImage, TiesImage};
 pub(crate) use verify::verify;
 pub(crate) use wedges::{count_wedges, wedges};
 
@@ -123,7 +123,7 @@ pub(crate) trait Labeller: Send {
     }
 
     /// The state, if this algorithm can resume from one. The others label a restored window afresh.
-    fn image(&self) -> Option<TiesImage> {
+    fn image(&self) -> Option<LateImage> {
         None
     }
 }

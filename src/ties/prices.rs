@@ -99,6 +99,11 @@ impl Prices {
         self.wedges.iter().filter(|wedge| wedge.price > 0)
     }
 
+    /// For each slot: its two edges, the next wedge of each, and its price.
+    pub fn links(&self) -> Vec<([EdgeId; 2], [u32; 2], u64)> {
+        self.wedges.iter().map(|wedge| (wedge.edges, [wedge.next[0], wedge.next[1]], wedge.price)).collect()
+    }
+
     /// An edge's wedges, newest first.
     pub fn of(&self, table: &Table, edge: EdgeId) -> impl Iterator<Item = u32> + '_ {
         self.walk(table.tie(edge).wedges, move |wedge| wedge.list_of(edge))

@@ -12,11 +12,13 @@ impl Window {
             let weights = self.weights.by_sender(id, edge).map(|millionths| millionths / ONE as f64);
             Pair { ends: edge.ends, contacts: edge.sent, weights }
         };
+        let mut pairs = Vec::with_capacity(self.graph.edge_count());
+        pairs.extend(self.graph.edges().filter(|(id, _)| keep(*id)).map(pair));
         Capture {
             names: self.nodes.all(),
-            pairs: self.graph.edges().filter(|(id, _)| keep(*id)).map(pair).collect(),
+            pairs,
             items: self.items.all(),
-            adoptions: self.adoptions.iter().map(|(time, (node, item))| (item, node, time)).collect(),
+            adoptions: self.adoptions.to_vec(|time, (node, item)| (item, node, time)),
             is_recent_sender: if self.adoptions.len() == 0 { self.recent_senders(end) } else { Vec::new() },
         }
     }

@@ -41,16 +41,16 @@ impl WindowImage {
 impl Window {
     pub fn image(&self) -> WindowImage {
         let waiting =
-            |(time, Arrival { src, target, amount })| (time, src, target, Some(amount).filter(|&a| a != ADOPTION));
+            |time, Arrival { src, target, amount }| (time, src, target, Some(amount).filter(|&a| a != ADOPTION));
         WindowImage {
             nodes: self.nodes.all(),
             items: self.items.all(),
             edges: self.graph.edges.iter().map(|edge| edge.ends).collect(),
             vacant: self.graph.free.clone(),
-            contacts: self.contacts.iter().map(|(time, contact)| (time, contact.edge, contact.sender)).collect(),
+            contacts: self.contacts.to_vec(|time, contact| (time, contact.edge, contact.sender)),
             amounts: self.weights.amounts().collect(),
-            adoptions: self.adoptions.iter().map(|(time, (node, item))| (time, node, item)).collect(),
-            waiting: self.waiting.iter().map(waiting).collect(),
+            adoptions: self.adoptions.to_vec(|time, (node, item)| (time, node, item)),
+            waiting: self.waiting.to_vec(waiting),
         }
     }
 

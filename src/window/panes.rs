@@ -71,6 +71,15 @@ impl<T: Copy> PaneQueue<T> {
         self.in_order.iter().chain(self.stragglers.values().flatten()).copied()
     }
 
+    /// What `each` makes of every item, in order. It allocates once.
+    pub fn to_vec<U>(&self, each: impl Fn(Time, T) -> U) -> Vec<U> {
+        let (mut all, (front, back)) = (Vec::with_capacity(self.len), self.in_order.as_slices());
+        for part in [front, back].into_iter().chain(self.stragglers.values().map(Vec::as_slice)) {
+            all.extend(part.iter().map(|&(time, item)| each(time, item)));
+        }
+        all
+    }
+
     pub fn len(&self) -> usize {
         self.len
     }

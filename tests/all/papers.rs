@@ -56,7 +56,7 @@ fn exact_finds_the_optimum_and_at_its_time_limit_gives_bounds() {
 #[cfg_attr(not(real_data), ignore = "set TIESTREAM_DATA")]
 fn the_highest_effort_is_within_half_a_percent_of_the_optimum() {
     for (name, optimum) in OPTIMA {
-        let summary = &on_data("analyze ties --ties none --verify --effort 1000", name).of_type("window")[0];
+        let summary = &on_data("analyze ties --ties none --verify --effort 500", name).of_type("window")[0];
         assert!((optimum..=1.005 * optimum).contains(&summary["weak_weight"].as_f64().unwrap()), "{name}: {summary}");
     }
 }

@@ -158,3 +158,26 @@ fn what_is_too_large_or_not_text_is_refused_by_name() {
     Scratch::new().run("replay missing.csv").fails(1, &["missing.csv"]);
     assert_eq!(on_file("replay", "").ok().says(&["read=0"]).out, "");
 }
+
+#[test]
+fn an_envelopes_time_outlasts_an_envelope_inside_it() {
+    let json = r#"{"time":90000,"events":[{"time":10,"data":{"src":"a","dst":"b"}},{"src":"x","dst":"y"}]}"#;
+    assert_eq!(on_file("replay --window 2d --slide 1d", json).fields("window", "events"), ["1", "2"]);
+}
+
+#[test]
+fn a_time_of_any_length_is_read_digit_for_digit() {
+    for (time, end) in [
+        ("12345678", "1970-05-23T21:21:19Z"),
+        ("1987654329", "2032-12-26T06:12:10Z"),
+        ("1987654329012345", "2032-12-26T06:12:10Z"),
+    ] {
+        assert_eq!(
+            on_file("analyze ties --columns src,dst,time", format!("a b {time}\n")).fields("window", "window_end"),
+            [end]
+        );
+    }
+    for wrong in ["1234567:90", "123/567890", "1234567é0", "12345e7x90"] {
+        on_file("replay --columns src,dst,time", format!("a b {wrong}\n")).fails(1, &["line 1"]);
+    }
+}

@@ -74,6 +74,8 @@ fn every_tick_appears_once_while_instances_come_die_and_freeze() {
     assert_eq!(third.metric("tiestream_shards"), Some(after[2].len() as f64));
     let (here, elsewhere) = (after[0].first().unwrap(), after[2].first().unwrap());
     first.until("its graph", |first| first.get(&format!("/v1/graphs/g{here}/ties")).0 == 200);
+    let of_shard = |name: &str| first.metric(&format!("tiestream_shard_{name}{{shard=\"{here}\"}}")).unwrap();
+    assert!(of_shard("edges") > 0.0 && of_shard("watermark_delay_seconds") > 86_400.0);
     assert!(first.get(&format!("/v1/graphs/g{elsewhere}")).1.contains("another instance"));
     assert_eq!(first.metric(&format!("tiestream_shard_ready{{shard=\"{elsewhere}\"}}")), None);
 

@@ -3,6 +3,9 @@
 //! A tree hides every inactive neighbour that a hub would wrongly activate. In a fixed world, what a set reaches is
 //! the union of what its members reach, so each candidate's cascades are run only once.
 
+use std::cmp::Reverse;
+use std::collections::VecDeque;
+
 use rayon::prelude::*;
 
 use super::influence::Network;
@@ -22,36 +25,70 @@ struct Candidate {
     reach: Vec<Vec<(u32, u64)>>,
 }
 
-/// For each block and node, the worlds in which the chosen candidates reach it.
-struct Covered<'a> {
-    masks: Vec<Vec<u64>>,
-    is_active: &'a [bool],
+/// One block of worlds, by node: the candidates that reach it, and in which worlds.
+struct Reachers {
+    starts: Vec<u32>,
+    entries: Vec<(u32, u64)>,
 }
 
-impl Covered<'_> {
-    fn gain(&self, candidate: &Candidate) -> i64 {
-        let new = |(reach, masks): (&Vec<(u32, u64)>, &Vec<u64>)| {
-            saving(reach.iter().map(|&(node, worlds)| (node, worlds & !masks[node as usize])), self.is_active)
-        };
-        candidate.reach.iter().zip(&self.masks).map(new).sum()
+impl Reachers {
+    fn new(candidates: &[Candidate], block: usize, nodes: usize) -> Reachers {
+        let mut starts = vec![0u32; nodes + 2];
+        candidates
+            .iter()
+            .flat_map(|candidate| &candidate.reach[block])
+            .for_each(|&(node, _)| starts[node as usize + 2] += 1);
+        (2..starts.len()).for_each(|node| starts[node] += starts[node - 1]);
+        let mut entries = vec![(0, 0); starts[nodes + 1] as usize];
+        for (place, candidate) in (0..).zip(candidates) {
+            for &(node, worlds) in &candidate.reach[block] {
+                entries[starts[node as usize + 1] as usize] = (place, worlds);
+                starts[node as usize + 1] += 1;
+            }
+        }
+        Reachers { starts, entries }
     }
 
-    fn apply(&mut self, candidate: &Candidate, change: impl Fn(u64, u64) -> u64) {
-        for (reach, masks) in candidate.reach.iter().zip(&mut self.masks) {
-            reach.iter().for_each(|&(node, worlds)| masks[node as usize] = change(masks[node as usize], worlds));
-        }
+    fn of(&self, node: u32) -> &[(u32, u64)] {
+        &self.entries[self.starts[node as usize] as usize..self.starts[node as usize + 1] as usize]
+    }
+}
+
+/// What each candidate would add to a choice. It costs only what the chosen ones reach.
+struct Gains<'a> {
+    candidates: &'a [Candidate],
+    is_active: &'a [bool],
+    reachers: Vec<Reachers>,
+    alone: Vec<i64>,
+    /// All zero between calls.
+    covered: Vec<u64>,
+}
+
+impl<'a> Gains<'a> {
+    fn new(candidates: &'a [Candidate], is_active: &'a [bool]) -> Gains<'a> {
+        let reachers =
+            (0..BLOCKS).into_par_iter().map(|block| Reachers::new(candidates, block, is_active.len())).collect();
+        let alone =
+            candidates.iter().map(|candidate| saving(candidate.reach.iter().flatten().copied(), is_active)).collect();
+        Gains { candidates, is_active, reachers, alone, covered: vec![0; is_active.len()] }
     }
 
-    /// Runs `look` while just these candidates are chosen. It is given what they save together.
-    fn with<T>(&mut self, chosen: &[&Candidate], look: impl FnOnce(&Self, i64) -> T) -> T {
-        let mut saved = 0;
-        for candidate in chosen {
-            saved += self.gain(candidate);
-            self.apply(candidate, |before, worlds| before | worlds);
+    /// What the chosen candidates save together, and what each candidate would add.
+    fn beside(&mut self, chosen: impl Iterator<Item = usize> + Clone) -> (i64, Vec<i64>) {
+        let (mut saved, mut gains) = (0, self.alone.clone());
+        for (block, reachers) in self.reachers.iter().enumerate() {
+            let reached = chosen.clone().flat_map(|place| &self.candidates[place].reach[block]);
+            reached.clone().for_each(|&(node, worlds)| self.covered[node as usize] |= worlds);
+            for &(node, _) in reached {
+                let covered = std::mem::take(&mut self.covered[node as usize]);
+                let worth = |worlds: u64| saving([(node, worlds & covered)].into_iter(), self.is_active);
+                if covered != 0 {
+                    saved += worth(covered);
+                    reachers.of(node).iter().for_each(|&(place, worlds)| gains[place as usize] -= worth(worlds));
+                }
+            }
         }
-        let seen = look(self, saved);
-        chosen.iter().for_each(|candidate| self.apply(candidate, |_, _| 0));
-        seen
+        (saved, gains)
     }
 }
 
@@ -65,34 +102,32 @@ pub(super) fn solve(
     stop: &Stop,
 ) -> Result<Vec<u32>, Stopped> {
     let candidates = gather(network, is_active, starts, seed, stop)?;
-    let mut covered = Covered { masks: vec![vec![0; is_active.len()]; BLOCKS], is_active };
+    let (mut gains, all) = (Gains::new(&candidates, is_active), 0..candidates.len());
     let of_start =
-        |start: &Vec<u32>| candidates.iter().filter(|candidate| start.contains(&candidate.node)).collect::<Vec<_>>();
-    let mut chosen =
-        starts.iter().rev().map(of_start).max_by_key(|start| covered.with(start, |_, saved| saved)).unwrap_or_default();
+        |start: &Vec<u32>| all.clone().filter(|&place| start.contains(&candidates[place].node)).collect::<Vec<_>>();
+    let chosen =
+        starts.iter().rev().map(of_start).max_by_key(|start| gains.beside(start.iter().copied()).0).unwrap_or_default();
 
     // Each turn frees one place, empty ones first, and gives it to whoever gains most. Nobody may be best.
     let (places, mut unchanged) = (k.min(candidates.len()), 0);
-    let mut slots: std::collections::VecDeque<Option<&Candidate>> =
-        (chosen.len()..places).map(|_| None).chain(chosen.drain(..).map(Some)).collect();
+    let mut slots: VecDeque<Option<usize>> =
+        (chosen.len()..places).map(|_| None).chain(chosen.iter().copied().map(Some)).collect();
     for _ in 0..MOST_PASSES * places {
         stop.check()?;
         let old = slots.pop_front().flatten();
-        let new = covered.with(&slots.iter().flatten().copied().collect::<Vec<_>>(), |covered, _| {
-            let gains = candidates.par_iter().with_min_len(64).map(|candidate| (covered.gain(candidate), candidate));
-            let best = gains
-                .max_by_key(|&(gain, candidate)| (gain, std::cmp::Reverse(candidate.node)))
-                .filter(|&(gain, _)| gain > 0);
-            old.filter(|old| covered.gain(old) >= best.map_or(1, |(gain, _)| gain))
-                .or(best.map(|(_, candidate)| candidate))
-        });
-        unchanged = if new.map(|new| new.node) == old.map(|old| old.node) { unchanged + 1 } else { 0 };
+        let (_, gains) = gains.beside(slots.iter().flatten().copied());
+        let best = all
+            .clone()
+            .max_by_key(|&place| (gains[place], Reverse(candidates[place].node)))
+            .filter(|&best| gains[best] > 0);
+        let new = old.filter(|&old| gains[old] >= best.map_or(1, |best| gains[best])).or(best);
+        unchanged = if new == old { unchanged + 1 } else { 0 };
         slots.push_back(new);
         if unchanged == places {
             break;
         }
     }
-    Ok(slots.into_iter().flatten().map(|candidate| candidate.node).collect())
+    Ok(slots.into_iter().flatten().map(|place| candidates[place].node).collect())
 }
 
 /// The members of the starts, and then the active nodes that look best two steps ahead.

@@ -1,0 +1,165 @@
+"""The commands of the manual run, its links lead somewhere, and its settings are the program's."""
+
+import contextlib
+import json
+import os
+import re
+import signal
+import socket
+import subprocess
+
+import pytest
+from conftest import PROGRAM, ROOT, fetch, until
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+# These build, install or benchmark, which takes too long here. Only the files that they name are checked.
+SLOW = ("cargo ", "sudo ", "pip ", "export ", "benches/", "python ", ".ci/run")
+
+
+def blocks(page):
+    """Each indented block's commands, with the lines that it shows as their output."""
+    for block in re.findall(r"\n\n((?:    .*\n|\n(?=    ))+)", page.read_text()):
+        lines = [line.removeprefix("    ") for line in block.splitlines() if line]
+        if lines[0].startswith("$ "):
+            yield [lines[0][2:]], lines[1:]
+        elif " -> " not in block:
+            yield [line.split("  # ")[0].strip() for line in lines], []
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+@contextlib.contextmanager
+def background(command, **options):
+    with subprocess.Popen(["bash", "-c", command], start_new_session=True, **options) as process:
+        try:
+            yield process
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+@pytest.fixture(scope="module")
+def broker(tmp_path_factory):
+    """The environment that points the manual's script at a broker, which it has started as the manual says."""
+    ports = {"KAFKA_PORT": str(free_port()), "KAFKA_CONTROLLER_PORT": str(free_port())}
+    environment = {**os.environ, **ports, "KAFKA_DATA": str(tmp_path_factory.mktemp("kafka"))}
+    with background("deploy/kafka.sh start", cwd=ROOT, env=environment, stderr=subprocess.DEVNULL):
+        subprocess.run(
+            ["deploy/kafka.sh", "topics", "--list"], cwd=ROOT, env=environment, capture_output=True, check=True
+        )
+        yield environment
+
+
+class Shell:
+    """A folder with the files that the manual mentions. Ports are free ones, and each block has its own topics."""
+
+    def __init__(self, folder, environment, stack):
+        self.folder, self.stack, self.port = folder, stack, free_port()
+        path = f"{PROGRAM.parent}:{os.environ['PATH']}"
+        self.environment = {
+            **environment,
+            "PATH": path,
+            "HOME": str(folder),
+            "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", os.path.expanduser("~/.cache")),
+        }
+        (folder / "deploy").symlink_to(ROOT / "deploy")
+        (folder / "history").mkdir()
+        (folder / "friends.csv").write_text("amber-00,amber-01\n")
+        for name in ["calls.csv", "contacts.csv", "events.jsonl", "history/old.csv"]:
+            self.run(f"tiestream generate --events 500 --output {name}")
+
+    def local(self, command):
+        command = re.sub(r"(localhost|127\.0\.0\.1):9092", f"127.0.0.1:{self.environment['KAFKA_PORT']}", command)
+        command = re.sub(r"(\d/|--topic )(contacts|ties|jobs)\b", rf"\1\2-{self.folder.name}", command)
+        return command.replace("localhost:9464", f"127.0.0.1:{self.port}").replace(
+            "curl ", "curl --fail --noproxy '*' "
+        )
+
+    def run(self, command):
+        done = subprocess.run(
+            ["bash", "-c", self.local(command)],
+            cwd=self.folder,
+            env=self.environment,
+            capture_output=True,
+            text=True,
+            check=False,
+        )
+        assert done.returncode == 0, f"{command}\n{done.stderr}"
+        return done.stdout
+
+    def start(self, command, port, **options):
+        environment = {**self.environment, "TIESTREAM_HTTP__LISTEN": f"127.0.0.1:{port}"}
+        return self.stack.enter_context(background(self.local(command), cwd=self.folder, env=environment, **options))
+
+    def serve(self, command, port):
+        process = self.start(command, port, stdout=subprocess.DEVNULL)
+        until(lambda: process.poll() is not None or fetch(f"http://127.0.0.1:{port}/readyz"))
+        assert process.poll() is None, command
+
+    def follow(self, command):
+        command = command.removesuffix(" &")
+        if command.startswith(SLOW):
+            named = re.findall(r"benches/[\w./]+", command) + [
+                f"benches/{name}.rs" for name in re.findall(r"--bench (\w+)", command)
+            ]
+            assert all((ROOT / name).exists() for name in named), command
+        elif "kafka.sh consume" in command:
+            assert json.loads(self.start(command, 0, stdout=subprocess.PIPE).stdout.readline())["graph"] == "default"
+        elif re.search(r"tiestream (run|worker|demo --live)", command):
+            self.serve(command, free_port())
+        elif command != "deploy/kafka.sh start":
+            return self.run(command)
+        return ""
+
+
+EXAMPLES = [pytest.param(*block, id=f"{page.stem}{at}") for page in PAGES for at, block in enumerate(blocks(page))]
+
+
+@pytest.mark.parametrize(("commands", "shown"), EXAMPLES)
+def test_the_commands_run_and_print_what_is_shown(commands, shown, broker, tmp_path_factory):
+    with contextlib.ExitStack() as stack:
+        shell, text = Shell(tmp_path_factory.mktemp("block"), broker, stack), "".join(commands)
+        if "9092" in text:
+            shell.run("tiestream generate --events 0 --output kafka://localhost:9092/contacts")
+        if "curl" in text:
+            shell.serve("(printf 'src,dst,time\\nann,bob,1\\nann,cat,7200\\n'; sleep 600) | tiestream run", shell.port)
+            until(lambda: fetch(f"http://127.0.0.1:{shell.port}/v1/graphs/default"))
+        printed = "".join(map(shell.follow, commands)).splitlines()
+        assert [line for line in shown if line not in printed] == []
+
+
+def test_every_link_leads_somewhere():
+    for page in PAGES:
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            assert target.exists(), f"{page.name}: {path}"
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else [""]
+            assert anchor in [re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings], (
+                f"{page.name}: {anchor}"
+            )
+
+
+def test_the_settings_page_is_the_programs_list():
+    def printed(*arguments):
+        return subprocess.run([PROGRAM, *arguments], capture_output=True, text=True, check=True).stdout
+
+    listing = printed("check-config")
+    assert f"```toml\n{listing}```" in (ROOT / "docs/settings.md").read_text(), "paste in `tiestream check-config`"
+    sections = dict(re.findall(r"^\[(\w+)\]\n((?:.+\n)+)", listing, re.MULTILINE))
+    for page in PAGES:
+        for section, name in re.findall(r"[`( ](\w+)\.(\w+)[`= ]", page.read_text()):
+            is_setting = section in sections and section != "kafka" and name not in ("md", "rs", "py")
+            assert not is_setting or re.search(rf"^(# )?{name} =", sections[section], re.MULTILINE), (
+                f"{page.name}: {name}"
+            )
+
+
+def test_the_man_pages_render(tmp_path):
+    subprocess.run([PROGRAM, "manual", tmp_path], check=True)
+    page = subprocess.run(
+        ["man", "-l", tmp_path / "tiestream-analyze-ties.1"], capture_output=True, text=True, check=True
+    )
+    assert "--truth" in page.stdout
