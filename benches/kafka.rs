@@ -52,7 +52,8 @@ fn backlog(broker: &Broker) {
         oracle::parse_contacts(&text[..text.match_indices('\n').nth(BACKLOG - 1).map_or(text.len(), |(end, _)| end)]);
     let producer = broker.producer();
     for oracle::Contact { src, dst, time, .. } in &contacts {
-        let (key, json) = (format!("{} {}", src.min(dst), src.max(dst)), format!(r#"{{"src":"{src}","dst":"{dst}","time":{time}}}"#));
+        let (key, json) =
+            (format!("{} {}", src.min(dst), src.max(dst)), format!(r#"{{"src":"{src}","dst":"{dst}","time":{time}}}"#));
         while producer.send(BaseRecord::to(&rig.input).key(&key).payload(&json)).is_err() {
             producer.poll(Duration::from_millis(10));
         }
@@ -87,15 +88,32 @@ fn backlog(broker: &Broker) {
 /// With and without its cache, since either can be the faster.
 fn streams(rig: &Rig, events: usize) {
     let root = env!("CARGO_MANIFEST_DIR");
-    let fetch = ["--quiet", "--batch-mode", "--file", &format!("{root}/benches/streams/pom.xml"), "dependency:copy-dependencies"];
+    let fetch = [
+        "--quiet",
+        "--batch-mode",
+        "--file",
+        &format!("{root}/benches/streams/pom.xml"),
+        "dependency:copy-dependencies",
+    ];
     assert!(Command::new("mvn").args(fetch).output().unwrap().status.success());
     for cache in [0, 64 << 20] {
         let mut java = Command::new("java");
         java.args(["-Xmx600m", "-XX:+UseParallelGC", "-cp", &format!("{root}/target/streams/dependency/*")]);
         java.args([format!("{root}/benches/streams/CountPairs.java"), format!("127.0.0.1:{}", rig.broker.port)]);
         java.args([rig.input.clone(), events.to_string(), cache.to_string()]).current_dir(rig.scratch.path(""));
-        let figures: Vec<f64> = support::Process::start(java).wait().ok().out.split_whitespace().map(|figure| figure.parse().unwrap()).collect();
-        println!("streams: {:.0} events a second in {:.0} MB, with {} MiB of cache", figures[0], figures[1] * 1024e-6, cache >> 20);
+        let figures: Vec<f64> = support::Process::start(java)
+            .wait()
+            .ok()
+            .out
+            .split_whitespace()
+            .map(|figure| figure.parse().unwrap())
+            .collect();
+        println!(
+            "streams: {:.0} events a second in {:.0} MB, with {} MiB of cache",
+            figures[0],
+            figures[1] * 1024e-6,
+            cache >> 20
+        );
     }
 }
 

@@ -22,8 +22,14 @@ const RATE: u64 = 2000;
 const FIGURES: [&str; 4] = ["MB", "files", "threads", "series"];
 
 fn figures(process: &Process) -> [f64; 4] {
-    let [memory, files, threads] = ["resident_memory_bytes", "open_fds", "threads"].map(|name| process.metric(&format!("process_{name}")).unwrap());
-    [(memory / 1e6).round(), files, threads, process.get("/metrics").1.lines().filter(|line| !line.starts_with('#')).count() as f64]
+    let [memory, files, threads] = ["resident_memory_bytes", "open_fds", "threads"]
+        .map(|name| process.metric(&format!("process_{name}")).unwrap());
+    [
+        (memory / 1e6).round(),
+        files,
+        threads,
+        process.get("/metrics").1.lines().filter(|line| !line.starts_with('#')).count() as f64,
+    ]
 }
 
 fn main() {
@@ -32,7 +38,8 @@ fn main() {
     let rig = Rig::on(&broker, "soak", 4);
     broker.create("jobs", 2, &[]);
     let jobs = format!("--jobs {}", broker.url("jobs"));
-    let flags = format!("--sharding partition --window 1m --analyses all {jobs} --state-dir state --set state.every=30s");
+    let flags =
+        format!("--sharding partition --window 1m --analyses all {jobs} --state-dir state --set state.every=30s");
     let (daemon, worker) = (rig.start(&flags), rig.scratch.start(&format!("worker {jobs} --listen 127.0.0.1:0")));
     let (producer, mut random, started) = (broker.producer(), rand_pcg::Pcg64Mcg::seed_from_u64(1), Instant::now());
     let mut samples = Vec::new();
@@ -49,16 +56,25 @@ fn main() {
         if event.is_multiple_of(60 * RATE) {
             daemon.get(&format!("/v1/graphs/g{}/ties", event / (RATE / 2) - 20));
             samples.push([figures(&daemon), figures(&worker)]);
-            println!("minute {}: {FIGURES:?} of the daemon and the worker: {:?}", samples.len(), samples[samples.len() - 1]);
+            println!(
+                "minute {}: {FIGURES:?} of the daemon and the worker: {:?}",
+                samples.len(),
+                samples[samples.len() - 1]
+            );
         }
     }
     let thirds: Vec<_> = samples.chunks(samples.len().div_ceil(3)).collect();
     for (process, name) in ["daemon", "worker"].into_iter().enumerate() {
         for (figure, unit) in FIGURES.into_iter().enumerate() {
-            let most: Vec<f64> = thirds.iter().map(|third| third.iter().map(|sample| sample[process][figure]).fold(0.0, f64::max)).collect();
+            let most: Vec<f64> = thirds
+                .iter()
+                .map(|third| third.iter().map(|sample| sample[process][figure]).fold(0.0, f64::max))
+                .collect();
             println!("the {name}'s most {unit} in each third of the time: {most:?}");
         }
     }
-    let [events, done] = [daemon.metric("tiestream_events_total"), worker.metric("tiestream_jobs_total{outcome=\"done\"}")].map(Option::unwrap);
+    let [events, done] =
+        [daemon.metric("tiestream_events_total"), worker.metric("tiestream_jobs_total{outcome=\"done\"}")]
+            .map(Option::unwrap);
     println!("{events} events, {done} jobs, {} warnings", daemon.stop().ok().log.matches("WARN").count());
 }

@@ -177,8 +177,8 @@ def large(_: Path) -> Iterator[Row]:
     (ingestion,) = race(1, ingest)
     held = daemon.metrics_once('graph_events{graph="default"}', 1)
     resident, edges, nodes = held["process_resident_memory_bytes"], held["edges"], held['graph_nodes{graph="default"}']
-    each = (resident - 16 * held["window_events"] - 32 * nodes) / edges
-    rest = f"less 16 bytes for each of {held['window_events'] / 1e6:.1f} million events, and 32 for {nodes / 1e6:.1f} million names"
+    each = (resident - 16 * held["held_events"] - 32 * nodes) / edges
+    rest = f"less 16 bytes for each of {held['held_events'] / 1e6:.1f} million events, and 32 for {nodes / 1e6:.1f} million names"
     yield f"memory at {edges / 1e6:.1f} million edges", f"{resident / 1e6:,.0f} MB", rest, f"{each:.0f} bytes an edge"
 
     daemon.send(f"{14_000 * DAY + 10},a,b\n".encode())

@@ -8,7 +8,7 @@ use tiestream::{Body, Engine, EngineOptions, Event, Record, TieAlgorithm, Time, 
 fn replay(contacts: &[(&str, &str, i64)], window: WindowShape, algorithm: TieAlgorithm) -> (f64, u64) {
     let mut options = EngineOptions::default();
     (options.window, options.algorithm) = (window, algorithm);
-    let mut engine = Engine::new(options);
+    let mut engine = Engine::new(options).unwrap();
     let (mut strong_weight, mut flips) = (0, 0);
     let mut count = |record: Record| match record.body {
         Body::Window(summary) => strong_weight += summary.strong_weight.millionths(),

@@ -57,40 +57,50 @@ impl<'a> Event<'a> {
 }
 
 /// Why a row or an event was left out.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error, strum::IntoStaticStr, strum::VariantArray)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error, strum::IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
 #[non_exhaustive]
 pub enum Skip {
     /// The text is not an event.
-    #[error("unreadable")]
+    #[error("the event has no dst and no item")]
     Malformed,
     /// A line, a message or an id is over its limit.
-    #[error("too long")]
+    #[error("the event is too long")]
+    #[doc(hidden)]
     TooLong,
     /// The time is missing, unreadable, or outside the years 1 to 8999.
-    #[error("without a usable time")]
+    #[error("the event has no time in the years 1 to 8999")]
     BadTime,
     /// The weight is not a number from 0 to 10¹².
-    #[error("without a usable weight")]
+    #[error("the weight is not from 0 to 10^12")]
     BadWeight,
     /// `src` and `dst` are the same node.
-    #[error("self-loops")]
+    #[error("src and dst are the same")]
     SelfLoop,
     /// The event has left the window by the next tick.
-    #[error("older than the window")]
+    #[error("the event has left the window")]
     TooOld,
     /// The event is more than an hour ahead of the clock.
-    #[error("over an hour ahead of the clock")]
+    #[error("the event is over an hour ahead of the clock")]
+    #[doc(hidden)]
     Future,
     /// The event jumped ahead of the stream, and the input ended before time got there.
-    #[error("far ahead of the events around them")]
+    #[error("the event is far ahead of those around it")]
+    #[doc(hidden)]
     Stray,
     /// The event is before `--from` or not before `--until`.
-    #[error("outside the time range")]
+    #[error("the event is outside the time range")]
+    #[doc(hidden)]
     OutOfRange,
 }
 
 impl Skip {
+    /// In the order of their numbers.
+    pub(crate) const ALL: [Skip; 9] = {
+        use Skip::*;
+        [Malformed, TooLong, BadTime, BadWeight, SelfLoop, TooOld, Future, Stray, OutOfRange]
+    };
+
     /// Whether the input is at fault, so that `--on-error fail` stops at it.
     pub(crate) fn is_error(self) -> bool {
         matches!(self, Skip::Malformed | Skip::TooLong | Skip::BadTime | Skip::BadWeight)

@@ -45,7 +45,7 @@ pub fn text(bytes: &[u8]) {
         _ = parse_table(&String::from_utf8_lossy(bytes), columns, None);
     }
 
-    let mut engine = Engine::new(EngineOptions { weight: Weighting::Sum, verify: true, ..EngineOptions::default() });
+    let mut engine = Engine::empty(EngineOptions { weight: Weighting::Sum, verify: true, ..EngineOptions::default() });
     whole
         .iter()
         .chain([&messages])

@@ -18,9 +18,9 @@ pub struct Measures {
     /// The mean weight of the weak edges.
     pub mean_weak_weight: Option<f64>,
     /// The share of the strong edges that are among the 100 heaviest.
-    pub precision: Option<f64>,
+    pub top_precision: Option<f64>,
     /// The share of the 100 heaviest edges that are strong.
-    pub recall: Option<f64>,
+    pub top_recall: Option<f64>,
 }
 
 /// How one choice of edges matches known friendships. Only edges between people that those name are counted.
@@ -59,8 +59,8 @@ pub(crate) fn measure(ties: &[(Tie, f64)]) -> Measures {
         strong_share: ratio(strong.len() as f64, ties.len()),
         mean_strong_weight: mean(&strong),
         mean_weak_weight: mean(&weak),
-        precision: ratio(found, strong.len()),
-        recall: ratio(found, top.len()),
+        top_precision: ratio(found, strong.len()),
+        top_recall: ratio(found, top.len()),
     }
 }
 

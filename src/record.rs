@@ -2,12 +2,12 @@
 
 use serde::Serialize;
 
-use crate::analysis::{Answer, brokers, effectors, links, spanners};
+use crate::analysis::{brokers, effectors, links, spanners};
 use crate::measures::{Measures, Truth};
 use crate::time::Time;
 use crate::weight::Weight;
 
-/// One line of output. It serialises to the JSON that the command line writes.
+/// One line of output. It serialises with the fields that the command line writes, and a fraction as the nearest `f64`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Record<'a> {
@@ -20,7 +20,7 @@ pub struct Record<'a> {
     pub window_end: Option<Time>,
 }
 
-/// The kinds of record.
+/// The kinds of record. An [`Engine`](crate::Engine) writes ties and summaries; the program has more.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, strum::IntoStaticStr)]
 #[serde(tag = "type", rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
@@ -31,35 +31,32 @@ pub enum Body<'a> {
     /// The summary of a window. It follows the `Tie` records of its tick.
     Window(&'a WindowSummary),
     /// Forget this graph's ties: the whole strong set follows.
+    #[doc(hidden)]
     Reset,
     /// The structural hole spanners.
+    #[doc(hidden)]
     Spanners(&'a spanners::Spanners),
     /// A broker team.
+    #[doc(hidden)]
     Brokers(&'a brokers::Brokers),
     /// The effectors of one item.
+    #[doc(hidden)]
     Effectors(&'a effectors::Effectors),
     /// The link recommendations for one node.
+    #[doc(hidden)]
     Links(&'a links::Links),
     /// How the recommendations before these fared.
+    #[doc(hidden)]
     LinkReport(&'a links::Report),
     /// How the labels agree with the weights.
+    #[doc(hidden)]
     Measures(&'a Measures),
     /// How they agree with known friendships.
+    #[doc(hidden)]
     Truth(&'a Truth),
     /// An analysis was due, and did not happen.
+    #[doc(hidden)]
     Skipped(Skipped<'a>),
-}
-
-impl<'a> From<&'a Answer> for Body<'a> {
-    fn from(answer: &'a Answer) -> Body<'a> {
-        match answer {
-            Answer::Spanners(spanners) => Body::Spanners(spanners),
-            Answer::Brokers(brokers) => Body::Brokers(brokers),
-            Answer::Effectors(effectors) => Body::Effectors(effectors),
-            Answer::Links(links) => Body::Links(links),
-            Answer::LinkReport(report) => Body::LinkReport(report),
-        }
-    }
 }
 
 /// A run of an analysis that did not happen.
@@ -73,7 +70,7 @@ pub struct Skipped<'a> {
 }
 
 /// An edge of the window. `a` sorts before `b`, byte by byte.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Tie<'a> {
     /// One end.
@@ -101,7 +98,7 @@ pub enum Label {
 }
 
 /// The size of a window and the quality of its labels.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct WindowSummary {
     /// The earliest time that the window holds, or `None` if it holds everything.
@@ -129,7 +126,7 @@ pub struct WindowSummary {
 }
 
 /// Two edges at `center` whose far ends are not joined.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Wedge<'a> {
     /// The node that both edges share.

@@ -1,6 +1,11 @@
-//! The threads that analyses and queries run on. They give way to ingestion.
+//! What threads share, and the threads that analyses and queries run on, which give way to ingestion.
 
-use std::sync::{LazyLock, Once};
+use std::sync::{LazyLock, Mutex, MutexGuard, Once, PoisonError};
+
+/// A panic on another thread is reported there, and must not spread.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// Lowers the priority of the calling thread, where the system has priorities by thread.
 fn give_way() {

@@ -6,6 +6,8 @@ use std::str::FromStr;
 
 use serde::{Serialize, Serializer};
 
+use crate::option::InvalidOption;
+
 /// An instant of event time, to the microsecond. It displays as RFC 3339 in UTC.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Time(i64);
@@ -130,11 +132,6 @@ impl Add for Span {
         Span(self.0.saturating_add(other.0))
     }
 }
-
-/// Settings that make no sense. The message names the cause and the cure.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct InvalidOption(pub(crate) String);
 
 impl FromStr for Span {
     type Err = InvalidOption;

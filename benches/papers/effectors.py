@@ -13,7 +13,7 @@ PAPER_MEANS = ["", "156.1", "158.2", "157.8", "171.4"]
 
 def run(lab: Lab) -> None:
     runs = [
-        lab.run(f"analyze effectors --items 15 --show-tree --algorithm {one}", lab.file(DATA)).records
+        lab.run(f"analyze effectors --most-adopted 15 --show-tree --algorithm {one}", lab.file(DATA)).records
         for one in ALGORITHMS
     ]
     rows = [

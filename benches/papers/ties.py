@@ -83,15 +83,16 @@ def static(lab: Lab) -> None:
                     method + " (at its time limit)" * is_cut_short,
                     paper,
                     ours,
-                    f"{found['precision']:.4f}",
-                    found["recall"],
+                    f"{found['top_precision']:.4f}",
+                    found["top_recall"],
                 ]
             )
     table("ties-2", ["Data", "Method", "Paper", "Ours", "Precision", "Recall"], rows)
 
     def panel(measure: str, scale: str) -> Panel:
         lines = {
-            m: [by[m].one("measures")[measure] if m in by else float("nan") for by in runs.values()] for m in METHODS
+            m: [by[m].one("measures")[f"top_{measure}"] if m in by else float("nan") for by in runs.values()]
+            for m in METHODS
         }
         return Panel(
             f"The 100 heaviest edges: {measure}", "", measure, ["malawi", "primaryschool", "enron"], lines, scale

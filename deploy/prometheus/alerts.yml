@@ -49,7 +49,7 @@ groups:
           summary: "{{ $labels.instance }} skips over 1% of its input"
           runbook_url: docs/operations.md#tiestreamskippinginput
       - alert: TiestreamTransactionsFailing
-        expr: sum by (job, instance) (increase(tiestream_aborts_total[10m])) > 3
+        expr: sum by (job, instance) (increase(tiestream_transaction_aborts_total[10m])) > 3
         for: 5m
         labels: {severity: warning}
         annotations:

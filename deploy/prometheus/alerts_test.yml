@@ -70,7 +70,7 @@ tests:
       - {alertname: TiestreamSkippingInput, eval_time: 80m, exp_alerts: []}
   - interval: 1m
     input_series:
-      - series: tiestream_aborts_total{job="tiestream", instance="a"}
+      - series: tiestream_transaction_aborts_total{job="tiestream", instance="a"}
         values: 0+1x29 29x60
     alert_rule_test:
       - alertname: TiestreamTransactionsFailing

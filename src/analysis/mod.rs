@@ -13,8 +13,8 @@ mod testing;
 pub(crate) use origin::Origin;
 pub(crate) use suite::{Answer, Kind, Share, Suite};
 
+use crate::option::InvalidOption;
 use crate::stop::Stopped;
-use crate::time::InvalidOption;
 
 /// Why an analysis gave no answer. The message names the cause and the cure.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -25,8 +25,10 @@ pub enum AnalysisError {
     Options(#[from] InvalidOption),
     /// The options do not suit this graph.
     #[error("{0}")]
+    #[non_exhaustive]
     Unsuitable(String),
-    /// The work was given up.
+    /// The work was given up. Only the program does that.
+    #[doc(hidden)]
     #[error("the analysis was stopped")]
     Stopped,
 }
@@ -35,10 +37,6 @@ impl From<Stopped> for AnalysisError {
     fn from(_: Stopped) -> AnalysisError {
         AnalysisError::Stopped
     }
-}
-
-fn require(holds: bool, rule: &str) -> Result<(), InvalidOption> {
-    if holds { Ok(()) } else { Err(InvalidOption(rule.into())) }
 }
 
 /// The `k` nodes with the highest scores, highest first. The lowest number wins a tie.

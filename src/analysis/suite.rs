@@ -5,6 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use serde::{Deserialize, Serialize};
 
 use super::{AnalysisError, brokers, effectors, links, spanners};
+use crate::record::Body;
 use crate::snapshot::{Snapshot, TieFilter};
 use crate::stop::Stop;
 
@@ -46,6 +47,18 @@ pub(crate) enum Answer {
     Effectors(effectors::Effectors),
     Links(links::Links),
     LinkReport(links::Report),
+}
+
+impl<'a> From<&'a Answer> for Body<'a> {
+    fn from(answer: &'a Answer) -> Body<'a> {
+        match answer {
+            Answer::Spanners(spanners) => Body::Spanners(spanners),
+            Answer::Brokers(brokers) => Body::Brokers(brokers),
+            Answer::Effectors(effectors) => Body::Effectors(effectors),
+            Answer::Links(links) => Body::Links(links),
+            Answer::LinkReport(report) => Body::LinkReport(report),
+        }
+    }
 }
 
 #[derive(Clone, Debug, Default)]

@@ -7,17 +7,16 @@ use anyhow::Result;
 use clap::{ArgMatches, Command};
 
 use super::flags;
-use super::replay::replay;
+use super::replay::{self, replay};
 use crate::analysis::links::{History, Probability};
 use crate::analysis::{Kind, Share, Suite};
-use crate::config::{Mode, keys};
+use crate::config::{Mode, Values, keys, read_friends};
 use crate::daemon::Ingest;
 use crate::engine::{Engine, TieOutput};
 use crate::event::DEFAULT_GRAPH;
 use crate::measures::{measure, score};
 use crate::record::{Body, Label, Record, Tie};
 use crate::snapshot::{Snapshot, TieFilter};
-use crate::source::read_friends;
 use crate::stop::Stop;
 use crate::text::quoted;
 use crate::ties::TieAlgorithm;
@@ -44,18 +43,13 @@ pub(super) fn command() -> Command {
 
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let Some((question, matches)) = matches.subcommand() else { return Ok(()) };
-    let mut values = flags::values(matches)?;
+    let mut values = replay::values(matches)?;
     values.set_default("ties.output", "all");
     values.set_default("ties.effort", "60");
-    for (key, value) in [
-        ("window.size", "all"),
-        ("window.slide", ""),
-        ("state.dir", ""),
-        ("analyses.run", "none"),
-        ("analyses.every", ""),
-    ] {
+    for (key, value) in [("window.size", "all"), ("window.slide", ""), ("analyses.run", "none")] {
         values.set(key, value, "analyze")?;
     }
+    drop_stream_settings(&mut values)?;
     let mut settings = flags::settle(&values, Mode::History)?;
     settings.engine.silent = true;
     let Ok(kind) = question.parse::<Kind>() else {
@@ -81,6 +75,15 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     }
     (settings.suite.effectors.origin.may_have_expired, settings.suite.links.origin.may_have_expired) = (false, false);
     replay(matches, &settings, |ingest, stop| write_answers(ingest, kind, &settings.suite, stop))
+}
+
+/// Clears what only a stream has use for, so that its config file serves for one answer too.
+pub(super) fn drop_stream_settings(values: &mut Values) -> Result<()> {
+    let mut of_streams = keys::KEYS
+        .iter()
+        .map(|key| key.name)
+        .filter(|key| *key == "state.dir" || (key.ends_with(".every") && *key != "state.every"));
+    Ok(of_streams.try_for_each(|key| values.set(key, "", "this command"))?)
 }
 
 fn write_answers(Ingest { engine, outbox, .. }: &mut Ingest, kind: Kind, suite: &Suite, stop: &Stop) -> Result<()> {

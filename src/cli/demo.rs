@@ -41,7 +41,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     for (key, value) in [
         ("spanners.k", "4"),
         ("effectors.k", "1"),
-        ("effectors.items", "2"),
+        ("effectors.most_adopted", "2"),
         ("effectors.influence", "cascade"),
         ("links.k", "3"),
         ("links.most_active", "2"),

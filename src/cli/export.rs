@@ -3,13 +3,14 @@
 use anyhow::{Result, bail};
 use clap::{Arg, ArgMatches, Command};
 
-use super::analyze::heaviest_ties;
+use super::analyze::{drop_stream_settings, heaviest_ties};
 use super::flags;
-use super::replay::replay;
+use super::replay::{self, replay};
 use crate::analysis::Share;
 use crate::analysis::links::History;
 use crate::config::{Endpoint, Mode, UsageError, keys};
 use crate::daemon::Ingest;
+use crate::decode::compose;
 use crate::engine::TieOutput;
 use crate::event::DEFAULT_GRAPH;
 use crate::sink::{OutputFormat, write_graphml};
@@ -24,21 +25,24 @@ pub(super) fn command() -> Command {
 }
 
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
-    let mut values = flags::values(matches)?;
+    let mut values = replay::values(matches)?;
     values.set_default("window.size", "all");
-    if values.text("window.size") == Some("all") {
+    let is_whole = values.text("window.size").is_some_and(|size| size.eq_ignore_ascii_case("all"));
+    if is_whole {
         values.set_default("ties.effort", "60");
     }
-    values.set("state.dir", "", "export")?;
+    drop_stream_settings(&mut values)?;
     let mut settings = flags::settle(&values, Mode::History)?;
     if matches!(settings.output, Endpoint::Kafka(_)) {
         return Err(values.invalid("output.target", "GraphML goes to a file, or to standard output").into());
     }
     // This format has no header of its own.
     (settings.engine.silent, settings.format) = (true, OutputFormat::Jsonl);
+    (settings.suite.effectors.origin.may_have_expired, settings.suite.links.origin.may_have_expired) =
+        (!is_whole, !is_whole);
     let schedule = std::mem::take(&mut settings.schedule);
     replay(matches, &settings, |Ingest { engine, outbox, .. }, stop| {
-        let graph = choose(matches.get_one("graph"), &engine.graphs())?;
+        let graph = choose(matches.get_one::<String>("graph").map(|name| compose(name)).as_deref(), &engine.graphs())?;
         let (snapshot, mut answers) = (engine.snapshot(&graph, settings.suite.on), Vec::new());
         for &(kind, _) in &schedule {
             answers.extend(settings.suite.run(kind, &snapshot, &mut History::default(), Share::WHOLE, stop)?);
@@ -49,12 +53,12 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     })
 }
 
-fn choose(wanted: Option<&String>, graphs: &[&str]) -> Result<String> {
+fn choose(wanted: Option<&str>, graphs: &[&str]) -> Result<String> {
     let some = graphs.iter().take(5).map(|graph| quoted(graph)).collect::<Vec<_>>().join(", ");
     match (wanted, graphs) {
         (None, []) => Ok(DEFAULT_GRAPH.into()),
         (None, [only]) => Ok((*only).into()),
-        (Some(wanted), _) if graphs.contains(&wanted.as_str()) => Ok(wanted.clone()),
+        (Some(wanted), _) if graphs.contains(&wanted) => Ok(wanted.into()),
         (Some(wanted), []) => bail!(UsageError(format!("there is no graph {}: the window is empty", quoted(wanted)))),
         _ => {
             bail!(UsageError(format!("name one of the window's {} graphs with --graph, such as {some}", graphs.len())))

@@ -86,3 +86,13 @@ pub(super) fn settle(values: &Values, mode: Mode) -> Result<Settings> {
     settings.read_tables(values)?;
     Ok(settings)
 }
+
+/// Refuses a flag that asks for a format which this command lacks. A shared config file may still name it.
+pub(super) fn refuse_format(matches: &ArgMatches, lacking: &str) -> Result<()> {
+    match matches.get_one::<String>("output.format").filter(|format| format.eq_ignore_ascii_case(lacking)) {
+        Some(_) => {
+            Err(UsageError(format!("--output-format {lacking}: this command has no such output: use jsonl")).into())
+        }
+        None => Ok(()),
+    }
+}

@@ -84,6 +84,7 @@ pub(super) fn command() -> Command {
 
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let settings = flags::settle(&flags::values(matches)?, Mode::History)?;
+    flags::refuse_format(matches, "table")?;
     let model = matches.get_one("model").copied().unwrap_or(Model::Communities);
     let plan = Plan {
         model,

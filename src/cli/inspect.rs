@@ -1,7 +1,6 @@
 //! `tiestream inspect`
 
 use std::io::Write;
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -49,10 +48,10 @@ struct Inspection {
 
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let settings = flags::settle(&flags::values(matches)?, Mode::History)?;
-    let paths: Vec<PathBuf> = matches.get_many("paths").into_iter().flatten().cloned().collect();
+    flags::refuse_format(matches, "csv")?;
     let mut options = settings.input.clone();
     options.decode.time = TimeNeed::Optional;
-    for file in source::open_files(&paths, &options)? {
+    for file in source::open_files(&super::replay::paths(matches), &options)? {
         // `replay` needs times, and so may read a column as one where `analyze` would not.
         let timed = inspect(&file.needing_times()).ok().filter(|timed| timed.events > 0);
         let (inspection, mut out) = (timed.map_or_else(|| inspect(&file), Ok)?, Vec::new());

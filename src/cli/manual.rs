@@ -12,13 +12,17 @@ pub(super) fn commands() -> [Command; 2] {
     let folder = Arg::new("folder").value_name("FOLDER").value_parser(value_parser!(PathBuf));
     [
         Command::new("completions").about("Print completions for a shell").arg(shell),
-        Command::new("manual").about("Print the man page").arg(folder.help("Write a page for each command here instead")),
+        Command::new("manual")
+            .about("Print the man page")
+            .arg(folder.help("Write a page for each command here instead")),
     ]
 }
 
 pub(super) fn completions(matches: &ArgMatches) -> Result<()> {
     let mut script = Vec::new();
-    matches.get_one::<Shell>("shell").inspect(|&&shell| clap_complete::generate(shell, &mut super::command(), "tiestream", &mut script));
+    matches
+        .get_one::<Shell>("shell")
+        .inspect(|&&shell| clap_complete::generate(shell, &mut super::command(), "tiestream", &mut script));
     Ok(std::io::stdout().write_all(&script)?)
 }
 

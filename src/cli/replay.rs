@@ -9,7 +9,7 @@ use clap::{ArgMatches, Command};
 use super::flags;
 use super::logging::Progress;
 use crate::checkpoint::Store;
-use crate::config::{Endpoint, KafkaAddress, Mode, Settings, Start, UsageError, keys};
+use crate::config::{Endpoint, KafkaAddress, Mode, Settings, Start, UsageError, Values, keys};
 use crate::daemon::{self, Ingest, Outputs, Pipeline, Plan};
 use crate::kafka::{Cluster, Side};
 use crate::order::Bookmark;
@@ -27,14 +27,19 @@ pub(super) fn command() -> Command {
 }
 
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
+    replay(matches, &flags::settle(&values(matches)?, Mode::History)?, |_, _| Ok(()))
+}
+
+/// The settings of a command that reads history. A topic's bad messages cannot be mended, so they are skipped.
+pub(super) fn values(matches: &ArgMatches) -> Result<Values> {
     let mut values = flags::values(matches)?;
     if kafka_source(matches)?.is_some() {
         values.set_default("input.on_error", "skip");
     }
-    replay(matches, &flags::settle(&values, Mode::History)?, |_, _| Ok(()))
+    Ok(values)
 }
 
-fn paths(matches: &ArgMatches) -> Vec<PathBuf> {
+pub(super) fn paths(matches: &ArgMatches) -> Vec<PathBuf> {
     matches.get_many("paths").into_iter().flatten().cloned().collect()
 }
 

@@ -9,7 +9,8 @@ use super::endpoint::{Endpoint, KafkaAddress};
 use super::keys::KEYS;
 use super::values::{Result, UsageError, Values};
 use crate::analysis::{Kind, Origin, Suite, brokers, effectors, links, spanners};
-use crate::time::{InvalidOption, Span};
+use crate::option::InvalidOption;
+use crate::time::Span;
 use crate::window::WindowShape;
 
 /// The analyses that run in a stream, each with its interval. `None` is only at the end of the input.
@@ -77,10 +78,6 @@ fn list<T: FromStr<Err: Display>>(text: &str) -> std::result::Result<Vec<T>, T::
     text.split(',').map(|part| part.trim().parse()).collect()
 }
 
-fn number<T: FromStr>(values: &Values, key: &str) -> Result<T> {
-    values.required(key, values.read(key, |text| text.parse().map_err(|_| "write a whole number"))?)
-}
-
 fn numbers<T: FromStr<Err: Display>>(values: &Values, key: &str) -> Result<Vec<T>> {
     Ok(values.read(key, |text| list(text).map_err(|_| "write whole numbers with commas between"))?.unwrap_or_default())
 }
@@ -102,9 +99,9 @@ pub(super) fn suite(values: &Values) -> Result<Suite> {
         on: values.choice("analyses.on")?,
         spanners: spanners::Options {
             algorithm: values.choice("spanners.algorithm")?,
-            k: number(values, "spanners.k")?,
-            depth: number(values, "spanners.depth")?,
-            shortlist: values.text("spanners.shortlist").map(|_| number(values, "spanners.shortlist")).transpose()?,
+            k: values.whole("spanners.k")?,
+            depth: values.whole("spanners.depth")?,
+            shortlist: values.optional_whole("spanners.shortlist")?,
             communities: values.text("spanners.communities").map(|_| Default::default()),
         },
         brokers: brokers::Options {
@@ -112,37 +109,37 @@ pub(super) fn suite(values: &Values) -> Result<Suite> {
             radii,
             budgets: if has_budgets { numbers(values, "brokers.budgets")? } else { Vec::new() },
             undirected: values.switch("brokers.undirected")?,
-            effort: number(values, "brokers.effort")?,
-            trials: number(values, "brokers.trials")?,
-            seed: number(values, "brokers.seed")?,
+            effort: values.whole("brokers.effort")?,
+            trials: values.whole("brokers.trials")?,
+            seed: values.whole("brokers.seed")?,
         },
         effectors: effectors::Options {
             algorithm: values.choice("effectors.algorithm")?,
-            k: number(values, "effectors.k")?,
+            k: values.whole("effectors.k")?,
             active: values.text("effectors.active").map(|_| Vec::new()),
             items: values.list("effectors.item"),
-            top_items: number(values, "effectors.items")?,
+            most_adopted: values.whole("effectors.most_adopted")?,
             influence: values.optional_choice("effectors.influence")?,
             tree: values.choice("effectors.tree")?,
             show_tree: values.switch("effectors.show_tree")?,
-            seed: number(values, "effectors.seed")?,
+            seed: values.whole("effectors.seed")?,
             origin: origin.clone(),
         },
         links: links::Options {
             algorithm: values.choice("links.algorithm")?,
-            k: number(values, "links.k")?,
+            k: values.whole("links.k")?,
             nodes,
             directed: values.switch("links.directed")?,
             recommender: values.choice("links.recommender")?,
-            shortlist: number(values, "links.shortlist")?,
+            shortlist: values.whole("links.shortlist")?,
             probability: values.choice("links.probability")?,
             candidates: values.text("links.candidates").map(|_| Vec::new()),
-            probable: number(values, "links.probable")?,
-            seed: number(values, "links.seed")?,
+            probable: values.whole("links.probable")?,
+            seed: values.whole("links.seed")?,
             origin,
         },
     };
-    number::<u64>(values, "spanners.seed")?;
+    values.whole::<u64>("spanners.seed")?;
     let checks = [suite.spanners.check(), suite.brokers.check(), suite.effectors.check(), suite.links.check()];
     let in_section = |(kind, check): (&Kind, std::result::Result<(), InvalidOption>)| {
         check.map_err(|cause| UsageError(format!("{}: {cause}", kind.name())))

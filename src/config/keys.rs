@@ -112,7 +112,7 @@ pub(crate) const KEYS: &[Key] = &[
     key("effectors.algorithm", "search", "search, dp, sort, out-degree or random").flag("algorithm", "NAME", ANALYZE_EFFECTORS),
     key("effectors.k", "10", "The most effectors").flag("k", "N", ANALYZE_EFFECTORS),
     key("effectors.item", "", "An item to explain, which may be repeated; the most adopted if not given").flag("item", "ITEM", ANALYZE_EFFECTORS),
-    key("effectors.items", "5", "How many of the most adopted items").flag("items", "N", ANALYZE_EFFECTORS),
+    key("effectors.most_adopted", "5", "How many of the most adopted items").flag("most-adopted", "N", ANALYZE_EFFECTORS),
     key("effectors.active", "", "A file of active nodes, one to a line, in place of items").flag("active", "FILE", ANALYZE_EFFECTORS),
     key("effectors.influence", "", "items, cascade or weight; items where there are some and else cascade if not given").flag("influence", "KIND", ANALYZE_EFFECTORS),
     key("effectors.tree", "steiner", "steiner or arborescence").flag("tree", "KIND", ANALYZE_EFFECTORS),

@@ -5,9 +5,11 @@ mod endpoint;
 pub(crate) mod keys;
 mod plumbing;
 mod settings;
+mod tables;
 mod values;
 
 pub(crate) use analyses::{Jobs, suite_from};
 pub(crate) use endpoint::{Endpoint, KafkaAddress};
 pub(crate) use settings::{Delivery, Listen, LogFormat, Mode, Settings, Sharding, Start};
+pub(crate) use tables::read_friends;
 pub(crate) use values::{LIST_MARK, UsageError, Values};

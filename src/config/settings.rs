@@ -8,7 +8,8 @@ use std::time::Duration;
 use super::analyses::{self, Jobs, Schedule};
 use super::endpoint::Endpoint;
 use super::plumbing::{check_endpoints, delivery, kafka_settings, output_format, parse_id, sharding, usual_id};
-use super::values::{Result, Values};
+use super::tables;
+use super::values::{Result, UsageError, Values};
 use crate::analysis::effectors::Influence;
 use crate::analysis::{Origin, Suite};
 use crate::decode::{DecodeOptions, TimeNeed, TimeParser, parse_zone};
@@ -16,7 +17,7 @@ use crate::engine::{EngineOptions, Limits};
 use crate::http::Access;
 use crate::kafka::{KafkaSettings, Persistence};
 use crate::sink::OutputFormat;
-use crate::source::{self, HistoryOptions, OnError};
+use crate::source::{HistoryOptions, OnError};
 use crate::stop::Stop;
 use crate::ties::TieAlgorithm;
 use crate::time::{Span, Time};
@@ -112,11 +113,7 @@ impl Settings {
                 values.invalid("window.weight", "--influence weight reads the weight field, so it needs --weight sum")
             );
         }
-        if chances && engine.algorithm.ignores_weights() {
-            return Err(
-                values.invalid("ties.algorithm", "it drops the weights that --influence weight needs: use recompute")
-            );
-        }
+        engine.check().map_err(|cause| UsageError(format!("ties: {cause}")))?;
         let input = input_options(values, mode, &engine, chances)?;
         let parse_time = |text: &str| {
             let times = &input.decode.times;
@@ -181,14 +178,14 @@ impl Settings {
         let (Suite { spanners, effectors, links, .. }, path) =
             (&mut self.suite, |key| values.text(key).map(std::path::Path::new));
         spanners.communities =
-            path("spanners.communities").map(|path| source::read_communities(path, &self.input)).transpose()?;
+            path("spanners.communities").map(|path| tables::read_communities(path, &self.input)).transpose()?;
         if let Some((origin, active)) =
-            path("effectors.active").map(|path| source::read_active(path, &self.input)).transpose()?
+            path("effectors.active").map(|path| tables::read_active(path, &self.input)).transpose()?
         {
             (effectors.origin, effectors.active) = (Origin { may_have_expired: true, ..origin }, Some(active));
         }
         if let Some((origin, rows)) =
-            path("links.candidates").map(|path| source::read_candidates(path, &self.input)).transpose()?
+            path("links.candidates").map(|path| tables::read_candidates(path, &self.input)).transpose()?
         {
             (links.origin, links.candidates) = (Origin { may_have_expired: true, ..origin }, Some(rows));
         }
@@ -227,33 +224,19 @@ fn engine_options(values: &Values) -> Result<EngineOptions> {
     WindowShape::new(length, None).map_err(|cause| values.invalid("window.size", cause))?;
     let window = WindowShape::new(length, values.optional("window.slide")?)
         .map_err(|cause| values.invalid("window.slide", cause))?;
-    let decay_scale = values.get("window.decay_scale")?;
-    if decay_scale == Span::ZERO {
-        return Err(values.invalid("window.decay_scale", "it must be longer than 0s"));
-    }
     if !cfg!(feature = "exact") && values.text("ties.algorithm").is_some_and(|name| name.eq_ignore_ascii_case("exact"))
     {
         return Err(values.invalid("ties.algorithm", "this build has no solver: build with --features exact"));
     }
-    let (algorithm, weight): (TieAlgorithm, _) = (values.choice("ties.algorithm")?, values.choice("window.weight")?);
-    if algorithm.ignores_weights() && weight != Weighting::Unit && values.origin("window.weight").is_some() {
-        return Err(values.invalid(
-            "window.weight",
-            format!("{algorithm} weighs every edge as one: leave this out, or use recompute"),
-        ));
-    }
+    let algorithm: TieAlgorithm = values.choice("ties.algorithm")?;
+    let is_unit = algorithm.ignores_weights() && values.origin("window.weight").is_none();
     Ok(EngineOptions {
         window,
-        weight: if algorithm.ignores_weights() { Weighting::Unit } else { weight },
-        decay_scale,
+        weight: if is_unit { Weighting::Unit } else { values.choice("window.weight")? },
+        decay_scale: values.get("window.decay_scale")?,
         algorithm,
         time_limit: values.get("ties.time_limit")?,
-        effort: values.required(
-            "ties.effort",
-            values.read("ties.effort", |text| {
-                text.parse().ok().filter(|&effort| effort <= 500).ok_or("write a whole number from 0 to 500")
-            })?,
-        )?,
+        effort: values.whole("ties.effort")?,
         ties: values.choice("ties.output")?,
         count_wedges: false,
         silent: false,
@@ -339,4 +322,18 @@ fn parse_listen(text: &str) -> std::result::Result<Listen, &'static str> {
     }
     let address = text.to_socket_addrs().ok().and_then(|mut addresses| addresses.next());
     address.map(Listen::At).ok_or("write an address such as 127.0.0.1:9464, or off")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::analysis::{effectors, links};
+
+    #[test]
+    fn the_programs_defaults_are_the_librarys() {
+        let Settings { engine, suite, .. } = Settings::new(&Values::default(), Mode::History).unwrap();
+        assert_eq!((engine, suite.on, suite.spanners, suite.brokers), Default::default());
+        assert_eq!(effectors::Options { origin: Origin::default(), ..suite.effectors }, Default::default());
+        assert_eq!(links::Options { origin: Origin::default(), ..suite.links }, Default::default());
+    }
 }

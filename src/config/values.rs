@@ -5,11 +5,11 @@ use std::fmt::Display;
 use std::path::Path;
 use std::str::FromStr;
 
-use strum::VariantNames;
 use toml::de::{DeTable, DeValue};
 
 use super::keys::{KEYS, LISTS};
 use crate::decode::{Charset, compose};
+use crate::option::Choice;
 use crate::text::{printable, quoted};
 
 /// Between the ids of a list, which may hold commas themselves.
@@ -150,13 +150,13 @@ impl Values {
         self.required(key, self.optional(key)?)
     }
 
-    pub fn optional_choice<T: FromStr + VariantNames>(&self, key: &str) -> Result<Option<T>> {
+    pub fn optional_choice<T: Choice>(&self, key: &str) -> Result<Option<T>> {
         self.read(key, |text| {
-            text.replace('_', "-").parse().map_err(|_| format!("choose from {}", T::VARIANTS.join(", ")))
+            T::named(&text.replace('_', "-")).ok_or_else(|| format!("choose from {}", T::names().join(", ")))
         })
     }
 
-    pub fn choice<T: FromStr + VariantNames>(&self, key: &str) -> Result<T> {
+    pub fn choice<T: Choice>(&self, key: &str) -> Result<T> {
         self.required(key, self.optional_choice(key)?)
     }
 
@@ -169,12 +169,20 @@ impl Values {
         Ok(self.read(key, parse)?.unwrap_or(false))
     }
 
+    pub fn optional_whole<T: FromStr>(&self, key: &str) -> Result<Option<T>> {
+        self.read(key, |text| text.replace('_', "").parse().map_err(|_| "write a whole number"))
+    }
+
+    pub fn whole<T: FromStr>(&self, key: &str) -> Result<T> {
+        self.required(key, self.optional_whole(key)?)
+    }
+
     /// A whole number of at least one.
     pub fn count(&self, key: &str) -> Result<u64> {
-        let parse = |text: &str| {
-            text.replace('_', "").parse().ok().filter(|&count| count > 0).ok_or("write a whole number from 1 up")
-        };
-        self.required(key, self.read(key, parse)?)
+        self.whole(key)
+            .ok()
+            .filter(|&count| count > 0)
+            .ok_or_else(|| self.invalid(key, "write a whole number from 1 up"))
     }
 
     pub fn required<T>(&self, key: &str, value: Option<T>) -> Result<T> {

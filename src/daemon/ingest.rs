@@ -163,7 +163,7 @@ impl Ingest {
     }
 
     /// Sends what has been written so far, and brings the metrics up to date.
-    pub fn flush(&mut self, now: Time) {
+    pub fn flush(&mut self, now: Time, queued_input: usize) {
         self.analyst.collect(&mut self.outbox);
         self.outbox.flush();
         let load = self.engine.load();
@@ -172,9 +172,17 @@ impl Ingest {
         METRICS.flips.inc_by(load.flips - std::mem::replace(&mut self.published.1, load.flips));
         let delay = self.watermark.as_ref().and_then(Watermark::time).map(|time| now - time);
         let (is_ready, needs_kafka) = (!self.is_recovering, !self.group.is_empty());
-        METRICS
-            .roster
-            .post(self.shard, Standing { is_ready, needs_kafka, load, last_tick: self.engine.closed(), delay });
+        METRICS.roster.post(
+            self.shard,
+            Standing {
+                is_ready,
+                needs_kafka,
+                load,
+                last_tick: self.engine.closed(),
+                delay,
+                queued: [queued_input, self.outbox.queued()],
+            },
+        );
     }
 
     pub fn tally(&self) -> Tally {

@@ -31,7 +31,6 @@ pub(crate) use writer::Outputs;
 use crate::clock;
 use crate::config::{Listen, Mode, Settings};
 use crate::jobs::Dispatcher;
-use crate::metrics::METRICS;
 use crate::source::{Feed, SourceNames};
 use crate::stop::Stop;
 use publisher::Publisher;
@@ -98,7 +97,7 @@ impl Pipeline {
             .run(&self.feeds, &writer)
             .and_then(|()| pump.wait_for_analyses())
             .and_then(|()| conclude(&mut pump.ingest, stop));
-        pump.ingest.flush(clock::now());
+        pump.ingest.flush(clock::now(), 0);
         if outcome.is_ok() && (has_log || has_store) && !pump.ingest.is_recovering() {
             pump.ingest.mark(has_store, true);
         }
@@ -130,8 +129,7 @@ impl Pump<'_> {
     fn run(&mut self, feeds: &Receiver<Result<Feed>>, writer: &Writer) -> Result<()> {
         let mut asked = (clock::now(), Instant::now());
         let woken = self.publisher.as_ref().map_or_else(crossbeam_channel::never, |publisher| publisher.woken.clone());
-        let [input, output] = ["input", "output"].map(|queue| METRICS.queued.with_label_values(&[queue]));
-        self.ingest.flush(asked.0);
+        self.ingest.flush(asked.0, 0);
         while !writer.has_ended() {
             let is_stopping = self.stop.is_requested();
             if is_stopping && self.settings.mode == Mode::History {
@@ -162,10 +160,8 @@ impl Pump<'_> {
                 return if self.has_store { Ok(()) } else { self.ingest.give_up_waiting(now) };
             }
             self.publish();
-            self.ingest.flush(now);
+            self.ingest.flush(now, feeds.len());
             self.mark_if_due();
-            input.set(feeds.len() as i64);
-            output.set(self.ingest.outbox.queued() as i64);
             asked = (clock::now(), Instant::now());
         }
         Ok(())

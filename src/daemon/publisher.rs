@@ -47,7 +47,6 @@ impl Publisher {
 
     fn post_changes(&mut self, engine: &Engine) {
         for (graph, tick, summary) in engine.summaries_after(std::mem::replace(&mut self.posted, engine.closed())) {
-            BOARD.post_summary(self.shard, graph, summary, tick);
             let take_place = |count| (count < MOST_LABELLED).then_some(count + 1);
             if self.labelled.contains(graph)
                 || (LABELLED.fetch_update(Ordering::Relaxed, Ordering::Relaxed, take_place).is_ok()
@@ -55,6 +54,7 @@ impl Publisher {
             {
                 METRICS.describe_graph(graph, &summary);
             }
+            BOARD.post_summary(self.shard, graph, summary, tick);
         }
         self.retain(|graph| engine.holds_events(graph));
     }

@@ -192,7 +192,7 @@ impl Plan {
 
 fn state_of(restored: Option<Restored>, settings: &Settings) -> (Engine, BTreeMap<String, History>) {
     restored.map_or_else(
-        || (Engine::new(settings.engine.clone()), BTreeMap::new()),
+        || (Engine::empty(settings.engine.clone()), BTreeMap::new()),
         |restored| (restored.engine, restored.histories),
     )
 }

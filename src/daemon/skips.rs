@@ -43,7 +43,6 @@ impl Skips {
         }
         let time = event.time.unwrap_or(now);
         let cause = match reason {
-            Skip::SelfLoop => "src and dst are the same".into(),
             Skip::TooOld => {
                 format!("{time} has left the window: raise --lateness, or use `tiestream replay`, which sorts")
             }
@@ -53,7 +52,7 @@ impl Skips {
             Skip::Stray => format!(
                 "{time} is far ahead of the events around it, and the input ended first: check the producer's clock"
             ),
-            other => format!("the event is {other}"),
+            other => other.to_string(),
         };
         let input = if outbox.keeps_dead_letters() { serde_json::to_vec(&event)? } else { Vec::new() };
         self.skip(place, &Fault::new(reason, cause), &input, now, outbox)

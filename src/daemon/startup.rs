@@ -1,6 +1,5 @@
 //! Opening the state, the source and the outputs of a daemon, in an order that is safe.
 
-use std::hash::{BuildHasher, RandomState};
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -131,7 +130,7 @@ pub(crate) fn from_kafka(settings: &Settings, input: &KafkaAddress, stop: &Stop)
         plan.position.progress.first_partitions = first_partitions.or(all.iter().map(|one| one.partition + 1).max());
         plan.position.progress.has_lost_graphs |= is_new && sibling.is_some_and(|sibling| sibling.has_lost_graphs);
     }
-    plan.position.progress.owner = RandomState::new().hash_one(std::process::id());
+    plan.position.progress.owner = crate::kafka::random_id();
     announce(&plan);
 
     let mut outputs = Outputs::open_with(settings, store, stop, transactions)?;

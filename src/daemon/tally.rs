@@ -2,8 +2,6 @@
 
 use std::fmt;
 
-use strum::VariantArray;
-
 use crate::event::Skip;
 use crate::metrics::METRICS;
 use crate::text::thousands;
@@ -11,7 +9,7 @@ use crate::text::thousands;
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Tally {
     pub accepted: u64,
-    skipped: [u64; Skip::VARIANTS.len()],
+    skipped: [u64; Skip::ALL.len()],
 }
 
 impl Tally {
@@ -22,7 +20,7 @@ impl Tally {
     /// Adds what has happened since `published` to the metrics.
     pub fn publish(&self, published: &mut Tally) {
         METRICS.events.inc_by(self.accepted - published.accepted);
-        for (reason, (now, before)) in Skip::VARIANTS.iter().zip(self.skipped.into_iter().zip(published.skipped)) {
+        for (reason, (now, before)) in Skip::ALL.iter().zip(self.skipped.into_iter().zip(published.skipped)) {
             if now > before {
                 METRICS.skipped.with_label_values(&[<&str>::from(reason)]).inc_by(now - before);
             }
@@ -38,10 +36,25 @@ impl Tally {
     }
 }
 
+fn in_a_tally(reason: Skip) -> &'static str {
+    match reason {
+        Skip::Malformed => "unreadable",
+        Skip::TooLong => "too long",
+        Skip::BadTime => "without a usable time",
+        Skip::BadWeight => "without a usable weight",
+        Skip::SelfLoop => "self-loops",
+        Skip::TooOld => "older than the window",
+        Skip::Future => "over an hour ahead of the clock",
+        Skip::Stray => "far ahead of the events around them",
+        Skip::OutOfRange => "outside the time range",
+    }
+}
+
 impl fmt::Display for Tally {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let reasons = Skip::VARIANTS.iter().zip(self.skipped).filter(|(_, count)| *count > 0);
-        let reasons: Vec<String> = reasons.map(|(reason, count)| format!("{} {reason}", thousands(count))).collect();
+        let reasons = Skip::ALL.iter().zip(self.skipped).filter(|(_, count)| *count > 0);
+        let reasons: Vec<String> =
+            reasons.map(|(reason, count)| format!("{} {}", thousands(count), in_a_tally(*reason))).collect();
         if reasons.is_empty() { f.write_str(":") } else { write!(f, ", skipping {}:", reasons.join(", ")) }
     }
 }

@@ -14,6 +14,7 @@ pub use options::{EngineError, EngineOptions, Limits, TieOutput};
 pub(crate) use tenant::TenantImage;
 
 use crate::event::{Event, MAX_WEIGHT, Skip};
+use crate::option::InvalidOption;
 use crate::record::{Body, Record, Tie, Wedge, WindowSummary};
 use crate::snapshot::{Capture, Snapshot, TieFilter};
 use crate::time::{Span, Time};
@@ -31,7 +32,7 @@ use tenant::Tenant;
 /// ```
 /// use tiestream::{Body, Engine, EngineOptions, Event, Label, Time};
 ///
-/// let mut engine = Engine::new(EngineOptions::default());
+/// let mut engine = Engine::new(EngineOptions::default())?;
 /// for (src, dst) in [("ann", "bob"), ("bob", "ann"), ("bob", "cat")] {
 ///     engine.handle_event(Event::contact(src, dst, Time::from_secs(60)))?;
 /// }
@@ -85,12 +86,13 @@ impl Load {
 }
 
 impl Engine {
-    /// An engine with no events.
-    pub fn new(mut options: EngineOptions) -> Engine {
-        options.decay_scale = options.decay_scale.max(Span::from_micros(1));
-        if options.algorithm.ignores_weights() {
-            options.weight = Weighting::Unit;
-        }
+    /// An engine with no events, unless the options make no sense.
+    pub fn new(options: EngineOptions) -> Result<Engine, InvalidOption> {
+        options.check().map(|()| Engine::empty(options))
+    }
+
+    /// The options must have been checked.
+    pub(crate) fn empty(options: EngineOptions) -> Engine {
         Engine {
             options,
             tenants: Vec::new(),
@@ -259,7 +261,8 @@ impl Engine {
         self.closed
     }
 
-    pub(crate) fn check_limits(&self) -> Result<(), EngineError> {
+    /// Says if the [`Limits`] are passed. Taking an event does not check them, so call this after each batch.
+    pub fn check_limits(&self) -> Result<(), EngineError> {
         let limits = &self.options.limits;
         within("graphs", self.by_name.len(), limits.graphs)?;
         within("waiting_events", self.load.waiting, limits.waiting_events)?;

@@ -1,12 +1,13 @@
 //! What an engine computes, and how far it may grow.
 
+use crate::option::{InvalidOption, choices, require};
 use crate::ties::{Budget, TieAlgorithm};
 use crate::time::Span;
 use crate::window::{Weighting, WindowShape};
 
 /// Which `tie` records a tick writes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantNames)]
-#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display)]
+#[strum(serialize_all = "kebab-case")]
 #[non_exhaustive]
 pub enum TieOutput {
     /// The ties that joined or left the strong set.
@@ -20,6 +21,8 @@ pub enum TieOutput {
     None,
 }
 
+choices!(TieOutput: Changes, Strong, All, None);
+
 /// The settings of an [`Engine`](crate::Engine). Start from the default and change fields.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -32,7 +35,7 @@ pub struct EngineOptions {
     pub decay_scale: Span,
     /// How ties are labelled.
     pub algorithm: TieAlgorithm,
-    /// Under [`TieAlgorithm::Refined`], the sweeps of annealing that each changed edge gets: none unless changed.
+    /// Under [`TieAlgorithm::Refined`], the sweeps of annealing that each changed edge gets, up to 500: none unless changed.
     pub effort: u32,
     /// How long the `exact` algorithm may take for one tick: ten minutes unless changed.
     pub time_limit: Span,
@@ -67,6 +70,16 @@ impl Default for EngineOptions {
 }
 
 impl EngineOptions {
+    pub(crate) fn check(&self) -> Result<(), InvalidOption> {
+        require(self.decay_scale > Span::ZERO, "the decay scale must be longer than 0s")?;
+        require(self.effort <= 500, "the effort must be from 0 to 500")?;
+        require(self.time_limit > Span::ZERO, "the time limit must be longer than 0s")?;
+        require(
+            !self.algorithm.ignores_weights() || self.weight == Weighting::Unit,
+            &format!("{} weighs every edge as one: make the weight unit, or use recompute", self.algorithm),
+        )
+    }
+
     pub(super) fn budget(&self) -> Budget {
         Budget {
             effort: self.effort,
@@ -78,6 +91,8 @@ impl EngineOptions {
 }
 
 /// Bounds on what all graphs of an engine hold together.
+///
+/// They are checked at each tick, and by [`Engine::check_limits`](crate::Engine::check_limits).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Limits {
@@ -110,7 +125,7 @@ impl Default for Limits {
     }
 }
 
-/// Why an engine cannot go on. Drop it after one of these: its tick may be half done.
+/// Why an engine cannot go on. Drop it after one of these: its tick may be half done, so that further calls may panic.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum EngineError {

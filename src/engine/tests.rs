@@ -78,7 +78,7 @@ fn a_restored_graph_behaves_as_the_original() {
 
 #[test]
 fn the_memory_of_a_burst_is_given_back_and_the_labels_stay() {
-    let mut engine = Engine::new(EngineOptions { verify: true, ..options(Weighting::Count, TieAlgorithm::Refined) });
+    let mut engine = Engine::empty(EngineOptions { verify: true, ..options(Weighting::Count, TieAlgorithm::Refined) });
     for node in 0..20_000 {
         engine.handle_event(Event::contact(&node.to_string(), &(node + 1).to_string(), Time::from_secs(0))).unwrap();
     }

@@ -48,6 +48,23 @@ pub(super) fn routes(links: links::Options) -> Router {
         .with_state(Arc::new(Api { links, heavy: Arc::new(Semaphore::new(1)) }))
 }
 
+/// The names in a path, composed as those of the input are.
+struct Names<const N: usize>([String; N]);
+
+impl<S: Send + Sync, const N: usize> FromRequestParts<S> for Names<N> {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Names<N>, Refusal> {
+        let names = Path::<Vec<String>>::from_request_parts(parts, state)
+            .await
+            .ok()
+            .and_then(|Path(names)| names.try_into().ok());
+        let names: [String; N] =
+            names.ok_or_else(|| Refusal(StatusCode::BAD_REQUEST, "percent-encode names as UTF-8".into()))?;
+        Ok(Names(names.map(|name| compose(&name).into())))
+    }
+}
+
 #[derive(Deserialize)]
 struct Page {
     #[serde(default)]
@@ -127,7 +144,7 @@ async fn view(graph: &str) -> Result<Arc<View>, Refusal> {
 
 fn node(view: &View, id: &str) -> Result<u32, Refusal> {
     view.snapshot
-        .number(&compose(id))
+        .number(id)
         .ok_or_else(|| Refusal(StatusCode::NOT_FOUND, format!("node {} is not in the window", quoted(id))))
 }
 
@@ -146,17 +163,17 @@ async fn graphs(page: Page) -> Reply {
     page.reply(&json!({}), "graphs", total, summaries)
 }
 
-async fn graph(Path(graph): Path<String>) -> Reply {
+async fn graph(Names([graph]): Names<1>) -> Reply {
     Ok(reply(StatusCode::OK, &BOARD.summary(&graph).ok_or_else(|| no_graph(&graph))?))
 }
 
-async fn heaviest_ties(Path(graph): Path<String>, page: Page) -> Reply {
+async fn heaviest_ties(Names([graph]): Names<1>, page: Page) -> Reply {
     let view = view(&graph).await?;
     let about = json!({"graph": graph, "window_end": view.window_end});
     page.reply(&about, "ties", view.all_ties().len(), page.of(view.all_ties()).map(|place| view.tie(place)))
 }
 
-async fn node_ties(Path((graph, id)): Path<(String, String)>, page: Page) -> Reply {
+async fn node_ties(Names([graph, id]): Names<2>, page: Page) -> Reply {
     #[derive(Serialize)]
     struct Neighbor<'a> {
         node: &'a str,
@@ -175,7 +192,7 @@ async fn node_ties(Path((graph, id)): Path<(String, String)>, page: Page) -> Rep
     page.reply(&json!({"graph": graph, "window_end": view.window_end, "node": name}), "ties", places.len(), neighbors)
 }
 
-async fn neighborhood(State(api): State<Arc<Api>>, Path((graph, id)): Path<(String, String)>, page: Page) -> Reply {
+async fn neighborhood(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>, page: Page) -> Reply {
     let view = view(&graph).await?;
     let number = node(&view, &id)?;
     api.heavily(move |_| {
@@ -185,7 +202,7 @@ async fn neighborhood(State(api): State<Arc<Api>>, Path((graph, id)): Path<(Stri
     .await
 }
 
-async fn search(State(api): State<Arc<Api>>, Path(graph): Path<String>, page: Page) -> Reply {
+async fn search(State(api): State<Arc<Api>>, Names([graph]): Names<1>, page: Page) -> Reply {
     let view = view(&graph).await?;
     api.heavily(move |_| {
         let (snapshot, wanted) = (&view.snapshot, compose(&page.q));
@@ -193,13 +210,13 @@ async fn search(State(api): State<Arc<Api>>, Path(graph): Path<String>, page: Pa
         let holds = |&node: &u32| Some(node) != exact && snapshot.name(node).to_lowercase().contains(&lower);
         let found: Vec<u32> = exact.into_iter().chain(snapshot.undirected().nodes().filter(holds)).collect();
         let nodes =
-            page.of(found.iter()).map(|&node| json!({"node": snapshot.name(node), "ties": view.ties_of(node).len()}));
+            page.of(found.iter()).map(|&node| json!({"node": snapshot.name(node), "degree": view.ties_of(node).len()}));
         page.reply(&json!({"graph": graph, "window_end": view.window_end}), "nodes", found.len(), nodes)
     })
     .await
 }
 
-async fn node_links(State(api): State<Arc<Api>>, Path((graph, id)): Path<(String, String)>) -> Reply {
+async fn node_links(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>) -> Reply {
     let view = view(&graph).await?;
     let name = view.snapshot.name(node(&view, &id)?).to_owned();
     api.clone()
@@ -221,7 +238,7 @@ async fn node_links(State(api): State<Arc<Api>>, Path((graph, id)): Path<(String
         .await
 }
 
-async fn analysis(Path((graph, name)): Path<(String, String)>, page: Page) -> Reply {
+async fn analysis(Names([graph, name]): Names<2>, page: Page) -> Reply {
     let kind: Kind = name.parse().map_err(|_| super::no_route())?;
     BOARD.summary(&graph).ok_or_else(|| no_graph(&graph))?;
     let not_yet = || {

@@ -3,7 +3,7 @@
 //! Summaries and answers are posted as they come. A view of a whole graph is made only while someone asks for one.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender};
@@ -50,7 +50,7 @@ struct State {
     is_complete: bool,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 struct Entry {
     shard: Shard,
     summary: WindowSummary,
@@ -80,7 +80,7 @@ impl Viewing {
 /// The engine's side.
 impl Board {
     fn lock(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        crate::threads::lock(&self.state)
     }
 
     /// Says that graphs come and go with their shards, so that there is no one window to wait for.
@@ -169,7 +169,7 @@ impl Board {
     pub(super) fn summaries(&self, offset: usize, limit: usize) -> (usize, Vec<Value>) {
         let state = self.lock();
         let page: Vec<_> =
-            state.graphs.iter().skip(offset).take(limit).map(|(graph, entry)| (graph.clone(), *entry)).collect();
+            state.graphs.iter().skip(offset).take(limit).map(|(graph, entry)| (graph.clone(), entry.clone())).collect();
         let total = state.graphs.len();
         drop(state);
         (total, page.iter().map(|(graph, entry)| window_record(graph, entry)).collect())

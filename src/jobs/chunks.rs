@@ -25,6 +25,8 @@ const LARGEST_CHUNK: usize = 512 << 10;
 /// The most bytes of unfinished letters in one partition.
 pub(super) const MOST_BYTES: usize = 2 << 30;
 const MOST_UNFINISHED: usize = 1024;
+/// After this many other messages, a letter's sender is taken for dead, so that its start holds no commit back.
+const LONGEST_GAP: i64 = 10_000;
 /// The addressee of jobs.
 pub(super) const ANY_WORKER: u64 = 0;
 
@@ -67,6 +69,7 @@ pub(super) enum Fault {
 
 struct Unfinished {
     first_offset: i64,
+    last_offset: i64,
     letter: Letter,
 }
 
@@ -83,7 +86,8 @@ impl Assembler {
 
     /// Returns the letter that this message completes, with the offset at which it began.
     pub fn take(&mut self, message: &[u8], offset: i64, now: Time) -> Result<Option<(i64, Letter)>, Fault> {
-        self.unfinished.retain(|_, unfinished| unfinished.letter.expires > now);
+        self.unfinished
+            .retain(|_, unfinished| unfinished.letter.expires > now && offset - unfinished.last_offset < LONGEST_GAP);
         let (header, part) =
             message.split_at_checked(HEADER).filter(|_| message.starts_with(MAGIC)).ok_or(Fault::Foreign)?;
         let field = |at: usize, size: usize| {
@@ -99,7 +103,7 @@ impl Assembler {
             () if version > VERSION => return Err(Fault::Newer(version)),
             () if start == 0 => {
                 let letter = Letter { addressee, expires, body: Vec::new() };
-                self.unfinished.insert(id, Unfinished { first_offset: offset, letter });
+                self.unfinished.insert(id, Unfinished { first_offset: offset, last_offset: offset, letter });
             }
             () => {}
         }
@@ -107,6 +111,7 @@ impl Assembler {
         let follows = |unfinished: &Unfinished| unfinished.letter.body.len() as u64 == start;
         let Some(mut unfinished) = self.unfinished.remove(&id).filter(follows) else { return Ok(None) };
         unfinished.letter.body.extend_from_slice(part);
+        unfinished.last_offset = offset;
         if unfinished.letter.body.len() as u64 >= length {
             return Ok(Some((unfinished.first_offset, unfinished.letter)));
         }
@@ -149,6 +154,12 @@ mod tests {
         assert_eq!(assembler.first_needed(), Some(3));
         assert!(assembler.take(&chunks[1][0], 20, Time::from_secs(200)).is_err_and(|fault| fault == Fault::Expired));
         assert_eq!(assembler.first_needed(), None);
+        for (chunk, offset, needed) in
+            [(&chunks[3][0], 30, Some(30)), (&chunks[2][0], 10_029, Some(30)), (&chunks[2][0], 10_030, None)]
+        {
+            assert!(assembler.take(chunk, offset, NOW).is_ok_and(|letter| letter.is_none()));
+            assert_eq!(assembler.first_needed(), needed);
+        }
     }
 
     #[test]

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
@@ -21,6 +21,7 @@ use crate::config::{Jobs, Mode, Settings};
 use crate::kafka::{Cluster, Side, list_of, warn};
 use crate::metrics::METRICS;
 use crate::stop::Stop;
+use crate::threads::lock;
 
 /// Every job carries the snapshot, so a smaller graph, or fewer nodes, are not worth a job of their own.
 const FEWEST_EDGES: usize = 1000;
@@ -52,10 +53,6 @@ struct Task<'a> {
     share: Share,
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 impl Dispatcher {
     /// The dispatcher that all shards of the process use, if the settings ask for workers.
     pub fn shared(settings: &Settings, stop: &Stop) -> Result<Option<Arc<Dispatcher>>> {
@@ -69,7 +66,7 @@ impl Dispatcher {
     }
 
     fn connect(jobs: &Jobs, settings: &Settings, stop: &Stop) -> Result<Arc<Dispatcher>> {
-        let (persistence, address) = (settings.persistence(stop), super::random_id());
+        let (persistence, address) = (settings.persistence(stop), crate::kafka::random_id());
         let post = Post::open(&jobs.address, &settings.kafka, &persistence)?;
         // librdkafka wants a group to assign a partition in. Nothing is ever committed to it.
         let mut config = settings.kafka.config(Side::Consumer, &jobs.address.brokers);
@@ -150,7 +147,7 @@ impl Dispatcher {
         let wanted = match (kind, &links.nodes) {
             _ if snapshot.edges < FEWEST_EDGES => 1,
             (Kind::Effectors, _) if !effectors.items.is_empty() => effectors.items.len(),
-            (Kind::Effectors, _) if effectors.active.is_none() => effectors.top_items.min(snapshot.items),
+            (Kind::Effectors, _) if effectors.active.is_none() => effectors.most_adopted.min(snapshot.items),
             (Kind::Links, Nodes::Named(names)) => names.len() / FEWEST_NODES,
             (Kind::Links, Nodes::MostActive(count)) if links.candidates.is_none() => {
                 snapshot.nodes.min(*count) / FEWEST_NODES

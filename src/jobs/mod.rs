@@ -13,9 +13,3 @@ mod worker;
 pub(crate) use dispatcher::Dispatcher;
 pub(crate) use packed::Packed;
 pub(crate) use worker::work;
-
-/// A number that no other process will draw.
-fn random_id() -> u64 {
-    use std::hash::{BuildHasher, RandomState};
-    RandomState::new().hash_one(std::process::id()).max(1)
-}

@@ -46,7 +46,7 @@ impl Packed {
             compress(&postcard::to_stdvec(&columns).expect("lists of known length always serialise"))
         };
         let bytes = METRICS.time_job("pack", pack);
-        Packed { id: super::random_id(), bytes, nodes: names.len(), edges: pairs.len(), items: items.len() }
+        Packed { id: crate::kafka::random_id(), bytes, nodes: names.len(), edges: pairs.len(), items: items.len() }
     }
 }
 

@@ -33,7 +33,7 @@ impl Post {
         );
         let deliver = |producer: &Producer| {
             let chunks = letters.iter().flat_map(|(partition, letter)| {
-                letter.chunks(super::random_id(), producer.room()).map(|chunk| (*partition, chunk))
+                letter.chunks(crate::kafka::random_id(), producer.room()).map(|chunk| (*partition, chunk))
             });
             producer.deliver_to(&self.topic, chunks)
         };

@@ -3,11 +3,11 @@
 //! A job's offset is committed only after its reply is sent. So if a worker dies, the next reads the job again.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail};
-use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TryRecvError};
 use rdkafka::Message;
 
 use super::chunks::{ANY_WORKER, Assembler, Fault, Letter};
@@ -20,8 +20,11 @@ use crate::clock;
 use crate::config::{KafkaAddress, Settings};
 use crate::kafka::{Change, Member, Purpose, warn};
 use crate::metrics::METRICS;
+use crate::sink::NoPartition;
 use crate::snapshot::Snapshot;
 use crate::stop::Stop;
+use crate::threads::lock;
+use crate::time::Span;
 
 /// Fetching pauses while the jobs that are in hand take this many bytes.
 const MOST_IN_HAND: usize = 64 << 20;
@@ -54,10 +57,6 @@ impl Assignment {
     }
 }
 
-fn lock(lanes: &Mutex<Lanes>) -> MutexGuard<'_, Lanes> {
-    lanes.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 fn count(outcome: &str) {
     METRICS.jobs.with_label_values(&[outcome]).inc();
 }
@@ -69,7 +68,7 @@ pub(crate) fn work(address: &KafkaAddress, group: &str, settings: &Settings, sto
     let for_changes = lanes.clone();
     let on_change = move |change| match change {
         Change::Gained(partitions) => tracing::info!("taking jobs from partitions {partitions:?}"),
-        Change::Lost(partitions) => {
+        Change::Lost(partitions) | Change::Lapsed(partitions) => {
             let mut lanes = lock(&for_changes);
             partitions.iter().filter_map(|partition| lanes.remove(partition)).for_each(|lane| lane.lease.request());
         }
@@ -123,8 +122,7 @@ fn gather(
             lane.next = offset + 1;
         }
         let mut lanes = lock(lanes);
-        for done in reported.try_iter() {
-            let done = done?;
+        while let Some(done) = next_report(reported)? {
             bytes_in_hand -= done.size();
             lanes
                 .get_mut(&done.partition)
@@ -146,6 +144,14 @@ fn gather(
         member.pause(bytes_in_hand >= MOST_IN_HAND)?;
     }
     Ok(())
+}
+
+fn next_report(reported: &Receiver<Result<Assignment>>) -> Result<Option<Assignment>> {
+    match reported.try_recv() {
+        Ok(done) => done.map(Some),
+        Err(TryRecvError::Empty) => Ok(None),
+        Err(TryRecvError::Disconnected) => bail!("a job has crashed the worker; please report this bug"),
+    }
 }
 
 /// The computing thread. It keeps the last orders and the last snapshot, since the next job often has the same.
@@ -188,7 +194,12 @@ impl Bench {
             return Ok(());
         }
         let body = METRICS.time_job("pack", || [&job.ticket.to_le_bytes()[..], &pack(&reply)].concat());
-        self.post.send(&[(job.reply_to.1, Letter { addressee: job.reply_to.0, expires: letter.expires, body })])?;
+        // A replay still wants a reply that took longer than the job's own time.
+        let reply = Letter { addressee: job.reply_to.0, expires: letter.expires.max(clock::now() + Span::HOUR), body };
+        match self.post.send(&[(job.reply_to.1, reply)]) {
+            Err(error) if error.is::<NoPartition>() => warn(error),
+            sent => sent?,
+        }
         count("done");
         Ok(())
     }

@@ -68,9 +68,7 @@ pub(crate) fn list_of<'a>(offsets: impl IntoIterator<Item = (&'a Bookmark, Offse
 
 impl Cluster {
     pub fn connect(config: &ClientConfig) -> Result<Cluster> {
-        let consumer = config
-            .create_with_context(Listener::default())
-            .map_err(|error| UsageError(format!("the kafka settings are refused: {error}")))?;
+        let consumer = config.create_with_context(Listener::default()).map_err(crate::kafka::refused)?;
         Ok(Cluster {
             consumer: Arc::new(consumer),
             brokers: config.get("bootstrap.servers").unwrap_or_default().into(),

@@ -1,6 +1,6 @@
 //! What librdkafka tells its clients on the side: logs, errors and delivery reports.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 
 use rdkafka::ClientContext;
 use rdkafka::config::RDKafkaLogLevel;
@@ -9,6 +9,7 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::producer::{DeliveryResult, ProducerContext};
 
 use crate::text::printable;
+use crate::threads::lock;
 use crate::throttle::Throttle;
 
 /// Shared, since one outage reaches every client at once.
@@ -20,10 +21,6 @@ pub(crate) struct Listener {
     end_offset: Mutex<Option<u64>>,
     /// The first message that could not be delivered.
     failure: Mutex<Option<KafkaError>>,
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Logs a problem with Kafka, at a bounded rate.

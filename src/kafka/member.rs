@@ -20,6 +20,8 @@ const BROKER_CHECK: Duration = Duration::from_secs(2);
 pub(crate) enum Change {
     Gained(Vec<i32>),
     Lost(Vec<i32>),
+    /// The session has timed out. The next gain says which of these are still this member's.
+    Lapsed(Vec<i32>),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -46,14 +48,18 @@ impl ClientContext for Hooks {
     }
 }
 
+fn post_ready() {
+    METRICS.roster.post(None, Standing { is_ready: true, needs_kafka: true, ..Standing::default() });
+}
+
 fn numbers(list: &TopicPartitionList) -> Vec<i32> {
     list.elements().iter().map(|entry| entry.partition()).collect()
 }
 
 impl ConsumerContext for Hooks {
-    fn pre_rebalance(&self, _: &BaseConsumer<Hooks>, rebalance: &Rebalance) {
+    fn pre_rebalance(&self, consumer: &BaseConsumer<Hooks>, rebalance: &Rebalance) {
         if let Rebalance::Revoke(list) = rebalance {
-            (self.on_change)(Change::Lost(numbers(list)));
+            (self.on_change)(if consumer.assignment_lost() { Change::Lapsed } else { Change::Lost }(numbers(list)));
         }
     }
 
@@ -62,7 +68,7 @@ impl ConsumerContext for Hooks {
         // librdkafka remembers a pause through the loss of a partition.
         _ = if self.is_paused.load(Ordering::Relaxed) { consumer.pause(list) } else { consumer.resume(list) };
         (self.on_change)(Change::Gained(numbers(list)));
-        METRICS.roster.post(None, Standing { is_ready: true, needs_kafka: true, ..Standing::default() });
+        post_ready();
     }
 }
 
@@ -85,14 +91,18 @@ impl Member {
         let consumer: BaseConsumer<Hooks> = config
             .set("auto.offset.reset", if purpose == Purpose::Owning { "latest" } else { "earliest" })
             .create_with_context(Hooks { listener: Listener::default(), on_change: Box::new(on_change), is_paused })
-            .map_err(|error| UsageError(format!("the kafka settings are refused: {error}")))?;
+            .map_err(crate::kafka::refused)?;
         consumer.subscribe(&[topic])?;
+        // Under the newer protocol, a member that is given nothing is never told so.
+        if config.get("group.protocol") == Some("consumer") {
+            post_ready();
+        }
         Ok(Member { consumer, topic: topic.into(), checked: None })
     }
 
     pub fn poll(&mut self, timeout: Duration) -> Result<Option<BorrowedMessage<'_>>> {
         if self.checked.is_none_or(|at| at.elapsed() > BROKER_CHECK) {
-            METRICS.kafka_up.set(self.consumer.fetch_metadata(Some(&self.topic), PATIENCE).is_ok().into());
+            METRICS.roster.note_kafka(None, self.consumer.fetch_metadata(Some(&self.topic), PATIENCE).is_ok());
             self.checked = Some(Instant::now());
         }
         let error = match self.consumer.poll(timeout).transpose() {

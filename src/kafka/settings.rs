@@ -32,6 +32,13 @@ const BOTH: &[(&str, &str)] = &[
     ("metadata.recovery.strategy", "none"),
 ];
 
+const ALIASES: &[(&str, &str)] = &[
+    ("compression.codec", "compression.type"),
+    ("fetch.message.max.bytes", "max.partition.fetch.bytes"),
+    ("queue.buffering.max.ms", "linger.ms"),
+    ("auto.commit.enable", "enable.auto.commit"),
+];
+
 /// Settings that the delivery promise rests on, with what to do instead.
 const RESERVED: &[(&str, &str)] = &[
     ("group.id", "use --id"),
@@ -69,6 +76,12 @@ impl KafkaSettings {
             Some(("producer", key)) => (Some(Side::Producer), key),
             _ => (None, key),
         };
+        // Two spellings of one setting would be applied in no fixed order.
+        let key = key
+            .strip_prefix("topic.")
+            .filter(|key| !key.starts_with("metadata.") && *key != "blacklist")
+            .unwrap_or(key);
+        let key = ALIASES.iter().find(|(alias, _)| *alias == key).map_or(key, |(_, ours)| ours);
         if let Some((_, cure)) = RESERVED.iter().find(|(reserved, _)| *reserved == key) {
             return Err(format!("tiestream sets this itself: {cure}"));
         }
@@ -93,6 +106,10 @@ impl KafkaSettings {
     pub fn member_config(&self, brokers: &str, group: &str) -> ClientConfig {
         let mut config = self.layered(Side::Consumer, brokers);
         config.set("group.id", group).set("enable.partition.eof", "false");
+        // The group hears of new partitions only this way, and by default after five minutes.
+        if config.get("topic.metadata.refresh.interval.ms").is_none() {
+            config.set("topic.metadata.refresh.interval.ms", "3000");
+        }
         // Under the newer protocol the brokers choose these.
         if config.get("group.protocol") != Some("consumer") {
             let session = config.get("session.timeout.ms").and_then(|millis| millis.parse().ok()).unwrap_or(10_000u32);
@@ -119,5 +136,22 @@ impl KafkaSettings {
                 .for_each(|(_, key, value)| _ = config.set(key, value));
         }
         config
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn another_spelling_replaces_our_default_and_gets_past_no_reservation() {
+        let mut settings = KafkaSettings::default();
+        settings.set("compression.codec", "zstd").unwrap();
+        settings.set("topic.metadata.refresh.interval.ms", "77").unwrap();
+        let config = settings.config(Side::Producer, "127.0.0.1:1");
+        let found =
+            ["compression.type", "compression.codec", "topic.metadata.refresh.interval.ms"].map(|key| config.get(key));
+        assert_eq!(found, [Some("zstd"), None, Some("77")]);
+        assert!(settings.set("consumer.topic.auto.offset.reset", "latest").unwrap_err().contains("use --start"));
     }
 }

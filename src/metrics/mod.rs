@@ -36,10 +36,10 @@ pub(crate) struct Metrics {
     last_tick: Gauge,
     graphs: IntGauge,
     edges: IntGauge,
-    window_events: IntGauge,
+    held_events: IntGauge,
     waiting_events: IntGauge,
     watermark_delay: Gauge,
-    pub kafka_up: IntGauge,
+    kafka_up: IntGauge,
     pub lag: IntGaugeVec,
     pub commits: IntCounter,
     pub commit_seconds: Histogram,
@@ -51,7 +51,7 @@ pub(crate) struct Metrics {
     pub analyses: IntCounterVec,
     pub analysis_seconds: HistogramVec,
     pub pause_seconds: HistogramVec,
-    pub queued: IntGaugeVec,
+    queued: IntGaugeVec,
     pub query_seconds: Histogram,
     shards: IntGauge,
     /// In the order of `read_roster`.
@@ -107,7 +107,7 @@ impl Metrics {
             last_tick: seconds("last_tick_timestamp_seconds", "Event time of the last closed tick."),
             graphs: gauge("graphs", "Graphs that hold or expect an event."),
             edges: gauge("edges", "Edges in all windows."),
-            window_events: gauge("window_events", "Events in all windows."),
+            held_events: gauge("held_events", "Contacts and adoptions in all windows."),
             waiting_events: gauge("waiting_events", "Events that wait for their tick."),
             watermark_delay: seconds("watermark_delay_seconds", "How far event time is behind the clock."),
             kafka_up: gauge("kafka_up", "1 if the input's brokers answered the last question, else 0."),
@@ -118,7 +118,7 @@ impl Metrics {
             ),
             commits: counter("commits_total", "Positions committed to Kafka."),
             commit_seconds: histogram("commit_duration_seconds", "Time to write and commit a transaction.", 1e-3),
-            aborts: counter("aborts_total", "Transactions that failed and were written again."),
+            aborts: counter("transaction_aborts_total", "Transactions that failed and were written again."),
             recoveries: counters("recoveries_total", "Starts that restored a window, by its source.", &["source"]),
             checkpoints: counters("checkpoints_total", "Checkpoints written, failed, or found damaged.", &["outcome"]),
             checkpoint_seconds: histogram("checkpoint_duration_seconds", "Time to encode and sync a checkpoint.", 1e-3),
@@ -150,7 +150,7 @@ impl Metrics {
             query_seconds: histogram("query_duration_seconds", "Time to answer a query of the API.", 1e-5),
             shards: gauge("shards", "Shards that this instance holds."),
             by_shard: [
-                ("shard_ready", "1 if the shard is processing input, and 0 while it is rebuilt."),
+                ("shard_ready", "1 if the shard is processing input, and 0 while it is rebuilt or has failed."),
                 ("shard_edges", "Edges in the shard's windows."),
                 ("shard_watermark_delay_seconds", "How far the shard's event time is behind the clock."),
             ]
@@ -173,7 +173,7 @@ impl Metrics {
             .map(|(name, help)| add(&registry, GaugeVec::new(opts(name, help), &["graph"]))),
             registry: registry.clone(),
         };
-        Skip::VARIANTS.iter().for_each(|reason| _ = metrics.skipped.with_label_values(&[<&str>::from(reason)]));
+        Skip::ALL.iter().for_each(|reason| _ = metrics.skipped.with_label_values(&[<&str>::from(reason)]));
         for (counters, labels) in [
             (&metrics.recoveries, &["checkpoint", "log"][..]),
             (&metrics.checkpoints, &["written", "failed", "damaged"]),
@@ -220,16 +220,21 @@ impl Metrics {
     /// Whether the process is taking input, as `/readyz` reports it.
     pub fn is_ready(&self) -> bool {
         let whole = self.roster.whole();
-        whole.is_ready && (!whole.needs_kafka || self.kafka_up.get() == 1)
+        whole.is_ready && (!whole.needs_kafka || self.roster.is_kafka_up())
     }
 
     fn read_roster(&self) {
-        let (Standing { load, last_tick, delay, .. }, shards) = (self.roster.whole(), self.roster.shards());
+        let (Standing { load, last_tick, delay, queued, .. }, shards) = (self.roster.whole(), self.roster.shards());
         let seconds = |span: Option<crate::time::Span>| span.map_or(0.0, |span| span.as_secs_f64());
         self.ready.set(self.is_ready().into());
+        self.kafka_up.set(self.roster.is_kafka_up().into());
+        ["input", "output"]
+            .into_iter()
+            .zip(queued)
+            .for_each(|(queue, count)| self.queued.with_label_values(&[queue]).set(count as i64));
         self.graphs.set(load.graphs as i64);
         self.edges.set(load.edges as i64);
-        self.window_events.set(load.events as i64);
+        self.held_events.set(load.events as i64);
         self.waiting_events.set(load.waiting as i64);
         self.last_tick.set(seconds(last_tick.map(|tick| tick - Time::EPOCH)));
         self.watermark_delay.set(seconds(delay));

@@ -16,8 +16,8 @@ const COLUMNS: &[&str] = &[
     "separated_pairs", "rho", "size", "radius", "item", "active", "tree_cost", "cost", "cost_error", "parent",
     "candidate", "probability", "gain", "distance_sum", "expected_reduction", "expected_accuracy", "recommended",
     "accepted", "accuracy", "reduction", "total_recommended", "total_accepted", "analysis", "reason",
-    "strong_share", "mean_strong_weight", "mean_weak_weight", "precision", "recall", "method", "picked", "friendships",
-    "matched",
+    "strong_share", "mean_strong_weight", "mean_weak_weight", "top_precision", "top_recall", "method", "picked",
+    "friendships", "matched", "precision", "recall",
 ];
 
 pub(super) fn header() -> String {

@@ -19,7 +19,7 @@ pub(crate) use encoder::{Encoder, OutputFormat};
 pub(crate) use graphml::write_graphml;
 pub(crate) use json::write_json;
 pub(crate) use parcel::Parcel;
-pub(crate) use producer::Producer;
+pub(crate) use producer::{NoPartition, Producer};
 pub(crate) use transaction::{Fenced, Transactions};
 
 use crate::config::{Endpoint, Mode, Settings};

@@ -11,12 +11,15 @@ use rdkafka::producer::{BaseProducer, BaseRecord, Producer as _};
 
 use super::Parcel;
 use super::parts::split_record;
-use crate::config::UsageError;
 use crate::kafka::{Listener, PATIENCE, warn};
 
 /// What a batch and a record's framing and header add to its key and value.
 const OVERHEAD: usize = 160;
 const SMALLEST_LIMIT: usize = 1000;
+
+#[derive(Debug, thiserror::Error)]
+#[error("the topic has lost a partition: restart the daemons that use it")]
+pub(crate) struct NoPartition;
 
 pub(crate) enum SendError {
     Kafka(KafkaError),
@@ -39,9 +42,7 @@ pub(crate) struct Producer {
 
 impl Producer {
     pub fn new(config: ClientConfig) -> Result<Producer> {
-        let client = config
-            .create_with_context(Listener::default())
-            .map_err(|error| UsageError(format!("the kafka settings are refused: {error}")))?;
+        let client = config.create_with_context(Listener::default()).map_err(crate::kafka::refused)?;
         let limit = config.get("message.max.bytes").and_then(|limit| limit.parse().ok()).unwrap_or(1_000_000);
         Ok(Producer { client: Arc::new(client), config, limit })
     }
@@ -93,11 +94,18 @@ impl Producer {
 
     /// Sends each value to its partition, and waits until the brokers have them all.
     pub fn deliver_to(&self, topic: &str, messages: impl Iterator<Item = (i32, Vec<u8>)>) -> Result<(), SendError> {
+        let if_no_partition = |error| match error {
+            SendError::Kafka(KafkaError::MessageProduction(RDKafkaErrorCode::UnknownPartition)) => {
+                SendError::Final(NoPartition.into())
+            }
+            other => other,
+        };
         self.client.context().take_failure();
         for (partition, value) in messages {
-            self.enqueue(BaseRecord::to(topic).partition(partition).payload(&value[..]))?;
+            self.enqueue(BaseRecord::to(topic).partition(partition).payload(&value[..]))
+                .map_err(|error| if_no_partition(error.into()))?;
         }
-        self.flush()
+        self.flush().map_err(if_no_partition)
     }
 
     /// Repeats a delivery without a transaction until it succeeds, or is refused.
@@ -111,6 +119,7 @@ impl Producer {
                 }
                 Err(SendError::Kafka(error)) => {
                     warn(format_args!("writing to topic {topic} failed ({error}); sending again"));
+                    std::thread::sleep(Duration::from_millis(100));
                     *self = Producer::new(self.config.clone())?;
                 }
             }

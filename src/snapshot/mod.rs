@@ -12,11 +12,12 @@ use hashbrown::HashMap;
 pub(crate) use adjacency::{Adjacency, NOBODY};
 pub(crate) use walker::{Walker, components, fewest_roots};
 
+use crate::option::choices;
 use crate::time::Time;
 
 /// Which ties a snapshot has.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantNames)]
-#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display)]
+#[strum(serialize_all = "kebab-case")]
 #[non_exhaustive]
 pub enum TieFilter {
     /// Every edge of the window.
@@ -27,6 +28,8 @@ pub enum TieFilter {
     /// Only the weak ties.
     Weak,
 }
+
+choices!(TieFilter: All, Strong, Weak);
 
 /// A pair of nodes, with what each end sent the other.
 #[derive(Clone, Copy, Debug, PartialEq)]

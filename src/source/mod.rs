@@ -10,19 +10,18 @@ mod merge;
 mod parquet;
 mod reader;
 mod sort;
-mod tables;
 
 use std::fs::File;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow};
 
+pub(crate) use bytes::unpack;
 pub(crate) use feed::{Feed, Feeder, Pace, spawn_source};
 pub(crate) use file::{EventFile, open_files};
 pub(crate) use history::{send_as_written, send_sorted};
 pub(crate) use kafka::{LiveTopics, send_topics_sorted};
 pub(crate) use reader::Voice;
-pub(crate) use tables::{read_active, read_candidates, read_communities, read_friends};
 
 use crate::clock;
 use crate::decode::{Batch, DecodeOptions, Fault, Place};

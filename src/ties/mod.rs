@@ -25,12 +25,13 @@ pub(crate) use image::{LateImage, TiesImage};
 pub(crate) use verify::verify;
 pub(crate) use wedges::{count_wedges, wedges};
 
+use crate::option::choices;
 use crate::window::{Change, EdgeId, Graph};
 use table::Layer;
 
 /// How ties are labelled.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantNames)]
-#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display)]
+#[strum(serialize_all = "kebab-case")]
 #[non_exhaustive]
 pub enum TieAlgorithm {
     /// Dynamic pricing for the proof, and swaps for labels that are never worse than pricing's.
@@ -42,14 +43,16 @@ pub enum TieAlgorithm {
     Dynappr,
     /// The paper's STCtime: pricing from nothing at every tick.
     Recompute,
-    /// The paper's Matching: a maximal matching of the wedge graph is weak. Every edge weighs one.
+    /// The paper's Matching: a maximal matching of the wedge graph is weak. It needs [`Weighting::Unit`](crate::Weighting::Unit).
     Matching,
-    /// The paper's HighDeg: the edge in most wedges is weak, again and again. Every edge weighs one.
+    /// The paper's HighDeg: the edge in most wedges is weak, again and again. It needs [`Weighting::Unit`](crate::Weighting::Unit).
     HighDegree,
     /// The optimum, by integer programming, or the best found within the time limit.
     #[cfg(feature = "exact")]
     Exact,
 }
+
+choices!(TieAlgorithm: Refined, Pricing, Dynappr, Recompute, Matching, HighDegree, #[cfg(feature = "exact")] Exact);
 
 /// What a labeller may spend.
 #[derive(Clone, Copy)]

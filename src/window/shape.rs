@@ -1,6 +1,7 @@
 //! The window's length and slide.
 
-use crate::time::{InvalidOption, Span, Time};
+use crate::option::InvalidOption;
+use crate::time::{Span, Time};
 
 /// A window's length, and the time between its ticks.
 ///

@@ -5,12 +5,13 @@ use std::collections::VecDeque;
 use super::Contact;
 use super::graph::{Edge, EdgeId};
 use super::panes::PaneQueue;
+use crate::option::choices;
 use crate::time::{Span, Time};
 use crate::weight::ONE;
 
 /// How the contacts of a pair in the window become the weight of its edge.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantNames)]
-#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display)]
+#[strum(serialize_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Weighting {
     /// The number of contacts.
@@ -23,6 +24,8 @@ pub enum Weighting {
     /// One for every edge.
     Unit,
 }
+
+choices!(Weighting: Count, Sum, Decay, Unit);
 
 /// What each weighting must remember beyond an edge's count of contacts.
 pub(super) enum Weights {

@@ -56,3 +56,13 @@ fn a_token_guards_the_data_and_is_never_shown() {
     let shown = scratch.run("check-config --set http.token=s3cr3t").ok();
     assert!(![shown.out, shown.log, daemon.log()].concat().contains("s3cr3t"));
 }
+
+#[test]
+fn a_graphs_name_is_found_however_its_accent_is_written() {
+    let scratch = Scratch::new();
+    let mut daemon = scratch.start(SERVING);
+    daemon.send("src,dst,time,graph\na,b,1,e\u{301}\na,b,2,e\u{301}\n");
+    for name in ["e%CC%81", "%C3%A9"] {
+        assert_eq!(get(&daemon, &format!("/v1/graphs/{name}/nodes?q=a"))["nodes"], json!([{"node": "a", "degree": 1}]));
+    }
+}

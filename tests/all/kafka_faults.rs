@@ -132,7 +132,7 @@ fn retention_that_took_what_the_window_needs_is_named() {
     daemon.stop().ok();
     SHARED.delete_before(&rig.input, 1300);
     let daemon = rig.start("");
-    daemon.until_metric("tiestream_window_events", 600.0);
+    daemon.until_metric("tiestream_held_events", 600.0);
     daemon.stop().ok();
     SHARED.delete_before(&rig.input, 1900);
     rig.start("").wait().fails(1, &["retention has removed", "retained-in, partition 0", "allow_gap"]);

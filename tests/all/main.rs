@@ -8,6 +8,7 @@ mod exports;
 mod kafka;
 mod kafka_crashes;
 mod kafka_faults;
+mod library;
 mod live;
 mod oracle;
 mod papers;

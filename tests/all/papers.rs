@@ -13,7 +13,7 @@ fn the_unweighted_baselines_go_by_degree_and_are_measured_by_contacts() {
     let run = |flags: &str| on_file(&format!("analyze ties --ties strong {flags}"), KITE);
     assert_eq!(run("--algorithm high-degree").fields("tie", "a b"), ["B C", "B D", "C D"]);
     assert_eq!(
-        run("--algorithm high-degree").fields("measures", "strong_share mean_weak_weight precision recall"),
+        run("--algorithm high-degree").fields("measures", "strong_share mean_weak_weight top_precision top_recall"),
         ["0.6 3.0 1.0 0.6"]
     );
     assert_eq!(run("--algorithm matching").fields("window", "weak_weight lower_bound"), ["4 2"]);

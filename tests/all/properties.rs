@@ -73,7 +73,7 @@ fn check_stream(seed: u64, weight: Weighting, algorithm: TieAlgorithm) {
     (options.weight, options.algorithm, options.decay_scale) = (weight, algorithm, Span::from_secs(DECAY_SECONDS));
     (options.verify, options.count_wedges) = (true, true);
     options.effort = if seed % 4 == 3 { 5 } else { 0 };
-    let mut engine = Engine::new(options);
+    let mut engine = Engine::new(options).unwrap();
     let mut mirrors = BTreeMap::from([("g", Mirror::default()), ("h", Mirror::default())]);
     engine.advance_to(Time::from_secs(-11 * slide), |_| unreachable!()).unwrap();
 
@@ -106,7 +106,7 @@ fn check_stream(seed: u64, weight: Weighting, algorithm: TieAlgorithm) {
                     assert!(strong.remove(&pair(tie.a, tie.b)));
                     leavers.push((record.graph.to_owned(), pair(tie.a, tie.b), tie.label));
                 }
-                Body::Window(summary) => assert!(summaries.insert(record.graph.to_owned(), *summary).is_none()),
+                Body::Window(summary) => assert!(summaries.insert(record.graph.to_owned(), summary.clone()).is_none()),
                 _ => unreachable!(),
             }
         };
@@ -178,7 +178,7 @@ fn exact_equals_brute_force() {
 fn extreme_events_are_refused_or_survived() {
     let mut options = EngineOptions::default();
     (options.weight, options.verify) = (Weighting::Sum, true);
-    let mut engine = Engine::new(options);
+    let mut engine = Engine::new(options).unwrap();
     let event = Event::contact("a", "b", Time::from_secs(0));
     for weight in [-1.0, f64::NAN, f64::INFINITY, 1e13] {
         assert_eq!(engine.handle_event(event.with_weight(weight)), Err(Skip::BadWeight));

@@ -74,8 +74,11 @@ fn brokers_on_citations_beat_the_paper_and_near_the_optimum() {
 #[cfg_attr(not(real_data), ignore = "set TIESTREAM_DATA")]
 fn dp_is_best_on_the_tree_and_search_on_the_graph() {
     let run = |algorithm: &str| {
-        on_data(&format!("analyze effectors --items 15 --algorithm {algorithm}"), "christianity-topics.derived.csv.gz")
-            .records()
+        on_data(
+            &format!("analyze effectors --most-adopted 15 --algorithm {algorithm}"),
+            "christianity-topics.derived.csv.gz",
+        )
+        .records()
     };
     let [search, dp, others @ ..] = ["search", "dp", "sort", "out-degree", "random"].map(run);
     assert_eq!(search.len(), 15);

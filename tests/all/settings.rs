@@ -93,3 +93,15 @@ fn the_example_configs_are_valid() {
 fn completions_know_the_flags() {
     assert!(Scratch::new().run("completions bash").ok().out.contains("--window"));
 }
+
+#[test]
+fn a_streams_config_serves_for_one_answer_and_a_lacking_format_is_refused() {
+    let scratch =
+        Scratch::new().with("in", "a b\n").with("a.toml", "analyses.every = '2h'\nlinks.every = '1h'\nlinks.k = '1_0'");
+    ["analyze links", "export"]
+        .into_iter()
+        .for_each(|command| _ = scratch.run(&format!("{command} in --config a.toml")).ok());
+    scratch.run("export in --analyses links --set links.node=typo").fails(1, &["check its spelling"]);
+    scratch.run("inspect in --output-format csv").fails(2, &["no such output"]);
+    scratch.run("generate --output-format table").fails(2, &["no such output"]);
+}

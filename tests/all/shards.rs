@@ -160,3 +160,42 @@ fn what_cannot_be_sharded_is_refused() {
     rig.scratch.pipe("replay - --state-dir state", "a b 1700000000\n").ok();
     rig.start(&format!("{SHARDED} --state-dir state")).wait().fails(2, &["a checkpoint of all partitions"]);
 }
+
+#[test]
+#[cfg_attr(not(real_kafka), ignore = "needs Java 17 and Maven")]
+fn a_lapsed_session_restarts_nothing_and_a_new_partition_is_taken_up() {
+    let rig = Rig::new("lapsed", 1);
+    let instance = rig.start(&format!("{SHARDED} --set kafka.consumer.session.timeout.ms=1500"));
+    settle(&[&instance], 1);
+    instance.signal("STOP");
+    // The length of the fault.
+    std::thread::sleep(std::time::Duration::from_millis(2500));
+    instance.signal("CONT");
+    instance.until("a second assignment", |instance| instance.log().matches("holding shards [0]").count() > 1);
+    rig.broker.grow(&rig.input, 2);
+    settle(&[&instance], 2);
+    assert_eq!(instance.metric("tiestream_shard_moves_total{direction=\"lost\"}"), Some(0.0));
+    assert_eq!(instance.log().matches("reading 1 partitions").count(), 2);
+}
+
+#[test]
+#[cfg_attr(not(real_kafka), ignore = "needs Java 17 and Maven")]
+fn a_shard_that_fails_leaves_the_others_running() {
+    let rig = Rig::new("failing", 2);
+    let contact = |dst: i64| Contact { src: "a".into(), dst: dst.to_string(), time: START + 30 * dst, weight: 1.0 };
+    rig.broker.send(&rig.input, (0..20).map(|dst| (0, message("large", &contact(dst)))));
+    let instance = rig.start(&format!("{SHARDED} --set limits.edges=5"));
+    instance.until_logged("shard 0 has failed");
+    rig.broker.send(&rig.input, (20..24).map(|dst| (1, message("small", &contact(dst)))));
+    rig.broker.records_through(&rig.output, START + 660);
+    assert_eq!((shards_of(&instance), instance.get("/readyz").0), ([1].into(), 503));
+}
+
+#[test]
+#[cfg_attr(not(real_kafka), ignore = "needs Java 17 and Maven")]
+fn under_the_newer_group_protocol_a_spare_instance_is_ready_too() {
+    let (rig, flags) = (Rig::new("spare", 1), "--sharding partition --set kafka.consumer.group.protocol=consumer");
+    let instances = [rig.start(flags), rig.start(flags)];
+    settle(&instances.each_ref(), 1);
+    instances.iter().for_each(|instance| instance.until_metric("tiestream_ready", 1.0));
+}

@@ -1,9 +1,10 @@
 //! Analyses on workers.
 
+use rdkafka::Message;
 use serde_json::Value;
 
 use crate::broker::SHARED;
-use crate::support::{Process, Scratch, parse_records};
+use crate::support::{Process, Scratch, parse_records, wait_until};
 
 fn worker(scratch: &Scratch, jobs: &str) -> Process {
     scratch.start(&format!(
@@ -36,7 +37,7 @@ fn workers_killed_in_mid_job_give_the_bytes_of_one_process() {
     let communities = (0..401).map(|node| format!("n{node},c{}\n", node % 9)).collect::<String>();
     let scratch = Scratch::new().with("in", events).with("teams", communities);
     let replay = "replay in --window 1h --slide 30m --every 30m --weight sum --analyses all --set spanners.communities=teams \
-                  --set links.probability=empirical --set links.k=3 --set brokers.effort=1000 --set effectors.items=3";
+                  --set links.probability=empirical --set links.k=3 --set brokers.effort=1000 --set effectors.most_adopted=3";
     let expected = scratch.run(replay).ok().out;
     assert!(["link_report", "\"rho\"", "\"effectors\""].iter().all(|word| expected.contains(word)));
 
@@ -91,4 +92,40 @@ fn a_job_that_nobody_takes_is_skipped_and_then_passed_over() {
     assert_eq!(outcome.fields("skipped", "reason"), ["no worker has answered within analyses.job_timeout (1s)"]);
     worker(&scratch, &jobs).until_metric("tiestream_jobs_total{outcome=\"expired\"}", 1.0);
     scratch.run("worker").fails(2, &["--jobs kafka://"]);
+}
+
+#[test]
+#[cfg_attr(not(real_kafka), ignore = "needs Java 17 and Maven")]
+fn a_reply_that_has_nowhere_to_go_holds_up_no_later_job() {
+    let (scratch, jobs) = (Scratch::new().with("in", "a b 1700000000\n"), jobs_topic("lost-jobs", 1, &[]));
+    let replay = format!("replay in --analyses spanners --jobs {jobs}");
+    let gone = scratch.start(&replay);
+    let mut job = wait_until(|| gone.log(), || SHARED.messages("lost-jobs").pop()).payload().unwrap().to_vec();
+    // The body starts with two varints: the daemon, and the partition that it reads.
+    let partition = 53 + job[52..].iter().take_while(|&&byte| byte >= 0x80).count();
+    job[partition] = 2 * 9;
+    let checksum = crc32fast::hash(&job[8..]);
+    job[4..8].copy_from_slice(&checksum.to_le_bytes());
+    SHARED.send("lost-jobs", [(0, job)]);
+    let worker = worker(&scratch, &jobs);
+    assert_eq!(scratch.run(&replay).of_type("spanners").len(), 1);
+    worker.until_logged("lost a partition");
+}
+
+#[test]
+#[cfg_attr(not(real_kafka), ignore = "needs Java 17 and Maven")]
+fn a_replay_takes_a_reply_that_comes_after_the_timeout() {
+    let events: String =
+        (0..600).map(|at| format!("n{} n{} 1700000000\n", at * 7 % 211, (at * at + 3) % 199)).collect();
+    let (scratch, jobs) = (Scratch::new().with("in", events), jobs_topic("slow-jobs", 1, &[]));
+    let worker = worker(&scratch, &jobs);
+    worker.until_logged("taking jobs");
+    let slow =
+        "--analyses brokers --set brokers.effort=10000 --set brokers.undirected=true --set analyses.job_timeout=1s";
+    let daemon = scratch.start(&format!("replay in {slow} --jobs {jobs} --listen 127.0.0.1:0"));
+    worker.until_logged("starting");
+    worker.signal("STOP");
+    daemon.until("a second sending", |daemon| daemon.metric("tiestream_jobs_total{outcome=\"sent\"}") > Some(1.0));
+    worker.signal("CONT");
+    assert_eq!(daemon.wait().of_type("brokers").len(), 1);
 }

@@ -26,31 +26,19 @@ use std::cmp::Reverse;
 
 use serde::{Deserialize, Serialize};
 
-use super::{AnalysisError, require};
+use super::AnalysisError;
+use crate::option::{InvalidOption, choices, require};
 use crate::snapshot::{Adjacency, Snapshot, Walker};
 use crate::stop::Stop;
-use crate::time::InvalidOption;
 use heuristics::{Heuristics, Rule};
 
 /// The exact program's tables may have this many cells of four bytes.
 const MOST_CELLS: usize = 1 << 28;
 
 /// How a team is found.
-#[derive(
-    Clone,
-    Copy,
-    Debug,
-    Default,
-    PartialEq,
-    Eq,
-    Serialize,
-    Deserialize,
-    strum::Display,
-    strum::EnumString,
-    strum::VariantNames,
-)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "kebab-case")]
-#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[strum(serialize_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Algorithm {
     /// Reductions, a greedy cover and local search. On a forest it is exact.
@@ -74,8 +62,10 @@ pub enum Algorithm {
     Repl2Min,
 }
 
+choices!(Algorithm: Search, Tree, Stdp, GreedyMax, GreedyMin, Repl1Max, Repl1Min, Repl2Max, Repl2Min);
+
 /// What to look for. Start from the default and change fields.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Options {
     /// How to find the team.
@@ -125,7 +115,7 @@ impl Options {
 }
 
 /// A team that reaches every node.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Brokers {
     /// What found it.
@@ -139,7 +129,7 @@ pub struct Brokers {
 }
 
 /// The members of one tier.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Team {
     /// How many steps they reach.

@@ -1,6 +1,5 @@
 use rand::RngExt;
 use rand_pcg::Pcg64Mcg;
-use strum::VariantNames;
 
 use super::*;
 use crate::analysis::testing::*;
@@ -70,11 +69,7 @@ fn every_team_covers_and_the_bound_holds() {
     for_random_graphs(300, 8, |snapshot, random| {
         let options = Options { undirected: random.random_bool(0.3), ..random_options(random) };
         let optimum = optimum(snapshot, &options);
-        for algorithm in Algorithm::VARIANTS
-            .iter()
-            .map(|name| name.parse().unwrap())
-            .filter(|&algorithm| algorithm != Algorithm::Tree)
-        {
+        for algorithm in Algorithm::ALL.iter().copied().filter(|&algorithm| algorithm != Algorithm::Tree) {
             let found = check_team(snapshot, &Options { algorithm, ..options.clone() });
             assert!(found.lower_bound <= optimum && optimum <= found.size, "{found:?}");
             misses += usize::from(algorithm == Algorithm::Search && found.size > optimum);
@@ -83,9 +78,10 @@ fn every_team_covers_and_the_bound_holds() {
     assert_eq!(misses, 0, "search finds the optimum of such small graphs");
     for_random_graphs(40, 120, |snapshot, random| {
         let options = Options { undirected: random.random_bool(0.3), ..random_options(random) };
-        Algorithm::VARIANTS.iter().filter(|name| **name != "tree").for_each(|name| {
-            _ = check_team(snapshot, &Options { algorithm: name.parse().unwrap(), ..options.clone() })
-        });
+        Algorithm::ALL
+            .iter()
+            .filter(|&&algorithm| algorithm != Algorithm::Tree)
+            .for_each(|&algorithm| _ = check_team(snapshot, &Options { algorithm, ..options.clone() }));
     });
 }
 

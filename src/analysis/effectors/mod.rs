@@ -31,30 +31,18 @@ use rand::SeedableRng;
 use rand::seq::IndexedRandom;
 use serde::{Deserialize, Serialize};
 
-use super::{AnalysisError, Origin, Share, require};
+use super::{AnalysisError, Origin, Share};
+use crate::option::{InvalidOption, choices, require};
 use crate::snapshot::Snapshot;
 use crate::stop::{Stop, Stopped};
 use crate::text::quoted;
-use crate::time::InvalidOption;
 use forest::Forest;
 use influence::Network;
 
 /// How effectors are chosen.
-#[derive(
-    Clone,
-    Copy,
-    Debug,
-    Default,
-    PartialEq,
-    Eq,
-    Serialize,
-    Deserialize,
-    strum::Display,
-    strum::EnumString,
-    strum::VariantNames,
-)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "kebab-case")]
-#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[strum(serialize_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Algorithm {
     /// Starts from the tree's answers, and improves them on the whole graph.
@@ -70,9 +58,11 @@ pub enum Algorithm {
     Random,
 }
 
+choices!(Algorithm: Search, Dp, Sort, OutDegree, Random);
+
 /// Where the chance of an arc comes from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
-#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display)]
+#[strum(serialize_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Influence {
     /// The share of a node's items that its neighbour adopted first, along both directions of an edge.
@@ -83,9 +73,11 @@ pub enum Influence {
     Weight,
 }
 
+choices!(Influence: Items, Cascade, Weight);
+
 /// How a tree is taken from the graph. A graph that is a forest is used whole.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
-#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display)]
+#[strum(serialize_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Tree {
     /// The most probable paths to the active nodes.
@@ -94,6 +86,8 @@ pub enum Tree {
     /// The most probable forest that spans all nodes.
     Arborescence,
 }
+
+choices!(Tree: Steiner, Arborescence);
 
 /// What to look for. Start from the default and change fields.
 #[derive(Clone, Debug, PartialEq)]
@@ -108,7 +102,7 @@ pub struct Options {
     /// The items to explain. If there are none, the most adopted are.
     pub items: Vec<String>,
     /// How many of the most adopted items: 5 unless changed.
-    pub top_items: usize,
+    pub most_adopted: usize,
     /// If `None`: `Items` where the snapshot has items, and `Cascade` elsewhere.
     pub influence: Option<Influence>,
     /// How the tree is taken.
@@ -123,14 +117,14 @@ pub struct Options {
 impl Default for Options {
     fn default() -> Options {
         let (algorithm, active, items, influence, tree, origin) = Default::default();
-        Options { algorithm, k: 10, active, items, top_items: 5, influence, tree, show_tree: false, seed: 1, origin }
+        Options { algorithm, k: 10, active, items, most_adopted: 5, influence, tree, show_tree: false, seed: 1, origin }
     }
 }
 
 impl Options {
     pub(crate) fn check(&self) -> Result<(), InvalidOption> {
         require((1..=1000).contains(&self.k), "k must be from 1 to 1000")?;
-        require(self.top_items > 0, "the number of items must be at least 1")?;
+        require(self.most_adopted > 0, "the number of items must be at least 1")?;
         require(self.active.is_none() || self.items.is_empty(), "give --active or --item, not both")
     }
 }
@@ -262,7 +256,10 @@ fn activations(snapshot: &Snapshot, options: &Options) -> Result<Vec<Activation>
     }
     let mut items: Vec<_> = snapshot.items().iter().collect();
     items.sort_by_key(|item| Reverse(item.adopters.len()));
-    let most_adopted: Vec<_> =
-        items.into_iter().take(options.top_items).map(|item| (Some(item.name.to_string()), adopters(item))).collect();
+    let most_adopted: Vec<_> = items
+        .into_iter()
+        .take(options.most_adopted)
+        .map(|item| (Some(item.name.to_string()), adopters(item)))
+        .collect();
     Ok(if most_adopted.is_empty() { vec![(None, snapshot.recent_senders().to_vec())] } else { most_adopted })
 }

@@ -28,31 +28,19 @@ use serde::{Deserialize, Serialize};
 
 pub use history::{History, Report};
 
-use super::{AnalysisError, Origin, Share, require};
+use super::{AnalysisError, Origin, Share};
+use crate::option::{InvalidOption, choices, require};
 use crate::snapshot::Snapshot;
 use crate::stop::Stop;
-use crate::time::InvalidOption;
 use history::Offer;
 use select::Prospects;
 use shortcuts::{MOST_CANDIDATES, Tracer};
 use shortlist::Shortlist;
 
 /// How links are chosen among the candidates.
-#[derive(
-    Clone,
-    Copy,
-    Debug,
-    Default,
-    PartialEq,
-    Eq,
-    Serialize,
-    Deserialize,
-    strum::Display,
-    strum::EnumString,
-    strum::VariantNames,
-)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "kebab-case")]
-#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[strum(serialize_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Algorithm {
     /// One at a time, by expected reduction. It is within 1 - 1/e of the best.
@@ -72,9 +60,11 @@ pub enum Algorithm {
     Random,
 }
 
+choices!(Algorithm: Greedy, Exact, TopEdges, DGreedy, MostProbable, Hybrid, Random);
+
 /// Where candidates come from.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
-#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display)]
+#[strum(serialize_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Recommender {
     /// Common neighbours, the rarer the better.
@@ -84,9 +74,11 @@ pub enum Recommender {
     RootedPagerank,
 }
 
+choices!(Recommender: AdamicAdar, RootedPagerank);
+
 /// How a score x, as a share of the highest, becomes the chance that a link is accepted.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
-#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display)]
+#[strum(serialize_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Probability {
     /// x³.
@@ -101,6 +93,8 @@ pub enum Probability {
     /// The share of earlier candidates with about that score that became edges, from the [`History`].
     Empirical,
 }
+
+choices!(Probability: Cubic, Linear, Log, Exponential, Empirical);
 
 /// Who gets recommendations.
 #[derive(Clone, Debug, PartialEq, Eq)]

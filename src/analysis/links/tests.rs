@@ -1,5 +1,4 @@
 use rand::RngExt;
-use strum::VariantNames;
 
 use super::*;
 use crate::analysis::testing::*;
@@ -47,14 +46,9 @@ fn reductions_equal_the_sum_over_all_worlds_and_each_algorithm_picks_as_defined(
         };
         let worth = |links: &[(u32, f64)]| over_all_worlds(graph, node, links);
 
-        for name in Algorithm::VARIANTS {
-            let found = find(
-                snapshot,
-                &Options { algorithm: name.parse().unwrap(), ..options.clone() },
-                &mut History::default(),
-            )
-            .unwrap()
-            .remove(0);
+        for &algorithm in Algorithm::ALL {
+            let found =
+                find(snapshot, &Options { algorithm, ..options.clone() }, &mut History::default()).unwrap().remove(0);
             let links: Vec<(u32, f64)> =
                 found.links.iter().map(|link| (number(snapshot, &link.node), link.probability)).collect();
             assert_eq!(

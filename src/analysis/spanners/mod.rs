@@ -29,28 +29,16 @@ use serde::{Deserialize, Serialize};
 
 pub use communities::Communities;
 
-use super::{AnalysisError, require, top};
+use super::{AnalysisError, top};
+use crate::option::{InvalidOption, choices, require};
 use crate::snapshot::{Adjacency, Snapshot};
 use crate::stop::{Stop, Stopped};
-use crate::time::InvalidOption;
 use closeness::Shortlist;
 
 /// How spanners are chosen, and so what their scores mean.
-#[derive(
-    Clone,
-    Copy,
-    Debug,
-    Default,
-    PartialEq,
-    Eq,
-    Serialize,
-    Deserialize,
-    strum::Display,
-    strum::EnumString,
-    strum::VariantNames,
-)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "kebab-case")]
-#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[strum(serialize_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Algorithm {
     /// One at a time by separated pairs, then exchanges. A score is the pairs separated, given the nodes before it.
@@ -73,6 +61,8 @@ pub enum Algorithm {
     /// Lou and Tang's MaxD, which needs communities. A score is by how much the node lowers the cut between two.
     MaxD,
 }
+
+choices!(Algorithm: Greedy, Icc, Bicc, ApBicc, PathCount, TwoStep, Pagerank, His, MaxD);
 
 /// What to look for. Start from the default and change fields.
 #[derive(Clone, Debug, PartialEq)]

@@ -1,6 +1,5 @@
 use rand::RngExt;
 use rand::seq::SliceRandom;
-use strum::VariantNames;
 
 use super::*;
 use crate::analysis::testing::*;
@@ -113,10 +112,11 @@ fn the_baselines_equal_their_definitions() {
 fn every_algorithm_gives_k_distinct_nodes_and_the_first_greedy_choice_is_the_best() {
     for_random_graphs(150, 12, |snapshot, random| {
         let (graph, k) = (snapshot.undirected(), random.random_range(1..15));
-        for name in Algorithm::VARIANTS {
-            let (nodes, found) = run(snapshot, name.parse().unwrap(), k);
+        // MaxD stops once the communities are apart.
+        for &algorithm in Algorithm::ALL.iter().filter(|&&algorithm| algorithm != Algorithm::MaxD) {
+            let (nodes, found) = run(snapshot, algorithm, k);
             let nodes: std::collections::BTreeSet<u32> = nodes.into_iter().map(|(node, _)| node).collect();
-            assert_eq!(nodes.len(), k.min(graph.len()), "{name}");
+            assert_eq!(nodes.len(), k.min(graph.len()), "{algorithm}");
             assert_eq!(found.separated_pairs, separated_pairs(graph, &[], &Vec::from_iter(nodes)));
         }
         let best = graph.nodes().map(|node| separated_pairs(graph, &[], &[node])).max().unwrap_or(0);

@@ -63,7 +63,7 @@ impl Probe {
                     }
                 }
                 // In a backlog the other threads may all be waiting, so this one keeps the metrics true and never waits.
-                METRICS.kafka_up.set(ends.is_ok().into());
+                METRICS.roster.note_kafka(shard, ends.is_ok());
                 if ends.is_ok_and(|ends| offers.try_send(Ok(Finding::Ends(asked, ends))).is_ok()) {
                     waiter.unpark();
                 }

@@ -5,11 +5,10 @@ use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
 
-use super::HistoryOptions;
-use super::bytes::unpack;
 use crate::analysis::Origin;
 use crate::analysis::spanners::Communities;
 use crate::decode::{Charset, TableColumn, TableRow, parse_table};
+use crate::source::{HistoryOptions, unpack};
 use crate::text::printable;
 
 /// Such a table is held in memory.
