@@ -68,7 +68,9 @@ class Shell:
         (folder / "deploy").symlink_to(ROOT / "deploy")
         (folder / "history").mkdir()
         (folder / "friends.csv").write_text("amber-00,amber-01\n")
-        for name in ["calls.csv", "contacts.csv", "events.jsonl", "history/old.csv"]:
+        (folder / "mail.jsonl").write_text('{"from":"ann","to":{"id":"bob"},"sent":1700000000}\n')
+        (folder / "calls.csv").write_text("time,src,dst,line,duration\n1700000000,ann,bob,7,30\n")
+        for name in ["contacts.csv", "events.jsonl", "history/old.csv"]:
             self.run(f"tiestream generate --events 500 --output {name}")
 
     def local(self, command):

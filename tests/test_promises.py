@@ -79,7 +79,7 @@ def records(tmp_path_factory):
     outputs = [run(command, folder).stdout for command in commands]
     outputs.append(
         run(
-            "replay - --on-error skip --dead-letter - --output /dev/null", folder, b"src,dst,time\na,b,1\n\xff,c,2\n"
+            "replay - --on-error skip --dead-letter - --output /dev/null", folder, b"src,dst,time\na,b,1\nb,,2\n"
         ).stdout
     )
     return [json.loads(line) for output in outputs for line in output.splitlines()]
@@ -98,6 +98,8 @@ def test_real_records_fit_the_schema_and_it_has_just_their_fields(records):
         {"type": "tie", "graph": "g", "window_end": None, "a": "x", "b": 7, "weight": 1, "label": "weak"}
     )
     own = {field for field in written_fields(records) if field.split(".")[1] not in SCHEMA["properties"]}
+    # Only a Kafka message keeps bytes that are not UTF-8. The tests against the broker read that field.
+    own.add("dead_letter.input_base64")
     assert own == {field for kind, schema in SCHEMA["$defs"].items() for field in described_fields(schema, kind)}
 
 

@@ -53,9 +53,9 @@ PAPER = {
 }
 
 
-def first_tier(lab: Lab, file: str, algorithm: str, radii: str, budget: int) -> float:
+def first_tier(lab: Lab, file: str, algorithm: str, radii: str, budget: int, flags: str = "") -> float:
     """The mean, over the file's graphs, of the members with the first radius."""
-    run = lab.run(f"analyze brokers --algorithm {algorithm} --radii {radii} --budgets {budget}", file)
+    run = lab.run(f"analyze brokers --algorithm {algorithm} --radii {radii} --budgets {budget} {flags}", file)
     return mean(float(len(record["teams"][0]["nodes"])) for record in run.all("brokers"))
 
 
@@ -70,10 +70,11 @@ def run(lab: Lab) -> None:
         table(f"brokers-{name}", ["Radii", "d", *(f"`{one}`" for one in HEURISTICS), "Default"], rows)
 
     algorithms, budgets, panels = ["search", "stdp", *HEURISTICS], range(0, 51, 10), []
-    for model in ["barabasi-albert", "erdos-renyi", "small-world"]:
+    models = [(model, model, "") for model in ["barabasi-albert", "erdos-renyi", "small-world"]]
+    for title, model, flags in [*models, ("barabasi-albert reversed", "barabasi-albert", "--columns time,dst,src,graph")]:
         file = lab.generate(f"{model}.csv", f"{model} --graphs 10")
-        by_budget = {one: [first_tier(lab, file, one, "1,2", budget) for budget in budgets] for one in algorithms}
-        by_radii = {one: [first_tier(lab, file, one, radii, 10) for radii in RADII] for one in algorithms}
-        panels.append(Panel(f"{model}, radii 1,2", "d", "members of the first radius", budgets, by_budget))
-        panels.append(Panel(f"{model}, d = 10", "radii", "", RADII, by_radii))
+        by_budget = {one: [first_tier(lab, file, one, "1,2", d, flags) for d in budgets] for one in algorithms}
+        by_radii = {one: [first_tier(lab, file, one, radii, 10, flags) for radii in RADII] for one in algorithms}
+        panels.append(Panel(f"{title}, radii 1,2", "d", "members of the first radius", budgets, by_budget))
+        panels.append(Panel(f"{title}, d = 10", "radii", "", RADII, by_radii))
     plot("brokers-2-4", panels, 2)

@@ -26,11 +26,11 @@ const CANDIDATE: TableColumn = TableColumn { names: &["candidate", "dst", "targe
 const PROBABILITY: TableColumn = TableColumn { names: &["probability", "prob", "p", "chance"], is_number: true };
 
 const ONE: TableColumn = TableColumn {
-    names: &["src", "source", "from", "id1", "node", "node1", "user", "ego", "person", "a"],
+    names: &["src", "source", "from", "id1", "node", "node1", "user", "ego", "person"],
     is_number: false,
 };
 const OTHER: TableColumn =
-    TableColumn { names: &["dst", "target", "to", "id2", "friend", "node2", "alter", "b"], is_number: false };
+    TableColumn { names: &["dst", "target", "to", "id2", "friend", "node2", "alter"], is_number: false };
 
 fn read_table(path: &Path, columns: &[TableColumn], options: &HistoryOptions) -> Result<(Origin, Vec<TableRow>)> {
     let (file, mut text) = (printable(&path.to_string_lossy()).into_owned(), String::new());

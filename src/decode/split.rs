@@ -211,7 +211,7 @@ mod tests {
             "a", "bc", "1234567", "~", "#", "x", "y", ",", ",", " ", "\t", "|", "\"", "!", "\u{7f}", "é", "\r", "\r\n",
             "\n", "\n",
         ];
-        for _ in 0..100_000 {
+        for _ in 0..200_000 {
             let text: String =
                 (0..random.random_range(0..20)).filter_map(|_| pieces.choose(&mut random).copied()).collect();
             let (delimiter, mut quick, mut careful) = (*b", \t|".choose(&mut random).unwrap(), [""; 16], Fields::new());

@@ -113,3 +113,14 @@ fn the_community_baselines_find_the_bridge() {
         scratch.run(&command).fails(2, &["need --communities"]);
     }
 }
+
+#[test]
+fn the_default_finds_planted_spanners_though_none_is_a_cut() {
+    let scratch = Scratch::new();
+    scratch.run("generate cliques --output in.csv").ok();
+    let found = scratch.run("analyze spanners in.csv -k 5").records().remove(0);
+    assert!(
+        found["nodes"].as_array().unwrap().iter().all(|one| one["node"].as_str().unwrap().starts_with("spanner")),
+        "{found}"
+    );
+}

@@ -178,6 +178,6 @@ fn a_time_of_any_length_is_read_digit_for_digit() {
         );
     }
     for wrong in ["1234567:90", "123/567890", "1234567é0", "12345e7x90"] {
-        on_file("replay --columns src,dst,time", format!("a b {wrong}\n")).fails(1, &["line 1"]);
+        on_file("replay --columns src,dst,time", format!("a b 5\na b {wrong}\n")).fails(1, &["line 2"]);
     }
 }

@@ -136,13 +136,12 @@ pub(super) fn bounded_then_exact(
     graph: &Adjacency,
     k: usize,
     shortlist: Shortlist,
-    most: usize,
     stop: &Stop,
 ) -> Result<Scores, Stopped> {
     closest_among(
         graph,
         &reach(graph),
-        bounded(graph, shortlist, most, stop)?.into_iter().map(|(node, _)| node),
+        bounded(graph, shortlist, usize::MAX, stop)?.into_iter().map(|(node, _)| node),
         k,
         stop,
     )

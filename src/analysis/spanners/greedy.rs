@@ -1,12 +1,14 @@
 //! The default: take the node that separates most pairs, remove it, and score again. Then try exchanges.
 
-use super::closeness::{Shortlist, bounded_then_exact};
+use super::closeness::{Shortlist, bounded};
 use super::cuts::{Cuts, cuts};
 use crate::snapshot::{Adjacency, components};
 use crate::stop::{Stop, Stopped};
 
-/// Where no node separates anything, BICC looks at no more nodes than this, which keeps the cost linear.
+/// Where no node separates anything, it goes on as AP_BICC does. That looks at no more nodes than this, or than make
+/// this much work with the arcs, which keeps the cost linear.
 const FALLBACK_NODES: usize = 1024;
+const FALLBACK_WORK: usize = 1 << 30;
 
 pub(super) fn choose(graph: &Adjacency, k: usize, shortlist: Shortlist, stop: &Stop) -> Result<Vec<u32>, Stopped> {
     let (labels, mut remaining) = components(graph);
@@ -28,13 +30,10 @@ pub(super) fn choose(graph: &Adjacency, k: usize, shortlist: Shortlist, stop: &S
             None => {
                 let ranking = match &central {
                     Some(ranking) => ranking,
-                    None => central.insert(bounded_then_exact(
-                        graph,
-                        k,
-                        shortlist,
-                        FALLBACK_NODES.max(shortlist.size),
-                        stop,
-                    )?),
+                    None => {
+                        let most = (FALLBACK_WORK / graph.arc_count().max(1)).max(FALLBACK_NODES).max(shortlist.size);
+                        central.insert(bounded(graph, shortlist, most, stop)?)
+                    }
                 };
                 ranking.iter().map(|&(node, _)| node).find(|node| !chosen.contains(node))
             }

@@ -135,7 +135,7 @@ pub(crate) fn find_until(snapshot: &Snapshot, options: &Options, stop: &Stop) ->
     let mut chosen = match options.algorithm {
         Algorithm::Greedy => greedy::choose(graph, k, shortlist, stop)?.into_iter().map(|node| (node, 0.0)).collect(),
         Algorithm::Icc => closeness::exact(graph, k, stop)?,
-        Algorithm::Bicc => closeness::bounded_then_exact(graph, k, shortlist, usize::MAX, stop)?,
+        Algorithm::Bicc => closeness::bounded_then_exact(graph, k, shortlist, stop)?,
         Algorithm::ApBicc => articulation_points(graph, k, shortlist.depth, stop)?,
         Algorithm::PathCount => ranked(baselines::betweenness(graph, stop)?),
         Algorithm::TwoStep => ranked(baselines::open_pairs(graph)),
