@@ -49,8 +49,8 @@ fn main() {
         let [src, dst] = [0; 2].map(|_| event / (RATE / 100) + random.random_range(0..60));
         let json = format!(r#"{{"graph":"g{graph}","src":"n{src}","dst":"n{dst}","item":"i{}"}}"#, src / 50);
         producer.send(BaseRecord::<(), str>::to(&rig.input).partition((graph % 4) as i32).payload(&json)).unwrap();
+        producer.poll(Duration::ZERO);
         if event.is_multiple_of(RATE / 10) {
-            producer.poll(Duration::ZERO);
             std::thread::sleep(Duration::from_millis(event * 1000 / RATE).saturating_sub(started.elapsed()));
         }
         if event.is_multiple_of(60 * RATE) {

@@ -163,7 +163,7 @@ class Daemon:
 
 
 def large(_: Path) -> Iterator[Row]:
-    events, last, rows_read = 19_000_000, 500_000, "events_(skipped_)?total"
+    events, last, rows_read = 20_000_000, 500_000, "events_(skipped_)?total"
     text = generate(Path("large.csv"), f"forum --events {events} --start {12_001 * DAY}").read_bytes()
     earlier = text.rsplit(b"\n", last + 1)[0] + b"\n"
     later, daemon = text[len(earlier) :], Daemon()

@@ -40,7 +40,7 @@ pub fn text(bytes: &[u8]) {
     bytes
         .split(|&byte| byte == 0xfe)
         .for_each(|payload| _ = decoder.decode(Some(payload), Place::default(), &mut messages));
-    let column = |is_number| TableColumn { names: &["node", "p"], is_number };
+    let column = |is_number| TableColumn { names: &["node", "p"], is_number, is_node: true };
     for columns in [&[column(false)][..], &[column(false), column(false), column(true)]] {
         _ = parse_table(&String::from_utf8_lossy(bytes), columns, None);
     }

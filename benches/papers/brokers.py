@@ -71,7 +71,10 @@ def run(lab: Lab) -> None:
 
     algorithms, budgets, panels = ["search", "stdp", *HEURISTICS], range(0, 51, 10), []
     models = [(model, model, "") for model in ["barabasi-albert", "erdos-renyi", "small-world"]]
-    for title, model, flags in [*models, ("barabasi-albert reversed", "barabasi-albert", "--columns time,dst,src,graph")]:
+    for title, model, flags in [
+        *models,
+        ("barabasi-albert reversed", "barabasi-albert", "--columns time,dst,src,graph"),
+    ]:
         file = lab.generate(f"{model}.csv", f"{model} --graphs 10")
         by_budget = {one: [first_tier(lab, file, one, "1,2", d, flags) for d in budgets] for one in algorithms}
         by_radii = {one: [first_tier(lab, file, one, radii, 10, flags) for radii in RADII] for one in algorithms}

@@ -48,6 +48,10 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
             answers.extend(settings.suite.run(kind, &snapshot, &mut History::default(), Share::WHOLE, stop)?);
         }
         let ties = heaviest_ties(engine, &graph, TieOutput::All);
+        let end = engine
+            .closed()
+            .map_or(String::new(), |end| format!(", in the window that ends at {end}, after the last event"));
+        tracing::info!("writing {} ties{end}", ties.len());
         write_graphml(&graph, engine.closed(), &ties, &answers, |line| outbox.line(line));
         Ok(())
     })
@@ -59,7 +63,11 @@ fn choose(wanted: Option<&str>, graphs: &[&str]) -> Result<String> {
         (None, []) => Ok(DEFAULT_GRAPH.into()),
         (None, [only]) => Ok((*only).into()),
         (Some(wanted), _) if graphs.contains(&wanted) => Ok(wanted.into()),
-        (Some(wanted), []) => bail!(UsageError(format!("there is no graph {}: the window is empty", quoted(wanted)))),
+        (Some(wanted), _) => bail!(UsageError(format!(
+            "there is no graph {}: the window has {}, among them [{some}]",
+            quoted(wanted),
+            graphs.len()
+        ))),
         _ => {
             bail!(UsageError(format!("name one of the window's {} graphs with --graph, such as {some}", graphs.len())))
         }

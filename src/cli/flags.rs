@@ -91,7 +91,7 @@ pub(super) fn settle(values: &Values, mode: Mode) -> Result<Settings> {
 pub(super) fn refuse_format(matches: &ArgMatches, lacking: &str) -> Result<()> {
     match matches.get_one::<String>("output.format").filter(|format| format.eq_ignore_ascii_case(lacking)) {
         Some(_) => {
-            Err(UsageError(format!("--output-format {lacking}: this command has no such output: use jsonl")).into())
+            Err(UsageError(format!("--output-format {lacking}: this command has no such output: leave it out")).into())
         }
         None => Ok(()),
     }

@@ -31,5 +31,6 @@ pub(super) fn manual(matches: &ArgMatches) -> Result<()> {
         return Ok(clap_mangen::Man::new(super::command()).render(&mut std::io::stdout())?);
     };
     let written = std::fs::create_dir_all(folder).and_then(|()| clap_mangen::generate_to(super::command(), folder));
-    written.with_context(|| format!("cannot write in {}", folder.display()))
+    written.with_context(|| format!("cannot write in {}", folder.display()))?;
+    Ok(writeln!(std::io::stderr(), "wrote a page for each command in {}", folder.display())?)
 }

@@ -1,6 +1,8 @@
 //! The settings that say what is connected to what.
 
 use std::io::IsTerminal;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
 
 use super::endpoint::Endpoint;
 use super::settings::{Delivery, Mode, Sharding};
@@ -36,6 +38,19 @@ pub(super) fn check_endpoints(
         if matches!(source, Endpoint::Kafka(input) if input.brokers == target.brokers && input.topics.contains(&target.topics[0]))
         {
             return Err(values.invalid(key, "that topic is an input, so it would feed itself: name another"));
+        }
+    }
+    Ok(())
+}
+
+/// An output must not replace a file that an analysis reads.
+pub(super) fn check_tables(values: &Values, outputs: [Option<&Endpoint>; 2]) -> Result<()> {
+    let identity =
+        |path: &Path| path.metadata().ok().filter(|file| file.is_file()).map(|file| (file.dev(), file.ino()));
+    for key in ["ties.truth", "spanners.communities", "effectors.active", "links.candidates"] {
+        let Some(table) = values.text(key).and_then(|path| identity(Path::new(path))) else { continue };
+        if outputs.iter().any(|output| matches!(output, Some(Endpoint::File(path)) if identity(path) == Some(table))) {
+            return Err(values.invalid(key, "it is an input, and writing to it would destroy it: name another output"));
         }
     }
     Ok(())

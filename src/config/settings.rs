@@ -7,7 +7,9 @@ use std::time::Duration;
 
 use super::analyses::{self, Jobs, Schedule};
 use super::endpoint::Endpoint;
-use super::plumbing::{check_endpoints, delivery, kafka_settings, output_format, parse_id, sharding, usual_id};
+use super::plumbing::{
+    check_endpoints, check_tables, delivery, kafka_settings, output_format, parse_id, sharding, usual_id,
+};
 use super::tables;
 use super::values::{Result, UsageError, Values};
 use crate::analysis::effectors::Influence;
@@ -136,6 +138,7 @@ impl Settings {
         let (source, output) = (values.get("input.source")?, values.get("output.target")?);
         let dead_letter = values.optional("output.dead_letter")?;
         check_endpoints(values, &source, &output, dead_letter.as_ref())?;
+        check_tables(values, [Some(&output), dead_letter.as_ref()])?;
         let usual_listen = if mode == Mode::Live { Listen::IfFree(([127, 0, 0, 1], 9464).into()) } else { Listen::Off };
         Ok(Settings {
             mode,

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 
 use crate::analysis::Origin;
 use crate::analysis::spanners::Communities;
-use crate::decode::{Charset, TableColumn, TableRow, parse_table};
+use crate::decode::{Charset, Table, TableColumn, TableRow, parse_table, table_layout};
 use crate::source::{HistoryOptions, unpack};
 use crate::text::printable;
 
@@ -17,20 +17,24 @@ const MAX_TABLE: u64 = 256 << 20;
 const NODE: TableColumn = TableColumn {
     names: &["node", "id", "nodeid", "user", "userid", "name", "src", "source", "active"],
     is_number: false,
+    is_node: true,
 };
 const COMMUNITY: TableColumn = TableColumn {
     names: &["community", "group", "class", "cluster", "team", "modularityclass", "label"],
     is_number: false,
+    is_node: false,
 };
-const CANDIDATE: TableColumn = TableColumn { names: &["candidate", "dst", "target"], is_number: false };
-const PROBABILITY: TableColumn = TableColumn { names: &["probability", "prob", "p", "chance"], is_number: true };
+const CANDIDATE: TableColumn = TableColumn { names: &["candidate", "dst", "target"], is_number: false, is_node: true };
+const PROBABILITY: TableColumn =
+    TableColumn { names: &["probability", "prob", "p", "chance"], is_number: true, is_node: false };
 
 const ONE: TableColumn = TableColumn {
     names: &["src", "source", "from", "id1", "node", "node1", "user", "ego", "person"],
     is_number: false,
+    is_node: true,
 };
 const OTHER: TableColumn =
-    TableColumn { names: &["dst", "target", "to", "id2", "friend", "node2", "alter"], is_number: false };
+    TableColumn { names: &["dst", "target", "to", "id2", "friend", "node2", "alter"], is_number: false, is_node: true };
 
 fn read_table(path: &Path, columns: &[TableColumn], options: &HistoryOptions) -> Result<(Origin, Vec<TableRow>)> {
     let (file, mut text) = (printable(&path.to_string_lossy()).into_owned(), String::new());
@@ -45,9 +49,14 @@ fn read_table(path: &Path, columns: &[TableColumn], options: &HistoryOptions) ->
         Charset::new(options.decode.encoding).decode(&bytes, true, &mut text).map_err(|cause| anyhow!(cause))
     };
     read().with_context(|| format!("cannot read {file}"))?;
-    let rows = parse_table(&text, columns, options.decode.decimal)
+    let Table { rows, has_header, positions, width } = parse_table(&text, columns, options.decode.decimal)
         .map_err(|(line, cause)| anyhow!("{file}, line {line}: {cause}"))?;
     ensure!(!rows.is_empty(), "{file} has no rows");
+    let (header, layout) = (if has_header { "a" } else { "no" }, table_layout(columns));
+    tracing::info!("reading {file}: {} rows of {layout}, with {header} header", rows.len());
+    if width > columns.len() {
+        tracing::warn!("{file} has {width} columns: {positions:?} are read as {layout}, and the rest play no part");
+    }
     Ok((Origin { file, lines: rows.iter().map(|(line, ..)| *line).collect(), may_have_expired: false }, rows))
 }
 

@@ -32,7 +32,7 @@ pub(crate) use number::DecimalMark;
 pub(crate) use objects::ObjectDecoder;
 pub(crate) use row::compose;
 pub(crate) use stream::StreamDecoder;
-pub(crate) use table::{TableColumn, TableRow, parse_table};
+pub(crate) use table::{Table, TableColumn, TableRow, layout as table_layout, parse_table};
 pub(crate) use timestamp::TimeParser;
 
 /// The longest line, JSON object or message, in bytes.

@@ -9,22 +9,34 @@ use super::split::{Fields, detect_delimiter, is_ignored, lines, split};
 pub(crate) struct TableColumn {
     pub names: &'static [&'static str],
     pub is_number: bool,
+    pub is_node: bool,
 }
 
 /// A row's line, its ids, and its numbers.
 pub(crate) type TableRow = (u64, Vec<String>, Vec<f64>);
+
+pub(crate) struct Table {
+    pub rows: Vec<TableRow>,
+    pub has_header: bool,
+    /// The columns that were read, counted from one, and how many the first row has.
+    pub positions: Vec<usize>,
+    pub width: usize,
+}
 
 /// Reads the columns by their names if there is a header, and else in order. An error has its line.
 pub(crate) fn parse_table(
     text: &str,
     columns: &[TableColumn],
     decimal: Option<DecimalMark>,
-) -> Result<Vec<TableRow>, (u64, String)> {
+) -> Result<Table, (u64, String)> {
     let is_data = |(_, line): &(u64, &str)| {
         !is_ignored(line) && !line.starts_with("sep=") && !line.trim_matches([',', ';', '\t', '|', ' ', '"']).is_empty()
     };
     let data: Vec<(u64, &str)> = (1..).zip(lines(text, true)).filter(is_data).collect();
     let sample: Vec<&str> = data.iter().take(1000).map(|&(_, line)| line).collect();
+    if sample.first().is_some_and(|first| first.starts_with("{\"")) {
+        return Err((data[0].0, format!("JSON is not read here: write each row as {}", layout(columns))));
+    }
     let mut delimiter = detect_delimiter(&sample, None).map_or(b',', |(delimiter, _)| delimiter);
     let mut fields = Fields::new();
     let mut positions_in = |line| {
@@ -48,7 +60,16 @@ pub(crate) fn parse_table(
     if is_lone {
         delimiter = b'\n';
     }
-    let (mut start, positions) = header.unwrap_or_else(|| (0, (0..columns.len()).collect()));
+    let is_numbered_from = |first: usize| {
+        let counts = |(line, row): (&&str, usize)| {
+            let mut fields = Fields::new();
+            split(line, delimiter, &mut fields).is_ok() && fields.len() > columns.len() && fields[0].parse() == Ok(row)
+        };
+        sample.len() > 2 && sample.iter().zip(first..).all(counts)
+    };
+    // A list of nodes may well count up, so only a table of pairs is taken to have row numbers.
+    let skipped = usize::from(columns.len() > 1 && columns[1].is_node && (is_numbered_from(0) || is_numbered_from(1)));
+    let (mut start, positions) = header.unwrap_or_else(|| (0, (skipped..skipped + columns.len()).collect()));
 
     let (mut cells, mut width) = (Vec::new(), None);
     for &(line, record) in &data[start..] {
@@ -56,10 +77,8 @@ pub(crate) fn parse_table(
         split(record, delimiter, &mut fields)
             .map_err(|_| (line, "a quote is not closed properly: double each quote inside a field".to_owned()))?;
         // Rows of unequal length are lists, such as the members of a community.
-        if start == 0
-            && *width.get_or_insert(fields.len()) != fields.len()
-            && fields.len().min(width.unwrap_or(0)) >= columns.len()
-        {
+        let width = *width.get_or_insert(fields.len());
+        if start == 0 && width != fields.len() && fields.len().min(width) >= columns.len() {
             return Err((
                 line,
                 format!(
@@ -72,7 +91,7 @@ pub(crate) fn parse_table(
             let missing = || (line, format!("there is no {}: write each row as {}", column.names[0], layout(columns)));
             fields
                 .get(at)
-                .filter(|field| !field.is_empty())
+                .filter(|field| !matches!(&***field, "" | "NULL" | "\\N"))
                 .map(|field| compose(field).into_owned())
                 .ok_or_else(missing)
         };
@@ -86,6 +105,7 @@ pub(crate) fn parse_table(
     // A header with other names has words where the numbers belong.
     let is_worded =
         |row: &[String]| numbers(row).iter().any(|cell| cell.len() > 3 && !cell.contains(|c: char| c.is_ascii_digit()));
+    let has_header = start > 0;
     start = usize::from(start == 0 && cells.len() > 1 && is_worded(&cells[0].1));
     let row = |(line, row): (u64, Vec<String>)| {
         let numbers = numbers(&row)
@@ -98,10 +118,14 @@ pub(crate) fn parse_table(
         ids.iter().try_for_each(|id| check_id(id)).map_err(|fault| (line, fault.cause))?;
         Ok((line, ids, numbers))
     };
-    cells.into_iter().skip(start).map(row).collect()
+    let (rows, positions) = (
+        cells.into_iter().skip(start).map(row).collect::<Result<_, _>>()?,
+        positions.iter().map(|at| at + 1).collect(),
+    );
+    Ok(Table { rows, has_header: has_header || start > 0, positions, width: width.unwrap_or(0) })
 }
 
-fn layout(columns: &[TableColumn]) -> String {
+pub(crate) fn layout(columns: &[TableColumn]) -> String {
     columns.iter().map(|column| column.names[0]).collect::<Vec<_>>().join(",")
 }
 

@@ -244,7 +244,10 @@ async fn analysis(Names([graph, name]): Names<2>, page: Page) -> Reply {
     let not_yet = || {
         Refusal(
             StatusCode::NOT_FOUND,
-            format!("there are no {} for this graph yet: see --analyses and --every", kind.name()),
+            format!(
+                "there are no {} for this graph since it came to this process: see --analyses and --every",
+                kind.name()
+            ),
         )
     };
     let answers = BOARD.answers(&graph, kind).ok_or_else(not_yet)?;

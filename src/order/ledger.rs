@@ -112,6 +112,31 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_bookmark_keeps_the_oldest_offset_needed_and_where_the_last_tick_closed() {
+        let mut ledger = Ledger::new(WindowShape::new(Some(Span::from_secs(256)), Some(Span::SECOND)).unwrap());
+        ledger.open(Bookmark::default().starting_at(10), None, Milestones::new());
+        let (at, tick) = (|position| Place { source: 0, position }, |second| Some(Time::from_secs(second)));
+        for (offset, second, closed) in [(10, 5, None), (11, 6, None), (12, 5, tick(6)), (13, 9, tick(6))] {
+            ledger.needs(at(offset), Time::from_secs(second));
+            ledger.read(at(offset), closed);
+        }
+        ledger.skipped_future(at(11), Time::from_secs(9999));
+        assert_eq!(
+            ledger.milestones()[0],
+            [(6, 10), (7, 11), (10, 13)].map(|(end, offset)| (Time::from_secs(end), offset))
+        );
+        let mut stands = |closed| {
+            ledger.bookmarks(tick(closed)).pop().map(|mark| (mark.oldest, mark.at_tick, mark.next, mark.future.len()))
+        };
+        let expected = [(10, 12, 14, 1), (10, 14, 14, 1), (11, 14, 14, 1), (13, 14, 14, 0), (14, 14, 14, 0)];
+        assert_eq!([6, 261, 262, 263, 266].map(&mut stands), expected.map(Some));
+        assert_eq!(
+            [4, 5, 6].map(|second| ledger.has_expired(Time::from_secs(second), tick(261))),
+            [true, false, false]
+        );
+    }
+
+    #[test]
     fn a_producer_with_a_fast_clock_is_remembered_among_the_others() {
         let mut ledger = Ledger::new(WindowShape::new(Some(Span::DAY), None).unwrap());
         ledger.open(Bookmark::default(), None, Milestones::new());

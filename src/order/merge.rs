@@ -282,6 +282,51 @@ mod tests {
     }
 
     #[test]
+    fn each_message_keeps_its_rows_and_rejects_and_learns_how_far_the_others_have_come() {
+        let (mut merger, mut messages, mut out) = (merger(2), Messages::default(), Messages::default());
+        for (position, time) in [(0, 1), (1, 5)] {
+            let place = Place { source: 0, position };
+            messages.push(place, |batch| {
+                (0..2).for_each(|step| batch.push(Event::contact("a", "b", Time::from_secs(time + step)), place));
+                (0..3).for_each(|_| batch.reject(place, crate::decode::Fault::malformed("junk"), b"x"));
+            });
+        }
+        merger.handle_messages(0, messages, Time::from_secs(START));
+        fetch(&mut merger, 1, [3, 9], 0);
+        assert_eq!([merger.waiting(0), merger.waiting(1)], [2, 2]);
+        merger.handle_end(0, 3, Time::from_secs(START));
+        merger.handle_end(1, 3, Time::from_secs(START));
+        assert!(!merger.wants_probe(), "both have more to fetch");
+        fetch(&mut merger, 0, [20], 1);
+        fetch(&mut merger, 1, [30], 1);
+        merger.handle_end(0, 3, Time::from_secs(START + 2));
+        merger.handle_end(1, 3, Time::from_secs(START + 2));
+        assert!(!merger.wants_probe(), "the answers are newer than the messages");
+        merger.release(&mut out);
+        let seen =
+            out.list.iter().map(|message| (message.rows, message.rejects, message.horizon.as_micros() / 1_000_000));
+        assert_eq!(seen.collect::<Vec<_>>(), [(2, 3, 3), (1, 0, 5), (2, 3, 9), (1, 0, 20), (1, 0, 30)]);
+        assert_eq!((out.batch.rows.len(), out.batch.rejects.len()), (7, 6));
+    }
+
+    #[test]
+    fn a_lane_is_full_by_count_or_by_bytes_but_always_has_room_to_look_ahead() {
+        let has_room = |count: u64, rejects_each: usize| {
+            let (mut merger, mut messages) = (merger(1), Messages::default());
+            for place in (0..count).map(|position| Place { source: 0, position }) {
+                let junk = |batch: &mut Batch| {
+                    (0..rejects_each).for_each(|_| batch.reject(place, crate::decode::Fault::malformed(""), b""))
+                };
+                messages.push(place, junk);
+            }
+            merger.handle_messages(0, messages, Time::from_secs(START));
+            merger.has_room(0)
+        };
+        let cases = [(2047, 0), (2048, 0), (7, 200), (8, 200), (8, 127), (8, 128)];
+        assert_eq!(cases.map(|(count, rejects)| has_room(count, rejects)), [true, false, true, false, true, false]);
+    }
+
+    #[test]
     fn a_partition_of_junk_becomes_idle() {
         let mut merger = merger(2);
         probe(&mut merger, &[0, 0], 0);

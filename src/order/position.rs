@@ -124,3 +124,44 @@ mod micros {
         Ok(Option::deserialize(deserializer)?.map(Time::from_micros))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn bookmark(topic: &str, partition: i32, topic_id: &str) -> Bookmark {
+        Bookmark {
+            topic: topic.into(),
+            partition,
+            topic_id: topic_id.into(),
+            oldest: 1,
+            at_tick: 2,
+            next: 3,
+            future: vec![(1, 2, 3)],
+        }
+    }
+
+    #[test]
+    fn a_partition_is_known_by_topic_and_number_and_replaced_only_under_another_id() {
+        let ours = bookmark("t", 1, "x");
+        assert_eq!(
+            [("t", 1), ("t", 2), ("u", 1)].map(|(topic, number)| ours.is_for(&bookmark(topic, number, "y"))),
+            [true, false, false]
+        );
+        assert_eq!([None, Some(1), Some(2)].map(|shard| ours.is_in(shard)), [true, true, false]);
+        let is_replaced = |(old, new)| bookmark("t", 1, old).is_replaced_by(&bookmark("t", 1, new));
+        assert_eq!([("x", "y"), ("x", "x"), ("", "y"), ("x", "")].map(is_replaced), [true, false, false, false]);
+        assert_eq!(
+            ours.starting_at(9),
+            Bookmark { oldest: 9, at_tick: 9, next: 9, future: Vec::new(), ..ours.clone() }
+        );
+        assert_eq!(ours.name(), "topic t, partition 1");
+    }
+
+    #[test]
+    fn stored_times_are_microseconds() {
+        let progress: Progress = serde_json::from_str(r#"{"closed":5000000}"#).unwrap();
+        assert_eq!(progress.closed, Some(Time::from_secs(5)));
+        assert_eq!(serde_json::to_value(progress).unwrap()["closed"], 5_000_000);
+    }
+}

@@ -153,6 +153,24 @@ mod tests {
     }
 
     #[test]
+    fn another_partition_holds_time_back_until_the_stream_is_quiet_and_a_restart_forgets_nothing() {
+        let (mut watermark, second) = (after(&[10, 20]), Time::from_secs);
+        watermark.observe_within(second(50), second(30), NOW);
+        assert_eq!(watermark.time(), Some(second(25)));
+        assert_eq!(watermark.time_when_quiet(NOW), Some(second(45)));
+        assert_eq!(
+            [9000, 60].map(|time| watermark.observe_within(second(time), Time::NEVER, NOW)),
+            [None, Some(second(9000))]
+        );
+        watermark.observe_within(second(5000), second(60), NOW);
+        let mut progress = Progress { closed: Some(second(70)), ..Progress::default() };
+        watermark.save(&mut progress);
+        let mut resumed = after(&[]).resumed(&progress);
+        assert_eq!((resumed.time(), resumed.last_event()), (Some(second(55)), Some(second(5000))));
+        assert_eq!(resumed.time_when_quiet(NOW + Span::SECOND), Some(second(71)));
+    }
+
+    #[test]
     fn the_end_believes_a_gap_but_not_a_disproved_jump() {
         assert_eq!(after(&[10, 20, 9000]).last_event(), Some(Time::from_secs(9000)));
         assert_eq!(after(&[10, 20, 9000, 30]).last_event(), Some(Time::from_secs(30)));

@@ -92,7 +92,10 @@ impl Weights {
         match self {
             Weights::Sum { sent, .. } => sent[id as usize].map(|sum| sum as f64),
             Weights::Unit => edge.sent.map(|sent| (u64::from(sent.min(1)) * ONE) as f64),
-            _ => edge.sent.map(|sent| self.of(id, edge) as f64 / edge.contacts() as f64 * f64::from(sent)),
+            Weights::Count => edge.sent.map(|sent| (u64::from(sent) * ONE) as f64),
+            Weights::Decay { .. } => {
+                edge.sent.map(|sent| self.of(id, edge) as f64 / edge.contacts() as f64 * f64::from(sent))
+            }
         }
     }
 

@@ -124,3 +124,19 @@ fn the_default_finds_planted_spanners_though_none_is_a_cut() {
         "{found}"
     );
 }
+
+#[test]
+fn a_side_file_is_never_overwritten_or_silently_misread() {
+    let with = |table: &str, flags: &str| {
+        Scratch::new().with("in", KITE).with("table", table).run(&format!("analyze {flags} in"))
+    };
+    with("A,B\n", "ties --truth table --output ./table").fails(2, &["would destroy it"]);
+    with("A,1\n", "spanners --communities table --dead-letter table").fails(2, &["would destroy it"]);
+    let numbered =
+        with("1,A,B\n2,C,D\n3,A,E\n", "ties --truth table").says(&["3 rows", "no header", "[2, 3] are read"]);
+    assert_eq!(numbered.fields("truth", "matched")[0], "2");
+    with("src,dst,friends\nA,B,0\n", "ties --truth table").ok().says(&["the rest play no part"]);
+    with("A,B\nA,NULL\n", "ties --truth table").fails(1, &["line 2", "no dst"]);
+    with("{\"src\":\"A\",\"dst\":\"B\"}\n", "ties --truth table").fails(1, &["JSON is not read here"]);
+    with("A,1\nB,1\n", "spanners --algorithm his --communities table").fails(1, &["two communities"]);
+}

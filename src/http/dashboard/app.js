@@ -211,7 +211,7 @@ async function find(text) {
   /** @type {{nodes: {node: string, ties: number}[]} | null} */
   const found = text ? await get(["graphs", field("graphs").value, "nodes"], { q: text, limit: "8" }) : null;
   if (text !== field("query").value) return [];
-  const rows = found?.nodes.map(({ node, ties }) => ({ id: node, detail: `${count(ties)} ties` })) ?? [];
+  const rows = found?.nodes.map(({ node, degree }) => ({ id: node, detail: `${count(degree)} ties` })) ?? [];
   fill("matches", rows);
   element("matches").hidden = rows.length === 0;
   return rows;
