@@ -208,7 +208,7 @@ function report(error) {
 
 /** @param {string} text */
 async function find(text) {
-  /** @type {{nodes: {node: string, ties: number}[]} | null} */
+  /** @type {{nodes: {node: string, degree: number}[]} | null} */
   const found = text ? await get(["graphs", field("graphs").value, "nodes"], { q: text, limit: "8" }) : null;
   if (text !== field("query").value) return [];
   const rows = found?.nodes.map(({ node, degree }) => ({ id: node, detail: `${count(degree)} ties` })) ?? [];
