@@ -80,7 +80,7 @@ impl EngineOptions {
         )
     }
 
-    pub(super) fn budget(&self) -> Budget {
+    pub(crate) fn budget(&self) -> Budget {
         Budget {
             effort: self.effort,
             wedges: self.limits.wedges,

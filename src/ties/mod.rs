@@ -17,6 +17,8 @@ mod refine;
 mod ring;
 mod star;
 mod table;
+#[cfg(test)]
+mod tests;
 mod trial;
 mod verify;
 mod wedges;
