@@ -1,4 +1,4 @@
-//! The analyses on soc-Epinions1 and on generated graphs. Loading is not timed. `compare.py` runs this beside the
+//! The analyses on soc-Epinions1 and on generated graphs. Loading is not timed. `analyses.py` runs this beside the
 //! peers, and reads the lines that start with `time`.
 
 mod support;
