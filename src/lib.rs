@@ -13,6 +13,7 @@ mod daemon;
 mod decode;
 mod engine;
 mod event;
+mod exit;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
 mod generate;

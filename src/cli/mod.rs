@@ -13,13 +13,13 @@ mod replay;
 mod run;
 mod worker;
 
-use std::io::ErrorKind;
-use std::process::ExitCode;
+use std::io::{ErrorKind, Write};
 
 use anyhow::Result;
 use clap::{ArgMatches, Command};
 
 use crate::config::UsageError;
+use crate::stop::Stopped;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -50,26 +50,36 @@ fn command() -> Command {
 }
 
 /// The `tiestream` program. It exits with 0 on success or a closed pipe, 2 for wrong usage, and 1 otherwise.
-pub fn main() -> ExitCode {
-    let Err(error) = dispatch(&command().get_matches()) else { return ExitCode::SUCCESS };
+pub fn main() -> ! {
+    let outcome = dispatch(&command().get_matches()).and_then(|()| Ok(std::io::stdout().flush()?));
+    crate::exit::exit(outcome.map_or_else(|error| report(&error), |()| 0))
+}
+
+/// Returns the exit code.
+fn report(error: &anyhow::Error) -> i32 {
     let is_closed_pipe = |cause: &(dyn std::error::Error + 'static)| {
         cause.downcast_ref::<std::io::Error>().is_some_and(|error| error.kind() == ErrorKind::BrokenPipe)
     };
     if error.chain().any(is_closed_pipe) {
-        return ExitCode::SUCCESS;
+        return 0;
     }
-    logging::report(&error);
-    ExitCode::from(if error.is::<UsageError>() { 2 } else { 1 })
+    logging::report(error);
+    if error.is::<UsageError>() { 2 } else { 1 }
+}
+
+/// A daemon gives up for a stop only while it starts. Nothing has been read by then, so nothing is lost.
+fn unless_stopped(outcome: Result<()>) -> Result<()> {
+    outcome.or_else(|error| if error.is::<Stopped>() { Ok(()) } else { Err(error) })
 }
 
 fn dispatch(matches: &ArgMatches) -> Result<()> {
     match matches.subcommand() {
         Some(("demo", matches)) => demo::execute(matches),
-        Some(("run", matches)) => run::execute(matches),
+        Some(("run", matches)) => unless_stopped(run::execute(matches)),
         Some(("replay", matches)) => replay::execute(matches),
         Some(("analyze", matches)) => analyze::execute(matches),
         Some(("export", matches)) => export::execute(matches),
-        Some(("worker", matches)) => worker::execute(matches),
+        Some(("worker", matches)) => unless_stopped(worker::execute(matches)),
         Some(("inspect", matches)) => inspect::execute(matches),
         Some(("generate", matches)) => generate::execute(matches),
         Some(("check-config", matches)) => check_config::execute(matches),

@@ -8,7 +8,6 @@ use clap::{ArgMatches, Command};
 use super::flags;
 use crate::config::{Endpoint, Mode, Sharding, keys};
 use crate::daemon;
-use crate::stop::Stopped;
 
 pub(super) fn command() -> Command {
     Command::new("run").about("Process a live stream, until it ends or a signal stops it").args(flags::of(keys::RUN))
@@ -18,7 +17,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let settings = flags::settle(&flags::values(matches)?, Mode::Live)?;
     let stop = daemon::start_services(&settings)?;
     let run = |pipeline: daemon::Pipeline| pipeline.run(&settings, &stop, |_, _| Ok(()));
-    let outcome = match (&settings.source, settings.sharding) {
+    match (&settings.source, settings.sharding) {
         (Endpoint::Kafka(address), Sharding::Partition) => daemon::run_shards(&settings, address, &stop),
         (Endpoint::Kafka(address), Sharding::Merged) => daemon::from_kafka(&settings, address, &stop).and_then(run),
         _ => {
@@ -27,7 +26,5 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
             }
             daemon::from_stdin(&settings, &stop).and_then(run)
         }
-    };
-    // A stop is an error only while starting. Nothing has been read by then, so nothing is lost.
-    outcome.or_else(|error| if error.is::<Stopped>() { Ok(()) } else { Err(error) })
+    }
 }

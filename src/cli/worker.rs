@@ -5,7 +5,6 @@ use clap::{ArgMatches, Command};
 
 use super::flags;
 use crate::config::{Mode, UsageError, keys};
-use crate::stop::Stopped;
 
 pub(super) fn command() -> Command {
     Command::new("worker")
@@ -23,6 +22,5 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let group = values.text("daemon.id").map_or(format!("tiestream:{}", address.topic()), String::from) + ":workers";
     let stop = crate::daemon::start_services(&settings)?;
     crate::http::BOARD.expect_shards();
-    let outcome = crate::jobs::work(address, &group, &settings, &stop);
-    outcome.or_else(|error| if error.is::<Stopped>() { Ok(()) } else { Err(error) })
+    crate::jobs::work(address, &group, &settings, &stop)
 }

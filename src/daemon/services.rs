@@ -40,7 +40,7 @@ pub(crate) fn start_services(settings: &Settings) -> Result<Stop> {
                 "the output did not take the last records within daemon.stop_timeout ({timeout}): exiting"
             ),
         }
-        std::process::exit(1)
+        crate::exit::exit(1)
     };
     std::thread::Builder::new().name("services".into()).spawn(move || runtime.block_on(watch))?;
     Ok(stop)

@@ -75,3 +75,18 @@ fn logs_can_be_json() {
     let logs = parse_records(&Scratch::new().pipe("run --log-format json", "a b 1\n").ok().log);
     assert_eq!(logs.last().unwrap()["used"], 1);
 }
+
+/// The C libraries' exit handlers crash the threads of Kafka clients that are still closing, now and then.
+#[test]
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+fn no_way_out_runs_exit_handlers() {
+    let scratch = Scratch::new();
+    for (arguments, code) in [("run", 0), ("replay missing", 1), ("run --window soon", 2)] {
+        let mut command = scratch.command(arguments);
+        command.env("LD_DEBUG", "files");
+        let mut process = crate::support::Process::start(command);
+        process.close_input();
+        let outcome = process.wait().fails(code, &["calling init"]);
+        assert!(!outcome.log.contains("calling fini"), "{arguments}");
+    }
+}
