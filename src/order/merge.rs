@@ -344,4 +344,47 @@ mod tests {
         fetch(&mut merger, 1, [2, 4, 6], 0);
         assert_eq!(probe(&mut merger, &[4, 3], 10), [1, 2, 9999, 3, 4, 5, 6]);
     }
+
+    #[test]
+    fn only_a_jump_waits_for_the_messages_behind_it() {
+        let released = |lanes: usize, time: i64| {
+            let mut merger = merger(lanes);
+            fetch(&mut merger, 0, [1; LOOKAHEAD].into_iter().chain([time]), 0);
+            (1..lanes).for_each(|lane| fetch(&mut merger, lane, [9000; LOOKAHEAD], 0));
+            probe(&mut merger, &[], 0).contains(&time)
+        };
+        assert_eq!([released(2, 101), released(2, 102), released(1, 102)], [true, false, true]);
+    }
+
+    #[test]
+    fn junk_waits_for_nothing_and_does_not_move_time() {
+        let (mut merger, mut out) = (merger(2), Messages::default());
+        let (mut junk, place) = (Messages::default(), Place { source: 0, position: 0 });
+        junk.push(place, |batch| batch.reject(place, crate::decode::Fault::malformed("junk"), b"x"));
+        merger.handle_messages(0, junk, Time::from_secs(START));
+        merger.release(&mut out);
+        assert_eq!((out.batch.rejects.len(), merger.latest), (1, None));
+    }
+
+    #[test]
+    fn a_partition_that_starts_at_its_end_is_caught_up() {
+        let mut merger = merger(0);
+        merger.add_lane(7);
+        probe(&mut merger, &[7], 3);
+        assert_eq!(merger.caught_up_at(), Some(Time::from_secs(START + 3)));
+    }
+
+    #[test]
+    fn a_probe_is_wanted_only_for_a_lane_that_could_be_found_idle() {
+        // The second lane had `waiting` messages at second 0, and was then said to end at `end`.
+        let wants = |waiting: usize, end: u64, asked: i64, received: i64| {
+            let mut merger = merger(2);
+            fetch(&mut merger, 1, vec![1; waiting], 0);
+            fetch(&mut merger, 0, [1; LOOKAHEAD], received);
+            merger.handle_end(1, end, Time::from_secs(START + asked));
+            merger.wants_probe()
+        };
+        assert!(wants(7, 7, 1, 5));
+        assert_eq!([wants(8, 8, 1, 5), wants(7, 8, 1, 5), wants(7, 7, 5, 5), wants(7, 7, 1, 4)], [false; 4]);
+    }
 }

@@ -63,8 +63,8 @@ impl Labeller for Afresh {
         }
         let (adjacency, limit) = (graph.adjacency(), self.budget.wedges);
         let paths: u64 = adjacency.iter().map(|arms| (arms.len() as u64).pow(2) / 2).sum();
-        if paths > limit && count_wedges(graph).0 > limit {
-            return Err(TooManyWedges::of(graph, limit));
+        if let Some(wedges) = (paths > limit).then(|| count_wedges(graph).0).filter(|&wedges| wedges > limit) {
+            return Err(TooManyWedges { wedges, limit });
         }
         let solution = (self.solve)(&mut Problem {
             graph,

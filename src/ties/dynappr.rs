@@ -3,7 +3,7 @@
 //! It departs from the paper only to save work: a wedge without a price is deleted without a rescan, a rescan
 //! stops once its edge is tight, and a tick's rescans wait until all its changes are in.
 
-use super::{Labeller, TooManyWedges, Totals};
+use super::{Labeller, TooManyWedges, Totals, count_wedges};
 use crate::window::{Change, ChangeKind, EdgeId, Graph, NodeId};
 
 /// One side of a wedge. Both sides hold the price, so that a scan of an edge's wedges reads one array.
@@ -179,7 +179,9 @@ impl Labeller for Dynappr {
             if change.kind == ChangeKind::Added {
                 self.add_edge(change.edge, change.ends);
                 if self.wedge_count > self.limit {
-                    return Err(TooManyWedges::of(graph, self.limit));
+                    // Some may be of triangles whose last edge is yet to come.
+                    let wedges = count_wedges(graph).0.max(self.wedge_count);
+                    return Err(TooManyWedges { wedges, limit: self.limit });
                 }
             }
             if change.kind != ChangeKind::Kept || change.weight != self.vertices[change.edge as usize].weight {

@@ -66,7 +66,7 @@ impl TiesImage {
         }
     }
 
-    /// Returns `None` unless the image is a valid state for this graph.
+    /// Returns `None` if the image does not fit this graph. Only `verify` looks for wedges among the strong edges.
     pub(super) fn restore(&self, mut restored: Implicit, graph: &Graph, edges: &[Change]) -> Option<Implicit> {
         let Implicit { table, pricing, refiner } = &mut restored;
         table.fit(graph);
@@ -104,7 +104,7 @@ impl TiesImage {
         }
         table.take_flips(&mut Vec::new());
         let totals = restored.totals();
-        (totals.weak_weight <= 2 * totals.lower_bound).then_some(restored)
+        (totals.lower_bound..=2 * totals.lower_bound).contains(&totals.weak_weight).then_some(restored)
     }
 }
 

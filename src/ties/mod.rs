@@ -111,7 +111,7 @@ impl TieAlgorithm {
 }
 
 /// Keeps the labels of a changing graph.
-pub(crate) trait Labeller: Send {
+pub(crate) trait Labeller: Send + Sync {
     /// Takes the changes that led to `graph`, and lists the edges that joined or left the strong set.
     fn update(&mut self, graph: &Graph, changes: &[Change], flips: &mut Vec<EdgeId>) -> Result<(), TooManyWedges>;
 
@@ -159,10 +159,4 @@ impl Totals {
 pub(crate) struct TooManyWedges {
     pub wedges: u64,
     pub limit: u64,
-}
-
-impl TooManyWedges {
-    fn of(graph: &Graph, limit: u64) -> TooManyWedges {
-        TooManyWedges { wedges: count_wedges(graph).0, limit }
-    }
 }

@@ -1,4 +1,4 @@
-//! The searches and the greedy cover, each against brute force on small graphs.
+//! The swaps, the searches and the greedy cover against brute force on small graphs, and the checks against faults.
 
 use std::cmp::Reverse;
 
@@ -11,7 +11,7 @@ use super::trial::Trial;
 use super::verify::is_wedge;
 use super::*;
 use crate::time::{Span, Time};
-use crate::window::{Weighting, Window, WindowShape};
+use crate::window::{ChangeKind, Weighting, Window, WindowShape};
 
 /// The changes add every edge, in the order of their slots.
 fn for_random_graphs(weighting: Weighting, mut test: impl FnMut(&Graph, &[Change], &mut Pcg64Mcg)) {
@@ -127,4 +127,163 @@ fn high_degree_takes_the_edge_in_most_wedges_unless_matching_is_better() {
         });
         assert_eq!(by_degree, if greedy.len() >= matching.len() { greedy } else { matching });
     });
+}
+
+/// Ticks of a small stream. Each lists every edge, changed or not, so that the scans' budget never runs out.
+fn for_random_ticks(algorithm: TieAlgorithm, test: impl Fn(&dyn Labeller, &Graph, &[Change])) {
+    for seed in 0..60 {
+        let mut random = Pcg64Mcg::seed_from_u64(seed);
+        let shape = WindowShape::new(Some(Span::from_secs(random.random_range(2..12))), Some(Span::SECOND)).unwrap();
+        let mut window = Window::new(shape, Weighting::Sum, Span::HOUR);
+        let mut labeller = algorithm.labeller(crate::EngineOptions::default().budget());
+        for second in 0..40 {
+            for _ in 0..random.random_range(0..6) {
+                let [src, step] = [0, 1].map(|least| random.random_range(least..8));
+                let [src, dst] = [src, (src + step) % 8].map(|node| node.to_string());
+                window.expect_contact(Time::from_secs(second), &src, &dst, random.random_range(1..9));
+            }
+            let mut changes = Vec::new();
+            window.advance(Time::from_secs(second + 1), &mut changes);
+            let edges = window.as_additions();
+            let others = edges.iter().filter(|edge| changes.iter().all(|change| change.edge != edge.edge));
+            let others: Vec<_> = others.map(|edge| Change { kind: ChangeKind::Kept, ..*edge }).collect();
+            labeller.update(window.graph(), &[others, changes.clone()].concat(), &mut Vec::new()).unwrap();
+            window.release(&changes);
+            test(&*labeller, window.graph(), &edges);
+        }
+    }
+}
+
+#[test]
+fn no_swap_that_pays_is_left_at_the_end_of_a_tick() {
+    for_random_ticks(TieAlgorithm::Refined, |labeller, graph, edges| {
+        let (strong, weak): (Vec<&Change>, Vec<_>) = edges.iter().partition(|edge| labeller.is_strong(edge.edge));
+        for edge in weak {
+            let rivals = strong.iter().filter(|rival| is_wedge(graph, [edge.edge, rival.edge]));
+            assert!(rivals.map(|rival| rival.weight).sum::<u64>() >= edge.weight);
+        }
+    });
+}
+
+#[test]
+fn annealing_finds_the_optimum_of_nearly_every_small_graph() {
+    fn optimum(graph: &Graph, edges: &[Change]) -> u64 {
+        let Some((first, rest)) = edges.split_first() else { return 0 };
+        let allowed: Vec<_> = rest.iter().copied().filter(|edge| !is_wedge(graph, [first.edge, edge.edge])).collect();
+        optimum(graph, rest).max(first.weight + optimum(graph, &allowed))
+    }
+    let mut misses = [0; 3];
+    for_random_graphs(Weighting::Sum, |graph, edges, _| {
+        for (missed, effort) in misses.iter_mut().zip([0, 1, 200]) {
+            let mut labels = Implicit::new(Layer::Refined, effort);
+            labels.update(graph, edges, &mut Vec::new()).unwrap();
+            *missed += usize::from(weight(edges, &strong_edges(&labels, edges)) < optimum(graph, edges));
+        }
+    });
+    // One sweep is at zero temperature, so it shows what the stars do alone.
+    assert!(misses[0] > misses[1] && misses[1] > 3 * misses[2] && misses[2] <= 3, "{misses:?} of 150");
+}
+
+/// Labels and prices that are whatever a test says.
+struct Claim {
+    strong: Vec<EdgeId>,
+    prices: Vec<([EdgeId; 2], u64)>,
+    beyond: u128,
+    totals: Totals,
+}
+
+impl Labeller for Claim {
+    fn update(&mut self, _: &Graph, _: &[Change], _: &mut Vec<EdgeId>) -> Result<(), TooManyWedges> {
+        unreachable!()
+    }
+
+    fn is_strong(&self, edge: EdgeId) -> bool {
+        self.strong.contains(&edge)
+    }
+
+    fn totals(&self) -> Totals {
+        self.totals
+    }
+
+    fn prices(&self) -> Vec<([EdgeId; 2], u64)> {
+        self.prices.clone()
+    }
+
+    fn bound_beyond_prices(&self) -> u128 {
+        self.beyond
+    }
+}
+
+/// Edges 0 to 2 are a path of weights 2, 3 and 4. Edges 3 to 5 are a triangle of ones.
+fn path_and_triangle() -> (Window, Vec<Change>) {
+    let (mut window, mut edges) = (Window::new(WindowShape::ALL, Weighting::Sum, Span::HOUR), Vec::new());
+    for (pair, amount) in [("ab", 2), ("bc", 3), ("cd", 4), ("xy", 1), ("yz", 1), ("zx", 1)] {
+        window.expect_contact(Time::EPOCH, &pair[..1], &pair[1..], amount);
+    }
+    window.advance(Time::NEVER, &mut edges);
+    (window, edges)
+}
+
+#[test]
+fn verify_names_each_fault() {
+    let (window, edges) = path_and_triangle();
+    let judge = |strong: &[EdgeId], prices: &[([EdgeId; 2], u64)], beyond: u128, error: u128| {
+        let paid: u128 = prices.iter().map(|&(_, price)| u128::from(price)).sum();
+        let mut totals = Totals { lower_bound: paid + beyond + error, ..Totals::default() };
+        edges.iter().for_each(|edge| totals.add(strong.contains(&edge.edge), edge.weight));
+        let claim = Claim { strong: strong.into(), prices: prices.into(), beyond, totals };
+        verify(&claim, window.graph(), &edges).err().unwrap_or("nothing")
+    };
+    let (best, fair) = ([0, 2, 3, 4, 5], [([0, 1], 2), ([1, 2], 1)]);
+    assert_eq!(judge(&best, &fair, 0, 0), "nothing");
+    assert_eq!(judge(&[0, 1], &fair, 0, 0), "two strong ties make a wedge");
+    for no_wedge in [[0, 2], [3, 4], [1, 1], [0, 6]] {
+        assert_eq!(judge(&best, &[(no_wedge, 1)], 0, 0), "a price is on two edges that make no wedge");
+    }
+    assert_eq!(judge(&best, &[([0, 1], 3)], 0, 0), "an edge pays more than its weight");
+    assert_eq!(judge(&best, &fair, 0, 1), "the totals differ from the labels and prices");
+    assert_eq!(judge(&[1, 3, 4, 5], &fair, 0, 0), "the labels are worse than pricing's");
+    assert_eq!(judge(&best, &fair, 1, 0), "the lower bound is above the weak weight");
+}
+
+#[test]
+fn an_image_that_is_no_valid_state_is_refused() {
+    let (window, edges) = path_and_triangle();
+    let opens = |algorithm: TieAlgorithm, damage: fn(&mut TiesImage)| {
+        let mut labeller = algorithm.labeller(crate::EngineOptions::default().budget());
+        labeller.update(window.graph(), &edges, &mut Vec::new()).unwrap();
+        let mut image = labeller.image().unwrap()();
+        damage(&mut image);
+        algorithm.restore(0, &image, window.graph(), &edges).is_some()
+    };
+    let damages: [fn(&mut TiesImage); 9] = [
+        |image| image.prices.clear(),
+        |image| image.prices.reverse(),
+        |image| image.prices.iter_mut().for_each(|price| price.2 += 9),
+        |image| image.prices.push((2, 0, 1)),
+        |image| image.priced_strong.truncate(1),
+        |image| image.priced_strong.extend([98, 99]),
+        |image| image.priced_strong.extend_from_within(..),
+        |image| image.rings = vec![0, 1],
+        |image| image.refined_strong = (0..12).collect(),
+    ];
+    for algorithm in [TieAlgorithm::Refined, TieAlgorithm::Pricing] {
+        assert!(opens(algorithm, |_| {}));
+        assert_eq!(damages.map(|damage| opens(algorithm, damage)), [false; 9], "{algorithm}");
+    }
+}
+
+#[test]
+fn the_limit_on_wedges_is_exact() {
+    let (window, edges) = path_and_triangle();
+    // Until its third edge comes, dynappr holds the triangle as a wedge.
+    for (algorithm, held) in [(TieAlgorithm::Dynappr, 3), (TieAlgorithm::Recompute, 2)] {
+        let refusal = |wedges| {
+            let mut budget = crate::EngineOptions::default().budget();
+            budget.wedges = wedges;
+            let outcome = algorithm.labeller(budget).update(window.graph(), &edges, &mut Vec::new());
+            outcome.err().map(|error| (error.wedges, error.limit))
+        };
+        assert_eq!([refusal(held - 1), refusal(held)], [Some((held, held - 1)), None], "{algorithm}");
+    }
 }

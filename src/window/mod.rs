@@ -6,6 +6,8 @@ mod image;
 mod names;
 mod panes;
 mod shape;
+#[cfg(test)]
+mod tests;
 mod weights;
 
 pub(crate) use graph::{EdgeId, Graph, NodeId, pair_key};
