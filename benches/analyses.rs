@@ -117,7 +117,7 @@ fn link_recommendations(snapshot: &Snapshot, plain: &Plain, numbers: &HashMap<&s
     let mut options = links::Options::default();
     let rows = shortlists
         .iter()
-        .flat_map(|list| list.links.iter().map(|link| (list.node.clone(), link.node.clone(), link.probability)));
+        .flat_map(|list| list.links.iter().map(|link| links::Candidate::new(&list.node, &link.node, link.probability)));
     options.candidates = Some(rows.collect());
     let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build().expect("a thread");
     let (ours, found) = time("links-one-thread", 3, || one_thread.install(|| recommend(&options)));

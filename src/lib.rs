@@ -4,6 +4,7 @@
 //! what [`spanners`], [`brokers`], [`effectors`] and [`links`] analyse.
 
 mod analysis;
+mod bytes;
 mod cache;
 mod checkpoint;
 mod cli;
@@ -11,6 +12,7 @@ mod clock;
 mod config;
 mod daemon;
 mod decode;
+mod endpoint;
 mod engine;
 mod event;
 mod exit;
@@ -31,11 +33,13 @@ mod sink;
 mod snapshot;
 mod source;
 mod stop;
+mod suite;
 mod text;
 mod threads;
 mod throttle;
 mod ties;
 mod time;
+mod usage;
 mod weight;
 mod window;
 

@@ -1,45 +1,10 @@
 //! How well labels agree with what else is known: the ties' empirical strength, and reported friendships.
 
 use hashbrown::HashSet;
-use serde::Serialize;
 
-use crate::record::{Label, Tie};
+use crate::record::{Label, Measures, Tie, Truth};
 
 const TOP: usize = 100;
-
-/// The measures of the ties paper's Table 2 and Figure 3. A measure of no edges is `None`.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Measures {
-    /// The share of the edges that are strong.
-    pub strong_share: Option<f64>,
-    /// The mean weight of the strong edges. Where every edge weighs one, this and the rest go by contacts.
-    pub mean_strong_weight: Option<f64>,
-    /// The mean weight of the weak edges.
-    pub mean_weak_weight: Option<f64>,
-    /// The share of the strong edges that are among the 100 heaviest.
-    pub top_precision: Option<f64>,
-    /// The share of the 100 heaviest edges that are strong.
-    pub top_recall: Option<f64>,
-}
-
-/// How one choice of edges matches known friendships. Only edges between people that those name are counted.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Truth {
-    /// `strong` for the strong ties, or `threshold` for as many of the heaviest edges.
-    pub method: &'static str,
-    /// How many edges it picks.
-    pub picked: u64,
-    /// How many friendships there are, with or without an edge.
-    pub friendships: u64,
-    /// How many of the picked edges are friendships.
-    pub matched: u64,
-    /// `matched` over `picked`.
-    pub precision: Option<f64>,
-    /// `matched` over `friendships`.
-    pub recall: Option<f64>,
-}
 
 fn ratio(part: f64, whole: usize) -> Option<f64> {
     (whole > 0).then(|| part / whole as f64)

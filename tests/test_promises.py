@@ -1,6 +1,7 @@
 """What programs may rely on. A line of promised.txt is never changed or removed, and a new name needs a new line."""
 
 import json
+import os
 import re
 import subprocess
 
@@ -12,12 +13,13 @@ SCHEMA = json.loads((ROOT / "docs/records.schema.json").read_text())
 
 
 def run(arguments, folder=None, text=b""):
-    return subprocess.run([PROGRAM, *arguments.split()], cwd=folder, input=text, capture_output=True, check=False)
+    command, environment = [PROGRAM, *arguments.split()], {**os.environ, "COLUMNS": "110"}
+    return subprocess.run(command, cwd=folder, env=environment, input=text, capture_output=True, check=False)
 
 
 def commands_and_flags(command=""):
     text = run(f"{command} --help").stdout.decode()
-    for flag in re.findall(r"^ +(?:-\w, )?(--[\w-]+|-\w)", text.replace("\n          -", "\n"), re.MULTILINE):
+    for flag in re.findall(r"^ {2,6}(?:-\w, )?(--[\w-]+|-\w)", text, re.MULTILINE):
         yield f"flag {command.strip() or 'tiestream'} {flag}"
     yield from (f"model {name}" for name in re.findall(r"^ +- ([\w-]+):", text, re.MULTILINE) if "generate" in command)
     listed = text.partition("Commands:\n")[2].partition("\n\n")[0]
@@ -69,12 +71,14 @@ def records(tmp_path_factory):
     """Real output with every type of record, and every field but those of a split record."""
     folder = tmp_path_factory.mktemp("records")
     (folder / "pairs").write_text("amber-00,amber-01\namber-01,amber-02\n")
+    (folder / "one").write_text("src,dst,time,weight,item,graph\na,b,1,2,jazz,g\n")
     run("generate --output events", folder)
     commands = [
         "replay events --every 12h --set spanners.communities=pairs --set effectors.show_tree=true --state-dir state",
         "run --state-dir state --ties strong --listen off",
         "replay events --ties none --analyses brokers --set brokers.algorithm=tree",
         "analyze ties events --truth pairs",
+        "inspect one --weight sum",
     ]
     outputs = [run(command, folder).stdout for command in commands]
     outputs.append(

@@ -17,7 +17,11 @@ groups:
           summary: "{{ $labels.instance }} is not processing input"
           runbook_url: docs/operations.md#tiestreamnotready
       - alert: TiestreamStuck
-        expr: changes(tiestream_watermark_delay_seconds[5m]) == 0 and tiestream_watermark_delay_seconds > 0
+        expr: >-
+          count by (job, instance) (
+            changes(tiestream_watermark_delay_seconds[5m]) == 0 and tiestream_watermark_delay_seconds != 0
+            or changes(tiestream_shard_watermark_delay_seconds[5m]) == 0 and tiestream_shard_watermark_delay_seconds != 0
+          )
         for: 5m
         labels: {severity: critical}
         annotations:
@@ -56,7 +60,12 @@ groups:
           summary: "{{ $labels.instance }} has to write transactions again"
           runbook_url: docs/operations.md#tiestreamtransactionsfailing
       - alert: TiestreamCheckpointsFailing
-        expr: sum by (job, instance) (increase(tiestream_checkpoints_total{outcome!="written"}[30m])) > 0
+        # Damage is found at the start, so its series begins above zero and never rises.
+        expr: >-
+          count by (job, instance) (
+            increase(tiestream_checkpoints_total{outcome!="written"}[30m]) > 0
+            or tiestream_checkpoints_total{outcome!="written"} > 0 unless tiestream_checkpoints_total offset 30m
+          )
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} cannot write or read a checkpoint"
@@ -68,7 +77,9 @@ groups:
           summary: "{{ $labels.instance }} skips or fails analyses"
           runbook_url: docs/operations.md#tiestreamanalysesmissing
       - alert: TiestreamGraphSplit
-        expr: increase(tiestream_split_graphs_total[30m]) > 0
+        expr: >-
+          increase(tiestream_split_graphs_total[30m]) > 0
+          or tiestream_split_graphs_total > 0 unless tiestream_split_graphs_total offset 30m
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} has only a part of a graph"

@@ -133,3 +133,46 @@ tests:
               summary: a has only a part of a graph
               runbook_url: docs/operations.md#tiestreamgraphsplit
       - {alertname: TiestreamGraphSplit, eval_time: 80m, exp_alerts: []}
+  # One shard is blocked, ahead of the clock, while another goes on.
+  - interval: 1m
+    input_series:
+      - series: tiestream_shard_watermark_delay_seconds{job="tiestream", instance="a", shard="0"}
+        values: -5x29 1+0.001x60
+      - series: tiestream_watermark_delay_seconds{job="tiestream", instance="a"}
+        values: 6+0.001x90
+    alert_rule_test:
+      - alertname: TiestreamStuck
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: tiestream, instance: a, severity: critical}
+            exp_annotations:
+              summary: a is blocked
+              runbook_url: docs/operations.md#tiestreamstuck
+      - {alertname: TiestreamStuck, eval_time: 80m, exp_alerts: []}
+  # These were counted before the first scrape.
+  - interval: 1m
+    input_series:
+      - series: tiestream_checkpoints_total{job="tiestream", instance="a", outcome="damaged"}
+        values: _x5 1x85
+    alert_rule_test:
+      - alertname: TiestreamCheckpointsFailing
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: tiestream, instance: a, severity: warning}
+            exp_annotations:
+              summary: a cannot write or read a checkpoint
+              runbook_url: docs/operations.md#tiestreamcheckpointsfailing
+      - {alertname: TiestreamCheckpointsFailing, eval_time: 80m, exp_alerts: []}
+  - interval: 1m
+    input_series:
+      - series: tiestream_split_graphs_total{job="tiestream", instance="a"}
+        values: _x5 1x85
+    alert_rule_test:
+      - alertname: TiestreamGraphSplit
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: tiestream, instance: a, severity: critical}
+            exp_annotations:
+              summary: a has only a part of a graph
+              runbook_url: docs/operations.md#tiestreamgraphsplit
+      - {alertname: TiestreamGraphSplit, eval_time: 80m, exp_alerts: []}

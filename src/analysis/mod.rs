@@ -6,12 +6,12 @@ pub mod effectors;
 pub mod links;
 mod origin;
 pub mod spanners;
-mod suite;
 #[cfg(test)]
 mod testing;
 
+use serde::{Deserialize, Serialize};
+
 pub(crate) use origin::Origin;
-pub(crate) use suite::{Answer, Kind, Share, Suite};
 
 use crate::option::InvalidOption;
 use crate::stop::Stopped;
@@ -24,18 +24,43 @@ pub enum AnalysisError {
     #[error(transparent)]
     Options(#[from] InvalidOption),
     /// The options do not suit this graph.
-    #[error("{0}")]
+    #[error("{reason}")]
     #[non_exhaustive]
-    Unsuitable(String),
+    Unsuitable {
+        /// The cause and the cure.
+        reason: String,
+    },
     /// The work was given up. Only the program does that.
     #[doc(hidden)]
     #[error("the analysis was stopped")]
     Stopped,
 }
 
+impl AnalysisError {
+    fn unsuitable(reason: String) -> AnalysisError {
+        AnalysisError::Unsuitable { reason }
+    }
+}
+
 impl From<Stopped> for AnalysisError {
     fn from(_: Stopped) -> AnalysisError {
         AnalysisError::Stopped
+    }
+}
+
+/// One of `count` consecutive parts of an analysis's items or nodes. Their answers, in order, are the whole's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Share {
+    pub index: u32,
+    pub count: u32,
+}
+
+impl Share {
+    pub const WHOLE: Share = Share { index: 0, count: 1 };
+
+    fn of<T>(self, all: Vec<T>) -> Vec<T> {
+        let [from, to] = [0, 1].map(|next| all.len() * (self.index as usize + next) / self.count.max(1) as usize);
+        all.into_iter().take(to).skip(from).collect()
     }
 }
 

@@ -29,7 +29,7 @@ impl Origin {
         row: Option<usize>,
     ) -> Result<Option<u32>, AnalysisError> {
         match snapshot.number(name) {
-            None if !self.may_have_expired => Err(AnalysisError::Unsuitable(
+            None if !self.may_have_expired => Err(AnalysisError::unsuitable(
                 self.locate(row, &format!("{} is not in the graph: check its spelling", quoted(name))),
             )),
             found => Ok(found),

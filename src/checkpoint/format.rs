@@ -10,6 +10,7 @@
 //! | | the body, in bincode |
 
 use super::{Checkpoint, v1};
+use crate::bytes::little_endian;
 
 const MAGIC: &[u8; 8] = b"TIESTRM\n";
 const VERSION: u32 = 1;
@@ -47,8 +48,7 @@ pub(crate) fn with_header(body: &[u8]) -> Vec<u8> {
 
 pub(crate) fn decode(bytes: &[u8]) -> Result<Checkpoint, Unreadable> {
     let (start, body) = bytes.split_at_checked(HEADER).ok_or(Unreadable::Damaged("it is cut short"))?;
-    let field =
-        |from: usize, to: usize| start[from..to].iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte));
+    let field = |from: usize, to: usize| little_endian(&start[from..to]);
     let (version, length, checksum) = (field(8, 12) as u32, field(12, 20), field(20, 24) as u32);
     let fault = match () {
         () if start != header(version, length, checksum) => "its header is wrong",
@@ -74,7 +74,7 @@ fn decode_body(body: &[u8]) -> Option<v1::Body> {
     match body.len() as u64 {
         ..0x10_0000 => within::<{ 1 << 25 }>(body),
         0x10_0000..0x400_0000 => within::<{ 1 << 31 }>(body),
-        _ => within::<{ usize::MAX >> 20 }>(body),
+        _ => within::<{ if usize::BITS > 32 { usize::MAX >> 20 } else { usize::MAX } }>(body),
     }
 }
 

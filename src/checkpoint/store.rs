@@ -8,8 +8,8 @@ use anyhow::{Context, Result, anyhow};
 
 use super::Checkpoint;
 use super::format::{Unreadable, decode, encode};
-use crate::config::UsageError;
 use crate::metrics::METRICS;
+use crate::usage::UsageError;
 
 /// The newest first.
 const CHECKPOINTS: [&str; 2] = ["checkpoint", "checkpoint.previous"];

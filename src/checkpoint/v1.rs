@@ -136,3 +136,49 @@ impl Graph {
         TenantImage { name: self.name, window, ties, changed_at: self.changed_at.map(Time::from_micros) }
     }
 }
+
+/// Every later release must pass these. The fixture, which is of standard input, leaves most of these fields empty.
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use crate::analysis::links::History;
+    use crate::order::Position;
+
+    /// Whether `written` has all that `stored` has. It may have gained fields.
+    fn keeps(written: &Value, stored: &Value) -> bool {
+        match (written, stored) {
+            (_, Value::Object(fields)) => fields.iter().all(|(name, value)| keeps(&written[name], value)),
+            (Value::Array(new), Value::Array(old)) => {
+                new.len() == old.len() && new.iter().zip(old).all(|(new, old)| keeps(new, old))
+            }
+            _ => written == stored,
+        }
+    }
+
+    fn survives<T: serde::Serialize + serde::de::DeserializeOwned>(stored: Value) -> bool {
+        keeps(&serde_json::to_value(serde_json::from_value::<T>(stored.clone()).unwrap()).unwrap(), &stored)
+    }
+
+    #[test]
+    fn no_field_of_a_position_is_lost() {
+        let progress = json!({"shape": "s", "ties": "all", "closed": 1, "closing": 2, "latest": 3, "suspects": [4],
+            "from": 5, "history_until": 6, "epoch": 7, "has_lost_graphs": true, "owner": 8, "commits": 9,
+            "unfinished": [{"analysis": "links", "window_end": 10, "graphs": ["g"]}], "dialect": ["JsonLines", null],
+            "first_partitions": 11, "sample": "x"});
+        let bookmark = json!({"topic": "t", "partition": 1, "topic_id": "i", "oldest": 2, "at_tick": 3, "next": 4,
+            "future": [[5, 6, 7]]});
+        assert!(survives::<Position>(json!({"progress": progress, "bookmarks": [bookmark]})));
+        assert!(!survives::<Position>(json!({"bookmarks": [{"renamed": 4}]})));
+    }
+
+    #[test]
+    fn no_field_of_a_history_is_lost() {
+        let offer = json!({"node": "a", "candidates": [["b", 3], ["c", null]], "recommended": 1, "distance_sum": 2,
+            "savings": [[1, 4]]});
+        let bands = vec![[2, 1]; 24];
+        assert!(survives::<History>(
+            json!({"offers": [offer], "directed": true, "bands": bands, "recommended": 5, "accepted": 6})
+        ));
+    }
+}

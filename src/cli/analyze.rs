@@ -1,6 +1,5 @@
 //! `tiestream analyze`
 
-use std::cmp::Reverse;
 use std::path::Path;
 
 use anyhow::Result;
@@ -8,23 +7,24 @@ use clap::{ArgMatches, Command};
 
 use super::flags;
 use super::replay::{self, replay};
+use crate::analysis::Share;
 use crate::analysis::links::{History, Probability};
-use crate::analysis::{Kind, Share, Suite};
 use crate::config::{Mode, Values, keys, read_friends};
 use crate::daemon::Ingest;
-use crate::engine::{Engine, TieOutput};
+use crate::engine::TieOutput;
 use crate::event::DEFAULT_GRAPH;
 use crate::measures::{measure, score};
-use crate::record::{Body, Label, Record, Tie};
-use crate::snapshot::{Snapshot, TieFilter};
+use crate::record::{Body, Label, Record, Skipped, Tie};
+use crate::snapshot::TieFilter;
 use crate::stop::Stop;
+use crate::suite::{Kind, Suite};
 use crate::text::quoted;
 use crate::ties::TieAlgorithm;
 
 pub(super) fn command() -> Command {
     let question = |(name, about, flags)| {
-        let files =
-            flags::paths("Files or folders, taken together as one graph; a time column is optional").value_name("FILE");
+        let files = flags::paths("Files or folders, taken together as one window; a time column is optional")
+            .value_name("FILE");
         Command::new(name).about(about).arg(files).args(flags::of(flags))
     };
     let questions: [(&str, &str, _); 5] = [
@@ -86,35 +86,37 @@ pub(super) fn drop_stream_settings(values: &mut Values) -> Result<()> {
     Ok(of_streams.try_for_each(|key| values.set(key, "", "this command"))?)
 }
 
+/// A question may suit only some of several graphs, as when it names a node. The others are `skipped`.
 fn write_answers(Ingest { engine, outbox, .. }: &mut Ingest, kind: Kind, suite: &Suite, stop: &Stop) -> Result<()> {
     let mut graphs = engine.graphs();
     graphs.resize(graphs.len().max(1), DEFAULT_GRAPH);
-    for graph in graphs {
-        let snapshot = Snapshot::build(engine.capture(graph, suite.on));
-        let answers = suite.run(kind, &snapshot, &mut History::default(), Share::WHOLE, stop)?;
-        answers
-            .iter()
-            .for_each(|answer| outbox.record(Record { body: answer.into(), graph, window_end: engine.closed() }));
+    let answer =
+        |graph: &&str| suite.run(kind, &engine.snapshot(graph, suite.on), &mut History::default(), Share::WHOLE, stop);
+    let outcomes: Vec<_> = graphs.iter().map(answer).collect();
+    stop.check()?;
+    if let (Err(error), true) = (&outcomes[0], outcomes.iter().all(Result::is_err)) {
+        return Err(error.clone().into());
+    }
+    for (graph, outcome) in graphs.into_iter().zip(outcomes) {
+        let mut write = |body: Body| outbox.record(Record { body, graph, window_end: engine.closed() });
+        match outcome {
+            Ok(answers) => answers.iter().for_each(|answer| write(answer.into())),
+            Err(error) => write(Body::Skipped(Skipped { analysis: kind.name(), reason: &error.to_string() })),
+        }
     }
     Ok(())
 }
 
-/// A graph's ties, heaviest first.
-pub(super) fn heaviest_ties<'a>(engine: &'a Engine, graph: &str, which: TieOutput) -> Vec<Tie<'a>> {
-    let wanted = |label| which == TieOutput::All || (which != TieOutput::None && label == Label::Strong);
-    let mut ties: Vec<_> = engine.ties(graph).filter(|tie| wanted(tie.label)).collect();
-    ties.sort_unstable_by_key(|tie| (Reverse(tie.weight), tie.a, tie.b));
-    ties
-}
-
 fn write_labels(Ingest { engine, outbox, .. }: &mut Ingest, which: TieOutput, friends: Option<&[[String; 2]]>) {
+    let is_wanted = |tie: &Tie| which == TieOutput::All || (which != TieOutput::None && tie.label == Label::Strong);
     for graph in engine.graphs() {
         let (ties, summary) = (engine.ties_by_strength(graph), engine.summary(graph));
         let (measures, truths) = (measure(&ties), friends.map(|friends| score(&ties, friends)));
         if truths.is_some_and(|[strong, _]| strong.picked == 0) {
             tracing::warn!("no strong tie of graph {} joins two ids of --truth: check their spelling", quoted(graph));
         }
-        let bodies = heaviest_ties(engine, graph, which).into_iter().map(Body::Tie).chain([Body::Measures(&measures)]);
+        let bodies =
+            ties.iter().map(|(tie, _)| *tie).filter(is_wanted).map(Body::Tie).chain([Body::Measures(&measures)]);
         let bodies = bodies.chain(truths.iter().flatten().map(Body::Truth)).chain(summary.as_ref().map(Body::Window));
         bodies.for_each(|body| outbox.record(Record { body, graph, window_end: engine.closed() }));
     }

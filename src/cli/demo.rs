@@ -3,13 +3,12 @@
 use anyhow::Result;
 use clap::{Arg, ArgAction, ArgMatches, Command};
 
-use super::analyze::heaviest_ties;
 use super::{flags, generate};
 use crate::config::{Mode, keys};
 use crate::engine::TieOutput;
 use crate::event::DEFAULT_GRAPH;
 use crate::generate::{Model, Plan, Shape};
-use crate::record::{Body, Record};
+use crate::record::{Body, Label, Record};
 use crate::sink::OutputFormat;
 use crate::source::{self, SourceNames};
 use crate::{clock, daemon};
@@ -78,9 +77,9 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         &stop,
         |ingest, _| {
             let (graph, window_end) = (DEFAULT_GRAPH, ingest.engine.closed());
-            for tie in
-                heaviest_ties(&ingest.engine, graph, TieOutput::Strong).into_iter().take(if is_brief { 5 } else { 0 })
-            {
+            let strong =
+                ingest.engine.ties_by_strength(graph).into_iter().filter(|(tie, _)| tie.label == Label::Strong);
+            for (tie, _) in strong.take(if is_brief { 5 } else { 0 }) {
                 ingest.outbox.record(Record { body: Body::Tie(tie), graph, window_end });
             }
             Ok(())

@@ -1,20 +1,23 @@
 //! `tiestream export`
 
+use std::cell::LazyCell;
+
 use anyhow::{Result, bail};
 use clap::{Arg, ArgMatches, Command};
 
-use super::analyze::{drop_stream_settings, heaviest_ties};
+use super::analyze::drop_stream_settings;
 use super::flags;
 use super::replay::{self, replay};
 use crate::analysis::Share;
 use crate::analysis::links::History;
-use crate::config::{Endpoint, Mode, UsageError, keys};
+use crate::config::{Mode, keys};
 use crate::daemon::Ingest;
 use crate::decode::compose;
-use crate::engine::TieOutput;
+use crate::endpoint::Endpoint;
 use crate::event::DEFAULT_GRAPH;
 use crate::sink::{OutputFormat, write_graphml};
 use crate::text::quoted;
+use crate::usage::UsageError;
 
 pub(super) fn command() -> Command {
     Command::new("export")
@@ -43,11 +46,11 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let schedule = std::mem::take(&mut settings.schedule);
     replay(matches, &settings, |Ingest { engine, outbox, .. }, stop| {
         let graph = choose(matches.get_one::<String>("graph").map(|name| compose(name)).as_deref(), &engine.graphs())?;
-        let (snapshot, mut answers) = (engine.snapshot(&graph, settings.suite.on), Vec::new());
+        let (snapshot, mut answers) = (LazyCell::new(|| engine.snapshot(&graph, settings.suite.on)), Vec::new());
         for &(kind, _) in &schedule {
             answers.extend(settings.suite.run(kind, &snapshot, &mut History::default(), Share::WHOLE, stop)?);
         }
-        let ties = heaviest_ties(engine, &graph, TieOutput::All);
+        let ties: Vec<_> = engine.ties_by_strength(&graph).into_iter().map(|(tie, _)| tie).collect();
         let end = engine
             .closed()
             .map_or(String::new(), |end| format!(", in the window that ends at {end}, after the last event"));

@@ -6,7 +6,8 @@ use anyhow::Result;
 use clap::{Arg, ArgAction, ArgMatches, value_parser};
 
 use crate::config::keys::{Commands, KEYS, Key, LISTS};
-use crate::config::{LIST_MARK, Mode, Settings, UsageError, Values};
+use crate::config::{LIST_MARK, Mode, Settings, Values};
+use crate::usage::UsageError;
 
 pub(super) fn global() -> [Arg; 2] {
     let config =

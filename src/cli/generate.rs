@@ -7,14 +7,15 @@ use clap::{Arg, ArgMatches, Command, value_parser};
 
 use super::flags;
 use crate::clock;
-use crate::config::{Mode, UsageError, keys};
+use crate::config::{Mode, keys};
 use crate::decode::TimeParser;
 use crate::event::Event;
 use crate::generate::{Model, Plan, Shape};
-use crate::sink::{self, OutputFormat, Parcel};
+use crate::sink::{OutputFormat, Parcel};
 use crate::source::Pace;
 use crate::stop::Stop;
 use crate::time::{Span, Time};
+use crate::usage::UsageError;
 
 /// Monday, 1 January 2024.
 pub(super) const USUAL_START: Time = Time::from_secs(1_704_067_200);
@@ -121,12 +122,8 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         if plan.graphs > 1 { ",graph" } else { "" },
         "\n",
     ];
-    let mut sink = sink::open(
-        &settings.output,
-        &if is_csv { header.concat() } else { String::new() },
-        &settings,
-        &Stop::default(),
-    )?;
+    let header = if is_csv { header.concat() } else { String::new() };
+    let mut sink = settings.open_sink(&settings.output, &header, &Stop::default())?;
     let mut pace = settings.speed.map(Pace::new);
     for batch in plan.batches() {
         let mut parcel = Parcel::default();

@@ -31,7 +31,7 @@ pub(super) fn command() -> Command {
 #[serde(tag = "type", rename = "inspection")]
 struct Inspection {
     file: String,
-    format: Option<String>,
+    read_as: Option<String>,
     events: u64,
     self_loops: u64,
     adoptions: u64,
@@ -40,7 +40,7 @@ struct Inspection {
     first_time: Option<Time>,
     last_time: Option<Time>,
     sorted: bool,
-    window: Option<String>,
+    suggested_window: Option<String>,
     first_events: Vec<serde_json::Value>,
     #[serde(skip)]
     first_lines: Vec<String>,
@@ -91,7 +91,7 @@ fn inspect(file: &EventFile) -> Result<Inspection> {
                 (found.first_time.into_iter().chain(event.time).min(), found.last_time.max(event.time));
         }
     }
-    Ok(Inspection { format: reader.findings().describe(), window: suggest_window(times), ..found })
+    Ok(Inspection { read_as: reader.findings().describe(), suggested_window: suggest_window(times), ..found })
 }
 
 /// The longest usual window that fits ten times into the span of all but the wildest times.
@@ -119,7 +119,7 @@ fn in_words(event: Event) -> String {
 fn describe(found: &Inspection, out: &mut Vec<u8>) -> std::io::Result<()> {
     let [events, self_loops, adoptions, bad_rows] =
         [found.events, found.self_loops, found.adoptions, found.bad_rows].map(thousands);
-    writeln!(out, "{}\n  read as   {}", found.file, found.format.as_deref().unwrap_or("empty"))?;
+    writeln!(out, "{}\n  read as   {}", found.file, found.read_as.as_deref().unwrap_or("empty"))?;
     writeln!(out, "  events    {events}, with {self_loops} self-loops and {adoptions} adoptions")?;
     if let Some(first) = &found.first_bad_row {
         writeln!(out, "  bad rows  {bad_rows}, the first at {first}")?;
@@ -133,7 +133,7 @@ fn describe(found: &Inspection, out: &mut Vec<u8>) -> std::io::Result<()> {
     for (at, line) in found.first_lines.iter().enumerate() {
         writeln!(out, "  {:8}  {line}", if at == 0 { "first" } else { "" })?;
     }
-    match &found.window {
+    match &found.suggested_window {
         Some(window) => writeln!(out, "  try       tiestream replay FILE --window {window}"),
         None => writeln!(out, "  try       tiestream analyze ties FILE"),
     }

@@ -6,8 +6,9 @@ use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
+use tracing::Level;
 
-use crate::config::{LogFormat, Settings};
+use crate::config::{LogFormat, LogLevel, Settings};
 
 static BAR: LazyLock<ProgressBar> = LazyLock::new(ProgressBar::hidden);
 static LOGS_JSON: AtomicBool = AtomicBool::new(false);
@@ -28,8 +29,14 @@ impl Write for AboveBar {
 }
 
 pub(super) fn start(settings: &Settings) {
-    let logger =
-        tracing_subscriber::fmt().with_writer(|| AboveBar).with_max_level(settings.log_level).with_target(false);
+    let level = match settings.log_level {
+        LogLevel::Error => Level::ERROR,
+        LogLevel::Warn => Level::WARN,
+        LogLevel::Info => Level::INFO,
+        LogLevel::Debug => Level::DEBUG,
+        LogLevel::Trace => Level::TRACE,
+    };
+    let logger = tracing_subscriber::fmt().with_writer(|| AboveBar).with_max_level(level).with_target(false);
     LOGS_JSON.store(settings.log_format == LogFormat::Json, Ordering::Relaxed);
     _ = match settings.log_format {
         LogFormat::Json => logger.json().flatten_event(true).try_init(),
@@ -56,7 +63,7 @@ impl Progress {
     pub fn start(total_bytes: u64, settings: &Settings) -> Progress {
         let bytes = Arc::new(AtomicU64::new(0));
         // Records that scroll by on the same terminal show progress themselves.
-        let shares_terminal = settings.output == crate::config::Endpoint::Standard && io::stdout().is_terminal();
+        let shares_terminal = settings.output == crate::endpoint::Endpoint::Standard && io::stdout().is_terminal();
         if io::stderr().is_terminal() && !shares_terminal && settings.log_format == LogFormat::Text {
             let bytes = bytes.clone();
             std::thread::spawn(move || draw(total_bytes, &bytes));

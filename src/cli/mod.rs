@@ -18,8 +18,8 @@ use std::io::{ErrorKind, Write};
 use anyhow::Result;
 use clap::{ArgMatches, Command};
 
-use crate::config::UsageError;
 use crate::stop::Stopped;
+use crate::usage::UsageError;
 
 const EXAMPLES: &str = "\
 Examples:

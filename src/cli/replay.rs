@@ -9,13 +9,15 @@ use clap::{ArgMatches, Command};
 use super::flags;
 use super::logging::Progress;
 use crate::checkpoint::Store;
-use crate::config::{Endpoint, KafkaAddress, Mode, Settings, Start, UsageError, Values, keys};
+use crate::config::{Mode, Settings, Start, Values, keys};
 use crate::daemon::{self, Ingest, Outputs, Pipeline, Plan};
+use crate::endpoint::{Endpoint, KafkaAddress};
 use crate::kafka::{Cluster, Side};
 use crate::order::Bookmark;
 use crate::source::{self, SourceNames};
 use crate::stop::Stop;
 use crate::time::Time;
+use crate::usage::UsageError;
 
 pub(super) fn command() -> Command {
     let sources =

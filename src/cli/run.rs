@@ -6,8 +6,9 @@ use anyhow::Result;
 use clap::{ArgMatches, Command};
 
 use super::flags;
-use crate::config::{Endpoint, Mode, Sharding, keys};
+use crate::config::{Mode, Sharding, keys};
 use crate::daemon;
+use crate::endpoint::Endpoint;
 
 pub(super) fn command() -> Command {
     Command::new("run").about("Process a live stream, until it ends or a signal stops it").args(flags::of(keys::RUN))

@@ -4,7 +4,8 @@ use anyhow::Result;
 use clap::{ArgMatches, Command};
 
 use super::flags;
-use crate::config::{Mode, UsageError, keys};
+use crate::config::{Mode, keys};
+use crate::usage::UsageError;
 
 pub(super) fn command() -> Command {
     Command::new("worker")

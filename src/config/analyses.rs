@@ -5,12 +5,14 @@ use std::str::FromStr;
 
 use strum::VariantArray;
 
-use super::endpoint::{Endpoint, KafkaAddress};
 use super::keys::KEYS;
-use super::values::{Result, UsageError, Values};
-use crate::analysis::{Kind, Origin, Suite, brokers, effectors, links, spanners};
+use super::values::{Result, Values};
+use crate::analysis::{Origin, brokers, effectors, links, spanners};
+use crate::endpoint::{Endpoint, KafkaAddress};
 use crate::option::InvalidOption;
+use crate::suite::{Kind, Suite};
 use crate::time::Span;
+use crate::usage::UsageError;
 use crate::window::WindowShape;
 
 /// The analyses that run in a stream, each with its interval. `None` is only at the end of the input.

@@ -1,7 +1,6 @@
 //! Settings: flags, then `--set`, then the environment, then a file, then defaults.
 
 mod analyses;
-mod endpoint;
 pub(crate) mod keys;
 mod plumbing;
 mod settings;
@@ -9,7 +8,6 @@ mod tables;
 mod values;
 
 pub(crate) use analyses::{Jobs, suite_from};
-pub(crate) use endpoint::{Endpoint, KafkaAddress};
-pub(crate) use settings::{Delivery, Listen, LogFormat, Mode, Settings, Sharding, Start};
+pub(crate) use settings::{Delivery, Listen, LogFormat, LogLevel, Mode, Settings, Sharding, Start};
 pub(crate) use tables::read_friends;
-pub(crate) use values::{LIST_MARK, UsageError, Values};
+pub(crate) use values::{LIST_MARK, Values};

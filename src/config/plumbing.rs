@@ -4,12 +4,13 @@ use std::io::IsTerminal;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use super::endpoint::Endpoint;
 use super::settings::{Delivery, Mode, Sharding};
-use super::values::{Result, UsageError, Values};
+use super::values::{Result, Values};
+use crate::endpoint::Endpoint;
 use crate::kafka::KafkaSettings;
 use crate::sink::OutputFormat;
 use crate::text::printable;
+use crate::usage::UsageError;
 
 pub(super) fn check_endpoints(
     values: &Values,

@@ -6,23 +6,25 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::analyses::{self, Jobs, Schedule};
-use super::endpoint::Endpoint;
 use super::plumbing::{
     check_endpoints, check_tables, delivery, kafka_settings, output_format, parse_id, sharding, usual_id,
 };
 use super::tables;
-use super::values::{Result, UsageError, Values};
+use super::values::{Result, Values};
+use crate::analysis::Origin;
 use crate::analysis::effectors::Influence;
-use crate::analysis::{Origin, Suite};
 use crate::decode::{DecodeOptions, TimeNeed, TimeParser, parse_zone};
+use crate::endpoint::Endpoint;
 use crate::engine::{EngineOptions, Limits};
 use crate::http::Access;
 use crate::kafka::{KafkaSettings, Persistence};
-use crate::sink::OutputFormat;
+use crate::sink::{self, Existing, OutputFormat, Sink};
 use crate::source::{HistoryOptions, OnError};
 use crate::stop::Stop;
+use crate::suite::Suite;
 use crate::ties::TieAlgorithm;
 use crate::time::{Span, Time};
+use crate::usage::UsageError;
 use crate::window::{Weighting, WindowShape};
 
 /// Whether events are read as they happen.
@@ -38,6 +40,16 @@ pub(crate) enum Listen {
     /// The default address. If it is taken, that is only a warning.
     IfFree(SocketAddr),
     At(SocketAddr),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+pub(crate) enum LogLevel {
+    Error,
+    Warn,
+    Info,
+    Debug,
+    Trace,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
@@ -99,7 +111,7 @@ pub(crate) struct Settings {
     pub stop_timeout: Span,
     pub listen: Listen,
     pub access: Access,
-    pub log_level: tracing::level_filters::LevelFilter,
+    pub log_level: LogLevel,
     pub log_format: LogFormat,
 }
 
@@ -171,7 +183,7 @@ impl Settings {
                 token: values.text("http.token").map(|token| token.trim().to_owned()).filter(|token| !token.is_empty()),
                 is_open: values.switch("http.allow_unauthenticated")?,
             },
-            log_level: values.get("log.level")?,
+            log_level: values.choice("log.level")?,
             log_format: values.choice("log.format")?,
         })
     }
@@ -207,6 +219,12 @@ impl Settings {
         };
         let sharding = if self.sharding == Sharding::Partition { " --sharding partition" } else { "" };
         format!("--window {length}{slide} --weight {weight}{scale} --set ties.algorithm={algorithm}{sharding}")
+    }
+
+    pub fn open_sink(&self, target: &Endpoint, header: &str, stop: &Stop) -> anyhow::Result<Box<dyn Sink>> {
+        // A daemon that restarts must not wipe what it wrote before.
+        let existing = if self.mode == Mode::Live { Existing::Append } else { Existing::Replace };
+        sink::open(target, header, existing, &self.kafka, &self.persistence(stop))
     }
 
     pub fn for_shard(&self, shard: i32) -> Settings {
@@ -338,5 +356,29 @@ mod tests {
         assert_eq!((engine, suite.on, suite.spanners, suite.brokers), Default::default());
         assert_eq!(effectors::Options { origin: Origin::default(), ..suite.effectors }, Default::default());
         assert_eq!(links::Options { origin: Origin::default(), ..suite.links }, Default::default());
+    }
+
+    /// Every later release must pass this, or it would refuse the checkpoints and offsets of earlier ones.
+    #[test]
+    fn a_shape_is_spelled_as_it_is_stored() {
+        let shape = |settings: &str| {
+            let mut values = Values::default();
+            for (key, value) in settings.split(' ').filter_map(|setting| setting.split_once('=')) {
+                values.set(key, value, "the test").unwrap();
+            }
+            Settings::new(&values, Mode::Live).unwrap().shape()
+        };
+        assert_eq!(shape(""), "--window 1d --slide 1h --weight count --set ties.algorithm=refined");
+        assert_eq!(
+            shape("window.size=all window.slide=500ms analyses.run=none window.weight=unit ties.algorithm=high-degree"),
+            "--window all --slide 500ms --weight unit --set ties.algorithm=high-degree"
+        );
+        assert_eq!(
+            shape(
+                "window.size=168h window.slide=90s window.weight=decay window.decay_scale=120s input.sharding=partition \
+                   input.source=kafka://b:1/in output.target=kafka://b:1/out"
+            ),
+            "--window 7d --slide 90s --weight decay --set window.decay_scale=2m --set ties.algorithm=refined --sharding partition"
+        );
     }
 }

@@ -6,6 +6,7 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, ensure};
 
 use crate::analysis::Origin;
+use crate::analysis::links::Candidate;
 use crate::analysis::spanners::Communities;
 use crate::decode::{Charset, Table, TableColumn, TableRow, parse_table, table_layout};
 use crate::source::{HistoryOptions, unpack};
@@ -73,9 +74,7 @@ pub(crate) fn read_friends(path: &Path, options: &HistoryOptions) -> Result<Vec<
     Ok(read_table(path, &[ONE, OTHER], options)?.1.into_iter().filter_map(|(_, ids, _)| ids.try_into().ok()).collect())
 }
 
-pub(crate) type Candidates = Vec<(String, String, f64)>;
-
-pub(crate) fn read_candidates(path: &Path, options: &HistoryOptions) -> Result<(Origin, Candidates)> {
+pub(crate) fn read_candidates(path: &Path, options: &HistoryOptions) -> Result<(Origin, Vec<Candidate>)> {
     let (origin, rows) = read_table(path, &[NODE, CANDIDATE, PROBABILITY], options)?;
-    Ok((origin, rows.into_iter().map(|(_, ids, numbers)| (ids[0].clone(), ids[1].clone(), numbers[0])).collect()))
+    Ok((origin, rows.into_iter().map(|(_, ids, numbers)| Candidate::new(&ids[0], &ids[1], numbers[0])).collect()))
 }

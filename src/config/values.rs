@@ -11,15 +11,11 @@ use super::keys::{KEYS, LISTS};
 use crate::decode::{Charset, compose};
 use crate::option::Choice;
 use crate::text::{printable, quoted};
+use crate::usage::UsageError;
 
 /// Between the ids of a list, which may hold commas themselves.
 pub(crate) const LIST_MARK: &str = "\0";
 const MAX_FILE: u64 = 1 << 20;
-
-/// Wrong usage or configuration. The process exits with 2.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub(crate) struct UsageError(pub String);
 
 pub(super) type Result<T> = std::result::Result<T, UsageError>;
 

@@ -9,7 +9,6 @@ use crossbeam_channel::Receiver;
 use super::outbox::Outbox;
 use super::round::{Finished, Round, Subject};
 use crate::analysis::links::History;
-use crate::analysis::{Kind, Suite};
 use crate::config::{Listen, Mode, Settings};
 use crate::engine::Engine;
 use crate::http::{Answers, BOARD};
@@ -18,6 +17,7 @@ use crate::metrics::METRICS;
 use crate::order::Unfinished;
 use crate::record::{Body, Record, Skipped};
 use crate::stop::Stop;
+use crate::suite::{Kind, Suite};
 use crate::throttle::Throttle;
 use crate::time::{Span, Time};
 

@@ -7,10 +7,11 @@ use anyhow::{Result, bail};
 
 use crate::analysis::links::History;
 use crate::checkpoint::Checkpoint;
-use crate::config::{Settings, Start, UsageError};
+use crate::config::{Settings, Start};
 use crate::engine::Engine;
 use crate::kafka::Committed;
 use crate::order::{Bookmark, Milestones, Position, Progress};
+use crate::usage::UsageError;
 
 /// A checkpoint, opened.
 pub(crate) struct Restored {
@@ -36,6 +37,17 @@ impl Restored {
             milestones,
             histories,
         }))
+    }
+
+    /// Replayed history, and what came from standard input, may be taken up by any id.
+    pub fn check_owner(&self, id: &str) -> Result<()> {
+        if !self.id.is_empty() && self.id != id {
+            bail!(UsageError(format!(
+                "the checkpoint belongs to --id {}, not {id}: use that id, or an empty --state-dir",
+                self.id
+            )));
+        }
+        Ok(())
     }
 }
 
@@ -64,6 +76,36 @@ pub(crate) struct Log {
     pub extents: Vec<Extent>,
     /// The name of the output, if it has records.
     pub used_output: Option<String>,
+    /// In a shard.
+    pub siblings: Option<Siblings>,
+}
+
+/// What a shard finds of the others.
+pub(crate) struct Siblings {
+    /// How many partitions the topics have now.
+    pub partitions: i32,
+    /// The latest that any shard of this id has committed.
+    pub progress: Option<Progress>,
+}
+
+impl Log {
+    /// Lets a shard's first start follow the others'. Returns how many partitions there were when the id began.
+    fn follow_siblings(&mut self, shard: Option<i32>) -> Option<i32> {
+        let Siblings { partitions, progress } = self.siblings.as_ref()?;
+        let first_partitions = progress.as_ref().and_then(|progress| progress.first_partitions);
+        // Every shard commits before it writes, so records in the output are theirs.
+        self.used_output.take_if(|_| progress.is_some());
+        if first_partitions.is_some() && shard >= first_partitions {
+            self.extents.iter_mut().for_each(|extent| extent.start = extent.offsets.start);
+        }
+        first_partitions.or(Some(*partitions))
+    }
+
+    /// Whether this is a shard's first start, and readers may hold labels of graphs that it has never had.
+    fn inherits_lost_graphs(&self) -> bool {
+        let sibling = self.siblings.as_ref().and_then(|siblings| siblings.progress.as_ref());
+        matches!(self.committed, Committed::Nothing) && sibling.is_some_and(|sibling| sibling.has_lost_graphs)
+    }
 }
 
 /// How the state comes back. The name is a label of the recoveries metric.
@@ -112,15 +154,15 @@ impl Plan {
     }
 
     /// For Kafka. `may_repeat` says that the output has no transactions, and that the last run may have crashed.
-    pub fn from_log(settings: &Settings, mut restored: Option<Restored>, log: Log, may_repeat: bool) -> Result<Plan> {
+    pub fn from_log(
+        settings: &Settings,
+        mut restored: Option<Restored>,
+        mut log: Log,
+        may_repeat: bool,
+    ) -> Result<Plan> {
         let id = &settings.id;
-        if let Some(other) =
-            restored.as_ref().map(|restored| &restored.id).filter(|other| !other.is_empty() && *other != id)
-        {
-            bail!(UsageError(format!(
-                "the checkpoint belongs to --id {other}, not {id}: use that id, or an empty --state-dir"
-            )));
-        }
+        restored.as_ref().map(|restored| restored.check_owner(id)).transpose()?;
+        let first_partitions = log.follow_siblings(settings.shard);
         let is_new = !matches!(log.committed, Committed::Ours(_));
         let (mut position, is_second_start) = starting_point(settings, &mut restored, &log)?;
         check_shape(&position.progress, settings, "a new --id")?;
@@ -173,7 +215,8 @@ impl Plan {
                 ..bookmark
             });
         }
-        position.progress.has_lost_graphs |= gaps.were_passed;
+        position.progress.has_lost_graphs |= gaps.were_passed || log.inherits_lost_graphs();
+        position.progress.first_partitions = first_partitions;
         let (engine, histories) = state_of(restored, settings);
         let (resets, may_repeat) = (origin == Origin::Log, is_second_start || (may_repeat && !is_new));
         Ok(Plan { origin, engine, histories, position, milestones, reread_from, resets, may_repeat }.sealed(settings))
@@ -278,5 +321,50 @@ impl Gaps {
         tracing::warn!("{what}. Going on without those events, as state.allow_gap says");
         self.were_passed = true;
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::{Mode, Values};
+
+    fn settings(shard: Option<i32>) -> Settings {
+        Settings { shard, allow_gap: true, ..Settings::new(&Values::default(), Mode::Live).unwrap() }
+    }
+
+    /// One partition with offsets 10 to 49, in which `--start` falls at 30, and an output that has records.
+    fn log(committed: Committed, siblings: Option<Siblings>) -> Log {
+        let extents = vec![Extent { partition: Bookmark::default(), offsets: 10..50, start: 30 }];
+        Log { committed, extents, used_output: Some("out".into()), siblings }
+    }
+
+    #[test]
+    fn a_new_shard_follows_the_others() {
+        let start = |shard, progress| {
+            let log = log(Committed::Nothing, Some(Siblings { partitions: 6, progress }));
+            let Position { progress, bookmarks } =
+                Plan::from_log(&settings(Some(shard)), None, log, false).ok()?.position;
+            Some((bookmarks[0].next, progress.first_partitions, progress.has_lost_graphs))
+        };
+        let sibling =
+            |has_lost_graphs| Some(Progress { first_partitions: Some(4), has_lost_graphs, ..Progress::default() });
+        assert_eq!(start(3, sibling(false)), Some((30, Some(4), false)));
+        assert_eq!(start(4, sibling(true)), Some((10, Some(4), true)), "a later partition is read whole");
+        assert_eq!(start(3, None), None, "nobody accounts for the output's records");
+    }
+
+    #[test]
+    fn after_a_gap_every_graph_starts_with_a_reset() {
+        for (oldest, has_gap) in [(10, false), (9, true)] {
+            let progress = Progress { shape: settings(None).shape(), ..Progress::default() };
+            let bookmarks = vec![Bookmark { oldest, at_tick: 20, next: 20, ..Bookmark::default() }];
+            let log = log(Committed::Ours(Box::new(Position { progress, bookmarks })), None);
+            let plan = Plan::from_log(&settings(None), None, log, false).unwrap();
+            assert_eq!(
+                (plan.resets, plan.position.progress.has_lost_graphs, plan.reread_from),
+                (true, has_gap, vec![10])
+            );
+        }
     }
 }

@@ -5,29 +5,32 @@ use std::time::Instant;
 
 use rayon::prelude::*;
 
+use crate::analysis::Share;
 use crate::analysis::links::History;
-use crate::analysis::{Answer, Kind, Share, Suite};
 use crate::jobs::{Dispatcher, Packed};
 use crate::metrics::METRICS;
 use crate::record::{Body, Record, Skipped};
 use crate::snapshot::{Capture, Snapshot};
 use crate::stop::Stop;
+use crate::suite::{Answer, Kind, Suite, guarded};
+use crate::threads::lock;
 use crate::time::Time;
 
 /// A graph's window. The first analysis that needs it builds or packs it, and the others share that.
 pub(super) struct Subject {
-    capture: Mutex<Capture>,
+    capture: Mutex<Option<Capture>>,
     built: OnceLock<Snapshot>,
     packed: OnceLock<Packed>,
 }
 
 impl Subject {
     pub fn new(capture: Capture) -> Arc<Subject> {
-        Arc::new(Subject { capture: Mutex::new(capture), built: OnceLock::new(), packed: OnceLock::new() })
+        Arc::new(Subject { capture: Mutex::new(Some(capture)), built: OnceLock::new(), packed: OnceLock::new() })
     }
 
+    /// If the first to take it has crashed, the others must too, rather than analyse an empty graph.
     fn take(&self) -> Capture {
-        self.capture.lock().map(|mut capture| std::mem::take(&mut *capture)).unwrap_or_default()
+        lock(&self.capture).take().expect("a window is built or packed once")
     }
 
     fn built(&self) -> &Snapshot {
@@ -67,26 +70,26 @@ impl Round {
         let (kind, end, is_remote) = (self.kind, self.end, workers.is_some());
         let work = move || {
             let started = Instant::now();
-            let outcomes: Vec<_> = match workers {
+            let graphs = match workers {
                 Some(workers) => {
-                    let graphs = self.graphs.iter().map(|(_, subject, history)| (subject.packed(), history));
-                    workers.compute(kind, &graphs.collect::<Vec<_>>(), &cancel)
+                    let jobs: Vec<_> =
+                        self.graphs.iter().map(|(_, subject, history)| (subject.packed(), history)).collect();
+                    let replies = workers.compute(kind, &jobs, &cancel);
+                    self.names()
+                        .zip(replies)
+                        .map(|(graph, (answers, history))| (graph.into(), answers, history))
+                        .collect()
                 }
                 None => {
-                    let analyse = |(_, subject, history): &(String, Arc<Subject>, History)| {
-                        let mut history = history.clone();
-                        (suite.run_guarded(kind, subject.built(), &mut history, Share::WHOLE, &cancel), history)
+                    let analyse = |(graph, subject, mut history): (String, Arc<Subject>, History)| {
+                        let answers = guarded(|| suite.run(kind, subject.built(), &mut history, Share::WHOLE, &cancel));
+                        (graph, answers, history)
                     };
-                    self.graphs.par_iter().map(analyse).collect()
+                    self.graphs.into_par_iter().map(analyse).collect()
                 }
             };
-            let graphs = self
-                .graphs
-                .into_iter()
-                .zip(outcomes)
-                .map(|((graph, ..), (answers, history))| (graph, answers, history));
             METRICS.analysis_seconds.with_label_values(&[kind.name()]).observe(started.elapsed().as_secs_f64());
-            done(Finished { kind, end, graphs: graphs.collect() });
+            done(Finished { kind, end, graphs });
         };
         // Waiting for workers must not take up an analysis thread.
         if is_remote { drop(std::thread::spawn(work)) } else { crate::threads::spawn_analysis(work) }
@@ -101,6 +104,24 @@ impl Finished {
                 Ok(answers) => answers.iter().for_each(|answer| write(answer.into())),
                 Err(reason) => write(Body::Skipped(Skipped { analysis: self.kind.name(), reason })),
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::snapshot::Pair;
+
+    #[test]
+    fn a_crash_while_the_snapshot_is_built_is_a_reason_for_every_analysis() {
+        let nameless = Pair { ends: [0, 1], contacts: [1, 0], weights: [1.0, 0.0] };
+        let subject = Subject::new(Capture { pairs: vec![nameless], ..Capture::default() });
+        for kind in [Kind::Spanners, Kind::Brokers] {
+            let round = Round { kind, end: None, graphs: vec![("g".into(), subject.clone(), History::default())] };
+            let (sender, finished) = crossbeam_channel::bounded(1);
+            round.spawn(Arc::default(), None, Stop::default(), move |finished| _ = sender.send(finished));
+            assert!(finished.recv().unwrap().graphs[0].1.as_ref().is_err_and(|reason| reason.contains("crashed")));
         }
     }
 }

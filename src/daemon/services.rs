@@ -22,7 +22,8 @@ pub(crate) fn start_services(settings: &Settings) -> Result<Stop> {
         if settings.access.is_off(on_loopback) {
             tracing::warn!("only metrics and health are served there: for the API and the dashboard, set http.token");
         }
-        runtime.spawn(http::serve(tokio::net::TcpListener::from_std(listener)?, http::routes(settings, on_loopback)));
+        let routes = http::routes(settings.access.clone(), settings.suite.links.clone(), on_loopback);
+        runtime.spawn(http::serve(tokio::net::TcpListener::from_std(listener)?, routes));
     }
     drop(entered);
 

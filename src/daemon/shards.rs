@@ -14,13 +14,15 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use super::from_kafka;
 use crate::checkpoint::Store;
-use crate::config::{KafkaAddress, Settings, UsageError};
+use crate::config::Settings;
+use crate::endpoint::KafkaAddress;
 use crate::http::BOARD;
 use crate::kafka::{Change, Cluster, Member, Purpose, Side};
 use crate::metrics::{METRICS, Standing};
 use crate::sink::Fenced;
 use crate::stop::{Stop, Stopped};
 use crate::threads::lock;
+use crate::usage::UsageError;
 
 /// A fenced shard waits this long before it starts again, in which the group may say that it is another's.
 const PAUSE_AFTER_FENCING: Duration = Duration::from_secs(1);

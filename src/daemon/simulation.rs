@@ -128,7 +128,8 @@ impl World {
         };
         let committed =
             self.committed.clone().map_or(Committed::Nothing, |position| Committed::Ours(Box::new(position)));
-        let log = Log { committed, extents: (0..self.log.len()).map(extent).collect(), used_output: None };
+        let log =
+            Log { committed, extents: (0..self.log.len()).map(extent).collect(), used_output: None, siblings: None };
         let plan = Plan::from_log(settings, self.checkpoints.last().map(open), log, false).unwrap();
         self.origins.push(plan.origin);
         self.committed = Some(plan.position.clone());

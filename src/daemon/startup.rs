@@ -8,16 +8,18 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use rdkafka::Offset;
 
 use super::Pipeline;
-use super::recovery::{Extent, Log, Origin, Plan, Restored, check_shape};
+use super::recovery::{Extent, Log, Origin, Plan, Restored, Siblings, check_shape};
 use super::writer::{Outlet, Outputs};
 use crate::checkpoint::Store;
-use crate::config::{Delivery, Endpoint, KafkaAddress, Settings, Start, UsageError};
+use crate::config::{Delivery, Settings, Start};
+use crate::endpoint::{Endpoint, KafkaAddress};
 use crate::kafka::{Cluster, Committed, Persistence, Side};
 use crate::metrics::METRICS;
 use crate::order::{Bookmark, Merger};
 use crate::sink::Transactions;
 use crate::source::{self, LiveTopics, SourceNames};
 use crate::stop::Stop;
+use crate::usage::UsageError;
 
 /// A fenced instance notices within five seconds, and then lets go of its state folder.
 const LOCK_PATIENCE: Duration = Duration::from_secs(15);
@@ -39,11 +41,8 @@ pub(crate) fn open_store(folder: &Path, patience: Duration, stop: &Stop) -> Resu
     }
 }
 
-fn load_state(settings: &Settings, patience: Duration, stop: &Stop) -> Result<(Option<Store>, Option<Restored>)> {
-    let Some(folder) = &settings.state_dir else { return Ok((None, None)) };
-    let mut store = open_store(folder, patience, stop)?;
-    let restored = store.load(|checkpoint| Restored::open(checkpoint, settings))?;
-    Ok((Some(store), restored))
+fn restore(store: Option<&mut Store>, settings: &Settings) -> Result<Option<Restored>> {
+    store.map_or(Ok(None), |store| store.load(|checkpoint| Restored::open(checkpoint, settings)))
 }
 
 fn announce(plan: &Plan) {
@@ -65,7 +64,8 @@ fn announce(plan: &Plan) {
 }
 
 pub(crate) fn from_stdin(settings: &Settings, stop: &Stop) -> Result<Pipeline> {
-    let (store, restored) = load_state(settings, Duration::ZERO, stop)?;
+    let mut store = settings.state_dir.as_ref().map(|folder| open_store(folder, Duration::ZERO, stop)).transpose()?;
+    let restored = restore(store.as_mut(), settings)?;
     if let Some(id) = restored.as_ref().map(|restored| &restored.id).filter(|id| !id.is_empty()) {
         bail!(UsageError(format!(
             "the checkpoint belongs to the Kafka daemon {id}: give its --input, or use an empty --state-dir"
@@ -104,32 +104,27 @@ pub(crate) fn from_kafka(settings: &Settings, input: &KafkaAddress, stop: &Stop)
     if let Committed::Ours(position) = persistence.retry(|| glance.committed(&all))? {
         check_shape(&position.progress, settings, "a new --id").with_context(|| format!("group {}", settings.id))?;
     }
-    check_folders(settings)?;
+    check_dead_letters(settings)?;
+    let mut store = settings.state_dir.as_deref().map(Store::try_open).transpose()?.flatten();
+    let mut restored = restore(store.as_mut(), settings)?;
+    restored.as_ref().map(|restored| restored.check_owner(&settings.id)).transpose()?;
+
     let transactions = start_transactions(settings, &prober, &group, &persistence)?;
-    let (store, restored) = load_state(settings, LOCK_PATIENCE, stop)?;
+    // If the folder was in use, then by the instance that has just been fenced.
+    if let (Some(folder), None) = (&settings.state_dir, &store) {
+        restored = restore(Some(store.insert(open_store(folder, LOCK_PATIENCE, stop)?)), settings)?;
+    }
     // Only now is the position final, since starting transactions has settled any that a dead instance left open.
     let committed = persistence.retry(|| group.committed(&partitions))?;
     let used_output = match committed {
         Committed::Nothing => used_output(settings, &persistence)?,
         _ => None,
     };
-    // Every shard commits before it writes. So if another wrote that output, its offsets are there by now.
-    let sibling = match settings.shard.map(|_| persistence.retry(|| glance.committed(&all))).transpose()? {
-        Some(Committed::Ours(position)) => Some(position.progress),
-        _ => None,
-    };
-    let first_partitions = sibling.as_ref().and_then(|sibling| sibling.first_partitions);
-    let is_added = first_partitions.is_some() && settings.shard >= first_partitions;
-    let extents =
-        persistence.retry(|| extents(&glance, &partitions, if is_added { Start::Earliest } else { settings.start }))?;
+    // After the look at the output, so that a shard which wrote to it has committed by now.
+    let siblings = settings.shard.map(|_| persistence.retry(|| siblings(&glance, &all))).transpose()?;
+    let extents = persistence.retry(|| extents(&glance, &partitions, settings.start))?;
     let may_repeat = transactions.is_none() && store.as_ref().is_none_or(|store| store.is_behind);
-    let is_new = matches!(committed, Committed::Nothing);
-    let log = Log { committed, extents, used_output: used_output.filter(|_| sibling.is_none()) };
-    let mut plan = Plan::from_log(settings, restored, log, may_repeat)?;
-    if settings.shard.is_some() {
-        plan.position.progress.first_partitions = first_partitions.or(all.iter().map(|one| one.partition + 1).max());
-        plan.position.progress.has_lost_graphs |= is_new && sibling.is_some_and(|sibling| sibling.has_lost_graphs);
-    }
+    let mut plan = Plan::from_log(settings, restored, Log { committed, extents, used_output, siblings }, may_repeat)?;
     plan.position.progress.owner = crate::kafka::random_id();
     announce(&plan);
 
@@ -151,8 +146,12 @@ pub(crate) fn from_kafka(settings: &Settings, input: &KafkaAddress, stop: &Stop)
     Ok(Pipeline { plan, names, feeds: source::spawn_source(stop, None, move |feeder| topics.follow(feeder))?, outputs })
 }
 
-fn check_folders(settings: &Settings) -> Result<()> {
-    settings.state_dir.as_deref().map(Store::try_open).transpose()?;
+fn siblings(group: &Cluster, all: &[Bookmark]) -> Result<Siblings> {
+    let progress = if let Committed::Ours(position) = group.committed(all)? { Some(position.progress) } else { None };
+    Ok(Siblings { partitions: all.iter().map(|one| one.partition + 1).max().unwrap_or(0), progress })
+}
+
+fn check_dead_letters(settings: &Settings) -> Result<()> {
     match &settings.dead_letter {
         Some(Endpoint::File(path)) if !path.exists() || path.is_file() => std::fs::File::options()
             .append(true)

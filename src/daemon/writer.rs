@@ -9,7 +9,8 @@ use crossbeam_channel::{Receiver, RecvTimeoutError};
 
 use super::outbox::{Delivery, Mark, Outbox};
 use crate::checkpoint::{Checkpoint, Store};
-use crate::config::{self, Endpoint, Settings};
+use crate::config::{self, Settings};
+use crate::endpoint::Endpoint;
 use crate::kafka::{Cluster, Committed, Persistence};
 use crate::metrics::METRICS;
 use crate::order::Position;
@@ -68,7 +69,7 @@ impl Outputs {
     ) -> Result<Outputs> {
         let open = |(target, header): (&Endpoint, String)| match Outlet::topic_in_transaction(target, settings) {
             Some(topic) => Ok(Outlet::Topic(topic.into())),
-            None => sink::open(target, &header, settings, stop).map(Outlet::Direct),
+            None => settings.open_sink(target, &header, stop).map(Outlet::Direct),
         };
         let targets = [(&settings.output, settings.format.header())]
             .into_iter()

@@ -38,6 +38,15 @@ pub(super) fn kind_of(value: &str, times: &TimeParser) -> Kind {
     }
 }
 
+pub(super) fn counts_from(first: usize, values: &[impl AsRef<str>]) -> bool {
+    values.iter().zip(first..).all(|(value, row)| value.as_ref().parse() == Ok(row))
+}
+
+/// Whether a column is the row numbers of a dataframe, on enough rows to tell.
+pub(super) fn numbers_rows(values: &[impl AsRef<str>]) -> bool {
+    values.len() > 2 && (counts_from(0, values) || counts_from(1, values))
+}
+
 pub(super) struct Column<'a> {
     pub values: Vec<&'a str>,
     pub kind: Kind,
@@ -56,11 +65,6 @@ impl<'a> Column<'a> {
     fn rises(&self) -> bool {
         let numbers: Vec<f64> = self.values.iter().filter_map(|value| parse_number(value, None).ok()).collect();
         10 * numbers.windows(2).filter(|pair| pair[1] < pair[0]).count() < numbers.len()
-    }
-
-    fn counts_rows(&self) -> bool {
-        let counts_from = |first: usize| self.values.iter().zip(first..).all(|(value, row)| value.parse() == Ok(row));
-        self.values.len() > 2 && (counts_from(0) || counts_from(1))
     }
 
     fn varies(&self) -> bool {
@@ -86,7 +90,7 @@ pub(super) fn guess(columns: &[Column], options: &DecodeOptions) -> Result<Colum
     let is_time = |column: &Column| column.kind >= Kind::Epoch;
     let found = match columns {
         [first, src, dst, rest @ ..]
-            if first.counts_rows()
+            if numbers_rows(&first.values)
                 && rest.iter().any(is_time)
                 && src.kind == dst.kind
                 && (src.kind == Kind::Text || src.overlap(dst) > first.overlap(src)) =>

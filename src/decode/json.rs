@@ -269,11 +269,9 @@ impl JsonReader {
                     ["time", "date", "when", "_at"].iter().any(|hint| names[at].to_lowercase().contains(hint))
                         || names[at].ends_with("At")
                 };
-                columns.role_at(at).is_none() && is_hinted() && kind_of(value(at), &rows.times) >= Kind::Epoch
+                is_hinted() && kind_of(value(at), &rows.times) >= Kind::Epoch
             };
-            if let [only] = (0..names.len()).filter(is_time).collect::<Vec<_>>()[..] {
-                columns[Role::Time] = Some(only);
-            }
+            columns.take_only_time((0..names.len()).filter(is_time));
         }
         if let Some(at) = columns[Role::Time].filter(|&at| names[at].eq_ignore_ascii_case("date")) {
             rows.times.check_numbers(names[at], &[value(at)]).map_err(|cause| Fault::new(Skip::BadTime, cause))?;

@@ -5,7 +5,7 @@ use std::fmt;
 use strum::VariantArray;
 
 use super::columns::{ColumnSpec, Columns, Role, Roles, plain, resolve};
-use super::guess::{Column, Kind, Unsure, guess, kind_of};
+use super::guess::{Column, Kind, Unsure, counts_from, guess, kind_of};
 use super::number::{DecimalMark, implied_mark};
 use super::split::{Fields, SPACES, detect_delimiter, is_ignored, split};
 use super::{DecodeOptions, TimeNeed};
@@ -84,7 +84,7 @@ pub(super) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<(Layout,
     let is_numbered =
         |(_, fields): &(usize, Fields)| fields.len() == names.len() + 1 && fields[0].parse::<u64>().is_ok();
     let is_quoted = |(line, _): &(usize, Fields)| lines[*line].starts_with('"');
-    let counts_rows = rows.iter().zip(1..).all(|((_, fields), row)| fields[0].parse() == Ok(row));
+    let counts_rows = counts_from(1, &rows.iter().map(|(_, fields)| &*fields[0]).collect::<Vec<_>>());
     if !names.is_empty()
         && !rows.is_empty()
         && rows.iter().all(is_numbered)
@@ -172,7 +172,18 @@ fn find_header(
         let is_unlike = |(_, next): &(usize, Fields)| {
             next.iter().take(fields.len()).any(|field| kind_of(field, &options.times) != Kind::Number)
         };
-        let is_named = all_text && wordy && names_ends(fields, given) && !fields.iter().take(2).enumerate().all(is_id);
+        // With no rows below to tell by, `a,b,soon` is an event with a broken time, where --columns needs no header.
+        let is_vague = || {
+            let names: Vec<&str> = fields.iter().map(|name| &**name).collect();
+            let is_timed =
+                matches!(&options.columns, Some(ColumnSpec::Positions(columns)) if columns[Role::Time].is_some());
+            is_timed && at + 1 == rows.len() && resolve(&names, None).is_ok_and(|columns| columns[Role::Time].is_none())
+        };
+        let is_named = all_text
+            && wordy
+            && !is_vague()
+            && names_ends(fields, given)
+            && !fields.iter().take(2).enumerate().all(is_id);
         if is_named || numbered && rows.len() > 2 && (fields[0].is_empty() || rows.get(at + 1).is_some_and(is_unlike)) {
             return Some(at);
         }
@@ -229,16 +240,14 @@ fn from_header(
         columns[Role::Clock] = spare.into_iter().find(is_clock).filter(|_| is_day);
     }
     if columns[Role::Time].is_none() && is_given(Role::Time).is_none() {
-        let mut times = spare(&columns);
-        let only_one_left = columns.has_ends() && times.len() == 1 && options.time == TimeNeed::Required;
-        times.retain(|&at| {
+        let spare = spare(&columns);
+        let only_one_left = columns.has_ends() && spare.len() == 1 && options.time == TimeNeed::Required;
+        let best = spare.iter().map(|&at| kind(at)).max();
+        let is_time = |at: usize| {
             let hinted = ["time", "date", "when", "sec"].iter().any(|hint| plain(names[at]).contains(hint));
-            kind(at) >= Kind::Epoch || (kind(at) == Kind::Number && only_one_left && hinted)
-        });
-        if times.iter().any(|&at| kind(at) == Kind::Date) {
-            times.retain(|&at| kind(at) == Kind::Date);
-        }
-        columns[Role::Time] = if let [time] = times[..] { Some(time) } else { None };
+            Some(kind(at)) == best && (kind(at) >= Kind::Epoch || (kind(at) == Kind::Number && only_one_left && hinted))
+        };
+        columns.take_only_time(spare.into_iter().filter(|&at| is_time(at)));
     }
     match (spare(&columns).as_slice(), columns[Role::Src], columns[Role::Dst]) {
         _ if columns.has_ends() => {}

@@ -20,8 +20,14 @@ impl MessageDecoder {
         // The message's own timestamp stands in for a missing time.
         let mut records =
             Records::new(&DecodeOptions { time: TimeNeed::Stamped, ..options.clone() }, Place::default(), 0);
-        let (dialect, order): (Dialect, Option<DateOrder>) =
-            serde_json::from_value(learned.clone()).unwrap_or_default();
+        let stored: Option<(Dialect, Option<DateOrder>)> =
+            serde_json::from_value(learned.clone()).unwrap_or_else(|_| {
+                let warning =
+                    "what an earlier run found out about the messages cannot be read, so they are detected anew";
+                records.rows.doubts.pending.push((0, warning.into()));
+                None
+            });
+        let (dialect, order) = stored.unwrap_or_default();
         let fits_flags = match &dialect {
             // Only positions can do without the header, which has long gone by.
             Dialect::Delimited(layout) => {
@@ -116,7 +122,8 @@ impl MessageDecoder {
         Ok((text, lossy))
     }
 
-    /// What has been detected, if that has changed since the last call.
+    /// What has been detected, if that has changed since the last call. It is stored, so a field of these types may be
+    /// added with a default, but none may be renamed, removed or reordered.
     pub fn learned(&mut self) -> Option<serde_json::Value> {
         let order = self.records.rows.times.order;
         if self.reported.0 == self.records.dialect && self.reported.1 == order {
@@ -132,5 +139,37 @@ impl MessageDecoder {
 
     pub fn take_warnings(&mut self) -> Vec<(u64, String)> {
         std::mem::take(&mut self.records.rows.doubts.pending)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    /// Every later release must pass this.
+    #[test]
+    fn what_format_1_stores_is_understood() {
+        let options = DecodeOptions { weighted: true, ..DecodeOptions::default() };
+        let layout = json!({"delimiter": 59, "columns": [6, 5, 4, 3, 2, 1, 0], "width": 7, "header": ["from", "to"],
+            "decimal": "Comma", "float_ids": true});
+        let mut decoder = MessageDecoder::new(&options, &json!([{"Delimited": layout}, "DayFirst"]));
+        let mut batch = Batch::default();
+        for message in ["graph;item;weight;clock;date;to;from", "g;jazz;1,5;10:30;01/02/2024;8.0;7.0"] {
+            decoder.decode(Some(message.as_bytes()), Place::default(), &mut batch).unwrap();
+        }
+        let events: Vec<_> = batch.rows.iter().map(|row| serde_json::to_value(batch.event(row)).unwrap()).collect();
+        let event = json!({"src": "7", "dst": "8", "time": "2024-02-01T10:30:00Z", "weight": 1.5, "item": "jazz", "graph": "g"});
+        assert_eq!((events, batch.rejects.len()), (vec![event], 0));
+
+        let warnings = |stored| MessageDecoder::new(&options, &stored).take_warnings().len();
+        let others = [
+            json!(null),
+            json!(["Unknown", null]),
+            json!(["JsonLines", "MonthFirst"]),
+            json!([{"JsonDocument": 1}, null]),
+        ];
+        assert_eq!((others.map(warnings), warnings(json!(["Other", null]))), ([0; 4], 1));
     }
 }

@@ -29,9 +29,9 @@ impl ObjectDecoder {
             None => Roles::default(),
         };
         let mut found = resolve(&names, Some(&given)).map_err(Undecidable)?;
-        let stamped: Vec<usize> = (0..columns.len()).filter(|&at| columns[at].1).collect();
-        if let (None, None, &[only]) = (found[Role::Time], &given[Role::Time], &stamped[..]) {
-            (found[Role::Time], given[Role::Time]) = (Some(only), Some(names[only].into()));
+        if found[Role::Time].is_none() && given[Role::Time].is_none() {
+            given[Role::Time] =
+                found.take_only_time((0..columns.len()).filter(|&at| columns[at].1)).map(|at| names[at].into());
         }
         let is_lost = |&role: &Role| found[role].is_none() && given[role].as_ref().is_some_and(|name| !name.is_empty());
         if !found.has_ends()

@@ -1,6 +1,7 @@
 //! The small tables that go with an analysis: active nodes, candidates, communities.
 
 use super::columns::plain;
+use super::guess::numbers_rows;
 use super::number::{DecimalMark, implied_mark, parse_number};
 use super::row::{check_id, compose};
 use super::split::{Fields, detect_delimiter, is_ignored, lines, split};
@@ -60,15 +61,14 @@ pub(crate) fn parse_table(
     if is_lone {
         delimiter = b'\n';
     }
-    let is_numbered_from = |first: usize| {
-        let counts = |(line, row): (&&str, usize)| {
-            let mut fields = Fields::new();
-            split(line, delimiter, &mut fields).is_ok() && fields.len() > columns.len() && fields[0].parse() == Ok(row)
-        };
-        sample.len() > 2 && sample.iter().zip(first..).all(counts)
+    let spare_first = |line: &&str| {
+        let mut fields = Fields::new();
+        split(line, delimiter, &mut fields).ok().filter(|_| fields.len() > columns.len()).map(|_| fields[0].to_string())
     };
+    let is_numbered =
+        || sample.iter().map(spare_first).collect::<Option<Vec<_>>>().is_some_and(|firsts| numbers_rows(&firsts));
     // A list of nodes may well count up, so only a table of pairs is taken to have row numbers.
-    let skipped = usize::from(columns.len() > 1 && columns[1].is_node && (is_numbered_from(0) || is_numbered_from(1)));
+    let skipped = usize::from(columns.len() > 1 && columns[1].is_node && is_numbered());
     let (mut start, positions) = header.unwrap_or_else(|| (0, (skipped..skipped + columns.len()).collect()));
 
     let (mut cells, mut width) = (Vec::new(), None);

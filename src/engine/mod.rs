@@ -55,10 +55,23 @@ pub struct Engine {
     closed: Option<Time>,
     latest_event: Option<Time>,
     resets_new_graphs: bool,
+    /// What ended a tick halfway.
+    failure: Option<EngineError>,
     load: Load,
     due: Vec<usize>,
     changes: Vec<Change>,
     flips: Vec<EdgeId>,
+}
+
+impl std::fmt::Debug for Engine {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Engine { options, closed, .. } = self;
+        f.debug_struct("Engine")
+            .field("options", options)
+            .field("closed", closed)
+            .field("load", &self.load())
+            .finish_non_exhaustive()
+    }
 }
 
 /// What all graphs hold together, and what they have done.
@@ -103,6 +116,7 @@ impl Engine {
             closed: None,
             latest_event: None,
             resets_new_graphs: false,
+            failure: None,
             load: Load::default(),
             due: Vec::new(),
             changes: Vec::new(),
@@ -149,12 +163,14 @@ impl Engine {
 
     /// Closes every tick up to and including `time`, and passes its records to `out`.
     pub fn advance_to(&mut self, time: Time, mut out: impl FnMut(Record<'_>)) -> Result<(), EngineError> {
+        self.check_failure()?;
         while self.close_next(time, &mut out)?.is_some() {}
         Ok(())
     }
 
     /// Closes the ticks up to the one that holds the latest event. The windows are not drained.
     pub fn finish(&mut self, mut out: impl FnMut(Record<'_>)) -> Result<(), EngineError> {
+        self.check_failure()?;
         if self.options.window.slide().is_some() {
             return self.final_tick(self.latest_event).map_or(Ok(()), |tick| self.advance_to(tick, out));
         }
@@ -223,7 +239,7 @@ impl Engine {
         names
     }
 
-    /// A graph's ties, each with its empirical strength: its weight or, where all weigh one, its count of contacts.
+    /// A graph's ties, strongest first. A tie's strength is its weight or, where all weigh one, its count of contacts.
     pub(crate) fn ties_by_strength(&self, graph: &str) -> Vec<(Tie<'_>, f64)> {
         let is_unit = self.options.weight == Weighting::Unit;
         let ties = self.tenant(graph).into_iter().flat_map(Tenant::counted_ties);
@@ -263,6 +279,7 @@ impl Engine {
 
     /// Says if the [`Limits`] are passed. Taking an event does not check them, so call this after each batch.
     pub fn check_limits(&self) -> Result<(), EngineError> {
+        self.check_failure()?;
         let limits = &self.options.limits;
         within("graphs", self.by_name.len(), limits.graphs)?;
         within("waiting_events", self.load.waiting, limits.waiting_events)?;
@@ -311,35 +328,55 @@ impl Engine {
         self.due
             .sort_unstable_by_key(|&slot| std::cmp::Reverse(self.tenants[slot].as_ref().map(|tenant| &tenant.name)));
         while let Some(slot) = self.due.pop() {
-            let Some(tenant) = &mut self.tenants[slot] else { continue };
-            self.changes.clear();
-            self.flips.clear();
-            self.load.remove(tenant);
-            let moved = tenant.window.advance(cut, &mut self.changes);
-            self.load.add(tenant);
-            within("edges", tenant.window.graph().edge_count(), self.options.limits.edges)?;
-            if moved {
-                tenant.changed_at = Some(end.unwrap_or(Time::EPOCH));
-                tenant.label(&self.changes, &mut self.flips)?;
-                self.load.flips += self.flips.len() as u64;
-                if std::mem::take(&mut tenant.owes_reset) {
-                    out(Record { body: Body::Reset, graph: &tenant.name, window_end: end });
-                }
-                if !self.options.silent {
-                    tenant.write_tick(&self.options, end, &self.flips, out);
-                }
-                tenant.window.release(&self.changes);
-                if self.options.verify {
-                    tenant.verify()?;
-                }
-                if tenant.window.is_sparse() {
-                    tenant.compact(&self.options);
-                    (self.changes, self.flips) = Default::default();
-                }
+            if let Err(error) = self.close_graph(slot, cut, end, out) {
+                // Its labels no longer fit its window.
+                self.tenants[slot].take().map(|tenant| self.by_name.remove(&tenant.name));
+                return Err(self.failure.insert(error).clone());
             }
             self.reschedule(slot);
         }
         self.check_limits()
+    }
+
+    fn close_graph(
+        &mut self,
+        slot: usize,
+        cut: Time,
+        end: Option<Time>,
+        out: &mut impl FnMut(Record),
+    ) -> Result<(), EngineError> {
+        let Some(tenant) = &mut self.tenants[slot] else { return Ok(()) };
+        self.changes.clear();
+        self.flips.clear();
+        self.load.remove(tenant);
+        let moved = tenant.window.advance(cut, &mut self.changes);
+        self.load.add(tenant);
+        within("edges", tenant.window.graph().edge_count(), self.options.limits.edges)?;
+        if !moved {
+            return Ok(());
+        }
+        tenant.changed_at = Some(end.unwrap_or(Time::EPOCH));
+        tenant.label(&self.changes, &mut self.flips)?;
+        self.load.flips += self.flips.len() as u64;
+        if std::mem::take(&mut tenant.owes_reset) {
+            out(Record { body: Body::Reset, graph: &tenant.name, window_end: end });
+        }
+        if !self.options.silent {
+            tenant.write_tick(&self.options, end, &self.flips, out);
+        }
+        tenant.window.release(&self.changes);
+        if self.options.verify {
+            tenant.verify()?;
+        }
+        if tenant.window.is_sparse() {
+            tenant.compact(&self.options);
+            (self.changes, self.flips) = Default::default();
+        }
+        Ok(())
+    }
+
+    fn check_failure(&self) -> Result<(), EngineError> {
+        self.failure.clone().map_or(Ok(()), Err)
     }
 
     /// The graphs, by name.

@@ -125,7 +125,10 @@ impl Default for Limits {
     }
 }
 
-/// Why an engine cannot go on. Drop it after one of these: its tick may be half done, so that further calls may panic.
+/// Why an engine cannot go on.
+///
+/// If it ends a tick halfway, the graph in hand is dropped and every later tick gives the same error. The other
+/// graphs can still be read.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum EngineError {

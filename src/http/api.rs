@@ -16,11 +16,12 @@ use tokio::sync::Semaphore;
 use super::board::BOARD;
 use super::view::View;
 use super::{Refusal, reply};
-use crate::analysis::{Answer, Kind, Share, links};
+use crate::analysis::{Share, links};
 use crate::decode::compose;
 use crate::metrics::{METRICS, Standing};
 use crate::record::{Body, Label, Record};
 use crate::stop::Stop;
+use crate::suite::{Answer, Kind};
 use crate::text::quoted;
 
 const USUAL_LIMIT: usize = 100;

@@ -12,8 +12,8 @@ use tokio::sync::Notify;
 
 use super::view::{LabelledCapture, View};
 use crate::analysis::links::History;
-use crate::analysis::{Answer, Kind};
 use crate::record::{Body, Record, WindowSummary};
+use crate::suite::{Answer, Kind};
 use crate::time::Time;
 
 pub(crate) static BOARD: LazyLock<Board> = LazyLock::new(Board::default);

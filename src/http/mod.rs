@@ -22,7 +22,7 @@ pub(crate) use board::{Answers, BOARD};
 pub(crate) use server::serve;
 pub(crate) use view::LabelledCapture;
 
-use crate::config::Settings;
+use crate::analysis::links;
 use crate::metrics::METRICS;
 
 const MOST_QUERIES: usize = 64;
@@ -68,8 +68,8 @@ fn no_route() -> Refusal {
     Refusal(StatusCode::NOT_FOUND, "there is no such route: see /v1/openapi.json".into())
 }
 
-pub(crate) fn routes(settings: &Settings, on_loopback: bool) -> Router {
-    let (access, queries) = (Arc::new(settings.access.clone()), Arc::new(Semaphore::new(MOST_QUERIES)));
+pub(crate) fn routes(access: Access, links: links::Options, on_loopback: bool) -> Router {
+    let (access, queries) = (Arc::new(access), Arc::new(Semaphore::new(MOST_QUERIES)));
     let for_pages = access.clone();
     let guard_page = move |request: Request, next: Next| {
         let allowed = for_pages.check_page(on_loopback, request.headers());
@@ -99,7 +99,7 @@ pub(crate) fn routes(settings: &Settings, on_loopback: bool) -> Router {
         .route("/healthz", get(async || "ok\n"))
         .route("/readyz", get(ready))
         .merge(FILES.into_iter().fold(Router::new(), page).route_layer(from_fn(guard_page)))
-        .merge(api::routes(settings.suite.links.clone()).route_layer(from_fn(guard_data)))
+        .merge(api::routes(links).route_layer(from_fn(guard_data)))
         .fallback(async || no_route())
         .layer(map_response(harden))
 }

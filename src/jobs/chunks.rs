@@ -15,6 +15,7 @@
 
 use std::collections::BTreeMap;
 
+use crate::bytes::little_endian;
 use crate::time::Time;
 
 const MAGIC: &[u8; 4] = b"TSJB";
@@ -90,9 +91,7 @@ impl Assembler {
             .retain(|_, unfinished| unfinished.letter.expires > now && offset - unfinished.last_offset < LONGEST_GAP);
         let (header, part) =
             message.split_at_checked(HEADER).filter(|_| message.starts_with(MAGIC)).ok_or(Fault::Foreign)?;
-        let field = |at: usize, size: usize| {
-            header[at..at + size].iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte))
-        };
+        let field = |at: usize, size: usize| little_endian(&header[at..at + size]);
         let (version, [addressee, expires, id, start, length]) =
             (field(8, 4) as u32, [12, 20, 28, 36, 44].map(|at| field(at, 8)));
         let expires = Time::from_micros(expires as i64);

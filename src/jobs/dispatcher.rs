@@ -14,13 +14,15 @@ use super::Packed;
 use super::chunks::{ANY_WORKER, Assembler, Fault, Letter};
 use super::letters::{Job, Orders, Reply, pack, unpack};
 use super::post::Post;
+use crate::analysis::Share;
 use crate::analysis::links::{History, Nodes};
-use crate::analysis::{Kind, Share, Suite};
 use crate::clock;
 use crate::config::{Jobs, Mode, Settings};
 use crate::kafka::{Cluster, Side, list_of, warn};
 use crate::metrics::METRICS;
+use crate::sink::Overdue;
 use crate::stop::Stop;
+use crate::suite::{Kind, Suite};
 use crate::threads::lock;
 
 /// Every job carries the snapshot, so a smaller graph, or fewer nodes, are not worth a job of their own.
@@ -50,6 +52,7 @@ pub(crate) struct Dispatcher {
 struct Task<'a> {
     snapshot: &'a Packed,
     history: &'a History,
+    packed_history: &'a [u8],
     share: Share,
 }
 
@@ -119,9 +122,11 @@ impl Dispatcher {
     pub fn compute(&self, kind: Kind, graphs: &[(&Packed, &History)], cancel: &Stop) -> Vec<Reply> {
         let counts: Vec<u32> = graphs.iter().map(|(snapshot, _)| self.shares(kind, snapshot)).collect();
         let first = self.tickets.fetch_add(counts.iter().copied().map(u64::from).sum(), Ordering::Relaxed);
-        let shares = graphs.iter().zip(&counts).flat_map(|(&(snapshot, history), &count)| {
-            (0..count).map(move |index| Task { snapshot, history, share: Share { index, count } })
-        });
+        let histories: Vec<_> = graphs.iter().map(|(_, history)| pack(history)).collect();
+        let shares =
+            graphs.iter().zip(&histories).zip(&counts).flat_map(|((&(snapshot, history), packed_history), &count)| {
+                (0..count).map(move |index| Task { snapshot, history, packed_history, share: Share { index, count } })
+            });
         let mut open: BTreeMap<u64, Task> = (first..).zip(shares).collect();
         let (sender, arrivals) = crossbeam_channel::bounded(open.len());
         lock(&self.desk).extend(open.keys().map(|&ticket| (ticket, sender.clone())));
@@ -169,7 +174,10 @@ impl Dispatcher {
     ) -> Result<()> {
         while !open.is_empty() {
             let (sent, mut heard) = (Instant::now(), Instant::now());
-            self.send(kind, open, cancel)?;
+            match self.send(kind, open, cancel) {
+                Err(error) if self.insists && error.is::<Overdue>() => warn(error),
+                sent => sent?,
+            }
             while !open.is_empty() && sent.elapsed() < self.jobs.timeout.as_duration() {
                 cancel.check()?;
                 if let Ok((ticket, reply)) = arrivals.recv_timeout(Duration::from_millis(50)) {
@@ -199,14 +207,14 @@ impl Dispatcher {
     fn send(&self, kind: Kind, tasks: &BTreeMap<u64, Task>, cancel: &Stop) -> Result<()> {
         let (expires, partitions) = (clock::now() + self.jobs.timeout, self.partitions.load(Ordering::Relaxed) as u64);
         let (mut batch, mut bytes) = (Vec::new(), 0);
-        for (&ticket, Task { snapshot, history, share }) in tasks {
+        for (&ticket, Task { snapshot, packed_history, share, .. }) in tasks {
             let job = Job {
                 reply_to: self.reply_to,
                 ticket,
                 analysis: kind.name(),
                 share: *share,
                 orders: &self.orders,
-                history: &pack(history),
+                history: packed_history,
                 snapshot_id: snapshot.id,
                 snapshot: &snapshot.bytes,
             };

@@ -6,9 +6,10 @@ use anyhow::{Context, Result, ensure};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::analysis::links::History;
+use crate::analysis::Share;
+use crate::analysis::links::{Candidate, History};
 use crate::analysis::spanners::Communities;
-use crate::analysis::{Answer, Share, Suite};
+use crate::suite::{Answer, Suite};
 
 /// The most that a part of a letter may expand to.
 const MOST_UNPACKED: u64 = 8 << 30;
@@ -62,7 +63,7 @@ pub(super) struct Orders {
     settings: Vec<(String, String)>,
     communities: Option<Vec<(String, Vec<u32>)>>,
     active: Option<Vec<String>>,
-    candidates: Option<Vec<(String, String, f64)>>,
+    candidates: Option<Vec<Candidate>>,
 }
 
 impl Orders {

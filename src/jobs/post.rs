@@ -3,10 +3,18 @@
 use anyhow::{Result, ensure};
 
 use super::chunks::{Letter, MOST_BYTES};
-use crate::config::KafkaAddress;
+use crate::endpoint::KafkaAddress;
 use crate::kafka::{KafkaSettings, Persistence, Side};
 use crate::metrics::METRICS;
 use crate::sink::Producer;
+
+const POSTING: &[(&str, &str)] = &[
+    // Letters are compressed already, and someone waits for each.
+    ("compression.type", "none"),
+    ("linger.ms", "0"),
+    // The two sides of a mistyped name would each get a topic, and wait for ever.
+    ("allow.auto.create.topics", "false"),
+];
 
 pub(super) struct Post {
     producer: Producer,
@@ -15,15 +23,12 @@ pub(super) struct Post {
 
 impl Post {
     pub fn open(address: &KafkaAddress, settings: &KafkaSettings, persistence: &Persistence) -> Result<Post> {
-        let mut config = settings.config(Side::Producer, &address.brokers);
-        // Letters are compressed already, and someone waits for each.
-        config.set("compression.type", "none").set("linger.ms", "0");
-        let producer = Producer::new(config)?;
+        let producer = Producer::new(settings.over(POSTING).config(Side::Producer, &address.brokers))?;
         persistence.retry(|| producer.check_topic(address.topic()))?;
         Ok(Post { producer, topic: address.topic().into() })
     }
 
-    /// Returns once the brokers have each letter in its partition.
+    /// Returns once the brokers have each letter in its partition, or with `Overdue` once all have expired.
     pub fn send(&mut self, letters: &[(i32, Letter)]) -> Result<()> {
         let sizes = || letters.iter().map(|(_, letter)| letter.body.len());
         ensure!(
@@ -37,6 +42,7 @@ impl Post {
             });
             producer.deliver_to(&self.topic, chunks)
         };
+        self.producer.deadline = letters.iter().map(|(_, letter)| letter.expires).max();
         METRICS.time_job("send", || self.producer.insist(&self.topic, deliver))?;
         METRICS.job_bytes.inc_by(sizes().sum::<usize>() as u64);
         Ok(())

@@ -15,14 +15,15 @@ use super::letters::{Job, Orders, Reply, pack, unpack};
 use super::packed::unpack_capture;
 use super::post::Post;
 use crate::analysis::links::History;
-use crate::analysis::{Kind, Suite};
 use crate::clock;
-use crate::config::{KafkaAddress, Settings};
+use crate::config::Settings;
+use crate::endpoint::KafkaAddress;
 use crate::kafka::{Change, Member, Purpose, warn};
 use crate::metrics::METRICS;
-use crate::sink::NoPartition;
+use crate::sink::{NoPartition, Overdue};
 use crate::snapshot::Snapshot;
 use crate::stop::Stop;
+use crate::suite::{Kind, Suite, guarded};
 use crate::threads::lock;
 use crate::time::Span;
 
@@ -30,6 +31,9 @@ use crate::time::Span;
 const MOST_IN_HAND: usize = 64 << 20;
 /// What a job counts for at least, which bounds their number too.
 const LEAST_SIZE: usize = 4 << 10;
+
+/// A job is many times the size of an event.
+const FETCHING: &[(&str, &str)] = &[("max.partition.fetch.bytes", "4194304"), ("queued.max.messages.kbytes", "16384")];
 
 /// One partition, for as long as this worker holds it.
 struct Lane {
@@ -73,8 +77,7 @@ pub(crate) fn work(address: &KafkaAddress, group: &str, settings: &Settings, sto
             partitions.iter().filter_map(|partition| lanes.remove(partition)).for_each(|lane| lane.lease.request());
         }
     };
-    let mut config = settings.kafka.member_config(&address.brokers, group);
-    config.set("max.partition.fetch.bytes", "4194304").set("queued.max.messages.kbytes", "16384");
+    let config = settings.kafka.over(FETCHING).member_config(&address.brokers, group);
     let mut member = Member::join(config, address.topic(), Purpose::Reading, on_change)?;
     // `MOST_IN_HAND` bounds both queues.
     let ((assign, assigned), (report, reported)) = (crossbeam_channel::unbounded(), crossbeam_channel::unbounded());
@@ -197,7 +200,7 @@ impl Bench {
         // A replay still wants a reply that took longer than the job's own time.
         let reply = Letter { addressee: job.reply_to.0, expires: letter.expires.max(clock::now() + Span::HOUR), body };
         match self.post.send(&[(job.reply_to.1, reply)]) {
-            Err(error) if error.is::<NoPartition>() => warn(error),
+            Err(error) if error.is::<NoPartition>() || error.is::<Overdue>() => warn(error),
             sent => sent?,
         }
         count("done");
@@ -219,9 +222,21 @@ impl Bench {
             }
         };
         let ((_, suite), (_, snapshot)) = (self.suite.insert(suite), self.snapshot.insert(snapshot));
-        Ok((
-            METRICS.time_job("compute", || suite.run_guarded(kind, snapshot, &mut history, job.share, cancel)),
-            history,
-        ))
+        let answers =
+            METRICS.time_job("compute", || guarded(|| suite.run(kind, snapshot, &mut history, job.share, cancel)));
+        Ok((answers, history))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_computing_thread_that_has_died_ends_the_worker() {
+        let (report, reported) = crossbeam_channel::unbounded();
+        assert!(next_report(&reported).unwrap().is_none());
+        drop(report);
+        assert!(next_report(&reported).is_err_and(|error| error.to_string().contains("crashed")));
     }
 }

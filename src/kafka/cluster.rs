@@ -10,9 +10,9 @@ use rdkafka::{ClientConfig, Offset, TopicPartitionList};
 
 use super::topic_id::topic_id;
 use super::{Listener, PATIENCE, warn};
-use crate::config::UsageError;
 use crate::order::Bookmark;
 use crate::stop::Stop;
+use crate::usage::UsageError;
 
 pub(crate) struct Cluster {
     pub consumer: Arc<BaseConsumer<Listener>>,

@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use super::PATIENCE;
 use super::cluster::{Cluster, list_of};
-use crate::config::UsageError;
 use crate::order::{Bookmark, Position, Progress};
+use crate::usage::UsageError;
 
 const VERSION: u32 = 1;
 /// Brokers refuse more, unless configured otherwise.

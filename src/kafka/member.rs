@@ -11,8 +11,8 @@ use rdkafka::message::BorrowedMessage;
 use rdkafka::{ClientConfig, ClientContext, Offset, TopicPartitionList};
 
 use super::{Listener, PATIENCE, warn};
-use crate::config::UsageError;
 use crate::metrics::{METRICS, Standing};
+use crate::usage::UsageError;
 
 const BROKER_CHECK: Duration = Duration::from_secs(2);
 

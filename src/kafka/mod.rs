@@ -16,7 +16,7 @@ pub(crate) use group::{Committed, offsets_of};
 pub(crate) use member::{Change, Member, Purpose};
 pub(crate) use settings::{KafkaSettings, Side, is_secret};
 
-use crate::config::UsageError;
+use crate::usage::UsageError;
 
 /// How long one request is waited for, so that a stop is noticed between attempts.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(3);

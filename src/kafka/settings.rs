@@ -95,6 +95,12 @@ impl KafkaSettings {
         Ok(())
     }
 
+    /// These settings, over the defaults of one purpose.
+    pub fn over(&self, defaults: &[(&str, &str)]) -> KafkaSettings {
+        let defaults = defaults.iter().map(|&(key, value)| (None, key.into(), value.into()));
+        KafkaSettings(defaults.chain(self.0.iter().cloned()).collect())
+    }
+
     /// For a client that joins no group.
     pub fn config(&self, side: Side, brokers: &str) -> ClientConfig {
         let mut config = self.layered(side, brokers);
@@ -153,5 +159,13 @@ mod tests {
             ["compression.type", "compression.codec", "topic.metadata.refresh.interval.ms"].map(|key| config.get(key));
         assert_eq!(found, [Some("zstd"), None, Some("77")]);
         assert!(settings.set("consumer.topic.auto.offset.reset", "latest").unwrap_err().contains("use --start"));
+    }
+
+    #[test]
+    fn the_defaults_of_a_purpose_lie_between_ours_and_the_users() {
+        let mut settings = KafkaSettings::default();
+        settings.set("queue.buffering.max.ms", "7").unwrap();
+        let config = settings.over(&[("linger.ms", "0"), ("compression.type", "none")]).config(Side::Producer, "b");
+        assert_eq!(["linger.ms", "compression.type"].map(|key| config.get(key)), [Some("7"), Some("none")]);
     }
 }

@@ -1,5 +1,6 @@
 //! The Prometheus metrics. No label ever holds a node id.
 
+mod lags;
 mod roster;
 
 use std::sync::{LazyLock, Mutex};
@@ -13,11 +14,12 @@ use strum::VariantArray;
 
 pub(crate) use roster::Standing;
 
-use crate::analysis::Kind;
 use crate::event::Skip;
 use crate::record::WindowSummary;
+use crate::suite::Kind;
 use crate::text::printable;
 use crate::time::Time;
+use lags::Lags;
 use roster::Roster;
 
 pub(crate) static METRICS: LazyLock<Metrics> = LazyLock::new(Metrics::new);
@@ -40,7 +42,7 @@ pub(crate) struct Metrics {
     waiting_events: IntGauge,
     watermark_delay: Gauge,
     kafka_up: IntGauge,
-    pub lag: IntGaugeVec,
+    pub lags: Lags,
     pub commits: IntCounter,
     pub commit_seconds: Histogram,
     pub aborts: IntCounter,
@@ -72,6 +74,11 @@ fn opts(name: &str, help: &str) -> Opts {
 /// Buckets from `first` seconds up, each four times the one before.
 fn timing(name: &str, help: &str, first: f64) -> HistogramOpts {
     HistogramOpts::from(opts(name, help)).buckets((0..12).map(|step| first * 4f64.powi(step)).collect())
+}
+
+/// Backslashes are doubled, or a name with a tab and one that spells `\t` would share their series.
+fn graph_label(graph: &str) -> String {
+    printable(&graph.replace('\\', "\\\\")).into()
 }
 
 fn add<M: Collector + Clone + 'static>(registry: &Registry, metric: prometheus::Result<M>) -> M {
@@ -111,11 +118,7 @@ impl Metrics {
             waiting_events: gauge("waiting_events", "Events that wait for their tick."),
             watermark_delay: seconds("watermark_delay_seconds", "How far event time is behind the clock."),
             kafka_up: gauge("kafka_up", "1 if the input's brokers answered the last question, else 0."),
-            lag: gauges(
-                "partition_lag_messages",
-                "Messages of a partition that are still to be read.",
-                &["topic", "partition"],
-            ),
+            lags: Lags::default(),
             commits: counter("commits_total", "Positions committed to Kafka."),
             commit_seconds: histogram("commit_duration_seconds", "Time to write and commit a transaction.", 1e-3),
             aborts: counter("transaction_aborts_total", "Transactions that failed and were written again."),
@@ -203,11 +206,11 @@ impl Metrics {
         self.by_graph
             .iter()
             .zip(values)
-            .for_each(|(gauges, value)| gauges.with_label_values(&[printable(graph)]).set(value));
+            .for_each(|(gauges, value)| gauges.with_label_values(&[graph_label(graph)]).set(value));
     }
 
     pub fn forget_graph(&self, graph: &str) {
-        self.by_graph.iter().for_each(|gauges| _ = gauges.remove_label_values(&[printable(graph)]));
+        self.by_graph.iter().for_each(|gauges| _ = gauges.remove_label_values(&[graph_label(graph)]));
     }
 
     /// Does `work`, and adds its time to a stage of the jobs.
@@ -250,6 +253,59 @@ impl Metrics {
     pub fn render(&self) -> String {
         let _turn = self.scraping.lock();
         self.read_roster();
-        prometheus::TextEncoder::new().encode_to_string(&self.registry.gather()).unwrap_or_default()
+        prometheus::TextEncoder::new()
+            .encode_to_string(&[self.registry.gather(), self.lags.gather()].concat())
+            .unwrap_or_default()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn series(metrics: &Metrics, prefix: &str) -> Vec<String> {
+        metrics.render().lines().filter_map(|line| line.strip_prefix(prefix)).map(String::from).collect()
+    }
+
+    /// These names are promised, as those in `tests/promised.txt` are. A daemon has them only with Kafka.
+    #[test]
+    fn each_partition_and_shard_has_its_own_series_while_it_is_held() {
+        let metrics = Metrics::new();
+        let [_old, new, other] = [("calls", 10), ("calls", 10), ("calls1", 0)]
+            .map(|(topic, partition)| metrics.lags.gauge(topic, partition));
+        new.set(1);
+        other.set(2);
+        let lags = || series(&metrics, "tiestream_partition_lag_messages");
+        assert_eq!(lags(), [r#"{partition="0",topic="calls1"} 2"#, r#"{partition="10",topic="calls"} 1"#]);
+        drop(other);
+        assert_eq!(lags().len(), 1);
+
+        metrics.roster.post(Some(3), Standing::default());
+        let of_shard: Vec<_> =
+            series(&metrics, "tiestream_shard_").into_iter().filter(|line| !line.starts_with("moves")).collect();
+        assert_eq!(
+            of_shard,
+            ["edges", "ready", "watermark_delay_seconds"].map(|name| format!("{name}{{shard=\"3\"}} 0"))
+        );
+    }
+
+    #[test]
+    fn kafka_is_up_only_if_every_shard_that_is_held_has_an_answer() {
+        let metrics = Metrics::new();
+        for (shard, has_answered) in [(0, false), (1, true)] {
+            metrics.roster.post(Some(shard), Standing { is_ready: true, needs_kafka: true, ..Standing::default() });
+            metrics.roster.note_kafka(Some(shard), has_answered);
+        }
+        assert_eq!((series(&metrics, "tiestream_kafka_up "), metrics.is_ready()), (vec!["0".into()], false));
+        metrics.roster.withdraw(0);
+        assert_eq!((series(&metrics, "tiestream_kafka_up "), metrics.is_ready()), (vec!["1".into()], true));
+    }
+
+    #[test]
+    fn names_that_are_escaped_alike_keep_their_own_series() {
+        let metrics = Metrics::new();
+        ["x\ty", "x\\ty"].into_iter().for_each(|graph| metrics.describe_graph(graph, &WindowSummary::default()));
+        metrics.forget_graph("x\ty");
+        assert_eq!(series(&metrics, "tiestream_graph_edges"), [r#"{graph="x\\\\ty"} 0"#]);
     }
 }

@@ -12,7 +12,7 @@ use super::{Parcel, Sink};
 
 /// What to do with a file that exists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Existing {
+pub(crate) enum Existing {
     Replace,
     Append,
 }

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::fmt::Write;
 
-use crate::analysis::Answer;
 use crate::record::{Label, Tie};
+use crate::suite::Answer;
 use crate::time::Time;
 
 /// What it is for, its name, and its type.

@@ -16,15 +16,16 @@ mod transaction;
 use anyhow::Result;
 
 pub(crate) use encoder::{Encoder, OutputFormat};
+pub(crate) use file::Existing;
 pub(crate) use graphml::write_graphml;
 pub(crate) use json::write_json;
 pub(crate) use parcel::Parcel;
-pub(crate) use producer::{NoPartition, Producer};
+pub(crate) use producer::{NoPartition, Overdue, Producer};
 pub(crate) use transaction::{Fenced, Transactions};
 
-use crate::config::{Endpoint, Mode, Settings};
-use crate::stop::Stop;
-use file::{Existing, FileSink};
+use crate::endpoint::Endpoint;
+use crate::kafka::{KafkaSettings, Persistence};
+use file::FileSink;
 
 /// An output without transactions.
 pub(crate) trait Sink: Send {
@@ -42,14 +43,16 @@ pub(crate) trait Sink: Send {
 }
 
 /// `header` is written first, unless the output already has contents.
-pub(crate) fn open(target: &Endpoint, header: &str, settings: &Settings, stop: &Stop) -> Result<Box<dyn Sink>> {
-    // A daemon that restarts must not wipe what it wrote before.
-    let existing = if settings.mode == Mode::Live { Existing::Append } else { Existing::Replace };
+pub(crate) fn open(
+    target: &Endpoint,
+    header: &str,
+    existing: Existing,
+    kafka: &KafkaSettings,
+    persistence: &Persistence,
+) -> Result<Box<dyn Sink>> {
     Ok(match target {
         Endpoint::Standard => Box::new(FileSink::stdout(header)?),
         Endpoint::File(path) => Box::new(FileSink::open(path, existing, header)?),
-        Endpoint::Kafka(address) => {
-            Box::new(topic::TopicSink::open(address, &settings.kafka, &settings.persistence(stop))?)
-        }
+        Endpoint::Kafka(address) => Box::new(topic::TopicSink::open(address, kafka, persistence)?),
     })
 }

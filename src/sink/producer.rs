@@ -12,6 +12,7 @@ use rdkafka::producer::{BaseProducer, BaseRecord, Producer as _};
 use super::Parcel;
 use super::parts::split_record;
 use crate::kafka::{Listener, PATIENCE, warn};
+use crate::time::Time;
 
 /// What a batch and a record's framing and header add to its key and value.
 const OVERHEAD: usize = 160;
@@ -20,6 +21,10 @@ const SMALLEST_LIMIT: usize = 1000;
 #[derive(Debug, thiserror::Error)]
 #[error("the topic has lost a partition: restart the daemons that use it")]
 pub(crate) struct NoPartition;
+
+#[derive(Debug, thiserror::Error)]
+#[error("the brokers have not taken a message in time: check that each partition has a leader")]
+pub(crate) struct Overdue;
 
 pub(crate) enum SendError {
     Kafka(KafkaError),
@@ -36,6 +41,8 @@ impl From<KafkaError> for SendError {
 pub(crate) struct Producer {
     pub client: Arc<BaseProducer<Listener>>,
     pub config: ClientConfig,
+    /// When a delivery is given up.
+    pub deadline: Option<Time>,
     /// The largest message, in bytes.
     limit: usize,
 }
@@ -44,7 +51,7 @@ impl Producer {
     pub fn new(config: ClientConfig) -> Result<Producer> {
         let client = config.create_with_context(Listener::default()).map_err(crate::kafka::refused)?;
         let limit = config.get("message.max.bytes").and_then(|limit| limit.parse().ok()).unwrap_or(1_000_000);
-        Ok(Producer { client: Arc::new(client), config, limit })
+        Ok(Producer { client: Arc::new(client), config, deadline: None, limit })
     }
 
     /// Checks that a topic exists. Asking makes a broker create it, if the broker does that.
@@ -108,27 +115,38 @@ impl Producer {
         self.flush().map_err(if_no_partition)
     }
 
-    /// Repeats a delivery without a transaction until it succeeds, or is refused.
+    /// Repeats a delivery without a transaction until it succeeds, is refused, or is overdue.
     pub fn insist(&mut self, topic: &str, deliver: impl Fn(&Producer) -> Result<(), SendError>) -> Result<()> {
         loop {
             match deliver(self) {
                 Ok(()) => return Ok(()),
                 Err(SendError::Final(error)) => return Err(error),
+                Err(SendError::Kafka(_)) if self.check_deadline().is_err() => {
+                    // A new client, so that what is stuck in this one holds up no later delivery.
+                    *self = Producer::new(self.config.clone())?;
+                    return Err(Overdue.into());
+                }
                 Err(SendError::Kafka(error)) if !self.shrink_for(&error) && is_refusal(&error) => {
                     return Err(anyhow!("cannot write to topic {topic}: {error}"));
                 }
                 Err(SendError::Kafka(error)) => {
                     warn(format_args!("writing to topic {topic} failed ({error}); sending again"));
                     std::thread::sleep(Duration::from_millis(100));
-                    *self = Producer::new(self.config.clone())?;
+                    *self = Producer { deadline: self.deadline, ..Producer::new(self.config.clone())? };
                 }
             }
         }
     }
 
+    fn check_deadline(&self) -> Result<(), KafkaError> {
+        let is_overdue = self.deadline.is_some_and(|deadline| crate::clock::now() >= deadline);
+        if is_overdue { Err(KafkaError::MessageProduction(RDKafkaErrorCode::MessageTimedOut)) } else { Ok(()) }
+    }
+
     fn flush(&self) -> Result<(), SendError> {
         // rdkafka's own flush waits in steps of 100 ms.
         while self.client.flush(Duration::ZERO).is_err() {
+            self.check_deadline()?;
             self.client.poll(Duration::from_millis(1));
             if let Some((code, _)) = self.client.client().fatal_error() {
                 return Err(KafkaError::MessageProduction(code).into());
@@ -152,6 +170,7 @@ impl Producer {
                     return Err(self.client.context().take_failure().unwrap_or(error));
                 }
             }
+            self.check_deadline()?;
             self.client.poll(Duration::from_millis(2));
         }
     }

@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::producer::Producer;
 use super::{Parcel, Sink};
-use crate::config::KafkaAddress;
+use crate::endpoint::KafkaAddress;
 use crate::kafka::{KafkaSettings, Persistence, Side};
 
 /// Parcels are kept until the brokers have them, and at most this many bytes of them.

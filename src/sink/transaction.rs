@@ -10,10 +10,10 @@ use rdkafka::producer::Producer as _;
 
 use super::Parcel;
 use super::producer::{Producer, SendError, is_refusal};
-use crate::config::UsageError;
 use crate::kafka::{Cluster, Committed, KafkaSettings, PATIENCE, Persistence, Side, offsets_of, warn};
 use crate::metrics::METRICS;
 use crate::order::Position;
+use crate::usage::UsageError;
 
 const TIMEOUT_KEY: &str = "transaction.timeout.ms";
 /// An open transaction holds up every reader of the output, so a dead instance's must not last.

@@ -10,18 +10,27 @@ pub(crate) struct Adjacency {
     heads: Vec<u32>,
 }
 
+/// A counting sort: where each node's entries start, with one more place for the end, and the entries in their order.
+pub(crate) fn group_by_node<T: Copy + Default>(
+    nodes: usize,
+    entries: impl Iterator<Item = (u32, T)> + Clone,
+) -> (Vec<u32>, Vec<T>) {
+    let mut starts = vec![0u32; nodes + 2];
+    entries.clone().for_each(|(node, _)| starts[node as usize + 2] += 1);
+    (2..starts.len()).for_each(|node| starts[node] += starts[node - 1]);
+    let mut grouped = vec![T::default(); starts[nodes + 1] as usize];
+    entries.for_each(|(node, entry)| {
+        grouped[starts[node as usize + 1] as usize] = entry;
+        starts[node as usize + 1] += 1;
+    });
+    starts.pop();
+    (starts, grouped)
+}
+
 impl Adjacency {
     /// From (tail, head) pairs, in O(nodes + arcs) plus the sorting of each list.
     pub fn from_arcs(nodes: usize, arcs: impl Iterator<Item = (u32, u32)> + Clone) -> Adjacency {
-        let mut starts = vec![0u32; nodes + 2];
-        arcs.clone().for_each(|(tail, _)| starts[tail as usize + 2] += 1);
-        (2..starts.len()).for_each(|node| starts[node] += starts[node - 1]);
-        let mut heads = vec![0; starts[nodes + 1] as usize];
-        arcs.for_each(|(tail, head)| {
-            heads[starts[tail as usize + 1] as usize] = head;
-            starts[tail as usize + 1] += 1;
-        });
-        starts.pop();
+        let (starts, mut heads) = group_by_node(nodes, arcs);
         starts.windows(2).for_each(|ends| heads[ends[0] as usize..ends[1] as usize].sort_unstable());
         Adjacency { starts, heads }
     }

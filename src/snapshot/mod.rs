@@ -9,7 +9,7 @@ use std::sync::OnceLock;
 use compact_str::CompactString;
 use hashbrown::HashMap;
 
-pub(crate) use adjacency::{Adjacency, NOBODY};
+pub(crate) use adjacency::{Adjacency, NOBODY, group_by_node};
 pub(crate) use walker::{Walker, components, fewest_roots};
 
 use crate::option::choices;
@@ -60,6 +60,7 @@ pub(crate) struct Arc {
     pub weight: f64,
 }
 
+#[derive(Clone)]
 pub(crate) struct Item {
     pub name: CompactString,
     /// Each adopter, by number, with its first adoption in the window.
@@ -69,6 +70,7 @@ pub(crate) struct Item {
 /// A graph at one moment, for the analyses. Its nodes are those with an edge.
 ///
 /// Take one from a running engine with [`Engine::snapshot`](crate::Engine::snapshot), or make one from a list of edges.
+#[derive(Clone)]
 pub struct Snapshot {
     /// Nodes are numbered by falling degree and then by name. So the numbers do not depend on how the window came
     /// about, the lowest breaks any tie, and the hubs share cache lines. Adopters without an edge come last.
@@ -80,6 +82,15 @@ pub struct Snapshot {
     /// By name.
     items: Vec<Item>,
     recent_senders: Vec<u32>,
+}
+
+impl std::fmt::Debug for Snapshot {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Snapshot")
+            .field("nodes", &self.node_count())
+            .field("edges", &self.edge_count())
+            .finish_non_exhaustive()
+    }
 }
 
 impl Snapshot {

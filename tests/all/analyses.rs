@@ -37,6 +37,17 @@ fn each_question_has_its_answer() {
 }
 
 #[test]
+fn a_question_that_suits_one_of_several_graphs_is_answered_there() {
+    let events = "graph,src,dst\ng,a,b\ng,b,c\nh,x,y\nh,y,z\n";
+    let outcome = on_file("analyze links --node x", events);
+    assert_eq!(
+        [outcome.fields("links", "graph node"), outcome.fields("skipped", "graph analysis")],
+        [["h x"], ["g links"]]
+    );
+    on_file("analyze links --node q", events).fails(1, &["\"q\" is not in the graph"]);
+}
+
+#[test]
 fn empty_and_tiny_graphs_get_sensible_answers() {
     for (input, size) in [("", 0), ("a a\n", 0), ("a b\n", 1)] {
         assert_eq!(on_file("analyze spanners", input).fields("spanners", "separated_pairs"), ["0"]);

@@ -83,6 +83,7 @@ fn a_checkpoint_of_format_1_opens_whole() {
     let straight =
         Scratch::new().pipe(run, String::from_utf8(read("before.csv")).unwrap() + after.split_once('\n').unwrap().1);
     let resumed = resumed.says(&["from the checkpoint"]);
+    assert!(resumed.of_type("reset").is_empty(), "the labels are those of the checkpoint");
     for (kind, fields) in [("window", "graph window_end events nodes edges"), ("tie", "graph window_end a b weight")] {
         let [mut found, mut expected] = [&resumed, &straight].map(|outcome| outcome.fields(kind, fields));
         expected.drain(..expected.len() - found.len());

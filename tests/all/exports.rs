@@ -120,6 +120,16 @@ fn side_files_with_row_names() {
 fn inspect_counts_and_suggests_a_window() {
     let rows: String = (0..100).map(|day| format!("a,b{day},{}\n", 1_700_000_000 + 86_400 * (day ^ 1))).collect();
     let outcome = on_file("inspect", format!("src,dst,time\n{rows}x,x,1700000000\nx,y,soon\n"));
-    assert_eq!(outcome.fields("inspection", "events self_loops bad_rows sorted window"), ["101 1 1 false 7d"]);
+    assert_eq!(
+        outcome.fields("inspection", "events self_loops bad_rows sorted suggested_window"),
+        ["101 1 1 false 7d"]
+    );
     assert!(on_file("inspect --output-format table", "a b\n").out.contains("tiestream analyze ties"));
+}
+
+#[test]
+fn a_lone_row_with_a_broken_time_is_no_header() {
+    on_file("replay --columns src,dst,time", "a,b,soon\n").fails(1, &["line 1", "\"soon\" is not a time"]);
+    on_file("replay --columns src,dst,time", "a,b,time\n").ok().says(&["read=0"]);
+    on_file("replay --columns src,dst,time", "a,b,moment\nx,y,1\n").ok().says(&["read=1 used=1"]);
 }

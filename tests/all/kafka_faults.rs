@@ -252,3 +252,23 @@ fn a_file_gets_every_tick_at_least_once_through_a_crash() {
     records.drain(if is_first_tick { 0 } else { kept }..reset);
     check_records(&records, &contacts, 600, 60);
 }
+
+#[test]
+#[cfg_attr(not(real_kafka), ignore = "needs Java 17 and Maven")]
+fn an_instance_that_is_refused_for_its_files_fences_nobody() {
+    let (rig, contacts) = (Rig::new("refused", 1), contacts(2000));
+    rig.send(&contacts[..1000]);
+    let other = rig.start("--id other --state-dir theirs --output out.jsonl");
+    other.until_metric("tiestream_events_total", 1000.0);
+    other.stop().ok();
+    rig.start("--id third --output out.jsonl").wait().fails(1, &["out.jsonl has records", "allow_repeat"]);
+
+    let first = rig.start("");
+    rig.check(&contacts[..1000]);
+    rig.start("--state-dir theirs").wait().fails(2, &["belongs to --id other"]);
+    rig.start("--state-dir out.jsonl/state").wait().fails(1, &["as the state folder"]);
+    rig.start("--dead-letter missing/dead.jsonl").wait().fails(1, &["cannot write missing/dead.jsonl"]);
+    rig.send(&contacts[1000..]);
+    rig.check(&contacts);
+    first.stop().ok();
+}

@@ -8,6 +8,8 @@ fn is_serializable<T: serde::Serialize + serde::de::DeserializeOwned + PartialEq
     assert_eq!(&serde_json::from_str::<T>(&serde_json::to_string(value).unwrap()).unwrap(), value);
 }
 
+fn is_shareable<T: std::fmt::Debug + Send + Sync>(_: &T) {}
+
 fn names<T: ToString>(all: &[T]) -> String {
     all.iter().map(T::to_string).collect::<Vec<_>>().join(" ")
 }
@@ -63,7 +65,11 @@ fn the_engine() {
     assert!(
         engine.wedges(graph).all(|Wedge { center, ends, price, .. }| !ends.contains(&center) && price <= lower_bound)
     );
-    let strong = engine.snapshot(graph, TieFilter::Strong);
+    let strong = engine.snapshot(graph, TieFilter::Strong).clone();
+    is_shareable(&(&engine, &strong));
+    let (start, second) = (Time::from_secs(0), Span::from_secs(1));
+    assert_eq!((start + (second + second)) - start, Span::from_secs(2));
+    assert_eq!(names(&[Label::Strong, Label::Weak, Label::Gone]), "strong weak gone");
     assert_eq!(
         (strong.node_count(), strong.edge_count(), WindowShape::ALL.length(), WindowShape::ALL.slide()),
         (4, 2, None, None)
@@ -102,7 +108,9 @@ fn the_errors() {
     assert!(matches!(spanners::find(&empty, &options), Err(AnalysisError::Options(_))));
     let mut options = effectors::Options::default();
     options.items = vec!["none".into()];
-    assert!(matches!(effectors::find(&empty, &options), Err(AnalysisError::Unsuitable { .. })));
+    assert!(
+        matches!(effectors::find(&empty, &options), Err(AnalysisError::Unsuitable { reason, .. }) if reason.contains("none"))
+    );
     is_plain(&([Skip::Malformed, Skip::BadTime, Skip::BadWeight, Skip::TooOld], [Label::Weak, Label::Gone]));
 }
 
@@ -191,7 +199,10 @@ fn the_analyses() -> Result<(), AnalysisError> {
     (options.algorithm, options.k, options.nodes, options.directed) =
         (Default::default(), 1, links::Nodes::Named(vec!["a".into()]), false);
     (options.recommender, options.shortlist, options.probability) = (Default::default(), 5, Default::default());
-    (options.candidates, options.probable, options.seed) = (Some(vec![("a".into(), "d".into(), 0.5)]), 1, 1);
+    let links::Candidate { node, candidate, probability, .. } = links::Candidate::new("a", "d", 0.5);
+    let given = vec![links::Candidate::new(node, candidate, probability)];
+    is_serializable(&given);
+    (options.candidates, options.probable, options.seed) = (Some(given), 1, 1);
     let found = links::find(&path, &options, &mut history)?.remove(0);
     is_serializable(&(found.clone(), history.clone()));
     let links::Links { algorithm: _, node, links, distance_sum, expected_reduction, expected_accuracy, .. } = found;
@@ -205,4 +216,26 @@ fn the_analyses() -> Result<(), AnalysisError> {
         ([1, 0, 1, 0], 0.0, 0.0)
     );
     Ok(())
+}
+
+#[test]
+fn an_engine_that_failed_in_a_tick_keeps_saying_so_and_never_panics() {
+    let changes: [fn(&mut EngineOptions); 2] = [
+        |options| options.limits.edges = 2,
+        |options| (options.algorithm, options.limits.wedges) = (TieAlgorithm::Dynappr, 1),
+    ];
+    for change in changes {
+        let mut options = EngineOptions::default();
+        change(&mut options);
+        let mut engine = Engine::new(options).unwrap();
+        let event = |dst| Event::contact("hub", dst, Time::from_secs(0));
+        ["a", "b", "c"].into_iter().for_each(|dst| engine.handle_event(event(dst)).unwrap());
+        engine.handle_event(event("a").in_graph("before")).unwrap();
+        let error = engine.finish(|_| {}).unwrap_err();
+        assert_eq!((engine.graphs(), engine.ties("before").count()), (vec!["before"], 1));
+        assert_eq!(engine.ties("default").count() + engine.snapshot("default", TieFilter::Strong).edge_count(), 0);
+        engine.handle_event(event("d")).unwrap();
+        let later = [engine.advance_to(Time::from_secs(99_999), |_| {}), engine.finish(|_| {}), engine.check_limits()];
+        assert_eq!(later, [(); 3].map(|()| Err(error.clone())));
+    }
 }

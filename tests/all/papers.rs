@@ -11,7 +11,7 @@ const KITE: &str = "src,dst\nA,B\nA,B\nA,B\nA,B\nA,B\nB,C\nB,D\nB,E\nC,D\nC,D\n"
 #[test]
 fn the_unweighted_baselines_go_by_degree_and_are_measured_by_contacts() {
     let run = |flags: &str| on_file(&format!("analyze ties --ties strong {flags}"), KITE);
-    assert_eq!(run("--algorithm high-degree").fields("tie", "a b"), ["B C", "B D", "C D"]);
+    assert_eq!(run("--algorithm high-degree").fields("tie", "a b"), ["C D", "B C", "B D"]);
     assert_eq!(
         run("--algorithm high-degree").fields("measures", "strong_share mean_weak_weight top_precision top_recall"),
         ["0.6 3.0 1.0 0.6"]

@@ -199,3 +199,18 @@ fn under_the_newer_group_protocol_a_spare_instance_is_ready_too() {
     settle(&instances.each_ref(), 1);
     instances.iter().for_each(|instance| instance.until_metric("tiestream_ready", 1.0));
 }
+
+#[test]
+#[cfg_attr(not(real_kafka), ignore = "needs Java 17 and Maven")]
+fn a_low_soft_limit_on_open_files_holds_no_shard_back() {
+    let rig = Rig::new("few-files", 4);
+    let (input, output) = (SHARED.url(&rig.input), SHARED.url(&rig.output));
+    let script = format!(
+        "ulimit -Sn 64; exec \"$0\" run --sharding partition --input {input} --output {output} --listen 127.0.0.1:0"
+    );
+    let mut command = std::process::Command::new("sh");
+    command.args(["-c", &script, env!("CARGO_BIN_EXE_tiestream")]);
+    let daemon = Process::start(command);
+    (0..4).for_each(|shard| daemon.until_metric(&format!("tiestream_shard_ready{{shard=\"{shard}\"}}"), 1.0));
+    assert!(daemon.metric("process_open_fds").is_none_or(|files| files > 64.0));
+}

@@ -3,7 +3,7 @@
 use rdkafka::Message;
 use serde_json::Value;
 
-use crate::broker::SHARED;
+use crate::broker::{Broker, SHARED};
 use crate::support::{Process, Scratch, parse_records, wait_until};
 
 fn worker(scratch: &Scratch, jobs: &str) -> Process {
@@ -128,4 +128,19 @@ fn a_replay_takes_a_reply_that_comes_after_the_timeout() {
     daemon.until("a second sending", |daemon| daemon.metric("tiestream_jobs_total{outcome=\"sent\"}") > Some(1.0));
     worker.signal("CONT");
     assert_eq!(daemon.wait().of_type("brokers").len(), 1);
+}
+
+#[test]
+#[cfg_attr(not(real_kafka), ignore = "needs Java 17 and Maven")]
+fn a_mistyped_topic_is_not_created_and_a_job_that_cannot_be_sent_is_skipped_in_time() {
+    let (scratch, broker) = (Scratch::new(), Broker::start(&["auto.create.topics.enable=true"]));
+    let mut daemon =
+        scratch.start(&format!("{EACH_MINUTE} --jobs {} --set analyses.job_timeout=1s", broker.url("jobs")));
+    daemon.until_logged("cannot write to topic jobs");
+    broker.create("jobs", 1, &[]);
+    daemon.until_logged("analyses go to the workers");
+    broker.kill();
+    daemon.send("src,dst,time\na,b,1\n");
+    daemon.close_input();
+    assert!(daemon.wait().fields("skipped", "reason")[0].contains("have not taken a message in time"));
 }

@@ -173,7 +173,7 @@ pub(crate) fn find_until(snapshot: &Snapshot, options: &Options, stop: &Stop) ->
         },
         Algorithm::Tree => {
             let cause = "the graph is not a directed forest, in which no node has two arcs in and there is no cycle: use --algorithm search";
-            (exact(MOST_CELLS).ok_or_else(|| AnalysisError::Unsuitable(cause.into()))??, true)
+            (exact(MOST_CELLS).ok_or_else(|| AnalysisError::unsuitable(cause.into()))??, true)
         }
         Algorithm::Stdp => (stdp::solve(graph, &tiers, options.trials, options.seed, stop)?, false),
         Algorithm::GreedyMax => (by(Rule::Max).greedy(&tiers)?, false),
@@ -191,7 +191,7 @@ pub(crate) fn find_until(snapshot: &Snapshot, options: &Options, stop: &Stop) ->
     let of_tier = |tier| team.iter().filter(|member| member.tier == tier).map(|member| member.node).collect::<Vec<_>>();
     let by_tier: Vec<Vec<u32>> = (0..tiers.radii.len()).map(of_tier).collect();
     if !is_valid(graph[0], &tiers, &by_tier) {
-        return Err(AnalysisError::Unsuitable(
+        return Err(AnalysisError::unsuitable(
             "the team that was found does not cover the graph; please report this bug".into(),
         ));
     }

@@ -153,7 +153,7 @@ impl Program {
 /// The smallest team, unless the tables would have more than `most` cells.
 pub(super) fn solve(parents: &[u32], tiers: &Tiers, most: usize, stop: &Stop) -> Result<Vec<Member>, AnalysisError> {
     let too_large = || {
-        AnalysisError::Unsuitable(
+        AnalysisError::unsuitable(
             "the tables for these budgets and radii would be too large: use --algorithm search".into(),
         )
     };
@@ -180,5 +180,5 @@ pub(super) fn solve(parents: &[u32], tiers: &Tiers, most: usize, stop: &Stop) ->
     }
     program
         .trace(root)
-        .ok_or_else(|| AnalysisError::Unsuitable("the tables contradict each other; please report this bug".into()))
+        .ok_or_else(|| AnalysisError::unsuitable("the tables contradict each other; please report this bug".into()))
 }

@@ -37,7 +37,7 @@ impl Network {
         };
         if let Some(&(tail, head, chance)) = list.iter().find(|&&(.., chance)| chance > 1.0 + 1e-9) {
             let [tail, head] = [tail, head].map(|node| quoted(snapshot.name(node)));
-            return Err(AnalysisError::Unsuitable(format!(
+            return Err(AnalysisError::unsuitable(format!(
                 "the weight from {tail} to {head} is {chance}, which is no probability"
             )));
         }

@@ -246,7 +246,7 @@ fn activations(snapshot: &Snapshot, options: &Options) -> Result<Vec<Activation>
     }
     if !options.items.is_empty() {
         let of_item = |name: &String| match snapshot.items().iter().find(|item| item.name == *name) {
-            None if !options.origin.may_have_expired => Err(AnalysisError::Unsuitable(format!(
+            None if !options.origin.may_have_expired => Err(AnalysisError::unsuitable(format!(
                 "nobody has adopted the item {}: check its spelling, and the item column",
                 quoted(name)
             ))),

@@ -33,19 +33,10 @@ struct Reachers {
 
 impl Reachers {
     fn new(candidates: &[Candidate], block: usize, nodes: usize) -> Reachers {
-        let mut starts = vec![0u32; nodes + 2];
-        candidates
-            .iter()
-            .flat_map(|candidate| &candidate.reach[block])
-            .for_each(|&(node, _)| starts[node as usize + 2] += 1);
-        (2..starts.len()).for_each(|node| starts[node] += starts[node - 1]);
-        let mut entries = vec![(0, 0); starts[nodes + 1] as usize];
-        for (place, candidate) in (0..).zip(candidates) {
-            for &(node, worlds) in &candidate.reach[block] {
-                entries[starts[node as usize + 1] as usize] = (place, worlds);
-                starts[node as usize + 1] += 1;
-            }
-        }
+        let reached = (0..).zip(candidates).flat_map(|(place, candidate)| {
+            candidate.reach[block].iter().map(move |&(node, worlds)| (node, (place, worlds)))
+        });
+        let (starts, entries) = crate::snapshot::group_by_node(nodes, reached);
         Reachers { starts, entries }
     }
 

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::snapshot::Snapshot;
 
-/// Scores are learned in bands, each a factor of √2 wide.
+/// Scores are learned in bands, each a factor of √2 wide. Checkpoints hold counts by band, so bands never change.
 const BANDS: usize = 24;
 
 /// What one graph's recommendations remember from one snapshot to the next.

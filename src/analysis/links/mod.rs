@@ -108,6 +108,25 @@ pub enum Nodes {
     All,
 }
 
+/// A link that another model thinks possible.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Candidate {
+    /// Who would get the recommendation.
+    pub node: String,
+    /// Whom they would meet.
+    pub candidate: String,
+    /// The chance, from 0 to 1, that the link is made if it is recommended.
+    pub probability: f64,
+}
+
+impl Candidate {
+    /// The link from `node` to `candidate`.
+    pub fn new(node: impl Into<String>, candidate: impl Into<String>, probability: f64) -> Candidate {
+        Candidate { node: node.into(), candidate: candidate.into(), probability }
+    }
+}
+
 /// What to look for. Start from the default and change fields.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -126,8 +145,8 @@ pub struct Options {
     pub shortlist: usize,
     /// How its scores become chances.
     pub probability: Probability,
-    /// Candidates from another model, in place of the recommender's: a node, a candidate, and its chance.
-    pub candidates: Option<Vec<(String, String, f64)>>,
+    /// Candidates from another model, in place of the recommender's.
+    pub candidates: Option<Vec<Candidate>>,
     /// How many of `Hybrid`'s links are the likeliest: 3 unless changed.
     pub probable: usize,
     /// The same seed gives `Random` the same links.

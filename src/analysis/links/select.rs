@@ -73,7 +73,7 @@ fn exact(start: &Prospects, k: usize, stop: &Stop) -> Result<Vec<usize>, Analysi
         stop.check()?;
         steps += prospects.sets.len() + 256;
         if steps > MOST_STEPS {
-            return Err(AnalysisError::Unsuitable(
+            return Err(AnalysisError::unsuitable(
                 "exact would take too long: lower k or the candidates, or use greedy".into(),
             ));
         }

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::candidates::Scorer;
 use super::history::{History, band};
 use super::shortcuts::MOST_CANDIDATES;
-use super::{Nodes, Options, Probability, Recommender};
+use super::{Candidate, Nodes, Options, Probability, Recommender};
 use crate::analysis::{AnalysisError, Origin, top};
 use crate::option::InvalidOption;
 use crate::snapshot::Snapshot;
@@ -21,10 +21,10 @@ pub(super) struct Shortlist {
     pub name: String,
     /// `None` if the node has expired.
     pub node: Option<u32>,
-    pub candidates: Vec<Candidate>,
+    pub candidates: Vec<Prospect>,
 }
 
-pub(super) struct Candidate {
+pub(super) struct Prospect {
     pub node: u32,
     pub chance: f64,
     pub score: Option<f64>,
@@ -32,9 +32,9 @@ pub(super) struct Candidate {
 }
 
 /// What can be checked without a graph.
-pub(super) fn check_given(rows: &[(String, String, f64)], origin: &Origin) -> Result<(), InvalidOption> {
+pub(super) fn check_given(rows: &[Candidate], origin: &Origin) -> Result<(), InvalidOption> {
     let mut by_node = HashMap::<&str, Vec<&str>>::new();
-    for (index, (node, candidate, chance)) in rows.iter().enumerate() {
+    for (index, Candidate { node, candidate, probability: chance }) in rows.iter().enumerate() {
         let others = by_node.entry(node).or_default();
         let fault = match () {
             () if !(0.0..=1.0).contains(chance) => format!("the probability {chance} is not from 0 to 1"),
@@ -84,8 +84,8 @@ pub(super) fn gather(
             .collect::<Result<_, AnalysisError>>()?,
         (Nodes::MostActive(count), None) => most_active(*count).map(of_node).collect(),
         (Nodes::MostActive(_), Some(rows)) => {
-            let firsts = rows.iter().enumerate().filter(|(_, (name, ..))| seen.insert(name));
-            firsts.map(|(row, (name, ..))| named(name, Some(row))).collect::<Result<_, AnalysisError>>()?
+            let firsts = rows.iter().enumerate().filter(|(_, given)| seen.insert(&given.node));
+            firsts.map(|(row, given)| named(&given.node, Some(row))).collect::<Result<_, AnalysisError>>()?
         }
     };
 
@@ -105,14 +105,14 @@ pub(super) fn gather(
     };
     let places: HashMap<String, usize> =
         lists.iter().enumerate().map(|(place, list)| (list.name.clone(), place)).collect();
-    for (row, (name, other, chance)) in rows.iter().enumerate() {
+    for (row, Candidate { node: name, candidate: other, probability: chance }) in rows.iter().enumerate() {
         let Some(list) = places.get(name).map(|&place| &mut lists[place]) else { continue };
         let Some((node, candidate)) = list.node.zip(in_graph(other, Some(row))?) else { continue };
         if snapshot.both_ways(options.directed)[0].find(node, candidate).is_none() {
-            list.candidates.push(Candidate { node: candidate, chance: *chance, score: None, band: None });
+            list.candidates.push(Prospect { node: candidate, chance: *chance, score: None, band: None });
         } else if !options.origin.may_have_expired {
             let fault = format!("{} is a neighbour of {} already: remove the row", quoted(other), quoted(name));
-            return Err(AnalysisError::Unsuitable(options.origin.locate(Some(row), &fault)));
+            return Err(AnalysisError::unsuitable(options.origin.locate(Some(row), &fault)));
         }
     }
     Ok(lists)
@@ -129,7 +129,7 @@ fn score(snapshot: &Snapshot, options: &Options, lists: &mut [Shortlist], stop: 
         let best = scorer.take_best(forward, node, options.shortlist);
         list.candidates = best
             .into_iter()
-            .map(|(node, score)| Candidate { node, chance: 0.0, score: Some(score), band: None })
+            .map(|(node, score)| Prospect { node, chance: 0.0, score: Some(score), band: None })
             .collect();
         stop.check()
     };

@@ -35,7 +35,7 @@ fn reductions_equal_the_sum_over_all_worlds_and_each_algorithm_picks_as_defined(
         let candidates: Vec<(u32, f64)> = open.take(6).map(|other| (other, random.random())).collect();
         let rows = candidates
             .iter()
-            .map(|&(other, chance)| (snapshot.name(node).into(), snapshot.name(other).into(), chance))
+            .map(|&(other, chance)| Candidate::new(snapshot.name(node), snapshot.name(other), chance))
             .collect();
         let options = Options {
             k,

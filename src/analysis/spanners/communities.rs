@@ -58,13 +58,13 @@ impl Communities {
         members.sort_unstable();
         let (count, most) = (members.len(), MOST_COMMUNITIES.min(MOST_CELLS / snapshot.node_count().max(1)));
         if count < 2 && snapshot.node_count() > 0 {
-            return Err(AnalysisError::Unsuitable(
+            return Err(AnalysisError::unsuitable(
                 "his and max-d need two communities with nodes in the graph: check the ids".into(),
             ));
         }
         let too_many =
             || format!("his and max-d take up to {most} communities on this graph, not {count}: keep the largest");
-        if count <= most { Ok(members) } else { Err(AnalysisError::Unsuitable(too_many())) }
+        if count <= most { Ok(members) } else { Err(AnalysisError::unsuitable(too_many())) }
     }
 
     /// The paper's ρ(S): the mean, over the nodes, of the communities among a node's neighbours per neighbour.

@@ -30,25 +30,6 @@ pub(crate) struct LiveTopics {
     pub reread_from: Vec<u64>,
 }
 
-/// A partition's series of the lag metric, which goes when the partition does.
-struct Lag {
-    labels: [String; 2],
-    gauge: prometheus::IntGauge,
-}
-
-impl Lag {
-    fn new(bookmark: &Bookmark) -> Lag {
-        let labels = [bookmark.topic.clone(), bookmark.partition.to_string()];
-        Lag { gauge: METRICS.lag.with_label_values(&labels), labels }
-    }
-}
-
-impl Drop for Lag {
-    fn drop(&mut self) {
-        _ = METRICS.lag.remove_label_values(&self.labels);
-    }
-}
-
 impl LiveTopics {
     pub fn follow(self, feeder: &mut Feeder) -> Result<()> {
         let LiveTopics { reader, prober, topics, shard, decode, mut merger, position, reread_from } = self;
@@ -68,7 +49,8 @@ impl LiveTopics {
         bookmarks.iter().for_each(|bookmark| merger.add_lane(bookmark.next));
         let probe = Probe::start(prober, topics, shard.as_ref().map(|(shard, _)| *shard), bookmarks.clone())?;
         shard.zip(bookmarks.first()).map(|((_, group), own)| probe.watch_siblings(group, own.clone())).transpose()?;
-        let mut lags: Vec<Lag> = bookmarks.iter().map(Lag::new).collect();
+        let new_lag = |bookmark: &Bookmark| METRICS.lags.gauge(&bookmark.topic, bookmark.partition);
+        let mut lags: Vec<_> = bookmarks.iter().map(new_lag).collect();
         let mut reported_quiet = None;
         loop {
             for finding in probe.findings.try_iter() {
@@ -77,7 +59,7 @@ impl LiveTopics {
                         for (lane, (end, lag)) in ends.into_iter().zip(&lags).enumerate() {
                             merger.handle_end(lane, end, asked);
                             let unread = end.saturating_sub(partitions.next_offset(lane));
-                            lag.gauge.set((unread + merger.waiting(lane) as u64) as i64);
+                            lag.set((unread + merger.waiting(lane) as u64) as i64);
                         }
                     }
                     Finding::Siblings(samples) => feeder.send(Feed::Siblings(samples))?,
@@ -85,7 +67,7 @@ impl LiveTopics {
                         tracing::info!("reading {} too, which is new", bookmark.name());
                         partitions.add(&bookmark, bookmark.next)?;
                         merger.add_lane(bookmark.next);
-                        lags.push(Lag::new(&bookmark));
+                        lags.push(new_lag(&bookmark));
                         feeder.send(Feed::Partition(bookmark))?;
                     }
                 }

@@ -1,10 +1,10 @@
-//! The four analyses behind one door.
+//! The four analyses behind one door, as the program runs them.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use serde::{Deserialize, Serialize};
 
-use super::{AnalysisError, brokers, effectors, links, spanners};
+use crate::analysis::{AnalysisError, Share, brokers, effectors, links, spanners};
 use crate::record::Body;
 use crate::snapshot::{Snapshot, TieFilter};
 use crate::stop::Stop;
@@ -21,22 +21,6 @@ pub(crate) enum Kind {
 impl Kind {
     pub fn name(self) -> &'static str {
         self.into()
-    }
-}
-
-/// One of `count` consecutive parts of an analysis's items or nodes. Their answers, in order, are the whole's.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Share {
-    pub index: u32,
-    pub count: u32,
-}
-
-impl Share {
-    pub const WHOLE: Share = Share { index: 0, count: 1 };
-
-    pub(super) fn of<T>(self, all: Vec<T>) -> Vec<T> {
-        let [from, to] = [0, 1].map(|next| all.len() * (self.index as usize + next) / self.count.max(1) as usize);
-        all.into_iter().take(to).skip(from).collect()
     }
 }
 
@@ -71,20 +55,6 @@ pub(crate) struct Suite {
 }
 
 impl Suite {
-    /// A failure, even a panic, is only a reason for having no answer.
-    pub fn run_guarded(
-        &self,
-        kind: Kind,
-        snapshot: &Snapshot,
-        history: &mut links::History,
-        share: Share,
-        stop: &Stop,
-    ) -> Result<Vec<Answer>, String> {
-        let run = || self.run(kind, snapshot, history, share, stop).map_err(|error| error.to_string());
-        catch_unwind(AssertUnwindSafe(run))
-            .unwrap_or_else(|_| Err("the analysis crashed; please report this bug".into()))
-    }
-
     pub fn run(
         &self,
         kind: Kind,
@@ -114,6 +84,12 @@ impl Suite {
             }
         })
     }
+}
+
+/// Does the work of an analysis. A failure, even a panic, is only a reason for having no answer.
+pub(crate) fn guarded(work: impl FnOnce() -> Result<Vec<Answer>, AnalysisError>) -> Result<Vec<Answer>, String> {
+    let outcome = catch_unwind(AssertUnwindSafe(work)).map_err(|_| "the analysis crashed; please report this bug")?;
+    outcome.map_err(|error| error.to_string())
 }
 
 /// A misspelt id in the file would otherwise only lower `rho`.
