@@ -18,7 +18,7 @@ import duckdb
 import raphtory
 
 ROOT = Path(__file__).parent.parent
-PROGRAM = ROOT / "target" / "release" / "tiestream"
+PROGRAM = Path(os.environ.get("BENCHMARKED", ROOT / "target/release/tiestream")).resolve()
 DAY = 86_400
 READ = "read_csv(?, delim = ' ', header = false, columns = {'a': 'int', 'b': 'int', 't': 'bigint'})"
 # Days are aggregated first, which is fastest.
@@ -211,11 +211,12 @@ PARTS = {part.__name__: part for part in [files, windows, seconds, large, kafka]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, epilog="BENCHMARKED may name a build; otherwise one is made.")
     parser.add_argument("--forum", type=Path, help="10 million lines of `src dst time`, in place of `generate forum`")
     parser.add_argument("--only", choices=PARTS, action="append", help="one part; it may be repeated")
     arguments = parser.parse_args()
-    subprocess.run(["cargo", "build", "--release", "--locked"], cwd=ROOT, check=True)
+    if "BENCHMARKED" not in os.environ:
+        subprocess.run(["cargo", "build", "--release", "--locked"], cwd=ROOT, check=True)
     processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     print(f"{len(processor)} cores of {processor[0]}; DuckDB {version('duckdb')}, Raphtory {version('raphtory')}\n")
     print("| Work | tiestream | Beside | So |\n|---|---|---|---|")

@@ -4,16 +4,35 @@ import contextlib
 import json
 import os
 import re
+import shutil
 import signal
 import socket
 import subprocess
+import tarfile
+from pathlib import Path
 
 import pytest
 from conftest import PROGRAM, ROOT, fetch, until
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
-# These build, install or benchmark, which takes too long here. Only the files that they name are checked.
-SLOW = ("cargo ", "sudo ", "pip ", "export ", "benches/", "python ", ".ci/run")
+# These are what runs the tests.
+OUTER = ("cargo test", ".ci/run")
+
+
+def quick_form(command):
+    """A command that builds or measures, on the build that is there already and on a part of its work. Else None."""
+    build = "--offline --features exact"
+    forms = {
+        "cargo run --release": f"cd {ROOT}; cargo run {build}",
+        "cargo install": f"cd {ROOT}; cargo install {build} --debug --root $OLDPWD",
+        "pip install": f"cd {ROOT}; pip install --no-index",
+        "benches/speed.py": "seq 3000 | awk '{print $1 % 7, $1 % 11, $1 * 999}' | gzip >sx-mathoverflow.txt.gz; "
+        f"TIESTREAM_DATA=$PWD BENCHMARKED={PROGRAM} {ROOT}/benches/speed.py --only windows --forum unused",
+        # It rewrites the page, which must come out as it is.
+        "python benches/papers /path/to/data": f"cp -r {ROOT}/benches {ROOT}/docs . && python benches/papers "
+        f"$TIESTREAM_DATA --only effectors --program {PROGRAM} && diff docs/papers.md {ROOT}/docs/papers.md",
+    }
+    return next((command.replace(start, form) for start, form in forms.items() if command.startswith(start)), None)
 
 
 def blocks(page):
@@ -103,16 +122,13 @@ class Shell:
 
     def follow(self, command):
         command = command.removesuffix(" &")
-        if command.startswith(SLOW):
-            named = re.findall(r"benches/[\w./]+", command) + [
-                f"benches/{name}.rs" for name in re.findall(r"--bench (\w+)", command)
-            ]
-            assert all((ROOT / name).exists() for name in named), command
+        if quick := quick_form(command):
+            subprocess.run(["bash", "-c", quick], cwd=self.folder, stdout=subprocess.DEVNULL, check=True)
         elif "kafka.sh consume" in command:
             assert json.loads(self.start(command, 0, stdout=subprocess.PIPE).stdout.readline())["graph"] == "default"
         elif re.search(r"tiestream (run|worker|demo --live)", command):
             self.serve(command, free_port())
-        elif command != "deploy/kafka.sh start":
+        elif command not in ("deploy/kafka.sh start", *OUTER):
             return self.run(command)
         return ""
 
@@ -131,6 +147,22 @@ def test_the_commands_run_and_print_what_is_shown(commands, shown, broker, tmp_p
             until(lambda: fetch(f"http://127.0.0.1:{shell.port}/v1/graphs/default"))
         printed = "".join(map(shell.follow, commands)).splitlines()
         assert [line for line in shown if line not in printed] == []
+
+
+def test_the_package_is_only_source_and_installs_a_program_that_runs_anywhere(tmp_path):
+    def cargo(arguments):
+        return subprocess.run(["cargo", *arguments.split(), "--locked", "--offline"], cwd=ROOT, check=True)
+
+    cargo(f"package --no-verify --allow-dirty --target-dir {tmp_path}")
+    with tarfile.open(next(tmp_path.glob("package/*.crate"))) as package:
+        suffixes = {Path(name).suffix for name in package.getnames()}
+        package.extractall(tmp_path, filter="data")
+    assert suffixes <= {".rs", ".toml", ".orig", ".lock", ".json", ".md", ".txt", ".js", ".css", ".html", ""}
+    source = next(tmp_path.glob("tiestream-*"))
+    cargo(f"install --path {source} --root {tmp_path} --debug --features exact --target-dir {ROOT}/target")
+    shutil.rmtree(source)
+    demo = subprocess.run(["bin/tiestream", "demo"], cwd=tmp_path, capture_output=True, check=True).stdout
+    assert {"tie", "window", "spanners"} <= {json.loads(line)["type"] for line in demo.splitlines()}
 
 
 def test_every_link_leads_somewhere():

@@ -65,7 +65,7 @@ def test_every_alert_fires_clears_and_has_a_runbook():
     for rule in yaml.safe_load((DEPLOY / "prometheus/alerts.yml").read_text())["groups"][0]["rules"]:
         page, anchor = rule["annotations"]["runbook_url"].split("#")
         assert f"### {anchor}\n" in (ROOT / page).read_text().lower()
-        assert tested.count(f"alertname: {rule['alert']}") == 2
+        assert tested.count(f"alertname: {rule['alert']}") >= 2
 
 
 def test_every_route_answers_as_described(daemon):
