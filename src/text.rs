@@ -27,6 +27,7 @@ pub(crate) fn quoted(text: &str) -> String {
 }
 
 /// A count with commas between its thousands.
+#[cfg(feature = "program")]
 pub(crate) fn thousands(count: u64) -> String {
     indicatif::HumanCount(count).to_string()
 }

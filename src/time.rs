@@ -3,12 +3,13 @@
 use std::fmt;
 use std::ops::{Add, Sub};
 use std::str::FromStr;
+use std::time::SystemTime;
 
 use serde::{Serialize, Serializer};
 
 use crate::option::InvalidOption;
 
-/// An instant of event time, to the microsecond. It displays as RFC 3339 in UTC.
+/// An instant of event time, to the microsecond. It parses from RFC 3339, and displays as that in UTC.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Time(i64);
 
@@ -55,6 +56,25 @@ impl fmt::Display for Time {
             Ok(timestamp) => timestamp.fmt(f),
             Err(_) => write!(f, "{} microseconds from the epoch", self.0),
         }
+    }
+}
+
+impl FromStr for Time {
+    type Err = InvalidOption;
+
+    fn from_str(text: &str) -> Result<Time, InvalidOption> {
+        let invalid =
+            |_| InvalidOption(format!("{} is not a time such as 2024-03-21T14:30:00Z", crate::text::quoted(text)));
+        Ok(Time(text.parse::<jiff::Timestamp>().map_err(invalid)?.as_nanosecond().div_euclid(1000) as i64))
+    }
+}
+
+impl From<SystemTime> for Time {
+    fn from(time: SystemTime) -> Time {
+        let since = time.duration_since(SystemTime::UNIX_EPOCH);
+        let nanos =
+            since.map_or_else(|before| -(before.duration().as_nanos() as i128), |after| after.as_nanos() as i128);
+        Time(nanos.div_euclid(1000).clamp(i64::MIN.into(), i64::MAX.into()) as i64)
     }
 }
 

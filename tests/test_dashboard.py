@@ -30,6 +30,9 @@ def test_a_node_is_found_followed_and_shown_as_text(start, page):
     page.goto(daemon.url)
     expect(page.locator("#caption")).to_contain_text("ties among")
 
+    page.fill("#query", "nobody")
+    expect(page.locator("#matches")).to_be_visible()
+    assert "No node" in page.locator("#matches").evaluate("list => getComputedStyle(list, '::after').content")
     page.fill("#query", "bo")
     page.click("#matches button")
     ties = page.locator("#ties button")
@@ -39,6 +42,10 @@ def test_a_node_is_found_followed_and_shown_as_text(start, page):
     ties.first.click()
     expect(page.locator("#node")).to_have_text(MARKUP)
     expect(page.locator("#links bdi")).to_have_text(["ann"])
+    page.reload()
+    expect(page.locator("#node")).to_have_text(MARKUP)
+    page.go_back()
+    expect(page.locator("#node")).to_have_text("bob")
     assert page.locator("img").count() == 0
     assert troubles == []
     assert all(url.startswith(daemon.url) for url in requests)

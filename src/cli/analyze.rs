@@ -90,10 +90,20 @@ pub(super) fn drop_stream_settings(values: &mut Values) -> Result<()> {
 fn write_answers(Ingest { engine, outbox, .. }: &mut Ingest, kind: Kind, suite: &Suite, stop: &Stop) -> Result<()> {
     let mut graphs = engine.graphs();
     graphs.resize(graphs.len().max(1), DEFAULT_GRAPH);
-    let answer =
-        |graph: &&str| suite.run(kind, &engine.snapshot(graph, suite.on), &mut History::default(), Share::WHOLE, stop);
+    let mut most_nodes = 0;
+    let answer = |graph: &&str| {
+        let snapshot = engine.snapshot(graph, suite.on);
+        most_nodes = most_nodes.max(snapshot.node_count());
+        suite.run(kind, &snapshot, &mut History::default(), Share::WHOLE, stop)
+    };
     let outcomes: Vec<_> = graphs.iter().map(answer).collect();
     stop.check()?;
+    if kind == Kind::Spanners && (1..suite.spanners.k.saturating_mul(3)).contains(&most_nodes) {
+        tracing::warn!(
+            "removing {} of {most_nodes} nodes leaves few pairs to separate: lower -k",
+            suite.spanners.k.min(most_nodes)
+        );
+    }
     if let (Err(error), true) = (&outcomes[0], outcomes.iter().all(Result::is_err)) {
         return Err(error.clone().into());
     }

@@ -39,6 +39,13 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     if matches!(settings.output, Endpoint::Kafka(_)) {
         return Err(values.invalid("output.target", "GraphML goes to a file, or to standard output").into());
     }
+    if let Endpoint::File(path) = &settings.output
+        && path
+            .extension()
+            .is_some_and(|ending| !["graphml", "xml"].iter().any(|usual| ending.eq_ignore_ascii_case(usual)))
+    {
+        tracing::warn!("the output is GraphML, whatever its name: end it in .graphml for other programs to know");
+    }
     // This format has no header of its own.
     (settings.engine.silent, settings.format) = (true, OutputFormat::Jsonl);
     (settings.suite.effectors.origin.may_have_expired, settings.suite.links.origin.may_have_expired) =

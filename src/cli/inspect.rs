@@ -56,7 +56,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         let timed = inspect(&file.needing_times()).ok().filter(|timed| timed.events > 0);
         let (inspection, mut out) = (timed.map_or_else(|| inspect(&file), Ok)?, Vec::new());
         match settings.format {
-            OutputFormat::Table => describe(&inspection, &mut out)?,
+            OutputFormat::Table => describe(&inspection, &flags::for_reading(matches), &mut out)?,
             _ => write_json(&inspection, &mut out),
         }
         out.push(b'\n');
@@ -116,7 +116,8 @@ fn in_words(event: Event) -> String {
     printable(&parts.into_iter().flatten().collect::<Vec<_>>().join(" ")).into()
 }
 
-fn describe(found: &Inspection, out: &mut Vec<u8>) -> std::io::Result<()> {
+/// `flags` are those that the user gave, to be given again.
+fn describe(found: &Inspection, flags: &[String], out: &mut Vec<u8>) -> std::io::Result<()> {
     let [events, self_loops, adoptions, bad_rows] =
         [found.events, found.self_loops, found.adoptions, found.bad_rows].map(thousands);
     writeln!(out, "{}\n  read as   {}", found.file, found.read_as.as_deref().unwrap_or("empty"))?;
@@ -133,8 +134,16 @@ fn describe(found: &Inspection, out: &mut Vec<u8>) -> std::io::Result<()> {
     for (at, line) in found.first_lines.iter().enumerate() {
         writeln!(out, "  {:8}  {line}", if at == 0 { "first" } else { "" })?;
     }
-    match &found.suggested_window {
-        Some(window) => writeln!(out, "  try       tiestream replay FILE --window {window}"),
-        None => writeln!(out, "  try       tiestream analyze ties FILE"),
-    }
+    let file = if found.file == source::STDIN { "-" } else { &found.file };
+    let mut words = vec!["tiestream"];
+    words.extend(if found.suggested_window.is_some() { &["replay"][..] } else { &["analyze", "ties"] });
+    words.extend([file].into_iter().chain(flags.iter().map(String::as_str)));
+    words.extend(["--on-error", "skip"].into_iter().filter(|_| found.bad_rows > 0));
+    words.extend(found.suggested_window.iter().flat_map(|window| ["--window", window]));
+    writeln!(out, "  try       {}", words.into_iter().map(for_shell).collect::<Vec<_>>().join(" "))
+}
+
+fn for_shell(word: &str) -> String {
+    let is_plain = !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || "-_./,=:%+".contains(c));
+    if is_plain { word.into() } else { format!("'{}'", printable(word).replace('\'', "'\\''")) }
 }

@@ -1,7 +1,7 @@
 //! The schedule of the analyses. A live stream never waits for one, and history never skips one.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::sync::Arc;
+use std::sync::{Arc, Once};
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::Receiver;
@@ -26,6 +26,10 @@ const MOST_ROUNDS: usize = 8;
 /// The names of a round's graphs are stored with the position if they are this short together.
 const MOST_STORED_NAMES: usize = 200;
 
+const OUTRUN: &str = "analyses fall due faster than they finish, so some are `skipped`. That is usual in a backlog: \
+                      `replay` skips none. Otherwise raise --every";
+static WARNED: Once = Once::new();
+
 const STOPPED: &str = "a stop cut it off";
 
 struct Slot {
@@ -33,6 +37,8 @@ struct Slot {
     every: Option<Span>,
     /// The tick at which it runs next, if a graph has changed since it last ran.
     due: Option<Time>,
+    /// Cancels its run for the API after a start.
+    refill: Stop,
 }
 
 struct Running {
@@ -50,6 +56,7 @@ pub(super) struct Analyst {
     mode: Mode,
     /// Whether answers are posted for the API.
     is_served: bool,
+    owes_refill: bool,
     /// Once the input has ended there is no ingestion left to hold up.
     pub is_ending: bool,
     running: VecDeque<Running>,
@@ -69,10 +76,15 @@ impl Analyst {
     pub fn new(settings: &Settings, histories: BTreeMap<String, History>, stop: &Stop) -> Analyst {
         Analyst {
             suite: Arc::new(settings.suite.clone()),
-            slots: settings.schedule.iter().map(|&(kind, every)| Slot { kind, every, due: None }).collect(),
+            slots: settings
+                .schedule
+                .iter()
+                .map(|&(kind, every)| Slot { kind, every, due: None, refill: Stop::default() })
+                .collect(),
             next_due: Time::NEVER,
             mode: settings.mode,
             is_served: settings.listen != Listen::Off,
+            owes_refill: settings.listen != Listen::Off && settings.mode == Mode::Live,
             is_ending: false,
             running: VecDeque::new(),
             waiting: Vec::new(),
@@ -122,6 +134,7 @@ impl Analyst {
                 self.wait_for_oldest(outbox);
             }
             if is_busy(self) && self.backlog == 0 {
+                WARNED.call_once(|| tracing::warn!("{OUTRUN}"));
                 self.skip(kind.name(), end, graphs.iter().copied(), "the run before it has not finished", outbox);
                 continue;
             }
@@ -135,6 +148,35 @@ impl Analyst {
         }
         self.histories.retain(|graph, _| engine.has_graph(graph));
         self.next_due = self.slots.iter().filter_map(|slot| slot.due).min().unwrap_or(Time::NEVER);
+    }
+
+    /// Once after a start, analyses the restored graphs for the API, which would else have no answers until the next
+    /// run. It writes no record, and gives way to that run.
+    pub fn refill_board(&mut self, engine: &Engine) {
+        if !std::mem::take(&mut self.owes_refill) || self.slots.is_empty() {
+            return;
+        }
+        let subject = |graph| (graph, Subject::new(engine.capture(graph, self.suite.on)));
+        let subjects: Vec<_> = engine.graphs_changed_after(None).into_iter().map(subject).collect();
+        for Slot { kind, refill, .. } in self.slots.iter().filter(|_| !subjects.is_empty()) {
+            let graphs = subjects
+                .iter()
+                .map(|(graph, subject)| (graph.to_string(), subject.clone(), self.history_for(*kind, graph)));
+            let (round, shard, cancel) =
+                (Round { kind: *kind, end: engine.closed(), graphs: graphs.collect() }, self.shard, refill.clone());
+            round.spawn(
+                self.suite.clone(),
+                self.workers.clone(),
+                refill.clone(),
+                move |Finished { kind, end, graphs }| {
+                    for (graph, answers, history) in graphs.into_iter().take_while(|_| !cancel.is_requested()) {
+                        _ = answers.map(|list| {
+                            BOARD.post_answers(shard, &graph, kind, Answers { window_end: end, list, history })
+                        });
+                    }
+                },
+            );
+        }
     }
 
     /// Takes in the rounds that have finished.
@@ -182,6 +224,10 @@ impl Analyst {
         }
     }
 
+    fn history_for(&self, kind: Kind, graph: &str) -> History {
+        self.histories.get(graph).filter(|_| kind == Kind::Links).cloned().unwrap_or_default()
+    }
+
     fn is_running(&self, kind: Kind) -> bool {
         self.running.iter().any(|running| running.kind == kind)
     }
@@ -208,9 +254,8 @@ impl Analyst {
     }
 
     fn start(&mut self, mut round: Round, outbox: &mut Outbox) {
-        for (graph, _, history) in round.graphs.iter_mut().filter(|_| round.kind == Kind::Links) {
-            *history = self.histories.get(graph).cloned().unwrap_or_default();
-        }
+        round.graphs.iter_mut().for_each(|(graph, _, history)| *history = self.history_for(round.kind, graph));
+        self.slots.iter().filter(|slot| slot.kind == round.kind).for_each(|slot| slot.refill.request());
         let ((sender, finished), cancel) = (crossbeam_channel::bounded(1), Stop::default());
         let graphs = round.names().map(String::from).collect();
         self.running.push_back(Running { kind: round.kind, end: round.end, graphs, cancel: cancel.clone(), finished });
@@ -282,5 +327,6 @@ impl Analyst {
 impl Drop for Analyst {
     fn drop(&mut self) {
         self.running.iter().for_each(|running| running.cancel.request());
+        self.slots.iter().for_each(|slot| slot.refill.request());
     }
 }

@@ -164,13 +164,16 @@ impl Ingest {
 
     /// Sends what has been written so far, and brings the metrics up to date.
     pub fn flush(&mut self, now: Time, queued_input: usize) {
+        if !self.is_recovering {
+            self.analyst.refill_board(&self.engine);
+        }
         self.analyst.collect(&mut self.outbox);
         self.outbox.flush();
         let load = self.engine.load();
         self.skips.tally.publish(&mut self.published.0);
         self.tick_seconds.flush();
         METRICS.flips.inc_by(load.flips - std::mem::replace(&mut self.published.1, load.flips));
-        let delay = self.watermark.as_ref().and_then(Watermark::time).map(|time| now - time);
+        let delay = self.watermark.as_ref().and_then(|watermark| watermark.reached(now)).map(|time| now - time);
         let (is_ready, needs_kafka) = (!self.is_recovering, !self.group.is_empty());
         METRICS.roster.post(
             self.shard,

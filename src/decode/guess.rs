@@ -67,6 +67,15 @@ impl<'a> Column<'a> {
         10 * numbers.windows(2).filter(|pair| pair[1] < pair[0]).count() < numbers.len()
     }
 
+    /// Whether every value starts with the same `key=`.
+    pub fn is_keyed(&self) -> bool {
+        let key = self
+            .values
+            .first()
+            .and_then(|first| first.split_inclusive('=').next().filter(|key| key.len() < first.len()));
+        key.is_some_and(|key| self.values.iter().all(|value| value.starts_with(key)))
+    }
+
     fn varies(&self) -> bool {
         self.values.iter().any(|value| *value != self.values[0])
     }

@@ -108,6 +108,11 @@ pub(super) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<(Layout,
                 quoted(texts[0])
             )));
         }
+        None if values.iter().filter(|column| column.is_keyed()).count() > 1 => {
+            return Err(Unsure::Unreadable(
+                "fields such as key=value are not read: write the log as JSON Lines, or give --columns if those are the ids".into(),
+            ));
+        }
         None if is_matrix && options.time == TimeNeed::Optional => {
             Columns::of(&[(Role::Src, 0), (Role::Dst, 1), (Role::Weight, 2)][..values.len().clamp(2, 3)])
         }

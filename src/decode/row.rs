@@ -7,7 +7,7 @@ use unicode_normalization::{UnicodeNormalization, is_nfc};
 use super::batch::{Batch, Fault, MAX_ID, Place};
 use super::columns::{Role, Roles};
 use super::doubts::{Doubt, Doubts};
-use super::number::{DecimalMark, parse_number};
+use super::number::{DecimalMark, duration, parse_number};
 use super::timestamp::TimeParser;
 use super::{DecodeOptions, TimeNeed};
 use crate::event::{DEFAULT_GRAPH, Event, MAX_WEIGHT, Skip};
@@ -101,7 +101,7 @@ impl RowReader {
     }
 
     fn weight(&self, text: &str) -> Result<f64, Fault> {
-        let cause = match parse_number(text, self.decimal) {
+        let cause = match parse_number(text, self.decimal).or_else(|cause| duration(text, self.decimal).ok_or(cause)) {
             Ok(weight) if self.chances && !(0.0..=1.0).contains(&weight) => {
                 format!(
                     "the weight {} is not from 0 to 1, so it is no probability: correct it, or use another --influence",

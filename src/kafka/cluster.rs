@@ -46,7 +46,10 @@ impl Persistence {
             match attempt() {
                 Err(error) if self.limit.is_none_or(|limit| started.elapsed() < limit) && !error.is::<UsageError>() => {
                     self.stop.check()?;
-                    if warned.is_none_or(|at| at.elapsed() > Duration::from_secs(10)) {
+                    // A topic that the broker creates on demand is missing for a moment.
+                    if warned
+                        .map_or(started.elapsed() > Duration::from_secs(1), |at| at.elapsed() > Duration::from_secs(10))
+                    {
                         warned = Some(Instant::now());
                         tracing::warn!("{error:#}; trying again");
                     }
@@ -110,8 +113,7 @@ impl Cluster {
     }
 
     pub fn partitions(&self, topics: &[String]) -> Result<Vec<Bookmark>> {
-        let missing =
-            |topic| anyhow!("topic {topic} does not exist at {}: create it, or correct its name", self.brokers);
+        let missing = |topic| super::no_topic(topic, &self.brokers);
         let each = topics.iter().map(|topic| self.find_partitions(topic)?.ok_or_else(|| missing(topic)));
         Ok(each.collect::<Result<Vec<_>>>()?.concat())
     }

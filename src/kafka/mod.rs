@@ -29,3 +29,7 @@ pub(crate) fn random_id() -> u64 {
 pub(crate) fn refused(error: rdkafka::error::KafkaError) -> UsageError {
     UsageError(format!("the kafka settings are refused: {error}"))
 }
+
+pub(crate) fn no_topic(topic: &str, brokers: &str) -> anyhow::Error {
+    anyhow::anyhow!("topic {topic} does not exist at {brokers}: create it, or correct its name")
+}

@@ -102,10 +102,15 @@ impl Watermark {
             self.suspects.retain(|&other| other != suspect);
             self.raise(suspect, now);
         }
-        let latest = self.latest?;
+        self.latest?;
         self.quiet_for = self.quiet_for + (now - self.seen_at).clamp(Span::ZERO, LONGEST_PAUSE);
         self.seen_at = self.seen_at.max(now);
-        Some((latest + self.quiet_for).min(now).max(latest) - self.lateness)
+        self.reached(now)
+    }
+
+    /// How far time has come, by events and by quiet.
+    pub fn reached(&self, now: Time) -> Option<Time> {
+        self.latest.map(|latest| (latest + self.quiet_for).min(now).max(latest) - self.lateness)
     }
 
     /// The time of the last event of an input that has ended. Nothing is left to disprove the suspects.

@@ -33,7 +33,11 @@ fn split(members: impl IntoIterator<Item = (String, Value)>, per_row: usize) -> 
             continue;
         };
         let ids: Vec<&str> = entries.iter().filter_map(Value::as_str).collect();
-        rows.extend(ids.chunks(per_row).map(|ids| vec![("node".into(), ids.join(", ").into())]));
+        let set_off = |id: &&str| if per_row > 1 && id.contains(',') { format!("\"{id}\"") } else { id.to_string() };
+        rows.extend(
+            ids.chunks(per_row)
+                .map(|ids| vec![("node".into(), ids.iter().map(set_off).collect::<Vec<_>>().join(", ").into())]),
+        );
         for entry in entries {
             if let Value::Object(members) = entry {
                 let (own, inner) = split(members, per_row);

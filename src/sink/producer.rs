@@ -63,9 +63,8 @@ impl Producer {
         })?;
         match metadata.topics().first().and_then(|found| found.error()).map(RDKafkaErrorCode::from) {
             None => Ok(()),
-            Some(error) => {
-                Err(anyhow!("cannot write to topic {topic} at {brokers} ({error}): create it, or correct its name"))
-            }
+            Some(RDKafkaErrorCode::UnknownTopicOrPartition) => Err(crate::kafka::no_topic(topic, brokers)),
+            Some(error) => Err(anyhow!("cannot write to topic {topic} at {brokers}: {error}")),
         }
     }
 

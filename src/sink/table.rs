@@ -7,17 +7,17 @@ use unicode_width::UnicodeWidthStr;
 
 use super::cells::{Cells, flatten};
 use crate::event::DEFAULT_GRAPH;
-use crate::record::Record;
+use crate::record::{Body, Record};
 use crate::text::printable;
 
 /// Rows are aligned this many at a time.
 const PAGE: usize = 2000;
 const IDS_PER_ROW: usize = 4;
 
-/// Gathers the consecutive records of one kind into a table.
+/// Gathers the consecutive records with one title into a table.
 #[derive(Default)]
 pub(super) struct Tables {
-    kind: &'static str,
+    title: String,
     pending: Vec<Cells>,
     /// The columns and widths of the header on screen.
     header: Vec<(String, usize)>,
@@ -25,15 +25,23 @@ pub(super) struct Tables {
 
 impl Tables {
     pub fn write(&mut self, record: &Record, out: &mut Vec<u8>) {
-        let kind = <&str>::from(&record.body);
-        if kind != self.kind || self.pending.len() >= PAGE {
+        let (mut own, rows) = flatten(record, IDS_PER_ROW);
+        let mut title = <&str>::from(&record.body).to_uppercase();
+        // An analysis has wide rows and few ticks, so what its rows share goes in the title.
+        if !matches!(record.body, Body::Tie(_) | Body::Window(_) | Body::Reset) {
+            for (key, value) in own.extract_if(.., |(key, _)| key == "window_end" || key == "algorithm") {
+                title.extend(
+                    value.as_str().map(|text| format!(" {} {text}", if key == "algorithm" { "by" } else { "at" })),
+                );
+            }
+        }
+        if title != self.title || self.pending.len() >= PAGE {
             self.flush(out);
         }
-        if std::mem::replace(&mut self.kind, kind) != kind {
-            self.header.clear();
+        if title != self.title {
+            (self.title, self.header) = (title, Vec::new());
         }
         // A record's own cells are shown once, on its first row.
-        let (mut own, rows) = flatten(record, IDS_PER_ROW);
         self.pending.extend(rows.into_iter().map(|row| [std::mem::take(&mut own), row].concat()));
     }
 
@@ -70,12 +78,7 @@ impl Tables {
             padded.collect::<Vec<_>>().join("  ").trim_end().to_owned()
         };
         if columns != self.header {
-            _ = writeln!(
-                out,
-                "\n{}\n{}",
-                self.kind.to_uppercase(),
-                line(&mut columns.iter().map(|(key, _)| key.clone()))
-            );
+            _ = writeln!(out, "\n{}\n{}", self.title, line(&mut columns.iter().map(|(key, _)| key.clone())));
         }
         for row in &rows {
             _ = writeln!(

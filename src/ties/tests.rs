@@ -135,7 +135,10 @@ fn for_random_ticks(algorithm: TieAlgorithm, test: impl Fn(&dyn Labeller, &Graph
         let mut random = Pcg64Mcg::seed_from_u64(seed);
         let shape = WindowShape::new(Some(Span::from_secs(random.random_range(2..12))), Some(Span::SECOND)).unwrap();
         let mut window = Window::new(shape, Weighting::Sum, Span::HOUR);
-        let mut labeller = algorithm.labeller(crate::EngineOptions::default().budget());
+        let mut budget = crate::EngineOptions::default().budget();
+        // Eight nodes cannot have more.
+        budget.wedges = 8 * 21;
+        let mut labeller = algorithm.labeller(budget);
         for second in 0..40 {
             for _ in 0..random.random_range(0..6) {
                 let [src, step] = [0, 1].map(|least| random.random_range(least..8));
@@ -163,6 +166,11 @@ fn no_swap_that_pays_is_left_at_the_end_of_a_tick() {
             assert!(rivals.map(|rival| rival.weight).sum::<u64>() >= edge.weight);
         }
     });
+}
+
+#[test]
+fn wedges_that_are_gone_do_not_count_against_the_limit() {
+    for_random_ticks(TieAlgorithm::Dynappr, |labeller, graph, edges| verify(labeller, graph, edges).unwrap());
 }
 
 #[test]
@@ -214,14 +222,24 @@ impl Labeller for Claim {
     }
 }
 
-/// Edges 0 to 2 are a path of weights 2, 3 and 4. Edges 3 to 5 are a triangle of ones.
-fn path_and_triangle() -> (Window, Vec<Change>) {
+/// Each pair is two letters. The changes add the edges in this order.
+fn window_of<'a>(pairs: impl IntoIterator<Item = (&'a str, u64)>) -> (Window, Vec<Change>) {
     let (mut window, mut edges) = (Window::new(WindowShape::ALL, Weighting::Sum, Span::HOUR), Vec::new());
-    for (pair, amount) in [("ab", 2), ("bc", 3), ("cd", 4), ("xy", 1), ("yz", 1), ("zx", 1)] {
-        window.expect_contact(Time::EPOCH, &pair[..1], &pair[1..], amount);
-    }
+    pairs.into_iter().for_each(|(pair, amount)| window.expect_contact(Time::EPOCH, &pair[..1], &pair[1..], amount));
     window.advance(Time::NEVER, &mut edges);
     (window, edges)
+}
+
+fn path_and_triangle() -> (Window, Vec<Change>) {
+    window_of([("ab", 2), ("bc", 3), ("cd", 4), ("xy", 1), ("yz", 1), ("zx", 1)])
+}
+
+#[test]
+fn high_degree_gives_way_where_it_would_keep_two_edges_and_matching_three() {
+    let (window, edges) = window_of(["04", "67", "56", "36", "02", "06", "03"].map(|pair| (pair, 1)));
+    let mut labeller = TieAlgorithm::HighDegree.labeller(crate::EngineOptions::default().budget());
+    labeller.update(window.graph(), &edges, &mut Vec::new()).unwrap();
+    assert_eq!(labeller.totals().strong_edges, 3);
 }
 
 #[test]
@@ -275,9 +293,9 @@ fn an_image_that_is_no_valid_state_is_refused() {
 
 #[test]
 fn the_limit_on_wedges_is_exact() {
-    let (window, edges) = path_and_triangle();
+    let (window, edges) = window_of(["ha", "hb", "hc", "hd", "he", "xy", "yz", "zx"].map(|pair| (pair, 1)));
     // Until its third edge comes, dynappr holds the triangle as a wedge.
-    for (algorithm, held) in [(TieAlgorithm::Dynappr, 3), (TieAlgorithm::Recompute, 2)] {
+    for (algorithm, held) in [(TieAlgorithm::Dynappr, 11), (TieAlgorithm::Recompute, 10)] {
         let refusal = |wedges| {
             let mut budget = crate::EngineOptions::default().budget();
             budget.wedges = wedges;

@@ -109,8 +109,9 @@ fn an_edge_that_comes_and_goes_within_a_tick_is_never_seen() {
     advance(&mut window, Time::from_secs(1));
     window.expect_contact(Time::from_secs(2), "c", "d", ONE);
     window.expect_contact(Time::from_secs(49), "e", "f", ONE);
-    let kinds: Vec<_> = advance(&mut window, Time::from_secs(50)).iter().map(|change| change.kind).collect();
-    assert_eq!(kinds, [ChangeKind::Added, ChangeKind::Removed]);
+    let changes = advance(&mut window, Time::from_secs(50));
+    let seen: Vec<_> = changes.iter().map(|change| (change.kind, change.weight)).collect();
+    assert_eq!(seen, [(ChangeKind::Added, ONE), (ChangeKind::Removed, 0)]);
     advance(&mut window, Time::from_secs(99));
     assert!(window.is_drained());
 }

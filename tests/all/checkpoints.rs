@@ -93,3 +93,12 @@ fn a_checkpoint_of_format_1_opens_whole() {
         assert_eq!(found, expected);
     }
 }
+
+#[test]
+fn after_a_start_the_api_has_answers_and_the_output_has_no_second_copy() {
+    let scratch = Scratch::new().with("old", "a b 1700000000\nb c 1700000001\n");
+    scratch.run("replay old --state-dir state --analyses spanners").ok();
+    let daemon = scratch.start("run --state-dir state --analyses spanners --listen 127.0.0.1:0");
+    daemon.until("answers", |daemon| daemon.get("/v1/graphs/default/spanners").1.contains("\"b\""));
+    assert_eq!(daemon.stop().ok().out, "");
+}

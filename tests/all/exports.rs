@@ -133,3 +133,35 @@ fn a_lone_row_with_a_broken_time_is_no_header() {
     on_file("replay --columns src,dst,time", "a,b,time\n").ok().says(&["read=0"]);
     on_file("replay --columns src,dst,time", "a,b,moment\nx,y,1\n").ok().says(&["read=1 used=1"]);
 }
+
+#[test]
+fn durations_are_seconds_and_keyed_fields_are_no_ids() {
+    let calls = |duration: &str| on_file("analyze ties --weight sum", format!("src,dst,duration\na,b,{duration}\n"));
+    assert_eq!(["0:10:50", "26:00:01.5"].map(|text| calls(text).fields("tie", "weight")), [["650"], ["93601.5"]]);
+    ["10:50", "0:60:00", "0:00:60", "0:00:-1", "1:2:3:4"]
+        .into_iter()
+        .for_each(|text| _ = calls(text).fails(1, &["not a number"]));
+
+    let log = "time=2024-03-01T10:00:00Z src=Ann dst=Bob\ntime=2024-03-01T10:00:09Z src=Bob dst=Cat\n";
+    on_file("analyze ties", log).fails(1, &["key=value"]);
+    assert_eq!(on_file("analyze ties --columns _,src,dst", log).of_type("tie").len(), 2);
+    assert_eq!(ties("YQ== Yg==\nYg== Yw==\n").len(), 2);
+}
+
+#[test]
+fn what_inspect_suggests_works() {
+    let rows: String = (0..99).map(|at| format!("x;n{at};m{at};{}\n", 1_700_000_000 + 60 * at)).collect();
+    let scratch = Scratch::new().with("my calls", rows + "x;a;b;soon\n");
+    let shown = scratch.run("inspect my␣calls --columns _,src,dst,time --output-format table").ok().out;
+    let suggested = "replay 'my calls' --columns _,src,dst,time --on-error skip --window 1m";
+    assert!(shown.contains(&format!("tiestream {suggested}\n")), "{shown}");
+    scratch.run(&suggested.replace("'my calls'", "my␣calls")).ok();
+}
+
+#[test]
+fn a_doubtful_request_gets_a_warning() {
+    on_file("analyze spanners", "a b\nb c\n").ok().says(&["lower -k"]);
+    on_file("export --output out.csv", "a b\n").ok().says(&["GraphML, whatever"]);
+    let table = on_file("analyze brokers --output-format table", "src,dst\n\"Eve, Jr.\",a\nOmar,b\n").ok().out;
+    assert!(table.contains("\"Eve, Jr.\", Omar"), "{table}");
+}

@@ -90,7 +90,7 @@ fn it_waits_for_a_broker_that_is_away_and_stops_when_told() {
     broker.resume();
     daemon.until_logged("topic in does not exist");
     broker.create("in", 2, &[]);
-    daemon.until_logged("cannot write to topic out");
+    daemon.until_logged("topic out does not exist");
     rig.send(&contacts[..1001]);
     broker.create("out", 1, &[]);
     rig.check(&contacts[..1000]);

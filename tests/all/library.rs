@@ -69,6 +69,12 @@ fn the_engine() {
     is_shareable(&(&engine, &strong));
     let (start, second) = (Time::from_secs(0), Span::from_secs(1));
     assert_eq!((start + (second + second)) - start, Span::from_secs(2));
+    let before = std::time::UNIX_EPOCH - std::time::Duration::from_nanos(1500);
+    assert_eq!(
+        ["1970-01-01T00:59:59.9999985+01:00".parse(), Ok(before.into())],
+        [(); 2].map(|()| Ok(Time::from_micros(-2)))
+    );
+    assert!("2024-03-21".parse::<Time>().is_err_and(|error: InvalidOption| error.to_string().contains("such as")));
     assert_eq!(names(&[Label::Strong, Label::Weak, Label::Gone]), "strong weak gone");
     assert_eq!(
         (strong.node_count(), strong.edge_count(), WindowShape::ALL.length(), WindowShape::ALL.slide()),

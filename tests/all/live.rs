@@ -90,3 +90,14 @@ fn no_way_out_runs_exit_handlers() {
         assert!(!outcome.log.contains("calling fini"), "{arguments}");
     }
 }
+
+#[test]
+fn a_quiet_stream_falls_no_further_behind_the_clock() {
+    let mut daemon = Scratch::new().start("run --window 1h --slide 1s --lateness 0s --listen 127.0.0.1:0");
+    daemon.send("src,dst,time\na,b,1700000000\n");
+    let metric = |name: &str| daemon.metric(&format!("tiestream_{name}_seconds")).unwrap();
+    daemon.until("three quiet ticks", |_| metric("last_tick_timestamp") >= 1_700_000_003.0);
+    let delay = metric("watermark_delay");
+    let now = std::time::UNIX_EPOCH.elapsed().unwrap().as_secs_f64();
+    assert!(now - delay >= 1_700_000_003.0, "event time is at {}", now - delay);
+}

@@ -136,7 +136,7 @@ fn a_mistyped_topic_is_not_created_and_a_job_that_cannot_be_sent_is_skipped_in_t
     let (scratch, broker) = (Scratch::new(), Broker::start(&["auto.create.topics.enable=true"]));
     let mut daemon =
         scratch.start(&format!("{EACH_MINUTE} --jobs {} --set analyses.job_timeout=1s", broker.url("jobs")));
-    daemon.until_logged("cannot write to topic jobs");
+    daemon.until_logged("topic jobs does not exist");
     broker.create("jobs", 1, &[]);
     daemon.until_logged("analyses go to the workers");
     broker.kill();

@@ -25,7 +25,7 @@ const size = new Chart(element("size"), {});
 const share = new Chart(element("share"), { style: "percent", maximumFractionDigits: 1 });
 
 /** @type {string | null} */
-let selected = null;
+let selected = nodeInAddress();
 /** Counts changes of what is shown, so that a slow reply to an old question is dropped. */
 let question = 0;
 /** @type {{at: number, events: number}[]} */
@@ -35,9 +35,19 @@ let shown = "";
 /** @type {{about: string, asked: string, links: Links | null, isPending: boolean, fault?: string}} */
 let advised = { about: "", asked: "", links: null, isPending: false };
 
+/** The address names the chosen node, so that Back works and a link can be shared. */
+function nodeInAddress() {
+  return new URLSearchParams(location.hash.slice(1)).get("node");
+}
+
 /** @param {string | null} id */
 function select(id) {
-  selected = id;
+  if (id !== selected) history.pushState(null, "", `#${new URLSearchParams(id === null ? {} : { node: id })}`);
+  showSelected();
+}
+
+function showSelected() {
+  selected = nodeInAddress();
   element("matches").hidden = true;
   field("query").value = "";
   refresh().catch(report);
@@ -101,7 +111,7 @@ function showNode(ties, links) {
   element("node").textContent = selected;
   section("ties", ties ? `${count(ties.total)} in all, the heaviest first.` : "This node has left the window.", listed);
   const none = advised.isPending ? "Computing…" : (advised.fault ?? "There are no candidates.");
-  section("links", rows.length ? "Likely links that would bring it closest to everyone." : none, rows);
+  section("links", rows.length ? "The links that are expected to bring it closest to everyone." : none, rows);
 }
 
 /** @param {number} probability */
@@ -213,10 +223,11 @@ async function find(text) {
   if (text !== field("query").value) return [];
   const rows = found?.nodes.map(({ node, degree }) => ({ id: node, detail: `${count(degree)} ties` })) ?? [];
   fill("matches", rows);
-  element("matches").hidden = rows.length === 0;
+  element("matches").hidden = text === "";
   return rows;
 }
 
+window.onpopstate = showSelected;
 element("back").onclick = () => select(null);
 element("query").oninput = () => find(field("query").value).catch(report);
 element("search").onsubmit = (event) => {
