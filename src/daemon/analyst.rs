@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::Receiver;
 
 use super::outbox::Outbox;
+use super::refill::Refill;
 use super::round::{Finished, Round, Subject};
 use crate::analysis::links::History;
 use crate::config::{Listen, Mode, Settings};
@@ -37,8 +38,6 @@ struct Slot {
     every: Option<Span>,
     /// The tick at which it runs next, if a graph has changed since it last ran.
     due: Option<Time>,
-    /// Cancels its run for the API after a start.
-    refill: Stop,
 }
 
 struct Running {
@@ -56,7 +55,8 @@ pub(super) struct Analyst {
     mode: Mode,
     /// Whether answers are posted for the API.
     is_served: bool,
-    owes_refill: bool,
+    /// `None` while they are still to be started.
+    refills: Option<Vec<Refill>>,
     /// Once the input has ended there is no ingestion left to hold up.
     pub is_ending: bool,
     running: VecDeque<Running>,
@@ -76,15 +76,11 @@ impl Analyst {
     pub fn new(settings: &Settings, histories: BTreeMap<String, History>, stop: &Stop) -> Analyst {
         Analyst {
             suite: Arc::new(settings.suite.clone()),
-            slots: settings
-                .schedule
-                .iter()
-                .map(|&(kind, every)| Slot { kind, every, due: None, refill: Stop::default() })
-                .collect(),
+            slots: settings.schedule.iter().map(|&(kind, every)| Slot { kind, every, due: None }).collect(),
             next_due: Time::NEVER,
             mode: settings.mode,
             is_served: settings.listen != Listen::Off,
-            owes_refill: settings.listen != Listen::Off && settings.mode == Mode::Live,
+            refills: (settings.listen == Listen::Off || settings.mode == Mode::History).then(Vec::new),
             is_ending: false,
             running: VecDeque::new(),
             waiting: Vec::new(),
@@ -150,33 +146,21 @@ impl Analyst {
         self.next_due = self.slots.iter().filter_map(|slot| slot.due).min().unwrap_or(Time::NEVER);
     }
 
-    /// Once after a start, analyses the restored graphs for the API, which would else have no answers until the next
-    /// run. It writes no record, and gives way to that run.
+    /// Once after a start, analyses the restored graphs for the API. Each analysis gives way to its first real run.
     pub fn refill_board(&mut self, engine: &Engine) {
-        if !std::mem::take(&mut self.owes_refill) || self.slots.is_empty() {
+        if self.refills.is_some() || self.slots.is_empty() {
             return;
         }
         let subject = |graph| (graph, Subject::new(engine.capture(graph, self.suite.on)));
         let subjects: Vec<_> = engine.graphs_changed_after(None).into_iter().map(subject).collect();
-        for Slot { kind, refill, .. } in self.slots.iter().filter(|_| !subjects.is_empty()) {
+        let start = |&Slot { kind, .. }: &Slot| {
             let graphs = subjects
                 .iter()
-                .map(|(graph, subject)| (graph.to_string(), subject.clone(), self.history_for(*kind, graph)));
-            let (round, shard, cancel) =
-                (Round { kind: *kind, end: engine.closed(), graphs: graphs.collect() }, self.shard, refill.clone());
-            round.spawn(
-                self.suite.clone(),
-                self.workers.clone(),
-                refill.clone(),
-                move |Finished { kind, end, graphs }| {
-                    for (graph, answers, history) in graphs.into_iter().take_while(|_| !cancel.is_requested()) {
-                        _ = answers.map(|list| {
-                            BOARD.post_answers(shard, &graph, kind, Answers { window_end: end, list, history })
-                        });
-                    }
-                },
-            );
-        }
+                .map(|(graph, subject)| (graph.to_string(), subject.clone(), self.history_for(kind, graph)));
+            let round = Round { kind, end: engine.closed(), graphs: graphs.collect() };
+            Refill::start(round, self.suite.clone(), self.workers.clone(), self.shard)
+        };
+        self.refills = Some(self.slots.iter().filter(|_| !subjects.is_empty()).map(start).collect());
     }
 
     /// Takes in the rounds that have finished.
@@ -255,7 +239,7 @@ impl Analyst {
 
     fn start(&mut self, mut round: Round, outbox: &mut Outbox) {
         round.graphs.iter_mut().for_each(|(graph, _, history)| *history = self.history_for(round.kind, graph));
-        self.slots.iter().filter(|slot| slot.kind == round.kind).for_each(|slot| slot.refill.request());
+        self.refills.get_or_insert_default().retain(|refill| refill.kind != round.kind);
         let ((sender, finished), cancel) = (crossbeam_channel::bounded(1), Stop::default());
         let graphs = round.names().map(String::from).collect();
         self.running.push_back(Running { kind: round.kind, end: round.end, graphs, cancel: cancel.clone(), finished });
@@ -327,6 +311,5 @@ impl Analyst {
 impl Drop for Analyst {
     fn drop(&mut self) {
         self.running.iter().for_each(|running| running.cancel.request());
-        self.slots.iter().for_each(|slot| slot.refill.request());
     }
 }

@@ -173,7 +173,7 @@ impl Ingest {
         self.skips.tally.publish(&mut self.published.0);
         self.tick_seconds.flush();
         METRICS.flips.inc_by(load.flips - std::mem::replace(&mut self.published.1, load.flips));
-        let delay = self.watermark.as_ref().and_then(|watermark| watermark.reached(now)).map(|time| now - time);
+        let delay = self.watermark.as_ref().and_then(Watermark::reached).map(|time| now - time);
         let (is_ready, needs_kafka) = (!self.is_recovering, !self.group.is_empty());
         METRICS.roster.post(
             self.shard,

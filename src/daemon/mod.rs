@@ -6,6 +6,7 @@ mod ingest;
 mod outbox;
 mod publisher;
 mod recovery;
+mod refill;
 mod round;
 mod services;
 mod shards;

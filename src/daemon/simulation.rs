@@ -117,7 +117,8 @@ impl World {
         messages
     }
 
-    fn start(&mut self, settings: &Settings) -> Process {
+    /// A new process's engine and output, and the offsets that it must read again from.
+    fn open(&mut self, settings: &Settings) -> (Ingest, Receiver<Delivery>, Vec<u64>) {
         let open =
             |bytes: &Vec<u8>| Restored::open(crate::checkpoint::decode(bytes).unwrap(), settings).unwrap().unwrap();
         let extent = |lane: usize| {
@@ -134,10 +135,10 @@ impl World {
         self.origins.push(plan.origin);
         self.committed = Some(plan.position.clone());
 
-        let (bookmarks, from) = (plan.position.bookmarks.clone(), plan.reread_from.clone());
+        let from = plan.reread_from.clone();
         let (sender, deliveries) = crossbeam_channel::unbounded();
         let outbox = Outbox::new(OutputFormat::Jsonl, true, sender);
-        let mut ingest = Ingest::new(
+        let ingest = Ingest::new(
             settings,
             plan,
             SourceNames::offsets((0..from.len()).map(|lane| lane.to_string())),
@@ -145,6 +146,12 @@ impl World {
             &Default::default(),
             self.clock(),
         );
+        (ingest, deliveries, from)
+    }
+
+    fn start(&mut self, settings: &Settings) -> Process {
+        let (mut ingest, deliveries, from) = self.open(settings);
+        let bookmarks = self.committed.clone().unwrap().bookmarks;
         let lanes = || bookmarks.iter().enumerate().rev();
         let feeds =
             (lanes()
@@ -368,4 +375,19 @@ fn clean_stops_and_the_order_of_fetches_leave_the_output_as_it_was() {
         let [straight, stopped] = [Faults::None, Faults::CleanStops].map(|faults| simulate(&log, random, true, faults));
         assert!(straight.records().eq(stopped.records()));
     });
+}
+
+#[test]
+fn a_rebuild_holds_only_the_events_that_the_window_needs() {
+    let (settings, closed) = (settings(), EPOCH + 1000);
+    let entry = |time| (EPOCH, vec![Contact { graph: "g", ends: ["a", "b"].map(String::from), time }]);
+    let mut world = World { log: vec![(EPOCH..closed).map(entry).collect()], now: closed, ..World::default() };
+    let progress =
+        crate::order::Progress { shape: settings.shape(), closed: Some(Time::from_secs(closed)), ..Default::default() };
+    // One straggler would hold the oldest offset back like this.
+    let bookmarks = vec![Bookmark { topic: "in".into(), oldest: 0, at_tick: 1000, next: 1000, ..Bookmark::default() }];
+    world.committed = Some(Position { progress, bookmarks });
+    let mut ingest = world.open(&settings).0;
+    ingest.handle(Feed::Reread(world.fetch(0, 0..1000)), world.clock()).unwrap();
+    assert_eq!(ingest.engine.load().waiting, WINDOW as usize);
 }

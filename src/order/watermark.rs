@@ -105,11 +105,15 @@ impl Watermark {
         self.latest?;
         self.quiet_for = self.quiet_for + (now - self.seen_at).clamp(Span::ZERO, LONGEST_PAUSE);
         self.seen_at = self.seen_at.max(now);
-        self.reached(now)
+        self.reached_by(now)
     }
 
-    /// How far time has come, by events and by quiet.
-    pub fn reached(&self, now: Time) -> Option<Time> {
+    /// How far time had come, by events and by quiet, when the stream was last looked at.
+    pub fn reached(&self) -> Option<Time> {
+        self.reached_by(self.seen_at)
+    }
+
+    fn reached_by(&self, now: Time) -> Option<Time> {
         self.latest.map(|latest| (latest + self.quiet_for).min(now).max(latest) - self.lateness)
     }
 

@@ -272,3 +272,17 @@ fn an_instance_that_is_refused_for_its_files_fences_nobody() {
     rig.check(&contacts);
     first.stop().ok();
 }
+
+#[test]
+#[cfg_attr(not(real_kafka), ignore = "needs Java 17 and Maven")]
+fn it_is_ready_in_the_middle_of_a_backlog() {
+    let (rig, contacts) = (Rig::new("behind", 1), contacts(30_000));
+    rig.send(&contacts);
+    // Nobody reads the pipe, so the backlog is never worked off.
+    let pipe = rig.scratch.path("pipe");
+    assert!(std::process::Command::new("mkfifo").arg(&pipe).status().unwrap().success());
+    let _reader = std::fs::File::options().read(true).write(true).open(pipe).unwrap();
+    let daemon = rig.start("--output pipe --slide 1s --ties all");
+    daemon.until("readiness", |daemon| daemon.get("/readyz").0 == 200);
+    assert!(daemon.metric("tiestream_events_total") < Some(30_000.0));
+}
