@@ -31,6 +31,7 @@ mod analysis;
 mod cache;
 mod engine;
 mod event;
+mod late;
 mod option;
 mod record;
 mod snapshot;

@@ -4,7 +4,8 @@ use bincode::{Decode, Encode};
 
 use super::Checkpoint;
 use crate::engine::{EngineImage, TenantImage};
-use crate::ties::{LateImage, TiesImage};
+use crate::late::late;
+use crate::ties::TiesImage;
 use crate::time::Time;
 use crate::window::WindowImage;
 
@@ -86,7 +87,7 @@ impl Body {
 
 impl Graph {
     fn from_image(TenantImage { name, window, ties, changed_at }: TenantImage) -> Graph {
-        let mut previous = 0;
+        let (window, mut previous) = (window(), 0);
         let mut step = |time: Time| time.as_micros() - std::mem::replace(&mut previous, time.as_micros());
         Graph {
             name,
@@ -132,7 +133,7 @@ impl Graph {
             refined_strong,
             rings,
         });
-        let ties = ties.map(|ties| Box::new(|| ties) as LateImage);
+        let (window, ties) = (late(|| window), ties.map(|ties| late(|| ties)));
         TenantImage { name: self.name, window, ties, changed_at: self.changed_at.map(Time::from_micros) }
     }
 }

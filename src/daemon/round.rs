@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use crate::analysis::Share;
 use crate::analysis::links::History;
 use crate::jobs::{Dispatcher, Packed};
+use crate::late::Late;
 use crate::metrics::METRICS;
 use crate::record::{Body, Record, Skipped};
 use crate::snapshot::{Capture, Snapshot};
@@ -18,19 +19,20 @@ use crate::time::Time;
 
 /// A graph's window. The first analysis that needs it builds or packs it, and the others share that.
 pub(super) struct Subject {
-    capture: Mutex<Option<Capture>>,
+    capture: Mutex<Option<Late<Capture>>>,
     built: OnceLock<Snapshot>,
     packed: OnceLock<Packed>,
 }
 
 impl Subject {
-    pub fn new(capture: Capture) -> Arc<Subject> {
+    pub fn new(capture: Late<Capture>) -> Arc<Subject> {
         Arc::new(Subject { capture: Mutex::new(Some(capture)), built: OnceLock::new(), packed: OnceLock::new() })
     }
 
     /// If the first to take it has crashed, the others must too, rather than analyse an empty graph.
     fn take(&self) -> Capture {
-        lock(&self.capture).take().expect("a window is built or packed once")
+        let capture = lock(&self.capture).take();
+        capture.expect("a window is built or packed once")()
     }
 
     fn built(&self) -> &Snapshot {
@@ -116,7 +118,7 @@ mod tests {
     #[test]
     fn a_crash_while_the_snapshot_is_built_is_a_reason_for_every_analysis() {
         let nameless = Pair { ends: [0, 1], contacts: [1, 0], weights: [1.0, 0.0] };
-        let subject = Subject::new(Capture { pairs: vec![nameless], ..Capture::default() });
+        let subject = Subject::new(Box::new(move || Capture { pairs: vec![nameless], ..Capture::default() }));
         for kind in [Kind::Spanners, Kind::Brokers] {
             let round = Round { kind, end: None, graphs: vec![("g".into(), subject.clone(), History::default())] };
             let (sender, finished) = crossbeam_channel::bounded(1);

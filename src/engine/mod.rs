@@ -14,6 +14,7 @@ pub use options::{EngineError, EngineOptions, Limits, TieOutput};
 pub(crate) use tenant::TenantImage;
 
 use crate::event::{Event, MAX_WEIGHT, Skip};
+use crate::late::{Late, late};
 use crate::option::InvalidOption;
 use crate::record::{Body, Record, Tie, Wedge, WindowSummary};
 use crate::snapshot::{Capture, Snapshot, TieFilter};
@@ -203,11 +204,11 @@ impl Engine {
 
     /// A graph at the last closed tick, for the analyses. It is empty if there is no such graph. O(size of the window).
     pub fn snapshot(&self, graph: &str, filter: TieFilter) -> Snapshot {
-        Snapshot::build(self.capture(graph, filter))
+        Snapshot::build(self.capture(graph, filter)())
     }
 
-    pub(crate) fn capture(&self, graph: &str, filter: TieFilter) -> Capture {
-        self.tenant(graph).map(|tenant| tenant.capture(self.closed, filter)).unwrap_or_default()
+    pub(crate) fn capture(&self, graph: &str, filter: TieFilter) -> Late<Capture> {
+        self.tenant(graph).map_or(late(Capture::default), |tenant| tenant.capture(self.closed, filter))
     }
 
     pub(crate) fn labels(&self, graph: &str) -> Vec<(u64, bool)> {

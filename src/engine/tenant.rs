@@ -4,9 +4,10 @@ use hashbrown::HashMap;
 
 use super::options::{EngineError, EngineOptions, TieOutput};
 use crate::cache::BLOCK;
+use crate::late::{Late, late};
 use crate::record::{Body, Label, Record, Tie, Wedge, WindowSummary};
 use crate::snapshot::{Capture, TieFilter};
-use crate::ties::{self, Labeller, LateImage};
+use crate::ties::{self, Labeller, TiesImage};
 use crate::time::Time;
 use crate::weight::Weight;
 use crate::window::{Change, EdgeId, Window, WindowImage};
@@ -26,8 +27,8 @@ pub(super) struct Tenant {
 /// A graph as plain data.
 pub(crate) struct TenantImage {
     pub name: String,
-    pub window: WindowImage,
-    pub ties: Option<LateImage>,
+    pub window: Late<WindowImage>,
+    pub ties: Option<Late<TiesImage>>,
     pub changed_at: Option<Time>,
 }
 
@@ -141,7 +142,7 @@ impl Tenant {
         })
     }
 
-    pub fn capture(&self, end: Option<Time>, filter: TieFilter) -> Capture {
+    pub fn capture(&self, end: Option<Time>, filter: TieFilter) -> Late<Capture> {
         self.window.capture(end, |edge| {
             filter == TieFilter::All || self.labeller.is_strong(edge) == (filter == TieFilter::Strong)
         })
@@ -164,7 +165,7 @@ impl Tenant {
     /// Returns `None` if the image contradicts itself.
     pub fn restore(image: TenantImage, options: &EngineOptions) -> Option<Tenant> {
         let mut tenant = Tenant::new(&image.name, options);
-        (tenant.window, tenant.changed_at) = (tenant.window.restore(&image.window)?, image.changed_at);
+        (tenant.window, tenant.changed_at) = (tenant.window.restore(&(image.window)())?, image.changed_at);
         let edges = tenant.window.as_additions();
         match image.ties {
             Some(ties) => {
@@ -180,10 +181,10 @@ impl Tenant {
         if !options.algorithm.can_resume() {
             return;
         }
-        let mut image = self.image();
-        let Some(mut ties) = image.ties.take().map(|ties| ties()) else { return };
-        ties.renumber(&image.window.compact());
-        image.ties = Some(Box::new(|| ties));
+        let image = self.image();
+        let (mut window, Some(mut ties)) = ((image.window)(), image.ties.map(|ties| ties())) else { return };
+        ties.renumber(&window.compact());
+        let image = TenantImage { window: late(|| window), ties: Some(late(|| ties)), ..image };
         if let Some(compacted) = Tenant::restore(image, options) {
             *self = Tenant { due: self.due, ..compacted };
         }

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 
 use hashbrown::HashSet;
 
+use crate::late::Late;
 use crate::record::{Label, Tie};
 use crate::snapshot::{Adjacency, Capture, Snapshot};
 use crate::time::Time;
@@ -12,7 +13,7 @@ use crate::weight::Weight;
 
 /// A copy of a window, with the weight of each of its pairs and whether it is strong.
 pub(crate) struct LabelledCapture {
-    pub capture: Capture,
+    pub capture: Late<Capture>,
     pub labels: Vec<(u64, bool)>,
     pub window_end: Option<Time>,
 }
@@ -28,7 +29,7 @@ pub(super) struct View {
 
 impl View {
     pub fn new(LabelledCapture { capture, labels, window_end }: LabelledCapture) -> View {
-        let snapshot = Snapshot::build(capture);
+        let snapshot = Snapshot::build(capture());
         let mut ties: Vec<_> =
             snapshot.pairs().zip(labels).map(|(ends, (weight, is_strong))| (ends, weight, is_strong)).collect();
         ties.sort_unstable_by_key(|&([a, b], weight, _)| (Reverse(weight), a.min(b), a.max(b)));

@@ -387,4 +387,15 @@ mod tests {
         assert!(wants(7, 7, 1, 5));
         assert_eq!([wants(8, 8, 1, 5), wants(7, 8, 1, 5), wants(7, 7, 5, 5), wants(7, 7, 1, 4)], [false; 4]);
     }
+
+    #[test]
+    fn a_partition_is_idle_by_its_own_silence_while_another_is_busy() {
+        let mut merger = merger(2);
+        probe(&mut merger, &[0, 0], 0);
+        fetch(&mut merger, 0, [1], 3);
+        assert_eq!(probe(&mut merger, &[1, 0], 5), [1], "the second has been silent since 0");
+        fetch(&mut merger, 1, [2], 6);
+        assert_eq!(probe(&mut merger, &[1, 1], 7), [0; 0], "the first only since 3");
+        assert_eq!(probe(&mut merger, &[1, 1], 8), [2]);
+    }
 }

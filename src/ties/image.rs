@@ -3,6 +3,7 @@
 use super::implicit::Implicit;
 use super::table::{Half, Layer};
 use super::{Labeller, verify};
+use crate::late::{Late, late};
 use crate::window::{Change, EdgeId, Graph};
 
 /// A half is twice an edge's slot, plus which end. Each list of halves is the nodes' own lists, one after another.
@@ -15,36 +16,29 @@ pub(crate) struct TiesImage {
     pub rings: Vec<u32>,
 }
 
-/// An image that is yet to be put in order. Any thread may finish it.
-pub(crate) type LateImage = Box<dyn FnOnce() -> TiesImage + Send>;
-
-/// The lists that an edge is on, in the order of `TiesImage`.
-const RING: usize = 2;
+const LAYERS: [Layer; 2] = [Layer::Priced, Layer::Refined];
 
 impl TiesImage {
     /// Following the lists misses the cache at every step. So this only copies their links, in one sweep.
-    pub(super) fn of(Implicit { table, pricing, .. }: &Implicit) -> LateImage {
-        let layers = [Layer::Priced, Layer::Refined];
-        let first = |node| {
-            [table.first_strong(layers[0], node), table.first_strong(layers[1], node), table.nodes[node as usize].ring]
-        };
-        let next =
-            |half| [table.next_strong(layers[0], half), table.next_strong(layers[1], half), table.next_in_ring(half)];
-        let firsts: Vec<[Half; 3]> = (0..table.nodes.len() as u32).map(first).collect();
-        let links = |edge| ([0, 1].map(|side| next(Half::new(edge, side))), table.tie(edge).wedges);
-        let (edges, wedges): (Vec<_>, _) =
-            ((0..table.ties.len() as EdgeId).map(links).collect(), pricing.prices.links());
-        Box::new(move || {
-            let (mut halves, mut prices) = (<[Vec<u32>; 3]>::default(), Vec::new());
-            for (list, first) in firsts.into_iter().flat_map(|firsts| firsts.into_iter().enumerate()) {
-                let mut half = first;
-                while half != Half::NONE {
-                    halves[list].push(half.0);
-                    half = Some(edges[half.edge() as usize].0[half.side()][list])
-                        .filter(|&next| list != RING || next != first)
-                        .unwrap_or(Half::NONE);
-                }
+    pub(super) fn of(Implicit { table, pricing, .. }: &Implicit) -> Late<TiesImage> {
+        let (nodes, wedges) = (table.nodes.clone(), pricing.prices.links());
+        // Few edges are strong, so those links are kept apart, in the order of the edges.
+        let mut strong = Vec::new();
+        let links = |edge: EdgeId| {
+            let (tie, halves) = (table.tie(edge), [0, 1].map(|side| Half::new(edge, side)));
+            if tie.is(Layer::Priced) || tie.is(Layer::Refined) {
+                strong.push((edge, LAYERS.map(|layer| halves.map(|half| table.next_strong(layer, half)))));
             }
+            (halves.map(|half| table.next_in_ring(half)), tie.wedges)
+        };
+        let edges: Vec<_> = (0..table.ties.len() as EdgeId).map(links).collect();
+        late(move || {
+            let [priced_strong, refined_strong] = LAYERS.map(|layer| {
+                let links = |edge| strong[strong.partition_point(|&(other, _)| other < edge)].1[layer as usize];
+                join_lists(nodes.iter().map(|node| node.first_strong[layer as usize]), links)
+            });
+            let rings = join_lists(nodes.iter().map(|node| node.ring), |edge| edges[edge as usize].0);
+            let mut prices = Vec::new();
             for (edge, &(_, mut at)) in (0..).zip(&edges) {
                 while let Some((both, next, price)) = wedges.get(at as usize) {
                     let own = usize::from(both[1] == edge);
@@ -52,7 +46,6 @@ impl TiesImage {
                     at = next[own];
                 }
             }
-            let [priced_strong, refined_strong, rings] = halves;
             TiesImage { prices, priced_strong, refined_strong, rings }
         })
     }
@@ -106,6 +99,16 @@ impl TiesImage {
         let totals = restored.totals();
         (totals.lower_bound..=2 * totals.lower_bound).contains(&totals.weak_weight).then_some(restored)
     }
+}
+
+/// The lists or rings that start at `firsts`, one after another. `next` gives what follows an edge at each end.
+fn join_lists(firsts: impl Iterator<Item = Half>, next: impl Fn(EdgeId) -> [Half; 2]) -> Vec<u32> {
+    let next_of = &|half: Half| next(half.edge())[half.side()];
+    let list = |first: Half| {
+        let after = move |half: &Half| Some(next_of(*half)).filter(|&next| next != Half::NONE && next != first);
+        std::iter::successors(Some(first), after)
+    };
+    firsts.filter(|&first| first != Half::NONE).flat_map(list).map(|half| half.0).collect()
 }
 
 /// The halves from last to first, if they are both halves of live edges, once each.

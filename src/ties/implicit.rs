@@ -3,8 +3,9 @@
 use super::pricing::Pricing;
 use super::refine::Refiner;
 use super::table::{Layer, Table};
-use super::{Labeller, LateImage, TiesImage, TooManyWedges, Totals};
+use super::{Labeller, TiesImage, TooManyWedges, Totals};
 use crate::cache::BLOCK;
+use crate::late::Late;
 use crate::window::{Change, ChangeKind, EdgeId, Graph};
 
 /// Changes go through every step this many at a time, so that each step finds the last one's data in the cache.
@@ -78,7 +79,7 @@ impl Labeller for Implicit {
         self.pricing.prices.all().map(|wedge| (wedge.edges, wedge.price)).collect()
     }
 
-    fn image(&self) -> Option<LateImage> {
+    fn image(&self) -> Option<Late<TiesImage>> {
         Some(TiesImage::of(self))
     }
 }

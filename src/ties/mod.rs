@@ -23,10 +23,11 @@ mod trial;
 mod verify;
 mod wedges;
 
-pub(crate) use image::{LateImage, TiesImage};
+pub(crate) use image::TiesImage;
 pub(crate) use verify::verify;
 pub(crate) use wedges::{count_wedges, wedges};
 
+use crate::late::Late;
 use crate::option::choices;
 use crate::window::{Change, EdgeId, Graph};
 use table::Layer;
@@ -128,7 +129,7 @@ pub(crate) trait Labeller: Send + Sync {
     }
 
     /// The state, if this algorithm can resume from one. The others label a restored window afresh.
-    fn image(&self) -> Option<LateImage> {
+    fn image(&self) -> Option<Late<TiesImage>> {
         None
     }
 }

@@ -11,7 +11,9 @@ use crate::window::{Change, ChangeKind, EdgeId, NodeId, pair_key};
 /// The list of the wedges whose open pairs share a bucket. Lists 0 and 1 belong to the two edges.
 const BY_PAIR: usize = 2;
 
+/// Packed, which saves four bytes of 48.
 #[derive(Clone, Copy)]
+#[repr(C, packed(4))]
 pub(super) struct PricedWedge {
     pub edges: [EdgeId; 2],
     /// Zero in a vacant slot.
@@ -175,7 +177,7 @@ impl Prices {
         let pair_hash = self.hasher.hash_one(open_pair(table, edges)) as u32;
         let slot = PricedWedge { edges, price: 0, pair_hash, next: [NONE; 3], previous: [NONE; 3] };
         let wedge = self.free.pop().unwrap_or_else(|| {
-            if 2 * self.wedges.len() >= self.buckets.len() {
+            if self.wedges.len() >= self.buckets.len() {
                 self.buckets = vec![NONE; (2 * self.buckets.len()).max(8)];
                 (0..self.wedges.len() as u32).for_each(|wedge| self.link(table, wedge, BY_PAIR));
             }

@@ -77,7 +77,7 @@ impl Tie {
 
 #[derive(Clone, Copy)]
 pub(super) struct Node {
-    first_strong: [Half; 2],
+    pub first_strong: [Half; 2],
     /// Where the next scan of the node's edges starts.
     pub ring: Half,
     /// Whether the node waits for a scan.

@@ -1,40 +1,52 @@
 //! Copying a window for a snapshot.
 
-use super::{EdgeId, Window};
+use super::graph::Edge;
+use super::panes::PaneQueue;
+use super::{Contact, EdgeId, Window};
+use crate::late::{Late, late};
 use crate::snapshot::{Capture, Pair};
 use crate::time::{Span, Time};
 use crate::weight::ONE;
 
 impl Window {
     /// The edges that `keep` wants, with all adoptions. `end` is the tick, if the window has a length. O(size).
-    pub fn capture(&self, end: Option<Time>, keep: impl Fn(EdgeId) -> bool) -> Capture {
-        let pair = |(id, edge): (EdgeId, &super::graph::Edge)| {
-            let weights = self.weights.by_sender(id, edge).map(|millionths| millionths / ONE as f64);
-            Pair { ends: edge.ends, contacts: edge.sent, weights }
+    pub fn capture(&self, end: Option<Time>, keep: impl Fn(EdgeId) -> bool) -> Late<Capture> {
+        let kept = |(id, edge): (usize, &Edge)| match edge.contacts() > 0 && keep(id as EdgeId) {
+            true => *edge,
+            false => Edge { ends: edge.ends, sent: [0; 2] },
         };
-        let mut pairs = Vec::with_capacity(self.graph.edge_count());
-        pairs.extend(self.graph.edges().filter(|(id, _)| keep(*id)).map(pair));
-        Capture {
-            names: self.nodes.all(),
-            pairs,
-            items: self.items.all(),
-            adoptions: self.adoptions.to_vec(|time, (node, item)| (item, node, time)),
-            is_recent_sender: if self.adoptions.len() == 0 { self.recent_senders(end) } else { Vec::new() },
-        }
+        let edges: Vec<Edge> = self.graph.edges.iter().enumerate().map(kept).collect();
+        let (names, items, weights) = (self.nodes.all(), self.items.all(), self.weights.by_sender());
+        let (adoptions, most) = (self.adoptions.clone(), self.graph.edge_count());
+        let contacts = (adoptions.len() == 0).then(|| self.contacts.clone());
+        let extent = end.zip(self.shape.length());
+        late(move || {
+            let pair = |(id, edge): (EdgeId, &Edge)| {
+                let weights = weights(id, edge).map(|millionths| millionths / ONE as f64);
+                Pair { ends: edge.ends, contacts: edge.sent, weights }
+            };
+            let mut pairs = Vec::with_capacity(most);
+            pairs.extend((0..).zip(&edges).filter(|(_, edge)| edge.contacts() > 0).map(pair));
+            let recent = contacts.map(|contacts| recent_senders(&contacts, &edges, names.len(), extent));
+            let adoptions = adoptions.to_vec(|time, (node, item)| (item, node, time));
+            Capture { names, pairs, items, adoptions, is_recent_sender: recent.unwrap_or_default() }
+        })
     }
+}
 
-    /// Who has sent something in the latest tenth of the window or, if that has no length, of its events.
-    fn recent_senders(&self, end: Option<Time>) -> Vec<bool> {
-        let times = || self.contacts.iter().map(|(time, _)| time);
-        let whole = || times().max().zip(times().min()).map(|(last, first)| (last, last - first));
-        let since = end
-            .zip(self.shape.length())
-            .or_else(whole)
-            .map(|(end, length)| end - Span::from_micros(length.as_micros() / 10));
-        let mut is_recent = vec![false; self.nodes.id_bound()];
-        for (_, contact) in self.contacts.iter().filter(|(time, _)| Some(*time) >= since) {
-            is_recent[self.graph.edge(contact.edge).ends[usize::from(contact.sender)] as usize] = true;
-        }
-        is_recent
+/// Who has sent something in the latest tenth of the window or, if that has no end and length, of its events.
+fn recent_senders(
+    contacts: &PaneQueue<Contact>,
+    edges: &[Edge],
+    nodes: usize,
+    extent: Option<(Time, Span)>,
+) -> Vec<bool> {
+    let times = || contacts.iter().map(|(time, _)| time);
+    let whole = || times().max().zip(times().min()).map(|(last, first)| (last, last - first));
+    let since = extent.or_else(whole).map(|(end, length)| end - Span::from_micros(length.as_micros() / 10));
+    let mut is_recent = vec![false; nodes];
+    for (_, contact) in contacts.iter().filter(|(time, _)| Some(*time) >= since) {
+        is_recent[edges[contact.edge() as usize].ends[contact.sender()] as usize] = true;
     }
+    is_recent
 }

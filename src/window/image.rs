@@ -4,6 +4,7 @@ use compact_str::CompactString;
 
 use super::graph::Edge;
 use super::{ADOPTION, Arrival, Contact, EdgeId, Window};
+use crate::late::{Late, late};
 use crate::time::Time;
 
 /// Nodes and items are indices into the lists of names, and edges are slots. Lists keep their queue's order.
@@ -39,24 +40,27 @@ impl WindowImage {
 }
 
 impl Window {
-    pub fn image(&self) -> WindowImage {
-        let waiting =
+    pub fn image(&self) -> Late<WindowImage> {
+        let arrival =
             |time, Arrival { src, target, amount }| (time, src, target, Some(amount).filter(|&a| a != ADOPTION));
-        WindowImage {
-            nodes: self.nodes.all(),
-            items: self.items.all(),
-            edges: self.graph.edges.iter().map(|edge| edge.ends).collect(),
-            vacant: self.graph.free.clone(),
-            contacts: self.contacts.to_vec(|time, contact| (time, contact.edge, contact.sender)),
-            amounts: self.weights.amounts().collect(),
-            adoptions: self.adoptions.to_vec(|time, (node, item)| (time, node, item)),
-            waiting: self.waiting.to_vec(waiting),
-        }
+        let (nodes, items, amounts) = (self.nodes.all(), self.items.all(), self.weights.amounts());
+        let (edges, vacant) = (self.graph.edges.iter().map(|edge| edge.ends).collect(), self.graph.free.clone());
+        let (contacts, adoptions, waiting) = (self.contacts.clone(), self.adoptions.clone(), self.waiting.clone());
+        late(move || WindowImage {
+            nodes,
+            items,
+            edges,
+            vacant,
+            contacts: contacts.to_vec(|time, contact| (time, contact.edge(), contact.sender() as u8)),
+            amounts: amounts(),
+            adoptions: adoptions.to_vec(|time, (node, item)| (time, node, item)),
+            waiting: waiting.to_vec(arrival),
+        })
     }
 
     /// A window built afresh from this one's events.
     pub fn recounted(&self) -> Option<Window> {
-        Window::new(self.shape, self.weighting, self.decay_scale).restore(&self.image())
+        Window::new(self.shape, self.weighting, self.decay_scale).restore(&self.image()())
     }
 
     /// Fills this new window from `image`. Returns `None` if the image contradicts itself.
@@ -84,8 +88,8 @@ impl Window {
 
         let valid = |time: Time| time.is_valid().then_some(time);
         for (index, &(time, edge, sender)) in image.contacts.iter().enumerate() {
-            self.contacts.push(valid(time)?, Contact { edge, sender });
-            self.weights.enter(time, Contact { edge, sender }, image.amounts.get(index).copied().unwrap_or(0));
+            self.contacts.push(valid(time)?, Contact::new(edge, sender));
+            self.weights.enter(time, Contact::new(edge, sender), image.amounts.get(index).copied().unwrap_or(0));
         }
         for &(time, adopter, adopted) in &image.adoptions {
             self.adoptions.push(valid(time)?, (self.nodes.acquire(node(adopter)?), self.items.acquire(item(adopted)?)));

@@ -1,6 +1,7 @@
 //! One graph's sliding window: events in, each tick's net changes out. It knows nothing of labels.
 
 mod capture;
+mod chunks;
 mod graph;
 mod image;
 mod names;
@@ -20,7 +21,7 @@ use crate::event::Event;
 use crate::time::{Span, Time};
 use crate::weight::Weight;
 use names::Names;
-use panes::PaneQueue;
+use panes::{PaneQueue, Timed};
 use weights::Weights;
 
 /// The net change of one edge over one tick.
@@ -41,12 +42,22 @@ pub(crate) enum ChangeKind {
     Removed,
 }
 
-/// A contact inside the window.
+/// A contact inside the window: twice its edge, plus which of the edge's ends sent it.
 #[derive(Clone, Copy)]
-struct Contact {
-    edge: EdgeId,
-    /// Which of the edge's ends sent it.
-    sender: u8,
+struct Contact(u32);
+
+impl Contact {
+    fn new(edge: EdgeId, sender: u8) -> Contact {
+        Contact(edge << 1 | u32::from(sender))
+    }
+
+    fn edge(self) -> EdgeId {
+        self.0 >> 1
+    }
+
+    fn sender(self) -> usize {
+        self.0 as usize & 1
+    }
 }
 
 /// An event that waits for its tick.
@@ -130,10 +141,13 @@ impl Window {
         waiting.drain_before(end, |block| {
             if block.len() > 1 {
                 graph.free.iter().rev().take(block.len()).for_each(|&slot| graph.prefetch(slot));
-                block.iter().for_each(|(_, arrival)| graph.prefetch_pair([arrival.src, arrival.target]));
-                block.iter().flat_map(|(_, arrival)| [arrival.src, arrival.target]).for_each(|end| nodes.prefetch(end));
+                block.iter().for_each(|&Timed(_, arrival)| graph.prefetch_pair([arrival.src, arrival.target]));
+                block
+                    .iter()
+                    .flat_map(|&Timed(_, arrival)| [arrival.src, arrival.target])
+                    .for_each(|end| nodes.prefetch(end));
             }
-            for &(time, Arrival { src, target, amount }) in block {
+            for &Timed(time, Arrival { src, target, amount }) in block {
                 if amount == ADOPTION {
                     adoptions.push(time, (src, target));
                     continue;
@@ -147,8 +161,8 @@ impl Window {
                     None => (graph.insert([src, target]), ChangeKind::Added),
                 };
                 let slot = &mut graph.edges[edge as usize];
-                let contact = Contact { edge, sender: u8::from(slot.ends[1] == src) };
-                slot.sent[usize::from(contact.sender)] += 1;
+                let contact = Contact::new(edge, u8::from(slot.ends[1] == src));
+                slot.sent[contact.sender()] += 1;
                 note(changed, changes, Change { edge, ends: slot.ends, weight: 0, kind });
                 weights.enter(time, contact, amount);
                 contacts.push(time, contact);
@@ -159,16 +173,20 @@ impl Window {
     fn expire(&mut self, start: Time, changes: &mut Vec<Change>) {
         let Window { nodes, items, graph, weights, contacts, adoptions, changed, .. } = self;
         contacts.drain_before(start, |block| {
-            block.iter().for_each(|(_, contact)| graph.prefetch(contact.edge));
-            for &(_, Contact { edge, sender }) in block {
-                let slot = &mut graph.edges[edge as usize];
-                slot.sent[usize::from(sender)] -= 1;
-                note(changed, changes, Change { edge, ends: slot.ends, weight: 0, kind: ChangeKind::Kept });
+            block.iter().for_each(|&Timed(_, contact)| graph.prefetch(contact.edge()));
+            for &Timed(_, contact) in block {
+                let slot = &mut graph.edges[contact.edge() as usize];
+                slot.sent[contact.sender()] -= 1;
+                note(
+                    changed,
+                    changes,
+                    Change { edge: contact.edge(), ends: slot.ends, weight: 0, kind: ChangeKind::Kept },
+                );
             }
         });
         weights.expire(start, changes.iter().map(|change| change.edge));
         adoptions.drain_before(start, |block| {
-            for &(_, (node, item)) in block {
+            for &Timed(_, (node, item)) in block {
                 nodes.release(node);
                 items.release(item);
             }

@@ -104,9 +104,4 @@ impl Names {
     pub fn all(&self) -> Vec<CompactString> {
         self.slots.iter().map(|slot| slot.name.clone()).collect()
     }
-
-    /// One more than the highest id ever given.
-    pub fn id_bound(&self) -> usize {
-        self.slots.len()
-    }
 }

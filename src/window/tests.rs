@@ -44,7 +44,7 @@ fn a_capture_has_each_direction_and_the_latest_senders() {
             .for_each(|(at, src, dst, units)| window.expect_contact(Time::from_secs(*at), src, dst, units * ONE));
         advance(&mut window, end.unwrap_or(Time::NEVER));
         rows.retain(|row| end.is_none() || (10..30).contains(&row.0));
-        let capture = window.capture(end, |_| true);
+        let capture = window.capture(end, |_| true)();
 
         assert_eq!(capture.pairs.iter().flat_map(|pair| pair.contacts).sum::<u32>() as usize, rows.len());
         for (pair, side) in capture.pairs.iter().flat_map(|pair| [(pair, 0), (pair, 1)]) {
@@ -89,7 +89,7 @@ fn adoptions_wait_enter_and_leave_as_contacts_do() {
         [&mut waiting, &mut later].into_iter().for_each(|events| events.sort());
         assert_eq!((window.waiting_count(), &waiting), (later.len(), &later));
 
-        let capture = window.capture(Some(Time::from_secs(30)), |_| false);
+        let capture = window.capture(Some(Time::from_secs(30)), |_| false)();
         let mut counts = BTreeMap::<_, i32>::new();
         for &(item, node, time) in &capture.adoptions {
             *counts.entry((time, &*capture.names[node as usize], &*capture.items[item as usize])).or_default() += 1;
@@ -139,7 +139,7 @@ fn an_image_that_contradicts_itself_is_refused() {
             .into_iter()
             .for_each(|(src, dst, second)| window.expect_contact(Time::from_secs(second), src, dst, ONE));
         advance(&mut window, Time::from_secs(1));
-        let mut image = window.image();
+        let mut image = window.image()();
         damage(&mut image);
         sliding(Weighting::Count).restore(&image).is_some()
     };

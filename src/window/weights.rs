@@ -4,7 +4,8 @@ use std::collections::VecDeque;
 
 use super::Contact;
 use super::graph::{Edge, EdgeId};
-use super::panes::PaneQueue;
+use super::panes::{PaneQueue, Timed};
+use crate::late::{Late, late};
 use crate::option::choices;
 use crate::time::{Span, Time};
 use crate::weight::ONE;
@@ -35,6 +36,8 @@ pub(super) enum Weights {
     Decay { scale: Span, edges: Vec<Gaps> },
 }
 
+type WeightsBySender = Box<dyn Fn(EdgeId, &Edge) -> [f64; 2] + Send>;
+
 #[derive(Default)]
 pub(super) struct Gaps {
     sorted: VecDeque<Time>,
@@ -56,10 +59,10 @@ impl Weights {
         match self {
             Weights::Count | Weights::Unit => {}
             Weights::Sum { sent, amounts } => {
-                slot(sent, contact.edge)[usize::from(contact.sender)] += u128::from(amount);
+                slot(sent, contact.edge())[contact.sender()] += u128::from(amount);
                 amounts.push(time, (contact, amount));
             }
-            Weights::Decay { scale, edges } => slot(edges, contact.edge).insert(time, *scale),
+            Weights::Decay { scale, edges } => slot(edges, contact.edge()).insert(time, *scale),
         }
     }
 
@@ -68,8 +71,8 @@ impl Weights {
         match self {
             Weights::Count | Weights::Unit => {}
             Weights::Sum { sent, amounts } => amounts.drain_before(start, |block| {
-                for &(_, (contact, amount)) in block {
-                    sent[contact.edge as usize][usize::from(contact.sender)] -= u128::from(amount);
+                for &Timed(_, (contact, amount)) in block {
+                    sent[contact.edge() as usize][contact.sender()] -= u128::from(amount);
                 }
             }),
             Weights::Decay { scale, edges } => touched.for_each(|edge| edges[edge as usize].expire(start, *scale)),
@@ -87,22 +90,28 @@ impl Weights {
         }
     }
 
-    /// In millionths, for each direction. Decay is shared out by the numbers of contacts.
-    pub fn by_sender(&self, id: EdgeId, edge: &Edge) -> [f64; 2] {
+    /// Copies what gives each edge's weight in each direction, in millionths. Decay is shared out by contacts.
+    pub fn by_sender(&self) -> WeightsBySender {
         match self {
-            Weights::Sum { sent, .. } => sent[id as usize].map(|sum| sum as f64),
-            Weights::Unit => edge.sent.map(|sent| (u64::from(sent.min(1)) * ONE) as f64),
-            Weights::Count => edge.sent.map(|sent| (u64::from(sent) * ONE) as f64),
-            Weights::Decay { .. } => {
-                edge.sent.map(|sent| self.of(id, edge) as f64 / edge.contacts() as f64 * f64::from(sent))
+            Weights::Unit => Box::new(|_, edge| edge.sent.map(|sent| (u64::from(sent.min(1)) * ONE) as f64)),
+            Weights::Count => Box::new(|_, edge| edge.sent.map(|sent| (u64::from(sent) * ONE) as f64)),
+            Weights::Sum { sent, .. } => {
+                let sums = sent.clone();
+                Box::new(move |id, _| sums[id as usize].map(|sum| sum as f64))
+            }
+            Weights::Decay { edges, .. } => {
+                let weights: Vec<u64> = edges.iter().map(|gaps| gaps.weight).collect();
+                Box::new(move |id, edge| {
+                    edge.sent.map(|sent| weights[id as usize] as f64 / edge.contacts() as f64 * f64::from(sent))
+                })
             }
         }
     }
 
     /// The amount of each contact in the window, in the order of the window's queue.
-    pub fn amounts(&self) -> impl Iterator<Item = u64> + '_ {
-        let amounts = if let Weights::Sum { amounts, .. } = self { Some(amounts.iter()) } else { None };
-        amounts.into_iter().flatten().map(|(_, (_, amount))| amount)
+    pub fn amounts(&self) -> Late<Vec<u64>> {
+        let amounts = if let Weights::Sum { amounts, .. } = self { Some(amounts.clone()) } else { None };
+        late(|| amounts.map_or(Vec::new(), |amounts| amounts.to_vec(|_, (_, amount)| amount)))
     }
 }
 
