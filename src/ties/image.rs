@@ -1,7 +1,8 @@
 //! Prices and labels as plain data, from which a labeller that behaves identically can be built.
 
 use super::implicit::Implicit;
-use super::table::{Half, Layer};
+use super::ring::ring_from;
+use super::table::{Half, Layer, Node};
 use super::{Labeller, verify};
 use crate::late::{Late, late};
 use crate::window::{Change, EdgeId, Graph};
@@ -16,30 +17,22 @@ pub(crate) struct TiesImage {
     pub rings: Vec<u32>,
 }
 
-const LAYERS: [Layer; 2] = [Layer::Priced, Layer::Refined];
-
 impl TiesImage {
     /// Following the lists misses the cache at every step. So this only copies their links, in one sweep.
     pub(super) fn of(Implicit { table, pricing, .. }: &Implicit) -> Late<TiesImage> {
-        let (nodes, wedges) = (table.nodes.clone(), pricing.prices.links());
-        // Few edges are strong, so those links are kept apart, in the order of the edges.
-        let mut strong = Vec::new();
-        let links = |edge: EdgeId| {
-            let (tie, halves) = (table.tie(edge), [0, 1].map(|side| Half::new(edge, side)));
-            if tie.is(Layer::Priced) || tie.is(Layer::Refined) {
-                strong.push((edge, LAYERS.map(|layer| halves.map(|half| table.next_strong(layer, half)))));
-            }
-            (halves.map(|half| table.next_in_ring(half)), tie.wedges)
-        };
-        let edges: Vec<_> = (0..table.ties.len() as EdgeId).map(links).collect();
+        let (nodes, tails, wedges) = (table.nodes.clone(), table.tails.clone(), pricing.prices.links());
+        let next_in_rings = |edge| [0, 1].map(|side| table.next_in_ring(Half::new(edge, side)));
+        let next: Vec<_> = (0..table.rings.len() as EdgeId).map(next_in_rings).collect();
+        let first_wedges: Vec<u32> = table.ties.iter().map(|tie| tie.wedges).collect();
         late(move || {
-            let [priced_strong, refined_strong] = LAYERS.map(|layer| {
-                let links = |edge| strong[strong.partition_point(|&(other, _)| other < edge)].1[layer as usize];
-                join_lists(nodes.iter().map(|node| node.first_strong[layer as usize]), links)
+            let [priced_strong, refined_strong] = [Layer::Priced, Layer::Refined].map(|layer| {
+                let arms = nodes.iter().flat_map(|node| tails.list(node.first_strong[layer as usize]));
+                arms.map(|arm| arm.half.0).collect()
             });
-            let rings = join_lists(nodes.iter().map(|node| node.ring), |edge| edges[edge as usize].0);
+            let ring = |node: &Node| ring_from(node.ring, |half| next[half.edge() as usize][half.side()]);
+            let rings = nodes.iter().flat_map(ring).map(|half| half.0).collect();
             let mut prices = Vec::new();
-            for (edge, &(_, mut at)) in (0..).zip(&edges) {
+            for (edge, mut at) in (0..).zip(first_wedges) {
                 while let Some((both, next, price)) = wedges.get(at as usize) {
                     let own = usize::from(both[1] == edge);
                     prices.push((edge, both[1 - own], *price));
@@ -86,8 +79,8 @@ impl TiesImage {
                 table.link_strong(layer, half);
             }
         }
-        whole_edges(&self.rings, graph)?.for_each(|half| table.join_ring(half));
         (self.rings.len() == if refiner.is_some() { 2 * edges.len() } else { 0 }).then_some(())?;
+        whole_edges(&self.rings, graph)?.for_each(|half| table.join_ring(half));
         (refiner.is_some() || self.refined_strong.is_empty()).then_some(())?;
         for change in edges {
             (table.tie(change.edge).is(Layer::Priced) == (table.tie(change.edge).slack > 0)).then_some(())?;
@@ -99,16 +92,6 @@ impl TiesImage {
         let totals = restored.totals();
         (totals.lower_bound..=2 * totals.lower_bound).contains(&totals.weak_weight).then_some(restored)
     }
-}
-
-/// The lists or rings that start at `firsts`, one after another. `next` gives what follows an edge at each end.
-fn join_lists(firsts: impl Iterator<Item = Half>, next: impl Fn(EdgeId) -> [Half; 2]) -> Vec<u32> {
-    let next_of = &|half: Half| next(half.edge())[half.side()];
-    let list = |first: Half| {
-        let after = move |half: &Half| Some(next_of(*half)).filter(|&next| next != Half::NONE && next != first);
-        std::iter::successors(Some(first), after)
-    };
-    firsts.filter(|&first| first != Half::NONE).flat_map(list).map(|half| half.0).collect()
 }
 
 /// The halves from last to first, if they are both halves of live edges, once each.

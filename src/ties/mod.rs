@@ -16,6 +16,7 @@ mod pricing;
 mod refine;
 mod ring;
 mod star;
+mod strong;
 mod table;
 #[cfg(test)]
 mod tests;

@@ -90,8 +90,8 @@ impl Prices {
             for (centre, far) in [(tie.ends[0], tie.ends[1]), (tie.ends[1], tie.ends[0])] {
                 if let Some(rival) = table.strong_at(Layer::Priced, centre).next() {
                     self.prefetch(table.tie(rival.edge()).wedges);
-                    table.prefetch_nodes(table.tie(rival.edge()).ends);
-                    prefetch(&self.buckets, self.bucket(pair_key([far, table.far(rival)])) as u32);
+                    prefetch(&table.nodes, rival.far);
+                    prefetch(&self.buckets, self.bucket(pair_key([far, rival.far])) as u32);
                 }
             }
         }

@@ -5,7 +5,7 @@
 //! weak set weighs less than that sum. No step costs a node's degree.
 
 use super::prices::Prices;
-use super::table::{Half, Layer, Table};
+use super::table::{Layer, Table};
 use crate::cache::BLOCK;
 use crate::window::{Change, ChangeKind, EdgeId, Graph};
 
@@ -44,15 +44,11 @@ impl Pricing {
 
     /// Restores the invariants once all of a tick's changes are applied.
     pub fn settle_all(&mut self, table: &mut Table, graph: &Graph, changes: &[Change]) {
-        for block in changes.chunks(BLOCK) {
-            let removed = block.iter().filter(|change| change.kind == ChangeKind::Removed).map(|change| change.ends);
-            table.prefetch_strong(Layer::Priced, removed.clone());
-            for ends in removed {
-                table.strong_pairs(Layer::Priced, graph, ends, &mut self.exposed);
-                while let Some([edge, _]) = self.exposed.pop() {
-                    table.make_weak(Layer::Priced, edge);
-                    self.unsettled.push(edge);
-                }
+        for change in changes.iter().filter(|change| change.kind == ChangeKind::Removed) {
+            table.strong_pairs(Layer::Priced, graph, change.ends, &mut self.exposed);
+            while let Some([edge, _]) = self.exposed.pop() {
+                table.make_weak(Layer::Priced, edge);
+                self.unsettled.push(edge);
             }
         }
         self.promoted.clear();
@@ -98,11 +94,11 @@ impl Pricing {
         }
         let [a, b] = tie.ends;
         for (centre, far) in [(a, b), (b, a)] {
-            let mut next = table.first_strong(Layer::Priced, centre);
-            while next != Half::NONE {
-                let (rival, rival_far) = (next.edge(), table.far(next));
-                next = table.next_strong(Layer::Priced, next);
-                if graph.joined(far, rival_far) {
+            let mut next = table.first_strong(Layer::Priced, centre).if_any();
+            while let Some(arm) = next {
+                let rival = arm.edge();
+                next = table.tails.after(arm);
+                if graph.joined(far, arm.far) {
                     continue;
                 }
                 let amount = table.tie(edge).slack.min(table.tie(rival).slack);

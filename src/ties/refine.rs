@@ -59,14 +59,11 @@ impl Refiner {
 
     /// Makes the labels valid again after these changes, and offers swaps to the edges that they favour.
     pub fn respond(&mut self, table: &mut Table, graph: &Graph, changes: &[Change], promoted: &[EdgeId]) {
-        for block in changes.chunks(BLOCK) {
-            table.prefetch_strong(LAYER, block.iter().map(|change| change.ends));
-            for change in block {
-                match change.kind {
-                    ChangeKind::Removed => self.repair(table, graph, change.ends),
-                    ChangeKind::Added => self.offer_triangles(table, graph, change.ends),
-                    ChangeKind::Kept => {}
-                }
+        for change in changes {
+            match change.kind {
+                ChangeKind::Removed => self.repair(table, graph, change.ends),
+                ChangeKind::Added => self.offer_triangles(table, graph, change.ends),
+                ChangeKind::Kept => {}
             }
         }
         for block in promoted.chunks(BLOCK) {
@@ -121,7 +118,7 @@ impl Refiner {
     /// A new edge ends the rivalry between a strong edge at one end and the third side of their triangle.
     fn offer_triangles(&mut self, table: &Table, graph: &Graph, [a, b]: [NodeId; 2]) {
         for (near, far) in [(a, b), (b, a)] {
-            let third_sides = table.strong_at(LAYER, near).filter_map(|half| graph.find(table.far(half), far));
+            let third_sides = table.strong_at(LAYER, near).filter_map(|arm| graph.find(arm.far, far));
             self.offers.extend(third_sides.map(|edge| (table.tie(edge).weight, edge)));
         }
     }
@@ -170,7 +167,7 @@ impl Refiner {
         let mut weight = 0;
         self.rivals.clear();
         for (centre, far) in [(near, far), (far, near)] {
-            for rival in table.strong_at(LAYER, centre).filter(|&rival| !graph.joined(table.far(rival), far)) {
+            for rival in table.strong_at(LAYER, centre).filter(|&rival| !graph.joined(rival.far, far)) {
                 weight += u128::from(table.tie(rival.edge()).weight);
                 if weight >= limit {
                     return false;

@@ -7,6 +7,12 @@ use crate::window::{Change, ChangeKind, EdgeId, NodeId};
 const PREVIOUS: usize = 0;
 const NEXT: usize = 1;
 
+/// Once round from `first`, which is `Half::NONE` for an empty ring.
+pub(super) fn ring_from(first: Half, next: impl Fn(Half) -> Half) -> impl Iterator<Item = Half> {
+    let after = move |&half: &Half| Some(next(half)).filter(|&next| next != first);
+    std::iter::successors((first != Half::NONE).then_some(first), after)
+}
+
 impl Table {
     /// Puts an edge first in the ring of one of its ends. O(1).
     #[inline]
@@ -39,7 +45,7 @@ impl Table {
 
     #[inline]
     pub fn next_in_ring(&self, half: Half) -> Half {
-        self.tie(half.edge()).ring[half.side()][NEXT]
+        self.rings[half.edge() as usize][half.side()][NEXT]
     }
 
     /// Starts to load the edges next to where these changes join or leave a ring.
@@ -47,12 +53,13 @@ impl Table {
         let of_kind = |kind| changes.iter().filter(move |change| change.kind == kind);
         let firsts =
             || of_kind(ChangeKind::Added).flat_map(|change| change.ends).map(|end| self.nodes[end as usize].ring);
-        firsts().for_each(|first| self.prefetch(first.edge()));
+        changes.iter().for_each(|change| prefetch(&self.rings, change.edge));
+        firsts().for_each(|first| prefetch(&self.rings, first.edge()));
         for change in of_kind(ChangeKind::Removed) {
-            self.tie(change.edge).ring.as_flattened().iter().for_each(|half| self.prefetch(half.edge()));
+            self.rings[change.edge as usize].as_flattened().iter().for_each(|half| prefetch(&self.rings, half.edge()));
         }
         for first in firsts().filter(|&first| first != Half::NONE) {
-            self.prefetch(self.tie(first.edge()).ring[first.side()][PREVIOUS].edge());
+            prefetch(&self.rings, self.rings[first.edge() as usize][first.side()][PREVIOUS].edge());
         }
     }
 
@@ -63,6 +70,7 @@ impl Table {
         let mut count = 0;
         for first in nodes.map(|node| self.nodes[node as usize].ring).filter(|&first| first != Half::NONE).take(BLOCK) {
             self.prefetch(first.edge());
+            prefetch(&self.rings, first.edge());
             walks[count] = (first, first);
             count += 1;
         }
@@ -71,6 +79,7 @@ impl Table {
                 let (first, at) = walks[index];
                 let next = self.next_in_ring(at);
                 self.prefetch(next.edge());
+                prefetch(&self.rings, next.edge());
                 prefetch(&self.nodes, self.far(at));
                 walks[count] = (first, next);
                 count += usize::from(next != first);
@@ -79,13 +88,11 @@ impl Table {
     }
 
     pub fn ring_of(&self, node: NodeId) -> impl Iterator<Item = Half> + '_ {
-        let first = self.nodes[node as usize].ring;
-        let after = move |&half: &Half| Some(self.next_in_ring(half)).filter(|&next| next != first);
-        std::iter::successors((first != Half::NONE).then_some(first), after)
+        ring_from(self.nodes[node as usize].ring, |half| self.next_in_ring(half))
     }
 
     #[inline]
     fn links(&mut self, half: Half) -> &mut [Half; 2] {
-        &mut self.tie_mut(half.edge()).ring[half.side()]
+        &mut self.rings[half.edge() as usize][half.side()]
     }
 }

@@ -49,9 +49,9 @@ impl Refiner {
         let gain = |half: Half| {
             let rivals = table
                 .strong_at(LAYER, table.far(half))
-                .filter(|&rival| rival.edge() != half.edge() && !graph.joined(table.far(rival), node));
+                .filter(|&rival| rival.edge() != half.edge() && !graph.joined(rival.far, node));
             weight(half)
-                .checked_sub(rivals.map(weight).sum())
+                .checked_sub(rivals.map(|rival| weight(rival.half)).sum())
                 .filter(|&gain| gain > 0)
                 .map(|gain| (Reverse(gain), half.0))
         };
@@ -65,7 +65,7 @@ impl Refiner {
         let mut cliques = Cliques {
             gains: arms.iter().map(|&(Reverse(gain), _)| gain).collect(),
             neighbours: fars.iter().map(neighbours).collect(),
-            best: (table.strong_at(LAYER, node).map(weight).sum(), None),
+            best: (table.strong_at(LAYER, node).map(|arm| weight(arm.half)).sum(), None),
             steps: 0,
         };
         cliques.extend(0, 0, ((1u128 << arms.len()) - 1) as u64);

@@ -1,6 +1,7 @@
-//! Each edge's labels, and each node's lists of strong edges.
+//! Each edge's labels, and each node's strong edges.
 
 use super::Totals;
+use super::strong::{Arm, Tails};
 use crate::cache::prefetch;
 use crate::window::{EdgeId, Graph, NodeId};
 
@@ -36,9 +37,9 @@ pub(super) enum Layer {
     Refined,
 }
 
-/// All that is known of an edge, in one cache line.
+/// An edge's weight and labels, in half a cache line.
 #[derive(Clone, Copy)]
-#[repr(align(64))]
+#[repr(align(32))]
 pub(super) struct Tie {
     pub ends: [NodeId; 2],
     pub weight: u64,
@@ -46,10 +47,6 @@ pub(super) struct Tie {
     pub slack: u64,
     /// The first of its priced wedges.
     pub wedges: u32,
-    /// By layer and end: the next strong edge at that end.
-    next_strong: [[Half; 2]; 2],
-    /// By end: the neighbours in the ring of all that end's edges.
-    pub ring: [[Half; 2]; 2],
     strong: [bool; 2],
     /// The published label before this tick, if it has been touched since.
     was_strong: Option<bool>,
@@ -58,17 +55,8 @@ pub(super) struct Tie {
 }
 
 impl Tie {
-    const VACANT: Tie = Tie {
-        ends: [0; 2],
-        weight: 0,
-        slack: 0,
-        wedges: NONE,
-        next_strong: [[Half::NONE; 2]; 2],
-        ring: [[Half::NONE; 2]; 2],
-        strong: [false; 2],
-        was_strong: None,
-        disputed: false,
-    };
+    const VACANT: Tie =
+        Tie { ends: [0; 2], weight: 0, slack: 0, wedges: NONE, strong: [false; 2], was_strong: None, disputed: false };
 
     pub fn is(&self, layer: Layer) -> bool {
         self.strong[layer as usize]
@@ -76,18 +64,22 @@ impl Tie {
 }
 
 #[derive(Clone, Copy)]
+#[repr(align(32))]
 pub(super) struct Node {
-    pub first_strong: [Half; 2],
+    /// By layer.
+    pub first_strong: [Arm; 2],
     /// Where the next scan of the node's edges starts.
     pub ring: Half,
     /// Whether the node waits for a scan.
     pub freed: bool,
 }
 
-/// In each layer, the far ends of a node's strong edges form a clique, so its list is short even at a hub.
 pub(super) struct Table {
     pub ties: Vec<Tie>,
+    /// By edge and end: the neighbours in the ring of all that end's edges. Only the swaps need them.
+    pub rings: Vec<[[Half; 2]; 2]>,
     pub nodes: Vec<Node>,
+    pub tails: Tails,
     published: Layer,
     touched: Vec<EdgeId>,
     strong_edges: [usize; 2],
@@ -97,13 +89,16 @@ pub(super) struct Table {
 
 impl Table {
     pub fn new(published: Layer) -> Table {
-        let (ties, nodes, touched) = Default::default();
-        Table { ties, nodes, published, touched, strong_edges: [0; 2], strong_weight: [0; 2], total_weight: 0 }
+        let (ties, rings, nodes, tails, touched, strong_edges, strong_weight) = Default::default();
+        Table { ties, rings, nodes, tails, published, touched, strong_edges, strong_weight, total_weight: 0 }
     }
 
     pub fn fit(&mut self, graph: &Graph) {
         self.ties.resize(graph.edge_bound(), Tie::VACANT);
-        self.nodes.resize(graph.node_bound(), Node { first_strong: [Half::NONE; 2], ring: Half::NONE, freed: false });
+        self.nodes.resize(graph.node_bound(), Node { first_strong: [Arm::NONE; 2], ring: Half::NONE, freed: false });
+        if self.published == Layer::Refined {
+            self.rings.resize(graph.edge_bound(), [[Half::NONE; 2]; 2]);
+        }
     }
 
     /// Below this size prefetching costs more than it saves.
@@ -165,29 +160,21 @@ impl Table {
     }
 
     #[inline]
-    pub fn first_strong(&self, layer: Layer, node: NodeId) -> Half {
+    pub fn first_strong(&self, layer: Layer, node: NodeId) -> Arm {
         self.nodes[node as usize].first_strong[layer as usize]
     }
 
     #[inline]
-    pub fn next_strong(&self, layer: Layer, half: Half) -> Half {
-        self.tie(half.edge()).next_strong[layer as usize][half.side()]
-    }
-
-    #[inline]
-    pub fn strong_at(&self, layer: Layer, node: NodeId) -> impl Iterator<Item = Half> + '_ {
-        let present = |half: Half| (half != Half::NONE).then_some(half);
-        std::iter::successors(present(self.first_strong(layer, node)), move |&half| {
-            present(self.next_strong(layer, half))
-        })
+    pub fn strong_at(&self, layer: Layer, node: NodeId) -> impl Iterator<Item = Arm> + '_ {
+        self.tails.list(self.first_strong(layer, node))
     }
 
     /// For each node with strong edges to both `a` and `b`, those two edges.
     pub fn strong_pairs(&self, layer: Layer, graph: &Graph, [a, b]: [NodeId; 2], found: &mut Vec<[EdgeId; 2]>) {
-        if self.first_strong(layer, b) != Half::NONE {
-            for half in self.strong_at(layer, a) {
-                let other = graph.find(self.far(half), b).filter(|&other| self.tie(other).is(layer));
-                found.extend(other.map(|other| [half.edge(), other]));
+        if self.first_strong(layer, b).if_any().is_some() {
+            for arm in self.strong_at(layer, a) {
+                let other = graph.find(arm.far, b).filter(|&other| self.tie(other).is(layer));
+                found.extend(other.map(|other| [arm.edge(), other]));
             }
         }
     }
@@ -212,9 +199,8 @@ impl Table {
 
     #[inline]
     pub fn link_strong(&mut self, layer: Layer, half: Half) {
-        let tie = &mut self.ties[half.edge() as usize];
-        let first = &mut self.nodes[tie.ends[half.side()] as usize].first_strong[layer as usize];
-        tie.next_strong[layer as usize][half.side()] = std::mem::replace(first, half);
+        let (ends, side) = (self.tie(half.edge()).ends, half.side());
+        self.tails.push(&mut self.nodes[ends[side] as usize].first_strong[layer as usize], half, ends[1 - side]);
     }
 
     /// O(strong edges at the two ends).
@@ -222,16 +208,7 @@ impl Table {
     pub fn make_weak(&mut self, layer: Layer, edge: EdgeId) {
         self.relabel(layer, edge, false);
         for (side, node) in self.tie(edge).ends.into_iter().enumerate() {
-            let half = Half::new(edge, side);
-            let (mut before, after) = (self.first_strong(layer, node), self.next_strong(layer, half));
-            if before == half {
-                self.nodes[node as usize].first_strong[layer as usize] = after;
-                continue;
-            }
-            while self.next_strong(layer, before) != half {
-                before = self.next_strong(layer, before);
-            }
-            self.tie_mut(before.edge()).next_strong[layer as usize][before.side()] = after;
+            self.tails.remove(&mut self.nodes[node as usize].first_strong[layer as usize], Half::new(edge, side));
         }
     }
 
