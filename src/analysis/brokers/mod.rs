@@ -76,7 +76,8 @@ pub struct Options {
     pub budgets: Vec<usize>,
     /// Whether reach also goes from target to source.
     pub undirected: bool,
-    /// How long `search` goes on, in steps for each node and arc: 200 unless changed. Large graphs get a tenth.
+    /// How long `search` goes on, in steps for each node and arc: 200 unless changed. Large graphs get a tenth, and
+    /// so does a team that is within 1% of the lower bound.
     pub effort: u32,
     /// How many forests `stdp` tries: 10 unless changed.
     pub trials: usize,

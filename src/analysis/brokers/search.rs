@@ -48,8 +48,13 @@ pub(super) fn solve(
         gains: vec![0; nodes],
     };
     search.drop_needless();
-    let limit = search.team.walker.steps.saturating_add(steps);
-    while search.shrink() && search.best_size > reduction.lower_bound && search.team.walker.steps < limit {
+    let (first_step, bound) = (search.team.walker.steps, reduction.lower_bound);
+    // A team that is proven to be within 1% of the best has little left to gain.
+    let allowed = |size: usize| if 100 * (size - bound) <= bound { steps / 10 } else { steps };
+    while search.shrink()
+        && search.best_size > bound
+        && search.team.walker.steps - first_step < allowed(search.best_size)
+    {
         stop.check()?;
         search.swap();
     }

@@ -4,7 +4,7 @@
 //! the union of what its members reach, so each candidate's cascades are run only once.
 
 use std::cmp::Reverse;
-use std::collections::VecDeque;
+use std::collections::{BinaryHeap, VecDeque};
 
 use rayon::prelude::*;
 
@@ -17,12 +17,16 @@ const BLOCKS: usize = 8;
 /// Candidates are added this many at a time, while steps and memory last.
 const ROUND: usize = 16;
 const MOST_ENTRIES: usize = 1 << 22;
+/// No more are added once this many in a row, and as many as came before them, were none of the best k.
+const PATIENCE: usize = 256;
 const MOST_PASSES: usize = 4;
 
 struct Candidate {
     node: u32,
     /// For each block of worlds, the nodes that it reaches and in which of them.
     reach: Vec<Vec<(u32, u64)>>,
+    /// What it saves by itself.
+    alone: i64,
 }
 
 /// One block of worlds, by node: the candidates that reach it, and in which worlds.
@@ -50,7 +54,6 @@ struct Gains<'a> {
     candidates: &'a [Candidate],
     is_active: &'a [bool],
     reachers: Vec<Reachers>,
-    alone: Vec<i64>,
     /// All zero between calls.
     covered: Vec<u64>,
 }
@@ -59,14 +62,12 @@ impl<'a> Gains<'a> {
     fn new(candidates: &'a [Candidate], is_active: &'a [bool]) -> Gains<'a> {
         let reachers =
             (0..BLOCKS).into_par_iter().map(|block| Reachers::new(candidates, block, is_active.len())).collect();
-        let alone =
-            candidates.iter().map(|candidate| saving(candidate.reach.iter().flatten().copied(), is_active)).collect();
-        Gains { candidates, is_active, reachers, alone, covered: vec![0; is_active.len()] }
+        Gains { candidates, is_active, reachers, covered: vec![0; is_active.len()] }
     }
 
-    /// What the chosen candidates save together, and what each candidate would add.
-    fn beside(&mut self, chosen: impl Iterator<Item = usize> + Clone) -> (i64, Vec<i64>) {
-        let (mut saved, mut gains) = (0, self.alone.clone());
+    /// What each candidate would add to the chosen ones.
+    fn beside(&mut self, chosen: impl Iterator<Item = usize> + Clone) -> Vec<i64> {
+        let mut gains: Vec<_> = self.candidates.iter().map(|candidate| candidate.alone).collect();
         for (block, reachers) in self.reachers.iter().enumerate() {
             let reached = chosen.clone().flat_map(|place| &self.candidates[place].reach[block]);
             reached.clone().for_each(|&(node, worlds)| self.covered[node as usize] |= worlds);
@@ -74,16 +75,15 @@ impl<'a> Gains<'a> {
                 let covered = std::mem::take(&mut self.covered[node as usize]);
                 let worth = |worlds: u64| saving([(node, worlds & covered)].into_iter(), self.is_active);
                 if covered != 0 {
-                    saved += worth(covered);
                     reachers.of(node).iter().for_each(|&(place, worlds)| gains[place as usize] -= worth(worlds));
                 }
             }
         }
-        (saved, gains)
+        gains
     }
 }
 
-/// Improves on the best of `starts`.
+/// Improves on the best of `starts`, or on nobody if that is better.
 pub(super) fn solve(
     network: &Network,
     is_active: &[bool],
@@ -92,12 +92,15 @@ pub(super) fn solve(
     seed: u64,
     stop: &Stop,
 ) -> Result<Vec<u32>, Stopped> {
-    let candidates = gather(network, is_active, starts, seed, stop)?;
+    let mut candidates = gather(network, is_active, starts, k, seed, stop)?;
+    let saved = |start: &&Vec<u32>| {
+        let members = candidates.iter().filter(|candidate| start.contains(&candidate.node));
+        saving_together(members, is_active)
+    };
+    let start = starts.iter().rev().chain([&Vec::new()]).max_by_key(saved).cloned().unwrap_or_default();
+    drop_hopeless(&mut candidates, &start, k, is_active);
     let (mut gains, all) = (Gains::new(&candidates, is_active), 0..candidates.len());
-    let of_start =
-        |start: &Vec<u32>| all.clone().filter(|&place| start.contains(&candidates[place].node)).collect::<Vec<_>>();
-    let chosen =
-        starts.iter().rev().map(of_start).max_by_key(|start| gains.beside(start.iter().copied()).0).unwrap_or_default();
+    let chosen: Vec<_> = all.clone().filter(|&place| start.contains(&candidates[place].node)).collect();
 
     // Each turn frees one place, empty ones first, and gives it to whoever gains most. Nobody may be best.
     let (places, mut unchanged) = (k.min(candidates.len()), 0);
@@ -106,7 +109,7 @@ pub(super) fn solve(
     for _ in 0..MOST_PASSES * places {
         stop.check()?;
         let old = slots.pop_front().flatten();
-        let (_, gains) = gains.beside(slots.iter().flatten().copied());
+        let gains = gains.beside(slots.iter().flatten().copied());
         let best = all
             .clone()
             .max_by_key(|&place| (gains[place], Reverse(candidates[place].node)))
@@ -121,11 +124,39 @@ pub(super) fn solve(
     Ok(slots.into_iter().flatten().map(|place| candidates[place].node).collect())
 }
 
+fn saving_together<'a>(members: impl Iterator<Item = &'a Candidate> + Clone, is_active: &[bool]) -> i64 {
+    let in_block = |block: usize| {
+        let mut covered = vec![0; is_active.len()];
+        let reached = members.clone().flat_map(|member| &member.reach[block]);
+        let first_reached = reached.map(|&(node, worlds)| {
+            let before = covered[node as usize];
+            covered[node as usize] = before | worlds;
+            (node, worlds & !before)
+        });
+        saving(first_reached, is_active)
+    };
+    (0..BLOCKS).map(in_block).sum()
+}
+
+/// One that reaches many inactive nodes pays only beside others that reach them anyway. It is dropped if no k of the
+/// start and of those that pay alone reach enough. Such candidates are most of the entries.
+fn drop_hopeless(candidates: &mut Vec<Candidate>, start: &[u32], k: usize, is_active: &[bool]) {
+    let is_likely = |candidate: &Candidate| candidate.alone > 0 || start.contains(&candidate.node);
+    let harm = |candidate: &Candidate| {
+        -saving(candidate.reach.iter().flatten().copied().filter(|&(node, _)| !is_active[node as usize]), is_active)
+    };
+    let mut harms: Vec<i64> = candidates.iter().filter(|candidate| is_likely(candidate)).map(harm).collect();
+    harms.sort_unstable();
+    let done_anyway: i64 = harms.iter().rev().take(k).sum();
+    candidates.retain(|candidate| is_likely(candidate) || candidate.alone + done_anyway > 0);
+}
+
 /// The members of the starts, and then the active nodes that look best two steps ahead.
 fn gather(
     network: &Network,
     is_active: &[bool],
     starts: &[Vec<u32>],
+    k: usize,
     seed: u64,
     stop: &Stop,
 ) -> Result<Vec<Candidate>, Stopped> {
@@ -146,11 +177,11 @@ fn gather(
     let most_steps = (40 * (network.arcs.len() + network.arcs.arc_count()) as u64).max(1 << 22);
     let (mut cascades, mut candidates, mut entries): (Vec<_>, _, _) =
         ((0..BLOCKS).map(|_| Cascade::new(network)).collect(), Vec::new(), 0);
+    let (mut best, mut last_of_best) = (BinaryHeap::new(), 0);
     for round in order.chunks(ROUND) {
         stop.check()?;
-        if round[0].1.is_finite()
-            && (entries > MOST_ENTRIES || cascades.iter().map(|cascade| cascade.steps).sum::<u64>() > most_steps)
-        {
+        let is_spent = entries > MOST_ENTRIES || cascades.iter().map(|cascade| cascade.steps).sum::<u64>() > most_steps;
+        if round[0].1.is_finite() && (is_spent || candidates.len() > last_of_best + last_of_best.max(PATIENCE)) {
             break;
         }
         let run = |(block, cascade): (usize, &mut Cascade)| {
@@ -164,7 +195,12 @@ fn gather(
         for &(node, _) in round {
             let reach: Vec<_> = by_block.iter_mut().filter_map(Iterator::next).collect();
             entries += reach.iter().map(Vec::len).sum::<usize>();
-            candidates.push(Candidate { node, reach });
+            let alone = saving(reach.iter().flatten().copied(), is_active);
+            candidates.push(Candidate { node, reach, alone });
+            best.push(Reverse(alone));
+            if best.len() <= k || best.pop() != Some(Reverse(alone)) {
+                last_of_best = candidates.len();
+            }
         }
     }
     Ok(candidates)
