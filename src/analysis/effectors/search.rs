@@ -205,3 +205,32 @@ fn gather(
     }
     Ok(candidates)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_that_does_harm_alone_is_chosen_where_the_harm_is_done_anyway() {
+        // 0 saves 11 - 5 and 1 saves 4 - 5, but the five inactive nodes are the same. 2 reaches forty others.
+        let heads = [(0, 3..18), (1, 13..21), (2, 21..61)];
+        let arcs = heads.into_iter().flat_map(|(tail, heads)| heads.map(move |head| (tail, head, 1.0)));
+        let network = Network::from_arcs(62, arcs.collect());
+        let is_active: Vec<bool> = (0..62).map(|node| matches!(node, 0..13 | 18..21 | 61)).collect();
+        for starts in [vec![], vec![vec![2, 61]], vec![vec![0, 61]]] {
+            let mut chosen = solve(&network, &is_active, &starts, 2, 1, &Stop::default()).unwrap();
+            chosen.sort_unstable();
+            assert_eq!(chosen, [0, 1]);
+        }
+        let mut candidates = gather(&network, &is_active, &[], 2, 1, &Stop::default()).unwrap();
+        drop_hopeless(&mut candidates, &[], 2, &is_active);
+        assert_eq!((candidates.len(), candidates.iter().any(|candidate| candidate.node == 2)), (16, false));
+    }
+
+    #[test]
+    fn gathering_ends_when_nothing_better_turns_up() {
+        let network = Network::from_arcs(5000, Vec::new());
+        let gathered = gather(&network, &[true; 5000], &[], 10, 1, &Stop::default()).unwrap().len();
+        assert_eq!(gathered, (10 + PATIENCE).next_multiple_of(ROUND));
+    }
+}
