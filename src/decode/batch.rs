@@ -112,6 +112,11 @@ impl Batch {
         Event { src, dst, time, weight: Some(row.weight).filter(|weight| !weight.is_nan()), item, graph }
     }
 
+    /// The memory that its events take, spare room included.
+    pub fn room(&self) -> usize {
+        size_of::<Batch>() + self.text.capacity() + size_of::<Row>() * self.rows.capacity()
+    }
+
     /// Gives `time` to the rows from `first` on that have none.
     pub fn stamp(&mut self, first: usize, time: Time) {
         self.rows[first..].iter_mut().filter(|row| row.time == Time::NEVER).for_each(|row| row.time = time);

@@ -10,66 +10,82 @@ use anyhow::{Context, Result};
 use super::merge::Run;
 use super::{Feed, Feeder, HistoryOptions};
 use crate::decode::Batch;
+use crate::time::Time;
 
 /// Sorts up to a budget of events at a time, and spills each sorted run to one temporary file.
 pub(super) struct Sorter {
     options: HistoryOptions,
-    held: Batch,
+    held: Vec<Batch>,
+    held_bytes: u64,
     spill: Option<(Arc<File>, u64)>,
     runs: Vec<Run>,
 }
 
 impl Sorter {
     pub fn new(options: &HistoryOptions) -> Sorter {
-        Sorter { options: options.clone(), held: Batch::default(), spill: None, runs: Vec::new() }
+        Sorter { options: options.clone(), held: Vec::new(), held_bytes: 0, spill: None, runs: Vec::new() }
     }
 
     /// Keeps a batch's events. Its rejects have no time to sort by, and are sent at once.
     pub fn add(&mut self, mut batch: Batch, feeder: &Feeder) -> Result<()> {
-        batch.rows.iter().for_each(|row| self.held.push_from(&batch, row));
-        batch.rows.clear();
-        if batch.is_empty() {
+        if batch.rejects.is_empty() {
             feeder.check_wanted()?
         } else {
-            feeder.send(Feed::Events(batch))?
+            let mut rejected = Batch::default();
+            rejected.rejects = std::mem::take(&mut batch.rejects);
+            feeder.send(Feed::Events(rejected))?
         }
-        // Half the budget is for growing buffers and for the sort's own copy.
-        if self.held.bytes() as u64 >= (self.options.sort_memory / 2).min(1 << 31) {
+        self.held_bytes += batch.room() as u64;
+        self.held.push(batch);
+        // Half the budget is for the keys, and for the sort's own copy of them.
+        if self.held_bytes >= (self.options.sort_memory / 2).min(1 << 31) {
             self.spill().context("cannot spill sorted events to disk: free some space, or set input.temp_dir")?;
         }
         Ok(())
     }
 
     pub fn finish(mut self) -> Vec<Run> {
-        if let Some(first) = self.sort() {
-            let (held, size) = (self.held, Batch::ROWS);
-            let pieces = (0..held.rows.len()).step_by(size).map(move |start| Ok(piece(&held, start, size)));
-            self.runs.push(Run::new(first, move || Ok(Box::new(pieces))));
+        if let Some((first, pieces)) = self.sort(Batch::ROWS) {
+            self.runs.push(Run::new(first, move || Ok(Box::new(pieces.map(Ok)))));
         }
         self.runs
     }
 
-    fn sort(&mut self) -> Option<crate::time::Time> {
-        self.held.rows.sort_by_key(|row| row.time);
-        self.held.rows.first().map(|row| row.time)
+    /// Gives up what is held: its first time, and its events in order, `size` at a time.
+    fn sort(&mut self, size: usize) -> Option<(Time, impl Iterator<Item = Batch> + use<>)> {
+        let held = std::mem::take(&mut self.held);
+        self.held_bytes = 0;
+        let mut keys = Vec::with_capacity(held.iter().map(|batch| batch.rows.len()).sum());
+        for (number, batch) in (0u32..).zip(&held) {
+            keys.extend(batch.rows.iter().zip(0u32..).map(|(row, index)| (row.time, number, index)));
+        }
+        keys.sort_by_key(|&(time, ..)| time);
+        let (first, starts) = (keys.first()?.0, (0..keys.len()).step_by(size));
+        let piece = move |start: usize| {
+            let mut piece = Batch::with_room(size.min(keys.len() - start));
+            for &(_, number, index) in keys[start..].iter().take(size) {
+                let batch = &held[number as usize];
+                piece.push_from(batch, &batch.rows[index as usize]);
+            }
+            piece
+        };
+        Some((first, starts.map(piece)))
     }
 
     fn spill(&mut self) -> Result<()> {
-        const PIECE: usize = 1024;
-        let Some(first) = self.sort() else { return Ok(()) };
+        let Some((first, pieces)) = self.sort(1024) else { return Ok(()) };
         let (file, length) = match &mut self.spill {
             Some(spill) => spill,
             None => self.spill.insert((Arc::new(self.options.temp_file()?), 0)),
         };
         let (mut extents, mut bytes) = (Vec::new(), Vec::new());
-        for start in (0..self.held.rows.len()).step_by(PIECE) {
+        for piece in pieces {
             bytes.clear();
-            piece(&self.held, start, PIECE).write_to(&mut bytes);
+            piece.write_to(&mut bytes);
             file.write_all(&bytes)?;
             extents.push((*length, bytes.len()));
             *length += bytes.len() as u64;
         }
-        self.held = Batch::default();
         let file = file.clone();
         let read = move |(offset, length)| {
             let mut bytes = vec![0; length];
@@ -79,10 +95,4 @@ impl Sorter {
         self.runs.push(Run::new(first, move || Ok(Box::new(extents.into_iter().map(read)))));
         Ok(())
     }
-}
-
-fn piece(all: &Batch, start: usize, size: usize) -> Batch {
-    let mut piece = Batch::default();
-    all.rows[start..].iter().take(size).for_each(|row| piece.push_from(all, row));
-    piece
 }
