@@ -118,7 +118,7 @@ mod tests {
     #[test]
     fn a_crash_while_the_snapshot_is_built_is_a_reason_for_every_analysis() {
         let nameless = Pair { ends: [0, 1], contacts: [1, 0], weights: [1.0, 0.0] };
-        let subject = Subject::new(Box::new(move || Capture { pairs: vec![nameless], ..Capture::default() }));
+        let subject = Subject::new(crate::late::late(move || Capture { pairs: vec![nameless], ..Capture::default() }));
         for kind in [Kind::Spanners, Kind::Brokers] {
             let round = Round { kind, end: None, graphs: vec![("g".into(), subject.clone(), History::default())] };
             let (sender, finished) = crossbeam_channel::bounded(1);

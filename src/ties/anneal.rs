@@ -9,9 +9,9 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 use super::refine::{LAYER, Refiner};
-use super::table::{Half, Table};
+use super::table::Table;
 use super::trial::Trial;
-use crate::window::{EdgeId, Graph, NodeId};
+use crate::window::{EdgeId, Graph, Half, NodeId};
 
 /// The first temperature, in median weights. Below ten, communities do not melt enough to form anew.
 const HOTTEST: f64 = 30.0;

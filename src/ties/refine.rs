@@ -6,9 +6,9 @@
 use std::cmp::Reverse;
 use std::collections::VecDeque;
 
-use super::table::{Half, Layer, Table};
+use super::table::{Layer, Table};
 use crate::cache::BLOCK;
-use crate::window::{Change, ChangeKind, EdgeId, Graph, NodeId};
+use crate::window::{Change, ChangeKind, EdgeId, Graph, Half, NodeId};
 
 pub(super) const LAYER: Layer = Layer::Refined;
 /// The edges that scans may visit in a tick, for each change.

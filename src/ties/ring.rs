@@ -1,8 +1,8 @@
 //! Each node's edges as a ring, so that a scan can stop anywhere and the next can go on from there.
 
-use super::table::{Half, Layer, Table};
+use super::table::{Layer, Table};
 use crate::cache::{BLOCK, prefetch};
-use crate::window::{Change, ChangeKind, EdgeId, NodeId};
+use crate::window::{Change, ChangeKind, EdgeId, Half, NodeId};
 
 const PREVIOUS: usize = 0;
 const NEXT: usize = 1;

@@ -6,9 +6,9 @@
 use std::cmp::Reverse;
 
 use super::refine::{LAYER, Refiner};
-use super::table::{Half, Table};
+use super::table::Table;
 use super::trial::Trial;
-use crate::window::{Graph, NodeId};
+use crate::window::{Graph, Half, NodeId};
 
 /// How many of a node's edges are looked at, of which the best 64 are searched.
 const MOST_VISITS: usize = 256;

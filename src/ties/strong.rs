@@ -2,8 +2,8 @@
 //!
 //! Their far ends form a clique, so a list is short even at a hub. Most have one entry, which lies in the node itself.
 
-use super::table::{Half, NONE};
-use crate::window::{EdgeId, NodeId};
+use super::table::NONE;
+use crate::window::{EdgeId, Half, NodeId};
 
 /// A strong edge as seen from one end, and the place of the next.
 #[derive(Clone, Copy)]

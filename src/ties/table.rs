@@ -3,30 +3,10 @@
 use super::Totals;
 use super::strong::{Arm, Tails};
 use crate::cache::prefetch;
-use crate::window::{EdgeId, Graph, NodeId};
+use crate::window::{EdgeId, Graph, Half, NodeId};
 
 /// The end of a list.
 pub(super) const NONE: u32 = u32::MAX;
-
-/// An edge as seen from one of its ends: twice its id, plus which end.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Half(pub u32);
-
-impl Half {
-    pub const NONE: Half = Half(NONE);
-
-    pub fn new(edge: EdgeId, side: usize) -> Half {
-        Half(edge << 1 | side as u32)
-    }
-
-    pub fn edge(self) -> EdgeId {
-        self.0 >> 1
-    }
-
-    pub fn side(self) -> usize {
-        (self.0 & 1) as usize
-    }
-}
 
 /// One of the two labellings kept side by side.
 #[derive(Clone, Copy, PartialEq, Eq)]

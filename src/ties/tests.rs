@@ -6,12 +6,11 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 use super::implicit::Implicit;
-use super::table::Half;
 use super::trial::Trial;
 use super::verify::is_wedge;
 use super::*;
 use crate::time::{Span, Time};
-use crate::window::{ChangeKind, Weighting, Window, WindowShape};
+use crate::window::{ChangeKind, Half, Weighting, Window, WindowShape};
 
 /// The changes add every edge, in the order of their slots.
 fn for_random_graphs(weighting: Weighting, mut test: impl FnMut(&Graph, &[Change], &mut Pcg64Mcg)) {

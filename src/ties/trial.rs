@@ -6,8 +6,8 @@
 use hashbrown::HashMap;
 
 use super::refine::{LAYER, Refiner};
-use super::table::{Half, Table};
-use crate::window::{EdgeId, Graph};
+use super::table::Table;
+use crate::window::{EdgeId, Graph, Half};
 
 pub(super) struct Trial {
     /// Every edge that may have changed, with whether it was strong.

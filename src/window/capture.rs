@@ -46,7 +46,7 @@ fn recent_senders(
     let since = extent.or_else(whole).map(|(end, length)| end - Span::from_micros(length.as_micros() / 10));
     let mut is_recent = vec![false; nodes];
     for (_, contact) in contacts.iter().filter(|(time, _)| Some(*time) >= since) {
-        is_recent[edges[contact.edge() as usize].ends[contact.sender()] as usize] = true;
+        is_recent[edges[contact.edge() as usize].ends[contact.side()] as usize] = true;
     }
     is_recent
 }

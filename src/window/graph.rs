@@ -10,6 +10,26 @@ pub(crate) type NodeId = u32;
 /// An edge's slot. Slots depend only on the contacts of each tick, so they may break ties.
 pub(crate) type EdgeId = u32;
 
+/// An edge as seen from one of its ends: twice its id, plus which end.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Half(pub u32);
+
+impl Half {
+    pub const NONE: Half = Half(u32::MAX);
+
+    pub fn new(edge: EdgeId, side: usize) -> Half {
+        Half(edge << 1 | side as u32)
+    }
+
+    pub fn edge(self) -> EdgeId {
+        self.0 >> 1
+    }
+
+    pub fn side(self) -> usize {
+        (self.0 & 1) as usize
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct Edge {
     pub ends: [NodeId; 2],

@@ -51,7 +51,7 @@ impl Window {
             items,
             edges,
             vacant,
-            contacts: contacts.to_vec(|time, contact| (time, contact.edge(), contact.sender() as u8)),
+            contacts: contacts.to_vec(|time, contact| (time, contact.edge(), contact.side() as u8)),
             amounts: amounts(),
             adoptions: adoptions.to_vec(|time, (node, item)| (time, node, item)),
             waiting: waiting.to_vec(arrival),
@@ -88,8 +88,9 @@ impl Window {
 
         let valid = |time: Time| time.is_valid().then_some(time);
         for (index, &(time, edge, sender)) in image.contacts.iter().enumerate() {
-            self.contacts.push(valid(time)?, Contact::new(edge, sender));
-            self.weights.enter(time, Contact::new(edge, sender), image.amounts.get(index).copied().unwrap_or(0));
+            let contact = Contact::new(edge, sender.into());
+            self.contacts.push(valid(time)?, contact);
+            self.weights.enter(time, contact, image.amounts.get(index).copied().unwrap_or(0));
         }
         for &(time, adopter, adopted) in &image.adoptions {
             self.adoptions.push(valid(time)?, (self.nodes.acquire(node(adopter)?), self.items.acquire(item(adopted)?)));

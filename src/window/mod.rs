@@ -11,7 +11,7 @@ mod shape;
 mod tests;
 mod weights;
 
-pub(crate) use graph::{EdgeId, Graph, NodeId, pair_key};
+pub(crate) use graph::{EdgeId, Graph, Half, NodeId, pair_key};
 pub(crate) use image::WindowImage;
 pub use shape::WindowShape;
 pub use weights::Weighting;
@@ -42,23 +42,8 @@ pub(crate) enum ChangeKind {
     Removed,
 }
 
-/// A contact inside the window: twice its edge, plus which of the edge's ends sent it.
-#[derive(Clone, Copy)]
-struct Contact(u32);
-
-impl Contact {
-    fn new(edge: EdgeId, sender: u8) -> Contact {
-        Contact(edge << 1 | u32::from(sender))
-    }
-
-    fn edge(self) -> EdgeId {
-        self.0 >> 1
-    }
-
-    fn sender(self) -> usize {
-        self.0 as usize & 1
-    }
-}
+/// A contact inside the window: its edge, as seen from the end that sent it.
+type Contact = Half;
 
 /// An event that waits for its tick.
 #[derive(Clone, Copy)]
@@ -161,8 +146,8 @@ impl Window {
                     None => (graph.insert([src, target]), ChangeKind::Added),
                 };
                 let slot = &mut graph.edges[edge as usize];
-                let contact = Contact::new(edge, u8::from(slot.ends[1] == src));
-                slot.sent[contact.sender()] += 1;
+                let contact = Contact::new(edge, usize::from(slot.ends[1] == src));
+                slot.sent[contact.side()] += 1;
                 note(changed, changes, Change { edge, ends: slot.ends, weight: 0, kind });
                 weights.enter(time, contact, amount);
                 contacts.push(time, contact);
@@ -176,7 +161,7 @@ impl Window {
             block.iter().for_each(|&Timed(_, contact)| graph.prefetch(contact.edge()));
             for &Timed(_, contact) in block {
                 let slot = &mut graph.edges[contact.edge() as usize];
-                slot.sent[contact.sender()] -= 1;
+                slot.sent[contact.side()] -= 1;
                 note(
                     changed,
                     changes,

@@ -59,7 +59,7 @@ impl Weights {
         match self {
             Weights::Count | Weights::Unit => {}
             Weights::Sum { sent, amounts } => {
-                slot(sent, contact.edge())[contact.sender()] += u128::from(amount);
+                slot(sent, contact.edge())[contact.side()] += u128::from(amount);
                 amounts.push(time, (contact, amount));
             }
             Weights::Decay { scale, edges } => slot(edges, contact.edge()).insert(time, *scale),
@@ -72,7 +72,7 @@ impl Weights {
             Weights::Count | Weights::Unit => {}
             Weights::Sum { sent, amounts } => amounts.drain_before(start, |block| {
                 for &Timed(_, (contact, amount)) in block {
-                    sent[contact.edge() as usize][contact.sender()] -= u128::from(amount);
+                    sent[contact.edge() as usize][contact.side()] -= u128::from(amount);
                 }
             }),
             Weights::Decay { scale, edges } => touched.for_each(|edge| edges[edge as usize].expire(start, *scale)),
