@@ -258,6 +258,7 @@ fn engine_options(values: &Values) -> Result<EngineOptions> {
         algorithm,
         time_limit: values.get("ties.time_limit")?,
         effort: values.whole("ties.effort")?,
+        seed: values.whole("ties.seed")?,
         ties: values.choice("ties.output")?,
         count_wedges: false,
         silent: false,

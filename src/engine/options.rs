@@ -1,7 +1,7 @@
 //! What an engine computes, and how far it may grow.
 
 use crate::option::{InvalidOption, choices, require};
-use crate::ties::{Budget, TieAlgorithm};
+use crate::ties::{Annealing, Budget, TieAlgorithm};
 use crate::time::Span;
 use crate::window::{Weighting, WindowShape};
 
@@ -37,6 +37,8 @@ pub struct EngineOptions {
     pub algorithm: TieAlgorithm,
     /// Under [`TieAlgorithm::Refined`], the sweeps of annealing that each changed edge gets, up to 500: none unless changed.
     pub effort: u32,
+    /// The same seed gives annealing the same labels.
+    pub seed: u64,
     /// How long the `exact` algorithm may take for one tick: ten minutes unless changed.
     pub time_limit: Span,
     /// Which ties are written.
@@ -59,6 +61,7 @@ impl Default for EngineOptions {
             decay_scale: Span::HOUR,
             algorithm: TieAlgorithm::default(),
             effort: 0,
+            seed: 0,
             time_limit: Span::from_secs(600),
             ties: TieOutput::default(),
             count_wedges: false,
@@ -82,7 +85,7 @@ impl EngineOptions {
 
     pub(crate) fn budget(&self) -> Budget {
         Budget {
-            effort: self.effort,
+            annealing: Annealing { sweeps: self.effort, seed: self.seed },
             wedges: self.limits.wedges,
             #[cfg(feature = "exact")]
             time: self.time_limit.as_duration(),

@@ -169,7 +169,8 @@ impl Tenant {
         let edges = tenant.window.as_additions();
         match image.ties {
             Some(ties) => {
-                tenant.labeller = options.algorithm.restore(options.effort, &ties(), tenant.window.graph(), &edges)?
+                tenant.labeller =
+                    options.algorithm.restore(options.budget().annealing, &ties(), tenant.window.graph(), &edges)?
             }
             None => tenant.label(&edges, &mut Vec::new()).ok()?,
         }

@@ -19,15 +19,24 @@ const SWEEPS_PER_TRIAL: u32 = 30;
 /// After annealing, each node is solved exactly, up to this many times.
 const STAR_SWEEPS: usize = 4;
 
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Annealing {
+    /// How many swaps each changed edge is offered in all.
+    pub sweeps: u32,
+    pub seed: u64,
+}
+
 impl Refiner {
-    /// Offers each of `edges` `sweeps` swaps in all. The labels never end worse.
-    pub fn search(&mut self, table: &mut Table, graph: &Graph, edges: Vec<EdgeId>, sweeps: u32) {
+    /// The labels never end worse.
+    pub fn search(&mut self, table: &mut Table, graph: &Graph, edges: Vec<EdgeId>, annealing: Annealing) {
+        let Annealing { sweeps, seed } = annealing;
         let mut weights: Vec<u64> =
             edges.iter().map(|&edge| table.tie(edge).weight).filter(|&weight| weight > 0).collect();
         let middle = weights.len() / 2;
         let Some(median) = (!weights.is_empty()).then(|| *weights.select_nth_unstable(middle).1) else { return };
-        // Seeded by the state, so that a restored engine draws the same numbers.
-        let mut random = Pcg64Mcg::seed_from_u64(table.strong_weight(LAYER) as u64 ^ edges.len() as u64);
+        // Seeded by the state too, so that each tick draws new numbers, and a restored engine the same ones.
+        let state = table.strong_weight(LAYER) as u64 ^ edges.len() as u64;
+        let mut random = Pcg64Mcg::seed_from_u64(state ^ seed);
         let mut seen = HashSet::new();
         let nodes: Vec<NodeId> =
             edges.iter().flat_map(|&edge| table.tie(edge).ends).filter(|&node| seen.insert(node)).collect();

@@ -5,15 +5,15 @@
 
 use highs::{HighsSolutionStatus, RowProblem, Sense};
 
-use super::Labeller;
 use super::afresh::{Problem, Solution};
 use super::covers::by_pricing;
 use super::implicit::Implicit;
 use super::table::Layer;
+use super::{Annealing, Labeller};
 use crate::window::{Change, ChangeKind, EdgeId, Graph, NodeId};
 
-/// The effort of the labels that the solver starts from.
-const START_EFFORT: u32 = 60;
+/// What the labels that the solver starts from get.
+const START: Annealing = Annealing { sweeps: 60, seed: 0 };
 
 pub(super) fn solve(problem: &mut Problem) -> Solution {
     let mut best = by_pricing(problem);
@@ -41,7 +41,7 @@ fn refined(Problem { graph, weights, .. }: &Problem) -> Vec<bool> {
         weight: weights[edge as usize],
         kind: ChangeKind::Added,
     });
-    let mut labeller = Implicit::new(Layer::Refined, START_EFFORT);
+    let mut labeller = Implicit::new(Layer::Refined, START);
     _ = labeller.update(graph, &added.collect::<Vec<_>>(), &mut Vec::new());
     (0..weights.len() as EdgeId).map(|edge| labeller.is_strong(edge)).collect()
 }

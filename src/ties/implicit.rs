@@ -3,7 +3,7 @@
 use super::pricing::Pricing;
 use super::refine::Refiner;
 use super::table::{Layer, Table};
-use super::{Labeller, TiesImage, TooManyWedges, Totals};
+use super::{Annealing, Labeller, TiesImage, TooManyWedges, Totals};
 use crate::cache::BLOCK;
 use crate::late::Late;
 use crate::window::{Change, ChangeKind, EdgeId, Graph};
@@ -18,8 +18,8 @@ pub(super) struct Implicit {
 }
 
 impl Implicit {
-    pub fn new(published: Layer, effort: u32) -> Implicit {
-        let refiner = (published == Layer::Refined).then(|| Refiner::new(effort));
+    pub fn new(published: Layer, annealing: Annealing) -> Implicit {
+        let refiner = (published == Layer::Refined).then(|| Refiner::new(annealing));
         Implicit { table: Table::new(published), pricing: Pricing::default(), refiner }
     }
 

@@ -24,6 +24,7 @@ mod trial;
 mod verify;
 mod wedges;
 
+pub(crate) use anneal::Annealing;
 pub(crate) use image::TiesImage;
 pub(crate) use verify::verify;
 pub(crate) use wedges::{count_wedges, wedges};
@@ -61,7 +62,7 @@ choices!(TieAlgorithm: Refined, Pricing, Dynappr, Recompute, Matching, HighDegre
 /// What a labeller may spend.
 #[derive(Clone, Copy)]
 pub(crate) struct Budget {
-    pub effort: u32,
+    pub annealing: Annealing,
     pub wedges: u64,
     #[cfg(feature = "exact")]
     pub time: std::time::Duration,
@@ -89,8 +90,8 @@ impl TieAlgorithm {
     pub(crate) fn labeller(self, budget: Budget) -> Box<dyn Labeller> {
         let afresh = |solve: afresh::Solve| Box::new(afresh::Afresh::new(solve, budget));
         match self {
-            TieAlgorithm::Refined => Box::new(implicit::Implicit::new(Layer::Refined, budget.effort)),
-            TieAlgorithm::Pricing => Box::new(implicit::Implicit::new(Layer::Priced, budget.effort)),
+            TieAlgorithm::Refined => Box::new(implicit::Implicit::new(Layer::Refined, budget.annealing)),
+            TieAlgorithm::Pricing => Box::new(implicit::Implicit::new(Layer::Priced, budget.annealing)),
             TieAlgorithm::Dynappr => Box::new(dynappr::Dynappr::new(budget.wedges)),
             // With equal weights, the priced wedges are a maximal matching.
             TieAlgorithm::Recompute | TieAlgorithm::Matching => afresh(covers::by_pricing),
@@ -103,12 +104,12 @@ impl TieAlgorithm {
     /// The labeller that `image` was taken from, unless the image does not fit the graph.
     pub(crate) fn restore(
         self,
-        effort: u32,
+        annealing: Annealing,
         image: &TiesImage,
         graph: &Graph,
         edges: &[Change],
     ) -> Option<Box<dyn Labeller>> {
-        Some(Box::new(image.restore(implicit::Implicit::new(self.layer()?, effort), graph, edges)?))
+        Some(Box::new(image.restore(implicit::Implicit::new(self.layer()?, annealing), graph, edges)?))
     }
 }
 

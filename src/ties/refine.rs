@@ -6,6 +6,7 @@
 use std::cmp::Reverse;
 use std::collections::VecDeque;
 
+use super::Annealing;
 use super::table::{Layer, Table};
 use crate::cache::BLOCK;
 use crate::window::{Change, ChangeKind, EdgeId, Graph, Half, NodeId};
@@ -18,8 +19,7 @@ const VISITS_PER_SCAN: usize = 12;
 
 #[derive(Default)]
 pub(super) struct Refiner {
-    /// How many sweeps of annealing each changed edge gets.
-    effort: u32,
+    annealing: Annealing,
     /// Weak edges that may now win a swap, with their weights.
     offers: Vec<(u64, EdgeId)>,
     /// Nodes at which a strong edge went or lost weight.
@@ -31,8 +31,8 @@ pub(super) struct Refiner {
 }
 
 impl Refiner {
-    pub fn new(effort: u32) -> Refiner {
-        Refiner { effort, ..Refiner::default() }
+    pub fn new(annealing: Annealing) -> Refiner {
+        Refiner { annealing, ..Refiner::default() }
     }
 
     /// Takes in one change, before pricing does.
@@ -93,9 +93,9 @@ impl Refiner {
             self.concede(table, graph);
             self.scan_freed(table, graph, budget, per_scan);
         }
-        if self.effort > 0 {
+        if self.annealing.sweeps > 0 {
             let present = changes.iter().filter(|change| change.kind != ChangeKind::Removed);
-            self.search(table, graph, present.map(|change| change.edge).collect(), self.effort);
+            self.search(table, graph, present.map(|change| change.edge).collect(), self.annealing);
             self.scan_freed(table, graph, budget, per_scan);
         }
     }

@@ -47,7 +47,7 @@ fn scramble(labels: &mut Implicit, graph: &Graph, trial: &mut Trial, random: &mu
 }
 
 fn poor_labels(graph: &Graph, edges: &[Change], random: &mut Pcg64Mcg) -> Implicit {
-    let mut labels = Implicit::new(Layer::Refined, 0);
+    let mut labels = Implicit::new(Layer::Refined, Annealing::default());
     labels.update(graph, edges, &mut Vec::new()).unwrap();
     let mut trial = Trial::of(&labels.table, &[]);
     scramble(&mut labels, graph, &mut trial, random);
@@ -182,7 +182,7 @@ fn annealing_finds_the_optimum_of_nearly_every_small_graph() {
     let mut misses = [0; 3];
     for_random_graphs(Weighting::Sum, |graph, edges, _| {
         for (missed, effort) in misses.iter_mut().zip([0, 1, 200]) {
-            let mut labels = Implicit::new(Layer::Refined, effort);
+            let mut labels = Implicit::new(Layer::Refined, Annealing { sweeps: effort, seed: 0 });
             labels.update(graph, edges, &mut Vec::new()).unwrap();
             *missed += usize::from(weight(edges, &strong_edges(&labels, edges)) < optimum(graph, edges));
         }
@@ -271,7 +271,7 @@ fn an_image_that_is_no_valid_state_is_refused() {
         labeller.update(window.graph(), &edges, &mut Vec::new()).unwrap();
         let mut image = labeller.image().unwrap()();
         damage(&mut image);
-        algorithm.restore(0, &image, window.graph(), &edges).is_some()
+        algorithm.restore(Annealing::default(), &image, window.graph(), &edges).is_some()
     };
     let damages: [fn(&mut TiesImage); 9] = [
         |image| image.prices.clear(),

@@ -19,7 +19,7 @@ fn engine() -> Result<Engine, Box<dyn std::error::Error + Send + Sync>> {
     options.window = WindowShape::new(Some("1h".parse::<Span>()?), Some(Span::from_micros(60_000_000)))?;
     (options.weight, options.decay_scale, options.algorithm) =
         (Weighting::Sum, Span::from_secs(1), TieAlgorithm::Refined);
-    (options.effort, options.time_limit, options.ties) = (1, Span::from_secs(3600), TieOutput::All);
+    (options.effort, options.seed, options.time_limit, options.ties) = (1, 1, Span::from_secs(3600), TieOutput::All);
     (options.count_wedges, options.verify) = (true, true);
     let Limits { edges, events, waiting_events, graphs, wedges, .. } = options.limits;
     assert!([edges, events, waiting_events, graphs, wedges].iter().all(|&limit| limit <= Limits::CEILING));

@@ -61,6 +61,15 @@ fn the_highest_effort_is_within_half_a_percent_of_the_optimum() {
     }
 }
 
+#[test]
+fn a_seed_repeats_its_labels_and_another_finds_others() {
+    let rows = Scratch::new().run("generate communities --events 3000 --output-format csv").ok().out;
+    let flags = "analyze ties --weight unit --ties strong --verify";
+    let strong = |seed| on_file(&format!("{flags} --seed {seed}"), &rows).fields("tie", "a b");
+    assert_eq!(strong(u64::MAX), strong(u64::MAX));
+    assert_ne!(strong(0), strong(1));
+}
+
 fn arcs(arguments: &str) -> Vec<(String, String)> {
     let rows = Scratch::new().run(&format!("generate {arguments} --output-format csv")).ok().out;
     let arc =
