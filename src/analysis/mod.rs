@@ -7,7 +7,7 @@ pub mod links;
 mod origin;
 pub mod spanners;
 #[cfg(test)]
-mod testing;
+pub(crate) mod testing;
 
 use serde::{Deserialize, Serialize};
 

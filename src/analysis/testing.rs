@@ -24,6 +24,20 @@ pub fn for_random_graphs(seeds: u64, nodes: u32, mut test: impl FnMut(&Snapshot,
     });
 }
 
+/// Runs a test on seeded forests of up to `nodes` nodes, with hubs, arcs either way, and a few more edges.
+pub fn for_sparse_graphs(seeds: u64, nodes: u32, mut test: impl FnMut(&Snapshot, &mut Pcg64Mcg)) {
+    for_seeds(seeds, |random| {
+        let (nodes, mut edges) = (random.random_range(4..=nodes), vec![(0, 1)]);
+        for node in 2..nodes {
+            for _ in 0..[0, 1, 1, 1, 1, 1, 1, 2][random.random_range(..8usize)] {
+                let other = random.random_range(0..node).min(random.random_range(0..node));
+                edges.push(if random.random_bool(0.7) { (other, node) } else { (node, other) });
+            }
+        }
+        test(&snapshot(edges), random);
+    });
+}
+
 pub fn for_seeds(seeds: u64, mut test: impl FnMut(&mut Pcg64Mcg)) {
     for seed in 0..seeds {
         let run = std::panic::AssertUnwindSafe(|| test(&mut Pcg64Mcg::seed_from_u64(seed)));

@@ -39,6 +39,18 @@ impl Adjacency {
         Adjacency::from_arcs(self.len(), self.arcs().map(|(tail, head)| (head, tail)))
     }
 
+    /// The arcs between `nodes`, which rise. Each is numbered by its place among them.
+    pub fn among(&self, nodes: &[u32]) -> Adjacency {
+        let mut numbers = vec![NOBODY; self.len()];
+        (0..).zip(nodes).for_each(|(new, &old)| numbers[old as usize] = new);
+        let mut part = Adjacency { starts: vec![0], heads: Vec::new() };
+        for &node in nodes {
+            part.heads.extend(self.of(node).iter().map(|&head| numbers[head as usize]).filter(|&head| head != NOBODY));
+            part.starts.push(part.heads.len() as u32);
+        }
+        part
+    }
+
     /// The number of nodes.
     pub fn len(&self) -> usize {
         self.starts.len() - 1
@@ -72,8 +84,62 @@ impl Adjacency {
         self.span(node).len()
     }
 
+    /// Calls `each` with the place among `tails` and the head of each of their arcs, in order.
+    ///
+    /// Most lists are short, and the end of a loop over one cannot be predicted. So they are copied at a fixed length,
+    /// each over the excess of the last, and one loop goes over many.
+    #[inline]
+    pub fn for_arcs_from(&self, tails: &[u32], mut each: impl FnMut(usize, u32)) {
+        const SHORT: usize = 8;
+        const BATCH: usize = 128;
+        let (mut places, mut heads, mut count) = ([0; BATCH + SHORT], [0; BATCH + SHORT], 0);
+        for (place, &tail) in tails.iter().enumerate() {
+            let span = self.span(tail);
+            let short = self.heads[span.start..].first_chunk::<SHORT>().filter(|_| span.len() <= SHORT);
+            if let Some(short) = short {
+                heads[count..count + SHORT].copy_from_slice(short);
+                places[count..count + SHORT].fill(place as u32);
+                count += span.len();
+            }
+            if short.is_none() || count > BATCH || place + 1 == tails.len() {
+                (0..std::mem::take(&mut count)).for_each(|at| each(places[at] as usize, heads[at]));
+            }
+            if short.is_none() {
+                self.heads[span].iter().for_each(|&head| each(place, head));
+            }
+        }
+    }
+
     /// The number of the arc from `tail` to `head`, in O(log degree).
     pub fn find(&self, tail: u32, head: u32) -> Option<usize> {
         self.of(tail).binary_search(&head).ok().map(|at| self.span(tail).start + at)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+
+    use super::*;
+    use crate::analysis::testing::for_seeds;
+
+    #[test]
+    fn the_arcs_from_many_nodes_are_their_lists_in_order() {
+        for_seeds(50, |random| {
+            let (nodes, most) = (random.random_range(1..200), random.random_range(0..14));
+            let degrees: Vec<u32> = (0..nodes).map(|_| random.random_range(0..=most)).collect();
+            let arcs = (0..)
+                .zip(&degrees)
+                .flat_map(|(tail, &degree)| (0..degree).map(move |step| (tail, (tail + step) % nodes)));
+            let graph = Adjacency::from_arcs(nodes as usize, arcs);
+            let tails: Vec<u32> = (0..random.random_range(0..300)).map(|_| random.random_range(0..nodes)).collect();
+            let mut found = Vec::new();
+            graph.for_arcs_from(&tails, |place, head| found.push((place, head)));
+            let lists = tails
+                .iter()
+                .enumerate()
+                .flat_map(|(place, &tail)| graph.of(tail).iter().map(move |&head| (place, head)));
+            assert_eq!(found, lists.collect::<Vec<_>>());
+        });
     }
 }

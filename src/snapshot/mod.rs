@@ -1,6 +1,7 @@
 //! An immutable, compressed graph, and traversals of it. It knows nothing of the stream.
 
 mod adjacency;
+mod trunk;
 mod walker;
 
 use std::cmp::Reverse;
@@ -10,6 +11,7 @@ use compact_str::CompactString;
 use hashbrown::HashMap;
 
 pub(crate) use adjacency::{Adjacency, NOBODY, group_by_node};
+pub(crate) use trunk::{Load, Trunk};
 pub(crate) use walker::{Walker, components, fewest_roots};
 
 use crate::option::choices;

@@ -1,6 +1,11 @@
 //! Breadth-first searches that cost only what they visit.
 
+use std::ops::Range;
+
 use super::adjacency::{Adjacency, NOBODY};
+
+/// A level of up to this many nodes is quicker to take a node at a time.
+const FEW: usize = if cfg!(test) { 1 } else { 8 };
 
 /// Reusable memory for searches.
 pub(crate) struct Walker {
@@ -24,6 +29,18 @@ impl Walker {
         self.ball_within(graph, starts, radius, usize::MAX)
     }
 
+    /// The ball of one node. At radius 1 that takes no search.
+    #[inline]
+    pub fn around<'a>(&'a mut self, graph: &'a Adjacency, node: u32, radius: u32) -> impl Iterator<Item = u32> + 'a {
+        let others = if radius == 1 {
+            self.steps += graph.degree(node) as u64 + 3;
+            graph.of(node)
+        } else {
+            &self.ball(graph, &[node], radius)[1..]
+        };
+        std::iter::once(node).chain(others.iter().copied())
+    }
+
     /// As [`ball`](Walker::ball), but it gives up soon after it has found more than `most` nodes.
     pub fn ball_within(&mut self, graph: &Adjacency, starts: &[u32], radius: u32, most: usize) -> &[u32] {
         if self.stamp == u32::MAX {
@@ -39,6 +56,10 @@ impl Walker {
                 break;
             }
             let level = std::mem::replace(&mut next, found)..found;
+            if level.len() > FEW && most == usize::MAX {
+                found = self.visit_beyond(graph, level);
+                continue;
+            }
             for at in level {
                 let heads = graph.of(self.visited[at]);
                 found = self.visit(&heads[..heads.len().min(most.saturating_add(1))], found);
@@ -59,6 +80,18 @@ impl Walker {
             found += usize::from(std::mem::replace(&mut self.stamps[node as usize], self.stamp) != self.stamp);
         }
         found
+    }
+
+    /// Visits the neighbours of the last level.
+    fn visit_beyond(&mut self, graph: &Adjacency, level: Range<usize>) -> usize {
+        let (known, new) = self.visited.split_at_mut(level.end);
+        let (stamps, stamp, mut found, mut arcs) = (&mut self.stamps[..], self.stamp, 0, 0);
+        graph.for_arcs_from(&known[level.start..], |_, node| {
+            (new[found], arcs) = (node, arcs + 1);
+            found += usize::from(std::mem::replace(&mut stamps[node as usize], stamp) != stamp);
+        });
+        self.steps += arcs + level.len() as u64;
+        level.end + found
     }
 
     /// The nodes of the last complete search, by distance.

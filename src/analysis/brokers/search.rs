@@ -6,7 +6,6 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
@@ -146,17 +145,20 @@ impl Search<'_> {
 
     fn remove_cheapest(&mut self, tier: usize) -> bool {
         let members = &self.team.movable[tier].list;
-        let cost = |&node: &u32| {
-            (
-                self.moved_at[node as usize] + TENURE > self.round,
-                self.team.loss[node as usize],
-                self.moved_at[node as usize],
-            )
+        // The rested first, then by loss, then the longest unmoved. One number compares without a branch.
+        let cost = |node: u32| {
+            let (moved_at, loss) = (self.moved_at[node as usize], self.team.loss[node as usize]);
+            u128::from(moved_at + TENURE > self.round) << 127 | u128::from(loss) << 63 | u128::from(moved_at)
         };
-        let cheapest = match members.len() {
-            ..=SAMPLE => members.iter().copied().min_by_key(cost),
-            _ => (0..SAMPLE).filter_map(|_| members.choose(&mut self.random).copied()).min_by_key(cost),
+        let mut drawn = [0; SAMPLE];
+        let sample = if members.len() <= SAMPLE {
+            &members[..]
+        } else {
+            // All are drawn before any is weighed, so that the cache misses overlap.
+            drawn.fill_with(|| members[self.random.random_range(..members.len())]);
+            &drawn
         };
+        let cheapest = sample.iter().copied().min_by_key(|&node| cost(node));
         self.team.walker.steps += SAMPLE as u64;
         cheapest.inspect(|&node| self.remove(node)).is_some()
     }
@@ -177,7 +179,7 @@ impl Search<'_> {
         candidates.iter().for_each(|&node| gains[node as usize] = 0);
         for &other in uncovered.iter().cycle().skip(first).take(uncovered.len().min(WEIGHED)) {
             let weight = team.weight(other);
-            team.walker.ball(backward, &[other], radius).iter().for_each(|&node| gains[node as usize] += weight);
+            team.walker.around(backward, other, radius).for_each(|node| gains[node as usize] += weight);
         }
         let worth = |&node: &u32| {
             let (is_rested, gain) = (moved_at[node as usize] + TENURE <= self.round, gains[node as usize]);

@@ -102,8 +102,8 @@ impl<'a> Team<'a> {
 
     /// How many uncovered nodes a member here would cover.
     pub fn gain(&mut self, node: u32, tier: usize) -> u32 {
-        let ball = self.walker.ball(self.graph[0], &[node], self.tiers.radii[tier]);
-        ball.iter().filter(|&&other| self.coverage[other as usize].members == 0).count() as u32
+        let ball = self.walker.around(self.graph[0], node, self.tiers.radii[tier]);
+        ball.filter(|&other| self.coverage[other as usize].members == 0).count() as u32
     }
 
     /// Makes a node a member, or moves a member to another tier.
@@ -113,7 +113,7 @@ impl<'a> Team<'a> {
         if tier > 0 || !self.is_forced[node as usize] {
             self.movable[tier].insert(node);
         }
-        for &other in self.walker.ball(self.graph[0], &[node], self.tiers.radii[tier]) {
+        for other in self.walker.around(self.graph[0], node, self.tiers.radii[tier]) {
             let coverage = &mut self.coverage[other as usize];
             match coverage.members {
                 0 => {
@@ -137,7 +137,7 @@ impl<'a> Team<'a> {
         let Some(&radius) = self.tiers.radii.get(tier) else { return };
         self.movable[tier].remove(node);
         (self.loss[node as usize], self.size) = (0, self.size - 1);
-        for &other in self.walker.ball(self.graph[0], &[node], radius) {
+        for other in self.walker.around(self.graph[0], node, radius) {
             let coverage = &mut self.coverage[other as usize];
             (coverage.members, coverage.mixed) = (coverage.members - 1, coverage.mixed ^ node);
             match coverage.members {

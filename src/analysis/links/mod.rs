@@ -30,7 +30,7 @@ pub use history::{History, Report};
 
 use super::{AnalysisError, Origin, Share};
 use crate::option::{InvalidOption, choices, require};
-use crate::snapshot::Snapshot;
+use crate::snapshot::{Snapshot, Trunk};
 use crate::stop::Stop;
 use history::Offer;
 use select::Prospects;
@@ -234,8 +234,13 @@ pub(crate) fn find_until(
     options.check()?;
     // A chance depends on the highest score of all, so every share scores every node.
     let shortlists = share.of(shortlist::gather(snapshot, options, history, stop)?);
+    let mut is_traced = vec![false; snapshot.node_count()];
+    let ends = shortlists.iter().flat_map(|list| list.candidates.iter().map(|other| other.node).chain(list.node));
+    ends.for_each(|end| is_traced[end as usize] = true);
+    let forward = snapshot.both_ways(options.directed)[0];
+    let trunk = Trunk::new(snapshot.undirected(), forward, |node, _| !is_traced[node as usize]);
     let answer = |tracer: &mut Tracer, shortlist| recommend(snapshot, options, tracer, shortlist, stop);
-    let answers = shortlists.into_par_iter().with_min_len(4).map_init(|| Tracer::new(snapshot.node_count()), answer);
+    let answers = shortlists.into_par_iter().with_min_len(4).map_init(|| Tracer::new(&trunk, forward.len()), answer);
     let (links, mut offers): (Vec<Links>, Vec<Offer>) = answers.collect::<Result<Vec<_>, _>>()?.into_iter().unzip();
     offers.retain(|offer| offer.recommended > 0);
     (history.offers, history.directed) = (offers, options.directed);
@@ -262,7 +267,7 @@ fn recommend(
     let Some(node) = node else { return Ok((answer, Offer::default())) };
     let (ends, chances): (Vec<u32>, Vec<f64>) =
         candidates.iter().map(|candidate| (candidate.node, candidate.chance)).unzip();
-    let shortcuts = tracer.trace(snapshot.both_ways(options.directed)[0], node, &ends);
+    let shortcuts = tracer.trace(node, &ends);
     let mut prospects = Prospects::new(&shortcuts.savings, &chances);
     let chosen = select::select(&prospects, options, options.seed.wrapping_mul(1 << 32) ^ u64::from(node), stop)?;
     answer.distance_sum = shortcuts.distance_sum;

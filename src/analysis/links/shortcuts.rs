@@ -6,7 +6,7 @@
 
 use hashbrown::HashMap;
 
-use crate::snapshot::{Adjacency, Walker};
+use crate::snapshot::{Trunk, Walker};
 
 /// A mask has a bit for each candidate.
 pub(super) const MOST_CANDIDATES: usize = 64;
@@ -25,17 +25,23 @@ struct Reach {
     arriving: u64,
 }
 
-/// Reusable memory.
-pub(super) struct Tracer {
+/// Reusable memory, for a trunk in which every node and candidate to be traced remains.
+pub(super) struct Tracer<'a> {
+    trunk: &'a Trunk,
+    /// The nodes of the whole graph.
+    far: u32,
     walker: Walker,
     distances: Vec<u32>,
     reaches: Vec<Reach>,
     arrivals: Vec<u32>,
 }
 
-impl Tracer {
-    pub fn new(nodes: usize) -> Tracer {
+impl<'a> Tracer<'a> {
+    pub fn new(trunk: &'a Trunk, all_nodes: usize) -> Tracer<'a> {
+        let nodes = trunk.graph.len();
         Tracer {
+            trunk,
+            far: all_nodes as u32,
             walker: Walker::new(nodes),
             distances: vec![0; nodes],
             reaches: vec![Reach::default(); nodes],
@@ -43,44 +49,55 @@ impl Tracer {
         }
     }
 
-    pub fn trace(&mut self, graph: &Adjacency, node: u32, candidates: &[u32]) -> Shortcuts {
-        let Tracer { walker, distances, reaches, arrivals } = self;
-        distances.fill(graph.len() as u32);
-        walker.ball(graph, &[node], u32::MAX);
+    pub fn trace(&mut self, node: u32, candidates: &[u32]) -> Shortcuts {
+        let Tracer { trunk, far, walker, distances, reaches, arrivals } = self;
+        let (graph, far) = (&trunk.graph, *far);
+        // What a node and its load save by coming from one distance to another. All that is out of reach is equally far.
+        let saved = |other: u32, from: u32, to: u32| {
+            let load = &trunk.loads[other as usize];
+            u64::from(load.nodes + 1) * u64::from(from - to) - if from == far { load.distances } else { 0 }
+        };
+        distances.fill(far);
+        walker.ball(graph, &[trunk.number(node)], u32::MAX);
         (0..)
             .zip(walker.levels())
             .for_each(|(distance, level)| level.iter().for_each(|&other| distances[other as usize] = distance));
+        let reached = (0..).zip(&*distances).filter(|(_, distance)| **distance < far);
+        let distance_sum =
+            u64::from(far).pow(2) - reached.map(|(other, &distance)| saved(other, far, distance)).sum::<u64>();
 
         let (mut savings, mut touched) = (HashMap::<u64, i64>::new(), Vec::new());
-        let mut frontier: Vec<(u32, u64)> = Vec::new();
+        let (mut frontier, mut masks) = (Vec::new(), Vec::new());
         for distance in 1u32.. {
             let mut count = 0;
             // A candidate that brings a node no closer brings nothing beyond it closer either.
             let mut arrive = |other: u32, mask: u64| {
-                if distance < distances[other as usize] {
-                    let arriving = &mut reaches[other as usize].arriving;
-                    arrivals[count] = other;
-                    count += usize::from(*arriving == 0);
-                    *arriving |= mask;
-                }
+                let (arriving, is_closer) =
+                    (&mut reaches[other as usize].arriving, distance < distances[other as usize]);
+                arrivals[count] = other;
+                count += usize::from(is_closer & (*arriving == 0));
+                *arriving |= mask * u64::from(is_closer);
             };
             if distance == 1 {
-                candidates.iter().enumerate().for_each(|(bit, &candidate)| arrive(candidate, 1 << bit));
+                candidates.iter().enumerate().for_each(|(bit, &candidate)| arrive(trunk.number(candidate), 1 << bit));
             }
-            frontier.drain(..).for_each(|(from, mask)| graph.of(from).iter().for_each(|&other| arrive(other, mask)));
+            graph.for_arcs_from(&frontier, |place, other| arrive(other, masks[place]));
+            frontier.clear();
+            masks.clear();
             for &other in &arrivals[..count] {
                 let Reach { known, arriving } = reaches[other as usize];
                 reaches[other as usize] = Reach { known: known | arriving, arriving: 0 };
                 if arriving & !known != 0 {
                     // From this distance up to the node's own, the larger set takes over from the smaller.
-                    let steps = i64::from(distances[other as usize] - distance);
+                    let steps = saved(other, distances[other as usize], distance) as i64;
                     *savings.entry(known | arriving).or_default() += steps;
                     if known == 0 {
                         touched.push(other)
                     } else {
                         *savings.entry(known).or_default() -= steps
                     }
-                    frontier.push((other, arriving & !known));
+                    frontier.push(other);
+                    masks.push(arriving & !known);
                 }
             }
             if frontier.is_empty() {
@@ -91,6 +108,6 @@ impl Tracer {
         let mut savings: Vec<_> =
             savings.into_iter().filter(|&(_, steps)| steps > 0).map(|(mask, steps)| (mask, steps as u64)).collect();
         savings.sort_unstable();
-        Shortcuts { distance_sum: distances.iter().map(|&distance| u64::from(distance)).sum(), savings }
+        Shortcuts { distance_sum, savings }
     }
 }

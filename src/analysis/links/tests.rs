@@ -1,4 +1,5 @@
 use rand::RngExt;
+use rand::seq::IteratorRandom;
 
 use super::*;
 use crate::analysis::testing::*;
@@ -87,6 +88,27 @@ fn reductions_equal_the_sum_over_all_worlds_and_each_algorithm_picks_as_defined(
                 assert_close(found.expected_reduction, best.fold(0.0, f64::max));
             }
         }
+    });
+}
+
+#[test]
+fn folded_trees_count_as_if_they_were_searched() {
+    for_sparse_graphs(300, 30, |snapshot, random| {
+        let directed = random.random_bool(0.5);
+        let graph = snapshot.both_ways(directed)[0];
+        let node = random.random_range(graph.nodes());
+        let open = graph.nodes().filter(|&other| other != node && graph.find(node, other).is_none());
+        let links: Vec<_> = open.sample(random, 2).into_iter().map(|other| (other, random.random())).collect();
+        let row = |&(other, chance): &(u32, f64)| Candidate::new(snapshot.name(node), snapshot.name(other), chance);
+        let (candidates, nodes) = (Some(links.iter().map(row).collect()), Nodes::Named(snapshot.names_of([node])));
+        let options = Options { directed, candidates, nodes, ..Options::default() };
+        let found = find(snapshot, &options, &mut History::default()).unwrap().remove(0);
+        let distances = all_distances(graph, &[]).swap_remove(node as usize);
+        assert_eq!(
+            found.distance_sum,
+            distances.iter().map(|&far| u64::from(far).min(graph.len() as u64)).sum::<u64>()
+        );
+        assert_close(found.expected_reduction, over_all_worlds(graph, node, &links));
     });
 }
 

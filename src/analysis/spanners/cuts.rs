@@ -1,6 +1,6 @@
 //! How many pairs the removal of nodes separates.
 
-use crate::snapshot::{Adjacency, NOBODY};
+use crate::snapshot::{Adjacency, Load, NOBODY};
 
 fn pairs(nodes: u64) -> u64 {
     nodes * nodes.saturating_sub(1) / 2
@@ -25,13 +25,15 @@ struct Frame {
     within: u64,
 }
 
-/// O(nodes + edges). The `removed` nodes take no part, and get zeros.
-pub(super) fn cuts(graph: &Adjacency, removed: &[u32]) -> Cuts {
+/// O(nodes + edges). The `removed` nodes take no part, and get zeros. Where `loads` is too short, there is none.
+pub(super) fn cuts(graph: &Adjacency, loads: &[Load], removed: &[u32]) -> Cuts {
     // A removed node counts as discovered last of all, so that no edge to it matters.
     let mut discovered = vec![0; graph.len()];
     removed.iter().for_each(|&node| discovered[node as usize] = NOBODY);
-    // Nodes are numbered by falling degree. The leaves at the end of each list need no visit.
-    let first_leaf = graph.nodes().rev().take_while(|&node| graph.degree(node) == 1).last().unwrap_or(NOBODY);
+    // Nodes are numbered by falling degree. The bare leaves at the end of each list need no visit.
+    let load = |node: u32| loads.get(node as usize).copied().unwrap_or_default();
+    let is_bare_leaf = |&node: &u32| graph.degree(node) == 1 && load(node).nodes == 0;
+    let first_leaf = graph.nodes().rev().take_while(is_bare_leaf).last().unwrap_or(NOBODY);
     let mut cuts = Cuts { separated: vec![0; graph.len()], reach: vec![0; graph.len()] };
     let (mut stack, mut finished, mut clock) = (Vec::<Frame>::new(), Vec::new(), 0);
     for root in graph.nodes() {
@@ -41,9 +43,10 @@ pub(super) fn cuts(graph: &Adjacency, removed: &[u32]) -> Cuts {
         let (start, mut enter) = (clock, Some(root));
         loop {
             if let Some(node) = enter.take() {
-                clock += 1;
-                discovered[node as usize] = clock;
-                stack.push(Frame { node, next: 0, lowest: clock, cut_off: 0, within: 0 });
+                let Load { nodes: cut_off, pairs: within, .. } = load(node);
+                discovered[node as usize] = clock + 1;
+                stack.push(Frame { node, next: 0, lowest: clock + 1, cut_off, within });
+                clock += 1 + cut_off;
             }
             let Some(frame) = stack.last_mut() else { break };
             for &neighbour in &graph.of(frame.node)[frame.next as usize..] {

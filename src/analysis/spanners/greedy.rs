@@ -1,31 +1,66 @@
 //! The default: take the node that separates most pairs, remove it, and score again. Then try exchanges.
 
+use std::cmp::Reverse;
+
 use super::closeness::{Shortlist, bounded};
-use super::cuts::{Cuts, cuts};
-use crate::snapshot::{Adjacency, components};
+use super::cuts::cuts;
+use crate::snapshot::{Adjacency, Trunk, components};
 use crate::stop::{Stop, Stopped};
 
 /// Where no node separates anything, it goes on as AP_BICC does. That looks at no more nodes than this, or than make
 /// this much work with the arcs, which keeps the cost linear.
 const FALLBACK_NODES: usize = 1024;
 const FALLBACK_WORK: usize = 1 << 30;
+/// A node with up to this many hanging from it is left out of the searches, while others are sure to gain more.
+const SMALL_LOAD: u32 = if cfg!(test) { 1 } else { 6 };
+
+/// What removing each node would gain.
+struct Scorer<'a> {
+    graph: &'a Adjacency,
+    /// Each node's component before any was removed, and the sizes of those.
+    labels: Vec<u32>,
+    sizes: Vec<u32>,
+    trunk: Option<Trunk>,
+}
+
+impl<'a> Scorer<'a> {
+    fn new(graph: &'a Adjacency) -> Scorer<'a> {
+        let (labels, sizes) = components(graph);
+        Scorer { graph, labels, sizes, trunk: Some(Trunk::new(graph, graph, |_, load| load.nodes <= SMALL_LOAD)) }
+    }
+
+    /// Of the nodes that separate something once `chosen` have gone, the one that gains most, unless `old` gains as much.
+    fn best(&mut self, chosen: &[u32], old: Option<u32>) -> Option<u32> {
+        let trunk = self.trunk.as_ref();
+        let (graph, loads) = trunk.map_or((self.graph, &[][..]), |trunk| (&trunk.graph, &trunk.loads));
+        let place_of = |node: u32| trunk.map_or(node, |trunk| trunk.number(node));
+        let node_at = |place: u32| trunk.map_or(place, |trunk| trunk.nodes[place as usize]);
+        let cuts = cuts(graph, loads, &chosen.iter().map(|&node| place_of(node)).collect::<Vec<_>>());
+        let mut remaining = self.sizes.clone();
+        chosen.iter().for_each(|&node| remaining[self.labels[node as usize] as usize] -= 1);
+        // Removing a node also forfeits the pairs in which it is already separated.
+        let gain = |place: u32| {
+            let apart = remaining[self.labels[node_at(place) as usize] as usize] - cuts.reach[place as usize];
+            cuts.separated[place as usize] as i64 - i64::from(apart)
+        };
+        let cutting = graph.nodes().filter(|&place| cuts.separated[place as usize] > 0);
+        let best = cutting.map(|place| (gain(place), Reverse(place))).max();
+        // Each pair that a folded node separates has one end in its load.
+        let most_if_folded = i64::from(SMALL_LOAD) * i64::from(remaining.iter().copied().max().unwrap_or(0));
+        if trunk.is_some() && best.is_none_or(|(gain, _)| gain <= most_if_folded) {
+            self.trunk = None;
+            return self.best(chosen, old);
+        }
+        let better = best.filter(|&(most, _)| old.is_none_or(|old| most > gain(place_of(old))));
+        better.map(|(_, Reverse(place))| node_at(place)).or(old)
+    }
+}
 
 pub(super) fn choose(graph: &Adjacency, k: usize, shortlist: Shortlist, stop: &Stop) -> Result<Vec<u32>, Stopped> {
-    let (labels, mut remaining) = components(graph);
-    // Removing a node also forfeits the pairs in which it is already separated.
-    let gain = |cuts: &Cuts, remaining: &[u32], node: u32| {
-        cuts.separated[node as usize] as i64
-            - i64::from(remaining[labels[node as usize] as usize] - cuts.reach[node as usize])
-    };
-    let best = |cuts: &Cuts, remaining: &[u32]| {
-        let cutting = graph.nodes().filter(|&node| cuts.separated[node as usize] > 0);
-        cutting.max_by_key(|&node| (gain(cuts, remaining, node), std::cmp::Reverse(node)))
-    };
-
-    let (mut chosen, mut central) = (Vec::new(), None);
+    let (mut scorer, mut chosen, mut central) = (Scorer::new(graph), Vec::new(), None);
     while chosen.len() < k {
         stop.check()?;
-        let next = match best(&cuts(graph, &chosen), &remaining) {
+        let next = match scorer.best(&chosen, None) {
             Some(node) => Some(node),
             None => {
                 let ranking = match &central {
@@ -39,7 +74,6 @@ pub(super) fn choose(graph: &Adjacency, k: usize, shortlist: Shortlist, stop: &S
             }
         };
         let Some(next) = next else { break };
-        remaining[labels[next as usize] as usize] -= 1;
         chosen.push(next);
     }
 
@@ -47,13 +81,7 @@ pub(super) fn choose(graph: &Adjacency, k: usize, shortlist: Shortlist, stop: &S
     for _ in 1..chosen.len() {
         stop.check()?;
         let old = chosen.remove(0);
-        remaining[labels[old as usize] as usize] += 1;
-        let cuts = cuts(graph, &chosen);
-        let new = best(&cuts, &remaining)
-            .filter(|&new| gain(&cuts, &remaining, new) > gain(&cuts, &remaining, old))
-            .unwrap_or(old);
-        remaining[labels[new as usize] as usize] -= 1;
-        chosen.push(new);
+        chosen.extend(scorer.best(&chosen, Some(old)));
     }
     if !chosen.is_empty() {
         chosen.rotate_left(1);

@@ -158,7 +158,7 @@ pub(crate) fn find_until(snapshot: &Snapshot, options: &Options, stop: &Stop) ->
 
 /// The paper's Algorithm 3: the articulation points that separate most, and then others by bounded closeness.
 fn articulation_points(graph: &Adjacency, k: usize, depth: u32, stop: &Stop) -> Result<Vec<(u32, f64)>, Stopped> {
-    let separated = cuts::cuts(graph, &[]).separated;
+    let separated = cuts::cuts(graph, &[], &[]).separated;
     let mut chosen =
         top((0..).zip(&separated).filter(|(_, pairs)| **pairs > 0).map(|(node, &pairs)| (node, pairs as f64)), k);
     if chosen.len() < k {

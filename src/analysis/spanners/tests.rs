@@ -27,7 +27,7 @@ fn cuts_and_separated_pairs_equal_brute_force() {
         let mut removed: Vec<u32> = graph.nodes().collect();
         removed.shuffle(random);
         removed.truncate(random.random_range(0..4));
-        let (cuts, removal) = (cuts::cuts(graph, &removed), cuts::remove(graph, &removed));
+        let (cuts, removal) = (cuts::cuts(graph, &[], &removed), cuts::remove(graph, &removed));
         for node in graph.nodes().filter(|node| !removed.contains(node)) {
             assert_eq!(
                 cuts.separated[node as usize],
@@ -122,6 +122,31 @@ fn every_algorithm_gives_k_distinct_nodes_and_the_first_greedy_choice_is_the_bes
         let best = graph.nodes().map(|node| separated_pairs(graph, &[], &[node])).max().unwrap_or(0);
         assert_eq!(run(snapshot, Algorithm::Greedy, 1).1.separated_pairs, best);
     });
+}
+
+#[test]
+fn greedy_makes_the_choices_and_exchanges_of_brute_force() {
+    let mut compared = 0;
+    for_sparse_graphs(200, 24, |snapshot, random| {
+        let (graph, k) = (snapshot.undirected(), random.random_range(1..5));
+        let with = |chosen: &[u32], node: u32| [chosen, &[node]].concat();
+        let worth = |chosen: &[u32], node: u32| separated_pairs(graph, &[], &with(chosen, node));
+        let best = |chosen: &[u32]| {
+            let cuts = |&node: &u32| !chosen.contains(&node) && separated_pairs(graph, chosen, &with(chosen, node)) > 0;
+            graph.nodes().filter(cuts).max_by_key(|&node| (worth(chosen, node), std::cmp::Reverse(node)))
+        };
+        let Some(mut chosen) = (0..k).try_fold(Vec::new(), |chosen, _| Some(with(&chosen, best(&chosen)?))) else {
+            return;
+        };
+        for place in 0..k - 1 {
+            let old = chosen.remove(place);
+            let new = best(&chosen).filter(|&new| worth(&chosen, new) > worth(&chosen, old));
+            chosen.insert(place, new.unwrap_or(old));
+        }
+        assert_eq!(run(snapshot, Algorithm::Greedy, k).0.iter().map(|&(node, _)| node).collect::<Vec<_>>(), chosen);
+        compared += 1;
+    });
+    assert!(compared > 100);
 }
 
 #[test]
