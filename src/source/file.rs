@@ -9,6 +9,7 @@ use std::sync::atomic::AtomicU64;
 
 use anyhow::{Context, Result, bail};
 
+use super::ahead::ReadAhead;
 use super::bytes::{Counted, unpack};
 use super::reader::{Reader, TextReader, Voice};
 use super::{Batches, HistoryOptions};
@@ -17,6 +18,8 @@ use crate::text::printable;
 
 /// How deep folders are searched, which also ends a loop of links.
 const MAX_FOLDER_DEPTH: usize = 16;
+
+type Bytes = Box<dyn Read + Send>;
 
 #[derive(Clone)]
 enum Storage {
@@ -120,6 +123,11 @@ impl EventFile {
         Ok(Box::new(self.reader(progress, voice)?))
     }
 
+    /// As [`batches`](EventFile::batches), on two threads. It is for one file at a time, while the engine has no work.
+    pub fn batches_quickly(&self, progress: &Arc<AtomicU64>, voice: Voice) -> Result<Batches> {
+        Ok(Box::new(self.reader_through(progress, voice, |bytes| Ok(Box::new(ReadAhead::start(bytes)?)))?))
+    }
+
     fn handle(&self) -> Result<Arc<File>> {
         match &self.storage {
             Storage::Path(path) => {
@@ -135,6 +143,15 @@ impl EventFile {
     }
 
     pub fn reader(&self, progress: &Arc<AtomicU64>, voice: Voice) -> Result<Reader> {
+        self.reader_through(progress, voice, Ok)
+    }
+
+    fn reader_through(
+        &self,
+        progress: &Arc<AtomicU64>,
+        voice: Voice,
+        wrap: fn(Bytes) -> io::Result<Bytes>,
+    ) -> Result<Reader> {
         let file = self.handle()?;
         #[cfg(feature = "parquet")]
         if is_parquet(&file) {
@@ -148,7 +165,8 @@ impl EventFile {
             return Ok(Reader::new(&self.name, reader.with_context(|| self.name.clone())?, voice));
         }
         let bytes = Counted { inner: Cursor { file, offset: 0 }.take(self.size), count: progress.clone() };
-        let bytes = unpack(bytes, self.expansion).with_context(|| format!("cannot read {}", self.name))?;
+        let bytes =
+            unpack(bytes, self.expansion).and_then(wrap).with_context(|| format!("cannot read {}", self.name))?;
         Ok(Reader::new(&self.name, TextReader::new(bytes, &self.decode, self.source), voice))
     }
 }

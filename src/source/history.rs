@@ -42,7 +42,7 @@ pub(crate) fn send_sorted(
             runs.push(Run::new(first, move || file.batches(&progress, voice(index))));
             continue;
         }
-        for batch in file.batches(progress, voice(index))? {
+        for batch in file.batches_quickly(progress, voice(index))? {
             sorter.add(batch?, feeder)?;
         }
     }
@@ -52,7 +52,7 @@ pub(crate) fn send_sorted(
 
 fn first_time_if_sorted(file: &EventFile, on_error: OnError, feeder: &Feeder) -> Result<Option<Time>> {
     let (mut first, mut last) = (None, None);
-    for batch in file.batches(&Arc::default(), Voice::Silent)? {
+    for batch in file.batches_quickly(&Arc::default(), Voice::Silent)? {
         let batch = batch?;
         feeder.check_wanted()?;
         if let Some(reject) = batch.rejects.first().filter(|_| on_error == OnError::Fail) {

@@ -1,5 +1,6 @@
 //! Where events come from. Each source runs on a thread of its own, and decodes there.
 
+mod ahead;
 mod bytes;
 mod feed;
 mod file;

@@ -6,6 +6,9 @@ use anyhow::{Context, Result};
 
 use crate::decode::{Batch, DecodeOptions, Findings, StreamDecoder};
 
+/// The most bytes that one read takes.
+pub(super) const PIECE: usize = 1 << 17;
+
 /// A format's own part of reading.
 pub(super) trait EventReader: Send {
     fn read_batch(&mut self) -> Result<Option<Batch>>;
@@ -27,7 +30,7 @@ impl TextReader {
         TextReader {
             input: Some(input),
             decoder: StreamDecoder::new(options, source),
-            buffer: vec![0; 1 << 17],
+            buffer: vec![0; PIECE],
             last_rows: 0,
         }
     }
