@@ -80,7 +80,7 @@ pub(crate) const KEYS: &[Key] = &[
 
     key("ties.output", "changes", "The tie records of a tick: changes, strong, all or none; all in analyze ties").flag("ties", "WHICH", STREAMS | ANALYZE_TIES),
     key("ties.algorithm", "refined", "refined, pricing, dynappr, recompute, matching, high-degree or exact").flag("algorithm", "NAME", ANALYZE_TIES | EXPORT),
-    key("ties.effort", "0", "Sweeps of annealing for each changed edge under refined, up to 500: more is slower and closer to the optimum; 60 in analyze ties and export").flag("effort", "N", ANALYZE_TIES | EXPORT),
+    key("ties.effort", "0", "Sweeps of annealing for each changed edge under refined, up to 500: more is slower and closer to the optimum; 60 in analyze ties, and in export with no window").flag("effort", "N", ANALYZE_TIES | EXPORT),
     key("ties.seed", "0", "The same seed gives annealing the same labels").flag("seed", "N", ANALYZE_TIES | EXPORT),
     key("ties.time_limit", "10m", "How long exact may take for one graph and tick").flag("time-limit", "LENGTH", ANALYZE_TIES | EXPORT),
     key("ties.truth", "", "A file with a pair of friends in each row, to score the labels of analyze ties against").flag("truth", "FILE", ANALYZE_TIES),

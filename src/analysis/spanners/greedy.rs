@@ -11,7 +11,7 @@ use crate::stop::{Stop, Stopped};
 /// this much work with the arcs, which keeps the cost linear.
 const FALLBACK_NODES: usize = 1024;
 const FALLBACK_WORK: usize = 1 << 30;
-/// A node with up to this many hanging from it is left out of the searches, while others are sure to gain more.
+/// A hanging tree with up to this many nodes below its top is folded away, while other nodes are sure to gain more.
 const SMALL_LOAD: u32 = if cfg!(test) { 1 } else { 6 };
 
 /// What removing each node would gain.
