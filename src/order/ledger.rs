@@ -137,6 +137,17 @@ mod tests {
     }
 
     #[test]
+    fn an_accepted_event_is_never_inside_a_run_of_skipped_ones_at_its_time() {
+        let mut ledger = Ledger::new(WindowShape::new(Some(Span::DAY), None).unwrap());
+        ledger.open(Bookmark::default(), None, Milestones::new());
+        let (at, time) = (|position| Place { source: 0, position }, Time::from_secs(7200));
+        ledger.skipped_future(at(0), time);
+        ledger.needs(at(1), time);
+        ledger.skipped_future(at(2), time + Span::SECOND);
+        assert_eq!([0, 1].map(|offset| ledger.was_future(at(offset), time)), [true, false]);
+    }
+
+    #[test]
     fn a_producer_with_a_fast_clock_is_remembered_among_the_others() {
         let mut ledger = Ledger::new(WindowShape::new(Some(Span::DAY), None).unwrap());
         ledger.open(Bookmark::default(), None, Milestones::new());

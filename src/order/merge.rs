@@ -250,6 +250,16 @@ mod tests {
     }
 
     #[test]
+    fn when_a_silent_stream_wakes_every_partition_gets_the_allowance_anew() {
+        let mut merger = merger(2);
+        probe(&mut merger, &[0, 0], 0);
+        fetch(&mut merger, 0, [2], 10);
+        assert_eq!(probe(&mut merger, &[1, 0], 11), [0; 0]);
+        fetch(&mut merger, 1, [1], 12);
+        assert_eq!(probe(&mut merger, &[1, 1], 17), [1, 2]);
+    }
+
+    #[test]
     fn a_slow_partition_is_never_idle() {
         let mut merger = merger(2);
         fetch(&mut merger, 0, 10..3000, 0);

@@ -180,6 +180,28 @@ mod tests {
     }
 
     #[test]
+    fn only_an_event_more_than_a_step_before_a_jump_disproves_it() {
+        let disproved = |time| after(&[10, 20, 9000]).observe(Time::from_secs(time), NOW);
+        assert_eq!([8899, 8900, 9001].map(disproved), [Some(Time::from_secs(9000)), None, None]);
+    }
+
+    #[test]
+    fn the_clock_clears_only_the_suspect_that_it_agrees_with() {
+        let (mut watermark, mut progress) = (after(&[10, 20, 1_000_000, 2_000_000]), Progress::default());
+        assert_eq!(watermark.time_when_quiet(NOW), Some(Time::from_secs(999_995)));
+        watermark.save(&mut progress);
+        assert_eq!(progress.suspects, [Time::from_secs(2_000_000).as_micros()]);
+    }
+
+    #[test]
+    fn a_repeated_time_does_not_undo_the_quiet() {
+        let (mut watermark, later) = (after(&[10, 20]), NOW + Span::from_secs(2));
+        watermark.time_when_quiet(later);
+        watermark.observe(Time::from_secs(20), later);
+        assert_eq!(watermark.reached(), Some(Time::from_secs(17)));
+    }
+
+    #[test]
     fn the_end_believes_a_gap_but_not_a_disproved_jump() {
         assert_eq!(after(&[10, 20, 9000]).last_event(), Some(Time::from_secs(9000)));
         assert_eq!(after(&[10, 20, 9000, 30]).last_event(), Some(Time::from_secs(30)));
