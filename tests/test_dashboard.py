@@ -10,6 +10,8 @@ MARKUP = "<img src=x onerror=alert(1)>"
 OFFLINE = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
 
 expect.set_options(timeout=60_000)
+# Chromium's renderer can crash, rarely. Only that earns one more try.
+pytestmark = pytest.mark.flaky(reruns=1, only_rerun="(Target|Page) crashed")
 
 
 @pytest.fixture
