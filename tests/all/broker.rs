@@ -184,6 +184,12 @@ impl Broker {
         stable < last
     }
 
+    /// Quickly tells how much has been written to a topic of one partition, committed or not.
+    pub fn gauge(&self, topic: &str) -> impl Fn() -> i64 {
+        let consumer: BaseConsumer = self.config().set("isolation.level", "read_uncommitted").create().unwrap();
+        move || consumer.fetch_watermarks(topic, 0, PATIENCE).map_or(0, |(_, end)| end)
+    }
+
     pub fn producer(&self) -> BaseProducer {
         self.config()
             .set("enable.idempotence", "true")

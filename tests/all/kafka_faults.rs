@@ -174,9 +174,11 @@ fn a_transaction_that_outlasts_its_timeout_is_written_again() {
     // Sending one message at a time keeps a transaction open for long enough to be frozen in.
     let slow = "--set kafka.producer.batch.num.messages=1 --set kafka.producer.max.in.flight=1";
     let daemon = rig.start(&format!("--set kafka.transaction.timeout.ms=2000 {slow}"));
-    let mut parts = contacts.chunks(1500);
+    let (mut parts, written) = (contacts.chunks(1500), SHARED.gauge(&rig.output));
     loop {
+        let before = written();
         rig.send(parts.next().expect("a freeze to meet an open transaction"));
+        wait_until(|| "the daemon to write".into(), || (written() > before).then_some(()));
         daemon.signal("STOP");
         if SHARED.has_open_transaction(&rig.output) {
             break;
