@@ -2,7 +2,7 @@
 # A real, single-node Apache Kafka on loopback, without Docker. It needs Java 17 or later, and Maven to fetch the jars.
 #
 #   kafka.sh start [SETTING=VALUE...]   run a broker in the foreground, until Ctrl-C
-#   kafka.sh TOOL ...                   topics, configs, produce or consume: Kafka's console tools, pointed at that broker
+#   kafka.sh TOOL ...                   topics, configs, acls, produce or consume: Kafka's console tools, pointed at that broker
 #   kafka.sh classpath                  fetch the jars if need be, and print the class path
 #
 #   KAFKA_PORT             9092
@@ -11,7 +11,7 @@
 #   KAFKA_CACHE            where the jars are kept; ~/.cache/tiestream
 set -euo pipefail
 
-# 4.4.0 can drop a transaction's markers when it restarts after a crash: see docs/kafka.md.
+# 4.3.0 and 4.4.0 can drop a transaction's markers when they restart after a crash: see docs/kafka.md.
 version=4.0.1
 port=${KAFKA_PORT:-9092}
 controller_port=${KAFKA_CONTROLLER_PORT:-$((port + 1))}
@@ -89,6 +89,7 @@ case ${1:-} in
     start) fetch; start "${@:2}" ;;
     topics) fetch; tool $tools.TopicCommand "${@:2}" ;;
     configs) fetch; tool kafka.admin.ConfigCommand "${@:2}" ;;
+    acls) fetch; tool $tools.AclCommand "${@:2}" ;;
     produce) fetch; tool $tools.ConsoleProducer "${@:2}" ;;
     consume) fetch; tool $tools.consumer.ConsoleConsumer --isolation-level read_committed "${@:2}" ;;
     classpath) fetch; echo "$jars/*" ;;

@@ -60,6 +60,8 @@ mod decode;
 mod endpoint;
 #[cfg(feature = "program")]
 mod exit;
+#[cfg(feature = "program")]
+mod file_id;
 #[cfg(all(feature = "program", any(test, fuzzing)))]
 pub mod fuzzing;
 #[cfg(feature = "program")]

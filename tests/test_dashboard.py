@@ -60,3 +60,12 @@ def test_a_token_unlocks_the_page(start, page):
     page.fill("#token", "s3cr3t")
     page.press("#token", "Enter")
     expect(page.locator("#caption")).to_contain_text("ties among")
+
+
+def test_an_answer_that_is_older_than_the_window_shows_its_own_date(start, page):
+    daemon = start("run --window 1h --slide 1s --every 1m --lateness 0s --idle never")
+    daemon.send("src,dst,time", "ann,bob,1", "bob,cat,2", "x,y,100", "x,y,101")
+    page.goto(daemon.url)
+    expect(page.locator("#status")).to_contain_text("1970-01-01 00:01:41 UTC")
+    for analysis in ["spanners", "brokers", "effectors"]:
+        expect(page.locator(f"#{analysis}-date")).to_have_text("As of 1970-01-01 00:01:00 UTC")

@@ -160,9 +160,17 @@ def test_the_package_is_only_source_and_installs_a_program_that_runs_anywhere(tm
     assert suffixes <= {".rs", ".toml", ".orig", ".lock", ".json", ".md", ".txt", ".js", ".css", ".html", ""}
     source = next(tmp_path.glob("tiestream-*"))
     cargo(f"install --path {source} --root {tmp_path} --debug --features exact --target-dir {ROOT}/target")
+    cargo(f"check --tests --features exact --manifest-path {source}/Cargo.toml --target-dir {ROOT}/target")
     shutil.rmtree(source)
     demo = subprocess.run(["bin/tiestream", "demo"], cwd=tmp_path, capture_output=True, check=True).stdout
     assert {"tie", "window", "spanners"} <= {json.loads(line)["type"] for line in demo.splitlines()}
+
+
+def test_an_install_from_git_needs_no_package_name(tmp_path):
+    """Cargo picks the package before it reads the features, so an unknown one ends the install short of the build."""
+    command = ["cargo", "install", "--locked", "--git", ROOT.as_uri(), "--root", tmp_path, "--features", "unknown"]
+    log = subprocess.run(command, capture_output=True, text=True, check=False).stderr
+    assert "Installing tiestream v" in log, log
 
 
 def test_every_link_leads_somewhere():

@@ -27,6 +27,30 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is blocked"
           runbook_url: docs/operations.md#tiestreamstuck
+      - alert: TiestreamNotCommitting
+        expr: time() - (tiestream_last_commit_timestamp_seconds > 0) > 120
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} commits nothing"
+          runbook_url: docs/operations.md#tiestreamnotcommitting
+      - alert: TiestreamClockSkew
+        expr: >-
+          count by (job, instance) (
+            increase(tiestream_events_early_total[10m]) > 0
+            or increase(tiestream_events_skipped_total{reason="future"}[10m]) > 0
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} gets events that are ahead of its clock"
+          runbook_url: docs/operations.md#tiestreamclockskew
+      - alert: TiestreamLateEvents
+        expr: rate(tiestream_events_late_total[5m]) > 0.01 * rate(tiestream_events_total[5m])
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} gets over 1% of its events after their tick"
+          runbook_url: docs/operations.md#tiestreamlateevents
       - alert: TiestreamFallingBehind
         expr: >-
           sum by (job, instance) (tiestream_partition_lag_messages) > 100000

@@ -176,3 +176,65 @@ tests:
               summary: a has only a part of a graph
               runbook_url: docs/operations.md#tiestreamgraphsplit
       - {alertname: TiestreamGraphSplit, eval_time: 80m, exp_alerts: []}
+  - interval: 1m
+    input_series:
+      - series: tiestream_last_commit_timestamp_seconds{job="tiestream", instance="a"}
+        values: 1x29 1800+60x60
+    alert_rule_test:
+      - alertname: TiestreamNotCommitting
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: tiestream, instance: a, severity: critical}
+            exp_annotations:
+              summary: a commits nothing
+              runbook_url: docs/operations.md#tiestreamnotcommitting
+      - {alertname: TiestreamNotCommitting, eval_time: 80m, exp_alerts: []}
+  # A daemon on standard input never commits.
+  - interval: 1m
+    input_series:
+      - series: tiestream_last_commit_timestamp_seconds{job="tiestream", instance="a"}
+        values: 0x90
+    alert_rule_test:
+      - {alertname: TiestreamNotCommitting, eval_time: 25m, exp_alerts: []}
+  - interval: 1m
+    input_series:
+      - series: tiestream_events_early_total{job="tiestream", instance="a"}
+        values: 0+3x29 87x60
+    alert_rule_test:
+      - alertname: TiestreamClockSkew
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: tiestream, instance: a, severity: warning}
+            exp_annotations:
+              summary: a gets events that are ahead of its clock
+              runbook_url: docs/operations.md#tiestreamclockskew
+      - {alertname: TiestreamClockSkew, eval_time: 80m, exp_alerts: []}
+  # Our own clock is over an hour slow, so every event is skipped.
+  - interval: 1m
+    input_series:
+      - series: tiestream_events_skipped_total{job="tiestream", instance="a", reason="future"}
+        values: 0+900x29 26100x60
+    alert_rule_test:
+      - alertname: TiestreamClockSkew
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: tiestream, instance: a, severity: warning}
+            exp_annotations:
+              summary: a gets events that are ahead of its clock
+              runbook_url: docs/operations.md#tiestreamclockskew
+      - {alertname: TiestreamClockSkew, eval_time: 80m, exp_alerts: []}
+  - interval: 1m
+    input_series:
+      - series: tiestream_events_late_total{job="tiestream", instance="a"}
+        values: 0+50x29 1450x60
+      - series: tiestream_events_total{job="tiestream", instance="a"}
+        values: 0+1000x90
+    alert_rule_test:
+      - alertname: TiestreamLateEvents
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: tiestream, instance: a, severity: warning}
+            exp_annotations:
+              summary: a gets over 1% of its events after their tick
+              runbook_url: docs/operations.md#tiestreamlateevents
+      - {alertname: TiestreamLateEvents, eval_time: 80m, exp_alerts: []}

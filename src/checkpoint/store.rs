@@ -58,13 +58,7 @@ impl Store {
                     None => "its contents contradict each other",
                 },
                 Err(Unreadable::Damaged(fault)) => fault,
-                Err(Unreadable::Newer(version)) => {
-                    let cure = "upgrade tiestream, or use an empty --state-dir";
-                    return Err(anyhow!(UsageError(format!(
-                        "{} has format {version}, from a newer release: {cure}",
-                        path.display()
-                    ))));
-                }
+                Err(Unreadable::Newer(version)) => return Err(too_new(&path, version)),
             };
             let aside = path.with_added_extension("damaged");
             fs::rename(&path, &aside).with_context(|| format!("cannot move {} aside", path.display()))?;
@@ -75,6 +69,18 @@ impl Store {
             );
             METRICS.checkpoints.with_label_values(&["damaged"]).inc();
             self.is_behind = true;
+        }
+        Ok(None)
+    }
+
+    /// The newest checkpoint that is whole, in a folder that another process may be using.
+    pub fn peek(folder: &Path) -> Result<Option<Checkpoint>> {
+        for path in CHECKPOINTS.map(|name| folder.join(name)) {
+            match fs::read(&path).map(|bytes| decode(&bytes)) {
+                Ok(Ok(checkpoint)) => return Ok(Some(checkpoint)),
+                Ok(Err(Unreadable::Newer(version))) => return Err(too_new(&path, version)),
+                _ => {}
+            }
         }
         Ok(None)
     }
@@ -120,4 +126,9 @@ impl Store {
     fn cannot_write(&self) -> String {
         format!("cannot write in the state folder {}", self.folder.display())
     }
+}
+
+fn too_new(path: &Path, version: u32) -> anyhow::Error {
+    let cure = "upgrade tiestream, or use an empty --state-dir";
+    anyhow!(UsageError(format!("{} has format {version}, from a newer release: {cure}", path.display())))
 }

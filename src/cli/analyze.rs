@@ -44,8 +44,7 @@ pub(super) fn command() -> Command {
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let Some((question, matches)) = matches.subcommand() else { return Ok(()) };
     let mut values = replay::values(matches)?;
-    values.set_default("ties.output", "all");
-    values.set_default("ties.effort", "60");
+    values.use_defaults_of(keys::ANALYZE);
     for (key, value) in [("window.size", "all"), ("window.slide", ""), ("analyses.run", "none")] {
         values.set(key, value, "analyze")?;
     }

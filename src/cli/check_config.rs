@@ -19,6 +19,8 @@ pub(super) fn command() -> Command {
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let values = flags::values(matches)?;
     let settings = flags::settle(&values, Mode::Live)?;
+    crate::daemon::check_start(&settings)?;
+    crate::daemon::check_listen(settings.listen)?;
     let slide = settings.engine.window.slide().map(|slide| slide.to_string());
     let (mut out, mut section) = (std::io::stdout().lock(), "");
     for key in KEYS {

@@ -32,20 +32,13 @@ pub(super) fn command() -> Command {
 
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let (mut values, is_live) = (flags::values(matches)?, matches.get_flag("live"));
-    values.set_default("window.slide", if is_live || values.origin("window.size").is_some() { "" } else { "6h" });
+    values.use_defaults_of(keys::DEMO);
+    if is_live || values.origin("window.size").is_some() {
+        values.set_default("window.slide", "");
+    }
     // A visitor should not wait a whole window for the first analyses.
     if is_live && ["window.size", "window.slide"].iter().all(|key| values.origin(key).is_none()) {
         values.set_default("analyses.every", "2h");
-    }
-    for (key, value) in [
-        ("spanners.k", "4"),
-        ("effectors.k", "1"),
-        ("effectors.most_adopted", "2"),
-        ("effectors.influence", "cascade"),
-        ("links.k", "3"),
-        ("links.most_active", "2"),
-    ] {
-        values.set_default(key, value);
     }
     let mut settings = flags::settle(&values, if is_live { Mode::Live } else { Mode::History })?;
     // Hundreds of changes would push the summaries off the screen.

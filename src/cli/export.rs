@@ -10,7 +10,7 @@ use super::flags;
 use super::replay::{self, replay};
 use crate::analysis::Share;
 use crate::analysis::links::History;
-use crate::config::{Mode, keys};
+use crate::config::{Content, Mode, keys};
 use crate::daemon::Ingest;
 use crate::decode::compose;
 use crate::endpoint::Endpoint;
@@ -29,22 +29,15 @@ pub(super) fn command() -> Command {
 
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let mut values = replay::values(matches)?;
-    values.set_default("window.size", "all");
+    values.use_defaults_of(keys::EXPORT);
     let is_whole = values.text("window.size").is_some_and(|size| size.eq_ignore_ascii_case("all"));
-    if is_whole {
-        values.set_default("ties.effort", "60");
+    if !is_whole {
+        values.set_default("ties.effort", "0");
     }
     drop_stream_settings(&mut values)?;
-    let mut settings = flags::settle(&values, Mode::History)?;
+    let mut settings = flags::settle_with(&values, Mode::History, Content::GraphMl)?;
     if matches!(settings.output, Endpoint::Kafka(_)) {
         return Err(values.invalid("output.target", "GraphML goes to a file, or to standard output").into());
-    }
-    if let Endpoint::File(path) = &settings.output
-        && path
-            .extension()
-            .is_some_and(|ending| !["graphml", "xml"].iter().any(|usual| ending.eq_ignore_ascii_case(usual)))
-    {
-        tracing::warn!("the output is GraphML, whatever its name: end it in .graphml for other programs to know");
     }
     // This format has no header of its own.
     (settings.engine.silent, settings.format) = (true, OutputFormat::Jsonl);

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::{Arg, ArgAction, ArgMatches, value_parser};
 
-use crate::config::keys::{Commands, KEYS, Key, LISTS};
-use crate::config::{LIST_MARK, Mode, Settings, Values};
+use crate::config::keys::{Commands, KEYS, Key, LISTS, own_defaults};
+use crate::config::{Content, LIST_MARK, Mode, Settings, Values, check_endings};
 use crate::usage::UsageError;
 
 pub(super) fn global() -> [Arg; 2] {
@@ -30,7 +30,8 @@ pub(super) fn of(commands: Commands) -> impl Iterator<Item = Arg> {
             &[letter] => arg.short(char::from(letter)),
             _ => arg.long(flag.name),
         };
-        Some(match (flag.value, key.default) {
+        let own_default = own_defaults(commands).find(|(name, _)| *name == key.name);
+        Some(match (flag.value, own_default.map_or(key.default, |(_, value)| value)) {
             ("", _) => arg.help(key.help).action(ArgAction::Set).num_args(0).default_missing_value("true"),
             (value, "") => arg.help(key.help).value_name(value).allow_negative_numbers(true),
             (value, default) => {
@@ -91,9 +92,16 @@ pub(super) fn for_reading(matches: &ArgMatches) -> Vec<String> {
 
 /// Validates the settings, and starts logging as they say.
 pub(super) fn settle(values: &Values, mode: Mode) -> Result<Settings> {
+    settle_with(values, mode, Content::Records)
+}
+
+/// The same, for a command whose output holds `content`.
+pub(super) fn settle_with(values: &Values, mode: Mode, content: Content) -> Result<Settings> {
     let mut settings = Settings::new(values, mode)?;
+    check_endings(values, content)?;
     super::logging::start(&settings);
     settings.read_tables(values)?;
+    settings.check_kafka_clients()?;
     Ok(settings)
 }
 

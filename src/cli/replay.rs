@@ -88,15 +88,8 @@ fn replay_files(
     conclude: impl FnOnce(&mut Ingest, &Stop) -> Result<()>,
 ) -> Result<()> {
     let files = source::open_files(paths, &settings.input)?;
-    for target in [Some(&settings.output), settings.dead_letter.as_ref()] {
-        if let Some(Endpoint::File(path)) = target
-            && let Some(file) = files.iter().find(|file| file.is_at(path))
-        {
-            bail!(UsageError(format!(
-                "{} is an input, and writing to it would destroy it: name another output",
-                file.name
-            )));
-        }
+    for file in &files {
+        settings.check_input(&file.name, file.id.as_ref())?;
     }
     let stop = daemon::start_services(settings)?;
     let outputs = Outputs::open(settings, store, &stop)?;
@@ -123,12 +116,12 @@ fn replay_topics(
         ));
     }
     let stop = daemon::start_services(settings)?;
-    // librdkafka wants a group to assign partitions in. Nothing is ever committed to it.
-    let cluster =
-        Cluster::connect(settings.kafka.config(Side::Consumer, &address.brokers).set("group.id", "tiestream-replay"))?;
+    let cluster = Cluster::connect(&settings.kafka.config(Side::Consumer, &address.brokers))?;
     let found = settings
         .persistence(&stop)
         .retry(|| daemon::extents(&cluster, &cluster.partitions(&address.topics)?, Start::Earliest))?;
+    // librdkafka wants a group to assign partitions in. Nothing is ever committed to it.
+    let cluster = Cluster::connect(&settings.kafka.reader_config(&address.brokers, "tiestream-replay", found.len()))?;
     let whole = |extent: &daemon::Extent| Bookmark {
         oldest: extent.offsets.start,
         ..extent.partition.starting_at(extent.offsets.end)

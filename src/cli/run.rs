@@ -17,15 +17,14 @@ pub(super) fn command() -> Command {
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let settings = flags::settle(&flags::values(matches)?, Mode::Live)?;
     let stop = daemon::start_services(&settings)?;
-    let run = |pipeline: daemon::Pipeline| pipeline.run(&settings, &stop, |_, _| Ok(()));
     match (&settings.source, settings.sharding) {
         (Endpoint::Kafka(address), Sharding::Partition) => daemon::run_shards(&settings, address, &stop),
-        (Endpoint::Kafka(address), Sharding::Merged) => daemon::from_kafka(&settings, address, &stop).and_then(run),
+        (Endpoint::Kafka(address), Sharding::Merged) => daemon::follow_topics(&settings, address, &stop),
         _ => {
             if std::io::stdin().is_terminal() {
                 tracing::info!("reading events from the terminal: type lines such as `a,b`, and end with Ctrl-D");
             }
-            daemon::from_stdin(&settings, &stop).and_then(run)
+            daemon::from_stdin(&settings, &stop)?.run(&settings, &stop, |_, _| Ok(()))
         }
     }
 }

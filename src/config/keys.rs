@@ -15,13 +15,33 @@ pub(crate) const ANALYZE_LINKS: Commands = 1 << 8;
 pub(crate) const INSPECT: Commands = 1 << 9;
 pub(crate) const WORKER: Commands = 1 << 10;
 pub(crate) const EXPORT: Commands = 1 << 11;
-const ANALYZE: Commands = ANALYZE_TIES | ANALYZE_SPANNERS | ANALYZE_BROKERS | ANALYZE_EFFECTORS | ANALYZE_LINKS;
+pub(crate) const ANALYZE: Commands =
+    ANALYZE_TIES | ANALYZE_SPANNERS | ANALYZE_BROKERS | ANALYZE_EFFECTORS | ANALYZE_LINKS;
 const STREAMS: Commands = RUN | REPLAY | DEMO;
 const READERS: Commands = RUN | REPLAY | ANALYZE | INSPECT | EXPORT;
 const ALL: Commands = Commands::MAX;
 
 /// The settings that are lists of ids. Their flags may be repeated.
 pub(crate) const LISTS: &[&str] = &["effectors.item", "links.node"];
+
+/// Where commands have a default of their own. Both their help and their settings come from this.
+const OWN_DEFAULTS: &[(Commands, &str, &str)] = &[
+    (ANALYZE, "ties.output", "all"),
+    (ANALYZE | EXPORT, "ties.effort", "60"),
+    (EXPORT, "window.size", "all"),
+    (DEMO, "window.slide", "6h"),
+    (DEMO, "spanners.k", "4"),
+    (DEMO, "effectors.k", "1"),
+    (DEMO, "effectors.most_adopted", "2"),
+    (DEMO, "effectors.influence", "cascade"),
+    (DEMO, "links.k", "3"),
+    (DEMO, "links.most_active", "2"),
+];
+
+/// The keys for which a command has a default of its own, and those defaults.
+pub(crate) fn own_defaults(command: Commands) -> impl Iterator<Item = (&'static str, &'static str)> {
+    OWN_DEFAULTS.iter().filter(move |(commands, ..)| commands & command != 0).map(|&(_, key, value)| (key, value))
+}
 
 pub(crate) struct Key {
     pub name: &'static str,
@@ -77,10 +97,11 @@ pub(crate) const KEYS: &[Key] = &[
     key("window.weight", "count", "An edge's weight: count, sum (of the weight or duration field), decay or unit").flag("weight", "KIND", STREAMS | ANALYZE | INSPECT | EXPORT),
     key("window.decay_scale", "1h", "Under decay, two contacts this far apart add 1/e"),
     key("window.lateness", "5s", "How long a tick waits for stragglers in a live stream").flag("lateness", "LENGTH", RUN),
+    key("window.idle", "0s", "How long all input must be quiet before the clock moves event time on, or never").flag("idle", "LENGTH", RUN),
 
-    key("ties.output", "changes", "The tie records of a tick: changes, strong, all or none; all in analyze ties").flag("ties", "WHICH", STREAMS | ANALYZE_TIES),
+    key("ties.output", "changes", "The tie records of a tick: changes, strong, all or none").flag("ties", "WHICH", STREAMS | ANALYZE_TIES),
     key("ties.algorithm", "refined", "refined, pricing, dynappr, recompute, matching, high-degree or exact").flag("algorithm", "NAME", ANALYZE_TIES | EXPORT),
-    key("ties.effort", "0", "Sweeps of annealing for each changed edge under refined, up to 500: more is slower and closer to the optimum; 60 in analyze ties, and in export with no window").flag("effort", "N", ANALYZE_TIES | EXPORT),
+    key("ties.effort", "0", "Sweeps of annealing for each changed edge under refined, up to 500: more is slower and closer to the optimum. export anneals by default only if its window is all").flag("effort", "N", ANALYZE_TIES | EXPORT),
     key("ties.seed", "0", "The same seed gives annealing the same labels").flag("seed", "N", ANALYZE_TIES | EXPORT),
     key("ties.time_limit", "10m", "How long exact may take for one graph and tick").flag("time-limit", "LENGTH", ANALYZE_TIES | EXPORT),
     key("ties.truth", "", "A file with a pair of friends in each row, to score the labels of analyze ties against").flag("truth", "FILE", ANALYZE_TIES),

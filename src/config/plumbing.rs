@@ -1,8 +1,6 @@
 //! The settings that say what is connected to what.
 
 use std::io::IsTerminal;
-use std::os::unix::fs::MetadataExt;
-use std::path::Path;
 
 use super::settings::{Delivery, Mode, Sharding};
 use super::values::{Result, Values};
@@ -22,9 +20,6 @@ pub(super) fn check_endpoints(
         let cure = "read a file with `tiestream replay FILE`, or follow it with `tail -F FILE | tiestream run`";
         return Err(values.invalid("input.source", cure));
     }
-    if matches!(output, Endpoint::File(_)) && dead_letter == Some(output) {
-        return Err(values.invalid("output.dead_letter", "the output goes there already: name another file"));
-    }
     let jobs: Option<Endpoint> = values.optional("analyses.jobs")?;
     if jobs.as_ref().is_some_and(|jobs| jobs == output || Some(jobs) == dead_letter) {
         return Err(values.invalid("analyses.jobs", "that topic is an output: name another"));
@@ -39,19 +34,6 @@ pub(super) fn check_endpoints(
         if matches!(source, Endpoint::Kafka(input) if input.brokers == target.brokers && input.topics.contains(&target.topics[0]))
         {
             return Err(values.invalid(key, "that topic is an input, so it would feed itself: name another"));
-        }
-    }
-    Ok(())
-}
-
-/// An output must not replace a file that an analysis reads.
-pub(super) fn check_tables(values: &Values, outputs: [Option<&Endpoint>; 2]) -> Result<()> {
-    let identity =
-        |path: &Path| path.metadata().ok().filter(|file| file.is_file()).map(|file| (file.dev(), file.ino()));
-    for key in ["ties.truth", "spanners.communities", "effectors.active", "links.candidates"] {
-        let Some(table) = values.text(key).and_then(|path| identity(Path::new(path))) else { continue };
-        if outputs.iter().any(|output| matches!(output, Some(Endpoint::File(path)) if identity(path) == Some(table))) {
-            return Err(values.invalid(key, "it is an input, and writing to it would destroy it: name another output"));
         }
     }
     Ok(())

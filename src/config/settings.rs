@@ -6,9 +6,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::analyses::{self, Jobs, Schedule};
-use super::plumbing::{
-    check_endpoints, check_tables, delivery, kafka_settings, output_format, parse_id, sharding, usual_id,
-};
+use super::files::check_overwrites;
+use super::plumbing::{check_endpoints, delivery, kafka_settings, output_format, parse_id, sharding, usual_id};
 use super::tables;
 use super::values::{Result, Values};
 use crate::analysis::Origin;
@@ -16,8 +15,9 @@ use crate::analysis::effectors::Influence;
 use crate::decode::{DecodeOptions, TimeNeed, TimeParser, parse_zone};
 use crate::endpoint::Endpoint;
 use crate::engine::{EngineOptions, Limits};
+use crate::file_id::FileId;
 use crate::http::Access;
-use crate::kafka::{KafkaSettings, Persistence};
+use crate::kafka::{KafkaSettings, Persistence, Side, check_client};
 use crate::sink::{self, Existing, OutputFormat, Sink};
 use crate::source::{HistoryOptions, OnError};
 use crate::stop::Stop;
@@ -92,6 +92,8 @@ pub(crate) struct Settings {
     pub range: Range<Time>,
     pub speed: Option<f64>,
     pub lateness: Span,
+    /// How long all input must be quiet before the clock moves time. `None` is never.
+    pub idle: Option<Span>,
     pub engine: EngineOptions,
     pub schedule: Schedule,
     pub suite: Suite,
@@ -150,7 +152,7 @@ impl Settings {
         let (source, output) = (values.get("input.source")?, values.get("output.target")?);
         let dead_letter = values.optional("output.dead_letter")?;
         check_endpoints(values, &source, &output, dead_letter.as_ref())?;
-        check_tables(values, [Some(&output), dead_letter.as_ref()])?;
+        check_overwrites(values, &output, dead_letter.as_ref())?;
         let usual_listen = if mode == Mode::Live { Listen::IfFree(([127, 0, 0, 1], 9464).into()) } else { Listen::Off };
         Ok(Settings {
             mode,
@@ -162,6 +164,7 @@ impl Settings {
             range,
             speed: values.read("input.speed", parse_speed)?.flatten(),
             lateness: values.get("window.lateness")?,
+            idle: values.required("window.idle", values.read("window.idle", parse_idle)?)?,
             schedule: analyses::schedule(values, engine.window)?,
             suite,
             engine,
@@ -225,6 +228,36 @@ impl Settings {
         // A daemon that restarts must not wipe what it wrote before.
         let existing = if self.mode == Mode::Live { Existing::Append } else { Existing::Replace };
         sink::open(target, header, existing, &self.kafka, &self.persistence(stop))
+    }
+
+    /// Refuses an input that is one of the outputs, under whatever name.
+    pub fn check_input(&self, name: &str, input: Option<&FileId>) -> Result<()> {
+        let mut outputs = [Some(&self.output), self.dead_letter.as_ref()].into_iter().flatten();
+        if input.is_some() && outputs.any(|output| FileId::of_output(output).as_ref() == input) {
+            return Err(UsageError(format!(
+                "{name} is an input, and writing to it would destroy it: name another output"
+            )));
+        }
+        Ok(())
+    }
+
+    /// Has librdkafka judge the settings of each client that these endpoints need, without connecting.
+    pub fn check_kafka_clients(&self) -> Result<()> {
+        let is_topic = |end: &Endpoint| matches!(end, Endpoint::Kafka(_));
+        let has_log = self.mode == Mode::Live && is_topic(&self.source);
+        if has_log || self.jobs.is_some() {
+            check_client(Side::Consumer, self.kafka.config(Side::Consumer, ""))?;
+        }
+        if self.sharding == Sharding::Partition {
+            check_client(Side::Consumer, self.kafka.member_config("", &self.id))?;
+        }
+        if self.delivery == Delivery::ExactlyOnce {
+            check_client(Side::Producer, self.kafka.transactional_config("", &self.id))?;
+        }
+        if is_topic(&self.output) || self.dead_letter.as_ref().is_some_and(is_topic) || self.jobs.is_some() {
+            check_client(Side::Producer, self.kafka.config(Side::Producer, ""))?;
+        }
+        Ok(())
     }
 
     pub fn for_shard(&self, shard: i32) -> Settings {
@@ -323,6 +356,13 @@ fn parse_delimiter(text: &str) -> std::result::Result<u8, &'static str> {
         &[single] if single.is_ascii() && !matches!(single, b'"' | b'\r' | b'\n') => Ok(single),
         _ => Err("write one ASCII character, tab or space"),
     }
+}
+
+fn parse_idle(text: &str) -> std::result::Result<Option<Span>, &'static str> {
+    if text.eq_ignore_ascii_case("never") {
+        return Ok(None);
+    }
+    text.parse().map(Some).map_err(|_| "write a length such as 30s or 10m, or never")
 }
 
 fn parse_speed(text: &str) -> std::result::Result<Option<f64>, &'static str> {

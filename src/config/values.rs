@@ -7,7 +7,7 @@ use std::str::FromStr;
 
 use toml::de::{DeTable, DeValue};
 
-use super::keys::{KEYS, LISTS};
+use super::keys::{Commands, KEYS, LISTS, own_defaults};
 use crate::decode::{Charset, compose};
 use crate::option::Choice;
 use crate::text::{printable, quoted};
@@ -31,6 +31,10 @@ pub(crate) struct Values {
 impl Values {
     pub fn set_default(&mut self, key: &'static str, value: &'static str) {
         self.defaults.insert(key, value);
+    }
+
+    pub fn use_defaults_of(&mut self, command: Commands) {
+        self.defaults.extend(own_defaults(command));
     }
 
     pub fn set(&mut self, key: &str, value: &str, origin: &str) -> Result<()> {

@@ -1,6 +1,6 @@
 //! The schedule of the analyses. A live stream never waits for one, and history never skips one.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::{Arc, Once};
 use std::time::{Duration, Instant};
 
@@ -27,8 +27,8 @@ const MOST_ROUNDS: usize = 8;
 /// The names of a round's graphs are stored with the position if they are this short together.
 const MOST_STORED_NAMES: usize = 200;
 
-const OUTRUN: &str = "analyses fall due faster than they finish, so some are `skipped`. That is usual in a backlog: \
-                      `replay` skips none. Otherwise raise --every";
+const OUTRUN: &str = "analyses fall due faster than they finish, so some are `skipped`. That is usual in a backlog, \
+                      after which they catch up: `replay` skips none. Otherwise raise --every";
 static WARNED: Once = Once::new();
 
 const STOPPED: &str = "a stop cut it off";
@@ -38,7 +38,12 @@ struct Slot {
     every: Option<Span>,
     /// The tick at which it runs next, if a graph has changed since it last ran.
     due: Option<Time>,
+    /// The graphs whose last run was skipped for lack of time.
+    owed: BTreeSet<String>,
 }
+
+/// The copies of the graphs at one tick, which its rounds share.
+type Snapshots = BTreeMap<String, Arc<Subject>>;
 
 struct Running {
     kind: Kind,
@@ -76,7 +81,11 @@ impl Analyst {
     pub fn new(settings: &Settings, histories: BTreeMap<String, History>, stop: &Stop) -> Analyst {
         Analyst {
             suite: Arc::new(settings.suite.clone()),
-            slots: settings.schedule.iter().map(|&(kind, every)| Slot { kind, every, due: None }).collect(),
+            slots: settings
+                .schedule
+                .iter()
+                .map(|&(kind, every)| Slot { kind, every, due: None, owed: BTreeSet::new() })
+                .collect(),
             next_due: Time::NEVER,
             mode: settings.mode,
             is_served: settings.listen != Listen::Off,
@@ -114,36 +123,61 @@ impl Analyst {
 
     /// Starts the analyses that are due by `time`, on the graphs that have changed since their last run.
     pub fn start_due(&mut self, time: Time, engine: &Engine, outbox: &mut Outbox) {
-        let (end, mut snapshots) = (engine.closed(), BTreeMap::<&str, Arc<Subject>>::new());
-        let pauses = METRICS.pause_seconds.with_label_values(&["snapshot"]);
+        let mut snapshots = Snapshots::new();
         for index in 0..self.slots.len() {
-            let Slot { kind, every, .. } = self.slots[index];
-            let Some(due) = self.slots[index].due.take_if(|due| *due <= time) else { continue };
-            let graphs = engine.graphs_changed_after(every.map(|every| due - every));
-            self.collect(outbox);
-            let is_busy = |analyst: &Analyst| match analyst.mode {
-                // Each round of links needs what the one before it remembers.
-                Mode::History if kind != Kind::Links => analyst.running.len() >= MOST_ROUNDS,
-                _ => analyst.is_running(kind),
-            };
-            while is_busy(self) && (self.mode == Mode::History || self.is_ending) {
-                self.wait_for_oldest(outbox);
-            }
-            if is_busy(self) && self.backlog == 0 {
-                WARNED.call_once(|| tracing::warn!("{OUTRUN}"));
-                self.skip(kind.name(), end, graphs.iter().copied(), "the run before it has not finished", outbox);
+            let slot = &mut self.slots[index];
+            let (kind, every) = (slot.kind, slot.every);
+            let due = slot.due.take_if(|due| *due <= time);
+            if due.is_none() && (!self.is_ending || slot.owed.is_empty()) {
                 continue;
             }
-            let mut round = Round { kind, end, graphs: Vec::new() };
-            for graph in graphs {
-                let capture = || Subject::new(pauses.observe_closure_duration(|| engine.capture(graph, self.suite.on)));
-                let subject = snapshots.entry(graph).or_insert_with(capture);
-                round.graphs.push((graph.into(), subject.clone(), History::default()));
+            let graphs = due.map_or(Vec::new(), |due| engine.graphs_changed_after(every.map(|every| due - every)));
+            self.collect(outbox);
+            while self.is_busy(kind) && (self.mode == Mode::History || self.is_ending) {
+                self.wait_for_oldest(outbox);
             }
-            if is_busy(self) { self.hold(round, outbox) } else { self.start(round, outbox) }
+            if self.is_busy(kind) && self.backlog == 0 {
+                WARNED.call_once(|| tracing::warn!("{OUTRUN}"));
+                let reason = "the run before it has not finished";
+                self.skip(kind.name(), engine.closed(), graphs.iter().copied(), reason, outbox);
+                let owed = &mut self.slots[index].owed;
+                owed.retain(|graph| engine.has_graph(graph));
+                owed.extend(graphs.into_iter().map(String::from));
+                continue;
+            }
+            let round = self.capture_round(index, &graphs, engine, &mut snapshots);
+            if self.is_busy(kind) { self.hold(round, outbox) } else { self.start(round, outbox) }
         }
         self.histories.retain(|graph, _| engine.has_graph(graph));
         self.next_due = self.slots.iter().filter_map(|slot| slot.due).min().unwrap_or(Time::NEVER);
+    }
+
+    /// Runs each analysis that was skipped, and is free now, on the window as it is.
+    pub fn make_up(&mut self, engine: &Engine, outbox: &mut Outbox) {
+        let mut snapshots = Snapshots::new();
+        for index in 0..self.slots.len() {
+            let slot = &self.slots[index];
+            if !slot.owed.is_empty() && !self.is_running(slot.kind) && !self.stop.is_requested() {
+                let round = self.capture_round(index, &[], engine, &mut snapshots);
+                self.start(round, outbox);
+            }
+        }
+    }
+
+    /// A slot's round on these graphs, and on those that it owes a run.
+    fn capture_round(&mut self, slot: usize, graphs: &[&str], engine: &Engine, snapshots: &mut Snapshots) -> Round {
+        let Slot { kind, owed, .. } = &mut self.slots[slot];
+        let mut names = std::mem::take(owed);
+        names.retain(|graph| engine.holds_events(graph));
+        names.extend(graphs.iter().copied().map(String::from));
+        let pauses = METRICS.pause_seconds.with_label_values(&["snapshot"]);
+        let mut round = Round { kind: *kind, end: engine.closed(), graphs: Vec::new() };
+        for graph in names {
+            let capture = || Subject::new(pauses.observe_closure_duration(|| engine.capture(&graph, self.suite.on)));
+            let subject = snapshots.entry(graph.clone()).or_insert_with(capture).clone();
+            round.graphs.push((graph, subject, History::default()));
+        }
+        round
     }
 
     /// Once after a start, analyses the restored graphs for the API. Each analysis gives way to its first real run.
@@ -212,6 +246,14 @@ impl Analyst {
         self.histories.get(graph).filter(|_| kind == Kind::Links).cloned().unwrap_or_default()
     }
 
+    fn is_busy(&self, kind: Kind) -> bool {
+        match self.mode {
+            // Each round of links needs what the one before it remembers.
+            Mode::History if kind != Kind::Links => self.running.len() >= MOST_ROUNDS,
+            _ => self.is_running(kind),
+        }
+    }
+
     fn is_running(&self, kind: Kind) -> bool {
         self.running.iter().any(|running| running.kind == kind)
     }
@@ -223,6 +265,10 @@ impl Analyst {
         if places.len() >= self.backlog {
             let stale = self.waiting.remove(places[0]);
             self.skip(stale.kind.name(), stale.end, stale.names(), "a newer snapshot has made it stale", outbox);
+            let covered: BTreeSet<&str> = round.names().collect();
+            if let Some(slot) = self.slots.iter_mut().find(|slot| slot.kind == stale.kind) {
+                slot.owed.extend(stale.names().filter(|graph| !covered.contains(graph)).map(String::from));
+            }
         }
         self.waiting.push(round);
     }

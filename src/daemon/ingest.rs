@@ -20,13 +20,13 @@ use crate::engine::Engine;
 use crate::event::Skip;
 use crate::jobs::Dispatcher;
 use crate::metrics::{METRICS, Standing};
-use crate::order::{Ledger, Messages, Position, Progress, Watermark};
+use crate::order::{Ledger, MAX_CLOCK_SKEW, Messages, Position, Progress, Watermark};
 use crate::source::{Feed, SourceNames};
 use crate::stop::Stop;
 use crate::time::{Span, Time};
 
-/// How far ahead of the clock a live event may be.
-const CLOCK_SKEW: Span = Span::HOUR;
+/// Clocks that are kept in step differ by less than this, even in times that are rounded to the second.
+const CLOCK_TOLERANCE: Span = Span::from_secs(2);
 /// A long run of ticks is offered for commit after this much output, which bounds a transaction.
 const MARK_BYTES: usize = 2 << 20;
 
@@ -65,8 +65,9 @@ impl Ingest {
         let mut ingest = Ingest {
             engine: plan.engine,
             outbox,
-            watermark: is_live
-                .then(|| Watermark::new(settings.lateness, window.longest_step(), now).resumed(&progress)),
+            watermark: is_live.then(|| {
+                Watermark::new(settings.lateness, window.longest_step(), settings.idle, now).resumed(&progress)
+            }),
             range: match is_live {
                 true => progress.from.unwrap_or(Time::from_micros(i64::MIN))..Time::NEVER,
                 false => settings.range.clone(),
@@ -84,6 +85,9 @@ impl Ingest {
             is_timed: settings.listen != Listen::Off,
             tick_seconds: METRICS.tick_seconds.local(),
         };
+        if let Some(closed) = ingest.progress.closed.filter(|&closed| is_live && closed > now + window.pane()) {
+            tracing::warn!("the last tick, {closed}, is ahead of the clock: check this machine's clock");
+        }
         if !has_log {
             ingest.end_recovery();
         }
@@ -112,7 +116,7 @@ impl Ingest {
             }
             Feed::Dialect(dialect) => self.progress.dialect = dialect,
             Feed::Siblings(samples) => self.progress.sample = self.census.compare(&self.engine.graphs(), &samples, now),
-            Feed::End => self.finish()?,
+            Feed::End => self.finish(now)?,
         }
         // A whole window waits while it is read back.
         if !self.is_recovering {
@@ -168,6 +172,9 @@ impl Ingest {
             self.analyst.refill_board(&self.engine);
         }
         self.analyst.collect(&mut self.outbox);
+        if queued_input == 0 {
+            self.analyst.make_up(&self.engine, &mut self.outbox);
+        }
         self.outbox.flush();
         let load = self.engine.load();
         self.skips.tally.publish(&mut self.published.0);
@@ -186,6 +193,14 @@ impl Ingest {
                 queued: [queued_input, self.outbox.queued()],
             },
         );
+    }
+
+    /// Goes on in an output that has replaced the old one, and whose readers know nothing so far.
+    pub fn reopen_output(&mut self) {
+        self.outbox.reopen();
+        if self.engine.closed().is_some() {
+            self.engine.write_resets(&mut |record| self.outbox.record(record));
+        }
     }
 
     pub fn tally(&self) -> Tally {
@@ -247,7 +262,7 @@ impl Ingest {
     fn reread(&mut self, batch: &Batch, now: Time) {
         for (index, row) in batch.rows.iter().enumerate() {
             self.prefetch(batch, index);
-            let was_future = row.time > now + CLOCK_SKEW || self.ledger.was_future(row.place(), row.time);
+            let was_future = row.time > now + MAX_CLOCK_SKEW || self.ledger.was_future(row.place(), row.time);
             let is_needed = self.range.contains(&row.time) && !self.ledger.has_expired(row.time, self.progress.closed);
             if !was_future && is_needed && self.engine.handle_event(batch.event(row)).is_ok() {
                 self.ledger.needs(row.place(), row.time);
@@ -268,17 +283,28 @@ impl Ingest {
         let event = batch.event(row);
         let outcome = match event.time {
             Some(time) if !self.range.contains(&time) => Err(Skip::OutOfRange),
-            Some(time) if self.watermark.is_some() && time > now + CLOCK_SKEW => Err(Skip::Future),
+            Some(time) if self.watermark.is_some() && time > now + MAX_CLOCK_SKEW => Err(Skip::Future),
             _ => self.engine.handle_event(event),
         };
-        if let Err(reason) = outcome {
-            self.skips.event(event, Some(row.place()), reason, now, &mut self.outbox)?;
-            return Ok(outcome);
+        let is_late = Some(row.time) < self.engine.closed();
+        let by_clock =
+            is_late && self.watermark.as_ref().is_some_and(|watermark| watermark.was_overtaken_by_clock(row.time));
+        match outcome {
+            Ok(()) => self.skips.tally.accepted += 1,
+            Err(Skip::TooOld) => self.skips.too_old(event, row.place(), by_clock, now, &mut self.outbox)?,
+            Err(reason) => {
+                self.skips.event(event, Some(row.place()), reason, now, &mut self.outbox)?;
+                return Ok(outcome);
+            }
         }
-        self.skips.tally.accepted += 1;
-        if let Some(suspect) =
-            self.watermark.as_mut().and_then(|watermark| watermark.observe_within(row.time, horizon, now))
-        {
+        let Some(watermark) = &mut self.watermark else { return Ok(outcome) };
+        if is_late && outcome.is_ok() {
+            self.skips.note_late(row.time, row.place(), by_clock, now);
+        } else if row.time > now + CLOCK_TOLERANCE {
+            self.skips.note_early(row.time, row.place(), now);
+        }
+        // Even an event that is too old shows that the input is back, so that the clock stops moving time.
+        if let Some(suspect) = watermark.observe(row.time, horizon, now) {
             self.skips.warn_of_jump(suspect, row.place(), now);
         }
         Ok(outcome)
@@ -306,8 +332,8 @@ impl Ingest {
     }
 
     /// Closes the tick that holds the last event, and analyses what has changed since the last analyses.
-    fn finish(&mut self) -> Result<()> {
-        let latest = self.watermark.as_ref().map_or(self.engine.latest_event(), Watermark::last_event);
+    fn finish(&mut self, now: Time) -> Result<()> {
+        let latest = self.watermark.as_ref().map_or(self.engine.latest_event(), |watermark| watermark.last_event(now));
         self.analyst.is_ending = true;
         match self.engine.final_tick(latest) {
             Some(tick) => self.advance_to(tick)?,

@@ -24,14 +24,17 @@ use crossbeam_channel::{Receiver, RecvTimeoutError};
 
 pub(crate) use ingest::Ingest;
 pub(crate) use recovery::{Extent, Plan};
-pub(crate) use services::start_services;
+pub(crate) use services::{check_listen, start_services};
 pub(crate) use shards::run_shards;
-pub(crate) use startup::{extents, from_kafka, from_stdin, open_store};
+pub(crate) use startup::{check_start, extents, from_stdin, open_store};
 pub(crate) use writer::Outputs;
 
 use crate::clock;
 use crate::config::{Listen, Mode, Settings};
+use crate::endpoint::KafkaAddress;
 use crate::jobs::Dispatcher;
+use crate::metrics::{METRICS, Standing};
+use crate::sink::OutputReplaced;
 use crate::source::{Feed, SourceNames};
 use crate::stop::Stop;
 use publisher::Publisher;
@@ -73,12 +76,17 @@ impl Pipeline {
     ///
     /// `conclude` may add records once the last tick has closed.
     pub fn run(
-        self,
+        mut self,
         settings: &Settings,
         stop: &Stop,
         conclude: impl FnOnce(&mut Ingest, &Stop) -> Result<()>,
     ) -> Result<()> {
         let (has_log, has_store) = (!self.plan.reread_from.is_empty(), self.outputs.has_store());
+        // With a log, this has come before the first commit.
+        if !has_log && !settings.engine.silent {
+            self.plan
+                .meet_output(self.outputs.identity(), startup::has_records(settings, &settings.persistence(stop))?);
+        }
         let workers = Dispatcher::shared(settings, stop)?;
         let (writer, outbox) = self.outputs.start(settings)?;
         let mut ingest = Ingest::new(settings, self.plan, self.names, outbox, stop, clock::now());
@@ -105,12 +113,27 @@ impl Pipeline {
         let tally = pump.ingest.tally();
         let engine = { pump.ingest }.engine;
         let outcome = writer.finish().and(outcome).inspect(|()| tally.log());
-        match settings.shard {
-            Some(_) => pump.publisher.iter_mut().for_each(|publisher| publisher.retain(|_| false)),
+        if settings.shard.is_none() && outcome.is_ok() {
             // Freeing a large window piece by piece would only delay the exit.
-            None => std::mem::forget(engine),
+            std::mem::forget(engine);
+        } else if let Some(publisher) = &mut pump.publisher {
+            publisher.retain(|_| false);
         }
         outcome
+    }
+}
+
+/// Follows topics until a stop. When the output is replaced it starts over from the last commit, so that the new
+/// topic's first records are resets.
+pub(crate) fn follow_topics(settings: &Settings, input: &KafkaAddress, stop: &Stop) -> Result<()> {
+    loop {
+        match startup::from_kafka(settings, input, stop)?.run(settings, stop, |_, _| Ok(())) {
+            Err(error) if error.is::<OutputReplaced>() => {
+                tracing::warn!("{error}, so each graph starts again with a reset");
+                METRICS.roster.post(settings.shard, Standing::default());
+            }
+            outcome => return outcome,
+        }
     }
 }
 
@@ -137,6 +160,16 @@ impl Pump<'_> {
                 bail!(INCOMPLETE);
             } else if is_stopping && self.has_log {
                 return Ok(());
+            }
+            if !self.ingest.is_recovering() && writer.wants_reopening() {
+                self.ingest.reopen_output();
+            }
+            // What is left in the log shows as lag, and is safe there.
+            if self.has_log && writer.is_stalled() {
+                self.publish();
+                self.ingest.flush(clock::now(), feeds.len());
+                std::thread::sleep(QUIET);
+                continue;
             }
             let received = crossbeam_channel::select_biased! {
                 recv(feeds) -> feed => feed.map_err(|_| RecvTimeoutError::Disconnected),

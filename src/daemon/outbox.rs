@@ -14,6 +14,8 @@ pub(crate) enum Delivery {
     /// Records that are still being computed. What follows waits for them.
     Later(Receiver<Parcel>),
     Mark(Box<Mark>),
+    /// What follows goes to the output that has replaced the old one.
+    Reopen,
 }
 
 /// Says that the output so far is exactly that of this position, so that the two can be committed together.
@@ -107,6 +109,11 @@ impl Outbox {
         self.send(Delivery::Mark(Box::new(mark)));
     }
 
+    pub(super) fn reopen(&mut self) {
+        self.flush();
+        self.send(Delivery::Reopen);
+    }
+
     pub fn queued(&self) -> usize {
         self.sender.as_ref().map_or(0, Sender::len)
     }
@@ -114,7 +121,7 @@ impl Outbox {
     fn send(&mut self, delivery: Delivery) {
         self.unmarked_bytes = match &delivery {
             Delivery::Records(parcel) | Delivery::DeadLetters(parcel) => self.unmarked_bytes + parcel.bytes.len(),
-            Delivery::Later(_) => self.unmarked_bytes,
+            Delivery::Later(_) | Delivery::Reopen => self.unmarked_bytes,
             Delivery::Mark(_) => 0,
         };
         if self.sender.as_ref().is_some_and(|sender| sender.send(delivery).is_err()) {

@@ -8,6 +8,7 @@ use anyhow::{Result, bail};
 use crate::analysis::links::History;
 use crate::checkpoint::Checkpoint;
 use crate::config::{Settings, Start};
+use crate::endpoint::Endpoint;
 use crate::engine::Engine;
 use crate::kafka::Committed;
 use crate::order::{Bookmark, Milestones, Position, Progress};
@@ -38,17 +39,19 @@ impl Restored {
             histories,
         }))
     }
+}
 
-    /// Replayed history, and what came from standard input, may be taken up by any id.
-    pub fn check_owner(&self, id: &str) -> Result<()> {
-        if !self.id.is_empty() && self.id != id {
-            bail!(UsageError(format!(
-                "the checkpoint belongs to --id {}, not {id}: use that id, or an empty --state-dir",
-                self.id
-            )));
-        }
-        Ok(())
+/// Replayed history, and what came from standard input, have no owner and may be taken up by any id.
+pub(crate) fn check_owner(owner: &str, Settings { id, source, .. }: &Settings) -> Result<()> {
+    let has_log = *source != Endpoint::Standard;
+    if owner.is_empty() || (has_log && owner == id) {
+        return Ok(());
     }
+    bail!(UsageError(match has_log {
+        false =>
+            format!("the checkpoint belongs to the Kafka daemon {owner}: give its --input, or use an empty --state-dir"),
+        true => format!("the checkpoint belongs to --id {owner}, not {id}: use that id, or an empty --state-dir"),
+    }))
 }
 
 pub(crate) fn check_shape(progress: &Progress, settings: &Settings, fresh_start: &str) -> Result<()> {
@@ -131,6 +134,8 @@ pub(crate) struct Plan {
     pub resets: bool,
     /// Whether ticks may have been written after the position.
     may_repeat: bool,
+    /// Whether other shards of this id account for the records that the output has.
+    shares_output: bool,
 }
 
 impl Plan {
@@ -149,6 +154,7 @@ impl Plan {
             reread_from: Vec::new(),
             resets: false,
             may_repeat: is_behind,
+            shares_output: false,
         };
         plan.sealed(settings)
     }
@@ -161,8 +167,9 @@ impl Plan {
         may_repeat: bool,
     ) -> Result<Plan> {
         let id = &settings.id;
-        restored.as_ref().map(|restored| restored.check_owner(id)).transpose()?;
+        restored.as_ref().map(|restored| check_owner(&restored.id, settings)).transpose()?;
         let first_partitions = log.follow_siblings(settings.shard);
+        let shares_output = log.siblings.as_ref().is_some_and(|siblings| siblings.progress.is_some());
         let is_new = !matches!(log.committed, Committed::Ours(_));
         let (mut position, is_second_start) = starting_point(settings, &mut restored, &log)?;
         check_shape(&position.progress, settings, "a new --id")?;
@@ -219,7 +226,25 @@ impl Plan {
         position.progress.first_partitions = first_partitions;
         let (engine, histories) = state_of(restored, settings);
         let (resets, may_repeat) = (origin == Origin::Log, is_second_start || (may_repeat && !is_new));
-        Ok(Plan { origin, engine, histories, position, milestones, reread_from, resets, may_repeat }.sealed(settings))
+        Ok(Plan { origin, engine, histories, position, milestones, reread_from, resets, may_repeat, shares_output }
+            .sealed(settings))
+    }
+
+    /// Plans resets if the readers of this output may hold other ties than those written so far. `has_records` is
+    /// `None` for an output that cannot be looked at.
+    pub fn meet_output(&mut self, identity: &str, has_records: Option<bool>) {
+        let progress = &mut self.position.progress;
+        let is_other = match self.origin {
+            Origin::New => !self.shares_output,
+            _ => !progress.output.is_empty() && progress.output != identity,
+        };
+        let is_emptied = has_records == Some(false) && self.engine.last_change().is_some();
+        if self.origin != Origin::New && (is_other || is_emptied) && !self.resets {
+            self.resets = true;
+            progress.epoch = progress.epoch.saturating_add(1);
+        }
+        progress.has_lost_graphs |= is_other && has_records == Some(true);
+        progress.output = identity.into();
     }
 
     fn sealed(mut self, settings: &Settings) -> Plan {

@@ -47,6 +47,15 @@ pub(crate) fn start_services(settings: &Settings) -> Result<Stop> {
     Ok(stop)
 }
 
+/// Refuses an address that is not this machine's. The port may well be taken, by the daemon that is to be replaced.
+pub(crate) fn check_listen(listen: Listen) -> Result<()> {
+    if let Listen::At(address) = listen {
+        TcpListener::bind((address.ip(), 0))
+            .with_context(|| format!("cannot listen on {address} (choose another --listen)"))?;
+    }
+    Ok(())
+}
+
 fn bind(listen: Listen) -> Result<Option<TcpListener>> {
     match listen {
         Listen::Off => Ok(None),

@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, anyhow, bail};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-use super::from_kafka;
+use super::follow_topics;
 use crate::checkpoint::Store;
 use crate::config::Settings;
 use crate::endpoint::KafkaAddress;
@@ -164,7 +164,7 @@ impl Crew {
             let kept = stop.clone();
             let run = move || {
                 let _named = tracing::error_span!("shard", shard).entered();
-                from_kafka(&settings, &input, &stop)?.run(&settings, &stop, |_, _| Ok(()))
+                follow_topics(&settings, &input, &stop)
             };
             place.insert((kept, std::thread::Builder::new().name(format!("shard-{shard}")).spawn(run)?));
         }

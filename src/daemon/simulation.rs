@@ -24,6 +24,7 @@ use crate::time::{Span, Time};
 const WINDOW: i64 = 40;
 const SLIDE: i64 = 5;
 const EPOCH: i64 = 1_000_000;
+const FAST_BY: i64 = 3000;
 
 #[derive(Clone, Debug)]
 struct Contact {
@@ -32,8 +33,26 @@ struct Contact {
     time: i64,
 }
 
-/// A message, and the second of the wall clock at which the broker has it. Without contacts it is a marker.
-type Entry = (i64, Vec<Contact>);
+/// A message. Without contacts it is a marker.
+#[derive(Clone)]
+struct Entry {
+    /// The seconds of the wall clock at which the broker has it, and at which its transaction closes.
+    written: i64,
+    readable: i64,
+    contacts: Vec<Contact>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Stream {
+    /// Sorted, and all there at once.
+    Backlog,
+    /// Live, with stragglers, wild timestamps and pauses.
+    Unruly,
+    /// Live and in order, but with a producer whose clock is fast, and with transactions that stay open.
+    Troubled,
+    /// The same, and the producers also stall, and our own clock may be slow. It needs `--idle never`.
+    Stalling,
+}
 
 /// What outlives a process.
 #[derive(Default)]
@@ -55,14 +74,16 @@ struct Process {
     deliveries: Receiver<Delivery>,
 }
 
-fn settings() -> Settings {
+fn settings(stream: Stream) -> Settings {
     let mut values = Values::default();
     let (window, slide) = (format!("{WINDOW}s"), format!("{SLIDE}s"));
     for (key, value) in [
         ("window.size", &*window),
         ("window.slide", &slide),
         ("window.lateness", "2s"),
+        ("window.idle", if stream == Stream::Stalling { "never" } else { "0s" }),
         ("daemon.id", "id"),
+        ("input.source", "kafka://simulated/in"),
         ("ties.verify", "true"),
         ("analyses.run", "none"),
     ] {
@@ -71,14 +92,21 @@ fn settings() -> Settings {
     Settings::new(&values, Mode::Live).unwrap()
 }
 
-/// A backlog is sorted and all there at once. A live stream has stragglers, wrong clocks and pauses.
-fn random_log(random: &mut Pcg64Mcg, is_backlog: bool) -> Vec<Vec<Entry>> {
-    let (mut log, mut time) = (vec![Vec::new(); random.random_range(1..=4)], EPOCH);
+fn random_log(random: &mut Pcg64Mcg, stream: Stream) -> Vec<Vec<Entry>> {
+    let (mut log, mut time) = (vec![Vec::<Entry>::new(); random.random_range(1..=4)], EPOCH);
+    let is_troubled = matches!(stream, Stream::Troubled | Stream::Stalling);
+    let our_clock_is_slow_by = if stream == Stream::Stalling && random.random_bool(0.3) { 3 * WINDOW } else { 0 };
+    let (mut stalled_until, mut fast_left) = (0, 0);
     for _ in 0..random.random_range(20..120) {
         time += if random.random_bool(0.02) { random.random_range(0..3 * WINDOW) } else { random.random_range(0..3) };
+        if stream == Stream::Stalling && random.random_bool(0.03) {
+            stalled_until = stalled_until.max(time + random.random_range(0..3 * WINDOW));
+        }
+        fast_left = if is_troubled && random.random_bool(0.05) { 4 } else { 0.max(fast_left - 1) };
         let contact = |random: &mut Pcg64Mcg| {
             let error = match random.random_range(0..40) {
-                _ if is_backlog => 0,
+                _ if fast_left > 0 => FAST_BY,
+                _ if stream != Stream::Unruly => our_clock_is_slow_by,
                 0..6 => -random.random_range(0..2 * WINDOW),
                 6 => random.random_range(WINDOW..4 * WINDOW),
                 7 => 3600 + random.random_range(0..40),
@@ -90,7 +118,11 @@ fn random_log(random: &mut Pcg64Mcg, is_backlog: bool) -> Vec<Vec<Entry>> {
         };
         let contacts = (0..[0, 1, 1, 1, 1, 1, 2, 3][random.random_range(0..8)]).map(|_| contact(random)).collect();
         let lane = random.random_range(0..log.len()).min(random.random_range(0..log.len()));
-        log[lane].push((if is_backlog { EPOCH } else { time }, contacts));
+        let written = if stream == Stream::Backlog { EPOCH } else { time.max(stalled_until) };
+        let open_for = if is_troubled && random.random_bool(0.05) { random.random_range(0..3 * WINDOW) } else { 0 };
+        // Nothing behind an open transaction can be read.
+        let readable = (written + open_for).max(log[lane].last().map_or(0, |before| before.readable));
+        log[lane].push(Entry { written, readable, contacts });
     }
     log
 }
@@ -101,14 +133,18 @@ impl World {
     }
 
     fn end(&self, lane: usize) -> u64 {
-        self.log[lane].partition_point(|(arrival, _)| *arrival <= self.now) as u64
+        self.log[lane].partition_point(|entry| entry.written <= self.now) as u64
+    }
+
+    fn readable_end(&self, lane: usize) -> u64 {
+        self.log[lane].partition_point(|entry| entry.readable <= self.now) as u64
     }
 
     fn fetch(&self, lane: usize, offsets: std::ops::Range<u64>) -> Messages {
         let mut messages = Messages::default();
         for position in offsets {
             let place = Place { source: lane as u32, position };
-            let events = self.log[lane][position as usize].1.iter();
+            let events = self.log[lane][position as usize].contacts.iter();
             let events = events.map(|Contact { graph, ends, time }| {
                 Event::contact(&ends[0], &ends[1], Time::from_secs(*time)).in_graph(graph)
             });
@@ -167,21 +203,23 @@ impl World {
     }
 
     /// Fetches from one partition and lets the engine have what is ready. Returns whether all has been handled.
-    fn step(&mut self, process: &mut Process, random: &mut Pcg64Mcg, is_backlog: bool) -> bool {
+    fn step(&mut self, process: &mut Process, random: &mut Pcg64Mcg, stream: Stream) -> bool {
         self.now += random.random_range(0..3);
         let lane = random.random_range(0..self.log.len());
-        let until = self.end(lane).min(process.fetched[lane] + random.random_range(0..12));
+        let until = self.readable_end(lane).min(process.fetched[lane] + random.random_range(0..12));
+        let is_drained = until == self.readable_end(lane);
         let offsets = std::mem::replace(&mut process.fetched[lane], until)..until;
-        process.merger.handle_messages(lane, self.fetch(lane, offsets), self.clock());
+        process.merger.handle_messages(lane, self.fetch(lane, offsets), is_drained, self.clock());
         if random.random_bool(0.6) {
             (0..self.log.len()).for_each(|lane| process.merger.handle_end(lane, self.end(lane), self.clock()));
         }
         let mut released = Messages::default();
         process.merger.release(&mut released);
         process.ingest.handle(Feed::Messages(released), self.clock()).unwrap();
-        if let Some(at) = process.merger.caught_up_at().filter(|_| !is_backlog) {
+        if let Some(at) = process.merger.caught_up_at().filter(|_| stream != Stream::Backlog) {
             process.ingest.handle(Feed::Quiet(at), self.clock()).unwrap();
         }
+        assert!(process.ingest.engine.closed() <= Some(self.clock()), "event time has passed the clock");
         (0..self.log.len())
             .all(|lane| process.fetched[lane] == self.log[lane].len() as u64 && process.merger.waiting(lane) == 0)
     }
@@ -196,7 +234,7 @@ impl World {
                 Delivery::Records(parcel) | Delivery::DeadLetters(parcel) => {
                     lines.extend(parcel.messages().map(|(.., json)| serde_json::from_slice::<Value>(json).unwrap()));
                 }
-                Delivery::Later(_) => unreachable!(),
+                Delivery::Later(_) | Delivery::Reopen => unreachable!(),
                 Delivery::Mark(mark) => {
                     self.output.extend(lines.drain(..).map(|line| (line, mark.position.bookmarks.clone())));
                     self.committed =
@@ -222,12 +260,12 @@ enum Faults {
     Crashes,
 }
 
-fn simulate(log: &[Vec<Entry>], random: &mut Pcg64Mcg, is_backlog: bool, faults: Faults) -> World {
-    let (settings, mut world) =
-        (settings(), World { log: log.to_vec(), now: EPOCH + if is_backlog { 9_999 } else { 0 }, ..World::default() });
+fn simulate(log: &[Vec<Entry>], random: &mut Pcg64Mcg, stream: Stream, faults: Faults) -> World {
+    let (settings, now) = (settings(stream), EPOCH + if stream == Stream::Backlog { 9_999 } else { 0 });
+    let mut world = World { log: log.to_vec(), now, ..World::default() };
     let mut process = world.start(&settings);
     loop {
-        let is_done = world.step(&mut process, random, is_backlog);
+        let is_done = world.step(&mut process, random, stream);
         let restarts = faults != Faults::None && random.random_bool(0.06);
         if is_done || (restarts && faults == Faults::CleanStops) {
             process.ingest.mark(true, true);
@@ -252,18 +290,19 @@ fn simulate(log: &[Vec<Entry>], random: &mut Pcg64Mcg, is_backlog: bool, faults:
 ///
 /// A straggler may enter at any tick from its own on. The oracle brackets that by the offsets committed before and
 /// with each tick, and requires the count to be exact whenever the bracket is.
-fn check(world: &World, is_backlog: bool) {
+fn check(world: &World, stream: Stream) {
+    let is_in_order = stream != Stream::Unruly;
     let second = |time: &Value| time.as_str().unwrap().parse::<jiff::Timestamp>().unwrap().as_second();
     let mut accepted = Vec::new();
     for (lane, entries) in world.log.iter().enumerate() {
         accepted.extend(
             (0..)
                 .zip(entries)
-                .flat_map(|(offset, (_, contacts))| contacts.iter().map(move |contact| (lane, offset, contact))),
+                .flat_map(|(offset, entry)| entry.contacts.iter().map(move |contact| (lane, offset, contact))),
         );
     }
     for letter in world.records().filter(|record| record["type"] == "dead_letter") {
-        assert!(!is_backlog, "nothing in a backlog is late: {letter}");
+        assert!(!is_in_order, "nothing that is in order is late: {letter}");
         let time = second(&serde_json::from_str::<Value>(letter["input"].as_str().unwrap()).unwrap()["time"]);
         let is_it = |(lane, offset, contact): &(usize, u64, &Contact)| {
             letter["source"] == lane.to_string().as_str() && letter["position"] == *offset && contact.time == time
@@ -293,7 +332,7 @@ fn check(world: &World, is_backlog: bool) {
                         for (lane, offset, contact) in &accepted {
                             if contact.graph == graph
                                 && (end - WINDOW..end).contains(&contact.time)
-                                && (is_backlog || *offset < limit(*lane))
+                                && (is_in_order || *offset < limit(*lane))
                             {
                                 let [a, b] = contact.ends.clone();
                                 *edges.entry([a.clone().min(b.clone()), a.max(b)]).or_default() += 1;
@@ -333,7 +372,7 @@ fn check(world: &World, is_backlog: bool) {
             }
         }
         assert!(ticks.is_sorted_by(|a, b| a < b), "{ticks:?}");
-        if is_backlog {
+        if is_in_order {
             let closed =
                 world.committed.as_ref().unwrap().progress.closed.map_or(0, |tick| tick.as_micros() / 1_000_000);
             let entries = accepted
@@ -358,9 +397,9 @@ fn for_seeds(count: u64, mut test: impl FnMut(&mut Pcg64Mcg)) {
 fn every_tick_appears_once_and_is_right_through_any_crash() {
     let mut origins = Vec::new();
     for_seeds(2000, |random| {
-        let is_backlog = random.random_bool(0.5);
-        let world = simulate(&random_log(random, is_backlog), random, is_backlog, Faults::Crashes);
-        check(&world, is_backlog);
+        let stream = if random.random_bool(0.5) { Stream::Backlog } else { Stream::Unruly };
+        let world = simulate(&random_log(random, stream), random, stream, Faults::Crashes);
+        check(&world, stream);
         origins.extend(world.origins);
     });
     for origin in [Origin::Checkpoint, Origin::Log] {
@@ -369,18 +408,35 @@ fn every_tick_appears_once_and_is_right_through_any_crash() {
 }
 
 #[test]
+fn skewed_clocks_stalls_and_open_transactions_change_no_window() {
+    let mut ticks = 0;
+    for_seeds(2000, |random| {
+        let stream = if random.random_bool(0.5) { Stream::Troubled } else { Stream::Stalling };
+        let world = simulate(&random_log(random, stream), random, stream, Faults::Crashes);
+        check(&world, stream);
+        ticks += world.records().filter(|record| record["type"] == "window").count();
+    });
+    assert!(ticks > 40_000, "only {ticks} ticks were checked");
+}
+
+#[test]
 fn clean_stops_and_the_order_of_fetches_leave_the_output_as_it_was() {
     for_seeds(1000, |random| {
-        let log = random_log(random, true);
-        let [straight, stopped] = [Faults::None, Faults::CleanStops].map(|faults| simulate(&log, random, true, faults));
+        let log = random_log(random, Stream::Backlog);
+        let [straight, stopped] =
+            [Faults::None, Faults::CleanStops].map(|faults| simulate(&log, random, Stream::Backlog, faults));
         assert!(straight.records().eq(stopped.records()));
     });
 }
 
 #[test]
 fn a_rebuild_holds_only_the_events_that_the_window_needs() {
-    let (settings, closed) = (settings(), EPOCH + 1000);
-    let entry = |time| (EPOCH, vec![Contact { graph: "g", ends: ["a", "b"].map(String::from), time }]);
+    let (settings, closed) = (settings(Stream::Backlog), EPOCH + 1000);
+    let entry = |time| Entry {
+        written: EPOCH,
+        readable: EPOCH,
+        contacts: vec![Contact { graph: "g", ends: ["a", "b"].map(String::from), time }],
+    };
     let mut world = World { log: vec![(EPOCH..closed).map(entry).collect()], now: closed, ..World::default() };
     let progress =
         crate::order::Progress { shape: settings.shape(), closed: Some(Time::from_secs(closed)), ..Default::default() };

@@ -6,16 +6,18 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use rdkafka::Offset;
+use rustix::fs::{Access, access};
 
 use super::Pipeline;
-use super::recovery::{Extent, Log, Origin, Plan, Restored, Siblings, check_shape};
+use super::recovery::{Extent, Log, Origin, Plan, Restored, Siblings, check_owner, check_shape};
 use super::writer::{Outlet, Outputs};
 use crate::checkpoint::Store;
 use crate::config::{Delivery, Settings, Start};
 use crate::endpoint::{Endpoint, KafkaAddress};
-use crate::kafka::{Cluster, Committed, Persistence, Side};
+use crate::file_id::FileId;
+use crate::kafka::{Cluster, Committed, Persistence, Side, check_commit_size};
 use crate::metrics::METRICS;
-use crate::order::{Bookmark, Merger};
+use crate::order::{Bookmark, MAX_CLOCK_SKEW, Merger};
 use crate::sink::Transactions;
 use crate::source::{self, LiveTopics, SourceNames};
 use crate::stop::Stop;
@@ -64,12 +66,11 @@ fn announce(plan: &Plan) {
 }
 
 pub(crate) fn from_stdin(settings: &Settings, stop: &Stop) -> Result<Pipeline> {
+    settings.check_input(source::STDIN, FileId::of_input(Path::new("-")).as_ref())?;
     let mut store = settings.state_dir.as_ref().map(|folder| open_store(folder, Duration::ZERO, stop)).transpose()?;
     let restored = restore(store.as_mut(), settings)?;
-    if let Some(id) = restored.as_ref().map(|restored| &restored.id).filter(|id| !id.is_empty()) {
-        bail!(UsageError(format!(
-            "the checkpoint belongs to the Kafka daemon {id}: give its --input, or use an empty --state-dir"
-        )));
+    if let Some(restored) = &restored {
+        check_owner(&restored.id, settings)?;
     }
     let is_behind = store.as_ref().is_some_and(|store| store.is_behind);
     if is_behind {
@@ -88,7 +89,7 @@ pub(crate) fn from_stdin(settings: &Settings, stop: &Stop) -> Result<Pipeline> {
 pub(crate) fn from_kafka(settings: &Settings, input: &KafkaAddress, stop: &Stop) -> Result<Pipeline> {
     let persistence = Persistence { stop: stop.clone(), limit: None };
     let config = settings.kafka.config(Side::Consumer, &input.brokers);
-    let prober = Cluster::connect(&config)?;
+    let prober = Cluster::connect(config.clone().set("isolation.level", "read_uncommitted"))?;
     let group = Arc::new(Cluster::connect(config.clone().set("group.id", &settings.id))?);
     let all = persistence.retry(|| prober.partitions(&input.topics))?;
     let partitions: Vec<Bookmark> = all.iter().filter(|partition| partition.is_in(settings.shard)).cloned().collect();
@@ -96,6 +97,7 @@ pub(crate) fn from_kafka(settings: &Settings, input: &KafkaAddress, stop: &Stop)
         !partitions.is_empty(),
         "{input} has lost partitions, so it has been recreated: start again to be told the choices"
     );
+    check_commit_size(&settings.id, &partitions)?;
     tracing::info!("reading {} partitions of {input} as --id {}, {}", partitions.len(), settings.id, settings.delivery);
 
     // An instance that is about to be refused must not fence a healthy one. This look does not wait for transactions.
@@ -104,10 +106,11 @@ pub(crate) fn from_kafka(settings: &Settings, input: &KafkaAddress, stop: &Stop)
     if let Committed::Ours(position) = persistence.retry(|| glance.committed(&all))? {
         check_shape(&position.progress, settings, "a new --id").with_context(|| format!("group {}", settings.id))?;
     }
-    check_dead_letters(settings)?;
+    check_output_files(settings)?;
+    persistence.retry(|| check_no_loop(settings, &all))?;
     let mut store = settings.state_dir.as_deref().map(Store::try_open).transpose()?.flatten();
     let mut restored = restore(store.as_mut(), settings)?;
-    restored.as_ref().map(|restored| restored.check_owner(&settings.id)).transpose()?;
+    restored.as_ref().map(|restored| check_owner(&restored.id, settings)).transpose()?;
 
     let transactions = start_transactions(settings, &prober, &group, &persistence)?;
     // If the folder was in use, then by the instance that has just been fenced.
@@ -116,10 +119,8 @@ pub(crate) fn from_kafka(settings: &Settings, input: &KafkaAddress, stop: &Stop)
     }
     // Only now is the position final, since starting transactions has settled any that a dead instance left open.
     let committed = persistence.retry(|| group.committed(&partitions))?;
-    let used_output = match committed {
-        Committed::Nothing => used_output(settings, &persistence)?,
-        _ => None,
-    };
+    let has_records = has_records(settings, &persistence)?;
+    let used_output = (has_records == Some(true)).then(|| output_name(&settings.output));
     // After the look at the output, so that a shard which wrote to it has committed by now.
     let siblings = settings.shard.map(|_| persistence.retry(|| siblings(&glance, &all))).transpose()?;
     let extents = persistence.retry(|| extents(&glance, &partitions, settings.start))?;
@@ -130,10 +131,15 @@ pub(crate) fn from_kafka(settings: &Settings, input: &KafkaAddress, stop: &Stop)
 
     let mut outputs = Outputs::open_with(settings, store, stop, transactions)?;
     outputs.group = Some(group.clone());
+    plan.meet_output(outputs.identity(), has_records);
     // Committing before any output pins where a new id starts, and tells an older instance that it is replaced.
     outputs.commit(&mut plan.position)?;
     let topics = LiveTopics {
-        reader: Arc::new(Cluster::connect(config.clone().set("group.id", &settings.id))?),
+        reader: Arc::new(Cluster::connect(&settings.kafka.reader_config(
+            &input.brokers,
+            &settings.id,
+            partitions.len(),
+        ))?),
         prober,
         topics: input.topics.clone(),
         shard: settings.shard.map(|shard| (shard, glance)),
@@ -151,16 +157,49 @@ fn siblings(group: &Cluster, all: &[Bookmark]) -> Result<Siblings> {
     Ok(Siblings { partitions: all.iter().map(|one| one.partition + 1).max().unwrap_or(0), progress })
 }
 
-fn check_dead_letters(settings: &Settings) -> Result<()> {
-    match &settings.dead_letter {
-        Some(Endpoint::File(path)) if !path.exists() || path.is_file() => std::fs::File::options()
-            .append(true)
-            .create(true)
-            .open(path)
-            .map(drop)
-            .with_context(|| format!("cannot write {}", path.display())),
-        _ => Ok(()),
+/// Refuses what a start would refuse of its files and folders, and changes none of them.
+pub(crate) fn check_start(settings: &Settings) -> Result<()> {
+    check_output_files(settings)?;
+    let Some(folder) = &settings.state_dir else { return Ok(()) };
+    let existing = folder.ancestors().find(|folder| folder.exists()).unwrap_or(Path::new("."));
+    check_folder(existing).with_context(|| format!("cannot use {} as the state folder", folder.display()))?;
+    if let Some(checkpoint) = Store::peek(folder)? {
+        check_shape(&checkpoint.position.progress, settings, "an empty --state-dir")?;
+        check_owner(&checkpoint.id, settings)?;
     }
+    Ok(())
+}
+
+fn check_folder(folder: &Path) -> std::io::Result<()> {
+    // The dot makes it an error if this is a file.
+    Ok(access(folder.join("."), Access::WRITE_OK)?)
+}
+
+fn check_output_files(settings: &Settings) -> Result<()> {
+    for output in [Some(&settings.output), settings.dead_letter.as_ref()] {
+        let Some(Endpoint::File(path)) = output else { continue };
+        let outcome = match path.metadata() {
+            Ok(found) if found.is_dir() => Err(std::io::ErrorKind::IsADirectory.into()),
+            Ok(_) => access(path, Access::WRITE_OK).map_err(std::io::Error::from),
+            Err(_) => check_folder(path.parent().unwrap_or(path)),
+        };
+        outcome.with_context(|| format!("cannot write {}", path.display()))?;
+    }
+    Ok(())
+}
+
+/// An output must not be an input, however its brokers are spelled.
+fn check_no_loop(settings: &Settings, inputs: &[Bookmark]) -> Result<()> {
+    for output in [Some(&settings.output), settings.dead_letter.as_ref()] {
+        let Some(Endpoint::Kafka(output)) = output else { continue };
+        let Some(input) = inputs.iter().find(|input| input.topic == output.topic()) else { continue };
+        let cluster = Cluster::connect(&settings.kafka.config(Side::Producer, &output.brokers))?;
+        let found = cluster.find_partitions(output.topic())?.unwrap_or_default();
+        if found.first().is_some_and(|found| !found.topic_id.is_empty() && found.topic_id == input.topic_id) {
+            bail!(UsageError(format!("{output} is an input, so it would feed itself: name another")));
+        }
+    }
+    Ok(())
 }
 
 fn start_transactions(
@@ -182,24 +221,36 @@ fn start_transactions(
         }
     }
     let topics = [Some(&settings.output), settings.dead_letter.as_ref()].into_iter().flatten();
-    let topics: Vec<&str> = topics.filter_map(|target| Outlet::topic_in_transaction(target, settings)).collect();
+    let topics: Vec<String> =
+        topics.filter_map(|target| Outlet::topic_in_transaction(target, settings)).map(String::from).collect();
     let id = settings.shard.map_or(settings.id.clone(), |shard| format!("{}:{shard}", settings.id));
     Transactions::start(&output.brokers, &topics, &id, &settings.kafka, group.clone(), persistence).map(Some)
 }
 
-/// The name of the output, if it has records.
-fn used_output(settings: &Settings, persistence: &Persistence) -> Result<Option<String>> {
-    Ok(match &settings.output {
-        Endpoint::Kafka(output) => {
-            persistence.retry(|| has_records(output, settings))?.then(|| format!("topic {}", output.topic()))
-        }
-        Endpoint::File(path) => path.metadata().is_ok_and(|file| file.len() > 0).then(|| path.display().to_string()),
-        Endpoint::Standard => None,
-    })
+fn output_name(output: &Endpoint) -> String {
+    match output {
+        Endpoint::Kafka(output) => format!("topic {}", output.topic()),
+        Endpoint::File(path) => path.display().to_string(),
+        Endpoint::Standard => "standard output".into(),
+    }
 }
 
-fn has_records(output: &KafkaAddress, settings: &Settings) -> Result<bool> {
-    let cluster = Cluster::connect(&settings.kafka.config(Side::Producer, &output.brokers))?;
+/// Whether the output has records. A pipe cannot be looked at.
+pub(super) fn has_records(settings: &Settings, persistence: &Persistence) -> Result<Option<bool>> {
+    match &settings.output {
+        Endpoint::Kafka(output) => persistence.retry(|| topic_has_records(output, settings)).map(Some),
+        Endpoint::File(path) => Ok(match path.metadata() {
+            Ok(file) => file.is_file().then_some(file.len() > settings.format.header().len() as u64),
+            Err(_) => Some(false),
+        }),
+        Endpoint::Standard => Ok(None),
+    }
+}
+
+fn topic_has_records(output: &KafkaAddress, settings: &Settings) -> Result<bool> {
+    let mut config = settings.kafka.config(Side::Producer, &output.brokers);
+    // Records behind another producer's open transaction count too.
+    let cluster = Cluster::connect(config.set("isolation.level", "read_uncommitted"))?;
     let Some(partitions) = cluster.find_partitions(output.topic())? else { return Ok(false) };
     Ok(cluster.limits(&partitions, Offset::End)?.into_iter().any(|end| end > 0))
 }
@@ -211,7 +262,7 @@ pub(crate) fn extents(cluster: &Cluster, partitions: &[Bookmark], start: Start) 
         Start::Latest => vec![None; partitions.len()],
         // An event may be up to an hour ahead of the clock that stamped its message.
         Start::Time(time) => {
-            cluster.look_up(partitions, Offset::Offset(((time - crate::time::Span::HOUR).as_micros() / 1000).max(0)))?
+            cluster.look_up(partitions, Offset::Offset(((time - MAX_CLOCK_SKEW).as_micros() / 1000).max(0)))?
         }
     };
     let extent = |at: usize| Extent {

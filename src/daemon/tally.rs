@@ -9,6 +9,9 @@ use crate::text::thousands;
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Tally {
     pub accepted: u64,
+    /// Of those accepted: how many were ahead of the clock, and how many had missed their tick.
+    pub early: u64,
+    pub late: u64,
     skipped: [u64; Skip::ALL.len()],
 }
 
@@ -20,6 +23,8 @@ impl Tally {
     /// Adds what has happened since `published` to the metrics.
     pub fn publish(&self, published: &mut Tally) {
         METRICS.events.inc_by(self.accepted - published.accepted);
+        METRICS.early_events.inc_by(self.early - published.early);
+        METRICS.late_events.inc_by(self.late - published.late);
         for (reason, (now, before)) in Skip::ALL.iter().zip(self.skipped.into_iter().zip(published.skipped)) {
             if now > before {
                 METRICS.skipped.with_label_values(&[<&str>::from(reason)]).inc_by(now - before);
@@ -32,7 +37,8 @@ impl Tally {
         // A stray is accepted first, and found out only at the end.
         let used = self.accepted.saturating_sub(self.skipped[Skip::Stray as usize]);
         let skipped: u64 = self.skipped.iter().sum();
-        tracing::info!(read = used + skipped, used, skipped, "done{self}");
+        let [early, late] = [self.early, self.late].map(|count| Some(count).filter(|&count| count > 0));
+        tracing::info!(read = used + skipped, used, skipped, early, late, "done{self}");
     }
 }
 

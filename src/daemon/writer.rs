@@ -1,6 +1,7 @@
 //! The thread that writes the output, commits it, and then has checkpoints saved.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
@@ -12,7 +13,7 @@ use crate::checkpoint::{Checkpoint, Store};
 use crate::config::{self, Settings};
 use crate::endpoint::Endpoint;
 use crate::kafka::{Cluster, Committed, Persistence};
-use crate::metrics::METRICS;
+use crate::metrics::{METRICS, OutputHealth};
 use crate::order::Position;
 use crate::sink::{self, Parcel, Sink, Transactions};
 use crate::stop::Stop;
@@ -22,6 +23,8 @@ const QUEUE: usize = 96;
 /// Commits are this far apart, unless the output fills a transaction sooner.
 const COMMIT_PAUSE: Duration = Duration::from_millis(100);
 const FULL_TRANSACTION: usize = 16 << 20;
+/// How often a daemon looks whether an output without transactions is still there, and still the same.
+const OUTPUT_CHECK: Duration = Duration::from_secs(2);
 
 /// Where one kind of output goes.
 pub(super) enum Outlet {
@@ -54,6 +57,11 @@ pub(crate) struct Outputs {
     marked: usize,
     mark: Option<Mark>,
     commits: Option<u64>,
+    health: Arc<OutputHealth>,
+    /// Set when the output of the records is found replaced, and cleared once it is reopened.
+    is_replaced: bool,
+    /// Asks the engine's thread to start its records afresh.
+    wants_reopening: Arc<AtomicBool>,
 }
 
 impl Outputs {
@@ -76,6 +84,8 @@ impl Outputs {
             .chain(settings.dead_letter.iter().map(|target| (target, String::new())));
         let outlets = targets.map(open).collect::<Result<_>>()?;
         store.as_ref().map(Store::mark_running).transpose()?;
+        let health = Arc::new(OutputHealth::default());
+        METRICS.roster.watch_output(settings.shard, health.clone());
         Ok(Outputs {
             outlets,
             transactions,
@@ -88,7 +98,18 @@ impl Outputs {
             marked: 0,
             mark: None,
             commits: None,
+            health,
+            is_replaced: false,
+            wants_reopening: Arc::default(),
         })
+    }
+
+    /// What tells the output of the records from another.
+    pub(super) fn identity(&self) -> &str {
+        match &self.outlets[0] {
+            Outlet::Direct(sink) => sink.identity(),
+            Outlet::Topic(_) => self.transactions.as_ref().map_or("", Transactions::identity),
+        }
     }
 
     pub(super) fn has_store(&self) -> bool {
@@ -97,21 +118,29 @@ impl Outputs {
 
     pub(super) fn start(self, settings: &Settings) -> Result<(Writer, Outbox)> {
         let (sender, receiver) = crossbeam_channel::bounded(QUEUE);
-        let thread = std::thread::Builder::new().name("writer".into()).spawn(move || self.deliver(&receiver))?;
-        Ok((Writer(thread), Outbox::new(settings.format, settings.dead_letter.is_some(), sender)))
+        let (health, wants_reopening) = (self.health.clone(), self.wants_reopening.clone());
+        let is_live = settings.mode == config::Mode::Live;
+        let thread =
+            std::thread::Builder::new().name("writer".into()).spawn(move || self.deliver(&receiver, is_live))?;
+        Ok((
+            Writer { thread, health, wants_reopening },
+            Outbox::new(settings.format, settings.dead_letter.is_some(), sender),
+        ))
     }
 
-    fn deliver(mut self, deliveries: &Receiver<Delivery>) -> Result<()> {
+    fn deliver(mut self, deliveries: &Receiver<Delivery>, is_live: bool) -> Result<()> {
         let (mut next_commit, mut backlog) = (Instant::now(), 0usize);
+        let (health, mut checked) = (self.health.clone(), Instant::now());
         loop {
             if deliveries.is_empty() {
-                self.each_sink(|sink| sink.flush())?;
+                health.watch(|| self.each_sink(|sink| sink.flush()))?;
             }
-            let wait = if self.mark.is_some() {
-                next_commit.saturating_duration_since(Instant::now())
-            } else {
-                Duration::from_secs(60)
-            };
+            if is_live && checked.elapsed() >= OUTPUT_CHECK {
+                health.watch(|| self.look_for_replacements())?;
+                checked = Instant::now();
+            }
+            let wait =
+                if self.mark.is_some() { next_commit.saturating_duration_since(Instant::now()) } else { OUTPUT_CHECK };
             match deliveries.recv_timeout(wait) {
                 Ok(Delivery::Records(parcel)) => self.write(0, parcel)?,
                 Ok(Delivery::Later(parcels)) => parcels.into_iter().try_for_each(|parcel| self.write(0, parcel))?,
@@ -120,6 +149,7 @@ impl Outputs {
                     mark.checkpoint = mark.checkpoint.or_else(|| self.mark.take()?.checkpoint);
                     (self.mark, self.marked) = (Some(*mark), self.pending.len());
                 }
+                Ok(Delivery::Reopen) => health.watch(|| self.reopen())?,
                 Err(RecvTimeoutError::Timeout) => {}
                 // Output that no mark covers is dropped, as a crash would drop it.
                 Err(RecvTimeoutError::Disconnected) => {
@@ -140,10 +170,33 @@ impl Outputs {
 
     fn write(&mut self, outlet: usize, parcel: Parcel) -> Result<()> {
         match &mut self.outlets[outlet] {
-            Outlet::Direct(sink) => return sink.write(parcel),
+            Outlet::Direct(sink) => return self.health.watch(|| sink.write(parcel)),
             Outlet::Topic(topic) => self.pending.push((topic.clone(), parcel)),
         }
         Ok(())
+    }
+
+    fn look_for_replacements(&mut self) -> Result<()> {
+        if let Outlet::Direct(sink) = &self.outlets[0]
+            && !self.is_replaced
+            && sink.is_replaced()?
+        {
+            tracing::warn!("the output has been replaced, so each graph starts again with a reset");
+            self.is_replaced = true;
+            self.wants_reopening.store(true, Ordering::Relaxed);
+        }
+        // Dead letters owe nothing to those before them.
+        if let Some(Outlet::Direct(sink)) = self.outlets.get_mut(1)
+            && sink.is_replaced()?
+        {
+            sink.reopen()?;
+        }
+        Ok(())
+    }
+
+    fn reopen(&mut self) -> Result<()> {
+        self.is_replaced = false;
+        if let Outlet::Direct(sink) = &mut self.outlets[0] { sink.reopen() } else { Ok(()) }
     }
 
     fn each_sink(&mut self, mut act: impl FnMut(&mut dyn Sink) -> Result<()>) -> Result<()> {
@@ -160,6 +213,10 @@ impl Outputs {
 
     /// Makes the marked output safe, and only then, or in the same transaction, stores the position.
     pub(super) fn commit(&mut self, position: &mut Position) -> Result<()> {
+        self.health.clone().watch(|| self.sync_and_commit(position))
+    }
+
+    fn sync_and_commit(&mut self, position: &mut Position) -> Result<()> {
         self.each_sink(|sink| sink.sync())?;
         let Some(group) = &self.group else { return Ok(()) };
         let timer = METRICS.commit_seconds.start_timer();
@@ -174,11 +231,12 @@ impl Outputs {
             {
                 return Err(sink::Fenced.into());
             }
-            self.persistence.retry(|| group.commit(position))?;
+            self.persistence.retry(|| group.commit(position, self.commits.is_none()))?;
         }
         self.commits = Some(position.progress.commits);
         timer.observe_duration();
         METRICS.commits.inc();
+        self.health.note_commit(crate::clock::now());
         Ok(())
     }
 
@@ -203,15 +261,28 @@ impl Outputs {
     }
 }
 
-pub(super) struct Writer(JoinHandle<Result<()>>);
+pub(super) struct Writer {
+    thread: JoinHandle<Result<()>>,
+    health: Arc<OutputHealth>,
+    wants_reopening: Arc<AtomicBool>,
+}
 
 impl Writer {
     pub fn has_ended(&self) -> bool {
-        self.0.is_finished()
+        self.thread.is_finished()
+    }
+
+    pub fn is_stalled(&self) -> bool {
+        self.health.is_stalled()
+    }
+
+    /// True once for each time that the output has been replaced.
+    pub fn wants_reopening(&self) -> bool {
+        self.wants_reopening.swap(false, Ordering::Relaxed)
     }
 
     /// Waits until everything is written. The outbox must have been dropped.
     pub fn finish(self) -> Result<()> {
-        self.0.join().map_err(|_| anyhow!("the writer crashed"))?
+        self.thread.join().map_err(|_| anyhow!("the writer crashed"))?
     }
 }

@@ -132,9 +132,10 @@ impl Records {
         if !(at_end || is_full || self.is_live()) {
             return Ok(0);
         }
+        let may_be_json = self.options.format != Some(Format::Delimited);
         let first = match data.first() {
             Some(first) => first,
-            None if is_full && sample.is_empty() && text.trim_start().starts_with('[') => "[",
+            None if is_full && sample.is_empty() && may_be_json && text.trim_start().starts_with('[') => "[",
             None => return Ok(if is_full || at_end { self.pass(text, sample.len()) } else { 0 }),
         };
         let is_json = opens_json(first) || 2 * data.iter().filter(|line| opens_json(line)).count() >= data.len().max(1);

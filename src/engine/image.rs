@@ -53,9 +53,11 @@ impl Engine {
         }
     }
 
-    /// Starts each graph that appears from now on with a reset. Readers may hold ties of it that were written
-    /// before a crash but never committed.
+    /// Starts each graph that has had no tick yet with a reset. Readers may hold ties of it from another run.
     pub(crate) fn reset_new_graphs(&mut self) {
         self.resets_new_graphs = true;
+        for tenant in self.tenants.iter_mut().flatten() {
+            tenant.owes_reset |= tenant.changed_at.is_none();
+        }
     }
 }

@@ -152,7 +152,7 @@ impl Engine {
             tenant.window.expect_contact(time, event.src, dst, amount);
         }
         if let Some(item) = event.item {
-            tenant.window.expect_adoption(time, event.src, item);
+            tenant.window.expect_adoption(time, event.src, item, dst.is_some());
         }
         self.load.waiting += usize::from(dst.is_some()) + usize::from(event.item.is_some());
         self.latest_event = self.latest_event.max(event.time);

@@ -19,13 +19,18 @@ const POSTING: &[(&str, &str)] = &[
 pub(super) struct Post {
     producer: Producer,
     topic: String,
+    persistence: Persistence,
 }
 
 impl Post {
     pub fn open(address: &KafkaAddress, settings: &KafkaSettings, persistence: &Persistence) -> Result<Post> {
-        let producer = Producer::new(settings.over(POSTING).config(Side::Producer, &address.brokers))?;
-        persistence.retry(|| producer.check_topic(address.topic()))?;
-        Ok(Post { producer, topic: address.topic().into() })
+        let producer = Producer::new(settings.over(POSTING).config(Side::Producer, &address.brokers), &address.topics)?;
+        persistence.retry(|| Ok(producer.check_topic(address.topic())?))?;
+        Ok(Post {
+            producer,
+            topic: address.topic().into(),
+            persistence: Persistence { limit: None, ..persistence.clone() },
+        })
     }
 
     /// Returns once the brokers have each letter in its partition, or with `Overdue` once all have expired.
@@ -43,7 +48,7 @@ impl Post {
             producer.deliver_to(&self.topic, chunks)
         };
         self.producer.deadline = letters.iter().map(|(_, letter)| letter.expires).max();
-        METRICS.time_job("send", || self.producer.insist(&self.topic, deliver))?;
+        METRICS.time_job("send", || self.producer.insist(&self.persistence, deliver))?;
         METRICS.job_bytes.inc_by(sizes().sum::<usize>() as u64);
         Ok(())
     }

@@ -3,13 +3,12 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 use rdkafka::consumer::{BaseConsumer, Consumer};
-use rdkafka::error::RDKafkaErrorCode;
+use rdkafka::topic_partition_list::TopicPartitionListElem;
 use rdkafka::{ClientConfig, Offset, TopicPartitionList};
 
-use super::topic_id::topic_id;
-use super::{Listener, PATIENCE, warn};
+use super::{Listener, PATIENCE, Side, TopicFault, find_topic, warn};
 use crate::order::Bookmark;
 use crate::stop::Stop;
 use crate::usage::UsageError;
@@ -17,6 +16,8 @@ use crate::usage::UsageError;
 pub(crate) struct Cluster {
     pub consumer: Arc<BaseConsumer<Listener>>,
     pub brokers: String,
+    /// Empty if the client has no consumer group.
+    pub group: String,
 }
 
 impl Drop for Cluster {
@@ -69,12 +70,28 @@ pub(crate) fn list_of<'a>(offsets: impl IntoIterator<Item = (&'a Bookmark, Offse
     Ok(list)
 }
 
+/// The entry of each partition. The answer is usually in the question's order, which spares a search for each.
+pub(super) fn entries_for<'a>(
+    partitions: &[Bookmark],
+    answer: &'a TopicPartitionList,
+) -> Result<Vec<TopicPartitionListElem<'a>>> {
+    let (mut in_order, mut entries) = (answer.elements().into_iter(), Vec::new());
+    for place in partitions {
+        let entry =
+            in_order.next().filter(|entry| entry.partition() == place.partition && entry.topic() == place.topic);
+        let entry = entry.or_else(|| answer.find_partition(&place.topic, place.partition));
+        entries.push(entry.with_context(|| place.name())?);
+    }
+    Ok(entries)
+}
+
 impl Cluster {
     pub fn connect(config: &ClientConfig) -> Result<Cluster> {
         let consumer = config.create_with_context(Listener::default()).map_err(crate::kafka::refused)?;
         Ok(Cluster {
             consumer: Arc::new(consumer),
             brokers: config.get("bootstrap.servers").unwrap_or_default().into(),
+            group: config.get("group.id").unwrap_or_default().into(),
         })
     }
 
@@ -94,42 +111,43 @@ impl Cluster {
 
     fn unreachable(&self) -> anyhow::Error {
         self.serve_events();
-        anyhow!("cannot reach Kafka at {}: check the address, and the kafka.* settings for TLS and SASL", self.brokers)
+        TopicFault::Unreachable { brokers: self.brokers.clone() }.into()
     }
 
     /// A bookmark at offset 0 for each partition of a topic, or `None` if there is no such topic.
     pub fn find_partitions(&self, topic: &str) -> Result<Option<Vec<Bookmark>>> {
-        let metadata = self.consumer.fetch_metadata(Some(topic), PATIENCE).map_err(|_| self.unreachable())?;
-        let found = metadata.topics().first().ok_or_else(|| self.unreachable())?;
-        match found.error().map(RDKafkaErrorCode::from) {
-            Some(RDKafkaErrorCode::UnknownTopicOrPartition | RDKafkaErrorCode::UnknownTopic) => return Ok(None),
-            Some(error) => return Err(anyhow!("cannot use topic {topic}: {error}")),
-            None => {}
-        }
-        let topic_id = topic_id(self.consumer.client(), topic, PATIENCE).ok_or_else(|| self.unreachable())?;
+        let found = match find_topic(self.consumer.client(), Side::Consumer, topic, &self.brokers) {
+            Ok(found) => found,
+            Err(TopicFault::Missing { .. }) => return Ok(None),
+            Err(TopicFault::Unreachable { .. }) => return Err(self.unreachable()),
+            Err(fault) => return Err(fault.into()),
+        };
         let bookmark =
-            |partition| Bookmark { topic: topic.into(), partition, topic_id: topic_id.clone(), ..Bookmark::default() };
-        Ok(Some((0..found.partitions().len() as i32).map(bookmark).collect()))
+            |partition| Bookmark { topic: topic.into(), partition, topic_id: found.id.clone(), ..Bookmark::default() };
+        Ok(Some((0..found.partitions as i32).map(bookmark).collect()))
     }
 
     pub fn partitions(&self, topics: &[String]) -> Result<Vec<Bookmark>> {
-        let missing = |topic| super::no_topic(topic, &self.brokers);
-        let each = topics.iter().map(|topic| self.find_partitions(topic)?.ok_or_else(|| missing(topic)));
-        Ok(each.collect::<Result<Vec<_>>>()?.concat())
+        let mut all = Vec::new();
+        for topic in topics {
+            let missing = || TopicFault::Missing { topic: topic.clone(), brokers: self.brokers.clone() };
+            all.extend(self.find_partitions(topic)?.ok_or_else(missing)?);
+        }
+        Ok(all)
     }
 
     /// For each partition, the offset of its beginning, of its end, or (by `Offset::Offset`) of the first message at
-    /// or after a time in milliseconds. The end is that of committed messages. `None` is past the end.
+    /// or after a time in milliseconds. The end is before any open transaction, unless the client reads
+    /// uncommitted messages. `None` is past the end.
     pub fn look_up(&self, partitions: &[Bookmark], which: Offset) -> Result<Vec<Option<u64>>> {
         let question = list_of(partitions.iter().map(|partition| (partition, which)))?;
         let answer = self.consumer.offsets_for_times(question, PATIENCE);
         let answer = answer.with_context(|| format!("cannot get offsets from Kafka at {}", self.brokers))?;
-        let offset = |place: &Bookmark| {
-            let entry = answer.find_partition(&place.topic, place.partition).with_context(|| place.name())?;
+        let offset = |(place, entry): (&Bookmark, TopicPartitionListElem)| {
             entry.error().with_context(|| format!("cannot get the offsets of {}", place.name()))?;
             Ok(entry.offset().to_raw().and_then(|raw| u64::try_from(raw).ok()))
         };
-        partitions.iter().map(offset).collect()
+        partitions.iter().zip(entries_for(partitions, &answer)?).map(offset).collect()
     }
 
     /// The beginning or the end of each partition.

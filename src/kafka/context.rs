@@ -44,7 +44,7 @@ impl ClientContext for Listener {
     fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
         // Failed connections are reported as errors too. A setting for all clients is bound to be idle in some.
         if level as i32 <= RDKafkaLogLevel::Warning as i32 && !matches!(facility, "FAIL" | "CONFWARN") {
-            warn(message);
+            warn(super::shortened(message));
         } else {
             tracing::debug!("Kafka: {}", printable(message));
         }

@@ -10,7 +10,7 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::message::BorrowedMessage;
 use rdkafka::{ClientConfig, ClientContext, Offset, TopicPartitionList};
 
-use super::{Listener, PATIENCE, warn};
+use super::{Listener, PATIENCE, explain, warn};
 use crate::metrics::{METRICS, Standing};
 use crate::usage::UsageError;
 
@@ -76,6 +76,7 @@ impl ConsumerContext for Hooks {
 pub(crate) struct Member {
     consumer: BaseConsumer<Hooks>,
     topic: String,
+    group: String,
     checked: Option<Instant>,
 }
 
@@ -97,7 +98,12 @@ impl Member {
         if config.get("group.protocol") == Some("consumer") {
             post_ready();
         }
-        Ok(Member { consumer, topic: topic.into(), checked: None })
+        Ok(Member {
+            consumer,
+            topic: topic.into(),
+            group: config.get("group.id").unwrap_or_default().into(),
+            checked: None,
+        })
     }
 
     pub fn poll(&mut self, timeout: Duration) -> Result<Option<BorrowedMessage<'_>>> {
@@ -116,7 +122,7 @@ impl Member {
             )
             .into()),
             (KafkaError::MessageConsumptionFatal(_), _) | (_, Some(RDKafkaErrorCode::GroupAuthorizationFailed)) => {
-                Err(anyhow!("cannot stay in the consumer group of topic {}: {error}", self.topic))
+                Err(anyhow!("cannot stay in group {}: {}", self.group, explain(&error, &self.group, "")))
             }
             // The listener has logged it, and librdkafka tries again.
             _ => Ok(None),

@@ -2,19 +2,23 @@
 
 mod cluster;
 mod context;
+mod describe;
 mod group;
 mod member;
 mod settings;
-mod topic_id;
+mod topic;
 
 use std::hash::{BuildHasher, RandomState};
 use std::time::Duration;
 
+use rdkafka::error::{KafkaError, RDKafkaErrorCode};
+
 pub(crate) use cluster::{Cluster, Persistence, list_of};
 pub(crate) use context::{Listener, warn};
-pub(crate) use group::{Committed, offsets_of};
+pub(crate) use group::{Committed, check_commit_size, offsets_of};
 pub(crate) use member::{Change, Member, Purpose};
-pub(crate) use settings::{KafkaSettings, Side, is_secret};
+pub(crate) use settings::{KafkaSettings, Side, TRANSACTION_TIMEOUT, check_client, is_secret};
+pub(crate) use topic::{Topic, TopicFault, find_topic};
 
 use crate::usage::UsageError;
 
@@ -26,10 +30,38 @@ pub(crate) fn random_id() -> u64 {
     RandomState::new().hash_one(std::process::id()).max(1)
 }
 
-pub(crate) fn refused(error: rdkafka::error::KafkaError) -> UsageError {
+pub(crate) fn refused(error: KafkaError) -> UsageError {
     UsageError(format!("the kafka settings are refused: {error}"))
 }
 
-pub(crate) fn no_topic(topic: &str, brokers: &str) -> anyhow::Error {
-    anyhow::anyhow!("topic {topic} does not exist at {brokers}: create it, or correct its name")
+/// The error's text, with the right that is missing if it is one of a group or of its transactions.
+pub(crate) fn explain(error: &KafkaError, group: &str, transactions: &str) -> String {
+    let text = shortened(&error.to_string());
+    let cure = match error.rdkafka_error_code() {
+        Some(RDKafkaErrorCode::GroupAuthorizationFailed) => format!("grant Read on group {group}"),
+        Some(RDKafkaErrorCode::TransactionalIdAuthorizationFailed) => {
+            format!("grant Write on transactional id {transactions}")
+        }
+        Some(RDKafkaErrorCode::ClusterAuthorizationFailed) => "grant IdempotentWrite on the cluster".into(),
+        _ if !group.is_empty() && may_mean_too_large(error) => format!(
+            "the offsets of group {group} may be too large for the brokers: raise offset.metadata.max.bytes to 4096 and \
+             max.message.bytes of __consumer_offsets to 1 MiB, or use --sharding partition"
+        ),
+        _ => return text,
+    };
+    format!("{text}: {cure}")
+}
+
+/// Kafka 4 answers a commit that is over its limit with an unknown error.
+pub(crate) fn may_mean_too_large(error: &KafkaError) -> bool {
+    use RDKafkaErrorCode::*;
+    matches!(error.rdkafka_error_code(), Some(InvalidCommitOffsetSize | OffsetMetadataTooLarge | Unknown))
+}
+
+/// librdkafka may repeat an error for each of thousands of partitions.
+fn shortened(text: &str) -> String {
+    match text.char_indices().nth(300) {
+        Some((cut, _)) => format!("{}…", &text[..cut]),
+        None => text.into(),
+    }
 }

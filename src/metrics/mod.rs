@@ -1,6 +1,7 @@
 //! The Prometheus metrics. No label ever holds a node id.
 
 mod lags;
+mod output;
 mod roster;
 
 use std::sync::{LazyLock, Mutex};
@@ -12,6 +13,8 @@ use prometheus::{
 };
 use strum::VariantArray;
 
+pub(crate) use lags::Lag;
+pub(crate) use output::OutputHealth;
 pub(crate) use roster::Standing;
 
 use crate::event::Skip;
@@ -31,6 +34,8 @@ pub(crate) struct Metrics {
     scraping: Mutex<()>,
     ready: IntGauge,
     pub events: IntCounter,
+    pub early_events: IntCounter,
+    pub late_events: IntCounter,
     pub skipped: IntCounterVec,
     pub records: IntCounter,
     pub flips: IntCounter,
@@ -42,6 +47,8 @@ pub(crate) struct Metrics {
     waiting_events: IntGauge,
     watermark_delay: Gauge,
     kafka_up: IntGauge,
+    output_stalled: IntGauge,
+    last_commit: Gauge,
     pub lags: Lags,
     pub commits: IntCounter,
     pub commit_seconds: Histogram,
@@ -107,6 +114,8 @@ impl Metrics {
             scraping: Mutex::default(),
             ready: gauge("ready", "1 if the daemon is processing input, else 0."),
             events: counter("events_total", "Events taken into a window."),
+            early_events: counter("events_early_total", "Events taken that were ahead of the clock."),
+            late_events: counter("events_late_total", "Events taken that had missed their tick."),
             skipped: counters("events_skipped_total", "Rows and events left out, by reason.", &["reason"]),
             records: counter("records_total", "Records passed to the output."),
             flips: counter("label_flips_total", "Ties that joined or left the strong set."),
@@ -118,6 +127,8 @@ impl Metrics {
             waiting_events: gauge("waiting_events", "Events that wait for their tick."),
             watermark_delay: seconds("watermark_delay_seconds", "How far event time is behind the clock."),
             kafka_up: gauge("kafka_up", "1 if the input's brokers answered the last question, else 0."),
+            output_stalled: gauge("output_stalled", "1 while the output has taken nothing for 15 seconds, else 0."),
+            last_commit: seconds("last_commit_timestamp_seconds", "When a position was last committed to Kafka."),
             lags: Lags::default(),
             commits: counter("commits_total", "Positions committed to Kafka."),
             commit_seconds: histogram("commit_duration_seconds", "Time to write and commit a transaction.", 1e-3),
@@ -223,7 +234,7 @@ impl Metrics {
     /// Whether the process is taking input, as `/readyz` reports it.
     pub fn is_ready(&self) -> bool {
         let whole = self.roster.whole();
-        whole.is_ready && (!whole.needs_kafka || self.roster.is_kafka_up())
+        whole.is_ready && (!whole.needs_kafka || self.roster.is_kafka_up()) && !self.roster.is_output_stalled()
     }
 
     fn read_roster(&self) {
@@ -235,6 +246,8 @@ impl Metrics {
             .into_iter()
             .zip(queued)
             .for_each(|(queue, count)| self.queued.with_label_values(&[queue]).set(count as i64));
+        self.output_stalled.set(self.roster.is_output_stalled().into());
+        self.last_commit.set(seconds(self.roster.last_commit().map(|time| time - Time::EPOCH)));
         self.graphs.set(load.graphs as i64);
         self.edges.set(load.edges as i64);
         self.held_events.set(load.events as i64);
@@ -272,9 +285,9 @@ mod tests {
     fn each_partition_and_shard_has_its_own_series_while_it_is_held() {
         let metrics = Metrics::new();
         let [_old, new, other] = [("calls", 10), ("calls", 10), ("calls1", 0)]
-            .map(|(topic, partition)| metrics.lags.gauge(topic, partition));
-        new.set(1);
-        other.set(2);
+            .map(|(topic, partition)| metrics.lags.track(topic, partition, 10));
+        new.note_end(11);
+        other.note_end(12);
         let lags = || series(&metrics, "tiestream_partition_lag_messages");
         assert_eq!(lags(), [r#"{partition="0",topic="calls1"} 2"#, r#"{partition="10",topic="calls"} 1"#]);
         drop(other);

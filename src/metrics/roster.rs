@@ -1,9 +1,10 @@
 //! How each pipeline of this process stands. There is one for each shard, or a single one.
 
 use std::collections::BTreeMap;
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 
+use super::OutputHealth;
 use crate::engine::Load;
 use crate::threads::lock;
 use crate::time::{Span, Time};
@@ -27,6 +28,7 @@ pub(crate) struct Roster {
     entries: Mutex<BTreeMap<Option<i32>, Standing>>,
     /// Whether the brokers answered each one's last question.
     answers: Mutex<BTreeMap<Option<i32>, bool>>,
+    outputs: Mutex<BTreeMap<Option<i32>, Arc<OutputHealth>>>,
     is_stopping: AtomicBool,
 }
 
@@ -37,6 +39,20 @@ impl Roster {
 
     pub fn withdraw(&self, shard: i32) {
         lock(&self.entries).remove(&Some(shard));
+        lock(&self.outputs).remove(&Some(shard));
+    }
+
+    pub fn watch_output(&self, shard: Option<i32>, health: Arc<OutputHealth>) {
+        lock(&self.outputs).insert(shard, health);
+    }
+
+    pub fn is_output_stalled(&self) -> bool {
+        lock(&self.outputs).values().any(|health| health.is_stalled())
+    }
+
+    /// That of the pipeline which has gone longest without one.
+    pub fn last_commit(&self) -> Option<Time> {
+        lock(&self.outputs).values().filter_map(|health| health.last_commit()).min()
     }
 
     pub fn note_kafka(&self, shard: Option<i32>, has_answered: bool) {
@@ -54,7 +70,14 @@ impl Roster {
     }
 
     pub fn shards(&self) -> Vec<(i32, Standing)> {
-        lock(&self.entries).iter().filter_map(|(shard, standing)| Some(((*shard)?, *standing))).collect()
+        let mut shards = Vec::new();
+        for (&shard, &standing) in lock(&self.entries).iter() {
+            let is_stalled = lock(&self.outputs).get(&shard).is_some_and(|health| health.is_stalled());
+            shards.extend(
+                shard.map(|shard| (shard, Standing { is_ready: standing.is_ready && !is_stalled, ..standing })),
+            );
+        }
+        shards
     }
 
     /// All together: loads add up, and time is that of the one furthest behind.

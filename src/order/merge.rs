@@ -6,13 +6,17 @@
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
+use super::MAX_CLOCK_SKEW;
 use crate::decode::{Batch, Place};
 use crate::time::{Span, Time};
 
 /// A lane with this many messages or bytes waiting is not read further, which pauses its partition.
 const LANE_MESSAGES: usize = 2048;
 const LANE_BYTES: usize = 4 << 20;
-/// A message that jumps ahead is placed by the earliest of this many, so that it cannot hold up those behind it.
+/// With more lanes than this, they share the room of this many.
+const FULL_LANES: usize = 256;
+/// A message that jumps further than the window is placed by the earliest of this many, so that it cannot hold up
+/// those behind it.
 const LOOKAHEAD: usize = 8;
 /// The time of a message without events, which waits for nothing.
 const AT_ONCE: Time = Time::from_micros(i64::MIN);
@@ -25,7 +29,7 @@ pub(crate) struct Message {
     pub rejects: u32,
     /// Its earliest event.
     pub time: Time,
-    /// Time may not pass this on the strength of the message, because another partition has only come so far.
+    /// Time may not pass this on the strength of the message, because earlier events are still to come.
     pub horizon: Time,
 }
 
@@ -55,18 +59,35 @@ struct Chunk {
     taken: [usize; 3],
 }
 
+/// What the broker said when it was asked where a partition ends.
+#[derive(Clone, Copy)]
+struct End {
+    asked: Time,
+    /// The high watermark, which counts the messages of open transactions too.
+    offset: u64,
+}
+
+/// The messages of one partition that wait for their turn.
 #[derive(Default)]
 struct Lane {
     chunks: VecDeque<Chunk>,
     waiting: usize,
     /// The offset after the last one fetched.
     fetched: u64,
-    /// The latest question to the broker: when it was asked, and the end offset that it gave.
-    probe: Option<(Time, u64)>,
+    /// Whether nothing more can be fetched for now, though a transaction may be open.
+    is_drained: bool,
+    latest_end: Option<End>,
+    /// The oldest end that has not been reached. Where some transaction is always open, the latest never is.
+    awaited_end: Option<End>,
     /// When the lane was last known to be fetched to its end.
     complete_at: Option<Time>,
     /// When it last had a message, or was first read.
     active_at: Option<Time>,
+    /// The time of the last message fetched or, if that was ahead of the clock, of its arrival.
+    last_time: Option<Time>,
+    /// The offsets and times of the waiting messages at which time steps back, as after those of a producer with a
+    /// fast clock. Both rise, so the first is the earliest.
+    steps_back: VecDeque<(u64, Time)>,
 }
 
 impl Lane {
@@ -75,17 +96,38 @@ impl Lane {
     }
 
     fn confirm(&mut self) {
-        if let Some((asked, _)) = self.probe.filter(|&(_, end)| self.fetched >= end) {
-            self.complete_at = Some(asked);
-            self.active_at.get_or_insert(asked);
+        for end in [self.awaited_end, self.latest_end].into_iter().flatten() {
+            if self.fetched >= end.offset {
+                self.complete_at = Some(end.asked);
+                self.active_at.get_or_insert(end.asked);
+            }
         }
+        let is_ahead = |end: &End| end.offset > self.fetched;
+        self.awaited_end = self.awaited_end.filter(is_ahead).or(self.latest_end.filter(is_ahead));
+    }
+
+    fn note_steps_back(&mut self, messages: &[Message], lateness: Span, now: Time) {
+        for message in messages.iter().filter(|message| message.rows > 0) {
+            let Some(before) = self.last_time.replace(message.time.min(now)) else { continue };
+            if (before - MAX_CLOCK_SKEW..before - lateness).contains(&message.time) {
+                while self.steps_back.pop_back_if(|(_, time)| *time >= message.time).is_some() {}
+                self.steps_back.push_back((message.place.position, message.time));
+            }
+        }
+    }
+
+    fn has_more_to_fetch(&self) -> bool {
+        !self.is_drained && self.latest_end.is_none_or(|end| end.offset > self.fetched)
     }
 }
 
+/// Call `add_lane` for each partition. Then, in any order, pass on what is fetched and where the partitions end, and
+/// take what is ready with `release`.
 pub(crate) struct Merger {
     lanes: Vec<Lane>,
     lateness: Span,
     longest_step: Span,
+    /// The time by which the last message was placed.
     latest: Option<Time>,
 }
 
@@ -103,36 +145,47 @@ impl Merger {
     }
 
     pub fn has_room(&self, lane: usize) -> bool {
-        let lane = &self.lanes[lane];
+        self.is_below(lane, 1)
+    }
+
+    /// Whether a lane is filled to less than one part in `parts`.
+    fn is_below(&self, lane: usize, parts: usize) -> bool {
+        let (lane, parts) = (&self.lanes[lane], parts * self.lanes.len().div_ceil(FULL_LANES));
         let bytes = || {
             lane.chunks
                 .iter()
                 .map(|chunk| chunk.messages.batch.bytes() + (chunk.messages.batch.rejects.len() << 12))
                 .sum::<usize>()
         };
-        lane.waiting < LOOKAHEAD || (lane.waiting < LANE_MESSAGES && bytes() < LANE_BYTES)
+        lane.waiting < LOOKAHEAD || (lane.waiting < LANE_MESSAGES / parts && bytes() < LANE_BYTES / parts)
     }
 
-    pub fn handle_messages(&mut self, lane: usize, messages: Messages, now: Time) {
+    /// `is_drained` says that nothing more could be fetched after these.
+    pub fn handle_messages(&mut self, lane: usize, messages: Messages, is_drained: bool, now: Time) {
+        self.lanes[lane].is_drained = is_drained;
         let Some(last) = messages.list.last() else { return };
         if !messages.batch.rows.is_empty() {
             // When a silent stream wakes, its partitions do not all hear of it at once.
-            let was_silent = self
-                .lanes
-                .iter()
-                .all(|lane| lane.waiting == 0 && lane.active_at.is_some_and(|at| now - at >= self.lateness));
-            let woken = self.lanes.iter_mut().enumerate().filter(|(index, _)| was_silent || *index == lane);
-            woken.for_each(|(_, lane)| lane.active_at = Some(now));
+            let is_silent =
+                |lane: &Lane| lane.waiting == 0 && lane.active_at.is_some_and(|at| now - at >= self.lateness);
+            if self.lanes.iter().all(is_silent) {
+                for lane in &mut self.lanes {
+                    lane.active_at = Some(now);
+                }
+            }
+            self.lanes[lane].active_at = Some(now);
         }
         let lane = &mut self.lanes[lane];
-        (lane.fetched, lane.waiting) = (last.place.position + 1, lane.waiting + messages.list.len());
+        lane.fetched = last.place.position + 1;
+        lane.waiting += messages.list.len();
+        lane.note_steps_back(&messages.list, self.lateness, now);
         lane.chunks.push_back(Chunk { messages, received: now, taken: [0; 3] });
         lane.confirm();
     }
 
-    /// The broker, asked at `asked`, said that a partition ends at `end`.
-    pub fn handle_end(&mut self, lane: usize, end: u64, asked: Time) {
-        self.lanes[lane].probe = Some((asked, end));
+    /// The broker, asked at `asked`, said that a partition's high watermark is `offset`.
+    pub fn handle_end(&mut self, lane: usize, offset: u64, asked: Time) {
+        self.lanes[lane].latest_end = Some(End { asked, offset });
         self.lanes[lane].confirm();
     }
 
@@ -145,7 +198,7 @@ impl Merger {
     pub fn wants_probe(&self) -> bool {
         let received = self.lanes.iter().filter_map(|lane| Some(lane.chunks.front()?.received)).max();
         let could_be_idle = |lane: &Lane| {
-            let is_at_end = lane.probe.is_none_or(|(asked, end)| lane.fetched >= end && Some(asked) < received);
+            let is_at_end = lane.latest_end.is_none_or(|end| lane.fetched >= end.offset && Some(end.asked) < received);
             is_at_end
                 && lane.waiting < LOOKAHEAD
                 && lane.active_at.zip(received).is_none_or(|(at, received)| received - at >= self.lateness)
@@ -174,7 +227,9 @@ impl Merger {
             chunk.taken = [at + 1, row + message.rows as usize, reject + message.rejects as usize];
             batch.rows[row..chunk.taken[1]].iter().for_each(|row| out.batch.push_from(batch, row));
             out.batch.rejects.extend_from_slice(&batch.rejects[reject..chunk.taken[2]]);
-            out.list.push(Message { horizon: heads.peek().map_or(Time::NEVER, |next| next.0.0), ..message });
+            let others = heads.peek().map_or(Time::NEVER, |next| next.0.0);
+            out.list.push(Message { horizon: if key < message.time { key } else { others }, ..message });
+            lane.steps_back.pop_front_if(|(offset, _)| *offset <= message.place.position);
             lane.chunks.pop_front_if(|chunk| chunk.taken[0] == chunk.messages.list.len());
             lane.waiting -= 1;
             if key != AT_ONCE {
@@ -193,18 +248,25 @@ impl Merger {
             *cleared = (*cleared).min(lane.complete_at.filter(is_idle).unwrap_or(AT_ONCE));
             return;
         };
+        let stated = chunk.messages.list[chunk.taken[0]].time;
         // An event from the future must not hold up its partition until then.
-        let time = chunk.messages.list[chunk.taken[0]].time.min(chunk.received);
-        if self.lanes.len() == 1
-            || time == AT_ONCE
-            || self.latest.is_some_and(|latest| time <= latest + self.longest_step)
-        {
+        let time = stated.min(chunk.received);
+        let step = self.latest.map_or(Span::LONGEST, |latest| time - latest);
+        // Its arrival tells how far the partition has come only once all that was written before has been fetched.
+        let is_early = stated > chunk.received + self.lateness;
+        let may_step_back = if is_early { lane.complete_at < Some(chunk.received) } else { lane.has_more_to_fetch() };
+        if time == AT_ONCE || (step <= self.lateness && !is_early) {
             heads.push(Reverse((time, index)));
-        } else if lane.waiting >= LOOKAHEAD || lane.complete_at >= Some(chunk.received) {
-            let times = lane.upcoming().take(LOOKAHEAD).map(|message| message.time);
-            heads.push(Reverse((times.filter(|&time| time != AT_ONCE).fold(time, Time::min), index)));
-        } else {
+        } else if may_step_back && self.is_below(index, 2) {
+            // Only the messages behind it can tell a gap in the stream from a fast clock.
             *cleared = AT_ONCE;
+        } else {
+            let mut key = lane.steps_back.front().map_or(time, |&(_, earlier)| time.min(earlier));
+            if self.lanes.len() > 1 && step > self.longest_step {
+                let times = lane.upcoming().take(LOOKAHEAD).map(|message| message.time);
+                key = times.filter(|&time| time != AT_ONCE).fold(key, Time::min);
+            }
+            heads.push(Reverse((key, index)));
         }
     }
 }
@@ -229,7 +291,7 @@ mod tests {
             let place = Place { source: lane as u32, position };
             messages.push(place, |batch| batch.push(Event::contact("a", "b", Time::from_secs(time)), place));
         }
-        merger.handle_messages(lane, messages, Time::from_secs(START + now));
+        merger.handle_messages(lane, messages, true, Time::from_secs(START + now));
     }
 
     fn probe(merger: &mut Merger, ends: &[u64], now: i64) -> Vec<i64> {
@@ -301,7 +363,7 @@ mod tests {
                 (0..3).for_each(|_| batch.reject(place, crate::decode::Fault::malformed("junk"), b"x"));
             });
         }
-        merger.handle_messages(0, messages, Time::from_secs(START));
+        merger.handle_messages(0, messages, true, Time::from_secs(START));
         fetch(&mut merger, 1, [3, 9], 0);
         assert_eq!([merger.waiting(0), merger.waiting(1)], [2, 2]);
         merger.handle_end(0, 3, Time::from_secs(START));
@@ -329,7 +391,7 @@ mod tests {
                 };
                 messages.push(place, junk);
             }
-            merger.handle_messages(0, messages, Time::from_secs(START));
+            merger.handle_messages(0, messages, true, Time::from_secs(START));
             merger.has_room(0)
         };
         let cases = [(2047, 0), (2048, 0), (7, 200), (8, 200), (8, 127), (8, 128)];
@@ -343,7 +405,7 @@ mod tests {
         fetch(&mut merger, 0, [1], 1);
         let (mut junk, place) = (Messages::default(), Place { source: 1, position: 0 });
         junk.push(place, |batch| batch.reject(place, crate::decode::Fault::malformed("junk"), b"x"));
-        merger.handle_messages(1, junk, Time::from_secs(START + 5));
+        merger.handle_messages(1, junk, true, Time::from_secs(START + 5));
         assert_eq!(probe(&mut merger, &[1, 1], 6), [1]);
     }
 
@@ -357,13 +419,37 @@ mod tests {
 
     #[test]
     fn only_a_jump_waits_for_the_messages_behind_it() {
-        let released = |lanes: usize, time: i64| {
-            let mut merger = merger(lanes);
-            fetch(&mut merger, 0, [1; LOOKAHEAD].into_iter().chain([time]), 0);
-            (1..lanes).for_each(|lane| fetch(&mut merger, lane, [9000; LOOKAHEAD], 0));
-            probe(&mut merger, &[], 0).contains(&time)
+        let is_released = |time: i64, end: u64| {
+            let mut merger = merger(1);
+            fetch(&mut merger, 0, [1], 0);
+            probe(&mut merger, &[1], 0);
+            fetch(&mut merger, 0, [time], 0);
+            merger.lanes[0].is_drained = false;
+            probe(&mut merger, &[end], 0).contains(&time)
         };
-        assert_eq!([released(2, 101), released(2, 102), released(1, 102)], [true, false, true]);
+        assert_eq!([is_released(6, 9), is_released(7, 9), is_released(7, 2)], [true, false, true]);
+    }
+
+    #[test]
+    fn a_fast_clock_in_a_backlog_neither_moves_time_nor_holds_up_its_partition() {
+        let (mut merger, mut out) = (merger(2), Messages::default());
+        fetch(&mut merger, 0, [1].into_iter().chain(50..70).chain([3, 5]), 0);
+        fetch(&mut merger, 1, [2, 4, 6], 0);
+        merger.release(&mut out);
+        let reach = |message: &Message| message.time.min(message.horizon).as_micros() / 1_000_000;
+        let expected: Vec<i64> = [1, 2].into_iter().chain([3; 21]).chain([4, 5]).collect();
+        assert_eq!(out.list.iter().map(reach).collect::<Vec<_>>(), expected);
+    }
+
+    #[test]
+    fn a_partition_where_a_transaction_is_always_open_is_complete_up_to_the_last_that_closed() {
+        let mut merger = merger(1);
+        probe(&mut merger, &[1], 1);
+        probe(&mut merger, &[2], 2);
+        assert_eq!(merger.caught_up_at(), None);
+        fetch(&mut merger, 0, [1], 3);
+        assert_eq!(probe(&mut merger, &[3], 3), [1]);
+        assert_eq!(merger.caught_up_at(), Some(Time::from_secs(START + 1)));
     }
 
     #[test]
@@ -371,7 +457,7 @@ mod tests {
         let (mut merger, mut out) = (merger(2), Messages::default());
         let (mut junk, place) = (Messages::default(), Place { source: 0, position: 0 });
         junk.push(place, |batch| batch.reject(place, crate::decode::Fault::malformed("junk"), b"x"));
-        merger.handle_messages(0, junk, Time::from_secs(START));
+        merger.handle_messages(0, junk, true, Time::from_secs(START));
         merger.release(&mut out);
         assert_eq!((out.batch.rejects.len(), merger.latest), (1, None));
     }

@@ -10,3 +10,6 @@ pub(crate) use ledger::{Ledger, Milestones};
 pub(crate) use merge::{Merger, Messages};
 pub(crate) use position::{Bookmark, Position, Progress, Unfinished};
 pub(crate) use watermark::Watermark;
+
+/// How fast a producer's clock may be. An event that is further ahead is taken for a mistake.
+pub(crate) const MAX_CLOCK_SKEW: crate::time::Span = crate::time::Span::HOUR;

@@ -15,6 +15,9 @@ pub(crate) struct Progress {
     pub shape: String,
     /// Which tie records were being written.
     pub ties: String,
+    /// What tells the output from another, or from one that has replaced it. Empty if that is not known.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub output: String,
     /// The last tick closed.
     #[serde(with = "micros")]
     pub closed: Option<Time>,
@@ -25,6 +28,9 @@ pub(crate) struct Progress {
     #[serde(with = "micros")]
     pub latest: Option<Time>,
     pub suspects: Vec<i64>,
+    /// The first and the last time of the events that wait for the clock.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub early: Option<(i64, i64)>,
     /// Earlier events are left out, because of `--start`.
     #[serde(with = "micros")]
     pub from: Option<Time>,

@@ -12,63 +12,146 @@ const LONGEST_PAUSE: Span = Span::from_secs(2);
 
 /// Follows the latest believable event time. It reads no clock: the caller passes the wall time in.
 ///
-/// An event that jumps further ahead than the window is a suspect. It moves time only once later timestamps agree,
-/// so one wrong timestamp cannot flush the window, even if several events share it.
+/// Three kinds of event do not move time at once:
+/// - An *early* one is ahead of the clock. It counts when the clock gets there, and only if all events since have
+///   been early too, which means that it is our clock that is slow.
+/// - A *suspect* jumps further ahead than the window. It counts once later timestamps agree, so one wrong timestamp
+///   cannot flush the window, even if several events share it.
+/// - One beyond its *horizon* has earlier events still to come. It counts once they have all been read.
 #[derive(Clone, Debug)]
 pub(crate) struct Watermark {
     lateness: Span,
     longest_step: Span,
+    /// How long the input must be silent before the clock moves time. `None` is never.
+    idle: Option<Span>,
+    /// The latest event time believed.
     latest: Option<Time>,
+    /// The same, but within the horizons. Ticks close by this.
+    settled: Option<Time>,
     suspects: VecDeque<Time>,
-    /// The latest time of an event that another partition has kept from counting.
-    held_back: Option<Time>,
-    /// For how long the stream has been quiet since `latest` rose, up to the wall time `seen_at`.
+    /// The first and the last time of the early events since the last that was not early.
+    early: Option<(Time, Time)>,
+    /// For how long nothing has been left to read, up to the wall time `seen_at`: since time last rose, and since
+    /// the last event of any time.
     quiet_for: Span,
+    silent_for: Span,
     seen_at: Time,
 }
 
 impl Watermark {
-    pub fn new(lateness: Span, longest_step: Span, now: Time) -> Watermark {
+    pub fn new(lateness: Span, longest_step: Span, idle: Option<Span>, now: Time) -> Watermark {
         Watermark {
             lateness,
             longest_step,
+            idle,
             latest: None,
+            settled: None,
             suspects: VecDeque::new(),
-            held_back: None,
+            early: None,
             quiet_for: Span::ZERO,
+            silent_for: Span::ZERO,
             seen_at: now,
         }
     }
 
     pub fn resumed(mut self, progress: &Progress) -> Watermark {
-        self.latest = progress.latest;
-        self.suspects = progress.suspects.iter().copied().map(Time::from_micros).collect();
+        let now = self.seen_at;
+        self.latest = progress.latest.map(|latest| latest.min(now));
+        self.settled = self.latest;
+        self.suspects = progress.suspects.iter().copied().map(Time::from_micros).filter(|&time| time <= now).collect();
+        self.early = progress.early.map(|(first, last)| (Time::from_micros(first), Time::from_micros(last)));
         // Time that had moved on with the clock goes on from there.
-        let quiet_until = progress.closed.zip(progress.latest).map(|(closed, latest)| closed + self.lateness - latest);
-        self.quiet_for = quiet_until.map_or(Span::ZERO, |quiet| quiet.max(Span::ZERO));
+        if let (Some(closed), Some(latest)) = (progress.closed, self.latest) {
+            self.quiet_for = (closed + self.lateness - latest).max(Span::ZERO);
+        }
         self
     }
 
     pub fn save(&self, progress: &mut Progress) {
-        (progress.latest, progress.suspects) =
-            (self.latest, self.suspects.iter().map(|time| time.as_micros()).collect());
-    }
-
-    /// Takes note of an event's time, but of no more than `horizon` until the stream is quiet.
-    #[inline]
-    pub fn observe_within(&mut self, time: Time, horizon: Time, now: Time) -> Option<Time> {
-        if time > horizon && time - horizon <= self.longest_step {
-            self.held_back = self.held_back.max(Some(time));
-            return self.observe(horizon, now);
-        }
-        self.observe(time, now)
+        progress.latest = self.settled;
+        progress.suspects = self.suspects.iter().map(|time| time.as_micros()).collect();
+        progress.early = self.early.map(|(first, last)| (first.as_micros(), last.as_micros()));
     }
 
     /// Takes note of an event's time. Returns a suspect that this event has disproved.
     #[inline]
-    fn observe(&mut self, time: Time, now: Time) -> Option<Time> {
+    pub fn observe(&mut self, mut time: Time, horizon: Time, now: Time) -> Option<Time> {
+        self.silent_for = Span::ZERO;
+        if time <= now {
+            self.early = None;
+        } else {
+            let (first, last) = self.early.unwrap_or((time, time));
+            self.early = Some((first.min(time), last.max(time)));
+            if first > now {
+                return None;
+            }
+            time = now;
+        }
+        let disproved = self.weigh(time);
+        self.settle(self.latest.min(Some(time.min(horizon))), now);
+        disproved
+    }
+
+    /// The time up to which ticks may close on the strength of events alone.
+    #[inline]
+    pub fn time(&self) -> Option<Time> {
+        self.settled.map(|settled| settled - self.lateness)
+    }
+
+    /// The time up to which ticks may close, given that nothing was left to read at `now`.
+    pub fn time_when_quiet(&mut self, now: Time) -> Option<Time> {
+        if let Some((first, last)) = self.early
+            && first <= now
+        {
+            self.weigh(last.min(now));
+            if last <= now {
+                self.early = None;
+            }
+        }
+        // The clock is a witness too.
+        let agrees = |suspect: Time| self.latest.is_none() || suspect >= now - Span::HOUR;
+        if let Some(suspect) = self.suspects.iter().copied().filter(|&suspect| agrees(suspect)).min() {
+            self.suspects.retain(|&other| other != suspect);
+            self.latest = self.latest.max(Some(suspect));
+        }
+        self.settle(Some(self.latest?), now);
+        let pause = (now - self.seen_at).clamp(Span::ZERO, LONGEST_PAUSE);
+        self.quiet_for = self.quiet_for + pause;
+        self.silent_for = self.silent_for + pause;
+        self.seen_at = self.seen_at.max(now);
+        self.reached_by(now)
+    }
+
+    /// How far time had come, by events and by quiet, when the stream was last looked at.
+    pub fn reached(&self) -> Option<Time> {
+        self.reached_by(self.seen_at)
+    }
+
+    /// Whether an event that has missed its tick would have been in time, had the clock not moved time on.
+    pub fn was_overtaken_by_clock(&self, time: Time) -> bool {
+        self.idle.is_some() && Some(time) >= self.time()
+    }
+
+    /// The time of the last event of an input that has ended. Nothing is left to disprove the suspects. An early
+    /// event counts only if it is within the lateness of the clock.
+    pub fn last_event(&self, now: Time) -> Option<Time> {
+        let limit = now + self.lateness;
+        let early = self.early.filter(|&(first, _)| first <= limit).map(|(_, last)| last.min(limit));
+        self.suspects.iter().copied().max().max(self.latest).max(early)
+    }
+
+    fn reached_by(&self, now: Time) -> Option<Time> {
+        let settled = self.settled?;
+        let is_idle = self.idle.is_some_and(|idle| self.silent_for >= idle);
+        let reached = if is_idle { (settled + self.quiet_for).min(now).max(settled) } else { settled };
+        Some(reached - self.lateness)
+    }
+
+    /// Believes a time, or keeps it as a suspect. Returns a suspect that it has disproved.
+    #[inline]
+    fn weigh(&mut self, time: Time) -> Option<Time> {
         if self.suspects.is_empty() && self.is_near(time) {
-            self.raise(time, now);
+            self.latest = self.latest.max(Some(time));
             return None;
         }
         let disproved = self.suspects.iter().copied().find(|&suspect| time < suspect - self.longest_step);
@@ -80,55 +163,22 @@ impl Watermark {
         while let Some(&first) = self.suspects.front()
             && (self.is_near(first) || self.suspects.len() > if self.latest.is_some() { WITNESSES } else { 1 })
         {
-            self.raise(first, now);
+            self.latest = self.latest.max(Some(first));
             self.suspects.pop_front();
         }
         disproved
-    }
-
-    /// The time up to which ticks may close.
-    #[inline]
-    pub fn time(&self) -> Option<Time> {
-        self.latest.map(|latest| latest - self.lateness)
-    }
-
-    /// The time up to which ticks may close, given that nothing was left to read at `now`.
-    pub fn time_when_quiet(&mut self, now: Time) -> Option<Time> {
-        self.held_back.take().inspect(|&time| self.raise(time, now));
-        // The clock is a witness too.
-        let agrees =
-            |suspect: Time| self.latest.is_none() || (now - Span::HOUR..=now + Span::MINUTE).contains(&suspect);
-        if let Some(suspect) = self.suspects.iter().copied().filter(|&suspect| agrees(suspect)).min() {
-            self.suspects.retain(|&other| other != suspect);
-            self.raise(suspect, now);
-        }
-        self.latest?;
-        self.quiet_for = self.quiet_for + (now - self.seen_at).clamp(Span::ZERO, LONGEST_PAUSE);
-        self.seen_at = self.seen_at.max(now);
-        self.reached_by(now)
-    }
-
-    /// How far time had come, by events and by quiet, when the stream was last looked at.
-    pub fn reached(&self) -> Option<Time> {
-        self.reached_by(self.seen_at)
-    }
-
-    fn reached_by(&self, now: Time) -> Option<Time> {
-        self.latest.map(|latest| (latest + self.quiet_for).min(now).max(latest) - self.lateness)
-    }
-
-    /// The time of the last event of an input that has ended. Nothing is left to disprove the suspects.
-    pub fn last_event(&self) -> Option<Time> {
-        self.suspects.iter().copied().max().max(self.latest)
     }
 
     fn is_near(&self, time: Time) -> bool {
         self.latest.is_some_and(|latest| time <= latest + self.longest_step)
     }
 
-    fn raise(&mut self, time: Time, now: Time) {
-        if self.latest < Some(time) {
-            (self.latest, self.quiet_for, self.seen_at) = (Some(time), Span::ZERO, now);
+    #[inline]
+    fn settle(&mut self, time: Option<Time>, now: Time) {
+        if self.settled < time {
+            self.settled = time;
+            self.quiet_for = Span::ZERO;
+            self.seen_at = now;
         }
     }
 }
@@ -140,8 +190,8 @@ mod tests {
     const NOW: Time = Time::from_secs(1_000_000);
 
     fn after(times: &[i64]) -> Watermark {
-        let mut watermark = Watermark::new(Span::from_secs(5), Span::from_secs(100), NOW);
-        times.iter().for_each(|&time| _ = watermark.observe(Time::from_secs(time), NOW));
+        let mut watermark = Watermark::new(Span::from_secs(5), Span::from_secs(100), Some(Span::ZERO), NOW);
+        times.iter().for_each(|&time| _ = watermark.observe(Time::from_secs(time), Time::NEVER, NOW));
         watermark
     }
 
@@ -164,47 +214,47 @@ mod tests {
     #[test]
     fn another_partition_holds_time_back_until_the_stream_is_quiet_and_a_restart_forgets_nothing() {
         let (mut watermark, second) = (after(&[10, 20]), Time::from_secs);
-        watermark.observe_within(second(50), second(30), NOW);
+        watermark.observe(second(50), second(30), NOW);
         assert_eq!(watermark.time(), Some(second(25)));
         assert_eq!(watermark.time_when_quiet(NOW), Some(second(45)));
         assert_eq!(
-            [9000, 60].map(|time| watermark.observe_within(second(time), Time::NEVER, NOW)),
+            [9000, 60].map(|time| watermark.observe(second(time), Time::NEVER, NOW)),
             [None, Some(second(9000))]
         );
-        watermark.observe_within(second(5000), second(60), NOW);
+        watermark.observe(second(5000), second(60), NOW);
         let mut progress = Progress { closed: Some(second(70)), ..Progress::default() };
         watermark.save(&mut progress);
         let mut resumed = after(&[]).resumed(&progress);
-        assert_eq!((resumed.time(), resumed.last_event()), (Some(second(55)), Some(second(5000))));
+        assert_eq!((resumed.time(), resumed.last_event(NOW)), (Some(second(55)), Some(second(5000))));
         assert_eq!(resumed.time_when_quiet(NOW + Span::SECOND), Some(second(71)));
     }
 
     #[test]
     fn only_an_event_more_than_a_step_before_a_jump_disproves_it() {
-        let disproved = |time| after(&[10, 20, 9000]).observe(Time::from_secs(time), NOW);
+        let disproved = |time| after(&[10, 20, 9000]).observe(Time::from_secs(time), Time::NEVER, NOW);
         assert_eq!([8899, 8900, 9001].map(disproved), [Some(Time::from_secs(9000)), None, None]);
     }
 
     #[test]
     fn the_clock_clears_only_the_suspect_that_it_agrees_with() {
-        let (mut watermark, mut progress) = (after(&[10, 20, 1_000_000, 2_000_000]), Progress::default());
+        let (mut watermark, mut progress) = (after(&[10, 20, 900_000, 1_000_000]), Progress::default());
         assert_eq!(watermark.time_when_quiet(NOW), Some(Time::from_secs(999_995)));
         watermark.save(&mut progress);
-        assert_eq!(progress.suspects, [Time::from_secs(2_000_000).as_micros()]);
+        assert_eq!(progress.suspects, [Time::from_secs(900_000).as_micros()]);
     }
 
     #[test]
     fn a_repeated_time_does_not_undo_the_quiet() {
         let (mut watermark, later) = (after(&[10, 20]), NOW + Span::from_secs(2));
         watermark.time_when_quiet(later);
-        watermark.observe(Time::from_secs(20), later);
+        watermark.observe(Time::from_secs(20), Time::NEVER, later);
         assert_eq!(watermark.reached(), Some(Time::from_secs(17)));
     }
 
     #[test]
     fn the_end_believes_a_gap_but_not_a_disproved_jump() {
-        assert_eq!(after(&[10, 20, 9000]).last_event(), Some(Time::from_secs(9000)));
-        assert_eq!(after(&[10, 20, 9000, 30]).last_event(), Some(Time::from_secs(30)));
+        assert_eq!(after(&[10, 20, 9000]).last_event(NOW), Some(Time::from_secs(9000)));
+        assert_eq!(after(&[10, 20, 9000, 30]).last_event(NOW), Some(Time::from_secs(30)));
     }
 
     #[test]
@@ -221,5 +271,47 @@ mod tests {
         assert_eq!(after_quiet(&[1_000_029, 1_000_030], &minute), Some(1_000_055));
         assert_eq!(after_quiet(&[], &minute), None);
         assert_eq!(after_quiet(&[10, 20], &[1, 600]), Some(18), "an outage does not count");
+    }
+
+    #[test]
+    fn an_early_event_moves_no_time_while_others_are_not_early() {
+        let mut watermark = after(&[999_900, 999_910, 1_000_001, 1_000_002, 1_000_003, 1_001_200]);
+        assert_eq!(watermark.time(), Some(Time::from_secs(999_905)));
+        watermark.observe(Time::from_secs(999_920), Time::NEVER, NOW);
+        let later = NOW + Span::from_secs(10);
+        watermark.observe(Time::from_secs(1_001_210), Time::NEVER, later);
+        assert_eq!(watermark.time_when_quiet(later), Some(Time::from_secs(999_917)));
+        assert_eq!(watermark.last_event(later), Some(Time::from_secs(999_920)));
+    }
+
+    #[test]
+    fn when_all_events_are_early_time_follows_the_clock_through_a_restart() {
+        let new = || Watermark::new(Span::ZERO, Span::from_secs(100), None, NOW);
+        let (mut watermark, mut progress) = (new(), Progress::default());
+        for second in 0..30 {
+            let now = NOW + Span::from_secs(second);
+            watermark.observe(now + Span::from_secs(20), Time::NEVER, now);
+            assert_eq!(watermark.time(), (second > 20).then_some(now));
+        }
+        watermark.save(&mut progress);
+        let mut resumed = new().resumed(&progress);
+        let times = [40, 99].map(|second| resumed.time_when_quiet(NOW + Span::from_secs(second)));
+        assert_eq!(times, [40, 49].map(|second| Some(NOW + Span::from_secs(second))));
+    }
+
+    #[test]
+    fn the_clock_moves_time_only_after_the_idle_time_without_any_event() {
+        let after_quiet = |idle: Option<i64>, straggler_at: i64| {
+            let mut watermark = Watermark { idle: idle.map(Span::from_secs), ..after(&[10, 20]) };
+            for second in 1..=10 {
+                if second == straggler_at {
+                    watermark.observe(Time::from_secs(3), Time::NEVER, NOW + Span::from_secs(second));
+                }
+                watermark.time_when_quiet(NOW + Span::from_secs(second));
+            }
+            watermark.reached().unwrap().as_micros() / 1_000_000
+        };
+        let cases = [(Some(10), 0), (Some(11), 0), (Some(10), 5), (Some(0), 5), (None, 0)];
+        assert_eq!(cases.map(|(idle, straggler_at)| after_quiet(idle, straggler_at)), [25, 15, 15, 25, 15]);
     }
 }

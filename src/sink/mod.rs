@@ -21,7 +21,7 @@ pub(crate) use graphml::write_graphml;
 pub(crate) use json::write_json;
 pub(crate) use parcel::Parcel;
 pub(crate) use producer::{NoPartition, Overdue, Producer};
-pub(crate) use transaction::{Fenced, Transactions};
+pub(crate) use transaction::{Fenced, OutputReplaced, Transactions};
 
 use crate::endpoint::Endpoint;
 use crate::kafka::{KafkaSettings, Persistence};
@@ -40,6 +40,15 @@ pub(crate) trait Sink: Send {
     fn sync(&mut self) -> Result<()> {
         self.flush()
     }
+
+    /// What tells this output from another. It is stored, so its spelling must never change.
+    fn identity(&self) -> &str;
+
+    /// Whether the output's name has come to mean another, whose readers lack what was written so far.
+    fn is_replaced(&self) -> Result<bool>;
+
+    /// Goes on in whatever the name means now.
+    fn reopen(&mut self) -> Result<()>;
 }
 
 /// `header` is written first, unless the output already has contents.

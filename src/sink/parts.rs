@@ -1,5 +1,7 @@
-//! Splitting a record that is too large for one message.
+//! Making a record fit that is too large for one message.
 
+use base64::Engine as _;
+use base64::engine::general_purpose::STANDARD as BASE64;
 use serde_json::{Map, Value};
 
 use super::json::write_json;
@@ -13,9 +15,44 @@ fn size(value: &impl serde::Serialize) -> usize {
     bytes.len()
 }
 
+/// The messages, each of at most `limit` bytes, that stand for a record. `None` if there can be none.
+pub(super) fn fit(kind: &str, json: &[u8], limit: usize) -> Option<Vec<Vec<u8>>> {
+    if kind == "dead_letter" { Some(vec![cut_dead_letter(json, limit)?]) } else { split_record(json, limit) }
+}
+
+/// Keeps as much of the input's start as fits and, if none does, of the cause's.
+fn cut_dead_letter(json: &[u8], limit: usize) -> Option<Vec<u8>> {
+    let mut letter: Map<String, Value> = serde_json::from_slice(json).ok()?;
+    let text = |key: &str| letter.get(key).and_then(Value::as_str);
+    let mut cause = text("cause")?.to_owned();
+    let mut input = match text("input_base64") {
+        Some(encoded) => BASE64.decode(encoded).ok()?,
+        None => text("input")?.into(),
+    };
+    letter.insert("truncated".into(), true.into());
+    while size(&letter) > limit {
+        if !input.is_empty() {
+            input.truncate(input.len() * 7 / 8);
+        } else if !cause.is_empty() {
+            cause.truncate(cause.floor_char_boundary(cause.len() * 7 / 8));
+        } else {
+            return None;
+        }
+        letter["cause"] = cause.as_str().into();
+        match letter.get_mut("input_base64") {
+            Some(encoded) => *encoded = BASE64.encode(&input).into(),
+            None => input.truncate(input.utf8_chunks().next().map_or(0, |whole| whole.valid().len())),
+        }
+        letter["input"] = String::from_utf8_lossy(&input).into();
+    }
+    let mut bytes = Vec::new();
+    write_json(&letter, &mut bytes);
+    Some(bytes)
+}
+
 /// Cuts a record's longest list so that each part is at most `limit` bytes. Every part repeats the other fields.
 /// Returns `None` if no cutting is enough.
-pub(super) fn split_record(json: &[u8], limit: usize) -> Option<Vec<Vec<u8>>> {
+fn split_record(json: &[u8], limit: usize) -> Option<Vec<Vec<u8>>> {
     let parts = split_object(serde_json::from_slice(json).ok()?, limit.checked_sub(NUMBERING)?)?;
     let count = parts.len();
     let number = |(index, mut part): (usize, Map<String, Value>)| {
@@ -82,5 +119,17 @@ mod tests {
         }
         assert_eq!(members, ids.into_iter().chain(["x".into(), "y".into()]).map(Value::from).collect::<Vec<_>>());
         assert_eq!(split_record(br#"{"type":"tie","a":"a name that is much too long for it"}"#, 60), None);
+    }
+
+    #[test]
+    fn a_dead_letter_keeps_the_start_of_its_input_in_whole_characters() {
+        let letter = json!({"type": "dead_letter", "cause": "why ".repeat(40), "input": "é".repeat(999)}).to_string();
+        for limit in 80..400 {
+            let bytes = cut_dead_letter(letter.as_bytes(), limit).unwrap();
+            let cut: Value = serde_json::from_slice(&bytes).unwrap();
+            let input = cut["input"].as_str().unwrap();
+            assert!(bytes.len() <= limit && cut["truncated"] == true && input.chars().all(|letter| letter == 'é'));
+            assert!(limit < 300 || !input.is_empty());
+        }
     }
 }

@@ -1,7 +1,8 @@
 //! Sending parcels to Kafka, with or without a transaction.
 
+use std::cell::Cell;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
 use rdkafka::ClientConfig;
@@ -10,13 +11,15 @@ use rdkafka::message::{Header, OwnedHeaders};
 use rdkafka::producer::{BaseProducer, BaseRecord, Producer as _};
 
 use super::Parcel;
-use super::parts::split_record;
-use crate::kafka::{Listener, PATIENCE, warn};
+use super::parts::fit;
+use crate::kafka::{Listener, Persistence, Side, Topic, TopicFault, explain, find_topic, warn};
 use crate::time::Time;
 
 /// What a batch and a record's framing and header add to its key and value.
 const OVERHEAD: usize = 160;
 const SMALLEST_LIMIT: usize = 1000;
+/// A delivery that has waited this long asks whether its topics are still there. librdkafka would only time out.
+const TOPIC_CHECK: Duration = Duration::from_secs(2);
 
 #[derive(Debug, thiserror::Error)]
 #[error("the topic has lost a partition: restart the daemons that use it")]
@@ -45,32 +48,42 @@ pub(crate) struct Producer {
     pub deadline: Option<Time>,
     /// The largest message, in bytes.
     limit: usize,
+    /// The topics that it writes to.
+    pub topics: Vec<String>,
+    /// When the delivery in hand began, or last checked them.
+    checked: Cell<Instant>,
 }
 
 impl Producer {
-    pub fn new(config: ClientConfig) -> Result<Producer> {
+    pub fn new(config: ClientConfig, topics: &[String]) -> Result<Producer> {
         let client = config.create_with_context(Listener::default()).map_err(crate::kafka::refused)?;
         let limit = config.get("message.max.bytes").and_then(|limit| limit.parse().ok()).unwrap_or(1_000_000);
-        Ok(Producer { client: Arc::new(client), config, deadline: None, limit })
+        Ok(Producer {
+            client: Arc::new(client),
+            config,
+            deadline: None,
+            limit,
+            topics: topics.to_vec(),
+            checked: Instant::now().into(),
+        })
     }
 
-    /// Checks that a topic exists. Asking makes a broker create it, if the broker does that.
-    pub fn check_topic(&self, topic: &str) -> Result<()> {
+    /// Checks that a topic exists, and may be written to.
+    pub fn check_topic(&self, topic: &str) -> Result<Topic, TopicFault> {
         let brokers = self.config.get("bootstrap.servers").unwrap_or_default();
-        let metadata = self.client.client().fetch_metadata(Some(topic), PATIENCE).map_err(|_| {
-            self.client.poll(Duration::from_millis(1));
-            anyhow!("cannot reach Kafka at {brokers}: check the address, and the kafka.* settings for TLS and SASL")
-        })?;
-        match metadata.topics().first().and_then(|found| found.error()).map(RDKafkaErrorCode::from) {
-            None => Ok(()),
-            Some(RDKafkaErrorCode::UnknownTopicOrPartition) => Err(crate::kafka::no_topic(topic, brokers)),
-            Some(error) => Err(anyhow!("cannot write to topic {topic} at {brokers}: {error}")),
-        }
+        let found = find_topic(self.client.client(), Side::Producer, topic, brokers);
+        found.inspect_err(|_| self.client.poll(Duration::from_millis(1)))
+    }
+
+    /// Replaces the client, and with it whatever is stuck in the old one.
+    pub fn renew(&mut self) -> Result<()> {
+        *self = Producer { deadline: self.deadline, ..Producer::new(self.config.clone(), &self.topics)? };
+        Ok(())
     }
 
     /// Sends the parcels to their topics, and waits until the brokers have them all.
     pub fn deliver<'a>(&self, parcels: impl Iterator<Item = (&'a str, &'a Parcel)>) -> Result<(), SendError> {
-        self.client.context().take_failure();
+        self.begin();
         for (topic, parcel) in parcels {
             for (key, kind, value) in parcel.messages() {
                 let room = self.limit.saturating_sub(OVERHEAD + key.len());
@@ -84,7 +97,7 @@ impl Producer {
                         "a {kind} record of {size} bytes does not fit topic {topic}: raise its max.message.bytes"
                     ))
                 };
-                split_record(value, room)
+                fit(kind, value, room)
                     .ok_or_else(too_large)?
                     .iter()
                     .try_for_each(|part| self.send(topic, key, kind, part))?;
@@ -106,7 +119,7 @@ impl Producer {
             }
             other => other,
         };
-        self.client.context().take_failure();
+        self.begin();
         for (partition, value) in messages {
             self.enqueue(BaseRecord::to(topic).partition(partition).payload(&value[..]))
                 .map_err(|error| if_no_partition(error.into()))?;
@@ -114,38 +127,66 @@ impl Producer {
         self.flush().map_err(if_no_partition)
     }
 
-    /// Repeats a delivery without a transaction until it succeeds, is refused, or is overdue.
-    pub fn insist(&mut self, topic: &str, deliver: impl Fn(&Producer) -> Result<(), SendError>) -> Result<()> {
+    /// Repeats a delivery without a transaction until it succeeds, is refused, or is overdue. While a topic is missing
+    /// or may not be written to, it waits as `persistence` says.
+    pub fn insist(
+        &mut self,
+        persistence: &Persistence,
+        deliver: impl Fn(&Producer) -> Result<(), SendError>,
+    ) -> Result<()> {
+        let topics = self.topics.join(", ");
         loop {
-            match deliver(self) {
+            let error = match deliver(self) {
                 Ok(()) => return Ok(()),
                 Err(SendError::Final(error)) => return Err(error),
-                Err(SendError::Kafka(_)) if self.check_deadline().is_err() => {
-                    // A new client, so that what is stuck in this one holds up no later delivery.
-                    *self = Producer::new(self.config.clone())?;
-                    return Err(Overdue.into());
-                }
-                Err(SendError::Kafka(error)) if !self.shrink_for(&error) && is_refusal(&error) => {
-                    return Err(anyhow!("cannot write to topic {topic}: {error}"));
-                }
-                Err(SendError::Kafka(error)) => {
-                    warn(format_args!("writing to topic {topic} failed ({error}); sending again"));
-                    std::thread::sleep(Duration::from_millis(100));
-                    *self = Producer { deadline: self.deadline, ..Producer::new(self.config.clone())? };
-                }
+                Err(SendError::Kafka(error)) => error,
+            };
+            if !self.is_overdue() && !self.shrink_for(&error) && is_refusal(&error) {
+                return Err(anyhow!("cannot write to topic {topics}: {}", explain(&error, "", "")));
+            }
+            self.renew()?;
+            if self.is_overdue() {
+                return Err(Overdue.into());
+            }
+            warn(format_args!("writing to topic {topics} failed ({error}); sending again"));
+            std::thread::sleep(Duration::from_millis(100));
+            for topic in &self.topics {
+                persistence
+                    .retry(|| if self.is_overdue() { Ok(()) } else { Ok(self.check_topic(topic).map(drop)?) })?;
             }
         }
     }
 
-    fn check_deadline(&self) -> Result<(), KafkaError> {
-        let is_overdue = self.deadline.is_some_and(|deadline| crate::clock::now() >= deadline);
-        if is_overdue { Err(KafkaError::MessageProduction(RDKafkaErrorCode::MessageTimedOut)) } else { Ok(()) }
+    fn is_overdue(&self) -> bool {
+        self.deadline.is_some_and(|deadline| crate::clock::now() >= deadline)
+    }
+
+    fn begin(&self) {
+        self.client.context().take_failure();
+        self.checked.set(Instant::now());
+    }
+
+    /// Gives up a delivery that is overdue, or that the brokers will not take.
+    fn check_worth_waiting(&self) -> Result<(), KafkaError> {
+        if self.is_overdue() {
+            return Err(KafkaError::MessageProduction(RDKafkaErrorCode::MessageTimedOut));
+        }
+        if self.checked.get().elapsed() < TOPIC_CHECK {
+            return Ok(());
+        }
+        for topic in &self.topics {
+            if let Err(fault @ (TopicFault::Missing { .. } | TopicFault::Denied { .. })) = self.check_topic(topic) {
+                return Err(KafkaError::MessageProduction(fault.code()));
+            }
+        }
+        self.checked.set(Instant::now());
+        Ok(())
     }
 
     fn flush(&self) -> Result<(), SendError> {
         // rdkafka's own flush waits in steps of 100 ms.
         while self.client.flush(Duration::ZERO).is_err() {
-            self.check_deadline()?;
+            self.check_worth_waiting()?;
             self.client.poll(Duration::from_millis(1));
             if let Some((code, _)) = self.client.client().fatal_error() {
                 return Err(KafkaError::MessageProduction(code).into());
@@ -169,7 +210,7 @@ impl Producer {
                     return Err(self.client.context().take_failure().unwrap_or(error));
                 }
             }
-            self.check_deadline()?;
+            self.check_worth_waiting()?;
             self.client.poll(Duration::from_millis(2));
         }
     }
@@ -188,21 +229,22 @@ impl Producer {
     }
 }
 
-/// Whether an error needs the operator, so that trying again would only hide it.
+/// Whether trying again would only hide an error. A right that is missing on a topic or a group is not such an
+/// error, since it may be given back.
 pub(super) fn is_refusal(error: &KafkaError) -> bool {
     use RDKafkaErrorCode::*;
     matches!(
         error.rdkafka_error_code(),
         Some(
-            TopicAuthorizationFailed
-                | GroupAuthorizationFailed
-                | ClusterAuthorizationFailed
+            ClusterAuthorizationFailed
                 | TransactionalIdAuthorizationFailed
                 | UnsupportedFeature
                 | InvalidTransactionTimeout
                 | InvalidRecord
+                | InvalidTimestamp
                 | InvalidTopic
                 | OffsetMetadataTooLarge
+                | InvalidCommitOffsetSize
                 | MessageSizeTooLarge
                 | MessageBatchTooLarge
                 | PolicyViolation

@@ -6,6 +6,7 @@ use super::producer::Producer;
 use super::{Parcel, Sink};
 use crate::endpoint::KafkaAddress;
 use crate::kafka::{KafkaSettings, Persistence, Side};
+use crate::stop::Stop;
 
 /// Parcels are kept until the brokers have them, and at most this many bytes of them.
 const MAX_PENDING: usize = 4 << 20;
@@ -13,14 +14,23 @@ const MAX_PENDING: usize = 4 << 20;
 pub(super) struct TopicSink {
     producer: Producer,
     topic: String,
+    identity: String,
+    persistence: Persistence,
     pending: Vec<Parcel>,
 }
 
 impl TopicSink {
     pub fn open(address: &KafkaAddress, settings: &KafkaSettings, persistence: &Persistence) -> Result<TopicSink> {
-        let producer = Producer::new(settings.config(Side::Producer, &address.brokers))?;
-        persistence.retry(|| producer.check_topic(address.topic()))?;
-        Ok(TopicSink { producer, topic: address.topic().into(), pending: Vec::new() })
+        let producer = Producer::new(settings.config(Side::Producer, &address.brokers), &address.topics)?;
+        let topic = address.topic().to_owned();
+        let identity = persistence.retry(|| Ok(producer.check_topic(&topic)?))?.identity(&topic);
+        // A stop waits for the last records, up to its own timeout.
+        let persistence = Persistence { stop: Stop::default(), ..persistence.clone() };
+        Ok(TopicSink { producer, topic, identity, persistence, pending: Vec::new() })
+    }
+
+    fn current_identity(&self) -> Result<String> {
+        Ok(self.persistence.retry(|| Ok(self.producer.check_topic(&self.topic)?))?.identity(&self.topic))
     }
 }
 
@@ -37,9 +47,22 @@ impl Sink for TopicSink {
     fn flush(&mut self) -> Result<()> {
         if !self.pending.is_empty() {
             let parcels = || self.pending.iter().map(|parcel| (self.topic.as_str(), parcel));
-            self.producer.insist(&self.topic, |producer| producer.deliver(parcels()))?;
+            self.producer.insist(&self.persistence, |producer| producer.deliver(parcels()))?;
             self.pending.clear();
         }
+        Ok(())
+    }
+
+    fn identity(&self) -> &str {
+        &self.identity
+    }
+
+    fn is_replaced(&self) -> Result<bool> {
+        Ok(self.current_identity()? != self.identity)
+    }
+
+    fn reopen(&mut self) -> Result<()> {
+        self.identity = self.current_identity()?;
         Ok(())
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::os::unix::fs::{FileExt, MetadataExt};
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
@@ -14,6 +14,7 @@ use super::bytes::{Counted, unpack};
 use super::reader::{Reader, TextReader, Voice};
 use super::{Batches, HistoryOptions};
 use crate::decode::{DecodeOptions, TimeNeed};
+use crate::file_id::FileId;
 use crate::text::printable;
 
 /// How deep folders are searched, which also ends a loop of links.
@@ -31,6 +32,7 @@ enum Storage {
 #[derive(Clone)]
 pub(crate) struct EventFile {
     pub name: String,
+    pub id: Option<FileId>,
     /// Only this much is ever read, so every pass sees the same bytes of a file that is still growing.
     pub size: u64,
     storage: Storage,
@@ -50,6 +52,14 @@ pub(crate) fn open_files(paths: &[PathBuf], options: &HistoryOptions) -> Result<
         }
     }
     found.sort();
+    let mut seen = std::collections::HashSet::new();
+    found.retain(|path| {
+        let is_new = FileId::of_input(path).is_none_or(|id| seen.insert(id));
+        if !is_new {
+            tracing::warn!("{} is given twice, and is read once", printable(&path.to_string_lossy()));
+        }
+        is_new
+    });
     (0..).zip(&found).map(|(source, path)| EventFile::open(path, source, options)).collect()
 }
 
@@ -93,8 +103,15 @@ impl EventFile {
             Ok((Storage::Copy(Arc::new(copy)), size))
         };
         let (storage, size) = store().with_context(|| format!("cannot read {name}"))?;
-        let mut file =
-            EventFile { name, size, storage, source, decode: options.decode.clone(), expansion: options.expansion };
+        let mut file = EventFile {
+            name,
+            id: FileId::of_input(path),
+            size,
+            storage,
+            source,
+            decode: options.decode.clone(),
+            expansion: options.expansion,
+        };
         file.settle_date_order()?;
         Ok(file)
     }
@@ -111,11 +128,6 @@ impl EventFile {
             }
         }
         Ok(())
-    }
-
-    pub fn is_at(&self, other: &Path) -> bool {
-        let identity = |path: &Path| path.metadata().ok().map(|metadata| (metadata.dev(), metadata.ino()));
-        matches!(&self.storage, Storage::Path(path) if identity(path) == identity(other))
     }
 
     /// Reads the file from its start, adding the bytes read to `progress`.

@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 
 use super::merge::Run;
 use super::{Feed, Feeder, HistoryOptions};
-use crate::decode::Batch;
+use crate::decode::{Batch, Place};
 use crate::time::Time;
 
 /// Sorts up to a budget of events at a time, and spills each sorted run to one temporary file.
@@ -17,13 +17,24 @@ pub(super) struct Sorter {
     options: HistoryOptions,
     held: Vec<Batch>,
     held_bytes: u64,
+    /// Whether batches have come out of the order of their places, as those of several partitions do.
+    is_interleaved: bool,
+    last_place: Place,
     spill: Option<(Arc<File>, u64)>,
     runs: Vec<Run>,
 }
 
 impl Sorter {
     pub fn new(options: &HistoryOptions) -> Sorter {
-        Sorter { options: options.clone(), held: Vec::new(), held_bytes: 0, spill: None, runs: Vec::new() }
+        Sorter {
+            options: options.clone(),
+            held: Vec::new(),
+            held_bytes: 0,
+            is_interleaved: false,
+            last_place: Place::default(),
+            spill: None,
+            runs: Vec::new(),
+        }
     }
 
     /// Keeps a batch's events. Its rejects have no time to sort by, and are sent at once.
@@ -34,6 +45,10 @@ impl Sorter {
             let mut rejected = Batch::default();
             rejected.rejects = std::mem::take(&mut batch.rejects);
             feeder.send(Feed::Events(rejected))?
+        }
+        if let (Some(first), Some(last)) = (batch.rows.first(), batch.rows.last()) {
+            self.is_interleaved |= first.place() < self.last_place;
+            self.last_place = last.place();
         }
         self.held_bytes += batch.room() as u64;
         self.held.push(batch);
@@ -60,6 +75,12 @@ impl Sorter {
             keys.extend(batch.rows.iter().zip(0u32..).map(|(row, index)| (row.time, number, index)));
         }
         keys.sort_by_key(|&(time, ..)| time);
+        // Equal times go by place, so that the order owes nothing to when each was read.
+        if self.is_interleaved {
+            for equals in keys.chunk_by_mut(|one, other| one.0 == other.0) {
+                equals.sort_by_key(|&(_, number, index)| held[number as usize].rows[index as usize].place());
+            }
+        }
         let (first, starts) = (keys.first()?.0, (0..keys.len()).step_by(size));
         let piece = move |start: usize| {
             let mut piece = Batch::with_room(size.min(keys.len() - start));

@@ -3,7 +3,7 @@
 use compact_str::CompactString;
 
 use super::graph::Edge;
-use super::{ADOPTION, Arrival, Contact, EdgeId, Window};
+use super::{Arrival, Contact, EdgeId, JOINT_ADOPTION, Window};
 use crate::late::{Late, late};
 use crate::time::Time;
 
@@ -42,7 +42,7 @@ impl WindowImage {
 impl Window {
     pub fn image(&self) -> Late<WindowImage> {
         let arrival =
-            |time, Arrival { src, target, amount }| (time, src, target, Some(amount).filter(|&a| a != ADOPTION));
+            |time, Arrival { src, target, amount }| (time, src, target, Some(amount).filter(|&a| a < JOINT_ADOPTION));
         let (nodes, items, amounts) = (self.nodes.all(), self.items.all(), self.weights.amounts());
         let (edges, vacant) = (self.graph.edges.iter().map(|edge| edge.ends).collect(), self.graph.free.clone());
         let (contacts, adoptions, waiting) = (self.contacts.clone(), self.adoptions.clone(), self.waiting.clone());
@@ -97,10 +97,10 @@ impl Window {
         }
         for &(time, src, target, amount) in &image.waiting {
             match amount {
-                Some(ADOPTION) => return None,
+                Some(JOINT_ADOPTION..) => return None,
                 Some(_) if node(src) == node(target) => return None,
                 Some(amount) => self.expect_contact(valid(time)?, node(src)?, node(target)?, amount),
-                None => self.expect_adoption(valid(time)?, node(src)?, item(target)?),
+                None => self.expect_adoption(valid(time)?, node(src)?, item(target)?, false),
             }
         }
         Some(self)

@@ -49,13 +49,21 @@ type Contact = Half;
 #[derive(Clone, Copy)]
 struct Arrival {
     src: NodeId,
-    /// A node, or an item if `amount` is `ADOPTION`.
+    /// A node, or an item if this is an adoption.
     target: u32,
     amount: u64,
 }
 
-/// No weight is this large.
+/// The amounts of adoptions. No weight is this large.
 const ADOPTION: u64 = u64::MAX;
+/// An adoption that is one event with the contact before it.
+const JOINT_ADOPTION: u64 = u64::MAX - 1;
+
+impl Arrival {
+    fn is_adoption(self) -> bool {
+        self.amount >= JOINT_ADOPTION
+    }
+}
 
 /// Every waiting event, edge and adoption holds its names, so a name goes with the last of them.
 pub(crate) struct Window {
@@ -95,9 +103,10 @@ impl Window {
         self.waiting.push(time, Arrival { src, target, amount });
     }
 
-    pub fn expect_adoption(&mut self, time: Time, node: &str, item: &str) {
+    /// `has_contact` says that the contact just expected is of the same event.
+    pub fn expect_adoption(&mut self, time: Time, node: &str, item: &str, has_contact: bool) {
         let (src, target) = (self.nodes.acquire(node), self.items.acquire(item));
-        self.waiting.push(time, Arrival { src, target, amount: ADOPTION });
+        self.waiting.push(time, Arrival { src, target, amount: if has_contact { JOINT_ADOPTION } else { ADOPTION } });
     }
 
     /// The first tick at which an event enters or leaves. It is in the past if a late event waits.
@@ -132,8 +141,9 @@ impl Window {
                     .flat_map(|&Timed(_, arrival)| [arrival.src, arrival.target])
                     .for_each(|end| nodes.prefetch(end));
             }
-            for &Timed(time, Arrival { src, target, amount }) in block {
-                if amount == ADOPTION {
+            for &Timed(time, arrival) in block {
+                let Arrival { src, target, amount } = arrival;
+                if arrival.is_adoption() {
                     adoptions.push(time, (src, target));
                     continue;
                 }
@@ -226,9 +236,16 @@ impl Window {
     }
 
     pub fn waiting_events(&self) -> impl Iterator<Item = Event<'_>> {
-        self.waiting.iter().map(|(time, Arrival { src, target, amount })| match amount {
-            ADOPTION => Event::adoption(self.name(src), self.items.name(target), time),
-            _ => Event::contact(self.name(src), self.name(target), time).with_weight(Weight::of(amount).as_f64()),
+        let mut arrivals = self.waiting.iter().peekable();
+        std::iter::from_fn(move || {
+            let (time, arrival @ Arrival { src, target, amount }) = arrivals.next()?;
+            if arrival.is_adoption() {
+                return Some(Event::adoption(self.name(src), self.items.name(target), time));
+            }
+            let adoption = arrivals.next_if(|(_, next)| next.amount == JOINT_ADOPTION);
+            let contact = Event::contact(self.name(src), self.name(target), time);
+            let item = adoption.map(|(_, adoption)| self.items.name(adoption.target));
+            Some(Event { item, ..contact.with_weight(Weight::of(amount).as_f64()) })
         })
     }
 

@@ -76,7 +76,7 @@ fn adoptions_wait_enter_and_leave_as_contacts_do() {
         for (second, node, other, units) in &rows {
             let time = Time::from_secs(*second);
             let event = if *units == 0 {
-                window.expect_adoption(time, node, other);
+                window.expect_adoption(time, node, other, false);
                 Event::adoption(node, other, time)
             } else {
                 window.expect_contact(time, node, other, units * ONE);
@@ -123,7 +123,7 @@ fn only_a_large_table_that_is_mostly_vacant_is_sparse() {
         for node in 0..gone + contacts {
             window.expect_contact(Time::from_secs(if node < gone { 0 } else { 9 }), "hub", &node.to_string(), ONE);
         }
-        (0..adoptions).for_each(|_| window.expect_adoption(Time::from_secs(9), "hub", "item"));
+        (0..adoptions).for_each(|_| window.expect_adoption(Time::from_secs(9), "hub", "item", false));
         [10, 25].into_iter().for_each(|second| _ = advance(&mut window, Time::from_secs(second)));
         window.is_sparse()
     };

@@ -66,3 +66,16 @@ fn a_graphs_name_is_found_however_its_accent_is_written() {
         assert_eq!(get(&daemon, &format!("/v1/graphs/{name}/nodes?q=a"))["nodes"], json!([{"node": "a", "degree": 1}]));
     }
 }
+
+#[test]
+fn analyses_that_a_burst_skips_catch_up_with_the_window() {
+    let scratch = Scratch::new();
+    let mut daemon = scratch.start(&format!("{SERVING} --analyses all --every 1s --idle never"));
+    daemon.send(crate::replay::contacts(2000).iter().map(|contact| contact.line()).collect::<String>());
+    let last = "2023-11-14T22:46:39Z";
+    for analysis in ["spanners", "brokers", "effectors", "links"] {
+        daemon.until(analysis, |daemon| get(daemon, &format!("/v1/graphs/default/{analysis}"))["window_end"] == last);
+    }
+    let outcome = daemon.stop();
+    assert!(!outcome.of_type("skipped").is_empty() && outcome.fields("brokers", "window_end").contains(&last.into()));
+}

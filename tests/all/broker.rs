@@ -29,7 +29,7 @@ pub struct Broker {
     pub port: u16,
     controller_port: u16,
     settings: Vec<String>,
-    folder: String,
+    pub folder: String,
     process: Mutex<Option<Child>>,
     /// Removes the data once the tests' process has gone, which a static's `Drop` cannot.
     _janitor: Child,

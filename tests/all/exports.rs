@@ -161,7 +161,6 @@ fn what_inspect_suggests_works() {
 #[test]
 fn a_doubtful_request_gets_a_warning() {
     on_file("analyze spanners", "a b\nb c\n").ok().says(&["lower -k"]);
-    on_file("export --output out.csv", "a b\n").ok().says(&["GraphML, whatever"]);
     let table = on_file("analyze brokers --output-format table", "src,dst\n\"Eve, Jr.\",a\nOmar,b\n").ok().out;
     assert!(table.contains("\"Eve, Jr.\", Omar"), "{table}");
 }

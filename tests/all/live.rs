@@ -1,6 +1,6 @@
 //! `run` on standard input.
 
-use crate::support::{Outcome, Scratch, parse_records};
+use crate::support::{Outcome, Process, Scratch, now, parse_records};
 
 fn run(input: &str) -> Outcome {
     Scratch::new().pipe("run --window 30s --slide 10s --lateness 2s --columns src,dst,time", input)
@@ -100,4 +100,64 @@ fn a_quiet_stream_falls_no_further_behind_the_clock() {
     let delay = metric("watermark_delay");
     let now = std::time::UNIX_EPOCH.elapsed().unwrap().as_secs_f64();
     assert!(now - delay >= 1_700_000_003.0, "event time is at {}", now - delay);
+}
+
+#[test]
+fn an_early_event_waits_and_costs_the_others_nothing() {
+    let start = now() - 100;
+    let line = |second: i64| format!("a b {}\n", start + second);
+    let input: String = (0..40).chain(1300..1303).chain(40..80).map(line).collect();
+    for window in ["5m", "1h"] {
+        let outcome = Scratch::new().pipe(&format!("run --window {window} --slide 10s --columns src,dst,time"), &input);
+        let ticks = events_by_tick(&outcome.says(&["used=80 skipped=3 early=3", "the input ended first"]));
+        assert!(ticks.len() >= 8 && ticks.iter().all(|&(end, events)| events as i64 == (end - start).min(80)));
+    }
+}
+
+#[test]
+fn after_a_stall_idle_never_gives_the_windows_of_a_replay_and_the_default_names_the_flag() {
+    let scratch = Scratch::new();
+    let line = |second: i64| format!("a b{} {}\n", second % 3, 1_700_000_000 + second);
+    let [before, after]: [String; 2] = [0..5, 5..20].map(|seconds| seconds.map(line).collect());
+    let flags = "--window 3s --slide 1s --columns src,dst,time";
+    let mut daemons = ["never", "10m", "0s"]
+        .map(|idle| scratch.start(&format!("run {flags} --lateness 0s --listen 127.0.0.1:0 --idle {idle}")));
+    for daemon in &mut daemons {
+        daemon.send(&before);
+        daemon.until_metric("tiestream_events_total", 5.0);
+    }
+    let last_tick = |daemon: &Process| daemon.metric("tiestream_last_tick_timestamp_seconds");
+    daemons[2].until("the clock to move time", |daemon| last_tick(daemon) >= Some(1_700_000_008.0));
+    for daemon in &mut daemons {
+        daemon.send(&after);
+    }
+    daemons[2].until_metric("tiestream_events_late_total", 2.0);
+    let [never, patient, usual] = daemons.map(|mut daemon| {
+        daemon.close_input();
+        daemon.wait().ok()
+    });
+    let replayed = scratch.pipe(&format!("replay - {flags}"), before + &after).ok().out;
+    assert_eq!([never.out, patient.out], [replayed.as_str(); 2]);
+    usual.says(&["has left the window, because the clock moved time", "has missed its tick", "--idle never"]);
+}
+
+#[test]
+fn a_straggler_is_counted_and_not_blamed_on_the_clock() {
+    let outcome = run("a b 1\na b 12\nc d 9\na b 15\n").says(&["line 3", "raise --lateness", "late=1"]);
+    assert!(!outcome.log.contains("--idle"));
+}
+
+#[test]
+fn a_stray_with_a_contact_and_an_item_is_one_event() {
+    let input = "src,dst,item,time\na,b,,1\na,b,,2\nx,y,jazz,9999\nx,y,,9999\nx,,jazz,9999\na,b,,3\n";
+    let outcome = Scratch::new().pipe("run --window 30s --dead-letter -", input).says(&["read=6 used=3 skipped=3"]);
+    assert!(
+        outcome.fields("dead_letter", "input")[0].contains(r#""dst":"y""#) && outcome.out.matches("jazz").count() == 2
+    );
+}
+
+#[test]
+fn a_long_line_that_starts_like_json_is_a_bad_row_of_csv() {
+    let input = format!("[{}\n", "x".repeat(2_000_000));
+    Scratch::new().pipe("run --format csv", input).ok().says(&["used=0 skipped=1"]);
 }

@@ -57,6 +57,15 @@ fn mistakes_exit_with_2_and_name_the_cure() {
         ("--analyses hubs", &["spanners, brokers"]),
         ("--set kafka.no.such.key=1", &["kafka.no.such.key", "No such configuration"]),
         ("--set kafka.group.id=x", &["--id"]),
+        ("--set kafka.consumer.isolation.level=READ_UNCOMMITTED", &["aborted transactions"]),
+        ("--set kafka.topic.partitioner=random", &["lose their order"]),
+        ("--set kafka.check.crcs=0", &["damaged message"]),
+        ("--set kafka.enable.idempotence=f", &["lost, repeated"]),
+        ("--set kafka.api.version.request=false", &["no transactions"]),
+        ("--set kafka.offset.store.method=file", &["not be kept in Kafka"]),
+        ("--set kafka.topic.metadata.refresh.interval.ms=-1", &["new partitions"]),
+        ("--set kafka.metadata.recovery.strategy=none", &["another address"]),
+        ("--idle soon", &["--idle", "or never"]),
         ("--set output.delivery=exactly-once", &["needs Kafka"]),
         ("--input kafka://127.0.0.1:1/a --output kafka://127.0.0.1:1/a", &["feed itself"]),
         ("--set limits.edges=0", &["limits.edges", "from 1 up"]),
@@ -84,7 +93,7 @@ fn the_example_configs_are_valid() {
     for example in examples {
         Scratch::new()
             .with("a.toml", std::fs::read(example.unwrap().path()).unwrap())
-            .run("check-config --config a.toml")
+            .run("check-config --config a.toml --state-dir state")
             .ok();
     }
 }
@@ -104,4 +113,41 @@ fn a_streams_config_serves_for_one_answer_and_a_lacking_format_is_refused() {
     scratch.run("export in --analyses links --set links.node=typo").fails(1, &["check its spelling"]);
     scratch.run("inspect in --output-format csv").fails(2, &["no such output"]);
     scratch.run("generate --output-format table").fails(2, &["no such output"]);
+}
+
+#[test]
+fn check_config_refuses_what_a_start_would_and_changes_nothing() {
+    let scratch = Scratch::new().with("file", "");
+    let kafka = "--input kafka://127.0.0.1:1/in --output kafka://127.0.0.1:1/out --set kafka";
+    scratch.pipe("run --window 1h --state-dir used", "a b 1\n").ok();
+    for (arguments, code, words) in [
+        (format!("{kafka}.delivery.timeout.ms=120000"), 2, "transaction.timeout.ms"),
+        (format!("{kafka}.acks=1"), 2, "acks"),
+        (format!("{kafka}.consumer.receive.message.max.bytes=5000"), 2, "fetch.max.bytes"),
+        (format!("{kafka}.security.protocol=ssl --set kafka.ssl.ca.location=missing.pem"), 2, "ssl.ca.location"),
+        ("--output missing/out".into(), 1, "cannot write"),
+        ("--dead-letter used".into(), 1, "cannot write"),
+        ("--state-dir file/state".into(), 1, "as the state folder"),
+        ("--state-dir used".into(), 2, "--window 1h"),
+    ] {
+        for command in ["check-config", "run"] {
+            scratch.run(&format!("{command} {arguments}")).fails(code, &[words]);
+        }
+    }
+    scratch
+        .run(&format!("check-config {kafka}.isolation.level=read_committed --state-dir new --dead-letter dead"))
+        .ok();
+    assert!(!scratch.path("new").exists() && !scratch.path("dead").exists());
+}
+
+#[test]
+fn help_shows_the_defaults_of_its_own_command() {
+    let default = |command: &str, flag: &str| {
+        let help = Scratch::new().run(&format!("{command} --help")).ok().out;
+        let after = help.split_once(&format!("  {flag} <")).unwrap().1.split_once("[default:").unwrap().1;
+        after.split_once(']').unwrap().0.trim().to_owned()
+    };
+    let cases =
+        [("analyze ties", "--ties"), ("analyze ties", "--effort"), ("export", "--window"), ("replay", "--ties")];
+    assert_eq!(cases.map(|(command, flag)| default(command, flag)), ["all", "60", "all", "changes"]);
 }

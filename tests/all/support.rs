@@ -240,3 +240,8 @@ impl Drop for Process {
         _ = self.child.wait();
     }
 }
+
+/// The wall clock, in whole seconds.
+pub fn now() -> i64 {
+    std::time::UNIX_EPOCH.elapsed().unwrap().as_secs() as i64
+}

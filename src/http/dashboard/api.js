@@ -2,11 +2,11 @@
 
 /** @typedef {{graph: string, window_end: string | null, nodes: number, edges: number, strong_edges: number}} Summary */
 /** @typedef {{a: string, b: string, weight: number, label: string}} Tie */
-/** @typedef {{total: number, ties: {node: string, weight: number, label: string}[]}} NodeTies */
+/** @typedef {{window_end: string | null, total: number, ties: {node: string, weight: number, label: string}[]}} NodeTies */
 /** @typedef {{window_end: string, links: {node: string, probability: number, gain: number}[]}} Links */
-/** @typedef {{separated_pairs: number, nodes: {node: string, score: number}[]}} Spanners */
-/** @typedef {{size: number, teams: {radius: number, nodes: string[]}[]}} Brokers */
-/** @typedef {{effectors: {item: string | null, active: number, effectors: string[]}[]}} Effectors */
+/** @typedef {{window_end: string | null, separated_pairs: number, nodes: {node: string, score: number}[]}} Spanners */
+/** @typedef {{window_end: string | null, size: number, teams: {radius: number, nodes: string[]}[]}} Brokers */
+/** @typedef {{window_end: string | null, effectors: {item: string | null, active: number, effectors: string[]}[]}} Effectors */
 
 export class NeedsToken extends Error {}
 

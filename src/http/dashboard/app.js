@@ -19,6 +19,9 @@ const field = (id) => /** @type {HTMLInputElement} */ (element(id));
 /** @param {number} value */
 const count = (value) => value.toLocaleString(undefined, { maximumFractionDigits: 2 });
 
+/** @param {string} time */
+const date = (time) => time.replace("T", " ").replace("Z", " UTC");
+
 const drawing = new Drawing(element("drawing"), select);
 const throughput = new Chart(element("throughput"), { maximumSignificantDigits: 3 });
 const size = new Chart(element("size"), {});
@@ -78,8 +81,10 @@ function fill(list, rows) {
  * @param {string} list
  * @param {string | null} note
  * @param {Row[]} rows
+ * @param {{window_end: string | null} | null} answer It may be older than the window, so it shows its own date.
  */
-function section(list, note, rows) {
+function section(list, note, rows, answer) {
+  element(`${list}-date`).textContent = answer?.window_end ? `As of ${date(answer.window_end)}` : "";
   element(`${list}-note`).textContent = note ?? "Not computed yet.";
   fill(list, rows);
 }
@@ -93,9 +98,9 @@ function showAnalyses(spanners, brokers, effectors) {
   const spannerRows = spanners?.nodes.map(({ node, score }) => ({ id: node, detail: count(score) })) ?? [];
   const members = brokers?.teams.toReversed().flatMap(({ radius, nodes }) => nodes.map((id) => ({ id, detail: `radius ${radius}` }))) ?? [];
   const sources = effectors?.effectors.flatMap(({ item, effectors }) => effectors.map((id) => ({ id, detail: item ?? "recent activity" }))) ?? [];
-  section("spanners", spanners && `Without these, ${count(spanners.separated_pairs)} pairs lose touch.`, spannerRows.slice(0, LISTED));
-  section("effectors", effectors && "Where things most plausibly spread from.", sources.slice(0, LISTED));
-  section("brokers", brokers && `A team of ${count(brokers.size)} reaches everyone.`, members.slice(0, LISTED));
+  section("spanners", spanners && `Without these, ${count(spanners.separated_pairs)} pairs lose touch.`, spannerRows.slice(0, LISTED), spanners);
+  section("effectors", effectors && "Where things most plausibly spread from.", sources.slice(0, LISTED), effectors);
+  section("brokers", brokers && `A team of ${count(brokers.size)} reaches everyone.`, members.slice(0, LISTED), brokers);
   /** @param {Row[]} rows */
   const ids = (rows) => new Set(rows.map(({ id }) => id));
   return { spanners: ids(spannerRows), brokers: ids(members), effectors: ids(sources), selected };
@@ -109,9 +114,9 @@ function showNode(ties, links) {
   const listed = ties?.ties.map(({ node, weight, label }) => ({ id: node, detail: `${label} · ${count(weight)}`, line: label })) ?? [];
   const rows = links?.links.map(({ node, probability }) => ({ id: node, detail: chance(probability), line: "suggested" })) ?? [];
   element("node").textContent = selected;
-  section("ties", ties ? `${count(ties.total)} in all, the heaviest first.` : "This node has left the window.", listed);
+  section("ties", ties ? `${count(ties.total)} in all, the heaviest first.` : "This node has left the window.", listed, ties);
   const none = advised.isPending ? "Computing…" : (advised.fault ?? "There are no candidates.");
-  section("links", rows.length ? "The links that are expected to bring it closest to everyone." : none, rows);
+  section("links", rows.length ? "The links that are expected to bring it closest to everyone." : none, rows, links);
 }
 
 /** @param {number} probability */
@@ -201,7 +206,7 @@ async function poll() {
   const summary = await refresh();
   size.add(summary?.edges ?? 0);
   share.add(summary?.edges ? summary.strong_edges / summary.edges : 0);
-  const until = summary?.window_end ? ` · window to ${summary.window_end.replace("T", " ").replace("Z", " UTC")}` : "";
+  const until = summary?.window_end ? ` · window to ${date(summary.window_end)}` : "";
   element("status").textContent = `${status?.ready ? "Live" : "Not ready"}${until}`;
   element("status").className = status?.ready ? "live" : "";
 }

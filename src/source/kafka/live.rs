@@ -1,20 +1,22 @@
 //! Following topics: first what the window needs again, then each new message, merged by event time.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
+use super::REST;
 use super::partitions::Partitions;
 use super::probe::{Finding, Probe};
 use crate::clock;
 use crate::decode::DecodeOptions;
-use crate::kafka::Cluster;
+use crate::kafka::{Cluster, warn};
 use crate::metrics::METRICS;
 use crate::order::{Bookmark, Merger, Messages, Position};
 use crate::source::{Feed, Feeder};
 
-const REST: Duration = Duration::from_millis(50);
+/// An open transaction is logged each time it has held a partition up for this long.
+const LONG_TRANSACTION: Duration = Duration::from_secs(60);
 
 pub(crate) struct LiveTopics {
     pub reader: Arc<Cluster>,
@@ -47,37 +49,51 @@ impl LiveTopics {
         feeder.send(Feed::Recovered)?;
 
         bookmarks.iter().for_each(|bookmark| merger.add_lane(bookmark.next));
-        let probe = Probe::start(prober, topics, shard.as_ref().map(|(shard, _)| *shard), bookmarks.clone())?;
+        let track = |bookmark: &Bookmark| METRICS.lags.track(&bookmark.topic, bookmark.partition, bookmark.next);
+        let mut lags: Vec<_> = bookmarks.iter().map(track).collect();
+        let own_shard = shard.as_ref().map(|(shard, _)| *shard);
+        let probe = Probe::start(prober, topics, own_shard, bookmarks.clone(), lags.clone())?;
         shard.zip(bookmarks.first()).map(|((_, group), own)| probe.watch_siblings(group, own.clone())).transpose()?;
-        let new_lag = |bookmark: &Bookmark| METRICS.lags.gauge(&bookmark.topic, bookmark.partition);
-        let mut lags: Vec<_> = bookmarks.iter().map(new_lag).collect();
+        let mut moved_at = vec![Instant::now(); bookmarks.len()];
         let mut reported_quiet = None;
         loop {
             for finding in probe.findings.try_iter() {
                 match finding? {
                     Finding::Ends(asked, ends) => {
-                        for (lane, (end, lag)) in ends.into_iter().zip(&lags).enumerate() {
+                        for (lane, end) in ends.into_iter().enumerate() {
                             merger.handle_end(lane, end, asked);
-                            let unread = end.saturating_sub(partitions.next_offset(lane));
-                            lag.set((unread + merger.waiting(lane) as u64) as i64);
+                            if !partitions.is_drained(lane) || end <= partitions.next_offset(lane) {
+                                moved_at[lane] = Instant::now();
+                            } else if moved_at[lane].elapsed() > LONG_TRANSACTION {
+                                moved_at[lane] = Instant::now();
+                                warn(format_args!(
+                                    "{} has messages that cannot be read yet, so time waits: look for a producer \
+                                     whose transaction is still open",
+                                    partitions.name(lane)
+                                ));
+                            }
                         }
                     }
                     Finding::Siblings(samples) => feeder.send(Feed::Siblings(samples))?,
-                    Finding::Partition(bookmark) => {
+                    Finding::Partition(bookmark, lag) => {
                         tracing::info!("reading {} too, which is new", bookmark.name());
                         partitions.add(&bookmark, bookmark.next)?;
                         merger.add_lane(bookmark.next);
-                        lags.push(new_lag(&bookmark));
+                        lags.push(lag);
+                        moved_at.push(Instant::now());
                         feeder.send(Feed::Partition(bookmark))?;
                     }
                 }
             }
             let mut is_busy = false;
-            for lane in 0..partitions.len() {
+            for (lane, moved_at) in moved_at.iter_mut().enumerate() {
                 if merger.has_room(lane) {
                     let messages = partitions.read(lane, u64::MAX)?;
-                    is_busy |= !messages.list.is_empty();
-                    merger.handle_messages(lane, messages, clock::now());
+                    if !messages.list.is_empty() {
+                        is_busy = true;
+                        *moved_at = Instant::now();
+                    }
+                    merger.handle_messages(lane, messages, partitions.is_drained(lane), clock::now());
                 }
             }
             if let Some(dialect) = partitions.decoder.learned() {
@@ -89,6 +105,9 @@ impl LiveTopics {
             if !released.list.is_empty() {
                 is_busy = true;
                 feeder.send(Feed::Messages(released))?;
+                for (lane, lag) in lags.iter().enumerate() {
+                    lag.note_read(partitions.next_offset(lane).saturating_sub(merger.waiting(lane) as u64));
+                }
             }
             if let Some(time) = merger.caught_up_at().filter(|&time| reported_quiet.replace(time) != Some(time)) {
                 feeder.send(Feed::Quiet(time))?;

@@ -18,6 +18,11 @@ use crate::kafka::Cluster;
 use crate::order::{Bookmark, Messages};
 use partitions::Partitions;
 
+/// The longest sleep while no message comes.
+const REST: Duration = Duration::from_millis(50);
+/// How many offsets of one partition a replay reads before it turns to the next.
+const TURN: u64 = 2048;
+
 /// Hands on each partition's messages before its limit, in whatever order they arrive.
 fn read_until(
     partitions: &mut Partitions,
@@ -36,7 +41,7 @@ fn read_until(
         }
         if !is_busy {
             feeder.check_wanted()?;
-            partitions.rest(Duration::from_millis(50));
+            partitions.rest(REST);
         }
     }
     Ok(())
@@ -52,7 +57,21 @@ pub(crate) fn send_topics_sorted(
     let mut partitions = Partitions::new(Arc::new(cluster), &options.decode, &serde_json::Value::Null);
     extents.iter().try_for_each(|extent| partitions.add(extent, extent.oldest))?;
     let (mut sorter, ends) = (Sorter::new(options), extents.iter().map(|extent| extent.next).collect::<Vec<_>>());
-    read_until(&mut partitions, &ends, feeder, |messages| sorter.add(messages.batch, feeder))?;
+    // The partitions take turns of a fixed length, so that bad messages are met in one order too.
+    while (0..ends.len()).any(|lane| partitions.next_offset(lane) < ends[lane]) {
+        for (lane, &end) in ends.iter().enumerate() {
+            let limit = end.min(partitions.next_offset(lane).saturating_add(TURN));
+            while partitions.next_offset(lane) < limit {
+                let messages = partitions.read(lane, limit)?;
+                if messages.list.is_empty() {
+                    feeder.check_wanted()?;
+                    partitions.rest(REST);
+                } else {
+                    sorter.add(messages.batch, feeder)?;
+                }
+            }
+        }
+    }
     partitions.decoder.describe().inspect(|dialect| tracing::info!("the messages are {dialect}"));
     partitions.decoder.learned().map(|dialect| feeder.send(Feed::Dialect(dialect))).transpose()?;
     drop(partitions);

@@ -14,7 +14,7 @@ use rdkafka::message::BorrowedMessage;
 use rdkafka::{Message, Offset};
 
 use crate::decode::{Batch, DecodeOptions, MessageDecoder, Place};
-use crate::kafka::{Cluster, Listener, list_of, warn};
+use crate::kafka::{Cluster, Listener, TopicFault, list_of, warn};
 use crate::order::{Bookmark, Messages};
 use crate::time::Time;
 
@@ -56,12 +56,17 @@ impl Partitions {
         Partitions { list: Vec::new(), decoder: MessageDecoder::new(options, learned), cluster, served: Instant::now() }
     }
 
-    pub fn len(&self) -> usize {
-        self.list.len()
-    }
-
     pub fn next_offset(&self, lane: usize) -> u64 {
         self.list[lane].next
+    }
+
+    pub fn name(&self, lane: usize) -> String {
+        self.list[lane].place.name()
+    }
+
+    /// Whether all that can be fetched has been read. The messages of an open transaction cannot be.
+    pub fn is_drained(&self, lane: usize) -> bool {
+        self.list[lane].end == Some(self.list[lane].next)
     }
 
     pub fn add(&mut self, place: &Bookmark, from: u64) -> Result<()> {
@@ -150,8 +155,17 @@ fn check(error: &KafkaError, place: &Bookmark, next: u64) -> Result<()> {
             "offset {next} of {name} is gone: retention has removed it, or the topic was recreated. \
              To go on without those events, start again with --set state.allow_gap=true"
         )),
-        (KafkaError::MessageConsumptionFatal(_), _) | (_, Some(BadCompression | BadMessage | NotImplemented)) => {
+        (_, Some(BadCompression | BadMessage)) => Err(anyhow!(
+            "{name} is damaged after offset {next} ({error}). Start again, in case it was only on the way. If it is on \
+             the broker's disk, make another replica the leader, or delete the records up to there and start once \
+             with --set state.allow_gap=true"
+        )),
+        (KafkaError::MessageConsumptionFatal(_), _) | (_, Some(NotImplemented)) => {
             Err(anyhow!("cannot read {name} after offset {next}: {error}"))
+        }
+        (_, Some(TopicAuthorizationFailed)) => {
+            warn(TopicFault::Denied { topic: place.topic.clone(), right: "Read" });
+            Ok(())
         }
         _ => {
             warn(format_args!("{name}: {error}"));

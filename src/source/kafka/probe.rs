@@ -2,6 +2,8 @@
 //!
 //! Silence from a partition proves nothing: its broker may be down. Only an answer here lets time move past it.
 
+use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
@@ -9,7 +11,7 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 use rdkafka::Offset;
 
 use crate::kafka::{Cluster, warn};
-use crate::metrics::METRICS;
+use crate::metrics::{Lag, METRICS};
 use crate::order::Bookmark;
 use crate::time::Time;
 
@@ -19,9 +21,9 @@ const TOPIC_CHECK: Duration = Duration::from_secs(2);
 const SIBLINGS_AT_ONCE: usize = 16;
 
 pub(super) enum Finding {
-    /// The end offset of each partition, and when it was asked for.
+    /// The high watermark of each partition, and when it was asked for.
     Ends(Time, Vec<u64>),
-    Partition(Bookmark),
+    Partition(Bookmark, Arc<Lag>),
     Siblings(Vec<(i32, String)>),
 }
 
@@ -33,8 +35,14 @@ pub(super) struct Probe {
 
 impl Probe {
     /// Each finding wakes the calling thread. The cluster must be a client of its own, or questions would queue
-    /// behind fetches.
-    pub fn start(cluster: Cluster, topics: Vec<String>, shard: Option<i32>, mut known: Vec<Bookmark>) -> Result<Probe> {
+    /// behind fetches. It must read uncommitted messages, or an open transaction would look like silence.
+    pub fn start(
+        cluster: Cluster,
+        topics: Vec<String>,
+        shard: Option<i32>,
+        mut known: Vec<Bookmark>,
+        mut lags: Vec<Arc<Lag>>,
+    ) -> Result<Probe> {
         let ((requests, requested), (found, findings)) = (crossbeam_channel::bounded(1), crossbeam_channel::bounded(4));
         let reader = std::thread::current();
         let (offers, kept) = (found.clone(), found.clone());
@@ -53,7 +61,11 @@ impl Probe {
                     match new_partitions(&cluster, &topics, shard, &mut known) {
                         Ok(added) if added.is_empty() => {}
                         Ok(added) => {
-                            added.into_iter().for_each(|partition| _ = report(Ok(Finding::Partition(partition))));
+                            for partition in added {
+                                let lag = METRICS.lags.track(&partition.topic, partition.partition, partition.next);
+                                lags.push(lag.clone());
+                                report(Ok(Finding::Partition(partition, lag)));
+                            }
                             continue;
                         }
                         Err(error) => {
@@ -64,6 +76,9 @@ impl Probe {
                 }
                 // In a backlog the other threads may all be waiting, so this one keeps the metrics true and never waits.
                 METRICS.roster.note_kafka(shard, ends.is_ok());
+                for (lag, &end) in lags.iter().zip(ends.iter().flatten()) {
+                    lag.note_end(end);
+                }
                 if ends.is_ok_and(|ends| offers.try_send(Ok(Finding::Ends(asked, ends))).is_ok()) {
                     waiter.unpark();
                 }
@@ -111,6 +126,7 @@ fn new_partitions(
     known: &mut Vec<Bookmark>,
 ) -> Result<Vec<Bookmark>> {
     let mut added = Vec::new();
+    let by_number: BTreeMap<_, _> = known.iter().map(|old| ((&old.topic, old.partition), old)).collect();
     for topic in topics {
         let Ok(partitions) = cluster.find_partitions(topic) else { break };
         let Some(partitions) = partitions else {
@@ -118,7 +134,7 @@ fn new_partitions(
             continue;
         };
         for partition in partitions.into_iter().filter(|partition| partition.is_in(shard)) {
-            match known.iter().find(|old| old.is_for(&partition)) {
+            match by_number.get(&(topic, partition.partition)) {
                 Some(old) if old.is_replaced_by(&partition) => bail!(
                     "topic {topic} has been deleted and created again, so its offsets mean nothing: start again to be told the choices"
                 ),

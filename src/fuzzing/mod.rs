@@ -1,4 +1,4 @@
-//! What must hold for any bytes at all. The targets in `fuzz/` call these, and so do seeded tests.
+//! What must hold for any bytes at all. The targets in `.fuzz/` call these, and so do seeded tests.
 
 use crate::decode::{Batch, DecodeOptions, MessageDecoder, Place, StreamDecoder, TableColumn, TimeNeed, parse_table};
 use crate::{Engine, EngineOptions, Span, Time, Weighting, WindowShape};
@@ -94,7 +94,7 @@ mod tests {
 
     #[test]
     fn mutated_text_never_panics_and_reads_the_same_in_pieces() {
-        for seed in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/fuzz/seeds/text")).unwrap() {
+        for seed in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/src/fuzzing/seeds")).unwrap() {
             let seed = std::fs::read(seed.unwrap().path()).unwrap();
             mutants(&seed, 1_000)
                 .zip((0..=u8::MAX).cycle())
@@ -104,7 +104,7 @@ mod tests {
 
     #[test]
     fn mutated_checkpoints_never_panic() {
-        let body = &include_bytes!("../tests/fixtures/format-1/checkpoint")[crate::checkpoint::HEADER..];
+        let body = &include_bytes!("../../tests/fixtures/format-1/checkpoint")[crate::checkpoint::HEADER..];
         assert!(checkpoint(body));
         assert!(mutants(body, 5_000).filter(|body| checkpoint(body)).count() > 100);
     }
