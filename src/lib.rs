@@ -28,81 +28,24 @@
 #![cfg_attr(not(feature = "program"), allow(dead_code, unused_imports))]
 
 mod analysis;
-mod cache;
-mod engine;
-mod event;
-mod late;
-mod option;
-mod record;
-mod snapshot;
-mod stop;
-mod text;
-mod ties;
-mod time;
-mod weight;
-mod window;
-
-#[cfg(feature = "program")]
-mod bytes;
-#[cfg(feature = "program")]
-mod checkpoint;
-#[cfg(feature = "program")]
-mod cli;
-#[cfg(feature = "program")]
-mod clock;
-#[cfg(feature = "program")]
-mod config;
-#[cfg(feature = "program")]
-mod daemon;
-#[cfg(feature = "program")]
-mod decode;
-#[cfg(feature = "program")]
-mod endpoint;
-#[cfg(feature = "program")]
-mod exit;
-#[cfg(feature = "program")]
-mod file_id;
-#[cfg(all(feature = "program", any(test, fuzzing)))]
-pub mod fuzzing;
-#[cfg(feature = "program")]
-mod generate;
-#[cfg(feature = "program")]
-mod http;
-#[cfg(feature = "program")]
-mod jobs;
-#[cfg(feature = "program")]
-mod kafka;
-#[cfg(feature = "program")]
-mod measures;
-#[cfg(feature = "program")]
-mod metrics;
-#[cfg(feature = "program")]
-mod order;
-#[cfg(feature = "parquet")]
-mod panics;
-#[cfg(feature = "program")]
-mod sink;
-#[cfg(feature = "program")]
-mod source;
-#[cfg(feature = "program")]
-mod suite;
-#[cfg(feature = "program")]
-mod threads;
-#[cfg(feature = "program")]
-mod throttle;
-#[cfg(feature = "program")]
-mod usage;
-
-pub use analysis::{AnalysisError, brokers, effectors, links, spanners};
 #[cfg(feature = "program")]
 #[doc(hidden)]
-pub use cli::main as cli_main;
+pub mod app;
+mod engine;
+mod model;
+mod record;
+mod snapshot;
+mod support;
+mod ties;
+mod window;
+
+pub use analysis::{AnalysisError, brokers, effectors, links, spanners};
 pub use engine::{Engine, EngineError, EngineOptions, Limits, TieOutput};
-pub use event::{DEFAULT_GRAPH, Event, Skip};
-pub use option::InvalidOption;
+pub use model::event::{DEFAULT_GRAPH, Event, Skip};
+pub use model::option::InvalidOption;
+pub use model::time::{Span, Time};
+pub use model::weight::Weight;
 pub use record::{Body, Label, Record, Tie, Wedge, WindowSummary};
 pub use snapshot::{Snapshot, TieFilter};
 pub use ties::TieAlgorithm;
-pub use time::{Span, Time};
-pub use weight::Weight;
 pub use window::{Weighting, WindowShape};

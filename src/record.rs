@@ -3,8 +3,8 @@
 use serde::Serialize;
 
 use crate::analysis::{brokers, effectors, links, spanners};
-use crate::time::Time;
-use crate::weight::Weight;
+use crate::model::time::Time;
+use crate::model::weight::Weight;
 
 /// One line of output. It serialises with the fields that the command line writes, and a fraction as the nearest `f64`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]

@@ -1,5 +1,5 @@
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|body: &[u8]| {
-    tiestream::fuzzing::checkpoint(body);
+    tiestream::app::fuzzing::checkpoint(body);
 });

@@ -1,3 +1,3 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| tiestream::fuzzing::text(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| tiestream::app::fuzzing::text(bytes));

@@ -11,10 +11,10 @@ pub(crate) mod testing;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use origin::Origin;
+use crate::model::option::InvalidOption;
+use crate::support::stop::Stopped;
 
-use crate::option::InvalidOption;
-use crate::stop::Stopped;
+pub(crate) use origin::Origin;
 
 /// Why an analysis gave no answer. The message names the cause and the cure.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

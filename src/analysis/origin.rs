@@ -2,7 +2,7 @@
 
 use super::AnalysisError;
 use crate::snapshot::Snapshot;
-use crate::text::quoted;
+use crate::support::text::quoted;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Origin {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::time::Time;
+use crate::model::time::Time;
 
 /// A set of (tick, graph). The newest entry stays outside the tree, so a stream of one graph never touches it.
 #[derive(Default)]

@@ -2,8 +2,8 @@
 
 use super::tenant::{Tenant, TenantImage};
 use super::{Engine, EngineError, EngineOptions, TieOutput};
+use crate::model::time::Time;
 use crate::record::{Body, Record};
-use crate::time::Time;
 
 /// An engine as plain data. One restored from it writes the same records as the original would.
 #[derive(Default)]

@@ -9,21 +9,21 @@ mod tests;
 
 use hashbrown::HashMap;
 
-pub(crate) use image::EngineImage;
-pub use options::{EngineError, EngineOptions, Limits, TieOutput};
-pub(crate) use tenant::TenantImage;
-
-use crate::event::{Event, MAX_WEIGHT, Skip};
-use crate::late::{Late, late};
-use crate::option::InvalidOption;
+use crate::model::event::{Event, MAX_WEIGHT, Skip};
+use crate::model::option::InvalidOption;
+use crate::model::time::{Span, Time};
+use crate::model::weight::ONE;
 use crate::record::{Body, Record, Tie, Wedge, WindowSummary};
 use crate::snapshot::{Capture, Snapshot, TieFilter};
-use crate::time::{Span, Time};
-use crate::weight::ONE;
+use crate::support::deferred::{Late, late};
 use crate::window::{Change, EdgeId, Weighting};
 use agenda::Agenda;
 use options::within;
 use tenant::Tenant;
+
+pub(crate) use image::EngineImage;
+pub use options::{EngineError, EngineOptions, Limits, TieOutput};
+pub(crate) use tenant::TenantImage;
 
 /// Keeps the sliding windows of any number of graphs, and labels their ties.
 ///

@@ -1,8 +1,9 @@
 //! What an engine computes, and how far it may grow.
 
-use crate::option::{InvalidOption, choices, require};
+use crate::model::option::choices;
+use crate::model::option::{InvalidOption, require};
+use crate::model::time::Span;
 use crate::ties::{Annealing, Budget, TieAlgorithm};
-use crate::time::Span;
 use crate::window::{Weighting, WindowShape};
 
 /// Which `tie` records a tick writes.

@@ -3,13 +3,14 @@
 use hashbrown::HashMap;
 
 use super::options::{EngineError, EngineOptions, TieOutput};
-use crate::cache::BLOCK;
-use crate::late::{Late, late};
+use crate::model::time::Time;
+use crate::model::weight::Weight;
 use crate::record::{Body, Label, Record, Tie, Wedge, WindowSummary};
 use crate::snapshot::{Capture, TieFilter};
-use crate::ties::{self, Labeller, TiesImage};
-use crate::time::Time;
-use crate::weight::Weight;
+use crate::support::deferred::{Late, late};
+use crate::support::prefetch::BLOCK;
+use crate::ties;
+use crate::ties::{Labeller, TiesImage};
 use crate::window::{Change, EdgeId, Window, WindowImage};
 
 pub(super) struct Tenant {

@@ -5,7 +5,8 @@ use rand_pcg::Pcg64Mcg;
 
 use super::*;
 use crate::record::Label;
-use crate::{TieAlgorithm, WindowShape};
+use crate::ties::TieAlgorithm;
+use crate::window::WindowShape;
 
 fn options(weight: Weighting, algorithm: TieAlgorithm) -> EngineOptions {
     let window = WindowShape::new(Some(Span::from_secs(20)), Some(Span::SECOND)).unwrap();

@@ -1,7 +1,7 @@
 //! An immutable, compressed graph, and traversals of it. It knows nothing of the stream.
 
 mod adjacency;
-mod trunk;
+mod folded;
 mod walker;
 
 use std::cmp::Reverse;
@@ -10,12 +10,12 @@ use std::sync::OnceLock;
 use compact_str::CompactString;
 use hashbrown::HashMap;
 
-pub(crate) use adjacency::{Adjacency, NOBODY, group_by_node};
-pub(crate) use trunk::{Load, Trunk};
-pub(crate) use walker::{Walker, components, fewest_roots};
+use crate::model::option::choices;
+use crate::model::time::Time;
 
-use crate::option::choices;
-use crate::time::Time;
+pub(crate) use adjacency::{Adjacency, NOBODY, group_by_node};
+pub(crate) use folded::{Load, Trunk};
+pub(crate) use walker::{Walker, components, fewest_roots};
 
 /// Which ties a snapshot has.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display)]

@@ -4,7 +4,7 @@ use super::implicit::Implicit;
 use super::ring::ring_from;
 use super::table::{Layer, Node};
 use super::{Labeller, verify};
-use crate::late::{Late, late};
+use crate::support::deferred::{Late, late};
 use crate::window::{Change, EdgeId, Graph, Half};
 
 /// A half is twice an edge's slot, plus which end. Each list of halves is the nodes' own lists, one after another.

@@ -4,8 +4,8 @@ use super::pricing::Pricing;
 use super::refine::Refiner;
 use super::table::{Layer, Table};
 use super::{Annealing, Labeller, TiesImage, TooManyWedges, Totals};
-use crate::cache::BLOCK;
-use crate::late::Late;
+use crate::support::deferred::Late;
+use crate::support::prefetch::BLOCK;
 use crate::window::{Change, ChangeKind, EdgeId, Graph};
 
 /// Changes go through every step this many at a time, so that each step finds the last one's data in the cache.

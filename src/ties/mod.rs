@@ -29,8 +29,8 @@ pub(crate) use image::TiesImage;
 pub(crate) use verify::verify;
 pub(crate) use wedges::{count_wedges, wedges};
 
-use crate::late::Late;
-use crate::option::choices;
+use crate::model::option::choices;
+use crate::support::deferred::Late;
 use crate::window::{Change, EdgeId, Graph};
 use table::Layer;
 

@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use hashbrown::DefaultHashBuilder;
 
 use super::table::{Layer, NONE, Table};
-use crate::cache::prefetch;
+use crate::support::prefetch::prefetch;
 use crate::window::{Change, ChangeKind, EdgeId, NodeId, pair_key};
 
 /// The list of the wedges whose open pairs share a bucket. Lists 0 and 1 belong to the two edges.

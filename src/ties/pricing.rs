@@ -6,7 +6,7 @@
 
 use super::prices::Prices;
 use super::table::{Layer, Table};
-use crate::cache::BLOCK;
+use crate::support::prefetch::BLOCK;
 use crate::window::{Change, ChangeKind, EdgeId, Graph};
 
 /// Strong edges never make a wedge. An edge with slack is strong or waits in `unsettled`.

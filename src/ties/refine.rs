@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 
 use super::Annealing;
 use super::table::{Layer, Table};
-use crate::cache::BLOCK;
+use crate::support::prefetch::BLOCK;
 use crate::window::{Change, ChangeKind, EdgeId, Graph, Half, NodeId};
 
 pub(super) const LAYER: Layer = Layer::Refined;

@@ -2,7 +2,7 @@
 
 use super::Totals;
 use super::strong::{Arm, Tails};
-use crate::cache::prefetch;
+use crate::support::prefetch::prefetch;
 use crate::window::{EdgeId, Graph, Half, NodeId};
 
 /// The end of a list.

@@ -9,7 +9,7 @@ use super::implicit::Implicit;
 use super::trial::Trial;
 use super::verify::is_wedge;
 use super::*;
-use crate::time::{Span, Time};
+use crate::model::time::{Span, Time};
 use crate::window::{ChangeKind, Half, Weighting, Window, WindowShape};
 
 /// The changes add every edge, in the order of their slots.

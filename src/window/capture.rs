@@ -3,10 +3,10 @@
 use super::graph::Edge;
 use super::panes::PaneQueue;
 use super::{Contact, EdgeId, Window};
-use crate::late::{Late, late};
+use crate::model::time::{Span, Time};
+use crate::model::weight::ONE;
 use crate::snapshot::{Capture, Pair};
-use crate::time::{Span, Time};
-use crate::weight::ONE;
+use crate::support::deferred::{Late, late};
 
 impl Window {
     /// The edges that `keep` wants, with all adoptions. `end` is the tick, if the window has a length. O(size).

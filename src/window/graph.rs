@@ -4,7 +4,7 @@ use std::hash::BuildHasher;
 
 use hashbrown::{DefaultHashBuilder, HashTable};
 
-use crate::cache::prefetch;
+use crate::support::prefetch::prefetch;
 
 pub(crate) type NodeId = u32;
 /// An edge's slot. Slots depend only on the contacts of each tick, so they may break ties.

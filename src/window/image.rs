@@ -4,8 +4,8 @@ use compact_str::CompactString;
 
 use super::graph::Edge;
 use super::{Arrival, Contact, EdgeId, JOINT_ADOPTION, Window};
-use crate::late::{Late, late};
-use crate::time::Time;
+use crate::model::time::Time;
+use crate::support::deferred::{Late, late};
 
 /// Nodes and items are indices into the lists of names, and edges are slots. Lists keep their queue's order.
 #[derive(Default)]

@@ -16,10 +16,10 @@ pub(crate) use image::WindowImage;
 pub use shape::WindowShape;
 pub use weights::Weighting;
 
-use crate::cache::BLOCK;
-use crate::event::Event;
-use crate::time::{Span, Time};
-use crate::weight::Weight;
+use crate::model::event::Event;
+use crate::model::time::{Span, Time};
+use crate::model::weight::Weight;
+use crate::support::prefetch::BLOCK;
 use names::Names;
 use panes::{PaneQueue, Timed};
 use weights::Weights;

@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use compact_str::CompactString;
 use hashbrown::{DefaultHashBuilder, HashTable};
 
-use crate::cache::{BLOCK, prefetch};
+use crate::support::prefetch::{BLOCK, prefetch};
 
 /// Reference-counted names. An id is reused once its last holder releases it, so ids depend on the order of
 /// arrival and must never decide anything that reaches the output. Every operation is O(1).

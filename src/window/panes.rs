@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::chunks::Chunks;
-use crate::cache::BLOCK;
-use crate::time::{Span, Time};
+use crate::model::time::{Span, Time};
+use crate::support::prefetch::BLOCK;
 
 /// Packed, so that a contact takes 12 bytes rather than 16.
 #[derive(Clone, Copy)]

@@ -1,7 +1,7 @@
 //! The window's length and slide.
 
-use crate::option::InvalidOption;
-use crate::time::{Span, Time};
+use crate::model::option::InvalidOption;
+use crate::model::time::{Span, Time};
 
 /// A window's length, and the time between its ticks.
 ///

@@ -6,7 +6,7 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 use super::*;
-use crate::weight::ONE;
+use crate::model::weight::ONE;
 
 /// A second, a sender, a receiver or an item, and an amount.
 type Row = (i64, String, String, u64);

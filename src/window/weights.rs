@@ -5,10 +5,10 @@ use std::collections::VecDeque;
 use super::Contact;
 use super::graph::{Edge, EdgeId};
 use super::panes::{PaneQueue, Timed};
-use crate::late::{Late, late};
-use crate::option::choices;
-use crate::time::{Span, Time};
-use crate::weight::ONE;
+use crate::model::option::choices;
+use crate::model::time::{Span, Time};
+use crate::model::weight::ONE;
+use crate::support::deferred::{Late, late};
 
 /// How the contacts of a pair in the window become the weight of its edge.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display)]

@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 
 use super::{Member, Tiers};
 use crate::snapshot::{Adjacency, NOBODY, Walker};
-use crate::stop::{Stop, Stopped};
+use crate::support::stop::{Stop, Stopped};
 
 #[derive(Clone, Copy)]
 pub(super) enum Rule {

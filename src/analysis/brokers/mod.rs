@@ -27,9 +27,10 @@ use std::cmp::Reverse;
 use serde::{Deserialize, Serialize};
 
 use super::AnalysisError;
-use crate::option::{InvalidOption, choices, require};
+use crate::model::option::choices;
+use crate::model::option::{InvalidOption, require};
 use crate::snapshot::{Adjacency, Snapshot, Walker};
-use crate::stop::Stop;
+use crate::support::stop::Stop;
 use heuristics::{Heuristics, Rule};
 
 /// The exact program's tables may have this many cells of four bytes.

@@ -13,7 +13,7 @@ use super::reduce::{Reduction, ball_bounds};
 use super::team::{Team, members};
 use super::{Member, Tiers};
 use crate::snapshot::Adjacency;
-use crate::stop::{Stop, Stopped};
+use crate::support::stop::{Stop, Stopped};
 
 /// The members that are looked at to find one to remove.
 const SAMPLE: usize = 48;

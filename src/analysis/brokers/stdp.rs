@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::{MOST_CELLS, Member, Tiers, tree};
 use crate::analysis::AnalysisError;
 use crate::snapshot::{Adjacency, NOBODY, fewest_roots};
-use crate::stop::Stop;
+use crate::support::stop::Stop;
 
 pub(super) fn solve(
     graph: [&Adjacency; 2],

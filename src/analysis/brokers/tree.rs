@@ -6,7 +6,7 @@
 use super::{Member, Tiers};
 use crate::analysis::AnalysisError;
 use crate::snapshot::{Adjacency, NOBODY, Walker};
-use crate::stop::Stop;
+use crate::support::stop::Stop;
 
 const IMPOSSIBLE: u32 = u32::MAX / 2;
 

@@ -1,7 +1,7 @@
 //! The exact dynamic program on a forest. A state is a node, the nearest effector above it, and a budget.
 
 use super::forest::Forest;
-use crate::stop::{Stop, Stopped};
+use crate::support::stop::{Stop, Stopped};
 
 /// The tables may have this many cells of eight bytes, or as many as one candidate on each path needs.
 const MOST_CELLS: usize = 1 << 23;

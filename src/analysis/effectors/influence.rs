@@ -3,7 +3,7 @@
 use super::Influence;
 use crate::analysis::AnalysisError;
 use crate::snapshot::{Adjacency, NOBODY, Snapshot, Walker};
-use crate::text::quoted;
+use crate::support::text::quoted;
 
 /// A directed graph whose arcs each have a chance above zero. Adopters without an edge are nodes of it too.
 pub(super) struct Network {

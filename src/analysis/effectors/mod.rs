@@ -32,10 +32,11 @@ use rand::seq::IndexedRandom;
 use serde::{Deserialize, Serialize};
 
 use super::{AnalysisError, Origin, Share};
-use crate::option::{InvalidOption, choices, require};
+use crate::model::option::choices;
+use crate::model::option::{InvalidOption, require};
 use crate::snapshot::Snapshot;
-use crate::stop::{Stop, Stopped};
-use crate::text::quoted;
+use crate::support::stop::{Stop, Stopped};
+use crate::support::text::quoted;
 use forest::Forest;
 use influence::Network;
 

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use super::influence::Network;
 use super::worlds::{Cascade, mix, saving};
 use crate::analysis::top;
-use crate::stop::{Stop, Stopped};
+use crate::support::stop::{Stop, Stopped};
 
 const BLOCKS: usize = 8;
 /// Candidates are added this many at a time, while steps and memory last.

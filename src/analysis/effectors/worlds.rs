@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use rayon::prelude::*;
 
 use super::influence::Network;
-use crate::stop::{Stop, Stopped};
+use crate::support::stop::{Stop, Stopped};
 
 /// SplitMix64's finaliser.
 pub(super) fn mix(value: u64) -> u64 {

@@ -26,16 +26,17 @@ use std::collections::BTreeMap;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-pub use history::{History, Report};
-
 use super::{AnalysisError, Origin, Share};
-use crate::option::{InvalidOption, choices, require};
+use crate::model::option::choices;
+use crate::model::option::{InvalidOption, require};
 use crate::snapshot::{Snapshot, Trunk};
-use crate::stop::Stop;
+use crate::support::stop::Stop;
 use history::Offer;
 use select::Prospects;
 use shortcuts::{MOST_CANDIDATES, Tracer};
 use shortlist::Shortlist;
+
+pub use history::{History, Report};
 
 /// How links are chosen among the candidates.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, strum::Display)]

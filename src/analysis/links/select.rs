@@ -5,7 +5,7 @@ use rand::seq::IteratorRandom;
 
 use super::{Algorithm, Options};
 use crate::analysis::{AnalysisError, top};
-use crate::stop::Stop;
+use crate::support::stop::Stop;
 
 /// `exact` gives up after looking at this many sets of candidates in all.
 const MOST_STEPS: usize = 1 << 30;

@@ -8,10 +8,10 @@ use super::history::{History, band};
 use super::shortcuts::MOST_CANDIDATES;
 use super::{Candidate, Nodes, Options, Probability, Recommender};
 use crate::analysis::{AnalysisError, Origin, top};
-use crate::option::InvalidOption;
+use crate::model::option::InvalidOption;
 use crate::snapshot::Snapshot;
-use crate::stop::{Stop, Stopped};
-use crate::text::quoted;
+use crate::support::stop::{Stop, Stopped};
+use crate::support::text::quoted;
 
 /// Scores are measured against the highest among the nodes asked for and this many of the most active. So a node's
 /// chances hardly depend on who else was asked for.

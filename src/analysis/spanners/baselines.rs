@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use crate::snapshot::{Adjacency, Walker};
-use crate::stop::{Stop, Stopped};
+use crate::support::stop::{Stop, Stopped};
 
 /// PathCount: betweenness, by Brandes's algorithm, in O(nodes × edges).
 pub(super) fn betweenness(graph: &Adjacency, stop: &Stop) -> Result<Vec<f64>, Stopped> {

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::flood::{Flood, LANES};
 use crate::analysis::top;
 use crate::snapshot::{Adjacency, components};
-use crate::stop::{Stop, Stopped};
+use crate::support::stop::{Stop, Stopped};
 
 /// BICC's first stage: the paper's K and l.
 #[derive(Clone, Copy)]

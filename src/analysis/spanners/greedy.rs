@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use super::closeness::{Shortlist, bounded};
 use super::cuts::cuts;
 use crate::snapshot::{Adjacency, Trunk, components};
-use crate::stop::{Stop, Stopped};
+use crate::support::stop::{Stop, Stopped};
 
 /// Where no node separates anything, it goes on as AP_BICC does. That looks at no more nodes than this, or than make
 /// this much work with the arcs, which keeps the cost linear.

@@ -6,7 +6,7 @@
 
 use super::baselines::pagerank;
 use crate::snapshot::Adjacency;
-use crate::stop::{Stop, Stopped};
+use crate::support::stop::{Stop, Stopped};
 
 const ALPHA: f64 = 0.3;
 /// Importance shrinks by a fifth or more with each step, so nothing of note travels further.

@@ -6,7 +6,7 @@ use std::cmp::Reverse;
 use rayon::prelude::*;
 
 use crate::snapshot::{Adjacency, NOBODY};
-use crate::stop::{Stop, Stopped};
+use crate::support::stop::{Stop, Stopped};
 
 /// Pairs with the larger cut go first. It ends early if all communities are apart.
 pub(super) fn choose(

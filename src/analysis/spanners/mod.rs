@@ -27,13 +27,14 @@ mod tests;
 
 use serde::{Deserialize, Serialize};
 
-pub use communities::Communities;
-
 use super::{AnalysisError, top};
-use crate::option::{InvalidOption, choices, require};
+use crate::model::option::choices;
+use crate::model::option::{InvalidOption, require};
 use crate::snapshot::{Adjacency, Snapshot};
-use crate::stop::{Stop, Stopped};
+use crate::support::stop::{Stop, Stopped};
 use closeness::Shortlist;
+
+pub use communities::Communities;
 
 /// How spanners are chosen, and so what their scores mean.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, strum::Display)]

@@ -1,0 +1,26 @@
+//! Checkpoints. With Kafka they only save time, since the log holds the truth. Nothing else may use bincode.
+
+mod format;
+mod store;
+mod v1;
+
+pub(crate) use format::{HEADER, decode, encode, with_header};
+pub(crate) use store::Store;
+
+use std::collections::BTreeMap;
+
+use crate::analysis::links::History;
+use crate::app::position::Position;
+use crate::app::progress::Milestones;
+use crate::engine::EngineImage;
+
+pub(crate) struct Checkpoint {
+    /// The consumer group whose commits this follows. Empty for standard input and for replayed history.
+    pub id: String,
+    pub position: Position,
+    /// One list for each bookmark.
+    pub milestones: Vec<Milestones>,
+    pub engine: EngineImage,
+    /// What each graph's link recommendations remember.
+    pub histories: BTreeMap<String, History>,
+}

@@ -1,0 +1,135 @@
+//! The state folder.
+
+use std::fs;
+use std::fs::File;
+use std::io::{ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow};
+
+use super::Checkpoint;
+use super::format::{Unreadable, decode, encode};
+use crate::app::metrics::METRICS;
+use crate::app::system::usage::UsageError;
+
+/// The newest first.
+const CHECKPOINTS: [&str; 2] = ["checkpoint", "checkpoint.previous"];
+/// There while a process runs, and after it has crashed.
+const RUNNING: &str = "running";
+
+/// A state folder that this process has to itself.
+pub(crate) struct Store {
+    folder: PathBuf,
+    _lock: File,
+    /// Whether anything may have been written after the checkpoint that `load` returns.
+    pub is_behind: bool,
+}
+
+impl Store {
+    /// Returns `None` while another process has the folder.
+    pub fn try_open(folder: &Path) -> Result<Option<Store>> {
+        let open = || fs::create_dir_all(folder).and_then(|()| File::create(folder.join("lock")));
+        let lock = open().with_context(|| format!("cannot use {} as the state folder", folder.display()))?;
+        match lock.try_lock() {
+            Err(fs::TryLockError::WouldBlock) => Ok(None),
+            // Some network file systems have no locks.
+            _ => Ok(Some(Store { folder: folder.into(), _lock: lock, is_behind: folder.join(RUNNING).exists() })),
+        }
+    }
+
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    pub fn is_empty(&self) -> bool {
+        !CHECKPOINTS.iter().any(|name| self.folder.join(name).exists())
+    }
+
+    /// The newest checkpoint that is whole and that `open` can use. `open` returns `None` for one that contradicts
+    /// itself. Damaged files are kept aside.
+    pub fn load<T>(&mut self, mut open: impl FnMut(Checkpoint) -> Result<Option<T>>) -> Result<Option<T>> {
+        for path in CHECKPOINTS.map(|name| self.folder.join(name)) {
+            let bytes = match fs::read(&path) {
+                Err(error) if error.kind() == ErrorKind::NotFound => continue,
+                read => read.with_context(|| format!("cannot read {}", path.display()))?,
+            };
+            let fault = match decode(&bytes) {
+                Ok(checkpoint) => match open(checkpoint).with_context(|| path.display().to_string())? {
+                    Some(opened) => return Ok(Some(opened)),
+                    None => "its contents contradict each other",
+                },
+                Err(Unreadable::Damaged(fault)) => fault,
+                Err(Unreadable::Newer(version)) => return Err(too_new(&path, version)),
+            };
+            let aside = path.with_added_extension("damaged");
+            fs::rename(&path, &aside).with_context(|| format!("cannot move {} aside", path.display()))?;
+            tracing::warn!(
+                "{} is damaged ({fault}), so it is bypassed and kept as {}",
+                path.display(),
+                aside.display()
+            );
+            METRICS.checkpoints.with_label_values(&["damaged"]).inc();
+            self.is_behind = true;
+        }
+        Ok(None)
+    }
+
+    /// The newest checkpoint that is whole, in a folder that another process may be using.
+    pub fn peek(folder: &Path) -> Result<Option<Checkpoint>> {
+        for path in CHECKPOINTS.map(|name| folder.join(name)) {
+            match fs::read(&path).map(|bytes| decode(&bytes)) {
+                Ok(Ok(checkpoint)) => return Ok(Some(checkpoint)),
+                Ok(Err(Unreadable::Newer(version))) => return Err(too_new(&path, version)),
+                _ => {}
+            }
+        }
+        Ok(None)
+    }
+
+    /// Call before the first record is written.
+    pub fn mark_running(&self) -> Result<()> {
+        File::create(self.folder.join(RUNNING)).and_then(|_| self.sync_folder()).with_context(|| self.cannot_write())
+    }
+
+    /// Call once a checkpoint holds all that was written.
+    pub fn mark_stopped(&self) -> Result<()> {
+        fs::remove_file(self.folder.join(RUNNING)).with_context(|| self.cannot_write())
+    }
+
+    /// A crash at any point leaves this checkpoint or the one before.
+    pub fn save(&self, checkpoint: Checkpoint) -> Result<()> {
+        let timer = METRICS.checkpoint_seconds.start_timer();
+        let bytes = encode(checkpoint)?;
+        let [newest, previous] = CHECKPOINTS.map(|name| self.folder.join(name));
+        let partial = newest.with_added_extension("partial");
+        let write = || {
+            let mut file = File::create(&partial)?;
+            file.write_all(&bytes)?;
+            file.sync_all()?;
+            if newest.exists() {
+                fs::rename(&newest, &previous)?;
+            }
+            fs::rename(&partial, &newest)?;
+            self.sync_folder()
+        };
+        let outcome = write().inspect_err(|_| _ = fs::remove_file(&partial));
+        METRICS.checkpoints.with_label_values(&[if outcome.is_ok() { "written" } else { "failed" }]).inc();
+        outcome.with_context(|| self.cannot_write())?;
+        timer.observe_duration();
+        METRICS.checkpoint_bytes.set(bytes.len() as i64);
+        Ok(())
+    }
+
+    fn sync_folder(&self) -> std::io::Result<()> {
+        File::open(&self.folder)?.sync_all()
+    }
+
+    fn cannot_write(&self) -> String {
+        format!("cannot write in the state folder {}", self.folder.display())
+    }
+}
+
+fn too_new(path: &Path, version: u32) -> anyhow::Error {
+    let cure = "upgrade tiestream, or use an empty --state-dir";
+    anyhow!(UsageError(format!("{} has format {version}, from a newer release: {cure}", path.display())))
+}

@@ -1,0 +1,132 @@
+//! `tiestream analyze`
+
+use std::path::Path;
+
+use anyhow::Result;
+use clap::{ArgMatches, Command};
+
+use super::measures::{measure, score};
+use super::replay::replay;
+use super::{flags, replay};
+use crate::analysis::Share;
+use crate::analysis::links::{History, Probability};
+use crate::app::config::{Mode, Values, keys, read_friends};
+use crate::app::pipeline::Ingest;
+use crate::app::suite::{Kind, Suite};
+use crate::engine::TieOutput;
+use crate::model::event::DEFAULT_GRAPH;
+use crate::record::{Body, Label, Record, Skipped, Tie};
+use crate::snapshot::TieFilter;
+use crate::support::stop::Stop;
+use crate::support::text::quoted;
+use crate::ties::TieAlgorithm;
+
+pub(super) fn command() -> Command {
+    let question = |(name, about, flags)| {
+        let files = flags::paths("Files or folders, taken together as one window; a time column is optional")
+            .value_name("FILE");
+        Command::new(name).about(about).arg(files).args(flags::of(flags))
+    };
+    let questions: [(&str, &str, _); 5] = [
+        ("ties", "Which ties are strong, and which weak?", keys::ANALYZE_TIES),
+        ("spanners", "Whose removal would pull the graph furthest apart?", keys::ANALYZE_SPANNERS),
+        ("brokers", "What is the smallest team that reaches everyone?", keys::ANALYZE_BROKERS),
+        ("effectors", "From whom did an item most plausibly spread?", keys::ANALYZE_EFFECTORS),
+        ("links", "Which likely new links would bring a node closest to everyone?", keys::ANALYZE_LINKS),
+    ];
+    Command::new("analyze")
+        .about("Answer one question about whole files")
+        .subcommand_required(true)
+        .arg_required_else_help(true)
+        .subcommands(questions.map(question))
+}
+
+pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
+    let Some((question, matches)) = matches.subcommand() else { return Ok(()) };
+    let mut values = replay::values(matches)?;
+    values.use_defaults_of(keys::ANALYZE);
+    for (key, value) in [("window.size", "all"), ("window.slide", ""), ("analyses.run", "none")] {
+        values.set(key, value, "analyze")?;
+    }
+    drop_stream_settings(&mut values)?;
+    let mut settings = flags::settle(&values, Mode::History)?;
+    settings.engine.silent = true;
+    let Ok(kind) = question.parse::<Kind>() else {
+        settings.engine.count_wedges = true;
+        let friends =
+            values.text("ties.truth").map(|path| read_friends(Path::new(path), &settings.input)).transpose()?;
+        return replay(matches, &settings, |ingest, _| {
+            write_labels(ingest, settings.engine.ties, friends.as_deref());
+            Ok(())
+        });
+    };
+    if kind == Kind::Links && settings.suite.links.probability == Probability::Empirical {
+        return Err(values
+            .invalid(
+                "links.probability",
+                "it is learned from earlier windows: use `tiestream replay`, or another function",
+            )
+            .into());
+    }
+    if settings.suite.on == TieFilter::All {
+        // Nobody looks at the labels, so the cheapest will do.
+        settings.engine.algorithm = TieAlgorithm::Pricing;
+    }
+    (settings.suite.effectors.origin.may_have_expired, settings.suite.links.origin.may_have_expired) = (false, false);
+    replay(matches, &settings, |ingest, stop| write_answers(ingest, kind, &settings.suite, stop))
+}
+
+/// Clears what only a stream has use for, so that its config file serves for one answer too.
+pub(super) fn drop_stream_settings(values: &mut Values) -> Result<()> {
+    let mut of_streams = keys::KEYS
+        .iter()
+        .map(|key| key.name)
+        .filter(|key| *key == "state.dir" || (key.ends_with(".every") && *key != "state.every"));
+    Ok(of_streams.try_for_each(|key| values.set(key, "", "this command"))?)
+}
+
+/// A question may suit only some of several graphs, as when it names a node. The others are `skipped`.
+fn write_answers(Ingest { engine, outbox, .. }: &mut Ingest, kind: Kind, suite: &Suite, stop: &Stop) -> Result<()> {
+    let mut graphs = engine.graphs();
+    graphs.resize(graphs.len().max(1), DEFAULT_GRAPH);
+    let mut most_nodes = 0;
+    let answer = |graph: &&str| {
+        let snapshot = engine.snapshot(graph, suite.on);
+        most_nodes = most_nodes.max(snapshot.node_count());
+        suite.run(kind, &snapshot, &mut History::default(), Share::WHOLE, stop)
+    };
+    let outcomes: Vec<_> = graphs.iter().map(answer).collect();
+    stop.check()?;
+    if kind == Kind::Spanners && (1..suite.spanners.k.saturating_mul(3)).contains(&most_nodes) {
+        tracing::warn!(
+            "removing {} of {most_nodes} nodes leaves few pairs to separate: lower -k",
+            suite.spanners.k.min(most_nodes)
+        );
+    }
+    if let (Err(error), true) = (&outcomes[0], outcomes.iter().all(Result::is_err)) {
+        return Err(error.clone().into());
+    }
+    for (graph, outcome) in graphs.into_iter().zip(outcomes) {
+        let mut write = |body: Body| outbox.record(Record { body, graph, window_end: engine.closed() });
+        match outcome {
+            Ok(answers) => answers.iter().for_each(|answer| write(answer.into())),
+            Err(error) => write(Body::Skipped(Skipped { analysis: kind.name(), reason: &error.to_string() })),
+        }
+    }
+    Ok(())
+}
+
+fn write_labels(Ingest { engine, outbox, .. }: &mut Ingest, which: TieOutput, friends: Option<&[[String; 2]]>) {
+    let is_wanted = |tie: &Tie| which == TieOutput::All || (which != TieOutput::None && tie.label == Label::Strong);
+    for graph in engine.graphs() {
+        let (ties, summary) = (engine.ties_by_strength(graph), engine.summary(graph));
+        let (measures, truths) = (measure(&ties), friends.map(|friends| score(&ties, friends)));
+        if truths.is_some_and(|[strong, _]| strong.picked == 0) {
+            tracing::warn!("no strong tie of graph {} joins two ids of --truth: check their spelling", quoted(graph));
+        }
+        let bodies =
+            ties.iter().map(|(tie, _)| *tie).filter(is_wanted).map(Body::Tie).chain([Body::Measures(&measures)]);
+        let bodies = bodies.chain(truths.iter().flatten().map(Body::Truth)).chain(summary.as_ref().map(Body::Window));
+        bodies.for_each(|body| outbox.record(Record { body, graph, window_end: engine.closed() }));
+    }
+}

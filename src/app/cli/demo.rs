@@ -1,0 +1,81 @@
+//! `tiestream demo`
+
+use anyhow::Result;
+use clap::{Arg, ArgAction, ArgMatches, Command};
+
+use super::{flags, generate};
+use crate::app::config::{Mode, keys};
+use crate::app::connector::{SourceNames, spawn_source};
+use crate::app::format::OutputFormat;
+use crate::app::generate::{Model, Plan, Shape};
+use crate::app::pipeline::{Pipeline, start_services};
+use crate::app::system::clock;
+use crate::engine::TieOutput;
+use crate::model::event::DEFAULT_GRAPH;
+use crate::record::{Body, Label, Record};
+
+const TWO_DAYS: u64 = 8640;
+/// An hour passes in two seconds.
+const LIVE_SPEED: f64 = 1800.0;
+
+pub(super) fn command() -> Command {
+    Command::new("demo")
+        .about("Run on a generated stream of teams, bridges and spreading ideas")
+        .arg(
+            Arg::new("live")
+                .long("live")
+                .action(ArgAction::SetTrue)
+                .help("Pace the stream and serve HTTP, until stopped"),
+        )
+        .arg(generate::seed())
+        .args(flags::of(keys::DEMO))
+}
+
+pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
+    let (mut values, is_live) = (flags::values(matches)?, matches.get_flag("live"));
+    values.use_defaults_of(keys::DEMO);
+    if is_live || values.origin("window.size").is_some() {
+        values.set_default("window.slide", "");
+    }
+    // A visitor should not wait a whole window for the first analyses.
+    if is_live && ["window.size", "window.slide"].iter().all(|key| values.origin(key).is_none()) {
+        values.set_default("analyses.every", "2h");
+    }
+    let mut settings = flags::settle(&values, if is_live { Mode::Live } else { Mode::History })?;
+    // Hundreds of changes would push the summaries off the screen.
+    let is_brief = settings.format == OutputFormat::Table && values.origin("ties.output").is_none();
+    if is_brief {
+        settings.engine.ties = TieOutput::None;
+    }
+    let model = Model::Communities;
+    let plan = Plan {
+        model,
+        events: if is_live {
+            ((clock::now() - generate::USUAL_START).as_micros() / model.usual_gap().as_micros()).max(0) as u64
+        } else {
+            TWO_DAYS
+        },
+        seed: matches.get_one("seed").copied().unwrap_or_default(),
+        graphs: 1,
+        shape: Shape::default(),
+        start: generate::USUAL_START,
+        gap: model.usual_gap(),
+    };
+    tracing::info!("five teams of 24 talk in circles of four, and only bridges join one team to the next");
+    let stop = start_services(&settings)?;
+    let feeds =
+        spawn_source(&stop, is_live.then_some(LIVE_SPEED), move |feeder| feeder.send_all(plan.batches().map(Ok)))?;
+    Pipeline::stateless(&settings, SourceNames::lines(["the demo".into()]), feeds, &stop)?.run(
+        &settings,
+        &stop,
+        |ingest, _| {
+            let (graph, window_end) = (DEFAULT_GRAPH, ingest.engine.closed());
+            let strong =
+                ingest.engine.ties_by_strength(graph).into_iter().filter(|(tie, _)| tie.label == Label::Strong);
+            for (tie, _) in strong.take(if is_brief { 5 } else { 0 }) {
+                ingest.outbox.record(Record { body: Body::Tie(tie), graph, window_end });
+            }
+            Ok(())
+        },
+    )
+}

@@ -1,0 +1,77 @@
+//! `tiestream export`
+
+use std::cell::LazyCell;
+
+use anyhow::{Result, bail};
+use clap::{Arg, ArgMatches, Command};
+
+use super::analyze::drop_stream_settings;
+use super::replay::replay;
+use super::{flags, replay};
+use crate::analysis::Share;
+use crate::analysis::links::History;
+use crate::app::config::{Content, Mode, keys};
+use crate::app::connector::Endpoint;
+use crate::app::format::{OutputFormat, compose, write_graphml};
+use crate::app::pipeline::Ingest;
+use crate::app::system::usage::UsageError;
+use crate::model::event::DEFAULT_GRAPH;
+use crate::support::text::quoted;
+
+pub(super) fn command() -> Command {
+    Command::new("export")
+        .about("Write the last window, labelled and analysed, as GraphML for Gephi or NetworkX")
+        .arg(flags::paths("Files, folders, - or a kafka:// address; all of it is the window unless --window is given"))
+        .arg(Arg::new("graph").long("graph").value_name("NAME").help("Which graph, if there are several"))
+        .args(flags::of(keys::EXPORT))
+}
+
+pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
+    let mut values = replay::values(matches)?;
+    values.use_defaults_of(keys::EXPORT);
+    let is_whole = values.text("window.size").is_some_and(|size| size.eq_ignore_ascii_case("all"));
+    if !is_whole {
+        values.set_default("ties.effort", "0");
+    }
+    drop_stream_settings(&mut values)?;
+    let mut settings = flags::settle_with(&values, Mode::History, Content::GraphMl)?;
+    if matches!(settings.output, Endpoint::Kafka(_)) {
+        return Err(values.invalid("output.target", "GraphML goes to a file, or to standard output").into());
+    }
+    // This format has no header of its own.
+    (settings.engine.silent, settings.format) = (true, OutputFormat::Jsonl);
+    (settings.suite.effectors.origin.may_have_expired, settings.suite.links.origin.may_have_expired) =
+        (!is_whole, !is_whole);
+    let schedule = std::mem::take(&mut settings.schedule);
+    replay(matches, &settings, |Ingest { engine, outbox, .. }, stop| {
+        let graph = choose(matches.get_one::<String>("graph").map(|name| compose(name)).as_deref(), &engine.graphs())?;
+        let (snapshot, mut answers) = (LazyCell::new(|| engine.snapshot(&graph, settings.suite.on)), Vec::new());
+        for &(kind, _) in &schedule {
+            answers.extend(settings.suite.run(kind, &snapshot, &mut History::default(), Share::WHOLE, stop)?);
+        }
+        let ties: Vec<_> = engine.ties_by_strength(&graph).into_iter().map(|(tie, _)| tie).collect();
+        let end = engine
+            .closed()
+            .map_or(String::new(), |end| format!(", in the window that ends at {end}, after the last event"));
+        tracing::info!("writing {} ties{end}", ties.len());
+        write_graphml(&graph, engine.closed(), &ties, &answers, |line| outbox.line(line));
+        Ok(())
+    })
+}
+
+fn choose(wanted: Option<&str>, graphs: &[&str]) -> Result<String> {
+    let some = graphs.iter().take(5).map(|graph| quoted(graph)).collect::<Vec<_>>().join(", ");
+    match (wanted, graphs) {
+        (None, []) => Ok(DEFAULT_GRAPH.into()),
+        (None, [only]) => Ok((*only).into()),
+        (Some(wanted), _) if graphs.contains(&wanted) => Ok(wanted.into()),
+        (Some(wanted), _) => bail!(UsageError(format!(
+            "there is no graph {}: the window has {}, among them [{some}]",
+            quoted(wanted),
+            graphs.len()
+        ))),
+        _ => {
+            bail!(UsageError(format!("name one of the window's {} graphs with --graph, such as {some}", graphs.len())))
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! The command line: a file for each command.
+
+mod analyze;
+mod check_config;
+mod demo;
+mod export;
+mod flags;
+mod generate;
+mod inspect;
+mod logging;
+mod manual;
+mod measures;
+mod replay;
+mod run;
+mod worker;
+
+use std::io::{ErrorKind, Write};
+
+use anyhow::Result;
+use clap::{ArgMatches, Command};
+
+use crate::app::system::usage::UsageError;
+use crate::support::stop::Stopped;
+
+const EXAMPLES: &str = "\
+Examples:
+  tiestream demo
+  tiestream inspect contacts.csv
+  tiestream replay contacts.csv --window 7d
+  tiestream analyze ties contacts.csv
+  tail -F events.jsonl | tiestream run --window 1h";
+
+fn command() -> Command {
+    Command::new("tiestream")
+        .version(env!("CARGO_PKG_VERSION"))
+        .about("Strong and weak ties in a sliding window of who contacted whom")
+        .after_help(EXAMPLES)
+        .max_term_width(110)
+        .subcommand_required(true)
+        .arg_required_else_help(true)
+        .args(flags::global())
+        .subcommands([demo::command(), run::command(), replay::command(), analyze::command()])
+        .subcommands([
+            export::command(),
+            worker::command(),
+            inspect::command(),
+            generate::command(),
+            check_config::command(),
+        ])
+        .subcommands(manual::commands())
+}
+
+/// The `tiestream` program. It exits with 0 on success or a closed pipe, 2 for wrong usage, and 1 otherwise.
+pub fn main() -> ! {
+    let outcome = dispatch(&command().get_matches()).and_then(|()| Ok(std::io::stdout().flush()?));
+    crate::app::system::exit::exit(outcome.map_or_else(|error| report(&error), |()| 0))
+}
+
+/// Returns the exit code.
+fn report(error: &anyhow::Error) -> i32 {
+    let is_closed_pipe = |cause: &(dyn std::error::Error + 'static)| {
+        cause.downcast_ref::<std::io::Error>().is_some_and(|error| error.kind() == ErrorKind::BrokenPipe)
+    };
+    if error.chain().any(is_closed_pipe) {
+        return 0;
+    }
+    logging::report(error);
+    if error.is::<UsageError>() { 2 } else { 1 }
+}
+
+/// A daemon gives up for a stop only while it starts. Nothing has been read by then, so nothing is lost.
+fn unless_stopped(outcome: Result<()>) -> Result<()> {
+    outcome.or_else(|error| if error.is::<Stopped>() { Ok(()) } else { Err(error) })
+}
+
+fn dispatch(matches: &ArgMatches) -> Result<()> {
+    match matches.subcommand() {
+        Some(("demo", matches)) => demo::execute(matches),
+        Some(("run", matches)) => unless_stopped(run::execute(matches)),
+        Some(("replay", matches)) => replay::execute(matches),
+        Some(("analyze", matches)) => analyze::execute(matches),
+        Some(("export", matches)) => export::execute(matches),
+        Some(("worker", matches)) => unless_stopped(worker::execute(matches)),
+        Some(("inspect", matches)) => inspect::execute(matches),
+        Some(("generate", matches)) => generate::execute(matches),
+        Some(("check-config", matches)) => check_config::execute(matches),
+        Some(("completions", matches)) => manual::completions(matches),
+        Some(("manual", matches)) => manual::manual(matches),
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,27 @@
+//! `tiestream worker`
+
+use anyhow::Result;
+use clap::{ArgMatches, Command};
+
+use super::flags;
+use crate::app::config::{Mode, keys};
+use crate::app::system::usage::UsageError;
+
+pub(super) fn command() -> Command {
+    Command::new("worker")
+        .about("Compute the analyses of daemons that share its --jobs topic")
+        .args(flags::of(keys::WORKER))
+}
+
+pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
+    let values = flags::values(matches)?;
+    // Each job brings its own tables, so the files that a shared config names need not be here.
+    let settings = crate::app::config::Settings::new(&values, Mode::Live)?;
+    super::logging::start(&settings);
+    let missing = || UsageError("name the topic of the jobs, as in --jobs kafka://localhost:9092/jobs".into());
+    let address = &settings.jobs.as_ref().ok_or_else(missing)?.address;
+    let group = values.text("daemon.id").map_or(format!("tiestream:{}", address.topic()), String::from) + ":workers";
+    let stop = crate::app::pipeline::start_services(&settings)?;
+    crate::app::http::BOARD.expect_shards();
+    crate::app::scheduler::work(address, &group, &settings, &stop)
+}

@@ -1,0 +1,151 @@
+//! The settings of the analyses.
+
+use std::fmt::Display;
+use std::str::FromStr;
+
+use strum::VariantArray;
+
+use super::keys::KEYS;
+use super::values::{Result, Values};
+use crate::analysis::{Origin, brokers, effectors, links, spanners};
+use crate::app::connector::{Endpoint, KafkaAddress};
+use crate::app::suite::{Kind, Suite};
+use crate::app::system::usage::UsageError;
+use crate::model::option::InvalidOption;
+use crate::model::time::Span;
+use crate::window::WindowShape;
+
+/// The analyses that run in a stream, each with its interval. `None` is only at the end of the input.
+pub(crate) type Schedule = Vec<(Kind, Option<Span>)>;
+
+/// How analyses reach workers.
+#[derive(Clone)]
+pub(crate) struct Jobs {
+    pub address: KafkaAddress,
+    pub timeout: Span,
+    /// The analyses' settings, as text that `suite_from` reads.
+    pub settings: Vec<(String, String)>,
+}
+
+pub(super) fn jobs(values: &Values) -> Result<Option<Jobs>> {
+    let timeout = values.get("analyses.job_timeout")?;
+    if timeout < Span::SECOND {
+        return Err(values.invalid("analyses.job_timeout", "it must be at least 1s"));
+    }
+    let address = match values.optional("analyses.jobs")? {
+        None => return Ok(None),
+        Some(Endpoint::Kafka(address)) if address.topics.len() == 1 => address,
+        Some(_) => return Err(values.invalid("analyses.jobs", "name one topic, as in kafka://localhost:9092/jobs")),
+    };
+    // Defaults stay behind, so that a worker of an older release meets a newer key only if it is in use.
+    let chosen = KEYS.iter().filter(|key| key.section().parse::<Kind>().is_ok());
+    let chosen =
+        chosen.map(|key| (key, values.text(key.name).unwrap_or_default())).filter(|(key, text)| key.default != *text);
+    Ok(Some(Jobs { address, timeout, settings: chosen.map(|(key, text)| (key.name.into(), text.into())).collect() }))
+}
+
+/// The analyses that a job's settings ask for, without the tables of their files.
+pub(crate) fn suite_from(settings: &[(String, String)]) -> Result<Suite> {
+    let mut values = Values::default();
+    settings.iter().try_for_each(|(key, value)| values.set(key, value, "the worker"))?;
+    suite(&values)
+}
+
+/// Each waiting snapshot is noted in the offsets' metadata, which has little room.
+pub(super) fn backlog(values: &Values) -> Result<usize> {
+    let parse = |text: &str| text.parse().ok().filter(|&count| count <= 4).ok_or("write a whole number from 0 to 4");
+    Ok(values.read("analyses.backlog", parse)?.unwrap_or(values.text("analyses.jobs").is_some().into()))
+}
+
+pub(super) fn schedule(values: &Values, window: WindowShape) -> Result<Schedule> {
+    let parse = |text: &str| match text.to_lowercase().as_str() {
+        "all" => Ok(Kind::VARIANTS.to_vec()),
+        "none" => Ok(Vec::new()),
+        _ => list::<Kind>(text).map_err(|_| "write all, none, or a list of spanners, brokers, effectors and links"),
+    };
+    let wanted = values.read("analyses.run", parse)?.unwrap_or_default();
+    let interval = |key: &str| match (values.optional::<Span>(key)?, window.slide()) {
+        (Some(_), None) => Err(values.invalid(key, "a window of all has only one tick: give a --slide too")),
+        (Some(every), Some(slide)) if every == Span::ZERO || !slide.divides(every) => {
+            Err(values.invalid(key, format!("it must be a multiple of the slide, which is {slide}")))
+        }
+        (every, _) => Ok(every),
+    };
+    let usual = interval("analyses.every")?.or(window.length());
+    let kinds = Kind::VARIANTS.iter().filter(|kind| wanted.contains(kind));
+    kinds.map(|&kind| Ok((kind, interval(&format!("{}.every", kind.name()))?.or(usual)))).collect()
+}
+
+fn list<T: FromStr<Err: Display>>(text: &str) -> std::result::Result<Vec<T>, T::Err> {
+    text.split(',').map(|part| part.trim().parse()).collect()
+}
+
+fn numbers<T: FromStr<Err: Display>>(values: &Values, key: &str) -> Result<Vec<T>> {
+    Ok(values.read(key, |text| list(text).map_err(|_| "write whole numbers with commas between"))?.unwrap_or_default())
+}
+
+/// The files that they name are read later, by `Settings::read_tables`.
+pub(super) fn suite(values: &Values) -> Result<Suite> {
+    let origin = Origin { may_have_expired: true, ..Origin::default() };
+    let radii: Vec<u32> = numbers(values, "brokers.radii")?;
+    let has_budgets = radii.len() > 1 || values.origin("brokers.budgets").is_some();
+    let nodes = match (values.switch("links.all")?, values.list("links.node")) {
+        (true, named) if !named.is_empty() => {
+            return Err(values.invalid("links.node", "give --node or --all, not both"));
+        }
+        (true, _) => links::Nodes::All,
+        (false, named) if named.is_empty() => links::Nodes::MostActive(values.count("links.most_active")? as usize),
+        (false, named) => links::Nodes::Named(named),
+    };
+    let suite = Suite {
+        on: values.choice("analyses.on")?,
+        spanners: spanners::Options {
+            algorithm: values.choice("spanners.algorithm")?,
+            k: values.whole("spanners.k")?,
+            depth: values.whole("spanners.depth")?,
+            shortlist: values.optional_whole("spanners.shortlist")?,
+            communities: values.text("spanners.communities").map(|_| Default::default()),
+        },
+        brokers: brokers::Options {
+            algorithm: values.choice("brokers.algorithm")?,
+            radii,
+            budgets: if has_budgets { numbers(values, "brokers.budgets")? } else { Vec::new() },
+            undirected: values.switch("brokers.undirected")?,
+            effort: values.whole("brokers.effort")?,
+            trials: values.whole("brokers.trials")?,
+            seed: values.whole("brokers.seed")?,
+        },
+        effectors: effectors::Options {
+            algorithm: values.choice("effectors.algorithm")?,
+            k: values.whole("effectors.k")?,
+            active: values.text("effectors.active").map(|_| Vec::new()),
+            items: values.list("effectors.item"),
+            most_adopted: values.whole("effectors.most_adopted")?,
+            influence: values.optional_choice("effectors.influence")?,
+            tree: values.choice("effectors.tree")?,
+            show_tree: values.switch("effectors.show_tree")?,
+            seed: values.whole("effectors.seed")?,
+            origin: origin.clone(),
+        },
+        links: links::Options {
+            algorithm: values.choice("links.algorithm")?,
+            k: values.whole("links.k")?,
+            nodes,
+            directed: values.switch("links.directed")?,
+            recommender: values.choice("links.recommender")?,
+            shortlist: values.whole("links.shortlist")?,
+            probability: values.choice("links.probability")?,
+            candidates: values.text("links.candidates").map(|_| Vec::new()),
+            probable: values.whole("links.probable")?,
+            seed: values.whole("links.seed")?,
+            origin,
+        },
+    };
+    values.whole::<u64>("spanners.seed")?;
+    let checks = [suite.spanners.check(), suite.brokers.check(), suite.effectors.check(), suite.links.check()];
+    let in_section = |(kind, check): (&Kind, std::result::Result<(), InvalidOption>)| {
+        check.map_err(|cause| UsageError(format!("{}: {cause}", kind.name())))
+    };
+    Kind::VARIANTS.iter().zip(checks).try_for_each(in_section)?;
+    Ok(suite)
+}

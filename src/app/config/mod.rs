@@ -1,0 +1,16 @@
+//! Settings: flags, then `--set`, then the environment, then a file, then defaults.
+
+mod analyses;
+mod endpoints;
+mod files;
+pub(crate) mod keys;
+mod settings;
+mod tables;
+mod values;
+
+pub(crate) use analyses::{Jobs, suite_from};
+pub(crate) use files::{Content, check_endings};
+pub(crate) use keys::{Commands, KEYS, Key, LISTS, own_defaults};
+pub(crate) use settings::{Delivery, Listen, LogFormat, LogLevel, Mode, Settings, Sharding, Start};
+pub(crate) use tables::read_friends;
+pub(crate) use values::{LIST_MARK, Values};

@@ -1,0 +1,424 @@
+//! Settings as typed values, validated once.
+
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::ops::Range;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use super::analyses::{Jobs, Schedule};
+use super::endpoints::{check_endpoints, delivery, kafka_settings, output_format, parse_id, sharding, usual_id};
+use super::files::check_overwrites;
+use super::values::{Result, Values};
+use super::{analyses, tables};
+use crate::analysis::Origin;
+use crate::analysis::effectors::Influence;
+use crate::app::connector::{
+    Endpoint, Existing, FileId, HistoryOptions, KafkaSettings, OnError, Persistence, Side, Sink, check_client,
+    open_sink,
+};
+use crate::app::format::{DecodeOptions, OutputFormat, TimeNeed, TimeParser, parse_zone};
+use crate::app::http::Access;
+use crate::app::suite::Suite;
+use crate::app::system::usage::UsageError;
+use crate::engine::{EngineOptions, Limits};
+use crate::model::time::{Span, Time};
+use crate::support::stop::Stop;
+use crate::ties::TieAlgorithm;
+use crate::window::{Weighting, WindowShape};
+
+/// Whether events are read as they happen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Mode {
+    Live,
+    History,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Listen {
+    Off,
+    /// The default address. If it is taken, that is only a warning.
+    IfFree(SocketAddr),
+    At(SocketAddr),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+pub(crate) enum LogLevel {
+    Error,
+    Warn,
+    Info,
+    Debug,
+    Trace,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+pub(crate) enum LogFormat {
+    Text,
+    Json,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+pub(crate) enum Delivery {
+    ExactlyOnce,
+    AtLeastOnce,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+pub(crate) enum Sharding {
+    Merged,
+    Partition,
+}
+
+/// Where a new id begins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Start {
+    Earliest,
+    Latest,
+    Time(Time),
+}
+
+#[derive(Clone)]
+pub(crate) struct Settings {
+    pub mode: Mode,
+    pub source: Endpoint,
+    pub sharding: Sharding,
+    /// The partition, in the settings of one shard.
+    pub shard: Option<i32>,
+    pub input: HistoryOptions,
+    pub range: Range<Time>,
+    pub speed: Option<f64>,
+    pub lateness: Span,
+    /// How long all input must be quiet before the clock moves time. `None` is never.
+    pub idle: Option<Span>,
+    pub engine: EngineOptions,
+    pub schedule: Schedule,
+    pub suite: Suite,
+    pub jobs: Option<Jobs>,
+    pub backlog: usize,
+    pub output: Endpoint,
+    pub format: OutputFormat,
+    pub dead_letter: Option<Endpoint>,
+    pub delivery: Delivery,
+    pub kafka: KafkaSettings,
+    pub id: String,
+    pub start: Start,
+    pub state_dir: Option<PathBuf>,
+    pub checkpoint_every: Span,
+    pub allow_gap: bool,
+    pub allow_repeat: bool,
+    pub stop_timeout: Span,
+    pub listen: Listen,
+    pub access: Access,
+    pub log_level: LogLevel,
+    pub log_format: LogFormat,
+}
+
+impl Settings {
+    pub fn new(values: &Values, mode: Mode) -> Result<Settings> {
+        let (mut engine, suite) = (engine_options(values)?, analyses::suite(values)?);
+        let chances = suite.effectors.influence == Some(Influence::Weight);
+        if chances
+            && std::mem::replace(&mut engine.weight, Weighting::Sum) != Weighting::Sum
+            && values.origin("window.weight").is_some()
+        {
+            return Err(
+                values.invalid("window.weight", "--influence weight reads the weight field, so it needs --weight sum")
+            );
+        }
+        engine.check().map_err(|cause| UsageError(format!("ties: {cause}")))?;
+        let input = input_options(values, mode, &engine, chances)?;
+        let parse_time = |text: &str| {
+            let times = &input.decode.times;
+            TimeParser { zone: times.zone.clone(), unit: times.unit, ..TimeParser::default() }.parse(text, None)
+        };
+        let parse_start = |text: &str| match text.to_lowercase().as_str() {
+            "earliest" => Ok(Start::Earliest),
+            "latest" => Ok(Start::Latest),
+            _ => parse_time(text)
+                .map(Start::Time)
+                .map_err(|_| "write earliest, latest, or a time such as 2024-03-21T14:30:00Z"),
+        };
+        let start = values.required("input.start", values.read("input.start", parse_start)?)?;
+        let time = |key| values.read(key, parse_time);
+        let range =
+            time("input.from")?.unwrap_or(Time::from_micros(i64::MIN))..time("input.until")?.unwrap_or(Time::NEVER);
+        if range.is_empty() {
+            return Err(values.invalid("input.until", "it must be after --from"));
+        }
+        let (source, output) = (values.get("input.source")?, values.get("output.target")?);
+        let dead_letter = values.optional("output.dead_letter")?;
+        check_endpoints(values, &source, &output, dead_letter.as_ref())?;
+        check_overwrites(values, &output, dead_letter.as_ref())?;
+        let usual_listen = if mode == Mode::Live { Listen::IfFree(([127, 0, 0, 1], 9464).into()) } else { Listen::Off };
+        Ok(Settings {
+            mode,
+            sharding: sharding(values, mode, [Some(&source), Some(&output), dead_letter.as_ref()])?,
+            shard: None,
+            jobs: analyses::jobs(values)?,
+            backlog: analyses::backlog(values)?,
+            input,
+            range,
+            speed: values.read("input.speed", parse_speed)?.flatten(),
+            lateness: values.get("window.lateness")?,
+            idle: values.required("window.idle", values.read("window.idle", parse_idle)?)?,
+            schedule: analyses::schedule(values, engine.window)?,
+            suite,
+            engine,
+            format: output_format(values, &output)?,
+            delivery: delivery(values, mode, &source, &output)?,
+            kafka: kafka_settings(values)?,
+            id: values.read("daemon.id", parse_id)?.unwrap_or_else(|| usual_id(&source, &output)),
+            start,
+            state_dir: values.optional("state.dir")?,
+            checkpoint_every: values.get("state.every")?,
+            allow_gap: values.switch("state.allow_gap")?,
+            allow_repeat: values.switch("state.allow_repeat")?,
+            source,
+            output,
+            dead_letter,
+            stop_timeout: values.get("daemon.stop_timeout")?,
+            listen: values.read("http.listen", parse_listen)?.unwrap_or(usual_listen),
+            access: Access {
+                token: values.text("http.token").map(|token| token.trim().to_owned()).filter(|token| !token.is_empty()),
+                is_open: values.switch("http.allow_unauthenticated")?,
+            },
+            log_level: values.choice("log.level")?,
+            log_format: values.choice("log.format")?,
+        })
+    }
+
+    /// Reads the files that the analyses' settings name.
+    pub fn read_tables(&mut self, values: &Values) -> anyhow::Result<()> {
+        let (Suite { spanners, effectors, links, .. }, path) =
+            (&mut self.suite, |key| values.text(key).map(std::path::Path::new));
+        spanners.communities =
+            path("spanners.communities").map(|path| tables::read_communities(path, &self.input)).transpose()?;
+        if let Some((origin, active)) =
+            path("effectors.active").map(|path| tables::read_active(path, &self.input)).transpose()?
+        {
+            (effectors.origin, effectors.active) = (Origin { may_have_expired: true, ..origin }, Some(active));
+        }
+        if let Some((origin, rows)) =
+            path("links.candidates").map(|path| tables::read_candidates(path, &self.input)).transpose()?
+        {
+            (links.origin, links.candidates) = (Origin { may_have_expired: true, ..origin }, Some(rows));
+        }
+        Ok(links.check()?)
+    }
+
+    /// The settings that a window's state depends on. This text is stored, so its spelling must never change.
+    pub fn shape(&self) -> String {
+        let EngineOptions { window, weight, decay_scale, algorithm, .. } = &self.engine;
+        let length = window.length().map_or("all".into(), |length| length.to_string());
+        let slide = window.slide().map_or(String::new(), |slide| format!(" --slide {slide}"));
+        let scale = if *weight == Weighting::Decay {
+            format!(" --set window.decay_scale={decay_scale}")
+        } else {
+            String::new()
+        };
+        let sharding = if self.sharding == Sharding::Partition { " --sharding partition" } else { "" };
+        format!("--window {length}{slide} --weight {weight}{scale} --set ties.algorithm={algorithm}{sharding}")
+    }
+
+    pub fn open_sink(&self, target: &Endpoint, header: &str, stop: &Stop) -> anyhow::Result<Box<dyn Sink>> {
+        // A daemon that restarts must not wipe what it wrote before.
+        let existing = if self.mode == Mode::Live { Existing::Append } else { Existing::Replace };
+        open_sink(target, header, existing, &self.kafka, &self.persistence(stop))
+    }
+
+    /// Refuses an input that is one of the outputs, under whatever name.
+    pub fn check_input(&self, name: &str, input: Option<&FileId>) -> Result<()> {
+        let mut outputs = [Some(&self.output), self.dead_letter.as_ref()].into_iter().flatten();
+        if input.is_some() && outputs.any(|output| FileId::of_output(output).as_ref() == input) {
+            return Err(UsageError(format!(
+                "{name} is an input, and writing to it would destroy it: name another output"
+            )));
+        }
+        Ok(())
+    }
+
+    /// Has librdkafka judge the settings of each client that these endpoints need, without connecting.
+    pub fn check_kafka_clients(&self) -> Result<()> {
+        let is_topic = |end: &Endpoint| matches!(end, Endpoint::Kafka(_));
+        let has_log = self.mode == Mode::Live && is_topic(&self.source);
+        if has_log || self.jobs.is_some() {
+            check_client(Side::Consumer, self.kafka.config(Side::Consumer, ""))?;
+        }
+        if self.sharding == Sharding::Partition {
+            check_client(Side::Consumer, self.kafka.member_config("", &self.id))?;
+        }
+        if self.delivery == Delivery::ExactlyOnce {
+            check_client(Side::Producer, self.kafka.transactional_config("", &self.id))?;
+        }
+        if is_topic(&self.output) || self.dead_letter.as_ref().is_some_and(is_topic) || self.jobs.is_some() {
+            check_client(Side::Producer, self.kafka.config(Side::Producer, ""))?;
+        }
+        Ok(())
+    }
+
+    pub fn for_shard(&self, shard: i32) -> Settings {
+        let state_dir = self.state_dir.as_ref().map(|folder| folder.join(format!("shard-{shard}")));
+        Settings { shard: Some(shard), state_dir, ..self.clone() }
+    }
+
+    /// A daemon waits for its brokers for ever. Someone is watching any other command, so that gives up.
+    pub fn persistence(&self, stop: &Stop) -> Persistence {
+        Persistence { stop: stop.clone(), limit: (self.mode == Mode::History).then_some(Duration::from_secs(8)) }
+    }
+}
+
+fn engine_options(values: &Values) -> Result<EngineOptions> {
+    let length =
+        values.read("window.size", |text| (!text.eq_ignore_ascii_case("all")).then(|| text.parse()).transpose())?;
+    let length = values.required("window.size", length)?;
+    WindowShape::new(length, None).map_err(|cause| values.invalid("window.size", cause))?;
+    let window = WindowShape::new(length, values.optional("window.slide")?)
+        .map_err(|cause| values.invalid("window.slide", cause))?;
+    if !cfg!(feature = "exact") && values.text("ties.algorithm").is_some_and(|name| name.eq_ignore_ascii_case("exact"))
+    {
+        return Err(values.invalid("ties.algorithm", "this build has no solver: build with --features exact"));
+    }
+    let algorithm: TieAlgorithm = values.choice("ties.algorithm")?;
+    let is_unit = algorithm.ignores_weights() && values.origin("window.weight").is_none();
+    Ok(EngineOptions {
+        window,
+        weight: if is_unit { Weighting::Unit } else { values.choice("window.weight")? },
+        decay_scale: values.get("window.decay_scale")?,
+        algorithm,
+        time_limit: values.get("ties.time_limit")?,
+        effort: values.whole("ties.effort")?,
+        seed: values.whole("ties.seed")?,
+        ties: values.choice("ties.output")?,
+        count_wedges: false,
+        silent: false,
+        verify: values.switch("ties.verify")?,
+        limits: Limits {
+            edges: values.count("limits.edges")?,
+            events: values.count("limits.events")?,
+            waiting_events: values.count("limits.waiting_events")?,
+            graphs: values.count("limits.graphs")?,
+            wedges: values.count("limits.wedges")?,
+        },
+    })
+}
+
+fn input_options(values: &Values, mode: Mode, engine: &EngineOptions, chances: bool) -> Result<HistoryOptions> {
+    let zone = |text: &str| {
+        let named = || jiff::tz::TimeZone::get(text).ok();
+        named().or_else(|| parse_zone(text)).ok_or("write a name such as Europe/Paris, or an offset such as +01:00")
+    };
+    let encoding = |text: &str| {
+        let label =
+            text.to_lowercase().replace("latin-", "latin").replace("cp932", "shift_jis").replace("utf-8-sig", "utf-8");
+        encoding_rs::Encoding::for_label_no_replacement(label.as_bytes())
+            .ok_or("write a name such as windows-1252, shift_jis or utf-16le")
+    };
+    let times = TimeParser {
+        unit: values.optional_choice("input.time_unit")?,
+        format: values.optional("input.time_format")?,
+        zone: values.required("input.timezone", values.read("input.timezone", zone)?)?,
+        order: values.optional_choice("input.date_order")?,
+        needed_order: false,
+    };
+    let decode = DecodeOptions {
+        format: values.optional_choice("input.format")?,
+        columns: values.optional("input.columns")?,
+        delimiter: values.read("input.delimiter", parse_delimiter)?,
+        decimal: values.optional_choice("input.decimal")?,
+        encoding: values.read("input.encoding", encoding)?,
+        times,
+        time: match (mode, engine.window.slide()) {
+            (Mode::Live, _) => TimeNeed::Stamped,
+            (Mode::History, Some(_)) => TimeNeed::Required,
+            (Mode::History, None) => TimeNeed::Optional,
+        },
+        weighted: engine.weight == Weighting::Sum,
+        chances,
+    };
+    let usual = if mode == Mode::Live { OnError::Skip } else { OnError::Fail };
+    Ok(HistoryOptions {
+        decode,
+        on_error: values.optional_choice("input.on_error")?.unwrap_or(usual),
+        sort_memory: values.required("limits.sort_memory", values.read("limits.sort_memory", parse_bytes)?)?,
+        temp_dir: values.optional("input.temp_dir")?,
+        expansion: values.count("limits.expansion")?,
+    })
+}
+
+fn parse_delimiter(text: &str) -> std::result::Result<u8, &'static str> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" | b"\t" => Ok(b'\t'),
+        b"space" | b" " => Ok(b' '),
+        &[single] if single.is_ascii() && !matches!(single, b'"' | b'\r' | b'\n') => Ok(single),
+        _ => Err("write one ASCII character, tab or space"),
+    }
+}
+
+fn parse_idle(text: &str) -> std::result::Result<Option<Span>, &'static str> {
+    if text.eq_ignore_ascii_case("never") {
+        return Ok(None);
+    }
+    text.parse().map(Some).map_err(|_| "write a length such as 30s or 10m, or never")
+}
+
+fn parse_speed(text: &str) -> std::result::Result<Option<f64>, &'static str> {
+    let factor = text.trim_end_matches('x').parse().ok().filter(|factor: &f64| *factor > 0.0 && factor.is_finite());
+    if text == "max" || factor.is_some() { Ok(factor) } else { Err("write a factor above 0, such as 60, or max") }
+}
+
+fn parse_bytes(text: &str) -> std::result::Result<u64, &'static str> {
+    let (number, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+    let unit =
+        ["", "k", "m", "g"].iter().position(|known| unit.trim().to_lowercase().trim_end_matches(['i', 'b']) == *known);
+    let bytes = unit.zip(number.parse::<u64>().ok()).and_then(|(unit, number)| number.checked_mul(1 << (10 * unit)));
+    bytes.filter(|&bytes| bytes >= 1 << 20).ok_or("write a size of at least 1MiB, such as 256MiB or 2GiB")
+}
+
+fn parse_listen(text: &str) -> std::result::Result<Listen, &'static str> {
+    if text.eq_ignore_ascii_case("off") {
+        return Ok(Listen::Off);
+    }
+    let address = text.to_socket_addrs().ok().and_then(|mut addresses| addresses.next());
+    address.map(Listen::At).ok_or("write an address such as 127.0.0.1:9464, or off")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::analysis::{effectors, links};
+
+    #[test]
+    fn the_programs_defaults_are_the_librarys() {
+        let Settings { engine, suite, .. } = Settings::new(&Values::default(), Mode::History).unwrap();
+        assert_eq!((engine, suite.on, suite.spanners, suite.brokers), Default::default());
+        assert_eq!(effectors::Options { origin: Origin::default(), ..suite.effectors }, Default::default());
+        assert_eq!(links::Options { origin: Origin::default(), ..suite.links }, Default::default());
+    }
+
+    /// Every later release must pass this, or it would refuse the checkpoints and offsets of earlier ones.
+    #[test]
+    fn a_shape_is_spelled_as_it_is_stored() {
+        let shape = |settings: &str| {
+            let mut values = Values::default();
+            for (key, value) in settings.split(' ').filter_map(|setting| setting.split_once('=')) {
+                values.set(key, value, "the test").unwrap();
+            }
+            Settings::new(&values, Mode::Live).unwrap().shape()
+        };
+        assert_eq!(shape(""), "--window 1d --slide 1h --weight count --set ties.algorithm=refined");
+        assert_eq!(
+            shape("window.size=all window.slide=500ms analyses.run=none window.weight=unit ties.algorithm=high-degree"),
+            "--window all --slide 500ms --weight unit --set ties.algorithm=high-degree"
+        );
+        assert_eq!(
+            shape(
+                "window.size=168h window.slide=90s window.weight=decay window.decay_scale=120s input.sharding=partition \
+                   input.source=kafka://b:1/in output.target=kafka://b:1/out"
+            ),
+            "--window 7d --slide 90s --weight decay --set window.decay_scale=2m --set ties.algorithm=refined --sharding partition"
+        );
+    }
+}

@@ -1,0 +1,80 @@
+//! Reading the files that go with an analysis.
+
+use std::io::Read;
+use std::path::Path;
+
+use anyhow::{Context, Result, anyhow, ensure};
+
+use crate::analysis::Origin;
+use crate::analysis::links::Candidate;
+use crate::analysis::spanners::Communities;
+use crate::app::connector::HistoryOptions;
+use crate::app::format::{Charset, Table, TableColumn, TableRow, parse_table, table_layout, unpack};
+use crate::support::text::printable;
+
+/// Such a table is held in memory.
+const MAX_TABLE: u64 = 256 << 20;
+
+const NODE: TableColumn = TableColumn {
+    names: &["node", "id", "nodeid", "user", "userid", "name", "src", "source", "active"],
+    is_number: false,
+    is_node: true,
+};
+const COMMUNITY: TableColumn = TableColumn {
+    names: &["community", "group", "class", "cluster", "team", "modularityclass", "label"],
+    is_number: false,
+    is_node: false,
+};
+const CANDIDATE: TableColumn = TableColumn { names: &["candidate", "dst", "target"], is_number: false, is_node: true };
+const PROBABILITY: TableColumn =
+    TableColumn { names: &["probability", "prob", "p", "chance"], is_number: true, is_node: false };
+
+const ONE: TableColumn = TableColumn {
+    names: &["src", "source", "from", "id1", "node", "node1", "user", "ego", "person"],
+    is_number: false,
+    is_node: true,
+};
+const OTHER: TableColumn =
+    TableColumn { names: &["dst", "target", "to", "id2", "friend", "node2", "alter"], is_number: false, is_node: true };
+
+fn read_table(path: &Path, columns: &[TableColumn], options: &HistoryOptions) -> Result<(Origin, Vec<TableRow>)> {
+    let (file, mut text) = (printable(&path.to_string_lossy()).into_owned(), String::new());
+    let mut read = || {
+        let mut bytes = Vec::new();
+        unpack(std::fs::File::open(path)?, options.expansion)?.take(MAX_TABLE + 1).read_to_end(&mut bytes)?;
+        ensure!(
+            bytes.len() as u64 <= MAX_TABLE,
+            "it is over {} MiB: keep only the rows that are needed",
+            MAX_TABLE >> 20
+        );
+        Charset::new(options.decode.encoding).decode(&bytes, true, &mut text).map_err(|cause| anyhow!(cause))
+    };
+    read().with_context(|| format!("cannot read {file}"))?;
+    let Table { rows, has_header, positions, width } = parse_table(&text, columns, options.decode.decimal)
+        .map_err(|(line, cause)| anyhow!("{file}, line {line}: {cause}"))?;
+    ensure!(!rows.is_empty(), "{file} has no rows");
+    let (header, layout) = (if has_header { "a" } else { "no" }, table_layout(columns));
+    tracing::info!("reading {file}: {} rows of {layout}, with {header} header", rows.len());
+    if width > columns.len() {
+        tracing::warn!("{file} has {width} columns: {positions:?} are read as {layout}, and the rest play no part");
+    }
+    Ok((Origin { file, lines: rows.iter().map(|(line, ..)| *line).collect(), may_have_expired: false }, rows))
+}
+
+pub(crate) fn read_communities(path: &Path, options: &HistoryOptions) -> Result<Communities> {
+    Ok(read_table(path, &[NODE, COMMUNITY], options)?.1.iter().map(|(_, ids, _)| (&ids[0], &ids[1])).collect())
+}
+
+pub(crate) fn read_active(path: &Path, options: &HistoryOptions) -> Result<(Origin, Vec<String>)> {
+    read_table(path, &[NODE], options)
+        .map(|(origin, rows)| (origin, rows.into_iter().flat_map(|(_, ids, _)| ids).collect()))
+}
+
+pub(crate) fn read_friends(path: &Path, options: &HistoryOptions) -> Result<Vec<[String; 2]>> {
+    Ok(read_table(path, &[ONE, OTHER], options)?.1.into_iter().filter_map(|(_, ids, _)| ids.try_into().ok()).collect())
+}
+
+pub(crate) fn read_candidates(path: &Path, options: &HistoryOptions) -> Result<(Origin, Vec<Candidate>)> {
+    let (origin, rows) = read_table(path, &[NODE, CANDIDATE, PROBABILITY], options)?;
+    Ok((origin, rows.into_iter().map(|(_, ids, numbers)| Candidate::new(&ids[0], &ids[1], numbers[0])).collect()))
+}

@@ -1,0 +1,124 @@
+//! The channel from a source's thread to the engine's.
+
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use crossbeam_channel::{Receiver, Sender};
+
+use crate::app::format::Batch;
+use crate::app::position::Bookmark;
+use crate::app::progress::Messages;
+use crate::model::time::{Span, Time};
+use crate::support::stop::{Stop, Stopped};
+
+/// Batches in flight: enough to keep the engine busy while the source is off the processor.
+const QUEUE: usize = 16;
+
+pub(crate) enum Feed {
+    Events(Batch),
+    /// No event before this time is still to come.
+    Time(Time),
+    /// Everything that had arrived by this wall time has been sent.
+    Quiet(Time),
+    /// New messages of a log.
+    Messages(Messages),
+    /// Messages that an earlier run has read, and that the window needs again.
+    Reread(Messages),
+    /// The messages that the last tick had have all been read again.
+    AtLastTick,
+    /// So have those after it.
+    Recovered,
+    /// A topic has gained a partition.
+    Partition(Bookmark),
+    /// What has been detected about the messages.
+    Dialect(serde_json::Value),
+    /// Some other shards, each with a sample of its graphs.
+    Siblings(Vec<(i32, String)>),
+    /// The input is complete.
+    End,
+}
+
+pub(crate) struct Feeder {
+    sender: Sender<Result<Feed>>,
+    stop: Stop,
+    pace: Option<Pace>,
+}
+
+/// Runs `source` on a thread of its own. `End` follows if it returns `Ok`, and its error if not.
+///
+/// With a `speed`, sorted events are sent at that many times the rate at which they happened.
+pub(crate) fn spawn_source(
+    stop: &Stop,
+    speed: Option<f64>,
+    source: impl FnOnce(&mut Feeder) -> Result<()> + Send + 'static,
+) -> Result<Receiver<Result<Feed>>> {
+    let (sender, receiver) = crossbeam_channel::bounded(QUEUE);
+    let mut feeder = Feeder { sender, stop: stop.clone(), pace: speed.map(Pace::new) };
+    std::thread::Builder::new().name("source".into()).spawn(move || match source(&mut feeder) {
+        Err(error) if error.is::<Stopped>() => {}
+        outcome => _ = feeder.sender.send(outcome.map(|()| Feed::End)),
+    })?;
+    Ok(receiver)
+}
+
+impl Feeder {
+    pub fn check_wanted(&self) -> Result<()> {
+        Ok(self.stop.check()?)
+    }
+
+    /// Waits while the queue is full.
+    pub fn send(&self, feed: Feed) -> Result<()> {
+        self.sender.send(Ok(feed)).map_err(|_| Stopped)?;
+        self.check_wanted()
+    }
+
+    pub fn send_all(&mut self, batches: impl Iterator<Item = Result<Batch>>) -> Result<()> {
+        for batch in batches {
+            let Some(mut pace) = self.pace.take() else {
+                self.send(Feed::Events(batch?))?;
+                continue;
+            };
+            pace.release(batch?, |feed| self.send(feed))?;
+            self.pace = Some(pace);
+        }
+        Ok(())
+    }
+}
+
+/// Holds each event back until its moment.
+pub(crate) struct Pace {
+    speed: f64,
+    origin: Option<(Instant, Time)>,
+}
+
+impl Pace {
+    pub fn new(speed: f64) -> Pace {
+        Pace { speed, origin: None }
+    }
+
+    /// The event time that the replay has reached. The first call starts it at `next`.
+    pub fn reached(&mut self, next: Time) -> Time {
+        let (started, first) = *self.origin.get_or_insert((Instant::now(), next));
+        first + Span::from_micros((started.elapsed().as_secs_f64() * self.speed * 1e6) as i64)
+    }
+
+    pub fn rest() {
+        std::thread::sleep(Duration::from_millis(2));
+    }
+
+    fn release(&mut self, mut batch: Batch, send: impl Fn(Feed) -> Result<()>) -> Result<()> {
+        let mut due = Batch::default();
+        due.rejects.append(&mut batch.rejects);
+        for row in &batch.rows {
+            while let reached = self.reached(row.time)
+                && reached < row.time
+            {
+                send(Feed::Events(std::mem::take(&mut due)))?;
+                send(Feed::Time(reached))?;
+                Pace::rest();
+            }
+            due.push_from(&batch, row);
+        }
+        send(Feed::Events(due))
+    }
+}

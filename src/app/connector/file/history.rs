@@ -1,0 +1,69 @@
+//! Files as one stream in order of time.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use anyhow::Result;
+
+use super::source::EventFile;
+use crate::app::connector::feed::Feeder;
+use crate::app::connector::sort::Sorter;
+use crate::app::connector::sort::merge::{Merge, Run};
+use crate::app::connector::{HistoryOptions, OnError, describe_reject};
+use crate::app::format::Voice;
+use crate::model::time::Time;
+
+/// The log names the formats of the first few files only.
+fn voice(index: usize) -> Voice {
+    if index < 5 { Voice::Full } else { Voice::Warnings }
+}
+
+/// Sends the files' events as they come, for a window that holds them all.
+pub(crate) fn send_as_written(files: &[EventFile], progress: &Arc<AtomicU64>, feeder: &mut Feeder) -> Result<()> {
+    for (index, file) in files.iter().enumerate() {
+        feeder.send_all(file.batches(progress, voice(index))?)?;
+    }
+    Ok(())
+}
+
+/// Sends the files' events in order of time.
+///
+/// A first pass finds out which files are sorted already, and those are then streamed. It also meets any bad row
+/// before a record is written.
+pub(crate) fn send_sorted(
+    files: &[EventFile],
+    options: &HistoryOptions,
+    progress: &Arc<AtomicU64>,
+    feeder: &mut Feeder,
+) -> Result<()> {
+    let (mut runs, mut sorter) = (Vec::new(), Sorter::new(options));
+    for (index, file) in files.iter().enumerate() {
+        if let Some(first) = first_time_if_sorted(file, options.on_error, feeder)? {
+            let (file, progress) = (file.clone(), progress.clone());
+            runs.push(Run::new(first, move || file.batches(&progress, voice(index))));
+            continue;
+        }
+        for batch in file.batches_quickly(progress, voice(index))? {
+            sorter.add(batch?, feeder)?;
+        }
+    }
+    runs.extend(sorter.finish());
+    feeder.send_all(Merge::new(runs))
+}
+
+fn first_time_if_sorted(file: &EventFile, on_error: OnError, feeder: &Feeder) -> Result<Option<Time>> {
+    let (mut first, mut last) = (None, None);
+    for batch in file.batches_quickly(&Arc::default(), Voice::Silent)? {
+        let batch = batch?;
+        feeder.check_wanted()?;
+        if let Some(reject) = batch.rejects.first().filter(|_| on_error == OnError::Fail) {
+            return Err(describe_reject(&format!("{}, line {}", file.name, reject.place.position), &reject.fault));
+        }
+        if !last.into_iter().chain(batch.rows.iter().map(|row| row.time)).is_sorted() {
+            return Ok(None);
+        }
+        first = first.or(batch.rows.first().map(|row| row.time));
+        last = batch.rows.last().map(|row| row.time).or(last);
+    }
+    Ok(Some(first.unwrap_or(Time::EPOCH)))
+}

@@ -1,0 +1,115 @@
+//! Standard output and files.
+
+use std::fs::{File, OpenOptions};
+use std::io;
+use std::io::Write;
+use std::os::fd::AsFd;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+use super::identity::{FileId, resolve};
+use crate::app::connector::sink::Sink;
+use crate::app::format::Parcel;
+
+/// What to do with a file that exists.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Existing {
+    Replace,
+    Append,
+}
+
+pub(crate) struct FileSink {
+    name: String,
+    identity: String,
+    file: File,
+    /// Of a regular file that is appended to: its path and header, and how long it should be.
+    appended: Option<Appended>,
+}
+
+struct Appended {
+    path: PathBuf,
+    header: String,
+    length: u64,
+}
+
+impl FileSink {
+    pub fn stdout(header: &str) -> Result<FileSink> {
+        let file = io::stdout().as_fd().try_clone_to_owned()?.into();
+        let mut sink = FileSink { name: "standard output".into(), identity: "-".into(), file, appended: None };
+        sink.write_bytes(header.as_bytes())?;
+        Ok(sink)
+    }
+
+    pub fn open(path: &Path, existing: Existing, header: &str) -> Result<FileSink> {
+        let (name, append) = (path.display().to_string(), existing == Existing::Append);
+        let file = OpenOptions::new().create(true).write(true).append(append).truncate(!append).open(path);
+        let file = file.with_context(|| format!("cannot write to {name}"))?;
+        let identity = format!("file {:08x}", crc32fast::hash(resolve(path).as_os_str().as_encoded_bytes()));
+        let mut sink = FileSink { name, identity, file, appended: None };
+        match sink.file.metadata()?.len() {
+            0 => sink.write_bytes(header.as_bytes())?,
+            length => sink.mend_last_line(path, length)?,
+        }
+        let metadata = sink.file.metadata()?;
+        if append && metadata.is_file() {
+            sink.appended = Some(Appended { path: path.into(), header: header.into(), length: metadata.len() });
+        }
+        Ok(sink)
+    }
+
+    /// A crash can leave half a record, which must not run into the next. A whole one only lacks its line end.
+    fn mend_last_line(&mut self, path: &Path, length: u64) -> Result<()> {
+        let mut tail = vec![0; length.min(16 << 20) as usize];
+        let start = length - tail.len() as u64;
+        File::open(path)
+            .and_then(|file| file.read_exact_at(&mut tail, start))
+            .with_context(|| format!("cannot read {}", self.name))?;
+        let torn = tail.rsplit(|&byte| byte == b'\n').next().unwrap_or_default();
+        let is_ours = torn.iter().zip(b"{\"type\":\"").all(|(byte, expected)| byte == expected);
+        let is_whole = serde_json::from_slice::<serde::de::IgnoredAny>(torn).is_ok();
+        match torn.len() as u64 {
+            0 => Ok(()),
+            torn if is_ours && !is_whole => Ok(self.file.set_len(length - torn)?),
+            _ => self.write_bytes(b"\n"),
+        }
+    }
+
+    fn write_bytes(&mut self, bytes: &[u8]) -> Result<()> {
+        if let Some(appended) = &mut self.appended {
+            appended.length += bytes.len() as u64;
+        }
+        self.file.write_all(bytes).with_context(|| format!("cannot write to {}", self.name))
+    }
+}
+
+impl Sink for FileSink {
+    fn write(&mut self, parcel: Parcel) -> Result<()> {
+        self.write_bytes(&parcel.bytes)
+    }
+
+    fn sync(&mut self) -> Result<()> {
+        // Pipes and terminals have nothing to sync.
+        let is_file = self.file.metadata().is_ok_and(|metadata| metadata.is_file());
+        if is_file { self.file.sync_data().with_context(|| format!("cannot write to {}", self.name)) } else { Ok(()) }
+    }
+
+    fn identity(&self) -> &str {
+        &self.identity
+    }
+
+    /// A file is replaced when it is deleted, moved away or emptied, as by the rotation of logs.
+    fn is_replaced(&self) -> Result<bool> {
+        let Some(Appended { path, length, .. }) = &self.appended else { return Ok(false) };
+        Ok(FileId::of_path(path) != FileId::of_open(&self.file) || self.file.metadata()?.len() < *length)
+    }
+
+    fn reopen(&mut self) -> Result<()> {
+        self.sync()?;
+        if let Some(Appended { path, header, .. }) = self.appended.take() {
+            *self = FileSink::open(&path, Existing::Append, &header)?;
+        }
+        Ok(())
+    }
+}

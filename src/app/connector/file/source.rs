@@ -1,0 +1,206 @@
+//! Files of events, which can be read more than once.
+
+use std::fs::File;
+use std::io;
+use std::io::Read;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use anyhow::{Context, Result, bail};
+
+use super::ahead::ReadAhead;
+use super::identity::FileId;
+use crate::app::connector::{Batches, HistoryOptions};
+use crate::app::format::{Counted, DecodeOptions, Reader, TextReader, TimeNeed, Voice, unpack};
+use crate::support::text::printable;
+
+/// How deep folders are searched, which also ends a loop of links.
+const MAX_FOLDER_DEPTH: usize = 16;
+
+type Bytes = Box<dyn Read + Send>;
+
+#[derive(Clone)]
+enum Storage {
+    Path(PathBuf),
+    /// A copy of a pipe.
+    Copy(Arc<File>),
+}
+
+#[derive(Clone)]
+pub(crate) struct EventFile {
+    pub name: String,
+    pub id: Option<FileId>,
+    /// Only this much is ever read, so every pass sees the same bytes of a file that is still growing.
+    pub size: u64,
+    storage: Storage,
+    source: u32,
+    decode: DecodeOptions,
+    expansion: u64,
+}
+
+/// The files that `paths` name, in one order however they were given. Folders are searched, and `-` is standard input.
+pub(crate) fn open_files(paths: &[PathBuf], options: &HistoryOptions) -> Result<Vec<EventFile>> {
+    let mut found = Vec::new();
+    for path in paths {
+        let before = found.len();
+        gather(path, 0, &mut found).with_context(|| format!("cannot read {}", printable(&path.to_string_lossy())))?;
+        if found.len() == before {
+            bail!("the folder {} holds no files", printable(&path.to_string_lossy()));
+        }
+    }
+    found.sort();
+    let mut seen = std::collections::HashSet::new();
+    found.retain(|path| {
+        let is_new = FileId::of_input(path).is_none_or(|id| seen.insert(id));
+        if !is_new {
+            tracing::warn!("{} is given twice, and is read once", printable(&path.to_string_lossy()));
+        }
+        is_new
+    });
+    (0..).zip(&found).map(|(source, path)| EventFile::open(path, source, options)).collect()
+}
+
+fn gather(path: &Path, depth: usize, found: &mut Vec<PathBuf>) -> io::Result<()> {
+    if path == Path::new("-") || !path.metadata()?.is_dir() {
+        found.push(path.into());
+        return Ok(());
+    }
+    if depth == MAX_FOLDER_DEPTH {
+        return Err(io::Error::other(format!(
+            "its folders are nested over {MAX_FOLDER_DEPTH} deep: name the files instead"
+        )));
+    }
+    for entry in path.read_dir()? {
+        let entry = entry?;
+        // Spark and its kin leave `_SUCCESS` and `.crc` files beside their data.
+        if !entry.file_name().to_string_lossy().starts_with(['.', '_']) {
+            gather(&entry.path(), depth + 1, found)?;
+        }
+    }
+    Ok(())
+}
+
+impl EventFile {
+    fn open(path: &Path, source: u32, options: &HistoryOptions) -> Result<EventFile> {
+        let is_stdin = path == Path::new("-");
+        let name = if is_stdin {
+            crate::app::connector::STDIN.into()
+        } else {
+            printable(&path.to_string_lossy()).into_owned()
+        };
+        let store = || -> Result<(Storage, u64)> {
+            let mut pipe: Box<dyn Read> = if is_stdin {
+                Box::new(io::stdin())
+            } else {
+                let file = File::open(path)?;
+                if file.metadata()?.is_file() {
+                    return Ok((Storage::Path(path.into()), file.metadata()?.len()));
+                }
+                Box::new(file)
+            };
+            let mut copy = options.temp_file()?;
+            let size =
+                io::copy(&mut pipe, &mut copy).context("cannot copy it to a temporary file: see input.temp_dir")?;
+            Ok((Storage::Copy(Arc::new(copy)), size))
+        };
+        let (storage, size) = store().with_context(|| format!("cannot read {name}"))?;
+        let mut file = EventFile {
+            name,
+            id: FileId::of_input(path),
+            size,
+            storage,
+            source,
+            decode: options.decode.clone(),
+            expansion: options.expansion,
+        };
+        file.settle_date_order()?;
+        Ok(file)
+    }
+
+    /// If the first dates could be day or month first, reads on until one says which.
+    fn settle_date_order(&mut self) -> Result<()> {
+        let mut reader = self.reader(&Arc::default(), Voice::Silent)?;
+        while reader.next().transpose()?.is_some() {
+            let findings = reader.findings();
+            let times = findings.times();
+            self.decode.times.order = times.order;
+            if times.order.is_some() || !times.needed_order {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads the file from its start, adding the bytes read to `progress`.
+    pub fn batches(&self, progress: &Arc<AtomicU64>, voice: Voice) -> Result<Batches> {
+        Ok(Box::new(self.reader(progress, voice)?))
+    }
+
+    /// As [`batches`](EventFile::batches), on two threads. It is for one file at a time, while the engine has no work.
+    pub fn batches_quickly(&self, progress: &Arc<AtomicU64>, voice: Voice) -> Result<Batches> {
+        Ok(Box::new(self.reader_through(progress, voice, |bytes| Ok(Box::new(ReadAhead::start(bytes)?)))?))
+    }
+
+    fn handle(&self) -> Result<Arc<File>> {
+        match &self.storage {
+            Storage::Path(path) => {
+                Ok(Arc::new(File::open(path).with_context(|| format!("cannot read {}", self.name))?))
+            }
+            Storage::Copy(file) => Ok(file.clone()),
+        }
+    }
+
+    /// The same file, read as `replay` would read it.
+    pub fn needing_times(&self) -> EventFile {
+        EventFile { decode: DecodeOptions { time: TimeNeed::Required, ..self.decode.clone() }, ..self.clone() }
+    }
+
+    pub fn reader(&self, progress: &Arc<AtomicU64>, voice: Voice) -> Result<Reader> {
+        self.reader_through(progress, voice, Ok)
+    }
+
+    fn reader_through(
+        &self,
+        progress: &Arc<AtomicU64>,
+        voice: Voice,
+        wrap: fn(Bytes) -> io::Result<Bytes>,
+    ) -> Result<Reader> {
+        let file = self.handle()?;
+        #[cfg(feature = "parquet")]
+        if is_parquet(&file) {
+            let reader = crate::app::format::ParquetReader::new(
+                file.try_clone()?,
+                &self.decode,
+                self.source,
+                self.expansion,
+                progress,
+            );
+            return Ok(Reader::new(&self.name, reader.with_context(|| self.name.clone())?, voice));
+        }
+        let bytes = Counted { inner: Cursor { file, offset: 0 }.take(self.size), count: progress.clone() };
+        let bytes =
+            unpack(bytes, self.expansion).and_then(wrap).with_context(|| format!("cannot read {}", self.name))?;
+        Ok(Reader::new(&self.name, TextReader::new(bytes, &self.decode, self.source), voice))
+    }
+}
+
+/// Text may start with the same four letters, but a control byte follows them only in Parquet.
+#[cfg(feature = "parquet")]
+fn is_parquet(file: &File) -> bool {
+    let mut start = [0; 5];
+    file.read_exact_at(&mut start, 0).is_ok() && matches!(start, [b'P', b'A', b'R', b'1', ..9 | 14..32])
+}
+
+/// Reads a shared file from an offset of its own.
+struct Cursor {
+    file: Arc<File>,
+    offset: u64,
+}
+
+impl Read for Cursor {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.file.read_at(buffer, self.offset).inspect(|&read| self.offset += read as u64)
+    }
+}

@@ -1,0 +1,160 @@
+//! Questions to the brokers about topics and offsets.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use rdkafka::consumer::{BaseConsumer, Consumer};
+use rdkafka::topic_partition_list::TopicPartitionListElem;
+use rdkafka::{ClientConfig, Offset, TopicPartitionList};
+
+use super::PATIENCE;
+use super::listener::{Listener, warn};
+use super::settings::Side;
+use super::topic::{TopicFault, find_topic};
+use crate::app::position::Bookmark;
+use crate::app::system::usage::UsageError;
+use crate::support::stop::Stop;
+
+pub(crate) struct Cluster {
+    pub consumer: Arc<BaseConsumer<Listener>>,
+    pub brokers: String,
+    /// Empty if the client has no consumer group.
+    pub group: String,
+}
+
+impl Drop for Cluster {
+    /// Closing a consumer can block for ever while the brokers are down, so another thread does it.
+    fn drop(&mut self) {
+        let consumer = self.consumer.clone();
+        _ = std::thread::Builder::new().spawn(move || {
+            while Arc::strong_count(&consumer) > 1 {
+                std::thread::sleep(Duration::from_millis(50));
+            }
+        });
+    }
+}
+
+/// How long to keep asking brokers that do not answer.
+#[derive(Clone)]
+pub(crate) struct Persistence {
+    pub stop: Stop,
+    /// `None` is for ever.
+    pub limit: Option<Duration>,
+}
+
+impl Persistence {
+    pub fn retry<T>(&self, mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
+        let (started, mut warned) = (Instant::now(), None::<Instant>);
+        loop {
+            match attempt() {
+                Err(error) if self.limit.is_none_or(|limit| started.elapsed() < limit) && !error.is::<UsageError>() => {
+                    self.stop.check()?;
+                    // A topic that the broker creates on demand is missing for a moment.
+                    if warned
+                        .map_or(started.elapsed() > Duration::from_secs(1), |at| at.elapsed() > Duration::from_secs(10))
+                    {
+                        warned = Some(Instant::now());
+                        tracing::warn!("{error:#}; trying again");
+                    }
+                    std::thread::sleep(Duration::from_millis(100));
+                }
+                outcome => return outcome,
+            }
+        }
+    }
+}
+
+pub(crate) fn list_of<'a>(offsets: impl IntoIterator<Item = (&'a Bookmark, Offset)>) -> Result<TopicPartitionList> {
+    let mut list = TopicPartitionList::new();
+    offsets
+        .into_iter()
+        .try_for_each(|(place, offset)| list.add_partition_offset(&place.topic, place.partition, offset))?;
+    Ok(list)
+}
+
+/// The entry of each partition. The answer is usually in the question's order, which spares a search for each.
+pub(super) fn entries_for<'a>(
+    partitions: &[Bookmark],
+    answer: &'a TopicPartitionList,
+) -> Result<Vec<TopicPartitionListElem<'a>>> {
+    let (mut in_order, mut entries) = (answer.elements().into_iter(), Vec::new());
+    for place in partitions {
+        let entry =
+            in_order.next().filter(|entry| entry.partition() == place.partition && entry.topic() == place.topic);
+        let entry = entry.or_else(|| answer.find_partition(&place.topic, place.partition));
+        entries.push(entry.with_context(|| place.name())?);
+    }
+    Ok(entries)
+}
+
+impl Cluster {
+    pub fn connect(config: &ClientConfig) -> Result<Cluster> {
+        let consumer = config.create_with_context(Listener::default()).map_err(super::refused)?;
+        Ok(Cluster {
+            consumer: Arc::new(consumer),
+            brokers: config.get("bootstrap.servers").unwrap_or_default().into(),
+            group: config.get("group.id").unwrap_or_default().into(),
+        })
+    }
+
+    /// Lets the consumer's logs and errors reach the log.
+    pub fn serve_events(&self) {
+        // A poll ends early at each error, and an outage brings many.
+        while let Some(event) = self.consumer.poll(Duration::from_millis(1)) {
+            if event.is_ok() {
+                warn("a message came by way of the wrong queue; please report this");
+            }
+        }
+    }
+
+    pub fn id(&self) -> Result<String> {
+        self.consumer.client().fetch_cluster_id(PATIENCE).ok_or_else(|| self.unreachable())
+    }
+
+    fn unreachable(&self) -> anyhow::Error {
+        self.serve_events();
+        TopicFault::Unreachable { brokers: self.brokers.clone() }.into()
+    }
+
+    /// A bookmark at offset 0 for each partition of a topic, or `None` if there is no such topic.
+    pub fn find_partitions(&self, topic: &str) -> Result<Option<Vec<Bookmark>>> {
+        let found = match find_topic(self.consumer.client(), Side::Consumer, topic, &self.brokers) {
+            Ok(found) => found,
+            Err(TopicFault::Missing { .. }) => return Ok(None),
+            Err(TopicFault::Unreachable { .. }) => return Err(self.unreachable()),
+            Err(fault) => return Err(fault.into()),
+        };
+        let bookmark =
+            |partition| Bookmark { topic: topic.into(), partition, topic_id: found.id.clone(), ..Bookmark::default() };
+        Ok(Some((0..found.partitions as i32).map(bookmark).collect()))
+    }
+
+    pub fn partitions(&self, topics: &[String]) -> Result<Vec<Bookmark>> {
+        let mut all = Vec::new();
+        for topic in topics {
+            let missing = || TopicFault::Missing { topic: topic.clone(), brokers: self.brokers.clone() };
+            all.extend(self.find_partitions(topic)?.ok_or_else(missing)?);
+        }
+        Ok(all)
+    }
+
+    /// For each partition, the offset of its beginning, of its end, or (by `Offset::Offset`) of the first message at
+    /// or after a time in milliseconds. The end is before any open transaction, unless the client reads
+    /// uncommitted messages. `None` is past the end.
+    pub fn look_up(&self, partitions: &[Bookmark], which: Offset) -> Result<Vec<Option<u64>>> {
+        let question = list_of(partitions.iter().map(|partition| (partition, which)))?;
+        let answer = self.consumer.offsets_for_times(question, PATIENCE);
+        let answer = answer.with_context(|| format!("cannot get offsets from Kafka at {}", self.brokers))?;
+        let offset = |(place, entry): (&Bookmark, TopicPartitionListElem)| {
+            entry.error().with_context(|| format!("cannot get the offsets of {}", place.name()))?;
+            Ok(entry.offset().to_raw().and_then(|raw| u64::try_from(raw).ok()))
+        };
+        partitions.iter().zip(entries_for(partitions, &answer)?).map(offset).collect()
+    }
+
+    /// The beginning or the end of each partition.
+    pub fn limits(&self, partitions: &[Bookmark], which: Offset) -> Result<Vec<u64>> {
+        self.look_up(partitions, which)?.into_iter().collect::<Option<_>>().ok_or_else(|| self.unreachable())
+    }
+}

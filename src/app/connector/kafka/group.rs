@@ -1,0 +1,274 @@
+//! A position, stored as the offsets of a consumer group and their metadata.
+//!
+//! The metadata of an offset is a *note*, in JSON. The first partition of each topic has a full note, with what holds
+//! for the whole stream, so that this outlives any one topic. The others have short notes, since all must fit in one
+//! message of the brokers'.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Result, anyhow, bail};
+use rdkafka::consumer::{CommitMode, Consumer};
+use rdkafka::error::{KafkaError, RDKafkaErrorCode};
+use rdkafka::topic_partition_list::TopicPartitionListElem;
+use rdkafka::{Offset, TopicPartitionList};
+use serde::{Deserialize, Serialize};
+
+use super::cluster::{Cluster, entries_for, list_of};
+use super::{PATIENCE, explain, may_mean_too_large};
+use crate::app::position::{Bookmark, Position, Progress};
+use crate::app::system::usage::UsageError;
+
+/// Version 1 has only full notes.
+const VERSION: u32 = 2;
+/// Brokers refuse a longer note, or a larger commit, unless configured otherwise.
+const MAX_METADATA: usize = 4096;
+const MAX_COMMIT: usize = 1_000_000;
+/// What the brokers store for an offset beside its note and the names of its group and its topic.
+const OFFSET_OVERHEAD: usize = 48;
+/// A short note of offsets up to 10¹⁴, in a partition that holds up to a billion messages of the window.
+const SHORT_NOTE: usize = 40;
+
+/// What a note that is too long does without, the least missed first.
+const EXPENDABLE: [fn(&mut Progress); 3] = [
+    |progress| progress.sample.clear(),
+    |progress| progress.unfinished.iter_mut().for_each(|round| round.graphs = None),
+    |progress| progress.dialect = serde_json::Value::Null,
+];
+
+#[derive(Serialize, Deserialize)]
+struct FullNote {
+    tiestream: u32,
+    progress: Progress,
+    bookmark: Bookmark,
+}
+
+/// `next`, how far `at_tick` and `oldest` are before it, and `future`.
+type ShortNote = (u64, u64, u64, Vec<(u64, u64, i64)>);
+
+/// What a group holds.
+pub(crate) enum Committed {
+    Nothing,
+    /// Offsets that another program wrote or has moved.
+    Foreign(Vec<Bookmark>),
+    Ours(Box<Position>),
+}
+
+fn is_first_of_topic(bookmarks: &[Bookmark]) -> Vec<bool> {
+    let mut seen = std::collections::BTreeSet::new();
+    bookmarks.iter().map(|bookmark| seen.insert(&bookmark.topic)).collect()
+}
+
+/// The bytes of a commit that are left for the runs of `future` in short notes. `None` if it is too large anyway.
+fn spare_bytes(group: &str, bookmarks: &[Bookmark]) -> Option<usize> {
+    let mut size = 0;
+    for (bookmark, is_first) in bookmarks.iter().zip(is_first_of_topic(bookmarks)) {
+        size += OFFSET_OVERHEAD + group.len() + bookmark.topic.len() + if is_first { MAX_METADATA } else { SHORT_NOTE };
+    }
+    MAX_COMMIT.checked_sub(size)
+}
+
+pub(crate) fn check_commit_size(group: &str, partitions: &[Bookmark]) -> Result<()> {
+    if spare_bytes(group, partitions).is_none() {
+        bail!(UsageError(format!(
+            "the offsets of {} partitions do not fit in one commit: use --sharding partition, fewer topics, or a shorter --id",
+            partitions.len()
+        )));
+    }
+    Ok(())
+}
+
+fn full_note(version: u32, progress: &Progress, bookmark: &Bookmark) -> Result<String> {
+    let mut note = FullNote { tiestream: version, progress: progress.clone(), bookmark: bookmark.clone() };
+    let mut json = serde_json::to_string(&note)?;
+    for shed in EXPENDABLE {
+        if json.len() > MAX_METADATA {
+            shed(&mut note.progress);
+            json = serde_json::to_string(&note)?;
+        }
+    }
+    Ok(json)
+}
+
+/// It drops the oldest runs of `future` until it is within `room` bytes.
+fn short_note(Bookmark { next, at_tick, oldest, future, .. }: &Bookmark, room: usize) -> Result<String> {
+    let mut kept = future.as_slice();
+    loop {
+        let json = serde_json::to_string(&(next, next.saturating_sub(*at_tick), next.saturating_sub(*oldest), kept))?;
+        match kept {
+            [_, newer @ ..] if json.len() > room => kept = newer,
+            _ => return Ok(json),
+        }
+    }
+}
+
+fn notes_of(group: &str, Position { progress, bookmarks }: &Position) -> Result<Vec<String>> {
+    let is_first = is_first_of_topic(bookmarks);
+    let version = if is_first.contains(&false) { VERSION } else { 1 };
+    let sharers = bookmarks.iter().filter(|bookmark| !bookmark.future.is_empty()).count();
+    let room = SHORT_NOTE + spare_bytes(group, bookmarks).unwrap_or(0) / sharers.max(1);
+    let note = |(bookmark, is_first)| match is_first {
+        true => full_note(version, progress, bookmark),
+        false => short_note(bookmark, room),
+    };
+    bookmarks.iter().zip(is_first).map(note).collect()
+}
+
+pub(crate) fn offsets_of(group: &str, position: &Position) -> Result<TopicPartitionList> {
+    let mut list = TopicPartitionList::with_capacity(position.bookmarks.len());
+    for (bookmark, note) in position.bookmarks.iter().zip(notes_of(group, position)?) {
+        let mut entry = list.add_partition(&bookmark.topic, bookmark.partition);
+        entry.set_offset(Offset::Offset(bookmark.next as i64))?;
+        entry.set_metadata(note);
+    }
+    Ok(list)
+}
+
+/// Takes each partition that has an offset, with the offset and its note, a topic's first partition first.
+fn read_notes<'a>(stored: impl Iterator<Item = (&'a Bookmark, u64, &'a str)>) -> Result<Committed> {
+    let (mut position, mut is_foreign) = (Position::default(), false);
+    let mut topic_ids = BTreeMap::new();
+    for (partition, offset, note) in stored {
+        let mut bookmark = None;
+        if let Ok((next, to_tick, to_oldest, future)) = serde_json::from_str::<ShortNote>(note) {
+            bookmark = topic_ids.get(&partition.topic).cloned().map(|topic_id| Bookmark {
+                topic_id,
+                at_tick: next.saturating_sub(to_tick),
+                oldest: next.saturating_sub(to_oldest),
+                future,
+                ..partition.starting_at(next)
+            });
+        } else if let Ok(note) = serde_json::from_str::<FullNote>(note) {
+            if note.tiestream > VERSION {
+                bail!(UsageError(
+                    "the group's offsets are from a newer release: upgrade tiestream, or use a new --id".into()
+                ));
+            }
+            // A topic that was left out for a while has older notes.
+            if (note.progress.epoch, note.progress.closed) >= (position.progress.epoch, position.progress.closed) {
+                position.progress = note.progress;
+            }
+            topic_ids.insert(&partition.topic, note.bookmark.topic_id.clone());
+            bookmark = Some(note.bookmark);
+        }
+        let bookmark = bookmark.filter(|bookmark| bookmark.next == offset);
+        is_foreign |= bookmark.is_none();
+        position.bookmarks.push(bookmark.unwrap_or_else(|| partition.starting_at(offset)));
+    }
+    Ok(match position.bookmarks.is_empty() {
+        true => Committed::Nothing,
+        false if is_foreign => Committed::Foreign(position.bookmarks),
+        false => Committed::Ours(Box::new(position)),
+    })
+}
+
+impl Cluster {
+    /// What this consumer's group has committed for these partitions.
+    pub fn committed(&self, partitions: &[Bookmark]) -> Result<Committed> {
+        let answer = self.committed_offsets(partitions)?;
+        let (entries, mut stored) = (entries_for(partitions, &answer)?, Vec::new());
+        for (partition, entry) in partitions.iter().zip(&entries) {
+            if let Err(error) = entry.error() {
+                bail!("cannot read the committed offset of {}: {}", partition.name(), explain(&error, &self.group, ""));
+            }
+            if let Offset::Offset(offset) = entry.offset() {
+                stored.push((partition, offset as u64, entry.metadata()));
+            }
+        }
+        read_notes(stored.into_iter())
+    }
+
+    /// The sample of graphs that each of these shards has committed.
+    pub fn samples(&self, partitions: &[Bookmark]) -> Result<Vec<(i32, String)>> {
+        let sample = |entry: TopicPartitionListElem| {
+            Some((entry.partition(), serde_json::from_str::<FullNote>(entry.metadata()).ok()?.progress.sample))
+        };
+        Ok(self.committed_offsets(partitions)?.elements().into_iter().filter_map(sample).collect())
+    }
+
+    fn committed_offsets(&self, partitions: &[Bookmark]) -> Result<TopicPartitionList> {
+        let question = list_of(partitions.iter().map(|partition| (partition, Offset::Invalid)))?;
+        let answer = self.consumer.committed_offsets(question, PATIENCE).inspect_err(|_| self.serve_events());
+        answer.map_err(|error| anyhow!("cannot read the committed offsets: {}", explain(&error, &self.group, "")))
+    }
+
+    /// Commits outside any transaction. What may be too large is refused for good only if it `is_first`.
+    pub fn commit(&self, position: &Position, is_first: bool) -> Result<()> {
+        let refusal = |error: KafkaError| {
+            let message = format!("cannot commit the offsets: {}", explain(&error, &self.group, ""));
+            if is_first && may_mean_too_large(&error) {
+                UsageError(message).into()
+            } else if error.rdkafka_error_code() == Some(RDKafkaErrorCode::TopicAuthorizationFailed) {
+                anyhow!("{message}: grant Read on the input's topics")
+            } else {
+                anyhow!(message)
+            }
+        };
+        self.consumer.commit(&offsets_of(&self.group, position)?, CommitMode::Sync).map_err(refusal)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(bookmarks: &[Bookmark], notes: &[String]) -> Option<Position> {
+        let now = |bookmark: &Bookmark| Bookmark { topic_id: "new".into(), ..bookmark.starting_at(0) };
+        let partitions: Vec<_> = bookmarks.iter().map(now).collect();
+        let stored = (0..notes.len()).map(|at| (&partitions[at], bookmarks[at].next, notes[at].as_str()));
+        if let Committed::Ours(position) = read_notes(stored).unwrap() { Some(*position) } else { None }
+    }
+
+    fn position(partitions: i32, future: &[(u64, u64, i64)]) -> Position {
+        let bookmark = |partition| Bookmark {
+            topic: "a-long-name-of-a-topic-of-contacts".into(),
+            partition,
+            topic_id: "id".into(),
+            oldest: 900_000_000_000,
+            at_tick: 900_100_000_000,
+            next: 900_200_000_000,
+            future: future.to_vec(),
+        };
+        Position {
+            progress: Progress { epoch: 3, ..Progress::default() },
+            bookmarks: (0..partitions).map(bookmark).collect(),
+        }
+    }
+
+    #[test]
+    fn notes_give_back_the_position_unless_an_offset_has_moved() {
+        let mut position = position(3, &[(1, 2, 3)]);
+        let notes = notes_of("id", &position).unwrap();
+        assert_eq!(read(&position.bookmarks, &notes).as_ref(), Some(&position));
+        assert_eq!(read(&position.bookmarks[1..], &notes[1..]), None, "short notes alone say too little");
+        position.bookmarks[2].next += 1;
+        assert_eq!(read(&position.bookmarks, &notes), None);
+    }
+
+    /// Every later release must pass this.
+    #[test]
+    fn stored_notes_of_each_version_are_understood() {
+        let full = |version, partition| {
+            let bookmark = format!(
+                r#"{{"topic":"t","partition":{partition},"topic_id":"id","oldest":1,"at_tick":7,"next":9,"future":[[2,3,4]]}}"#
+            );
+            format!(r#"{{"tiestream":{version},"progress":{{"epoch":3}},"bookmark":{bookmark}}}"#)
+        };
+        let mut expected = position(2, &[(2, 3, 4)]);
+        for bookmark in &mut expected.bookmarks {
+            *bookmark = Bookmark { topic: "t".into(), oldest: 1, at_tick: 7, next: 9, ..bookmark.clone() };
+        }
+        for notes in [[full(1, 0), full(1, 1)], [full(2, 0), "[9,2,8,[[2,3,4]]]".into()]] {
+            assert_eq!(read(&expected.bookmarks, &notes).as_ref(), Some(&expected));
+        }
+    }
+
+    #[test]
+    fn five_thousand_partitions_fit_in_a_commit_and_far_more_are_refused() {
+        let (group, runs) = ("tiestream:a-long-name-of-a-topic-of-contacts:ties", [(1 << 40, 1 << 40, 1 << 50); 4]);
+        let large = position(5000, &runs);
+        check_commit_size(group, &large.bookmarks).unwrap();
+        let each = OFFSET_OVERHEAD + group.len() + large.bookmarks[0].topic.len();
+        assert!(notes_of(group, &large).unwrap().iter().map(|note| each + note.len()).sum::<usize>() <= MAX_COMMIT);
+        assert!(check_commit_size(group, &position(20_000, &[]).bookmarks).is_err());
+    }
+}

@@ -1,0 +1,75 @@
+//! What librdkafka tells its clients on the side: logs, errors and delivery reports.
+
+use std::sync::Mutex;
+
+use rdkafka::ClientContext;
+use rdkafka::config::RDKafkaLogLevel;
+use rdkafka::consumer::ConsumerContext;
+use rdkafka::error::{KafkaError, RDKafkaErrorCode};
+use rdkafka::producer::{DeliveryResult, ProducerContext};
+
+use crate::app::system::threads::lock;
+use crate::app::system::throttle::Throttle;
+use crate::support::text::printable;
+
+/// Shared, since one outage reaches every client at once.
+static THROTTLE: Mutex<Option<Throttle>> = Mutex::new(None);
+
+#[derive(Default)]
+pub(crate) struct Listener {
+    /// The offset in the last report that a partition has been read to its end. rdkafka's error leaves it out.
+    end_offset: Mutex<Option<u64>>,
+    /// The first message that could not be delivered.
+    failure: Mutex<Option<KafkaError>>,
+}
+
+/// Logs a problem with Kafka, at a bounded rate.
+pub(crate) fn warn(problem: impl std::fmt::Display) {
+    if lock(&THROTTLE).get_or_insert_default().allows(crate::app::system::clock::now()) {
+        tracing::warn!("Kafka: {}", printable(&problem.to_string()));
+    }
+}
+
+impl Listener {
+    pub fn take_end_offset(&self) -> Option<u64> {
+        lock(&self.end_offset).take()
+    }
+
+    pub fn take_failure(&self) -> Option<KafkaError> {
+        lock(&self.failure).take()
+    }
+}
+
+impl ClientContext for Listener {
+    fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
+        // Failed connections are reported as errors too. A setting for all clients is bound to be idle in some.
+        if level as i32 <= RDKafkaLogLevel::Warning as i32 && !matches!(facility, "FAIL" | "CONFWARN") {
+            warn(super::shortened(message));
+        } else {
+            tracing::debug!("Kafka: {}", printable(message));
+        }
+    }
+
+    fn error(&self, error: KafkaError, reason: &str) {
+        match error.rdkafka_error_code() {
+            Some(RDKafkaErrorCode::PartitionEOF) => {
+                *lock(&self.end_offset) =
+                    reason.split_once("at offset ").and_then(|(_, rest)| rest.split(' ').next()?.parse().ok());
+            }
+            Some(RDKafkaErrorCode::AllBrokersDown) => {}
+            _ => warn(reason),
+        }
+    }
+}
+
+impl ConsumerContext for Listener {}
+
+impl ProducerContext for Listener {
+    type DeliveryOpaque = ();
+
+    fn delivery(&self, result: &DeliveryResult<'_>, (): ()) {
+        if let Err((error, _)) = result {
+            lock(&self.failure).get_or_insert_with(|| error.clone());
+        }
+    }
+}

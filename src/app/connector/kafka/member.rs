@@ -1,0 +1,155 @@
+//! Membership of a consumer group, which is how shards and jobs find their machines.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, anyhow};
+use rdkafka::config::RDKafkaLogLevel;
+use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer, ConsumerContext, Rebalance};
+use rdkafka::error::{KafkaError, RDKafkaErrorCode};
+use rdkafka::message::BorrowedMessage;
+use rdkafka::{ClientConfig, ClientContext, Offset, TopicPartitionList};
+
+use super::listener::{Listener, warn};
+use super::{PATIENCE, explain};
+use crate::app::metrics::{METRICS, Standing};
+use crate::app::system::usage::UsageError;
+
+const BROKER_CHECK: Duration = Duration::from_secs(2);
+
+/// The group waits for whoever handles a loss, so the next owner starts only after it.
+pub(crate) enum Change {
+    Gained(Vec<i32>),
+    Lost(Vec<i32>),
+    /// The session has timed out. The next gain says which of these are still this member's.
+    Lapsed(Vec<i32>),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    /// To read the messages of its partitions.
+    Reading,
+    /// Only to be told which partitions are its own.
+    Owning,
+}
+
+struct Hooks {
+    listener: Listener,
+    on_change: Box<dyn Fn(Change) + Send + Sync>,
+    is_paused: AtomicBool,
+}
+
+impl ClientContext for Hooks {
+    fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
+        self.listener.log(level, facility, message);
+    }
+
+    fn error(&self, error: KafkaError, reason: &str) {
+        self.listener.error(error, reason);
+    }
+}
+
+fn post_ready() {
+    METRICS.roster.post(None, Standing { is_ready: true, needs_kafka: true, ..Standing::default() });
+}
+
+fn numbers(list: &TopicPartitionList) -> Vec<i32> {
+    list.elements().iter().map(|entry| entry.partition()).collect()
+}
+
+impl ConsumerContext for Hooks {
+    fn pre_rebalance(&self, consumer: &BaseConsumer<Hooks>, rebalance: &Rebalance) {
+        if let Rebalance::Revoke(list) = rebalance {
+            (self.on_change)(if consumer.assignment_lost() { Change::Lapsed } else { Change::Lost }(numbers(list)));
+        }
+    }
+
+    fn post_rebalance(&self, consumer: &BaseConsumer<Hooks>, rebalance: &Rebalance) {
+        let Rebalance::Assign(list) = rebalance else { return };
+        // librdkafka remembers a pause through the loss of a partition.
+        _ = if self.is_paused.load(Ordering::Relaxed) { consumer.pause(list) } else { consumer.resume(list) };
+        (self.on_change)(Change::Gained(numbers(list)));
+        post_ready();
+    }
+}
+
+/// It must be polled often, whatever else goes on, or the group takes it for dead.
+pub(crate) struct Member {
+    consumer: BaseConsumer<Hooks>,
+    topic: String,
+    group: String,
+    checked: Option<Instant>,
+}
+
+impl Member {
+    /// `on_change` is called within `poll`.
+    pub fn join(
+        mut config: ClientConfig,
+        topic: &str,
+        purpose: Purpose,
+        on_change: impl Fn(Change) + Send + Sync + 'static,
+    ) -> Result<Member> {
+        let is_paused = (purpose == Purpose::Owning).into();
+        let consumer: BaseConsumer<Hooks> = config
+            .set("auto.offset.reset", if purpose == Purpose::Owning { "latest" } else { "earliest" })
+            .create_with_context(Hooks { listener: Listener::default(), on_change: Box::new(on_change), is_paused })
+            .map_err(super::refused)?;
+        consumer.subscribe(&[topic])?;
+        // Under the newer protocol, a member that is given nothing is never told so.
+        if config.get("group.protocol") == Some("consumer") {
+            post_ready();
+        }
+        Ok(Member {
+            consumer,
+            topic: topic.into(),
+            group: config.get("group.id").unwrap_or_default().into(),
+            checked: None,
+        })
+    }
+
+    pub fn poll(&mut self, timeout: Duration) -> Result<Option<BorrowedMessage<'_>>> {
+        if self.checked.is_none_or(|at| at.elapsed() > BROKER_CHECK) {
+            METRICS.roster.note_kafka(None, self.consumer.fetch_metadata(Some(&self.topic), PATIENCE).is_ok());
+            self.checked = Some(Instant::now());
+        }
+        let error = match self.consumer.poll(timeout).transpose() {
+            Ok(message) => return Ok(message),
+            Err(error) => error,
+        };
+        match (&error, error.rdkafka_error_code()) {
+            (_, Some(RDKafkaErrorCode::InvalidSessionTimeout)) => Err(UsageError(
+                "the brokers refuse the session timeout: set kafka.consumer.session.timeout.ms within their limits"
+                    .into(),
+            )
+            .into()),
+            (KafkaError::MessageConsumptionFatal(_), _) | (_, Some(RDKafkaErrorCode::GroupAuthorizationFailed)) => {
+                Err(anyhow!("cannot stay in group {}: {}", self.group, explain(&error, &self.group, "")))
+            }
+            // The listener has logged it, and librdkafka tries again.
+            _ => Ok(None),
+        }
+    }
+
+    /// Stops or resumes the fetching of messages.
+    pub fn pause(&self, is_paused: bool) -> Result<()> {
+        if self.consumer.context().is_paused.swap(is_paused, Ordering::Relaxed) != is_paused {
+            let all = self.consumer.assignment()?;
+            if is_paused { self.consumer.pause(&all)? } else { self.consumer.resume(&all)? }
+        }
+        Ok(())
+    }
+
+    /// Does not wait for the answer. If the commit fails, some messages are read again.
+    pub fn commit(&self, partition: i32, next: i64) {
+        let list = TopicPartitionList::from_iter([(self.topic.clone(), partition, Offset::Offset(next))]);
+        _ = self.consumer.commit(&list, CommitMode::Async).inspect_err(|error| warn(error));
+    }
+
+    /// Leaves at once, so that the others need not wait for the session to time out. Closing can block for ever
+    /// while the brokers are down, so another thread does it.
+    pub fn leave(self) {
+        let (closing, closed) = crossbeam_channel::bounded::<()>(0);
+        _ = std::thread::Builder::new().spawn(move || drop((self, closing)));
+        _ = closed.recv_timeout(PATIENCE);
+    }
+}

@@ -1,0 +1,62 @@
+//! What the Kafka source and sink share: settings, clients, and the consumer group's offsets.
+
+pub(super) mod cluster;
+mod describe;
+pub(super) mod group;
+pub(super) mod listener;
+pub(super) mod member;
+pub(super) mod settings;
+pub(super) mod sink;
+pub(super) mod source;
+pub(super) mod topic;
+
+use std::hash::{BuildHasher, RandomState};
+use std::time::Duration;
+
+use rdkafka::error::{KafkaError, RDKafkaErrorCode};
+
+use crate::app::system::usage::UsageError;
+
+/// How long one request is waited for, so that a stop is noticed between attempts.
+pub(crate) const PATIENCE: Duration = Duration::from_secs(3);
+
+/// A number that no other process will draw, and never zero.
+pub(crate) fn random_id() -> u64 {
+    RandomState::new().hash_one(std::process::id()).max(1)
+}
+
+pub(crate) fn refused(error: KafkaError) -> UsageError {
+    UsageError(format!("the kafka settings are refused: {error}"))
+}
+
+/// The error's text, with the right that is missing if it is one of a group or of its transactions.
+pub(crate) fn explain(error: &KafkaError, group: &str, transactions: &str) -> String {
+    let text = shortened(&error.to_string());
+    let cure = match error.rdkafka_error_code() {
+        Some(RDKafkaErrorCode::GroupAuthorizationFailed) => format!("grant Read on group {group}"),
+        Some(RDKafkaErrorCode::TransactionalIdAuthorizationFailed) => {
+            format!("grant Write on transactional id {transactions}")
+        }
+        Some(RDKafkaErrorCode::ClusterAuthorizationFailed) => "grant IdempotentWrite on the cluster".into(),
+        _ if !group.is_empty() && may_mean_too_large(error) => format!(
+            "the offsets of group {group} may be too large for the brokers: raise offset.metadata.max.bytes to 4096 and \
+             max.message.bytes of __consumer_offsets to 1 MiB, or use --sharding partition"
+        ),
+        _ => return text,
+    };
+    format!("{text}: {cure}")
+}
+
+/// Kafka 4 answers a commit that is over its limit with an unknown error.
+pub(crate) fn may_mean_too_large(error: &KafkaError) -> bool {
+    use RDKafkaErrorCode::*;
+    matches!(error.rdkafka_error_code(), Some(InvalidCommitOffsetSize | OffsetMetadataTooLarge | Unknown))
+}
+
+/// librdkafka may repeat an error for each of thousands of partitions.
+fn shortened(text: &str) -> String {
+    match text.char_indices().nth(300) {
+        Some((cut, _)) => format!("{}…", &text[..cut]),
+        None => text.into(),
+    }
+}

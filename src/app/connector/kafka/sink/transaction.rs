@@ -1,0 +1,273 @@
+//! Kafka transactions: records, dead letters and offsets, all or nothing.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, anyhow};
+use rdkafka::consumer::Consumer;
+use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
+use rdkafka::producer::Producer as _;
+
+use super::producer::{Producer, SendError, is_refusal};
+use crate::app::connector::kafka::cluster::{Cluster, Persistence};
+use crate::app::connector::kafka::group::{Committed, offsets_of};
+use crate::app::connector::kafka::listener::warn;
+use crate::app::connector::kafka::settings::{KafkaSettings, TRANSACTION_TIMEOUT};
+use crate::app::connector::kafka::topic::TopicFault;
+use crate::app::connector::kafka::{PATIENCE, explain, may_mean_too_large};
+use crate::app::format::Parcel;
+use crate::app::metrics::METRICS;
+use crate::app::position::Position;
+use crate::app::system::usage::UsageError;
+use crate::support::stop::Stop;
+
+/// The most that brokers allow, unless configured otherwise.
+const LONGEST_TIMEOUT: Duration = Duration::from_secs(900);
+
+#[derive(Debug, thiserror::Error)]
+#[error("fenced: another instance with the same --id has taken over, so this one stops")]
+pub(crate) struct Fenced;
+
+#[derive(Debug, thiserror::Error)]
+#[error("topic {0} has been created again or has gained partitions")]
+pub(crate) struct OutputReplaced(String);
+
+pub(crate) struct Transactions {
+    /// Its first topic is for records.
+    producer: Producer,
+    /// That topic's, at the start.
+    identity: String,
+    id: String,
+    group: Arc<Cluster>,
+    persistence: Persistence,
+    /// What the group holds, as far as this process knows.
+    committed: Option<Position>,
+}
+
+impl Transactions {
+    /// Fences any other instance with this id, and settles what it left open.
+    pub fn start(
+        brokers: &str,
+        topics: &[String],
+        id: &str,
+        settings: &KafkaSettings,
+        group: Arc<Cluster>,
+        persistence: &Persistence,
+    ) -> Result<Transactions> {
+        let mut transactions = Transactions {
+            producer: Producer::new(settings.transactional_config(brokers, id), topics)?,
+            identity: String::new(),
+            id: id.into(),
+            group,
+            persistence: persistence.clone(),
+            committed: None,
+        };
+        transactions.identity = transactions.wait_for_topics(persistence)?;
+        transactions.initialize()?;
+        Ok(transactions)
+    }
+
+    /// What tells the topic of the records from another.
+    pub fn identity(&self) -> &str {
+        &self.identity
+    }
+
+    /// Commits the parcels with the position, through any outage. The parcels are sent only now, so the time that a
+    /// tick takes to compute never counts against the transaction.
+    pub fn commit(&mut self, parcels: &[(Arc<str>, Parcel)], position: &Position) -> Result<()> {
+        for attempt in 0u64.. {
+            let started = Instant::now();
+            let error = match self.attempt(parcels, position) {
+                Ok(()) => break,
+                Err(SendError::Final(error)) => {
+                    _ = self.producer.client.abort_transaction(PATIENCE);
+                    return Err(error);
+                }
+                Err(SendError::Kafka(error)) => self.cause_of(error),
+            };
+            METRICS.aborts.inc();
+            if self.recover(&error, started.elapsed(), attempt > 0, position)? {
+                break;
+            }
+        }
+        self.committed = Some(position.clone());
+        Ok(())
+    }
+
+    fn attempt(&self, parcels: &[(Arc<str>, Parcel)], position: &Position) -> Result<(), SendError> {
+        let client = &self.producer.client;
+        client.begin_transaction()?;
+        self.producer.deliver(parcels.iter().map(|(topic, parcel)| (&**topic, parcel)))?;
+        // Only after the delivery is it certain which topic has the records. With none to deliver, this is how a
+        // topic that is gone gets noticed.
+        match look_at_topics(&self.producer) {
+            Ok(identity) => self.check_identity(&identity).map_err(SendError::Final)?,
+            Err(fault) => return Err(KafkaError::MetadataFetch(fault.code()).into()),
+        }
+        self.send_offsets(position)?;
+        self.serve_events();
+        Ok(self.resume(|| client.commit_transaction(PATIENCE))?)
+    }
+
+    /// Once a transaction has failed, librdkafka purges its messages, and their reports say only that. Any call that
+    /// is out of turn then returns the transaction's own error.
+    fn cause_of(&self, error: KafkaError) -> KafkaError {
+        if !matches!(error, KafkaError::MessageProduction(_)) {
+            return error;
+        }
+        match self.producer.client.begin_transaction() {
+            Err(KafkaError::Transaction(own)) if own.txn_requires_abort() || own.is_fatal() => {
+                KafkaError::Transaction(own)
+            }
+            _ => error,
+        }
+    }
+
+    fn check_identity(&self, identity: &str) -> Result<()> {
+        if identity == self.identity { Ok(()) } else { Err(OutputReplaced(self.producer.topics[0].clone()).into()) }
+    }
+
+    /// Waits until the topics can be written to, and returns the identity of the first. It looks through a client of
+    /// its own, which finds brokers that have moved, and fences nobody.
+    fn wait_for_topics(&self, persistence: &Persistence) -> Result<String> {
+        let mut config = self.producer.config.clone();
+        config.remove("transactional.id").set("metadata.recovery.strategy", "rebootstrap");
+        let onlooker = Producer::new(config, &self.producer.topics)?;
+        persistence.retry(|| Ok(look_at_topics(&onlooker)?))
+    }
+
+    /// librdkafka ignores the timeout of this call, and never returns if the group's broker leaves the cluster
+    /// meanwhile. So another thread makes the call, and can be abandoned with its producer.
+    fn send_offsets(&self, position: &Position) -> Result<(), SendError> {
+        let (client, consumer, offsets) = (
+            self.producer.client.clone(),
+            self.group.consumer.clone(),
+            offsets_of(&self.group.group, position).map_err(SendError::Final)?,
+        );
+        let (sender, outcome) = crossbeam_channel::bounded(1);
+        let call = move || {
+            consumer
+                .group_metadata()
+                .map(|group| sender.send(client.send_offsets_to_transaction(&offsets, &group, PATIENCE)))
+        };
+        std::thread::Builder::new().spawn(call).map_err(|error| SendError::Final(error.into()))?;
+        Ok(outcome.recv_timeout(self.timeout() + PATIENCE).unwrap_or(Err(KafkaError::Canceled))?)
+    }
+
+    fn timeout(&self) -> Duration {
+        let millis = self.producer.config.get(TRANSACTION_TIMEOUT).and_then(|millis| millis.parse().ok());
+        millis.map_or(LONGEST_TIMEOUT, Duration::from_millis)
+    }
+
+    /// Repeats a call for as long as librdkafka says that it is still under way, and the transaction can last.
+    fn resume(&self, call: impl Fn() -> KafkaResult<()>) -> KafkaResult<()> {
+        let started = Instant::now();
+        loop {
+            match call() {
+                Err(KafkaError::Transaction(error)) if error.is_retriable() && started.elapsed() < self.timeout() => {
+                    warn(format_args!("a transaction is waiting for the brokers: {error}"));
+                    self.serve_events();
+                }
+                outcome => return outcome,
+            }
+        }
+    }
+
+    fn serve_events(&self) {
+        while self.producer.client.in_flight_count() > 0 {
+            self.producer.client.poll(Duration::from_millis(1));
+        }
+    }
+
+    /// Makes the producer usable after a failed attempt. Returns true if the attempt took effect after all.
+    fn recover(&mut self, error: &KafkaError, took: Duration, is_retry: bool, position: &Position) -> Result<bool> {
+        let timeout = self.timeout();
+        // The brokers end a transaction that has timed out just as they end a replaced instance's.
+        let timed_out = took >= timeout.mul_f32(0.9);
+        let shrunk = self.producer.shrink_for(error);
+        let (topics, cause) = (self.producer.topics.join(" and "), explain(error, &self.group.group, &self.id));
+        let can_never_commit = self.committed.is_none() && is_retry && may_mean_too_large(error);
+        if can_never_commit || (!shrunk && is_refusal(error)) {
+            return Err(anyhow!("Kafka refuses the transaction on topic {topics}: {cause}"));
+        }
+        let client = &self.producer.client;
+        client.purge(rdkafka::producer::PurgeConfig::default().queue());
+        client.poll(Duration::from_millis(10));
+        let aborted = !timed_out && self.resume(|| client.abort_transaction(PATIENCE)).is_ok();
+        let codes = [error.rdkafka_error_code(), client.client().fatal_error().map(|(code, _)| code)];
+        if !timed_out
+            && codes
+                .iter()
+                .any(|code| matches!(code, Some(RDKafkaErrorCode::Fenced | RDKafkaErrorCode::ProducerFenced)))
+        {
+            return Err(Fenced.into());
+        }
+        warn(format_args!("a transaction on topic {topics} failed ({cause}); writing it again"));
+        // A stop waits for the last commit, up to its own timeout.
+        let identity = self.wait_for_topics(&Persistence { stop: Stop::default(), limit: None })?;
+        self.check_identity(&identity)?;
+        // A producer that could not see its topics may know only brokers that have moved.
+        if aborted && !shrunk && !matches!(error, KafkaError::MetadataFetch(_)) {
+            std::thread::sleep(Duration::from_millis(100));
+            return Ok(false);
+        }
+        // One timeout is usually an outage. A second means that the output needs longer.
+        if timed_out && is_retry {
+            self.producer
+                .config
+                .set(TRANSACTION_TIMEOUT, (2 * timeout).min(LONGEST_TIMEOUT).max(timeout).as_millis().to_string());
+        }
+        // A new producer would fence a successor, so look for one first.
+        self.holds(position)?;
+        self.producer.renew()?;
+        self.initialize()?;
+        self.holds(position)
+    }
+
+    /// Whether the group holds `position`. It is an error if it holds neither that nor our last commit.
+    fn holds(&self, position: &Position) -> Result<bool> {
+        let Committed::Ours(found) = self.persistence.retry(|| self.group.committed(&position.bookmarks))? else {
+            return Ok(false);
+        };
+        let is = |ours: &Position| {
+            (found.progress.owner, found.progress.commits) == (ours.progress.owner, ours.progress.commits)
+        };
+        match &self.committed {
+            _ if is(position) => Ok(true),
+            Some(last) if is(last) => Ok(false),
+            None if found.progress.commits + 1 == position.progress.commits => Ok(false),
+            _ => Err(Fenced.into()),
+        }
+    }
+
+    fn initialize(&mut self) -> Result<()> {
+        let (timeout, mut renewed) = (self.timeout(), Instant::now());
+        let Transactions { producer, id, group, persistence, .. } = self;
+        persistence.retry(|| {
+            let Err(error) = producer.client.init_transactions(PATIENCE) else { return Ok(()) };
+            producer.client.poll(Duration::from_millis(1));
+            let cause = explain(&error, &group.group, id);
+            if is_refusal(&error) {
+                let cure = "allow transactions for this --id, or set output.delivery = \"at-least-once\"";
+                return Err(UsageError(format!("Kafka refuses transactions ({cause}): {cure}")).into());
+            }
+            let is_under_way = matches!(&error, KafkaError::Transaction(error) if error.is_retriable());
+            if !is_under_way || renewed.elapsed() > 2 * timeout {
+                producer.renew()?;
+                renewed = Instant::now();
+            }
+            Err(anyhow!(
+                "cannot start transactions ({cause}); brokers without them need output.delivery = \"at-least-once\""
+            ))
+        })
+    }
+}
+
+/// Checks each of a producer's topics, and returns the identity of the first.
+fn look_at_topics(producer: &Producer) -> Result<String, TopicFault> {
+    let mut first = None;
+    for topic in &producer.topics {
+        first.get_or_insert(producer.check_topic(topic)?.identity(topic));
+    }
+    Ok(first.unwrap_or_default())
+}

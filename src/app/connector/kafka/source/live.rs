@@ -1,0 +1,126 @@
+//! Following topics: first what the window needs again, then each new message, merged by event time.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+
+use super::REST;
+use super::partitions::Partitions;
+use super::probe::{Finding, Probe};
+use crate::app::connector::feed::{Feed, Feeder};
+use crate::app::connector::kafka::cluster::Cluster;
+use crate::app::connector::kafka::listener::warn;
+use crate::app::format::DecodeOptions;
+use crate::app::metrics::METRICS;
+use crate::app::position::{Bookmark, Position};
+use crate::app::progress::{Merger, Messages};
+use crate::app::system::clock;
+
+/// An open transaction is logged each time it has held a partition up for this long.
+const LONG_TRANSACTION: Duration = Duration::from_secs(60);
+
+pub(crate) struct LiveTopics {
+    pub reader: Arc<Cluster>,
+    pub prober: Cluster,
+    pub topics: Vec<String>,
+    /// In a shard: its partition, and a client of the group that does not wait for transactions.
+    pub shard: Option<(i32, Cluster)>,
+    pub decode: DecodeOptions,
+    pub merger: Merger,
+    /// Where the last run stopped.
+    pub position: Position,
+    /// For each bookmark, the first offset to read again.
+    pub reread_from: Vec<u64>,
+}
+
+impl LiveTopics {
+    pub fn follow(self, feeder: &mut Feeder) -> Result<()> {
+        let LiveTopics { reader, prober, topics, shard, decode, mut merger, position, reread_from } = self;
+        let bookmarks = position.bookmarks;
+        let mut partitions = Partitions::new(reader, &decode, &position.progress.dialect);
+        bookmarks.iter().zip(reread_from).try_for_each(|(bookmark, from)| partitions.add(bookmark, from))?;
+        let limits = |limit: fn(&Bookmark) -> u64| bookmarks.iter().map(limit).collect::<Vec<_>>();
+        super::read_until(&mut partitions, &limits(|bookmark| bookmark.at_tick), feeder, |messages| {
+            feeder.send(Feed::Reread(messages))
+        })?;
+        feeder.send(Feed::AtLastTick)?;
+        super::read_until(&mut partitions, &limits(|bookmark| bookmark.next), feeder, |messages| {
+            feeder.send(Feed::Reread(messages))
+        })?;
+        feeder.send(Feed::Recovered)?;
+
+        bookmarks.iter().for_each(|bookmark| merger.add_lane(bookmark.next));
+        let track = |bookmark: &Bookmark| METRICS.lags.track(&bookmark.topic, bookmark.partition, bookmark.next);
+        let mut lags: Vec<_> = bookmarks.iter().map(track).collect();
+        let own_shard = shard.as_ref().map(|(shard, _)| *shard);
+        let probe = Probe::start(prober, topics, own_shard, bookmarks.clone(), lags.clone())?;
+        shard.zip(bookmarks.first()).map(|((_, group), own)| probe.watch_siblings(group, own.clone())).transpose()?;
+        let mut moved_at = vec![Instant::now(); bookmarks.len()];
+        let mut reported_quiet = None;
+        loop {
+            for finding in probe.findings.try_iter() {
+                match finding? {
+                    Finding::Ends(asked, ends) => {
+                        for (lane, end) in ends.into_iter().enumerate() {
+                            merger.handle_end(lane, end, asked);
+                            if !partitions.is_drained(lane) || end <= partitions.next_offset(lane) {
+                                moved_at[lane] = Instant::now();
+                            } else if moved_at[lane].elapsed() > LONG_TRANSACTION {
+                                moved_at[lane] = Instant::now();
+                                warn(format_args!(
+                                    "{} has messages that cannot be read yet, so time waits: look for a producer \
+                                     whose transaction is still open",
+                                    partitions.name(lane)
+                                ));
+                            }
+                        }
+                    }
+                    Finding::Siblings(samples) => feeder.send(Feed::Siblings(samples))?,
+                    Finding::Partition(bookmark, lag) => {
+                        tracing::info!("reading {} too, which is new", bookmark.name());
+                        partitions.add(&bookmark, bookmark.next)?;
+                        merger.add_lane(bookmark.next);
+                        lags.push(lag);
+                        moved_at.push(Instant::now());
+                        feeder.send(Feed::Partition(bookmark))?;
+                    }
+                }
+            }
+            let mut is_busy = false;
+            for (lane, moved_at) in moved_at.iter_mut().enumerate() {
+                if merger.has_room(lane) {
+                    let messages = partitions.read(lane, u64::MAX)?;
+                    if !messages.list.is_empty() {
+                        is_busy = true;
+                        *moved_at = Instant::now();
+                    }
+                    merger.handle_messages(lane, messages, partitions.is_drained(lane), clock::now());
+                }
+            }
+            if let Some(dialect) = partitions.decoder.learned() {
+                partitions.decoder.describe().inspect(|dialect| tracing::info!("the messages are {dialect}"));
+                feeder.send(Feed::Dialect(dialect))?;
+            }
+            let mut released = Messages::default();
+            merger.release(&mut released);
+            if !released.list.is_empty() {
+                is_busy = true;
+                feeder.send(Feed::Messages(released))?;
+                for (lane, lag) in lags.iter().enumerate() {
+                    lag.note_read(partitions.next_offset(lane).saturating_sub(merger.waiting(lane) as u64));
+                }
+            }
+            if let Some(time) = merger.caught_up_at().filter(|&time| reported_quiet.replace(time) != Some(time)) {
+                feeder.send(Feed::Quiet(time))?;
+            }
+            if merger.wants_probe() {
+                probe.hurry();
+            }
+            if !is_busy {
+                feeder.check_wanted()?;
+                partitions.rest(REST);
+            }
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! Kafka topics as a source.
+
+pub(crate) mod live;
+mod partitions;
+mod probe;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Result;
+
+use super::cluster::Cluster;
+use crate::app::connector::HistoryOptions;
+use crate::app::connector::feed::{Feed, Feeder};
+use crate::app::connector::sort::Sorter;
+use crate::app::connector::sort::merge::Merge;
+use crate::app::position::Bookmark;
+use crate::app::progress::Messages;
+use partitions::Partitions;
+
+/// The longest sleep while no message comes.
+const REST: Duration = Duration::from_millis(50);
+/// How many offsets of one partition a replay reads before it turns to the next.
+const TURN: u64 = 2048;
+
+/// Hands on each partition's messages before its limit, in whatever order they arrive.
+fn read_until(
+    partitions: &mut Partitions,
+    limits: &[u64],
+    feeder: &Feeder,
+    mut each: impl FnMut(Messages) -> Result<()>,
+) -> Result<()> {
+    while (0..limits.len()).any(|lane| partitions.next_offset(lane) < limits[lane]) {
+        let mut is_busy = false;
+        for (lane, &limit) in limits.iter().enumerate() {
+            let messages = partitions.read(lane, limit)?;
+            if !messages.list.is_empty() {
+                is_busy = true;
+                each(messages)?;
+            }
+        }
+        if !is_busy {
+            feeder.check_wanted()?;
+            partitions.rest(REST);
+        }
+    }
+    Ok(())
+}
+
+/// Sends the events between each bookmark's `oldest` and `next`, in order of time. It commits nothing.
+pub(crate) fn send_topics_sorted(
+    cluster: Cluster,
+    extents: &[Bookmark],
+    options: &HistoryOptions,
+    feeder: &mut Feeder,
+) -> Result<()> {
+    let mut partitions = Partitions::new(Arc::new(cluster), &options.decode, &serde_json::Value::Null);
+    extents.iter().try_for_each(|extent| partitions.add(extent, extent.oldest))?;
+    let (mut sorter, ends) = (Sorter::new(options), extents.iter().map(|extent| extent.next).collect::<Vec<_>>());
+    // The partitions take turns of a fixed length, so that bad messages are met in one order too.
+    while (0..ends.len()).any(|lane| partitions.next_offset(lane) < ends[lane]) {
+        for (lane, &end) in ends.iter().enumerate() {
+            let limit = end.min(partitions.next_offset(lane).saturating_add(TURN));
+            while partitions.next_offset(lane) < limit {
+                let messages = partitions.read(lane, limit)?;
+                if messages.list.is_empty() {
+                    feeder.check_wanted()?;
+                    partitions.rest(REST);
+                } else {
+                    sorter.add(messages.batch, feeder)?;
+                }
+            }
+        }
+    }
+    partitions.decoder.describe().inspect(|dialect| tracing::info!("the messages are {dialect}"));
+    partitions.decoder.learned().map(|dialect| feeder.send(Feed::Dialect(dialect))).transpose()?;
+    drop(partitions);
+    feeder.send_all(Merge::new(sorter.finish()))
+}

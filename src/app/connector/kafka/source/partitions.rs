@@ -1,0 +1,180 @@
+//! Reading assigned partitions, each from a queue of its own.
+//!
+//! librdkafka stops fetching a partition whose queue is full. So one that is not read is paused, at no cost and
+//! without losing what was fetched. Partitions are assigned and not subscribed to, so no poll interval applies.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, anyhow};
+use rdkafka::consumer::Consumer;
+use rdkafka::consumer::base_consumer::PartitionQueue;
+use rdkafka::error::{KafkaError, RDKafkaErrorCode};
+use rdkafka::message::BorrowedMessage;
+use rdkafka::{Message, Offset};
+
+use crate::app::connector::kafka::cluster::{Cluster, list_of};
+use crate::app::connector::kafka::listener::{Listener, warn};
+use crate::app::connector::kafka::topic::TopicFault;
+use crate::app::format::{Batch, DecodeOptions, MessageDecoder, Place};
+use crate::app::position::Bookmark;
+use crate::app::progress::Messages;
+use crate::model::time::Time;
+
+/// The most messages and bytes that one read takes.
+const READ_MESSAGES: usize = 512;
+const READ_BYTES: usize = 1 << 20;
+
+struct Partition {
+    place: Bookmark,
+    queue: PartitionQueue<Listener>,
+    /// The offset after the last message handed on.
+    next: u64,
+    /// A message that was fetched beyond the limit of a read.
+    held: Option<Fetched<Vec<u8>>>,
+    /// The end offset, if the queue has reported it after its last message.
+    end: Option<u64>,
+}
+
+struct Fetched<P> {
+    offset: u64,
+    millis: Option<i64>,
+    payload: Option<P>,
+}
+
+fn view<'a>(message: &'a BorrowedMessage) -> Fetched<&'a [u8]> {
+    Fetched { offset: message.offset() as u64, millis: message.timestamp().to_millis(), payload: message.payload() }
+}
+
+/// It must be read on the thread that made it, which a new message wakes.
+pub(super) struct Partitions {
+    list: Vec<Partition>,
+    pub decoder: MessageDecoder,
+    cluster: Arc<Cluster>,
+    served: Instant,
+}
+
+impl Partitions {
+    pub fn new(cluster: Arc<Cluster>, options: &DecodeOptions, learned: &serde_json::Value) -> Partitions {
+        Partitions { list: Vec::new(), decoder: MessageDecoder::new(options, learned), cluster, served: Instant::now() }
+    }
+
+    pub fn next_offset(&self, lane: usize) -> u64 {
+        self.list[lane].next
+    }
+
+    pub fn name(&self, lane: usize) -> String {
+        self.list[lane].place.name()
+    }
+
+    /// Whether all that can be fetched has been read. The messages of an open transaction cannot be.
+    pub fn is_drained(&self, lane: usize) -> bool {
+        self.list[lane].end == Some(self.list[lane].next)
+    }
+
+    pub fn add(&mut self, place: &Bookmark, from: u64) -> Result<()> {
+        let consumer = &self.cluster.consumer;
+        // The queue is split off before fetching starts, so that no message takes the common one.
+        let queue = consumer.split_partition_queue(&place.topic, place.partition);
+        let (mut queue, reader) =
+            (queue.with_context(|| format!("cannot read {}", place.name()))?, std::thread::current());
+        queue.set_nonempty_callback(move || reader.unpark());
+        consumer.incremental_assign(&list_of([(place, Offset::Offset(from as i64))])?)?;
+        self.list.push(Partition { place: place.clone(), queue, next: from, held: None, end: None });
+        Ok(())
+    }
+
+    /// Sleeps until a message comes, for at most `timeout`.
+    pub fn rest(&mut self, timeout: Duration) {
+        if self.served.elapsed() > Duration::from_millis(500) {
+            self.cluster.serve_events();
+            self.served = Instant::now();
+        }
+        std::thread::park_timeout(timeout);
+    }
+
+    /// Decodes the messages before offset `limit` that have arrived. It never waits.
+    pub fn read(&mut self, lane: usize, limit: u64) -> Result<Messages> {
+        let Partition { place, queue, next, held, end } = &mut self.list[lane];
+        let (mut out, mut arrived, mut bytes) = (Messages::default(), Vec::new(), 0);
+        let earlier = held.take_if(|message| message.offset < limit);
+        while held.is_none() && *next < limit && arrived.len() < READ_MESSAGES && bytes < READ_BYTES {
+            match queue.poll(Duration::ZERO) {
+                None => break,
+                Some(Ok(message)) if message.offset() as u64 >= limit => {
+                    let Fetched { offset, millis, payload } = view(&message);
+                    *held = Some(Fetched { offset, millis, payload: payload.map(<[u8]>::to_vec) });
+                }
+                Some(Ok(message)) => {
+                    bytes += message.payload_len();
+                    arrived.push(message);
+                }
+                Some(Err(KafkaError::PartitionEOF(_))) => *end = self.cluster.consumer.context().take_end_offset(),
+                Some(Err(error)) => check(&error, place, *next)?,
+            }
+        }
+
+        let earlier = earlier.iter().map(|held| Fetched {
+            offset: held.offset,
+            millis: held.millis,
+            payload: held.payload.as_deref(),
+        });
+        let messages = earlier.chain(arrived.iter().map(view));
+        self.decoder.study(messages.clone().filter_map(|message| message.payload));
+        for Fetched { offset, millis, payload } in messages {
+            let at = Place { source: lane as u32, position: offset };
+            let decode = |batch: &mut Batch| {
+                let first = batch.rows.len();
+                let decoded = self.decoder.decode(payload, at, batch);
+                batch.stamp(
+                    first,
+                    millis.map_or_else(crate::app::system::clock::now, |millis| {
+                        Time::from_micros(millis.saturating_mul(1000))
+                    }),
+                );
+                decoded
+            };
+            out.push(at, decode).with_context(|| format!("{}, offset {offset}", place.name()))?;
+            *next = offset + 1;
+        }
+        for (offset, warning) in self.decoder.take_warnings() {
+            tracing::warn!("{}, offset {offset}: {warning}", place.name());
+        }
+        // Transaction markers, aborted messages and compaction leave offsets that never arrive. An empty message
+        // stands for them, so that a read ends and a bookmark keeps up.
+        let known = held.as_ref().map(|held| held.offset).max(*end).map_or(0, |known| known.min(limit));
+        if known > *next {
+            out.push(Place { source: lane as u32, position: known - 1 }, |_| ());
+            *next = known;
+        }
+        Ok(out)
+    }
+}
+
+/// librdkafka retries by itself. Only what it cannot get past is an error.
+fn check(error: &KafkaError, place: &Bookmark, next: u64) -> Result<()> {
+    use RDKafkaErrorCode::*;
+    let name = place.name();
+    match (error, error.rdkafka_error_code()) {
+        (_, Some(AutoOffsetReset | OffsetOutOfRange | LogTruncation)) => Err(anyhow!(
+            "offset {next} of {name} is gone: retention has removed it, or the topic was recreated. \
+             To go on without those events, start again with --set state.allow_gap=true"
+        )),
+        (_, Some(BadCompression | BadMessage)) => Err(anyhow!(
+            "{name} is damaged after offset {next} ({error}). Start again, in case it was only on the way. If it is on \
+             the broker's disk, make another replica the leader, or delete the records up to there and start once \
+             with --set state.allow_gap=true"
+        )),
+        (KafkaError::MessageConsumptionFatal(_), _) | (_, Some(NotImplemented)) => {
+            Err(anyhow!("cannot read {name} after offset {next}: {error}"))
+        }
+        (_, Some(TopicAuthorizationFailed)) => {
+            warn(TopicFault::Denied { topic: place.topic.clone(), right: "Read" });
+            Ok(())
+        }
+        _ => {
+            warn(format_args!("{name}: {error}"));
+            Ok(())
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! The thread that asks the brokers where the partitions end, and whether the topics have changed.
+//!
+//! Silence from a partition proves nothing: its broker may be down. Only an answer here lets time move past it.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, bail};
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
+use rdkafka::Offset;
+
+use crate::app::connector::kafka::cluster::Cluster;
+use crate::app::connector::kafka::listener::warn;
+use crate::app::metrics::{Lag, METRICS};
+use crate::app::position::Bookmark;
+use crate::model::time::Time;
+
+const USUAL_PAUSE: Duration = Duration::from_millis(100);
+const SHORTEST_PAUSE: Duration = Duration::from_millis(5);
+const TOPIC_CHECK: Duration = Duration::from_secs(2);
+const SIBLINGS_AT_ONCE: usize = 16;
+
+pub(super) enum Finding {
+    /// The high watermark of each partition, and when it was asked for.
+    Ends(Time, Vec<u64>),
+    Partition(Bookmark, Arc<Lag>),
+    Siblings(Vec<(i32, String)>),
+}
+
+pub(super) struct Probe {
+    requests: Sender<()>,
+    found: Sender<Result<Finding>>,
+    pub findings: Receiver<Result<Finding>>,
+}
+
+impl Probe {
+    /// Each finding wakes the calling thread. The cluster must be a client of its own, or questions would queue
+    /// behind fetches. It must read uncommitted messages, or an open transaction would look like silence.
+    pub fn start(
+        cluster: Cluster,
+        topics: Vec<String>,
+        shard: Option<i32>,
+        mut known: Vec<Bookmark>,
+        mut lags: Vec<Arc<Lag>>,
+    ) -> Result<Probe> {
+        let ((requests, requested), (found, findings)) = (crossbeam_channel::bounded(1), crossbeam_channel::bounded(4));
+        let reader = std::thread::current();
+        let (offers, kept) = (found.clone(), found.clone());
+        let waiter = reader.clone();
+        let report = move |finding| found.send(finding).inspect(|()| reader.unpark()).is_ok();
+        std::thread::Builder::new().name("probe".into()).spawn(move || {
+            let mut checked = Instant::now();
+            loop {
+                let asked = crate::app::system::clock::now();
+                let ends = cluster
+                    .limits(&known, Offset::End)
+                    .inspect_err(|error| warn(format_args!("{error:#}; trying again")));
+                if ends.is_err() || checked.elapsed() > TOPIC_CHECK {
+                    checked = Instant::now();
+                    cluster.serve_events();
+                    match new_partitions(&cluster, &topics, shard, &mut known) {
+                        Ok(added) if added.is_empty() => {}
+                        Ok(added) => {
+                            for partition in added {
+                                let lag = METRICS.lags.track(&partition.topic, partition.partition, partition.next);
+                                lags.push(lag.clone());
+                                report(Ok(Finding::Partition(partition, lag)));
+                            }
+                            continue;
+                        }
+                        Err(error) => {
+                            report(Err(error));
+                            return;
+                        }
+                    }
+                }
+                // In a backlog the other threads may all be waiting, so this one keeps the metrics true and never waits.
+                METRICS.roster.note_kafka(shard, ends.is_ok());
+                for (lag, &end) in lags.iter().zip(ends.iter().flatten()) {
+                    lag.note_end(end);
+                }
+                if ends.is_ok_and(|ends| offers.try_send(Ok(Finding::Ends(asked, ends))).is_ok()) {
+                    waiter.unpark();
+                }
+                std::thread::sleep(SHORTEST_PAUSE);
+                if requested.recv_timeout(USUAL_PAUSE) == Err(RecvTimeoutError::Disconnected) {
+                    return;
+                }
+            }
+        })?;
+        Ok(Probe { requests, found: kept, findings })
+    }
+
+    /// Reports the samples that the other shards have committed to `group`, a few shards at a time.
+    pub fn watch_siblings(&self, group: Cluster, own: Bookmark) -> Result<()> {
+        let found = self.found.clone();
+        let watch = move || {
+            let mut to_ask: Vec<Bookmark> = Vec::new();
+            loop {
+                if to_ask.is_empty() {
+                    to_ask = group.find_partitions(&own.topic).ok().flatten().unwrap_or_default();
+                    to_ask.retain(|other| !other.is_for(&own));
+                }
+                let asked = to_ask.split_off(to_ask.len().saturating_sub(SIBLINGS_AT_ONCE));
+                let samples = if asked.is_empty() { Vec::new() } else { group.samples(&asked).unwrap_or_default() };
+                if found.send(Ok(Finding::Siblings(samples))).is_err() {
+                    return;
+                }
+                group.serve_events();
+                std::thread::sleep(TOPIC_CHECK);
+            }
+        };
+        Ok(std::thread::Builder::new().name("siblings".into()).spawn(watch).map(drop)?)
+    }
+
+    pub fn hurry(&self) {
+        _ = self.requests.try_send(());
+    }
+}
+
+/// Adds the partitions that have appeared to `known`, and returns them. A broker that is away finds none.
+fn new_partitions(
+    cluster: &Cluster,
+    topics: &[String],
+    shard: Option<i32>,
+    known: &mut Vec<Bookmark>,
+) -> Result<Vec<Bookmark>> {
+    let mut added = Vec::new();
+    let by_number: BTreeMap<_, _> = known.iter().map(|old| ((&old.topic, old.partition), old)).collect();
+    for topic in topics {
+        let Ok(partitions) = cluster.find_partitions(topic) else { break };
+        let Some(partitions) = partitions else {
+            warn(format_args!("topic {topic} does not exist any more; waiting for it"));
+            continue;
+        };
+        for partition in partitions.into_iter().filter(|partition| partition.is_in(shard)) {
+            match by_number.get(&(topic, partition.partition)) {
+                Some(old) if old.is_replaced_by(&partition) => bail!(
+                    "topic {topic} has been deleted and created again, so its offsets mean nothing: start again to be told the choices"
+                ),
+                Some(_) => {}
+                None => added.extend(
+                    cluster
+                        .limits(std::slice::from_ref(&partition), Offset::Beginning)
+                        .map(|low| partition.starting_at(low[0])),
+                ),
+            }
+        }
+    }
+    known.extend(added.iter().cloned());
+    Ok(added)
+}

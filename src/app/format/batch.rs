@@ -1,0 +1,162 @@
+//! Decoded events on their way between threads.
+
+use crate::model::event::{DEFAULT_GRAPH, Event, Skip};
+use crate::model::time::Time;
+
+/// The longest id, item or graph name, in bytes.
+pub(crate) const MAX_ID: usize = 4096;
+/// How much of a rejected row is kept for its dead letter.
+const MAX_KEPT: usize = 64 << 10;
+
+/// Where input came from: a file and a line, or a partition and an offset.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Place {
+    pub source: u32,
+    pub position: u64,
+}
+
+/// Why a row is no event: the reason to count, and the cause and cure to tell.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Fault {
+    pub reason: Skip,
+    pub cause: String,
+}
+
+impl Fault {
+    pub fn new(reason: Skip, cause: impl Into<String>) -> Fault {
+        Fault { reason, cause: cause.into() }
+    }
+
+    pub fn malformed(cause: impl Into<String>) -> Fault {
+        Fault::new(Skip::Malformed, cause)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Reject {
+    pub place: Place,
+    pub fault: Fault,
+    pub input: Vec<u8>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Row {
+    /// `Time::NEVER` if the event has none.
+    pub time: Time,
+    /// NaN if the event has none.
+    weight: f64,
+    position: u64,
+    source: u32,
+    start: u32,
+    /// Of src, dst, item and graph. An absent one is empty.
+    lengths: [u16; 4],
+}
+
+impl Row {
+    pub fn place(&self) -> Place {
+        Place { source: self.source, position: self.position }
+    }
+}
+
+/// Events with all their text in one buffer, so that none allocates.
+#[derive(Default)]
+pub(crate) struct Batch {
+    text: String,
+    pub rows: Vec<Row>,
+    pub rejects: Vec<Reject>,
+}
+
+impl Batch {
+    /// Rows in a batch that is not cut by its input: enough to hide the cost of a channel.
+    pub const ROWS: usize = 4096;
+
+    pub fn with_room(rows: usize) -> Batch {
+        Batch { text: String::with_capacity(16 * rows), rows: Vec::with_capacity(rows), rejects: Vec::new() }
+    }
+
+    /// The event's names must be at most `MAX_ID` long.
+    #[inline(always)]
+    pub fn push(&mut self, event: Event<'_>, Place { source, position }: Place) {
+        let graph = if event.graph == DEFAULT_GRAPH { "" } else { event.graph };
+        let names = [event.src, event.dst.unwrap_or(""), event.item.unwrap_or(""), graph];
+        let (time, weight) = (event.time.unwrap_or(Time::NEVER), event.weight.unwrap_or(f64::NAN));
+        let (start, lengths) = (self.text.len() as u32, names.map(|name| name.len() as u16));
+        self.rows.push(Row { time, weight, position, source, start, lengths });
+        for name in names {
+            if !name.is_empty() {
+                self.text.push_str(name);
+            }
+        }
+    }
+
+    pub fn push_from(&mut self, other: &Batch, row: &Row) {
+        let length: usize = row.lengths.iter().map(|&length| usize::from(length)).sum();
+        self.rows.push(Row { start: self.text.len() as u32, ..*row });
+        self.text.push_str(&other.text[row.start as usize..][..length]);
+    }
+
+    pub fn reject(&mut self, place: Place, fault: Fault, input: &[u8]) {
+        self.rejects.push(Reject { place, fault, input: input[..input.len().min(MAX_KEPT)].to_vec() });
+    }
+
+    #[inline(always)]
+    pub fn event(&self, row: &Row) -> Event<'_> {
+        let mut rest = &self.text[row.start as usize..];
+        let mut take = |field: usize| {
+            let name;
+            (name, rest) = rest.split_at(row.lengths[field].into());
+            Some(name).filter(|name| !name.is_empty())
+        };
+        let (src, dst, item, graph) = (take(0).unwrap_or(""), take(1), take(2), take(3).unwrap_or(DEFAULT_GRAPH));
+        let time = Some(row.time).filter(|&time| time != Time::NEVER);
+        Event { src, dst, time, weight: Some(row.weight).filter(|weight| !weight.is_nan()), item, graph }
+    }
+
+    /// The memory that its events take, spare room included.
+    pub fn room(&self) -> usize {
+        size_of::<Batch>() + self.text.capacity() + size_of::<Row>() * self.rows.capacity()
+    }
+
+    /// Gives `time` to the rows from `first` on that have none.
+    pub fn stamp(&mut self, first: usize, time: Time) {
+        self.rows[first..].iter_mut().filter(|row| row.time == Time::NEVER).for_each(|row| row.time = time);
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.rows.is_empty() && self.rejects.is_empty()
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.text.len() + self.rows.len() * size_of::<Row>()
+    }
+
+    /// The rows as bytes, for a temporary file of this same process.
+    pub fn write_to(&self, out: &mut Vec<u8>) {
+        out.extend((self.rows.len() as u64).to_le_bytes());
+        for row in &self.rows {
+            let lengths = row.lengths.iter().rev().fold(0, |all, &length| all << 16 | u64::from(length));
+            let origin = u64::from(row.source) << 32 | u64::from(row.start);
+            let words = [row.time.as_micros() as u64, row.weight.to_bits(), row.position, origin, lengths];
+            out.extend(words.map(u64::to_le_bytes).as_flattened());
+        }
+        out.extend(self.text.as_bytes());
+    }
+
+    pub fn read_from(bytes: &[u8]) -> Option<Batch> {
+        let (count, rest) = bytes.split_first_chunk::<8>()?;
+        let (rows, text) = rest.split_at_checked((u64::from_le_bytes(*count) as usize).checked_mul(40)?)?;
+        let row = |words: &[[u8; 8]; 5]| {
+            let [time, weight, position, origin, lengths] = words.map(u64::from_le_bytes);
+            Row {
+                time: Time::from_micros(time as i64),
+                weight: f64::from_bits(weight),
+                position,
+                source: (origin >> 32) as u32,
+                start: origin as u32,
+                lengths: [0, 16, 32, 48].map(|shift| (lengths >> shift) as u16),
+            }
+        };
+        let rows = rows.as_chunks::<8>().0.as_chunks::<5>().0.iter().map(row).collect();
+        Some(Batch { text: String::from_utf8(text.to_vec()).ok()?, rows, rejects: Vec::new() })
+    }
+}

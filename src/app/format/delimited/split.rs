@@ -1,0 +1,226 @@
+//! Cutting delimited text into fields.
+
+use std::borrow::Cow;
+
+/// A space stands for any run of spaces and tabs.
+pub(crate) const SPACES: u8 = b' ';
+
+pub(crate) type Fields<'a> = Vec<Cow<'a, str>>;
+
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum BadQuote {
+    Unclosed,
+    TextAfter,
+}
+
+#[inline]
+fn trim(field: &str) -> &str {
+    let plain = |byte: Option<&u8>| byte.is_some_and(|byte| byte.is_ascii_graphic());
+    if plain(field.as_bytes().first()) && plain(field.as_bytes().last()) {
+        return field;
+    }
+    field.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\0' | '\u{feff}' | '\u{200b}'))
+}
+
+/// The high bit of each byte that is the delimiter, or is outside `#` to `~`.
+#[inline]
+fn special_bytes(word: u64, delimiter: u8) -> u64 {
+    const ONES: u64 = u64::MAX / 0xFF;
+    let low = word & (0x7F * ONES);
+    let (is_below, is_above) = (!(low + (0x80 - u64::from(b'#')) * ONES), word | (low + ONES));
+    let is_delimiter = !((low ^ (u64::from(delimiter) * ONES)) + 0x7F * ONES);
+    (is_below | is_above | is_delimiter) & (0x80 * ONES)
+}
+
+/// Cuts the line that `text` starts with, eight bytes at a time, if it has no quote, padding or empty field.
+///
+/// Returns the number of fields, where the line ends, and where the next starts. Most lines are like this.
+#[inline]
+pub(crate) fn split_plain<'a>(
+    text: &'a str,
+    delimiter: u8,
+    fields: &mut [&'a str; 16],
+) -> Option<(usize, usize, usize)> {
+    let (bytes, mut start, mut count) = (text.as_bytes(), 0, 0);
+    for (index, &word) in bytes.as_chunks().0.iter().enumerate() {
+        let mut special = special_bytes(u64::from_le_bytes(word), delimiter);
+        while special != 0 {
+            let at = 8 * index + special.trailing_zeros() as usize / 8;
+            *fields.get_mut(count)? = text.get(start..at).filter(|field| !field.is_empty())?;
+            (special, start, count) = (special & (special - 1), at + 1, count + 1);
+            match bytes[at] {
+                b'\n' => return Some((count, at, at + 1)),
+                b'\r' if bytes.get(at + 1) == Some(&b'\n') => return Some((count, at, at + 2)),
+                byte if byte == delimiter => {}
+                _ => return None,
+            }
+        }
+    }
+    None
+}
+
+/// Replaces `fields` with those of one record. Spaces around a field are not part of it, unless they are in quotes.
+#[inline]
+pub(crate) fn split<'a>(record: &'a str, delimiter: u8, fields: &mut Fields<'a>) -> Result<(), BadQuote> {
+    fields.clear();
+    // Most records have no quote and no padding, and then a field is whatever lies between two delimiters.
+    let mut start = 0;
+    for (at, &byte) in record.as_bytes().iter().enumerate() {
+        if byte == delimiter && (at > start || delimiter != SPACES) {
+            fields.push(record[start..at].into());
+            start = at + 1;
+        } else if !(b'#'..=b'~').contains(&byte) {
+            return split_with_care(record, delimiter, fields);
+        }
+    }
+    if start < record.len() || delimiter != SPACES {
+        fields.push(record[start..].into());
+    }
+    Ok(())
+}
+
+fn split_with_care<'a>(record: &'a str, delimiter: u8, fields: &mut Fields<'a>) -> Result<(), BadQuote> {
+    fields.clear();
+    let bytes = record.as_bytes();
+    let ends_field = |byte: u8| byte == delimiter || (delimiter == SPACES && byte == b'\t');
+    let is_padding = |byte: u8| byte == b' ' || (byte == b'\t' && delimiter != b'\t');
+    let skip = |from: usize, keep_going: &dyn Fn(u8) -> bool| {
+        from + bytes[from..].iter().take_while(|&&b| keep_going(b)).count()
+    };
+    let mut at = 0;
+    loop {
+        while at < bytes.len() && is_padding(bytes[at]) {
+            at += 1;
+        }
+        if at == bytes.len() && delimiter == SPACES {
+            return Ok(());
+        }
+        if bytes.get(at) == Some(&b'"') {
+            let (field, length) = unquote(&record[at + 1..], &ends_field).ok_or(BadQuote::Unclosed)?;
+            fields.push(field);
+            at = skip(at + 1 + length, &|byte| is_padding(byte) && !ends_field(byte));
+            if bytes.get(at).is_some_and(|&byte| !ends_field(byte)) {
+                return Err(BadQuote::TextAfter);
+            }
+        } else {
+            let start = at;
+            while at < bytes.len() && !ends_field(bytes[at]) {
+                at += 1;
+            }
+            fields.push(trim(&record[start..at]).into());
+        }
+        if at == bytes.len() {
+            return Ok(());
+        }
+        at += 1;
+    }
+}
+
+/// The text up to the closing quote, and the bytes used. A quote inside is doubled, or follows a backslash.
+fn unquote<'a>(text: &'a str, ends_field: &dyn Fn(u8) -> bool) -> Option<(Cow<'a, str>, usize)> {
+    let bytes = text.as_bytes();
+    let (mut field, mut from) = (String::new(), 0);
+    loop {
+        let quote = from + memchr::memchr(b'"', &bytes[from..])?;
+        let could_close = |at: usize| bytes.get(at + 1).is_none_or(|&byte| ends_field(byte));
+        let doubled = bytes.get(quote + 1) == Some(&b'"');
+        if quote > from && bytes[quote - 1] == b'\\' && !could_close(quote) && (!doubled || could_close(quote + 1)) {
+            field.extend([&text[from..quote - 1], "\""]);
+            from = quote + 1;
+        } else if doubled {
+            field.push_str(&text[from..=quote]);
+            from = quote + 2;
+        } else {
+            return Some((
+                if from == 0 { text[..quote].into() } else { (field + &text[from..quote]).into() },
+                quote + 1,
+            ));
+        }
+    }
+}
+
+/// Where the line that starts at `from` ends, and where the next starts. The last line needs no ending if `at_end`.
+#[inline]
+pub(crate) fn line_end(text: &str, from: usize, at_end: bool) -> Option<(usize, usize)> {
+    let bytes = text.as_bytes();
+    match memchr::memchr2(b'\n', b'\r', &bytes[from..]).map(|found| from + found) {
+        Some(end) if bytes[end..].starts_with(b"\r\n") => Some((end, end + 2)),
+        Some(end) => Some((end, end + 1)),
+        None => (at_end && from < bytes.len()).then_some((bytes.len(), bytes.len())),
+    }
+}
+
+pub(crate) fn lines(text: &str, at_end: bool) -> impl Iterator<Item = &str> {
+    let mut from = 0;
+    std::iter::from_fn(move || {
+        let (end, next) = line_end(text, from, at_end)?;
+        Some(&text[std::mem::replace(&mut from, next)..end])
+    })
+}
+
+/// Blank lines, comments, the rules and row count of a database shell's table, and the end-of-file mark of old DOS tools.
+#[inline]
+pub(crate) fn is_ignored(line: &str) -> bool {
+    match trim(line).as_bytes() {
+        [] | [b'#' | b'%', ..] | [0x1a] | b"(1 row)" => true,
+        [b'+' | b'-', b'-', b'-', rest @ ..] => rest.iter().all(|byte| b"+-".contains(byte)),
+        [b'(', count @ .., b' ', b'r', b'o', b'w', b's', b')'] => count.iter().all(u8::is_ascii_digit),
+        _ => false,
+    }
+}
+
+/// The delimiter that cuts most of these lines into the same number of fields, and that number.
+pub(crate) fn detect_delimiter(lines: &[&str], given: Option<u8>) -> Option<(u8, usize)> {
+    let mut fields = Fields::new();
+    let mut rate = |delimiter: u8| {
+        let mut widths = std::collections::BTreeMap::new();
+        let mut numeric = true;
+        for line in lines {
+            if split(line, delimiter, &mut fields).is_ok() && fields.len() > 1 {
+                *widths.entry(fields.len()).or_insert(0) += 1;
+            }
+            numeric &= fields.iter().all(|field| field.parse::<f64>().is_ok());
+        }
+        let cut: usize = widths.values().sum();
+        let (width, agreeing) = widths.into_iter().max_by_key(|&(_, lines)| lines)?;
+        // Spaces are in dates, names and titles too, so they win only where no other delimiter is in most lines,
+        // or where they leave nothing but numbers.
+        let score = match delimiter {
+            SPACES if numeric && agreeing == lines.len() => usize::MAX,
+            SPACES => lines.len(),
+            _ => cut + agreeing,
+        };
+        Some((score, delimiter, width))
+    };
+    let candidates = given.map_or(vec![SPACES, b',', b'|', b';', b'\t'], |given| vec![given]);
+    let best = candidates.into_iter().filter_map(&mut rate).max_by_key(|(score, ..)| *score)?;
+    Some((best.1, best.2))
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::seq::IndexedRandom;
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn the_quick_cut_agrees_with_the_careful_one() {
+        let (mut random, mut cut) = (rand_pcg::Pcg64Mcg::seed_from_u64(1), 0);
+        let pieces = [
+            "a", "bc", "1234567", "~", "#", "x", "y", ",", ",", " ", "\t", "|", "\"", "!", "\u{7f}", "é", "\r", "\r\n",
+            "\n", "\n",
+        ];
+        for _ in 0..200_000 {
+            let text: String =
+                (0..random.random_range(0..20)).filter_map(|_| pieces.choose(&mut random).copied()).collect();
+            let (delimiter, mut quick, mut careful) = (*b", \t|".choose(&mut random).unwrap(), [""; 16], Fields::new());
+            let Some((count, end, next)) = split_plain(&text, delimiter, &mut quick) else { continue };
+            assert_eq!(line_end(&text, 0, false), Some((end, next)), "{text:?}");
+            split_with_care(&text[..end], delimiter, &mut careful).unwrap();
+            assert_eq!(quick[..count], careful, "{text:?}");
+            cut += usize::from(count > 1);
+        }
+        assert!(cut > 500, "{cut}");
+    }
+}

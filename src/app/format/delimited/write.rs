@@ -1,0 +1,51 @@
+//! Records as CSV. All kinds share one header, and each fills its own columns.
+
+use std::io::Write;
+
+use serde_json::Value;
+
+use crate::app::format::cells::flatten;
+use crate::record::Record;
+use crate::support::text::printable;
+
+/// A new column goes at the end, since readers may count.
+#[rustfmt::skip]
+const COLUMNS: &[&str] = &[
+    "graph", "window_end", "a", "b", "weight", "label", "window_start", "events", "nodes", "edges", "strong_edges",
+    "strong_weight", "weak_weight", "lower_bound", "wedges", "triangles", "algorithm", "node", "score",
+    "separated_pairs", "rho", "size", "radius", "item", "active", "tree_cost", "cost", "cost_error", "parent",
+    "candidate", "probability", "gain", "distance_sum", "expected_reduction", "expected_accuracy", "recommended",
+    "accepted", "accuracy", "reduction", "total_recommended", "total_accepted", "analysis", "reason",
+    "strong_share", "mean_strong_weight", "mean_weak_weight", "top_precision", "top_recall", "method", "picked",
+    "friendships", "matched", "precision", "recall",
+];
+
+pub(crate) fn csv_header() -> String {
+    format!("type,{}\n", COLUMNS.join(","))
+}
+
+pub(crate) fn write_csv(record: &Record, out: &mut Vec<u8>) {
+    let (own, rows) = flatten(record, 1);
+    for cells in rows {
+        out.extend(<&str>::from(&record.body).as_bytes());
+        for column in COLUMNS {
+            out.push(b',');
+            match own.iter().chain(&cells).find(|(key, _)| key == column) {
+                None | Some((_, Value::Null)) => {}
+                Some((_, Value::String(text))) => write_text(text, out),
+                Some((_, number)) => _ = write!(out, "{number}"),
+            }
+        }
+        out.push(b'\n');
+    }
+}
+
+/// A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
+fn write_text(text: &str, out: &mut Vec<u8>) {
+    let is_formula = text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
+    let (guard, text) = (if is_formula { "'" } else { "" }, printable(text));
+    _ = match is_formula || text.contains([',', ';', '"']) || text.trim() != text {
+        true => write!(out, "\"{guard}{}\"", text.replace('"', "\"\"")),
+        false => write!(out, "{text}"),
+    };
+}

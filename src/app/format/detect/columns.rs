@@ -1,0 +1,209 @@
+//! Which field plays which part in an event.
+
+use std::fmt;
+use std::ops::{Index, IndexMut};
+use std::str::FromStr;
+
+use strum::VariantArray;
+
+use crate::support::text::quoted;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantArray)]
+#[strum(serialize_all = "lowercase", ascii_case_insensitive)]
+pub(crate) enum Role {
+    Src,
+    Dst,
+    Time,
+    /// The time of day, when `Time` holds only the date.
+    Clock,
+    Weight,
+    Item,
+    Graph,
+}
+
+/// One value for each role.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Roles<T>(pub [T; 7]);
+
+impl<T> Index<Role> for Roles<T> {
+    type Output = T;
+    fn index(&self, role: Role) -> &T {
+        &self.0[role as usize]
+    }
+}
+
+impl<T> IndexMut<Role> for Roles<T> {
+    fn index_mut(&mut self, role: Role) -> &mut T {
+        &mut self.0[role as usize]
+    }
+}
+
+/// The field that each role is in.
+pub(crate) type Columns = Roles<Option<usize>>;
+
+impl Columns {
+    pub fn of(pairs: &[(Role, usize)]) -> Columns {
+        let mut columns = Columns::default();
+        pairs.iter().for_each(|&(role, at)| columns[role] = Some(at));
+        columns
+    }
+
+    pub fn role_at(&self, at: usize) -> Option<Role> {
+        Role::VARIANTS.iter().copied().find(|&role| self[role] == Some(at))
+    }
+
+    /// Where no name says which field is the time, it is the one without a role that looks like one, if just one does.
+    pub fn take_only_time(&mut self, like_times: impl Iterator<Item = usize>) -> Option<usize> {
+        let [only] = like_times.filter(|&at| self.role_at(at).is_none()).collect::<Vec<_>>()[..] else { return None };
+        Some(*self[Role::Time].insert(only))
+    }
+
+    pub fn has_ends(&self) -> bool {
+        self[Role::Src].is_some() && (self[Role::Dst].is_some() || self[Role::Item].is_some())
+    }
+}
+
+/// As `--columns` takes them.
+impl fmt::Display for Columns {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let name = |at| self.role_at(at).map_or("_".into(), |role| role.to_string());
+        let last = self.0.iter().flatten().max().copied().unwrap_or(0);
+        f.write_str(&(0..=last).map(name).collect::<Vec<_>>().join(","))
+    }
+}
+
+/// The value of `--columns`.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum ColumnSpec {
+    Positions(Columns),
+    /// An empty name turns a role off. Roles without a name are detected.
+    Names(Box<Roles<Option<String>>>),
+}
+
+impl FromStr for ColumnSpec {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<ColumnSpec, String> {
+        let (mut positions, mut names) = (Columns::default(), Box::<Roles<Option<String>>>::default());
+        for (at, part) in text.split(',').map(str::trim).enumerate().filter(|(_, part)| !matches!(*part, "_" | "")) {
+            let (role, name) = match part.split_once('=') {
+                Some((role, name)) => (role.trim(), name.trim()),
+                None if text.contains('=') => return Err("give all columns by name or all by position".into()),
+                None => (part, ""),
+            };
+            let unknown = |_| format!("{} is not one of src, dst, time, clock, weight, item, graph or _", quoted(role));
+            let role: Role = role.parse().map_err(unknown)?;
+            if positions[role].replace(at).is_some() {
+                return Err(format!("{role} is given twice"));
+            }
+            names[role] = Some(if name == "_" { String::new() } else { name.into() });
+        }
+        match text.contains('=') {
+            true => Ok(ColumnSpec::Names(names)),
+            false if positions.has_ends() => Ok(ColumnSpec::Positions(positions)),
+            false => Err("name at least src and dst, as in src,dst,time".into()),
+        }
+    }
+}
+
+/// Names for the two ends that go together.
+const ENDS: &[(&[&str], &[&str])] = &[
+    (&["src"], &["dst", "dest", "tgt"]),
+    (&["source"], &["target", "destination", "dest"]),
+    (&["from"], &["to"]),
+    (&["sender"], &["recipient", "receiver", "recipients", "receivers"]),
+    (&["caller"], &["callee"]),
+    (&["follower"], &["followee", "followed"]),
+    (&["startid"], &["endid"]),
+    (&["u"], &["v"]),
+    (&["i"], &["j"]),
+    (&["a", "nodea", "usera"], &["b", "nodeb", "userb"]),
+    (&["id1", "node1", "user1", "person1", "v1"], &["id2", "node2", "user2", "person2", "v2"]),
+];
+/// For each role, its names from the surest on.
+const OTHERS: &[(Role, &[&str])] = &[
+    (
+        Role::Time,
+        &[
+            "timestamp",
+            "time",
+            "eventtime",
+            "contacttime",
+            "datetime",
+            "ts",
+            "unixts",
+            "unixtime",
+            "epoch",
+            "createdat",
+            "sentat",
+            "date",
+            "t",
+        ],
+    ),
+    (Role::Weight, &["weight", "duration", "w"]),
+    (Role::Item, &["item", "hashtag"]),
+    (Role::Graph, &["graph", "tenant"]),
+];
+
+/// Drops case, punctuation and a trailing unit in brackets: `Contact Time (s)` is `contacttime`.
+pub(crate) fn plain(name: &str) -> String {
+    let name = name.split(['(', '[']).next().unwrap_or(name);
+    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
+/// Finds the roles among field names. Those that `given` names come first, and may be missing.
+pub(crate) fn resolve(names: &[&str], given: Option<&Roles<Option<String>>>) -> Result<Columns, String> {
+    let mut columns = Columns::default();
+    let given = |role: Role| given.and_then(|given| given[role].as_deref());
+    for (role, wanted) in
+        Role::VARIANTS.iter().filter_map(|&role| Some((role, given(role).filter(|name| !name.is_empty())?)))
+    {
+        // A dotted name leads into a nested object.
+        let spellings = [wanted, wanted.split('.').next().unwrap_or(wanted)];
+        columns[role] = spellings.iter().find_map(|wanted| {
+            let exact = names.iter().position(|name| name == wanted);
+            exact.or_else(|| names.iter().position(|name| name.to_lowercase() == wanted.to_lowercase()))
+        });
+    }
+    let unclaimed =
+        |(at, name): (usize, &&str)| if columns.role_at(at).is_none() { plain(name) } else { String::new() };
+    let free: Vec<String> = names.iter().enumerate().map(unclaimed).collect();
+    let find = |aliases: &[&str], suffixes: &[&str]| {
+        let spellings = aliases.iter().flat_map(|alias| suffixes.iter().map(move |suffix| (alias, suffix)));
+        spellings
+            .into_iter()
+            .find_map(|(alias, suffix)| free.iter().position(|name| name.strip_prefix(alias) == Some(suffix)))
+    };
+    let end = |aliases| find(aliases, &["", "id", "node", "nodeid", "user", "userid"]);
+    let pairs: Vec<_> = ENDS.iter().map(|(src, dst)| (end(src), end(dst))).collect();
+    let complete: Vec<_> = pairs.iter().filter_map(|(src, dst)| src.zip(*dst)).collect();
+    let ends = match complete[..] {
+        [(a, b), (c, d), ..] if pairs[0] != (Some(a), Some(b)) && given(Role::Src).is_none() => {
+            let [a, b, c, d] = [a, b, c, d].map(|at| crate::support::text::printable(names[at]));
+            return Err(format!(
+                "two pairs of fields could be the ends: pass --columns src={a},dst={b} or --columns src={c},dst={d}"
+            ));
+        }
+        [(src, dst), ..] => [Some(src), Some(dst)],
+        [] => [pairs.iter().find_map(|pair| pair.0), pairs.iter().find_map(|pair| pair.1)],
+    };
+    // Beside a user, a source without a target is as likely to be a device or a channel.
+    if let (Some(user), true) = (end(&["user", "author", "actor"]), complete.is_empty() && given(Role::Src).is_none())
+        && let Some(source) = ends[0].filter(|&at| free[at] == "source" && ends[1].is_some())
+    {
+        let [user, source] = [user, source].map(|at| crate::support::text::printable(names[at]));
+        return Err(format!("two fields could be the sender: pass --columns src={user} or --columns src={source}"));
+    }
+    let others = OTHERS.iter().map(|(role, aliases)| (*role, find(aliases, &["", "ms", "s", "utc"])));
+    for (role, at) in [(Role::Src, ends[0]), (Role::Dst, ends[1])].into_iter().chain(others) {
+        if given(role).is_none() {
+            columns[role] = at;
+        }
+    }
+    if let Some(&at) =
+        columns.0.iter().flatten().find(|&&at| names.iter().filter(|name| **name == names[at]).count() > 1)
+    {
+        return Err(format!("two fields are named {}: rename one, or give --columns by position", quoted(names[at])));
+    }
+    Ok(columns)
+}

@@ -1,0 +1,5 @@
+//! Overview.
+
+pub(super) mod charset;
+pub(super) mod columns;
+pub(super) mod guess;

@@ -1,0 +1,84 @@
+//! Bytes to events: formats, columns and times. It does not know where the bytes came from.
+
+mod batch;
+mod cells;
+mod compression;
+mod delimited;
+mod detect;
+mod encoded;
+mod encoder;
+mod graphml;
+mod json;
+mod number;
+#[cfg(feature = "parquet")]
+mod parquet;
+pub(super) mod reader;
+mod row;
+mod terminal;
+mod text;
+mod time;
+mod warnings;
+
+pub(crate) use batch::{Batch, Fault, Place, Reject, Row};
+pub(crate) use compression::{Counted, unpack};
+pub(crate) use delimited::table::{Table, TableColumn, TableRow, parse_table, table_layout};
+pub(crate) use detect::charset::Charset;
+pub(crate) use encoded::Parcel;
+pub(crate) use encoder::{Encoder, OutputFormat};
+pub(crate) use graphml::write_graphml;
+pub(crate) use json::parts::fit;
+pub(crate) use json::write::write_json;
+pub(crate) use parquet::ParquetReader;
+pub(crate) use reader::{PIECE, Reader, TextReader, Voice};
+pub(crate) use row::compose;
+pub(crate) use text::message::MessageDecoder;
+pub(crate) use text::stream::StreamDecoder;
+pub(crate) use time::TimeParser;
+pub(crate) use time::calendar::parse_zone;
+
+use detect::columns::ColumnSpec;
+use number::DecimalMark;
+
+/// The longest line, JSON object or message, in bytes.
+pub(crate) const MAX_RECORD: usize = 4 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantNames)]
+#[strum(ascii_case_insensitive)]
+pub(crate) enum Format {
+    #[strum(to_string = "json", serialize = "jsonl", serialize = "ndjson")]
+    Json,
+    #[strum(to_string = "csv", serialize = "tsv", serialize = "delimited", serialize = "text")]
+    Delimited,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum TimeNeed {
+    /// Every event must have a time.
+    #[default]
+    Required,
+    /// A live stream, where an event without one is stamped on arrival. Its lines are read as they come.
+    Stamped,
+    /// The whole input is one window.
+    Optional,
+}
+
+/// What the user has said about the input. Everything else is detected.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct DecodeOptions {
+    pub format: Option<Format>,
+    pub columns: Option<ColumnSpec>,
+    pub delimiter: Option<u8>,
+    pub decimal: Option<DecimalMark>,
+    pub encoding: Option<&'static encoding_rs::Encoding>,
+    pub times: TimeParser,
+    pub time: TimeNeed,
+    /// Whether weights are used. If not, they are not even checked.
+    pub weighted: bool,
+    /// Whether weights are probabilities.
+    pub chances: bool,
+}
+
+/// The input cannot be read at all, until the user says how.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct Undecidable(pub String);

@@ -1,0 +1,136 @@
+//! Fields to an event, whatever the format.
+
+use std::borrow::Cow;
+
+use unicode_normalization::{UnicodeNormalization, is_nfc};
+
+use super::batch::{Batch, Fault, MAX_ID, Place};
+use super::detect::columns::{Role, Roles};
+use super::number::{DecimalMark, duration, parse_number};
+use super::time::TimeParser;
+use super::warnings::{Doubt, Doubts};
+use super::{DecodeOptions, TimeNeed};
+use crate::model::event::{DEFAULT_GRAPH, Event, MAX_WEIGHT, Skip};
+use crate::support::text::quoted;
+
+pub(super) struct RowReader {
+    pub times: TimeParser,
+    time: TimeNeed,
+    weighted: bool,
+    chances: bool,
+    pub decimal: Option<DecimalMark>,
+    /// Whether bytes have been replaced with U+FFFD, so that an id which holds one is damaged.
+    pub lossy: bool,
+    /// Whether the text in hand is all ASCII, so that no id needs composing.
+    ascii: bool,
+    pub doubts: Doubts,
+}
+
+/// What databases and dataframes write for a missing number.
+fn is_null(text: &str) -> bool {
+    text.len() <= 4
+        && ["", "null", "\\N", "NA", "N/A", "NaN", "NaT", "None"].iter().any(|null| text.eq_ignore_ascii_case(null))
+}
+
+impl RowReader {
+    pub fn new(options: &DecodeOptions) -> RowReader {
+        let DecodeOptions { times, time, weighted, chances, .. } = options.clone();
+        RowReader {
+            times,
+            time,
+            weighted,
+            chances,
+            decimal: Some(DecimalMark::Point),
+            lossy: false,
+            ascii: false,
+            doubts: Doubts::default(),
+        }
+    }
+
+    /// Looks over the text that the next rows come from.
+    #[inline]
+    pub fn note_text(&mut self, text: &str) {
+        self.ascii = text.bytes().fold(true, |plain, byte| plain & byte.is_ascii() & (byte != b'\\'));
+    }
+
+    /// Adds the event with these fields to the batch. An absent field is empty.
+    #[inline(always)]
+    pub fn push(&mut self, fields: &Roles<&str>, place: Place, batch: &mut Batch) -> Result<(), Fault> {
+        if self.ascii { self.push_composed(fields, place, batch) } else { self.compose_and_push(fields, place, batch) }
+    }
+
+    #[inline(never)]
+    fn compose_and_push(&mut self, fields: &Roles<&str>, place: Place, batch: &mut Batch) -> Result<(), Fault> {
+        let composed = fields.0.map(compose);
+        self.push_composed(&Roles(composed.each_ref().map(|field| &**field)), place, batch)
+    }
+
+    #[inline(always)]
+    fn push_composed(&mut self, fields: &Roles<&str>, place: Place, batch: &mut Batch) -> Result<(), Fault> {
+        let present = |role| Some(fields[role]).filter(|text| !matches!(*text, "" | "\\N" | "NULL"));
+        let (src, dst, item) = (present(Role::Src), present(Role::Dst), present(Role::Item));
+        let graph = present(Role::Graph).unwrap_or(DEFAULT_GRAPH);
+        let Some(src) = src.filter(|_| dst.is_some() || item.is_some()) else {
+            let missing = if src.is_none() { "src" } else { "dst" };
+            return Err(Fault::malformed(format!(
+                "there is no {missing}: fill it in, or name its field with --columns"
+            )));
+        };
+        for name in [src, dst.unwrap_or(""), item.unwrap_or(""), graph] {
+            if name.len() > MAX_ID || self.lossy {
+                check_id(name)?;
+            }
+        }
+        let time = match (fields[Role::Time], fields[Role::Clock]) {
+            ("", _) if self.time != TimeNeed::Required => Ok(None),
+            ("", _) => Err("there is no time: fill it in, or name its field with --columns".into()),
+            (time, "") => self.times.parse(time, self.decimal).map(Some),
+            (date, clock) => self.times.parse(&format!("{date} {clock}"), self.decimal).map(Some),
+        };
+        let time = time.map_err(|cause| Fault::new(Skip::BadTime, cause))?;
+        let weight = if self.weighted && !is_null(fields[Role::Weight]) {
+            Some(self.weight(fields[Role::Weight])?)
+        } else {
+            None
+        };
+        if self.weighted && weight.is_none() && dst.is_some() {
+            self.doubts.raise(Doubt::MissingWeight, place.position);
+        }
+        batch.push(Event { src, dst, time, weight, item, graph }, place);
+        Ok(())
+    }
+
+    fn weight(&self, text: &str) -> Result<f64, Fault> {
+        let cause = match parse_number(text, self.decimal).or_else(|cause| duration(text, self.decimal).ok_or(cause)) {
+            Ok(weight) if self.chances && !(0.0..=1.0).contains(&weight) => {
+                format!(
+                    "the weight {} is not from 0 to 1, so it is no probability: correct it, or use another --influence",
+                    quoted(text)
+                )
+            }
+            Ok(weight) if (0.0..=MAX_WEIGHT).contains(&weight) => return Ok(weight),
+            Ok(_) => format!("the weight {} is not from 0 to 10^12: correct it, or use --weight count", quoted(text)),
+            Err(cause) => format!("the weight {cause}"),
+        };
+        Err(Fault::new(Skip::BadWeight, cause))
+    }
+}
+
+/// An accent may be part of its letter or follow it, as macOS writes it. Unicode holds both to be the same text.
+pub(crate) fn compose(id: &str) -> Cow<'_, str> {
+    if is_nfc(id) { id.into() } else { id.nfc().collect::<String>().into() }
+}
+
+pub(crate) fn check_id(id: &str) -> Result<(), Fault> {
+    if id.len() > MAX_ID {
+        let cause = format!("the id {} is over {MAX_ID} bytes long: shorten it, or check --columns", quoted(id));
+        Err(Fault::new(Skip::TooLong, cause))
+    } else if id.contains(char::REPLACEMENT_CHARACTER) {
+        Err(Fault::malformed(format!(
+            "{} is not valid UTF-8: name the encoding, as in --encoding windows-1252, or save the text as UTF-8",
+            quoted(id)
+        )))
+    } else {
+        Ok(())
+    }
+}

@@ -1,0 +1,104 @@
+//! Records as aligned tables, for a terminal.
+
+use std::io::Write;
+
+use serde_json::Value;
+use unicode_width::UnicodeWidthStr;
+
+use super::cells::{Cells, flatten};
+use crate::model::event::DEFAULT_GRAPH;
+use crate::record::{Body, Record};
+use crate::support::text::printable;
+
+/// Rows are aligned this many at a time.
+const PAGE: usize = 2000;
+const IDS_PER_ROW: usize = 4;
+
+/// Gathers the consecutive records with one title into a table.
+#[derive(Default)]
+pub(super) struct Tables {
+    title: String,
+    pending: Vec<Cells>,
+    /// The columns and widths of the header on screen.
+    header: Vec<(String, usize)>,
+}
+
+impl Tables {
+    pub fn write(&mut self, record: &Record, out: &mut Vec<u8>) {
+        let (mut own, rows) = flatten(record, IDS_PER_ROW);
+        let mut title = <&str>::from(&record.body).to_uppercase();
+        // An analysis has wide rows and few ticks, so what its rows share goes in the title.
+        if !matches!(record.body, Body::Tie(_) | Body::Window(_) | Body::Reset) {
+            for (key, value) in own.extract_if(.., |(key, _)| key == "window_end" || key == "algorithm") {
+                title.extend(
+                    value.as_str().map(|text| format!(" {} {text}", if key == "algorithm" { "by" } else { "at" })),
+                );
+            }
+        }
+        if title != self.title || self.pending.len() >= PAGE {
+            self.flush(out);
+        }
+        if title != self.title {
+            (self.title, self.header) = (title, Vec::new());
+        }
+        // A record's own cells are shown once, on its first row.
+        self.pending.extend(rows.into_iter().map(|row| [std::mem::take(&mut own), row].concat()));
+    }
+
+    /// Something else is about to be printed, so the next row needs its header again.
+    pub fn interrupt(&mut self) {
+        self.header.clear();
+    }
+
+    pub fn flush(&mut self, out: &mut Vec<u8>) {
+        let rows = std::mem::take(&mut self.pending);
+        if rows.is_empty() {
+            return;
+        }
+        let mut columns = self.header.clone();
+        let informs = |(key, value): &&(String, Value)| !value.is_null() && (key != "graph" || value != DEFAULT_GRAPH);
+        for (key, value) in rows.iter().flatten().filter(informs) {
+            let width = show(value).width().max(key.len());
+            match columns.iter_mut().find(|(known, _)| known == key) {
+                Some((_, widest)) => *widest = width.max(*widest),
+                None => columns.push((key.clone(), width)),
+            }
+        }
+        let cell =
+            |row: &'_ Cells, key: &str| row.iter().find(|(known, _)| known == key).map(|(_, value)| value.clone());
+        let is_number: Vec<bool> = columns
+            .iter()
+            .map(|(key, _)| rows.iter().any(|row| cell(row, key).is_some_and(|v| v.is_number())))
+            .collect();
+        let line = |texts: &mut dyn Iterator<Item = String>| {
+            let padded = texts.zip(&columns).zip(&is_number).map(|((text, (_, width)), &is_number)| {
+                let gap = " ".repeat(width.saturating_sub(text.width()));
+                if is_number { gap + &text } else { text + &gap }
+            });
+            padded.collect::<Vec<_>>().join("  ").trim_end().to_owned()
+        };
+        if columns != self.header {
+            _ = writeln!(out, "\n{}\n{}", self.title, line(&mut columns.iter().map(|(key, _)| key.clone())));
+        }
+        for row in &rows {
+            _ = writeln!(
+                out,
+                "{}",
+                line(&mut columns.iter().map(|(key, _)| show(&cell(row, key).unwrap_or_default())))
+            );
+        }
+        self.header = columns;
+    }
+}
+
+fn show(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => printable(text).into_owned(),
+        Value::Number(number) if number.is_f64() => match number.as_f64().unwrap_or(0.0) {
+            small if small != 0.0 && small.abs() < 0.001 => format!("{small:.2e}"),
+            usual => format!("{usual:.3}").trim_end_matches('0').trim_end_matches('.').into(),
+        },
+        other => other.to_string(),
+    }
+}

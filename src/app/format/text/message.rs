@@ -1,0 +1,175 @@
+//! Decoding the messages of a log, each of which is complete in itself.
+
+use std::borrow::Cow;
+
+use super::{Dialect, Records, opens_json, too_long};
+use crate::app::format::batch::{Batch, Fault, Place};
+use crate::app::format::json::object_length;
+use crate::app::format::time::calendar::DateOrder;
+use crate::app::format::{DecodeOptions, Format, MAX_RECORD, TimeNeed, Undecidable};
+
+pub(crate) struct MessageDecoder {
+    records: Records,
+    /// What `learned` last returned.
+    reported: (Dialect, Option<DateOrder>),
+}
+
+impl MessageDecoder {
+    /// `learned` is what an earlier decoder of the same log returned, or null.
+    pub fn new(options: &DecodeOptions, learned: &serde_json::Value) -> MessageDecoder {
+        // The message's own timestamp stands in for a missing time.
+        let mut records =
+            Records::new(&DecodeOptions { time: TimeNeed::Stamped, ..options.clone() }, Place::default(), 0);
+        let stored: Option<(Dialect, Option<DateOrder>)> =
+            serde_json::from_value(learned.clone()).unwrap_or_else(|_| {
+                let warning =
+                    "what an earlier run found out about the messages cannot be read, so they are detected anew";
+                records.rows.doubts.pending.push((0, warning.into()));
+                None
+            });
+        let (dialect, order) = stored.unwrap_or_default();
+        let fits_flags = match &dialect {
+            // Only positions can do without the header, which has long gone by.
+            Dialect::Delimited(layout) => {
+                options.format != Some(Format::Json)
+                    && options.delimiter.is_none_or(|delimiter| delimiter == layout.delimiter)
+                    && !matches!(options.columns, Some(crate::app::format::detect::columns::ColumnSpec::Positions(_)))
+            }
+            _ => options.format != Some(Format::Delimited) && options.delimiter.is_none(),
+        };
+        if fits_flags {
+            records.adopt(dialect);
+        }
+        records.rows.times.order = options.times.order.or(order);
+        MessageDecoder { reported: (records.dialect.clone(), records.rows.times.order), records }
+    }
+
+    /// Detects the columns of delimited text from several messages together, which says more than one would.
+    pub fn study<'a>(&mut self, payloads: impl Iterator<Item = &'a [u8]>) {
+        if self.records.dialect == Dialect::Unknown {
+            let texts =
+                payloads.filter(|payload| payload.len() < 1 << 16).filter_map(|payload| self.text(payload).ok());
+            let sample = texts.map(|(text, _)| text).collect::<Vec<_>>().join("\n");
+            if self.records.decode(&sample, true, &mut Batch::default()).is_err() {
+                self.records.dialect = Dialect::Unknown;
+            }
+        }
+    }
+
+    #[inline]
+    pub fn decode(&mut self, payload: Option<&[u8]>, place: Place, batch: &mut Batch) -> Result<(), Undecidable> {
+        let empty = || Fault::malformed("the message is empty: send an event in each");
+        let (text, lossy) = match payload
+            .filter(|payload| !payload.is_empty())
+            .ok_or_else(empty)
+            .and_then(|payload| self.text(payload))
+        {
+            Ok(text) => text,
+            Err(fault) => {
+                batch.reject(place, fault, payload.unwrap_or_default());
+                return Ok(());
+            }
+        };
+        let (records, text, rejects) =
+            (&mut self.records, text.trim_matches(['\r', '\n', ' ', '\u{feff}']), batch.rejects.len());
+        (records.place, records.rows.lossy) = (place, lossy);
+        if opens_json(text) && records.options.format != Some(Format::Delimited) {
+            records.rows.note_text(text);
+            if !text.contains('\n') || object_length(text) == Some(text.len()) {
+                records.json.read(text, place, &mut records.rows, batch);
+            } else {
+                records.json_lines(text, true, batch);
+            }
+            if batch.rejects.len() == rejects && records.dialect.is_doubtful() {
+                records.dialect = Dialect::JsonLines;
+            }
+        } else {
+            records.decode(text, true, batch)?;
+        }
+        if let ([reject], true) = (&mut batch.rejects[rejects..], lossy) {
+            reject.input = payload.unwrap_or_default().iter().copied().take(reject.input.len()).collect();
+        }
+        Ok(())
+    }
+
+    /// The text of a payload, and whether bytes had to be replaced.
+    #[inline]
+    fn text<'a>(&self, payload: &'a [u8]) -> Result<(Cow<'a, str>, bool), Fault> {
+        let payload = match payload {
+            _ if payload.len() > MAX_RECORD => return Err(too_long()),
+            // A schema registry puts a zero and the schema's id first.
+            [0, _, _, _, _, json @ ..]
+                if json.starts_with(b"{\"")
+                    || json.starts_with(b"{\n")
+                    || json.starts_with(b"[{")
+                    || json.starts_with(b"{ ") =>
+            {
+                json
+            }
+            [0, a, b, c, d, ..] => {
+                let schema = u32::from_be_bytes([*a, *b, *c, *d]);
+                return Err(Fault::malformed(format!(
+                    "this is Avro or Protobuf (registry schema {schema}), which is not read: send JSON"
+                )));
+            }
+            [b'O', b'b', b'j', 1, ..] => return Err(Fault::malformed("this is Avro, which is not read: send JSON")),
+            text => text,
+        };
+        let (text, _, lossy) = self.records.options.encoding.unwrap_or(encoding_rs::UTF_8).decode(payload);
+        if text.bytes().fold(false, |found, byte| found | (byte < b'\t')) {
+            return Err(Fault::malformed("this is binary, perhaps Avro or Protobuf, which is not read: send JSON"));
+        }
+        Ok((text, lossy))
+    }
+
+    /// What has been detected, if that has changed since the last call. It is stored, so a field of these types may be
+    /// added with a default, but none may be renamed, removed or reordered.
+    pub fn learned(&mut self) -> Option<serde_json::Value> {
+        let order = self.records.rows.times.order;
+        if self.reported.0 == self.records.dialect && self.reported.1 == order {
+            return None;
+        }
+        self.reported = (self.records.dialect.clone(), order);
+        serde_json::to_value(&self.reported).ok()
+    }
+
+    pub fn describe(&self) -> Option<String> {
+        self.records.describe()
+    }
+
+    pub fn take_warnings(&mut self) -> Vec<(u64, String)> {
+        std::mem::take(&mut self.records.rows.doubts.pending)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    /// Every later release must pass this.
+    #[test]
+    fn what_format_1_stores_is_understood() {
+        let options = DecodeOptions { weighted: true, ..DecodeOptions::default() };
+        let layout = json!({"delimiter": 59, "columns": [6, 5, 4, 3, 2, 1, 0], "width": 7, "header": ["from", "to"],
+            "decimal": "Comma", "float_ids": true});
+        let mut decoder = MessageDecoder::new(&options, &json!([{"Delimited": layout}, "DayFirst"]));
+        let mut batch = Batch::default();
+        for message in ["graph;item;weight;clock;date;to;from", "g;jazz;1,5;10:30;01/02/2024;8.0;7.0"] {
+            decoder.decode(Some(message.as_bytes()), Place::default(), &mut batch).unwrap();
+        }
+        let events: Vec<_> = batch.rows.iter().map(|row| serde_json::to_value(batch.event(row)).unwrap()).collect();
+        let event = json!({"src": "7", "dst": "8", "time": "2024-02-01T10:30:00Z", "weight": 1.5, "item": "jazz", "graph": "g"});
+        assert_eq!((events, batch.rejects.len()), (vec![event], 0));
+
+        let warnings = |stored| MessageDecoder::new(&options, &stored).take_warnings().len();
+        let others = [
+            json!(null),
+            json!(["Unknown", null]),
+            json!(["JsonLines", "MonthFirst"]),
+            json!([{"JsonDocument": 1}, null]),
+        ];
+        assert_eq!((others.map(warnings), warnings(json!(["Other", null]))), ([0; 4], 1));
+    }
+}

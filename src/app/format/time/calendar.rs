@@ -1,0 +1,164 @@
+//! Dates as databases, spreadsheets, mail and web servers write them.
+
+use jiff::civil::{Date, Time as Clock};
+use jiff::tz::{Offset, TimeZone};
+
+use crate::app::format::number::plain_integer;
+
+/// Which comes first in a date such as 01/02/2024.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+#[derive(serde::Serialize, serde::Deserialize)]
+pub(crate) enum DateOrder {
+    DayFirst,
+    MonthFirst,
+}
+
+/// A date, read as far as it can be without knowing the order of day and month.
+pub(crate) struct Written {
+    pub date: WrittenDate,
+    pub clock: Clock,
+    pub zone: Option<TimeZone>,
+}
+
+pub(crate) enum WrittenDate {
+    Certain(Date),
+    /// The date if the day is first, and if the month is.
+    Either(Option<Date>, Option<Date>),
+}
+
+const MONTHS: [&str; 12] = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+];
+const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
+/// Abbreviations with one meaning, in hours from UTC. IST, BST and CST have several.
+const ZONES: [(&str, i8); 18] = [
+    ("z", 0),
+    ("ut", 0),
+    ("utc", 0),
+    ("gmt", 0),
+    ("wet", 0),
+    ("west", 1),
+    ("cet", 1),
+    ("cest", 2),
+    ("eet", 2),
+    ("eest", 3),
+    ("jst", 9),
+    ("est", -5),
+    ("edt", -4),
+    ("cdt", -5),
+    ("mst", -7),
+    ("mdt", -6),
+    ("pst", -8),
+    ("pdt", -7),
+];
+
+fn named(names: &[&str], word: &str) -> Option<usize> {
+    names.iter().position(|name| word.len() >= 3 && name.starts_with(word))
+}
+
+/// An IANA name, an offset such as `+01:00` or `UTC-5`, or an abbreviation with one meaning.
+pub(crate) fn parse_zone(text: &str) -> Option<TimeZone> {
+    let lower = text.to_ascii_lowercase();
+    if let Some(&(_, hours)) = ZONES.iter().find(|(name, _)| *name == lower) {
+        return Some(TimeZone::fixed(Offset::from_hours(hours).ok()?));
+    }
+    let offset = lower.trim_start_matches("utc").trim_start_matches("gmt");
+    let Some(digits) = offset.strip_prefix(['+', '-']) else {
+        return text.contains('/').then(|| TimeZone::get(text).ok())?;
+    };
+    let (hours, minutes) = match digits.split_once(':') {
+        Some(parts) => parts,
+        None if digits.len() > 2 => digits.split_at_checked(digits.len() - 2)?,
+        None => (digits, "0"),
+    };
+    let (hours, minutes) = (plain_integer(hours).filter(|h| *h < 24)?, plain_integer(minutes).filter(|m| *m < 60)?);
+    let seconds = (hours * 3600 + minutes * 60) as i32;
+    Some(TimeZone::fixed(Offset::from_seconds(if offset.starts_with('-') { -seconds } else { seconds }).ok()?))
+}
+
+/// Splits `h:mm[:ss[.fraction]]` off the front.
+pub(crate) fn take_clock(text: &str) -> Option<(Clock, &str)> {
+    let (clock, rest) = text.split_at(text.find(|c| !matches!(c, '0'..='9' | ':' | '.' | ',')).unwrap_or(text.len()));
+    let (whole, fraction) = clock.split_once(['.', ',']).unwrap_or((clock, ""));
+    let parts: Option<Vec<i8>> = whole.split(':').map(|part| i8::try_from(plain_integer(part)?).ok()).collect();
+    let (hour, minute, second) = match parts?[..] {
+        [hour, minute] if fraction.is_empty() => (hour, minute, 0),
+        [hour, minute, second] => (hour, minute, if second == 60 { 59 } else { second }),
+        _ => return None,
+    };
+    let nanos = plain_integer(&format!("{fraction:0<9.9}"))? as i32;
+    Some((Clock::new(hour, minute, second, nanos).ok()?, rest))
+}
+
+pub(crate) fn parse_written(text: &str) -> Option<Written> {
+    // Mail and JavaScript end a date with its zone's name in brackets.
+    let text = text.split_once(" (").map_or(text, |(date, _)| date).trim_matches(['[', ']']);
+    let (mut words, mut clock, mut zone) = (text.to_owned(), Clock::midnight(), None);
+    if let Some(mut colon) = text.find(':') {
+        // A web server's log puts a colon between the year and the hour.
+        if text[..colon].bytes().rev().take_while(u8::is_ascii_digit).count() == 4 {
+            colon += 1 + text[colon + 1..].find(':')?;
+        }
+        let before = text[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
+        let after;
+        (clock, after) = take_clock(&text[before.len()..])?;
+        words = before.trim_end_matches(['T', 't', ':', '_']).to_owned();
+        for word in after.split_whitespace() {
+            match word.to_ascii_lowercase().replace('.', "").as_str() {
+                half @ ("am" | "pm") if (1..=12).contains(&clock.hour()) => {
+                    clock = clock.with().hour(clock.hour() % 12 + if half == "pm" { 12 } else { 0 }).build().ok()?;
+                }
+                year if year.len() == 4 && plain_integer(year).is_some() => words = format!("{words} {year}"),
+                // An offset says more than the abbreviation beside it.
+                name if zone.is_some() && name.bytes().all(|byte| byte.is_ascii_alphabetic()) => {}
+                _ => zone = Some(parse_zone(word)?),
+            }
+        }
+    }
+    Some(Written { date: parse_date(&words.to_lowercase())?, clock, zone })
+}
+
+fn parse_date(text: &str) -> Option<WrittenDate> {
+    let (mut numbers, mut month) = (Vec::new(), None);
+    for word in text.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty() && *word != "at") {
+        let digits = ["st", "nd", "rd", "th"].iter().find_map(|suffix| word.strip_suffix(suffix)).unwrap_or(word);
+        if let Some(number) = plain_integer(digits) {
+            numbers.push((i16::try_from(number).ok()?, digits.len()));
+        } else if named(&WEEKDAYS, word).is_none() && month.replace(named(&MONTHS, word)? as i16 + 1).is_some() {
+            return None;
+        }
+    }
+    let date = |(year, digits): (i16, usize), month: i16, day: i16| {
+        let year = match digits {
+            2 => year + if year < 69 { 2000 } else { 1900 },
+            4 => year,
+            _ => return None,
+        };
+        Date::new(year, month.try_into().ok()?, day.try_into().ok()?).ok()
+    };
+    match (month, &numbers[..]) {
+        (Some(month), &[year @ (_, 4), (day, _)] | &[(day, _), year]) => {
+            date(year, month, day).map(WrittenDate::Certain)
+        }
+        (None, &[year @ (_, 4), (month, _), (day, _)]) => date(year, month, day).map(WrittenDate::Certain),
+        // With dashes and a short year, the year may be first too.
+        (None, &[_, _, (_, 2)]) if text.contains('-') => None,
+        (None, &[(first, _), (second, _), year]) => match (date(year, second, first), date(year, first, second)) {
+            (None, None) => None,
+            (day_first, month_first) => Some(WrittenDate::Either(day_first, month_first)),
+        },
+        _ => None,
+    }
+}

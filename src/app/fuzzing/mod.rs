@@ -1,0 +1,117 @@
+//! What must hold for any bytes at all. The targets in `.fuzz/` call these, and so do seeded tests.
+
+use crate::app::format::{
+    Batch, DecodeOptions, MessageDecoder, Place, StreamDecoder, TableColumn, TimeNeed, parse_table,
+};
+use crate::engine::{Engine, EngineOptions};
+use crate::model::time::{Span, Time};
+use crate::window::{Weighting, WindowShape};
+
+fn contents(batch: &Batch) -> Vec<String> {
+    let events = batch.rows.iter().map(|row| format!("{:?} {:?}", row.place(), batch.event(row)));
+    events.chain(batch.rejects.iter().map(|reject| format!("{:?} {:?}", reject.place, reject.fault.reason))).collect()
+}
+
+fn decode_stream<'a>(options: &DecodeOptions, pieces: impl Iterator<Item = &'a [u8]>) -> Option<Batch> {
+    let (mut decoder, mut batch) = (StreamDecoder::new(options, 0), Batch::default());
+    pieces
+        .filter(|piece| !piece.is_empty())
+        .chain([&[][..]])
+        .try_for_each(|piece| decoder.feed(piece, &mut batch))
+        .ok()?;
+    decoder.findings().take_warnings(&batch);
+    Some(batch)
+}
+
+/// The first byte picks the settings. No decoder panics, and a file reads the same however it is cut into pieces.
+pub fn text(bytes: &[u8]) {
+    let Some((&choice, bytes)) = bytes.split_first() else { return };
+    let columns = ["", "", "src,dst,time", "src=a.b,dst=c,time=t"][usize::from(choice >> 2 & 3)].parse().ok();
+    let time = [TimeNeed::Required, TimeNeed::Optional, TimeNeed::Stamped, TimeNeed::Required][usize::from(choice & 3)];
+    let options = DecodeOptions { columns, time, weighted: choice & 16 > 0, ..DecodeOptions::default() };
+
+    let (start, rest) = bytes.split_at(bytes.len().min(12));
+    let whole = decode_stream(&options, [bytes].into_iter());
+    let in_pieces = decode_stream(&options, [start].into_iter().chain(rest.chunks(1 + usize::from(choice >> 5) * 3)));
+    if let (Some(whole), Some(in_pieces)) = (&whole, &in_pieces)
+        && time != TimeNeed::Stamped
+        && str::from_utf8(bytes).is_ok_and(|text| !text.contains('\0'))
+    {
+        assert_eq!(contents(whole), contents(in_pieces));
+    }
+    let (mut decoder, mut messages) = (MessageDecoder::new(&options, &serde_json::Value::Null), Batch::default());
+    decoder.study(bytes.split(|&byte| byte == 0xfe));
+    bytes
+        .split(|&byte| byte == 0xfe)
+        .for_each(|payload| _ = decoder.decode(Some(payload), Place::default(), &mut messages));
+    let column = |is_number| TableColumn { names: &["node", "p"], is_number, is_node: true };
+    for columns in [&[column(false)][..], &[column(false), column(false), column(true)]] {
+        _ = parse_table(&String::from_utf8_lossy(bytes), columns, None);
+    }
+
+    let mut engine = Engine::empty(EngineOptions { weight: Weighting::Sum, verify: true, ..EngineOptions::default() });
+    whole
+        .iter()
+        .chain([&messages])
+        .for_each(|batch| batch.rows.iter().for_each(|row| _ = engine.handle_event(batch.event(row))));
+    engine.finish(|_| {}).expect("whatever was decoded can be labelled");
+}
+
+/// The body of a checkpoint, under a right checksum, is refused or gives an engine that runs. Returns whether it did.
+pub fn checkpoint(body: &[u8]) -> bool {
+    let window = WindowShape::new(Some(Span::HOUR), Some(Span::from_secs(600))).expect("a valid window");
+    let options = EngineOptions { window, weight: Weighting::Sum, ..EngineOptions::default() };
+    let Ok(checkpoint) = crate::app::checkpoint::decode(&crate::app::checkpoint::with_header(body)) else {
+        return false;
+    };
+    let Some(mut engine) = Engine::restore(options, checkpoint.engine) else { return false };
+    for graph in engine.graphs() {
+        let snapshot = engine.snapshot(graph, crate::snapshot::TieFilter::All);
+        checkpoint.histories.values().for_each(|history| _ = history.clone().review(&snapshot));
+    }
+    engine.advance_to(Time::from_secs(4_000_000_000), |_| {}).is_ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::seq::IndexedRandom;
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    /// Overwrites, removes or repeats a few bytes.
+    fn mutants(original: &[u8], count: usize) -> impl Iterator<Item = Vec<u8>> {
+        let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(1);
+        let mutant = move || {
+            let mut bytes = original.to_vec();
+            for _ in 0..random.random_range(1..4) {
+                let at = random.random_range(0..bytes.len());
+                match random.random_range(0..8) {
+                    0 => _ = bytes.remove(at),
+                    1 => bytes.insert(at, *original.choose(&mut random).unwrap()),
+                    2 | 3 => bytes[at] = *b"\",;\r\n{}[]:\\ 0-.e\xfe".choose(&mut random).unwrap(),
+                    _ => bytes[at] = random.random::<u8>() >> random.random_range(0..8),
+                }
+            }
+            bytes
+        };
+        std::iter::repeat_with(mutant).take(count)
+    }
+
+    #[test]
+    fn mutated_text_never_panics_and_reads_the_same_in_pieces() {
+        for seed in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/src/app/fuzzing/seeds")).unwrap() {
+            let seed = std::fs::read(seed.unwrap().path()).unwrap();
+            mutants(&seed, 1_000)
+                .zip((0..=u8::MAX).cycle())
+                .for_each(|(bytes, choice)| text(&[&[choice], &bytes[1..]].concat()));
+        }
+    }
+
+    #[test]
+    fn mutated_checkpoints_never_panic() {
+        let body = &include_bytes!("../../../tests/fixtures/format-1/checkpoint")[crate::app::checkpoint::HEADER..];
+        assert!(checkpoint(body));
+        assert!(mutants(body, 5_000).filter(|body| checkpoint(body)).count() > 100);
+    }
+}

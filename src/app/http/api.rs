@@ -1,0 +1,286 @@
+//! The read-only JSON API. `openapi.json` describes it.
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::extract::rejection::QueryRejection;
+use axum::extract::{FromRequestParts, Path, Query, State};
+use axum::http::StatusCode;
+use axum::http::request::Parts;
+use axum::response::Response;
+use axum::routing::get;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use tokio::sync::Semaphore;
+
+use super::store::BOARD;
+use super::view::View;
+use super::{Refusal, reply};
+use crate::analysis::{Share, links};
+use crate::app::format::compose;
+use crate::app::metrics::{METRICS, Standing};
+use crate::app::suite::{Answer, Kind};
+use crate::record::{Body, Label, Record};
+use crate::support::stop::Stop;
+use crate::support::text::quoted;
+
+const USUAL_LIMIT: usize = 100;
+const MOST_LIMIT: usize = 5000;
+
+type Reply = Result<Response, Refusal>;
+
+struct Api {
+    links: links::Options,
+    /// Work that grows with the graph is done one request at a time.
+    heavy: Arc<Semaphore>,
+}
+
+pub(super) fn routes(links: links::Options) -> Router {
+    Router::new()
+        .route("/v1/status", get(status))
+        .route("/v1/graphs", get(graphs))
+        .route("/v1/graphs/{graph}", get(graph))
+        .route("/v1/graphs/{graph}/ties", get(heaviest_ties))
+        .route("/v1/graphs/{graph}/nodes", get(search))
+        .route("/v1/graphs/{graph}/nodes/{id}/ties", get(node_ties))
+        .route("/v1/graphs/{graph}/nodes/{id}/neighborhood", get(neighborhood))
+        .route("/v1/graphs/{graph}/nodes/{id}/links", get(node_links))
+        .route("/v1/graphs/{graph}/{analysis}", get(analysis))
+        .with_state(Arc::new(Api { links, heavy: Arc::new(Semaphore::new(1)) }))
+}
+
+/// The names in a path, composed as those of the input are.
+struct Names<const N: usize>([String; N]);
+
+impl<S: Send + Sync, const N: usize> FromRequestParts<S> for Names<N> {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Names<N>, Refusal> {
+        let names = Path::<Vec<String>>::from_request_parts(parts, state)
+            .await
+            .ok()
+            .and_then(|Path(names)| names.try_into().ok());
+        let names: [String; N] =
+            names.ok_or_else(|| Refusal(StatusCode::BAD_REQUEST, "percent-encode names as UTF-8".into()))?;
+        Ok(Names(names.map(|name| compose(&name).into())))
+    }
+}
+
+#[derive(Deserialize)]
+struct Page {
+    #[serde(default)]
+    offset: usize,
+    limit: Option<usize>,
+    #[serde(default)]
+    q: String,
+}
+
+impl<S: Sync> FromRequestParts<S> for Page {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Page, Refusal> {
+        let unclear = |_: QueryRejection| Refusal(StatusCode::BAD_REQUEST, "offset and limit are whole numbers".into());
+        let Query(page) = Query::<Page>::try_from_uri(&parts.uri).map_err(unclear)?;
+        match page.limit() {
+            1..=MOST_LIMIT => Ok(page),
+            _ => Err(Refusal(StatusCode::BAD_REQUEST, format!("limit must be from 1 to {MOST_LIMIT}"))),
+        }
+    }
+}
+
+#[derive(Serialize)]
+struct Paged<'a, T> {
+    #[serde(flatten)]
+    about: &'a serde_json::Value,
+    total: usize,
+    next_offset: Option<usize>,
+    #[serde(flatten)]
+    list: std::collections::BTreeMap<&'a str, Vec<T>>,
+}
+
+impl Page {
+    fn limit(&self) -> usize {
+        self.limit.unwrap_or(USUAL_LIMIT)
+    }
+
+    fn of<T>(&self, all: impl Iterator<Item = T>) -> impl Iterator<Item = T> {
+        all.skip(self.offset).take(self.limit())
+    }
+
+    /// One page of a list called `name`, beside the fields of `about`.
+    fn reply<T: Serialize>(
+        &self,
+        about: &serde_json::Value,
+        name: &str,
+        total: usize,
+        page: impl IntoIterator<Item = T>,
+    ) -> Reply {
+        let next_offset = Some(self.offset.saturating_add(self.limit())).filter(|&next| next < total);
+        Ok(reply(
+            StatusCode::OK,
+            &Paged { about, total, next_offset, list: [(name, page.into_iter().collect())].into() },
+        ))
+    }
+}
+
+fn check_started() -> Result<(), Refusal> {
+    BOARD
+        .is_complete()
+        .then_some(())
+        .ok_or_else(|| Refusal(StatusCode::SERVICE_UNAVAILABLE, "the window is still being restored: try again".into()))
+}
+
+fn no_graph(graph: &str) -> Refusal {
+    if let Err(starting) = check_started() {
+        return starting;
+    }
+    let elsewhere =
+        if BOARD.is_sharded() { ", or is on another instance: /v1/status lists this one's shards" } else { "" };
+    Refusal(StatusCode::NOT_FOUND, format!("graph {} has no events in the window{elsewhere}", quoted(graph)))
+}
+
+async fn view(graph: &str) -> Result<Arc<View>, Refusal> {
+    BOARD.view(graph).await.ok_or_else(|| no_graph(graph))
+}
+
+fn node(view: &View, id: &str) -> Result<u32, Refusal> {
+    view.snapshot
+        .number(id)
+        .ok_or_else(|| Refusal(StatusCode::NOT_FOUND, format!("node {} is not in the window", quoted(id))))
+}
+
+async fn status() -> Response {
+    let shard = |(shard, Standing { is_ready, load, last_tick, .. })| json!({"shard": shard, "ready": is_ready, "graphs": load.graphs, "edges": load.edges, "window_end": last_tick});
+    let (ready, shards): (_, Vec<_>) = (METRICS.is_ready(), METRICS.roster.shards().into_iter().map(shard).collect());
+    reply(
+        StatusCode::OK,
+        &json!({"version": env!("CARGO_PKG_VERSION"), "ready": ready, "events": METRICS.events.get(), "shards": shards}),
+    )
+}
+
+async fn graphs(page: Page) -> Reply {
+    check_started()?;
+    let (total, summaries) = BOARD.summaries(page.offset, page.limit());
+    page.reply(&json!({}), "graphs", total, summaries)
+}
+
+async fn graph(Names([graph]): Names<1>) -> Reply {
+    Ok(reply(StatusCode::OK, &BOARD.summary(&graph).ok_or_else(|| no_graph(&graph))?))
+}
+
+async fn heaviest_ties(Names([graph]): Names<1>, page: Page) -> Reply {
+    let view = view(&graph).await?;
+    let about = json!({"graph": graph, "window_end": view.window_end});
+    page.reply(&about, "ties", view.all_ties().len(), page.of(view.all_ties()).map(|place| view.tie(place)))
+}
+
+async fn node_ties(Names([graph, id]): Names<2>, page: Page) -> Reply {
+    #[derive(Serialize)]
+    struct Neighbor<'a> {
+        node: &'a str,
+        weight: crate::model::weight::Weight,
+        label: Label,
+    }
+    let view = view(&graph).await?;
+    let number = node(&view, &id)?;
+    let (name, places) = (view.snapshot.name(number), view.ties_of(number));
+    let ties = page.of(places.iter()).map(|&place| view.tie(place));
+    let neighbors = ties.map(|tie| Neighbor {
+        node: if tie.a == name { tie.b } else { tie.a },
+        weight: tie.weight,
+        label: tie.label,
+    });
+    page.reply(&json!({"graph": graph, "window_end": view.window_end, "node": name}), "ties", places.len(), neighbors)
+}
+
+async fn neighborhood(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>, page: Page) -> Reply {
+    let view = view(&graph).await?;
+    let number = node(&view, &id)?;
+    api.heavily(move |_| {
+        let ties: Vec<_> = view.around(number, page.limit()).into_iter().map(|place| view.tie(place)).collect();
+        Ok(reply(StatusCode::OK, &json!({"graph": graph, "window_end": view.window_end, "node": id, "ties": ties})))
+    })
+    .await
+}
+
+async fn search(State(api): State<Arc<Api>>, Names([graph]): Names<1>, page: Page) -> Reply {
+    let view = view(&graph).await?;
+    api.heavily(move |_| {
+        let (snapshot, wanted) = (&view.snapshot, compose(&page.q));
+        let (exact, lower) = (snapshot.number(&wanted), wanted.to_lowercase());
+        let holds = |&node: &u32| Some(node) != exact && snapshot.name(node).to_lowercase().contains(&lower);
+        let found: Vec<u32> = exact.into_iter().chain(snapshot.undirected().nodes().filter(holds)).collect();
+        let nodes =
+            page.of(found.iter()).map(|&node| json!({"node": snapshot.name(node), "degree": view.ties_of(node).len()}));
+        page.reply(&json!({"graph": graph, "window_end": view.window_end}), "nodes", found.len(), nodes)
+    })
+    .await
+}
+
+async fn node_links(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>) -> Reply {
+    let view = view(&graph).await?;
+    let name = view.snapshot.name(node(&view, &id)?).to_owned();
+    api.clone()
+        .heavily(move |stop| {
+            let options = links::Options { nodes: links::Nodes::Named(vec![name]), ..api.links.clone() };
+            let mut history =
+                BOARD.answers(&graph, Kind::Links).map(|answers| answers.history.clone()).unwrap_or_default();
+            let found = links::find_until(&view.snapshot, &options, &mut history, Share::WHOLE, stop);
+            let found = found.map_err(|error| Refusal(StatusCode::UNPROCESSABLE_ENTITY, error.to_string()))?;
+            Ok(reply(
+                StatusCode::OK,
+                &found.first().map(|links| Record {
+                    body: Body::Links(links),
+                    graph: &graph,
+                    window_end: view.window_end,
+                }),
+            ))
+        })
+        .await
+}
+
+async fn analysis(Names([graph, name]): Names<2>, page: Page) -> Reply {
+    let kind: Kind = name.parse().map_err(|_| super::no_route())?;
+    BOARD.summary(&graph).ok_or_else(|| no_graph(&graph))?;
+    let not_yet = || {
+        Refusal(
+            StatusCode::NOT_FOUND,
+            format!(
+                "there are no {} for this graph since it came to this process: see --analyses and --every",
+                kind.name()
+            ),
+        )
+    };
+    let answers = BOARD.answers(&graph, kind).ok_or_else(not_yet)?;
+    let record = |answer| Record { body: Body::from(answer), graph: &graph, window_end: answers.window_end };
+    match answers.list.as_slice() {
+        [only @ (Answer::Spanners(_) | Answer::Brokers(_))] => Ok(reply(StatusCode::OK, &record(only))),
+        all => {
+            let (report, list) = all.split_at(usize::from(matches!(all.first(), Some(Answer::LinkReport(_)))));
+            let mut about = json!({"graph": graph, "window_end": answers.window_end});
+            report.iter().for_each(|report| about["report"] = json!(record(report)));
+            page.reply(&about, kind.name(), list.len(), page.of(list.iter()).map(record))
+        }
+    }
+}
+
+/// Asks work to stop when its request is given up.
+struct StopOnDrop(Stop);
+
+impl Drop for StopOnDrop {
+    fn drop(&mut self) {
+        self.0.request();
+    }
+}
+
+impl Api {
+    async fn heavily(&self, work: impl FnOnce(&Stop) -> Reply + Send + 'static) -> Reply {
+        let (turn, guard) = (self.heavy.clone().acquire_owned().await, StopOnDrop(Stop::default()));
+        let stop = guard.0.clone();
+        let done =
+            tokio::task::spawn_blocking(move || (crate::app::system::threads::alone(|| work(&stop)), turn).0).await;
+        done.unwrap_or_else(|_| {
+            Err(Refusal(StatusCode::INTERNAL_SERVER_ERROR, "the query crashed; please report this bug".into()))
+        })
+    }
+}

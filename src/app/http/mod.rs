@@ -1,0 +1,123 @@
+//! Metrics, health, the query API and the dashboard.
+
+mod access;
+mod api;
+mod server;
+mod store;
+mod view;
+
+pub(crate) use access::Access;
+pub(crate) use server::serve;
+pub(crate) use store::{Answers, BOARD};
+pub(crate) use view::LabelledCapture;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use axum::extract::Request;
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::middleware::{Next, from_fn, map_response};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use tokio::sync::Semaphore;
+
+use crate::analysis::links;
+use crate::app::metrics::METRICS;
+
+const MOST_QUERIES: usize = 64;
+const QUERY_TIME: Duration = Duration::from_secs(10);
+/// The page runs only its own scripts, and talks only to this server. The drawing library sets styles inline.
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; connect-src 'self'; \
+                      img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
+
+const SCRIPT: &str = "text/javascript; charset=utf-8";
+const FILES: [(&str, &str, &str); 9] = [
+    ("/", "text/html; charset=utf-8", include_str!("dashboard/index.html")),
+    ("/style.css", "text/css; charset=utf-8", include_str!("dashboard/style.css")),
+    ("/app.js", SCRIPT, include_str!("dashboard/app.js")),
+    ("/api.js", SCRIPT, include_str!("dashboard/api.js")),
+    ("/chart.js", SCRIPT, include_str!("dashboard/chart.js")),
+    ("/drawing.js", SCRIPT, include_str!("dashboard/drawing.js")),
+    ("/vendor/force-graph.min.js", SCRIPT, include_str!("dashboard/vendor/force-graph.min.js")),
+    ("/vendor/LICENSES.txt", "text/plain; charset=utf-8", include_str!("dashboard/vendor/LICENSES.txt")),
+    ("/v1/openapi.json", "application/json", include_str!("openapi.json")),
+];
+
+/// A status, and a message with the cause and the cure.
+struct Refusal(StatusCode, String);
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        let mut response = reply(self.0, &serde_json::json!({"error": self.1}));
+        if self.0 == StatusCode::UNAUTHORIZED {
+            response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+        }
+        response
+    }
+}
+
+fn reply(status: StatusCode, value: &impl serde::Serialize) -> Response {
+    let mut body = Vec::new();
+    crate::app::format::write_json(value, &mut body);
+    body.push(b'\n');
+    (status, [(header::CONTENT_TYPE, "application/json")], body).into_response()
+}
+
+fn no_route() -> Refusal {
+    Refusal(StatusCode::NOT_FOUND, "there is no such route: see /v1/openapi.json".into())
+}
+
+pub(crate) fn routes(access: Access, links: links::Options, on_loopback: bool) -> Router {
+    let (access, queries) = (Arc::new(access), Arc::new(Semaphore::new(MOST_QUERIES)));
+    let for_pages = access.clone();
+    let guard_page = move |request: Request, next: Next| {
+        let allowed = for_pages.check_page(on_loopback, request.headers());
+        async move { Ok::<_, Refusal>(allowed.map(|()| next.run(request))?.await) }
+    };
+    let guard_data = move |request: Request, next: Next| {
+        let (allowed, turn) = (access.check_data(on_loopback, request.headers()), queries.clone().try_acquire_owned());
+        async move {
+            let unavailable = |cause: &str| Refusal(StatusCode::SERVICE_UNAVAILABLE, format!("{cause}: try again"));
+            let (_turn, _timer) = (
+                allowed.and(turn.map_err(|_| unavailable("too many queries are running")))?,
+                METRICS.query_seconds.start_timer(),
+            );
+            tokio::time::timeout(QUERY_TIME, next.run(request))
+                .await
+                .map_err(|_| unavailable("the query took too long"))
+        }
+    };
+    let page = |pages: Router, (path, kind, text)| {
+        pages.route(path, get(async move || ([(header::CONTENT_TYPE, kind)], text)))
+    };
+    Router::new()
+        .route(
+            "/metrics",
+            get(async || ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], METRICS.render())),
+        )
+        .route("/healthz", get(async || "ok\n"))
+        .route("/readyz", get(ready))
+        .merge(FILES.into_iter().fold(Router::new(), page).route_layer(from_fn(guard_page)))
+        .merge(api::routes(links).route_layer(from_fn(guard_data)))
+        .fallback(async || no_route())
+        .layer(map_response(harden))
+}
+
+async fn ready() -> (StatusCode, &'static str) {
+    match METRICS.is_ready() {
+        true => (StatusCode::OK, "ready\n"),
+        false => (StatusCode::SERVICE_UNAVAILABLE, "not ready\n"),
+    }
+}
+
+async fn harden(mut response: Response) -> Response {
+    let headers = [
+        (header::CONTENT_SECURITY_POLICY, POLICY),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        (header::REFERRER_POLICY, "no-referrer"),
+        (header::CACHE_CONTROL, "no-store"),
+    ];
+    response.headers_mut().extend(headers.map(|(name, value)| (name, HeaderValue::from_static(value))));
+    response
+}

@@ -1,0 +1,146 @@
+//! The engine thread's end of the output.
+
+use crossbeam_channel::{Receiver, Sender};
+
+use crate::app::checkpoint::Checkpoint;
+use crate::app::format::{Encoder, OutputFormat, Parcel};
+use crate::app::metrics::METRICS;
+use crate::app::position::Position;
+use crate::record::Record;
+
+pub(crate) enum Delivery {
+    Records(Parcel),
+    DeadLetters(Parcel),
+    /// Records that are still being computed. What follows waits for them.
+    Later(Receiver<Parcel>),
+    Mark(Box<Mark>),
+    /// What follows goes to the output that has replaced the old one.
+    Reopen,
+}
+
+/// Says that the output so far is exactly that of this position, so that the two can be committed together.
+pub(crate) struct Mark {
+    pub position: Position,
+    /// To be saved once the position is committed.
+    pub checkpoint: Option<Checkpoint>,
+    pub is_last: bool,
+}
+
+/// Skipped input, as the dead-letter output gets it.
+#[derive(serde::Serialize)]
+#[serde(tag = "type", rename = "dead_letter")]
+pub(super) struct DeadLetter<'a> {
+    pub source: &'a str,
+    /// A line or an offset.
+    pub position: Option<u64>,
+    pub reason: &'static str,
+    pub cause: &'a str,
+    pub input: &'a str,
+    /// The exact bytes, if they are not UTF-8.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub input_base64: Option<String>,
+}
+
+/// Encodes output, and sends it on a parcel at a time. A full queue makes the engine wait.
+pub(crate) struct Outbox {
+    records: Encoder,
+    dead_letters: Option<Encoder>,
+    /// `None` once the writer has gone. The writer knows why.
+    sender: Option<Sender<Delivery>>,
+    unsent: u64,
+    unmarked_bytes: usize,
+}
+
+impl Outbox {
+    pub fn new(format: OutputFormat, keeps_dead_letters: bool, sender: Sender<Delivery>) -> Outbox {
+        let dead_letters = keeps_dead_letters.then(|| Encoder::new(OutputFormat::Jsonl));
+        Outbox { records: Encoder::new(format), dead_letters, sender: Some(sender), unsent: 0, unmarked_bytes: 0 }
+    }
+
+    pub fn unmarked_bytes(&self) -> usize {
+        self.unmarked_bytes
+    }
+
+    pub fn keeps_dead_letters(&self) -> bool {
+        self.dead_letters.is_some()
+    }
+
+    #[inline]
+    pub fn record(&mut self, record: Record) {
+        self.records.record(&record);
+        self.unsent += 1;
+        if self.records.is_full() {
+            self.flush();
+        }
+    }
+
+    pub fn line(&mut self, line: &str) {
+        self.records.line(line);
+        if self.records.is_full() {
+            self.flush();
+        }
+    }
+
+    pub fn dead_letter(&mut self, letter: &DeadLetter) {
+        let Some(encoder) = &mut self.dead_letters else { return };
+        encoder.message(letter, letter.source, "dead_letter");
+        if encoder.is_full() {
+            self.flush();
+        }
+    }
+
+    pub fn flush(&mut self) {
+        METRICS.records.inc_by(std::mem::take(&mut self.unsent));
+        let records = self.records.take().map(Delivery::Records);
+        let dead_letters = self.dead_letters.as_mut().and_then(Encoder::take).map(Delivery::DeadLetters);
+        records.into_iter().chain(dead_letters).for_each(|delivery| self.send(delivery));
+    }
+
+    /// Keeps a place in the output for records that another thread will write.
+    pub fn reserve(&mut self) -> Reservation {
+        let (sender, receiver) = crossbeam_channel::bounded(1);
+        self.flush();
+        self.send(Delivery::Later(receiver));
+        Reservation { encoder: self.records.branch(), sender }
+    }
+
+    pub fn mark(&mut self, mark: Mark) {
+        self.flush();
+        self.send(Delivery::Mark(Box::new(mark)));
+    }
+
+    pub fn reopen(&mut self) {
+        self.flush();
+        self.send(Delivery::Reopen);
+    }
+
+    pub fn queued(&self) -> usize {
+        self.sender.as_ref().map_or(0, Sender::len)
+    }
+
+    fn send(&mut self, delivery: Delivery) {
+        self.unmarked_bytes = match &delivery {
+            Delivery::Records(parcel) | Delivery::DeadLetters(parcel) => self.unmarked_bytes + parcel.bytes.len(),
+            Delivery::Later(_) | Delivery::Reopen => self.unmarked_bytes,
+            Delivery::Mark(_) => 0,
+        };
+        if self.sender.as_ref().is_some_and(|sender| sender.send(delivery).is_err()) {
+            self.sender = None;
+        }
+    }
+}
+
+pub(crate) struct Reservation {
+    encoder: Encoder,
+    sender: Sender<Parcel>,
+}
+
+impl Reservation {
+    pub fn fill(mut self, write: impl FnOnce(&mut dyn FnMut(Record))) {
+        write(&mut |record| {
+            METRICS.records.inc();
+            self.encoder.record(&record);
+        });
+        self.encoder.take().map(|parcel| self.sender.send(parcel));
+    }
+}

@@ -1,0 +1,66 @@
+//! How many rows were used, and why the others were not.
+
+use std::fmt;
+
+use crate::app::metrics::METRICS;
+use crate::app::system::count::thousands;
+use crate::model::event::Skip;
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Tally {
+    pub accepted: u64,
+    /// Of those accepted: how many were ahead of the clock, and how many had missed their tick.
+    pub early: u64,
+    pub late: u64,
+    skipped: [u64; Skip::ALL.len()],
+}
+
+impl Tally {
+    pub fn skip(&mut self, reason: Skip) {
+        self.skipped[reason as usize] += 1;
+    }
+
+    /// Adds what has happened since `published` to the metrics.
+    pub fn publish(&self, published: &mut Tally) {
+        METRICS.events.inc_by(self.accepted - published.accepted);
+        METRICS.early_events.inc_by(self.early - published.early);
+        METRICS.late_events.inc_by(self.late - published.late);
+        for (reason, (now, before)) in Skip::ALL.iter().zip(self.skipped.into_iter().zip(published.skipped)) {
+            if now > before {
+                METRICS.skipped.with_label_values(&[<&str>::from(reason)]).inc_by(now - before);
+            }
+        }
+        *published = *self;
+    }
+
+    pub fn log(&self) {
+        // A stray is accepted first, and found out only at the end.
+        let used = self.accepted.saturating_sub(self.skipped[Skip::Stray as usize]);
+        let skipped: u64 = self.skipped.iter().sum();
+        let [early, late] = [self.early, self.late].map(|count| Some(count).filter(|&count| count > 0));
+        tracing::info!(read = used + skipped, used, skipped, early, late, "done{self}");
+    }
+}
+
+fn in_a_tally(reason: Skip) -> &'static str {
+    match reason {
+        Skip::Malformed => "unreadable",
+        Skip::TooLong => "too long",
+        Skip::BadTime => "without a usable time",
+        Skip::BadWeight => "without a usable weight",
+        Skip::SelfLoop => "self-loops",
+        Skip::TooOld => "older than the window",
+        Skip::Future => "over an hour ahead of the clock",
+        Skip::Stray => "far ahead of the events around them",
+        Skip::OutOfRange => "outside the time range",
+    }
+}
+
+impl fmt::Display for Tally {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let reasons = Skip::ALL.iter().zip(self.skipped).filter(|(_, count)| *count > 0);
+        let reasons: Vec<String> =
+            reasons.map(|(reason, count)| format!("{} {}", thousands(count), in_a_tally(*reason))).collect();
+        if reasons.is_empty() { f.write_str(":") } else { write!(f, ", skipping {}:", reasons.join(", ")) }
+    }
+}

@@ -1,0 +1,70 @@
+//! Posts each graph's summary for the API and the metrics, in at most a twentieth of the engine's time.
+
+use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Instant;
+
+use crossbeam_channel::Receiver;
+
+use crate::app::http::{BOARD, LabelledCapture};
+use crate::app::metrics::METRICS;
+use crate::engine::Engine;
+use crate::model::time::Time;
+use crate::snapshot::TieFilter;
+
+/// The first graphs, up to this many, have metrics of their own.
+const MOST_LABELLED: usize = 100;
+/// How many have, in all shards.
+static LABELLED: AtomicUsize = AtomicUsize::new(0);
+
+pub(super) struct Publisher {
+    shard: Option<i32>,
+    /// Has a message when a query wants a view.
+    pub woken: Receiver<()>,
+    /// The last tick that has been posted, once anything has.
+    posted: Option<Time>,
+    next: Instant,
+    labelled: BTreeSet<String>,
+}
+
+impl Publisher {
+    pub fn new(shard: Option<i32>) -> Publisher {
+        Publisher { shard, woken: BOARD.enrol(shard), posted: None, next: Instant::now(), labelled: BTreeSet::new() }
+    }
+
+    pub fn publish(&mut self, engine: &Engine) {
+        let started = Instant::now();
+        if started >= self.next {
+            self.post_changes(engine);
+            self.next = started + 20 * started.elapsed();
+        }
+        BOARD.refresh(self.shard, |graph| LabelledCapture {
+            capture: engine.capture(graph, TieFilter::All),
+            labels: engine.labels(graph),
+            window_end: engine.closed(),
+        });
+    }
+
+    fn post_changes(&mut self, engine: &Engine) {
+        for (graph, tick, summary) in engine.summaries_after(std::mem::replace(&mut self.posted, engine.closed())) {
+            let take_place = |count| (count < MOST_LABELLED).then_some(count + 1);
+            if self.labelled.contains(graph)
+                || (LABELLED.fetch_update(Ordering::Relaxed, Ordering::Relaxed, take_place).is_ok()
+                    && self.labelled.insert(graph.into()))
+            {
+                METRICS.describe_graph(graph, &summary);
+            }
+            BOARD.post_summary(self.shard, graph, summary, tick);
+        }
+        self.retain(|graph| engine.holds_events(graph));
+    }
+
+    /// Forgets the graphs that are gone.
+    pub fn retain(&mut self, exists: impl Fn(&str) -> bool) {
+        for graph in self.labelled.extract_if(.., |graph| !exists(graph)) {
+            METRICS.forget_graph(&graph);
+            LABELLED.fetch_sub(1, Ordering::Relaxed);
+        }
+        BOARD.retain(self.shard, exists);
+    }
+}

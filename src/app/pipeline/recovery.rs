@@ -1,0 +1,396 @@
+//! Deciding where a start goes on from. It does no I/O.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use anyhow::{Result, bail};
+
+use crate::analysis::links::History;
+use crate::app::checkpoint::Checkpoint;
+use crate::app::config::{Settings, Start};
+use crate::app::connector::{Committed, Endpoint};
+use crate::app::position::{Bookmark, Position, Progress};
+use crate::app::progress::Milestones;
+use crate::app::system::usage::UsageError;
+use crate::engine::Engine;
+
+/// A checkpoint, opened.
+pub(crate) struct Restored {
+    pub id: String,
+    pub engine: Engine,
+    pub position: Position,
+    pub milestones: Vec<Milestones>,
+    pub histories: BTreeMap<String, History>,
+}
+
+impl Restored {
+    /// Returns `None` if the checkpoint contradicts itself.
+    pub fn open(
+        Checkpoint { id, position, milestones, engine, histories }: Checkpoint,
+        settings: &Settings,
+    ) -> Result<Option<Restored>> {
+        check_shape(&position.progress, settings, "an empty --state-dir")?;
+        let is_whole = milestones.len() == position.bookmarks.len() && engine.closed == position.progress.closed;
+        Ok(Engine::restore(settings.engine.clone(), engine).filter(|_| is_whole).map(|engine| Restored {
+            id,
+            engine,
+            position,
+            milestones,
+            histories,
+        }))
+    }
+}
+
+/// Replayed history, and what came from standard input, have no owner and may be taken up by any id.
+pub(crate) fn check_owner(owner: &str, Settings { id, source, .. }: &Settings) -> Result<()> {
+    let has_log = *source != Endpoint::Standard;
+    if owner.is_empty() || (has_log && owner == id) {
+        return Ok(());
+    }
+    bail!(UsageError(match has_log {
+        false =>
+            format!("the checkpoint belongs to the Kafka daemon {owner}: give its --input, or use an empty --state-dir"),
+        true => format!("the checkpoint belongs to --id {owner}, not {id}: use that id, or an empty --state-dir"),
+    }))
+}
+
+pub(crate) fn check_shape(progress: &Progress, settings: &Settings, fresh_start: &str) -> Result<()> {
+    let (before, now) = (crate::support::text::printable(&progress.shape), settings.shape());
+    if before != now {
+        bail!(UsageError(format!(
+            "this was written with {before}, but the settings are {now}: go back to those, or use {fresh_start}"
+        )));
+    }
+    Ok(())
+}
+
+/// A partition as the brokers have it now.
+#[derive(Clone)]
+pub(crate) struct Extent {
+    pub partition: Bookmark,
+    pub offsets: Range<u64>,
+    /// Where `--start` falls.
+    pub start: u64,
+}
+
+/// What is found on the brokers at a start.
+pub(crate) struct Log {
+    pub committed: Committed,
+    pub extents: Vec<Extent>,
+    /// The name of the output, if it has records.
+    pub used_output: Option<String>,
+    /// In a shard.
+    pub siblings: Option<Siblings>,
+}
+
+/// What a shard finds of the others.
+pub(crate) struct Siblings {
+    /// How many partitions the topics have now.
+    pub partitions: i32,
+    /// The latest that any shard of this id has committed.
+    pub progress: Option<Progress>,
+}
+
+impl Log {
+    /// Lets a shard's first start follow the others'. Returns how many partitions there were when the id began.
+    fn follow_siblings(&mut self, shard: Option<i32>) -> Option<i32> {
+        let Siblings { partitions, progress } = self.siblings.as_ref()?;
+        let first_partitions = progress.as_ref().and_then(|progress| progress.first_partitions);
+        // Every shard commits before it writes, so records in the output are theirs.
+        self.used_output.take_if(|_| progress.is_some());
+        if first_partitions.is_some() && shard >= first_partitions {
+            self.extents.iter_mut().for_each(|extent| extent.start = extent.offsets.start);
+        }
+        first_partitions.or(Some(*partitions))
+    }
+
+    /// Whether this is a shard's first start, and readers may hold labels of graphs that it has never had.
+    fn inherits_lost_graphs(&self) -> bool {
+        let sibling = self.siblings.as_ref().and_then(|siblings| siblings.progress.as_ref());
+        matches!(self.committed, Committed::Nothing) && sibling.is_some_and(|sibling| sibling.has_lost_graphs)
+    }
+}
+
+/// How the state comes back. The name is a label of the recoveries metric.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub(crate) enum Origin {
+    New,
+    /// A checkpoint of the last tick: the output goes on as if nothing had happened.
+    Checkpoint,
+    /// The log, from an older checkpoint on or from the oldest offset needed.
+    Log,
+}
+
+pub(crate) struct Plan {
+    pub origin: Origin,
+    pub engine: Engine,
+    pub histories: BTreeMap<String, History>,
+    pub position: Position,
+    /// For each bookmark: what is known of it so far, and the first offset to read again.
+    pub milestones: Vec<Milestones>,
+    pub reread_from: Vec<u64>,
+    /// Whether readers may hold other labels than the engine will.
+    pub resets: bool,
+    /// Whether ticks may have been written after the position.
+    may_repeat: bool,
+    /// Whether other shards of this id account for the records that the output has.
+    shares_output: bool,
+}
+
+impl Plan {
+    /// For input that cannot be read again. `is_behind` says that the last run went on past its checkpoint.
+    pub fn without_log(settings: &Settings, restored: Option<Restored>, is_behind: bool) -> Plan {
+        let origin = if restored.is_some() { Origin::Checkpoint } else { Origin::New };
+        let progress = restored.as_ref().map(|restored| restored.position.progress.clone()).unwrap_or_default();
+        let (engine, histories) = state_of(restored, settings);
+        let position = Position { progress, bookmarks: Vec::new() };
+        let plan = Plan {
+            origin,
+            engine,
+            histories,
+            position,
+            milestones: Vec::new(),
+            reread_from: Vec::new(),
+            resets: false,
+            may_repeat: is_behind,
+            shares_output: false,
+        };
+        plan.sealed(settings)
+    }
+
+    /// For Kafka. `may_repeat` says that the output has no transactions, and that the last run may have crashed.
+    pub fn from_log(
+        settings: &Settings,
+        mut restored: Option<Restored>,
+        mut log: Log,
+        may_repeat: bool,
+    ) -> Result<Plan> {
+        let id = &settings.id;
+        restored.as_ref().map(|restored| check_owner(&restored.id, settings)).transpose()?;
+        let first_partitions = log.follow_siblings(settings.shard);
+        let shares_output = log.siblings.as_ref().is_some_and(|siblings| siblings.progress.is_some());
+        let is_new = !matches!(log.committed, Committed::Ours(_));
+        let (mut position, is_second_start) = starting_point(settings, &mut restored, &log)?;
+        check_shape(&position.progress, settings, "a new --id")?;
+        let stored = std::mem::take(&mut position.bookmarks);
+        restored.take_if(|restored| is_ahead(&restored.position, &position.progress, &stored)).inspect(|_| {
+            tracing::warn!("the checkpoint is ahead of the offsets of {id}, so it is not used");
+        });
+        let (progress, mut gaps) =
+            (&mut position.progress, Gaps { are_allowed: settings.allow_gap, were_passed: false });
+        if restored.is_none() && progress.history_until.is_some_and(|until| progress.closed < Some(until)) {
+            gaps.pass("the window holds replayed history, and its checkpoint is not in --state-dir".into())?;
+            progress.history_until = None;
+        }
+
+        let has_labels = |restored: &Restored| {
+            (restored.position.progress.epoch, restored.engine.closed()) == (progress.epoch, progress.closed)
+        };
+        let mut origin = match &restored {
+            Some(restored) if has_labels(restored) => Origin::Checkpoint,
+            None if is_new => Origin::New,
+            _ => Origin::Log,
+        };
+        let (mut milestones, mut reread_from) = (Vec::new(), Vec::new());
+        for extent in &log.extents {
+            let bookmark = resume_partition(
+                &mut gaps,
+                extent,
+                stored.iter().find(|old| old.is_for(&extent.partition)),
+                stored.is_empty(),
+            )?;
+            let mut saved =
+                restored.iter().flat_map(|restored| restored.position.bookmarks.iter().zip(&restored.milestones));
+            let saved = saved
+                .find(|(old, _)| old.is_for(&bookmark) && !old.is_replaced_by(&bookmark) && old.next <= bookmark.next);
+            let from = saved.map_or(bookmark.oldest, |(old, _)| old.next.max(bookmark.oldest));
+            if from < extent.offsets.start {
+                gaps.pass(format!(
+                    "retention has removed offsets {from} to {} of {}, which the window needs",
+                    extent.offsets.start - 1,
+                    bookmark.name()
+                ))?;
+                origin = Origin::Log;
+            }
+            let kept = |offset: u64| offset.max(extent.offsets.start);
+            reread_from.push(kept(from));
+            milestones.push(saved.map_or_else(Milestones::new, |(_, milestones)| milestones.clone()));
+            position.bookmarks.push(Bookmark {
+                at_tick: kept(bookmark.at_tick),
+                next: kept(bookmark.next),
+                ..bookmark
+            });
+        }
+        position.progress.has_lost_graphs |= gaps.were_passed || log.inherits_lost_graphs();
+        position.progress.first_partitions = first_partitions;
+        let (engine, histories) = state_of(restored, settings);
+        let (resets, may_repeat) = (origin == Origin::Log, is_second_start || (may_repeat && !is_new));
+        Ok(Plan { origin, engine, histories, position, milestones, reread_from, resets, may_repeat, shares_output }
+            .sealed(settings))
+    }
+
+    /// Plans resets if the readers of this output may hold other ties than those written so far. `has_records` is
+    /// `None` for an output that cannot be looked at.
+    pub fn meet_output(&mut self, identity: &str, has_records: Option<bool>) {
+        let progress = &mut self.position.progress;
+        let is_other = match self.origin {
+            Origin::New => !self.shares_output,
+            _ => !progress.output.is_empty() && progress.output != identity,
+        };
+        let is_emptied = has_records == Some(false) && self.engine.last_change().is_some();
+        if self.origin != Origin::New && (is_other || is_emptied) && !self.resets {
+            self.resets = true;
+            progress.epoch = progress.epoch.saturating_add(1);
+        }
+        progress.has_lost_graphs |= is_other && has_records == Some(true);
+        progress.output = identity.into();
+    }
+
+    fn sealed(mut self, settings: &Settings) -> Plan {
+        let (progress, ties) = (&mut self.position.progress, settings.engine.ties.to_string());
+        let is_altered = progress.ties != ties || !settings.engine.algorithm.can_resume();
+        self.resets |= self.may_repeat || (is_altered && self.origin != Origin::New);
+        (progress.shape, progress.ties) = (settings.shape(), ties);
+        progress.has_lost_graphs |= self.may_repeat;
+        progress.epoch = progress.epoch.saturating_add(self.resets.into());
+        self
+    }
+}
+
+fn state_of(restored: Option<Restored>, settings: &Settings) -> (Engine, BTreeMap<String, History>) {
+    restored.map_or_else(
+        || (Engine::empty(settings.engine.clone()), BTreeMap::new()),
+        |restored| (restored.engine, restored.histories),
+    )
+}
+
+/// The position to go on from, and whether it may lie before ticks that were written once already.
+fn starting_point(settings: &Settings, restored: &mut Option<Restored>, log: &Log) -> Result<(Position, bool)> {
+    let id = &settings.id;
+    let from = if let Start::Time(time) = settings.start { Some(time) } else { None };
+    let progress = Progress { shape: settings.shape(), from, ..Progress::default() };
+    let mut position = Position { progress, bookmarks: Vec::new() };
+    let trace = match (&log.committed, &*restored) {
+        (Committed::Ours(position), _) => return Ok(((**position).clone(), false)),
+        (Committed::Foreign(bookmarks), _) => {
+            position.bookmarks = bookmarks.iter().map(|bookmark| bookmark.starting_at(bookmark.next)).collect();
+            *restored = None;
+            format!("the offsets of group {id} were written or moved by another program")
+        }
+        (Committed::Nothing, Some(history)) if history.id.is_empty() => {
+            let (mut position, length) = (history.position.clone(), settings.engine.window.length());
+            let last = history.engine.latest_event().map(|time| time.next(settings.engine.window.pane()));
+            position.progress.history_until =
+                last.map(|tick| length.map_or(crate::model::time::Time::NEVER, |length| tick + length));
+            position.progress.from = from;
+            return Ok((position, false));
+        }
+        (Committed::Nothing, Some(restored)) => {
+            position = restored.position.clone();
+            format!(
+                "there is a checkpoint of {id}, but its group has no offsets: they have expired, or the topic was recreated"
+            )
+        }
+        (Committed::Nothing, None) => match log.used_output.as_ref().filter(|_| settings.start != Start::Latest) {
+            Some(output) => format!("{output} has records, but group {id} has no offsets: they may have expired"),
+            None => return Ok((position, false)),
+        },
+    };
+    if !settings.allow_repeat {
+        bail!(
+            "{trace}. Going on could write old ticks a second time: use a new output, or start once with --set state.allow_repeat=true"
+        );
+    }
+    tracing::warn!("{trace}. Going on, as state.allow_repeat says: old ticks may be written a second time");
+    Ok((position, true))
+}
+
+fn is_ahead(checkpoint: &Position, progress: &Progress, bookmarks: &[Bookmark]) -> bool {
+    let has_read_more = |saved: &Bookmark| {
+        bookmarks
+            .iter()
+            .any(|bookmark| saved.is_for(bookmark) && !saved.is_replaced_by(bookmark) && saved.next > bookmark.next)
+    };
+    checkpoint.progress.closed > progress.closed || checkpoint.bookmarks.iter().any(has_read_more)
+}
+
+fn resume_partition(
+    gaps: &mut Gaps,
+    extent: &Extent,
+    stored: Option<&Bookmark>,
+    is_first_start: bool,
+) -> Result<Bookmark> {
+    let Extent { partition, offsets, start } = extent;
+    match stored {
+        None if is_first_start => return Ok(partition.starting_at(*start)),
+        None => tracing::warn!("{} has no committed offset, so it is read from its beginning", partition.name()),
+        Some(old) if old.is_replaced_by(partition) || old.next > offsets.end => gaps
+            .pass(format!("topic {} has been recreated or truncated since offset {} was read", old.topic, old.next))?,
+        Some(old) => return Ok(old.clone()),
+    }
+    Ok(partition.starting_at(offsets.start))
+}
+
+/// Events that the window needs, and that are gone.
+struct Gaps {
+    are_allowed: bool,
+    were_passed: bool,
+}
+
+impl Gaps {
+    fn pass(&mut self, what: String) -> Result<()> {
+        if !self.are_allowed {
+            bail!("{what}. To go on without those events, start once with --set state.allow_gap=true");
+        }
+        tracing::warn!("{what}. Going on without those events, as state.allow_gap says");
+        self.were_passed = true;
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::app::config::Mode;
+    use crate::app::config::Values;
+
+    fn settings(shard: Option<i32>) -> Settings {
+        Settings { shard, allow_gap: true, ..Settings::new(&Values::default(), Mode::Live).unwrap() }
+    }
+
+    /// One partition with offsets 10 to 49, in which `--start` falls at 30, and an output that has records.
+    fn log(committed: Committed, siblings: Option<Siblings>) -> Log {
+        let extents = vec![Extent { partition: Bookmark::default(), offsets: 10..50, start: 30 }];
+        Log { committed, extents, used_output: Some("out".into()), siblings }
+    }
+
+    #[test]
+    fn a_new_shard_follows_the_others() {
+        let start = |shard, progress| {
+            let log = log(Committed::Nothing, Some(Siblings { partitions: 6, progress }));
+            let Position { progress, bookmarks } =
+                Plan::from_log(&settings(Some(shard)), None, log, false).ok()?.position;
+            Some((bookmarks[0].next, progress.first_partitions, progress.has_lost_graphs))
+        };
+        let sibling =
+            |has_lost_graphs| Some(Progress { first_partitions: Some(4), has_lost_graphs, ..Progress::default() });
+        assert_eq!(start(3, sibling(false)), Some((30, Some(4), false)));
+        assert_eq!(start(4, sibling(true)), Some((10, Some(4), true)), "a later partition is read whole");
+        assert_eq!(start(3, None), None, "nobody accounts for the output's records");
+    }
+
+    #[test]
+    fn after_a_gap_every_graph_starts_with_a_reset() {
+        for (oldest, has_gap) in [(10, false), (9, true)] {
+            let progress = Progress { shape: settings(None).shape(), ..Progress::default() };
+            let bookmarks = vec![Bookmark { oldest, at_tick: 20, next: 20, ..Bookmark::default() }];
+            let log = log(Committed::Ours(Box::new(Position { progress, bookmarks })), None);
+            let plan = Plan::from_log(&settings(None), None, log, false).unwrap();
+            assert_eq!(
+                (plan.resets, plan.position.progress.has_lost_graphs, plan.reread_from),
+                (true, has_gap, vec![10])
+            );
+        }
+    }
+}

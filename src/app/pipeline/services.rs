@@ -1,0 +1,69 @@
+//! The thread that serves HTTP and waits for signals. Nothing heavy runs on it.
+
+use std::net::TcpListener;
+
+use anyhow::{Context, Result};
+use tokio::signal::unix::{SignalKind, signal};
+
+use crate::app::config::{Listen, Settings};
+use crate::app::http::serve;
+use crate::app::metrics::METRICS;
+use crate::support::stop::Stop;
+
+/// Starts the services, which last as long as the process. SIGINT and SIGTERM request the returned stop.
+pub(crate) fn start_services(settings: &Settings) -> Result<Stop> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let entered = runtime.enter();
+    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    if let Some(listener) = bind(settings.listen)? {
+        tracing::info!("listening on http://{}", listener.local_addr()?);
+        listener.set_nonblocking(true)?;
+        let on_loopback = listener.local_addr()?.ip().is_loopback();
+        if settings.access.is_off(on_loopback) {
+            tracing::warn!("only metrics and health are served there: for the API and the dashboard, set http.token");
+        }
+        let routes = crate::app::http::routes(settings.access.clone(), settings.suite.links.clone(), on_loopback);
+        runtime.spawn(serve(tokio::net::TcpListener::from_std(listener)?, routes));
+    }
+    drop(entered);
+
+    let (stop, timeout) = (Stop::default(), settings.stop_timeout);
+    let requested = stop.clone();
+    let watch = async move {
+        let mut next_signal = async || tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} };
+        next_signal().await;
+        tracing::info!("stopping");
+        METRICS.roster.note_stop();
+        requested.request();
+        match tokio::time::timeout(timeout.as_duration(), next_signal()).await {
+            Ok(()) => tracing::error!("a second signal: exiting at once"),
+            Err(_) => tracing::error!(
+                "the output did not take the last records within daemon.stop_timeout ({timeout}): exiting"
+            ),
+        }
+        crate::app::system::exit::exit(1)
+    };
+    std::thread::Builder::new().name("services".into()).spawn(move || runtime.block_on(watch))?;
+    Ok(stop)
+}
+
+/// Refuses an address that is not this machine's. The port may well be taken, by the daemon that is to be replaced.
+pub(crate) fn check_listen(listen: Listen) -> Result<()> {
+    if let Listen::At(address) = listen {
+        TcpListener::bind((address.ip(), 0))
+            .with_context(|| format!("cannot listen on {address} (choose another --listen)"))?;
+    }
+    Ok(())
+}
+
+fn bind(listen: Listen) -> Result<Option<TcpListener>> {
+    match listen {
+        Listen::Off => Ok(None),
+        Listen::At(address) => TcpListener::bind(address)
+            .map(Some)
+            .with_context(|| format!("cannot listen on {address} (choose another --listen)")),
+        Listen::IfFree(address) => Ok(TcpListener::bind(address)
+            .inspect_err(|error| tracing::warn!("no metrics are served: {address}: {error}. Choose another --listen"))
+            .ok()),
+    }
+}

@@ -1,0 +1,13 @@
+//! Event time: the order of partitions' messages, when a tick may close, and where the stream stands.
+//! It knows nothing of graphs.
+
+mod merge;
+mod offsets;
+mod watermark;
+
+pub(crate) use merge::{Merger, Messages};
+pub(crate) use offsets::{Ledger, Milestones};
+pub(crate) use watermark::Watermark;
+
+/// How fast a producer's clock may be. An event that is further ahead is taken for a mistake.
+pub(crate) const MAX_CLOCK_SKEW: crate::model::time::Span = crate::model::time::Span::HOUR;

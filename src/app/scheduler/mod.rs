@@ -1,0 +1,371 @@
+//! The schedule of the analyses. A live stream never waits for one, and history never skips one.
+
+mod refill;
+mod remote;
+mod round;
+
+pub(crate) use remote::dispatcher::Dispatcher;
+pub(crate) use remote::worker::work;
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::sync::{Arc, Once};
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::Receiver;
+
+use crate::analysis::links::History;
+use crate::app::config::{Listen, Mode, Settings};
+use crate::app::http::{Answers, BOARD};
+use crate::app::metrics::METRICS;
+use crate::app::pipeline::Outbox;
+use crate::app::position::Unfinished;
+use crate::app::suite::{Kind, Suite};
+use crate::app::system::throttle::Throttle;
+use crate::engine::Engine;
+use crate::model::time::{Span, Time};
+use crate::record::{Body, Record, Skipped};
+use crate::support::stop::Stop;
+use refill::Refill;
+use round::{Finished, Round, Subject};
+
+/// History goes on ahead of this many rounds, each of which holds its snapshots.
+const MOST_ROUNDS: usize = 8;
+/// The names of a round's graphs are stored with the position if they are this short together.
+const MOST_STORED_NAMES: usize = 200;
+
+const OUTRUN: &str = "analyses fall due faster than they finish, so some are `skipped`. That is usual in a backlog, \
+                      after which they catch up: `replay` skips none. Otherwise raise --every";
+static WARNED: Once = Once::new();
+
+const STOPPED: &str = "a stop cut it off";
+
+struct Slot {
+    kind: Kind,
+    every: Option<Span>,
+    /// The tick at which it runs next, if a graph has changed since it last ran.
+    due: Option<Time>,
+    /// The graphs whose last run was skipped for lack of time.
+    owed: BTreeSet<String>,
+}
+
+/// The copies of the graphs at one tick, which its rounds share.
+type Snapshots = BTreeMap<String, Arc<Subject>>;
+
+struct Running {
+    kind: Kind,
+    end: Option<Time>,
+    graphs: Vec<String>,
+    cancel: Stop,
+    finished: Receiver<Finished>,
+}
+
+pub(super) struct Analyst {
+    suite: Arc<Suite>,
+    slots: Vec<Slot>,
+    next_due: Time,
+    mode: Mode,
+    /// Whether answers are posted for the API.
+    is_served: bool,
+    /// `None` while they are still to be started.
+    refills: Option<Vec<Refill>>,
+    /// Once the input has ended there is no ingestion left to hold up.
+    pub is_ending: bool,
+    running: VecDeque<Running>,
+    /// Live rounds whose analysis is still running on an earlier snapshot, and how many of each may be.
+    waiting: Vec<Round>,
+    backlog: usize,
+    pub workers: Option<Arc<Dispatcher>>,
+    shard: Option<i32>,
+    pub histories: BTreeMap<String, History>,
+    stop: Stop,
+    /// How long a stop waits for the running rounds, and since when it has.
+    grace: (Duration, Option<Instant>),
+    throttle: Throttle,
+}
+
+impl Analyst {
+    pub fn new(settings: &Settings, histories: BTreeMap<String, History>, stop: &Stop) -> Analyst {
+        Analyst {
+            suite: Arc::new(settings.suite.clone()),
+            slots: settings
+                .schedule
+                .iter()
+                .map(|&(kind, every)| Slot { kind, every, due: None, owed: BTreeSet::new() })
+                .collect(),
+            next_due: Time::NEVER,
+            mode: settings.mode,
+            is_served: settings.listen != Listen::Off,
+            refills: (settings.listen == Listen::Off || settings.mode == Mode::History).then(Vec::new),
+            is_ending: false,
+            running: VecDeque::new(),
+            waiting: Vec::new(),
+            backlog: settings.backlog,
+            workers: None,
+            shard: settings.shard,
+            histories,
+            stop: stop.clone(),
+            grace: (
+                if settings.mode == Mode::Live { settings.stop_timeout.as_duration() / 3 } else { Duration::ZERO },
+                None,
+            ),
+            throttle: Throttle::default(),
+        }
+    }
+
+    #[inline]
+    pub fn next_due(&self) -> Time {
+        self.next_due
+    }
+
+    /// Notes that a graph changed at `tick`. A run at or before `done_until` has been seen to already.
+    #[inline]
+    pub fn note_change(&mut self, tick: Time, done_until: Option<Time>) {
+        for slot in self.slots.iter_mut().filter(|slot| slot.due.is_none()) {
+            let due = slot.every.map_or(Time::NEVER, |every| (tick - Span::from_micros(1)).next(every));
+            slot.due = Some(due).filter(|&due| Some(due) > done_until);
+            self.next_due = self.next_due.min(slot.due.unwrap_or(Time::NEVER));
+        }
+    }
+
+    /// Starts the analyses that are due by `time`, on the graphs that have changed since their last run.
+    pub fn start_due(&mut self, time: Time, engine: &Engine, outbox: &mut Outbox) {
+        let mut snapshots = Snapshots::new();
+        for index in 0..self.slots.len() {
+            let slot = &mut self.slots[index];
+            let (kind, every) = (slot.kind, slot.every);
+            let due = slot.due.take_if(|due| *due <= time);
+            if due.is_none() && (!self.is_ending || slot.owed.is_empty()) {
+                continue;
+            }
+            let graphs = due.map_or(Vec::new(), |due| engine.graphs_changed_after(every.map(|every| due - every)));
+            self.collect(outbox);
+            while self.is_busy(kind) && (self.mode == Mode::History || self.is_ending) {
+                self.wait_for_oldest(outbox);
+            }
+            if self.is_busy(kind) && self.backlog == 0 {
+                WARNED.call_once(|| tracing::warn!("{OUTRUN}"));
+                let reason = "the run before it has not finished";
+                self.skip(kind.name(), engine.closed(), graphs.iter().copied(), reason, outbox);
+                let owed = &mut self.slots[index].owed;
+                owed.retain(|graph| engine.has_graph(graph));
+                owed.extend(graphs.into_iter().map(String::from));
+                continue;
+            }
+            let round = self.capture_round(index, &graphs, engine, &mut snapshots);
+            if self.is_busy(kind) { self.hold(round, outbox) } else { self.start(round, outbox) }
+        }
+        self.histories.retain(|graph, _| engine.has_graph(graph));
+        self.next_due = self.slots.iter().filter_map(|slot| slot.due).min().unwrap_or(Time::NEVER);
+    }
+
+    /// Runs each analysis that was skipped, and is free now, on the window as it is.
+    pub fn make_up(&mut self, engine: &Engine, outbox: &mut Outbox) {
+        let mut snapshots = Snapshots::new();
+        for index in 0..self.slots.len() {
+            let slot = &self.slots[index];
+            if !slot.owed.is_empty() && !self.is_running(slot.kind) && !self.stop.is_requested() {
+                let round = self.capture_round(index, &[], engine, &mut snapshots);
+                self.start(round, outbox);
+            }
+        }
+    }
+
+    /// A slot's round on these graphs, and on those that it owes a run.
+    fn capture_round(&mut self, slot: usize, graphs: &[&str], engine: &Engine, snapshots: &mut Snapshots) -> Round {
+        let Slot { kind, owed, .. } = &mut self.slots[slot];
+        let mut names = std::mem::take(owed);
+        names.retain(|graph| engine.holds_events(graph));
+        names.extend(graphs.iter().copied().map(String::from));
+        let pauses = METRICS.pause_seconds.with_label_values(&["snapshot"]);
+        let mut round = Round { kind: *kind, end: engine.closed(), graphs: Vec::new() };
+        for graph in names {
+            let capture = || Subject::new(pauses.observe_closure_duration(|| engine.capture(&graph, self.suite.on)));
+            let subject = snapshots.entry(graph.clone()).or_insert_with(capture).clone();
+            round.graphs.push((graph, subject, History::default()));
+        }
+        round
+    }
+
+    /// Once after a start, analyses the restored graphs for the API. Each analysis gives way to its first real run.
+    pub fn refill_board(&mut self, engine: &Engine) {
+        if self.refills.is_some() || self.slots.is_empty() {
+            return;
+        }
+        let subject = |graph| (graph, Subject::new(engine.capture(graph, self.suite.on)));
+        let subjects: Vec<_> = engine.graphs_changed_after(None).into_iter().map(subject).collect();
+        let start = |&Slot { kind, .. }: &Slot| {
+            let graphs = subjects
+                .iter()
+                .map(|(graph, subject)| (graph.to_string(), subject.clone(), self.history_for(kind, graph)));
+            let round = Round { kind, end: engine.closed(), graphs: graphs.collect() };
+            Refill::start(round, self.suite.clone(), self.workers.clone(), self.shard)
+        };
+        self.refills = Some(self.slots.iter().filter(|_| !subjects.is_empty()).map(start).collect());
+    }
+
+    /// Takes in the rounds that have finished.
+    pub fn collect(&mut self, outbox: &mut Outbox) {
+        for running in std::mem::take(&mut self.running) {
+            match running.finished.try_recv() {
+                Ok(finished) => self.accept(finished, outbox),
+                Err(_) => self.running.push_back(running),
+            }
+        }
+        self.start_waiting(outbox);
+    }
+
+    /// Waits for every round. After a stop it waits only briefly, and then reports the rest as skipped.
+    pub fn wait_for_all(&mut self, outbox: &mut Outbox) {
+        while !self.running.is_empty() {
+            self.wait_for_oldest(outbox);
+        }
+    }
+
+    /// What a crash at this moment would cut off.
+    pub fn unfinished(&self) -> Vec<Unfinished> {
+        let describe = |(kind, end, graphs): (Kind, Option<Time>, Vec<String>)| Unfinished {
+            analysis: kind.name().into(),
+            window_end: end.map(Time::as_micros),
+            graphs: Some(graphs)
+                .filter(|graphs| graphs.iter().map(|graph| graph.len() + 3).sum::<usize>() <= MOST_STORED_NAMES),
+        };
+        // No more names than this can fit.
+        let some = |names: &mut dyn Iterator<Item = &str>| names.take(MOST_STORED_NAMES).map(String::from).collect();
+        let running =
+            self.running.iter().map(|one| (one.kind, one.end, some(&mut one.graphs.iter().map(String::as_str))));
+        running
+            .chain(self.waiting.iter().map(|round| (round.kind, round.end, some(&mut round.names()))))
+            .map(describe)
+            .collect()
+    }
+
+    /// Reports what the last process left unfinished. If the names were too many to store, it names today's graphs.
+    pub fn report_cut_off(&mut self, unfinished: &[Unfinished], engine: &Engine, outbox: &mut Outbox) {
+        for Unfinished { analysis, window_end, graphs } in unfinished {
+            let graphs =
+                graphs.as_ref().map_or_else(|| engine.graphs(), |graphs| graphs.iter().map(String::as_str).collect());
+            self.skip(analysis, window_end.map(Time::from_micros), graphs.into_iter(), "a crash cut it off", outbox);
+        }
+    }
+
+    fn history_for(&self, kind: Kind, graph: &str) -> History {
+        self.histories.get(graph).filter(|_| kind == Kind::Links).cloned().unwrap_or_default()
+    }
+
+    fn is_busy(&self, kind: Kind) -> bool {
+        match self.mode {
+            // Each round of links needs what the one before it remembers.
+            Mode::History if kind != Kind::Links => self.running.len() >= MOST_ROUNDS,
+            _ => self.is_running(kind),
+        }
+    }
+
+    fn is_running(&self, kind: Kind) -> bool {
+        self.running.iter().any(|running| running.kind == kind)
+    }
+
+    /// Lets a round wait for its turn. If too many do, the oldest is stale.
+    fn hold(&mut self, round: Round, outbox: &mut Outbox) {
+        let places: Vec<usize> =
+            (0..self.waiting.len()).filter(|&place| self.waiting[place].kind == round.kind).collect();
+        if places.len() >= self.backlog {
+            let stale = self.waiting.remove(places[0]);
+            self.skip(stale.kind.name(), stale.end, stale.names(), "a newer snapshot has made it stale", outbox);
+            let covered: BTreeSet<&str> = round.names().collect();
+            if let Some(slot) = self.slots.iter_mut().find(|slot| slot.kind == stale.kind) {
+                slot.owed.extend(stale.names().filter(|graph| !covered.contains(graph)).map(String::from));
+            }
+        }
+        self.waiting.push(round);
+    }
+
+    fn start_waiting(&mut self, outbox: &mut Outbox) {
+        for round in std::mem::take(&mut self.waiting) {
+            match (self.is_running(round.kind), self.stop.is_requested()) {
+                (true, _) => self.waiting.push(round),
+                (false, true) => self.skip(round.kind.name(), round.end, round.names(), STOPPED, outbox),
+                (false, false) => self.start(round, outbox),
+            }
+        }
+    }
+
+    fn start(&mut self, mut round: Round, outbox: &mut Outbox) {
+        round.graphs.iter_mut().for_each(|(graph, _, history)| *history = self.history_for(round.kind, graph));
+        self.refills.get_or_insert_default().retain(|refill| refill.kind != round.kind);
+        let ((sender, finished), cancel) = (crossbeam_channel::bounded(1), Stop::default());
+        let graphs = round.names().map(String::from).collect();
+        self.running.push_back(Running { kind: round.kind, end: round.end, graphs, cancel: cancel.clone(), finished });
+        // In history the records have their place in the output already, so timing cannot move them.
+        let place = (self.mode == Mode::History).then(|| outbox.reserve());
+        round.spawn(self.suite.clone(), self.workers.clone(), cancel, move |finished| {
+            if let Some(place) = place {
+                place.fill(|mut out| finished.write(&mut out));
+            }
+            _ = sender.send(finished);
+        });
+    }
+
+    fn wait_for_oldest(&mut self, outbox: &mut Outbox) {
+        let Some(running) = self.running.pop_front() else { return };
+        while !self.stop.is_requested() || self.grace.1.get_or_insert_with(Instant::now).elapsed() < self.grace.0 {
+            if let Ok(finished) = running.finished.recv_timeout(Duration::from_millis(50)) {
+                self.accept(finished, outbox);
+                return self.start_waiting(outbox);
+            }
+        }
+        running.cancel.request();
+        if self.mode == Mode::Live {
+            self.skip(running.kind.name(), running.end, running.graphs.iter().map(String::as_str), STOPPED, outbox);
+        }
+        self.start_waiting(outbox);
+    }
+
+    fn accept(&mut self, finished: Finished, outbox: &mut Outbox) {
+        if self.mode == Mode::Live {
+            finished.write(&mut |record| outbox.record(record));
+        }
+        for (graph, answers, history) in finished.graphs {
+            METRICS
+                .analyses
+                .with_label_values(&[finished.kind.name(), if answers.is_ok() { "done" } else { "failed" }])
+                .inc();
+            match answers {
+                Ok(list) if self.is_served => {
+                    let answers = Answers { window_end: finished.end, list, history: history.clone() };
+                    BOARD.post_answers(self.shard, &graph, finished.kind, answers)
+                }
+                Err(reason) if self.throttle.allows(crate::app::system::clock::now()) => {
+                    tracing::warn!(
+                        "no {} for graph {}: {reason}",
+                        finished.kind.name(),
+                        crate::support::text::quoted(&graph)
+                    )
+                }
+                _ => {}
+            }
+            if finished.kind == Kind::Links {
+                self.histories.insert(graph, history);
+            }
+        }
+    }
+
+    fn skip<'a>(
+        &mut self,
+        analysis: &str,
+        window_end: Option<Time>,
+        graphs: impl Iterator<Item = &'a str>,
+        reason: &str,
+        outbox: &mut Outbox,
+    ) {
+        for graph in graphs {
+            METRICS.analyses.with_label_values(&[analysis, "skipped"]).inc();
+            outbox.record(Record { body: Body::Skipped(Skipped { analysis, reason }), graph, window_end });
+        }
+    }
+}
+
+impl Drop for Analyst {
+    fn drop(&mut self) {
+        self.running.iter().for_each(|running| running.cancel.request());
+    }
+}

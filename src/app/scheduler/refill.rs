@@ -1,0 +1,37 @@
+//! Answers for the API after a start, which would else have none until the next run. No record is written.
+
+use std::sync::Arc;
+
+use super::remote::dispatcher::Dispatcher;
+use super::round::{Finished, Round};
+use crate::app::http::{Answers, BOARD};
+use crate::app::suite::{Kind, Suite};
+use crate::support::stop::Stop;
+
+/// One round on the restored graphs. Dropping it cancels the round.
+pub(super) struct Refill {
+    pub kind: Kind,
+    cancel: Stop,
+}
+
+impl Refill {
+    pub fn start(round: Round, suite: Arc<Suite>, workers: Option<Arc<Dispatcher>>, shard: Option<i32>) -> Refill {
+        let refill = Refill { kind: round.kind, cancel: Stop::default() };
+        let cancel = refill.cancel.clone();
+        let post = move |Finished { kind, end, graphs }| {
+            for (graph, answers, history) in graphs {
+                if let (Ok(list), false) = (answers, cancel.is_requested()) {
+                    BOARD.post_answers(shard, &graph, kind, Answers { window_end: end, list, history });
+                }
+            }
+        };
+        round.spawn(suite, workers, refill.cancel.clone(), post);
+        refill
+    }
+}
+
+impl Drop for Refill {
+    fn drop(&mut self) {
+        self.cancel.request();
+    }
+}

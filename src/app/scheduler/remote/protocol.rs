@@ -1,0 +1,86 @@
+//! What daemons and workers say to each other. A change of layout needs a new version in `chunks`.
+
+use std::io::Read;
+
+use anyhow::{Context, Result, ensure};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::analysis::Share;
+use crate::analysis::links::{Candidate, History};
+use crate::analysis::spanners::Communities;
+use crate::app::suite::{Answer, Suite};
+
+/// The most that a part of a letter may expand to.
+const MOST_UNPACKED: u64 = 8 << 30;
+
+pub(super) fn compress(bytes: &[u8]) -> Vec<u8> {
+    zstd::bulk::compress(bytes, 1).expect("compressing in memory cannot fail")
+}
+
+pub(super) fn expand(bytes: &[u8]) -> Result<Vec<u8>> {
+    let mut plain = Vec::new();
+    zstd::Decoder::with_buffer(bytes)?.take(MOST_UNPACKED + 1).read_to_end(&mut plain)?;
+    ensure!(plain.len() as u64 <= MOST_UNPACKED, "it expands to over {} GiB", MOST_UNPACKED >> 30);
+    Ok(plain)
+}
+
+/// Compressed JSON, for what may gain fields.
+pub(super) fn pack(value: &impl Serialize) -> Vec<u8> {
+    let mut json = Vec::new();
+    crate::app::format::write_json(value, &mut json);
+    compress(&json)
+}
+
+pub(super) fn unpack<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    Ok(serde_json::from_slice(&expand(bytes)?)?)
+}
+
+/// One share of one analysis of one graph. It travels in postcard.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Job<'a> {
+    /// The daemon, and the partition that it reads.
+    pub reply_to: (u64, i32),
+    /// The daemon's number for the job. It is the first eight bytes of the reply.
+    pub ticket: u64,
+    pub analysis: &'a str,
+    pub share: Share,
+    /// Packed `Orders`.
+    pub orders: &'a [u8],
+    /// A packed `History`.
+    pub history: &'a [u8],
+    /// The jobs of one snapshot have one id, so that a worker builds it once.
+    pub snapshot_id: u64,
+    pub snapshot: &'a [u8],
+}
+
+/// The answers or the reason for having none, and what the graph's links remember now.
+pub(super) type Reply = (Result<Vec<Answer>, String>, History);
+
+/// The daemon's settings for the analyses, with the tables of their files.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Orders {
+    settings: Vec<(String, String)>,
+    communities: Option<Vec<(String, Vec<u32>)>>,
+    active: Option<Vec<String>>,
+    candidates: Option<Vec<Candidate>>,
+}
+
+impl Orders {
+    pub fn new(settings: &[(String, String)], suite: &Suite) -> Orders {
+        Orders {
+            settings: settings.into(),
+            communities: suite.spanners.communities.as_ref().map(Communities::memberships),
+            active: suite.effectors.active.clone(),
+            candidates: suite.links.candidates.clone(),
+        }
+    }
+
+    pub fn into_suite(self) -> Result<Suite> {
+        let mut suite =
+            crate::app::config::suite_from(&self.settings).context("upgrade the workers before the daemons")?;
+        suite.spanners.communities = self.communities.map(Communities::from_memberships);
+        (suite.effectors.active, suite.links.candidates) = (self.active, self.candidates);
+        Ok(suite)
+    }
+}

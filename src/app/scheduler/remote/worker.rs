@@ -1,0 +1,240 @@
+//! The worker's side. One thread stays in the group and gathers jobs, while another computes them in turn.
+//!
+//! A job's offset is committed only after its reply is sent. So if a worker dies, the next reads the job again.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, bail};
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TryRecvError};
+use rdkafka::Message;
+
+use super::chunks::{ANY_WORKER, Assembler, Fault, Letter};
+use super::packed::unpack_capture;
+use super::producer::Post;
+use super::protocol::{Job, Orders, Reply, pack, unpack};
+use crate::analysis::links::History;
+use crate::app::config::Settings;
+use crate::app::connector::{Change, KafkaAddress, Member, NoPartition, Overdue, Purpose, warn};
+use crate::app::metrics::METRICS;
+use crate::app::suite::{Kind, Suite, guarded};
+use crate::app::system::clock;
+use crate::app::system::threads::lock;
+use crate::model::time::Span;
+use crate::snapshot::Snapshot;
+use crate::support::stop::Stop;
+
+/// Fetching pauses while the jobs that are in hand take this many bytes.
+const MOST_IN_HAND: usize = 64 << 20;
+/// What a job counts for at least, which bounds their number too.
+const LEAST_SIZE: usize = 4 << 10;
+
+/// A job is many times the size of an event.
+const FETCHING: &[(&str, &str)] = &[("max.partition.fetch.bytes", "4194304"), ("queued.max.messages.kbytes", "16384")];
+
+/// One partition, for as long as this worker holds it.
+struct Lane {
+    assembler: Assembler,
+    /// Requested when the partition is lost.
+    lease: Stop,
+    /// The offsets at which the jobs in hand began.
+    in_hand: BTreeSet<i64>,
+    next: i64,
+    committed: i64,
+}
+
+type Lanes = BTreeMap<i32, Lane>;
+
+struct Assignment {
+    partition: i32,
+    first_offset: i64,
+    lease: Stop,
+    letter: Letter,
+}
+
+impl Assignment {
+    fn size(&self) -> usize {
+        self.letter.body.len().max(LEAST_SIZE)
+    }
+}
+
+fn count(outcome: &str) {
+    METRICS.jobs.with_label_values(&[outcome]).inc();
+}
+
+/// Computes jobs until a stop. The job under way then is left to another worker.
+pub(crate) fn work(address: &KafkaAddress, group: &str, settings: &Settings, stop: &Stop) -> Result<()> {
+    let post = Post::open(address, &settings.kafka, &settings.persistence(stop))?;
+    let lanes = Arc::new(Mutex::new(Lanes::new()));
+    let for_changes = lanes.clone();
+    let on_change = move |change| match change {
+        Change::Gained(partitions) => tracing::info!("taking jobs from partitions {partitions:?}"),
+        Change::Lost(partitions) | Change::Lapsed(partitions) => {
+            let mut lanes = lock(&for_changes);
+            partitions.iter().filter_map(|partition| lanes.remove(partition)).for_each(|lane| lane.lease.request());
+        }
+    };
+    let config = settings.kafka.over(FETCHING).member_config(&address.brokers, group);
+    let mut member = Member::join(config, address.topic(), Purpose::Reading, on_change)?;
+    // `MOST_IN_HAND` bounds both queues.
+    let ((assign, assigned), (report, reported)) = (crossbeam_channel::unbounded(), crossbeam_channel::unbounded());
+    let bench = Bench { post, suite: None, snapshot: None };
+    std::thread::Builder::new().name("jobs".into()).spawn(move || bench.serve(&assigned, &report))?;
+    let outcome = gather(&mut member, &lanes, &assign, &reported, stop).with_context(|| address.to_string());
+    member.leave();
+    outcome
+}
+
+fn gather(
+    member: &mut Member,
+    lanes: &Mutex<Lanes>,
+    assign: &Sender<Assignment>,
+    reported: &Receiver<Result<Assignment>>,
+    stop: &Stop,
+) -> Result<()> {
+    let mut bytes_in_hand = 0;
+    while !stop.is_requested() {
+        if let Some(message) = member.poll(Duration::from_millis(50))? {
+            let (partition, offset, mut lanes) = (message.partition(), message.offset(), lock(lanes));
+            let lane = lanes.entry(partition).or_insert_with(|| Lane {
+                assembler: Assembler::new(ANY_WORKER),
+                lease: Stop::default(),
+                in_hand: BTreeSet::new(),
+                next: offset,
+                committed: offset,
+            });
+            match lane.assembler.take(message.payload().unwrap_or_default(), offset, clock::now()) {
+                Ok(Some((first_offset, letter))) => {
+                    let assignment = Assignment { partition, first_offset, lease: lane.lease.clone(), letter };
+                    lane.in_hand.insert(first_offset);
+                    bytes_in_hand += assignment.size();
+                    _ = assign.send(assignment);
+                }
+                Ok(None) => {}
+                Err(Fault::Expired) => count("expired"),
+                // Left unread, it goes to a worker that has been upgraded.
+                Err(fault @ Fault::Newer(_)) => bail!("partition {partition}, offset {offset}: {fault}"),
+                Err(fault) => {
+                    count("damaged");
+                    warn(format_args!("skipped partition {partition}, offset {offset} of the jobs: {fault}"));
+                }
+            }
+            lane.next = offset + 1;
+        }
+        let mut lanes = lock(lanes);
+        while let Some(done) = next_report(reported)? {
+            bytes_in_hand -= done.size();
+            lanes
+                .get_mut(&done.partition)
+                .filter(|_| !done.lease.is_requested())
+                .map(|lane| lane.in_hand.remove(&done.first_offset));
+        }
+        for (&partition, lane) in lanes.iter_mut() {
+            let needed = lane
+                .in_hand
+                .first()
+                .copied()
+                .into_iter()
+                .chain(lane.assembler.first_needed())
+                .fold(lane.next, i64::min);
+            if std::mem::replace(&mut lane.committed, needed) != needed {
+                member.commit(partition, needed);
+            }
+        }
+        member.pause(bytes_in_hand >= MOST_IN_HAND)?;
+    }
+    Ok(())
+}
+
+fn next_report(reported: &Receiver<Result<Assignment>>) -> Result<Option<Assignment>> {
+    match reported.try_recv() {
+        Ok(done) => done.map(Some),
+        Err(TryRecvError::Empty) => Ok(None),
+        Err(TryRecvError::Disconnected) => bail!("a job has crashed the worker; please report this bug"),
+    }
+}
+
+/// The computing thread. It keeps the last orders and the last snapshot, since the next job often has the same.
+struct Bench {
+    post: Post,
+    suite: Option<(Vec<u8>, Suite)>,
+    snapshot: Option<(u64, Snapshot)>,
+}
+
+impl Bench {
+    fn serve(mut self, assigned: &Receiver<Assignment>, report: &Sender<Result<Assignment>>) {
+        loop {
+            let assignment = match assigned.recv_timeout(Duration::from_secs(10)) {
+                Ok(assignment) => assignment,
+                Err(RecvTimeoutError::Timeout) => {
+                    self.snapshot = None;
+                    continue;
+                }
+                Err(RecvTimeoutError::Disconnected) => return,
+            };
+            _ = report.send(self.answer(&assignment).map(|()| assignment));
+        }
+    }
+
+    fn answer(&mut self, Assignment { lease, letter, .. }: &Assignment) -> Result<()> {
+        let job = postcard::from_bytes::<Job>(&letter.body).map_err(|_| count("damaged"));
+        let job = job.and_then(|job| (letter.expires > clock::now()).then_some(job).ok_or_else(|| count("expired")));
+        let Some(job) = job.ok().filter(|_| !lease.is_requested()) else { return Ok(()) };
+        tracing::debug!(
+            "starting {}, share {} of {}",
+            crate::support::text::quoted(job.analysis),
+            job.share.index,
+            job.share.count
+        );
+        let refusal = |error| {
+            (Err(format!("the worker cannot read the job: {error:#}")), unpack(job.history).unwrap_or_default())
+        };
+        let reply = self.compute(&job, lease).unwrap_or_else(refusal);
+        if lease.is_requested() {
+            return Ok(());
+        }
+        let body = METRICS.time_job("pack", || [&job.ticket.to_le_bytes()[..], &pack(&reply)].concat());
+        // A replay still wants a reply that took longer than the job's own time.
+        let reply = Letter { addressee: job.reply_to.0, expires: letter.expires.max(clock::now() + Span::HOUR), body };
+        match self.post.send(&[(job.reply_to.1, reply)]) {
+            Err(error) if error.is::<NoPartition>() || error.is::<Overdue>() => warn(error),
+            sent => sent?,
+        }
+        count("done");
+        Ok(())
+    }
+
+    fn compute(&mut self, job: &Job, cancel: &Stop) -> Result<Reply> {
+        let kind: Kind = job.analysis.parse().map_err(|_| anyhow!("it knows no such analysis: upgrade it"))?;
+        let mut history: History = unpack(job.history)?;
+        let suite = match self.suite.take().filter(|(orders, _)| orders == job.orders) {
+            Some(known) => known,
+            None => (job.orders.into(), unpack::<Orders>(job.orders)?.into_suite()?),
+        };
+        let snapshot = match self.snapshot.take().filter(|(id, _)| *id == job.snapshot_id) {
+            Some(known) => known,
+            None => {
+                let capture = METRICS.time_job("unpack", || unpack_capture(job.snapshot))?;
+                (job.snapshot_id, METRICS.time_job("compute", || Snapshot::build(capture)))
+            }
+        };
+        let ((_, suite), (_, snapshot)) = (self.suite.insert(suite), self.snapshot.insert(snapshot));
+        let answers =
+            METRICS.time_job("compute", || guarded(|| suite.run(kind, snapshot, &mut history, job.share, cancel)));
+        Ok((answers, history))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_computing_thread_that_has_died_ends_the_worker() {
+        let (report, reported) = crossbeam_channel::unbounded();
+        assert!(next_report(&reported).unwrap().is_none());
+        drop(report);
+        assert!(next_report(&reported).is_err_and(|error| error.to_string().contains("crashed")));
+    }
+}

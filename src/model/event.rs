@@ -1,0 +1,108 @@
+//! What goes in, and why some of it is left out.
+
+use super::time::Time;
+
+/// The graph of an event that names none.
+pub const DEFAULT_GRAPH: &str = "default";
+
+/// The largest weight of one event.
+pub(crate) const MAX_WEIGHT: f64 = 1e12;
+
+/// A contact from `src` to `dst`, an adoption of `item` by `src`, or both.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
+#[non_exhaustive]
+pub struct Event<'a> {
+    /// Who made the contact or adopted the item.
+    pub src: &'a str,
+    /// Who was contacted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dst: Option<&'a str>,
+    /// When. Only a window that holds everything and has no slide can do without.
+    pub time: Option<Time>,
+    /// What the event adds to its edge under [`Weighting::Sum`](crate::Weighting::Sum): 1 if absent.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub weight: Option<f64>,
+    /// What `src` adopted, such as a hashtag or a product.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub item: Option<&'a str>,
+    /// The independent graph that the event belongs to.
+    #[serde(skip_serializing_if = "is_default")]
+    pub graph: &'a str,
+}
+
+fn is_default(graph: &&str) -> bool {
+    *graph == DEFAULT_GRAPH
+}
+
+impl<'a> Event<'a> {
+    /// A contact in the default graph.
+    pub fn contact(src: &'a str, dst: &'a str, time: Time) -> Event<'a> {
+        Event { src, dst: Some(dst), time: Some(time), weight: None, item: None, graph: DEFAULT_GRAPH }
+    }
+
+    /// An adoption in the default graph.
+    pub fn adoption(src: &'a str, item: &'a str, time: Time) -> Event<'a> {
+        Event { src, dst: None, time: Some(time), weight: None, item: Some(item), graph: DEFAULT_GRAPH }
+    }
+
+    /// The same event with a weight.
+    pub fn with_weight(self, weight: f64) -> Event<'a> {
+        Event { weight: Some(weight), ..self }
+    }
+
+    /// The same event in another graph.
+    pub fn in_graph(self, graph: &'a str) -> Event<'a> {
+        Event { graph, ..self }
+    }
+}
+
+/// Why a row or an event was left out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+#[non_exhaustive]
+pub enum Skip {
+    /// The text is not an event.
+    #[error("the event has no dst and no item")]
+    Malformed,
+    /// A line, a message or an id is over its limit.
+    #[error("the event is too long")]
+    #[doc(hidden)]
+    TooLong,
+    /// The time is missing, unreadable, or outside the years 1 to 8999.
+    #[error("the event has no time in the years 1 to 8999")]
+    BadTime,
+    /// The weight is not a number from 0 to 10¹².
+    #[error("the weight is not from 0 to 10^12")]
+    BadWeight,
+    /// `src` and `dst` are the same node.
+    #[error("src and dst are the same")]
+    SelfLoop,
+    /// The event has left the window by the next tick.
+    #[error("the event has left the window")]
+    TooOld,
+    /// The event is more than an hour ahead of the clock.
+    #[error("the event is over an hour ahead of the clock")]
+    #[doc(hidden)]
+    Future,
+    /// The event jumped ahead of the stream, and the input ended before time got there.
+    #[error("the event is far ahead of those around it")]
+    #[doc(hidden)]
+    Stray,
+    /// The event is before `--from` or not before `--until`.
+    #[error("the event is outside the time range")]
+    #[doc(hidden)]
+    OutOfRange,
+}
+
+impl Skip {
+    /// In the order of their numbers.
+    pub(crate) const ALL: [Skip; 9] = {
+        use Skip::*;
+        [Malformed, TooLong, BadTime, BadWeight, SelfLoop, TooOld, Future, Stray, OutOfRange]
+    };
+
+    /// Whether the input is at fault, so that `--on-error fail` stops at it.
+    pub(crate) fn is_error(self) -> bool {
+        matches!(self, Skip::Malformed | Skip::TooLong | Skip::BadTime | Skip::BadWeight)
+    }
+}

@@ -1,0 +1,6 @@
+//! Overview.
+
+pub(crate) mod deferred;
+pub(crate) mod prefetch;
+pub(crate) mod stop;
+pub(crate) mod text;
