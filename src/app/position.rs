@@ -68,7 +68,7 @@ pub(crate) struct Unfinished {
 /// Where one partition stands. `oldest <= at_tick <= next`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Bookmark {
+pub(crate) struct PartitionOffsets {
     pub topic: String,
     pub partition: i32,
     /// Changes when the topic is deleted and created again. Empty if the broker has no topic ids.
@@ -83,13 +83,13 @@ pub(crate) struct Bookmark {
     pub future: Vec<(u64, u64, i64)>,
 }
 
-impl Bookmark {
+impl PartitionOffsets {
     /// The same partition, with nothing read before `offset`.
-    pub fn starting_at(&self, offset: u64) -> Bookmark {
-        Bookmark { oldest: offset, at_tick: offset, next: offset, future: Vec::new(), ..self.clone() }
+    pub fn starting_at(&self, offset: u64) -> PartitionOffsets {
+        PartitionOffsets { oldest: offset, at_tick: offset, next: offset, future: Vec::new(), ..self.clone() }
     }
 
-    pub fn is_for(&self, other: &Bookmark) -> bool {
+    pub fn is_for(&self, other: &PartitionOffsets) -> bool {
         self.topic == other.topic && self.partition == other.partition
     }
 
@@ -99,7 +99,7 @@ impl Bookmark {
     }
 
     /// Whether `current` is the same partition of a topic that has been deleted and created again.
-    pub fn is_replaced_by(&self, current: &Bookmark) -> bool {
+    pub fn is_replaced_by(&self, current: &PartitionOffsets) -> bool {
         self.topic_id != current.topic_id && !self.topic_id.is_empty() && !current.topic_id.is_empty()
     }
 
@@ -113,7 +113,8 @@ impl Bookmark {
 pub(crate) struct Position {
     pub progress: Progress,
     /// One for each partition. A `Place` names its partition by the index here.
-    pub bookmarks: Vec<Bookmark>,
+    #[serde(rename = "bookmarks")]
+    pub offsets: Vec<PartitionOffsets>,
 }
 
 /// Times as microseconds since the epoch.
@@ -135,8 +136,8 @@ mod micros {
 mod tests {
     use super::*;
 
-    fn bookmark(topic: &str, partition: i32, topic_id: &str) -> Bookmark {
-        Bookmark {
+    fn entry(topic: &str, partition: i32, topic_id: &str) -> PartitionOffsets {
+        PartitionOffsets {
             topic: topic.into(),
             partition,
             topic_id: topic_id.into(),
@@ -149,17 +150,17 @@ mod tests {
 
     #[test]
     fn a_partition_is_known_by_topic_and_number_and_replaced_only_under_another_id() {
-        let ours = bookmark("t", 1, "x");
+        let ours = entry("t", 1, "x");
         assert_eq!(
-            [("t", 1), ("t", 2), ("u", 1)].map(|(topic, number)| ours.is_for(&bookmark(topic, number, "y"))),
+            [("t", 1), ("t", 2), ("u", 1)].map(|(topic, number)| ours.is_for(&entry(topic, number, "y"))),
             [true, false, false]
         );
         assert_eq!([None, Some(1), Some(2)].map(|shard| ours.is_in(shard)), [true, true, false]);
-        let is_replaced = |(old, new)| bookmark("t", 1, old).is_replaced_by(&bookmark("t", 1, new));
+        let is_replaced = |(old, new)| entry("t", 1, old).is_replaced_by(&entry("t", 1, new));
         assert_eq!([("x", "y"), ("x", "x"), ("", "y"), ("x", "")].map(is_replaced), [true, false, false, false]);
         assert_eq!(
             ours.starting_at(9),
-            Bookmark { oldest: 9, at_tick: 9, next: 9, future: Vec::new(), ..ours.clone() }
+            PartitionOffsets { oldest: 9, at_tick: 9, next: 9, future: Vec::new(), ..ours.clone() }
         );
         assert_eq!(ours.name(), "topic t, partition 1");
     }

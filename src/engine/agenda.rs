@@ -6,12 +6,12 @@ use crate::model::time::Time;
 
 /// A set of (tick, graph). The newest entry stays outside the tree, so a stream of one graph never touches it.
 #[derive(Default)]
-pub(super) struct Agenda {
+pub(super) struct TickSchedule {
     newest: Option<(Time, usize)>,
     others: BTreeSet<(Time, usize)>,
 }
 
-impl Agenda {
+impl TickSchedule {
     pub fn reschedule(&mut self, graph: usize, old: Option<Time>, new: Option<Time>) {
         match self.newest {
             Some((_, newest)) if newest == graph => {}

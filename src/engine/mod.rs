@@ -15,9 +15,9 @@ use crate::model::time::{Span, Time};
 use crate::model::weight::ONE;
 use crate::record::{Body, Record, Tie, Wedge, WindowSummary};
 use crate::snapshot::{Capture, Snapshot, TieFilter};
-use crate::support::deferred::{Late, late};
+use crate::support::deferred::{Deferred, defer};
 use crate::window::{Change, EdgeId, Weighting};
-use agenda::Agenda;
+use agenda::TickSchedule;
 use options::within;
 use tenant::Tenant;
 
@@ -52,7 +52,7 @@ pub struct Engine {
     by_name: HashMap<Box<str>, usize>,
     /// The slot of the last event's graph, which is usually the next one's too.
     recent: usize,
-    agenda: Agenda,
+    agenda: TickSchedule,
     closed: Option<Time>,
     latest_event: Option<Time>,
     resets_new_graphs: bool,
@@ -113,7 +113,7 @@ impl Engine {
             vacant: Vec::new(),
             by_name: HashMap::new(),
             recent: 0,
-            agenda: Agenda::default(),
+            agenda: TickSchedule::default(),
             closed: None,
             latest_event: None,
             resets_new_graphs: false,
@@ -207,8 +207,8 @@ impl Engine {
         Snapshot::build(self.capture(graph, filter)())
     }
 
-    pub(crate) fn capture(&self, graph: &str, filter: TieFilter) -> Late<Capture> {
-        self.tenant(graph).map_or(late(Capture::default), |tenant| tenant.capture(self.closed, filter))
+    pub(crate) fn capture(&self, graph: &str, filter: TieFilter) -> Deferred<Capture> {
+        self.tenant(graph).map_or(defer(Capture::default), |tenant| tenant.capture(self.closed, filter))
     }
 
     pub(crate) fn labels(&self, graph: &str) -> Vec<(u64, bool)> {

@@ -7,7 +7,7 @@ use crate::model::time::Time;
 use crate::model::weight::Weight;
 use crate::record::{Body, Label, Record, Tie, Wedge, WindowSummary};
 use crate::snapshot::{Capture, TieFilter};
-use crate::support::deferred::{Late, late};
+use crate::support::deferred::{Deferred, defer};
 use crate::support::prefetch::BLOCK;
 use crate::ties;
 use crate::ties::{Labeller, TiesImage};
@@ -28,8 +28,8 @@ pub(super) struct Tenant {
 /// A graph as plain data.
 pub(crate) struct TenantImage {
     pub name: String,
-    pub window: Late<WindowImage>,
-    pub ties: Option<Late<TiesImage>>,
+    pub window: Deferred<WindowImage>,
+    pub ties: Option<Deferred<TiesImage>>,
     pub changed_at: Option<Time>,
 }
 
@@ -143,7 +143,7 @@ impl Tenant {
         })
     }
 
-    pub fn capture(&self, end: Option<Time>, filter: TieFilter) -> Late<Capture> {
+    pub fn capture(&self, end: Option<Time>, filter: TieFilter) -> Deferred<Capture> {
         self.window.capture(end, |edge| {
             filter == TieFilter::All || self.labeller.is_strong(edge) == (filter == TieFilter::Strong)
         })
@@ -186,7 +186,7 @@ impl Tenant {
         let image = self.image();
         let (mut window, Some(mut ties)) = ((image.window)(), image.ties.map(|ties| ties())) else { return };
         ties.renumber(&window.compact());
-        let image = TenantImage { window: late(|| window), ties: Some(late(|| ties)), ..image };
+        let image = TenantImage { window: defer(|| window), ties: Some(defer(|| ties)), ..image };
         if let Some(compacted) = Tenant::restore(image, options) {
             *self = Tenant { due: self.due, ..compacted };
         }

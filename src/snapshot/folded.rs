@@ -14,7 +14,7 @@ pub(crate) struct Load {
     pub pairs: u64,
 }
 
-pub(crate) struct Trunk {
+pub(crate) struct FoldedGraph {
     /// The nodes that remain, numbered anew in the same order.
     pub graph: Adjacency,
     pub loads: Vec<Load>,
@@ -22,9 +22,9 @@ pub(crate) struct Trunk {
     pub nodes: Vec<u32>,
 }
 
-impl Trunk {
+impl FoldedGraph {
     /// Folds each node that has at most one neighbour left, if `may_fold` agrees. O(nodes + edges).
-    pub fn new(undirected: &Adjacency, forward: &Adjacency, may_fold: impl Fn(u32, &Load) -> bool) -> Trunk {
+    pub fn new(undirected: &Adjacency, forward: &Adjacency, may_fold: impl Fn(u32, &Load) -> bool) -> FoldedGraph {
         // The exclusive or of a node's remaining neighbours names the last of them.
         let mixed = |node| undirected.of(node).iter().fold(0, |mixed, other| mixed ^ other);
         let mut left: Vec<(u32, u32)> =
@@ -50,7 +50,11 @@ impl Trunk {
             }
         }
         let nodes: Vec<u32> = undirected.nodes().filter(|&node| left[node as usize].0 != NOBODY).collect();
-        Trunk { graph: forward.among(&nodes), loads: nodes.iter().map(|&node| loads[node as usize]).collect(), nodes }
+        FoldedGraph {
+            graph: forward.among(&nodes),
+            loads: nodes.iter().map(|&node| loads[node as usize]).collect(),
+            nodes,
+        }
     }
 
     /// The number here of a node that remains.

@@ -14,7 +14,7 @@ use crate::model::option::choices;
 use crate::model::time::Time;
 
 pub(crate) use adjacency::{Adjacency, NOBODY, group_by_node};
-pub(crate) use folded::{Load, Trunk};
+pub(crate) use folded::{FoldedGraph, Load};
 pub(crate) use walker::{Walker, components, fewest_roots};
 
 /// Which ties a snapshot has.

@@ -4,7 +4,7 @@ use super::implicit::Implicit;
 use super::ring::ring_from;
 use super::table::{Layer, Node};
 use super::{Labeller, verify};
-use crate::support::deferred::{Late, late};
+use crate::support::deferred::{Deferred, defer};
 use crate::window::{Change, EdgeId, Graph, Half};
 
 /// A half is twice an edge's slot, plus which end. Each list of halves is the nodes' own lists, one after another.
@@ -19,12 +19,12 @@ pub(crate) struct TiesImage {
 
 impl TiesImage {
     /// Following the lists misses the cache at every step. So this only copies their links, in one sweep.
-    pub(super) fn of(Implicit { table, pricing, .. }: &Implicit) -> Late<TiesImage> {
+    pub(super) fn of(Implicit { table, pricing, .. }: &Implicit) -> Deferred<TiesImage> {
         let (nodes, tails, wedges) = (table.nodes.clone(), table.tails.clone(), pricing.prices.links());
         let next_in_rings = |edge| [0, 1].map(|side| table.next_in_ring(Half::new(edge, side)));
         let next: Vec<_> = (0..table.rings.len() as EdgeId).map(next_in_rings).collect();
         let first_wedges: Vec<u32> = table.ties.iter().map(|tie| tie.wedges).collect();
-        late(move || {
+        defer(move || {
             let [priced_strong, refined_strong] = [Layer::Priced, Layer::Refined].map(|layer| {
                 let arms = nodes.iter().flat_map(|node| tails.list(node.first_strong[layer as usize]));
                 arms.map(|arm| arm.half.0).collect()
@@ -85,7 +85,7 @@ impl TiesImage {
         for change in edges {
             (table.tie(change.edge).is(Layer::Priced) == (table.tie(change.edge).slack > 0)).then_some(())?;
             if let Some(refiner) = refiner {
-                refiner.note_dispute(table, change.edge);
+                refiner.note_disagreement(table, change.edge);
             }
         }
         table.take_flips(&mut Vec::new());

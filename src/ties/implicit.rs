@@ -4,7 +4,7 @@ use super::pricing::Pricing;
 use super::refine::Refiner;
 use super::table::{Layer, Table};
 use super::{Annealing, Labeller, TiesImage, TooManyWedges, Totals};
-use crate::support::deferred::Late;
+use crate::support::deferred::Deferred;
 use crate::support::prefetch::BLOCK;
 use crate::window::{Change, ChangeKind, EdgeId, Graph};
 
@@ -79,7 +79,7 @@ impl Labeller for Implicit {
         self.pricing.prices.all().map(|wedge| (wedge.edges, wedge.price)).collect()
     }
 
-    fn image(&self) -> Option<Late<TiesImage>> {
+    fn image(&self) -> Option<Deferred<TiesImage>> {
         Some(TiesImage::of(self))
     }
 }

@@ -30,7 +30,7 @@ pub(crate) use verify::verify;
 pub(crate) use wedges::{count_wedges, wedges};
 
 use crate::model::option::choices;
-use crate::support::deferred::Late;
+use crate::support::deferred::Deferred;
 use crate::window::{Change, EdgeId, Graph};
 use table::Layer;
 
@@ -131,7 +131,7 @@ pub(crate) trait Labeller: Send + Sync {
     }
 
     /// The state, if this algorithm can resume from one. The others label a restored window afresh.
-    fn image(&self) -> Option<Late<TiesImage>> {
+    fn image(&self) -> Option<Deferred<TiesImage>> {
         None
     }
 }

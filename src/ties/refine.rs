@@ -25,7 +25,7 @@ pub(super) struct Refiner {
     /// Nodes at which a strong edge went or lost weight.
     freed: VecDeque<NodeId>,
     /// Holds every edge that is strong by its prices but weak here, and some that no longer are.
-    disputes: Vec<EdgeId>,
+    disagreements: Vec<EdgeId>,
     pub rivals: Vec<EdgeId>,
     exposed: Vec<[EdgeId; 2]>,
 }
@@ -68,11 +68,11 @@ impl Refiner {
         }
         for block in promoted.chunks(BLOCK) {
             block.iter().for_each(|&edge| table.prefetch(edge));
-            block.iter().for_each(|&edge| self.note_dispute(table, edge));
+            block.iter().for_each(|&edge| self.note_disagreement(table, edge));
         }
         // Swaps from nothing end far from the optimum in dense communities. Pricing's labels are a better start.
         if table.strong_weight(LAYER) == 0 {
-            self.concede(table, graph);
+            self.adopt_priced_labels(table, graph);
         }
         let mut offers = std::mem::take(&mut self.offers);
         offers.sort_by_key(|&(weight, _)| Reverse(weight));
@@ -90,7 +90,7 @@ impl Refiner {
         let per_scan = if 4 * growth > graph.edge_count() { budget } else { VISITS_PER_SCAN };
         self.scan_freed(table, graph, budget, per_scan);
         if table.strong_weight(LAYER) < table.strong_weight(Layer::Priced) {
-            self.concede(table, graph);
+            self.adopt_priced_labels(table, graph);
             self.scan_freed(table, graph, budget, per_scan);
         }
         if self.annealing.sweeps > 0 {
@@ -100,10 +100,10 @@ impl Refiner {
         }
     }
 
-    pub fn note_dispute(&mut self, table: &mut Table, edge: EdgeId) {
+    pub fn note_disagreement(&mut self, table: &mut Table, edge: EdgeId) {
         let tie = table.tie_mut(edge);
-        if tie.is(Layer::Priced) && !tie.is(LAYER) && !std::mem::replace(&mut tie.disputed, true) {
-            self.disputes.push(edge);
+        if tie.is(Layer::Priced) && !tie.is(LAYER) && !std::mem::replace(&mut tie.disagrees, true) {
+            self.disagreements.push(edge);
         }
     }
 
@@ -187,7 +187,7 @@ impl Refiner {
 
     pub fn demote(&mut self, table: &mut Table, edge: EdgeId) {
         table.make_weak(LAYER, edge);
-        self.note_dispute(table, edge);
+        self.note_disagreement(table, edge);
         self.free_ends(table, edge);
     }
 
@@ -200,12 +200,12 @@ impl Refiner {
     }
 
     /// Makes strong all that pricing has strong. Each dispute was paid for by the flip that caused it.
-    fn concede(&mut self, table: &mut Table, graph: &Graph) {
-        let mut disputes = std::mem::take(&mut self.disputes);
-        disputes.sort_unstable();
-        for edge in disputes {
+    fn adopt_priced_labels(&mut self, table: &mut Table, graph: &Graph) {
+        let mut disagreements = std::mem::take(&mut self.disagreements);
+        disagreements.sort_unstable();
+        for edge in disagreements {
             let tie = table.tie_mut(edge);
-            tie.disputed = false;
+            tie.disagrees = false;
             if tie.is(Layer::Priced) && !tie.is(LAYER) {
                 self.find_rivals(table, graph, Half::new(edge, 0), u128::MAX);
                 self.swap(table, edge);

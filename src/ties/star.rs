@@ -11,8 +11,8 @@ use super::trial::Trial;
 use crate::window::{Graph, Half, NodeId};
 
 /// How many of a node's edges are looked at, of which the best 64 are searched.
-const MOST_VISITS: usize = 256;
-const MOST_STEPS: u32 = 2000;
+const MAX_VISITS: usize = 256;
+const MAX_STEPS: u32 = 2000;
 
 struct Cliques {
     gains: Vec<u128>,
@@ -28,7 +28,7 @@ impl Cliques {
             self.best = (gain, Some(members));
         }
         let mut left: u128 = bits(candidates).map(|arm| self.gains[arm]).sum();
-        while gain + left > self.best.0 && self.steps < MOST_STEPS {
+        while gain + left > self.best.0 && self.steps < MAX_STEPS {
             let arm = candidates.trailing_zeros() as usize;
             (candidates, left, self.steps) = (candidates & (candidates - 1), left - self.gains[arm], self.steps + 1);
             self.extend(members | 1 << arm, gain + self.gains[arm], candidates & self.neighbours[arm]);
@@ -55,7 +55,7 @@ impl Refiner {
                 .filter(|&gain| gain > 0)
                 .map(|gain| (Reverse(gain), half.0))
         };
-        let mut arms: Vec<_> = table.ring_of(node).take(MOST_VISITS).filter_map(gain).collect();
+        let mut arms: Vec<_> = table.ring_of(node).take(MAX_VISITS).filter_map(gain).collect();
         arms.sort_unstable();
         arms.truncate(64);
         let fars: Vec<NodeId> = arms.iter().map(|&(_, half)| table.far(Half(half))).collect();

@@ -31,12 +31,12 @@ pub(super) struct Tie {
     /// The published label before this tick, if it has been touched since.
     was_strong: Option<bool>,
     /// Whether the slot is on the list of disputes. It outlives the edge, as that entry does.
-    pub disputed: bool,
+    pub disagrees: bool,
 }
 
 impl Tie {
     const VACANT: Tie =
-        Tie { ends: [0; 2], weight: 0, slack: 0, wedges: NONE, strong: [false; 2], was_strong: None, disputed: false };
+        Tie { ends: [0; 2], weight: 0, slack: 0, wedges: NONE, strong: [false; 2], was_strong: None, disagrees: false };
 
     pub fn is(&self, layer: Layer) -> bool {
         self.strong[layer as usize]

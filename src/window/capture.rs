@@ -6,11 +6,11 @@ use super::{Contact, EdgeId, Window};
 use crate::model::time::{Span, Time};
 use crate::model::weight::ONE;
 use crate::snapshot::{Capture, Pair};
-use crate::support::deferred::{Late, late};
+use crate::support::deferred::{Deferred, defer};
 
 impl Window {
     /// The edges that `keep` wants, with all adoptions. `end` is the tick, if the window has a length. O(size).
-    pub fn capture(&self, end: Option<Time>, keep: impl Fn(EdgeId) -> bool) -> Late<Capture> {
+    pub fn capture(&self, end: Option<Time>, keep: impl Fn(EdgeId) -> bool) -> Deferred<Capture> {
         let kept = |(id, edge): (usize, &Edge)| match edge.contacts() > 0 && keep(id as EdgeId) {
             true => *edge,
             false => Edge { ends: edge.ends, sent: [0; 2] },
@@ -20,7 +20,7 @@ impl Window {
         let (adoptions, most) = (self.adoptions.clone(), self.graph.edge_count());
         let contacts = (adoptions.len() == 0).then(|| self.contacts.clone());
         let extent = end.zip(self.shape.length());
-        late(move || {
+        defer(move || {
             let pair = |(id, edge): (EdgeId, &Edge)| {
                 let weights = weights(id, edge).map(|millionths| millionths / ONE as f64);
                 Pair { ends: edge.ends, contacts: edge.sent, weights }

@@ -5,7 +5,7 @@ use compact_str::CompactString;
 use super::graph::Edge;
 use super::{Arrival, Contact, EdgeId, JOINT_ADOPTION, Window};
 use crate::model::time::Time;
-use crate::support::deferred::{Late, late};
+use crate::support::deferred::{Deferred, defer};
 
 /// Nodes and items are indices into the lists of names, and edges are slots. Lists keep their queue's order.
 #[derive(Default)]
@@ -40,13 +40,13 @@ impl WindowImage {
 }
 
 impl Window {
-    pub fn image(&self) -> Late<WindowImage> {
+    pub fn image(&self) -> Deferred<WindowImage> {
         let arrival =
             |time, Arrival { src, target, amount }| (time, src, target, Some(amount).filter(|&a| a < JOINT_ADOPTION));
         let (nodes, items, amounts) = (self.nodes.all(), self.items.all(), self.weights.amounts());
         let (edges, vacant) = (self.graph.edges.iter().map(|edge| edge.ends).collect(), self.graph.free.clone());
         let (contacts, adoptions, waiting) = (self.contacts.clone(), self.adoptions.clone(), self.waiting.clone());
-        late(move || WindowImage {
+        defer(move || WindowImage {
             nodes,
             items,
             edges,

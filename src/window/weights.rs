@@ -8,7 +8,7 @@ use super::panes::{PaneQueue, Timed};
 use crate::model::option::choices;
 use crate::model::time::{Span, Time};
 use crate::model::weight::ONE;
-use crate::support::deferred::{Late, late};
+use crate::support::deferred::{Deferred, defer};
 
 /// How the contacts of a pair in the window become the weight of its edge.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display)]
@@ -109,9 +109,9 @@ impl Weights {
     }
 
     /// The amount of each contact in the window, in the order of the window's queue.
-    pub fn amounts(&self) -> Late<Vec<u64>> {
+    pub fn amounts(&self) -> Deferred<Vec<u64>> {
         let amounts = if let Weights::Sum { amounts, .. } = self { Some(amounts.clone()) } else { None };
-        late(|| amounts.map_or(Vec::new(), |amounts| amounts.to_vec(|_, (_, amount)| amount)))
+        defer(|| amounts.map_or(Vec::new(), |amounts| amounts.to_vec(|_, (_, amount)| amount)))
     }
 }
 

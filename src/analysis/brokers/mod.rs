@@ -34,7 +34,7 @@ use crate::support::stop::Stop;
 use heuristics::{Heuristics, Rule};
 
 /// The exact program's tables may have this many cells of four bytes.
-const MOST_CELLS: usize = 1 << 28;
+const MAX_CELLS: usize = 1 << 28;
 
 /// How a team is found.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
@@ -166,7 +166,7 @@ pub(crate) fn find_until(snapshot: &Snapshot, options: &Options, stop: &Stop) ->
     let exact = |most| tree::parents(graph).map(|parents| tree::solve(&parents, &tiers, most, stop));
     let by = |rule| Heuristics::new(graph, rule, stop);
     let (mut team, is_exact) = match options.algorithm {
-        Algorithm::Search => match exact((64 * size).clamp(1 << 20, MOST_CELLS)) {
+        Algorithm::Search => match exact((64 * size).clamp(1 << 20, MAX_CELLS)) {
             Some(Ok(team)) => (team, true),
             _ => {
                 let steps = u64::from(options.effort).saturating_mul(size.min(1 << 18).max(size / 10) as u64);
@@ -175,7 +175,7 @@ pub(crate) fn find_until(snapshot: &Snapshot, options: &Options, stop: &Stop) ->
         },
         Algorithm::Tree => {
             let cause = "the graph is not a directed forest, in which no node has two arcs in and there is no cycle: use --algorithm search";
-            (exact(MOST_CELLS).ok_or_else(|| AnalysisError::unsuitable(cause.into()))??, true)
+            (exact(MAX_CELLS).ok_or_else(|| AnalysisError::unsuitable(cause.into()))??, true)
         }
         Algorithm::Stdp => (stdp::solve(graph, &tiers, options.trials, options.seed, stop)?, false),
         Algorithm::GreedyMax => (by(Rule::Max).greedy(&tiers)?, false),

@@ -73,9 +73,9 @@ fn bound_by_tiers([forward, _]: [&Adjacency; 2], apart: &[u32], tiers: &Tiers, w
 
 /// For each node, a number that the wanted nodes within `radius` of it do not exceed. It counts walks, not nodes.
 pub(super) fn ball_bounds(forward: &Adjacency, wanted: &[bool], radius: u32) -> Vec<u32> {
-    const LONGEST_WALK: u32 = 12;
+    const MAX_WALK: u32 = 12;
     let all = wanted.iter().filter(|&&wanted| wanted).count() as u64;
-    if radius > LONGEST_WALK {
+    if radius > MAX_WALK {
         return vec![all as u32; wanted.len()];
     }
     let own: Vec<u32> = wanted.iter().map(|&wanted| wanted.into()).collect();

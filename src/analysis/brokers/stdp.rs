@@ -4,7 +4,7 @@ use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{Rng, SeedableRng};
 use rayon::prelude::*;
 
-use super::{MOST_CELLS, Member, Tiers, tree};
+use super::{MAX_CELLS, Member, Tiers, tree};
 use crate::analysis::AnalysisError;
 use crate::snapshot::{Adjacency, NOBODY, fewest_roots};
 use crate::support::stop::Stop;
@@ -18,7 +18,7 @@ pub(super) fn solve(
 ) -> Result<Vec<Member>, AnalysisError> {
     let trial = |trial: usize| {
         let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(seed.wrapping_mul(1 << 32).wrapping_add(trial as u64));
-        tree::solve(&random_forest(graph, &mut random), tiers, MOST_CELLS, stop).map(|team| (team.len(), trial, team))
+        tree::solve(&random_forest(graph, &mut random), tiers, MAX_CELLS, stop).map(|team| (team.len(), trial, team))
     };
     let best = (0..trials)
         .into_par_iter()

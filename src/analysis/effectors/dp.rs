@@ -4,7 +4,7 @@ use super::forest::Forest;
 use crate::support::stop::{Stop, Stopped};
 
 /// The tables may have this many cells of eight bytes, or as many as one candidate on each path needs.
-const MOST_CELLS: usize = 1 << 23;
+const MAX_CELLS: usize = 1 << 23;
 
 struct Program<'a> {
     forest: &'a Forest,
@@ -134,7 +134,7 @@ impl Program<'_> {
 pub(super) fn solve(forest: &Forest, k: usize, stop: &Stop) -> Result<Vec<u32>, Stopped> {
     let (k, mut stride) = (k.min(forest.nodes.len()), 1);
     let mut program = Program::new(forest, k, stride);
-    while program.cells() > MOST_CELLS && program.depths.iter().any(|&depth| depth > 1) {
+    while program.cells() > MAX_CELLS && program.depths.iter().any(|&depth| depth > 1) {
         stride *= 2;
         program = Program::new(forest, k, stride);
     }

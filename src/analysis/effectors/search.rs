@@ -16,10 +16,10 @@ use crate::support::stop::{Stop, Stopped};
 const BLOCKS: usize = 8;
 /// Candidates are added this many at a time, while steps and memory last.
 const ROUND: usize = 16;
-const MOST_ENTRIES: usize = 1 << 22;
+const MAX_ENTRIES: usize = 1 << 22;
 /// No more are added once this many in a row, and as many as came before them, were none of the best k.
 const PATIENCE: usize = 256;
-const MOST_PASSES: usize = 4;
+const MAX_PASSES: usize = 4;
 
 struct Candidate {
     node: u32,
@@ -106,7 +106,7 @@ pub(super) fn solve(
     let (places, mut unchanged) = (k.min(candidates.len()), 0);
     let mut slots: VecDeque<Option<usize>> =
         (chosen.len()..places).map(|_| None).chain(chosen.iter().copied().map(Some)).collect();
-    for _ in 0..MOST_PASSES * places {
+    for _ in 0..MAX_PASSES * places {
         stop.check()?;
         let old = slots.pop_front().flatten();
         let gains = gains.beside(slots.iter().flatten().copied());
@@ -180,7 +180,7 @@ fn gather(
     let (mut best, mut last_of_best) = (BinaryHeap::new(), 0);
     for round in order.chunks(ROUND) {
         stop.check()?;
-        let is_spent = entries > MOST_ENTRIES || cascades.iter().map(|cascade| cascade.steps).sum::<u64>() > most_steps;
+        let is_spent = entries > MAX_ENTRIES || cascades.iter().map(|cascade| cascade.steps).sum::<u64>() > most_steps;
         if round[0].1.is_finite() && (is_spent || candidates.len() > last_of_best + last_of_best.max(PATIENCE)) {
             break;
         }

@@ -29,11 +29,11 @@ use serde::{Deserialize, Serialize};
 use super::{AnalysisError, Origin, Share};
 use crate::model::option::choices;
 use crate::model::option::{InvalidOption, require};
-use crate::snapshot::{Snapshot, Trunk};
+use crate::snapshot::{FoldedGraph, Snapshot};
 use crate::support::stop::Stop;
 use history::Offer;
-use select::Prospects;
-use shortcuts::{MOST_CANDIDATES, Tracer};
+use select::ExpectedSavings;
+use shortcuts::{MAX_CANDIDATES, Tracer};
 use shortlist::Shortlist;
 
 pub use history::{History, Report};
@@ -177,8 +177,8 @@ impl Default for Options {
 
 impl Options {
     pub(crate) fn check(&self) -> Result<(), InvalidOption> {
-        require((1..=MOST_CANDIDATES).contains(&self.shortlist), "the shortlist must be from 1 to 64")?;
-        require((1..=MOST_CANDIDATES).contains(&self.k), "k must be from 1 to 64")?;
+        require((1..=MAX_CANDIDATES).contains(&self.shortlist), "the shortlist must be from 1 to 64")?;
+        require((1..=MAX_CANDIDATES).contains(&self.k), "k must be from 1 to 64")?;
         require(
             self.k <= self.shortlist || self.candidates.is_some(),
             "k must not be above the shortlist: raise --shortlist",
@@ -239,9 +239,9 @@ pub(crate) fn find_until(
     let ends = shortlists.iter().flat_map(|list| list.candidates.iter().map(|other| other.node).chain(list.node));
     ends.for_each(|end| is_traced[end as usize] = true);
     let forward = snapshot.both_ways(options.directed)[0];
-    let trunk = Trunk::new(snapshot.undirected(), forward, |node, _| !is_traced[node as usize]);
+    let folded = FoldedGraph::new(snapshot.undirected(), forward, |node, _| !is_traced[node as usize]);
     let answer = |tracer: &mut Tracer, shortlist| recommend(snapshot, options, tracer, shortlist, stop);
-    let answers = shortlists.into_par_iter().with_min_len(4).map_init(|| Tracer::new(&trunk, forward.len()), answer);
+    let answers = shortlists.into_par_iter().with_min_len(4).map_init(|| Tracer::new(&folded, forward.len()), answer);
     let (links, mut offers): (Vec<Links>, Vec<Offer>) = answers.collect::<Result<Vec<_>, _>>()?.into_iter().unzip();
     offers.retain(|offer| offer.recommended > 0);
     (history.offers, history.directed) = (offers, options.directed);
@@ -269,7 +269,7 @@ fn recommend(
     let (ends, chances): (Vec<u32>, Vec<f64>) =
         candidates.iter().map(|candidate| (candidate.node, candidate.chance)).unzip();
     let shortcuts = tracer.trace(node, &ends);
-    let mut prospects = Prospects::new(&shortcuts.savings, &chances);
+    let mut prospects = ExpectedSavings::new(&shortcuts.savings, &chances);
     let chosen = select::select(&prospects, options, options.seed.wrapping_mul(1 << 32) ^ u64::from(node), stop)?;
     answer.distance_sum = shortcuts.distance_sum;
     for &link in &chosen {

@@ -8,18 +8,18 @@ use crate::analysis::{AnalysisError, top};
 use crate::support::stop::Stop;
 
 /// `exact` gives up after looking at this many sets of candidates in all.
-const MOST_STEPS: usize = 1 << 30;
+const MAX_STEPS: usize = 1 << 30;
 
 /// For each set of candidates, the steps that it is still expected to save, after the links chosen so far.
 #[derive(Clone)]
-pub(super) struct Prospects<'a> {
+pub(super) struct ExpectedSavings<'a> {
     sets: Vec<(u64, f64)>,
     chances: &'a [f64],
 }
 
-impl<'a> Prospects<'a> {
-    pub fn new(savings: &[(u64, u64)], chances: &'a [f64]) -> Prospects<'a> {
-        Prospects { sets: savings.iter().map(|&(mask, steps)| (mask, steps as f64)).collect(), chances }
+impl<'a> ExpectedSavings<'a> {
+    pub fn new(savings: &[(u64, u64)], chances: &'a [f64]) -> ExpectedSavings<'a> {
+        ExpectedSavings { sets: savings.iter().map(|&(mask, steps)| (mask, steps as f64)).collect(), chances }
     }
 
     /// Chooses a link, and returns what it adds to the expected reduction.
@@ -64,7 +64,7 @@ fn best_of(scores: &[f64], taken: &[usize], k: usize) -> Vec<usize> {
 }
 
 /// Branch and bound. Gains only fall as links are added, so the best of the present ones bound what is to come.
-fn exact(start: &Prospects, k: usize, stop: &Stop) -> Result<Vec<usize>, AnalysisError> {
+fn exact(start: &ExpectedSavings, k: usize, stop: &Stop) -> Result<Vec<usize>, AnalysisError> {
     let mut best = start.clone().greedily(k);
     let (mut most, mut steps) =
         (best.iter().scan(start.clone(), |prospects, &link| Some(prospects.take(link))).sum::<f64>(), 0);
@@ -72,7 +72,7 @@ fn exact(start: &Prospects, k: usize, stop: &Stop) -> Result<Vec<usize>, Analysi
     while let Some((mut prospects, gained, mut chosen, mut closed)) = pending.pop() {
         stop.check()?;
         steps += prospects.sets.len() + 256;
-        if steps > MOST_STEPS {
+        if steps > MAX_STEPS {
             return Err(AnalysisError::unsuitable(
                 "exact would take too long: lower k or the candidates, or use greedy".into(),
             ));
@@ -97,7 +97,7 @@ fn exact(start: &Prospects, k: usize, stop: &Stop) -> Result<Vec<usize>, Analysi
 }
 
 pub(super) fn select(
-    prospects: &Prospects,
+    prospects: &ExpectedSavings,
     options: &Options,
     seed: u64,
     stop: &Stop,
@@ -108,7 +108,7 @@ pub(super) fn select(
         Algorithm::Exact => exact(prospects, k, stop)?,
         Algorithm::TopEdges => best_of(&prospects.gains(), &[], k),
         Algorithm::DGreedy => {
-            Prospects { sets: prospects.sets.clone(), chances: &vec![1.0; chances.len()] }.greedily(k)
+            ExpectedSavings { sets: prospects.sets.clone(), chances: &vec![1.0; chances.len()] }.greedily(k)
         }
         Algorithm::MostProbable => best_of(chances, &[], k),
         Algorithm::Hybrid => {

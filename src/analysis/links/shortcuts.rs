@@ -6,10 +6,10 @@
 
 use hashbrown::HashMap;
 
-use crate::snapshot::{Trunk, Walker};
+use crate::snapshot::{FoldedGraph, Walker};
 
 /// A mask has a bit for each candidate.
-pub(super) const MOST_CANDIDATES: usize = 64;
+pub(super) const MAX_CANDIDATES: usize = 64;
 
 pub(super) struct Shortcuts {
     /// The sum of the distances from the node. One that is out of reach counts as far as the graph has nodes.
@@ -25,9 +25,9 @@ struct Reach {
     arriving: u64,
 }
 
-/// Reusable memory, for a trunk in which every node and candidate to be traced remains.
+/// Reusable memory, for a folded graph in which every node and candidate to be traced remains.
 pub(super) struct Tracer<'a> {
-    trunk: &'a Trunk,
+    folded: &'a FoldedGraph,
     /// The nodes of the whole graph.
     far: u32,
     walker: Walker,
@@ -37,10 +37,10 @@ pub(super) struct Tracer<'a> {
 }
 
 impl<'a> Tracer<'a> {
-    pub fn new(trunk: &'a Trunk, all_nodes: usize) -> Tracer<'a> {
-        let nodes = trunk.graph.len();
+    pub fn new(folded: &'a FoldedGraph, all_nodes: usize) -> Tracer<'a> {
+        let nodes = folded.graph.len();
         Tracer {
-            trunk,
+            folded,
             far: all_nodes as u32,
             walker: Walker::new(nodes),
             distances: vec![0; nodes],
@@ -50,15 +50,15 @@ impl<'a> Tracer<'a> {
     }
 
     pub fn trace(&mut self, node: u32, candidates: &[u32]) -> Shortcuts {
-        let Tracer { trunk, far, walker, distances, reaches, arrivals } = self;
-        let (graph, far) = (&trunk.graph, *far);
+        let Tracer { folded, far, walker, distances, reaches, arrivals } = self;
+        let (graph, far) = (&folded.graph, *far);
         // What a node and its load save by coming from one distance to another. All that is out of reach is equally far.
         let saved = |other: u32, from: u32, to: u32| {
-            let load = &trunk.loads[other as usize];
+            let load = &folded.loads[other as usize];
             u64::from(load.nodes + 1) * u64::from(from - to) - if from == far { load.distances } else { 0 }
         };
         distances.fill(far);
-        walker.ball(graph, &[trunk.number(node)], u32::MAX);
+        walker.ball(graph, &[folded.number(node)], u32::MAX);
         (0..)
             .zip(walker.levels())
             .for_each(|(distance, level)| level.iter().for_each(|&other| distances[other as usize] = distance));
@@ -79,7 +79,7 @@ impl<'a> Tracer<'a> {
                 *arriving |= mask * u64::from(is_closer);
             };
             if distance == 1 {
-                candidates.iter().enumerate().for_each(|(bit, &candidate)| arrive(trunk.number(candidate), 1 << bit));
+                candidates.iter().enumerate().for_each(|(bit, &candidate)| arrive(folded.number(candidate), 1 << bit));
             }
             graph.for_arcs_from(&frontier, |place, other| arrive(other, masks[place]));
             frontier.clear();

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::candidates::Scorer;
 use super::history::{History, band};
-use super::shortcuts::MOST_CANDIDATES;
+use super::shortcuts::MAX_CANDIDATES;
 use super::{Candidate, Nodes, Options, Probability, Recommender};
 use crate::analysis::{AnalysisError, Origin, top};
 use crate::model::option::InvalidOption;
@@ -15,16 +15,16 @@ use crate::support::text::quoted;
 
 /// Scores are measured against the highest among the nodes asked for and this many of the most active. So a node's
 /// chances hardly depend on who else was asked for.
-const YARDSTICK: usize = 100;
+const REFERENCE_NODES: usize = 100;
 
 pub(super) struct Shortlist {
     pub name: String,
     /// `None` if the node has expired.
     pub node: Option<u32>,
-    pub candidates: Vec<Prospect>,
+    pub candidates: Vec<ScoredCandidate>,
 }
 
-pub(super) struct Prospect {
+pub(super) struct ScoredCandidate {
     pub node: u32,
     pub chance: f64,
     pub score: Option<f64>,
@@ -42,8 +42,8 @@ pub(super) fn check_given(rows: &[Candidate], origin: &Origin) -> Result<(), Inv
             () if others.contains(&candidate.as_str()) => {
                 format!("{} is a candidate of {} twice: keep one row", quoted(candidate), quoted(node))
             }
-            () if others.len() == MOST_CANDIDATES => {
-                format!("{} has over {MOST_CANDIDATES} candidates: keep the best", quoted(node))
+            () if others.len() == MAX_CANDIDATES => {
+                format!("{} has over {MAX_CANDIDATES} candidates: keep the best", quoted(node))
             }
             () => {
                 others.push(candidate);
@@ -91,12 +91,12 @@ pub(super) fn gather(
 
     let Some(rows) = &options.candidates else {
         let asked: hashbrown::HashSet<u32> = lists.iter().filter_map(|list| list.node).collect();
-        let mut yardstick: Vec<Shortlist> =
-            most_active(YARDSTICK).filter(|node| !asked.contains(node)).map(of_node).collect();
+        let mut reference: Vec<Shortlist> =
+            most_active(REFERENCE_NODES).filter(|node| !asked.contains(node)).map(of_node).collect();
         score(snapshot, options, &mut lists, stop)?;
-        score(snapshot, options, &mut yardstick, stop)?;
+        score(snapshot, options, &mut reference, stop)?;
         let highest =
-            lists.iter().chain(&yardstick).filter_map(|list| list.candidates.first()?.score).fold(0.0, f64::max);
+            lists.iter().chain(&reference).filter_map(|list| list.candidates.first()?.score).fold(0.0, f64::max);
         for candidate in lists.iter_mut().flat_map(|list| &mut list.candidates) {
             let share = candidate.score.unwrap_or(0.0) / highest;
             (candidate.chance, candidate.band) = (chance(options.probability, share, history), Some(band(share)));
@@ -109,7 +109,7 @@ pub(super) fn gather(
         let Some(list) = places.get(name).map(|&place| &mut lists[place]) else { continue };
         let Some((node, candidate)) = list.node.zip(in_graph(other, Some(row))?) else { continue };
         if snapshot.both_ways(options.directed)[0].find(node, candidate).is_none() {
-            list.candidates.push(Prospect { node: candidate, chance: *chance, score: None, band: None });
+            list.candidates.push(ScoredCandidate { node: candidate, chance: *chance, score: None, band: None });
         } else if !options.origin.may_have_expired {
             let fault = format!("{} is a neighbour of {} already: remove the row", quoted(other), quoted(name));
             return Err(AnalysisError::unsuitable(options.origin.locate(Some(row), &fault)));
@@ -129,7 +129,7 @@ fn score(snapshot: &Snapshot, options: &Options, lists: &mut [Shortlist], stop: 
         let best = scorer.take_best(forward, node, options.shortlist);
         list.candidates = best
             .into_iter()
-            .map(|(node, score)| Prospect { node, chance: 0.0, score: Some(score), band: None })
+            .map(|(node, score)| ScoredCandidate { node, chance: 0.0, score: Some(score), band: None })
             .collect();
         stop.check()
     };

@@ -115,15 +115,20 @@ fn folded_trees_count_as_if_they_were_searched() {
 #[test]
 fn exact_beats_greedy_where_the_first_choice_is_a_trap() {
     let chances = [1.0; 3];
-    let prospects = Prospects::new(&[(0b011, 5), (0b101, 5), (0b010, 4), (0b100, 4)], &chances);
+    let prospects = ExpectedSavings::new(&[(0b011, 5), (0b101, 5), (0b010, 4), (0b100, 4)], &chances);
     let pick = |algorithm| {
         select::select(&prospects, &Options { algorithm, k: 2, ..Options::default() }, 0, &Stop::default()).unwrap()
     };
     assert_eq!([pick(Algorithm::Greedy), pick(Algorithm::Exact)], [[0, 1], [1, 2]]);
     let hybrid = Options { algorithm: Algorithm::Hybrid, k: 2, probable: 1, ..Options::default() };
     assert_eq!(
-        select::select(&Prospects::new(&[(1, 1), (2, 1), (4, 9)], &[0.5, 0.9, 0.2]), &hybrid, 0, &Stop::default())
-            .unwrap(),
+        select::select(
+            &ExpectedSavings::new(&[(1, 1), (2, 1), (4, 9)], &[0.5, 0.9, 0.2]),
+            &hybrid,
+            0,
+            &Stop::default()
+        )
+        .unwrap(),
         [1, 2]
     );
 }

@@ -6,8 +6,8 @@ use crate::analysis::AnalysisError;
 use crate::snapshot::Snapshot;
 
 /// HIS keeps a number for each node and community, and MaxD a cut for each pair of communities.
-const MOST_CELLS: usize = 1 << 27;
-const MOST_COMMUNITIES: usize = 1000;
+const MAX_CELLS: usize = 1 << 27;
+const MAX_COMMUNITIES: usize = 1000;
 
 /// Who belongs to which community. A node may belong to several, or to none.
 ///
@@ -56,7 +56,7 @@ impl Communities {
         let mut members: Vec<Vec<u32>> = by_community.into_values().collect();
         members.iter_mut().for_each(Vec::dedup);
         members.sort_unstable();
-        let (count, most) = (members.len(), MOST_COMMUNITIES.min(MOST_CELLS / snapshot.node_count().max(1)));
+        let (count, most) = (members.len(), MAX_COMMUNITIES.min(MAX_CELLS / snapshot.node_count().max(1)));
         if count < 2 && snapshot.node_count() > 0 {
             return Err(AnalysisError::unsuitable(
                 "his and max-d need two communities with nodes in the graph: check the ids".into(),

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use super::closeness::{Shortlist, bounded};
 use super::cuts::cuts;
-use crate::snapshot::{Adjacency, Trunk, components};
+use crate::snapshot::{Adjacency, FoldedGraph, components};
 use crate::support::stop::{Stop, Stopped};
 
 /// Where no node separates anything, it goes on as AP_BICC does. That looks at no more nodes than this, or than make
@@ -20,21 +20,26 @@ struct Scorer<'a> {
     /// Each node's component before any was removed, and the sizes of those.
     labels: Vec<u32>,
     sizes: Vec<u32>,
-    trunk: Option<Trunk>,
+    folded: Option<FoldedGraph>,
 }
 
 impl<'a> Scorer<'a> {
     fn new(graph: &'a Adjacency) -> Scorer<'a> {
         let (labels, sizes) = components(graph);
-        Scorer { graph, labels, sizes, trunk: Some(Trunk::new(graph, graph, |_, load| load.nodes <= SMALL_LOAD)) }
+        Scorer {
+            graph,
+            labels,
+            sizes,
+            folded: Some(FoldedGraph::new(graph, graph, |_, load| load.nodes <= SMALL_LOAD)),
+        }
     }
 
     /// Of the nodes that separate something once `chosen` have gone, the one that gains most, unless `old` gains as much.
     fn best(&mut self, chosen: &[u32], old: Option<u32>) -> Option<u32> {
-        let trunk = self.trunk.as_ref();
-        let (graph, loads) = trunk.map_or((self.graph, &[][..]), |trunk| (&trunk.graph, &trunk.loads));
-        let place_of = |node: u32| trunk.map_or(node, |trunk| trunk.number(node));
-        let node_at = |place: u32| trunk.map_or(place, |trunk| trunk.nodes[place as usize]);
+        let folded = self.folded.as_ref();
+        let (graph, loads) = folded.map_or((self.graph, &[][..]), |folded| (&folded.graph, &folded.loads));
+        let place_of = |node: u32| folded.map_or(node, |folded| folded.number(node));
+        let node_at = |place: u32| folded.map_or(place, |folded| folded.nodes[place as usize]);
         let cuts = cuts(graph, loads, &chosen.iter().map(|&node| place_of(node)).collect::<Vec<_>>());
         let mut remaining = self.sizes.clone();
         chosen.iter().for_each(|&node| remaining[self.labels[node as usize] as usize] -= 1);
@@ -47,8 +52,8 @@ impl<'a> Scorer<'a> {
         let best = cutting.map(|place| (gain(place), Reverse(place))).max();
         // Each pair that a folded node separates has one end in its load.
         let most_if_folded = i64::from(SMALL_LOAD) * i64::from(remaining.iter().copied().max().unwrap_or(0));
-        if trunk.is_some() && best.is_none_or(|(gain, _)| gain <= most_if_folded) {
-            self.trunk = None;
+        if folded.is_some() && best.is_none_or(|(gain, _)| gain <= most_if_folded) {
+            self.folded = None;
             return self.best(chosen, old);
         }
         let better = best.filter(|&(most, _)| old.is_none_or(|old| most > gain(place_of(old))));

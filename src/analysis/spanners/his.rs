@@ -10,7 +10,7 @@ use crate::support::stop::{Stop, Stopped};
 
 const ALPHA: f64 = 0.3;
 /// Importance shrinks by a fifth or more with each step, so nothing of note travels further.
-const MOST_ROUNDS: usize = 100;
+const MAX_ROUNDS: usize = 100;
 
 pub(super) fn beta(set_size: usize) -> f64 {
     0.5 - 0.5f64.powi(set_size as i32)
@@ -33,7 +33,7 @@ pub(super) fn scores(graph: &Adjacency, communities: &[Vec<u32>], stop: &Stop) -
         sorted
     };
     let mut has_risen = vec![true; graph.len()];
-    for _ in 0..MOST_ROUNDS {
+    for _ in 0..MAX_ROUNDS {
         for node in graph.nodes() {
             if !std::mem::take(&mut has_risen[node as usize]) {
                 continue;

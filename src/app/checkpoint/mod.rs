@@ -4,7 +4,10 @@ mod format;
 mod store;
 mod v1;
 
-pub(crate) use format::{HEADER, decode, encode, with_header};
+#[cfg(test)]
+pub(crate) use format::{HEADER, encode};
+#[cfg(any(test, fuzzing))]
+pub(crate) use format::{decode, with_header};
 pub(crate) use store::Store;
 
 use std::collections::BTreeMap;
@@ -18,7 +21,7 @@ pub(crate) struct Checkpoint {
     /// The consumer group whose commits this follows. Empty for standard input and for replayed history.
     pub id: String,
     pub position: Position,
-    /// One list for each bookmark.
+    /// One list for each partition.
     pub milestones: Vec<Milestones>,
     pub engine: EngineImage,
     /// What each graph's link recommendations remember.

@@ -5,7 +5,7 @@ use bincode::{Decode, Encode};
 use super::Checkpoint;
 use crate::engine::{EngineImage, TenantImage};
 use crate::model::time::Time;
-use crate::support::deferred::late;
+use crate::support::deferred::defer;
 use crate::ties::TiesImage;
 use crate::window::WindowImage;
 
@@ -133,7 +133,7 @@ impl Graph {
             refined_strong,
             rings,
         });
-        let (window, ties) = (late(|| window), ties.map(|ties| late(|| ties)));
+        let (window, ties) = (defer(|| window), ties.map(|ties| defer(|| ties)));
         TenantImage { name: self.name, window, ties, changed_at: self.changed_at.map(Time::from_micros) }
     }
 }
@@ -167,9 +167,9 @@ mod tests {
             "from": 5, "history_until": 6, "epoch": 7, "has_lost_graphs": true, "owner": 8, "commits": 9,
             "unfinished": [{"analysis": "links", "window_end": 10, "graphs": ["g"]}], "dialect": ["JsonLines", null],
             "first_partitions": 11, "sample": "x"});
-        let bookmark = json!({"topic": "t", "partition": 1, "topic_id": "i", "oldest": 2, "at_tick": 3, "next": 4,
+        let entry = json!({"topic": "t", "partition": 1, "topic_id": "i", "oldest": 2, "at_tick": 3, "next": 4,
             "future": [[5, 6, 7]]});
-        assert!(survives::<Position>(json!({"progress": progress, "bookmarks": [bookmark]})));
+        assert!(survives::<Position>(json!({"progress": progress, "bookmarks": [entry]})));
         assert!(!survives::<Position>(json!({"bookmarks": [{"renamed": 4}]})));
     }
 

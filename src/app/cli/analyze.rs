@@ -86,7 +86,7 @@ pub(super) fn drop_stream_settings(values: &mut Values) -> Result<()> {
 }
 
 /// A question may suit only some of several graphs, as when it names a node. The others are `skipped`.
-fn write_answers(Ingest { engine, outbox, .. }: &mut Ingest, kind: Kind, suite: &Suite, stop: &Stop) -> Result<()> {
+fn write_answers(Ingest { engine, buffer, .. }: &mut Ingest, kind: Kind, suite: &Suite, stop: &Stop) -> Result<()> {
     let mut graphs = engine.graphs();
     graphs.resize(graphs.len().max(1), DEFAULT_GRAPH);
     let mut most_nodes = 0;
@@ -107,7 +107,7 @@ fn write_answers(Ingest { engine, outbox, .. }: &mut Ingest, kind: Kind, suite: 
         return Err(error.clone().into());
     }
     for (graph, outcome) in graphs.into_iter().zip(outcomes) {
-        let mut write = |body: Body| outbox.record(Record { body, graph, window_end: engine.closed() });
+        let mut write = |body: Body| buffer.record(Record { body, graph, window_end: engine.closed() });
         match outcome {
             Ok(answers) => answers.iter().for_each(|answer| write(answer.into())),
             Err(error) => write(Body::Skipped(Skipped { analysis: kind.name(), reason: &error.to_string() })),
@@ -116,7 +116,7 @@ fn write_answers(Ingest { engine, outbox, .. }: &mut Ingest, kind: Kind, suite: 
     Ok(())
 }
 
-fn write_labels(Ingest { engine, outbox, .. }: &mut Ingest, which: TieOutput, friends: Option<&[[String; 2]]>) {
+fn write_labels(Ingest { engine, buffer, .. }: &mut Ingest, which: TieOutput, friends: Option<&[[String; 2]]>) {
     let is_wanted = |tie: &Tie| which == TieOutput::All || (which != TieOutput::None && tie.label == Label::Strong);
     for graph in engine.graphs() {
         let (ties, summary) = (engine.ties_by_strength(graph), engine.summary(graph));
@@ -127,6 +127,6 @@ fn write_labels(Ingest { engine, outbox, .. }: &mut Ingest, which: TieOutput, fr
         let bodies =
             ties.iter().map(|(tie, _)| *tie).filter(is_wanted).map(Body::Tie).chain([Body::Measures(&measures)]);
         let bodies = bodies.chain(truths.iter().flatten().map(Body::Truth)).chain(summary.as_ref().map(Body::Window));
-        bodies.for_each(|body| outbox.record(Record { body, graph, window_end: engine.closed() }));
+        bodies.for_each(|body| buffer.record(Record { body, graph, window_end: engine.closed() }));
     }
 }

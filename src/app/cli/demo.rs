@@ -51,20 +51,20 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let plan = Plan {
         model,
         events: if is_live {
-            ((clock::now() - generate::USUAL_START).as_micros() / model.usual_gap().as_micros()).max(0) as u64
+            ((clock::now() - generate::DEFAULT_START).as_micros() / model.default_gap().as_micros()).max(0) as u64
         } else {
             TWO_DAYS
         },
         seed: matches.get_one("seed").copied().unwrap_or_default(),
         graphs: 1,
         shape: Shape::default(),
-        start: generate::USUAL_START,
-        gap: model.usual_gap(),
+        start: generate::DEFAULT_START,
+        gap: model.default_gap(),
     };
     tracing::info!("five teams of 24 talk in circles of four, and only bridges join one team to the next");
     let stop = start_services(&settings)?;
     let feeds =
-        spawn_source(&stop, is_live.then_some(LIVE_SPEED), move |feeder| feeder.send_all(plan.batches().map(Ok)))?;
+        spawn_source(&stop, is_live.then_some(LIVE_SPEED), move |feeds| feeds.send_all(plan.batches().map(Ok)))?;
     Pipeline::stateless(&settings, SourceNames::lines(["the demo".into()]), feeds, &stop)?.run(
         &settings,
         &stop,
@@ -73,7 +73,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
             let strong =
                 ingest.engine.ties_by_strength(graph).into_iter().filter(|(tie, _)| tie.label == Label::Strong);
             for (tie, _) in strong.take(if is_brief { 5 } else { 0 }) {
-                ingest.outbox.record(Record { body: Body::Tie(tie), graph, window_end });
+                ingest.buffer.record(Record { body: Body::Tie(tie), graph, window_end });
             }
             Ok(())
         },

@@ -43,7 +43,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     (settings.suite.effectors.origin.may_have_expired, settings.suite.links.origin.may_have_expired) =
         (!is_whole, !is_whole);
     let schedule = std::mem::take(&mut settings.schedule);
-    replay(matches, &settings, |Ingest { engine, outbox, .. }, stop| {
+    replay(matches, &settings, |Ingest { engine, buffer, .. }, stop| {
         let graph = choose(matches.get_one::<String>("graph").map(|name| compose(name)).as_deref(), &engine.graphs())?;
         let (snapshot, mut answers) = (LazyCell::new(|| engine.snapshot(&graph, settings.suite.on)), Vec::new());
         for &(kind, _) in &schedule {
@@ -54,7 +54,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
             .closed()
             .map_or(String::new(), |end| format!(", in the window that ends at {end}, after the last event"));
         tracing::info!("writing {} ties{end}", ties.len());
-        write_graphml(&graph, engine.closed(), &ties, &answers, |line| outbox.line(line));
+        write_graphml(&graph, engine.closed(), &ties, &answers, |line| buffer.line(line));
         Ok(())
     })
 }

@@ -8,7 +8,7 @@ use clap::{Arg, ArgMatches, Command, value_parser};
 use super::flags;
 use crate::app::config::{Mode, keys};
 use crate::app::connector::Pace;
-use crate::app::format::{OutputFormat, Parcel, TimeParser};
+use crate::app::format::{EncodedBatch, OutputFormat, TimeParser};
 use crate::app::generate::{Model, Plan, Shape};
 use crate::app::system::clock;
 use crate::app::system::usage::UsageError;
@@ -17,7 +17,7 @@ use crate::model::time::{Span, Time};
 use crate::support::stop::Stop;
 
 /// Monday, 1 January 2024.
-pub(super) const USUAL_START: Time = Time::from_secs(1_704_067_200);
+pub(super) const DEFAULT_START: Time = Time::from_secs(1_704_067_200);
 
 pub(super) fn seed() -> Arg {
     Arg::new("seed")
@@ -99,10 +99,10 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         events: matches.get_one("events").copied().unwrap_or(if model.is_finite() { 1 << 32 } else { 10_000 }),
         seed: matches.get_one("seed").copied().unwrap_or_default(),
         graphs: matches.get_one("graphs").copied().unwrap_or(1),
-        start: matches.get_one("start").copied().unwrap_or(USUAL_START),
+        start: matches.get_one("start").copied().unwrap_or(DEFAULT_START),
         gap: matches
             .get_one::<f64>("rate")
-            .map_or(model.usual_gap(), |rate| Span::from_micros((1e6 / rate).round() as i64)),
+            .map_or(model.default_gap(), |rate| Span::from_micros((1e6 / rate).round() as i64)),
     };
     let mut flags = ["nodes", "arcs", "chance", "reach", "decay", "clique-size"].into_iter();
     if let Some(flag) = flags.find(|flag| matches.contains_id(flag) && !model.takes(flag)) {
@@ -125,22 +125,22 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let mut sink = settings.open_sink(&settings.output, &header, &Stop::default())?;
     let mut pace = settings.speed.map(Pace::new);
     for batch in plan.batches() {
-        let mut parcel = Parcel::default();
+        let mut encoded = EncodedBatch::default();
         for row in &batch.rows {
             while pace.as_mut().is_some_and(|pace| pace.reached(row.time) < row.time) {
-                sink.write(std::mem::take(&mut parcel))?;
+                sink.write(std::mem::take(&mut encoded))?;
                 sink.flush()?;
                 Pace::rest();
             }
             let event = batch.event(row);
             if is_csv {
-                write_csv(event, &plan, &mut parcel.bytes)?
+                write_csv(event, &plan, &mut encoded.bytes)?
             } else {
-                serde_json::to_writer(&mut parcel.bytes, &event)?
+                serde_json::to_writer(&mut encoded.bytes, &event)?
             }
-            parcel.end_message(if plan.graphs > 1 { event.graph } else { event.src }, "event");
+            encoded.end_message(if plan.graphs > 1 { event.graph } else { event.src }, "event");
         }
-        sink.write(parcel)?;
+        sink.write(encoded)?;
     }
     sink.flush()
 }

@@ -11,7 +11,7 @@ use super::flags;
 use crate::app::config::{Mode, keys};
 use crate::app::connector::file::source;
 use crate::app::connector::{EventFile, STDIN};
-use crate::app::format::{OutputFormat, TimeNeed, Voice, write_json};
+use crate::app::format::{OutputFormat, TimeNeed, Verbosity, write_json};
 use crate::app::system::count::thousands;
 use crate::model::event::{DEFAULT_GRAPH, Event};
 use crate::model::time::{Span, Time};
@@ -68,7 +68,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
 
 fn inspect(file: &EventFile) -> Result<Inspection> {
     let mut found = Inspection { file: file.name.clone(), sorted: true, ..Inspection::default() };
-    let (mut reader, mut times, mut stride) = (file.reader(&Arc::default(), Voice::Warnings)?, Vec::new(), 1);
+    let (mut reader, mut times, mut stride) = (file.reader(&Arc::default(), Verbosity::Warnings)?, Vec::new(), 1);
     for batch in reader.by_ref() {
         let batch = batch?;
         found.bad_rows += batch.rejects.len() as u64;

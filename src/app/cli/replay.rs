@@ -15,7 +15,7 @@ use crate::app::connector::{
     Cluster, Endpoint, KafkaAddress, Side, SourceNames, send_as_written, send_sorted, send_topics_sorted, spawn_source,
 };
 use crate::app::pipeline::{Extent, Ingest, Outputs, Pipeline, Plan, extents, open_store, start_services};
-use crate::app::position::Bookmark;
+use crate::app::position::PartitionOffsets;
 use crate::app::system::usage::UsageError;
 use crate::model::time::Time;
 use crate::support::stop::Stop;
@@ -95,9 +95,9 @@ fn replay_files(
     let progress = Progress::start(files.iter().map(|file| file.size).sum(), settings);
     let (options, bytes, is_whole) =
         (settings.input.clone(), progress.bytes.clone(), settings.engine.window.slide().is_none());
-    let feeds = spawn_source(&stop, settings.speed.filter(|_| !is_whole), move |feeder| match is_whole {
-        true => send_as_written(&files, &bytes, feeder),
-        false => send_sorted(&files, &options, &bytes, feeder),
+    let feeds = spawn_source(&stop, settings.speed.filter(|_| !is_whole), move |feeds| match is_whole {
+        true => send_as_written(&files, &bytes, feeds),
+        false => send_sorted(&files, &options, &bytes, feeds),
     })?;
     Pipeline { plan: Plan::without_log(settings, None, false), names, feeds, outputs }.run(settings, &stop, conclude)
 }
@@ -116,18 +116,20 @@ fn replay_topics(
     let stop = start_services(settings)?;
     let cluster = Cluster::connect(&settings.kafka.config(Side::Consumer, &address.brokers))?;
     let found = settings
-        .persistence(&stop)
+        .retry_policy(&stop)
         .retry(|| extents(&cluster, &cluster.partitions(&address.topics)?, Start::Earliest))?;
     // librdkafka wants a group to assign partitions in. Nothing is ever committed to it.
     let cluster = Cluster::connect(&settings.kafka.reader_config(&address.brokers, "tiestream-replay", found.len()))?;
-    let whole =
-        |extent: &Extent| Bookmark { oldest: extent.offsets.start, ..extent.partition.starting_at(extent.offsets.end) };
-    let (extents, options): (Vec<Bookmark>, _) = (found.iter().map(whole).collect(), settings.input.clone());
+    let whole = |extent: &Extent| PartitionOffsets {
+        oldest: extent.offsets.start,
+        ..extent.partition.starting_at(extent.offsets.end)
+    };
+    let (extents, options): (Vec<PartitionOffsets>, _) = (found.iter().map(whole).collect(), settings.input.clone());
     let (mut plan, names) =
-        (Plan::without_log(settings, None, false), SourceNames::offsets(extents.iter().map(Bookmark::name)));
-    plan.position.bookmarks.clone_from(&extents);
+        (Plan::without_log(settings, None, false), SourceNames::offsets(extents.iter().map(PartitionOffsets::name)));
+    plan.position.offsets.clone_from(&extents);
     let outputs = Outputs::open(settings, store, &stop)?;
     let feeds =
-        spawn_source(&stop, settings.speed, move |feeder| send_topics_sorted(cluster, &extents, &options, feeder))?;
+        spawn_source(&stop, settings.speed, move |feeds| send_topics_sorted(cluster, &extents, &options, feeds))?;
     Pipeline { plan, names, feeds, outputs }.run(settings, &stop, conclude)
 }

@@ -97,7 +97,7 @@ pub(super) fn parse_id(text: &str) -> std::result::Result<String, &'static str> 
 }
 
 /// Groups are found by this name, so its spelling must never change.
-pub(super) fn usual_id(source: &Endpoint, output: &Endpoint) -> String {
+pub(super) fn default_id(source: &Endpoint, output: &Endpoint) -> String {
     let Endpoint::Kafka(input) = source else { return String::new() };
     let output = match output {
         Endpoint::Kafka(output) => output.topic().into(),

@@ -6,14 +6,14 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::analyses::{Jobs, Schedule};
-use super::endpoints::{check_endpoints, delivery, kafka_settings, output_format, parse_id, sharding, usual_id};
+use super::endpoints::{check_endpoints, default_id, delivery, kafka_settings, output_format, parse_id, sharding};
 use super::files::check_overwrites;
 use super::values::{Result, Values};
 use super::{analyses, tables};
 use crate::analysis::Origin;
 use crate::analysis::effectors::Influence;
 use crate::app::connector::{
-    Endpoint, Existing, FileId, HistoryOptions, KafkaSettings, OnError, Persistence, Side, Sink, check_client,
+    Endpoint, Existing, FileId, HistoryOptions, KafkaSettings, OnError, RetryPolicy, Side, Sink, check_client,
     open_sink,
 };
 use crate::app::format::{DecodeOptions, OutputFormat, TimeNeed, TimeParser, parse_zone};
@@ -170,7 +170,7 @@ impl Settings {
             format: output_format(values, &output)?,
             delivery: delivery(values, mode, &source, &output)?,
             kafka: kafka_settings(values)?,
-            id: values.read("daemon.id", parse_id)?.unwrap_or_else(|| usual_id(&source, &output)),
+            id: values.read("daemon.id", parse_id)?.unwrap_or_else(|| default_id(&source, &output)),
             start,
             state_dir: values.optional("state.dir")?,
             checkpoint_every: values.get("state.every")?,
@@ -226,7 +226,7 @@ impl Settings {
     pub fn open_sink(&self, target: &Endpoint, header: &str, stop: &Stop) -> anyhow::Result<Box<dyn Sink>> {
         // A daemon that restarts must not wipe what it wrote before.
         let existing = if self.mode == Mode::Live { Existing::Append } else { Existing::Replace };
-        open_sink(target, header, existing, &self.kafka, &self.persistence(stop))
+        open_sink(target, header, existing, &self.kafka, &self.retry_policy(stop))
     }
 
     /// Refuses an input that is one of the outputs, under whatever name.
@@ -265,8 +265,8 @@ impl Settings {
     }
 
     /// A daemon waits for its brokers for ever. Someone is watching any other command, so that gives up.
-    pub fn persistence(&self, stop: &Stop) -> Persistence {
-        Persistence { stop: stop.clone(), limit: (self.mode == Mode::History).then_some(Duration::from_secs(8)) }
+    pub fn retry_policy(&self, stop: &Stop) -> RetryPolicy {
+        RetryPolicy { stop: stop.clone(), limit: (self.mode == Mode::History).then_some(Duration::from_secs(8)) }
     }
 }
 

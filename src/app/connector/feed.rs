@@ -6,7 +6,7 @@ use anyhow::Result;
 use crossbeam_channel::{Receiver, Sender};
 
 use crate::app::format::Batch;
-use crate::app::position::Bookmark;
+use crate::app::position::PartitionOffsets;
 use crate::app::progress::Messages;
 use crate::model::time::{Span, Time};
 use crate::support::stop::{Stop, Stopped};
@@ -29,7 +29,7 @@ pub(crate) enum Feed {
     /// So have those after it.
     Recovered,
     /// A topic has gained a partition.
-    Partition(Bookmark),
+    Partition(PartitionOffsets),
     /// What has been detected about the messages.
     Dialect(serde_json::Value),
     /// Some other shards, each with a sample of its graphs.
@@ -38,7 +38,7 @@ pub(crate) enum Feed {
     End,
 }
 
-pub(crate) struct Feeder {
+pub(crate) struct FeedSender {
     sender: Sender<Result<Feed>>,
     stop: Stop,
     pace: Option<Pace>,
@@ -50,18 +50,18 @@ pub(crate) struct Feeder {
 pub(crate) fn spawn_source(
     stop: &Stop,
     speed: Option<f64>,
-    source: impl FnOnce(&mut Feeder) -> Result<()> + Send + 'static,
+    source: impl FnOnce(&mut FeedSender) -> Result<()> + Send + 'static,
 ) -> Result<Receiver<Result<Feed>>> {
     let (sender, receiver) = crossbeam_channel::bounded(QUEUE);
-    let mut feeder = Feeder { sender, stop: stop.clone(), pace: speed.map(Pace::new) };
-    std::thread::Builder::new().name("source".into()).spawn(move || match source(&mut feeder) {
+    let mut feeds = FeedSender { sender, stop: stop.clone(), pace: speed.map(Pace::new) };
+    std::thread::Builder::new().name("source".into()).spawn(move || match source(&mut feeds) {
         Err(error) if error.is::<Stopped>() => {}
-        outcome => _ = feeder.sender.send(outcome.map(|()| Feed::End)),
+        outcome => _ = feeds.sender.send(outcome.map(|()| Feed::End)),
     })?;
     Ok(receiver)
 }
 
-impl Feeder {
+impl FeedSender {
     pub fn check_wanted(&self) -> Result<()> {
         Ok(self.stop.check()?)
     }

@@ -13,7 +13,7 @@ pub(crate) use file::history::{send_as_written, send_sorted};
 pub(crate) use file::identity::FileId;
 pub(crate) use file::sink::Existing;
 pub(crate) use file::source::EventFile;
-pub(crate) use kafka::cluster::{Cluster, Persistence, list_of};
+pub(crate) use kafka::cluster::{Cluster, RetryPolicy, list_of};
 pub(crate) use kafka::group::{Committed, check_commit_size};
 pub(crate) use kafka::listener::warn;
 pub(crate) use kafka::member::{Change, Member, Purpose};
@@ -30,9 +30,9 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow};
 
-use crate::app::format::{Batch, DecodeOptions, Fault, Place, Reader, TextReader, Voice, unpack};
+use crate::app::format::{Batch, DecodeOptions, Fault, Place, Reader, TextReader, Verbosity, unpack};
 use crate::app::system::clock;
-use feed::Feeder;
+use feed::FeedSender;
 
 pub(crate) const STDIN: &str = "standard input";
 
@@ -100,13 +100,13 @@ pub(crate) fn describe_reject(place: &str, fault: &Fault) -> anyhow::Error {
 }
 
 /// Sends standard input as it arrives. An event without a time takes that of its arrival.
-pub(crate) fn send_stdin(options: &HistoryOptions, feeder: &mut Feeder) -> Result<()> {
+pub(crate) fn send_stdin(options: &HistoryOptions, feeds: &mut FeedSender) -> Result<()> {
     let bytes = unpack(std::io::stdin(), options.expansion).context("cannot read standard input")?;
     let stamp = |mut batch: Batch| {
         batch.stamp(0, clock::now());
         batch
     };
-    feeder.send_all(
-        Reader::new(STDIN, TextReader::new(bytes, &options.decode, 0), Voice::Full).map(|batch| batch.map(stamp)),
+    feeds.send_all(
+        Reader::new(STDIN, TextReader::new(bytes, &options.decode, 0), Verbosity::Full).map(|batch| batch.map(stamp)),
     )
 }

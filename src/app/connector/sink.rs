@@ -4,14 +4,14 @@ use anyhow::Result;
 
 use super::endpoint::Endpoint;
 use super::file::sink::{Existing, FileSink};
-use super::kafka::cluster::Persistence;
+use super::kafka::cluster::RetryPolicy;
 use super::kafka::settings::KafkaSettings;
 use super::kafka::sink::TopicSink;
-use crate::app::format::Parcel;
+use crate::app::format::EncodedBatch;
 
 /// An output without transactions.
 pub(crate) trait Sink: Send {
-    fn write(&mut self, parcel: Parcel) -> Result<()>;
+    fn write(&mut self, encoded: EncodedBatch) -> Result<()>;
 
     /// Makes all that was written visible to readers.
     fn flush(&mut self) -> Result<()> {
@@ -39,11 +39,11 @@ pub(crate) fn open_sink(
     header: &str,
     existing: Existing,
     kafka: &KafkaSettings,
-    persistence: &Persistence,
+    retry_policy: &RetryPolicy,
 ) -> Result<Box<dyn Sink>> {
     Ok(match target {
         Endpoint::Standard => Box::new(FileSink::stdout(header)?),
         Endpoint::File(path) => Box::new(FileSink::open(path, existing, header)?),
-        Endpoint::Kafka(address) => Box::new(TopicSink::open(address, kafka, persistence)?),
+        Endpoint::Kafka(address) => Box::new(TopicSink::open(address, kafka, retry_policy)?),
     })
 }

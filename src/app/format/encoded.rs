@@ -2,18 +2,18 @@
 
 /// Lines of output, and the key and type of each for a sink that sends them one by one.
 #[derive(Default)]
-pub(crate) struct Parcel {
+pub(crate) struct EncodedBatch {
     pub bytes: Vec<u8>,
     /// Where each run of lines with one key and type ends.
     runs: Vec<(usize, compact_str::CompactString, &'static str)>,
 }
 
-impl Parcel {
+impl EncodedBatch {
     /// Large enough to hide a system call, and small enough to stay in the cache.
     pub const SIZE: usize = 96 << 10;
 
-    pub fn with_capacity(bytes: usize) -> Parcel {
-        Parcel { bytes: Vec::with_capacity(bytes), runs: Vec::new() }
+    pub fn with_capacity(bytes: usize) -> EncodedBatch {
+        EncodedBatch { bytes: Vec::with_capacity(bytes), runs: Vec::new() }
     }
 
     /// The key, type and value of each message.

@@ -1,7 +1,7 @@
 //! Records to bytes.
 
 use super::delimited::write::{csv_header, write_csv};
-use super::encoded::Parcel;
+use super::encoded::EncodedBatch;
 use super::json::write::{JsonEncoder, write_json};
 use super::terminal::Tables;
 use crate::record::Record;
@@ -26,35 +26,35 @@ pub(crate) struct Encoder {
     format: OutputFormat,
     json: JsonEncoder,
     tables: Tables,
-    parcel: Parcel,
+    encoded: EncodedBatch,
 }
 
 impl Encoder {
     pub fn new(format: OutputFormat) -> Encoder {
-        Encoder { format, json: JsonEncoder::default(), tables: Tables::default(), parcel: Parcel::default() }
+        Encoder { format, json: JsonEncoder::default(), tables: Tables::default(), encoded: EncodedBatch::default() }
     }
 
     #[inline]
     pub fn record(&mut self, record: &Record) {
         match self.format {
-            OutputFormat::Table => self.tables.write(record, &mut self.parcel.bytes),
-            OutputFormat::Csv => write_csv(record, &mut self.parcel.bytes),
+            OutputFormat::Table => self.tables.write(record, &mut self.encoded.bytes),
+            OutputFormat::Csv => write_csv(record, &mut self.encoded.bytes),
             OutputFormat::Jsonl => {
-                self.json.write(record, &mut self.parcel.bytes);
-                self.parcel.end_message(record.graph, (&record.body).into());
+                self.json.write(record, &mut self.encoded.bytes);
+                self.encoded.end_message(record.graph, (&record.body).into());
             }
         }
     }
 
     /// Adds a line of JSON that is not a record.
     pub fn message(&mut self, value: &impl serde::Serialize, key: &str, kind: &'static str) {
-        write_json(value, &mut self.parcel.bytes);
-        self.parcel.end_message(key, kind);
+        write_json(value, &mut self.encoded.bytes);
+        self.encoded.end_message(key, kind);
     }
 
     /// Adds a line that is no record and no message.
     pub fn line(&mut self, line: &str) {
-        self.parcel.bytes.extend(line.bytes().chain([b'\n']));
+        self.encoded.bytes.extend(line.bytes().chain([b'\n']));
     }
 
     /// An encoder for records that will go after all that has been taken from this one.
@@ -64,13 +64,15 @@ impl Encoder {
     }
 
     pub fn is_full(&self) -> bool {
-        self.parcel.bytes.len() >= Parcel::SIZE
+        self.encoded.bytes.len() >= EncodedBatch::SIZE
     }
 
-    pub fn take(&mut self) -> Option<Parcel> {
-        self.tables.flush(&mut self.parcel.bytes);
-        let next = || Parcel::with_capacity(if self.is_full() { Parcel::SIZE + Parcel::SIZE / 8 } else { 0 });
-        let next = (!self.parcel.bytes.is_empty()).then(next)?;
-        Some(std::mem::replace(&mut self.parcel, next))
+    pub fn take(&mut self) -> Option<EncodedBatch> {
+        self.tables.flush(&mut self.encoded.bytes);
+        let next = || {
+            EncodedBatch::with_capacity(if self.is_full() { EncodedBatch::SIZE + EncodedBatch::SIZE / 8 } else { 0 })
+        };
+        let next = (!self.encoded.bytes.is_empty()).then(next)?;
+        Some(std::mem::replace(&mut self.encoded, next))
     }
 }

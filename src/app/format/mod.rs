@@ -23,16 +23,15 @@ pub(crate) use batch::{Batch, Fault, Place, Reject, Row};
 pub(crate) use compression::{Counted, unpack};
 pub(crate) use delimited::table::{Table, TableColumn, TableRow, parse_table, table_layout};
 pub(crate) use detect::charset::Charset;
-pub(crate) use encoded::Parcel;
+pub(crate) use encoded::EncodedBatch;
 pub(crate) use encoder::{Encoder, OutputFormat};
 pub(crate) use graphml::write_graphml;
 pub(crate) use json::parts::fit;
 pub(crate) use json::write::write_json;
 pub(crate) use parquet::ParquetReader;
-pub(crate) use reader::{PIECE, Reader, TextReader, Voice};
+pub(crate) use reader::{PIECE, Reader, TextReader, Verbosity};
 pub(crate) use row::compose;
 pub(crate) use text::message::MessageDecoder;
-pub(crate) use text::stream::StreamDecoder;
 pub(crate) use time::TimeParser;
 pub(crate) use time::calendar::parse_zone;
 

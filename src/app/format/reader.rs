@@ -13,7 +13,7 @@ use super::text::stream::StreamDecoder;
 pub(crate) const PIECE: usize = 1 << 17;
 
 /// A format's own part of reading.
-pub(super) trait EventReader: Send {
+pub(crate) trait EventReader: Send {
     fn read_batch(&mut self) -> Result<Option<Batch>>;
 
     fn findings(&mut self) -> Findings<'_>;
@@ -61,7 +61,7 @@ impl EventReader for TextReader {
 
 /// What a reader logs. A file is read more than once, and should say each thing once.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Voice {
+pub(crate) enum Verbosity {
     Silent,
     Warnings,
     /// The detected format too.
@@ -72,12 +72,12 @@ pub(crate) enum Voice {
 pub(crate) struct Reader {
     name: String,
     inner: Box<dyn EventReader>,
-    voice: Voice,
+    verbosity: Verbosity,
 }
 
 impl Reader {
-    pub fn new(name: &str, inner: impl EventReader + 'static, voice: Voice) -> Reader {
-        Reader { name: name.into(), inner: Box::new(inner), voice }
+    pub fn new(name: &str, inner: impl EventReader + 'static, verbosity: Verbosity) -> Reader {
+        Reader { name: name.into(), inner: Box::new(inner), verbosity }
     }
 
     pub fn findings(&mut self) -> Findings<'_> {
@@ -91,12 +91,12 @@ impl Iterator for Reader {
     fn next(&mut self) -> Option<Result<Batch>> {
         let batch = self.inner.read_batch().with_context(|| self.name.clone()).transpose()?;
         let mut findings = self.inner.findings();
-        if let Some(dialect) = (self.voice == Voice::Full).then(|| findings.describe()).flatten() {
+        if let Some(dialect) = (self.verbosity == Verbosity::Full).then(|| findings.describe()).flatten() {
             tracing::info!("reading {}: {dialect}", self.name);
-            self.voice = Voice::Warnings;
+            self.verbosity = Verbosity::Warnings;
         }
         for (line, warning) in
-            batch.iter().filter(|_| self.voice != Voice::Silent).flat_map(|batch| findings.take_warnings(batch))
+            batch.iter().filter(|_| self.verbosity != Verbosity::Silent).flat_map(|batch| findings.take_warnings(batch))
         {
             tracing::warn!("{}, line {line}: {warning}", self.name);
         }

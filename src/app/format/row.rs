@@ -8,7 +8,7 @@ use super::batch::{Batch, Fault, MAX_ID, Place};
 use super::detect::columns::{Role, Roles};
 use super::number::{DecimalMark, duration, parse_number};
 use super::time::TimeParser;
-use super::warnings::{Doubt, Doubts};
+use super::warnings::{Warning, Warnings};
 use super::{DecodeOptions, TimeNeed};
 use crate::model::event::{DEFAULT_GRAPH, Event, MAX_WEIGHT, Skip};
 use crate::support::text::quoted;
@@ -23,7 +23,7 @@ pub(super) struct RowReader {
     pub lossy: bool,
     /// Whether the text in hand is all ASCII, so that no id needs composing.
     ascii: bool,
-    pub doubts: Doubts,
+    pub warnings: Warnings,
 }
 
 /// What databases and dataframes write for a missing number.
@@ -43,7 +43,7 @@ impl RowReader {
             decimal: Some(DecimalMark::Point),
             lossy: false,
             ascii: false,
-            doubts: Doubts::default(),
+            warnings: Warnings::default(),
         }
     }
 
@@ -94,7 +94,7 @@ impl RowReader {
             None
         };
         if self.weighted && weight.is_none() && dst.is_some() {
-            self.doubts.raise(Doubt::MissingWeight, place.position);
+            self.warnings.raise(Warning::MissingWeight, place.position);
         }
         batch.push(Event { src, dst, time, weight, item, graph }, place);
         Ok(())

@@ -7,7 +7,7 @@ use super::batch::Batch;
 use crate::support::text::quoted;
 
 #[derive(Clone, Copy)]
-pub(super) enum Doubt {
+pub(super) enum Warning {
     Comment,
     MissingWeight,
     MissingField,
@@ -15,24 +15,24 @@ pub(super) enum Doubt {
 }
 
 #[derive(Default)]
-pub(super) struct Doubts {
+pub(super) struct Warnings {
     raised: [bool; 4],
     compared_ids: bool,
     /// Positions and warnings that are still to be logged.
     pub pending: Vec<(u64, String)>,
 }
 
-impl Doubts {
+impl Warnings {
     #[inline]
-    pub fn raise(&mut self, doubt: Doubt, position: u64) {
-        if !std::mem::replace(&mut self.raised[doubt as usize], true) {
-            let warning = match doubt {
-                Doubt::Comment => "a row that starts with # or % is a comment; if that is an id, put it in quotes",
-                Doubt::MissingField => "a field that --columns names is not in this event; check its spelling",
-                Doubt::TwoKinds => {
+    pub fn raise(&mut self, kind: Warning, position: u64) {
+        if !std::mem::replace(&mut self.raised[kind as usize], true) {
+            let warning = match kind {
+                Warning::Comment => "a row that starts with # or % is a comment; if that is an id, put it in quotes",
+                Warning::MissingField => "a field that --columns names is not in this event; check its spelling",
+                Warning::TwoKinds => {
                     "this graph is bipartite, and its two kinds of node share numbers; prefix one column to keep them apart"
                 }
-                Doubt::MissingWeight => {
+                Warning::MissingWeight => {
                     "an event without a weight counts as 1; if the field has another name, see --columns"
                 }
             };

@@ -64,7 +64,7 @@ impl Draw {
 type Generator = Box<dyn FnMut(&mut Pcg64Mcg) -> Option<Draw> + Send>;
 
 impl Model {
-    pub fn usual_gap(self) -> Span {
+    pub fn default_gap(self) -> Span {
         Span::from_secs(match self {
             Model::Communities => 20,
             Model::Forum => 3,

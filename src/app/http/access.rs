@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use axum::http::{HeaderMap, StatusCode, header};
 use subtle::ConstantTimeEq;
 
-use super::Refusal;
+use super::ApiError;
 
 /// It has no `Debug`, since it holds a secret.
 #[derive(Clone, Default)]
@@ -30,7 +30,7 @@ impl Access {
     }
 
     /// For the dashboard's files, which hold no data.
-    pub fn check_page(&self, on_loopback: bool, headers: &HeaderMap) -> Result<(), Refusal> {
+    pub fn check_page(&self, on_loopback: bool, headers: &HeaderMap) -> Result<(), ApiError> {
         let fault = match () {
             () if self.is_off(on_loopback) => {
                 "the API and the dashboard are off on this address: set http.token, or http.allow_unauthenticated"
@@ -41,17 +41,17 @@ impl Access {
             }
             () => return Ok(()),
         };
-        Err(Refusal(StatusCode::FORBIDDEN, fault.into()))
+        Err(ApiError(StatusCode::FORBIDDEN, fault.into()))
     }
 
-    pub fn check_data(&self, on_loopback: bool, headers: &HeaderMap) -> Result<(), Refusal> {
+    pub fn check_data(&self, on_loopback: bool, headers: &HeaderMap) -> Result<(), ApiError> {
         self.check_page(on_loopback, headers)?;
         let given = headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
         let given =
             given.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).map_or("", |(_, token)| token.trim());
         match &self.token {
             Some(token) if !bool::from(token.as_bytes().ct_eq(given.as_bytes())) => {
-                Err(Refusal(StatusCode::UNAUTHORIZED, "send the header Authorization: Bearer TOKEN".into()))
+                Err(ApiError(StatusCode::UNAUTHORIZED, "send the header Authorization: Bearer TOKEN".into()))
             }
             _ => Ok(()),
         }

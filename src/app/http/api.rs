@@ -15,19 +15,19 @@ use tokio::sync::Semaphore;
 
 use super::store::BOARD;
 use super::view::View;
-use super::{Refusal, reply};
+use super::{ApiError, reply};
 use crate::analysis::{Share, links};
 use crate::app::format::compose;
-use crate::app::metrics::{METRICS, Standing};
+use crate::app::metrics::{METRICS, PipelineStatus};
 use crate::app::suite::{Answer, Kind};
 use crate::record::{Body, Label, Record};
 use crate::support::stop::Stop;
 use crate::support::text::quoted;
 
-const USUAL_LIMIT: usize = 100;
-const MOST_LIMIT: usize = 5000;
+const DEFAULT_LIMIT: usize = 100;
+const MAX_LIMIT: usize = 5000;
 
-type Reply = Result<Response, Refusal>;
+type Reply = Result<Response, ApiError>;
 
 struct Api {
     links: links::Options,
@@ -53,15 +53,15 @@ pub(super) fn routes(links: links::Options) -> Router {
 struct Names<const N: usize>([String; N]);
 
 impl<S: Send + Sync, const N: usize> FromRequestParts<S> for Names<N> {
-    type Rejection = Refusal;
+    type Rejection = ApiError;
 
-    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Names<N>, Refusal> {
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Names<N>, ApiError> {
         let names = Path::<Vec<String>>::from_request_parts(parts, state)
             .await
             .ok()
             .and_then(|Path(names)| names.try_into().ok());
         let names: [String; N] =
-            names.ok_or_else(|| Refusal(StatusCode::BAD_REQUEST, "percent-encode names as UTF-8".into()))?;
+            names.ok_or_else(|| ApiError(StatusCode::BAD_REQUEST, "percent-encode names as UTF-8".into()))?;
         Ok(Names(names.map(|name| compose(&name).into())))
     }
 }
@@ -76,14 +76,15 @@ struct Page {
 }
 
 impl<S: Sync> FromRequestParts<S> for Page {
-    type Rejection = Refusal;
+    type Rejection = ApiError;
 
-    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Page, Refusal> {
-        let unclear = |_: QueryRejection| Refusal(StatusCode::BAD_REQUEST, "offset and limit are whole numbers".into());
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Page, ApiError> {
+        let unclear =
+            |_: QueryRejection| ApiError(StatusCode::BAD_REQUEST, "offset and limit are whole numbers".into());
         let Query(page) = Query::<Page>::try_from_uri(&parts.uri).map_err(unclear)?;
         match page.limit() {
-            1..=MOST_LIMIT => Ok(page),
-            _ => Err(Refusal(StatusCode::BAD_REQUEST, format!("limit must be from 1 to {MOST_LIMIT}"))),
+            1..=MAX_LIMIT => Ok(page),
+            _ => Err(ApiError(StatusCode::BAD_REQUEST, format!("limit must be from 1 to {MAX_LIMIT}"))),
         }
     }
 }
@@ -100,7 +101,7 @@ struct Paged<'a, T> {
 
 impl Page {
     fn limit(&self) -> usize {
-        self.limit.unwrap_or(USUAL_LIMIT)
+        self.limit.unwrap_or(DEFAULT_LIMIT)
     }
 
     fn of<T>(&self, all: impl Iterator<Item = T>) -> impl Iterator<Item = T> {
@@ -123,35 +124,34 @@ impl Page {
     }
 }
 
-fn check_started() -> Result<(), Refusal> {
-    BOARD
-        .is_complete()
-        .then_some(())
-        .ok_or_else(|| Refusal(StatusCode::SERVICE_UNAVAILABLE, "the window is still being restored: try again".into()))
+fn check_started() -> Result<(), ApiError> {
+    BOARD.is_complete().then_some(()).ok_or_else(|| {
+        ApiError(StatusCode::SERVICE_UNAVAILABLE, "the window is still being restored: try again".into())
+    })
 }
 
-fn no_graph(graph: &str) -> Refusal {
+fn no_graph(graph: &str) -> ApiError {
     if let Err(starting) = check_started() {
         return starting;
     }
     let elsewhere =
         if BOARD.is_sharded() { ", or is on another instance: /v1/status lists this one's shards" } else { "" };
-    Refusal(StatusCode::NOT_FOUND, format!("graph {} has no events in the window{elsewhere}", quoted(graph)))
+    ApiError(StatusCode::NOT_FOUND, format!("graph {} has no events in the window{elsewhere}", quoted(graph)))
 }
 
-async fn view(graph: &str) -> Result<Arc<View>, Refusal> {
+async fn view(graph: &str) -> Result<Arc<View>, ApiError> {
     BOARD.view(graph).await.ok_or_else(|| no_graph(graph))
 }
 
-fn node(view: &View, id: &str) -> Result<u32, Refusal> {
+fn node(view: &View, id: &str) -> Result<u32, ApiError> {
     view.snapshot
         .number(id)
-        .ok_or_else(|| Refusal(StatusCode::NOT_FOUND, format!("node {} is not in the window", quoted(id))))
+        .ok_or_else(|| ApiError(StatusCode::NOT_FOUND, format!("node {} is not in the window", quoted(id))))
 }
 
 async fn status() -> Response {
-    let shard = |(shard, Standing { is_ready, load, last_tick, .. })| json!({"shard": shard, "ready": is_ready, "graphs": load.graphs, "edges": load.edges, "window_end": last_tick});
-    let (ready, shards): (_, Vec<_>) = (METRICS.is_ready(), METRICS.roster.shards().into_iter().map(shard).collect());
+    let shard = |(shard, PipelineStatus { is_ready, load, last_tick, .. })| json!({"shard": shard, "ready": is_ready, "graphs": load.graphs, "edges": load.edges, "window_end": last_tick});
+    let (ready, shards): (_, Vec<_>) = (METRICS.is_ready(), METRICS.statuses.shards().into_iter().map(shard).collect());
     reply(
         StatusCode::OK,
         &json!({"version": env!("CARGO_PKG_VERSION"), "ready": ready, "events": METRICS.events.get(), "shards": shards}),
@@ -196,7 +196,7 @@ async fn node_ties(Names([graph, id]): Names<2>, page: Page) -> Reply {
 async fn neighborhood(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>, page: Page) -> Reply {
     let view = view(&graph).await?;
     let number = node(&view, &id)?;
-    api.heavily(move |_| {
+    api.one_at_a_time(move |_| {
         let ties: Vec<_> = view.around(number, page.limit()).into_iter().map(|place| view.tie(place)).collect();
         Ok(reply(StatusCode::OK, &json!({"graph": graph, "window_end": view.window_end, "node": id, "ties": ties})))
     })
@@ -205,7 +205,7 @@ async fn neighborhood(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>,
 
 async fn search(State(api): State<Arc<Api>>, Names([graph]): Names<1>, page: Page) -> Reply {
     let view = view(&graph).await?;
-    api.heavily(move |_| {
+    api.one_at_a_time(move |_| {
         let (snapshot, wanted) = (&view.snapshot, compose(&page.q));
         let (exact, lower) = (snapshot.number(&wanted), wanted.to_lowercase());
         let holds = |&node: &u32| Some(node) != exact && snapshot.name(node).to_lowercase().contains(&lower);
@@ -221,12 +221,12 @@ async fn node_links(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>) -
     let view = view(&graph).await?;
     let name = view.snapshot.name(node(&view, &id)?).to_owned();
     api.clone()
-        .heavily(move |stop| {
+        .one_at_a_time(move |stop| {
             let options = links::Options { nodes: links::Nodes::Named(vec![name]), ..api.links.clone() };
             let mut history =
                 BOARD.answers(&graph, Kind::Links).map(|answers| answers.history.clone()).unwrap_or_default();
             let found = links::find_until(&view.snapshot, &options, &mut history, Share::WHOLE, stop);
-            let found = found.map_err(|error| Refusal(StatusCode::UNPROCESSABLE_ENTITY, error.to_string()))?;
+            let found = found.map_err(|error| ApiError(StatusCode::UNPROCESSABLE_ENTITY, error.to_string()))?;
             Ok(reply(
                 StatusCode::OK,
                 &found.first().map(|links| Record {
@@ -243,7 +243,7 @@ async fn analysis(Names([graph, name]): Names<2>, page: Page) -> Reply {
     let kind: Kind = name.parse().map_err(|_| super::no_route())?;
     BOARD.summary(&graph).ok_or_else(|| no_graph(&graph))?;
     let not_yet = || {
-        Refusal(
+        ApiError(
             StatusCode::NOT_FOUND,
             format!(
                 "there are no {} for this graph since it came to this process: see --analyses and --every",
@@ -274,13 +274,13 @@ impl Drop for StopOnDrop {
 }
 
 impl Api {
-    async fn heavily(&self, work: impl FnOnce(&Stop) -> Reply + Send + 'static) -> Reply {
+    async fn one_at_a_time(&self, work: impl FnOnce(&Stop) -> Reply + Send + 'static) -> Reply {
         let (turn, guard) = (self.heavy.clone().acquire_owned().await, StopOnDrop(Stop::default()));
         let stop = guard.0.clone();
         let done =
             tokio::task::spawn_blocking(move || (crate::app::system::threads::alone(|| work(&stop)), turn).0).await;
         done.unwrap_or_else(|_| {
-            Err(Refusal(StatusCode::INTERNAL_SERVER_ERROR, "the query crashed; please report this bug".into()))
+            Err(ApiError(StatusCode::INTERNAL_SERVER_ERROR, "the query crashed; please report this bug".into()))
         })
     }
 }

@@ -25,7 +25,7 @@ use tokio::sync::Semaphore;
 use crate::analysis::links;
 use crate::app::metrics::METRICS;
 
-const MOST_QUERIES: usize = 64;
+const MAX_QUERIES: usize = 64;
 const QUERY_TIME: Duration = Duration::from_secs(10);
 /// The page runs only its own scripts, and talks only to this server. The drawing library sets styles inline.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; connect-src 'self'; \
@@ -45,9 +45,9 @@ const FILES: [(&str, &str, &str); 9] = [
 ];
 
 /// A status, and a message with the cause and the cure.
-struct Refusal(StatusCode, String);
+pub(crate) struct ApiError(StatusCode, String);
 
-impl IntoResponse for Refusal {
+impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
         let mut response = reply(self.0, &serde_json::json!({"error": self.1}));
         if self.0 == StatusCode::UNAUTHORIZED {
@@ -64,21 +64,21 @@ fn reply(status: StatusCode, value: &impl serde::Serialize) -> Response {
     (status, [(header::CONTENT_TYPE, "application/json")], body).into_response()
 }
 
-fn no_route() -> Refusal {
-    Refusal(StatusCode::NOT_FOUND, "there is no such route: see /v1/openapi.json".into())
+fn no_route() -> ApiError {
+    ApiError(StatusCode::NOT_FOUND, "there is no such route: see /v1/openapi.json".into())
 }
 
 pub(crate) fn routes(access: Access, links: links::Options, on_loopback: bool) -> Router {
-    let (access, queries) = (Arc::new(access), Arc::new(Semaphore::new(MOST_QUERIES)));
+    let (access, queries) = (Arc::new(access), Arc::new(Semaphore::new(MAX_QUERIES)));
     let for_pages = access.clone();
     let guard_page = move |request: Request, next: Next| {
         let allowed = for_pages.check_page(on_loopback, request.headers());
-        async move { Ok::<_, Refusal>(allowed.map(|()| next.run(request))?.await) }
+        async move { Ok::<_, ApiError>(allowed.map(|()| next.run(request))?.await) }
     };
     let guard_data = move |request: Request, next: Next| {
         let (allowed, turn) = (access.check_data(on_loopback, request.headers()), queries.clone().try_acquire_owned());
         async move {
-            let unavailable = |cause: &str| Refusal(StatusCode::SERVICE_UNAVAILABLE, format!("{cause}: try again"));
+            let unavailable = |cause: &str| ApiError(StatusCode::SERVICE_UNAVAILABLE, format!("{cause}: try again"));
             let (_turn, _timer) = (
                 allowed.and(turn.map_err(|_| unavailable("too many queries are running")))?,
                 METRICS.query_seconds.start_timer(),

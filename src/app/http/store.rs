@@ -16,21 +16,21 @@ use crate::app::suite::{Answer, Kind};
 use crate::model::time::Time;
 use crate::record::{Body, Record, WindowSummary};
 
-pub(crate) static BOARD: LazyLock<Board> = LazyLock::new(Board::default);
+pub(crate) static BOARD: LazyLock<QueryStore> = LazyLock::new(QueryStore::default);
 
 /// Whose engine holds a graph.
 type Shard = Option<i32>;
 type AnswersByKind = [Option<Arc<Answers>>; 4];
 
 /// After a view has been made, the next waits this many times as long as that took.
-const THRIFT: u32 = 20;
+const REST_FACTOR: u32 = 20;
 /// A query waits for a fresh view if that takes no longer than this.
 const QUICK: Duration = Duration::from_millis(2);
 /// A view that nobody has asked for in this long is dropped.
 const UNWANTED: Duration = Duration::from_secs(30);
 
 #[derive(Default)]
-pub(crate) struct Board {
+pub(crate) struct QueryStore {
     state: Mutex<State>,
     viewed: Notify,
 }
@@ -78,7 +78,7 @@ impl Viewing {
 }
 
 /// The engine's side.
-impl Board {
+impl QueryStore {
     fn lock(&self) -> MutexGuard<'_, State> {
         crate::app::system::threads::lock(&self.state)
     }
@@ -142,7 +142,7 @@ impl Board {
         let captured = capture(&graph);
         let build = move || {
             let (view, took, mut state) = (Arc::new(View::new(captured)), started.elapsed(), self.lock());
-            state.next_refresh[usize::from(took > QUICK)] = Some(Instant::now() + THRIFT * took);
+            state.next_refresh[usize::from(took > QUICK)] = Some(Instant::now() + REST_FACTOR * took);
             state.is_building = false;
             let old = state.views.get_mut(&graph).and_then(|viewing| {
                 viewing.is_wanted = false;
@@ -164,7 +164,7 @@ fn window_record(graph: &str, entry: &Entry) -> Value {
 }
 
 /// The queries' side.
-impl Board {
+impl QueryStore {
     /// The number of graphs, and the last `window` records of some, by name.
     pub fn summaries(&self, offset: usize, limit: usize) -> (usize, Vec<Value>) {
         let state = self.lock();

@@ -9,16 +9,16 @@ use crate::model::time::Time;
 use crate::model::weight::Weight;
 use crate::record::{Label, Tie};
 use crate::snapshot::{Adjacency, Capture, Snapshot};
-use crate::support::deferred::Late;
+use crate::support::deferred::Deferred;
 
 /// A copy of a window, with the weight of each of its pairs and whether it is strong.
 pub(crate) struct LabelledCapture {
-    pub capture: Late<Capture>,
+    pub capture: Deferred<Capture>,
     pub labels: Vec<(u64, bool)>,
     pub window_end: Option<Time>,
 }
 
-pub(super) struct View {
+pub(crate) struct View {
     pub snapshot: Snapshot,
     pub window_end: Option<Time>,
     /// The ends, weight and label of every tie, heaviest first.

@@ -6,7 +6,7 @@ mod status;
 
 pub(crate) use lags::Lag;
 pub(crate) use output::OutputHealth;
-pub(crate) use status::Standing;
+pub(crate) use status::PipelineStatus;
 
 use std::sync::{LazyLock, Mutex};
 
@@ -23,14 +23,14 @@ use crate::model::time::Time;
 use crate::record::WindowSummary;
 use crate::support::text::printable;
 use lags::Lags;
-use status::Roster;
+use status::StatusRegistry;
 
 pub(crate) static METRICS: LazyLock<Metrics> = LazyLock::new(Metrics::new);
 
 pub(crate) struct Metrics {
     registry: Registry,
     /// The private gauges are set from this at each scrape.
-    pub roster: Roster,
+    pub statuses: StatusRegistry,
     scraping: Mutex<()>,
     ready: IntGauge,
     pub events: IntCounter,
@@ -63,7 +63,7 @@ pub(crate) struct Metrics {
     queued: IntGaugeVec,
     pub query_seconds: Histogram,
     shards: IntGauge,
-    /// In the order of `read_roster`.
+    /// In the order of `read_statuses`.
     by_shard: [GaugeVec; 3],
     pub shard_moves: IntCounterVec,
     pub split_graphs: IntCounter,
@@ -110,7 +110,7 @@ impl Metrics {
         #[cfg(target_os = "linux")]
         let _ = registry.register(Box::new(prometheus::process_collector::ProcessCollector::for_self()));
         let metrics = Metrics {
-            roster: Roster::default(),
+            statuses: StatusRegistry::default(),
             scraping: Mutex::default(),
             ready: gauge("ready", "1 if the daemon is processing input, else 0."),
             events: counter("events_total", "Events taken into a window."),
@@ -233,21 +233,22 @@ impl Metrics {
 
     /// Whether the process is taking input, as `/readyz` reports it.
     pub fn is_ready(&self) -> bool {
-        let whole = self.roster.whole();
-        whole.is_ready && (!whole.needs_kafka || self.roster.is_kafka_up()) && !self.roster.is_output_stalled()
+        let whole = self.statuses.whole();
+        whole.is_ready && (!whole.needs_kafka || self.statuses.is_kafka_up()) && !self.statuses.is_output_stalled()
     }
 
-    fn read_roster(&self) {
-        let (Standing { load, last_tick, delay, queued, .. }, shards) = (self.roster.whole(), self.roster.shards());
+    fn read_statuses(&self) {
+        let (PipelineStatus { load, last_tick, delay, queued, .. }, shards) =
+            (self.statuses.whole(), self.statuses.shards());
         let seconds = |span: Option<crate::model::time::Span>| span.map_or(0.0, |span| span.as_secs_f64());
         self.ready.set(self.is_ready().into());
-        self.kafka_up.set(self.roster.is_kafka_up().into());
+        self.kafka_up.set(self.statuses.is_kafka_up().into());
         ["input", "output"]
             .into_iter()
             .zip(queued)
             .for_each(|(queue, count)| self.queued.with_label_values(&[queue]).set(count as i64));
-        self.output_stalled.set(self.roster.is_output_stalled().into());
-        self.last_commit.set(seconds(self.roster.last_commit().map(|time| time - Time::EPOCH)));
+        self.output_stalled.set(self.statuses.is_output_stalled().into());
+        self.last_commit.set(seconds(self.statuses.last_commit().map(|time| time - Time::EPOCH)));
         self.graphs.set(load.graphs as i64);
         self.edges.set(load.edges as i64);
         self.held_events.set(load.events as i64);
@@ -256,7 +257,7 @@ impl Metrics {
         self.watermark_delay.set(seconds(delay));
         self.shards.set(shards.len() as i64);
         self.by_shard.iter().for_each(GaugeVec::reset);
-        for (shard, Standing { is_ready, load, delay, .. }) in shards {
+        for (shard, PipelineStatus { is_ready, load, delay, .. }) in shards {
             for (gauges, value) in self.by_shard.iter().zip([is_ready.into(), load.edges as f64, seconds(delay)]) {
                 gauges.with_label_values(&[shard.to_string()]).set(value);
             }
@@ -265,7 +266,7 @@ impl Metrics {
 
     pub fn render(&self) -> String {
         let _turn = self.scraping.lock();
-        self.read_roster();
+        self.read_statuses();
         prometheus::TextEncoder::new()
             .encode_to_string(&[self.registry.gather(), self.lags.gather()].concat())
             .unwrap_or_default()
@@ -293,7 +294,7 @@ mod tests {
         drop(other);
         assert_eq!(lags().len(), 1);
 
-        metrics.roster.post(Some(3), Standing::default());
+        metrics.statuses.post(Some(3), PipelineStatus::default());
         let of_shard: Vec<_> =
             series(&metrics, "tiestream_shard_").into_iter().filter(|line| !line.starts_with("moves")).collect();
         assert_eq!(
@@ -306,11 +307,13 @@ mod tests {
     fn kafka_is_up_only_if_every_shard_that_is_held_has_an_answer() {
         let metrics = Metrics::new();
         for (shard, has_answered) in [(0, false), (1, true)] {
-            metrics.roster.post(Some(shard), Standing { is_ready: true, needs_kafka: true, ..Standing::default() });
-            metrics.roster.note_kafka(Some(shard), has_answered);
+            metrics
+                .statuses
+                .post(Some(shard), PipelineStatus { is_ready: true, needs_kafka: true, ..PipelineStatus::default() });
+            metrics.statuses.note_kafka(Some(shard), has_answered);
         }
         assert_eq!((series(&metrics, "tiestream_kafka_up "), metrics.is_ready()), (vec!["0".into()], false));
-        metrics.roster.withdraw(0);
+        metrics.statuses.withdraw(0);
         assert_eq!((series(&metrics, "tiestream_kafka_up "), metrics.is_ready()), (vec!["1".into()], true));
     }
 

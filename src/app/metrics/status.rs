@@ -10,7 +10,7 @@ use crate::engine::Load;
 use crate::model::time::{Span, Time};
 
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Standing {
+pub(crate) struct PipelineStatus {
     pub is_ready: bool,
     /// Whether it is ready only while the brokers answer.
     pub needs_kafka: bool,
@@ -24,17 +24,17 @@ pub(crate) struct Standing {
 
 /// The entry without a shard is the process's only pipeline, or its membership of a group.
 #[derive(Default)]
-pub(crate) struct Roster {
-    entries: Mutex<BTreeMap<Option<i32>, Standing>>,
+pub(crate) struct StatusRegistry {
+    entries: Mutex<BTreeMap<Option<i32>, PipelineStatus>>,
     /// Whether the brokers answered each one's last question.
     answers: Mutex<BTreeMap<Option<i32>, bool>>,
     outputs: Mutex<BTreeMap<Option<i32>, Arc<OutputHealth>>>,
     is_stopping: AtomicBool,
 }
 
-impl Roster {
-    pub fn post(&self, shard: Option<i32>, standing: Standing) {
-        lock(&self.entries).insert(shard, standing);
+impl StatusRegistry {
+    pub fn post(&self, shard: Option<i32>, status: PipelineStatus) {
+        lock(&self.entries).insert(shard, status);
     }
 
     pub fn withdraw(&self, shard: i32) {
@@ -69,23 +69,23 @@ impl Roster {
         self.is_stopping.store(true, Ordering::Relaxed);
     }
 
-    pub fn shards(&self) -> Vec<(i32, Standing)> {
+    pub fn shards(&self) -> Vec<(i32, PipelineStatus)> {
         let mut shards = Vec::new();
-        for (&shard, &standing) in lock(&self.entries).iter() {
+        for (&shard, &status) in lock(&self.entries).iter() {
             let is_stalled = lock(&self.outputs).get(&shard).is_some_and(|health| health.is_stalled());
             shards.extend(
-                shard.map(|shard| (shard, Standing { is_ready: standing.is_ready && !is_stalled, ..standing })),
+                shard.map(|shard| (shard, PipelineStatus { is_ready: status.is_ready && !is_stalled, ..status })),
             );
         }
         shards
     }
 
     /// All together: loads add up, and time is that of the one furthest behind.
-    pub fn whole(&self) -> Standing {
+    pub fn whole(&self) -> PipelineStatus {
         let entries = lock(&self.entries);
         let all = || entries.values();
-        let sum = |part: fn(&Load) -> usize| all().map(|standing| part(&standing.load)).sum();
-        Standing {
+        let sum = |part: fn(&Load) -> usize| all().map(|status| part(&status.load)).sum();
+        PipelineStatus {
             is_ready: !self.is_stopping.load(Ordering::Relaxed) && !entries.is_empty() && all().all(|one| one.is_ready),
             needs_kafka: all().any(|one| one.needs_kafka),
             load: Load {

@@ -3,23 +3,23 @@
 use crossbeam_channel::{Receiver, Sender};
 
 use crate::app::checkpoint::Checkpoint;
-use crate::app::format::{Encoder, OutputFormat, Parcel};
+use crate::app::format::{EncodedBatch, Encoder, OutputFormat};
 use crate::app::metrics::METRICS;
 use crate::app::position::Position;
 use crate::record::Record;
 
 pub(crate) enum Delivery {
-    Records(Parcel),
-    DeadLetters(Parcel),
+    Records(EncodedBatch),
+    DeadLetters(EncodedBatch),
     /// Records that are still being computed. What follows waits for them.
-    Later(Receiver<Parcel>),
-    Mark(Box<Mark>),
+    Later(Receiver<EncodedBatch>),
+    CommitBarrier(Box<CommitBarrier>),
     /// What follows goes to the output that has replaced the old one.
     Reopen,
 }
 
 /// Says that the output so far is exactly that of this position, so that the two can be committed together.
-pub(crate) struct Mark {
+pub(crate) struct CommitBarrier {
     pub position: Position,
     /// To be saved once the position is committed.
     pub checkpoint: Option<Checkpoint>,
@@ -29,7 +29,7 @@ pub(crate) struct Mark {
 /// Skipped input, as the dead-letter output gets it.
 #[derive(serde::Serialize)]
 #[serde(tag = "type", rename = "dead_letter")]
-pub(super) struct DeadLetter<'a> {
+pub(crate) struct DeadLetter<'a> {
     pub source: &'a str,
     /// A line or an offset.
     pub position: Option<u64>,
@@ -41,24 +41,30 @@ pub(super) struct DeadLetter<'a> {
     pub input_base64: Option<String>,
 }
 
-/// Encodes output, and sends it on a parcel at a time. A full queue makes the engine wait.
-pub(crate) struct Outbox {
+/// Encodes output, and sends it on a batch at a time. A full queue makes the engine wait.
+pub(crate) struct OutputBuffer {
     records: Encoder,
     dead_letters: Option<Encoder>,
     /// `None` once the writer has gone. The writer knows why.
     sender: Option<Sender<Delivery>>,
     unsent: u64,
-    unmarked_bytes: usize,
+    bytes_since_barrier: usize,
 }
 
-impl Outbox {
-    pub fn new(format: OutputFormat, keeps_dead_letters: bool, sender: Sender<Delivery>) -> Outbox {
+impl OutputBuffer {
+    pub fn new(format: OutputFormat, keeps_dead_letters: bool, sender: Sender<Delivery>) -> OutputBuffer {
         let dead_letters = keeps_dead_letters.then(|| Encoder::new(OutputFormat::Jsonl));
-        Outbox { records: Encoder::new(format), dead_letters, sender: Some(sender), unsent: 0, unmarked_bytes: 0 }
+        OutputBuffer {
+            records: Encoder::new(format),
+            dead_letters,
+            sender: Some(sender),
+            unsent: 0,
+            bytes_since_barrier: 0,
+        }
     }
 
-    pub fn unmarked_bytes(&self) -> usize {
-        self.unmarked_bytes
+    pub fn bytes_since_barrier(&self) -> usize {
+        self.bytes_since_barrier
     }
 
     pub fn keeps_dead_letters(&self) -> bool {
@@ -104,9 +110,9 @@ impl Outbox {
         Reservation { encoder: self.records.branch(), sender }
     }
 
-    pub fn mark(&mut self, mark: Mark) {
+    pub fn barrier(&mut self, barrier: CommitBarrier) {
         self.flush();
-        self.send(Delivery::Mark(Box::new(mark)));
+        self.send(Delivery::CommitBarrier(Box::new(barrier)));
     }
 
     pub fn reopen(&mut self) {
@@ -119,10 +125,12 @@ impl Outbox {
     }
 
     fn send(&mut self, delivery: Delivery) {
-        self.unmarked_bytes = match &delivery {
-            Delivery::Records(parcel) | Delivery::DeadLetters(parcel) => self.unmarked_bytes + parcel.bytes.len(),
-            Delivery::Later(_) | Delivery::Reopen => self.unmarked_bytes,
-            Delivery::Mark(_) => 0,
+        self.bytes_since_barrier = match &delivery {
+            Delivery::Records(encoded) | Delivery::DeadLetters(encoded) => {
+                self.bytes_since_barrier + encoded.bytes.len()
+            }
+            Delivery::Later(_) | Delivery::Reopen => self.bytes_since_barrier,
+            Delivery::CommitBarrier(_) => 0,
         };
         if self.sender.as_ref().is_some_and(|sender| sender.send(delivery).is_err()) {
             self.sender = None;
@@ -132,7 +140,7 @@ impl Outbox {
 
 pub(crate) struct Reservation {
     encoder: Encoder,
-    sender: Sender<Parcel>,
+    sender: Sender<EncodedBatch>,
 }
 
 impl Reservation {
@@ -141,6 +149,6 @@ impl Reservation {
             METRICS.records.inc();
             self.encoder.record(&record);
         });
-        self.encoder.take().map(|parcel| self.sender.send(parcel));
+        self.encoder.take().map(|encoded| self.sender.send(encoded));
     }
 }

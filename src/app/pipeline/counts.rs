@@ -7,7 +7,7 @@ use crate::app::system::count::thousands;
 use crate::model::event::Skip;
 
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Tally {
+pub(crate) struct RowCounts {
     pub accepted: u64,
     /// Of those accepted: how many were ahead of the clock, and how many had missed their tick.
     pub early: u64,
@@ -15,13 +15,13 @@ pub(crate) struct Tally {
     skipped: [u64; Skip::ALL.len()],
 }
 
-impl Tally {
+impl RowCounts {
     pub fn skip(&mut self, reason: Skip) {
         self.skipped[reason as usize] += 1;
     }
 
     /// Adds what has happened since `published` to the metrics.
-    pub fn publish(&self, published: &mut Tally) {
+    pub fn publish(&self, published: &mut RowCounts) {
         METRICS.events.inc_by(self.accepted - published.accepted);
         METRICS.early_events.inc_by(self.early - published.early);
         METRICS.late_events.inc_by(self.late - published.late);
@@ -42,7 +42,7 @@ impl Tally {
     }
 }
 
-fn in_a_tally(reason: Skip) -> &'static str {
+fn in_words(reason: Skip) -> &'static str {
     match reason {
         Skip::Malformed => "unreadable",
         Skip::TooLong => "too long",
@@ -56,11 +56,11 @@ fn in_a_tally(reason: Skip) -> &'static str {
     }
 }
 
-impl fmt::Display for Tally {
+impl fmt::Display for RowCounts {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let reasons = Skip::ALL.iter().zip(self.skipped).filter(|(_, count)| *count > 0);
         let reasons: Vec<String> =
-            reasons.map(|(reason, count)| format!("{} {}", thousands(count), in_a_tally(*reason))).collect();
+            reasons.map(|(reason, count)| format!("{} {}", thousands(count), in_words(*reason))).collect();
         if reasons.is_empty() { f.write_str(":") } else { write!(f, ", skipping {}:", reasons.join(", ")) }
     }
 }

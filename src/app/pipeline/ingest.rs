@@ -6,19 +6,19 @@ use std::time::Instant;
 
 use anyhow::Result;
 
-use super::buffer::{Mark, Outbox};
-use super::counts::Tally;
+use super::buffer::{CommitBarrier, OutputBuffer};
+use super::counts::RowCounts;
 use super::recovery::Plan;
-use super::skips::Skips;
-use super::split_graphs::Census;
+use super::skips::SkipHandler;
+use super::split_graphs::SplitGraphDetector;
 use crate::app::checkpoint::Checkpoint;
 use crate::app::config::{Listen, Mode, Settings};
 use crate::app::connector::{Feed, SourceNames};
 use crate::app::format::{Batch, Row};
-use crate::app::metrics::{METRICS, Standing};
+use crate::app::metrics::{METRICS, PipelineStatus};
 use crate::app::position::{Position, Progress};
-use crate::app::progress::{Ledger, MAX_CLOCK_SKEW, Messages, Watermark};
-use crate::app::scheduler::{Analyst, Dispatcher};
+use crate::app::progress::{MAX_CLOCK_SKEW, Messages, OffsetTracker, Watermark};
+use crate::app::scheduler::{AnalysisScheduler, Dispatcher};
 use crate::engine::Engine;
 use crate::model::event::Skip;
 use crate::model::time::{Span, Time};
@@ -28,43 +28,50 @@ use crate::support::stop::Stop;
 /// Clocks that are kept in step differ by less than this, even in times that are rounded to the second.
 const CLOCK_TOLERANCE: Span = Span::from_secs(2);
 /// A long run of ticks is offered for commit after this much output, which bounds a transaction.
-const MARK_BYTES: usize = 2 << 20;
+const BARRIER_BYTES: usize = 2 << 20;
 
 pub(crate) struct Ingest {
     pub engine: Engine,
-    pub outbox: Outbox,
+    pub buffer: OutputBuffer,
     /// `None` for history, which arrives sorted and is believed.
     watermark: Option<Watermark>,
     range: Range<Time>,
-    skips: Skips,
-    analyst: Analyst,
-    ledger: Ledger,
+    skips: SkipHandler,
+    scheduler: AnalysisScheduler,
+    tracker: OffsetTracker,
     progress: Progress,
     /// The consumer group, or empty if positions are not committed.
     group: String,
     shard: Option<i32>,
-    census: Census,
+    split_graphs: SplitGraphDetector,
     /// Whether the window is still being read back from the log.
     is_recovering: bool,
     resets: bool,
-    published: (Tally, u64),
+    published: (RowCounts, u64),
     /// Reading the clock is a twentieth of a short tick, so it is done only if metrics are served.
     is_timed: bool,
     tick_seconds: prometheus::local::LocalHistogram,
 }
 
 impl Ingest {
-    pub fn new(settings: &Settings, plan: Plan, names: SourceNames, outbox: Outbox, stop: &Stop, now: Time) -> Ingest {
-        let (Position { progress, bookmarks }, window) = (plan.position, settings.engine.window);
+    pub fn new(
+        settings: &Settings,
+        plan: Plan,
+        names: SourceNames,
+        buffer: OutputBuffer,
+        stop: &Stop,
+        now: Time,
+    ) -> Ingest {
+        let (Position { progress, offsets }, window) = (plan.position, settings.engine.window);
         let (is_live, has_log) = (settings.mode == Mode::Live, !plan.reread_from.is_empty());
-        let mut ledger = Ledger::new(window);
+        let mut tracker = OffsetTracker::new(window);
         let mut milestones = plan.milestones.into_iter();
-        bookmarks
+        offsets
             .into_iter()
-            .for_each(|bookmark| ledger.open(bookmark, progress.closed, milestones.next().unwrap_or_default()));
+            .for_each(|entry| tracker.open(entry, progress.closed, milestones.next().unwrap_or_default()));
         let mut ingest = Ingest {
             engine: plan.engine,
-            outbox,
+            buffer,
             watermark: is_live.then(|| {
                 Watermark::new(settings.lateness, window.longest_step(), settings.idle, now).resumed(&progress)
             }),
@@ -72,13 +79,13 @@ impl Ingest {
                 true => progress.from.unwrap_or(Time::from_micros(i64::MIN))..Time::NEVER,
                 false => settings.range.clone(),
             },
-            skips: Skips::new(settings.input.on_error, names),
-            analyst: Analyst::new(settings, plan.histories, stop),
-            ledger,
+            skips: SkipHandler::new(settings.input.on_error, names),
+            scheduler: AnalysisScheduler::new(settings, plan.histories, stop),
+            tracker,
             progress,
             group: if has_log { settings.id.clone() } else { String::new() },
             shard: settings.shard,
-            census: Census::default(),
+            split_graphs: SplitGraphDetector::default(),
             is_recovering: true,
             resets: plan.resets,
             published: Default::default(),
@@ -110,12 +117,14 @@ impl Ingest {
                 // The position may lie in the middle of a run of ticks that one message closed.
                 self.progress.closing.take().map_or(Ok(()), |time| self.advance_to(time))?;
             }
-            Feed::Partition(bookmark) => {
-                self.skips.names.push(bookmark.name());
-                self.ledger.open(bookmark, self.engine.closed(), Default::default());
+            Feed::Partition(entry) => {
+                self.skips.names.push(entry.name());
+                self.tracker.open(entry, self.engine.closed(), Default::default());
             }
             Feed::Dialect(dialect) => self.progress.dialect = dialect,
-            Feed::Siblings(samples) => self.progress.sample = self.census.compare(&self.engine.graphs(), &samples, now),
+            Feed::Siblings(samples) => {
+                self.progress.sample = self.split_graphs.compare(&self.engine.graphs(), &samples, now)
+            }
             Feed::End => self.finish(now)?,
         }
         // A whole window waits while it is read back.
@@ -126,11 +135,11 @@ impl Ingest {
     }
 
     pub fn hand_analyses_to(&mut self, workers: Option<Arc<Dispatcher>>) {
-        self.analyst.workers = workers;
+        self.scheduler.workers = workers;
     }
 
     pub fn wait_for_analyses(&mut self) {
-        self.analyst.wait_for_all(&mut self.outbox);
+        self.scheduler.wait_for_all(&mut self.buffer);
     }
 
     pub fn is_recovering(&self) -> bool {
@@ -141,82 +150,82 @@ impl Ingest {
     pub fn give_up_waiting(&mut self, now: Time) -> Result<()> {
         self.engine
             .waiting_events()
-            .try_for_each(|event| self.skips.event(event, None, Skip::Stray, now, &mut self.outbox))
+            .try_for_each(|event| self.skips.event(event, None, Skip::Stray, now, &mut self.buffer))
     }
 
     /// Offers all output so far for commit, with the position that it belongs to.
-    pub fn mark(&mut self, with_checkpoint: bool, is_last: bool) {
-        (self.progress.closed, self.progress.unfinished) = (self.engine.closed(), self.analyst.unfinished());
+    pub fn barrier(&mut self, with_checkpoint: bool, is_last: bool) {
+        (self.progress.closed, self.progress.unfinished) = (self.engine.closed(), self.scheduler.unfinished());
         match &self.watermark {
             Some(watermark) => watermark.save(&mut self.progress),
             None => self.progress.latest = self.engine.latest_event(),
         }
         let position =
-            Position { progress: self.progress.clone(), bookmarks: self.ledger.bookmarks(self.progress.closed) };
+            Position { progress: self.progress.clone(), offsets: self.tracker.offsets(self.progress.closed) };
         let checkpoint = with_checkpoint.then(|| Checkpoint {
             id: self.group.clone(),
             position: position.clone(),
-            milestones: self.ledger.milestones(),
+            milestones: self.tracker.milestones(),
             engine: METRICS
                 .pause_seconds
                 .with_label_values(&["checkpoint"])
                 .observe_closure_duration(|| self.engine.image()),
-            histories: self.analyst.histories.clone(),
+            histories: self.scheduler.histories.clone(),
         });
-        self.outbox.mark(Mark { position, checkpoint, is_last });
+        self.buffer.barrier(CommitBarrier { position, checkpoint, is_last });
     }
 
     /// Sends what has been written so far, and brings the metrics up to date.
     pub fn flush(&mut self, now: Time, queued_input: usize) {
         if !self.is_recovering {
-            self.analyst.refill_board(&self.engine);
+            self.scheduler.warm_up(&self.engine);
         }
-        self.analyst.collect(&mut self.outbox);
+        self.scheduler.collect(&mut self.buffer);
         if queued_input == 0 {
-            self.analyst.make_up(&self.engine, &mut self.outbox);
+            self.scheduler.make_up(&self.engine, &mut self.buffer);
         }
-        self.outbox.flush();
+        self.buffer.flush();
         let load = self.engine.load();
-        self.skips.tally.publish(&mut self.published.0);
+        self.skips.counts.publish(&mut self.published.0);
         self.tick_seconds.flush();
         METRICS.flips.inc_by(load.flips - std::mem::replace(&mut self.published.1, load.flips));
         let delay = self.watermark.as_ref().and_then(Watermark::reached).map(|time| now - time);
         let (is_ready, needs_kafka) = (!self.is_recovering, !self.group.is_empty());
-        METRICS.roster.post(
+        METRICS.statuses.post(
             self.shard,
-            Standing {
+            PipelineStatus {
                 is_ready,
                 needs_kafka,
                 load,
                 last_tick: self.engine.closed(),
                 delay,
-                queued: [queued_input, self.outbox.queued()],
+                queued: [queued_input, self.buffer.queued()],
             },
         );
     }
 
     /// Goes on in an output that has replaced the old one, and whose readers know nothing so far.
     pub fn reopen_output(&mut self) {
-        self.outbox.reopen();
+        self.buffer.reopen();
         if self.engine.closed().is_some() {
-            self.engine.write_resets(&mut |record| self.outbox.record(record));
+            self.engine.write_resets(&mut |record| self.buffer.record(record));
         }
     }
 
-    pub fn tally(&self) -> Tally {
-        self.skips.tally
+    pub fn counts(&self) -> RowCounts {
+        self.skips.counts
     }
 
     fn end_recovery(&mut self) {
         self.is_recovering = false;
         if self.resets && self.engine.closed().is_some() {
-            self.engine.write_resets(&mut |record| self.outbox.record(record));
+            self.engine.write_resets(&mut |record| self.buffer.record(record));
         }
         if self.progress.has_lost_graphs {
             self.engine.reset_new_graphs();
         }
-        self.analyst.report_cut_off(&self.progress.unfinished, &self.engine, &mut self.outbox);
-        self.engine.last_change().inspect(|&tick| self.analyst.note_change(tick, self.engine.closed()));
+        self.scheduler.report_cut_off(&self.progress.unfinished, &self.engine, &mut self.buffer);
+        self.engine.last_change().inspect(|&tick| self.scheduler.note_change(tick, self.engine.closed()));
     }
 
     fn handle_batch(&mut self, batch: &Batch, now: Time) -> Result<()> {
@@ -224,7 +233,7 @@ impl Ingest {
         for (index, row) in batch.rows.iter().enumerate() {
             self.prefetch(batch, index);
             while let Some(reject) = rejects.next_if(|reject| reject.place <= row.place()) {
-                self.skips.reject(reject, now, &mut self.outbox)?;
+                self.skips.reject(reject, now, &mut self.buffer)?;
             }
             if self.admit(batch, row, Time::NEVER, now)?.is_ok() {
                 self.watermark
@@ -233,7 +242,7 @@ impl Ingest {
                     .map_or(Ok(()), |time| self.advance_to(time))?;
             }
         }
-        rejects.try_for_each(|reject| self.skips.reject(reject, now, &mut self.outbox))
+        rejects.try_for_each(|reject| self.skips.reject(reject, now, &mut self.buffer))
     }
 
     /// Ticks close only between messages, so that an offset says exactly which events a tick had.
@@ -243,16 +252,16 @@ impl Ingest {
             rejects
                 .by_ref()
                 .take(message.rejects as usize)
-                .try_for_each(|reject| self.skips.reject(reject, now, &mut self.outbox))?;
+                .try_for_each(|reject| self.skips.reject(reject, now, &mut self.buffer))?;
             for (index, row) in rows.by_ref().take(message.rows as usize) {
                 self.prefetch(batch, index);
                 match self.admit(batch, row, message.horizon, now)? {
-                    Ok(()) => self.ledger.needs(message.place, row.time),
-                    Err(Skip::Future) => self.ledger.skipped_future(message.place, row.time),
+                    Ok(()) => self.tracker.needs(message.place, row.time),
+                    Err(Skip::Future) => self.tracker.skipped_future(message.place, row.time),
                     Err(_) => {}
                 }
             }
-            self.ledger.read(message.place, self.engine.closed());
+            self.tracker.read(message.place, self.engine.closed());
             self.watermark.as_ref().and_then(Watermark::time).map_or(Ok(()), |time| self.advance_to(time))?;
         }
         Ok(())
@@ -262,10 +271,10 @@ impl Ingest {
     fn reread(&mut self, batch: &Batch, now: Time) {
         for (index, row) in batch.rows.iter().enumerate() {
             self.prefetch(batch, index);
-            let was_future = row.time > now + MAX_CLOCK_SKEW || self.ledger.was_future(row.place(), row.time);
-            let is_needed = self.range.contains(&row.time) && !self.ledger.has_expired(row.time, self.progress.closed);
+            let was_future = row.time > now + MAX_CLOCK_SKEW || self.tracker.was_future(row.place(), row.time);
+            let is_needed = self.range.contains(&row.time) && !self.tracker.has_expired(row.time, self.progress.closed);
             if !was_future && is_needed && self.engine.handle_event(batch.event(row)).is_ok() {
-                self.ledger.needs(row.place(), row.time);
+                self.tracker.needs(row.place(), row.time);
             }
         }
     }
@@ -290,10 +299,10 @@ impl Ingest {
         let by_clock =
             is_late && self.watermark.as_ref().is_some_and(|watermark| watermark.was_overtaken_by_clock(row.time));
         match outcome {
-            Ok(()) => self.skips.tally.accepted += 1,
-            Err(Skip::TooOld) => self.skips.too_old(event, row.place(), by_clock, now, &mut self.outbox)?,
+            Ok(()) => self.skips.counts.accepted += 1,
+            Err(Skip::TooOld) => self.skips.too_old(event, row.place(), by_clock, now, &mut self.buffer)?,
             Err(reason) => {
-                self.skips.event(event, Some(row.place()), reason, now, &mut self.outbox)?;
+                self.skips.event(event, Some(row.place()), reason, now, &mut self.buffer)?;
                 return Ok(outcome);
             }
         }
@@ -314,17 +323,17 @@ impl Ingest {
     fn advance_to(&mut self, time: Time) -> Result<()> {
         while self.engine.is_due(time) {
             let started = self.is_timed.then(Instant::now);
-            let limit = time.min(self.analyst.next_due());
-            if let Some(tick) = self.engine.close_next(limit, &mut |record| self.outbox.record(record))? {
+            let limit = time.min(self.scheduler.next_due());
+            if let Some(tick) = self.engine.close_next(limit, &mut |record| self.buffer.record(record))? {
                 started.inspect(|started| self.tick_seconds.observe(started.elapsed().as_secs_f64()));
-                self.analyst.note_change(tick, None);
+                self.scheduler.note_change(tick, None);
             }
-            if let Some(closed) = self.engine.closed().filter(|&closed| closed >= self.analyst.next_due()) {
-                self.analyst.start_due(closed, &self.engine, &mut self.outbox);
+            if let Some(closed) = self.engine.closed().filter(|&closed| closed >= self.scheduler.next_due()) {
+                self.scheduler.start_due(closed, &self.engine, &mut self.buffer);
             }
-            if !self.group.is_empty() && self.outbox.unmarked_bytes() > MARK_BYTES {
+            if !self.group.is_empty() && self.buffer.bytes_since_barrier() > BARRIER_BYTES {
                 self.progress.closing = Some(time);
-                self.mark(false, false);
+                self.barrier(false, false);
                 self.progress.closing = None;
             }
         }
@@ -334,15 +343,15 @@ impl Ingest {
     /// Closes the tick that holds the last event, and analyses what has changed since the last analyses.
     fn finish(&mut self, now: Time) -> Result<()> {
         let latest = self.watermark.as_ref().map_or(self.engine.latest_event(), |watermark| watermark.last_event(now));
-        self.analyst.is_ending = true;
+        self.scheduler.is_ending = true;
         match self.engine.final_tick(latest) {
             Some(tick) => self.advance_to(tick)?,
             None => {
-                self.engine.finish(|record| self.outbox.record(record))?;
-                self.engine.last_change().inspect(|&tick| self.analyst.note_change(tick, None));
+                self.engine.finish(|record| self.buffer.record(record))?;
+                self.engine.last_change().inspect(|&tick| self.scheduler.note_change(tick, None));
             }
         }
-        self.analyst.start_due(Time::NEVER, &self.engine, &mut self.outbox);
+        self.scheduler.start_due(Time::NEVER, &self.engine, &mut self.buffer);
         Ok(())
     }
 }

@@ -14,7 +14,7 @@ mod split_graphs;
 mod startup;
 mod writer;
 
-pub(crate) use buffer::Outbox;
+pub(crate) use buffer::OutputBuffer;
 pub(crate) use ingest::Ingest;
 pub(crate) use recovery::{Extent, Plan};
 pub(crate) use services::{check_listen, start_services};
@@ -29,7 +29,7 @@ use crossbeam_channel::{Receiver, RecvTimeoutError};
 
 use crate::app::config::{Listen, Mode, Settings};
 use crate::app::connector::{Feed, KafkaAddress, OutputReplaced, SourceNames};
-use crate::app::metrics::{METRICS, Standing};
+use crate::app::metrics::{METRICS, PipelineStatus};
 use crate::app::scheduler::Dispatcher;
 use crate::app::system::clock;
 use crate::support::stop::Stop;
@@ -81,38 +81,38 @@ impl Pipeline {
         // With a log, this has come before the first commit.
         if !has_log && !settings.engine.silent {
             self.plan
-                .meet_output(self.outputs.identity(), startup::has_records(settings, &settings.persistence(stop))?);
+                .meet_output(self.outputs.identity(), startup::has_records(settings, &settings.retry_policy(stop))?);
         }
         let workers = Dispatcher::shared(settings, stop)?;
-        let (writer, outbox) = self.outputs.start(settings)?;
-        let mut ingest = Ingest::new(settings, self.plan, self.names, outbox, stop, clock::now());
+        let (writer, buffer) = self.outputs.start(settings)?;
+        let mut ingest = Ingest::new(settings, self.plan, self.names, buffer, stop, clock::now());
         ingest.hand_analyses_to(workers);
         let publisher = (settings.listen != Listen::Off).then(|| Publisher::new(settings.shard));
-        let mut pump = Pump {
+        let mut event_loop = EventLoop {
             ingest,
             publisher,
             settings,
             stop,
             has_log,
             has_store,
-            marked: Instant::now(),
+            covered: Instant::now(),
             saved: Instant::now(),
         };
-        let outcome = pump
+        let outcome = event_loop
             .run(&self.feeds, &writer)
-            .and_then(|()| pump.wait_for_analyses())
-            .and_then(|()| conclude(&mut pump.ingest, stop));
-        pump.ingest.flush(clock::now(), 0);
-        if outcome.is_ok() && (has_log || has_store) && !pump.ingest.is_recovering() {
-            pump.ingest.mark(has_store, true);
+            .and_then(|()| event_loop.wait_for_analyses())
+            .and_then(|()| conclude(&mut event_loop.ingest, stop));
+        event_loop.ingest.flush(clock::now(), 0);
+        if outcome.is_ok() && (has_log || has_store) && !event_loop.ingest.is_recovering() {
+            event_loop.ingest.barrier(has_store, true);
         }
-        let tally = pump.ingest.tally();
-        let engine = { pump.ingest }.engine;
-        let outcome = writer.finish().and(outcome).inspect(|()| tally.log());
+        let counts = event_loop.ingest.counts();
+        let engine = { event_loop.ingest }.engine;
+        let outcome = writer.finish().and(outcome).inspect(|()| counts.log());
         if settings.shard.is_none() && outcome.is_ok() {
             // Freeing a large window piece by piece would only delay the exit.
             std::mem::forget(engine);
-        } else if let Some(publisher) = &mut pump.publisher {
+        } else if let Some(publisher) = &mut event_loop.publisher {
             publisher.retain(|_| false);
         }
         outcome
@@ -126,7 +126,7 @@ pub(crate) fn follow_topics(settings: &Settings, input: &KafkaAddress, stop: &St
         match startup::from_kafka(settings, input, stop)?.run(settings, stop, |_, _| Ok(())) {
             Err(error) if error.is::<OutputReplaced>() => {
                 tracing::warn!("{error}, so each graph starts again with a reset");
-                METRICS.roster.post(settings.shard, Standing::default());
+                METRICS.statuses.post(settings.shard, PipelineStatus::default());
             }
             outcome => return outcome,
         }
@@ -134,18 +134,18 @@ pub(crate) fn follow_topics(settings: &Settings, input: &KafkaAddress, stop: &St
 }
 
 /// The engine thread's loop.
-struct Pump<'a> {
+struct EventLoop<'a> {
     ingest: Ingest,
     publisher: Option<Publisher>,
     settings: &'a Settings,
     stop: &'a Stop,
     has_log: bool,
     has_store: bool,
-    marked: Instant,
+    covered: Instant,
     saved: Instant,
 }
 
-impl Pump<'_> {
+impl EventLoop<'_> {
     fn run(&mut self, feeds: &Receiver<Result<Feed>>, writer: &Writer) -> Result<()> {
         let mut asked = (clock::now(), Instant::now());
         let woken = self.publisher.as_ref().map_or_else(crossbeam_channel::never, |publisher| publisher.woken.clone());
@@ -191,7 +191,7 @@ impl Pump<'_> {
             }
             self.publish();
             self.ingest.flush(now, feeds.len());
-            self.mark_if_due();
+            self.barrier_if_due();
             asked = (clock::now(), Instant::now());
         }
         Ok(())
@@ -208,14 +208,15 @@ impl Pump<'_> {
         if self.stop.is_requested() && self.settings.mode == Mode::History { bail!(INCOMPLETE) } else { Ok(()) }
     }
 
-    fn mark_if_due(&mut self) {
+    fn barrier_if_due(&mut self) {
         let is_live = self.settings.mode == Mode::Live && !self.ingest.is_recovering();
         let saves = self.has_store && self.saved.elapsed() >= self.settings.checkpoint_every.as_duration();
-        let commits = self.has_log && (self.ingest.outbox.unmarked_bytes() > 0 || self.marked.elapsed() >= HEARTBEAT);
+        let commits =
+            self.has_log && (self.ingest.buffer.bytes_since_barrier() > 0 || self.covered.elapsed() >= HEARTBEAT);
         if is_live && (saves || commits) {
-            self.ingest.mark(saves, false);
-            self.marked = Instant::now();
-            self.saved = if saves { self.marked } else { self.saved };
+            self.ingest.barrier(saves, false);
+            self.covered = Instant::now();
+            self.saved = if saves { self.covered } else { self.saved };
         }
     }
 }

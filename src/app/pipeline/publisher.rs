@@ -13,7 +13,7 @@ use crate::model::time::Time;
 use crate::snapshot::TieFilter;
 
 /// The first graphs, up to this many, have metrics of their own.
-const MOST_LABELLED: usize = 100;
+const MAX_LABELLED: usize = 100;
 /// How many have, in all shards.
 static LABELLED: AtomicUsize = AtomicUsize::new(0);
 
@@ -47,7 +47,7 @@ impl Publisher {
 
     fn post_changes(&mut self, engine: &Engine) {
         for (graph, tick, summary) in engine.summaries_after(std::mem::replace(&mut self.posted, engine.closed())) {
-            let take_place = |count| (count < MOST_LABELLED).then_some(count + 1);
+            let take_place = |count| (count < MAX_LABELLED).then_some(count + 1);
             if self.labelled.contains(graph)
                 || (LABELLED.fetch_update(Ordering::Relaxed, Ordering::Relaxed, take_place).is_ok()
                     && self.labelled.insert(graph.into()))

@@ -9,7 +9,7 @@ use crate::analysis::links::History;
 use crate::app::checkpoint::Checkpoint;
 use crate::app::config::{Settings, Start};
 use crate::app::connector::{Committed, Endpoint};
-use crate::app::position::{Bookmark, Position, Progress};
+use crate::app::position::{PartitionOffsets, Position, Progress};
 use crate::app::progress::Milestones;
 use crate::app::system::usage::UsageError;
 use crate::engine::Engine;
@@ -30,7 +30,7 @@ impl Restored {
         settings: &Settings,
     ) -> Result<Option<Restored>> {
         check_shape(&position.progress, settings, "an empty --state-dir")?;
-        let is_whole = milestones.len() == position.bookmarks.len() && engine.closed == position.progress.closed;
+        let is_whole = milestones.len() == position.offsets.len() && engine.closed == position.progress.closed;
         Ok(Engine::restore(settings.engine.clone(), engine).filter(|_| is_whole).map(|engine| Restored {
             id,
             engine,
@@ -67,7 +67,7 @@ pub(crate) fn check_shape(progress: &Progress, settings: &Settings, fresh_start:
 /// A partition as the brokers have it now.
 #[derive(Clone)]
 pub(crate) struct Extent {
-    pub partition: Bookmark,
+    pub partition: PartitionOffsets,
     pub offsets: Range<u64>,
     /// Where `--start` falls.
     pub start: u64,
@@ -127,7 +127,7 @@ pub(crate) struct Plan {
     pub engine: Engine,
     pub histories: BTreeMap<String, History>,
     pub position: Position,
-    /// For each bookmark: what is known of it so far, and the first offset to read again.
+    /// For each partition: what is known of it so far, and the first offset to read again.
     pub milestones: Vec<Milestones>,
     pub reread_from: Vec<u64>,
     /// Whether readers may hold other labels than the engine will.
@@ -144,7 +144,7 @@ impl Plan {
         let origin = if restored.is_some() { Origin::Checkpoint } else { Origin::New };
         let progress = restored.as_ref().map(|restored| restored.position.progress.clone()).unwrap_or_default();
         let (engine, histories) = state_of(restored, settings);
-        let position = Position { progress, bookmarks: Vec::new() };
+        let position = Position { progress, offsets: Vec::new() };
         let plan = Plan {
             origin,
             engine,
@@ -173,7 +173,7 @@ impl Plan {
         let is_new = !matches!(log.committed, Committed::Ours(_));
         let (mut position, is_second_start) = starting_point(settings, &mut restored, &log)?;
         check_shape(&position.progress, settings, "a new --id")?;
-        let stored = std::mem::take(&mut position.bookmarks);
+        let stored = std::mem::take(&mut position.offsets);
         restored.take_if(|restored| is_ahead(&restored.position, &position.progress, &stored)).inspect(|_| {
             tracing::warn!("the checkpoint is ahead of the offsets of {id}, so it is not used");
         });
@@ -194,33 +194,29 @@ impl Plan {
         };
         let (mut milestones, mut reread_from) = (Vec::new(), Vec::new());
         for extent in &log.extents {
-            let bookmark = resume_partition(
+            let entry = resume_partition(
                 &mut gaps,
                 extent,
                 stored.iter().find(|old| old.is_for(&extent.partition)),
                 stored.is_empty(),
             )?;
             let mut saved =
-                restored.iter().flat_map(|restored| restored.position.bookmarks.iter().zip(&restored.milestones));
-            let saved = saved
-                .find(|(old, _)| old.is_for(&bookmark) && !old.is_replaced_by(&bookmark) && old.next <= bookmark.next);
-            let from = saved.map_or(bookmark.oldest, |(old, _)| old.next.max(bookmark.oldest));
+                restored.iter().flat_map(|restored| restored.position.offsets.iter().zip(&restored.milestones));
+            let saved =
+                saved.find(|(old, _)| old.is_for(&entry) && !old.is_replaced_by(&entry) && old.next <= entry.next);
+            let from = saved.map_or(entry.oldest, |(old, _)| old.next.max(entry.oldest));
             if from < extent.offsets.start {
                 gaps.pass(format!(
                     "retention has removed offsets {from} to {} of {}, which the window needs",
                     extent.offsets.start - 1,
-                    bookmark.name()
+                    entry.name()
                 ))?;
                 origin = Origin::Log;
             }
             let kept = |offset: u64| offset.max(extent.offsets.start);
             reread_from.push(kept(from));
             milestones.push(saved.map_or_else(Milestones::new, |(_, milestones)| milestones.clone()));
-            position.bookmarks.push(Bookmark {
-                at_tick: kept(bookmark.at_tick),
-                next: kept(bookmark.next),
-                ..bookmark
-            });
+            position.offsets.push(PartitionOffsets { at_tick: kept(entry.at_tick), next: kept(entry.next), ..entry });
         }
         position.progress.has_lost_graphs |= gaps.were_passed || log.inherits_lost_graphs();
         position.progress.first_partitions = first_partitions;
@@ -270,11 +266,11 @@ fn starting_point(settings: &Settings, restored: &mut Option<Restored>, log: &Lo
     let id = &settings.id;
     let from = if let Start::Time(time) = settings.start { Some(time) } else { None };
     let progress = Progress { shape: settings.shape(), from, ..Progress::default() };
-    let mut position = Position { progress, bookmarks: Vec::new() };
+    let mut position = Position { progress, offsets: Vec::new() };
     let trace = match (&log.committed, &*restored) {
         (Committed::Ours(position), _) => return Ok(((**position).clone(), false)),
-        (Committed::Foreign(bookmarks), _) => {
-            position.bookmarks = bookmarks.iter().map(|bookmark| bookmark.starting_at(bookmark.next)).collect();
+        (Committed::Foreign(offsets), _) => {
+            position.offsets = offsets.iter().map(|entry| entry.starting_at(entry.next)).collect();
             *restored = None;
             format!("the offsets of group {id} were written or moved by another program")
         }
@@ -306,21 +302,19 @@ fn starting_point(settings: &Settings, restored: &mut Option<Restored>, log: &Lo
     Ok((position, true))
 }
 
-fn is_ahead(checkpoint: &Position, progress: &Progress, bookmarks: &[Bookmark]) -> bool {
-    let has_read_more = |saved: &Bookmark| {
-        bookmarks
-            .iter()
-            .any(|bookmark| saved.is_for(bookmark) && !saved.is_replaced_by(bookmark) && saved.next > bookmark.next)
+fn is_ahead(checkpoint: &Position, progress: &Progress, offsets: &[PartitionOffsets]) -> bool {
+    let has_read_more = |saved: &PartitionOffsets| {
+        offsets.iter().any(|entry| saved.is_for(entry) && !saved.is_replaced_by(entry) && saved.next > entry.next)
     };
-    checkpoint.progress.closed > progress.closed || checkpoint.bookmarks.iter().any(has_read_more)
+    checkpoint.progress.closed > progress.closed || checkpoint.offsets.iter().any(has_read_more)
 }
 
 fn resume_partition(
     gaps: &mut Gaps,
     extent: &Extent,
-    stored: Option<&Bookmark>,
+    stored: Option<&PartitionOffsets>,
     is_first_start: bool,
-) -> Result<Bookmark> {
+) -> Result<PartitionOffsets> {
     let Extent { partition, offsets, start } = extent;
     match stored {
         None if is_first_start => return Ok(partition.starting_at(*start)),
@@ -361,7 +355,7 @@ mod tests {
 
     /// One partition with offsets 10 to 49, in which `--start` falls at 30, and an output that has records.
     fn log(committed: Committed, siblings: Option<Siblings>) -> Log {
-        let extents = vec![Extent { partition: Bookmark::default(), offsets: 10..50, start: 30 }];
+        let extents = vec![Extent { partition: PartitionOffsets::default(), offsets: 10..50, start: 30 }];
         Log { committed, extents, used_output: Some("out".into()), siblings }
     }
 
@@ -369,9 +363,9 @@ mod tests {
     fn a_new_shard_follows_the_others() {
         let start = |shard, progress| {
             let log = log(Committed::Nothing, Some(Siblings { partitions: 6, progress }));
-            let Position { progress, bookmarks } =
+            let Position { progress, offsets } =
                 Plan::from_log(&settings(Some(shard)), None, log, false).ok()?.position;
-            Some((bookmarks[0].next, progress.first_partitions, progress.has_lost_graphs))
+            Some((offsets[0].next, progress.first_partitions, progress.has_lost_graphs))
         };
         let sibling =
             |has_lost_graphs| Some(Progress { first_partitions: Some(4), has_lost_graphs, ..Progress::default() });
@@ -384,8 +378,8 @@ mod tests {
     fn after_a_gap_every_graph_starts_with_a_reset() {
         for (oldest, has_gap) in [(10, false), (9, true)] {
             let progress = Progress { shape: settings(None).shape(), ..Progress::default() };
-            let bookmarks = vec![Bookmark { oldest, at_tick: 20, next: 20, ..Bookmark::default() }];
-            let log = log(Committed::Ours(Box::new(Position { progress, bookmarks })), None);
+            let offsets = vec![PartitionOffsets { oldest, at_tick: 20, next: 20, ..PartitionOffsets::default() }];
+            let log = log(Committed::Ours(Box::new(Position { progress, offsets })), None);
             let plan = Plan::from_log(&settings(None), None, log, false).unwrap();
             assert_eq!(
                 (plan.resets, plan.position.progress.has_lost_graphs, plan.reread_from),

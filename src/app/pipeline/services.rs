@@ -33,7 +33,7 @@ pub(crate) fn start_services(settings: &Settings) -> Result<Stop> {
         let mut next_signal = async || tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} };
         next_signal().await;
         tracing::info!("stopping");
-        METRICS.roster.note_stop();
+        METRICS.statuses.note_stop();
         requested.request();
         match tokio::time::timeout(timeout.as_duration(), next_signal()).await {
             Ok(()) => tracing::error!("a second signal: exiting at once"),

@@ -17,7 +17,7 @@ use crate::app::checkpoint::Store;
 use crate::app::config::Settings;
 use crate::app::connector::{Change, Cluster, Fenced, KafkaAddress, Member, Purpose, Side};
 use crate::app::http::BOARD;
-use crate::app::metrics::{METRICS, Standing};
+use crate::app::metrics::{METRICS, PipelineStatus};
 use crate::app::system::threads::lock;
 use crate::app::system::usage::UsageError;
 use crate::support::stop::{Stop, Stopped};
@@ -35,8 +35,8 @@ pub(crate) fn run_shards(settings: &Settings, input: &KafkaAddress, stop: &Stop)
     // One instance may come to hold every shard, and each has several connections to each broker.
     let files = getrlimit(Resource::Nofile).maximum;
     _ = setrlimit(Resource::Nofile, Rlimit { current: files, maximum: files });
-    let crew = Arc::new(Mutex::new(Crew::default()));
-    let (for_changes, patience) = (crew.clone(), settings.stop_timeout.as_duration());
+    let supervisor = Arc::new(Mutex::new(ShardSupervisor::default()));
+    let (for_changes, patience) = (supervisor.clone(), settings.stop_timeout.as_duration());
     let on_change = move |change| match change {
         Change::Gained(shards) => lock(&for_changes).gain(shards, patience),
         Change::Lapsed(shards) => lock(&for_changes).lapse(shards),
@@ -48,10 +48,10 @@ pub(crate) fn run_shards(settings: &Settings, input: &KafkaAddress, stop: &Stop)
     tracing::info!("sharing the partitions of {input} with the other instances of --id {}", settings.id);
     let mut outcome = Ok(());
     while outcome.is_ok() && !stop.is_requested() {
-        outcome = member.poll(REST).map(drop).and_then(|()| lock(&crew).tend(settings, input));
+        outcome = member.poll(REST).map(drop).and_then(|()| lock(&supervisor).start_owned(settings, input));
     }
-    METRICS.roster.note_stop();
-    let ended = lock(&crew).finish(patience);
+    METRICS.statuses.note_stop();
+    let ended = lock(&supervisor).finish(patience);
     member.leave();
     outcome.and(ended)
 }
@@ -59,7 +59,7 @@ pub(crate) fn run_shards(settings: &Settings, input: &KafkaAddress, stop: &Stop)
 /// A shard is the partition of one number in every topic, which holds the same graphs only if the counts agree.
 fn check_topics(settings: &Settings, input: &KafkaAddress, stop: &Stop) -> Result<()> {
     let cluster = Cluster::connect(&settings.kafka.config(Side::Consumer, &input.brokers))?;
-    let partitions = settings.persistence(stop).retry(|| cluster.partitions(&input.topics))?;
+    let partitions = settings.retry_policy(stop).retry(|| cluster.partitions(&input.topics))?;
     let topics: Vec<_> = partitions.chunk_by(|one, other| one.topic == other.topic).collect();
     if let Some([one, other]) = topics.array_windows().find(|[one, other]| one.len() != other.len()) {
         bail!(UsageError(format!(
@@ -85,7 +85,7 @@ fn check_state(settings: &Settings) -> Result<()> {
 }
 
 #[derive(Default)]
-struct Crew {
+struct ShardSupervisor {
     /// What the group has given this instance, each with when it may next start.
     owned: BTreeMap<i32, Instant>,
     /// What it had when its session timed out. These run on, since a broker's restart moves nothing, but never start.
@@ -93,12 +93,12 @@ struct Crew {
     running: BTreeMap<i32, (Stop, JoinHandle<Result<()>>)>,
 }
 
-impl Crew {
+impl ShardSupervisor {
     fn gain(&mut self, shards: Vec<i32>, patience: Duration) {
         for shard in shards {
             if !self.lapsed.remove(&shard) {
                 METRICS.shard_moves.with_label_values(&["gained"]).inc();
-                METRICS.roster.post(Some(shard), Standing::default());
+                METRICS.statuses.post(Some(shard), PipelineStatus::default());
             }
             self.owned.insert(shard, Instant::now());
         }
@@ -118,7 +118,7 @@ impl Crew {
             METRICS.shard_moves.with_label_values(&["lost"]).inc();
             match self.running.get(shard) {
                 Some((stop, _)) => stop.request(),
-                None => METRICS.roster.withdraw(*shard),
+                None => METRICS.statuses.withdraw(*shard),
             }
         }
         let threads = || shards.iter().filter_map(|shard| self.running.get(shard));
@@ -128,7 +128,7 @@ impl Crew {
     }
 
     /// Clears away the shards that have ended. Only wrong settings are the whole instance's failure.
-    fn reap(&mut self) -> Result<()> {
+    fn join_finished(&mut self) -> Result<()> {
         for (shard, (stop, thread)) in self.running.extract_if(.., |_, (_, thread)| thread.is_finished()) {
             // This ends the threads of its source.
             stop.request();
@@ -144,18 +144,18 @@ impl Crew {
                 }
                 _ => Duration::ZERO,
             };
-            METRICS.roster.withdraw(shard);
+            METRICS.statuses.withdraw(shard);
             if let Some(next_start) = self.owned.get_mut(&shard) {
                 *next_start = Instant::now() + pause;
-                METRICS.roster.post(Some(shard), Standing::default());
+                METRICS.statuses.post(Some(shard), PipelineStatus::default());
             }
         }
         Ok(())
     }
 
     /// Starts the shards that are owned and not running.
-    fn tend(&mut self, settings: &Settings, input: &KafkaAddress) -> Result<()> {
-        self.reap()?;
+    fn start_owned(&mut self, settings: &Settings, input: &KafkaAddress) -> Result<()> {
+        self.join_finished()?;
         for (&shard, _) in self.owned.iter().filter(|(_, next_start)| **next_start <= Instant::now()) {
             let Entry::Vacant(place) = self.running.entry(shard) else { continue };
             let (settings, input, stop) = (settings.for_shard(shard), input.clone(), Stop::default());
@@ -171,7 +171,7 @@ impl Crew {
 
     fn finish(&mut self, patience: Duration) -> Result<()> {
         self.lose(&Vec::from_iter(self.owned.keys().chain(&self.lapsed).copied()), patience);
-        self.reap()?;
+        self.join_finished()?;
         match self.running.keys().next() {
             Some(shard) => bail!("shard {shard} did not take the last records within daemon.stop_timeout"),
             None => Ok(()),

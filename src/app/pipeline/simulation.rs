@@ -1,6 +1,6 @@
 //! The daemon's logic in virtual time, with seeded crashes, delays and reordering. A failure is a seed to rerun.
 //!
-//! Only the threads and the brokers are stand-ins: merging, ticks, bookmarks, checkpoints and recovery are real.
+//! Only the threads and the brokers are stand-ins: merging, ticks, offsets, checkpoints and recovery are real.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -9,13 +9,13 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use serde_json::Value;
 
-use super::buffer::{Delivery, Outbox};
+use super::buffer::{Delivery, OutputBuffer};
 use super::ingest::Ingest;
 use super::recovery::{Extent, Log, Origin, Plan, Restored};
 use crate::app::config::{Mode, Settings, Values};
 use crate::app::connector::{Committed, Feed, SourceNames};
 use crate::app::format::{OutputFormat, Place};
-use crate::app::position::{Bookmark, Position};
+use crate::app::position::{PartitionOffsets, Position};
 use crate::app::progress::{Merger, Messages};
 use crate::model::event::Event;
 use crate::model::time::{Span, Time};
@@ -59,8 +59,8 @@ struct World {
     log: Vec<Vec<Entry>>,
     now: i64,
     committed: Option<Position>,
-    /// Committed lines, each with the bookmarks that were committed with it.
-    output: Vec<(Value, Vec<Bookmark>)>,
+    /// Committed lines, each with the offsets that were committed with it.
+    output: Vec<(Value, Vec<PartitionOffsets>)>,
     /// The two newest.
     checkpoints: Vec<Vec<u8>>,
     origins: Vec<Origin>,
@@ -158,9 +158,10 @@ impl World {
             Restored::open(crate::app::checkpoint::decode(bytes).unwrap(), settings).unwrap().unwrap()
         };
         let extent = |lane: usize| {
-            let partition = Bookmark { topic: "in".into(), partition: lane as i32, ..Bookmark::default() };
-            // Retention is as harsh as the bookmarks allow.
-            let low = self.committed.as_ref().map_or(0, |position| position.bookmarks[lane].oldest);
+            let partition =
+                PartitionOffsets { topic: "in".into(), partition: lane as i32, ..PartitionOffsets::default() };
+            // Retention is as harsh as the offsets allow.
+            let low = self.committed.as_ref().map_or(0, |position| position.offsets[lane].oldest);
             Extent { partition, offsets: low..self.end(lane), start: 0 }
         };
         let committed =
@@ -173,12 +174,12 @@ impl World {
 
         let from = plan.reread_from.clone();
         let (sender, deliveries) = crossbeam_channel::unbounded();
-        let outbox = Outbox::new(OutputFormat::Jsonl, true, sender);
+        let buffer = OutputBuffer::new(OutputFormat::Jsonl, true, sender);
         let ingest = Ingest::new(
             settings,
             plan,
             SourceNames::offsets((0..from.len()).map(|lane| lane.to_string())),
-            outbox,
+            buffer,
             &Default::default(),
             self.clock(),
         );
@@ -187,19 +188,16 @@ impl World {
 
     fn start(&mut self, settings: &Settings) -> Process {
         let (mut ingest, deliveries, from) = self.open(settings);
-        let bookmarks = self.committed.clone().unwrap().bookmarks;
-        let lanes = || bookmarks.iter().enumerate().rev();
-        let feeds =
-            (lanes()
-                .map(|(lane, bookmark)| Feed::Reread(self.fetch(lane, from[lane]..bookmark.at_tick)))
-                .chain([Feed::AtLastTick]))
-            .chain(lanes().map(|(lane, bookmark)| {
-                Feed::Reread(self.fetch(lane, from[lane].max(bookmark.at_tick)..bookmark.next))
-            }));
+        let offsets = self.committed.clone().unwrap().offsets;
+        let lanes = || offsets.iter().enumerate().rev();
+        let feeds = (lanes()
+            .map(|(lane, entry)| Feed::Reread(self.fetch(lane, from[lane]..entry.at_tick)))
+            .chain([Feed::AtLastTick]))
+        .chain(lanes().map(|(lane, entry)| Feed::Reread(self.fetch(lane, from[lane].max(entry.at_tick)..entry.next))));
         feeds.chain([Feed::Recovered]).for_each(|feed| ingest.handle(feed, self.clock()).unwrap());
         let mut merger = Merger::new(settings.lateness, Span::from_secs(WINDOW));
-        bookmarks.iter().for_each(|bookmark| merger.add_lane(bookmark.next));
-        Process { ingest, merger, fetched: bookmarks.iter().map(|bookmark| bookmark.next).collect(), deliveries }
+        offsets.iter().for_each(|entry| merger.add_lane(entry.next));
+        Process { ingest, merger, fetched: offsets.iter().map(|entry| entry.next).collect(), deliveries }
     }
 
     /// Fetches from one partition and lets the engine have what is ready. Returns whether all has been handled.
@@ -224,25 +222,26 @@ impl World {
             .all(|lane| process.fetched[lane] == self.log[lane].len() as u64 && process.merger.waiting(lane) == 0)
     }
 
-    /// Commits the output up to each of the next `marks` marks.
-    fn commit(&mut self, process: &Process, mut marks: usize) {
+    /// Commits the output up to each of the next `barriers` barriers.
+    fn commit(&mut self, process: &Process, mut barriers: usize) {
         let mut lines = Vec::new();
-        while marks > 0
+        while barriers > 0
             && let Ok(delivery) = process.deliveries.try_recv()
         {
             match delivery {
-                Delivery::Records(parcel) | Delivery::DeadLetters(parcel) => {
-                    lines.extend(parcel.messages().map(|(.., json)| serde_json::from_slice::<Value>(json).unwrap()));
+                Delivery::Records(encoded) | Delivery::DeadLetters(encoded) => {
+                    lines.extend(encoded.messages().map(|(.., json)| serde_json::from_slice::<Value>(json).unwrap()));
                 }
                 Delivery::Later(_) | Delivery::Reopen => unreachable!(),
-                Delivery::Mark(mark) => {
-                    self.output.extend(lines.drain(..).map(|line| (line, mark.position.bookmarks.clone())));
+                Delivery::CommitBarrier(barrier) => {
+                    self.output.extend(lines.drain(..).map(|line| (line, barrier.position.offsets.clone())));
                     self.committed =
-                        Some(serde_json::from_str(&serde_json::to_string(&mark.position).unwrap()).unwrap());
-                    self.checkpoints
-                        .extend(mark.checkpoint.map(|checkpoint| crate::app::checkpoint::encode(checkpoint).unwrap()));
+                        Some(serde_json::from_str(&serde_json::to_string(&barrier.position).unwrap()).unwrap());
+                    self.checkpoints.extend(
+                        barrier.checkpoint.map(|checkpoint| crate::app::checkpoint::encode(checkpoint).unwrap()),
+                    );
                     self.checkpoints.drain(..self.checkpoints.len().saturating_sub(2));
-                    marks -= 1;
+                    barriers -= 1;
                 }
             }
         }
@@ -268,14 +267,14 @@ fn simulate(log: &[Vec<Entry>], random: &mut Pcg64Mcg, stream: Stream, faults: F
         let is_done = world.step(&mut process, random, stream);
         let restarts = faults != Faults::None && random.random_bool(0.06);
         if is_done || (restarts && faults == Faults::CleanStops) {
-            process.ingest.mark(true, true);
+            process.ingest.barrier(true, true);
             world.commit(&process, usize::MAX);
         } else if restarts {
             world.commit(&process, random.random_range(0..3));
             world.checkpoints.truncate(random.random_range(0..4));
             world.now += random.random_range(0..30);
         } else if random.random_bool(0.5) {
-            process.ingest.mark(random.random_bool(0.2), false);
+            process.ingest.barrier(random.random_bool(0.2), false);
             world.commit(&process, random.random_range(0..2));
         }
         if is_done {
@@ -323,10 +322,8 @@ fn check(world: &World, stream: Stream) {
                 ),
                 "window" => {
                     let end = second(&record["window_end"]);
-                    let before = world.output[..at]
-                        .iter()
-                        .map(|(_, bookmarks)| bookmarks)
-                        .rfind(|bookmarks| *bookmarks != after);
+                    let before =
+                        world.output[..at].iter().map(|(_, offsets)| offsets).rfind(|offsets| *offsets != after);
                     let inside = |limit: &dyn Fn(usize) -> u64| {
                         let mut edges = BTreeMap::<[String; 2], u64>::new();
                         for (lane, offset, contact) in &accepted {
@@ -444,8 +441,14 @@ fn a_rebuild_holds_only_the_events_that_the_window_needs() {
         ..Default::default()
     };
     // One straggler would hold the oldest offset back like this.
-    let bookmarks = vec![Bookmark { topic: "in".into(), oldest: 0, at_tick: 1000, next: 1000, ..Bookmark::default() }];
-    world.committed = Some(Position { progress, bookmarks });
+    let offsets = vec![PartitionOffsets {
+        topic: "in".into(),
+        oldest: 0,
+        at_tick: 1000,
+        next: 1000,
+        ..PartitionOffsets::default()
+    }];
+    world.committed = Some(Position { progress, offsets });
     let mut ingest = world.open(&settings).0;
     ingest.handle(Feed::Reread(world.fetch(0, 0..1000)), world.clock()).unwrap();
     assert_eq!(ingest.engine.load().waiting, WINDOW as usize);

@@ -4,8 +4,8 @@
 use anyhow::Result;
 use base64::Engine as _;
 
-use super::buffer::{DeadLetter, Outbox};
-use super::counts::Tally;
+use super::buffer::{DeadLetter, OutputBuffer};
+use super::counts::RowCounts;
 use crate::app::connector::{OnError, SourceNames, describe_reject};
 use crate::app::format::{Fault, Place, Reject};
 use crate::app::system::throttle::Throttle;
@@ -15,31 +15,31 @@ use crate::model::time::{Span, Time};
 const OVERTAKEN: &str = "the clock moved time on while the input was quiet: if the input can stall, raise --idle, \
                          or pass --idle never";
 
-pub(super) struct Skips {
+pub(super) struct SkipHandler {
     on_error: OnError,
     pub names: SourceNames,
     throttle: Throttle,
     /// These have their own, so that a flood of one kind hides no other.
     early_throttle: Throttle,
     late_throttle: Throttle,
-    pub tally: Tally,
+    pub counts: RowCounts,
 }
 
-impl Skips {
-    pub fn new(on_error: OnError, names: SourceNames) -> Skips {
-        Skips {
+impl SkipHandler {
+    pub fn new(on_error: OnError, names: SourceNames) -> SkipHandler {
+        SkipHandler {
             on_error,
             names,
             throttle: Throttle::default(),
             early_throttle: Throttle::default(),
             late_throttle: Throttle::default(),
-            tally: Tally::default(),
+            counts: RowCounts::default(),
         }
     }
 
     /// A row that is no event.
-    pub fn reject(&mut self, reject: &Reject, now: Time, outbox: &mut Outbox) -> Result<()> {
-        self.skip(Some(reject.place), &reject.fault, &reject.input, now, outbox)
+    pub fn reject(&mut self, reject: &Reject, now: Time, buffer: &mut OutputBuffer) -> Result<()> {
+        self.skip(Some(reject.place), &reject.fault, &reject.input, now, buffer)
     }
 
     /// An event that the window has no use for.
@@ -49,10 +49,10 @@ impl Skips {
         place: Option<Place>,
         reason: Skip,
         now: Time,
-        outbox: &mut Outbox,
+        buffer: &mut OutputBuffer,
     ) -> Result<()> {
-        if reason == Skip::OutOfRange || (reason == Skip::SelfLoop && !outbox.keeps_dead_letters()) {
-            self.tally.skip(reason);
+        if reason == Skip::OutOfRange || (reason == Skip::SelfLoop && !buffer.keeps_dead_letters()) {
+            self.counts.skip(reason);
             return Ok(());
         }
         let time = event.time.unwrap_or(now);
@@ -70,7 +70,7 @@ impl Skips {
             ),
             other => other.to_string(),
         };
-        self.skip_event(event, place, &Fault::new(reason, cause), now, outbox)
+        self.skip_event(event, place, &Fault::new(reason, cause), now, buffer)
     }
 
     /// An event that has left the window. `by_clock` says that it was not other events that moved time past it.
@@ -80,19 +80,19 @@ impl Skips {
         place: Place,
         by_clock: bool,
         now: Time,
-        outbox: &mut Outbox,
+        buffer: &mut OutputBuffer,
     ) -> Result<()> {
         let time = event.time.unwrap_or(now);
         let cause = match by_clock {
             true => format!("{time} has left the window, because {OVERTAKEN}"),
             false => format!("{time} has left the window: raise --lateness, or use `tiestream replay`, which sorts"),
         };
-        self.skip_event(event, Some(place), &Fault::new(Skip::TooOld, cause), now, outbox)
+        self.skip_event(event, Some(place), &Fault::new(Skip::TooOld, cause), now, buffer)
     }
 
     /// An event that has missed its tick, and is still taken.
     pub fn note_late(&mut self, time: Time, place: Place, by_clock: bool, now: Time) {
-        self.tally.late += 1;
+        self.counts.late += 1;
         if self.late_throttle.allows(now) {
             let why = if by_clock { OVERTAKEN } else { "later events came first: raise --lateness" };
             let place = self.names.describe(place);
@@ -102,7 +102,7 @@ impl Skips {
 
     /// An event that is ahead of the clock, and is taken.
     pub fn note_early(&mut self, time: Time, place: Place, now: Time) {
-        self.tally.early += 1;
+        self.counts.early += 1;
         if self.early_throttle.allows(now) {
             let ahead = Span::from_secs((time - now).as_secs_f64().round() as i64);
             tracing::warn!(
@@ -128,10 +128,10 @@ impl Skips {
         place: Option<Place>,
         fault: &Fault,
         now: Time,
-        outbox: &mut Outbox,
+        buffer: &mut OutputBuffer,
     ) -> Result<()> {
-        let input = if outbox.keeps_dead_letters() { serde_json::to_vec(&event)? } else { Vec::new() };
-        self.skip(place, fault, &input, now, outbox)
+        let input = if buffer.keeps_dead_letters() { serde_json::to_vec(&event)? } else { Vec::new() };
+        self.skip(place, fault, &input, now, buffer)
     }
 
     fn skip(
@@ -140,18 +140,18 @@ impl Skips {
         fault: &Fault,
         input: &[u8],
         now: Time,
-        outbox: &mut Outbox,
+        buffer: &mut OutputBuffer,
     ) -> Result<()> {
         let described = || place.map_or_else(|| self.names.name(0), |place| self.names.describe(place));
         if self.on_error == OnError::Fail && fault.reason.is_error() {
             return Err(describe_reject(&described(), fault));
         }
-        self.tally.skip(fault.reason);
+        self.counts.skip(fault.reason);
         if fault.reason != Skip::SelfLoop && self.throttle.allows(now) {
             tracing::warn!("skipped {}: {}", described(), fault.cause);
         }
-        if outbox.keeps_dead_letters() {
-            outbox.dead_letter(&DeadLetter {
+        if buffer.keeps_dead_letters() {
+            buffer.dead_letter(&DeadLetter {
                 source: &self.names.name(place.map_or(0, |place| place.source)),
                 position: place.map(|place| place.position),
                 reason: fault.reason.into(),

@@ -16,7 +16,7 @@ use crate::support::text::quoted;
 const SAMPLE: usize = 64;
 
 #[derive(Default)]
-pub(super) struct Census {
+pub(super) struct SplitGraphDetector {
     /// Where the next sample starts among the graphs.
     cursor: usize,
     reported: BTreeSet<u64>,
@@ -28,7 +28,7 @@ fn fingerprint(name: &str) -> u64 {
     name.bytes().fold(0xCBF2_9CE4_8422_2325, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01B3))
 }
 
-impl Census {
+impl SplitGraphDetector {
     /// Reports each of `graphs` that another partition's sample has, once. Returns this shard's next sample.
     pub fn compare(&mut self, graphs: &[&str], samples: &[(i32, String)], now: Time) -> String {
         let ours: BTreeMap<u64, &str> = graphs.iter().map(|&graph| (fingerprint(graph), graph)).collect();
@@ -64,7 +64,7 @@ mod tests {
         let names = |prefix: &str| (0..300).map(|index| format!("{prefix}{index}")).chain(["both".into()]).collect();
         let [ours, theirs]: [Vec<String>; 2] = [names("a"), names("b")];
         let [ours, theirs] = [&ours, &theirs].map(|names| names.iter().map(String::as_str).collect::<Vec<_>>());
-        let (mut here, mut there) = (Census::default(), Census::default());
+        let (mut here, mut there) = (SplitGraphDetector::default(), SplitGraphDetector::default());
         for _ in 0..5 {
             here.compare(&ours, &[(1, there.compare(&theirs, &[], Time::EPOCH))], Time::EPOCH);
         }

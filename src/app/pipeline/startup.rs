@@ -14,11 +14,11 @@ use super::writer::{Outlet, Outputs};
 use crate::app::checkpoint::Store;
 use crate::app::config::{Delivery, Settings, Start};
 use crate::app::connector::{
-    Cluster, Committed, Endpoint, FileId, KafkaAddress, LiveTopics, Persistence, STDIN, Side, SourceNames,
+    Cluster, Committed, Endpoint, FileId, KafkaAddress, LiveTopics, RetryPolicy, STDIN, Side, SourceNames,
     Transactions, check_commit_size, send_stdin, spawn_source,
 };
 use crate::app::metrics::METRICS;
-use crate::app::position::Bookmark;
+use crate::app::position::PartitionOffsets;
 use crate::app::progress::{MAX_CLOCK_SKEW, Merger};
 use crate::app::system::usage::UsageError;
 use crate::support::stop::Stop;
@@ -50,13 +50,8 @@ fn restore(store: Option<&mut Store>, settings: &Settings) -> Result<Option<Rest
 fn announce(plan: &Plan) {
     let tick =
         plan.position.progress.closed.map_or("before the first tick".into(), |tick| format!("after tick {tick}"));
-    let messages: u64 = plan
-        .position
-        .bookmarks
-        .iter()
-        .zip(&plan.reread_from)
-        .map(|(bookmark, from)| bookmark.next.saturating_sub(*from))
-        .sum();
+    let messages: u64 =
+        plan.position.offsets.iter().zip(&plan.reread_from).map(|(entry, from)| entry.next.saturating_sub(*from)).sum();
     match plan.origin {
         Origin::New => return,
         Origin::Checkpoint => tracing::info!("going on {tick}, from the checkpoint"),
@@ -82,17 +77,18 @@ pub(crate) fn from_stdin(settings: &Settings, stop: &Stop) -> Result<Pipeline> {
     announce(&plan);
     let outputs = Outputs::open(settings, store, stop)?;
     let options = settings.input.clone();
-    let feeds = spawn_source(stop, None, move |feeder| send_stdin(&options, feeder))?;
+    let feeds = spawn_source(stop, None, move |feeds| send_stdin(&options, feeds))?;
     Ok(Pipeline { plan, names: SourceNames::lines([STDIN.into()]), feeds, outputs })
 }
 
 pub(crate) fn from_kafka(settings: &Settings, input: &KafkaAddress, stop: &Stop) -> Result<Pipeline> {
-    let persistence = Persistence { stop: stop.clone(), limit: None };
+    let retry_policy = RetryPolicy { stop: stop.clone(), limit: None };
     let config = settings.kafka.config(Side::Consumer, &input.brokers);
     let prober = Cluster::connect(config.clone().set("isolation.level", "read_uncommitted"))?;
     let group = Arc::new(Cluster::connect(config.clone().set("group.id", &settings.id))?);
-    let all = persistence.retry(|| prober.partitions(&input.topics))?;
-    let partitions: Vec<Bookmark> = all.iter().filter(|partition| partition.is_in(settings.shard)).cloned().collect();
+    let all = retry_policy.retry(|| prober.partitions(&input.topics))?;
+    let partitions: Vec<PartitionOffsets> =
+        all.iter().filter(|partition| partition.is_in(settings.shard)).cloned().collect();
     ensure!(
         !partitions.is_empty(),
         "{input} has lost partitions, so it has been recreated: start again to be told the choices"
@@ -103,27 +99,27 @@ pub(crate) fn from_kafka(settings: &Settings, input: &KafkaAddress, stop: &Stop)
     // An instance that is about to be refused must not fence a healthy one. This look does not wait for transactions.
     let glance =
         Cluster::connect(config.clone().set("group.id", &settings.id).set("isolation.level", "read_uncommitted"))?;
-    if let Committed::Ours(position) = persistence.retry(|| glance.committed(&all))? {
+    if let Committed::Ours(position) = retry_policy.retry(|| glance.committed(&all))? {
         check_shape(&position.progress, settings, "a new --id").with_context(|| format!("group {}", settings.id))?;
     }
     check_output_files(settings)?;
-    persistence.retry(|| check_no_loop(settings, &all))?;
+    retry_policy.retry(|| check_no_loop(settings, &all))?;
     let mut store = settings.state_dir.as_deref().map(Store::try_open).transpose()?.flatten();
     let mut restored = restore(store.as_mut(), settings)?;
     restored.as_ref().map(|restored| check_owner(&restored.id, settings)).transpose()?;
 
-    let transactions = start_transactions(settings, &prober, &group, &persistence)?;
+    let transactions = start_transactions(settings, &prober, &group, &retry_policy)?;
     // If the folder was in use, then by the instance that has just been fenced.
     if let (Some(folder), None) = (&settings.state_dir, &store) {
         restored = restore(Some(store.insert(open_store(folder, LOCK_PATIENCE, stop)?)), settings)?;
     }
     // Only now is the position final, since starting transactions has settled any that a dead instance left open.
-    let committed = persistence.retry(|| group.committed(&partitions))?;
-    let has_records = has_records(settings, &persistence)?;
+    let committed = retry_policy.retry(|| group.committed(&partitions))?;
+    let has_records = has_records(settings, &retry_policy)?;
     let used_output = (has_records == Some(true)).then(|| output_name(&settings.output));
     // After the look at the output, so that a shard which wrote to it has committed by now.
-    let siblings = settings.shard.map(|_| persistence.retry(|| siblings(&glance, &all))).transpose()?;
-    let extents = persistence.retry(|| extents(&glance, &partitions, settings.start))?;
+    let siblings = settings.shard.map(|_| retry_policy.retry(|| siblings(&glance, &all))).transpose()?;
+    let extents = retry_policy.retry(|| extents(&glance, &partitions, settings.start))?;
     let may_repeat = transactions.is_none() && store.as_ref().is_none_or(|store| store.is_behind);
     let mut plan = Plan::from_log(settings, restored, Log { committed, extents, used_output, siblings }, may_repeat)?;
     plan.position.progress.owner = crate::app::connector::random_id();
@@ -148,11 +144,11 @@ pub(crate) fn from_kafka(settings: &Settings, input: &KafkaAddress, stop: &Stop)
         position: plan.position.clone(),
         reread_from: plan.reread_from.clone(),
     };
-    let names = SourceNames::offsets(plan.position.bookmarks.iter().map(Bookmark::name));
-    Ok(Pipeline { plan, names, feeds: spawn_source(stop, None, move |feeder| topics.follow(feeder))?, outputs })
+    let names = SourceNames::offsets(plan.position.offsets.iter().map(PartitionOffsets::name));
+    Ok(Pipeline { plan, names, feeds: spawn_source(stop, None, move |feeds| topics.follow(feeds))?, outputs })
 }
 
-fn siblings(group: &Cluster, all: &[Bookmark]) -> Result<Siblings> {
+fn siblings(group: &Cluster, all: &[PartitionOffsets]) -> Result<Siblings> {
     let progress = if let Committed::Ours(position) = group.committed(all)? { Some(position.progress) } else { None };
     Ok(Siblings { partitions: all.iter().map(|one| one.partition + 1).max().unwrap_or(0), progress })
 }
@@ -189,7 +185,7 @@ fn check_output_files(settings: &Settings) -> Result<()> {
 }
 
 /// An output must not be an input, however its brokers are spelled.
-fn check_no_loop(settings: &Settings, inputs: &[Bookmark]) -> Result<()> {
+fn check_no_loop(settings: &Settings, inputs: &[PartitionOffsets]) -> Result<()> {
     for output in [Some(&settings.output), settings.dead_letter.as_ref()] {
         let Some(Endpoint::Kafka(output)) = output else { continue };
         let Some(input) = inputs.iter().find(|input| input.topic == output.topic()) else { continue };
@@ -206,14 +202,14 @@ fn start_transactions(
     settings: &Settings,
     input: &Cluster,
     group: &Arc<Cluster>,
-    persistence: &Persistence,
+    retry_policy: &RetryPolicy,
 ) -> Result<Option<Transactions>> {
     let (Delivery::ExactlyOnce, Endpoint::Kafka(output)) = (settings.delivery, &settings.output) else {
         return Ok(None);
     };
     if output.brokers != input.brokers {
         let other = Cluster::connect(&settings.kafka.config(Side::Producer, &output.brokers))?;
-        if persistence.retry(|| Ok(other.id()? != input.id()?))? {
+        if retry_policy.retry(|| Ok(other.id()? != input.id()?))? {
             let cure = "set output.delivery = \"at-least-once\"";
             return Err(anyhow!(UsageError(format!(
                 "the input and the output are on two clusters, which no transaction spans: {cure}"
@@ -224,7 +220,7 @@ fn start_transactions(
     let topics: Vec<String> =
         topics.filter_map(|target| Outlet::topic_in_transaction(target, settings)).map(String::from).collect();
     let id = settings.shard.map_or(settings.id.clone(), |shard| format!("{}:{shard}", settings.id));
-    Transactions::start(&output.brokers, &topics, &id, &settings.kafka, group.clone(), persistence).map(Some)
+    Transactions::start(&output.brokers, &topics, &id, &settings.kafka, group.clone(), retry_policy).map(Some)
 }
 
 fn output_name(output: &Endpoint) -> String {
@@ -236,9 +232,9 @@ fn output_name(output: &Endpoint) -> String {
 }
 
 /// Whether the output has records. A pipe cannot be looked at.
-pub(super) fn has_records(settings: &Settings, persistence: &Persistence) -> Result<Option<bool>> {
+pub(super) fn has_records(settings: &Settings, retry_policy: &RetryPolicy) -> Result<Option<bool>> {
     match &settings.output {
-        Endpoint::Kafka(output) => persistence.retry(|| topic_has_records(output, settings)).map(Some),
+        Endpoint::Kafka(output) => retry_policy.retry(|| topic_has_records(output, settings)).map(Some),
         Endpoint::File(path) => Ok(match path.metadata() {
             Ok(file) => file.is_file().then_some(file.len() > settings.format.header().len() as u64),
             Err(_) => Some(false),
@@ -255,7 +251,7 @@ fn topic_has_records(output: &KafkaAddress, settings: &Settings) -> Result<bool>
     Ok(cluster.limits(&partitions, Offset::End)?.into_iter().any(|end| end > 0))
 }
 
-pub(crate) fn extents(cluster: &Cluster, partitions: &[Bookmark], start: Start) -> Result<Vec<Extent>> {
+pub(crate) fn extents(cluster: &Cluster, partitions: &[PartitionOffsets], start: Start) -> Result<Vec<Extent>> {
     let (lows, highs) = (cluster.limits(partitions, Offset::Beginning)?, cluster.limits(partitions, Offset::End)?);
     let starts = match start {
         Start::Earliest => lows.iter().copied().map(Some).collect(),

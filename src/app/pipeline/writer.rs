@@ -8,17 +8,17 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, anyhow};
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 
-use super::buffer::{Delivery, Mark, Outbox};
+use super::buffer::{CommitBarrier, Delivery, OutputBuffer};
 use crate::app::checkpoint::{Checkpoint, Store};
 use crate::app::config;
 use crate::app::config::Settings;
-use crate::app::connector::{Cluster, Committed, Endpoint, Fenced, Persistence, Sink, Transactions};
-use crate::app::format::Parcel;
+use crate::app::connector::{Cluster, Committed, Endpoint, Fenced, RetryPolicy, Sink, Transactions};
+use crate::app::format::EncodedBatch;
 use crate::app::metrics::{METRICS, OutputHealth};
 use crate::app::position::Position;
 use crate::support::stop::Stop;
 
-/// Parcels in flight: enough for the engine to go on while a transaction commits.
+/// Batches in flight: enough for the engine to go on while a transaction commits.
 const QUEUE: usize = 96;
 /// Commits are this far apart, unless the output fills a transaction sooner.
 const COMMIT_PAUSE: Duration = Duration::from_millis(100);
@@ -49,13 +49,13 @@ pub(crate) struct Outputs {
     transactions: Option<Transactions>,
     /// The consumer group that positions are committed to.
     pub group: Option<Arc<Cluster>>,
-    persistence: Persistence,
+    retry_policy: RetryPolicy,
     store: Option<Arc<Store>>,
     saving: Option<JoinHandle<()>>,
-    /// Parcels for the next transaction. The first `marked` of them are covered by `mark`.
-    pending: Vec<(Arc<str>, Parcel)>,
-    marked: usize,
-    mark: Option<Mark>,
+    /// Batches for the next transaction. The first `covered` of them are covered by `barrier`.
+    pending: Vec<(Arc<str>, EncodedBatch)>,
+    covered: usize,
+    barrier: Option<CommitBarrier>,
     commits: Option<u64>,
     health: Arc<OutputHealth>,
     /// Set when the output of the records is found replaced, and cleared once it is reopened.
@@ -85,18 +85,18 @@ impl Outputs {
         let outlets = targets.map(open).collect::<Result<_>>()?;
         store.as_ref().map(Store::mark_running).transpose()?;
         let health = Arc::new(OutputHealth::default());
-        METRICS.roster.watch_output(settings.shard, health.clone());
+        METRICS.statuses.watch_output(settings.shard, health.clone());
         Ok(Outputs {
             outlets,
             transactions,
             group: None,
             // A stop waits for the last commit, up to its own timeout.
-            persistence: Persistence { stop: Stop::default(), limit: None },
+            retry_policy: RetryPolicy { stop: Stop::default(), limit: None },
             store: store.map(Arc::new),
             saving: None,
             pending: Vec::new(),
-            marked: 0,
-            mark: None,
+            covered: 0,
+            barrier: None,
             commits: None,
             health,
             is_replaced: false,
@@ -116,7 +116,7 @@ impl Outputs {
         self.store.is_some()
     }
 
-    pub fn start(self, settings: &Settings) -> Result<(Writer, Outbox)> {
+    pub fn start(self, settings: &Settings) -> Result<(Writer, OutputBuffer)> {
         let (sender, receiver) = crossbeam_channel::bounded(QUEUE);
         let (health, wants_reopening) = (self.health.clone(), self.wants_reopening.clone());
         let is_live = settings.mode == config::Mode::Live;
@@ -124,7 +124,7 @@ impl Outputs {
             std::thread::Builder::new().name("writer".into()).spawn(move || self.deliver(&receiver, is_live))?;
         Ok((
             Writer { thread, health, wants_reopening },
-            Outbox::new(settings.format, settings.dead_letter.is_some(), sender),
+            OutputBuffer::new(settings.format, settings.dead_letter.is_some(), sender),
         ))
     }
 
@@ -139,39 +139,42 @@ impl Outputs {
                 health.watch(|| self.look_for_replacements())?;
                 checked = Instant::now();
             }
-            let wait =
-                if self.mark.is_some() { next_commit.saturating_duration_since(Instant::now()) } else { OUTPUT_CHECK };
+            let wait = if self.barrier.is_some() {
+                next_commit.saturating_duration_since(Instant::now())
+            } else {
+                OUTPUT_CHECK
+            };
             match deliveries.recv_timeout(wait) {
-                Ok(Delivery::Records(parcel)) => self.write(0, parcel)?,
-                Ok(Delivery::Later(parcels)) => parcels.into_iter().try_for_each(|parcel| self.write(0, parcel))?,
-                Ok(Delivery::DeadLetters(parcel)) => self.write(1, parcel)?,
-                Ok(Delivery::Mark(mut mark)) => {
-                    mark.checkpoint = mark.checkpoint.or_else(|| self.mark.take()?.checkpoint);
-                    (self.mark, self.marked) = (Some(*mark), self.pending.len());
+                Ok(Delivery::Records(encoded)) => self.write(0, encoded)?,
+                Ok(Delivery::Later(batches)) => batches.into_iter().try_for_each(|encoded| self.write(0, encoded))?,
+                Ok(Delivery::DeadLetters(encoded)) => self.write(1, encoded)?,
+                Ok(Delivery::CommitBarrier(mut barrier)) => {
+                    barrier.checkpoint = barrier.checkpoint.or_else(|| self.barrier.take()?.checkpoint);
+                    (self.barrier, self.covered) = (Some(*barrier), self.pending.len());
                 }
                 Ok(Delivery::Reopen) => health.watch(|| self.reopen())?,
                 Err(RecvTimeoutError::Timeout) => {}
-                // Output that no mark covers is dropped, as a crash would drop it.
+                // Output that no barrier covers is dropped, as a crash would drop it.
                 Err(RecvTimeoutError::Disconnected) => {
-                    return self.commit_marked().and_then(|()| self.each_sink(|sink| sink.flush()));
+                    return self.commit_covered().and_then(|()| self.each_sink(|sink| sink.flush()));
                 }
             }
             // Taking in what is queued first makes one commit of all that piled up during the last.
-            let is_full = self.pending[..self.marked].iter().map(|(_, parcel)| parcel.bytes.len()).sum::<usize>()
+            let is_full = self.pending[..self.covered].iter().map(|(_, encoded)| encoded.bytes.len()).sum::<usize>()
                 >= FULL_TRANSACTION;
             backlog = backlog.saturating_sub(1);
-            if self.mark.is_some() && (is_full || (backlog == 0 && Instant::now() >= next_commit)) {
+            if self.barrier.is_some() && (is_full || (backlog == 0 && Instant::now() >= next_commit)) {
                 next_commit = Instant::now() + COMMIT_PAUSE;
-                self.commit_marked()?;
+                self.commit_covered()?;
                 backlog = deliveries.len();
             }
         }
     }
 
-    fn write(&mut self, outlet: usize, parcel: Parcel) -> Result<()> {
+    fn write(&mut self, outlet: usize, encoded: EncodedBatch) -> Result<()> {
         match &mut self.outlets[outlet] {
-            Outlet::Direct(sink) => return self.health.watch(|| sink.write(parcel)),
-            Outlet::Topic(topic) => self.pending.push((topic.clone(), parcel)),
+            Outlet::Direct(sink) => return self.health.watch(|| sink.write(encoded)),
+            Outlet::Topic(topic) => self.pending.push((topic.clone(), encoded)),
         }
         Ok(())
     }
@@ -205,13 +208,13 @@ impl Outputs {
             .try_for_each(|outlet| if let Outlet::Direct(sink) = outlet { act(&mut **sink) } else { Ok(()) })
     }
 
-    fn commit_marked(&mut self) -> Result<()> {
-        let Some(Mark { mut position, checkpoint, is_last }) = self.mark.take() else { return Ok(()) };
+    fn commit_covered(&mut self) -> Result<()> {
+        let Some(CommitBarrier { mut position, checkpoint, is_last }) = self.barrier.take() else { return Ok(()) };
         self.commit(&mut position)?;
         checkpoint.map_or(Ok(()), |checkpoint| self.save(checkpoint, is_last))
     }
 
-    /// Makes the marked output safe, and only then, or in the same transaction, stores the position.
+    /// Makes the output before the barrier safe, and only then, or in the same transaction, stores the position.
     pub fn commit(&mut self, position: &mut Position) -> Result<()> {
         self.health.clone().watch(|| self.sync_and_commit(position))
     }
@@ -222,16 +225,16 @@ impl Outputs {
         let timer = METRICS.commit_seconds.start_timer();
         position.progress.commits = self.commits.unwrap_or(position.progress.commits).saturating_add(1);
         if let Some(transactions) = &mut self.transactions {
-            transactions.commit(&self.pending[..self.marked], position)?;
-            self.pending.drain(..std::mem::take(&mut self.marked));
+            transactions.commit(&self.pending[..self.covered], position)?;
+            self.pending.drain(..std::mem::take(&mut self.covered));
         } else {
-            let found = self.persistence.retry(|| group.committed(&position.bookmarks))?;
+            let found = self.retry_policy.retry(|| group.committed(&position.offsets))?;
             if self.commits.is_some()
                 && matches!(found, Committed::Ours(found) if found.progress.owner != position.progress.owner)
             {
                 return Err(Fenced.into());
             }
-            self.persistence.retry(|| group.commit(position, self.commits.is_none()))?;
+            self.retry_policy.retry(|| group.commit(position, self.commits.is_none()))?;
         }
         self.commits = Some(position.progress.commits);
         timer.observe_duration();
@@ -261,7 +264,7 @@ impl Outputs {
     }
 }
 
-pub(super) struct Writer {
+pub(crate) struct Writer {
     thread: JoinHandle<Result<()>>,
     health: Arc<OutputHealth>,
     wants_reopening: Arc<AtomicBool>,
@@ -281,7 +284,7 @@ impl Writer {
         self.wants_reopening.swap(false, Ordering::Relaxed)
     }
 
-    /// Waits until everything is written. The outbox must have been dropped.
+    /// Waits until everything is written. The buffer must have been dropped.
     pub fn finish(self) -> Result<()> {
         self.thread.join().map_err(|_| anyhow!("the writer crashed"))?
     }

@@ -6,7 +6,7 @@ mod offsets;
 mod watermark;
 
 pub(crate) use merge::{Merger, Messages};
-pub(crate) use offsets::{Ledger, Milestones};
+pub(crate) use offsets::{Milestones, OffsetTracker};
 pub(crate) use watermark::Watermark;
 
 /// How fast a producer's clock may be. An event that is further ahead is taken for a mistake.

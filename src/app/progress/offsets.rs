@@ -1,22 +1,22 @@
-//! Keeps the bookmarks of the partitions as their messages are handled.
+//! Keeps the offsets of the partitions as their messages are handled.
 
 use std::collections::VecDeque;
 
 use crate::app::format::Place;
-use crate::app::position::Bookmark;
+use crate::app::position::PartitionOffsets;
 use crate::model::time::{Span, Time};
 use crate::window::WindowShape;
 
 /// A window is tracked in this many steps, so a rebuild reads at most one step more than it needs.
 const STEPS: i64 = 256;
-/// The most runs of skipped messages that a bookmark holds. They must fit in Kafka's 4 KiB of metadata.
+/// The most runs of skipped messages that a partition's offsets holds. They must fit in Kafka's 4 KiB of metadata.
 const MAX_FUTURE: usize = 40;
 
 /// For rising times: the first offset with an event in the step that ends then.
 pub(crate) type Milestones = VecDeque<(Time, u64)>;
 
-struct Account {
-    bookmark: Bookmark,
+struct Tracked {
+    offsets: PartitionOffsets,
     /// The tick that `bookmark.at_tick` belongs to.
     tick: Option<Time>,
     milestones: Milestones,
@@ -25,38 +25,38 @@ struct Account {
 }
 
 /// Every operation on a message is O(1).
-pub(crate) struct Ledger {
+pub(crate) struct OffsetTracker {
     window: WindowShape,
     step: Span,
-    accounts: Vec<Account>,
+    tracked: Vec<Tracked>,
 }
 
-impl Ledger {
-    pub fn new(window: WindowShape) -> Ledger {
+impl OffsetTracker {
+    pub fn new(window: WindowShape) -> OffsetTracker {
         let step = window.length().map_or(Span::LONGEST, |length| Span::from_micros(length.as_micros() / STEPS));
-        Ledger { window, step, accounts: Vec::new() }
+        OffsetTracker { window, step, tracked: Vec::new() }
     }
 
     /// Adds a partition, as it stood when `closed` was the last tick.
-    pub fn open(&mut self, bookmark: Bookmark, closed: Option<Time>, milestones: Milestones) {
+    pub fn open(&mut self, offsets: PartitionOffsets, closed: Option<Time>, milestones: Milestones) {
         let latest = milestones.back().map(|&(end, _)| end);
-        self.accounts.push(Account { bookmark, tick: closed, milestones, latest });
+        self.tracked.push(Tracked { offsets, tick: closed, milestones, latest });
     }
 
     /// Counts a message as read, while `closed` is the last tick.
     #[inline]
     pub fn read(&mut self, message: Place, closed: Option<Time>) {
-        let account = &mut self.accounts[message.source as usize];
-        if account.tick != closed {
-            (account.tick, account.bookmark.at_tick) = (closed, account.bookmark.next);
+        let partition = &mut self.tracked[message.source as usize];
+        if partition.tick != closed {
+            (partition.tick, partition.offsets.at_tick) = (closed, partition.offsets.next);
         }
-        account.bookmark.next = message.position + 1;
+        partition.offsets.next = message.position + 1;
     }
 
     /// Notes that the window has taken an event of this message.
     #[inline]
     pub fn needs(&mut self, message: Place, time: Time) {
-        let Account { milestones, latest, .. } = &mut self.accounts[message.source as usize];
+        let Tracked { milestones, latest, .. } = &mut self.tracked[message.source as usize];
         *latest = Some(time).max(*latest);
         if milestones.back().is_none_or(|&(end, _)| time >= end) {
             milestones.push_back((time.next(self.step), message.position));
@@ -65,7 +65,8 @@ impl Ledger {
 
     /// A run may hold accepted messages too, as long as their events are before its time.
     pub fn skipped_future(&mut self, message: Place, time: Time) {
-        let Account { bookmark: Bookmark { future, .. }, latest, .. } = &mut self.accounts[message.source as usize];
+        let Tracked { offsets: PartitionOffsets { future, .. }, latest, .. } =
+            &mut self.tracked[message.source as usize];
         let (offset, latest) = (message.position, latest.map(Time::as_micros));
         match future.last_mut() {
             Some((_, last, from)) if *last == offset || latest < Some(time.as_micros().min(*from)) => {
@@ -85,25 +86,25 @@ impl Ledger {
         let holds = |&(first, last, from): &(u64, u64, i64)| {
             (first..=last).contains(&message.position) && time.as_micros() >= from
         };
-        self.accounts[message.source as usize].bookmark.future.iter().any(holds)
+        self.tracked[message.source as usize].offsets.future.iter().any(holds)
     }
 
-    pub fn bookmarks(&mut self, closed: Option<Time>) -> Vec<Bookmark> {
+    pub fn offsets(&mut self, closed: Option<Time>) -> Vec<PartitionOffsets> {
         let start = closed.and_then(|closed| self.window.start_of(closed));
-        let settle = |Account { bookmark, tick, milestones, .. }: &mut Account| {
+        let settle = |Tracked { offsets, tick, milestones, .. }: &mut Tracked| {
             if std::mem::replace(tick, closed) != closed {
-                bookmark.at_tick = bookmark.next;
+                offsets.at_tick = offsets.next;
             }
             while milestones.pop_front_if(|(end, _)| Some(*end) <= start).is_some() {}
-            bookmark.oldest = milestones.front().map_or(bookmark.at_tick, |&(_, offset)| offset.min(bookmark.at_tick));
-            bookmark.future.retain(|&(_, last, _)| last >= bookmark.oldest);
-            bookmark.clone()
+            offsets.oldest = milestones.front().map_or(offsets.at_tick, |&(_, offset)| offset.min(offsets.at_tick));
+            offsets.future.retain(|&(_, last, _)| last >= offsets.oldest);
+            offsets.clone()
         };
-        self.accounts.iter_mut().map(settle).collect()
+        self.tracked.iter_mut().map(settle).collect()
     }
 
     pub fn milestones(&self) -> Vec<Milestones> {
-        self.accounts.iter().map(|account| account.milestones.clone()).collect()
+        self.tracked.iter().map(|partition| partition.milestones.clone()).collect()
     }
 }
 
@@ -113,49 +114,49 @@ mod tests {
 
     #[test]
     fn a_bookmark_keeps_the_oldest_offset_needed_and_where_the_last_tick_closed() {
-        let mut ledger = Ledger::new(WindowShape::new(Some(Span::from_secs(256)), Some(Span::SECOND)).unwrap());
-        ledger.open(Bookmark::default().starting_at(10), None, Milestones::new());
+        let mut tracker = OffsetTracker::new(WindowShape::new(Some(Span::from_secs(256)), Some(Span::SECOND)).unwrap());
+        tracker.open(PartitionOffsets::default().starting_at(10), None, Milestones::new());
         let (at, tick) = (|position| Place { source: 0, position }, |second| Some(Time::from_secs(second)));
         for (offset, second, closed) in [(10, 5, None), (11, 6, None), (12, 5, tick(6)), (13, 9, tick(6))] {
-            ledger.needs(at(offset), Time::from_secs(second));
-            ledger.read(at(offset), closed);
+            tracker.needs(at(offset), Time::from_secs(second));
+            tracker.read(at(offset), closed);
         }
-        ledger.skipped_future(at(11), Time::from_secs(9999));
+        tracker.skipped_future(at(11), Time::from_secs(9999));
         assert_eq!(
-            ledger.milestones()[0],
+            tracker.milestones()[0],
             [(6, 10), (7, 11), (10, 13)].map(|(end, offset)| (Time::from_secs(end), offset))
         );
         let mut stands = |closed| {
-            ledger.bookmarks(tick(closed)).pop().map(|mark| (mark.oldest, mark.at_tick, mark.next, mark.future.len()))
+            tracker.offsets(tick(closed)).pop().map(|mark| (mark.oldest, mark.at_tick, mark.next, mark.future.len()))
         };
         let expected = [(10, 12, 14, 1), (10, 14, 14, 1), (11, 14, 14, 1), (13, 14, 14, 0), (14, 14, 14, 0)];
         assert_eq!([6, 261, 262, 263, 266].map(&mut stands), expected.map(Some));
         assert_eq!(
-            [4, 5, 6].map(|second| ledger.has_expired(Time::from_secs(second), tick(261))),
+            [4, 5, 6].map(|second| tracker.has_expired(Time::from_secs(second), tick(261))),
             [true, false, false]
         );
     }
 
     #[test]
     fn an_accepted_event_is_never_inside_a_run_of_skipped_ones_at_its_time() {
-        let mut ledger = Ledger::new(WindowShape::new(Some(Span::DAY), None).unwrap());
-        ledger.open(Bookmark::default(), None, Milestones::new());
+        let mut tracker = OffsetTracker::new(WindowShape::new(Some(Span::DAY), None).unwrap());
+        tracker.open(PartitionOffsets::default(), None, Milestones::new());
         let (at, time) = (|position| Place { source: 0, position }, Time::from_secs(7200));
-        ledger.skipped_future(at(0), time);
-        ledger.needs(at(1), time);
-        ledger.skipped_future(at(2), time + Span::SECOND);
-        assert_eq!([0, 1].map(|offset| ledger.was_future(at(offset), time)), [true, false]);
+        tracker.skipped_future(at(0), time);
+        tracker.needs(at(1), time);
+        tracker.skipped_future(at(2), time + Span::SECOND);
+        assert_eq!([0, 1].map(|offset| tracker.was_future(at(offset), time)), [true, false]);
     }
 
     #[test]
     fn a_producer_with_a_fast_clock_is_remembered_among_the_others() {
-        let mut ledger = Ledger::new(WindowShape::new(Some(Span::DAY), None).unwrap());
-        ledger.open(Bookmark::default(), None, Milestones::new());
+        let mut tracker = OffsetTracker::new(WindowShape::new(Some(Span::DAY), None).unwrap());
+        tracker.open(PartitionOffsets::default(), None, Milestones::new());
         let message =
             |at: i64| (Place { source: 0, position: at as u64 }, Time::from_secs(at + at % 2 * 7200), at % 2 == 1);
         for (place, time, is_future) in (0..86_400).map(message) {
-            if is_future { ledger.skipped_future(place, time) } else { ledger.needs(place, time) }
+            if is_future { tracker.skipped_future(place, time) } else { tracker.needs(place, time) }
         }
-        assert!((0..86_400).map(message).all(|(place, time, is_future)| ledger.was_future(place, time) == is_future));
+        assert!((0..86_400).map(message).all(|(place, time, is_future)| tracker.was_future(place, time) == is_future));
     }
 }

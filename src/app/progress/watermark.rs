@@ -8,7 +8,7 @@ use crate::model::time::{Span, Time};
 /// A jump moves time once this many other timestamps after it agree.
 const WITNESSES: usize = 2;
 /// A longer pause between two signs of quiet was an outage or a freeze, and proves nothing about the stream.
-const LONGEST_PAUSE: Span = Span::from_secs(2);
+const MAX_PAUSE: Span = Span::from_secs(2);
 
 /// Follows the latest believable event time. It reads no clock: the caller passes the wall time in.
 ///
@@ -115,7 +115,7 @@ impl Watermark {
             self.latest = self.latest.max(Some(suspect));
         }
         self.settle(Some(self.latest?), now);
-        let pause = (now - self.seen_at).clamp(Span::ZERO, LONGEST_PAUSE);
+        let pause = (now - self.seen_at).clamp(Span::ZERO, MAX_PAUSE);
         self.quiet_for = self.quiet_for + pause;
         self.silent_for = self.silent_for + pause;
         self.seen_at = self.seen_at.max(now);

@@ -1,8 +1,8 @@
 //! The schedule of the analyses. A live stream never waits for one, and history never skips one.
 
-mod refill;
 mod remote;
 mod round;
+mod warmup;
 
 pub(crate) use remote::dispatcher::Dispatcher;
 pub(crate) use remote::worker::work;
@@ -17,7 +17,7 @@ use crate::analysis::links::History;
 use crate::app::config::{Listen, Mode, Settings};
 use crate::app::http::{Answers, BOARD};
 use crate::app::metrics::METRICS;
-use crate::app::pipeline::Outbox;
+use crate::app::pipeline::OutputBuffer;
 use crate::app::position::Unfinished;
 use crate::app::suite::{Kind, Suite};
 use crate::app::system::throttle::Throttle;
@@ -25,13 +25,13 @@ use crate::engine::Engine;
 use crate::model::time::{Span, Time};
 use crate::record::{Body, Record, Skipped};
 use crate::support::stop::Stop;
-use refill::Refill;
-use round::{Finished, Round, Subject};
+use round::{Finished, Round, SharedSnapshot};
+use warmup::Warmup;
 
 /// History goes on ahead of this many rounds, each of which holds its snapshots.
-const MOST_ROUNDS: usize = 8;
+const MAX_ROUNDS: usize = 8;
 /// The names of a round's graphs are stored with the position if they are this short together.
-const MOST_STORED_NAMES: usize = 200;
+const MAX_STORED_NAMES: usize = 200;
 
 const OUTRUN: &str = "analyses fall due faster than they finish, so some are `skipped`. That is usual in a backlog, \
                       after which they catch up: `replay` skips none. Otherwise raise --every";
@@ -49,7 +49,7 @@ struct Slot {
 }
 
 /// The copies of the graphs at one tick, which its rounds share.
-type Snapshots = BTreeMap<String, Arc<Subject>>;
+type Snapshots = BTreeMap<String, Arc<SharedSnapshot>>;
 
 struct Running {
     kind: Kind,
@@ -59,7 +59,7 @@ struct Running {
     finished: Receiver<Finished>,
 }
 
-pub(super) struct Analyst {
+pub(super) struct AnalysisScheduler {
     suite: Arc<Suite>,
     slots: Vec<Slot>,
     next_due: Time,
@@ -67,7 +67,7 @@ pub(super) struct Analyst {
     /// Whether answers are posted for the API.
     is_served: bool,
     /// `None` while they are still to be started.
-    refills: Option<Vec<Refill>>,
+    warmups: Option<Vec<Warmup>>,
     /// Once the input has ended there is no ingestion left to hold up.
     pub is_ending: bool,
     running: VecDeque<Running>,
@@ -83,9 +83,9 @@ pub(super) struct Analyst {
     throttle: Throttle,
 }
 
-impl Analyst {
-    pub fn new(settings: &Settings, histories: BTreeMap<String, History>, stop: &Stop) -> Analyst {
-        Analyst {
+impl AnalysisScheduler {
+    pub fn new(settings: &Settings, histories: BTreeMap<String, History>, stop: &Stop) -> AnalysisScheduler {
+        AnalysisScheduler {
             suite: Arc::new(settings.suite.clone()),
             slots: settings
                 .schedule
@@ -95,7 +95,7 @@ impl Analyst {
             next_due: Time::NEVER,
             mode: settings.mode,
             is_served: settings.listen != Listen::Off,
-            refills: (settings.listen == Listen::Off || settings.mode == Mode::History).then(Vec::new),
+            warmups: (settings.listen == Listen::Off || settings.mode == Mode::History).then(Vec::new),
             is_ending: false,
             running: VecDeque::new(),
             waiting: Vec::new(),
@@ -128,7 +128,7 @@ impl Analyst {
     }
 
     /// Starts the analyses that are due by `time`, on the graphs that have changed since their last run.
-    pub fn start_due(&mut self, time: Time, engine: &Engine, outbox: &mut Outbox) {
+    pub fn start_due(&mut self, time: Time, engine: &Engine, buffer: &mut OutputBuffer) {
         let mut snapshots = Snapshots::new();
         for index in 0..self.slots.len() {
             let slot = &mut self.slots[index];
@@ -138,34 +138,34 @@ impl Analyst {
                 continue;
             }
             let graphs = due.map_or(Vec::new(), |due| engine.graphs_changed_after(every.map(|every| due - every)));
-            self.collect(outbox);
+            self.collect(buffer);
             while self.is_busy(kind) && (self.mode == Mode::History || self.is_ending) {
-                self.wait_for_oldest(outbox);
+                self.wait_for_oldest(buffer);
             }
             if self.is_busy(kind) && self.backlog == 0 {
                 WARNED.call_once(|| tracing::warn!("{OUTRUN}"));
                 let reason = "the run before it has not finished";
-                self.skip(kind.name(), engine.closed(), graphs.iter().copied(), reason, outbox);
+                self.skip(kind.name(), engine.closed(), graphs.iter().copied(), reason, buffer);
                 let owed = &mut self.slots[index].owed;
                 owed.retain(|graph| engine.has_graph(graph));
                 owed.extend(graphs.into_iter().map(String::from));
                 continue;
             }
             let round = self.capture_round(index, &graphs, engine, &mut snapshots);
-            if self.is_busy(kind) { self.hold(round, outbox) } else { self.start(round, outbox) }
+            if self.is_busy(kind) { self.hold(round, buffer) } else { self.start(round, buffer) }
         }
         self.histories.retain(|graph, _| engine.has_graph(graph));
         self.next_due = self.slots.iter().filter_map(|slot| slot.due).min().unwrap_or(Time::NEVER);
     }
 
     /// Runs each analysis that was skipped, and is free now, on the window as it is.
-    pub fn make_up(&mut self, engine: &Engine, outbox: &mut Outbox) {
+    pub fn make_up(&mut self, engine: &Engine, buffer: &mut OutputBuffer) {
         let mut snapshots = Snapshots::new();
         for index in 0..self.slots.len() {
             let slot = &self.slots[index];
             if !slot.owed.is_empty() && !self.is_running(slot.kind) && !self.stop.is_requested() {
                 let round = self.capture_round(index, &[], engine, &mut snapshots);
-                self.start(round, outbox);
+                self.start(round, buffer);
             }
         }
     }
@@ -179,45 +179,46 @@ impl Analyst {
         let pauses = METRICS.pause_seconds.with_label_values(&["snapshot"]);
         let mut round = Round { kind: *kind, end: engine.closed(), graphs: Vec::new() };
         for graph in names {
-            let capture = || Subject::new(pauses.observe_closure_duration(|| engine.capture(&graph, self.suite.on)));
-            let subject = snapshots.entry(graph.clone()).or_insert_with(capture).clone();
-            round.graphs.push((graph, subject, History::default()));
+            let capture =
+                || SharedSnapshot::new(pauses.observe_closure_duration(|| engine.capture(&graph, self.suite.on)));
+            let shared = snapshots.entry(graph.clone()).or_insert_with(capture).clone();
+            round.graphs.push((graph, shared, History::default()));
         }
         round
     }
 
     /// Once after a start, analyses the restored graphs for the API. Each analysis gives way to its first real run.
-    pub fn refill_board(&mut self, engine: &Engine) {
-        if self.refills.is_some() || self.slots.is_empty() {
+    pub fn warm_up(&mut self, engine: &Engine) {
+        if self.warmups.is_some() || self.slots.is_empty() {
             return;
         }
-        let subject = |graph| (graph, Subject::new(engine.capture(graph, self.suite.on)));
-        let subjects: Vec<_> = engine.graphs_changed_after(None).into_iter().map(subject).collect();
+        let shared = |graph| (graph, SharedSnapshot::new(engine.capture(graph, self.suite.on)));
+        let snapshots: Vec<_> = engine.graphs_changed_after(None).into_iter().map(shared).collect();
         let start = |&Slot { kind, .. }: &Slot| {
-            let graphs = subjects
+            let graphs = snapshots
                 .iter()
-                .map(|(graph, subject)| (graph.to_string(), subject.clone(), self.history_for(kind, graph)));
+                .map(|(graph, shared)| (graph.to_string(), shared.clone(), self.history_for(kind, graph)));
             let round = Round { kind, end: engine.closed(), graphs: graphs.collect() };
-            Refill::start(round, self.suite.clone(), self.workers.clone(), self.shard)
+            Warmup::start(round, self.suite.clone(), self.workers.clone(), self.shard)
         };
-        self.refills = Some(self.slots.iter().filter(|_| !subjects.is_empty()).map(start).collect());
+        self.warmups = Some(self.slots.iter().filter(|_| !snapshots.is_empty()).map(start).collect());
     }
 
     /// Takes in the rounds that have finished.
-    pub fn collect(&mut self, outbox: &mut Outbox) {
+    pub fn collect(&mut self, buffer: &mut OutputBuffer) {
         for running in std::mem::take(&mut self.running) {
             match running.finished.try_recv() {
-                Ok(finished) => self.accept(finished, outbox),
+                Ok(finished) => self.accept(finished, buffer),
                 Err(_) => self.running.push_back(running),
             }
         }
-        self.start_waiting(outbox);
+        self.start_waiting(buffer);
     }
 
     /// Waits for every round. After a stop it waits only briefly, and then reports the rest as skipped.
-    pub fn wait_for_all(&mut self, outbox: &mut Outbox) {
+    pub fn wait_for_all(&mut self, buffer: &mut OutputBuffer) {
         while !self.running.is_empty() {
-            self.wait_for_oldest(outbox);
+            self.wait_for_oldest(buffer);
         }
     }
 
@@ -227,10 +228,10 @@ impl Analyst {
             analysis: kind.name().into(),
             window_end: end.map(Time::as_micros),
             graphs: Some(graphs)
-                .filter(|graphs| graphs.iter().map(|graph| graph.len() + 3).sum::<usize>() <= MOST_STORED_NAMES),
+                .filter(|graphs| graphs.iter().map(|graph| graph.len() + 3).sum::<usize>() <= MAX_STORED_NAMES),
         };
         // No more names than this can fit.
-        let some = |names: &mut dyn Iterator<Item = &str>| names.take(MOST_STORED_NAMES).map(String::from).collect();
+        let some = |names: &mut dyn Iterator<Item = &str>| names.take(MAX_STORED_NAMES).map(String::from).collect();
         let running =
             self.running.iter().map(|one| (one.kind, one.end, some(&mut one.graphs.iter().map(String::as_str))));
         running
@@ -240,11 +241,11 @@ impl Analyst {
     }
 
     /// Reports what the last process left unfinished. If the names were too many to store, it names today's graphs.
-    pub fn report_cut_off(&mut self, unfinished: &[Unfinished], engine: &Engine, outbox: &mut Outbox) {
+    pub fn report_cut_off(&mut self, unfinished: &[Unfinished], engine: &Engine, buffer: &mut OutputBuffer) {
         for Unfinished { analysis, window_end, graphs } in unfinished {
             let graphs =
                 graphs.as_ref().map_or_else(|| engine.graphs(), |graphs| graphs.iter().map(String::as_str).collect());
-            self.skip(analysis, window_end.map(Time::from_micros), graphs.into_iter(), "a crash cut it off", outbox);
+            self.skip(analysis, window_end.map(Time::from_micros), graphs.into_iter(), "a crash cut it off", buffer);
         }
     }
 
@@ -255,7 +256,7 @@ impl Analyst {
     fn is_busy(&self, kind: Kind) -> bool {
         match self.mode {
             // Each round of links needs what the one before it remembers.
-            Mode::History if kind != Kind::Links => self.running.len() >= MOST_ROUNDS,
+            Mode::History if kind != Kind::Links => self.running.len() >= MAX_ROUNDS,
             _ => self.is_running(kind),
         }
     }
@@ -265,12 +266,12 @@ impl Analyst {
     }
 
     /// Lets a round wait for its turn. If too many do, the oldest is stale.
-    fn hold(&mut self, round: Round, outbox: &mut Outbox) {
+    fn hold(&mut self, round: Round, buffer: &mut OutputBuffer) {
         let places: Vec<usize> =
             (0..self.waiting.len()).filter(|&place| self.waiting[place].kind == round.kind).collect();
         if places.len() >= self.backlog {
             let stale = self.waiting.remove(places[0]);
-            self.skip(stale.kind.name(), stale.end, stale.names(), "a newer snapshot has made it stale", outbox);
+            self.skip(stale.kind.name(), stale.end, stale.names(), "a newer snapshot has made it stale", buffer);
             let covered: BTreeSet<&str> = round.names().collect();
             if let Some(slot) = self.slots.iter_mut().find(|slot| slot.kind == stale.kind) {
                 slot.owed.extend(stale.names().filter(|graph| !covered.contains(graph)).map(String::from));
@@ -279,24 +280,24 @@ impl Analyst {
         self.waiting.push(round);
     }
 
-    fn start_waiting(&mut self, outbox: &mut Outbox) {
+    fn start_waiting(&mut self, buffer: &mut OutputBuffer) {
         for round in std::mem::take(&mut self.waiting) {
             match (self.is_running(round.kind), self.stop.is_requested()) {
                 (true, _) => self.waiting.push(round),
-                (false, true) => self.skip(round.kind.name(), round.end, round.names(), STOPPED, outbox),
-                (false, false) => self.start(round, outbox),
+                (false, true) => self.skip(round.kind.name(), round.end, round.names(), STOPPED, buffer),
+                (false, false) => self.start(round, buffer),
             }
         }
     }
 
-    fn start(&mut self, mut round: Round, outbox: &mut Outbox) {
+    fn start(&mut self, mut round: Round, buffer: &mut OutputBuffer) {
         round.graphs.iter_mut().for_each(|(graph, _, history)| *history = self.history_for(round.kind, graph));
-        self.refills.get_or_insert_default().retain(|refill| refill.kind != round.kind);
+        self.warmups.get_or_insert_default().retain(|warmup| warmup.kind != round.kind);
         let ((sender, finished), cancel) = (crossbeam_channel::bounded(1), Stop::default());
         let graphs = round.names().map(String::from).collect();
         self.running.push_back(Running { kind: round.kind, end: round.end, graphs, cancel: cancel.clone(), finished });
         // In history the records have their place in the output already, so timing cannot move them.
-        let place = (self.mode == Mode::History).then(|| outbox.reserve());
+        let place = (self.mode == Mode::History).then(|| buffer.reserve());
         round.spawn(self.suite.clone(), self.workers.clone(), cancel, move |finished| {
             if let Some(place) = place {
                 place.fill(|mut out| finished.write(&mut out));
@@ -305,24 +306,24 @@ impl Analyst {
         });
     }
 
-    fn wait_for_oldest(&mut self, outbox: &mut Outbox) {
+    fn wait_for_oldest(&mut self, buffer: &mut OutputBuffer) {
         let Some(running) = self.running.pop_front() else { return };
         while !self.stop.is_requested() || self.grace.1.get_or_insert_with(Instant::now).elapsed() < self.grace.0 {
             if let Ok(finished) = running.finished.recv_timeout(Duration::from_millis(50)) {
-                self.accept(finished, outbox);
-                return self.start_waiting(outbox);
+                self.accept(finished, buffer);
+                return self.start_waiting(buffer);
             }
         }
         running.cancel.request();
         if self.mode == Mode::Live {
-            self.skip(running.kind.name(), running.end, running.graphs.iter().map(String::as_str), STOPPED, outbox);
+            self.skip(running.kind.name(), running.end, running.graphs.iter().map(String::as_str), STOPPED, buffer);
         }
-        self.start_waiting(outbox);
+        self.start_waiting(buffer);
     }
 
-    fn accept(&mut self, finished: Finished, outbox: &mut Outbox) {
+    fn accept(&mut self, finished: Finished, buffer: &mut OutputBuffer) {
         if self.mode == Mode::Live {
-            finished.write(&mut |record| outbox.record(record));
+            finished.write(&mut |record| buffer.record(record));
         }
         for (graph, answers, history) in finished.graphs {
             METRICS
@@ -355,16 +356,16 @@ impl Analyst {
         window_end: Option<Time>,
         graphs: impl Iterator<Item = &'a str>,
         reason: &str,
-        outbox: &mut Outbox,
+        buffer: &mut OutputBuffer,
     ) {
         for graph in graphs {
             METRICS.analyses.with_label_values(&[analysis, "skipped"]).inc();
-            outbox.record(Record { body: Body::Skipped(Skipped { analysis, reason }), graph, window_end });
+            buffer.record(Record { body: Body::Skipped(Skipped { analysis, reason }), graph, window_end });
         }
     }
 }
 
-impl Drop for Analyst {
+impl Drop for AnalysisScheduler {
     fn drop(&mut self) {
         self.running.iter().for_each(|running| running.cancel.request());
     }

@@ -15,19 +15,19 @@ use crate::app::system::threads::lock;
 use crate::model::time::Time;
 use crate::record::{Body, Record, Skipped};
 use crate::snapshot::{Capture, Snapshot};
-use crate::support::deferred::Late;
+use crate::support::deferred::Deferred;
 use crate::support::stop::Stop;
 
 /// A graph's window. The first analysis that needs it builds or packs it, and the others share that.
-pub(super) struct Subject {
-    capture: Mutex<Option<Late<Capture>>>,
+pub(super) struct SharedSnapshot {
+    capture: Mutex<Option<Deferred<Capture>>>,
     built: OnceLock<Snapshot>,
     packed: OnceLock<Packed>,
 }
 
-impl Subject {
-    pub fn new(capture: Late<Capture>) -> Arc<Subject> {
-        Arc::new(Subject { capture: Mutex::new(Some(capture)), built: OnceLock::new(), packed: OnceLock::new() })
+impl SharedSnapshot {
+    pub fn new(capture: Deferred<Capture>) -> Arc<SharedSnapshot> {
+        Arc::new(SharedSnapshot { capture: Mutex::new(Some(capture)), built: OnceLock::new(), packed: OnceLock::new() })
     }
 
     /// If the first to take it has crashed, the others must too, rather than analyse an empty graph.
@@ -48,7 +48,7 @@ impl Subject {
 pub(super) struct Round {
     pub kind: Kind,
     pub end: Option<Time>,
-    pub graphs: Vec<(String, Arc<Subject>, History)>,
+    pub graphs: Vec<(String, Arc<SharedSnapshot>, History)>,
 }
 
 pub(super) struct Finished {
@@ -76,7 +76,7 @@ impl Round {
             let graphs = match workers {
                 Some(workers) => {
                     let jobs: Vec<_> =
-                        self.graphs.iter().map(|(_, subject, history)| (subject.packed(), history)).collect();
+                        self.graphs.iter().map(|(_, shared, history)| (shared.packed(), history)).collect();
                     let replies = workers.compute(kind, &jobs, &cancel);
                     self.names()
                         .zip(replies)
@@ -84,8 +84,8 @@ impl Round {
                         .collect()
                 }
                 None => {
-                    let analyse = |(graph, subject, mut history): (String, Arc<Subject>, History)| {
-                        let answers = guarded(|| suite.run(kind, subject.built(), &mut history, Share::WHOLE, &cancel));
+                    let analyse = |(graph, shared, mut history): (String, Arc<SharedSnapshot>, History)| {
+                        let answers = guarded(|| suite.run(kind, shared.built(), &mut history, Share::WHOLE, &cancel));
                         (graph, answers, history)
                     };
                     self.graphs.into_par_iter().map(analyse).collect()
@@ -119,12 +119,12 @@ mod tests {
     #[test]
     fn a_crash_while_the_snapshot_is_built_is_a_reason_for_every_analysis() {
         let nameless = Pair { ends: [0, 1], contacts: [1, 0], weights: [1.0, 0.0] };
-        let subject = Subject::new(crate::support::deferred::late(move || Capture {
+        let shared = SharedSnapshot::new(crate::support::deferred::defer(move || Capture {
             pairs: vec![nameless],
             ..Capture::default()
         }));
         for kind in [Kind::Spanners, Kind::Brokers] {
-            let round = Round { kind, end: None, graphs: vec![("g".into(), subject.clone(), History::default())] };
+            let round = Round { kind, end: None, graphs: vec![("g".into(), shared.clone(), History::default())] };
             let (sender, finished) = crossbeam_channel::bounded(1);
             round.spawn(Arc::default(), None, Stop::default(), move |finished| _ = sender.send(finished));
             assert!(finished.recv().unwrap().graphs[0].1.as_ref().is_err_and(|reason| reason.contains("crashed")));

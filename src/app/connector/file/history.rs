@@ -6,22 +6,22 @@ use std::sync::atomic::AtomicU64;
 use anyhow::Result;
 
 use super::source::EventFile;
-use crate::app::connector::feed::Feeder;
+use crate::app::connector::feed::FeedSender;
 use crate::app::connector::sort::Sorter;
 use crate::app::connector::sort::merge::{Merge, Run};
 use crate::app::connector::{HistoryOptions, OnError, describe_reject};
-use crate::app::format::Voice;
+use crate::app::format::Verbosity;
 use crate::model::time::Time;
 
 /// The log names the formats of the first few files only.
-fn voice(index: usize) -> Voice {
-    if index < 5 { Voice::Full } else { Voice::Warnings }
+fn verbosity(index: usize) -> Verbosity {
+    if index < 5 { Verbosity::Full } else { Verbosity::Warnings }
 }
 
 /// Sends the files' events as they come, for a window that holds them all.
-pub(crate) fn send_as_written(files: &[EventFile], progress: &Arc<AtomicU64>, feeder: &mut Feeder) -> Result<()> {
+pub(crate) fn send_as_written(files: &[EventFile], progress: &Arc<AtomicU64>, feeds: &mut FeedSender) -> Result<()> {
     for (index, file) in files.iter().enumerate() {
-        feeder.send_all(file.batches(progress, voice(index))?)?;
+        feeds.send_all(file.batches(progress, verbosity(index))?)?;
     }
     Ok(())
 }
@@ -34,28 +34,28 @@ pub(crate) fn send_sorted(
     files: &[EventFile],
     options: &HistoryOptions,
     progress: &Arc<AtomicU64>,
-    feeder: &mut Feeder,
+    feeds: &mut FeedSender,
 ) -> Result<()> {
     let (mut runs, mut sorter) = (Vec::new(), Sorter::new(options));
     for (index, file) in files.iter().enumerate() {
-        if let Some(first) = first_time_if_sorted(file, options.on_error, feeder)? {
+        if let Some(first) = first_time_if_sorted(file, options.on_error, feeds)? {
             let (file, progress) = (file.clone(), progress.clone());
-            runs.push(Run::new(first, move || file.batches(&progress, voice(index))));
+            runs.push(Run::new(first, move || file.batches(&progress, verbosity(index))));
             continue;
         }
-        for batch in file.batches_quickly(progress, voice(index))? {
-            sorter.add(batch?, feeder)?;
+        for batch in file.batches_quickly(progress, verbosity(index))? {
+            sorter.add(batch?, feeds)?;
         }
     }
     runs.extend(sorter.finish());
-    feeder.send_all(Merge::new(runs))
+    feeds.send_all(Merge::new(runs))
 }
 
-fn first_time_if_sorted(file: &EventFile, on_error: OnError, feeder: &Feeder) -> Result<Option<Time>> {
+fn first_time_if_sorted(file: &EventFile, on_error: OnError, feeds: &FeedSender) -> Result<Option<Time>> {
     let (mut first, mut last) = (None, None);
-    for batch in file.batches_quickly(&Arc::default(), Voice::Silent)? {
+    for batch in file.batches_quickly(&Arc::default(), Verbosity::Silent)? {
         let batch = batch?;
-        feeder.check_wanted()?;
+        feeds.check_wanted()?;
         if let Some(reject) = batch.rejects.first().filter(|_| on_error == OnError::Fail) {
             return Err(describe_reject(&format!("{}, line {}", file.name, reject.place.position), &reject.fault));
         }

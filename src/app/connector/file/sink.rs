@@ -11,7 +11,7 @@ use anyhow::{Context, Result};
 
 use super::identity::{FileId, resolve};
 use crate::app::connector::sink::Sink;
-use crate::app::format::Parcel;
+use crate::app::format::EncodedBatch;
 
 /// What to do with a file that exists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -85,8 +85,8 @@ impl FileSink {
 }
 
 impl Sink for FileSink {
-    fn write(&mut self, parcel: Parcel) -> Result<()> {
-        self.write_bytes(&parcel.bytes)
+    fn write(&mut self, encoded: EncodedBatch) -> Result<()> {
+        self.write_bytes(&encoded.bytes)
     }
 
     fn sync(&mut self) -> Result<()> {

@@ -13,7 +13,7 @@ use anyhow::{Context, Result, bail};
 use super::ahead::ReadAhead;
 use super::identity::FileId;
 use crate::app::connector::{Batches, HistoryOptions};
-use crate::app::format::{Counted, DecodeOptions, Reader, TextReader, TimeNeed, Voice, unpack};
+use crate::app::format::{Counted, DecodeOptions, Reader, TextReader, TimeNeed, Verbosity, unpack};
 use crate::support::text::printable;
 
 /// How deep folders are searched, which also ends a loop of links.
@@ -121,7 +121,7 @@ impl EventFile {
 
     /// If the first dates could be day or month first, reads on until one says which.
     fn settle_date_order(&mut self) -> Result<()> {
-        let mut reader = self.reader(&Arc::default(), Voice::Silent)?;
+        let mut reader = self.reader(&Arc::default(), Verbosity::Silent)?;
         while reader.next().transpose()?.is_some() {
             let findings = reader.findings();
             let times = findings.times();
@@ -134,13 +134,13 @@ impl EventFile {
     }
 
     /// Reads the file from its start, adding the bytes read to `progress`.
-    pub fn batches(&self, progress: &Arc<AtomicU64>, voice: Voice) -> Result<Batches> {
-        Ok(Box::new(self.reader(progress, voice)?))
+    pub fn batches(&self, progress: &Arc<AtomicU64>, verbosity: Verbosity) -> Result<Batches> {
+        Ok(Box::new(self.reader(progress, verbosity)?))
     }
 
     /// As [`batches`](EventFile::batches), on two threads. It is for one file at a time, while the engine has no work.
-    pub fn batches_quickly(&self, progress: &Arc<AtomicU64>, voice: Voice) -> Result<Batches> {
-        Ok(Box::new(self.reader_through(progress, voice, |bytes| Ok(Box::new(ReadAhead::start(bytes)?)))?))
+    pub fn batches_quickly(&self, progress: &Arc<AtomicU64>, verbosity: Verbosity) -> Result<Batches> {
+        Ok(Box::new(self.reader_through(progress, verbosity, |bytes| Ok(Box::new(ReadAhead::start(bytes)?)))?))
     }
 
     fn handle(&self) -> Result<Arc<File>> {
@@ -157,14 +157,14 @@ impl EventFile {
         EventFile { decode: DecodeOptions { time: TimeNeed::Required, ..self.decode.clone() }, ..self.clone() }
     }
 
-    pub fn reader(&self, progress: &Arc<AtomicU64>, voice: Voice) -> Result<Reader> {
-        self.reader_through(progress, voice, Ok)
+    pub fn reader(&self, progress: &Arc<AtomicU64>, verbosity: Verbosity) -> Result<Reader> {
+        self.reader_through(progress, verbosity, Ok)
     }
 
     fn reader_through(
         &self,
         progress: &Arc<AtomicU64>,
-        voice: Voice,
+        verbosity: Verbosity,
         wrap: fn(Bytes) -> io::Result<Bytes>,
     ) -> Result<Reader> {
         let file = self.handle()?;
@@ -177,12 +177,12 @@ impl EventFile {
                 self.expansion,
                 progress,
             );
-            return Ok(Reader::new(&self.name, reader.with_context(|| self.name.clone())?, voice));
+            return Ok(Reader::new(&self.name, reader.with_context(|| self.name.clone())?, verbosity));
         }
         let bytes = Counted { inner: Cursor { file, offset: 0 }.take(self.size), count: progress.clone() };
         let bytes =
             unpack(bytes, self.expansion).and_then(wrap).with_context(|| format!("cannot read {}", self.name))?;
-        Ok(Reader::new(&self.name, TextReader::new(bytes, &self.decode, self.source), voice))
+        Ok(Reader::new(&self.name, TextReader::new(bytes, &self.decode, self.source), verbosity))
     }
 }
 

@@ -8,16 +8,16 @@ use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::topic_partition_list::TopicPartitionListElem;
 use rdkafka::{ClientConfig, Offset, TopicPartitionList};
 
-use super::PATIENCE;
-use super::listener::{Listener, warn};
+use super::REQUEST_TIMEOUT;
+use super::listener::{ClientEvents, warn};
 use super::settings::Side;
 use super::topic::{TopicFault, find_topic};
-use crate::app::position::Bookmark;
+use crate::app::position::PartitionOffsets;
 use crate::app::system::usage::UsageError;
 use crate::support::stop::Stop;
 
 pub(crate) struct Cluster {
-    pub consumer: Arc<BaseConsumer<Listener>>,
+    pub consumer: Arc<BaseConsumer<ClientEvents>>,
     pub brokers: String,
     /// Empty if the client has no consumer group.
     pub group: String,
@@ -37,13 +37,13 @@ impl Drop for Cluster {
 
 /// How long to keep asking brokers that do not answer.
 #[derive(Clone)]
-pub(crate) struct Persistence {
+pub(crate) struct RetryPolicy {
     pub stop: Stop,
     /// `None` is for ever.
     pub limit: Option<Duration>,
 }
 
-impl Persistence {
+impl RetryPolicy {
     pub fn retry<T>(&self, mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
         let (started, mut warned) = (Instant::now(), None::<Instant>);
         loop {
@@ -65,7 +65,9 @@ impl Persistence {
     }
 }
 
-pub(crate) fn list_of<'a>(offsets: impl IntoIterator<Item = (&'a Bookmark, Offset)>) -> Result<TopicPartitionList> {
+pub(crate) fn list_of<'a>(
+    offsets: impl IntoIterator<Item = (&'a PartitionOffsets, Offset)>,
+) -> Result<TopicPartitionList> {
     let mut list = TopicPartitionList::new();
     offsets
         .into_iter()
@@ -75,7 +77,7 @@ pub(crate) fn list_of<'a>(offsets: impl IntoIterator<Item = (&'a Bookmark, Offse
 
 /// The entry of each partition. The answer is usually in the question's order, which spares a search for each.
 pub(super) fn entries_for<'a>(
-    partitions: &[Bookmark],
+    partitions: &[PartitionOffsets],
     answer: &'a TopicPartitionList,
 ) -> Result<Vec<TopicPartitionListElem<'a>>> {
     let (mut in_order, mut entries) = (answer.elements().into_iter(), Vec::new());
@@ -90,7 +92,7 @@ pub(super) fn entries_for<'a>(
 
 impl Cluster {
     pub fn connect(config: &ClientConfig) -> Result<Cluster> {
-        let consumer = config.create_with_context(Listener::default()).map_err(super::refused)?;
+        let consumer = config.create_with_context(ClientEvents::default()).map_err(super::refused)?;
         Ok(Cluster {
             consumer: Arc::new(consumer),
             brokers: config.get("bootstrap.servers").unwrap_or_default().into(),
@@ -109,7 +111,7 @@ impl Cluster {
     }
 
     pub fn id(&self) -> Result<String> {
-        self.consumer.client().fetch_cluster_id(PATIENCE).ok_or_else(|| self.unreachable())
+        self.consumer.client().fetch_cluster_id(REQUEST_TIMEOUT).ok_or_else(|| self.unreachable())
     }
 
     fn unreachable(&self) -> anyhow::Error {
@@ -117,20 +119,24 @@ impl Cluster {
         TopicFault::Unreachable { brokers: self.brokers.clone() }.into()
     }
 
-    /// A bookmark at offset 0 for each partition of a topic, or `None` if there is no such topic.
-    pub fn find_partitions(&self, topic: &str) -> Result<Option<Vec<Bookmark>>> {
+    /// An entry at offset 0 for each partition of a topic, or `None` if there is no such topic.
+    pub fn find_partitions(&self, topic: &str) -> Result<Option<Vec<PartitionOffsets>>> {
         let found = match find_topic(self.consumer.client(), Side::Consumer, topic, &self.brokers) {
             Ok(found) => found,
             Err(TopicFault::Missing { .. }) => return Ok(None),
             Err(TopicFault::Unreachable { .. }) => return Err(self.unreachable()),
             Err(fault) => return Err(fault.into()),
         };
-        let bookmark =
-            |partition| Bookmark { topic: topic.into(), partition, topic_id: found.id.clone(), ..Bookmark::default() };
-        Ok(Some((0..found.partitions as i32).map(bookmark).collect()))
+        let entry = |partition| PartitionOffsets {
+            topic: topic.into(),
+            partition,
+            topic_id: found.id.clone(),
+            ..PartitionOffsets::default()
+        };
+        Ok(Some((0..found.partitions as i32).map(entry).collect()))
     }
 
-    pub fn partitions(&self, topics: &[String]) -> Result<Vec<Bookmark>> {
+    pub fn partitions(&self, topics: &[String]) -> Result<Vec<PartitionOffsets>> {
         let mut all = Vec::new();
         for topic in topics {
             let missing = || TopicFault::Missing { topic: topic.clone(), brokers: self.brokers.clone() };
@@ -142,11 +148,11 @@ impl Cluster {
     /// For each partition, the offset of its beginning, of its end, or (by `Offset::Offset`) of the first message at
     /// or after a time in milliseconds. The end is before any open transaction, unless the client reads
     /// uncommitted messages. `None` is past the end.
-    pub fn look_up(&self, partitions: &[Bookmark], which: Offset) -> Result<Vec<Option<u64>>> {
+    pub fn look_up(&self, partitions: &[PartitionOffsets], which: Offset) -> Result<Vec<Option<u64>>> {
         let question = list_of(partitions.iter().map(|partition| (partition, which)))?;
-        let answer = self.consumer.offsets_for_times(question, PATIENCE);
+        let answer = self.consumer.offsets_for_times(question, REQUEST_TIMEOUT);
         let answer = answer.with_context(|| format!("cannot get offsets from Kafka at {}", self.brokers))?;
-        let offset = |(place, entry): (&Bookmark, TopicPartitionListElem)| {
+        let offset = |(place, entry): (&PartitionOffsets, TopicPartitionListElem)| {
             entry.error().with_context(|| format!("cannot get the offsets of {}", place.name()))?;
             Ok(entry.offset().to_raw().and_then(|raw| u64::try_from(raw).ok()))
         };
@@ -154,7 +160,7 @@ impl Cluster {
     }
 
     /// The beginning or the end of each partition.
-    pub fn limits(&self, partitions: &[Bookmark], which: Offset) -> Result<Vec<u64>> {
+    pub fn limits(&self, partitions: &[PartitionOffsets], which: Offset) -> Result<Vec<u64>> {
         self.look_up(partitions, which)?.into_iter().collect::<Option<_>>().ok_or_else(|| self.unreachable())
     }
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use rdkafka::bindings as c;
 use rdkafka::client::Client;
 
-use super::listener::Listener;
+use super::listener::ClientEvents;
 
 #[derive(Default)]
 pub(super) struct Description {
@@ -19,7 +19,7 @@ pub(super) struct Description {
 
 /// Returns `None` if the broker did not answer in time, or does not have the topic.
 #[allow(unsafe_code)]
-pub(super) fn describe(client: &Client<Listener>, topic: &str, timeout: Duration) -> Option<Description> {
+pub(super) fn describe(client: &Client<ClientEvents>, topic: &str, timeout: Duration) -> Option<Description> {
     let name = CString::new(topic).ok()?;
     let mut names = [name.as_ptr()];
     // SAFETY: `client` keeps the handle alive. The request copies `names`, the collection and the options. The queue,

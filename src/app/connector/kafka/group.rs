@@ -14,8 +14,8 @@ use rdkafka::{Offset, TopicPartitionList};
 use serde::{Deserialize, Serialize};
 
 use super::cluster::{Cluster, entries_for, list_of};
-use super::{PATIENCE, explain, may_mean_too_large};
-use crate::app::position::{Bookmark, Position, Progress};
+use super::{REQUEST_TIMEOUT, explain, may_mean_too_large};
+use crate::app::position::{PartitionOffsets, Position, Progress};
 use crate::app::system::usage::UsageError;
 
 /// Version 1 has only full notes.
@@ -39,7 +39,8 @@ const EXPENDABLE: [fn(&mut Progress); 3] = [
 struct FullNote {
     tiestream: u32,
     progress: Progress,
-    bookmark: Bookmark,
+    #[serde(rename = "bookmark")]
+    entry: PartitionOffsets,
 }
 
 /// `next`, how far `at_tick` and `oldest` are before it, and `future`.
@@ -49,25 +50,25 @@ type ShortNote = (u64, u64, u64, Vec<(u64, u64, i64)>);
 pub(crate) enum Committed {
     Nothing,
     /// Offsets that another program wrote or has moved.
-    Foreign(Vec<Bookmark>),
+    Foreign(Vec<PartitionOffsets>),
     Ours(Box<Position>),
 }
 
-fn is_first_of_topic(bookmarks: &[Bookmark]) -> Vec<bool> {
+fn is_first_of_topic(offsets: &[PartitionOffsets]) -> Vec<bool> {
     let mut seen = std::collections::BTreeSet::new();
-    bookmarks.iter().map(|bookmark| seen.insert(&bookmark.topic)).collect()
+    offsets.iter().map(|entry| seen.insert(&entry.topic)).collect()
 }
 
 /// The bytes of a commit that are left for the runs of `future` in short notes. `None` if it is too large anyway.
-fn spare_bytes(group: &str, bookmarks: &[Bookmark]) -> Option<usize> {
+fn spare_bytes(group: &str, offsets: &[PartitionOffsets]) -> Option<usize> {
     let mut size = 0;
-    for (bookmark, is_first) in bookmarks.iter().zip(is_first_of_topic(bookmarks)) {
-        size += OFFSET_OVERHEAD + group.len() + bookmark.topic.len() + if is_first { MAX_METADATA } else { SHORT_NOTE };
+    for (entry, is_first) in offsets.iter().zip(is_first_of_topic(offsets)) {
+        size += OFFSET_OVERHEAD + group.len() + entry.topic.len() + if is_first { MAX_METADATA } else { SHORT_NOTE };
     }
     MAX_COMMIT.checked_sub(size)
 }
 
-pub(crate) fn check_commit_size(group: &str, partitions: &[Bookmark]) -> Result<()> {
+pub(crate) fn check_commit_size(group: &str, partitions: &[PartitionOffsets]) -> Result<()> {
     if spare_bytes(group, partitions).is_none() {
         bail!(UsageError(format!(
             "the offsets of {} partitions do not fit in one commit: use --sharding partition, fewer topics, or a shorter --id",
@@ -77,8 +78,8 @@ pub(crate) fn check_commit_size(group: &str, partitions: &[Bookmark]) -> Result<
     Ok(())
 }
 
-fn full_note(version: u32, progress: &Progress, bookmark: &Bookmark) -> Result<String> {
-    let mut note = FullNote { tiestream: version, progress: progress.clone(), bookmark: bookmark.clone() };
+fn full_note(version: u32, progress: &Progress, entry: &PartitionOffsets) -> Result<String> {
+    let mut note = FullNote { tiestream: version, progress: progress.clone(), entry: entry.clone() };
     let mut json = serde_json::to_string(&note)?;
     for shed in EXPENDABLE {
         if json.len() > MAX_METADATA {
@@ -90,7 +91,10 @@ fn full_note(version: u32, progress: &Progress, bookmark: &Bookmark) -> Result<S
 }
 
 /// It drops the oldest runs of `future` until it is within `room` bytes.
-fn short_note(Bookmark { next, at_tick, oldest, future, .. }: &Bookmark, room: usize) -> Result<String> {
+fn short_note(
+    PartitionOffsets { next, at_tick, oldest, future, .. }: &PartitionOffsets,
+    room: usize,
+) -> Result<String> {
     let mut kept = future.as_slice();
     loop {
         let json = serde_json::to_string(&(next, next.saturating_sub(*at_tick), next.saturating_sub(*oldest), kept))?;
@@ -101,36 +105,36 @@ fn short_note(Bookmark { next, at_tick, oldest, future, .. }: &Bookmark, room: u
     }
 }
 
-fn notes_of(group: &str, Position { progress, bookmarks }: &Position) -> Result<Vec<String>> {
-    let is_first = is_first_of_topic(bookmarks);
+fn notes_of(group: &str, Position { progress, offsets }: &Position) -> Result<Vec<String>> {
+    let is_first = is_first_of_topic(offsets);
     let version = if is_first.contains(&false) { VERSION } else { 1 };
-    let sharers = bookmarks.iter().filter(|bookmark| !bookmark.future.is_empty()).count();
-    let room = SHORT_NOTE + spare_bytes(group, bookmarks).unwrap_or(0) / sharers.max(1);
-    let note = |(bookmark, is_first)| match is_first {
-        true => full_note(version, progress, bookmark),
-        false => short_note(bookmark, room),
+    let sharers = offsets.iter().filter(|entry| !entry.future.is_empty()).count();
+    let room = SHORT_NOTE + spare_bytes(group, offsets).unwrap_or(0) / sharers.max(1);
+    let note = |(entry, is_first)| match is_first {
+        true => full_note(version, progress, entry),
+        false => short_note(entry, room),
     };
-    bookmarks.iter().zip(is_first).map(note).collect()
+    offsets.iter().zip(is_first).map(note).collect()
 }
 
 pub(crate) fn offsets_of(group: &str, position: &Position) -> Result<TopicPartitionList> {
-    let mut list = TopicPartitionList::with_capacity(position.bookmarks.len());
-    for (bookmark, note) in position.bookmarks.iter().zip(notes_of(group, position)?) {
-        let mut entry = list.add_partition(&bookmark.topic, bookmark.partition);
-        entry.set_offset(Offset::Offset(bookmark.next as i64))?;
-        entry.set_metadata(note);
+    let mut list = TopicPartitionList::with_capacity(position.offsets.len());
+    for (entry, note) in position.offsets.iter().zip(notes_of(group, position)?) {
+        let mut element = list.add_partition(&entry.topic, entry.partition);
+        element.set_offset(Offset::Offset(entry.next as i64))?;
+        element.set_metadata(note);
     }
     Ok(list)
 }
 
 /// Takes each partition that has an offset, with the offset and its note, a topic's first partition first.
-fn read_notes<'a>(stored: impl Iterator<Item = (&'a Bookmark, u64, &'a str)>) -> Result<Committed> {
+fn read_notes<'a>(stored: impl Iterator<Item = (&'a PartitionOffsets, u64, &'a str)>) -> Result<Committed> {
     let (mut position, mut is_foreign) = (Position::default(), false);
     let mut topic_ids = BTreeMap::new();
     for (partition, offset, note) in stored {
-        let mut bookmark = None;
+        let mut entry = None;
         if let Ok((next, to_tick, to_oldest, future)) = serde_json::from_str::<ShortNote>(note) {
-            bookmark = topic_ids.get(&partition.topic).cloned().map(|topic_id| Bookmark {
+            entry = topic_ids.get(&partition.topic).cloned().map(|topic_id| PartitionOffsets {
                 topic_id,
                 at_tick: next.saturating_sub(to_tick),
                 oldest: next.saturating_sub(to_oldest),
@@ -147,23 +151,23 @@ fn read_notes<'a>(stored: impl Iterator<Item = (&'a Bookmark, u64, &'a str)>) ->
             if (note.progress.epoch, note.progress.closed) >= (position.progress.epoch, position.progress.closed) {
                 position.progress = note.progress;
             }
-            topic_ids.insert(&partition.topic, note.bookmark.topic_id.clone());
-            bookmark = Some(note.bookmark);
+            topic_ids.insert(&partition.topic, note.entry.topic_id.clone());
+            entry = Some(note.entry);
         }
-        let bookmark = bookmark.filter(|bookmark| bookmark.next == offset);
-        is_foreign |= bookmark.is_none();
-        position.bookmarks.push(bookmark.unwrap_or_else(|| partition.starting_at(offset)));
+        let entry = entry.filter(|entry| entry.next == offset);
+        is_foreign |= entry.is_none();
+        position.offsets.push(entry.unwrap_or_else(|| partition.starting_at(offset)));
     }
-    Ok(match position.bookmarks.is_empty() {
+    Ok(match position.offsets.is_empty() {
         true => Committed::Nothing,
-        false if is_foreign => Committed::Foreign(position.bookmarks),
+        false if is_foreign => Committed::Foreign(position.offsets),
         false => Committed::Ours(Box::new(position)),
     })
 }
 
 impl Cluster {
     /// What this consumer's group has committed for these partitions.
-    pub fn committed(&self, partitions: &[Bookmark]) -> Result<Committed> {
+    pub fn committed(&self, partitions: &[PartitionOffsets]) -> Result<Committed> {
         let answer = self.committed_offsets(partitions)?;
         let (entries, mut stored) = (entries_for(partitions, &answer)?, Vec::new());
         for (partition, entry) in partitions.iter().zip(&entries) {
@@ -178,16 +182,16 @@ impl Cluster {
     }
 
     /// The sample of graphs that each of these shards has committed.
-    pub fn samples(&self, partitions: &[Bookmark]) -> Result<Vec<(i32, String)>> {
+    pub fn samples(&self, partitions: &[PartitionOffsets]) -> Result<Vec<(i32, String)>> {
         let sample = |entry: TopicPartitionListElem| {
             Some((entry.partition(), serde_json::from_str::<FullNote>(entry.metadata()).ok()?.progress.sample))
         };
         Ok(self.committed_offsets(partitions)?.elements().into_iter().filter_map(sample).collect())
     }
 
-    fn committed_offsets(&self, partitions: &[Bookmark]) -> Result<TopicPartitionList> {
+    fn committed_offsets(&self, partitions: &[PartitionOffsets]) -> Result<TopicPartitionList> {
         let question = list_of(partitions.iter().map(|partition| (partition, Offset::Invalid)))?;
-        let answer = self.consumer.committed_offsets(question, PATIENCE).inspect_err(|_| self.serve_events());
+        let answer = self.consumer.committed_offsets(question, REQUEST_TIMEOUT).inspect_err(|_| self.serve_events());
         answer.map_err(|error| anyhow!("cannot read the committed offsets: {}", explain(&error, &self.group, "")))
     }
 
@@ -211,15 +215,15 @@ impl Cluster {
 mod tests {
     use super::*;
 
-    fn read(bookmarks: &[Bookmark], notes: &[String]) -> Option<Position> {
-        let now = |bookmark: &Bookmark| Bookmark { topic_id: "new".into(), ..bookmark.starting_at(0) };
-        let partitions: Vec<_> = bookmarks.iter().map(now).collect();
-        let stored = (0..notes.len()).map(|at| (&partitions[at], bookmarks[at].next, notes[at].as_str()));
+    fn read(offsets: &[PartitionOffsets], notes: &[String]) -> Option<Position> {
+        let now = |entry: &PartitionOffsets| PartitionOffsets { topic_id: "new".into(), ..entry.starting_at(0) };
+        let partitions: Vec<_> = offsets.iter().map(now).collect();
+        let stored = (0..notes.len()).map(|at| (&partitions[at], offsets[at].next, notes[at].as_str()));
         if let Committed::Ours(position) = read_notes(stored).unwrap() { Some(*position) } else { None }
     }
 
     fn position(partitions: i32, future: &[(u64, u64, i64)]) -> Position {
-        let bookmark = |partition| Bookmark {
+        let entry = |partition| PartitionOffsets {
             topic: "a-long-name-of-a-topic-of-contacts".into(),
             partition,
             topic_id: "id".into(),
@@ -230,7 +234,7 @@ mod tests {
         };
         Position {
             progress: Progress { epoch: 3, ..Progress::default() },
-            bookmarks: (0..partitions).map(bookmark).collect(),
+            offsets: (0..partitions).map(entry).collect(),
         }
     }
 
@@ -238,27 +242,27 @@ mod tests {
     fn notes_give_back_the_position_unless_an_offset_has_moved() {
         let mut position = position(3, &[(1, 2, 3)]);
         let notes = notes_of("id", &position).unwrap();
-        assert_eq!(read(&position.bookmarks, &notes).as_ref(), Some(&position));
-        assert_eq!(read(&position.bookmarks[1..], &notes[1..]), None, "short notes alone say too little");
-        position.bookmarks[2].next += 1;
-        assert_eq!(read(&position.bookmarks, &notes), None);
+        assert_eq!(read(&position.offsets, &notes).as_ref(), Some(&position));
+        assert_eq!(read(&position.offsets[1..], &notes[1..]), None, "short notes alone say too little");
+        position.offsets[2].next += 1;
+        assert_eq!(read(&position.offsets, &notes), None);
     }
 
     /// Every later release must pass this.
     #[test]
     fn stored_notes_of_each_version_are_understood() {
         let full = |version, partition| {
-            let bookmark = format!(
+            let entry = format!(
                 r#"{{"topic":"t","partition":{partition},"topic_id":"id","oldest":1,"at_tick":7,"next":9,"future":[[2,3,4]]}}"#
             );
-            format!(r#"{{"tiestream":{version},"progress":{{"epoch":3}},"bookmark":{bookmark}}}"#)
+            format!(r#"{{"tiestream":{version},"progress":{{"epoch":3}},"bookmark":{entry}}}"#)
         };
         let mut expected = position(2, &[(2, 3, 4)]);
-        for bookmark in &mut expected.bookmarks {
-            *bookmark = Bookmark { topic: "t".into(), oldest: 1, at_tick: 7, next: 9, ..bookmark.clone() };
+        for entry in &mut expected.offsets {
+            *entry = PartitionOffsets { topic: "t".into(), oldest: 1, at_tick: 7, next: 9, ..entry.clone() };
         }
         for notes in [[full(1, 0), full(1, 1)], [full(2, 0), "[9,2,8,[[2,3,4]]]".into()]] {
-            assert_eq!(read(&expected.bookmarks, &notes).as_ref(), Some(&expected));
+            assert_eq!(read(&expected.offsets, &notes).as_ref(), Some(&expected));
         }
     }
 
@@ -266,9 +270,9 @@ mod tests {
     fn five_thousand_partitions_fit_in_a_commit_and_far_more_are_refused() {
         let (group, runs) = ("tiestream:a-long-name-of-a-topic-of-contacts:ties", [(1 << 40, 1 << 40, 1 << 50); 4]);
         let large = position(5000, &runs);
-        check_commit_size(group, &large.bookmarks).unwrap();
-        let each = OFFSET_OVERHEAD + group.len() + large.bookmarks[0].topic.len();
+        check_commit_size(group, &large.offsets).unwrap();
+        let each = OFFSET_OVERHEAD + group.len() + large.offsets[0].topic.len();
         assert!(notes_of(group, &large).unwrap().iter().map(|note| each + note.len()).sum::<usize>() <= MAX_COMMIT);
-        assert!(check_commit_size(group, &position(20_000, &[]).bookmarks).is_err());
+        assert!(check_commit_size(group, &position(20_000, &[]).offsets).is_err());
     }
 }

@@ -16,7 +16,7 @@ use crate::support::text::printable;
 static THROTTLE: Mutex<Option<Throttle>> = Mutex::new(None);
 
 #[derive(Default)]
-pub(crate) struct Listener {
+pub(crate) struct ClientEvents {
     /// The offset in the last report that a partition has been read to its end. rdkafka's error leaves it out.
     end_offset: Mutex<Option<u64>>,
     /// The first message that could not be delivered.
@@ -30,7 +30,7 @@ pub(crate) fn warn(problem: impl std::fmt::Display) {
     }
 }
 
-impl Listener {
+impl ClientEvents {
     pub fn take_end_offset(&self) -> Option<u64> {
         lock(&self.end_offset).take()
     }
@@ -40,7 +40,7 @@ impl Listener {
     }
 }
 
-impl ClientContext for Listener {
+impl ClientContext for ClientEvents {
     fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
         // Failed connections are reported as errors too. A setting for all clients is bound to be idle in some.
         if level as i32 <= RDKafkaLogLevel::Warning as i32 && !matches!(facility, "FAIL" | "CONFWARN") {
@@ -62,9 +62,9 @@ impl ClientContext for Listener {
     }
 }
 
-impl ConsumerContext for Listener {}
+impl ConsumerContext for ClientEvents {}
 
-impl ProducerContext for Listener {
+impl ProducerContext for ClientEvents {
     type DeliveryOpaque = ();
 
     fn delivery(&self, result: &DeliveryResult<'_>, (): ()) {

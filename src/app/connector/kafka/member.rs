@@ -10,9 +10,9 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::message::BorrowedMessage;
 use rdkafka::{ClientConfig, ClientContext, Offset, TopicPartitionList};
 
-use super::listener::{Listener, warn};
-use super::{PATIENCE, explain};
-use crate::app::metrics::{METRICS, Standing};
+use super::listener::{ClientEvents, warn};
+use super::{REQUEST_TIMEOUT, explain};
+use crate::app::metrics::{METRICS, PipelineStatus};
 use crate::app::system::usage::UsageError;
 
 const BROKER_CHECK: Duration = Duration::from_secs(2);
@@ -34,7 +34,7 @@ pub(crate) enum Purpose {
 }
 
 struct Hooks {
-    listener: Listener,
+    listener: ClientEvents,
     on_change: Box<dyn Fn(Change) + Send + Sync>,
     is_paused: AtomicBool,
 }
@@ -50,7 +50,7 @@ impl ClientContext for Hooks {
 }
 
 fn post_ready() {
-    METRICS.roster.post(None, Standing { is_ready: true, needs_kafka: true, ..Standing::default() });
+    METRICS.statuses.post(None, PipelineStatus { is_ready: true, needs_kafka: true, ..PipelineStatus::default() });
 }
 
 fn numbers(list: &TopicPartitionList) -> Vec<i32> {
@@ -92,7 +92,7 @@ impl Member {
         let is_paused = (purpose == Purpose::Owning).into();
         let consumer: BaseConsumer<Hooks> = config
             .set("auto.offset.reset", if purpose == Purpose::Owning { "latest" } else { "earliest" })
-            .create_with_context(Hooks { listener: Listener::default(), on_change: Box::new(on_change), is_paused })
+            .create_with_context(Hooks { listener: ClientEvents::default(), on_change: Box::new(on_change), is_paused })
             .map_err(super::refused)?;
         consumer.subscribe(&[topic])?;
         // Under the newer protocol, a member that is given nothing is never told so.
@@ -109,7 +109,7 @@ impl Member {
 
     pub fn poll(&mut self, timeout: Duration) -> Result<Option<BorrowedMessage<'_>>> {
         if self.checked.is_none_or(|at| at.elapsed() > BROKER_CHECK) {
-            METRICS.roster.note_kafka(None, self.consumer.fetch_metadata(Some(&self.topic), PATIENCE).is_ok());
+            METRICS.statuses.note_kafka(None, self.consumer.fetch_metadata(Some(&self.topic), REQUEST_TIMEOUT).is_ok());
             self.checked = Some(Instant::now());
         }
         let error = match self.consumer.poll(timeout).transpose() {
@@ -150,6 +150,6 @@ impl Member {
     pub fn leave(self) {
         let (closing, closed) = crossbeam_channel::bounded::<()>(0);
         _ = std::thread::Builder::new().spawn(move || drop((self, closing)));
-        _ = closed.recv_timeout(PATIENCE);
+        _ = closed.recv_timeout(REQUEST_TIMEOUT);
     }
 }

@@ -18,7 +18,7 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use crate::app::system::usage::UsageError;
 
 /// How long one request is waited for, so that a stop is noticed between attempts.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(3);
+pub(crate) const REQUEST_TIMEOUT: Duration = Duration::from_secs(3);
 
 /// A number that no other process will draw, and never zero.
 pub(crate) fn random_id() -> u64 {

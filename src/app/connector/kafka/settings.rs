@@ -5,7 +5,7 @@ use rdkafka::error::KafkaError;
 use rdkafka::producer::BaseProducer;
 
 use super::cluster::Cluster;
-use super::listener::Listener;
+use super::listener::ClientEvents;
 use super::refused;
 use crate::app::system::usage::UsageError;
 
@@ -200,7 +200,7 @@ pub(crate) fn check_client(side: Side, mut config: ClientConfig) -> Result<(), U
     match side {
         Side::Consumer => Cluster::connect(&config).map(drop).map_err(|error| UsageError(error.to_string())),
         Side::Producer => {
-            config.create_with_context::<_, BaseProducer<_>>(Listener::default()).map(drop).map_err(refused)
+            config.create_with_context::<_, BaseProducer<_>>(ClientEvents::default()).map(drop).map_err(refused)
         }
     }
 }

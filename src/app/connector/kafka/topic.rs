@@ -3,9 +3,9 @@
 use rdkafka::client::Client;
 use rdkafka::error::RDKafkaErrorCode;
 
-use super::PATIENCE;
+use super::REQUEST_TIMEOUT;
 use super::describe::describe;
-use super::listener::Listener;
+use super::listener::ClientEvents;
 use super::settings::Side;
 
 pub(crate) struct Topic {
@@ -40,7 +40,7 @@ impl TopicFault {
 
 /// A producer's question makes the broker create the topic, if the broker does that.
 pub(crate) fn find_topic(
-    client: &Client<Listener>,
+    client: &Client<ClientEvents>,
     side: Side,
     topic: &str,
     brokers: &str,
@@ -48,7 +48,7 @@ pub(crate) fn find_topic(
     let unreachable = || TopicFault::Unreachable { brokers: brokers.into() };
     let right = if side == Side::Producer { "Write" } else { "Read" };
     let denied = || TopicFault::Denied { topic: topic.into(), right };
-    let metadata = client.fetch_metadata(Some(topic), PATIENCE).map_err(|_| unreachable())?;
+    let metadata = client.fetch_metadata(Some(topic), REQUEST_TIMEOUT).map_err(|_| unreachable())?;
     let found = metadata.topics().first().ok_or_else(unreachable)?;
     match found.error().map(RDKafkaErrorCode::from) {
         Some(RDKafkaErrorCode::UnknownTopicOrPartition | RDKafkaErrorCode::UnknownTopic) => {
@@ -58,7 +58,7 @@ pub(crate) fn find_topic(
         Some(code) => return Err(TopicFault::Other { topic: topic.into(), code }),
         None => {}
     }
-    let description = describe(client, topic, PATIENCE).ok_or_else(unreachable)?;
+    let description = describe(client, topic, REQUEST_TIMEOUT).ok_or_else(unreachable)?;
     if side == Side::Producer && description.is_write_denied {
         return Err(denied());
     }

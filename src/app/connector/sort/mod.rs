@@ -10,7 +10,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 
 use super::HistoryOptions;
-use super::feed::{Feed, Feeder};
+use super::feed::{Feed, FeedSender};
 use crate::app::format::{Batch, Place};
 use crate::model::time::Time;
 use merge::Run;
@@ -41,13 +41,13 @@ impl Sorter {
     }
 
     /// Keeps a batch's events. Its rejects have no time to sort by, and are sent at once.
-    pub fn add(&mut self, mut batch: Batch, feeder: &Feeder) -> Result<()> {
+    pub fn add(&mut self, mut batch: Batch, feeds: &FeedSender) -> Result<()> {
         if batch.rejects.is_empty() {
-            feeder.check_wanted()?
+            feeds.check_wanted()?
         } else {
             let mut rejected = Batch::default();
             rejected.rejects = std::mem::take(&mut batch.rejects);
-            feeder.send(Feed::Events(rejected))?
+            feeds.send(Feed::Events(rejected))?
         }
         if let (Some(first), Some(last)) = (batch.rows.first(), batch.rows.last()) {
             self.is_interleaved |= first.place() < self.last_place;

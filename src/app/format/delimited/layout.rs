@@ -6,7 +6,7 @@ use strum::VariantArray;
 
 use super::split::{Fields, SPACES, detect_delimiter, is_ignored, split};
 use crate::app::format::detect::columns::{ColumnSpec, Columns, Role, Roles, plain, resolve};
-use crate::app::format::detect::guess::{Column, Kind, Unsure, counts_from, guess, kind_of};
+use crate::app::format::detect::guess::{Column, DetectError, Kind, counts_from, guess, kind_of};
 use crate::app::format::number::{DecimalMark, implied_mark};
 use crate::app::format::{DecodeOptions, TimeNeed};
 use crate::support::text::{printable, quoted};
@@ -43,7 +43,7 @@ impl fmt::Display for Layout {
 }
 
 /// The layout of these lines, and how many of them come before the data.
-pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<(Layout, usize), Unsure> {
+pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<(Layout, usize), DetectError> {
     // Excel may name the delimiter on a line of its own. Matrix Market's first row is the matrix's size.
     let hint =
         lines.first().and_then(|line| line.trim_matches('"').strip_prefix("sep=")).and_then(|rest| rest.bytes().next());
@@ -55,7 +55,7 @@ pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<(Layout,
     let texts: Vec<&str> = data.iter().map(|&at| lines[at]).collect();
     let (delimiter, width) =
         detect_delimiter(&texts, options.delimiter.or(hint.filter(u8::is_ascii))).ok_or_else(|| {
-            Unsure::Unreadable(
+            DetectError::Unreadable(
                 "expected JSON, or fields between commas, semicolons, tabs, bars or spaces: see --delimiter".into(),
             )
         })?;
@@ -103,13 +103,13 @@ pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<(Layout,
         Some(ColumnSpec::Positions(columns)) => *columns,
         _ if header.is_some() => from_header(&names, &values, given, options)?,
         Some(ColumnSpec::Names(_)) => {
-            return Err(Unsure::Unreadable(format!(
+            return Err(DetectError::Unreadable(format!(
                 "no header has the names in --columns; the first line is {}: correct them, or give --columns by position",
                 quoted(texts[0])
             )));
         }
         None if values.iter().filter(|column| column.is_keyed()).count() > 1 => {
-            return Err(Unsure::Unreadable(
+            return Err(DetectError::Unreadable(
                 "fields such as key=value are not read: write the log as JSON Lines, or give --columns if those are the ids".into(),
             ));
         }
@@ -120,13 +120,13 @@ pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<(Layout,
     };
     let sampled = |role: Role| columns[role].and_then(|at| values.get(at)).map_or(&[][..], |column| &column.values);
     if columns[Role::Time].is_none() && options.time == TimeNeed::Required {
-        return Err(Unsure::Unreadable(
+        return Err(DetectError::Unreadable(
             "there is no time column: name it with --columns, or take the file as one graph with `tiestream analyze`"
                 .into(),
         ));
     }
     let time_name = columns[Role::Time].and_then(|at| names.get(at).copied()).unwrap_or("");
-    options.times.check_numbers(time_name, sampled(Role::Time)).map_err(Unsure::Ambiguous)?;
+    options.times.check_numbers(time_name, sampled(Role::Time)).map_err(DetectError::Ambiguous)?;
 
     let implied = sampled(Role::Weight).iter().chain(sampled(Role::Time)).find_map(|value| implied_mark(value));
     let is_float = |id: &&str| id.strip_suffix(".0").is_some_and(|whole| whole.parse::<i64>().is_ok());
@@ -213,13 +213,17 @@ fn from_header(
     values: &[Column],
     given: Option<&Roles<Option<String>>>,
     options: &DecodeOptions,
-) -> Result<Columns, Unsure> {
-    let mut columns = resolve(names, given).map_err(Unsure::Ambiguous)?;
+) -> Result<Columns, DetectError> {
+    let mut columns = resolve(names, given).map_err(DetectError::Ambiguous)?;
     let header = || printable(&names.join(", ")).chars().take(300).collect::<String>();
     let is_given = |role: Role| given.and_then(|given| given[role].as_deref());
     for &role in Role::VARIANTS {
         if let Some(name) = is_given(role).filter(|name| !name.is_empty() && columns[role].is_none()) {
-            return Err(Unsure::Ambiguous(format!("no column is named {}: the header has {}", quoted(name), header())));
+            return Err(DetectError::Ambiguous(format!(
+                "no column is named {}: the header has {}",
+                quoted(name),
+                header()
+            )));
         }
     }
     let kind = |at: usize| values.get(at).map_or(Kind::Text, |column| column.kind);
@@ -235,7 +239,7 @@ fn from_header(
         let spare = spare(&columns);
         if let Some(&date) = spare.iter().find(|&&at| kind(time) == Kind::Number && kind(at) == Kind::Date) {
             let [time, date] = [time, date].map(|at| printable(names[at]));
-            return Err(Unsure::Ambiguous(format!(
+            return Err(DetectError::Ambiguous(format!(
                 "two columns could be the time: pass --columns time={date} or --columns time={time}"
             )));
         }
@@ -260,7 +264,7 @@ fn from_header(
         (&[src], None, _) if columns[Role::Dst].or(columns[Role::Item]).is_some() => columns[Role::Src] = Some(src),
         (&[dst], Some(_), None) => columns[Role::Dst] = Some(dst),
         _ => {
-            return Err(Unsure::Ambiguous(format!(
+            return Err(DetectError::Ambiguous(format!(
                 "the header ({}) does not say which columns are the two ends: pass --columns src=NAME,dst=NAME,time=NAME",
                 header()
             )));

@@ -19,7 +19,7 @@ pub(crate) enum Kind {
     Date,
 }
 
-pub(crate) enum Unsure {
+pub(crate) enum DetectError {
     /// Two readings are plausible. More rows may settle it.
     Ambiguous(String),
     Unreadable(String),
@@ -95,7 +95,7 @@ fn prefer(readings: &mut Vec<usize>, test: impl Fn(usize) -> bool) {
 }
 
 /// Finds the roles of unnamed columns.
-pub(crate) fn guess(columns: &[Column], options: &DecodeOptions) -> Result<Columns, Unsure> {
+pub(crate) fn guess(columns: &[Column], options: &DecodeOptions) -> Result<Columns, DetectError> {
     let is_time = |column: &Column| column.kind >= Kind::Epoch;
     let found = match columns {
         [first, src, dst, rest @ ..]
@@ -105,7 +105,7 @@ pub(crate) fn guess(columns: &[Column], options: &DecodeOptions) -> Result<Colum
                 && (src.kind == Kind::Text || src.overlap(dst) > first.overlap(src)) =>
         {
             let unclear = |_| {
-                Unsure::Ambiguous(
+                DetectError::Ambiguous(
                     "the first column numbers the rows: name the others, as in --columns _,src,dst,time".into(),
                 )
             };
@@ -117,7 +117,7 @@ pub(crate) fn guess(columns: &[Column], options: &DecodeOptions) -> Result<Colum
         [src, verb, dst]
             if verb.values.len() > 2 && !verb.varies() && dst.kind == Kind::Text && src.overlap(dst) > 0.5 =>
         {
-            return Err(Unsure::Ambiguous(
+            return Err(DetectError::Ambiguous(
                 "the second column never changes: pass --columns src,_,dst or --columns src,dst".into(),
             ));
         }
@@ -127,7 +127,7 @@ pub(crate) fn guess(columns: &[Column], options: &DecodeOptions) -> Result<Colum
         ["am", "pm"].contains(&&*value.to_lowercase()) || (value.len() > 4 && value.starts_with(['+', '-']))
     };
     match found[Role::Clock].and_then(|clock| columns.get(clock + 1)) {
-        Some(next) if next.values.first().is_some_and(ends_time) => Err(Unsure::Ambiguous(
+        Some(next) if next.values.first().is_some_and(ends_time) => Err(DetectError::Ambiguous(
             "the time goes on over three columns: put it in quotes, or use commas between the fields".into(),
         )),
         _ => Ok(found),
@@ -135,7 +135,7 @@ pub(crate) fn guess(columns: &[Column], options: &DecodeOptions) -> Result<Colum
 }
 
 /// Reads the columns as a time and then the two ends, or as the two ends, maybe a weight, and then a time.
-fn guess_order(columns: &[Column], options: &DecodeOptions) -> Result<Columns, Unsure> {
+fn guess_order(columns: &[Column], options: &DecodeOptions) -> Result<Columns, DetectError> {
     let clock = |time: usize| {
         columns[time].kind == Kind::Date && columns.get(time + 1).is_some_and(|next| next.kind == Kind::TimeOfDay)
     };
@@ -169,7 +169,7 @@ fn guess_order(columns: &[Column], options: &DecodeOptions) -> Result<Columns, U
     let untimed = Columns::of(&[(Role::Src, 0), (Role::Dst, 1)]);
     match times[..] {
         [] if columns.len() == 2 || options.time == TimeNeed::Optional => Ok(untimed),
-        [] => Err(Unsure::Unreadable(format!(
+        [] => Err(DetectError::Unreadable(format!(
             "none of the {} columns holds times: say what they are with --columns, as in --columns src,dst,time, \
              and give an unusual time's --time-format",
             columns.len()
@@ -186,7 +186,7 @@ fn guess_order(columns: &[Column], options: &DecodeOptions) -> Result<Columns, U
                 let [src, dst, when] = [src, dst, when].map(crate::support::text::quoted);
                 format!("--columns {} ({src} to {dst} at {when})", reading(time))
             };
-            Err(Unsure::Ambiguous(format!(
+            Err(DetectError::Ambiguous(format!(
                 "the columns can be read in two ways: pass {} or {}",
                 show(one),
                 show(other)

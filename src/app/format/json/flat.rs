@@ -1,6 +1,6 @@
 //! The usual JSON event, cut without a parser: one object of plain strings and numbers.
 
-pub(super) const MOST_MEMBERS: usize = 12;
+pub(super) const MAX_MEMBERS: usize = 12;
 
 struct Cursor<'a> {
     text: &'a str,
@@ -51,7 +51,7 @@ impl<'a> Cursor<'a> {
 
 /// Fills in each key and its value's text, and returns how many there are. `None` leaves the object to the parser.
 #[inline]
-pub(super) fn members<'a>(json: &'a str, members: &mut [(&'a str, &'a str); MOST_MEMBERS]) -> Option<usize> {
+pub(super) fn members<'a>(json: &'a str, members: &mut [(&'a str, &'a str); MAX_MEMBERS]) -> Option<usize> {
     let mut cursor = Cursor { text: json, at: 0 };
     cursor.take(b'{')?;
     for (index, (key, value)) in members.iter_mut().enumerate() {

@@ -15,7 +15,7 @@ use super::batch::{Batch, Fault, Place};
 use super::detect::columns::{Columns, Role, Roles, resolve};
 use super::detect::guess::{Kind, kind_of};
 use super::row::RowReader;
-use super::warnings::Doubt;
+use super::warnings::Warning;
 use crate::model::event::Skip;
 use crate::support::text::quoted;
 
@@ -153,7 +153,7 @@ impl JsonReader {
     /// The fields of a flat object whose keys have been seen before.
     #[inline]
     fn flat_fields<'a>(&self, json: &'a str) -> Option<Roles<&'a str>> {
-        let mut members = [("", ""); flat::MOST_MEMBERS];
+        let mut members = [("", ""); flat::MAX_MEMBERS];
         let count = flat::members(json, &mut members)?;
         // Keys are short, so a loop beats a call to compare them.
         let is_same =
@@ -282,7 +282,7 @@ impl JsonReader {
         }
         let is_missing = |role: Role| columns[role].is_none() && given(role).is_some_and(|name| !name.is_empty());
         if columns.has_ends() && [Role::Time, Role::Graph].into_iter().any(is_missing) {
-            rows.doubts.raise(Doubt::MissingField, place.position);
+            rows.warnings.raise(Warning::MissingField, place.position);
         }
         let is_clock = |at: usize| super::time::calendar::take_clock(value(at)).is_some();
         if let Some(date) = names.iter().position(|name| name.eq_ignore_ascii_case("date"))

@@ -26,7 +26,7 @@ impl Findings<'_> {
 
     /// The lines and warnings that are new since the last call. `batch` is what has been decoded since then.
     pub fn take_warnings(&mut self, batch: &Batch) -> Vec<(u64, String)> {
-        self.records.rows.doubts.compare_ids(batch);
-        std::mem::take(&mut self.records.rows.doubts.pending)
+        self.records.rows.warnings.compare_ids(batch);
+        std::mem::take(&mut self.records.rows.warnings.pending)
     }
 }

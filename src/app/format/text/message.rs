@@ -24,7 +24,7 @@ impl MessageDecoder {
             serde_json::from_value(learned.clone()).unwrap_or_else(|_| {
                 let warning =
                     "what an earlier run found out about the messages cannot be read, so they are detected anew";
-                records.rows.doubts.pending.push((0, warning.into()));
+                records.rows.warnings.pending.push((0, warning.into()));
                 None
             });
         let (dialect, order) = stored.unwrap_or_default();
@@ -138,7 +138,7 @@ impl MessageDecoder {
     }
 
     pub fn take_warnings(&mut self) -> Vec<(u64, String)> {
-        std::mem::take(&mut self.records.rows.doubts.pending)
+        std::mem::take(&mut self.records.rows.warnings.pending)
     }
 }
 

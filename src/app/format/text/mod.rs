@@ -10,10 +10,10 @@ use super::batch::{Batch, Fault, Place};
 use super::delimited::layout::{Layout, SAMPLE, detect};
 use super::delimited::split::{BadQuote, Fields, is_ignored, line_end, lines, split, split_plain};
 use super::detect::columns::{ColumnSpec, Role, Roles};
-use super::detect::guess::{Kind, Unsure, kind_of};
+use super::detect::guess::{DetectError, Kind, kind_of};
 use super::json::{JsonReader, MAX_DEPTH, object_length, too_deep};
 use super::row::RowReader;
-use super::warnings::Doubt;
+use super::warnings::Warning;
 use super::{DecodeOptions, Format, MAX_RECORD, TimeNeed, Undecidable};
 use crate::model::event::Skip;
 
@@ -31,7 +31,7 @@ pub(crate) enum Dialect {
     Delimited(Layout),
 }
 
-pub(super) struct Records {
+pub(crate) struct Records {
     pub options: DecodeOptions,
     pub dialect: Dialect,
     pub rows: RowReader,
@@ -157,19 +157,21 @@ impl Records {
         match detect(&sample, &self.options) {
             Ok((layout, start)) => {
                 if sample.first().is_some_and(|line| line.starts_with("% bip")) {
-                    self.rows.doubts.raise(Doubt::TwoKinds, self.place.position);
+                    self.rows.warnings.raise(Warning::TwoKinds, self.place.position);
                 }
                 self.adopt(Dialect::Delimited(layout));
                 Ok(self.pass(text, start))
             }
-            Err(Unsure::Ambiguous(_)) if self.is_live() && !at_end && !is_full && data.len() < LIVE_PATIENCE => Ok(0),
-            Err(Unsure::Unreadable(cause)) if self.is_live() => {
+            Err(DetectError::Ambiguous(_)) if self.is_live() && !at_end && !is_full && data.len() < LIVE_PATIENCE => {
+                Ok(0)
+            }
+            Err(DetectError::Unreadable(cause)) if self.is_live() => {
                 let at = sample.iter().take_while(|line| is_ignored(line)).count();
                 let place = Place { position: self.place.position + self.step * at as u64, ..self.place };
                 batch.reject(place, Fault::malformed(cause), sample[at].as_bytes());
                 Ok(self.pass(text, at + 1))
             }
-            Err(Unsure::Ambiguous(cause) | Unsure::Unreadable(cause)) => Err(Undecidable(cause)),
+            Err(DetectError::Ambiguous(cause) | DetectError::Unreadable(cause)) => Err(Undecidable(cause)),
         }
     }
 
@@ -347,7 +349,7 @@ impl Records {
         let time = layout.columns[Role::Time].and_then(|at| fields.get(at));
         let has_shape = layout.width == Some(fields.len()) && fields.first().is_some_and(|first| first.len() > 1);
         if has_shape && time.is_some_and(|time| self.rows.times.clone().parse(time, layout.decimal).is_ok()) {
-            self.rows.doubts.raise(Doubt::Comment, self.place.position);
+            self.rows.warnings.raise(Warning::Comment, self.place.position);
         }
     }
 }

@@ -1,4 +1,4 @@
-//! A letter as Kafka messages. Those of one letter are in order in one partition, with others between.
+//! an envelope as Kafka messages. Those of one envelope are in order in one partition, with others between.
 //!
 //! | Bytes | Content, little-endian |
 //! |---|---|
@@ -7,9 +7,9 @@
 //! | 4 | the format version |
 //! | 8 | the addressee |
 //! | 8 | when it expires, in microseconds since the epoch |
-//! | 8 | the letter's id |
-//! | 8, 8 | where in the letter this chunk starts, and the letter's length |
-//! | | a part of the letter |
+//! | 8 | the envelope's id |
+//! | 8, 8 | where in the envelope this chunk starts, and the envelope's length |
+//! | | a part of the envelope |
 //!
 //! Later versions keep the fields up to the expiry.
 
@@ -22,25 +22,25 @@ const MAGIC: &[u8; 4] = b"TSJB";
 const VERSION: u32 = 1;
 const HEADER: usize = 52;
 /// Well under the brokers' usual limit of a megabyte.
-const LARGEST_CHUNK: usize = 512 << 10;
-/// The most bytes of unfinished letters in one partition.
-pub(super) const MOST_BYTES: usize = 2 << 30;
-const MOST_UNFINISHED: usize = 1024;
-/// After this many other messages, a letter's sender is taken for dead, so that its start holds no commit back.
-const LONGEST_GAP: i64 = 10_000;
+const MAX_CHUNK: usize = 512 << 10;
+/// The most bytes of unfinished envelopes in one partition.
+pub(super) const MAX_BYTES: usize = 2 << 30;
+const MAX_UNFINISHED: usize = 1024;
+/// After this many other messages, an envelope's sender is taken for dead, so that its start holds no commit back.
+const MAX_GAP: i64 = 10_000;
 /// The addressee of jobs.
 pub(super) const ANY_WORKER: u64 = 0;
 
-pub(super) struct Letter {
+pub(super) struct Envelope {
     pub addressee: u64,
     pub expires: Time,
     pub body: Vec<u8>,
 }
 
-impl Letter {
+impl Envelope {
     /// Messages of at most `room` bytes. Each sending needs an id of its own.
     pub fn chunks(&self, id: u64, room: usize) -> impl Iterator<Item = Vec<u8>> {
-        let size = room.min(LARGEST_CHUNK) - HEADER;
+        let size = room.min(MAX_CHUNK) - HEADER;
         self.body.chunks(size).enumerate().map(move |(index, part)| {
             let fields =
                 [self.addressee, self.expires.as_micros() as u64, id, (index * size) as u64, self.body.len() as u64];
@@ -71,10 +71,10 @@ pub(super) enum Fault {
 struct Unfinished {
     first_offset: i64,
     last_offset: i64,
-    letter: Letter,
+    envelope: Envelope,
 }
 
-/// Puts together the letters of one partition for one addressee.
+/// Puts together the envelopes of one partition for one addressee.
 pub(super) struct Assembler {
     addressee: u64,
     unfinished: BTreeMap<u64, Unfinished>,
@@ -85,10 +85,10 @@ impl Assembler {
         Assembler { addressee, unfinished: BTreeMap::new() }
     }
 
-    /// Returns the letter that this message completes, with the offset at which it began.
-    pub fn take(&mut self, message: &[u8], offset: i64, now: Time) -> Result<Option<(i64, Letter)>, Fault> {
+    /// Returns the envelope that this message completes, with the offset at which it began.
+    pub fn take(&mut self, message: &[u8], offset: i64, now: Time) -> Result<Option<(i64, Envelope)>, Fault> {
         self.unfinished
-            .retain(|_, unfinished| unfinished.letter.expires > now && offset - unfinished.last_offset < LONGEST_GAP);
+            .retain(|_, unfinished| unfinished.envelope.expires > now && offset - unfinished.last_offset < MAX_GAP);
         let (header, part) =
             message.split_at_checked(HEADER).filter(|_| message.starts_with(MAGIC)).ok_or(Fault::Foreign)?;
         let field = |at: usize, size: usize| little_endian(&header[at..at + size]);
@@ -101,22 +101,22 @@ impl Assembler {
             () if expires <= now => return if start == 0 { Err(Fault::Expired) } else { Ok(None) },
             () if version > VERSION => return Err(Fault::Newer(version)),
             () if start == 0 => {
-                let letter = Letter { addressee, expires, body: Vec::new() };
-                self.unfinished.insert(id, Unfinished { first_offset: offset, last_offset: offset, letter });
+                let envelope = Envelope { addressee, expires, body: Vec::new() };
+                self.unfinished.insert(id, Unfinished { first_offset: offset, last_offset: offset, envelope });
             }
             () => {}
         }
-        // A chunk without its forerunners is of a letter that was done before the last commit, or was sent again.
-        let follows = |unfinished: &Unfinished| unfinished.letter.body.len() as u64 == start;
+        // A chunk without its forerunners is of an envelope that was done before the last commit, or was sent again.
+        let follows = |unfinished: &Unfinished| unfinished.envelope.body.len() as u64 == start;
         let Some(mut unfinished) = self.unfinished.remove(&id).filter(follows) else { return Ok(None) };
-        unfinished.letter.body.extend_from_slice(part);
+        unfinished.envelope.body.extend_from_slice(part);
         unfinished.last_offset = offset;
-        if unfinished.letter.body.len() as u64 >= length {
-            return Ok(Some((unfinished.first_offset, unfinished.letter)));
+        if unfinished.envelope.body.len() as u64 >= length {
+            return Ok(Some((unfinished.first_offset, unfinished.envelope)));
         }
         self.unfinished.insert(id, unfinished);
-        while self.unfinished.len() > MOST_UNFINISHED
-            || self.unfinished.values().map(|one| one.letter.body.len()).sum::<usize>() > MOST_BYTES
+        while self.unfinished.len() > MAX_UNFINISHED
+            || self.unfinished.values().map(|one| one.envelope.body.len()).sum::<usize>() > MAX_BYTES
         {
             let oldest = self.first_needed();
             self.unfinished.retain(|_, unfinished| Some(unfinished.first_offset) != oldest);
@@ -124,7 +124,7 @@ impl Assembler {
         Ok(None)
     }
 
-    /// The offset at which the oldest unfinished letter began.
+    /// The offset at which the oldest unfinished envelope began.
     pub fn first_needed(&self) -> Option<i64> {
         self.unfinished.values().map(|unfinished| unfinished.first_offset).min()
     }
@@ -136,34 +136,35 @@ mod tests {
 
     const NOW: Time = Time::from_secs(100);
 
-    fn letter(addressee: u64, length: usize) -> Letter {
-        Letter { addressee, expires: Time::from_secs(200), body: (0..length).map(|at| (at * 7) as u8).collect() }
+    fn envelope(addressee: u64, length: usize) -> Envelope {
+        Envelope { addressee, expires: Time::from_secs(200), body: (0..length).map(|at| (at * 7) as u8).collect() }
     }
 
     #[test]
     fn interleaved_letters_arrive_whole_and_a_dead_senders_is_forgotten() {
-        let letters = [letter(5, 300), letter(5, 100), letter(6, 300), letter(5, 900)];
-        let chunks: Vec<Vec<_>> = (0..).zip(&letters).map(|(id, letter)| letter.chunks(id, 152).collect()).collect();
+        let envelopes = [envelope(5, 300), envelope(5, 100), envelope(6, 300), envelope(5, 900)];
+        let chunks: Vec<Vec<_>> =
+            (0..).zip(&envelopes).map(|(id, envelope)| envelope.chunks(id, 152).collect()).collect();
         let mixed = (0..3).flat_map(|index| chunks.iter().filter_map(move |chunks| chunks.get(index)));
         let mut assembler = Assembler::new(5);
         let found: Vec<_> =
             (0..).zip(mixed).filter_map(|(offset, chunk)| assembler.take(chunk, offset, NOW).unwrap()).collect();
-        let found: Vec<_> = found.iter().map(|(first, letter)| (*first, &letter.body)).collect();
-        assert_eq!(found, [(1, &letters[1].body), (0, &letters[0].body)]);
+        let found: Vec<_> = found.iter().map(|(first, envelope)| (*first, &envelope.body)).collect();
+        assert_eq!(found, [(1, &envelopes[1].body), (0, &envelopes[0].body)]);
         assert_eq!(assembler.first_needed(), Some(3));
         assert!(assembler.take(&chunks[1][0], 20, Time::from_secs(200)).is_err_and(|fault| fault == Fault::Expired));
         assert_eq!(assembler.first_needed(), None);
         for (chunk, offset, needed) in
             [(&chunks[3][0], 30, Some(30)), (&chunks[2][0], 10_029, Some(30)), (&chunks[2][0], 10_030, None)]
         {
-            assert!(assembler.take(chunk, offset, NOW).is_ok_and(|letter| letter.is_none()));
+            assert!(assembler.take(chunk, offset, NOW).is_ok_and(|envelope| envelope.is_none()));
             assert_eq!(assembler.first_needed(), needed);
         }
     }
 
     #[test]
     fn every_truncation_and_bit_flip_is_detected_and_told_from_a_newer_format() {
-        let chunk = letter(5, 40).chunks(1, 1000).next().unwrap();
+        let chunk = envelope(5, 40).chunks(1, 1000).next().unwrap();
         let fault = |bytes: &[u8]| Assembler::new(5).take(bytes, 0, NOW).err();
         assert_eq!(fault(&chunk), None);
         for at in 0..8 * chunk.len() {

@@ -10,10 +10,10 @@ use crossbeam_channel::{Receiver, Sender};
 use rdkafka::consumer::Consumer;
 use rdkafka::{Message, Offset};
 
-use super::chunks::{ANY_WORKER, Assembler, Fault, Letter};
+use super::chunks::{ANY_WORKER, Assembler, Envelope, Fault};
 use super::packed::Packed;
-use super::producer::Post;
-use super::protocol::{Job, Orders, Reply, pack, unpack};
+use super::producer::JobProducer;
+use super::protocol::{Job, JobSettings, Reply, pack, unpack};
 use crate::analysis::Share;
 use crate::analysis::links::{History, Nodes};
 use crate::app::config::{Jobs, Mode, Settings};
@@ -25,26 +25,26 @@ use crate::app::system::threads::lock;
 use crate::support::stop::Stop;
 
 /// Every job carries the snapshot, so a smaller graph, or fewer nodes, are not worth a job of their own.
-const FEWEST_EDGES: usize = 1000;
-const FEWEST_NODES: usize = 25;
+const MIN_EDGES: usize = 1000;
+const MIN_NODES: usize = 25;
 /// Jobs are sent in batches of about this many bytes.
 const BATCH: usize = 8 << 20;
 const REMINDER: Duration = Duration::from_secs(15);
 
 /// Where the reply with each ticket is wanted.
-type Desk = Mutex<BTreeMap<u64, Sender<(u64, Vec<u8>)>>>;
+type PendingReplies = Mutex<BTreeMap<u64, Sender<(u64, Vec<u8>)>>>;
 
 pub(crate) struct Dispatcher {
     jobs: Jobs,
     suite: Suite,
-    orders: Vec<u8>,
+    job_settings: Vec<u8>,
     /// History skips nothing, so it sends a job again for as long as it takes.
-    insists: bool,
-    post: Mutex<Post>,
+    resends: bool,
+    producer: Mutex<JobProducer>,
     reply_to: (u64, i32),
     partitions: AtomicUsize,
     tickets: AtomicU64,
-    desk: Desk,
+    pending: PendingReplies,
 }
 
 /// A job that has no reply yet.
@@ -68,27 +68,27 @@ impl Dispatcher {
     }
 
     fn connect(jobs: &Jobs, settings: &Settings, stop: &Stop) -> Result<Arc<Dispatcher>> {
-        let (persistence, address) = (settings.persistence(stop), crate::app::connector::random_id());
-        let post = Post::open(&jobs.address, &settings.kafka, &persistence)?;
+        let (retry_policy, address) = (settings.retry_policy(stop), crate::app::connector::random_id());
+        let producer = JobProducer::open(&jobs.address, &settings.kafka, &retry_policy)?;
         // librdkafka wants a group to assign a partition in. Nothing is ever committed to it.
         let mut config = settings.kafka.config(Side::Consumer, &jobs.address.brokers);
         config.set("group.id", format!("tiestream:{}:replies", jobs.address.topic()));
         let cluster =
             Cluster::connect(config.set("auto.offset.reset", "earliest").set("enable.partition.eof", "false"))?;
-        let partitions = persistence.retry(|| cluster.partitions(&jobs.address.topics))?;
+        let partitions = retry_policy.retry(|| cluster.partitions(&jobs.address.topics))?;
         let home = &partitions[address as usize % partitions.len()..][..1];
-        let end = persistence.retry(|| cluster.limits(home, Offset::End))?[0];
+        let end = retry_policy.retry(|| cluster.limits(home, Offset::End))?[0];
         cluster.consumer.assign(&list_of([(&home[0], Offset::Offset(end as i64))])?)?;
         let dispatcher = Arc::new(Dispatcher {
             jobs: jobs.clone(),
             suite: settings.suite.clone(),
-            orders: pack(&Orders::new(&jobs.settings, &settings.suite)),
-            insists: settings.mode == Mode::History,
-            post: Mutex::new(post),
+            job_settings: pack(&JobSettings::new(&jobs.settings, &settings.suite)),
+            resends: settings.mode == Mode::History,
+            producer: Mutex::new(producer),
             reply_to: (address, home[0].partition),
             partitions: partitions.len().into(),
             tickets: 0.into(),
-            desk: Desk::default(),
+            pending: PendingReplies::default(),
         });
         let reader = dispatcher.clone();
         std::thread::Builder::new().name("replies".into()).spawn(move || reader.read_replies(&cluster))?;
@@ -106,10 +106,10 @@ impl Dispatcher {
             }
             let Some(Ok(message)) = cluster.consumer.poll(REMINDER) else { continue };
             match assembler.take(message.payload().unwrap_or_default(), message.offset(), clock::now()) {
-                Ok(Some((_, letter))) => {
-                    let Some((ticket, reply)) = letter.body.split_first_chunk() else { continue };
+                Ok(Some((_, envelope))) => {
+                    let Some((ticket, reply)) = envelope.body.split_first_chunk() else { continue };
                     let ticket = u64::from_le_bytes(*ticket);
-                    lock(&self.desk).remove(&ticket).map(|round| round.send((ticket, reply.into())));
+                    lock(&self.pending).remove(&ticket).map(|round| round.send((ticket, reply.into())));
                 }
                 Ok(None) | Err(Fault::Expired) => {}
                 Err(fault) => warn(format_args!("{}, offset {}: {fault}", self.jobs.address, message.offset())),
@@ -128,10 +128,10 @@ impl Dispatcher {
             });
         let mut open: BTreeMap<u64, Task> = (first..).zip(shares).collect();
         let (sender, arrivals) = crossbeam_channel::bounded(open.len());
-        lock(&self.desk).extend(open.keys().map(|&ticket| (ticket, sender.clone())));
+        lock(&self.pending).extend(open.keys().map(|&ticket| (ticket, sender.clone())));
         let mut replies = BTreeMap::new();
         let failure = self.exchange(kind, &mut open, &arrivals, &mut replies, cancel).err();
-        lock(&self.desk).retain(|ticket, _| !open.contains_key(ticket));
+        lock(&self.pending).retain(|ticket, _| !open.contains_key(ticket));
 
         let mut tickets = first..;
         let join = |(&(_, before), &count): (&(&Packed, &History), &u32)| {
@@ -149,14 +149,14 @@ impl Dispatcher {
     fn shares(&self, kind: Kind, snapshot: &Packed) -> u32 {
         let Suite { effectors, links, .. } = &self.suite;
         let wanted = match (kind, &links.nodes) {
-            _ if snapshot.edges < FEWEST_EDGES => 1,
+            _ if snapshot.edges < MIN_EDGES => 1,
             (Kind::Effectors, _) if !effectors.items.is_empty() => effectors.items.len(),
             (Kind::Effectors, _) if effectors.active.is_none() => effectors.most_adopted.min(snapshot.items),
-            (Kind::Links, Nodes::Named(names)) => names.len() / FEWEST_NODES,
+            (Kind::Links, Nodes::Named(names)) => names.len() / MIN_NODES,
             (Kind::Links, Nodes::MostActive(count)) if links.candidates.is_none() => {
-                snapshot.nodes.min(*count) / FEWEST_NODES
+                snapshot.nodes.min(*count) / MIN_NODES
             }
-            (Kind::Links, _) => snapshot.nodes / FEWEST_NODES,
+            (Kind::Links, _) => snapshot.nodes / MIN_NODES,
             _ => 1,
         };
         wanted.clamp(1, self.partitions.load(Ordering::Relaxed)) as u32
@@ -174,7 +174,7 @@ impl Dispatcher {
         while !open.is_empty() {
             let (sent, mut heard) = (Instant::now(), Instant::now());
             match self.send(kind, open, cancel) {
-                Err(error) if self.insists && error.is::<Overdue>() => warn(error),
+                Err(error) if self.resends && error.is::<Overdue>() => warn(error),
                 sent => sent?,
             }
             while !open.is_empty() && sent.elapsed() < self.jobs.timeout.as_duration() {
@@ -196,7 +196,7 @@ impl Dispatcher {
                     heard = Instant::now();
                 }
             }
-            if !open.is_empty() && !self.insists {
+            if !open.is_empty() && !self.resends {
                 bail!("no worker has answered within analyses.job_timeout ({})", self.jobs.timeout);
             }
         }
@@ -212,7 +212,7 @@ impl Dispatcher {
                 ticket,
                 analysis: kind.name(),
                 share: *share,
-                orders: &self.orders,
+                job_settings: &self.job_settings,
                 history: packed_history,
                 snapshot_id: snapshot.id,
                 snapshot: &snapshot.bytes,
@@ -221,10 +221,10 @@ impl Dispatcher {
             bytes += body.len();
             // Tickets are consecutive, so the shares of one graph go to different partitions.
             let partition = (ticket + self.reply_to.1 as u64) % partitions;
-            batch.push((partition as i32, Letter { addressee: ANY_WORKER, expires, body }));
+            batch.push((partition as i32, Envelope { addressee: ANY_WORKER, expires, body }));
             if bytes >= BATCH || tasks.last_key_value().is_some_and(|(&last, _)| last == ticket) {
                 cancel.check()?;
-                lock(&self.post).send(&batch)?;
+                lock(&self.producer).send(&batch)?;
                 METRICS.jobs.with_label_values(&["sent"]).inc_by(batch.len() as u64);
                 (batch, bytes) = (Vec::new(), 0);
             }

@@ -11,8 +11,8 @@ use crate::analysis::links::{Candidate, History};
 use crate::analysis::spanners::Communities;
 use crate::app::suite::{Answer, Suite};
 
-/// The most that a part of a letter may expand to.
-const MOST_UNPACKED: u64 = 8 << 30;
+/// The most that a part of an envelope may expand to.
+const MAX_UNPACKED: u64 = 8 << 30;
 
 pub(super) fn compress(bytes: &[u8]) -> Vec<u8> {
     zstd::bulk::compress(bytes, 1).expect("compressing in memory cannot fail")
@@ -20,8 +20,8 @@ pub(super) fn compress(bytes: &[u8]) -> Vec<u8> {
 
 pub(super) fn expand(bytes: &[u8]) -> Result<Vec<u8>> {
     let mut plain = Vec::new();
-    zstd::Decoder::with_buffer(bytes)?.take(MOST_UNPACKED + 1).read_to_end(&mut plain)?;
-    ensure!(plain.len() as u64 <= MOST_UNPACKED, "it expands to over {} GiB", MOST_UNPACKED >> 30);
+    zstd::Decoder::with_buffer(bytes)?.take(MAX_UNPACKED + 1).read_to_end(&mut plain)?;
+    ensure!(plain.len() as u64 <= MAX_UNPACKED, "it expands to over {} GiB", MAX_UNPACKED >> 30);
     Ok(plain)
 }
 
@@ -45,8 +45,8 @@ pub(super) struct Job<'a> {
     pub ticket: u64,
     pub analysis: &'a str,
     pub share: Share,
-    /// Packed `Orders`.
-    pub orders: &'a [u8],
+    /// Packed `JobSettings`.
+    pub job_settings: &'a [u8],
     /// A packed `History`.
     pub history: &'a [u8],
     /// The jobs of one snapshot have one id, so that a worker builds it once.
@@ -59,16 +59,16 @@ pub(super) type Reply = (Result<Vec<Answer>, String>, History);
 
 /// The daemon's settings for the analyses, with the tables of their files.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Orders {
+pub(super) struct JobSettings {
     settings: Vec<(String, String)>,
     communities: Option<Vec<(String, Vec<u32>)>>,
     active: Option<Vec<String>>,
     candidates: Option<Vec<Candidate>>,
 }
 
-impl Orders {
-    pub fn new(settings: &[(String, String)], suite: &Suite) -> Orders {
-        Orders {
+impl JobSettings {
+    pub fn new(settings: &[(String, String)], suite: &Suite) -> JobSettings {
+        JobSettings {
             settings: settings.into(),
             communities: suite.spanners.communities.as_ref().map(Communities::memberships),
             active: suite.effectors.active.clone(),

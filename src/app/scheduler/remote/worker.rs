@@ -10,10 +10,10 @@ use anyhow::{Context, Result, anyhow, bail};
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TryRecvError};
 use rdkafka::Message;
 
-use super::chunks::{ANY_WORKER, Assembler, Fault, Letter};
+use super::chunks::{ANY_WORKER, Assembler, Envelope, Fault};
 use super::packed::unpack_capture;
-use super::producer::Post;
-use super::protocol::{Job, Orders, Reply, pack, unpack};
+use super::producer::JobProducer;
+use super::protocol::{Job, JobSettings, Reply, pack, unpack};
 use crate::analysis::links::History;
 use crate::app::config::Settings;
 use crate::app::connector::{Change, KafkaAddress, Member, NoPartition, Overdue, Purpose, warn};
@@ -26,9 +26,9 @@ use crate::snapshot::Snapshot;
 use crate::support::stop::Stop;
 
 /// Fetching pauses while the jobs that are in hand take this many bytes.
-const MOST_IN_HAND: usize = 64 << 20;
+const MAX_IN_HAND: usize = 64 << 20;
 /// What a job counts for at least, which bounds their number too.
-const LEAST_SIZE: usize = 4 << 10;
+const MIN_SIZE: usize = 4 << 10;
 
 /// A job is many times the size of an event.
 const FETCHING: &[(&str, &str)] = &[("max.partition.fetch.bytes", "4194304"), ("queued.max.messages.kbytes", "16384")];
@@ -50,12 +50,12 @@ struct Assignment {
     partition: i32,
     first_offset: i64,
     lease: Stop,
-    letter: Letter,
+    envelope: Envelope,
 }
 
 impl Assignment {
     fn size(&self) -> usize {
-        self.letter.body.len().max(LEAST_SIZE)
+        self.envelope.body.len().max(MIN_SIZE)
     }
 }
 
@@ -65,7 +65,7 @@ fn count(outcome: &str) {
 
 /// Computes jobs until a stop. The job under way then is left to another worker.
 pub(crate) fn work(address: &KafkaAddress, group: &str, settings: &Settings, stop: &Stop) -> Result<()> {
-    let post = Post::open(address, &settings.kafka, &settings.persistence(stop))?;
+    let producer = JobProducer::open(address, &settings.kafka, &settings.retry_policy(stop))?;
     let lanes = Arc::new(Mutex::new(Lanes::new()));
     let for_changes = lanes.clone();
     let on_change = move |change| match change {
@@ -77,10 +77,10 @@ pub(crate) fn work(address: &KafkaAddress, group: &str, settings: &Settings, sto
     };
     let config = settings.kafka.over(FETCHING).member_config(&address.brokers, group);
     let mut member = Member::join(config, address.topic(), Purpose::Reading, on_change)?;
-    // `MOST_IN_HAND` bounds both queues.
+    // `MAX_IN_HAND` bounds both queues.
     let ((assign, assigned), (report, reported)) = (crossbeam_channel::unbounded(), crossbeam_channel::unbounded());
-    let bench = Bench { post, suite: None, snapshot: None };
-    std::thread::Builder::new().name("jobs".into()).spawn(move || bench.serve(&assigned, &report))?;
+    let runner = JobRunner { producer, suite: None, snapshot: None };
+    std::thread::Builder::new().name("jobs".into()).spawn(move || runner.serve(&assigned, &report))?;
     let outcome = gather(&mut member, &lanes, &assign, &reported, stop).with_context(|| address.to_string());
     member.leave();
     outcome
@@ -105,8 +105,8 @@ fn gather(
                 committed: offset,
             });
             match lane.assembler.take(message.payload().unwrap_or_default(), offset, clock::now()) {
-                Ok(Some((first_offset, letter))) => {
-                    let assignment = Assignment { partition, first_offset, lease: lane.lease.clone(), letter };
+                Ok(Some((first_offset, envelope))) => {
+                    let assignment = Assignment { partition, first_offset, lease: lane.lease.clone(), envelope };
                     lane.in_hand.insert(first_offset);
                     bytes_in_hand += assignment.size();
                     _ = assign.send(assignment);
@@ -142,7 +142,7 @@ fn gather(
                 member.commit(partition, needed);
             }
         }
-        member.pause(bytes_in_hand >= MOST_IN_HAND)?;
+        member.pause(bytes_in_hand >= MAX_IN_HAND)?;
     }
     Ok(())
 }
@@ -155,14 +155,14 @@ fn next_report(reported: &Receiver<Result<Assignment>>) -> Result<Option<Assignm
     }
 }
 
-/// The computing thread. It keeps the last orders and the last snapshot, since the next job often has the same.
-struct Bench {
-    post: Post,
+/// The computing thread. It keeps the last settings and the last snapshot, since the next job often has the same.
+struct JobRunner {
+    producer: JobProducer,
     suite: Option<(Vec<u8>, Suite)>,
     snapshot: Option<(u64, Snapshot)>,
 }
 
-impl Bench {
+impl JobRunner {
     fn serve(mut self, assigned: &Receiver<Assignment>, report: &Sender<Result<Assignment>>) {
         loop {
             let assignment = match assigned.recv_timeout(Duration::from_secs(10)) {
@@ -177,9 +177,9 @@ impl Bench {
         }
     }
 
-    fn answer(&mut self, Assignment { lease, letter, .. }: &Assignment) -> Result<()> {
-        let job = postcard::from_bytes::<Job>(&letter.body).map_err(|_| count("damaged"));
-        let job = job.and_then(|job| (letter.expires > clock::now()).then_some(job).ok_or_else(|| count("expired")));
+    fn answer(&mut self, Assignment { lease, envelope, .. }: &Assignment) -> Result<()> {
+        let job = postcard::from_bytes::<Job>(&envelope.body).map_err(|_| count("damaged"));
+        let job = job.and_then(|job| (envelope.expires > clock::now()).then_some(job).ok_or_else(|| count("expired")));
         let Some(job) = job.ok().filter(|_| !lease.is_requested()) else { return Ok(()) };
         tracing::debug!(
             "starting {}, share {} of {}",
@@ -196,8 +196,9 @@ impl Bench {
         }
         let body = METRICS.time_job("pack", || [&job.ticket.to_le_bytes()[..], &pack(&reply)].concat());
         // A replay still wants a reply that took longer than the job's own time.
-        let reply = Letter { addressee: job.reply_to.0, expires: letter.expires.max(clock::now() + Span::HOUR), body };
-        match self.post.send(&[(job.reply_to.1, reply)]) {
+        let reply =
+            Envelope { addressee: job.reply_to.0, expires: envelope.expires.max(clock::now() + Span::HOUR), body };
+        match self.producer.send(&[(job.reply_to.1, reply)]) {
             Err(error) if error.is::<NoPartition>() || error.is::<Overdue>() => warn(error),
             sent => sent?,
         }
@@ -208,9 +209,9 @@ impl Bench {
     fn compute(&mut self, job: &Job, cancel: &Stop) -> Result<Reply> {
         let kind: Kind = job.analysis.parse().map_err(|_| anyhow!("it knows no such analysis: upgrade it"))?;
         let mut history: History = unpack(job.history)?;
-        let suite = match self.suite.take().filter(|(orders, _)| orders == job.orders) {
+        let suite = match self.suite.take().filter(|(job_settings, _)| job_settings == job.job_settings) {
             Some(known) => known,
-            None => (job.orders.into(), unpack::<Orders>(job.orders)?.into_suite()?),
+            None => (job.job_settings.into(), unpack::<JobSettings>(job.job_settings)?.into_suite()?),
         };
         let snapshot = match self.snapshot.take().filter(|(id, _)| *id == job.snapshot_id) {
             Some(known) => known,

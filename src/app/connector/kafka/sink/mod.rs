@@ -5,44 +5,44 @@ pub(crate) mod transaction;
 
 use anyhow::Result;
 
-use super::cluster::Persistence;
+use super::cluster::RetryPolicy;
 use super::settings::{KafkaSettings, Side};
 use crate::app::connector::endpoint::KafkaAddress;
 use crate::app::connector::sink::Sink;
-use crate::app::format::Parcel;
+use crate::app::format::EncodedBatch;
 use crate::support::stop::Stop;
 use producer::Producer;
 
-/// Parcels are kept until the brokers have them, and at most this many bytes of them.
+/// Batches are kept until the brokers have them, and at most this many bytes of them.
 const MAX_PENDING: usize = 4 << 20;
 
 pub(crate) struct TopicSink {
     producer: Producer,
     topic: String,
     identity: String,
-    persistence: Persistence,
-    pending: Vec<Parcel>,
+    retry_policy: RetryPolicy,
+    pending: Vec<EncodedBatch>,
 }
 
 impl TopicSink {
-    pub fn open(address: &KafkaAddress, settings: &KafkaSettings, persistence: &Persistence) -> Result<TopicSink> {
+    pub fn open(address: &KafkaAddress, settings: &KafkaSettings, retry_policy: &RetryPolicy) -> Result<TopicSink> {
         let producer = Producer::new(settings.config(Side::Producer, &address.brokers), &address.topics)?;
         let topic = address.topic().to_owned();
-        let identity = persistence.retry(|| Ok(producer.check_topic(&topic)?))?.identity(&topic);
+        let identity = retry_policy.retry(|| Ok(producer.check_topic(&topic)?))?.identity(&topic);
         // A stop waits for the last records, up to its own timeout.
-        let persistence = Persistence { stop: Stop::default(), ..persistence.clone() };
-        Ok(TopicSink { producer, topic, identity, persistence, pending: Vec::new() })
+        let retry_policy = RetryPolicy { stop: Stop::default(), ..retry_policy.clone() };
+        Ok(TopicSink { producer, topic, identity, retry_policy, pending: Vec::new() })
     }
 
     fn current_identity(&self) -> Result<String> {
-        Ok(self.persistence.retry(|| Ok(self.producer.check_topic(&self.topic)?))?.identity(&self.topic))
+        Ok(self.retry_policy.retry(|| Ok(self.producer.check_topic(&self.topic)?))?.identity(&self.topic))
     }
 }
 
 impl Sink for TopicSink {
-    fn write(&mut self, parcel: Parcel) -> Result<()> {
-        self.pending.push(parcel);
-        if self.pending.iter().map(|parcel| parcel.bytes.len()).sum::<usize>() < MAX_PENDING {
+    fn write(&mut self, encoded: EncodedBatch) -> Result<()> {
+        self.pending.push(encoded);
+        if self.pending.iter().map(|encoded| encoded.bytes.len()).sum::<usize>() < MAX_PENDING {
             Ok(())
         } else {
             self.flush()
@@ -51,8 +51,8 @@ impl Sink for TopicSink {
 
     fn flush(&mut self) -> Result<()> {
         if !self.pending.is_empty() {
-            let parcels = || self.pending.iter().map(|parcel| (self.topic.as_str(), parcel));
-            self.producer.insist(&self.persistence, |producer| producer.deliver(parcels()))?;
+            let batches = || self.pending.iter().map(|encoded| (self.topic.as_str(), encoded));
+            self.producer.deliver_with_retries(&self.retry_policy, |producer| producer.deliver(batches()))?;
             self.pending.clear();
         }
         Ok(())

@@ -1,4 +1,4 @@
-//! Sending parcels to Kafka, with or without a transaction.
+//! Sending batches to Kafka, with or without a transaction.
 
 use std::cell::Cell;
 use std::sync::Arc;
@@ -10,17 +10,17 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::message::{Header, OwnedHeaders};
 use rdkafka::producer::{BaseProducer, BaseRecord, Producer as _};
 
-use crate::app::connector::kafka::cluster::Persistence;
+use crate::app::connector::kafka::cluster::RetryPolicy;
 use crate::app::connector::kafka::explain;
-use crate::app::connector::kafka::listener::{Listener, warn};
+use crate::app::connector::kafka::listener::{ClientEvents, warn};
 use crate::app::connector::kafka::settings::Side;
 use crate::app::connector::kafka::topic::{Topic, TopicFault, find_topic};
-use crate::app::format::{Parcel, fit};
+use crate::app::format::{EncodedBatch, fit};
 use crate::model::time::Time;
 
 /// What a batch and a record's framing and header add to its key and value.
 const OVERHEAD: usize = 160;
-const SMALLEST_LIMIT: usize = 1000;
+const MIN_LIMIT: usize = 1000;
 /// A delivery that has waited this long asks whether its topics are still there. librdkafka would only time out.
 const TOPIC_CHECK: Duration = Duration::from_secs(2);
 
@@ -45,7 +45,7 @@ impl From<KafkaError> for SendError {
 }
 
 pub(crate) struct Producer {
-    pub client: Arc<BaseProducer<Listener>>,
+    pub client: Arc<BaseProducer<ClientEvents>>,
     pub config: ClientConfig,
     /// When a delivery is given up.
     pub deadline: Option<Time>,
@@ -59,7 +59,8 @@ pub(crate) struct Producer {
 
 impl Producer {
     pub fn new(config: ClientConfig, topics: &[String]) -> Result<Producer> {
-        let client = config.create_with_context(Listener::default()).map_err(crate::app::connector::kafka::refused)?;
+        let client =
+            config.create_with_context(ClientEvents::default()).map_err(crate::app::connector::kafka::refused)?;
         let limit = config.get("message.max.bytes").and_then(|limit| limit.parse().ok()).unwrap_or(1_000_000);
         Ok(Producer {
             client: Arc::new(client),
@@ -84,11 +85,11 @@ impl Producer {
         Ok(())
     }
 
-    /// Sends the parcels to their topics, and waits until the brokers have them all.
-    pub fn deliver<'a>(&self, parcels: impl Iterator<Item = (&'a str, &'a Parcel)>) -> Result<(), SendError> {
+    /// Sends the batches to their topics, and waits until the brokers have them all.
+    pub fn deliver<'a>(&self, batches: impl Iterator<Item = (&'a str, &'a EncodedBatch)>) -> Result<(), SendError> {
         self.begin();
-        for (topic, parcel) in parcels {
-            for (key, kind, value) in parcel.messages() {
+        for (topic, encoded) in batches {
+            for (key, kind, value) in encoded.messages() {
                 let room = self.limit.saturating_sub(OVERHEAD + key.len());
                 if value.len() <= room {
                     self.send(topic, key, kind, value)?;
@@ -131,10 +132,10 @@ impl Producer {
     }
 
     /// Repeats a delivery without a transaction until it succeeds, is refused, or is overdue. While a topic is missing
-    /// or may not be written to, it waits as `persistence` says.
-    pub fn insist(
+    /// or may not be written to, it waits as `retry_policy` says.
+    pub fn deliver_with_retries(
         &mut self,
-        persistence: &Persistence,
+        retry_policy: &RetryPolicy,
         deliver: impl Fn(&Producer) -> Result<(), SendError>,
     ) -> Result<()> {
         let topics = self.topics.join(", ");
@@ -154,7 +155,7 @@ impl Producer {
             warn(format_args!("writing to topic {topics} failed ({error}); sending again"));
             std::thread::sleep(Duration::from_millis(100));
             for topic in &self.topics {
-                persistence
+                retry_policy
                     .retry(|| if self.is_overdue() { Ok(()) } else { Ok(self.check_topic(topic).map(drop)?) })?;
             }
         }
@@ -221,10 +222,9 @@ impl Producer {
     /// Adapts the settings if `error` says that a topic takes only smaller messages. Returns whether it did.
     pub fn shrink_for(&mut self, error: &KafkaError) -> bool {
         let codes = [RDKafkaErrorCode::MessageSizeTooLarge, RDKafkaErrorCode::MessageBatchTooLarge];
-        let shrinks =
-            error.rdkafka_error_code().is_some_and(|code| codes.contains(&code)) && self.limit > SMALLEST_LIMIT;
+        let shrinks = error.rdkafka_error_code().is_some_and(|code| codes.contains(&code)) && self.limit > MIN_LIMIT;
         if shrinks {
-            let limit = (self.limit / 4).max(SMALLEST_LIMIT);
+            let limit = (self.limit / 4).max(MIN_LIMIT);
             warn(format_args!("the topic refuses messages of up to {} bytes; trying {limit}", self.limit));
             self.config.set("message.max.bytes", limit.to_string());
         }

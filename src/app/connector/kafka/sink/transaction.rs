@@ -9,20 +9,20 @@ use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
 use rdkafka::producer::Producer as _;
 
 use super::producer::{Producer, SendError, is_refusal};
-use crate::app::connector::kafka::cluster::{Cluster, Persistence};
+use crate::app::connector::kafka::cluster::{Cluster, RetryPolicy};
 use crate::app::connector::kafka::group::{Committed, offsets_of};
 use crate::app::connector::kafka::listener::warn;
 use crate::app::connector::kafka::settings::{KafkaSettings, TRANSACTION_TIMEOUT};
 use crate::app::connector::kafka::topic::TopicFault;
-use crate::app::connector::kafka::{PATIENCE, explain, may_mean_too_large};
-use crate::app::format::Parcel;
+use crate::app::connector::kafka::{REQUEST_TIMEOUT, explain, may_mean_too_large};
+use crate::app::format::EncodedBatch;
 use crate::app::metrics::METRICS;
 use crate::app::position::Position;
 use crate::app::system::usage::UsageError;
 use crate::support::stop::Stop;
 
 /// The most that brokers allow, unless configured otherwise.
-const LONGEST_TIMEOUT: Duration = Duration::from_secs(900);
+const MAX_TIMEOUT: Duration = Duration::from_secs(900);
 
 #[derive(Debug, thiserror::Error)]
 #[error("fenced: another instance with the same --id has taken over, so this one stops")]
@@ -39,7 +39,7 @@ pub(crate) struct Transactions {
     identity: String,
     id: String,
     group: Arc<Cluster>,
-    persistence: Persistence,
+    retry_policy: RetryPolicy,
     /// What the group holds, as far as this process knows.
     committed: Option<Position>,
 }
@@ -52,17 +52,17 @@ impl Transactions {
         id: &str,
         settings: &KafkaSettings,
         group: Arc<Cluster>,
-        persistence: &Persistence,
+        retry_policy: &RetryPolicy,
     ) -> Result<Transactions> {
         let mut transactions = Transactions {
             producer: Producer::new(settings.transactional_config(brokers, id), topics)?,
             identity: String::new(),
             id: id.into(),
             group,
-            persistence: persistence.clone(),
+            retry_policy: retry_policy.clone(),
             committed: None,
         };
-        transactions.identity = transactions.wait_for_topics(persistence)?;
+        transactions.identity = transactions.wait_for_topics(retry_policy)?;
         transactions.initialize()?;
         Ok(transactions)
     }
@@ -72,15 +72,15 @@ impl Transactions {
         &self.identity
     }
 
-    /// Commits the parcels with the position, through any outage. The parcels are sent only now, so the time that a
+    /// Commits the batches with the position, through any outage. The batches are sent only now, so the time that a
     /// tick takes to compute never counts against the transaction.
-    pub fn commit(&mut self, parcels: &[(Arc<str>, Parcel)], position: &Position) -> Result<()> {
+    pub fn commit(&mut self, batches: &[(Arc<str>, EncodedBatch)], position: &Position) -> Result<()> {
         for attempt in 0u64.. {
             let started = Instant::now();
-            let error = match self.attempt(parcels, position) {
+            let error = match self.attempt(batches, position) {
                 Ok(()) => break,
                 Err(SendError::Final(error)) => {
-                    _ = self.producer.client.abort_transaction(PATIENCE);
+                    _ = self.producer.client.abort_transaction(REQUEST_TIMEOUT);
                     return Err(error);
                 }
                 Err(SendError::Kafka(error)) => self.cause_of(error),
@@ -94,10 +94,10 @@ impl Transactions {
         Ok(())
     }
 
-    fn attempt(&self, parcels: &[(Arc<str>, Parcel)], position: &Position) -> Result<(), SendError> {
+    fn attempt(&self, batches: &[(Arc<str>, EncodedBatch)], position: &Position) -> Result<(), SendError> {
         let client = &self.producer.client;
         client.begin_transaction()?;
-        self.producer.deliver(parcels.iter().map(|(topic, parcel)| (&**topic, parcel)))?;
+        self.producer.deliver(batches.iter().map(|(topic, encoded)| (&**topic, encoded)))?;
         // Only after the delivery is it certain which topic has the records. With none to deliver, this is how a
         // topic that is gone gets noticed.
         match look_at_topics(&self.producer) {
@@ -106,7 +106,7 @@ impl Transactions {
         }
         self.send_offsets(position)?;
         self.serve_events();
-        Ok(self.resume(|| client.commit_transaction(PATIENCE))?)
+        Ok(self.resume(|| client.commit_transaction(REQUEST_TIMEOUT))?)
     }
 
     /// Once a transaction has failed, librdkafka purges its messages, and their reports say only that. Any call that
@@ -129,11 +129,11 @@ impl Transactions {
 
     /// Waits until the topics can be written to, and returns the identity of the first. It looks through a client of
     /// its own, which finds brokers that have moved, and fences nobody.
-    fn wait_for_topics(&self, persistence: &Persistence) -> Result<String> {
+    fn wait_for_topics(&self, retry_policy: &RetryPolicy) -> Result<String> {
         let mut config = self.producer.config.clone();
         config.remove("transactional.id").set("metadata.recovery.strategy", "rebootstrap");
         let onlooker = Producer::new(config, &self.producer.topics)?;
-        persistence.retry(|| Ok(look_at_topics(&onlooker)?))
+        retry_policy.retry(|| Ok(look_at_topics(&onlooker)?))
     }
 
     /// librdkafka ignores the timeout of this call, and never returns if the group's broker leaves the cluster
@@ -148,15 +148,15 @@ impl Transactions {
         let call = move || {
             consumer
                 .group_metadata()
-                .map(|group| sender.send(client.send_offsets_to_transaction(&offsets, &group, PATIENCE)))
+                .map(|group| sender.send(client.send_offsets_to_transaction(&offsets, &group, REQUEST_TIMEOUT)))
         };
         std::thread::Builder::new().spawn(call).map_err(|error| SendError::Final(error.into()))?;
-        Ok(outcome.recv_timeout(self.timeout() + PATIENCE).unwrap_or(Err(KafkaError::Canceled))?)
+        Ok(outcome.recv_timeout(self.timeout() + REQUEST_TIMEOUT).unwrap_or(Err(KafkaError::Canceled))?)
     }
 
     fn timeout(&self) -> Duration {
         let millis = self.producer.config.get(TRANSACTION_TIMEOUT).and_then(|millis| millis.parse().ok());
-        millis.map_or(LONGEST_TIMEOUT, Duration::from_millis)
+        millis.map_or(MAX_TIMEOUT, Duration::from_millis)
     }
 
     /// Repeats a call for as long as librdkafka says that it is still under way, and the transaction can last.
@@ -193,7 +193,7 @@ impl Transactions {
         let client = &self.producer.client;
         client.purge(rdkafka::producer::PurgeConfig::default().queue());
         client.poll(Duration::from_millis(10));
-        let aborted = !timed_out && self.resume(|| client.abort_transaction(PATIENCE)).is_ok();
+        let aborted = !timed_out && self.resume(|| client.abort_transaction(REQUEST_TIMEOUT)).is_ok();
         let codes = [error.rdkafka_error_code(), client.client().fatal_error().map(|(code, _)| code)];
         if !timed_out
             && codes
@@ -204,7 +204,7 @@ impl Transactions {
         }
         warn(format_args!("a transaction on topic {topics} failed ({cause}); writing it again"));
         // A stop waits for the last commit, up to its own timeout.
-        let identity = self.wait_for_topics(&Persistence { stop: Stop::default(), limit: None })?;
+        let identity = self.wait_for_topics(&RetryPolicy { stop: Stop::default(), limit: None })?;
         self.check_identity(&identity)?;
         // A producer that could not see its topics may know only brokers that have moved.
         if aborted && !shrunk && !matches!(error, KafkaError::MetadataFetch(_)) {
@@ -215,7 +215,7 @@ impl Transactions {
         if timed_out && is_retry {
             self.producer
                 .config
-                .set(TRANSACTION_TIMEOUT, (2 * timeout).min(LONGEST_TIMEOUT).max(timeout).as_millis().to_string());
+                .set(TRANSACTION_TIMEOUT, (2 * timeout).min(MAX_TIMEOUT).max(timeout).as_millis().to_string());
         }
         // A new producer would fence a successor, so look for one first.
         self.holds(position)?;
@@ -226,7 +226,7 @@ impl Transactions {
 
     /// Whether the group holds `position`. It is an error if it holds neither that nor our last commit.
     fn holds(&self, position: &Position) -> Result<bool> {
-        let Committed::Ours(found) = self.persistence.retry(|| self.group.committed(&position.bookmarks))? else {
+        let Committed::Ours(found) = self.retry_policy.retry(|| self.group.committed(&position.offsets))? else {
             return Ok(false);
         };
         let is = |ours: &Position| {
@@ -242,9 +242,9 @@ impl Transactions {
 
     fn initialize(&mut self) -> Result<()> {
         let (timeout, mut renewed) = (self.timeout(), Instant::now());
-        let Transactions { producer, id, group, persistence, .. } = self;
-        persistence.retry(|| {
-            let Err(error) = producer.client.init_transactions(PATIENCE) else { return Ok(()) };
+        let Transactions { producer, id, group, retry_policy, .. } = self;
+        retry_policy.retry(|| {
+            let Err(error) = producer.client.init_transactions(REQUEST_TIMEOUT) else { return Ok(()) };
             producer.client.poll(Duration::from_millis(1));
             let cause = explain(&error, &group.group, id);
             if is_refusal(&error) {

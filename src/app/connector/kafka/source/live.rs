@@ -8,12 +8,12 @@ use anyhow::Result;
 use super::REST;
 use super::partitions::Partitions;
 use super::probe::{Finding, Probe};
-use crate::app::connector::feed::{Feed, Feeder};
+use crate::app::connector::feed::{Feed, FeedSender};
 use crate::app::connector::kafka::cluster::Cluster;
 use crate::app::connector::kafka::listener::warn;
 use crate::app::format::DecodeOptions;
 use crate::app::metrics::METRICS;
-use crate::app::position::{Bookmark, Position};
+use crate::app::position::{PartitionOffsets, Position};
 use crate::app::progress::{Merger, Messages};
 use crate::app::system::clock;
 
@@ -30,33 +30,33 @@ pub(crate) struct LiveTopics {
     pub merger: Merger,
     /// Where the last run stopped.
     pub position: Position,
-    /// For each bookmark, the first offset to read again.
+    /// For each partition, the first offset to read again.
     pub reread_from: Vec<u64>,
 }
 
 impl LiveTopics {
-    pub fn follow(self, feeder: &mut Feeder) -> Result<()> {
+    pub fn follow(self, feeds: &mut FeedSender) -> Result<()> {
         let LiveTopics { reader, prober, topics, shard, decode, mut merger, position, reread_from } = self;
-        let bookmarks = position.bookmarks;
+        let offsets = position.offsets;
         let mut partitions = Partitions::new(reader, &decode, &position.progress.dialect);
-        bookmarks.iter().zip(reread_from).try_for_each(|(bookmark, from)| partitions.add(bookmark, from))?;
-        let limits = |limit: fn(&Bookmark) -> u64| bookmarks.iter().map(limit).collect::<Vec<_>>();
-        super::read_until(&mut partitions, &limits(|bookmark| bookmark.at_tick), feeder, |messages| {
-            feeder.send(Feed::Reread(messages))
+        offsets.iter().zip(reread_from).try_for_each(|(entry, from)| partitions.add(entry, from))?;
+        let limits = |limit: fn(&PartitionOffsets) -> u64| offsets.iter().map(limit).collect::<Vec<_>>();
+        super::read_until(&mut partitions, &limits(|entry| entry.at_tick), feeds, |messages| {
+            feeds.send(Feed::Reread(messages))
         })?;
-        feeder.send(Feed::AtLastTick)?;
-        super::read_until(&mut partitions, &limits(|bookmark| bookmark.next), feeder, |messages| {
-            feeder.send(Feed::Reread(messages))
+        feeds.send(Feed::AtLastTick)?;
+        super::read_until(&mut partitions, &limits(|entry| entry.next), feeds, |messages| {
+            feeds.send(Feed::Reread(messages))
         })?;
-        feeder.send(Feed::Recovered)?;
+        feeds.send(Feed::Recovered)?;
 
-        bookmarks.iter().for_each(|bookmark| merger.add_lane(bookmark.next));
-        let track = |bookmark: &Bookmark| METRICS.lags.track(&bookmark.topic, bookmark.partition, bookmark.next);
-        let mut lags: Vec<_> = bookmarks.iter().map(track).collect();
+        offsets.iter().for_each(|entry| merger.add_lane(entry.next));
+        let track = |entry: &PartitionOffsets| METRICS.lags.track(&entry.topic, entry.partition, entry.next);
+        let mut lags: Vec<_> = offsets.iter().map(track).collect();
         let own_shard = shard.as_ref().map(|(shard, _)| *shard);
-        let probe = Probe::start(prober, topics, own_shard, bookmarks.clone(), lags.clone())?;
-        shard.zip(bookmarks.first()).map(|((_, group), own)| probe.watch_siblings(group, own.clone())).transpose()?;
-        let mut moved_at = vec![Instant::now(); bookmarks.len()];
+        let probe = Probe::start(prober, topics, own_shard, offsets.clone(), lags.clone())?;
+        shard.zip(offsets.first()).map(|((_, group), own)| probe.watch_siblings(group, own.clone())).transpose()?;
+        let mut moved_at = vec![Instant::now(); offsets.len()];
         let mut reported_quiet = None;
         loop {
             for finding in probe.findings.try_iter() {
@@ -76,14 +76,14 @@ impl LiveTopics {
                             }
                         }
                     }
-                    Finding::Siblings(samples) => feeder.send(Feed::Siblings(samples))?,
-                    Finding::Partition(bookmark, lag) => {
-                        tracing::info!("reading {} too, which is new", bookmark.name());
-                        partitions.add(&bookmark, bookmark.next)?;
-                        merger.add_lane(bookmark.next);
+                    Finding::Siblings(samples) => feeds.send(Feed::Siblings(samples))?,
+                    Finding::Partition(entry, lag) => {
+                        tracing::info!("reading {} too, which is new", entry.name());
+                        partitions.add(&entry, entry.next)?;
+                        merger.add_lane(entry.next);
                         lags.push(lag);
                         moved_at.push(Instant::now());
-                        feeder.send(Feed::Partition(bookmark))?;
+                        feeds.send(Feed::Partition(entry))?;
                     }
                 }
             }
@@ -100,25 +100,25 @@ impl LiveTopics {
             }
             if let Some(dialect) = partitions.decoder.learned() {
                 partitions.decoder.describe().inspect(|dialect| tracing::info!("the messages are {dialect}"));
-                feeder.send(Feed::Dialect(dialect))?;
+                feeds.send(Feed::Dialect(dialect))?;
             }
             let mut released = Messages::default();
             merger.release(&mut released);
             if !released.list.is_empty() {
                 is_busy = true;
-                feeder.send(Feed::Messages(released))?;
+                feeds.send(Feed::Messages(released))?;
                 for (lane, lag) in lags.iter().enumerate() {
                     lag.note_read(partitions.next_offset(lane).saturating_sub(merger.waiting(lane) as u64));
                 }
             }
             if let Some(time) = merger.caught_up_at().filter(|&time| reported_quiet.replace(time) != Some(time)) {
-                feeder.send(Feed::Quiet(time))?;
+                feeds.send(Feed::Quiet(time))?;
             }
             if merger.wants_probe() {
                 probe.hurry();
             }
             if !is_busy {
-                feeder.check_wanted()?;
+                feeds.check_wanted()?;
                 partitions.rest(REST);
             }
         }

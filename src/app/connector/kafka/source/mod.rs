@@ -11,10 +11,10 @@ use anyhow::Result;
 
 use super::cluster::Cluster;
 use crate::app::connector::HistoryOptions;
-use crate::app::connector::feed::{Feed, Feeder};
+use crate::app::connector::feed::{Feed, FeedSender};
 use crate::app::connector::sort::Sorter;
 use crate::app::connector::sort::merge::Merge;
-use crate::app::position::Bookmark;
+use crate::app::position::PartitionOffsets;
 use crate::app::progress::Messages;
 use partitions::Partitions;
 
@@ -27,7 +27,7 @@ const TURN: u64 = 2048;
 fn read_until(
     partitions: &mut Partitions,
     limits: &[u64],
-    feeder: &Feeder,
+    feeds: &FeedSender,
     mut each: impl FnMut(Messages) -> Result<()>,
 ) -> Result<()> {
     while (0..limits.len()).any(|lane| partitions.next_offset(lane) < limits[lane]) {
@@ -40,19 +40,19 @@ fn read_until(
             }
         }
         if !is_busy {
-            feeder.check_wanted()?;
+            feeds.check_wanted()?;
             partitions.rest(REST);
         }
     }
     Ok(())
 }
 
-/// Sends the events between each bookmark's `oldest` and `next`, in order of time. It commits nothing.
+/// Sends the events between each partition's `oldest` and `next`, in order of time. It commits nothing.
 pub(crate) fn send_topics_sorted(
     cluster: Cluster,
-    extents: &[Bookmark],
+    extents: &[PartitionOffsets],
     options: &HistoryOptions,
-    feeder: &mut Feeder,
+    feeds: &mut FeedSender,
 ) -> Result<()> {
     let mut partitions = Partitions::new(Arc::new(cluster), &options.decode, &serde_json::Value::Null);
     extents.iter().try_for_each(|extent| partitions.add(extent, extent.oldest))?;
@@ -64,16 +64,16 @@ pub(crate) fn send_topics_sorted(
             while partitions.next_offset(lane) < limit {
                 let messages = partitions.read(lane, limit)?;
                 if messages.list.is_empty() {
-                    feeder.check_wanted()?;
+                    feeds.check_wanted()?;
                     partitions.rest(REST);
                 } else {
-                    sorter.add(messages.batch, feeder)?;
+                    sorter.add(messages.batch, feeds)?;
                 }
             }
         }
     }
     partitions.decoder.describe().inspect(|dialect| tracing::info!("the messages are {dialect}"));
-    partitions.decoder.learned().map(|dialect| feeder.send(Feed::Dialect(dialect))).transpose()?;
+    partitions.decoder.learned().map(|dialect| feeds.send(Feed::Dialect(dialect))).transpose()?;
     drop(partitions);
-    feeder.send_all(Merge::new(sorter.finish()))
+    feeds.send_all(Merge::new(sorter.finish()))
 }

@@ -14,10 +14,10 @@ use rdkafka::message::BorrowedMessage;
 use rdkafka::{Message, Offset};
 
 use crate::app::connector::kafka::cluster::{Cluster, list_of};
-use crate::app::connector::kafka::listener::{Listener, warn};
+use crate::app::connector::kafka::listener::{ClientEvents, warn};
 use crate::app::connector::kafka::topic::TopicFault;
 use crate::app::format::{Batch, DecodeOptions, MessageDecoder, Place};
-use crate::app::position::Bookmark;
+use crate::app::position::PartitionOffsets;
 use crate::app::progress::Messages;
 use crate::model::time::Time;
 
@@ -26,8 +26,8 @@ const READ_MESSAGES: usize = 512;
 const READ_BYTES: usize = 1 << 20;
 
 struct Partition {
-    place: Bookmark,
-    queue: PartitionQueue<Listener>,
+    place: PartitionOffsets,
+    queue: PartitionQueue<ClientEvents>,
     /// The offset after the last message handed on.
     next: u64,
     /// A message that was fetched beyond the limit of a read.
@@ -72,7 +72,7 @@ impl Partitions {
         self.list[lane].end == Some(self.list[lane].next)
     }
 
-    pub fn add(&mut self, place: &Bookmark, from: u64) -> Result<()> {
+    pub fn add(&mut self, place: &PartitionOffsets, from: u64) -> Result<()> {
         let consumer = &self.cluster.consumer;
         // The queue is split off before fetching starts, so that no message takes the common one.
         let queue = consumer.split_partition_queue(&place.topic, place.partition);
@@ -141,7 +141,7 @@ impl Partitions {
             tracing::warn!("{}, offset {offset}: {warning}", place.name());
         }
         // Transaction markers, aborted messages and compaction leave offsets that never arrive. An empty message
-        // stands for them, so that a read ends and a bookmark keeps up.
+        // stands for them, so that a read ends and a partition's entry keeps up.
         let known = held.as_ref().map(|held| held.offset).max(*end).map_or(0, |known| known.min(limit));
         if known > *next {
             out.push(Place { source: lane as u32, position: known - 1 }, |_| ());
@@ -152,7 +152,7 @@ impl Partitions {
 }
 
 /// librdkafka retries by itself. Only what it cannot get past is an error.
-fn check(error: &KafkaError, place: &Bookmark, next: u64) -> Result<()> {
+fn check(error: &KafkaError, place: &PartitionOffsets, next: u64) -> Result<()> {
     use RDKafkaErrorCode::*;
     let name = place.name();
     match (error, error.rdkafka_error_code()) {

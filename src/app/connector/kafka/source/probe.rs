@@ -13,18 +13,18 @@ use rdkafka::Offset;
 use crate::app::connector::kafka::cluster::Cluster;
 use crate::app::connector::kafka::listener::warn;
 use crate::app::metrics::{Lag, METRICS};
-use crate::app::position::Bookmark;
+use crate::app::position::PartitionOffsets;
 use crate::model::time::Time;
 
-const USUAL_PAUSE: Duration = Duration::from_millis(100);
-const SHORTEST_PAUSE: Duration = Duration::from_millis(5);
+const DEFAULT_PAUSE: Duration = Duration::from_millis(100);
+const MIN_PAUSE: Duration = Duration::from_millis(5);
 const TOPIC_CHECK: Duration = Duration::from_secs(2);
 const SIBLINGS_AT_ONCE: usize = 16;
 
 pub(super) enum Finding {
     /// The high watermark of each partition, and when it was asked for.
     Ends(Time, Vec<u64>),
-    Partition(Bookmark, Arc<Lag>),
+    Partition(PartitionOffsets, Arc<Lag>),
     Siblings(Vec<(i32, String)>),
 }
 
@@ -41,7 +41,7 @@ impl Probe {
         cluster: Cluster,
         topics: Vec<String>,
         shard: Option<i32>,
-        mut known: Vec<Bookmark>,
+        mut known: Vec<PartitionOffsets>,
         mut lags: Vec<Arc<Lag>>,
     ) -> Result<Probe> {
         let ((requests, requested), (found, findings)) = (crossbeam_channel::bounded(1), crossbeam_channel::bounded(4));
@@ -76,15 +76,15 @@ impl Probe {
                     }
                 }
                 // In a backlog the other threads may all be waiting, so this one keeps the metrics true and never waits.
-                METRICS.roster.note_kafka(shard, ends.is_ok());
+                METRICS.statuses.note_kafka(shard, ends.is_ok());
                 for (lag, &end) in lags.iter().zip(ends.iter().flatten()) {
                     lag.note_end(end);
                 }
                 if ends.is_ok_and(|ends| offers.try_send(Ok(Finding::Ends(asked, ends))).is_ok()) {
                     waiter.unpark();
                 }
-                std::thread::sleep(SHORTEST_PAUSE);
-                if requested.recv_timeout(USUAL_PAUSE) == Err(RecvTimeoutError::Disconnected) {
+                std::thread::sleep(MIN_PAUSE);
+                if requested.recv_timeout(DEFAULT_PAUSE) == Err(RecvTimeoutError::Disconnected) {
                     return;
                 }
             }
@@ -93,10 +93,10 @@ impl Probe {
     }
 
     /// Reports the samples that the other shards have committed to `group`, a few shards at a time.
-    pub fn watch_siblings(&self, group: Cluster, own: Bookmark) -> Result<()> {
+    pub fn watch_siblings(&self, group: Cluster, own: PartitionOffsets) -> Result<()> {
         let found = self.found.clone();
         let watch = move || {
-            let mut to_ask: Vec<Bookmark> = Vec::new();
+            let mut to_ask: Vec<PartitionOffsets> = Vec::new();
             loop {
                 if to_ask.is_empty() {
                     to_ask = group.find_partitions(&own.topic).ok().flatten().unwrap_or_default();
@@ -124,8 +124,8 @@ fn new_partitions(
     cluster: &Cluster,
     topics: &[String],
     shard: Option<i32>,
-    known: &mut Vec<Bookmark>,
-) -> Result<Vec<Bookmark>> {
+    known: &mut Vec<PartitionOffsets>,
+) -> Result<Vec<PartitionOffsets>> {
     let mut added = Vec::new();
     let by_number: BTreeMap<_, _> = known.iter().map(|old| ((&old.topic, old.partition), old)).collect();
     for topic in topics {

@@ -9,15 +9,15 @@ use crate::app::suite::{Kind, Suite};
 use crate::support::stop::Stop;
 
 /// One round on the restored graphs. Dropping it cancels the round.
-pub(super) struct Refill {
+pub(super) struct Warmup {
     pub kind: Kind,
     cancel: Stop,
 }
 
-impl Refill {
-    pub fn start(round: Round, suite: Arc<Suite>, workers: Option<Arc<Dispatcher>>, shard: Option<i32>) -> Refill {
-        let refill = Refill { kind: round.kind, cancel: Stop::default() };
-        let cancel = refill.cancel.clone();
+impl Warmup {
+    pub fn start(round: Round, suite: Arc<Suite>, workers: Option<Arc<Dispatcher>>, shard: Option<i32>) -> Warmup {
+        let warmup = Warmup { kind: round.kind, cancel: Stop::default() };
+        let cancel = warmup.cancel.clone();
         let post = move |Finished { kind, end, graphs }| {
             for (graph, answers, history) in graphs {
                 if let (Ok(list), false) = (answers, cancel.is_requested()) {
@@ -25,12 +25,12 @@ impl Refill {
                 }
             }
         };
-        round.spawn(suite, workers, refill.cancel.clone(), post);
-        refill
+        round.spawn(suite, workers, warmup.cancel.clone(), post);
+        warmup
     }
 }
 
-impl Drop for Refill {
+impl Drop for Warmup {
     fn drop(&mut self) {
         self.cancel.request();
     }
