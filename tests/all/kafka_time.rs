@@ -56,7 +56,7 @@ fn time_waits_for_an_open_transaction() {
     let producer: BaseProducer = SHARED.config().set("transactional.id", "open").create().unwrap();
     producer.init_transactions(PATIENCE).unwrap();
     for rig in [&rig, &witness] {
-        rig.send(&contacts[..20]);
+        SHARED.send(&rig.input, contacts[..20].iter().map(|contact| (0, contact.line())));
     }
     producer.begin_transaction().unwrap();
     for line in contacts[20..].iter().map(|contact| contact.line()) {
