@@ -18,7 +18,18 @@ pub(crate) enum Kind {
     Links,
 }
 
+/// What an analysis remembers of one graph from one run to the next.
+pub(crate) type Memory = links::History;
+
+/// Fewer nodes are not worth a part of their own.
+const MIN_NODES: usize = 25;
+
 impl Kind {
+    /// Whether each run needs the [`Memory`] that the run before it has left.
+    pub fn has_memory(self) -> bool {
+        self == Kind::Links
+    }
+
     pub fn name(self) -> &'static str {
         self.into()
     }
@@ -55,11 +66,39 @@ pub(crate) struct Suite {
 }
 
 impl Suite {
+    /// Into how many parts an analysis of a graph with this many nodes and items can usefully be cut.
+    pub fn parts(&self, kind: Kind, nodes: usize, items: usize) -> usize {
+        let Suite { effectors, links, .. } = self;
+        match (kind, &links.nodes) {
+            (Kind::Effectors, _) if !effectors.items.is_empty() => effectors.items.len(),
+            (Kind::Effectors, _) if effectors.active.is_none() => effectors.most_adopted.min(items),
+            (Kind::Links, links::Nodes::Named(names)) => names.len() / MIN_NODES,
+            (Kind::Links, links::Nodes::MostActive(count)) if links.candidates.is_none() => {
+                nodes.min(*count) / MIN_NODES
+            }
+            (Kind::Links, _) => nodes / MIN_NODES,
+            _ => 1,
+        }
+    }
+
+    /// The links for one node, whomever the settings name. Nothing is remembered of them.
+    pub fn links_for(
+        &self,
+        node: &str,
+        snapshot: &Snapshot,
+        mut memory: Memory,
+        stop: &Stop,
+    ) -> Result<Option<Answer>, String> {
+        let options = links::Options { nodes: links::Nodes::Named(vec![node.into()]), ..self.links.clone() };
+        let found = links::find_until(snapshot, &options, &mut memory, Share::WHOLE, stop);
+        Ok(found.map_err(|error| error.to_string())?.into_iter().next().map(Answer::Links))
+    }
+
     pub fn run(
         &self,
         kind: Kind,
         snapshot: &Snapshot,
-        history: &mut links::History,
+        memory: &mut Memory,
         share: Share,
         stop: &Stop,
     ) -> Result<Vec<Answer>, AnalysisError> {
@@ -74,11 +113,11 @@ impl Suite {
                 .map(Answer::Effectors)
                 .collect(),
             Kind::Links => {
-                let report = history.review(snapshot).filter(|_| share.index == 0).map(Answer::LinkReport);
+                let report = memory.review(snapshot).filter(|_| share.index == 0).map(Answer::LinkReport);
                 report
                     .into_iter()
                     .chain(
-                        links::find_until(snapshot, &self.links, history, share, stop)?.into_iter().map(Answer::Links),
+                        links::find_until(snapshot, &self.links, memory, share, stop)?.into_iter().map(Answer::Links),
                     )
                     .collect()
             }

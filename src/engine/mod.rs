@@ -2,7 +2,9 @@
 
 mod agenda;
 mod image;
+mod interface;
 mod options;
+mod stream;
 mod tenant;
 #[cfg(test)]
 mod tests;
@@ -14,14 +16,14 @@ use crate::model::option::InvalidOption;
 use crate::model::time::{Span, Time};
 use crate::model::weight::ONE;
 use crate::record::{Body, Record, Tie, Wedge, WindowSummary};
-use crate::snapshot::{Capture, Snapshot, TieFilter};
-use crate::support::deferred::{Deferred, defer};
+use crate::snapshot::{Snapshot, TieFilter};
 use crate::window::{Change, EdgeId, Weighting};
 use agenda::TickSchedule;
 use options::within;
 use tenant::Tenant;
 
 pub(crate) use image::EngineImage;
+pub(crate) use interface::{EngineView, GraphState, StreamEngine, restore_engine, start_engine};
 pub use options::{EngineError, EngineOptions, Limits, TieOutput};
 pub(crate) use tenant::TenantImage;
 
@@ -182,14 +184,12 @@ impl Engine {
 
     /// The names of the graphs that hold or expect an event, sorted.
     pub fn graphs(&self) -> Vec<&str> {
-        let mut names: Vec<&str> = self.by_name.keys().map(|name| &**name).collect();
-        names.sort_unstable();
-        names
+        self.graph_names()
     }
 
     /// The summary of a graph at the last closed tick.
     pub fn summary(&self, graph: &str) -> Option<WindowSummary> {
-        Some(self.tenant(graph)?.summary(&self.options, self.closed))
+        self.summary_at(graph, self.closed)
     }
 
     /// Every tie of a graph at the last closed tick.
@@ -207,77 +207,6 @@ impl Engine {
         Snapshot::build(self.capture(graph, filter)())
     }
 
-    pub(crate) fn capture(&self, graph: &str, filter: TieFilter) -> Deferred<Capture> {
-        self.tenant(graph).map_or(defer(Capture::default), |tenant| tenant.capture(self.closed, filter))
-    }
-
-    pub(crate) fn labels(&self, graph: &str) -> Vec<(u64, bool)> {
-        self.tenant(graph).map(Tenant::labels).unwrap_or_default()
-    }
-
-    /// The graphs that have changed after `tick`, each with its last tick and its summary then.
-    pub(crate) fn summaries_after(
-        &self,
-        tick: Option<Time>,
-    ) -> impl Iterator<Item = (&str, Option<Time>, WindowSummary)> {
-        let changed = self.tenants.iter().flatten().filter(move |tenant| tenant.changed_at > tick);
-        changed.map(|tenant| (&*tenant.name, tenant.changed_at, tenant.summary(&self.options, tenant.changed_at)))
-    }
-
-    pub(crate) fn holds_events(&self, graph: &str) -> bool {
-        self.tenant(graph).is_some_and(Tenant::holds_events)
-    }
-
-    pub(crate) fn has_graph(&self, graph: &str) -> bool {
-        self.by_name.contains_key(graph)
-    }
-
-    /// The graphs, by name, that are not empty and have changed after `tick`.
-    pub(crate) fn graphs_changed_after(&self, tick: Option<Time>) -> Vec<&str> {
-        let changed = self.tenants.iter().flatten().filter(|tenant| tenant.changed_at > tick && tenant.holds_events());
-        let mut names: Vec<&str> = changed.map(|tenant| &*tenant.name).collect();
-        names.sort_unstable();
-        names
-    }
-
-    /// A graph's ties, strongest first. A tie's strength is its weight or, where all weigh one, its count of contacts.
-    pub(crate) fn ties_by_strength(&self, graph: &str) -> Vec<(Tie<'_>, f64)> {
-        let is_unit = self.options.weight == Weighting::Unit;
-        let ties = self.tenant(graph).into_iter().flat_map(Tenant::counted_ties);
-        let mut ties: Vec<_> =
-            ties.map(|(tie, contacts)| (tie, if is_unit { contacts as f64 } else { tie.weight.as_f64() })).collect();
-        ties.sort_unstable_by(|(a, one), (b, other)| other.total_cmp(one).then((a.a, a.b).cmp(&(b.a, b.b))));
-        ties
-    }
-
-    pub(crate) fn last_change(&self) -> Option<Time> {
-        self.tenants.iter().flatten().filter_map(|tenant| tenant.changed_at).max()
-    }
-
-    /// Starts to load the names of events that are about to be handled, if they are in the last event's graph.
-    pub(crate) fn prefetch<'a>(&self, events: impl Iterator<Item = Event<'a>>) {
-        if let Some(Some(tenant)) = self.tenants.get(self.recent) {
-            tenant.window.prefetch_names(events.flat_map(|event| [event.src, event.dst.unwrap_or(event.src)]));
-        }
-    }
-
-    pub(crate) fn latest_event(&self) -> Option<Time> {
-        self.latest_event
-    }
-
-    pub(crate) fn waiting_events(&self) -> impl Iterator<Item = Event<'_>> {
-        self.tenants().flat_map(|tenant| tenant.window.waiting_events().map(|event| event.in_graph(&tenant.name)))
-    }
-
-    pub(crate) fn load(&self) -> Load {
-        Load { graphs: self.by_name.len(), ..self.load }
-    }
-
-    /// The latest tick that time has passed, whether or not it wrote anything.
-    pub(crate) fn closed(&self) -> Option<Time> {
-        self.closed
-    }
-
     /// Says if the [`Limits`] are passed. Taking an event does not check them, so call this after each batch.
     pub fn check_limits(&self) -> Result<(), EngineError> {
         self.check_failure()?;
@@ -286,40 +215,6 @@ impl Engine {
         within("waiting_events", self.load.waiting, limits.waiting_events)?;
         within("events", self.load.events, limits.events)?;
         within("edges", self.load.edges, limits.edges)
-    }
-
-    /// The tick that ends an input whose latest believable event is at `latest`. Late events that wait get one more.
-    pub(crate) fn final_tick(&self, latest: Option<Time>) -> Option<Time> {
-        let has_late = |tenant: &Tenant| tenant.window.next_change().is_some_and(|due| Some(due) <= self.closed);
-        let late = self.closed.filter(|_| self.tenants.iter().flatten().any(|tenant| has_late(tenant)));
-        Some(latest.max(late)?.next(self.options.window.slide()?))
-    }
-
-    /// Whether time has passed a tick that is not closed yet.
-    #[inline]
-    pub(crate) fn is_due(&self, time: Time) -> bool {
-        let Some(slide) = self.options.window.slide() else { return false };
-        self.closed.is_none_or(|closed| time - closed >= slide)
-            || self.agenda.next_tick() <= time.min(Time::NEVER - slide)
-    }
-
-    /// Closes the next tick at which something happens, unless it is after `limit`.
-    pub(crate) fn close_next(
-        &mut self,
-        limit: Time,
-        out: &mut impl FnMut(Record),
-    ) -> Result<Option<Time>, EngineError> {
-        let Some(slide) = self.options.window.slide() else { return Ok(None) };
-        let tick = self.agenda.next_tick();
-        if tick > limit || tick == Time::NEVER {
-            if self.closed.is_none_or(|closed| limit >= closed + slide) {
-                self.closed = Some(limit.floor(slide));
-            }
-            return Ok(None);
-        }
-        self.agenda.due_at(tick, &mut self.due);
-        self.close_due(tick, Some(tick), out)?;
-        Ok(Some(tick))
     }
 
     /// Lets the events before `cut` into the windows in `self.due`, and writes their tick as `end`.

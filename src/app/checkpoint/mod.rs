@@ -1,6 +1,7 @@
 //! Checkpoints. With Kafka they only save time, since the log holds the truth. Nothing else may use bincode.
 
 mod format;
+mod saver;
 mod store;
 mod v1;
 
@@ -8,13 +9,14 @@ mod v1;
 pub(crate) use format::{HEADER, encode};
 #[cfg(any(test, fuzzing))]
 pub(crate) use format::{decode, with_header};
+pub(crate) use saver::Saver;
 pub(crate) use store::Store;
 
 use std::collections::BTreeMap;
 
-use crate::analysis::links::History;
 use crate::app::position::Position;
 use crate::app::progress::Milestones;
+use crate::app::suite::Memory;
 use crate::engine::EngineImage;
 
 pub(crate) struct Checkpoint {
@@ -25,5 +27,5 @@ pub(crate) struct Checkpoint {
     pub milestones: Vec<Milestones>,
     pub engine: EngineImage,
     /// What each graph's link recommendations remember.
-    pub histories: BTreeMap<String, History>,
+    pub memories: BTreeMap<String, Memory>,
 }

@@ -10,7 +10,7 @@ use anyhow::{Context, Result, anyhow};
 use super::Checkpoint;
 use super::format::{Unreadable, decode, encode};
 use crate::app::metrics::METRICS;
-use crate::app::system::usage::UsageError;
+use crate::app::system::failure::UsageError;
 
 /// The newest first.
 const CHECKPOINTS: [&str; 2] = ["checkpoint", "checkpoint.previous"];

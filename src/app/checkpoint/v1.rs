@@ -55,7 +55,7 @@ fn convert<A, B>(list: impl IntoIterator<Item = A>, each: impl FnMut(A) -> B) ->
 
 impl Body {
     pub fn from_checkpoint(
-        Checkpoint { id, position, milestones, engine, histories }: Checkpoint,
+        Checkpoint { id, position, milestones, engine, memories }: Checkpoint,
     ) -> serde_json::Result<Body> {
         Ok(Body {
             id,
@@ -64,14 +64,14 @@ impl Body {
             closed: engine.closed.map(Time::as_micros),
             latest_event: engine.latest_event.map(Time::as_micros),
             graphs: convert(engine.graphs, Graph::from_image),
-            histories: serde_json::to_string(&histories)?,
+            histories: serde_json::to_string(&memories)?,
         })
     }
 
     pub fn into_checkpoint(self) -> serde_json::Result<Checkpoint> {
         Ok(Checkpoint {
             id: self.id,
-            histories: serde_json::from_str(&self.histories)?,
+            memories: serde_json::from_str(&self.histories)?,
             position: serde_json::from_str(&self.position)?,
             milestones: convert(self.milestones, |list| {
                 convert(list, |(time, offset)| (Time::from_micros(time), offset)).into()

@@ -9,14 +9,15 @@ use super::measures::{measure, score};
 use super::replay::replay;
 use super::{flags, replay};
 use crate::analysis::Share;
-use crate::analysis::links::{History, Probability};
+use crate::analysis::links::Probability;
 use crate::app::config::{Mode, Values, keys, read_friends};
-use crate::app::pipeline::Ingest;
-use crate::app::suite::{Kind, Suite};
-use crate::engine::TieOutput;
+use crate::app::pipeline::OutputBuffer;
+use crate::app::scheduler::RecordOutput;
+use crate::app::suite::{Kind, Memory, Suite};
+use crate::engine::{EngineView, TieOutput};
 use crate::model::event::DEFAULT_GRAPH;
 use crate::record::{Body, Label, Record, Skipped, Tie};
-use crate::snapshot::TieFilter;
+use crate::snapshot::{Snapshot, TieFilter};
 use crate::support::stop::Stop;
 use crate::support::text::quoted;
 use crate::ties::TieAlgorithm;
@@ -55,8 +56,8 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         settings.engine.count_wedges = true;
         let friends =
             values.text("ties.truth").map(|path| read_friends(Path::new(path), &settings.input)).transpose()?;
-        return replay(matches, &settings, |ingest, _| {
-            write_labels(ingest, settings.engine.ties, friends.as_deref());
+        return replay(matches, &settings, |engine, buffer, _| {
+            write_labels(engine, buffer, settings.engine.ties, friends.as_deref());
             Ok(())
         });
     };
@@ -73,7 +74,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         settings.engine.algorithm = TieAlgorithm::Pricing;
     }
     (settings.suite.effectors.origin.may_have_expired, settings.suite.links.origin.may_have_expired) = (false, false);
-    replay(matches, &settings, |ingest, stop| write_answers(ingest, kind, &settings.suite, stop))
+    replay(matches, &settings, |engine, buffer, stop| write_answers(engine, buffer, kind, &settings.suite, stop))
 }
 
 /// Clears what only a stream has use for, so that its config file serves for one answer too.
@@ -86,14 +87,20 @@ pub(super) fn drop_stream_settings(values: &mut Values) -> Result<()> {
 }
 
 /// A question may suit only some of several graphs, as when it names a node. The others are `skipped`.
-fn write_answers(Ingest { engine, buffer, .. }: &mut Ingest, kind: Kind, suite: &Suite, stop: &Stop) -> Result<()> {
-    let mut graphs = engine.graphs();
+fn write_answers(
+    engine: &dyn EngineView,
+    buffer: &mut OutputBuffer,
+    kind: Kind,
+    suite: &Suite,
+    stop: &Stop,
+) -> Result<()> {
+    let mut graphs = engine.graph_names();
     graphs.resize(graphs.len().max(1), DEFAULT_GRAPH);
     let mut most_nodes = 0;
     let answer = |graph: &&str| {
-        let snapshot = engine.snapshot(graph, suite.on);
+        let snapshot = Snapshot::build(engine.capture(graph, suite.on)());
         most_nodes = most_nodes.max(snapshot.node_count());
-        suite.run(kind, &snapshot, &mut History::default(), Share::WHOLE, stop)
+        suite.run(kind, &snapshot, &mut Memory::default(), Share::WHOLE, stop)
     };
     let outcomes: Vec<_> = graphs.iter().map(answer).collect();
     stop.check()?;
@@ -116,10 +123,10 @@ fn write_answers(Ingest { engine, buffer, .. }: &mut Ingest, kind: Kind, suite: 
     Ok(())
 }
 
-fn write_labels(Ingest { engine, buffer, .. }: &mut Ingest, which: TieOutput, friends: Option<&[[String; 2]]>) {
+fn write_labels(engine: &dyn EngineView, buffer: &mut OutputBuffer, which: TieOutput, friends: Option<&[[String; 2]]>) {
     let is_wanted = |tie: &Tie| which == TieOutput::All || (which != TieOutput::None && tie.label == Label::Strong);
-    for graph in engine.graphs() {
-        let (ties, summary) = (engine.ties_by_strength(graph), engine.summary(graph));
+    for graph in engine.graph_names() {
+        let (ties, summary) = (engine.ties_by_strength(graph), engine.summary_at(graph, engine.closed()));
         let (measures, truths) = (measure(&ties), friends.map(|friends| score(&ties, friends)));
         if truths.is_some_and(|[strong, _]| strong.picked == 0) {
             tracing::warn!("no strong tie of graph {} joins two ids of --truth: check their spelling", quoted(graph));

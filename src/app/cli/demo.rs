@@ -5,10 +5,11 @@ use clap::{Arg, ArgAction, ArgMatches, Command};
 
 use super::{flags, generate};
 use crate::app::config::{Mode, keys};
-use crate::app::connector::{SourceNames, spawn_source};
+use crate::app::connector::{Recording, SourceNames};
 use crate::app::format::OutputFormat;
 use crate::app::generate::{Model, Plan, Shape};
 use crate::app::pipeline::{Pipeline, start_services};
+use crate::app::scheduler::RecordOutput;
 use crate::app::system::clock;
 use crate::engine::TieOutput;
 use crate::model::event::DEFAULT_GRAPH;
@@ -62,20 +63,19 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         gap: model.default_gap(),
     };
     tracing::info!("five teams of 24 talk in circles of four, and only bridges join one team to the next");
-    let stop = start_services(&settings)?;
-    let feeds =
-        spawn_source(&stop, is_live.then_some(LIVE_SPEED), move |feeds| feeds.send_all(plan.batches().map(Ok)))?;
-    Pipeline::stateless(&settings, SourceNames::lines(["the demo".into()]), feeds, &stop)?.run(
-        &settings,
-        &stop,
-        |ingest, _| {
-            let (graph, window_end) = (DEFAULT_GRAPH, ingest.engine.closed());
-            let strong =
-                ingest.engine.ties_by_strength(graph).into_iter().filter(|(tie, _)| tie.label == Label::Strong);
-            for (tie, _) in strong.take(if is_brief { 5 } else { 0 }) {
-                ingest.buffer.record(Record { body: Body::Tie(tie), graph, window_end });
-            }
-            Ok(())
-        },
-    )
+    let services = start_services(&settings)?;
+    let recording = Recording {
+        names: SourceNames::lines(["the demo".into()]),
+        offsets: Vec::new(),
+        bytes: None,
+        send: Box::new(move |feeds| feeds.send_all(plan.batches().map(Ok))),
+    };
+    let pipeline = Pipeline::from_recording(recording, is_live.then_some(LIVE_SPEED), None, &settings, &services.stop)?;
+    pipeline.run(&settings, &services, |engine, buffer, _| {
+        let strong = engine.ties_by_strength(DEFAULT_GRAPH).into_iter().filter(|(tie, _)| tie.label == Label::Strong);
+        for (tie, _) in strong.take(if is_brief { 5 } else { 0 }) {
+            buffer.record(Record { body: Body::Tie(tie), graph: DEFAULT_GRAPH, window_end: engine.closed() });
+        }
+        Ok(())
+    })
 }

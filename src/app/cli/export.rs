@@ -9,13 +9,13 @@ use super::analyze::drop_stream_settings;
 use super::replay::replay;
 use super::{flags, replay};
 use crate::analysis::Share;
-use crate::analysis::links::History;
-use crate::app::config::{Content, Mode, keys};
+use crate::app::config::{Mode, keys};
 use crate::app::connector::Endpoint;
-use crate::app::format::{OutputFormat, compose, write_graphml};
-use crate::app::pipeline::Ingest;
-use crate::app::system::usage::UsageError;
+use crate::app::format::{Content, OutputFormat, compose, write_graphml};
+use crate::app::suite::Memory;
+use crate::app::system::failure::UsageError;
 use crate::model::event::DEFAULT_GRAPH;
+use crate::snapshot::Snapshot;
 use crate::support::text::quoted;
 
 pub(super) fn command() -> Command {
@@ -43,11 +43,13 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     (settings.suite.effectors.origin.may_have_expired, settings.suite.links.origin.may_have_expired) =
         (!is_whole, !is_whole);
     let schedule = std::mem::take(&mut settings.schedule);
-    replay(matches, &settings, |Ingest { engine, buffer, .. }, stop| {
-        let graph = choose(matches.get_one::<String>("graph").map(|name| compose(name)).as_deref(), &engine.graphs())?;
-        let (snapshot, mut answers) = (LazyCell::new(|| engine.snapshot(&graph, settings.suite.on)), Vec::new());
+    replay(matches, &settings, |engine, buffer, stop| {
+        let graph =
+            choose(matches.get_one::<String>("graph").map(|name| compose(name)).as_deref(), &engine.graph_names())?;
+        let (snapshot, mut answers) =
+            (LazyCell::new(|| Snapshot::build(engine.capture(&graph, settings.suite.on)())), Vec::new());
         for &(kind, _) in &schedule {
-            answers.extend(settings.suite.run(kind, &snapshot, &mut History::default(), Share::WHOLE, stop)?);
+            answers.extend(settings.suite.run(kind, &snapshot, &mut Memory::default(), Share::WHOLE, stop)?);
         }
         let ties: Vec<_> = engine.ties_by_strength(&graph).into_iter().map(|(tie, _)| tie).collect();
         let end = engine

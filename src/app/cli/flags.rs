@@ -5,10 +5,9 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::{Arg, ArgAction, ArgMatches, value_parser};
 
-use crate::app::config::{
-    Commands, Content, KEYS, Key, LIST_MARK, LISTS, Mode, Settings, Values, check_endings, own_defaults,
-};
-use crate::app::system::usage::UsageError;
+use crate::app::config::{Commands, KEYS, Key, LIST_MARK, LISTS, Mode, Settings, Values, check_endings, own_defaults};
+use crate::app::format::Content;
+use crate::app::system::failure::UsageError;
 
 pub(super) fn global() -> [Arg; 2] {
     let config =
@@ -102,7 +101,7 @@ pub(super) fn settle_with(values: &Values, mode: Mode, content: Content) -> Resu
     check_endings(values, content)?;
     super::logging::start(&settings);
     settings.read_tables(values)?;
-    settings.check_kafka_clients()?;
+    settings.connections().check_settings()?;
     Ok(settings)
 }
 

@@ -11,7 +11,7 @@ use crate::app::connector::Pace;
 use crate::app::format::{EncodedBatch, OutputFormat, TimeParser};
 use crate::app::generate::{Model, Plan, Shape};
 use crate::app::system::clock;
-use crate::app::system::usage::UsageError;
+use crate::app::system::failure::UsageError;
 use crate::model::event::Event;
 use crate::model::time::{Span, Time};
 use crate::support::stop::Stop;
@@ -122,7 +122,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         "\n",
     ];
     let header = if is_csv { header.concat() } else { String::new() };
-    let mut sink = settings.open_sink(&settings.output, &header, &Stop::default())?;
+    let mut sink = settings.connections().open_sink(&settings.output, &header, &Stop::default())?;
     let mut pace = settings.speed.map(Pace::new);
     for batch in plan.batches() {
         let mut encoded = EncodedBatch::default();

@@ -92,7 +92,7 @@ fn inspect(file: &EventFile) -> Result<Inspection> {
                 (found.first_time.into_iter().chain(event.time).min(), found.last_time.max(event.time));
         }
     }
-    Ok(Inspection { read_as: reader.findings().describe(), suggested_window: suggest_window(times), ..found })
+    Ok(Inspection { read_as: reader.describe(), suggested_window: suggest_window(times), ..found })
 }
 
 /// The longest usual window that fits ten times into the span of all but the wildest times.

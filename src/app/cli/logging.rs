@@ -57,21 +57,17 @@ pub(super) fn report(error: &anyhow::Error) {
 }
 
 /// Shows how much of the input has been read, once a run has lasted a second. It goes when this is dropped.
-pub(super) struct Progress {
-    pub bytes: Arc<AtomicU64>,
-}
+pub(super) struct ProgressDisplay;
 
-impl Progress {
-    pub fn start(total_bytes: u64, settings: &Settings) -> Progress {
-        let bytes = Arc::new(AtomicU64::new(0));
+impl ProgressDisplay {
+    pub fn start(total_bytes: u64, bytes: Arc<AtomicU64>, settings: &Settings) -> ProgressDisplay {
         // Records that scroll by on the same terminal show progress themselves.
         let shares_terminal =
             settings.output == crate::app::connector::Endpoint::Standard && io::stdout().is_terminal();
         if io::stderr().is_terminal() && !shares_terminal && settings.log_format == LogFormat::Text {
-            let bytes = bytes.clone();
             std::thread::spawn(move || draw(total_bytes, &bytes));
         }
-        Progress { bytes }
+        ProgressDisplay
     }
 }
 
@@ -88,7 +84,7 @@ fn draw(total_bytes: u64, bytes: &AtomicU64) {
     }
 }
 
-impl Drop for Progress {
+impl Drop for ProgressDisplay {
     fn drop(&mut self) {
         BAR.finish_and_clear();
     }

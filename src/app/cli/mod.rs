@@ -14,13 +14,12 @@ mod replay;
 mod run;
 mod worker;
 
-use std::io::{ErrorKind, Write};
+use std::io::Write;
 
 use anyhow::Result;
 use clap::{ArgMatches, Command};
 
-use crate::app::system::usage::UsageError;
-use crate::support::stop::Stopped;
+use crate::app::system::failure::Cause;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -58,19 +57,17 @@ pub fn main() -> ! {
 
 /// Returns the exit code.
 fn report(error: &anyhow::Error) -> i32 {
-    let is_closed_pipe = |cause: &(dyn std::error::Error + 'static)| {
-        cause.downcast_ref::<std::io::Error>().is_some_and(|error| error.kind() == ErrorKind::BrokenPipe)
-    };
-    if error.chain().any(is_closed_pipe) {
+    let cause = Cause::of(error);
+    if cause == Cause::ClosedPipe {
         return 0;
     }
     logging::report(error);
-    if error.is::<UsageError>() { 2 } else { 1 }
+    if cause == Cause::Usage { 2 } else { 1 }
 }
 
 /// A daemon gives up for a stop only while it starts. Nothing has been read by then, so nothing is lost.
 fn unless_stopped(outcome: Result<()>) -> Result<()> {
-    outcome.or_else(|error| if error.is::<Stopped>() { Ok(()) } else { Err(error) })
+    outcome.or_else(|error| if Cause::of(&error) == Cause::Stopped { Ok(()) } else { Err(error) })
 }
 
 fn dispatch(matches: &ArgMatches) -> Result<()> {

@@ -5,7 +5,9 @@ use clap::{ArgMatches, Command};
 
 use super::flags;
 use crate::app::config::{Mode, keys};
-use crate::app::system::usage::UsageError;
+use crate::app::pipeline::start_services;
+use crate::app::scheduler::work;
+use crate::app::system::failure::UsageError;
 
 pub(super) fn command() -> Command {
     Command::new("worker")
@@ -21,7 +23,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let missing = || UsageError("name the topic of the jobs, as in --jobs kafka://localhost:9092/jobs".into());
     let address = &settings.jobs.as_ref().ok_or_else(missing)?.address;
     let group = values.text("daemon.id").map_or(format!("tiestream:{}", address.topic()), String::from) + ":workers";
-    let stop = crate::app::pipeline::start_services(&settings)?;
-    crate::app::http::BOARD.expect_shards();
-    crate::app::scheduler::work(address, &group, &settings, &stop)
+    let services = start_services(&settings)?;
+    services.queries.expect_shards();
+    work(address, &group, &settings, &services.stop)
 }

@@ -10,7 +10,7 @@ use super::values::{Result, Values};
 use crate::analysis::{Origin, brokers, effectors, links, spanners};
 use crate::app::connector::{Endpoint, KafkaAddress};
 use crate::app::suite::{Kind, Suite};
-use crate::app::system::usage::UsageError;
+use crate::app::system::failure::UsageError;
 use crate::model::option::InvalidOption;
 use crate::model::time::Span;
 use crate::window::WindowShape;

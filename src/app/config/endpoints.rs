@@ -2,11 +2,11 @@
 
 use std::io::IsTerminal;
 
-use super::settings::{Delivery, Mode, Sharding};
+use super::settings::{Mode, Sharding};
 use super::values::{Result, Values};
-use crate::app::connector::{Endpoint, KafkaSettings};
+use crate::app::connector::{Delivery, Endpoint, KafkaSettings};
 use crate::app::format::OutputFormat;
-use crate::app::system::usage::UsageError;
+use crate::app::system::failure::UsageError;
 use crate::support::text::printable;
 
 pub(super) fn check_endpoints(
@@ -45,9 +45,7 @@ pub(super) fn output_format(values: &Values, output: &Endpoint) -> Result<Output
         }
         (Some(format), _) => Ok(format),
         (None, Endpoint::Standard) if std::io::stdout().is_terminal() => Ok(OutputFormat::Table),
-        (None, Endpoint::File(path)) if path.extension().is_some_and(|end| end.eq_ignore_ascii_case("csv")) => {
-            Ok(OutputFormat::Csv)
-        }
+        (None, Endpoint::File(path)) => Ok(OutputFormat::for_file(path)),
         (None, _) => Ok(OutputFormat::Jsonl),
     }
 }

@@ -4,39 +4,13 @@ use std::path::Path;
 
 use super::values::{Result, Values};
 use crate::app::connector::{Endpoint, FileId};
+use crate::app::format::Content;
 
-const JSON: &[&str] = &["jsonl", "ndjson", "json"];
-const GRAPHML: &[&str] = &["graphml", "xml"];
-/// Endings of formats that are never written.
-#[rustfmt::skip]
-const FOREIGN: &[&str] = &[
-    "parquet", "pq", "arrow", "feather", "ipc", "orc", "avro", "pb", "xlsx", "xls", "ods", "tsv", "db", "sqlite",
-    "duckdb", "pkl", "h5", "gexf", "gml", "dot", "gv", "net", "gephi", "html", "svg", "png", "pdf", "yaml", "yml",
-    "gz", "zst", "bz2", "xz", "lz4", "zip", "tar", "tgz",
-];
-
-/// What a command writes to its output.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Content {
-    Records,
-    GraphMl,
-}
-
-/// Refuses a file whose ending names another format than the one that it would get. An unknown ending names none.
-pub(crate) fn check_endings(values: &Values, content: Content) -> Result<()> {
-    match content {
-        Content::Records => check_ending(values, "output.target", &[JSON, &["csv"]].concat(), ".jsonl or .csv")?,
-        Content::GraphMl => check_ending(values, "output.target", GRAPHML, ".graphml")?,
-    }
-    check_ending(values, "output.dead_letter", JSON, ".jsonl")
-}
-
-fn check_ending(values: &Values, key: &str, fitting: &[&str], cure: &str) -> Result<()> {
-    let Some(Endpoint::File(path)) = values.optional(key)? else { return Ok(()) };
-    let ending = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
-    let is_known = [JSON, GRAPHML, FOREIGN, &["csv"]].iter().any(|endings| endings.contains(&ending.as_str()));
-    if is_known && !fitting.contains(&ending.as_str()) {
-        return Err(values.invalid(key, format!("a .{ending} file cannot be written here: end the name in {cure}")));
+pub(crate) fn check_endings(values: &Values, output: Content) -> Result<()> {
+    for (key, content) in [("output.target", output), ("output.dead_letter", Content::DeadLetters)] {
+        if let Some(Endpoint::File(path)) = values.optional(key)? {
+            content.check_name(&path).map_err(|cause| values.invalid(key, cause))?;
+        }
     }
     Ok(())
 }

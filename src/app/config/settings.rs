@@ -3,7 +3,6 @@
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::ops::Range;
 use std::path::PathBuf;
-use std::time::Duration;
 
 use super::analyses::{Jobs, Schedule};
 use super::endpoints::{check_endpoints, default_id, delivery, kafka_settings, output_format, parse_id, sharding};
@@ -12,17 +11,13 @@ use super::values::{Result, Values};
 use super::{analyses, tables};
 use crate::analysis::Origin;
 use crate::analysis::effectors::Influence;
-use crate::app::connector::{
-    Endpoint, Existing, FileId, HistoryOptions, KafkaSettings, OnError, RetryPolicy, Side, Sink, check_client,
-    open_sink,
-};
+use crate::app::connector::{Connections, Delivery, Endpoint, HistoryOptions, KafkaSettings, OnError, Start};
 use crate::app::format::{DecodeOptions, OutputFormat, TimeNeed, TimeParser, parse_zone};
 use crate::app::http::Access;
 use crate::app::suite::Suite;
-use crate::app::system::usage::UsageError;
+use crate::app::system::failure::UsageError;
 use crate::engine::{EngineOptions, Limits};
 use crate::model::time::{Span, Time};
-use crate::support::stop::Stop;
 use crate::ties::TieAlgorithm;
 use crate::window::{Weighting, WindowShape};
 
@@ -58,26 +53,11 @@ pub(crate) enum LogFormat {
     Json,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantNames)]
-#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
-pub(crate) enum Delivery {
-    ExactlyOnce,
-    AtLeastOnce,
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
 #[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
 pub(crate) enum Sharding {
     Merged,
     Partition,
-}
-
-/// Where a new id begins.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Start {
-    Earliest,
-    Latest,
-    Time(Time),
 }
 
 #[derive(Clone)]
@@ -223,50 +203,28 @@ impl Settings {
         format!("--window {length}{slide} --weight {weight}{scale} --set ties.algorithm={algorithm}{sharding}")
     }
 
-    pub fn open_sink(&self, target: &Endpoint, header: &str, stop: &Stop) -> anyhow::Result<Box<dyn Sink>> {
-        // A daemon that restarts must not wipe what it wrote before.
-        let existing = if self.mode == Mode::Live { Existing::Append } else { Existing::Replace };
-        open_sink(target, header, existing, &self.kafka, &self.retry_policy(stop))
-    }
-
-    /// Refuses an input that is one of the outputs, under whatever name.
-    pub fn check_input(&self, name: &str, input: Option<&FileId>) -> Result<()> {
-        let mut outputs = [Some(&self.output), self.dead_letter.as_ref()].into_iter().flatten();
-        if input.is_some() && outputs.any(|output| FileId::of_output(output).as_ref() == input) {
-            return Err(UsageError(format!(
-                "{name} is an input, and writing to it would destroy it: name another output"
-            )));
+    /// The settings that the connectors need.
+    pub fn connections(&self) -> Connections {
+        Connections {
+            is_live: self.mode == Mode::Live,
+            source: self.source.clone(),
+            output: self.output.clone(),
+            header: self.format.header(),
+            dead_letter: self.dead_letter.clone(),
+            jobs: self.jobs.as_ref().map(|jobs| jobs.address.clone()),
+            delivery: self.delivery,
+            id: self.id.clone(),
+            start: self.start,
+            is_sharded: self.sharding == Sharding::Partition,
+            shard: self.shard,
+            input: self.input.clone(),
+            kafka: self.kafka.clone(),
         }
-        Ok(())
-    }
-
-    /// Has librdkafka judge the settings of each client that these endpoints need, without connecting.
-    pub fn check_kafka_clients(&self) -> Result<()> {
-        let is_topic = |end: &Endpoint| matches!(end, Endpoint::Kafka(_));
-        let has_log = self.mode == Mode::Live && is_topic(&self.source);
-        if has_log || self.jobs.is_some() {
-            check_client(Side::Consumer, self.kafka.config(Side::Consumer, ""))?;
-        }
-        if self.sharding == Sharding::Partition {
-            check_client(Side::Consumer, self.kafka.member_config("", &self.id))?;
-        }
-        if self.delivery == Delivery::ExactlyOnce {
-            check_client(Side::Producer, self.kafka.transactional_config("", &self.id))?;
-        }
-        if is_topic(&self.output) || self.dead_letter.as_ref().is_some_and(is_topic) || self.jobs.is_some() {
-            check_client(Side::Producer, self.kafka.config(Side::Producer, ""))?;
-        }
-        Ok(())
     }
 
     pub fn for_shard(&self, shard: i32) -> Settings {
         let state_dir = self.state_dir.as_ref().map(|folder| folder.join(format!("shard-{shard}")));
         Settings { shard: Some(shard), state_dir, ..self.clone() }
-    }
-
-    /// A daemon waits for its brokers for ever. Someone is watching any other command, so that gives up.
-    pub fn retry_policy(&self, stop: &Stop) -> RetryPolicy {
-        RetryPolicy { stop: stop.clone(), limit: (self.mode == Mode::History).then_some(Duration::from_secs(8)) }
     }
 }
 

@@ -9,7 +9,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::keys::{Commands, KEYS, LISTS, own_defaults};
 use crate::app::format::{Charset, compose};
-use crate::app::system::usage::UsageError;
+use crate::app::system::failure::UsageError;
 use crate::model::option::Choice;
 use crate::support::text::{printable, quoted};
 

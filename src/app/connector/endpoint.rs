@@ -66,3 +66,14 @@ impl FromStr for Endpoint {
         Ok(Endpoint::Kafka(KafkaAddress { brokers: brokers.into(), topics }))
     }
 }
+
+impl Endpoint {
+    /// What messages call this output.
+    pub fn output_name(&self) -> String {
+        match self {
+            Endpoint::Kafka(output) => format!("topic {}", output.topic()),
+            Endpoint::File(path) => path.display().to_string(),
+            Endpoint::Standard => "standard output".into(),
+        }
+    }
+}

@@ -6,8 +6,8 @@ use anyhow::Result;
 use crossbeam_channel::{Receiver, Sender};
 
 use crate::app::format::Batch;
-use crate::app::position::PartitionOffsets;
-use crate::app::progress::Messages;
+use crate::app::progress::{Messages, PartitionOffsets};
+use crate::app::system::failure::Cause;
 use crate::model::time::{Span, Time};
 use crate::support::stop::{Stop, Stopped};
 
@@ -55,7 +55,7 @@ pub(crate) fn spawn_source(
     let (sender, receiver) = crossbeam_channel::bounded(QUEUE);
     let mut feeds = FeedSender { sender, stop: stop.clone(), pace: speed.map(Pace::new) };
     std::thread::Builder::new().name("source".into()).spawn(move || match source(&mut feeds) {
-        Err(error) if error.is::<Stopped>() => {}
+        Err(error) if Cause::of(&error) == Cause::Stopped => {}
         outcome => _ = feeds.sender.send(outcome.map(|()| Feed::End)),
     })?;
     Ok(receiver)

@@ -2,11 +2,6 @@
 
 use anyhow::Result;
 
-use super::endpoint::Endpoint;
-use super::file::sink::{Existing, FileSink};
-use super::kafka::cluster::RetryPolicy;
-use super::kafka::settings::KafkaSettings;
-use super::kafka::sink::TopicSink;
 use crate::app::format::EncodedBatch;
 
 /// An output without transactions.
@@ -31,19 +26,4 @@ pub(crate) trait Sink: Send {
 
     /// Goes on in whatever the name means now.
     fn reopen(&mut self) -> Result<()>;
-}
-
-/// `header` is written first, unless the output already has contents.
-pub(crate) fn open_sink(
-    target: &Endpoint,
-    header: &str,
-    existing: Existing,
-    kafka: &KafkaSettings,
-    retry_policy: &RetryPolicy,
-) -> Result<Box<dyn Sink>> {
-    Ok(match target {
-        Endpoint::Standard => Box::new(FileSink::stdout(header)?),
-        Endpoint::File(path) => Box::new(FileSink::open(path, existing, header)?),
-        Endpoint::Kafka(address) => Box::new(TopicSink::open(address, kafka, retry_policy)?),
-    })
 }

@@ -7,7 +7,7 @@ use crate::record::{Body, Record};
 pub(super) type Cells = Vec<(String, Value)>;
 
 /// The fields that a kind of record adds to `type`, `graph` and `window_end`.
-pub(super) fn members(body: &Body) -> Cells {
+pub(crate) fn members(body: &Body) -> Cells {
     let Ok(Value::Object(members)) = serde_json::to_value(body) else { return Cells::new() };
     members.into_iter().filter(|(key, _)| key != "type").collect()
 }

@@ -40,7 +40,10 @@ impl Encoder {
             OutputFormat::Table => self.tables.write(record, &mut self.encoded.bytes),
             OutputFormat::Csv => write_csv(record, &mut self.encoded.bytes),
             OutputFormat::Jsonl => {
-                self.json.write(record, &mut self.encoded.bytes);
+                let start = self.encoded.bytes.len();
+                if let Some(members) = self.json.write(record, &mut self.encoded.bytes) {
+                    self.encoded.keep_fields(start, || common_fields(record).into_iter().chain(members).collect());
+                }
                 self.encoded.end_message(record.graph, (&record.body).into());
             }
         }
@@ -48,7 +51,12 @@ impl Encoder {
 
     /// Adds a line of JSON that is not a record.
     pub fn message(&mut self, value: &impl serde::Serialize, key: &str, kind: &'static str) {
+        let start = self.encoded.bytes.len();
         write_json(value, &mut self.encoded.bytes);
+        self.encoded.keep_fields(start, || match serde_json::to_value(value) {
+            Ok(serde_json::Value::Object(fields)) => fields,
+            _ => serde_json::Map::new(),
+        });
         self.encoded.end_message(key, kind);
     }
 
@@ -75,4 +83,13 @@ impl Encoder {
         let next = (!self.encoded.bytes.is_empty()).then(next)?;
         Some(std::mem::replace(&mut self.encoded, next))
     }
+}
+
+fn common_fields(record: &Record) -> [(String, serde_json::Value); 3] {
+    let end = record.window_end.map(|end| end.to_string());
+    [
+        ("type".into(), <&str>::from(&record.body).into()),
+        ("graph".into(), record.graph.into()),
+        ("window_end".into(), end.into()),
+    ]
 }

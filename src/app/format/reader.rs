@@ -1,13 +1,17 @@
 //! One input as batches of events.
 
+use std::fs::File;
 use std::io::{ErrorKind, Read};
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
 use anyhow::{Context, Result};
 
 use super::DecodeOptions;
 use super::batch::Batch;
-use super::text::findings::Findings;
+use super::row::RowReader;
 use super::text::stream::StreamDecoder;
+use super::time::TimeParser;
 
 /// The most bytes that one read takes.
 pub(crate) const PIECE: usize = 1 << 17;
@@ -16,7 +20,10 @@ pub(crate) const PIECE: usize = 1 << 17;
 pub(crate) trait EventReader: Send {
     fn read_batch(&mut self) -> Result<Option<Batch>>;
 
-    fn findings(&mut self) -> Findings<'_>;
+    /// What was detected, once it has been.
+    fn describe(&self) -> Option<String>;
+
+    fn rows(&mut self) -> &mut RowReader;
 }
 
 /// Yields a batch for each read that completes a record, so a live stream is never held back.
@@ -47,15 +54,21 @@ impl EventReader for TextReader {
                 Err(error) if error.kind() == ErrorKind::Interrupted => None,
                 read => Some(read?),
             };
-            read.map(|read| self.decoder.feed(&self.buffer[..read], &mut batch)).transpose()?;
+            if let Some(read) = read {
+                self.decoder.feed(&self.buffer[..read], &mut batch)?;
+            }
             self.input = (read != Some(0)).then_some(input);
         }
         self.last_rows = batch.rows.len();
         Ok(Some(batch).filter(|batch| !batch.is_empty()))
     }
 
-    fn findings(&mut self) -> Findings<'_> {
-        self.decoder.findings()
+    fn describe(&self) -> Option<String> {
+        self.decoder.describe()
+    }
+
+    fn rows(&mut self) -> &mut RowReader {
+        self.decoder.rows()
     }
 }
 
@@ -80,8 +93,31 @@ impl Reader {
         Reader { name: name.into(), inner: Box::new(inner), verbosity }
     }
 
-    pub fn findings(&mut self) -> Findings<'_> {
-        self.inner.findings()
+    /// The reader of a file in a binary format, known by its first bytes. `None` leaves the file to be read as text.
+    /// It adds the bytes read to `progress`, and refuses data that expands more than `expansion` times.
+    #[cfg_attr(not(feature = "parquet"), allow(unused_variables))]
+    pub fn of_binary(
+        name: &str,
+        file: &File,
+        (options, source): (&DecodeOptions, u32),
+        expansion: u64,
+        progress: &Arc<AtomicU64>,
+        verbosity: Verbosity,
+    ) -> Result<Option<Reader>> {
+        #[cfg(feature = "parquet")]
+        if super::parquet::is_parquet(file) {
+            let reader = super::parquet::ParquetReader::new(file.try_clone()?, options, source, expansion, progress);
+            return Ok(Some(Reader::new(name, reader.with_context(|| name.to_owned())?, verbosity)));
+        }
+        Ok(None)
+    }
+
+    pub fn describe(&self) -> Option<String> {
+        self.inner.describe()
+    }
+
+    pub fn times(&mut self) -> &TimeParser {
+        &self.inner.rows().times
     }
 }
 
@@ -90,15 +126,18 @@ impl Iterator for Reader {
 
     fn next(&mut self) -> Option<Result<Batch>> {
         let batch = self.inner.read_batch().with_context(|| self.name.clone()).transpose()?;
-        let mut findings = self.inner.findings();
-        if let Some(dialect) = (self.verbosity == Verbosity::Full).then(|| findings.describe()).flatten() {
+        if self.verbosity == Verbosity::Full
+            && let Some(dialect) = self.inner.describe()
+        {
             tracing::info!("reading {}: {dialect}", self.name);
             self.verbosity = Verbosity::Warnings;
         }
-        for (line, warning) in
-            batch.iter().filter(|_| self.verbosity != Verbosity::Silent).flat_map(|batch| findings.take_warnings(batch))
+        if self.verbosity != Verbosity::Silent
+            && let Ok(batch) = &batch
         {
-            tracing::warn!("{}, line {line}: {warning}", self.name);
+            for (line, warning) in self.inner.rows().take_warnings(batch) {
+                tracing::warn!("{}, line {line}: {warning}", self.name);
+            }
         }
         Some(batch)
     }

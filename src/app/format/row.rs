@@ -13,7 +13,8 @@ use super::{DecodeOptions, TimeNeed};
 use crate::model::event::{DEFAULT_GRAPH, Event, MAX_WEIGHT, Skip};
 use crate::support::text::quoted;
 
-pub(super) struct RowReader {
+/// Every format hands its fields to this, so that ids, times and weights mean the same in all.
+pub(crate) struct RowReader {
     pub times: TimeParser,
     time: TimeNeed,
     weighted: bool,
@@ -45,6 +46,12 @@ impl RowReader {
             ascii: false,
             warnings: Warnings::default(),
         }
+    }
+
+    /// The positions and warnings that are new since the last call. `batch` is what has been decoded since then.
+    pub fn take_warnings(&mut self, batch: &Batch) -> Vec<(u64, String)> {
+        self.warnings.compare_ids(batch);
+        std::mem::take(&mut self.warnings.pending)
     }
 
     /// Looks over the text that the next rows come from.

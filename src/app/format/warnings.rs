@@ -7,7 +7,7 @@ use super::batch::Batch;
 use crate::support::text::quoted;
 
 #[derive(Clone, Copy)]
-pub(super) enum Warning {
+pub(crate) enum Warning {
     Comment,
     MissingWeight,
     MissingField,
@@ -15,7 +15,7 @@ pub(super) enum Warning {
 }
 
 #[derive(Default)]
-pub(super) struct Warnings {
+pub(crate) struct Warnings {
     raised: [bool; 4],
     compared_ids: bool,
     /// Positions and warnings that are still to be logged.

@@ -19,7 +19,7 @@ fn decode_stream<'a>(options: &DecodeOptions, pieces: impl Iterator<Item = &'a [
         .chain([&[][..]])
         .try_for_each(|piece| decoder.feed(piece, &mut batch))
         .ok()?;
-    decoder.findings().take_warnings(&batch);
+    decoder.rows().take_warnings(&batch);
     Some(batch)
 }
 
@@ -67,7 +67,7 @@ pub fn checkpoint(body: &[u8]) -> bool {
     let Some(mut engine) = Engine::restore(options, checkpoint.engine) else { return false };
     for graph in engine.graphs() {
         let snapshot = engine.snapshot(graph, crate::snapshot::TieFilter::All);
-        checkpoint.histories.values().for_each(|history| _ = history.clone().review(&snapshot));
+        checkpoint.memories.values().for_each(|memory| _ = memory.clone().review(&snapshot));
     }
     engine.advance_to(Time::from_secs(4_000_000_000), |_| {}).is_ok()
 }

@@ -13,14 +13,14 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use tokio::sync::Semaphore;
 
-use super::store::BOARD;
+use super::store::QueryStore;
 use super::view::View;
 use super::{ApiError, reply};
-use crate::analysis::{Share, links};
 use crate::app::format::compose;
 use crate::app::metrics::{METRICS, PipelineStatus};
-use crate::app::suite::{Answer, Kind};
+use crate::app::suite::{Answer, Kind, Memory};
 use crate::record::{Body, Label, Record};
+use crate::snapshot::Snapshot;
 use crate::support::stop::Stop;
 use crate::support::text::quoted;
 
@@ -29,13 +29,17 @@ const MAX_LIMIT: usize = 5000;
 
 type Reply = Result<Response, ApiError>;
 
+/// Computes the links for one node of a snapshot. The scheduler's side supplies it, since queries know no analysis.
+pub(crate) type Recommend = Box<dyn Fn(&str, &Snapshot, Memory, &Stop) -> Result<Option<Answer>, String> + Send + Sync>;
+
 struct Api {
-    links: links::Options,
+    queries: Arc<QueryStore>,
+    recommend: Recommend,
     /// Work that grows with the graph is done one request at a time.
     heavy: Arc<Semaphore>,
 }
 
-pub(super) fn routes(links: links::Options) -> Router {
+pub(super) fn routes(queries: Arc<QueryStore>, recommend: Recommend) -> Router {
     Router::new()
         .route("/v1/status", get(status))
         .route("/v1/graphs", get(graphs))
@@ -46,7 +50,7 @@ pub(super) fn routes(links: links::Options) -> Router {
         .route("/v1/graphs/{graph}/nodes/{id}/neighborhood", get(neighborhood))
         .route("/v1/graphs/{graph}/nodes/{id}/links", get(node_links))
         .route("/v1/graphs/{graph}/{analysis}", get(analysis))
-        .with_state(Arc::new(Api { links, heavy: Arc::new(Semaphore::new(1)) }))
+        .with_state(Arc::new(Api { queries, recommend, heavy: Arc::new(Semaphore::new(1)) }))
 }
 
 /// The names in a path, composed as those of the input are.
@@ -124,23 +128,23 @@ impl Page {
     }
 }
 
-fn check_started() -> Result<(), ApiError> {
-    BOARD.is_complete().then_some(()).ok_or_else(|| {
+fn check_started(api: &Api) -> Result<(), ApiError> {
+    api.queries.is_complete().then_some(()).ok_or_else(|| {
         ApiError(StatusCode::SERVICE_UNAVAILABLE, "the window is still being restored: try again".into())
     })
 }
 
-fn no_graph(graph: &str) -> ApiError {
-    if let Err(starting) = check_started() {
+fn no_graph(api: &Api, graph: &str) -> ApiError {
+    if let Err(starting) = check_started(api) {
         return starting;
     }
     let elsewhere =
-        if BOARD.is_sharded() { ", or is on another instance: /v1/status lists this one's shards" } else { "" };
+        if api.queries.is_sharded() { ", or is on another instance: /v1/status lists this one's shards" } else { "" };
     ApiError(StatusCode::NOT_FOUND, format!("graph {} has no events in the window{elsewhere}", quoted(graph)))
 }
 
-async fn view(graph: &str) -> Result<Arc<View>, ApiError> {
-    BOARD.view(graph).await.ok_or_else(|| no_graph(graph))
+async fn view(api: &Api, graph: &str) -> Result<Arc<View>, ApiError> {
+    api.queries.view(graph).await.ok_or_else(|| no_graph(api, graph))
 }
 
 fn node(view: &View, id: &str) -> Result<u32, ApiError> {
@@ -158,30 +162,30 @@ async fn status() -> Response {
     )
 }
 
-async fn graphs(page: Page) -> Reply {
-    check_started()?;
-    let (total, summaries) = BOARD.summaries(page.offset, page.limit());
+async fn graphs(State(api): State<Arc<Api>>, page: Page) -> Reply {
+    check_started(&api)?;
+    let (total, summaries) = api.queries.summaries(page.offset, page.limit());
     page.reply(&json!({}), "graphs", total, summaries)
 }
 
-async fn graph(Names([graph]): Names<1>) -> Reply {
-    Ok(reply(StatusCode::OK, &BOARD.summary(&graph).ok_or_else(|| no_graph(&graph))?))
+async fn graph(State(api): State<Arc<Api>>, Names([graph]): Names<1>) -> Reply {
+    Ok(reply(StatusCode::OK, &api.queries.summary(&graph).ok_or_else(|| no_graph(&api, &graph))?))
 }
 
-async fn heaviest_ties(Names([graph]): Names<1>, page: Page) -> Reply {
-    let view = view(&graph).await?;
+async fn heaviest_ties(State(api): State<Arc<Api>>, Names([graph]): Names<1>, page: Page) -> Reply {
+    let view = view(&api, &graph).await?;
     let about = json!({"graph": graph, "window_end": view.window_end});
     page.reply(&about, "ties", view.all_ties().len(), page.of(view.all_ties()).map(|place| view.tie(place)))
 }
 
-async fn node_ties(Names([graph, id]): Names<2>, page: Page) -> Reply {
+async fn node_ties(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>, page: Page) -> Reply {
     #[derive(Serialize)]
     struct Neighbor<'a> {
         node: &'a str,
         weight: crate::model::weight::Weight,
         label: Label,
     }
-    let view = view(&graph).await?;
+    let view = view(&api, &graph).await?;
     let number = node(&view, &id)?;
     let (name, places) = (view.snapshot.name(number), view.ties_of(number));
     let ties = page.of(places.iter()).map(|&place| view.tie(place));
@@ -194,7 +198,7 @@ async fn node_ties(Names([graph, id]): Names<2>, page: Page) -> Reply {
 }
 
 async fn neighborhood(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>, page: Page) -> Reply {
-    let view = view(&graph).await?;
+    let view = view(&api, &graph).await?;
     let number = node(&view, &id)?;
     api.one_at_a_time(move |_| {
         let ties: Vec<_> = view.around(number, page.limit()).into_iter().map(|place| view.tie(place)).collect();
@@ -204,7 +208,7 @@ async fn neighborhood(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>,
 }
 
 async fn search(State(api): State<Arc<Api>>, Names([graph]): Names<1>, page: Page) -> Reply {
-    let view = view(&graph).await?;
+    let view = view(&api, &graph).await?;
     api.one_at_a_time(move |_| {
         let (snapshot, wanted) = (&view.snapshot, compose(&page.q));
         let (exact, lower) = (snapshot.number(&wanted), wanted.to_lowercase());
@@ -218,30 +222,23 @@ async fn search(State(api): State<Arc<Api>>, Names([graph]): Names<1>, page: Pag
 }
 
 async fn node_links(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>) -> Reply {
-    let view = view(&graph).await?;
+    let view = view(&api, &graph).await?;
     let name = view.snapshot.name(node(&view, &id)?).to_owned();
     api.clone()
         .one_at_a_time(move |stop| {
-            let options = links::Options { nodes: links::Nodes::Named(vec![name]), ..api.links.clone() };
-            let mut history =
-                BOARD.answers(&graph, Kind::Links).map(|answers| answers.history.clone()).unwrap_or_default();
-            let found = links::find_until(&view.snapshot, &options, &mut history, Share::WHOLE, stop);
-            let found = found.map_err(|error| ApiError(StatusCode::UNPROCESSABLE_ENTITY, error.to_string()))?;
-            Ok(reply(
-                StatusCode::OK,
-                &found.first().map(|links| Record {
-                    body: Body::Links(links),
-                    graph: &graph,
-                    window_end: view.window_end,
-                }),
-            ))
+            let memory = api.queries.answers(&graph, Kind::Links).map(|answers| answers.memory.clone());
+            let found = (api.recommend)(&name, &view.snapshot, memory.unwrap_or_default(), stop);
+            let found = found.map_err(|cause| ApiError(StatusCode::UNPROCESSABLE_ENTITY, cause))?;
+            let record =
+                found.as_ref().map(|links| Record { body: links.into(), graph: &graph, window_end: view.window_end });
+            Ok(reply(StatusCode::OK, &record))
         })
         .await
 }
 
-async fn analysis(Names([graph, name]): Names<2>, page: Page) -> Reply {
+async fn analysis(State(api): State<Arc<Api>>, Names([graph, name]): Names<2>, page: Page) -> Reply {
     let kind: Kind = name.parse().map_err(|_| super::no_route())?;
-    BOARD.summary(&graph).ok_or_else(|| no_graph(&graph))?;
+    api.queries.summary(&graph).ok_or_else(|| no_graph(&api, &graph))?;
     let not_yet = || {
         ApiError(
             StatusCode::NOT_FOUND,
@@ -251,7 +248,7 @@ async fn analysis(Names([graph, name]): Names<2>, page: Page) -> Reply {
             ),
         )
     };
-    let answers = BOARD.answers(&graph, kind).ok_or_else(not_yet)?;
+    let answers = api.queries.answers(&graph, kind).ok_or_else(not_yet)?;
     let record = |answer| Record { body: Body::from(answer), graph: &graph, window_end: answers.window_end };
     match answers.list.as_slice() {
         [only @ (Answer::Spanners(_) | Answer::Brokers(_))] => Ok(reply(StatusCode::OK, &record(only))),
@@ -277,8 +274,11 @@ impl Api {
     async fn one_at_a_time(&self, work: impl FnOnce(&Stop) -> Reply + Send + 'static) -> Reply {
         let (turn, guard) = (self.heavy.clone().acquire_owned().await, StopOnDrop(Stop::default()));
         let stop = guard.0.clone();
-        let done =
-            tokio::task::spawn_blocking(move || (crate::app::system::threads::alone(|| work(&stop)), turn).0).await;
+        let done = tokio::task::spawn_blocking(move || {
+            let _turn = turn;
+            crate::app::system::threads::alone(|| work(&stop))
+        })
+        .await;
         done.unwrap_or_else(|_| {
             Err(ApiError(StatusCode::INTERNAL_SERVER_ERROR, "the query crashed; please report this bug".into()))
         })

@@ -5,10 +5,12 @@ mod api;
 mod server;
 mod store;
 mod view;
+mod views;
 
 pub(crate) use access::Access;
+pub(crate) use api::Recommend;
 pub(crate) use server::serve;
-pub(crate) use store::{Answers, BOARD};
+pub(crate) use store::{Answers, QueryStore};
 pub(crate) use view::LabelledCapture;
 
 use std::sync::Arc;
@@ -22,7 +24,6 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use tokio::sync::Semaphore;
 
-use crate::analysis::links;
 use crate::app::metrics::METRICS;
 
 const MAX_QUERIES: usize = 64;
@@ -68,7 +69,7 @@ fn no_route() -> ApiError {
     ApiError(StatusCode::NOT_FOUND, "there is no such route: see /v1/openapi.json".into())
 }
 
-pub(crate) fn routes(access: Access, links: links::Options, on_loopback: bool) -> Router {
+pub(crate) fn routes(access: Access, store: Arc<QueryStore>, recommend: Recommend, on_loopback: bool) -> Router {
     let (access, queries) = (Arc::new(access), Arc::new(Semaphore::new(MAX_QUERIES)));
     let for_pages = access.clone();
     let guard_page = move |request: Request, next: Next| {
@@ -99,7 +100,7 @@ pub(crate) fn routes(access: Access, links: links::Options, on_loopback: bool) -
         .route("/healthz", get(async || "ok\n"))
         .route("/readyz", get(ready))
         .merge(FILES.into_iter().fold(Router::new(), page).route_layer(from_fn(guard_page)))
-        .merge(api::routes(links).route_layer(from_fn(guard_data)))
+        .merge(api::routes(store, recommend).route_layer(from_fn(guard_data)))
         .fallback(async || no_route())
         .layer(map_response(harden))
 }

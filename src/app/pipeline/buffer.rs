@@ -6,9 +6,10 @@ use crate::app::checkpoint::Checkpoint;
 use crate::app::format::{EncodedBatch, Encoder, OutputFormat};
 use crate::app::metrics::METRICS;
 use crate::app::position::Position;
+use crate::app::scheduler::{RecordOutput, Reservation};
 use crate::record::Record;
 
-pub(crate) enum Delivery {
+pub(crate) enum WriterMessage {
     Records(EncodedBatch),
     DeadLetters(EncodedBatch),
     /// Records that are still being computed. What follows waits for them.
@@ -46,13 +47,13 @@ pub(crate) struct OutputBuffer {
     records: Encoder,
     dead_letters: Option<Encoder>,
     /// `None` once the writer has gone. The writer knows why.
-    sender: Option<Sender<Delivery>>,
+    sender: Option<Sender<WriterMessage>>,
     unsent: u64,
     bytes_since_barrier: usize,
 }
 
 impl OutputBuffer {
-    pub fn new(format: OutputFormat, keeps_dead_letters: bool, sender: Sender<Delivery>) -> OutputBuffer {
+    pub fn new(format: OutputFormat, keeps_dead_letters: bool, sender: Sender<WriterMessage>) -> OutputBuffer {
         let dead_letters = keeps_dead_letters.then(|| Encoder::new(OutputFormat::Jsonl));
         OutputBuffer {
             records: Encoder::new(format),
@@ -69,15 +70,6 @@ impl OutputBuffer {
 
     pub fn keeps_dead_letters(&self) -> bool {
         self.dead_letters.is_some()
-    }
-
-    #[inline]
-    pub fn record(&mut self, record: Record) {
-        self.records.record(&record);
-        self.unsent += 1;
-        if self.records.is_full() {
-            self.flush();
-        }
     }
 
     pub fn line(&mut self, line: &str) {
@@ -97,58 +89,53 @@ impl OutputBuffer {
 
     pub fn flush(&mut self) {
         METRICS.records.inc_by(std::mem::take(&mut self.unsent));
-        let records = self.records.take().map(Delivery::Records);
-        let dead_letters = self.dead_letters.as_mut().and_then(Encoder::take).map(Delivery::DeadLetters);
-        records.into_iter().chain(dead_letters).for_each(|delivery| self.send(delivery));
-    }
-
-    /// Keeps a place in the output for records that another thread will write.
-    pub fn reserve(&mut self) -> Reservation {
-        let (sender, receiver) = crossbeam_channel::bounded(1);
-        self.flush();
-        self.send(Delivery::Later(receiver));
-        Reservation { encoder: self.records.branch(), sender }
+        let records = self.records.take().map(WriterMessage::Records);
+        let dead_letters = self.dead_letters.as_mut().and_then(Encoder::take).map(WriterMessage::DeadLetters);
+        records.into_iter().chain(dead_letters).for_each(|message| self.send(message));
     }
 
     pub fn barrier(&mut self, barrier: CommitBarrier) {
         self.flush();
-        self.send(Delivery::CommitBarrier(Box::new(barrier)));
+        self.send(WriterMessage::CommitBarrier(Box::new(barrier)));
     }
 
     pub fn reopen(&mut self) {
         self.flush();
-        self.send(Delivery::Reopen);
+        self.send(WriterMessage::Reopen);
     }
 
     pub fn queued(&self) -> usize {
         self.sender.as_ref().map_or(0, Sender::len)
     }
 
-    fn send(&mut self, delivery: Delivery) {
-        self.bytes_since_barrier = match &delivery {
-            Delivery::Records(encoded) | Delivery::DeadLetters(encoded) => {
+    fn send(&mut self, message: WriterMessage) {
+        self.bytes_since_barrier = match &message {
+            WriterMessage::Records(encoded) | WriterMessage::DeadLetters(encoded) => {
                 self.bytes_since_barrier + encoded.bytes.len()
             }
-            Delivery::Later(_) | Delivery::Reopen => self.bytes_since_barrier,
-            Delivery::CommitBarrier(_) => 0,
+            WriterMessage::Later(_) | WriterMessage::Reopen => self.bytes_since_barrier,
+            WriterMessage::CommitBarrier(_) => 0,
         };
-        if self.sender.as_ref().is_some_and(|sender| sender.send(delivery).is_err()) {
+        if self.sender.as_ref().is_some_and(|sender| sender.send(message).is_err()) {
             self.sender = None;
         }
     }
 }
 
-pub(crate) struct Reservation {
-    encoder: Encoder,
-    sender: Sender<EncodedBatch>,
-}
+impl RecordOutput for OutputBuffer {
+    #[inline]
+    fn record(&mut self, record: Record) {
+        self.records.record(&record);
+        self.unsent += 1;
+        if self.records.is_full() {
+            self.flush();
+        }
+    }
 
-impl Reservation {
-    pub fn fill(mut self, write: impl FnOnce(&mut dyn FnMut(Record))) {
-        write(&mut |record| {
-            METRICS.records.inc();
-            self.encoder.record(&record);
-        });
-        self.encoder.take().map(|encoded| self.sender.send(encoded));
+    fn reserve(&mut self) -> Reservation {
+        let (sender, receiver) = crossbeam_channel::bounded(1);
+        self.flush();
+        self.send(WriterMessage::Later(receiver));
+        Reservation { encoder: self.records.branch(), sender }
     }
 }

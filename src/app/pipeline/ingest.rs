@@ -1,14 +1,16 @@
 //! Feeds the engine, and decides when its ticks close. The caller passes in the wall time.
 
-use std::ops::Range;
 use std::sync::Arc;
-use std::time::Instant;
 
 use anyhow::Result;
 
+use super::Conclude;
+use super::admission::Admission;
 use super::buffer::{CommitBarrier, OutputBuffer};
 use super::counts::RowCounts;
 use super::recovery::Plan;
+use super::reporter::Reporter;
+use super::services::Services;
 use super::skips::SkipHandler;
 use super::split_graphs::SplitGraphDetector;
 use crate::app::checkpoint::Checkpoint;
@@ -18,39 +20,32 @@ use crate::app::format::{Batch, Row};
 use crate::app::metrics::{METRICS, PipelineStatus};
 use crate::app::position::{Position, Progress};
 use crate::app::progress::{MAX_CLOCK_SKEW, Messages, OffsetTracker, Watermark};
-use crate::app::scheduler::{AnalysisScheduler, Dispatcher};
-use crate::engine::Engine;
-use crate::model::event::Skip;
-use crate::model::time::{Span, Time};
+use crate::app::scheduler::{AnalysisScheduler, Dispatcher, RecordOutput};
+use crate::engine::{EngineView, StreamEngine};
+use crate::model::event::{Event, Skip};
+use crate::model::time::Time;
 use crate::support::prefetch::BLOCK;
 use crate::support::stop::Stop;
 
-/// Clocks that are kept in step differ by less than this, even in times that are rounded to the second.
-const CLOCK_TOLERANCE: Span = Span::from_secs(2);
 /// A long run of ticks is offered for commit after this much output, which bounds a transaction.
 const BARRIER_BYTES: usize = 2 << 20;
 
-pub(crate) struct Ingest {
-    pub engine: Engine,
-    pub buffer: OutputBuffer,
-    /// `None` for history, which arrives sorted and is believed.
-    watermark: Option<Watermark>,
-    range: Range<Time>,
-    skips: SkipHandler,
+/// Call `handle` for each feed, and `flush` after it. `send_barrier` offers the output so far for commit.
+pub(super) struct Ingest {
+    engine: Box<dyn StreamEngine>,
+    buffer: OutputBuffer,
+    admission: Admission,
     scheduler: AnalysisScheduler,
     tracker: OffsetTracker,
     progress: Progress,
     /// The consumer group, or empty if positions are not committed.
     group: String,
-    shard: Option<i32>,
     split_graphs: SplitGraphDetector,
     /// Whether the window is still being read back from the log.
     is_recovering: bool,
+    /// Whether each graph gets a reset once it has been.
     resets: bool,
-    published: (RowCounts, u64),
-    /// Reading the clock is a twentieth of a short tick, so it is done only if metrics are served.
-    is_timed: bool,
-    tick_seconds: prometheus::local::LocalHistogram,
+    reporter: Reporter,
 }
 
 impl Ingest {
@@ -59,46 +54,61 @@ impl Ingest {
         plan: Plan,
         names: SourceNames,
         buffer: OutputBuffer,
-        stop: &Stop,
+        services: &Services,
         now: Time,
     ) -> Ingest {
-        let (Position { progress, offsets }, window) = (plan.position, settings.engine.window);
-        let (is_live, has_log) = (settings.mode == Mode::Live, !plan.reread_from.is_empty());
+        let Position { progress, offsets } = plan.position;
+        let window = settings.engine.window;
+        let has_log = !plan.reread_from.is_empty();
         let mut tracker = OffsetTracker::new(window);
         let mut milestones = plan.milestones.into_iter();
-        offsets
-            .into_iter()
-            .for_each(|entry| tracker.open(entry, progress.closed, milestones.next().unwrap_or_default()));
+        for partition in offsets {
+            tracker.open(partition, progress.closed, milestones.next().unwrap_or_default());
+        }
+        let skips = SkipHandler::new(settings.input.on_error, names);
+        let mut admission = Admission { range: settings.range.clone(), watermark: None, skips };
+        if settings.mode == Mode::Live {
+            let watermark = Watermark::new(settings.lateness, window.longest_step(), settings.idle, now);
+            admission.watermark = Some(watermark.resumed(&progress.watermark, progress.closed));
+            admission.range = progress.from.unwrap_or(Time::from_micros(i64::MIN))..Time::NEVER;
+            if let Some(closed) = progress.closed.filter(|&closed| closed > now + window.pane()) {
+                tracing::warn!("the last tick, {closed}, is ahead of the clock: check this machine's clock");
+            }
+        }
         let mut ingest = Ingest {
             engine: plan.engine,
             buffer,
-            watermark: is_live.then(|| {
-                Watermark::new(settings.lateness, window.longest_step(), settings.idle, now).resumed(&progress)
-            }),
-            range: match is_live {
-                true => progress.from.unwrap_or(Time::from_micros(i64::MIN))..Time::NEVER,
-                false => settings.range.clone(),
-            },
-            skips: SkipHandler::new(settings.input.on_error, names),
-            scheduler: AnalysisScheduler::new(settings, plan.histories, stop),
+            admission,
+            scheduler: AnalysisScheduler::new(settings, plan.memories, &services.stop, &services.queries),
             tracker,
             progress,
             group: if has_log { settings.id.clone() } else { String::new() },
-            shard: settings.shard,
             split_graphs: SplitGraphDetector::default(),
             is_recovering: true,
             resets: plan.resets,
-            published: Default::default(),
-            is_timed: settings.listen != Listen::Off,
-            tick_seconds: METRICS.tick_seconds.local(),
+            reporter: Reporter::new(settings.shard, settings.listen != Listen::Off),
         };
-        if let Some(closed) = ingest.progress.closed.filter(|&closed| is_live && closed > now + window.pane()) {
-            tracing::warn!("the last tick, {closed}, is ahead of the clock: check this machine's clock");
-        }
         if !has_log {
             ingest.end_recovery();
         }
         ingest
+    }
+
+    pub fn engine(&self) -> &dyn EngineView {
+        &*self.engine
+    }
+
+    pub fn has_uncovered_output(&self) -> bool {
+        self.buffer.bytes_since_barrier() > 0
+    }
+
+    pub fn conclude(&mut self, conclude: impl Conclude, stop: &Stop) -> Result<()> {
+        conclude(&*self.engine, &mut self.buffer, stop)
+    }
+
+    /// Drops the buffer, which tells the writer that nothing more will come.
+    pub fn close(self) -> (Box<dyn StreamEngine>, RowCounts) {
+        (self.engine, self.admission.skips.counts)
     }
 
     pub fn handle(&mut self, feed: Feed, now: Time) -> Result<()> {
@@ -107,29 +117,38 @@ impl Ingest {
             Feed::Messages(messages) => self.handle_messages(&messages, now)?,
             Feed::Time(time) => self.advance_to(time)?,
             Feed::Quiet(at) => {
-                let time = self.watermark.as_mut().and_then(|watermark| watermark.time_when_quiet(at));
-                time.map_or(Ok(()), |time| self.advance_to(time))?;
+                if let Some(time) =
+                    self.admission.watermark.as_mut().and_then(|watermark| watermark.time_when_quiet(at))
+                {
+                    self.advance_to(time)?;
+                }
             }
             Feed::Reread(messages) => self.reread(&messages.batch, now),
-            Feed::AtLastTick => self.progress.closed.map_or(Ok(()), |tick| self.engine.skip_to(tick))?,
+            Feed::AtLastTick => {
+                if let Some(tick) = self.progress.closed {
+                    self.engine.skip_to(tick)?;
+                }
+            }
             Feed::Recovered => {
                 self.end_recovery();
                 // The position may lie in the middle of a run of ticks that one message closed.
-                self.progress.closing.take().map_or(Ok(()), |time| self.advance_to(time))?;
+                if let Some(time) = self.progress.closing.take() {
+                    self.advance_to(time)?;
+                }
             }
             Feed::Partition(entry) => {
-                self.skips.names.push(entry.name());
+                self.admission.skips.names.push(entry.name());
                 self.tracker.open(entry, self.engine.closed(), Default::default());
             }
             Feed::Dialect(dialect) => self.progress.dialect = dialect,
             Feed::Siblings(samples) => {
-                self.progress.sample = self.split_graphs.compare(&self.engine.graphs(), &samples, now)
+                self.progress.sample = self.split_graphs.compare(&self.engine.graph_names(), &samples, now)
             }
             Feed::End => self.finish(now)?,
         }
         // A whole window waits while it is read back.
         if !self.is_recovering {
-            self.engine.check_limits()?;
+            self.engine.check_load()?;
         }
         Ok(())
     }
@@ -150,15 +169,15 @@ impl Ingest {
     pub fn give_up_waiting(&mut self, now: Time) -> Result<()> {
         self.engine
             .waiting_events()
-            .try_for_each(|event| self.skips.event(event, None, Skip::Stray, now, &mut self.buffer))
+            .try_for_each(|event| self.admission.skips.event(event, None, Skip::Stray, now, &mut self.buffer))
     }
 
     /// Offers all output so far for commit, with the position that it belongs to.
-    pub fn barrier(&mut self, with_checkpoint: bool, is_last: bool) {
+    pub fn send_barrier(&mut self, with_checkpoint: bool, is_last: bool) {
         (self.progress.closed, self.progress.unfinished) = (self.engine.closed(), self.scheduler.unfinished());
-        match &self.watermark {
-            Some(watermark) => watermark.save(&mut self.progress),
-            None => self.progress.latest = self.engine.latest_event(),
+        match &self.admission.watermark {
+            Some(watermark) => watermark.save(&mut self.progress.watermark),
+            None => self.progress.watermark.latest = self.engine.latest_event(),
         }
         let position =
             Position { progress: self.progress.clone(), offsets: self.tracker.offsets(self.progress.closed) };
@@ -170,7 +189,7 @@ impl Ingest {
                 .pause_seconds
                 .with_label_values(&["checkpoint"])
                 .observe_closure_duration(|| self.engine.image()),
-            histories: self.scheduler.histories.clone(),
+            memories: self.scheduler.memories.clone(),
         });
         self.buffer.barrier(CommitBarrier { position, checkpoint, is_last });
     }
@@ -178,30 +197,22 @@ impl Ingest {
     /// Sends what has been written so far, and brings the metrics up to date.
     pub fn flush(&mut self, now: Time, queued_input: usize) {
         if !self.is_recovering {
-            self.scheduler.warm_up(&self.engine);
+            self.scheduler.warm_up(&*self.engine);
         }
         self.scheduler.collect(&mut self.buffer);
         if queued_input == 0 {
-            self.scheduler.make_up(&self.engine, &mut self.buffer);
+            self.scheduler.make_up(&*self.engine, &mut self.buffer);
         }
         self.buffer.flush();
-        let load = self.engine.load();
-        self.skips.counts.publish(&mut self.published.0);
-        self.tick_seconds.flush();
-        METRICS.flips.inc_by(load.flips - std::mem::replace(&mut self.published.1, load.flips));
-        let delay = self.watermark.as_ref().and_then(Watermark::reached).map(|time| now - time);
-        let (is_ready, needs_kafka) = (!self.is_recovering, !self.group.is_empty());
-        METRICS.statuses.post(
-            self.shard,
-            PipelineStatus {
-                is_ready,
-                needs_kafka,
-                load,
-                last_tick: self.engine.closed(),
-                delay,
-                queued: [queued_input, self.buffer.queued()],
-            },
-        );
+        let status = PipelineStatus {
+            is_ready: !self.is_recovering,
+            needs_kafka: !self.group.is_empty(),
+            load: self.engine.load(),
+            last_tick: self.engine.closed(),
+            delay: self.admission.watermark.as_ref().and_then(Watermark::reached).map(|time| now - time),
+            queued: [queued_input, self.buffer.queued()],
+        };
+        self.reporter.report(&self.admission.skips.counts, status);
     }
 
     /// Goes on in an output that has replaced the old one, and whose readers know nothing so far.
@@ -212,10 +223,6 @@ impl Ingest {
         }
     }
 
-    pub fn counts(&self) -> RowCounts {
-        self.skips.counts
-    }
-
     fn end_recovery(&mut self) {
         self.is_recovering = false;
         if self.resets && self.engine.closed().is_some() {
@@ -224,7 +231,7 @@ impl Ingest {
         if self.progress.has_lost_graphs {
             self.engine.reset_new_graphs();
         }
-        self.scheduler.report_cut_off(&self.progress.unfinished, &self.engine, &mut self.buffer);
+        self.scheduler.report_cut_off(&self.progress.unfinished, &*self.engine, &mut self.buffer);
         self.engine.last_change().inspect(|&tick| self.scheduler.note_change(tick, self.engine.closed()));
     }
 
@@ -233,16 +240,18 @@ impl Ingest {
         for (index, row) in batch.rows.iter().enumerate() {
             self.prefetch(batch, index);
             while let Some(reject) = rejects.next_if(|reject| reject.place <= row.place()) {
-                self.skips.reject(reject, now, &mut self.buffer)?;
+                self.admission.skips.reject(reject, now, &mut self.buffer)?;
             }
-            if self.admit(batch, row, Time::NEVER, now)?.is_ok() {
-                self.watermark
-                    .as_ref()
-                    .map_or(Some(row.time), Watermark::time)
-                    .map_or(Ok(()), |time| self.advance_to(time))?;
+            if self.admit(batch, row, Time::NEVER, now)?.is_none()
+                && let Some(time) = self.admission.watermark.as_ref().map_or(Some(row.time), Watermark::time)
+            {
+                self.advance_to(time)?;
             }
         }
-        rejects.try_for_each(|reject| self.skips.reject(reject, now, &mut self.buffer))
+        for reject in rejects {
+            self.admission.skips.reject(reject, now, &mut self.buffer)?;
+        }
+        Ok(())
     }
 
     /// Ticks close only between messages, so that an offset says exactly which events a tick had.
@@ -252,17 +261,19 @@ impl Ingest {
             rejects
                 .by_ref()
                 .take(message.rejects as usize)
-                .try_for_each(|reject| self.skips.reject(reject, now, &mut self.buffer))?;
+                .try_for_each(|reject| self.admission.skips.reject(reject, now, &mut self.buffer))?;
             for (index, row) in rows.by_ref().take(message.rows as usize) {
                 self.prefetch(batch, index);
                 match self.admit(batch, row, message.horizon, now)? {
-                    Ok(()) => self.tracker.needs(message.place, row.time),
-                    Err(Skip::Future) => self.tracker.skipped_future(message.place, row.time),
-                    Err(_) => {}
+                    None => self.tracker.needs(message.place, row.time),
+                    Some(Skip::Future) => self.tracker.skipped_future(message.place, row.time),
+                    Some(_) => {}
                 }
             }
             self.tracker.read(message.place, self.engine.closed());
-            self.watermark.as_ref().and_then(Watermark::time).map_or(Ok(()), |time| self.advance_to(time))?;
+            if let Some(time) = self.admission.watermark.as_ref().and_then(Watermark::time) {
+                self.advance_to(time)?;
+            }
         }
         Ok(())
     }
@@ -272,8 +283,9 @@ impl Ingest {
         for (index, row) in batch.rows.iter().enumerate() {
             self.prefetch(batch, index);
             let was_future = row.time > now + MAX_CLOCK_SKEW || self.tracker.was_future(row.place(), row.time);
-            let is_needed = self.range.contains(&row.time) && !self.tracker.has_expired(row.time, self.progress.closed);
-            if !was_future && is_needed && self.engine.handle_event(batch.event(row)).is_ok() {
+            let is_needed =
+                self.admission.range.contains(&row.time) && !self.tracker.has_expired(row.time, self.progress.closed);
+            if !was_future && is_needed && self.engine.accept(batch.event(row)).is_ok() {
                 self.tracker.needs(row.place(), row.time);
             }
         }
@@ -282,58 +294,36 @@ impl Ingest {
     #[inline]
     fn prefetch(&self, batch: &Batch, index: usize) {
         if index.is_multiple_of(BLOCK) {
-            self.engine.prefetch(batch.rows[index..].iter().take(BLOCK).map(|row| batch.event(row)));
-        }
-    }
-
-    /// Gives a row to the engine and the watermark, or accounts for it as skipped.
-    #[inline]
-    fn admit(&mut self, batch: &Batch, row: &Row, horizon: Time, now: Time) -> Result<Result<(), Skip>> {
-        let event = batch.event(row);
-        let outcome = match event.time {
-            Some(time) if !self.range.contains(&time) => Err(Skip::OutOfRange),
-            Some(time) if self.watermark.is_some() && time > now + MAX_CLOCK_SKEW => Err(Skip::Future),
-            _ => self.engine.handle_event(event),
-        };
-        let is_late = Some(row.time) < self.engine.closed();
-        let by_clock =
-            is_late && self.watermark.as_ref().is_some_and(|watermark| watermark.was_overtaken_by_clock(row.time));
-        match outcome {
-            Ok(()) => self.skips.counts.accepted += 1,
-            Err(Skip::TooOld) => self.skips.too_old(event, row.place(), by_clock, now, &mut self.buffer)?,
-            Err(reason) => {
-                self.skips.event(event, Some(row.place()), reason, now, &mut self.buffer)?;
-                return Ok(outcome);
+            let mut events = [Event::contact("", "", Time::EPOCH); BLOCK];
+            let rows = &batch.rows[index..batch.rows.len().min(index + BLOCK)];
+            for (event, row) in events.iter_mut().zip(rows) {
+                *event = batch.event(row);
             }
+            self.engine.prefetch(&events[..rows.len()]);
         }
-        let Some(watermark) = &mut self.watermark else { return Ok(outcome) };
-        if is_late && outcome.is_ok() {
-            self.skips.note_late(row.time, row.place(), by_clock, now);
-        } else if row.time > now + CLOCK_TOLERANCE {
-            self.skips.note_early(row.time, row.place(), now);
-        }
-        // Even an event that is too old shows that the input is back, so that the clock stops moving time.
-        if let Some(suspect) = watermark.observe(row.time, horizon, now) {
-            self.skips.warn_of_jump(suspect, row.place(), now);
-        }
-        Ok(outcome)
     }
 
+    #[inline]
+    fn admit(&mut self, batch: &Batch, row: &Row, horizon: Time, now: Time) -> Result<Option<Skip>> {
+        self.admission.admit((batch.event(row), row), horizon, now, &mut *self.engine, &mut self.buffer)
+    }
+
+    /// Closes every tick up to `time`, and starts the analyses that fall due on the way.
     #[inline]
     fn advance_to(&mut self, time: Time) -> Result<()> {
         while self.engine.is_due(time) {
-            let started = self.is_timed.then(Instant::now);
+            let started = self.reporter.start_tick();
             let limit = time.min(self.scheduler.next_due());
             if let Some(tick) = self.engine.close_next(limit, &mut |record| self.buffer.record(record))? {
-                started.inspect(|started| self.tick_seconds.observe(started.elapsed().as_secs_f64()));
+                self.reporter.end_tick(started);
                 self.scheduler.note_change(tick, None);
             }
             if let Some(closed) = self.engine.closed().filter(|&closed| closed >= self.scheduler.next_due()) {
-                self.scheduler.start_due(closed, &self.engine, &mut self.buffer);
+                self.scheduler.start_due(closed, &*self.engine, &mut self.buffer);
             }
             if !self.group.is_empty() && self.buffer.bytes_since_barrier() > BARRIER_BYTES {
                 self.progress.closing = Some(time);
-                self.barrier(false, false);
+                self.send_barrier(false, false);
                 self.progress.closing = None;
             }
         }
@@ -342,16 +332,17 @@ impl Ingest {
 
     /// Closes the tick that holds the last event, and analyses what has changed since the last analyses.
     fn finish(&mut self, now: Time) -> Result<()> {
-        let latest = self.watermark.as_ref().map_or(self.engine.latest_event(), |watermark| watermark.last_event(now));
+        let latest =
+            self.admission.watermark.as_ref().map_or(self.engine.latest_event(), |watermark| watermark.last_event(now));
         self.scheduler.is_ending = true;
         match self.engine.final_tick(latest) {
             Some(tick) => self.advance_to(tick)?,
             None => {
-                self.engine.finish(|record| self.buffer.record(record))?;
+                self.engine.close_all(&mut |record| self.buffer.record(record))?;
                 self.engine.last_change().inspect(|&tick| self.scheduler.note_change(tick, None));
             }
         }
-        self.scheduler.start_due(Time::NEVER, &self.engine, &mut self.buffer);
+        self.scheduler.start_due(Time::NEVER, &*self.engine, &mut self.buffer);
         Ok(())
     }
 }

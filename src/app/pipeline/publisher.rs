@@ -1,14 +1,15 @@
 //! Posts each graph's summary for the API and the metrics, in at most a twentieth of the engine's time.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
 use crossbeam_channel::Receiver;
 
-use crate::app::http::{BOARD, LabelledCapture};
+use crate::app::http::{LabelledCapture, QueryStore};
 use crate::app::metrics::METRICS;
-use crate::engine::Engine;
+use crate::engine::{EngineView, GraphState};
 use crate::model::time::Time;
 use crate::snapshot::TieFilter;
 
@@ -19,6 +20,7 @@ static LABELLED: AtomicUsize = AtomicUsize::new(0);
 
 pub(super) struct Publisher {
     shard: Option<i32>,
+    queries: Arc<QueryStore>,
     /// Has a message when a query wants a view.
     pub woken: Receiver<()>,
     /// The last tick that has been posted, once anything has.
@@ -28,25 +30,36 @@ pub(super) struct Publisher {
 }
 
 impl Publisher {
-    pub fn new(shard: Option<i32>) -> Publisher {
-        Publisher { shard, woken: BOARD.enrol(shard), posted: None, next: Instant::now(), labelled: BTreeSet::new() }
+    pub fn new(shard: Option<i32>, queries: &Arc<QueryStore>) -> Publisher {
+        Publisher {
+            shard,
+            woken: queries.views.enrol(shard),
+            queries: queries.clone(),
+            posted: None,
+            next: Instant::now(),
+            labelled: BTreeSet::new(),
+        }
     }
 
-    pub fn publish(&mut self, engine: &Engine) {
+    pub fn publish(&mut self, engine: &dyn EngineView) {
         let started = Instant::now();
         if started >= self.next {
             self.post_changes(engine);
             self.next = started + 20 * started.elapsed();
         }
-        BOARD.refresh(self.shard, |graph| LabelledCapture {
+        self.queries.views.refresh(self.shard, |graph| LabelledCapture {
             capture: engine.capture(graph, TieFilter::All),
             labels: engine.labels(graph),
             window_end: engine.closed(),
         });
     }
 
-    fn post_changes(&mut self, engine: &Engine) {
-        for (graph, tick, summary) in engine.summaries_after(std::mem::replace(&mut self.posted, engine.closed())) {
+    fn post_changes(&mut self, engine: &dyn EngineView) {
+        let posted = std::mem::replace(&mut self.posted, engine.closed());
+        for GraphState { name: graph, changed_at: tick, .. } in
+            engine.graph_states().filter(|graph| graph.changed_at > posted)
+        {
+            let Some(summary) = engine.summary_at(graph, tick) else { continue };
             let take_place = |count| (count < MAX_LABELLED).then_some(count + 1);
             if self.labelled.contains(graph)
                 || (LABELLED.fetch_update(Ordering::Relaxed, Ordering::Relaxed, take_place).is_ok()
@@ -54,7 +67,7 @@ impl Publisher {
             {
                 METRICS.describe_graph(graph, &summary);
             }
-            BOARD.post_summary(self.shard, graph, summary, tick);
+            self.queries.post_summary(self.shard, graph, summary, tick);
         }
         self.retain(|graph| engine.holds_events(graph));
     }
@@ -65,6 +78,6 @@ impl Publisher {
             METRICS.forget_graph(&graph);
             LABELLED.fetch_sub(1, Ordering::Relaxed);
         }
-        BOARD.retain(self.shard, exists);
+        self.queries.retain(self.shard, exists);
     }
 }

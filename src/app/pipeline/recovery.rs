@@ -1,42 +1,41 @@
 //! Deciding where a start goes on from. It does no I/O.
 
 use std::collections::BTreeMap;
-use std::ops::Range;
 
 use anyhow::{Result, bail};
 
-use crate::analysis::links::History;
 use crate::app::checkpoint::Checkpoint;
-use crate::app::config::{Settings, Start};
-use crate::app::connector::{Committed, Endpoint};
-use crate::app::position::{PartitionOffsets, Position, Progress};
-use crate::app::progress::Milestones;
-use crate::app::system::usage::UsageError;
-use crate::engine::Engine;
+use crate::app::config::Settings;
+use crate::app::connector::{Committed, Endpoint, Extent, LogState, Siblings, Start};
+use crate::app::position::{Position, Progress};
+use crate::app::progress::{Milestones, PartitionOffsets};
+use crate::app::suite::Memory;
+use crate::app::system::failure::UsageError;
+use crate::engine::{StreamEngine, restore_engine, start_engine};
 
 /// A checkpoint, opened.
 pub(crate) struct Restored {
     pub id: String,
-    pub engine: Engine,
+    pub engine: Box<dyn StreamEngine>,
     pub position: Position,
     pub milestones: Vec<Milestones>,
-    pub histories: BTreeMap<String, History>,
+    pub memories: BTreeMap<String, Memory>,
 }
 
 impl Restored {
     /// Returns `None` if the checkpoint contradicts itself.
     pub fn open(
-        Checkpoint { id, position, milestones, engine, histories }: Checkpoint,
+        Checkpoint { id, position, milestones, engine, memories }: Checkpoint,
         settings: &Settings,
     ) -> Result<Option<Restored>> {
         check_shape(&position.progress, settings, "an empty --state-dir")?;
         let is_whole = milestones.len() == position.offsets.len() && engine.closed == position.progress.closed;
-        Ok(Engine::restore(settings.engine.clone(), engine).filter(|_| is_whole).map(|engine| Restored {
+        Ok(restore_engine(settings.engine.clone(), engine).filter(|_| is_whole).map(|engine| Restored {
             id,
             engine,
             position,
             milestones,
-            histories,
+            memories,
         }))
     }
 }
@@ -64,40 +63,13 @@ pub(crate) fn check_shape(progress: &Progress, settings: &Settings, fresh_start:
     Ok(())
 }
 
-/// A partition as the brokers have it now.
-#[derive(Clone)]
-pub(crate) struct Extent {
-    pub partition: PartitionOffsets,
-    pub offsets: Range<u64>,
-    /// Where `--start` falls.
-    pub start: u64,
-}
-
-/// What is found on the brokers at a start.
-pub(crate) struct Log {
-    pub committed: Committed,
-    pub extents: Vec<Extent>,
-    /// The name of the output, if it has records.
-    pub used_output: Option<String>,
-    /// In a shard.
-    pub siblings: Option<Siblings>,
-}
-
-/// What a shard finds of the others.
-pub(crate) struct Siblings {
-    /// How many partitions the topics have now.
-    pub partitions: i32,
-    /// The latest that any shard of this id has committed.
-    pub progress: Option<Progress>,
-}
-
-impl Log {
+impl LogState {
     /// Lets a shard's first start follow the others'. Returns how many partitions there were when the id began.
     fn follow_siblings(&mut self, shard: Option<i32>) -> Option<i32> {
         let Siblings { partitions, progress } = self.siblings.as_ref()?;
         let first_partitions = progress.as_ref().and_then(|progress| progress.first_partitions);
         // Every shard commits before it writes, so records in the output are theirs.
-        self.used_output.take_if(|_| progress.is_some());
+        self.output_has_records.take_if(|_| progress.is_some());
         if first_partitions.is_some() && shard >= first_partitions {
             self.extents.iter_mut().for_each(|extent| extent.start = extent.offsets.start);
         }
@@ -124,8 +96,8 @@ pub(crate) enum Origin {
 
 pub(crate) struct Plan {
     pub origin: Origin,
-    pub engine: Engine,
-    pub histories: BTreeMap<String, History>,
+    pub engine: Box<dyn StreamEngine>,
+    pub memories: BTreeMap<String, Memory>,
     pub position: Position,
     /// For each partition: what is known of it so far, and the first offset to read again.
     pub milestones: Vec<Milestones>,
@@ -143,12 +115,12 @@ impl Plan {
     pub fn without_log(settings: &Settings, restored: Option<Restored>, is_behind: bool) -> Plan {
         let origin = if restored.is_some() { Origin::Checkpoint } else { Origin::New };
         let progress = restored.as_ref().map(|restored| restored.position.progress.clone()).unwrap_or_default();
-        let (engine, histories) = state_of(restored, settings);
+        let (engine, memories) = state_of(restored, settings);
         let position = Position { progress, offsets: Vec::new() };
         let plan = Plan {
             origin,
             engine,
-            histories,
+            memories,
             position,
             milestones: Vec::new(),
             reread_from: Vec::new(),
@@ -163,11 +135,10 @@ impl Plan {
     pub fn from_log(
         settings: &Settings,
         mut restored: Option<Restored>,
-        mut log: Log,
+        mut log: LogState,
         may_repeat: bool,
     ) -> Result<Plan> {
         let id = &settings.id;
-        restored.as_ref().map(|restored| check_owner(&restored.id, settings)).transpose()?;
         let first_partitions = log.follow_siblings(settings.shard);
         let shares_output = log.siblings.as_ref().is_some_and(|siblings| siblings.progress.is_some());
         let is_new = !matches!(log.committed, Committed::Ours(_));
@@ -220,9 +191,9 @@ impl Plan {
         }
         position.progress.has_lost_graphs |= gaps.were_passed || log.inherits_lost_graphs();
         position.progress.first_partitions = first_partitions;
-        let (engine, histories) = state_of(restored, settings);
+        let (engine, memories) = state_of(restored, settings);
         let (resets, may_repeat) = (origin == Origin::Log, is_second_start || (may_repeat && !is_new));
-        Ok(Plan { origin, engine, histories, position, milestones, reread_from, resets, may_repeat, shares_output }
+        Ok(Plan { origin, engine, memories, position, milestones, reread_from, resets, may_repeat, shares_output }
             .sealed(settings))
     }
 
@@ -254,15 +225,15 @@ impl Plan {
     }
 }
 
-fn state_of(restored: Option<Restored>, settings: &Settings) -> (Engine, BTreeMap<String, History>) {
+fn state_of(restored: Option<Restored>, settings: &Settings) -> (Box<dyn StreamEngine>, BTreeMap<String, Memory>) {
     restored.map_or_else(
-        || (Engine::empty(settings.engine.clone()), BTreeMap::new()),
-        |restored| (restored.engine, restored.histories),
+        || (start_engine(settings.engine.clone()), BTreeMap::new()),
+        |restored| (restored.engine, restored.memories),
     )
 }
 
 /// The position to go on from, and whether it may lie before ticks that were written once already.
-fn starting_point(settings: &Settings, restored: &mut Option<Restored>, log: &Log) -> Result<(Position, bool)> {
+fn starting_point(settings: &Settings, restored: &mut Option<Restored>, log: &LogState) -> Result<(Position, bool)> {
     let id = &settings.id;
     let from = if let Start::Time(time) = settings.start { Some(time) } else { None };
     let progress = Progress { shape: settings.shape(), from, ..Progress::default() };
@@ -288,10 +259,11 @@ fn starting_point(settings: &Settings, restored: &mut Option<Restored>, log: &Lo
                 "there is a checkpoint of {id}, but its group has no offsets: they have expired, or the topic was recreated"
             )
         }
-        (Committed::Nothing, None) => match log.used_output.as_ref().filter(|_| settings.start != Start::Latest) {
-            Some(output) => format!("{output} has records, but group {id} has no offsets: they may have expired"),
-            None => return Ok((position, false)),
-        },
+        (Committed::Nothing, None) if log.output_has_records == Some(true) && settings.start != Start::Latest => {
+            let output = settings.output.output_name();
+            format!("{output} has records, but group {id} has no offsets: they may have expired")
+        }
+        (Committed::Nothing, None) => return Ok((position, false)),
     };
     if !settings.allow_repeat {
         bail!(
@@ -354,9 +326,9 @@ mod tests {
     }
 
     /// One partition with offsets 10 to 49, in which `--start` falls at 30, and an output that has records.
-    fn log(committed: Committed, siblings: Option<Siblings>) -> Log {
+    fn log(committed: Committed, siblings: Option<Siblings>) -> LogState {
         let extents = vec![Extent { partition: PartitionOffsets::default(), offsets: 10..50, start: 30 }];
-        Log { committed, extents, used_output: Some("out".into()), siblings }
+        LogState { committed, extents, output_has_records: Some(true), siblings }
     }
 
     #[test]

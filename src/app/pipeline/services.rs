@@ -1,17 +1,28 @@
 //! The thread that serves HTTP and waits for signals. Nothing heavy runs on it.
 
 use std::net::TcpListener;
+use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::app::config::{Listen, Settings};
-use crate::app::http::serve;
+use crate::app::http::{QueryStore, Recommend, serve};
 use crate::app::metrics::METRICS;
 use crate::support::stop::Stop;
 
-/// Starts the services, which last as long as the process. SIGINT and SIGTERM request the returned stop.
-pub(crate) fn start_services(settings: &Settings) -> Result<Stop> {
+/// A pipeline's ties to the rest of the process.
+#[derive(Clone, Default)]
+pub(crate) struct Services {
+    /// SIGINT and SIGTERM request it.
+    pub stop: Stop,
+    /// What the API answers from.
+    pub queries: Arc<QueryStore>,
+}
+
+/// Starts the services, which last as long as the process.
+pub(crate) fn start_services(settings: &Settings) -> Result<Services> {
+    let services = Services::default();
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let entered = runtime.enter();
     let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
@@ -22,13 +33,17 @@ pub(crate) fn start_services(settings: &Settings) -> Result<Stop> {
         if settings.access.is_off(on_loopback) {
             tracing::warn!("only metrics and health are served there: for the API and the dashboard, set http.token");
         }
-        let routes = crate::app::http::routes(settings.access.clone(), settings.suite.links.clone(), on_loopback);
+        let suite = settings.suite.clone();
+        let recommend: Recommend =
+            Box::new(move |node, snapshot, memory, stop| suite.links_for(node, snapshot, memory, stop));
+        let routes =
+            crate::app::http::routes(settings.access.clone(), services.queries.clone(), recommend, on_loopback);
         runtime.spawn(serve(tokio::net::TcpListener::from_std(listener)?, routes));
     }
     drop(entered);
 
-    let (stop, timeout) = (Stop::default(), settings.stop_timeout);
-    let requested = stop.clone();
+    let timeout = settings.stop_timeout;
+    let requested = services.stop.clone();
     let watch = async move {
         let mut next_signal = async || tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} };
         next_signal().await;
@@ -44,7 +59,7 @@ pub(crate) fn start_services(settings: &Settings) -> Result<Stop> {
         crate::app::system::exit::exit(1)
     };
     std::thread::Builder::new().name("services".into()).spawn(move || runtime.block_on(watch))?;
-    Ok(stop)
+    Ok(services)
 }
 
 /// Refuses an address that is not this machine's. The port may well be taken, by the daemon that is to be replaced.

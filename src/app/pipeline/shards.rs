@@ -12,15 +12,15 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, anyhow, bail};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-use super::follow_topics;
+use super::follow;
+use super::services::Services;
 use crate::app::checkpoint::Store;
 use crate::app::config::Settings;
-use crate::app::connector::{Change, Cluster, Fenced, KafkaAddress, Member, Purpose, Side};
-use crate::app::http::BOARD;
+use crate::app::connector::Rebalanced;
 use crate::app::metrics::{METRICS, PipelineStatus};
+use crate::app::system::failure::{Cause, UsageError};
 use crate::app::system::threads::lock;
-use crate::app::system::usage::UsageError;
-use crate::support::stop::{Stop, Stopped};
+use crate::support::stop::Stop;
 
 /// A fenced shard waits this long before it starts again, in which the group may say that it is another's.
 const PAUSE_AFTER_FENCING: Duration = Duration::from_secs(1);
@@ -28,49 +28,29 @@ const PAUSE_AFTER_FENCING: Duration = Duration::from_secs(1);
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(30);
 const REST: Duration = Duration::from_millis(20);
 
-pub(crate) fn run_shards(settings: &Settings, input: &KafkaAddress, stop: &Stop) -> Result<()> {
-    check_topics(settings, input, stop)?;
+pub(crate) fn run_shards(settings: &Settings, services: &Services) -> Result<()> {
+    let stop = &services.stop;
     check_state(settings)?;
-    BOARD.expect_shards();
+    services.queries.expect_shards();
     // One instance may come to hold every shard, and each has several connections to each broker.
     let files = getrlimit(Resource::Nofile).maximum;
     _ = setrlimit(Resource::Nofile, Rlimit { current: files, maximum: files });
     let supervisor = Arc::new(Mutex::new(ShardSupervisor::default()));
     let (for_changes, patience) = (supervisor.clone(), settings.stop_timeout.as_duration());
     let on_change = move |change| match change {
-        Change::Gained(shards) => lock(&for_changes).gain(shards, patience),
-        Change::Lapsed(shards) => lock(&for_changes).lapse(shards),
-        Change::Lost(shards) => lock(&for_changes).lose(&shards, patience),
+        Rebalanced::Gained(shards) => lock(&for_changes).gain(shards, patience),
+        Rebalanced::Lapsed(shards) => lock(&for_changes).lapse(shards),
+        Rebalanced::Lost(shards) => lock(&for_changes).lose(&shards, patience),
     };
-    // Offsets go to the group `--id`, which stays without members so that each shard can commit its own.
-    let config = settings.kafka.member_config(&input.brokers, &format!("{}:members", settings.id));
-    let mut member = Member::join(config, input.topic(), Purpose::Owning, on_change)?;
-    tracing::info!("sharing the partitions of {input} with the other instances of --id {}", settings.id);
+    let mut member = settings.connections().join_shards(stop, on_change)?;
     let mut outcome = Ok(());
     while outcome.is_ok() && !stop.is_requested() {
-        outcome = member.poll(REST).map(drop).and_then(|()| lock(&supervisor).start_owned(settings, input));
+        outcome = member.keep_up(REST).and_then(|()| lock(&supervisor).start_owned(settings, services));
     }
     METRICS.statuses.note_stop();
     let ended = lock(&supervisor).finish(patience);
     member.leave();
     outcome.and(ended)
-}
-
-/// A shard is the partition of one number in every topic, which holds the same graphs only if the counts agree.
-fn check_topics(settings: &Settings, input: &KafkaAddress, stop: &Stop) -> Result<()> {
-    let cluster = Cluster::connect(&settings.kafka.config(Side::Consumer, &input.brokers))?;
-    let partitions = settings.retry_policy(stop).retry(|| cluster.partitions(&input.topics))?;
-    let topics: Vec<_> = partitions.chunk_by(|one, other| one.topic == other.topic).collect();
-    if let Some([one, other]) = topics.array_windows().find(|[one, other]| one.len() != other.len()) {
-        bail!(UsageError(format!(
-            "topic {} has {} partitions and topic {} has {}: --sharding partition needs as many in each",
-            one[0].topic,
-            one.len(),
-            other[0].topic,
-            other.len()
-        )));
-    }
-    Ok(())
 }
 
 fn check_state(settings: &Settings) -> Result<()> {
@@ -132,18 +112,21 @@ impl ShardSupervisor {
         for (shard, (stop, thread)) in self.running.extract_if(.., |_, (_, thread)| thread.is_finished()) {
             // This ends the threads of its source.
             stop.request();
-            let pause = match thread.join().unwrap_or_else(|_| Err(anyhow!("it crashed"))) {
-                Err(error) if error.is::<UsageError>() => return Err(error.context(format!("shard {shard}"))),
-                Err(error) if error.is::<Fenced>() => {
-                    tracing::warn!("shard {shard} has been taken over by another instance");
-                    PAUSE_AFTER_FENCING
+            let mut pause = Duration::ZERO;
+            if let Err(error) = thread.join().unwrap_or_else(|_| Err(anyhow!("it crashed"))) {
+                match Cause::of(&error) {
+                    Cause::Usage => return Err(error.context(format!("shard {shard}"))),
+                    Cause::Stopped => {}
+                    Cause::Fenced => {
+                        tracing::warn!("shard {shard} has been taken over by another instance");
+                        pause = PAUSE_AFTER_FENCING;
+                    }
+                    _ => {
+                        tracing::error!("shard {shard} has failed, and will be tried again: {error:#}");
+                        pause = PAUSE_AFTER_FAILURE;
+                    }
                 }
-                Err(error) if !error.is::<Stopped>() => {
-                    tracing::error!("shard {shard} has failed, and will be tried again: {error:#}");
-                    PAUSE_AFTER_FAILURE
-                }
-                _ => Duration::ZERO,
-            };
+            }
             METRICS.statuses.withdraw(shard);
             if let Some(next_start) = self.owned.get_mut(&shard) {
                 *next_start = Instant::now() + pause;
@@ -154,17 +137,18 @@ impl ShardSupervisor {
     }
 
     /// Starts the shards that are owned and not running.
-    fn start_owned(&mut self, settings: &Settings, input: &KafkaAddress) -> Result<()> {
+    fn start_owned(&mut self, settings: &Settings, services: &Services) -> Result<()> {
         self.join_finished()?;
         for (&shard, _) in self.owned.iter().filter(|(_, next_start)| **next_start <= Instant::now()) {
             let Entry::Vacant(place) = self.running.entry(shard) else { continue };
-            let (settings, input, stop) = (settings.for_shard(shard), input.clone(), Stop::default());
-            let kept = stop.clone();
+            let settings = settings.for_shard(shard);
+            let services = Services { stop: Stop::default(), ..services.clone() };
+            let stop = services.stop.clone();
             let run = move || {
                 let _named = tracing::error_span!("shard", shard).entered();
-                follow_topics(&settings, &input, &stop)
+                follow(&settings, &services)
             };
-            place.insert((kept, std::thread::Builder::new().name(format!("shard-{shard}")).spawn(run)?));
+            place.insert((stop, std::thread::Builder::new().name(format!("shard-{shard}")).spawn(run)?));
         }
         Ok(())
     }

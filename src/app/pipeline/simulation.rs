@@ -9,14 +9,14 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use serde_json::Value;
 
-use super::buffer::{Delivery, OutputBuffer};
+use super::buffer::{OutputBuffer, WriterMessage};
 use super::ingest::Ingest;
-use super::recovery::{Extent, Log, Origin, Plan, Restored};
+use super::recovery::{Origin, Plan, Restored};
 use crate::app::config::{Mode, Settings, Values};
-use crate::app::connector::{Committed, Feed, SourceNames};
+use crate::app::connector::{Committed, Extent, Feed, LogState, SourceNames};
 use crate::app::format::{OutputFormat, Place};
-use crate::app::position::{PartitionOffsets, Position};
-use crate::app::progress::{Merger, Messages};
+use crate::app::position::Position;
+use crate::app::progress::{Merger, Messages, PartitionOffsets};
 use crate::model::event::Event;
 use crate::model::time::{Span, Time};
 
@@ -70,7 +70,7 @@ struct Process {
     ingest: Ingest,
     merger: Merger,
     fetched: Vec<u64>,
-    deliveries: Receiver<Delivery>,
+    deliveries: Receiver<WriterMessage>,
 }
 
 fn settings(stream: Stream) -> Settings {
@@ -153,7 +153,7 @@ impl World {
     }
 
     /// A new process's engine and output, and the offsets that it must read again from.
-    fn open(&mut self, settings: &Settings) -> (Ingest, Receiver<Delivery>, Vec<u64>) {
+    fn open(&mut self, settings: &Settings) -> (Ingest, Receiver<WriterMessage>, Vec<u64>) {
         let open = |bytes: &Vec<u8>| {
             Restored::open(crate::app::checkpoint::decode(bytes).unwrap(), settings).unwrap().unwrap()
         };
@@ -166,8 +166,12 @@ impl World {
         };
         let committed =
             self.committed.clone().map_or(Committed::Nothing, |position| Committed::Ours(Box::new(position)));
-        let log =
-            Log { committed, extents: (0..self.log.len()).map(extent).collect(), used_output: None, siblings: None };
+        let log = LogState {
+            committed,
+            extents: (0..self.log.len()).map(extent).collect(),
+            output_has_records: None,
+            siblings: None,
+        };
         let plan = Plan::from_log(settings, self.checkpoints.last().map(open), log, false).unwrap();
         self.origins.push(plan.origin);
         self.committed = Some(plan.position.clone());
@@ -217,7 +221,7 @@ impl World {
         if let Some(at) = process.merger.caught_up_at().filter(|_| stream != Stream::Backlog) {
             process.ingest.handle(Feed::Quiet(at), self.clock()).unwrap();
         }
-        assert!(process.ingest.engine.closed() <= Some(self.clock()), "event time has passed the clock");
+        assert!(process.ingest.engine().closed() <= Some(self.clock()), "event time has passed the clock");
         (0..self.log.len())
             .all(|lane| process.fetched[lane] == self.log[lane].len() as u64 && process.merger.waiting(lane) == 0)
     }
@@ -226,14 +230,14 @@ impl World {
     fn commit(&mut self, process: &Process, mut barriers: usize) {
         let mut lines = Vec::new();
         while barriers > 0
-            && let Ok(delivery) = process.deliveries.try_recv()
+            && let Ok(message) = process.deliveries.try_recv()
         {
-            match delivery {
-                Delivery::Records(encoded) | Delivery::DeadLetters(encoded) => {
-                    lines.extend(encoded.messages().map(|(.., json)| serde_json::from_slice::<Value>(json).unwrap()));
+            match message {
+                WriterMessage::Records(encoded) | WriterMessage::DeadLetters(encoded) => {
+                    lines.extend(encoded.messages().map(|line| serde_json::from_slice::<Value>(line.value).unwrap()));
                 }
-                Delivery::Later(_) | Delivery::Reopen => unreachable!(),
-                Delivery::CommitBarrier(barrier) => {
+                WriterMessage::Later(_) | WriterMessage::Reopen => unreachable!(),
+                WriterMessage::CommitBarrier(barrier) => {
                     self.output.extend(lines.drain(..).map(|line| (line, barrier.position.offsets.clone())));
                     self.committed =
                         Some(serde_json::from_str(&serde_json::to_string(&barrier.position).unwrap()).unwrap());
@@ -267,14 +271,14 @@ fn simulate(log: &[Vec<Entry>], random: &mut Pcg64Mcg, stream: Stream, faults: F
         let is_done = world.step(&mut process, random, stream);
         let restarts = faults != Faults::None && random.random_bool(0.06);
         if is_done || (restarts && faults == Faults::CleanStops) {
-            process.ingest.barrier(true, true);
+            process.ingest.send_barrier(true, true);
             world.commit(&process, usize::MAX);
         } else if restarts {
             world.commit(&process, random.random_range(0..3));
             world.checkpoints.truncate(random.random_range(0..4));
             world.now += random.random_range(0..30);
         } else if random.random_bool(0.5) {
-            process.ingest.barrier(random.random_bool(0.2), false);
+            process.ingest.send_barrier(random.random_bool(0.2), false);
             world.commit(&process, random.random_range(0..2));
         }
         if is_done {
@@ -451,5 +455,5 @@ fn a_rebuild_holds_only_the_events_that_the_window_needs() {
     world.committed = Some(Position { progress, offsets });
     let mut ingest = world.open(&settings).0;
     ingest.handle(Feed::Reread(world.fetch(0, 0..1000)), world.clock()).unwrap();
-    assert_eq!(ingest.engine.load().waiting, WINDOW as usize);
+    assert_eq!(ingest.engine().load().waiting, WINDOW as usize);
 }

@@ -2,12 +2,15 @@
 //! It knows nothing of graphs.
 
 mod merge;
+pub(crate) mod micros;
 mod offsets;
+mod partition;
 mod watermark;
 
 pub(crate) use merge::{Merger, Messages};
 pub(crate) use offsets::{Milestones, OffsetTracker};
-pub(crate) use watermark::Watermark;
+pub(crate) use partition::PartitionOffsets;
+pub(crate) use watermark::{Watermark, WatermarkState};
 
 /// How fast a producer's clock may be. An event that is further ahead is taken for a mistake.
 pub(crate) const MAX_CLOCK_SKEW: crate::model::time::Span = crate::model::time::Span::HOUR;

@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
+use super::partition::PartitionOffsets;
 use crate::app::format::Place;
-use crate::app::position::PartitionOffsets;
 use crate::model::time::{Span, Time};
 use crate::window::WindowShape;
 

@@ -2,13 +2,25 @@
 
 use std::collections::VecDeque;
 
-use crate::app::position::Progress;
+use serde::{Deserialize, Serialize};
+
 use crate::model::time::{Span, Time};
 
 /// A jump moves time once this many other timestamps after it agree.
 const WITNESSES: usize = 2;
 /// A longer pause between two signs of quiet was an outage or a freeze, and proves nothing about the stream.
 const MAX_PAUSE: Span = Span::from_secs(2);
+
+/// What a watermark needs after a restart. It is stored as JSON, with times in microseconds.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct WatermarkState {
+    #[serde(with = "super::micros")]
+    pub latest: Option<Time>,
+    pub suspects: Vec<i64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub early: Option<(i64, i64)>,
+}
 
 /// Follows the latest believable event time. It reads no clock: the caller passes the wall time in.
 ///
@@ -54,23 +66,24 @@ impl Watermark {
         }
     }
 
-    pub fn resumed(mut self, progress: &Progress) -> Watermark {
+    /// `closed` is the last tick.
+    pub fn resumed(mut self, state: &WatermarkState, closed: Option<Time>) -> Watermark {
         let now = self.seen_at;
-        self.latest = progress.latest.map(|latest| latest.min(now));
+        self.latest = state.latest.map(|latest| latest.min(now));
         self.settled = self.latest;
-        self.suspects = progress.suspects.iter().copied().map(Time::from_micros).filter(|&time| time <= now).collect();
-        self.early = progress.early.map(|(first, last)| (Time::from_micros(first), Time::from_micros(last)));
+        self.suspects = state.suspects.iter().copied().map(Time::from_micros).filter(|&time| time <= now).collect();
+        self.early = state.early.map(|(first, last)| (Time::from_micros(first), Time::from_micros(last)));
         // Time that had moved on with the clock goes on from there.
-        if let (Some(closed), Some(latest)) = (progress.closed, self.latest) {
+        if let (Some(closed), Some(latest)) = (closed, self.latest) {
             self.quiet_for = (closed + self.lateness - latest).max(Span::ZERO);
         }
         self
     }
 
-    pub fn save(&self, progress: &mut Progress) {
-        progress.latest = self.settled;
-        progress.suspects = self.suspects.iter().map(|time| time.as_micros()).collect();
-        progress.early = self.early.map(|(first, last)| (first.as_micros(), last.as_micros()));
+    pub fn save(&self, state: &mut WatermarkState) {
+        state.latest = self.settled;
+        state.suspects = self.suspects.iter().map(|time| time.as_micros()).collect();
+        state.early = self.early.map(|(first, last)| (first.as_micros(), last.as_micros()));
     }
 
     /// Takes note of an event's time. Returns a suspect that this event has disproved.
@@ -222,9 +235,9 @@ mod tests {
             [None, Some(second(9000))]
         );
         watermark.observe(second(5000), second(60), NOW);
-        let mut progress = Progress { closed: Some(second(70)), ..Progress::default() };
-        watermark.save(&mut progress);
-        let mut resumed = after(&[]).resumed(&progress);
+        let mut state = WatermarkState::default();
+        watermark.save(&mut state);
+        let mut resumed = after(&[]).resumed(&state, Some(second(70)));
         assert_eq!((resumed.time(), resumed.last_event(NOW)), (Some(second(55)), Some(second(5000))));
         assert_eq!(resumed.time_when_quiet(NOW + Span::SECOND), Some(second(71)));
     }
@@ -237,10 +250,10 @@ mod tests {
 
     #[test]
     fn the_clock_clears_only_the_suspect_that_it_agrees_with() {
-        let (mut watermark, mut progress) = (after(&[10, 20, 900_000, 1_000_000]), Progress::default());
+        let (mut watermark, mut state) = (after(&[10, 20, 900_000, 1_000_000]), WatermarkState::default());
         assert_eq!(watermark.time_when_quiet(NOW), Some(Time::from_secs(999_995)));
-        watermark.save(&mut progress);
-        assert_eq!(progress.suspects, [Time::from_secs(900_000).as_micros()]);
+        watermark.save(&mut state);
+        assert_eq!(state.suspects, [Time::from_secs(900_000).as_micros()]);
     }
 
     #[test]
@@ -287,14 +300,14 @@ mod tests {
     #[test]
     fn when_all_events_are_early_time_follows_the_clock_through_a_restart() {
         let new = || Watermark::new(Span::ZERO, Span::from_secs(100), None, NOW);
-        let (mut watermark, mut progress) = (new(), Progress::default());
+        let (mut watermark, mut state) = (new(), WatermarkState::default());
         for second in 0..30 {
             let now = NOW + Span::from_secs(second);
             watermark.observe(now + Span::from_secs(20), Time::NEVER, now);
             assert_eq!(watermark.time(), (second > 20).then_some(now));
         }
-        watermark.save(&mut progress);
-        let mut resumed = new().resumed(&progress);
+        watermark.save(&mut state);
+        let mut resumed = new().resumed(&state, None);
         let times = [40, 99].map(|second| resumed.time_when_quiet(NOW + Span::from_secs(second)));
         assert_eq!(times, [40, 49].map(|second| Some(NOW + Span::from_secs(second))));
     }

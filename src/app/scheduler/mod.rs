@@ -1,9 +1,11 @@
 //! The schedule of the analyses. A live stream never waits for one, and history never skips one.
 
+mod output;
 mod remote;
 mod round;
 mod warmup;
 
+pub(crate) use output::{RecordOutput, Reservation};
 pub(crate) use remote::dispatcher::Dispatcher;
 pub(crate) use remote::worker::work;
 
@@ -13,15 +15,13 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::Receiver;
 
-use crate::analysis::links::History;
 use crate::app::config::{Listen, Mode, Settings};
-use crate::app::http::{Answers, BOARD};
+use crate::app::http::{Answers, QueryStore};
 use crate::app::metrics::METRICS;
-use crate::app::pipeline::OutputBuffer;
 use crate::app::position::Unfinished;
-use crate::app::suite::{Kind, Suite};
+use crate::app::suite::{Kind, Memory, Suite};
 use crate::app::system::throttle::Throttle;
-use crate::engine::Engine;
+use crate::engine::EngineView;
 use crate::model::time::{Span, Time};
 use crate::record::{Body, Record, Skipped};
 use crate::support::stop::Stop;
@@ -64,8 +64,8 @@ pub(super) struct AnalysisScheduler {
     slots: Vec<Slot>,
     next_due: Time,
     mode: Mode,
-    /// Whether answers are posted for the API.
-    is_served: bool,
+    /// Where answers are posted, if the API is served.
+    queries: Option<Arc<QueryStore>>,
     /// `None` while they are still to be started.
     warmups: Option<Vec<Warmup>>,
     /// Once the input has ended there is no ingestion left to hold up.
@@ -76,7 +76,7 @@ pub(super) struct AnalysisScheduler {
     backlog: usize,
     pub workers: Option<Arc<Dispatcher>>,
     shard: Option<i32>,
-    pub histories: BTreeMap<String, History>,
+    pub memories: BTreeMap<String, Memory>,
     stop: Stop,
     /// How long a stop waits for the running rounds, and since when it has.
     grace: (Duration, Option<Instant>),
@@ -84,7 +84,12 @@ pub(super) struct AnalysisScheduler {
 }
 
 impl AnalysisScheduler {
-    pub fn new(settings: &Settings, histories: BTreeMap<String, History>, stop: &Stop) -> AnalysisScheduler {
+    pub fn new(
+        settings: &Settings,
+        memories: BTreeMap<String, Memory>,
+        stop: &Stop,
+        queries: &Arc<QueryStore>,
+    ) -> AnalysisScheduler {
         AnalysisScheduler {
             suite: Arc::new(settings.suite.clone()),
             slots: settings
@@ -94,7 +99,7 @@ impl AnalysisScheduler {
                 .collect(),
             next_due: Time::NEVER,
             mode: settings.mode,
-            is_served: settings.listen != Listen::Off,
+            queries: (settings.listen != Listen::Off).then(|| queries.clone()),
             warmups: (settings.listen == Listen::Off || settings.mode == Mode::History).then(Vec::new),
             is_ending: false,
             running: VecDeque::new(),
@@ -102,7 +107,7 @@ impl AnalysisScheduler {
             backlog: settings.backlog,
             workers: None,
             shard: settings.shard,
-            histories,
+            memories,
             stop: stop.clone(),
             grace: (
                 if settings.mode == Mode::Live { settings.stop_timeout.as_duration() / 3 } else { Duration::ZERO },
@@ -128,7 +133,7 @@ impl AnalysisScheduler {
     }
 
     /// Starts the analyses that are due by `time`, on the graphs that have changed since their last run.
-    pub fn start_due(&mut self, time: Time, engine: &Engine, buffer: &mut OutputBuffer) {
+    pub fn start_due(&mut self, time: Time, engine: &dyn EngineView, output: &mut impl RecordOutput) {
         let mut snapshots = Snapshots::new();
         for index in 0..self.slots.len() {
             let slot = &mut self.slots[index];
@@ -138,40 +143,46 @@ impl AnalysisScheduler {
                 continue;
             }
             let graphs = due.map_or(Vec::new(), |due| engine.graphs_changed_after(every.map(|every| due - every)));
-            self.collect(buffer);
+            self.collect(output);
             while self.is_busy(kind) && (self.mode == Mode::History || self.is_ending) {
-                self.wait_for_oldest(buffer);
+                self.wait_for_oldest(output);
             }
             if self.is_busy(kind) && self.backlog == 0 {
                 WARNED.call_once(|| tracing::warn!("{OUTRUN}"));
                 let reason = "the run before it has not finished";
-                self.skip(kind.name(), engine.closed(), graphs.iter().copied(), reason, buffer);
+                self.skip(kind.name(), engine.closed(), graphs.iter().copied(), reason, output);
                 let owed = &mut self.slots[index].owed;
-                owed.retain(|graph| engine.has_graph(graph));
+                owed.retain(|graph| engine.graph_state(graph).is_some());
                 owed.extend(graphs.into_iter().map(String::from));
                 continue;
             }
             let round = self.capture_round(index, &graphs, engine, &mut snapshots);
-            if self.is_busy(kind) { self.hold(round, buffer) } else { self.start(round, buffer) }
+            if self.is_busy(kind) { self.hold(round, output) } else { self.start(round, output) }
         }
-        self.histories.retain(|graph, _| engine.has_graph(graph));
+        self.memories.retain(|graph, _| engine.graph_state(graph).is_some());
         self.next_due = self.slots.iter().filter_map(|slot| slot.due).min().unwrap_or(Time::NEVER);
     }
 
     /// Runs each analysis that was skipped, and is free now, on the window as it is.
-    pub fn make_up(&mut self, engine: &Engine, buffer: &mut OutputBuffer) {
+    pub fn make_up(&mut self, engine: &dyn EngineView, output: &mut impl RecordOutput) {
         let mut snapshots = Snapshots::new();
         for index in 0..self.slots.len() {
             let slot = &self.slots[index];
             if !slot.owed.is_empty() && !self.is_running(slot.kind) && !self.stop.is_requested() {
                 let round = self.capture_round(index, &[], engine, &mut snapshots);
-                self.start(round, buffer);
+                self.start(round, output);
             }
         }
     }
 
     /// A slot's round on these graphs, and on those that it owes a run.
-    fn capture_round(&mut self, slot: usize, graphs: &[&str], engine: &Engine, snapshots: &mut Snapshots) -> Round {
+    fn capture_round(
+        &mut self,
+        slot: usize,
+        graphs: &[&str],
+        engine: &dyn EngineView,
+        snapshots: &mut Snapshots,
+    ) -> Round {
         let Slot { kind, owed, .. } = &mut self.slots[slot];
         let mut names = std::mem::take(owed);
         names.retain(|graph| engine.holds_events(graph));
@@ -182,43 +193,43 @@ impl AnalysisScheduler {
             let capture =
                 || SharedSnapshot::new(pauses.observe_closure_duration(|| engine.capture(&graph, self.suite.on)));
             let shared = snapshots.entry(graph.clone()).or_insert_with(capture).clone();
-            round.graphs.push((graph, shared, History::default()));
+            round.graphs.push((graph, shared, Memory::default()));
         }
         round
     }
 
     /// Once after a start, analyses the restored graphs for the API. Each analysis gives way to its first real run.
-    pub fn warm_up(&mut self, engine: &Engine) {
-        if self.warmups.is_some() || self.slots.is_empty() {
+    pub fn warm_up(&mut self, engine: &dyn EngineView) {
+        let Some(queries) = self.queries.as_ref().filter(|_| self.warmups.is_none() && !self.slots.is_empty()) else {
             return;
-        }
+        };
         let shared = |graph| (graph, SharedSnapshot::new(engine.capture(graph, self.suite.on)));
         let snapshots: Vec<_> = engine.graphs_changed_after(None).into_iter().map(shared).collect();
         let start = |&Slot { kind, .. }: &Slot| {
             let graphs = snapshots
                 .iter()
-                .map(|(graph, shared)| (graph.to_string(), shared.clone(), self.history_for(kind, graph)));
+                .map(|(graph, shared)| (graph.to_string(), shared.clone(), self.memory_for(kind, graph)));
             let round = Round { kind, end: engine.closed(), graphs: graphs.collect() };
-            Warmup::start(round, self.suite.clone(), self.workers.clone(), self.shard)
+            Warmup::start(round, self.suite.clone(), self.workers.clone(), queries.clone(), self.shard)
         };
         self.warmups = Some(self.slots.iter().filter(|_| !snapshots.is_empty()).map(start).collect());
     }
 
     /// Takes in the rounds that have finished.
-    pub fn collect(&mut self, buffer: &mut OutputBuffer) {
+    pub fn collect(&mut self, output: &mut impl RecordOutput) {
         for running in std::mem::take(&mut self.running) {
             match running.finished.try_recv() {
-                Ok(finished) => self.accept(finished, buffer),
+                Ok(finished) => self.accept(finished, output),
                 Err(_) => self.running.push_back(running),
             }
         }
-        self.start_waiting(buffer);
+        self.start_waiting(output);
     }
 
     /// Waits for every round. After a stop it waits only briefly, and then reports the rest as skipped.
-    pub fn wait_for_all(&mut self, buffer: &mut OutputBuffer) {
+    pub fn wait_for_all(&mut self, output: &mut impl RecordOutput) {
         while !self.running.is_empty() {
-            self.wait_for_oldest(buffer);
+            self.wait_for_oldest(output);
         }
     }
 
@@ -241,22 +252,28 @@ impl AnalysisScheduler {
     }
 
     /// Reports what the last process left unfinished. If the names were too many to store, it names today's graphs.
-    pub fn report_cut_off(&mut self, unfinished: &[Unfinished], engine: &Engine, buffer: &mut OutputBuffer) {
+    pub fn report_cut_off(
+        &mut self,
+        unfinished: &[Unfinished],
+        engine: &dyn EngineView,
+        output: &mut impl RecordOutput,
+    ) {
         for Unfinished { analysis, window_end, graphs } in unfinished {
-            let graphs =
-                graphs.as_ref().map_or_else(|| engine.graphs(), |graphs| graphs.iter().map(String::as_str).collect());
-            self.skip(analysis, window_end.map(Time::from_micros), graphs.into_iter(), "a crash cut it off", buffer);
+            let graphs = graphs
+                .as_ref()
+                .map_or_else(|| engine.graph_names(), |graphs| graphs.iter().map(String::as_str).collect());
+            self.skip(analysis, window_end.map(Time::from_micros), graphs.into_iter(), "a crash cut it off", output);
         }
     }
 
-    fn history_for(&self, kind: Kind, graph: &str) -> History {
-        self.histories.get(graph).filter(|_| kind == Kind::Links).cloned().unwrap_or_default()
+    fn memory_for(&self, kind: Kind, graph: &str) -> Memory {
+        self.memories.get(graph).filter(|_| kind.has_memory()).cloned().unwrap_or_default()
     }
 
     fn is_busy(&self, kind: Kind) -> bool {
         match self.mode {
-            // Each round of links needs what the one before it remembers.
-            Mode::History if kind != Kind::Links => self.running.len() >= MAX_ROUNDS,
+            // Each such round needs what the one before it remembers.
+            Mode::History if !kind.has_memory() => self.running.len() >= MAX_ROUNDS,
             _ => self.is_running(kind),
         }
     }
@@ -266,12 +283,12 @@ impl AnalysisScheduler {
     }
 
     /// Lets a round wait for its turn. If too many do, the oldest is stale.
-    fn hold(&mut self, round: Round, buffer: &mut OutputBuffer) {
+    fn hold(&mut self, round: Round, output: &mut impl RecordOutput) {
         let places: Vec<usize> =
             (0..self.waiting.len()).filter(|&place| self.waiting[place].kind == round.kind).collect();
         if places.len() >= self.backlog {
             let stale = self.waiting.remove(places[0]);
-            self.skip(stale.kind.name(), stale.end, stale.names(), "a newer snapshot has made it stale", buffer);
+            self.skip(stale.kind.name(), stale.end, stale.names(), "a newer snapshot has made it stale", output);
             let covered: BTreeSet<&str> = round.names().collect();
             if let Some(slot) = self.slots.iter_mut().find(|slot| slot.kind == stale.kind) {
                 slot.owed.extend(stale.names().filter(|graph| !covered.contains(graph)).map(String::from));
@@ -280,24 +297,24 @@ impl AnalysisScheduler {
         self.waiting.push(round);
     }
 
-    fn start_waiting(&mut self, buffer: &mut OutputBuffer) {
+    fn start_waiting(&mut self, output: &mut impl RecordOutput) {
         for round in std::mem::take(&mut self.waiting) {
             match (self.is_running(round.kind), self.stop.is_requested()) {
                 (true, _) => self.waiting.push(round),
-                (false, true) => self.skip(round.kind.name(), round.end, round.names(), STOPPED, buffer),
-                (false, false) => self.start(round, buffer),
+                (false, true) => self.skip(round.kind.name(), round.end, round.names(), STOPPED, output),
+                (false, false) => self.start(round, output),
             }
         }
     }
 
-    fn start(&mut self, mut round: Round, buffer: &mut OutputBuffer) {
-        round.graphs.iter_mut().for_each(|(graph, _, history)| *history = self.history_for(round.kind, graph));
+    fn start(&mut self, mut round: Round, output: &mut impl RecordOutput) {
+        round.graphs.iter_mut().for_each(|(graph, _, memory)| *memory = self.memory_for(round.kind, graph));
         self.warmups.get_or_insert_default().retain(|warmup| warmup.kind != round.kind);
         let ((sender, finished), cancel) = (crossbeam_channel::bounded(1), Stop::default());
         let graphs = round.names().map(String::from).collect();
         self.running.push_back(Running { kind: round.kind, end: round.end, graphs, cancel: cancel.clone(), finished });
         // In history the records have their place in the output already, so timing cannot move them.
-        let place = (self.mode == Mode::History).then(|| buffer.reserve());
+        let place = (self.mode == Mode::History).then(|| output.reserve());
         round.spawn(self.suite.clone(), self.workers.clone(), cancel, move |finished| {
             if let Some(place) = place {
                 place.fill(|mut out| finished.write(&mut out));
@@ -306,34 +323,34 @@ impl AnalysisScheduler {
         });
     }
 
-    fn wait_for_oldest(&mut self, buffer: &mut OutputBuffer) {
+    fn wait_for_oldest(&mut self, output: &mut impl RecordOutput) {
         let Some(running) = self.running.pop_front() else { return };
         while !self.stop.is_requested() || self.grace.1.get_or_insert_with(Instant::now).elapsed() < self.grace.0 {
             if let Ok(finished) = running.finished.recv_timeout(Duration::from_millis(50)) {
-                self.accept(finished, buffer);
-                return self.start_waiting(buffer);
+                self.accept(finished, output);
+                return self.start_waiting(output);
             }
         }
         running.cancel.request();
         if self.mode == Mode::Live {
-            self.skip(running.kind.name(), running.end, running.graphs.iter().map(String::as_str), STOPPED, buffer);
+            self.skip(running.kind.name(), running.end, running.graphs.iter().map(String::as_str), STOPPED, output);
         }
-        self.start_waiting(buffer);
+        self.start_waiting(output);
     }
 
-    fn accept(&mut self, finished: Finished, buffer: &mut OutputBuffer) {
+    fn accept(&mut self, finished: Finished, output: &mut impl RecordOutput) {
         if self.mode == Mode::Live {
-            finished.write(&mut |record| buffer.record(record));
+            finished.write(&mut |record| output.record(record));
         }
-        for (graph, answers, history) in finished.graphs {
+        for (graph, answers, memory) in finished.graphs {
             METRICS
                 .analyses
                 .with_label_values(&[finished.kind.name(), if answers.is_ok() { "done" } else { "failed" }])
                 .inc();
             match answers {
-                Ok(list) if self.is_served => {
-                    let answers = Answers { window_end: finished.end, list, history: history.clone() };
-                    BOARD.post_answers(self.shard, &graph, finished.kind, answers)
+                Ok(list) if let Some(queries) = &self.queries => {
+                    let answers = Answers { window_end: finished.end, list, memory: memory.clone() };
+                    queries.post_answers(self.shard, &graph, finished.kind, answers)
                 }
                 Err(reason) if self.throttle.allows(crate::app::system::clock::now()) => {
                     tracing::warn!(
@@ -344,8 +361,8 @@ impl AnalysisScheduler {
                 }
                 _ => {}
             }
-            if finished.kind == Kind::Links {
-                self.histories.insert(graph, history);
+            if finished.kind.has_memory() {
+                self.memories.insert(graph, memory);
             }
         }
     }
@@ -356,11 +373,11 @@ impl AnalysisScheduler {
         window_end: Option<Time>,
         graphs: impl Iterator<Item = &'a str>,
         reason: &str,
-        buffer: &mut OutputBuffer,
+        output: &mut impl RecordOutput,
     ) {
         for graph in graphs {
             METRICS.analyses.with_label_values(&[analysis, "skipped"]).inc();
-            buffer.record(Record { body: Body::Skipped(Skipped { analysis, reason }), graph, window_end });
+            output.record(Record { body: Body::Skipped(Skipped { analysis, reason }), graph, window_end });
         }
     }
 }

@@ -8,9 +8,8 @@ use rayon::prelude::*;
 use super::remote::dispatcher::Dispatcher;
 use super::remote::packed::Packed;
 use crate::analysis::Share;
-use crate::analysis::links::History;
 use crate::app::metrics::METRICS;
-use crate::app::suite::{Answer, Kind, Suite, guarded};
+use crate::app::suite::{Answer, Kind, Memory, Suite, guarded};
 use crate::app::system::threads::lock;
 use crate::model::time::Time;
 use crate::record::{Body, Record, Skipped};
@@ -48,14 +47,14 @@ impl SharedSnapshot {
 pub(super) struct Round {
     pub kind: Kind,
     pub end: Option<Time>,
-    pub graphs: Vec<(String, Arc<SharedSnapshot>, History)>,
+    pub graphs: Vec<(String, Arc<SharedSnapshot>, Memory)>,
 }
 
 pub(super) struct Finished {
     pub kind: Kind,
     pub end: Option<Time>,
     /// Each graph's answers or the reason for having none, and what it remembers now.
-    pub graphs: Vec<(String, Result<Vec<Answer>, String>, History)>,
+    pub graphs: Vec<(String, Result<Vec<Answer>, String>, Memory)>,
 }
 
 impl Round {
@@ -76,17 +75,17 @@ impl Round {
             let graphs = match workers {
                 Some(workers) => {
                     let jobs: Vec<_> =
-                        self.graphs.iter().map(|(_, shared, history)| (shared.packed(), history)).collect();
+                        self.graphs.iter().map(|(_, shared, memory)| (shared.packed(), memory)).collect();
                     let replies = workers.compute(kind, &jobs, &cancel);
                     self.names()
                         .zip(replies)
-                        .map(|(graph, (answers, history))| (graph.into(), answers, history))
+                        .map(|(graph, (answers, memory))| (graph.into(), answers, memory))
                         .collect()
                 }
                 None => {
-                    let analyse = |(graph, shared, mut history): (String, Arc<SharedSnapshot>, History)| {
-                        let answers = guarded(|| suite.run(kind, shared.built(), &mut history, Share::WHOLE, &cancel));
-                        (graph, answers, history)
+                    let analyse = |(graph, shared, mut memory): (String, Arc<SharedSnapshot>, Memory)| {
+                        let answers = guarded(|| suite.run(kind, shared.built(), &mut memory, Share::WHOLE, &cancel));
+                        (graph, answers, memory)
                     };
                     self.graphs.into_par_iter().map(analyse).collect()
                 }
@@ -124,7 +123,7 @@ mod tests {
             ..Capture::default()
         }));
         for kind in [Kind::Spanners, Kind::Brokers] {
-            let round = Round { kind, end: None, graphs: vec![("g".into(), shared.clone(), History::default())] };
+            let round = Round { kind, end: None, graphs: vec![("g".into(), shared.clone(), Memory::default())] };
             let (sender, finished) = crossbeam_channel::bounded(1);
             round.spawn(Arc::default(), None, Stop::default(), move |finished| _ = sender.send(finished));
             assert!(finished.recv().unwrap().graphs[0].1.as_ref().is_err_and(|reason| reason.contains("crashed")));

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::remote::dispatcher::Dispatcher;
 use super::round::{Finished, Round};
-use crate::app::http::{Answers, BOARD};
+use crate::app::http::{Answers, QueryStore};
 use crate::app::suite::{Kind, Suite};
 use crate::support::stop::Stop;
 
@@ -15,13 +15,19 @@ pub(super) struct Warmup {
 }
 
 impl Warmup {
-    pub fn start(round: Round, suite: Arc<Suite>, workers: Option<Arc<Dispatcher>>, shard: Option<i32>) -> Warmup {
+    pub fn start(
+        round: Round,
+        suite: Arc<Suite>,
+        workers: Option<Arc<Dispatcher>>,
+        queries: Arc<QueryStore>,
+        shard: Option<i32>,
+    ) -> Warmup {
         let warmup = Warmup { kind: round.kind, cancel: Stop::default() };
         let cancel = warmup.cancel.clone();
         let post = move |Finished { kind, end, graphs }| {
-            for (graph, answers, history) in graphs {
+            for (graph, answers, memory) in graphs {
                 if let (Ok(list), false) = (answers, cancel.is_requested()) {
-                    BOARD.post_answers(shard, &graph, kind, Answers { window_end: end, list, history });
+                    queries.post_answers(shard, &graph, kind, Answers { window_end: end, list, memory });
                 }
             }
         };

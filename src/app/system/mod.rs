@@ -4,8 +4,9 @@ pub(crate) mod bytes;
 pub(crate) mod clock;
 pub(crate) mod count;
 pub(crate) mod exit;
+pub(crate) mod failure;
 #[cfg(feature = "parquet")]
 pub(crate) mod panics;
+pub(crate) mod random;
 pub(crate) mod threads;
 pub(crate) mod throttle;
-pub(crate) mod usage;

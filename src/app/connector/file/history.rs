@@ -6,10 +6,12 @@ use std::sync::atomic::AtomicU64;
 use anyhow::Result;
 
 use super::source::EventFile;
+use crate::app::connector::connections::Recording;
 use crate::app::connector::feed::FeedSender;
+use crate::app::connector::names::{SourceNames, describe_reject};
+use crate::app::connector::options::{HistoryOptions, OnError};
 use crate::app::connector::sort::Sorter;
 use crate::app::connector::sort::merge::{Merge, Run};
-use crate::app::connector::{HistoryOptions, OnError, describe_reject};
 use crate::app::format::Verbosity;
 use crate::model::time::Time;
 
@@ -18,8 +20,21 @@ fn verbosity(index: usize) -> Verbosity {
     if index < 5 { Verbosity::Full } else { Verbosity::Warnings }
 }
 
+pub(crate) fn recording_of(files: Vec<EventFile>, options: HistoryOptions, sorted: bool) -> Recording {
+    let read = Arc::new(AtomicU64::new(0));
+    Recording {
+        names: SourceNames::lines(files.iter().map(|file| file.name.clone())),
+        offsets: Vec::new(),
+        bytes: Some((files.iter().map(|file| file.size).sum(), read.clone())),
+        send: Box::new(move |feeds| match sorted {
+            true => send_sorted(&files, &options, &read, feeds),
+            false => send_as_written(&files, &read, feeds),
+        }),
+    }
+}
+
 /// Sends the files' events as they come, for a window that holds them all.
-pub(crate) fn send_as_written(files: &[EventFile], progress: &Arc<AtomicU64>, feeds: &mut FeedSender) -> Result<()> {
+fn send_as_written(files: &[EventFile], progress: &Arc<AtomicU64>, feeds: &mut FeedSender) -> Result<()> {
     for (index, file) in files.iter().enumerate() {
         feeds.send_all(file.batches(progress, verbosity(index))?)?;
     }
@@ -30,7 +45,7 @@ pub(crate) fn send_as_written(files: &[EventFile], progress: &Arc<AtomicU64>, fe
 ///
 /// A first pass finds out which files are sorted already, and those are then streamed. It also meets any bad row
 /// before a record is written.
-pub(crate) fn send_sorted(
+fn send_sorted(
     files: &[EventFile],
     options: &HistoryOptions,
     progress: &Arc<AtomicU64>,

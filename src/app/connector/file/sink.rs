@@ -8,6 +8,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use rustix::fs::{Access, access};
 
 use super::identity::{FileId, resolve};
 use crate::app::connector::sink::Sink;
@@ -112,4 +113,19 @@ impl Sink for FileSink {
         }
         Ok(())
     }
+}
+
+pub(crate) fn check_folder(folder: &Path) -> std::io::Result<()> {
+    // The dot makes it an error if this is a file.
+    Ok(access(folder.join("."), Access::WRITE_OK)?)
+}
+
+/// Says if a file cannot be written, and does not create it.
+pub(crate) fn check_writable(path: &Path) -> Result<()> {
+    let outcome = match path.metadata() {
+        Ok(found) if found.is_dir() => Err(io::ErrorKind::IsADirectory.into()),
+        Ok(_) => access(path, Access::WRITE_OK).map_err(io::Error::from),
+        Err(_) => check_folder(path.parent().unwrap_or(path)),
+    };
+    outcome.with_context(|| format!("cannot write {}", path.display()))
 }

@@ -12,7 +12,8 @@ use anyhow::{Context, Result, bail};
 
 use super::ahead::ReadAhead;
 use super::identity::FileId;
-use crate::app::connector::{Batches, HistoryOptions};
+use crate::app::connector::Batches;
+use crate::app::connector::options::HistoryOptions;
 use crate::app::format::{Counted, DecodeOptions, Reader, TextReader, TimeNeed, Verbosity, unpack};
 use crate::support::text::printable;
 
@@ -123,8 +124,7 @@ impl EventFile {
     fn settle_date_order(&mut self) -> Result<()> {
         let mut reader = self.reader(&Arc::default(), Verbosity::Silent)?;
         while reader.next().transpose()?.is_some() {
-            let findings = reader.findings();
-            let times = findings.times();
+            let times = reader.times();
             self.decode.times.order = times.order;
             if times.order.is_some() || !times.needed_order {
                 break;
@@ -168,29 +168,15 @@ impl EventFile {
         wrap: fn(Bytes) -> io::Result<Bytes>,
     ) -> Result<Reader> {
         let file = self.handle()?;
-        #[cfg(feature = "parquet")]
-        if is_parquet(&file) {
-            let reader = crate::app::format::ParquetReader::new(
-                file.try_clone()?,
-                &self.decode,
-                self.source,
-                self.expansion,
-                progress,
-            );
-            return Ok(Reader::new(&self.name, reader.with_context(|| self.name.clone())?, verbosity));
+        let decode = (&self.decode, self.source);
+        if let Some(reader) = Reader::of_binary(&self.name, &file, decode, self.expansion, progress, verbosity)? {
+            return Ok(reader);
         }
         let bytes = Counted { inner: Cursor { file, offset: 0 }.take(self.size), count: progress.clone() };
         let bytes =
             unpack(bytes, self.expansion).and_then(wrap).with_context(|| format!("cannot read {}", self.name))?;
         Ok(Reader::new(&self.name, TextReader::new(bytes, &self.decode, self.source), verbosity))
     }
-}
-
-/// Text may start with the same four letters, but a control byte follows them only in Parquet.
-#[cfg(feature = "parquet")]
-fn is_parquet(file: &File) -> bool {
-    let mut start = [0; 5];
-    file.read_exact_at(&mut start, 0).is_ok() && matches!(start, [b'P', b'A', b'R', b'1', ..9 | 14..32])
 }
 
 /// Reads a shared file from an offset of its own.

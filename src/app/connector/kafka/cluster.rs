@@ -1,7 +1,7 @@
 //! Questions to the brokers about topics and offsets.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use rdkafka::consumer::{BaseConsumer, Consumer};
@@ -12,9 +12,7 @@ use super::REQUEST_TIMEOUT;
 use super::listener::{ClientEvents, warn};
 use super::settings::Side;
 use super::topic::{TopicFault, find_topic};
-use crate::app::position::PartitionOffsets;
-use crate::app::system::usage::UsageError;
-use crate::support::stop::Stop;
+use crate::app::progress::PartitionOffsets;
 
 pub(crate) struct Cluster {
     pub consumer: Arc<BaseConsumer<ClientEvents>>,
@@ -32,36 +30,6 @@ impl Drop for Cluster {
                 std::thread::sleep(Duration::from_millis(50));
             }
         });
-    }
-}
-
-/// How long to keep asking brokers that do not answer.
-#[derive(Clone)]
-pub(crate) struct RetryPolicy {
-    pub stop: Stop,
-    /// `None` is for ever.
-    pub limit: Option<Duration>,
-}
-
-impl RetryPolicy {
-    pub fn retry<T>(&self, mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
-        let (started, mut warned) = (Instant::now(), None::<Instant>);
-        loop {
-            match attempt() {
-                Err(error) if self.limit.is_none_or(|limit| started.elapsed() < limit) && !error.is::<UsageError>() => {
-                    self.stop.check()?;
-                    // A topic that the broker creates on demand is missing for a moment.
-                    if warned
-                        .map_or(started.elapsed() > Duration::from_secs(1), |at| at.elapsed() > Duration::from_secs(10))
-                    {
-                        warned = Some(Instant::now());
-                        tracing::warn!("{error:#}; trying again");
-                    }
-                    std::thread::sleep(Duration::from_millis(100));
-                }
-                outcome => return outcome,
-            }
-        }
     }
 }
 

@@ -15,8 +15,10 @@ use serde::{Deserialize, Serialize};
 
 use super::cluster::{Cluster, entries_for, list_of};
 use super::{REQUEST_TIMEOUT, explain, may_mean_too_large};
-use crate::app::position::{PartitionOffsets, Position, Progress};
-use crate::app::system::usage::UsageError;
+use crate::app::connector::log::Committed;
+use crate::app::position::{Position, Progress};
+use crate::app::progress::PartitionOffsets;
+use crate::app::system::failure::UsageError;
 
 /// Version 1 has only full notes.
 const VERSION: u32 = 2;
@@ -45,14 +47,6 @@ struct FullNote {
 
 /// `next`, how far `at_tick` and `oldest` are before it, and `future`.
 type ShortNote = (u64, u64, u64, Vec<(u64, u64, i64)>);
-
-/// What a group holds.
-pub(crate) enum Committed {
-    Nothing,
-    /// Offsets that another program wrote or has moved.
-    Foreign(Vec<PartitionOffsets>),
-    Ours(Box<Position>),
-}
 
 fn is_first_of_topic(offsets: &[PartitionOffsets]) -> Vec<bool> {
     let mut seen = std::collections::BTreeSet::new();

@@ -3,27 +3,25 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, bail};
 use rdkafka::config::RDKafkaLogLevel;
 use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer, ConsumerContext, Rebalance};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
-use rdkafka::message::BorrowedMessage;
 use rdkafka::{ClientConfig, ClientContext, Offset, TopicPartitionList};
 
+use super::cluster::Cluster;
 use super::listener::{ClientEvents, warn};
+use super::reader::RawMessage;
+use super::settings::Side;
 use super::{REQUEST_TIMEOUT, explain};
+use crate::app::connector::connections::Connections;
+use crate::app::connector::endpoint::KafkaAddress;
+use crate::app::connector::log::{Membership, Rebalanced};
 use crate::app::metrics::{METRICS, PipelineStatus};
-use crate::app::system::usage::UsageError;
+use crate::app::system::failure::UsageError;
+use crate::support::stop::Stop;
 
 const BROKER_CHECK: Duration = Duration::from_secs(2);
-
-/// The group waits for whoever handles a loss, so the next owner starts only after it.
-pub(crate) enum Change {
-    Gained(Vec<i32>),
-    Lost(Vec<i32>),
-    /// The session has timed out. The next gain says which of these are still this member's.
-    Lapsed(Vec<i32>),
-}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Purpose {
@@ -35,7 +33,7 @@ pub(crate) enum Purpose {
 
 struct Hooks {
     listener: ClientEvents,
-    on_change: Box<dyn Fn(Change) + Send + Sync>,
+    on_change: Box<dyn Fn(Rebalanced) + Send + Sync>,
     is_paused: AtomicBool,
 }
 
@@ -60,7 +58,9 @@ fn numbers(list: &TopicPartitionList) -> Vec<i32> {
 impl ConsumerContext for Hooks {
     fn pre_rebalance(&self, consumer: &BaseConsumer<Hooks>, rebalance: &Rebalance) {
         if let Rebalance::Revoke(list) = rebalance {
-            (self.on_change)(if consumer.assignment_lost() { Change::Lapsed } else { Change::Lost }(numbers(list)));
+            (self.on_change)(if consumer.assignment_lost() { Rebalanced::Lapsed } else { Rebalanced::Lost }(numbers(
+                list,
+            )));
         }
     }
 
@@ -68,7 +68,7 @@ impl ConsumerContext for Hooks {
         let Rebalance::Assign(list) = rebalance else { return };
         // librdkafka remembers a pause through the loss of a partition.
         _ = if self.is_paused.load(Ordering::Relaxed) { consumer.pause(list) } else { consumer.resume(list) };
-        (self.on_change)(Change::Gained(numbers(list)));
+        (self.on_change)(Rebalanced::Gained(numbers(list)));
         post_ready();
     }
 }
@@ -87,7 +87,7 @@ impl Member {
         mut config: ClientConfig,
         topic: &str,
         purpose: Purpose,
-        on_change: impl Fn(Change) + Send + Sync + 'static,
+        on_change: impl Fn(Rebalanced) + Send + Sync + 'static,
     ) -> Result<Member> {
         let is_paused = (purpose == Purpose::Owning).into();
         let consumer: BaseConsumer<Hooks> = config
@@ -107,13 +107,13 @@ impl Member {
         })
     }
 
-    pub fn poll(&mut self, timeout: Duration) -> Result<Option<BorrowedMessage<'_>>> {
+    pub fn poll(&mut self, timeout: Duration) -> Result<Option<RawMessage>> {
         if self.checked.is_none_or(|at| at.elapsed() > BROKER_CHECK) {
             METRICS.statuses.note_kafka(None, self.consumer.fetch_metadata(Some(&self.topic), REQUEST_TIMEOUT).is_ok());
             self.checked = Some(Instant::now());
         }
         let error = match self.consumer.poll(timeout).transpose() {
-            Ok(message) => return Ok(message),
+            Ok(message) => return Ok(message.as_ref().map(RawMessage::from)),
             Err(error) => error,
         };
         match (&error, error.rdkafka_error_code()) {
@@ -152,4 +152,45 @@ impl Member {
         _ = std::thread::Builder::new().spawn(move || drop((self, closing)));
         _ = closed.recv_timeout(REQUEST_TIMEOUT);
     }
+}
+
+impl Membership for Member {
+    fn keep_up(&mut self, timeout: Duration) -> Result<()> {
+        self.poll(timeout).map(drop)
+    }
+
+    fn leave(self: Box<Self>) {
+        Member::leave(*self);
+    }
+}
+
+pub(crate) fn join_for_shards(
+    input: &KafkaAddress,
+    connections: &Connections,
+    stop: &Stop,
+    on_change: impl Fn(Rebalanced) + Send + Sync + 'static,
+) -> Result<Member> {
+    check_topics(connections, input, stop)?;
+    // Offsets go to the group `--id`, which stays without members so that each shard can commit its own.
+    let config = connections.kafka.member_config(&input.brokers, &format!("{}:members", connections.id));
+    let member = Member::join(config, input.topic(), Purpose::Owning, on_change)?;
+    tracing::info!("sharing the partitions of {input} with the other instances of --id {}", connections.id);
+    Ok(member)
+}
+
+/// A shard is the partition of one number in every topic, which holds the same graphs only if the counts agree.
+fn check_topics(connections: &Connections, input: &KafkaAddress, stop: &Stop) -> Result<()> {
+    let cluster = Cluster::connect(&connections.kafka.config(Side::Consumer, &input.brokers))?;
+    let partitions = connections.retry_policy(stop).retry(|| cluster.partitions(&input.topics))?;
+    let topics: Vec<_> = partitions.chunk_by(|one, other| one.topic == other.topic).collect();
+    if let Some([one, other]) = topics.array_windows().find(|[one, other]| one.len() != other.len()) {
+        bail!(UsageError(format!(
+            "topic {} has {} partitions and topic {} has {}: --sharding partition needs as many in each",
+            one[0].topic,
+            one.len(),
+            other[0].topic,
+            other.len()
+        )));
+    }
+    Ok(())
 }

@@ -4,26 +4,22 @@ pub(super) mod cluster;
 mod describe;
 pub(super) mod group;
 pub(super) mod listener;
+pub(super) mod log;
 pub(super) mod member;
+pub(super) mod reader;
 pub(super) mod settings;
 pub(super) mod sink;
 pub(super) mod source;
 pub(super) mod topic;
 
-use std::hash::{BuildHasher, RandomState};
 use std::time::Duration;
 
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 
-use crate::app::system::usage::UsageError;
+use crate::app::system::failure::UsageError;
 
 /// How long one request is waited for, so that a stop is noticed between attempts.
 pub(crate) const REQUEST_TIMEOUT: Duration = Duration::from_secs(3);
-
-/// A number that no other process will draw, and never zero.
-pub(crate) fn random_id() -> u64 {
-    RandomState::new().hash_one(std::process::id()).max(1)
-}
 
 pub(crate) fn refused(error: KafkaError) -> UsageError {
     UsageError(format!("the kafka settings are refused: {error}"))

@@ -7,7 +7,10 @@ use rdkafka::producer::BaseProducer;
 use super::cluster::Cluster;
 use super::listener::ClientEvents;
 use super::refused;
-use crate::app::system::usage::UsageError;
+use crate::app::connector::connections::Connections;
+use crate::app::connector::endpoint::Endpoint;
+use crate::app::connector::options::Delivery;
+use crate::app::system::failure::UsageError;
 
 pub(crate) const TRANSACTION_TIMEOUT: &str = "transaction.timeout.ms";
 /// With more partitions than this, their queues share the room of this many.
@@ -194,8 +197,27 @@ impl KafkaSettings {
     }
 }
 
+/// Has librdkafka judge the settings of each client that these connections need.
+pub(crate) fn check_clients(connections: &Connections) -> Result<(), UsageError> {
+    let Connections { kafka, id, jobs, .. } = connections;
+    let is_topic = |end: &Endpoint| matches!(end, Endpoint::Kafka(_));
+    if (connections.is_live && is_topic(&connections.source)) || jobs.is_some() {
+        check_client(Side::Consumer, kafka.config(Side::Consumer, ""))?;
+    }
+    if connections.is_sharded {
+        check_client(Side::Consumer, kafka.member_config("", id))?;
+    }
+    if connections.delivery == Delivery::ExactlyOnce {
+        check_client(Side::Producer, kafka.transactional_config("", id))?;
+    }
+    if connections.outputs().any(is_topic) || jobs.is_some() {
+        check_client(Side::Producer, kafka.config(Side::Producer, ""))?;
+    }
+    Ok(())
+}
+
 /// Makes a client that has no brokers to connect to. Only that has librdkafka check its settings against each other.
-pub(crate) fn check_client(side: Side, mut config: ClientConfig) -> Result<(), UsageError> {
+fn check_client(side: Side, mut config: ClientConfig) -> Result<(), UsageError> {
     config.remove("bootstrap.servers").set("log_level", "0");
     match side {
         Side::Consumer => Cluster::connect(&config).map(drop).map_err(|error| UsageError(error.to_string())),

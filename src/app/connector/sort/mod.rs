@@ -9,8 +9,8 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 
-use super::HistoryOptions;
 use super::feed::{Feed, FeedSender};
+use super::options::HistoryOptions;
 use crate::app::format::{Batch, Place};
 use crate::model::time::Time;
 use merge::Run;

@@ -7,6 +7,7 @@ use strum::VariantArray;
 use super::split::{Fields, SPACES, detect_delimiter, is_ignored, split};
 use crate::app::format::detect::columns::{ColumnSpec, Columns, Role, Roles, plain, resolve};
 use crate::app::format::detect::guess::{Column, DetectError, Kind, counts_from, guess, kind_of};
+use crate::app::format::detect::time_field::{Evidence, guess_time_field};
 use crate::app::format::number::{DecimalMark, implied_mark};
 use crate::app::format::{DecodeOptions, TimeNeed};
 use crate::support::text::{printable, quoted};
@@ -249,14 +250,8 @@ fn from_header(
         columns[Role::Clock] = spare.into_iter().find(is_clock).filter(|_| is_day);
     }
     if columns[Role::Time].is_none() && is_given(Role::Time).is_none() {
-        let spare = spare(&columns);
-        let only_one_left = columns.has_ends() && spare.len() == 1 && options.time == TimeNeed::Required;
-        let best = spare.iter().map(|&at| kind(at)).max();
-        let is_time = |at: usize| {
-            let hinted = ["time", "date", "when", "sec"].iter().any(|hint| plain(names[at]).contains(hint));
-            Some(kind(at)) == best && (kind(at) >= Kind::Epoch || (kind(at) == Kind::Number && only_one_left && hinted))
-        };
-        columns.take_only_time(spare.into_iter().filter(|&at| is_time(at)));
+        let is_last_resort = columns.has_ends() && spare(&columns).len() == 1 && options.time == TimeNeed::Required;
+        guess_time_field(&mut columns, names, |at| Evidence::Sample { kind: kind(at), is_last_resort });
     }
     match (spare(&columns).as_slice(), columns[Role::Src], columns[Role::Dst]) {
         _ if columns.has_ends() => {}

@@ -52,12 +52,6 @@ impl Columns {
         Role::VARIANTS.iter().copied().find(|&role| self[role] == Some(at))
     }
 
-    /// Where no name says which field is the time, it is the one without a role that looks like one, if just one does.
-    pub fn take_only_time(&mut self, like_times: impl Iterator<Item = usize>) -> Option<usize> {
-        let [only] = like_times.filter(|&at| self.role_at(at).is_none()).collect::<Vec<_>>()[..] else { return None };
-        Some(*self[Role::Time].insert(only))
-    }
-
     pub fn has_ends(&self) -> bool {
         self[Role::Src].is_some() && (self[Role::Dst].is_some() || self[Role::Item].is_some())
     }

@@ -3,3 +3,4 @@
 pub(super) mod charset;
 pub(super) mod columns;
 pub(super) mod guess;
+pub(super) mod time_field;

@@ -5,6 +5,7 @@ use base64::engine::general_purpose::STANDARD as BASE64;
 use serde_json::{Map, Value};
 
 use super::write::write_json;
+use crate::app::format::encoded::EncodedMessage;
 
 /// Room for `"part"` and `"parts"`.
 const NUMBERING: usize = 48;
@@ -16,13 +17,17 @@ fn size(value: &impl serde::Serialize) -> usize {
 }
 
 /// The messages, each of at most `limit` bytes, that stand for a record. `None` if there can be none.
-pub(crate) fn fit(kind: &str, json: &[u8], limit: usize) -> Option<Vec<Vec<u8>>> {
-    if kind == "dead_letter" { Some(vec![cut_dead_letter(json, limit)?]) } else { split_record(json, limit) }
+pub(crate) fn fit(message: &EncodedMessage, limit: usize) -> Option<Vec<Vec<u8>>> {
+    let fields = message.fields?.clone();
+    if message.kind == "dead_letter" {
+        Some(vec![cut_dead_letter(fields, limit)?])
+    } else {
+        split_record(fields, limit)
+    }
 }
 
 /// Keeps as much of the input's start as fits and, if none does, of the cause's.
-fn cut_dead_letter(json: &[u8], limit: usize) -> Option<Vec<u8>> {
-    let mut letter: Map<String, Value> = serde_json::from_slice(json).ok()?;
+fn cut_dead_letter(mut letter: Map<String, Value>, limit: usize) -> Option<Vec<u8>> {
     let text = |key: &str| letter.get(key).and_then(Value::as_str);
     let mut cause = text("cause")?.to_owned();
     let mut input = match text("input_base64") {
@@ -52,8 +57,8 @@ fn cut_dead_letter(json: &[u8], limit: usize) -> Option<Vec<u8>> {
 
 /// Cuts a record's longest list so that each part is at most `limit` bytes. Every part repeats the other fields.
 /// Returns `None` if no cutting is enough.
-fn split_record(json: &[u8], limit: usize) -> Option<Vec<Vec<u8>>> {
-    let parts = split_object(serde_json::from_slice(json).ok()?, limit.checked_sub(NUMBERING)?)?;
+fn split_record(record: Map<String, Value>, limit: usize) -> Option<Vec<Vec<u8>>> {
+    let parts = split_object(record, limit.checked_sub(NUMBERING)?)?;
     let count = parts.len();
     let number = |(index, mut part): (usize, Map<String, Value>)| {
         part.extend([("part".into(), (index + 1).into()), ("parts".into(), count.into())]);
@@ -100,11 +105,15 @@ mod tests {
 
     use super::*;
 
+    fn fields(object: &Value) -> Map<String, Value> {
+        object.as_object().unwrap().clone()
+    }
+
     #[test]
     fn parts_fit_and_add_up_to_the_record() {
         let ids: Vec<String> = (0..500).map(|id| format!("node-{id}")).collect();
         let record = json!({"type": "brokers", "size": 502, "teams": [{"radius": 1, "nodes": ids}, {"radius": 2, "nodes": ["x", "y"]}]});
-        let parts = split_record(record.to_string().as_bytes(), 400).unwrap();
+        let parts = split_record(fields(&record), 400).unwrap();
         let mut members = Vec::new();
         for (index, bytes) in parts.iter().enumerate() {
             let part: Value = serde_json::from_slice(bytes).unwrap();
@@ -118,14 +127,14 @@ mod tests {
             );
         }
         assert_eq!(members, ids.into_iter().chain(["x".into(), "y".into()]).map(Value::from).collect::<Vec<_>>());
-        assert_eq!(split_record(br#"{"type":"tie","a":"a name that is much too long for it"}"#, 60), None);
+        assert_eq!(split_record(fields(&json!({"type":"tie","a":"a name that is much too long for it"})), 60), None);
     }
 
     #[test]
     fn a_dead_letter_keeps_the_start_of_its_input_in_whole_characters() {
-        let letter = json!({"type": "dead_letter", "cause": "why ".repeat(40), "input": "é".repeat(999)}).to_string();
+        let letter = json!({"type": "dead_letter", "cause": "why ".repeat(40), "input": "é".repeat(999)});
         for limit in 80..400 {
-            let bytes = cut_dead_letter(letter.as_bytes(), limit).unwrap();
+            let bytes = cut_dead_letter(fields(&letter), limit).unwrap();
             let cut: Value = serde_json::from_slice(&bytes).unwrap();
             let input = cut["input"].as_str().unwrap();
             assert!(bytes.len() <= limit && cut["truncated"] == true && input.chars().all(|letter| letter == 'é'));

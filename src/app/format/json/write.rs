@@ -2,6 +2,8 @@
 
 use std::io::Write;
 
+use crate::app::format::cells::Cells;
+use crate::app::format::cells::members;
 use crate::model::time::{Span, Time};
 use crate::model::weight::Weight;
 use crate::record::{Body, Record};
@@ -18,8 +20,9 @@ pub(crate) struct JsonEncoder {
 }
 
 impl JsonEncoder {
-    /// Appends one object, with no line end.
-    pub fn write(&mut self, record: &Record, out: &mut Vec<u8>) {
+    /// Appends one object, with no line end. Of a record that may hold lists, it returns the fields of the body.
+    pub fn write(&mut self, record: &Record, out: &mut Vec<u8>) -> Option<Cells> {
+        let mut fields = None;
         if self.common.is_empty() || self.window_end != record.window_end || self.graph != record.graph {
             record.graph.clone_into(&mut self.graph);
             self.window_end = record.window_end;
@@ -57,13 +60,14 @@ impl JsonEncoder {
                 summary.triangles.inspect(|&triangles| count(b",\"triangles\":", triangles, out));
             }
             body => {
-                for (key, value) in crate::app::format::cells::members(&body) {
+                for (key, value) in fields.insert(members(&body)) {
                     _ = write!(out, ",\"{key}\":");
-                    write_json(&value, out);
+                    write_json(value, out);
                 }
             }
         }
         out.push(b'}');
+        fields
     }
 }
 

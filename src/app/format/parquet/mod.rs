@@ -1,9 +1,10 @@
-//! Parquet files. Each row is spelled as a JSON object, so that names, nesting and lists mean what they do there.
+//! Parquet files. `columns` picks what is read, and `value` hands each row to the lookup of fields that JSON has too.
 
 mod columns;
+mod value;
 
 use std::fs::File;
-use std::io::Write;
+use std::os::unix::fs::FileExt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -12,23 +13,28 @@ use anyhow::{Result, anyhow};
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit, Type as Physical};
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::record::reader::RowIter;
-use parquet::record::{Field, Row};
 use parquet::schema::types::Type;
 
 use super::DecodeOptions;
-use super::batch::Batch;
+use super::batch::{Batch, Place};
 use super::compression::check_expansion;
+use super::fields::ObjectReader;
 use super::reader::EventReader;
-use columns::ObjectDecoder;
+use super::row::RowReader;
+use columns::choose_columns;
+use value::Cell;
 
 /// A column of timestamps: the nanoseconds in its unit, and whether it is in UTC rather than in no zone.
 type Stamps = (i128, bool);
 
 pub(crate) struct ParquetReader {
-    rows: RowIter<'static>,
+    file: RowIter<'static>,
     /// For each column that is read.
     stamps: Vec<Option<Stamps>>,
-    decoder: ObjectDecoder,
+    objects: ObjectReader,
+    rows: RowReader,
+    /// Of the last row.
+    place: Place,
     progress: Arc<AtomicU64>,
     bytes_per_row: f64,
 }
@@ -80,7 +86,7 @@ impl ParquetReader {
             (reader.metadata().file_metadata().schema().clone(), reader.metadata().file_metadata().num_rows());
         let all = guarded(|| Ok(schema.get_fields().to_vec()))?;
         let columns: Vec<(&str, bool)> = all.iter().map(|column| (column.name(), stamps(column).is_some())).collect();
-        let (decoder, wanted) = ObjectDecoder::for_columns(&columns, options, source)?;
+        let (objects, wanted) = choose_columns(&columns, options)?;
         let fields: Vec<_> = wanted.into_iter().map(|at| all[at].clone()).collect();
         let stamps = fields.iter().map(|column| stamps(column)).collect();
         let project = || {
@@ -88,9 +94,11 @@ impl ParquetReader {
                 .project(Some(Type::group_type_builder(schema.name()).with_fields(fields).build()?))
         };
         Ok(ParquetReader {
-            rows: guarded(project)?,
+            file: guarded(project)?,
             stamps,
-            decoder,
+            objects,
+            rows: RowReader::new(options),
+            place: Place { source, position: 0 },
             progress: progress.clone(),
             bytes_per_row: size as f64 / count.max(1) as f64,
         })
@@ -99,77 +107,31 @@ impl ParquetReader {
 
 impl EventReader for ParquetReader {
     fn read_batch(&mut self) -> Result<Option<Batch>> {
-        let (mut batch, mut json, mut count) = (Batch::default(), Vec::new(), 0);
+        let mut batch = Batch::default();
+        let mut count = 0;
         while count < Batch::ROWS
             && batch.bytes() < 1 << 22
-            && let Some(row) = guarded(|| self.rows.next().transpose())?
+            && let Some(row) = guarded(|| self.file.next().transpose())?
         {
-            json.clear();
-            write_row(&row, &self.stamps, &mut json)?;
-            self.decoder.decode(&json, &mut batch);
+            self.place.position += 1;
+            self.objects.read(Cell::Row(&row, &self.stamps), self.place, &mut self.rows, &mut batch);
             count += 1;
         }
         self.progress.fetch_add((count as f64 * self.bytes_per_row) as u64, Ordering::Relaxed);
         Ok((count > 0).then_some(batch))
     }
 
-    fn findings(&mut self) -> super::text::findings::Findings<'_> {
-        self.decoder.findings("Parquet")
+    fn describe(&self) -> Option<String> {
+        Some(format!("Parquet, as --columns {}", self.objects.fields()?))
+    }
+
+    fn rows(&mut self) -> &mut RowReader {
+        &mut self.rows
     }
 }
 
-fn write_row(row: &Row, stamps: &[Option<Stamps>], out: &mut Vec<u8>) -> Result<()> {
-    out.push(b'{');
-    for (at, (name, field)) in row.get_column_iter().enumerate() {
-        out.extend(if at > 0 { &b","[..] } else { b"" });
-        serde_json::to_writer(&mut *out, name)?;
-        out.push(b':');
-        write_field(field, stamps.get(at).copied().flatten(), out)?;
-    }
-    out.push(b'}');
-    Ok(())
-}
-
-fn write_field(field: &Field, stamps: Option<Stamps>, out: &mut Vec<u8>) -> Result<()> {
-    match (field, stamps) {
-        (&(Field::Long(count) | Field::TimestampMillis(count) | Field::TimestampMicros(count)), Some(stamps)) => {
-            write_time(count, stamps, out)?
-        }
-        (&Field::TimestampMillis(count), None) => write_time(count, (1_000_000, true), out)?,
-        (&Field::TimestampMicros(count), None) => write_time(count, (1_000, true), out)?,
-        (&Field::Date(days), _) => write_time(days.into(), (86_400_000_000_000, false), out)?,
-        (Field::Str(text), _) => serde_json::to_writer(out, text)?,
-        (Field::Float(number), _) => serde_json::to_writer(out, number)?,
-        (Field::Double(number), _) => serde_json::to_writer(out, number)?,
-        // Old writers do not mark text as text. Other bytes, such as a UUID's, are shown in hexadecimal.
-        (Field::Bytes(bytes), _) => {
-            match str::from_utf8(bytes.data()).ok().filter(|text| !text.contains(char::is_control)) {
-                Some(text) => serde_json::to_writer(out, text)?,
-                None => serde_json::to_writer(
-                    out,
-                    &bytes.data().iter().map(|byte| format!("{byte:02x}")).collect::<String>(),
-                )?,
-            }
-        }
-        (Field::Group(row), _) => write_row(row, &[], out)?,
-        (Field::ListInternal(list), _) => {
-            out.push(b'[');
-            for (at, element) in list.elements().iter().enumerate() {
-                out.extend(if at > 0 { &b","[..] } else { b"" });
-                write_field(element, None, out)?;
-            }
-            out.push(b']');
-        }
-        (Field::Null | Field::MapInternal(_), _) => out.extend(b"null"),
-        (number, _) => serde_json::to_writer(out, guarded(|| Ok(number.to_string()))?.trim_end_matches('.'))?,
-    }
-    Ok(())
-}
-
-fn write_time(count: i64, (nanos, is_utc): Stamps, out: &mut Vec<u8>) -> std::io::Result<()> {
-    match jiff::Timestamp::from_nanosecond(i128::from(count) * nanos) {
-        Ok(instant) if is_utc => write!(out, "\"{instant}\""),
-        Ok(instant) => write!(out, "\"{}\"", jiff::tz::Offset::UTC.to_datetime(instant)),
-        Err(_) => write!(out, "\"outside the calendar\""),
-    }
+/// Text may start with the same four letters, but a control byte follows them only in Parquet.
+pub(super) fn is_parquet(file: &File) -> bool {
+    let mut start = [0; 5];
+    file.read_exact_at(&mut start, 0).is_ok() && matches!(start, [b'P', b'A', b'R', b'1', ..9 | 14..32])
 }

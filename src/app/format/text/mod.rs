@@ -1,17 +1,14 @@
 //! Text to events: finds the format, cuts the records, and hands each to its reader.
 
-pub(super) mod findings;
-pub(super) mod message;
 pub(super) mod stream;
-
-use std::ops::Deref;
 
 use super::batch::{Batch, Fault, Place};
 use super::delimited::layout::{Layout, SAMPLE, detect};
-use super::delimited::split::{BadQuote, Fields, is_ignored, line_end, lines, split, split_plain};
-use super::detect::columns::{ColumnSpec, Role, Roles};
-use super::detect::guess::{DetectError, Kind, kind_of};
-use super::json::{JsonReader, MAX_DEPTH, object_length, too_deep};
+use super::delimited::split::{is_ignored, line_end, lines};
+use super::detect::columns::ColumnSpec;
+use super::detect::guess::DetectError;
+use super::fields::ObjectReader;
+use super::json::object_length;
 use super::row::RowReader;
 use super::warnings::Warning;
 use super::{DecodeOptions, Format, MAX_RECORD, TimeNeed, Undecidable};
@@ -31,16 +28,25 @@ pub(crate) enum Dialect {
     Delimited(Layout),
 }
 
-pub(crate) struct Records {
+/// How text arrives.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Framing {
+    /// As one long text, in which a record's position is its line.
+    Stream,
+    /// In messages that are each complete. All records of one have its position.
+    Message,
+}
+
+/// Finds out which dialect a text has, and hands it to that dialect's reader.
+pub(crate) struct TextDecoder {
     pub options: DecodeOptions,
     pub dialect: Dialect,
     pub rows: RowReader,
-    pub json: JsonReader,
+    pub objects: ObjectReader,
     /// The place of the next record.
     pub place: Place,
-    /// What a line adds to the position: one in a file, and nothing in a message.
-    pub step: u64,
-    has_reconsidered: bool,
+    pub framing: Framing,
+    pub has_reconsidered: bool,
 }
 
 pub(super) fn too_long() -> Fault {
@@ -68,17 +74,17 @@ impl Dialect {
     }
 }
 
-impl Records {
-    pub fn new(options: &DecodeOptions, place: Place, step: u64) -> Records {
+impl TextDecoder {
+    pub fn new(options: &DecodeOptions, place: Place, framing: Framing) -> TextDecoder {
         let given = if let Some(ColumnSpec::Names(names)) = &options.columns { Some((**names).clone()) } else { None };
-        let (rows, json) = (RowReader::new(options), JsonReader::new(given));
-        Records {
+        let (rows, objects) = (RowReader::new(options), ObjectReader::new(given));
+        TextDecoder {
             options: options.clone(),
             dialect: Dialect::Unknown,
             rows,
-            json,
+            objects,
             place,
-            step,
+            framing,
             has_reconsidered: false,
         }
     }
@@ -95,7 +101,7 @@ impl Records {
         match &self.dialect {
             Dialect::Unknown => None,
             Dialect::Delimited(layout) => Some(layout.to_string()),
-            _ => Some(format!("JSON, as --columns {}", self.json.fields()?)),
+            _ => Some(format!("JSON, as --columns {}", self.objects.fields()?)),
         }
     }
 
@@ -118,13 +124,20 @@ impl Records {
         }
     }
 
-    fn is_live(&self) -> bool {
+    #[inline(always)]
+    pub fn count_lines(&mut self, count: u64) {
+        if self.framing == Framing::Stream {
+            self.place.position += count;
+        }
+    }
+
+    pub fn is_live(&self) -> bool {
         self.options.time == TimeNeed::Stamped
     }
 
     /// Passes over `count` lines, and returns their length.
     fn pass(&mut self, text: &str, count: usize) -> usize {
-        self.place.position += self.step * count as u64;
+        self.count_lines(count as u64);
         (0..count).fold(0, |from, _| line_end(text, from, true).map_or(from, |(_, next)| next))
     }
 
@@ -167,214 +180,11 @@ impl Records {
             }
             Err(DetectError::Unreadable(cause)) if self.is_live() => {
                 let at = sample.iter().take_while(|line| is_ignored(line)).count();
-                let place = Place { position: self.place.position + self.step * at as u64, ..self.place };
-                batch.reject(place, Fault::malformed(cause), sample[at].as_bytes());
-                Ok(self.pass(text, at + 1))
+                let above = self.pass(text, at);
+                batch.reject(self.place, Fault::malformed(cause), sample[at].as_bytes());
+                Ok(above + self.pass(&text[above..], 1))
             }
             Err(DetectError::Ambiguous(cause) | DetectError::Unreadable(cause)) => Err(Undecidable(cause)),
         }
     }
-
-    pub fn json_lines(&mut self, text: &str, at_end: bool, batch: &mut Batch) -> usize {
-        let mut from = 0;
-        while let Some((end, next)) = line_end(text, from, at_end) {
-            let line = &text[from..end];
-            if line.len() > MAX_RECORD {
-                batch.reject(self.place, too_long(), line.as_bytes());
-            } else if line.starts_with('{') && line.ends_with('}') {
-                self.json.read(line, self.place, &mut self.rows, batch);
-            } else if !is_ignored(line) {
-                let json = line.trim_start_matches(['\u{feff}', '\u{1e}']).trim().trim_end_matches(',');
-                self.json.read(json, self.place, &mut self.rows, batch);
-            }
-            (from, self.place.position) = (next, self.place.position + self.step);
-        }
-        from
-    }
-
-    fn json_document(
-        &mut self,
-        text: &str,
-        mut depth: usize,
-        at_end: bool,
-        batch: &mut Batch,
-    ) -> Result<usize, Undecidable> {
-        let mut from = 0;
-        while let Some(&byte) = text.as_bytes().get(from) {
-            let rest = &text[from..];
-            let length = match byte {
-                // A message is complete in itself, so it spoils no other.
-                b'[' if depth == MAX_DEPTH && self.step == 0 => {
-                    batch.reject(self.place, too_deep(), text.as_bytes());
-                    depth = 0;
-                    rest.len()
-                }
-                b'[' if depth == MAX_DEPTH => return Err(Undecidable(too_deep().cause)),
-                b'[' | b']' | b',' | b' ' | b'\t' | b'\r' | b'\n' => {
-                    depth = (depth + usize::from(byte == b'[')).saturating_sub(usize::from(byte == b']'));
-                    1
-                }
-                _ => {
-                    let length = if byte == b'{' { object_length(rest) } else { rest.find(['\n', '{']) };
-                    let Some(length) = length.or(at_end.then_some(rest.len())) else { break };
-                    self.json.read(&rest[..length], self.place, &mut self.rows, batch);
-                    length
-                }
-            };
-            self.place.position += self.step * memchr::memchr_iter(b'\n', &rest.as_bytes()[..length]).count() as u64;
-            from += length;
-        }
-        if at_end && std::mem::take(&mut depth) > 0 {
-            batch.reject(
-                self.place,
-                Fault::malformed("the JSON array never closes: the input has been cut short"),
-                b"",
-            );
-        }
-        self.dialect = Dialect::JsonDocument(depth);
-        Ok(from)
-    }
-
-    fn delimited(&mut self, text: &str, layout: &Layout, at_end: bool, batch: &mut Batch) -> usize {
-        let (mut from, mut fields) = (0, Fields::new());
-        let is_doubtful = self.is_live() && self.dialect.is_doubtful();
-        loop {
-            from += if is_doubtful { 0 } else { self.plain_lines(&text[from..], layout, batch) };
-            let Some((mut end, mut next)) = line_end(text, from, at_end) else { break };
-            let mut line_count = 1;
-            let mut cut = split(&text[from..end], layout.delimiter, &mut fields);
-            if is_doubtful && self.outgrows_two_columns(&text[from..end]) {
-                (self.dialect, self.has_reconsidered) = (Dialect::Unknown, true);
-                break;
-            }
-            if is_ignored(&text[from..end]) {
-                self.note_comment(&fields, layout);
-                (from, self.place.position) = (next, self.place.position + self.step);
-                continue;
-            }
-            // In a live stream a stray quote must not swallow the lines after it.
-            if cut == Err(BadQuote::Unclosed) && !self.is_live() {
-                match quoted_record(text, from, layout.delimiter, at_end, &mut fields) {
-                    Some(Some(record)) => (cut, (end, next, line_count)) = (Ok(()), record),
-                    Some(None) => {}
-                    None => break,
-                }
-            }
-            let outcome = match cut {
-                _ if end - from > MAX_RECORD => Err(too_long()),
-                Ok(()) => self.delimited_row(&fields, layout, batch),
-                Err(BadQuote::Unclosed) => Err(Fault::malformed("a quote is never closed: close it, or remove it")),
-                Err(BadQuote::TextAfter) => {
-                    Err(Fault::malformed("text follows a closing quote: double each quote inside a field"))
-                }
-            };
-            if let Err(fault) = outcome {
-                batch.reject(self.place, fault, &text.as_bytes()[from..end]);
-            }
-            (from, self.place.position) = (next, self.place.position + self.step * line_count);
-        }
-        from
-    }
-
-    /// Takes lines for as long as they need no care, and returns their length.
-    fn plain_lines(&mut self, text: &str, layout: &Layout, batch: &mut Batch) -> usize {
-        let (mut rest, mut fields) = (text, [""; 16]);
-        while let Some((count, end, next)) = split_plain(rest, layout.delimiter, &mut fields)
-            && end <= MAX_RECORD
-            && !is_ignored(&rest[..end])
-        {
-            if let Err(fault) = self.delimited_row(&fields[..count], layout, batch) {
-                batch.reject(self.place, fault, &rest.as_bytes()[..end]);
-            }
-            (rest, self.place.position) = (&rest[next..], self.place.position + self.step);
-        }
-        text.len() - rest.len()
-    }
-
-    #[inline(always)]
-    fn delimited_row(
-        &mut self,
-        fields: &[impl Deref<Target = str>],
-        layout: &Layout,
-        batch: &mut Batch,
-    ) -> Result<(), Fault> {
-        let mut row = Roles(layout.columns.0.map(|at| at.and_then(|at| fields.get(at)).map_or("", |field| &**field)));
-        if row[Role::Src].is_empty() && fields.iter().all(|field| field.is_empty()) {
-            return Ok(());
-        }
-        if layout.header.as_ref().is_some_and(|[src, dst]| row[Role::Src] == src && row[Role::Dst] == dst)
-            && !row[Role::Time].contains(|c: char| c.is_ascii_digit())
-        {
-            return Ok(());
-        }
-        if let Some(width) =
-            layout.width.filter(|&width| fields.len() > width && fields[width..].iter().any(|field| !field.is_empty()))
-        {
-            return Err(Fault::malformed(format!(
-                "there are {} fields where other rows have {width}: put a field that holds the delimiter in quotes",
-                fields.len()
-            )));
-        }
-        if let Some(time) = layout.columns[Role::Time].filter(|&time| time >= fields.len()) {
-            return Err(Fault::malformed(format!(
-                "there are {} fields, but the time is field {}: complete the row, or check --columns",
-                fields.len(),
-                time + 1
-            )));
-        }
-        if layout.float_ids {
-            for end in [Role::Src, Role::Dst] {
-                row[end] = row[end].strip_suffix(".0").unwrap_or(row[end]);
-            }
-        }
-        self.rows.push(&row, self.place, batch)
-    }
-
-    /// Whether a line is an event with a time, or JSON, by itself. Only the first lines, and dated ones, are believed.
-    fn outgrows_two_columns(&self, line: &str) -> bool {
-        let is_early = self.step == 1 && self.place.position <= 3;
-        let is_dated = || {
-            line.split([',', ';', '|', ' ', '\t'])
-                .skip(2)
-                .any(|field| kind_of(field, &self.options.times) >= Kind::Epoch)
-        };
-        let has_time = || {
-            !is_ignored(line)
-                && detect(&[line], &self.options).is_ok_and(|(layout, _)| layout.columns[Role::Time].is_some())
-        };
-        !self.has_reconsidered && (opens_json(line) || ((is_early || is_dated()) && has_time()))
-    }
-
-    fn note_comment(&mut self, fields: &Fields, layout: &Layout) {
-        let time = layout.columns[Role::Time].and_then(|at| fields.get(at));
-        let has_shape = layout.width == Some(fields.len()) && fields.first().is_some_and(|first| first.len() > 1);
-        if has_shape && time.is_some_and(|time| self.rows.times.clone().parse(time, layout.decimal).is_ok()) {
-            self.rows.warnings.raise(Warning::Comment, self.place.position);
-        }
-    }
-}
-
-/// The end, the next start and the line count of a record whose quoted field spans lines.
-///
-/// `Some(None)` means that the quote is a stray, and `None` that more text is needed to tell.
-fn quoted_record<'a>(
-    text: &'a str,
-    from: usize,
-    delimiter: u8,
-    at_end: bool,
-    fields: &mut Fields<'a>,
-) -> Option<Option<(usize, usize, u64)>> {
-    const MAX_LINES: u64 = 1000;
-    let mut next = line_end(text, from, at_end)?.1;
-    for count in 2..=MAX_LINES {
-        let Some((end, after)) = line_end(text, next, at_end) else { return at_end.then_some(None) };
-        if text[std::mem::replace(&mut next, after)..end].contains('"') {
-            match split(&text[from..end], delimiter, fields) {
-                Ok(()) => return Some(Some((end, next, count))),
-                Err(BadQuote::TextAfter) => break,
-                Err(BadQuote::Unclosed) => {}
-            }
-        }
-    }
-    Some(None)
 }

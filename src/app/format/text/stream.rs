@@ -1,15 +1,15 @@
 //! Decoding a stream of bytes that arrives in arbitrary pieces.
 
-use super::findings::Findings;
-use super::{Dialect, Records, too_long};
+use super::{Dialect, Framing, TextDecoder, too_long};
 use crate::app::format::batch::{Batch, Place};
 use crate::app::format::detect::charset::Charset;
+use crate::app::format::row::RowReader;
 use crate::app::format::{DecodeOptions, MAX_RECORD, Undecidable};
 
 /// Holds at most one unfinished record, of at most `MAX_RECORD` bytes, between pieces.
 pub(crate) struct StreamDecoder {
     charset: Charset,
-    records: Records,
+    decoder: TextDecoder,
     text: String,
     /// The rest of an overlong line is being dropped.
     discarding: bool,
@@ -19,10 +19,10 @@ pub(crate) struct StreamDecoder {
 
 impl StreamDecoder {
     pub fn new(options: &DecodeOptions, source: u32) -> StreamDecoder {
-        let records = Records::new(options, Place { source, position: 1 }, 1);
+        let decoder = TextDecoder::new(options, Place { source, position: 1 }, Framing::Stream);
         StreamDecoder {
             charset: Charset::new(options.encoding),
-            records,
+            decoder,
             text: String::new(),
             discarding: false,
             after_return: false,
@@ -33,7 +33,7 @@ impl StreamDecoder {
     pub fn feed(&mut self, bytes: &[u8], batch: &mut Batch) -> Result<(), Undecidable> {
         let at_end = bytes.is_empty();
         self.charset.decode(bytes, at_end, &mut self.text).map_err(Undecidable)?;
-        self.records.rows.lossy = self.charset.lossy;
+        self.decoder.rows.lossy = self.charset.lossy;
         let mut start = 0;
         if self.discarding {
             start = self.text.find(['\n', '\r']).unwrap_or(self.text.len());
@@ -41,21 +41,30 @@ impl StreamDecoder {
         } else if self.after_return && !self.text.is_empty() {
             start = usize::from(self.text.starts_with('\n'));
         }
-        start += self.records.decode(&self.text[start..], at_end, batch)?;
+        start += self.decoder.decode(&self.text[start..], at_end, batch)?;
         if !self.text.is_empty() {
-            let counts_returns = !matches!(self.records.dialect, Dialect::JsonDocument(_));
+            let counts_returns = !matches!(self.decoder.dialect, Dialect::JsonDocument(_));
             self.after_return = counts_returns && start == self.text.len() && self.text.ends_with('\r');
         }
         self.text.drain(..start);
         if self.text.len() > MAX_RECORD {
-            batch.reject(self.records.place, too_long(), self.text.as_bytes());
+            batch.reject(self.decoder.place, too_long(), self.text.as_bytes());
             self.text.clear();
             self.discarding = true;
         }
         Ok(())
     }
 
-    pub fn findings(&mut self) -> Findings<'_> {
-        Findings { records: &mut self.records, format: self.charset.name() }
+    /// What was detected, once it has been.
+    pub fn describe(&self) -> Option<String> {
+        let dialect = self.decoder.describe()?;
+        Some(match self.charset.name() {
+            "UTF-8" => dialect,
+            encoding => format!("{encoding} {dialect}"),
+        })
+    }
+
+    pub fn rows(&mut self) -> &mut RowReader {
+        &mut self.decoder.rows
     }
 }

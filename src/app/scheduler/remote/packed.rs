@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::protocol::{compress, expand};
 use crate::app::metrics::METRICS;
+use crate::app::system::random::random_id;
 use crate::model::time::Time;
 use crate::snapshot::{Capture, Pair};
 
@@ -46,13 +47,7 @@ impl Packed {
             compress(&postcard::to_stdvec(&columns).expect("lists of known length always serialise"))
         };
         let bytes = METRICS.time_job("pack", pack);
-        Packed {
-            id: crate::app::connector::random_id(),
-            bytes,
-            nodes: names.len(),
-            edges: pairs.len(),
-            items: items.len(),
-        }
+        Packed { id: random_id(), bytes, nodes: names.len(), edges: pairs.len(), items: items.len() }
     }
 }
 

@@ -1,10 +1,11 @@
 //! Sending envelopes to the jobs topic.
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, anyhow};
 
 use super::chunks::{Envelope, MAX_BYTES};
-use crate::app::connector::{KafkaAddress, KafkaSettings, Producer, RetryPolicy, Side};
+use crate::app::connector::{DeliveryError, KafkaAddress, KafkaSettings, Producer, RetryPolicy, Side};
 use crate::app::metrics::METRICS;
+use crate::app::system::random::random_id;
 
 const PRODUCING: &[(&str, &str)] = &[
     // Envelopes are compressed already, and someone waits for each.
@@ -33,16 +34,14 @@ impl JobProducer {
     }
 
     /// Returns once the brokers have each envelope in its partition, or with `Overdue` once all have expired.
-    pub fn send(&mut self, envelopes: &[(i32, Envelope)]) -> Result<()> {
+    pub fn send(&mut self, envelopes: &[(i32, Envelope)]) -> Result<(), DeliveryError> {
         let sizes = || envelopes.iter().map(|(_, envelope)| envelope.body.len());
-        ensure!(
-            sizes().all(|size| size <= MAX_BYTES),
-            "a job of over {} GiB cannot be sent: shorten the window",
-            MAX_BYTES >> 30
-        );
+        if sizes().any(|size| size > MAX_BYTES) {
+            return Err(anyhow!("a job of over {} GiB cannot be sent: shorten the window", MAX_BYTES >> 30).into());
+        }
         let deliver = |producer: &Producer| {
             let chunks = envelopes.iter().flat_map(|(partition, envelope)| {
-                envelope.chunks(crate::app::connector::random_id(), producer.room()).map(|chunk| (*partition, chunk))
+                envelope.chunks(random_id(), producer.room()).map(|chunk| (*partition, chunk))
             });
             producer.deliver_to(&self.topic, chunks)
         };

@@ -7,9 +7,9 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::analysis::Share;
-use crate::analysis::links::{Candidate, History};
+use crate::analysis::links::Candidate;
 use crate::analysis::spanners::Communities;
-use crate::app::suite::{Answer, Suite};
+use crate::app::suite::{Answer, Memory, Suite};
 
 /// The most that a part of an envelope may expand to.
 const MAX_UNPACKED: u64 = 8 << 30;
@@ -47,15 +47,15 @@ pub(super) struct Job<'a> {
     pub share: Share,
     /// Packed `JobSettings`.
     pub job_settings: &'a [u8],
-    /// A packed `History`.
-    pub history: &'a [u8],
+    /// A packed `Memory`.
+    pub memory: &'a [u8],
     /// The jobs of one snapshot have one id, so that a worker builds it once.
     pub snapshot_id: u64,
     pub snapshot: &'a [u8],
 }
 
 /// The answers or the reason for having none, and what the graph's links remember now.
-pub(super) type Reply = (Result<Vec<Answer>, String>, History);
+pub(super) type Reply = (Result<Vec<Answer>, String>, Memory);
 
 /// The daemon's settings for the analyses, with the tables of their files.
 #[derive(Serialize, Deserialize)]

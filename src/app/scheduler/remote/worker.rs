@@ -8,17 +8,15 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail};
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TryRecvError};
-use rdkafka::Message;
 
 use super::chunks::{ANY_WORKER, Assembler, Envelope, Fault};
 use super::packed::unpack_capture;
 use super::producer::JobProducer;
 use super::protocol::{Job, JobSettings, Reply, pack, unpack};
-use crate::analysis::links::History;
 use crate::app::config::Settings;
-use crate::app::connector::{Change, KafkaAddress, Member, NoPartition, Overdue, Purpose, warn};
+use crate::app::connector::{DeliveryError, KafkaAddress, Member, Purpose, RawMessage, Rebalanced, warn};
 use crate::app::metrics::METRICS;
-use crate::app::suite::{Kind, Suite, guarded};
+use crate::app::suite::{Kind, Memory, Suite, guarded};
 use crate::app::system::clock;
 use crate::app::system::threads::lock;
 use crate::model::time::Span;
@@ -65,12 +63,12 @@ fn count(outcome: &str) {
 
 /// Computes jobs until a stop. The job under way then is left to another worker.
 pub(crate) fn work(address: &KafkaAddress, group: &str, settings: &Settings, stop: &Stop) -> Result<()> {
-    let producer = JobProducer::open(address, &settings.kafka, &settings.retry_policy(stop))?;
+    let producer = JobProducer::open(address, &settings.kafka, &settings.connections().retry_policy(stop))?;
     let lanes = Arc::new(Mutex::new(Lanes::new()));
     let for_changes = lanes.clone();
     let on_change = move |change| match change {
-        Change::Gained(partitions) => tracing::info!("taking jobs from partitions {partitions:?}"),
-        Change::Lost(partitions) | Change::Lapsed(partitions) => {
+        Rebalanced::Gained(partitions) => tracing::info!("taking jobs from partitions {partitions:?}"),
+        Rebalanced::Lost(partitions) | Rebalanced::Lapsed(partitions) => {
             let mut lanes = lock(&for_changes);
             partitions.iter().filter_map(|partition| lanes.remove(partition)).for_each(|lane| lane.lease.request());
         }
@@ -96,7 +94,8 @@ fn gather(
     let mut bytes_in_hand = 0;
     while !stop.is_requested() {
         if let Some(message) = member.poll(Duration::from_millis(50))? {
-            let (partition, offset, mut lanes) = (message.partition(), message.offset(), lock(lanes));
+            let RawMessage { partition, offset, payload } = message;
+            let mut lanes = lock(lanes);
             let lane = lanes.entry(partition).or_insert_with(|| Lane {
                 assembler: Assembler::new(ANY_WORKER),
                 lease: Stop::default(),
@@ -104,7 +103,7 @@ fn gather(
                 next: offset,
                 committed: offset,
             });
-            match lane.assembler.take(message.payload().unwrap_or_default(), offset, clock::now()) {
+            match lane.assembler.take(&payload, offset, clock::now()) {
                 Ok(Some((first_offset, envelope))) => {
                     let assignment = Assignment { partition, first_offset, lease: lane.lease.clone(), envelope };
                     lane.in_hand.insert(first_offset);
@@ -187,9 +186,8 @@ impl JobRunner {
             job.share.index,
             job.share.count
         );
-        let refusal = |error| {
-            (Err(format!("the worker cannot read the job: {error:#}")), unpack(job.history).unwrap_or_default())
-        };
+        let refusal =
+            |error| (Err(format!("the worker cannot read the job: {error:#}")), unpack(job.memory).unwrap_or_default());
         let reply = self.compute(&job, lease).unwrap_or_else(refusal);
         if lease.is_requested() {
             return Ok(());
@@ -199,7 +197,7 @@ impl JobRunner {
         let reply =
             Envelope { addressee: job.reply_to.0, expires: envelope.expires.max(clock::now() + Span::HOUR), body };
         match self.producer.send(&[(job.reply_to.1, reply)]) {
-            Err(error) if error.is::<NoPartition>() || error.is::<Overdue>() => warn(error),
+            Err(error @ (DeliveryError::NoPartition | DeliveryError::Overdue)) => warn(error),
             sent => sent?,
         }
         count("done");
@@ -208,7 +206,7 @@ impl JobRunner {
 
     fn compute(&mut self, job: &Job, cancel: &Stop) -> Result<Reply> {
         let kind: Kind = job.analysis.parse().map_err(|_| anyhow!("it knows no such analysis: upgrade it"))?;
-        let mut history: History = unpack(job.history)?;
+        let mut memory: Memory = unpack(job.memory)?;
         let suite = match self.suite.take().filter(|(job_settings, _)| job_settings == job.job_settings) {
             Some(known) => known,
             None => (job.job_settings.into(), unpack::<JobSettings>(job.job_settings)?.into_suite()?),
@@ -222,8 +220,8 @@ impl JobRunner {
         };
         let ((_, suite), (_, snapshot)) = (self.suite.insert(suite), self.snapshot.insert(snapshot));
         let answers =
-            METRICS.time_job("compute", || guarded(|| suite.run(kind, snapshot, &mut history, job.share, cancel)));
-        Ok((answers, history))
+            METRICS.time_job("compute", || guarded(|| suite.run(kind, snapshot, &mut memory, job.share, cancel)));
+        Ok((answers, memory))
     }
 }
 

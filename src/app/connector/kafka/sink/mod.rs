@@ -5,9 +5,9 @@ pub(crate) mod transaction;
 
 use anyhow::Result;
 
-use super::cluster::RetryPolicy;
 use super::settings::{KafkaSettings, Side};
 use crate::app::connector::endpoint::KafkaAddress;
+use crate::app::connector::retry::RetryPolicy;
 use crate::app::connector::sink::Sink;
 use crate::app::format::EncodedBatch;
 use crate::support::stop::Stop;

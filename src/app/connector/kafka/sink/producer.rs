@@ -10,12 +10,12 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::message::{Header, OwnedHeaders};
 use rdkafka::producer::{BaseProducer, BaseRecord, Producer as _};
 
-use crate::app::connector::kafka::cluster::RetryPolicy;
 use crate::app::connector::kafka::explain;
 use crate::app::connector::kafka::listener::{ClientEvents, warn};
 use crate::app::connector::kafka::settings::Side;
 use crate::app::connector::kafka::topic::{Topic, TopicFault, find_topic};
-use crate::app::format::{EncodedBatch, fit};
+use crate::app::connector::retry::RetryPolicy;
+use crate::app::format::{EncodedBatch, EncodedMessage, fit};
 use crate::model::time::Time;
 
 /// What a batch and a record's framing and header add to its key and value.
@@ -24,14 +24,18 @@ const MIN_LIMIT: usize = 1000;
 /// A delivery that has waited this long asks whether its topics are still there. librdkafka would only time out.
 const TOPIC_CHECK: Duration = Duration::from_secs(2);
 
+/// Why a delivery was given up.
 #[derive(Debug, thiserror::Error)]
-#[error("the topic has lost a partition: restart the daemons that use it")]
-pub(crate) struct NoPartition;
+pub(crate) enum DeliveryError {
+    #[error("the topic has lost a partition: restart the daemons that use it")]
+    NoPartition,
+    #[error("the brokers have not taken a message in time: check that each partition has a leader")]
+    Overdue,
+    #[error(transparent)]
+    Other(#[from] anyhow::Error),
+}
 
-#[derive(Debug, thiserror::Error)]
-#[error("the brokers have not taken a message in time: check that each partition has a leader")]
-pub(crate) struct Overdue;
-
+/// Why one attempt at a delivery failed.
 pub(crate) enum SendError {
     Kafka(KafkaError),
     /// Sending again would not help.
@@ -55,6 +59,8 @@ pub(crate) struct Producer {
     pub topics: Vec<String>,
     /// When the delivery in hand began, or last checked them.
     checked: Cell<Instant>,
+    /// Whether that delivery names its partitions, so that no other will do for one that is gone.
+    picks_partitions: Cell<bool>,
 }
 
 impl Producer {
@@ -69,6 +75,7 @@ impl Producer {
             limit,
             topics: topics.to_vec(),
             checked: Instant::now().into(),
+            picks_partitions: false.into(),
         })
     }
 
@@ -87,9 +94,10 @@ impl Producer {
 
     /// Sends the batches to their topics, and waits until the brokers have them all.
     pub fn deliver<'a>(&self, batches: impl Iterator<Item = (&'a str, &'a EncodedBatch)>) -> Result<(), SendError> {
-        self.begin();
+        self.begin(false);
         for (topic, encoded) in batches {
-            for (key, kind, value) in encoded.messages() {
+            for message in encoded.messages() {
+                let EncodedMessage { key, kind, value, .. } = message;
                 let room = self.limit.saturating_sub(OVERHEAD + key.len());
                 if value.len() <= room {
                     self.send(topic, key, kind, value)?;
@@ -101,7 +109,7 @@ impl Producer {
                         "a {kind} record of {size} bytes does not fit topic {topic}: raise its max.message.bytes"
                     ))
                 };
-                fit(kind, value, room)
+                fit(&message, room)
                     .ok_or_else(too_large)?
                     .iter()
                     .try_for_each(|part| self.send(topic, key, kind, part))?;
@@ -117,18 +125,11 @@ impl Producer {
 
     /// Sends each value to its partition, and waits until the brokers have them all.
     pub fn deliver_to(&self, topic: &str, messages: impl Iterator<Item = (i32, Vec<u8>)>) -> Result<(), SendError> {
-        let if_no_partition = |error| match error {
-            SendError::Kafka(KafkaError::MessageProduction(RDKafkaErrorCode::UnknownPartition)) => {
-                SendError::Final(NoPartition.into())
-            }
-            other => other,
-        };
-        self.begin();
+        self.begin(true);
         for (partition, value) in messages {
-            self.enqueue(BaseRecord::to(topic).partition(partition).payload(&value[..]))
-                .map_err(|error| if_no_partition(error.into()))?;
+            self.enqueue(BaseRecord::to(topic).partition(partition).payload(&value[..]))?;
         }
-        self.flush().map_err(if_no_partition)
+        self.flush()
     }
 
     /// Repeats a delivery without a transaction until it succeeds, is refused, or is overdue. While a topic is missing
@@ -137,20 +138,25 @@ impl Producer {
         &mut self,
         retry_policy: &RetryPolicy,
         deliver: impl Fn(&Producer) -> Result<(), SendError>,
-    ) -> Result<()> {
+    ) -> Result<(), DeliveryError> {
         let topics = self.topics.join(", ");
         loop {
             let error = match deliver(self) {
                 Ok(()) => return Ok(()),
-                Err(SendError::Final(error)) => return Err(error),
+                Err(SendError::Final(error)) => return Err(error.into()),
+                Err(SendError::Kafka(KafkaError::MessageProduction(RDKafkaErrorCode::UnknownPartition)))
+                    if self.picks_partitions.get() =>
+                {
+                    return Err(DeliveryError::NoPartition);
+                }
                 Err(SendError::Kafka(error)) => error,
             };
             if !self.is_overdue() && !self.shrink_for(&error) && is_refusal(&error) {
-                return Err(anyhow!("cannot write to topic {topics}: {}", explain(&error, "", "")));
+                return Err(anyhow!("cannot write to topic {topics}: {}", explain(&error, "", "")).into());
             }
             self.renew()?;
             if self.is_overdue() {
-                return Err(Overdue.into());
+                return Err(DeliveryError::Overdue);
             }
             warn(format_args!("writing to topic {topics} failed ({error}); sending again"));
             std::thread::sleep(Duration::from_millis(100));
@@ -165,7 +171,8 @@ impl Producer {
         self.deadline.is_some_and(|deadline| crate::app::system::clock::now() >= deadline)
     }
 
-    fn begin(&self) {
+    fn begin(&self, picks_partitions: bool) {
+        self.picks_partitions.set(picks_partitions);
         self.client.context().take_failure();
         self.checked.set(Instant::now());
     }

@@ -9,31 +9,25 @@ use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
 use rdkafka::producer::Producer as _;
 
 use super::producer::{Producer, SendError, is_refusal};
-use crate::app::connector::kafka::cluster::{Cluster, RetryPolicy};
-use crate::app::connector::kafka::group::{Committed, offsets_of};
+use crate::app::connector::kafka::cluster::Cluster;
+use crate::app::connector::kafka::group::offsets_of;
 use crate::app::connector::kafka::listener::warn;
 use crate::app::connector::kafka::settings::{KafkaSettings, TRANSACTION_TIMEOUT};
 use crate::app::connector::kafka::topic::TopicFault;
 use crate::app::connector::kafka::{REQUEST_TIMEOUT, explain, may_mean_too_large};
+use crate::app::connector::log::{Channel, Committed, Committer};
+use crate::app::connector::retry::RetryPolicy;
 use crate::app::format::EncodedBatch;
 use crate::app::metrics::METRICS;
 use crate::app::position::Position;
-use crate::app::system::usage::UsageError;
+use crate::app::system::failure::{Fenced, OutputReplaced, UsageError};
 use crate::support::stop::Stop;
 
 /// The most that brokers allow, unless configured otherwise.
 const MAX_TIMEOUT: Duration = Duration::from_secs(900);
 
-#[derive(Debug, thiserror::Error)]
-#[error("fenced: another instance with the same --id has taken over, so this one stops")]
-pub(crate) struct Fenced;
-
-#[derive(Debug, thiserror::Error)]
-#[error("topic {0} has been created again or has gained partitions")]
-pub(crate) struct OutputReplaced(String);
-
 pub(crate) struct Transactions {
-    /// Its first topic is for records.
+    /// It has a topic for each channel that it carries, in their order.
     producer: Producer,
     /// That topic's, at the start.
     identity: String,
@@ -67,37 +61,12 @@ impl Transactions {
         Ok(transactions)
     }
 
-    /// What tells the topic of the records from another.
-    pub fn identity(&self) -> &str {
-        &self.identity
-    }
-
-    /// Commits the batches with the position, through any outage. The batches are sent only now, so the time that a
-    /// tick takes to compute never counts against the transaction.
-    pub fn commit(&mut self, batches: &[(Arc<str>, EncodedBatch)], position: &Position) -> Result<()> {
-        for attempt in 0u64.. {
-            let started = Instant::now();
-            let error = match self.attempt(batches, position) {
-                Ok(()) => break,
-                Err(SendError::Final(error)) => {
-                    _ = self.producer.client.abort_transaction(REQUEST_TIMEOUT);
-                    return Err(error);
-                }
-                Err(SendError::Kafka(error)) => self.cause_of(error),
-            };
-            METRICS.aborts.inc();
-            if self.recover(&error, started.elapsed(), attempt > 0, position)? {
-                break;
-            }
-        }
-        self.committed = Some(position.clone());
-        Ok(())
-    }
-
-    fn attempt(&self, batches: &[(Arc<str>, EncodedBatch)], position: &Position) -> Result<(), SendError> {
+    fn attempt(&self, batches: &[(Channel, EncodedBatch)], position: &Position) -> Result<(), SendError> {
         let client = &self.producer.client;
         client.begin_transaction()?;
-        self.producer.deliver(batches.iter().map(|(topic, encoded)| (&**topic, encoded)))?;
+        self.producer.deliver(
+            batches.iter().map(|(channel, encoded)| (self.producer.topics[*channel as usize].as_str(), encoded)),
+        )?;
         // Only after the delivery is it certain which topic has the records. With none to deliver, this is how a
         // topic that is gone gets noticed.
         match look_at_topics(&self.producer) {
@@ -260,6 +229,33 @@ impl Transactions {
                 "cannot start transactions ({cause}); brokers without them need output.delivery = \"at-least-once\""
             ))
         })
+    }
+}
+
+impl Committer for Transactions {
+    fn carries(&self, channel: Channel) -> Option<&str> {
+        (self.producer.topics.len() > channel as usize).then_some(&self.identity)
+    }
+
+    /// The batches are sent only now, so the time that a tick takes to compute never counts against the transaction.
+    fn commit(&mut self, batches: &[(Channel, EncodedBatch)], position: &Position) -> Result<()> {
+        for attempt in 0u64.. {
+            let started = Instant::now();
+            let error = match self.attempt(batches, position) {
+                Ok(()) => break,
+                Err(SendError::Final(error)) => {
+                    _ = self.producer.client.abort_transaction(REQUEST_TIMEOUT);
+                    return Err(error);
+                }
+                Err(SendError::Kafka(error)) => self.cause_of(error),
+            };
+            METRICS.aborts.inc();
+            if self.recover(&error, started.elapsed(), attempt > 0, position)? {
+                break;
+            }
+        }
+        self.committed = Some(position.clone());
+        Ok(())
     }
 }
 

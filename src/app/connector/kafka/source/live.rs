@@ -13,8 +13,8 @@ use crate::app::connector::kafka::cluster::Cluster;
 use crate::app::connector::kafka::listener::warn;
 use crate::app::format::DecodeOptions;
 use crate::app::metrics::METRICS;
-use crate::app::position::{PartitionOffsets, Position};
-use crate::app::progress::{Merger, Messages};
+use crate::app::position::Position;
+use crate::app::progress::{Merger, Messages, PartitionOffsets};
 use crate::app::system::clock;
 
 /// An open transaction is logged each time it has held a partition up for this long.

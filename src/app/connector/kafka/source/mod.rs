@@ -10,12 +10,18 @@ use std::time::Duration;
 use anyhow::Result;
 
 use super::cluster::Cluster;
-use crate::app::connector::HistoryOptions;
+use super::log::extents;
+use super::settings::Side;
+use crate::app::connector::connections::{Connections, Recording};
+use crate::app::connector::endpoint::KafkaAddress;
 use crate::app::connector::feed::{Feed, FeedSender};
+use crate::app::connector::log::Extent;
+use crate::app::connector::names::SourceNames;
+use crate::app::connector::options::{HistoryOptions, Start};
 use crate::app::connector::sort::Sorter;
 use crate::app::connector::sort::merge::Merge;
-use crate::app::position::PartitionOffsets;
-use crate::app::progress::Messages;
+use crate::app::progress::{Messages, PartitionOffsets};
+use crate::support::stop::Stop;
 use partitions::Partitions;
 
 /// The longest sleep while no message comes.
@@ -47,8 +53,30 @@ fn read_until(
     Ok(())
 }
 
+/// All that the topics hold now.
+pub(crate) fn open_topics(address: &KafkaAddress, connections: &Connections, stop: &Stop) -> Result<Recording> {
+    let cluster = Cluster::connect(&connections.kafka.config(Side::Consumer, &address.brokers))?;
+    let found = connections
+        .retry_policy(stop)
+        .retry(|| extents(&cluster, &cluster.partitions(&address.topics)?, Start::Earliest))?;
+    let whole = |extent: &Extent| PartitionOffsets {
+        oldest: extent.offsets.start,
+        ..extent.partition.starting_at(extent.offsets.end)
+    };
+    let offsets: Vec<PartitionOffsets> = found.iter().map(whole).collect();
+    // librdkafka wants a group to assign partitions in. Nothing is ever committed to it.
+    let reader = Cluster::connect(&connections.kafka.reader_config(&address.brokers, "tiestream-replay", found.len()))?;
+    let options = connections.input.clone();
+    Ok(Recording {
+        names: SourceNames::offsets(offsets.iter().map(PartitionOffsets::name)),
+        offsets: offsets.clone(),
+        bytes: None,
+        send: Box::new(move |feeds| send_topics_sorted(reader, &offsets, &options, feeds)),
+    })
+}
+
 /// Sends the events between each partition's `oldest` and `next`, in order of time. It commits nothing.
-pub(crate) fn send_topics_sorted(
+fn send_topics_sorted(
     cluster: Cluster,
     extents: &[PartitionOffsets],
     options: &HistoryOptions,

@@ -17,8 +17,7 @@ use crate::app::connector::kafka::cluster::{Cluster, list_of};
 use crate::app::connector::kafka::listener::{ClientEvents, warn};
 use crate::app::connector::kafka::topic::TopicFault;
 use crate::app::format::{Batch, DecodeOptions, MessageDecoder, Place};
-use crate::app::position::PartitionOffsets;
-use crate::app::progress::Messages;
+use crate::app::progress::{Messages, PartitionOffsets};
 use crate::model::time::Time;
 
 /// The most messages and bytes that one read takes.

@@ -13,7 +13,7 @@ use rdkafka::Offset;
 use crate::app::connector::kafka::cluster::Cluster;
 use crate::app::connector::kafka::listener::warn;
 use crate::app::metrics::{Lag, METRICS};
-use crate::app::position::PartitionOffsets;
+use crate::app::progress::PartitionOffsets;
 use crate::model::time::Time;
 
 const DEFAULT_PAUSE: Duration = Duration::from_millis(100);

@@ -2,14 +2,16 @@
 
 use std::borrow::Cow;
 
-use super::{Dialect, Records, opens_json, too_long};
+use super::detect::columns::ColumnSpec;
+use super::json::read_json;
+use super::text::{Dialect, Framing, TextDecoder, opens_json, too_long};
 use crate::app::format::batch::{Batch, Fault, Place};
 use crate::app::format::json::object_length;
 use crate::app::format::time::calendar::DateOrder;
 use crate::app::format::{DecodeOptions, Format, MAX_RECORD, TimeNeed, Undecidable};
 
 pub(crate) struct MessageDecoder {
-    records: Records,
+    decoder: TextDecoder,
     /// What `learned` last returned.
     reported: (Dialect, Option<DateOrder>),
 }
@@ -18,13 +20,16 @@ impl MessageDecoder {
     /// `learned` is what an earlier decoder of the same log returned, or null.
     pub fn new(options: &DecodeOptions, learned: &serde_json::Value) -> MessageDecoder {
         // The message's own timestamp stands in for a missing time.
-        let mut records =
-            Records::new(&DecodeOptions { time: TimeNeed::Stamped, ..options.clone() }, Place::default(), 0);
+        let mut decoder = TextDecoder::new(
+            &DecodeOptions { time: TimeNeed::Stamped, ..options.clone() },
+            Place::default(),
+            Framing::Message,
+        );
         let stored: Option<(Dialect, Option<DateOrder>)> =
             serde_json::from_value(learned.clone()).unwrap_or_else(|_| {
                 let warning =
                     "what an earlier run found out about the messages cannot be read, so they are detected anew";
-                records.rows.warnings.pending.push((0, warning.into()));
+                decoder.rows.warnings.pending.push((0, warning.into()));
                 None
             });
         let (dialect, order) = stored.unwrap_or_default();
@@ -33,25 +38,25 @@ impl MessageDecoder {
             Dialect::Delimited(layout) => {
                 options.format != Some(Format::Json)
                     && options.delimiter.is_none_or(|delimiter| delimiter == layout.delimiter)
-                    && !matches!(options.columns, Some(crate::app::format::detect::columns::ColumnSpec::Positions(_)))
+                    && !matches!(options.columns, Some(ColumnSpec::Positions(_)))
             }
             _ => options.format != Some(Format::Delimited) && options.delimiter.is_none(),
         };
         if fits_flags {
-            records.adopt(dialect);
+            decoder.adopt(dialect);
         }
-        records.rows.times.order = options.times.order.or(order);
-        MessageDecoder { reported: (records.dialect.clone(), records.rows.times.order), records }
+        decoder.rows.times.order = options.times.order.or(order);
+        MessageDecoder { reported: (decoder.dialect.clone(), decoder.rows.times.order), decoder }
     }
 
     /// Detects the columns of delimited text from several messages together, which says more than one would.
     pub fn study<'a>(&mut self, payloads: impl Iterator<Item = &'a [u8]>) {
-        if self.records.dialect == Dialect::Unknown {
+        if self.decoder.dialect == Dialect::Unknown {
             let texts =
                 payloads.filter(|payload| payload.len() < 1 << 16).filter_map(|payload| self.text(payload).ok());
             let sample = texts.map(|(text, _)| text).collect::<Vec<_>>().join("\n");
-            if self.records.decode(&sample, true, &mut Batch::default()).is_err() {
-                self.records.dialect = Dialect::Unknown;
+            if self.decoder.decode(&sample, true, &mut Batch::default()).is_err() {
+                self.decoder.dialect = Dialect::Unknown;
             }
         }
     }
@@ -70,21 +75,21 @@ impl MessageDecoder {
                 return Ok(());
             }
         };
-        let (records, text, rejects) =
-            (&mut self.records, text.trim_matches(['\r', '\n', ' ', '\u{feff}']), batch.rejects.len());
-        (records.place, records.rows.lossy) = (place, lossy);
-        if opens_json(text) && records.options.format != Some(Format::Delimited) {
-            records.rows.note_text(text);
+        let (decoder, text, rejects) =
+            (&mut self.decoder, text.trim_matches(['\r', '\n', ' ', '\u{feff}']), batch.rejects.len());
+        (decoder.place, decoder.rows.lossy) = (place, lossy);
+        if opens_json(text) && decoder.options.format != Some(Format::Delimited) {
+            decoder.rows.note_text(text);
             if !text.contains('\n') || object_length(text) == Some(text.len()) {
-                records.json.read(text, place, &mut records.rows, batch);
+                read_json(text, &mut decoder.objects, place, &mut decoder.rows, batch);
             } else {
-                records.json_lines(text, true, batch);
+                decoder.json_lines(text, true, batch);
             }
-            if batch.rejects.len() == rejects && records.dialect.is_doubtful() {
-                records.dialect = Dialect::JsonLines;
+            if batch.rejects.len() == rejects && decoder.dialect.is_doubtful() {
+                decoder.dialect = Dialect::JsonLines;
             }
         } else {
-            records.decode(text, true, batch)?;
+            decoder.decode(text, true, batch)?;
         }
         if let ([reject], true) = (&mut batch.rejects[rejects..], lossy) {
             reject.input = payload.unwrap_or_default().iter().copied().take(reject.input.len()).collect();
@@ -115,7 +120,7 @@ impl MessageDecoder {
             [b'O', b'b', b'j', 1, ..] => return Err(Fault::malformed("this is Avro, which is not read: send JSON")),
             text => text,
         };
-        let (text, _, lossy) = self.records.options.encoding.unwrap_or(encoding_rs::UTF_8).decode(payload);
+        let (text, _, lossy) = self.decoder.options.encoding.unwrap_or(encoding_rs::UTF_8).decode(payload);
         if text.bytes().fold(false, |found, byte| found | (byte < b'\t')) {
             return Err(Fault::malformed("this is binary, perhaps Avro or Protobuf, which is not read: send JSON"));
         }
@@ -125,20 +130,20 @@ impl MessageDecoder {
     /// What has been detected, if that has changed since the last call. It is stored, so a field of these types may be
     /// added with a default, but none may be renamed, removed or reordered.
     pub fn learned(&mut self) -> Option<serde_json::Value> {
-        let order = self.records.rows.times.order;
-        if self.reported.0 == self.records.dialect && self.reported.1 == order {
+        let order = self.decoder.rows.times.order;
+        if self.reported.0 == self.decoder.dialect && self.reported.1 == order {
             return None;
         }
-        self.reported = (self.records.dialect.clone(), order);
+        self.reported = (self.decoder.dialect.clone(), order);
         serde_json::to_value(&self.reported).ok()
     }
 
     pub fn describe(&self) -> Option<String> {
-        self.records.describe()
+        self.decoder.describe()
     }
 
     pub fn take_warnings(&mut self) -> Vec<(u64, String)> {
-        std::mem::take(&mut self.records.rows.warnings.pending)
+        std::mem::take(&mut self.decoder.rows.warnings.pending)
     }
 }
 

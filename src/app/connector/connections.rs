@@ -1,0 +1,180 @@
+//! Opening what the endpoints name. This is the one place that chooses a connector for an endpoint.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+
+use super::endpoint::{Endpoint, KafkaAddress};
+use super::feed::FeedSender;
+use super::file::history::recording_of;
+use super::file::identity::FileId;
+use super::file::sink::{Existing, FileSink, check_writable};
+use super::file::source::open_files;
+use super::kafka::log::{KafkaLog, topic_has_records};
+use super::kafka::member::join_for_shards;
+use super::kafka::settings::{KafkaSettings, check_clients};
+use super::kafka::sink::TopicSink;
+use super::kafka::source::open_topics;
+use super::log::{Log, Membership, Rebalanced};
+use super::names::SourceNames;
+use super::options::{Delivery, HistoryOptions, Start};
+use super::retry::RetryPolicy;
+use super::sink::Sink;
+use super::stdin::STDIN;
+use crate::app::progress::PartitionOffsets;
+use crate::app::system::failure::UsageError;
+use crate::support::stop::Stop;
+
+/// The settings of all connectors.
+#[derive(Clone)]
+pub(crate) struct Connections {
+    pub is_live: bool,
+    pub source: Endpoint,
+    pub output: Endpoint,
+    /// What an empty output starts with.
+    pub header: String,
+    pub dead_letter: Option<Endpoint>,
+    pub jobs: Option<KafkaAddress>,
+    pub delivery: Delivery,
+    pub id: String,
+    pub start: Start,
+    pub is_sharded: bool,
+    pub shard: Option<i32>,
+    pub input: HistoryOptions,
+    pub kafka: KafkaSettings,
+}
+
+/// What the user names as history.
+pub(crate) enum HistorySource {
+    Files(Vec<PathBuf>),
+    Topics(KafkaAddress),
+}
+
+/// An input with an end, opened.
+pub(crate) struct Recording {
+    pub names: SourceNames,
+    /// Of a log: how far each partition will have been read.
+    pub offsets: Vec<PartitionOffsets>,
+    /// Of files: their size, and how much of it has been read.
+    pub bytes: Option<(u64, Arc<AtomicU64>)>,
+    pub send: SendAll,
+}
+
+/// Reads a whole input into a feed.
+type SendAll = Box<dyn FnOnce(&mut FeedSender) -> Result<()> + Send>;
+
+impl Connections {
+    /// A daemon waits for its servers for ever. Someone is watching any other command, so that gives up.
+    pub fn retry_policy(&self, stop: &Stop) -> RetryPolicy {
+        RetryPolicy { stop: stop.clone(), limit: (!self.is_live).then_some(Duration::from_secs(8)) }
+    }
+
+    /// The output, and then any dead letters.
+    pub fn outputs(&self) -> impl Iterator<Item = &Endpoint> {
+        std::iter::once(&self.output).chain(&self.dead_letter)
+    }
+
+    /// Refuses the settings that a connector would, without connecting.
+    pub fn check_settings(&self) -> Result<(), UsageError> {
+        check_clients(self)
+    }
+
+    /// Says if an output file cannot be written, and creates none.
+    pub fn check_output_files(&self) -> Result<()> {
+        for output in self.outputs() {
+            if let Endpoint::File(path) = output {
+                check_writable(path)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses an input that is one of the outputs, under whatever name.
+    fn check_input(&self, name: &str, input: Option<&FileId>) -> Result<()> {
+        if input.is_some() && self.outputs().any(|output| FileId::of_output(output).as_ref() == input) {
+            bail!(UsageError(format!("{name} is an input, and writing to it would destroy it: name another output")));
+        }
+        Ok(())
+    }
+
+    /// `header` is written first, unless the output already has contents.
+    pub fn open_sink(&self, target: &Endpoint, header: &str, stop: &Stop) -> Result<Box<dyn Sink>> {
+        // A daemon that restarts must not wipe what it wrote before.
+        let existing = if self.is_live { Existing::Append } else { Existing::Replace };
+        Ok(match target {
+            Endpoint::Standard => Box::new(FileSink::stdout(header)?),
+            Endpoint::File(path) => Box::new(FileSink::open(path, existing, header)?),
+            Endpoint::Kafka(address) => Box::new(TopicSink::open(address, &self.kafka, &self.retry_policy(stop))?),
+        })
+    }
+
+    /// `None` if the output cannot be looked at, as a pipe cannot.
+    pub fn output_has_records(&self, stop: &Stop) -> Result<Option<bool>> {
+        match &self.output {
+            Endpoint::Kafka(output) => self.retry_policy(stop).retry(|| topic_has_records(output, self)).map(Some),
+            Endpoint::File(path) => Ok(match path.metadata() {
+                Ok(file) => file.is_file().then_some(file.len() > self.header.len() as u64),
+                Err(_) => Some(false),
+            }),
+            Endpoint::Standard => Ok(None),
+        }
+    }
+
+    /// The live source, unless it is standard input.
+    pub fn open_log(&self, stop: &Stop) -> Result<Option<Box<dyn Log>>> {
+        match &self.source {
+            Endpoint::Kafka(input) => Ok(Some(Box::new(KafkaLog::open(input, self, stop)?))),
+            Endpoint::Standard | Endpoint::File(_) => {
+                self.check_input(STDIN, FileId::of_input(Path::new("-")).as_ref()).map(|()| None)
+            }
+        }
+    }
+
+    /// Joins the instances that share the source's partitions as shards.
+    pub fn join_shards(
+        &self,
+        stop: &Stop,
+        on_change: impl Fn(Rebalanced) + Send + Sync + 'static,
+    ) -> Result<Box<dyn Membership>> {
+        match &self.source {
+            Endpoint::Kafka(input) => Ok(Box::new(join_for_shards(input, self, stop, on_change)?)),
+            Endpoint::Standard | Endpoint::File(_) => bail!(UsageError("only a topic has partitions to share".into())),
+        }
+    }
+
+    /// The events come in order of time or, if they need not be `sorted` and are in files, as they are written.
+    pub fn open_history(&self, source: &HistorySource, sorted: bool, stop: &Stop) -> Result<Recording> {
+        match source {
+            HistorySource::Topics(address) => open_topics(address, self, stop),
+            HistorySource::Files(paths) => {
+                let files = open_files(paths, &self.input)?;
+                for file in &files {
+                    self.check_input(&file.name, file.id.as_ref())?;
+                }
+                Ok(recording_of(files, self.input.clone(), sorted))
+            }
+        }
+    }
+}
+
+impl HistorySource {
+    pub fn new(paths: Vec<PathBuf>) -> Result<HistorySource, UsageError> {
+        let Some(address) = paths.iter().filter_map(|path| path.to_str()).find(|path| path.contains("://")) else {
+            return Ok(HistorySource::Files(paths));
+        };
+        match address.parse() {
+            Ok(Endpoint::Kafka(address)) if paths.len() == 1 => Ok(HistorySource::Topics(address)),
+            Ok(_) => Err(UsageError(
+                "a kafka:// address must be the only source; it can name several topics, with commas".into(),
+            )),
+            Err(cause) => Err(UsageError(format!("the source is not a valid address: {cause}"))),
+        }
+    }
+
+    pub fn is_log(&self) -> bool {
+        matches!(self, HistorySource::Topics(_))
+    }
+}

@@ -1,0 +1,52 @@
+//! What the user has said about reading and delivery.
+
+use anyhow::Context;
+use std::fs::File;
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use crate::app::format::DecodeOptions;
+use crate::model::time::Time;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+pub(crate) enum Delivery {
+    ExactlyOnce,
+    AtLeastOnce,
+}
+
+/// Where a new id begins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Start {
+    Earliest,
+    Latest,
+    Time(Time),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+pub(crate) enum OnError {
+    Fail,
+    Skip,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct HistoryOptions {
+    pub decode: DecodeOptions,
+    pub on_error: OnError,
+    /// Bytes that sorting may hold before it spills.
+    pub sort_memory: u64,
+    pub temp_dir: Option<PathBuf>,
+    /// How many times its size a compressed file may expand.
+    pub expansion: u64,
+}
+
+impl HistoryOptions {
+    /// A file with no name, which the system removes however the process ends.
+    pub fn temp_file(&self) -> Result<File> {
+        let folder = self.temp_dir.clone().unwrap_or_else(std::env::temp_dir);
+        tempfile::tempfile_in(&folder)
+            .with_context(|| format!("cannot write in {}: set input.temp_dir", folder.display()))
+    }
+}

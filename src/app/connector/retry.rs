@@ -1,0 +1,41 @@
+//! Asking again until a server answers.
+
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+
+use crate::app::system::failure::Cause;
+use crate::support::stop::Stop;
+
+/// How long to keep asking brokers that do not answer.
+#[derive(Clone)]
+pub(crate) struct RetryPolicy {
+    pub stop: Stop,
+    /// `None` is for ever.
+    pub limit: Option<Duration>,
+}
+
+impl RetryPolicy {
+    pub fn retry<T>(&self, mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
+        let (started, mut warned) = (Instant::now(), None::<Instant>);
+        loop {
+            match attempt() {
+                Err(error)
+                    if self.limit.is_none_or(|limit| started.elapsed() < limit)
+                        && Cause::of(&error) != Cause::Usage =>
+                {
+                    self.stop.check()?;
+                    // A topic that the broker creates on demand is missing for a moment.
+                    if warned
+                        .map_or(started.elapsed() > Duration::from_secs(1), |at| at.elapsed() > Duration::from_secs(10))
+                    {
+                        warned = Some(Instant::now());
+                        tracing::warn!("{error:#}; trying again");
+                    }
+                    std::thread::sleep(Duration::from_millis(100));
+                }
+                outcome => return outcome,
+            }
+        }
+    }
+}

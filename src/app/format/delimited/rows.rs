@@ -1,0 +1,173 @@
+//! Cutting delimited text into rows, and rows into the fields of events.
+
+use std::ops::Deref;
+
+use super::layout::{Layout, detect};
+use super::split::{BadQuote, Fields, is_ignored, line_end, split, split_plain};
+use crate::app::format::MAX_RECORD;
+use crate::app::format::batch::{Batch, Fault};
+use crate::app::format::detect::columns::{Role, Roles};
+use crate::app::format::detect::guess::{Kind, kind_of};
+use crate::app::format::text::{Dialect, Framing, TextDecoder, opens_json, too_long};
+use crate::app::format::warnings::Warning;
+
+impl TextDecoder {
+    /// Reads the complete rows at the start of `text`, and returns their length.
+    pub fn delimited(&mut self, text: &str, layout: &Layout, at_end: bool, batch: &mut Batch) -> usize {
+        let (mut from, mut fields) = (0, Fields::new());
+        let is_doubtful = self.is_live() && self.dialect.is_doubtful();
+        loop {
+            from += if is_doubtful { 0 } else { self.plain_lines(&text[from..], layout, batch) };
+            let Some((mut end, mut next)) = line_end(text, from, at_end) else { break };
+            let mut line_count = 1;
+            let mut cut = split(&text[from..end], layout.delimiter, &mut fields);
+            if is_doubtful && self.outgrows_two_columns(&text[from..end]) {
+                (self.dialect, self.has_reconsidered) = (Dialect::Unknown, true);
+                break;
+            }
+            if is_ignored(&text[from..end]) {
+                self.note_comment(&fields, layout);
+                from = next;
+                self.count_lines(1);
+                continue;
+            }
+            // In a live stream a stray quote must not swallow the lines after it.
+            if cut == Err(BadQuote::Unclosed) && !self.is_live() {
+                match quoted_record(text, from, layout.delimiter, at_end, &mut fields) {
+                    Quoted::Record { end: its_end, next: its_next, lines } => {
+                        cut = Ok(());
+                        end = its_end;
+                        next = its_next;
+                        line_count = lines;
+                    }
+                    Quoted::Stray => {}
+                    Quoted::Incomplete => break,
+                }
+            }
+            let outcome = match cut {
+                _ if end - from > MAX_RECORD => Err(too_long()),
+                Ok(()) => self.delimited_row(&fields, layout, batch),
+                Err(BadQuote::Unclosed) => Err(Fault::malformed("a quote is never closed: close it, or remove it")),
+                Err(BadQuote::TextAfter) => {
+                    Err(Fault::malformed("text follows a closing quote: double each quote inside a field"))
+                }
+            };
+            if let Err(fault) = outcome {
+                batch.reject(self.place, fault, &text.as_bytes()[from..end]);
+            }
+            from = next;
+            self.count_lines(line_count);
+        }
+        from
+    }
+
+    /// Takes lines for as long as they need no care, and returns their length.
+    fn plain_lines(&mut self, text: &str, layout: &Layout, batch: &mut Batch) -> usize {
+        let (mut rest, mut fields) = (text, [""; 16]);
+        while let Some((count, end, next)) = split_plain(rest, layout.delimiter, &mut fields)
+            && end <= MAX_RECORD
+            && !is_ignored(&rest[..end])
+        {
+            if let Err(fault) = self.delimited_row(&fields[..count], layout, batch) {
+                batch.reject(self.place, fault, &rest.as_bytes()[..end]);
+            }
+            rest = &rest[next..];
+            self.count_lines(1);
+        }
+        text.len() - rest.len()
+    }
+
+    #[inline(always)]
+    fn delimited_row(
+        &mut self,
+        fields: &[impl Deref<Target = str>],
+        layout: &Layout,
+        batch: &mut Batch,
+    ) -> Result<(), Fault> {
+        let mut row = Roles(layout.columns.0.map(|at| at.and_then(|at| fields.get(at)).map_or("", |field| &**field)));
+        if row[Role::Src].is_empty() && fields.iter().all(|field| field.is_empty()) {
+            return Ok(());
+        }
+        if layout.header.as_ref().is_some_and(|[src, dst]| row[Role::Src] == src && row[Role::Dst] == dst)
+            && !row[Role::Time].contains(|c: char| c.is_ascii_digit())
+        {
+            return Ok(());
+        }
+        if let Some(width) =
+            layout.width.filter(|&width| fields.len() > width && fields[width..].iter().any(|field| !field.is_empty()))
+        {
+            return Err(Fault::malformed(format!(
+                "there are {} fields where other rows have {width}: put a field that holds the delimiter in quotes",
+                fields.len()
+            )));
+        }
+        if let Some(time) = layout.columns[Role::Time].filter(|&time| time >= fields.len()) {
+            return Err(Fault::malformed(format!(
+                "there are {} fields, but the time is field {}: complete the row, or check --columns",
+                fields.len(),
+                time + 1
+            )));
+        }
+        if layout.float_ids {
+            for end in [Role::Src, Role::Dst] {
+                row[end] = row[end].strip_suffix(".0").unwrap_or(row[end]);
+            }
+        }
+        self.rows.push(&row, self.place, batch)
+    }
+
+    /// Whether a line is an event with a time, or JSON, by itself. Only the first lines, and dated ones, are believed.
+    fn outgrows_two_columns(&self, line: &str) -> bool {
+        let is_early = self.framing == Framing::Stream && self.place.position <= 3;
+        let is_dated = || {
+            line.split([',', ';', '|', ' ', '\t'])
+                .skip(2)
+                .any(|field| kind_of(field, &self.options.times) >= Kind::Epoch)
+        };
+        let has_time = || {
+            !is_ignored(line)
+                && detect(&[line], &self.options).is_ok_and(|(layout, _)| layout.columns[Role::Time].is_some())
+        };
+        !self.has_reconsidered && (opens_json(line) || ((is_early || is_dated()) && has_time()))
+    }
+
+    fn note_comment(&mut self, fields: &Fields, layout: &Layout) {
+        let time = layout.columns[Role::Time].and_then(|at| fields.get(at));
+        let has_shape = layout.width == Some(fields.len()) && fields.first().is_some_and(|first| first.len() > 1);
+        if has_shape && time.is_some_and(|time| self.rows.times.clone().parse(time, layout.decimal).is_ok()) {
+            self.rows.warnings.raise(Warning::Comment, self.place.position);
+        }
+    }
+}
+
+/// What a line with an unclosed quote turns out to be.
+enum Quoted {
+    /// The start of a record whose quoted field spans lines: where it ends, and where the next starts.
+    Record {
+        end: usize,
+        next: usize,
+        lines: u64,
+    },
+    Stray,
+    /// More text is needed to tell.
+    Incomplete,
+}
+
+fn quoted_record<'a>(text: &'a str, from: usize, delimiter: u8, at_end: bool, fields: &mut Fields<'a>) -> Quoted {
+    const MAX_LINES: u64 = 1000;
+    let Some((_, mut start)) = line_end(text, from, at_end) else { return Quoted::Incomplete };
+    for lines in 2..=MAX_LINES {
+        let Some((end, next)) = line_end(text, start, at_end) else {
+            return if at_end { Quoted::Stray } else { Quoted::Incomplete };
+        };
+        if text[start..end].contains('"') {
+            match split(&text[from..end], delimiter, fields) {
+                Ok(()) => return Quoted::Record { end, next, lines },
+                Err(BadQuote::TextAfter) => break,
+                Err(BadQuote::Unclosed) => {}
+            }
+        }
+        start = next;
+    }
+    Quoted::Stray
+}

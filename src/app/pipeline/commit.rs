@@ -1,0 +1,129 @@
+//! A pipeline's outputs, and the order that makes a commit safe: the records, then the position, then a checkpoint.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+
+use super::buffer::CommitBarrier;
+use crate::app::checkpoint::{Saver, Store};
+use crate::app::connector::{Channel, Committer, Connections, Sink};
+use crate::app::format::EncodedBatch;
+use crate::app::metrics::{METRICS, OutputHealth};
+use crate::app::position::Position;
+use crate::app::system::clock;
+use crate::support::stop::Stop;
+
+/// Call `write` for each batch and `cover` at each barrier. `commit_covered` then commits up to the last barrier.
+pub(crate) struct Outputs {
+    /// By channel. A channel that is off has none, and nor has one that the committer carries.
+    sinks: [Option<Box<dyn Sink>>; 2],
+    committer: Option<Box<dyn Committer>>,
+    saver: Option<Saver>,
+    /// Batches for the committer. The first `covered` of them came before `barrier`.
+    pending: Vec<(Channel, EncodedBatch)>,
+    covered: usize,
+    barrier: Option<CommitBarrier>,
+    /// How many commits the id has had, once this process has made one.
+    commits: Option<u64>,
+    pub health: Arc<OutputHealth>,
+}
+
+impl Outputs {
+    pub fn open(
+        connections: &Connections,
+        store: Option<Store>,
+        committer: Option<Box<dyn Committer>>,
+        stop: &Stop,
+    ) -> Result<Outputs> {
+        let mut sinks = [None, None];
+        let channels = [(Channel::Records, connections.header.as_str()), (Channel::DeadLetters, "")];
+        for ((channel, header), target) in channels.into_iter().zip(connections.outputs()) {
+            if committer.as_ref().is_none_or(|committer| committer.carries(channel).is_none()) {
+                sinks[channel as usize] = Some(connections.open_sink(target, header, stop)?);
+            }
+        }
+        let saver = store.map(Saver::new).transpose()?;
+        let health = Arc::new(OutputHealth::default());
+        METRICS.statuses.watch_output(connections.shard, health.clone());
+        Ok(Outputs { sinks, committer, saver, pending: Vec::new(), covered: 0, barrier: None, commits: None, health })
+    }
+
+    /// What tells the output of the records from another.
+    pub fn identity(&self) -> &str {
+        match (&self.sinks[Channel::Records as usize], &self.committer) {
+            (Some(sink), _) => sink.identity(),
+            (None, committer) => {
+                committer.as_ref().and_then(|committer| committer.carries(Channel::Records)).unwrap_or("")
+            }
+        }
+    }
+
+    pub fn has_store(&self) -> bool {
+        self.saver.is_some()
+    }
+
+    pub fn write(&mut self, channel: Channel, encoded: EncodedBatch) -> Result<()> {
+        match &mut self.sinks[channel as usize] {
+            Some(sink) => self.health.watch(|| sink.write(encoded))?,
+            None => self.pending.push((channel, encoded)),
+        }
+        Ok(())
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        for sink in self.sinks.iter_mut().flatten() {
+            self.health.watch(|| sink.flush())?;
+        }
+        Ok(())
+    }
+
+    /// A barrier takes the place of one that is not committed yet, but keeps its checkpoint if it has none.
+    pub fn cover(&mut self, mut barrier: CommitBarrier) {
+        if barrier.checkpoint.is_none() {
+            barrier.checkpoint = self.barrier.take().and_then(|earlier| earlier.checkpoint);
+        }
+        self.barrier = Some(barrier);
+        self.covered = self.pending.len();
+    }
+
+    /// The size of the next commit, or `None` if no barrier waits for one.
+    pub fn covered_bytes(&self) -> Option<usize> {
+        self.barrier.as_ref().map(|_| self.pending[..self.covered].iter().map(|(_, encoded)| encoded.bytes.len()).sum())
+    }
+
+    pub fn commit_covered(&mut self) -> Result<()> {
+        let Some(CommitBarrier { mut position, checkpoint, is_last }) = self.barrier.take() else { return Ok(()) };
+        self.commit(&mut position)?;
+        match (&mut self.saver, checkpoint) {
+            (Some(saver), Some(checkpoint)) if is_last => saver.finish(checkpoint),
+            (Some(saver), Some(checkpoint)) => saver.offer(checkpoint),
+            _ => Ok(()),
+        }
+    }
+
+    /// Makes the covered output safe, and only then, or in the same transaction, stores the position.
+    pub fn commit(&mut self, position: &mut Position) -> Result<()> {
+        for sink in self.sinks.iter_mut().flatten() {
+            self.health.watch(|| sink.sync())?;
+        }
+        let Some(committer) = &mut self.committer else { return Ok(()) };
+        let timer = METRICS.commit_seconds.start_timer();
+        position.progress.commits = self.commits.unwrap_or(position.progress.commits).saturating_add(1);
+        self.health.watch(|| committer.commit(&self.pending[..self.covered], position))?;
+        self.pending.drain(..std::mem::take(&mut self.covered));
+        self.commits = Some(position.progress.commits);
+        timer.observe_duration();
+        METRICS.commits.inc();
+        self.health.note_commit(clock::now());
+        Ok(())
+    }
+
+    /// Whether a channel's sink has been replaced. The committer looks after its own channels.
+    pub fn is_replaced(&self, channel: Channel) -> Result<bool> {
+        self.sinks[channel as usize].as_ref().map_or(Ok(false), |sink| self.health.watch(|| sink.is_replaced()))
+    }
+
+    pub fn reopen(&mut self, channel: Channel) -> Result<()> {
+        self.sinks[channel as usize].as_mut().map_or(Ok(()), |sink| self.health.watch(|| sink.reopen()))
+    }
+}

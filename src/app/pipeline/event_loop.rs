@@ -1,0 +1,159 @@
+//! The engine thread's loop: it takes feeds from the source, and sends barriers to the writer when they are due.
+
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, bail};
+use crossbeam_channel::{Receiver, RecvTimeoutError};
+
+use super::ingest::Ingest;
+use super::publisher::Publisher;
+use super::services::Services;
+use super::writer::Writer;
+use super::{Conclude, Pipeline};
+use crate::app::config::{Listen, Mode, Settings};
+use crate::app::connector::Feed;
+use crate::app::scheduler::Dispatcher;
+use crate::app::system::clock;
+use crate::support::stop::Stop;
+
+/// A pipe that has been silent this long has been read to its end.
+const QUIET: Duration = Duration::from_millis(100);
+/// The position is committed this often even with no output. That keeps the offsets from expiring, and tells an
+/// idle instance that it has been fenced.
+const HEARTBEAT: Duration = Duration::from_secs(2);
+
+const INCOMPLETE: &str = "stopped before the end, so the output is incomplete";
+
+/// The engine thread's loop.
+struct EventLoop<'a> {
+    ingest: Ingest,
+    publisher: Option<Publisher>,
+    settings: &'a Settings,
+    stop: &'a Stop,
+    has_log: bool,
+    has_store: bool,
+    last_barrier: Instant,
+    last_checkpoint: Instant,
+}
+
+impl Pipeline {
+    /// Runs the engine on this thread until the input ends or a stop is requested.
+    ///
+    /// `conclude` may add records once the last tick has closed.
+    pub fn run(self, settings: &Settings, services: &Services, conclude: impl Conclude) -> Result<()> {
+        let Pipeline { plan, names, feeds, outputs } = self;
+        let stop = &services.stop;
+        let has_log = !plan.reread_from.is_empty();
+        let has_store = outputs.has_store();
+        let workers = Dispatcher::shared(settings, stop)?;
+        let (writer, buffer) = Writer::start(outputs, settings)?;
+        let mut ingest = Ingest::new(settings, plan, names, buffer, services, clock::now());
+        ingest.hand_analyses_to(workers);
+        let publisher = (settings.listen != Listen::Off).then(|| Publisher::new(settings.shard, &services.queries));
+        let started = Instant::now();
+        let mut event_loop = EventLoop {
+            ingest,
+            publisher,
+            settings,
+            stop,
+            has_log,
+            has_store,
+            last_barrier: started,
+            last_checkpoint: started,
+        };
+        let outcome = event_loop.take_feeds(&feeds, &writer).and_then(|()| event_loop.wait_for_analyses());
+
+        let EventLoop { mut ingest, publisher, .. } = event_loop;
+        let outcome = outcome.and_then(|()| ingest.conclude(conclude, stop));
+        ingest.flush(clock::now(), 0);
+        if outcome.is_ok() && (has_log || has_store) && !ingest.is_recovering() {
+            ingest.send_barrier(has_store, true);
+        }
+        let (engine, counts) = ingest.close();
+        let outcome = writer.finish().and(outcome).inspect(|()| counts.log());
+        if settings.shard.is_none() && outcome.is_ok() {
+            // Freeing a large window piece by piece would only delay the exit.
+            std::mem::forget(engine);
+        } else if let Some(mut publisher) = publisher {
+            publisher.retain(|_| false);
+        }
+        outcome
+    }
+}
+
+impl EventLoop<'_> {
+    fn take_feeds(&mut self, feeds: &Receiver<Result<Feed>>, writer: &Writer) -> Result<()> {
+        let mut waiting_since = (clock::now(), Instant::now());
+        let woken = self.publisher.as_ref().map_or_else(crossbeam_channel::never, |publisher| publisher.woken.clone());
+        self.ingest.flush(waiting_since.0, 0);
+        while !writer.has_ended() {
+            let is_stopping = self.stop.is_requested();
+            if is_stopping && self.settings.mode == Mode::History {
+                bail!(INCOMPLETE);
+            } else if is_stopping && self.has_log {
+                return Ok(());
+            }
+            if !self.ingest.is_recovering() && writer.wants_reopening() {
+                self.ingest.reopen_output();
+            }
+            // What is left in the log shows as lag, and is safe there.
+            if self.has_log && writer.is_stalled() {
+                self.publish();
+                self.ingest.flush(clock::now(), feeds.len());
+                std::thread::sleep(QUIET);
+                continue;
+            }
+            let received = crossbeam_channel::select_biased! {
+                recv(feeds) -> feed => feed.map_err(|_| RecvTimeoutError::Disconnected),
+                recv(woken) -> _ => {
+                    self.publish();
+                    continue;
+                }
+                default(QUIET.saturating_sub(waiting_since.1.elapsed())) => Err(RecvTimeoutError::Timeout),
+            };
+            let feed = match received {
+                Ok(feed) => Some(feed?),
+                // What was read from a pipe by the stop has now been handled. A checkpoint keeps its tick open.
+                Err(_) if is_stopping && self.has_store => return Ok(()),
+                Err(_) if is_stopping => Some(Feed::End),
+                Err(RecvTimeoutError::Timeout) => (!self.has_log).then_some(Feed::Quiet(waiting_since.0)),
+                Err(RecvTimeoutError::Disconnected) if self.stop.is_requested() => None,
+                Err(RecvTimeoutError::Disconnected) => bail!("the source crashed"),
+            };
+            let (is_end, now) = (matches!(feed, Some(Feed::End)), clock::now());
+            if let Some(feed) = feed {
+                self.ingest.handle(feed, now)?;
+            }
+            if is_end {
+                return if self.has_store { Ok(()) } else { self.ingest.give_up_waiting(now) };
+            }
+            self.publish();
+            self.ingest.flush(now, feeds.len());
+            self.barrier_if_due();
+            waiting_since = (clock::now(), Instant::now());
+        }
+        Ok(())
+    }
+
+    fn publish(&mut self) {
+        if let Some(publisher) = self.publisher.as_mut().filter(|_| !self.ingest.is_recovering()) {
+            publisher.publish(self.ingest.engine());
+        }
+    }
+
+    fn wait_for_analyses(&mut self) -> Result<()> {
+        self.ingest.wait_for_analyses();
+        if self.stop.is_requested() && self.settings.mode == Mode::History { bail!(INCOMPLETE) } else { Ok(()) }
+    }
+
+    fn barrier_if_due(&mut self) {
+        let is_live = self.settings.mode == Mode::Live && !self.ingest.is_recovering();
+        let saves = self.has_store && self.last_checkpoint.elapsed() >= self.settings.checkpoint_every.as_duration();
+        let commits = self.has_log && (self.ingest.has_uncovered_output() || self.last_barrier.elapsed() >= HEARTBEAT);
+        if is_live && (saves || commits) {
+            self.ingest.send_barrier(saves, false);
+            self.last_barrier = Instant::now();
+            self.last_checkpoint = if saves { self.last_barrier } else { self.last_checkpoint };
+        }
+    }
+}

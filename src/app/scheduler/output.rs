@@ -1,0 +1,30 @@
+//! Where the records of analyses go.
+
+use crossbeam_channel::Sender;
+
+use crate::app::format::{EncodedBatch, Encoder};
+use crate::app::metrics::METRICS;
+use crate::record::Record;
+
+pub(crate) trait RecordOutput {
+    fn record(&mut self, record: Record);
+
+    /// Keeps a place in the output for records that another thread will write.
+    fn reserve(&mut self) -> Reservation;
+}
+
+/// A place in the output. What comes after it waits until it is filled or dropped.
+pub(crate) struct Reservation {
+    pub encoder: Encoder,
+    pub sender: Sender<EncodedBatch>,
+}
+
+impl Reservation {
+    pub fn fill(mut self, write: impl FnOnce(&mut dyn FnMut(Record))) {
+        write(&mut |record| {
+            METRICS.records.inc();
+            self.encoder.record(&record);
+        });
+        self.encoder.take().map(|encoded| self.sender.send(encoded));
+    }
+}
