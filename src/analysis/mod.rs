@@ -1,4 +1,7 @@
-//! Analyses of a snapshot: a folder for each paper, and a file for each algorithm. They know nothing of the stream
+//! Analyses of a snapshot: a folder for each paper, and a file for each algorithm.
+//!
+//! Each folder has the same three parts: `Options`, a function `find` that takes a snapshot and the options, and the
+//! result that it returns. A *share* is the part of one run that one machine does. Analyses know nothing of the stream
 //! or of each other. None recurses, and none reads a clock, so results repeat on any number of threads.
 
 pub mod brokers;

@@ -1,4 +1,10 @@
-//! Overview.
+//! The `tiestream` program. Nothing here is part of the library's interface.
+//!
+//! `cli` reads the command, and `config` turns its flags into `Settings`. A `connector` fetches bytes, `format` turns
+//! them into events, and `progress` says how far event time has come. The `pipeline` feeds the engine and commits its
+//! records, with the `position` that they belong to. On the side, the `scheduler` runs the `suite` of analyses,
+//! `checkpoint` saves the state, and `http` and `metrics` show it. docs/architecture.md follows one event through all
+//! of them.
 
 mod checkpoint;
 mod cli;

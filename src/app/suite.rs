@@ -1,4 +1,8 @@
-//! The four analyses behind one door, as the program runs them.
+//! The four analyses behind one interface, so that the rest of the program can treat them alike.
+//!
+//! A `Kind` names an analysis, a `Suite` holds the options of all four, and an `Answer` is the result of one. `Memory`
+//! is what an analysis keeps about a graph from one run to the next. A panic in an analysis is caught here, and becomes
+//! an error.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 

@@ -1,4 +1,12 @@
-//! Events and time in, records out. No I/O, no threads, no clock.
+//! Events and time in, records out. The engine does no I/O, starts no thread and reads no clock.
+//!
+//! A *tick* is a multiple of the slide. *Closing* it moves the window to end there, brings the labels up to date, and
+//! writes the tick's records. A stream may hold many named graphs. Each is a *tenant*, with a window and a labeller of
+//! its own, and the *agenda* says at which tick each next changes, so that a quiet graph costs nothing.
+//!
+//! A caller gives events to `Engine::handle_event`, in any order, and they wait for their tick. `advance_to` closes the
+//! ticks up to a time, and `finish` closes the rest. Between calls the graphs can be read, or saved as an *image*:
+//! plain data from which an identical engine is built. The program does all this through the two traits of `interface`.
 
 mod agenda;
 mod image;

@@ -1,4 +1,4 @@
-//! Overview.
+//! Small helpers that know nothing of graphs. Each file stands alone.
 
 pub(crate) mod deferred;
 pub(crate) mod prefetch;

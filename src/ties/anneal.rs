@@ -13,7 +13,7 @@ use super::table::Table;
 use super::trial::Trial;
 use crate::window::{EdgeId, Graph, Half, NodeId};
 
-/// The first temperature, in median weights. Below ten, communities do not melt enough to form anew.
+/// The first temperature, in median weights. Below ten, too few losing swaps are taken to reshape a community.
 const HOTTEST: f64 = 30.0;
 const SWEEPS_PER_TRIAL: u32 = 30;
 /// After annealing, each node is solved exactly, up to this many times.

@@ -1,7 +1,19 @@
-//! Strong and weak ties. This module knows neither time nor names.
+//! Strong and weak ties. This module knows neither event time nor names.
 //!
-//! A wedge is two edges at a node whose far ends are not joined. Every wedge needs a weak edge, so the weak edges
-//! are a vertex cover of the wedge graph (Oettershagen, Konstantinidis and Italiano, 2022).
+//! A *wedge* is two edges at a node whose far ends are not joined. Labels are *valid* if every wedge has a weak edge,
+//! so the weak edges are a vertex cover of the *wedge graph*, which has a vertex for each edge and a link for each
+//! wedge (Oettershagen, Konstantinidis and Italiano, 2022). The aim is the least weak weight.
+//!
+//! - A wedge's *price* is paid by both its edges. An edge's *slack* is its weight less what it pays, and is never
+//!   negative. The sum of all prices is a lower bound on the weak weight.
+//! - A weak edge's *rivals* are the strong edges that it makes wedges with. A *swap* makes it strong and them weak.
+//! - The default algorithm keeps two *layers* of labels. In the priced layer an edge is strong if it has slack. The
+//!   refined layer improves on that by swaps, and is the one that is published.
+//! - A `Half` is an edge as seen from one end. A node's *ring* lists all its edges.
+//!
+//! Each algorithm is a `Labeller`, which is called once for each tick with the window's changes and lists the edges
+//! whose label flipped. For the default, `implicit` passes the changes to `pricing` and then to `refine`, which share
+//! the `table`. `dynappr`, `covers` and `exact` are the paper's baselines.
 
 mod afresh;
 mod anneal;

@@ -11,7 +11,7 @@ use crate::window::{Change, ChangeKind, EdgeId, NodeId, pair_key};
 /// The list of the wedges whose open pairs share a bucket. Lists 0 and 1 belong to the two edges.
 const BY_PAIR: usize = 2;
 
-/// Packed, which saves four bytes of 48.
+/// A priced wedge. Packing saves four bytes of 48.
 #[derive(Clone, Copy)]
 #[repr(C, packed(4))]
 pub(super) struct PricedWedge {

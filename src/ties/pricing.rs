@@ -9,7 +9,7 @@ use super::table::{Layer, Table};
 use crate::support::prefetch::BLOCK;
 use crate::window::{Change, ChangeKind, EdgeId, Graph};
 
-/// Strong edges never make a wedge. An edge with slack is strong or waits in `unsettled`.
+/// Invariants: no two strong edges make a wedge, and an edge with slack is strong or waits in `unsettled`.
 #[derive(Default)]
 pub(super) struct Pricing {
     pub prices: Prices,

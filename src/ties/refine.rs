@@ -107,7 +107,7 @@ impl Refiner {
         }
     }
 
-    /// Breaks the strong wedges that the loss of an edge has opened.
+    /// A lost edge leaves its triangles as wedges. Where both other sides are strong, the lighter becomes weak.
     fn repair(&mut self, table: &mut Table, graph: &Graph, ends: [NodeId; 2]) {
         table.strong_pairs(LAYER, graph, ends, &mut self.exposed);
         while let Some([one, other]) = self.exposed.pop() {
@@ -115,7 +115,7 @@ impl Refiner {
         }
     }
 
-    /// A new edge ends the rivalry between a strong edge at one end and the third side of their triangle.
+    /// A new edge closes wedges into triangles. The weak side of each has lost a rival, and may now win a swap.
     fn offer_triangles(&mut self, table: &Table, graph: &Graph, [a, b]: [NodeId; 2]) {
         for (near, far) in [(a, b), (b, a)] {
             let third_sides = table.strong_at(LAYER, near).filter_map(|arm| graph.find(arm.far, far));
@@ -150,7 +150,7 @@ impl Refiner {
         }
     }
 
-    /// Swaps an edge in if that pays. The rivals at the near end of `half` are weighed first.
+    /// Makes an edge strong if it outweighs its rivals. The rivals at the near end of `half` are weighed first.
     #[inline]
     fn offer(&mut self, table: &mut Table, graph: &Graph, half: Half) {
         let tie = table.tie(half.edge());
@@ -199,7 +199,8 @@ impl Refiner {
         }
     }
 
-    /// Makes strong all that pricing has strong. Each dispute was paid for by the flip that caused it.
+    /// Makes strong all that pricing has strong. Only the listed disagreements are visited, and each was listed by one
+    /// flip of a label, so over time this costs no more than those flips.
     fn adopt_priced_labels(&mut self, table: &mut Table, graph: &Graph) {
         let mut disagreements = std::mem::take(&mut self.disagreements);
         disagreements.sort_unstable();

@@ -34,7 +34,7 @@ pub(super) struct Tails {
 }
 
 impl Tails {
-    /// What it returns stays good when `arm` is then removed.
+    /// The result stays valid if `arm` is removed afterwards, so a list can be changed while it is walked.
     #[inline]
     pub fn after(&self, arm: Arm) -> Option<Arm> {
         self.arms.get(arm.next as usize).copied()

@@ -30,7 +30,7 @@ pub(super) struct Tie {
     strong: [bool; 2],
     /// The published label before this tick, if it has been touched since.
     was_strong: Option<bool>,
-    /// Whether the slot is on the list of disputes. It outlives the edge, as that entry does.
+    /// Whether the slot is on the refiner's list of disagreements. It stays set when the edge goes, since the entry stays.
     pub disagrees: bool,
 }
 

@@ -1,4 +1,14 @@
 //! One graph's sliding window: events in, each tick's net changes out. It knows nothing of labels.
+//!
+//! A *contact* is one event between two nodes, and an *edge* is all the contacts of a pair that are inside the window.
+//! An *adoption* is a node's taking up an item. A *pane* is the time between two ticks. Nodes and edges have small
+//! reusable ids, which index flat tables.
+//!
+//! For each tick:
+//! 1. `expect_contact` and `expect_adoption` queue events by pane.
+//! 2. `advance` lets the new panes in and the old ones out, and lists one `Change` for each edge that they touched.
+//! 3. The caller labels the changes and writes its records, while removed edges still have their ids and names.
+//! 4. `release` frees those.
 
 mod capture;
 mod chunks;
@@ -54,7 +64,7 @@ struct Arrival {
     amount: u64,
 }
 
-/// The amounts of adoptions. No weight is this large.
+/// In place of an amount, this marks an arrival as an adoption. No weight is this large.
 const ADOPTION: u64 = u64::MAX;
 /// An adoption that is one event with the contact before it.
 const JOINT_ADOPTION: u64 = u64::MAX - 1;
@@ -65,7 +75,7 @@ impl Arrival {
     }
 }
 
-/// Every waiting event, edge and adoption holds its names, so a name goes with the last of them.
+/// Names are counted references: each waiting event, edge and adoption holds its own, and a name goes with the last.
 pub(crate) struct Window {
     shape: WindowShape,
     weighting: Weighting,

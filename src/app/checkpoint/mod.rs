@@ -1,4 +1,9 @@
-//! Checkpoints. With Kafka they only save time, since the log holds the truth. Nothing else may use bincode.
+//! Checkpoints: the engine's state in a file, with the position that it belongs to.
+//!
+//! With a log they only save time, since the log can rebuild the window. At a start, the `Store` locks the state folder
+//! and loads the newest checkpoint that is whole. After a commit, the `Saver` writes a new one on a thread of its own.
+//! `format` is the file's header and checksum, and `v1` its body. Nothing else may use bincode, whose bytes follow the
+//! types.
 
 mod format;
 mod saver;

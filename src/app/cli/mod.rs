@@ -1,4 +1,7 @@
 //! The command line: a file for each command.
+//!
+//! `main` parses the arguments, reads the settings, starts logging, and calls the command. It turns the command's error
+//! into a message and an exit code.
 
 mod analyze;
 mod check_config;

@@ -1,4 +1,8 @@
 //! Settings: flags, then `--set`, then the environment, then a file, then defaults.
+//!
+//! A *key* is one setting, and `keys` lists them all. `Values` holds the text given for each key, and where it was
+//! given. `Settings` is built from that, once: it is typed and checked, and is all that the rest of the program sees.
+//! Nothing here connects to anything, or opens an output.
 
 mod analyses;
 mod endpoints;

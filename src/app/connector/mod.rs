@@ -1,4 +1,12 @@
-//! Where events come from. Each source runs on a thread of its own, and decodes there.
+//! Where bytes come from and where they go: files, the standard streams, and Kafka.
+//!
+//! An *endpoint* is the user's name for an input or an output. `Connections` opens it, as one of these:
+//! - A `Recording` is an input with an end, such as files. `sort` puts its events in order of time.
+//! - A `Log` is a live input that can be read again from an offset. Its `Committer` stores a position in it.
+//! - A `Sink` is an output without transactions.
+//!
+//! Every source runs on a thread of its own. It hands its bytes to `format`, and sends what comes back to the engine's
+//! thread as *feeds*: batches of events, and news of time and of the input.
 
 mod connections;
 mod endpoint;

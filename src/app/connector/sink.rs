@@ -1,4 +1,4 @@
-//! Where records go, and in what form.
+//! What the pipeline needs of an output.
 
 use anyhow::Result;
 

@@ -21,6 +21,13 @@ pub(crate) struct EncodedMessage<'a> {
     pub fields: Option<&'a Map<String, Value>>,
 }
 
+impl EncodedMessage<'_> {
+    /// The messages, each of at most `limit` bytes, that stand for this one. `None` if there can be none.
+    pub fn cut_to(&self, limit: usize) -> Option<Vec<Vec<u8>>> {
+        super::json::parts::fit(self, limit)
+    }
+}
+
 impl EncodedBatch {
     /// Large enough to hide a system call, and small enough to stay in the cache.
     pub const SIZE: usize = 96 << 10;

@@ -1,4 +1,14 @@
-//! Bytes to events: formats, columns and times. It does not know where the bytes came from.
+//! Bytes to events, and records to bytes. It does not know where the bytes come from or go.
+//!
+//! Reading starts at a `Reader`, for a file or a pipe, or at a `MessageDecoder`, for the messages of a log. Then:
+//! 1. The format cuts the bytes into rows. `text` chooses between `json` and `delimited`, and `parquet` is known by its
+//!    first bytes.
+//! 2. Each *role* (source, destination, time, weight, item, graph) is given a field, by the rules of `detect`. A format
+//!    with named fields implements `fields::Value`, and `ObjectReader` does this for it.
+//! 3. `RowReader` checks the fields and adds a `Row` to the `Batch`. What is no event becomes a `Reject`, with its
+//!    `Fault` and its `Place`: the line or offset that it came from.
+//!
+//! Writing starts at the `Encoder`, which collects records in an `EncodedBatch`.
 
 mod batch;
 mod cells;
@@ -30,11 +40,11 @@ pub(crate) use encoded::{EncodedBatch, EncodedMessage};
 pub(crate) use encoder::{Encoder, OutputFormat};
 pub(crate) use endings::Content;
 pub(crate) use graphml::write_graphml;
-pub(crate) use json::parts::fit;
 pub(crate) use json::write::write_json;
 pub(crate) use message::MessageDecoder;
 pub(crate) use reader::{PIECE, Reader, TextReader, Verbosity};
 pub(crate) use row::compose;
+#[cfg(any(test, fuzzing))]
 pub(crate) use text::stream::StreamDecoder;
 pub(crate) use time::TimeParser;
 pub(crate) use time::calendar::parse_zone;

@@ -1,4 +1,7 @@
 //! The Prometheus metrics. No label ever holds a node id.
+//!
+//! `METRICS` is one registry for the whole process. Counters are raised where things happen. Each pipeline posts a
+//! `PipelineStatus`, and the gauges and the readiness check are worked out from those of all shards.
 
 mod lags;
 mod output;

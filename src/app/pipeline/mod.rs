@@ -1,4 +1,16 @@
-//! Threads, channels, signals and commits. A source, the engine and the writer run side by side, over bounded queues.
+//! A *pipeline* is a source, an engine and a writer, on three threads with bounded queues between them.
+//!
+//! A *position* says where the stream stands. A *barrier* is a position that is sent down the queue of output, and says
+//! that all before it is exactly the output of that position. The writer commits only up to a barrier, so records and
+//! offsets always agree. A *shard* is the pipeline of one partition, where graphs are spread over partitions.
+//!
+//! 1. `startup` opens the state, the source and the outputs. `recovery` makes the `Plan` of where to go on from.
+//! 2. `event_loop` takes each feed from the source, and sends a barrier when one is due.
+//! 3. `ingest` passes a feed's events through `admission` to the engine, and closes the ticks that are due.
+//! 4. `buffer` encodes the records, and queues them for the `writer`.
+//! 5. The writer hands them to the `Outputs` of `commit`, and decides when these commit.
+//!
+//! The other files count and report what happens, or run the threads around a pipeline.
 
 mod admission;
 mod buffer;

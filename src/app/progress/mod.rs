@@ -1,5 +1,11 @@
-//! Event time: the order of partitions' messages, when a tick may close, and where the stream stands.
-//! It knows nothing of graphs.
+//! How far a live stream has come, in event time and in offsets. It knows nothing of graphs, and reads no clock.
+//!
+//! - On the source's thread, the `Merger` holds a *lane* of waiting messages for each partition, and releases them in
+//!   order of event time. It gives each a *horizon*: the time before which other partitions may still have events.
+//! - On the engine's thread, the `Watermark` observes each event. It is the time up to which ticks may close: the
+//!   latest event less the allowed lateness, and never past the horizon. On a quiet stream it follows the wall clock.
+//! - Beside it, the `OffsetTracker` keeps each partition's `PartitionOffsets`: where to read on, and where the oldest
+//!   event of the window is. It finds that from *milestones*, which say at what offset each stretch of time begins.
 
 mod merge;
 pub(crate) mod micros;

@@ -17,7 +17,7 @@ pub(crate) type Milestones = VecDeque<(Time, u64)>;
 
 struct Tracked {
     offsets: PartitionOffsets,
-    /// The tick that `bookmark.at_tick` belongs to.
+    /// The tick that `offsets.at_tick` belongs to.
     tick: Option<Time>,
     milestones: Milestones,
     /// No accepted event is later.
@@ -113,7 +113,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_bookmark_keeps_the_oldest_offset_needed_and_where_the_last_tick_closed() {
+    fn a_partition_keeps_the_oldest_offset_needed_and_where_the_last_tick_closed() {
         let mut tracker = OffsetTracker::new(WindowShape::new(Some(Span::from_secs(256)), Some(Span::SECOND)).unwrap());
         tracker.open(PartitionOffsets::default().starting_at(10), None, Milestones::new());
         let (at, tick) = (|position| Place { source: 0, position }, |second| Some(Time::from_secs(second)));

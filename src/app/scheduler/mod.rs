@@ -1,4 +1,10 @@
-//! The schedule of the analyses. A live stream never waits for one, and history never skips one.
+//! When and where the analyses run. A live stream never waits for one, and history never skips one.
+//!
+//! A *round* is one analysis of every graph that has changed since its last. The pipeline asks `next_due` before it
+//! closes a tick, and calls `start_due` at that time. This captures the graphs, and starts the round on the analysis
+//! threads or, by `remote`, on workers. `collect` writes the records of the rounds that have finished. In a replay a
+//! round *reserves* its place in the output instead, so that the order of records does not depend on which thread is
+//! quicker.
 
 mod output;
 mod remote;

@@ -1,4 +1,4 @@
-//! Overview.
+//! What the program needs of the operating system, and small helpers that all its parts share. Each file stands alone.
 
 pub(crate) mod bytes;
 pub(crate) mod clock;

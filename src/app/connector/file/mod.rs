@@ -1,4 +1,7 @@
-//! Overview.
+//! Files, as sources and as sinks.
+//!
+//! `open_files` makes each input readable more than once. `history` then looks whether the files are in order of time,
+//! and sends their events as one stream: merged if they are, and through `sort` if not.
 
 mod ahead;
 pub(super) mod history;

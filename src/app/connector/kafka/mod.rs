@@ -1,4 +1,10 @@
-//! What the Kafka source and sink share: settings, clients, and the consumer group's offsets.
+//! Kafka, through librdkafka. No other module names that library.
+//!
+//! `log` is the way in for a daemon. It reads the stored position with `group`, follows the topics with `source`, and
+//! commits with `sink::transaction` or, where the output is not a topic of the same cluster, with a plain commit of
+//! offsets. The *group* is the consumer group that `--id` names. It only stores offsets: partitions are assigned by
+//! hand, and only shards and workers join a group as a `member`. The other files are clients, settings and questions
+//! that these share.
 
 pub(super) mod cluster;
 mod describe;

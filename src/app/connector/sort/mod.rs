@@ -1,4 +1,7 @@
 //! Sorting more events than fit in memory.
+//!
+//! `Sorter::add` collects batches. Each time that they fill the budget, they are sorted and written to a temporary
+//! file, as one *run*. At the end, `merge` reads all runs side by side.
 
 pub(super) mod merge;
 

@@ -1,4 +1,8 @@
-//! Overview.
+//! CSV and its relatives, with any delimiter.
+//!
+//! A *layout* is the delimiter, the header if there is one, and each role's column. It is detected once, from the first
+//! lines. `rows` then cuts the text by it. `table` reads the lists that go with an analysis, and `write` writes
+//! records.
 
 pub(super) mod layout;
 mod rows;

@@ -1,4 +1,8 @@
-//! JSON values to events.
+//! JSON, read and written.
+//!
+//! `document` cuts text into the values that hold events, and `read_json` reads each: by `flat` if it is a plain
+//! object, as most are, and else as a `Value` for the shared lookup of fields. `write` writes records, and `parts` cuts
+//! large ones.
 
 mod document;
 mod flat;

@@ -16,7 +16,6 @@ fn size(value: &impl serde::Serialize) -> usize {
     bytes.len()
 }
 
-/// The messages, each of at most `limit` bytes, that stand for a record. `None` if there can be none.
 pub(crate) fn fit(message: &EncodedMessage, limit: usize) -> Option<Vec<Vec<u8>>> {
     let fields = message.fields?.clone();
     if message.kind == "dead_letter" {

@@ -1,4 +1,9 @@
-//! Text to events: finds the format, cuts the records, and hands each to its reader.
+//! Text to events.
+//!
+//! The *dialect* is what has been detected about the text: that it is JSON, or delimited with a certain layout. The
+//! *framing* says whether more text may follow, as in a stream, or not, as in a message. `TextDecoder::decode` detects
+//! the dialect on its first call, and hands the text to that format. `stream` keeps what is left of a row until its end
+//! arrives.
 
 pub(super) mod stream;
 

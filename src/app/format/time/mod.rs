@@ -1,4 +1,8 @@
 //! A time field to a [`Time`].
+//!
+//! A number counts from the epoch, in the unit that the user names or that its size suggests. Anything else is a date,
+//! which `calendar` reads. A `TimeParser` serves one input, and remembers what that has shown, such as whether the day
+//! comes first.
 
 pub(super) mod calendar;
 

@@ -1,4 +1,4 @@
-//! an envelope as Kafka messages. Those of one envelope are in order in one partition, with others between.
+//! An envelope as Kafka messages. Those of one envelope are in order in one partition, with others between.
 //!
 //! | Bytes | Content, little-endian |
 //! |---|---|

@@ -1,4 +1,4 @@
-//! A graph's window, compressed for the journey.
+//! A graph's window, compressed for sending to a worker.
 
 use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};

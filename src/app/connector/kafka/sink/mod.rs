@@ -1,4 +1,6 @@
-//! A Kafka topic, written at least once.
+//! Kafka topics as an output. `TopicSink` writes at least once, and `transaction` exactly once.
+//!
+//! Both send through `producer`, which cuts a record that is too large for one message into parts.
 
 pub(crate) mod producer;
 pub(crate) mod transaction;

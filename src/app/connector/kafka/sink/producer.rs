@@ -15,7 +15,7 @@ use crate::app::connector::kafka::listener::{ClientEvents, warn};
 use crate::app::connector::kafka::settings::Side;
 use crate::app::connector::kafka::topic::{Topic, TopicFault, find_topic};
 use crate::app::connector::retry::RetryPolicy;
-use crate::app::format::{EncodedBatch, EncodedMessage, fit};
+use crate::app::format::{EncodedBatch, EncodedMessage};
 use crate::model::time::Time;
 
 /// What a batch and a record's framing and header add to its key and value.
@@ -109,7 +109,7 @@ impl Producer {
                         "a {kind} record of {size} bytes does not fit topic {topic}: raise its max.message.bytes"
                     ))
                 };
-                fit(&message, room)
+                message.cut_to(room)
                     .ok_or_else(too_large)?
                     .iter()
                     .try_for_each(|part| self.send(topic, key, kind, part))?;

@@ -1,4 +1,6 @@
-//! Kafka topics as a source.
+//! Kafka topics as a source. This file reads them to their end, as history, and `live` follows them.
+//!
+//! Both fetch through `Partitions`, which hands each message's bytes to a `MessageDecoder`.
 
 pub(crate) mod live;
 mod partitions;
