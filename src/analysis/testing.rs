@@ -27,7 +27,8 @@ pub fn for_random_graphs(seeds: u64, nodes: u32, mut test: impl FnMut(&Snapshot,
 /// Runs a test on seeded forests of up to `nodes` nodes, with hubs, arcs either way, and a few more edges.
 pub fn for_sparse_graphs(seeds: u64, nodes: u32, mut test: impl FnMut(&Snapshot, &mut Pcg64Mcg)) {
     for_seeds(seeds, |random| {
-        let (nodes, mut edges) = (random.random_range(4..=nodes), vec![(0, 1)]);
+        let nodes = random.random_range(4..=nodes);
+        let mut edges = vec![(0, 1)];
         for node in 2..nodes {
             for _ in 0..[0, 1, 1, 1, 1, 1, 1, 2][random.random_range(..8usize)] {
                 let other = random.random_range(0..node).min(random.random_range(0..node));
@@ -48,9 +49,13 @@ pub fn for_seeds(seeds: u64, mut test: impl FnMut(&mut Pcg64Mcg)) {
 /// Floyd and Warshall, without the `removed` nodes.
 pub fn all_distances(graph: &Adjacency, removed: &[u32]) -> Vec<Vec<u32>> {
     let mut distances = vec![vec![FAR; graph.len()]; graph.len()];
-    graph.nodes().for_each(|node| distances[node as usize][node as usize] = 0);
+    for node in graph.nodes() {
+        distances[node as usize][node as usize] = 0;
+    }
     let kept = graph.arcs().filter(|(a, b)| !removed.contains(a) && !removed.contains(b));
-    kept.for_each(|(a, b)| distances[a as usize][b as usize] = 1);
+    for (a, b) in kept {
+        distances[a as usize][b as usize] = 1;
+    }
     for via in 0..graph.len() {
         for (a, b) in (0..graph.len()).flat_map(|a| (0..graph.len()).map(move |b| (a, b))) {
             distances[a][b] = distances[a][b].min(distances[a][via] + distances[via][b]);

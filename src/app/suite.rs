@@ -108,7 +108,9 @@ impl Suite {
     ) -> Result<Vec<Answer>, AnalysisError> {
         Ok(match kind {
             Kind::Spanners => {
-                self.spanners.communities.as_ref().inspect(|communities| warn_of_outsiders(communities, snapshot));
+                if let Some(communities) = &self.spanners.communities.as_ref() {
+                    warn_of_outsiders(communities, snapshot);
+                }
                 vec![Answer::Spanners(spanners::find_until(snapshot, &self.spanners, stop)?)]
             }
             Kind::Brokers => vec![Answer::Brokers(brokers::find_until(snapshot, &self.brokers, stop)?)],

@@ -17,7 +17,9 @@ impl TickSchedule {
             Some((_, newest)) if newest == graph => {}
             displaced => {
                 self.others.extend(displaced);
-                old.map(|old| self.others.remove(&(old, graph)));
+                if let Some(old) = old {
+                    self.others.remove(&(old, graph));
+                }
             }
         }
         self.newest = new.map(|tick| (tick, graph));

@@ -16,7 +16,8 @@ impl Engine {
     /// Returns `None` if the image contradicts itself.
     pub(crate) fn restore(options: EngineOptions, image: EngineImage) -> Option<Engine> {
         let mut engine = Engine::empty(options);
-        (engine.closed, engine.latest_event) = (image.closed, image.latest_event);
+        engine.closed = image.closed;
+        engine.latest_event = image.latest_event;
         for graph in image.graphs {
             (!engine.by_name.contains_key(graph.name.as_str())).then_some(())?;
             let slot = engine.admit(Tenant::restore(graph, &engine.options)?);

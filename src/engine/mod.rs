@@ -234,7 +234,9 @@ impl Engine {
         while let Some(slot) = self.due.pop() {
             if let Err(error) = self.close_graph(slot, cut, end, out) {
                 // Its labels no longer fit its window.
-                self.tenants[slot].take().map(|tenant| self.by_name.remove(&tenant.name));
+                if let Some(tenant) = self.tenants[slot].take() {
+                    self.by_name.remove(&tenant.name);
+                }
                 return Err(self.failure.insert(error).clone());
             }
             self.reschedule(slot);

@@ -168,6 +168,7 @@ fn cure(limit: &str) -> &'static str {
 }
 
 pub(super) fn within(name: &'static str, count: usize, limit: u64) -> Result<(), EngineError> {
-    let (count, limit) = (count as u64, limit.min(Limits::CEILING));
+    let count = count as u64;
+    let limit = limit.min(Limits::CEILING);
     if count > limit { Err(EngineError::Limit { name, count, limit }) } else { Ok(()) }
 }

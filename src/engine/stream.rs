@@ -132,7 +132,9 @@ impl StreamEngine for Engine {
         for tenant in self.tenants() {
             let ties = tenant.strong_ties().filter(|_| self.options.ties != TieOutput::None);
             let bodies = std::iter::once(Body::Reset).chain(ties.map(Body::Tie));
-            bodies.for_each(|body| out(Record { body, graph: &tenant.name, window_end: self.closed }));
+            for body in bodies {
+                out(Record { body, graph: &tenant.name, window_end: self.closed });
+            }
         }
     }
 

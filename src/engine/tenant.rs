@@ -75,11 +75,21 @@ impl Tenant {
             TieOutput::Changes => {
                 for block in flips.chunks(BLOCK) {
                     self.window.prefetch_ends(block);
-                    block.iter().for_each(|&edge| write(Body::Tie(self.tie(edge))));
+                    for &edge in block.iter() {
+                        write(Body::Tie(self.tie(edge)));
+                    }
                 }
             }
-            TieOutput::Strong => self.strong_ties().for_each(|tie| write(Body::Tie(tie))),
-            TieOutput::All => self.ties().for_each(|tie| write(Body::Tie(tie))),
+            TieOutput::Strong => {
+                for tie in self.strong_ties() {
+                    write(Body::Tie(tie));
+                }
+            }
+            TieOutput::All => {
+                for tie in self.ties() {
+                    write(Body::Tie(tie));
+                }
+            }
             TieOutput::None => {}
         }
         let summary = self.summary(options, end);
@@ -87,7 +97,8 @@ impl Tenant {
     }
 
     pub fn summary(&self, options: &EngineOptions, end: Option<Time>) -> WindowSummary {
-        let (graph, totals) = (self.window.graph(), self.labeller.totals());
+        let graph = self.window.graph();
+        let totals = self.labeller.totals();
         let (wedges, triangles) = options.count_wedges.then(|| ties::count_wedges(graph)).unzip();
         WindowSummary {
             window_start: end.and_then(|end| options.window.start_of(end)),
@@ -166,7 +177,8 @@ impl Tenant {
     /// Returns `None` if the image contradicts itself.
     pub fn restore(image: TenantImage, options: &EngineOptions) -> Option<Tenant> {
         let mut tenant = Tenant::new(&image.name, options);
-        (tenant.window, tenant.changed_at) = (tenant.window.restore(&(image.window)())?, image.changed_at);
+        tenant.window = tenant.window.restore(&(image.window)())?;
+        tenant.changed_at = image.changed_at;
         let edges = tenant.window.as_additions();
         match image.ties {
             Some(ties) => {

@@ -34,13 +34,15 @@ impl Weight {
 
 impl fmt::Display for Weight {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (whole, mut fraction) = (self.0 / u128::from(ONE), (self.0 % u128::from(ONE)) as u32);
+        let whole = self.0 / u128::from(ONE);
+        let mut fraction = (self.0 % u128::from(ONE)) as u32;
         if fraction == 0 {
             return write!(f, "{whole}");
         }
         let mut digits = 6;
-        while fraction % 10 == 0 {
-            (fraction, digits) = (fraction / 10, digits - 1);
+        while fraction.is_multiple_of(10) {
+            fraction /= 10;
+            digits -= 1;
         }
         write!(f, "{whole}.{fraction:0digits$}")
     }

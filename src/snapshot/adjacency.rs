@@ -16,13 +16,17 @@ pub(crate) fn group_by_node<T: Copy + Default>(
     entries: impl Iterator<Item = (u32, T)> + Clone,
 ) -> (Vec<u32>, Vec<T>) {
     let mut starts = vec![0u32; nodes + 2];
-    entries.clone().for_each(|(node, _)| starts[node as usize + 2] += 1);
-    (2..starts.len()).for_each(|node| starts[node] += starts[node - 1]);
+    for (node, _) in entries.clone() {
+        starts[node as usize + 2] += 1;
+    }
+    for node in 2..starts.len() {
+        starts[node] += starts[node - 1];
+    }
     let mut grouped = vec![T::default(); starts[nodes + 1] as usize];
-    entries.for_each(|(node, entry)| {
+    for (node, entry) in entries {
         grouped[starts[node as usize + 1] as usize] = entry;
         starts[node as usize + 1] += 1;
-    });
+    }
     starts.pop();
     (starts, grouped)
 }
@@ -31,7 +35,9 @@ impl Adjacency {
     /// From (tail, head) pairs, in O(nodes + arcs) plus the sorting of each list.
     pub fn from_arcs(nodes: usize, arcs: impl Iterator<Item = (u32, u32)> + Clone) -> Adjacency {
         let (starts, mut heads) = group_by_node(nodes, arcs);
-        starts.windows(2).for_each(|ends| heads[ends[0] as usize..ends[1] as usize].sort_unstable());
+        for ends in starts.windows(2) {
+            heads[ends[0] as usize..ends[1] as usize].sort_unstable();
+        }
         Adjacency { starts, heads }
     }
 
@@ -42,7 +48,9 @@ impl Adjacency {
     /// The arcs between `nodes`, which rise. Each is numbered by its place among them.
     pub fn among(&self, nodes: &[u32]) -> Adjacency {
         let mut numbers = vec![NOBODY; self.len()];
-        (0..).zip(nodes).for_each(|(new, &old)| numbers[old as usize] = new);
+        for (new, &old) in (0..).zip(nodes) {
+            numbers[old as usize] = new;
+        }
         let mut part = Adjacency { starts: vec![0], heads: Vec::new() };
         for &node in nodes {
             part.heads.extend(self.of(node).iter().map(|&head| numbers[head as usize]).filter(|&head| head != NOBODY));
@@ -92,7 +100,9 @@ impl Adjacency {
     pub fn for_arcs_from(&self, tails: &[u32], mut each: impl FnMut(usize, u32)) {
         const SHORT: usize = 8;
         const BATCH: usize = 128;
-        let (mut places, mut heads, mut count) = ([0; BATCH + SHORT], [0; BATCH + SHORT], 0);
+        let mut places = [0; BATCH + SHORT];
+        let mut heads = [0; BATCH + SHORT];
+        let mut count = 0;
         for (place, &tail) in tails.iter().enumerate() {
             let span = self.span(tail);
             let short = self.heads[span.start..].first_chunk::<SHORT>().filter(|_| span.len() <= SHORT);
@@ -102,10 +112,14 @@ impl Adjacency {
                 count += span.len();
             }
             if short.is_none() || count > BATCH || place + 1 == tails.len() {
-                (0..std::mem::take(&mut count)).for_each(|at| each(places[at] as usize, heads[at]));
+                for at in 0..std::mem::take(&mut count) {
+                    each(places[at] as usize, heads[at]);
+                }
             }
             if short.is_none() {
-                self.heads[span].iter().for_each(|&head| each(place, head));
+                for &head in self.heads[span].iter() {
+                    each(place, head);
+                }
             }
         }
     }

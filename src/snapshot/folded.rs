@@ -41,7 +41,8 @@ impl FoldedGraph {
                 let (degree, mixed) = left[parent as usize];
                 left[parent as usize] = (degree - 1, mixed ^ node);
                 if std::ptr::eq(forward, undirected) || forward.find(parent, node).is_some() {
-                    let (Load { nodes, distances, .. }, sum) = (loads[node as usize], &mut loads[parent as usize]);
+                    let Load { nodes, distances, .. } = loads[node as usize];
+                    let sum = &mut loads[parent as usize];
                     sum.nodes += nodes + 1;
                     sum.distances += distances + u64::from(nodes) + 1;
                     sum.pairs += u64::from(nodes) * u64::from(nodes + 1) / 2;

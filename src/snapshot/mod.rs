@@ -102,7 +102,9 @@ impl std::fmt::Debug for Snapshot {
 impl Snapshot {
     /// The graph of these (source, target) pairs. A repeat adds to its edge's weight, and a self-loop is left out.
     pub fn from_edges<'a>(edges: impl IntoIterator<Item = (&'a str, &'a str)>) -> Snapshot {
-        let (mut capture, mut ids, mut slots) = (Capture::default(), HashMap::new(), HashMap::new());
+        let mut capture = Capture::default();
+        let mut ids = HashMap::new();
+        let mut slots = HashMap::new();
         for (src, dst) in edges.into_iter().filter(|(src, dst)| src != dst) {
             let [src, dst] = [src, dst].map(|name| {
                 *ids.entry(name).or_insert_with(|| {
@@ -115,13 +117,16 @@ impl Snapshot {
                 capture.pairs.push(Pair { ends, contacts: [0; 2], weights: [0.0; 2] });
                 capture.pairs.len() - 1
             });
-            let (pair, sender) = (&mut capture.pairs[slot], usize::from(src > dst));
+            let pair = &mut capture.pairs[slot];
+            let sender = usize::from(src > dst);
             pair.contacts[sender] = pair.contacts[sender].saturating_add(1);
             pair.weights[sender] = pair.contacts[sender] as f64;
         }
         capture.is_recent_sender = vec![false; capture.names.len()];
         for pair in &capture.pairs {
-            (0..2).for_each(|side| capture.is_recent_sender[pair.ends[side] as usize] |= pair.contacts[side] > 0);
+            for side in 0..2 {
+                capture.is_recent_sender[pair.ends[side] as usize] |= pair.contacts[side] > 0;
+            }
         }
         Snapshot::build(capture)
     }
@@ -144,14 +149,20 @@ impl Snapshot {
             (Reverse(degrees[old]), start, old as u32)
         };
         let mut is_present: Vec<bool> = degrees.iter().map(|&degree| degree > 0).collect();
-        adoptions.iter().for_each(|&(_, node, _)| is_present[node as usize] = true);
+        for &(_, node, _) in adoptions.iter() {
+            is_present[node as usize] = true;
+        }
         let mut order: Vec<_> = (0..names.len()).filter(|&old| is_present[old]).map(key).collect();
         order.sort_unstable_by(|a, b| {
             (a.0, a.1).cmp(&(b.0, b.1)).then_with(|| names[a.2 as usize].cmp(&names[b.2 as usize]))
         });
         let mut numbers = vec![NOBODY; names.len()];
-        (0..).zip(&order).for_each(|(new, &(.., old))| numbers[old as usize] = new);
-        pairs.iter_mut().for_each(|pair| pair.ends = pair.ends.map(|end| numbers[end as usize]));
+        for (new, &(.., old)) in (0..).zip(&order) {
+            numbers[old as usize] = new;
+        }
+        for pair in pairs.iter_mut() {
+            pair.ends = pair.ends.map(|end| numbers[end as usize]);
+        }
         let undirected = Adjacency::from_arcs(
             order.partition_point(|&(degree, ..)| degree.0 > 0),
             pairs.iter().flat_map(|&Pair { ends: [a, b], .. }| [(a, b), (b, a)]),
@@ -163,7 +174,9 @@ impl Snapshot {
             .map(|(new, _)| new)
             .collect();
 
-        adoptions.iter_mut().for_each(|(_, node, _)| *node = numbers[*node as usize]);
+        for (_, node, _) in adoptions.iter_mut() {
+            *node = numbers[*node as usize];
+        }
         adoptions.sort_unstable();
         adoptions.dedup_by_key(|&mut (item, node, _)| (item, node));
         let item = |all: &[(u32, u32, Time)]| Item {
@@ -219,7 +232,9 @@ impl Snapshot {
     pub(crate) fn activity(&self) -> Vec<u64> {
         let mut contacts = vec![0; self.node_count()];
         self.arcs().for_each(|arc| {
-            [arc.tail, arc.head].into_iter().for_each(|end| contacts[end as usize] += u64::from(arc.contacts))
+            for end in [arc.tail, arc.head] {
+                contacts[end as usize] += u64::from(arc.contacts);
+            }
         });
         contacts
     }

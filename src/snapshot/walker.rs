@@ -49,7 +49,8 @@ impl Walker {
         }
         self.stamp += 1;
         self.level_ends.clear();
-        let (mut next, mut found) = (0, self.visit(starts, 0));
+        let mut next = 0;
+        let mut found = self.visit(starts, 0);
         while next < found {
             self.level_ends.push(found);
             if self.level_ends.len() > radius as usize {
@@ -85,9 +86,13 @@ impl Walker {
     /// Visits the neighbours of the last level.
     fn visit_beyond(&mut self, graph: &Adjacency, level: Range<usize>) -> usize {
         let (known, new) = self.visited.split_at_mut(level.end);
-        let (stamps, stamp, mut found, mut arcs) = (&mut self.stamps[..], self.stamp, 0, 0);
+        let stamps = &mut self.stamps[..];
+        let stamp = self.stamp;
+        let mut found = 0;
+        let mut arcs = 0;
         graph.for_arcs_from(&known[level.start..], |_, node| {
-            (new[found], arcs) = (node, arcs + 1);
+            new[found] = node;
+            arcs += 1;
             found += usize::from(std::mem::replace(&mut stamps[node as usize], stamp) != stamp);
         });
         self.steps += arcs + level.len() as u64;
@@ -103,11 +108,15 @@ impl Walker {
 
 /// The connected components of an undirected graph: each node's, and their sizes.
 pub(crate) fn components(graph: &Adjacency) -> (Vec<u32>, Vec<u32>) {
-    let (mut labels, mut sizes, mut walker) = (vec![NOBODY; graph.len()], Vec::new(), Walker::new(graph.len()));
+    let mut labels = vec![NOBODY; graph.len()];
+    let mut sizes = Vec::new();
+    let mut walker = Walker::new(graph.len());
     for node in graph.nodes() {
         if labels[node as usize] == NOBODY {
             let members = walker.ball(graph, &[node], u32::MAX);
-            members.iter().for_each(|&member| labels[member as usize] = sizes.len() as u32);
+            for &member in members.iter() {
+                labels[member as usize] = sizes.len() as u32;
+            }
             sizes.push(members.len() as u32);
         }
     }
@@ -122,8 +131,10 @@ pub(crate) fn fewest_roots(forward: &Adjacency, starts: impl Iterator<Item = u32
 
 /// Grows a tree from each start that no earlier tree has reached. Returns those roots, and each node's parent.
 fn grow(forward: &Adjacency, starts: impl Iterator<Item = u32>) -> (Vec<u32>, Vec<u32>) {
-    let (mut roots, mut parents, mut reached, mut pending) =
-        (Vec::new(), vec![NOBODY; forward.len()], vec![false; forward.len()], Vec::new());
+    let mut roots = Vec::new();
+    let mut parents = vec![NOBODY; forward.len()];
+    let mut reached = vec![false; forward.len()];
+    let mut pending = Vec::new();
     for start in starts {
         if !std::mem::replace(&mut reached[start as usize], true) {
             roots.push(start);

@@ -19,11 +19,15 @@ impl Problem<'_> {
         let [a, b] = self.graph.edge(edge).ends.map(|end| &self.adjacency[end as usize]);
         found.clear();
         for (near, far) in [(a, b), (b, a)] {
-            far.iter().for_each(|&(node, _)| self.marks[node as usize] = true);
+            for &(node, _) in far.iter() {
+                self.marks[node as usize] = true;
+            }
             found.extend(
                 near.iter().filter(|&&(node, other)| other != edge && !self.marks[node as usize]).map(|arm| arm.1),
             );
-            far.iter().for_each(|&(node, _)| self.marks[node as usize] = false);
+            for &(node, _) in far.iter() {
+                self.marks[node as usize] = false;
+            }
         }
     }
 
@@ -61,7 +65,8 @@ impl Labeller for Afresh {
         for change in changes {
             self.weights[change.edge as usize] = if change.kind == ChangeKind::Removed { 0 } else { change.weight };
         }
-        let (adjacency, limit) = (graph.adjacency(), self.budget.wedges);
+        let adjacency = graph.adjacency();
+        let limit = self.budget.wedges;
         let paths: u64 = adjacency.iter().map(|arms| (arms.len() as u64).pow(2) / 2).sum();
         if let Some(wedges) = (paths > limit).then(|| count_wedges(graph).0).filter(|&wedges| wedges > limit) {
             return Err(TooManyWedges { wedges, limit });
@@ -78,7 +83,9 @@ impl Labeller for Afresh {
             (0..).zip(&solution.strong).filter(|&(edge, &strong)| strong != self.is_strong(edge)).map(|(edge, _)| edge),
         );
         self.totals = Totals { lower_bound: solution.lower_bound, ..Totals::default() };
-        solution.strong.iter().zip(&self.weights).for_each(|(&strong, &weight)| self.totals.add(strong, weight));
+        for (&strong, &weight) in solution.strong.iter().zip(&self.weights) {
+            self.totals.add(strong, weight);
+        }
         self.solution = solution;
         Ok(())
     }

@@ -41,7 +41,8 @@ impl Refiner {
         let nodes: Vec<NodeId> =
             edges.iter().flat_map(|&edge| table.tie(edge).ends).filter(|&node| seen.insert(node)).collect();
         for done in (0..sweeps).step_by(SWEEPS_PER_TRIAL as usize) {
-            let (mut trial, sweeps) = (Trial::of(table, &edges), (sweeps - done).min(SWEEPS_PER_TRIAL));
+            let mut trial = Trial::of(table, &edges);
+            let sweeps = (sweeps - done).min(SWEEPS_PER_TRIAL);
             for sweep in (0..sweeps).rev() {
                 let temperature = HOTTEST * median as f64 * (f64::from(sweep) / f64::from(sweeps)).powi(2);
                 self.sweep(table, graph, &mut trial, temperature, &mut random);
@@ -57,7 +58,8 @@ impl Refiner {
 
     fn sweep(&mut self, table: &mut Table, graph: &Graph, trial: &mut Trial, temperature: f64, random: &mut Pcg64Mcg) {
         for index in 0..trial.edges.len() {
-            let (edge, tie) = (trial.edges[index].0, table.tie(trial.edges[index].0));
+            let edge = trial.edges[index].0;
+            let tie = table.tie(trial.edges[index].0);
             if tie.is(LAYER) || tie.weight == 0 {
                 continue;
             }

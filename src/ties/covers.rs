@@ -7,7 +7,9 @@ use super::afresh::{Problem, Solution};
 
 /// Raises each wedge's price until one of its edges is tight. O(wedges).
 pub(super) fn by_pricing(problem: &mut Problem) -> Solution {
-    let (mut slack, mut solution, mut partners) = (problem.weights.to_vec(), Solution::default(), Vec::new());
+    let mut slack = problem.weights.to_vec();
+    let mut solution = Solution::default();
+    let mut partners = Vec::new();
     for (edge, _) in problem.graph.edges() {
         if slack[edge as usize] > 0 {
             problem.partners(edge, &mut partners);
@@ -15,7 +17,9 @@ pub(super) fn by_pricing(problem: &mut Problem) -> Solution {
         for partner in partners.drain(..) {
             let price = slack[edge as usize].min(slack[partner as usize]);
             if price > 0 {
-                [edge, partner].into_iter().for_each(|payer| slack[payer as usize] -= price);
+                for payer in [edge, partner] {
+                    slack[payer as usize] -= price;
+                }
                 solution.prices.push(([edge, partner], price));
                 solution.lower_bound += u128::from(price);
             }
@@ -28,11 +32,13 @@ pub(super) fn by_pricing(problem: &mut Problem) -> Solution {
 ///
 /// That alone is only within a logarithmic factor, so pricing's labels are taken if they are better.
 pub(super) fn by_degree(problem: &mut Problem) -> Solution {
-    let (mut degrees, mut strong, mut partners) =
-        (vec![0; problem.weights.len()], vec![false; problem.weights.len()], Vec::new());
+    let mut degrees = vec![0; problem.weights.len()];
+    let mut strong = vec![false; problem.weights.len()];
+    let mut partners = Vec::new();
     for (edge, _) in problem.graph.edges() {
         problem.partners(edge, &mut partners);
-        (degrees[edge as usize], strong[edge as usize]) = (partners.len(), true);
+        degrees[edge as usize] = partners.len();
+        strong[edge as usize] = true;
     }
     let mut queue: BinaryHeap<_> = degrees.iter().copied().zip((0..).map(Reverse)).collect();
     while let Some((degree, Reverse(edge))) = queue.pop().filter(|&(degree, _)| degree > 0) {
@@ -42,7 +48,9 @@ pub(super) fn by_degree(problem: &mut Problem) -> Solution {
         }
         strong[edge as usize] = false;
         problem.partners(edge, &mut partners);
-        partners.iter().for_each(|&partner| degrees[partner as usize] -= 1);
+        for &partner in partners.iter() {
+            degrees[partner as usize] -= 1;
+        }
     }
     let priced = by_pricing(problem);
     if problem.weak_weight(&strong) <= problem.weak_weight(&priced.strong) {

@@ -88,7 +88,9 @@ impl Dynappr {
     /// The edges from `a` and from `b` to each common neighbour. `lone` gets the other edges of both.
     fn triangles(&mut self, [a, b]: [NodeId; 2], mut lone: impl FnMut(EdgeId)) -> Vec<[EdgeId; 2]> {
         let mut common = Vec::new();
-        self.neighbours[a as usize].iter().for_each(|&(node, edge)| self.marks[node as usize] = edge);
+        for &(node, edge) in self.neighbours[a as usize].iter() {
+            self.marks[node as usize] = edge;
+        }
         for &(node, edge) in &self.neighbours[b as usize] {
             match std::mem::replace(&mut self.marks[node as usize], UNMARKED) {
                 UNMARKED => lone(edge),
@@ -112,7 +114,9 @@ impl Dynappr {
             }
         }
         self.vertices[edge as usize].wedges.reserve(partners.len());
-        partners.into_iter().for_each(|partner| self.insert_wedge(edge, partner));
+        for partner in partners {
+            self.insert_wedge(edge, partner);
+        }
         self.neighbours[a as usize].push((b, edge));
         self.neighbours[b as usize].push((a, edge));
     }
@@ -141,7 +145,9 @@ impl Dynappr {
         self.touch(edge);
         let old = std::mem::replace(&mut self.vertices[edge as usize].weight, weight);
         if weight < old {
-            (0..self.vertices[edge as usize].wedges.len()).for_each(|at| self.clear_price(edge, at));
+            for at in 0..self.vertices[edge as usize].wedges.len() {
+                self.clear_price(edge, at);
+            }
         }
         self.slack[edge as usize] = weight - (old - self.slack[edge as usize]);
     }
@@ -189,9 +195,12 @@ impl Labeller for Dynappr {
             }
         }
         // Edges that this loop touches only lose slack, and need no rescan.
-        (0..self.dirty.len()).for_each(|index| self.raise_prices(self.dirty[index]));
+        for index in 0..self.dirty.len() {
+            self.raise_prices(self.dirty[index]);
+        }
         for edge in self.dirty.drain(..) {
-            let (vertex, strong) = (&mut self.vertices[edge as usize], self.slack[edge as usize] > 0);
+            let vertex = &mut self.vertices[edge as usize];
+            let strong = self.slack[edge as usize] > 0;
             vertex.dirty = false;
             self.totals.add(strong, vertex.weight);
             if std::mem::replace(&mut vertex.strong, strong) != strong {

@@ -53,19 +53,24 @@ fn strangers(problem: &Problem, arms: &[(NodeId, EdgeId)]) -> Vec<Vec<EdgeId>> {
     arms.sort_by_key(|&(_, edge)| std::cmp::Reverse(problem.weights[edge as usize]));
     let apart: Vec<Vec<bool>> =
         arms.iter().map(|&(a, _)| arms.iter().map(|&(b, _)| a != b && !graph.joined(a, b)).collect()).collect();
-    let (mut uncovered, mut rows) = (apart.clone(), Vec::new());
+    let mut uncovered = apart.clone();
+    let mut rows = Vec::new();
     for first in 0..arms.len() {
         while uncovered[first].contains(&true) {
             // Each candidate, with how many uncovered wedges it would add.
             let mut candidates: Vec<(usize, usize)> = (0..arms.len()).map(|arm| (arm, 0)).collect();
-            let (mut members, mut next) = (Vec::new(), Some(first));
+            let mut members: Vec<usize> = Vec::new();
+            let mut next = Some(first);
             while let Some(arm) = next {
-                members
-                    .iter()
-                    .for_each(|&member: &usize| (uncovered[arm][member], uncovered[member][arm]) = (false, false));
+                for &member in members.iter() {
+                    uncovered[arm][member] = false;
+                    uncovered[member][arm] = false;
+                }
                 members.push(arm);
                 candidates.retain(|&(other, _)| apart[arm][other]);
-                candidates.iter_mut().for_each(|(other, gain)| *gain += usize::from(uncovered[arm][*other]));
+                for (other, gain) in candidates.iter_mut() {
+                    *gain += usize::from(uncovered[arm][*other]);
+                }
                 next = candidates.iter().rev().max_by_key(|(_, gain)| gain).map(|&(arm, _)| arm);
             }
             rows.push(members.into_iter().map(|arm| arms[arm].1).collect());
@@ -85,7 +90,9 @@ fn optimise(problem: &Problem, rows: &[Vec<EdgeId>], start: &[bool]) -> Option<(
     let mut model = RowProblem::default();
     let column = |&weight: &u64| model.add_integer_column((weight / unit) as f64, 0..=u8::from(weight > 0));
     let columns: Vec<_> = problem.weights.iter().map(column).collect();
-    rows.iter().for_each(|row| model.add_row(..=1, row.iter().map(|&edge| (columns[edge as usize], 1.0))));
+    for row in rows.iter() {
+        model.add_row(..=1, row.iter().map(|&edge| (columns[edge as usize], 1.0)));
+    }
     let mut model = model.try_optimise(Sense::Maximise).ok()?;
     model.make_quiet();
     for (option, value) in

@@ -20,7 +20,9 @@ pub(crate) struct TiesImage {
 impl TiesImage {
     /// Following the lists misses the cache at every step. So this only copies their links, in one sweep.
     pub(super) fn of(Implicit { table, pricing, .. }: &Implicit) -> Deferred<TiesImage> {
-        let (nodes, tails, wedges) = (table.nodes.clone(), table.tails.clone(), pricing.prices.links());
+        let nodes = table.nodes.clone();
+        let tails = table.tails.clone();
+        let wedges = pricing.prices.links();
         let next_in_rings = |edge| [0, 1].map(|side| table.next_in_ring(Half::new(edge, side)));
         let next: Vec<_> = (0..table.rings.len() as EdgeId).map(next_in_rings).collect();
         let first_wedges: Vec<u32> = table.ties.iter().map(|tie| tie.wedges).collect();
@@ -45,7 +47,8 @@ impl TiesImage {
 
     pub fn renumber(&mut self, new: &[EdgeId]) {
         for (edge, partner, _) in &mut self.prices {
-            (*edge, *partner) = (new[*edge as usize], new[*partner as usize]);
+            *edge = new[*edge as usize];
+            *partner = new[*partner as usize];
         }
         for half in self.priced_strong.iter_mut().chain(&mut self.refined_strong).chain(&mut self.rings) {
             *half = Half::new(new[Half(*half).edge() as usize], Half(*half).side()).0;
@@ -58,7 +61,8 @@ impl TiesImage {
         table.fit(graph);
         for &Change { edge, ends, weight, .. } in edges {
             table.set_weight(edge, weight);
-            (table.tie_mut(edge).ends, table.tie_mut(edge).slack) = (ends, weight);
+            table.tie_mut(edge).ends = ends;
+            table.tie_mut(edge).slack = weight;
         }
         // Lists grow at the front, so each is rebuilt from its back.
         for &(edge, partner, price) in self.prices.iter().rev() {
@@ -80,7 +84,9 @@ impl TiesImage {
             }
         }
         (self.rings.len() == if refiner.is_some() { 2 * edges.len() } else { 0 }).then_some(())?;
-        whole_edges(&self.rings, graph)?.for_each(|half| table.join_ring(half));
+        for half in whole_edges(&self.rings, graph)? {
+            table.join_ring(half);
+        }
         (refiner.is_some() || self.refined_strong.is_empty()).then_some(())?;
         for change in edges {
             (table.tie(change.edge).is(Layer::Priced) == (table.tie(change.edge).slack > 0)).then_some(())?;

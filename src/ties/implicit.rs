@@ -57,9 +57,9 @@ impl Labeller for Implicit {
         let count = |kind| changes.iter().filter(|change| change.kind == kind).count();
         let growth = count(ChangeKind::Added).saturating_sub(count(ChangeKind::Removed));
         // Expiries come last in the list. Taking them first spares pricing against edges that are about to go.
-        changes
-            .rchunks(if growth == graph.edge_count() { growth.max(1) } else { STRIDE })
-            .for_each(|stride| self.absorb(graph, stride));
+        for stride in changes.rchunks(if growth == graph.edge_count() { growth.max(1) } else { STRIDE }) {
+            self.absorb(graph, stride);
+        }
         if let Some(refiner) = &mut self.refiner {
             refiner.improve(&mut self.table, graph, changes, growth);
         }

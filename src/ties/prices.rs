@@ -73,10 +73,16 @@ impl Prices {
             ChangeKind::Added => self.buckets.get(bucket(change) as usize).copied().unwrap_or(NONE),
             _ => table.tie(change.edge).wedges,
         };
-        changes.iter().for_each(|change| prefetch(&self.buckets, bucket(change)));
-        changes.iter().for_each(|change| self.prefetch(first(change)));
+        for change in changes.iter() {
+            prefetch(&self.buckets, bucket(change));
+        }
+        for change in changes.iter() {
+            self.prefetch(first(change));
+        }
         for wedge in changes.iter().filter_map(|change| self.wedges.get(first(change) as usize)) {
-            wedge.edges.into_iter().for_each(|edge| table.prefetch(edge));
+            for edge in wedge.edges {
+                table.prefetch(edge);
+            }
             wedge.next.into_iter().chain(wedge.previous).for_each(|linked| self.prefetch(linked));
             prefetch(&self.buckets, self.bucket_of(wedge.pair_hash) as u32);
         }
@@ -84,7 +90,9 @@ impl Prices {
 
     /// Starts to load what pricing these edges against the first strong edge at either end touches.
     pub fn prefetch_raises(&self, table: &Table, edges: &[EdgeId]) {
-        self.free.iter().rev().take(edges.len()).for_each(|&wedge| self.prefetch(wedge));
+        for &wedge in self.free.iter().rev().take(edges.len()) {
+            self.prefetch(wedge);
+        }
         for tie in edges.iter().map(|&edge| table.tie(edge)) {
             self.prefetch(tie.wedges);
             for (centre, far) in [(tie.ends[0], tie.ends[1]), (tie.ends[1], tie.ends[0])] {
@@ -135,7 +143,9 @@ impl Prices {
         let wedge = self.between(table, edges).unwrap_or_else(|| self.insert(table, edges));
         self.wedges[wedge as usize].price += amount;
         self.total += u128::from(amount);
-        edges.into_iter().for_each(|edge| table.tie_mut(edge).slack -= amount);
+        for edge in edges {
+            table.tie_mut(edge).slack -= amount;
+        }
     }
 
     /// Gives `amount` of a wedge's price back to both its edges.
@@ -143,9 +153,13 @@ impl Prices {
         let slot = &mut self.wedges[wedge as usize];
         slot.price -= amount;
         self.total -= u128::from(amount);
-        slot.edges.into_iter().for_each(|edge| table.tie_mut(edge).slack += amount);
+        for edge in slot.edges {
+            table.tie_mut(edge).slack += amount;
+        }
         if slot.price == 0 {
-            (0..3).for_each(|list| self.unlink(table, wedge, list));
+            for list in 0..3 {
+                self.unlink(table, wedge, list);
+            }
             self.free.push(wedge);
         }
     }
@@ -179,13 +193,17 @@ impl Prices {
         let wedge = self.free.pop().unwrap_or_else(|| {
             if self.wedges.len() >= self.buckets.len() {
                 self.buckets = vec![NONE; (2 * self.buckets.len()).max(8)];
-                (0..self.wedges.len() as u32).for_each(|wedge| self.link(table, wedge, BY_PAIR));
+                for wedge in 0..self.wedges.len() as u32 {
+                    self.link(table, wedge, BY_PAIR);
+                }
             }
             self.wedges.push(slot);
             self.wedges.len() as u32 - 1
         });
         self.wedges[wedge as usize] = slot;
-        (0..3).for_each(|list| self.link(table, wedge, list));
+        for list in 0..3 {
+            self.link(table, wedge, list);
+        }
         wedge
     }
 
@@ -216,7 +234,8 @@ impl Prices {
             next.previous[list] = wedge;
         }
         let slot = &mut self.wedges[wedge as usize];
-        (slot.previous[list], slot.next[list]) = (NONE, next);
+        slot.previous[list] = NONE;
+        slot.next[list] = next;
     }
 
     #[inline(always)]

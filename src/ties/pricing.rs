@@ -58,7 +58,9 @@ impl Pricing {
                 table.prefetch_rivals(Layer::Priced, block.iter().copied());
                 self.prices.prefetch_raises(table, block);
             }
-            block.iter().for_each(|&edge| self.settle(table, graph, edge));
+            for &edge in block.iter() {
+                self.settle(table, graph, edge);
+            }
         }
         unsettled.clear();
         self.unsettled = unsettled;

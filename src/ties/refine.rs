@@ -67,8 +67,12 @@ impl Refiner {
             }
         }
         for block in promoted.chunks(BLOCK) {
-            block.iter().for_each(|&edge| table.prefetch(edge));
-            block.iter().for_each(|&edge| self.note_disagreement(table, edge));
+            for &edge in block.iter() {
+                table.prefetch(edge);
+            }
+            for &edge in block.iter() {
+                self.note_disagreement(table, edge);
+            }
         }
         // Swaps from nothing end far from the optimum in dense communities. Pricing's labels are a better start.
         if table.strong_weight(LAYER) == 0 {
@@ -78,7 +82,9 @@ impl Refiner {
         offers.sort_by_key(|&(weight, _)| Reverse(weight));
         for block in offers.chunks(BLOCK) {
             table.prefetch_rivals(LAYER, block.iter().map(|&(_, edge)| edge));
-            block.iter().for_each(|&(_, edge)| self.offer(table, graph, Half::new(edge, 0)));
+            for &(_, edge) in block.iter() {
+                self.offer(table, graph, Half::new(edge, 0));
+            }
         }
         offers.clear();
         self.offers = offers;
@@ -163,7 +169,8 @@ impl Refiner {
     #[inline]
     pub fn find_rivals(&mut self, table: &Table, graph: &Graph, half: Half, limit: u128) -> bool {
         let ends = table.tie(half.edge()).ends;
-        let (near, far) = (ends[half.side()], ends[1 - half.side()]);
+        let near = ends[half.side()];
+        let far = ends[1 - half.side()];
         let mut weight = 0;
         self.rivals.clear();
         for (centre, far) in [(near, far), (far, near)] {

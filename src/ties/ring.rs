@@ -53,8 +53,12 @@ impl Table {
         let of_kind = |kind| changes.iter().filter(move |change| change.kind == kind);
         let firsts =
             || of_kind(ChangeKind::Added).flat_map(|change| change.ends).map(|end| self.nodes[end as usize].ring);
-        changes.iter().for_each(|change| prefetch(&self.rings, change.edge));
-        firsts().for_each(|first| prefetch(&self.rings, first.edge()));
+        for change in changes.iter() {
+            prefetch(&self.rings, change.edge);
+        }
+        for first in firsts() {
+            prefetch(&self.rings, first.edge());
+        }
         for change in of_kind(ChangeKind::Removed) {
             self.rings[change.edge as usize].as_flattened().iter().for_each(|half| prefetch(&self.rings, half.edge()));
         }

@@ -30,7 +30,9 @@ impl Cliques {
         let mut left: u128 = bits(candidates).map(|arm| self.gains[arm]).sum();
         while gain + left > self.best.0 && self.steps < MAX_STEPS {
             let arm = candidates.trailing_zeros() as usize;
-            (candidates, left, self.steps) = (candidates & (candidates - 1), left - self.gains[arm], self.steps + 1);
+            candidates = candidates & (candidates - 1);
+            left -= self.gains[arm];
+            self.steps += 1;
             self.extend(members | 1 << arm, gain + self.gains[arm], candidates & self.neighbours[arm]);
         }
     }

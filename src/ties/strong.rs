@@ -60,9 +60,11 @@ impl Tails {
             *head = second.unwrap_or(Arm::NONE);
             return;
         }
-        let (mut before, mut at) = (NONE, head.next);
+        let mut before = NONE;
+        let mut at = head.next;
         while self.arms[at as usize].half != half {
-            (before, at) = (at, self.arms[at as usize].next);
+            before = at;
+            at = self.arms[at as usize].next;
         }
         let after = self.arms[at as usize].next;
         self.arms.get_mut(before as usize).unwrap_or(head).next = after;

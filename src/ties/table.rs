@@ -108,14 +108,18 @@ impl Table {
 
     #[inline]
     pub fn prefetch_nodes(&self, ends: [NodeId; 2]) {
-        ends.into_iter().for_each(|end| prefetch(&self.nodes, end));
+        for end in ends {
+            prefetch(&self.nodes, end);
+        }
     }
 
     /// Starts to load these edges, their ends, and the first strong edge of each end.
     #[inline]
     pub fn prefetch_rivals(&self, layer: Layer, edges: impl Iterator<Item = EdgeId> + Clone) {
         if self.outgrows_cache() {
-            edges.clone().for_each(|edge| self.prefetch(edge));
+            for edge in edges.clone() {
+                self.prefetch(edge);
+            }
             self.prefetch_strong(layer, edges.map(|edge| self.tie(edge).ends));
         }
     }
@@ -126,7 +130,9 @@ impl Table {
         if !self.outgrows_cache() {
             return;
         }
-        pairs.clone().for_each(|ends| self.prefetch_nodes(ends));
+        for ends in pairs.clone() {
+            self.prefetch_nodes(ends);
+        }
         for [a, b] in pairs {
             self.prefetch(self.first_strong(layer, a).edge());
             self.prefetch(self.first_strong(layer, b).edge());
@@ -162,7 +168,8 @@ impl Table {
     #[inline]
     pub fn set_weight(&mut self, edge: EdgeId, weight: u64) {
         let tie = &mut self.ties[edge as usize];
-        let (old, new) = (u128::from(std::mem::replace(&mut tie.weight, weight)), u128::from(weight));
+        let old = u128::from(std::mem::replace(&mut tie.weight, weight));
+        let new = u128::from(weight);
         self.total_weight = self.total_weight - old + new;
         for (sum, _) in self.strong_weight.iter_mut().zip(tie.strong).filter(|(_, strong)| *strong) {
             *sum = *sum - old + new;
@@ -179,7 +186,8 @@ impl Table {
 
     #[inline]
     pub fn link_strong(&mut self, layer: Layer, half: Half) {
-        let (ends, side) = (self.tie(half.edge()).ends, half.side());
+        let ends = self.tie(half.edge()).ends;
+        let side = half.side();
         self.tails.push(&mut self.nodes[ends[side] as usize].first_strong[layer as usize], half, ends[1 - side]);
     }
 
@@ -212,7 +220,9 @@ impl Table {
     /// Lists the edges whose published label differs from what it was at the last call.
     pub fn take_flips(&mut self, flips: &mut Vec<EdgeId>) {
         for (index, &edge) in self.touched.iter().enumerate() {
-            self.touched.get(index + 16).inspect(|&&ahead| prefetch(&self.ties, ahead));
+            if let Some(&ahead) = self.touched.get(index + 16) {
+                prefetch(&self.ties, ahead);
+            }
             let tie = &mut self.ties[edge as usize];
             if tie.was_strong.take() != Some(tie.is(self.published)) {
                 flips.push(edge);

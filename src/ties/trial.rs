@@ -26,7 +26,9 @@ fn leader(leaders: &mut [usize], mut place: usize) -> usize {
 impl Trial {
     pub fn of(table: &Table, edges: &[EdgeId]) -> Trial {
         let mut trial = Trial { edges: Vec::new(), places: HashMap::new() };
-        edges.iter().for_each(|&edge| trial.note(table, edge));
+        for &edge in edges.iter() {
+            trial.note(table, edge);
+        }
         trial
     }
 

@@ -24,12 +24,15 @@ pub(crate) fn verify(labeller: &dyn Labeller, graph: &Graph, edges: &[Change]) -
     let mut paid = vec![0u128; graph.edge_bound()];
     for (wedge, price) in labeller.prices() {
         check(is_wedge(graph, wedge), "a price is on two edges that make no wedge")?;
-        wedge.into_iter().for_each(|edge| paid[edge as usize] += u128::from(price));
+        for edge in wedge {
+            paid[edge as usize] += u128::from(price);
+        }
         totals.lower_bound += u128::from(price);
     }
     let mut tight_weight = 0;
     for change in edges {
-        let (paid, weight) = (paid[change.edge as usize], u128::from(change.weight));
+        let paid = paid[change.edge as usize];
+        let weight = u128::from(change.weight);
         check(paid <= weight, "an edge pays more than its weight")?;
         tight_weight += if paid == weight { weight } else { 0 };
         totals.add(labeller.is_strong(change.edge), change.weight);

@@ -22,7 +22,9 @@ pub(crate) fn count_wedges(graph: &Graph) -> (u64, u64) {
     let mut marked_by = vec![usize::MAX; lists.len()];
     let mut triangles = 0;
     for (node, list) in lists.iter().enumerate() {
-        list.iter().for_each(|&(other, _)| marked_by[other as usize] = node);
+        for &(other, _) in list.iter() {
+            marked_by[other as usize] = node;
+        }
         let two_steps = list.iter().flat_map(|&(other, _)| &lists[other as usize]);
         triangles += two_steps.filter(|&&(third, _)| marked_by[third as usize] == node).count() as u64;
     }

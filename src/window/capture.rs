@@ -16,8 +16,11 @@ impl Window {
             false => Edge { ends: edge.ends, sent: [0; 2] },
         };
         let edges: Vec<Edge> = self.graph.edges.iter().enumerate().map(kept).collect();
-        let (names, items, weights) = (self.nodes.all(), self.items.all(), self.weights.by_sender());
-        let (adoptions, most) = (self.adoptions.clone(), self.graph.edge_count());
+        let names = self.nodes.all();
+        let items = self.items.all();
+        let weights = self.weights.by_sender();
+        let adoptions = self.adoptions.clone();
+        let most = self.graph.edge_count();
         let contacts = (adoptions.len() == 0).then(|| self.contacts.clone());
         let extent = end.zip(self.shape.length());
         defer(move || {

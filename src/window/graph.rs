@@ -74,8 +74,12 @@ impl Graph {
     /// Starts to load what finding, adding or removing this pair touches.
     #[inline]
     pub fn prefetch_pair(&self, ends: [NodeId; 2]) {
-        self.index.iter_hash(self.hasher.hash_one(pair_key(ends))).next().inspect(|&&id| self.prefetch(id));
-        ends.into_iter().for_each(|end| prefetch(&self.degrees, end));
+        if let Some(&id) = self.index.iter_hash(self.hasher.hash_one(pair_key(ends))).next() {
+            self.prefetch(id);
+        }
+        for end in ends {
+            prefetch(&self.degrees, end);
+        }
     }
 
     #[inline]

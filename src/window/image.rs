@@ -28,13 +28,17 @@ impl WindowImage {
     /// Closes up the vacant slots, and returns each old slot's new number.
     pub fn compact(&mut self) -> Vec<EdgeId> {
         let mut renumbered = vec![0; self.edges.len()];
-        self.vacant.drain(..).for_each(|slot| renumbered[slot as usize] = EdgeId::MAX);
+        for slot in self.vacant.drain(..) {
+            renumbered[slot as usize] = EdgeId::MAX;
+        }
         let old = std::mem::take(&mut self.edges);
         for (new, ends) in renumbered.iter_mut().zip(old).filter(|(new, _)| **new != EdgeId::MAX) {
             *new = self.edges.len() as EdgeId;
             self.edges.push(ends);
         }
-        self.contacts.iter_mut().for_each(|(_, edge, _)| *edge = renumbered[*edge as usize]);
+        for (_, edge, _) in self.contacts.iter_mut() {
+            *edge = renumbered[*edge as usize];
+        }
         renumbered
     }
 }
@@ -43,9 +47,14 @@ impl Window {
     pub fn image(&self) -> Deferred<WindowImage> {
         let arrival =
             |time, Arrival { src, target, amount }| (time, src, target, Some(amount).filter(|&a| a < JOINT_ADOPTION));
-        let (nodes, items, amounts) = (self.nodes.all(), self.items.all(), self.weights.amounts());
-        let (edges, vacant) = (self.graph.edges.iter().map(|edge| edge.ends).collect(), self.graph.free.clone());
-        let (contacts, adoptions, waiting) = (self.contacts.clone(), self.adoptions.clone(), self.waiting.clone());
+        let nodes = self.nodes.all();
+        let items = self.items.all();
+        let amounts = self.weights.amounts();
+        let edges = self.graph.edges.iter().map(|edge| edge.ends).collect();
+        let vacant = self.graph.free.clone();
+        let contacts = self.contacts.clone();
+        let adoptions = self.adoptions.clone();
+        let waiting = self.waiting.clone();
         defer(move || WindowImage {
             nodes,
             items,

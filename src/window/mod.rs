@@ -109,13 +109,15 @@ impl Window {
     }
 
     pub fn expect_contact(&mut self, time: Time, src: &str, dst: &str, amount: u64) {
-        let (src, target) = (self.nodes.acquire(src), self.nodes.acquire(dst));
+        let src = self.nodes.acquire(src);
+        let target = self.nodes.acquire(dst);
         self.waiting.push(time, Arrival { src, target, amount });
     }
 
     /// `has_contact` says that the contact just expected is of the same event.
     pub fn expect_adoption(&mut self, time: Time, node: &str, item: &str, has_contact: bool) {
-        let (src, target) = (self.nodes.acquire(node), self.items.acquire(item));
+        let src = self.nodes.acquire(node);
+        let target = self.items.acquire(item);
         self.waiting.push(time, Arrival { src, target, amount: if has_contact { JOINT_ADOPTION } else { ADOPTION } });
     }
 
@@ -144,8 +146,12 @@ impl Window {
         let Window { waiting, nodes, graph, weights, contacts, adoptions, changed, .. } = self;
         waiting.drain_before(end, |block| {
             if block.len() > 1 {
-                graph.free.iter().rev().take(block.len()).for_each(|&slot| graph.prefetch(slot));
-                block.iter().for_each(|&Timed(_, arrival)| graph.prefetch_pair([arrival.src, arrival.target]));
+                for &slot in graph.free.iter().rev().take(block.len()) {
+                    graph.prefetch(slot);
+                }
+                for &Timed(_, arrival) in block.iter() {
+                    graph.prefetch_pair([arrival.src, arrival.target]);
+                }
                 block
                     .iter()
                     .flat_map(|&Timed(_, arrival)| [arrival.src, arrival.target])
@@ -178,7 +184,9 @@ impl Window {
     fn expire(&mut self, start: Time, changes: &mut Vec<Change>) {
         let Window { nodes, items, graph, weights, contacts, adoptions, changed, .. } = self;
         contacts.drain_before(start, |block| {
-            block.iter().for_each(|&Timed(_, contact)| graph.prefetch(contact.edge()));
+            for &Timed(_, contact) in block.iter() {
+                graph.prefetch(contact.edge());
+            }
             for &Timed(_, contact) in block {
                 let slot = &mut graph.edges[contact.edge() as usize];
                 slot.sent[contact.side()] -= 1;
@@ -203,9 +211,13 @@ impl Window {
         let mut unseen = Vec::new();
         for block in changes.chunks_mut(BLOCK) {
             if block.len() > 1 {
-                block.iter().for_each(|change| self.graph.prefetch(change.edge));
+                for change in block.iter() {
+                    self.graph.prefetch(change.edge);
+                }
                 let kept = block.iter().filter(|change| change.kind == ChangeKind::Kept);
-                kept.for_each(|change| self.graph.prefetch_pair(change.ends));
+                for change in kept {
+                    self.graph.prefetch_pair(change.ends);
+                }
             }
             for change in block {
                 self.changed[change.edge as usize / 64] = 0;
@@ -236,7 +248,9 @@ impl Window {
             }
             for change in removed() {
                 self.graph.free.push(change.edge);
-                change.ends.into_iter().for_each(|end| self.nodes.release(end));
+                for end in change.ends {
+                    self.nodes.release(end);
+                }
             }
         }
     }
@@ -261,7 +275,9 @@ impl Window {
 
     /// Starts to load the names of these edges' ends.
     pub fn prefetch_ends(&self, edges: &[EdgeId]) {
-        edges.iter().for_each(|&edge| self.graph.prefetch(edge));
+        for &edge in edges.iter() {
+            self.graph.prefetch(edge);
+        }
         edges.iter().flat_map(|&edge| self.graph.edge(edge).ends).for_each(|end| self.nodes.prefetch(end));
     }
 
@@ -322,7 +338,8 @@ impl Window {
 }
 
 fn note(changed: &mut Vec<u64>, changes: &mut Vec<Change>, change: Change) {
-    let (word, bit) = (change.edge as usize / 64, 1 << (change.edge % 64));
+    let word = change.edge as usize / 64;
+    let bit = 1 << (change.edge % 64);
     if word >= changed.len() {
         changed.resize(word + 1, 0);
     }

@@ -57,9 +57,15 @@ impl Names {
     pub fn prefetch_names<'a>(&self, names: impl Iterator<Item = &'a str>) {
         if self.slots.len() > 8_000 {
             let mut hashes = [0; 2 * BLOCK];
-            hashes.iter_mut().zip(names).for_each(|(hash, name)| *hash = self.hasher.hash_one(name) as u32);
-            hashes.into_iter().for_each(|hash| self.prefetch_hash(hash));
-            self.free.iter().rev().take(BLOCK / 2).for_each(|&id| self.prefetch(id));
+            for (hash, name) in hashes.iter_mut().zip(names) {
+                *hash = self.hasher.hash_one(name) as u32;
+            }
+            for hash in hashes {
+                self.prefetch_hash(hash);
+            }
+            for &id in self.free.iter().rev().take(BLOCK / 2) {
+                self.prefetch(id);
+            }
         }
     }
 
@@ -76,7 +82,9 @@ impl Names {
 
     #[inline]
     fn prefetch_hash(&self, hash: u32) {
-        self.index.iter_hash(spread(hash)).next().inspect(|&&id| self.prefetch(id));
+        if let Some(&id) = self.index.iter_hash(spread(hash)).next() {
+            self.prefetch(id);
+        }
     }
 
     #[inline]

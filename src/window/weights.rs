@@ -75,7 +75,11 @@ impl Weights {
                     sent[contact.edge() as usize][contact.side()] -= u128::from(amount);
                 }
             }),
-            Weights::Decay { scale, edges } => touched.for_each(|edge| edges[edge as usize].expire(start, *scale)),
+            Weights::Decay { scale, edges } => {
+                for edge in touched {
+                    edges[edge as usize].expire(start, *scale);
+                }
+            }
         }
     }
 
@@ -130,7 +134,8 @@ fn closeness(earlier: Time, later: Time, scale: Span) -> u64 {
 impl Gaps {
     fn insert(&mut self, time: Time, scale: Span) {
         let at = self.sorted.partition_point(|&other| other <= time);
-        let (before, after) = (at.checked_sub(1).map(|at| self.sorted[at]), self.sorted.get(at).copied());
+        let before = at.checked_sub(1).map(|at| self.sorted[at]);
+        let after = self.sorted.get(at).copied();
         self.weight += before.map_or(0, |before| closeness(before, time, scale));
         self.weight += after.map_or(0, |after| closeness(time, after, scale));
         self.weight -= before.zip(after).map_or(0, |(before, after)| closeness(before, after, scale));

@@ -36,11 +36,13 @@ impl<'a> Heuristics<'a> {
     /// Covers with the top tier alone, and replaces the members that are cheapest to replace.
     pub fn replace_down(&mut self, tiers: &Tiers) -> Result<Vec<Member>, Stopped> {
         let top = tiers.radii.len() - 1;
-        let (mut team, mut current) =
-            (Vec::new(), self.cover(self.graph[0].nodes().collect(), tiers, &[(top, usize::MAX)])?);
+        let mut team = Vec::new();
+        let mut current = self.cover(self.graph[0].nodes().collect(), tiers, &[(top, usize::MAX)])?;
         for tier in (1..=top).rev() {
             let mut is_member = vec![false; self.uncovered.len()];
-            current.iter().for_each(|member| is_member[member.node as usize] = true);
+            for member in current.iter() {
+                is_member[member.node as usize] = true;
+            }
             let mut options = Vec::new();
             if current.len() > tiers.budgets[tier] {
                 // The arcs into other members are gone, so each search stops there.
@@ -78,14 +80,17 @@ impl<'a> Heuristics<'a> {
     pub fn replace_up(&mut self, tiers: &Tiers) -> Result<Vec<Member>, Stopped> {
         let [forward, backward] = self.graph;
         let mut tier_of = vec![NOBODY; forward.len()];
-        self.cover(forward.nodes().collect(), tiers, &[(0, usize::MAX)])?
-            .iter()
-            .for_each(|member| tier_of[member.node as usize] = 0);
+        for member in self.cover(forward.nodes().collect(), tiers, &[(0, usize::MAX)])?.iter() {
+            tier_of[member.node as usize] = 0;
+        }
         for tier in (1..tiers.radii.len()).rev() {
-            let (slack, mut counts) = (tiers.radii[tier] - tiers.radii[0], vec![0u32; forward.len()]);
+            let slack = tiers.radii[tier] - tiers.radii[0];
+            let mut counts = vec![0u32; forward.len()];
             for member in forward.nodes().filter(|&node| tier_of[node as usize] == 0) {
                 self.stop.check()?;
-                self.walker.ball(backward, &[member], slack).iter().for_each(|&node| counts[node as usize] += 1);
+                for &node in self.walker.ball(backward, &[member], slack).iter() {
+                    counts[node as usize] += 1;
+                }
             }
             let mut queue: BinaryHeap<_> = forward.nodes().map(|node| (counts[node as usize], Reverse(node))).collect();
             let mut left = tiers.budgets[tier];
@@ -105,9 +110,12 @@ impl<'a> Heuristics<'a> {
                     .collect::<Vec<_>>()
                 {
                     tier_of[member as usize] = NOBODY;
-                    self.walker.ball(backward, &[member], slack).iter().for_each(|&other| counts[other as usize] -= 1);
+                    for &other in self.walker.ball(backward, &[member], slack).iter() {
+                        counts[other as usize] -= 1;
+                    }
                 }
-                (tier_of[node as usize], left) = (tier as u32, left - 1);
+                tier_of[node as usize] = tier as u32;
+                left -= 1;
             }
         }
         Ok((0..)
@@ -124,8 +132,11 @@ impl<'a> Heuristics<'a> {
             Rule::Max => nodes.sort_unstable_by_key(|&node| (Reverse(forward.degree(node)), node)),
             Rule::Min => nodes.sort_unstable_by_key(|&node| (backward.degree(node), node)),
         }
-        nodes.iter().for_each(|&node| self.uncovered[node as usize] = true);
-        let (mut team, mut order) = (Vec::new(), nodes.into_iter());
+        for &node in nodes.iter() {
+            self.uncovered[node as usize] = true;
+        }
+        let mut team = Vec::new();
+        let mut order = nodes.into_iter();
         for &(tier, budget) in stages {
             for _ in 0..budget {
                 self.stop.check()?;
@@ -137,10 +148,9 @@ impl<'a> Heuristics<'a> {
                 };
                 let climb = if let Rule::Min = self.rule { (radius as usize).min(forward.len()) } else { 0 };
                 let node = std::iter::successors(Some(first), up).take(climb + 1).last().unwrap_or(first);
-                self.walker
-                    .ball(forward, &[node], radius)
-                    .iter()
-                    .for_each(|&covered| self.uncovered[covered as usize] = false);
+                for &covered in self.walker.ball(forward, &[node], radius).iter() {
+                    self.uncovered[covered as usize] = false;
+                }
                 team.push(Member { node, tier });
             }
         }

@@ -214,14 +214,19 @@ pub(crate) fn find_until(snapshot: &Snapshot, options: &Options, stop: &Stop) ->
 fn spend_budgets(team: &mut [Member], tiers: &Tiers) {
     for tier in (1..tiers.radii.len()).rev() {
         let room = tiers.budgets[tier].saturating_sub(team.iter().filter(|member| member.tier == tier).count());
-        team.iter_mut().filter(|member| member.tier < tier).take(room).for_each(|member| member.tier = tier);
+        for member in team.iter_mut().filter(|member| member.tier < tier).take(room) {
+            member.tier = tier;
+        }
     }
 }
 
 fn is_valid(forward: &Adjacency, tiers: &Tiers, by_tier: &[Vec<u32>]) -> bool {
-    let (mut covered, mut walker) = (vec![false; forward.len()], Walker::new(forward.len()));
+    let mut covered = vec![false; forward.len()];
+    let mut walker = Walker::new(forward.len());
     for (members, &radius) in by_tier.iter().zip(&tiers.radii) {
-        walker.ball(forward, members, radius).iter().for_each(|&node| covered[node as usize] = true);
+        for &node in walker.ball(forward, members, radius).iter() {
+            covered[node as usize] = true;
+        }
     }
     !covered.contains(&false) && by_tier.iter().zip(&tiers.budgets).all(|(members, &budget)| members.len() <= budget)
 }

@@ -45,7 +45,8 @@ fn pack(backward: &Adjacency, is_candidate: &[bool], radius: u32) -> (Vec<u32>, 
         found.extend(ball.iter().filter(|&&other| is_candidate[other as usize] && ball.len() <= SMALL_BALL));
         found.len()
     };
-    let (mut found, mut is_taken) = (Vec::new(), vec![false; backward.len()]);
+    let mut found = Vec::new();
+    let mut is_taken = vec![false; backward.len()];
     let mut order: Vec<(usize, u32)> =
         backward.nodes().map(|node| (coverers(node, &mut found), node)).filter(|&(count, _)| count > 0).collect();
     order.sort_unstable();
@@ -53,7 +54,9 @@ fn pack(backward: &Adjacency, is_candidate: &[bool], radius: u32) -> (Vec<u32>, 
     for (count, node) in order {
         coverers(node, &mut found);
         if !found.iter().any(|&other| is_taken[other as usize]) {
-            found.iter().for_each(|&other| is_taken[other as usize] = true);
+            for &other in found.iter() {
+                is_taken[other as usize] = true;
+            }
             forced.extend(found.first().filter(|_| count == 1));
             apart.push(node);
         }
@@ -64,7 +67,9 @@ fn pack(backward: &Adjacency, is_candidate: &[bool], radius: u32) -> (Vec<u32>, 
 /// Each node of `apart` needs a member of the first tier to itself, unless a better member covers it.
 fn bound_by_tiers([forward, _]: [&Adjacency; 2], apart: &[u32], tiers: &Tiers, widest: usize) -> usize {
     let mut wanted = vec![false; forward.len()];
-    apart.iter().for_each(|&node| wanted[node as usize] = true);
+    for &node in apart.iter() {
+        wanted[node as usize] = true;
+    }
     let mut covers = ball_bounds(forward, &wanted, tiers.radii[widest]);
     covers.sort_unstable_by(|a, b| b.cmp(a));
     let better = tiers.budgets[1..].iter().fold(0usize, |sum, &budget| sum.saturating_add(budget));

@@ -47,7 +47,8 @@ pub(super) fn solve(
         gains: vec![0; nodes],
     };
     search.drop_needless();
-    let (first_step, bound) = (search.team.walker.steps, reduction.lower_bound);
+    let first_step = search.team.walker.steps;
+    let bound = reduction.lower_bound;
     // A team that is proven to be within 1% of the best has little left to gain.
     let allowed = |size: usize| if 100 * (size - bound) <= bound { steps / 10 } else { steps };
     while search.shrink()
@@ -62,7 +63,8 @@ pub(super) fn solve(
 
 /// Adds the members of one tier, each the candidate that covers most. Gains only fall, so few need counting again.
 fn fill_greedily(team: &mut Team, tier: usize, is_candidate: &[bool], stop: &Stop) -> Result<(), Stopped> {
-    let (forward, radius) = (team.graph[0], team.tiers.radii[tier]);
+    let forward = team.graph[0];
+    let radius = team.tiers.radii[tier];
     if !team.has_room(tier) || team.uncovered.list.is_empty() {
         return Ok(());
     }
@@ -70,12 +72,13 @@ fn fill_greedily(team: &mut Team, tier: usize, is_candidate: &[bool], stop: &Sto
     let candidates = forward.nodes().filter(|&node| is_candidate[node as usize] && bounds[node as usize] > 0);
     let mut queue: BinaryHeap<_> = candidates.map(|node| (bounds[node as usize], Reverse(node))).collect();
     // Bounds are loose at a large radius. Counting stops after this many steps for each choice, and the best so far is taken.
-    let (size, choices) =
-        ((forward.len() + forward.arc_count()) as u64, team.tiers.budgets[tier].min(team.uncovered.list.len()) as u64);
+    let size = (forward.len() + forward.arc_count()) as u64;
+    let choices = team.tiers.budgets[tier].min(team.uncovered.list.len()) as u64;
     let patience = (20 * size).max(1 << 24) / choices.min(256);
     while team.has_room(tier) && !team.uncovered.list.is_empty() {
         stop.check()?;
-        let (limit, mut best) = (team.walker.steps + patience, None);
+        let limit = team.walker.steps + patience;
+        let mut best = None;
         while best.is_none_or(|best| queue.peek() > Some(&best) && team.walker.steps < limit)
             && let Some((_, Reverse(node))) = queue.pop()
         {
@@ -116,7 +119,9 @@ impl Search<'_> {
     fn shrink(&mut self) -> bool {
         while self.team.uncovered.list.is_empty() {
             if self.team.size < self.best_size {
-                self.unrecorded.drain(..).for_each(|node| self.best[node as usize] = self.team.tier_of[node as usize]);
+                for node in self.unrecorded.drain(..) {
+                    self.best[node as usize] = self.team.tier_of[node as usize];
+                }
                 self.best_size = self.team.size;
             }
             if !(0..self.team.movable.len()).any(|tier| self.remove_cheapest(tier)) {
@@ -128,7 +133,8 @@ impl Search<'_> {
 
     fn swap(&mut self) {
         self.round += 1;
-        let (tiers, has_first) = (self.team.movable.len(), !self.team.movable[0].list.is_empty());
+        let tiers = self.team.movable.len();
+        let has_first = !self.team.movable[0].list.is_empty();
         // A better member's move costs far more steps, so it is tried less often while others can move.
         if tiers > 1 && (!has_first || self.random.random_range(0..8) == 0) {
             let tier = self.random.random_range(1..tiers);
@@ -147,7 +153,8 @@ impl Search<'_> {
         let members = &self.team.movable[tier].list;
         // The rested first, then by loss, then the longest unmoved. One number compares without a branch.
         let cost = |node: u32| {
-            let (moved_at, loss) = (self.moved_at[node as usize], self.team.loss[node as usize]);
+            let moved_at = self.moved_at[node as usize];
+            let loss = self.team.loss[node as usize];
             u128::from(moved_at + TENURE > self.round) << 127 | u128::from(loss) << 63 | u128::from(moved_at)
         };
         let mut drawn = [0; SAMPLE];
@@ -166,23 +173,30 @@ impl Search<'_> {
     /// Covers a random uncovered node with the candidate that covers the most weight. Returns false if none may.
     fn add_best(&mut self) -> bool {
         let Search { team, gains, moved_at, .. } = self;
-        let (uncovered, is_full) = (&team.uncovered.list, team.size + 1 >= self.best_size);
+        let uncovered = &team.uncovered.list;
+        let is_full = team.size + 1 >= self.best_size;
         let first = self.random.random_range(0..uncovered.len());
         let tier = (0..team.movable.len()).rfind(|&tier| team.has_room(tier)).unwrap_or(0);
         if is_full && tier == 0 {
             return false;
         }
-        let (backward, radius) = (team.graph[1], team.tiers.radii[tier]);
+        let backward = team.graph[1];
+        let radius = team.tiers.radii[tier];
         let mut candidates = team.walker.ball(backward, &[uncovered[first]], radius).to_vec();
         // Promoting a member leaves the size as it is.
         candidates.retain(|&node| self.is_candidate[node as usize] && (!is_full || team.is_member(node)));
-        candidates.iter().for_each(|&node| gains[node as usize] = 0);
+        for &node in candidates.iter() {
+            gains[node as usize] = 0;
+        }
         for &other in uncovered.iter().cycle().skip(first).take(uncovered.len().min(WEIGHED)) {
             let weight = team.weight(other);
-            team.walker.around(backward, other, radius).for_each(|node| gains[node as usize] += weight);
+            for node in team.walker.around(backward, other, radius) {
+                gains[node as usize] += weight;
+            }
         }
         let worth = |&node: &u32| {
-            let (is_rested, gain) = (moved_at[node as usize] + TENURE <= self.round, gains[node as usize]);
+            let is_rested = moved_at[node as usize] + TENURE <= self.round;
+            let gain = gains[node as usize];
             (is_rested, gain << u32::from(team.is_member(node)), Reverse(moved_at[node as usize]))
         };
         let Some(node) = candidates.into_iter().max_by_key(worth) else { return false };

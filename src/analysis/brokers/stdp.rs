@@ -32,8 +32,11 @@ fn random_forest([forward, backward]: [&Adjacency; 2], random: &mut impl Rng) ->
     let mut order: Vec<u32> = forward.nodes().collect();
     order.shuffle(random);
     let (roots, towards_root) = fewest_roots(forward, order.iter().copied());
-    let (mut parents, mut is_attached) = (vec![NOBODY; forward.len()], vec![false; forward.len()]);
-    roots.into_iter().for_each(|root| is_attached[root as usize] = true);
+    let mut parents = vec![NOBODY; forward.len()];
+    let mut is_attached = vec![false; forward.len()];
+    for root in roots {
+        is_attached[root as usize] = true;
+    }
     // A walk on a directed graph can take exponential time. After these steps it heads straight for a root.
     let mut steps = 50 * (forward.len() + forward.arc_count());
     for start in order {

@@ -23,7 +23,9 @@ impl NodeSet {
         let place = std::mem::replace(&mut self.places[node as usize], NOBODY);
         if place != NOBODY {
             self.list.swap_remove(place as usize);
-            self.list.get(place as usize).inspect(|&&moved| self.places[moved as usize] = place);
+            if let Some(&moved) = self.list.get(place as usize) {
+                self.places[moved as usize] = place;
+            }
         }
     }
 }
@@ -68,7 +70,9 @@ impl<'a> Team<'a> {
             is_forced: vec![false; nodes],
             coverage: vec![Coverage { members: 0, mixed: 0, weight: 1 }; nodes],
         };
-        graph[0].nodes().for_each(|node| team.uncovered.insert(node));
+        for node in graph[0].nodes() {
+            team.uncovered.insert(node);
+        }
         for &node in forced {
             team.is_forced[node as usize] = true;
             team.add(node, 0);
@@ -109,7 +113,8 @@ impl<'a> Team<'a> {
     /// Makes a node a member, or moves a member to another tier.
     pub fn add(&mut self, node: u32, tier: usize) {
         self.take_out(node);
-        (self.tier_of[node as usize], self.size) = (tier as u32, self.size + 1);
+        self.tier_of[node as usize] = tier as u32;
+        self.size += 1;
         if tier > 0 || !self.is_forced[node as usize] {
             self.movable[tier].insert(node);
         }
@@ -136,7 +141,8 @@ impl<'a> Team<'a> {
         let tier = std::mem::replace(&mut self.tier_of[node as usize], NOBODY) as usize;
         let Some(&radius) = self.tiers.radii.get(tier) else { return };
         self.movable[tier].remove(node);
-        (self.loss[node as usize], self.size) = (0, self.size - 1);
+        self.loss[node as usize] = 0;
+        self.size -= 1;
         for other in self.walker.around(self.graph[0], node, radius) {
             let coverage = &mut self.coverage[other as usize];
             (coverage.members, coverage.mixed) = (coverage.members - 1, coverage.mixed ^ node);

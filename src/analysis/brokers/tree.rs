@@ -30,7 +30,9 @@ struct Uses {
 
 impl Uses {
     fn new(tiers: &Tiers, nodes: usize, most: usize) -> Option<Uses> {
-        let (mut uses, mut units, mut base) = (vec![(0, 0)], vec![0], 1usize);
+        let mut uses = vec![(0, 0)];
+        let mut units = vec![0];
+        let mut base = 1usize;
         for budget in tiers.budgets[1..].iter().map(|&budget| budget.min(nodes)) {
             let next_base = base.checked_mul(2 * budget + 2).filter(|&size| size <= most)?;
             uses = uses
@@ -41,7 +43,9 @@ impl Uses {
         }
         uses.sort_unstable();
         let mut by_code = vec![NOBODY; base];
-        (0..).zip(&uses).for_each(|(index, &(_, code))| by_code[code] = index);
+        for (index, &(_, code)) in (0..).zip(&uses) {
+            by_code[code] = index;
+        }
         Some(Uses {
             totals: uses.iter().map(|&(total, _)| total).collect(),
             codes: uses.iter().map(|&(_, code)| code).collect(),
@@ -64,7 +68,9 @@ impl Uses {
         let mut both = vec![IMPOSSIBLE; self.count_for(nodes)];
         for (index, &cost) in one.iter().enumerate().filter(|(_, cost)| **cost < IMPOSSIBLE) {
             for (&code, &more) in self.codes.iter().zip(other) {
-                self.plus(index, code).inspect(|&sum| both[sum] = both[sum].min(cost + more));
+                if let Some(sum) = self.plus(index, code) {
+                    both[sum] = both[sum].min(cost + more);
+                }
             }
         }
         both
@@ -102,9 +108,9 @@ impl Program {
         let mut table = vec![IMPOSSIBLE; self.uses.count_for(self.sizes[node as usize])];
         for (tier, onward, code) in self.choices(reach) {
             for (index, &cost) in self.below(node, onward).iter().enumerate() {
-                self.uses
-                    .plus(index, code)
-                    .inspect(|&sum| table[sum] = table[sum].min(cost + u32::from(tier.is_some())));
+                if let Some(sum) = self.uses.plus(index, code) {
+                    table[sum] = table[sum].min(cost + u32::from(tier.is_some()));
+                }
             }
         }
         table
@@ -112,7 +118,8 @@ impl Program {
 
     /// The tables of a node's first child, its first two, and so on, after that of none.
     fn prefixes(&self, node: u32, reach: usize) -> impl Iterator<Item = Vec<u32>> + '_ {
-        let (mut children, mut nodes) = (self.children.of(node).iter(), 0);
+        let mut children = self.children.of(node).iter();
+        let mut nodes = 0;
         std::iter::successors(Some(vec![0]), move |so_far| {
             let &child = children.next()?;
             nodes += self.sizes[child as usize];
@@ -123,12 +130,13 @@ impl Program {
     /// Follows the best choices down from the root, which is no node of the forest.
     fn trace(&self, root: u32) -> Option<Vec<Member>> {
         let whole = self.prefixes(root, 0).last()?;
-        let (mut team, mut pending) =
-            (Vec::new(), vec![(root, 0, (0..whole.len()).min_by_key(|&index| whole[index])?)]);
+        let mut team = Vec::new();
+        let mut pending = vec![(root, 0, (0..whole.len()).min_by_key(|&index| whole[index])?)];
         while let Some((node, reach, mut used)) = pending.pop() {
             let prefixes: Vec<Vec<u32>> = self.prefixes(node, reach).collect();
             for (at, &child) in self.children.of(node).iter().enumerate().rev() {
-                let (table, target) = (self.subtree(child, reach), prefixes[at + 1][used]);
+                let table = self.subtree(child, reach);
+                let target = prefixes[at + 1][used];
                 let rest = |share: usize| {
                     let rest =
                         *self.uses.by_code.get(self.uses.codes[used].checked_sub(self.uses.codes[share])?)? as usize;
@@ -164,7 +172,9 @@ pub(super) fn solve(parents: &[u32], tiers: &Tiers, most: usize, stop: &Stop) ->
     let upwards: Vec<u32> = walker.ball(&children, &[root], u32::MAX)[1..].iter().rev().copied().collect();
     let height = walker.levels().count();
     let mut sizes = vec![1; children.len()];
-    upwards.iter().for_each(|&node| sizes[parents[node as usize].min(root) as usize] += sizes[node as usize]);
+    for &node in upwards.iter() {
+        sizes[parents[node as usize].min(root) as usize] += sizes[node as usize];
+    }
 
     let uses = Uses::new(tiers, parents.len(), most.min(1 << 22)).ok_or_else(too_large)?;
     let radii: Vec<usize> = tiers.radii.iter().map(|&radius| height.min(radius as usize)).collect();

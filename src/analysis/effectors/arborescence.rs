@@ -41,7 +41,8 @@ pub(super) fn extract(network: &Network) -> Vec<(u32, f64)> {
         groups[head as usize].entering.push(Reverse((length(chance) as i64, tail, head)));
     }
     for start in 0..nodes {
-        let (mut path, mut group) = (Vec::new(), outermost(&mut groups, start));
+        let mut path = Vec::new();
+        let mut group = outermost(&mut groups, start);
         while groups[group].walk.is_none()
             && let Some(Reverse((cost, tail, head))) = groups[group].entering.pop()
         {
@@ -49,7 +50,9 @@ pub(super) fn extract(network: &Network) -> Vec<(u32, f64)> {
             if from == Some(group) {
                 continue;
             }
-            (groups[group].paid, groups[group].chosen, groups[group].walk) = (cost, Some((tail, head)), Some(start));
+            groups[group].paid = cost;
+            groups[group].chosen = Some((tail, head));
+            groups[group].walk = Some(start);
             path.push(group);
             group = match from {
                 Some(from) if groups[from].walk == Some(start) => {
@@ -62,11 +65,14 @@ pub(super) fn extract(network: &Network) -> Vec<(u32, f64)> {
     }
 
     // An arc into a cycle replaces the choice of each group that it enters on the way to its head.
-    let (mut parents, mut is_replaced) = (vec![(NOBODY, 0.0); nodes], vec![false; groups.len()]);
+    let mut parents = vec![(NOBODY, 0.0); nodes];
+    let mut is_replaced = vec![false; groups.len()];
     for group in (0..groups.len()).rev() {
         let Some((tail, head)) = groups[group].chosen.filter(|_| !is_replaced[group]) else { continue };
         let inner = std::iter::successors(Some(head as usize), |&inner| groups[inner].inside);
-        inner.take_while(|&inner| inner != group).for_each(|inner| is_replaced[inner] = true);
+        for inner in inner.take_while(|&inner| inner != group) {
+            is_replaced[inner] = true;
+        }
         if let Some(arc) = (tail != NOBODY).then(|| network.arcs.find(tail, head)).flatten() {
             parents[head as usize] = (tail, network.chances[arc]);
         }
@@ -76,11 +82,14 @@ pub(super) fn extract(network: &Network) -> Vec<(u32, f64)> {
 
 /// Makes one group of a cycle. The smaller heaps move into the largest.
 fn contract(groups: &mut Vec<Group>, cycle: &[usize]) -> usize {
-    let (mut whole, index) = (Group::default(), groups.len());
+    let mut whole = Group::default();
+    let index = groups.len();
     for &member in cycle {
         let member = &mut groups[member];
-        (member.inside, member.shortcut) = (Some(index), Some(index));
-        let (mut entering, mut paid) = (std::mem::take(&mut member.entering), member.paid);
+        member.inside = Some(index);
+        member.shortcut = Some(index);
+        let mut entering = std::mem::take(&mut member.entering);
+        let mut paid = member.paid;
         if entering.len() > whole.entering.len() {
             std::mem::swap(&mut entering, &mut whole.entering);
             std::mem::swap(&mut paid, &mut whole.paid);

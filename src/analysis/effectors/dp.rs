@@ -29,8 +29,11 @@ impl Program<'_> {
     /// Every `stride`-th active node on each path from a root is a candidate. With a stride of 1 the answer is exact.
     fn new(forest: &Forest, k: usize, stride: usize) -> Program<'_> {
         let size = forest.nodes.len();
-        let (mut is_candidate, mut above, mut depths, mut counts, mut logs) =
-            (vec![false; size], vec![0; size], vec![0; size], vec![0; size], vec![0.0; size]);
+        let mut is_candidate = vec![false; size];
+        let mut above = vec![0; size];
+        let mut depths = vec![0; size];
+        let mut counts = vec![0; size];
+        let mut logs = vec![0.0; size];
         let mut active_above = vec![0usize; size];
         for place in forest.places() {
             let parent = forest.parents[place] as usize;
@@ -40,9 +43,9 @@ impl Program<'_> {
             depths[place] = depths[parent] + usize::from(is_candidate[parent]);
             logs[place] = if parent == 0 { 0.0 } else { logs[parent] + forest.chances[place].ln() };
         }
-        forest.places().rev().for_each(|place| {
-            counts[forest.parents[place] as usize] += counts[place] + usize::from(is_candidate[place])
-        });
+        for place in forest.places().rev() {
+            counts[forest.parents[place] as usize] += counts[place] + usize::from(is_candidate[place]);
+        }
         Program { forest, k, is_candidate, above, depths, counts, logs, tables: vec![Box::default(); size] }
     }
 
@@ -65,7 +68,8 @@ impl Program<'_> {
     /// The costs of a place's subtree with a budget: if it is no effector, and if it is one.
     fn options(&self, place: usize, effector: usize) -> impl Fn(usize) -> (f64, f64) + '_ {
         let reached = if effector == 0 { 0.0 } else { (self.logs[place] - self.logs[effector]).exp() };
-        let (own, passive) = (self.forest.miss(place, reached), self.below(place, effector));
+        let own = self.forest.miss(place, reached);
+        let passive = self.below(place, effector);
         let chosen = self.is_candidate[place].then(|| self.below(place, place));
         move |budget| {
             (
@@ -76,8 +80,8 @@ impl Program<'_> {
     }
 
     fn subtree(&self, place: usize, effector: usize) -> impl Iterator<Item = f64> + '_ {
-        let (options, most) =
-            (self.options(place, effector), (self.counts[place] + usize::from(self.is_candidate[place])).min(self.k));
+        let options = self.options(place, effector);
+        let most = (self.counts[place] + usize::from(self.is_candidate[place])).min(self.k);
         (0..=most).map(options).map(|(passive, chosen)| passive.min(chosen))
     }
 
@@ -86,7 +90,9 @@ impl Program<'_> {
         let mut both = Vec::with_capacity(so_far.len() + 1);
         for (share, cost) in self.subtree(child as usize, effector).enumerate() {
             both.resize((so_far.len() + share).min(self.k + 1), f64::INFINITY);
-            both[share..].iter_mut().zip(so_far).for_each(|(best, rest)| *best = best.min(rest + cost));
+            for (best, rest) in both[share..].iter_mut().zip(so_far) {
+                *best = best.min(rest + cost);
+            }
         }
         both
     }
@@ -104,14 +110,14 @@ impl Program<'_> {
     }
 
     fn trace(&self) -> Vec<u32> {
-        let (mut chosen, mut pending) = (Vec::new(), vec![(0, 0, self.k)]);
+        let mut chosen = Vec::new();
+        let mut pending = vec![(0, 0, self.k)];
         while let Some((place, effector, mut budget)) = pending.pop() {
             let children = self.forest.children.of(place);
             let mut prefixes = vec![vec![0.0]];
-            children
-                .iter()
-                .enumerate()
-                .for_each(|(index, &child)| prefixes.push(self.join(&prefixes[index], child, effector)));
+            for (index, &child) in children.iter().enumerate() {
+                prefixes.push(self.join(&prefixes[index], child, effector));
+            }
             for (&child, before) in children.iter().zip(&prefixes).rev() {
                 let totals = self.subtree(child as usize, effector).take(budget + 1).enumerate();
                 let totals = totals.map(|(share, cost)| (share, cost + at(before, budget - share)));
@@ -132,7 +138,8 @@ impl Program<'_> {
 
 /// At most `k` effectors of least cost. In a forest too deep for the tables, only evenly spaced nodes are candidates.
 pub(super) fn solve(forest: &Forest, k: usize, stop: &Stop) -> Result<Vec<u32>, Stopped> {
-    let (k, mut stride) = (k.min(forest.nodes.len()), 1);
+    let k = k.min(forest.nodes.len());
+    let mut stride = 1;
     let mut program = Program::new(forest, k, stride);
     while program.cells() > MAX_CELLS && program.depths.iter().any(|&depth| depth > 1) {
         stride *= 2;

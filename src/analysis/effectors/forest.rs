@@ -18,16 +18,18 @@ impl Forest {
     pub fn new(parents: &[(u32, f64)], is_active: &[bool]) -> Forest {
         let top = parents.len() as u32;
         let mut is_in = is_active.to_vec();
-        (0..)
-            .zip(parents)
-            .filter(|(_, (parent, _))| *parent != NOBODY)
-            .for_each(|(node, &(parent, _))| (is_in[node], is_in[parent as usize]) = (true, true));
+        for (node, &(parent, _)) in (0..).zip(parents).filter(|(_, (parent, _))| *parent != NOBODY) {
+            is_in[node] = true;
+            is_in[parent as usize] = true;
+        }
         let arcs = (0..top).filter(|&node| is_in[node as usize]).map(|node| (parents[node as usize].0.min(top), node));
         let nodes = Walker::new(parents.len() + 1)
             .ball(&Adjacency::from_arcs(parents.len() + 1, arcs), &[top], u32::MAX)
             .to_vec();
         let mut places = vec![0; parents.len() + 1];
-        (0..).zip(&nodes).for_each(|(place, &node)| places[node as usize] = place);
+        for (place, &node) in (0..).zip(&nodes) {
+            places[node as usize] = place;
+        }
         let above = |&node: &u32| {
             parents.get(node as usize).map_or((0, 0.0), |&(parent, chance)| (places[parent.min(top) as usize], chance))
         };
@@ -68,16 +70,18 @@ impl Forest {
     pub fn by_own_cost(&self, k: usize) -> Vec<u32> {
         let mut savings: Vec<f64> =
             self.is_active.iter().map(|&is_active| if is_active { 1.0 } else { -1.0 }).collect();
-        self.places()
-            .rev()
-            .for_each(|place| savings[self.parents[place] as usize] += self.chances[place] * savings[place]);
+        for place in self.places().rev() {
+            savings[self.parents[place] as usize] += self.chances[place] * savings[place];
+        }
         self.best_active(&savings, k)
     }
 
     /// The paper's OutDegree: the active nodes with most influence on their children.
     pub fn by_out_degree(&self, k: usize) -> Vec<u32> {
         let mut degrees = vec![0.0; self.nodes.len()];
-        self.places().for_each(|place| degrees[self.parents[place] as usize] += self.chances[place]);
+        for place in self.places() {
+            degrees[self.parents[place] as usize] += self.chances[place];
+        }
         self.best_active(&degrees, k)
     }
 

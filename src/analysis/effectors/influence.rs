@@ -28,7 +28,9 @@ impl Network {
                 // Sums of floats must not depend on the order in which the edges came about.
                 arcs.sort_unstable_by_key(|&(tail, head, _)| (tail, head));
                 let mut entering = vec![0.0; snapshot.node_count()];
-                arcs.iter().for_each(|&(_, head, weight)| entering[head as usize] += weight);
+                for &(_, head, weight) in arcs.iter() {
+                    entering[head as usize] += weight;
+                }
                 arcs.into_iter().map(|(tail, head, weight)| (tail, head, weight / entering[head as usize])).collect()
             }
             Influence::Weight => {
@@ -64,10 +66,13 @@ impl Network {
 fn by_items(snapshot: &Snapshot) -> Vec<(u32, u32, f64)> {
     let mut adopted = vec![Vec::new(); snapshot.name_count()];
     for (item, adopters) in snapshot.items().iter().enumerate() {
-        adopters.adopters.iter().for_each(|&(node, time)| adopted[node as usize].push((item, time)));
+        for &(node, time) in adopters.adopters.iter() {
+            adopted[node as usize].push((item, time));
+        }
     }
     let chance = |(tail, head): (u32, u32)| {
-        let (from, to) = (&adopted[tail as usize], &adopted[head as usize]);
+        let from = &adopted[tail as usize];
+        let to = &adopted[head as usize];
         let time_in =
             |list: &[(usize, _)], item| list.binary_search_by_key(&item, |&(item, _)| item).ok().map(|at| list[at].1);
         let shorter = if from.len() < to.len() { from } else { to };

@@ -178,13 +178,15 @@ pub(crate) fn find_until(
 ) -> Result<Vec<Effectors>, AnalysisError> {
     options.check()?;
     let usual = if snapshot.items().is_empty() { Influence::Cascade } else { Influence::Items };
-    let (questions, network) =
-        (share.of(activations(snapshot, options)?), Network::new(snapshot, options.influence.unwrap_or(usual))?);
+    let questions = share.of(activations(snapshot, options)?);
+    let network = Network::new(snapshot, options.influence.unwrap_or(usual))?;
     let shared_tree =
         network.as_forest().or_else(|| (options.tree == Tree::Arborescence).then(|| arborescence::extract(&network)));
     let explain = |(item, active): (Option<String>, Vec<u32>)| {
         let mut is_active = vec![false; snapshot.name_count()];
-        active.iter().for_each(|&node| is_active[node as usize] = true);
+        for &node in active.iter() {
+            is_active[node as usize] = true;
+        }
         let forest = match &shared_tree {
             Some(parents) => Forest::new(parents, &is_active),
             None => Forest::new(&steiner::extract(&network, &is_active), &is_active),

@@ -70,12 +70,16 @@ impl<'a> Gains<'a> {
         let mut gains: Vec<_> = self.candidates.iter().map(|candidate| candidate.alone).collect();
         for (block, reachers) in self.reachers.iter().enumerate() {
             let reached = chosen.clone().flat_map(|place| &self.candidates[place].reach[block]);
-            reached.clone().for_each(|&(node, worlds)| self.covered[node as usize] |= worlds);
+            for &(node, worlds) in reached.clone() {
+                self.covered[node as usize] |= worlds;
+            }
             for &(node, _) in reached {
                 let covered = std::mem::take(&mut self.covered[node as usize]);
                 let worth = |worlds: u64| saving([(node, worlds & covered)].into_iter(), self.is_active);
                 if covered != 0 {
-                    reachers.of(node).iter().for_each(|&(place, worlds)| gains[place as usize] -= worth(worlds));
+                    for &(place, worlds) in reachers.of(node).iter() {
+                        gains[place as usize] -= worth(worlds);
+                    }
                 }
             }
         }
@@ -99,11 +103,13 @@ pub(super) fn solve(
     };
     let start = starts.iter().rev().chain([&Vec::new()]).max_by_key(saved).cloned().unwrap_or_default();
     drop_hopeless(&mut candidates, &start, k, is_active);
-    let (mut gains, all) = (Gains::new(&candidates, is_active), 0..candidates.len());
+    let mut gains = Gains::new(&candidates, is_active);
+    let all = 0..candidates.len();
     let chosen: Vec<_> = all.clone().filter(|&place| start.contains(&candidates[place].node)).collect();
 
     // Each turn frees one place, empty ones first, and gives it to whoever gains most. Nobody may be best.
-    let (places, mut unchanged) = (k.min(candidates.len()), 0);
+    let places = k.min(candidates.len());
+    let mut unchanged = 0;
     let mut slots: VecDeque<Option<usize>> =
         (chosen.len()..places).map(|_| None).chain(chosen.iter().copied().map(Some)).collect();
     for _ in 0..MAX_PASSES * places {
@@ -177,7 +183,8 @@ fn gather(
     let most_steps = (40 * (network.arcs.len() + network.arcs.arc_count()) as u64).max(1 << 22);
     let (mut cascades, mut candidates, mut entries): (Vec<_>, _, _) =
         ((0..BLOCKS).map(|_| Cascade::new(network)).collect(), Vec::new(), 0);
-    let (mut best, mut last_of_best) = (BinaryHeap::new(), 0);
+    let mut best = BinaryHeap::new();
+    let mut last_of_best = 0;
     for round in order.chunks(ROUND) {
         stop.check()?;
         let is_spent = entries > MAX_ENTRIES || cascades.iter().map(|cascade| cascade.steps).sum::<u64>() > most_steps;

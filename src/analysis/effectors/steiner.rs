@@ -24,8 +24,11 @@ pub(super) fn extract(network: &Network, is_active: &[bool]) -> Vec<(u32, f64)> 
         top(active().map(|node| (node, sway(node))), usize::MAX).into_iter().map(|(node, _)| node),
     );
 
-    let (mut parents, mut lengths) = (vec![(NOBODY, 0.0); is_active.len()], vec![u64::MAX; is_active.len()]);
-    roots.iter().for_each(|&root| lengths[root as usize] = 0);
+    let mut parents = vec![(NOBODY, 0.0); is_active.len()];
+    let mut lengths = vec![u64::MAX; is_active.len()];
+    for &root in roots.iter() {
+        lengths[root as usize] = 0;
+    }
     let mut queue: BinaryHeap<_> = roots.into_iter().map(|root| Reverse((0, root))).collect();
     let mut unreached = active().count();
     while unreached > 0
@@ -37,7 +40,8 @@ pub(super) fn extract(network: &Network, is_active: &[bool]) -> Vec<(u32, f64)> 
         unreached -= usize::from(is_active[node as usize]);
         for (head, chance) in network.from(node) {
             if lengths[head as usize] > so_far && so_far + length(chance) < lengths[head as usize] {
-                (lengths[head as usize], parents[head as usize]) = (so_far + length(chance), (node, chance));
+                lengths[head as usize] = so_far + length(chance);
+                parents[head as usize] = (node, chance);
                 queue.push(Reverse((lengths[head as usize], head)));
             }
         }

@@ -23,12 +23,15 @@ fn working(mut state: u64, chance: f64, mut worlds: u64) -> u64 {
     if chance >= 1.0 {
         return worlds;
     }
-    let (mut digits, mut works) = ((chance * 2f64.powi(64)) as u64, 0);
+    let mut digits = (chance * 2f64.powi(64)) as u64;
+    let mut works = 0;
     while worlds != 0 && digits != 0 {
         state = state.wrapping_add(0x9E37_79B9_7F4A_7C15);
-        let (random, digit) = (mix(state), 0u64.wrapping_sub(digits >> 63));
+        let random = mix(state);
+        let digit = 0u64.wrapping_sub(digits >> 63);
         works |= worlds & digit & !random;
-        (worlds, digits) = (worlds & !(digit ^ random), digits << 1);
+        worlds &= !(digit ^ random);
+        digits <<= 1;
     }
     works
 }
@@ -50,7 +53,9 @@ impl<'a> Cascade<'a> {
     /// Each node that the sources reach in the 64 worlds of `block`, with those worlds.
     pub fn run(&mut self, sources: &[u32], block: u64) -> Vec<(u32, u64)> {
         let mut reached = sources.to_vec();
-        sources.iter().for_each(|&source| self.masks[source as usize] = [u64::MAX; 2]);
+        for &source in sources.iter() {
+            self.masks[source as usize] = [u64::MAX; 2];
+        }
         self.queue.extend(sources);
         while let Some(node) = self.queue.pop_front() {
             let fresh = std::mem::take(&mut self.masks[node as usize][1]);
@@ -61,7 +66,8 @@ impl<'a> Cascade<'a> {
                 if new != 0 {
                     reached.extend((*seen == 0).then_some(head));
                     self.queue.extend((*unsent == 0).then_some(head));
-                    (*seen, *unsent) = (*seen | new, *unsent | new);
+                    *seen |= new;
+                    *unsent |= new;
                 }
             }
         }

@@ -26,7 +26,9 @@ impl Scorer {
     pub fn adamic_adar(&mut self, undirected: &Adjacency, node: u32) {
         for &between in undirected.of(node).iter().filter(|&&between| undirected.degree(between) > 1) {
             let share = 1.0 / (undirected.degree(between) as f64).ln();
-            undirected.of(between).iter().for_each(|&other| self.amount(other)[0] += share);
+            for &other in undirected.of(between).iter() {
+                self.amount(other)[0] += share;
+            }
         }
     }
 
@@ -41,7 +43,8 @@ impl Scorer {
             let onward = if forward.degree(node) > 0 { forward.of(node) } else { &[root] };
             let share = (1.0 - RESTART) * mass / onward.len() as f64;
             for &next in onward {
-                let (threshold, waiting) = (TOLERANCE * forward.degree(next).max(1) as f64, &mut self.amount(next)[1]);
+                let threshold = TOLERANCE * forward.degree(next).max(1) as f64;
+                let waiting = &mut self.amount(next)[1];
                 if (*waiting..*waiting + share).contains(&threshold) {
                     queue.push_back(next);
                 }
@@ -49,9 +52,9 @@ impl Scorer {
             }
         }
         // What still waits would leave at least this share where it is.
-        self.touched
-            .iter()
-            .for_each(|&node| self.amounts[node as usize][0] += RESTART * self.amounts[node as usize][1]);
+        for &node in self.touched.iter() {
+            self.amounts[node as usize][0] += RESTART * self.amounts[node as usize][1];
+        }
     }
 
     /// The best of the scored nodes that `node` has no arc to. It clears the scores.

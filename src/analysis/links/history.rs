@@ -61,16 +61,19 @@ impl History {
     /// Looks up the last recommendations in a later snapshot, and learns from them. Returns `None` if there were none.
     pub fn review(&mut self, snapshot: &Snapshot) -> Option<Report> {
         let offers = std::mem::take(&mut self.offers);
-        let (forward, mut report) = (snapshot.both_ways(self.directed)[0], Report::NOTHING);
+        let forward = snapshot.both_ways(self.directed)[0];
+        let mut report = Report::NOTHING;
         let in_graph = |name: &str| snapshot.number(name).filter(|&node| (node as usize) < forward.len());
         for offer in &offers {
-            let (node, mut accepted) = (in_graph(&offer.node), 0u64);
+            let node = in_graph(&offer.node);
+            let mut accepted = 0u64;
             for (index, (candidate, band)) in offer.candidates.iter().enumerate().take(64) {
                 let is_edge =
                     node.zip(in_graph(candidate)).is_some_and(|(node, other)| forward.find(node, other).is_some());
                 accepted |= u64::from(is_edge && index < offer.recommended) << index;
                 if let Some((seen, became)) = band.and_then(|band| self.bands.get_mut(band)) {
-                    (*seen, *became) = (seen.saturating_add(1), became.saturating_add(is_edge.into()));
+                    *seen = seen.saturating_add(1);
+                    *became = became.saturating_add(is_edge.into());
                 }
             }
             let saved = offer

@@ -237,14 +237,17 @@ pub(crate) fn find_until(
     let shortlists = share.of(shortlist::gather(snapshot, options, history, stop)?);
     let mut is_traced = vec![false; snapshot.node_count()];
     let ends = shortlists.iter().flat_map(|list| list.candidates.iter().map(|other| other.node).chain(list.node));
-    ends.for_each(|end| is_traced[end as usize] = true);
+    for end in ends {
+        is_traced[end as usize] = true;
+    }
     let forward = snapshot.both_ways(options.directed)[0];
     let folded = FoldedGraph::new(snapshot.undirected(), forward, |node, _| !is_traced[node as usize]);
     let answer = |tracer: &mut Tracer, shortlist| recommend(snapshot, options, tracer, shortlist, stop);
     let answers = shortlists.into_par_iter().with_min_len(4).map_init(|| Tracer::new(&folded, forward.len()), answer);
     let (links, mut offers): (Vec<Links>, Vec<Offer>) = answers.collect::<Result<Vec<_>, _>>()?.into_iter().unzip();
     offers.retain(|offer| offer.recommended > 0);
-    (history.offers, history.directed) = (offers, options.directed);
+    history.offers = offers;
+    history.directed = options.directed;
     Ok(links)
 }
 
@@ -273,7 +276,9 @@ fn recommend(
     let chosen = select::select(&prospects, options, options.seed.wrapping_mul(1 << 32) ^ u64::from(node), stop)?;
     answer.distance_sum = shortcuts.distance_sum;
     for &link in &chosen {
-        let (node, probability, gain) = (snapshot.name(ends[link]).into(), chances[link], prospects.take(link));
+        let node = snapshot.name(ends[link]).into();
+        let probability = chances[link];
+        let gain = prospects.take(link);
         answer.links.push(Link { node, probability, gain, score: candidates[link].score });
         answer.expected_reduction += gain;
         answer.expected_accuracy += probability / chosen.len() as f64;

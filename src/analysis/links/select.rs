@@ -27,7 +27,8 @@ impl<'a> ExpectedSavings<'a> {
         let mut gain = 0.0;
         for (mask, steps) in &mut self.sets {
             let saved = *steps * self.chances[link] * (*mask >> link & 1) as f64;
-            (gain, *steps) = (gain + saved, *steps - saved);
+            gain += saved;
+            *steps -= saved;
         }
         gain
     }
@@ -37,7 +38,9 @@ impl<'a> ExpectedSavings<'a> {
         // Sums by each byte of the mask cost the same however many bits are set.
         let mut by_byte = vec![[0.0; 256]; self.chances.len().div_ceil(8)];
         for &(mask, steps) in &self.sets {
-            by_byte.iter_mut().zip(mask.to_le_bytes()).for_each(|(sums, byte)| sums[usize::from(byte)] += steps);
+            for (sums, byte) in by_byte.iter_mut().zip(mask.to_le_bytes()) {
+                sums[usize::from(byte)] += steps;
+            }
         }
         let steps = |link: usize| {
             (0..256).filter(|byte| byte >> (link % 8) & 1 == 1).map(|byte| by_byte[link / 8][byte]).sum::<f64>()
@@ -66,8 +69,8 @@ fn best_of(scores: &[f64], taken: &[usize], k: usize) -> Vec<usize> {
 /// Branch and bound. Gains only fall as links are added, so the best of the present ones bound what is to come.
 fn exact(start: &ExpectedSavings, k: usize, stop: &Stop) -> Result<Vec<usize>, AnalysisError> {
     let mut best = start.clone().greedily(k);
-    let (mut most, mut steps) =
-        (best.iter().scan(start.clone(), |prospects, &link| Some(prospects.take(link))).sum::<f64>(), 0);
+    let mut most = best.iter().scan(start.clone(), |prospects, &link| Some(prospects.take(link))).sum::<f64>();
+    let mut steps = 0;
     let mut pending = vec![(start.clone(), 0.0, Vec::new(), Vec::new())];
     while let Some((mut prospects, gained, mut chosen, mut closed)) = pending.pop() {
         stop.check()?;
@@ -84,7 +87,8 @@ fn exact(start: &ExpectedSavings, k: usize, stop: &Stop) -> Result<Vec<usize>, A
             continue;
         }
         if next.len() <= 1 {
-            (most, best) = (bound, [chosen, next].concat());
+            most = bound;
+            best = [chosen, next].concat();
             continue;
         }
         closed.push(next[0]);

@@ -51,7 +51,8 @@ impl<'a> Tracer<'a> {
 
     pub fn trace(&mut self, node: u32, candidates: &[u32]) -> Shortcuts {
         let Tracer { folded, far, walker, distances, reaches, arrivals } = self;
-        let (graph, far) = (&folded.graph, *far);
+        let graph = &folded.graph;
+        let far = *far;
         // What a node and its load save by coming from one distance to another. All that is out of reach is equally far.
         let saved = |other: u32, from: u32, to: u32| {
             let load = &folded.loads[other as usize];
@@ -59,27 +60,32 @@ impl<'a> Tracer<'a> {
         };
         distances.fill(far);
         walker.ball(graph, &[folded.number(node)], u32::MAX);
-        (0..)
-            .zip(walker.levels())
-            .for_each(|(distance, level)| level.iter().for_each(|&other| distances[other as usize] = distance));
+        for (distance, level) in (0..).zip(walker.levels()) {
+            for &other in level.iter() {
+                distances[other as usize] = distance;
+            }
+        }
         let reached = (0..).zip(&*distances).filter(|(_, distance)| **distance < far);
         let distance_sum =
             u64::from(far).pow(2) - reached.map(|(other, &distance)| saved(other, far, distance)).sum::<u64>();
 
-        let (mut savings, mut touched) = (HashMap::<u64, i64>::new(), Vec::new());
+        let mut savings = HashMap::<u64, i64>::new();
+        let mut touched = Vec::new();
         let (mut frontier, mut masks) = (Vec::new(), Vec::new());
         for distance in 1u32.. {
             let mut count = 0;
             // A candidate that brings a node no closer brings nothing beyond it closer either.
             let mut arrive = |other: u32, mask: u64| {
-                let (arriving, is_closer) =
-                    (&mut reaches[other as usize].arriving, distance < distances[other as usize]);
+                let arriving = &mut reaches[other as usize].arriving;
+                let is_closer = distance < distances[other as usize];
                 arrivals[count] = other;
                 count += usize::from(is_closer & (*arriving == 0));
                 *arriving |= mask * u64::from(is_closer);
             };
             if distance == 1 {
-                candidates.iter().enumerate().for_each(|(bit, &candidate)| arrive(folded.number(candidate), 1 << bit));
+                for (bit, &candidate) in candidates.iter().enumerate() {
+                    arrive(folded.number(candidate), 1 << bit);
+                }
             }
             graph.for_arcs_from(&frontier, |place, other| arrive(other, masks[place]));
             frontier.clear();
@@ -104,7 +110,9 @@ impl<'a> Tracer<'a> {
                 break;
             }
         }
-        touched.into_iter().for_each(|other| reaches[other as usize] = Reach::default());
+        for other in touched {
+            reaches[other as usize] = Reach::default();
+        }
         let mut savings: Vec<_> =
             savings.into_iter().filter(|&(_, steps)| steps > 0).map(|(mask, steps)| (mask, steps as u64)).collect();
         savings.sort_unstable();

@@ -99,7 +99,8 @@ pub(super) fn gather(
             lists.iter().chain(&reference).filter_map(|list| list.candidates.first()?.score).fold(0.0, f64::max);
         for candidate in lists.iter_mut().flat_map(|list| &mut list.candidates) {
             let share = candidate.score.unwrap_or(0.0) / highest;
-            (candidate.chance, candidate.band) = (chance(options.probability, share, history), Some(band(share)));
+            candidate.chance = chance(options.probability, share, history);
+            candidate.band = Some(band(share));
         }
         return Ok(lists);
     };

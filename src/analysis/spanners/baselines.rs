@@ -10,7 +10,8 @@ pub(super) fn betweenness(graph: &Adjacency, stop: &Stop) -> Result<Vec<f64>, St
     // A fixed number of shares, added in order, gives the same sums on any number of threads.
     const SHARES: usize = 16;
     let share = |first: usize| {
-        let (mut sums, mut walker) = (vec![0.0; graph.len()], Walker::new(graph.len()));
+        let mut sums = vec![0.0; graph.len()];
+        let mut walker = Walker::new(graph.len());
         let (mut paths, mut owed) = (vec![0.0f64; graph.len()], vec![0.0f64; graph.len()]);
         let mut level_paths = Vec::new();
         for source in graph.nodes().skip(first).step_by(SHARES) {
@@ -23,7 +24,9 @@ pub(super) fn betweenness(graph: &Adjacency, stop: &Stop) -> Result<Vec<f64>, St
             paths[source as usize] = 1.0;
             for level in &levels[1..] {
                 level_paths.extend(level.iter().map(|&node| gather(&paths, node).min(1e300)));
-                level.iter().zip(level_paths.drain(..)).for_each(|(&node, count)| paths[node as usize] = count);
+                for (&node, count) in level.iter().zip(level_paths.drain(..)) {
+                    paths[node as usize] = count;
+                }
             }
             for level in levels[1..].iter().rev() {
                 level_paths.extend(level.iter().map(|&node| paths[node as usize] * gather(&owed, node)));
@@ -32,7 +35,10 @@ pub(super) fn betweenness(graph: &Adjacency, stop: &Stop) -> Result<Vec<f64>, St
                     owed[node as usize] = (1.0 + dependency) / paths[node as usize];
                 }
             }
-            levels.concat().into_iter().for_each(|node| (paths[node as usize], owed[node as usize]) = (0.0, 0.0));
+            for node in levels.concat() {
+                paths[node as usize] = 0.0;
+                owed[node as usize] = 0.0;
+            }
         }
         Ok(sums)
     };
@@ -47,10 +53,14 @@ pub(super) fn open_pairs(graph: &Adjacency) -> Vec<f64> {
     let larger = |node: u32| graph.of(node).iter().copied().take_while(move |&other| other < node);
     let mut marked_by = vec![u32::MAX; graph.len()];
     for node in graph.nodes() {
-        larger(node).for_each(|other| marked_by[other as usize] = node);
+        for other in larger(node) {
+            marked_by[other as usize] = node;
+        }
         for second in larger(node) {
             for third in larger(second).filter(|&third| marked_by[third as usize] == node) {
-                [node, second, third].into_iter().for_each(|corner| open[corner as usize] -= 1);
+                for corner in [node, second, third] {
+                    open[corner as usize] -= 1;
+                }
             }
         }
     }

@@ -47,7 +47,8 @@ fn best_of(
     stop: &Stop,
     score: impl Fn(&mut Flood, &[u32], f64) -> Scores + Sync,
 ) -> Result<Scores, Stopped> {
-    let (mut best, mut floods) = (Scores::new(), Vec::new());
+    let mut best = Scores::new();
+    let mut floods = Vec::new();
     for round in bounds.chunks(LANES * rayon::current_num_threads()) {
         stop.check()?;
         let last = best.get(k - 1).copied().unwrap_or((u32::MAX, f64::MIN));
@@ -118,7 +119,9 @@ pub(super) fn bounded(
     let reach = reach(graph);
     let mut sums = vec![0u64; graph.len()];
     for (distance, bounds) in (1..).zip(level_bounds(graph, depth)) {
-        sums.iter_mut().zip(bounds).for_each(|(sum, bound)| *sum += distance * bound);
+        for (sum, bound) in sums.iter_mut().zip(bounds) {
+            *sum += distance * bound;
+        }
     }
     let bound = |node: u32| sums[node as usize].min(u64::from(depth) * reach[node as usize]) as f64;
     best_of(graph, top(graph.nodes().map(|node| (node, bound(node))), most), size, stop, |flood, nodes, _| {

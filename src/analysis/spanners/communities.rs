@@ -17,7 +17,8 @@ pub struct Communities(HashMap<String, Vec<u32>>);
 
 impl<N: Into<String>, C: Into<String>> FromIterator<(N, C)> for Communities {
     fn from_iter<I: IntoIterator<Item = (N, C)>>(pairs: I) -> Communities {
-        let (mut communities, mut numbers) = (Communities::default(), HashMap::new());
+        let mut communities = Communities::default();
+        let mut numbers = HashMap::new();
         for (node, community) in pairs {
             let next = numbers.len() as u32;
             communities.0.entry(node.into()).or_default().push(*numbers.entry(community.into()).or_insert(next));
@@ -49,14 +50,15 @@ impl Communities {
     pub(super) fn members(&self, snapshot: &Snapshot) -> Result<Vec<Vec<u32>>, AnalysisError> {
         let mut by_community = HashMap::<u32, Vec<u32>>::new();
         for node in snapshot.undirected().nodes() {
-            self.of(snapshot.name(node))
-                .iter()
-                .for_each(|&community| by_community.entry(community).or_default().push(node));
+            for &community in self.of(snapshot.name(node)).iter() {
+                by_community.entry(community).or_default().push(node);
+            }
         }
         let mut members: Vec<Vec<u32>> = by_community.into_values().collect();
         members.iter_mut().for_each(Vec::dedup);
         members.sort_unstable();
-        let (count, most) = (members.len(), MAX_COMMUNITIES.min(MAX_CELLS / snapshot.node_count().max(1)));
+        let count = members.len();
+        let most = MAX_COMMUNITIES.min(MAX_CELLS / snapshot.node_count().max(1));
         if count < 2 && snapshot.node_count() > 0 {
             return Err(AnalysisError::unsuitable(
                 "his and max-d need two communities with nodes in the graph: check the ids".into(),

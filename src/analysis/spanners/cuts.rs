@@ -29,18 +29,23 @@ struct Frame {
 pub(super) fn cuts(graph: &Adjacency, loads: &[Load], removed: &[u32]) -> Cuts {
     // A removed node counts as discovered last of all, so that no edge to it matters.
     let mut discovered = vec![0; graph.len()];
-    removed.iter().for_each(|&node| discovered[node as usize] = NOBODY);
+    for &node in removed.iter() {
+        discovered[node as usize] = NOBODY;
+    }
     // Nodes are numbered by falling degree. The bare leaves at the end of each list need no visit.
     let load = |node: u32| loads.get(node as usize).copied().unwrap_or_default();
     let is_bare_leaf = |&node: &u32| graph.degree(node) == 1 && load(node).nodes == 0;
     let first_leaf = graph.nodes().rev().take_while(is_bare_leaf).last().unwrap_or(NOBODY);
     let mut cuts = Cuts { separated: vec![0; graph.len()], reach: vec![0; graph.len()] };
-    let (mut stack, mut finished, mut clock) = (Vec::<Frame>::new(), Vec::new(), 0);
+    let mut stack = Vec::<Frame>::new();
+    let mut finished = Vec::new();
+    let mut clock = 0;
     for root in graph.nodes() {
         if discovered[root as usize] != 0 {
             continue;
         }
-        let (start, mut enter) = (clock, Some(root));
+        let start = clock;
+        let mut enter = Some(root);
         loop {
             if let Some(node) = enter.take() {
                 let Load { nodes: cut_off, pairs: within, .. } = load(node);
@@ -53,7 +58,8 @@ pub(super) fn cuts(graph: &Adjacency, loads: &[Load], removed: &[u32]) -> Cuts {
                 frame.next += 1;
                 match discovered[neighbour as usize] {
                     0 if neighbour >= first_leaf => {
-                        (clock, frame.cut_off) = (clock + 1, frame.cut_off + 1);
+                        clock += 1;
+                        frame.cut_off += 1;
                         discovered[neighbour as usize] = clock;
                         finished.push((neighbour, 0));
                     }
@@ -111,7 +117,8 @@ impl Sets {
 
     /// Returns the size that the set of `other` had, or zero if the two were in one set already.
     fn join(&mut self, node: u32, other: u32) -> u64 {
-        let (a, b) = (self.root(node), self.root(other));
+        let a = self.root(node);
+        let b = self.root(other);
         let (large, small, joined) =
             if self.sizes[a] >= self.sizes[b] { (a, b, self.sizes[b]) } else { (b, a, self.sizes[b]) };
         if a != b {
@@ -125,14 +132,19 @@ impl Sets {
 /// Finds the components without the nodes, and puts those back from the last to the first. O(nodes + edges).
 pub(super) fn remove(graph: &Adjacency, nodes: &[u32]) -> Removal {
     let mut sets = Sets { parents: vec![NOBODY; graph.len()], sizes: vec![0; graph.len()] };
-    nodes.iter().for_each(|&node| sets.parents[node as usize] = node);
-    let (mut queue, mut connected_after) = (vec![0; graph.len() + 1], 0);
+    for &node in nodes.iter() {
+        sets.parents[node as usize] = node;
+    }
+    let mut queue = vec![0; graph.len() + 1];
+    let mut connected_after = 0;
     for root in graph.nodes() {
         if sets.parents[root as usize] != NOBODY {
             continue;
         }
-        let (mut next, mut found) = (0, 1);
-        (queue[0], sets.parents[root as usize]) = (root, root);
+        let mut next = 0;
+        let mut found = 1;
+        queue[0] = root;
+        sets.parents[root as usize] = root;
         while next < found {
             for &neighbour in graph.of(queue[next]) {
                 let parent = &mut sets.parents[neighbour as usize];
@@ -153,7 +165,8 @@ pub(super) fn remove(graph: &Adjacency, nodes: &[u32]) -> Removal {
             // A node that is still removed is alone in a set of size zero.
             let root = sets.root(neighbour);
             let size = if sets.sizes[root] > 0 { sets.join(node, neighbour) } else { 0 };
-            (*step, gathered) = (*step + gathered * size, gathered + size);
+            *step += gathered * size;
+            gathered += size;
         }
     }
     for &node in nodes {

@@ -70,7 +70,9 @@ impl Flood {
             }
         }
         self.frontier.clear();
-        self.touched.drain(..).for_each(|node| self.masks[node as usize][0] = EMPTY);
+        for node in self.touched.drain(..) {
+            self.masks[node as usize][0] = EMPTY;
+        }
     }
 
     fn spread(&mut self, graph: &Adjacency, live: Mask) {

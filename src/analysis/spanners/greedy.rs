@@ -42,7 +42,9 @@ impl<'a> Scorer<'a> {
         let node_at = |place: u32| folded.map_or(place, |folded| folded.nodes[place as usize]);
         let cuts = cuts(graph, loads, &chosen.iter().map(|&node| place_of(node)).collect::<Vec<_>>());
         let mut remaining = self.sizes.clone();
-        chosen.iter().for_each(|&node| remaining[self.labels[node as usize] as usize] -= 1);
+        for &node in chosen.iter() {
+            remaining[self.labels[node as usize] as usize] -= 1;
+        }
         // Removing a node also forfeits the pairs in which it is already separated.
         let gain = |place: u32| {
             let apart = remaining[self.labels[node_at(place) as usize] as usize] - cuts.reach[place as usize];
@@ -62,7 +64,9 @@ impl<'a> Scorer<'a> {
 }
 
 pub(super) fn choose(graph: &Adjacency, k: usize, shortlist: Shortlist, stop: &Stop) -> Result<Vec<u32>, Stopped> {
-    let (mut scorer, mut chosen, mut central) = (Scorer::new(graph), Vec::new(), None);
+    let mut scorer = Scorer::new(graph);
+    let mut chosen = Vec::new();
+    let mut central = None;
     while chosen.len() < k {
         stop.check()?;
         let next = match scorer.best(&chosen, None) {

@@ -25,7 +25,9 @@ pub(super) fn scores(graph: &Adjacency, communities: &[Vec<u32>], stop: &Stop) -
     let ranks = pagerank(graph, stop)?;
     let mut importance = vec![vec![0.0; communities.len()]; graph.len()];
     for (community, members) in communities.iter().enumerate() {
-        members.iter().for_each(|&node| importance[node as usize][community] = ranks[node as usize]);
+        for &node in members.iter() {
+            importance[node as usize][community] = ranks[node as usize];
+        }
     }
     let falling = |own: &[f64]| {
         let mut sorted = own.to_vec();
@@ -46,7 +48,8 @@ pub(super) fn scores(graph: &Adjacency, communities: &[Vec<u32>], stop: &Stop) -
                 for (own, &passed) in
                     importance[next as usize].iter_mut().zip(&passed).filter(|(own, passed)| **own < **passed)
                 {
-                    (*own, has_risen[next as usize]) = (passed, true);
+                    *own = passed;
+                    has_risen[next as usize] = true;
                 }
             }
         }

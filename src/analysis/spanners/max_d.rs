@@ -23,7 +23,8 @@ pub(super) fn choose(
     let by_cut = |pair| stop.check().map(|()| (Reverse(network(pair).max_flow(&[]).0), pair));
     let mut pairs: Vec<_> = pairs.into_par_iter().map(by_cut).collect::<Result<_, _>>()?;
     pairs.sort_unstable();
-    let (mut turns, mut chosen) = (std::collections::VecDeque::from(pairs), Vec::new());
+    let mut turns = std::collections::VecDeque::from(pairs);
+    let mut chosen = Vec::new();
     while let Some(turn) = turns.pop_front().filter(|_| chosen.len() < k) {
         let removed: Vec<u32> = chosen.iter().map(|&(node, _)| node).collect();
         if let Some((node, decrease)) = network(turn.1).best_removal(&removed, stop)? {
@@ -66,15 +67,22 @@ impl Network<'_> {
 
     /// Dinic's algorithm: the flow's value, and what each arc carries.
     fn max_flow(&self, removed: &[u32]) -> (u32, Vec<i8>) {
-        let (graph, [sources, sinks]) = (self.graph, self.ends);
+        let graph = self.graph;
+        let [sources, sinks] = self.ends;
         let mut role = vec![0i8; graph.len()];
-        sources.iter().for_each(|&node| role[node as usize] += 1);
-        sinks.iter().for_each(|&node| role[node as usize] -= 1);
+        for &node in sources.iter() {
+            role[node as usize] += 1;
+        }
+        for &node in sinks.iter() {
+            role[node as usize] -= 1;
+        }
         let sources: Vec<u32> =
             sources.iter().copied().filter(|node| role[*node as usize] > 0 && !removed.contains(node)).collect();
-        let (mut value, mut flows) = (0, vec![0i8; graph.arc_count()]);
+        let mut value = 0;
+        let mut flows = vec![0i8; graph.arc_count()];
         loop {
-            let (levels, before) = (self.levels(&sources, removed, &role, &flows), value);
+            let levels = self.levels(&sources, removed, &role, &flows);
+            let before = value;
             let mut tried = vec![0; graph.len()];
             for &source in &sources {
                 let mut path = vec![source];
@@ -98,7 +106,9 @@ impl Network<'_> {
                         Some(_) => tried[node as usize] += 1,
                         None => {
                             path.pop();
-                            path.last().inspect(|&&tail| tried[tail as usize] += 1);
+                            if let Some(&tail) = path.last() {
+                                tried[tail as usize] += 1;
+                            }
                         }
                     }
                 }
@@ -111,10 +121,14 @@ impl Network<'_> {
 
     /// The steps from the sources along arcs with room, plus one. Removed nodes are at zero, where no arc leads.
     fn levels(&self, sources: &[u32], removed: &[u32], role: &[i8], flows: &[i8]) -> Vec<u32> {
-        let (mut levels, mut queue) =
-            (vec![NOBODY; self.graph.len()], std::collections::VecDeque::from(sources.to_vec()));
-        removed.iter().for_each(|&node| levels[node as usize] = 0);
-        sources.iter().for_each(|&node| levels[node as usize] = 1);
+        let mut levels = vec![NOBODY; self.graph.len()];
+        let mut queue = std::collections::VecDeque::from(sources.to_vec());
+        for &node in removed.iter() {
+            levels[node as usize] = 0;
+        }
+        for &node in sources.iter() {
+            levels[node as usize] = 1;
+        }
         while let Some(node) = queue.pop_front() {
             for (&next, &flow) in self.graph.of(node).iter().zip(&flows[self.graph.span(node)]) {
                 if flow < 1 && role[node as usize] >= 0 && levels[next as usize] == NOBODY {

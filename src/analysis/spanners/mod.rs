@@ -129,7 +129,8 @@ pub fn find(snapshot: &Snapshot, options: &Options) -> Result<Spanners, Analysis
 
 pub(crate) fn find_until(snapshot: &Snapshot, options: &Options, stop: &Stop) -> Result<Spanners, AnalysisError> {
     options.check()?;
-    let (graph, k) = (snapshot.undirected(), options.k);
+    let graph = snapshot.undirected();
+    let k = options.k;
     let shortlist = Shortlist { size: options.shortlist.unwrap_or(k.saturating_mul(2)), depth: options.depth };
     let ranked = |scores: Vec<f64>| top((0..).zip(scores), k);
     let members = || options.communities.as_ref().map_or(Ok(Vec::new()), |communities| communities.members(snapshot));
@@ -147,7 +148,9 @@ pub(crate) fn find_until(snapshot: &Snapshot, options: &Options, stop: &Stop) ->
     let nodes: Vec<u32> = chosen.iter().map(|&(node, _)| node).collect();
     let removal = cuts::remove(graph, &nodes);
     if options.algorithm == Algorithm::Greedy {
-        chosen.iter_mut().zip(removal.steps).for_each(|((_, score), pairs)| *score = pairs as f64);
+        for ((_, score), pairs) in chosen.iter_mut().zip(removal.steps) {
+            *score = pairs as f64;
+        }
     }
     Ok(Spanners {
         algorithm: options.algorithm,

@@ -49,7 +49,9 @@ pub(crate) fn with_header(body: &[u8]) -> Vec<u8> {
 pub(crate) fn decode(bytes: &[u8]) -> Result<Checkpoint, Unreadable> {
     let (start, body) = bytes.split_at_checked(HEADER).ok_or(Unreadable::Damaged("it is cut short"))?;
     let field = |from: usize, to: usize| little_endian(&start[from..to]);
-    let (version, length, checksum) = (field(8, 12) as u32, field(12, 20), field(20, 24) as u32);
+    let version = field(8, 12) as u32;
+    let length = field(12, 20);
+    let checksum = field(20, 24) as u32;
     let fault = match () {
         () if start != header(version, length, checksum) => "its header is wrong",
         () if version > VERSION => return Err(Unreadable::Newer(version)),

@@ -87,7 +87,8 @@ impl Body {
 
 impl Graph {
     fn from_image(TenantImage { name, window, ties, changed_at }: TenantImage) -> Graph {
-        let (window, mut previous) = (window(), 0);
+        let window = window();
+        let mut previous = 0;
         let mut step = |time: Time| time.as_micros() - std::mem::replace(&mut previous, time.as_micros());
         Graph {
             name,
@@ -133,7 +134,8 @@ impl Graph {
             refined_strong,
             rings,
         });
-        let (window, ties) = (defer(|| window), ties.map(|ties| defer(|| ties)));
+        let window = defer(|| window);
+        let ties = ties.map(|ties| defer(|| ties));
         TenantImage { name: self.name, window, ties, changed_at: self.changed_at.map(Time::from_micros) }
     }
 }

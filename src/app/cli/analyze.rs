@@ -73,7 +73,8 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         // Nobody looks at the labels, so the cheapest will do.
         settings.engine.algorithm = TieAlgorithm::Pricing;
     }
-    (settings.suite.effectors.origin.may_have_expired, settings.suite.links.origin.may_have_expired) = (false, false);
+    settings.suite.effectors.origin.may_have_expired = false;
+    settings.suite.links.origin.may_have_expired = false;
     replay(matches, &settings, |engine, buffer, stop| write_answers(engine, buffer, kind, &settings.suite, stop))
 }
 
@@ -116,7 +117,11 @@ fn write_answers(
     for (graph, outcome) in graphs.into_iter().zip(outcomes) {
         let mut write = |body: Body| buffer.record(Record { body, graph, window_end: engine.closed() });
         match outcome {
-            Ok(answers) => answers.iter().for_each(|answer| write(answer.into())),
+            Ok(answers) => {
+                for answer in answers.iter() {
+                    write(answer.into());
+                }
+            }
             Err(error) => write(Body::Skipped(Skipped { analysis: kind.name(), reason: &error.to_string() })),
         }
     }
@@ -126,14 +131,18 @@ fn write_answers(
 fn write_labels(engine: &dyn EngineView, buffer: &mut OutputBuffer, which: TieOutput, friends: Option<&[[String; 2]]>) {
     let is_wanted = |tie: &Tie| which == TieOutput::All || (which != TieOutput::None && tie.label == Label::Strong);
     for graph in engine.graph_names() {
-        let (ties, summary) = (engine.ties_by_strength(graph), engine.summary_at(graph, engine.closed()));
-        let (measures, truths) = (measure(&ties), friends.map(|friends| score(&ties, friends)));
+        let ties = engine.ties_by_strength(graph);
+        let summary = engine.summary_at(graph, engine.closed());
+        let measures = measure(&ties);
+        let truths = friends.map(|friends| score(&ties, friends));
         if truths.is_some_and(|[strong, _]| strong.picked == 0) {
             tracing::warn!("no strong tie of graph {} joins two ids of --truth: check their spelling", quoted(graph));
         }
         let bodies =
             ties.iter().map(|(tie, _)| *tie).filter(is_wanted).map(Body::Tie).chain([Body::Measures(&measures)]);
         let bodies = bodies.chain(truths.iter().flatten().map(Body::Truth)).chain(summary.as_ref().map(Body::Window));
-        bodies.for_each(|body| buffer.record(Record { body, graph, window_end: engine.closed() }));
+        for body in bodies {
+            buffer.record(Record { body, graph, window_end: engine.closed() });
+        }
     }
 }

@@ -21,7 +21,8 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     crate::app::pipeline::check_start(&settings)?;
     crate::app::pipeline::check_listen(settings.listen)?;
     let slide = settings.engine.window.slide().map(|slide| slide.to_string());
-    let (mut out, mut section) = (std::io::stdout().lock(), "");
+    let mut out = std::io::stdout().lock();
+    let mut section = "";
     for key in KEYS {
         if std::mem::replace(&mut section, key.section()) != section {
             writeln!(out, "{}[{section}]", if key.name == KEYS[0].name { "" } else { "\n" })?;

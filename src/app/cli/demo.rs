@@ -33,7 +33,8 @@ pub(super) fn command() -> Command {
 }
 
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
-    let (mut values, is_live) = (flags::values(matches)?, matches.get_flag("live"));
+    let mut values = flags::values(matches)?;
+    let is_live = matches.get_flag("live");
     values.use_defaults_of(keys::DEMO);
     if is_live || values.origin("window.size").is_some() {
         values.set_default("window.slide", "");

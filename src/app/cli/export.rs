@@ -39,15 +39,16 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         return Err(values.invalid("output.target", "GraphML goes to a file, or to standard output").into());
     }
     // This format has no header of its own.
-    (settings.engine.silent, settings.format) = (true, OutputFormat::Jsonl);
-    (settings.suite.effectors.origin.may_have_expired, settings.suite.links.origin.may_have_expired) =
-        (!is_whole, !is_whole);
+    settings.engine.silent = true;
+    settings.format = OutputFormat::Jsonl;
+    settings.suite.effectors.origin.may_have_expired = !is_whole;
+    settings.suite.links.origin.may_have_expired = !is_whole;
     let schedule = std::mem::take(&mut settings.schedule);
     replay(matches, &settings, |engine, buffer, stop| {
         let graph =
             choose(matches.get_one::<String>("graph").map(|name| compose(name)).as_deref(), &engine.graph_names())?;
-        let (snapshot, mut answers) =
-            (LazyCell::new(|| Snapshot::build(engine.capture(&graph, settings.suite.on)())), Vec::new());
+        let snapshot = LazyCell::new(|| Snapshot::build(engine.capture(&graph, settings.suite.on)()));
+        let mut answers = Vec::new();
         for &(kind, _) in &schedule {
             answers.extend(settings.suite.run(kind, &snapshot, &mut Memory::default(), Share::WHOLE, stop)?);
         }

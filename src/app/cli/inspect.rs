@@ -55,7 +55,8 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     for file in source::open_files(&super::replay::paths(matches), &options)? {
         // `replay` needs times, and so may read a column as one where `analyze` would not.
         let timed = inspect(&file.needing_times()).ok().filter(|timed| timed.events > 0);
-        let (inspection, mut out) = (timed.map_or_else(|| inspect(&file), Ok)?, Vec::new());
+        let inspection = timed.map_or_else(|| inspect(&file), Ok)?;
+        let mut out = Vec::new();
         match settings.format {
             OutputFormat::Table => describe(&inspection, &flags::for_reading(matches), &mut out)?,
             _ => write_json(&inspection, &mut out),
@@ -68,7 +69,9 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
 
 fn inspect(file: &EventFile) -> Result<Inspection> {
     let mut found = Inspection { file: file.name.clone(), sorted: true, ..Inspection::default() };
-    let (mut reader, mut times, mut stride) = (file.reader(&Arc::default(), Verbosity::Warnings)?, Vec::new(), 1);
+    let mut reader = file.reader(&Arc::default(), Verbosity::Warnings)?;
+    let mut times = Vec::new();
+    let mut stride = 1;
     for batch in reader.by_ref() {
         let batch = batch?;
         found.bad_rows += batch.rejects.len() as u64;
@@ -82,7 +85,8 @@ fn inspect(file: &EventFile) -> Result<Inspection> {
             }
             times.extend(event.time.filter(|_| found.events.is_multiple_of(stride)));
             if times.len() == SAMPLED {
-                (times, stride) = (times.into_iter().step_by(2).collect(), 2 * stride);
+                times = times.into_iter().step_by(2).collect();
+                stride *= 2;
             }
             found.events += 1;
             found.self_loops += u64::from(event.dst == Some(event.src));

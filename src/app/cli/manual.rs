@@ -20,9 +20,9 @@ pub(super) fn commands() -> [Command; 2] {
 
 pub(super) fn completions(matches: &ArgMatches) -> Result<()> {
     let mut script = Vec::new();
-    matches
-        .get_one::<Shell>("shell")
-        .inspect(|&&shell| clap_complete::generate(shell, &mut super::command(), "tiestream", &mut script));
+    if let Some(&shell) = matches.get_one::<Shell>("shell") {
+        clap_complete::generate(shell, &mut super::command(), "tiestream", &mut script);
+    }
     Ok(std::io::stdout().write_all(&script)?)
 }
 

@@ -47,7 +47,9 @@ pub(super) fn jobs(values: &Values) -> Result<Option<Jobs>> {
 /// The analyses that a job's settings ask for, without the tables of their files.
 pub(crate) fn suite_from(settings: &[(String, String)]) -> Result<Suite> {
     let mut values = Values::default();
-    settings.iter().try_for_each(|(key, value)| values.set(key, value, "the worker"))?;
+    for (key, value) in settings.iter() {
+        values.set(key, value, "the worker")?;
+    }
     suite(&values)
 }
 

@@ -98,7 +98,8 @@ pub(crate) struct Settings {
 
 impl Settings {
     pub fn new(values: &Values, mode: Mode) -> Result<Settings> {
-        let (mut engine, suite) = (engine_options(values)?, analyses::suite(values)?);
+        let mut engine = engine_options(values)?;
+        let suite = analyses::suite(values)?;
         let chances = suite.effectors.influence == Some(Influence::Weight);
         if chances
             && std::mem::replace(&mut engine.weight, Weighting::Sum) != Weighting::Sum
@@ -128,7 +129,8 @@ impl Settings {
         if range.is_empty() {
             return Err(values.invalid("input.until", "it must be after --from"));
         }
-        let (source, output) = (values.get("input.source")?, values.get("output.target")?);
+        let source = values.get("input.source")?;
+        let output = values.get("output.target")?;
         let dead_letter = values.optional("output.dead_letter")?;
         check_endpoints(values, &source, &output, dead_letter.as_ref())?;
         check_overwrites(values, &output, dead_letter.as_ref())?;
@@ -172,19 +174,21 @@ impl Settings {
 
     /// Reads the files that the analyses' settings name.
     pub fn read_tables(&mut self, values: &Values) -> anyhow::Result<()> {
-        let (Suite { spanners, effectors, links, .. }, path) =
-            (&mut self.suite, |key| values.text(key).map(std::path::Path::new));
+        let Suite { spanners, effectors, links, .. } = &mut self.suite;
+        let path = |key| values.text(key).map(std::path::Path::new);
         spanners.communities =
             path("spanners.communities").map(|path| tables::read_communities(path, &self.input)).transpose()?;
         if let Some((origin, active)) =
             path("effectors.active").map(|path| tables::read_active(path, &self.input)).transpose()?
         {
-            (effectors.origin, effectors.active) = (Origin { may_have_expired: true, ..origin }, Some(active));
+            effectors.origin = Origin { may_have_expired: true, ..origin };
+            effectors.active = Some(active);
         }
         if let Some((origin, rows)) =
             path("links.candidates").map(|path| tables::read_candidates(path, &self.input)).transpose()?
         {
-            (links.origin, links.candidates) = (Origin { may_have_expired: true, ..origin }, Some(rows));
+            links.origin = Origin { may_have_expired: true, ..origin };
+            links.candidates = Some(rows);
         }
         Ok(links.check()?)
     }

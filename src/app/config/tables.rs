@@ -38,7 +38,8 @@ const OTHER: TableColumn =
     TableColumn { names: &["dst", "target", "to", "id2", "friend", "node2", "alter"], is_number: false, is_node: true };
 
 fn read_table(path: &Path, columns: &[TableColumn], options: &HistoryOptions) -> Result<(Origin, Vec<TableRow>)> {
-    let (file, mut text) = (printable(&path.to_string_lossy()).into_owned(), String::new());
+    let file = printable(&path.to_string_lossy()).into_owned();
+    let mut text = String::new();
     let mut read = || {
         let mut bytes = Vec::new();
         unpack(std::fs::File::open(path)?, options.expansion)?.take(MAX_TABLE + 1).read_to_end(&mut bytes)?;
@@ -53,7 +54,8 @@ fn read_table(path: &Path, columns: &[TableColumn], options: &HistoryOptions) ->
     let Table { rows, has_header, positions, width } = parse_table(&text, columns, options.decode.decimal)
         .map_err(|(line, cause)| anyhow!("{file}, line {line}: {cause}"))?;
     ensure!(!rows.is_empty(), "{file} has no rows");
-    let (header, layout) = (if has_header { "a" } else { "no" }, table_layout(columns));
+    let header = if has_header { "a" } else { "no" };
+    let layout = table_layout(columns);
     tracing::info!("reading {file}: {} rows of {layout}, with {header} header", rows.len());
     if width > columns.len() {
         tracing::warn!("{file} has {width} columns: {positions:?} are read as {layout}, and the rest play no part");

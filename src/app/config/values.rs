@@ -82,7 +82,8 @@ impl Values {
 
     fn read_table(&mut self, prefix: &str, table: &DeTable, place: &dyn Fn(usize) -> String) -> Result<()> {
         for (key, value) in table {
-            let (origin, key) = (place(key.span().start), format!("{prefix}{}", key.get_ref().to_lowercase()));
+            let origin = place(key.span().start);
+            let key = format!("{prefix}{}", key.get_ref().to_lowercase());
             let text = match value.get_ref() {
                 DeValue::Table(inner) => {
                     self.read_table(&format!("{key}."), inner, place)?;
@@ -192,7 +193,8 @@ impl Values {
 
 fn read_text(path: &Path) -> std::result::Result<String, String> {
     use std::io::Read;
-    let (mut bytes, mut text) = (Vec::new(), String::new());
+    let mut bytes = Vec::new();
+    let mut text = String::new();
     std::fs::File::open(path)
         .and_then(|file| file.take(MAX_FILE + 1).read_to_end(&mut bytes))
         .map_err(|error| error.to_string())?;

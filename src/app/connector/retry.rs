@@ -17,7 +17,8 @@ pub(crate) struct RetryPolicy {
 
 impl RetryPolicy {
     pub fn retry<T>(&self, mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
-        let (started, mut warned) = (Instant::now(), None::<Instant>);
+        let started = Instant::now();
+        let mut warned = None::<Instant>;
         loop {
             match attempt() {
                 Err(error)

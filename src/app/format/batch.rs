@@ -79,8 +79,10 @@ impl Batch {
     pub fn push(&mut self, event: Event<'_>, Place { source, position }: Place) {
         let graph = if event.graph == DEFAULT_GRAPH { "" } else { event.graph };
         let names = [event.src, event.dst.unwrap_or(""), event.item.unwrap_or(""), graph];
-        let (time, weight) = (event.time.unwrap_or(Time::NEVER), event.weight.unwrap_or(f64::NAN));
-        let (start, lengths) = (self.text.len() as u32, names.map(|name| name.len() as u16));
+        let time = event.time.unwrap_or(Time::NEVER);
+        let weight = event.weight.unwrap_or(f64::NAN);
+        let start = self.text.len() as u32;
+        let lengths = names.map(|name| name.len() as u16);
         self.rows.push(Row { time, weight, position, source, start, lengths });
         for name in names {
             if !name.is_empty() {
@@ -107,7 +109,10 @@ impl Batch {
             (name, rest) = rest.split_at(row.lengths[field].into());
             Some(name).filter(|name| !name.is_empty())
         };
-        let (src, dst, item, graph) = (take(0).unwrap_or(""), take(1), take(2), take(3).unwrap_or(DEFAULT_GRAPH));
+        let src = take(0).unwrap_or("");
+        let dst = take(1);
+        let item = take(2);
+        let graph = take(3).unwrap_or(DEFAULT_GRAPH);
         let time = Some(row.time).filter(|&time| time != Time::NEVER);
         Event { src, dst, time, weight: Some(row.weight).filter(|weight| !weight.is_nan()), item, graph }
     }
@@ -119,7 +124,9 @@ impl Batch {
 
     /// Gives `time` to the rows from `first` on that have none.
     pub fn stamp(&mut self, first: usize, time: Time) {
-        self.rows[first..].iter_mut().filter(|row| row.time == Time::NEVER).for_each(|row| row.time = time);
+        for row in self.rows[first..].iter_mut().filter(|row| row.time == Time::NEVER) {
+            row.time = time;
+        }
     }
 
     pub fn is_empty(&self) -> bool {

@@ -20,13 +20,16 @@ pub(super) fn flatten(record: &Record, per_row: usize) -> (Cells, Vec<Cells>) {
     let head = [("graph".into(), record.graph.into()), ("window_end".into(), end)];
     let (own, mut rows) = split(head.into_iter().chain(members(&record.body)), per_row);
     if own.iter().any(|(key, _)| key == "node") {
-        rows.iter_mut().flatten().filter(|(key, _)| key == "node").for_each(|(key, _)| *key = "candidate".into());
+        for (key, _) in rows.iter_mut().flatten().filter(|(key, _)| key == "node") {
+            *key = "candidate".into();
+        }
     }
     (own, rows)
 }
 
 fn split(members: impl IntoIterator<Item = (String, Value)>, per_row: usize) -> (Cells, Vec<Cells>) {
-    let (mut own, mut rows) = (Cells::new(), Vec::new());
+    let mut own = Cells::new();
+    let mut rows = Vec::new();
     for (key, value) in members {
         let Value::Array(entries) = value else {
             own.push((key, value));

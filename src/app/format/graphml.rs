@@ -51,18 +51,24 @@ fn nodes<'a>(ties: &[Tie<'a>], answers: &'a [Answer]) -> BTreeMap<&'a str, Node<
     }
     for answer in answers {
         match answer {
-            Answer::Spanners(found) => (1..)
-                .zip(&found.nodes)
-                .for_each(|(rank, one)| nodes.entry(&one.node).or_default().spanner = Some((rank, one.score))),
+            Answer::Spanners(found) => {
+                for (rank, one) in (1..).zip(&found.nodes) {
+                    nodes.entry(&one.node).or_default().spanner = Some((rank, one.score));
+                }
+            }
             Answer::Brokers(found) => {
                 let members = found.teams.iter().flat_map(|team| team.nodes.iter().map(|member| (member, team.radius)));
-                members.for_each(|(member, radius)| nodes.entry(member).or_default().broker_radius = Some(radius));
+                for (member, radius) in members {
+                    nodes.entry(member).or_default().broker_radius = Some(radius);
+                }
             }
-            Answer::Effectors(found) => found.effectors.iter().for_each(|effector| {
-                let node = nodes.entry(effector).or_default();
-                node.is_effector = true;
-                node.effector_of.extend(found.item.as_deref());
-            }),
+            Answer::Effectors(found) => {
+                for effector in found.effectors.iter() {
+                    let node = nodes.entry(effector).or_default();
+                    node.is_effector = true;
+                    node.effector_of.extend(found.item.as_deref());
+                }
+            }
             Answer::Links(found) if !found.links.is_empty() => {
                 nodes.entry(&found.node).or_default().recommended =
                     found.links.iter().map(|link| link.node.as_str()).collect()
@@ -87,7 +93,9 @@ pub(crate) fn write_graphml(
         out(&format!(r#"<key id="{name}" for="{owner}" attr.name="{name}" attr.type="{kind}"/>"#));
     }
     out(&format!(r#"<graph id="{}" edgedefault="undirected">"#, escaped(graph)));
-    window_end.inspect(|end| out(&format!(r#"<data key="window_end">{end}</data>"#)));
+    if let Some(end) = &window_end {
+        out(&format!(r#"<data key="window_end">{end}</data>"#));
+    }
     for (name, node) in nodes(ties, answers) {
         let list = |ids: &[&str]| (!ids.is_empty()).then(|| escaped(&serde_json::Value::from(ids).to_string()));
         let values = [
@@ -102,12 +110,16 @@ pub(crate) fn write_graphml(
         ];
         let mut line = format!(r#"<node id="{}">"#, escaped(name));
         for ((_, key, _), value) in KEYS.iter().filter(|(owner, ..)| *owner == "node").zip(values) {
-            value.map(|value| write!(line, r#"<data key="{key}">{value}</data>"#));
+            if let Some(value) = value {
+                _ = write!(line, r#"<data key="{key}">{value}</data>"#);
+            }
         }
         out(&(line + "</node>"));
     }
     for Tie { a, b, weight, label } in ties {
-        let (a, b, label) = (escaped(a), escaped(b), <&str>::from(label));
+        let a = escaped(a);
+        let b = escaped(b);
+        let label = <&str>::from(label);
         out(&format!(
             r#"<edge source="{a}" target="{b}"><data key="weight">{weight}</data><data key="label">{label}</data></edge>"#
         ));

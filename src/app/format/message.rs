@@ -75,9 +75,11 @@ impl MessageDecoder {
                 return Ok(());
             }
         };
-        let (decoder, text, rejects) =
-            (&mut self.decoder, text.trim_matches(['\r', '\n', ' ', '\u{feff}']), batch.rejects.len());
-        (decoder.place, decoder.rows.lossy) = (place, lossy);
+        let decoder = &mut self.decoder;
+        let text = text.trim_matches(['\r', '\n', ' ', '\u{feff}']);
+        let rejects = batch.rejects.len();
+        decoder.place = place;
+        decoder.rows.lossy = lossy;
         if opens_json(text) && decoder.options.format != Some(Format::Delimited) {
             decoder.rows.note_text(text);
             if !text.contains('\n') || object_length(text) == Some(text.len()) {

@@ -94,6 +94,8 @@ pub(crate) fn parse_number(text: &str, mark: Option<DecimalMark>) -> Result<f64,
 /// The seconds in `h:mm:ss`. Two parts could be hours and minutes, or minutes and seconds, so they are not read.
 pub(super) fn duration(text: &str, mark: Option<DecimalMark>) -> Option<f64> {
     let [hours, minutes, seconds] = text.splitn(4, ':').collect::<Vec<_>>()[..] else { return None };
-    let (hours, minutes, seconds) = (plain_integer(hours)?, plain_integer(minutes)?, parse_number(seconds, mark).ok()?);
+    let hours = plain_integer(hours)?;
+    let minutes = plain_integer(minutes)?;
+    let seconds = parse_number(seconds, mark).ok()?;
     (minutes < 60 && (0.0..60.0).contains(&seconds)).then_some(3600.0 * hours as f64 + 60.0 * minutes as f64 + seconds)
 }

@@ -75,7 +75,9 @@ impl RowReader {
     #[inline(always)]
     fn push_composed(&mut self, fields: &Roles<&str>, place: Place, batch: &mut Batch) -> Result<(), Fault> {
         let present = |role| Some(fields[role]).filter(|text| !matches!(*text, "" | "\\N" | "NULL"));
-        let (src, dst, item) = (present(Role::Src), present(Role::Dst), present(Role::Item));
+        let src = present(Role::Src);
+        let dst = present(Role::Dst);
+        let item = present(Role::Item);
         let graph = present(Role::Graph).unwrap_or(DEFAULT_GRAPH);
         let Some(src) = src.filter(|_| dst.is_some() || item.is_some()) else {
             let missing = if src.is_none() { "src" } else { "dst" };

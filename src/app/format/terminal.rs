@@ -39,7 +39,8 @@ impl Tables {
             self.flush(out);
         }
         if title != self.title {
-            (self.title, self.header) = (title, Vec::new());
+            self.title = title;
+            self.header = Vec::new();
         }
         // A record's own cells are shown once, on its first row.
         self.pending.extend(rows.into_iter().map(|row| [std::mem::take(&mut own), row].concat()));

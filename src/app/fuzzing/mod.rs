@@ -13,7 +13,8 @@ fn contents(batch: &Batch) -> Vec<String> {
 }
 
 fn decode_stream<'a>(options: &DecodeOptions, pieces: impl Iterator<Item = &'a [u8]>) -> Option<Batch> {
-    let (mut decoder, mut batch) = (StreamDecoder::new(options, 0), Batch::default());
+    let mut decoder = StreamDecoder::new(options, 0);
+    let mut batch = Batch::default();
     pieces
         .filter(|piece| !piece.is_empty())
         .chain([&[][..]])
@@ -39,21 +40,23 @@ pub fn text(bytes: &[u8]) {
     {
         assert_eq!(contents(whole), contents(in_pieces));
     }
-    let (mut decoder, mut messages) = (MessageDecoder::new(&options, &serde_json::Value::Null), Batch::default());
+    let mut decoder = MessageDecoder::new(&options, &serde_json::Value::Null);
+    let mut messages = Batch::default();
     decoder.study(bytes.split(|&byte| byte == 0xfe));
-    bytes
-        .split(|&byte| byte == 0xfe)
-        .for_each(|payload| _ = decoder.decode(Some(payload), Place::default(), &mut messages));
+    for payload in bytes.split(|&byte| byte == 0xfe) {
+        _ = decoder.decode(Some(payload), Place::default(), &mut messages);
+    }
     let column = |is_number| TableColumn { names: &["node", "p"], is_number, is_node: true };
     for columns in [&[column(false)][..], &[column(false), column(false), column(true)]] {
         _ = parse_table(&String::from_utf8_lossy(bytes), columns, None);
     }
 
     let mut engine = Engine::empty(EngineOptions { weight: Weighting::Sum, verify: true, ..EngineOptions::default() });
-    whole
-        .iter()
-        .chain([&messages])
-        .for_each(|batch| batch.rows.iter().for_each(|row| _ = engine.handle_event(batch.event(row))));
+    for batch in whole.iter().chain([&messages]) {
+        for row in batch.rows.iter() {
+            _ = engine.handle_event(batch.event(row));
+        }
+    }
     engine.finish(|_| {}).expect("whatever was decoded can be labelled");
 }
 
@@ -67,7 +70,9 @@ pub fn checkpoint(body: &[u8]) -> bool {
     let Some(mut engine) = Engine::restore(options, checkpoint.engine) else { return false };
     for graph in engine.graphs() {
         let snapshot = engine.snapshot(graph, crate::snapshot::TieFilter::All);
-        checkpoint.memories.values().for_each(|memory| _ = memory.clone().review(&snapshot));
+        for memory in checkpoint.memories.values() {
+            _ = memory.clone().review(&snapshot);
+        }
     }
     engine.advance_to(Time::from_secs(4_000_000_000), |_| {}).is_ok()
 }

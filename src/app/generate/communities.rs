@@ -29,7 +29,8 @@ fn name(node: usize) -> CompactString {
 
 /// Whom a member contacts: mostly its circle, else the team's lead, else a member of the next circle.
 fn partner(member: usize, random: &mut impl Rng) -> usize {
-    let (team, seat) = (member - member % TEAM_SIZE, member % TEAM_SIZE);
+    let team = member - member % TEAM_SIZE;
+    let seat = member % TEAM_SIZE;
     let circle = seat - seat % CIRCLE_SIZE;
     team + match random.random_range(0..100) {
         0..8 if seat > 0 => 0,
@@ -40,14 +41,15 @@ fn partner(member: usize, random: &mut impl Rng) -> usize {
 
 impl Town {
     pub fn draw(&mut self, random: &mut impl Rng) -> Draw {
-        let (item, age) = (self.drawn / ITEM_PERIOD, self.drawn % ITEM_PERIOD);
+        let item = self.drawn / ITEM_PERIOD;
+        let age = self.drawn % ITEM_PERIOD;
         self.drawn += 1;
         if age == 0 {
             self.adopters.clear();
         }
         let adopter = match age {
             0 => Some(source_of(item)),
-            _ if age % 40 == 0 => {
+            _ if age.is_multiple_of(40) => {
                 // Early adopters pass an item on most, so it stays around its source.
                 let teller =
                     random.random_range(0..self.adopters.len()).min(random.random_range(0..self.adopters.len()));

@@ -19,7 +19,8 @@ pub(crate) struct Shape {
 
 /// A cycle, and then nodes that each point to `arcs` older ones, chosen by one plus the arcs that enter them.
 pub(super) fn barabasi_albert(shape: Shape, mut random: Pcg64Mcg) -> impl Iterator<Item = Draw> {
-    let (nodes, arcs) = (shape.nodes.unwrap_or(1000), shape.arcs.unwrap_or(2));
+    let nodes = shape.nodes.unwrap_or(1000);
+    let arcs = shape.arcs.unwrap_or(2);
     let founders = (arcs + 1).min(nodes);
     let mut tickets: Vec<u64> = (0..founders).chain(0..founders).collect();
     let attach = move |node: u64| {
@@ -34,12 +35,14 @@ pub(super) fn barabasi_albert(shape: Shape, mut random: Pcg64Mcg) -> impl Iterat
 
 /// Each ordered pair is an arc by `chance`. It skips from one arc to the next, so it costs only the arcs.
 pub(super) fn erdos_renyi(shape: Shape, mut random: Pcg64Mcg) -> impl Iterator<Item = Draw> {
-    let (nodes, log_miss) = (shape.nodes.unwrap_or(1000), (-shape.chance.unwrap_or(0.07)).ln_1p());
+    let nodes = shape.nodes.unwrap_or(1000);
+    let log_miss = (-shape.chance.unwrap_or(0.07)).ln_1p();
     let mut next = 0u64;
     std::iter::from_fn(move || {
         let pair = next.saturating_add(((1.0 - random.random::<f64>()).ln() / log_miss) as u64);
         next = pair.saturating_add(1);
-        let (tail, other) = (pair / (nodes - 1), pair % (nodes - 1));
+        let tail = pair / (nodes - 1);
+        let other = pair % (nodes - 1);
         (tail < nodes).then(|| Draw::between(tail, other + u64::from(other >= tail)))
     })
 }
@@ -47,15 +50,18 @@ pub(super) fn erdos_renyi(shape: Shape, mut random: Pcg64Mcg) -> impl Iterator<I
 /// Kleinberg's square grid: arcs to all within `reach` steps, and `arcs` more to a node d steps away by d^-`decay`.
 pub(super) fn small_world(shape: Shape, mut random: Pcg64Mcg) -> impl Iterator<Item = Draw> {
     let side = shape.nodes.unwrap_or(1024).isqrt().max(2) as i64;
-    let (reach, arcs) = ((shape.reach.unwrap_or(1) as i64).min(2 * side), shape.arcs.unwrap_or(1) as usize);
+    let reach = (shape.reach.unwrap_or(1) as i64).min(2 * side);
+    let arcs = shape.arcs.unwrap_or(1) as usize;
     // There are 4d places at distance d, counting those off the grid, which are drawn again.
     let weights = (1..=2 * side - 2).map(|distance| (distance as f64).powf(1.0 - shape.decay.unwrap_or(2.0)));
     let sums: Vec<f64> = weights.scan(0.0, |sum, weight| Some(*sum + weight).inspect(|next| *sum = *next)).collect();
     let place = move |node: i64, distance: i64, turn: i64| {
-        let (along, across) = (turn % distance, distance - turn % distance);
+        let along = turn % distance;
+        let across = distance - turn % distance;
         let (dx, dy) =
             [(along, across), (across, -along), (-along, -across), (-across, along)][(turn / distance) as usize];
-        let (x, y) = (node % side + dx, node / side + dy);
+        let x = node % side + dx;
+        let y = node / side + dy;
         ((0..side).contains(&x) && (0..side).contains(&y)).then_some(y * side + x)
     };
     (0..side * side).flat_map(move |node| {
@@ -73,7 +79,9 @@ pub(super) fn small_world(shape: Shape, mut random: Pcg64Mcg) -> impl Iterator<I
 
 /// Cliques of random sizes. Each has `arcs` edges to other cliques, and they all pass through its planted spanner.
 pub(super) fn cliques(shape: Shape, mut random: Pcg64Mcg) -> impl Iterator<Item = Draw> {
-    let (mut left, mean, mut sizes) = (shape.nodes.unwrap_or(2048), shape.clique_size.unwrap_or(128), Vec::new());
+    let mut left = shape.nodes.unwrap_or(2048);
+    let mean = shape.clique_size.unwrap_or(128);
+    let mut sizes = Vec::new();
     while left > 0 {
         let size = random.random_range(1..2 * mean).min(left);
         left -= size;

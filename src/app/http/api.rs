@@ -187,7 +187,8 @@ async fn node_ties(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>, pa
     }
     let view = view(&api, &graph).await?;
     let number = node(&view, &id)?;
-    let (name, places) = (view.snapshot.name(number), view.ties_of(number));
+    let name = view.snapshot.name(number);
+    let places = view.ties_of(number);
     let ties = page.of(places.iter()).map(|&place| view.tie(place));
     let neighbors = ties.map(|tie| Neighbor {
         node: if tie.a == name { tie.b } else { tie.a },
@@ -210,8 +211,10 @@ async fn neighborhood(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>,
 async fn search(State(api): State<Arc<Api>>, Names([graph]): Names<1>, page: Page) -> Reply {
     let view = view(&api, &graph).await?;
     api.one_at_a_time(move |_| {
-        let (snapshot, wanted) = (&view.snapshot, compose(&page.q));
-        let (exact, lower) = (snapshot.number(&wanted), wanted.to_lowercase());
+        let snapshot = &view.snapshot;
+        let wanted = compose(&page.q);
+        let exact = snapshot.number(&wanted);
+        let lower = wanted.to_lowercase();
         let holds = |&node: &u32| Some(node) != exact && snapshot.name(node).to_lowercase().contains(&lower);
         let found: Vec<u32> = exact.into_iter().chain(snapshot.undirected().nodes().filter(holds)).collect();
         let nodes =
@@ -255,7 +258,9 @@ async fn analysis(State(api): State<Arc<Api>>, Names([graph, name]): Names<2>, p
         all => {
             let (report, list) = all.split_at(usize::from(matches!(all.first(), Some(Answer::LinkReport(_)))));
             let mut about = json!({"graph": graph, "window_end": answers.window_end});
-            report.iter().for_each(|report| about["report"] = json!(record(report)));
+            for report in report.iter() {
+                about["report"] = json!(record(report));
+            }
             page.reply(&about, kind.name(), list.len(), page.of(list.iter()).map(record))
         }
     }
@@ -272,7 +277,8 @@ impl Drop for StopOnDrop {
 
 impl Api {
     async fn one_at_a_time(&self, work: impl FnOnce(&Stop) -> Reply + Send + 'static) -> Reply {
-        let (turn, guard) = (self.heavy.clone().acquire_owned().await, StopOnDrop(Stop::default()));
+        let turn = self.heavy.clone().acquire_owned().await;
+        let guard = StopOnDrop(Stop::default());
         let stop = guard.0.clone();
         let done = tokio::task::spawn_blocking(move || {
             let _turn = turn;

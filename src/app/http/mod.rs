@@ -74,20 +74,20 @@ fn no_route() -> ApiError {
 }
 
 pub(crate) fn routes(access: Access, store: Arc<QueryStore>, recommend: Recommend, on_loopback: bool) -> Router {
-    let (access, queries) = (Arc::new(access), Arc::new(Semaphore::new(MAX_QUERIES)));
+    let access = Arc::new(access);
+    let queries = Arc::new(Semaphore::new(MAX_QUERIES));
     let for_pages = access.clone();
     let guard_page = move |request: Request, next: Next| {
         let allowed = for_pages.check_page(on_loopback, request.headers());
         async move { Ok::<_, ApiError>(allowed.map(|()| next.run(request))?.await) }
     };
     let guard_data = move |request: Request, next: Next| {
-        let (allowed, turn) = (access.check_data(on_loopback, request.headers()), queries.clone().try_acquire_owned());
+        let allowed = access.check_data(on_loopback, request.headers());
+        let turn = queries.clone().try_acquire_owned();
         async move {
             let unavailable = |cause: &str| ApiError(StatusCode::SERVICE_UNAVAILABLE, format!("{cause}: try again"));
-            let (_turn, _timer) = (
-                allowed.and(turn.map_err(|_| unavailable("too many queries are running")))?,
-                METRICS.query_seconds.start_timer(),
-            );
+            let _turn = allowed.and(turn.map_err(|_| unavailable("too many queries are running")))?;
+            let _timer = METRICS.query_seconds.start_timer();
             tokio::time::timeout(QUERY_TIME, next.run(request))
                 .await
                 .map_err(|_| unavailable("the query took too long"))

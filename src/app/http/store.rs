@@ -53,7 +53,8 @@ impl QueryStore {
     /// Says that graphs come and go with their shards, so that there is no one window to wait for.
     pub fn expect_shards(&self) {
         let mut state = self.lock();
-        (state.is_sharded, state.is_complete) = (true, true);
+        state.is_sharded = true;
+        state.is_complete = true;
     }
 
     pub fn post_summary(&self, shard: Shard, graph: &str, summary: WindowSummary, tick: Option<Time>) {
@@ -68,7 +69,8 @@ impl QueryStore {
     pub fn post_answers(&self, shard: Shard, graph: &str, kind: Kind, answers: Answers) {
         let mut state = self.lock();
         let (owner, by_kind) = state.answers.entry(graph.into()).or_default();
-        (*owner, by_kind[kind as usize]) = (shard, Some(Arc::new(answers)));
+        *owner = shard;
+        by_kind[kind as usize] = Some(Arc::new(answers));
     }
 
     /// Ends a shard's round of posting, and forgets its graphs that are gone.

@@ -190,46 +190,55 @@ impl Metrics {
             .map(|(name, help)| add(&registry, GaugeVec::new(opts(name, help), &["graph"]))),
             registry: registry.clone(),
         };
-        Skip::ALL.iter().for_each(|reason| _ = metrics.skipped.with_label_values(&[<&str>::from(reason)]));
+        for reason in Skip::ALL.iter() {
+            _ = metrics.skipped.with_label_values(&[<&str>::from(reason)]);
+        }
         for (counters, labels) in [
             (&metrics.recoveries, &["checkpoint", "log"][..]),
             (&metrics.checkpoints, &["written", "failed", "damaged"]),
             (&metrics.shard_moves, &["gained", "lost"]),
             (&metrics.jobs, &["sent", "done", "expired", "damaged"]),
         ] {
-            labels.iter().for_each(|label| _ = counters.with_label_values(&[label]));
+            for label in labels.iter() {
+                _ = counters.with_label_values(&[label]);
+            }
         }
-        ["pack", "send", "unpack", "compute"]
-            .into_iter()
-            .for_each(|stage| _ = metrics.job_seconds.with_label_values(&[stage]));
-        ["checkpoint", "snapshot"].into_iter().for_each(|cause| _ = metrics.pause_seconds.with_label_values(&[cause]));
+        for stage in ["pack", "send", "unpack", "compute"] {
+            _ = metrics.job_seconds.with_label_values(&[stage]);
+        }
+        for cause in ["checkpoint", "snapshot"] {
+            _ = metrics.pause_seconds.with_label_values(&[cause]);
+        }
         for analysis in Kind::VARIANTS.iter().map(|kind| kind.name()) {
             metrics.analysis_seconds.with_label_values(&[analysis]);
-            ["done", "failed", "skipped"]
-                .into_iter()
-                .for_each(|outcome| _ = metrics.analyses.with_label_values(&[analysis, outcome]));
+            for outcome in ["done", "failed", "skipped"] {
+                _ = metrics.analyses.with_label_values(&[analysis, outcome]);
+            }
         }
         metrics
     }
 
     pub fn describe_graph(&self, graph: &str, summary: &WindowSummary) {
-        let (weak, bound) = (summary.weak_weight.0 as f64, summary.lower_bound.0 as f64);
+        let weak = summary.weak_weight.0 as f64;
+        let bound = summary.lower_bound.0 as f64;
         let [nodes, edges, events, strong] =
             [summary.nodes, summary.edges, summary.events, summary.strong_edges].map(|count| count as f64);
         let values = [nodes, edges, events, strong / edges.max(1.0), if bound > 0.0 { weak / bound } else { 1.0 }];
-        self.by_graph
-            .iter()
-            .zip(values)
-            .for_each(|(gauges, value)| gauges.with_label_values(&[graph_label(graph)]).set(value));
+        for (gauges, value) in self.by_graph.iter().zip(values) {
+            gauges.with_label_values(&[graph_label(graph)]).set(value);
+        }
     }
 
     pub fn forget_graph(&self, graph: &str) {
-        self.by_graph.iter().for_each(|gauges| _ = gauges.remove_label_values(&[graph_label(graph)]));
+        for gauges in self.by_graph.iter() {
+            _ = gauges.remove_label_values(&[graph_label(graph)]);
+        }
     }
 
     /// Does `work`, and adds its time to a stage of the jobs.
     pub fn time_job<T>(&self, stage: &str, work: impl FnOnce() -> T) -> T {
-        let (started, outcome) = (std::time::Instant::now(), work());
+        let started = std::time::Instant::now();
+        let outcome = work();
         self.job_seconds.with_label_values(&[stage]).inc_by(started.elapsed().as_secs_f64());
         outcome
     }
@@ -241,15 +250,14 @@ impl Metrics {
     }
 
     fn read_statuses(&self) {
-        let (PipelineStatus { load, last_tick, delay, queued, .. }, shards) =
-            (self.statuses.whole(), self.statuses.shards());
+        let PipelineStatus { load, last_tick, delay, queued, .. } = self.statuses.whole();
+        let shards = self.statuses.shards();
         let seconds = |span: Option<crate::model::time::Span>| span.map_or(0.0, |span| span.as_secs_f64());
         self.ready.set(self.is_ready().into());
         self.kafka_up.set(self.statuses.is_kafka_up().into());
-        ["input", "output"]
-            .into_iter()
-            .zip(queued)
-            .for_each(|(queue, count)| self.queued.with_label_values(&[queue]).set(count as i64));
+        for (queue, count) in ["input", "output"].into_iter().zip(queued) {
+            self.queued.with_label_values(&[queue]).set(count as i64);
+        }
         self.output_stalled.set(self.statuses.is_output_stalled().into());
         self.last_commit.set(seconds(self.statuses.last_commit().map(|time| time - Time::EPOCH)));
         self.graphs.set(load.graphs as i64);

@@ -60,7 +60,8 @@ impl StatusRegistry {
     }
 
     pub fn is_kafka_up(&self) -> bool {
-        let (entries, mut answers) = (lock(&self.entries), lock(&self.answers));
+        let entries = lock(&self.entries);
+        let mut answers = lock(&self.answers);
         answers.retain(|shard, _| shard.is_none() || entries.contains_key(shard));
         !answers.is_empty() && answers.values().all(|&has_answered| has_answered)
     }

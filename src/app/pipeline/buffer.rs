@@ -91,7 +91,9 @@ impl OutputBuffer {
         METRICS.records.inc_by(std::mem::take(&mut self.unsent));
         let records = self.records.take().map(WriterMessage::Records);
         let dead_letters = self.dead_letters.as_mut().and_then(Encoder::take).map(WriterMessage::DeadLetters);
-        records.into_iter().chain(dead_letters).for_each(|message| self.send(message));
+        for message in records.into_iter().chain(dead_letters) {
+            self.send(message);
+        }
     }
 
     pub fn barrier(&mut self, barrier: CommitBarrier) {

@@ -120,7 +120,8 @@ impl EventLoop<'_> {
                 Err(RecvTimeoutError::Disconnected) if self.stop.is_requested() => None,
                 Err(RecvTimeoutError::Disconnected) => bail!("the source crashed"),
             };
-            let (is_end, now) = (matches!(feed, Some(Feed::End)), clock::now());
+            let is_end = matches!(feed, Some(Feed::End));
+            let now = clock::now();
             if let Some(feed) = feed {
                 self.ingest.handle(feed, now)?;
             }

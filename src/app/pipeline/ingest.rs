@@ -232,7 +232,9 @@ impl Ingest {
             self.engine.reset_new_graphs();
         }
         self.scheduler.report_cut_off(&self.progress.unfinished, &*self.engine, &mut self.buffer);
-        self.engine.last_change().inspect(|&tick| self.scheduler.note_change(tick, self.engine.closed()));
+        if let Some(tick) = self.engine.last_change() {
+            self.scheduler.note_change(tick, self.engine.closed());
+        }
     }
 
     fn handle_batch(&mut self, batch: &Batch, now: Time) -> Result<()> {
@@ -256,12 +258,12 @@ impl Ingest {
 
     /// Ticks close only between messages, so that an offset says exactly which events a tick had.
     fn handle_messages(&mut self, Messages { batch, list }: &Messages, now: Time) -> Result<()> {
-        let (mut rows, mut rejects) = (batch.rows.iter().enumerate(), batch.rejects.iter());
+        let mut rows = batch.rows.iter().enumerate();
+        let mut rejects = batch.rejects.iter();
         for message in list {
-            rejects
-                .by_ref()
-                .take(message.rejects as usize)
-                .try_for_each(|reject| self.admission.skips.reject(reject, now, &mut self.buffer))?;
+            for reject in rejects.by_ref().take(message.rejects as usize) {
+                self.admission.skips.reject(reject, now, &mut self.buffer)?;
+            }
             for (index, row) in rows.by_ref().take(message.rows as usize) {
                 self.prefetch(batch, index);
                 match self.admit(batch, row, message.horizon, now)? {
@@ -339,7 +341,9 @@ impl Ingest {
             Some(tick) => self.advance_to(tick)?,
             None => {
                 self.engine.close_all(&mut |record| self.buffer.record(record))?;
-                self.engine.last_change().inspect(|&tick| self.scheduler.note_change(tick, None));
+                if let Some(tick) = self.engine.last_change() {
+                    self.scheduler.note_change(tick, None);
+                }
             }
         }
         self.scheduler.start_due(Time::NEVER, &*self.engine, &mut self.buffer);

@@ -54,7 +54,8 @@ pub(crate) fn check_owner(owner: &str, Settings { id, source, .. }: &Settings) -
 }
 
 pub(crate) fn check_shape(progress: &Progress, settings: &Settings, fresh_start: &str) -> Result<()> {
-    let (before, now) = (crate::support::text::printable(&progress.shape), settings.shape());
+    let before = crate::support::text::printable(&progress.shape);
+    let now = settings.shape();
     if before != now {
         bail!(UsageError(format!(
             "this was written with {before}, but the settings are {now}: go back to those, or use {fresh_start}"
@@ -71,7 +72,9 @@ impl LogState {
         // Every shard commits before it writes, so records in the output are theirs.
         self.output_has_records.take_if(|_| progress.is_some());
         if first_partitions.is_some() && shard >= first_partitions {
-            self.extents.iter_mut().for_each(|extent| extent.start = extent.offsets.start);
+            for extent in self.extents.iter_mut() {
+                extent.start = extent.offsets.start;
+            }
         }
         first_partitions.or(Some(*partitions))
     }
@@ -145,11 +148,11 @@ impl Plan {
         let (mut position, is_second_start) = starting_point(settings, &mut restored, &log)?;
         check_shape(&position.progress, settings, "a new --id")?;
         let stored = std::mem::take(&mut position.offsets);
-        restored.take_if(|restored| is_ahead(&restored.position, &position.progress, &stored)).inspect(|_| {
+        if restored.take_if(|restored| is_ahead(&restored.position, &position.progress, &stored)).is_some() {
             tracing::warn!("the checkpoint is ahead of the offsets of {id}, so it is not used");
-        });
-        let (progress, mut gaps) =
-            (&mut position.progress, Gaps { are_allowed: settings.allow_gap, were_passed: false });
+        }
+        let progress = &mut position.progress;
+        let mut gaps = Gaps { are_allowed: settings.allow_gap, were_passed: false };
         if restored.is_none() && progress.history_until.is_some_and(|until| progress.closed < Some(until)) {
             gaps.pass("the window holds replayed history, and its checkpoint is not in --state-dir".into())?;
             progress.history_until = None;
@@ -192,7 +195,8 @@ impl Plan {
         position.progress.has_lost_graphs |= gaps.were_passed || log.inherits_lost_graphs();
         position.progress.first_partitions = first_partitions;
         let (engine, memories) = state_of(restored, settings);
-        let (resets, may_repeat) = (origin == Origin::Log, is_second_start || (may_repeat && !is_new));
+        let resets = origin == Origin::Log;
+        let may_repeat = is_second_start || (may_repeat && !is_new);
         Ok(Plan { origin, engine, memories, position, milestones, reread_from, resets, may_repeat, shares_output }
             .sealed(settings))
     }
@@ -215,10 +219,12 @@ impl Plan {
     }
 
     fn sealed(mut self, settings: &Settings) -> Plan {
-        let (progress, ties) = (&mut self.position.progress, settings.engine.ties.to_string());
+        let progress = &mut self.position.progress;
+        let ties = settings.engine.ties.to_string();
         let is_altered = progress.ties != ties || !settings.engine.algorithm.can_resume();
         self.resets |= self.may_repeat || (is_altered && self.origin != Origin::New);
-        (progress.shape, progress.ties) = (settings.shape(), ties);
+        progress.shape = settings.shape();
+        progress.ties = ties;
         progress.has_lost_graphs |= self.may_repeat;
         progress.epoch = progress.epoch.saturating_add(self.resets.into());
         self
@@ -246,7 +252,8 @@ fn starting_point(settings: &Settings, restored: &mut Option<Restored>, log: &Lo
             format!("the offsets of group {id} were written or moved by another program")
         }
         (Committed::Nothing, Some(history)) if history.id.is_empty() => {
-            let (mut position, length) = (history.position.clone(), settings.engine.window.length());
+            let mut position = history.position.clone();
+            let length = settings.engine.window.length();
             let last = history.engine.latest_event().map(|time| time.next(settings.engine.window.pane()));
             position.progress.history_until =
                 last.map(|tick| length.map_or(crate::model::time::Time::NEVER, |length| tick + length));

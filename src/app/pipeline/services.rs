@@ -25,7 +25,8 @@ pub(crate) fn start_services(settings: &Settings) -> Result<Services> {
     let services = Services::default();
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let entered = runtime.enter();
-    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut terminate = signal(SignalKind::terminate())?;
     if let Some(listener) = bind(settings.listen)? {
         tracing::info!("listening on http://{}", listener.local_addr()?);
         listener.set_nonblocking(true)?;

@@ -36,7 +36,8 @@ pub(crate) fn run_shards(settings: &Settings, services: &Services) -> Result<()>
     let files = getrlimit(Resource::Nofile).maximum;
     _ = setrlimit(Resource::Nofile, Rlimit { current: files, maximum: files });
     let supervisor = Arc::new(Mutex::new(ShardSupervisor::default()));
-    let (for_changes, patience) = (supervisor.clone(), settings.stop_timeout.as_duration());
+    let for_changes = supervisor.clone();
+    let patience = settings.stop_timeout.as_duration();
     let on_change = move |change| match change {
         Rebalanced::Gained(shards) => lock(&for_changes).gain(shards, patience),
         Rebalanced::Lapsed(shards) => lock(&for_changes).lapse(shards),

@@ -45,7 +45,8 @@ impl Messages {
     pub fn push<T>(&mut self, place: Place, decode: impl FnOnce(&mut Batch) -> T) -> T {
         let before = (self.batch.rows.len(), self.batch.rejects.len());
         let outcome = decode(&mut self.batch);
-        let (rows, rejects) = (&self.batch.rows[before.0..], (self.batch.rejects.len() - before.1) as u32);
+        let rows = &self.batch.rows[before.0..];
+        let rejects = (self.batch.rejects.len() - before.1) as u32;
         let time = rows.iter().map(|row| row.time).min().unwrap_or(AT_ONCE);
         self.list.push(Message { place, rows: rows.len() as u32, rejects, time, horizon: Time::NEVER });
         outcome
@@ -150,7 +151,8 @@ impl Merger {
 
     /// Whether a lane is filled to less than one part in `parts`.
     fn is_below(&self, lane: usize, parts: usize) -> bool {
-        let (lane, parts) = (&self.lanes[lane], parts * self.lanes.len().div_ceil(FULL_LANES));
+        let lane = &self.lanes[lane];
+        let parts = parts * self.lanes.len().div_ceil(FULL_LANES);
         let bytes = || {
             lane.chunks
                 .iter()
@@ -222,10 +224,13 @@ impl Merger {
             else {
                 return;
             };
-            let (batch, [at, row, reject]) = (&chunk.messages.batch, chunk.taken);
+            let batch = &chunk.messages.batch;
+            let [at, row, reject] = chunk.taken;
             let message = chunk.messages.list[at];
             chunk.taken = [at + 1, row + message.rows as usize, reject + message.rejects as usize];
-            batch.rows[row..chunk.taken[1]].iter().for_each(|row| out.batch.push_from(batch, row));
+            for row in batch.rows[row..chunk.taken[1]].iter() {
+                out.batch.push_from(batch, row);
+            }
             out.batch.rejects.extend_from_slice(&batch.rejects[reject..chunk.taken[2]]);
             let others = heads.peek().map_or(Time::NEVER, |next| next.0.0);
             out.list.push(Message { horizon: if key < message.time { key } else { others }, ..message });

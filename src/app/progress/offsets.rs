@@ -67,7 +67,8 @@ impl OffsetTracker {
     pub fn skipped_future(&mut self, message: Place, time: Time) {
         let Tracked { offsets: PartitionOffsets { future, .. }, latest, .. } =
             &mut self.tracked[message.source as usize];
-        let (offset, latest) = (message.position, latest.map(Time::as_micros));
+        let offset = message.position;
+        let latest = latest.map(Time::as_micros);
         match future.last_mut() {
             Some((_, last, from)) if *last == offset || latest < Some(time.as_micros().min(*from)) => {
                 (*last, *from) = (offset, time.as_micros().min(*from))

@@ -143,7 +143,8 @@ impl AnalysisScheduler {
         let mut snapshots = Snapshots::new();
         for index in 0..self.slots.len() {
             let slot = &mut self.slots[index];
-            let (kind, every) = (slot.kind, slot.every);
+            let kind = slot.kind;
+            let every = slot.every;
             let due = slot.due.take_if(|due| *due <= time);
             if due.is_none() && (!self.is_ending || slot.owed.is_empty()) {
                 continue;
@@ -314,9 +315,12 @@ impl AnalysisScheduler {
     }
 
     fn start(&mut self, mut round: Round, output: &mut impl RecordOutput) {
-        round.graphs.iter_mut().for_each(|(graph, _, memory)| *memory = self.memory_for(round.kind, graph));
+        for (graph, _, memory) in round.graphs.iter_mut() {
+            *memory = self.memory_for(round.kind, graph);
+        }
         self.warmups.get_or_insert_default().retain(|warmup| warmup.kind != round.kind);
-        let ((sender, finished), cancel) = (crossbeam_channel::bounded(1), Stop::default());
+        let (sender, finished) = crossbeam_channel::bounded(1);
+        let cancel = Stop::default();
         let graphs = round.names().map(String::from).collect();
         self.running.push_back(Running { kind: round.kind, end: round.end, graphs, cancel: cancel.clone(), finished });
         // In history the records have their place in the output already, so timing cannot move them.
@@ -390,6 +394,8 @@ impl AnalysisScheduler {
 
 impl Drop for AnalysisScheduler {
     fn drop(&mut self) {
-        self.running.iter().for_each(|running| running.cancel.request());
+        for running in self.running.iter() {
+            running.cancel.request();
+        }
     }
 }

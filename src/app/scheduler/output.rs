@@ -25,6 +25,8 @@ impl Reservation {
             METRICS.records.inc();
             self.encoder.record(&record);
         });
-        self.encoder.take().map(|encoded| self.sender.send(encoded));
+        if let Some(encoded) = self.encoder.take() {
+            _ = self.sender.send(encoded);
+        }
     }
 }

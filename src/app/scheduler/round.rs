@@ -69,7 +69,9 @@ impl Round {
         cancel: Stop,
         done: impl FnOnce(Finished) + Send + 'static,
     ) {
-        let (kind, end, is_remote) = (self.kind, self.end, workers.is_some());
+        let kind = self.kind;
+        let end = self.end;
+        let is_remote = workers.is_some();
         let work = move || {
             let started = Instant::now();
             let graphs = match workers {
@@ -103,7 +105,11 @@ impl Finished {
         for (graph, answers, _) in &self.graphs {
             let mut write = |body: Body| out(Record { body, graph, window_end: self.end });
             match answers {
-                Ok(answers) => answers.iter().for_each(|answer| write(answer.into())),
+                Ok(answers) => {
+                    for answer in answers.iter() {
+                        write(answer.into());
+                    }
+                }
                 Err(reason) => write(Body::Skipped(Skipped { analysis: self.kind.name(), reason })),
             }
         }

@@ -15,7 +15,8 @@ impl Throttle {
     /// Whether a line may be logged now. The first refusal of a period says that lines are being held back.
     pub fn allows(&mut self, now: Time) -> bool {
         if self.period_end.is_none_or(|end| now >= end) {
-            (self.period_end, self.used) = (Some(now + PERIOD), 0);
+            self.period_end = Some(now + PERIOD);
+            self.used = 0;
         }
         self.used = self.used.saturating_add(1);
         if self.used == BURST + 1 {

@@ -37,7 +37,8 @@ impl Read for ReadAhead {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if !self.has_ended && self.piece.position() == self.piece.get_ref().len() as u64 {
             let piece = self.pieces.recv().map_err(|_| io::Error::other("its reader has stopped"))??;
-            (self.has_ended, self.piece) = (piece.is_empty(), Cursor::new(piece));
+            self.has_ended = piece.is_empty();
+            self.piece = Cursor::new(piece);
         }
         self.piece.read(buffer)
     }

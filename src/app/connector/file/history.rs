@@ -51,10 +51,12 @@ fn send_sorted(
     progress: &Arc<AtomicU64>,
     feeds: &mut FeedSender,
 ) -> Result<()> {
-    let (mut runs, mut sorter) = (Vec::new(), Sorter::new(options));
+    let mut runs = Vec::new();
+    let mut sorter = Sorter::new(options);
     for (index, file) in files.iter().enumerate() {
         if let Some(first) = first_time_if_sorted(file, options.on_error, feeds)? {
-            let (file, progress) = (file.clone(), progress.clone());
+            let file = file.clone();
+            let progress = progress.clone();
             runs.push(Run::new(first, move || file.batches(&progress, verbosity(index))));
             continue;
         }

@@ -44,7 +44,8 @@ impl FileSink {
     }
 
     pub fn open(path: &Path, existing: Existing, header: &str) -> Result<FileSink> {
-        let (name, append) = (path.display().to_string(), existing == Existing::Append);
+        let name = path.display().to_string();
+        let append = existing == Existing::Append;
         let file = OpenOptions::new().create(true).write(true).append(append).truncate(!append).open(path);
         let file = file.with_context(|| format!("cannot write to {name}"))?;
         let identity = format!("file {:08x}", crc32fast::hash(resolve(path).as_os_str().as_encoded_bytes()));

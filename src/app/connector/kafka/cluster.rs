@@ -37,9 +37,9 @@ pub(crate) fn list_of<'a>(
     offsets: impl IntoIterator<Item = (&'a PartitionOffsets, Offset)>,
 ) -> Result<TopicPartitionList> {
     let mut list = TopicPartitionList::new();
-    offsets
-        .into_iter()
-        .try_for_each(|(place, offset)| list.add_partition_offset(&place.topic, place.partition, offset))?;
+    for (place, offset) in offsets {
+        list.add_partition_offset(&place.topic, place.partition, offset)?;
+    }
     Ok(list)
 }
 
@@ -48,7 +48,8 @@ pub(super) fn entries_for<'a>(
     partitions: &[PartitionOffsets],
     answer: &'a TopicPartitionList,
 ) -> Result<Vec<TopicPartitionListElem<'a>>> {
-    let (mut in_order, mut entries) = (answer.elements().into_iter(), Vec::new());
+    let mut in_order = answer.elements().into_iter();
+    let mut entries = Vec::new();
     for place in partitions {
         let entry =
             in_order.next().filter(|entry| entry.partition() == place.partition && entry.topic() == place.topic);

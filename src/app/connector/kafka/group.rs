@@ -123,7 +123,8 @@ pub(crate) fn offsets_of(group: &str, position: &Position) -> Result<TopicPartit
 
 /// Takes each partition that has an offset, with the offset and its note, a topic's first partition first.
 fn read_notes<'a>(stored: impl Iterator<Item = (&'a PartitionOffsets, u64, &'a str)>) -> Result<Committed> {
-    let (mut position, mut is_foreign) = (Position::default(), false);
+    let mut position = Position::default();
+    let mut is_foreign = false;
     let mut topic_ids = BTreeMap::new();
     for (partition, offset, note) in stored {
         let mut entry = None;
@@ -163,7 +164,8 @@ impl Cluster {
     /// What this consumer's group has committed for these partitions.
     pub fn committed(&self, partitions: &[PartitionOffsets]) -> Result<Committed> {
         let answer = self.committed_offsets(partitions)?;
-        let (entries, mut stored) = (entries_for(partitions, &answer)?, Vec::new());
+        let entries = entries_for(partitions, &answer)?;
+        let mut stored = Vec::new();
         for (partition, entry) in partitions.iter().zip(&entries) {
             if let Err(error) = entry.error() {
                 bail!("cannot read the committed offset of {}: {}", partition.name(), explain(&error, &self.group, ""));

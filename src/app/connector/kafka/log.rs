@@ -191,7 +191,8 @@ pub(crate) fn topic_has_records(output: &KafkaAddress, connections: &Connections
 }
 
 pub(super) fn extents(cluster: &Cluster, partitions: &[PartitionOffsets], start: Start) -> Result<Vec<Extent>> {
-    let (lows, highs) = (cluster.limits(partitions, Offset::Beginning)?, cluster.limits(partitions, Offset::End)?);
+    let lows = cluster.limits(partitions, Offset::Beginning)?;
+    let highs = cluster.limits(partitions, Offset::End)?;
     let starts = match start {
         Start::Earliest => lows.iter().copied().map(Some).collect(),
         Start::Latest => vec![None; partitions.len()],

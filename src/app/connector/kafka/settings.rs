@@ -188,10 +188,9 @@ impl KafkaSettings {
             config.set(*key, *value);
         }
         for level in [None, Some(side)] {
-            self.0
-                .iter()
-                .filter(|(its_side, ..)| *its_side == level)
-                .for_each(|(_, key, value)| _ = config.set(key, value));
+            for (_, key, value) in self.0.iter().filter(|(its_side, ..)| *its_side == level) {
+                _ = config.set(key, value);
+            }
         }
         config
     }

@@ -37,7 +37,8 @@ impl Run {
         }
         let batch = self.rest.as_mut().and_then(Iterator::next).transpose()?;
         self.rest.take_if(|_| batch.is_none());
-        (self.batch, self.next_row) = (batch.unwrap_or_default(), 0);
+        self.batch = batch.unwrap_or_default();
+        self.next_row = 0;
         Ok(self.rest.is_some())
     }
 }
@@ -60,7 +61,8 @@ impl Merge {
         while out.rows.len() + out.rejects.len() < Batch::ROWS
             && let Some(Reverse((mut key, index))) = self.queue.pop()
         {
-            let (run, rival) = (&mut self.runs[index], self.queue.peek().map(|rival| rival.0));
+            let run = &mut self.runs[index];
+            let rival = self.queue.peek().map(|rival| rival.0);
             if run.next_row == run.batch.rows.len() && !run.refill()? {
                 continue;
             }

@@ -87,7 +87,8 @@ impl Sorter {
                 equals.sort_by_key(|&(_, number, index)| held[number as usize].rows[index as usize].place());
             }
         }
-        let (first, starts) = (keys.first()?.0, (0..keys.len()).step_by(size));
+        let first = keys.first()?.0;
+        let starts = (0..keys.len()).step_by(size);
         let piece = move |start: usize| {
             let mut piece = Batch::with_room(size.min(keys.len() - start));
             for &(_, number, index) in keys[start..].iter().take(size) {

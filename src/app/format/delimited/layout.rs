@@ -131,7 +131,8 @@ pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<(Layout,
 
     let implied = sampled(Role::Weight).iter().chain(sampled(Role::Time)).find_map(|value| implied_mark(value));
     let is_float = |id: &&str| id.strip_suffix(".0").is_some_and(|whole| whole.parse::<i64>().is_ok());
-    let (src, dst) = (sampled(Role::Src), sampled(Role::Dst));
+    let src = sampled(Role::Src);
+    let dst = sampled(Role::Dst);
     let layout = Layout {
         delimiter,
         columns,
@@ -234,7 +235,8 @@ fn from_header(
     if let Some(time) = columns[Role::Time].filter(|&time| kind(time) == Kind::TimeOfDay)
         && let Some(date) = spare(&columns).into_iter().find(|&at| kind(at) == Kind::Date)
     {
-        (columns[Role::Time], columns[Role::Clock]) = (Some(date), Some(time));
+        columns[Role::Time] = Some(date);
+        columns[Role::Clock] = Some(time);
     }
     if let (Some(time), None, None) = (columns[Role::Time], columns[Role::Clock], is_given(Role::Time)) {
         let spare = spare(&columns);

@@ -14,7 +14,8 @@ use crate::app::format::warnings::Warning;
 impl TextDecoder {
     /// Reads the complete rows at the start of `text`, and returns their length.
     pub fn delimited(&mut self, text: &str, layout: &Layout, at_end: bool, batch: &mut Batch) -> usize {
-        let (mut from, mut fields) = (0, Fields::new());
+        let mut from = 0;
+        let mut fields = Fields::new();
         let is_doubtful = self.is_live() && self.dialect.is_doubtful();
         loop {
             from += if is_doubtful { 0 } else { self.plain_lines(&text[from..], layout, batch) };
@@ -22,7 +23,8 @@ impl TextDecoder {
             let mut line_count = 1;
             let mut cut = split(&text[from..end], layout.delimiter, &mut fields);
             if is_doubtful && self.outgrows_two_columns(&text[from..end]) {
-                (self.dialect, self.has_reconsidered) = (Dialect::Unknown, true);
+                self.dialect = Dialect::Unknown;
+                self.has_reconsidered = true;
                 break;
             }
             if is_ignored(&text[from..end]) {
@@ -63,7 +65,8 @@ impl TextDecoder {
 
     /// Takes lines for as long as they need no care, and returns their length.
     fn plain_lines(&mut self, text: &str, layout: &Layout, batch: &mut Batch) -> usize {
-        let (mut rest, mut fields) = (text, [""; 16]);
+        let mut rest = text;
+        let mut fields = [""; 16];
         while let Some((count, end, next)) = split_plain(rest, layout.delimiter, &mut fields)
             && end <= MAX_RECORD
             && !is_ignored(&rest[..end])

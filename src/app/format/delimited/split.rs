@@ -27,7 +27,8 @@ fn trim(field: &str) -> &str {
 fn special_bytes(word: u64, delimiter: u8) -> u64 {
     const ONES: u64 = u64::MAX / 0xFF;
     let low = word & (0x7F * ONES);
-    let (is_below, is_above) = (!(low + (0x80 - u64::from(b'#')) * ONES), word | (low + ONES));
+    let is_below = !(low + (0x80 - u64::from(b'#')) * ONES);
+    let is_above = word | (low + ONES);
     let is_delimiter = !((low ^ (u64::from(delimiter) * ONES)) + 0x7F * ONES);
     (is_below | is_above | is_delimiter) & (0x80 * ONES)
 }
@@ -41,13 +42,17 @@ pub(crate) fn split_plain<'a>(
     delimiter: u8,
     fields: &mut [&'a str; 16],
 ) -> Option<(usize, usize, usize)> {
-    let (bytes, mut start, mut count) = (text.as_bytes(), 0, 0);
+    let bytes = text.as_bytes();
+    let mut start = 0;
+    let mut count = 0;
     for (index, &word) in bytes.as_chunks().0.iter().enumerate() {
         let mut special = special_bytes(u64::from_le_bytes(word), delimiter);
         while special != 0 {
             let at = 8 * index + special.trailing_zeros() as usize / 8;
             *fields.get_mut(count)? = text.get(start..at).filter(|field| !field.is_empty())?;
-            (special, start, count) = (special & (special - 1), at + 1, count + 1);
+            special = special & (special - 1);
+            start = at + 1;
+            count += 1;
             match bytes[at] {
                 b'\n' => return Some((count, at, at + 1)),
                 b'\r' if bytes.get(at + 1) == Some(&b'\n') => return Some((count, at, at + 2)),
@@ -119,7 +124,8 @@ fn split_with_care<'a>(record: &'a str, delimiter: u8, fields: &mut Fields<'a>) 
 /// The text up to the closing quote, and the bytes used. A quote inside is doubled, or follows a backslash.
 fn unquote<'a>(text: &'a str, ends_field: &dyn Fn(u8) -> bool) -> Option<(Cow<'a, str>, usize)> {
     let bytes = text.as_bytes();
-    let (mut field, mut from) = (String::new(), 0);
+    let mut field = String::new();
+    let mut from = 0;
     loop {
         let quote = from + memchr::memchr(b'"', &bytes[from..])?;
         let could_close = |at: usize| bytes.get(at + 1).is_none_or(|&byte| ends_field(byte));

@@ -71,7 +71,8 @@ pub(crate) fn parse_table(
     let skipped = usize::from(columns.len() > 1 && columns[1].is_node && is_numbered());
     let (mut start, positions) = header.unwrap_or_else(|| (0, (skipped..skipped + columns.len()).collect()));
 
-    let (mut cells, mut width) = (Vec::new(), None);
+    let mut cells = Vec::new();
+    let mut width = None;
     for &(line, record) in &data[start..] {
         let record = if is_lone { record.trim_end_matches([',', ';']) } else { record };
         split(record, delimiter, &mut fields)
@@ -119,10 +120,8 @@ pub(crate) fn parse_table(
         ids.iter().try_for_each(|id| check_id(id)).map_err(|fault| (line, fault.cause))?;
         Ok((line, ids, numbers))
     };
-    let (rows, positions) = (
-        cells.into_iter().skip(start).map(row).collect::<Result<_, _>>()?,
-        positions.iter().map(|at| at + 1).collect(),
-    );
+    let rows = cells.into_iter().skip(start).map(row).collect::<Result<_, _>>()?;
+    let positions = positions.iter().map(|at| at + 1).collect();
     Ok(Table { rows, has_header: has_header || start > 0, positions, width: width.unwrap_or(0) })
 }
 

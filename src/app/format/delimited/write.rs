@@ -43,7 +43,8 @@ pub(crate) fn write_csv(record: &Record, out: &mut Vec<u8>) {
 /// A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
 fn write_text(text: &str, out: &mut Vec<u8>) {
     let is_formula = text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
-    let (guard, text) = (if is_formula { "'" } else { "" }, printable(text));
+    let guard = if is_formula { "'" } else { "" };
+    let text = printable(text);
     _ = match is_formula || text.contains([',', ';', '"']) || text.trim() != text {
         true => write!(out, "\"{guard}{}\"", text.replace('"', "\"\"")),
         false => write!(out, "{text}"),

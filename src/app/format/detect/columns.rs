@@ -44,7 +44,9 @@ pub(crate) type Columns = Roles<Option<usize>>;
 impl Columns {
     pub fn of(pairs: &[(Role, usize)]) -> Columns {
         let mut columns = Columns::default();
-        pairs.iter().for_each(|&(role, at)| columns[role] = Some(at));
+        for &(role, at) in pairs.iter() {
+            columns[role] = Some(at);
+        }
         columns
     }
 
@@ -78,7 +80,8 @@ impl FromStr for ColumnSpec {
     type Err = String;
 
     fn from_str(text: &str) -> Result<ColumnSpec, String> {
-        let (mut positions, mut names) = (Columns::default(), Box::<Roles<Option<String>>>::default());
+        let mut positions = Columns::default();
+        let mut names = Box::<Roles<Option<String>>>::default();
         for (at, part) in text.split(',').map(str::trim).enumerate().filter(|(_, part)| !matches!(*part, "_" | "")) {
             let (role, name) = match part.split_once('=') {
                 Some((role, name)) => (role.trim(), name.trim()),

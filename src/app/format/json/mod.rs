@@ -131,7 +131,9 @@ fn without_nan(json: &str) -> String {
 
 /// The length of the object that `text` starts with, or `None` if it does not end within `text`.
 pub(super) fn object_length(text: &str) -> Option<usize> {
-    let (mut depth, mut in_string, mut escaped) = (0usize, false, false);
+    let mut depth = 0usize;
+    let mut in_string = false;
+    let mut escaped = false;
     let closes = |byte: u8| {
         match (in_string, byte) {
             _ if escaped => escaped = false,

@@ -70,9 +70,11 @@ fn split_record(record: Map<String, Value>, limit: usize) -> Option<Vec<Vec<u8>>
 
 fn split_object(mut object: Map<String, Value>, limit: usize) -> Option<Vec<Map<String, Value>>> {
     let (key, list) = object.iter_mut().filter(|(_, value)| value.is_array()).max_by_key(|(_, value)| size(value))?;
-    let (key, list) = (key.clone(), std::mem::take(list.as_array_mut()?));
+    let key = key.clone();
+    let list = std::mem::take(list.as_array_mut()?);
     let room = limit.checked_sub(size(&object))?;
-    let (mut lists, mut used) = (vec![Vec::new()], 0);
+    let mut lists = vec![Vec::new()];
+    let mut used = 0;
     for element in list {
         let pieces = match element {
             Value::Object(inner) if size(&inner) >= room => {

@@ -56,8 +56,12 @@ impl JsonEncoder {
                 weight(b",\"strong_weight\":", summary.strong_weight, out);
                 weight(b",\"weak_weight\":", summary.weak_weight, out);
                 weight(b",\"lower_bound\":", summary.lower_bound, out);
-                summary.wedges.inspect(|&wedges| count(b",\"wedges\":", wedges, out));
-                summary.triangles.inspect(|&triangles| count(b",\"triangles\":", triangles, out));
+                if let Some(wedges) = summary.wedges {
+                    count(b",\"wedges\":", wedges, out);
+                }
+                if let Some(triangles) = summary.triangles {
+                    count(b",\"triangles\":", triangles, out);
+                }
             }
             body => {
                 for (key, value) in fields.insert(members(&body)) {

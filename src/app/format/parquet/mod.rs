@@ -82,8 +82,8 @@ impl ParquetReader {
             chunks.map(|chunk| chunk.uncompressed_size().unsigned_abs()).fold(0, u64::saturating_add),
             expansion,
         )?;
-        let (schema, count) =
-            (reader.metadata().file_metadata().schema().clone(), reader.metadata().file_metadata().num_rows());
+        let schema = reader.metadata().file_metadata().schema().clone();
+        let count = reader.metadata().file_metadata().num_rows();
         let all = guarded(|| Ok(schema.get_fields().to_vec()))?;
         let columns: Vec<(&str, bool)> = all.iter().map(|column| (column.name(), stamps(column).is_some())).collect();
         let (objects, wanted) = choose_columns(&columns, options)?;

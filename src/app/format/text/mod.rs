@@ -82,7 +82,8 @@ impl Dialect {
 impl TextDecoder {
     pub fn new(options: &DecodeOptions, place: Place, framing: Framing) -> TextDecoder {
         let given = if let Some(ColumnSpec::Names(names)) = &options.columns { Some((**names).clone()) } else { None };
-        let (rows, objects) = (RowReader::new(options), ObjectReader::new(given));
+        let rows = RowReader::new(options);
+        let objects = ObjectReader::new(given);
         TextDecoder {
             options: options.clone(),
             dialect: Dialect::Unknown,
@@ -115,7 +116,8 @@ impl TextDecoder {
         self.rows.note_text(text);
         let mut used = 0;
         loop {
-            let (rest, known) = (&text[used..], std::mem::discriminant(&self.dialect));
+            let rest = &text[used..];
+            let known = std::mem::discriminant(&self.dialect);
             let length = match self.dialect.clone() {
                 Dialect::Unknown => self.detect(rest, at_end, batch)?,
                 Dialect::JsonLines => self.json_lines(rest, at_end, batch),

@@ -83,7 +83,8 @@ pub(crate) fn parse_zone(text: &str) -> Option<TimeZone> {
         None if digits.len() > 2 => digits.split_at_checked(digits.len() - 2)?,
         None => (digits, "0"),
     };
-    let (hours, minutes) = (plain_integer(hours).filter(|h| *h < 24)?, plain_integer(minutes).filter(|m| *m < 60)?);
+    let hours = plain_integer(hours).filter(|h| *h < 24)?;
+    let minutes = plain_integer(minutes).filter(|m| *m < 60)?;
     let seconds = (hours * 3600 + minutes * 60) as i32;
     Some(TimeZone::fixed(Offset::from_seconds(if offset.starts_with('-') { -seconds } else { seconds }).ok()?))
 }
@@ -105,7 +106,9 @@ pub(crate) fn take_clock(text: &str) -> Option<(Clock, &str)> {
 pub(crate) fn parse_written(text: &str) -> Option<Written> {
     // Mail and JavaScript end a date with its zone's name in brackets.
     let text = text.split_once(" (").map_or(text, |(date, _)| date).trim_matches(['[', ']']);
-    let (mut words, mut clock, mut zone) = (text.to_owned(), Clock::midnight(), None);
+    let mut words = text.to_owned();
+    let mut clock = Clock::midnight();
+    let mut zone = None;
     if let Some(mut colon) = text.find(':') {
         // A web server's log puts a colon between the year and the hour.
         if text[..colon].bytes().rev().take_while(u8::is_ascii_digit).count() == 4 {
@@ -131,7 +134,8 @@ pub(crate) fn parse_written(text: &str) -> Option<Written> {
 }
 
 fn parse_date(text: &str) -> Option<WrittenDate> {
-    let (mut numbers, mut month) = (Vec::new(), None);
+    let mut numbers = Vec::new();
+    let mut month = None;
     for word in text.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty() && *word != "at") {
         let digits = ["st", "nd", "rd", "th"].iter().find_map(|suffix| word.strip_suffix(suffix)).unwrap_or(word);
         if let Some(number) = plain_integer(digits) {

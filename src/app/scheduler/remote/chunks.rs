@@ -92,8 +92,8 @@ impl Assembler {
         let (header, part) =
             message.split_at_checked(HEADER).filter(|_| message.starts_with(MAGIC)).ok_or(Fault::Foreign)?;
         let field = |at: usize, size: usize| little_endian(&header[at..at + size]);
-        let (version, [addressee, expires, id, start, length]) =
-            (field(8, 4) as u32, [12, 20, 28, 36, 44].map(|at| field(at, 8)));
+        let version = field(8, 4) as u32;
+        let [addressee, expires, id, start, length] = [12, 20, 28, 36, 44].map(|at| field(at, 8));
         let expires = Time::from_micros(expires as i64);
         match () {
             () if u64::from(crc32fast::hash(&message[8..])) != field(4, 4) => return Err(Fault::Damaged),

@@ -65,7 +65,8 @@ impl Dispatcher {
     }
 
     fn connect(jobs: &Jobs, settings: &Settings, stop: &Stop) -> Result<Arc<Dispatcher>> {
-        let (retry_policy, address) = (settings.connections().retry_policy(stop), random_id());
+        let retry_policy = settings.connections().retry_policy(stop);
+        let address = random_id();
         let producer = JobProducer::open(&jobs.address, &settings.kafka, &retry_policy)?;
         let group = format!("tiestream:{}:replies", jobs.address.topic());
         let replies = PartitionReader::open(&jobs.address, &group, address, &settings.kafka, &retry_policy)?;
@@ -88,7 +89,8 @@ impl Dispatcher {
     }
 
     fn read_replies(&self, replies: &PartitionReader) {
-        let (mut assembler, mut counted) = (Assembler::new(self.reply_to.0), Instant::now());
+        let mut assembler = Assembler::new(self.reply_to.0);
+        let mut counted = Instant::now();
         loop {
             if counted.elapsed() > REMINDER {
                 if let Ok(count) = replies.count_partitions() {
@@ -101,7 +103,9 @@ impl Dispatcher {
                 Ok(Some((_, envelope))) => {
                     let Some((ticket, reply)) = envelope.body.split_first_chunk() else { continue };
                     let ticket = u64::from_le_bytes(*ticket);
-                    lock(&self.pending).remove(&ticket).map(|round| round.send((ticket, reply.into())));
+                    if let Some(round) = lock(&self.pending).remove(&ticket) {
+                        _ = round.send((ticket, reply.into()));
+                    }
                 }
                 Ok(None) | Err(Fault::Expired) => {}
                 Err(fault) => warn(format_args!("{}, offset {}: {fault}", self.jobs.address, message.offset)),
@@ -171,7 +175,8 @@ impl Dispatcher {
                     replies.extend(open.remove(&ticket).map(|task| (ticket, read(task))));
                     heard = Instant::now();
                 } else if heard.elapsed() > REMINDER && heard.elapsed() > sent.elapsed() / 2 {
-                    let (name, address) = (kind.name(), &self.jobs.address);
+                    let name = kind.name();
+                    let address = &self.jobs.address;
                     tracing::warn!(
                         "still waiting for {name}: check that `tiestream worker --jobs {address}` is running"
                     );
@@ -186,8 +191,10 @@ impl Dispatcher {
     }
 
     fn send(&self, kind: Kind, tasks: &BTreeMap<u64, Task>, cancel: &Stop) -> Result<(), DeliveryError> {
-        let (expires, partitions) = (clock::now() + self.jobs.timeout, self.partitions.load(Ordering::Relaxed) as u64);
-        let (mut batch, mut bytes) = (Vec::new(), 0);
+        let expires = clock::now() + self.jobs.timeout;
+        let partitions = self.partitions.load(Ordering::Relaxed) as u64;
+        let mut batch = Vec::new();
+        let mut bytes = 0;
         for (&ticket, Task { snapshot, packed_memory, share, .. }) in tasks {
             let job = Job {
                 reply_to: self.reply_to,
@@ -208,7 +215,8 @@ impl Dispatcher {
                 cancel.check().map_err(anyhow::Error::from)?;
                 lock(&self.producer).send(&batch)?;
                 METRICS.jobs.with_label_values(&["sent"]).inc_by(batch.len() as u64);
-                (batch, bytes) = (Vec::new(), 0);
+                batch = Vec::new();
+                bytes = 0;
             }
         }
         Ok(())

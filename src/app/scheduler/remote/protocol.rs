@@ -80,7 +80,8 @@ impl JobSettings {
         let mut suite =
             crate::app::config::suite_from(&self.settings).context("upgrade the workers before the daemons")?;
         suite.spanners.communities = self.communities.map(Communities::from_memberships);
-        (suite.effectors.active, suite.links.candidates) = (self.active, self.candidates);
+        suite.effectors.active = self.active;
+        suite.links.candidates = self.candidates;
         Ok(suite)
     }
 }

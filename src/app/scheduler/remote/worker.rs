@@ -70,7 +70,9 @@ pub(crate) fn work(address: &KafkaAddress, group: &str, settings: &Settings, sto
         Rebalanced::Gained(partitions) => tracing::info!("taking jobs from partitions {partitions:?}"),
         Rebalanced::Lost(partitions) | Rebalanced::Lapsed(partitions) => {
             let mut lanes = lock(&for_changes);
-            partitions.iter().filter_map(|partition| lanes.remove(partition)).for_each(|lane| lane.lease.request());
+            for lane in partitions.iter().filter_map(|partition| lanes.remove(partition)) {
+                lane.lease.request();
+            }
         }
     };
     let config = settings.kafka.over(FETCHING).member_config(&address.brokers, group);
@@ -124,10 +126,9 @@ fn gather(
         let mut lanes = lock(lanes);
         while let Some(done) = next_report(reported)? {
             bytes_in_hand -= done.size();
-            lanes
-                .get_mut(&done.partition)
-                .filter(|_| !done.lease.is_requested())
-                .map(|lane| lane.in_hand.remove(&done.first_offset));
+            if let Some(lane) = lanes.get_mut(&done.partition).filter(|_| !done.lease.is_requested()) {
+                lane.in_hand.remove(&done.first_offset);
+            }
         }
         for (&partition, lane) in lanes.iter_mut() {
             let needed = lane
@@ -218,7 +219,8 @@ impl JobRunner {
                 (job.snapshot_id, METRICS.time_job("compute", || Snapshot::build(capture)))
             }
         };
-        let ((_, suite), (_, snapshot)) = (self.suite.insert(suite), self.snapshot.insert(snapshot));
+        let (_, suite) = self.suite.insert(suite);
+        let (_, snapshot) = self.snapshot.insert(snapshot);
         let answers =
             METRICS.time_job("compute", || guarded(|| suite.run(kind, snapshot, &mut memory, job.share, cancel)));
         Ok((answers, memory))

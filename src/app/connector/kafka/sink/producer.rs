@@ -109,10 +109,9 @@ impl Producer {
                         "a {kind} record of {size} bytes does not fit topic {topic}: raise its max.message.bytes"
                     ))
                 };
-                message.cut_to(room)
-                    .ok_or_else(too_large)?
-                    .iter()
-                    .try_for_each(|part| self.send(topic, key, kind, part))?;
+                for part in message.cut_to(room).ok_or_else(too_large)?.iter() {
+                    self.send(topic, key, kind, part)?;
+                }
             }
         }
         self.flush()

@@ -108,11 +108,9 @@ impl Transactions {
     /// librdkafka ignores the timeout of this call, and never returns if the group's broker leaves the cluster
     /// meanwhile. So another thread makes the call, and can be abandoned with its producer.
     fn send_offsets(&self, position: &Position) -> Result<(), SendError> {
-        let (client, consumer, offsets) = (
-            self.producer.client.clone(),
-            self.group.consumer.clone(),
-            offsets_of(&self.group.group, position).map_err(SendError::Final)?,
-        );
+        let client = self.producer.client.clone();
+        let consumer = self.group.consumer.clone();
+        let offsets = offsets_of(&self.group.group, position).map_err(SendError::Final)?;
         let (sender, outcome) = crossbeam_channel::bounded(1);
         let call = move || {
             consumer
@@ -154,7 +152,8 @@ impl Transactions {
         // The brokers end a transaction that has timed out just as they end a replaced instance's.
         let timed_out = took >= timeout.mul_f32(0.9);
         let shrunk = self.producer.shrink_for(error);
-        let (topics, cause) = (self.producer.topics.join(" and "), explain(error, &self.group.group, &self.id));
+        let topics = self.producer.topics.join(" and ");
+        let cause = explain(error, &self.group.group, &self.id);
         let can_never_commit = self.committed.is_none() && is_retry && may_mean_too_large(error);
         if can_never_commit || (!shrunk && is_refusal(error)) {
             return Err(anyhow!("Kafka refuses the transaction on topic {topics}: {cause}"));
@@ -210,7 +209,8 @@ impl Transactions {
     }
 
     fn initialize(&mut self) -> Result<()> {
-        let (timeout, mut renewed) = (self.timeout(), Instant::now());
+        let timeout = self.timeout();
+        let mut renewed = Instant::now();
         let Transactions { producer, id, group, retry_policy, .. } = self;
         retry_policy.retry(|| {
             let Err(error) = producer.client.init_transactions(REQUEST_TIMEOUT) else { return Ok(()) };

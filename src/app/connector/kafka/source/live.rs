@@ -39,7 +39,9 @@ impl LiveTopics {
         let LiveTopics { reader, prober, topics, shard, decode, mut merger, position, reread_from } = self;
         let offsets = position.offsets;
         let mut partitions = Partitions::new(reader, &decode, &position.progress.dialect);
-        offsets.iter().zip(reread_from).try_for_each(|(entry, from)| partitions.add(entry, from))?;
+        for (entry, from) in offsets.iter().zip(reread_from) {
+            partitions.add(entry, from)?;
+        }
         let limits = |limit: fn(&PartitionOffsets) -> u64| offsets.iter().map(limit).collect::<Vec<_>>();
         super::read_until(&mut partitions, &limits(|entry| entry.at_tick), feeds, |messages| {
             feeds.send(Feed::Reread(messages))
@@ -50,7 +52,9 @@ impl LiveTopics {
         })?;
         feeds.send(Feed::Recovered)?;
 
-        offsets.iter().for_each(|entry| merger.add_lane(entry.next));
+        for entry in offsets.iter() {
+            merger.add_lane(entry.next);
+        }
         let track = |entry: &PartitionOffsets| METRICS.lags.track(&entry.topic, entry.partition, entry.next);
         let mut lags: Vec<_> = offsets.iter().map(track).collect();
         let own_shard = shard.as_ref().map(|(shard, _)| *shard);
@@ -99,7 +103,9 @@ impl LiveTopics {
                 }
             }
             if let Some(dialect) = partitions.decoder.learned() {
-                partitions.decoder.describe().inspect(|dialect| tracing::info!("the messages are {dialect}"));
+                if let Some(dialect) = &partitions.decoder.describe() {
+                    tracing::info!("the messages are {dialect}");
+                }
                 feeds.send(Feed::Dialect(dialect))?;
             }
             let mut released = Messages::default();

@@ -85,8 +85,11 @@ fn send_topics_sorted(
     feeds: &mut FeedSender,
 ) -> Result<()> {
     let mut partitions = Partitions::new(Arc::new(cluster), &options.decode, &serde_json::Value::Null);
-    extents.iter().try_for_each(|extent| partitions.add(extent, extent.oldest))?;
-    let (mut sorter, ends) = (Sorter::new(options), extents.iter().map(|extent| extent.next).collect::<Vec<_>>());
+    for extent in extents.iter() {
+        partitions.add(extent, extent.oldest)?;
+    }
+    let mut sorter = Sorter::new(options);
+    let ends = extents.iter().map(|extent| extent.next).collect::<Vec<_>>();
     // The partitions take turns of a fixed length, so that bad messages are met in one order too.
     while (0..ends.len()).any(|lane| partitions.next_offset(lane) < ends[lane]) {
         for (lane, &end) in ends.iter().enumerate() {
@@ -102,7 +105,9 @@ fn send_topics_sorted(
             }
         }
     }
-    partitions.decoder.describe().inspect(|dialect| tracing::info!("the messages are {dialect}"));
+    if let Some(dialect) = &partitions.decoder.describe() {
+        tracing::info!("the messages are {dialect}");
+    }
     partitions.decoder.learned().map(|dialect| feeds.send(Feed::Dialect(dialect))).transpose()?;
     drop(partitions);
     feeds.send_all(Merge::new(sorter.finish()))

@@ -75,8 +75,8 @@ impl Partitions {
         let consumer = &self.cluster.consumer;
         // The queue is split off before fetching starts, so that no message takes the common one.
         let queue = consumer.split_partition_queue(&place.topic, place.partition);
-        let (mut queue, reader) =
-            (queue.with_context(|| format!("cannot read {}", place.name()))?, std::thread::current());
+        let mut queue = queue.with_context(|| format!("cannot read {}", place.name()))?;
+        let reader = std::thread::current();
         queue.set_nonempty_callback(move || reader.unpark());
         consumer.incremental_assign(&list_of([(place, Offset::Offset(from as i64))])?)?;
         self.list.push(Partition { place: place.clone(), queue, next: from, held: None, end: None });
@@ -95,7 +95,9 @@ impl Partitions {
     /// Decodes the messages before offset `limit` that have arrived. It never waits.
     pub fn read(&mut self, lane: usize, limit: u64) -> Result<Messages> {
         let Partition { place, queue, next, held, end } = &mut self.list[lane];
-        let (mut out, mut arrived, mut bytes) = (Messages::default(), Vec::new(), 0);
+        let mut out = Messages::default();
+        let mut arrived = Vec::new();
+        let mut bytes = 0;
         let earlier = held.take_if(|message| message.offset < limit);
         while held.is_none() && *next < limit && arrived.len() < READ_MESSAGES && bytes < READ_BYTES {
             match queue.poll(Duration::ZERO) {

@@ -44,7 +44,8 @@ impl Probe {
         mut known: Vec<PartitionOffsets>,
         mut lags: Vec<Arc<Lag>>,
     ) -> Result<Probe> {
-        let ((requests, requested), (found, findings)) = (crossbeam_channel::bounded(1), crossbeam_channel::bounded(4));
+        let (requests, requested) = crossbeam_channel::bounded(1);
+        let (found, findings) = crossbeam_channel::bounded(4);
         let reader = std::thread::current();
         let (offers, kept) = (found.clone(), found.clone());
         let waiter = reader.clone();
