@@ -6,7 +6,10 @@
 //!
 //! A caller gives events to `Engine::handle_event`, in any order, and they wait for their tick. `advance_to` closes the
 //! ticks up to a time, and `finish` closes the rest. Between calls the graphs can be read, or saved as an *image*:
-//! plain data from which an identical engine is built. The program does all this through the two traits of `interface`.
+//! plain data from which an identical engine is built.
+//!
+//! The program closes one tick at a time instead, with `accept`, `close_next` and `close_all`. Those belong to the
+//! traits of `interface`, which `stream` implements.
 
 mod agenda;
 mod image;
@@ -159,10 +162,10 @@ impl Engine {
         let slot = self.slot_for(event.graph);
         let Some(tenant) = &mut self.tenants[slot] else { return Ok(()) };
         if let Some(dst) = dst {
-            tenant.window.expect_contact(time, event.src, dst, amount);
+            tenant.window.queue_contact(time, event.src, dst, amount);
         }
         if let Some(item) = event.item {
-            tenant.window.expect_adoption(time, event.src, item, dst.is_some());
+            tenant.window.queue_adoption(time, event.src, item, dst.is_some());
         }
         self.load.waiting += usize::from(dst.is_some()) + usize::from(event.item.is_some());
         self.latest_event = self.latest_event.max(event.time);

@@ -24,8 +24,8 @@ fn random_tick(
     for _ in 0..events {
         let (src, time) = (random.random_range(0..12), Time::from_secs(second + 2 - random.random_range(0..8)));
         let dst = (src + random.random_range(1..6)) % 12;
-        tenant.window.expect_contact(time, &src.to_string(), &dst.to_string(), random.random_range(0..5));
-        tenant.window.expect_adoption(time, &src.to_string(), &dst.to_string(), false);
+        tenant.window.queue_contact(time, &src.to_string(), &dst.to_string(), random.random_range(0..5));
+        tenant.window.queue_adoption(time, &src.to_string(), &dst.to_string(), false);
     }
     let (mut changes, mut flips, mut records) = (Vec::new(), Vec::new(), String::new());
     tenant.window.advance(Time::from_secs(second), &mut changes);

@@ -20,7 +20,7 @@ fn for_random_graphs(weighting: Weighting, mut test: impl FnMut(&Graph, &[Change
         for _ in 0..random.random_range(1..30) {
             let src = random.random_range(0..9);
             let dst = (src + random.random_range(1..9)) % 9;
-            window.expect_contact(Time::EPOCH, &src.to_string(), &dst.to_string(), random.random_range(1..9));
+            window.queue_contact(Time::EPOCH, &src.to_string(), &dst.to_string(), random.random_range(1..9));
         }
         window.advance(Time::NEVER, &mut changes);
         test(window.graph(), &changes, &mut random);
@@ -142,7 +142,7 @@ fn for_random_ticks(algorithm: TieAlgorithm, test: impl Fn(&dyn Labeller, &Graph
             for _ in 0..random.random_range(0..6) {
                 let [src, step] = [0, 1].map(|least| random.random_range(least..8));
                 let [src, dst] = [src, (src + step) % 8].map(|node| node.to_string());
-                window.expect_contact(Time::from_secs(second), &src, &dst, random.random_range(1..9));
+                window.queue_contact(Time::from_secs(second), &src, &dst, random.random_range(1..9));
             }
             let mut changes = Vec::new();
             window.advance(Time::from_secs(second + 1), &mut changes);
@@ -224,7 +224,7 @@ impl Labeller for Claim {
 /// Each pair is two letters. The changes add the edges in this order.
 fn window_of<'a>(pairs: impl IntoIterator<Item = (&'a str, u64)>) -> (Window, Vec<Change>) {
     let (mut window, mut edges) = (Window::new(WindowShape::ALL, Weighting::Sum, Span::HOUR), Vec::new());
-    pairs.into_iter().for_each(|(pair, amount)| window.expect_contact(Time::EPOCH, &pair[..1], &pair[1..], amount));
+    pairs.into_iter().for_each(|(pair, amount)| window.queue_contact(Time::EPOCH, &pair[..1], &pair[1..], amount));
     window.advance(Time::NEVER, &mut edges);
     (window, edges)
 }

@@ -108,8 +108,8 @@ impl Window {
             match amount {
                 Some(JOINT_ADOPTION..) => return None,
                 Some(_) if node(src) == node(target) => return None,
-                Some(amount) => self.expect_contact(valid(time)?, node(src)?, node(target)?, amount),
-                None => self.expect_adoption(valid(time)?, node(src)?, item(target)?, false),
+                Some(amount) => self.queue_contact(valid(time)?, node(src)?, node(target)?, amount),
+                None => self.queue_adoption(valid(time)?, node(src)?, item(target)?, false),
             }
         }
         Some(self)

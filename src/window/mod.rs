@@ -5,7 +5,7 @@
 //! reusable ids, which index flat tables.
 //!
 //! For each tick:
-//! 1. `expect_contact` and `expect_adoption` queue events by pane.
+//! 1. `queue_contact` and `queue_adoption` queue events by pane.
 //! 2. `advance` lets the new panes in and the old ones out, and lists one `Change` for each edge that they touched.
 //! 3. The caller labels the changes and writes its records, while removed edges still have their ids and names.
 //! 4. `release` frees those.
@@ -108,14 +108,14 @@ impl Window {
         }
     }
 
-    pub fn expect_contact(&mut self, time: Time, src: &str, dst: &str, amount: u64) {
+    pub fn queue_contact(&mut self, time: Time, src: &str, dst: &str, amount: u64) {
         let src = self.nodes.acquire(src);
         let target = self.nodes.acquire(dst);
         self.waiting.push(time, Arrival { src, target, amount });
     }
 
     /// `has_contact` says that the contact just expected is of the same event.
-    pub fn expect_adoption(&mut self, time: Time, node: &str, item: &str, has_contact: bool) {
+    pub fn queue_adoption(&mut self, time: Time, node: &str, item: &str, has_contact: bool) {
         let src = self.nodes.acquire(node);
         let target = self.items.acquire(item);
         self.waiting.push(time, Arrival { src, target, amount: if has_contact { JOINT_ADOPTION } else { ADOPTION } });

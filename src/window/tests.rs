@@ -40,8 +40,7 @@ fn a_capture_has_each_direction_and_the_latest_senders() {
     for (seed, weighting) in (0..80).zip(weightings.into_iter().cycle()) {
         let (mut rows, end) = (random_rows(seed), (seed % 3 > 0).then_some(Time::from_secs(30)));
         let mut window = end.map_or(Window::new(WindowShape::ALL, weighting, Span::HOUR), |_| sliding(weighting));
-        rows.iter()
-            .for_each(|(at, src, dst, units)| window.expect_contact(Time::from_secs(*at), src, dst, units * ONE));
+        rows.iter().for_each(|(at, src, dst, units)| window.queue_contact(Time::from_secs(*at), src, dst, units * ONE));
         advance(&mut window, end.unwrap_or(Time::NEVER));
         rows.retain(|row| end.is_none() || (10..30).contains(&row.0));
         let capture = window.capture(end, |_| true)();
@@ -76,10 +75,10 @@ fn adoptions_wait_enter_and_leave_as_contacts_do() {
         for (second, node, other, units) in &rows {
             let time = Time::from_secs(*second);
             let event = if *units == 0 {
-                window.expect_adoption(time, node, other, false);
+                window.queue_adoption(time, node, other, false);
                 Event::adoption(node, other, time)
             } else {
-                window.expect_contact(time, node, other, units * ONE);
+                window.queue_contact(time, node, other, units * ONE);
                 Event::contact(node, other, time).with_weight(*units as f64)
             };
             later.extend((*second >= 30).then(|| format!("{event:?}")));
@@ -105,10 +104,10 @@ fn adoptions_wait_enter_and_leave_as_contacts_do() {
 #[test]
 fn an_edge_that_comes_and_goes_within_a_tick_is_never_seen() {
     let mut window = sliding(Weighting::Count);
-    window.expect_contact(Time::from_secs(0), "a", "b", ONE);
+    window.queue_contact(Time::from_secs(0), "a", "b", ONE);
     advance(&mut window, Time::from_secs(1));
-    window.expect_contact(Time::from_secs(2), "c", "d", ONE);
-    window.expect_contact(Time::from_secs(49), "e", "f", ONE);
+    window.queue_contact(Time::from_secs(2), "c", "d", ONE);
+    window.queue_contact(Time::from_secs(49), "e", "f", ONE);
     let changes = advance(&mut window, Time::from_secs(50));
     let seen: Vec<_> = changes.iter().map(|change| (change.kind, change.weight)).collect();
     assert_eq!(seen, [(ChangeKind::Added, ONE), (ChangeKind::Removed, 0)]);
@@ -121,9 +120,9 @@ fn only_a_large_table_that_is_mostly_vacant_is_sparse() {
     let is_sparse = |gone: usize, contacts: usize, adoptions: usize| {
         let mut window = sliding(Weighting::Count);
         for node in 0..gone + contacts {
-            window.expect_contact(Time::from_secs(if node < gone { 0 } else { 9 }), "hub", &node.to_string(), ONE);
+            window.queue_contact(Time::from_secs(if node < gone { 0 } else { 9 }), "hub", &node.to_string(), ONE);
         }
-        (0..adoptions).for_each(|_| window.expect_adoption(Time::from_secs(9), "hub", "item", false));
+        (0..adoptions).for_each(|_| window.queue_adoption(Time::from_secs(9), "hub", "item", false));
         [10, 25].into_iter().for_each(|second| _ = advance(&mut window, Time::from_secs(second)));
         window.is_sparse()
     };
@@ -137,7 +136,7 @@ fn an_image_that_contradicts_itself_is_refused() {
         let mut window = sliding(Weighting::Count);
         [("a", "b", 0), ("b", "c", 0), ("c", "a", 5)]
             .into_iter()
-            .for_each(|(src, dst, second)| window.expect_contact(Time::from_secs(second), src, dst, ONE));
+            .for_each(|(src, dst, second)| window.queue_contact(Time::from_secs(second), src, dst, ONE));
         advance(&mut window, Time::from_secs(1));
         let mut image = window.image()();
         damage(&mut image);

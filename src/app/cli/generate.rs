@@ -130,7 +130,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
             while pace.as_mut().is_some_and(|pace| pace.reached(row.time) < row.time) {
                 sink.write(std::mem::take(&mut encoded))?;
                 sink.flush()?;
-                Pace::rest();
+                Pace::pause();
             }
             let event = batch.event(row);
             if is_csv {

@@ -100,8 +100,8 @@ impl Settings {
     pub fn new(values: &Values, mode: Mode) -> Result<Settings> {
         let mut engine = engine_options(values)?;
         let suite = analyses::suite(values)?;
-        let chances = suite.effectors.influence == Some(Influence::Weight);
-        if chances
+        let weights_are_chances = suite.effectors.influence == Some(Influence::Weight);
+        if weights_are_chances
             && std::mem::replace(&mut engine.weight, Weighting::Sum) != Weighting::Sum
             && values.origin("window.weight").is_some()
         {
@@ -110,7 +110,7 @@ impl Settings {
             );
         }
         engine.check().map_err(|cause| UsageError(format!("ties: {cause}")))?;
-        let input = input_options(values, mode, &engine, chances)?;
+        let input = input_options(values, mode, &engine, weights_are_chances)?;
         let parse_time = |text: &str| {
             let times = &input.decode.times;
             TimeParser { zone: times.zone.clone(), unit: times.unit, ..TimeParser::default() }.parse(text, None)
@@ -267,7 +267,12 @@ fn engine_options(values: &Values) -> Result<EngineOptions> {
     })
 }
 
-fn input_options(values: &Values, mode: Mode, engine: &EngineOptions, chances: bool) -> Result<HistoryOptions> {
+fn input_options(
+    values: &Values,
+    mode: Mode,
+    engine: &EngineOptions,
+    weights_are_chances: bool,
+) -> Result<HistoryOptions> {
     let zone = |text: &str| {
         let named = || jiff::tz::TimeZone::get(text).ok();
         named().or_else(|| parse_zone(text)).ok_or("write a name such as Europe/Paris, or an offset such as +01:00")
@@ -298,7 +303,7 @@ fn input_options(values: &Values, mode: Mode, engine: &EngineOptions, chances: b
             (Mode::History, None) => TimeNeed::Optional,
         },
         weighted: engine.weight == Weighting::Sum,
-        chances,
+        weights_are_chances,
     };
     let usual = if mode == Mode::Live { OnError::Skip } else { OnError::Fail };
     Ok(HistoryOptions {

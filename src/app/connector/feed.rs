@@ -102,7 +102,7 @@ impl Pace {
         first + Span::from_micros((started.elapsed().as_secs_f64() * self.speed * 1e6) as i64)
     }
 
-    pub fn rest() {
+    pub fn pause() {
         std::thread::sleep(Duration::from_millis(2));
     }
 
@@ -115,7 +115,7 @@ impl Pace {
             {
                 send(Feed::Events(std::mem::take(&mut due)))?;
                 send(Feed::Time(reached))?;
-                Pace::rest();
+                Pace::pause();
             }
             due.push_from(&batch, row);
         }

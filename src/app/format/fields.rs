@@ -27,7 +27,8 @@ const MAX_EXPANSION: usize = 64 << 20;
 /// Members that hold the event in what Kafka Connect, Debezium and CloudEvents write.
 const ENVELOPES: [&str; 7] = ["payload", "after", "data", "event", "events", "edges", "links"];
 /// Members that hold the value of an id or a time that is an object.
-const CORES: [&str; 10] = ["id", "$oid", "$date", "$numberLong", "email", "address", "name", "string", "long", "value"];
+const VALUE_MEMBERS: [&str; 10] =
+    ["id", "$oid", "$date", "$numberLong", "email", "address", "name", "string", "long", "value"];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum ValueKind {
@@ -69,7 +70,7 @@ fn text_of<'a, V: Value<'a>>(value: Option<V>) -> Result<Cow<'a, str>, Fault> {
             break;
         }
         let object = value.members()?;
-        value = CORES.iter().find_map(|name| member(&object, name)).ok_or_else(|| {
+        value = VALUE_MEMBERS.iter().find_map(|name| member(&object, name)).ok_or_else(|| {
             Fault::malformed(format!(
                 "{} is an object: name its member, as in --columns src=from.id, or have a dataframe write records",
                 quoted(&value.source())

@@ -34,9 +34,9 @@ impl MessageDecoder {
             });
         let (dialect, order) = stored.unwrap_or_default();
         let fits_flags = match &dialect {
-            // Only positions can do without the header, which has long gone by.
+            // The header is not read again, so the stored layout is kept unless `--columns` gives positions.
             Dialect::Delimited(layout) => {
-                options.format != Some(Format::Json)
+                options.format.is_none_or(|format| format == Format::Delimited)
                     && options.delimiter.is_none_or(|delimiter| delimiter == layout.delimiter)
                     && !matches!(options.columns, Some(ColumnSpec::Positions(_)))
             }
@@ -50,7 +50,7 @@ impl MessageDecoder {
     }
 
     /// Detects the columns of delimited text from several messages together, which says more than one would.
-    pub fn study<'a>(&mut self, payloads: impl Iterator<Item = &'a [u8]>) {
+    pub fn detect_layout<'a>(&mut self, payloads: impl Iterator<Item = &'a [u8]>) {
         if self.decoder.dialect == Dialect::Unknown {
             let texts =
                 payloads.filter(|payload| payload.len() < 1 << 16).filter_map(|payload| self.text(payload).ok());

@@ -88,7 +88,7 @@ pub(crate) struct DecodeOptions {
     /// Whether weights are used. If not, they are not even checked.
     pub weighted: bool,
     /// Whether weights are probabilities.
-    pub chances: bool,
+    pub weights_are_chances: bool,
 }
 
 /// The input cannot be read at all, until the user says how.

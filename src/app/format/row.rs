@@ -18,7 +18,7 @@ pub(crate) struct RowReader {
     pub times: TimeParser,
     time: TimeNeed,
     weighted: bool,
-    chances: bool,
+    weights_are_chances: bool,
     pub decimal: Option<DecimalMark>,
     /// Whether bytes have been replaced with U+FFFD, so that an id which holds one is damaged.
     pub lossy: bool,
@@ -35,12 +35,12 @@ fn is_null(text: &str) -> bool {
 
 impl RowReader {
     pub fn new(options: &DecodeOptions) -> RowReader {
-        let DecodeOptions { times, time, weighted, chances, .. } = options.clone();
+        let DecodeOptions { times, time, weighted, weights_are_chances, .. } = options.clone();
         RowReader {
             times,
             time,
             weighted,
-            chances,
+            weights_are_chances,
             decimal: Some(DecimalMark::Point),
             lossy: false,
             ascii: false,
@@ -111,7 +111,7 @@ impl RowReader {
 
     fn weight(&self, text: &str) -> Result<f64, Fault> {
         let cause = match parse_number(text, self.decimal).or_else(|cause| duration(text, self.decimal).ok_or(cause)) {
-            Ok(weight) if self.chances && !(0.0..=1.0).contains(&weight) => {
+            Ok(weight) if self.weights_are_chances && !(0.0..=1.0).contains(&weight) => {
                 format!(
                     "the weight {} is not from 0 to 1, so it is no probability: correct it, or use another --influence",
                     quoted(text)

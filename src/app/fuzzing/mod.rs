@@ -42,7 +42,7 @@ pub fn text(bytes: &[u8]) {
     }
     let mut decoder = MessageDecoder::new(&options, &serde_json::Value::Null);
     let mut messages = Batch::default();
-    decoder.study(bytes.split(|&byte| byte == 0xfe));
+    decoder.detect_layout(bytes.split(|&byte| byte == 0xfe));
     for payload in bytes.split(|&byte| byte == 0xfe) {
         _ = decoder.decode(Some(payload), Place::default(), &mut messages);
     }

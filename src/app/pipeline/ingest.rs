@@ -43,7 +43,7 @@ pub(super) struct Ingest {
     split_graphs: SplitGraphDetector,
     /// Whether the window is still being read back from the log.
     is_recovering: bool,
-    /// Whether each graph gets a reset once it has been.
+    /// Whether to write a reset for each graph after recovery.
     resets: bool,
     reporter: Reporter,
 }
@@ -146,7 +146,7 @@ impl Ingest {
             }
             Feed::End => self.finish(now)?,
         }
-        // A whole window waits while it is read back.
+        // The limits do not hold in recovery, when all the window's events are queued at once.
         if !self.is_recovering {
             self.engine.check_load()?;
         }
@@ -280,7 +280,7 @@ impl Ingest {
         Ok(())
     }
 
-    /// Takes back the events that were accepted the first time. The others were accounted for then.
+    /// Feeds the engine again the events that it accepted the first time. The others were accounted for then.
     fn reread(&mut self, batch: &Batch, now: Time) {
         for (index, row) in batch.rows.iter().enumerate() {
             self.prefetch(batch, index);

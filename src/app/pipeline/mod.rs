@@ -1,6 +1,9 @@
 //! A *pipeline* is a source, an engine and a writer, on three threads with bounded queues between them.
 //!
-//! A *position* says where the stream stands. A *barrier* is a position that is sent down the queue of output, and says
+//! A *position* is what is stored with a commit: the input's offsets, the last closed tick and the watermark. A *reset*
+//! is a record that tells readers to forget a graph's labels.
+//!
+//! A *barrier* is a position that is sent down the queue of output, and says
 //! that all before it is exactly the output of that position. The writer commits only up to a barrier, so records and
 //! offsets always agree. A *shard* is the pipeline of one partition, where graphs are spread over partitions.
 //!

@@ -203,7 +203,7 @@ impl Plan {
 
     /// Plans resets if the readers of this output may hold other ties than those written so far. `has_records` is
     /// `None` for an output that cannot be looked at.
-    pub fn meet_output(&mut self, identity: &str, has_records: Option<bool>) {
+    pub fn reconcile_output(&mut self, identity: &str, has_records: Option<bool>) {
         let progress = &mut self.position.progress;
         let is_other = match self.origin {
             Origin::New => !self.shares_output,

@@ -123,7 +123,7 @@ impl Pipeline {
         announce(&plan);
 
         let mut outputs = Outputs::open(&connections, store, Some(committer), stop)?;
-        plan.meet_output(outputs.identity(), output_has_records);
+        plan.reconcile_output(outputs.identity(), output_has_records);
         // Committing before any output pins where a new id starts, and tells an older instance that it is replaced.
         outputs.commit(&mut plan.position)?;
         let names = SourceNames::offsets(plan.position.offsets.iter().map(PartitionOffsets::name));
@@ -140,7 +140,7 @@ fn open_without_log(plan: &mut Plan, store: Option<Store>, settings: &Settings, 
     let outputs = Outputs::open(&connections, store, None, stop)?;
     // A command that writes no ticks has no use for resets.
     if !settings.engine.silent {
-        plan.meet_output(outputs.identity(), connections.output_has_records(stop)?);
+        plan.reconcile_output(outputs.identity(), connections.output_has_records(stop)?);
     }
     Ok(outputs)
 }

@@ -53,7 +53,7 @@ impl WriterLoop {
             match messages.recv_timeout(wait) {
                 Ok(message) => self.handle(message)?,
                 Err(RecvTimeoutError::Timeout) => {}
-                // Output that no barrier covers is dropped, as a crash would drop it.
+                // Output that still waits for a barrier is dropped, as a crash would drop it.
                 Err(RecvTimeoutError::Disconnected) => {
                     self.outputs.commit_covered()?;
                     return self.outputs.flush();
@@ -94,7 +94,7 @@ impl WriterLoop {
             self.is_replaced = true;
             self.wants_reopening.store(true, Ordering::Relaxed);
         }
-        // Dead letters owe nothing to those before them.
+        // Each dead letter stands alone, so their new output needs no reset.
         if self.outputs.is_replaced(Channel::DeadLetters)? {
             self.outputs.reopen(Channel::DeadLetters)?;
         }

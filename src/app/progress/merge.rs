@@ -15,8 +15,8 @@ const LANE_MESSAGES: usize = 2048;
 const LANE_BYTES: usize = 4 << 20;
 /// With more lanes than this, they share the room of this many.
 const FULL_LANES: usize = 256;
-/// A message that jumps further than the window is placed by the earliest of this many, so that it cannot hold up
-/// those behind it.
+/// A message whose time jumps by more than the window is sorted by the earliest time among this many upcoming
+/// messages, so that it cannot hold up those behind it.
 const LOOKAHEAD: usize = 8;
 /// The time of a message without events, which waits for nothing.
 const AT_ONCE: Time = Time::from_micros(i64::MIN);
@@ -29,7 +29,7 @@ pub(crate) struct Message {
     pub rejects: u32,
     /// Its earliest event.
     pub time: Time,
-    /// Time may not pass this on the strength of the message, because earlier events are still to come.
+    /// The message may move the watermark no further than this, because earlier events are still to come.
     pub horizon: Time,
 }
 

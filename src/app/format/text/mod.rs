@@ -163,7 +163,12 @@ impl TextDecoder {
             None => return Ok(if is_full || at_end { self.pass(text, sample.len()) } else { 0 }),
         };
         let is_json = opens_json(first) || 2 * data.iter().filter(|line| opens_json(line)).count() >= data.len().max(1);
-        if self.options.format.map_or(is_json, |format| format == Format::Json) {
+        let is_json = match self.options.format {
+            None => is_json,
+            Some(Format::Json) => true,
+            Some(Format::Delimited) => false,
+        };
+        if is_json {
             if matches!(self.options.columns, Some(ColumnSpec::Positions(_))) {
                 return Err(Undecidable("JSON has no positions: give --columns by name, as in src=from,dst=to".into()));
             }

@@ -29,7 +29,7 @@ const MAX_TIMEOUT: Duration = Duration::from_secs(900);
 pub(crate) struct Transactions {
     /// It has a topic for each channel that it carries, in their order.
     producer: Producer,
-    /// That topic's, at the start.
+    /// The identity of the records' topic at the start.
     identity: String,
     id: String,
     group: Arc<Cluster>,

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
-use super::REST;
+use super::POLL_WAIT;
 use super::partitions::Partitions;
 use super::probe::{Finding, Probe};
 use crate::app::connector::feed::{Feed, FeedSender};
@@ -125,7 +125,7 @@ impl LiveTopics {
             }
             if !is_busy {
                 feeds.check_wanted()?;
-                partitions.rest(REST);
+                partitions.wait_for_message(POLL_WAIT);
             }
         }
     }

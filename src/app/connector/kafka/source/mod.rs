@@ -27,7 +27,7 @@ use crate::support::stop::Stop;
 use partitions::Partitions;
 
 /// The longest sleep while no message comes.
-const REST: Duration = Duration::from_millis(50);
+const POLL_WAIT: Duration = Duration::from_millis(50);
 /// How many offsets of one partition a replay reads before it turns to the next.
 const TURN: u64 = 2048;
 
@@ -49,7 +49,7 @@ fn read_until(
         }
         if !is_busy {
             feeds.check_wanted()?;
-            partitions.rest(REST);
+            partitions.wait_for_message(POLL_WAIT);
         }
     }
     Ok(())
@@ -98,7 +98,7 @@ fn send_topics_sorted(
                 let messages = partitions.read(lane, limit)?;
                 if messages.list.is_empty() {
                     feeds.check_wanted()?;
-                    partitions.rest(REST);
+                    partitions.wait_for_message(POLL_WAIT);
                 } else {
                     sorter.add(messages.batch, feeds)?;
                 }

@@ -25,7 +25,7 @@ const READ_MESSAGES: usize = 512;
 const READ_BYTES: usize = 1 << 20;
 
 struct Partition {
-    place: PartitionOffsets,
+    offsets: PartitionOffsets,
     queue: PartitionQueue<ClientEvents>,
     /// The offset after the last message handed on.
     next: u64,
@@ -63,7 +63,7 @@ impl Partitions {
     }
 
     pub fn name(&self, lane: usize) -> String {
-        self.list[lane].place.name()
+        self.list[lane].offsets.name()
     }
 
     /// Whether all that can be fetched has been read. The messages of an open transaction cannot be.
@@ -71,20 +71,20 @@ impl Partitions {
         self.list[lane].end == Some(self.list[lane].next)
     }
 
-    pub fn add(&mut self, place: &PartitionOffsets, from: u64) -> Result<()> {
+    pub fn add(&mut self, offsets: &PartitionOffsets, from: u64) -> Result<()> {
         let consumer = &self.cluster.consumer;
         // The queue is split off before fetching starts, so that no message takes the common one.
-        let queue = consumer.split_partition_queue(&place.topic, place.partition);
-        let mut queue = queue.with_context(|| format!("cannot read {}", place.name()))?;
+        let queue = consumer.split_partition_queue(&offsets.topic, offsets.partition);
+        let mut queue = queue.with_context(|| format!("cannot read {}", offsets.name()))?;
         let reader = std::thread::current();
         queue.set_nonempty_callback(move || reader.unpark());
-        consumer.incremental_assign(&list_of([(place, Offset::Offset(from as i64))])?)?;
-        self.list.push(Partition { place: place.clone(), queue, next: from, held: None, end: None });
+        consumer.incremental_assign(&list_of([(offsets, Offset::Offset(from as i64))])?)?;
+        self.list.push(Partition { offsets: offsets.clone(), queue, next: from, held: None, end: None });
         Ok(())
     }
 
     /// Sleeps until a message comes, for at most `timeout`.
-    pub fn rest(&mut self, timeout: Duration) {
+    pub fn wait_for_message(&mut self, timeout: Duration) {
         if self.served.elapsed() > Duration::from_millis(500) {
             self.cluster.serve_events();
             self.served = Instant::now();
@@ -94,7 +94,7 @@ impl Partitions {
 
     /// Decodes the messages before offset `limit` that have arrived. It never waits.
     pub fn read(&mut self, lane: usize, limit: u64) -> Result<Messages> {
-        let Partition { place, queue, next, held, end } = &mut self.list[lane];
+        let Partition { offsets, queue, next, held, end } = &mut self.list[lane];
         let mut out = Messages::default();
         let mut arrived = Vec::new();
         let mut bytes = 0;
@@ -111,7 +111,7 @@ impl Partitions {
                     arrived.push(message);
                 }
                 Some(Err(KafkaError::PartitionEOF(_))) => *end = self.cluster.consumer.context().take_end_offset(),
-                Some(Err(error)) => check(&error, place, *next)?,
+                Some(Err(error)) => check(&error, offsets, *next)?,
             }
         }
 
@@ -121,7 +121,7 @@ impl Partitions {
             payload: held.payload.as_deref(),
         });
         let messages = earlier.chain(arrived.iter().map(view));
-        self.decoder.study(messages.clone().filter_map(|message| message.payload));
+        self.decoder.detect_layout(messages.clone().filter_map(|message| message.payload));
         for Fetched { offset, millis, payload } in messages {
             let at = Place { source: lane as u32, position: offset };
             let decode = |batch: &mut Batch| {
@@ -135,11 +135,11 @@ impl Partitions {
                 );
                 decoded
             };
-            out.push(at, decode).with_context(|| format!("{}, offset {offset}", place.name()))?;
+            out.push(at, decode).with_context(|| format!("{}, offset {offset}", offsets.name()))?;
             *next = offset + 1;
         }
         for (offset, warning) in self.decoder.take_warnings() {
-            tracing::warn!("{}, offset {offset}: {warning}", place.name());
+            tracing::warn!("{}, offset {offset}: {warning}", offsets.name());
         }
         // Transaction markers, aborted messages and compaction leave offsets that never arrive. An empty message
         // stands for them, so that a read ends and a partition's entry keeps up.
@@ -153,9 +153,9 @@ impl Partitions {
 }
 
 /// librdkafka retries by itself. Only what it cannot get past is an error.
-fn check(error: &KafkaError, place: &PartitionOffsets, next: u64) -> Result<()> {
+fn check(error: &KafkaError, offsets: &PartitionOffsets, next: u64) -> Result<()> {
     use RDKafkaErrorCode::*;
-    let name = place.name();
+    let name = offsets.name();
     match (error, error.rdkafka_error_code()) {
         (_, Some(AutoOffsetReset | OffsetOutOfRange | LogTruncation)) => Err(anyhow!(
             "offset {next} of {name} is gone: retention has removed it, or the topic was recreated. \
@@ -170,7 +170,7 @@ fn check(error: &KafkaError, place: &PartitionOffsets, next: u64) -> Result<()> 
             Err(anyhow!("cannot read {name} after offset {next}: {error}"))
         }
         (_, Some(TopicAuthorizationFailed)) => {
-            warn(TopicFault::Denied { topic: place.topic.clone(), right: "Read" });
+            warn(TopicFault::Denied { topic: offsets.topic.clone(), right: "Read" });
             Ok(())
         }
         _ => {
