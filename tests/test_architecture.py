@@ -103,7 +103,9 @@ def rules():
     page = (ROOT / "docs/architecture.md").read_text()
     groups = dict(re.findall(r"^- \*(.+?)\* means (.*)$", page, re.MULTILINE))
     found = {}
-    for parts, forbidden in re.findall(r"^\| (`[^|]*) \| [^|]* \| ([^|]*) \|$", page.split("## Threads")[0], re.MULTILINE):
+    for parts, forbidden in re.findall(
+        r"^\| (`[^|]*) \| [^|]* \| ([^|]*) \|$", page.split("## Threads")[0], re.MULTILINE
+    ):
         forbidden = re.sub(r"\*(.+?)\*", lambda group: groups[group[1]], forbidden)
         for part in map(as_path, re.findall("`(.*?)`", parts)):
             found[part] = [as_path(name) for name in re.findall("`(.*?)`", forbidden)]

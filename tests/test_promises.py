@@ -78,6 +78,7 @@ def records(tmp_path_factory):
         "run --state-dir state --ties strong --listen off",
         "replay events --ties none --analyses brokers --set brokers.algorithm=tree",
         "analyze ties events --truth pairs",
+        "analyze effectors one --algorithm early",
         "inspect one --weight sum",
     ]
     outputs = [run(command, folder).stdout for command in commands]

@@ -1,12 +1,14 @@
-"""Reruns the five papers' experiments, and rewrites the tables and plots of docs/papers.md."""
+"""Reruns the five papers' experiments and our own, and rewrites their tables and plots in docs."""
 
 import argparse
 import subprocess
 from pathlib import Path
 
 import brokers
+import chances
 import effectors
 import links
+import sources
 import spanners
 from lab import ROOT, Lab
 
@@ -18,13 +20,15 @@ PAPERS = {
     "spanners": spanners.run,
     "effectors": effectors.run,
     "links": links.run,
+    "sources": sources.run,
+    "chances": chances.run,
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of data sets")
-    parser.add_argument("--only", choices=PAPERS, action="append", help="one paper; it may be repeated")
+    parser.add_argument("--only", choices=PAPERS, action="append", help="one group of experiments; it may be repeated")
     parser.add_argument("--program", type=Path, help="a build with the feature exact; otherwise one is made")
     parser.add_argument("--resume", action="store_true", help="keep the results of the runs that were made last time")
     arguments = parser.parse_args()

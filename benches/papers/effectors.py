@@ -22,7 +22,7 @@ def run(lab: Lab) -> None:
     ]
     means = (" / ".join(f"{mean(one[cost] for one in run):.1f}" for cost in ("tree_cost", "cost")) for run in runs)
     rows += [["mean", "", *means], ["the paper's mean, on DBLP", "", *PAPER_MEANS]]
-    table("effectors-1", ["Item", "Active", "Default", *(f"`{one}`" for one in ALGORITHMS[1:])], rows)
+    table("effectors-1", ["Item", "Active", *(f"`{one}`" for one in ALGORITHMS)], rows)
 
     trees = {record["item"]: record["tree"] for record in runs[1]}
     adoptions = [row.split(",") for row in lab.lines(DATA)[1:]]

@@ -16,7 +16,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGE = ROOT / "docs/papers.md"
+DOCS = ROOT / "docs"
 Record = dict[str, Any]
 
 
@@ -96,10 +96,11 @@ class Lab:
 def table(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Replaces the table that follows the comment with this name."""
     text = "".join(f"| {' | '.join(map(str, row))} |\n" for row in [header, ["---"] * len(header), *rows])
-    page, found = re.subn(rf"(<!-- {name} -->\n)(\|.*\n)*", lambda place: place[1] + text, PAGE.read_text())
-    if found != 1:
-        sys.exit(f"{PAGE} needs one comment <!-- {name} -->")
-    PAGE.write_text(page)
+    pages = [page for page in DOCS.glob("*.md") if f"<!-- {name} -->\n" in page.read_text()]
+    if len(pages) != 1:
+        sys.exit(f"one page in {DOCS} must have the comment <!-- {name} -->")
+    pages[0].write_text(re.sub(rf"(<!-- {name} -->\n)(\|.*\n)*", lambda place: place[1] + text, pages[0].read_text()))
+    print(text)
 
 
 def plot(name: str, panels: Sequence[Panel], columns: int) -> None:
@@ -122,5 +123,8 @@ def plot(name: str, panels: Sequence[Panel], columns: int) -> None:
         axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label, yscale=panel.scale)
         axes.grid(alpha=0.3)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right upper")
-    (PAGE.parent / "papers").mkdir(exist_ok=True)
-    figure.savefig(PAGE.parent / "papers" / f"{name}.png", dpi=80, metadata={"Software": None})
+    save(name, figure)
+
+
+def save(name: str, figure: Figure) -> None:
+    figure.savefig(DOCS / "papers" / f"{name}.png", dpi=80, metadata={"Software": None})

@@ -71,7 +71,7 @@ def expected(lab: Lab, algorithm: str, recommender: str, k: int) -> str:
 
 def actual(lab: Lab, algorithm: str, recommender: str, k: int, probable: int = 3) -> str:
     settings = {"algorithm": algorithm, "recommender": recommender, "k": k, "probable": probable}
-    flags = " ".join(f"--set links.{key}={value}" for key, value in settings.items())
+    flags = " ".join(f"--set links.{key}={value}" for key, value in {**settings, "probability": "cubic"}.items())
     stream = "both.txt --columns src,dst,time --window all --slide 1d --every 1d --ties none --analyses links"
     report = lab.run(f"replay {stream} --config sample.toml {flags}").one("link_report")
     return f"{100 * report['accuracy']:.2f} / {100 * report['reduction']:.3f}"
@@ -103,6 +103,7 @@ def run(lab: Lab) -> None:
     table("links-4", ["Likeliest links", *recommenders], rows)
 
     def milliseconds(flags: str) -> str:
+        flags += " --probability cubic"
         return f"{1000 * (recommend(lab, flags).seconds - recommend(lab, flags, 'one').seconds) / (SAMPLE - 1):.1f}"
 
     rows = [

@@ -3,13 +3,45 @@
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
-use crate::snapshot::{Adjacency, Snapshot};
+use crate::model::time::{Span, Time};
+use crate::snapshot::{Adjacency, Capture, Pair, PairTimes, SLICES, Snapshot, Timeline};
 
 pub const FAR: u32 = 1 << 20;
 
 pub fn snapshot(edges: impl IntoIterator<Item = (u32, u32)>) -> Snapshot {
     let names: Vec<_> = edges.into_iter().map(|(a, b)| (a.to_string(), b.to_string())).collect();
     Snapshot::from_edges(names.iter().map(|(a, b)| (a.as_str(), b.as_str())))
+}
+
+/// A sender, a receiver or an item, and a second.
+pub type Row = (u32, u32, i64);
+
+/// The window of these `seconds`, which has only the rows that fall in it.
+pub fn timed_snapshot(contacts: &[Row], adoptions: &[Row], seconds: std::ops::Range<i64>) -> Snapshot {
+    let slice = Span::from_micros((seconds.end - seconds.start) * 1_000_000 / i64::from(SLICES));
+    let mut timeline = Timeline { end: Time::from_secs(seconds.end), slice, pairs: Vec::new() };
+    let mut pairs = std::collections::BTreeMap::new();
+    for &(src, dst, second) in contacts.iter().filter(|row| row.0 != row.1 && seconds.contains(&row.2)) {
+        let ends = [src.min(dst), src.max(dst)];
+        let new = (Pair { ends, contacts: [0; 2], weights: [0.0; 2] }, PairTimes::NONE);
+        let (pair, times) = pairs.entry(ends).or_insert(new);
+        let side = usize::from(src > dst);
+        pair.contacts[side] += 1;
+        pair.weights[side] += 1.0;
+        times.first[side] = times.first[side].min(Time::from_secs(second));
+        times.slices |= 1 << timeline.slice_of(Time::from_secs(second));
+    }
+    timeline.pairs = pairs.values().map(|(_, times)| *times).collect();
+    let names = |most: Option<u32>| (0..=most.unwrap_or(0)).map(|number| number.to_string().into()).collect();
+    let nodes = contacts.iter().map(|row| row.0.max(row.1)).chain(adoptions.iter().map(|row| row.0));
+    Snapshot::build(Capture {
+        names: names(nodes.max()),
+        pairs: pairs.into_values().map(|(pair, _)| pair).collect(),
+        items: names(adoptions.iter().map(|row| row.1).max()),
+        adoptions: adoptions.iter().map(|&(node, item, second)| (item, node, Time::from_secs(second))).collect(),
+        is_recent_sender: Vec::new(),
+        timeline: Some(timeline),
+    })
 }
 
 /// Runs a test on seeded graphs of up to `nodes` nodes, from empty through scattered to dense.

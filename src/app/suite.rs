@@ -39,6 +39,16 @@ impl Kind {
     }
 }
 
+impl Answer {
+    /// Of a report: how many recommended links were expected to form, and how many did.
+    pub fn forecast_and_outcome(&self) -> Option<(f64, u64)> {
+        match self {
+            Answer::LinkReport(report) => Some((report.expected, report.accepted)),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Answer {
     Spanners(spanners::Spanners),
@@ -82,6 +92,15 @@ impl Suite {
             }
             (Kind::Links, _) => nodes / MIN_NODES,
             _ => 1,
+        }
+    }
+
+    /// Whether an analysis looks at when the contacts were.
+    pub fn uses_times(&self, kind: Kind) -> bool {
+        match kind {
+            Kind::Effectors => self.effectors.algorithm == effectors::Algorithm::Timed,
+            Kind::Links => self.links.probability == links::Probability::Learned,
+            Kind::Spanners | Kind::Brokers => false,
         }
     }
 

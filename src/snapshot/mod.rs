@@ -6,6 +6,7 @@
 
 mod adjacency;
 mod folded;
+mod timeline;
 mod walker;
 
 use std::cmp::Reverse;
@@ -15,10 +16,11 @@ use compact_str::CompactString;
 use hashbrown::HashMap;
 
 use crate::model::option::choices;
-use crate::model::time::Time;
+use crate::model::time::{Span, Time};
 
 pub(crate) use adjacency::{Adjacency, NOBODY, group_by_node};
 pub(crate) use folded::{FoldedGraph, Load};
+pub(crate) use timeline::{PairTimes, SLICES, Timeline};
 pub(crate) use walker::{Walker, components, fewest_roots};
 
 /// Which ties a snapshot has.
@@ -55,6 +57,8 @@ pub(crate) struct Capture {
     pub adoptions: Vec<(u32, u32, Time)>,
     /// By node. Where it is too short, the answer is no.
     pub is_recent_sender: Vec<bool>,
+    /// `None` if nothing is known of when the contacts were.
+    pub timeline: Option<Timeline>,
 }
 
 /// What one node has sent another.
@@ -88,6 +92,7 @@ pub struct Snapshot {
     /// By name.
     items: Vec<Item>,
     recent_senders: Vec<u32>,
+    timeline: Option<Timeline>,
 }
 
 impl std::fmt::Debug for Snapshot {
@@ -132,11 +137,37 @@ impl Snapshot {
     }
 
     /// The ends of each pair, in the order of the capture.
-    pub(crate) fn pairs(&self) -> impl Iterator<Item = [u32; 2]> {
+    pub(crate) fn pairs(&self) -> impl Iterator<Item = [u32; 2]> + Clone {
         self.pairs.iter().map(|pair| pair.ends)
     }
 
-    pub(crate) fn build(Capture { mut names, mut pairs, items, mut adoptions, is_recent_sender }: Capture) -> Snapshot {
+    /// The pairs with what each end sent, in the same order.
+    pub(crate) fn contacts(&self) -> &[Pair] {
+        &self.pairs
+    }
+
+    pub(crate) fn timeline(&self) -> Option<&Timeline> {
+        self.timeline.as_ref()
+    }
+
+    /// The timeline, unless the contacts have no times to speak of.
+    pub(crate) fn extended_timeline(&self) -> Option<&Timeline> {
+        self.timeline().filter(|timeline| timeline.slice > Span::ZERO)
+    }
+
+    /// Each node that has sent something, with when it first did.
+    pub(crate) fn first_sends(&self) -> Option<Vec<(u32, Time)>> {
+        let mut firsts = vec![Time::NEVER; self.node_count()];
+        for (ends, times) in self.pairs().zip(&self.extended_timeline()?.pairs) {
+            for (end, first) in ends.into_iter().zip(times.first) {
+                firsts[end as usize] = first.min(firsts[end as usize]);
+            }
+        }
+        Some((0..).zip(firsts).filter(|&(_, first)| first != Time::NEVER).collect())
+    }
+
+    pub(crate) fn build(capture: Capture) -> Snapshot {
+        let Capture { mut names, mut pairs, items, mut adoptions, is_recent_sender, timeline } = capture;
         let mut degrees = vec![0u32; names.len()];
         pairs.iter().flat_map(|pair| pair.ends).for_each(|end| degrees[end as usize] += 1);
         // The first bytes of a name settle nearly every comparison without a visit to the name.
@@ -193,6 +224,7 @@ impl Snapshot {
             numbers: OnceLock::new(),
             items,
             recent_senders,
+            timeline,
         }
     }
 

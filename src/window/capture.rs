@@ -5,11 +5,11 @@ use super::panes::PaneQueue;
 use super::{Contact, EdgeId, Window};
 use crate::model::time::{Span, Time};
 use crate::model::weight::ONE;
-use crate::snapshot::{Capture, Pair};
+use crate::snapshot::{Capture, Pair, PairTimes, SLICES, Timeline};
 use crate::support::deferred::{Deferred, defer};
 
 impl Window {
-    /// The edges that `keep` wants, with all adoptions. `end` is the tick, if the window has a length. O(size).
+    /// The edges that `keep` wants, with all adoptions. `end` is the last tick, if there has been one. O(size).
     pub fn capture(&self, end: Option<Time>, keep: impl Fn(EdgeId) -> bool) -> Deferred<Capture> {
         let kept = |(id, edge): (usize, &Edge)| match edge.contacts() > 0 && keep(id as EdgeId) {
             true => *edge,
@@ -21,8 +21,9 @@ impl Window {
         let weights = self.weights.by_sender();
         let adoptions = self.adoptions.clone();
         let most = self.graph.edge_count();
-        let contacts = (adoptions.len() == 0).then(|| self.contacts.clone());
-        let extent = end.zip(self.shape.length());
+        let contacts = self.contacts.clone();
+        let tick = end.filter(|_| self.shape.slide().is_some());
+        let length = self.shape.length();
         defer(move || {
             let pair = |(id, edge): (EdgeId, &Edge)| {
                 let weights = weights(id, edge).map(|millionths| millionths / ONE as f64);
@@ -30,11 +31,47 @@ impl Window {
             };
             let mut pairs = Vec::with_capacity(most);
             pairs.extend((0..).zip(&edges).filter(|(_, edge)| edge.contacts() > 0).map(pair));
-            let recent = contacts.map(|contacts| recent_senders(&contacts, &edges, names.len(), extent));
+            let is_recent_sender = match adoptions.len() {
+                0 => recent_senders(&contacts, &edges, names.len(), end.zip(length)),
+                _ => Vec::new(),
+            };
+            let timeline = extent(&contacts, tick, length).map(|extent| timeline(&contacts, &edges, extent));
             let adoptions = adoptions.to_vec(|time, (node, item)| (item, node, time));
-            Capture { names, pairs, items, adoptions, is_recent_sender: recent.unwrap_or_default() }
+            Capture { names, pairs, items, adoptions, is_recent_sender, timeline }
         })
     }
+}
+
+/// The window's end and length. Where it has none they come from its contacts, less any few that lie far from the rest.
+fn extent(contacts: &PaneQueue<Contact>, tick: Option<Time>, length: Option<Span>) -> Option<(Time, Span)> {
+    if let Some(extent) = tick.zip(length) {
+        return Some(extent);
+    }
+    let mut times = contacts.to_vec(|time, _| time);
+    let first = *times.iter().min()?;
+    let last = *times.iter().max()?;
+    let few = times.len() / 200;
+    let rank = times.len() - 1 - few;
+    let early = *times.select_nth_unstable(few).1;
+    let late = *times.select_nth_unstable(rank).1;
+    let margin = Span::from_micros((late - early).as_micros() / 4);
+    let start = if first < early - margin { early } else { first };
+    let end = tick.unwrap_or(if last > late + margin { late } else { last });
+    Some((end, end - start.min(end)))
+}
+
+fn timeline(contacts: &PaneQueue<Contact>, edges: &[Edge], (end, length): (Time, Span)) -> Timeline {
+    let slice = Span::from_micros((length.as_micros() as u64).div_ceil(SLICES.into()) as i64);
+    let mut timeline = Timeline { end, slice, pairs: vec![PairTimes::NONE; edges.len()] };
+    contacts.iter().for_each(|(time, contact)| {
+        let bit = 1 << timeline.slice_of(time);
+        let pair = &mut timeline.pairs[contact.edge() as usize];
+        pair.first[contact.side()] = pair.first[contact.side()].min(time);
+        pair.slices |= bit;
+    });
+    let mut edges = edges.iter();
+    timeline.pairs.retain(|_| edges.next().is_some_and(|edge| edge.contacts() > 0));
+    timeline
 }
 
 /// Who has sent something in the latest tenth of the window or, if that has no end and length, of its events.

@@ -59,6 +59,17 @@ fn a_capture_has_each_direction_and_the_latest_senders() {
             assert!(pair.contacts[side] as usize == sent.len() && (pair.weights[side] - expected).abs() < 1e-9);
         }
 
+        let timeline = capture.timeline.as_ref().unwrap();
+        for (pair, times) in capture.pairs.iter().zip(&timeline.pairs) {
+            let [a, b] = pair.ends.map(|end| &capture.names[end as usize]);
+            let sent = [(a, b), (b, a)].map(|(src, dst)| {
+                let between = rows.iter().filter(|row| row.1 == *src && row.2 == *dst);
+                between.map(|row| Time::from_secs(row.0)).collect::<Vec<_>>()
+            });
+            assert_eq!(times.first, sent.clone().map(|all| all.into_iter().min().unwrap_or(Time::NEVER)));
+            assert_eq!(times.slices, sent.concat().iter().fold(0, |bits, &time| bits | 1 << timeline.slice_of(time)));
+        }
+
         let seconds = || rows.iter().map(|row| row.0);
         let (first, last) = end.map_or((seconds().min().unwrap(), seconds().max().unwrap()), |_| (10, 30));
         let recent = rows.iter().filter(|row| 10 * (last - row.0) <= last - first).map(|row| row.1.as_str());

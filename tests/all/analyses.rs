@@ -61,7 +61,9 @@ fn empty_and_tiny_graphs_get_sensible_answers() {
 fn each_kind_of_influence_gives_its_chances() {
     let input = "src,dst,weight,item,time\na,b,0.5,,0\na,b,0.1,,0\nc,b,0.2,,0\na,,,x,1\nb,,,x,2\nb,,,y,3\nlone,,,x,4\n";
     let tree = |flags: &str| {
-        on_file(&format!("analyze effectors --item x --show-tree -k 1 {flags}"), input).records().remove(0)
+        on_file(&format!("analyze effectors --algorithm search --item x --show-tree -k 1 {flags}"), input)
+            .records()
+            .remove(0)
     };
     for (flags, probability) in
         [("", 0.5), ("--influence cascade", 2.0 / 3.0), ("--influence weight --tree arborescence", 0.3)]

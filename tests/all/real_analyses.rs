@@ -96,3 +96,40 @@ fn dp_is_best_on_the_tree_and_search_on_the_graph() {
         }
     }
 }
+
+#[test]
+#[cfg_attr(not(real_data), ignore = "set TIESTREAM_DATA")]
+fn every_top_item_and_every_school_day_has_effectors() {
+    let items = on_data("analyze effectors --most-adopted 15", "christianity-topics.derived.csv.gz").records();
+    let days = on_data("replay --window 1d --slide 1d --ties none --analyses effectors", "highschool2013.csv.gz");
+    let days = days.of_type("effectors");
+    assert_eq!((items.len(), days.len()), (15, 5));
+    for record in items.iter().chain(&days) {
+        assert!(
+            record["algorithm"] == "timed" && record["sources"][0]["accounts_for"].as_f64() > Some(2.0),
+            "{record}"
+        );
+    }
+}
+
+#[test]
+#[cfg_attr(not(real_data), ignore = "set TIESTREAM_DATA")]
+fn learned_chances_come_true_and_reduce_distances_no_less_than_cubic() {
+    for (name, window, step) in
+        [("CollegeMsg.txt.gz", 28, 7), ("email-Eu-core-temporal.txt.gz", 28, 7), ("sx-mathoverflow.txt.gz", 90, 30)]
+    {
+        let [learned, cubic] = ["learned", "cubic"].map(|kind| {
+            let stream = format!("replay --window {window}d --slide {step}d --every {step}d --ties none");
+            let replay = on_data(&format!("{stream} --analyses links --set links.probability={kind}"), name);
+            let reports = replay.of_type("link_report");
+            let later = &reports[reports.len() / 3..];
+            ["expected", "accepted", "reduction"]
+                .map(|field| later.iter().filter_map(|one| one[field].as_f64()).sum::<f64>())
+        });
+        let [expected, accepted, reduction] = learned;
+        assert!(
+            (0.8..=1.25).contains(&(expected / accepted)) && reduction >= cubic[2],
+            "{name}: {learned:?} {cubic:?}"
+        );
+    }
+}

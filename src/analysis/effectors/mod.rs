@@ -1,7 +1,9 @@
-//! Effectors: the few active nodes from which a cascade best explains who is active.
+//! Effectors: the few active nodes from which something spread.
 //!
-//! After Lappas, Terzi, Gunopulos and Mannila, *Finding Effectors in Social Networks* (2010). The cost of a set is the
-//! sum, over all nodes, of the gap between being active and the chance of being reached from the set.
+//! After Lappas, Terzi, Gunopulos and Mannila, *Finding Effectors in Social Networks* (2010). A node is *active* if it
+//! has adopted the item. The paper's *cost* of a set is the sum, over all nodes, of the gap between being active and the
+//! chance of being reached from the set. Its algorithms lower that cost. The default, [`Algorithm::Timed`], goes by the
+//! order of the adoptions instead, where the snapshot has it.
 //!
 //! ```
 //! use tiestream::{Snapshot, effectors};
@@ -17,15 +19,18 @@
 
 mod arborescence;
 mod dp;
+mod early;
 mod forest;
 mod influence;
+mod question;
 mod search;
 mod steiner;
 #[cfg(test)]
 mod tests;
+mod timed;
 mod worlds;
 
-use std::cmp::Reverse;
+use std::cell::OnceCell;
 
 use rand::SeedableRng;
 use rand::seq::IndexedRandom;
@@ -34,11 +39,13 @@ use serde::{Deserialize, Serialize};
 use super::{AnalysisError, Origin, Share};
 use crate::model::option::choices;
 use crate::model::option::{InvalidOption, require};
+use crate::model::time::Time;
 use crate::snapshot::Snapshot;
 use crate::support::stop::{Stop, Stopped};
-use crate::support::text::quoted;
 use forest::Forest;
 use influence::Network;
+use question::{Question, questions};
+use timed::Explainer;
 
 /// How effectors are chosen.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
@@ -47,7 +54,6 @@ use influence::Network;
 #[non_exhaustive]
 pub enum Algorithm {
     /// Starts from the tree's answers, and improves them on the whole graph.
-    #[default]
     Search,
     /// The optimum on the tree.
     Dp,
@@ -57,9 +63,15 @@ pub enum Algorithm {
     OutDegree,
     /// Any active nodes.
     Random,
+    /// Those that started most adoptions, by a model of delays and chances that is learned from the snapshot. Where the
+    /// adoptions have no order, `Early` answers in its place or, if that has nothing to go by, `Dp`.
+    #[default]
+    Timed,
+    /// Those that were earliest to adopt the snapshot's items.
+    Early,
 }
 
-choices!(Algorithm: Search, Dp, Sort, OutDegree, Random);
+choices!(Algorithm: Timed, Early, Search, Dp, Sort, OutDegree, Random);
 
 /// Where the chance of an arc comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display)]
@@ -98,7 +110,8 @@ pub struct Options {
     pub algorithm: Algorithm,
     /// The most effectors: 10 unless changed.
     pub k: usize,
-    /// The active nodes. If `None`, they are an item's adopters or, without items, the latest senders.
+    /// The active nodes. If `None`, they are an item's adopters or, without items, the senders: all for `Timed`, and
+    /// the latest for the others.
     pub active: Option<Vec<String>>,
     /// The items to explain. If there are none, the most adopted are.
     pub items: Vec<String>,
@@ -148,9 +161,36 @@ pub struct Effectors {
     pub cost: f64,
     /// The standard error of `cost`.
     pub cost_error: f64,
-    /// The tree's arcs, each parent before its children, if they were asked for.
+    /// False if the answer says no more than naming nobody would. For `Timed`, the graph then does not explain the
+    /// adoptions. For the paper's algorithms and `Search`, `cost` is not clearly below `active`.
+    #[serde(default)]
+    pub better_than_nobody: bool,
+    /// Why it is not.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub note: Option<String>,
+    /// From `Timed`: how many of the active nodes more likely adopted by themselves than through a neighbour.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unexplained: Option<usize>,
+    /// From `Timed`: the same effectors in detail, those that account for most first.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sources: Option<Vec<Source>>,
+    /// The tree's arcs, each parent before its children, if they were asked for. For `Timed` it is the likeliest cascade.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tree: Option<Vec<Branch>>,
+}
+
+/// An effector that was found by the order of adoptions.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Source {
+    /// Its id.
+    pub node: String,
+    /// When it adopted the item or, without items, first sent something.
+    pub adopted_at: Time,
+    /// The expected number of adopters, itself included, whose line of causes starts with it.
+    pub accounts_for: f64,
+    /// The chance that it adopted by itself, and not through a neighbour.
+    pub spontaneous: f64,
 }
 
 /// An arc of the influence tree.
@@ -178,43 +218,109 @@ pub(crate) fn find_until(
 ) -> Result<Vec<Effectors>, AnalysisError> {
     options.check()?;
     let usual = if snapshot.items().is_empty() { Influence::Cascade } else { Influence::Items };
-    let questions = share.of(activations(snapshot, options)?);
+    let questions = share.of(questions(snapshot, options)?);
     let network = Network::new(snapshot, options.influence.unwrap_or(usual))?;
-    let shared_tree =
-        network.as_forest().or_else(|| (options.tree == Tree::Arborescence).then(|| arborescence::extract(&network)));
-    let explain = |(item, active): (Option<String>, Vec<u32>)| {
+    let ordered = questions.iter().find(|question| options.algorithm == Algorithm::Timed && question.has_order());
+    let given = (options.influence == Some(Influence::Weight)).then_some(&network);
+    let explainer = ordered.map(|question| Explainer::new(snapshot, &question.adopters, given, stop)).transpose()?;
+    let finder = Finder { snapshot, options, network, explainer, shared_tree: OnceCell::new(), stop };
+    questions.into_iter().map(|question| Ok(finder.answer(question)?)).collect()
+}
+
+/// What the answers to one run's questions share.
+struct Finder<'a> {
+    snapshot: &'a Snapshot,
+    options: &'a Options,
+    network: Network,
+    explainer: Option<Explainer>,
+    /// Each node's parent, if the tree does not depend on who is active.
+    shared_tree: OnceCell<Option<Vec<(u32, f64)>>>,
+    stop: &'a Stop,
+}
+
+impl Finder<'_> {
+    fn answer(&self, question: Question) -> Result<Effectors, Stopped> {
+        let Finder { snapshot, options, network, stop, .. } = self;
         let mut is_active = vec![false; snapshot.name_count()];
-        for &node in active.iter() {
+        for &(node, _) in &question.adopters {
             is_active[node as usize] = true;
         }
-        let forest = match &shared_tree {
-            Some(parents) => Forest::new(parents, &is_active),
-            None => Forest::new(&steiner::extract(&network, &is_active), &is_active),
+        let explainer = self.explainer.as_ref().filter(|_| question.has_order());
+        let timed = explainer.map(|explainer| explainer.explain(question.item, &question.adopters, options.k));
+        let forest =
+            timed.as_ref().map_or_else(|| self.forest(&is_active), |timed| Forest::new(&timed.parents, &is_active));
+        let (algorithm, mut chosen) = match &timed {
+            Some(timed) => (Algorithm::Timed, timed.origins.iter().map(|origin| origin.node).collect()),
+            None => self.choose_without_order(&forest, &is_active)?,
         };
-        let mut chosen = choose(&network, &forest, &is_active, options, stop)?;
         chosen.sort_unstable();
-        let (cost, cost_error) = worlds::estimate(&network, &is_active, &chosen, worlds::mix(!options.seed), stop)?;
+        let (cost, cost_error) = worlds::estimate(network, &is_active, &chosen, worlds::mix(!options.seed), stop)?;
+        let active = is_active.iter().filter(|&&is_active| is_active).count();
+        let note = match algorithm {
+            _ if active == 0 => Some("nobody is active"),
+            Algorithm::Timed => timed
+                .as_ref()
+                .filter(|timed| !timed.follows_graph)
+                .map(|_| "the graph does not explain who adopted when"),
+            Algorithm::Early => chosen.is_empty().then_some("no active node was early to adopt an item"),
+            _ if chosen.is_empty() => Some("no active node lowers the cost"),
+            _ => {
+                (cost + 2.0 * cost_error >= active as f64).then_some("they reach as many inactive nodes as active ones")
+            }
+        };
+        let source = |origin: &timed::Origin| Source {
+            node: snapshot.name(origin.node).into(),
+            adopted_at: origin.adopted_at,
+            accounts_for: origin.accounts_for,
+            spontaneous: origin.spontaneous,
+        };
         let branch = |place: usize| {
             let [parent, node] =
                 [forest.parents[place] as usize, place].map(|place| snapshot.name(forest.nodes[place]).into());
             Branch { parent, node, probability: forest.chances[place] }
         };
         Ok(Effectors {
-            algorithm: options.algorithm,
-            item,
-            active: is_active.iter().filter(|&&is_active| is_active).count(),
+            algorithm,
+            item: question.name,
+            active,
             tree_cost: forest.cost(&chosen),
             effectors: snapshot.names_of(chosen),
             cost,
             cost_error,
+            better_than_nobody: note.is_none(),
+            note: note.map(|reason| format!("no better than naming nobody: {reason}")),
+            unexplained: timed.as_ref().map(|timed| timed.unexplained),
+            sources: timed.as_ref().map(|timed| timed.origins.iter().map(source).collect()),
             tree: options
                 .show_tree
                 .then(|| forest.places().filter(|&place| forest.parents[place] != 0).map(branch).collect()),
         })
-    };
-    questions.into_iter().map(explain).collect()
+    }
+
+    fn forest(&self, is_active: &[bool]) -> Forest {
+        let network = &self.network;
+        let spanning = || (self.options.tree == Tree::Arborescence).then(|| arborescence::extract(network));
+        match self.shared_tree.get_or_init(|| network.as_forest().or_else(spanning)) {
+            Some(parents) => Forest::new(parents, is_active),
+            None => Forest::new(&steiner::extract(network, is_active), is_active),
+        }
+    }
+
+    /// It also returns the algorithm that has answered.
+    fn choose_without_order(&self, forest: &Forest, is_active: &[bool]) -> Result<(Algorithm, Vec<u32>), Stopped> {
+        let Options { algorithm, k, .. } = *self.options;
+        if let Algorithm::Timed | Algorithm::Early = algorithm {
+            let early = early::earliest(self.snapshot, is_active, k);
+            if algorithm == Algorithm::Early || !early.is_empty() {
+                return Ok((Algorithm::Early, early));
+            }
+        }
+        let chosen = choose(&self.network, forest, is_active, self.options, self.stop)?;
+        Ok((if algorithm == Algorithm::Timed { Algorithm::Dp } else { algorithm }, chosen))
+    }
 }
 
+/// The algorithms that go by the cost. Those that go by time come here only if they have no times.
 fn choose(
     network: &Network,
     forest: &Forest,
@@ -228,7 +334,7 @@ fn choose(
             let starts = [dp::solve(forest, k, stop)?, forest.by_own_cost(k), forest.by_out_degree(k)];
             search::solve(network, is_active, &starts, k, worlds::mix(options.seed), stop)?
         }
-        Algorithm::Dp => dp::solve(forest, k, stop)?,
+        Algorithm::Dp | Algorithm::Timed | Algorithm::Early => dp::solve(forest, k, stop)?,
         Algorithm::Sort => forest.by_own_cost(k),
         Algorithm::OutDegree => forest.by_out_degree(k),
         Algorithm::Random => {
@@ -236,33 +342,4 @@ fn choose(
             active.sample(&mut rand_pcg::Pcg64Mcg::seed_from_u64(options.seed), k).copied().collect()
         }
     })
-}
-
-type Activation = (Option<String>, Vec<u32>);
-
-/// Each item to explain, with its active nodes.
-fn activations(snapshot: &Snapshot, options: &Options) -> Result<Vec<Activation>, AnalysisError> {
-    let adopters = |item: &crate::snapshot::Item| item.adopters.iter().map(|&(node, _)| node).collect();
-    if let Some(names) = &options.active {
-        let nodes = names.iter().enumerate().map(|(index, name)| options.origin.find(snapshot, name, Some(index)));
-        return Ok(vec![(None, nodes.filter_map(Result::transpose).collect::<Result<_, _>>()?)]);
-    }
-    if !options.items.is_empty() {
-        let of_item = |name: &String| match snapshot.items().iter().find(|item| item.name == *name) {
-            None if !options.origin.may_have_expired => Err(AnalysisError::unsuitable(format!(
-                "nobody has adopted the item {}: check its spelling, and the item column",
-                quoted(name)
-            ))),
-            item => Ok((Some(name.clone()), item.map_or(Vec::new(), adopters))),
-        };
-        return options.items.iter().map(of_item).collect();
-    }
-    let mut items: Vec<_> = snapshot.items().iter().collect();
-    items.sort_by_key(|item| Reverse(item.adopters.len()));
-    let most_adopted: Vec<_> = items
-        .into_iter()
-        .take(options.most_adopted)
-        .map(|item| (Some(item.name.to_string()), adopters(item)))
-        .collect();
-    Ok(if most_adopted.is_empty() { vec![(None, snapshot.recent_senders().to_vec())] } else { most_adopted })
 }

@@ -1,4 +1,4 @@
-//! The default: exchanges effectors against sampled worlds of the real graph.
+//! Exchanges effectors against sampled worlds of the real graph.
 //!
 //! A tree hides every inactive neighbour that a hub would wrongly activate. In a fixed world, what a set reaches is
 //! the union of what its members reach, so each candidate's cascades are run only once.

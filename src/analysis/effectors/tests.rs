@@ -104,7 +104,8 @@ fn sampled_costs_agree_with_exact_ones_and_search_nears_the_optimum() {
         let ((arcs, is_active), stop) = (random_network(random, 6), Stop::default());
         let network = Network::from_arcs(6, arcs.clone());
         let forest = Forest::new(&steiner::extract(&network, &is_active), &is_active);
-        let chosen = choose(&network, &forest, &is_active, &Options { k: 2, ..Options::default() }, &stop).unwrap();
+        let options = Options { algorithm: Algorithm::Search, k: 2, ..Options::default() };
+        let chosen = choose(&network, &forest, &is_active, &options, &stop).unwrap();
         let ((cost, error), exact) = (
             worlds::estimate(&network, &is_active, &chosen, 7, &stop).unwrap(),
             exact_cost(&arcs, &is_active, &chosen),

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use super::Recommender;
 use crate::analysis::top;
 use crate::snapshot::Adjacency;
 
@@ -22,8 +23,31 @@ impl Scorer {
         Scorer { amounts: vec![[0.0; 2]; nodes], touched: Vec::new() }
     }
 
+    /// Scores the nodes that `node` has no arc to, in place of the last node's.
+    pub fn score(&mut self, recommender: Recommender, undirected: &Adjacency, forward: &Adjacency, node: u32) {
+        for other in self.touched.drain(..) {
+            self.amounts[other as usize] = [0.0; 2];
+        }
+        match recommender {
+            Recommender::AdamicAdar => self.adamic_adar(undirected, node),
+            Recommender::RootedPagerank => self.rooted_pagerank(forward, node),
+        }
+        for &taken in forward.of(node) {
+            self.amounts[taken as usize] = [0.0; 2];
+        }
+        self.amounts[node as usize] = [0.0; 2];
+    }
+
+    pub fn score_of(&self, other: u32) -> f64 {
+        self.amounts[other as usize][0]
+    }
+
+    pub fn best(&self, count: usize) -> Vec<(u32, f64)> {
+        top(self.touched.iter().map(|&other| (other, self.score_of(other))).filter(|&(_, score)| score > 0.0), count)
+    }
+
     /// The sum, over common neighbours, of one over the logarithm of their degree.
-    pub fn adamic_adar(&mut self, undirected: &Adjacency, node: u32) {
+    fn adamic_adar(&mut self, undirected: &Adjacency, node: u32) {
         for &between in undirected.of(node).iter().filter(|&&between| undirected.degree(between) > 1) {
             let share = 1.0 / (undirected.degree(between) as f64).ln();
             for &other in undirected.of(between).iter() {
@@ -33,7 +57,7 @@ impl Scorer {
     }
 
     /// Where a walk from `root` is found, by local push (Andersen, Chung and Lang). A dead end restarts the walk.
-    pub fn rooted_pagerank(&mut self, forward: &Adjacency, root: u32) {
+    fn rooted_pagerank(&mut self, forward: &Adjacency, root: u32) {
         self.amount(root)[1] = 1.0;
         let mut queue = VecDeque::from([root]);
         while let Some(node) = queue.pop_front() {
@@ -55,13 +79,6 @@ impl Scorer {
         for &node in self.touched.iter() {
             self.amounts[node as usize][0] += RESTART * self.amounts[node as usize][1];
         }
-    }
-
-    /// The best of the scored nodes that `node` has no arc to. It clears the scores.
-    pub fn take_best(&mut self, forward: &Adjacency, node: u32, count: usize) -> Vec<(u32, f64)> {
-        forward.of(node).iter().chain([&node]).for_each(|&taken| self.amounts[taken as usize] = [0.0; 2]);
-        let scores = self.touched.drain(..).map(|other| (other, std::mem::take(&mut self.amounts[other as usize])[0]));
-        top(scores.filter(|&(_, score)| score > 0.0), count)
     }
 
     #[inline]

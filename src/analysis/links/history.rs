@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::learned::Model;
 use crate::snapshot::Snapshot;
 
 /// Scores are learned in bands, each a factor of √2 wide. Checkpoints hold counts by band, so bands never change.
@@ -20,6 +21,7 @@ pub struct History {
     bands: [(u64, u64); BANDS],
     recommended: u64,
     accepted: u64,
+    pub(super) model: Option<Box<Model>>,
 }
 
 /// One node's candidates, the recommended ones first.
@@ -30,6 +32,8 @@ pub(super) struct Offer {
     /// Each with its band, if a recommender scored it.
     pub candidates: Vec<(String, Option<usize>)>,
     pub recommended: usize,
+    /// Those of the recommended ones.
+    pub chances: Vec<f64>,
     pub distance_sum: u64,
     /// The steps that each set of the recommended links saves.
     pub savings: Vec<(u64, u64)>,
@@ -43,6 +47,9 @@ pub struct Report {
     pub recommended: u64,
     /// How many of them are now edges.
     pub accepted: u64,
+    /// How many were expected to be: the sum of their chances.
+    #[serde(default)]
+    pub expected: f64,
     /// The paper's accuracy: the share of a node's recommendations that are now edges, averaged over the nodes.
     pub accuracy: f64,
     /// The paper's actual reduction: the share of a node's distance sum that those edges save, averaged likewise.
@@ -64,6 +71,7 @@ impl History {
         let forward = snapshot.both_ways(self.directed)[0];
         let mut report = Report::NOTHING;
         let in_graph = |name: &str| snapshot.number(name).filter(|&node| (node as usize) < forward.len());
+        let mut offered = Vec::new();
         for offer in &offers {
             let node = in_graph(&offer.node);
             let mut accepted = 0u64;
@@ -81,10 +89,17 @@ impl History {
                 .iter()
                 .filter(|(mask, _)| mask & accepted != 0)
                 .fold(0.0, |sum, &(_, steps)| sum + steps as f64);
+            for (index, &chance) in offer.chances.iter().enumerate().take(64) {
+                offered.push((chance, accepted >> index & 1 == 1));
+                report.expected += chance;
+            }
             report.recommended += offer.recommended.min(64) as u64;
             report.accepted += u64::from(accepted.count_ones());
             report.accuracy += f64::from(accepted.count_ones()) / offer.recommended.max(1) as f64 / offers.len() as f64;
             report.reduction += saved / offer.distance_sum.max(1) as f64 / offers.len() as f64;
+        }
+        if let Some(model) = &mut self.model {
+            model.review(snapshot, self.directed, &offered);
         }
         self.recommended = self.recommended.saturating_add(report.recommended);
         self.accepted = self.accepted.saturating_add(report.accepted);
@@ -95,7 +110,7 @@ impl History {
         })
     }
 
-    /// Adds what another share of the same round has offered.
+    /// Adds what another share of the same round has offered. Every share has trained the same model.
     pub(crate) fn absorb(&mut self, other: History) {
         self.offers.extend(other.offers);
     }
@@ -108,6 +123,13 @@ impl History {
 }
 
 impl Report {
-    const NOTHING: Report =
-        Report { recommended: 0, accepted: 0, accuracy: 0.0, reduction: 0.0, total_recommended: 0, total_accepted: 0 };
+    const NOTHING: Report = Report {
+        recommended: 0,
+        accepted: 0,
+        expected: 0.0,
+        accuracy: 0.0,
+        reduction: 0.0,
+        total_recommended: 0,
+        total_accepted: 0,
+    };
 }

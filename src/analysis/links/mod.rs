@@ -15,6 +15,7 @@
 
 mod candidates;
 mod history;
+mod learned;
 mod select;
 mod shortcuts;
 mod shortlist;
@@ -29,9 +30,11 @@ use serde::{Deserialize, Serialize};
 use super::{AnalysisError, Origin, Share};
 use crate::model::option::choices;
 use crate::model::option::{InvalidOption, require};
+use crate::model::time::Span;
 use crate::snapshot::{FoldedGraph, Snapshot};
 use crate::support::stop::Stop;
 use history::Offer;
+use learned::Forecast;
 use select::ExpectedSavings;
 use shortcuts::{MAX_CANDIDATES, Tracer};
 use shortlist::Shortlist;
@@ -83,7 +86,6 @@ choices!(Recommender: AdamicAdar, RootedPagerank);
 #[non_exhaustive]
 pub enum Probability {
     /// x³.
-    #[default]
     Cubic,
     /// x.
     Linear,
@@ -93,9 +95,13 @@ pub enum Probability {
     Exponential,
     /// The share of earlier candidates with about that score that became edges, from the [`History`].
     Empirical,
+    /// Not from the score alone, but from a model that the [`History`] trains on which earlier candidates became edges.
+    /// It adds candidates who have lately been active. On a snapshot without times it is `Cubic`.
+    #[default]
+    Learned,
 }
 
-choices!(Probability: Cubic, Linear, Log, Exponential, Empirical);
+choices!(Probability: Learned, Cubic, Linear, Log, Exponential, Empirical);
 
 /// Who gets recommendations.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -146,6 +152,9 @@ pub struct Options {
     pub shortlist: usize,
     /// How its scores become chances.
     pub probability: Probability,
+    /// The time within which a link is to form, for `Learned`. If `None`, it is the time between the last two snapshots
+    /// or, for the first, an eighth of the window.
+    pub horizon: Option<Span>,
     /// Candidates from another model, in place of the recommender's.
     pub candidates: Option<Vec<Candidate>>,
     /// How many of `Hybrid`'s links are the likeliest: 3 unless changed.
@@ -167,6 +176,7 @@ impl Default for Options {
             recommender,
             shortlist: 20,
             probability,
+            horizon: None,
             candidates,
             probable: 3,
             seed: 1,
@@ -183,6 +193,7 @@ impl Options {
             self.k <= self.shortlist || self.candidates.is_some(),
             "k must not be above the shortlist: raise --shortlist",
         )?;
+        require(self.horizon.is_none_or(|horizon| horizon > Span::ZERO), "the horizon must be above zero")?;
         shortlist::check_given(self.candidates.as_deref().unwrap_or_default(), &self.origin)
     }
 }
@@ -203,6 +214,12 @@ pub struct Links {
     pub expected_reduction: f64,
     /// The share of the links that is expected to be accepted.
     pub expected_accuracy: f64,
+    /// Whether the chances can be taken at their word: they were learned from enough links, and have lately come true.
+    #[serde(default)]
+    pub calibrated: bool,
+    /// Of learned chances: each is that of the link's being an edge this long after the window's end.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub horizon_seconds: Option<f64>,
 }
 
 /// One recommended link.
@@ -215,7 +232,7 @@ pub struct Link {
     pub probability: f64,
     /// What it adds to the expected reduction, after the links before it.
     pub gain: f64,
-    /// The recommender's score, if the candidate came from one.
+    /// The recommender's score, if it has scored the candidate.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub score: Option<f64>,
 }
@@ -233,8 +250,9 @@ pub(crate) fn find_until(
     stop: &Stop,
 ) -> Result<Vec<Links>, AnalysisError> {
     options.check()?;
-    // A chance depends on the highest score of all, so every share scores every node.
-    let shortlists = share.of(shortlist::gather(snapshot, options, history, stop)?);
+    // A chance depends on the highest score of all, or on examples from all, so every share scores every node.
+    let (shortlists, forecast) = shortlist::gather(snapshot, options, history, stop)?;
+    let shortlists = share.of(shortlists);
     let mut is_traced = vec![false; snapshot.node_count()];
     let ends = shortlists.iter().flat_map(|list| list.candidates.iter().map(|other| other.node).chain(list.node));
     for end in ends {
@@ -242,7 +260,7 @@ pub(crate) fn find_until(
     }
     let forward = snapshot.both_ways(options.directed)[0];
     let folded = FoldedGraph::new(snapshot.undirected(), forward, |node, _| !is_traced[node as usize]);
-    let answer = |tracer: &mut Tracer, shortlist| recommend(snapshot, options, tracer, shortlist, stop);
+    let answer = |tracer: &mut Tracer, shortlist| recommend(snapshot, options, tracer, shortlist, forecast, stop);
     let answers = shortlists.into_par_iter().with_min_len(4).map_init(|| Tracer::new(&folded, forward.len()), answer);
     let (links, mut offers): (Vec<Links>, Vec<Offer>) = answers.collect::<Result<Vec<_>, _>>()?.into_iter().unzip();
     offers.retain(|offer| offer.recommended > 0);
@@ -256,6 +274,7 @@ fn recommend(
     options: &Options,
     tracer: &mut Tracer,
     shortlist: Shortlist,
+    forecast: Option<Forecast>,
     stop: &Stop,
 ) -> Result<(Links, Offer), AnalysisError> {
     stop.check()?;
@@ -267,6 +286,8 @@ fn recommend(
         distance_sum: 0,
         expected_reduction: 0.0,
         expected_accuracy: 0.0,
+        calibrated: forecast.is_some_and(|forecast| forecast.is_calibrated),
+        horizon_seconds: forecast.map(|forecast| forecast.horizon.as_secs_f64()),
     };
     let Some(node) = node else { return Ok((answer, Offer::default())) };
     let (ends, chances): (Vec<u32>, Vec<f64>) =
@@ -295,6 +316,7 @@ fn recommend(
         node: answer.node.clone(),
         candidates: order.map(|link| (snapshot.name(ends[link]).into(), candidates[link].band)).collect(),
         recommended: chosen.len(),
+        chances: chosen.iter().map(|&link| chances[link]).collect(),
         distance_sum: answer.distance_sum,
         savings: savings.into_iter().collect(),
     };

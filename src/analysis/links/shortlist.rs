@@ -1,12 +1,15 @@
 //! Who gets recommendations, and each one's candidates with their chances.
 
+use std::cell::LazyCell;
+
 use hashbrown::HashMap;
 use rayon::prelude::*;
 
 use super::candidates::Scorer;
 use super::history::{History, band};
+use super::learned::{Forecast, TRAINING_NODES};
 use super::shortcuts::MAX_CANDIDATES;
-use super::{Candidate, Nodes, Options, Probability, Recommender};
+use super::{Candidate, Nodes, Options, Probability};
 use crate::analysis::{AnalysisError, Origin, top};
 use crate::model::option::InvalidOption;
 use crate::snapshot::Snapshot;
@@ -55,20 +58,22 @@ pub(super) fn check_given(rows: &[Candidate], origin: &Origin) -> Result<(), Inv
     Ok(())
 }
 
+/// The forecast comes with learned chances. Where there are no times to learn from, they are `Cubic`.
 pub(super) fn gather(
     snapshot: &Snapshot,
     options: &Options,
-    history: &History,
+    history: &mut History,
     stop: &Stop,
-) -> Result<Vec<Shortlist>, AnalysisError> {
+) -> Result<(Vec<Shortlist>, Option<Forecast>), AnalysisError> {
     let in_graph = |name: &str, row| {
         Ok::<_, AnalysisError>(
             options.origin.find(snapshot, name, row)?.filter(|&node| (node as usize) < snapshot.node_count()),
         )
     };
     let of_node = |node: u32| Shortlist { name: snapshot.name(node).into(), node: Some(node), candidates: Vec::new() };
+    let activity = LazyCell::new(|| snapshot.activity());
     let most_active = |count| {
-        top((0..).zip(snapshot.activity()).map(|(node, contacts)| (node, contacts as f64)), count)
+        top((0..).zip(activity.iter().copied()).map(|(node, contacts)| (node, contacts as f64)), count)
             .into_iter()
             .map(|(node, _)| node)
     };
@@ -89,6 +94,17 @@ pub(super) fn gather(
         }
     };
 
+    let is_learned = options.probability == Probability::Learned && options.candidates.is_none();
+    if let Some(timeline) = snapshot.extended_timeline().filter(|_| is_learned) {
+        let asked: Vec<u32> = lists.iter().filter_map(|list| list.node).collect();
+        let active: Vec<u32> = most_active(TRAINING_NODES).collect();
+        let (learned, forecast) =
+            history.model.get_or_insert_default().shortlists(snapshot, timeline, options, (&asked, &active), stop)?;
+        for (list, candidates) in lists.iter_mut().filter(|list| list.node.is_some()).zip(learned) {
+            list.candidates = candidates;
+        }
+        return Ok((lists, Some(forecast)));
+    }
     let Some(rows) = &options.candidates else {
         let asked: hashbrown::HashSet<u32> = lists.iter().filter_map(|list| list.node).collect();
         let mut reference: Vec<Shortlist> =
@@ -102,7 +118,7 @@ pub(super) fn gather(
             candidate.chance = chance(options.probability, share, history);
             candidate.band = Some(band(share));
         }
-        return Ok(lists);
+        return Ok((lists, None));
     };
     let places: HashMap<String, usize> =
         lists.iter().enumerate().map(|(place, list)| (list.name.clone(), place)).collect();
@@ -116,18 +132,15 @@ pub(super) fn gather(
             return Err(AnalysisError::unsuitable(options.origin.locate(Some(row), &fault)));
         }
     }
-    Ok(lists)
+    Ok((lists, None))
 }
 
 fn score(snapshot: &Snapshot, options: &Options, lists: &mut [Shortlist], stop: &Stop) -> Result<(), Stopped> {
     let forward = snapshot.both_ways(options.directed)[0];
     let fill = |scorer: &mut Scorer, list: &mut Shortlist| {
         let Some(node) = list.node else { return Ok(()) };
-        match options.recommender {
-            Recommender::AdamicAdar => scorer.adamic_adar(snapshot.undirected(), node),
-            Recommender::RootedPagerank => scorer.rooted_pagerank(forward, node),
-        }
-        let best = scorer.take_best(forward, node, options.shortlist);
+        scorer.score(options.recommender, snapshot.undirected(), forward, node);
+        let best = scorer.best(options.shortlist);
         list.candidates = best
             .into_iter()
             .map(|(node, score)| ScoredCandidate { node, chance: 0.0, score: Some(score), band: None })
@@ -139,7 +152,7 @@ fn score(snapshot: &Snapshot, options: &Options, lists: &mut [Shortlist], stop: 
 
 fn chance(probability: Probability, share: f64, history: &History) -> f64 {
     match probability {
-        Probability::Cubic => share.powi(3),
+        Probability::Cubic | Probability::Learned => share.powi(3),
         Probability::Linear => share,
         Probability::Log => (0.4 * share.log10() + 1.0).max(0.0),
         Probability::Exponential => (10.0 * (share - 1.0)).exp2(),

@@ -27,7 +27,11 @@ pub(crate) struct Jobs {
     pub settings: Vec<(String, String)>,
 }
 
-pub(super) fn jobs(values: &Values) -> Result<Option<Jobs>> {
+/// The keys whose defaults have changed, with their first defaults. A job that leaves one out is from a daemon that
+/// means the first, and could not read the answers of the new.
+const FIRST_DEFAULTS: [(&str, &str); 2] = [("effectors.algorithm", "search"), ("links.probability", "cubic")];
+
+pub(super) fn jobs(values: &Values, suite: &Suite) -> Result<Option<Jobs>> {
     let timeout = values.get("analyses.job_timeout")?;
     if timeout < Span::SECOND {
         return Err(values.invalid("analyses.job_timeout", "it must be at least 1s"));
@@ -38,15 +42,26 @@ pub(super) fn jobs(values: &Values) -> Result<Option<Jobs>> {
         Some(_) => return Err(values.invalid("analyses.jobs", "name one topic, as in kafka://localhost:9092/jobs")),
     };
     // Defaults stay behind, so that a worker of an older release meets a newer key only if it is in use.
-    let chosen = KEYS.iter().filter(|key| key.section().parse::<Kind>().is_ok());
-    let chosen =
-        chosen.map(|key| (key, values.text(key.name).unwrap_or_default())).filter(|(key, text)| key.default != *text);
-    Ok(Some(Jobs { address, timeout, settings: chosen.map(|(key, text)| (key.name.into(), text.into())).collect() }))
+    let mut settings = Vec::new();
+    for key in KEYS.iter().filter(|key| key.section().parse::<Kind>().is_ok()) {
+        let default = FIRST_DEFAULTS.iter().find(|(name, _)| *name == key.name).map_or(key.default, |(_, first)| first);
+        let text = match (key.name, suite.links.horizon) {
+            ("links.horizon", Some(horizon)) => horizon.to_string(),
+            _ => values.text(key.name).unwrap_or_default().into(),
+        };
+        if text != default {
+            settings.push((key.name.into(), text));
+        }
+    }
+    Ok(Some(Jobs { address, timeout, settings }))
 }
 
 /// The analyses that a job's settings ask for, without the tables of their files.
 pub(crate) fn suite_from(settings: &[(String, String)]) -> Result<Suite> {
     let mut values = Values::default();
+    for (key, value) in FIRST_DEFAULTS {
+        values.set(key, value, "the worker")?;
+    }
     for (key, value) in settings.iter() {
         values.set(key, value, "the worker")?;
     }
@@ -137,6 +152,7 @@ pub(super) fn suite(values: &Values) -> Result<Suite> {
             recommender: values.choice("links.recommender")?,
             shortlist: values.whole("links.shortlist")?,
             probability: values.choice("links.probability")?,
+            horizon: values.optional("links.horizon")?,
             candidates: values.text("links.candidates").map(|_| Vec::new()),
             probable: values.whole("links.probable")?,
             seed: values.whole("links.seed")?,

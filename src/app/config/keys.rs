@@ -131,7 +131,7 @@ pub(crate) const KEYS: &[Key] = &[
     key("brokers.seed", "1", "The same seed gives the same answer").flag("seed", "N", ANALYZE_BROKERS),
     key("brokers.every", "", "The time between runs, if it differs from analyses.every"),
 
-    key("effectors.algorithm", "search", "search, dp, sort, out-degree or random").flag("algorithm", "NAME", ANALYZE_EFFECTORS),
+    key("effectors.algorithm", "timed", "timed, early, search, dp, sort, out-degree or random").flag("algorithm", "NAME", ANALYZE_EFFECTORS),
     key("effectors.k", "10", "The most effectors").flag("k", "N", ANALYZE_EFFECTORS),
     key("effectors.item", "", "An item to explain, which may be repeated; the most adopted if not given").flag("item", "ITEM", ANALYZE_EFFECTORS),
     key("effectors.most_adopted", "5", "How many of the most adopted items").flag("most-adopted", "N", ANALYZE_EFFECTORS),
@@ -151,7 +151,8 @@ pub(crate) const KEYS: &[Key] = &[
     key("links.recommender", "adamic-adar", "adamic-adar or rooted-pagerank").flag("recommender", "NAME", ANALYZE_LINKS),
     key("links.shortlist", "20", "How many candidates the recommender gives each node, up to 64").flag("shortlist", "N", ANALYZE_LINKS),
     key("links.candidates", "", "A file with rows of node,candidate,probability, in place of the recommender").flag("candidates", "FILE", ANALYZE_LINKS),
-    key("links.probability", "cubic", "How a score becomes a chance: cubic, linear, log, exponential, or in a stream empirical").flag("probability", "KIND", ANALYZE_LINKS),
+    key("links.probability", "learned", "Where chances come from: learned, or from a score by cubic, linear, log, exponential, or in a stream empirical").flag("probability", "KIND", ANALYZE_LINKS),
+    key("links.horizon", "", "The time within which a link is to form, for learned chances; the time between runs, or an eighth of a file's, if not given").flag("horizon", "SPAN", ANALYZE_LINKS),
     key("links.probable", "3", "How many of hybrid's links are the likeliest").flag("probable", "N", ANALYZE_LINKS),
     key("links.seed", "1", "The same seed gives the same answer").flag("seed", "N", ANALYZE_LINKS),
     key("links.every", "", "The time between runs, if it differs from analyses.every"),

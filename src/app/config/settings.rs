@@ -11,10 +11,11 @@ use super::values::{Result, Values};
 use super::{analyses, tables};
 use crate::analysis::Origin;
 use crate::analysis::effectors::Influence;
+use crate::analysis::links::Probability;
 use crate::app::connector::{Connections, Delivery, Endpoint, HistoryOptions, KafkaSettings, OnError, Start};
 use crate::app::format::{DecodeOptions, OutputFormat, TimeNeed, TimeParser, parse_zone};
 use crate::app::http::Access;
-use crate::app::suite::Suite;
+use crate::app::suite::{Kind, Suite};
 use crate::app::system::failure::UsageError;
 use crate::engine::{EngineOptions, Limits};
 use crate::model::time::{Span, Time};
@@ -99,7 +100,7 @@ pub(crate) struct Settings {
 impl Settings {
     pub fn new(values: &Values, mode: Mode) -> Result<Settings> {
         let mut engine = engine_options(values)?;
-        let suite = analyses::suite(values)?;
+        let mut suite = analyses::suite(values)?;
         let weights_are_chances = suite.effectors.influence == Some(Influence::Weight);
         if weights_are_chances
             && std::mem::replace(&mut engine.weight, Weighting::Sum) != Weighting::Sum
@@ -110,6 +111,12 @@ impl Settings {
             );
         }
         engine.check().map_err(|cause| UsageError(format!("ties: {cause}")))?;
+        let schedule = analyses::schedule(values, engine.window)?;
+        if let Some(&(_, every)) = schedule.iter().find(|(kind, _)| *kind == Kind::Links)
+            && suite.links.probability == Probability::Learned
+        {
+            suite.links.horizon = suite.links.horizon.or(every);
+        }
         let input = input_options(values, mode, &engine, weights_are_chances)?;
         let parse_time = |text: &str| {
             let times = &input.decode.times;
@@ -139,14 +146,14 @@ impl Settings {
             mode,
             sharding: sharding(values, mode, [Some(&source), Some(&output), dead_letter.as_ref()])?,
             shard: None,
-            jobs: analyses::jobs(values)?,
+            jobs: analyses::jobs(values, &suite)?,
             backlog: analyses::backlog(values)?,
             input,
             range,
             speed: values.read("input.speed", parse_speed)?.flatten(),
             lateness: values.get("window.lateness")?,
             idle: values.required("window.idle", values.read("window.idle", parse_idle)?)?,
-            schedule: analyses::schedule(values, engine.window)?,
+            schedule,
             suite,
             engine,
             format: output_format(values, &output)?,
@@ -362,7 +369,7 @@ mod tests {
         let Settings { engine, suite, .. } = Settings::new(&Values::default(), Mode::History).unwrap();
         assert_eq!((engine, suite.on, suite.spanners, suite.brokers), Default::default());
         assert_eq!(effectors::Options { origin: Origin::default(), ..suite.effectors }, Default::default());
-        assert_eq!(links::Options { origin: Origin::default(), ..suite.links }, Default::default());
+        assert_eq!(links::Options { origin: Origin::default(), horizon: None, ..suite.links }, Default::default());
     }
 
     /// Every later release must pass this, or it would refuse the checkpoints and offsets of earlier ones.

@@ -18,7 +18,12 @@ pub(crate) fn members(body: &Body) -> Cells {
 pub(super) fn flatten(record: &Record, per_row: usize) -> (Cells, Vec<Cells>) {
     let end = record.window_end.map_or(Value::Null, |end| end.to_string().into());
     let head = [("graph".into(), record.graph.into()), ("window_end".into(), end)];
-    let (own, mut rows) = split(head.into_iter().chain(members(&record.body)), per_row);
+    let mut members = members(&record.body);
+    // The sources are the effectors in more detail, and each has one row.
+    if members.iter().any(|(key, _)| key == "sources") {
+        members.retain(|(key, _)| key != "effectors");
+    }
+    let (own, mut rows) = split(head.into_iter().chain(members), per_row);
     if own.iter().any(|(key, _)| key == "node") {
         for (key, _) in rows.iter_mut().flatten().filter(|(key, _)| key == "node") {
             *key = "candidate".into();

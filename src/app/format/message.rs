@@ -40,7 +40,7 @@ impl MessageDecoder {
                     && options.delimiter.is_none_or(|delimiter| delimiter == layout.delimiter)
                     && !matches!(options.columns, Some(ColumnSpec::Positions(_)))
             }
-            _ => options.format != Some(Format::Delimited) && options.delimiter.is_none(),
+            _ => may_be_json(options) && options.delimiter.is_none(),
         };
         if fits_flags {
             decoder.adopt(dialect);
@@ -80,7 +80,7 @@ impl MessageDecoder {
         let rejects = batch.rejects.len();
         decoder.place = place;
         decoder.rows.lossy = lossy;
-        if opens_json(text) && decoder.options.format != Some(Format::Delimited) {
+        if opens_json(text) && may_be_json(&decoder.options) {
             decoder.rows.note_text(text);
             if !text.contains('\n') || object_length(text) == Some(text.len()) {
                 read_json(text, &mut decoder.objects, place, &mut decoder.rows, batch);
@@ -147,6 +147,10 @@ impl MessageDecoder {
     pub fn take_warnings(&mut self) -> Vec<(u64, String)> {
         std::mem::take(&mut self.decoder.rows.warnings.pending)
     }
+}
+
+fn may_be_json(options: &DecodeOptions) -> bool {
+    options.format.is_none_or(|format| format == Format::Json)
 }
 
 #[cfg(test)]

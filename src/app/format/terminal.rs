@@ -7,6 +7,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::cells::{Cells, flatten};
 use crate::model::event::DEFAULT_GRAPH;
+use crate::model::time::Span;
 use crate::record::{Body, Record};
 use crate::support::text::printable;
 
@@ -25,7 +26,7 @@ pub(super) struct Tables {
 
 impl Tables {
     pub fn write(&mut self, record: &Record, out: &mut Vec<u8>) {
-        let (mut own, rows) = flatten(record, IDS_PER_ROW);
+        let (mut own, mut rows) = flatten(record, IDS_PER_ROW);
         let mut title = <&str>::from(&record.body).to_uppercase();
         // An analysis has wide rows and few ticks, so what its rows share goes in the title.
         if !matches!(record.body, Body::Tie(_) | Body::Window(_) | Body::Reset) {
@@ -34,6 +35,14 @@ impl Tables {
                     value.as_str().map(|text| format!(" {} {text}", if key == "algorithm" { "by" } else { "at" })),
                 );
             }
+        }
+        match record.body {
+            Body::Effectors(found) => shorten_effectors(found.effectors.is_empty(), &mut own, &mut rows),
+            Body::Links(found) => {
+                own.retain(|(key, _)| key != "calibrated" && key != "horizon_seconds");
+                title += &describe_chances(found.calibrated, found.horizon_seconds);
+            }
+            _ => {}
         }
         if title != self.title || self.pending.len() >= PAGE {
             self.flush(out);
@@ -89,6 +98,25 @@ impl Tables {
             );
         }
         self.header = columns;
+    }
+}
+
+/// Leaves out the costs that played no part in the choice, and puts any note last, where it has room.
+fn shorten_effectors(is_empty: bool, own: &mut Cells, rows: &mut [Cells]) {
+    let goes_by_time = rows[0].iter().any(|(key, _)| key == "adopted_at");
+    own.retain(|(key, _)| key != "better_than_nobody" && !(goes_by_time && key.contains("cost")));
+    if is_empty {
+        own.push(("node".into(), "(nobody)".into()));
+    }
+    rows[0].extend(own.extract_if(.., |(key, _)| key == "note"));
+}
+
+fn describe_chances(is_calibrated: bool, horizon_seconds: Option<f64>) -> String {
+    let horizon = horizon_seconds.map(|seconds| Span::from_micros((seconds * 1e6).round() as i64));
+    let state = if is_calibrated { "calibrated" } else { "not calibrated" };
+    match horizon {
+        Some(horizon) => format!(", with chances for the next {horizon}, {state}"),
+        None => format!(", with chances that are {state}"),
     }
 }
 

@@ -15,7 +15,7 @@ use std::sync::{LazyLock, Mutex};
 
 use prometheus::core::Collector;
 use prometheus::{
-    CounterVec, Gauge, GaugeVec, Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge,
+    Counter, CounterVec, Gauge, GaugeVec, Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge,
     IntGaugeVec, Opts, Registry,
 };
 use strum::VariantArray;
@@ -61,6 +61,8 @@ pub(crate) struct Metrics {
     pub checkpoint_seconds: Histogram,
     pub checkpoint_bytes: IntGauge,
     pub analyses: IntCounterVec,
+    pub links_expected: Counter,
+    pub links_accepted: IntCounter,
     pub analysis_seconds: HistogramVec,
     pub pause_seconds: HistogramVec,
     queued: IntGaugeVec,
@@ -140,6 +142,14 @@ impl Metrics {
             checkpoints: counters("checkpoints_total", "Checkpoints written, failed, or found damaged.", &["outcome"]),
             checkpoint_seconds: histogram("checkpoint_duration_seconds", "Time to encode and sync a checkpoint.", 1e-3),
             checkpoint_bytes: gauge("checkpoint_size_bytes", "The size of the last checkpoint."),
+            links_expected: add(
+                &registry,
+                Counter::with_opts(opts(
+                    "links_expected_total",
+                    "Recommended links that were expected to form by the next run: the sum of their chances.",
+                )),
+            ),
+            links_accepted: counter("links_accepted_total", "Recommended links that did form by the next run."),
             analyses: counters(
                 "analyses_total",
                 "Analyses of a graph that were done, failed or were skipped.",

@@ -25,7 +25,7 @@ use crate::app::config::{Listen, Mode, Settings};
 use crate::app::http::{Answers, QueryStore};
 use crate::app::metrics::METRICS;
 use crate::app::position::Unfinished;
-use crate::app::suite::{Kind, Memory, Suite};
+use crate::app::suite::{Answer, Kind, Memory, Suite};
 use crate::app::system::throttle::Throttle;
 use crate::engine::EngineView;
 use crate::model::time::{Span, Time};
@@ -357,6 +357,10 @@ impl AnalysisScheduler {
                 .analyses
                 .with_label_values(&[finished.kind.name(), if answers.is_ok() { "done" } else { "failed" }])
                 .inc();
+            for (expected, accepted) in answers.iter().flatten().filter_map(Answer::forecast_and_outcome) {
+                METRICS.links_expected.inc_by(expected.max(0.0));
+                METRICS.links_accepted.inc_by(accepted);
+            }
             match answers {
                 Ok(list) if let Some(queries) = &self.queries => {
                     let answers = Answers { window_end: finished.end, list, memory: memory.clone() };

@@ -39,8 +39,8 @@ impl SharedSnapshot {
         self.built.get_or_init(|| Snapshot::build(self.take()))
     }
 
-    fn packed(&self) -> &Packed {
-        self.packed.get_or_init(|| Packed::new(self.take()))
+    fn packed(&self, with_times: bool) -> &Packed {
+        self.packed.get_or_init(|| Packed::new(self.take(), with_times))
     }
 }
 
@@ -76,8 +76,11 @@ impl Round {
             let started = Instant::now();
             let graphs = match workers {
                 Some(workers) => {
-                    let jobs: Vec<_> =
-                        self.graphs.iter().map(|(_, shared, memory)| (shared.packed(), memory)).collect();
+                    let jobs: Vec<_> = self
+                        .graphs
+                        .iter()
+                        .map(|(_, shared, memory)| (shared.packed(workers.sends_times), memory))
+                        .collect();
                     let replies = workers.compute(kind, &jobs, &cancel);
                     self.names()
                         .zip(replies)

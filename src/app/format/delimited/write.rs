@@ -17,7 +17,8 @@ const COLUMNS: &[&str] = &[
     "candidate", "probability", "gain", "distance_sum", "expected_reduction", "expected_accuracy", "recommended",
     "accepted", "accuracy", "reduction", "total_recommended", "total_accepted", "analysis", "reason",
     "strong_share", "mean_strong_weight", "mean_weak_weight", "top_precision", "top_recall", "method", "picked",
-    "friendships", "matched", "precision", "recall",
+    "friendships", "matched", "precision", "recall", "better_than_nobody", "note", "unexplained", "adopted_at",
+    "accounts_for", "spontaneous", "calibrated", "horizon_seconds", "expected",
 ];
 
 pub(crate) fn csv_header() -> String {

@@ -4,7 +4,7 @@ import { NeedsToken, get, setToken } from "./api.js";
 import { Chart } from "./chart.js";
 import { Drawing } from "./drawing.js";
 
-/** @import { Brokers, Effectors, Links, NodeTies, Spanners, Summary, Tie } from "./api.js" */
+/** @import { Brokers, Effectors, Links, NodeTies, Spanners, Spread, Summary, Tie } from "./api.js" */
 /** @typedef {{id: string, detail: string, line?: string}} Row */
 
 const POLL_MS = 1000;
@@ -89,6 +89,13 @@ function section(list, note, rows, answer) {
   fill(list, rows);
 }
 
+/** @param {Spread} spread */
+function effectorRows({ item, effectors, sources }) {
+  const what = item ?? "activity";
+  if (!sources) return effectors.map((id) => ({ id, detail: what }));
+  return sources.map(({ node, accounts_for }) => ({ id: node, detail: `${what} · accounts for ${count(Math.round(accounts_for))}` }));
+}
+
 /**
  * @param {Spanners | null} spanners
  * @param {Brokers | null} brokers
@@ -97,9 +104,10 @@ function section(list, note, rows, answer) {
 function showAnalyses(spanners, brokers, effectors) {
   const spannerRows = spanners?.nodes.map(({ node, score }) => ({ id: node, detail: count(score) })) ?? [];
   const members = brokers?.teams.toReversed().flatMap(({ radius, nodes }) => nodes.map((id) => ({ id, detail: `radius ${radius}` }))) ?? [];
-  const sources = effectors?.effectors.flatMap(({ item, effectors }) => effectors.map((id) => ({ id, detail: item ?? "recent activity" }))) ?? [];
+  const sources = effectors?.effectors.filter((spread) => spread.better_than_nobody).flatMap(effectorRows) ?? [];
+  const spread = sources.length ? "Where things most plausibly spread from." : "Nothing seems to have spread along the ties.";
   section("spanners", spanners && `Without these, ${count(spanners.separated_pairs)} pairs lose touch.`, spannerRows.slice(0, LISTED), spanners);
-  section("effectors", effectors && "Where things most plausibly spread from.", sources.slice(0, LISTED), effectors);
+  section("effectors", effectors && spread, sources.slice(0, LISTED), effectors);
   section("brokers", brokers && `A team of ${count(brokers.size)} reaches everyone.`, members.slice(0, LISTED), brokers);
   /** @param {Row[]} rows */
   const ids = (rows) => new Set(rows.map(({ id }) => id));
@@ -112,15 +120,26 @@ function showAnalyses(spanners, brokers, effectors) {
  */
 function showNode(ties, links) {
   const listed = ties?.ties.map(({ node, weight, label }) => ({ id: node, detail: `${label} · ${count(weight)}`, line: label })) ?? [];
-  const rows = links?.links.map(({ node, probability }) => ({ id: node, detail: chance(probability), line: "suggested" })) ?? [];
+  const rows = links?.links.map(({ node, probability }) => ({ id: node, detail: chance(probability, links.calibrated), line: "suggested" })) ?? [];
   element("node").textContent = selected;
   section("ties", ties ? `${count(ties.total)} in all, the heaviest first.` : "This node has left the window.", listed, ties);
   const none = advised.isPending ? "Computing…" : (advised.fault ?? "There are no candidates.");
-  section("links", rows.length ? "The links that are expected to bring it closest to everyone." : none, rows, links);
+  const span = links?.calibrated ? `Chances are for the next ${duration(links.horizon_seconds ?? 0)}.` : "Scores only rank them.";
+  section("links", rows.length ? `The links that are expected to bring it closest to everyone. ${span}` : none, rows, links);
 }
 
-/** @param {number} probability */
-function chance(probability) {
+/** @param {number} seconds */
+function duration(seconds) {
+  const [unit, size] = Object.entries({ day: 86400, hour: 3600, minute: 60 }).find(([, size]) => seconds >= size) ?? ["second", 1];
+  return (seconds / size).toLocaleString("en", { style: "unit", unit, unitDisplay: "long", maximumFractionDigits: 1 });
+}
+
+/**
+ * @param {number} probability
+ * @param {boolean} isCalibrated
+ */
+function chance(probability, isCalibrated) {
+  if (!isCalibrated) return `score ${probability.toLocaleString(undefined, { maximumSignificantDigits: 2 })}`;
   return probability < 0.01 ? "under 1% likely" : `${Math.round(100 * probability)}% likely`;
 }
 

@@ -37,6 +37,8 @@ pub(crate) struct Dispatcher {
     job_settings: Vec<u8>,
     /// History skips nothing, so it sends a job again for as long as it takes.
     resends: bool,
+    /// Whether any of the analyses needs the times of the contacts.
+    pub sends_times: bool,
     producer: Mutex<JobProducer>,
     reply_to: (u64, i32),
     partitions: AtomicUsize,
@@ -76,6 +78,7 @@ impl Dispatcher {
             suite: settings.suite.clone(),
             job_settings: pack(&JobSettings::new(&jobs.settings, &settings.suite)),
             resends: settings.mode == Mode::History,
+            sends_times: settings.schedule.iter().any(|&(kind, _)| settings.suite.uses_times(kind)),
             producer: Mutex::new(producer),
             reply_to: (address, replies.partition),
             partitions: partitions.into(),

@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use super::protocol::{compress, expand};
 use crate::app::metrics::METRICS;
 use crate::app::system::random::random_id;
-use crate::model::time::Time;
-use crate::snapshot::{Capture, Pair};
+use crate::model::time::{Span, Time};
+use crate::snapshot::{Capture, Pair, PairTimes, Timeline};
 
 pub(crate) struct Packed {
     pub id: u64,
@@ -31,8 +31,45 @@ struct Columns<'a> {
     is_recent_sender: Vec<bool>,
 }
 
+/// It follows the columns, where a daemon of the first release has nothing. Times are in microseconds.
+#[derive(Serialize, Deserialize)]
+struct Times {
+    end: i64,
+    slice: i64,
+    /// How long before `end`, for each end of each pair that has sent something.
+    firsts: Vec<i64>,
+    /// Of a fixed size, since most have few bits set and compress well so.
+    slices: Vec<[u8; 8]>,
+}
+
+impl Times {
+    fn new(timeline: &Timeline) -> Times {
+        let firsts = timeline.pairs.iter().flat_map(|pair| pair.first).filter(|&first| first != Time::NEVER);
+        Times {
+            end: timeline.end.as_micros(),
+            slice: timeline.slice.as_micros(),
+            firsts: firsts.map(|first| (timeline.end - first).as_micros()).collect(),
+            slices: timeline.pairs.iter().map(|pair| pair.slices.to_le_bytes()).collect(),
+        }
+    }
+
+    /// `None` unless it fits these counts of contacts.
+    fn into_timeline(self, contacts: &[[u32; 2]]) -> Option<Timeline> {
+        let end = Time::from_micros(self.end);
+        let mut firsts = self.firsts.into_iter().map(|age| end - Span::from_micros(age));
+        let mut pairs = Vec::new();
+        for (sent, slices) in contacts.iter().zip(self.slices) {
+            let [one, other] = sent.map(|count| if count > 0 { firsts.next() } else { Some(Time::NEVER) });
+            pairs.push(PairTimes { first: [one?, other?], slices: u64::from_le_bytes(slices) });
+        }
+        (pairs.len() == contacts.len()).then_some(Timeline { end, slice: Span::from_micros(self.slice), pairs })
+    }
+}
+
 impl Packed {
-    pub fn new(Capture { names, pairs, items, adoptions, is_recent_sender }: Capture) -> Packed {
+    /// The times of the contacts are most of its size, so they go along only if `with_times`.
+    pub fn new(capture: Capture, with_times: bool) -> Packed {
+        let Capture { names, pairs, items, adoptions, is_recent_sender, timeline } = capture;
         let pack = || {
             let has_weights = pairs.iter().any(|pair| pair.weights != pair.contacts.map(f64::from));
             let columns = Columns {
@@ -44,7 +81,8 @@ impl Packed {
                 adoptions: adoptions.iter().map(|&(item, node, time)| (item, node, time.as_micros())).collect(),
                 is_recent_sender,
             };
-            compress(&postcard::to_stdvec(&columns).expect("lists of known length always serialise"))
+            let times = timeline.as_ref().filter(|_| with_times).map(Times::new);
+            compress(&postcard::to_stdvec(&(columns, times)).expect("lists of known length always serialise"))
         };
         let bytes = METRICS.time_job("pack", pack);
         Packed { id: random_id(), bytes, nodes: names.len(), edges: pairs.len(), items: items.len() }
@@ -53,9 +91,14 @@ impl Packed {
 
 pub(super) fn unpack_capture(bytes: &[u8]) -> Result<Capture> {
     let plain = expand(bytes)?;
-    let Columns { names, items, ends, contacts, weights, adoptions, is_recent_sender } = postcard::from_bytes(&plain)?;
+    let (columns, rest) = postcard::take_from_bytes(&plain)?;
+    let Columns { names, items, ends, contacts, weights, adoptions, is_recent_sender } = columns;
+    let times: Option<Times> = if rest.is_empty() { None } else { postcard::from_bytes(rest)? };
+    let has_times = times.is_some();
+    let timeline = times.and_then(|times| times.into_timeline(&contacts));
     let is_node = |node: u32| (node as usize) < names.len();
-    let is_whole = ends.len() == contacts.len()
+    let is_whole = has_times == timeline.is_some()
+        && ends.len() == contacts.len()
         && (weights.is_empty() || weights.len() == ends.len())
         && ends.iter().all(|&[a, b]| a != b && is_node(a) && is_node(b))
         && weights.as_flattened().iter().all(|weight| weight.is_finite() && *weight >= 0.0)
@@ -72,6 +115,7 @@ pub(super) fn unpack_capture(bytes: &[u8]) -> Result<Capture> {
         items: items.into_iter().map(Into::into).collect(),
         adoptions: adoptions.into_iter().map(|(item, node, time)| (item, node, Time::from_micros(time))).collect(),
         is_recent_sender,
+        timeline,
     })
 }
 
@@ -93,9 +137,22 @@ mod tests {
             items: vec!["x".into()],
             adoptions: adoptions.clone(),
             is_recent_sender: vec![true],
+            timeline: Some(Timeline {
+                end: Time::from_secs(9),
+                slice: Span::SECOND,
+                pairs: [[Time::EPOCH, Time::NEVER], [Time::from_secs(3); 2]]
+                    .map(|first| PairTimes { first, slices: 5 << 60 })
+                    .into(),
+            }),
         };
-        let bytes = Packed::new(capture()).bytes;
+        let bytes = Packed::new(capture(), true).bytes;
         assert_eq!(unpack_capture(&bytes).unwrap(), capture());
+        // The first release wrote no mark for the missing times.
+        let untimed = expand(&Packed::new(capture(), false).bytes).unwrap();
+        assert_eq!(
+            unpack_capture(&compress(&untimed[..untimed.len() - 1])).unwrap(),
+            Capture { timeline: None, ..capture() }
+        );
         let plain = expand(&bytes).unwrap();
         let changed = (0..plain.len())
             .flat_map(|at| [0, 1, 3, 0x7F, 0xFF].map(|byte| [&plain[..at], &[byte], &plain[at + 1..]].concat()));
