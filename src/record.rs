@@ -53,6 +53,11 @@ pub enum Body<'a> {
     /// How they agree with known friendships.
     #[doc(hidden)]
     Truth(&'a Truth),
+    /// A tie, with the reason if it is weak.
+    #[doc(hidden)]
+    #[serde(rename = "tie")]
+    #[strum(serialize = "tie")]
+    ExplainedTie(&'a ExplainedTie<'a>),
     /// An analysis was due, and did not happen.
     #[doc(hidden)]
     Skipped(Skipped<'a>),
@@ -80,6 +85,42 @@ pub struct Tie<'a> {
     pub weight: Weight,
     /// What the tie now is.
     pub label: Label,
+}
+
+/// A tie, with the reason if it is weak.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct ExplainedTie<'a> {
+    /// The tie.
+    #[serde(flatten)]
+    pub tie: Tie<'a>,
+    /// `None` if it is strong.
+    #[serde(flatten)]
+    pub why: Option<WhyWeak<'a>>,
+}
+
+/// The strong ties that a weak one would make a wedge with, and that would have to turn weak for it to be strong.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct WhyWeak<'a> {
+    /// How many there are.
+    pub blocking_ties: usize,
+    /// Their weight together.
+    pub blocking_weight: Weight,
+    /// The heaviest of them.
+    pub blocked_by: Vec<BlockingTie<'a>>,
+}
+
+/// A strong tie at one end of a weak one.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct BlockingTie<'a> {
+    /// The end that the two share.
+    pub center: &'a str,
+    /// Its far end, which has no tie with the weak one's.
+    pub other: &'a str,
+    /// Its weight.
+    pub strong_weight: Weight,
 }
 
 /// The state of a tie.

@@ -3,8 +3,10 @@
 import gzip
 import json
 import os
+import random
 import subprocess
 from pathlib import Path
+from statistics import mean
 
 import igraph
 import networkx
@@ -82,3 +84,37 @@ def test_rooted_pagerank(edges):
 
     # The push stops within a millionth for each arc, and no degree here is above 81.
     check_candidates(edges, "rooted-pagerank", scores, 81e-6)
+
+
+def test_burts_measures_are_those_of_networkx(edges):
+    graph = networkx.Graph(edge for edge in edges if edge[0] != edge[1])
+    for algorithm, measure, best in [
+        ("constraint", networkx.constraint, min),
+        ("effective-size", networkx.effective_size, max),
+    ]:
+        ours = spanner_scores(algorithm, len(graph))
+        some = list(ours)[::25]
+        assert {node: ours[node] for node in some} == pytest.approx(measure(graph, some))
+        assert some[0] == best(ours, key=ours.get)
+
+
+def exported(name):
+    command = [PROGRAM, "export", "--analyses", "none", "--algorithm", "pricing", GRAPH.parent / name]
+    return networkx.parse_graphml(subprocess.run(command, capture_output=True, check=True).stdout)
+
+
+@pytest.mark.parametrize("name", ["ca-GrQc.txt.gz", "CollegeMsg.txt.gz", "wiki-Vote.txt.gz", "highschool2013.csv.gz"])
+def test_the_communities_are_as_modular_as_those_of_igraph(name):
+    graph = igraph.Graph.from_networkx(exported(name))
+    random.seed(1)
+    theirs = mean(graph.community_leiden("modularity", n_iterations=-1).modularity for _ in range(5))
+    assert graph.modularity(list(map(int, graph.vs["community"]))) >= 0.99 * theirs
+
+
+def test_the_communities_of_a_school_are_its_classes():
+    found = dict(exported("highschool2013.csv.gz").nodes(data="community"))
+    rows = map(str.split, (GRAPH.parent / "highschool2013-metadata.txt").read_text().splitlines())
+    classes = {row[0]: row[1] for row in rows}
+    names = sorted(set(classes.values()))
+    both = [int(community) for community in found.values()], [names.index(classes[node]) for node in found]
+    assert round(igraph.compare_communities(*both, method="nmi"), 2) >= 0.87

@@ -79,6 +79,8 @@ def records(tmp_path_factory):
         "replay events --ties none --analyses brokers --set brokers.algorithm=tree",
         "analyze ties events --truth pairs",
         "analyze effectors one --algorithm early",
+        "analyze ties events --node amber-00",
+        "analyze spanners events -k 1 --algorithm pagerank",
         "inspect one --weight sum",
     ]
     outputs = [run(command, folder).stdout for command in commands]

@@ -8,6 +8,7 @@ import brokers
 import chances
 import effectors
 import links
+import records
 import sources
 import spanners
 from lab import ROOT, Lab
@@ -22,6 +23,8 @@ PAPERS = {
     "links": links.run,
     "sources": sources.run,
     "chances": chances.run,
+    "spanner-records": records.spanners,
+    "broker-records": records.brokers,
 }
 
 

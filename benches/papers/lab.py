@@ -69,8 +69,10 @@ class Lab:
         self.run(f"generate {arguments} --output {name}")
         return name
 
-    def run(self, arguments: str, *files: str, limit: float | None = None, keep: int = 100_000) -> Run:
-        """Runs on one analysis thread, as the papers did, and keeps the last `keep` records."""
+    def run(
+        self, arguments: str, *files: str, limit: float | None = None, keep: int = 100_000, threads: int = 1
+    ) -> Run:
+        """Keeps the last `keep` records. One analysis thread is what the papers had, and 0 is all cores."""
         words = [*arguments.split(), *files]
         saved = self.folder / f"{hashlib.sha256(repr(words).encode()).hexdigest()[:16]}.json"
         if self.resumes and saved.exists():
@@ -78,7 +80,7 @@ class Lab:
         print(*words, file=sys.stderr)
         command, environment = (
             [str(self.program), *words, "--log-level", "error"],
-            {**os.environ, "RAYON_NUM_THREADS": "1"},
+            {**os.environ, "RAYON_NUM_THREADS": str(threads)},
         )
         started = time.perf_counter()
         try:

@@ -3,11 +3,13 @@
 //! Each folder has the same three parts: `Options`, a function `find` that takes a snapshot and the options, and the
 //! result that it returns. A *share* is the part of one run that one machine does. Analyses know nothing of the stream
 //! or of each other. None recurses, and none reads a clock, so results repeat on any number of threads.
+//! The exception is a search that is given `Overtime`.
 
 pub mod brokers;
 pub mod effectors;
 pub mod links;
 mod origin;
+mod overtime;
 pub mod spanners;
 #[cfg(test)]
 pub(crate) mod testing;
@@ -18,6 +20,7 @@ use crate::model::option::InvalidOption;
 use crate::support::stop::Stopped;
 
 pub(crate) use origin::Origin;
+pub(crate) use overtime::Overtime;
 
 /// Why an analysis gave no answer. The message names the cause and the cure.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -70,11 +73,19 @@ impl Share {
 /// The `k` nodes with the highest scores, highest first. The lowest number wins a tie.
 fn top(scores: impl IntoIterator<Item = (u32, f64)>, k: usize) -> Vec<(u32, f64)> {
     let order = |a: &(u32, f64), b: &(u32, f64)| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0));
-    let mut scores: Vec<_> = scores.into_iter().collect();
-    if k < scores.len() {
-        scores.select_nth_unstable_by(k, order);
-        scores.truncate(k);
+    let mut best = Vec::new();
+    // Once k are known, most scores need only be compared with the lowest of those.
+    let mut lowest = f64::NEG_INFINITY;
+    for entry in scores {
+        if entry.1 >= lowest {
+            best.push(entry);
+            if best.len() > k.saturating_mul(3) {
+                lowest = best.select_nth_unstable_by(k, order).1.1;
+                best.truncate(k);
+            }
+        }
     }
-    scores.sort_unstable_by(order);
-    scores
+    best.sort_unstable_by(order);
+    best.truncate(k);
+    best
 }

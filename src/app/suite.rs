@@ -10,7 +10,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::analysis::{AnalysisError, Share, brokers, effectors, links, spanners};
 use crate::record::Body;
-use crate::snapshot::{Snapshot, TieFilter};
+use crate::snapshot::{Capture, Snapshot, TieFilter};
+use crate::support::deferred::{Deferred, defer};
 use crate::support::stop::Stop;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::EnumString, strum::IntoStaticStr, strum::VariantArray)]
@@ -73,6 +74,7 @@ impl<'a> From<&'a Answer> for Body<'a> {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Suite {
     pub on: TieFilter,
+    pub undirected: bool,
     pub spanners: spanners::Options,
     pub brokers: brokers::Options,
     pub effectors: effectors::Options,
@@ -80,6 +82,46 @@ pub(crate) struct Suite {
 }
 
 impl Suite {
+    /// A copy of a window as these analyses are to see it.
+    pub fn prepare(&self, capture: Deferred<Capture>, kinds: impl IntoIterator<Item = Kind>) -> Deferred<Capture> {
+        static WARNED: std::sync::Once = std::sync::Once::new();
+        let kinds: Vec<Kind> = kinds.into_iter().collect();
+        let undirected = self.undirected;
+        let brokers = kinds.contains(&Kind::Brokers) && !self.brokers.undirected;
+        let links = kinds.contains(&Kind::Links) && self.links.directed;
+        defer(move || {
+            let mut capture = capture();
+            let follows_direction =
+                brokers || links || (kinds.contains(&Kind::Effectors) && capture.adoptions.is_empty());
+            if undirected {
+                capture.ignore_direction();
+            } else if follows_direction && !WARNED.is_completed() && capture.has_sorted_ends() {
+                WARNED.call_once(|| {
+                    tracing::warn!(
+                        "the two ids of every contact are in sorted order, so direction seems to mean nothing, yet it decides \
+                         the answer: pass --undirected"
+                    )
+                });
+            }
+            capture
+        })
+    }
+
+    /// The communities of each node that has any.
+    pub fn communities<'a>(
+        &self,
+        snapshot: &'a Snapshot,
+        stop: &Stop,
+    ) -> Result<Vec<(&'a str, String)>, AnalysisError> {
+        let membership = self.spanners.membership(snapshot, stop)?;
+        let of = |node: u32| {
+            let names: Vec<String> =
+                membership.of(snapshot, node).iter().map(|&community| membership.name(community)).collect();
+            (!names.is_empty()).then(|| (snapshot.name(node), names.join(", ")))
+        };
+        Ok(snapshot.undirected().nodes().filter_map(of).collect())
+    }
+
     /// Into how many parts an analysis of a graph with this many nodes and items can usefully be cut.
     pub fn parts(&self, kind: Kind, nodes: usize, items: usize) -> usize {
         let Suite { effectors, links, .. } = self;

@@ -5,7 +5,9 @@
 //! arrival. An analysis asks it for `undirected` lists of neighbours, or for *arcs*: who contacted whom, and how often.
 
 mod adjacency;
+mod direction;
 mod folded;
+mod leiden;
 mod timeline;
 mod walker;
 
@@ -20,6 +22,7 @@ use crate::model::time::{Span, Time};
 
 pub(crate) use adjacency::{Adjacency, NOBODY, group_by_node};
 pub(crate) use folded::{FoldedGraph, Load};
+pub(crate) use leiden::communities;
 pub(crate) use timeline::{PairTimes, SLICES, Timeline};
 pub(crate) use walker::{Walker, components, fewest_roots};
 

@@ -20,10 +20,14 @@ fn slow_stream(seconds: std::ops::Range<i64>) -> Vec<String> {
 fn each_question_has_its_answer() {
     let answer = |question: &str| on_file(&format!("analyze {question}"), BRIDGE).records().remove(0);
     let spanners = answer("spanners -k 1");
-    assert_eq!((&spanners["nodes"], &spanners["separated_pairs"]), (&json!([{"node": "m", "score": 9.0}]), &json!(9)));
+    let bridge = json!([{"node": "m", "score": 9.0, "cuts_off": [3], "communities": ["1", "2"]}]);
+    assert_eq!((&spanners["nodes"], &spanners["separated_pairs"]), (&bridge, &json!(9)));
     assert_eq!(
         answer("brokers --radii 1,4 --budgets 1")["teams"],
-        json!([{"radius": 1, "nodes": []}, {"radius": 4, "nodes": ["c"]}])
+        json!([
+            {"radius": 1, "nodes": [], "members": []},
+            {"radius": 4, "nodes": ["c"], "members": [{"node": "c", "reaches": 7, "reaches_alone": 7, "uncontacted": false}]},
+        ])
     );
     assert_eq!(answer("brokers --radii 1 --undirected")["size"], 2);
     let links = answer("links --node a -k 1");
@@ -34,6 +38,59 @@ fn each_question_has_its_answer() {
         on_file("analyze spanners --on strong -k 9", BRIDGE).of_type("spanners")[0]["nodes"].as_array().unwrap().len(),
         6
     );
+}
+
+#[test]
+fn a_weak_tie_names_the_strong_ties_that_keep_it_weak() {
+    let events = "A B 10\nB C 1\nB D 1\nC D 5\nC E 7\nE D 6\n";
+    let outcome = on_file("analyze ties --weight sum --node B", events);
+    assert_eq!(outcome.fields("tie", "a b blocking_ties blocking_weight"), ["A B null null", "B C 2 17", "B D 2 16"]);
+    assert_eq!(
+        outcome.records()[1]["blocked_by"],
+        json!([{"center": "B", "other": "A", "strong_weight": 10}, {"center": "C", "other": "E", "strong_weight": 7}])
+    );
+    on_file("analyze ties --weight sum --node Z", events).fails(1, &["\"Z\" is not in the graph"]);
+}
+
+#[test]
+fn sorted_ends_get_a_warning_and_undirected_means_both_ways_for_every_analysis() {
+    let pairs = || (0..300).map(|at| (at * 7 % 53, 53 + at * 11 % 47, 1_700_000_000 + at));
+    let sorted: String = pairs().map(|(a, b, time)| format!("{a} {b} {time}\n")).collect();
+    let both: String = pairs().map(|(a, b, time)| format!("{a} {b} {time}\n{b} {a} {time}\n")).collect();
+    for question in ["brokers", "effectors"] {
+        on_file(&format!("analyze {question}"), &sorted).says(&["--undirected"]);
+        let once = on_file(&format!("analyze {question} --undirected"), &sorted);
+        let twice = on_file(&format!("analyze {question}"), &both);
+        assert_eq!(once.fields(question, "effectors size"), twice.fields(question, "effectors size"));
+        assert!(!once.log.contains("WARN") && !twice.log.contains("WARN"));
+    }
+    let stream = |flags: &str| {
+        on_file(&format!("replay --window all --analyses brokers {flags}"), &sorted).fields("brokers", "size")
+    };
+    assert_eq!(stream("--undirected"), stream("--set brokers.undirected=true"));
+    assert_ne!(stream("--undirected"), stream(""));
+    on_file("analyze links --undirected --directed", &sorted).fails(2, &["not both"]);
+}
+
+#[test]
+fn a_negative_weight_that_is_ignored_gets_a_warning() {
+    on_file("analyze spanners", "src,dst,weight\na,b,2\nb,c,-3\n").says(&["line 3", "negative"]);
+}
+
+#[test]
+fn a_time_limit_ends_by_itself_or_with_the_best_so_far_on_a_signal() {
+    let scratch = Scratch::new().with("events", slow_stream(0..2000).concat());
+    for (question, kind) in
+        [("spanners -k 40", "spanners"), ("brokers --undirected --radii 1", "brokers"), ("brokers --size 3", "brokers")]
+    {
+        let command = format!("analyze {question} events --effort 1 --time-limit");
+        assert_eq!(scratch.run(&format!("{command} 100ms")).of_type(kind).len(), 1);
+        let search = scratch.start(&format!("{command} 1h"));
+        search.until_logged("of 3600 s");
+        search.signal("INT");
+        assert_eq!(search.wait().of_type(kind).len(), 1);
+    }
+    scratch.run("analyze spanners events --algorithm greedy --time-limit 1s").fails(2, &["only --algorithm search"]);
 }
 
 #[test]

@@ -161,6 +161,12 @@ fn what_inspect_suggests_works() {
 #[test]
 fn a_doubtful_request_gets_a_warning() {
     on_file("analyze spanners", "a b\nb c\n").ok().says(&["lower -k"]);
-    let table = on_file("analyze brokers --output-format table", "src,dst\n\"Eve, Jr.\",a\nOmar,b\n").ok().out;
+    let leaves: String = (0..200).map(|leaf| format!("hub{} {leaf}\n", leaf % 2)).collect();
+    on_file("analyze spanners -k 2", &leaves).ok().says(&["--min-group"]);
+    let hubs: String = (0..15).map(|hub| format!("h{hub},x{hub}\nh{hub},y{hub}\n")).collect();
+    let table =
+        on_file("analyze brokers --radii 1 --output-format table", format!("src,dst\n{hubs}\"Eve, Jr.\",a\nOmar,b\n"))
+            .ok()
+            .out;
     assert!(table.contains("\"Eve, Jr.\", Omar"), "{table}");
 }

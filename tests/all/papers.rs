@@ -119,7 +119,8 @@ fn the_community_baselines_find_the_bridge() {
     for algorithm in ["his", "max-d"] {
         let command = format!("analyze spanners in -k 1 --algorithm {algorithm}");
         assert_eq!(scratch.run(&format!("{command} --communities teams")).records()[0]["nodes"][0]["node"], "m");
-        scratch.run(&command).fails(2, &["need --communities"]);
+        let found = scratch.run(&command).records()[0]["nodes"][0].clone();
+        assert_eq!(found["communities"].as_array().unwrap().len(), 2, "{found}");
     }
 }
 

@@ -13,10 +13,14 @@
 //! # Ok::<(), tiestream::AnalysisError>(())
 //! ```
 
+mod cover;
 mod heuristics;
+mod partial;
+mod reasons;
 mod reduce;
 mod search;
 mod stdp;
+mod swaps;
 mod team;
 #[cfg(test)]
 mod tests;
@@ -26,12 +30,14 @@ use std::cmp::Reverse;
 
 use serde::{Deserialize, Serialize};
 
-use super::AnalysisError;
+use super::{AnalysisError, Overtime};
 use crate::model::option::choices;
 use crate::model::option::{InvalidOption, require};
-use crate::snapshot::{Adjacency, Snapshot, Walker};
+use crate::snapshot::Snapshot;
 use crate::support::stop::Stop;
 use heuristics::{Heuristics, Rule};
+use partial::Goal;
+use search::Problem;
 
 /// The exact program's tables may have this many cells of four bytes.
 const MAX_CELLS: usize = 1 << 28;
@@ -84,6 +90,11 @@ pub struct Options {
     pub trials: usize,
     /// The same seed gives the same team.
     pub seed: u64,
+    /// Asks `Search` for the team of at most this many that reaches most.
+    pub size: Option<usize>,
+    /// Asks `Search` for the smallest team that reaches this share of the nodes.
+    pub coverage: Option<f64>,
+    pub(crate) overtime: Option<Overtime>,
 }
 
 impl Default for Options {
@@ -96,6 +107,9 @@ impl Default for Options {
             effort: 200,
             trials: 10,
             seed: 1,
+            size: None,
+            coverage: None,
+            overtime: None,
         }
     }
 }
@@ -109,6 +123,16 @@ impl Options {
             "give one budget for each radius but the first, as in --radii 1,2,4 --budgets 50,5",
         )?;
         require(self.trials > 0, "trials must be at least 1")?;
+        require(self.size != Some(0), "the size must be at least 1")?;
+        require(
+            self.coverage.is_none_or(|share| share > 0.0 && share <= 1.0),
+            "the coverage is a share above 0 and up to 1, as in 0.9",
+        )?;
+        require(self.size.is_none() || self.coverage.is_none(), "give --size or --coverage, not both")?;
+        require(
+            (self.size.is_none() && self.coverage.is_none()) || self.algorithm == Algorithm::Search,
+            "--size and --coverage need --algorithm search",
+        )?;
         require(
             !(self.undirected && self.algorithm == Algorithm::Tree),
             "the tree algorithm needs direction: leave out --undirected, or use search",
@@ -116,7 +140,7 @@ impl Options {
     }
 }
 
-/// A team that reaches every node.
+/// A team. It reaches every node, unless a size or a coverage was asked for.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Brokers {
@@ -124,8 +148,14 @@ pub struct Brokers {
     pub algorithm: Algorithm,
     /// How many members it has in all.
     pub size: usize,
-    /// No team is smaller than this.
+    /// No team that reaches as many nodes, or the coverage that was asked for, is smaller than this.
     pub lower_bound: usize,
+    /// How many nodes it reaches, its members included.
+    #[serde(default)]
+    pub reached: usize,
+    /// Their share of all nodes.
+    #[serde(default)]
+    pub coverage: f64,
     /// One for each radius, smallest first.
     pub teams: Vec<Team>,
 }
@@ -138,6 +168,23 @@ pub struct Team {
     pub radius: u32,
     /// Their ids, those with most neighbours first.
     pub nodes: Vec<String>,
+    /// The same in detail, those that are hardest to do without first.
+    #[serde(default)]
+    pub members: Vec<Broker>,
+}
+
+/// One member, and why the team has it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Broker {
+    /// Its id.
+    pub node: String,
+    /// How many nodes are within its radius, itself included.
+    pub reaches: usize,
+    /// How many of those no other member reaches.
+    pub reaches_alone: usize,
+    /// Whether it is a member only because nobody contacts it.
+    pub uncontacted: bool,
 }
 
 /// The first tier's budget has no limit.
@@ -165,48 +212,55 @@ pub(crate) fn find_until(snapshot: &Snapshot, options: &Options, stop: &Stop) ->
     let size = graph[0].len() + graph[0].arc_count();
     let exact = |most| tree::parents(graph).map(|parents| tree::solve(&parents, &tiers, most, stop));
     let by = |rule| Heuristics::new(graph, rule, stop);
-    let (mut team, is_exact) = match options.algorithm {
+    let problem = Problem { graph, tiers: &tiers, reduction: &reduction, options, stop };
+    let nodes = graph[0].len();
+    // A share such as 0.7 is not exact in binary, and 0.7 of 10 must not come to 8.
+    let reach =
+        options.coverage.map_or(nodes, |share| ((share * nodes as f64 - 1e-9).ceil() as usize).max(1).min(nodes));
+    let is_partial = reach < nodes || options.size.is_some();
+    let proven = |team: Vec<Member>| (team, None);
+    let unproven = |team: Vec<Member>| (team, Some(reduction.lower_bound));
+    let (mut team, bound) = match options.algorithm {
+        Algorithm::Search if is_partial => {
+            unproven(partial::solve(&problem, Goal { size: options.size.unwrap_or(usize::MAX), reach })?)
+        }
         Algorithm::Search => match exact((64 * size).clamp(1 << 20, MAX_CELLS)) {
-            Some(Ok(team)) => (team, true),
-            _ => {
-                let steps = u64::from(options.effort).saturating_mul(size.min(1 << 18).max(size / 10) as u64);
-                (search::solve(graph, &tiers, &reduction, steps, options.seed, stop)?, false)
-            }
+            Some(Ok(team)) => proven(team),
+            _ => search::solve(&problem).map(|(team, bound)| (team, Some(bound)))?,
         },
         Algorithm::Tree => {
             let cause = "the graph is not a directed forest, in which no node has two arcs in and there is no cycle: use --algorithm search";
-            (exact(MAX_CELLS).ok_or_else(|| AnalysisError::unsuitable(cause.into()))??, true)
+            proven(exact(MAX_CELLS).ok_or_else(|| AnalysisError::unsuitable(cause.into()))??)
         }
-        Algorithm::Stdp => (stdp::solve(graph, &tiers, options.trials, options.seed, stop)?, false),
-        Algorithm::GreedyMax => (by(Rule::Max).greedy(&tiers)?, false),
-        Algorithm::GreedyMin => (by(Rule::Min).greedy(&tiers)?, false),
-        Algorithm::Repl1Max => (by(Rule::Max).replace_down(&tiers)?, false),
-        Algorithm::Repl1Min => (by(Rule::Min).replace_down(&tiers)?, false),
-        Algorithm::Repl2Max => (by(Rule::Max).replace_up(&tiers)?, false),
-        Algorithm::Repl2Min => (by(Rule::Min).replace_up(&tiers)?, false),
+        Algorithm::Stdp => unproven(stdp::solve(graph, &tiers, options.trials, options.seed, stop)?),
+        Algorithm::GreedyMax => unproven(by(Rule::Max).greedy(&tiers)?),
+        Algorithm::GreedyMin => unproven(by(Rule::Min).greedy(&tiers)?),
+        Algorithm::Repl1Max => unproven(by(Rule::Max).replace_down(&tiers)?),
+        Algorithm::Repl1Min => unproven(by(Rule::Min).replace_down(&tiers)?),
+        Algorithm::Repl2Max => unproven(by(Rule::Max).replace_up(&tiers)?),
+        Algorithm::Repl2Min => unproven(by(Rule::Min).replace_up(&tiers)?),
     };
     team.sort_unstable_by_key(|member| (member.node, Reverse(member.tier)));
     team.dedup_by_key(|member| member.node);
     if matches!(options.algorithm, Algorithm::Search | Algorithm::Tree | Algorithm::Stdp) {
         spend_budgets(&mut team, &tiers);
     }
-    let of_tier = |tier| team.iter().filter(|member| member.tier == tier).map(|member| member.node).collect::<Vec<_>>();
-    let by_tier: Vec<Vec<u32>> = (0..tiers.radii.len()).map(of_tier).collect();
-    if !is_valid(graph[0], &tiers, &by_tier) {
-        return Err(AnalysisError::unsuitable(
-            "the team that was found does not cover the graph; please report this bug".into(),
-        ));
+    let (teams, reached) = reasons::describe(snapshot, graph, &tiers, &team);
+    let is_in_budget = teams.iter().zip(&tiers.budgets).all(|(team, &budget)| team.nodes.len() <= budget);
+    if !is_in_budget || options.size.map_or(reached < reach, |size| team.len() > size) {
+        return Err(AnalysisError::unsuitable("the team that was found is not valid; please report this bug".into()));
     }
     Ok(Brokers {
         algorithm: options.algorithm,
         size: team.len(),
-        lower_bound: if is_exact { team.len() } else { reduction.lower_bound },
-        teams: tiers
-            .radii
-            .iter()
-            .zip(by_tier)
-            .map(|(&radius, nodes)| Team { radius, nodes: snapshot.names_of(nodes) })
-            .collect(),
+        lower_bound: if is_partial {
+            partial::lower_bound(&problem, reach.min(reached))
+        } else {
+            bound.unwrap_or(team.len())
+        },
+        reached,
+        coverage: if nodes == 0 { 1.0 } else { reached as f64 / nodes as f64 },
+        teams,
     })
 }
 
@@ -218,15 +272,4 @@ fn spend_budgets(team: &mut [Member], tiers: &Tiers) {
             member.tier = tier;
         }
     }
-}
-
-fn is_valid(forward: &Adjacency, tiers: &Tiers, by_tier: &[Vec<u32>]) -> bool {
-    let mut covered = vec![false; forward.len()];
-    let mut walker = Walker::new(forward.len());
-    for (members, &radius) in by_tier.iter().zip(&tiers.radii) {
-        for &node in walker.ball(forward, members, radius).iter() {
-            covered[node as usize] = true;
-        }
-    }
-    !covered.contains(&false) && by_tier.iter().zip(&tiers.budgets).all(|(members, &budget)| members.len() <= budget)
 }

@@ -11,24 +11,27 @@ fn random_options(random: &mut Pcg64Mcg) -> Options {
     Options { budgets: radii[1..].iter().map(|_| random.random_range(0..3)).collect(), radii, ..Options::default() }
 }
 
-/// Tries every way to give each node a tier or none.
-fn optimum(snapshot: &Snapshot, options: &Options) -> usize {
+/// Tries every way to give each node a tier or none. Returns, for each size, the most that a team reaches.
+fn most_reached(snapshot: &Snapshot, options: &Options) -> Vec<usize> {
     let distances = all_distances(snapshot.both_ways(!options.undirected)[0], &[]);
     let (nodes, ways) = (distances.len(), options.radii.len() + 1);
-    let size = |code: usize| {
+    let mut most = vec![0; nodes + 1];
+    for code in 0..ways.pow(nodes as u32) {
         let tiers: Vec<usize> = (0..nodes).map(|node| code / ways.pow(node as u32) % ways).collect();
         let reaches = |from: usize, to: usize| {
             options.radii.get(tiers[from]).is_some_and(|&radius| distances[from][to] <= radius)
         };
-        let in_budget = options
-            .budgets
-            .iter()
-            .zip(1..)
-            .all(|(&budget, tier)| tiers.iter().filter(|&&its| its == tier).count() <= budget);
-        (in_budget && (0..nodes).all(|to| (0..nodes).any(|from| reaches(from, to))))
-            .then(|| tiers.iter().filter(|&&tier| tier + 1 < ways).count())
-    };
-    (0..ways.pow(nodes as u32)).filter_map(size).min().unwrap()
+        let count = |tier: usize| tiers.iter().filter(|&&its| its == tier).count();
+        if options.budgets.iter().zip(1..).all(|(&budget, tier)| count(tier) <= budget) {
+            let size = nodes - count(ways - 1);
+            most[size] = most[size].max((0..nodes).filter(|&to| (0..nodes).any(|from| reaches(from, to))).count());
+        }
+    }
+    most
+}
+
+fn optimum(snapshot: &Snapshot, options: &Options) -> usize {
+    most_reached(snapshot, options).iter().position(|&reached| reached == snapshot.node_count()).unwrap()
 }
 
 fn check_team(snapshot: &Snapshot, options: &Options) -> Brokers {
@@ -39,10 +42,19 @@ fn check_team(snapshot: &Snapshot, options: &Options) -> Brokers {
         .iter()
         .flat_map(|team| team.nodes.iter().map(|name| (number(snapshot, name), team.radius)))
         .collect();
-    assert!(
-        (0..distances.len()).all(|to| members.iter().any(|&(from, radius)| distances[from as usize][to] <= radius)),
-        "{found:?}"
-    );
+    let reaching = |to: usize| members.iter().filter(|&&(from, radius)| distances[from as usize][to] <= radius).count();
+    assert_eq!(found.reached, (0..distances.len()).filter(|&to| reaching(to) > 0).count());
+    assert!(found.reached == distances.len() || options.size.is_some() || options.coverage.is_some());
+    for (team, broker) in found.teams.iter().flat_map(|team| team.members.iter().map(move |broker| (team, broker))) {
+        let node = number(snapshot, &broker.node) as usize;
+        let ball = || (0..distances.len()).filter(|&to| distances[node][to] <= team.radius);
+        assert_eq!(
+            [broker.reaches, broker.reaches_alone],
+            [ball().count(), ball().filter(|&to| reaching(to) == 1).count()]
+        );
+        let is_unreachable = distances.iter().filter(|from| from[node] < FAR).count() == 1;
+        assert_eq!(broker.uncontacted, is_unreachable && broker.reaches_alone == 1);
+    }
     assert!(found.teams[1..].iter().zip(&options.budgets).all(|(team, &budget)| team.nodes.len() <= budget));
     assert_eq!(members.iter().map(|(node, _)| node).collect::<std::collections::BTreeSet<_>>().len(), found.size);
     found
@@ -99,4 +111,24 @@ fn very_deep_graphs_get_a_member_every_few_nodes() {
     assert_eq!(find(&path, &Options::default()).unwrap().size, (100_010 - 30) / 2 + 10);
     let ring = snapshot((0..30_000).map(|node| (node, (node + 1) % 30_000)));
     assert!(find(&ring, &Options::default()).unwrap().size < 16_500);
+}
+
+#[test]
+fn a_size_and_a_coverage_equal_brute_force() {
+    for_random_graphs(300, 8, |snapshot, random| {
+        let options = Options { undirected: random.random_bool(0.3), effort: 2000, ..random_options(random) };
+        let most = most_reached(snapshot, &options);
+        let fewest = |wanted: usize| most.iter().position(|&reached| reached >= wanted).unwrap();
+        let size = random.random_range(1..4);
+        let found = check_team(snapshot, &Options { size: Some(size), ..options.clone() });
+        assert_eq!(found.reached, most[size.min(most.len() - 1)]);
+        assert!(found.size == fewest(found.reached) && found.lower_bound <= found.size, "{found:?}");
+        let tenths = random.random_range(1..=10);
+        let wanted = (tenths * snapshot.node_count()).div_ceil(10);
+        let found = check_team(snapshot, &Options { coverage: Some(tenths as f64 / 10.0), ..options });
+        assert!(
+            found.reached >= wanted && found.size == fewest(wanted) && found.lower_bound <= found.size,
+            "{found:?}"
+        );
+    });
 }

@@ -254,7 +254,9 @@ impl Finder<'_> {
             None => self.choose_without_order(&forest, &is_active)?,
         };
         chosen.sort_unstable();
-        let (cost, cost_error) = worlds::estimate(network, &is_active, &chosen, worlds::mix(!options.seed), stop)?;
+        // The cost plays no part in the choice by time, so fewer worlds will do there.
+        let worlds = (worlds::mix(!options.seed), if timed.is_some() { 8 } else { 32 });
+        let (cost, cost_error) = worlds::estimate(network, &is_active, &chosen, worlds, stop)?;
         let active = is_active.iter().filter(|&&is_active| is_active).count();
         let note = match algorithm {
             _ if active == 0 => Some("nobody is active"),

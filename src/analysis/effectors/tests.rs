@@ -107,7 +107,7 @@ fn sampled_costs_agree_with_exact_ones_and_search_nears_the_optimum() {
         let options = Options { algorithm: Algorithm::Search, k: 2, ..Options::default() };
         let chosen = choose(&network, &forest, &is_active, &options, &stop).unwrap();
         let ((cost, error), exact) = (
-            worlds::estimate(&network, &is_active, &chosen, 7, &stop).unwrap(),
+            worlds::estimate(&network, &is_active, &chosen, (7, 32), &stop).unwrap(),
             exact_cost(&arcs, &is_active, &chosen),
         );
         assert!((cost - exact).abs() <= 5.0 * error + 1e-9, "{cost} ± {error} is not {exact}");

@@ -80,27 +80,26 @@ pub(super) fn saving(reached: impl Iterator<Item = (u32, u64)>, is_active: &[boo
     reached.map(|(node, worlds)| i64::from(worlds.count_ones()) * (2 * i64::from(is_active[node as usize]) - 1)).sum()
 }
 
-/// The cost of these effectors on the whole graph, and its standard error, from 2,048 worlds.
+/// The cost of these effectors on the whole graph, and its standard error, from 64 worlds for each of the `blocks`.
 pub(super) fn estimate(
     network: &Network,
     is_active: &[bool],
     effectors: &[u32],
-    seed: u64,
+    (seed, blocks): (u64, usize),
     stop: &Stop,
 ) -> Result<(f64, f64), Stopped> {
-    const BLOCKS: usize = 32;
     let active = is_active.iter().filter(|&&is_active| is_active).count() as f64;
     let cost = |cascade: &mut Cascade, block: usize| {
         stop.check()?;
         Ok(active
             - saving(cascade.run(effectors, mix(seed.wrapping_add(block as u64))).into_iter(), is_active) as f64 / 64.0)
     };
-    let costs: Vec<f64> = (0..BLOCKS)
+    let costs: Vec<f64> = (0..blocks)
         .into_par_iter()
-        .with_min_len(8)
+        .with_min_len(4)
         .map_init(|| Cascade::new(network), cost)
         .collect::<Result<_, _>>()?;
-    let mean = costs.iter().sum::<f64>() / BLOCKS as f64;
-    let variance = costs.iter().map(|cost| (cost - mean).powi(2)).sum::<f64>() / (BLOCKS - 1) as f64;
-    Ok((mean, (variance / BLOCKS as f64).sqrt()))
+    let mean = costs.iter().sum::<f64>() / blocks as f64;
+    let variance = costs.iter().map(|cost| (cost - mean).powi(2)).sum::<f64>() / (blocks - 1) as f64;
+    Ok((mean, (variance / blocks as f64).sqrt()))
 }

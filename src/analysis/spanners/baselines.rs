@@ -50,6 +50,12 @@ pub(super) fn betweenness(graph: &Adjacency, stop: &Stop) -> Result<Vec<f64>, St
 pub(super) fn open_pairs(graph: &Adjacency) -> Vec<f64> {
     let mut open: Vec<u64> =
         graph.nodes().map(|node| graph.degree(node) as u64).map(|degree| degree * (degree - 1) / 2).collect();
+    for_triangles(graph, |corners| corners.into_iter().for_each(|corner| open[corner as usize] -= 1));
+    open.into_iter().map(|count| count as f64).collect()
+}
+
+/// Each triangle once, with its corners from the highest number down.
+pub(super) fn for_triangles(graph: &Adjacency, mut each: impl FnMut([u32; 3])) {
     let larger = |node: u32| graph.of(node).iter().copied().take_while(move |&other| other < node);
     let mut marked_by = vec![u32::MAX; graph.len()];
     for node in graph.nodes() {
@@ -58,13 +64,10 @@ pub(super) fn open_pairs(graph: &Adjacency) -> Vec<f64> {
         }
         for second in larger(node) {
             for third in larger(second).filter(|&third| marked_by[third as usize] == node) {
-                for corner in [node, second, third] {
-                    open[corner as usize] -= 1;
-                }
+                each([node, second, third]);
             }
         }
     }
-    open.into_iter().map(|count| count as f64).collect()
 }
 
 /// PageRank with the paper's damping of 0.85.

@@ -1,10 +1,12 @@
-//! The default: take the node that separates most pairs, remove it, and score again. Then try exchanges.
+//! Take the node that separates most pairs, remove it, and score again. Then try exchanges.
 
 use std::cmp::Reverse;
 
 use super::closeness::{Shortlist, bounded};
 use super::cuts::cuts;
-use crate::snapshot::{Adjacency, FoldedGraph, components};
+use super::pieces::Problem;
+use crate::analysis::top;
+use crate::snapshot::FoldedGraph;
 use crate::support::stop::{Stop, Stopped};
 
 /// Where no node separates anything, it goes on as AP_BICC does. That looks at no more nodes than this, or than make
@@ -16,39 +18,32 @@ const SMALL_LOAD: u32 = if cfg!(test) { 1 } else { 6 };
 
 /// What removing each node would gain.
 struct Scorer<'a> {
-    graph: &'a Adjacency,
-    /// Each node's component before any was removed, and the sizes of those.
-    labels: Vec<u32>,
-    sizes: Vec<u32>,
+    problem: &'a Problem<'a>,
     folded: Option<FoldedGraph>,
 }
 
 impl<'a> Scorer<'a> {
-    fn new(graph: &'a Adjacency) -> Scorer<'a> {
-        let (labels, sizes) = components(graph);
-        Scorer {
-            graph,
-            labels,
-            sizes,
-            folded: Some(FoldedGraph::new(graph, graph, |_, load| load.nodes <= SMALL_LOAD)),
-        }
+    fn new(problem: &'a Problem) -> Scorer<'a> {
+        let fold = || FoldedGraph::new(problem.graph, problem.graph, |_, load| load.nodes <= SMALL_LOAD);
+        Scorer { problem, folded: (problem.min_group == 1).then(fold) }
     }
 
     /// Of the nodes that separate something once `chosen` have gone, the one that gains most, unless `old` gains as much.
     fn best(&mut self, chosen: &[u32], old: Option<u32>) -> Option<u32> {
+        let Problem { graph, min_group, components, sizes } = self.problem;
         let folded = self.folded.as_ref();
-        let (graph, loads) = folded.map_or((self.graph, &[][..]), |folded| (&folded.graph, &folded.loads));
+        let (graph, loads) = folded.map_or((*graph, &[][..]), |folded| (&folded.graph, &folded.loads));
         let place_of = |node: u32| folded.map_or(node, |folded| folded.number(node));
         let node_at = |place: u32| folded.map_or(place, |folded| folded.nodes[place as usize]);
-        let cuts = cuts(graph, loads, &chosen.iter().map(|&node| place_of(node)).collect::<Vec<_>>());
-        let mut remaining = self.sizes.clone();
+        let cuts = cuts(graph, loads, &chosen.iter().map(|&node| place_of(node)).collect::<Vec<_>>(), *min_group);
+        let mut remaining = sizes.clone();
         for &node in chosen.iter() {
-            remaining[self.labels[node as usize] as usize] -= 1;
+            remaining[components[node as usize] as usize] -= 1;
         }
         // Removing a node also forfeits the pairs in which it is already separated.
         let gain = |place: u32| {
-            let apart = remaining[self.labels[node_at(place) as usize] as usize] - cuts.reach[place as usize];
-            cuts.separated[place as usize] as i64 - i64::from(apart)
+            let apart = remaining[components[node_at(place) as usize] as usize] - cuts.reach[place as usize];
+            cuts.separated[place as usize] as i64 - i64::from(apart) * i64::from(*min_group == 1)
         };
         let cutting = graph.nodes().filter(|&place| cuts.separated[place as usize] > 0);
         let best = cutting.map(|place| (gain(place), Reverse(place))).max();
@@ -63,8 +58,9 @@ impl<'a> Scorer<'a> {
     }
 }
 
-pub(super) fn choose(graph: &Adjacency, k: usize, shortlist: Shortlist, stop: &Stop) -> Result<Vec<u32>, Stopped> {
-    let mut scorer = Scorer::new(graph);
+pub(super) fn choose(problem: &Problem, k: usize, shortlist: Shortlist, stop: &Stop) -> Result<Vec<u32>, Stopped> {
+    let graph = problem.graph;
+    let mut scorer = Scorer::new(problem);
     let mut chosen = Vec::new();
     let mut central = None;
     while chosen.len() < k {
@@ -94,6 +90,21 @@ pub(super) fn choose(graph: &Adjacency, k: usize, shortlist: Shortlist, stop: &S
     }
     if !chosen.is_empty() {
         chosen.rotate_left(1);
+    }
+    Ok(chosen)
+}
+
+/// A quick likeness of `choose` for a large k, which takes many nodes after each pass.
+pub(super) fn in_batches(problem: &Problem, k: usize, stop: &Stop) -> Result<Vec<u32>, Stopped> {
+    const BATCHES: usize = 32;
+    let mut chosen = Vec::new();
+    for batch in 1..=BATCHES {
+        stop.check()?;
+        let cuts = cuts(problem.graph, &[], &chosen, problem.min_group);
+        let left = problem.graph.nodes().filter(|&node| cuts.reach[node as usize] > 0);
+        let best =
+            top(left.map(|node| (node, cuts.separated[node as usize] as f64)), k * batch / BATCHES - chosen.len());
+        chosen.extend(best.into_iter().map(|(node, _)| node));
     }
     Ok(chosen)
 }

@@ -3,14 +3,20 @@ use rand::seq::SliceRandom;
 
 use super::*;
 use crate::analysis::testing::*;
+use crate::snapshot::Adjacency;
 
 fn separated_pairs(graph: &Adjacency, before: &[u32], after: &[u32]) -> u64 {
+    count_pairs(graph, before, after, 1)[0]
+}
+
+/// Among the nodes in pieces of `min_group`: the pairs that removing `after` in place of `before` separates, and leaves.
+fn count_pairs(graph: &Adjacency, before: &[u32], after: &[u32], min_group: u32) -> [u64; 2] {
     let (connected, still) = (all_distances(graph, before), all_distances(graph, after));
-    let remaining = || graph.nodes().filter(|node| !after.contains(node)).map(|node| node as usize);
-    remaining()
-        .flat_map(|a| remaining().map(move |b| (a, b)))
-        .filter(|&(a, b)| a < b && connected[a][b] < FAR && still[a][b] == FAR)
-        .count() as u64
+    let counts = |&node: &usize| still[node].iter().filter(|&&far| far < FAR).count() as u32 >= min_group;
+    let remaining = || graph.nodes().filter(|node| !after.contains(node)).map(|node| node as usize).filter(counts);
+    let pairs =
+        || remaining().flat_map(|a| remaining().map(move |b| (a, b))).filter(|&(a, b)| a < b && connected[a][b] < FAR);
+    [true, false].map(|is_apart| pairs().filter(|&(a, b)| (still[a][b] == FAR) == is_apart).count() as u64)
 }
 
 fn run(snapshot: &Snapshot, algorithm: Algorithm, k: usize) -> (Vec<(u32, f64)>, Spanners) {
@@ -27,17 +33,112 @@ fn cuts_and_separated_pairs_equal_brute_force() {
         let mut removed: Vec<u32> = graph.nodes().collect();
         removed.shuffle(random);
         removed.truncate(random.random_range(0..4));
-        let (cuts, removal) = (cuts::cuts(graph, &[], &removed), cuts::remove(graph, &removed));
+        let min_group = random.random_range(1..4);
+        let problem = Problem::new(graph, min_group);
+        let cuts = cuts::cuts(graph, &[], &removed, min_group);
+        let count = |before: &[u32], after: &[u32]| count_pairs(graph, before, after, min_group);
         for node in graph.nodes().filter(|node| !removed.contains(node)) {
-            assert_eq!(
-                cuts.separated[node as usize],
-                separated_pairs(graph, &removed, &[&removed[..], &[node]].concat())
-            );
+            assert_eq!(cuts.separated[node as usize], count(&removed, &[&removed[..], &[node]].concat())[0]);
         }
-        assert_eq!(removal.separated_pairs, separated_pairs(graph, &[], &removed));
-        assert!(
-            (0..removed.len()).all(|at| removal.steps[at] == separated_pairs(graph, &removed[..at], &removed[..=at]))
+        let mut pieces = Pieces::new(&problem, &removed);
+        let steps = pieces.clone().separated_in_turn(&removed);
+        for (at, &node) in removed.iter().enumerate().rev() {
+            assert_eq!([pieces.separated, pieces.connected], count(&[], &removed[..=at]));
+            assert_eq!(steps[at], count(&removed[..at], &removed[..=at])[0]);
+            pieces.look_around(node);
+            pieces.restore(node);
+        }
+    });
+}
+
+fn subsets(nodes: u32, k: usize) -> impl Iterator<Item = Vec<u32>> {
+    let sets = (0..1u32 << nodes).filter(move |set| set.count_ones() as usize == k);
+    sets.map(move |set| (0..nodes).filter(|node| set >> node & 1 == 1).collect())
+}
+
+#[test]
+fn search_is_never_worse_than_greedy_and_nearly_always_the_best() {
+    let mut misses = 0;
+    for_random_graphs(150, 11, |snapshot, random| {
+        let graph = snapshot.undirected();
+        let k = random.random_range(1..4).min(graph.len()).max(1);
+        let min_group = random.random_range(1..3);
+        let options = Options { k, min_group, effort: 2000, ..Options::default() };
+        let found = find(snapshot, &options).unwrap();
+        let greedy = find(snapshot, &Options { algorithm: Algorithm::Greedy, ..options }).unwrap();
+        let nodes: Vec<u32> = found.nodes.iter().map(|spanner| number(snapshot, &spanner.node)).collect();
+        assert_eq!([found.separated_pairs, found.connected_pairs], count_pairs(graph, &[], &nodes, min_group));
+        assert!(found.separated_pairs >= greedy.separated_pairs && nodes.len() == greedy.nodes.len());
+        assert!(min_group > 1 || found.connected_pairs <= greedy.connected_pairs);
+        let all = subsets(graph.len() as u32, k).map(|set| count_pairs(graph, &[], &set, min_group));
+        let is_better = |&[apart, together]: &[u64; 2]| match min_group {
+            1 => apart >= greedy.separated_pairs && together < found.connected_pairs,
+            _ => apart > found.separated_pairs,
+        };
+        misses += usize::from(all.filter(is_better).count() > 0);
+    });
+    assert!(misses <= 3, "{misses}");
+}
+
+#[test]
+fn with_a_smallest_group_those_who_join_two_teams_beat_hubs_with_leaves() {
+    for_seeds(5, |random| {
+        // Teams of 40 and 400, three bridges, and three hubs with 60 leaves each.
+        let mut edges = Vec::new();
+        for team in [10..50, 100..500] {
+            edges.extend(team.clone().flat_map(|node| [node; 5]).map(|node| (node, random.random_range(team.clone()))));
+        }
+        edges.extend(
+            (0..3).flat_map(|bridge| (0..4).flat_map(move |at| [10, 200].map(|team| (bridge, team + 4 * bridge + at)))),
         );
+        edges.extend((1000..1180).map(|leaf| (100 + leaf % 3, leaf)));
+        let snapshot = snapshot(edges);
+        for (min_group, expected, cuts_off) in [(1, ["100", "101", "102"], &[1; 5][..]), (5, ["0", "1", "2"], &[40])] {
+            let found = find(&snapshot, &Options { k: 3, min_group, effort: 1000, ..Options::default() }).unwrap();
+            assert_eq!(found.nodes.iter().map(|spanner| &spanner.node).collect::<Vec<_>>(), expected);
+            assert_eq!(found.nodes[0].cuts_off, cuts_off);
+        }
+    });
+}
+
+#[test]
+fn growth_is_the_share_of_pairs_that_get_further_apart() {
+    for_random_graphs(100, 12, |snapshot, random| {
+        let graph = snapshot.undirected();
+        let removed: Vec<u32> = graph.nodes().filter(|_| random.random_bool(0.1)).collect();
+        let growth = detours::growth(graph, &removed, 12, &Stop::default()).unwrap();
+        let before = all_distances(graph, &removed);
+        for node in graph.nodes() {
+            let after = all_distances(graph, &[&removed[..], &[node]].concat());
+            let others = || (0..graph.len()).filter(|&other| other != node as usize);
+            let grown =
+                others().flat_map(|a| others().map(move |b| (a, b))).filter(|&(a, b)| after[a][b] > before[a][b]);
+            assert_close(growth[node as usize] * (graph.len() * (graph.len() - 1)) as f64, grown.count() as f64);
+        }
+    });
+}
+
+#[test]
+fn where_nothing_can_be_cut_the_ends_of_a_shortcut_rank_first() {
+    let ring = (0..60).flat_map(|node| (1..4).map(move |step| (node, (node + step) % 60)));
+    let found = find(&snapshot(ring.chain([(0, 30)])), &Options { k: 2, effort: 100, ..Options::default() }).unwrap();
+    assert_eq!((found.separated_pairs, &*found.nodes[0].node, &*found.nodes[1].node), (0, "0", "30"));
+    assert!(found.nodes.iter().all(|spanner| spanner.score > 0.0 && spanner.distance_growth == Some(spanner.score)));
+}
+
+#[test]
+fn burts_measures_equal_their_definitions() {
+    for_random_graphs(100, 10, |snapshot, _| {
+        let graph = snapshot.undirected();
+        let share = |from: u32, to: u32| f64::from(graph.find(from, to).is_some()) / graph.degree(from) as f64;
+        for node in graph.nodes() {
+            let near = || graph.of(node).iter().copied();
+            let got = |to| share(node, to) + near().map(|via| share(node, via) * share(via, to)).sum::<f64>();
+            assert_close(burt::constraint(graph)[node as usize], near().map(|to| got(to).powi(2)).sum());
+            let redundancy =
+                |to| near().filter(|&via| graph.find(to, via).is_some()).map(|via| share(node, via)).sum::<f64>();
+            assert_close(burt::effective_size(graph)[node as usize], near().map(|to| 1.0 - redundancy(to)).sum());
+        }
     });
 }
 

@@ -1,21 +1,26 @@
 //! `tiestream analyze`
 
 use std::path::Path;
+use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use clap::{ArgMatches, Command};
 
+use super::countdown::with_overtime;
 use super::measures::{measure, score};
 use super::replay::replay;
 use super::{flags, replay};
-use crate::analysis::Share;
 use crate::analysis::links::Probability;
+use crate::analysis::{Share, brokers, spanners};
 use crate::app::config::{Mode, Values, keys, read_friends};
+use crate::app::format::compose;
+use crate::app::http::{LabelledCapture, View};
 use crate::app::pipeline::OutputBuffer;
 use crate::app::scheduler::RecordOutput;
-use crate::app::suite::{Kind, Memory, Suite};
+use crate::app::suite::{Answer, Kind, Memory, Suite};
 use crate::engine::{EngineView, TieOutput};
 use crate::model::event::DEFAULT_GRAPH;
+use crate::model::time::Span;
 use crate::record::{Body, Label, Record, Skipped, Tie};
 use crate::snapshot::{Snapshot, TieFilter};
 use crate::support::stop::Stop;
@@ -56,7 +61,14 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         settings.engine.count_wedges = true;
         let friends =
             values.text("ties.truth").map(|path| read_friends(Path::new(path), &settings.input)).transpose()?;
+        let nodes = values.list("ties.node");
+        if !nodes.is_empty() && friends.is_some() {
+            return Err(values.invalid("ties.node", "give --node or --truth, not both").into());
+        }
         return replay(matches, &settings, |engine, buffer, _| {
+            if !nodes.is_empty() {
+                return write_reasons(engine, buffer, settings.engine.ties, &nodes);
+            }
             write_labels(engine, buffer, settings.engine.ties, friends.as_deref());
             Ok(())
         });
@@ -75,7 +87,20 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     }
     settings.suite.effectors.origin.may_have_expired = false;
     settings.suite.links.origin.may_have_expired = false;
-    replay(matches, &settings, |engine, buffer, stop| write_answers(engine, buffer, kind, &settings.suite, stop))
+    let limit = time_limit(&values, kind, &settings.suite)?;
+    replay(matches, &settings, |engine, buffer, stop| write_answers(engine, buffer, kind, &settings.suite, limit, stop))
+}
+
+fn time_limit(values: &Values, kind: Kind, suite: &Suite) -> Result<Option<Duration>> {
+    let (key, is_search) = match kind {
+        Kind::Spanners => ("spanners.time_limit", suite.spanners.algorithm == spanners::Algorithm::Search),
+        Kind::Brokers => ("brokers.time_limit", suite.brokers.algorithm == brokers::Algorithm::Search),
+        _ => return Ok(None),
+    };
+    match values.optional::<Span>(key)? {
+        Some(_) if !is_search => Err(values.invalid(key, "only --algorithm search can use more time").into()),
+        limit => Ok(limit.map(Span::as_duration)),
+    }
 }
 
 /// Clears what only a stream has use for, so that its config file serves for one answer too.
@@ -93,22 +118,37 @@ fn write_answers(
     buffer: &mut OutputBuffer,
     kind: Kind,
     suite: &Suite,
+    limit: Option<Duration>,
     stop: &Stop,
 ) -> Result<()> {
     let mut graphs = engine.graph_names();
     graphs.resize(graphs.len().max(1), DEFAULT_GRAPH);
     let mut most_nodes = 0;
     let answer = |graph: &&str| {
-        let snapshot = Snapshot::build(engine.capture(graph, suite.on)());
+        let snapshot = Snapshot::build(suite.prepare(engine.capture(graph, suite.on), [kind])());
         most_nodes = most_nodes.max(snapshot.node_count());
-        suite.run(kind, &snapshot, &mut Memory::default(), Share::WHOLE, stop)
+        let run = |suite: &Suite, stop: &Stop| suite.run(kind, &snapshot, &mut Memory::default(), Share::WHOLE, stop);
+        match limit {
+            // The graphs share the time, and a signal ends only the searching.
+            Some(limit) => {
+                with_overtime(suite, kind, limit / graphs.len() as u32, stop, |suite| run(suite, &Stop::default()))
+            }
+            None => run(suite, stop),
+        }
     };
     let outcomes: Vec<_> = graphs.iter().map(answer).collect();
-    stop.check()?;
+    if limit.is_none() {
+        stop.check()?;
+    }
     if kind == Kind::Spanners && (1..suite.spanners.k.saturating_mul(3)).contains(&most_nodes) {
         tracing::warn!(
             "removing {} of {most_nodes} nodes leaves few pairs to separate: lower -k",
             suite.spanners.k.min(most_nodes)
+        );
+    } else if most_nodes >= 100 && outcomes.iter().flatten().flatten().any(cuts_off_no_group) {
+        tracing::warn!(
+            "these spanners cut off only single nodes and pairs: for those who join groups, try --min-group 5, or \
+             --algorithm constraint"
         );
     }
     if let (Err(error), true) = (&outcomes[0], outcomes.iter().all(Result::is_err)) {
@@ -128,8 +168,41 @@ fn write_answers(
     Ok(())
 }
 
+fn cuts_off_no_group(answer: &Answer) -> bool {
+    let Answer::Spanners(found) = answer else { return false };
+    let largest = found.nodes.iter().flat_map(|spanner| &spanner.cuts_off).max();
+    found.algorithm == spanners::Algorithm::Search && largest.is_some_and(|&size| size <= 2)
+}
+
+/// The ties of these nodes, each weak one with the strong ties that keep it weak.
+fn write_reasons(engine: &dyn EngineView, buffer: &mut OutputBuffer, which: TieOutput, nodes: &[String]) -> Result<()> {
+    let labelled = |graph| LabelledCapture {
+        capture: engine.capture(graph, TieFilter::All),
+        labels: engine.labels(graph),
+        window_end: engine.closed(),
+    };
+    let views: Vec<_> = engine.graph_names().into_iter().map(|graph| (graph, View::new(labelled(graph)))).collect();
+    let number = |view: &View, node: &String| view.snapshot.number(&compose(node));
+    if let Some(node) = nodes.iter().find(|node| views.iter().all(|(_, view)| number(view, node).is_none())) {
+        bail!("{} is not in the graph: check its spelling", quoted(node));
+    }
+    for (graph, view) in &views {
+        let mut places: Vec<u32> =
+            nodes.iter().filter_map(|node| number(view, node)).flat_map(|node| view.ties_of(node)).copied().collect();
+        places.sort_unstable();
+        places.dedup();
+        for tie in places.into_iter().map(|place| view.explained(place)).filter(|it| is_wanted(&it.tie, which)) {
+            buffer.record(Record { body: Body::ExplainedTie(&tie), graph, window_end: view.window_end });
+        }
+    }
+    Ok(())
+}
+
+fn is_wanted(tie: &Tie, which: TieOutput) -> bool {
+    which == TieOutput::All || (which != TieOutput::None && tie.label == Label::Strong)
+}
+
 fn write_labels(engine: &dyn EngineView, buffer: &mut OutputBuffer, which: TieOutput, friends: Option<&[[String; 2]]>) {
-    let is_wanted = |tie: &Tie| which == TieOutput::All || (which != TieOutput::None && tie.label == Label::Strong);
     for graph in engine.graph_names() {
         let ties = engine.ties_by_strength(graph);
         let summary = engine.summary_at(graph, engine.closed());
@@ -138,8 +211,12 @@ fn write_labels(engine: &dyn EngineView, buffer: &mut OutputBuffer, which: TieOu
         if truths.is_some_and(|[strong, _]| strong.picked == 0) {
             tracing::warn!("no strong tie of graph {} joins two ids of --truth: check their spelling", quoted(graph));
         }
-        let bodies =
-            ties.iter().map(|(tie, _)| *tie).filter(is_wanted).map(Body::Tie).chain([Body::Measures(&measures)]);
+        let bodies = ties
+            .iter()
+            .map(|(tie, _)| *tie)
+            .filter(|tie| is_wanted(tie, which))
+            .map(Body::Tie)
+            .chain([Body::Measures(&measures)]);
         let bodies = bodies.chain(truths.iter().flatten().map(Body::Truth)).chain(summary.as_ref().map(Body::Window));
         for body in bodies {
             buffer.record(Record { body, graph, window_end: engine.closed() });

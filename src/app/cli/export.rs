@@ -1,7 +1,5 @@
 //! `tiestream export`
 
-use std::cell::LazyCell;
-
 use anyhow::{Result, bail};
 use clap::{Arg, ArgMatches, Command};
 
@@ -47,7 +45,8 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     replay(matches, &settings, |engine, buffer, stop| {
         let graph =
             choose(matches.get_one::<String>("graph").map(|name| compose(name)).as_deref(), &engine.graph_names())?;
-        let snapshot = LazyCell::new(|| Snapshot::build(engine.capture(&graph, settings.suite.on)()));
+        let capture = engine.capture(&graph, settings.suite.on);
+        let snapshot = Snapshot::build(settings.suite.prepare(capture, schedule.iter().map(|&(kind, _)| kind))());
         let mut answers = Vec::new();
         for &(kind, _) in &schedule {
             answers.extend(settings.suite.run(kind, &snapshot, &mut Memory::default(), Share::WHOLE, stop)?);
@@ -57,7 +56,8 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
             .closed()
             .map_or(String::new(), |end| format!(", in the window that ends at {end}, after the last event"));
         tracing::info!("writing {} ties{end}", ties.len());
-        write_graphml(&graph, engine.closed(), &ties, &answers, |line| buffer.line(line));
+        let communities = settings.suite.communities(&snapshot, stop)?;
+        write_graphml(&graph, engine.closed(), &ties, &answers, &communities, |line| buffer.line(line));
         Ok(())
     })
 }

@@ -5,6 +5,7 @@
 
 mod analyze;
 mod check_config;
+mod countdown;
 mod demo;
 mod export;
 mod flags;

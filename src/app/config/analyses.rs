@@ -29,7 +29,8 @@ pub(crate) struct Jobs {
 
 /// The keys whose defaults have changed, with their first defaults. A job that leaves one out is from a daemon that
 /// means the first, and could not read the answers of the new.
-const FIRST_DEFAULTS: [(&str, &str); 2] = [("effectors.algorithm", "search"), ("links.probability", "cubic")];
+const FIRST_DEFAULTS: [(&str, &str); 3] =
+    [("spanners.algorithm", "greedy"), ("effectors.algorithm", "search"), ("links.probability", "cubic")];
 
 pub(super) fn jobs(values: &Values, suite: &Suite) -> Result<Option<Jobs>> {
     let timeout = values.get("analyses.job_timeout")?;
@@ -47,6 +48,8 @@ pub(super) fn jobs(values: &Values, suite: &Suite) -> Result<Option<Jobs>> {
         let default = FIRST_DEFAULTS.iter().find(|(name, _)| *name == key.name).map_or(key.default, |(_, first)| first);
         let text = match (key.name, suite.links.horizon) {
             ("links.horizon", Some(horizon)) => horizon.to_string(),
+            ("brokers.undirected", _) => suite.brokers.undirected.to_string(),
+            ("spanners.time_limit" | "brokers.time_limit", _) => continue,
             _ => values.text(key.name).unwrap_or_default().into(),
         };
         if text != default {
@@ -114,23 +117,36 @@ pub(super) fn suite(values: &Values) -> Result<Suite> {
         (false, named) if named.is_empty() => links::Nodes::MostActive(values.count("links.most_active")? as usize),
         (false, named) => links::Nodes::Named(named),
     };
+    let undirected = values.switch("analyses.undirected")?;
+    if undirected && values.switch("links.directed")? {
+        return Err(values.invalid("links.directed", "give --directed or --undirected, not both"));
+    }
+    let share = |text: &str| text.parse::<f64>().map_err(|_| "write a share, such as 0.9");
     let suite = Suite {
         on: values.choice("analyses.on")?,
+        undirected,
         spanners: spanners::Options {
             algorithm: values.choice("spanners.algorithm")?,
             k: values.whole("spanners.k")?,
             depth: values.whole("spanners.depth")?,
             shortlist: values.optional_whole("spanners.shortlist")?,
             communities: values.text("spanners.communities").map(|_| Default::default()),
+            min_group: values.whole("spanners.min_group")?,
+            effort: values.whole("spanners.effort")?,
+            seed: values.whole("spanners.seed")?,
+            overtime: None,
         },
         brokers: brokers::Options {
             algorithm: values.choice("brokers.algorithm")?,
             radii,
             budgets: if has_budgets { numbers(values, "brokers.budgets")? } else { Vec::new() },
-            undirected: values.switch("brokers.undirected")?,
+            undirected: undirected || values.switch("brokers.undirected")?,
             effort: values.whole("brokers.effort")?,
             trials: values.whole("brokers.trials")?,
             seed: values.whole("brokers.seed")?,
+            size: values.optional_whole("brokers.size")?,
+            coverage: values.read("brokers.coverage", share)?,
+            overtime: None,
         },
         effectors: effectors::Options {
             algorithm: values.choice("effectors.algorithm")?,
@@ -159,7 +175,9 @@ pub(super) fn suite(values: &Values) -> Result<Suite> {
             origin,
         },
     };
-    values.whole::<u64>("spanners.seed")?;
+    for key in ["spanners.time_limit", "brokers.time_limit"] {
+        values.optional::<Span>(key)?;
+    }
     let checks = [suite.spanners.check(), suite.brokers.check(), suite.effectors.check(), suite.links.check()];
     let in_section = |(kind, check): (&Kind, std::result::Result<(), InvalidOption>)| {
         check.map_err(|cause| UsageError(format!("{}: {cause}", kind.name())))

@@ -22,12 +22,14 @@ const READERS: Commands = RUN | REPLAY | ANALYZE | INSPECT | EXPORT;
 const ALL: Commands = Commands::MAX;
 
 /// The settings that are lists of ids. Their flags may be repeated.
-pub(crate) const LISTS: &[&str] = &["effectors.item", "links.node"];
+pub(crate) const LISTS: &[&str] = &["ties.node", "effectors.item", "links.node"];
 
 /// Where commands have a default of their own. Both their help and their settings come from this.
 const OWN_DEFAULTS: &[(Commands, &str, &str)] = &[
     (ANALYZE, "ties.output", "all"),
     (ANALYZE | EXPORT, "ties.effort", "60"),
+    (ANALYZE | EXPORT, "spanners.effort", "5000"),
+    (ANALYZE | EXPORT, "brokers.effort", "2400"),
     (EXPORT, "window.size", "all"),
     (DEMO, "window.slide", "6h"),
     (DEMO, "spanners.k", "4"),
@@ -105,27 +107,35 @@ pub(crate) const KEYS: &[Key] = &[
     key("ties.seed", "0", "The same seed gives annealing the same labels").flag("seed", "N", ANALYZE_TIES | EXPORT),
     key("ties.time_limit", "10m", "How long exact may take for one graph and tick").flag("time-limit", "LENGTH", ANALYZE_TIES | EXPORT),
     key("ties.truth", "", "A file with a pair of friends in each row, to score the labels of analyze ties against").flag("truth", "FILE", ANALYZE_TIES),
+    key("ties.node", "", "A node whose ties analyze ties lists, each weak one with the reason; it may be repeated").flag("node", "ID", ANALYZE_TIES),
     key("ties.verify", "false", "Check every tick naively, which is slow").flag("verify", "", STREAMS | ANALYZE_TIES),
 
     key("analyses.run", "all", "The analyses of a stream: all, none, or a list of spanners, brokers, effectors and links").flag("analyses", "LIST", STREAMS | EXPORT),
     key("analyses.every", "", "The time between analyses, a multiple of the slide; the window if not given").flag("every", "LENGTH", STREAMS),
     key("analyses.on", "all", "The ties that analyses see: all, strong or weak").flag("on", "TIES", STREAMS | EXPORT | (ANALYZE & !ANALYZE_TIES)),
+    key("analyses.undirected", "false", "Take every contact as going both ways, in all analyses").flag("undirected", "", STREAMS | EXPORT | ANALYZE),
     key("analyses.jobs", "", "A topic, kafka://host:port/topic, through which workers compute the analyses").flag("jobs", "TOPIC", RUN | REPLAY | WORKER),
     key("analyses.backlog", "", "How many snapshots, up to 4, wait for an analysis that is still running; 1 with workers and else 0 if not given"),
     key("analyses.job_timeout", "1h", "How long a job waits for its result before a daemon skips it, or a replay sends it again"),
 
-    key("spanners.algorithm", "greedy", "greedy, icc, bicc, ap-bicc, path-count, two-step, pagerank, his or max-d").flag("algorithm", "NAME", ANALYZE_SPANNERS),
+    key("spanners.algorithm", "search", "search, greedy, constraint, effective-size, icc, bicc, ap-bicc, path-count, two-step, pagerank, his or max-d").flag("algorithm", "NAME", ANALYZE_SPANNERS),
     key("spanners.k", "10", "How many spanners").flag("k", "N", ANALYZE_SPANNERS),
+    key("spanners.min_group", "1", "Count only pieces of at least this many nodes as separated").flag("min-group", "N", ANALYZE_SPANNERS),
+    key("spanners.effort", "4", "How long search goes on, in steps for each node and arc").flag("effort", "N", ANALYZE_SPANNERS),
+    key("spanners.time_limit", "", "In analyze, let search go on for this long on every core; Ctrl-C gives the best so far").flag("time-limit", "LENGTH", ANALYZE_SPANNERS),
     key("spanners.depth", "2", "How many steps BICC's first stage looks ahead").flag("depth", "N", ANALYZE_SPANNERS),
     key("spanners.shortlist", "", "How many nodes BICC's first stage keeps; twice k if not given").flag("shortlist", "N", ANALYZE_SPANNERS),
-    key("spanners.communities", "", "A file with rows of node,community, for rho, his and max-d").flag("communities", "FILE", ANALYZE_SPANNERS),
-    key("spanners.seed", "1", "Has no effect: no algorithm for spanners is random").flag("seed", "N", ANALYZE_SPANNERS),
+    key("spanners.communities", "", "A file with rows of node,community; they are found if not given").flag("communities", "FILE", ANALYZE_SPANNERS),
+    key("spanners.seed", "1", "The same seed gives the same answer").flag("seed", "N", ANALYZE_SPANNERS),
     key("spanners.every", "", "The time between runs, if it differs from analyses.every"),
 
     key("brokers.algorithm", "search", "search, tree, stdp, or greedy, repl1 or repl2 with -max or -min").flag("algorithm", "NAME", ANALYZE_BROKERS),
     key("brokers.radii", "1,2", "How many steps the members of each tier reach, rising").flag("radii", "LIST", ANALYZE_BROKERS),
     key("brokers.budgets", "10", "The most members of each tier but the first").flag("budgets", "LIST", ANALYZE_BROKERS),
-    key("brokers.undirected", "false", "Let reach go both ways along an edge").flag("undirected", "", ANALYZE_BROKERS),
+    key("brokers.undirected", "false", "Let reach go both ways along an edge, whatever analyses.undirected says"),
+    key("brokers.size", "", "Find the team of this size that reaches most").flag("size", "N", ANALYZE_BROKERS),
+    key("brokers.coverage", "", "Find the smallest team that reaches this share of the nodes, such as 0.9").flag("coverage", "SHARE", ANALYZE_BROKERS),
+    key("brokers.time_limit", "", "In analyze, let search go on for this long on every core; Ctrl-C gives the best so far").flag("time-limit", "LENGTH", ANALYZE_BROKERS),
     key("brokers.effort", "200", "How long search goes on, in steps for each node and arc").flag("effort", "N", ANALYZE_BROKERS),
     key("brokers.trials", "10", "How many forests stdp tries").flag("trials", "N", ANALYZE_BROKERS),
     key("brokers.seed", "1", "The same seed gives the same answer").flag("seed", "N", ANALYZE_BROKERS),

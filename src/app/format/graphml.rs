@@ -8,7 +8,7 @@ use crate::model::time::Time;
 use crate::record::{Label, Tie};
 
 /// What it is for, its name, and its type.
-const KEYS: [(&str, &str, &str); 11] = [
+const KEYS: [(&str, &str, &str); 12] = [
     ("graph", "window_end", "string"),
     ("node", "ties", "int"),
     ("node", "strong_ties", "int"),
@@ -18,6 +18,7 @@ const KEYS: [(&str, &str, &str); 11] = [
     ("node", "effector", "boolean"),
     ("node", "effector_of", "string"),
     ("node", "recommended", "string"),
+    ("node", "community", "string"),
     ("edge", "weight", "double"),
     ("edge", "label", "string"),
 ];
@@ -31,6 +32,7 @@ struct Node<'a> {
     is_effector: bool,
     effector_of: Vec<&'a str>,
     recommended: Vec<&'a str>,
+    community: Option<&'a str>,
 }
 
 /// XML cannot hold most control characters at all, so those are spelled out.
@@ -85,6 +87,7 @@ pub(crate) fn write_graphml(
     window_end: Option<Time>,
     ties: &[Tie],
     answers: &[Answer],
+    communities: &[(&str, String)],
     mut out: impl FnMut(&str),
 ) {
     out(r#"<?xml version="1.0" encoding="UTF-8"?>"#);
@@ -96,7 +99,11 @@ pub(crate) fn write_graphml(
     if let Some(end) = &window_end {
         out(&format!(r#"<data key="window_end">{end}</data>"#));
     }
-    for (name, node) in nodes(ties, answers) {
+    let mut nodes = nodes(ties, answers);
+    for (node, community) in communities {
+        nodes.entry(node).or_default().community = Some(community);
+    }
+    for (name, node) in nodes {
         let list = |ids: &[&str]| (!ids.is_empty()).then(|| escaped(&serde_json::Value::from(ids).to_string()));
         let values = [
             Some(node.ties.to_string()),
@@ -107,6 +114,7 @@ pub(crate) fn write_graphml(
             node.is_effector.then(|| "true".into()),
             list(&node.effector_of),
             list(&node.recommended),
+            node.community.map(escaped),
         ];
         let mut line = format!(r#"<node id="{}">"#, escaped(name));
         for ((_, key, _), value) in KEYS.iter().filter(|(owner, ..)| *owner == "node").zip(values) {

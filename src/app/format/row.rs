@@ -105,6 +105,9 @@ impl RowReader {
         if self.weighted && weight.is_none() && dst.is_some() {
             self.warnings.raise(Warning::MissingWeight, place.position);
         }
+        if !self.weighted && fields[Role::Weight].starts_with('-') && fields[Role::Weight].len() > 1 {
+            self.warnings.raise(Warning::NegativeWeight, place.position);
+        }
         batch.push(Event { src, dst, time, weight, item, graph }, place);
         Ok(())
     }

@@ -5,7 +5,7 @@ use std::io::Write;
 use serde_json::Value;
 use unicode_width::UnicodeWidthStr;
 
-use super::cells::{Cells, flatten};
+use super::cells::{Cells, flatten, list_ids};
 use crate::model::event::DEFAULT_GRAPH;
 use crate::model::time::Span;
 use crate::record::{Body, Record};
@@ -16,6 +16,10 @@ const PAGE: usize = 2000;
 const IDS_PER_ROW: usize = 4;
 
 /// Gathers the consecutive records with one title into a table.
+/// So many members of each tier are shown in detail, and so many of the strong ties that keep one weak.
+const DETAILED: usize = 15;
+const BLOCKERS: usize = 3;
+
 #[derive(Default)]
 pub(super) struct Tables {
     title: String,
@@ -29,7 +33,7 @@ impl Tables {
         let (mut own, mut rows) = flatten(record, IDS_PER_ROW);
         let mut title = <&str>::from(&record.body).to_uppercase();
         // An analysis has wide rows and few ticks, so what its rows share goes in the title.
-        if !matches!(record.body, Body::Tie(_) | Body::Window(_) | Body::Reset) {
+        if !matches!(record.body, Body::Tie(_) | Body::ExplainedTie(_) | Body::Window(_) | Body::Reset) {
             for (key, value) in own.extract_if(.., |(key, _)| key == "window_end" || key == "algorithm") {
                 title.extend(
                     value.as_str().map(|text| format!(" {} {text}", if key == "algorithm" { "by" } else { "at" })),
@@ -38,6 +42,11 @@ impl Tables {
         }
         match record.body {
             Body::Effectors(found) => shorten_effectors(found.effectors.is_empty(), &mut own, &mut rows),
+            Body::Brokers(_) => shorten_teams(&mut rows),
+            Body::ExplainedTie(_) => {
+                own.retain(|(key, _)| key != "window_end");
+                rows.truncate(BLOCKERS);
+            }
             Body::Links(found) => {
                 own.retain(|(key, _)| key != "calibrated" && key != "horizon_seconds");
                 title += &describe_chances(found.calibrated, found.horizon_seconds);
@@ -99,6 +108,21 @@ impl Tables {
         }
         self.header = columns;
     }
+}
+
+/// Keeps the details of each tier's first members, and lists the others several to a row.
+fn shorten_teams(rows: &mut Vec<Cells>) {
+    let mut shorter = Vec::new();
+    // The first cell is the radius, and the second the node.
+    for tier in rows.chunk_by(|a, b| a.first() == b.first()).rev() {
+        let (first, others) = tier.split_at(tier.len().min(DETAILED));
+        shorter.extend_from_slice(first);
+        for others in others.chunks(IDS_PER_ROW) {
+            let ids = list_ids(others.iter().filter_map(|row| row.get(1)?.1.as_str()));
+            shorter.push(others[0].iter().take(1).cloned().chain([("more".into(), ids.into())]).collect());
+        }
+    }
+    *rows = shorter;
 }
 
 /// Leaves out the costs that played no part in the choice, and puts any note last, where it has room.

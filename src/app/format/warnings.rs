@@ -10,13 +10,14 @@ use crate::support::text::quoted;
 pub(crate) enum Warning {
     Comment,
     MissingWeight,
+    NegativeWeight,
     MissingField,
     TwoKinds,
 }
 
 #[derive(Default)]
 pub(crate) struct Warnings {
-    raised: [bool; 4],
+    raised: [bool; 5],
     compared_ids: bool,
     /// Positions and warnings that are still to be logged.
     pub pending: Vec<(u64, String)>,
@@ -31,6 +32,10 @@ impl Warnings {
                 Warning::MissingField => "a field that --columns names is not in this event; check its spelling",
                 Warning::TwoKinds => {
                     "this graph is bipartite, and its two kinds of node share numbers; prefix one column to keep them apart"
+                }
+                Warning::NegativeWeight => {
+                    "this weight is negative, but weights are ignored, so it counts as a contact like any other; if it means \
+                     hostility, leave such rows out"
                 }
                 Warning::MissingWeight => {
                     "an event without a weight counts as 1; if the field has another name, see --columns"

@@ -19,7 +19,7 @@ use super::{ApiError, reply};
 use crate::app::format::compose;
 use crate::app::metrics::{METRICS, PipelineStatus};
 use crate::app::suite::{Answer, Kind, Memory};
-use crate::record::{Body, Label, Record};
+use crate::record::{Body, Label, Record, WhyWeak};
 use crate::snapshot::Snapshot;
 use crate::support::stop::Stop;
 use crate::support::text::quoted;
@@ -77,14 +77,22 @@ struct Page {
     limit: Option<usize>,
     #[serde(default)]
     q: String,
+    #[serde(default)]
+    communities: bool,
+    #[serde(default)]
+    reasons: bool,
 }
 
 impl<S: Sync> FromRequestParts<S> for Page {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Page, ApiError> {
-        let unclear =
-            |_: QueryRejection| ApiError(StatusCode::BAD_REQUEST, "offset and limit are whole numbers".into());
+        let unclear = |_: QueryRejection| {
+            ApiError(
+                StatusCode::BAD_REQUEST,
+                "offset and limit are whole numbers, and a switch is true or false".into(),
+            )
+        };
         let Query(page) = Query::<Page>::try_from_uri(&parts.uri).map_err(unclear)?;
         match page.limit() {
             1..=MAX_LIMIT => Ok(page),
@@ -174,8 +182,16 @@ async fn graph(State(api): State<Arc<Api>>, Names([graph]): Names<1>) -> Reply {
 
 async fn heaviest_ties(State(api): State<Arc<Api>>, Names([graph]): Names<1>, page: Page) -> Reply {
     let view = view(&api, &graph).await?;
-    let about = json!({"graph": graph, "window_end": view.window_end});
-    page.reply(&about, "ties", view.all_ties().len(), page.of(view.all_ties()).map(|place| view.tie(place)))
+    let is_heavy = page.communities;
+    let answer = move |stop: &Stop| {
+        let places: Vec<u32> = page.of(view.all_ties()).collect();
+        let mut about = json!({"graph": graph, "window_end": view.window_end});
+        if page.communities {
+            about["communities"] = json!(view.communities(&places, stop).unwrap_or_default());
+        }
+        page.reply(&about, "ties", view.all_ties().len(), places.into_iter().map(|place| view.tie(place)))
+    };
+    if is_heavy { api.one_at_a_time(answer).await } else { answer(&Stop::default()) }
 }
 
 async fn node_ties(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>, page: Page) -> Reply {
@@ -184,13 +200,16 @@ async fn node_ties(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>, pa
         node: &'a str,
         weight: crate::model::weight::Weight,
         label: Label,
+        #[serde(flatten)]
+        why: Option<WhyWeak<'a>>,
     }
     let view = view(&api, &graph).await?;
     let number = node(&view, &id)?;
     let name = view.snapshot.name(number);
     let places = view.ties_of(number);
-    let ties = page.of(places.iter()).map(|&place| view.tie(place));
-    let neighbors = ties.map(|tie| Neighbor {
+    let ties = page.of(places.iter()).map(|&place| (view.tie(place), page.reasons.then(|| view.explained(place).why)));
+    let neighbors = ties.map(|(tie, why)| Neighbor {
+        why: why.flatten(),
         node: if tie.a == name { tie.b } else { tie.a },
         weight: tie.weight,
         label: tie.label,

@@ -15,7 +15,7 @@ pub(crate) use access::Access;
 pub(crate) use api::Recommend;
 pub(crate) use server::serve;
 pub(crate) use store::{Answers, QueryStore};
-pub(crate) use view::LabelledCapture;
+pub(crate) use view::{LabelledCapture, View};
 
 use std::sync::Arc;
 use std::time::Duration;

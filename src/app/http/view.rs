@@ -2,14 +2,19 @@
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
+use std::sync::OnceLock;
 
 use hashbrown::HashSet;
 
 use crate::model::time::Time;
 use crate::model::weight::Weight;
-use crate::record::{Label, Tie};
-use crate::snapshot::{Adjacency, Capture, Snapshot};
+use crate::record::{BlockingTie, ExplainedTie, Label, Tie, WhyWeak};
+use crate::snapshot::{self, Adjacency, Capture, Snapshot};
 use crate::support::deferred::Deferred;
+use crate::support::stop::{Stop, Stopped};
+
+/// The most strong ties that are listed as the reason for a weak one.
+const BLOCKERS: usize = 20;
 
 /// A copy of a window, with the weight of each of its pairs and whether it is strong.
 pub(crate) struct LabelledCapture {
@@ -25,6 +30,8 @@ pub(crate) struct View {
     ties: Vec<([u32; 2], u64, bool)>,
     /// For each node, the places of its ties in that list.
     by_node: Adjacency,
+    strong_by_node: Adjacency,
+    communities: OnceLock<Vec<u32>>,
 }
 
 impl View {
@@ -37,9 +44,14 @@ impl View {
             snapshot.name_count(),
             ties.iter().zip(0..).flat_map(|((ends, ..), place)| ends.map(|end| (end, place))),
         );
+        let strong = ties.iter().zip(0..).filter(|((.., is_strong), _)| *is_strong);
+        let strong_by_node = Adjacency::from_arcs(
+            snapshot.name_count(),
+            strong.flat_map(|((ends, ..), place)| ends.map(|end| (end, place))),
+        );
         // The first lookup builds the index of names, which no query should have to wait for.
         snapshot.number("");
-        View { snapshot, window_end, ties, by_node }
+        View { snapshot, window_end, ties, by_node, strong_by_node, communities: OnceLock::new() }
     }
 
     pub fn tie(&self, place: u32) -> Tie<'_> {
@@ -51,6 +63,43 @@ impl View {
             weight: Weight::of(weight),
             label: if is_strong { Label::Strong } else { Label::Weak },
         }
+    }
+
+    /// It costs the strong ties of the two ends.
+    pub fn explained(&self, place: u32) -> ExplainedTie<'_> {
+        let ([a, b], _, is_strong) = self.ties[place as usize];
+        let mut blockers: Vec<(u32, [&str; 2], Weight)> = Vec::new();
+        for (center, far) in [(a, b), (b, a)].into_iter().filter(|_| !is_strong) {
+            for &rival in self.strong_by_node.of(center) {
+                let ([one, two], weight, _) = self.ties[rival as usize];
+                let other = one ^ two ^ center;
+                if self.snapshot.undirected().find(far, other).is_none() {
+                    blockers.push((rival, [center, other].map(|node| self.snapshot.name(node)), Weight::of(weight)));
+                }
+            }
+        }
+        blockers.sort_unstable_by_key(|&(rival, ..)| rival);
+        let listed =
+            |(_, [center, other], strong_weight): (u32, [_; 2], Weight)| BlockingTie { center, other, strong_weight };
+        let why = WhyWeak {
+            blocking_ties: blockers.len(),
+            blocking_weight: Weight(blockers.iter().map(|(.., weight)| weight.millionths()).sum()),
+            blocked_by: blockers.iter().copied().take(BLOCKERS).map(listed).collect(),
+        };
+        ExplainedTie { tie: self.tie(place), why: (!is_strong).then_some(why) }
+    }
+
+    /// The ends of these ties, each with its community's rank in size, from 1. The first call finds the communities.
+    pub fn communities(&self, places: &[u32], stop: &Stop) -> Result<std::collections::BTreeMap<&str, u32>, Stopped> {
+        let labels = match self.communities.get() {
+            Some(labels) => labels,
+            None => {
+                let found = snapshot::communities(self.snapshot.undirected(), 2, 1, stop)?;
+                self.communities.get_or_init(|| found)
+            }
+        };
+        let ends = places.iter().flat_map(|&place| self.ties[place as usize].0);
+        Ok(ends.map(|end| (self.snapshot.name(end), labels[end as usize] + 1)).collect())
     }
 
     pub fn all_ties(&self) -> std::ops::Range<u32> {

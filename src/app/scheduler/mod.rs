@@ -190,19 +190,22 @@ impl AnalysisScheduler {
         engine: &dyn EngineView,
         snapshots: &mut Snapshots,
     ) -> Round {
-        let Slot { kind, owed, .. } = &mut self.slots[slot];
-        let mut names = std::mem::take(owed);
+        let mut names = std::mem::take(&mut self.slots[slot].owed);
         names.retain(|graph| engine.holds_events(graph));
         names.extend(graphs.iter().copied().map(String::from));
         let pauses = METRICS.pause_seconds.with_label_values(&["snapshot"]);
-        let mut round = Round { kind: *kind, end: engine.closed(), graphs: Vec::new() };
+        let mut round = Round { kind: self.slots[slot].kind, end: engine.closed(), graphs: Vec::new() };
         for graph in names {
-            let capture =
-                || SharedSnapshot::new(pauses.observe_closure_duration(|| engine.capture(&graph, self.suite.on)));
+            let capture = || pauses.observe_closure_duration(|| self.capture(engine, &graph));
             let shared = snapshots.entry(graph.clone()).or_insert_with(capture).clone();
             round.graphs.push((graph, shared, Memory::default()));
         }
         round
+    }
+
+    fn capture(&self, engine: &dyn EngineView, graph: &str) -> Arc<SharedSnapshot> {
+        let kinds = self.slots.iter().map(|slot| slot.kind);
+        SharedSnapshot::new(self.suite.prepare(engine.capture(graph, self.suite.on), kinds))
     }
 
     /// Once after a start, analyses the restored graphs for the API. Each analysis gives way to its first real run.
@@ -210,7 +213,7 @@ impl AnalysisScheduler {
         let Some(queries) = self.queries.as_ref().filter(|_| self.warmups.is_none() && !self.slots.is_empty()) else {
             return;
         };
-        let shared = |graph| (graph, SharedSnapshot::new(engine.capture(graph, self.suite.on)));
+        let shared = |graph| (graph, self.capture(engine, graph));
         let snapshots: Vec<_> = engine.graphs_changed_after(None).into_iter().map(shared).collect();
         let start = |&Slot { kind, .. }: &Slot| {
             let graphs = snapshots

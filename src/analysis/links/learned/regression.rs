@@ -19,6 +19,9 @@ const FIRST_PRECISION: f64 = 4.0;
 const MEMORY: f64 = 500.0;
 /// The standard deviation of the change in the constant from one batch to the next.
 const DRIFT: f64 = 0.5;
+/// In a batch of over `MANY`, one in `THINNING` of the links that did not form stands for all of them.
+const MANY: usize = 2000;
+const THINNING: usize = 3;
 const MAX_STEPS: usize = 25;
 
 pub(super) struct Outcome {
@@ -104,13 +107,14 @@ impl Regression {
 
     /// Adds the batch's curvature to the precision, and the slope of its logarithmic likelihood to `slope`.
     fn add_batch(&mut self, outcomes: &[Outcome], exposure: f64, slope: &mut Vector) {
-        for outcome in outcomes {
+        let step = if outcomes.len() > MANY { THINNING } else { 1 };
+        for (_, outcome) in outcomes.iter().enumerate().filter(|(at, outcome)| outcome.has_formed || at % step == 0) {
             let features = outcome.features.map(value);
             let expected = exposure * rate(&self.weights, &features);
             let if_formed = expected / expected.exp_m1();
             let (gain, curvature) = match outcome.has_formed {
                 true => (if_formed, if_formed * (expected + if_formed - 1.0)),
-                false => (-expected, expected),
+                false => (-expected * step as f64, expected * step as f64),
             };
             for ((row, slope), feature) in self.precision.iter_mut().zip(slope.iter_mut()).zip(features) {
                 *slope += gain * feature;

@@ -18,7 +18,9 @@ const COLUMNS: &[&str] = &[
     "accepted", "accuracy", "reduction", "total_recommended", "total_accepted", "analysis", "reason",
     "strong_share", "mean_strong_weight", "mean_weak_weight", "top_precision", "top_recall", "method", "picked",
     "friendships", "matched", "precision", "recall", "better_than_nobody", "note", "unexplained", "adopted_at",
-    "accounts_for", "spontaneous", "calibrated", "horizon_seconds", "expected",
+    "accounts_for", "spontaneous", "calibrated", "horizon_seconds", "expected", "connected_pairs", "cuts_off",
+    "communities", "distance_growth", "reached", "coverage", "reaches", "reaches_alone", "uncontacted", "blocking_ties",
+    "blocking_weight", "center", "other",
 ];
 
 pub(crate) fn csv_header() -> String {

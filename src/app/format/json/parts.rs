@@ -55,6 +55,7 @@ fn cut_dead_letter(mut letter: Map<String, Value>, limit: usize) -> Option<Vec<u
 }
 
 /// Cuts a record's longest list so that each part is at most `limit` bytes. Every part repeats the other fields.
+/// If those take half of a part, further lists are cut too, and each part has entries of only one of them.
 /// Returns `None` if no cutting is enough.
 fn split_record(record: Map<String, Value>, limit: usize) -> Option<Vec<Vec<u8>>> {
     let parts = split_object(record, limit.checked_sub(NUMBERING)?)?;
@@ -69,10 +70,28 @@ fn split_record(record: Map<String, Value>, limit: usize) -> Option<Vec<Vec<u8>>
 }
 
 fn split_object(mut object: Map<String, Value>, limit: usize) -> Option<Vec<Map<String, Value>>> {
-    let (key, list) = object.iter_mut().filter(|(_, value)| value.is_array()).max_by_key(|(_, value)| size(value))?;
-    let key = key.clone();
-    let list = std::mem::take(list.as_array_mut()?);
-    let room = limit.checked_sub(size(&object))?;
+    let longest = |object: &mut Map<String, Value>| {
+        let filled = object.iter_mut().filter(|(_, value)| value.as_array().is_some_and(|list| !list.is_empty()));
+        let (key, list) = filled.max_by_key(|(_, value)| size(value))?;
+        Some((key.clone(), std::mem::take(list.as_array_mut()?)))
+    };
+    let mut cut = vec![longest(&mut object)?];
+    while size(&object) > limit / 2
+        && let Some(next) = longest(&mut object)
+    {
+        cut.push(next);
+    }
+    let parts = cut.into_iter().rev().map(|(key, list)| split_list(&object, &key, list, limit));
+    Some(parts.collect::<Option<Vec<_>>>()?.concat())
+}
+
+fn split_list(
+    object: &Map<String, Value>,
+    key: &str,
+    list: Vec<Value>,
+    limit: usize,
+) -> Option<Vec<Map<String, Value>>> {
+    let room = limit.checked_sub(size(object))?;
     let mut lists = vec![Vec::new()];
     let mut used = 0;
     for element in list {
@@ -94,7 +113,7 @@ fn split_object(mut object: Map<String, Value>, limit: usize) -> Option<Vec<Map<
     }
     let part = |list: Vec<Value>| {
         let mut part = object.clone();
-        part.insert(key.clone(), list.into());
+        part.insert(key.into(), list.into());
         part
     };
     Some(lists.into_iter().map(part).collect())
@@ -113,7 +132,7 @@ mod tests {
     #[test]
     fn parts_fit_and_add_up_to_the_record() {
         let ids: Vec<String> = (0..500).map(|id| format!("node-{id}")).collect();
-        let record = json!({"type": "brokers", "size": 502, "teams": [{"radius": 1, "nodes": ids}, {"radius": 2, "nodes": ["x", "y"]}]});
+        let record = json!({"type": "brokers", "size": 502, "teams": [{"radius": 1, "nodes": ids, "members": ids}, {"radius": 2, "nodes": ["x", "y"]}]});
         let parts = split_record(fields(&record), 400).unwrap();
         let mut members = Vec::new();
         for (index, bytes) in parts.iter().enumerate() {
@@ -127,6 +146,9 @@ mod tests {
                 part["teams"].as_array().unwrap().iter().flat_map(|team| team["nodes"].as_array().unwrap().clone()),
             );
         }
+        let details =
+            parts.iter().map(|bytes| serde_json::from_slice::<Value>(bytes).unwrap()["teams"][0]["members"].clone());
+        assert_eq!(details.filter_map(|list| list.as_array().cloned()).flatten().collect::<Vec<_>>(), ids);
         assert_eq!(members, ids.into_iter().chain(["x".into(), "y".into()]).map(Value::from).collect::<Vec<_>>());
         assert_eq!(split_record(fields(&json!({"type":"tie","a":"a name that is much too long for it"})), 60), None);
     }

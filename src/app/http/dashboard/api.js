@@ -2,10 +2,10 @@
 
 /** @typedef {{graph: string, window_end: string | null, nodes: number, edges: number, strong_edges: number}} Summary */
 /** @typedef {{a: string, b: string, weight: number, label: string}} Tie */
-/** @typedef {{window_end: string | null, total: number, ties: {node: string, weight: number, label: string}[]}} NodeTies */
+/** @typedef {{window_end: string | null, total: number, ties: {node: string, weight: number, label: string, blocked_by?: {center: string, other: string}[]}[]}} NodeTies */
 /** @typedef {{window_end: string, calibrated: boolean, horizon_seconds?: number, links: {node: string, probability: number, gain: number}[]}} Links */
-/** @typedef {{window_end: string | null, separated_pairs: number, nodes: {node: string, score: number}[]}} Spanners */
-/** @typedef {{window_end: string | null, size: number, teams: {radius: number, nodes: string[]}[]}} Brokers */
+/** @typedef {{window_end: string | null, separated_pairs: number, nodes: {node: string, cuts_off: number[], communities: string[]}[]}} Spanners */
+/** @typedef {{window_end: string | null, size: number, coverage: number, teams: {radius: number, members: {node: string, reaches: number, uncontacted: boolean}[]}[]}} Brokers */
 /** @typedef {{item: string | null, better_than_nobody: boolean, effectors: string[], sources?: {node: string, accounts_for: number}[]}} Spread */
 /** @typedef {{window_end: string | null, effectors: Spread[]}} Effectors */
 

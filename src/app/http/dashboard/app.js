@@ -5,10 +5,12 @@ import { Chart } from "./chart.js";
 import { Drawing } from "./drawing.js";
 
 /** @import { Brokers, Effectors, Links, NodeTies, Spanners, Spread, Summary, Tie } from "./api.js" */
-/** @typedef {{id: string, detail: string, line?: string}} Row */
+/** @typedef {{id: string, detail: string, line?: string, title?: string | undefined}} Row */
 
 const POLL_MS = 1000;
 const DRAWN_TIES = 1200;
+/** Finding the communities of a larger graph at every tick would hold up the picture. */
+const COLOURED_TIES = 1_000_000;
 const DRAWN_AROUND = 300;
 const LISTED = 12;
 
@@ -65,8 +67,8 @@ function fill(list, rows) {
   const key = JSON.stringify(rows);
   if (element(list).dataset.rows === key) return;
   element(list).dataset.rows = key;
-  const items = rows.map(({ id, detail, line }) => {
-    const button = Object.assign(document.createElement("button"), { type: "button", onclick: () => select(id) });
+  const items = rows.map(({ id, detail, line, title = "" }) => {
+    const button = Object.assign(document.createElement("button"), { type: "button", title, onclick: () => select(id) });
     if (line) button.append(Object.assign(document.createElement("i"), { className: `line ${line}` }));
     button.append(Object.assign(document.createElement("bdi"), { textContent: id }));
     button.append(Object.assign(document.createElement("small"), { textContent: detail }));
@@ -89,6 +91,22 @@ function section(list, note, rows, answer) {
   fill(list, rows);
 }
 
+/** @param {Spanners["nodes"][number]} spanner */
+function spannerRow({ node, cuts_off }) {
+  return { id: node, detail: cuts_off.length ? `cuts off ${cuts_off.slice(0, 3).map(count).join(" + ")}${cuts_off.length > 3 ? " + …" : ""}` : "shortens paths" };
+}
+
+/** @param {Brokers["teams"][number]} team */
+function brokerRows({ radius, members }) {
+  return members.map(({ node, reaches, uncontacted }) => ({ id: node, detail: uncontacted ? "nobody contacts it" : `radius ${radius} · reaches ${count(reaches)}` }));
+}
+
+/** @param {NodeTies["ties"][number]} tie */
+function tieRow({ node, weight, label, blocked_by }) {
+  const rivals = blocked_by?.slice(0, 3).map(({ center, other }) => `${center} – ${other}`).join(", ");
+  return { id: node, detail: `${label} · ${count(weight)}`, line: label, title: rivals && `Weak, as it would make a wedge with the strong ${rivals}` };
+}
+
 /** @param {Spread} spread */
 function effectorRows({ item, effectors, sources }) {
   const what = item ?? "activity";
@@ -102,13 +120,13 @@ function effectorRows({ item, effectors, sources }) {
  * @param {Effectors | null} effectors
  */
 function showAnalyses(spanners, brokers, effectors) {
-  const spannerRows = spanners?.nodes.map(({ node, score }) => ({ id: node, detail: count(score) })) ?? [];
-  const members = brokers?.teams.toReversed().flatMap(({ radius, nodes }) => nodes.map((id) => ({ id, detail: `radius ${radius}` }))) ?? [];
+  const spannerRows = spanners?.nodes.map(spannerRow) ?? [];
+  const members = brokers?.teams.toReversed().flatMap(brokerRows) ?? [];
   const sources = effectors?.effectors.filter((spread) => spread.better_than_nobody).flatMap(effectorRows) ?? [];
   const spread = sources.length ? "Where things most plausibly spread from." : "Nothing seems to have spread along the ties.";
   section("spanners", spanners && `Without these, ${count(spanners.separated_pairs)} pairs lose touch.`, spannerRows.slice(0, LISTED), spanners);
   section("effectors", effectors && spread, sources.slice(0, LISTED), effectors);
-  section("brokers", brokers && `A team of ${count(brokers.size)} reaches everyone.`, members.slice(0, LISTED), brokers);
+  section("brokers", brokers && `A team of ${count(brokers.size)} reaches ${brokers.coverage < 1 ? `${Math.floor(100 * brokers.coverage)}%` : "everyone"}.`, members.slice(0, LISTED), brokers);
   /** @param {Row[]} rows */
   const ids = (rows) => new Set(rows.map(({ id }) => id));
   return { spanners: ids(spannerRows), brokers: ids(members), effectors: ids(sources), selected };
@@ -119,7 +137,7 @@ function showAnalyses(spanners, brokers, effectors) {
  * @param {Links | null} links
  */
 function showNode(ties, links) {
-  const listed = ties?.ties.map(({ node, weight, label }) => ({ id: node, detail: `${label} · ${count(weight)}`, line: label })) ?? [];
+  const listed = ties?.ties.map(tieRow) ?? [];
   const rows = links?.links.map(({ node, probability }) => ({ id: node, detail: chance(probability, links.calibrated), line: "suggested" })) ?? [];
   element("node").textContent = selected;
   section("ties", ties ? `${count(ties.total)} in all, the heaviest first.` : "This node has left the window.", listed, ties);
@@ -171,10 +189,10 @@ async function refresh() {
   if (key === shown) return summary;
 
   const path = [...graph, "nodes", node ?? ""];
-  /** @type {[{window_end: string | null, ties: Tie[]} | null, NodeTies | null]} */
+  /** @type {[{window_end: string | null, ties: Tie[], communities?: Record<string, number>} | null, NodeTies | null]} */
   const [drawn, ties] = await Promise.all([
-    node === null ? get([...graph, "ties"], { limit: `${DRAWN_TIES}` }) : get([...path, "neighborhood"], { limit: `${DRAWN_AROUND}` }),
-    node === null ? null : get([...path, "ties"], { limit: `${LISTED}` }),
+    node === null ? get([...graph, "ties"], { limit: `${DRAWN_TIES}`, communities: `${(summary?.edges ?? 0) <= COLOURED_TIES}` }) : get([...path, "neighborhood"], { limit: `${DRAWN_AROUND}` }),
+    node === null ? null : get([...path, "ties"], { limit: `${LISTED}`, reasons: "true" }),
   ]);
   if (asked !== question) return summary;
   // A large graph's view can be some ticks behind its summary, and is then asked for again.
@@ -182,7 +200,7 @@ async function refresh() {
   if (node !== null) askForLinks(path, summary?.window_end);
   const links = advised.about === JSON.stringify(path) ? advised.links : null;
   const advice = links?.links.map((link) => ({ a: node ?? "", b: link.node, label: "suggested" })) ?? [];
-  drawing.show([...(drawn?.ties ?? []), ...advice], marks);
+  drawing.show([...(drawn?.ties ?? []), ...advice], marks, new Map(Object.entries(drawn?.communities ?? {})));
   showNode(ties, links);
   element("overview").hidden = node !== null;
   element("details").hidden = node === null;

@@ -6,6 +6,8 @@
 /** @typedef {import("force-graph").default<Dot, Line>} Graph */
 
 const COLOURS = ["card", "text", "node", "strong", "weak", "spanner", "broker", "effector", "good"];
+/** The hues of the largest communities. They are pale, so that the roles stand out. */
+const HUES = [205, 45, 140, 340, 270, 85, 15, 180];
 const LONGEST_LABEL = 28;
 /** With more nodes than this on screen, only the marked ones are named until the user zooms in. */
 const FEW = 40;
@@ -23,6 +25,8 @@ export class Drawing {
   #hovered = null;
   /** Where labels have been put in this frame, as left, top and right. @type {number[][]} */
   #labels = [];
+  /** @type {Map<string, number>} */
+  #communities = new Map();
   #shape = "";
   #follows = true;
 
@@ -55,8 +59,10 @@ export class Drawing {
    * Nodes that stay keep their places, and the layout moves only if the ties have changed.
    * @param {{a: string, b: string, label: string}[]} ties
    * @param {Marks} marks
+   * @param {Map<string, number>} communities By rank in size, from 1.
    */
-  show(ties, marks) {
+  show(ties, marks, communities) {
+    this.#communities = communities;
     this.#follows ||= marks.selected !== this.#marks.selected;
     this.#marks = marks;
     const shape = JSON.stringify(ties.map(({ a, b, label }) => JSON.stringify([a, b, label])).sort());
@@ -111,6 +117,8 @@ export class Drawing {
     }
     if (spanners.has(id)) outline("spanner", 4, 2.3 * size);
     else if (!effectors.has(id)) outline(id === selected ? "text" : "node", 16, id === selected ? 1.5 * size : size);
+    const hue = HUES[(this.#communities.get(id) ?? 0) - 1];
+    if (hue !== undefined && !spanners.has(id) && id !== selected) canvas.fillStyle = `hsl(${hue} 45% 55%)`;
     if (spanners.has(id) || !effectors.has(id)) canvas.fill();
     if (effectors.has(id)) {
       outline("effector", 3, (spanners.has(id) ? 1.3 : 2.4) * size);

@@ -62,6 +62,8 @@ pub(super) type Reply = (Result<Vec<Answer>, String>, Memory);
 pub(super) struct JobSettings {
     settings: Vec<(String, String)>,
     communities: Option<Vec<(String, Vec<u32>)>>,
+    #[serde(default)]
+    community_names: Vec<String>,
     active: Option<Vec<String>>,
     candidates: Option<Vec<Candidate>>,
 }
@@ -71,6 +73,7 @@ impl JobSettings {
         JobSettings {
             settings: settings.into(),
             communities: suite.spanners.communities.as_ref().map(Communities::memberships),
+            community_names: suite.spanners.communities.iter().flat_map(|given| given.names.clone()).collect(),
             active: suite.effectors.active.clone(),
             candidates: suite.links.candidates.clone(),
         }
@@ -79,7 +82,8 @@ impl JobSettings {
     pub fn into_suite(self) -> Result<Suite> {
         let mut suite =
             crate::app::config::suite_from(&self.settings).context("upgrade the workers before the daemons")?;
-        suite.spanners.communities = self.communities.map(Communities::from_memberships);
+        suite.spanners.communities =
+            self.communities.map(|memberships| Communities::from_memberships(memberships, self.community_names));
         suite.effectors.active = self.active;
         suite.links.candidates = self.candidates;
         Ok(suite)

@@ -1,0 +1,59 @@
+//! `--time-limit`: ends a search when its time is up or on a signal, and shows how it is doing until then.
+
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::RecvTimeoutError;
+
+use crate::analysis::Overtime;
+use crate::app::suite::{Kind, Suite};
+use crate::app::system::count::thousands;
+use crate::support::stop::Stop;
+
+const LOOK_EVERY: Duration = Duration::from_millis(20);
+/// Progress is logged at most this often, and only if there has been some.
+const LOG_EVERY: Duration = Duration::from_secs(1);
+
+/// Gives `work` the suite with overtime for `kind`, which lasts for `limit` or until `stop` is requested.
+pub(super) fn with_overtime<T>(
+    suite: &Suite,
+    kind: Kind,
+    limit: Duration,
+    stop: &Stop,
+    work: impl FnOnce(&Suite) -> T,
+) -> T {
+    let overtime = Overtime::default();
+    let mut suite = suite.clone();
+    suite.spanners.overtime = Some(overtime.clone());
+    suite.brokers.overtime = Some(overtime.clone());
+    let unit = match kind {
+        Kind::Spanners => "pairs separated",
+        _ if suite.brokers.size.is_some() => "nodes reached",
+        _ => "members",
+    };
+    let started = Instant::now();
+    let (working, done) = crossbeam_channel::bounded::<()>(0);
+    let watch = move || {
+        let mut logged = (started, None);
+        while done.recv_timeout(LOOK_EVERY) == Err(RecvTimeoutError::Timeout) {
+            if started.elapsed() >= limit || stop.is_requested() {
+                return overtime.end.request();
+            }
+            if let Some(best) =
+                overtime.best_figure().filter(|&best| logged.0.elapsed() >= LOG_EVERY && logged.1 != Some(best))
+            {
+                tracing::info!(
+                    "after {} of {} s: {} {unit}",
+                    started.elapsed().as_secs(),
+                    limit.as_secs(),
+                    thousands(best)
+                );
+                logged = (Instant::now(), Some(best));
+            }
+        }
+    };
+    std::thread::scope(|scope| {
+        scope.spawn(watch);
+        let _working = working;
+        work(&suite)
+    })
+}
