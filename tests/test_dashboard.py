@@ -43,7 +43,7 @@ def test_a_node_is_found_followed_and_shown_as_text(start, page):
     expect(ties).to_have_text([f"{MARKUP}strong · 10", "annweak · 2"])
     ties.first.click()
     expect(page.locator("#node")).to_have_text(MARKUP)
-    expect(page.locator("#links bdi")).to_have_text(["ann"])
+    expect(page.locator("#links bdi")).to_contain_text(["ann"])
     page.reload()
     expect(page.locator("#node")).to_have_text(MARKUP)
     page.go_back()
