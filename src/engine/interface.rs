@@ -1,4 +1,6 @@
-//! All that the program knows of an engine. Another engine needs only these two traits.
+//! All that the program knows of an engine. Another engine needs only `EngineView` and `StreamEngine`.
+
+use std::time::Duration;
 
 use super::image::EngineImage;
 use super::options::{EngineError, EngineOptions};
@@ -70,11 +72,25 @@ fn sorted_names<'a>(graphs: impl Iterator<Item = GraphState<'a>>) -> Vec<&'a str
     names
 }
 
-/// Driving an engine. Give it events with `accept`. When time has moved, call `close_next` for as long as `is_due`.
-/// At the end of the input, close the ticks up to `final_tick` or, if there is none, call `close_all`.
+/// Takes what comes of the ticks that were left for later.
+pub(crate) trait TickOutput {
+    fn record(&mut self, record: Record);
+
+    /// Is told of each tick that wrote records, and how long it took if that is timed.
+    fn note_tick(&mut self, tick: Time, took: Option<Duration>);
+}
+
+/// Driving an engine. Give it events with `accept`, and call `end_batch` after some thousands. When time has moved,
+/// call `close_next` for as long as `is_due`. At the end of the input, close the ticks up to `final_tick` or, if there
+/// is none, call `close_all`.
+///
+/// `close_later` may take the place of `close_next`. Until `catch_up`, the engine can then be given events and time,
+/// and asked for `closed`, `latest_event` and `load`, but for nothing else.
 pub(crate) trait StreamEngine: EngineView + Send {
     /// Takes an event. It counts from its own tick on or, if that has closed, from the next.
     fn accept(&mut self, event: Event<'_>) -> Result<(), Skip>;
+
+    fn gains_from_prefetch(&self) -> bool;
 
     /// Starts to load what these events, which are about to be given, will touch. It has no other effect.
     fn prefetch(&self, events: &[Event<'_>]);
@@ -85,6 +101,14 @@ pub(crate) trait StreamEngine: EngineView + Send {
     /// Closes the next tick at which something happens, unless it is after `limit`.
     fn close_next(&mut self, limit: Time, out: &mut dyn FnMut(Record)) -> Result<Option<Time>, EngineError>;
 
+    /// Has the ticks up to `time` closed on other threads, unless it returns false. Earlier ones' records may go to `out`.
+    fn close_later(&mut self, time: Time, out: &mut dyn TickOutput) -> Result<bool, EngineError>;
+
+    /// Waits for the ticks that were left for later. After an error of any call, none is left.
+    fn catch_up(&mut self, out: &mut dyn TickOutput) -> Result<(), EngineError>;
+
+    fn is_caught_up(&self) -> bool;
+
     /// The tick that ends an input whose latest believable event is at `latest`. Late events that wait get one more.
     fn final_tick(&self, latest: Option<Time>) -> Option<Time>;
 
@@ -94,8 +118,8 @@ pub(crate) trait StreamEngine: EngineView + Send {
     /// Moves every window to `tick` in one step, and writes nothing.
     fn skip_to(&mut self, tick: Time) -> Result<(), EngineError>;
 
-    /// Says if a limit is passed. Taking an event does not check them.
-    fn check_load(&self) -> Result<(), EngineError>;
+    /// Checks the limits, which taking an event does not, and keeps the other threads busy.
+    fn end_batch(&mut self, out: &mut dyn TickOutput) -> Result<(), EngineError>;
 
     /// The events that have had no tick yet.
     fn waiting_events(&self) -> Box<dyn Iterator<Item = Event<'_>> + '_>;

@@ -4,44 +4,51 @@
 //! writes the tick's records. A stream may hold many named graphs. Each is a *tenant*, with a window and a labeller of
 //! its own, and the *agenda* says at which tick each next changes, so that a quiet graph costs nothing.
 //!
+//! An engine has two halves. The `directory` knows all names, and `tenants` works on ids alone. What a tick has to say
+//! passes from the second to the first as *notes*, which become records there.
+//!
 //! A caller gives events to `Engine::handle_event`, in any order, and they wait for their tick. `advance_to` closes the
 //! ticks up to a time, and `finish` closes the rest. Between calls the graphs can be read, or saved as an *image*:
 //! plain data from which an identical engine is built.
 //!
-//! The program closes one tick at a time instead, with `accept`, `close_next` and `close_all`. Those belong to the
-//! traits of `interface`, which `stream` implements.
+//! The program uses the traits of `interface` instead, which `stream` implements. It closes one tick at a time, or
+//! leaves ticks to be closed in the `background`, on threads that it lends.
 
 mod agenda;
+mod background;
+mod directory;
 mod image;
 mod interface;
+mod named;
+mod notes;
 mod options;
 mod stream;
 mod tenant;
+mod tenants;
 #[cfg(test)]
 mod tests;
-
-use hashbrown::HashMap;
 
 use crate::model::event::{Event, MAX_WEIGHT, Skip};
 use crate::model::option::InvalidOption;
 use crate::model::time::{Span, Time};
 use crate::model::weight::ONE;
-use crate::record::{Body, Record, Tie, Wedge, WindowSummary};
+use crate::record::{Record, Tie, Wedge, WindowSummary};
 use crate::snapshot::{Snapshot, TieFilter};
-use crate::window::{Change, EdgeId, Weighting};
-use agenda::TickSchedule;
-use options::within;
-use tenant::Tenant;
+use crate::window::{Arrival, Weighting};
+use background::{Background, Command};
+use directory::Directory;
+use named::NamedGraph;
+use tenants::Tenants;
 
-pub(crate) use image::EngineImage;
-pub(crate) use interface::{EngineView, GraphState, StreamEngine, restore_engine, start_engine};
+pub(crate) use image::{EngineImage, TenantImage};
+pub(crate) use interface::{EngineView, GraphState, StreamEngine, TickOutput, restore_engine, start_engine};
 pub use options::{EngineError, EngineOptions, Limits, TieOutput};
-pub(crate) use tenant::TenantImage;
+pub(crate) use tenants::Load;
 
 /// Keeps the sliding windows of any number of graphs, and labels their ties.
 ///
 /// Feed it with [`handle_event`](Engine::handle_event), in any order, and tell it when time has passed with
-/// [`advance_to`](Engine::advance_to). A tick costs what changed in it, not the size of the window.
+/// [`advance_to`](Engine::advance_to). The work for an event does not grow with the size of the window.
 ///
 /// ```
 /// use tiestream::{Body, Engine, EngineOptions, Event, Label, Time};
@@ -60,21 +67,13 @@ pub(crate) use tenant::TenantImage;
 /// ```
 pub struct Engine {
     options: EngineOptions,
-    tenants: Vec<Option<Box<Tenant>>>,
-    vacant: Vec<usize>,
-    by_name: HashMap<Box<str>, usize>,
-    /// The slot of the last event's graph, which is usually the next one's too.
-    recent: usize,
-    agenda: TickSchedule,
+    directory: Directory,
+    /// It is empty while another thread has the real one.
+    tenants: Box<Tenants>,
+    /// From the first tick that is left for later until the engine has caught up.
+    background: Option<Background>,
     closed: Option<Time>,
     latest_event: Option<Time>,
-    resets_new_graphs: bool,
-    /// What ended a tick halfway.
-    failure: Option<EngineError>,
-    load: Load,
-    due: Vec<usize>,
-    changes: Vec<Change>,
-    flips: Vec<EdgeId>,
 }
 
 impl std::fmt::Debug for Engine {
@@ -88,30 +87,6 @@ impl std::fmt::Debug for Engine {
     }
 }
 
-/// What all graphs hold together, and what they have done.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Load {
-    pub graphs: usize,
-    pub edges: usize,
-    pub events: usize,
-    pub waiting: usize,
-    pub flips: u64,
-}
-
-impl Load {
-    fn add(&mut self, Tenant { window, .. }: &Tenant) {
-        self.edges += window.graph().edge_count();
-        self.events += window.contact_count() + window.adoption_count();
-        self.waiting += window.waiting_count();
-    }
-
-    fn remove(&mut self, Tenant { window, .. }: &Tenant) {
-        self.edges -= window.graph().edge_count();
-        self.events -= window.contact_count() + window.adoption_count();
-        self.waiting -= window.waiting_count();
-    }
-}
-
 impl Engine {
     /// An engine with no events, unless the options make no sense.
     pub fn new(options: EngineOptions) -> Result<Engine, InvalidOption> {
@@ -121,20 +96,12 @@ impl Engine {
     /// The options must have been checked.
     pub(crate) fn empty(options: EngineOptions) -> Engine {
         Engine {
+            directory: Directory::new(options.window),
+            tenants: Box::new(Tenants::new(options.clone())),
             options,
-            tenants: Vec::new(),
-            vacant: Vec::new(),
-            by_name: HashMap::new(),
-            recent: 0,
-            agenda: TickSchedule::default(),
+            background: None,
             closed: None,
             latest_event: None,
-            resets_new_graphs: false,
-            failure: None,
-            load: Load::default(),
-            due: Vec::new(),
-            changes: Vec::new(),
-            flips: Vec::new(),
         }
     }
 
@@ -159,38 +126,38 @@ impl Engine {
             return Err(Skip::TooOld);
         }
 
-        let slot = self.slot_for(event.graph);
-        let Some(tenant) = &mut self.tenants[slot] else { return Ok(()) };
+        let slot = match self.directory.recent_or_find(event.graph) {
+            Some(slot) => slot,
+            None => self.open(event.graph),
+        };
         if let Some(dst) = dst {
-            tenant.window.queue_contact(time, event.src, dst, amount);
+            let contact = self.directory.vocabulary_mut(slot).contact(time, event.src, dst, amount);
+            self.queue(slot, time, contact);
         }
         if let Some(item) = event.item {
-            tenant.window.queue_adoption(time, event.src, item, dst.is_some());
+            let adoption = self.directory.vocabulary_mut(slot).adoption(time, event.src, item, dst.is_some());
+            self.queue(slot, time, adoption);
         }
-        self.load.waiting += usize::from(dst.is_some()) + usize::from(event.item.is_some());
         self.latest_event = self.latest_event.max(event.time);
-        if slide.is_some_and(|slide| tenant.due.is_none_or(|due| time < due - slide)) {
-            self.reschedule(slot);
-        }
         Ok(())
     }
 
     /// Closes every tick up to and including `time`, and passes its records to `out`.
     pub fn advance_to(&mut self, time: Time, mut out: impl FnMut(Record<'_>)) -> Result<(), EngineError> {
-        self.check_failure()?;
+        self.tenants().check_failure()?;
         while self.close_next(time, &mut out)?.is_some() {}
         Ok(())
     }
 
     /// Closes the ticks up to the one that holds the latest event. The windows are not drained.
     pub fn finish(&mut self, mut out: impl FnMut(Record<'_>)) -> Result<(), EngineError> {
-        self.check_failure()?;
+        self.tenants().check_failure()?;
         if self.options.window.slide().is_some() {
             return self.final_tick(self.latest_event).map_or(Ok(()), |tick| self.advance_to(tick, out));
         }
         // The one tick of a window without a slide is at the whole second after the latest event.
-        self.due.extend(self.by_name.values());
-        self.close_due(Time::NEVER, self.latest_event.map(|time| time.next(Span::SECOND)), &mut out)
+        let end = self.latest_event.map(|time| time.next(Span::SECOND));
+        self.close_now(&mut out, |tenants, notes| tenants.close_all(Time::NEVER, end, notes))
     }
 
     /// The names of the graphs that hold or expect an event, sorted.
@@ -205,12 +172,12 @@ impl Engine {
 
     /// Every tie of a graph at the last closed tick.
     pub fn ties(&self, graph: &str) -> impl Iterator<Item = Tie<'_>> {
-        self.tenant(graph).into_iter().flat_map(Tenant::ties)
+        self.graph(graph).into_iter().flat_map(NamedGraph::ties)
     }
 
     /// Every wedge of a graph at the last closed tick, with its price. A node of degree d has up to d²/2.
     pub fn wedges(&self, graph: &str) -> impl Iterator<Item = Wedge<'_>> {
-        self.tenant(graph).into_iter().flat_map(Tenant::wedges)
+        self.graph(graph).into_iter().flat_map(NamedGraph::wedges)
     }
 
     /// A graph at the last closed tick, for the analyses. It is empty if there is no such graph. O(size of the window).
@@ -220,118 +187,55 @@ impl Engine {
 
     /// Says if the [`Limits`] are passed. Taking an event does not check them, so call this after each batch.
     pub fn check_limits(&self) -> Result<(), EngineError> {
-        self.check_failure()?;
-        let limits = &self.options.limits;
-        within("graphs", self.by_name.len(), limits.graphs)?;
-        within("waiting_events", self.load.waiting, limits.waiting_events)?;
-        within("events", self.load.events, limits.events)?;
-        within("edges", self.load.edges, limits.edges)
+        self.tenants().check_limits()
     }
 
-    /// Lets the events before `cut` into the windows in `self.due`, and writes their tick as `end`.
-    fn close_due(&mut self, cut: Time, end: Option<Time>, out: &mut impl FnMut(Record)) -> Result<(), EngineError> {
-        within("waiting_events", self.load.waiting, Limits::CEILING)?;
-        self.closed = end;
-        self.due
-            .sort_unstable_by_key(|&slot| std::cmp::Reverse(self.tenants[slot].as_ref().map(|tenant| &tenant.name)));
-        while let Some(slot) = self.due.pop() {
-            if let Err(error) = self.close_graph(slot, cut, end, out) {
-                // Its labels no longer fit its window.
-                if let Some(tenant) = self.tenants[slot].take() {
-                    self.by_name.remove(&tenant.name);
-                }
-                return Err(self.failure.insert(error).clone());
-            }
-            self.reschedule(slot);
+    fn open(&mut self, graph: &str) -> u32 {
+        let (slot, name) = self.directory.open(graph, Default::default());
+        match &mut self.background {
+            Some(background) => background.open(slot, name),
+            None => self.tenants.open(slot, name),
         }
-        self.check_limits()
-    }
-
-    fn close_graph(
-        &mut self,
-        slot: usize,
-        cut: Time,
-        end: Option<Time>,
-        out: &mut impl FnMut(Record),
-    ) -> Result<(), EngineError> {
-        let Some(tenant) = &mut self.tenants[slot] else { return Ok(()) };
-        self.changes.clear();
-        self.flips.clear();
-        self.load.remove(tenant);
-        let moved = tenant.window.advance(cut, &mut self.changes);
-        self.load.add(tenant);
-        within("edges", tenant.window.graph().edge_count(), self.options.limits.edges)?;
-        if !moved {
-            return Ok(());
-        }
-        tenant.changed_at = Some(end.unwrap_or(Time::EPOCH));
-        tenant.label(&self.changes, &mut self.flips)?;
-        self.load.flips += self.flips.len() as u64;
-        if std::mem::take(&mut tenant.owes_reset) {
-            out(Record { body: Body::Reset, graph: &tenant.name, window_end: end });
-        }
-        if !self.options.silent {
-            tenant.write_tick(&self.options, end, &self.flips, out);
-        }
-        tenant.window.release(&self.changes);
-        if self.options.verify {
-            tenant.verify()?;
-        }
-        if tenant.window.is_sparse() {
-            tenant.compact(&self.options);
-            (self.changes, self.flips) = Default::default();
-        }
-        Ok(())
-    }
-
-    fn check_failure(&self) -> Result<(), EngineError> {
-        self.failure.clone().map_or(Ok(()), Err)
-    }
-
-    /// The graphs, by name.
-    fn tenants(&self) -> impl Iterator<Item = &Tenant> {
-        self.graphs().into_iter().filter_map(|graph| self.tenant(graph))
-    }
-
-    fn tenant(&self, graph: &str) -> Option<&Tenant> {
-        self.tenants[*self.by_name.get(graph)?].as_deref()
-    }
-
-    fn slot_for(&mut self, graph: &str) -> usize {
-        if !matches!(self.tenants.get(self.recent), Some(Some(tenant)) if *tenant.name == *graph) {
-            self.recent = match self.by_name.get(graph) {
-                Some(&slot) => slot,
-                None => {
-                    let mut tenant = Tenant::new(graph, &self.options);
-                    tenant.owes_reset = self.resets_new_graphs;
-                    self.admit(tenant)
-                }
-            };
-        }
-        self.recent
-    }
-
-    fn admit(&mut self, tenant: Tenant) -> usize {
-        let slot = self.vacant.pop().unwrap_or_else(|| {
-            self.tenants.push(None);
-            self.tenants.len() - 1
-        });
-        self.by_name.insert(tenant.name.clone(), slot);
-        self.load.add(&tenant);
-        self.tenants[slot] = Some(Box::new(tenant));
         slot
     }
 
-    /// Puts a graph's next tick on the agenda, or forgets the graph if it is empty.
-    fn reschedule(&mut self, slot: usize) {
-        let Some(tenant) = &mut self.tenants[slot] else { return };
-        let next_tick = self.closed.map(|closed| closed + self.options.window.pane());
-        let due = tenant.window.next_change().map(|due| next_tick.map_or(due, |next| due.max(next)));
-        self.agenda.reschedule(slot, std::mem::replace(&mut tenant.due, due), due);
-        if tenant.window.is_empty() {
-            self.by_name.remove(&tenant.name);
-            self.tenants[slot] = None;
-            self.vacant.push(slot);
+    #[inline(always)]
+    fn queue(&mut self, slot: u32, time: Time, arrival: Arrival) {
+        match &mut self.background {
+            Some(background) => background.push(Command::Queue { slot, time, arrival }),
+            None => self.tenants.queue(slot, time, arrival),
         }
+    }
+
+    /// Closes ticks on this thread, and makes records of their notes at once.
+    fn close_now<T>(
+        &mut self,
+        out: &mut dyn FnMut(Record),
+        close: impl FnOnce(&mut Tenants, &mut notes::Notes) -> T,
+    ) -> T {
+        self.assert_caught_up();
+        let Engine { directory, tenants, .. } = self;
+        let outcome = close(tenants, &mut |slot, end, note| directory.write(slot, end, note, out));
+        self.closed = self.tenants.closed();
+        self.renumber_sparse();
+        outcome
+    }
+
+    fn assert_caught_up(&self) {
+        assert!(self.background.is_none(), "the engine must catch up before it is read");
+    }
+
+    fn tenants(&self) -> &Tenants {
+        self.assert_caught_up();
+        &self.tenants
+    }
+
+    fn graph(&self, name: &str) -> Option<NamedGraph<'_>> {
+        let slot = self.directory.find(name)?;
+        Some(NamedGraph { tenant: self.tenants().get(slot)?, vocabulary: self.directory.vocabulary(slot) })
+    }
+
+    fn graphs_by_name(&self) -> impl Iterator<Item = NamedGraph<'_>> {
+        self.graphs().into_iter().filter_map(|name| self.graph(name))
     }
 }

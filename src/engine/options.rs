@@ -3,6 +3,7 @@
 use crate::model::option::choices;
 use crate::model::option::{InvalidOption, require};
 use crate::model::time::Span;
+use crate::support::pool::Pool;
 use crate::ties::{Annealing, Budget, TieAlgorithm};
 use crate::window::{Weighting, WindowShape};
 
@@ -52,6 +53,7 @@ pub struct EngineOptions {
     pub limits: Limits,
     /// Whether ticks write no ties and no summary.
     pub(crate) silent: bool,
+    pub(crate) pool: Pool,
 }
 
 impl Default for EngineOptions {
@@ -69,6 +71,7 @@ impl Default for EngineOptions {
             verify: false,
             limits: Limits::default(),
             silent: false,
+            pool: Pool::default(),
         }
     }
 }
@@ -88,6 +91,8 @@ impl EngineOptions {
         Budget {
             annealing: Annealing { sweeps: self.effort, seed: self.seed },
             wedges: self.limits.wedges,
+            panes: self.window.panes(),
+            pool: self.pool,
             #[cfg(feature = "exact")]
             time: self.time_limit.as_duration(),
         }

@@ -18,6 +18,12 @@ pub(crate) fn prefetch<T>(items: &[T], index: u32) {
     }
 }
 
+/// Starts to load `item`.
+#[inline(always)]
+pub(crate) fn prefetch_item<T>(item: &T) {
+    prefetch(std::slice::from_ref(item), 0);
+}
+
 #[inline(always)]
 fn request(address: *const i8) {
     #[cfg(target_arch = "x86_64")]

@@ -5,10 +5,10 @@
 
 use highs::{HighsSolutionStatus, RowProblem, Sense};
 
+use super::Layer;
 use super::afresh::{Problem, Solution};
 use super::covers::by_pricing;
-use super::implicit::Implicit;
-use super::table::Layer;
+use super::linked::Linked;
 use super::{Annealing, Labeller};
 use crate::window::{Change, ChangeKind, EdgeId, Graph, NodeId};
 
@@ -38,10 +38,11 @@ fn refined(Problem { graph, weights, .. }: &Problem) -> Vec<bool> {
     let added = graph.edges().map(|(edge, slot)| Change {
         edge,
         ends: slot.ends,
+        old_weight: 0,
         weight: weights[edge as usize],
         kind: ChangeKind::Added,
     });
-    let mut labeller = Implicit::new(Layer::Refined, START);
+    let mut labeller = Linked::new(Layer::Refined, START);
     _ = labeller.update(graph, &added.collect::<Vec<_>>(), &mut Vec::new());
     (0..weights.len() as EdgeId).map(|edge| labeller.is_strong(edge)).collect()
 }

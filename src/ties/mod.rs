@@ -9,42 +9,50 @@
 //! - A weak edge's *rivals* are the strong edges that it makes wedges with. A *swap* makes it strong and them weak.
 //! - The default algorithm keeps two *layers* of labels. In the priced layer an edge is strong if it has slack. The
 //!   refined layer improves on that by swaps, and is the one that is published.
-//! - A `Half` is an edge as seen from one end. A node's *ring* lists all its edges.
+//! - A `Half` is an edge as seen from one end.
 //!
 //! Each algorithm is a `Labeller`, which is called once for each tick with the window's changes and lists the edges
-//! whose label flipped. For the default, `implicit` passes the changes to `pricing` and then to `refine`, which share
-//! the `table`. `dynappr`, `covers` and `exact` are the paper's baselines.
+//! whose label flipped. The default has one set of `rules`, and two ways to find the edges that a change affects:
+//! `swept` passes over flat lists, and `linked` keeps indexes. `dynappr`, `covers` and `exact` are the paper's baselines.
 
 mod afresh;
-mod anneal;
 mod covers;
 mod dynappr;
 #[cfg(feature = "exact")]
 mod exact;
 mod image;
-mod implicit;
-mod prices;
-mod pricing;
-mod refine;
-mod ring;
-mod star;
+mod linked;
+mod rules;
 mod strong;
-mod table;
+mod swept;
 #[cfg(test)]
 mod tests;
-mod trial;
 mod verify;
 mod wedges;
 
-pub(crate) use anneal::Annealing;
 pub(crate) use image::TiesImage;
+pub(crate) use linked::Annealing;
 pub(crate) use verify::verify;
 pub(crate) use wedges::{count_wedges, wedges};
 
 use crate::model::option::choices;
 use crate::support::deferred::Deferred;
+use crate::support::pool::Pool;
 use crate::window::{Change, EdgeId, Graph};
-use table::Layer;
+use linked::Linked;
+use swept::Swept;
+
+/// An edge is swept once for each pane of the window. Beyond this many, keeping indexes costs less.
+const MAX_SWEPT_PANES: u64 = 200;
+
+/// One of the two labellings kept side by side.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Layer {
+    /// Strong where the prices leave slack.
+    Priced,
+    /// Strong as the swaps have it.
+    Refined,
+}
 
 /// How ties are labelled.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, strum::Display)]
@@ -78,6 +86,17 @@ pub(crate) struct Budget {
     pub wedges: u64,
     #[cfg(feature = "exact")]
     pub time: std::time::Duration,
+    /// How many ticks an event is in the window for, or `None` if there is no limit.
+    pub panes: Option<u64>,
+    pub pool: Pool,
+}
+
+impl Budget {
+    /// Annealing walks each node's edges, which only the indexes list.
+    fn suits_sweeps(&self, layer: Layer) -> bool {
+        self.panes.is_some_and(|panes| panes <= MAX_SWEPT_PANES)
+            && (layer == Layer::Priced || self.annealing.sweeps == 0)
+    }
 }
 
 impl TieAlgorithm {
@@ -101,9 +120,15 @@ impl TieAlgorithm {
 
     pub(crate) fn labeller(self, budget: Budget) -> Box<dyn Labeller> {
         let afresh = |solve: afresh::Solve| Box::new(afresh::Afresh::new(solve, budget));
+        let dynamic = |layer| -> Box<dyn Labeller> {
+            match budget.suits_sweeps(layer) {
+                true => Box::new(Swept::new(layer, budget.pool)),
+                false => Box::new(Linked::new(layer, budget.annealing)),
+            }
+        };
         match self {
-            TieAlgorithm::Refined => Box::new(implicit::Implicit::new(Layer::Refined, budget.annealing)),
-            TieAlgorithm::Pricing => Box::new(implicit::Implicit::new(Layer::Priced, budget.annealing)),
+            TieAlgorithm::Refined => dynamic(Layer::Refined),
+            TieAlgorithm::Pricing => dynamic(Layer::Priced),
             TieAlgorithm::Dynappr => Box::new(dynappr::Dynappr::new(budget.wedges)),
             // With equal weights, the priced wedges are a maximal matching.
             TieAlgorithm::Recompute | TieAlgorithm::Matching => afresh(covers::by_pricing),
@@ -114,14 +139,14 @@ impl TieAlgorithm {
     }
 
     /// The labeller that `image` was taken from, unless the image does not fit the graph.
-    pub(crate) fn restore(
-        self,
-        annealing: Annealing,
-        image: &TiesImage,
-        graph: &Graph,
-        edges: &[Change],
-    ) -> Option<Box<dyn Labeller>> {
-        Some(Box::new(image.restore(implicit::Implicit::new(self.layer()?, annealing), graph, edges)?))
+    pub(crate) fn restore(self, budget: Budget, image: &TiesImage, graph: &Graph) -> Option<Box<dyn Labeller>> {
+        let layer = self.layer()?;
+        match budget.suits_sweeps(layer) {
+            true => Some(Box::new(Swept::new(layer, budget.pool).restore(image, graph)?)),
+            false => {
+                Some(Box::new(Linked::new(layer, budget.annealing).restore(image, graph, &graph.as_additions())?))
+            }
+        }
     }
 }
 
@@ -134,7 +159,7 @@ pub(crate) trait Labeller: Send + Sync {
 
     fn totals(&self) -> Totals;
 
-    /// The wedges with a price above zero.
+    /// The wedges with a price above zero. A price may be listed in several parts.
     fn prices(&self) -> Vec<([EdgeId; 2], u64)>;
 
     /// By how much a solver has raised the lower bound above the sum of the prices.

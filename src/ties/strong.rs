@@ -2,62 +2,89 @@
 //!
 //! Their far ends form a clique, so a list is short even at a hub. Most have one entry, which lies in the node itself.
 
-use super::table::NONE;
 use crate::window::{EdgeId, Half, NodeId};
+
+/// The end of a list.
+pub(super) const NONE: u32 = u32::MAX;
 
 /// A strong edge as seen from one end, and the place of the next.
 #[derive(Clone, Copy)]
-pub(super) struct Arm {
+pub(super) struct Arm<W = ()> {
     pub half: Half,
     pub far: NodeId,
     next: u32,
+    /// The edge's weight, where a copy here saves a miss of the cache.
+    pub weight: W,
 }
 
-impl Arm {
+impl<W: Default> Default for Arm<W> {
     /// The head of an empty list.
-    pub const NONE: Arm = Arm { half: Half::NONE, far: NONE, next: NONE };
+    fn default() -> Arm<W> {
+        Arm { half: Half::NONE, far: NONE, next: NONE, weight: W::default() }
+    }
+}
 
+impl<W> Arm<W> {
+    #[inline]
     pub fn edge(self) -> EdgeId {
         self.half.edge()
     }
 
-    pub fn if_any(self) -> Option<Arm> {
+    /// The edge's ends in the graph's order, given the one that it is seen from.
+    #[inline]
+    pub fn ends(self, near: NodeId) -> [NodeId; 2] {
+        if self.half.side() == 0 { [near, self.far] } else { [self.far, near] }
+    }
+
+    #[inline]
+    pub fn if_any(self) -> Option<Arm<W>> {
         (self.half != Half::NONE).then_some(self)
     }
 }
 
 /// All that follows the heads of the lists.
 #[derive(Clone, Default)]
-pub(super) struct Tails {
-    arms: Vec<Arm>,
+pub(super) struct Tails<W = ()> {
+    arms: Vec<Arm<W>>,
     free: Vec<u32>,
 }
 
-impl Tails {
+impl<W: Copy + Default> Tails<W> {
     /// The result stays valid if `arm` is removed afterwards, so a list can be changed while it is walked.
     #[inline]
-    pub fn after(&self, arm: Arm) -> Option<Arm> {
+    pub fn after(&self, arm: Arm<W>) -> Option<Arm<W>> {
         self.arms.get(arm.next as usize).copied()
     }
 
     #[inline]
-    pub fn list(&self, head: Arm) -> impl Iterator<Item = Arm> + '_ {
+    pub fn list(&self, head: Arm<W>) -> impl Iterator<Item = Arm<W>> + '_ {
         std::iter::successors(head.if_any(), |&arm| self.after(arm))
     }
 
     /// O(1).
     #[inline]
-    pub fn push(&mut self, head: &mut Arm, half: Half, far: NodeId) {
+    pub fn push(&mut self, head: &mut Arm<W>, half: Half, far: NodeId, weight: W) {
         let next = head.if_any().map_or(NONE, |old| self.store(old));
-        *head = Arm { half, far, next };
+        *head = Arm { half, far, next, weight };
     }
 
     /// `half` must be on the list. O(length).
     #[inline]
-    pub fn remove(&mut self, head: &mut Arm, half: Half) {
+    pub fn set_weight(&mut self, head: &mut Arm<W>, half: Half, weight: W) {
+        let mut arm = head;
+        while arm.half != half {
+            let next = arm.next as usize;
+            arm = &mut self.arms[next];
+        }
+        arm.weight = weight;
+    }
+
+    /// `half` must be on the list. O(length).
+    #[inline]
+    pub fn remove(&mut self, head: &mut Arm<W>, half: Half) {
         if head.half == half {
             let second = self.after(*head).inspect(|_| self.free.push(head.next));
-            *head = second.unwrap_or(Arm::NONE);
+            *head = second.unwrap_or_default();
             return;
         }
         let mut before = NONE;
@@ -71,7 +98,7 @@ impl Tails {
         self.free.push(at);
     }
 
-    fn store(&mut self, arm: Arm) -> u32 {
+    fn store(&mut self, arm: Arm<W>) -> u32 {
         let place = self.free.pop().unwrap_or(self.arms.len() as u32);
         match self.arms.get_mut(place as usize) {
             Some(slot) => *slot = arm,

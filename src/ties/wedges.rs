@@ -31,3 +31,10 @@ pub(crate) fn count_wedges(graph: &Graph) -> (u64, u64) {
     let paths: u64 = degrees.iter().map(|degree| degree * degree.saturating_sub(1) / 2).sum();
     (paths - 3 * triangles, triangles)
 }
+
+/// The two nodes that a wedge leaves unjoined, given the ends of its edges.
+#[inline]
+pub(super) fn far_ends([[a, b], [c, d]]: [[NodeId; 2]; 2]) -> [NodeId; 2] {
+    let centre = if a == c || a == d { a } else { b };
+    [a ^ b ^ centre, c ^ d ^ centre]
+}

@@ -2,7 +2,7 @@
 
 use super::graph::Edge;
 use super::panes::PaneQueue;
-use super::{Contact, EdgeId, Window};
+use super::{Contact, EdgeId, Vocabulary, Window};
 use crate::model::time::{Span, Time};
 use crate::model::weight::ONE;
 use crate::snapshot::{Capture, Pair, PairTimes, SLICES, Timeline};
@@ -10,14 +10,20 @@ use crate::support::deferred::{Deferred, defer};
 
 impl Window {
     /// The edges that `keep` wants, with all adoptions. `end` is the last tick, if there has been one. O(size).
-    pub fn capture(&self, end: Option<Time>, keep: impl Fn(EdgeId) -> bool) -> Deferred<Capture> {
+    pub fn capture(
+        &self,
+        vocabulary: &Vocabulary,
+        end: Option<Time>,
+        keep: impl Fn(EdgeId) -> bool,
+    ) -> Deferred<Capture> {
         let kept = |(id, edge): (usize, &Edge)| match edge.contacts() > 0 && keep(id as EdgeId) {
             true => *edge,
             false => Edge { ends: edge.ends, sent: [0; 2] },
         };
         let edges: Vec<Edge> = self.graph.edges.iter().enumerate().map(kept).collect();
-        let names = self.nodes.all();
-        let items = self.items.all();
+        let start = end.and_then(|end| self.shape.start_of(end));
+        let names = vocabulary.nodes.all(start);
+        let items = vocabulary.items.all(start);
         let weights = self.weights.by_sender();
         let adoptions = self.adoptions.clone();
         let most = self.graph.edge_count();

@@ -2,9 +2,13 @@
 
 use std::hash::BuildHasher;
 
+use hashbrown::hash_table::Entry;
 use hashbrown::{DefaultHashBuilder, HashTable};
 
-use crate::support::prefetch::prefetch;
+use super::{Change, ChangeKind, Weighting};
+use crate::model::weight::ONE;
+use crate::support::bits::select;
+use crate::support::prefetch::{prefetch, prefetch_item};
 
 pub(crate) type NodeId = u32;
 /// An edge's slot. Slots depend only on the contacts of each tick, so they may break ties.
@@ -38,18 +42,19 @@ pub(crate) struct Edge {
 }
 
 impl Edge {
+    #[inline]
     pub fn contacts(&self) -> u64 {
         u64::from(self.sent[0]) + u64::from(self.sent[1])
     }
 }
 
 /// An unordered pair as one number.
+#[inline]
 pub(crate) fn pair_key([a, b]: [NodeId; 2]) -> u64 {
     u64::from(a.min(b)) << 32 | u64::from(a.max(b))
 }
 
 /// Edges in a slab, found by their ends in O(1). A slot with no contacts is vacant.
-#[derive(Default)]
 pub(crate) struct Graph {
     pub(super) edges: Vec<Edge>,
     pub(super) free: Vec<EdgeId>,
@@ -57,9 +62,75 @@ pub(crate) struct Graph {
     hasher: DefaultHashBuilder,
     degrees: Vec<u32>,
     nodes: usize,
+    /// By slot, where a weight is not a count of contacts.
+    weights: Option<Vec<u64>>,
+    /// Else, how many of an edge's contacts count.
+    counted: u64,
 }
 
 impl Graph {
+    pub(super) fn new(weighting: Weighting) -> Graph {
+        Graph {
+            edges: Vec::new(),
+            free: Vec::new(),
+            index: HashTable::new(),
+            hasher: DefaultHashBuilder::default(),
+            degrees: Vec::new(),
+            nodes: 0,
+            weights: matches!(weighting, Weighting::Sum | Weighting::Decay).then(Vec::new),
+            counted: if weighting == Weighting::Unit { 1 } else { u64::MAX },
+        }
+    }
+
+    /// In millionths. It is zero for a vacant slot.
+    #[inline(always)]
+    pub fn weight(&self, id: EdgeId) -> u64 {
+        match &self.weights {
+            Some(weights) => weights[id as usize],
+            None => self.edge(id).contacts().min(self.counted) * ONE,
+        }
+    }
+
+    #[inline]
+    pub(super) fn set_weight(&mut self, id: EdgeId, weight: u64) {
+        if let Some(weights) = &mut self.weights {
+            weights[id as usize] = weight;
+        }
+    }
+
+    /// Adds to `found` the slots whose ends and weight pass `test`, which must refuse a vacant slot if it is not wanted.
+    /// The pass has no branch that depends on an edge.
+    #[inline(always)]
+    pub fn select(&self, found: &mut Vec<EdgeId>, test: impl Fn([NodeId; 2], u64) -> bool) {
+        match &self.weights {
+            Some(weights) => {
+                select(self.edges.iter().zip(weights).map(|(edge, &weight)| test(edge.ends, weight)), found);
+            }
+            None => {
+                let passes = |edge: &Edge| test(edge.ends, edge.contacts().min(self.counted) * ONE);
+                select(self.edges.iter().map(passes), found);
+            }
+        }
+    }
+
+    /// Below this size prefetching costs more than it saves.
+    #[inline]
+    pub fn outgrows_cache(&self) -> bool {
+        self.edges.len() > 30_000
+    }
+
+    /// The whole graph as changes to an empty one.
+    pub fn as_additions(&self) -> Vec<Change> {
+        let added = |(edge, slot): (EdgeId, &Edge)| Change {
+            edge,
+            ends: slot.ends,
+            old_weight: 0,
+            weight: self.weight(edge),
+            kind: ChangeKind::Added,
+        };
+        self.edges().map(added).collect()
+    }
+
     #[inline]
     pub fn find(&self, a: NodeId, b: NodeId) -> Option<EdgeId> {
         let key = pair_key([a, b]);
@@ -71,11 +142,22 @@ impl Graph {
         self.find(a, b).is_some()
     }
 
-    /// Starts to load what finding, adding or removing this pair touches.
+    /// Starts to load what finding or adding this pair touches.
     #[inline]
     pub fn prefetch_pair(&self, ends: [NodeId; 2]) {
         if let Some(&id) = self.index.iter_hash(self.hasher.hash_one(pair_key(ends))).next() {
             self.prefetch(id);
+        }
+        for end in ends {
+            prefetch(&self.degrees, end);
+        }
+    }
+
+    /// Starts to load what removing this pair touches, beside its slot.
+    #[inline]
+    pub(super) fn prefetch_removal(&self, ends: [NodeId; 2]) {
+        if let Some(id) = self.index.iter_hash(self.hasher.hash_one(pair_key(ends))).next() {
+            prefetch_item(id);
         }
         for end in ends {
             prefetch(&self.degrees, end);
@@ -87,6 +169,7 @@ impl Graph {
         prefetch(&self.edges, id);
     }
 
+    #[inline]
     pub fn edge(&self, id: EdgeId) -> &Edge {
         &self.edges[id as usize]
     }
@@ -122,15 +205,22 @@ impl Graph {
         lists
     }
 
-    pub(super) fn insert(&mut self, ends: [NodeId; 2]) -> EdgeId {
-        let edge = Edge { ends, sent: [0, 0] };
+    /// The edge between these nodes, and whether it is `Added` or `Kept`. A new one has no contacts yet.
+    #[inline(always)]
+    pub(super) fn find_or_insert(&mut self, ends: [NodeId; 2]) -> (EdgeId, ChangeKind) {
+        let key = pair_key(ends);
+        let key_of = |id: &EdgeId| pair_key(self.edges[*id as usize].ends);
+        let rehash = |id: &EdgeId| self.hasher.hash_one(key_of(id));
+        let place = match self.index.entry(self.hasher.hash_one(key), |id| key_of(id) == key, rehash) {
+            Entry::Occupied(found) => return (*found.get(), ChangeKind::Kept),
+            Entry::Vacant(place) => place,
+        };
         let id = self.free.pop().unwrap_or(self.edges.len() as EdgeId);
-        match self.edges.get_mut(id as usize) {
-            Some(slot) => *slot = edge,
-            None => self.edges.push(edge),
+        place.insert(id);
+        if id as usize == self.edges.len() {
+            self.push_vacant();
         }
-        let hash = |&id: &EdgeId| self.hasher.hash_one(pair_key(self.edges[id as usize].ends));
-        self.index.insert_unique(hash(&id), id, hash);
+        self.edges[id as usize].ends = ends;
         for end in ends.map(|end| end as usize) {
             if end >= self.degrees.len() {
                 self.degrees.resize(end + 1, 0);
@@ -138,10 +228,19 @@ impl Graph {
             self.nodes += usize::from(self.degrees[end] == 0);
             self.degrees[end] += 1;
         }
-        id
+        (id, ChangeKind::Added)
+    }
+
+    /// Adds a slot, which is not on the free list.
+    pub(super) fn push_vacant(&mut self) {
+        self.edges.push(Edge { ends: [0, 0], sent: [0, 0] });
+        if let Some(weights) = &mut self.weights {
+            weights.push(0);
+        }
     }
 
     /// Takes the edge out of the graph. Its slot stays readable until it is put on the free list.
+    #[inline]
     pub(super) fn unlink(&mut self, id: EdgeId) {
         let ends = self.edges[id as usize].ends;
         if let Ok(entry) = self.index.find_entry(self.hasher.hash_one(pair_key(ends)), |&other| other == id) {

@@ -2,8 +2,7 @@
 
 use compact_str::CompactString;
 
-use super::graph::Edge;
-use super::{Arrival, Contact, EdgeId, JOINT_ADOPTION, Window};
+use super::{Arrival, ChangeKind, Contact, EdgeId, JOINT_ADOPTION, Window};
 use crate::model::time::Time;
 use crate::support::deferred::{Deferred, defer};
 
@@ -44,11 +43,10 @@ impl WindowImage {
 }
 
 impl Window {
+    /// It has no names yet.
     pub fn image(&self) -> Deferred<WindowImage> {
         let arrival =
             |time, Arrival { src, target, amount }| (time, src, target, Some(amount).filter(|&a| a < JOINT_ADOPTION));
-        let nodes = self.nodes.all();
-        let items = self.items.all();
         let amounts = self.weights.amounts();
         let edges = self.graph.edges.iter().map(|edge| edge.ends).collect();
         let vacant = self.graph.free.clone();
@@ -56,8 +54,8 @@ impl Window {
         let adoptions = self.adoptions.clone();
         let waiting = self.waiting.clone();
         defer(move || WindowImage {
-            nodes,
-            items,
+            nodes: Vec::new(),
+            items: Vec::new(),
             edges,
             vacant,
             contacts: contacts.to_vec(|time, contact| (time, contact.edge(), contact.side() as u8)),
@@ -72,22 +70,19 @@ impl Window {
         Window::new(self.shape, self.weighting, self.decay_scale).restore(&self.image()())
     }
 
-    /// Fills this new window from `image`. Returns `None` if the image contradicts itself.
+    /// Fills this new window from `image`, whose ids are a vocabulary's. Returns `None` if the image contradicts itself.
     pub fn restore(mut self, image: &WindowImage) -> Option<Window> {
-        let node = |id: u32| image.nodes.get(id as usize);
-        let item = |id: u32| image.items.get(id as usize);
         let mut sent = vec![[0u32; 2]; image.edges.len()];
         for &(_, edge, sender) in &image.contacts {
             *sent.get_mut(edge as usize)?.get_mut(usize::from(sender))? += 1;
         }
         for (&[a, b], &sent) in image.edges.iter().zip(&sent) {
             if sent == [0, 0] {
-                self.graph.edges.push(Edge { ends: [0, 0], sent });
+                self.graph.push_vacant();
                 continue;
             }
-            let [a, b] = [self.nodes.acquire(node(a)?), self.nodes.acquire(node(b)?)];
-            (a != b && !self.graph.joined(a, b)).then_some(())?;
-            let edge = self.graph.insert([a, b]);
+            let (edge, kind) = self.graph.find_or_insert([a, b]);
+            (a != b && kind == ChangeKind::Added).then_some(())?;
             self.graph.edges[edge as usize].sent = sent;
         }
         let mut vacant = image.vacant.clone();
@@ -101,15 +96,18 @@ impl Window {
             self.contacts.push(valid(time)?, contact);
             self.weights.enter(time, contact, image.amounts.get(index).copied().unwrap_or(0));
         }
+        for (edge, _) in (0..).zip(&sent).filter(|(_, sent)| **sent != [0, 0]) {
+            self.reweigh(edge);
+        }
         for &(time, adopter, adopted) in &image.adoptions {
-            self.adoptions.push(valid(time)?, (self.nodes.acquire(node(adopter)?), self.items.acquire(item(adopted)?)));
+            self.adoptions.push(valid(time)?, (adopter, adopted));
         }
         for &(time, src, target, amount) in &image.waiting {
             match amount {
                 Some(JOINT_ADOPTION..) => return None,
-                Some(_) if node(src) == node(target) => return None,
-                Some(amount) => self.queue_contact(valid(time)?, node(src)?, node(target)?, amount),
-                None => self.queue_adoption(valid(time)?, node(src)?, item(target)?, false),
+                Some(_) if src == target => return None,
+                Some(amount) => self.queue(valid(time)?, Arrival { src, target, amount }),
+                None => self.queue(valid(time)?, Arrival::adoption(src, target, false)),
             }
         }
         Some(self)

@@ -5,9 +5,9 @@
 //! reusable ids, which index flat tables.
 //!
 //! For each tick:
-//! 1. `queue_contact` and `queue_adoption` queue events by pane.
+//! 1. The `Vocabulary` gives ids to the names of each event, and `queue` holds the resulting *arrival* for its pane.
 //! 2. `advance` lets the new panes in and the old ones out, and lists one `Change` for each edge that they touched.
-//! 3. The caller labels the changes and writes its records, while removed edges still have their ids and names.
+//! 3. The caller labels the changes and writes its records, while removed edges still have their slots.
 //! 4. `release` frees those.
 
 mod capture;
@@ -19,18 +19,18 @@ mod panes;
 mod shape;
 #[cfg(test)]
 mod tests;
+mod vocabulary;
 mod weights;
 
 pub(crate) use graph::{EdgeId, Graph, Half, NodeId, pair_key};
 pub(crate) use image::WindowImage;
 pub use shape::WindowShape;
+pub(crate) use vocabulary::Vocabulary;
 pub use weights::Weighting;
 
-use crate::model::event::Event;
 use crate::model::time::{Span, Time};
-use crate::model::weight::Weight;
+use crate::support::bits::Bits;
 use crate::support::prefetch::BLOCK;
-use names::Names;
 use panes::{PaneQueue, Timed};
 use weights::Weights;
 
@@ -39,7 +39,8 @@ use weights::Weights;
 pub(crate) struct Change {
     pub edge: EdgeId,
     pub ends: [NodeId; 2],
-    /// The weight after the change, in millionths.
+    /// The weights before and after the change, in millionths.
+    pub old_weight: u64,
     pub weight: u64,
     pub kind: ChangeKind,
 }
@@ -55,13 +56,13 @@ pub(crate) enum ChangeKind {
 /// A contact inside the window: its edge, as seen from the end that sent it.
 type Contact = Half;
 
-/// An event that waits for its tick.
+/// A contact or an adoption that waits for its tick.
 #[derive(Clone, Copy)]
-struct Arrival {
-    src: NodeId,
+pub(crate) struct Arrival {
+    pub src: NodeId,
     /// A node, or an item if this is an adoption.
-    target: u32,
-    amount: u64,
+    pub target: u32,
+    pub amount: u64,
 }
 
 /// In place of an amount, this marks an arrival as an adoption. No weight is this large.
@@ -70,25 +71,26 @@ const ADOPTION: u64 = u64::MAX;
 const JOINT_ADOPTION: u64 = u64::MAX - 1;
 
 impl Arrival {
+    fn adoption(node: NodeId, item: u32, has_contact: bool) -> Arrival {
+        Arrival { src: node, target: item, amount: if has_contact { JOINT_ADOPTION } else { ADOPTION } }
+    }
+
     fn is_adoption(self) -> bool {
         self.amount >= JOINT_ADOPTION
     }
 }
 
-/// Names are counted references: each waiting event, edge and adoption holds its own, and a name goes with the last.
 pub(crate) struct Window {
     shape: WindowShape,
     weighting: Weighting,
     decay_scale: Span,
-    nodes: Names,
-    items: Names,
     graph: Graph,
     weights: Weights,
     waiting: PaneQueue<Arrival>,
     contacts: PaneQueue<Contact>,
     adoptions: PaneQueue<(NodeId, u32)>,
-    /// One bit for each edge slot that is already in this tick's changes.
-    changed: Vec<u64>,
+    /// The edges that are already in this tick's changes.
+    changed: Bits,
 }
 
 impl Window {
@@ -97,28 +99,18 @@ impl Window {
             shape,
             weighting,
             decay_scale,
-            nodes: Names::default(),
-            items: Names::default(),
-            graph: Graph::default(),
+            graph: Graph::new(weighting),
             weights: Weights::new(weighting, shape.pane(), decay_scale),
             waiting: PaneQueue::new(shape.pane()),
             contacts: PaneQueue::new(shape.pane()),
             adoptions: PaneQueue::new(shape.pane()),
-            changed: Vec::new(),
+            changed: Bits::default(),
         }
     }
 
-    pub fn queue_contact(&mut self, time: Time, src: &str, dst: &str, amount: u64) {
-        let src = self.nodes.acquire(src);
-        let target = self.nodes.acquire(dst);
-        self.waiting.push(time, Arrival { src, target, amount });
-    }
-
-    /// `has_contact` says that the contact just expected is of the same event.
-    pub fn queue_adoption(&mut self, time: Time, node: &str, item: &str, has_contact: bool) {
-        let src = self.nodes.acquire(node);
-        let target = self.items.acquire(item);
-        self.waiting.push(time, Arrival { src, target, amount: if has_contact { JOINT_ADOPTION } else { ADOPTION } });
+    #[inline]
+    pub fn queue(&mut self, time: Time, arrival: Arrival) {
+        self.waiting.push(time, arrival);
     }
 
     /// The first tick at which an event enters or leaves. It is in the past if a late event waits.
@@ -131,7 +123,7 @@ impl Window {
 
     /// Moves the window to end at `end`, and lists the edges that changed. Returns whether any event entered or left.
     ///
-    /// Removed edges keep their slots and names until [`release`](Window::release).
+    /// Removed edges keep their slots until [`release`](Window::release).
     pub fn advance(&mut self, end: Time, changes: &mut Vec<Change>) -> bool {
         let before = (self.waiting.len(), self.contacts.len(), self.adoptions.len());
         self.admit(end, changes);
@@ -143,19 +135,16 @@ impl Window {
     }
 
     fn admit(&mut self, end: Time, changes: &mut Vec<Change>) {
-        let Window { waiting, nodes, graph, weights, contacts, adoptions, changed, .. } = self;
+        let Window { waiting, graph, weights, contacts, adoptions, changed, .. } = self;
         waiting.drain_before(end, |block| {
-            if block.len() > 1 {
-                for &slot in graph.free.iter().rev().take(block.len()) {
+            changed.fit(graph.edge_bound() + block.len());
+            if block.len() > 1 && graph.outgrows_cache() {
+                for &slot in graph.free.iter().rev().take(block.len() / 2) {
                     graph.prefetch(slot);
                 }
-                for &Timed(_, arrival) in block.iter() {
+                for &Timed(_, arrival) in block {
                     graph.prefetch_pair([arrival.src, arrival.target]);
                 }
-                block
-                    .iter()
-                    .flat_map(|&Timed(_, arrival)| [arrival.src, arrival.target])
-                    .for_each(|end| nodes.prefetch(end));
             }
             for &Timed(time, arrival) in block {
                 let Arrival { src, target, amount } = arrival;
@@ -163,18 +152,11 @@ impl Window {
                     adoptions.push(time, (src, target));
                     continue;
                 }
-                let (edge, kind) = match graph.find(src, target) {
-                    Some(edge) => {
-                        nodes.release(src);
-                        nodes.release(target);
-                        (edge, ChangeKind::Kept)
-                    }
-                    None => (graph.insert([src, target]), ChangeKind::Added),
-                };
+                let (edge, kind) = graph.find_or_insert([src, target]);
+                note(graph, edge, kind, changed, changes);
                 let slot = &mut graph.edges[edge as usize];
                 let contact = Contact::new(edge, usize::from(slot.ends[1] == src));
                 slot.sent[contact.side()] += 1;
-                note(changed, changes, Change { edge, ends: slot.ends, weight: 0, kind });
                 weights.enter(time, contact, amount);
                 contacts.push(time, contact);
             }
@@ -182,126 +164,80 @@ impl Window {
     }
 
     fn expire(&mut self, start: Time, changes: &mut Vec<Change>) {
-        let Window { nodes, items, graph, weights, contacts, adoptions, changed, .. } = self;
+        let Window { graph, weights, contacts, adoptions, changed, .. } = self;
+        changed.fit(graph.edge_bound());
         contacts.drain_before(start, |block| {
-            for &Timed(_, contact) in block.iter() {
+            for &Timed(_, contact) in block {
                 graph.prefetch(contact.edge());
             }
             for &Timed(_, contact) in block {
-                let slot = &mut graph.edges[contact.edge() as usize];
-                slot.sent[contact.side()] -= 1;
-                note(
-                    changed,
-                    changes,
-                    Change { edge: contact.edge(), ends: slot.ends, weight: 0, kind: ChangeKind::Kept },
-                );
+                note(graph, contact.edge(), ChangeKind::Kept, changed, changes);
+                graph.edges[contact.edge() as usize].sent[contact.side()] -= 1;
             }
         });
         weights.expire(start, changes.iter().map(|change| change.edge));
-        adoptions.drain_before(start, |block| {
-            for &Timed(_, (node, item)) in block {
-                nodes.release(node);
-                items.release(item);
-            }
-        });
+        adoptions.drain_before(start, |_| {});
     }
 
     /// Fills in the changes once all contacts are counted, and drops those of edges that came and went unseen.
     fn complete(&mut self, changes: &mut Vec<Change>) {
-        let mut unseen = Vec::new();
+        let mut has_unseen = false;
         for block in changes.chunks_mut(BLOCK) {
-            if block.len() > 1 {
+            if block.len() > 1 && self.graph.outgrows_cache() {
                 for change in block.iter() {
                     self.graph.prefetch(change.edge);
                 }
-                let kept = block.iter().filter(|change| change.kind == ChangeKind::Kept);
-                for change in kept {
-                    self.graph.prefetch_pair(change.ends);
+                for change in block.iter().filter(|change| change.kind == ChangeKind::Kept) {
+                    self.graph.prefetch_removal(change.ends);
                 }
             }
             for change in block {
-                self.changed[change.edge as usize / 64] = 0;
-                let edge = self.graph.edge(change.edge);
-                change.weight = self.weights.of(change.edge, edge);
-                if edge.contacts() == 0 {
-                    self.graph.unlink(change.edge);
-                    match change.kind {
-                        ChangeKind::Added => unseen.push(Change { kind: ChangeKind::Removed, ..*change }),
-                        _ => change.kind = ChangeKind::Removed,
-                    }
+                self.changed.remove(change.edge);
+                change.weight = self.reweigh(change.edge);
+                if self.graph.edge(change.edge).contacts() > 0 {
+                    continue;
+                }
+                self.graph.unlink(change.edge);
+                if change.kind == ChangeKind::Added {
+                    has_unseen = true;
+                    self.graph.free.push(change.edge);
+                } else {
+                    change.kind = ChangeKind::Removed;
                 }
             }
         }
-        if !unseen.is_empty() {
+        if has_unseen {
             changes.retain(|change| change.kind != ChangeKind::Added || self.graph.edge(change.edge).contacts() > 0);
-            self.release(&unseen);
         }
     }
 
-    /// Frees the slots and names of the removed edges among `changes`.
+    /// Brings the graph's weight of an edge up to date with its contacts, and returns it.
+    #[inline]
+    fn reweigh(&mut self, edge: EdgeId) -> u64 {
+        if let Some(weight) = self.weights.of(edge) {
+            self.graph.set_weight(edge, weight);
+        }
+        self.graph.weight(edge)
+    }
+
+    /// Frees the slots of the removed edges among `changes`.
     pub fn release(&mut self, changes: &[Change]) {
-        for block in changes.chunks(BLOCK) {
-            let removed = || block.iter().filter(|change| change.kind == ChangeKind::Removed);
-            if block.len() > 1 {
-                removed().flat_map(|change| change.ends).for_each(|end| self.nodes.prefetch(end));
-                removed().flat_map(|change| change.ends).for_each(|end| self.nodes.prefetch_removal(end));
-            }
-            for change in removed() {
-                self.graph.free.push(change.edge);
-                for end in change.ends {
-                    self.nodes.release(end);
-                }
-            }
+        let free = &mut self.graph.free;
+        let mut count = free.len();
+        free.resize(count + changes.len(), 0);
+        for change in changes {
+            free[count] = change.edge;
+            count += usize::from(change.kind == ChangeKind::Removed);
         }
+        free.truncate(count);
     }
 
-    pub fn prefetch_names<'a>(&self, names: impl Iterator<Item = &'a str>) {
-        self.nodes.prefetch_names(names);
-    }
-
-    pub fn waiting_events(&self) -> impl Iterator<Item = Event<'_>> {
-        let mut arrivals = self.waiting.iter().peekable();
-        std::iter::from_fn(move || {
-            let (time, arrival @ Arrival { src, target, amount }) = arrivals.next()?;
-            if arrival.is_adoption() {
-                return Some(Event::adoption(self.name(src), self.items.name(target), time));
-            }
-            let adoption = arrivals.next_if(|(_, next)| next.amount == JOINT_ADOPTION);
-            let contact = Event::contact(self.name(src), self.name(target), time);
-            let item = adoption.map(|(_, adoption)| self.items.name(adoption.target));
-            Some(Event { item, ..contact.with_weight(Weight::of(amount).as_f64()) })
-        })
-    }
-
-    /// Starts to load the names of these edges' ends.
-    pub fn prefetch_ends(&self, edges: &[EdgeId]) {
-        for &edge in edges.iter() {
-            self.graph.prefetch(edge);
-        }
-        edges.iter().flat_map(|&edge| self.graph.edge(edge).ends).for_each(|end| self.nodes.prefetch(end));
+    pub fn waiting(&self) -> impl Iterator<Item = (Time, Arrival)> {
+        self.waiting.iter()
     }
 
     pub fn graph(&self) -> &Graph {
         &self.graph
-    }
-
-    pub fn name(&self, node: NodeId) -> &str {
-        self.nodes.name(node)
-    }
-
-    pub fn weight(&self, edge: EdgeId) -> u64 {
-        self.weights.of(edge, self.graph.edge(edge))
-    }
-
-    /// The whole graph as changes to an empty one.
-    pub fn as_additions(&self) -> Vec<Change> {
-        let added = |(edge, slot): (EdgeId, &graph::Edge)| Change {
-            edge,
-            ends: slot.ends,
-            weight: self.weight(edge),
-            kind: ChangeKind::Added,
-        };
-        self.graph.edges().map(added).collect()
     }
 
     pub fn contact_count(&self) -> usize {
@@ -318,16 +254,13 @@ impl Window {
 
     /// Whether nothing is in the window or waits for it.
     pub fn is_empty(&self) -> bool {
-        self.nodes.is_empty()
+        self.contacts.len() + self.adoptions.len() + self.waiting.len() == 0
     }
 
-    /// Whether every table agrees that nothing is left.
+    /// Whether every table agrees that nothing is left inside.
     #[cfg(test)]
     pub fn is_drained(&self) -> bool {
-        let counts = [self.graph.edge_count(), self.graph.node_count(), self.contacts.len(), self.adoptions.len()];
-        counts == [0; 4]
-            && self.nodes.is_empty()
-            && self.items.is_empty()
+        [self.graph.edge_count(), self.graph.node_count(), self.contacts.len(), self.adoptions.len()] == [0; 4]
             && self.graph.free.len() == self.graph.edge_bound()
     }
 
@@ -337,14 +270,10 @@ impl Window {
     }
 }
 
-fn note(changed: &mut Vec<u64>, changes: &mut Vec<Change>, change: Change) {
-    let word = change.edge as usize / 64;
-    let bit = 1 << (change.edge % 64);
-    if word >= changed.len() {
-        changed.resize(word + 1, 0);
-    }
-    if changed[word] & bit == 0 {
-        changed[word] |= bit;
-        changes.push(change);
+/// Lists an edge that is about to change, unless it is listed already.
+#[inline(always)]
+fn note(graph: &Graph, edge: EdgeId, kind: ChangeKind, changed: &mut Bits, changes: &mut Vec<Change>) {
+    if changed.insert(edge) {
+        changes.push(Change { edge, ends: graph.edge(edge).ends, old_weight: graph.weight(edge), weight: 0, kind });
     }
 }

@@ -5,111 +5,198 @@ use std::hash::BuildHasher;
 use compact_str::CompactString;
 use hashbrown::{DefaultHashBuilder, HashTable};
 
-use crate::support::prefetch::{BLOCK, prefetch};
+use crate::model::time::Time;
+use crate::support::prefetch::{BLOCK, prefetch, prefetch_item};
 
-/// Reference-counted names. An id is reused once its last holder releases it, so ids depend on the order of
-/// arrival and must never decide anything that reaches the output. Every operation is O(1).
+/// Each name is stamped with the time of its latest event, and may be forgotten once that has left the window. Its id
+/// is then used again, so ids must never decide anything that reaches the output.
 #[derive(Default)]
 pub(crate) struct Names {
-    slots: Vec<Slot>,
+    /// By id. A vacant id has an empty one.
+    texts: Vec<CompactString>,
     free: Vec<u32>,
-    index: HashTable<u32>,
+    index: HashTable<Entry>,
     hasher: DefaultHashBuilder,
+    /// How many names the last sweep kept, and where the window ended then.
+    last_sweep: Option<(usize, Time)>,
 }
 
-/// Aligned, so that it never straddles two cache lines.
-#[repr(align(32))]
-struct Slot {
-    name: CompactString,
-    holders: u32,
-    hash: u32,
+#[derive(Clone, Copy)]
+struct Entry {
+    key: Key,
+    id: u32,
+    stamp: Time,
 }
 
-/// The table takes its bucket from the low bits and its tag from the high ones.
-fn spread(hash: u32) -> u64 {
-    u64::from(hash).wrapping_mul(0x9E37_79B9_7F4A_7C15)
-}
+/// A name of up to eleven bytes itself, so that finding it reads no text. Of a longer one, its hash.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(C, packed(4))]
+struct Key(u64, u32);
+
+/// The second part of a long name's key. That of a short one ends in its length.
+const LONG: u32 = u32::MAX;
+/// A smaller index stays in the cache.
+const MIN_PREFETCHED: usize = 200_000;
 
 impl Names {
-    pub fn acquire(&mut self, name: &str) -> u32 {
-        let hash = self.hasher.hash_one(name) as u32;
-        let slots = &mut self.slots;
-        if let Some(&id) = self.index.find(spread(hash), |&id| slots[id as usize].name == name) {
-            slots[id as usize].holders += 1;
-            return id;
+    /// Reads that overlap cover every byte of a short name, without a loop.
+    #[inline(always)]
+    fn key(&self, name: &str) -> Key {
+        let bytes = name.as_bytes();
+        let length = bytes.len() as u32;
+        let four = |at: usize| bytes[at..].first_chunk().map_or(0, |&four| u32::from_le_bytes(four));
+        let pair = |low: u32, high: u32| u64::from(low) | u64::from(high) << 32;
+        match bytes.len() {
+            0 => Key(0, 0),
+            count @ 1..4 => Key(u32::from_le_bytes([bytes[0], bytes[count / 2], bytes[count - 1], 0]).into(), length),
+            count @ 4..=8 => Key(pair(four(0), four(count - 4)), length),
+            count @ 9..=11 => Key(pair(four(0), four(4)), four(count - 4) & !0xFF | length),
+            _ => Key(self.hasher.hash_one(name), LONG),
         }
-        let slot = Slot { name: name.into(), holders: 1, hash };
-        let id = match self.free.pop() {
-            Some(id) => {
-                slots[id as usize] = slot;
-                id
+    }
+
+    /// The id of a name that an event at `time` has. O(1).
+    #[inline(always)]
+    pub fn intern(&mut self, name: &str, time: Time) -> u32 {
+        let key = self.key(name);
+        let texts = &self.texts;
+        let is_same = |entry: &Entry| entry.key == key && (key.1 != LONG || texts[entry.id as usize] == name);
+        match self.index.find_mut(hash(&self.hasher, key), is_same) {
+            Some(entry) => {
+                entry.stamp = entry.stamp.max(time);
+                entry.id
             }
-            None => {
-                slots.push(slot);
-                slots.len() as u32 - 1
-            }
-        };
-        self.index.insert_unique(spread(hash), id, |&id| spread(slots[id as usize].hash));
+            None => self.insert(name, key, time),
+        }
+    }
+
+    fn insert(&mut self, name: &str, key: Key, stamp: Time) -> u32 {
+        let id = self.free.pop().unwrap_or(self.texts.len() as u32);
+        match self.texts.get_mut(id as usize) {
+            Some(text) => *text = name.into(),
+            None => self.texts.push(name.into()),
+        }
+        if let Some(&next) = self.free.last() {
+            self.prefetch(next);
+        }
+        let rehash = |entry: &Entry| hash(&self.hasher, entry.key);
+        self.index.insert_unique(hash(&self.hasher, key), Entry { key, id, stamp }, rehash);
         id
     }
 
-    /// Starts to load what acquiring a block of pairs touches. Hashing first keeps the loop that misses tight.
+    /// Says that no record will name anything whose events are all before `start`, in a window that ends at `end`.
+    ///
+    /// Forgetting is a sweep of the whole index. So it waits until that has grown by a quarter, or a whole window has passed.
+    #[inline]
+    pub fn forget_before(&mut self, start: Time, end: Time) {
+        let (kept, swept_at) = *self.last_sweep.get_or_insert((self.index.len(), end));
+        if self.index.len() > kept + kept / 4 + 64 || start >= swept_at {
+            self.sweep(start);
+            self.last_sweep = Some((self.index.len(), end));
+        }
+    }
+
+    fn sweep(&mut self, start: Time) {
+        let first_freed = self.free.len();
+        self.free.extend(self.index.extract_if(|entry| entry.stamp < start).map(|entry| entry.id));
+        // In order, the next names get ids that are close together.
+        self.free[first_freed..].sort_unstable_by(|one, other| other.cmp(one));
+        for &id in &self.free[first_freed..] {
+            self.texts[id as usize] = CompactString::default();
+        }
+    }
+
+    #[inline]
+    pub fn outgrows_cache(&self) -> bool {
+        self.index.len() >= MIN_PREFETCHED
+    }
+
+    /// Starts to load what interning a block of pairs touches. Hashing first keeps the loop that misses tight.
     pub fn prefetch_names<'a>(&self, names: impl Iterator<Item = &'a str>) {
-        if self.slots.len() > 8_000 {
-            let mut hashes = [0; 2 * BLOCK];
-            for (hash, name) in hashes.iter_mut().zip(names) {
-                *hash = self.hasher.hash_one(name) as u32;
-            }
-            for hash in hashes {
-                self.prefetch_hash(hash);
-            }
-            for &id in self.free.iter().rev().take(BLOCK / 2) {
-                self.prefetch(id);
+        let mut hashes = [0; 2 * BLOCK];
+        for (place, name) in hashes.iter_mut().zip(names) {
+            *place = hash(&self.hasher, self.key(name));
+        }
+        for hash in hashes {
+            if let Some(entry) = self.index.iter_hash(hash).next() {
+                prefetch_item(entry);
             }
         }
     }
 
     #[inline]
     pub fn prefetch(&self, id: u32) {
-        prefetch(&self.slots, id);
-    }
-
-    /// Starts to load what the last release of `id` touches. Its slot should be loaded already.
-    #[inline]
-    pub fn prefetch_removal(&self, id: u32) {
-        self.prefetch_hash(self.slots[id as usize].hash);
+        prefetch(&self.texts, id);
     }
 
     #[inline]
-    fn prefetch_hash(&self, hash: u32) {
-        if let Some(&id) = self.index.iter_hash(spread(hash)).next() {
-            self.prefetch(id);
-        }
-    }
-
-    #[inline]
-    pub fn release(&mut self, id: u32) {
-        let slot = &mut self.slots[id as usize];
-        slot.holders -= 1;
-        if slot.holders == 0 {
-            if let Ok(entry) = self.index.find_entry(spread(slot.hash), |&other| other == id) {
-                entry.remove();
-            }
-            slot.name = CompactString::default();
-            self.free.push(id);
-        }
-    }
-
     pub fn name(&self, id: u32) -> &str {
-        &self.slots[id as usize].name
+        &self.texts[id as usize]
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.index.is_empty()
+    /// Whether a burst has left far more ids than are in use.
+    pub fn is_sparse(&self) -> bool {
+        self.texts.len() > (8 * self.index.len()).max(1 << 14)
     }
 
-    /// Every name by its id. A vacant id has an empty one.
-    pub fn all(&self) -> Vec<CompactString> {
-        self.slots.iter().map(|slot| slot.name.clone()).collect()
+    /// Every name by its id. It is empty if the id is vacant, or its events are all before `start`.
+    pub fn all(&self, start: Option<Time>) -> Vec<CompactString> {
+        let mut all = self.texts.clone();
+        for entry in self.index.iter().filter(|entry| Some(entry.stamp) < start) {
+            all[entry.id as usize] = CompactString::default();
+        }
+        all
+    }
+}
+
+#[inline(always)]
+fn hash(hasher: &DefaultHashBuilder, Key(low, high): Key) -> u64 {
+    hasher.hash_one((low, high))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn names_that_differ_in_any_byte_or_in_length_have_ids_of_their_own() {
+        let mut all = Vec::new();
+        for length in 0..20 {
+            all.push("\0".repeat(length));
+            all.extend((0..length).map(|at| "\0".repeat(at) + "a" + &"\0".repeat(length - at - 1)));
+        }
+        let mut names = Names::default();
+        for _ in 0..2 {
+            assert!(all.iter().map(|name| names.intern(name, Time::EPOCH) as usize).eq(0..all.len()));
+        }
+        assert_eq!(names.all(None), all);
+    }
+
+    #[test]
+    fn a_name_keeps_its_id_while_it_is_in_the_window_and_ids_stay_few() {
+        let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(1);
+        let mut names = Names::default();
+        let mut inside = BTreeMap::new();
+        for second in 0..20_000i64 {
+            let name = (second / 2 + random.random_range(0..300)).to_string();
+            let time = Time::from_secs(second - random.random_range(0..400));
+            let id = names.intern(&name, time);
+            let (known, stamp) = inside.entry(name).or_insert((id, time));
+            *stamp = time.max(*stamp);
+            assert_eq!(*known, id);
+            let start = Time::from_secs(second - 500);
+            names.forget_before(start, Time::from_secs(second));
+            inside.retain(|_, (_, stamp)| *stamp >= start);
+            if second % 100 == 0 {
+                let all = names.all(Some(start));
+                assert!(inside.iter().all(|(name, (id, _))| all[*id as usize] == name));
+                assert_eq!(all.iter().filter(|name| !name.is_empty()).count(), inside.len());
+            }
+        }
+        assert!(names.texts.len() < 2 * inside.len(), "{}", names.texts.len());
     }
 }

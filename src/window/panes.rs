@@ -6,7 +6,7 @@ use super::chunks::Chunks;
 use crate::model::time::{Span, Time};
 use crate::support::prefetch::BLOCK;
 
-/// Packed, so that a contact takes 12 bytes rather than 16.
+/// Packed, so that a contact at either end of the queue takes 12 bytes rather than 16.
 #[derive(Clone, Copy)]
 #[repr(C, packed(4))]
 pub(super) struct Timed<T>(pub Time, pub T);
@@ -18,7 +18,7 @@ pub(super) struct Timed<T>(pub Time, pub T);
 #[derive(Clone)]
 pub(super) struct PaneQueue<T: Copy> {
     slide: Span,
-    in_order: Chunks<Timed<T>>,
+    in_order: Chunks<T>,
     /// The pane of the last item of `in_order`. Every straggler is in an earlier one.
     last_pane: Time,
     stragglers: BTreeMap<Time, Vec<Timed<T>>>,
@@ -30,6 +30,7 @@ impl<T: Copy> PaneQueue<T> {
         PaneQueue { slide, in_order: Chunks::new(), last_pane: Time::EPOCH, stragglers: BTreeMap::new(), len: 0 }
     }
 
+    #[inline(always)]
     pub fn push(&mut self, time: Time, item: T) {
         self.len += 1;
         if self.in_order.oldest().is_empty() || time >= self.last_pane + self.slide {
@@ -38,8 +39,13 @@ impl<T: Copy> PaneQueue<T> {
         if time >= self.last_pane {
             self.in_order.push(Timed(time, item));
         } else {
-            self.stragglers.entry(time.floor(self.slide)).or_default().push(Timed(time, item));
+            self.push_straggler(time, item);
         }
+    }
+
+    #[cold]
+    fn push_straggler(&mut self, time: Time, item: T) {
+        self.stragglers.entry(time.floor(self.slide)).or_default().push(Timed(time, item));
     }
 
     /// Removes the items before `tick`, which is the edge of a pane, and passes them on in blocks.

@@ -52,6 +52,12 @@ impl WindowShape {
         self.slide.unwrap_or(Span::LONGEST)
     }
 
+    /// How many ticks an event is in the window for, or `None` if there is no limit.
+    pub(crate) fn panes(&self) -> Option<u64> {
+        let Some(slide) = self.slide else { return Some(1) };
+        Some((self.length?.as_micros() / slide.as_micros()) as u64)
+    }
+
     /// The longest jump of event time that is believed at once. A window that never ends cannot be flushed, but a
     /// wild jump would still stop its ticks.
     pub(crate) fn longest_step(&self) -> Span {

@@ -6,6 +6,7 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 use super::*;
+use crate::model::event::Event;
 use crate::model::weight::ONE;
 
 /// A second, a sender, a receiver or an item, and an amount.
@@ -13,9 +14,37 @@ type Row = (i64, String, String, u64);
 
 const LENGTH: i64 = 20;
 
-fn sliding(weighting: Weighting) -> Window {
+/// A window with the vocabulary that an engine keeps beside it.
+struct Named {
+    window: Window,
+    vocabulary: Vocabulary,
+}
+
+impl Named {
+    fn new(shape: WindowShape, weighting: Weighting, decay_scale: Span) -> Named {
+        Named { window: Window::new(shape, weighting, decay_scale), vocabulary: Vocabulary::default() }
+    }
+
+    fn queue_contact(&mut self, time: Time, src: &str, dst: &str, amount: u64) {
+        self.window.queue(time, self.vocabulary.contact(time, src, dst, amount));
+    }
+
+    fn queue_adoption(&mut self, time: Time, node: &str, item: &str) {
+        self.window.queue(time, self.vocabulary.adoption(time, node, item, false));
+    }
+}
+
+impl std::ops::Deref for Named {
+    type Target = Window;
+
+    fn deref(&self) -> &Window {
+        &self.window
+    }
+}
+
+fn sliding(weighting: Weighting) -> Named {
     let shape = WindowShape::new(Some(Span::from_secs(LENGTH)), Some(Span::SECOND)).unwrap();
-    Window::new(shape, weighting, Span::from_secs(5))
+    Named::new(shape, weighting, Span::from_secs(5))
 }
 
 fn random_rows(seed: u64) -> Vec<Row> {
@@ -27,7 +56,7 @@ fn random_rows(seed: u64) -> Vec<Row> {
     (0..50).map(row).collect()
 }
 
-fn advance(window: &mut Window, end: Time) -> Vec<Change> {
+fn advance(Named { window, .. }: &mut Named, end: Time) -> Vec<Change> {
     let mut changes = Vec::new();
     window.advance(end, &mut changes);
     window.release(&changes);
@@ -39,17 +68,18 @@ fn a_capture_has_each_direction_and_the_latest_senders() {
     let weightings = [Weighting::Count, Weighting::Sum, Weighting::Unit, Weighting::Decay];
     for (seed, weighting) in (0..80).zip(weightings.into_iter().cycle()) {
         let (mut rows, end) = (random_rows(seed), (seed % 3 > 0).then_some(Time::from_secs(30)));
-        let mut window = end.map_or(Window::new(WindowShape::ALL, weighting, Span::HOUR), |_| sliding(weighting));
+        let mut window = end.map_or(Named::new(WindowShape::ALL, weighting, Span::HOUR), |_| sliding(weighting));
         rows.iter().for_each(|(at, src, dst, units)| window.queue_contact(Time::from_secs(*at), src, dst, units * ONE));
         advance(&mut window, end.unwrap_or(Time::NEVER));
         rows.retain(|row| end.is_none() || (10..30).contains(&row.0));
-        let capture = window.capture(end, |_| true)();
+        let capture = window.capture(&window.vocabulary, end, |_| true)();
 
         assert_eq!(capture.pairs.iter().flat_map(|pair| pair.contacts).sum::<u32>() as usize, rows.len());
         for (pair, side) in capture.pairs.iter().flat_map(|pair| [(pair, 0), (pair, 1)]) {
             let [src, dst] = [side, 1 - side].map(|side| &capture.names[pair.ends[side] as usize]);
             let sent: Vec<u64> = rows.iter().filter(|row| row.1 == *src && row.2 == *dst).map(|row| row.3).collect();
-            let whole = window.weight(window.graph().find(pair.ends[0], pair.ends[1]).unwrap()) as f64 / ONE as f64;
+            let whole =
+                window.graph().weight(window.graph().find(pair.ends[0], pair.ends[1]).unwrap()) as f64 / ONE as f64;
             let expected = match weighting {
                 Weighting::Count => sent.len() as f64,
                 Weighting::Sum => sent.iter().sum::<u64>() as f64,
@@ -86,7 +116,7 @@ fn adoptions_wait_enter_and_leave_as_contacts_do() {
         for (second, node, other, units) in &rows {
             let time = Time::from_secs(*second);
             let event = if *units == 0 {
-                window.queue_adoption(time, node, other, false);
+                window.queue_adoption(time, node, other);
                 Event::adoption(node, other, time)
             } else {
                 window.queue_contact(time, node, other, units * ONE);
@@ -95,11 +125,12 @@ fn adoptions_wait_enter_and_leave_as_contacts_do() {
             later.extend((*second >= 30).then(|| format!("{event:?}")));
         }
         advance(&mut window, Time::from_secs(30));
-        let mut waiting: Vec<_> = window.waiting_events().map(|event| format!("{event:?}")).collect();
+        let mut waiting: Vec<_> =
+            window.vocabulary.events(window.waiting()).map(|event| format!("{event:?}")).collect();
         [&mut waiting, &mut later].into_iter().for_each(|events| events.sort());
         assert_eq!((window.waiting_count(), &waiting), (later.len(), &later));
 
-        let capture = window.capture(Some(Time::from_secs(30)), |_| false)();
+        let capture = window.capture(&window.vocabulary, Some(Time::from_secs(30)), |_| false)();
         let mut counts = BTreeMap::<_, i32>::new();
         for &(item, node, time) in &capture.adoptions {
             *counts.entry((time, &*capture.names[node as usize], &*capture.items[item as usize])).or_default() += 1;
@@ -133,7 +164,7 @@ fn only_a_large_table_that_is_mostly_vacant_is_sparse() {
         for node in 0..gone + contacts {
             window.queue_contact(Time::from_secs(if node < gone { 0 } else { 9 }), "hub", &node.to_string(), ONE);
         }
-        (0..adoptions).for_each(|_| window.queue_adoption(Time::from_secs(9), "hub", "item", false));
+        (0..adoptions).for_each(|_| window.queue_adoption(Time::from_secs(9), "hub", "item"));
         [10, 25].into_iter().for_each(|second| _ = advance(&mut window, Time::from_secs(second)));
         window.is_sparse()
     };
@@ -149,11 +180,14 @@ fn an_image_that_contradicts_itself_is_refused() {
             .into_iter()
             .for_each(|(src, dst, second)| window.queue_contact(Time::from_secs(second), src, dst, ONE));
         advance(&mut window, Time::from_secs(1));
-        let mut image = window.image()();
+        let mut image = WindowImage { nodes: window.vocabulary.nodes.all(None), ..window.image()() };
         damage(&mut image);
-        sliding(Weighting::Count).restore(&image).is_some()
+        Vocabulary::take_from(&mut image).and_then(|_| sliding(Weighting::Count).window.restore(&image)).is_some()
     };
-    let damages: [fn(&mut WindowImage); 7] = [
+    let damages: [fn(&mut WindowImage); 10] = [
+        |image| image.edges[1][0] = 3,
+        |image| image.contacts[0].1 = 2,
+        |image| image.nodes[1] = "a".into(),
         |image| image.edges[1] = image.edges[0],
         |image| image.edges[1] = [0, 0],
         |image| image.vacant.push(0),
@@ -162,5 +196,5 @@ fn an_image_that_contradicts_itself_is_refused() {
         |image| image.waiting[0].2 = image.waiting[0].1,
         |image| image.waiting[0].3 = Some(ADOPTION),
     ];
-    assert_eq!((opens(|_| {}), damages.map(opens)), (true, [false; 7]));
+    assert_eq!((opens(|_| {}), damages.map(opens)), (true, [false; 10]));
 }

@@ -83,14 +83,15 @@ impl Weights {
         }
     }
 
-    /// In millionths. A sum stops at `u64::MAX`, about 1.8 × 10¹³ units.
+    /// In millionths, unless it follows from the count of contacts. A sum stops at `u64::MAX`, about 1.8 × 10¹³ units.
     #[inline]
-    pub fn of(&self, id: EdgeId, edge: &Edge) -> u64 {
+    pub fn of(&self, id: EdgeId) -> Option<u64> {
         match self {
-            Weights::Count => edge.contacts() * ONE,
-            Weights::Unit => edge.contacts().min(1) * ONE,
-            Weights::Sum { sent, .. } => u64::try_from(sent[id as usize].iter().sum::<u128>()).unwrap_or(u64::MAX),
-            Weights::Decay { edges, .. } => edges[id as usize].weight,
+            Weights::Count | Weights::Unit => None,
+            Weights::Sum { sent, .. } => {
+                Some(u64::try_from(sent[id as usize].iter().sum::<u128>()).unwrap_or(u64::MAX))
+            }
+            Weights::Decay { edges, .. } => Some(edges[id as usize].weight),
         }
     }
 

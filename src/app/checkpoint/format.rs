@@ -13,7 +13,9 @@ use super::{Checkpoint, v1};
 use crate::app::system::bytes::little_endian;
 
 const MAGIC: &[u8; 8] = b"TIESTRM\n";
-const VERSION: u32 = 1;
+/// Format 2 has the body of format 1, and allows more in it: no rings, and a wedge's price once or in parts. So every
+/// file of format 1 is read as it is.
+const VERSION: u32 = 2;
 pub(crate) const HEADER: usize = 28;
 
 #[derive(Debug, PartialEq, Eq)]
@@ -102,6 +104,6 @@ mod tests {
 
     #[test]
     fn a_newer_format_is_told_from_damage() {
-        assert_eq!(decode(&seal(FIXTURE.to_vec(), 2)).err(), Some(Unreadable::Newer(2)));
+        assert_eq!(decode(&seal(FIXTURE.to_vec(), 3)).err(), Some(Unreadable::Newer(3)));
     }
 }

@@ -1,4 +1,4 @@
-//! The body of format 1. These types are frozen: a change of layout is a new module and a migration.
+//! The body of formats 1 and 2. These types are frozen: a change of layout is a new module and a migration.
 
 use bincode::{Decode, Encode};
 

@@ -263,6 +263,7 @@ fn engine_options(values: &Values) -> Result<EngineOptions> {
         ties: values.choice("ties.output")?,
         count_wedges: false,
         silent: false,
+        pool: Default::default(),
         verify: values.switch("ties.verify")?,
         limits: Limits {
             edges: values.count("limits.edges")?,
@@ -311,6 +312,7 @@ fn input_options(
         },
         weighted: engine.weight == Weighting::Sum,
         weights_are_chances,
+        only_checks: false,
     };
     let usual = if mode == Mode::Live { OnError::Skip } else { OnError::Fail };
     Ok(HistoryOptions {

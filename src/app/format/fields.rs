@@ -134,6 +134,14 @@ impl ObjectReader {
         Some(Roles(shape.columns.0.map(|at| at.map_or("", |at| members[at].1))))
     }
 
+    /// The roles among these keys, if their shape has been seen before and is that of a contact and no more.
+    #[cfg(feature = "parquet")]
+    pub(super) fn contact_columns<'a>(&self, keys: impl Iterator<Item = &'a str> + Clone) -> Option<Columns> {
+        let shape = self.shapes.iter().find(|shape| shape.keys.iter().eq(keys.clone()))?;
+        let is_flat = shape.paths.0.iter().all(String::is_empty);
+        Some(shape.columns).filter(|columns| is_flat && columns.is_contact())
+    }
+
     /// Adds the events of one record to the batch, and rejects what is no event.
     pub(super) fn read<'a, V: Value<'a>>(&mut self, record: V, place: Place, rows: &mut RowReader, batch: &mut Batch) {
         self.read_at(0, record, place, rows, batch);

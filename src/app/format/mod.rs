@@ -89,6 +89,8 @@ pub(crate) struct DecodeOptions {
     pub weighted: bool,
     /// Whether weights are probabilities.
     pub weights_are_chances: bool,
+    /// Whether only the times and the rejects are wanted, so that ids may be checked and left out.
+    pub only_checks: bool,
 }
 
 /// The input cannot be read at all, until the user says how.

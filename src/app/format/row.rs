@@ -11,6 +11,7 @@ use super::time::TimeParser;
 use super::warnings::{Warning, Warnings};
 use super::{DecodeOptions, TimeNeed};
 use crate::model::event::{DEFAULT_GRAPH, Event, MAX_WEIGHT, Skip};
+use crate::model::time::Time;
 use crate::support::text::quoted;
 
 /// Every format hands its fields to this, so that ids, times and weights mean the same in all.
@@ -19,6 +20,7 @@ pub(crate) struct RowReader {
     time: TimeNeed,
     weighted: bool,
     weights_are_chances: bool,
+    pub only_checks: bool,
     pub decimal: Option<DecimalMark>,
     /// Whether bytes have been replaced with U+FFFD, so that an id which holds one is damaged.
     pub lossy: bool,
@@ -33,14 +35,21 @@ fn is_null(text: &str) -> bool {
         && ["", "null", "\\N", "NA", "N/A", "NaN", "NaT", "None"].iter().any(|null| text.eq_ignore_ascii_case(null))
 }
 
+/// What databases write for a missing id.
+#[inline(always)]
+fn is_absent(text: &str) -> bool {
+    matches!(text, "" | "\\N" | "NULL")
+}
+
 impl RowReader {
     pub fn new(options: &DecodeOptions) -> RowReader {
-        let DecodeOptions { times, time, weighted, weights_are_chances, .. } = options.clone();
+        let DecodeOptions { times, time, weighted, weights_are_chances, only_checks, .. } = options.clone();
         RowReader {
             times,
             time,
             weighted,
             weights_are_chances,
+            only_checks,
             decimal: Some(DecimalMark::Point),
             lossy: false,
             ascii: false,
@@ -60,6 +69,23 @@ impl RowReader {
         self.ascii = text.bytes().fold(true, |plain, byte| plain & byte.is_ascii() & (byte != b'\\'));
     }
 
+    /// Whether `push_contact` may be used.
+    pub fn takes_contacts(&self) -> bool {
+        !self.weighted
+    }
+
+    /// The short way for an event that is a contact and no more, and whose ids are ASCII and at most `MAX_ID` long.
+    /// Returns false if it must go the long way after all.
+    #[inline(always)]
+    pub fn push_contact(&self, src: &str, dst: &str, time: Time, place: Place, batch: &mut Batch) -> bool {
+        if is_absent(src) || is_absent(dst) {
+            return false;
+        }
+        let [src, dst] = if self.only_checks { [""; 2] } else { [src, dst] };
+        batch.push(Event::contact(src, dst, time), place);
+        true
+    }
+
     /// Adds the event with these fields to the batch. An absent field is empty.
     #[inline(always)]
     pub fn push(&mut self, fields: &Roles<&str>, place: Place, batch: &mut Batch) -> Result<(), Fault> {
@@ -74,7 +100,7 @@ impl RowReader {
 
     #[inline(always)]
     fn push_composed(&mut self, fields: &Roles<&str>, place: Place, batch: &mut Batch) -> Result<(), Fault> {
-        let present = |role| Some(fields[role]).filter(|text| !matches!(*text, "" | "\\N" | "NULL"));
+        let present = |role| Some(fields[role]).filter(|text| !is_absent(text));
         let src = present(Role::Src);
         let dst = present(Role::Dst);
         let item = present(Role::Item);

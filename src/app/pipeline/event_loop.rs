@@ -1,4 +1,4 @@
-//! The engine thread's loop: it takes feeds from the source, and sends barriers to the writer when they are due.
+//! The ingest thread's loop: it takes feeds from the source, and sends barriers to the writer when they are due.
 
 use std::time::{Duration, Instant};
 
@@ -22,9 +22,12 @@ const QUIET: Duration = Duration::from_millis(100);
 /// idle instance that it has been fenced.
 const HEARTBEAT: Duration = Duration::from_secs(2);
 
+/// In a backlog, ticks are left to other threads for this long before their records are waited for and published.
+const CATCH_UP: Duration = Duration::from_millis(100);
+
 const INCOMPLETE: &str = "stopped before the end, so the output is incomplete";
 
-/// The engine thread's loop.
+/// The ingest thread's loop.
 struct EventLoop<'a> {
     ingest: Ingest,
     publisher: Option<Publisher>,
@@ -32,6 +35,7 @@ struct EventLoop<'a> {
     stop: &'a Stop,
     has_log: bool,
     has_store: bool,
+    last_catch_up: Instant,
     last_barrier: Instant,
     last_checkpoint: Instant,
 }
@@ -58,16 +62,19 @@ impl Pipeline {
             stop,
             has_log,
             has_store,
+            last_catch_up: started,
             last_barrier: started,
             last_checkpoint: started,
         };
-        let outcome = event_loop.take_feeds(&feeds, &writer).and_then(|()| event_loop.wait_for_analyses());
+        let taken = event_loop.take_feeds(&feeds, &writer);
+        // The ticks that are still to be waited for came before whatever ended the loop.
+        let outcome = event_loop.ingest.catch_up().and(taken).and_then(|()| event_loop.wait_for_analyses());
 
         let EventLoop { mut ingest, publisher, .. } = event_loop;
-        let outcome = outcome.and_then(|()| ingest.conclude(conclude, stop));
+        let mut outcome = outcome.and_then(|()| ingest.conclude(conclude, stop));
         ingest.flush(clock::now(), 0);
         if outcome.is_ok() && (has_log || has_store) && !ingest.is_recovering() {
-            ingest.send_barrier(has_store, true);
+            outcome = ingest.send_barrier(has_store, true);
         }
         let (engine, counts) = ingest.close();
         let outcome = writer.finish().and(outcome).inspect(|()| counts.log());
@@ -94,11 +101,11 @@ impl EventLoop<'_> {
                 return Ok(());
             }
             if !self.ingest.is_recovering() && writer.wants_reopening() {
-                self.ingest.reopen_output();
+                self.ingest.reopen_output()?;
             }
             // What is left in the log shows as lag, and is safe there.
             if self.has_log && writer.is_stalled() {
-                self.publish();
+                self.publish()?;
                 self.ingest.flush(clock::now(), feeds.len());
                 std::thread::sleep(QUIET);
                 continue;
@@ -106,7 +113,7 @@ impl EventLoop<'_> {
             let received = crossbeam_channel::select_biased! {
                 recv(feeds) -> feed => feed.map_err(|_| RecvTimeoutError::Disconnected),
                 recv(woken) -> _ => {
-                    self.publish();
+                    self.publish()?;
                     continue;
                 }
                 default(QUIET.saturating_sub(waiting_since.1.elapsed())) => Err(RecvTimeoutError::Timeout),
@@ -128,18 +135,32 @@ impl EventLoop<'_> {
             if is_end {
                 return if self.has_store { Ok(()) } else { self.ingest.give_up_waiting(now) };
             }
-            self.publish();
+            if self.should_catch_up(feeds.is_empty()) {
+                self.publish()?;
+            }
             self.ingest.flush(now, feeds.len());
-            self.barrier_if_due();
+            if self.ingest.is_caught_up() {
+                self.barrier_if_due()?;
+            }
             waiting_since = (clock::now(), Instant::now());
         }
         Ok(())
     }
 
-    fn publish(&mut self) {
+    /// Whether somebody waits for what the ticks in the background give. Only a replay at full speed has nobody.
+    fn should_catch_up(&self, is_idle: bool) -> bool {
+        let is_watched = self.settings.mode == Mode::Live || self.settings.speed.is_some();
+        let is_overdue = (is_watched || self.publisher.is_some()) && self.last_catch_up.elapsed() >= CATCH_UP;
+        self.ingest.is_caught_up() || (is_watched && is_idle) || is_overdue || self.ingest.needs_barrier()
+    }
+
+    fn publish(&mut self) -> Result<()> {
+        self.ingest.catch_up()?;
+        self.last_catch_up = Instant::now();
         if let Some(publisher) = self.publisher.as_mut().filter(|_| !self.ingest.is_recovering()) {
             publisher.publish(self.ingest.engine());
         }
+        Ok(())
     }
 
     fn wait_for_analyses(&mut self) -> Result<()> {
@@ -147,14 +168,15 @@ impl EventLoop<'_> {
         if self.stop.is_requested() && self.settings.mode == Mode::History { bail!(INCOMPLETE) } else { Ok(()) }
     }
 
-    fn barrier_if_due(&mut self) {
+    fn barrier_if_due(&mut self) -> Result<()> {
         let is_live = self.settings.mode == Mode::Live && !self.ingest.is_recovering();
         let saves = self.has_store && self.last_checkpoint.elapsed() >= self.settings.checkpoint_every.as_duration();
         let commits = self.has_log && (self.ingest.has_uncovered_output() || self.last_barrier.elapsed() >= HEARTBEAT);
         if is_live && (saves || commits) {
-            self.ingest.send_barrier(saves, false);
+            self.ingest.send_barrier(saves, false)?;
             self.last_barrier = Instant::now();
             self.last_checkpoint = if saves { self.last_barrier } else { self.last_checkpoint };
         }
+        Ok(())
     }
 }

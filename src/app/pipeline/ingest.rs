@@ -1,6 +1,7 @@
 //! Feeds the engine, and decides when its ticks close. The caller passes in the wall time.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::Result;
 
@@ -21,9 +22,10 @@ use crate::app::metrics::{METRICS, PipelineStatus};
 use crate::app::position::{Position, Progress};
 use crate::app::progress::{MAX_CLOCK_SKEW, Messages, OffsetTracker, Watermark};
 use crate::app::scheduler::{AnalysisScheduler, Dispatcher, RecordOutput};
-use crate::engine::{EngineView, StreamEngine};
+use crate::engine::{EngineError, EngineView, StreamEngine, TickOutput};
 use crate::model::event::{Event, Skip};
 use crate::model::time::Time;
+use crate::record::Record;
 use crate::support::prefetch::BLOCK;
 use crate::support::stop::Stop;
 
@@ -46,6 +48,24 @@ pub(super) struct Ingest {
     /// Whether to write a reset for each graph after recovery.
     resets: bool,
     reporter: Reporter,
+}
+
+/// Where the outcome of a tick goes.
+struct Ticks<'a> {
+    buffer: &'a mut OutputBuffer,
+    scheduler: &'a mut AnalysisScheduler,
+    reporter: &'a Reporter,
+}
+
+impl TickOutput for Ticks<'_> {
+    fn record(&mut self, record: Record) {
+        self.buffer.record(record);
+    }
+
+    fn note_tick(&mut self, tick: Time, took: Option<Duration>) {
+        self.reporter.note_tick(took);
+        self.scheduler.note_change(tick, None);
+    }
 }
 
 impl Ingest {
@@ -94,12 +114,35 @@ impl Ingest {
         ingest
     }
 
+    /// Its graphs can be read only after `catch_up`.
     pub fn engine(&self) -> &dyn EngineView {
         &*self.engine
     }
 
+    /// Waits for the ticks that other threads are closing, and writes their records.
+    pub fn catch_up(&mut self) -> Result<()> {
+        self.drive(|engine, ticks| engine.catch_up(ticks))
+    }
+
+    pub fn is_caught_up(&self) -> bool {
+        self.engine.is_caught_up()
+    }
+
+    #[inline]
+    fn drive<T>(
+        &mut self,
+        call: impl FnOnce(&mut dyn StreamEngine, &mut Ticks) -> Result<T, EngineError>,
+    ) -> Result<T> {
+        let Ingest { engine, buffer, scheduler, reporter, .. } = self;
+        Ok(call(&mut **engine, &mut Ticks { buffer, scheduler, reporter })?)
+    }
+
     pub fn has_uncovered_output(&self) -> bool {
         self.buffer.bytes_since_barrier() > 0
+    }
+
+    pub fn needs_barrier(&self) -> bool {
+        !self.group.is_empty() && self.buffer.bytes_since_barrier() > BARRIER_BYTES
     }
 
     pub fn conclude(&mut self, conclude: impl Conclude, stop: &Stop) -> Result<()> {
@@ -112,6 +155,9 @@ impl Ingest {
     }
 
     pub fn handle(&mut self, feed: Feed, now: Time) -> Result<()> {
+        if !matches!(feed, Feed::Events(_) | Feed::Messages(_) | Feed::Time(_) | Feed::Quiet(_)) {
+            self.catch_up()?;
+        }
         match feed {
             Feed::Events(batch) => self.handle_batch(&batch, now)?,
             Feed::Messages(messages) => self.handle_messages(&messages, now)?,
@@ -148,7 +194,7 @@ impl Ingest {
         }
         // The limits do not hold in recovery, when all the window's events are queued at once.
         if !self.is_recovering {
-            self.engine.check_load()?;
+            self.drive(|engine, ticks| engine.end_batch(ticks))?;
         }
         Ok(())
     }
@@ -173,7 +219,8 @@ impl Ingest {
     }
 
     /// Offers all output so far for commit, with the position that it belongs to.
-    pub fn send_barrier(&mut self, with_checkpoint: bool, is_last: bool) {
+    pub fn send_barrier(&mut self, with_checkpoint: bool, is_last: bool) -> Result<()> {
+        self.catch_up()?;
         (self.progress.closed, self.progress.unfinished) = (self.engine.closed(), self.scheduler.unfinished());
         match &self.admission.watermark {
             Some(watermark) => watermark.save(&mut self.progress.watermark),
@@ -192,15 +239,16 @@ impl Ingest {
             memories: self.scheduler.memories.clone(),
         });
         self.buffer.barrier(CommitBarrier { position, checkpoint, is_last });
+        Ok(())
     }
 
     /// Sends what has been written so far, and brings the metrics up to date.
     pub fn flush(&mut self, now: Time, queued_input: usize) {
-        if !self.is_recovering {
+        if !self.is_recovering && self.is_caught_up() {
             self.scheduler.warm_up(&*self.engine);
         }
         self.scheduler.collect(&mut self.buffer);
-        if queued_input == 0 {
+        if queued_input == 0 && self.is_caught_up() {
             self.scheduler.make_up(&*self.engine, &mut self.buffer);
         }
         self.buffer.flush();
@@ -216,11 +264,13 @@ impl Ingest {
     }
 
     /// Goes on in an output that has replaced the old one, and whose readers know nothing so far.
-    pub fn reopen_output(&mut self) {
+    pub fn reopen_output(&mut self) -> Result<()> {
+        self.catch_up()?;
         self.buffer.reopen();
         if self.engine.closed().is_some() {
             self.engine.write_resets(&mut |record| self.buffer.record(record));
         }
+        Ok(())
     }
 
     fn end_recovery(&mut self) {
@@ -295,7 +345,7 @@ impl Ingest {
 
     #[inline]
     fn prefetch(&self, batch: &Batch, index: usize) {
-        if index.is_multiple_of(BLOCK) {
+        if index.is_multiple_of(BLOCK) && self.engine.gains_from_prefetch() {
             let mut events = [Event::contact("", "", Time::EPOCH); BLOCK];
             let rows = &batch.rows[index..batch.rows.len().min(index + BLOCK)];
             for (event, row) in events.iter_mut().zip(rows) {
@@ -313,19 +363,33 @@ impl Ingest {
     /// Closes every tick up to `time`, and starts the analyses that fall due on the way.
     #[inline]
     fn advance_to(&mut self, time: Time) -> Result<()> {
+        if self.engine.is_due(time) { self.close_ticks(time) } else { Ok(()) }
+    }
+
+    fn close_ticks(&mut self, time: Time) -> Result<()> {
+        // An analysis needs the graphs as they are at its tick.
+        let can_wait = self.engine.closed().is_some_and(|closed| time < self.scheduler.earliest_due(closed));
+        if !(can_wait && self.drive(|engine, ticks| engine.close_later(time, ticks))?) {
+            self.catch_up()?;
+            self.close_now(time)?;
+        }
+        Ok(())
+    }
+
+    fn close_now(&mut self, time: Time) -> Result<()> {
         while self.engine.is_due(time) {
             let started = self.reporter.start_tick();
             let limit = time.min(self.scheduler.next_due());
-            if let Some(tick) = self.engine.close_next(limit, &mut |record| self.buffer.record(record))? {
-                self.reporter.end_tick(started);
-                self.scheduler.note_change(tick, None);
-            }
+            self.drive(|engine, ticks| {
+                let closed = engine.close_next(limit, &mut |record| ticks.record(record))?;
+                Ok(closed.map(|tick| ticks.note_tick(tick, started.map(|started| started.elapsed()))))
+            })?;
             if let Some(closed) = self.engine.closed().filter(|&closed| closed >= self.scheduler.next_due()) {
                 self.scheduler.start_due(closed, &*self.engine, &mut self.buffer);
             }
-            if !self.group.is_empty() && self.buffer.bytes_since_barrier() > BARRIER_BYTES {
+            if self.needs_barrier() {
                 self.progress.closing = Some(time);
-                self.send_barrier(false, false);
+                self.send_barrier(false, false)?;
                 self.progress.closing = None;
             }
         }
@@ -338,7 +402,7 @@ impl Ingest {
             self.admission.watermark.as_ref().map_or(self.engine.latest_event(), |watermark| watermark.last_event(now));
         self.scheduler.is_ending = true;
         match self.engine.final_tick(latest) {
-            Some(tick) => self.advance_to(tick)?,
+            Some(tick) => self.close_now(tick)?,
             None => {
                 self.engine.close_all(&mut |record| self.buffer.record(record))?;
                 if let Some(tick) = self.engine.last_change() {

@@ -5,13 +5,14 @@ use std::collections::BTreeMap;
 use anyhow::{Result, bail};
 
 use crate::app::checkpoint::Checkpoint;
-use crate::app::config::Settings;
+use crate::app::config::{Listen, Settings};
 use crate::app::connector::{Committed, Endpoint, Extent, LogState, Siblings, Start};
 use crate::app::position::{Position, Progress};
 use crate::app::progress::{Milestones, PartitionOffsets};
 use crate::app::suite::Memory;
 use crate::app::system::failure::UsageError;
-use crate::engine::{StreamEngine, restore_engine, start_engine};
+use crate::app::system::threads::tick_pool;
+use crate::engine::{EngineOptions, StreamEngine, restore_engine, start_engine};
 
 /// A checkpoint, opened.
 pub(crate) struct Restored {
@@ -30,7 +31,7 @@ impl Restored {
     ) -> Result<Option<Restored>> {
         check_shape(&position.progress, settings, "an empty --state-dir")?;
         let is_whole = milestones.len() == position.offsets.len() && engine.closed == position.progress.closed;
-        Ok(restore_engine(settings.engine.clone(), engine).filter(|_| is_whole).map(|engine| Restored {
+        Ok(restore_engine(engine_options(settings), engine).filter(|_| is_whole).map(|engine| Restored {
             id,
             engine,
             position,
@@ -231,9 +232,13 @@ impl Plan {
     }
 }
 
+fn engine_options(settings: &Settings) -> EngineOptions {
+    EngineOptions { pool: tick_pool(settings.listen != Listen::Off), ..settings.engine.clone() }
+}
+
 fn state_of(restored: Option<Restored>, settings: &Settings) -> (Box<dyn StreamEngine>, BTreeMap<String, Memory>) {
     restored.map_or_else(
-        || (start_engine(settings.engine.clone()), BTreeMap::new()),
+        || (start_engine(engine_options(settings)), BTreeMap::new()),
         |restored| (restored.engine, restored.memories),
     )
 }

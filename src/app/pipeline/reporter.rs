@@ -1,6 +1,6 @@
 //! Brings the metrics up to date with one pipeline.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::counts::RowCounts;
 use crate::app::metrics::{METRICS, PipelineStatus};
@@ -26,9 +26,9 @@ impl Reporter {
     }
 
     #[inline]
-    pub fn end_tick(&self, started: Option<Instant>) {
-        if let Some(started) = started {
-            self.tick_seconds.observe(started.elapsed().as_secs_f64());
+    pub fn note_tick(&self, took: Option<Duration>) {
+        if let Some(took) = took {
+            self.tick_seconds.observe(took.as_secs_f64());
         }
     }
 

@@ -271,14 +271,14 @@ fn simulate(log: &[Vec<Entry>], random: &mut Pcg64Mcg, stream: Stream, faults: F
         let is_done = world.step(&mut process, random, stream);
         let restarts = faults != Faults::None && random.random_bool(0.06);
         if is_done || (restarts && faults == Faults::CleanStops) {
-            process.ingest.send_barrier(true, true);
+            process.ingest.send_barrier(true, true).unwrap();
             world.commit(&process, usize::MAX);
         } else if restarts {
             world.commit(&process, random.random_range(0..3));
             world.checkpoints.truncate(random.random_range(0..4));
             world.now += random.random_range(0..30);
         } else if random.random_bool(0.5) {
-            process.ingest.send_barrier(random.random_bool(0.2), false);
+            process.ingest.send_barrier(random.random_bool(0.2), false).unwrap();
             world.commit(&process, random.random_range(0..2));
         }
         if is_done {

@@ -128,6 +128,12 @@ impl AnalysisScheduler {
         self.next_due
     }
 
+    /// No analysis is due before this, whichever ticks after `closed` change a graph.
+    #[inline]
+    pub fn earliest_due(&self, closed: Time) -> Time {
+        self.slots.iter().filter_map(|slot| slot.every).map(|every| closed.next(every)).fold(self.next_due, Time::min)
+    }
+
     /// Notes that a graph changed at `tick`. A run at or before `done_until` has been seen to already.
     #[inline]
     pub fn note_change(&mut self, tick: Time, done_until: Option<Time>) {

@@ -1,6 +1,9 @@
-//! What threads share, and the threads that analyses and queries run on, which give way to ingestion.
+//! What threads share, and the pools: one for ticks, and two for analyses and queries, which give way to ingestion.
 
 use std::sync::{LazyLock, Mutex, MutexGuard, Once, PoisonError};
+use std::time::Instant;
+
+use crate::support::pool::Pool;
 
 /// A panic on another thread is reported there, and must not spread.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -15,6 +18,14 @@ fn give_way() {
 
 fn pool(name: &'static str) -> rayon::ThreadPoolBuilder {
     rayon::ThreadPoolBuilder::new().thread_name(move |_| name.into()).start_handler(|_| give_way())
+}
+
+/// The threads that close the ticks of every shard, of which there is one for each core.
+pub(crate) fn tick_pool(is_timed: bool) -> Pool {
+    static THREADS: LazyLock<Option<rayon::ThreadPool>> =
+        LazyLock::new(|| rayon::ThreadPoolBuilder::new().thread_name(|_| "tick".into()).build().ok());
+    static STARTED: LazyLock<Instant> = LazyLock::new(Instant::now);
+    Pool { threads: THREADS.as_ref(), stopwatch: is_timed.then_some(|| STARTED.elapsed()) }
 }
 
 /// Starts work on the analysis threads, of which there is one for each core.

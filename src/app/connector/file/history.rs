@@ -43,7 +43,7 @@ fn send_as_written(files: &[EventFile], progress: &Arc<AtomicU64>, feeds: &mut F
 
 /// Sends the files' events in order of time.
 ///
-/// A first pass finds out which files are sorted already, and those are then streamed. It also meets any bad row
+/// A first pass, which builds no events, finds out which files are sorted already, and those are then streamed. It also meets any bad row
 /// before a record is written.
 fn send_sorted(
     files: &[EventFile],
@@ -70,7 +70,7 @@ fn send_sorted(
 
 fn first_time_if_sorted(file: &EventFile, on_error: OnError, feeds: &FeedSender) -> Result<Option<Time>> {
     let (mut first, mut last) = (None, None);
-    for batch in file.batches_quickly(&Arc::default(), Verbosity::Silent)? {
+    for batch in file.for_checking().batches_quickly(&Arc::default(), Verbosity::Silent)? {
         let batch = batch?;
         feeds.check_wanted()?;
         if let Some(reject) = batch.rejects.first().filter(|_| on_error == OnError::Fail) {

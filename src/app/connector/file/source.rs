@@ -157,6 +157,11 @@ impl EventFile {
         EventFile { decode: DecodeOptions { time: TimeNeed::Required, ..self.decode.clone() }, ..self.clone() }
     }
 
+    /// The same file, whose events need have no ids.
+    pub fn for_checking(&self) -> EventFile {
+        EventFile { decode: DecodeOptions { only_checks: true, ..self.decode.clone() }, ..self.clone() }
+    }
+
     pub fn reader(&self, progress: &Arc<AtomicU64>, verbosity: Verbosity) -> Result<Reader> {
         self.reader_through(progress, verbosity, Ok)
     }

@@ -1,6 +1,7 @@
 //! Questions to the brokers about topics and offsets.
 
-use std::sync::Arc;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -13,12 +14,15 @@ use super::listener::{ClientEvents, warn};
 use super::settings::Side;
 use super::topic::{TopicFault, find_topic};
 use crate::app::progress::PartitionOffsets;
+use crate::app::system::threads::lock;
 
 pub(crate) struct Cluster {
     pub consumer: Arc<BaseConsumer<ClientEvents>>,
     pub brokers: String,
     /// Empty if the client has no consumer group.
     pub group: String,
+    /// The topics and numbers of the partitions that are being read through it.
+    pub assigned: Mutex<BTreeSet<(String, i32)>>,
 }
 
 impl Drop for Cluster {
@@ -66,7 +70,22 @@ impl Cluster {
             consumer: Arc::new(consumer),
             brokers: config.get("bootstrap.servers").unwrap_or_default().into(),
             group: config.get("group.id").unwrap_or_default().into(),
+            assigned: Mutex::default(),
         })
+    }
+
+    /// The process's one client with these settings. A client has threads and connections of its own, so shards share them.
+    pub fn shared(config: &ClientConfig) -> Result<Arc<Cluster>> {
+        static CLIENTS: Mutex<BTreeMap<BTreeMap<String, String>, Weak<Cluster>>> = Mutex::new(BTreeMap::new());
+        let settings = config.config_map().iter().map(|(key, value)| (key.to_string(), value.to_string())).collect();
+        let mut clients = lock(&CLIENTS);
+        clients.retain(|_, client| client.strong_count() > 0);
+        if let Some(client) = clients.get(&settings).and_then(Weak::upgrade) {
+            return Ok(client);
+        }
+        let client = Arc::new(Cluster::connect(config)?);
+        clients.insert(settings, Arc::downgrade(&client));
+        Ok(client)
     }
 
     /// Lets the consumer's logs and errors reach the log.

@@ -1,5 +1,6 @@
 //! What librdkafka tells its clients on the side: logs, errors and delivery reports.
 
+use std::cell::Cell;
 use std::sync::Mutex;
 
 use rdkafka::ClientContext;
@@ -15,10 +16,18 @@ use crate::support::text::printable;
 /// Shared, since one outage reaches every client at once.
 static THROTTLE: Mutex<Option<Throttle>> = Mutex::new(None);
 
+thread_local! {
+    /// The offset in the last report that a partition has been read to its end. rdkafka's error leaves it out. The
+    /// report is made on the thread that polls, and shards poll one client side by side.
+    static END_OFFSET: Cell<Option<u64>> = const { Cell::new(None) };
+}
+
+pub(crate) fn take_end_offset() -> Option<u64> {
+    END_OFFSET.take()
+}
+
 #[derive(Default)]
 pub(crate) struct ClientEvents {
-    /// The offset in the last report that a partition has been read to its end. rdkafka's error leaves it out.
-    end_offset: Mutex<Option<u64>>,
     /// The first message that could not be delivered.
     failure: Mutex<Option<KafkaError>>,
 }
@@ -31,10 +40,6 @@ pub(crate) fn warn(problem: impl std::fmt::Display) {
 }
 
 impl ClientEvents {
-    pub fn take_end_offset(&self) -> Option<u64> {
-        lock(&self.end_offset).take()
-    }
-
     pub fn take_failure(&self) -> Option<KafkaError> {
         lock(&self.failure).take()
     }
@@ -53,8 +58,8 @@ impl ClientContext for ClientEvents {
     fn error(&self, error: KafkaError, reason: &str) {
         match error.rdkafka_error_code() {
             Some(RDKafkaErrorCode::PartitionEOF) => {
-                *lock(&self.end_offset) =
-                    reason.split_once("at offset ").and_then(|(_, rest)| rest.split(' ').next()?.parse().ok());
+                END_OFFSET
+                    .set(reason.split_once("at offset ").and_then(|(_, rest)| rest.split(' ').next()?.parse().ok()));
             }
             Some(RDKafkaErrorCode::AllBrokersDown) => {}
             _ => warn(reason),

@@ -29,11 +29,9 @@ pub(crate) struct KafkaLog {
     /// Every partition of the topics, and those that this pipeline reads.
     all: Vec<PartitionOffsets>,
     own: Vec<PartitionOffsets>,
-    /// Asks where the partitions end.
-    prober: Cluster,
     /// Two clients of the group. Only the first waits for open transactions before it answers.
     group: Arc<Cluster>,
-    observer: Cluster,
+    observer: Arc<Cluster>,
 }
 
 impl KafkaLog {
@@ -41,10 +39,9 @@ impl KafkaLog {
         let Connections { id, delivery, .. } = connections;
         let retry_policy = connections.retry_policy(stop);
         let mut config = connections.kafka.config(Side::Consumer, &input.brokers);
-        let group = Arc::new(Cluster::connect(config.clone().set("group.id", id))?);
-        let prober = Cluster::connect(config.set("isolation.level", "read_uncommitted"))?;
-        let observer = Cluster::connect(config.set("group.id", id))?;
-        let all = retry_policy.retry(|| prober.partitions(&input.topics))?;
+        let group = Cluster::shared(config.set("group.id", id))?;
+        let observer = Cluster::shared(config.set("isolation.level", "read_uncommitted"))?;
+        let all = retry_policy.retry(|| observer.partitions(&input.topics))?;
         let own: Vec<_> = all.iter().filter(|partition| partition.is_in(connections.shard)).cloned().collect();
         ensure!(
             !own.is_empty(),
@@ -59,7 +56,6 @@ impl KafkaLog {
             stop: stop.clone(),
             all,
             own,
-            prober,
             group,
             observer,
         })
@@ -73,7 +69,7 @@ impl KafkaLog {
         let Connections { id, shard, kafka, dead_letter, .. } = &self.connections;
         if output.brokers != self.input.brokers {
             let other = Cluster::connect(&kafka.config(Side::Producer, &output.brokers))?;
-            if self.retry(|| Ok(other.id()? != self.prober.id()?))? {
+            if self.retry(|| Ok(other.id()? != self.observer.id()?))? {
                 let cure = "set output.delivery = \"at-least-once\"";
                 bail!(UsageError(format!(
                     "the input and the output are on two clusters, which no transaction spans: {cure}"
@@ -121,13 +117,17 @@ impl Log for KafkaLog {
         merger: Merger,
         feeds: &mut FeedSender,
     ) -> Result<()> {
-        let KafkaLog { connections, input, own, prober, observer, .. } = *self;
-        let config = connections.kafka.reader_config(&input.brokers, &connections.id, own.len());
+        let KafkaLog { connections, input, own, observer, .. } = *self;
+        let Connections { kafka, id, shard, .. } = &connections;
+        // A partition whose queue is full sits out a whole fetch, which other shards' quiet partitions would draw out.
+        let kafka = kafka.over(if shard.is_some() { &[("fetch.wait.max.ms", "10")] } else { &[] });
+        let config = kafka.reader_config(&input.brokers, id, own.len());
+        let reader = if shard.is_some() { Cluster::shared(&config)? } else { Arc::new(Cluster::connect(&config)?) };
         let topics = LiveTopics {
-            reader: Arc::new(Cluster::connect(&config)?),
-            prober,
+            reader,
+            prober: observer,
             topics: input.topics,
-            shard: connections.shard.map(|shard| (shard, observer)),
+            shard: connections.shard,
             decode: connections.input.decode,
             merger,
             position,

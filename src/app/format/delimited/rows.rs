@@ -1,15 +1,44 @@
 //! Cutting delimited text into rows, and rows into the fields of events.
 
-use std::ops::Deref;
+use std::ops::{Deref, Range};
 
 use super::layout::{Layout, detect};
 use super::split::{BadQuote, Fields, is_ignored, line_end, split, split_plain};
 use crate::app::format::MAX_RECORD;
-use crate::app::format::batch::{Batch, Fault};
+use crate::app::format::batch::{Batch, Fault, MAX_ID};
 use crate::app::format::detect::columns::{Role, Roles};
 use crate::app::format::detect::guess::{Kind, kind_of};
 use crate::app::format::text::{Dialect, Framing, TextDecoder, opens_json, too_long};
 use crate::app::format::warnings::Warning;
+
+const MAX_WIDTH: usize = 16;
+
+/// A layout whose rows are contacts and no more, as most are. `weight` is a column that is not used.
+struct ContactColumns {
+    delimiter: u8,
+    width: usize,
+    src: usize,
+    dst: usize,
+    time: usize,
+    weight: Option<usize>,
+}
+
+impl ContactColumns {
+    fn of(layout: &Layout) -> Option<ContactColumns> {
+        let columns = &layout.columns;
+        let width = layout.width.filter(|&width| width <= MAX_WIDTH)?;
+        (columns.is_contact() && !layout.float_ids && columns.0.iter().flatten().all(|&column| column < width))
+            .then_some(())?;
+        Some(ContactColumns {
+            delimiter: layout.delimiter,
+            width,
+            src: columns[Role::Src]?,
+            dst: columns[Role::Dst]?,
+            time: columns[Role::Time]?,
+            weight: columns[Role::Weight],
+        })
+    }
+}
 
 impl TextDecoder {
     /// Reads the complete rows at the start of `text`, and returns their length.
@@ -66,13 +95,50 @@ impl TextDecoder {
     /// Takes lines for as long as they need no care, and returns their length.
     fn plain_lines(&mut self, text: &str, layout: &Layout, batch: &mut Batch) -> usize {
         let mut rest = text;
-        let mut fields = [""; 16];
-        while let Some((count, end, next)) = split_plain(rest, layout.delimiter, &mut fields)
-            && end <= MAX_RECORD
-            && !is_ignored(&rest[..end])
-        {
-            if let Err(fault) = self.delimited_row(&fields[..count], layout, batch) {
-                batch.reject(self.place, fault, &rest.as_bytes()[..end]);
+        let mut fields = [""; MAX_WIDTH];
+        let contacts = ContactColumns::of(layout).filter(|_| self.rows.takes_contacts());
+        loop {
+            if let Some(columns) = &contacts {
+                rest = &rest[self.contact_lines(rest, columns, batch)..];
+            }
+            let keep = |index, range| {
+                *fields.get_mut(index)? = rest.get(range)?;
+                Some(())
+            };
+            match split_plain(rest.as_bytes(), layout.delimiter, keep) {
+                Some((count, end, next)) if end <= MAX_RECORD && !is_ignored(&rest[..end]) => {
+                    if let Err(fault) = self.delimited_row(&fields[..count], layout, batch) {
+                        batch.reject(self.place, fault, &rest.as_bytes()[..end]);
+                    }
+                    rest = &rest[next..];
+                    self.count_lines(1);
+                }
+                _ => return text.len() - rest.len(),
+            }
+        }
+    }
+
+    /// Takes plain lines for as long as each is a contact with a whole number for its time, and returns their length.
+    fn contact_lines(&mut self, text: &str, columns: &ContactColumns, batch: &mut Batch) -> usize {
+        let mut rest = text;
+        let mut places = [(0, 0); MAX_WIDTH];
+        loop {
+            let keep = |index: usize, range: Range<usize>| {
+                places[index % MAX_WIDTH] = (range.start, range.end);
+                Some(())
+            };
+            let Some((count, end, next)) = split_plain(rest.as_bytes(), columns.delimiter, keep) else { break };
+            // Every line that is ignored starts with a mark.
+            if count != columns.width || end > MAX_ID || !rest.as_bytes()[0].is_ascii_alphanumeric() {
+                break;
+            }
+            let field = |column: usize| &rest[places[column % MAX_WIDTH].0..places[column % MAX_WIDTH].1];
+            let is_negative = columns.weight.is_some_and(|weight| field(weight).starts_with('-'));
+            let time = self.rows.times.parse_whole(field(columns.time)).filter(|_| !is_negative);
+            if !time.is_some_and(|time| {
+                self.rows.push_contact(field(columns.src), field(columns.dst), time, self.place, batch)
+            }) {
+                break;
             }
             rest = &rest[next..];
             self.count_lines(1);

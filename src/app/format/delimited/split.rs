@@ -1,6 +1,9 @@
 //! Cutting delimited text into fields.
 
 use std::borrow::Cow;
+use std::ops::Range;
+
+use wide::u8x16;
 
 /// A space stands for any run of spaces and tabs.
 pub(crate) const SPACES: u8 = b' ';
@@ -22,40 +25,40 @@ fn trim(field: &str) -> &str {
     field.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\0' | '\u{feff}' | '\u{200b}'))
 }
 
-/// The high bit of each byte that is the delimiter, or is outside `#` to `~`.
-#[inline]
-fn special_bytes(word: u64, delimiter: u8) -> u64 {
-    const ONES: u64 = u64::MAX / 0xFF;
-    let low = word & (0x7F * ONES);
-    let is_below = !(low + (0x80 - u64::from(b'#')) * ONES);
-    let is_above = word | (low + ONES);
-    let is_delimiter = !((low ^ (u64::from(delimiter) * ONES)) + 0x7F * ONES);
-    (is_below | is_above | is_delimiter) & (0x80 * ONES)
+/// A bit for each byte that is the delimiter, or is outside `#` to `~`.
+#[inline(always)]
+fn special_bytes(bytes: [u8; 16], delimiter: u8) -> u32 {
+    let bytes = u8x16::from_array(bytes);
+    // Subtracting wraps what is below the range round to above it.
+    let shifted = bytes - u8x16::splat(b'#');
+    let is_outside = shifted.max(u8x16::splat(b'~' + 1 - b'#')).simd_eq(shifted);
+    (is_outside | bytes.simd_eq(u8x16::splat(delimiter))).to_bitmask()
 }
 
-/// Cuts the line that `text` starts with, eight bytes at a time, if it has no quote, padding or empty field.
+/// Cuts the line that `text` starts with, 32 bytes at a time, if it has no quote, padding or empty field. It passes
+/// each field's index and place to `field`.
 ///
 /// Returns the number of fields, where the line ends, and where the next starts. Most lines are like this.
-#[inline]
-pub(crate) fn split_plain<'a>(
-    text: &'a str,
+#[inline(always)]
+pub(crate) fn split_plain(
+    text: &[u8],
     delimiter: u8,
-    fields: &mut [&'a str; 16],
+    mut field: impl FnMut(usize, Range<usize>) -> Option<()>,
 ) -> Option<(usize, usize, usize)> {
-    let bytes = text.as_bytes();
     let mut start = 0;
     let mut count = 0;
-    for (index, &word) in bytes.as_chunks().0.iter().enumerate() {
-        let mut special = special_bytes(u64::from_le_bytes(word), delimiter);
+    for (index, [low, high]) in text.as_chunks().0.as_chunks().0.iter().enumerate() {
+        let mut special = special_bytes(*low, delimiter) | special_bytes(*high, delimiter) << 16;
         while special != 0 {
-            let at = 8 * index + special.trailing_zeros() as usize / 8;
-            *fields.get_mut(count)? = text.get(start..at).filter(|field| !field.is_empty())?;
-            special = special & (special - 1);
+            let at = 32 * index + special.trailing_zeros() as usize;
+            (at > start).then_some(())?;
+            field(count, start..at)?;
+            special &= special - 1;
             start = at + 1;
             count += 1;
-            match bytes[at] {
+            match text[at] {
                 b'\n' => return Some((count, at, at + 1)),
-                b'\r' if bytes.get(at + 1) == Some(&b'\n') => return Some((count, at, at + 2)),
+                b'\r' if text.get(at + 1) == Some(&b'\n') => return Some((count, at, at + 2)),
                 byte if byte == delimiter => {}
                 _ => return None,
             }
@@ -220,11 +223,14 @@ mod tests {
         for _ in 0..200_000 {
             let text: String =
                 (0..random.random_range(0..20)).filter_map(|_| pieces.choose(&mut random).copied()).collect();
-            let (delimiter, mut quick, mut careful) = (*b", \t|".choose(&mut random).unwrap(), [""; 16], Fields::new());
-            let Some((count, end, next)) = split_plain(&text, delimiter, &mut quick) else { continue };
+            let text = text.repeat(random.random_range(1..4));
+            let (delimiter, mut quick, mut careful) =
+                (*b", \t|".choose(&mut random).unwrap(), Vec::new(), Fields::new());
+            let keep = |_, range| text.get(range).map(|field| quick.push(field));
+            let Some((count, end, next)) = split_plain(text.as_bytes(), delimiter, keep) else { continue };
             assert_eq!(line_end(&text, 0, false), Some((end, next)), "{text:?}");
             split_with_care(&text[..end], delimiter, &mut careful).unwrap();
-            assert_eq!(quick[..count], careful, "{text:?}");
+            assert!(quick == careful && quick.len() == count, "{text:?}");
             cut += usize::from(count > 1);
         }
         assert!(cut > 500, "{cut}");

@@ -54,6 +54,11 @@ impl Columns {
         Role::VARIANTS.iter().copied().find(|&role| self[role] == Some(at))
     }
 
+    /// Whether a row can say no more than a contact does.
+    pub fn is_contact(&self) -> bool {
+        [Role::Item, Role::Graph, Role::Clock].into_iter().all(|role| self[role].is_none())
+    }
+
     pub fn has_ends(&self) -> bool {
         self[Role::Src].is_some() && (self[Role::Dst].is_some() || self[Role::Item].is_some())
     }

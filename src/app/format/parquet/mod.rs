@@ -1,6 +1,8 @@
 //! Parquet files. `columns` picks what is read, and `value` hands each row to the lookup of fields that JSON has too.
+//! `flat` is the quick way for the usual columns.
 
 mod columns;
+mod flat;
 mod value;
 
 use std::fs::File;
@@ -22,13 +24,19 @@ use super::fields::ObjectReader;
 use super::reader::EventReader;
 use super::row::RowReader;
 use columns::choose_columns;
+use flat::{FlatColumn, FlatRows};
 use value::Cell;
 
 /// A column of timestamps: the nanoseconds in its unit, and whether it is in UTC rather than in no zone.
 type Stamps = (i128, bool);
 
+enum Layout {
+    Flat(FlatRows),
+    Nested(RowIter<'static>),
+}
+
 pub(crate) struct ParquetReader {
-    file: RowIter<'static>,
+    layout: Layout,
     /// For each column that is read.
     stamps: Vec<Option<Stamps>>,
     objects: ObjectReader,
@@ -88,13 +96,17 @@ impl ParquetReader {
         let columns: Vec<(&str, bool)> = all.iter().map(|column| (column.name(), stamps(column).is_some())).collect();
         let (objects, wanted) = choose_columns(&columns, options)?;
         let fields: Vec<_> = wanted.into_iter().map(|at| all[at].clone()).collect();
-        let stamps = fields.iter().map(|column| stamps(column)).collect();
-        let project = || {
-            RowIter::from_file_into(Box::new(reader))
-                .project(Some(Type::group_type_builder(schema.name()).with_fields(fields).build()?))
+        let stamps: Vec<_> = fields.iter().map(|column| stamps(column)).collect();
+        let open = || {
+            if let Some(columns) = FlatColumn::all(&reader, &fields, &stamps) {
+                return Ok(Layout::Flat(FlatRows::new(reader, columns)));
+            }
+            let wanted = Type::group_type_builder(schema.name()).with_fields(fields).build()?;
+            RowIter::from_file_into(Box::new(reader)).project(Some(wanted)).map(Layout::Nested)
         };
+        let layout = guarded(open)?;
         Ok(ParquetReader {
-            file: guarded(project)?,
+            layout,
             stamps,
             objects,
             rows: RowReader::new(options),
@@ -107,15 +119,36 @@ impl ParquetReader {
 
 impl EventReader for ParquetReader {
     fn read_batch(&mut self) -> Result<Option<Batch>> {
-        let mut batch = Batch::default();
+        let ParquetReader { layout, stamps, objects, rows, place, .. } = self;
+        let mut batch = Batch::with_room(Batch::ROWS);
         let mut count = 0;
-        while count < Batch::ROWS
-            && batch.bytes() < 1 << 22
-            && let Some(row) = guarded(|| self.file.next().transpose())?
-        {
-            self.place.position += 1;
-            self.objects.read(Cell::Row(&row, &self.stamps), self.place, &mut self.rows, &mut batch);
-            count += 1;
+        match layout {
+            Layout::Nested(file) => {
+                while count < Batch::ROWS
+                    && batch.bytes() < 1 << 22
+                    && let Some(row) = guarded(|| file.next().transpose())?
+                {
+                    place.position += 1;
+                    objects.read(Cell::Row(&row, stamps), *place, rows, &mut batch);
+                    count += 1;
+                }
+            }
+            Layout::Flat(file) => {
+                count = guarded(|| file.read(Batch::ROWS))?;
+                // The roles are known once a row has gone the long way.
+                let mut roles = None;
+                for row in 0..count {
+                    place.position += 1;
+                    if roles
+                        .as_ref()
+                        .and_then(|roles| file.push_contact(row, roles, *place, rows, &mut batch))
+                        .is_none()
+                    {
+                        objects.read(Cell::Row(&guarded(|| file.row(row))?, stamps), *place, rows, &mut batch);
+                        roles = objects.contact_columns(file.names()).filter(|_| rows.takes_contacts());
+                    }
+                }
+            }
         }
         self.progress.fetch_add((count as f64 * self.bytes_per_row) as u64, Ordering::Relaxed);
         Ok((count > 0).then_some(batch))

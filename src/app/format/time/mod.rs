@@ -38,6 +38,7 @@ pub(crate) enum TimeUnit {
 
 impl TimeUnit {
     /// Each unit takes over where the one before would pass the year 5000.
+    #[inline]
     fn by_size(whole: i128) -> TimeUnit {
         match whole.unsigned_abs() {
             ..100_000_000_000 => TimeUnit::Seconds,
@@ -82,12 +83,39 @@ impl Default for TimeParser {
 impl TimeParser {
     #[inline]
     pub fn parse(&mut self, text: &str, mark: Option<DecimalMark>) -> Result<Time, String> {
-        match plain_integer(text) {
-            Some(seconds @ ..100_000_000_000) if self.unit.is_none() && self.format.is_none() => {
-                Ok(Time::from_secs(seconds))
-            }
-            _ => self.parse_any(text, mark),
+        match self.parse_whole(text) {
+            Some(time) => Ok(time),
+            None => self.parse_any(text, mark),
         }
+    }
+
+    /// The time of plain digits, which is the usual one. `None` leaves the text to `parse`.
+    #[inline(always)]
+    pub fn parse_whole(&self, text: &str) -> Option<Time> {
+        self.of_count(plain_integer(text)?)
+    }
+
+    /// The time of a count since the epoch, unless it needs the care of `parse`.
+    #[inline(always)]
+    pub fn of_count(&self, count: i64) -> Option<Time> {
+        let micros = match self.unit.unwrap_or_else(|| TimeUnit::by_size(count.into())) {
+            _ if self.format.is_some() => return None,
+            TimeUnit::Seconds => count.checked_mul(1_000_000)?,
+            TimeUnit::Millis => count.checked_mul(1_000)?,
+            TimeUnit::Micros => count,
+            TimeUnit::Nanos => count.div_euclid(1_000),
+            _ => return None,
+        };
+        Some(Time::from_micros(micros)).filter(|time| time.is_valid())
+    }
+
+    /// The time of a timestamp that counts in units of `nanos`, unless it needs the care of `parse`.
+    #[cfg(feature = "parquet")]
+    #[inline]
+    pub fn of_timestamp(&self, count: i64, nanos: i64, is_utc: bool) -> Option<Time> {
+        (self.format.is_none() && (is_utc || self.zone == TimeZone::UTC)).then_some(())?;
+        let micros = if nanos == 1 { count.div_euclid(1_000) } else { count.checked_mul(nanos / 1_000)? };
+        Some(Time::from_micros(micros)).filter(|time| time.is_valid())
     }
 
     fn parse_any(&mut self, text: &str, mark: Option<DecimalMark>) -> Result<Time, String> {

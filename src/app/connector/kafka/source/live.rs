@@ -22,10 +22,10 @@ const LONG_TRANSACTION: Duration = Duration::from_secs(60);
 
 pub(crate) struct LiveTopics {
     pub reader: Arc<Cluster>,
-    pub prober: Cluster,
+    /// A client of the group that does not wait for transactions.
+    pub prober: Arc<Cluster>,
     pub topics: Vec<String>,
-    /// In a shard: its partition, and a client of the group that does not wait for transactions.
-    pub shard: Option<(i32, Cluster)>,
+    pub shard: Option<i32>,
     pub decode: DecodeOptions,
     pub merger: Merger,
     /// Where the last run stopped.
@@ -40,7 +40,7 @@ impl LiveTopics {
         let offsets = position.offsets;
         let mut partitions = Partitions::new(reader, &decode, &position.progress.dialect);
         for (entry, from) in offsets.iter().zip(reread_from) {
-            partitions.add(entry, from)?;
+            partitions.add(entry, from, feeds)?;
         }
         let limits = |limit: fn(&PartitionOffsets) -> u64| offsets.iter().map(limit).collect::<Vec<_>>();
         super::read_until(&mut partitions, &limits(|entry| entry.at_tick), feeds, |messages| {
@@ -57,9 +57,7 @@ impl LiveTopics {
         }
         let track = |entry: &PartitionOffsets| METRICS.lags.track(&entry.topic, entry.partition, entry.next);
         let mut lags: Vec<_> = offsets.iter().map(track).collect();
-        let own_shard = shard.as_ref().map(|(shard, _)| *shard);
-        let probe = Probe::start(prober, topics, own_shard, offsets.clone(), lags.clone())?;
-        shard.zip(offsets.first()).map(|((_, group), own)| probe.watch_siblings(group, own.clone())).transpose()?;
+        let probe = Probe::start(prober, topics, shard, offsets.clone(), lags.clone())?;
         let mut moved_at = vec![Instant::now(); offsets.len()];
         let mut reported_quiet = None;
         loop {
@@ -83,7 +81,7 @@ impl LiveTopics {
                     Finding::Siblings(samples) => feeds.send(Feed::Siblings(samples))?,
                     Finding::Partition(entry, lag) => {
                         tracing::info!("reading {} too, which is new", entry.name());
-                        partitions.add(&entry, entry.next)?;
+                        partitions.add(&entry, entry.next, feeds)?;
                         merger.add_lane(entry.next);
                         lags.push(lag);
                         moved_at.push(Instant::now());

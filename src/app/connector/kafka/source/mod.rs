@@ -86,7 +86,7 @@ fn send_topics_sorted(
 ) -> Result<()> {
     let mut partitions = Partitions::new(Arc::new(cluster), &options.decode, &serde_json::Value::Null);
     for extent in extents.iter() {
-        partitions.add(extent, extent.oldest)?;
+        partitions.add(extent, extent.oldest, feeds)?;
     }
     let mut sorter = Sorter::new(options);
     let ends = extents.iter().map(|extent| extent.next).collect::<Vec<_>>();

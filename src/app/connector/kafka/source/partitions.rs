@@ -13,11 +13,13 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::message::BorrowedMessage;
 use rdkafka::{Message, Offset};
 
+use crate::app::connector::feed::FeedSender;
 use crate::app::connector::kafka::cluster::{Cluster, list_of};
-use crate::app::connector::kafka::listener::{ClientEvents, warn};
+use crate::app::connector::kafka::listener::{ClientEvents, take_end_offset, warn};
 use crate::app::connector::kafka::topic::TopicFault;
 use crate::app::format::{Batch, DecodeOptions, MessageDecoder, Place};
 use crate::app::progress::{Messages, PartitionOffsets};
+use crate::app::system::threads::lock;
 use crate::model::time::Time;
 
 /// The most messages and bytes that one read takes.
@@ -48,6 +50,8 @@ fn view<'a>(message: &'a BorrowedMessage) -> Fetched<&'a [u8]> {
 /// It must be read on the thread that made it, which a new message wakes.
 pub(super) struct Partitions {
     list: Vec<Partition>,
+    /// What it has entered in the client's `assigned`.
+    claimed: Vec<PartitionOffsets>,
     pub decoder: MessageDecoder,
     cluster: Arc<Cluster>,
     served: Instant,
@@ -55,7 +59,13 @@ pub(super) struct Partitions {
 
 impl Partitions {
     pub fn new(cluster: Arc<Cluster>, options: &DecodeOptions, learned: &serde_json::Value) -> Partitions {
-        Partitions { list: Vec::new(), decoder: MessageDecoder::new(options, learned), cluster, served: Instant::now() }
+        Partitions {
+            list: Vec::new(),
+            claimed: Vec::new(),
+            decoder: MessageDecoder::new(options, learned),
+            cluster,
+            served: Instant::now(),
+        }
     }
 
     pub fn next_offset(&self, lane: usize) -> u64 {
@@ -71,7 +81,13 @@ impl Partitions {
         self.list[lane].end == Some(self.list[lane].next)
     }
 
-    pub fn add(&mut self, offsets: &PartitionOffsets, from: u64) -> Result<()> {
+    pub fn add(&mut self, offsets: &PartitionOffsets, from: u64, feeds: &FeedSender) -> Result<()> {
+        // A shard that starts again shares the client with its last run, whose source may still be ending.
+        while !lock(&self.cluster.assigned).insert((offsets.topic.clone(), offsets.partition)) {
+            feeds.check_wanted()?;
+            std::thread::sleep(super::POLL_WAIT);
+        }
+        self.claimed.push(offsets.clone());
         let consumer = &self.cluster.consumer;
         // The queue is split off before fetching starts, so that no message takes the common one.
         let queue = consumer.split_partition_queue(&offsets.topic, offsets.partition);
@@ -110,7 +126,7 @@ impl Partitions {
                     bytes += message.payload_len();
                     arrived.push(message);
                 }
-                Some(Err(KafkaError::PartitionEOF(_))) => *end = self.cluster.consumer.context().take_end_offset(),
+                Some(Err(KafkaError::PartitionEOF(_))) => *end = take_end_offset(),
                 Some(Err(error)) => check(&error, offsets, *next)?,
             }
         }
@@ -149,6 +165,17 @@ impl Partitions {
             *next = known;
         }
         Ok(out)
+    }
+}
+
+impl Drop for Partitions {
+    fn drop(&mut self) {
+        let assigned = list_of(self.list.iter().map(|partition| (&partition.offsets, Offset::Invalid)));
+        _ = assigned.map(|assigned| self.cluster.consumer.incremental_unassign(&assigned));
+        self.list.clear();
+        for partition in self.claimed.drain(..) {
+            lock(&self.cluster.assigned).remove(&(partition.topic, partition.partition));
+        }
     }
 }
 

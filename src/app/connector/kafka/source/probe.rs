@@ -30,15 +30,14 @@ pub(super) enum Finding {
 
 pub(super) struct Probe {
     requests: Sender<()>,
-    found: Sender<Result<Finding>>,
     pub findings: Receiver<Result<Finding>>,
 }
 
 impl Probe {
-    /// Each finding wakes the calling thread. The cluster must be a client of its own, or questions would queue
-    /// behind fetches. It must read uncommitted messages, or an open transaction would look like silence.
+    /// Each finding wakes the calling thread. The cluster must not be the one that fetches, or questions would
+    /// queue behind that. It must read uncommitted messages, or an open transaction would look like silence.
     pub fn start(
-        cluster: Cluster,
+        cluster: Arc<Cluster>,
         topics: Vec<String>,
         shard: Option<i32>,
         mut known: Vec<PartitionOffsets>,
@@ -47,11 +46,13 @@ impl Probe {
         let (requests, requested) = crossbeam_channel::bounded(1);
         let (found, findings) = crossbeam_channel::bounded(4);
         let reader = std::thread::current();
-        let (offers, kept) = (found.clone(), found.clone());
+        let offers = found.clone();
         let waiter = reader.clone();
         let report = move |finding| found.send(finding).inspect(|()| reader.unpark()).is_ok();
         std::thread::Builder::new().name("probe".into()).spawn(move || {
             let mut checked = Instant::now();
+            let mut siblings =
+                shard.and(known.first().cloned()).map(|own| Siblings { own, to_ask: Vec::new(), next: checked });
             loop {
                 let asked = crate::app::system::clock::now();
                 let ends = cluster
@@ -77,12 +78,18 @@ impl Probe {
                     }
                 }
                 // In a backlog the other threads may all be waiting, so this one keeps the metrics true and never waits.
-                METRICS.statuses.note_kafka(shard, ends.is_ok());
+                let is_reachable = ends.is_ok();
+                METRICS.statuses.note_kafka(shard, is_reachable);
                 for (lag, &end) in lags.iter().zip(ends.iter().flatten()) {
                     lag.note_end(end);
                 }
                 if ends.is_ok_and(|ends| offers.try_send(Ok(Finding::Ends(asked, ends))).is_ok()) {
                     waiter.unpark();
+                }
+                if let Some(samples) =
+                    siblings.as_mut().filter(|_| is_reachable).and_then(|siblings| siblings.ask_if_due(&cluster))
+                {
+                    _ = offers.try_send(Ok(Finding::Siblings(samples)));
                 }
                 std::thread::sleep(MIN_PAUSE);
                 if requested.recv_timeout(DEFAULT_PAUSE) == Err(RecvTimeoutError::Disconnected) {
@@ -90,33 +97,33 @@ impl Probe {
                 }
             }
         })?;
-        Ok(Probe { requests, found: kept, findings })
-    }
-
-    /// Reports the samples that the other shards have committed to `group`, a few shards at a time.
-    pub fn watch_siblings(&self, group: Cluster, own: PartitionOffsets) -> Result<()> {
-        let found = self.found.clone();
-        let watch = move || {
-            let mut to_ask: Vec<PartitionOffsets> = Vec::new();
-            loop {
-                if to_ask.is_empty() {
-                    to_ask = group.find_partitions(&own.topic).ok().flatten().unwrap_or_default();
-                    to_ask.retain(|other| !other.is_for(&own));
-                }
-                let asked = to_ask.split_off(to_ask.len().saturating_sub(SIBLINGS_AT_ONCE));
-                let samples = if asked.is_empty() { Vec::new() } else { group.samples(&asked).unwrap_or_default() };
-                if found.send(Ok(Finding::Siblings(samples))).is_err() {
-                    return;
-                }
-                group.serve_events();
-                std::thread::sleep(TOPIC_CHECK);
-            }
-        };
-        Ok(std::thread::Builder::new().name("siblings".into()).spawn(watch).map(drop)?)
+        Ok(Probe { requests, findings })
     }
 
     pub fn hurry(&self) {
         _ = self.requests.try_send(());
+    }
+}
+
+/// The other shards of a shard's topic.
+struct Siblings {
+    own: PartitionOffsets,
+    to_ask: Vec<PartitionOffsets>,
+    next: Instant,
+}
+
+impl Siblings {
+    /// The samples that a few of them have committed to `group`.
+    fn ask_if_due(&mut self, group: &Cluster) -> Option<Vec<(i32, String)>> {
+        (Instant::now() >= self.next).then_some(())?;
+        if self.to_ask.is_empty() {
+            self.to_ask = group.find_partitions(&self.own.topic).ok().flatten().unwrap_or_default();
+            self.to_ask.retain(|other| !other.is_for(&self.own));
+        }
+        let asked = self.to_ask.split_off(self.to_ask.len().saturating_sub(SIBLINGS_AT_ONCE));
+        let samples = if asked.is_empty() { Vec::new() } else { group.samples(&asked).unwrap_or_default() };
+        self.next = Instant::now() + TOPIC_CHECK;
+        Some(samples)
     }
 }
 

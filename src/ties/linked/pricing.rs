@@ -5,9 +5,12 @@
 //! weak set weighs less than that sum. No step costs a node's degree.
 
 use super::prices::Prices;
-use super::table::{Layer, Table};
+use super::table::Table;
 use crate::support::prefetch::BLOCK;
-use crate::window::{Change, ChangeKind, EdgeId, Graph};
+use crate::ties::Layer;
+use crate::ties::rules::{Ledger, spend_slack};
+use crate::ties::strong::Arm;
+use crate::window::{Change, ChangeKind, EdgeId, Graph, NodeId};
 
 /// Invariants: no two strong edges make a wedge, and an edge with slack is strong or waits in `unsettled`.
 #[derive(Default)]
@@ -94,26 +97,37 @@ impl Pricing {
         if tie.slack == 0 || tie.is(Layer::Priced) {
             return;
         }
-        let [a, b] = tie.ends;
-        for (centre, far) in [(a, b), (b, a)] {
-            let mut next = table.first_strong(Layer::Priced, centre).if_any();
-            while let Some(arm) = next {
-                let rival = arm.edge();
-                next = table.tails.after(arm);
-                if graph.joined(far, arm.far) {
-                    continue;
-                }
-                let amount = table.tie(edge).slack.min(table.tie(rival).slack);
-                self.prices.raise(table, [edge, rival], amount);
-                if table.tie(rival).slack == 0 {
-                    table.make_weak(Layer::Priced, rival);
-                }
-                if table.tie(edge).slack == 0 {
-                    return;
-                }
-            }
+        let ends = tie.ends;
+        if spend_slack(&mut LinkedLedger { prices: &mut self.prices, table }, graph, edge, ends) {
+            table.make_strong(Layer::Priced, edge);
+            self.promoted.push(edge);
         }
-        table.make_strong(Layer::Priced, edge);
-        self.promoted.push(edge);
+    }
+}
+
+struct LinkedLedger<'a> {
+    prices: &'a mut Prices,
+    table: &'a mut Table,
+}
+
+impl Ledger for LinkedLedger<'_> {
+    fn slack(&self, edge: EdgeId) -> u64 {
+        self.table.tie(edge).slack
+    }
+
+    fn first_strong(&self, node: NodeId) -> Option<Arm> {
+        self.table.first_strong(Layer::Priced, node).if_any()
+    }
+
+    fn next_strong(&self, arm: Arm) -> Option<Arm> {
+        self.table.tails.after(arm)
+    }
+
+    fn raise(&mut self, edges: [EdgeId; 2], _: [NodeId; 2], amount: u64) {
+        self.prices.raise(self.table, edges, amount);
+    }
+
+    fn make_weak(&mut self, edge: EdgeId, _: [NodeId; 2]) {
+        self.table.make_weak(Layer::Priced, edge);
     }
 }

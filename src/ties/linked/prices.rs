@@ -4,8 +4,11 @@ use std::hash::BuildHasher;
 
 use hashbrown::DefaultHashBuilder;
 
-use super::table::{Layer, NONE, Table};
+use super::table::Table;
 use crate::support::prefetch::prefetch;
+use crate::ties::Layer;
+use crate::ties::strong::NONE;
+use crate::ties::wedges::far_ends;
 use crate::window::{Change, ChangeKind, EdgeId, NodeId, pair_key};
 
 /// The list of the wedges whose open pairs share a bucket. Lists 0 and 1 belong to the two edges.
@@ -45,11 +48,8 @@ pub(super) struct Prices {
     total: u128,
 }
 
-/// The two nodes that a wedge leaves unjoined.
 fn open_pair(table: &Table, edges: [EdgeId; 2]) -> u64 {
-    let [[a, b], [c, d]] = edges.map(|edge| table.tie(edge).ends);
-    let centre = if a == c || a == d { a } else { b };
-    pair_key([a ^ b ^ centre, c ^ d ^ centre])
+    pair_key(far_ends(edges.map(|edge| table.tie(edge).ends)))
 }
 
 impl Prices {

@@ -1,31 +1,48 @@
-//! The `refined` and `pricing` algorithms.
+//! `refined` and `pricing` on linked indexes, for a window of many panes. A tick costs only what changed in it.
+//!
+//! Each edge lists its priced wedges, and a node's *ring* lists all its edges. The changes go to `pricing` and then to
+//! `refine`, which share the `table`. `anneal`, `star` and `trial` are the further search that `ties.effort` asks for.
 
-use super::pricing::Pricing;
-use super::refine::Refiner;
-use super::table::{Layer, Table};
-use super::{Annealing, Labeller, TiesImage, TooManyWedges, Totals};
+mod anneal;
+mod image;
+mod prices;
+mod pricing;
+mod refine;
+mod ring;
+mod star;
+mod table;
+#[cfg(test)]
+mod tests;
+mod trial;
+
+pub(crate) use anneal::Annealing;
+
+use super::{Labeller, Layer, TiesImage, TooManyWedges, Totals};
 use crate::support::deferred::Deferred;
 use crate::support::prefetch::BLOCK;
 use crate::window::{Change, ChangeKind, EdgeId, Graph};
+use pricing::Pricing;
+use refine::Refiner;
+use table::Table;
 
 /// Changes go through every step this many at a time, so that each step finds the last one's data in the cache.
 const STRIDE: usize = if cfg!(test) { 2 } else { 10 * BLOCK };
 
-pub(super) struct Implicit {
-    pub table: Table,
-    pub pricing: Pricing,
-    pub refiner: Option<Refiner>,
+pub(super) struct Linked {
+    table: Table,
+    pricing: Pricing,
+    refiner: Option<Refiner>,
 }
 
-impl Implicit {
-    pub fn new(published: Layer, annealing: Annealing) -> Implicit {
+impl Linked {
+    pub fn new(published: Layer, annealing: Annealing) -> Linked {
         let refiner = (published == Layer::Refined).then(|| Refiner::new(annealing));
-        Implicit { table: Table::new(published), pricing: Pricing::default(), refiner }
+        Linked { table: Table::new(published), pricing: Pricing::default(), refiner }
     }
 
     /// Takes in some of a tick's changes. `graph` already has them all, and the invariants are those of that graph.
     fn absorb(&mut self, graph: &Graph, changes: &[Change]) {
-        let Implicit { table, pricing, refiner } = self;
+        let Linked { table, pricing, refiner } = self;
         for block in changes.chunks(BLOCK) {
             if table.outgrows_cache() {
                 for change in block {
@@ -51,7 +68,7 @@ impl Implicit {
     }
 }
 
-impl Labeller for Implicit {
+impl Labeller for Linked {
     fn update(&mut self, graph: &Graph, changes: &[Change], flips: &mut Vec<EdgeId>) -> Result<(), TooManyWedges> {
         self.table.fit(graph);
         let count = |kind| changes.iter().filter(|change| change.kind == kind).count();
@@ -80,6 +97,6 @@ impl Labeller for Implicit {
     }
 
     fn image(&self) -> Option<Deferred<TiesImage>> {
-        Some(TiesImage::of(self))
+        Some(self.to_image())
     }
 }

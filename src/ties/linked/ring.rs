@@ -1,7 +1,8 @@
 //! Each node's edges as a ring, so that a scan can stop anywhere and the next can go on from there.
 
-use super::table::{Layer, Table};
+use super::table::Table;
 use crate::support::prefetch::{BLOCK, prefetch};
+use crate::ties::Layer;
 use crate::window::{Change, ChangeKind, EdgeId, Half, NodeId};
 
 const PREVIOUS: usize = 0;

@@ -7,8 +7,11 @@ use std::cmp::Reverse;
 use std::collections::VecDeque;
 
 use super::Annealing;
-use super::table::{Layer, Table};
+use super::table::Table;
 use crate::support::prefetch::BLOCK;
+use crate::ties::Layer;
+use crate::ties::rules::outweighs_rivals;
+use crate::ties::strong::Arm;
 use crate::window::{Change, ChangeKind, EdgeId, Graph, Half, NodeId};
 
 pub(super) const LAYER: Layer = Layer::Refined;
@@ -169,20 +172,16 @@ impl Refiner {
     #[inline]
     pub fn find_rivals(&mut self, table: &Table, graph: &Graph, half: Half, limit: u128) -> bool {
         let ends = table.tie(half.edge()).ends;
-        let near = ends[half.side()];
-        let far = ends[1 - half.side()];
-        let mut weight = 0;
         self.rivals.clear();
-        for (centre, far) in [(near, far), (far, near)] {
-            for rival in table.strong_at(LAYER, centre).filter(|&rival| !graph.joined(rival.far, far)) {
-                weight += u128::from(table.tie(rival.edge()).weight);
-                if weight >= limit {
-                    return false;
-                }
-                self.rivals.push(rival.edge());
+        let meet = |_, arm: Arm, third: Option<EdgeId>| {
+            if third.is_some() {
+                return 0;
             }
-        }
-        limit > 0
+            self.rivals.push(arm.edge());
+            table.tie(arm.edge()).weight
+        };
+        let near_first = [ends[half.side()], ends[1 - half.side()]];
+        outweighs_rivals(graph, near_first, limit, |node| table.strong_at(LAYER, node), meet)
     }
 
     pub fn swap(&mut self, table: &mut Table, edge: EdgeId) {

@@ -1,21 +1,9 @@
 //! Each edge's labels, and each node's strong edges.
 
-use super::Totals;
-use super::strong::{Arm, Tails};
 use crate::support::prefetch::prefetch;
+use crate::ties::strong::{Arm, NONE, Tails};
+use crate::ties::{Layer, Totals};
 use crate::window::{EdgeId, Graph, Half, NodeId};
-
-/// The end of a list.
-pub(super) const NONE: u32 = u32::MAX;
-
-/// One of the two labellings kept side by side.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Layer {
-    /// Strong where the prices leave slack.
-    Priced,
-    /// Strong as the swaps have it.
-    Refined,
-}
 
 /// An edge's weight and labels, in half a cache line.
 #[derive(Clone, Copy)]
@@ -75,7 +63,8 @@ impl Table {
 
     pub fn fit(&mut self, graph: &Graph) {
         self.ties.resize(graph.edge_bound(), Tie::VACANT);
-        self.nodes.resize(graph.node_bound(), Node { first_strong: [Arm::NONE; 2], ring: Half::NONE, freed: false });
+        self.nodes
+            .resize(graph.node_bound(), Node { first_strong: [Arm::default(); 2], ring: Half::NONE, freed: false });
         if self.published == Layer::Refined {
             self.rings.resize(graph.edge_bound(), [[Half::NONE; 2]; 2]);
         }
@@ -188,7 +177,7 @@ impl Table {
     pub fn link_strong(&mut self, layer: Layer, half: Half) {
         let ends = self.tie(half.edge()).ends;
         let side = half.side();
-        self.tails.push(&mut self.nodes[ends[side] as usize].first_strong[layer as usize], half, ends[1 - side]);
+        self.tails.push(&mut self.nodes[ends[side] as usize].first_strong[layer as usize], half, ends[1 - side], ());
     }
 
     /// O(strong edges at the two ends).

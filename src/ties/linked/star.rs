@@ -8,6 +8,7 @@ use std::cmp::Reverse;
 use super::refine::{LAYER, Refiner};
 use super::table::Table;
 use super::trial::Trial;
+use crate::support::bits::ones;
 use crate::window::{Graph, Half, NodeId};
 
 /// How many of a node's edges are looked at, of which the best 64 are searched.
@@ -27,7 +28,7 @@ impl Cliques {
         if gain > self.best.0 {
             self.best = (gain, Some(members));
         }
-        let mut left: u128 = bits(candidates).map(|arm| self.gains[arm]).sum();
+        let mut left: u128 = ones(candidates).map(|arm| self.gains[arm as usize]).sum();
         while gain + left > self.best.0 && self.steps < MAX_STEPS {
             let arm = candidates.trailing_zeros() as usize;
             candidates = candidates & (candidates - 1);
@@ -36,12 +37,6 @@ impl Cliques {
             self.extend(members | 1 << arm, gain + self.gains[arm], candidates & self.neighbours[arm]);
         }
     }
-}
-
-fn bits(mask: u64) -> impl Iterator<Item = usize> {
-    std::iter::successors(Some(mask), |mask| Some(mask & mask.wrapping_sub(1)))
-        .take_while(|&mask| mask > 0)
-        .map(|mask| mask.trailing_zeros() as usize)
 }
 
 impl Refiner {
@@ -71,7 +66,7 @@ impl Refiner {
             steps: 0,
         };
         cliques.extend(0, 0, ((1u128 << arms.len()) - 1) as u64);
-        for half in bits(cliques.best.1.unwrap_or(0)).map(|arm| Half(arms[arm].1)) {
+        for half in ones(cliques.best.1.unwrap_or(0)).map(|arm| Half(arms[arm as usize].1)) {
             if !table.tie(half.edge()).is(LAYER) {
                 self.find_rivals(table, graph, half, u128::MAX);
                 trial.swap(self, table, half.edge());

@@ -1,0 +1,104 @@
+//! The half of an engine that knows names: those of the graphs, and each graph's vocabulary.
+
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+
+use super::named::name_tie;
+use super::notes::Note;
+use crate::model::time::Time;
+use crate::record::{Body, Record};
+use crate::window::{Vocabulary, WindowShape};
+
+/// A graph has a *slot*, by which both halves know it, for as long as it holds or expects an event.
+pub(super) struct Directory {
+    shape: WindowShape,
+    /// By slot. A vacant one has no name.
+    graphs: Vec<(Option<Arc<str>>, Box<Vocabulary>)>,
+    vacant: Vec<u32>,
+    by_name: HashMap<Arc<str>, u32>,
+    /// The slot of the last event's graph, which is usually the next one's too.
+    recent: u32,
+    /// Graphs that a burst has left with far more ids than names.
+    pub sparse: Vec<u32>,
+}
+
+impl Directory {
+    pub fn new(shape: WindowShape) -> Directory {
+        let by_name = HashMap::new();
+        Directory { shape, graphs: Vec::new(), vacant: Vec::new(), by_name, recent: 0, sparse: Vec::new() }
+    }
+
+    pub fn find(&self, graph: &str) -> Option<u32> {
+        self.by_name.get(graph).copied()
+    }
+
+    #[inline]
+    pub fn recent_or_find(&mut self, graph: &str) -> Option<u32> {
+        if !matches!(self.graphs.get(self.recent as usize), Some((Some(name), _)) if **name == *graph) {
+            self.recent = self.find(graph)?;
+        }
+        Some(self.recent)
+    }
+
+    pub fn recent_vocabulary(&self) -> Option<&Vocabulary> {
+        self.graphs.get(self.recent as usize).map(|(_, vocabulary)| &**vocabulary)
+    }
+
+    pub fn open(&mut self, graph: &str, vocabulary: Vocabulary) -> (u32, Arc<str>) {
+        let name = Arc::<str>::from(graph);
+        let entry = (Some(name.clone()), Box::new(vocabulary));
+        let slot = self.vacant.pop().unwrap_or(self.graphs.len() as u32);
+        match self.graphs.get_mut(slot as usize) {
+            Some(place) => *place = entry,
+            None => self.graphs.push(entry),
+        }
+        self.by_name.insert(name.clone(), slot);
+        (slot, name)
+    }
+
+    pub fn vocabulary(&self, slot: u32) -> &Vocabulary {
+        &self.graphs[slot as usize].1
+    }
+
+    #[inline]
+    pub fn vocabulary_mut(&mut self, slot: u32) -> &mut Vocabulary {
+        &mut self.graphs[slot as usize].1
+    }
+
+    /// Makes the records of a note. Events that came after its tick may have been given their ids already.
+    #[inline]
+    pub fn write(&mut self, slot: u32, end: Option<Time>, note: Note, out: &mut dyn FnMut(Record)) {
+        let (Some(graph), vocabulary) = &self.graphs[slot as usize] else { return };
+        let mut write = |body| out(Record { body, graph, window_end: end });
+        match note {
+            Note::Reset => write(Body::Reset),
+            Note::Ties(ties) => {
+                for tie in ties {
+                    vocabulary.nodes.prefetch(tie.ends[0]);
+                    vocabulary.nodes.prefetch(tie.ends[1]);
+                }
+                for &tie in ties {
+                    write(Body::Tie(name_tie(vocabulary, tie)));
+                }
+            }
+            Note::Window(summary) => write(Body::Window(summary)),
+            Note::Done => self.forget_expired(slot, end),
+        }
+    }
+
+    fn forget_expired(&mut self, slot: u32, end: Option<Time>) {
+        let Some((end, start)) = end.and_then(|end| Some((end, self.shape.start_of(end)?))) else { return };
+        let (name, vocabulary) = &mut self.graphs[slot as usize];
+        if vocabulary.latest >= Some(start) {
+            vocabulary.forget_before(start, end);
+            if vocabulary.nodes.is_sparse() && !self.sparse.contains(&slot) {
+                self.sparse.push(slot);
+            }
+        } else if let Some(name) = name.take() {
+            **vocabulary = Vocabulary::default();
+            self.by_name.remove(&name);
+            self.vacant.push(slot);
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! What a tick has to say, in ids.
+
+use std::ops::Range;
+
+use crate::model::time::Time;
+use crate::record::{Label, WindowSummary};
+use crate::window::NodeId;
+
+#[derive(Clone, Copy)]
+pub(super) struct TieIds {
+    pub ends: [NodeId; 2],
+    pub weight: u64,
+    pub label: Label,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Note<'a> {
+    Reset,
+    Ties(&'a [TieIds]),
+    Window(&'a WindowSummary),
+    /// The graph has no more to say at this tick.
+    Done,
+}
+
+/// Takes each note with its graph's slot and its window's end.
+pub(super) type Notes<'a> = dyn FnMut(u32, Option<Time>, Note) + 'a;
+
+/// Notes that are kept for another thread.
+#[derive(Default)]
+pub(super) struct Journal {
+    entries: Vec<(u32, Option<Time>, Entry)>,
+    ties: Vec<TieIds>,
+    summaries: Vec<WindowSummary>,
+}
+
+enum Entry {
+    Reset,
+    Ties(Range<usize>),
+    Window(usize),
+    Done,
+}
+
+impl Journal {
+    pub fn add(&mut self, slot: u32, end: Option<Time>, note: Note) {
+        let entry = match note {
+            Note::Reset => Entry::Reset,
+            Note::Ties(ties) => {
+                self.ties.extend_from_slice(ties);
+                Entry::Ties(self.ties.len() - ties.len()..self.ties.len())
+            }
+            Note::Window(summary) => {
+                self.summaries.push(summary.clone());
+                Entry::Window(self.summaries.len() - 1)
+            }
+            Note::Done => Entry::Done,
+        };
+        self.entries.push((slot, end, entry));
+    }
+
+    /// Passes on the notes in their order, and forgets them.
+    pub fn drain(&mut self, notes: &mut Notes) {
+        for (slot, end, entry) in self.entries.drain(..) {
+            let note = match entry {
+                Entry::Reset => Note::Reset,
+                Entry::Ties(range) => Note::Ties(&self.ties[range]),
+                Entry::Window(index) => Note::Window(&self.summaries[index]),
+                Entry::Done => Note::Done,
+            };
+            notes(slot, end, note);
+        }
+        self.ties.clear();
+        self.summaries.clear();
+    }
+}
