@@ -17,19 +17,23 @@ use super::options::{EngineError, TieOutput};
 use super::tenants::{Load, Tenants};
 use crate::model::time::Time;
 use crate::support::pool::Pool;
-use crate::window::Arrival;
+use crate::window::{Arrival, Timed};
 
 /// *Work* counts an arrival as one, and so a slide that time passes. Less than this is not worth a thread's waking.
 const MIN_WORK: usize = if cfg!(test) { 3 } else { 4096 };
 /// With a tick among this much work, or with `MAX_WORK`, the engine waits for the running job.
-const FULL_WORK: usize = if cfg!(test) { 20 } else { 1 << 16 };
+const FULL_WORK: usize = if cfg!(test) { 20 } else { 1 << 15 };
 const MAX_WORK: usize = 1 << 22;
 /// A longer jump of time may close any number of ticks, whose records are better written as they come.
 const MAX_SLIDES: i64 = 256;
 
 #[derive(Clone, Copy)]
 pub(super) enum Command {
-    Queue { slot: u32, time: Time, arrival: Arrival },
+    /// The next `count` of the job's arrivals.
+    Queue {
+        slot: u32,
+        count: usize,
+    },
     AdvanceTo(Time),
     CheckLimits,
 }
@@ -39,6 +43,7 @@ struct Job {
     /// The slots that the directory has given out. None is in use by an earlier job.
     opened: Vec<(u32, Arc<str>)>,
     commands: Vec<Command>,
+    arrivals: Vec<Timed<Arrival>>,
     journal: Journal,
     /// The ticks that it closed, with the time that each took.
     ticks: Vec<(Time, Option<Duration>)>,
@@ -68,13 +73,18 @@ impl Job {
         }
         self.failure = self.obey(tenants, pool).err();
         self.commands.clear();
+        self.arrivals.clear();
     }
 
     fn obey(&mut self, tenants: &mut Tenants, pool: Pool) -> Result<(), EngineError> {
         let now = || pool.stopwatch.map(|stopwatch| stopwatch());
+        let mut arrivals = &self.arrivals[..];
         for &command in &self.commands {
             match command {
-                Command::Queue { slot, time, arrival } => tenants.queue(slot, time, arrival),
+                Command::Queue { slot, count } => {
+                    tenants.queue(slot, &arrivals[..count]);
+                    arrivals = &arrivals[count..];
+                }
                 Command::CheckLimits => tenants.check_limits()?,
                 Command::AdvanceTo(time) => {
                     let mut started = now();
@@ -95,6 +105,16 @@ impl Job {
 impl Background {
     pub fn open(&mut self, slot: u32, name: Arc<str>) {
         self.next.opened.push((slot, name));
+    }
+
+    #[inline(always)]
+    pub fn queue(&mut self, slot: u32, arrivals: &[Timed<Arrival>]) {
+        self.next.arrivals.extend_from_slice(arrivals);
+        self.work += arrivals.len();
+        match self.next.commands.last_mut() {
+            Some(Command::Queue { slot: last, count }) if *last == slot => *count += arrivals.len(),
+            _ => self.next.commands.push(Command::Queue { slot, count: arrivals.len() }),
+        }
     }
 
     #[inline(always)]

@@ -5,10 +5,14 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 
 use super::named::name_tie;
-use super::notes::Note;
+use super::notes::{Note, TieIds};
+use crate::model::event::is_same_graph;
 use crate::model::time::Time;
 use crate::record::{Body, Record};
 use crate::window::{Vocabulary, WindowShape};
+
+/// How many ties ahead their names are prefetched.
+const AHEAD: usize = 6;
 
 /// A graph has a *slot*, by which both halves know it, for as long as it holds or expects an event.
 pub(super) struct Directory {
@@ -35,7 +39,7 @@ impl Directory {
 
     #[inline]
     pub fn recent_or_find(&mut self, graph: &str) -> Option<u32> {
-        if !matches!(self.graphs.get(self.recent as usize), Some((Some(name), _)) if **name == *graph) {
+        if !matches!(self.graphs.get(self.recent as usize), Some((Some(name), _)) if is_same_graph(name, graph)) {
             self.recent = self.find(graph)?;
         }
         Some(self.recent)
@@ -74,11 +78,12 @@ impl Directory {
         match note {
             Note::Reset => write(Body::Reset),
             Note::Ties(ties) => {
-                for tie in ties {
-                    vocabulary.nodes.prefetch(tie.ends[0]);
-                    vocabulary.nodes.prefetch(tie.ends[1]);
+                let prefetch = |tie: &TieIds| tie.ends.map(|end| vocabulary.nodes.prefetch(end));
+                for tie in ties.iter().take(AHEAD) {
+                    prefetch(tie);
                 }
-                for &tie in ties {
+                for (index, &tie) in ties.iter().enumerate() {
+                    ties.get(index + AHEAD).map(prefetch);
                     write(Body::Tie(name_tie(vocabulary, tie)));
                 }
             }

@@ -1,10 +1,11 @@
 //! All that the program knows of an engine. Another engine needs only `EngineView` and `StreamEngine`.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use super::image::EngineImage;
 use super::options::{EngineError, EngineOptions};
-use super::{Engine, Load};
+use super::{Engine, Load, NamedContact};
 use crate::model::event::{Event, Skip};
 use crate::model::time::Time;
 use crate::record::{Record, Tie, WindowSummary};
@@ -90,10 +91,17 @@ pub(crate) trait StreamEngine: EngineView + Send {
     /// Takes an event. It counts from its own tick on or, if that has closed, from the next.
     fn accept(&mut self, event: Event<'_>) -> Result<(), Skip>;
 
+    /// The times of the events that are neither late nor make a tick due.
+    fn open_pane(&self) -> Range<Time>;
+
+    /// The quick way to accept up to `BLOCK` contacts in the default graph and the open pane. Returns how many of the first
+    /// it took, and leaves the next to `accept`.
+    fn accept_contacts(&mut self, contacts: &[NamedContact]) -> usize;
+
     fn gains_from_prefetch(&self) -> bool;
 
-    /// Starts to load what these events, which are about to be given, will touch. It has no other effect.
-    fn prefetch(&self, events: &[Event<'_>]);
+    /// Starts to load what the events between these `ends`, which are about to be given, will touch. It has no other effect.
+    fn prefetch(&self, ends: &[[&str; 2]]);
 
     /// Whether time has passed a tick that is not closed yet.
     fn is_due(&self, time: Time) -> bool;

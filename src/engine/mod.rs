@@ -34,8 +34,8 @@ use crate::model::time::{Span, Time};
 use crate::model::weight::ONE;
 use crate::record::{Record, Tie, Wedge, WindowSummary};
 use crate::snapshot::{Snapshot, TieFilter};
-use crate::window::{Arrival, Weighting};
-use background::{Background, Command};
+use crate::window::{Arrival, Timed, Weighting};
+use background::Background;
 use directory::Directory;
 use named::NamedGraph;
 use tenants::Tenants;
@@ -44,6 +44,8 @@ pub(crate) use image::{EngineImage, TenantImage};
 pub(crate) use interface::{EngineView, GraphState, StreamEngine, TickOutput, restore_engine, start_engine};
 pub use options::{EngineError, EngineOptions, Limits, TieOutput};
 pub(crate) use tenants::Load;
+
+pub(crate) use crate::window::NamedContact;
 
 /// Keeps the sliding windows of any number of graphs, and labels their ties.
 ///
@@ -74,6 +76,8 @@ pub struct Engine {
     background: Option<Background>,
     closed: Option<Time>,
     latest_event: Option<Time>,
+    /// Room for the arrivals of one block of contacts.
+    block: Vec<Timed<Arrival>>,
 }
 
 impl std::fmt::Debug for Engine {
@@ -102,6 +106,7 @@ impl Engine {
             background: None,
             closed: None,
             latest_event: None,
+            block: Vec::new(),
         }
     }
 
@@ -126,17 +131,14 @@ impl Engine {
             return Err(Skip::TooOld);
         }
 
-        let slot = match self.directory.recent_or_find(event.graph) {
-            Some(slot) => slot,
-            None => self.open(event.graph),
-        };
+        let slot = self.slot_for(event.graph);
         if let Some(dst) = dst {
             let contact = self.directory.vocabulary_mut(slot).contact(time, event.src, dst, amount);
-            self.queue(slot, time, contact);
+            self.queue(slot, &[Timed(time, contact)]);
         }
         if let Some(item) = event.item {
             let adoption = self.directory.vocabulary_mut(slot).adoption(time, event.src, item, dst.is_some());
-            self.queue(slot, time, adoption);
+            self.queue(slot, &[Timed(time, adoption)]);
         }
         self.latest_event = self.latest_event.max(event.time);
         Ok(())
@@ -190,6 +192,11 @@ impl Engine {
         self.tenants().check_limits()
     }
 
+    #[inline(always)]
+    fn slot_for(&mut self, graph: &str) -> u32 {
+        self.directory.recent_or_find(graph).unwrap_or_else(|| self.open(graph))
+    }
+
     fn open(&mut self, graph: &str) -> u32 {
         let (slot, name) = self.directory.open(graph, Default::default());
         match &mut self.background {
@@ -200,10 +207,10 @@ impl Engine {
     }
 
     #[inline(always)]
-    fn queue(&mut self, slot: u32, time: Time, arrival: Arrival) {
+    fn queue(&mut self, slot: u32, arrivals: &[Timed<Arrival>]) {
         match &mut self.background {
-            Some(background) => background.push(Command::Queue { slot, time, arrival }),
-            None => self.tenants.queue(slot, time, arrival),
+            Some(background) => background.queue(slot, arrivals),
+            None => self.tenants.queue(slot, arrivals),
         }
     }
 

@@ -21,7 +21,10 @@ pub(super) struct NamedGraph<'a> {
 #[inline]
 pub(super) fn name_tie(vocabulary: &Vocabulary, TieIds { ends, weight, label }: TieIds) -> Tie<'_> {
     let [a, b] = ends.map(|end| vocabulary.nodes.name(end));
-    let (a, b) = if a < b { (a, b) } else { (b, a) };
+    // The first bytes nearly always decide, which saves a call and leaves no branch to mispredict.
+    let [one, other] = [a, b].map(|name| name.as_bytes().first_chunk().map(|&start| u32::from_be_bytes(start)));
+    let is_swapped = if one.is_some() && other.is_some() && one != other { one > other } else { a > b };
+    let [a, b] = [is_swapped, !is_swapped].map(|second| [a, b][usize::from(second)]);
     Tie { a, b, weight: Weight::of(weight), label }
 }
 

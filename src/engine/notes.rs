@@ -46,6 +46,11 @@ impl Journal {
             Note::Reset => Entry::Reset,
             Note::Ties(ties) => {
                 self.ties.extend_from_slice(ties);
+                // Another graph's ties, or another tick's, come only after a `Done`.
+                if let Some((.., Entry::Ties(range))) = self.entries.last_mut() {
+                    range.end = self.ties.len();
+                    return;
+                }
                 Entry::Ties(self.ties.len() - ties.len()..self.ties.len())
             }
             Note::Window(summary) => {

@@ -1,5 +1,7 @@
 //! [`Engine`] behind the program's interface.
 
+use std::ops::Range;
+
 use super::background::Command;
 use super::image::EngineImage;
 use super::interface::{EngineView, GraphState, StreamEngine, TickOutput};
@@ -7,12 +9,12 @@ use super::named::NamedGraph;
 use super::options::{EngineError, TieOutput};
 use super::tenant::Tenant;
 use super::{Engine, Load};
-use crate::model::event::{Event, Skip};
+use crate::model::event::{DEFAULT_GRAPH, Event, Skip};
 use crate::model::time::Time;
 use crate::record::{Body, Label, Record, Tie, WindowSummary};
 use crate::snapshot::{Capture, TieFilter};
 use crate::support::deferred::{Deferred, defer};
-use crate::window::Weighting;
+use crate::window::{NamedContact, Timed, Weighting};
 
 impl EngineView for Engine {
     fn closed(&self) -> Option<Time> {
@@ -67,16 +69,36 @@ impl StreamEngine for Engine {
         self.handle_event(event)
     }
 
+    fn open_pane(&self) -> Range<Time> {
+        let valid = Time::from_micros(Time::VALID.start)..Time::from_micros(Time::VALID.end);
+        match (self.closed, self.options.window.slide()) {
+            (_, None) => valid,
+            (Some(closed), Some(slide)) => closed.max(valid.start)..(closed + slide).min(valid.end),
+            (None, Some(_)) => Range { end: valid.start, ..valid },
+        }
+    }
+
+    fn accept_contacts(&mut self, contacts: &[NamedContact]) -> usize {
+        let Some(slot) = self.directory.recent_or_find(DEFAULT_GRAPH) else { return 0 };
+        let mut block = std::mem::take(&mut self.block);
+        block.clear();
+        self.directory.vocabulary_mut(slot).contacts(contacts, &mut block);
+        if let Some(latest) = block.iter().map(|&Timed(time, _)| time).max() {
+            self.latest_event = self.latest_event.max(Some(latest));
+            self.queue(slot, &block);
+        }
+        self.block = block;
+        self.block.len()
+    }
+
     fn gains_from_prefetch(&self) -> bool {
         self.directory.recent_vocabulary().is_some_and(|vocabulary| vocabulary.nodes.outgrows_cache())
     }
 
     /// Only the names in the last event's graph are loaded, since the next events are usually in it too.
-    fn prefetch(&self, events: &[Event<'_>]) {
+    fn prefetch(&self, ends: &[[&str; 2]]) {
         if let Some(vocabulary) = self.directory.recent_vocabulary() {
-            vocabulary
-                .nodes
-                .prefetch_names(events.iter().flat_map(|event| [event.src, event.dst.unwrap_or(event.src)]));
+            vocabulary.nodes.prefetch_names(ends);
         }
     }
 

@@ -68,7 +68,7 @@ impl Tenant {
             self.note_ties(options.ties, scratch, note);
             note(Note::Window(&self.summary(options, end)));
         }
-        self.window.release(&scratch.changes);
+        self.window.release();
         if options.verify {
             self.verify()?;
         }

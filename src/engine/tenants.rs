@@ -7,7 +7,7 @@ use super::notes::{Journal, Note, Notes};
 use super::options::{EngineError, EngineOptions, Limits, TieOutput, within};
 use super::tenant::{Scratch, Tenant};
 use crate::model::time::Time;
-use crate::window::Arrival;
+use crate::window::{Arrival, Timed};
 
 /// What all graphs hold together, and what they have done.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -118,16 +118,21 @@ impl Tenants {
         self.reschedule(slot);
     }
 
+    /// There must be at least one arrival.
     #[inline]
-    pub fn queue(&mut self, slot: u32, time: Time, arrival: Arrival) {
+    pub fn queue(&mut self, slot: u32, arrivals: &[Timed<Arrival>]) {
         let Slot { name, tenant } = &mut self.slots[slot as usize];
         let tenant = tenant.get_or_insert_with(|| {
             self.load.graphs += 1;
             Box::new(Tenant { owes_reset: self.resets_new_graphs, ..Tenant::new(name.clone(), &self.options) })
         });
-        tenant.window.queue(time, arrival);
-        self.load.waiting += 1;
-        if self.options.window.slide().is_some_and(|slide| tenant.due.is_none_or(|due| time < due - slide)) {
+        let mut earliest = Time::NEVER;
+        for &Timed(time, arrival) in arrivals {
+            tenant.window.queue(time, arrival);
+            earliest = earliest.min(time);
+        }
+        self.load.waiting += arrivals.len();
+        if self.options.window.slide().is_some_and(|slide| tenant.due.is_none_or(|due| earliest < due - slide)) {
             self.reschedule(slot as usize);
         }
     }

@@ -30,6 +30,12 @@ pub struct Event<'a> {
     pub graph: &'a str,
 }
 
+/// Whether two names of graphs are equal. Most are the default, and comparing with a constant needs no call.
+#[inline(always)]
+pub(crate) fn is_same_graph(one: &str, other: &str) -> bool {
+    (one == DEFAULT_GRAPH && other == DEFAULT_GRAPH) || one == other
+}
+
 fn is_default(graph: &&str) -> bool {
     *graph == DEFAULT_GRAPH
 }

@@ -18,7 +18,7 @@ impl Time {
     /// Later than every tick.
     pub(crate) const NEVER: Time = Time(i64::MAX);
     /// Events lie in the years 1 to 8999, so that the end of any window is still a four-digit year.
-    const VALID: std::ops::Range<i64> = -62_135_596_800_000_000..221_845_392_000_000_000;
+    pub(crate) const VALID: std::ops::Range<i64> = -62_135_596_800_000_000..221_845_392_000_000_000;
 
     /// The instant this many seconds after the Unix epoch.
     pub const fn from_secs(seconds: i64) -> Time {

@@ -10,10 +10,17 @@ pub(crate) const BLOCK: usize = 48;
 /// Starts to load `items[index]`, if there is one. It has no other effect.
 #[inline(always)]
 pub(crate) fn prefetch<T>(items: &[T], index: u32) {
-    // Clamping spares a branch that would often be mispredicted.
-    let address = items.as_ptr().wrapping_add((index as usize).min(items.len().saturating_sub(1)));
+    // An address far outside the table would cost a walk of the page tables. Clamping spares a branch.
+    prefetch_within(items, index.min(items.len() as u32));
+}
+
+/// The same, for an index that is known to be in the table.
+#[inline(always)]
+pub(crate) fn prefetch_within<T>(items: &[T], index: u32) {
+    let address = items.as_ptr().wrapping_add(index as usize);
     request(address.cast());
-    if !size_of::<T>().is_power_of_two() {
+    // A small item seldom straddles two lines.
+    if !size_of::<T>().is_power_of_two() && size_of::<T>() > 16 {
         request(address.cast::<i8>().wrapping_add(size_of::<T>() - 1));
     }
 }
@@ -21,7 +28,7 @@ pub(crate) fn prefetch<T>(items: &[T], index: u32) {
 /// Starts to load `item`.
 #[inline(always)]
 pub(crate) fn prefetch_item<T>(item: &T) {
-    prefetch(std::slice::from_ref(item), 0);
+    prefetch_within(std::slice::from_ref(item), 0);
 }
 
 #[inline(always)]

@@ -89,7 +89,7 @@ fn for_random_ticks(
             let kept = |edge: &Change| Change { kind: ChangeKind::Kept, old_weight: edge.weight, ..*edge };
             let others: Vec<_> = edges.iter().filter(is_listed).map(kept).collect();
             labeller.update(window.graph(), &[others, changes.clone()].concat(), &mut Vec::new()).unwrap();
-            window.release(&changes);
+            window.release();
             test(&mut labeller, window.graph(), &edges);
         }
     }

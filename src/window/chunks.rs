@@ -17,43 +17,50 @@ pub(super) struct Chunks<T: Copy> {
     back: Vec<Timed<T>>,
 }
 
-/// Each time is `earliest` plus a count of `unit` microseconds, which nearly always fits four bytes.
-struct FullChunk<T> {
-    items: Box<[T]>,
-    earliest: i64,
-    unit: i64,
-    low: Box<[u32]>,
-    /// The upper halves of the counts, or empty if all are zero.
-    high: Box<[u32]>,
+#[derive(Clone)]
+enum FullChunk<T: Copy> {
+    Plain(Vec<Timed<T>>),
+    /// Each time is `earliest` plus a count of `unit` microseconds.
+    Packed {
+        items: Box<[T]>,
+        earliest: i64,
+        unit: i64,
+        counts: Box<[u32]>,
+    },
 }
 
 impl<T: Copy> FullChunk<T> {
-    fn of(items: &[Timed<T>]) -> FullChunk<T> {
-        let times = || items.iter().map(|&Timed(time, _)| time.as_micros());
-        let (earliest, latest) =
-            times().fold((i64::MAX, i64::MIN), |(earliest, latest), time| (earliest.min(time), latest.max(time)));
-        let steps = || times().map(|time| time.abs_diff(earliest));
-        let fits = |unit: u64| latest.abs_diff(earliest) / unit <= u32::MAX.into();
-        let mut high = Box::default();
-        // Each unit is written out, since only a division by a constant is quick.
-        let (unit, low) = if fits(1) {
-            (1, steps().map(|step| step as u32).collect())
-        } else if fits(1_000) && steps().all(|step| step % 1_000 == 0) {
-            (1_000, steps().map(|step| (step / 1_000) as u32).collect())
-        } else if fits(1_000_000) && steps().all(|step| step % 1_000_000 == 0) {
-            (1_000_000, steps().map(|step| (step / 1_000_000) as u32).collect())
-        } else {
-            high = steps().map(|step| (step >> 32) as u32).collect();
-            (1, steps().map(|step| step as u32).collect())
-        };
-        FullChunk { items: items.iter().map(|&Timed(_, item)| item).collect(), earliest, unit, low, high }
+    /// Beside a large item, the four bytes that packing saves are not worth its time.
+    fn of(timed: Vec<Timed<T>>) -> FullChunk<T> {
+        if size_of::<T>() <= 8 { FullChunk::packed(&timed) } else { None }.unwrap_or(FullChunk::Plain(timed))
     }
 
-    fn iter(&self) -> impl Iterator<Item = Timed<T>> + '_ {
-        self.items.iter().zip(&self.low).enumerate().map(|(index, (&item, &low))| {
-            let count = i64::from(self.high.get(index).copied().unwrap_or(0)) << 32 | i64::from(low);
-            Timed(Time::from_micros(self.earliest + count * self.unit), item)
-        })
+    fn packed(timed: &[Timed<T>]) -> Option<FullChunk<T>> {
+        let times = || timed.iter().map(|&Timed(time, _)| time.as_micros());
+        let (earliest, latest) =
+            times().fold((i64::MAX, i64::MIN), |(earliest, latest), time| (earliest.min(time), latest.max(time)));
+        let in_units = |unit: u64| {
+            (latest.abs_diff(earliest) / unit <= u32::MAX.into()).then_some(())?;
+            let mut remainders = 0;
+            let count = |time: i64| {
+                remainders |= time.abs_diff(earliest) % unit;
+                (time.abs_diff(earliest) / unit) as u32
+            };
+            let counts: Box<[u32]> = times().map(count).collect();
+            (remainders == 0).then_some((unit as i64, counts))
+        };
+        let (unit, counts) = in_units(1).or_else(|| in_units(1_000)).or_else(|| in_units(1_000_000))?;
+        Some(FullChunk::Packed { items: timed.iter().map(|&Timed(_, item)| item).collect(), earliest, unit, counts })
+    }
+
+    fn into_vec(self) -> Vec<Timed<T>> {
+        match self {
+            FullChunk::Plain(timed) => timed,
+            FullChunk::Packed { items, earliest, unit, counts } => {
+                let timed = |(&item, &count)| Timed(Time::from_micros(earliest + i64::from(count) * unit), item);
+                items.iter().zip(&counts).map(timed).collect()
+            }
+        }
     }
 }
 
@@ -62,16 +69,21 @@ impl<T: Copy> Chunks<T> {
         Chunks { front: VecDeque::new(), middle: VecDeque::new(), back: Vec::new() }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, item: Timed<T>) {
         if self.back.is_empty() && self.middle.is_empty() && self.front.len() < CHUNK {
             return self.front.push_back(item);
         }
         self.back.push(item);
         if self.back.len() == CHUNK {
-            self.middle.push_back(Arc::new(FullChunk::of(&self.back)));
-            self.back.clear();
+            self.seal_back();
         }
+    }
+
+    #[cold]
+    fn seal_back(&mut self) {
+        let full = std::mem::replace(&mut self.back, Vec::with_capacity(CHUNK));
+        self.middle.push_back(Arc::new(FullChunk::of(full)));
     }
 
     /// The oldest items: at least one, if there is any.
@@ -86,8 +98,7 @@ impl<T: Copy> Chunks<T> {
         self.front.drain(..count);
         if self.front.is_empty() {
             if let Some(chunk) = self.middle.pop_front() {
-                self.front.clear();
-                self.front.extend(chunk.iter());
+                self.front = Arc::unwrap_or_clone(chunk).into_vec().into();
             } else if self.back.capacity() > 0 {
                 self.front = std::mem::take(&mut self.back).into();
             }
@@ -95,7 +106,7 @@ impl<T: Copy> Chunks<T> {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = Timed<T>> + '_ {
-        let middle = self.middle.iter().flat_map(|chunk| chunk.iter());
+        let middle = self.middle.iter().flat_map(|chunk| FullChunk::clone(chunk).into_vec());
         self.front.iter().copied().chain(middle).chain(self.back.iter().copied())
     }
 }

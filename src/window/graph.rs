@@ -2,13 +2,12 @@
 
 use std::hash::BuildHasher;
 
-use hashbrown::hash_table::Entry;
 use hashbrown::{DefaultHashBuilder, HashTable};
 
 use super::{Change, ChangeKind, Weighting};
 use crate::model::weight::ONE;
 use crate::support::bits::select;
-use crate::support::prefetch::{prefetch, prefetch_item};
+use crate::support::prefetch::{prefetch_item, prefetch_within};
 
 pub(crate) type NodeId = u32;
 /// An edge's slot. Slots depend only on the contacts of each tick, so they may break ties.
@@ -85,9 +84,15 @@ impl Graph {
     /// In millionths. It is zero for a vacant slot.
     #[inline(always)]
     pub fn weight(&self, id: EdgeId) -> u64 {
+        self.weight_at(id, self.edge(id).contacts())
+    }
+
+    /// The weight that was last set or, where none is, that of this many contacts.
+    #[inline(always)]
+    pub(super) fn weight_at(&self, id: EdgeId, contacts: u64) -> u64 {
         match &self.weights {
             Some(weights) => weights[id as usize],
-            None => self.edge(id).contacts().min(self.counted) * ONE,
+            None => contacts.min(self.counted) * ONE,
         }
     }
 
@@ -131,7 +136,7 @@ impl Graph {
         self.edges().map(added).collect()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, a: NodeId, b: NodeId) -> Option<EdgeId> {
         let key = pair_key([a, b]);
         self.index.find(self.hasher.hash_one(key), |&id| pair_key(self.edges[id as usize].ends) == key).copied()
@@ -149,7 +154,7 @@ impl Graph {
             self.prefetch(id);
         }
         for end in ends {
-            prefetch(&self.degrees, end);
+            prefetch_within(&self.degrees, end);
         }
     }
 
@@ -160,13 +165,13 @@ impl Graph {
             prefetch_item(id);
         }
         for end in ends {
-            prefetch(&self.degrees, end);
+            prefetch_within(&self.degrees, end);
         }
     }
 
     #[inline]
     pub fn prefetch(&self, id: EdgeId) {
-        prefetch(&self.edges, id);
+        prefetch_within(&self.edges, id);
     }
 
     #[inline]
@@ -205,22 +210,13 @@ impl Graph {
         lists
     }
 
-    /// The edge between these nodes, and whether it is `Added` or `Kept`. A new one has no contacts yet.
+    /// Adds an edge, with no contacts yet, between nodes that have none.
     #[inline(always)]
-    pub(super) fn find_or_insert(&mut self, ends: [NodeId; 2]) -> (EdgeId, ChangeKind) {
-        let key = pair_key(ends);
-        let key_of = |id: &EdgeId| pair_key(self.edges[*id as usize].ends);
-        let rehash = |id: &EdgeId| self.hasher.hash_one(key_of(id));
-        let place = match self.index.entry(self.hasher.hash_one(key), |id| key_of(id) == key, rehash) {
-            Entry::Occupied(found) => return (*found.get(), ChangeKind::Kept),
-            Entry::Vacant(place) => place,
-        };
-        let id = self.free.pop().unwrap_or(self.edges.len() as EdgeId);
-        place.insert(id);
-        if id as usize == self.edges.len() {
-            self.push_vacant();
-        }
+    pub(super) fn insert(&mut self, ends: [NodeId; 2]) -> EdgeId {
+        let id = self.free.pop().unwrap_or_else(|| self.push_vacant());
         self.edges[id as usize].ends = ends;
+        let rehash = |&id: &EdgeId| self.hasher.hash_one(pair_key(self.edges[id as usize].ends));
+        self.index.insert_unique(self.hasher.hash_one(pair_key(ends)), id, rehash);
         for end in ends.map(|end| end as usize) {
             if end >= self.degrees.len() {
                 self.degrees.resize(end + 1, 0);
@@ -228,21 +224,21 @@ impl Graph {
             self.nodes += usize::from(self.degrees[end] == 0);
             self.degrees[end] += 1;
         }
-        (id, ChangeKind::Added)
+        id
     }
 
     /// Adds a slot, which is not on the free list.
-    pub(super) fn push_vacant(&mut self) {
+    pub(super) fn push_vacant(&mut self) -> EdgeId {
         self.edges.push(Edge { ends: [0, 0], sent: [0, 0] });
         if let Some(weights) = &mut self.weights {
             weights.push(0);
         }
+        self.edges.len() as EdgeId - 1
     }
 
     /// Takes the edge out of the graph. Its slot stays readable until it is put on the free list.
     #[inline]
-    pub(super) fn unlink(&mut self, id: EdgeId) {
-        let ends = self.edges[id as usize].ends;
+    pub(super) fn unlink(&mut self, id: EdgeId, ends: [NodeId; 2]) {
         if let Ok(entry) = self.index.find_entry(self.hasher.hash_one(pair_key(ends)), |&other| other == id) {
             entry.remove();
         }

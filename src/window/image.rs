@@ -2,7 +2,7 @@
 
 use compact_str::CompactString;
 
-use super::{Arrival, ChangeKind, Contact, EdgeId, JOINT_ADOPTION, Window};
+use super::{Arrival, Contact, EdgeId, JOINT_ADOPTION, Window};
 use crate::model::time::Time;
 use crate::support::deferred::{Deferred, defer};
 
@@ -81,8 +81,8 @@ impl Window {
                 self.graph.push_vacant();
                 continue;
             }
-            let (edge, kind) = self.graph.find_or_insert([a, b]);
-            (a != b && kind == ChangeKind::Added).then_some(())?;
+            (a != b && !self.graph.joined(a, b)).then_some(())?;
+            let edge = self.graph.insert([a, b]);
             self.graph.edges[edge as usize].sent = sent;
         }
         let mut vacant = image.vacant.clone();
@@ -97,7 +97,9 @@ impl Window {
             self.weights.enter(time, contact, image.amounts.get(index).copied().unwrap_or(0));
         }
         for (edge, _) in (0..).zip(&sent).filter(|(_, sent)| **sent != [0, 0]) {
-            self.reweigh(edge);
+            if let Some(weight) = self.weights.of(edge) {
+                self.graph.set_weight(edge, weight);
+            }
         }
         for &(time, adopter, adopted) in &image.adoptions {
             self.adoptions.push(valid(time)?, (adopter, adopted));

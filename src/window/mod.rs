@@ -19,20 +19,25 @@ mod panes;
 mod shape;
 #[cfg(test)]
 mod tests;
+mod touched;
 mod vocabulary;
 mod weights;
 
 pub(crate) use graph::{EdgeId, Graph, Half, NodeId, pair_key};
 pub(crate) use image::WindowImage;
+pub(crate) use panes::Timed;
 pub use shape::WindowShape;
-pub(crate) use vocabulary::Vocabulary;
+pub(crate) use vocabulary::{NamedContact, Vocabulary};
 pub use weights::Weighting;
 
 use crate::model::time::{Span, Time};
-use crate::support::bits::Bits;
 use crate::support::prefetch::BLOCK;
-use panes::{PaneQueue, Timed};
+use panes::PaneQueue;
+use touched::Touched;
 use weights::Weights;
+
+/// How many edges ahead of a list their slots are prefetched.
+const AHEAD: usize = 16;
 
 /// The net change of one edge over one tick.
 #[derive(Clone, Copy, Debug)]
@@ -89,8 +94,9 @@ pub(crate) struct Window {
     waiting: PaneQueue<Arrival>,
     contacts: PaneQueue<Contact>,
     adoptions: PaneQueue<(NodeId, u32)>,
-    /// The edges that are already in this tick's changes.
-    changed: Bits,
+    touched: Touched,
+    /// The edges that this tick has left without contacts, with their ends.
+    emptied: Vec<(EdgeId, [NodeId; 2])>,
 }
 
 impl Window {
@@ -104,7 +110,8 @@ impl Window {
             waiting: PaneQueue::new(shape.pane()),
             contacts: PaneQueue::new(shape.pane()),
             adoptions: PaneQueue::new(shape.pane()),
-            changed: Bits::default(),
+            touched: Touched::default(),
+            emptied: Vec::new(),
         }
     }
 
@@ -126,20 +133,21 @@ impl Window {
     /// Removed edges keep their slots until [`release`](Window::release).
     pub fn advance(&mut self, end: Time, changes: &mut Vec<Change>) -> bool {
         let before = (self.waiting.len(), self.contacts.len(), self.adoptions.len());
-        self.admit(end, changes);
+        self.admit(end);
         if let Some(start) = self.shape.start_of(end) {
-            self.expire(start, changes);
+            self.expire(start);
         }
-        self.complete(changes);
+        self.list_changes(changes);
+        self.unlink_emptied();
         before != (self.waiting.len(), self.contacts.len(), self.adoptions.len())
     }
 
-    fn admit(&mut self, end: Time, changes: &mut Vec<Change>) {
-        let Window { waiting, graph, weights, contacts, adoptions, changed, .. } = self;
+    fn admit(&mut self, end: Time) {
+        let Window { waiting, graph, weights, contacts, adoptions, touched, .. } = self;
         waiting.drain_before(end, |block| {
-            changed.fit(graph.edge_bound() + block.len());
+            touched.fit(graph.edge_bound() + block.len(), block.len());
             if block.len() > 1 && graph.outgrows_cache() {
-                for &slot in graph.free.iter().rev().take(block.len() / 2) {
+                for &slot in graph.free.iter().rev().take(2 * block.len() / 3) {
                     graph.prefetch(slot);
                 }
                 for &Timed(_, arrival) in block {
@@ -152,9 +160,9 @@ impl Window {
                     adoptions.push(time, (src, target));
                     continue;
                 }
-                let (edge, kind) = graph.find_or_insert([src, target]);
-                note(graph, edge, kind, changed, changes);
+                let edge = graph.find(src, target).unwrap_or_else(|| graph.insert([src, target]));
                 let slot = &mut graph.edges[edge as usize];
+                touched.note(edge, slot);
                 let contact = Contact::new(edge, usize::from(slot.ends[1] == src));
                 slot.sent[contact.side()] += 1;
                 weights.enter(time, contact, amount);
@@ -163,73 +171,68 @@ impl Window {
         });
     }
 
-    fn expire(&mut self, start: Time, changes: &mut Vec<Change>) {
-        let Window { graph, weights, contacts, adoptions, changed, .. } = self;
-        changed.fit(graph.edge_bound());
+    fn expire(&mut self, start: Time) {
+        let Window { graph, weights, contacts, adoptions, touched, .. } = self;
         contacts.drain_before(start, |block| {
+            touched.fit(graph.edge_bound(), block.len());
             for &Timed(_, contact) in block {
                 graph.prefetch(contact.edge());
             }
             for &Timed(_, contact) in block {
-                note(graph, contact.edge(), ChangeKind::Kept, changed, changes);
-                graph.edges[contact.edge() as usize].sent[contact.side()] -= 1;
+                let slot = &mut graph.edges[contact.edge() as usize];
+                touched.note(contact.edge(), slot);
+                slot.sent[contact.side()] -= 1;
             }
         });
-        weights.expire(start, changes.iter().map(|change| change.edge));
+        weights.expire(start, touched.list().iter().map(|&(edge, _)| edge));
         adoptions.drain_before(start, |_| {});
     }
 
-    /// Fills in the changes once all contacts are counted, and drops those of edges that came and went unseen.
-    fn complete(&mut self, changes: &mut Vec<Change>) {
-        let mut has_unseen = false;
-        for block in changes.chunks_mut(BLOCK) {
+    /// Lists a change for each touched edge, but for those that came and went unseen.
+    fn list_changes(&mut self, changes: &mut Vec<Change>) {
+        let Window { graph, weights, touched, emptied, .. } = self;
+        let list = touched.list();
+        emptied.resize(list.len(), (0, [0; 2]));
+        let mut count = 0;
+        changes.reserve(list.len());
+        for (index, &(edge, old_contacts)) in list.iter().enumerate() {
+            if let Some(&(ahead, _)) = list.get(index + AHEAD) {
+                graph.prefetch(ahead);
+            }
+            let old_weight = graph.weight_at(edge, old_contacts.into());
+            if let Some(weight) = weights.of(edge) {
+                graph.set_weight(edge, weight);
+            }
+            let slot = graph.edge(edge);
+            let is_empty = slot.contacts() == 0;
+            emptied[count] = (edge, slot.ends);
+            count += usize::from(is_empty);
+            let kind = [ChangeKind::Kept, ChangeKind::Added, ChangeKind::Removed]
+                .get(usize::from(old_contacts == 0) + 2 * usize::from(is_empty));
+            if let Some(&kind) = kind {
+                changes.push(Change { edge, ends: slot.ends, old_weight, weight: graph.weight(edge), kind });
+            }
+        }
+        emptied.truncate(count);
+        touched.clear();
+    }
+
+    fn unlink_emptied(&mut self) {
+        for block in self.emptied.chunks(BLOCK) {
             if block.len() > 1 && self.graph.outgrows_cache() {
-                for change in block.iter() {
-                    self.graph.prefetch(change.edge);
-                }
-                for change in block.iter().filter(|change| change.kind == ChangeKind::Kept) {
-                    self.graph.prefetch_removal(change.ends);
+                for &(_, ends) in block {
+                    self.graph.prefetch_removal(ends);
                 }
             }
-            for change in block {
-                self.changed.remove(change.edge);
-                change.weight = self.reweigh(change.edge);
-                if self.graph.edge(change.edge).contacts() > 0 {
-                    continue;
-                }
-                self.graph.unlink(change.edge);
-                if change.kind == ChangeKind::Added {
-                    has_unseen = true;
-                    self.graph.free.push(change.edge);
-                } else {
-                    change.kind = ChangeKind::Removed;
-                }
+            for &(edge, ends) in block {
+                self.graph.unlink(edge, ends);
             }
-        }
-        if has_unseen {
-            changes.retain(|change| change.kind != ChangeKind::Added || self.graph.edge(change.edge).contacts() > 0);
         }
     }
 
-    /// Brings the graph's weight of an edge up to date with its contacts, and returns it.
-    #[inline]
-    fn reweigh(&mut self, edge: EdgeId) -> u64 {
-        if let Some(weight) = self.weights.of(edge) {
-            self.graph.set_weight(edge, weight);
-        }
-        self.graph.weight(edge)
-    }
-
-    /// Frees the slots of the removed edges among `changes`.
-    pub fn release(&mut self, changes: &[Change]) {
-        let free = &mut self.graph.free;
-        let mut count = free.len();
-        free.resize(count + changes.len(), 0);
-        for change in changes {
-            free[count] = change.edge;
-            count += usize::from(change.kind == ChangeKind::Removed);
-        }
-        free.truncate(count);
+    /// Frees the slots of the edges that the last `advance` removed.
+    pub fn release(&mut self) {
+        self.graph.free.extend(self.emptied.drain(..).map(|(edge, _)| edge));
     }
 
     pub fn waiting(&self) -> impl Iterator<Item = (Time, Arrival)> {
@@ -267,13 +270,5 @@ impl Window {
     /// Whether a burst has left the tables far larger than their contents need.
     pub fn is_sparse(&self) -> bool {
         self.graph.edge_bound() > (8 * (self.graph.edge_count() + self.adoptions.len())).max(1 << 14)
-    }
-}
-
-/// Lists an edge that is about to change, unless it is listed already.
-#[inline(always)]
-fn note(graph: &Graph, edge: EdgeId, kind: ChangeKind, changed: &mut Bits, changes: &mut Vec<Change>) {
-    if changed.insert(edge) {
-        changes.push(Change { edge, ends: graph.edge(edge).ends, old_weight: graph.weight(edge), weight: 0, kind });
     }
 }

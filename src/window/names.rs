@@ -5,8 +5,9 @@ use std::hash::BuildHasher;
 use compact_str::CompactString;
 use hashbrown::{DefaultHashBuilder, HashTable};
 
+use super::NamedContact;
 use crate::model::time::Time;
-use crate::support::prefetch::{BLOCK, prefetch, prefetch_item};
+use crate::support::prefetch::{BLOCK, prefetch_item, prefetch_within};
 
 /// Each name is stamped with the time of its latest event, and may be forgotten once that has left the window. Its id
 /// is then used again, so ids must never decide anything that reaches the output.
@@ -36,7 +37,7 @@ struct Key(u64, u32);
 /// The second part of a long name's key. That of a short one ends in its length.
 const LONG: u32 = u32::MAX;
 /// A smaller index stays in the cache.
-const MIN_PREFETCHED: usize = 200_000;
+const MIN_PREFETCHED: usize = 8_000;
 
 impl Names {
     /// Reads that overlap cover every byte of a short name, without a loop.
@@ -59,9 +60,35 @@ impl Names {
     #[inline(always)]
     pub fn intern(&mut self, name: &str, time: Time) -> u32 {
         let key = self.key(name);
+        self.intern_by(name, key, hash(&self.hasher, key), time)
+    }
+
+    /// Interns up to `BLOCK` pairs, and stops at one whose names may be the same. It passes on each with its ids.
+    #[inline(always)]
+    pub fn intern_pairs(&mut self, pairs: &[NamedContact], mut each: impl FnMut(&NamedContact, [u32; 2])) {
+        let mut keys = [[(Key(0, 0), 0); 2]; BLOCK];
+        for (keys, pair) in keys.iter_mut().zip(pairs) {
+            for (place, name) in keys.iter_mut().zip(pair.ends) {
+                let key = self.key(name);
+                *place = (key, hash(&self.hasher, key));
+            }
+        }
+        if self.outgrows_cache() {
+            for &(_, hash) in keys.as_flattened().iter().take(2 * pairs.len()) {
+                self.prefetch_entry(hash);
+            }
+        }
+        for ([src, dst], pair) in keys.iter().zip(pairs).take_while(|([src, dst], _)| src.0 != dst.0) {
+            let src = self.intern_by(pair.ends[0], src.0, src.1, pair.time);
+            each(pair, [src, self.intern_by(pair.ends[1], dst.0, dst.1, pair.time)]);
+        }
+    }
+
+    #[inline(always)]
+    fn intern_by(&mut self, name: &str, key: Key, hash: u64, time: Time) -> u32 {
         let texts = &self.texts;
         let is_same = |entry: &Entry| entry.key == key && (key.1 != LONG || texts[entry.id as usize] == name);
-        match self.index.find_mut(hash(&self.hasher, key), is_same) {
+        match self.index.find_mut(hash, is_same) {
             Some(entry) => {
                 entry.stamp = entry.stamp.max(time);
                 entry.id
@@ -112,21 +139,26 @@ impl Names {
     }
 
     /// Starts to load what interning a block of pairs touches. Hashing first keeps the loop that misses tight.
-    pub fn prefetch_names<'a>(&self, names: impl Iterator<Item = &'a str>) {
+    pub fn prefetch_names(&self, pairs: &[[&str; 2]]) {
         let mut hashes = [0; 2 * BLOCK];
-        for (place, name) in hashes.iter_mut().zip(names) {
+        for (place, name) in hashes.iter_mut().zip(pairs.as_flattened()) {
             *place = hash(&self.hasher, self.key(name));
         }
-        for hash in hashes {
-            if let Some(entry) = self.index.iter_hash(hash).next() {
-                prefetch_item(entry);
-            }
+        for &hash in hashes.iter().take(2 * pairs.len()) {
+            self.prefetch_entry(hash);
+        }
+    }
+
+    #[inline(always)]
+    fn prefetch_entry(&self, hash: u64) {
+        if let Some(entry) = self.index.iter_hash(hash).next() {
+            prefetch_item(entry);
         }
     }
 
     #[inline]
     pub fn prefetch(&self, id: u32) {
-        prefetch(&self.texts, id);
+        prefetch_within(&self.texts, id);
     }
 
     #[inline]

@@ -9,7 +9,7 @@ use crate::support::prefetch::BLOCK;
 /// Packed, so that a contact at either end of the queue takes 12 bytes rather than 16.
 #[derive(Clone, Copy)]
 #[repr(C, packed(4))]
-pub(super) struct Timed<T>(pub Time, pub T);
+pub(crate) struct Timed<T>(pub Time, pub T);
 
 /// Items that leave a pane at a time. One that arrives in pane order costs O(1) and no memory but its own;
 /// a straggler costs O(log panes).

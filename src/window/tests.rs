@@ -59,7 +59,7 @@ fn random_rows(seed: u64) -> Vec<Row> {
 fn advance(Named { window, .. }: &mut Named, end: Time) -> Vec<Change> {
     let mut changes = Vec::new();
     window.advance(end, &mut changes);
-    window.release(&changes);
+    window.release();
     changes
 }
 

@@ -1,10 +1,17 @@
 //! The names of one graph's nodes and items.
 
 use super::names::Names;
-use super::{Arrival, WindowImage};
+use super::{Arrival, Timed, WindowImage};
 use crate::model::event::Event;
 use crate::model::time::Time;
-use crate::model::weight::Weight;
+use crate::model::weight::{ONE, Weight};
+
+/// An event that is a contact and no more.
+#[derive(Clone, Copy)]
+pub(crate) struct NamedContact<'a> {
+    pub ends: [&'a str; 2],
+    pub time: Time,
+}
 
 /// It is kept apart from the window, so that one thread can give ids to new events while another moves the window.
 #[derive(Default)]
@@ -20,6 +27,18 @@ impl Vocabulary {
     pub fn contact(&mut self, time: Time, src: &str, dst: &str, amount: u64) -> Arrival {
         self.latest = self.latest.max(Some(time));
         Arrival { src: self.nodes.intern(src, time), target: self.nodes.intern(dst, time), amount }
+    }
+
+    /// Adds to `arrivals` the first of up to `BLOCK` contacts. It stops at one whose ends may be the same node.
+    #[inline]
+    pub fn contacts(&mut self, contacts: &[NamedContact], arrivals: &mut Vec<Timed<Arrival>>) {
+        let mut latest = Time::from_micros(i64::MIN);
+        let before = arrivals.len();
+        self.nodes.intern_pairs(contacts, |&NamedContact { time, .. }, [src, target]| {
+            latest = latest.max(time);
+            arrivals.push(Timed(time, Arrival { src, target, amount: ONE }));
+        });
+        self.latest = self.latest.max((arrivals.len() > before).then_some(latest));
     }
 
     /// `has_contact` says that the contact just before it is of the same event.

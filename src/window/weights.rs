@@ -54,8 +54,14 @@ impl Weights {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn enter(&mut self, time: Time, contact: Contact, amount: u64) {
+        if !matches!(self, Weights::Count | Weights::Unit) {
+            self.remember(time, contact, amount);
+        }
+    }
+
+    fn remember(&mut self, time: Time, contact: Contact, amount: u64) {
         match self {
             Weights::Count | Weights::Unit => {}
             Weights::Sum { sent, amounts } => {

@@ -53,6 +53,12 @@ pub(crate) struct Row {
 }
 
 impl Row {
+    /// Whether it is a contact in the default graph, with no weight and no item.
+    #[inline(always)]
+    pub fn is_plain_contact(&self) -> bool {
+        self.lengths[1] > 0 && self.lengths[2] | self.lengths[3] == 0 && self.weight.is_nan()
+    }
+
     pub fn place(&self) -> Place {
         Place { source: self.source, position: self.position }
     }
@@ -115,6 +121,13 @@ impl Batch {
         let graph = take(3).unwrap_or(DEFAULT_GRAPH);
         let time = Some(row.time).filter(|&time| time != Time::NEVER);
         Event { src, dst, time, weight: Some(row.weight).filter(|weight| !weight.is_nan()), item, graph }
+    }
+
+    /// Its src and dst. An absent one is empty.
+    #[inline(always)]
+    pub fn ends(&self, row: &Row) -> [&str; 2] {
+        let middle = row.start as usize + usize::from(row.lengths[0]);
+        [&self.text[row.start as usize..middle], &self.text[middle..middle + usize::from(row.lengths[1])]]
     }
 
     /// The memory that its events take, spare room included.

@@ -2,6 +2,8 @@
 
 use serde_json::{Map, Value};
 
+use crate::model::event::is_same_graph;
+
 /// Lines of output, and the key and type of each for a sink that sends them one by one.
 #[derive(Default)]
 pub(crate) struct EncodedBatch {
@@ -65,7 +67,7 @@ impl EncodedBatch {
     pub fn end_message(&mut self, key: &str, kind: &'static str) {
         self.bytes.push(b'\n');
         match self.runs.last_mut() {
-            Some((end, last_key, last_kind)) if std::ptr::eq(*last_kind, kind) && *last_key == key => {
+            Some((end, last_key, last_kind)) if std::ptr::eq(*last_kind, kind) && is_same_graph(last_key, key) => {
                 *end = self.bytes.len()
             }
             _ => self.runs.push((self.bytes.len(), key.into(), kind)),

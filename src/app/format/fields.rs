@@ -123,23 +123,11 @@ impl ObjectReader {
         )
     }
 
-    /// The fields among these keys and scalars, if the shape has been seen before and has no nesting.
+    /// The roles among these keys, if their shape has been seen before and has no nesting.
     #[inline]
-    pub fn flat_fields<'a>(&self, members: &[(&str, &'a str)]) -> Option<Roles<&'a str>> {
-        // Keys are short, so a loop beats a call to compare them.
-        let is_same =
-            |(known, (key, _)): (&String, &(&str, &str))| known.len() == key.len() && known.bytes().eq(key.bytes());
-        let fits = |shape: &&Shape| shape.keys.len() == members.len() && shape.keys.iter().zip(members).all(is_same);
-        let shape = self.shapes.iter().find(fits).filter(|shape| shape.paths.0.iter().all(String::is_empty))?;
-        Some(Roles(shape.columns.0.map(|at| at.map_or("", |at| members[at].1))))
-    }
-
-    /// The roles among these keys, if their shape has been seen before and is that of a contact and no more.
-    #[cfg(feature = "parquet")]
-    pub(super) fn contact_columns<'a>(&self, keys: impl Iterator<Item = &'a str> + Clone) -> Option<Columns> {
+    pub fn flat_columns<'a>(&self, keys: impl Iterator<Item = &'a str> + Clone) -> Option<Columns> {
         let shape = self.shapes.iter().find(|shape| shape.keys.iter().eq(keys.clone()))?;
-        let is_flat = shape.paths.0.iter().all(String::is_empty);
-        Some(shape.columns).filter(|columns| is_flat && columns.is_contact())
+        shape.paths.0.iter().all(String::is_empty).then_some(shape.columns)
     }
 
     /// Adds the events of one record to the batch, and rejects what is no event.

@@ -3,7 +3,6 @@
 use std::borrow::Cow;
 
 use super::detect::columns::ColumnSpec;
-use super::json::read_json;
 use super::text::{Dialect, Framing, TextDecoder, opens_json, too_long};
 use crate::app::format::batch::{Batch, Fault, Place};
 use crate::app::format::json::object_length;
@@ -83,7 +82,7 @@ impl MessageDecoder {
         if opens_json(text) && may_be_json(&decoder.options) {
             decoder.rows.note_text(text);
             if !text.contains('\n') || object_length(text) == Some(text.len()) {
-                read_json(text, &mut decoder.objects, place, &mut decoder.rows, batch);
+                decoder.read_json(text, batch);
             } else {
                 decoder.json_lines(text, true, batch);
             }

@@ -6,11 +6,12 @@ use anyhow::Result;
 
 use super::buffer::OutputBuffer;
 use super::skips::SkipHandler;
-use crate::app::format::Row;
+use crate::app::format::{Batch, Row};
 use crate::app::progress::{MAX_CLOCK_SKEW, Watermark};
-use crate::engine::StreamEngine;
+use crate::engine::{NamedContact, StreamEngine};
 use crate::model::event::{Event, Skip};
 use crate::model::time::{Span, Time};
+use crate::support::prefetch::BLOCK;
 
 /// Clocks that are kept in step differ by less than this, even in times that are rounded to the second.
 const CLOCK_TOLERANCE: Span = Span::from_secs(2);
@@ -24,8 +25,28 @@ pub(super) struct Admission {
 }
 
 impl Admission {
-    /// Gives an event to the engine and the watermark, or accounts for it as skipped. Returns why it was skipped.
+    /// The quick way for history: gives the engine the first of these rows that need no care, and returns how many.
     #[inline]
+    pub fn admit_contacts(&mut self, batch: &Batch, rows: &[Row], engine: &mut dyn StreamEngine) -> usize {
+        let pane = engine.open_pane();
+        let wanted = pane.start.max(self.range.start)..pane.end.min(self.range.end);
+        let is_plain = |row: &&Row| wanted.contains(&row.time) && row.is_plain_contact();
+        let count = rows.iter().take(BLOCK).take_while(is_plain).count();
+        // A few would not repay the setting up.
+        if count < BLOCK / 8 {
+            return 0;
+        }
+        let mut contacts = [NamedContact { ends: [""; 2], time: Time::EPOCH }; BLOCK];
+        for (contact, row) in contacts.iter_mut().zip(&rows[..count]) {
+            *contact = NamedContact { ends: batch.ends(row), time: row.time };
+        }
+        let taken = engine.accept_contacts(&contacts[..count]);
+        self.skips.counts.accepted += taken as u64;
+        taken
+    }
+
+    /// Gives an event to the engine and the watermark, or accounts for it as skipped. Returns why it was skipped.
+    #[inline(always)]
     pub fn admit(
         &mut self,
         (event, row): (Event, &Row),

@@ -23,7 +23,7 @@ use crate::app::position::{Position, Progress};
 use crate::app::progress::{MAX_CLOCK_SKEW, Messages, OffsetTracker, Watermark};
 use crate::app::scheduler::{AnalysisScheduler, Dispatcher, RecordOutput};
 use crate::engine::{EngineError, EngineView, StreamEngine, TickOutput};
-use crate::model::event::{Event, Skip};
+use crate::model::event::Skip;
 use crate::model::time::Time;
 use crate::record::Record;
 use crate::support::prefetch::BLOCK;
@@ -289,8 +289,17 @@ impl Ingest {
 
     fn handle_batch(&mut self, batch: &Batch, now: Time) -> Result<()> {
         let mut rejects = batch.rejects.iter().peekable();
-        for (index, row) in batch.rows.iter().enumerate() {
+        let mut index = 0;
+        while let Some(row) = batch.rows.get(index) {
+            if rejects.peek().is_none() && self.admission.watermark.is_none() && row.is_plain_contact() {
+                let taken = self.admission.admit_contacts(batch, &batch.rows[index..], &mut *self.engine);
+                index += taken;
+                if taken > 0 {
+                    continue;
+                }
+            }
             self.prefetch(batch, index);
+            index += 1;
             while let Some(reject) = rejects.next_if(|reject| reject.place <= row.place()) {
                 self.admission.skips.reject(reject, now, &mut self.buffer)?;
             }
@@ -343,19 +352,19 @@ impl Ingest {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn prefetch(&self, batch: &Batch, index: usize) {
         if index.is_multiple_of(BLOCK) && self.engine.gains_from_prefetch() {
-            let mut events = [Event::contact("", "", Time::EPOCH); BLOCK];
+            let mut ends = [[""; 2]; BLOCK];
             let rows = &batch.rows[index..batch.rows.len().min(index + BLOCK)];
-            for (event, row) in events.iter_mut().zip(rows) {
-                *event = batch.event(row);
+            for (ends, row) in ends.iter_mut().zip(rows) {
+                *ends = batch.ends(row);
             }
-            self.engine.prefetch(&events[..rows.len()]);
+            self.engine.prefetch(&ends[..rows.len()]);
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn admit(&mut self, batch: &Batch, row: &Row, horizon: Time, now: Time) -> Result<Option<Skip>> {
         self.admission.admit((batch.event(row), row), horizon, now, &mut *self.engine, &mut self.buffer)
     }

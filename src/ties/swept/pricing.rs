@@ -7,7 +7,7 @@
 use super::strong_set::StrongSet;
 use super::{FAR_AHEAD, NEAR_AHEAD};
 use crate::support::bits::{Bits, select};
-use crate::support::prefetch::prefetch;
+use crate::support::prefetch::{prefetch, prefetch_within};
 use crate::ties::TiesImage;
 use crate::ties::rules::{Ledger, spend_slack};
 use crate::ties::strong::Arm;
@@ -116,7 +116,7 @@ impl Pricing {
         let mut lost = Vec::new();
         for (index, &Change { edge, ends, old_weight, weight, kind }) in changes.iter().enumerate() {
             if let Some(ahead) = changes.get(index + FAR_AHEAD) {
-                prefetch(&self.slack, ahead.edge);
+                prefetch_within(&self.slack, ahead.edge);
                 self.strong.prefetch(ahead.ends);
             }
             let slack = i128::from(self.slack[edge as usize]) + i128::from(weight) - i128::from(old_weight);
@@ -150,11 +150,11 @@ impl Pricing {
         select(self.prices.iter().map(needs_look), &mut hits);
         while let Some(hit) = hits.pop() {
             if let Some(&far) = hits.get(hits.len().wrapping_sub(2 * FAR_AHEAD)) {
-                prefetch(&self.prices, far);
+                prefetch_within(&self.prices, far);
             }
             if let Some(&near) = hits.get(hits.len().wrapping_sub(FAR_AHEAD)) {
                 for edge in self.prices[near as usize].edges {
-                    prefetch(&self.slack, edge);
+                    prefetch_within(&self.slack, edge);
                     graph.prefetch(edge);
                 }
             }
@@ -197,12 +197,12 @@ impl Pricing {
         let mut unsettled = std::mem::take(&mut self.unsettled);
         for (index, &(edge, ends)) in unsettled.iter().enumerate() {
             if let Some(&(far, ends)) = unsettled.get(index + FAR_AHEAD) {
-                prefetch(&self.slack, far);
+                prefetch_within(&self.slack, far);
                 self.strong.prefetch(ends);
                 for end in unsettled[index + NEAR_AHEAD].1 {
                     let rival = self.strong.head(end);
                     prefetch(&self.slack, rival.edge());
-                    self.strong.prefetch([rival.far; 2]);
+                    self.strong.prefetch_any(rival.far);
                 }
             }
             if self.slack(edge) > 0 && !self.strong.contains(edge) && spend_slack(self, graph, edge, ends) {

@@ -2,7 +2,7 @@
 
 use crate::support::bits::Bits;
 use crate::support::deferred::{Deferred, defer};
-use crate::support::prefetch::prefetch;
+use crate::support::prefetch::{prefetch, prefetch_within};
 use crate::ties::image::whole_edges;
 use crate::ties::strong::{Arm, Tails};
 use crate::window::{EdgeId, Graph, Half, NodeId};
@@ -50,8 +50,14 @@ impl<W: Copy + Default + Send + 'static> StrongSet<W> {
     #[inline]
     pub fn prefetch(&self, ends: [NodeId; 2]) {
         for end in ends {
-            prefetch(&self.heads, end);
+            prefetch_within(&self.heads, end);
         }
+    }
+
+    /// `node` may be none.
+    #[inline]
+    pub fn prefetch_any(&self, node: NodeId) {
+        prefetch(&self.heads, node);
     }
 
     /// The node's first strong edge, which may be none.

@@ -5,15 +5,15 @@ use std::sync::atomic::AtomicU64;
 
 use anyhow::Result;
 
+use super::check::first_time_if_sorted;
 use super::source::EventFile;
 use crate::app::connector::connections::Recording;
 use crate::app::connector::feed::FeedSender;
-use crate::app::connector::names::{SourceNames, describe_reject};
-use crate::app::connector::options::{HistoryOptions, OnError};
+use crate::app::connector::names::SourceNames;
+use crate::app::connector::options::HistoryOptions;
 use crate::app::connector::sort::Sorter;
 use crate::app::connector::sort::merge::{Merge, Run};
 use crate::app::format::Verbosity;
-use crate::model::time::Time;
 
 /// The log names the formats of the first few files only.
 fn verbosity(index: usize) -> Verbosity {
@@ -43,7 +43,7 @@ fn send_as_written(files: &[EventFile], progress: &Arc<AtomicU64>, feeds: &mut F
 
 /// Sends the files' events in order of time.
 ///
-/// A first pass, which builds no events, finds out which files are sorted already, and those are then streamed. It also meets any bad row
+/// A first pass finds out which files are sorted already, and those are then streamed. It also meets any bad row
 /// before a record is written.
 fn send_sorted(
     files: &[EventFile],
@@ -66,21 +66,4 @@ fn send_sorted(
     }
     runs.extend(sorter.finish());
     feeds.send_all(Merge::new(runs))
-}
-
-fn first_time_if_sorted(file: &EventFile, on_error: OnError, feeds: &FeedSender) -> Result<Option<Time>> {
-    let (mut first, mut last) = (None, None);
-    for batch in file.for_checking().batches_quickly(&Arc::default(), Verbosity::Silent)? {
-        let batch = batch?;
-        feeds.check_wanted()?;
-        if let Some(reject) = batch.rejects.first().filter(|_| on_error == OnError::Fail) {
-            return Err(describe_reject(&format!("{}, line {}", file.name, reject.place.position), &reject.fault));
-        }
-        if !last.into_iter().chain(batch.rows.iter().map(|row| row.time)).is_sorted() {
-            return Ok(None);
-        }
-        first = first.or(batch.rows.first().map(|row| row.time));
-        last = batch.rows.last().map(|row| row.time).or(last);
-    }
-    Ok(Some(first.unwrap_or(Time::EPOCH)))
 }

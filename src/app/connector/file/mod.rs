@@ -4,6 +4,7 @@
 //! and sends their events as one stream: merged if they are, and through `sort` if not.
 
 mod ahead;
+mod check;
 pub(super) mod history;
 pub(super) mod identity;
 pub(super) mod sink;

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io;
-use std::io::Read;
+use std::io::{BufRead, BufReader, Read};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -19,6 +19,9 @@ use crate::support::text::printable;
 
 /// How deep folders are searched, which also ends a loop of links.
 const MAX_FOLDER_DEPTH: usize = 16;
+
+/// More of a file than the detection of its layout looks at.
+const HEAD: u64 = 5 << 18;
 
 type Bytes = Box<dyn Read + Send>;
 
@@ -141,6 +144,39 @@ impl EventFile {
     /// As [`batches`](EventFile::batches), on two threads. It is for one file at a time, while the engine has no work.
     pub fn batches_quickly(&self, progress: &Arc<AtomicU64>, verbosity: Verbosity) -> Result<Batches> {
         Ok(Box::new(self.reader_through(progress, verbosity, |bytes| Ok(Box::new(ReadAhead::start(bytes)?)))?))
+    }
+
+    /// A large file of plain text as runs of whole lines, which `threads` can read side by side. Each but the first is
+    /// read after the first again, so that its layout is found the same, and comes with the count of those lines.
+    pub fn parts(&self, threads: usize) -> Result<Option<Vec<(Batches, u64)>>> {
+        let threads = (threads as u64).min(self.size / (4 * HEAD));
+        if threads < 2 || self.decode.encoding.is_some() {
+            return Ok(None);
+        }
+        let file = self.handle()?;
+        let read = |from: u64, to: u64| Cursor { file: file.clone(), offset: from }.take(to - from);
+        let mut starts = vec![0];
+        for near in (0..threads).map(|part| HEAD + part * (self.size - HEAD) / threads) {
+            let mut line = Vec::new();
+            BufReader::new(read(near, near + HEAD)).read_until(b'\n', &mut line)?;
+            if !line.ends_with(b"\n") {
+                return Ok(None);
+            }
+            starts.push(near + line.len() as u64);
+        }
+        starts.push(self.size);
+        // What is packed, binary, or in another encoding is not UTF-8 for long.
+        let mut head = String::new();
+        if read(0, starts[1]).read_to_string(&mut head).is_err() || head.contains('\0') {
+            return Ok(None);
+        }
+        let lines = head.matches('\n').count() + head.matches('\r').count() - head.matches("\r\n").count();
+        let part = |&[from, to]: &[u64; 2]| -> (Batches, u64) {
+            let bytes = read(0, from.min(starts[1])).chain(read(from, to));
+            let text = TextReader::new(Box::new(bytes), &self.decode, self.source);
+            (Box::new(Reader::new(&self.name, text, Verbosity::Silent)), if from == 0 { 0 } else { lines as u64 })
+        };
+        Ok(Some(starts.array_windows().map(part).collect()))
     }
 
     fn handle(&self) -> Result<Arc<File>> {

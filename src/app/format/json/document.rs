@@ -1,6 +1,6 @@
 //! Cutting JSON text into the values that hold events.
 
-use super::{object_length, read_json};
+use super::object_length;
 use crate::app::format::batch::{Batch, Fault};
 use crate::app::format::delimited::split::{is_ignored, line_end};
 use crate::app::format::fields::{MAX_DEPTH, too_deep};
@@ -11,20 +11,27 @@ impl TextDecoder {
     /// Reads an object from each complete line, and returns their length.
     pub fn json_lines(&mut self, text: &str, at_end: bool, batch: &mut Batch) -> usize {
         let mut from = 0;
-        while let Some((end, next)) = line_end(text, from, at_end) {
+        loop {
+            while let Some((fields, length @ ..=MAX_RECORD)) = self.template.cut(&text[from..])
+                && text.as_bytes().get(from + length) == Some(&b'\n')
+            {
+                self.push_ascii(&fields, &text[from..from + length], batch);
+                from += length + 1;
+                self.count_lines(1);
+            }
+            let Some((end, next)) = line_end(text, from, at_end) else { return from };
             let line = &text[from..end];
             if line.len() > MAX_RECORD {
                 batch.reject(self.place, too_long(), line.as_bytes());
             } else if line.starts_with('{') && line.ends_with('}') {
-                read_json(line, &mut self.objects, self.place, &mut self.rows, batch);
+                self.read_json(line, batch);
             } else if !is_ignored(line) {
                 let json = line.trim_start_matches(['\u{feff}', '\u{1e}']).trim().trim_end_matches(',');
-                read_json(json, &mut self.objects, self.place, &mut self.rows, batch);
+                self.read_json(json, batch);
             }
             from = next;
             self.count_lines(1);
         }
-        from
     }
 
     /// Reads the complete objects of a document, inside `depth` open brackets, and returns their length.
@@ -53,7 +60,7 @@ impl TextDecoder {
                 _ => {
                     let length = if byte == b'{' { object_length(rest) } else { rest.find(['\n', '{']) };
                     let Some(length) = length.or(at_end.then_some(rest.len())) else { break };
-                    read_json(&rest[..length], &mut self.objects, self.place, &mut self.rows, batch);
+                    self.read_json(&rest[..length], batch);
                     length
                 }
             };

@@ -40,12 +40,23 @@ impl<'a> Cursor<'a> {
     #[inline(always)]
     fn number(&mut self) -> Option<&'a str> {
         let start = self.at;
-        self.run(|byte| byte.is_ascii_digit()).filter(|whole| !matches!(whole.as_bytes(), [] | [b'0', _, ..]))?;
-        if self.peek() == b'.' {
-            self.at += 1;
-            self.run(|byte| byte.is_ascii_digit()).filter(|fraction| !matches!(*fraction, "" | "0"))?;
-        }
+        self.at += number_length(self.text.as_bytes().get(start..)?)?;
         self.text.get(start..self.at)
+    }
+}
+
+/// The length of the number that `text` starts with, unless it has a sign, a leading zero or the fraction `.0`.
+#[inline(always)]
+pub(super) fn number_length(text: &[u8]) -> Option<usize> {
+    let digits = |text: &[u8]| text.iter().take_while(|byte| byte.is_ascii_digit()).count();
+    let (whole, rest) = text.split_at(digits(text));
+    match (whole, rest) {
+        ([] | [b'0', _, ..], _) => None,
+        (_, [b'.', rest @ ..]) => {
+            let fraction = &rest[..digits(rest)];
+            (!matches!(fraction, b"" | b"0")).then_some(whole.len() + 1 + fraction.len())
+        }
+        _ => Some(whole.len()),
     }
 }
 

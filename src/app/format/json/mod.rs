@@ -1,12 +1,13 @@
 //! JSON, read and written.
 //!
-//! `document` cuts text into the values that hold events, and `read_json` reads each: by `flat` if it is a plain
-//! object, as most are, and else as a `Value` for the shared lookup of fields. `write` writes records, and `parts` cuts
-//! large ones.
+//! `document` cuts text into the values that hold events, and `read_json` reads each: by the `template` of
+//! the last object, by `flat` if it is another plain one, and else as a `Value` for the shared lookup of fields. `write`
+//! writes records, and `parts` cuts large ones.
 
 mod document;
 mod flat;
 pub(super) mod parts;
+pub(super) mod template;
 pub(super) mod write;
 
 use std::borrow::Cow;
@@ -15,9 +16,10 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::batch::{Batch, Fault, Place};
-use super::fields::{Members, ObjectReader, Value, ValueKind, not_text};
-use super::row::RowReader;
+use super::batch::{Batch, Fault, MAX_ID};
+use super::detect::columns::{Role, Roles};
+use super::fields::{Members, Value, ValueKind, not_text};
+use super::text::TextDecoder;
 
 #[derive(serde::Deserialize)]
 struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
@@ -97,24 +99,46 @@ impl<'a> Value<'a> for Json<'a> {
     }
 }
 
-/// Adds the events of one JSON value to the batch, and rejects what is no event.
-pub(super) fn read_json(json: &str, objects: &mut ObjectReader, place: Place, rows: &mut RowReader, batch: &mut Batch) {
-    let mut members = [("", ""); flat::MAX_MEMBERS];
-    if let Some(count) = flat::members(json, &mut members)
-        && let Some(fields) = objects.flat_fields(&members[..count])
-    {
-        if let Err(fault) = rows.push(&fields, place, batch) {
-            batch.reject(place, fault, json.as_bytes());
+impl TextDecoder {
+    /// Adds the events of one JSON value to the batch, and rejects what is no event.
+    pub(super) fn read_json(&mut self, json: &str, batch: &mut Batch) {
+        if let Some((fields, _)) = self.template.cut(json).filter(|&(_, length)| length == json.len()) {
+            return self.push_ascii(&fields, json, batch);
         }
-        return;
+        let TextDecoder { objects, template, place, rows, .. } = self;
+        let mut members = [("", ""); flat::MAX_MEMBERS];
+        if let Some(count) = flat::members(json, &mut members)
+            && let Some(columns) = objects.flat_columns(members[..count].iter().map(|&(key, _)| key))
+        {
+            template.learn(json, &members[..count], columns);
+            if let Err(fault) = rows.push(&Roles(columns.0.map(|at| at.map_or("", |at| members[at].1))), *place, batch)
+            {
+                batch.reject(*place, fault, json.as_bytes());
+            }
+            return;
+        }
+        if json.starts_with('{') && json.contains("NaN") && parse::<Object>(json).is_err() {
+            let mended = without_nan(json);
+            if parse::<Object>(&mended).is_ok() {
+                return objects.read(Json(&mended), *place, rows, batch);
+            }
+        }
+        objects.read(Json(json), *place, rows, batch);
     }
-    if json.starts_with('{') && json.contains("NaN") && parse::<Object>(json).is_err() {
-        let mended = without_nan(json);
-        if parse::<Object>(&mended).is_ok() {
-            return objects.read(Json(&mended), place, rows, batch);
+
+    /// Adds the event of an object that the template has cut.
+    #[inline(always)]
+    pub(super) fn push_ascii(&mut self, fields: &Roles<&str>, json: &str, batch: &mut Batch) {
+        let TextDecoder { rows, place, template, .. } = self;
+        let is_contact = template.columns.is_contact() && rows.takes_contacts() && json.len() <= MAX_ID;
+        let time =
+            rows.times.parse_whole(fields[Role::Time]).filter(|_| is_contact && !fields[Role::Weight].starts_with('-'));
+        if !time.is_some_and(|time| rows.push_contact(fields[Role::Src], fields[Role::Dst], time, *place, batch))
+            && let Err(fault) = rows.push(fields, *place, batch)
+        {
+            batch.reject(*place, fault, json.as_bytes());
         }
     }
-    objects.read(Json(json), place, rows, batch);
 }
 
 /// Python writes a missing number as a bare `NaN`, where JSON has `null`.

@@ -2,11 +2,13 @@
 
 use std::io::Write;
 
+use super::template::string_stops;
 use crate::app::format::cells::Cells;
 use crate::app::format::cells::members;
+use crate::model::event::is_same_graph;
 use crate::model::time::{Span, Time};
 use crate::model::weight::Weight;
-use crate::record::{Body, Record};
+use crate::record::{Body, Record, Tie};
 use crate::support::text::is_unsafe;
 
 #[derive(Default)]
@@ -23,7 +25,7 @@ impl JsonEncoder {
     /// Appends one object, with no line end. Of a record that may hold lists, it returns the fields of the body.
     pub fn write(&mut self, record: &Record, out: &mut Vec<u8>) -> Option<Cells> {
         let mut fields = None;
-        if self.common.is_empty() || self.window_end != record.window_end || self.graph != record.graph {
+        if self.common.is_empty() || self.window_end != record.window_end || !is_same_graph(&self.graph, record.graph) {
             record.graph.clone_into(&mut self.graph);
             self.window_end = record.window_end;
             self.common.clear();
@@ -32,20 +34,14 @@ impl JsonEncoder {
             self.common.extend(b",\"window_end\":");
             self.ends.write(record.window_end, &mut self.common);
         }
+        if let Body::Tie(tie) = record.body {
+            self.write_tie(tie, out);
+            return None;
+        }
         out.extend(b"{\"type\":\"");
         out.extend(<&str>::from(&record.body).as_bytes());
         out.extend(&self.common);
         match record.body {
-            Body::Tie(tie) => {
-                out.extend(b",\"a\":");
-                string(tie.a, out);
-                out.extend(b",\"b\":");
-                string(tie.b, out);
-                weight(b",\"weight\":", tie.weight, out);
-                out.extend(b",\"label\":\"");
-                out.extend(<&str>::from(tie.label).as_bytes());
-                out.push(b'"');
-            }
             Body::Window(summary) => {
                 out.extend(b",\"window_start\":");
                 self.starts.write(summary.window_start, out);
@@ -73,6 +69,20 @@ impl JsonEncoder {
         out.push(b'}');
         fields
     }
+
+    #[inline]
+    fn write_tie(&self, tie: Tie, out: &mut Vec<u8>) {
+        out.extend(b"{\"type\":\"tie");
+        out.extend(&self.common);
+        out.extend(b",\"a\":");
+        string(tie.a, out);
+        out.extend(b",\"b\":");
+        string(tie.b, out);
+        weight(b",\"weight\":", tie.weight, out);
+        out.extend(b",\"label\":\"");
+        out.extend(<&str>::from(tie.label).as_bytes());
+        out.extend(b"\"}");
+    }
 }
 
 #[inline(always)]
@@ -92,9 +102,19 @@ fn weight(key: &[u8], weight: Weight, out: &mut Vec<u8>) {
     }
 }
 
-#[inline]
+/// Whether a text needs no escape. For four to eight bytes, as most ids have, it needs no loop either.
+#[inline(always)]
+fn is_plain(text: &[u8]) -> bool {
+    let (Some(&first), Some(&last), ..=8) = (text.first_chunk(), text.last_chunk(), text.len()) else {
+        return text.iter().all(|&byte| matches!(byte, b' '..=b'~') && byte != b'"' && byte != b'\\');
+    };
+    let halves = [u32::from_le_bytes(first), u32::from_le_bytes(last)];
+    string_stops(wide::bytemuck::cast([halves; 2])) == 0
+}
+
+#[inline(always)]
 fn string(text: &str, out: &mut Vec<u8>) {
-    if text.bytes().all(|byte| matches!(byte, b' '..=b'~') && byte != b'"' && byte != b'\\') {
+    if is_plain(text.as_bytes()) {
         out.push(b'"');
         out.extend(text.as_bytes());
         out.push(b'"');
@@ -148,8 +168,18 @@ impl TimeWriter {
 mod tests {
     use super::*;
     use crate::record::Label;
-    use crate::record::Tie;
     use crate::record::WindowSummary;
+
+    #[test]
+    fn a_byte_that_needs_an_escape_is_found_at_any_place() {
+        for (length, at) in (1..12).flat_map(|length| (0..length).map(move |at| (length, at))) {
+            for byte in 0..=u8::MAX {
+                let mut text = vec![b'a'; length];
+                text[at] = byte;
+                assert_eq!(is_plain(&text), (32..127).contains(&byte) && !b"\"\\".contains(&byte));
+            }
+        }
+    }
 
     #[test]
     fn the_fast_path_agrees_with_serde() {

@@ -7,6 +7,7 @@ use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::{ByteArray, DataType};
 use parquet::errors::{ParquetError, Result};
 use parquet::file::reader::{FileReader, SerializedFileReader};
+use parquet::file::statistics::Statistics;
 use parquet::record::{Field, Row};
 use parquet::schema::types::{ColumnDescriptor, TypePtr};
 
@@ -29,6 +30,8 @@ pub(super) struct FlatColumn {
     /// Among the file's columns.
     index: usize,
     stamps: Option<Stamps>,
+    /// Whether its numbers need not be read, in a row group that has no null among them.
+    is_skipped: bool,
     reader: Option<ColumnReader>,
     values: Values,
     /// Zero for each null. It is empty if the column can have none.
@@ -89,7 +92,15 @@ impl FlatColumn {
         let column = |(field, &stamps): (&TypePtr, &Option<Stamps>)| {
             let index = leaves.iter().position(|leaf| leaf.path().parts()[0] == field.name())?;
             let values = values_for(&leaves[index], stamps.is_some())?;
-            Some(FlatColumn { name: field.name().into(), index, stamps, reader: None, values, present: Vec::new() })
+            Some(FlatColumn {
+                name: field.name().into(),
+                index,
+                stamps,
+                is_skipped: false,
+                reader: None,
+                values,
+                present: Vec::new(),
+            })
         };
         fields.iter().zip(stamps).map(column).collect()
     }
@@ -97,6 +108,14 @@ impl FlatColumn {
     fn read(&mut self, count: usize) -> Result<()> {
         let present = &mut self.present;
         match (&mut self.reader, &mut self.values) {
+            (None, values) => {
+                present.clear();
+                *values = match values {
+                    Values::Int(_) => Values::Int(vec![0; count]),
+                    _ => Values::Long(vec![0; count]),
+                };
+                Ok(())
+            }
             (Some(ColumnReader::Int32ColumnReader(reader)), Values::Int(values)) => {
                 fill(reader, count, present, values)
             }
@@ -173,12 +192,22 @@ impl FlatRows {
         self.columns.iter().map(|column| column.name.as_str())
     }
 
+    /// From the next row group on, gives zeros for ids that are whole numbers, since any number would pass a check.
+    pub fn skip_whole_ids(&mut self, roles: &Columns) {
+        for (index, column) in self.columns.iter_mut().enumerate() {
+            let is_id = [roles[Role::Src], roles[Role::Dst]].contains(&Some(index)) && roles[Role::Time] != Some(index);
+            column.is_skipped = is_id && matches!(column.values, Values::Int(_) | Values::Long(_));
+        }
+    }
+
     /// Reads up to `most` rows in place of the last, and returns how many. Zero is the end.
     pub fn read(&mut self, most: usize) -> Result<usize> {
         while self.left == 0 && self.next_group < self.file.num_row_groups() {
             let group = self.file.get_row_group(self.next_group)?;
             for column in &mut self.columns {
-                column.reader = Some(group.get_column_reader(column.index)?);
+                let nulls = group.metadata().column(column.index).statistics().and_then(Statistics::null_count_opt);
+                let is_needed = !column.is_skipped || nulls != Some(0);
+                column.reader = is_needed.then(|| group.get_column_reader(column.index)).transpose()?;
             }
             self.left = usize::try_from(group.metadata().num_rows())?;
             self.next_group += 1;

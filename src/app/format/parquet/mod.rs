@@ -145,8 +145,13 @@ impl EventReader for ParquetReader {
                         .is_none()
                     {
                         objects.read(Cell::Row(&guarded(|| file.row(row))?, stamps), *place, rows, &mut batch);
-                        roles = objects.contact_columns(file.names()).filter(|_| rows.takes_contacts());
+                        roles = objects
+                            .flat_columns(file.names())
+                            .filter(|roles| roles.is_contact() && rows.takes_contacts());
                     }
+                }
+                if let Some(roles) = roles.filter(|_| rows.only_checks) {
+                    file.skip_whole_ids(&roles);
                 }
             }
         }

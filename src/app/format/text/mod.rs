@@ -14,6 +14,7 @@ use super::detect::columns::ColumnSpec;
 use super::detect::guess::DetectError;
 use super::fields::ObjectReader;
 use super::json::object_length;
+use super::json::template::Template;
 use super::row::RowReader;
 use super::warnings::Warning;
 use super::{DecodeOptions, Format, MAX_RECORD, TimeNeed, Undecidable};
@@ -48,6 +49,7 @@ pub(crate) struct TextDecoder {
     pub dialect: Dialect,
     pub rows: RowReader,
     pub objects: ObjectReader,
+    pub template: Template,
     /// The place of the next record.
     pub place: Place,
     pub framing: Framing,
@@ -89,6 +91,7 @@ impl TextDecoder {
             dialect: Dialect::Unknown,
             rows,
             objects,
+            template: Template::default(),
             place,
             framing,
             has_reconsidered: false,
