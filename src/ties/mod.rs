@@ -43,7 +43,7 @@ use linked::Linked;
 use swept::Swept;
 
 /// An edge is swept once for each pane of the window. Beyond this many, keeping indexes costs less.
-const MAX_SWEPT_PANES: u64 = 200;
+const MAX_SWEPT_PANES: u64 = 100;
 
 /// One of the two labellings kept side by side.
 #[derive(Clone, Copy, PartialEq, Eq)]

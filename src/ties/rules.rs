@@ -17,7 +17,7 @@ pub(super) trait Ledger {
     /// Moves `amount` from the slack of both edges to the price of their wedge, which leaves `open` unjoined.
     fn raise(&mut self, edges: [EdgeId; 2], open: [NodeId; 2], amount: u64);
 
-    fn make_weak(&mut self, edge: EdgeId, ends: [NodeId; 2]);
+    fn make_weak(&mut self, graph: &Graph, edge: EdgeId, ends: [NodeId; 2]);
 
     /// Is told of an edge that keeps two others from making a wedge.
     fn note_closing(&mut self, _: EdgeId) {}
@@ -38,7 +38,7 @@ pub(super) fn spend_slack(ledger: &mut impl Ledger, graph: &Graph, edge: EdgeId,
             }
             ledger.raise([edge, rival], [far, arm.far], ledger.slack(edge).min(ledger.slack(rival)));
             if ledger.slack(rival) == 0 {
-                ledger.make_weak(rival, arm.ends(centre));
+                ledger.make_weak(graph, rival, arm.ends(centre));
             }
             if ledger.slack(edge) == 0 {
                 return false;

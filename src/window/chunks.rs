@@ -29,6 +29,19 @@ enum FullChunk<T: Copy> {
     },
 }
 
+/// The unit and the counts of it, if these microseconds, up to `span`, are whole counts that fit. Only a division by a
+/// constant is quick.
+fn in_units<const UNIT: u64>(micros: impl Iterator<Item = u64>, span: u64) -> Option<(i64, Box<[u32]>)> {
+    (span / UNIT <= u32::MAX.into()).then_some(())?;
+    let mut remainders = 0;
+    let count = |micros: u64| {
+        remainders |= micros % UNIT;
+        (micros / UNIT) as u32
+    };
+    let counts = micros.map(count).collect();
+    (remainders == 0).then_some((UNIT as i64, counts))
+}
+
 impl<T: Copy> FullChunk<T> {
     /// Beside a large item, the four bytes that packing saves are not worth its time.
     fn of(timed: Vec<Timed<T>>) -> FullChunk<T> {
@@ -39,17 +52,11 @@ impl<T: Copy> FullChunk<T> {
         let times = || timed.iter().map(|&Timed(time, _)| time.as_micros());
         let (earliest, latest) =
             times().fold((i64::MAX, i64::MIN), |(earliest, latest), time| (earliest.min(time), latest.max(time)));
-        let in_units = |unit: u64| {
-            (latest.abs_diff(earliest) / unit <= u32::MAX.into()).then_some(())?;
-            let mut remainders = 0;
-            let count = |time: i64| {
-                remainders |= time.abs_diff(earliest) % unit;
-                (time.abs_diff(earliest) / unit) as u32
-            };
-            let counts: Box<[u32]> = times().map(count).collect();
-            (remainders == 0).then_some((unit as i64, counts))
-        };
-        let (unit, counts) = in_units(1).or_else(|| in_units(1_000)).or_else(|| in_units(1_000_000))?;
+        let counts = || times().map(|time| time.abs_diff(earliest));
+        let span = latest.abs_diff(earliest);
+        let (unit, counts) = in_units::<1>(counts(), span)
+            .or_else(|| in_units::<1_000>(counts(), span))
+            .or_else(|| in_units::<1_000_000>(counts(), span))?;
         Some(FullChunk::Packed { items: timed.iter().map(|&Timed(_, item)| item).collect(), earliest, unit, counts })
     }
 

@@ -13,7 +13,7 @@ use crate::support::prefetch::{BLOCK, prefetch_item, prefetch_within};
 /// is then used again, so ids must never decide anything that reaches the output.
 #[derive(Default)]
 pub(crate) struct Names {
-    /// By id. A vacant id has an empty one.
+    /// By id. That of a vacant id means nothing.
     texts: Vec<CompactString>,
     free: Vec<u32>,
     index: HashTable<Entry>,
@@ -37,7 +37,7 @@ struct Key(u64, u32);
 /// The second part of a long name's key. That of a short one ends in its length.
 const LONG: u32 = u32::MAX;
 /// A smaller index stays in the cache.
-const MIN_PREFETCHED: usize = 8_000;
+const MIN_PREFETCHED: usize = 30_000;
 
 impl Names {
     /// Reads that overlap cover every byte of a short name, without a loop.
@@ -113,23 +113,23 @@ impl Names {
 
     /// Says that no record will name anything whose events are all before `start`, in a window that ends at `end`.
     ///
-    /// Forgetting is a sweep of the whole index. So it waits until that has grown by a quarter, or a whole window has passed.
+    /// Forgetting is a sweep of the whole index. So it waits until that has grown by half, or a whole window has passed.
     #[inline]
     pub fn forget_before(&mut self, start: Time, end: Time) {
         let (kept, swept_at) = *self.last_sweep.get_or_insert((self.index.len(), end));
-        if self.index.len() > kept + kept / 4 + 64 || start >= swept_at {
+        if self.index.len() > kept + kept / 2 + 64 || start >= swept_at {
             self.sweep(start);
             self.last_sweep = Some((self.index.len(), end));
         }
     }
 
     fn sweep(&mut self, start: Time) {
-        let first_freed = self.free.len();
-        self.free.extend(self.index.extract_if(|entry| entry.stamp < start).map(|entry| entry.id));
-        // In order, the next names get ids that are close together.
-        self.free[first_freed..].sort_unstable_by(|one, other| other.cmp(one));
-        for &id in &self.free[first_freed..] {
-            self.texts[id as usize] = CompactString::default();
+        for entry in self.index.extract_if(|entry| entry.stamp < start) {
+            self.free.push(entry.id);
+            // A short name owns no memory, and is not worth a miss of the cache.
+            if entry.key.1 == LONG {
+                self.texts[entry.id as usize] = CompactString::default();
+            }
         }
     }
 
@@ -174,8 +174,9 @@ impl Names {
     /// Every name by its id. It is empty if the id is vacant, or its events are all before `start`.
     pub fn all(&self, start: Option<Time>) -> Vec<CompactString> {
         let mut all = self.texts.clone();
-        for entry in self.index.iter().filter(|entry| Some(entry.stamp) < start) {
-            all[entry.id as usize] = CompactString::default();
+        let expired = self.index.iter().filter(|entry| Some(entry.stamp) < start).map(|entry| entry.id);
+        for id in expired.chain(self.free.iter().copied()) {
+            all[id as usize] = CompactString::default();
         }
         all
     }

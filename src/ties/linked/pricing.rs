@@ -127,7 +127,7 @@ impl Ledger for LinkedLedger<'_> {
         self.prices.raise(self.table, edges, amount);
     }
 
-    fn make_weak(&mut self, edge: EdgeId, _: [NodeId; 2]) {
+    fn make_weak(&mut self, _: &Graph, edge: EdgeId, _: [NodeId; 2]) {
         self.table.make_weak(Layer::Priced, edge);
     }
 }

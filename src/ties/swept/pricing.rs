@@ -104,12 +104,6 @@ impl Pricing {
         if self.prices.len() > 2 * graph.edge_count() {
             self.merge_parts();
         }
-        self.weigh_strong(graph);
-    }
-
-    /// Summing in the order of the slots costs less than looking up each edge that flips.
-    fn weigh_strong(&mut self, graph: &Graph) {
-        self.strong_weight = self.strong.edges().map(|edge| u128::from(graph.weight(edge))).sum();
     }
 
     fn apply(&mut self, graph: &Graph, changes: &[Change]) {
@@ -123,8 +117,11 @@ impl Pricing {
             self.slack[edge as usize] = slack as u64;
             self.overdrawn.insert_if(slack < 0, edge);
             self.new_pairs.insert_if(kind == ChangeKind::Added, hash_of(ends));
-            match (self.strong.contains(edge), slack > 0) {
-                (true, false) => self.strong.remove(edge, ends),
+            let is_strong = self.strong.contains(edge);
+            self.strong_weight += u128::from(weight * u64::from(is_strong));
+            self.strong_weight -= u128::from(old_weight * u64::from(is_strong));
+            match (is_strong, slack > 0) {
+                (true, false) => self.make_weak(graph, edge, ends),
                 (false, true) => self.unsettled.push((edge, ends)),
                 _ => {}
             }
@@ -135,7 +132,7 @@ impl Pricing {
         for (edge, ends) in lost {
             for [exposed, _] in self.strong.exposed_by(graph, edge, ends) {
                 let ends = graph.edge(exposed).ends;
-                self.strong.remove(exposed, ends);
+                self.make_weak(graph, exposed, ends);
                 self.unsettled.push((exposed, ends));
             }
         }
@@ -207,6 +204,7 @@ impl Pricing {
             }
             if self.slack(edge) > 0 && !self.strong.contains(edge) && spend_slack(self, graph, edge, ends) {
                 self.strong.insert(edge, ends, ());
+                self.strong_weight += u128::from(graph.weight(edge));
             }
         }
         unsettled.clear();
@@ -234,7 +232,7 @@ impl Pricing {
             }
         }
         self.strong.restore(&image.priced_strong, graph, |_| ())?;
-        self.weigh_strong(graph);
+        self.strong_weight = self.strong.edges().map(|edge| u128::from(graph.weight(edge))).sum();
         graph.edges().all(|(edge, _)| self.strong.contains(edge) == (self.slack(edge) > 0)).then_some(())
     }
 }
@@ -264,8 +262,9 @@ impl Ledger for Pricing {
     }
 
     #[inline]
-    fn make_weak(&mut self, edge: EdgeId, ends: [NodeId; 2]) {
+    fn make_weak(&mut self, graph: &Graph, edge: EdgeId, ends: [NodeId; 2]) {
         self.strong.remove(edge, ends);
+        self.strong_weight -= u128::from(graph.weight(edge));
     }
 
     #[inline]
