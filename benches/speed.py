@@ -2,7 +2,9 @@
 """Times tiestream beside its peers and its limits, and prints the first table of docs/benchmarks.md."""
 
 import argparse
+import contextlib
 import itertools
+import json
 import os
 import re
 import statistics
@@ -11,6 +13,7 @@ import tempfile
 import time
 import urllib.request
 from collections.abc import Callable, Iterator
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -19,7 +22,21 @@ import raphtory
 
 ROOT = Path(__file__).parent.parent
 PROGRAM = Path(os.environ.get("BENCHMARKED", ROOT / "target/release/tiestream")).resolve()
+FIRST_RELEASE = "070268e"
 DAY = 86_400
+# A name's text, and its entry in an index that is at least half full.
+NAME_BYTES = 24 + 50
+REAL_STREAMS = [
+    "CollegeMsg.txt.gz --window 7d",
+    "email-Eu-core-temporal.txt.gz --window 30d",
+    "enron-first-contacts.derived.txt.gz --window 30d",
+    "highschool2013.csv.gz --window 1d --columns time,src,dst",
+    "malawi.csv.gz --window 1d",
+    "primaryschool.csv.gz --window 1h",
+    "soc-sign-bitcoinotc.csv.gz --window 90d",
+    "sx-mathoverflow.txt.gz --window 30d",
+    "workplace2015.dat.gz --window 7d --columns time,src,dst",
+]
 READ = "read_csv(?, delim = ' ', header = false, columns = {'a': 'int', 'b': 'int', 't': 'bigint'})"
 # Days are aggregated first, which is fastest.
 COUNT_PAIRS = f"""
@@ -33,12 +50,27 @@ Row = tuple[str, str, str, str]
 """The work, our result, the peer or limit, and how the two compare."""
 
 
-def replay(arguments: str) -> float:
+def replay(arguments: str, program: Path = PROGRAM) -> float:
     """Replays with the records going to /dev/null, and returns the peak memory in MB."""
     with tempfile.NamedTemporaryFile("r") as peak:
-        command = [str(PROGRAM), "replay", "--set", "analyses.run=none", *arguments.split(), "--log-level", "error"]
-        subprocess.run(["time", "-f", "%M", "-o", peak.name, *command], stdout=subprocess.DEVNULL, check=True)
+        command = ["time", "-f", "%M", "-o", peak.name, *replay_command(arguments, program)]
+        subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
         return int(peak.read()) * 1024 / 1e6
+
+
+def replay_command(arguments: str, program: Path) -> list[str]:
+    return [str(program), "replay", "--set", "analyses.run=none", *arguments.split(), "--log-level", "error"]
+
+
+def first_release() -> Path:
+    if "BASELINE" in os.environ:
+        return Path(os.environ["BASELINE"])
+    folder = ROOT / "target/baseline"
+    folder.mkdir(parents=True, exist_ok=True)
+    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
+    subprocess.run(["tar", "--extract"], input=archive, cwd=folder, check=True)
+    subprocess.run(["cargo", "build", "--release", "--locked"], cwd=folder, check=True)
+    return folder / "target/release/tiestream"
 
 
 def race(rounds: int, *contenders: Callable[[], object]) -> list[float]:
@@ -70,35 +102,78 @@ def head(path: Path, lines: int) -> Path:
 
 
 def files(forum: Path) -> Iterator[Row]:
-    with forum.open() as lines, open("forum.jsonl", "w") as out:
-        out.writelines(f'{{"src":"{src}","dst":"{dst}","time":{when}}}\n' for src, dst, when in map(str.split, lines))
-    tenth, peaks = head(forum, 1_000_000), {}
+    for name, kind in [("forum.jsonl", "text"), ("forum.parquet", "int")]:
+        sql(f"copy (select a::{kind} src, b::{kind} dst, t as time from {READ} order by t) to '{name}'", forum)
+    tenth, first, peaks = head(forum, 1_000_000), first_release(), {}
 
     def timed(name: str, arguments: str) -> Callable[[], None]:
         return lambda: peaks.update({name: replay(arguments)})
 
-    ours, count, scan, json, short, wide = race(
+    ours, before, count, lines, parquet, short = race(
         3,
         timed("whole", f"{forum} --window 7d"),
+        lambda: replay(f"{forum} --window 7d", first),
         lambda: sql(COUNT_PAIRS, forum),
-        lambda: sql(f"select sum(a), sum(b), max(t) from {READ}", forum),
         timed("json", "forum.jsonl --window 7d"),
+        timed("parquet", "forum.parquet --window 7d"),
         timed("tenth", f"{tenth} --window 7d"),
-        timed("wide", f"{forum} --window 70d"),
     )
-    peers = f"DuckDB only counts the pairs in {count:.1f} s, and only scans in {scan:.2f} s"
-    yield "`replay` of 10 million forum events, 7d by 1d", f"{ours:.1f} s", peers, f"{count / ours:.2f} times as fast"
-    yield "the same as JSON Lines", f"{json:.1f} s", "the first row", f"{json / ours:.2f} times the time"
+    peer = f"DuckDB only counts the pairs in {count:.1f} s"
+    yield "`replay` of 10 million forum events, 7d by 1d", f"{ours:.1f} s", peer, f"{count / ours:.2f} times as fast"
+    yield "the same", "", f"the first release takes {before:.1f} s", f"{before / ours:.2f} times as fast"
+    yield "the same as JSON Lines", f"{lines:.1f} s", "the first row", f"{lines / ours:.2f} times the time"
+    yield "the same as Parquet", f"{parquet:.1f} s", "the first row", f"{parquet / ours:.2f} times the time"
     memory = f"{ours / short:.1f} times the time, in {peaks['whole']:.0f} MB against {peaks['tenth']:.0f}"
     yield "ten times the events", f"{ours:.1f} s", f"a million in {short:.2f} s", memory
-    yield "ten times the window", f"{wide:.1f} s", "the first row", f"{wide / ours:.2f} times the time"
-    (analysed,) = race(1, lambda: replay(f"{forum} --window 7d --analyses all"))
-    yield (
-        "all four analyses, every window",
-        f"{analysed:.1f} s",
-        "the first row",
-        f"{analysed / ours:.1f} times the time",
-    )
+
+
+def shapes(forum: Path) -> Iterator[Row]:
+    first, fifth = first_release(), head(forum, 2_000_000)
+    hub = generate(Path("hub.csv"), "hub --events 1000000")
+    graphs = generate(Path("graphs.csv"), "forum --events 2000000 --graphs 200")
+    for work, arguments, rounds in [
+        ("1d by 1h", f"{forum} --window 1d", 3),
+        ("30d by 1d", f"{forum} --window 30d", 3),
+        ("7d by 1d with all four analyses", f"{forum} --window 7d --analyses all", 1),
+        ("2 million events, 7d by 1s", f"{fifth} --window 7d --slide 1s", 3),
+        ("2 million events in 200 graphs, 7d by 1d", f"{graphs} --window 7d", 3),
+        ("a million events of `generate hub`, 1h by 1s", f"{hub} --window 1h --slide 1s", 3),
+    ]:
+        ours, before = race(rounds, partial(replay, arguments), partial(replay, arguments, first))
+        yield work, f"{ours:.1f} s", f"the first release takes {before:.1f} s", f"{before / ours:.2f} times as fast"
+
+
+def labels(_: Path) -> Iterator[Row]:
+    def sums(arguments: str, program: Path) -> tuple[float, int]:
+        lines = subprocess.run(
+            replay_command(arguments, program), stdout=subprocess.PIPE, check=True
+        ).stdout.splitlines()
+        windows = [json.loads(line) for line in lines if line.startswith(b'{"type":"window"')]
+        return sum(window["strong_weight"] for window in windows), len(lines) - len(windows)
+
+    first, weights, flips = first_release(), [], []
+    for stream in REAL_STREAMS:
+        ours, before = (sums(f"{os.environ['TIESTREAM_DATA']}/{stream}", program) for program in [PROGRAM, first])
+        weights.append(ours[0] / before[0])
+        flips.append(ours[1] / before[1])
+    work = f"strong weight and flips, summed over the ticks of each of {len(REAL_STREAMS)} real streams"
+    ranges = f"{min(weights):.3f} to {max(weights):.3f}, and {min(flips):.2f} to {max(flips):.2f} times"
+    yield work, "", "the first release's", ranges
+
+
+def threads(forum: Path) -> Iterator[Row]:
+    process = subprocess.Popen(replay_command(f"{forum} --window 7d", PROGRAM), stdout=subprocess.DEVNULL)
+    latest = {}
+    while process.poll() is None:
+        for task in Path(f"/proc/{process.pid}/task").glob("*"):
+            with contextlib.suppress(OSError):
+                name = "ingest" if task.name == str(process.pid) else (task / "comm").read_text().strip()
+                latest[name, task.name] = int((task / "schedstat").read_text().split()[0])
+        time.sleep(0.02)
+    stages = ["check", "source", "ingest", "tick", "writer"]
+    each = [sum(nanos for (name, _), nanos in latest.items() if name == stage) / 10_000_000 for stage in stages]
+    spent = ", ".join(f"{stage} {nanos:.0f}" for stage, nanos in zip(stages, each, strict=True))
+    yield "the first row's processor time, in ns an event", spent, "", ""
 
 
 def windows(_: Path) -> Iterator[Row]:
@@ -138,8 +213,9 @@ def seconds(forum: Path) -> Iterator[Row]:
 class Daemon:
     """`run` on a pipe, with a window that holds all that it is sent."""
 
-    def __init__(self) -> None:
-        flags = "--window 2000d --analyses spanners --state-dir state --set state.every=1d --set daemon.stop_timeout=5m"
+    def __init__(self, slide: str) -> None:
+        flags = f"--window 2000d --slide {slide} --analyses spanners --state-dir state-{slide}"
+        flags += " --set state.every=1d --set daemon.stop_timeout=5m"
         with open("daemon.log", "w") as log:
             command = [str(PROGRAM), "run", *flags.split(), "--listen", "127.0.0.1:0", "--output", os.devnull]
             self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=log)
@@ -163,10 +239,16 @@ class Daemon:
 
 
 def large(_: Path) -> Iterator[Row]:
-    events, last, rows_read = 20_000_000, 500_000, "events_(skipped_)?total"
+    events = 20_000_000
     text = generate(Path("large.csv"), f"forum --events {events} --start {12_001 * DAY}").read_bytes()
+    yield from large_window(text, events, "20d")
+    yield next(large_window(text, events, "1d"))
+
+
+def large_window(text: bytes, events: int, slide: str) -> Iterator[Row]:
+    last, rows_read = 500_000, "events_(skipped_)?total"
     earlier = text.rsplit(b"\n", last + 1)[0] + b"\n"
-    later, daemon = text[len(earlier) :], Daemon()
+    later, daemon = text[len(earlier) :], Daemon(slide)
     daemon.send(earlier)
     daemon.metrics_once(rows_read, events - last)
 
@@ -177,15 +259,17 @@ def large(_: Path) -> Iterator[Row]:
     (ingestion,) = race(1, ingest)
     held = daemon.metrics_once('graph_events{graph="default"}', 1)
     resident, edges, nodes = held["process_resident_memory_bytes"], held["edges"], held['graph_nodes{graph="default"}']
-    each = (resident - 16 * held["held_events"] - 32 * nodes) / edges
-    rest = f"less 16 bytes for each of {held['held_events'] / 1e6:.1f} million events, and 32 for {nodes / 1e6:.1f} million names"
-    yield f"memory at {edges / 1e6:.1f} million edges", f"{resident / 1e6:,.0f} MB", rest, f"{each:.0f} bytes an edge"
+    each = (resident - 8 * held["held_events"] - NAME_BYTES * nodes) / edges
+    rest = f"less 8 bytes for each of {held['held_events'] / 1e6:.1f} million events, and {NAME_BYTES} for {nodes / 1e6:.1f} million names"
+    work = f"memory at {edges / 1e6:.1f} million edges, 2000d by {slide}"
+    memory = work, f"{resident / 1e6:,.0f} MB", rest, f"{each:.0f} bytes an edge"
 
     daemon.send(f"{14_000 * DAY + 10},a,b\n".encode())
     daemon.metrics_once("analyses_total", 1)
     daemon.process.terminate()
     pauses = daemon.metrics_once('pause_duration_seconds_count{cause="checkpoint"}', 1)
     daemon.process.wait()
+    yield memory
     for cause in ["checkpoint", "snapshot"]:
         pause = pauses[f'pause_duration_seconds_sum{{cause="{cause}"}}']
         limit = f"500,000 events take {ingestion:.2f} s there"
@@ -207,12 +291,11 @@ def kafka(forum: Path) -> Iterator[Row]:
     yield "from a tick to its committed record, at 50,000 events a second", printed.split(": ")[-1].strip(), "", ""
 
 
-PARTS = {part.__name__: part for part in [files, windows, seconds, large, kafka]}
+PARTS = {part.__name__: part for part in [files, threads, shapes, labels, windows, seconds, large, kafka]}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, epilog="BENCHMARKED may name a build; otherwise one is made.")
-    parser.add_argument("--forum", type=Path, help="10 million lines of `src dst time`, in place of `generate forum`")
+    parser = argparse.ArgumentParser(description=__doc__, epilog="BENCHMARKED and BASELINE may name builds.")
     parser.add_argument("--only", choices=PARTS, action="append", help="one part; it may be repeated")
     arguments = parser.parse_args()
     if "BENCHMARKED" not in os.environ:
@@ -220,16 +303,14 @@ def main() -> None:
     processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     print(f"{len(processor)} cores of {processor[0]}; DuckDB {version('duckdb')}, Raphtory {version('raphtory')}\n")
     print("| Work | tiestream | Beside | So |\n|---|---|---|---|")
-    forum = arguments.forum.resolve() if arguments.forum else None
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        if not forum:
-            rows, forum = generate(Path("forum.csv"), "forum --events 10000000"), Path(folder, "forum.txt")
-            with rows.open() as lines, forum.open("w") as out:
-                out.writelines(
-                    f"{src} {dst} {when}\n"
-                    for when, src, dst in (row.strip().split(",") for row in itertools.islice(lines, 1, None))
-                )
+        rows, forum = generate(Path("forum.csv"), "forum --events 10000000"), Path(folder, "forum.txt")
+        with rows.open() as lines, forum.open("w") as out:
+            out.writelines(
+                f"{src} {dst} {when}\n"
+                for when, src, dst in (row.strip().split(",") for row in itertools.islice(lines, 1, None))
+            )
         for part in arguments.only or PARTS:
             for row in PARTS[part](forum):
                 print("|", " | ".join(row), "|", flush=True)

@@ -85,3 +85,20 @@ def test_damage_is_an_error_and_never_a_crash(tmp_path):
 def test_a_compression_bomb_is_refused(tmp_path):
     pq.write_table(pa.table(PLAIN | {"src": ["a" * 70_000_000]}), tmp_path / "in", compression="zstd")
     assert "limits.expansion" in run("replay", tmp_path / "in").stderr
+
+
+def test_plain_columns_read_as_text_does_and_a_late_null_stops_the_file(tmp_path):
+    count = 20_000
+    columns = {"src": [at % 97 for at in range(count)], "dst": [f"n{at % 89}" for at in range(count)]}
+    columns |= {"time": [1_700_000_000 + 7 * at for at in range(count)]}
+    rows = zip(*columns.values(), strict=True)
+    (tmp_path / "text").write_text("src,dst,time\n" + "".join(f"{a},{b},{time}\n" for a, b, time in rows))
+    expected = run("replay", tmp_path / "text", "--analyses", "none").stdout
+    for kind in [pa.int32(), pa.int64(), pa.timestamp("s", "UTC"), pa.timestamp("s")]:
+        table = pa.table(columns | {"time": pa.array(columns["time"], kind)})
+        pq.write_table(table, tmp_path / "in", row_group_size=6000)
+        assert expected and run("replay", tmp_path / "in", "--analyses", "none").stdout == expected
+    columns["src"][19_000] = None
+    pq.write_table(pa.table(columns), tmp_path / "in", row_group_size=6000)
+    done = run("replay", tmp_path / "in")
+    assert (done.returncode, done.stdout) == (1, "") and "line 19001" in done.stderr

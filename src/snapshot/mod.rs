@@ -1,6 +1,6 @@
 //! An immutable graph for the analyses, and traversals of it. It knows nothing of the stream.
 //!
-//! A *capture* is a flat copy of a window, which is quick to take on the engine's thread. `Snapshot::build` turns it
+//! A *capture* is a flat copy of a window, which is quick to take on the ingest thread. `Snapshot::build` turns it
 //! into a *snapshot* on another thread. Its nodes are numbered by degree and name, so no result depends on the order of
 //! arrival. An analysis asks it for `undirected` lists of neighbours, or for *arcs*: who contacted whom, and how often.
 

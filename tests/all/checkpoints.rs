@@ -71,14 +71,20 @@ fn a_state_folder_has_one_user() {
     scratch.run("run --state-dir state").fails(1, &["another process"]);
 }
 
-/// Every later release must pass this. See the fixture's README.
+/// Every later release must pass this. See the fixtures' READMEs.
 #[test]
-fn a_checkpoint_of_format_1_opens_whole() {
+fn a_checkpoint_of_each_format_opens_whole() {
+    for format in [1, 2] {
+        opens_whole(&std::fs::read(format!("{FIXTURE}/../format-{format}/checkpoint")).unwrap());
+    }
+}
+
+fn opens_whole(checkpoint: &[u8]) {
     let read = |name: &str| std::fs::read(format!("{FIXTURE}/{name}")).unwrap();
     let run = "run --window 1h --slide 10m --weight sum --ties all";
     let resumed = Scratch::new()
-        .with("state/checkpoint", read("checkpoint"))
-        .pipe(&format!("{run} --state-dir state"), read("after.csv"));
+        .with("state/checkpoint", checkpoint)
+        .pipe(&format!("{run} --state-dir state --verify"), read("after.csv"));
     let after = String::from_utf8(read("after.csv")).unwrap();
     let straight =
         Scratch::new().pipe(run, String::from_utf8(read("before.csv")).unwrap() + after.split_once('\n').unwrap().1);

@@ -190,3 +190,49 @@ fn the_demo_finds_its_circles() {
     let within = ties.iter().filter(|tie| tie.split_once(' ').is_some_and(|(a, b)| circle(a) == circle(b))).count();
     assert!(ties.len() > 1000 && 10 * within > 9 * ties.len(), "{within} of {}", ties.len());
 }
+
+/// Over 10 MB, so that it is checked in parts. A note pads each row.
+fn large_file(change: impl Fn(usize, String) -> String) -> String {
+    let row = |at: usize| {
+        change(at, format!("{},{},{},{}\n", at % 997, 1000 + at % 1009, 1_700_000_000 + at, "n".repeat(80)))
+    };
+    std::iter::once("src,dst,time,note\n".to_owned()).chain((0..110_000).map(row)).collect()
+}
+
+#[test]
+fn a_large_file_is_checked_whole_before_any_record() {
+    let replay = |text: &str| on_file("replay --window 1d --slide 6h --ties none", text);
+    let text = large_file(|_, row| row);
+    let expected = replay(&text).fields("window", "window_end events edges");
+    assert!(expected.len() > 4);
+
+    // Wherever the parts are cut, one of these has all its disorder at a cut, or a cut inside quotes.
+    let (header, rows) = text.split_once('\n').unwrap();
+    let head = 5 << 18;
+    for near in [head, head + (text.len() - head) / 2] {
+        let after_cut = text[near..].split_once('\n').unwrap().1;
+        let before_cut = &rows[..rows.len() - after_cut.len()];
+        let shifted = before_cut.replace(",1700", ",1701");
+        let found = replay(&format!("{header}\n{shifted}{after_cut}"));
+        assert_eq!(found.ok().out, replay(&format!("{header}\n{after_cut}{shifted}")).out);
+    }
+    let quoted = large_file(|_, row| row.replacen(",n", ",\"\n1,2,3,n\n", 1).replace("nn\n", "\"\n"));
+    assert_eq!(replay(&quoted).fields("window", "window_end events edges"), expected);
+
+    let broken = large_file(|at, row| if at == 109_000 { row.replacen(",17", ",soon", 1) } else { row });
+    assert_eq!(replay(&broken).fails(1, &["line 109002"]).out, "");
+}
+
+#[test]
+fn many_graphs_and_large_ticks_give_the_same_bytes_on_any_number_of_threads() {
+    let scratch = Scratch::new();
+    for graphs in [1, 20] {
+        scratch.run(&format!("generate forum --events 120000 --graphs {graphs} --output in.csv")).ok();
+        let [alone, together] = ["1", "5"].map(|threads| {
+            let mut command = scratch.command("replay in.csv --window 2d");
+            command.env("RAYON_NUM_THREADS", threads);
+            crate::support::Process::start(command).wait().ok().out
+        });
+        assert!(alone == together && alone.lines().count() > 10_000);
+    }
+}

@@ -1,4 +1,4 @@
-//! The channel from a source's thread to the engine's.
+//! The channel from a source's thread to the ingest thread.
 
 use std::time::{Duration, Instant};
 

@@ -5,7 +5,7 @@
 //! - A `Log` is a live input that can be read again from an offset. Its `Committer` stores a position in it.
 //! - A `Sink` is an output without transactions.
 //!
-//! Every source runs on a thread of its own. It hands its bytes to `format`, and sends what comes back to the engine's
+//! Every source runs on a thread of its own. It hands its bytes to `format`, and sends what comes back to the ingest
 //! thread as *feeds*: batches of events, and news of time and of the input.
 
 mod connections;

@@ -1,7 +1,7 @@
 //! Metrics, health, the query API and the dashboard.
 //!
 //! No request touches an engine. The pipeline posts summaries and answers in the `QueryStore`, and `api` reads them
-//! there. A query about ties needs a *view*: a labelled copy of one graph. It asks `views`, and the engine's thread
+//! there. A query about ties needs a *view*: a labelled copy of one graph. It asks `views`, and the ingest thread
 //! takes the copy between two ticks. `server` accepts the connections, and `access` says who may see node ids.
 
 mod access;

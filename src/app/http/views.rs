@@ -1,6 +1,6 @@
 //! Keeps a [`View`] of each graph that queries are asking about.
 //!
-//! A query calls `request`, which wakes the engine's thread if the view is old. That thread calls `refresh` and copies
+//! A query calls `request`, which wakes the ingest thread if the view is old. That thread calls `refresh` and copies
 //! the window, and a third thread builds the view from the copy.
 
 use std::collections::BTreeMap;
@@ -30,7 +30,7 @@ pub(crate) struct ViewCache {
 #[derive(Default)]
 struct State {
     graphs: BTreeMap<String, Cached>,
-    /// By shard. Each tells an engine's thread that a view is wanted.
+    /// By shard. Each tells an ingest thread that a view is wanted.
     wakers: BTreeMap<Option<i32>, Sender<()>>,
     /// When a quick view, and a slow one, may next be refreshed.
     next_refresh: [Option<Instant>; 2],

@@ -1,4 +1,4 @@
-//! The engine thread's end of the output.
+//! The ingest thread's end of the output.
 
 use crossbeam_channel::{Receiver, Sender};
 

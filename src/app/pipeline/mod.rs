@@ -1,4 +1,5 @@
-//! A *pipeline* is a source, an engine and a writer, on three threads with bounded queues between them.
+//! A *pipeline* is a source, an engine and a writer, on three threads with bounded queues between them. The engine's is
+//! the *ingest* thread, which leaves the ticks of a backlog to a pool that all pipelines share.
 //!
 //! A *position* is what is stored with a commit: the input's offsets, the last closed tick and the watermark. A *reset*
 //! is a record that tells readers to forget a graph's labels.

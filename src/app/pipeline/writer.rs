@@ -28,7 +28,7 @@ struct WriterLoop {
     is_live: bool,
     /// Set when the output of the records is found replaced, and cleared once it is reopened.
     is_replaced: bool,
-    /// Asks the engine's thread to start its records afresh.
+    /// Asks the ingest thread to start its records afresh.
     wants_reopening: Arc<AtomicBool>,
 }
 
@@ -102,7 +102,7 @@ impl WriterLoop {
     }
 }
 
-/// The engine thread's handle on the writer.
+/// The ingest thread's handle on the writer.
 pub(crate) struct Writer {
     thread: JoinHandle<Result<()>>,
     health: Arc<OutputHealth>,

@@ -2,7 +2,7 @@
 //!
 //! - On the source's thread, the `Merger` holds a *lane* of waiting messages for each partition, and releases them in
 //!   order of event time. It gives each a *horizon*: the time before which other partitions may still have events.
-//! - On the engine's thread, the `Watermark` observes each event. It is the time up to which ticks may close: the
+//! - On the ingest thread, the `Watermark` observes each event. It is the time up to which ticks may close: the
 //!   latest event less the allowed lateness, and never past the horizon. On a quiet stream it follows the wall clock.
 //! - Beside it, the `OffsetTracker` keeps each partition's `PartitionOffsets`: where to read on, and where the oldest
 //!   event of the window is. It finds that from *milestones*, which say at what offset each stretch of time begins.

@@ -223,7 +223,7 @@ mod tests {
         for _ in 0..200_000 {
             let text: String =
                 (0..random.random_range(0..20)).filter_map(|_| pieces.choose(&mut random).copied()).collect();
-            let text = text.repeat(random.random_range(1..4));
+            let text = "x".repeat(random.random_range(0..32)) + &text + &"y".repeat(32);
             let (delimiter, mut quick, mut careful) =
                 (*b", \t|".choose(&mut random).unwrap(), Vec::new(), Fields::new());
             let keep = |_, range| text.get(range).map(|field| quick.push(field));
