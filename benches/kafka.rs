@@ -1,6 +1,6 @@
 //! The daemon against Kafka Streams and a bare consumer on the same backlog, and its latency at a steady rate.
 //!
-//! It starts a broker of its own. `TIESTREAM_EVENTS` names a file of `src dst time` lines to use as the backlog.
+//! It starts a broker of its own. The backlog is read as JSON, with a condition, as Avro and as Protobuf.
 
 #![allow(dead_code, reason = "it borrows a part of the tests' helpers")]
 
@@ -14,13 +14,18 @@ mod support;
 use std::process::Command;
 use std::time::{Duration, Instant, SystemTime};
 
-use broker::{Broker, PATIENCE, Rig};
+use broker::{AVRO_SCHEMA, Broker, PATIENCE, Rig, avro};
+use oracle::Contact;
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
 use rdkafka::{Message, Offset, TopicPartitionList};
 
 const PARTITIONS: usize = 4;
 const BACKLOG: usize = 5_000_000;
+const PROTOBUF_SCHEMA: &str =
+    "syntax = 'proto3'; message Contact { string kind = 1; string src = 2; string dst = 3; int64 time = 4; }";
+
+type Encode = fn(&str, &Contact) -> Vec<u8>;
 
 fn consumer(broker: &Broker, topic: &str, partitions: usize) -> BaseConsumer {
     let mut config = broker.config();
@@ -37,52 +42,75 @@ fn consumer(broker: &Broker, topic: &str, partitions: usize) -> BaseConsumer {
 
 fn backlog(broker: &Broker) {
     let rig = Rig::on(broker, "backlog", PARTITIONS);
-    let text = match std::env::var("TIESTREAM_EVENTS") {
-        Ok(path) => std::fs::read_to_string(path).unwrap(),
-        Err(_) => {
-            let rows = rig.scratch.run(&format!("generate forum --events {BACKLOG} --output-format csv")).ok().out;
-            rows.lines()
-                .skip(1)
-                .filter_map(|row| row.split_once(','))
-                .map(|(time, ends)| format!("{} {time}\n", ends.replace(',', " ")))
-                .collect()
-        }
+    let rows = rig.scratch.run(&format!("generate forum --events {BACKLOG} --output-format csv")).ok().out;
+    let line = |(time, ends): (&str, &str)| format!("{} {time}\n", ends.replace(',', " "));
+    let contacts = oracle::parse_contacts(
+        &rows.lines().skip(1).filter_map(|row| row.split_once(',')).map(line).collect::<String>(),
+    );
+    std::fs::write(rig.scratch.path("contact.avsc"), AVRO_SCHEMA).unwrap();
+    std::fs::write(rig.scratch.path("contact.proto"), PROTOBUF_SCHEMA).unwrap();
+    let json = |kind: &str, Contact { src, dst, time, .. }: &Contact| {
+        format!(r#"{{"kind":"{kind}","src":"{src}","dst":"{dst}","time":{time}}}"#).into_bytes()
     };
-    let contacts =
-        oracle::parse_contacts(&text[..text.match_indices('\n').nth(BACKLOG - 1).map_or(text.len(), |(end, _)| end)]);
+    broker.create("avro", PARTITIONS, &[]);
+    broker.create("protobuf", PARTITIONS, &[]);
+    let encoders: [(&str, Encode); 3] = [(&rig.input, json), ("avro", avro), ("protobuf", protobuf)];
     let producer = broker.producer();
-    for oracle::Contact { src, dst, time, .. } in &contacts {
-        let (key, json) =
-            (format!("{} {}", src.min(dst), src.max(dst)), format!(r#"{{"src":"{src}","dst":"{dst}","time":{time}}}"#));
-        while producer.send(BaseRecord::to(&rig.input).key(&key).payload(&json)).is_err() {
-            producer.poll(Duration::from_millis(10));
+    for (topic, encode) in encoders {
+        for contact in &contacts {
+            let key = format!("{} {}", (&contact.src).min(&contact.dst), (&contact.src).max(&contact.dst));
+            let value = encode("call", contact);
+            while producer.send(BaseRecord::to(topic).key(&key).payload(&value)).is_err() {
+                producer.poll(Duration::from_millis(10));
+            }
         }
     }
     producer.flush(PATIENCE).unwrap();
     let last_tick = (contacts.last().unwrap().time / 86_400 * 86_400) as f64;
+    let variants = [
+        ("backlog", &*rig.input, ""),
+        ("where", &rig.input, "--where kind=call,text"),
+        ("avro", "avro", "--schema contact.avsc"),
+        ("protobuf", "protobuf", "--schema contact.proto"),
+    ];
     for round in 0..3 {
         let (bare, started) = (consumer(broker, &rig.input, PARTITIONS), Instant::now());
         (0..contacts.len()).for_each(|_| assert!(bare.poll(PATIENCE).unwrap().unwrap().payload_len() > 0));
         let bare_rate = contacts.len() as f64 / started.elapsed().as_secs_f64();
         drop(bare);
 
-        broker.create(&format!("out-{round}"), 1, &[]);
-        let daemon = rig.start(&format!("--window 7d --output {}", broker.url(&format!("out-{round}"))));
-        daemon.until("readiness", |daemon| daemon.get("/readyz").0 == 200);
-        let started = Instant::now();
-        while daemon.metric("tiestream_last_tick_timestamp_seconds") < Some(last_tick) {
-            std::thread::sleep(Duration::from_millis(50));
+        for (name, input, flags) in variants {
+            let output = format!("{name}-{round}");
+            broker.create(&output, 1, &[]);
+            let [input, output] = [input, &output].map(|topic| broker.url(topic));
+            let daemon = rig
+                .scratch
+                .start(&format!("run --window 7d --input {input} --output {output} --listen 127.0.0.1:0 {flags}"));
+            daemon.until("readiness", |daemon| daemon.get("/readyz").0 == 200);
+            let started = Instant::now();
+            while daemon.metric("tiestream_last_tick_timestamp_seconds") < Some(last_tick) {
+                std::thread::sleep(Duration::from_millis(50));
+            }
+            let memory = daemon.metric("process_resident_memory_bytes").unwrap() / 1e6;
+            // A stop returns once all output is committed.
+            daemon.stop().ok();
+            let rate = contacts.len() as f64 / started.elapsed().as_secs_f64();
+            println!(
+                "{name}: {rate:.0} events a second in {memory:.0} MB; a bare consumer {bare_rate:.0}; {:.2} of it",
+                rate / bare_rate
+            );
         }
-        let memory = daemon.metric("process_resident_memory_bytes").unwrap() / 1e6;
-        // A stop returns once all output is committed.
-        daemon.stop().ok();
-        let rate = contacts.len() as f64 / started.elapsed().as_secs_f64();
-        println!(
-            "backlog: {rate:.0} events a second in {memory:.0} MB; a bare consumer {bare_rate:.0}; {:.2} of it",
-            rate / bare_rate
-        );
     }
     streams(&rig, contacts.len());
+}
+
+fn protobuf(kind: &str, Contact { src, dst, time, .. }: &Contact) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    for (number, text) in (1..).zip([kind, src, dst]) {
+        protox::prost::encoding::string::encode(number, &text.to_owned(), &mut bytes);
+    }
+    protox::prost::encoding::int64::encode(4, time, &mut bytes);
+    bytes
 }
 
 /// With and without its cache, since either can be the faster.

@@ -13,7 +13,7 @@ import tempfile
 import time
 import urllib.request
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -95,13 +95,24 @@ def generate(path: Path, arguments: str) -> Path:
     return path
 
 
+@cache
+def forum_file() -> Path:
+    """Ten million lines of `src dst time`."""
+    rows, forum = generate(Path("forum.csv"), "forum --events 10000000"), Path("forum.txt").resolve()
+    with rows.open() as lines, forum.open("w") as out:
+        cells = (row.strip().split(",") for row in itertools.islice(lines, 1, None))
+        out.writelines(f"{src} {dst} {when}\n" for when, src, dst in cells)
+    return forum
+
+
 def head(path: Path, lines: int) -> Path:
     with path.open() as whole, open(f"head-{lines}.txt", "w") as part:
         part.writelines(itertools.islice(whole, lines))
     return Path(part.name)
 
 
-def files(forum: Path) -> Iterator[Row]:
+def files() -> Iterator[Row]:
+    forum = forum_file()
     for name, kind in [("forum.jsonl", "text"), ("forum.parquet", "int")]:
         sql(f"copy (select a::{kind} src, b::{kind} dst, t as time from {READ} order by t) to '{name}'", forum)
     tenth, first, peaks = head(forum, 1_000_000), first_release(), {}
@@ -127,7 +138,8 @@ def files(forum: Path) -> Iterator[Row]:
     yield "ten times the events", f"{ours:.1f} s", f"a million in {short:.2f} s", memory
 
 
-def shapes(forum: Path) -> Iterator[Row]:
+def shapes() -> Iterator[Row]:
+    forum = forum_file()
     first, fifth = first_release(), head(forum, 2_000_000)
     hub = generate(Path("hub.csv"), "hub --events 1000000")
     graphs = generate(Path("graphs.csv"), "forum --events 2000000 --graphs 200")
@@ -143,7 +155,7 @@ def shapes(forum: Path) -> Iterator[Row]:
         yield work, f"{ours:.1f} s", f"the first release takes {before:.1f} s", f"{before / ours:.2f} times as fast"
 
 
-def labels(_: Path) -> Iterator[Row]:
+def labels() -> Iterator[Row]:
     def sums(arguments: str, program: Path) -> tuple[float, int]:
         lines = subprocess.run(
             replay_command(arguments, program), stdout=subprocess.PIPE, check=True
@@ -161,7 +173,8 @@ def labels(_: Path) -> Iterator[Row]:
     yield work, "", "the first release's", ranges
 
 
-def threads(forum: Path) -> Iterator[Row]:
+def threads() -> Iterator[Row]:
+    forum = forum_file()
     process = subprocess.Popen(replay_command(f"{forum} --window 7d", PROGRAM), stdout=subprocess.DEVNULL)
     latest = {}
     while process.poll() is None:
@@ -176,7 +189,7 @@ def threads(forum: Path) -> Iterator[Row]:
     yield "the first row's processor time, in ns an event", spent, "", ""
 
 
-def windows(_: Path) -> Iterator[Row]:
+def windows() -> Iterator[Row]:
     data = Path(os.environ["TIESTREAM_DATA"]) / "sx-mathoverflow.txt.gz"
     graph = raphtory.Graph()
     for src, dst, when in duckdb.execute(
@@ -189,7 +202,8 @@ def windows(_: Path) -> Iterator[Row]:
     yield "sx-mathoverflow, 30d by 1d", f"{ours:.2f} s", peer, f"{theirs / ours:.0f} times as fast"
 
 
-def seconds(forum: Path) -> Iterator[Row]:
+def seconds() -> Iterator[Row]:
+    forum = forum_file()
     flags = "--window 7d --slide 1s"
     part = f"{head(forum, 1_000_000)} {flags}"
     ours, paper = race(3, lambda: replay(part), lambda: replay(f"{part} --set ties.algorithm=dynappr"))
@@ -238,7 +252,7 @@ class Daemon:
             time.sleep(0.01)
 
 
-def large(_: Path) -> Iterator[Row]:
+def large() -> Iterator[Row]:
     events = 20_000_000
     text = generate(Path("large.csv"), f"forum --events {events} --start {12_001 * DAY}").read_bytes()
     yield from large_window(text, events, "20d")
@@ -276,9 +290,8 @@ def large_window(text: bytes, events: int, slide: str) -> Iterator[Row]:
         yield f"the pause for a {cause} of those", f"{pause:.2f} s", limit, f"{pause / ingestion:.2f} times the time"
 
 
-def kafka(forum: Path) -> Iterator[Row]:
-    command, environment = ["cargo", "bench", "--bench", "kafka"], {**os.environ, "TIESTREAM_EVENTS": str(forum)}
-    printed = subprocess.run(command, cwd=ROOT, env=environment, stdout=subprocess.PIPE, text=True, check=True).stdout
+def kafka() -> Iterator[Row]:
+    printed = subprocess.run(["cargo", "bench", "--bench", "kafka"], cwd=ROOT, stdout=subprocess.PIPE, text=True, check=True).stdout
     rounds = re.findall(r"backlog: (\d+) events a second in (\d+) MB; a bare consumer (\d+)", printed)
     rate, memory, bare = (statistics.median(map(int, figures)) for figures in zip(*rounds, strict=True))
     peer, peer_memory = max(
@@ -288,6 +301,9 @@ def kafka(forum: Path) -> Iterator[Row]:
     compared = f"{rate / peer:.1f} times as fast, in {memory / peer_memory:.2f} of the memory"
     yield work, ours, f"Kafka Streams only counts the pairs of {peer:,} in {peer_memory} MB", compared
     yield "the same", "", f"a bare consumer reads {bare:,}", f"{rate / bare:.2f} of the rate"
+    for name, variant in [("where", "with `--where`"), ("avro", "as Avro"), ("protobuf", "as Protobuf")]:
+        its_rate = statistics.median(map(int, re.findall(rf"{name}: (\d+) events", printed)))
+        yield f"the same {variant}", f"{its_rate:,} a second", "plain JSON", f"{its_rate / rate:.2f} of the rate"
     yield "from a tick to its committed record, at 50,000 events a second", printed.split(": ")[-1].strip(), "", ""
 
 
@@ -305,14 +321,8 @@ def main() -> None:
     print("| Work | tiestream | Beside | So |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        rows, forum = generate(Path("forum.csv"), "forum --events 10000000"), Path(folder, "forum.txt")
-        with rows.open() as lines, forum.open("w") as out:
-            out.writelines(
-                f"{src} {dst} {when}\n"
-                for when, src, dst in (row.strip().split(",") for row in itertools.islice(lines, 1, None))
-            )
         for part in arguments.only or PARTS:
-            for row in PARTS[part](forum):
+            for row in PARTS[part]():
                 print("|", " | ".join(row), "|", flush=True)
 
 

@@ -27,7 +27,7 @@ def quick_form(command):
         "cargo install": f"cd {ROOT}; cargo install {build} --debug --root $OLDPWD",
         "pip install": f"cd {ROOT}; pip install --no-index",
         "benches/speed.py": "seq 3000 | awk '{print $1 % 7, $1 % 11, $1 * 999}' | gzip >sx-mathoverflow.txt.gz; "
-        f"TIESTREAM_DATA=$PWD BENCHMARKED={PROGRAM} {ROOT}/benches/speed.py --only windows --forum unused",
+        f"TIESTREAM_DATA=$PWD BENCHMARKED={PROGRAM} {ROOT}/benches/speed.py --only windows",
         # It rewrites the page, which must come out as it is.
         "python benches/papers /path/to/data": f"cp -r {ROOT}/benches {ROOT}/docs . && python benches/papers "
         f"$TIESTREAM_DATA --only effectors --program {PROGRAM} && diff docs/papers.md {ROOT}/docs/papers.md",

@@ -69,7 +69,7 @@ groups:
           runbook_url: docs/operations.md#tiestreamtimestalled
       - alert: TiestreamSkippingInput
         expr: >-
-          sum by (job, instance) (rate(tiestream_events_skipped_total{reason!~"self_loop|out_of_range"}[5m]))
+          sum by (job, instance) (rate(tiestream_events_skipped_total{reason!~"self_loop|out_of_range|filtered|not_insert|tombstone"}[5m]))
           > 0.01 * sum by (job, instance) (rate(tiestream_events_total[5m]))
         for: 10m
         labels: {severity: warning}

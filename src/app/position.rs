@@ -19,6 +19,12 @@ pub(crate) struct Progress {
     /// What tells the output from another, or from one that has replaced it. Empty if that is not known.
     #[serde(skip_serializing_if = "String::is_empty")]
     pub output: String,
+    /// The identity of the topic that holds the current ties as of this position. Empty if none does.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub current_ties: String,
+    /// How the events were chosen and read. `None` if an earlier release wrote this.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reading: Option<Reading>,
     /// The last tick closed.
     #[serde(with = "micros")]
     pub closed: Option<Time>,
@@ -50,6 +56,18 @@ pub(crate) struct Progress {
     /// In a shard: the fingerprints of some of its graphs.
     #[serde(skip_serializing_if = "String::is_empty")]
     pub sample: String,
+}
+
+/// A fingerprint of each setting that decides which events there are. That of one which is not given is zero.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Reading {
+    pub columns: u32,
+    #[serde(rename = "where")]
+    pub conditions: u32,
+    pub jq: u32,
+    /// Whether it is that of a replay, whose files may well be read otherwise than the stream that follows them.
+    pub is_history: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

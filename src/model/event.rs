@@ -98,13 +98,28 @@ pub enum Skip {
     #[error("the event is outside the time range")]
     #[doc(hidden)]
     OutOfRange,
+    /// `--where` or `--jq` leaves the row out.
+    #[error("a filter leaves the row out")]
+    #[doc(hidden)]
+    Filtered,
+    /// A database's change of a row that was there already.
+    #[error("the change is an update or a delete")]
+    #[doc(hidden)]
+    NotInsert,
+    /// A message without a value.
+    #[error("the message is a tombstone")]
+    #[doc(hidden)]
+    Tombstone,
 }
 
 impl Skip {
     /// In the order of their numbers.
-    pub(crate) const ALL: [Skip; 9] = {
+    pub(crate) const ALL: [Skip; 12] = {
         use Skip::*;
-        [Malformed, TooLong, BadTime, BadWeight, SelfLoop, TooOld, Future, Stray, OutOfRange]
+        [
+            Malformed, TooLong, BadTime, BadWeight, SelfLoop, TooOld, Future, Stray, OutOfRange, Filtered, NotInsert,
+            Tombstone,
+        ]
     };
 
     /// Whether the input is at fault, so that `--on-error fail` stops at it.

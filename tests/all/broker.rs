@@ -22,6 +22,21 @@ use crate::support::{Scratch, wait_until};
 pub const SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/deploy/kafka.sh");
 pub const PATIENCE: Duration = Duration::from_secs(60);
 
+pub const AVRO_SCHEMA: &str = r#"{"type": "record", "name": "Contact", "fields": [{"name": "kind", "type": "string"},
+    {"name": "src", "type": "string"}, {"name": "dst", "type": "string"},
+    {"name": "time", "type": {"type": "long", "logicalType": "timestamp-millis"}}]}"#;
+
+/// A contact in that schema.
+pub fn avro(kind: &str, Contact { src, dst, time, .. }: &Contact) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    for text in [kind, src, dst] {
+        protox::prost::encoding::encode_varint(2 * text.len() as u64, &mut bytes);
+        bytes.extend(text.as_bytes());
+    }
+    protox::prost::encoding::encode_varint(2000 * *time as u64, &mut bytes);
+    bytes
+}
+
 /// For the tests that never stop their broker.
 pub static SHARED: LazyLock<Broker> = LazyLock::new(|| Broker::start(&["log.cleaner.backoff.ms=200"]));
 
@@ -221,6 +236,10 @@ impl Broker {
 
     /// What a `read_committed` consumer sees in a topic of one partition.
     pub fn messages(&self, topic: &str) -> Vec<OwnedMessage> {
+        self.messages_in(topic, 0)
+    }
+
+    pub fn messages_in(&self, topic: &str, partition: i32) -> Vec<OwnedMessage> {
         let consumer: BaseConsumer = self
             .config()
             .set("group.id", "tests")
@@ -229,7 +248,7 @@ impl Broker {
             .set("fetch.wait.max.ms", "5")
             .create()
             .unwrap();
-        consumer.assign(&TopicPartitionList::from_iter([(topic.to_owned(), 0, Offset::Beginning)])).unwrap();
+        consumer.assign(&TopicPartitionList::from_iter([(topic.to_owned(), partition, Offset::Beginning)])).unwrap();
         let next = || consumer.poll(PATIENCE).expect("a message or the end");
         let results =
             std::iter::repeat_with(next).take_while(|result| !matches!(result, Err(KafkaError::PartitionEOF(_))));

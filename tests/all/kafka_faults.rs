@@ -48,13 +48,11 @@ fn bad_messages_become_dead_letters_and_the_next_is_read() {
 
     let daemon = rig.start(&format!("--dead-letter {}", SHARED.url("poison-dead")));
     assert_eq!(SHARED.records_through("poison-out", 1_700_000_040)[1]["events"], 4);
-    daemon.until_metric("tiestream_events_skipped_total{reason=\"malformed\"}", 5.0);
+    daemon.until_metric("tiestream_events_skipped_total{reason=\"malformed\"}", 4.0);
+    daemon.until_metric("tiestream_events_skipped_total{reason=\"tombstone\"}", 1.0);
     daemon.stop().ok().says(&["partition 0, offset 1", "Avro or Protobuf", "4 MiB", "UTF-8"]);
     let letters = SHARED.records("poison-dead");
-    assert_eq!(
-        letters.iter().map(|letter| letter["position"].as_u64().unwrap()).collect::<Vec<_>>(),
-        [1, 2, 3, 4, 5, 6]
-    );
+    assert_eq!(letters.iter().map(|letter| letter["position"].as_u64().unwrap()).collect::<Vec<_>>(), [1, 2, 3, 4, 5]);
     assert_eq!(letters[1]["input_base64"], "eyJzcmMiOiL/IiwiZHN0IjoiYiJ9");
 }
 

@@ -83,10 +83,10 @@ pub(super) fn values(matches: &ArgMatches) -> Result<Values> {
 
 /// The flags that were given about the input and its weights, as words.
 pub(super) fn for_reading(matches: &ArgMatches) -> Vec<String> {
-    let words = |key: &Key| {
+    let words = |key: &'static Key| {
         let flag = key.flag.as_ref()?;
-        let value = matches.try_get_one::<String>(key.name).ok()??;
-        Some([format!("--{}", flag.name), value.clone()])
+        let values = matches.try_get_many::<String>(key.name).ok()??;
+        Some(values.flat_map(move |value| [format!("--{}", flag.name), value.clone()]))
     };
     KEYS.iter().filter(|key| matches!(key.section(), "input" | "window")).filter_map(words).flatten().collect()
 }

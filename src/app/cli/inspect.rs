@@ -8,10 +8,10 @@ use clap::{ArgMatches, Command};
 use serde::Serialize;
 
 use super::flags;
-use crate::app::config::{Mode, keys};
+use crate::app::config::{Mode, Settings, keys};
 use crate::app::connector::file::source;
-use crate::app::connector::{EventFile, STDIN};
-use crate::app::format::{OutputFormat, TimeNeed, Verbosity, write_json};
+use crate::app::connector::{EventFile, HistorySource, KafkaAddress, STDIN, sample_topics};
+use crate::app::format::{Batch, OutputFormat, Reject, TimeNeed, Verbosity, write_json};
 use crate::app::system::count::thousands;
 use crate::model::event::{DEFAULT_GRAPH, Event};
 use crate::model::time::{Span, Time};
@@ -23,8 +23,8 @@ const SAMPLED: usize = 1 << 14;
 
 pub(super) fn command() -> Command {
     Command::new("inspect")
-        .about("Show how files are read, and suggest a window")
-        .arg(flags::paths("Files, folders of them, or - for standard input").value_name("FILE"))
+        .about("Show how files or topics are read, and suggest a window")
+        .arg(flags::paths("Files, folders of them, - for standard input, or one kafka:// address"))
         .args(flags::of(keys::INSPECT))
 }
 
@@ -38,6 +38,13 @@ struct Inspection {
     adoptions: u64,
     bad_rows: u64,
     first_bad_row: Option<String>,
+    /// By a filter, or as an update, a delete or a tombstone.
+    passed_over: u64,
+    /// Of a topic: how many offsets it has, and how many of the oldest and the newest were read.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    offsets: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    offsets_read: Option<u64>,
     first_time: Option<Time>,
     last_time: Option<Time>,
     sorted: bool,
@@ -45,58 +52,93 @@ struct Inspection {
     first_events: Vec<serde_json::Value>,
     #[serde(skip)]
     first_lines: Vec<String>,
+    #[serde(skip)]
+    first_reject: Option<Reject>,
+    /// The time of each `stride`th event.
+    #[serde(skip)]
+    times: Vec<Time>,
+    #[serde(skip)]
+    stride: u64,
 }
 
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let settings = flags::settle(&flags::values(matches)?, Mode::History)?;
     flags::refuse_format(matches, "csv")?;
-    let mut options = settings.input.clone();
-    options.decode.time = TimeNeed::Optional;
-    for file in source::open_files(&super::replay::paths(matches), &options)? {
-        // `replay` needs times, and so may read a column as one where `analyze` would not.
-        let timed = inspect(&file.needing_times()).ok().filter(|timed| timed.events > 0);
-        let inspection = timed.map_or_else(|| inspect(&file), Ok)?;
+    let write = |inspection: Inspection| -> Result<()> {
         let mut out = Vec::new();
         match settings.format {
             OutputFormat::Table => describe(&inspection, &flags::for_reading(matches), &mut out)?,
             _ => write_json(&inspection, &mut out),
         }
         out.push(b'\n');
-        std::io::stdout().write_all(&out)?;
+        Ok(std::io::stdout().write_all(&out)?)
+    };
+    let paths = match HistorySource::new(super::replay::paths(matches))? {
+        HistorySource::Topics(address) => return write(inspect_topics(&address, &settings)?),
+        HistorySource::Files(paths) => paths,
+    };
+    let mut options = settings.input.clone();
+    options.decode.time = TimeNeed::Optional;
+    for file in source::open_files(&paths, &options)? {
+        // `replay` needs times, and so may read a column as one where `analyze` would not.
+        let timed = inspect(&file.needing_times()).ok().filter(|timed| timed.events > 0);
+        write(timed.map_or_else(|| inspect(&file), Ok)?)?;
     }
     Ok(())
 }
 
 fn inspect(file: &EventFile) -> Result<Inspection> {
-    let mut found = Inspection { file: file.name.clone(), sorted: true, ..Inspection::default() };
+    let mut found = Inspection::of(file.name.clone());
     let mut reader = file.reader(&Arc::default(), Verbosity::Warnings)?;
-    let mut times = Vec::new();
-    let mut stride = 1;
     for batch in reader.by_ref() {
-        let batch = batch?;
-        found.bad_rows += batch.rejects.len() as u64;
-        let first_bad =
-            batch.rejects.first().map(|reject| format!("line {}: {}", reject.place.position, reject.fault.cause));
-        found.first_bad_row = found.first_bad_row.or(first_bad);
-        for event in batch.rows.iter().map(|row| batch.event(row)) {
-            if found.first_events.len() < SHOWN {
-                found.first_events.push(serde_json::to_value(event)?);
-                found.first_lines.push(in_words(event));
-            }
-            times.extend(event.time.filter(|_| found.events.is_multiple_of(stride)));
-            if times.len() == SAMPLED {
-                times = times.into_iter().step_by(2).collect();
-                stride *= 2;
-            }
-            found.events += 1;
-            found.self_loops += u64::from(event.dst == Some(event.src));
-            found.adoptions += u64::from(event.item.is_some());
-            found.sorted &= event.time >= found.last_time;
-            (found.first_time, found.last_time) =
-                (found.first_time.into_iter().chain(event.time).min(), found.last_time.max(event.time));
-        }
+        found.add(batch?)?;
     }
-    Ok(Inspection { read_as: reader.describe(), suggested_window: suggest_window(times), ..found })
+    Ok(found.conclude(reader.describe(), |reject| format!("line {}", reject.place.position)))
+}
+
+fn inspect_topics(address: &KafkaAddress, settings: &Settings) -> Result<Inspection> {
+    let mut found = Inspection::of(address.to_string());
+    let sample = sample_topics(address, &settings.connections(), |batch| found.add(batch))?;
+    found.offsets = Some(sample.offsets);
+    found.offsets_read = Some(sample.offsets_read);
+    Ok(found.conclude(sample.read_as, |reject| sample.names.describe(reject.place)))
+}
+
+impl Inspection {
+    fn of(file: String) -> Inspection {
+        Inspection { file, sorted: true, stride: 1, ..Inspection::default() }
+    }
+
+    fn add(&mut self, batch: Batch) -> Result<()> {
+        self.bad_rows += batch.rejects.len() as u64;
+        self.passed_over += batch.passed.counts().map(|(_, count)| count).sum::<u64>();
+        self.first_reject = self.first_reject.take().or_else(|| batch.rejects.first().cloned());
+        for event in batch.rows.iter().map(|row| batch.event(row)) {
+            if self.first_events.len() < SHOWN {
+                self.first_events.push(serde_json::to_value(event)?);
+                self.first_lines.push(in_words(event));
+            }
+            self.times.extend(event.time.filter(|_| self.events.is_multiple_of(self.stride)));
+            if self.times.len() == SAMPLED {
+                self.times = self.times.iter().copied().step_by(2).collect();
+                self.stride *= 2;
+            }
+            self.events += 1;
+            self.self_loops += u64::from(event.dst == Some(event.src));
+            self.adoptions += u64::from(event.item.is_some());
+            self.sorted &= event.time >= self.last_time;
+            self.first_time = self.first_time.into_iter().chain(event.time).min();
+            self.last_time = self.last_time.max(event.time);
+        }
+        Ok(())
+    }
+
+    fn conclude(mut self, read_as: Option<String>, place: impl Fn(&Reject) -> String) -> Inspection {
+        self.first_bad_row =
+            self.first_reject.as_ref().map(|reject| format!("{}: {}", place(reject), reject.fault.cause));
+        self.suggested_window = suggest_window(std::mem::take(&mut self.times));
+        Inspection { read_as, ..self }
+    }
 }
 
 /// The longest usual window that fits ten times into the span of all but the wildest times.
@@ -125,12 +167,28 @@ fn in_words(event: Event) -> String {
 fn describe(found: &Inspection, flags: &[String], out: &mut Vec<u8>) -> std::io::Result<()> {
     let [events, self_loops, adoptions, bad_rows] =
         [found.events, found.self_loops, found.adoptions, found.bad_rows].map(thousands);
-    writeln!(out, "{}\n  read as   {}", found.file, found.read_as.as_deref().unwrap_or("empty"))?;
+    writeln!(
+        out,
+        "{}\n  read as   {}",
+        found.file,
+        found.read_as.as_deref().unwrap_or(if found.bad_rows + found.passed_over > 0 { "no events" } else { "empty" })
+    )?;
     writeln!(out, "  events    {events}, with {self_loops} self-loops and {adoptions} adoptions")?;
     if let Some(first) = &found.first_bad_row {
         writeln!(out, "  bad rows  {bad_rows}, the first at {first}")?;
     }
+    if found.passed_over > 0 {
+        writeln!(
+            out,
+            "  left out  {} rows, by a filter or as updates, deletes or tombstones",
+            thousands(found.passed_over)
+        )?;
+    }
+    if let Some((read, all)) = found.offsets_read.zip(found.offsets).filter(|(read, all)| read < all) {
+        writeln!(out, "  sample    the oldest and the newest {} of {} offsets", thousands(read), thousands(all))?;
+    }
     match found.first_time.zip(found.last_time) {
+        Some((first, last)) if found.offsets.is_some() => writeln!(out, "  times     {first} to {last}")?,
         Some((first, last)) => {
             writeln!(out, "  times     {first} to {last}, {}", if found.sorted { "sorted" } else { "not sorted" })?
         }
@@ -139,11 +197,14 @@ fn describe(found: &Inspection, flags: &[String], out: &mut Vec<u8>) -> std::io:
     for (at, line) in found.first_lines.iter().enumerate() {
         writeln!(out, "  {:8}  {line}", if at == 0 { "first" } else { "" })?;
     }
+    if found.events == 0 && found.offsets.is_some() {
+        return Ok(());
+    }
     let file = if found.file == STDIN { "-" } else { &found.file };
     let mut words = vec!["tiestream"];
     words.extend(if found.suggested_window.is_some() { &["replay"][..] } else { &["analyze", "ties"] });
     words.extend([file].into_iter().chain(flags.iter().map(String::as_str)));
-    words.extend(["--on-error", "skip"].into_iter().filter(|_| found.bad_rows > 0));
+    words.extend(["--on-error", "skip"].into_iter().filter(|_| found.bad_rows > 0 && found.offsets.is_none()));
     words.extend(found.suggested_window.iter().flat_map(|window| ["--window", window]));
     writeln!(out, "  try       {}", words.into_iter().map(for_shell).collect::<Vec<_>>().join(" "))
 }

@@ -4,7 +4,7 @@ use std::io::IsTerminal;
 
 use super::settings::{Mode, Sharding};
 use super::values::{Result, Values};
-use crate::app::connector::{Delivery, Endpoint, KafkaSettings};
+use crate::app::connector::{Delivery, Endpoint, KafkaAddress, KafkaSettings};
 use crate::app::format::OutputFormat;
 use crate::app::system::failure::UsageError;
 use crate::support::text::printable;
@@ -104,4 +104,31 @@ pub(super) fn default_id(source: &Endpoint, output: &Endpoint) -> String {
     };
     let id = format!("tiestream:{}:{output}", input.topics.join(":"));
     if id.len() < 250 { id } else { format!("{}:{:08x}", &id[..200], crc32fast::hash(id.as_bytes())) }
+}
+
+pub(super) fn current_ties(
+    values: &Values,
+    mode: Mode,
+    source: &Endpoint,
+    output: &Endpoint,
+) -> Result<Option<KafkaAddress>> {
+    const KEY: &str = "output.current_ties";
+    let Some(target) = values.optional::<Endpoint>(KEY)?.filter(|_| mode == Mode::Live) else { return Ok(None) };
+    let (Endpoint::Kafka(ties), Endpoint::Kafka(input), Endpoint::Kafka(main), Delivery::ExactlyOnce) =
+        (target, source, output, delivery(values, mode, source, output)?)
+    else {
+        return Err(values.invalid(KEY, "it is written in the transactions, so it, the input and the output must be topics, with exactly-once delivery"));
+    };
+    let mut taken = [&input.topics[..], &main.topics].concat();
+    for key in ["output.dead_letter", "analyses.jobs"] {
+        if let Some(Endpoint::Kafka(other)) = values.optional(key)? {
+            taken.extend(other.topics);
+        }
+    }
+    if ![&input.brokers, &main.brokers].contains(&&ties.brokers) {
+        return Err(values.invalid(KEY, "no transaction spans two clusters: name the same brokers as for the output"));
+    } else if ties.topics.len() > 1 || taken.contains(&ties.topics[0]) {
+        return Err(values.invalid(KEY, "name one topic that is used for nothing else"));
+    }
+    Ok(Some(ties))
 }

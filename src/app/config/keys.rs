@@ -22,7 +22,7 @@ const READERS: Commands = RUN | REPLAY | ANALYZE | INSPECT | EXPORT;
 const ALL: Commands = Commands::MAX;
 
 /// The settings that are lists of ids. Their flags may be repeated.
-pub(crate) const LISTS: &[&str] = &["ties.node", "effectors.item", "links.node"];
+pub(crate) const LISTS: &[&str] = &["input.where", "ties.node", "effectors.item", "links.node"];
 
 /// Where commands have a default of their own. Both their help and their settings come from this.
 const OWN_DEFAULTS: &[(Commands, &str, &str)] = &[
@@ -78,7 +78,12 @@ impl Key {
 pub(crate) const KEYS: &[Key] = &[
     key("input.source", "-", "Where events come from: - for standard input, or kafka://host:port[,host:port]/topic[,topic]").flag("input", "IN", RUN),
     key("input.format", "", "json or csv (any delimited text); detected if not given").flag("format", "FORMAT", READERS),
-    key("input.columns", "", "By position (src,dst,_,time) or by name (src=from,dst=to.id,time=ts); detected if not given").flag("columns", "COLUMNS", READERS),
+    key("input.columns", "", "By position (src,dst,_,time) or by name (src=from,dst=to.id,time=ts), in a topic also @key, @key.FIELD, @header.NAME, @topic or @timestamp; detected if not given").flag("columns", "COLUMNS", READERS),
+    key("input.where", "", "Keep only the rows with FIELD=A,B or FIELD!=A; it may be repeated, and all must hold").flag("where", "CONDITION", READERS),
+    key("input.jq", "", "A jq program that gets each row or message as an object, and yields its events").flag("jq", "PROGRAM", READERS),
+    key("input.schema_registry", "", "The address of the registry of the messages' Avro, Protobuf or JSON schemas; several with commas").flag("schema-registry", "URL", READERS),
+    key("input.schema", "", "The schema of messages that name none: an .avsc or .proto file, or a descriptor set").flag("schema", "FILE", READERS),
+    key("input.schema_message", "", "Which of a Protobuf schema's messages is sent; the one that no other holds if not given").flag("schema-message", "NAME", READERS),
     key("input.delimiter", "", "One character, tab or space; detected if not given").flag("delimiter", "CHAR", READERS),
     key("input.decimal", "", "The decimal mark, point or comma; detected if not given").flag("decimal", "MARK", READERS),
     key("input.encoding", "", "A code page such as windows-1252; UTF-8 and UTF-16 are detected").flag("encoding", "NAME", READERS),
@@ -94,6 +99,14 @@ pub(crate) const KEYS: &[Key] = &[
     key("input.speed", "max", "How many times faster than real time to go, or max").flag("speed", "FACTOR", REPLAY | GENERATE),
     key("input.temp_dir", "", "Where sorting spills and pipes are copied; the system's folder if not given"),
 
+    key("registry.username", "", "The user or API key for the schema registry"),
+    key("registry.password", "", "Its password or secret; best set as TIESTREAM_REGISTRY__PASSWORD"),
+    key("registry.token", "", "A bearer token for the schema registry; best set as TIESTREAM_REGISTRY__TOKEN"),
+    key("registry.token_command", "", "A shell command that prints such a token, and is run again before that expires"),
+    key("registry.ca_file", "", "The PEM file of the authority that signed the registry's certificate; the system's if not given"),
+    key("registry.cert_file", "", "The PEM file of our own certificate, for a registry that asks for one"),
+    key("registry.key_file", "", "The PEM file of its key, in PKCS #8"),
+
     key("window.size", "1d", "How much history the graph holds: 90s, 1h, 7d, or all").flag("window", "LENGTH", STREAMS | EXPORT),
     key("window.slide", "", "The time between ticks, which must divide the window; the largest of 1d, 1h, 1m, 1s and 1ms that is shorter and does if not given").flag("slide", "LENGTH", STREAMS | EXPORT),
     key("window.weight", "count", "An edge's weight: count, sum (of the weight or duration field), decay or unit").flag("weight", "KIND", STREAMS | ANALYZE | INSPECT | EXPORT),
@@ -102,6 +115,7 @@ pub(crate) const KEYS: &[Key] = &[
     key("window.idle", "0s", "How long all input must be quiet before the clock moves event time on, or never").flag("idle", "LENGTH", RUN),
 
     key("ties.output", "changes", "The tie records of a tick: changes, strong, all or none").flag("ties", "WHICH", STREAMS | ANALYZE_TIES),
+    key("ties.refresh", "", "How often, in event time, each graph gets a reset and its whole strong set, for readers that join late"),
     key("ties.algorithm", "refined", "refined, pricing, dynappr, recompute, matching, high-degree or exact").flag("algorithm", "NAME", ANALYZE_TIES | EXPORT),
     key("ties.effort", "0", "Sweeps of annealing for each changed edge under refined, up to 500: more is slower and closer to the optimum. export anneals by default only if its window is all").flag("effort", "N", ANALYZE_TIES | EXPORT),
     key("ties.seed", "0", "The same seed gives annealing the same labels").flag("seed", "N", ANALYZE_TIES | EXPORT),
@@ -170,12 +184,14 @@ pub(crate) const KEYS: &[Key] = &[
     key("output.target", "-", "Where results go: - for standard output, a file, or kafka://host:port/topic").flag("output", "OUT", STREAMS | ANALYZE | GENERATE | EXPORT),
     key("output.format", "", "table, jsonl or csv; a table on a terminal and jsonl elsewhere if not given").flag("output-format", "FORMAT", STREAMS | ANALYZE | GENERATE | INSPECT),
     key("output.delivery", "", "exactly-once (from Kafka to Kafka only, and there the default) or at-least-once"),
+    key("output.current_ties", "", "A compacted topic, kafka://host:port/topic, that always holds a record for each strong tie").flag("current-ties", "TOPIC", RUN),
     key("output.dead_letter", "", "Where skipped input goes, with its position and the reason").flag("dead-letter", "OUT", READERS & !INSPECT),
 
     key("state.dir", "", "A folder for checkpoints").flag("state-dir", "FOLDER", RUN | REPLAY),
     key("state.every", "5m", "The time between checkpoints, by the clock"),
     key("state.allow_gap", "false", "Start even though events that the window needs are gone"),
     key("state.allow_repeat", "false", "Start even though the group's offsets are gone, so that old ticks may be written again"),
+    key("state.allow_new_reading", "false", "Start even though --where, --jq or --columns differ from those that shaped the window"),
 
     key("daemon.id", "", "Names the Kafka group and its transactions; made from the topics if not given").flag("id", "NAME", RUN | WORKER),
     key("daemon.stop_timeout", "15s", "How long a stop may take before the process gives up and exits with 1"),

@@ -8,6 +8,7 @@ mod analyses;
 mod endpoints;
 mod files;
 pub(crate) mod keys;
+mod messages;
 mod settings;
 mod tables;
 mod values;

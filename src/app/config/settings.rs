@@ -5,14 +5,19 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use super::analyses::{Jobs, Schedule};
-use super::endpoints::{check_endpoints, default_id, delivery, kafka_settings, output_format, parse_id, sharding};
+use super::endpoints::{
+    check_endpoints, current_ties, default_id, delivery, kafka_settings, output_format, parse_id, sharding,
+};
 use super::files::check_overwrites;
+use super::messages;
 use super::values::{Result, Values};
 use super::{analyses, tables};
 use crate::analysis::Origin;
 use crate::analysis::effectors::Influence;
 use crate::analysis::links::Probability;
-use crate::app::connector::{Connections, Delivery, Endpoint, HistoryOptions, KafkaSettings, OnError, Start};
+use crate::app::connector::{
+    Connections, Delivery, Endpoint, HistoryOptions, KafkaAddress, KafkaSettings, OnError, RegistrySettings, Start,
+};
 use crate::app::format::{DecodeOptions, OutputFormat, TimeNeed, TimeParser, parse_zone};
 use crate::app::http::Access;
 use crate::app::suite::{Kind, Suite};
@@ -82,6 +87,10 @@ pub(crate) struct Settings {
     pub output: Endpoint,
     pub format: OutputFormat,
     pub dead_letter: Option<Endpoint>,
+    pub current_ties: Option<KafkaAddress>,
+    /// How much event time passes between the resets that let a late reader learn the strong set.
+    pub refresh: Option<Span>,
+    pub registry: Option<RegistrySettings>,
     pub delivery: Delivery,
     pub kafka: KafkaSettings,
     pub id: String,
@@ -90,6 +99,7 @@ pub(crate) struct Settings {
     pub checkpoint_every: Span,
     pub allow_gap: bool,
     pub allow_repeat: bool,
+    pub allow_new_reading: bool,
     pub stop_timeout: Span,
     pub listen: Listen,
     pub access: Access,
@@ -153,6 +163,10 @@ impl Settings {
             speed: values.read("input.speed", parse_speed)?.flatten(),
             lateness: values.get("window.lateness")?,
             idle: values.required("window.idle", values.read("window.idle", parse_idle)?)?,
+            refresh: refresh(values, &engine)?,
+            registry: messages::registry(values)?,
+            current_ties: current_ties(values, mode, &source, &output)?,
+            allow_new_reading: values.switch("state.allow_new_reading")?,
             schedule,
             suite,
             engine,
@@ -222,6 +236,8 @@ impl Settings {
             output: self.output.clone(),
             header: self.format.header(),
             dead_letter: self.dead_letter.clone(),
+            current_ties: self.current_ties.clone(),
+            registry: self.registry.clone(),
             jobs: self.jobs.as_ref().map(|jobs| jobs.address.clone()),
             delivery: self.delivery,
             id: self.id.clone(),
@@ -275,6 +291,16 @@ fn engine_options(values: &Values) -> Result<EngineOptions> {
     })
 }
 
+fn refresh(values: &Values, engine: &EngineOptions) -> Result<Option<Span>> {
+    let Some((every, slide)) = values.optional::<Span>("ties.refresh")?.zip(engine.window.slide()) else {
+        return Ok(None);
+    };
+    if every == Span::ZERO || !slide.divides(every) {
+        return Err(values.invalid("ties.refresh", format!("it must be a multiple of the slide, which is {slide}")));
+    }
+    Ok(Some(every))
+}
+
 fn input_options(
     values: &Values,
     mode: Mode,
@@ -312,7 +338,10 @@ fn input_options(
         },
         weighted: engine.weight == Weighting::Sum,
         weights_are_chances,
-        only_checks: false,
+        conditions: messages::conditions(values)?,
+        program: messages::program(values)?,
+        schema: messages::schema(values)?,
+        ..DecodeOptions::default()
     };
     let usual = if mode == Mode::Live { OnError::Skip } else { OnError::Fail };
     Ok(HistoryOptions {

@@ -21,9 +21,11 @@ use super::kafka::source::open_topics;
 use super::log::{Log, Membership, Rebalanced};
 use super::names::SourceNames;
 use super::options::{Delivery, HistoryOptions, Start};
+use super::registry::RegistrySettings;
 use super::retry::RetryPolicy;
 use super::sink::Sink;
 use super::stdin::STDIN;
+use crate::app::format::MessageDecoder;
 use crate::app::progress::PartitionOffsets;
 use crate::app::system::failure::UsageError;
 use crate::support::stop::Stop;
@@ -37,7 +39,9 @@ pub(crate) struct Connections {
     /// What an empty output starts with.
     pub header: String,
     pub dead_letter: Option<Endpoint>,
+    pub current_ties: Option<KafkaAddress>,
     pub jobs: Option<KafkaAddress>,
+    pub registry: Option<RegistrySettings>,
     pub delivery: Delivery,
     pub id: String,
     pub start: Start,
@@ -70,6 +74,12 @@ impl Connections {
     /// A daemon waits for its servers for ever. Someone is watching any other command, so that gives up.
     pub fn retry_policy(&self, stop: &Stop) -> RetryPolicy {
         RetryPolicy { stop: stop.clone(), limit: (!self.is_live).then_some(Duration::from_secs(8)) }
+    }
+
+    /// `learned` is what an earlier decoder of the same topics returned, or null.
+    pub fn message_decoder(&self, learned: &serde_json::Value, stop: &Stop) -> MessageDecoder {
+        let registry = self.registry.as_ref().map(|registry| registry.client(self.is_live, stop));
+        MessageDecoder::new(&self.input.decode, learned, registry)
     }
 
     /// The output, and then any dead letters.

@@ -66,6 +66,10 @@ impl FeedSender {
         Ok(self.stop.check()?)
     }
 
+    pub fn stop(&self) -> &Stop {
+        &self.stop
+    }
+
     /// Waits while the queue is full.
     pub fn send(&self, feed: Feed) -> Result<()> {
         self.sender.send(Ok(feed)).map_err(|_| Stopped)?;
@@ -108,7 +112,7 @@ impl Pace {
 
     fn release(&mut self, mut batch: Batch, send: impl Fn(Feed) -> Result<()>) -> Result<()> {
         let mut due = Batch::default();
-        due.rejects.append(&mut batch.rejects);
+        due.take_left_out(&mut batch);
         for row in &batch.rows {
             while let reached = self.reached(row.time)
                 && reached < row.time

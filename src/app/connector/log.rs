@@ -31,17 +31,24 @@ pub(crate) trait Log: Send {
     ) -> Result<()>;
 }
 
-/// One of a pipeline's two outputs.
+/// One of a pipeline's outputs.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Channel {
     Records,
     DeadLetters,
+    /// Only a committer can carry it.
+    CurrentTies,
 }
 
 /// Stores positions in a log.
 pub(crate) trait Committer: Send {
     /// The output's identity, if this channel is written in the commits. The others need a [`Sink`](super::Sink).
     fn carries(&self, channel: Channel) -> Option<&str>;
+
+    /// The keys that the topic of current ties has for this pipeline. The next commit of ties must write each of them.
+    fn stored_ties(&mut self) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
 
     /// Stores the position and writes the batches, all or nothing. It waits through any outage.
     fn commit(&mut self, batches: &[(Channel, EncodedBatch)], position: &Position) -> Result<()>;

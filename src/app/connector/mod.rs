@@ -5,6 +5,8 @@
 //! - A `Log` is a live input that can be read again from an offset. Its `Committer` stores a position in it.
 //! - A `Sink` is an output without transactions.
 //!
+//! `registry` fetches the schemas that messages name, and `tokens` what OAuth asks for.
+//!
 //! Every source runs on a thread of its own. It hands its bytes to `format`, and sends what comes back to the ingest
 //! thread as *feeds*: batches of events, and news of time and of the input.
 
@@ -12,14 +14,17 @@ mod connections;
 mod endpoint;
 mod feed;
 pub(super) mod file;
+mod http;
 mod kafka;
 mod log;
 mod names;
 mod options;
+mod registry;
 mod retry;
 pub(super) mod sink;
 mod sort;
 mod stdin;
+mod tokens;
 
 pub(crate) use connections::{Connections, HistorySource, Recording};
 pub(crate) use endpoint::{Endpoint, KafkaAddress};
@@ -27,17 +32,21 @@ pub(crate) use feed::{Feed, Pace, spawn_source};
 pub(crate) use file::identity::FileId;
 pub(crate) use file::sink::check_folder;
 pub(crate) use file::source::EventFile;
+pub(crate) use http::{HttpClient, TlsFiles, parse_url};
 pub(crate) use kafka::listener::warn;
 pub(crate) use kafka::member::{Member, Purpose};
 pub(crate) use kafka::reader::{PartitionReader, RawMessage};
 pub(crate) use kafka::settings::{KafkaSettings, Side, is_secret};
 pub(crate) use kafka::sink::producer::{DeliveryError, Producer};
+pub(crate) use kafka::source::sample::sample_topics;
 pub(crate) use log::{Channel, Committed, Committer, Extent, Log, LogState, Rebalanced, Siblings};
 pub(crate) use names::{SourceNames, describe_reject};
 pub(crate) use options::{Delivery, HistoryOptions, OnError, Start};
+pub(crate) use registry::{Credentials, RegistrySettings};
 pub(crate) use retry::RetryPolicy;
 pub(crate) use sink::Sink;
 pub(crate) use stdin::{STDIN, send_stdin};
+pub(crate) use tokens::TokenSource;
 
 use anyhow::Result;
 

@@ -64,12 +64,39 @@ impl Row {
     }
 }
 
+/// How many rows were *passed over*, for each reason. They are no events and no errors either, so they are only counted.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Passed([u64; 3]);
+
+impl Passed {
+    const REASONS: [Skip; 3] = [Skip::Filtered, Skip::NotInsert, Skip::Tombstone];
+
+    #[inline]
+    pub fn add(&mut self, reason: Skip) {
+        for (count, its_reason) in self.0.iter_mut().zip(Passed::REASONS) {
+            *count += u64::from(reason == its_reason);
+        }
+    }
+
+    #[inline]
+    pub fn take_from(&mut self, other: &mut Passed) {
+        for (count, more) in self.0.iter_mut().zip(std::mem::take(other).0) {
+            *count += more;
+        }
+    }
+
+    pub fn counts(self) -> impl Iterator<Item = (Skip, u64)> {
+        Passed::REASONS.into_iter().zip(self.0)
+    }
+}
+
 /// Events with all their text in one buffer, so that none allocates.
 #[derive(Default)]
 pub(crate) struct Batch {
     text: String,
     pub rows: Vec<Row>,
     pub rejects: Vec<Reject>,
+    pub passed: Passed,
 }
 
 impl Batch {
@@ -77,7 +104,7 @@ impl Batch {
     pub const ROWS: usize = 4096;
 
     pub fn with_room(rows: usize) -> Batch {
-        Batch { text: String::with_capacity(16 * rows), rows: Vec::with_capacity(rows), rejects: Vec::new() }
+        Batch { text: String::with_capacity(16 * rows), rows: Vec::with_capacity(rows), ..Batch::default() }
     }
 
     /// The event's names must be at most `MAX_ID` long.
@@ -101,6 +128,12 @@ impl Batch {
         let length: usize = row.lengths.iter().map(|&length| usize::from(length)).sum();
         self.rows.push(Row { start: self.text.len() as u32, ..*row });
         self.text.push_str(&other.text[row.start as usize..][..length]);
+    }
+
+    /// Moves here all that `other` has beside its events.
+    pub fn take_left_out(&mut self, other: &mut Batch) {
+        self.rejects.append(&mut other.rejects);
+        self.passed.take_from(&mut other.passed);
     }
 
     pub fn reject(&mut self, place: Place, fault: Fault, input: &[u8]) {
@@ -143,7 +176,7 @@ impl Batch {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.rows.is_empty() && self.rejects.is_empty()
+        self.rows.is_empty() && self.rejects.is_empty() && self.passed == Passed::default()
     }
 
     pub fn bytes(&self) -> usize {
@@ -177,6 +210,6 @@ impl Batch {
             }
         };
         let rows = rows.as_chunks::<8>().0.as_chunks::<5>().0.iter().map(row).collect();
-        Some(Batch { text: String::from_utf8(text.to_vec()).ok()?, rows, rejects: Vec::new() })
+        Some(Batch { text: String::from_utf8(text.to_vec()).ok()?, rows, ..Batch::default() })
     }
 }

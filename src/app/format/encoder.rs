@@ -49,6 +49,14 @@ impl Encoder {
         }
     }
 
+    /// Adds a tie under a key of its own or, with no `tie`, the empty line that stands for that key's tombstone.
+    pub fn keyed(&mut self, key: &str, tie: Option<&Record>) {
+        if let Some(tie) = tie {
+            self.json.write(tie, &mut self.encoded.bytes);
+        }
+        self.encoded.end_message(key, "tie");
+    }
+
     /// Adds a line of JSON that is not a record.
     pub fn message(&mut self, value: &impl serde::Serialize, key: &str, kind: &'static str) {
         let start = self.encoded.bytes.len();

@@ -5,14 +5,21 @@
 //! is a list of keys, with the roles that were found among them.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use strum::VariantArray;
 
+use super::DecodeOptions;
 use super::batch::{Batch, Fault, Place};
+use super::changes::{DeclaredTimes, MARKS, reason_to_pass};
+use super::conditions::Condition;
 use super::detect::columns::{Columns, Role, Roles, resolve};
 use super::detect::guess::kind_of;
 use super::detect::time_field::{Evidence, guess_time_field};
+use super::jq::Program;
+use super::json::Json;
 use super::row::RowReader;
+use super::selection::judge;
 use super::time::calendar::take_clock;
 use super::warnings::Warning;
 use crate::model::event::Skip;
@@ -25,7 +32,7 @@ const MAX_SHAPES: usize = 16;
 /// The events of one value may take this much memory: a long sender with many recipients multiplies.
 const MAX_EXPANSION: usize = 64 << 20;
 /// Members that hold the event in what Kafka Connect, Debezium and CloudEvents write.
-const ENVELOPES: [&str; 7] = ["payload", "after", "data", "event", "events", "edges", "links"];
+pub(super) const ENVELOPES: [&str; 7] = ["payload", "after", "data", "event", "events", "edges", "links"];
 /// Members that hold the value of an id or a time that is an object.
 const VALUE_MEMBERS: [&str; 10] =
     ["id", "$oid", "$date", "$numberLong", "email", "address", "name", "string", "long", "value"];
@@ -52,17 +59,25 @@ pub(super) trait Value<'a>: Copy {
     /// Of an object.
     fn members(self) -> Result<Members<'a, Self>, Fault>;
 
-    /// The value as JSON, for messages and dead letters.
+    /// The value as JSON, for messages, dead letters and `--jq`.
     fn source(self) -> Cow<'a, str>;
+
+    /// Its text if it has one, and else its JSON, such as `true`.
+    fn spelling(self) -> Cow<'a, str> {
+        Some(self)
+            .filter(|value| value.kind() == ValueKind::Scalar)
+            .and_then(|value| value.text().ok())
+            .unwrap_or_else(|| self.source())
+    }
 }
 
-fn member<'a, V: Value<'a>>(object: &Members<'a, V>, name: &str) -> Option<V> {
+pub(super) fn member<'a, V: Value<'a>>(object: &Members<'a, V>, name: &str) -> Option<V> {
     object.iter().find(|(key, _)| key.eq_ignore_ascii_case(name)).map(|(_, value)| *value)
 }
 
 /// The text of an id or a time, which may be wrapped in objects. A missing value is empty.
 #[inline]
-fn text_of<'a, V: Value<'a>>(value: Option<V>) -> Result<Cow<'a, str>, Fault> {
+pub(super) fn text_of<'a, V: Value<'a>>(value: Option<V>) -> Result<Cow<'a, str>, Fault> {
     const MAX_WRAPPING: usize = 4;
     let Some(mut value) = value else { return Ok("".into()) };
     for _ in 0..MAX_WRAPPING {
@@ -81,7 +96,7 @@ fn text_of<'a, V: Value<'a>>(value: Option<V>) -> Result<Cow<'a, str>, Fault> {
 }
 
 /// Follows a dotted path down from a value.
-fn descend<'a, V: Value<'a>>(mut value: V, path: &str) -> Result<Option<V>, Fault> {
+pub(super) fn descend<'a, V: Value<'a>>(mut value: V, path: &str) -> Result<Option<V>, Fault> {
     for name in path.split('.').filter(|name| !name.is_empty()) {
         if value.kind() != ValueKind::Object {
             return Ok(None);
@@ -97,6 +112,8 @@ struct Shape {
     columns: Columns,
     /// What is left of a dotted name below its key.
     paths: Roles<String>,
+    /// Whether it may be a database's change of a row, with or without its envelope.
+    may_be_change: bool,
 }
 
 #[derive(Default)]
@@ -106,38 +123,134 @@ pub(crate) struct ObjectReader {
     shapes: Vec<Shape>,
     /// The time on the envelope that is being read, for an event that has none.
     envelope_time: String,
+    declared_times: DeclaredTimes,
+    conditions: Vec<Condition>,
+    program: Option<Arc<Program>>,
+    /// The JSON of the program's variables, for the message in hand.
+    pub variables: [String; 4],
+}
+
+/// Where a value is in its record.
+#[derive(Clone, Copy)]
+struct Nesting {
+    depth: usize,
+    /// A bit for each condition that no envelope has decided.
+    undecided: u32,
+}
+
+impl Nesting {
+    fn inside(self) -> Nesting {
+        Nesting { depth: self.depth + 1, ..self }
+    }
 }
 
 impl ObjectReader {
-    pub fn new(given: Option<Roles<Option<String>>>) -> ObjectReader {
-        ObjectReader { given, ..ObjectReader::default() }
+    pub fn new(given: Option<Roles<Option<String>>>, options: &DecodeOptions) -> ObjectReader {
+        let DecodeOptions { conditions, program, .. } = options.clone();
+        ObjectReader { given, conditions, program, ..ObjectReader::default() }
+    }
+
+    #[inline]
+    pub fn conditions(&self) -> &[Condition] {
+        &self.conditions
+    }
+
+    /// How the latest shape of event was read, for the log.
+    pub fn describe(&self, format: &str) -> String {
+        let program = if self.program.is_some() { " through --jq" } else { "" };
+        format!("{format}{program}{}", self.fields().map_or(String::new(), |fields| format!(", as --columns {fields}")))
     }
 
     /// The fields of the latest shape of event, as `--columns` takes them.
     pub fn fields(&self) -> Option<String> {
-        let shape = self.shapes.iter().find(|shape| shape.columns.has_ends())?;
-        let named = |&role: &Role| Some(format!("{role}={}{}", shape.keys[shape.columns[role]?], shape.paths[role]));
-        Some(
-            crate::support::text::printable(&Role::VARIANTS.iter().filter_map(named).collect::<Vec<_>>().join(","))
-                .into_owned(),
-        )
+        let metadata = |role| self.given.as_ref()?[role].as_ref().filter(|name| name.starts_with('@'));
+        let supplied = Roles(std::array::from_fn(|at| metadata(Role::VARIANTS[at]).is_some()));
+        let shape = self.shapes.iter().find(|shape| shape.columns.has_ends_with(&supplied))?;
+        let named = |&role: &Role| match shape.columns[role] {
+            Some(at) => Some(format!("{role}={}{}", shape.keys[at], shape.paths[role])),
+            None => Some(format!("{role}={}", metadata(role)?)),
+        };
+        let fields = Role::VARIANTS.iter().filter_map(named).collect::<Vec<_>>().join(",");
+        Some(crate::support::text::printable(&fields).into_owned())
     }
 
-    /// The roles among these keys, if their shape has been seen before and has no nesting.
+    /// The roles among these keys, if their shape has been seen before and needs no care.
     #[inline]
     pub fn flat_columns<'a>(&self, keys: impl Iterator<Item = &'a str> + Clone) -> Option<Columns> {
         let shape = self.shapes.iter().find(|shape| shape.keys.iter().eq(keys.clone()))?;
-        shape.paths.0.iter().all(String::is_empty).then_some(shape.columns)
+        let is_plain = shape.paths.0.iter().all(String::is_empty) && !shape.may_be_change && self.program.is_none();
+        is_plain.then_some(shape.columns)
     }
 
     /// Adds the events of one record to the batch, and rejects what is no event.
     pub(super) fn read<'a, V: Value<'a>>(&mut self, record: V, place: Place, rows: &mut RowReader, batch: &mut Batch) {
-        self.read_at(0, record, place, rows, batch);
+        let Some(program) = self.program.clone() else {
+            return self.read_whole(u32::MAX, record, place, rows, batch);
+        };
+        let is_list = record.kind() == ValueKind::List;
+        for row in record.elements().ok().filter(|_| is_list).unwrap_or_else(|| vec![record]) {
+            let is_tested = !self.conditions.is_empty() && row.kind() == ValueKind::Object;
+            let is_unwanted = |object| self.test(u32::MAX, &object, place, rows).is_none();
+            let outputs = match is_tested && row.members().is_ok_and(is_unwanted) {
+                true => Ok(Vec::new()),
+                false => program.run(&row.source(), &self.variables),
+            };
+            match outputs {
+                Ok(outputs) if outputs.is_empty() => batch.passed.add(Skip::Filtered),
+                Ok(outputs) => {
+                    rows.note_any_text();
+                    for output in &outputs {
+                        self.read_whole(0, Json(output), place, rows, batch);
+                    }
+                }
+                Err(fault) => batch.reject(place, fault, row.source().as_bytes()),
+            }
+        }
+    }
+
+    /// The same, for a row whose conditions have been decided.
+    pub(super) fn read_wanted<'a, V: Value<'a>>(
+        &mut self,
+        row: V,
+        place: Place,
+        rows: &mut RowReader,
+        batch: &mut Batch,
+    ) {
+        let conditions = std::mem::take(&mut self.conditions);
+        self.read(row, place, rows, batch);
+        self.conditions = conditions;
+    }
+
+    fn read_whole<'a, V: Value<'a>>(
+        &mut self,
+        undecided: u32,
+        record: V,
+        place: Place,
+        rows: &mut RowReader,
+        batch: &mut Batch,
+    ) {
+        self.declared_times.applies = false;
+        self.read_at(Nesting { depth: 0, undecided }, record, place, rows, batch);
+    }
+
+    /// The conditions that are left to the events in the object's list. `None` if the object is not wanted.
+    fn test<'a, V: Value<'a>>(
+        &self,
+        undecided: u32,
+        object: &Members<'a, V>,
+        place: Place,
+        rows: &mut RowReader,
+    ) -> Option<u32> {
+        let verdict = judge(&self.conditions, undecided, object, self.program.is_none());
+        if verdict.lacks_field {
+            rows.warnings.raise(Warning::MissingTested, place.position);
+        }
+        verdict.is_wanted.then_some(verdict.undecided)
     }
 
     fn read_at<'a, V: Value<'a>>(
         &mut self,
-        depth: usize,
+        nesting: Nesting,
         value: V,
         place: Place,
         rows: &mut RowReader,
@@ -145,10 +258,10 @@ impl ObjectReader {
     ) {
         let first_row = batch.rows.len();
         let outcome = match value.kind() {
-            _ if depth > MAX_DEPTH => Err(too_deep()),
-            ValueKind::List => self.read_list(depth, value, place, rows, batch),
+            _ if nesting.depth > MAX_DEPTH => Err(too_deep()),
+            ValueKind::List => self.read_list(nesting, value, place, rows, batch),
             ValueKind::Object => {
-                value.members().and_then(|object| self.read_object(depth, &object, place, rows, batch))
+                value.members().and_then(|object| self.read_object(nesting, &object, place, rows, batch))
             }
             ValueKind::Scalar => Err(not_an_object(&value.source())),
         };
@@ -160,7 +273,7 @@ impl ObjectReader {
 
     fn read_list<'a, V: Value<'a>>(
         &mut self,
-        depth: usize,
+        nesting: Nesting,
         list: V,
         place: Place,
         rows: &mut RowReader,
@@ -171,31 +284,43 @@ impl ObjectReader {
             return Err(not_an_object(&other.source()));
         }
         for element in elements {
-            self.read_at(depth + 1, element, place, rows, batch);
+            self.read_at(nesting.inside(), element, place, rows, batch);
         }
         Ok(())
     }
 
     fn read_object<'a, V: Value<'a>>(
         &mut self,
-        depth: usize,
+        nesting: Nesting,
         object: &Members<'a, V>,
         place: Place,
         rows: &mut RowReader,
         batch: &mut Batch,
     ) -> Result<(), Fault> {
+        let Some(undecided) = self.test(nesting.undecided, object, place, rows) else {
+            batch.passed.add(Skip::Filtered);
+            return Ok(());
+        };
         let known = self.shape_of(object, place, rows)?;
         let shape = &self.shapes[known];
+        let is_envelope = !shape.columns.has_ends_with(&rows.supplied);
+        let reason = if shape.may_be_change { reason_to_pass(object, is_envelope) } else { None };
+        // An event with a list of its own, under an envelope's name, has no events to leave its conditions to.
+        let lacks = |(bit, condition): (usize, &Condition)| undecided >> bit & 1 == 1 && !condition.accepts("");
+        let fails = !is_envelope && self.conditions.iter().enumerate().any(lacks);
+        if let Some(reason) = reason.or(fails.then_some(Skip::Filtered)) {
+            batch.passed.add(reason);
+            return Ok(());
+        }
         let mut wrapped = ENVELOPES.iter().filter_map(|name| member(object, name));
-        if !shape.columns.has_ends()
-            && let Some(inner) = wrapped.find(|inner| inner.kind() != ValueKind::Scalar)
-        {
+        if is_envelope && let Some(inner) = wrapped.find(|inner| inner.kind() != ValueKind::Scalar) {
+            self.declared_times.note(object);
             let outer_time = self.envelope_time.clone();
             let time = text_of(shape.columns[Role::Time].map(|at| object[at].1)).unwrap_or_default();
             if !time.is_empty() {
                 self.envelope_time = time.into_owned();
             }
-            self.read_at(depth + 1, inner, place, rows, batch);
+            self.read_at(Nesting { undecided, ..nesting.inside() }, inner, place, rows, batch);
             self.envelope_time = outer_time;
             return Ok(());
         }
@@ -214,6 +339,10 @@ impl ObjectReader {
                 (Role::Weight, _) => texts[role] = text_of(Some(value)).unwrap_or_else(|_| value.source()),
                 _ => texts[role] = text_of(Some(value))?,
             }
+        }
+        if let Some(at) = shape.columns[Role::Time].filter(|_| self.declared_times.applies) {
+            let field = shape.paths[Role::Time].rsplit_once('.').map_or(&*shape.keys[at], |(_, last)| last);
+            self.declared_times.apply(field, &mut texts[Role::Time]);
         }
         let mut fields = Roles(texts.0.each_ref().map(|text| &**text));
         if fields[Role::Time].is_empty() {
@@ -264,14 +393,17 @@ impl ObjectReader {
         let mut columns = resolve(&names, self.given.as_ref()).map_err(Fault::malformed)?;
         let value = |at: usize| object[at].1.source().trim_matches('"').to_owned();
         let given = |role: Role| self.given.as_ref().and_then(|given| given[role].as_deref());
-        if columns.has_ends() && columns[Role::Time].is_none() && given(Role::Time).is_none() {
+        let has_ends = columns.has_ends_with(&rows.supplied);
+        if has_ends && columns[Role::Time].is_none() && given(Role::Time).is_none() {
             guess_time_field(&mut columns, &names, |at| Evidence::OneValue(kind_of(&value(at), &rows.times)));
         }
         if let Some(at) = columns[Role::Time].filter(|&at| names[at].eq_ignore_ascii_case("date")) {
             rows.times.check_numbers(names[at], &[&value(at)]).map_err(|cause| Fault::new(Skip::BadTime, cause))?;
         }
-        let is_missing = |role: Role| columns[role].is_none() && given(role).is_some_and(|name| !name.is_empty());
-        if columns.has_ends() && [Role::Time, Role::Graph].into_iter().any(is_missing) {
+        let is_missing = |role: Role| {
+            columns[role].is_none() && !rows.supplied[role] && given(role).is_some_and(|name| !name.is_empty())
+        };
+        if has_ends && [Role::Time, Role::Graph].into_iter().any(is_missing) {
             rows.warnings.raise(Warning::MissingField, place.position);
         }
         let is_clock = |at: usize| take_clock(&value(at)).is_some();
@@ -286,8 +418,10 @@ impl ObjectReader {
                 paths[role] = path.into();
             }
         }
+        let marks = if has_ends { &MARKS } else { &["op", "schema"] };
+        let may_be_change = names.iter().any(|name| marks.contains(name));
         self.shapes.truncate(MAX_SHAPES - 1);
-        self.shapes.insert(0, Shape { keys: keys().map(String::from).collect(), columns, paths });
+        self.shapes.insert(0, Shape { keys: keys().map(String::from).collect(), columns, paths, may_be_change });
         Ok(0)
     }
 }

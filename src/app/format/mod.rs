@@ -2,17 +2,22 @@
 //!
 //! Reading starts at a `Reader`, for a file or a pipe, or at a `MessageDecoder`, for the messages of a log. Then:
 //! 1. The format cuts the bytes into rows. `text` chooses between `json` and `delimited`, and `parquet` is known by its
-//!    first bytes.
-//! 2. Each *role* (source, destination, time, weight, item, graph) is given a field, by the rules of `detect`. A format
+//!    first bytes. `avro` and `protobuf` turn a message into a `Datum`, by its schema.
+//! 2. The `selection` passes over the rows that fail a condition, and gives the others to the program of `jq`, if any.
+//! 3. Each *role* (source, destination, time, weight, item, graph) is given a field, by the rules of `detect`. A format
 //!    with named fields implements `fields::Value`, and `ObjectReader` does this for it.
-//! 3. `RowReader` checks the fields and adds a `Row` to the `Batch`. What is no event becomes a `Reject`, with its
+//! 4. `RowReader` checks the fields and adds a `Row` to the `Batch`. What is no event becomes a `Reject`, with its
 //!    `Fault` and its `Place`: the line or offset that it came from.
 //!
 //! Writing starts at the `Encoder`, which collects records in an `EncodedBatch`.
 
+mod avro;
 mod batch;
 mod cells;
+mod changes;
 mod compression;
+mod conditions;
+mod datum;
 mod delimited;
 mod detect;
 mod encoded;
@@ -20,28 +25,33 @@ mod encoder;
 mod endings;
 mod fields;
 mod graphml;
+mod jq;
 mod json;
 mod message;
 mod number;
 #[cfg(feature = "parquet")]
 mod parquet;
+mod protobuf;
 pub(super) mod reader;
 mod row;
+mod selection;
 mod terminal;
 mod text;
 mod time;
 mod warnings;
 
-pub(crate) use batch::{Batch, Fault, Place, Reject, Row};
+pub(crate) use batch::{Batch, Fault, Passed, Place, Reject, Row};
 pub(crate) use compression::{Counted, unpack};
+pub(crate) use conditions::{Condition, MAX_CONDITIONS};
 pub(crate) use delimited::table::{Table, TableColumn, TableRow, parse_table, table_layout};
 pub(crate) use detect::charset::Charset;
 pub(crate) use encoded::{EncodedBatch, EncodedMessage};
 pub(crate) use encoder::{Encoder, OutputFormat};
 pub(crate) use endings::Content;
 pub(crate) use graphml::write_graphml;
+pub(crate) use jq::Program;
 pub(crate) use json::write::write_json;
-pub(crate) use message::MessageDecoder;
+pub(crate) use message::{Message, MessageDecoder, RegisteredSchema, Registry, Schema, SchemaId};
 pub(crate) use reader::{PIECE, Reader, TextReader, Verbosity};
 pub(crate) use row::compose;
 #[cfg(any(test, fuzzing))]
@@ -49,7 +59,10 @@ pub(crate) use text::stream::StreamDecoder;
 pub(crate) use time::TimeParser;
 pub(crate) use time::calendar::parse_zone;
 
-use detect::columns::ColumnSpec;
+use std::sync::Arc;
+
+pub(crate) use detect::columns::ColumnSpec;
+use detect::columns::Roles;
 use number::DecimalMark;
 
 /// The longest line, JSON object or message, in bytes.
@@ -91,6 +104,13 @@ pub(crate) struct DecodeOptions {
     pub weights_are_chances: bool,
     /// Whether only the times and the rejects are wanted, so that ids may be checked and left out.
     pub only_checks: bool,
+    /// A row is wanted if it meets them all.
+    pub conditions: Vec<Condition>,
+    pub program: Option<Arc<Program>>,
+    /// Of messages that name none.
+    pub schema: Option<Arc<Schema>>,
+    /// The roles that a message's metadata fills. A `MessageDecoder` sets them.
+    pub supplied: Roles<bool>,
 }
 
 /// The input cannot be read at all, until the user says how.

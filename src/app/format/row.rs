@@ -26,6 +26,9 @@ pub(crate) struct RowReader {
     pub lossy: bool,
     /// Whether the text in hand is all ASCII, so that no id needs composing.
     ascii: bool,
+    /// The roles that a message's metadata fills where its value does not, and their texts for the message in hand.
+    pub supplied: Roles<bool>,
+    supplies: Option<Box<Roles<String>>>,
     pub warnings: Warnings,
 }
 
@@ -43,7 +46,7 @@ fn is_absent(text: &str) -> bool {
 
 impl RowReader {
     pub fn new(options: &DecodeOptions) -> RowReader {
-        let DecodeOptions { times, time, weighted, weights_are_chances, only_checks, .. } = options.clone();
+        let DecodeOptions { times, time, weighted, weights_are_chances, only_checks, supplied, .. } = options.clone();
         RowReader {
             times,
             time,
@@ -53,6 +56,8 @@ impl RowReader {
             decimal: Some(DecimalMark::Point),
             lossy: false,
             ascii: false,
+            supplied,
+            supplies: None,
             warnings: Warnings::default(),
         }
     }
@@ -69,9 +74,22 @@ impl RowReader {
         self.ascii = text.bytes().fold(true, |plain, byte| plain & byte.is_ascii() & (byte != b'\\'));
     }
 
+    /// Says that the next rows' text has not been looked over.
+    #[inline]
+    pub fn note_any_text(&mut self) {
+        self.ascii = false;
+    }
+
+    pub fn supply(&mut self, role: Role, text: &str, place: Place) {
+        text.clone_into(&mut self.supplies.get_or_insert_default()[role]);
+        if text.is_empty() {
+            self.warnings.raise(Warning::MissingField, place.position);
+        }
+    }
+
     /// Whether `push_contact` may be used.
     pub fn takes_contacts(&self) -> bool {
-        !self.weighted
+        !self.weighted && self.supplies.is_none()
     }
 
     /// The short way for an event that is a contact and no more, and whose ids are ASCII and at most `MAX_ID` long.
@@ -89,13 +107,24 @@ impl RowReader {
     /// Adds the event with these fields to the batch. An absent field is empty.
     #[inline(always)]
     pub fn push(&mut self, fields: &Roles<&str>, place: Place, batch: &mut Batch) -> Result<(), Fault> {
-        if self.ascii { self.push_composed(fields, place, batch) } else { self.compose_and_push(fields, place, batch) }
+        if self.ascii && self.supplies.is_none() {
+            self.push_composed(fields, place, batch)
+        } else {
+            self.compose_and_push(fields, place, batch)
+        }
     }
 
     #[inline(never)]
     fn compose_and_push(&mut self, fields: &Roles<&str>, place: Place, batch: &mut Batch) -> Result<(), Fault> {
+        let supplies = self.supplies.take();
+        let mut fields = *fields;
+        for (field, supply) in fields.0.iter_mut().zip(supplies.iter().flat_map(|supplies| &supplies.0)) {
+            *field = if field.is_empty() { supply } else { field };
+        }
         let composed = fields.0.map(compose);
-        self.push_composed(&Roles(composed.each_ref().map(|field| &**field)), place, batch)
+        let pushed = self.push_composed(&Roles(composed.each_ref().map(|field| &**field)), place, batch);
+        self.supplies = supplies;
+        pushed
     }
 
     #[inline(always)]
@@ -156,7 +185,7 @@ impl RowReader {
 
 /// An accent may be part of its letter or follow it, as macOS writes it. Unicode holds both to be the same text.
 pub(crate) fn compose(id: &str) -> Cow<'_, str> {
-    if is_nfc(id) { id.into() } else { id.nfc().collect::<String>().into() }
+    if id.is_ascii() || is_nfc(id) { id.into() } else { id.nfc().collect::<String>().into() }
 }
 
 pub(crate) fn check_id(id: &str) -> Result<(), Fault> {

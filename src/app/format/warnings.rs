@@ -13,11 +13,12 @@ pub(crate) enum Warning {
     NegativeWeight,
     MissingField,
     TwoKinds,
+    MissingTested,
 }
 
 #[derive(Default)]
 pub(crate) struct Warnings {
-    raised: [bool; 5],
+    raised: [bool; 6],
     compared_ids: bool,
     /// Positions and warnings that are still to be logged.
     pub pending: Vec<(u64, String)>,
@@ -30,6 +31,9 @@ impl Warnings {
             let warning = match kind {
                 Warning::Comment => "a row that starts with # or % is a comment; if that is an id, put it in quotes",
                 Warning::MissingField => "a field that --columns names is not in this event; check its spelling",
+                Warning::MissingTested => {
+                    "a field that --where names is not in this row, so it counts as empty; check its spelling"
+                }
                 Warning::TwoKinds => {
                     "this graph is bipartite, and its two kinds of node share numbers; prefix one column to keep them apart"
                 }

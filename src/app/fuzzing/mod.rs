@@ -1,7 +1,10 @@
 //! What must hold for any bytes at all. The targets in `.fuzz/` call these, and so do seeded tests.
 
+use std::sync::{Arc, LazyLock};
+
 use crate::app::format::{
-    Batch, DecodeOptions, MessageDecoder, Place, StreamDecoder, TableColumn, TimeNeed, parse_table,
+    Batch, DecodeOptions, Message, MessageDecoder, Place, Program, RegisteredSchema, Registry, SchemaId, StreamDecoder,
+    TableColumn, TimeNeed, parse_table,
 };
 use crate::engine::{Engine, EngineOptions};
 use crate::model::time::{Span, Time};
@@ -29,7 +32,8 @@ pub fn text(bytes: &[u8]) {
     let Some((&choice, bytes)) = bytes.split_first() else { return };
     let columns = ["", "", "src,dst,time", "src=a.b,dst=c,time=t"][usize::from(choice >> 2 & 3)].parse().ok();
     let time = [TimeNeed::Required, TimeNeed::Optional, TimeNeed::Stamped, TimeNeed::Required][usize::from(choice & 3)];
-    let options = DecodeOptions { columns, time, weighted: choice & 16 > 0, ..DecodeOptions::default() };
+    let conditions = (choice % 7 == 0).then(|| "src!=a".parse().ok()).flatten().into_iter().collect();
+    let options = DecodeOptions { columns, time, conditions, weighted: choice & 16 > 0, ..DecodeOptions::default() };
 
     let (start, rest) = bytes.split_at(bytes.len().min(12));
     let whole = decode_stream(&options, [bytes].into_iter());
@@ -40,11 +44,11 @@ pub fn text(bytes: &[u8]) {
     {
         assert_eq!(contents(whole), contents(in_pieces));
     }
-    let mut decoder = MessageDecoder::new(&options, &serde_json::Value::Null);
+    let mut decoder = MessageDecoder::new(&options, &serde_json::Value::Null, None);
     let mut messages = Batch::default();
     decoder.detect_layout(bytes.split(|&byte| byte == 0xfe));
     for payload in bytes.split(|&byte| byte == 0xfe) {
-        _ = decoder.decode(Some(payload), Place::default(), &mut messages);
+        _ = decoder.decode(&Message { value: Some(payload), ..Message::default() }, Place::default(), &mut messages);
     }
     let column = |is_number| TableColumn { names: &["node", "p"], is_number, is_node: true };
     for columns in [&[column(false)][..], &[column(false), column(false), column(true)]] {
@@ -58,6 +62,32 @@ pub fn text(bytes: &[u8]) {
         }
     }
     engine.finish(|_| {}).expect("whatever was decoded can be labelled");
+}
+
+/// Gives its one text as schema 1 in Avro, and as schema 2 in Protobuf.
+struct OneText(String);
+
+impl Registry for OneText {
+    fn fetch(&mut self, id: SchemaId) -> anyhow::Result<Option<RegisteredSchema>> {
+        let kind = if id == SchemaId::Number(1) { "AVRO" } else { "PROTOBUF" };
+        Ok(Some(RegisteredSchema { kind: kind.into(), text: self.0.clone(), references: Vec::new() }))
+    }
+}
+
+/// A schema's text, a byte 0xff, and a message that names it. No decoder panics. Returns whether it gave an event.
+pub fn message(bytes: &[u8]) -> bool {
+    let Some(at) = bytes.iter().position(|&byte| byte == 0xff) else { return false };
+    let (schema, value) = (String::from_utf8_lossy(&bytes[..at]), &bytes[at + 1..]);
+    static PROGRAM: LazyLock<Option<Arc<Program>>> = LazyLock::new(|| Program::compile("., $key").ok().map(Arc::new));
+    let program = PROGRAM.clone().filter(|_| value.len().is_multiple_of(2));
+    let options = DecodeOptions { program, weighted: true, ..DecodeOptions::default() };
+    let mut decoder = MessageDecoder::new(&options, &serde_json::Value::Null, Some(Box::new(OneText(schema.into()))));
+    let mut batch = Batch::default();
+    for _ in 0..2 {
+        let message = Message { key: Some(value), value: Some(value), ..Message::default() };
+        _ = decoder.decode(&message, Place::default(), &mut batch);
+    }
+    !batch.rows.is_empty()
 }
 
 /// The body of a checkpoint, under a right checksum, is refused or gives an engine that runs. Returns whether it did.
@@ -110,6 +140,17 @@ mod tests {
             mutants(&seed, 1_000)
                 .zip((0..=u8::MAX).cycle())
                 .for_each(|(bytes, choice)| text(&[&[choice], &bytes[1..]].concat()));
+        }
+    }
+
+    #[test]
+    fn mutated_schemas_and_their_messages_never_panic() {
+        for seed in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/src/app/fuzzing/messages")).unwrap() {
+            let seed = std::fs::read(seed.unwrap().path()).unwrap();
+            let (schema, value) = seed.split_at(1 + seed.iter().position(|&byte| byte == 0xff).unwrap());
+            assert!(message(&seed));
+            let of_value = mutants(value, 1_500).map(|value| [schema, &value].concat());
+            assert!(mutants(&seed, 1_500).chain(of_value).filter(|bytes| message(bytes)).count() > 100);
         }
     }
 

@@ -2,16 +2,18 @@
 
 use crossbeam_channel::{Receiver, Sender};
 
+use super::current_ties::CurrentTies;
 use crate::app::checkpoint::Checkpoint;
+use crate::app::connector::Channel;
 use crate::app::format::{EncodedBatch, Encoder, OutputFormat};
 use crate::app::metrics::METRICS;
 use crate::app::position::Position;
 use crate::app::scheduler::{RecordOutput, Reservation};
-use crate::record::Record;
+use crate::engine::{StreamEngine, TieOutput};
+use crate::record::{Body, Record};
 
 pub(crate) enum WriterMessage {
-    Records(EncodedBatch),
-    DeadLetters(EncodedBatch),
+    Batch(Channel, EncodedBatch),
     /// Records that are still being computed. What follows waits for them.
     Later(Receiver<EncodedBatch>),
     CommitBarrier(Box<CommitBarrier>),
@@ -46,6 +48,9 @@ pub(crate) struct DeadLetter<'a> {
 pub(crate) struct OutputBuffer {
     records: Encoder,
     dead_letters: Option<Encoder>,
+    current_ties: Option<CurrentTies>,
+    /// Whether the engine lists ties only for the sake of the current ones.
+    hides_ties: bool,
     /// `None` once the writer has gone. The writer knows why.
     sender: Option<Sender<WriterMessage>>,
     unsent: u64,
@@ -58,9 +63,31 @@ impl OutputBuffer {
         OutputBuffer {
             records: Encoder::new(format),
             dead_letters,
+            current_ties: None,
+            hides_ties: false,
             sender: Some(sender),
             unsent: 0,
             bytes_since_barrier: 0,
+        }
+    }
+
+    /// From now on, ticks write the current ties too. `ties` is what the user wants in the main output.
+    pub(super) fn start_current_ties(
+        &mut self,
+        ties: TieOutput,
+        engine: &dyn StreamEngine,
+        stored: Option<Vec<String>>,
+    ) {
+        self.hides_ties = ties == TieOutput::None;
+        self.current_ties.insert(CurrentTies::new(ties)).start(engine, stored);
+    }
+
+    /// Gives each graph a reset and its strong set. That changes no label, so the current ties need none of it.
+    pub(super) fn write_resets(&mut self, engine: &dyn StreamEngine) {
+        if engine.closed().is_some() {
+            let current_ties = self.current_ties.take();
+            engine.write_resets(&mut |record| self.record(record));
+            self.current_ties = current_ties;
         }
     }
 
@@ -89,10 +116,15 @@ impl OutputBuffer {
 
     pub fn flush(&mut self) {
         METRICS.records.inc_by(std::mem::take(&mut self.unsent));
-        let records = self.records.take().map(WriterMessage::Records);
-        let dead_letters = self.dead_letters.as_mut().and_then(Encoder::take).map(WriterMessage::DeadLetters);
-        for message in records.into_iter().chain(dead_letters) {
-            self.send(message);
+        let batches = [
+            (Channel::Records, self.records.take()),
+            (Channel::DeadLetters, self.dead_letters.as_mut().and_then(Encoder::take)),
+            (Channel::CurrentTies, self.current_ties.as_mut().and_then(|ties| ties.encoder.take())),
+        ];
+        for (channel, encoded) in batches {
+            if let Some(encoded) = encoded {
+                self.send(WriterMessage::Batch(channel, encoded));
+            }
         }
     }
 
@@ -112,9 +144,7 @@ impl OutputBuffer {
 
     fn send(&mut self, message: WriterMessage) {
         self.bytes_since_barrier = match &message {
-            WriterMessage::Records(encoded) | WriterMessage::DeadLetters(encoded) => {
-                self.bytes_since_barrier + encoded.bytes.len()
-            }
+            WriterMessage::Batch(_, encoded) => self.bytes_since_barrier + encoded.bytes.len(),
             WriterMessage::Later(_) | WriterMessage::Reopen => self.bytes_since_barrier,
             WriterMessage::CommitBarrier(_) => 0,
         };
@@ -127,9 +157,14 @@ impl OutputBuffer {
 impl RecordOutput for OutputBuffer {
     #[inline]
     fn record(&mut self, record: Record) {
-        self.records.record(&record);
-        self.unsent += 1;
-        if self.records.is_full() {
+        if let Some(current_ties) = &mut self.current_ties {
+            current_ties.record(&record);
+        }
+        if !(self.hides_ties && matches!(record.body, Body::Tie(_))) {
+            self.records.record(&record);
+            self.unsent += 1;
+        }
+        if self.records.is_full() || self.current_ties.as_ref().is_some_and(|ties| ties.encoder.is_full()) {
             self.flush();
         }
     }

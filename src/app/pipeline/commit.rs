@@ -5,6 +5,7 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::buffer::CommitBarrier;
+use super::recovery::CurrentTiesTopic;
 use crate::app::checkpoint::{Saver, Store};
 use crate::app::connector::{Channel, Committer, Connections, Sink};
 use crate::app::format::EncodedBatch;
@@ -16,7 +17,7 @@ use crate::support::stop::Stop;
 /// Call `write` for each batch and `cover` at each barrier. `commit_covered` then commits up to the last barrier.
 pub(crate) struct Outputs {
     /// By channel. A channel that is off has none, and nor has one that the committer carries.
-    sinks: [Option<Box<dyn Sink>>; 2],
+    sinks: [Option<Box<dyn Sink>>; 3],
     committer: Option<Box<dyn Committer>>,
     saver: Option<Saver>,
     /// Batches for the committer. The first `covered` of them came before `barrier`.
@@ -35,7 +36,7 @@ impl Outputs {
         committer: Option<Box<dyn Committer>>,
         stop: &Stop,
     ) -> Result<Outputs> {
-        let mut sinks = [None, None];
+        let mut sinks = [None, None, None];
         let channels = [(Channel::Records, connections.header.as_str()), (Channel::DeadLetters, "")];
         for ((channel, header), target) in channels.into_iter().zip(connections.outputs()) {
             if committer.as_ref().is_none_or(|committer| committer.carries(channel).is_none()) {
@@ -56,6 +57,14 @@ impl Outputs {
                 committer.as_ref().and_then(|committer| committer.carries(Channel::Records)).unwrap_or("")
             }
         }
+    }
+
+    /// The topic of current ties, if there is one. It is read unless its identity is `up_to_date`.
+    pub fn look_at_current_ties(&mut self, up_to_date: &str) -> Result<Option<CurrentTiesTopic>> {
+        let Some(committer) = &mut self.committer else { return Ok(None) };
+        let Some(identity) = committer.carries(Channel::CurrentTies).map(String::from) else { return Ok(None) };
+        let stored = (identity != up_to_date).then(|| committer.stored_ties()).transpose()?;
+        Ok(Some(CurrentTiesTopic { identity, stored }))
     }
 
     pub fn has_store(&self) -> bool {

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::app::format::Passed;
 use crate::app::metrics::METRICS;
 use crate::app::system::count::thousands;
 use crate::model::event::Skip;
@@ -18,6 +19,12 @@ pub(crate) struct RowCounts {
 impl RowCounts {
     pub fn skip(&mut self, reason: Skip) {
         self.skipped[reason as usize] += 1;
+    }
+
+    pub fn pass(&mut self, passed: Passed) {
+        for (reason, count) in passed.counts() {
+            self.skipped[reason as usize] += count;
+        }
     }
 
     /// Adds what has happened since `published` to the metrics.
@@ -53,6 +60,9 @@ fn in_words(reason: Skip) -> &'static str {
         Skip::Future => "over an hour ahead of the clock",
         Skip::Stray => "far ahead of the events around them",
         Skip::OutOfRange => "outside the time range",
+        Skip::Filtered => "left out by a filter",
+        Skip::NotInsert => "updates and deletes",
+        Skip::Tombstone => "tombstones",
     }
 }
 

@@ -9,7 +9,7 @@ use super::Conclude;
 use super::admission::Admission;
 use super::buffer::{CommitBarrier, OutputBuffer};
 use super::counts::RowCounts;
-use super::recovery::Plan;
+use super::recovery::{CurrentTiesTopic, Plan};
 use super::reporter::Reporter;
 use super::services::Services;
 use super::skips::SkipHandler;
@@ -22,9 +22,9 @@ use crate::app::metrics::{METRICS, PipelineStatus};
 use crate::app::position::{Position, Progress};
 use crate::app::progress::{MAX_CLOCK_SKEW, Messages, OffsetTracker, Watermark};
 use crate::app::scheduler::{AnalysisScheduler, Dispatcher, RecordOutput};
-use crate::engine::{EngineError, EngineView, StreamEngine, TickOutput};
+use crate::engine::{EngineError, EngineView, StreamEngine, TickOutput, TieOutput};
 use crate::model::event::Skip;
-use crate::model::time::Time;
+use crate::model::time::{Span, Time};
 use crate::record::Record;
 use crate::support::prefetch::BLOCK;
 use crate::support::stop::Stop;
@@ -47,6 +47,10 @@ pub(super) struct Ingest {
     is_recovering: bool,
     /// Whether to write a reset for each graph after recovery.
     resets: bool,
+    /// Until recovery ends: the topic of current ties, and the ties that the main output is to have.
+    current_ties: Option<(CurrentTiesTopic, TieOutput)>,
+    /// How much event time passes between the resets of `ties.refresh`.
+    refresh: Option<Span>,
     reporter: Reporter,
 }
 
@@ -106,6 +110,8 @@ impl Ingest {
             split_graphs: SplitGraphDetector::default(),
             is_recovering: true,
             resets: plan.resets,
+            current_ties: plan.current_ties.map(|topic| (topic, settings.engine.ties)),
+            refresh: settings.refresh,
             reporter: Reporter::new(settings.shard, settings.listen != Listen::Off),
         };
         if !has_log {
@@ -267,16 +273,18 @@ impl Ingest {
     pub fn reopen_output(&mut self) -> Result<()> {
         self.catch_up()?;
         self.buffer.reopen();
-        if self.engine.closed().is_some() {
-            self.engine.write_resets(&mut |record| self.buffer.record(record));
-        }
+        self.buffer.write_resets(&*self.engine);
         Ok(())
     }
 
     fn end_recovery(&mut self) {
         self.is_recovering = false;
-        if self.resets && self.engine.closed().is_some() {
-            self.engine.write_resets(&mut |record| self.buffer.record(record));
+        if let Some((CurrentTiesTopic { identity, stored }, ties)) = self.current_ties.take() {
+            self.buffer.start_current_ties(ties, &*self.engine, stored);
+            self.progress.current_ties = identity;
+        }
+        if self.resets {
+            self.buffer.write_resets(&*self.engine);
         }
         if self.progress.has_lost_graphs {
             self.engine.reset_new_graphs();
@@ -288,6 +296,7 @@ impl Ingest {
     }
 
     fn handle_batch(&mut self, batch: &Batch, now: Time) -> Result<()> {
+        self.admission.skips.counts.pass(batch.passed);
         let mut rejects = batch.rejects.iter().peekable();
         let mut index = 0;
         while let Some(row) = batch.rows.get(index) {
@@ -317,6 +326,7 @@ impl Ingest {
 
     /// Ticks close only between messages, so that an offset says exactly which events a tick had.
     fn handle_messages(&mut self, Messages { batch, list }: &Messages, now: Time) -> Result<()> {
+        self.admission.skips.counts.pass(batch.passed);
         let mut rows = batch.rows.iter().enumerate();
         let mut rejects = batch.rejects.iter();
         for message in list {
@@ -376,8 +386,9 @@ impl Ingest {
     }
 
     fn close_ticks(&mut self, time: Time) -> Result<()> {
-        // An analysis needs the graphs as they are at its tick.
-        let can_wait = self.engine.closed().is_some_and(|closed| time < self.scheduler.earliest_due(closed));
+        // An analysis or a refresh needs the graphs as they are at its tick.
+        let is_free = |closed| time < self.scheduler.earliest_due(closed).min(self.next_refresh());
+        let can_wait = self.engine.closed().is_some_and(is_free);
         if !(can_wait && self.drive(|engine, ticks| engine.close_later(time, ticks))?) {
             self.catch_up()?;
             self.close_now(time)?;
@@ -385,14 +396,22 @@ impl Ingest {
         Ok(())
     }
 
+    fn next_refresh(&self) -> Time {
+        self.engine.closed().zip(self.refresh).map_or(Time::NEVER, |(closed, every)| closed.next(every))
+    }
+
     fn close_now(&mut self, time: Time) -> Result<()> {
         while self.engine.is_due(time) {
             let started = self.reporter.start_tick();
             let limit = time.min(self.scheduler.next_due());
+            let refresh = self.next_refresh();
             self.drive(|engine, ticks| {
                 let closed = engine.close_next(limit, &mut |record| ticks.record(record))?;
                 Ok(closed.map(|tick| ticks.note_tick(tick, started.map(|started| started.elapsed()))))
             })?;
+            if self.engine.closed() >= Some(refresh) {
+                self.buffer.write_resets(&*self.engine);
+            }
             if let Some(closed) = self.engine.closed().filter(|&closed| closed >= self.scheduler.next_due()) {
                 self.scheduler.start_due(closed, &*self.engine, &mut self.buffer);
             }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use anyhow::{Result, bail};
 
+use super::reading::{changed_flags, check_reading, reading_of};
 use crate::app::checkpoint::Checkpoint;
 use crate::app::config::{Listen, Settings};
 use crate::app::connector::{Committed, Endpoint, Extent, LogState, Siblings, Start};
@@ -12,7 +13,7 @@ use crate::app::progress::{Milestones, PartitionOffsets};
 use crate::app::suite::Memory;
 use crate::app::system::failure::UsageError;
 use crate::app::system::threads::tick_pool;
-use crate::engine::{EngineOptions, StreamEngine, restore_engine, start_engine};
+use crate::engine::{EngineOptions, StreamEngine, TieOutput, restore_engine, start_engine};
 
 /// A checkpoint, opened.
 pub(crate) struct Restored {
@@ -98,6 +99,13 @@ pub(crate) enum Origin {
     Log,
 }
 
+/// The topic of `--current-ties`, as a start finds it.
+pub(crate) struct CurrentTiesTopic {
+    pub identity: String,
+    /// Its keys, unless it is known to hold the strong set.
+    pub stored: Option<Vec<String>>,
+}
+
 pub(crate) struct Plan {
     pub origin: Origin,
     pub engine: Box<dyn StreamEngine>,
@@ -108,6 +116,7 @@ pub(crate) struct Plan {
     pub reread_from: Vec<u64>,
     /// Whether readers may hold other labels than the engine will.
     pub resets: bool,
+    pub current_ties: Option<CurrentTiesTopic>,
     /// Whether ticks may have been written after the position.
     may_repeat: bool,
     /// Whether other shards of this id account for the records that the output has.
@@ -129,6 +138,7 @@ impl Plan {
             milestones: Vec::new(),
             reread_from: Vec::new(),
             resets: false,
+            current_ties: None,
             may_repeat: is_behind,
             shares_output: false,
         };
@@ -148,6 +158,17 @@ impl Plan {
         let is_new = !matches!(log.committed, Committed::Ours(_));
         let (mut position, is_second_start) = starting_point(settings, &mut restored, &log)?;
         check_shape(&position.progress, settings, "a new --id")?;
+        if check_reading(&position.progress, settings, "a new --id")? {
+            tracing::warn!(
+                "the input is read otherwise now, as state.allow_new_reading says. The window is read again from its \
+                 first event, so it lacks any earlier ones that were left out before"
+            );
+            position.progress.has_lost_graphs = true;
+            position.progress.dialect = serde_json::Value::Null;
+        }
+        let is_read_otherwise =
+            restored.take_if(|restored| !changed_flags(&restored.position.progress, settings).is_empty());
+        let is_new = is_new && is_read_otherwise.is_none();
         let stored = std::mem::take(&mut position.offsets);
         if restored.take_if(|restored| is_ahead(&restored.position, &position.progress, &stored)).is_some() {
             tracing::warn!("the checkpoint is ahead of the offsets of {id}, so it is not used");
@@ -198,8 +219,19 @@ impl Plan {
         let (engine, memories) = state_of(restored, settings);
         let resets = origin == Origin::Log;
         let may_repeat = is_second_start || (may_repeat && !is_new);
-        Ok(Plan { origin, engine, memories, position, milestones, reread_from, resets, may_repeat, shares_output }
-            .sealed(settings))
+        Ok(Plan {
+            origin,
+            engine,
+            memories,
+            position,
+            milestones,
+            reread_from,
+            resets,
+            current_ties: None,
+            may_repeat,
+            shares_output,
+        }
+        .sealed(settings))
     }
 
     /// Plans resets if the readers of this output may hold other ties than those written so far. `has_records` is
@@ -226,6 +258,7 @@ impl Plan {
         self.resets |= self.may_repeat || (is_altered && self.origin != Origin::New);
         progress.shape = settings.shape();
         progress.ties = ties;
+        progress.reading = Some(reading_of(settings));
         progress.has_lost_graphs |= self.may_repeat;
         progress.epoch = progress.epoch.saturating_add(self.resets.into());
         self
@@ -233,7 +266,9 @@ impl Plan {
 }
 
 fn engine_options(settings: &Settings) -> EngineOptions {
-    EngineOptions { pool: tick_pool(settings.listen != Listen::Off), ..settings.engine.clone() }
+    let needs_changes = settings.current_ties.is_some() && settings.engine.ties == TieOutput::None;
+    let ties = if needs_changes { TieOutput::Changes } else { settings.engine.ties };
+    EngineOptions { ties, pool: tick_pool(settings.listen != Listen::Off), ..settings.engine.clone() }
 }
 
 fn state_of(restored: Option<Restored>, settings: &Settings) -> (Box<dyn StreamEngine>, BTreeMap<String, Memory>) {
@@ -247,7 +282,8 @@ fn state_of(restored: Option<Restored>, settings: &Settings) -> (Box<dyn StreamE
 fn starting_point(settings: &Settings, restored: &mut Option<Restored>, log: &LogState) -> Result<(Position, bool)> {
     let id = &settings.id;
     let from = if let Start::Time(time) = settings.start { Some(time) } else { None };
-    let progress = Progress { shape: settings.shape(), from, ..Progress::default() };
+    let progress =
+        Progress { shape: settings.shape(), reading: Some(reading_of(settings)), from, ..Progress::default() };
     let mut position = Position { progress, offsets: Vec::new() };
     let trace = match (&log.committed, &*restored) {
         (Committed::Ours(position), _) => return Ok(((**position).clone(), false)),

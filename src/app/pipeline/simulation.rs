@@ -13,7 +13,7 @@ use super::buffer::{OutputBuffer, WriterMessage};
 use super::ingest::Ingest;
 use super::recovery::{Origin, Plan, Restored};
 use crate::app::config::{Mode, Settings, Values};
-use crate::app::connector::{Committed, Extent, Feed, LogState, SourceNames};
+use crate::app::connector::{Channel, Committed, Extent, Feed, LogState, SourceNames};
 use crate::app::format::{OutputFormat, Place};
 use crate::app::position::Position;
 use crate::app::progress::{Merger, Messages, PartitionOffsets};
@@ -233,10 +233,13 @@ impl World {
             && let Ok(message) = process.deliveries.try_recv()
         {
             match message {
-                WriterMessage::Records(encoded) | WriterMessage::DeadLetters(encoded) => {
+                WriterMessage::Batch(Channel::Records, encoded)
+                | WriterMessage::Batch(Channel::DeadLetters, encoded) => {
                     lines.extend(encoded.messages().map(|line| serde_json::from_slice::<Value>(line.value).unwrap()));
                 }
-                WriterMessage::Later(_) | WriterMessage::Reopen => unreachable!(),
+                WriterMessage::Batch(Channel::CurrentTies, _) | WriterMessage::Later(_) | WriterMessage::Reopen => {
+                    unreachable!()
+                }
                 WriterMessage::CommitBarrier(barrier) => {
                     self.output.extend(lines.drain(..).map(|line| (line, barrier.position.offsets.clone())));
                     self.committed =

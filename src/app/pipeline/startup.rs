@@ -7,10 +7,13 @@ use anyhow::{Context, Result, bail};
 
 use super::Pipeline;
 use super::commit::Outputs;
+use super::reading::check_reading;
 use super::recovery::{Origin, Plan, Restored, check_owner, check_shape};
 use crate::app::checkpoint::Store;
 use crate::app::config::Settings;
-use crate::app::connector::{Channel, Log, Recording, STDIN, SourceNames, check_folder, send_stdin, spawn_source};
+use crate::app::connector::{
+    Channel, Endpoint, Log, Recording, STDIN, SourceNames, check_folder, send_stdin, spawn_source,
+};
 use crate::app::metrics::METRICS;
 use crate::app::progress::{Merger, PartitionOffsets};
 use crate::app::system::random::random_id;
@@ -84,6 +87,13 @@ impl Pipeline {
         let mut store =
             settings.state_dir.as_ref().map(|folder| open_store(folder, Duration::ZERO, stop)).transpose()?;
         let restored = restore(store.as_mut(), settings)?;
+        if let Some(restored) = &restored
+            && check_reading(&restored.position.progress, settings, "an empty --state-dir")?
+        {
+            tracing::warn!(
+                "the input is read otherwise now, as state.allow_new_reading says. The window keeps the old events"
+            );
+        }
         let is_behind = store.as_ref().is_some_and(|store| store.is_behind);
         if is_behind {
             tracing::warn!(
@@ -102,7 +112,9 @@ impl Pipeline {
         let connections = settings.connections();
         // An instance that is about to be refused must not fence a healthy one, so all checks come first.
         if let Some(progress) = log.peek()? {
-            check_shape(&progress, settings, "a new --id").with_context(|| format!("group {}", settings.id))?;
+            let checked = check_shape(&progress, settings, "a new --id");
+            let checked = checked.and_then(|()| check_reading(&progress, settings, "a new --id"));
+            checked.with_context(|| format!("group {}", settings.id))?;
         }
         connections.check_output_files()?;
         let mut store = settings.state_dir.as_deref().map(Store::try_open).transpose()?.flatten();
@@ -124,6 +136,9 @@ impl Pipeline {
 
         let mut outputs = Outputs::open(&connections, store, Some(committer), stop)?;
         plan.reconcile_output(outputs.identity(), output_has_records);
+        // The position names the topic of current ties again only once that has been brought up to date.
+        let up_to_date = std::mem::take(&mut plan.position.progress.current_ties);
+        plan.current_ties = outputs.look_at_current_ties(if plan.resets { "" } else { &up_to_date })?;
         // Committing before any output pins where a new id starts, and tells an older instance that it is replaced.
         outputs.commit(&mut plan.position)?;
         let names = SourceNames::offsets(plan.position.offsets.iter().map(PartitionOffsets::name));
@@ -154,6 +169,9 @@ pub(crate) fn check_start(settings: &Settings) -> Result<()> {
     if let Some(checkpoint) = Store::peek(folder)? {
         check_shape(&checkpoint.position.progress, settings, "an empty --state-dir")?;
         check_owner(&checkpoint.id, settings)?;
+        if settings.source == Endpoint::Standard {
+            check_reading(&checkpoint.position.progress, settings, "an empty --state-dir")?;
+        }
     }
     Ok(())
 }

@@ -72,8 +72,7 @@ impl WriterLoop {
 
     fn handle(&mut self, message: WriterMessage) -> Result<()> {
         match message {
-            WriterMessage::Records(encoded) => self.outputs.write(Channel::Records, encoded)?,
-            WriterMessage::DeadLetters(encoded) => self.outputs.write(Channel::DeadLetters, encoded)?,
+            WriterMessage::Batch(channel, encoded) => self.outputs.write(channel, encoded)?,
             WriterMessage::Later(batches) => {
                 for encoded in batches {
                     self.outputs.write(Channel::Records, encoded)?;

@@ -224,6 +224,7 @@ impl Merger {
             else {
                 return;
             };
+            out.batch.passed.take_from(&mut chunk.messages.batch.passed);
             let batch = &chunk.messages.batch;
             let [at, row, reject] = chunk.taken;
             let message = chunk.messages.list[at];

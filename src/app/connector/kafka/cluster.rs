@@ -65,9 +65,8 @@ pub(super) fn entries_for<'a>(
 
 impl Cluster {
     pub fn connect(config: &ClientConfig) -> Result<Cluster> {
-        let consumer = config.create_with_context(ClientEvents::default()).map_err(super::refused)?;
         Ok(Cluster {
-            consumer: Arc::new(consumer),
+            consumer: super::sasl::create(config, ClientEvents::default())?,
             brokers: config.get("bootstrap.servers").unwrap_or_default().into(),
             group: config.get("group.id").unwrap_or_default().into(),
             assigned: Mutex::default(),

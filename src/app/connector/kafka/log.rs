@@ -8,6 +8,7 @@ use rdkafka::Offset;
 use super::cluster::Cluster;
 use super::group::check_commit_size;
 use super::settings::Side;
+use super::sink::current_ties::TiesTopic;
 use super::sink::transaction::Transactions;
 use super::source::live::LiveTopics;
 use crate::app::connector::connections::Connections;
@@ -66,7 +67,7 @@ impl KafkaLog {
     }
 
     fn start_transactions(&self, output: &KafkaAddress) -> Result<Transactions> {
-        let Connections { id, shard, kafka, dead_letter, .. } = &self.connections;
+        let Connections { id, shard, kafka, dead_letter, current_ties, .. } = &self.connections;
         if output.brokers != self.input.brokers {
             let other = Cluster::connect(&kafka.config(Side::Producer, &output.brokers))?;
             if self.retry(|| Ok(other.id()? != self.observer.id()?))? {
@@ -82,9 +83,16 @@ impl KafkaLog {
         {
             topics.push(dead_letter.topic().into());
         }
+        let ties = current_ties.as_ref().map(|address| TiesTopic {
+            name: address.topic().into(),
+            shard: *shard,
+            reader: kafka.reader_config(&address.brokers, id, 1),
+            observer: self.observer.clone(),
+            misplaced: Default::default(),
+        });
         let id = shard.map_or(id.clone(), |shard| format!("{id}:{shard}"));
         let retry_policy = self.connections.retry_policy(&self.stop);
-        Transactions::start(&output.brokers, &topics, &id, kafka, self.group.clone(), &retry_policy)
+        Transactions::start(&output.brokers, &topics, ties, &id, kafka, self.group.clone(), &retry_policy)
     }
 }
 
@@ -128,7 +136,7 @@ impl Log for KafkaLog {
             prober: observer,
             topics: input.topics,
             shard: connections.shard,
-            decode: connections.input.decode,
+            decoder: connections.message_decoder(&position.progress.dialect, feeds.stop()),
             merger,
             position,
             reread_from,

@@ -1,5 +1,6 @@
 //! Membership of a consumer group, which is how shards and jobs find their machines.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
@@ -75,7 +76,7 @@ impl ConsumerContext for Hooks {
 
 /// It must be polled often, whatever else goes on, or the group takes it for dead.
 pub(crate) struct Member {
-    consumer: BaseConsumer<Hooks>,
+    consumer: Arc<BaseConsumer<Hooks>>,
     topic: String,
     group: String,
     checked: Option<Instant>,
@@ -90,10 +91,9 @@ impl Member {
         on_change: impl Fn(Rebalanced) + Send + Sync + 'static,
     ) -> Result<Member> {
         let is_paused = (purpose == Purpose::Owning).into();
-        let consumer: BaseConsumer<Hooks> = config
-            .set("auto.offset.reset", if purpose == Purpose::Owning { "latest" } else { "earliest" })
-            .create_with_context(Hooks { listener: ClientEvents::default(), on_change: Box::new(on_change), is_paused })
-            .map_err(super::refused)?;
+        config.set("auto.offset.reset", if purpose == Purpose::Owning { "latest" } else { "earliest" });
+        let hooks = Hooks { listener: ClientEvents::default(), on_change: Box::new(on_change), is_paused };
+        let consumer: Arc<BaseConsumer<Hooks>> = super::sasl::create(&config, hooks)?;
         consumer.subscribe(&[topic])?;
         // Under the newer protocol, a member that is given nothing is never told so.
         if config.get("group.protocol") == Some("consumer") {

@@ -9,10 +9,13 @@
 pub(super) mod cluster;
 mod describe;
 pub(super) mod group;
+mod headers;
 pub(super) mod listener;
 pub(super) mod log;
 pub(super) mod member;
+mod policy;
 pub(super) mod reader;
+mod sasl;
 pub(super) mod settings;
 pub(super) mod sink;
 pub(super) mod source;

@@ -6,7 +6,7 @@ use rdkafka::producer::BaseProducer;
 
 use super::cluster::Cluster;
 use super::listener::ClientEvents;
-use super::refused;
+use super::sasl::{TOKEN_KEYS, create};
 use crate::app::connector::connections::Connections;
 use crate::app::connector::endpoint::Endpoint;
 use crate::app::connector::options::Delivery;
@@ -50,6 +50,8 @@ const ALIASES: &[(&str, &str)] = &[
     ("message.send.max.retries", "retries"),
     ("max.in.flight.requests.per.connection", "max.in.flight"),
     ("sasl.mechanisms", "sasl.mechanism"),
+    ("sasl.oauthbearer.client.credentials.client.id", "sasl.oauthbearer.client.id"),
+    ("sasl.oauthbearer.client.credentials.client.secret", "sasl.oauthbearer.client.secret"),
 ];
 
 /// Settings that the delivery promise rests on, with what to do instead.
@@ -108,6 +110,10 @@ impl KafkaSettings {
         let key = ALIASES.iter().find(|(alias, _)| *alias == key).map_or(key, |(_, ours)| ours);
         if let Some((_, cure)) = RESERVED.iter().find(|(reserved, _)| *reserved == key) {
             return Err(format!("tiestream sets this itself: {cure}"));
+        }
+        if TOKEN_KEYS.contains(&key) {
+            self.0.push((side, key.into(), value.into()));
+            return Ok(());
         }
         match ClientConfig::new().set(key, value).create_native_config() {
             Ok(native) => {
@@ -220,9 +226,7 @@ fn check_client(side: Side, mut config: ClientConfig) -> Result<(), UsageError> 
     config.remove("bootstrap.servers").set("log_level", "0");
     match side {
         Side::Consumer => Cluster::connect(&config).map(drop).map_err(|error| UsageError(error.to_string())),
-        Side::Producer => {
-            config.create_with_context::<_, BaseProducer<_>>(ClientEvents::default()).map(drop).map_err(refused)
-        }
+        Side::Producer => create::<BaseProducer<_>, _>(&config, ClientEvents::default()).map(drop),
     }
 }
 

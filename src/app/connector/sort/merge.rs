@@ -74,7 +74,7 @@ impl Merge {
                 self.queue.push(Reverse((last, index)));
                 return Ok(Some(std::mem::take(&mut run.batch)));
             }
-            out.rejects.append(&mut run.batch.rejects);
+            out.take_left_out(&mut run.batch);
             while let Some(next) = run.key(run.next_row) {
                 key = next;
                 if !leads(&key) {

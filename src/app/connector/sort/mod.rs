@@ -45,12 +45,12 @@ impl Sorter {
 
     /// Keeps a batch's events. Its rejects have no time to sort by, and are sent at once.
     pub fn add(&mut self, mut batch: Batch, feeds: &FeedSender) -> Result<()> {
-        if batch.rejects.is_empty() {
+        let mut left_out = Batch::default();
+        left_out.take_left_out(&mut batch);
+        if left_out.is_empty() {
             feeds.check_wanted()?
         } else {
-            let mut rejected = Batch::default();
-            rejected.rejects = std::mem::take(&mut batch.rejects);
-            feeds.send(Feed::Events(rejected))?
+            feeds.send(Feed::Events(left_out))?
         }
         if let (Some(first), Some(last)) = (batch.rows.first(), batch.rows.last()) {
             self.is_interleaved |= first.place() < self.last_place;

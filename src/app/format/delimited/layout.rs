@@ -9,7 +9,7 @@ use crate::app::format::detect::columns::{ColumnSpec, Columns, Role, Roles, plai
 use crate::app::format::detect::guess::{Column, DetectError, Kind, counts_from, guess, kind_of};
 use crate::app::format::detect::time_field::{Evidence, guess_time_field};
 use crate::app::format::number::{DecimalMark, implied_mark};
-use crate::app::format::{DecodeOptions, TimeNeed};
+use crate::app::format::{Condition, DecodeOptions, TimeNeed, Undecidable};
 use crate::support::text::{printable, quoted};
 
 /// How many lines detection looks at.
@@ -28,6 +28,31 @@ pub(crate) struct Layout {
     pub decimal: Option<DecimalMark>,
     /// Whether a dataframe has written whole-number ids as `7.0`.
     pub float_ids: bool,
+    /// The header, if `--where` or `--jq` needs it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub names: Vec<String>,
+}
+
+impl Layout {
+    /// The column that each condition tests: by its name in the header, or by its number.
+    pub fn tested(&self, conditions: &[Condition]) -> Result<Vec<usize>, Undecidable> {
+        let column = |Condition { field, .. }: &Condition| {
+            let named = self.names.iter().position(|name| name.to_lowercase() == field.to_lowercase());
+            let numbered =
+                || field.parse::<usize>().ok()?.checked_sub(1).filter(|&at| self.width.is_none_or(|width| at < width));
+            named.or_else(numbered).ok_or_else(|| {
+                let cure = match self.names.is_empty() {
+                    true => "there is no header, so give a column's number, counted from 1".into(),
+                    false => format!(
+                        "the header has {}",
+                        printable(&self.names.join(", ")).chars().take(300).collect::<String>()
+                    ),
+                };
+                Undecidable(format!("--where names no column {}: {cure}", quoted(field)))
+            })
+        };
+        conditions.iter().map(column).collect()
+    }
 }
 
 impl fmt::Display for Layout {
@@ -70,6 +95,8 @@ pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<(Layout,
     let mut rows: Vec<(usize, Fields)> = data.iter().filter_map(|&at| Some((at, fields_of(lines[at])?))).collect();
 
     let given = if let Some(ColumnSpec::Names(names)) = &options.columns { Some(&**names) } else { None };
+    // With a program, `--columns` is about what that yields.
+    let given = given.filter(|_| options.program.is_none());
     let mut header = None;
     if let Some(at) = find_header(&rows, width, given, options) {
         header = rows.drain(..=at).next_back().map(|(line, fields)| {
@@ -78,7 +105,7 @@ pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<(Layout,
         });
     } else if let Some(comment) = lines[..data[0]].iter().rfind(|line| !line.trim().is_empty()) {
         header = fields_of(comment.trim_start_matches(['#', '%', ' ']))
-            .filter(|names| names.len() == width && names_ends(names, given));
+            .filter(|names| names.len() == width && names_ends(names, given, options));
     }
     let mut names: Vec<&str> = header.iter().flatten().map(|name| &**name).collect();
     // R writes row names, but no header for them.
@@ -100,9 +127,17 @@ pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<(Layout,
         values.pop();
     }
 
+    let needs_names = options.program.is_some() || !options.conditions.is_empty();
+    let kept_names = names.iter().filter(|_| needs_names).map(|name| name.to_string()).collect();
+    let is_only_supplied = |given: &Roles<Option<String>>| {
+        let is_other = |role: Role| options.supplied[role] && !matches!(role, Role::Src | Role::Dst | Role::Time);
+        Role::VARIANTS.iter().all(|&role| given[role].is_none() || is_other(role))
+    };
     let columns = match &options.columns {
+        _ if options.program.is_some() => Columns::default(),
         Some(ColumnSpec::Positions(columns)) => *columns,
         _ if header.is_some() => from_header(&names, &values, given, options)?,
+        Some(ColumnSpec::Names(given)) if is_only_supplied(given) => guess(&values, options)?,
         Some(ColumnSpec::Names(_)) => {
             return Err(DetectError::Unreadable(format!(
                 "no header has the names in --columns; the first line is {}: correct them, or give --columns by position",
@@ -120,7 +155,7 @@ pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<(Layout,
         None => guess(&values, options)?,
     };
     let sampled = |role: Role| columns[role].and_then(|at| values.get(at)).map_or(&[][..], |column| &column.values);
-    if columns[Role::Time].is_none() && options.time == TimeNeed::Required {
+    if columns[Role::Time].is_none() && options.time == TimeNeed::Required && options.program.is_none() {
         return Err(DetectError::Unreadable(
             "there is no time column: name it with --columns, or take the file as one graph with `tiestream analyze`"
                 .into(),
@@ -146,13 +181,14 @@ pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<(Layout,
         float_ids: [(src, dst), (dst, src)].iter().any(|(floats, wholes)| {
             !floats.is_empty() && floats.iter().all(is_float) && wholes.iter().all(|id| id.parse::<i64>().is_ok())
         }),
+        names: kept_names,
     };
     Ok((layout, start))
 }
 
-fn names_ends(fields: &Fields, given: Option<&Roles<Option<String>>>) -> bool {
+fn names_ends(fields: &Fields, given: Option<&Roles<Option<String>>>, options: &DecodeOptions) -> bool {
     let names: Vec<&str> = fields.iter().map(|name| &**name).collect();
-    resolve(&names, given).map_or(true, |columns| columns.has_ends())
+    resolve(&names, given).map_or(true, |columns| columns.has_ends_with(&options.supplied))
 }
 
 /// A header names the ends, or has words where the rows below have numbers or dates. Only titles may be above it.
@@ -189,7 +225,7 @@ fn find_header(
         let is_named = all_text
             && wordy
             && !is_vague()
-            && names_ends(fields, given)
+            && names_ends(fields, given, options)
             && !fields.iter().take(2).enumerate().all(is_id);
         if is_named || numbered && rows.len() > 2 && (fields[0].is_empty() || rows.get(at + 1).is_some_and(is_unlike)) {
             return Some(at);
@@ -220,7 +256,9 @@ fn from_header(
     let header = || printable(&names.join(", ")).chars().take(300).collect::<String>();
     let is_given = |role: Role| given.and_then(|given| given[role].as_deref());
     for &role in Role::VARIANTS {
-        if let Some(name) = is_given(role).filter(|name| !name.is_empty() && columns[role].is_none()) {
+        if let Some(name) =
+            is_given(role).filter(|name| !name.is_empty() && columns[role].is_none() && !options.supplied[role])
+        {
             return Err(DetectError::Ambiguous(format!(
                 "no column is named {}: the header has {}",
                 quoted(name),
@@ -256,8 +294,11 @@ fn from_header(
         guess_time_field(&mut columns, names, |at| Evidence::Sample { kind: kind(at), is_last_resort });
     }
     match (spare(&columns).as_slice(), columns[Role::Src], columns[Role::Dst]) {
-        _ if columns.has_ends() => {}
-        (&[src, dst], None, None) => (columns[Role::Src], columns[Role::Dst]) = (Some(src), Some(dst)),
+        _ if columns.has_ends_with(&options.supplied) => {}
+        (&[dst], None, None) if options.supplied[Role::Src] => columns[Role::Dst] = Some(dst),
+        (&[src, dst], None, None) if !options.supplied[Role::Src] => {
+            (columns[Role::Src], columns[Role::Dst]) = (Some(src), Some(dst))
+        }
         (&[src], None, _) if columns[Role::Dst].or(columns[Role::Item]).is_some() => columns[Role::Src] = Some(src),
         (&[dst], Some(_), None) => columns[Role::Dst] = Some(dst),
         _ => {

@@ -4,12 +4,14 @@ use std::ops::{Deref, Range};
 
 use super::layout::{Layout, detect};
 use super::split::{BadQuote, Fields, is_ignored, line_end, split, split_plain};
-use crate::app::format::MAX_RECORD;
 use crate::app::format::batch::{Batch, Fault, MAX_ID};
+use crate::app::format::datum::Datum;
 use crate::app::format::detect::columns::{Role, Roles};
 use crate::app::format::detect::guess::{Kind, kind_of};
 use crate::app::format::text::{Dialect, Framing, TextDecoder, opens_json, too_long};
 use crate::app::format::warnings::Warning;
+use crate::app::format::{MAX_RECORD, Undecidable};
+use crate::model::event::Skip;
 
 const MAX_WIDTH: usize = 16;
 
@@ -42,12 +44,19 @@ impl ContactColumns {
 
 impl TextDecoder {
     /// Reads the complete rows at the start of `text`, and returns their length.
-    pub fn delimited(&mut self, text: &str, layout: &Layout, at_end: bool, batch: &mut Batch) -> usize {
+    pub fn delimited(
+        &mut self,
+        text: &str,
+        layout: &Layout,
+        at_end: bool,
+        batch: &mut Batch,
+    ) -> Result<usize, Undecidable> {
+        let tested = &layout.tested(&self.options.conditions)?;
         let mut from = 0;
         let mut fields = Fields::new();
         let is_doubtful = self.is_live() && self.dialect.is_doubtful();
         loop {
-            from += if is_doubtful { 0 } else { self.plain_lines(&text[from..], layout, batch) };
+            from += if is_doubtful { 0 } else { self.plain_lines(&text[from..], layout, tested, batch) };
             let Some((mut end, mut next)) = line_end(text, from, at_end) else { break };
             let mut line_count = 1;
             let mut cut = split(&text[from..end], layout.delimiter, &mut fields);
@@ -77,7 +86,7 @@ impl TextDecoder {
             }
             let outcome = match cut {
                 _ if end - from > MAX_RECORD => Err(too_long()),
-                Ok(()) => self.delimited_row(&fields, layout, batch),
+                Ok(()) => self.delimited_row(&fields, layout, tested, batch),
                 Err(BadQuote::Unclosed) => Err(Fault::malformed("a quote is never closed: close it, or remove it")),
                 Err(BadQuote::TextAfter) => {
                     Err(Fault::malformed("text follows a closing quote: double each quote inside a field"))
@@ -89,17 +98,17 @@ impl TextDecoder {
             from = next;
             self.count_lines(line_count);
         }
-        from
+        Ok(from)
     }
 
     /// Takes lines for as long as they need no care, and returns their length.
-    fn plain_lines(&mut self, text: &str, layout: &Layout, batch: &mut Batch) -> usize {
+    fn plain_lines(&mut self, text: &str, layout: &Layout, tested: &[usize], batch: &mut Batch) -> usize {
         let mut rest = text;
         let mut fields = [""; MAX_WIDTH];
         let contacts = ContactColumns::of(layout).filter(|_| self.rows.takes_contacts());
         loop {
             if let Some(columns) = &contacts {
-                rest = &rest[self.contact_lines(rest, columns, batch)..];
+                rest = &rest[self.contact_lines(rest, columns, tested, batch)..];
             }
             let keep = |index, range| {
                 *fields.get_mut(index)? = rest.get(range)?;
@@ -107,7 +116,7 @@ impl TextDecoder {
             };
             match split_plain(rest.as_bytes(), layout.delimiter, keep) {
                 Some((count, end, next)) if end <= MAX_RECORD && !is_ignored(&rest[..end]) => {
-                    if let Err(fault) = self.delimited_row(&fields[..count], layout, batch) {
+                    if let Err(fault) = self.delimited_row(&fields[..count], layout, tested, batch) {
                         batch.reject(self.place, fault, &rest.as_bytes()[..end]);
                     }
                     rest = &rest[next..];
@@ -119,7 +128,7 @@ impl TextDecoder {
     }
 
     /// Takes plain lines for as long as each is a contact with a whole number for its time, and returns their length.
-    fn contact_lines(&mut self, text: &str, columns: &ContactColumns, batch: &mut Batch) -> usize {
+    fn contact_lines(&mut self, text: &str, columns: &ContactColumns, tested: &[usize], batch: &mut Batch) -> usize {
         let mut rest = text;
         let mut places = [(0, 0); MAX_WIDTH];
         loop {
@@ -133,9 +142,13 @@ impl TextDecoder {
                 break;
             }
             let field = |column: usize| &rest[places[column % MAX_WIDTH].0..places[column % MAX_WIDTH].1];
+            let is_wanted =
+                tested.iter().zip(&self.options.conditions).all(|(&at, condition)| condition.accepts_ascii(field(at)));
             let is_negative = columns.weight.is_some_and(|weight| field(weight).starts_with('-'));
             let time = self.rows.times.parse_whole(field(columns.time)).filter(|_| !is_negative);
-            if !time.is_some_and(|time| {
+            if !is_wanted && time.is_some() {
+                batch.passed.add(Skip::Filtered);
+            } else if !time.is_some_and(|time| {
                 self.rows.push_contact(field(columns.src), field(columns.dst), time, self.place, batch)
             }) {
                 break;
@@ -151,15 +164,23 @@ impl TextDecoder {
         &mut self,
         fields: &[impl Deref<Target = str>],
         layout: &Layout,
+        tested: &[usize],
         batch: &mut Batch,
     ) -> Result<(), Fault> {
         let mut row = Roles(layout.columns.0.map(|at| at.and_then(|at| fields.get(at)).map_or("", |field| &**field)));
         if row[Role::Src].is_empty() && fields.iter().all(|field| field.is_empty()) {
             return Ok(());
         }
-        if layout.header.as_ref().is_some_and(|[src, dst]| row[Role::Src] == src && row[Role::Dst] == dst)
-            && !row[Role::Time].contains(|c: char| c.is_ascii_digit())
-        {
+        let is_header = match &layout.header {
+            Some(_) if self.options.program.is_some() => fields.iter().map(|field| &**field).eq(&layout.names),
+            Some([src, dst]) => {
+                row[Role::Src] == src
+                    && row[Role::Dst] == dst
+                    && !row[Role::Time].contains(|c: char| c.is_ascii_digit())
+            }
+            None => false,
+        };
+        if is_header {
             return Ok(());
         }
         if let Some(width) =
@@ -169,6 +190,15 @@ impl TextDecoder {
                 "there are {} fields where other rows have {width}: put a field that holds the delimiter in quotes",
                 fields.len()
             )));
+        }
+        let cell = |at: usize| fields.get(at).map_or("", |field| &**field);
+        if !tested.iter().zip(&self.options.conditions).all(|(&at, condition)| condition.accepts(cell(at))) {
+            batch.passed.add(Skip::Filtered);
+            return Ok(());
+        }
+        if self.options.program.is_some() {
+            self.objects.read_wanted(&as_object(fields, &layout.names), self.place, &mut self.rows, batch);
+            return Ok(());
         }
         if let Some(time) = layout.columns[Role::Time].filter(|&time| time >= fields.len()) {
             return Err(Fault::malformed(format!(
@@ -207,6 +237,29 @@ impl TextDecoder {
             self.rows.warnings.raise(Warning::Comment, self.place.position);
         }
     }
+}
+
+/// A row by the names of its header, or by the numbers of its columns. A cell that is spelled as JSON spells a number
+/// is one, and an empty cell is null.
+fn as_object<'a>(fields: &'a [impl Deref<Target = str>], names: &'a [String]) -> Datum<'a> {
+    let member = |(at, field): (usize, &'a str)| {
+        let name =
+            names.get(at).filter(|name| !name.is_empty()).map_or_else(|| (at + 1).to_string().into(), Into::into);
+        let value = match field {
+            "" => Datum::Null,
+            _ if is_number(field) => Datum::Number(field.into()),
+            _ => Datum::Text(field.into()),
+        };
+        (name, value)
+    };
+    Datum::Object(fields.iter().map(|field| &**field).enumerate().map(member).collect())
+}
+
+/// An exponent is more often part of a hexadecimal id.
+fn is_number(text: &str) -> bool {
+    text != "-0"
+        && text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'-' | b'.'))
+        && text.parse::<serde_json::Number>().is_ok()
 }
 
 /// What a line with an unclosed quote turns out to be.

@@ -60,7 +60,13 @@ impl Columns {
     }
 
     pub fn has_ends(&self) -> bool {
-        self[Role::Src].is_some() && (self[Role::Dst].is_some() || self[Role::Item].is_some())
+        self.has_ends_with(&Roles::default())
+    }
+
+    /// `supplied` are the roles that come from elsewhere.
+    pub fn has_ends_with(&self, supplied: &Roles<bool>) -> bool {
+        let has = |role| self[role].is_some() || supplied[role];
+        has(Role::Src) && (has(Role::Dst) || has(Role::Item))
     }
 }
 
@@ -79,6 +85,18 @@ pub(crate) enum ColumnSpec {
     Positions(Columns),
     /// An empty name turns a role off. Roles without a name are detected.
     Names(Box<Roles<Option<String>>>),
+}
+
+/// A fingerprint of this is stored, so its spelling must never change.
+impl fmt::Display for ColumnSpec {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let names = match self {
+            ColumnSpec::Positions(columns) => return columns.fmt(f),
+            ColumnSpec::Names(names) => names,
+        };
+        let named = Role::VARIANTS.iter().filter_map(|&role| Some(format!("{role}={}", names[role].as_ref()?)));
+        f.write_str(&named.collect::<Vec<_>>().join(","))
+    }
 }
 
 impl FromStr for ColumnSpec {

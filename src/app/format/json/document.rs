@@ -1,5 +1,6 @@
 //! Cutting JSON text into the values that hold events.
 
+use super::flat::MAX_MEMBERS;
 use super::object_length;
 use crate::app::format::batch::{Batch, Fault};
 use crate::app::format::delimited::split::{is_ignored, line_end};
@@ -11,11 +12,12 @@ impl TextDecoder {
     /// Reads an object from each complete line, and returns their length.
     pub fn json_lines(&mut self, text: &str, at_end: bool, batch: &mut Batch) -> usize {
         let mut from = 0;
+        let mut values = [""; MAX_MEMBERS];
         loop {
-            while let Some((fields, length @ ..=MAX_RECORD)) = self.template.cut(&text[from..])
+            while let Some(length @ ..=MAX_RECORD) = self.template.cut(&text[from..], &mut values)
                 && text.as_bytes().get(from + length) == Some(&b'\n')
             {
-                self.push_ascii(&fields, &text[from..from + length], batch);
+                self.push_ascii(&values, &text[from..from + length], batch);
                 from += length + 1;
                 self.count_lines(1);
             }

@@ -17,9 +17,11 @@ use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::batch::{Batch, Fault, MAX_ID};
+use super::conditions::Condition;
 use super::detect::columns::{Role, Roles};
 use super::fields::{Members, Value, ValueKind, not_text};
 use super::text::TextDecoder;
+use crate::model::event::Skip;
 
 #[derive(serde::Deserialize)]
 struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
@@ -62,7 +64,7 @@ fn parse<'a, T: Deserialize<'a>>(json: &'a str) -> Result<T, Fault> {
 
 /// A JSON value, as text that is parsed only as far as it is looked into.
 #[derive(Clone, Copy)]
-struct Json<'a>(&'a str);
+pub(super) struct Json<'a>(pub &'a str);
 
 impl<'a> Value<'a> for Json<'a> {
     fn kind(self) -> ValueKind {
@@ -102,15 +104,20 @@ impl<'a> Value<'a> for Json<'a> {
 impl TextDecoder {
     /// Adds the events of one JSON value to the batch, and rejects what is no event.
     pub(super) fn read_json(&mut self, json: &str, batch: &mut Batch) {
-        if let Some((fields, _)) = self.template.cut(json).filter(|&(_, length)| length == json.len()) {
-            return self.push_ascii(&fields, json, batch);
+        if self.read_by_template(json, batch) {
+            return;
         }
         let TextDecoder { objects, template, place, rows, .. } = self;
         let mut members = [("", ""); flat::MAX_MEMBERS];
         if let Some(count) = flat::members(json, &mut members)
             && let Some(columns) = objects.flat_columns(members[..count].iter().map(|&(key, _)| key))
+            && let Some(tested) = places_of(objects.conditions(), &members[..count])
         {
+            if !tested.iter().zip(objects.conditions()).all(|(&at, condition)| condition.accepts(members[at].1)) {
+                return batch.passed.add(Skip::Filtered);
+            }
             template.learn(json, &members[..count], columns);
+            template.tested = tested;
             if let Err(fault) = rows.push(&Roles(columns.0.map(|at| at.map_or("", |at| members[at].1))), *place, batch)
             {
                 batch.reject(*place, fault, json.as_bytes());
@@ -126,19 +133,49 @@ impl TextDecoder {
         objects.read(Json(json), *place, rows, batch);
     }
 
-    /// Adds the event of an object that the template has cut.
+    /// Returns false, and reads nothing, unless all of `json` is an object that is spelled like the last.
+    #[inline]
+    pub(super) fn read_by_template(&mut self, json: &str, batch: &mut Batch) -> bool {
+        let mut values = [""; flat::MAX_MEMBERS];
+        let fits = self.template.cut(json, &mut values) == Some(json.len());
+        if fits {
+            self.push_ascii(&values, json, batch);
+        }
+        fits
+    }
+
+    /// Adds the event of an object that the template has cut into these values.
     #[inline(always)]
-    pub(super) fn push_ascii(&mut self, fields: &Roles<&str>, json: &str, batch: &mut Batch) {
-        let TextDecoder { rows, place, template, .. } = self;
+    pub(super) fn push_ascii(&mut self, values: &[&str], json: &str, batch: &mut Batch) {
+        let TextDecoder { rows, place, template, objects, .. } = self;
+        if !template.tested.iter().zip(objects.conditions()).all(|(&at, condition)| condition.accepts_ascii(values[at]))
+        {
+            return batch.passed.add(Skip::Filtered);
+        }
+        let mut fields = Roles([""; 7]);
+        for (field, column) in fields.0.iter_mut().zip(template.columns.0) {
+            *field = column.map_or("", |column| values[column]);
+        }
         let is_contact = template.columns.is_contact() && rows.takes_contacts() && json.len() <= MAX_ID;
         let time =
             rows.times.parse_whole(fields[Role::Time]).filter(|_| is_contact && !fields[Role::Weight].starts_with('-'));
         if !time.is_some_and(|time| rows.push_contact(fields[Role::Src], fields[Role::Dst], time, *place, batch))
-            && let Err(fault) = rows.push(fields, *place, batch)
+            && let Err(fault) = rows.push(&fields, *place, batch)
         {
             batch.reject(*place, fault, json.as_bytes());
         }
     }
+}
+
+/// Which member each condition tests, if all of them are there.
+fn places_of(conditions: &[Condition], members: &[(&str, &str)]) -> Option<Vec<usize>> {
+    let place = |condition: &Condition| members.iter().position(|(key, _)| key.eq_ignore_ascii_case(&condition.field));
+    conditions.iter().map(place).collect()
+}
+
+/// How deep the brackets of a JSON text go.
+pub(super) fn nesting(text: &str) -> usize {
+    depths(text).max().unwrap_or(0)
 }
 
 /// Python writes a missing number as a bare `NaN`, where JSON has `null`.
@@ -155,10 +192,15 @@ fn without_nan(json: &str) -> String {
 
 /// The length of the object that `text` starts with, or `None` if it does not end within `text`.
 pub(super) fn object_length(text: &str) -> Option<usize> {
+    depths(text).position(|depth| depth == 0).map(|last| last + 1)
+}
+
+/// How many brackets are open after each byte.
+fn depths(text: &str) -> impl Iterator<Item = usize> {
     let mut depth = 0usize;
     let mut in_string = false;
     let mut escaped = false;
-    let closes = |byte: u8| {
+    text.bytes().map(move |byte| {
         match (in_string, byte) {
             _ if escaped => escaped = false,
             (true, b'\\') => escaped = true,
@@ -167,7 +209,6 @@ pub(super) fn object_length(text: &str) -> Option<usize> {
             (false, b'}' | b']') => depth = depth.saturating_sub(1),
             _ => {}
         }
-        depth == 0
-    };
-    text.bytes().position(closes).map(|last| last + 1)
+        depth
+    })
 }

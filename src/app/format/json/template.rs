@@ -3,7 +3,7 @@
 use wide::u8x16;
 
 use super::flat::{MAX_MEMBERS, number_length};
-use crate::app::format::detect::columns::{Columns, Roles};
+use crate::app::format::detect::columns::Columns;
 
 /// Up to 16 bytes of the text between two values, and what comes after them.
 struct Piece {
@@ -25,6 +25,8 @@ enum Next {
 pub(in crate::app::format) struct Template {
     pieces: Vec<Piece>,
     pub columns: Columns,
+    /// The member that each condition tests.
+    pub tested: Vec<usize>,
 }
 
 /// The 16 bytes from `at` on, with zeros for those past the end.
@@ -71,11 +73,10 @@ impl Template {
         }
     }
 
-    /// The fields of the object that `text` starts with, and its length, if it is spelled like the last.
+    /// Fills in the values of the object that `text` starts with, and returns its length, if it is spelled like the last.
     #[inline(always)]
-    pub fn cut<'a>(&self, text: &'a str) -> Option<(Roles<&'a str>, usize)> {
+    pub fn cut<'a>(&self, text: &'a str, values: &mut [&'a str; MAX_MEMBERS]) -> Option<usize> {
         let bytes = text.as_bytes();
-        let mut values = [""; MAX_MEMBERS];
         let mut count = 0;
         let mut at = 0;
         for piece in &self.pieces {
@@ -97,11 +98,7 @@ impl Template {
             *values.get_mut(count)? = text.get(start..at)?;
             count += 1;
         }
-        let mut fields = Roles([""; 7]);
-        for (field, column) in fields.0.iter_mut().zip(self.columns.0) {
-            *field = column.map_or("", |column| values[column]);
-        }
-        (count > 0).then_some((fields, at))
+        (count > 0).then_some(at)
     }
 }
 
@@ -109,7 +106,6 @@ impl Template {
 mod tests {
     use super::super::flat::members;
     use super::*;
-    use crate::app::format::detect::columns::Role;
 
     #[test]
     fn what_it_takes_the_flat_reader_cuts_alike() {
@@ -120,19 +116,16 @@ mod tests {
             let mut template = Template::default();
             let mut found = Default::default();
             let count = members(json, &mut found).unwrap();
-            template.learn(
-                json,
-                &found[..count],
-                Columns::of(&[(Role::Src, 0), (Role::Dst, 1), (Role::Time, 2)][..count]),
-            );
+            template.learn(json, &found[..count], Columns::default());
             for at in 0..json.len() {
                 for new in ["", "0", "9", ".", "e", "-", " ", "\t", "\0", "\"", "\\", ",", ":", "{", "}", "é"] {
                     for kept in [at, at + 1, json.len()] {
                         let changed = [&json[..at], new, &json[kept..]].concat();
-                        let Some((fields, length)) = template.cut(&changed) else { continue };
+                        let mut values = Default::default();
+                        let Some(length) = template.cut(&changed, &mut values) else { continue };
                         let mut expected = Default::default();
                         assert_eq!(members(&changed[..length], &mut expected), Some(count), "{changed}");
-                        assert!((0..count).all(|at| expected[at] == (found[at].0, fields.0[at])), "{changed}");
+                        assert!((0..count).all(|at| expected[at] == (found[at].0, values[at])), "{changed}");
                         taken += 1;
                     }
                 }

@@ -11,10 +11,11 @@ use parquet::file::statistics::Statistics;
 use parquet::record::{Field, Row};
 use parquet::schema::types::{ColumnDescriptor, TypePtr};
 
-use super::Stamps;
 use crate::app::format::batch::{Batch, MAX_ID, Place};
+use crate::app::format::conditions::Condition;
 use crate::app::format::detect::columns::{Columns, Role};
 use crate::app::format::row::RowReader;
+use crate::app::format::time::TimeType;
 use crate::model::time::Time;
 
 /// Some rows of one column. A null has a default in its place.
@@ -29,7 +30,7 @@ pub(super) struct FlatColumn {
     name: String,
     /// Among the file's columns.
     index: usize,
-    stamps: Option<Stamps>,
+    stamps: Option<TimeType>,
     /// Whether its numbers need not be read, in a row group that has no null among them.
     is_skipped: bool,
     reader: Option<ColumnReader>,
@@ -86,10 +87,10 @@ impl FlatColumn {
     pub fn all(
         file: &SerializedFileReader<File>,
         fields: &[TypePtr],
-        stamps: &[Option<Stamps>],
+        stamps: &[Option<TimeType>],
     ) -> Option<Vec<FlatColumn>> {
         let leaves = file.metadata().file_metadata().schema_descr().columns();
-        let column = |(field, &stamps): (&TypePtr, &Option<Stamps>)| {
+        let column = |(field, &stamps): (&TypePtr, &Option<TimeType>)| {
             let index = leaves.iter().position(|leaf| leaf.path().parts()[0] == field.name())?;
             let values = values_for(&leaves[index], stamps.is_some())?;
             Some(FlatColumn {
@@ -165,7 +166,7 @@ impl FlatColumn {
     fn time(&self, row: usize, rows: &RowReader) -> Option<Time> {
         match (&self.values, self.stamps) {
             _ if self.is_null(row) => None,
-            (Values::Long(values), Some((nanos, is_utc))) => rows.times.of_timestamp(values[row], nanos as i64, is_utc),
+            (Values::Long(values), Some(kind)) => rows.times.of_timestamp(values[row], kind),
             (Values::Long(values), None) => rows.times.of_count(values[row]),
             (Values::Int(values), _) => rows.times.of_count(values[row].into()),
             _ => None,
@@ -224,6 +225,23 @@ impl FlatRows {
     pub fn row(&self, row: usize) -> Result<Row> {
         let fields = self.columns.iter().map(|column| Ok((column.name.clone(), column.field(row)?)));
         Ok(Row::new(fields.collect::<Result<_>>()?))
+    }
+
+    /// The column that each condition tests, if each names one.
+    pub fn tested(&self, conditions: &[Condition]) -> Option<Vec<usize>> {
+        let column = |condition: &Condition| self.names().position(|name| name.eq_ignore_ascii_case(&condition.field));
+        conditions.iter().map(column).collect()
+    }
+
+    /// Whether a row meets the conditions, unless that takes the long way to tell.
+    #[inline(always)]
+    pub fn meets(&self, row: usize, tested: &[usize], conditions: &[Condition]) -> Option<bool> {
+        for (&column, condition) in tested.iter().zip(conditions) {
+            if !condition.accepts_ascii(self.columns[column].id(row, Some(&mut itoa::Buffer::new()))?) {
+                return Some(false);
+            }
+        }
+        Some(true)
     }
 
     /// Adds a row the short way, if it is a plain contact. `roles` must have no item, graph or clock.

@@ -23,12 +23,11 @@ use super::compression::check_expansion;
 use super::fields::ObjectReader;
 use super::reader::EventReader;
 use super::row::RowReader;
+use super::time::TimeType;
+use crate::model::event::Skip;
 use columns::choose_columns;
 use flat::{FlatColumn, FlatRows};
 use value::Cell;
-
-/// A column of timestamps: the nanoseconds in its unit, and whether it is in UTC rather than in no zone.
-type Stamps = (i128, bool);
 
 enum Layout {
     Flat(FlatRows),
@@ -38,7 +37,7 @@ enum Layout {
 pub(crate) struct ParquetReader {
     layout: Layout,
     /// For each column that is read.
-    stamps: Vec<Option<Stamps>>,
+    stamps: Vec<Option<TimeType>>,
     objects: ObjectReader,
     rows: RowReader,
     /// Of the last row.
@@ -57,20 +56,20 @@ fn guarded<T>(read: impl FnOnce() -> parquet::errors::Result<T>) -> Result<T> {
     Err(anyhow!("this Parquet file is damaged, or has a type that cannot be read ({cause}): export it again"))
 }
 
-fn stamps(column: &Type) -> Option<Stamps> {
+fn stamps(column: &Type) -> Option<TimeType> {
     let info = column.get_basic_info();
     match (info.logical_type_ref(), info.converted_type()) {
         (Some(LogicalType::Timestamp(stamp)), _) => {
-            let nanos = match stamp.unit {
-                TimeUnit::MILLIS => 1_000_000,
-                TimeUnit::MICROS => 1_000,
-                TimeUnit::NANOS => 1,
+            let kind = match stamp.unit {
+                TimeUnit::MILLIS => TimeType::MILLIS,
+                TimeUnit::MICROS => TimeType::MICROS,
+                TimeUnit::NANOS => TimeType::NANOS,
             };
-            Some((nanos, stamp.is_adjusted_to_u_t_c))
+            Some(if stamp.is_adjusted_to_u_t_c { kind } else { kind.local() })
         }
-        (_, ConvertedType::TIMESTAMP_MILLIS) => Some((1_000_000, true)),
-        (_, ConvertedType::TIMESTAMP_MICROS) => Some((1_000, true)),
-        _ => (column.is_primitive() && column.get_physical_type() == Physical::INT96).then_some((1_000_000, true)),
+        (_, ConvertedType::TIMESTAMP_MILLIS) => Some(TimeType::MILLIS),
+        (_, ConvertedType::TIMESTAMP_MICROS) => Some(TimeType::MICROS),
+        _ => (column.is_primitive() && column.get_physical_type() == Physical::INT96).then_some(TimeType::MILLIS),
     }
 }
 
@@ -137,10 +136,16 @@ impl EventReader for ParquetReader {
                 count = guarded(|| file.read(Batch::ROWS))?;
                 // The roles are known once a row has gone the long way.
                 let mut roles = None;
+                let tested = file.tested(objects.conditions());
                 for row in 0..count {
                     place.position += 1;
-                    if roles
-                        .as_ref()
+                    let is_wanted = tested.as_ref().and_then(|tested| file.meets(row, tested, objects.conditions()));
+                    if is_wanted == Some(false) {
+                        batch.passed.add(Skip::Filtered);
+                        continue;
+                    }
+                    if is_wanted
+                        .and(roles.as_ref())
                         .and_then(|roles| file.push_contact(row, roles, *place, rows, &mut batch))
                         .is_none()
                     {
@@ -150,7 +155,7 @@ impl EventReader for ParquetReader {
                             .filter(|roles| roles.is_contact() && rows.takes_contacts());
                     }
                 }
-                if let Some(roles) = roles.filter(|_| rows.only_checks) {
+                if let Some(roles) = roles.filter(|_| rows.only_checks && objects.conditions().is_empty()) {
                     file.skip_whole_ids(&roles);
                 }
             }
@@ -160,7 +165,7 @@ impl EventReader for ParquetReader {
     }
 
     fn describe(&self) -> Option<String> {
-        Some(format!("Parquet, as --columns {}", self.objects.fields()?))
+        self.objects.fields().map(|_| self.objects.describe("Parquet"))
     }
 
     fn rows(&mut self) -> &mut RowReader {

@@ -4,15 +4,17 @@ use std::borrow::Cow;
 
 use parquet::record::{Field, Row};
 
-use super::{Stamps, guarded};
+use super::guarded;
 use crate::app::format::batch::Fault;
+use crate::app::format::datum::{spell_bytes, spell_float};
 use crate::app::format::fields::{Members, Value, ValueKind};
+use crate::app::format::time::TimeType;
 
 #[derive(Clone, Copy)]
 pub(super) enum Cell<'a> {
     /// With how each column counts time, if it does.
-    Row(&'a Row, &'a [Option<Stamps>]),
-    Field(&'a Field, Option<Stamps>),
+    Row(&'a Row, &'a [Option<TimeType>]),
+    Field(&'a Field, Option<TimeType>),
 }
 
 impl<'a> Value<'a> for Cell<'a> {
@@ -27,22 +29,18 @@ impl<'a> Value<'a> for Cell<'a> {
     fn text(self) -> Result<Cow<'a, str>, Fault> {
         let Cell::Field(field, stamps) = self else { return Ok("".into()) };
         Ok(match (field, stamps) {
-            (&(Field::Long(count) | Field::TimestampMillis(count) | Field::TimestampMicros(count)), Some(stamps)) => {
-                time(count, stamps)
+            (&(Field::Long(count) | Field::TimestampMillis(count) | Field::TimestampMicros(count)), Some(kind)) => {
+                kind.spell(count).into()
             }
-            (&Field::TimestampMillis(count), None) => time(count, (1_000_000, true)),
-            (&Field::TimestampMicros(count), None) => time(count, (1_000, true)),
-            (&Field::Date(days), _) => time(days.into(), (86_400_000_000_000, false)),
+            (&Field::TimestampMillis(count), None) => TimeType::MILLIS.spell(count).into(),
+            (&Field::TimestampMicros(count), None) => TimeType::MICROS.spell(count).into(),
+            (&Field::Date(days), _) => TimeType::DAYS.spell(days.into()).into(),
             (Field::Str(text), _) => text.into(),
             (Field::Int(number), _) => number.to_string().into(),
             (Field::Long(number), _) => number.to_string().into(),
-            (Field::Float(number), _) => float(number),
-            (Field::Double(number), _) => float(number),
-            // Old writers do not mark text as text. Other bytes, such as a UUID's, are shown in hexadecimal.
-            (Field::Bytes(bytes), _) => match str::from_utf8(bytes.data()) {
-                Ok(text) if !text.contains(char::is_control) => text.into(),
-                _ => bytes.data().iter().map(|byte| format!("{byte:02x}")).collect(),
-            },
+            (Field::Float(number), _) => spell_float(number).into(),
+            (Field::Double(number), _) => spell_float(number).into(),
+            (Field::Bytes(bytes), _) => spell_bytes(bytes.data()),
             (Field::Null | Field::MapInternal(_), _) => "".into(),
             (other, _) => {
                 let text = guarded(|| Ok(other.to_string())).map_err(|error| Fault::malformed(error.to_string()))?;
@@ -80,7 +78,17 @@ impl Cell<'_> {
                 self.members().into_iter().flatten().map(|(name, cell)| (name, cell.to_json())).collect()
             }
             (ValueKind::List, _) => self.elements().into_iter().flatten().map(Cell::to_json).collect(),
-            (_, Cell::Field(Field::Null | Field::MapInternal(_), _)) => serde_json::Value::Null,
+            (_, Cell::Field(Field::Null, _)) => serde_json::Value::Null,
+            (_, Cell::Field(Field::MapInternal(map), _)) => {
+                let entries = map.entries().iter();
+                entries
+                    .map(|(key, value)| (Cell::Field(key, None).spelling(), Cell::Field(value, None).to_json()))
+                    .collect()
+            }
+            (_, Cell::Field(&Field::Bool(switch), _)) => switch.into(),
+            (_, Cell::Field(field, None)) if is_exact_number(field) => {
+                self.text().ok().and_then(|text| text.parse::<serde_json::Number>().ok()).into()
+            }
             (_, Cell::Field(&Field::Float(number), _)) => number.into(),
             (_, Cell::Field(&Field::Double(number), _)) => number.into(),
             _ => self.text().unwrap_or_default().into(),
@@ -88,16 +96,7 @@ impl Cell<'_> {
     }
 }
 
-/// In its shortest spelling. NaN is a missing number, and dataframes write whole numbers as floats once a column has one.
-fn float(number: &impl serde::Serialize) -> Cow<'static, str> {
-    let text = serde_json::to_string(number).unwrap_or_default();
-    if text == "null" { "".into() } else { text.strip_suffix(".0").unwrap_or(&text).to_owned().into() }
-}
-
-fn time(count: i64, (nanos, is_utc): Stamps) -> Cow<'static, str> {
-    match jiff::Timestamp::from_nanosecond(i128::from(count) * nanos) {
-        Ok(instant) if is_utc => instant.to_string().into(),
-        Ok(instant) => jiff::tz::Offset::UTC.to_datetime(instant).to_string().into(),
-        Err(_) => "outside the calendar".into(),
-    }
+fn is_exact_number(field: &Field) -> bool {
+    use Field::*;
+    matches!(field, Byte(_) | Short(_) | Int(_) | Long(_) | UByte(_) | UShort(_) | UInt(_) | ULong(_) | Decimal(_))
 }

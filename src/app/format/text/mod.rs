@@ -85,7 +85,7 @@ impl TextDecoder {
     pub fn new(options: &DecodeOptions, place: Place, framing: Framing) -> TextDecoder {
         let given = if let Some(ColumnSpec::Names(names)) = &options.columns { Some((**names).clone()) } else { None };
         let rows = RowReader::new(options);
-        let objects = ObjectReader::new(given);
+        let objects = ObjectReader::new(given, options);
         TextDecoder {
             options: options.clone(),
             dialect: Dialect::Unknown,
@@ -109,8 +109,9 @@ impl TextDecoder {
     pub fn describe(&self) -> Option<String> {
         match &self.dialect {
             Dialect::Unknown => None,
-            Dialect::Delimited(layout) => Some(layout.to_string()),
-            _ => Some(format!("JSON, as --columns {}", self.objects.fields()?)),
+            Dialect::Delimited(layout) if self.options.program.is_none() => Some(layout.to_string()),
+            Dialect::Delimited(_) => self.objects.fields().map(|_| self.objects.describe("delimited text")),
+            _ => self.objects.fields().map(|_| self.objects.describe("JSON")),
         }
     }
 
@@ -125,7 +126,7 @@ impl TextDecoder {
                 Dialect::Unknown => self.detect(rest, at_end, batch)?,
                 Dialect::JsonLines => self.json_lines(rest, at_end, batch),
                 Dialect::JsonDocument(depth) => self.json_document(rest, depth, at_end, batch)?,
-                Dialect::Delimited(layout) => self.delimited(rest, &layout, at_end, batch),
+                Dialect::Delimited(layout) => self.delimited(rest, &layout, at_end, batch)?,
             };
             used += length;
             if known == std::mem::discriminant(&self.dialect) && (length == 0 || self.dialect != Dialect::Unknown) {

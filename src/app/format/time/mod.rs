@@ -61,6 +61,35 @@ impl TimeUnit {
     }
 }
 
+/// How a format with types counts a time since 1970.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct TimeType {
+    /// In its unit.
+    nanos: i64,
+    /// Else it has no zone.
+    is_utc: bool,
+}
+
+impl TimeType {
+    pub const NANOS: TimeType = TimeType { nanos: 1, is_utc: true };
+    pub const MICROS: TimeType = TimeType { nanos: 1_000, is_utc: true };
+    pub const MILLIS: TimeType = TimeType { nanos: 1_000_000, is_utc: true };
+    pub const DAYS: TimeType = TimeType { nanos: 86_400_000_000_000, is_utc: false };
+
+    pub fn local(self) -> TimeType {
+        TimeType { is_utc: false, ..self }
+    }
+
+    /// In RFC 3339, with no offset if it has no zone.
+    pub fn spell(self, count: i64) -> String {
+        match jiff::Timestamp::from_nanosecond(i128::from(count) * i128::from(self.nanos)) {
+            Ok(instant) if self.is_utc => instant.to_string(),
+            Ok(instant) => jiff::tz::Offset::UTC.to_datetime(instant).to_string(),
+            Err(_) => "outside the calendar".into(),
+        }
+    }
+}
+
 /// Reads times, and learns the order of day and month from the first date that settles it.
 #[derive(Clone, Debug)]
 pub(crate) struct TimeParser {
@@ -109,10 +138,9 @@ impl TimeParser {
         Some(Time::from_micros(micros)).filter(|time| time.is_valid())
     }
 
-    /// The time of a timestamp that counts in units of `nanos`, unless it needs the care of `parse`.
-    #[cfg(feature = "parquet")]
+    /// The time of a typed count, unless it needs the care of `parse`.
     #[inline]
-    pub fn of_timestamp(&self, count: i64, nanos: i64, is_utc: bool) -> Option<Time> {
+    pub(super) fn of_timestamp(&self, count: i64, TimeType { nanos, is_utc }: TimeType) -> Option<Time> {
         (self.format.is_none() && (is_utc || self.zone == TimeZone::UTC)).then_some(())?;
         let micros = if nanos == 1 { count.div_euclid(1_000) } else { count.checked_mul(nanos / 1_000)? };
         Some(Time::from_micros(micros)).filter(|time| time.is_valid())

@@ -2,11 +2,13 @@
 //!
 //! Both send through `producer`, which cuts a record that is too large for one message into parts.
 
+pub(crate) mod current_ties;
 pub(crate) mod producer;
 pub(crate) mod transaction;
 
 use anyhow::Result;
 
+use super::policy::warn_if_compacted;
 use super::settings::{KafkaSettings, Side};
 use crate::app::connector::endpoint::KafkaAddress;
 use crate::app::connector::retry::RetryPolicy;
@@ -31,6 +33,7 @@ impl TopicSink {
         let producer = Producer::new(settings.config(Side::Producer, &address.brokers), &address.topics)?;
         let topic = address.topic().to_owned();
         let identity = retry_policy.retry(|| Ok(producer.check_topic(&topic)?))?.identity(&topic);
+        warn_if_compacted(&producer.config, &topic);
         // A stop waits for the last records, up to its own timeout.
         let retry_policy = RetryPolicy { stop: Stop::default(), ..retry_policy.clone() };
         Ok(TopicSink { producer, topic, identity, retry_policy, pending: Vec::new() })

@@ -12,6 +12,7 @@ use rdkafka::producer::{BaseProducer, BaseRecord, Producer as _};
 
 use crate::app::connector::kafka::explain;
 use crate::app::connector::kafka::listener::{ClientEvents, warn};
+use crate::app::connector::kafka::sasl::create;
 use crate::app::connector::kafka::settings::Side;
 use crate::app::connector::kafka::topic::{Topic, TopicFault, find_topic};
 use crate::app::connector::retry::RetryPolicy;
@@ -65,11 +66,9 @@ pub(crate) struct Producer {
 
 impl Producer {
     pub fn new(config: ClientConfig, topics: &[String]) -> Result<Producer> {
-        let client =
-            config.create_with_context(ClientEvents::default()).map_err(crate::app::connector::kafka::refused)?;
         let limit = config.get("message.max.bytes").and_then(|limit| limit.parse().ok()).unwrap_or(1_000_000);
         Ok(Producer {
-            client: Arc::new(client),
+            client: create(&config, ClientEvents::default())?,
             config,
             deadline: None,
             limit,
@@ -127,6 +126,23 @@ impl Producer {
         self.begin(true);
         for (partition, value) in messages {
             self.enqueue(BaseRecord::to(topic).partition(partition).payload(&value[..]))?;
+        }
+        self.flush()
+    }
+
+    /// Sends each key and value to its partition, and waits until the brokers have them all. No value is a tombstone.
+    pub fn deliver_keyed<'a>(
+        &self,
+        topic: &str,
+        headers: &OwnedHeaders,
+        messages: impl Iterator<Item = (i32, &'a str, Option<&'a [u8]>)>,
+    ) -> Result<(), SendError> {
+        self.begin(true);
+        for (partition, key, payload) in messages {
+            self.enqueue(BaseRecord {
+                payload,
+                ..BaseRecord::to(topic).partition(partition).key(key).headers(headers.clone())
+            })?;
         }
         self.flush()
     }

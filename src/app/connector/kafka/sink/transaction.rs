@@ -1,4 +1,4 @@
-//! Kafka transactions: records, dead letters and offsets, all or nothing.
+//! Kafka transactions: records, dead letters, current ties and offsets, all or nothing.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -8,10 +8,12 @@ use rdkafka::consumer::Consumer;
 use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
 use rdkafka::producer::Producer as _;
 
+use super::current_ties::TiesTopic;
 use super::producer::{Producer, SendError, is_refusal};
 use crate::app::connector::kafka::cluster::Cluster;
 use crate::app::connector::kafka::group::offsets_of;
 use crate::app::connector::kafka::listener::warn;
+use crate::app::connector::kafka::policy::{warn_if_compacted, warn_unless_compacted};
 use crate::app::connector::kafka::settings::{KafkaSettings, TRANSACTION_TIMEOUT};
 use crate::app::connector::kafka::topic::TopicFault;
 use crate::app::connector::kafka::{REQUEST_TIMEOUT, explain, may_mean_too_large};
@@ -27,10 +29,12 @@ use crate::support::stop::Stop;
 const MAX_TIMEOUT: Duration = Duration::from_secs(900);
 
 pub(crate) struct Transactions {
-    /// It has a topic for each channel that it carries, in their order.
+    /// Its topics are that of the records, then that of any dead letters, then that of any current ties.
     producer: Producer,
-    /// The identity of the records' topic at the start.
-    identity: String,
+    carries_dead_letters: bool,
+    ties: Option<TiesTopic>,
+    /// The producer's topics at the start: their identities, and how many partitions they had.
+    found: Vec<(String, usize)>,
     id: String,
     group: Arc<Cluster>,
     retry_policy: RetryPolicy,
@@ -43,20 +47,28 @@ impl Transactions {
     pub fn start(
         brokers: &str,
         topics: &[String],
+        ties: Option<TiesTopic>,
         id: &str,
         settings: &KafkaSettings,
         group: Arc<Cluster>,
         retry_policy: &RetryPolicy,
     ) -> Result<Transactions> {
+        let all: Vec<String> = topics.iter().chain(ties.as_ref().map(|ties| &ties.name)).cloned().collect();
         let mut transactions = Transactions {
-            producer: Producer::new(settings.transactional_config(brokers, id), topics)?,
-            identity: String::new(),
+            producer: Producer::new(settings.transactional_config(brokers, id), &all)?,
+            carries_dead_letters: topics.len() > 1,
+            ties,
+            found: Vec::new(),
             id: id.into(),
             group,
             retry_policy: retry_policy.clone(),
             committed: None,
         };
-        transactions.identity = transactions.wait_for_topics(retry_policy)?;
+        transactions.found = transactions.wait_for_topics(retry_policy)?;
+        warn_if_compacted(&transactions.producer.config, &topics[0]);
+        if let Some(ties) = &transactions.ties {
+            warn_unless_compacted(&transactions.producer.config, &ties.name);
+        }
         transactions.initialize()?;
         Ok(transactions)
     }
@@ -64,13 +76,17 @@ impl Transactions {
     fn attempt(&self, batches: &[(Channel, EncodedBatch)], position: &Position) -> Result<(), SendError> {
         let client = &self.producer.client;
         client.begin_transaction()?;
+        let of_ties = |is_tie| batches.iter().filter(move |(channel, _)| (*channel == Channel::CurrentTies) == is_tie);
         self.producer.deliver(
-            batches.iter().map(|(channel, encoded)| (self.producer.topics[*channel as usize].as_str(), encoded)),
+            of_ties(false).map(|(channel, encoded)| (self.producer.topics[*channel as usize].as_str(), encoded)),
         )?;
+        if let Some((ties, &(_, partitions))) = self.ties.as_ref().zip(self.found.last()) {
+            ties.deliver(&self.producer, partitions, of_ties(true).map(|(_, encoded)| encoded))?;
+        }
         // Only after the delivery is it certain which topic has the records. With none to deliver, this is how a
         // topic that is gone gets noticed.
         match look_at_topics(&self.producer) {
-            Ok(identity) => self.check_identity(&identity).map_err(SendError::Final)?,
+            Ok(found) => self.check_identities(&found).map_err(SendError::Final)?,
             Err(fault) => return Err(KafkaError::MetadataFetch(fault.code()).into()),
         }
         self.send_offsets(position)?;
@@ -92,13 +108,17 @@ impl Transactions {
         }
     }
 
-    fn check_identity(&self, identity: &str) -> Result<()> {
-        if identity == self.identity { Ok(()) } else { Err(OutputReplaced(self.producer.topics[0].clone()).into()) }
+    /// Each dead letter stands alone, so their topic may be replaced.
+    fn check_identities(&self, found: &[(String, usize)]) -> Result<()> {
+        let is_replaced = |&at: &usize| found[at] != self.found[at] && !(at == 1 && self.carries_dead_letters);
+        (0..found.len())
+            .find(is_replaced)
+            .map_or(Ok(()), |at| Err(OutputReplaced(self.producer.topics[at].clone()).into()))
     }
 
-    /// Waits until the topics can be written to, and returns the identity of the first. It looks through a client of
+    /// Waits until the topics can be written to, and returns what they are. It looks through a client of
     /// its own, which finds brokers that have moved, and fences nobody.
-    fn wait_for_topics(&self, retry_policy: &RetryPolicy) -> Result<String> {
+    fn wait_for_topics(&self, retry_policy: &RetryPolicy) -> Result<Vec<(String, usize)>> {
         let mut config = self.producer.config.clone();
         config.remove("transactional.id").set("metadata.recovery.strategy", "rebootstrap");
         let onlooker = Producer::new(config, &self.producer.topics)?;
@@ -172,8 +192,8 @@ impl Transactions {
         }
         warn(format_args!("a transaction on topic {topics} failed ({cause}); writing it again"));
         // A stop waits for the last commit, up to its own timeout.
-        let identity = self.wait_for_topics(&RetryPolicy { stop: Stop::default(), limit: None })?;
-        self.check_identity(&identity)?;
+        let found = self.wait_for_topics(&RetryPolicy { stop: Stop::default(), limit: None })?;
+        self.check_identities(&found)?;
         // A producer that could not see its topics may know only brokers that have moved.
         if aborted && !shrunk && !matches!(error, KafkaError::MetadataFetch(_)) {
             std::thread::sleep(Duration::from_millis(100));
@@ -234,7 +254,16 @@ impl Transactions {
 
 impl Committer for Transactions {
     fn carries(&self, channel: Channel) -> Option<&str> {
-        (self.producer.topics.len() > channel as usize).then_some(&self.identity)
+        let found = match channel {
+            Channel::Records => self.found.first(),
+            Channel::DeadLetters => self.found.get(1).filter(|_| self.carries_dead_letters),
+            Channel::CurrentTies => self.ties.as_ref().and(self.found.last()),
+        };
+        found.map(|(identity, _)| identity.as_str())
+    }
+
+    fn stored_ties(&mut self) -> Result<Vec<String>> {
+        self.ties.as_mut().map_or(Ok(Vec::new()), |ties| ties.read_keys(&self.retry_policy))
     }
 
     /// The batches are sent only now, so the time that a tick takes to compute never counts against the transaction.
@@ -255,15 +284,15 @@ impl Committer for Transactions {
             }
         }
         self.committed = Some(position.clone());
+        if let Some(ties) = self.ties.as_mut().filter(|_| !position.progress.current_ties.is_empty()) {
+            ties.misplaced.clear();
+        }
         Ok(())
     }
 }
 
-/// Checks each of a producer's topics, and returns the identity of the first.
-fn look_at_topics(producer: &Producer) -> Result<String, TopicFault> {
-    let mut first = None;
-    for topic in &producer.topics {
-        first.get_or_insert(producer.check_topic(topic)?.identity(topic));
-    }
-    Ok(first.unwrap_or_default())
+/// Checks each of a producer's topics, and returns its identity and its count of partitions.
+fn look_at_topics(producer: &Producer) -> Result<Vec<(String, usize)>, TopicFault> {
+    let look = |topic: &String| producer.check_topic(topic).map(|found| (found.identity(topic), found.partitions));
+    producer.topics.iter().map(look).collect()
 }

@@ -11,7 +11,7 @@ use super::probe::{Finding, Probe};
 use crate::app::connector::feed::{Feed, FeedSender};
 use crate::app::connector::kafka::cluster::Cluster;
 use crate::app::connector::kafka::listener::warn;
-use crate::app::format::DecodeOptions;
+use crate::app::format::MessageDecoder;
 use crate::app::metrics::METRICS;
 use crate::app::position::Position;
 use crate::app::progress::{Merger, Messages, PartitionOffsets};
@@ -26,7 +26,7 @@ pub(crate) struct LiveTopics {
     pub prober: Arc<Cluster>,
     pub topics: Vec<String>,
     pub shard: Option<i32>,
-    pub decode: DecodeOptions,
+    pub decoder: MessageDecoder,
     pub merger: Merger,
     /// Where the last run stopped.
     pub position: Position,
@@ -36,18 +36,18 @@ pub(crate) struct LiveTopics {
 
 impl LiveTopics {
     pub fn follow(self, feeds: &mut FeedSender) -> Result<()> {
-        let LiveTopics { reader, prober, topics, shard, decode, mut merger, position, reread_from } = self;
+        let LiveTopics { reader, prober, topics, shard, decoder, mut merger, position, reread_from } = self;
         let offsets = position.offsets;
-        let mut partitions = Partitions::new(reader, &decode, &position.progress.dialect);
+        let mut partitions = Partitions::new(reader, decoder);
         for (entry, from) in offsets.iter().zip(reread_from) {
-            partitions.add(entry, from, feeds)?;
+            partitions.add(entry, from, feeds.stop())?;
         }
         let limits = |limit: fn(&PartitionOffsets) -> u64| offsets.iter().map(limit).collect::<Vec<_>>();
-        super::read_until(&mut partitions, &limits(|entry| entry.at_tick), feeds, |messages| {
+        super::read_until(&mut partitions, &limits(|entry| entry.at_tick), feeds.stop(), |messages| {
             feeds.send(Feed::Reread(messages))
         })?;
         feeds.send(Feed::AtLastTick)?;
-        super::read_until(&mut partitions, &limits(|entry| entry.next), feeds, |messages| {
+        super::read_until(&mut partitions, &limits(|entry| entry.next), feeds.stop(), |messages| {
             feeds.send(Feed::Reread(messages))
         })?;
         feeds.send(Feed::Recovered)?;
@@ -81,7 +81,7 @@ impl LiveTopics {
                     Finding::Siblings(samples) => feeds.send(Feed::Siblings(samples))?,
                     Finding::Partition(entry, lag) => {
                         tracing::info!("reading {} too, which is new", entry.name());
-                        partitions.add(&entry, entry.next, feeds)?;
+                        partitions.add(&entry, entry.next, feeds.stop())?;
                         merger.add_lane(entry.next);
                         lags.push(lag);
                         moved_at.push(Instant::now());

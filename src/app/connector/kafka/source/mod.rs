@@ -5,6 +5,7 @@
 pub(crate) mod live;
 mod partitions;
 mod probe;
+pub(crate) mod sample;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -19,7 +20,7 @@ use crate::app::connector::endpoint::KafkaAddress;
 use crate::app::connector::feed::{Feed, FeedSender};
 use crate::app::connector::log::Extent;
 use crate::app::connector::names::SourceNames;
-use crate::app::connector::options::{HistoryOptions, Start};
+use crate::app::connector::options::Start;
 use crate::app::connector::sort::Sorter;
 use crate::app::connector::sort::merge::Merge;
 use crate::app::progress::{Messages, PartitionOffsets};
@@ -35,7 +36,7 @@ const TURN: u64 = 2048;
 fn read_until(
     partitions: &mut Partitions,
     limits: &[u64],
-    feeds: &FeedSender,
+    stop: &Stop,
     mut each: impl FnMut(Messages) -> Result<()>,
 ) -> Result<()> {
     while (0..limits.len()).any(|lane| partitions.next_offset(lane) < limits[lane]) {
@@ -48,47 +49,53 @@ fn read_until(
             }
         }
         if !is_busy {
-            feeds.check_wanted()?;
+            stop.check()?;
             partitions.wait_for_message(POLL_WAIT);
         }
     }
     Ok(())
 }
 
-/// All that the topics hold now.
-pub(crate) fn open_topics(address: &KafkaAddress, connections: &Connections, stop: &Stop) -> Result<Recording> {
+/// A client that can read the topics, and their partitions as they are now.
+fn connect(address: &KafkaAddress, connections: &Connections, stop: &Stop) -> Result<(Arc<Cluster>, Vec<Extent>)> {
     let cluster = Cluster::connect(&connections.kafka.config(Side::Consumer, &address.brokers))?;
     let found = connections
         .retry_policy(stop)
         .retry(|| extents(&cluster, &cluster.partitions(&address.topics)?, Start::Earliest))?;
+    // librdkafka wants a group to assign partitions in. Nothing is ever committed to it.
+    let reader = Cluster::connect(&connections.kafka.reader_config(&address.brokers, "tiestream-replay", found.len()))?;
+    Ok((Arc::new(reader), found))
+}
+
+/// All that the topics hold now.
+pub(crate) fn open_topics(address: &KafkaAddress, connections: &Connections, stop: &Stop) -> Result<Recording> {
+    let (reader, found) = connect(address, connections, stop)?;
     let whole = |extent: &Extent| PartitionOffsets {
         oldest: extent.offsets.start,
         ..extent.partition.starting_at(extent.offsets.end)
     };
     let offsets: Vec<PartitionOffsets> = found.iter().map(whole).collect();
-    // librdkafka wants a group to assign partitions in. Nothing is ever committed to it.
-    let reader = Cluster::connect(&connections.kafka.reader_config(&address.brokers, "tiestream-replay", found.len()))?;
-    let options = connections.input.clone();
+    let connections = connections.clone();
     Ok(Recording {
         names: SourceNames::offsets(offsets.iter().map(PartitionOffsets::name)),
         offsets: offsets.clone(),
         bytes: None,
-        send: Box::new(move |feeds| send_topics_sorted(reader, &offsets, &options, feeds)),
+        send: Box::new(move |feeds| send_topics_sorted(reader, &offsets, &connections, feeds)),
     })
 }
 
 /// Sends the events between each partition's `oldest` and `next`, in order of time. It commits nothing.
 fn send_topics_sorted(
-    cluster: Cluster,
+    cluster: Arc<Cluster>,
     extents: &[PartitionOffsets],
-    options: &HistoryOptions,
+    connections: &Connections,
     feeds: &mut FeedSender,
 ) -> Result<()> {
-    let mut partitions = Partitions::new(Arc::new(cluster), &options.decode, &serde_json::Value::Null);
+    let mut partitions = Partitions::new(cluster, connections.message_decoder(&serde_json::Value::Null, feeds.stop()));
     for extent in extents.iter() {
-        partitions.add(extent, extent.oldest, feeds)?;
+        partitions.add(extent, extent.oldest, feeds.stop())?;
     }
-    let mut sorter = Sorter::new(options);
+    let mut sorter = Sorter::new(&connections.input);
     let ends = extents.iter().map(|extent| extent.next).collect::<Vec<_>>();
     // The partitions take turns of a fixed length, so that bad messages are met in one order too.
     while (0..ends.len()).any(|lane| partitions.next_offset(lane) < ends[lane]) {

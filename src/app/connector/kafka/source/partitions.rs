@@ -10,17 +10,18 @@ use anyhow::{Context, Result, anyhow};
 use rdkafka::consumer::Consumer;
 use rdkafka::consumer::base_consumer::PartitionQueue;
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
-use rdkafka::message::BorrowedMessage;
-use rdkafka::{Message, Offset};
+use rdkafka::message::OwnedMessage;
+use rdkafka::{Message as _, Offset};
 
-use crate::app::connector::feed::FeedSender;
 use crate::app::connector::kafka::cluster::{Cluster, list_of};
+use crate::app::connector::kafka::headers::headers_of;
 use crate::app::connector::kafka::listener::{ClientEvents, take_end_offset, warn};
 use crate::app::connector::kafka::topic::TopicFault;
-use crate::app::format::{Batch, DecodeOptions, MessageDecoder, Place};
+use crate::app::format::{Batch, Message, MessageDecoder, Place};
 use crate::app::progress::{Messages, PartitionOffsets};
 use crate::app::system::threads::lock;
 use crate::model::time::Time;
+use crate::support::stop::Stop;
 
 /// The most messages and bytes that one read takes.
 const READ_MESSAGES: usize = 512;
@@ -32,19 +33,17 @@ struct Partition {
     /// The offset after the last message handed on.
     next: u64,
     /// A message that was fetched beyond the limit of a read.
-    held: Option<Fetched<Vec<u8>>>,
+    held: Option<OwnedMessage>,
     /// The end offset, if the queue has reported it after its last message.
     end: Option<u64>,
 }
 
-struct Fetched<P> {
-    offset: u64,
-    millis: Option<i64>,
-    payload: Option<P>,
-}
-
-fn view<'a>(message: &'a BorrowedMessage) -> Fetched<&'a [u8]> {
-    Fetched { offset: message.offset() as u64, millis: message.timestamp().to_millis(), payload: message.payload() }
+/// `topic` is the message's.
+#[inline]
+fn view<'a>(message: &'a impl rdkafka::Message, topic: &'a str, with_headers: bool) -> (u64, Message<'a>) {
+    let time = message.timestamp().to_millis().map(|millis| Time::from_micros(millis.saturating_mul(1000)));
+    let headers = if with_headers { headers_of(message) } else { Vec::new() };
+    (message.offset() as u64, Message { topic, key: message.key(), value: message.payload(), headers, time })
 }
 
 /// It must be read on the thread that made it, which a new message wakes.
@@ -58,14 +57,8 @@ pub(super) struct Partitions {
 }
 
 impl Partitions {
-    pub fn new(cluster: Arc<Cluster>, options: &DecodeOptions, learned: &serde_json::Value) -> Partitions {
-        Partitions {
-            list: Vec::new(),
-            claimed: Vec::new(),
-            decoder: MessageDecoder::new(options, learned),
-            cluster,
-            served: Instant::now(),
-        }
+    pub fn new(cluster: Arc<Cluster>, decoder: MessageDecoder) -> Partitions {
+        Partitions { list: Vec::new(), claimed: Vec::new(), decoder, cluster, served: Instant::now() }
     }
 
     pub fn next_offset(&self, lane: usize) -> u64 {
@@ -81,10 +74,10 @@ impl Partitions {
         self.list[lane].end == Some(self.list[lane].next)
     }
 
-    pub fn add(&mut self, offsets: &PartitionOffsets, from: u64, feeds: &FeedSender) -> Result<()> {
+    pub fn add(&mut self, offsets: &PartitionOffsets, from: u64, stop: &Stop) -> Result<()> {
         // A shard that starts again shares the client with its last run, whose source may still be ending.
         while !lock(&self.cluster.assigned).insert((offsets.topic.clone(), offsets.partition)) {
-            feeds.check_wanted()?;
+            stop.check()?;
             std::thread::sleep(super::POLL_WAIT);
         }
         self.claimed.push(offsets.clone());
@@ -114,14 +107,11 @@ impl Partitions {
         let mut out = Messages::default();
         let mut arrived = Vec::new();
         let mut bytes = 0;
-        let earlier = held.take_if(|message| message.offset < limit);
+        let earlier = held.take_if(|message| (message.offset() as u64) < limit);
         while held.is_none() && *next < limit && arrived.len() < READ_MESSAGES && bytes < READ_BYTES {
             match queue.poll(Duration::ZERO) {
                 None => break,
-                Some(Ok(message)) if message.offset() as u64 >= limit => {
-                    let Fetched { offset, millis, payload } = view(&message);
-                    *held = Some(Fetched { offset, millis, payload: payload.map(<[u8]>::to_vec) });
-                }
+                Some(Ok(message)) if message.offset() as u64 >= limit => *held = Some(message.detach()),
                 Some(Ok(message)) => {
                     bytes += message.payload_len();
                     arrived.push(message);
@@ -131,24 +121,20 @@ impl Partitions {
             }
         }
 
-        let earlier = earlier.iter().map(|held| Fetched {
-            offset: held.offset,
-            millis: held.millis,
-            payload: held.payload.as_deref(),
-        });
-        let messages = earlier.chain(arrived.iter().map(view));
-        self.decoder.detect_layout(messages.clone().filter_map(|message| message.payload));
-        for Fetched { offset, millis, payload } in messages {
+        let payloads = earlier.iter().map(|held| held.payload()).chain(arrived.iter().map(|message| message.payload()));
+        self.decoder.detect_layout(payloads.flatten());
+        let with_headers = self.decoder.needs_headers();
+        let earlier = earlier.iter().map(|held| view(held, &offsets.topic, with_headers));
+        out.batch = Batch::with_room(arrived.len());
+        out.list.reserve(arrived.len());
+        for (offset, message) in
+            earlier.chain(arrived.iter().map(|message| view(message, &offsets.topic, with_headers)))
+        {
             let at = Place { source: lane as u32, position: offset };
             let decode = |batch: &mut Batch| {
                 let first = batch.rows.len();
-                let decoded = self.decoder.decode(payload, at, batch);
-                batch.stamp(
-                    first,
-                    millis.map_or_else(crate::app::system::clock::now, |millis| {
-                        Time::from_micros(millis.saturating_mul(1000))
-                    }),
-                );
+                let decoded = self.decoder.decode(&message, at, batch);
+                batch.stamp(first, message.time.unwrap_or_else(crate::app::system::clock::now));
                 decoded
             };
             out.push(at, decode).with_context(|| format!("{}, offset {offset}", offsets.name()))?;
@@ -159,7 +145,7 @@ impl Partitions {
         }
         // Transaction markers, aborted messages and compaction leave offsets that never arrive. An empty message
         // stands for them, so that a read ends and a partition's entry keeps up.
-        let known = held.as_ref().map(|held| held.offset).max(*end).map_or(0, |known| known.min(limit));
+        let known = held.as_ref().map(|held| held.offset() as u64).max(*end).map_or(0, |known| known.min(limit));
         if known > *next {
             out.push(Place { source: lane as u32, position: known - 1 }, |_| ());
             *next = known;

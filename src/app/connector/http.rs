@@ -1,0 +1,95 @@
+//! Asking a web server for JSON: a schema registry, or an issuer of tokens.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Result, anyhow};
+use base64::Engine as _;
+use ureq::tls::{Certificate, ClientCert, PemItem, PrivateKey, RootCerts, TlsConfig, TlsProvider, parse_pem};
+
+use crate::app::system::failure::UsageError;
+use crate::support::text::printable;
+
+const TIMEOUT: Duration = Duration::from_secs(10);
+const MAX_REPLY: u64 = 8 << 20;
+
+/// Files of PEM. Without an authority of its own, the system's are trusted.
+#[derive(Clone, Default)]
+pub(crate) struct TlsFiles {
+    pub authority: Option<PathBuf>,
+    /// Our own certificate and its key, for a server that asks for one.
+    pub identity: Option<(PathBuf, PathBuf)>,
+}
+
+#[derive(Clone)]
+pub(crate) struct HttpClient(ureq::Agent);
+
+pub(super) struct Reply {
+    pub status: u16,
+    /// Null if it is not JSON.
+    pub body: serde_json::Value,
+}
+
+/// Checks an address, and takes off any slash at its end.
+pub(crate) fn parse_url(text: &str) -> Result<String, &'static str> {
+    let url: ureq::http::Uri = text.trim().parse().map_err(|_| "write an address such as https://host:8081")?;
+    match (url.scheme_str(), url.authority()) {
+        (_, Some(host)) if host.as_str().contains('@') => {
+            Err("give the user and the password as settings of their own")
+        }
+        (Some("http" | "https"), Some(_)) => Ok(text.trim().trim_end_matches('/').into()),
+        _ => Err("write an address that starts with http:// or https://"),
+    }
+}
+
+pub(super) fn basic_authorization(user: &str, password: &str) -> String {
+    format!("Basic {}", base64::engine::general_purpose::STANDARD.encode(format!("{user}:{password}")))
+}
+
+fn unusable(path: &Path, cause: impl std::fmt::Display) -> UsageError {
+    UsageError(format!("cannot use {}: {cause}", printable(&path.to_string_lossy())))
+}
+
+fn certificates(path: &Path) -> Result<Vec<Certificate<'static>>, UsageError> {
+    let pem = std::fs::read(path).map_err(|error| unusable(path, error))?;
+    let certificate = |item| if let Ok(PemItem::Certificate(found)) = item { Some(found) } else { None };
+    let found: Vec<_> = parse_pem(&pem).filter_map(certificate).collect();
+    if found.is_empty() { Err(unusable(path, "it has no certificate: give one as PEM")) } else { Ok(found) }
+}
+
+impl HttpClient {
+    pub fn new(files: &TlsFiles) -> Result<HttpClient, UsageError> {
+        let mut tls = TlsConfig::builder().provider(TlsProvider::NativeTls).root_certs(RootCerts::PlatformVerifier);
+        if let Some(path) = &files.authority {
+            tls = tls.root_certs(RootCerts::new_with_certs(&certificates(path)?));
+        }
+        if let Some((certificate, path)) = &files.identity {
+            let pem = std::fs::read(path).map_err(|error| unusable(path, error))?;
+            let key = PrivateKey::from_pem(&pem).map_err(|_| unusable(path, "give a key as PEM, with no password"))?;
+            tls = tls.client_cert(Some(ClientCert::new_with_certs(&certificates(certificate)?, key)));
+        }
+        // A redirection could lead our credentials anywhere.
+        let config = ureq::Agent::config_builder().max_redirects(0).http_status_as_error(false);
+        Ok(HttpClient(config.timeout_global(Some(TIMEOUT)).tls_config(tls.build()).build().into()))
+    }
+
+    pub(super) fn get(&self, url: &str, accept: &str, authorization: Option<&str>) -> Result<Reply> {
+        let mut request = self.0.get(url).header("Accept", accept);
+        if let Some(authorization) = authorization {
+            request = request.header("Authorization", authorization);
+        }
+        reply(request.call())
+    }
+
+    pub(super) fn post_form(&self, url: &str, authorization: &str, form: &[(&str, &str)]) -> Result<Reply> {
+        let request = self.0.post(url).header("Accept", "application/json").header("Authorization", authorization);
+        reply(request.send_form(form.iter().copied()))
+    }
+}
+
+fn reply(response: Result<ureq::http::Response<ureq::Body>, ureq::Error>) -> Result<Reply> {
+    let failed = |error: ureq::Error| anyhow!("{}", printable(&error.to_string()));
+    let mut response = response.map_err(failed)?;
+    let bytes = response.body_mut().with_config().limit(MAX_REPLY).read_to_vec().map_err(failed)?;
+    Ok(Reply { status: response.status().as_u16(), body: serde_json::from_slice(&bytes).unwrap_or_default() })
+}

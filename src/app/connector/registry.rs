@@ -1,0 +1,171 @@
+//! A client of a schema registry that speaks Confluent's protocol.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, anyhow, bail};
+use serde::Deserialize;
+
+use super::http::{HttpClient, basic_authorization};
+use super::retry::RetryPolicy;
+use super::tokens::{Token, TokenSource};
+use crate::app::format::{RegisteredSchema, Registry, SchemaId};
+use crate::app::system::clock;
+use crate::app::system::failure::UsageError;
+use crate::support::stop::Stop;
+use crate::support::text::{printable, quoted};
+
+const ACCEPT: &str = "application/vnd.schemaregistry.v1+json, application/json";
+/// The codes for a subject, a version and a schema that do not exist. Any other 404 may be a proxy's, or a wrong path's.
+const NOT_FOUND: [u64; 3] = [40401, 40402, 40403];
+/// Of the schemas that one refers to, directly or not: how many, and their bytes together.
+const MAX_REFERENCES: usize = 256;
+const MAX_TEXT: usize = 16 << 20;
+/// An id that the registry does not know is not asked for again this soon, unless there are this many of them.
+const UNKNOWN_FOR: Duration = Duration::from_secs(2);
+const MAX_UNKNOWN: usize = 1000;
+
+#[derive(Clone)]
+pub(crate) enum Credentials {
+    None,
+    Basic { user: String, password: String },
+    Bearer(String),
+    Tokens(TokenSource),
+}
+
+#[derive(Clone)]
+pub(crate) struct RegistrySettings {
+    /// The instances of one registry, which are tried in turn.
+    pub urls: Vec<String>,
+    pub credentials: Credentials,
+    pub http: HttpClient,
+}
+
+struct Client {
+    settings: RegistrySettings,
+    /// A daemon waits until it is let in. Someone is watching any other command, so that ends.
+    is_live: bool,
+    stop: Stop,
+    instance: usize,
+    token: Option<Token>,
+    unknown: BTreeMap<String, Instant>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Answer {
+    schema: String,
+    schema_type: Option<String>,
+    references: Option<Vec<Reference>>,
+}
+
+#[derive(Deserialize)]
+struct Reference {
+    name: String,
+    subject: String,
+    version: i64,
+}
+
+impl RegistrySettings {
+    /// It makes no connection until a schema is wanted.
+    pub(super) fn client(&self, is_live: bool, stop: &Stop) -> Box<dyn Registry> {
+        let settings = self.clone();
+        Box::new(Client { settings, is_live, stop: stop.clone(), instance: 0, token: None, unknown: BTreeMap::new() })
+    }
+}
+
+/// As one segment of a path.
+fn escaped(text: &str) -> String {
+    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.~".contains(&byte);
+    text.bytes().map(|byte| if is_plain(byte) { char::from(byte).into() } else { format!("%{byte:02X}") }).collect()
+}
+
+impl Client {
+    fn authorization(&mut self) -> Result<Option<String>> {
+        Ok(match &self.settings.credentials {
+            Credentials::None => None,
+            Credentials::Basic { user, password } => Some(basic_authorization(user, password)),
+            Credentials::Bearer(token) => Some(format!("Bearer {token}")),
+            Credentials::Tokens(source) => {
+                let fresh = self.token.take().filter(|token| clock::now() < token.renewal);
+                let token = fresh.map_or_else(|| source.fetch(), Ok)?;
+                Some(format!("Bearer {}", self.token.insert(token).value))
+            }
+        })
+    }
+
+    /// One question to one instance. `None` is the registry's word that there is no such thing.
+    fn ask_once(&mut self, path: &str) -> Result<Option<Answer>> {
+        let authorization = self.authorization()?;
+        let url = &self.settings.urls[self.instance % self.settings.urls.len()];
+        let reply = self.settings.http.get(&format!("{url}{path}"), ACCEPT, authorization.as_deref());
+        let reply = reply.with_context(|| format!("cannot reach the schema registry at {url}"))?;
+        let said = reply.body["message"].as_str().map_or(String::new(), |said| format!(", {}", quoted(said)));
+        let refusal =
+            |cure| format!("the schema registry at {url} answers {path} with status {}{said}: {cure}", reply.status);
+        let cause = match reply.status {
+            404 if reply.body["error_code"].as_u64().is_some_and(|code| NOT_FOUND.contains(&code)) => return Ok(None),
+            408 | 429 | 500.. => bail!(refusal("it may be starting, or overloaded")),
+            401 | 403 => refusal("check registry.username and registry.password, or registry.token"),
+            200 if let Ok(answer) = Answer::deserialize(&reply.body) => return Ok(Some(answer)),
+            _ => refusal("check that the address is that of Confluent's API"),
+        };
+        Err(if self.is_live { anyhow!(cause) } else { UsageError(cause).into() })
+    }
+
+    fn ask(&mut self, path: &str) -> Result<Option<Answer>> {
+        RetryPolicy { stop: self.stop.clone(), limit: None }.retry(|| {
+            self.ask_once(path).inspect_err(|_| {
+                self.instance += 1;
+                self.token = None;
+                std::thread::sleep(Duration::from_millis(200));
+            })
+        })
+    }
+
+    /// A reference that is gone is left out, and the schema then fails to be read, with that name.
+    fn gather(&mut self, mut wanted: Vec<Reference>) -> Result<Vec<(String, String)>> {
+        let mut seen = BTreeSet::new();
+        let mut found = Vec::new();
+        let mut size = 0;
+        while let Some(Reference { name, subject, version }) = wanted.pop() {
+            if seen.len() == MAX_REFERENCES || size > MAX_TEXT {
+                tracing::warn!("a schema refers to too much: {} and the rest are left out", printable(&name));
+                break;
+            }
+            // A version that has been deleted softly still serves the messages that were written with it.
+            if seen.insert(name.clone())
+                && let Some(answer) =
+                    self.ask(&format!("/subjects/{}/versions/{version}?deleted=true", escaped(&subject)))?
+            {
+                size += answer.schema.len();
+                wanted.extend(answer.references.into_iter().flatten().take(MAX_REFERENCES));
+                found.push((name, answer.schema));
+            }
+        }
+        Ok(found)
+    }
+}
+
+impl Registry for Client {
+    fn fetch(&mut self, id: SchemaId) -> Result<Option<RegisteredSchema>> {
+        let path = match id {
+            SchemaId::Number(_) => format!("/schemas/ids/{id}"),
+            SchemaId::Guid(_) => format!("/schemas/guids/{id}"),
+        };
+        if self.unknown.get(&path).is_some_and(|asked| asked.elapsed() < UNKNOWN_FOR) {
+            return Ok(None);
+        }
+        let Some(Answer { schema, schema_type, references }) = self.ask(&path)? else {
+            if self.unknown.len() == MAX_UNKNOWN {
+                self.unknown.clear();
+            }
+            self.unknown.insert(path, Instant::now());
+            return Ok(None);
+        };
+        let kind = schema_type.unwrap_or_else(|| "AVRO".into());
+        // JSON is read without its schema.
+        let references = self.gather(references.filter(|_| kind != "JSON").unwrap_or_default())?;
+        Ok(Some(RegisteredSchema { kind, text: schema, references }))
+    }
+}

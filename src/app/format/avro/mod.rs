@@ -1,0 +1,151 @@
+//! Avro messages.
+//!
+//! The library `apache_avro` reads the schema. Its own decoder allocates for every field, and believes a count of
+//! items that take no bytes. So the bytes are walked here, within a `Budget`.
+
+mod schema;
+#[cfg(test)]
+mod tests;
+
+pub(super) use schema::AvroSchema;
+
+use super::batch::Fault;
+use super::datum::{Budget, Datum, spell_uuid, take, take_varint, zigzag};
+use super::time::TimeType;
+use crate::model::event::Skip;
+use schema::Node;
+
+/// How many more items a message may have than bytes.
+const SPARE_ITEMS: u64 = 64;
+
+struct Decoder<'a> {
+    nodes: &'a [Node],
+    bytes: &'a [u8],
+    budget: Budget,
+    /// Items of lists and maps. Those that take no bytes must not let a short message fill a long batch.
+    items_left: u64,
+}
+
+fn unfit(what: &str) -> Fault {
+    Fault::malformed(format!(
+        "the message does not fit its Avro schema ({what}): check the producer's schema against ours"
+    ))
+}
+
+fn cut_short() -> Fault {
+    unfit("it ends too soon")
+}
+
+impl AvroSchema {
+    pub fn decode<'a>(&'a self, bytes: &'a [u8]) -> Result<Datum<'a>, Fault> {
+        let mut decoder =
+            Decoder { nodes: &self.nodes, bytes, budget: Budget::new(), items_left: bytes.len() as u64 + SPARE_ITEMS };
+        let datum = decoder.value(self.root, 0)?;
+        if decoder.bytes.is_empty() { Ok(datum) } else { Err(unfit("bytes are left over")) }
+    }
+}
+
+impl<'a> Decoder<'a> {
+    #[inline]
+    fn long(&mut self) -> Result<i64, Fault> {
+        take_varint(&mut self.bytes).map(zigzag).ok_or_else(cut_short)
+    }
+
+    /// Without a `size`, the bytes come after their count.
+    #[inline]
+    fn bytes(&mut self, size: Option<usize>) -> Result<&'a [u8], Fault> {
+        let count = match size {
+            Some(size) => size as u64,
+            None => self.long()? as u64,
+        };
+        take(&mut self.bytes, count).ok_or_else(cut_short)
+    }
+
+    #[inline]
+    fn text(&mut self) -> Result<&'a str, Fault> {
+        str::from_utf8(self.bytes(None)?).map_err(|_| unfit("a string is not UTF-8"))
+    }
+
+    fn array<const SIZE: usize>(&mut self) -> Result<[u8; SIZE], Fault> {
+        self.bytes(Some(SIZE))?.try_into().map_err(|_| cut_short())
+    }
+
+    #[inline]
+    fn choice<T>(&mut self, choices: &'a [T]) -> Result<&'a T, Fault> {
+        let index = usize::try_from(self.long()?).ok();
+        index.and_then(|index| choices.get(index)).ok_or_else(|| unfit("a union or an enum has no such choice"))
+    }
+
+    /// Items come in blocks, each after its count. A negative count is followed by the block's size.
+    fn blocks<T>(
+        &mut self,
+        depth: usize,
+        mut item: impl FnMut(&mut Self) -> Result<T, Fault>,
+    ) -> Result<Vec<T>, Fault> {
+        let mut items = Vec::new();
+        loop {
+            let count = self.long()?;
+            if count == 0 {
+                return Ok(items);
+            } else if count < 0 {
+                self.long()?;
+            }
+            let too_many =
+                || Fault::new(Skip::TooLong, "a list has more items than the message has bytes: check the producer");
+            self.items_left = self.items_left.checked_sub(count.unsigned_abs()).ok_or_else(too_many)?;
+            for _ in 0..count.unsigned_abs() {
+                self.budget.pay(depth, 1, 0)?;
+                items.push(item(self)?);
+            }
+        }
+    }
+
+    fn value(&mut self, node: usize, depth: usize) -> Result<Datum<'a>, Fault> {
+        Ok(match &self.nodes[node] {
+            Node::Null => Datum::Null,
+            Node::Boolean => match self.array()? {
+                [switch @ (0 | 1)] => Datum::Bool(switch == 1),
+                _ => return Err(unfit("a boolean is neither 0 nor 1")),
+            },
+            Node::Long => Datum::Int(self.long()?),
+            Node::Float => Datum::float(f32::from_le_bytes(self.array()?)),
+            Node::Double => Datum::Double(f64::from_le_bytes(self.array()?)),
+            Node::String => Datum::Text(self.text()?.into()),
+            &Node::Bytes(size) => Datum::Bytes(self.bytes(size)?),
+            &Node::Uuid(size) => {
+                let bytes = self.bytes(size)?;
+                bytes.try_into().map_or(Datum::Bytes(bytes), |uuid| Datum::Text(spell_uuid(uuid).into()))
+            }
+            &Node::Decimal(size, scale) => Datum::decimal(self.bytes(size)?, scale),
+            &Node::Time(kind) => Datum::Time(self.long()?, kind),
+            &Node::TimeOfDay(kind) => time_of_day(self.long()?, kind),
+            Node::Enum(symbols) => {
+                let symbol = self.choice(symbols)?;
+                self.budget.pay(depth, 0, symbol.len())?;
+                Datum::Text(symbol.into())
+            }
+            &Node::Array(items) => Datum::List(self.blocks(depth, |decoder| decoder.value(items, depth + 1))?),
+            &Node::Map(values) => Datum::Object(
+                self.blocks(depth, |decoder| Ok((decoder.text()?.into(), decoder.value(values, depth + 1)?)))?,
+            ),
+            // A union cannot hold a union, so this adds no level of its own.
+            Node::Union(choices) => {
+                let &choice = self.choice(choices)?;
+                self.value(choice, depth)?
+            }
+            Node::Record { fields, names_length } => {
+                self.budget.pay(depth, fields.len(), *names_length)?;
+                let mut members = Vec::with_capacity(fields.len());
+                for (name, field) in fields {
+                    members.push((name.into(), self.value(*field, depth + 1)?));
+                }
+                Datum::Object(members)
+            }
+        })
+    }
+}
+
+fn time_of_day<'a>(count: i64, kind: TimeType) -> Datum<'a> {
+    let on_first_day = kind.local().spell(count);
+    on_first_day.strip_prefix("1970-01-01T").map_or(Datum::Int(count), |clock| Datum::Text(clock.to_owned().into()))
+}

@@ -1,0 +1,60 @@
+//! `--where`: which rows are wanted.
+
+use std::fmt;
+use std::str::FromStr;
+
+use super::row::compose;
+
+/// There is a bit for each in a mask.
+pub(crate) const MAX_CONDITIONS: usize = 32;
+
+/// A field that must, or must not, have one of some values. They are compared as text, and a missing field is empty.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Condition {
+    pub field: String,
+    /// Sorted.
+    values: Vec<String>,
+    is_negated: bool,
+}
+
+impl Condition {
+    /// For text that is known to be ASCII.
+    #[inline]
+    pub fn accepts_ascii(&self, text: &str) -> bool {
+        self.values.iter().any(|value| value == text) != self.is_negated
+    }
+
+    #[inline]
+    pub fn accepts(&self, text: &str) -> bool {
+        if text.is_ascii() { self.accepts_ascii(text) } else { self.accepts_ascii(&compose(text)) }
+    }
+
+    /// A list has a value if any of its elements does.
+    pub fn accepts_list(&self, texts: impl Iterator<Item = impl AsRef<str>>) -> bool {
+        let mut has_value = texts.map(|text| self.accepts(text.as_ref()) != self.is_negated);
+        has_value.any(|has| has) != self.is_negated
+    }
+}
+
+impl FromStr for Condition {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Condition, &'static str> {
+        const CURE: &str = "write FIELD=A,B or FIELD!=A; for other comparisons use --jq";
+        let (field, values) = text.split_once('=').ok_or(CURE)?;
+        let name = field.strip_suffix('!').unwrap_or(field).trim();
+        if name.is_empty() || name.ends_with(['<', '>', '~']) || values.starts_with(['=', '~']) {
+            return Err(CURE);
+        }
+        let mut values: Vec<String> = values.split(',').map(|value| compose(value.trim()).into()).collect();
+        values.sort();
+        Ok(Condition { field: name.into(), values, is_negated: field.ends_with('!') })
+    }
+}
+
+/// A fingerprint of this is stored, so its spelling must never change.
+impl fmt::Display for Condition {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}{}={}", self.field, if self.is_negated { "!" } else { "" }, self.values.join(","))
+    }
+}

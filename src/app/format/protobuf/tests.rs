@@ -1,0 +1,111 @@
+//! The walk of the bytes against the library's own writer, and against hostile messages.
+
+use protox::file::{ChainFileResolver, File, FileResolver, GoogleFileResolver};
+use protox::prost::Message as _;
+use protox::prost_reflect::{DynamicMessage, MapKey, MessageDescriptor, Value as Proto};
+use rand::{RngExt, SeedableRng};
+use serde_json::{Value, json};
+
+use super::*;
+use crate::model::event::Skip;
+
+const SCHEMA: &str = "syntax = 'proto3'; package p;
+    import 'google/protobuf/timestamp.proto'; import 'google/protobuf/wrappers.proto';
+    message First { message Inner { string id = 1; } }
+    message All {
+        enum Kind { CALL = 0; TEXT = 1; }
+        int32 a = 1; sint64 b = 2; uint64 c = 3; sfixed32 d = 4; fixed64 e = 5; double f = 6; bool g = 7;
+        Kind kind = 8; repeated sint32 packed = 9; repeated string names = 10; map<int32, string> table = 11;
+        optional int32 maybe = 12; google.protobuf.Timestamp time = 13; google.protobuf.StringValue wrapped = 14;
+        All next = 300;
+    }";
+
+struct Source;
+
+impl FileResolver for Source {
+    fn open_file(&self, name: &str) -> Result<File, protox::Error> {
+        File::from_source(name, SCHEMA)
+    }
+}
+
+fn descriptor(name: &str) -> MessageDescriptor {
+    let mut files = ChainFileResolver::new();
+    files.add(GoogleFileResolver::new());
+    files.add(Source);
+    let mut compiler = protox::Compiler::with_file_resolver(files);
+    compiler.open_file("all.proto").unwrap().descriptor_pool().get_message_by_name(name).unwrap()
+}
+
+fn decoded(schema: &ProtobufSchema, bytes: &[u8]) -> Result<Value, Skip> {
+    let datum = schema.decode(schema.find_message(Some("All")).unwrap(), bytes).map_err(|fault| fault.reason)?;
+    Ok(serde_json::to_value(datum).unwrap())
+}
+
+#[test]
+fn what_the_library_writes_is_read_back() {
+    let schema = ProtobufSchema::parse(SCHEMA, &[]).unwrap();
+    let [all, timestamp, wrapper] =
+        ["p.All", "google.protobuf.Timestamp", "google.protobuf.StringValue"].map(descriptor);
+    let absent = json!({"a": 0, "b": 0, "c": 0, "d": 0, "e": 0, "f": 0.0, "g": false, "kind": "CALL", "packed": [],
+        "names": [], "table": {}, "maybe": null, "time": null, "wrapped": null, "next": null});
+    let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(1);
+    for _ in 0..300 {
+        let long = random.random::<i64>() >> random.random_range(0..64);
+        let mut time = DynamicMessage::new(timestamp.clone());
+        time.set_field_by_name("seconds", Proto::I64(-1));
+        time.set_field_by_name("nanos", Proto::I32(250_000_000));
+        let fields = [
+            ("a", Proto::I32(long as i32), json!(long as i32)),
+            ("b", Proto::I64(long), json!(long)),
+            ("c", Proto::U64(long as u64), json!(long as u64)),
+            ("d", Proto::I32(long as i32), json!(long as i32)),
+            ("e", Proto::U64(long as u64), json!(long as u64)),
+            ("f", Proto::F64(long as f64 / 4.0), json!(long as f64 / 4.0)),
+            ("g", Proto::Bool(true), json!(true)),
+            ("kind", Proto::EnumNumber(1), json!("TEXT")),
+            ("kind", Proto::EnumNumber(-7), json!(-7)),
+            ("packed", Proto::List(vec![Proto::I32(long as i32); 3]), json!(vec![long as i32; 3])),
+            ("names", Proto::List(vec![Proto::String("é".into()); 2]), json!(["é", "é"])),
+            ("table", Proto::Map([(MapKey::I32(0), Proto::String("zero".into()))].into()), json!({"0": "zero"})),
+            ("maybe", Proto::I32(0), json!(0)),
+            ("time", Proto::Message(time), json!("1969-12-31T23:59:59.25Z")),
+            ("wrapped", Proto::Message(DynamicMessage::new(wrapper.clone())), json!("")),
+            ("next", Proto::Message(DynamicMessage::new(all.clone())), absent.clone()),
+        ];
+        let (mut message, mut expected) = (DynamicMessage::new(all.clone()), absent.clone());
+        for (name, value, plain) in fields.into_iter().filter(|_| random.random_bool(0.5)) {
+            message.set_field_by_name(name, value);
+            expected[name] = plain;
+        }
+        // A later schema has added field 15.
+        let bytes = [&message.encode_to_vec()[..], &[15 << 3, 1]].concat();
+        assert_eq!(decoded(&schema, &bytes), Ok(expected));
+        assert_eq!(decoded(&schema, &bytes[..bytes.len() - 1]), Err(Skip::Malformed));
+    }
+}
+
+#[test]
+fn indexes_lead_to_a_message_and_a_file_of_several_needs_a_name() {
+    let schema = ProtobufSchema::parse(SCHEMA, &[]).unwrap();
+    let by_indexes = |mut bytes: &[u8]| schema.take_message(&mut bytes).ok().filter(|_| bytes.is_empty());
+    let by_name = |name| schema.find_message(Some(name)).ok();
+    assert_eq!([&[0][..], &[2, 2], &[4, 0, 0]].map(by_indexes), ["First", "p.All", "First.Inner"].map(by_name));
+    assert_eq!([&[2, 4][..], &[1], &[6, 0, 0, 0], &[]].map(by_indexes), [None; 4]);
+    assert!(by_name("First").is_some() && schema.find_message(None).unwrap_err().contains("p.First, p.All"));
+}
+
+#[test]
+fn hostile_lengths_and_nesting_are_refused() {
+    let schema = ProtobufSchema::parse(SCHEMA, &[]).unwrap();
+    let counted = |number: u32, inside: &[u8]| {
+        let mut bytes = Vec::new();
+        protox::prost::encoding::bytes::encode(number, &inside.to_vec(), &mut bytes);
+        bytes
+    };
+    assert_eq!(decoded(&schema, &[10 << 3 | 2, 0xff, 0xff, 0xff, 0xff, 0x0f]), Err(Skip::Malformed));
+    assert_eq!(decoded(&schema, &[1 << 3 | 2, 0]), Err(Skip::Malformed), "a number sent as bytes");
+    assert_eq!(decoded(&schema, &(0..500).fold(Vec::new(), |inside, _| counted(300, &inside))), Err(Skip::TooLong));
+    assert_eq!(decoded(&schema, &counted(300, &[]).repeat(1 << 20)), Err(Skip::TooLong));
+    assert_eq!(decoded(&schema, &counted(9, &vec![0; 3 << 20])), Err(Skip::TooLong));
+    assert!(ProtobufSchema::parse(&"message A {".repeat(100_000), &[]).is_err());
+}
