@@ -291,7 +291,9 @@ def large_window(text: bytes, events: int, slide: str) -> Iterator[Row]:
 
 
 def kafka() -> Iterator[Row]:
-    printed = subprocess.run(["cargo", "bench", "--bench", "kafka"], cwd=ROOT, stdout=subprocess.PIPE, text=True, check=True).stdout
+    printed = subprocess.run(
+        ["cargo", "bench", "--bench", "kafka"], cwd=ROOT, stdout=subprocess.PIPE, text=True, check=True
+    ).stdout
     rounds = re.findall(r"backlog: (\d+) events a second in (\d+) MB; a bare consumer (\d+)", printed)
     rate, memory, bare = (statistics.median(map(int, figures)) for figures in zip(*rounds, strict=True))
     peer, peer_memory = max(

@@ -1,6 +1,11 @@
 """Driving the debug build, which `cargo test` leaves behind."""
 
+import contextlib
+import os
 import re
+import shlex
+import signal
+import socket
 import subprocess
 import time
 import urllib.error
@@ -30,6 +35,34 @@ def until(condition):
         assert time.monotonic() < deadline
         time.sleep(0.02)
     return found
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+@contextlib.contextmanager
+def background(command, **options):
+    with subprocess.Popen(["bash", "-c", command], start_new_session=True, **options) as process:
+        try:
+            yield process
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+@contextlib.contextmanager
+def kafka(folder, settings=lambda port, controller_port: []):
+    """Starts a broker as the manual says, and yields the environment that points the manual's script at it."""
+    ports = {"KAFKA_PORT": str(free_port()), "KAFKA_CONTROLLER_PORT": str(free_port())}
+    environment = {**os.environ, **ports, "KAFKA_DATA": str(folder)}
+    command = shlex.join(["deploy/kafka.sh", "start", *settings(*ports.values())])
+    with background(command, cwd=ROOT, env=environment, stderr=subprocess.DEVNULL):
+        subprocess.run(
+            ["deploy/kafka.sh", "topics", "--list"], cwd=ROOT, env=environment, capture_output=True, check=True
+        )
+        yield environment
 
 
 class Daemon:

@@ -5,14 +5,12 @@ import json
 import os
 import re
 import shutil
-import signal
-import socket
 import subprocess
 import tarfile
 from pathlib import Path
 
 import pytest
-from conftest import PROGRAM, ROOT, fetch, until
+from conftest import PROGRAM, ROOT, background, fetch, free_port, kafka, until
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 # These are what runs the tests.
@@ -45,30 +43,10 @@ def blocks(page):
             yield [line.split("  # ")[0].strip() for line in lines], []
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
-
-
-@contextlib.contextmanager
-def background(command, **options):
-    with subprocess.Popen(["bash", "-c", command], start_new_session=True, **options) as process:
-        try:
-            yield process
-        finally:
-            with contextlib.suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
-
-
 @pytest.fixture(scope="module")
 def broker(tmp_path_factory):
     """The environment that points the manual's script at a broker, which it has started as the manual says."""
-    ports = {"KAFKA_PORT": str(free_port()), "KAFKA_CONTROLLER_PORT": str(free_port())}
-    environment = {**os.environ, **ports, "KAFKA_DATA": str(tmp_path_factory.mktemp("kafka"))}
-    with background("deploy/kafka.sh start", cwd=ROOT, env=environment, stderr=subprocess.DEVNULL):
-        subprocess.run(
-            ["deploy/kafka.sh", "topics", "--list"], cwd=ROOT, env=environment, capture_output=True, check=True
-        )
+    with kafka(tmp_path_factory.mktemp("kafka")) as environment:
         yield environment
 
 

@@ -105,8 +105,8 @@ def test_real_records_fit_the_schema_and_it_has_just_their_fields(records):
         {"type": "tie", "graph": "g", "window_end": None, "a": "x", "b": 7, "weight": 1, "label": "weak"}
     )
     own = {field for field in written_fields(records) if field.split(".")[1] not in SCHEMA["properties"]}
-    # Only a Kafka message keeps bytes that are not UTF-8, or is cut to fit. The tests against the broker read these.
-    own.update(["dead_letter.input_base64", "dead_letter.truncated"])
+    # These come only from Kafka. The tests against the broker read them.
+    own.update(["dead_letter.input_base64", "dead_letter.truncated", "inspection.offsets", "inspection.offsets_read"])
     assert own == {field for kind, schema in SCHEMA["$defs"].items() for field in described_fields(schema, kind)}
 
 

@@ -30,11 +30,17 @@ def spanners(lab: Lab) -> None:
     table("records-spanners", ["", "Geometric mean", "Worst", "Longest run"], rows)
 
 
+def team_size(lab: Lab, name: str, found: Run) -> int:
+    team = found.one("brokers")["teams"][0]["nodes"]
+    assert networkx.is_dominating_set(networkx.Graph(line.split() for line in lab.lines(name)), team)
+    return len(team)
+
+
 def brokers(lab: Lab) -> None:
     rows = []
     for name, (best,) in instances(lab, "brokers"):
         question = "analyze brokers --undirected --budgets 0"
         runs = [lab.run(f"{question} {flags}", lab.file(name), threads=0) for flags in ["", "--time-limit 30s"]]
-        above = [f"{one.one('brokers')['size'] / best - 1:.2%}" for one in runs]
+        above = [f"{team_size(lab, name, one) / best - 1:.2%}" for one in runs]
         rows.append([name.rpartition("/")[2], f"{best:,}", f"{above[0]} in {runs[0].seconds:.1f} s", above[1]])
-    table("records-brokers", ["Instance", "Best known", "Default", "`--time-limit 30s`"], rows)
+    table("records-brokers", ["Instance", "Fontan's", "Default", "`--time-limit 30s`"], rows)
