@@ -25,6 +25,7 @@ def broker(tmp_path_factory):
     def settings(port, controller_port):
         return [
             f"listeners=PLAINTEXT://127.0.0.1:{port},CONTROLLER://127.0.0.1:{controller_port},SASL_PLAINTEXT://{guarded}",
+            "listener.security.protocol.map=PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_PLAINTEXT:SASL_PLAINTEXT",
             "sasl.enabled.mechanisms=OAUTHBEARER",
             "connections.max.reauth.ms=60000",
             f"listener.name.sasl_plaintext.oauthbearer.sasl.jaas.config={LOGIN} required {OPTIONS};",

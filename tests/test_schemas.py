@@ -109,7 +109,9 @@ def replay(topic, *flags):
 @pytest.fixture(scope="module")
 def topics(tmp_path_factory):
     with kafka(tmp_path_factory.mktemp("kafka")) as environment:
-        yield Topics(environment["KAFKA_PORT"])
+        topics = Topics(environment["KAFKA_PORT"])
+        yield topics
+        topics.producer.close()
 
 
 @pytest.fixture(scope="module")
@@ -174,7 +176,8 @@ def protobuf_writer(client, protos):
 
 
 def json_writer(client):
-    schemas = [{"title": "Contact", "type": "object", "required": [name]} for name in ["to", "note"]]
+    common = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "Contact", "type": "object"}
+    schemas = [common | {"required": [name]} for name in ["to", "note"]]
     serializers = [JSONSerializer(json.dumps(schema), client) for schema in schemas]
     return lambda event, context: serializers["note" in event](plain(event), context)
 

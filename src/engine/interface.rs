@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use super::image::EngineImage;
 use super::options::{EngineError, EngineOptions};
-use super::{Engine, Load, NamedContact};
-use crate::model::event::{Event, Skip};
+use super::{Engine, Load};
+use crate::model::event::{Event, NamedContact, Skip};
 use crate::model::time::Time;
 use crate::record::{Record, Tie, WindowSummary};
 use crate::snapshot::{Capture, TieFilter};

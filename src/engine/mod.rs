@@ -45,8 +45,6 @@ pub(crate) use interface::{EngineView, GraphState, StreamEngine, TickOutput, res
 pub use options::{EngineError, EngineOptions, Limits, TieOutput};
 pub(crate) use tenants::Load;
 
-pub(crate) use crate::window::NamedContact;
-
 /// Keeps the sliding windows of any number of graphs, and labels their ties.
 ///
 /// Feed it with [`handle_event`](Engine::handle_event), in any order, and tell it when time has passed with

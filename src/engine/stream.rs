@@ -9,12 +9,12 @@ use super::named::NamedGraph;
 use super::options::{EngineError, TieOutput};
 use super::tenant::Tenant;
 use super::{Engine, Load};
-use crate::model::event::{DEFAULT_GRAPH, Event, Skip};
+use crate::model::event::{DEFAULT_GRAPH, Event, NamedContact, Skip};
 use crate::model::time::Time;
 use crate::record::{Body, Label, Record, Tie, WindowSummary};
 use crate::snapshot::{Capture, TieFilter};
 use crate::support::deferred::{Deferred, defer};
-use crate::window::{NamedContact, Timed, Weighting};
+use crate::window::{Timed, Weighting};
 
 impl EngineView for Engine {
     fn closed(&self) -> Option<Time> {

@@ -30,6 +30,13 @@ pub struct Event<'a> {
     pub graph: &'a str,
 }
 
+/// An event that is a contact and no more.
+#[derive(Clone, Copy)]
+pub(crate) struct NamedContact<'a> {
+    pub ends: [&'a str; 2],
+    pub time: Time,
+}
+
 /// Whether two names of graphs are equal. Most are the default, and comparing with a constant needs no call.
 #[inline(always)]
 pub(crate) fn is_same_graph(one: &str, other: &str) -> bool {

@@ -27,7 +27,7 @@ pub(crate) use graph::{EdgeId, Graph, Half, NodeId, pair_key};
 pub(crate) use image::WindowImage;
 pub(crate) use panes::Timed;
 pub use shape::WindowShape;
-pub(crate) use vocabulary::{NamedContact, Vocabulary};
+pub(crate) use vocabulary::Vocabulary;
 pub use weights::Weighting;
 
 use crate::model::time::{Span, Time};

@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use compact_str::CompactString;
 use hashbrown::{DefaultHashBuilder, HashTable};
 
-use super::NamedContact;
+use crate::model::event::NamedContact;
 use crate::model::time::Time;
 use crate::support::prefetch::{BLOCK, prefetch_item, prefetch_within};
 

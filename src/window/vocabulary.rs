@@ -2,16 +2,9 @@
 
 use super::names::Names;
 use super::{Arrival, Timed, WindowImage};
-use crate::model::event::Event;
+use crate::model::event::{Event, NamedContact};
 use crate::model::time::Time;
 use crate::model::weight::{ONE, Weight};
-
-/// An event that is a contact and no more.
-#[derive(Clone, Copy)]
-pub(crate) struct NamedContact<'a> {
-    pub ends: [&'a str; 2],
-    pub time: Time,
-}
 
 /// It is kept apart from the window, so that one thread can give ids to new events while another moves the window.
 #[derive(Default)]

@@ -121,7 +121,7 @@ fn a_restart_with_another_reading_is_refused_unless_it_is_allowed() {
 
 #[test]
 fn a_reader_that_joins_at_a_refresh_learns_the_strong_set() {
-    let contacts = contacts(5000);
+    let contacts = contacts(20_000);
     let text: String = contacts.iter().map(|contact| contact.line()).collect();
     let records = on_file("replay --window 1h --slide 10m --set ties.refresh=2h", &text).records();
     crate::oracle::check_records(&records, &contacts, 3600, 600);

@@ -4,7 +4,7 @@ use super::delimited::write::{csv_header, write_csv};
 use super::encoded::EncodedBatch;
 use super::json::write::{JsonEncoder, write_json};
 use super::terminal::Tables;
-use crate::record::Record;
+use crate::record::{Record, Tie};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantNames)]
 #[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
@@ -91,6 +91,13 @@ impl Encoder {
         let next = (!self.encoded.bytes.is_empty()).then(next)?;
         Some(std::mem::replace(&mut self.encoded, next))
     }
+}
+
+/// Readers of a compacted topic find ties by this, so its spelling must never change.
+pub(crate) fn key_of_tie(graph: &str, tie: Tie) -> String {
+    let mut key = Vec::new();
+    write_json(&[graph, tie.a, tie.b], &mut key);
+    String::from_utf8(key).unwrap_or_default()
 }
 
 fn common_fields(record: &Record) -> [(String, serde_json::Value); 3] {

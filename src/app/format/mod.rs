@@ -46,7 +46,7 @@ pub(crate) use conditions::{Condition, MAX_CONDITIONS};
 pub(crate) use delimited::table::{Table, TableColumn, TableRow, parse_table, table_layout};
 pub(crate) use detect::charset::Charset;
 pub(crate) use encoded::{EncodedBatch, EncodedMessage};
-pub(crate) use encoder::{Encoder, OutputFormat};
+pub(crate) use encoder::{Encoder, OutputFormat, key_of_tie};
 pub(crate) use endings::Content;
 pub(crate) use graphml::write_graphml;
 pub(crate) use jq::Program;

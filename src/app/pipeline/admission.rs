@@ -8,8 +8,8 @@ use super::buffer::OutputBuffer;
 use super::skips::SkipHandler;
 use crate::app::format::{Batch, Row};
 use crate::app::progress::{MAX_CLOCK_SKEW, Watermark};
-use crate::engine::{NamedContact, StreamEngine};
-use crate::model::event::{Event, Skip};
+use crate::engine::StreamEngine;
+use crate::model::event::{Event, NamedContact, Skip};
 use crate::model::time::{Span, Time};
 use crate::support::prefetch::BLOCK;
 

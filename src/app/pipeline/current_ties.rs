@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::app::format::{Encoder, OutputFormat, write_json};
+use crate::app::format::{Encoder, OutputFormat, key_of_tie};
 use crate::engine::{StreamEngine, TieOutput};
-use crate::record::{Body, Label, Record, Tie};
+use crate::record::{Body, Label, Record};
 
 pub(super) struct CurrentTies {
     pub encoder: Encoder,
@@ -19,13 +19,6 @@ struct Listing {
     now: BTreeSet<String>,
 }
 
-/// Readers find ties by this, so its spelling must never change.
-fn key_of(graph: &str, tie: Tie) -> String {
-    let mut key = Vec::new();
-    write_json(&[graph, tie.a, tie.b], &mut key);
-    String::from_utf8(key).unwrap_or_default()
-}
-
 impl CurrentTies {
     pub fn new(ties: TieOutput) -> CurrentTies {
         let listings = matches!(ties, TieOutput::Strong | TieOutput::All).then(BTreeMap::new);
@@ -37,7 +30,7 @@ impl CurrentTies {
         let mut stale: Option<BTreeSet<String>> = stored.map(BTreeSet::from_iter);
         engine.write_resets(&mut |record| {
             let Body::Tie(tie) = record.body else { return };
-            let key = key_of(record.graph, tie);
+            let key = key_of_tie(record.graph, tie);
             if let Some(stale) = &mut stale {
                 stale.remove(&key);
                 self.encoder.keyed(&key, Some(&record));
@@ -55,10 +48,10 @@ impl CurrentTies {
     pub fn record(&mut self, record: &Record) {
         match (record.body, &mut self.listings) {
             (Body::Tie(tie), None) => {
-                self.encoder.keyed(&key_of(record.graph, tie), (tie.label == Label::Strong).then_some(record));
+                self.encoder.keyed(&key_of_tie(record.graph, tie), (tie.label == Label::Strong).then_some(record));
             }
             (Body::Tie(tie), Some(listings)) if tie.label == Label::Strong => {
-                let key = key_of(record.graph, tie);
+                let key = key_of_tie(record.graph, tie);
                 let listing = listings.entry(record.graph.into()).or_default();
                 if !listing.before.remove(&key) {
                     self.encoder.keyed(&key, Some(record));
