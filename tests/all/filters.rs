@@ -136,3 +136,47 @@ fn a_reader_that_joins_at_a_refresh_learns_the_strong_set() {
     assert!(!expected.is_empty() && ends("reset") == expected);
     on_file("replay --window 1h --slide 10m --set ties.refresh=15m", &text).fails(2, &["multiple of the slide"]);
 }
+
+#[test]
+fn debeziums_changes_are_read_alike_however_their_fields_are_named() {
+    let column = r#"{"type":"int32","name":"io.debezium.time.Date","field":"day"}"#;
+    let change = |op: &str| {
+        let row = format!(r#"{{"src":{{"scale":0,"value":"NQ=="}},"dst":"{op}","day":19700,"source":"web"}}"#);
+        let after = if op == "d" { "null" } else { &row };
+        let payload = format!(r#"{{"before":{row},"after":{after},"source":{{"name":"db"}},"op":"{op}"}}"#);
+        format!(r#"{{"schema":{{"fields":[{{"field":"after","fields":[{column}]}}]}},"payload":{payload}}}"#) + "\n"
+    };
+    let text = ["c", "u", "d"].map(change).concat();
+    let found =
+        |flags| on_file(&format!("replay --window 1d --slide 1d {flags}"), &text).ok().fields("tie", "window_end a b");
+    for flags in [
+        "--columns time=day --where source=web",
+        "--columns src=after.src,dst=after.dst,time=after.day",
+        "--columns src=payload.after.src,dst=payload.after.dst,time=payload.after.day",
+        "--jq .payload.after|{src,dst,time:.day}",
+    ] {
+        assert_eq!(found(flags), ["2023-12-10T00:00:00Z 53 c"], "{flags}");
+    }
+    assert_eq!(found(r#"--jq .payload|select(.op=="u").after|{src,dst,time:.day}"#), ["2023-12-10T00:00:00Z 53 u"]);
+}
+
+#[test]
+fn a_condition_sees_ids_as_they_are_read_and_warns_of_a_near_miss() {
+    let text =
+        r#"{"from":"a","to":[{"id":"bot"},{"id":"b"}]} {"from":{"id":"bot"},"to":[{"id":"c"}]}"#.replace("} {", "}\n{");
+    let found = |condition| on_file(&format!("analyze ties --where {condition}"), &text).ok().fields("tie", "a b");
+    for condition in ["from=bot", "from!=a", "to=c", "to.id=c", "to.id!=bot"] {
+        assert_eq!(found(condition), ["bot c"], "{condition}");
+    }
+    on_file("replay --where kind=call", "kind,src,dst,time\ncall,a,b,1\nCall.,a,c,2\n")
+        .ok()
+        .says(&[r#""Call." is not "call""#]);
+}
+
+#[test]
+fn a_program_settles_no_unclear_time_and_avro_may_have_javas_names() {
+    on_file("replay --jq .", "src,dst,time\na,b,20240321\n").fails(1, &["--time-format"]);
+    let schema =
+        r#"{"type":"record","name":"A","fields":[{"name":"größe","type":{"type":"enum","name":"B","symbols":["é"]}}]}"#;
+    Scratch::new().with("a.avsc", schema).run("check-config --schema a.avsc").ok();
+}

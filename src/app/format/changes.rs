@@ -2,6 +2,9 @@
 
 use std::borrow::Cow;
 
+use base64::Engine as _;
+
+use super::datum::Datum;
 use super::fields::{Members, Value, ValueKind, member};
 use super::time::TimeType;
 use crate::model::event::Skip;
@@ -20,6 +23,30 @@ pub(super) fn reason_to_pass<'a, V: Value<'a>>(object: &Members<'a, V>, is_envel
     let is_null = |name| member(object, name).is_some_and(|value| value.source() == "null");
     (is_envelope && object.len() == 2 && member(object, "schema").is_some() && is_null("payload"))
         .then_some(Skip::Tombstone)
+}
+
+/// The same for a record that dotted names or a program reach into, so that its envelopes are never opened.
+pub(super) fn reason_to_pass_whole<'a, V: Value<'a>>(record: &Members<'a, V>) -> Option<Skip> {
+    let of_change = |change: &Members<'a, V>| {
+        let has = |name| member(change, name).is_some();
+        reason_to_pass(change, has("before") || has("after") || (has("schema") && has("payload")))
+    };
+    let payload = member(record, "payload").filter(|payload| payload.kind() == ValueKind::Object);
+    of_change(record).or_else(|| of_change(&payload?.members().ok()?))
+}
+
+/// Whether a program looks at the kind of change itself, and so wants to see them all.
+pub(super) fn names_operation(program: &str) -> bool {
+    program.split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == "op" || MARKS.contains(&word))
+}
+
+/// Debezium's number of no fixed scale, as JSON has it: `{"scale": 0, "value": BASE64}`.
+pub(super) fn variable_decimal<'a, V: Value<'a>>(object: &Members<'a, V>) -> Option<String> {
+    let [(first, scale), (second, digits)] = &object[..] else { return None };
+    (first == "scale" && second == "value").then_some(())?;
+    let digits = base64::engine::general_purpose::STANDARD.decode(&*digits.text().ok()?).ok()?;
+    let number = Datum::decimal(&digits, scale.text().ok()?.parse().ok()?);
+    Some(number.text().ok()?.into_owned())
 }
 
 /// How a number of the type with this name in Kafka Connect counts time. Debezium's own have no zone.
@@ -66,6 +93,20 @@ impl DeclaredTimes {
                 _ => self.collect(field),
             }
         }
+    }
+
+    /// The JSON of the member `name`, with the times spelled out that lie up to `depth` objects down in it.
+    pub fn spell_out<'a, V: Value<'a>>(&self, name: &str, value: V, depth: usize) -> Cow<'a, str> {
+        let is_opened = depth > 0 && name != "schema" && value.kind() == ValueKind::Object;
+        if is_opened && let Ok(members) = value.members() {
+            let spell = |(name, inner): (Cow<str>, V)| {
+                format!("{}:{}", serde_json::Value::from(&*name), self.spell_out(&name, inner, depth - 1))
+            };
+            return format!("{{{}}}", members.into_iter().map(spell).collect::<Vec<_>>().join(",")).into();
+        }
+        let mut text = value.source();
+        self.apply(name, &mut text);
+        if text == value.source() { text } else { serde_json::Value::from(text).to_string().into() }
     }
 
     /// Spells a number out as the time that its field is declared to be.

@@ -2,26 +2,59 @@
 
 use std::fmt;
 use std::str::FromStr;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use super::row::compose;
+use crate::support::text::quoted;
 
 /// There is a bit for each in a mask.
 pub(crate) const MAX_CONDITIONS: usize = 32;
 
 /// A field that must, or must not, have one of some values. They are compared as text, and a missing field is empty.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug)]
 pub(crate) struct Condition {
     pub field: String,
     /// Sorted.
     values: Vec<String>,
     is_negated: bool,
+    /// Every copy shares it, so that it is reported once.
+    near_miss: Arc<NearMiss>,
+}
+
+/// The first text that differed from a value only in case, in spacing or by a final stop.
+#[derive(Debug, Default)]
+struct NearMiss {
+    warning: OnceLock<String>,
+    is_reported: AtomicBool,
 }
 
 impl Condition {
     /// For text that is known to be ASCII.
     #[inline]
     pub fn accepts_ascii(&self, text: &str) -> bool {
-        self.values.iter().any(|value| value == text) != self.is_negated
+        let is_listed = self.values.iter().any(|value| value == text);
+        if !is_listed {
+            self.note_near_miss(text);
+        }
+        is_listed != self.is_negated
+    }
+
+    #[inline]
+    fn note_near_miss(&self, text: &str) {
+        let gist = text.trim_ascii();
+        let gist = gist.strip_suffix('.').unwrap_or(gist);
+        if let Some(value) = self.values.iter().find(|value| value.eq_ignore_ascii_case(gist)) {
+            let cure = "if they are one, list both, or use --jq";
+            self.near_miss
+                .warning
+                .get_or_init(|| format!("for --where, {} is not {}; {cure}", quoted(text), quoted(value)));
+        }
+    }
+
+    pub fn take_warning(&self) -> Option<&str> {
+        let warning = self.near_miss.warning.get()?;
+        (!self.near_miss.is_reported.swap(true, Ordering::Relaxed)).then_some(warning)
     }
 
     #[inline]
@@ -48,7 +81,7 @@ impl FromStr for Condition {
         }
         let mut values: Vec<String> = values.split(',').map(|value| compose(value.trim()).into()).collect();
         values.sort();
-        Ok(Condition { field: name.into(), values, is_negated: field.ends_with('!') })
+        Ok(Condition { field: name.into(), values, is_negated: field.ends_with('!'), near_miss: Arc::default() })
     }
 }
 

@@ -117,6 +117,19 @@ impl<'a> Datum<'a> {
         ))
     }
 
+    /// Debezium's number of no fixed scale is that number.
+    #[inline]
+    pub fn record(members: Vec<(Cow<'a, str>, Datum<'a>)>) -> Datum<'a> {
+        match &members[..] {
+            [(first, Datum::Int(scale @ 0..)), (second, Datum::Bytes(digits))]
+                if first == "scale" && second == "value" =>
+            {
+                Datum::decimal(digits, *scale as usize)
+            }
+            _ => Datum::Object(members),
+        }
+    }
+
     /// Adds the events of this record to the batch, and rejects what is no event.
     #[inline]
     pub fn read(&self, objects: &mut ObjectReader, place: Place, rows: &mut RowReader, batch: &mut Batch) {

@@ -11,7 +11,7 @@ use strum::VariantArray;
 
 use super::DecodeOptions;
 use super::batch::{Batch, Fault, Place};
-use super::changes::{DeclaredTimes, MARKS, reason_to_pass};
+use super::changes::{DeclaredTimes, MARKS, reason_to_pass, reason_to_pass_whole, variable_decimal};
 use super::conditions::Condition;
 use super::detect::columns::{Columns, Role, Roles, resolve};
 use super::detect::guess::kind_of;
@@ -85,6 +85,9 @@ pub(super) fn text_of<'a, V: Value<'a>>(value: Option<V>) -> Result<Cow<'a, str>
             break;
         }
         let object = value.members()?;
+        if let Some(number) = variable_decimal(&object) {
+            return Ok(number.into());
+        }
         value = VALUE_MEMBERS.iter().find_map(|name| member(&object, name)).ok_or_else(|| {
             Fault::malformed(format!(
                 "{} is an object: name its member, as in --columns src=from.id, or have a dataframe write records",
@@ -189,12 +192,20 @@ impl ObjectReader {
         };
         let is_list = record.kind() == ValueKind::List;
         for row in record.elements().ok().filter(|_| is_list).unwrap_or_else(|| vec![record]) {
+            let object = if row.kind() == ValueKind::Object { row.members().unwrap_or_default() } else { Vec::new() };
             let is_tested = !self.conditions.is_empty() && row.kind() == ValueKind::Object;
-            let is_unwanted = |object| self.test(u32::MAX, &object, place, rows).is_none();
-            let outputs = match is_tested && row.members().is_ok_and(is_unwanted) {
-                true => Ok(Vec::new()),
-                false => program.run(&row.source(), &self.variables),
-            };
+            let is_unwanted = is_tested && self.test(u32::MAX, &object, place, rows).is_none();
+            let change = if program.sees_changes { None } else { reason_to_pass_whole(&object) };
+            if let Some(reason) = is_unwanted.then_some(Skip::Filtered).or(change) {
+                batch.passed.add(reason);
+                continue;
+            }
+            self.declared_times.applies = false;
+            self.declared_times.note(&object);
+            // The row is in `after`, in `payload`, in the record.
+            let json =
+                if self.declared_times.applies { self.declared_times.spell_out("", row, 3) } else { row.source() };
+            let outputs = program.run(&json, &self.variables);
             match outputs {
                 Ok(outputs) if outputs.is_empty() => batch.passed.add(Skip::Filtered),
                 Ok(outputs) => {
@@ -304,7 +315,13 @@ impl ObjectReader {
         let known = self.shape_of(object, place, rows)?;
         let shape = &self.shapes[known];
         let is_envelope = !shape.columns.has_ends_with(&rows.supplied);
-        let reason = if shape.may_be_change { reason_to_pass(object, is_envelope) } else { None };
+        let mut reason = None;
+        if shape.may_be_change && is_envelope {
+            reason = reason_to_pass(object, true);
+        } else if shape.may_be_change {
+            reason = reason_to_pass_whole(object);
+            self.declared_times.note(object);
+        }
         // An event with a list of its own, under an envelope's name, has no events to leave its conditions to.
         let lacks = |(bit, condition): (usize, &Condition)| undecided >> bit & 1 == 1 && !condition.accepts("");
         let fails = !is_envelope && self.conditions.iter().enumerate().any(lacks);
@@ -397,7 +414,9 @@ impl ObjectReader {
         if has_ends && columns[Role::Time].is_none() && given(Role::Time).is_none() {
             guess_time_field(&mut columns, &names, |at| Evidence::OneValue(kind_of(&value(at), &rows.times)));
         }
-        if let Some(at) = columns[Role::Time].filter(|&at| names[at].eq_ignore_ascii_case("date")) {
+        if let Some(at) =
+            columns[Role::Time].filter(|&at| self.program.is_some() || names[at].eq_ignore_ascii_case("date"))
+        {
             rows.times.check_numbers(names[at], &[&value(at)]).map_err(|cause| Fault::new(Skip::BadTime, cause))?;
         }
         let is_missing = |role: Role| {
@@ -419,7 +438,9 @@ impl ObjectReader {
             }
         }
         let marks = if has_ends { &MARKS } else { &["op", "schema"] };
-        let may_be_change = names.iter().any(|name| marks.contains(name));
+        let is_reached_into =
+            |name: &str| ["op", "payload"].contains(&name) && paths.0.iter().any(|path| !path.is_empty());
+        let may_be_change = names.iter().any(|name| marks.contains(name) || is_reached_into(name));
         self.shapes.truncate(MAX_SHAPES - 1);
         self.shapes.insert(0, Shape { keys: keys().map(String::from).collect(), columns, paths, may_be_change });
         Ok(0)

@@ -23,6 +23,8 @@ const OUTPUT_OVERHEAD: usize = 64;
 
 pub(crate) struct Program {
     pub text: String,
+    /// Whether it gets a database's updates and deletes too.
+    pub sees_changes: bool,
     filter: jaq_core::Filter<data::JustLut<Val>>,
 }
 
@@ -67,7 +69,7 @@ impl Program {
             let first = errors.iter().flat_map(|(_, errors)| errors).next();
             first.map_or_else(String::new, |(name, kind)| format!("there is no {} {}", kind.as_str(), quoted(name)))
         })?;
-        Ok(Program { text: text.into(), filter })
+        Ok(Program { text: text.into(), sees_changes: super::changes::names_operation(text), filter })
     }
 
     /// The JSON of each value but `null` that it yields for a row. An empty one of the `variables` is `null`.

@@ -138,6 +138,9 @@ impl Iterator for Reader {
             for (line, warning) in self.inner.rows().take_warnings(batch) {
                 tracing::warn!("{}, line {line}: {warning}", self.name);
             }
+            for warning in self.inner.rows().conditions.iter().filter_map(|condition| condition.take_warning()) {
+                tracing::warn!("{}: {warning}", self.name);
+            }
         }
         Some(batch)
     }

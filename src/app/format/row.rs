@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 
 use super::batch::{Batch, Fault, MAX_ID, Place};
+use super::conditions::Condition;
 use super::detect::columns::{Role, Roles};
 use super::number::{DecimalMark, duration, parse_number};
 use super::time::TimeParser;
@@ -30,6 +31,8 @@ pub(crate) struct RowReader {
     pub supplied: Roles<bool>,
     supplies: Option<Box<Roles<String>>>,
     pub warnings: Warnings,
+    /// Only for their warnings.
+    pub conditions: Vec<Condition>,
 }
 
 /// What databases and dataframes write for a missing number.
@@ -59,6 +62,7 @@ impl RowReader {
             supplied,
             supplies: None,
             warnings: Warnings::default(),
+            conditions: options.conditions.clone(),
         }
     }
 

@@ -1,7 +1,7 @@
 //! Deciding `--where` on a value with named members.
 
 use super::conditions::Condition;
-use super::fields::{ENVELOPES, Members, Value, ValueKind, descend, member};
+use super::fields::{ENVELOPES, Members, Value, ValueKind, descend, member, text_of};
 
 /// Envelopes are opened this deep to find a field.
 const MAX_ENVELOPES: usize = 4;
@@ -26,10 +26,8 @@ pub(super) fn judge<'a, V: Value<'a>>(
     for (bit, condition) in conditions.iter().enumerate().filter(|(bit, _)| undecided >> bit & 1 == 1) {
         let mut has_list = false;
         verdict.is_wanted &= match find(object, &condition.field, MAX_ENVELOPES, &mut has_list) {
-            Some(list) if list.kind() == ValueKind::List => {
-                condition.accepts_list(list.elements().into_iter().flatten().map(Value::spelling))
-            }
-            Some(value) => condition.accepts(&value.spelling()),
+            Some(values) => condition
+                .accepts_list(values.into_iter().map(|value| text_of(Some(value)).unwrap_or_else(|_| value.source()))),
             None if has_list && may_defer => {
                 verdict.undecided |= 1 << bit;
                 true
@@ -46,19 +44,45 @@ pub(super) fn judge<'a, V: Value<'a>>(
     verdict
 }
 
-/// The outermost field with this name or dotted path. `has_list` is set if an envelope holds a list of events.
-fn find<'a, V: Value<'a>>(object: &Members<'a, V>, path: &str, envelopes: usize, has_list: &mut bool) -> Option<V> {
+/// The values of the outermost field with this name or dotted path. `has_list` is set if an envelope holds a list of
+/// events.
+fn find<'a, V: Value<'a>>(
+    object: &Members<'a, V>,
+    path: &str,
+    envelopes: usize,
+    has_list: &mut bool,
+) -> Option<Vec<V>> {
     let nested = || {
         let (first, rest) = path.split_once('.')?;
-        descend(member(object, first)?, rest).ok()?
+        values_at(member(object, first)?, rest)
     };
-    if let Some(found) = member(object, path).or_else(nested) {
-        return Some(found);
+    let own = member(object, path).and_then(|value| values_at(value, "")).or_else(nested);
+    // An envelope's own object, such as Debezium's `source`, gives way to the event's field of that name.
+    if own.as_ref().is_some_and(|values| values.first().is_none_or(|first| first.kind() != ValueKind::Object)) {
+        return own;
     }
-    // A deleted row is only in `before`.
-    let mut wrapped = ENVELOPES.iter().chain(&["before"]).filter_map(|name| member(object, name));
-    let inner = wrapped.find(|inner| inner.kind() != ValueKind::Scalar)?;
-    *has_list |= inner.kind() == ValueKind::List;
-    let inner = Some(inner).filter(|inner| inner.kind() == ValueKind::Object)?.members().ok()?;
-    find(&inner, path, envelopes.checked_sub(1)?, has_list)
+    let mut inside = || {
+        // A deleted row is only in `before`.
+        let mut wrapped = ENVELOPES.iter().chain(&["before"]).filter_map(|name| member(object, name));
+        let inner = wrapped.find(|inner| inner.kind() != ValueKind::Scalar)?;
+        *has_list |= inner.kind() == ValueKind::List;
+        let inner = Some(inner).filter(|inner| inner.kind() == ValueKind::Object)?.members().ok()?;
+        find(&inner, path, envelopes.checked_sub(1)?, has_list)
+    };
+    inside().or(own)
+}
+
+/// Follows a dotted path, through every element of a list. `None` if it leads nowhere.
+fn values_at<'a, V: Value<'a>>(value: V, path: &str) -> Option<Vec<V>> {
+    let spread =
+        |value: V| if value.kind() == ValueKind::List { value.elements().unwrap_or_default() } else { vec![value] };
+    let mut values = spread(value);
+    for name in path.split('.').filter(|name| !name.is_empty()) {
+        let found: Vec<V> = values.iter().filter_map(|&value| descend(value, name).ok()?).collect();
+        if found.is_empty() && !values.is_empty() {
+            return None;
+        }
+        values = found.into_iter().flat_map(spread).collect();
+    }
+    Some(values)
 }

@@ -139,7 +139,7 @@ impl<'a> Decoder<'a> {
                 for (name, field) in fields {
                     members.push((name.into(), self.value(*field, depth + 1)?));
                 }
-                Datum::Object(members)
+                Datum::record(members)
             }
         })
     }

@@ -2,8 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use apache_avro::Schema;
 use apache_avro::schema::{InnerDecimalSchema, Name, UuidSchema};
+use apache_avro::validator::{
+    EnumSymbolNameValidator, RecordFieldNameValidator, set_enum_symbol_name_validator, set_record_field_name_validator,
+};
+use apache_avro::{AvroResult, Schema};
 use serde_json::Value;
 
 use crate::app::format::changes::time_type;
@@ -45,9 +48,27 @@ struct Table {
     named: BTreeMap<String, (usize, bool)>,
 }
 
+/// Java takes names such as `größe`, which the specification forbids.
+struct AnyName;
+
+impl RecordFieldNameValidator for AnyName {
+    fn validate(&self, _: &str) -> AvroResult<()> {
+        Ok(())
+    }
+}
+
+impl EnumSymbolNameValidator for AnyName {
+    fn validate(&self, _: &str) -> AvroResult<()> {
+        Ok(())
+    }
+}
+
 impl AvroSchema {
     /// `references` are the schemas of the named types that it uses and does not define.
     pub fn parse(text: &str, references: &[(String, String)]) -> Result<AvroSchema, String> {
+        // Each takes effect the first time.
+        _ = set_record_field_name_validator(Box::new(AnyName));
+        _ = set_enum_symbol_name_validator(Box::new(AnyName));
         let others = references.iter().map(|(_, text)| prepared(text)).collect::<Result<Vec<_>, _>>()?;
         let (root, others) =
             Schema::parse_str_with_list(&prepared(text)?, others).map_err(|error| error.to_string())?;

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use serde_json::value::RawValue;
+
 use super::schemas::{SchemaId, Schemas};
 use crate::app::format::MAX_RECORD;
 use crate::app::format::batch::Fault;
@@ -40,7 +42,9 @@ impl<'a> Message<'a> {
         };
         let decoded = schemas.get(framed.id)?.and_then(|schema| match schema.decode(framed.body, framed.indexes) {
             Some(datum) => Ok(datum?.source().into_owned()),
-            None => Ok(String::from_utf8_lossy(framed.body).into_owned()),
+            None => serde_json::from_slice::<&RawValue>(framed.body)
+                .map(ToString::to_string)
+                .map_err(|_| Fault::malformed("the key is not JSON, as its schema says: check the producer")),
         });
         // A long of Java's usually starts with a zero too.
         Ok(decoded.or_else(|fault| if key.len() == 8 { Ok(plain_key(key)) } else { Err(fault) }))

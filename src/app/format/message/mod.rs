@@ -324,6 +324,10 @@ impl MessageDecoder {
         }
     }
 
+    pub fn conditions(&self) -> impl Iterator<Item = &Condition> {
+        self.decoder.rows.conditions.iter().chain(self.conditions.iter().map(|(condition, _)| condition))
+    }
+
     pub fn take_warnings(&mut self) -> Vec<(u64, String)> {
         std::mem::take(&mut self.decoder.rows.warnings.pending)
     }

@@ -177,8 +177,11 @@ impl Schemas {
             self.size = 0;
         }
         self.size += size;
-        let unreadable =
-            |cause| Fault::malformed(format!("schema {id} cannot be read ({cause}): register a valid one"));
+        let unreadable = |cause| {
+            Fault::malformed(format!(
+                "schema {id} cannot be read ({cause}): register one that can, and take these messages from the dead letters"
+            ))
+        };
         Ok(self.kept.entry(id).or_insert(Schema::of_registry(&registered).map(Arc::new).map_err(unreadable)).clone())
     }
 }

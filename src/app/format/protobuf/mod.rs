@@ -3,22 +3,27 @@
 //! The libraries `protox` and `prost_reflect` read the schema. Their dynamic messages allocate for every field, and
 //! know no bound on their size. So the bytes are walked here, within a `Budget`.
 
+mod built_in;
 mod schema;
 #[cfg(test)]
 mod tests;
 
 pub(super) use schema::ProtobufSchema;
 
+use std::borrow::Cow;
+
 use super::batch::Fault;
 use super::datum::{Budget, Datum, take, take_varint, zigzag};
 use super::fields::Value;
 use super::time::TimeType;
-use schema::{Field, Meaning, Repetition, Type};
+use schema::{Field, Meaning, Message, Repetition, Type};
 
 /// How a value lies in the bytes.
 const VARINT: u64 = 0;
 const EIGHT_BYTES: u64 = 1;
 const COUNTED: u64 = 2;
+const GROUP_START: u64 = 3;
+const GROUP_END: u64 = 4;
 const FOUR_BYTES: u64 = 5;
 
 struct Decoder<'a> {
@@ -62,9 +67,32 @@ fn take_raw<'a>(bytes: &mut &'a [u8], layout: u64) -> Result<(u64, &'a [u8]), Fa
         EIGHT_BYTES => take(bytes, 8).map(fixed),
         FOUR_BYTES => take(bytes, 4).map(fixed),
         COUNTED => take_varint(bytes).and_then(|count| Some((0, take(bytes, count)?))),
-        _ => return Err(unfit("it has a group, or a field of no known kind")),
+        GROUP_START => Some((0, take_group(bytes)?)),
+        _ => return Err(unfit("it has a field of no known kind")),
     };
     raw.ok_or_else(|| unfit("it ends too soon"))
+}
+
+/// Takes proto2's group, a message between two marks, off `bytes`. Groups inside it are counted, so that no stack is used.
+fn take_group<'a>(bytes: &mut &'a [u8]) -> Result<&'a [u8], Fault> {
+    let (whole, mut open) = (*bytes, 1usize);
+    loop {
+        let length = whole.len() - bytes.len();
+        match take_raw(bytes, VARINT)?.0 & 7 {
+            GROUP_START => open += 1,
+            GROUP_END if open == 1 => return Ok(&whole[..length]),
+            GROUP_END => open -= 1,
+            layout => _ = take_raw(bytes, layout)?,
+        }
+    }
+}
+
+fn stated_default(kind: Type, text: &str) -> Datum<'_> {
+    match kind {
+        Type::Bool => Datum::Bool(text == "true"),
+        Type::String | Type::Bytes | Type::Enum(_) => Datum::Text(text.into()),
+        _ => Datum::Number(text.into()),
+    }
 }
 
 impl Type {
@@ -80,29 +108,22 @@ impl Type {
 
 impl<'a> Decoder<'a> {
     /// Every field is there, in the schema's order. One that was not sent has its default, or else is null.
-    fn message(&mut self, index: usize, mut bytes: &'a [u8], depth: usize) -> Result<Datum<'a>, Fault> {
+    fn message(&mut self, index: usize, bytes: &'a [u8], depth: usize) -> Result<Datum<'a>, Fault> {
         let message = &self.schema.messages[index];
         self.budget.pay(depth, 1 + message.fields.len(), message.names_length)?;
         let mut members = Vec::with_capacity(message.fields.len());
         for field in &message.fields {
             let absent = match field.repetition {
-                Repetition::Optional => Datum::Null,
+                Repetition::Optional => {
+                    field.default.as_ref().map_or(Datum::Null, |text| stated_default(field.kind, text))
+                }
                 Repetition::Defaulted => self.value(field.kind, (0, &[]), depth)?,
                 Repetition::List => Datum::List(Vec::new()),
                 Repetition::Map => Datum::Object(Vec::new()),
             };
             members.push((field.name.as_str().into(), absent));
         }
-        while !bytes.is_empty() {
-            let key = take_raw(&mut bytes, VARINT)?.0;
-            let (number, layout) = (key >> 3, key & 7);
-            let raw = take_raw(&mut bytes, layout)?;
-            match message.fields.binary_search_by_key(&number, |field| field.number) {
-                Ok(at) => self.set(&message.fields[at], layout, raw, &mut members[at].1, depth)?,
-                Err(_) if number == 0 => return Err(unfit("a field has the number 0")),
-                Err(_) => {}
-            }
-        }
+        self.fill(message, bytes, &mut members, depth)?;
         Ok(match (message.meaning, &mut members[..]) {
             (Meaning::Wrapper, [(_, value)]) => std::mem::take(value),
             (Meaning::Timestamp, &mut [(_, Datum::Int(seconds)), (_, Datum::Int(nanos))]) => {
@@ -122,8 +143,41 @@ impl<'a> Decoder<'a> {
                 .map(|(_, value)| std::mem::take(value))
                 .find(|value| *value != Datum::Null)
                 .unwrap_or_default(),
-            _ => Datum::Object(members),
+            _ => Datum::record(members),
         })
+    }
+
+    /// Reads the fields in `bytes` over those that are there.
+    #[inline]
+    fn fill(
+        &mut self,
+        message: &Message,
+        mut bytes: &'a [u8],
+        members: &mut [(Cow<'a, str>, Datum<'a>)],
+        depth: usize,
+    ) -> Result<(), Fault> {
+        while !bytes.is_empty() {
+            let key = take_raw(&mut bytes, VARINT)?.0;
+            let (number, layout) = (key >> 3, key & 7);
+            let raw = take_raw(&mut bytes, layout)?;
+            let at = match message.fields.binary_search_by_key(&number, |field| field.number) {
+                Ok(at) => at,
+                Err(_) if number == 0 => return Err(unfit("a field has the number 0")),
+                Err(_) => continue,
+            };
+            let field = &message.fields[at];
+            if field.choice.is_some() {
+                self.budget.pay(depth, 0, members.len())?;
+                for (other, (_, value)) in message.fields.iter().zip(&mut *members) {
+                    if other.choice == field.choice && other.number != number {
+                        *value = Datum::Null;
+                    }
+                }
+            }
+            let is_group = layout == GROUP_START && matches!(field.kind, Type::Message(_));
+            self.set(field, if is_group { COUNTED } else { layout }, raw, &mut members[at].1, depth)?;
+        }
+        Ok(())
     }
 
     #[inline]
@@ -155,6 +209,15 @@ impl<'a> Decoder<'a> {
                 {
                     members.push((key.spelling().into_owned().into(), std::mem::take(value)));
                 }
+            }
+            // A message that is sent twice is merged.
+            (_, Datum::Object(members))
+                if let Type::Message(index) = field.kind
+                    && matches!(self.schema.messages[index].meaning, Meaning::Itself) =>
+            {
+                self.budget.pay(depth + 1, 1, 0)?;
+                let schema = self.schema;
+                self.fill(&schema.messages[index], raw.1, members, depth + 1)?;
             }
             (_, place) => *place = self.value(field.kind, raw, depth)?,
         }

@@ -13,29 +13,6 @@ const MAX_NESTING: usize = 64;
 /// What the file is called that comes from a registry.
 const ROOT: &str = "registered-schema.proto";
 
-/// Files that a registry knows without a reference, beside Google's own. Only what matters to a reader is in them.
-const BUILT_IN: [(&str, &str); 4] = [
-    (
-        "confluent/meta.proto",
-        "package confluent; import 'google/protobuf/descriptor.proto';
-         message Meta { string doc = 1; map<string, string> params = 2; repeated string tags = 3; }
-         extend google.protobuf.FileOptions { Meta file_meta = 1088; }
-         extend google.protobuf.MessageOptions { Meta message_meta = 1088; }
-         extend google.protobuf.FieldOptions { Meta field_meta = 1088; }
-         extend google.protobuf.EnumOptions { Meta enum_meta = 1088; }
-         extend google.protobuf.EnumValueOptions { Meta enum_value_meta = 1088; }",
-    ),
-    (
-        "confluent/type/decimal.proto",
-        "package confluent.type; message Decimal { bytes value = 1; uint32 precision = 2; int32 scale = 3; }",
-    ),
-    ("google/type/date.proto", "package google.type; message Date { int32 year = 1; int32 month = 2; int32 day = 3; }"),
-    (
-        "google/type/timeofday.proto",
-        "package google.type; message TimeOfDay { int32 hours = 1; int32 minutes = 2; int32 seconds = 3; int32 nanos = 4; }",
-    ),
-];
-
 #[derive(Clone, Copy)]
 pub(super) enum Type {
     Bool,
@@ -85,12 +62,17 @@ pub(super) struct Field {
     pub name: String,
     pub kind: Type,
     pub repetition: Repetition,
+    /// What proto2's `[default = …]` says.
+    pub default: Option<String>,
+    /// Which `oneof` of its message it is in.
+    pub choice: Option<i32>,
 }
 
 pub(super) struct Message {
     name: String,
     /// By number.
     pub fields: Vec<Field>,
+    /// With the defaults.
     pub names_length: usize,
     pub nested: Vec<usize>,
     pub meaning: Meaning,
@@ -157,7 +139,7 @@ impl ProtobufSchema {
     }
 
     fn compile(mut files: ChainFileResolver, root: &str) -> Result<ProtobufSchema, String> {
-        files.add(Texts(BUILT_IN.map(|(name, text)| (name.into(), format!("syntax = 'proto3'; {text}"))).into()));
+        files.add(Texts(super::built_in::files()));
         let mut compiler = Compiler::with_file_resolver(files);
         // Only this form of the error has the line.
         compiler.open_file(root).map_err(|error| format!("{error:?}"))?;
@@ -173,7 +155,10 @@ impl ProtobufSchema {
         let message = |message: MessageDescriptor| Message {
             name: message.full_name().into(),
             fields: message.fields().map(|field| field_of(&field, &indexes)).collect(),
-            names_length: message.fields().map(|field| field.name().len()).sum(),
+            names_length: message
+                .fields()
+                .map(|field| field.name().len() + field.field_descriptor_proto().default_value().len())
+                .sum(),
             nested: message.child_messages().map(index).collect(),
             meaning: meaning_of(message.full_name()),
         };
@@ -251,5 +236,8 @@ fn field_of(field: &FieldDescriptor, indexes: &BTreeMap<String, usize>) -> Field
     } else {
         Repetition::Defaulted
     };
-    Field { number: field.number().into(), name: field.name().into(), kind, repetition }
+    let described = field.field_descriptor_proto();
+    let choice = described.oneof_index.filter(|_| !described.proto3_optional());
+    let default = described.default_value.clone();
+    Field { number: field.number().into(), name: field.name().into(), kind, repetition, default, choice }
 }

@@ -109,3 +109,28 @@ fn hostile_lengths_and_nesting_are_refused() {
     assert_eq!(decoded(&schema, &counted(9, &vec![0; 3 << 20])), Err(Skip::TooLong));
     assert!(ProtobufSchema::parse(&"message A {".repeat(100_000), &[]).is_err());
 }
+
+#[test]
+fn proto2s_defaults_and_groups_and_what_is_sent_twice_are_read_as_specified() {
+    let text = "syntax = 'proto2'; message All { enum Kind { TEXT = 0; CALL = 1; }
+        optional Kind kind = 1 [default = CALL]; optional int32 length = 2 [default = 60];
+        oneof sender { int32 user = 3; int32 robot = 4; }
+        optional group Pair = 5 { optional int32 a = 1; optional int32 b = 2; } optional Pair again = 6; }";
+    let schema = ProtobufSchema::parse(text, &[]).unwrap();
+    let senders = [3 << 3, 7, 4 << 3, 8];
+    let groups = [5 << 3 | 3, 1 << 3, 1, 9 << 3 | 3, 2 << 3, 5, 9 << 3 | 4, 5 << 3 | 4];
+    let halves = [6 << 3 | 2, 2, 1 << 3, 2, 6 << 3 | 2, 2, 2 << 3, 3];
+    let expected = json!({"kind": "CALL", "length": 60, "user": null, "robot": 8,
+        "pair": {"a": 1, "b": null}, "again": {"a": 2, "b": 3}});
+    assert_eq!(decoded(&schema, &[&senders[..], &groups, &halves].concat()), Ok(expected));
+    assert_eq!(decoded(&schema, &groups[..7]), Err(Skip::Malformed));
+    assert_eq!(decoded(&schema, &vec![9 << 3 | 3; 1 << 20]), Err(Skip::Malformed));
+}
+
+#[test]
+fn every_built_in_file_can_be_imported_and_debeziums_decimal_is_a_number() {
+    let imports: String = built_in::files().iter().map(|(name, _)| format!("import '{name}';")).collect();
+    let text = format!("syntax = 'proto3'; {imports} message All {{ int32 scale = 1; bytes value = 2; }}");
+    let schema = ProtobufSchema::parse(&text, &[]).unwrap();
+    assert_eq!(decoded(&schema, &[1 << 3, 1, 2 << 3 | 2, 1, 53]), Ok(json!(5.3)));
+}

@@ -143,6 +143,9 @@ impl Partitions {
         for (offset, warning) in self.decoder.take_warnings() {
             tracing::warn!("{}, offset {offset}: {warning}", offsets.name());
         }
+        for warning in self.decoder.conditions().filter_map(|condition| condition.take_warning()) {
+            tracing::warn!("{}: {warning}", offsets.name());
+        }
         // Transaction markers, aborted messages and compaction leave offsets that never arrive. An empty message
         // stands for them, so that a read ends and a partition's entry keeps up.
         let known = held.as_ref().map(|held| held.offset() as u64).max(*end).map_or(0, |known| known.min(limit));
