@@ -73,7 +73,7 @@ fn backlog(broker: &Broker) {
         ("avro", "avro", "--schema contact.avsc"),
         ("protobuf", "protobuf", "--schema contact.proto"),
     ];
-    for round in 0..3 {
+    for round in 0..5 {
         let (bare, started) = (consumer(broker, &rig.input, PARTITIONS), Instant::now());
         (0..contacts.len()).for_each(|_| assert!(bare.poll(PATIENCE).unwrap().unwrap().payload_len() > 0));
         let bare_rate = contacts.len() as f64 / started.elapsed().as_secs_f64();

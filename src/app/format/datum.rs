@@ -4,10 +4,8 @@ use std::borrow::Cow;
 
 use serde::ser::{Serialize, Serializer};
 
-use super::batch::{Batch, Fault, MAX_ID, Place};
-use super::detect::columns::Role;
-use super::fields::{Members, ObjectReader, Value, ValueKind, not_text};
-use super::row::RowReader;
+use super::batch::Fault;
+use super::fields::{Members, Value, ValueKind, not_text};
 use super::time::TimeType;
 use crate::model::event::Skip;
 
@@ -129,47 +127,35 @@ impl<'a> Datum<'a> {
             _ => Datum::Object(members),
         }
     }
+}
 
-    /// Adds the events of this record to the batch, and rejects what is no event.
-    #[inline]
-    pub fn read(&self, objects: &mut ObjectReader, place: Place, rows: &mut RowReader, batch: &mut Batch) {
-        if self.push_contact(objects, place, rows, batch).is_none() {
-            objects.read(self, place, rows, batch);
+/// A field of a record in a form that needs no allocation, for the short way of `message/contacts.rs`.
+#[derive(Clone, Copy)]
+pub(super) enum Cell<'a> {
+    Null,
+    Int(i64),
+    Double(f64),
+    Time(i64, TimeType),
+    Ascii(&'a [u8]),
+    Other,
+}
+
+impl<'a> Cell<'a> {
+    pub fn of(datum: Datum<'a>) -> Cell<'a> {
+        match datum {
+            Datum::Null => Cell::Null,
+            Datum::Int(number) => Cell::Int(number),
+            Datum::Double(number) => Cell::Double(number),
+            Datum::Time(count, kind) => Cell::Time(count, kind),
+            Datum::Text(Cow::Borrowed(text)) if text.is_ascii() => Cell::Ascii(text.as_bytes()),
+            _ => Cell::Other,
         }
     }
 
-    /// The short way, for a plain contact of a shape that has been seen before.
-    #[inline]
-    fn push_contact(&self, objects: &ObjectReader, place: Place, rows: &RowReader, batch: &mut Batch) -> Option<()> {
-        let Datum::Object(members) = self else { return None };
-        let columns = objects.flat_columns(members.iter().map(|(key, _)| &**key))?;
-        let field = |role| Some(&members[columns[role]?].1);
-        for condition in objects.conditions() {
-            let (_, value) = members.iter().find(|(key, _)| *key == condition.field)?;
-            if !condition.accepts(value.plain_text(&mut itoa::Buffer::new())?) {
-                batch.passed.add(Skip::Filtered);
-                return Some(());
-            }
-        }
-        let time = match *field(Role::Time)? {
-            Datum::Int(count) => rows.times.of_count(count)?,
-            Datum::Time(count, kind) => rows.times.of_timestamp(count, kind)?,
-            _ => return None,
-        };
-        let is_harmless = |weight: &Datum| matches!(*weight, Datum::Null | Datum::Int(0..) | Datum::Double(0.0..));
-        let is_plain = columns.is_contact() && rows.takes_contacts() && field(Role::Weight).is_none_or(is_harmless);
-        let [one, other] = &mut [itoa::Buffer::new(); 2];
-        let [src, dst] = [field(Role::Src)?.plain_text(one)?, field(Role::Dst)?.plain_text(other)?];
-        (is_plain && rows.push_contact(src, dst, time, place, batch)).then_some(())
-    }
-
-    #[inline]
-    fn plain_text<'b>(&'b self, digits: &'b mut itoa::Buffer) -> Option<&'b str> {
-        match self {
-            Datum::Int(number) => Some(digits.format(*number)),
-            Datum::Text(text) if text.is_ascii() && text.len() <= MAX_ID => Some(text),
-            _ => None,
-        }
+    /// `None` unless the bytes are UTF-8.
+    #[inline(always)]
+    pub fn of_text(bytes: &'a [u8]) -> Option<Cell<'a>> {
+        if bytes.is_ascii() { Some(Cell::Ascii(bytes)) } else { str::from_utf8(bytes).ok().map(|_| Cell::Other) }
     }
 }
 

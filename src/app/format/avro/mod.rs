@@ -10,7 +10,7 @@ mod tests;
 pub(super) use schema::AvroSchema;
 
 use super::batch::Fault;
-use super::datum::{Budget, Datum, spell_uuid, take, take_varint, zigzag};
+use super::datum::{Budget, Cell, Datum, spell_uuid, take, take_varint, zigzag};
 use super::time::TimeType;
 use crate::model::event::Skip;
 use schema::Node;
@@ -38,10 +38,41 @@ fn cut_short() -> Fault {
 
 impl AvroSchema {
     pub fn decode<'a>(&'a self, bytes: &'a [u8]) -> Result<Datum<'a>, Fault> {
-        let mut decoder =
-            Decoder { nodes: &self.nodes, bytes, budget: Budget::new(), items_left: bytes.len() as u64 + SPARE_ITEMS };
+        let mut decoder = self.decoder(bytes);
         let datum = decoder.value(self.root, 0)?;
         if decoder.bytes.is_empty() { Ok(datum) } else { Err(unfit("bytes are left over")) }
+    }
+
+    #[inline]
+    fn decoder<'a>(&'a self, bytes: &'a [u8]) -> Decoder<'a> {
+        Decoder { nodes: &self.nodes, bytes, budget: Budget::new(), items_left: bytes.len() as u64 + SPARE_ITEMS }
+    }
+
+    pub fn field_names(&self) -> Option<Vec<&str>> {
+        let Node::Record { fields, .. } = &self.nodes[self.root] else { return None };
+        Some(fields.iter().map(|(name, _)| &**name).collect())
+    }
+
+    #[inline]
+    pub fn decode_cells<'a>(&'a self, bytes: &'a [u8], cells: &mut [Cell<'a>]) -> Option<()> {
+        let Node::Record { fields, .. } = &self.nodes[self.root] else { return None };
+        let mut decoder = self.decoder(bytes);
+        for (&(_, mut node), cell) in fields.iter().zip(cells) {
+            let bytes = &mut decoder.bytes;
+            if let Node::Union(choices) = &self.nodes[node] {
+                node = *choices.get(usize::try_from(zigzag(take_varint(bytes)?)).ok()?)?;
+            }
+            *cell = match self.nodes[node] {
+                Node::Long => Cell::Int(zigzag(take_varint(bytes)?)),
+                Node::Time(kind) => Cell::Time(zigzag(take_varint(bytes)?), kind),
+                Node::String => {
+                    let count = zigzag(take_varint(bytes)?);
+                    Cell::of_text(take(bytes, count as u64)?)?
+                }
+                _ => Cell::of(decoder.value(node, 1).ok()?),
+            };
+        }
+        decoder.bytes.is_empty().then_some(())
     }
 }
 

@@ -40,11 +40,14 @@ impl<'a> Message<'a> {
         let Some((schemas, framed)) = schemas.zip(Framed::of(key, self.header("__key_schema_id"))) else {
             return Ok(Ok(plain_key(key)));
         };
-        let decoded = schemas.get(framed.id)?.and_then(|schema| match schema.decode(framed.body, framed.indexes) {
-            Some(datum) => Ok(datum?.source().into_owned()),
-            None => serde_json::from_slice::<&RawValue>(framed.body)
-                .map(ToString::to_string)
-                .map_err(|_| Fault::malformed("the key is not JSON, as its schema says: check the producer")),
+        let decoded = schemas.get(framed.id)?.and_then(|schema| {
+            let (message, body) = schema.locate(framed.body, framed.indexes)?;
+            match schema.decode(message, body)? {
+                Some(datum) => Ok(datum.source().into_owned()),
+                None => serde_json::from_slice::<&RawValue>(framed.body)
+                    .map(ToString::to_string)
+                    .map_err(|_| Fault::malformed("the key is not JSON, as its schema says: check the producer")),
+            }
         });
         // A long of Java's usually starts with a zero too.
         Ok(decoded.or_else(|fault| if key.len() == 8 { Ok(plain_key(key)) } else { Err(fault) }))

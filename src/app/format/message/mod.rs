@@ -5,6 +5,7 @@
 //! 2. takes from the metadata the roles that `--columns` gives to it;
 //! 3. reads the value by its schema, which `schemas` finds, or else as text.
 
+mod contacts;
 mod metadata;
 mod schemas;
 #[cfg(test)]
@@ -28,6 +29,7 @@ use super::text::{Dialect, Framing, TextDecoder, opens_json, too_long};
 use super::time::calendar::DateOrder;
 use super::{DecodeOptions, Format, MAX_RECORD, TimeNeed};
 use crate::model::event::Skip;
+use contacts::ContactFields;
 use metadata::{Framed, Part};
 use schemas::Schemas;
 
@@ -41,6 +43,8 @@ pub(crate) struct MessageDecoder {
     variables: [bool; 4],
     /// The language of the last message, if that had a schema and was not JSON.
     language: Option<&'static str>,
+    /// Those of the last such message, if it was a plain contact.
+    contact_fields: Option<ContactFields>,
     /// What `learned` last returned for.
     reported: (Dialect, Option<DateOrder>, bool),
 }
@@ -121,6 +125,7 @@ impl MessageDecoder {
             conditions,
             variables,
             language: None,
+            contact_fields: None,
             reported,
         }
     }
@@ -224,16 +229,24 @@ impl MessageDecoder {
     #[inline]
     fn decode_by(
         &mut self,
-        schema: &Schema,
+        schema: &Arc<Schema>,
         bytes: &[u8],
         indexes: Option<&[u8]>,
         batch: &mut Batch,
     ) -> Result<(), Refusal> {
-        let Some(datum) = schema.decode(bytes, indexes) else { return self.decode_text(bytes, batch) };
+        let (message, bytes) = schema.locate(bytes, indexes)?;
+        if !self.contact_fields.as_ref().is_some_and(|fields| fields.is_for(schema, message)) {
+            self.contact_fields = ContactFields::of(schema, message, &self.decoder);
+        }
+        if self.contact_fields.as_ref().and_then(|fields| fields.read(bytes, &self.decoder, batch)).is_some() {
+            self.language = Some(schema.language());
+            return Ok(());
+        }
+        let Some(datum) = schema.decode(message, bytes)? else { return self.decode_text(bytes, batch) };
         let TextDecoder { objects, place, rows, .. } = &mut self.decoder;
         rows.note_any_text();
         rows.lossy = false;
-        datum?.read(objects, *place, rows, batch);
+        objects.read(&datum, *place, rows, batch);
         self.language = Some(schema.language());
         Ok(())
     }

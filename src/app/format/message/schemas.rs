@@ -12,7 +12,7 @@ use hashbrown::HashMap;
 
 use crate::app::format::avro::AvroSchema;
 use crate::app::format::batch::Fault;
-use crate::app::format::datum::{Datum, spell_uuid};
+use crate::app::format::datum::{Cell, Datum, spell_uuid};
 use crate::app::format::protobuf::ProtobufSchema;
 use crate::app::system::panics::quietly;
 use crate::support::text::printable;
@@ -121,26 +121,46 @@ impl Schema {
         }
     }
 
-    /// `None` if the bytes are JSON. `indexes` is what follows the id, if that came in a header.
+    /// Which of a Protobuf schema's messages `bytes` are, and the rest of them. `indexes` is what follows the id, if that
+    /// came in a header.
     #[inline]
-    pub(super) fn decode<'a>(
-        &'a self,
-        mut bytes: &'a [u8],
-        indexes: Option<&[u8]>,
-    ) -> Option<Result<Datum<'a>, Fault>> {
-        Some(match &self.0 {
-            Language::Json => return None,
-            Language::Avro(schema) => schema.decode(bytes),
-            Language::Protobuf(schema, Some(message)) => schema.decode(*message, bytes),
-            Language::Protobuf(schema, None) => {
-                let message = match indexes {
-                    Some([]) => schema.take_message(&mut &[0][..]),
-                    Some(mut indexes) => schema.take_message(&mut indexes),
-                    None => schema.take_message(&mut bytes),
-                };
-                message.and_then(|message| schema.decode(message, bytes))
-            }
-        })
+    pub(super) fn locate<'a>(&self, mut bytes: &'a [u8], indexes: Option<&[u8]>) -> Result<(usize, &'a [u8]), Fault> {
+        let message = match (&self.0, indexes) {
+            (Language::Json | Language::Avro(_), _) => 0,
+            (Language::Protobuf(_, Some(message)), _) => *message,
+            (Language::Protobuf(schema, None), Some([])) => schema.take_message(&mut &[0][..])?,
+            (Language::Protobuf(schema, None), Some(mut indexes)) => schema.take_message(&mut indexes)?,
+            (Language::Protobuf(schema, None), None) => schema.take_message(&mut bytes)?,
+        };
+        Ok((message, bytes))
+    }
+
+    /// `None` if the bytes are JSON.
+    pub(super) fn decode<'a>(&'a self, message: usize, bytes: &'a [u8]) -> Result<Option<Datum<'a>>, Fault> {
+        match &self.0 {
+            Language::Json => Ok(None),
+            Language::Avro(schema) => schema.decode(bytes).map(Some),
+            Language::Protobuf(schema, _) => schema.decode(message, bytes).map(Some),
+        }
+    }
+
+    /// Of a message that `decode_cells` can read.
+    pub(super) fn field_names(&self, message: usize) -> Option<Vec<&str>> {
+        match &self.0 {
+            Language::Json => None,
+            Language::Avro(schema) => schema.field_names(),
+            Language::Protobuf(schema, _) => schema.field_names(message),
+        }
+    }
+
+    /// Fills a cell for each of the `field_names`. With `None`, the message is left to `decode`.
+    #[inline]
+    pub(super) fn decode_cells<'a>(&'a self, message: usize, bytes: &'a [u8], cells: &mut [Cell<'a>]) -> Option<()> {
+        match &self.0 {
+            Language::Json => None,
+            Language::Avro(schema) => schema.decode_cells(bytes, cells),
+            Language::Protobuf(schema, _) => schema.decode_cells(message, bytes, cells),
+        }
     }
 }
 

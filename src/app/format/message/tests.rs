@@ -200,3 +200,36 @@ fn of_debeziums_changes_only_inserts_and_reads_are_contacts_at_their_declared_ti
         [declared, declared, changed, changed, changed, "tombstone", changed, plain, changed, plain]
     );
 }
+
+#[test]
+fn the_short_way_reads_damaged_messages_as_the_long_way_does() {
+    use rand::{RngExt, SeedableRng};
+    let fields = json!([{"name": "kind", "type": {"type": "enum", "name": "K", "symbols": ["A", "B"]}},
+        {"name": "src", "type": ["null", "string", "long"]}, {"name": "dst", "type": "string"},
+        {"name": "time", "type": "long"}, {"name": "tags", "type": {"type": "array", "items": "int"}}]);
+    let avro = json!({"type": "record", "name": "r", "fields": fields}).to_string();
+    let protobuf = "syntax = 'proto3'; enum K { A = 0; B = 1; }
+        message M { K kind = 1; string src = 2; int32 dst = 3; int64 time = 4; repeated int32 tags = 5; }";
+    let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(1);
+    for (text, good) in
+        [(&*avro, &b"\0\x02\x02a\x02b\x08\x02\x02\0"[..]), (protobuf, b"\x08\0\x12\x01a\x18\x07\x20\x04\x2a\x01\x01")]
+    {
+        let schema = Some(Arc::new(Schema::of_file(text.as_bytes(), "c".as_ref(), None).unwrap()));
+        let options = || DecodeOptions {
+            schema: schema.clone(),
+            conditions: vec!["kind=A".parse().unwrap()],
+            ..DecodeOptions::default()
+        };
+        let mut kinds = std::collections::BTreeSet::new();
+        for _ in 0..2000 {
+            let mut bytes = good.to_vec();
+            for _ in 0..random.random_range(1..3) {
+                bytes[random.random_range(0..good.len())] = random.random::<u8>() >> random.random_range(0..8);
+            }
+            let long = outcomes(&options(), &[of_value(&bytes)]).remove(0);
+            assert_eq!(outcomes(&options(), &[of_value(good), of_value(&bytes)])[1], long, "{bytes:?}");
+            kinds.insert(long);
+        }
+        assert!(kinds.contains("filtered") && kinds.len() > 20, "{kinds:?}");
+    }
+}

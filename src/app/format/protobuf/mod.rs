@@ -13,7 +13,7 @@ pub(super) use schema::ProtobufSchema;
 use std::borrow::Cow;
 
 use super::batch::Fault;
-use super::datum::{Budget, Datum, take, take_varint, zigzag};
+use super::datum::{Budget, Cell, Datum, take, take_varint, zigzag};
 use super::fields::Value;
 use super::time::TimeType;
 use schema::{Field, Meaning, Message, Repetition, Type};
@@ -40,6 +40,47 @@ fn unfit(what: &str) -> Fault {
 impl ProtobufSchema {
     pub fn decode<'a>(&'a self, message: usize, bytes: &'a [u8]) -> Result<Datum<'a>, Fault> {
         Decoder { schema: self, budget: Budget::new() }.message(message, bytes, 0)
+    }
+
+    /// `None` if a field's value depends on another's.
+    pub fn field_names(&self, message: usize) -> Option<Vec<&str>> {
+        self.messages[message].fields.iter().map(|field| field.choice.is_none().then_some(&*field.name)).collect()
+    }
+
+    /// There may be at most 64 cells.
+    #[inline]
+    pub fn decode_cells<'a>(&'a self, message: usize, mut bytes: &'a [u8], cells: &mut [Cell<'a>]) -> Option<()> {
+        let fields = &self.messages[message].fields;
+        let mut decoder = Decoder { schema: self, budget: Budget::new() };
+        let mut sent = 0u64;
+        while !bytes.is_empty() {
+            let key = take_varint(&mut bytes)?;
+            let (number, layout) = (key >> 3, key & 7);
+            let Some(at) = fields.iter().position(|field| field.number == number) else {
+                take_raw(&mut bytes, layout).ok().filter(|_| number > 0)?;
+                continue;
+            };
+            let field = &fields[at];
+            let is_single = matches!(field.repetition, Repetition::Optional | Repetition::Defaulted);
+            cells[at] = match (field.kind, layout) {
+                _ if is_single && sent >> at & 1 == 1 => return None,
+                (Type::Int64, VARINT) if is_single => Cell::Int(take_varint(&mut bytes)? as i64),
+                (Type::String, COUNTED) if is_single => {
+                    let count = take_varint(&mut bytes)?;
+                    Cell::of_text(take(&mut bytes, count)?)?
+                }
+                _ => {
+                    let mut value = decoder.absent(field, 0).ok()?;
+                    decoder.set(field, layout, take_raw(&mut bytes, layout).ok()?, &mut value, 0).ok()?;
+                    Cell::of(value)
+                }
+            };
+            sent |= 1 << at;
+        }
+        for (at, field) in fields.iter().enumerate().filter(|(at, _)| sent >> at & 1 == 0) {
+            cells[at] = Cell::of(decoder.absent(field, 0).ok()?);
+        }
+        Some(())
     }
 
     /// Takes off `bytes` the indexes by which a registry's producer says which of the file's messages it has sent.
@@ -113,15 +154,7 @@ impl<'a> Decoder<'a> {
         self.budget.pay(depth, 1 + message.fields.len(), message.names_length)?;
         let mut members = Vec::with_capacity(message.fields.len());
         for field in &message.fields {
-            let absent = match field.repetition {
-                Repetition::Optional => {
-                    field.default.as_ref().map_or(Datum::Null, |text| stated_default(field.kind, text))
-                }
-                Repetition::Defaulted => self.value(field.kind, (0, &[]), depth)?,
-                Repetition::List => Datum::List(Vec::new()),
-                Repetition::Map => Datum::Object(Vec::new()),
-            };
-            members.push((field.name.as_str().into(), absent));
+            members.push((field.name.as_str().into(), self.absent(field, depth)?));
         }
         self.fill(message, bytes, &mut members, depth)?;
         Ok(match (message.meaning, &mut members[..]) {
@@ -144,6 +177,16 @@ impl<'a> Decoder<'a> {
                 .find(|value| *value != Datum::Null)
                 .unwrap_or_default(),
             _ => Datum::record(members),
+        })
+    }
+
+    #[inline]
+    fn absent(&mut self, field: &'a Field, depth: usize) -> Result<Datum<'a>, Fault> {
+        Ok(match field.repetition {
+            Repetition::Optional => field.default.as_ref().map_or(Datum::Null, |text| stated_default(field.kind, text)),
+            Repetition::Defaulted => self.value(field.kind, (0, &[]), depth)?,
+            Repetition::List => Datum::List(Vec::new()),
+            Repetition::Map => Datum::Object(Vec::new()),
         })
     }
 
