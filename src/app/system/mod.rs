@@ -5,7 +5,6 @@ pub(crate) mod clock;
 pub(crate) mod count;
 pub(crate) mod exit;
 pub(crate) mod failure;
-#[cfg(feature = "parquet")]
 pub(crate) mod panics;
 pub(crate) mod random;
 pub(crate) mod threads;
