@@ -102,3 +102,14 @@ def test_plain_columns_read_as_text_does_and_a_late_null_stops_the_file(tmp_path
     pq.write_table(pa.table(columns), tmp_path / "in", row_group_size=6000)
     done = run("replay", tmp_path / "in")
     assert (done.returncode, done.stdout) == (1, "") and "line 19001" in done.stderr
+
+
+@pytest.mark.parametrize("other", [{}, {"nested": [{"a": 1}] * 6}])
+@pytest.mark.parametrize(
+    "flags", [["--where", "kind=call"], ["--where", "line!=0,2"], ["--jq", 'select(.kind == "call")']]
+)
+def test_rows_are_chosen_by_the_short_way_and_the_long(flags, other, tmp_path):
+    columns = {"src": list("abcdef"), "dst": ["z"] * 6, "time": [WHEN] * 6, "line": [0, 1, 2] * 2}
+    pq.write_table(pa.table(columns | {"kind": ["mail", "call", None] * 2} | other), tmp_path / "in")
+    found = json.loads(run("inspect", tmp_path / "in", *flags).stdout)
+    assert ([event["src"] for event in found["first_events"]], found["passed_over"]) == (["b", "e"], 4)
