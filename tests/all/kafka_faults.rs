@@ -210,7 +210,8 @@ fn graphs_that_come_and_go_leave_nothing_behind() {
     SHARED.send(&rig.input, (0..20_000).map(|at| (0, event(at))));
     let daemon = rig.start("--ties none --set limits.graphs=80 --set limits.edges=600");
     daemon.until_metric("tiestream_events_total", 20_000.0);
-    assert!(daemon.metric("tiestream_graphs") <= Some(66.0));
+    // Events are counted before the ticks that they make due have closed.
+    daemon.until("the old graphs to go", |daemon| daemon.metric("tiestream_graphs").is_some_and(|count| count <= 66.0));
     assert!(daemon.get("/metrics").1.lines().count() < 1500);
 }
 
