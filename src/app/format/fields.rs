@@ -190,8 +190,8 @@ impl ObjectReader {
         let Some(program) = self.program.clone() else {
             return self.read_whole(u32::MAX, record, place, rows, batch);
         };
-        let is_list = record.kind() == ValueKind::List;
-        for row in record.elements().ok().filter(|_| is_list).unwrap_or_else(|| vec![record]) {
+        let elements = if record.kind() == ValueKind::List { record.elements().ok() } else { None };
+        for row in elements.unwrap_or_else(|| vec![record]) {
             let object = if row.kind() == ValueKind::Object { row.members().unwrap_or_default() } else { Vec::new() };
             let is_tested = !self.conditions.is_empty() && row.kind() == ValueKind::Object;
             let is_unwanted = is_tested && self.test(u32::MAX, &object, place, rows).is_none();
@@ -205,8 +205,7 @@ impl ObjectReader {
             // The row is in `after`, in `payload`, in the record.
             let json =
                 if self.declared_times.applies { self.declared_times.spell_out("", row, 3) } else { row.source() };
-            let outputs = program.run(&json, &self.variables);
-            match outputs {
+            match program.run(&json, &self.variables) {
                 Ok(outputs) if outputs.is_empty() => batch.passed.add(Skip::Filtered),
                 Ok(outputs) => {
                     rows.note_any_text();

@@ -1,7 +1,6 @@
 //! `--jq`: a program that turns each row into events.
 
 use std::fmt::{self, Write};
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use jaq_core::load::{Arena, Error as LoadError, File, Loader};
 use jaq_core::{Compiler, Ctx, Vars, data};
@@ -9,7 +8,7 @@ use jaq_json::Val;
 
 use super::batch::Fault;
 use super::json::nesting;
-use crate::app::system::panics::quietly;
+use crate::app::system::panics::catch_quietly;
 use crate::model::event::Skip;
 use crate::support::text::quoted;
 
@@ -74,7 +73,7 @@ impl Program {
 
     /// The JSON of each value but `null` that it yields for a row. An empty one of the `variables` is `null`.
     pub(super) fn run(&self, row: &str, variables: &[String; 4]) -> Result<Vec<String>, Fault> {
-        let ran = quietly(|| catch_unwind(AssertUnwindSafe(|| self.run_unguarded(row, variables))));
+        let ran = catch_quietly(|| self.run_unguarded(row, variables));
         ran.unwrap_or_else(|_| Err(failure("it asks for what cannot be computed")))
     }
 

@@ -1,14 +1,15 @@
-//! Keeping a panic that is expected and caught out of the log.
+//! Catching a panic that is expected, and keeping it out of the log.
 
 use std::cell::Cell;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Once;
 
 thread_local! {
     static IS_QUIET: Cell<bool> = const { Cell::new(false) };
 }
 
-/// Runs `work`, which must catch its own panics, without their being reported.
-pub(crate) fn quietly<T>(work: impl FnOnce() -> T) -> T {
+/// Runs `work`, and returns any panic of its own without that being reported.
+pub(crate) fn catch_quietly<T>(work: impl FnOnce() -> T) -> std::thread::Result<T> {
     static HOOKED: Once = Once::new();
     HOOKED.call_once(|| {
         let report = std::panic::take_hook();
@@ -19,7 +20,7 @@ pub(crate) fn quietly<T>(work: impl FnOnce() -> T) -> T {
         }));
     });
     let before = IS_QUIET.replace(true);
-    let result = work();
+    let result = catch_unwind(AssertUnwindSafe(work));
     IS_QUIET.set(before);
     result
 }

@@ -4,7 +4,6 @@
 //! bytes or with a one and sixteen bytes of GUID. For Protobuf, the indexes of the message follow the id.
 
 use std::fmt;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -14,7 +13,7 @@ use crate::app::format::avro::AvroSchema;
 use crate::app::format::batch::Fault;
 use crate::app::format::datum::{Cell, Datum, spell_uuid};
 use crate::app::format::protobuf::ProtobufSchema;
-use crate::app::system::panics::quietly;
+use crate::app::system::panics::catch_quietly;
 use crate::support::text::printable;
 
 /// When the texts of the schemas that are kept are longer than this together, all are forgotten.
@@ -79,8 +78,7 @@ impl fmt::Debug for Schema {
 
 /// The libraries may panic on a schema that contradicts itself.
 fn guarded(parse: impl FnOnce() -> Result<Language, String>) -> Result<Schema, String> {
-    let parsed =
-        quietly(|| catch_unwind(AssertUnwindSafe(parse))).unwrap_or_else(|_| Err("it contradicts itself".into()));
+    let parsed = catch_quietly(parse).unwrap_or_else(|_| Err("it contradicts itself".into()));
     parsed.map(Schema).map_err(|cause| printable(&cause).chars().take(400).collect())
 }
 

@@ -7,7 +7,6 @@ mod value;
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -48,7 +47,7 @@ pub(crate) struct ParquetReader {
 
 /// The library panics on some damaged files.
 fn guarded<T>(read: impl FnOnce() -> parquet::errors::Result<T>) -> Result<T> {
-    let cause = match crate::app::system::panics::quietly(|| catch_unwind(AssertUnwindSafe(read))) {
+    let cause = match crate::app::system::panics::catch_quietly(read) {
         Ok(Ok(value)) => return Ok(value),
         Ok(Err(error)) => crate::support::text::quoted(&error.to_string()),
         Err(_) => "it contradicts itself".into(),
