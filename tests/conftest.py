@@ -1,6 +1,7 @@
 """Driving the debug build, which `cargo test` leaves behind."""
 
 import contextlib
+import json
 import os
 import re
 import shlex
@@ -17,6 +18,15 @@ import pytest
 ROOT = Path(__file__).parent.parent
 PROGRAM = ROOT / "target" / "debug" / "tiestream"
 LOOPBACK = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def tiestream(arguments, folder=None, code=0, text=None):
+    """Runs the program to its end. The result has its `records` too."""
+    words = shlex.split(arguments) if isinstance(arguments, str) else arguments
+    done = subprocess.run([PROGRAM, *words], cwd=folder, input=text, capture_output=True, text=True, check=False)
+    assert code is None or done.returncode == code, done.stderr
+    done.records = [json.loads(line) for line in done.stdout.split("\n") if line.startswith("{")]
+    return done
 
 
 def fetch(url):

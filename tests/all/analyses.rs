@@ -106,7 +106,7 @@ fn a_question_that_suits_one_of_several_graphs_is_answered_there() {
 
 #[test]
 fn empty_and_tiny_graphs_get_sensible_answers() {
-    for (input, size) in [("", 0), ("a a\n", 0), ("a b\n", 1)] {
+    for (input, size) in [("", 0), ("a b\n", 1)] {
         assert_eq!(on_file("analyze spanners", input).fields("spanners", "separated_pairs"), ["0"]);
         assert_eq!(on_file("analyze brokers", input).fields("brokers", "size"), [size.to_string()]);
         assert_eq!(on_file("analyze effectors", input).fields("effectors", "active"), [size.to_string()]);

@@ -79,7 +79,7 @@ fn times_are_found_whole() {
 fn what_is_doubtful_is_read_with_a_warning() {
     for (flags, input, words) in [
         ("", "from,to\nann,NA\n", "no node"),
-        ("", "from,to\na@x,\"b@x, c@x\"\n", "a list"),
+        ("", "from,to\na@x,\"b, c\"\n", "a list"),
         ("", "% bip unweighted\n1 2\n2 1\n", "bipartite"),
         ("--columns time=wehn", r#"{"src":"a","dst":"b","when":1}"#, "spelling"),
     ] {

@@ -159,5 +159,5 @@ fn a_stray_with_a_contact_and_an_item_is_one_event() {
 #[test]
 fn a_long_line_that_starts_like_json_is_a_bad_row_of_csv() {
     let input = format!("[{}\n", "x".repeat(2_000_000));
-    Scratch::new().pipe("run --format csv", input).ok().says(&["used=0 skipped=1"]);
+    Scratch::new().pipe("run --format csv", input).fails(1, &["used=0 skipped=1"]);
 }

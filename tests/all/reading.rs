@@ -77,7 +77,8 @@ fn headers_titles_and_comments() {
     );
     check("--columns src,dst,weight,time", format!("p,q,r,s\n{rows}"));
     check("--columns src=p,dst=q,weight=r,time=s", format!("p,q,r,s\n{rows}"));
-    on_file("replay --columns src=x,dst=dst", CLEAN).fails(1, &["no column is named \"x\"", "src, dst, weight, time"]);
+    on_file("replay --columns src=x,dst=dst", CLEAN)
+        .fails(1, &["no column is named \"x\"", "src (\"Zoë\", \"bob\"), dst ("]);
     let matrix = on_file("analyze ties", "%%MatrixMarket matrix coordinate pattern symmetric\n9 9 2\n2 1\n3 1\n");
     assert_eq!(matrix.ok().says(&["read=2 "]).fields("window", "edges"), ["2"]);
 }
@@ -154,7 +155,7 @@ fn what_is_too_large_or_not_text_is_refused_by_name() {
     on_file("replay", "[".repeat(100_000)).fails(1, &["nested"]);
     on_file("replay", zstd::encode_all(&vec![b'\n'; 80 << 20][..], 1).unwrap()).fails(1, &["limits.expansion"]);
     on_file("replay", &zstd::encode_all(CLEAN.as_bytes(), 1).unwrap()[..30]).fails(1, &["cut short"]);
-    on_file("replay", b"PK\x03\x04....").fails(1, &["Excel", "CSV"]);
+    on_file("replay", b"PK\x03\x04....").fails(1, &["zip archive", "fetch it again"]);
     Scratch::new().run("replay missing.csv").fails(1, &["missing.csv"]);
     assert_eq!(on_file("replay", "").ok().says(&["read=0"]).out, "");
 }

@@ -61,7 +61,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         settings.engine.count_wedges = true;
         let friends =
             values.text("ties.truth").map(|path| read_friends(Path::new(path), &settings.input)).transpose()?;
-        let nodes = values.list("ties.node");
+        let nodes = values.nodes("ties.node");
         if !nodes.is_empty() && friends.is_some() {
             return Err(values.invalid("ties.node", "give --node or --truth, not both").into());
         }

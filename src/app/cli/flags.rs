@@ -86,7 +86,8 @@ pub(super) fn for_reading(matches: &ArgMatches) -> Vec<String> {
     let words = |key: &'static Key| {
         let flag = key.flag.as_ref()?;
         let values = matches.try_get_many::<String>(key.name).ok()??;
-        Some(values.flat_map(move |value| [format!("--{}", flag.name), value.clone()]))
+        let value = |value: &String| Some(value.clone()).filter(|_| !flag.value.is_empty());
+        Some(values.flat_map(move |given| [format!("--{}", flag.name)].into_iter().chain(value(given))))
     };
     KEYS.iter().filter(|key| matches!(key.section(), "input" | "window")).filter_map(words).flatten().collect()
 }

@@ -79,11 +79,19 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     };
     let mut options = settings.input.clone();
     options.decode.time = TimeNeed::Optional;
+    let mut rows = [0; 2];
     for file in source::open_files(&paths, &options)? {
         // `replay` needs times, and so may read a column as one where `analyze` would not.
-        let timed = inspect(&file.needing_times()).ok().filter(|timed| timed.events > 0);
-        write(timed.map_or_else(|| inspect(&file), Ok)?)?;
+        let timed = inspect(&file.needing_times());
+        let found = match timed {
+            Ok(timed) if timed.events > 0 => timed,
+            // Its times are no use to `replay` as they are read, so `analyze` is suggested.
+            _ => Inspection { suggested_window: None, ..inspect(&file)? },
+        };
+        rows = [rows[0] + found.events, rows[1] + found.bad_rows + found.passed_over];
+        write(found)?;
     }
+    anyhow::ensure!(rows[0] > 0 || rows[1] == 0, "no row could be used");
     Ok(())
 }
 
@@ -197,7 +205,7 @@ fn describe(found: &Inspection, flags: &[String], out: &mut Vec<u8>) -> std::io:
     for (at, line) in found.first_lines.iter().enumerate() {
         writeln!(out, "  {:8}  {line}", if at == 0 { "first" } else { "" })?;
     }
-    if found.events == 0 && found.offsets.is_some() {
+    if found.events <= found.self_loops && found.adoptions == 0 {
         return Ok(());
     }
     let file = if found.file == STDIN { "-" } else { &found.file };

@@ -16,8 +16,7 @@ use crate::model::time::Time;
 use crate::support::stop::Stop;
 
 pub(super) fn command() -> Command {
-    let sources =
-        "Files (plain, gzip or zstd; sorted or not), folders of them, - for standard input, or one kafka:// address";
+    let sources = "Files (sorted or not, compressed or not), folders and archives of them, - for standard input, or one kafka:// address";
     Command::new("replay")
         .about("Process history in order of time, then exit")
         .arg(flags::paths(sources))

@@ -109,7 +109,7 @@ pub(super) fn suite(values: &Values) -> Result<Suite> {
     let origin = Origin { may_have_expired: true, ..Origin::default() };
     let radii: Vec<u32> = numbers(values, "brokers.radii")?;
     let has_budgets = radii.len() > 1 || values.origin("brokers.budgets").is_some();
-    let nodes = match (values.switch("links.all")?, values.list("links.node")) {
+    let nodes = match (values.switch("links.all")?, values.nodes("links.node")) {
         (true, named) if !named.is_empty() => {
             return Err(values.invalid("links.node", "give --node or --all, not both"));
         }

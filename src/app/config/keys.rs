@@ -77,8 +77,11 @@ impl Key {
 #[rustfmt::skip]
 pub(crate) const KEYS: &[Key] = &[
     key("input.source", "-", "Where events come from: - for standard input, or kafka://host:port[,host:port]/topic[,topic]").flag("input", "IN", RUN),
-    key("input.format", "", "json or csv (any delimited text); detected if not given").flag("format", "FORMAT", READERS),
-    key("input.columns", "", "By position (src,dst,_,time) or by name (src=from,dst=to.id,time=ts), in a topic also @key, @key.FIELD, @header.NAME, @topic or @timestamp; detected if not given").flag("columns", "COLUMNS", READERS),
+    key("input.format", "", "json, csv (any delimited text), adjacency (a list) or matrix; detected if not given").flag("format", "FORMAT", READERS),
+    key("input.columns", "", "By position (src,dst,_,time) or by name (src=from,dst=to.id,time=ts), in a topic also @key, @key.FIELD, @header.NAME, @topic or @timestamp; dst may come twice; detected if not given").flag("columns", "COLUMNS", READERS),
+    key("input.split", "", "The character between several recipients in one cell, or none; only on clear evidence if not given").flag("split", "CHAR", READERS),
+    key("input.fold_ids", "false", "Ignore the case of ids, and write them in lower case").flag("fold-ids", "", READERS),
+    key("input.weight_scale", "", "What every weight is multiplied by, such as 1e-18").flag("weight-scale", "FACTOR", READERS),
     key("input.where", "", "Keep only the rows with FIELD=A,B or FIELD!=A; it may be repeated, and all must hold").flag("where", "CONDITION", READERS),
     key("input.jq", "", "A jq program that gets each row or message as an object, and yields its events").flag("jq", "PROGRAM", READERS),
     key("input.schema_registry", "", "The address of the registry of the messages' Avro, Protobuf or JSON schemas; several with commas").flag("schema-registry", "URL", READERS),

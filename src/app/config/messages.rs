@@ -23,7 +23,9 @@ pub(super) fn conditions(values: &Values) -> Result<Vec<Condition>> {
 
 pub(super) fn program(values: &Values) -> Result<Option<Arc<Program>>> {
     let program = values.read("input.jq", Program::compile)?;
-    if program.is_some() && matches!(values.optional("input.columns")?, Some(ColumnSpec::Positions(_))) {
+    if program.is_some()
+        && matches!(values.read("input.columns", ColumnSpec::parse)?, Some((ColumnSpec::Positions(_), _)))
+    {
         return Err(values.invalid("input.columns", "with --jq, it names the fields of what the program yields"));
     }
     Ok(program.map(Arc::new))

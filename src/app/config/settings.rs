@@ -18,7 +18,7 @@ use crate::analysis::links::Probability;
 use crate::app::connector::{
     Connections, Delivery, Endpoint, HistoryOptions, KafkaAddress, KafkaSettings, OnError, RegistrySettings, Start,
 };
-use crate::app::format::{DecodeOptions, OutputFormat, TimeNeed, TimeParser, parse_zone};
+use crate::app::format::{ColumnSpec, DecodeOptions, IdRules, OutputFormat, Split, TimeNeed, TimeParser, parse_zone};
 use crate::app::http::Access;
 use crate::app::suite::{Kind, Suite};
 use crate::app::system::failure::UsageError;
@@ -324,9 +324,20 @@ fn input_options(
         order: values.optional_choice("input.date_order")?,
         needed_order: false,
     };
+    let (columns, more_dst) = values.read("input.columns", ColumnSpec::parse)?.unzip();
+    let split = values.read("input.split", parse_split)?.unwrap_or_default();
+    let scale = |text: &str| {
+        text.parse()
+            .ok()
+            .filter(|scale: &f64| *scale > 0.0 && scale.is_finite())
+            .ok_or("write a number above 0, such as 1e-18")
+    };
     let decode = DecodeOptions {
         format: values.optional_choice("input.format")?,
-        columns: values.optional("input.columns")?,
+        columns,
+        more_dst: more_dst.unwrap_or_default(),
+        ids: IdRules { split, folds_case: values.switch("input.fold_ids")?, lists: None },
+        weight_scale: values.read("input.weight_scale", scale)?,
         delimiter: values.read("input.delimiter", parse_delimiter)?,
         decimal: values.optional_choice("input.decimal")?,
         encoding: values.read("input.encoding", encoding)?,
@@ -359,6 +370,15 @@ fn parse_delimiter(text: &str) -> std::result::Result<u8, &'static str> {
         b"space" | b" " => Ok(b' '),
         &[single] if single.is_ascii() && !matches!(single, b'"' | b'\r' | b'\n') => Ok(single),
         _ => Err("write one ASCII character, tab or space"),
+    }
+}
+
+fn parse_split(text: &str) -> std::result::Result<Split, &'static str> {
+    match text.eq_ignore_ascii_case("none") {
+        true => Ok(Split::Never),
+        false => parse_delimiter(text)
+            .map(|mark| Split::At(mark.into()))
+            .map_err(|_| "write one ASCII character, space or none"),
     }
 }
 

@@ -51,9 +51,14 @@ fn read_table(path: &Path, columns: &[TableColumn], options: &HistoryOptions) ->
         Charset::new(options.decode.encoding).decode(&bytes, true, &mut text).map_err(|cause| anyhow!(cause))
     };
     read().with_context(|| format!("cannot read {file}"))?;
-    let Table { rows, has_header, positions, width } = parse_table(&text, columns, options.decode.decimal)
+    let Table { mut rows, has_header, positions, width } = parse_table(&text, columns, options.decode.decimal)
         .map_err(|(line, cause)| anyhow!("{file}, line {line}: {cause}"))?;
     ensure!(!rows.is_empty(), "{file} has no rows");
+    for (_, ids, _) in &mut rows {
+        for (id, _) in ids.iter_mut().zip(columns).filter(|(_, column)| column.is_node) {
+            *id = options.decode.ids.id(id).into_owned();
+        }
+    }
     let header = if has_header { "a" } else { "no" };
     let layout = table_layout(columns);
     tracing::info!("reading {file}: {} rows of {layout}, with {header} header", rows.len());

@@ -116,6 +116,12 @@ impl Values {
     }
 
     /// The settings for librdkafka, without their `kafka.`.
+    /// A list of nodes, spelled as the input's ids are.
+    pub fn nodes(&self, key: &str) -> Vec<String> {
+        let folds = self.switch("input.fold_ids").unwrap_or(false);
+        self.list(key).into_iter().map(|id| if folds { id.to_lowercase() } else { id }).collect()
+    }
+
     pub fn kafka(&self) -> impl Iterator<Item = (&str, &str)> {
         self.given.iter().filter_map(|(key, (value, _))| Some((key.strip_prefix("kafka.")?, value.as_str())))
     }

@@ -7,6 +7,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 /// Expansion is not judged before this many bytes have come out.
 const FREE_OUTPUT: u64 = 64 << 20;
 
+/// Four times what the strongest of xz's presets needs.
+const XZ_MEMORY: u64 = 260 << 20;
+
 /// Counts the bytes that pass.
 pub(crate) struct Counted<R> {
     pub inner: R,
@@ -40,7 +43,7 @@ impl Read for Unpacked {
     }
 }
 
-pub(super) fn check_expansion(packed: u64, unpacked: u64, limit: u64) -> io::Result<()> {
+pub(crate) fn check_expansion(packed: u64, unpacked: u64, limit: u64) -> io::Result<()> {
     if unpacked > FREE_OUTPUT.max(packed.saturating_mul(limit)) {
         return Err(io::Error::other(format!(
             "it expands over {limit} times: if that is real, raise limits.expansion"
@@ -49,7 +52,7 @@ pub(super) fn check_expansion(packed: u64, unpacked: u64, limit: u64) -> io::Res
     Ok(())
 }
 
-/// Undoes gzip or zstd, known by their first bytes. Refuses data that expands more than `limit` times.
+/// Undoes gzip, zstd, bzip2 or xz, known by their first bytes. Refuses data that expands more than `limit` times.
 pub(crate) fn unpack(mut input: impl Read + Send + 'static, limit: u64) -> io::Result<Box<dyn Read + Send>> {
     let mut magic = Vec::new();
     input.by_ref().take(4).read_to_end(&mut magic)?;
@@ -58,6 +61,11 @@ pub(crate) fn unpack(mut input: impl Read + Send + 'static, limit: u64) -> io::R
     let inner: Box<dyn Read + Send> = match magic[..] {
         [0x1f, 0x8b, ..] => Box::new(flate2::read::MultiGzDecoder::new(whole)),
         [0x28, 0xb5, 0x2f, 0xfd] | [0x50..=0x5f, 0x2a, 0x4d, 0x18] => Box::new(zstd::Decoder::new(whole)?),
+        [b'B', b'Z', b'h', b'1'..=b'9'] => Box::new(bzip2::read::MultiBzDecoder::new(whole)),
+        [0xfd, b'7', b'z', b'X'] => {
+            let stream = liblzma::stream::Stream::new_stream_decoder(XZ_MEMORY, liblzma::stream::CONCATENATED)?;
+            Box::new(liblzma::read::XzDecoder::new_stream(whole, stream))
+        }
         _ => return Ok(Box::new(whole.inner)),
     };
     Ok(Box::new(Unpacked { inner, packed, unpacked: 0, limit }))

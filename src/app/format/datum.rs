@@ -99,6 +99,11 @@ impl<'a> Datum<'a> {
         if number.is_finite() { Datum::Number(spell_float(&number)) } else { Datum::Null }
     }
 
+    pub fn time_of_day(count: i64, kind: TimeType) -> Datum<'a> {
+        let on_first_day = kind.local().spell(count);
+        on_first_day.strip_prefix("1970-01-01T").map_or(Datum::Int(count), |clock| Datum::Text(clock.to_owned().into()))
+    }
+
     /// A big-endian whole number in two's complement, over ten to the `scale`. One of over 128 bits stays bytes.
     pub fn decimal(bytes: &'a [u8], scale: usize) -> Datum<'a> {
         if bytes.len() > 16 || scale > 100 {

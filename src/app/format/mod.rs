@@ -1,20 +1,26 @@
 //! Bytes to events, and records to bytes. It does not know where the bytes come from or go.
 //!
 //! Reading starts at a `Reader`, for a file or a pipe, or at a `MessageDecoder`, for the messages of a log. Then:
-//! 1. The format cuts the bytes into rows. `text` chooses between `json` and `delimited`, and `parquet` is known by its
-//!    first bytes. `avro` and `protobuf` turn a message into a `Datum`, by its schema.
+//! 1. The format cuts the bytes into rows. `text` chooses between `json` and `delimited`, and `parquet`, `arrow`, `mail`
+//!    and `avro` files are known by their first bytes. `avro` and `protobuf` turn a message into a `Datum`, by its schema.
 //! 2. The `selection` passes over the rows that fail a condition, and gives the others to the program of `jq`, if any.
 //! 3. Each *role* (source, destination, time, weight, item, graph) is given a field, by the rules of `detect`. A format
 //!    with named fields implements `fields::Value`, and `ObjectReader` does this for it.
-//! 4. `RowReader` checks the fields and adds a `Row` to the `Batch`. What is no event becomes a `Reject`, with its
+//! 4. `RowReader` checks the fields and adds a `Row` to the `Batch` for each recipient that `ids` finds.
+//!    What is no event becomes a `Reject`, with its
 //!    `Fault` and its `Place`: the line or offset that it came from.
 //!
 //! Writing starts at the `Encoder`, which collects records in an `EncodedBatch`.
 
+mod arrays;
+#[cfg(feature = "parquet")]
+mod arrow;
 mod avro;
 mod batch;
 mod cells;
 mod changes;
+#[cfg(feature = "parquet")]
+mod columnar;
 mod compression;
 mod conditions;
 mod datum;
@@ -24,45 +30,60 @@ mod encoded;
 mod encoder;
 mod endings;
 mod fields;
+mod folders;
 mod graphml;
+mod ids;
 mod jq;
 mod json;
+mod mail;
 mod message;
 mod number;
+mod objects;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod protobuf;
 pub(super) mod reader;
 mod row;
 mod selection;
+mod slice;
 mod terminal;
 mod text;
 mod time;
 mod warnings;
+mod workbook;
 
+pub(crate) use arrays::{ArrayCopier, is_one_large_object};
 pub(crate) use batch::{Batch, Fault, Passed, Place, Reject, Row};
-pub(crate) use compression::{Counted, unpack};
+#[cfg(feature = "parquet")]
+pub(crate) use columnar::for_each_row_as_json;
+pub(crate) use compression::{Counted, check_expansion, unpack};
 pub(crate) use conditions::{Condition, MAX_CONDITIONS};
 pub(crate) use delimited::table::{Table, TableColumn, TableRow, parse_table, table_layout};
 pub(crate) use detect::charset::Charset;
+pub(crate) use detect::sample::Finding;
 pub(crate) use encoded::{EncodedBatch, EncodedMessage};
 pub(crate) use encoder::{Encoder, OutputFormat, key_of_tie};
 pub(crate) use endings::Content;
+pub(crate) use folders::FolderColumns;
 pub(crate) use graphml::write_graphml;
+pub(crate) use ids::survey::Lists;
+pub(crate) use ids::{IdRules, LazyLists, Split};
 pub(crate) use jq::Program;
 pub(crate) use json::write::write_json;
 pub(crate) use message::{Message, MessageDecoder, RegisteredSchema, Registry, Schema, SchemaId};
 pub(crate) use reader::{PIECE, Reader, TextReader, Verbosity};
 pub(crate) use row::compose;
+pub(crate) use slice::{Magic, Slice};
 #[cfg(any(test, fuzzing))]
 pub(crate) use text::stream::StreamDecoder;
 pub(crate) use time::TimeParser;
 pub(crate) use time::calendar::parse_zone;
+pub(crate) use workbook::Workbook;
 
 use std::sync::Arc;
 
-pub(crate) use detect::columns::ColumnSpec;
 use detect::columns::Roles;
+pub(crate) use detect::columns::{ColumnSpec, MoreDst};
 use number::DecimalMark;
 
 /// The longest line, JSON object or message, in bytes.
@@ -75,6 +96,10 @@ pub(crate) enum Format {
     Json,
     #[strum(to_string = "csv", serialize = "tsv", serialize = "delimited", serialize = "text")]
     Delimited,
+    #[strum(to_string = "adjacency", serialize = "adjlist")]
+    Adjacency,
+    #[strum(to_string = "matrix")]
+    Matrix,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -93,6 +118,9 @@ pub(crate) enum TimeNeed {
 pub(crate) struct DecodeOptions {
     pub format: Option<Format>,
     pub columns: Option<ColumnSpec>,
+    pub more_dst: Vec<MoreDst>,
+    pub ids: IdRules,
+    pub folders: FolderColumns,
     pub delimiter: Option<u8>,
     pub decimal: Option<DecimalMark>,
     pub encoding: Option<&'static encoding_rs::Encoding>,
@@ -102,6 +130,7 @@ pub(crate) struct DecodeOptions {
     pub weighted: bool,
     /// Whether weights are probabilities.
     pub weights_are_chances: bool,
+    pub weight_scale: Option<f64>,
     /// Whether only the times and the rejects are wanted, so that ids may be checked and left out.
     pub only_checks: bool,
     /// A row is wanted if it meets them all.
@@ -109,8 +138,20 @@ pub(crate) struct DecodeOptions {
     pub program: Option<Arc<Program>>,
     /// Of messages that name none.
     pub schema: Option<Arc<Schema>>,
-    /// The roles that a message's metadata fills. A `MessageDecoder` sets them.
+    /// The roles that a message's metadata or a file's folders fill.
     pub supplied: Roles<bool>,
+}
+
+impl DecodeOptions {
+    /// What `--columns` says, by name, of a format with these fields.
+    fn names_among(&self, fields: &[&str]) -> Option<Roles<Option<String>>> {
+        let name =
+            |at: Option<usize>| Some(at.and_then(|at| fields.get(at)).map_or(String::new(), |name| name.to_string()));
+        self.columns.as_ref().map(|columns| match columns {
+            ColumnSpec::Names(given) => (**given).clone(),
+            ColumnSpec::Positions(positions) => Roles(positions.0.map(name)),
+        })
+    }
 }
 
 /// The input cannot be read at all, until the user says how.

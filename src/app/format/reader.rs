@@ -1,17 +1,22 @@
 //! One input as batches of events.
 
-use std::fs::File;
 use std::io::{ErrorKind, Read};
-use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
+#[cfg(feature = "parquet")]
+use std::sync::{Arc, atomic::AtomicU64};
 
 use anyhow::{Context, Result};
 
-use super::DecodeOptions;
+use super::avro::ContainerReader;
 use super::batch::Batch;
+use super::detect::sample::{FieldSample, Finding};
+use super::mail::MailReader;
 use super::row::RowReader;
+use super::slice::Magic;
+#[cfg(feature = "parquet")]
+use super::slice::Slice;
 use super::text::stream::StreamDecoder;
 use super::time::TimeParser;
+use super::{ColumnSpec, DecodeOptions};
 
 /// The most bytes that one read takes.
 pub(crate) const PIECE: usize = 1 << 17;
@@ -93,23 +98,55 @@ impl Reader {
         Reader { name: name.into(), inner: Box::new(inner), verbosity }
     }
 
-    /// The reader of a file in a binary format, known by its first bytes. `None` leaves the file to be read as text.
-    /// It adds the bytes read to `progress`, and refuses data that expands more than `expansion` times.
-    #[cfg_attr(not(feature = "parquet"), allow(unused_variables))]
-    pub fn of_binary(
+    /// The reader of a file in a columnar format. It adds the bytes read to `progress`, and refuses data that expands
+    /// more than `expansion` times.
+    #[cfg(feature = "parquet")]
+    pub fn of_columns(
         name: &str,
-        file: &File,
+        (file, magic): (Slice, Magic),
         (options, source): (&DecodeOptions, u32),
         expansion: u64,
         progress: &Arc<AtomicU64>,
         verbosity: Verbosity,
-    ) -> Result<Option<Reader>> {
-        #[cfg(feature = "parquet")]
-        if super::parquet::is_parquet(file) {
-            let reader = super::parquet::ParquetReader::new(file.try_clone()?, options, source, expansion, progress);
-            return Ok(Some(Reader::new(name, reader.with_context(|| name.to_owned())?, verbosity)));
+    ) -> Result<Reader> {
+        if magic == Magic::Parquet {
+            let reader = super::parquet::ParquetReader::new(file, options, source, expansion, progress)?;
+            return Ok(Reader::new(name, reader, verbosity));
         }
-        Ok(None)
+        progress.fetch_add(file.size, std::sync::atomic::Ordering::Relaxed);
+        let batches = super::arrow::open_file(file, expansion)?;
+        Ok(Reader::new(name, super::arrow::ArrowReader::new(batches, options, source)?, verbosity))
+    }
+
+    /// The reader of a format that is read from start to end.
+    pub fn of_stream(
+        name: &str,
+        (bytes, magic): (Box<dyn Read + Send>, Magic),
+        (options, source): (&DecodeOptions, u32),
+        expansion: u64,
+        verbosity: Verbosity,
+    ) -> Result<Reader> {
+        Ok(match magic {
+            Magic::Mail => Reader::new(name, MailReader::new(bytes, options, source), verbosity),
+            Magic::Avro => Reader::new(name, ContainerReader::new(bytes, options, source, expansion)?, verbosity),
+            _ => Reader::new(name, TextReader::new(bytes, options, source), verbosity),
+        })
+    }
+
+    /// From now on, keeps a sample of the objects in which no ends are found.
+    pub fn start_sample(&mut self) {
+        self.inner.rows().sample = Some(FieldSample::default());
+    }
+
+    pub fn is_sample_full(&mut self) -> bool {
+        self.inner.rows().sample.as_ref().is_some_and(FieldSample::is_full)
+    }
+
+    /// What that sample says, if it has any object.
+    pub fn find_ends(&mut self, options: &DecodeOptions) -> Option<Finding> {
+        let given = if let Some(ColumnSpec::Names(given)) = &options.columns { Some(&**given) } else { None };
+        let rows = self.inner.rows();
+        rows.sample.as_ref()?.find_ends(given, &rows.times)
     }
 
     pub fn describe(&self) -> Option<String> {

@@ -7,6 +7,8 @@ use unicode_normalization::{UnicodeNormalization, is_nfc};
 use super::batch::{Batch, Fault, MAX_ID, Place};
 use super::conditions::Condition;
 use super::detect::columns::{Role, Roles};
+use super::detect::sample::FieldSample;
+use super::ids::{IdRules, are_plain};
 use super::number::{DecimalMark, duration, parse_number};
 use super::time::TimeParser;
 use super::warnings::{Warning, Warnings};
@@ -15,12 +17,17 @@ use crate::model::event::{DEFAULT_GRAPH, Event, MAX_WEIGHT, Skip};
 use crate::model::time::Time;
 use crate::support::text::quoted;
 
+/// The events of one row may take this much memory: a long sender with many recipients multiplies.
+const MAX_EXPANSION: usize = 64 << 20;
+
 /// Every format hands its fields to this, so that ids, times and weights mean the same in all.
 pub(crate) struct RowReader {
     pub times: TimeParser,
     time: TimeNeed,
     weighted: bool,
     weights_are_chances: bool,
+    weight_scale: f64,
+    ids: IdRules,
     pub only_checks: bool,
     pub decimal: Option<DecimalMark>,
     /// Whether bytes have been replaced with U+FFFD, so that an id which holds one is damaged.
@@ -33,18 +40,22 @@ pub(crate) struct RowReader {
     pub warnings: Warnings,
     /// Only for their warnings.
     pub conditions: Vec<Condition>,
+    /// Of the objects in which no ends were found, if somebody wants it.
+    pub sample: Option<FieldSample>,
 }
 
 /// What databases and dataframes write for a missing number.
-fn is_null(text: &str) -> bool {
+pub(super) fn is_null(text: &str) -> bool {
     text.len() <= 4
-        && ["", "null", "\\N", "NA", "N/A", "NaN", "NaT", "None"].iter().any(|null| text.eq_ignore_ascii_case(null))
+        && ["", "-", "null", "\\N", "NA", "N/A", "NaN", "NaT", "None"]
+            .iter()
+            .any(|null| text.eq_ignore_ascii_case(null))
 }
 
-/// What databases write for a missing id.
+/// What databases and network logs write for a missing id.
 #[inline(always)]
-fn is_absent(text: &str) -> bool {
-    matches!(text, "" | "\\N" | "NULL")
+pub(super) fn is_absent(text: &str) -> bool {
+    matches!(text, "" | "-" | "\\N" | "NULL")
 }
 
 impl RowReader {
@@ -55,19 +66,23 @@ impl RowReader {
             time,
             weighted,
             weights_are_chances,
+            weight_scale: options.weight_scale.unwrap_or(1.0),
+            ids: options.ids.clone(),
             only_checks,
             decimal: Some(DecimalMark::Point),
             lossy: false,
             ascii: false,
             supplied,
-            supplies: None,
+            supplies: options.folders.supplies.clone(),
             warnings: Warnings::default(),
             conditions: options.conditions.clone(),
+            sample: None,
         }
     }
 
     /// The positions and warnings that are new since the last call. `batch` is what has been decoded since then.
     pub fn take_warnings(&mut self, batch: &Batch) -> Vec<(u64, String)> {
+        self.warnings.look_for_rounding(batch);
         self.warnings.compare_ids(batch);
         std::mem::take(&mut self.warnings.pending)
     }
@@ -93,14 +108,14 @@ impl RowReader {
 
     /// Whether `push_contact` may be used.
     pub fn takes_contacts(&self) -> bool {
-        !self.weighted && self.supplies.is_none()
+        !self.weighted && self.supplies.is_none() && self.ids.keeps_plain_ids()
     }
 
     /// The short way for an event that is a contact and no more, and whose ids are ASCII and at most `MAX_ID` long.
     /// Returns false if it must go the long way after all.
     #[inline(always)]
     pub fn push_contact(&self, src: &str, dst: &str, time: Time, place: Place, batch: &mut Batch) -> bool {
-        if is_absent(src) || is_absent(dst) {
+        if is_absent(src) || is_absent(dst) || !are_plain(src, dst) {
             return false;
         }
         let [src, dst] = if self.only_checks { [""; 2] } else { [src, dst] };
@@ -111,6 +126,75 @@ impl RowReader {
     /// Adds the event with these fields to the batch. An absent field is empty.
     #[inline(always)]
     pub fn push(&mut self, fields: &Roles<&str>, place: Place, batch: &mut Batch) -> Result<(), Fault> {
+        let is_plain = are_plain(fields[Role::Src], fields[Role::Dst]) && !fields[Role::Time].starts_with('<');
+        if is_plain && self.ids.keeps_plain_ids() {
+            self.push_one(fields, place, batch)
+        } else {
+            self.push_to(fields, &[fields[Role::Dst]], place, batch)
+        }
+    }
+
+    /// Adds an event for each recipient in `cells`, at each of the row's times: all of them, or none.
+    #[inline(never)]
+    pub fn push_to(
+        &mut self,
+        fields: &Roles<&str>,
+        cells: &[&str],
+        place: Place,
+        batch: &mut Batch,
+    ) -> Result<(), Fault> {
+        let mut recipients = Vec::new();
+        for cell in cells {
+            if let Some(mark) = self.ids.recipients(fields[Role::Src], cell, &mut recipients) {
+                self.warnings.doubt_list(cell, mark, place.position);
+            }
+        }
+        if recipients.is_empty() && fields[Role::Item].is_empty() {
+            batch.passed.add(Skip::Filtered);
+            return Ok(());
+        }
+        recipients.resize(recipients.len().max(1), "");
+        let first_row = batch.rows.len();
+        let limit = batch.bytes() + MAX_EXPANSION;
+        let src = self.ids.id(fields[Role::Src]);
+        let mut item = fields[Role::Item];
+        let pushed = times_in(fields[Role::Time]).into_iter().try_for_each(|time| {
+            recipients.iter().try_for_each(|recipient| {
+                let dst = self.ids.id(recipient);
+                let mut event = *fields;
+                event[Role::Src] = &src;
+                event[Role::Dst] = &dst;
+                event[Role::Time] = time;
+                // An item is adopted once, however many recipients there are.
+                event[Role::Item] = std::mem::take(&mut item);
+                self.push_one(&event, place, batch)?;
+                check_growth(batch, limit)
+            })
+        });
+        pushed.inspect_err(|_| batch.rows.truncate(first_row))
+    }
+
+    /// Adds an adoption of each of the items.
+    pub fn push_items(
+        &mut self,
+        fields: &Roles<&str>,
+        items: &[Cow<str>],
+        place: Place,
+        batch: &mut Batch,
+    ) -> Result<(), Fault> {
+        let limit = batch.bytes() + MAX_EXPANSION;
+        for item in items {
+            let mut adoption = *fields;
+            adoption[Role::Dst] = "";
+            adoption[Role::Item] = item;
+            self.push(&adoption, place, batch)?;
+            check_growth(batch, limit)?;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn push_one(&mut self, fields: &Roles<&str>, place: Place, batch: &mut Batch) -> Result<(), Fault> {
         if self.ascii && self.supplies.is_none() {
             self.push_composed(fields, place, batch)
         } else {
@@ -125,7 +209,12 @@ impl RowReader {
         for (field, supply) in fields.0.iter_mut().zip(supplies.iter().flat_map(|supplies| &supplies.0)) {
             *field = if field.is_empty() { supply } else { field };
         }
-        let composed = fields.0.map(compose);
+        let mut composed = fields.0.map(compose);
+        if supplies.is_some() && self.ids.folds_case {
+            for end in [Role::Src, Role::Dst] {
+                composed[end as usize] = composed[end as usize].to_lowercase().into();
+            }
+        }
         let pushed = self.push_composed(&Roles(composed.each_ref().map(|field| &**field)), place, batch);
         self.supplies = supplies;
         pushed
@@ -150,7 +239,7 @@ impl RowReader {
             }
         }
         let time = match (fields[Role::Time], fields[Role::Clock]) {
-            ("", _) if self.time != TimeNeed::Required => Ok(None),
+            ("" | "-", _) if self.time != TimeNeed::Required => Ok(None),
             ("", _) => Err("there is no time: fill it in, or name its field with --columns".into()),
             (time, "") => self.times.parse(time, self.decimal).map(Some),
             (date, clock) => self.times.parse(&format!("{date} {clock}"), self.decimal).map(Some),
@@ -172,7 +261,8 @@ impl RowReader {
     }
 
     fn weight(&self, text: &str) -> Result<f64, Fault> {
-        let cause = match parse_number(text, self.decimal).or_else(|cause| duration(text, self.decimal).ok_or(cause)) {
+        let number = parse_number(text, self.decimal).or_else(|cause| duration(text, self.decimal).ok_or(cause));
+        let cause = match number.map(|number| number * self.weight_scale) {
             Ok(weight) if self.weights_are_chances && !(0.0..=1.0).contains(&weight) => {
                 format!(
                     "the weight {} is not from 0 to 1, so it is no probability: correct it, or use another --influence",
@@ -180,10 +270,34 @@ impl RowReader {
                 )
             }
             Ok(weight) if (0.0..=MAX_WEIGHT).contains(&weight) => return Ok(weight),
+            Ok(weight) if weight > MAX_WEIGHT => format!(
+                "the weight {} is over 10^12: scale all weights, as in --weight-scale 1e-{}, or use --weight count",
+                quoted(text),
+                (weight / self.weight_scale).log10() as u32 / 3 * 3
+            ),
             Ok(_) => format!("the weight {} is not from 0 to 10^12: correct it, or use --weight count", quoted(text)),
             Err(cause) => format!("the weight {cause}"),
         };
         Err(Fault::new(Skip::BadWeight, cause))
+    }
+}
+
+fn check_growth(batch: &Batch, limit: usize) -> Result<(), Fault> {
+    match batch.bytes() > limit {
+        true => Err(Fault::new(Skip::TooLong, "the lists in the event expand to over 64 MiB: split it")),
+        false => Ok(()),
+    }
+}
+
+/// The times in a cell. Gephi writes a set as `<[a, b]>`, and intervals as `<[a, b]; [c, d]>`, whose starts are taken.
+fn times_in(cell: &str) -> Vec<&str> {
+    fn bare(time: &str) -> &str {
+        time.trim_matches(['[', ']', '(', ')', ' '])
+    }
+    match cell.strip_prefix('<').and_then(|set| set.strip_suffix('>')) {
+        Some(set) if set.contains(';') => set.split(';').filter_map(|span| span.split(',').next()).map(bare).collect(),
+        Some(set) => set.split(',').map(bare).collect(),
+        None => vec![cell],
     }
 }
 

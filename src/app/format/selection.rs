@@ -1,7 +1,7 @@
 //! Deciding `--where` on a value with named members.
 
 use super::conditions::Condition;
-use super::fields::{ENVELOPES, Members, Value, ValueKind, descend, member, text_of};
+use super::fields::{ENVELOPES, Members, Value, ValueKind, first_object, member, text_of, values_at};
 
 /// Envelopes are opened this deep to find a field.
 const MAX_ENVELOPES: usize = 4;
@@ -69,20 +69,13 @@ fn find<'a, V: Value<'a>>(
         let inner = Some(inner).filter(|inner| inner.kind() == ValueKind::Object)?.members().ok()?;
         find(&inner, path, envelopes.checked_sub(1)?, has_list)
     };
-    inside().or(own)
-}
-
-/// Follows a dotted path, through every element of a list. `None` if it leads nowhere.
-fn values_at<'a, V: Value<'a>>(value: V, path: &str) -> Option<Vec<V>> {
-    let spread =
-        |value: V| if value.kind() == ValueKind::List { value.elements().unwrap_or_default() } else { vec![value] };
-    let mut values = spread(value);
-    for name in path.split('.').filter(|name| !name.is_empty()) {
-        let found: Vec<V> = values.iter().filter_map(|&value| descend(value, name).ok()?).collect();
-        if found.is_empty() && !values.is_empty() {
-            return None;
-        }
-        values = found.into_iter().flat_map(spread).collect();
-    }
-    Some(values)
+    let found = inside().or(own);
+    // The events may be in a list under any name.
+    let has_field = |(_, list): &(_, V)| {
+        first_object(*list).is_some_and(|event| {
+            member(&event, path).or(member(&event, path.split('.').next().unwrap_or(path))).is_some()
+        })
+    };
+    *has_list |= found.is_none() && object.iter().any(has_field);
+    found
 }

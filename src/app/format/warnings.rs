@@ -20,6 +20,9 @@ pub(crate) enum Warning {
 pub(crate) struct Warnings {
     raised: [bool; 6],
     compared_ids: bool,
+    doubted_list: bool,
+    saw_rounded_id: bool,
+    noted: Vec<String>,
     /// Positions and warnings that are still to be logged.
     pub pending: Vec<(u64, String)>,
 }
@@ -49,6 +52,36 @@ impl Warnings {
         }
     }
 
+    /// A warning about how the columns were chosen.
+    pub fn note(&mut self, warning: String, position: u64) {
+        const MAX_NOTED: usize = 8;
+        if self.noted.len() < MAX_NOTED && !self.noted.contains(&warning) {
+            self.noted.push(warning.clone());
+            self.pending.push((position, warning));
+        }
+    }
+
+    pub fn doubt_list(&mut self, cell: &str, mark: char, position: u64) {
+        if !std::mem::replace(&mut self.doubted_list, true) {
+            let cure = format!("if it is a list, pass --split '{mark}', and if not, --split none");
+            self.pending.push((position, format!("{} is one node; {cure}", quoted(cell))));
+        }
+    }
+
+    /// Looks for an id such as `4.47700E+11`. Whole columns are rounded, so some rows of each batch are enough.
+    pub fn look_for_rounding(&mut self, batch: &Batch) {
+        let is_rounded =
+            |id: &&str| id.contains('.') && (id.contains("E+") || id.contains("e+")) && id.parse::<f64>().is_ok();
+        for row in batch.rows.iter().take(if self.compared_ids { 16 } else { Batch::ROWS }) {
+            if let Some(id) = batch.ends(row).into_iter().find(is_rounded).filter(|_| !self.saw_rounded_id) {
+                self.saw_rounded_id = true;
+                let cure = "so different nodes may have become one; export the column again as text";
+                let warning = format!("a spreadsheet has rounded the id {} to scientific notation, {cure}", quoted(id));
+                self.pending.push((row.place().position, warning));
+            }
+        }
+    }
+
     /// Looks among the first events for an id that seems to be none, or two that differ only in case, width, spacing or a final stop.
     pub fn compare_ids(&mut self, batch: &Batch) {
         if batch.rows.is_empty() || std::mem::replace(&mut self.compared_ids, true) {
@@ -59,22 +92,15 @@ impl Warnings {
             let event = batch.event(row);
             for id in [Some(event.src), event.dst].into_iter().flatten() {
                 let gist: String = id.trim().trim_end_matches('.').nfkc().flat_map(char::to_lowercase).collect();
-                let oddity = match () {
-                    () if ["NA", "null", "None", "nan", "NaN"].contains(&id) => {
-                        Some("if it means no node, leave the field empty")
-                    }
-                    () if id.matches('@').count() > 1 && id.contains([',', ';']) => {
-                        Some("if it is a list, write a row for each")
-                    }
-                    () => None,
-                };
-                if let Some(cure) = oddity {
+                if ["NA", "null", "None", "nan", "NaN", "[deleted]"].contains(&id) {
+                    let cure = "if it means no node, leave the field empty, or leave such rows out with --where";
                     return self.pending.push((row.place().position, format!("{} is one node; {cure}", quoted(id))));
                 }
                 let first = *spellings.entry(gist).or_insert(id);
                 if first != id {
+                    let flag = if first.to_lowercase() == id.to_lowercase() { ", or pass --fold-ids" } else { "" };
                     let warning = format!(
-                        "{} and {} are two nodes; if they are one, spell them alike",
+                        "{} and {} are two nodes; if they are one, spell them alike{flag}",
                         quoted(first),
                         quoted(id)
                     );

@@ -30,7 +30,8 @@ fn decode_stream<'a>(options: &DecodeOptions, pieces: impl Iterator<Item = &'a [
 /// The first byte picks the settings. No decoder panics, and a file reads the same however it is cut into pieces.
 pub fn text(bytes: &[u8]) {
     let Some((&choice, bytes)) = bytes.split_first() else { return };
-    let columns = ["", "", "src,dst,time", "src=a.b,dst=c,time=t"][usize::from(choice >> 2 & 3)].parse().ok();
+    let columns = ["", "", "src,dst,time", "src=a.b,dst=c,time=t"][usize::from(choice >> 2 & 3)];
+    let columns = crate::app::format::ColumnSpec::parse(columns).ok().map(|(columns, _)| columns);
     let time = [TimeNeed::Required, TimeNeed::Optional, TimeNeed::Stamped, TimeNeed::Required][usize::from(choice & 3)];
     let conditions = (choice % 7 == 0).then(|| "src!=a".parse().ok()).flatten().into_iter().collect();
     let options = DecodeOptions { columns, time, conditions, weighted: choice & 16 > 0, ..DecodeOptions::default() };

@@ -40,6 +40,14 @@ impl RowCounts {
         *published = *self;
     }
 
+    /// Fails if there were rows and none was an event, since an empty answer would pass for a finding.
+    pub fn check_any_used(&self) -> anyhow::Result<()> {
+        let events = [Skip::OutOfRange, Skip::TooOld, Skip::Future].map(|reason| self.skipped[reason as usize]);
+        let is_unused = self.accepted == 0 && events == [0; 3] && self.skipped.iter().any(|&count| count > 0);
+        anyhow::ensure!(!is_unused, "no row could be used{self} see how it is read with `tiestream inspect`");
+        Ok(())
+    }
+
     pub fn log(&self) {
         // A stray is accepted first, and found out only at the end.
         let used = self.accepted.saturating_sub(self.skipped[Skip::Stray as usize]);

@@ -78,6 +78,8 @@ impl Pipeline {
         }
         let (engine, counts) = ingest.close();
         let outcome = writer.finish().and(outcome).inspect(|()| counts.log());
+        let has_ended = settings.mode == Mode::History || !(has_log || stop.is_requested());
+        let outcome = outcome.and_then(|()| if has_ended { counts.check_any_used() } else { Ok(()) });
         if settings.shard.is_none() && outcome.is_ok() {
             // Freeing a large window piece by piece would only delay the exit.
             std::mem::forget(engine);

@@ -3,22 +3,21 @@
 use std::fs::File;
 use std::io;
 use std::io::{BufRead, BufReader, Read};
-use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, ensure};
 
 use super::ahead::ReadAhead;
+use super::gather::{Found, find_files, folder_columns, shown};
 use super::identity::FileId;
-use crate::app::connector::Batches;
+use super::members::{has_members, magic_of, members_of};
+use super::settle::settle;
 use crate::app::connector::options::HistoryOptions;
-use crate::app::format::{Counted, DecodeOptions, Reader, TextReader, TimeNeed, Verbosity, unpack};
+use crate::app::connector::{Batches, STDIN};
+use crate::app::format::{Counted, DecodeOptions, Magic, Reader, Slice, TextReader, TimeNeed, Verbosity, unpack};
 use crate::support::text::printable;
-
-/// How deep folders are searched, which also ends a loop of links.
-const MAX_FOLDER_DEPTH: usize = 16;
 
 /// More of a file than the detection of its layout looks at.
 const HEAD: u64 = 5 << 18;
@@ -28,8 +27,8 @@ type Bytes = Box<dyn Read + Send>;
 #[derive(Clone)]
 enum Storage {
     Path(PathBuf),
-    /// A copy of a pipe.
-    Copy(Arc<File>),
+    /// A copy of a pipe, or of an archive's member.
+    Copy(Slice),
 }
 
 #[derive(Clone)]
@@ -40,100 +39,80 @@ pub(crate) struct EventFile {
     pub size: u64,
     storage: Storage,
     source: u32,
-    decode: DecodeOptions,
+    magic: Magic,
+    pub(super) decode: DecodeOptions,
     expansion: u64,
 }
 
-/// The files that `paths` name, in one order however they were given. Folders are searched, and `-` is standard input.
+/// The inputs that `paths` name, in one order however they were given.
 pub(crate) fn open_files(paths: &[PathBuf], options: &HistoryOptions) -> Result<Vec<EventFile>> {
-    let mut found = Vec::new();
-    for path in paths {
-        let before = found.len();
-        gather(path, 0, &mut found).with_context(|| format!("cannot read {}", printable(&path.to_string_lossy())))?;
-        if found.len() == before {
-            bail!("the folder {} holds no files", printable(&path.to_string_lossy()));
-        }
+    let mut files = Vec::new();
+    for found in find_files(paths)? {
+        let name = if found.path == Path::new("-") { STDIN.into() } else { shown(&found.path) };
+        files.extend(EventFile::open(found, &name, options).with_context(|| format!("cannot read {name}"))?);
     }
-    found.sort();
-    let mut seen = std::collections::HashSet::new();
-    found.retain(|path| {
-        let is_new = FileId::of_input(path).is_none_or(|id| seen.insert(id));
-        if !is_new {
-            tracing::warn!("{} is given twice, and is read once", printable(&path.to_string_lossy()));
-        }
-        is_new
-    });
-    (0..).zip(&found).map(|(source, path)| EventFile::open(path, source, options)).collect()
+    ensure!(!files.is_empty(), "no folder meets --where: check its values against the folders' names");
+    for (source, file) in (0..).zip(&mut files) {
+        file.source = source;
+    }
+    settle(&mut files)?;
+    Ok(files)
 }
 
-fn gather(path: &Path, depth: usize, found: &mut Vec<PathBuf>) -> io::Result<()> {
-    if path == Path::new("-") || !path.metadata()?.is_dir() {
-        found.push(path.into());
-        return Ok(());
-    }
-    if depth == MAX_FOLDER_DEPTH {
-        return Err(io::Error::other(format!(
-            "its folders are nested over {MAX_FOLDER_DEPTH} deep: name the files instead"
-        )));
-    }
-    for entry in path.read_dir()? {
-        let entry = entry?;
-        // Spark and its kin leave `_SUCCESS` and `.crc` files beside their data.
-        if !entry.file_name().to_string_lossy().starts_with(['.', '_']) {
-            gather(&entry.path(), depth + 1, found)?;
+/// Copies a pipe, since that can be read only once.
+fn store(path: &Path, options: &HistoryOptions) -> Result<(Storage, u64)> {
+    let mut pipe: Box<dyn Read> = if path == Path::new("-") {
+        Box::new(io::stdin())
+    } else {
+        let file = File::open(path)?;
+        if file.metadata()?.is_file() {
+            return Ok((Storage::Path(path.into()), file.metadata()?.len()));
         }
-    }
-    Ok(())
+        Box::new(file)
+    };
+    let mut copy = options.temp_file()?;
+    let size = io::copy(&mut pipe, &mut copy).context("cannot copy it to a temporary file: see input.temp_dir")?;
+    Ok((Storage::Copy(Slice::new(copy.into(), 0, size)), size))
 }
 
 impl EventFile {
-    fn open(path: &Path, source: u32, options: &HistoryOptions) -> Result<EventFile> {
-        let is_stdin = path == Path::new("-");
-        let name = if is_stdin {
-            crate::app::connector::STDIN.into()
-        } else {
-            printable(&path.to_string_lossy()).into_owned()
-        };
-        let store = || -> Result<(Storage, u64)> {
-            let mut pipe: Box<dyn Read> = if is_stdin {
-                Box::new(io::stdin())
-            } else {
-                let file = File::open(path)?;
-                if file.metadata()?.is_file() {
-                    return Ok((Storage::Path(path.into()), file.metadata()?.len()));
-                }
-                Box::new(file)
-            };
-            let mut copy = options.temp_file()?;
-            let size =
-                io::copy(&mut pipe, &mut copy).context("cannot copy it to a temporary file: see input.temp_dir")?;
-            Ok((Storage::Copy(Arc::new(copy)), size))
-        };
-        let (storage, size) = store().with_context(|| format!("cannot read {name}"))?;
+    /// The file or its members, without those whose folders fail a condition.
+    fn open(Found { path, member, columns }: Found, name: &str, options: &HistoryOptions) -> Result<Vec<EventFile>> {
+        let (storage, size) = store(&path, options)?;
         let mut file = EventFile {
-            name,
-            id: FileId::of_input(path),
+            name: name.into(),
+            id: FileId::of_input(&path),
             size,
             storage,
-            source,
+            source: 0,
+            magic: Magic::Text,
             decode: options.decode.clone(),
             expansion: options.expansion,
         };
-        file.settle_date_order()?;
-        Ok(file)
-    }
-
-    /// If the first dates could be day or month first, reads on until one says which.
-    fn settle_date_order(&mut self) -> Result<()> {
-        let mut reader = self.reader(&Arc::default(), Verbosity::Silent)?;
-        while reader.next().transpose()?.is_some() {
-            let times = reader.times();
-            self.decode.times.order = times.order;
-            if times.order.is_some() || !times.needed_order {
-                break;
-            }
+        let bytes = file.handle()?;
+        file.magic = magic_of(&bytes, options.expansion)?;
+        if member.is_none() && !has_members(&bytes, file.magic, options.expansion)? {
+            return Ok(file.decode.take_folders(columns).then_some(file).into_iter().collect());
         }
-        Ok(())
+        let mut files = Vec::new();
+        for member in members_of(bytes, member.as_deref(), name, options)? {
+            let mut inner = EventFile {
+                size: member.bytes.size,
+                storage: Storage::Copy(member.bytes),
+                magic: member.magic,
+                ..file.clone()
+            };
+            if !member.name.is_empty() {
+                inner.name = format!("{name}/{}", printable(&member.name));
+            }
+            if member.is_sheet {
+                inner.decode.delimiter = Some(b',');
+                inner.decode.encoding = None;
+            }
+            let own = Path::new(&member.name).parent().map(folder_columns).unwrap_or_default();
+            files.extend(inner.decode.take_folders([columns.clone(), own].concat()).then_some(inner));
+        }
+        Ok(files)
     }
 
     /// Reads the file from its start, adding the bytes read to `progress`.
@@ -150,11 +129,11 @@ impl EventFile {
     /// read after the first again, so that its layout is found the same, and comes with the count of those lines.
     pub fn parts(&self, threads: usize) -> Result<Option<Vec<(Batches, u64)>>> {
         let threads = (threads as u64).min(self.size / (4 * HEAD));
-        if threads < 2 || self.decode.encoding.is_some() {
+        if threads < 2 || self.decode.encoding.is_some() || self.magic != Magic::Text {
             return Ok(None);
         }
         let file = self.handle()?;
-        let read = |from: u64, to: u64| Cursor { file: file.clone(), offset: from }.take(to - from);
+        let read = |from: u64, to: u64| file.part(from, to);
         let mut starts = vec![0];
         for near in (0..threads).map(|part| HEAD + part * (self.size - HEAD) / threads) {
             let mut line = Vec::new();
@@ -179,12 +158,10 @@ impl EventFile {
         Ok(Some(starts.array_windows().map(part).collect()))
     }
 
-    fn handle(&self) -> Result<Arc<File>> {
+    fn handle(&self) -> io::Result<Slice> {
         match &self.storage {
-            Storage::Path(path) => {
-                Ok(Arc::new(File::open(path).with_context(|| format!("cannot read {}", self.name))?))
-            }
-            Storage::Copy(file) => Ok(file.clone()),
+            Storage::Path(path) => Ok(Slice::new(File::open(path)?.into(), 0, self.size)),
+            Storage::Copy(bytes) => Ok(bytes.clone()),
         }
     }
 
@@ -208,26 +185,18 @@ impl EventFile {
         verbosity: Verbosity,
         wrap: fn(Bytes) -> io::Result<Bytes>,
     ) -> Result<Reader> {
-        let file = self.handle()?;
+        let unreadable = || format!("cannot read {}", self.name);
+        let file = self.handle().with_context(unreadable)?;
         let decode = (&self.decode, self.source);
-        if let Some(reader) = Reader::of_binary(&self.name, &file, decode, self.expansion, progress, verbosity)? {
-            return Ok(reader);
+        #[cfg(feature = "parquet")]
+        if matches!(self.magic, Magic::Parquet | Magic::Arrow) {
+            let reader =
+                Reader::of_columns(&self.name, (file, self.magic), decode, self.expansion, progress, verbosity);
+            return reader.with_context(|| self.name.clone());
         }
-        let bytes = Counted { inner: Cursor { file, offset: 0 }.take(self.size), count: progress.clone() };
-        let bytes =
-            unpack(bytes, self.expansion).and_then(wrap).with_context(|| format!("cannot read {}", self.name))?;
-        Ok(Reader::new(&self.name, TextReader::new(bytes, &self.decode, self.source), verbosity))
-    }
-}
-
-/// Reads a shared file from an offset of its own.
-struct Cursor {
-    file: Arc<File>,
-    offset: u64,
-}
-
-impl Read for Cursor {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.file.read_at(buffer, self.offset).inspect(|&read| self.offset += read as u64)
+        let bytes = unpack(Counted { inner: file, count: progress.clone() }, self.expansion);
+        let bytes = bytes.and_then(wrap).with_context(unreadable)?;
+        Reader::of_stream(&self.name, (bytes, self.magic), decode, self.expansion, verbosity)
+            .with_context(|| self.name.clone())
     }
 }

@@ -1,17 +1,18 @@
-//! Avro messages.
+//! Avro messages and files.
 //!
 //! The library `apache_avro` reads the schema. Its own decoder allocates for every field, and believes a count of
 //! items that take no bytes. So the bytes are walked here, within a `Budget`.
 
+mod container;
 mod schema;
 #[cfg(test)]
 mod tests;
 
+pub(super) use container::ContainerReader;
 pub(super) use schema::AvroSchema;
 
 use super::batch::Fault;
 use super::datum::{Budget, Cell, Datum, spell_uuid, take, take_varint, zigzag};
-use super::time::TimeType;
 use crate::model::event::Skip;
 use schema::Node;
 
@@ -149,7 +150,7 @@ impl<'a> Decoder<'a> {
             }
             &Node::Decimal(size, scale) => Datum::decimal(self.bytes(size)?, scale),
             &Node::Time(kind) => Datum::Time(self.long()?, kind),
-            &Node::TimeOfDay(kind) => time_of_day(self.long()?, kind),
+            &Node::TimeOfDay(kind) => Datum::time_of_day(self.long()?, kind),
             Node::Enum(symbols) => {
                 let symbol = self.choice(symbols)?;
                 self.budget.pay(depth, 0, symbol.len())?;
@@ -174,9 +175,4 @@ impl<'a> Decoder<'a> {
             }
         })
     }
-}
-
-fn time_of_day<'a>(count: i64, kind: TimeType) -> Datum<'a> {
-    let on_first_day = kind.local().spell(count);
-    on_first_day.strip_prefix("1970-01-01T").map_or(Datum::Int(count), |clock| Datum::Text(clock.to_owned().into()))
 }

@@ -1,9 +1,11 @@
 //! CSV and its relatives, with any delimiter.
 //!
 //! A *layout* is the delimiter, the header if there is one, and each role's column. It is detected once, from the first
-//! lines. `rows` then cuts the text by it. `table` reads the lists that go with an analysis, and `write` writes
+//! lines. `rows` then cuts the text by it, and `forms` reads what is no table. `table` reads the lists that go with an analysis, and `write` writes
 //! records.
 
+mod forms;
+mod header;
 pub(super) mod layout;
 mod rows;
 pub(super) mod split;

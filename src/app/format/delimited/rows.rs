@@ -2,12 +2,14 @@
 
 use std::ops::{Deref, Range};
 
+use super::forms::Form;
 use super::layout::{Layout, detect};
-use super::split::{BadQuote, Fields, is_ignored, line_end, split, split_plain};
+use super::split::{BadQuote, Fields, MAX_LINES, is_ignored, line_end, split, split_plain};
 use crate::app::format::batch::{Batch, Fault, MAX_ID};
 use crate::app::format::datum::Datum;
 use crate::app::format::detect::columns::{Role, Roles};
 use crate::app::format::detect::guess::{Kind, kind_of};
+use crate::app::format::row::is_absent;
 use crate::app::format::text::{Dialect, Framing, TextDecoder, opens_json, too_long};
 use crate::app::format::warnings::Warning;
 use crate::app::format::{MAX_RECORD, Undecidable};
@@ -29,8 +31,11 @@ impl ContactColumns {
     fn of(layout: &Layout) -> Option<ContactColumns> {
         let columns = &layout.columns;
         let width = layout.width.filter(|&width| width <= MAX_WIDTH)?;
-        (columns.is_contact() && !layout.float_ids && columns.0.iter().flatten().all(|&column| column < width))
-            .then_some(())?;
+        (columns.is_contact()
+            && layout.more_dst.is_empty()
+            && !layout.float_ids
+            && columns.0.iter().flatten().all(|&column| column < width))
+        .then_some(())?;
         Some(ContactColumns {
             delimiter: layout.delimiter,
             width,
@@ -51,12 +56,14 @@ impl TextDecoder {
         at_end: bool,
         batch: &mut Batch,
     ) -> Result<usize, Undecidable> {
-        let tested = &layout.tested(&self.options.conditions)?;
+        let has_attributes = layout.form == Form::Attributes;
+        let tested = &layout.tested(if has_attributes { &[] } else { &self.options.conditions })?;
         let mut from = 0;
         let mut fields = Fields::new();
         let is_doubtful = self.is_live() && self.dialect.is_doubtful();
         loop {
-            from += if is_doubtful { 0 } else { self.plain_lines(&text[from..], layout, tested, batch) };
+            from +=
+                if is_doubtful || has_attributes { 0 } else { self.plain_lines(&text[from..], layout, tested, batch) };
             let Some((mut end, mut next)) = line_end(text, from, at_end) else { break };
             let mut line_count = 1;
             let mut cut = split(&text[from..end], layout.delimiter, &mut fields);
@@ -72,7 +79,7 @@ impl TextDecoder {
                 continue;
             }
             // In a live stream a stray quote must not swallow the lines after it.
-            if cut == Err(BadQuote::Unclosed) && !self.is_live() {
+            if cut == Err(BadQuote::Unclosed) && !self.is_live() && !has_attributes {
                 match quoted_record(text, from, layout.delimiter, at_end, &mut fields) {
                     Quoted::Record { end: its_end, next: its_next, lines } => {
                         cut = Ok(());
@@ -86,6 +93,7 @@ impl TextDecoder {
             }
             let outcome = match cut {
                 _ if end - from > MAX_RECORD => Err(too_long()),
+                _ if has_attributes => self.attributes_row(&text[from..end], batch),
                 Ok(()) => self.delimited_row(&fields, layout, tested, batch),
                 Err(BadQuote::Unclosed) => Err(Fault::malformed("a quote is never closed: close it, or remove it")),
                 Err(BadQuote::TextAfter) => {
@@ -171,6 +179,11 @@ impl TextDecoder {
         if row[Role::Src].is_empty() && fields.iter().all(|field| field.is_empty()) {
             return Ok(());
         }
+        match layout.form {
+            Form::Adjacency => return self.adjacency_row(fields, layout, batch),
+            Form::Matrix => return self.matrix_row(fields, layout, batch),
+            Form::Table | Form::Attributes => {}
+        }
         let is_header = match &layout.header {
             Some(_) if self.options.program.is_some() => fields.iter().map(|field| &**field).eq(&layout.names),
             Some([src, dst]) => {
@@ -212,6 +225,12 @@ impl TextDecoder {
                 row[end] = row[end].strip_suffix(".0").unwrap_or(row[end]);
             }
         }
+        if !layout.more_dst.is_empty() {
+            let mut cells: Vec<&str> =
+                [row[Role::Dst]].into_iter().chain(layout.more_dst.iter().map(|&at| cell(at))).collect();
+            cells.retain(|cell| !is_absent(cell));
+            return self.rows.push_to(&row, &cells, self.place, batch);
+        }
         self.rows.push(&row, self.place, batch)
     }
 
@@ -225,7 +244,7 @@ impl TextDecoder {
         };
         let has_time = || {
             !is_ignored(line)
-                && detect(&[line], &self.options).is_ok_and(|(layout, _)| layout.columns[Role::Time].is_some())
+                && detect(&[line], &self.options).is_ok_and(|found| found.layout.columns[Role::Time].is_some())
         };
         !self.has_reconsidered && (opens_json(line) || ((is_early || is_dated()) && has_time()))
     }
@@ -276,9 +295,8 @@ enum Quoted {
 }
 
 fn quoted_record<'a>(text: &'a str, from: usize, delimiter: u8, at_end: bool, fields: &mut Fields<'a>) -> Quoted {
-    const MAX_LINES: u64 = 1000;
     let Some((_, mut start)) = line_end(text, from, at_end) else { return Quoted::Incomplete };
-    for lines in 2..=MAX_LINES {
+    for lines in 2..=MAX_LINES as u64 {
         let Some((end, next)) = line_end(text, start, at_end) else {
             return if at_end { Quoted::Stray } else { Quoted::Incomplete };
         };

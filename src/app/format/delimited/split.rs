@@ -8,6 +8,9 @@ use wide::u8x16;
 /// A space stands for any run of spaces and tabs.
 pub(crate) const SPACES: u8 = b' ';
 
+/// The most lines that one record may span.
+pub(crate) const MAX_LINES: usize = 1000;
+
 pub(crate) type Fields<'a> = Vec<Cow<'a, str>>;
 
 #[derive(Debug, PartialEq, Eq)]
@@ -163,6 +166,26 @@ pub(crate) fn lines(text: &str, at_end: bool) -> impl Iterator<Item = &str> {
     let mut from = 0;
     std::iter::from_fn(move || {
         let (end, next) = line_end(text, from, at_end)?;
+        Some(&text[std::mem::replace(&mut from, next)..end])
+    })
+}
+
+/// As `lines`, but a quoted field that spans lines stays in one record. The delimiter is not known yet.
+pub(crate) fn records(text: &str, at_end: bool) -> impl Iterator<Item = &str> {
+    let is_odd = |line: &str| line.matches('"').count() % 2 == 1;
+    let opens_field =
+        |line: &str| line.starts_with('"') || [",\"", ";\"", "\t\"", "|\""].iter().any(|start| line.contains(start));
+    let mut from = 0;
+    std::iter::from_fn(move || {
+        let (mut end, mut next) = line_end(text, from, at_end)?;
+        if is_odd(&text[from..end]) && opens_field(&text[from..end]) && !is_ignored(&text[from..end]) {
+            let below = std::iter::successors(Some((next, next, next)), |&(.., start)| {
+                line_end(text, start, at_end).map(|(end, next)| (start, end, next))
+            });
+            if let Some(closing) = below.take(MAX_LINES).find(|&(start, end, _)| is_odd(&text[start..end])) {
+                (_, end, next) = closing;
+            }
+        }
         Some(&text[std::mem::replace(&mut from, next)..end])
     })
 }

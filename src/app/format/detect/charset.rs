@@ -33,16 +33,22 @@ impl Charset {
 
 /// Names what is plainly not text, and recognises UTF-16 without a mark by its zeros.
 pub(super) fn sniff(bytes: &[u8]) -> Result<Option<&'static Encoding>, String> {
+    const AS_HISTORY: &str = "give a file of events to `tiestream replay`, or save it as CSV";
     let (what, cure) = match bytes {
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => ("UTF-32 text", "save it as UTF-8"),
-        [b'P', b'K', 3, 4, ..] => ("a zip archive or an Excel workbook", "unpack it, or save the sheet as CSV"),
-        [0xd0, 0xcf, 0x11, 0xe0, ..] => ("an Excel workbook", "save the sheet as CSV"),
-        [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => ("compressed with bzip2", "pipe it through bzcat"),
-        [0xfd, b'7', b'z', b'X', b'Z', ..] => ("compressed with xz", "pipe it through xzcat"),
+        [b'P', b'K', 3, 4, ..] => ("a zip archive or an Excel workbook", AS_HISTORY),
+        [0xd0, 0xcf, 0x11, 0xe0, ..] => ("an old or locked Excel workbook", "save it as xlsx or CSV"),
+        [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => ("compressed with bzip2", "unpack it first"),
+        [0xfd, b'7', b'z', b'X', b'Z', ..] => ("compressed with xz", "unpack it first"),
         [0x1f, 0x8b, ..] => ("compressed with gzip", "unpack it first"),
-        [b'P', b'A', b'R', b'1', 0x15, ..] => ("Parquet", "give the file to `tiestream replay`"),
-        [b'O', b'b', b'j', 1, ..] => ("Avro", "convert it to JSON"),
-        _ if bytes.get(257..262) == Some(b"ustar") => ("a tar archive", "unpack it"),
+        [b'7', b'z', 0xbc, 0xaf, ..] | [b'R', b'a', b'r', b'!', 0x1a, ..] => ("a 7z or RAR archive", "unpack it first"),
+        [b'P', b'A', b'R', b'1', 0x15, ..] => ("Parquet", AS_HISTORY),
+        [b'A', b'R', b'R', b'O', b'W', b'1', 0, ..] => ("Arrow", AS_HISTORY),
+        [b'F', b'E', b'A', b'1', 0, ..] => ("the first version of Feather", "save it again with a newer Arrow"),
+        [b'O', b'b', b'j', 1, ..] => ("an Avro file", AS_HISTORY),
+        _ if bytes.starts_with(b"<?xml ") => ("XML, as GEXF and GraphML are", "export the table of edges as CSV"),
+        _ if bytes.starts_with(b"SQLite format 3\0") => ("an SQLite database", "export the table as CSV"),
+        _ if bytes.get(257..262) == Some(b"ustar") => ("a tar archive", AS_HISTORY),
         [1..=0x7f, 0, 1..=0x7f, 0, ..] => return Ok(Some(UTF_16LE)),
         [0, 1..=0x7f, 0, 1..=0x7f, ..] => return Ok(Some(UTF_16BE)),
         _ => return Ok(None),

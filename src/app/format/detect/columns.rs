@@ -2,11 +2,11 @@
 
 use std::fmt;
 use std::ops::{Index, IndexMut};
-use std::str::FromStr;
 
 use strum::VariantArray;
 
-use crate::support::text::quoted;
+use super::pairs::patterned;
+use crate::support::text::{printable, quoted};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantArray)]
 #[strum(serialize_all = "lowercase", ascii_case_insensitive)]
@@ -99,10 +99,36 @@ impl fmt::Display for ColumnSpec {
     }
 }
 
-impl FromStr for ColumnSpec {
-    type Err = String;
+/// A further `dst`, such as a mail's Cc.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum MoreDst {
+    At(usize),
+    Named(String),
+}
 
-    fn from_str(text: &str) -> Result<ColumnSpec, String> {
+/// A fingerprint of this is stored, so its spelling must never change.
+impl fmt::Display for MoreDst {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            MoreDst::At(at) => write!(f, "dst@{at}"),
+            MoreDst::Named(name) => write!(f, "dst={name}"),
+        }
+    }
+}
+
+impl MoreDst {
+    pub fn position(&self, names: &[&str]) -> Option<usize> {
+        match self {
+            MoreDst::At(at) => Some(*at),
+            MoreDst::Named(name) => position_of(name, names),
+        }
+    }
+}
+
+impl ColumnSpec {
+    /// Reads `--columns`, in which `dst` may come more than once.
+    pub fn parse(text: &str) -> Result<(ColumnSpec, Vec<MoreDst>), String> {
+        let mut more = Vec::new();
         let mut positions = Columns::default();
         let mut names = Box::<Roles<Option<String>>>::default();
         for (at, part) in text.split(',').map(str::trim).enumerate().filter(|(_, part)| !matches!(*part, "_" | "")) {
@@ -113,14 +139,20 @@ impl FromStr for ColumnSpec {
             };
             let unknown = |_| format!("{} is not one of src, dst, time, clock, weight, item, graph or _", quoted(role));
             let role: Role = role.parse().map_err(unknown)?;
-            if positions[role].replace(at).is_some() {
+            if role == Role::Dst && positions[role].is_some() {
+                if name.starts_with('@') {
+                    return Err("only the first dst can be a message's metadata".into());
+                }
+                more.push(if text.contains('=') { MoreDst::Named(name.into()) } else { MoreDst::At(at) });
+                continue;
+            } else if positions[role].replace(at).is_some() {
                 return Err(format!("{role} is given twice"));
             }
             names[role] = Some(if name == "_" { String::new() } else { name.into() });
         }
         match text.contains('=') {
-            true => Ok(ColumnSpec::Names(names)),
-            false if positions.has_ends() => Ok(ColumnSpec::Positions(positions)),
+            true => Ok((ColumnSpec::Names(names), more)),
+            false if positions.has_ends() => Ok((ColumnSpec::Positions(positions), more)),
             false => Err("name at least src and dst, as in src,dst,time".into()),
         }
     }
@@ -130,7 +162,10 @@ impl FromStr for ColumnSpec {
 const ENDS: &[(&[&str], &[&str])] = &[
     (&["src"], &["dst", "dest", "tgt"]),
     (&["source"], &["target", "destination", "dest"]),
-    (&["from"], &["to"]),
+    (&["from"], &["to", "torecipients"]),
+    (&["cip"], &["sip"]),
+    (&["sa"], &["da"]),
+    (&["saddr"], &["daddr"]),
     (&["sender"], &["recipient", "receiver", "recipients", "receivers"]),
     (&["caller"], &["callee"]),
     (&["follower"], &["followee", "followed"]),
@@ -157,6 +192,7 @@ const OTHERS: &[(Role, &[&str])] = &[
             "createdat",
             "sentat",
             "date",
+            "timeset",
             "t",
         ],
     ),
@@ -171,6 +207,27 @@ pub(crate) fn plain(name: &str) -> String {
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
+/// The field with this name. A dotted name may lead into a nested object.
+fn position_of(wanted: &str, names: &[&str]) -> Option<usize> {
+    [wanted, wanted.split('.').next().unwrap_or(wanted)].iter().find_map(|wanted| {
+        let exact = names.iter().position(|name| name == wanted);
+        exact.or_else(|| names.iter().position(|name| name.to_lowercase() == wanted.to_lowercase()))
+    })
+}
+
+/// The warning for a mail's Cc and Bcc, if they are left out though the user has not chosen the recipients.
+pub(crate) fn unread_copies(
+    names: &[&str],
+    columns: &Columns,
+    given: Option<&Roles<Option<String>>>,
+) -> Option<String> {
+    let dst = names.get(columns[Role::Dst]?).filter(|_| given.is_none_or(|given| given[Role::Dst].is_none()))?;
+    let is_copy = |name: &&&str| ["cc", "bcc", "ccrecipients", "bccrecipients"].contains(&&*plain(name));
+    let copies: String = names.iter().filter(is_copy).map(|name| format!(",dst={name}")).collect();
+    let warning = format!("copies are not read as contacts; to read them, pass --columns dst={dst}{copies}");
+    (!copies.is_empty()).then(|| printable(&warning).into())
+}
+
 /// Finds the roles among field names. Those that `given` names come first, and may be missing.
 pub(crate) fn resolve(names: &[&str], given: Option<&Roles<Option<String>>>) -> Result<Columns, String> {
     let mut columns = Columns::default();
@@ -178,12 +235,7 @@ pub(crate) fn resolve(names: &[&str], given: Option<&Roles<Option<String>>>) -> 
     for (role, wanted) in
         Role::VARIANTS.iter().filter_map(|&role| Some((role, given(role).filter(|name| !name.is_empty())?)))
     {
-        // A dotted name leads into a nested object.
-        let spellings = [wanted, wanted.split('.').next().unwrap_or(wanted)];
-        columns[role] = spellings.iter().find_map(|wanted| {
-            let exact = names.iter().position(|name| name == wanted);
-            exact.or_else(|| names.iter().position(|name| name.to_lowercase() == wanted.to_lowercase()))
-        });
+        columns[role] = position_of(wanted, names);
     }
     let unclaimed =
         |(at, name): (usize, &&str)| if columns.role_at(at).is_none() { plain(name) } else { String::new() };
@@ -196,23 +248,31 @@ pub(crate) fn resolve(names: &[&str], given: Option<&Roles<Option<String>>>) -> 
     };
     let end = |aliases| find(aliases, &["", "id", "node", "nodeid", "user", "userid"]);
     let pairs: Vec<_> = ENDS.iter().map(|(src, dst)| (end(src), end(dst))).collect();
-    let complete: Vec<_> = pairs.iter().filter_map(|(src, dst)| src.zip(*dst)).collect();
+    let mut complete: Vec<_> = pairs.iter().filter_map(|(src, dst)| src.zip(*dst)).collect();
+    let halves = [pairs.iter().find_map(|pair| pair.0), pairs.iter().find_map(|pair| pair.1)];
+    let is_open = [Role::Src, Role::Dst].into_iter().all(|end| given(end).is_none());
+    if complete.is_empty() && halves.contains(&None) && is_open {
+        complete = patterned(&free);
+    }
     let ends = match complete[..] {
         [(a, b), (c, d), ..] if pairs[0] != (Some(a), Some(b)) && given(Role::Src).is_none() => {
-            let [a, b, c, d] = [a, b, c, d].map(|at| crate::support::text::printable(names[at]));
+            let [a, b, c, d] = [a, b, c, d].map(|at| printable(names[at]));
             return Err(format!(
                 "two pairs of fields could be the ends: pass --columns src={a},dst={b} or --columns src={c},dst={d}"
             ));
         }
         [(src, dst), ..] => [Some(src), Some(dst)],
-        [] => [pairs.iter().find_map(|pair| pair.0), pairs.iter().find_map(|pair| pair.1)],
+        [] => halves,
     };
     // Beside a user, a source without a target is as likely to be a device or a channel.
     if let (Some(user), true) = (end(&["user", "author", "actor"]), complete.is_empty() && given(Role::Src).is_none())
-        && let Some(source) = ends[0].filter(|&at| free[at] == "source" && ends[1].is_some())
+        && let Some(source) = ends[0].filter(|&at| free[at] == "source" && ends[1].or(columns[Role::Dst]).is_some())
     {
-        let [user, source] = [user, source].map(|at| crate::support::text::printable(names[at]));
-        return Err(format!("two fields could be the sender: pass --columns src={user} or --columns src={source}"));
+        let [user, source] = [user, source].map(|at| printable(names[at]));
+        let dst = given(Role::Dst).map_or(String::new(), |dst| format!(",dst={}", printable(dst)));
+        return Err(format!(
+            "two fields could be the sender: pass --columns src={user}{dst} or --columns src={source}{dst}"
+        ));
     }
     let others = OTHERS.iter().map(|(role, aliases)| (*role, find(aliases, &["", "ms", "s", "utc"])));
     for (role, at) in [(Role::Src, ends[0]), (Role::Dst, ends[1])].into_iter().chain(others) {

@@ -3,10 +3,13 @@
 use hashbrown::HashSet;
 
 use super::columns::{Columns, Role, Roles};
+use super::evidence::{ENOUGH_ROWS, list_fields, plausible_pairs};
 use crate::app::format::number::parse_number;
+use crate::app::format::row::is_absent;
 use crate::app::format::time::TimeParser;
 use crate::app::format::time::calendar::{parse_written, take_clock};
 use crate::app::format::{DecodeOptions, TimeNeed};
+use crate::support::text::quoted;
 
 /// What nine in ten of a column's values are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -48,21 +51,25 @@ pub(crate) fn numbers_rows(values: &[impl AsRef<str>]) -> bool {
 }
 
 pub(crate) struct Column<'a> {
+    /// One for each row, empty where it is missing.
+    pub cells: Vec<&'a str>,
+    /// Those that are not.
     pub values: Vec<&'a str>,
     pub kind: Kind,
 }
 
 impl<'a> Column<'a> {
     pub fn new(values: impl Iterator<Item = &'a str>, times: &TimeParser) -> Column<'a> {
-        let values: Vec<&str> = values.filter(|value| !value.is_empty()).collect();
+        let cells: Vec<&str> = values.map(|value| if is_absent(value) { "" } else { value }).collect();
+        let values: Vec<&str> = cells.iter().copied().filter(|value| !value.is_empty()).collect();
         let mut kinds: Vec<Kind> = values.iter().map(|value| kind_of(value, times)).collect();
         kinds.sort_unstable();
         // One bad row in a short sample must not hide the column.
         let allowance = if kinds.len() > 2 { (kinds.len() / 10).max(1) } else { 0 };
-        Column { kind: kinds.get(allowance).copied().unwrap_or(Kind::Text), values }
+        Column { kind: kinds.get(allowance).copied().unwrap_or(Kind::Text), cells, values }
     }
 
-    fn rises(&self) -> bool {
+    pub fn rises(&self) -> bool {
         let numbers: Vec<f64> = self.values.iter().filter_map(|value| parse_number(value, None).ok()).collect();
         10 * numbers.windows(2).filter(|pair| pair[1] < pair[0]).count() < numbers.len()
     }
@@ -76,12 +83,12 @@ impl<'a> Column<'a> {
         key.is_some_and(|key| self.values.iter().all(|value| value.starts_with(key)))
     }
 
-    fn varies(&self) -> bool {
+    pub fn varies(&self) -> bool {
         self.values.iter().any(|value| *value != self.values[0])
     }
 
     /// The share of the smaller set of values that the other column has too.
-    fn overlap(&self, other: &Column) -> f64 {
+    pub fn overlap(&self, other: &Column) -> f64 {
         let [mine, theirs] = [self, other].map(|column| column.values.iter().copied().collect::<HashSet<&str>>());
         mine.intersection(&theirs).count() as f64 / mine.len().min(theirs.len()).max(1) as f64
     }
@@ -96,6 +103,76 @@ fn prefer(readings: &mut Vec<usize>, test: impl Fn(usize) -> bool) {
 
 /// Finds the roles of unnamed columns.
 pub(crate) fn guess(columns: &[Column], options: &DecodeOptions) -> Result<Columns, DetectError> {
+    let usual = guess_by_position(columns, options);
+    let ends = usual.as_ref().ok().and_then(|usual| Some([usual[Role::Src]?, usual[Role::Dst]?]));
+    let rows = columns.first().map_or(0, |first| first.cells.len());
+    // A live stream cannot wait for evidence.
+    let is_wide = columns.len() > 4 && (rows >= ENOUGH_ROWS || options.time != TimeNeed::Stamped);
+    // With a pattern such as `%s`, any number passes for a date.
+    let has_date = options.times.format.is_none() && ends.iter().flatten().any(|&end| columns[end].is_date());
+    let is_refuted = has_date
+        || ends.is_some_and(|[src, dst]| {
+            (columns[src].never_repeats() || columns[dst].never_repeats()) && columns[src].overlap(&columns[dst]) == 0.0
+        });
+    if !is_wide && !is_refuted && (usual.is_ok() || columns.len() < 4) {
+        return usual;
+    }
+    let pairs = plausible_pairs(columns);
+    let agrees = |pair: &[usize; 2]| ends == Some(*pair);
+    let is_text = |pair: &[usize; 2]| pair.iter().all(|&end| columns[end].kind == Kind::Text);
+    match (&pairs[..], usual) {
+        ([best, rest @ ..], usual) if agrees(&best.ends) && rest.iter().all(|it| 2 * it.shared <= best.shared) => usual,
+        (_, Err(error @ DetectError::Ambiguous(_))) if !is_wide => Err(error),
+        ([only], _) if rows >= ENOUGH_ROWS && (is_wide || is_refuted || is_text(&only.ends)) => {
+            Ok(with_ends(only.ends, columns))
+        }
+        (_, usual) if !is_wide && !has_date => usual,
+        _ => {
+            let readings: Vec<Columns> = pairs.iter().take(3).map(|pair| with_ends(pair.ends, columns)).collect();
+
+            Err(DetectError::Ambiguous(ask_among(&readings, columns)))
+        }
+    }
+}
+
+/// These ends, with the first column that holds times.
+fn with_ends([src, dst]: [usize; 2], columns: &[Column]) -> Columns {
+    let mut reading = Columns::of(&[(Role::Src, src), (Role::Dst, dst)]);
+    let free = || (0..columns.len()).filter(|at| ![src, dst].contains(at));
+    let dated = free().find(|&at| columns[at].kind == Kind::Date);
+    let time = dated.or_else(|| {
+        free()
+            .filter(|&at| columns[at].kind == Kind::Epoch)
+            .min_by_key(|&at| (!columns[at].varies(), !columns[at].rises()))
+    });
+    reading[Role::Time] = time;
+    let is_day = |at: &usize| !columns[*at].values.iter().any(|value| value.contains(':'));
+    reading[Role::Clock] = dated
+        .filter(is_day)
+        .map(|at| at + 1)
+        .filter(|&at| columns.get(at).is_some_and(|next| next.kind == Kind::TimeOfDay));
+    reading
+}
+
+/// A reading as `--columns` takes it, and what it makes of the first row.
+fn show(reading: &Columns, columns: &[Column]) -> String {
+    let first = |role: Role| Some(quoted(columns[reading[role]?].values.first()?));
+    let [src, dst] = [Role::Src, Role::Dst].map(|end| first(end).unwrap_or_default());
+    let when = first(Role::Time).map_or(String::new(), |time| format!(" at {time}"));
+    format!("--columns {reading} ({src} to {dst}{when})")
+}
+
+fn ask_among(readings: &[Columns], columns: &[Column]) -> String {
+    let numbers: Vec<String> = (1..=columns.len()).map(|number| number.to_string()).collect();
+    let fields = list_fields(&numbers.iter().map(String::as_str).collect::<Vec<_>>(), columns);
+    let cure = match readings {
+        [] => "them by position, as in --columns _,src,dst,time".into(),
+        _ => readings.iter().map(|reading| show(reading, columns)).collect::<Vec<_>>().join(" or "),
+    };
+    format!("with no header, it is not plain which columns are the two ends. There are {fields}. Pass {cure}")
+}
+
+fn guess_by_position(columns: &[Column], options: &DecodeOptions) -> Result<Columns, DetectError> {
     let is_time = |column: &Column| column.kind >= Kind::Epoch;
     let found = match columns {
         [first, src, dst, rest @ ..]
@@ -180,17 +257,8 @@ fn guess_order(columns: &[Column], options: &DecodeOptions) -> Result<Columns, D
         }
         [time] => Ok(reading(time)),
         [one, other, ..] => {
-            let show = |time: usize| {
-                let [src, dst, when] =
-                    [ends(time)[0], ends(time)[1], time].map(|at| columns[at].values.first().copied().unwrap_or(""));
-                let [src, dst, when] = [src, dst, when].map(crate::support::text::quoted);
-                format!("--columns {} ({src} to {dst} at {when})", reading(time))
-            };
-            Err(DetectError::Ambiguous(format!(
-                "the columns can be read in two ways: pass {} or {}",
-                show(one),
-                show(other)
-            )))
+            let [one, other] = [one, other].map(|time| show(&reading(time), columns));
+            Err(DetectError::Ambiguous(format!("the columns can be read in two ways: pass {one} or {other}")))
         }
     }
 }

@@ -1,8 +1,12 @@
 //! Finding out what the user has not said: the character set, and which field has which role.
 //!
-//! `columns` goes by the fields' names. Where they do not tell, `guess` and `time_field` go by a sample of the values.
+//! `columns` and `pairs` go by the fields' names. Where those do not tell, `evidence` and `time_field` go by a sample of
+//! the values, whatever the format. `guess` adds the usual orders of columns that have no names.
 
 pub(super) mod charset;
 pub(super) mod columns;
+pub(super) mod evidence;
 pub(super) mod guess;
+mod pairs;
+pub(super) mod sample;
 pub(super) mod time_field;

@@ -107,7 +107,7 @@ impl MessageDecoder {
         let fits_flags = match &dialect {
             // The header is not read again, so the stored layout is kept unless `--columns` gives positions.
             Dialect::Delimited(layout) => {
-                options.format.is_none_or(|format| format == Format::Delimited)
+                options.format.is_none_or(|format| format != Format::Json)
                     && options.delimiter.is_none_or(|delimiter| delimiter == layout.delimiter)
                     && !matches!(options.columns, Some(ColumnSpec::Positions(_)))
             }

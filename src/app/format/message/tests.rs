@@ -47,7 +47,7 @@ impl Registry for TwoSchemas {
 }
 
 fn by_columns(columns: &str) -> DecodeOptions {
-    DecodeOptions { columns: columns.parse().ok(), ..DecodeOptions::default() }
+    DecodeOptions { columns: ColumnSpec::parse(columns).ok().map(|(columns, _)| columns), ..DecodeOptions::default() }
 }
 
 /// What comes of each message, in a few words. Each is decoded twice, so that it meets the short ways too.

@@ -1,7 +1,5 @@
 //! Reading a column at a time, where all columns are plain numbers, timestamps or text.
 
-use std::fs::File;
-
 use parquet::basic::{ConvertedType, LogicalType, Type as Physical};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::{ByteArray, DataType};
@@ -15,6 +13,7 @@ use crate::app::format::batch::{Batch, MAX_ID, Place};
 use crate::app::format::conditions::Condition;
 use crate::app::format::detect::columns::{Columns, Role};
 use crate::app::format::row::RowReader;
+use crate::app::format::slice::Slice;
 use crate::app::format::time::TimeType;
 use crate::model::time::Time;
 
@@ -40,7 +39,7 @@ pub(super) struct FlatColumn {
 }
 
 pub(super) struct FlatRows {
-    file: SerializedFileReader<File>,
+    file: SerializedFileReader<Slice>,
     columns: Vec<FlatColumn>,
     next_group: usize,
     /// The rows of the current row group that are still to be read.
@@ -85,7 +84,7 @@ fn fill<T: DataType>(
 impl FlatColumn {
     /// The columns of these fields, if all are flat.
     pub fn all(
-        file: &SerializedFileReader<File>,
+        file: &SerializedFileReader<Slice>,
         fields: &[TypePtr],
         stamps: &[Option<TimeType>],
     ) -> Option<Vec<FlatColumn>> {
@@ -185,7 +184,7 @@ impl FlatColumn {
 }
 
 impl FlatRows {
-    pub fn new(file: SerializedFileReader<File>, columns: Vec<FlatColumn>) -> FlatRows {
+    pub fn new(file: SerializedFileReader<Slice>, columns: Vec<FlatColumn>) -> FlatRows {
         FlatRows { file, columns, next_group: 0, left: 0 }
     }
 

@@ -1,30 +1,30 @@
-//! Parquet files. `columns` picks what is read, and `value` hands each row to the lookup of fields that JSON has too.
+//! Parquet files. `value` hands each row to the lookup of fields that JSON has too.
 //! `flat` is the quick way for the usual columns.
 
-mod columns;
 mod flat;
 mod value;
 
-use std::fs::File;
-use std::os::unix::fs::FileExt;
+use std::io::{BufReader, Read};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use anyhow::{Result, anyhow};
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit, Type as Physical};
-use parquet::file::reader::{FileReader, SerializedFileReader};
+use parquet::file::reader::{ChunkReader, FileReader, Length, SerializedFileReader};
 use parquet::record::reader::RowIter;
 use parquet::schema::types::Type;
 
 use super::DecodeOptions;
 use super::batch::{Batch, Place};
+use super::columnar::choose_columns;
 use super::compression::check_expansion;
-use super::fields::ObjectReader;
+use super::fields::Value;
+use super::objects::ObjectReader;
 use super::reader::EventReader;
 use super::row::RowReader;
+use super::slice::Slice;
 use super::time::TimeType;
 use crate::model::event::Skip;
-use columns::choose_columns;
 use flat::{FlatColumn, FlatRows};
 use value::Cell;
 
@@ -74,13 +74,13 @@ fn stamps(column: &Type) -> Option<TimeType> {
 
 impl ParquetReader {
     pub fn new(
-        file: File,
+        file: Slice,
         options: &DecodeOptions,
         source: u32,
         expansion: u64,
         progress: &Arc<AtomicU64>,
     ) -> Result<ParquetReader> {
-        let size = file.metadata()?.len();
+        let size = file.size;
         let reader = guarded(|| SerializedFileReader::new(file))?;
         let chunks = reader.metadata().row_groups().iter().flat_map(|group| group.columns());
         check_expansion(
@@ -172,8 +172,32 @@ impl EventReader for ParquetReader {
     }
 }
 
-/// Text may start with the same four letters, but a control byte follows them only in Parquet.
-pub(super) fn is_parquet(file: &File) -> bool {
-    let mut start = [0; 5];
-    file.read_exact_at(&mut start, 0).is_ok() && matches!(start, [b'P', b'A', b'R', b'1', ..9 | 14..32])
+pub(super) fn for_each_row_as_json(file: Slice, mut take: impl FnMut(&str) -> Result<()>) -> Result<()> {
+    let mut rows = guarded(|| Ok(RowIter::from_file_into(Box::new(SerializedFileReader::new(file)?))))?;
+    while let Some(row) = guarded(|| rows.next().transpose())? {
+        take(&Cell::Row(&row, &[]).source())?;
+    }
+    Ok(())
+}
+
+impl Length for Slice {
+    fn len(&self) -> u64 {
+        self.size
+    }
+}
+
+impl ChunkReader for Slice {
+    type T = BufReader<Slice>;
+
+    fn get_read(&self, start: u64) -> parquet::errors::Result<BufReader<Slice>> {
+        Ok(BufReader::new(self.part(start, self.size)))
+    }
+
+    fn get_bytes(&self, start: u64, length: usize) -> parquet::errors::Result<bytes::Bytes> {
+        let mut part = self.part(start, start.saturating_add(length as u64));
+        // One byte more than there is makes a length that is too great fail, without its memory being taken.
+        let mut bytes = vec![0; length.min(part.size as usize + 1)];
+        part.read_exact(&mut bytes)?;
+        Ok(bytes.into())
+    }
 }

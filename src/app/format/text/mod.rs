@@ -8,13 +8,13 @@
 pub(super) mod stream;
 
 use super::batch::{Batch, Fault, Place};
-use super::delimited::layout::{Layout, SAMPLE, detect};
-use super::delimited::split::{is_ignored, line_end, lines};
+use super::delimited::layout::{Detected, Layout, SAMPLE, detect};
+use super::delimited::split::{is_ignored, line_end, lines, records};
 use super::detect::columns::ColumnSpec;
 use super::detect::guess::DetectError;
-use super::fields::ObjectReader;
 use super::json::object_length;
 use super::json::template::Template;
+use super::objects::ObjectReader;
 use super::row::RowReader;
 use super::warnings::Warning;
 use super::{DecodeOptions, Format, MAX_RECORD, TimeNeed, Undecidable};
@@ -31,7 +31,7 @@ pub(crate) enum Dialect {
     JsonLines,
     /// Objects that span lines, or an array of them, inside this many open brackets.
     JsonDocument(usize),
-    Delimited(Layout),
+    Delimited(std::sync::Arc<Layout>),
 }
 
 /// How text arrives.
@@ -54,6 +54,8 @@ pub(crate) struct TextDecoder {
     pub place: Place,
     pub framing: Framing,
     pub has_reconsidered: bool,
+    /// How many rows of a matrix have been read.
+    pub matrix_rows: usize,
 }
 
 pub(super) fn too_long() -> Fault {
@@ -95,6 +97,7 @@ impl TextDecoder {
             place,
             framing,
             has_reconsidered: false,
+            matrix_rows: 0,
         }
     }
 
@@ -160,7 +163,7 @@ impl TextDecoder {
         if !(at_end || is_full || self.is_live()) {
             return Ok(0);
         }
-        let may_be_json = self.options.format != Some(Format::Delimited);
+        let may_be_json = self.options.format.is_none_or(|format| format == Format::Json);
         let first = match data.first() {
             Some(first) => first,
             None if is_full && sample.is_empty() && may_be_json && text.trim_start().starts_with('[') => "[",
@@ -170,7 +173,7 @@ impl TextDecoder {
         let is_json = match self.options.format {
             None => is_json,
             Some(Format::Json) => true,
-            Some(Format::Delimited) => false,
+            Some(_) => false,
         };
         if is_json {
             if matches!(self.options.columns, Some(ColumnSpec::Positions(_))) {
@@ -183,12 +186,17 @@ impl TextDecoder {
             self.dialect = if spans_lines || is_packed { Dialect::JsonDocument(0) } else { Dialect::JsonLines };
             return Ok(self.pass(text, sample.iter().take_while(|line| is_ignored(line)).count()));
         }
-        match detect(&sample, &self.options) {
-            Ok((layout, start)) => {
+        let records = if self.is_live() { sample.clone() } else { records(text, at_end).take(SAMPLE).collect() };
+        match detect(&records, &self.options) {
+            Ok(Detected { layout, start, notes }) => {
+                let start = records[..start].iter().map(|record| lines(record, true).count().max(1)).sum();
+                for note in notes {
+                    self.rows.warnings.note(note, self.place.position);
+                }
                 if sample.first().is_some_and(|line| line.starts_with("% bip")) {
                     self.rows.warnings.raise(Warning::TwoKinds, self.place.position);
                 }
-                self.adopt(Dialect::Delimited(layout));
+                self.adopt(Dialect::Delimited(layout.into()));
                 Ok(self.pass(text, start))
             }
             Err(DetectError::Ambiguous(_)) if self.is_live() && !at_end && !is_full && data.len() < LIVE_PATIENCE => {

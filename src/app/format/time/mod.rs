@@ -11,7 +11,7 @@ use jiff::tz::TimeZone;
 use super::number::{DecimalMark, normalize, plain_integer};
 use crate::model::time::Time;
 use crate::support::text::quoted;
-use calendar::{DateOrder, WrittenDate, parse_written};
+use calendar::{DateOrder, WrittenDate, parse_written, take_clock};
 
 /// What a numeric time counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantNames)]
@@ -74,6 +74,8 @@ impl TimeType {
     pub const NANOS: TimeType = TimeType { nanos: 1, is_utc: true };
     pub const MICROS: TimeType = TimeType { nanos: 1_000, is_utc: true };
     pub const MILLIS: TimeType = TimeType { nanos: 1_000_000, is_utc: true };
+    #[cfg(feature = "parquet")]
+    pub const SECONDS: TimeType = TimeType { nanos: 1_000_000_000, is_utc: true };
     pub const DAYS: TimeType = TimeType { nanos: 86_400_000_000_000, is_utc: false };
 
     pub fn local(self) -> TimeType {
@@ -99,7 +101,7 @@ pub(crate) struct TimeParser {
     /// For times that name no zone.
     pub zone: TimeZone,
     pub order: Option<DateOrder>,
-    /// Whether a date was refused only because `order` was unknown.
+    /// Whether a date has been met that is written with day and month in either order, while `order` was unknown.
     pub needed_order: bool,
 }
 
@@ -166,9 +168,22 @@ impl TimeParser {
     }
 
     fn parse_pattern(&self, format: &str, text: &str) -> Result<Option<Time>, jiff::Error> {
-        let parsed = jiff::fmt::strtime::parse(format, text)?;
+        let is_year = format == "%Y";
+        // Gephi writes a year as 1990.0.
+        let text = text.strip_suffix(".0").filter(|_| is_year).unwrap_or(text);
+        let mut parsed = jiff::fmt::strtime::parse(format, text)?;
+        if is_year && text.len() < 4 {
+            return Ok(None);
+        }
         if let Ok(timestamp) = parsed.to_timestamp() {
             return Ok(Some(from_jiff(timestamp)));
+        }
+        // A year or a month stands for its first day, and a time of day is on 1 January 1970.
+        if parsed.to_date().is_err() && parsed.day().is_none() && (parsed.year().is_some() || parsed.month().is_none())
+        {
+            parsed.set_year(parsed.year().or(Some(1970)))?;
+            parsed.set_month(parsed.month().or(Some(1)))?;
+            parsed.set_day(Some(1))?;
         }
         let zone = parsed.iana_time_zone().map(TimeZone::get).transpose()?;
         Ok(zone.as_ref().unwrap_or(&self.zone).to_timestamp(parsed.to_datetime()?).ok().map(from_jiff))
@@ -181,6 +196,11 @@ impl TimeParser {
             return Ok(self.zone.to_timestamp(local).ok().map(from_jiff));
         }
         let Some(written) = parse_written(text) else {
+            if take_clock(text).is_some_and(|(_, rest)| rest.is_empty()) {
+                let format = if text.matches(':').count() == 1 { "%H:%M" } else { "%H:%M:%S%.f" };
+                let cure = format!("name the date's column as time and this as clock, or pass --time-format {format}");
+                return Err(format!("{} is a time of day with no date: {cure}", quoted(text)));
+            }
             return jiff::fmt::rfc2822::parse(text).map(|zoned| Some(from_jiff(zoned.timestamp()))).map_err(|_| {
                 format!(
                     "{} is not a time: use epoch numbers or RFC 3339, or describe it with --time-format",
@@ -192,7 +212,10 @@ impl TimeParser {
             (WrittenDate::Certain(date), _)
             | (WrittenDate::Either(Some(date), _), Some(DateOrder::DayFirst))
             | (WrittenDate::Either(_, Some(date)), Some(DateOrder::MonthFirst)) => date,
-            (WrittenDate::Either(Some(date), Some(same)), None) if date == same => date,
+            (WrittenDate::Either(Some(date), Some(same)), None) if date == same => {
+                self.needed_order = true;
+                date
+            }
             (WrittenDate::Either(Some(date), None), None) => {
                 self.order = Some(DateOrder::DayFirst);
                 date
@@ -246,17 +269,20 @@ impl TimeParser {
     }
 
     /// Refuses a column of numbers that look like dates in disguise, unless the user has said what they are.
-    pub fn check_numbers(&self, name: &str, values: &[&str]) -> Result<(), String> {
+    /// `is_used` says that the times decide what is in a window.
+    pub fn check_numbers(&self, name: &str, values: &[&str], is_used: bool) -> Result<(), String> {
         let Some(first) = values.first().filter(|_| self.unit.is_none() && self.format.is_none()) else {
             return Ok(());
         };
         let all_in = |range: std::ops::Range<i64>| {
-            values.iter().all(|value| plain_integer(value).is_some_and(|number| range.contains(&number)))
+            values
+                .iter()
+                .all(|value| plain_integer(value.trim_end_matches(".0")).is_some_and(|number| range.contains(&number)))
         };
         if name.to_lowercase().ends_with("_ms") && all_in(0..100_000_000_000) {
             return Err(format!("{} is small for milliseconds since 1970: pass --time-unit ms, or s", quoted(first)));
-        } else if name.eq_ignore_ascii_case("date") && all_in(1900..2100) {
-            return Err(format!("{} looks like a year: write whole dates, or pass --time-unit", quoted(first)));
+        } else if (name.eq_ignore_ascii_case("date") || (is_used && values.len() > 2)) && all_in(1800..2100) {
+            return Err(format!("{} looks like a year: pass --time-format %Y, or --time-unit s", quoted(first)));
         }
         for (format, length) in [("%Y%m%d", 8), ("%Y%m%d%H%M", 12), ("%Y%m%d%H%M%S", 14)] {
             let fits = |value: &&str| {

@@ -1,11 +1,11 @@
-//! Which columns of a Parquet file are read.
+//! Which columns of a Parquet or Arrow table are read.
 
 use strum::VariantArray;
 
 use crate::app::format::changes::MARKS;
-use crate::app::format::detect::columns::{ColumnSpec, Role, Roles, resolve};
+use crate::app::format::detect::columns::{MoreDst, Role, resolve};
 use crate::app::format::detect::time_field::{Evidence, guess_time_field};
-use crate::app::format::fields::ObjectReader;
+use crate::app::format::objects::ObjectReader;
 use crate::app::format::{Condition, DecodeOptions, TimeNeed, Undecidable};
 use crate::support::text::{printable, quoted};
 
@@ -16,13 +16,7 @@ pub(super) fn choose_columns(
     options: &DecodeOptions,
 ) -> Result<(ObjectReader, Vec<usize>), Undecidable> {
     let names: Vec<&str> = columns.iter().map(|&(name, _)| name).collect();
-    let mut given = match &options.columns {
-        Some(ColumnSpec::Names(given)) => (**given).clone(),
-        Some(ColumnSpec::Positions(positions)) => Roles(
-            positions.0.map(|at| Some(at.and_then(|at| names.get(at)).map_or(String::new(), |name| name.to_string()))),
-        ),
-        None => Roles::default(),
-    };
+    let mut given = options.names_among(&names).unwrap_or_default();
     let listed = || printable(&names.join(", ")).chars().take(300).collect::<String>();
     let mut tested = Vec::new();
     for Condition { field, .. } in &options.conditions {
@@ -39,16 +33,30 @@ pub(super) fn choose_columns(
         given[Role::Time] =
             guess_time_field(&mut found, &names, |at| Evidence::Declared(columns[at].1)).map(|at| names[at].into());
     }
-    let is_lost = |&role: &Role| found[role].is_none() && given[role].as_ref().is_some_and(|name| !name.is_empty());
-    if !found.has_ends()
-        || (found[Role::Time].is_none() && options.time == TimeNeed::Required)
-        || Role::VARIANTS.iter().any(is_lost)
-    {
+    let is_missing = |role: Role| found[role].is_none() && !options.supplied[role];
+    let is_lost = |&role: &Role| is_missing(role) && given[role].as_ref().is_some_and(|name| !name.is_empty());
+    let more: Option<Vec<usize>> = options.more_dst.iter().map(|more| more.position(&names)).collect();
+    let has_ends = found.has_ends_with(&options.supplied);
+    let lacks_time = has_ends && is_missing(Role::Time) && options.time == TimeNeed::Required;
+    let Some(more) = more.filter(|_| !lacks_time && !Role::VARIANTS.iter().any(is_lost)) else {
         let names = listed();
         return Err(Undecidable(format!(
             "the columns are {names}: say which is which with --columns src=NAME,dst=NAME,time=NAME"
         )));
-    }
-    let is_wanted = |at: &usize| found.role_at(*at).is_some() || tested.contains(at) || MARKS.contains(&names[*at]);
+    };
+    // With no ends, the values of all columns are wanted to find them by. Positions count all columns too.
+    let needs_all = !has_ends || options.more_dst.iter().any(|more| matches!(more, MoreDst::At(_)));
+    let is_wanted = |at: &usize| {
+        let is_noted = MARKS.contains(&names[*at]) || names[*at].eq_ignore_ascii_case("cc");
+        needs_all || found.role_at(*at).is_some() || tested.contains(at) || more.contains(at) || is_noted
+    };
     Ok((ObjectReader::new(Some(given), options), (0..names.len()).filter(is_wanted).collect()))
+}
+
+/// Passes each row of a small Parquet file to `take`.
+pub(crate) fn for_each_row_as_json(
+    file: super::Slice,
+    take: impl FnMut(&str) -> anyhow::Result<()>,
+) -> anyhow::Result<()> {
+    super::parquet::for_each_row_as_json(file, take)
 }
