@@ -198,6 +198,13 @@ def test_networkx_writes_what_is_read(tmp_path):
     assert window["strong_weight"] + window["weak_weight"] == graph.size("weight")
 
 
+def test_a_matrix_may_have_titles_and_spare_cells(tmp_path):
+    assert ties("Who,knows,whom,\n,A,B,C,\na,0,1,0,\nb,0,0,2,\nc,0,0,0,\n", tmp_path)[0] == ["a~b", "b~c"]
+    assert ties("a b c\na 0 1 0\nb 0 0 2\nc 0 0 0\n", tmp_path)[0] == ["a~b", "b~c"]
+    (tmp_path / "in").write_text("1 2 {'time': 1, 'weight': 2},\n2 3 {'time': 2, 'weight': 2},\n")
+    assert "NetworkX" in tiestream("analyze ties in", tmp_path, code=1).stderr
+
+
 def test_a_web_servers_log_has_its_header_in_a_comment(tmp_path):
     log = "#Version: 1.0\n#Fields: date time s-ip cs-method c-ip\n#Date: x\n2024-03-21 14:30:00 s GET c\n"
     (tmp_path / "in").write_text(log)

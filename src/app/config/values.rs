@@ -115,13 +115,13 @@ impl Values {
         self.text(key).into_iter().flat_map(|text| text.split(LIST_MARK)).map(|id| compose(id).into()).collect()
     }
 
-    /// The settings for librdkafka, without their `kafka.`.
     /// A list of nodes, spelled as the input's ids are.
     pub fn nodes(&self, key: &str) -> Vec<String> {
         let folds = self.switch("input.fold_ids").unwrap_or(false);
         self.list(key).into_iter().map(|id| if folds { id.to_lowercase() } else { id }).collect()
     }
 
+    /// The settings for librdkafka, without their `kafka.`.
     pub fn kafka(&self) -> impl Iterator<Item = (&str, &str)> {
         self.given.iter().filter_map(|(key, (value, _))| Some((key.strip_prefix("kafka.")?, value.as_str())))
     }

@@ -65,25 +65,37 @@ fn python_text(value: &str) -> Cow<'_, str> {
     arguments.first().filter(|first| **first != "None").map_or("", |first| first.trim_matches(['\'', '"'])).into()
 }
 
-/// The names of the columns, if the rows have the same and hold only numbers.
-pub(super) fn matrix_header(rows: &[(usize, Fields)]) -> Option<Vec<String>> {
+/// The line of a matrix's header and its names, if the rows below have the same names and hold only numbers.
+pub(super) fn matrix_header(rows: &[(usize, Fields)]) -> Option<(usize, Vec<String>)> {
+    const TITLE_ROWS: usize = 5;
+    (0..rows.len().min(TITLE_ROWS)).find_map(|at| Some((rows[at].0, matrix_names(&rows[at..])?)))
+}
+
+fn matrix_names(rows: &[(usize, Fields)]) -> Option<Vec<String>> {
     let ((_, header), below) = rows.split_first()?;
-    let width = below.first()?.1.len();
+    let header = &header[..=header.iter().rposition(|name| !name.is_empty())?];
+    let is_same = |name: &str, (_, row): &(usize, Fields)| row[0].eq_ignore_ascii_case(name);
     // R leaves out the corner.
-    let names = header.get(header.len().checked_sub(width - 1).filter(|&corner| corner < 2)?..)?;
-    let is_row = |((_, row), name): (&(usize, Fields), &Cow<str>)| {
-        row.len() == width
-            && row[0] == *name
-            && row[1..].iter().all(|cell| is_null(cell) || parse_number(cell, None).is_ok())
+    let corner = (0..2).rfind(|&at| header.get(at).zip(below.first()).is_some_and(|(name, row)| is_same(name, row)))?;
+    let names = &header[corner..];
+    let is_row = |(row, name): (&(usize, Fields), &Cow<str>)| {
+        let are_numbers = || row.1[1..].iter().all(|cell| is_null(cell) || parse_number(cell, None).is_ok());
+        row.1.len() > names.len() && is_same(name, row) && are_numbers()
     };
     let is_whole = below.len() == names.len() || (below.len() >= 20 && below.len() < names.len());
-    let are_distinct = names.iter().collect::<hashbrown::HashSet<_>>().len() == names.len();
-    (names.len() > 2 && are_distinct && is_whole && below.iter().zip(names).all(is_row))
-        .then(|| names.iter().map(|name| name.to_string()).collect())
+    let are_distinct = || names.iter().collect::<hashbrown::HashSet<_>>().len() == names.len();
+    // The rows spell the names that count.
+    let spelled = |(at, name): (usize, &Cow<str>)| below.get(at).map_or(name, |(_, row)| &row[0]).to_string();
+    (names.len() > 2 && is_whole && below.iter().zip(names).all(is_row) && are_distinct())
+        .then(|| names.iter().enumerate().map(spelled).collect())
 }
 
 /// What to ask about rows with no header that may be no table of events.
 pub(super) fn doubt_table(rows: &[(usize, Fields)], columns: &[Column]) -> Option<&'static str> {
+    let is_cut_dictionary = |field: &Cow<str>| field.contains("{'") && !field.contains('}');
+    if rows.iter().all(|(_, row)| row.iter().any(is_cut_dictionary)) && !rows.is_empty() {
+        return Some("this looks like an edge list of NetworkX, but is not two ids and a dictionary on each line: write it again");
+    }
     let is_square = rows.len() > 2 && rows.iter().all(|(_, row)| row.len() == rows.len());
     let is_zero = |cell: &str| parse_number(cell, None) == Ok(0.0);
     if is_square && rows.iter().enumerate().all(|(at, (_, row))| is_zero(&row[at])) {
@@ -145,7 +157,7 @@ impl TextDecoder {
         layout: &Layout,
         batch: &mut Batch,
     ) -> Result<(), Fault> {
-        if Some(fields.len()) != layout.width {
+        if !layout.width.and_then(|width| fields.get(width..)).is_some_and(|rest| rest.iter().all(|cell| cell.is_empty())) {
             return Err(Fault::malformed("this row of the matrix is not as long as the others: complete it"));
         }
         let name = |at: usize| layout.names.get(at).map_or_else(|| Cow::from(at.to_string()), Cow::from);

@@ -138,8 +138,8 @@ pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<Detected
     let form = |form, width, names| Layout { delimiter, form, width, names, ..Layout::default() };
     match (options.format, matrix_header(&rows)) {
         (Some(Format::Adjacency), _) => return other_form(form(Form::Adjacency, None, Vec::new()), start, options),
-        (format, Some(names)) if is_open || format == Some(Format::Matrix) => {
-            return other_form(form(Form::Matrix, Some(names.len() + 1), names), rows[0].0 + 1, options);
+        (format, Some((line, names))) if is_open || format == Some(Format::Matrix) => {
+            return other_form(form(Form::Matrix, Some(names.len() + 1), names), line + 1, options);
         }
         (Some(Format::Matrix), _) => return other_form(form(Form::Matrix, Some(width), Vec::new()), start, options),
         _ => {}
