@@ -28,7 +28,7 @@
 #![cfg_attr(not(feature = "program"), allow(dead_code, unused_imports))]
 
 mod analysis;
-#[cfg(feature = "program")]
+#[cfg(feature = "app")]
 #[doc(hidden)]
 pub mod app;
 mod engine;

@@ -61,6 +61,35 @@ pub enum Body<'a> {
     /// An analysis was due, and did not happen.
     #[doc(hidden)]
     Skipped(Skipped<'a>),
+    /// A node of the window.
+    #[doc(hidden)]
+    Node(&'a Node<'a>),
+}
+
+/// A node, with its ties and its roles in one window.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Node<'a> {
+    /// Its id.
+    pub node: &'a str,
+    /// How many ties it has.
+    pub ties: u64,
+    /// How many of them are strong.
+    pub strong_ties: u64,
+    /// Their weight together.
+    pub weight: Weight,
+    /// Its community, or empty if a file of communities lacks it.
+    pub community: &'a str,
+    /// Whether any analysis ran on this window. If none did, no node has a role.
+    pub analysed: bool,
+    /// Its place among the spanners, from 1, or 0 if it is none.
+    pub spanner_rank: u64,
+    /// How far it reaches as a broker, or 0 if it is none.
+    pub broker_radius: u64,
+    /// Whether it is an effector of any item.
+    pub effector: bool,
+    /// How many links are recommended to it.
+    pub recommended_links: u64,
 }
 
 /// A run of an analysis that did not happen.

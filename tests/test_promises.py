@@ -77,7 +77,7 @@ def records(tmp_path_factory):
         "replay events --every 12h --set spanners.communities=pairs --set effectors.show_tree=true --state-dir state",
         "run --state-dir state --ties strong --listen off",
         "replay events --ties none --analyses brokers --set brokers.algorithm=tree",
-        "analyze ties events --truth pairs",
+        "analyze ties events --truth pairs --records all",
         "analyze effectors one --algorithm early",
         "analyze ties events --node amber-00",
         "analyze spanners events -k 1 --algorithm pagerank",

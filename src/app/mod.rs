@@ -14,8 +14,10 @@ mod format;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
 mod generate;
+mod history;
 mod http;
 mod metrics;
+mod nodes;
 mod pipeline;
 mod position;
 mod progress;
@@ -23,4 +25,7 @@ mod scheduler;
 mod suite;
 mod system;
 
+#[cfg(feature = "arrow")]
+pub use cli::embedded;
+#[cfg(feature = "program")]
 pub use cli::main;

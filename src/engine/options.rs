@@ -53,6 +53,8 @@ pub struct EngineOptions {
     pub limits: Limits,
     /// Whether ticks write no ties and no summary.
     pub(crate) silent: bool,
+    /// Whether ties are labelled at all. If not, all are weak, and the totals are zero.
+    pub(crate) labels: bool,
     pub(crate) pool: Pool,
 }
 
@@ -71,6 +73,7 @@ impl Default for EngineOptions {
             verify: false,
             limits: Limits::default(),
             silent: false,
+            labels: true,
             pool: Pool::default(),
         }
     }

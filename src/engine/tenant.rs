@@ -37,7 +37,11 @@ impl Tenant {
         Tenant {
             name,
             window: Window::new(options.window, options.weight, options.decay_scale),
-            labeller: options.algorithm.labeller(options.budget()),
+            labeller: if options.labels {
+                options.algorithm.labeller(options.budget())
+            } else {
+                Box::new(ties::Unlabelled)
+            },
             due: None,
             changed_at: None,
             owes_reset: false,

@@ -173,6 +173,27 @@ pub(crate) trait Labeller: Send + Sync {
     }
 }
 
+/// For a graph whose labels are known from elsewhere.
+pub(crate) struct Unlabelled;
+
+impl Labeller for Unlabelled {
+    fn update(&mut self, _: &Graph, _: &[Change], _: &mut Vec<EdgeId>) -> Result<(), TooManyWedges> {
+        Ok(())
+    }
+
+    fn is_strong(&self, _: EdgeId) -> bool {
+        false
+    }
+
+    fn totals(&self) -> Totals {
+        Totals::default()
+    }
+
+    fn prices(&self) -> Vec<([EdgeId; 2], u64)> {
+        Vec::new()
+    }
+}
+
 /// Weights are in millionths.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Totals {

@@ -29,7 +29,7 @@ fn one_file_under_two_names_is_one_file() {
 fn a_name_of_a_format_that_is_not_written_is_refused() {
     let scratch = Scratch::new().with("in", "a b 1\n");
     for (command, name) in [
-        ("replay in --output", "ties.parquet"),
+        ("replay in --output", "ties.feather"),
         ("run --output", "ties.jsonl.GZ"),
         ("analyze ties in --output", "g.graphml"),
         ("generate --output", "events.xlsx"),

@@ -7,15 +7,15 @@ use anyhow::{Result, bail};
 use clap::{ArgMatches, Command};
 
 use super::countdown::with_overtime;
+use super::flags;
 use super::measures::{measure, score};
-use super::replay::replay;
-use super::{flags, replay};
+use super::task::Task;
 use crate::analysis::links::Probability;
 use crate::analysis::{Share, brokers, spanners};
-use crate::app::config::{Mode, Values, keys, read_friends};
-use crate::app::format::compose;
+use crate::app::config::{Settings, Values, keys, read_friends};
+use crate::app::format::{Content, Table, compose};
 use crate::app::http::{LabelledCapture, View};
-use crate::app::pipeline::OutputBuffer;
+use crate::app::nodes::{Roles, list_nodes};
 use crate::app::scheduler::RecordOutput;
 use crate::app::suite::{Answer, Kind, Memory, Suite};
 use crate::engine::{EngineView, TieOutput};
@@ -49,46 +49,79 @@ pub(super) fn command() -> Command {
 
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let Some((question, matches)) = matches.subcommand() else { return Ok(()) };
-    let mut values = replay::values(matches)?;
-    values.use_defaults_of(keys::ANALYZE);
-    for (key, value) in [("window.size", "all"), ("window.slide", ""), ("analyses.run", "none")] {
-        values.set(key, value, "analyze")?;
-    }
-    drop_stream_settings(&mut values)?;
-    let mut settings = flags::settle(&values, Mode::History)?;
-    settings.engine.silent = true;
-    let Ok(kind) = question.parse::<Kind>() else {
-        settings.engine.count_wedges = true;
-        let friends =
-            values.text("ties.truth").map(|path| read_friends(Path::new(path), &settings.input)).transpose()?;
-        let nodes = values.nodes("ties.node");
-        if !nodes.is_empty() && friends.is_some() {
-            return Err(values.invalid("ties.node", "give --node or --truth, not both").into());
-        }
-        return replay(matches, &settings, |engine, buffer, _| {
-            if !nodes.is_empty() {
-                return write_reasons(engine, buffer, settings.engine.ties, &nodes);
-            }
-            write_labels(engine, buffer, settings.engine.ties, friends.as_deref());
-            Ok(())
-        });
-    };
-    if kind == Kind::Links && settings.suite.links.probability == Probability::Empirical {
-        return Err(values
-            .invalid(
-                "links.probability",
-                "it is learned from earlier windows: use `tiestream replay`, or another function",
-            )
-            .into());
-    }
-    if settings.suite.on == TieFilter::All {
+    run(question, Task::of_command(matches)?)
+}
+
+pub(super) fn run(question: &str, mut task: Task) -> Result<()> {
+    let (mut settings, question) = Question::settle(question, &mut task)?;
+    if question.kind.is_some() && settings.suite.on == TieFilter::All && !settings.records.has(Table::Node) {
         // Nobody looks at the labels, so the cheapest will do.
         settings.engine.algorithm = TieAlgorithm::Pricing;
     }
-    settings.suite.effectors.origin.may_have_expired = false;
-    settings.suite.links.origin.may_have_expired = false;
-    let limit = time_limit(&values, kind, &settings.suite)?;
-    replay(matches, &settings, |engine, buffer, stop| write_answers(engine, buffer, kind, &settings.suite, limit, stop))
+    task.replay(&settings, |engine, buffer, stop| {
+        question.answer(engine, &settings, stop, &mut |record| buffer.record(record))
+    })
+}
+
+type Out<'a> = &'a mut dyn FnMut(Record);
+
+/// What is asked beside the settings.
+pub(super) struct Question {
+    /// `None` asks for the ties.
+    kind: Option<Kind>,
+    limit: Option<Duration>,
+    friends: Option<Vec<[String; 2]>>,
+    nodes: Vec<String>,
+}
+
+impl Question {
+    pub fn settle(question: &str, task: &mut Task) -> Result<(Settings, Question)> {
+        let values = &mut task.values;
+        values.use_defaults_of(keys::ANALYZE);
+        values.main_table = question.parse().ok();
+        for (key, value) in [("window.size", "all"), ("window.slide", ""), ("analyses.run", "none")] {
+            values.set(key, value, "analyze")?;
+        }
+        drop_stream_settings(values)?;
+        let mut settings = task.settle(Content::Records)?;
+        let values = &task.values;
+        let kind = question.parse::<Kind>().ok();
+        settings.engine.silent = true;
+        settings.engine.count_wedges = kind.is_none();
+        settings.suite.effectors.origin.may_have_expired = false;
+        settings.suite.links.origin.may_have_expired = false;
+        let truth = values.text("ties.truth").filter(|_| kind.is_none());
+        let friends = truth.map(|path| read_friends(Path::new(path), &settings.input)).transpose()?;
+        let nodes = values.nodes("ties.node");
+        if !nodes.is_empty() && friends.is_some() {
+            return Err(values.invalid("ties.node", "give --node or --truth, not both").into());
+        } else if kind == Some(Kind::Links) && settings.suite.links.probability == Probability::Empirical {
+            let cause = "it is learned from earlier windows: use `tiestream replay`, or another function";
+            return Err(values.invalid("links.probability", cause).into());
+        }
+        let limit = kind.map(|kind| time_limit(values, kind, &settings.suite)).transpose()?.flatten();
+        Ok((settings, Question { kind, limit, friends, nodes }))
+    }
+
+    pub fn answer(&self, engine: &dyn EngineView, settings: &Settings, stop: &Stop, out: Out) -> Result<()> {
+        let mut roles = Vec::new();
+        match self.kind {
+            Some(kind) => roles = write_answers(engine, out, kind, &settings.suite, self.limit, stop)?,
+            None if self.nodes.is_empty() => write_labels(engine, out, settings.engine.ties, self.friends.as_deref()),
+            None => write_reasons(engine, out, settings.engine.ties, &self.nodes)?,
+        }
+        let mut roles = roles.into_iter();
+        for graph in engine.graph_names().into_iter().filter(|_| settings.records.has(Table::Node)) {
+            write_nodes(engine, graph, &roles.next().unwrap_or_default(), &settings.suite, stop, out);
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn write_nodes(engine: &dyn EngineView, graph: &str, roles: &Roles, suite: &Suite, stop: &Stop, out: Out) {
+    list_nodes(engine.capture(graph, TieFilter::All)(), &engine.labels(graph), roles, suite, stop, |node| {
+        out(Record { body: Body::Node(node), graph, window_end: engine.closed() })
+    });
 }
 
 fn time_limit(values: &Values, kind: Kind, suite: &Suite) -> Result<Option<Duration>> {
@@ -113,14 +146,15 @@ pub(super) fn drop_stream_settings(values: &mut Values) -> Result<()> {
 }
 
 /// A question may suit only some of several graphs, as when it names a node. The others are `skipped`.
+/// Returns the roles in each graph.
 fn write_answers(
     engine: &dyn EngineView,
-    buffer: &mut OutputBuffer,
+    out: Out,
     kind: Kind,
     suite: &Suite,
     limit: Option<Duration>,
     stop: &Stop,
-) -> Result<()> {
+) -> Result<Vec<Roles>> {
     let mut graphs = engine.graph_names();
     graphs.resize(graphs.len().max(1), DEFAULT_GRAPH);
     let mut most_nodes = 0;
@@ -154,8 +188,9 @@ fn write_answers(
     if let (Err(error), true) = (&outcomes[0], outcomes.iter().all(Result::is_err)) {
         return Err(error.clone().into());
     }
+    let roles = outcomes.iter().map(|outcome| outcome.as_deref().map(Roles::of).unwrap_or_default()).collect();
     for (graph, outcome) in graphs.into_iter().zip(outcomes) {
-        let mut write = |body: Body| buffer.record(Record { body, graph, window_end: engine.closed() });
+        let mut write = |body: Body| out(Record { body, graph, window_end: engine.closed() });
         match outcome {
             Ok(answers) => {
                 for answer in answers.iter() {
@@ -165,7 +200,7 @@ fn write_answers(
             Err(error) => write(Body::Skipped(Skipped { analysis: kind.name(), reason: &error.to_string() })),
         }
     }
-    Ok(())
+    Ok(roles)
 }
 
 fn cuts_off_no_group(answer: &Answer) -> bool {
@@ -175,7 +210,7 @@ fn cuts_off_no_group(answer: &Answer) -> bool {
 }
 
 /// The ties of these nodes, each weak one with the strong ties that keep it weak.
-fn write_reasons(engine: &dyn EngineView, buffer: &mut OutputBuffer, which: TieOutput, nodes: &[String]) -> Result<()> {
+fn write_reasons(engine: &dyn EngineView, out: Out, which: TieOutput, nodes: &[String]) -> Result<()> {
     let labelled = |graph| LabelledCapture {
         capture: engine.capture(graph, TieFilter::All),
         labels: engine.labels(graph),
@@ -192,7 +227,7 @@ fn write_reasons(engine: &dyn EngineView, buffer: &mut OutputBuffer, which: TieO
         places.sort_unstable();
         places.dedup();
         for tie in places.into_iter().map(|place| view.explained(place)).filter(|it| is_wanted(&it.tie, which)) {
-            buffer.record(Record { body: Body::ExplainedTie(&tie), graph, window_end: view.window_end });
+            out(Record { body: Body::ExplainedTie(&tie), graph, window_end: view.window_end });
         }
     }
     Ok(())
@@ -202,7 +237,7 @@ fn is_wanted(tie: &Tie, which: TieOutput) -> bool {
     which == TieOutput::All || (which != TieOutput::None && tie.label == Label::Strong)
 }
 
-fn write_labels(engine: &dyn EngineView, buffer: &mut OutputBuffer, which: TieOutput, friends: Option<&[[String; 2]]>) {
+pub(super) fn write_labels(engine: &dyn EngineView, out: Out, which: TieOutput, friends: Option<&[[String; 2]]>) {
     for graph in engine.graph_names() {
         let ties = engine.ties_by_strength(graph);
         let summary = engine.summary_at(graph, engine.closed());
@@ -219,7 +254,7 @@ fn write_labels(engine: &dyn EngineView, buffer: &mut OutputBuffer, which: TieOu
             .chain([Body::Measures(&measures)]);
         let bodies = bodies.chain(truths.iter().flatten().map(Body::Truth)).chain(summary.as_ref().map(Body::Window));
         for body in bodies {
-            buffer.record(Record { body, graph, window_end: engine.closed() });
+            out(Record { body, graph, window_end: engine.closed() });
         }
     }
 }

@@ -4,65 +4,133 @@ use anyhow::{Result, bail};
 use clap::{Arg, ArgMatches, Command};
 
 use super::analyze::drop_stream_settings;
-use super::replay::replay;
-use super::{flags, replay};
+use super::flags;
+use super::task::{Task, archive};
+use super::window::choose_window;
 use crate::analysis::Share;
-use crate::app::config::{Mode, keys};
+use crate::app::config::{Settings, keys};
 use crate::app::connector::Endpoint;
-use crate::app::format::{Content, OutputFormat, compose, write_graphml};
-use crate::app::suite::Memory;
+use crate::app::format::{Content, Layout, OutputFormat, compose, write_gexf, write_graphml};
+use crate::app::nodes::Roles;
+use crate::app::pipeline::Pipeline;
+use crate::app::suite::{Kind, Memory, Suite};
 use crate::app::system::failure::UsageError;
+use crate::engine::EngineView;
 use crate::model::event::DEFAULT_GRAPH;
 use crate::snapshot::Snapshot;
+use crate::support::stop::Stop;
 use crate::support::text::quoted;
 
 pub(super) fn command() -> Command {
+    let format = Arg::new("kind").long("output-format").value_name("FORMAT").value_parser(["graphml", "gexf"]);
     Command::new("export")
-        .about("Write the last window, labelled and analysed, as GraphML for Gephi or NetworkX")
-        .arg(flags::paths("Files, folders, - or a kafka:// address; all of it is the window unless --window is given"))
-        .arg(Arg::new("graph").long("graph").value_name("NAME").help("Which graph, if there are several"))
+        .about("Write the last window as GraphML, or all history as GEXF, for Gephi or NetworkX")
+        .arg(flags::paths(
+            "Files, folders, - or a kafka:// address; in GraphML, all of it is the window unless --window is given",
+        ))
+        .arg(graph_flag())
+        .arg(format.help("By the output's name if not given"))
         .args(flags::of(keys::EXPORT))
 }
 
+pub(super) fn graph_flag() -> Arg {
+    Arg::new("graph").long("graph").value_name("NAME").help("Which graph, if there are several")
+}
+
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
-    let mut values = replay::values(matches)?;
-    values.use_defaults_of(keys::EXPORT);
-    let is_whole = values.text("window.size").is_some_and(|size| size.eq_ignore_ascii_case("all"));
+    let mut task = Task::of_command(matches)?;
+    let graph = matches.get_one::<String>("graph").map(|name| compose(name));
+    drop_stream_settings(&mut task.values)?;
+    for key in ["output.records", "output.format"] {
+        task.values.set(key, "", "export")?;
+    }
+    if let Some(Endpoint::Kafka(_)) = task.values.optional("output.target")? {
+        return Err(task.values.invalid("output.target", "a graph goes to a file, or to standard output").into());
+    }
+    let is_named_gexf = task.values.text("output.target").is_some_and(|name| name.to_lowercase().ends_with(".gexf"));
+    match matches.get_one::<String>("kind").map_or(is_named_gexf, |kind| kind == "gexf") {
+        true => export_history(task, graph.as_deref()),
+        false => export_window(task, graph.as_deref()),
+    }
+}
+
+fn export_history(mut task: Task, graph: Option<&str>) -> Result<()> {
+    choose_window(&mut task, Content::Graph)?;
+    let mut settings = task.settle(Content::Graph)?;
+    if settings.engine.window.slide().is_none() {
+        bail!(UsageError(
+            "GEXF shows how ties change, which takes times and a slide: give a --window, or export GraphML".into()
+        ));
+    }
+    settings.schedule.clear();
+    let services = archive(&mut settings)?;
+    let recording = task.open(&settings)?;
+    let services = task.start(services, &settings)?;
+    let _progress = task.show_progress(&recording, &settings);
+    let history = &services.queries.history;
+    Pipeline::from_recording(recording, None, None, &settings, &services.stop)?.run(
+        &settings,
+        &services,
+        |_, buffer, stop| {
+            let graphs = history.graphs();
+            let graph = choose(graph, &graphs.iter().map(String::as_str).collect::<Vec<_>>())?;
+            let ties = if graphs.is_empty() { Default::default() } else { history.ties(&graph, None, stop)? };
+            tracing::info!("writing {} ties", ties.len());
+            write_gexf(&ties, |line| buffer.line(line));
+            Ok(())
+        },
+    )
+}
+
+fn export_window(mut task: Task, graph: Option<&str>) -> Result<()> {
+    task.values.use_defaults_of(keys::EXPORT);
+    let is_whole = task.values.text("window.size").is_some_and(|size| size.eq_ignore_ascii_case("all"));
     if !is_whole {
-        values.set_default("ties.effort", "0");
+        task.values.set_default("ties.effort", "0");
     }
-    drop_stream_settings(&mut values)?;
-    let mut settings = flags::settle_with(&values, Mode::History, Content::GraphMl)?;
-    if matches!(settings.output, Endpoint::Kafka(_)) {
-        return Err(values.invalid("output.target", "GraphML goes to a file, or to standard output").into());
-    }
+    let mut settings = task.settle(Content::Graph)?;
     // This format has no header of its own.
-    settings.engine.silent = true;
     settings.format = OutputFormat::Jsonl;
+    settings.layout = Layout::Records;
     settings.suite.effectors.origin.may_have_expired = !is_whole;
     settings.suite.links.origin.may_have_expired = !is_whole;
-    let schedule = std::mem::take(&mut settings.schedule);
-    replay(matches, &settings, |engine, buffer, stop| {
-        let graph =
-            choose(matches.get_one::<String>("graph").map(|name| compose(name)).as_deref(), &engine.graph_names())?;
-        let capture = engine.capture(&graph, settings.suite.on);
-        let snapshot = Snapshot::build(settings.suite.prepare(capture, schedule.iter().map(|&(kind, _)| kind))());
-        let mut answers = Vec::new();
-        for &(kind, _) in &schedule {
-            answers.extend(settings.suite.run(kind, &snapshot, &mut Memory::default(), Share::WHOLE, stop)?);
-        }
+    let kinds = put_off_analyses(&mut settings);
+    task.replay(&settings, |engine, buffer, stop| {
+        let graph = choose(graph, &engine.graph_names())?;
+        let (snapshot, roles) = analyse(engine, &graph, &kinds, &settings.suite, stop)?;
         let ties: Vec<_> = engine.ties_by_strength(&graph).into_iter().map(|(tie, _)| tie).collect();
         let end = engine
             .closed()
             .map_or(String::new(), |end| format!(", in the window that ends at {end}, after the last event"));
         tracing::info!("writing {} ties{end}", ties.len());
         let communities = settings.suite.communities(&snapshot, stop)?;
-        write_graphml(&graph, engine.closed(), &ties, &answers, &communities, |line| buffer.line(line));
+        write_graphml(&graph, engine.closed(), &ties, &roles, &communities, |line| buffer.line(line));
         Ok(())
     })
 }
 
-fn choose(wanted: Option<&str>, graphs: &[&str]) -> Result<String> {
+/// Makes a replay write nothing on its way, and returns the analyses that it would have run.
+pub(super) fn put_off_analyses(settings: &mut Settings) -> Vec<Kind> {
+    settings.engine.silent = true;
+    settings.schedule.drain(..).map(|(kind, _)| kind).collect()
+}
+
+pub(super) fn analyse(
+    engine: &dyn EngineView,
+    graph: &str,
+    kinds: &[Kind],
+    suite: &Suite,
+    stop: &Stop,
+) -> Result<(Snapshot, Roles)> {
+    let snapshot = Snapshot::build(suite.prepare(engine.capture(graph, suite.on), kinds.iter().copied())());
+    let mut roles = Roles::default();
+    for &kind in kinds {
+        roles.add(&suite.run(kind, &snapshot, &mut Memory::default(), Share::WHOLE, stop)?);
+    }
+    Ok((snapshot, roles))
+}
+
+pub(super) fn choose(wanted: Option<&str>, graphs: &[&str]) -> Result<String> {
     let some = graphs.iter().take(5).map(|graph| quoted(graph)).collect::<Vec<_>>().join(", ");
     match (wanted, graphs) {
         (None, []) => Ok(DEFAULT_GRAPH.into()),

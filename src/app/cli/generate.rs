@@ -83,7 +83,7 @@ pub(super) fn command() -> Command {
 }
 
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
-    let settings = flags::settle(&flags::values(matches)?, Mode::History)?;
+    let settings = flags::settle_with(&flags::values(matches)?, Mode::History, crate::app::format::Content::Events)?;
     flags::refuse_format(matches, "table")?;
     let model = matches.get_one("model").copied().unwrap_or(Model::Communities);
     let plan = Plan {
@@ -114,6 +114,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         )
         .into());
     }
+    flags::refuse_format(matches, "parquet")?;
     let is_csv = settings.format == OutputFormat::Csv;
     let header = [
         "time,src,dst",

@@ -8,18 +8,16 @@ use clap::{ArgMatches, Command};
 use serde::Serialize;
 
 use super::flags;
+use super::window::TimeSample;
 use crate::app::config::{Mode, Settings, keys};
-use crate::app::connector::file::source;
 use crate::app::connector::{EventFile, HistorySource, KafkaAddress, STDIN, sample_topics};
 use crate::app::format::{Batch, OutputFormat, Reject, TimeNeed, Verbosity, write_json};
 use crate::app::system::count::thousands;
 use crate::model::event::{DEFAULT_GRAPH, Event};
-use crate::model::time::{Span, Time};
+use crate::model::time::Time;
 use crate::support::text::printable;
 
 const SHOWN: usize = 5;
-/// The times that the suggestion rests on are thinned to at most this many.
-const SAMPLED: usize = 1 << 14;
 
 pub(super) fn command() -> Command {
     Command::new("inspect")
@@ -54,11 +52,8 @@ struct Inspection {
     first_lines: Vec<String>,
     #[serde(skip)]
     first_reject: Option<Reject>,
-    /// The time of each `stride`th event.
     #[serde(skip)]
-    times: Vec<Time>,
-    #[serde(skip)]
-    stride: u64,
+    times: TimeSample,
 }
 
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
@@ -73,14 +68,14 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         out.push(b'\n');
         Ok(std::io::stdout().write_all(&out)?)
     };
-    let paths = match HistorySource::new(super::replay::paths(matches))? {
-        HistorySource::Topics(address) => return write(inspect_topics(&address, &settings)?),
-        HistorySource::Files(paths) => paths,
-    };
+    let source = HistorySource::new(super::task::paths(matches))?;
+    if let HistorySource::Topics(address) = &source {
+        return write(inspect_topics(address, &settings)?);
+    }
     let mut options = settings.input.clone();
     options.decode.time = TimeNeed::Optional;
     let mut rows = [0; 2];
-    for file in source::open_files(&paths, &options)? {
+    for file in source.open_files(&options)? {
         // `replay` needs times, and so may read a column as one where `analyze` would not.
         let timed = inspect(&file.needing_times());
         let found = match timed {
@@ -114,10 +109,11 @@ fn inspect_topics(address: &KafkaAddress, settings: &Settings) -> Result<Inspect
 
 impl Inspection {
     fn of(file: String) -> Inspection {
-        Inspection { file, sorted: true, stride: 1, ..Inspection::default() }
+        Inspection { file, sorted: true, ..Inspection::default() }
     }
 
     fn add(&mut self, batch: Batch) -> Result<()> {
+        self.times.add(&batch);
         self.bad_rows += batch.rejects.len() as u64;
         self.passed_over += batch.passed.counts().map(|(_, count)| count).sum::<u64>();
         self.first_reject = self.first_reject.take().or_else(|| batch.rejects.first().cloned());
@@ -125,11 +121,6 @@ impl Inspection {
             if self.first_events.len() < SHOWN {
                 self.first_events.push(serde_json::to_value(event)?);
                 self.first_lines.push(in_words(event));
-            }
-            self.times.extend(event.time.filter(|_| self.events.is_multiple_of(self.stride)));
-            if self.times.len() == SAMPLED {
-                self.times = self.times.iter().copied().step_by(2).collect();
-                self.stride *= 2;
             }
             self.events += 1;
             self.self_loops += u64::from(event.dst == Some(event.src));
@@ -144,19 +135,9 @@ impl Inspection {
     fn conclude(mut self, read_as: Option<String>, place: impl Fn(&Reject) -> String) -> Inspection {
         self.first_bad_row =
             self.first_reject.as_ref().map(|reject| format!("{}: {}", place(reject), reject.fault.cause));
-        self.suggested_window = suggest_window(std::mem::take(&mut self.times));
+        self.suggested_window = std::mem::take(&mut self.times).suggest_window();
         Inspection { read_as, ..self }
     }
-}
-
-/// The longest usual window that fits ten times into the span of all but the wildest times.
-fn suggest_window(mut times: Vec<Time>) -> Option<String> {
-    times.sort_unstable();
-    let wild = times.len() / 100;
-    let span = *times.iter().nth_back(wild)? - times[wild];
-    let usual = [10, 60, 600, 3_600, 6 * 3_600, 86_400, 7 * 86_400, 30 * 86_400, 90 * 86_400, 365 * 86_400];
-    let fits = usual.into_iter().rfind(|&seconds| Span::from_secs(10 * seconds) <= span);
-    Some(fits.map_or("all".into(), |seconds| Span::from_secs(seconds).to_string()))
 }
 
 fn in_words(event: Event) -> String {

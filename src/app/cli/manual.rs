@@ -21,16 +21,17 @@ pub(super) fn commands() -> [Command; 2] {
 pub(super) fn completions(matches: &ArgMatches) -> Result<()> {
     let mut script = Vec::new();
     if let Some(&shell) = matches.get_one::<Shell>("shell") {
-        clap_complete::generate(shell, &mut super::command(), "tiestream", &mut script);
+        clap_complete::generate(shell, &mut super::program::command(), "tiestream", &mut script);
     }
     Ok(std::io::stdout().write_all(&script)?)
 }
 
 pub(super) fn manual(matches: &ArgMatches) -> Result<()> {
     let Some(folder) = matches.get_one::<PathBuf>("folder") else {
-        return Ok(clap_mangen::Man::new(super::command()).render(&mut std::io::stdout())?);
+        return Ok(clap_mangen::Man::new(super::program::command()).render(&mut std::io::stdout())?);
     };
-    let written = std::fs::create_dir_all(folder).and_then(|()| clap_mangen::generate_to(super::command(), folder));
+    let written =
+        std::fs::create_dir_all(folder).and_then(|()| clap_mangen::generate_to(super::program::command(), folder));
     written.with_context(|| format!("cannot write in {}", folder.display()))?;
     Ok(writeln!(std::io::stderr(), "wrote a page for each command in {}", folder.display())?)
 }

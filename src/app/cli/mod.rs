@@ -1,92 +1,31 @@
-//! The command line: a file for each command.
+//! The commands, with a file for each.
 //!
-//! `main` parses the arguments, reads the settings, starts logging, and calls the command. It turns the command's error
-//! into a message and an exit code.
+//! `program` calls them for the command line, and `embedded` for another program, as the Python package is. Those that
+//! read history do so as a `Task`.
 
 mod analyze;
 mod check_config;
 mod countdown;
 mod demo;
+#[cfg(feature = "arrow")]
+pub mod embedded;
 mod export;
 mod flags;
 mod generate;
+#[cfg(feature = "program")]
 mod inspect;
 mod logging;
+#[cfg(feature = "program")]
 mod manual;
 mod measures;
+#[cfg(feature = "program")]
+mod program;
 mod replay;
 mod run;
+mod task;
+mod window;
+#[cfg(feature = "program")]
 mod worker;
 
-use std::io::Write;
-
-use anyhow::Result;
-use clap::{ArgMatches, Command};
-
-use crate::app::system::failure::Cause;
-
-const EXAMPLES: &str = "\
-Examples:
-  tiestream demo
-  tiestream inspect contacts.csv
-  tiestream replay contacts.csv --window 7d
-  tiestream analyze ties contacts.csv
-  tail -F events.jsonl | tiestream run --window 1h";
-
-fn command() -> Command {
-    Command::new("tiestream")
-        .version(env!("CARGO_PKG_VERSION"))
-        .about("Strong and weak ties in a sliding window of who contacted whom")
-        .after_help(EXAMPLES)
-        .max_term_width(110)
-        .subcommand_required(true)
-        .arg_required_else_help(true)
-        .args(flags::global())
-        .subcommands([demo::command(), run::command(), replay::command(), analyze::command()])
-        .subcommands([
-            export::command(),
-            worker::command(),
-            inspect::command(),
-            generate::command(),
-            check_config::command(),
-        ])
-        .subcommands(manual::commands())
-}
-
-/// The `tiestream` program. It exits with 0 on success or a closed pipe, 2 for wrong usage, and 1 otherwise.
-pub fn main() -> ! {
-    let outcome = dispatch(&command().get_matches()).and_then(|()| Ok(std::io::stdout().flush()?));
-    crate::app::system::exit::exit(outcome.map_or_else(|error| report(&error), |()| 0))
-}
-
-/// Returns the exit code.
-fn report(error: &anyhow::Error) -> i32 {
-    let cause = Cause::of(error);
-    if cause == Cause::ClosedPipe {
-        return 0;
-    }
-    logging::report(error);
-    if cause == Cause::Usage { 2 } else { 1 }
-}
-
-/// A daemon gives up for a stop only while it starts. Nothing has been read by then, so nothing is lost.
-fn unless_stopped(outcome: Result<()>) -> Result<()> {
-    outcome.or_else(|error| if Cause::of(&error) == Cause::Stopped { Ok(()) } else { Err(error) })
-}
-
-fn dispatch(matches: &ArgMatches) -> Result<()> {
-    match matches.subcommand() {
-        Some(("demo", matches)) => demo::execute(matches),
-        Some(("run", matches)) => unless_stopped(run::execute(matches)),
-        Some(("replay", matches)) => replay::execute(matches),
-        Some(("analyze", matches)) => analyze::execute(matches),
-        Some(("export", matches)) => export::execute(matches),
-        Some(("worker", matches)) => unless_stopped(worker::execute(matches)),
-        Some(("inspect", matches)) => inspect::execute(matches),
-        Some(("generate", matches)) => generate::execute(matches),
-        Some(("check-config", matches)) => check_config::execute(matches),
-        Some(("completions", matches)) => manual::completions(matches),
-        Some(("manual", matches)) => manual::manual(matches),
-        _ => Ok(()),
-    }
-}
+#[cfg(feature = "program")]
+pub use program::main;

@@ -1,11 +1,8 @@
 //! The settings that say what is connected to what.
 
-use std::io::IsTerminal;
-
 use super::settings::{Mode, Sharding};
 use super::values::{Result, Values};
 use crate::app::connector::{Delivery, Endpoint, KafkaAddress, KafkaSettings};
-use crate::app::format::OutputFormat;
 use crate::app::system::failure::UsageError;
 use crate::support::text::printable;
 
@@ -36,18 +33,6 @@ pub(super) fn check_endpoints(
         }
     }
     Ok(())
-}
-
-pub(super) fn output_format(values: &Values, output: &Endpoint) -> Result<OutputFormat> {
-    match (values.optional_choice("output.format")?, output) {
-        (Some(OutputFormat::Csv | OutputFormat::Table), Endpoint::Kafka(_)) => {
-            Err(values.invalid("output.format", "a topic takes only jsonl"))
-        }
-        (Some(format), _) => Ok(format),
-        (None, Endpoint::Standard) if std::io::stdout().is_terminal() => Ok(OutputFormat::Table),
-        (None, Endpoint::File(path)) => Ok(OutputFormat::for_file(path)),
-        (None, _) => Ok(OutputFormat::Jsonl),
-    }
 }
 
 pub(super) fn delivery(values: &Values, mode: Mode, source: &Endpoint, output: &Endpoint) -> Result<Delivery> {

@@ -9,6 +9,12 @@ use crate::app::format::Content;
 pub(crate) fn check_endings(values: &Values, output: Content) -> Result<()> {
     for (key, content) in [("output.target", output), ("output.dead_letter", Content::DeadLetters)] {
         if let Some(Endpoint::File(path)) = values.optional(key)? {
+            let is_folder = super::output::is_folder(&path);
+            if is_folder && content != Content::Records {
+                return Err(values.invalid(key, "it is a folder: name a file"));
+            } else if is_folder {
+                continue;
+            }
             content.check_name(&path).map_err(|cause| values.invalid(key, cause))?;
         }
     }

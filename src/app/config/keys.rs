@@ -184,8 +184,10 @@ pub(crate) const KEYS: &[Key] = &[
     key("links.seed", "1", "The same seed gives the same answer").flag("seed", "N", ANALYZE_LINKS),
     key("links.every", "", "The time between runs, if it differs from analyses.every"),
 
-    key("output.target", "-", "Where results go: - for standard output, a file, or kafka://host:port/topic").flag("output", "OUT", STREAMS | ANALYZE | GENERATE | EXPORT),
-    key("output.format", "", "table, jsonl or csv; a table on a terminal and jsonl elsewhere if not given").flag("output-format", "FORMAT", STREAMS | ANALYZE | GENERATE | INSPECT),
+    key("output.target", "-", "Where results go: - for standard output, a file, a folder such as out/ for a table of each type, or kafka://host:port/topic").flag("output", "OUT", STREAMS | ANALYZE | GENERATE | EXPORT),
+    key("output.format", "", "table, jsonl, csv or parquet; a table on a terminal, parquet in a folder and else jsonl if not given").flag("output-format", "FORMAT", STREAMS | ANALYZE | GENERATE | INSPECT),
+    key("output.records", "", "The types of record to write, such as tie,window,node, or all; all but node if not given").flag("records", "TYPES", STREAMS | ANALYZE),
+    key("output.roll", "1m", "How often a daemon completes the files in a folder of tables, and so commits"),
     key("output.delivery", "", "exactly-once (from Kafka to Kafka only, and there the default) or at-least-once"),
     key("output.current_ties", "", "A compacted topic, kafka://host:port/topic, that always holds a record for each strong tie").flag("current-ties", "TOPIC", RUN),
     key("output.dead_letter", "", "Where skipped input goes, with its position and the reason").flag("dead-letter", "OUT", READERS & !INSPECT),

@@ -9,6 +9,7 @@ mod endpoints;
 mod files;
 pub(crate) mod keys;
 mod messages;
+mod output;
 mod settings;
 mod tables;
 mod values;

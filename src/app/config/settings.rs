@@ -5,20 +5,22 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use super::analyses::{Jobs, Schedule};
-use super::endpoints::{
-    check_endpoints, current_ties, default_id, delivery, kafka_settings, output_format, parse_id, sharding,
-};
+use super::endpoints::{check_endpoints, current_ties, default_id, delivery, kafka_settings, parse_id, sharding};
 use super::files::check_overwrites;
 use super::messages;
 use super::values::{Result, Values};
-use super::{analyses, tables};
+use super::{analyses, output, tables};
 use crate::analysis::Origin;
 use crate::analysis::effectors::Influence;
 use crate::analysis::links::Probability;
 use crate::app::connector::{
-    Connections, Delivery, Endpoint, HistoryOptions, KafkaAddress, KafkaSettings, OnError, RegistrySettings, Start,
+    Connections, Delivery, Endpoint, HistoryOptions, KafkaAddress, KafkaSettings, OnError, PipeCopies,
+    RegistrySettings, Start, TableOutput, TablePlace,
 };
-use crate::app::format::{ColumnSpec, DecodeOptions, IdRules, OutputFormat, Split, TimeNeed, TimeParser, parse_zone};
+use crate::app::format::{
+    ColumnSpec, DecodeOptions, Encoding, IdRules, Layout, OutputFormat, Split, Table, TableSet, TimeNeed, TimeParser,
+    parse_zone,
+};
 use crate::app::http::Access;
 use crate::app::suite::{Kind, Suite};
 use crate::app::system::failure::UsageError;
@@ -86,6 +88,10 @@ pub(crate) struct Settings {
     pub backlog: usize,
     pub output: Endpoint,
     pub format: OutputFormat,
+    pub layout: Layout,
+    pub records: TableSet,
+    pub tables: Option<TablePlace>,
+    pub roll: Span,
     pub dead_letter: Option<Endpoint>,
     pub current_ties: Option<KafkaAddress>,
     /// How much event time passes between the resets that let a late reader learn the strong set.
@@ -121,7 +127,7 @@ impl Settings {
             );
         }
         engine.check().map_err(|cause| UsageError(format!("ties: {cause}")))?;
-        let schedule = analyses::schedule(values, engine.window)?;
+        let mut schedule = analyses::schedule(values, engine.window)?;
         if let Some(&(_, every)) = schedule.iter().find(|(kind, _)| *kind == Kind::Links)
             && suite.links.probability == Probability::Learned
         {
@@ -152,6 +158,24 @@ impl Settings {
         check_endpoints(values, &source, &output, dead_letter.as_ref())?;
         check_overwrites(values, &output, dead_letter.as_ref())?;
         let usual_listen = if mode == Mode::Live { Listen::IfFree(([127, 0, 0, 1], 9464).into()) } else { Listen::Off };
+        let listen = values.read("http.listen", parse_listen)?.unwrap_or(usual_listen);
+        let (Encoding { format, layout, records }, tables) = output::encoding(values, mode, &output)?;
+        if listen == Listen::Off {
+            // An analysis whose results go nowhere is not worth its time.
+            let shown_in = |kind| match kind {
+                Kind::Spanners => [Table::Spanners, Table::Spanners],
+                Kind::Brokers => [Table::Brokers, Table::Brokers],
+                Kind::Effectors => [Table::Effectors, Table::EffectorTree],
+                Kind::Links => [Table::Links, Table::LinkReport],
+            };
+            schedule.retain(|&(kind, _)| {
+                records.has(Table::Node) || shown_in(kind).into_iter().any(|table| records.has(table))
+            });
+        }
+        let roll = values.get("output.roll")?;
+        if roll < Span::SECOND {
+            return Err(values.invalid("output.roll", "it must be at least 1s"));
+        }
         Ok(Settings {
             mode,
             sharding: sharding(values, mode, [Some(&source), Some(&output), dead_letter.as_ref()])?,
@@ -170,7 +194,11 @@ impl Settings {
             schedule,
             suite,
             engine,
-            format: output_format(values, &output)?,
+            format,
+            layout,
+            records,
+            tables,
+            roll,
             delivery: delivery(values, mode, &source, &output)?,
             kafka: kafka_settings(values)?,
             id: values.read("daemon.id", parse_id)?.unwrap_or_else(|| default_id(&source, &output)),
@@ -183,7 +211,7 @@ impl Settings {
             output,
             dead_letter,
             stop_timeout: values.get("daemon.stop_timeout")?,
-            listen: values.read("http.listen", parse_listen)?.unwrap_or(usual_listen),
+            listen,
             access: Access {
                 token: values.text("http.token").map(|token| token.trim().to_owned()).filter(|token| !token.is_empty()),
                 is_open: values.switch("http.allow_unauthenticated")?,
@@ -228,13 +256,30 @@ impl Settings {
         format!("--window {length}{slide} --weight {weight}{scale} --set ties.algorithm={algorithm}{sharding}")
     }
 
+    pub fn encoding(&self) -> Encoding {
+        Encoding { format: self.format, layout: self.layout, records: self.records }
+    }
+
+    fn table_output(&self, place: TablePlace) -> TableOutput {
+        let is_expected = |table: &Table| match table {
+            _ if self.records.only().is_some() => true,
+            Table::Window | Table::Tie => !self.engine.silent,
+            Table::Node => true,
+            _ => self.schedule.iter().any(|(kind, _)| kind.name() == table.name()),
+        };
+        let expected = self.records.iter().filter(is_expected).collect();
+        let roll = (self.mode == Mode::Live).then(|| self.roll.as_duration());
+        TableOutput { place, format: self.format, wanted: self.records, expected, roll }
+    }
+
     /// The settings that the connectors need.
     pub fn connections(&self) -> Connections {
         Connections {
             is_live: self.mode == Mode::Live,
             source: self.source.clone(),
             output: self.output.clone(),
-            header: self.format.header(),
+            header: self.encoding().header(),
+            tables: self.tables.clone().map(|place| self.table_output(place)),
             dead_letter: self.dead_letter.clone(),
             current_ties: self.current_ties.clone(),
             registry: self.registry.clone(),
@@ -279,6 +324,7 @@ fn engine_options(values: &Values) -> Result<EngineOptions> {
         ties: values.choice("ties.output")?,
         count_wedges: false,
         silent: false,
+        labels: true,
         pool: Default::default(),
         verify: values.switch("ties.verify")?,
         limits: Limits {
@@ -361,6 +407,7 @@ fn input_options(
         sort_memory: values.required("limits.sort_memory", values.read("limits.sort_memory", parse_bytes)?)?,
         temp_dir: values.optional("input.temp_dir")?,
         expansion: values.count("limits.expansion")?,
+        pipes: PipeCopies::default(),
     })
 }
 

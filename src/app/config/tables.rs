@@ -9,7 +9,7 @@ use crate::analysis::Origin;
 use crate::analysis::links::Candidate;
 use crate::analysis::spanners::Communities;
 use crate::app::connector::HistoryOptions;
-use crate::app::format::{Charset, Table, TableColumn, TableRow, parse_table, table_layout, unpack};
+use crate::app::format::{Charset, ParsedTable, TableColumn, TableRow, parse_table, table_layout, unpack};
 use crate::support::text::printable;
 
 /// Such a table is held in memory.
@@ -51,7 +51,7 @@ fn read_table(path: &Path, columns: &[TableColumn], options: &HistoryOptions) ->
         Charset::new(options.decode.encoding).decode(&bytes, true, &mut text).map_err(|cause| anyhow!(cause))
     };
     read().with_context(|| format!("cannot read {file}"))?;
-    let Table { mut rows, has_header, positions, width } = parse_table(&text, columns, options.decode.decimal)
+    let ParsedTable { mut rows, has_header, positions, width } = parse_table(&text, columns, options.decode.decimal)
         .map_err(|(line, cause)| anyhow!("{file}, line {line}: {cause}"))?;
     ensure!(!rows.is_empty(), "{file} has no rows");
     for (_, ids, _) in &mut rows {

@@ -8,7 +8,7 @@ use std::str::FromStr;
 use toml::de::{DeTable, DeValue};
 
 use super::keys::{Commands, KEYS, LISTS, own_defaults};
-use crate::app::format::{Charset, compose};
+use crate::app::format::{Charset, Table, compose};
 use crate::app::system::failure::UsageError;
 use crate::model::option::Choice;
 use crate::support::text::{printable, quoted};
@@ -26,6 +26,8 @@ pub(crate) struct Values {
     given: BTreeMap<String, (String, String)>,
     /// A command's own defaults.
     defaults: BTreeMap<&'static str, &'static str>,
+    /// The table that a command's lone Parquet file holds, unless `--records` names another.
+    pub main_table: Option<Table>,
 }
 
 impl Values {

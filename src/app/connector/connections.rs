@@ -12,12 +12,9 @@ use super::feed::FeedSender;
 use super::file::history::recording_of;
 use super::file::identity::FileId;
 use super::file::sink::{Existing, FileSink, check_writable};
-use super::file::source::open_files;
-use super::kafka::log::{KafkaLog, topic_has_records};
-use super::kafka::member::join_for_shards;
-use super::kafka::settings::{KafkaSettings, check_clients};
-use super::kafka::sink::TopicSink;
-use super::kafka::source::open_topics;
+use super::file::source::{EventFile, open_files};
+use super::file::tables::TableOutput;
+use super::kafka::{self, KafkaSettings, check_clients, open_topics, topic_has_records};
 use super::log::{Log, Membership, Rebalanced};
 use super::names::SourceNames;
 use super::options::{Delivery, HistoryOptions, Start};
@@ -38,6 +35,8 @@ pub(crate) struct Connections {
     pub output: Endpoint,
     /// What an empty output starts with.
     pub header: String,
+    /// If the output is tables.
+    pub tables: Option<TableOutput>,
     pub dead_letter: Option<Endpoint>,
     pub current_ties: Option<KafkaAddress>,
     pub jobs: Option<KafkaAddress>,
@@ -52,9 +51,12 @@ pub(crate) struct Connections {
 }
 
 /// What the user names as history.
+#[derive(Clone)]
 pub(crate) enum HistorySource {
     Files(Vec<PathBuf>),
     Topics(KafkaAddress),
+    #[cfg(feature = "arrow")]
+    Frame(crate::app::format::Frame),
 }
 
 /// An input with an end, opened.
@@ -94,7 +96,7 @@ impl Connections {
 
     /// Says if an output file cannot be written, and creates none.
     pub fn check_output_files(&self) -> Result<()> {
-        for output in self.outputs() {
+        for output in self.outputs().skip(self.tables.is_some().into()) {
             if let Endpoint::File(path) = output {
                 check_writable(path)?;
             }
@@ -104,7 +106,9 @@ impl Connections {
 
     /// Refuses an input that is one of the outputs, under whatever name.
     fn check_input(&self, name: &str, input: Option<&FileId>) -> Result<()> {
-        if input.is_some() && self.outputs().any(|output| FileId::of_output(output).as_ref() == input) {
+        let tables = self.tables.iter().flat_map(TableOutput::paths).map(|path| FileId::of_path(&path));
+        if input.is_some() && self.outputs().map(FileId::of_output).chain(tables).any(|output| output.as_ref() == input)
+        {
             bail!(UsageError(format!("{name} is an input, and writing to it would destroy it: name another output")));
         }
         Ok(())
@@ -117,7 +121,7 @@ impl Connections {
         Ok(match target {
             Endpoint::Standard => Box::new(FileSink::stdout(header)?),
             Endpoint::File(path) => Box::new(FileSink::open(path, existing, header)?),
-            Endpoint::Kafka(address) => Box::new(TopicSink::open(address, &self.kafka, &self.retry_policy(stop))?),
+            Endpoint::Kafka(address) => kafka::open_sink(address, &self.kafka, &self.retry_policy(stop))?,
         })
     }
 
@@ -125,6 +129,11 @@ impl Connections {
     pub fn output_has_records(&self, stop: &Stop) -> Result<Option<bool>> {
         match &self.output {
             Endpoint::Kafka(output) => self.retry_policy(stop).retry(|| topic_has_records(output, self)).map(Some),
+            Endpoint::File(folder) if self.is_live && self.tables.is_some() => {
+                // Files may be moved away as they come, but their tables' folders stay.
+                Ok(Some(folder.read_dir().is_ok_and(|mut entries| entries.next().is_some())))
+            }
+            _ if self.tables.is_some() => Ok(Some(false)),
             Endpoint::File(path) => Ok(match path.metadata() {
                 Ok(file) => file.is_file().then_some(file.len() > self.header.len() as u64),
                 Err(_) => Some(false),
@@ -136,7 +145,7 @@ impl Connections {
     /// The live source, unless it is standard input.
     pub fn open_log(&self, stop: &Stop) -> Result<Option<Box<dyn Log>>> {
         match &self.source {
-            Endpoint::Kafka(input) => Ok(Some(Box::new(KafkaLog::open(input, self, stop)?))),
+            Endpoint::Kafka(input) => kafka::open_log(input, self, stop).map(Some),
             Endpoint::Standard | Endpoint::File(_) => {
                 self.check_input(STDIN, FileId::of_input(Path::new("-")).as_ref()).map(|()| None)
             }
@@ -150,7 +159,7 @@ impl Connections {
         on_change: impl Fn(Rebalanced) + Send + Sync + 'static,
     ) -> Result<Box<dyn Membership>> {
         match &self.source {
-            Endpoint::Kafka(input) => Ok(Box::new(join_for_shards(input, self, stop, on_change)?)),
+            Endpoint::Kafka(input) => kafka::join_shards(input, self, stop, on_change),
             Endpoint::Standard | Endpoint::File(_) => bail!(UsageError("only a topic has partitions to share".into())),
         }
     }
@@ -159,8 +168,8 @@ impl Connections {
     pub fn open_history(&self, source: &HistorySource, sorted: bool, stop: &Stop) -> Result<Recording> {
         match source {
             HistorySource::Topics(address) => open_topics(address, self, stop),
-            HistorySource::Files(paths) => {
-                let files = open_files(paths, &self.input)?;
+            _ => {
+                let files = source.open_files(&self.input)?;
                 for file in &files {
                     self.check_input(&file.name, file.id.as_ref())?;
                 }
@@ -181,6 +190,16 @@ impl HistorySource {
                 "a kafka:// address must be the only source; it can name several topics, with commas".into(),
             )),
             Err(cause) => Err(UsageError(format!("the source is not a valid address: {cause}"))),
+        }
+    }
+
+    /// None, if it is a log.
+    pub fn open_files(&self, options: &HistoryOptions) -> Result<Vec<EventFile>> {
+        match self {
+            HistorySource::Files(paths) => open_files(paths, options),
+            HistorySource::Topics(_) => Ok(Vec::new()),
+            #[cfg(feature = "arrow")]
+            HistorySource::Frame(frame) => super::file::source::open_frame(frame, options),
         }
     }
 

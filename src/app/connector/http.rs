@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use base64::Engine as _;
+#[cfg(feature = "program")]
 use ureq::tls::{Certificate, ClientCert, PemItem, PrivateKey, RootCerts, TlsConfig, TlsProvider, parse_pem};
 
 use crate::app::system::failure::UsageError;
@@ -50,6 +51,7 @@ fn unusable(path: &Path, cause: impl std::fmt::Display) -> UsageError {
     UsageError(format!("cannot use {}: {cause}", printable(&path.to_string_lossy())))
 }
 
+#[cfg(feature = "program")]
 fn certificates(path: &Path) -> Result<Vec<Certificate<'static>>, UsageError> {
     let pem = std::fs::read(path).map_err(|error| unusable(path, error))?;
     let certificate = |item| if let Ok(PemItem::Certificate(found)) = item { Some(found) } else { None };
@@ -58,6 +60,12 @@ fn certificates(path: &Path) -> Result<Vec<Certificate<'static>>, UsageError> {
 }
 
 impl HttpClient {
+    #[cfg(not(feature = "program"))]
+    pub fn new(_: &TlsFiles) -> Result<HttpClient, UsageError> {
+        Err(UsageError("only the tiestream program reads topics, and so their schemas".into()))
+    }
+
+    #[cfg(feature = "program")]
     pub fn new(files: &TlsFiles) -> Result<HttpClient, UsageError> {
         let mut tls = TlsConfig::builder().provider(TlsProvider::NativeTls).root_certs(RootCerts::PlatformVerifier);
         if let Some(path) = &files.authority {

@@ -15,6 +15,7 @@ mod endpoint;
 mod feed;
 pub(super) mod file;
 mod http;
+#[cfg_attr(not(feature = "program"), path = "kafka/absent.rs")]
 mod kafka;
 mod log;
 mod names;
@@ -32,16 +33,21 @@ pub(crate) use feed::{Feed, Pace, spawn_source};
 pub(crate) use file::identity::FileId;
 pub(crate) use file::sink::check_folder;
 pub(crate) use file::source::EventFile;
+pub(crate) use file::tables::{Gathered, TableOutput, TablePlace};
 pub(crate) use http::{HttpClient, TlsFiles, parse_url};
-pub(crate) use kafka::listener::warn;
-pub(crate) use kafka::member::{Member, Purpose};
-pub(crate) use kafka::reader::{PartitionReader, RawMessage};
-pub(crate) use kafka::settings::{KafkaSettings, Side, is_secret};
-pub(crate) use kafka::sink::producer::{DeliveryError, Producer};
-pub(crate) use kafka::source::sample::sample_topics;
+pub(crate) use kafka::{KafkaSettings, is_secret};
+#[cfg(feature = "program")]
+pub(crate) use kafka::{
+    listener::warn,
+    member::{Member, Purpose},
+    reader::{PartitionReader, RawMessage},
+    settings::Side,
+    sink::producer::{DeliveryError, Producer},
+    source::sample::sample_topics,
+};
 pub(crate) use log::{Channel, Committed, Committer, Extent, Log, LogState, Rebalanced, Siblings};
 pub(crate) use names::{SourceNames, describe_reject};
-pub(crate) use options::{Delivery, HistoryOptions, OnError, Start};
+pub(crate) use options::{Delivery, HistoryOptions, OnError, PipeCopies, Start};
 pub(crate) use registry::{Credentials, RegistrySettings};
 pub(crate) use retry::RetryPolicy;
 pub(crate) use sink::Sink;

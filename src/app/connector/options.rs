@@ -1,12 +1,14 @@
 //! What the user has said about reading and delivery.
 
 use anyhow::Context;
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
 
-use crate::app::format::DecodeOptions;
+use crate::app::format::{DecodeOptions, Slice};
 use crate::model::time::Time;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantNames)]
@@ -31,6 +33,9 @@ pub(crate) enum OnError {
     Skip,
 }
 
+/// The copies of the pipes that have been read, by name.
+pub(crate) type PipeCopies = Arc<Mutex<BTreeMap<PathBuf, Slice>>>;
+
 #[derive(Clone, Debug)]
 pub(crate) struct HistoryOptions {
     pub decode: DecodeOptions,
@@ -40,6 +45,7 @@ pub(crate) struct HistoryOptions {
     pub temp_dir: Option<PathBuf>,
     /// How many times its size a compressed file may expand.
     pub expansion: u64,
+    pub pipes: PipeCopies,
 }
 
 impl HistoryOptions {

@@ -18,12 +18,26 @@ pub(crate) trait Sink: Send {
         self.flush()
     }
 
+    /// How long to leave between syncs, where each has a cost to readers.
+    fn sync_interval(&self) -> std::time::Duration {
+        std::time::Duration::ZERO
+    }
+
+    /// Nothing more will be written. `is_complete` says that this is no failure's doing.
+    fn close(&mut self, _is_complete: bool) -> Result<()> {
+        self.flush()
+    }
+
     /// What tells this output from another. It is stored, so its spelling must never change.
     fn identity(&self) -> &str;
 
     /// Whether the output's name has come to mean another, whose readers lack what was written so far.
-    fn is_replaced(&self) -> Result<bool>;
+    fn is_replaced(&self) -> Result<bool> {
+        Ok(false)
+    }
 
     /// Goes on in whatever the name means now.
-    fn reopen(&mut self) -> Result<()>;
+    fn reopen(&mut self) -> Result<()> {
+        Ok(())
+    }
 }

@@ -60,3 +60,10 @@ pub(crate) fn for_each_row_as_json(
 ) -> anyhow::Result<()> {
     super::parquet::for_each_row_as_json(file, take)
 }
+
+/// A data frame in memory, whose columns belong to whoever made it.
+#[derive(Clone)]
+pub(crate) struct Frame {
+    pub schema: arrow_schema::SchemaRef,
+    pub batches: std::sync::Arc<[arrow_array::RecordBatch]>,
+}

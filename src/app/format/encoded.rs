@@ -2,12 +2,15 @@
 
 use serde_json::{Map, Value};
 
+use super::tables::{Chunk, Table};
 use crate::model::event::is_same_graph;
 
 /// Lines of output, and the key and type of each for a sink that sends them one by one.
 #[derive(Default)]
 pub(crate) struct EncodedBatch {
     pub bytes: Vec<u8>,
+    /// In place of those, where the output is tables.
+    pub chunks: Vec<(Table, Chunk)>,
     /// Where each run of lines with one key and type ends.
     runs: Vec<(usize, compact_str::CompactString, &'static str)>,
     /// The fields of each long message, by where it ends, from which it can be cut to fit a topic.
@@ -39,6 +42,16 @@ impl EncodedBatch {
 
     pub fn with_capacity(bytes: usize) -> EncodedBatch {
         EncodedBatch { bytes: Vec::with_capacity(bytes), ..EncodedBatch::default() }
+    }
+
+    /// About how many bytes of output it is.
+    pub fn size(&self) -> usize {
+        let size = |(_, chunk): &(Table, Chunk)| match chunk {
+            Chunk::Text(bytes) => bytes.len(),
+            #[cfg(feature = "arrow")]
+            Chunk::Arrow(rows) => rows.get_array_memory_size(),
+        };
+        self.bytes.len() + self.chunks.iter().map(size).sum::<usize>()
     }
 
     pub fn messages(&self) -> impl Iterator<Item = EncodedMessage<'_>> {

@@ -3,6 +3,7 @@
 use super::delimited::write::{csv_header, write_csv};
 use super::encoded::EncodedBatch;
 use super::json::write::{JsonEncoder, write_json};
+use super::tables::{Chunk, ChunkEncoder, Table, TableSet};
 use super::terminal::Tables;
 use crate::record::{Record, Tie};
 
@@ -13,33 +14,72 @@ pub(crate) enum OutputFormat {
     #[strum(to_string = "jsonl", serialize = "json")]
     Jsonl,
     Csv,
+    Parquet,
 }
 
-impl OutputFormat {
+/// How records are laid out in an output.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Layout {
+    /// One after another, of whatever type.
+    Records,
+    /// As the rows of one table of text.
+    Rows(Table),
+    /// As chunks, each for its own table.
+    Tables,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Encoding {
+    pub format: OutputFormat,
+    pub layout: Layout,
+    pub records: TableSet,
+}
+
+impl Encoding {
+    pub const JSON: Encoding =
+        Encoding { format: OutputFormat::Jsonl, layout: Layout::Records, records: TableSet::USUAL };
+
     /// What an empty output starts with.
     pub fn header(self) -> String {
-        if self == OutputFormat::Csv { csv_header() } else { String::new() }
+        match (self.format, self.layout) {
+            (OutputFormat::Csv, Layout::Records) => csv_header(),
+            (OutputFormat::Csv, Layout::Rows(table)) => table.csv_header(),
+            _ => String::new(),
+        }
     }
 }
 
+/// A chunk has at most about this many rows.
+const CHUNK_ROWS: usize = 8192;
+
 pub(crate) struct Encoder {
-    format: OutputFormat,
+    encoding: Encoding,
     json: JsonEncoder,
     tables: Tables,
+    chunks: ChunkEncoder,
     encoded: EncodedBatch,
 }
 
 impl Encoder {
-    pub fn new(format: OutputFormat) -> Encoder {
-        Encoder { format, json: JsonEncoder::default(), tables: Tables::default(), encoded: EncodedBatch::default() }
+    pub fn new(encoding: Encoding) -> Encoder {
+        let chunks = ChunkEncoder::new(encoding.format, encoding.records);
+        Encoder {
+            encoding,
+            json: JsonEncoder::default(),
+            tables: Tables::default(),
+            chunks,
+            encoded: EncodedBatch::default(),
+        }
     }
 
     #[inline]
     pub fn record(&mut self, record: &Record) {
-        match self.format {
+        match self.encoding.format {
+            _ if self.encoding.layout != Layout::Records => self.chunks.record(record),
+            _ if !self.encoding.records.wants(&record.body) => {}
             OutputFormat::Table => self.tables.write(record, &mut self.encoded.bytes),
             OutputFormat::Csv => write_csv(record, &mut self.encoded.bytes),
-            OutputFormat::Jsonl => {
+            OutputFormat::Jsonl | OutputFormat::Parquet => {
                 let start = self.encoded.bytes.len();
                 if let Some(members) = self.json.write(record, &mut self.encoded.bytes) {
                     self.encoded.keep_fields(start, || common_fields(record).into_iter().chain(members).collect());
@@ -76,19 +116,25 @@ impl Encoder {
     /// An encoder for records that will go after all that has been taken from this one.
     pub fn branch(&mut self) -> Encoder {
         self.tables.interrupt();
-        Encoder::new(self.format)
+        Encoder::new(self.encoding)
     }
 
     pub fn is_full(&self) -> bool {
-        self.encoded.bytes.len() >= EncodedBatch::SIZE
+        self.encoded.bytes.len() >= EncodedBatch::SIZE || self.chunks.rows >= CHUNK_ROWS
     }
 
     pub fn take(&mut self) -> Option<EncodedBatch> {
         self.tables.flush(&mut self.encoded.bytes);
+        if self.chunks.rows > 0 {
+            self.encoded.chunks = self.chunks.take();
+            if let (Layout::Rows(_), [(_, Chunk::Text(rows))]) = (self.encoding.layout, &mut self.encoded.chunks[..]) {
+                self.encoded.bytes.append(rows);
+            }
+        }
         let next = || {
             EncodedBatch::with_capacity(if self.is_full() { EncodedBatch::SIZE + EncodedBatch::SIZE / 8 } else { 0 })
         };
-        let next = (!self.encoded.bytes.is_empty()).then(next)?;
+        let next = (!self.encoded.bytes.is_empty() || !self.encoded.chunks.is_empty()).then(next)?;
         Some(std::mem::replace(&mut self.encoded, next))
     }
 }

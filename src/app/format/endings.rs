@@ -6,12 +6,14 @@ use super::encoder::OutputFormat;
 
 const JSON: &[&str] = &["jsonl", "ndjson", "json"];
 const CSV: &[&str] = &["csv"];
-const GRAPHML: &[&str] = &["graphml", "xml"];
+const PARQUET: &[&str] = &["parquet", "pq"];
+const GRAPHS: &[&str] = &["graphml", "xml", "gexf"];
+const PAGES: &[&str] = &["html", "htm"];
 /// Endings of formats that are never written.
 #[rustfmt::skip]
 const FOREIGN: &[&str] = &[
-    "parquet", "pq", "arrow", "feather", "ipc", "orc", "avro", "pb", "xlsx", "xls", "ods", "tsv", "db", "sqlite",
-    "duckdb", "pkl", "h5", "gexf", "gml", "dot", "gv", "net", "gephi", "html", "svg", "png", "pdf", "yaml", "yml",
+    "arrow", "feather", "ipc", "orc", "avro", "pb", "xlsx", "xls", "ods", "tsv", "db", "sqlite",
+    "duckdb", "pkl", "h5", "gml", "dot", "gv", "net", "gephi", "svg", "png", "pdf", "yaml", "yml",
     "gz", "zst", "bz2", "xz", "lz4", "zip", "tar", "tgz",
 ];
 
@@ -20,7 +22,9 @@ const FOREIGN: &[&str] = &[
 pub(crate) enum Content {
     Records,
     DeadLetters,
-    GraphMl,
+    Events,
+    Graph,
+    Report,
 }
 
 fn ending(path: &Path) -> String {
@@ -31,13 +35,15 @@ impl Content {
     /// Refuses a name that promises another format than the file would get. An unknown ending promises none.
     pub fn check_name(self, path: &Path) -> Result<(), String> {
         let (fitting, cure): (&[&[&str]], _) = match self {
-            Content::Records => (&[JSON, CSV], ".jsonl or .csv"),
+            Content::Records => (&[JSON, CSV, PARQUET], ".jsonl, .csv or .parquet"),
+            Content::Events => (&[JSON, CSV], ".jsonl or .csv"),
+            Content::Report => (&[PAGES], ".html or .txt"),
             Content::DeadLetters => (&[JSON], ".jsonl"),
-            Content::GraphMl => (&[GRAPHML], ".graphml"),
+            Content::Graph => (&[GRAPHS], ".graphml or .gexf"),
         };
         let ending = ending(path);
         let is_in = |lists: &[&[&str]]| lists.iter().any(|endings| endings.contains(&ending.as_str()));
-        if is_in(&[JSON, CSV, GRAPHML, FOREIGN]) && !is_in(fitting) {
+        if is_in(&[JSON, CSV, PARQUET, GRAPHS, PAGES, FOREIGN]) && !is_in(fitting) {
             return Err(format!("a .{ending} file cannot be written here: end the name in {cure}"));
         }
         Ok(())
@@ -46,6 +52,10 @@ impl Content {
 
 impl OutputFormat {
     pub fn for_file(path: &Path) -> OutputFormat {
-        if CSV.contains(&ending(path).as_str()) { OutputFormat::Csv } else { OutputFormat::Jsonl }
+        match ending(path).as_str() {
+            ending if CSV.contains(&ending) => OutputFormat::Csv,
+            ending if PARQUET.contains(&ending) => OutputFormat::Parquet,
+            _ => OutputFormat::Jsonl,
+        }
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt::Write;
 
-use crate::app::suite::Answer;
+use crate::app::nodes::Roles;
 use crate::model::time::Time;
 use crate::record::{Label, Tie};
 
@@ -27,16 +27,11 @@ const KEYS: [(&str, &str, &str); 12] = [
 struct Node<'a> {
     ties: u32,
     strong_ties: u32,
-    spanner: Option<(usize, f64)>,
-    broker_radius: Option<u32>,
-    is_effector: bool,
-    effector_of: Vec<&'a str>,
-    recommended: Vec<&'a str>,
     community: Option<&'a str>,
 }
 
 /// XML cannot hold most control characters at all, so those are spelled out.
-fn escaped(text: &str) -> String {
+pub(super) fn escaped(text: &str) -> String {
     let escape = |character: char| match character {
         '<' | '>' | '&' | '"' | '\'' | '\t' | '\n' | '\r' | '\u{7F}'..='\u{9F}' => format!("&#{};", character as u32),
         '\0'..='\u{1F}' | '\u{FFFE}' | '\u{FFFF}' => character.escape_unicode().collect(),
@@ -45,38 +40,12 @@ fn escaped(text: &str) -> String {
     text.chars().map(escape).collect()
 }
 
-fn nodes<'a>(ties: &[Tie<'a>], answers: &'a [Answer]) -> BTreeMap<&'a str, Node<'a>> {
-    let mut nodes = BTreeMap::<&str, Node>::new();
+fn nodes<'a>(ties: &[Tie<'a>], roles: &'a Roles) -> BTreeMap<&'a str, Node<'a>> {
+    let mut nodes: BTreeMap<&str, Node> = roles.by_node.keys().map(|node| (node.as_str(), Node::default())).collect();
     for (end, label) in ties.iter().flat_map(|tie| [(tie.a, tie.label), (tie.b, tie.label)]) {
         let node = nodes.entry(end).or_default();
-        (node.ties, node.strong_ties) = (node.ties + 1, node.strong_ties + u32::from(label == Label::Strong));
-    }
-    for answer in answers {
-        match answer {
-            Answer::Spanners(found) => {
-                for (rank, one) in (1..).zip(&found.nodes) {
-                    nodes.entry(&one.node).or_default().spanner = Some((rank, one.score));
-                }
-            }
-            Answer::Brokers(found) => {
-                let members = found.teams.iter().flat_map(|team| team.nodes.iter().map(|member| (member, team.radius)));
-                for (member, radius) in members {
-                    nodes.entry(member).or_default().broker_radius = Some(radius);
-                }
-            }
-            Answer::Effectors(found) => {
-                for effector in found.effectors.iter() {
-                    let node = nodes.entry(effector).or_default();
-                    node.is_effector = true;
-                    node.effector_of.extend(found.item.as_deref());
-                }
-            }
-            Answer::Links(found) if !found.links.is_empty() => {
-                nodes.entry(&found.node).or_default().recommended =
-                    found.links.iter().map(|link| link.node.as_str()).collect()
-            }
-            Answer::Links(_) | Answer::LinkReport(_) => {}
-        }
+        node.ties += 1;
+        node.strong_ties += u32::from(label == Label::Strong);
     }
     nodes
 }
@@ -86,7 +55,7 @@ pub(crate) fn write_graphml(
     graph: &str,
     window_end: Option<Time>,
     ties: &[Tie],
-    answers: &[Answer],
+    roles: &Roles,
     communities: &[(&str, String)],
     mut out: impl FnMut(&str),
 ) {
@@ -99,21 +68,22 @@ pub(crate) fn write_graphml(
     if let Some(end) = &window_end {
         out(&format!(r#"<data key="window_end">{end}</data>"#));
     }
-    let mut nodes = nodes(ties, answers);
+    let mut nodes = nodes(ties, roles);
     for (node, community) in communities {
         nodes.entry(node).or_default().community = Some(community);
     }
     for (name, node) in nodes {
-        let list = |ids: &[&str]| (!ids.is_empty()).then(|| escaped(&serde_json::Value::from(ids).to_string()));
+        let role = roles.by_node.get(name).cloned().unwrap_or_default();
+        let list = |ids: &[String]| (!ids.is_empty()).then(|| escaped(&serde_json::Value::from(ids).to_string()));
         let values = [
             Some(node.ties.to_string()),
             Some(node.strong_ties.to_string()),
-            node.spanner.map(|(rank, _)| rank.to_string()),
-            node.spanner.map(|(_, score)| score.to_string()),
-            node.broker_radius.map(|radius| radius.to_string()),
-            node.is_effector.then(|| "true".into()),
-            list(&node.effector_of),
-            list(&node.recommended),
+            role.spanner.map(|(rank, _)| rank.to_string()),
+            role.spanner.map(|(_, score)| score.to_string()),
+            role.broker_radius.map(|radius| radius.to_string()),
+            role.effector_of.as_ref().map(|_| "true".into()),
+            role.effector_of.as_deref().and_then(list),
+            list(&role.recommended),
             node.community.map(escaped),
         ];
         let mut line = format!(r#"<node id="{}">"#, escaped(name));

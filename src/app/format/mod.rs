@@ -10,16 +10,16 @@
 //!    What is no event becomes a `Reject`, with its
 //!    `Fault` and its `Place`: the line or offset that it came from.
 //!
-//! Writing starts at the `Encoder`, which collects records in an `EncodedBatch`.
+//! Writing starts at the `Encoder`, which collects records in an `EncodedBatch`: as lines, or as rows of `tables`.
 
 mod arrays;
-#[cfg(feature = "parquet")]
+#[cfg(feature = "arrow")]
 mod arrow;
 mod avro;
 mod batch;
 mod cells;
 mod changes;
-#[cfg(feature = "parquet")]
+#[cfg(feature = "arrow")]
 mod columnar;
 mod compression;
 mod conditions;
@@ -31,6 +31,7 @@ mod encoder;
 mod endings;
 mod fields;
 mod folders;
+mod gexf;
 mod graphml;
 mod ids;
 mod jq;
@@ -39,13 +40,14 @@ mod mail;
 mod message;
 mod number;
 mod objects;
-#[cfg(feature = "parquet")]
+#[cfg(feature = "arrow")]
 mod parquet;
 mod protobuf;
 pub(super) mod reader;
 mod row;
 mod selection;
 mod slice;
+mod tables;
 mod terminal;
 mod text;
 mod time;
@@ -54,17 +56,20 @@ mod workbook;
 
 pub(crate) use arrays::{ArrayCopier, is_one_large_object};
 pub(crate) use batch::{Batch, Fault, Passed, Place, Reject, Row};
-#[cfg(feature = "parquet")]
+#[cfg(feature = "arrow")]
+pub(crate) use columnar::Frame;
+#[cfg(feature = "arrow")]
 pub(crate) use columnar::for_each_row_as_json;
 pub(crate) use compression::{Counted, check_expansion, unpack};
 pub(crate) use conditions::{Condition, MAX_CONDITIONS};
-pub(crate) use delimited::table::{Table, TableColumn, TableRow, parse_table, table_layout};
+pub(crate) use delimited::table::{ParsedTable, TableColumn, TableRow, parse_table, table_layout};
 pub(crate) use detect::charset::Charset;
 pub(crate) use detect::sample::Finding;
 pub(crate) use encoded::{EncodedBatch, EncodedMessage};
-pub(crate) use encoder::{Encoder, OutputFormat, key_of_tie};
+pub(crate) use encoder::{Encoder, Encoding, Layout, OutputFormat, key_of_tie};
 pub(crate) use endings::Content;
 pub(crate) use folders::FolderColumns;
+pub(crate) use gexf::write_gexf;
 pub(crate) use graphml::write_graphml;
 pub(crate) use ids::survey::Lists;
 pub(crate) use ids::{IdRules, LazyLists, Split};
@@ -74,6 +79,7 @@ pub(crate) use message::{Message, MessageDecoder, RegisteredSchema, Registry, Sc
 pub(crate) use reader::{PIECE, Reader, TextReader, Verbosity};
 pub(crate) use row::compose;
 pub(crate) use slice::{Magic, Slice};
+pub(crate) use tables::{Chunk, Table, TableSet, TableWriter};
 #[cfg(any(test, fuzzing))]
 pub(crate) use text::stream::StreamDecoder;
 pub(crate) use time::TimeParser;

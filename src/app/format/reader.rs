@@ -1,7 +1,7 @@
 //! One input as batches of events.
 
 use std::io::{ErrorKind, Read};
-#[cfg(feature = "parquet")]
+#[cfg(feature = "arrow")]
 use std::sync::{Arc, atomic::AtomicU64};
 
 use anyhow::{Context, Result};
@@ -12,7 +12,7 @@ use super::detect::sample::{FieldSample, Finding};
 use super::mail::MailReader;
 use super::row::RowReader;
 use super::slice::Magic;
-#[cfg(feature = "parquet")]
+#[cfg(feature = "arrow")]
 use super::slice::Slice;
 use super::text::stream::StreamDecoder;
 use super::time::TimeParser;
@@ -100,7 +100,7 @@ impl Reader {
 
     /// The reader of a file in a columnar format. It adds the bytes read to `progress`, and refuses data that expands
     /// more than `expansion` times.
-    #[cfg(feature = "parquet")]
+    #[cfg(feature = "arrow")]
     pub fn of_columns(
         name: &str,
         (file, magic): (Slice, Magic),
@@ -116,6 +116,13 @@ impl Reader {
         progress.fetch_add(file.size, std::sync::atomic::Ordering::Relaxed);
         let batches = super::arrow::open_file(file, expansion)?;
         Ok(Reader::new(name, super::arrow::ArrowReader::new(batches, options, source)?, verbosity))
+    }
+
+    #[cfg(feature = "arrow")]
+    pub fn of_frame(name: &str, frame: &super::Frame, options: &DecodeOptions, verbosity: Verbosity) -> Result<Reader> {
+        let batches: Vec<_> = frame.batches.iter().cloned().map(Ok).collect();
+        let batches = Box::new(arrow_array::RecordBatchIterator::new(batches, frame.schema.clone()));
+        Ok(Reader::new(name, super::arrow::ArrowReader::new(batches, options, 0)?, verbosity))
     }
 
     /// The reader of a format that is read from start to end.

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::mail::starts_mail;
 
 /// Reads a range of a shared file from an offset of its own.
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub(crate) struct Slice {
     file: Arc<File>,
     start: u64,

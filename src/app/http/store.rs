@@ -8,6 +8,7 @@ use serde_json::Value;
 
 use super::view::View;
 use super::views::ViewCache;
+use crate::app::history::History;
 use crate::app::suite::{Answer, Kind, Memory};
 use crate::model::time::Time;
 use crate::record::{Body, Record, WindowSummary};
@@ -20,6 +21,7 @@ type AnswersByKind = [Option<Arc<Answers>>; 4];
 pub(crate) struct QueryStore {
     state: Mutex<State>,
     pub views: Arc<ViewCache>,
+    pub history: Arc<History>,
 }
 
 #[derive(Default)]
@@ -46,6 +48,10 @@ pub(crate) struct Answers {
 
 /// The engine's side.
 impl QueryStore {
+    pub fn with_history(history: Arc<History>) -> QueryStore {
+        QueryStore { history, ..QueryStore::default() }
+    }
+
     fn lock(&self) -> MutexGuard<'_, State> {
         crate::app::system::threads::lock(&self.state)
     }
@@ -78,9 +84,13 @@ impl QueryStore {
         let mut state = self.lock();
         let State { graphs, answers, is_complete, .. } = &mut *state;
         *is_complete = true;
-        graphs.retain(|graph, entry| entry.shard != shard || exists(graph));
+        let gone: BTreeMap<_, _> =
+            graphs.extract_if(.., |graph, entry| entry.shard == shard && !exists(graph)).collect();
         answers.retain(|graph, (owner, _)| *owner != shard || exists(graph));
         drop(state);
+        if !gone.is_empty() {
+            self.history.retain(|graph| !gone.contains_key(graph));
+        }
         self.views.retain(shard, exists);
     }
 }

@@ -5,7 +5,8 @@ use crossbeam_channel::{Receiver, Sender};
 use super::current_ties::CurrentTies;
 use crate::app::checkpoint::Checkpoint;
 use crate::app::connector::Channel;
-use crate::app::format::{EncodedBatch, Encoder, OutputFormat};
+use crate::app::format::{EncodedBatch, Encoder, Encoding};
+use crate::app::history::Recorder;
 use crate::app::metrics::METRICS;
 use crate::app::position::Position;
 use crate::app::scheduler::{RecordOutput, Reservation};
@@ -19,6 +20,8 @@ pub(crate) enum WriterMessage {
     CommitBarrier(Box<CommitBarrier>),
     /// What follows goes to the output that has replaced the old one.
     Reopen,
+    /// The run has ended as it should.
+    Complete,
 }
 
 /// Says that the output so far is exactly that of this position, so that the two can be committed together.
@@ -47,6 +50,7 @@ pub(crate) struct DeadLetter<'a> {
 /// Encodes output, and sends it on a batch at a time. A full queue makes the engine wait.
 pub(crate) struct OutputBuffer {
     records: Encoder,
+    pub(super) recorder: Option<Recorder>,
     dead_letters: Option<Encoder>,
     current_ties: Option<CurrentTies>,
     /// Whether the engine lists ties only for the sake of the current ones.
@@ -58,10 +62,11 @@ pub(crate) struct OutputBuffer {
 }
 
 impl OutputBuffer {
-    pub fn new(format: OutputFormat, keeps_dead_letters: bool, sender: Sender<WriterMessage>) -> OutputBuffer {
-        let dead_letters = keeps_dead_letters.then(|| Encoder::new(OutputFormat::Jsonl));
+    pub fn new(encoding: Encoding, keeps_dead_letters: bool, sender: Sender<WriterMessage>) -> OutputBuffer {
+        let dead_letters = keeps_dead_letters.then(|| Encoder::new(Encoding::JSON));
         OutputBuffer {
-            records: Encoder::new(format),
+            records: Encoder::new(encoding),
+            recorder: None,
             dead_letters,
             current_ties: None,
             hides_ties: false,
@@ -138,14 +143,19 @@ impl OutputBuffer {
         self.send(WriterMessage::Reopen);
     }
 
+    pub(super) fn complete(&mut self) {
+        self.flush();
+        self.send(WriterMessage::Complete);
+    }
+
     pub fn queued(&self) -> usize {
         self.sender.as_ref().map_or(0, Sender::len)
     }
 
     fn send(&mut self, message: WriterMessage) {
         self.bytes_since_barrier = match &message {
-            WriterMessage::Batch(_, encoded) => self.bytes_since_barrier + encoded.bytes.len(),
-            WriterMessage::Later(_) | WriterMessage::Reopen => self.bytes_since_barrier,
+            WriterMessage::Batch(_, encoded) => self.bytes_since_barrier + encoded.size(),
+            WriterMessage::Later(_) | WriterMessage::Reopen | WriterMessage::Complete => self.bytes_since_barrier,
             WriterMessage::CommitBarrier(_) => 0,
         };
         if self.sender.as_ref().is_some_and(|sender| sender.send(message).is_err()) {
@@ -157,6 +167,12 @@ impl OutputBuffer {
 impl RecordOutput for OutputBuffer {
     #[inline]
     fn record(&mut self, record: Record) {
+        if let Some(recorder) = &mut self.recorder {
+            recorder.record(&record);
+            if recorder.is_archiving() {
+                return;
+            }
+        }
         if let Some(current_ties) = &mut self.current_ties {
             current_ties.record(&record);
         }

@@ -40,7 +40,10 @@ impl Outputs {
         let channels = [(Channel::Records, connections.header.as_str()), (Channel::DeadLetters, "")];
         for ((channel, header), target) in channels.into_iter().zip(connections.outputs()) {
             if committer.as_ref().is_none_or(|committer| committer.carries(channel).is_none()) {
-                sinks[channel as usize] = Some(connections.open_sink(target, header, stop)?);
+                sinks[channel as usize] = Some(match &connections.tables {
+                    Some(tables) if channel == Channel::Records => tables.open()?,
+                    _ => connections.open_sink(target, header, stop)?,
+                });
             }
         }
         let saver = store.map(Saver::new).transpose()?;
@@ -84,6 +87,15 @@ impl Outputs {
             self.health.watch(|| sink.flush())?;
         }
         Ok(())
+    }
+
+    pub fn close(&mut self, is_complete: bool) -> Result<()> {
+        self.sinks.iter_mut().flatten().try_for_each(|sink| self.health.watch(|| sink.close(is_complete)))
+    }
+
+    /// How long the sinks want left between commits.
+    pub fn sync_interval(&self) -> std::time::Duration {
+        self.sinks.iter().flatten().map(|sink| sink.sync_interval()).max().unwrap_or_default()
     }
 
     /// A barrier takes the place of one that is not committed yet, but keeps its checkpoint if it has none.

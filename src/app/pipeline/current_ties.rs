@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::app::format::{Encoder, OutputFormat, key_of_tie};
+use crate::app::format::{Encoder, Encoding, key_of_tie};
 use crate::engine::{StreamEngine, TieOutput};
 use crate::record::{Body, Label, Record};
 
@@ -22,7 +22,7 @@ struct Listing {
 impl CurrentTies {
     pub fn new(ties: TieOutput) -> CurrentTies {
         let listings = matches!(ties, TieOutput::Strong | TieOutput::All).then(BTreeMap::new);
-        CurrentTies { encoder: Encoder::new(OutputFormat::Jsonl), listings }
+        CurrentTies { encoder: Encoder::new(Encoding::JSON), listings }
     }
 
     /// Takes in the strong set at a start. If the topic may differ from it, `stored` has the topic's keys.

@@ -53,7 +53,8 @@ impl Pipeline {
         let (writer, buffer) = Writer::start(outputs, settings)?;
         let mut ingest = Ingest::new(settings, plan, names, buffer, services, clock::now());
         ingest.hand_analyses_to(workers);
-        let publisher = (settings.listen != Listen::Off).then(|| Publisher::new(settings.shard, &services.queries));
+        let publisher = (settings.listen != Listen::Off && !services.queries.history.has_archive())
+            .then(|| Publisher::new(settings.shard, &services.queries));
         let started = Instant::now();
         let mut event_loop = EventLoop {
             ingest,
@@ -76,11 +77,11 @@ impl Pipeline {
         if outcome.is_ok() && (has_log || has_store) && !ingest.is_recovering() {
             outcome = ingest.send_barrier(has_store, true);
         }
-        let (engine, counts) = ingest.close();
+        let (engine, counts) = ingest.close(outcome.is_ok());
         let outcome = writer.finish().and(outcome).inspect(|()| counts.log());
         let has_ended = settings.mode == Mode::History || !(has_log || stop.is_requested());
         let outcome = outcome.and_then(|()| if has_ended { counts.check_any_used() } else { Ok(()) });
-        if settings.shard.is_none() && outcome.is_ok() {
+        if settings.shard.is_none() && outcome.is_ok() && !services.outlives_pipeline {
             // Freeing a large window piece by piece would only delay the exit.
             std::mem::forget(engine);
         } else if let Some(mut publisher) = publisher {

@@ -18,6 +18,7 @@ use crate::app::checkpoint::Checkpoint;
 use crate::app::config::{Listen, Mode, Settings};
 use crate::app::connector::{Feed, SourceNames};
 use crate::app::format::{Batch, Row};
+use crate::app::history::Recorder;
 use crate::app::metrics::{METRICS, PipelineStatus};
 use crate::app::position::{Position, Progress};
 use crate::app::progress::{MAX_CLOCK_SKEW, Messages, OffsetTracker, Watermark};
@@ -77,7 +78,7 @@ impl Ingest {
         settings: &Settings,
         plan: Plan,
         names: SourceNames,
-        buffer: OutputBuffer,
+        mut buffer: OutputBuffer,
         services: &Services,
         now: Time,
     ) -> Ingest {
@@ -98,6 +99,10 @@ impl Ingest {
             if let Some(closed) = progress.closed.filter(|&closed| closed > now + window.pane()) {
                 tracing::warn!("the last tick, {closed}, is ahead of the clock: check this machine's clock");
             }
+        }
+        let history = &services.queries.history;
+        if history.has_archive() || settings.listen != Listen::Off {
+            buffer.recorder = Some(Recorder::new(history.clone(), settings.engine.ties == TieOutput::Changes));
         }
         let mut ingest = Ingest {
             engine: plan.engine,
@@ -152,11 +157,15 @@ impl Ingest {
     }
 
     pub fn conclude(&mut self, conclude: impl Conclude, stop: &Stop) -> Result<()> {
+        self.buffer.recorder.as_mut().map_or(Ok(()), Recorder::check)?;
         conclude(&*self.engine, &mut self.buffer, stop)
     }
 
     /// Drops the buffer, which tells the writer that nothing more will come.
-    pub fn close(self) -> (Box<dyn StreamEngine>, RowCounts) {
+    pub fn close(mut self, is_complete: bool) -> (Box<dyn StreamEngine>, RowCounts) {
+        if is_complete {
+            self.buffer.complete();
+        }
         (self.engine, self.admission.skips.counts)
     }
 
@@ -296,6 +305,9 @@ impl Ingest {
     }
 
     fn handle_batch(&mut self, batch: &Batch, now: Time) -> Result<()> {
+        if let Some(recorder) = &mut self.buffer.recorder {
+            recorder.events(batch, &self.admission.range)?;
+        }
         self.admission.skips.counts.pass(batch.passed);
         let mut rejects = batch.rejects.iter().peekable();
         let mut index = 0;
@@ -429,7 +441,8 @@ impl Ingest {
         let latest =
             self.admission.watermark.as_ref().map_or(self.engine.latest_event(), |watermark| watermark.last_event(now));
         self.scheduler.is_ending = true;
-        match self.engine.final_tick(latest) {
+        self.scheduler.last_tick = self.engine.final_tick(latest);
+        match self.scheduler.last_tick {
             Some(tick) => self.close_now(tick)?,
             None => {
                 self.engine.close_all(&mut |record| self.buffer.record(record))?;

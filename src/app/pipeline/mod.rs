@@ -38,7 +38,7 @@ mod writer;
 
 pub(crate) use buffer::OutputBuffer;
 pub(crate) use recovery::Plan;
-pub(crate) use services::{check_listen, start_services};
+pub(crate) use services::{Services, check_listen, start_given, start_services};
 pub(crate) use shards::run_shards;
 pub(crate) use startup::{check_start, open_store};
 
@@ -52,7 +52,6 @@ use crate::app::system::failure::Cause;
 use crate::engine::EngineView;
 use crate::support::stop::Stop;
 use commit::Outputs;
-use services::Services;
 
 /// A source and its outputs, opened. `startup` makes one, and `run` in `event_loop` runs it.
 pub(crate) struct Pipeline {

@@ -18,11 +18,17 @@ pub(crate) struct Services {
     pub stop: Stop,
     /// What the API answers from.
     pub queries: Arc<QueryStore>,
+    /// Whether the process has more to do afterwards, so that the engine's memory must be given back.
+    pub outlives_pipeline: bool,
 }
 
 /// Starts the services, which last as long as the process.
 pub(crate) fn start_services(settings: &Settings) -> Result<Services> {
-    let services = Services::default();
+    start_given(Services::default(), settings)
+}
+
+/// The same, for services that have been made already.
+pub(crate) fn start_given(services: Services, settings: &Settings) -> Result<Services> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let entered = runtime.enter();
     let mut interrupt = signal(SignalKind::interrupt())?;

@@ -14,7 +14,7 @@ use super::ingest::Ingest;
 use super::recovery::{Origin, Plan, Restored};
 use crate::app::config::{Mode, Settings, Values};
 use crate::app::connector::{Channel, Committed, Extent, Feed, LogState, SourceNames};
-use crate::app::format::{OutputFormat, Place};
+use crate::app::format::{Encoding, Place};
 use crate::app::position::Position;
 use crate::app::progress::{Merger, Messages, PartitionOffsets};
 use crate::model::event::Event;
@@ -178,7 +178,7 @@ impl World {
 
         let from = plan.reread_from.clone();
         let (sender, deliveries) = crossbeam_channel::unbounded();
-        let buffer = OutputBuffer::new(OutputFormat::Jsonl, true, sender);
+        let buffer = OutputBuffer::new(Encoding::JSON, true, sender);
         let ingest = Ingest::new(
             settings,
             plan,
@@ -237,7 +237,10 @@ impl World {
                 | WriterMessage::Batch(Channel::DeadLetters, encoded) => {
                     lines.extend(encoded.messages().map(|line| serde_json::from_slice::<Value>(line.value).unwrap()));
                 }
-                WriterMessage::Batch(Channel::CurrentTies, _) | WriterMessage::Later(_) | WriterMessage::Reopen => {
+                WriterMessage::Batch(Channel::CurrentTies, _)
+                | WriterMessage::Later(_)
+                | WriterMessage::Reopen
+                | WriterMessage::Complete => {
                     unreachable!()
                 }
                 WriterMessage::CommitBarrier(barrier) => {

@@ -28,6 +28,7 @@ struct WriterLoop {
     is_live: bool,
     /// Set when the output of the records is found replaced, and cleared once it is reopened.
     is_replaced: bool,
+    is_complete: bool,
     /// Asks the ingest thread to start its records afresh.
     wants_reopening: Arc<AtomicBool>,
 }
@@ -47,7 +48,7 @@ impl WriterLoop {
                 checked = Instant::now();
             }
             let wait = match self.outputs.covered_bytes() {
-                Some(_) => next_commit.saturating_duration_since(Instant::now()),
+                Some(_) => next_commit.saturating_duration_since(Instant::now()).min(OUTPUT_CHECK),
                 None => OUTPUT_CHECK,
             };
             match messages.recv_timeout(wait) {
@@ -56,14 +57,14 @@ impl WriterLoop {
                 // Output that still waits for a barrier is dropped, as a crash would drop it.
                 Err(RecvTimeoutError::Disconnected) => {
                     self.outputs.commit_covered()?;
-                    return self.outputs.flush();
+                    return self.outputs.close(self.is_complete);
                 }
             }
             to_take_first = to_take_first.saturating_sub(1);
             if let Some(bytes) = self.outputs.covered_bytes()
                 && (bytes >= FULL_TRANSACTION || (to_take_first == 0 && Instant::now() >= next_commit))
             {
-                next_commit = Instant::now() + COMMIT_PAUSE;
+                next_commit = Instant::now() + COMMIT_PAUSE.max(self.outputs.sync_interval());
                 self.outputs.commit_covered()?;
                 to_take_first = messages.len();
             }
@@ -79,6 +80,7 @@ impl WriterLoop {
                 }
             }
             WriterMessage::CommitBarrier(barrier) => self.outputs.cover(*barrier),
+            WriterMessage::Complete => self.is_complete = true,
             WriterMessage::Reopen => {
                 self.is_replaced = false;
                 self.outputs.reopen(Channel::Records)?;
@@ -115,9 +117,15 @@ impl Writer {
         let health = outputs.health.clone();
         let wants_reopening = Arc::new(AtomicBool::new(false));
         let is_live = settings.mode == Mode::Live;
-        let writer = WriterLoop { outputs, is_live, is_replaced: false, wants_reopening: wants_reopening.clone() };
+        let writer = WriterLoop {
+            outputs,
+            is_live,
+            is_replaced: false,
+            is_complete: false,
+            wants_reopening: wants_reopening.clone(),
+        };
         let thread = std::thread::Builder::new().name("writer".into()).spawn(move || writer.run(&receiver))?;
-        let buffer = OutputBuffer::new(settings.format, settings.dead_letter.is_some(), sender);
+        let buffer = OutputBuffer::new(settings.encoding(), settings.dead_letter.is_some(), sender);
         Ok((Writer { thread, health, wants_reopening }, buffer))
     }
 

@@ -6,13 +6,16 @@
 //! round *reserves* its place in the output instead, so that the order of records does not depend on which thread is
 //! quicker.
 
+mod nodes;
 mod output;
+#[cfg_attr(not(feature = "program"), path = "remote/absent.rs")]
 mod remote;
 mod round;
 mod warmup;
 
 pub(crate) use output::{RecordOutput, Reservation};
 pub(crate) use remote::dispatcher::Dispatcher;
+#[cfg(feature = "program")]
 pub(crate) use remote::worker::work;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
@@ -22,6 +25,7 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::Receiver;
 
 use crate::app::config::{Listen, Mode, Settings};
+use crate::app::format::Table;
 use crate::app::http::{Answers, QueryStore};
 use crate::app::metrics::METRICS;
 use crate::app::position::Unfinished;
@@ -31,6 +35,7 @@ use crate::engine::EngineView;
 use crate::model::time::{Span, Time};
 use crate::record::{Body, Record, Skipped};
 use crate::support::stop::Stop;
+use nodes::PendingNodes;
 use round::{Finished, Round, SharedSnapshot};
 use warmup::Warmup;
 
@@ -69,6 +74,11 @@ pub(super) struct AnalysisScheduler {
     suite: Arc<Suite>,
     slots: Vec<Slot>,
     next_due: Time,
+    /// If `node` records are wanted: the slide, and the tick whose nodes are still to be copied.
+    node_slot: Option<(Option<Span>, Option<Time>)>,
+    nodes: PendingNodes,
+    /// The input's last tick, once that is known. Its analyses start only after it.
+    pub last_tick: Option<Time>,
     mode: Mode,
     /// Where answers are posted, if the API is served.
     queries: Option<Arc<QueryStore>>,
@@ -104,6 +114,10 @@ impl AnalysisScheduler {
                 .map(|&(kind, every)| Slot { kind, every, due: None, owed: BTreeSet::new() })
                 .collect(),
             next_due: Time::NEVER,
+            node_slot: (settings.records.has(Table::Node) && !settings.engine.silent)
+                .then(|| (settings.engine.window.slide(), None)),
+            nodes: PendingNodes::default(),
+            last_tick: None,
             mode: settings.mode,
             queries: (settings.listen != Listen::Off).then(|| queries.clone()),
             warmups: (settings.listen == Listen::Off || settings.mode == Mode::History).then(Vec::new),
@@ -131,12 +145,18 @@ impl AnalysisScheduler {
     /// No analysis is due before this, whichever ticks after `closed` change a graph.
     #[inline]
     pub fn earliest_due(&self, closed: Time) -> Time {
-        self.slots.iter().filter_map(|slot| slot.every).map(|every| closed.next(every)).fold(self.next_due, Time::min)
+        let intervals =
+            self.slots.iter().filter_map(|slot| slot.every).chain(self.node_slot.and_then(|(slide, _)| slide));
+        intervals.map(|every| closed.next(every)).fold(self.next_due, Time::min)
     }
 
     /// Notes that a graph changed at `tick`. A run at or before `done_until` has been seen to already.
     #[inline]
     pub fn note_change(&mut self, tick: Time, done_until: Option<Time>) {
+        if let Some((_, due)) = self.node_slot.as_mut().filter(|_| Some(tick) > done_until) {
+            *due = Some(tick);
+            self.next_due = self.next_due.min(tick);
+        }
         for slot in self.slots.iter_mut().filter(|slot| slot.due.is_none()) {
             let due = slot.every.map_or(Time::NEVER, |every| (tick - Span::from_micros(1)).next(every));
             slot.due = Some(due).filter(|&due| Some(due) > done_until);
@@ -146,6 +166,9 @@ impl AnalysisScheduler {
 
     /// Starts the analyses that are due by `time`, on the graphs that have changed since their last run.
     pub fn start_due(&mut self, time: Time, engine: &dyn EngineView, output: &mut impl RecordOutput) {
+        if let Some(tick) = self.node_slot.as_mut().and_then(|(_, due)| due.take()) {
+            self.nodes.capture(engine, tick);
+        }
         let mut snapshots = Snapshots::new();
         for index in 0..self.slots.len() {
             let slot = &mut self.slots[index];
@@ -171,6 +194,9 @@ impl AnalysisScheduler {
             }
             let round = self.capture_round(index, &graphs, engine, &mut snapshots);
             if self.is_busy(kind) { self.hold(round, output) } else { self.start(round, output) }
+        }
+        if self.last_tick != Some(time) && self.nodes.release() {
+            if self.mode == Mode::History { self.wait_for_all(output) } else { self.write_nodes(output) }
         }
         self.memories.retain(|graph, _| engine.graph_state(graph).is_some());
         self.next_due = self.slots.iter().filter_map(|slot| slot.due).min().unwrap_or(Time::NEVER);
@@ -240,6 +266,12 @@ impl AnalysisScheduler {
             }
         }
         self.start_waiting(output);
+        self.write_nodes(output);
+    }
+
+    fn write_nodes(&mut self, output: &mut impl RecordOutput) {
+        let ends = || self.running.iter().map(|round| round.end).chain(self.waiting.iter().map(|round| round.end));
+        self.nodes.write(|end| ends().any(|busy| busy == end), &self.suite, output);
     }
 
     /// Waits for every round. After a stop it waits only briefly, and then reports the rest as skipped.
@@ -247,6 +279,7 @@ impl AnalysisScheduler {
         while !self.running.is_empty() {
             self.wait_for_oldest(output);
         }
+        self.write_nodes(output);
     }
 
     /// What a crash at this moment would cut off.
@@ -361,6 +394,7 @@ impl AnalysisScheduler {
         if self.mode == Mode::Live {
             finished.write(&mut |record| output.record(record));
         }
+        self.nodes.note(&finished);
         for (graph, answers, memory) in finished.graphs {
             METRICS
                 .analyses

@@ -92,7 +92,7 @@ impl Table {
         Ok(())
     }
 
-    #[cfg(feature = "parquet")]
+    #[cfg(feature = "arrow")]
     fn read_checkpoint(&mut self, path: &Path) -> Result<()> {
         let file = File::open(path)?;
         let size = file.metadata()?.len();
@@ -100,7 +100,7 @@ impl Table {
         crate::app::format::for_each_row_as_json(file, |action| self.apply(action))
     }
 
-    #[cfg(not(feature = "parquet"))]
+    #[cfg(not(feature = "arrow"))]
     fn read_checkpoint(&mut self, _: &Path) -> Result<()> {
         bail!("this build reads no Parquet: build with the default features")
     }

@@ -14,3 +14,4 @@ mod members;
 mod settle;
 pub(super) mod sink;
 pub(crate) mod source;
+pub(super) mod tables;

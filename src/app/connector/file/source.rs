@@ -17,6 +17,7 @@ use super::settle::settle;
 use crate::app::connector::options::HistoryOptions;
 use crate::app::connector::{Batches, STDIN};
 use crate::app::format::{Counted, DecodeOptions, Magic, Reader, Slice, TextReader, TimeNeed, Verbosity, unpack};
+use crate::app::system::threads::lock;
 use crate::support::text::printable;
 
 /// More of a file than the detection of its layout looks at.
@@ -29,6 +30,8 @@ enum Storage {
     Path(PathBuf),
     /// A copy of a pipe, or of an archive's member.
     Copy(Slice),
+    #[cfg(feature = "arrow")]
+    Frame(crate::app::format::Frame),
 }
 
 #[derive(Clone)]
@@ -59,8 +62,27 @@ pub(crate) fn open_files(paths: &[PathBuf], options: &HistoryOptions) -> Result<
     Ok(files)
 }
 
-/// Copies a pipe, since that can be read only once.
+#[cfg(feature = "arrow")]
+pub(crate) fn open_frame(frame: &crate::app::format::Frame, options: &HistoryOptions) -> Result<Vec<EventFile>> {
+    let mut files = vec![EventFile {
+        name: "the data frame".into(),
+        id: None,
+        size: 0,
+        storage: Storage::Frame(frame.clone()),
+        source: 0,
+        magic: Magic::Arrow,
+        decode: options.decode.clone(),
+        expansion: options.expansion,
+    }];
+    settle(&mut files)?;
+    Ok(files)
+}
+
+/// Copies a pipe, since that can be read only once. The copy serves if the pipe is opened again.
 fn store(path: &Path, options: &HistoryOptions) -> Result<(Storage, u64)> {
+    if let Some(copy) = lock(&options.pipes).get(path) {
+        return Ok((Storage::Copy(copy.clone()), copy.size));
+    }
     let mut pipe: Box<dyn Read> = if path == Path::new("-") {
         Box::new(io::stdin())
     } else {
@@ -72,7 +94,9 @@ fn store(path: &Path, options: &HistoryOptions) -> Result<(Storage, u64)> {
     };
     let mut copy = options.temp_file()?;
     let size = io::copy(&mut pipe, &mut copy).context("cannot copy it to a temporary file: see input.temp_dir")?;
-    Ok((Storage::Copy(Slice::new(copy.into(), 0, size)), size))
+    let copy = Slice::new(copy.into(), 0, size);
+    lock(&options.pipes).insert(path.into(), copy.clone());
+    Ok((Storage::Copy(copy), size))
 }
 
 impl EventFile {
@@ -162,6 +186,8 @@ impl EventFile {
         match &self.storage {
             Storage::Path(path) => Ok(Slice::new(File::open(path)?.into(), 0, self.size)),
             Storage::Copy(bytes) => Ok(bytes.clone()),
+            #[cfg(feature = "arrow")]
+            Storage::Frame(_) => Err(io::ErrorKind::Unsupported.into()),
         }
     }
 
@@ -185,10 +211,14 @@ impl EventFile {
         verbosity: Verbosity,
         wrap: fn(Bytes) -> io::Result<Bytes>,
     ) -> Result<Reader> {
+        #[cfg(feature = "arrow")]
+        if let Storage::Frame(frame) = &self.storage {
+            return Reader::of_frame(&self.name, frame, &self.decode, verbosity).with_context(|| self.name.clone());
+        }
         let unreadable = || format!("cannot read {}", self.name);
         let file = self.handle().with_context(unreadable)?;
         let decode = (&self.decode, self.source);
-        #[cfg(feature = "parquet")]
+        #[cfg(feature = "arrow")]
         if matches!(self.magic, Magic::Parquet | Magic::Arrow) {
             let reader =
                 Reader::of_columns(&self.name, (file, self.magic), decode, self.expansion, progress, verbosity);

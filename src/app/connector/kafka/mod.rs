@@ -8,6 +8,7 @@
 
 pub(super) mod cluster;
 mod describe;
+mod entries;
 pub(super) mod group;
 mod headers;
 pub(super) mod listener;
@@ -20,6 +21,12 @@ pub(super) mod settings;
 pub(super) mod sink;
 pub(super) mod source;
 pub(super) mod topic;
+
+pub(super) use entries::{join_shards, open_log, open_sink};
+pub(super) use log::topic_has_records;
+pub(super) use settings::check_clients;
+pub(crate) use settings::{KafkaSettings, is_secret};
+pub(super) use source::open_topics;
 
 use std::time::Duration;
 

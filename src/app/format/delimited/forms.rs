@@ -94,7 +94,9 @@ fn matrix_names(rows: &[(usize, Fields)]) -> Option<Vec<String>> {
 pub(super) fn doubt_table(rows: &[(usize, Fields)], columns: &[Column]) -> Option<&'static str> {
     let is_cut_dictionary = |field: &Cow<str>| field.contains("{'") && !field.contains('}');
     if rows.iter().all(|(_, row)| row.iter().any(is_cut_dictionary)) && !rows.is_empty() {
-        return Some("this looks like an edge list of NetworkX, but is not two ids and a dictionary on each line: write it again");
+        return Some(
+            "this looks like an edge list of NetworkX, but is not two ids and a dictionary on each line: write it again",
+        );
     }
     let is_square = rows.len() > 2 && rows.iter().all(|(_, row)| row.len() == rows.len());
     let is_zero = |cell: &str| parse_number(cell, None) == Ok(0.0);
@@ -157,7 +159,11 @@ impl TextDecoder {
         layout: &Layout,
         batch: &mut Batch,
     ) -> Result<(), Fault> {
-        if !layout.width.and_then(|width| fields.get(width..)).is_some_and(|rest| rest.iter().all(|cell| cell.is_empty())) {
+        if !layout
+            .width
+            .and_then(|width| fields.get(width..))
+            .is_some_and(|rest| rest.iter().all(|cell| cell.is_empty()))
+        {
             return Err(Fault::malformed("this row of the matrix is not as long as the others: complete it"));
         }
         let name = |at: usize| layout.names.get(at).map_or_else(|| Cow::from(at.to_string()), Cow::from);

@@ -16,7 +16,7 @@ pub(crate) struct TableColumn {
 /// A row's line, its ids, and its numbers.
 pub(crate) type TableRow = (u64, Vec<String>, Vec<f64>);
 
-pub(crate) struct Table {
+pub(crate) struct ParsedTable {
     pub rows: Vec<TableRow>,
     pub has_header: bool,
     /// The columns that were read, counted from one, and how many the first row has.
@@ -29,7 +29,7 @@ pub(crate) fn parse_table(
     text: &str,
     columns: &[TableColumn],
     decimal: Option<DecimalMark>,
-) -> Result<Table, (u64, String)> {
+) -> Result<ParsedTable, (u64, String)> {
     let is_data = |(_, line): &(u64, &str)| {
         !is_ignored(line) && !line.starts_with("sep=") && !line.trim_matches([',', ';', '\t', '|', ' ', '"']).is_empty()
     };
@@ -122,7 +122,7 @@ pub(crate) fn parse_table(
     };
     let rows = cells.into_iter().skip(start).map(row).collect::<Result<_, _>>()?;
     let positions = positions.iter().map(|at| at + 1).collect();
-    Ok(Table { rows, has_header: has_header || start > 0, positions, width: width.unwrap_or(0) })
+    Ok(ParsedTable { rows, has_header: has_header || start > 0, positions, width: width.unwrap_or(0) })
 }
 
 pub(crate) fn table_layout(columns: &[TableColumn]) -> String {

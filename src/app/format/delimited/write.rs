@@ -43,13 +43,20 @@ pub(crate) fn write_csv(record: &Record, out: &mut Vec<u8>) {
     }
 }
 
-/// A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
+fn is_formula(text: &str) -> bool {
+    text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
+}
+
 fn write_text(text: &str, out: &mut Vec<u8>) {
-    let is_formula = text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
-    let guard = if is_formula { "'" } else { "" };
-    let text = printable(text);
-    _ = match is_formula || text.contains([',', ';', '"']) || text.trim() != text {
-        true => write!(out, "\"{guard}{}\"", text.replace('"', "\"\"")),
-        false => write!(out, "{text}"),
-    };
+    let shown = printable(text);
+    match is_formula(text) || shown.contains([',', ';', '"']) || shown.trim() != shown {
+        true => write_quoted(text, out),
+        false => out.extend(shown.as_bytes()),
+    }
+}
+
+/// A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
+pub(in crate::app::format) fn write_quoted(text: &str, out: &mut Vec<u8>) {
+    let guard = if is_formula(text) { "'" } else { "" };
+    _ = write!(out, "\"{guard}{}\"", printable(text).replace('"', "\"\""));
 }

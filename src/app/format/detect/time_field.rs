@@ -7,7 +7,7 @@ use super::guess::{Column, Kind};
 #[derive(Clone, Copy)]
 pub(crate) enum Evidence {
     /// The format declares whether they are timestamps.
-    #[cfg(feature = "parquet")]
+    #[cfg(feature = "arrow")]
     Declared(bool),
     /// The kind of many of them. `is_last_resort` says that a time is needed, and that no other field is left.
     Sample { kind: Kind, is_last_resort: bool },
@@ -56,7 +56,7 @@ pub(crate) fn likeliest_time(known: &Columns, names: &[&str], columns: &[Column]
 /// `None` if the field is no time. A higher kind outranks a lower one.
 fn likeness(name: &str, evidence: Evidence) -> Option<Kind> {
     match evidence {
-        #[cfg(feature = "parquet")]
+        #[cfg(feature = "arrow")]
         Evidence::Declared(is_timestamp) => is_timestamp.then_some(Kind::Date),
         Evidence::Sample { kind, is_last_resort } => {
             let is_hinted = ["time", "date", "when", "sec", "year"].iter().any(|hint| plain(name).contains(hint));

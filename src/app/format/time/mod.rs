@@ -74,7 +74,7 @@ impl TimeType {
     pub const NANOS: TimeType = TimeType { nanos: 1, is_utc: true };
     pub const MICROS: TimeType = TimeType { nanos: 1_000, is_utc: true };
     pub const MILLIS: TimeType = TimeType { nanos: 1_000_000, is_utc: true };
-    #[cfg(feature = "parquet")]
+    #[cfg(feature = "arrow")]
     pub const SECONDS: TimeType = TimeType { nanos: 1_000_000_000, is_utc: true };
     pub const DAYS: TimeType = TimeType { nanos: 86_400_000_000_000, is_utc: false };
 

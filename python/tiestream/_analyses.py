@@ -1,0 +1,54 @@
+"""One question about all events together, as `tiestream analyze` asks it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import pyarrow
+
+from ._values import Events, as_networkx, run
+
+if TYPE_CHECKING:
+    import networkx
+
+
+def ties(events: Events, **options: Any) -> pyarrow.Table:
+    """Every tie, heaviest first: its ends `a` and `b`, its `weight`, and its `label`, which is strong or weak.
+
+    `weight="sum"` adds up a column of weights, where the default counts contacts.
+    """
+    return run("ties", events, options)["tie"]
+
+
+def spanners(events: Events, **options: Any) -> pyarrow.Table:
+    """The `k` nodes whose removal pulls the graph furthest apart, each with the sizes of the groups that it cuts off."""
+    return run("spanners", events, options)["spanners"]
+
+
+def brokers(events: Events, **options: Any) -> pyarrow.Table:
+    """A small team that reaches everyone, with a row for each member.
+
+    `size=10` asks for the team of that size that reaches most, and `coverage=0.9` for the smallest that reaches that share.
+    """
+    return run("brokers", events, options)["brokers"]
+
+
+def effectors(events: Events, **options: Any) -> pyarrow.Table:
+    """From whom each of the most adopted items plausibly spread. The events need a column `item`, or pass `active=[ids]`."""
+    return run("effectors", events, options)["effectors"]
+
+
+def links(events: Events, **options: Any) -> pyarrow.Table:
+    """The likely new links that would bring a `node` closest to everyone, with a row for each `candidate`."""
+    return run("links", events, options)["links"]
+
+
+def to_networkx(events: Events, *, graph: str | None = None, **options: Any) -> networkx.Graph[str]:
+    """All events as one labelled graph or, with `window=`, the last window.
+
+    Edges have a `weight` and a `label`, and nodes have their counts of ties, their community and their roles.
+    """
+    is_whole = options.get("window", "all") == "all"
+    # One window can afford the search that `ties` makes.
+    settings = {"ties.effort": 60 if is_whole else 0, **options.get("set", {})}
+    return as_networkx(run("window", events, {"window": "all", **options, "set": settings}), graph)

@@ -1,0 +1,77 @@
+"""A window that is given events as they come."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import pyarrow
+
+from . import _native
+from ._replay import Results
+from ._values import Events, Moment, Tables, as_networkx, source, spelled, text
+
+if TYPE_CHECKING:
+    import networkx
+
+
+class Engine:
+    """Keeps a sliding window. Events may come in any order, and count once `advance` has passed their time.
+
+    It takes the options of `replay`. Analyses run only when their methods are called, on the window at the last tick.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        with spelled(options) as flags:
+            self._stream = _native.Stream(flags)
+
+    def add(
+        self,
+        src: object,
+        dst: object = None,
+        time: Moment | None = None,
+        *,
+        weight: float | None = None,
+        item: object = None,
+        graph: str | None = None,
+    ) -> bool:
+        """Takes one event. Returns False if it cannot count: it is a self-loop, or has left the window already."""
+        names = ["" if name is None else str(name) for name in (src, dst, item, graph)]
+        return self._stream.add(names, None if time is None else text(time), weight)
+
+    def extend(self, events: Events) -> int:
+        """Takes a data frame or files, and returns how many events count."""
+        with spelled({}):
+            return self._stream.extend(source(events)[0])
+
+    def advance(self, time: Moment | None = None) -> Results:
+        """Closes the ticks up to `time`, or to the one after the latest event, and returns their `windows` and `ties`."""
+        return Results(self._stream.advance(None if time is None else text(time)))
+
+    def _ask(self, question: str, options: Mapping[str, Any]) -> Tables:
+        with spelled(options) as flags:
+            return self._stream.ask(question, flags)
+
+    def ties(self, **options: Any) -> pyarrow.Table:
+        """Every tie of the window, as `tiestream.ties` lists them."""
+        return self._ask("ties", options)["tie"]
+
+    def spanners(self, **options: Any) -> pyarrow.Table:
+        """As `tiestream.spanners`."""
+        return self._ask("spanners", options)["spanners"]
+
+    def brokers(self, **options: Any) -> pyarrow.Table:
+        """As `tiestream.brokers`."""
+        return self._ask("brokers", options)["brokers"]
+
+    def effectors(self, **options: Any) -> pyarrow.Table:
+        """As `tiestream.effectors`."""
+        return self._ask("effectors", options)["effectors"]
+
+    def links(self, **options: Any) -> pyarrow.Table:
+        """As `tiestream.links`."""
+        return self._ask("links", options)["links"]
+
+    def to_networkx(self, *, graph: str | None = None) -> networkx.Graph[str]:
+        """The window, as `Replay.to_networkx` gives it."""
+        return as_networkx(self._ask("window", {}), graph)

@@ -1,0 +1,157 @@
+"""Python's values as the engine takes them."""
+
+from __future__ import annotations
+
+import contextlib
+import csv
+import datetime
+import os
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+
+import pyarrow
+
+from . import _native
+
+if TYPE_CHECKING:
+    import networkx
+    import pandas
+
+
+class ArrowStream(Protocol):
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
+
+
+FileName: TypeAlias = "str | os.PathLike[str]"
+Events: TypeAlias = "ArrowStream | pandas.DataFrame | networkx.Graph[Any] | FileName | Sequence[FileName]"
+Moment: TypeAlias = datetime.date | str | float
+Tables: TypeAlias = "dict[str, pyarrow.Table]"
+
+# The options that name a file, and that file's header. They may be given its rows instead.
+FILES = {
+    "active": ["node"],
+    "communities": ["node", "community"],
+    "candidates": ["node", "candidate", "probability"],
+    "truth": ["src", "dst"],
+}
+
+
+class InputWarning(UserWarning):
+    """The input was read by the rules, but perhaps not as it was meant."""
+
+
+def is_instance(value: object, module: str, name: str) -> bool:
+    """Imports nothing: a value cannot be of a module that is not loaded."""
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
+
+
+def text(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, datetime.timedelta):
+        return f"{value // datetime.timedelta(milliseconds=1)}ms"
+    return value.isoformat() if isinstance(value, datetime.date) else str(value)
+
+
+def texts(value: object) -> list[str]:
+    if isinstance(value, Mapping):
+        return [f"{key}={one}" for key, given in value.items() for one in texts(given)]
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [text(one) for one in value]
+    return [text(value)]
+
+
+@contextlib.contextmanager
+def spelled(options: Mapping[str, Any]) -> Iterator[list[tuple[str, list[str]]]]:
+    """The options as text, for the length of a call. The engine's warnings follow it."""
+    given = {**options, **options.get("set", {})}
+    given.pop("set", None)
+    if isinstance(given.get("where"), Mapping):
+        given["where"] = [f"{field}={','.join(texts(values))}" for field, values in given["where"].items()]
+    with contextlib.ExitStack() as stack:
+        for name, header in FILES.items():
+            rows = given.get(name)
+            if rows is not None and not isinstance(rows, str | os.PathLike):
+                given[name] = Path(stack.enter_context(tempfile.TemporaryDirectory())) / name
+                rows = rows.items() if isinstance(rows, Mapping) else rows
+                with given[name].open("w", newline="", encoding="utf-8") as file:
+                    writer = csv.writer(file, quoting=csv.QUOTE_ALL)
+                    writer.writerows([header, *([row] if len(header) == 1 else row for row in rows)])
+        try:
+            yield [(name.rstrip("_"), texts(value)) for name, value in given.items() if value is not None]
+        finally:
+            for warning in _native.take_warnings():
+                warnings.warn(warning, InputWarning, stacklevel=5)
+
+
+def column(values: Any) -> pyarrow.Array:
+    try:
+        return pyarrow.array(values, from_pandas=True)
+    except (pyarrow.ArrowException, OverflowError):
+        # Ids are text anyway, so a mixture of numbers and words is no fault.
+        missing = values.isna() if hasattr(values, "isna") else [value is None for value in values]
+        return pyarrow.array([None if gap else text(value) for value, gap in zip(values, missing, strict=True)])
+
+
+def from_networkx(graph: networkx.Graph[Any]) -> tuple[pyarrow.Table, dict[str, Any]]:
+    edges = list(graph.edges(data=True))
+    names = {key for *_, data in edges for key in data if isinstance(key, str)} - {"src", "dst"}
+    columns = {
+        name: pyarrow.array([str(edge[end]) for edge in edges], "string") for end, name in enumerate(("src", "dst"))
+    }
+    columns |= {name: column([data.get(name) for *_, data in edges]) for name in sorted(names)}
+    if len({str(node) for node in graph}) < len(graph):
+        raise _native.InputError("two nodes are spelled alike, and ids are text: relabel one")
+    implied = {"split": "none", "undirected": not graph.is_directed()}
+    return pyarrow.table(columns), implied | ({"weight": "sum"} if "weight" in names else {})
+
+
+def source(events: Any) -> tuple[pyarrow.Table | list[str], dict[str, Any]]:
+    """A table or paths, and the options that the events imply."""
+    if isinstance(events, str | os.PathLike):
+        events = [events]
+    if is_instance(events, "networkx", "Graph"):
+        return from_networkx(events)
+    if is_instance(events, "pandas", "DataFrame"):
+        is_indexed = any(events.index.names) or is_instance(events.index, "pandas", "DatetimeIndex")
+        frame = events.reset_index(allow_duplicates=True) if is_indexed else events
+        names = [str(name) for name in frame.columns]
+        return pyarrow.Table.from_arrays([column(values) for _, values in frame.items()], names), {}
+    if is_instance(events, "polars", "LazyFrame"):
+        events = events.collect()
+    if hasattr(events, "__arrow_c_stream__"):
+        return pyarrow.RecordBatchReader.from_stream(events).read_all(), {}
+    if (
+        isinstance(events, Iterable)
+        and (paths := list(events))
+        and all(isinstance(it, str | os.PathLike) for it in paths)
+    ):
+        return [os.path.expanduser(path) for path in paths], {}
+    raise TypeError("events must be a data frame, an Arrow stream, a NetworkX graph, a path or a list of paths")
+
+
+def run(command: str, events: Any, options: Mapping[str, Any]) -> Tables:
+    data, implied = source(events)
+    with spelled({**implied, **options}) as flags:
+        return _native.run(command, data, flags)
+
+
+def as_networkx(tables: Tables, name: str | None) -> networkx.Graph[str]:
+    import networkx
+    import pyarrow.compute
+
+    names = sorted(tables["node"]["graph"].unique().to_pylist())
+    if name is None and len(names) > 1 or name is not None and name not in names:
+        raise _native.OptionError(f"name one of the window's graphs with graph=, such as {names[:5]}")
+    name = name or next(iter(names), "default")
+    graph: networkx.Graph[str] = networkx.Graph(name=name)
+    nodes, ties = (tables[kind].filter(pyarrow.compute.field("graph") == name) for kind in ("node", "tie"))
+    graph.graph["window_end"] = nodes["window_end"][0].as_py() if nodes.num_rows else None
+    shared = ["graph", "window_end"]
+    graph.add_nodes_from((row.pop("node"), row) for row in nodes.drop_columns(shared).to_pylist())
+    graph.add_edges_from((row.pop("a"), row.pop("b"), row) for row in ties.drop_columns(shared).to_pylist())
+    return graph

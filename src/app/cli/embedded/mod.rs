@@ -1,0 +1,181 @@
+//! The commands for another program in the same process. The Python package is a thin layer over this.
+//!
+//! Options are named as flags are, and results are Arrow's tables. None of it is part of the library's interface.
+
+mod stream;
+
+pub use stream::Stream;
+
+use std::path::PathBuf;
+
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
+use strum::VariantArray;
+
+use super::analyze::{self, write_labels, write_nodes};
+use super::export::{analyse, put_off_analyses};
+use super::replay;
+use super::task::{Caller, Task};
+use crate::app::config::{Commands, KEYS, LIST_MARK, LISTS, Values, keys};
+use crate::app::connector::{Gathered, HistorySource};
+use crate::app::format::{Chunk, Content, Frame, Table};
+use crate::app::scheduler::RecordOutput;
+use crate::app::suite::{Kind, Suite};
+use crate::app::system::failure::{Cause, UsageError};
+use crate::app::system::threads::lock;
+use crate::engine::{EngineView, TieOutput};
+use crate::model::time::Time;
+use crate::record::Record;
+use crate::support::stop::Stop;
+use crate::support::text::quoted;
+
+/// Events to read.
+pub enum Input {
+    /// Files and folders.
+    Paths(Vec<PathBuf>),
+    /// A data frame.
+    Frame(SchemaRef, Vec<RecordBatch>),
+}
+
+/// Flags without their dashes, or settings as `section.key`, each with its values.
+pub type Options = Vec<(String, Vec<String>)>;
+
+/// Every table by name, whether or not it has rows.
+pub type Tables = Vec<(&'static str, SchemaRef, Vec<RecordBatch>)>;
+
+/// Why there is no result, with the program's own message.
+#[derive(Debug)]
+pub enum Error {
+    /// An option is unknown, or makes no sense.
+    Option(String),
+    /// A file cannot be opened.
+    File(std::io::ErrorKind, String),
+    /// The input cannot be used as it is.
+    Input(String),
+}
+
+impl<E: Into<anyhow::Error>> From<E> for Error {
+    fn from(error: E) -> Error {
+        let error = error.into();
+        let message = format!("{error:#}");
+        match error
+            .chain()
+            .filter_map(|cause| cause.downcast_ref::<std::io::Error>())
+            .find(|error| error.raw_os_error().is_some())
+        {
+            _ if Cause::of(&error) == Cause::Usage => Error::Option(message),
+            Some(error) => Error::File(error.kind(), message),
+            None => Error::Input(message),
+        }
+    }
+}
+
+/// Asks work on another thread to end soon.
+#[derive(Clone, Default)]
+pub struct Interrupt(Stop);
+
+impl Interrupt {
+    /// Makes the request.
+    pub fn request(&self) {
+        self.0.request();
+    }
+}
+
+impl From<Input> for HistorySource {
+    fn from(input: Input) -> HistorySource {
+        match input {
+            Input::Paths(paths) => HistorySource::Files(paths),
+            Input::Frame(schema, batches) => HistorySource::Frame(Frame { schema, batches: batches.into() }),
+        }
+    }
+}
+
+fn flags_of(command: &str) -> Commands {
+    match command {
+        "ties" => keys::ANALYZE_TIES,
+        "spanners" => keys::ANALYZE_SPANNERS,
+        "brokers" => keys::ANALYZE_BROKERS,
+        "effectors" => keys::ANALYZE_EFFECTORS,
+        "links" => keys::ANALYZE_LINKS,
+        _ => keys::REPLAY,
+    }
+}
+
+/// Adds the options of a command to `values`.
+fn set_options(values: &mut Values, command: &str, options: Options) -> Result<(), UsageError> {
+    // The caller has the results, the logs and the sockets.
+    let is_offered = |key: &str| {
+        ["output.records", "output.dead_letter"].contains(&key)
+            || !["output.", "http.", "log.", "state.", "daemon.", "analyses.jobs"]
+                .iter()
+                .any(|start| key.starts_with(start))
+    };
+    let flags = || {
+        let flagged =
+            KEYS.iter().filter(|key| is_offered(key.name)).filter_map(|key| Some((key.name, key.flag.as_ref()?)));
+        flagged
+            .filter(|(_, flag)| flag.commands & flags_of(command) != 0)
+            .map(|(key, flag)| (key, flag.name.replace('-', "_")))
+    };
+    for (name, given) in options {
+        let flag = flags().find(|(_, flag)| *flag == name).map(|(key, _)| key);
+        let Some(key) = flag.or(Some(name.as_str()).filter(|name| name.contains('.') && is_offered(name))) else {
+            let known = flags().map(|(_, flag)| flag).collect::<Vec<_>>().join(", ");
+            return Err(UsageError(format!("{command} has no option {}: it has {known}", quoted(&name))));
+        };
+        values.set(key, &given.join(if LISTS.contains(&key) { LIST_MARK } else { "," }), &name)?;
+    }
+    Ok(())
+}
+
+fn into_tables(chunks: Vec<(Table, Chunk)>) -> Tables {
+    let mut tables: Tables = Table::VARIANTS.iter().map(|table| (table.name(), table.schema(), Vec::new())).collect();
+    for (table, chunk) in chunks {
+        if let Chunk::Arrow(rows) = chunk {
+            tables[table as usize].2.push(rows);
+        }
+    }
+    tables
+}
+
+/// Runs `replay`, a question of `analyze`, or `window`: the ties and nodes of a replay's last window, or of that at `until`.
+pub fn run(command: &str, input: Input, options: Options, interrupt: &Interrupt) -> Result<Tables, Error> {
+    let tables = Gathered::default();
+    let caller = Caller { stop: interrupt.0.clone(), tables: tables.clone() };
+    let mut task =
+        Task { source: input.into(), values: Values::default(), caller: Some(caller), pipes: Default::default() };
+    set_options(&mut task.values, command, options)?;
+    match command {
+        "replay" => replay::run(&task)?,
+        "window" => last_window(task)?,
+        question => analyze::run(question, task)?,
+    }
+    Ok(into_tables(std::mem::take(&mut lock(&tables))))
+}
+
+fn last_window(mut task: Task) -> anyhow::Result<()> {
+    task.values.set("output.records", "all", "window")?;
+    task.values.set("output.dead_letter", "", "window")?;
+    let mut settings = task.settle(Content::Records)?;
+    let kinds = put_off_analyses(&mut settings);
+    let until = Some(settings.range.end).filter(|&until| until != Time::NEVER);
+    let tick = until.zip(settings.engine.window.slide()).map(|(until, slide)| until.floor(slide));
+    settings.range.end = tick.unwrap_or(settings.range.end);
+    task.replay_until(tick, &settings, |engine, buffer, stop| {
+        write_window(engine, &kinds, &settings.suite, stop, &mut |record| buffer.record(record))
+    })
+}
+
+fn write_window(
+    engine: &dyn EngineView,
+    kinds: &[Kind],
+    suite: &Suite,
+    stop: &Stop,
+    out: &mut dyn FnMut(Record),
+) -> anyhow::Result<()> {
+    write_labels(engine, out, TieOutput::All, None);
+    for graph in engine.graph_names() {
+        write_nodes(engine, graph, &analyse(engine, graph, kinds, suite, stop)?.1, suite, stop, out);
+    }
+    Ok(())
+}

@@ -1,0 +1,74 @@
+//! Events in a temporary file, which one thread adds to while others read.
+
+use std::fs::File;
+use std::ops::RangeInclusive;
+use std::os::unix::fs::FileExt;
+use std::sync::Mutex;
+
+use anyhow::{Context, Result};
+
+use crate::app::format::Batch;
+use crate::app::system::threads::lock;
+use crate::model::event::Event;
+use crate::model::time::Time;
+use crate::support::stop::Stop;
+
+pub(super) const ALWAYS: RangeInclusive<Time> = Time::from_micros(i64::MIN)..=Time::NEVER;
+
+#[derive(Clone, Copy)]
+struct Chunk {
+    first: Time,
+    last: Time,
+    offset: u64,
+    length: usize,
+}
+
+pub(super) struct EventLog {
+    file: File,
+    chunks: Mutex<Vec<Chunk>>,
+}
+
+impl EventLog {
+    pub fn new(file: File) -> EventLog {
+        EventLog { file, chunks: Mutex::default() }
+    }
+
+    pub fn append(&self, batch: &Batch) -> Result<()> {
+        let times = || batch.rows.iter().map(|row| row.time);
+        let Some((first, last)) = times().min().zip(times().max()) else { return Ok(()) };
+        let mut bytes = Vec::with_capacity(batch.bytes() + 8);
+        batch.write_to(&mut bytes);
+        let offset = lock(&self.chunks).last().map_or(0, |chunk| chunk.offset + chunk.length as u64);
+        self.file.write_all_at(&bytes, offset).context("cannot write a temporary file: see input.temp_dir")?;
+        lock(&self.chunks).push(Chunk { first, last, offset, length: bytes.len() });
+        Ok(())
+    }
+
+    /// Passes on a graph's events at these times, in the order that they were added. With a `node`, only its own.
+    pub fn read(
+        &self,
+        graph: &str,
+        times: RangeInclusive<Time>,
+        node: Option<&str>,
+        stop: &Stop,
+        mut take: impl FnMut(Event),
+    ) -> Result<()> {
+        let overlaps = |chunk: &&Chunk| chunk.first <= *times.end() && chunk.last >= *times.start();
+        let chunks: Vec<Chunk> = lock(&self.chunks).iter().filter(overlaps).copied().collect();
+        let finder = node.map(memchr::memmem::Finder::new);
+        let mut bytes = Vec::new();
+        for chunk in chunks {
+            stop.check()?;
+            bytes.resize(chunk.length, 0);
+            self.file.read_exact_at(&mut bytes, chunk.offset)?;
+            if finder.as_ref().is_some_and(|finder| finder.find(&bytes).is_none()) {
+                continue;
+            }
+            let batch = Batch::read_from(&bytes).context("a temporary file is damaged")?;
+            let is_own = |row: &&_| node.is_none_or(|node| batch.ends(row).contains(&node));
+            let rows = batch.rows.iter().filter(|row| times.contains(&row.time)).filter(is_own);
+            rows.map(|row| batch.event(row)).filter(|event| event.graph == graph).for_each(&mut take);
+        }
+        Ok(())
+    }
+}

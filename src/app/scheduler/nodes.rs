@@ -1,0 +1,75 @@
+//! The `node` records of each tick, which wait for that tick's analyses.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use super::RecordOutput;
+use super::round::Finished;
+use crate::app::nodes::{Roles, list_nodes};
+use crate::app::suite::Suite;
+use crate::engine::EngineView;
+use crate::model::time::Time;
+use crate::record::{Body, Record};
+use crate::snapshot::{Capture, TieFilter};
+use crate::support::deferred::Deferred;
+use crate::support::stop::Stop;
+
+struct Graph {
+    capture: Deferred<Capture>,
+    labels: Vec<(u64, bool)>,
+    roles: Roles,
+}
+
+/// There is at most one window for each round that is running or waiting.
+#[derive(Default)]
+pub(super) struct PendingNodes {
+    windows: VecDeque<(Option<Time>, BTreeMap<String, Graph>)>,
+    /// Whether analyses of the newest window may still be started.
+    is_held: bool,
+}
+
+impl PendingNodes {
+    /// Copies the graphs that changed at `tick`.
+    pub fn capture(&mut self, engine: &dyn EngineView, tick: Time) {
+        let changed = engine.graph_states().filter(|graph| graph.changed_at >= Some(tick) && graph.holds_events);
+        let copy = |name: &str| Graph {
+            capture: engine.capture(name, TieFilter::All),
+            labels: engine.labels(name),
+            roles: Roles::default(),
+        };
+        self.windows.push_back((engine.closed(), changed.map(|graph| (graph.name.into(), copy(graph.name))).collect()));
+        self.is_held = true;
+    }
+
+    /// Says that all analyses of the newest window have been started. Returns whether that is news.
+    pub fn release(&mut self) -> bool {
+        std::mem::take(&mut self.is_held)
+    }
+
+    pub fn note(&mut self, finished: &Finished) {
+        for (_, graphs) in self.windows.iter_mut().filter(|(end, _)| *end == finished.end) {
+            for (name, answers, _) in &finished.graphs {
+                if let (Some(graph), Ok(answers)) = (graphs.get_mut(name), answers) {
+                    graph.roles.add(answers);
+                }
+            }
+        }
+    }
+
+    /// Writes the windows that no analysis `is_busy` with.
+    pub fn write(&mut self, is_busy: impl Fn(Option<Time>) -> bool, suite: &Suite, output: &mut impl RecordOutput) {
+        if self.is_held {
+            return;
+        }
+        for (window_end, graphs) in std::mem::take(&mut self.windows) {
+            if is_busy(window_end) {
+                self.windows.push_back((window_end, graphs));
+                continue;
+            }
+            for (graph, Graph { capture, labels, roles }) in graphs {
+                list_nodes(capture(), &labels, &roles, suite, &Stop::default(), |node| {
+                    output.record(Record { body: Body::Node(node), graph: &graph, window_end })
+                });
+            }
+        }
+    }
+}

@@ -1,0 +1,41 @@
+//! Stands in for this folder in a build without Kafka, where there are no workers.
+
+pub(super) mod dispatcher {
+    use std::sync::Arc;
+
+    use super::packed::Packed;
+    use crate::app::config::Settings;
+    use crate::app::suite::{Answer, Kind, Memory};
+    use crate::support::stop::Stop;
+
+    pub(crate) struct Dispatcher {
+        pub sends_times: bool,
+        absent: std::convert::Infallible,
+    }
+
+    impl Dispatcher {
+        pub fn shared(settings: &Settings, _: &Stop) -> anyhow::Result<Option<Arc<Dispatcher>>> {
+            anyhow::ensure!(settings.jobs.is_none(), "only the tiestream program can reach workers");
+            Ok(None)
+        }
+
+        pub fn compute(
+            &self,
+            _: Kind,
+            _: &[(&Packed, &Memory)],
+            _: &Stop,
+        ) -> Vec<(Result<Vec<Answer>, String>, Memory)> {
+            match self.absent {}
+        }
+    }
+}
+
+pub(super) mod packed {
+    pub(crate) struct Packed;
+
+    impl Packed {
+        pub fn new(_: crate::snapshot::Capture, _: bool) -> Packed {
+            Packed
+        }
+    }
+}

@@ -1,0 +1,179 @@
+"""The Python package, from a wheel of this checkout."""
+
+import datetime
+import os
+import re
+import signal
+import subprocess
+import sys
+import threading
+import venv
+from pathlib import Path
+
+import duckdb
+import nbclient
+import nbformat
+import networkx
+import pandas
+import polars
+import pyarrow
+import pyarrow.parquet
+import pytest
+from conftest import ROOT
+from conftest import tiestream as command
+
+DATA = Path(os.environ.get("TIESTREAM_DATA", ""))
+CALLS = pandas.DataFrame(
+    {
+        "caller": ["007", "007", "+4915", "x"],
+        "callee": ["+4915", "+4915", "x", "y"],
+        "time": pandas.date_range("2024-03-21", periods=4, freq="h"),
+    }
+)
+
+
+@pytest.fixture(scope="module")
+def python(tmp_path_factory):
+    """A clean environment outside the checkout, with the wheel installed. The build is unoptimised, to be quick."""
+    folder = tmp_path_factory.mktemp("wheel")
+    quick = ["--profile", "dev", "--config", "profile.dev.package.tiestream.opt-level=0"]
+    subprocess.run([sys.executable, "-m", "maturin", "build", "--quiet", *quick, "--out", folder], cwd=ROOT, check=True)
+    (wheel,) = folder.glob("*.whl")
+    assert "-abi3-" in wheel.name
+    venv.create(folder / "env")
+    python = folder / "env/bin/python"
+    wanted = [wheel, f"pyarrow=={pyarrow.__version__}", f"pandas=={pandas.__version__}"]
+    subprocess.run(
+        [sys.executable, "-m", "pip", "--python", python, "install", "--quiet", "--no-compile", *wanted], check=True
+    )
+    return python
+
+
+@pytest.fixture(scope="module")
+def package(python, tmp_path_factory):
+    """A folder that holds that package alone."""
+    folder = tmp_path_factory.mktemp("package")
+    (folder / "tiestream").symlink_to(next(python.parent.parent.glob("lib/*/site-packages/tiestream")))
+    return folder
+
+
+@pytest.fixture(scope="module")
+def tiestream(package):
+    sys.path.insert(0, str(package))
+    import tiestream
+
+    return tiestream
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_the_manuals_examples_run_in_a_clean_environment(page, python, tmp_path):
+    command("generate --output calls.csv", tmp_path)
+    examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    code = "\n".join(example for example in examples if "networkx" not in example)
+    assert subprocess.run(
+        [python, "-I", "-W", "error", "-c", code], cwd=tmp_path, check=True, capture_output=True
+    ).stdout
+
+
+def test_it_needs_neither_kafka_nor_openssl():
+    tree = subprocess.run(
+        ["cargo", "tree", "--locked", "-p", "tiestream-python"], cwd=ROOT, check=True, capture_output=True, text=True
+    )
+    assert "pyo3" in tree.stdout and not re.search("rdkafka|openssl", tree.stdout)
+
+
+@pytest.mark.skipif("TIESTREAM_DATA" not in os.environ, reason="it needs the public data sets")
+@pytest.mark.parametrize(
+    ("name", "window", "every", "read"),
+    [
+        ("CollegeMsg.txt.gz", "7d", "70d", {"sep": " ", "names": ["src", "dst", "time"]}),
+        ("workplace2015.dat.gz", "1d", "7d", {"sep": " ", "names": ["time", "src", "dst"]}),
+        ("soc-sign-bitcoinotc.csv.gz", "30d", "900d", {"names": ["src", "dst", "rating", "time"], "dtype": str}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_results_equal_the_command_lines(name, window, every, read, tiestream, tmp_path):
+    command(f"replay {DATA / name} --window {window} --every {every} --output {tmp_path}/")
+    frame = pandas.read_csv(DATA / name, **read)
+    for events in (DATA / name, frame, polars.from_pandas(frame)):
+        found = tiestream.replay(events, window=window, every=every)
+        for table in ("window", "tie", "spanners", "brokers", "effectors", "links"):
+            assert (
+                found.tables[table].to_pylist() == pyarrow.parquet.read_table(tmp_path / f"{table}.parquet").to_pylist()
+            )
+        assert min(len(found.windows), len(found.ties), len(found.spanners), len(found.links)) > 0
+
+
+@pytest.mark.parametrize("question", ["ties", "spanners", "brokers", "effectors", "links"])
+def test_each_question_is_answered_as_on_the_command_line_and_by_an_engine(question, tiestream, tmp_path):
+    command("generate --events 3000 --output in.csv", tmp_path)
+    command(f"analyze {question} in.csv --output out.parquet", tmp_path)
+    expected = pyarrow.parquet.read_table(tmp_path / "out.parquet").to_pylist()
+    assert getattr(tiestream, question)(duckdb.sql(f"from '{tmp_path}/in.csv'")).to_pylist() == expected
+    engine = tiestream.Engine(window="all", set={"ties.effort": 60})
+    assert engine.extend(tmp_path / "in.csv") == 3000
+    engine.advance()
+    assert getattr(engine, question)().to_pylist() == expected
+
+
+def test_an_engine_takes_events_as_they_come(tiestream):
+    engine = tiestream.Engine(window=datetime.timedelta(hours=2), slide="1h")
+    ties = []
+    for call in CALLS.itertuples():
+        ties += engine.advance(call.time).ties.to_pylist()
+        assert engine.add(call.caller, call.callee, call.time)
+    ties += engine.advance().ties.to_pylist()
+    assert ties == tiestream.replay(CALLS.set_index("time"), window="2h", slide="1h").ties.to_pylist()
+    assert not engine.add("a", "b", "2020-01-01") and not engine.add("a", "a", "2030-01-01")
+    assert sorted(engine.to_networkx()) == ["+4915", "x", "y"]
+
+
+def test_networkx_goes_in_and_comes_out(tiestream):
+    karate = networkx.karate_club_graph()
+    graph = tiestream.to_networkx(karate)
+    assert networkx.utils.edges_equal(
+        networkx.relabel_nodes(graph, int).edges(data="weight"), karate.edges(data="weight")
+    )
+    assert {label for *_, label in graph.edges(data="label")} == {"strong", "weak"}
+    assert tiestream.spanners(karate, k=1, communities=dict(karate.nodes(data="club")))["node"].to_pylist() == ["0"]
+    replay = tiestream.replay(CALLS, window="2h", slide="1h", ties="all")
+    for end in replay.windows["window_end"].to_pylist():
+        expected = [(tie["a"], tie["b"], tie["label"]) for tie in replay.ties.to_pylist() if tie["window_end"] == end]
+        assert networkx.utils.edges_equal(replay.to_networkx(end).edges(data="label"), expected)
+    assert not replay.to_networkx("2025-01-01")
+
+
+def test_errors_and_warnings_have_the_programs_words(tiestream):
+    with pytest.raises(tiestream.OptionError, match='no option "windw".*window'):
+        tiestream.replay(CALLS, windw="1d")
+    with pytest.raises(tiestream.InputError, match="the data frame, line 2: there is no dst"):
+        tiestream.ties(pandas.DataFrame({"src": ["a", 7], "dst": [7, None]}))
+    with pytest.raises(FileNotFoundError, match="missing.csv"):
+        tiestream.ties("missing.csv")
+    with pytest.raises(tiestream.OptionError, match="only the tiestream program speaks Kafka"):
+        tiestream.replay(CALLS, dead_letter="kafka://127.0.0.1:1/x")
+    with pytest.warns(tiestream.InputWarning, match="two nodes") as caught:
+        tiestream.ties(polars.DataFrame({"src": ["Ann"], "dst": ["ann"]}))
+    assert caught[0].filename == __file__
+
+
+def test_other_threads_run_and_ctrl_c_works(tiestream):
+    def interrupt():
+        names = Path("/proc/self/task")
+        while not any((task / "comm").read_text() == "writer\n" for task in names.iterdir()):
+            pass
+        os.kill(os.getpid(), signal.SIGINT)
+
+    threading.Thread(target=interrupt, daemon=True).start()
+    with pytest.raises(KeyboardInterrupt):
+        # Three hours, at the pace of the events.
+        tiestream.replay(CALLS, speed=1)
+    assert len(tiestream.ties(CALLS)) == 3
+
+
+def test_the_notebook_draws_its_pictures(package, monkeypatch, tmp_path):
+    monkeypatch.setenv("PYTHONPATH", str(package))
+    notebook = nbformat.read(ROOT / "python/tour.ipynb", 4)
+    nbclient.execute(notebook, cwd=tmp_path)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
