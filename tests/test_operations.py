@@ -68,13 +68,17 @@ def test_every_alert_fires_clears_and_has_a_runbook():
         assert tested.count(f"alertname: {rule['alert']}") >= 2
 
 
-def test_every_route_answers_as_described(daemon):
+def test_every_route_answers_as_described(daemon, start, tmp_path):
     described = json.loads(fetch(f"{daemon.url}/v1/openapi.json"))
     openapi_spec_validator.validate(described)
+    (tmp_path / "in").write_text("src,dst,time\na,b,1\nb,c,1\nc,d,1\nd,e,2\n")
+    explorer = start(f"explore {tmp_path}/in --window 1h --slide 1s")
     for path, route in described["paths"].items():
-        body = until(lambda path=path: fetch(daemon.url + path.format(graph="default", id="a")))
-        schema = route["get"]["responses"]["200"]["content"]["application/json"]["schema"]
-        jsonschema.validate(json.loads(body), {**schema, "components": described["components"]})
+        for server in [explorer] if path.endswith("history") else [daemon, explorer]:
+            url = server.url + path.format(graph="default", id="a")
+            body = until(lambda url=url: fetch(url))
+            schema = route["get"]["responses"]["200"]["content"]["application/json"]["schema"]
+            jsonschema.validate(json.loads(body), {**schema, "components": described["components"]})
 
 
 @pytest.mark.parametrize("manifests", sorted(DEPLOY.glob("kubernetes/*.yml")))

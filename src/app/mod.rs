@@ -21,6 +21,7 @@ mod nodes;
 mod pipeline;
 mod position;
 mod progress;
+mod report;
 mod scheduler;
 mod suite;
 mod system;

@@ -41,6 +41,11 @@ impl Kind {
 }
 
 impl Answer {
+    /// False for effectors that explain the adoptions no better than nobody would.
+    pub fn says_something(&self) -> bool {
+        !matches!(self, Answer::Effectors(found) if !found.better_than_nobody)
+    }
+
     /// Of a report: how many recommended links were expected to form, and how many did.
     pub fn forecast_and_outcome(&self) -> Option<(f64, u64)> {
         match self {
@@ -157,6 +162,11 @@ impl Suite {
         let options = links::Options { nodes: links::Nodes::Named(vec![node.into()]), ..self.links.clone() };
         let found = links::find_until(snapshot, &options, &mut memory, Share::WHOLE, stop);
         Ok(found.map_err(|error| error.to_string())?.into_iter().next().map(Answer::Links))
+    }
+
+    /// Runs an analysis that remembers nothing of earlier windows.
+    pub fn run_once(&self, kind: Kind, snapshot: &Snapshot, stop: &Stop) -> Result<Vec<Answer>, String> {
+        guarded(|| self.run(kind, snapshot, &mut Memory::default(), Share::WHOLE, stop))
     }
 
     pub fn run(

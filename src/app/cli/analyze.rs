@@ -86,6 +86,7 @@ impl Question {
         let mut settings = task.settle(Content::Records)?;
         let values = &task.values;
         let kind = question.parse::<Kind>().ok();
+        settings.is_brief = task.is_for_a_glance(&settings);
         settings.engine.silent = true;
         settings.engine.count_wedges = kind.is_none();
         settings.suite.effectors.origin.may_have_expired = false;
@@ -216,7 +217,8 @@ fn write_reasons(engine: &dyn EngineView, out: Out, which: TieOutput, nodes: &[S
         labels: engine.labels(graph),
         window_end: engine.closed(),
     };
-    let views: Vec<_> = engine.graph_names().into_iter().map(|graph| (graph, View::new(labelled(graph)))).collect();
+    let views: Vec<_> =
+        engine.graph_names().into_iter().map(|graph| (graph, View::new(labelled(graph), &[]))).collect();
     let number = |view: &View, node: &String| view.snapshot.number(&compose(node));
     if let Some(node) = nodes.iter().find(|node| views.iter().all(|(_, view)| number(view, node).is_none())) {
         bail!("{} is not in the graph: check its spelling", quoted(node));

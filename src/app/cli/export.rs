@@ -17,6 +17,7 @@ use crate::app::suite::{Kind, Memory, Suite};
 use crate::app::system::failure::UsageError;
 use crate::engine::EngineView;
 use crate::model::event::DEFAULT_GRAPH;
+use crate::model::time::Time;
 use crate::snapshot::Snapshot;
 use crate::support::stop::Stop;
 use crate::support::text::quoted;
@@ -74,7 +75,8 @@ fn export_history(mut task: Task, graph: Option<&str>) -> Result<()> {
         |_, buffer, stop| {
             let graphs = history.graphs();
             let graph = choose(graph, &graphs.iter().map(String::as_str).collect::<Vec<_>>())?;
-            let ties = if graphs.is_empty() { Default::default() } else { history.ties(&graph, None, stop)? };
+            let ties =
+                if graphs.is_empty() { Default::default() } else { history.ties(&graph, None, Time::NEVER, stop)? };
             tracing::info!("writing {} ties", ties.len());
             write_gexf(&ties, |line| buffer.line(line));
             Ok(())

@@ -9,6 +9,7 @@ mod countdown;
 mod demo;
 #[cfg(feature = "arrow")]
 pub mod embedded;
+mod explore;
 mod export;
 mod flags;
 mod generate;
@@ -21,6 +22,7 @@ mod measures;
 #[cfg(feature = "program")]
 mod program;
 mod replay;
+mod report;
 mod run;
 mod task;
 mod window;

@@ -5,13 +5,18 @@ use std::io::Write;
 use anyhow::Result;
 use clap::{ArgMatches, Command};
 
-use super::{analyze, check_config, demo, export, flags, generate, inspect, logging, manual, replay, run, worker};
+use super::{
+    analyze, check_config, demo, explore, export, flags, generate, inspect, logging, manual, replay, report, run,
+    worker,
+};
 use crate::app::system::failure::Cause;
 
 const EXAMPLES: &str = "\
 Examples:
   tiestream demo
   tiestream inspect contacts.csv
+  tiestream report contacts.csv
+  tiestream explore contacts.csv
   tiestream replay contacts.csv --window 7d
   tiestream analyze ties contacts.csv
   tail -F events.jsonl | tiestream run --window 1h";
@@ -26,6 +31,7 @@ pub(super) fn command() -> Command {
         .arg_required_else_help(true)
         .args(flags::global())
         .subcommands([demo::command(), run::command(), replay::command(), analyze::command()])
+        .subcommands([explore::command(), report::command()])
         .subcommands([
             export::command(),
             worker::command(),
@@ -39,11 +45,11 @@ pub(super) fn command() -> Command {
 /// The `tiestream` program. It exits with 0 on success or a closed pipe, 2 for wrong usage, and 1 otherwise.
 pub fn main() -> ! {
     let outcome = dispatch(&command().get_matches()).and_then(|()| Ok(std::io::stdout().flush()?));
-    crate::app::system::exit::exit(outcome.map_or_else(|error| report(&error), |()| 0))
+    crate::app::system::exit::exit(outcome.map_or_else(|error| explain(&error), |()| 0))
 }
 
 /// Returns the exit code.
-fn report(error: &anyhow::Error) -> i32 {
+fn explain(error: &anyhow::Error) -> i32 {
     let cause = Cause::of(error);
     if cause == Cause::ClosedPipe {
         return 0;
@@ -63,6 +69,8 @@ fn dispatch(matches: &ArgMatches) -> Result<()> {
         Some(("run", matches)) => unless_stopped(run::execute(matches)),
         Some(("replay", matches)) => replay::execute(matches),
         Some(("analyze", matches)) => analyze::execute(matches),
+        Some(("explore", matches)) => explore::execute(matches),
+        Some(("report", matches)) => report::execute(matches),
         Some(("export", matches)) => export::execute(matches),
         Some(("worker", matches)) => unless_stopped(worker::execute(matches)),
         Some(("inspect", matches)) => inspect::execute(matches),

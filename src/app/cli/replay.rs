@@ -5,8 +5,13 @@ use clap::{ArgMatches, Command};
 
 use super::flags;
 use super::task::Task;
-use crate::app::config::keys;
+use crate::app::config::{Listen, keys};
 use crate::app::format::Content;
+use crate::engine::TieOutput;
+
+const THE_REST: &str = "
+That is a line for each window, and the top of the last one's analyses. For all ties and analyses, add --output-format table
+or --output out/. `tiestream report` sums up in words, and `tiestream explore` shows it in a browser.";
 
 pub(super) fn command() -> Command {
     let sources = "Files (sorted or not, compressed or not), folders and archives of them, - for standard input, or one kafka:// address";
@@ -21,5 +26,22 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
 }
 
 pub(super) fn run(task: &Task) -> Result<()> {
-    task.replay(&task.settle(Content::Records)?, |_, _, _| Ok(()))
+    let mut settings = task.settle(Content::Records)?;
+    settings.is_brief =
+        task.is_for_a_glance(&settings) && settings.listen == Listen::Off && settings.state_dir.is_none();
+    if settings.is_brief {
+        settings.engine.ties = TieOutput::None;
+        for (kind, every) in &mut settings.schedule {
+            let is_asked = ["analyses", kind.name()]
+                .iter()
+                .any(|section| task.values.origin(&format!("{section}.every")).is_some());
+            *every = every.filter(|_| is_asked);
+        }
+    }
+    task.replay(&settings, |_, buffer, _| {
+        if settings.is_brief {
+            buffer.line(THE_REST);
+        }
+        Ok(())
+    })
 }

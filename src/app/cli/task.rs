@@ -92,6 +92,22 @@ impl Task {
         Ok(settings)
     }
 
+    /// Whether the output is a terminal, and the user has not said what to show there.
+    pub fn is_for_a_glance(&self, settings: &Settings) -> bool {
+        let choices = [
+            "output.format",
+            "output.records",
+            "ties.output",
+            "ties.node",
+            "spanners.k",
+            "effectors.k",
+            "links.k",
+            "links.node",
+            "brokers.size",
+        ];
+        settings.format == OutputFormat::Table && choices.iter().all(|key| self.values.origin(key).is_none())
+    }
+
     pub fn open(&self, settings: &Settings) -> Result<Recording> {
         // A window without a slide holds all events, in whatever order.
         let needs_order = settings.engine.window.slide().is_some();

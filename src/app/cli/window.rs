@@ -87,7 +87,7 @@ pub(super) fn choose_window(task: &mut Task, content: Content) -> Result<()> {
     }
     times.times.retain(|time| settings.range.contains(time));
     // A day's rhythm would fill and empty a window of hours, so days get whole days.
-    let days = |span: Span| fitting(span, 3).filter(|&(window, _)| window == Span::DAY);
+    let days = |span: Span| fitting(span, 2).filter(|&(window, _)| window == Span::DAY);
     let Some((mut window, usual_slide)) = times.span().and_then(|span| days(span).or(fitting(span, 10))) else {
         tracing::info!("the events have no times to speak of, so they are one window");
         return Ok(());

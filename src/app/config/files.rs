@@ -29,7 +29,9 @@ pub(super) fn check_overwrites(values: &Values, output: &Endpoint, dead_letter: 
     if written[0].is_some() && written[0] == written[1] && !are_both_standard {
         return Err(values.invalid("output.dead_letter", "the output goes there already: name another file"));
     }
-    for key in ["input.schema", "ties.truth", "spanners.communities", "effectors.active", "links.candidates"] {
+    for key in
+        ["input.schema", "input.nodes", "ties.truth", "spanners.communities", "effectors.active", "links.candidates"]
+    {
         let table = values.text(key).and_then(|path| FileId::of_path(Path::new(path)));
         if table.is_some() && written.contains(&table) {
             return Err(values.invalid(key, "it is an input, and writing to it would destroy it: name another output"));

@@ -15,10 +15,13 @@ pub(crate) const ANALYZE_LINKS: Commands = 1 << 8;
 pub(crate) const INSPECT: Commands = 1 << 9;
 pub(crate) const WORKER: Commands = 1 << 10;
 pub(crate) const EXPORT: Commands = 1 << 11;
+pub(crate) const EXPLORE: Commands = 1 << 12;
+pub(crate) const REPORT: Commands = 1 << 13;
 pub(crate) const ANALYZE: Commands =
     ANALYZE_TIES | ANALYZE_SPANNERS | ANALYZE_BROKERS | ANALYZE_EFFECTORS | ANALYZE_LINKS;
 const STREAMS: Commands = RUN | REPLAY | DEMO;
-const READERS: Commands = RUN | REPLAY | ANALYZE | INSPECT | EXPORT;
+const LOOKS: Commands = EXPLORE | REPORT;
+const READERS: Commands = RUN | REPLAY | ANALYZE | INSPECT | EXPORT | LOOKS;
 const ALL: Commands = Commands::MAX;
 
 /// The settings that are lists of ids. Their flags may be repeated.
@@ -31,6 +34,7 @@ const OWN_DEFAULTS: &[(Commands, &str, &str)] = &[
     (ANALYZE | EXPORT, "spanners.effort", "5000"),
     (ANALYZE | EXPORT, "brokers.effort", "2400"),
     (EXPORT, "window.size", "all"),
+    (LOOKS, "window.size", ""),
     (DEMO, "window.slide", "6h"),
     (DEMO, "spanners.k", "4"),
     (DEMO, "effectors.k", "1"),
@@ -97,9 +101,10 @@ pub(crate) const KEYS: &[Key] = &[
     key("input.on_error", "", "What a bad row does: fail (the default for files) or skip (the default for streams)").flag("on-error", "ACTION", READERS & !INSPECT),
     key("input.start", "earliest", "Where a new id begins in Kafka: earliest, latest or a time").flag("start", "WHERE", RUN),
     key("input.sharding", "merged", "merged: one instance reads all partitions. partition: each is a shard, and instances with one --id share them").flag("sharding", "HOW", RUN),
-    key("input.from", "", "Leave out events before this time").flag("from", "TIME", REPLAY | ANALYZE | EXPORT),
-    key("input.until", "", "Leave out events at or after this time").flag("until", "TIME", REPLAY | ANALYZE | EXPORT),
+    key("input.from", "", "Leave out events before this time").flag("from", "TIME", REPLAY | ANALYZE | EXPORT | LOOKS),
+    key("input.until", "", "Leave out events at or after this time").flag("until", "TIME", REPLAY | ANALYZE | EXPORT | LOOKS),
     key("input.speed", "max", "How many times faster than real time to go, or max").flag("speed", "FACTOR", REPLAY | GENERATE),
+    key("input.nodes", "", "A file with each node's name and attributes, such as id,name,department, to show, search and colour by").flag("nodes", "FILE", RUN | LOOKS),
     key("input.temp_dir", "", "Where sorting spills and pipes are copied; the system's folder if not given"),
 
     key("registry.username", "", "The user or API key for the schema registry"),
@@ -110,9 +115,9 @@ pub(crate) const KEYS: &[Key] = &[
     key("registry.cert_file", "", "The PEM file of our own certificate, for a registry that asks for one"),
     key("registry.key_file", "", "The PEM file of its key, in PKCS #8"),
 
-    key("window.size", "1d", "How much history the graph holds: 90s, 1h, 7d, or all").flag("window", "LENGTH", STREAMS | EXPORT),
-    key("window.slide", "", "The time between ticks, which must divide the window; the largest of 1d, 1h, 1m, 1s and 1ms that is shorter and does if not given").flag("slide", "LENGTH", STREAMS | EXPORT),
-    key("window.weight", "count", "An edge's weight: count, sum (of the weight or duration field), decay or unit").flag("weight", "KIND", STREAMS | ANALYZE | INSPECT | EXPORT),
+    key("window.size", "1d", "How much history the graph holds: 90s, 1h, 7d, or all; explore and report choose one").flag("window", "LENGTH", STREAMS | EXPORT | LOOKS),
+    key("window.slide", "", "The time between ticks, which must divide the window; the largest of 1d, 1h, 1m, 1s and 1ms that is shorter and does if not given").flag("slide", "LENGTH", STREAMS | EXPORT | LOOKS),
+    key("window.weight", "count", "An edge's weight: count, sum (of the weight or duration field), decay or unit").flag("weight", "KIND", STREAMS | ANALYZE | INSPECT | EXPORT | LOOKS),
     key("window.decay_scale", "1h", "Under decay, two contacts this far apart add 1/e"),
     key("window.lateness", "5s", "How long a tick waits for stragglers in a live stream").flag("lateness", "LENGTH", RUN),
     key("window.idle", "0s", "How long all input must be quiet before the clock moves event time on, or never").flag("idle", "LENGTH", RUN),
@@ -127,10 +132,10 @@ pub(crate) const KEYS: &[Key] = &[
     key("ties.node", "", "A node whose ties analyze ties lists, each weak one with the reason; it may be repeated").flag("node", "ID", ANALYZE_TIES),
     key("ties.verify", "false", "Check every tick naively, which is slow").flag("verify", "", STREAMS | ANALYZE_TIES),
 
-    key("analyses.run", "all", "The analyses of a stream: all, none, or a list of spanners, brokers, effectors and links").flag("analyses", "LIST", STREAMS | EXPORT),
-    key("analyses.every", "", "The time between analyses, a multiple of the slide; the window if not given").flag("every", "LENGTH", STREAMS),
-    key("analyses.on", "all", "The ties that analyses see: all, strong or weak").flag("on", "TIES", STREAMS | EXPORT | (ANALYZE & !ANALYZE_TIES)),
-    key("analyses.undirected", "false", "Take every contact as going both ways, in all analyses").flag("undirected", "", STREAMS | EXPORT | ANALYZE),
+    key("analyses.run", "all", "The analyses of a stream: all, none, or a list of spanners, brokers, effectors and links").flag("analyses", "LIST", STREAMS | EXPORT | LOOKS),
+    key("analyses.every", "", "The time between analyses, a multiple of the slide; the window if not given").flag("every", "LENGTH", STREAMS | EXPLORE),
+    key("analyses.on", "all", "The ties that analyses see: all, strong or weak").flag("on", "TIES", STREAMS | EXPORT | (ANALYZE & !ANALYZE_TIES) | LOOKS),
+    key("analyses.undirected", "false", "Take every contact as going both ways, in all analyses").flag("undirected", "", STREAMS | EXPORT | ANALYZE | LOOKS),
     key("analyses.jobs", "", "A topic, kafka://host:port/topic, through which workers compute the analyses").flag("jobs", "TOPIC", RUN | REPLAY | WORKER),
     key("analyses.backlog", "", "How many snapshots, up to 4, wait for an analysis that is still running; 1 with workers and else 0 if not given"),
     key("analyses.job_timeout", "1h", "How long a job waits for its result before a daemon skips it, or a replay sends it again"),
@@ -184,7 +189,7 @@ pub(crate) const KEYS: &[Key] = &[
     key("links.seed", "1", "The same seed gives the same answer").flag("seed", "N", ANALYZE_LINKS),
     key("links.every", "", "The time between runs, if it differs from analyses.every"),
 
-    key("output.target", "-", "Where results go: - for standard output, a file, a folder such as out/ for a table of each type, or kafka://host:port/topic").flag("output", "OUT", STREAMS | ANALYZE | GENERATE | EXPORT),
+    key("output.target", "-", "Where results go: - for standard output, a file, a folder such as out/ for a table of each type, or kafka://host:port/topic").flag("output", "OUT", STREAMS | ANALYZE | GENERATE | EXPORT | REPORT),
     key("output.format", "", "table, jsonl, csv or parquet; a table on a terminal, parquet in a folder and else jsonl if not given").flag("output-format", "FORMAT", STREAMS | ANALYZE | GENERATE | INSPECT),
     key("output.records", "", "The types of record to write, such as tie,window,node, or all; all but node if not given").flag("records", "TYPES", STREAMS | ANALYZE),
     key("output.roll", "1m", "How often a daemon completes the files in a folder of tables, and so commits"),
@@ -201,7 +206,7 @@ pub(crate) const KEYS: &[Key] = &[
     key("daemon.id", "", "Names the Kafka group and its transactions; made from the topics if not given").flag("id", "NAME", RUN | WORKER),
     key("daemon.stop_timeout", "15s", "How long a stop may take before the process gives up and exits with 1"),
 
-    key("http.listen", "", "The address for metrics, health, the API and the dashboard, or off; 127.0.0.1:9464 in a daemon if not given").flag("listen", "ADDRESS", STREAMS | WORKER),
+    key("http.listen", "", "The address for metrics, health, the API and the dashboard, or off; 127.0.0.1:9464 in a daemon if not given").flag("listen", "ADDRESS", STREAMS | WORKER | EXPLORE),
     key("http.token", "", "The bearer token that the API needs; best set as TIESTREAM_HTTP__TOKEN"),
     key("http.allow_unauthenticated", "false", "Serve node ids to everyone who can connect, on an address that is not loopback"),
 

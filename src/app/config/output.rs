@@ -45,7 +45,8 @@ pub(super) fn encoding(values: &Values, mode: Mode, output: &Endpoint) -> Result
     if format == OutputFormat::Parquet && !cfg!(feature = "arrow") {
         return Err(values.invalid("output.target", "this build writes no Parquet: pass --output-format csv or jsonl"));
     }
-    let tables = |records, place| Ok((Encoding { format, layout: Layout::Tables, records }, Some(place)));
+    let tables =
+        |records, place| Ok((Encoding { format, layout: Layout::Tables, records, is_brief: false }, Some(place)));
     let layout = match (output, format, records.only()) {
         (Endpoint::File(path), ..) if is_folder(path) => return tables(records, TablePlace::Folder(path.clone())),
         (_, OutputFormat::Parquet, _) if mode == Mode::Live => {
@@ -70,5 +71,5 @@ pub(super) fn encoding(values: &Values, mode: Mode, output: &Endpoint) -> Result
         }
         _ => Layout::Records,
     };
-    Ok((Encoding { format, layout, records }, None))
+    Ok((Encoding { format, layout, records, is_brief: false }, None))
 }

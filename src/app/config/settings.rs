@@ -3,6 +3,7 @@
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::ops::Range;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::analyses::{Jobs, Schedule};
 use super::endpoints::{check_endpoints, current_ties, default_id, delivery, kafka_settings, parse_id, sharding};
@@ -18,8 +19,8 @@ use crate::app::connector::{
     RegistrySettings, Start, TableOutput, TablePlace,
 };
 use crate::app::format::{
-    ColumnSpec, DecodeOptions, Encoding, IdRules, Layout, OutputFormat, Split, Table, TableSet, TimeNeed, TimeParser,
-    parse_zone,
+    Attributes, ColumnSpec, DecodeOptions, Encoding, IdRules, Layout, OutputFormat, Split, Table, TableSet, TimeNeed,
+    TimeParser, parse_zone,
 };
 use crate::app::http::Access;
 use crate::app::suite::{Kind, Suite};
@@ -84,6 +85,9 @@ pub(crate) struct Settings {
     pub engine: EngineOptions,
     pub schedule: Schedule,
     pub suite: Suite,
+    pub attributes: Arc<Attributes>,
+    /// Whether a table on a terminal shows only its first rows.
+    pub is_brief: bool,
     pub jobs: Option<Jobs>,
     pub backlog: usize,
     pub output: Endpoint,
@@ -159,7 +163,7 @@ impl Settings {
         check_overwrites(values, &output, dead_letter.as_ref())?;
         let usual_listen = if mode == Mode::Live { Listen::IfFree(([127, 0, 0, 1], 9464).into()) } else { Listen::Off };
         let listen = values.read("http.listen", parse_listen)?.unwrap_or(usual_listen);
-        let (Encoding { format, layout, records }, tables) = output::encoding(values, mode, &output)?;
+        let (Encoding { format, layout, records, .. }, tables) = output::encoding(values, mode, &output)?;
         if listen == Listen::Off {
             // An analysis whose results go nowhere is not worth its time.
             let shown_in = |kind| match kind {
@@ -192,6 +196,8 @@ impl Settings {
             current_ties: current_ties(values, mode, &source, &output)?,
             allow_new_reading: values.switch("state.allow_new_reading")?,
             schedule,
+            attributes: Arc::default(),
+            is_brief: false,
             suite,
             engine,
             format,
@@ -239,6 +245,9 @@ impl Settings {
             links.origin = Origin { may_have_expired: true, ..origin };
             links.candidates = Some(rows);
         }
+        if let Some(path) = path("input.nodes") {
+            self.attributes = tables::read_attributes(path, &self.input)?.into();
+        }
         Ok(links.check()?)
     }
 
@@ -257,7 +266,7 @@ impl Settings {
     }
 
     pub fn encoding(&self) -> Encoding {
-        Encoding { format: self.format, layout: self.layout, records: self.records }
+        Encoding { format: self.format, layout: self.layout, records: self.records, is_brief: self.is_brief }
     }
 
     fn table_output(&self, place: TablePlace) -> TableOutput {

@@ -9,7 +9,7 @@ use crate::analysis::Origin;
 use crate::analysis::links::Candidate;
 use crate::analysis::spanners::Communities;
 use crate::app::connector::HistoryOptions;
-use crate::app::format::{Charset, ParsedTable, TableColumn, TableRow, parse_table, table_layout, unpack};
+use crate::app::format::{Attributes, Charset, ParsedTable, TableColumn, TableRow, parse_table, table_layout, unpack};
 use crate::support::text::printable;
 
 /// Such a table is held in memory.
@@ -37,7 +37,8 @@ const ONE: TableColumn = TableColumn {
 const OTHER: TableColumn =
     TableColumn { names: &["dst", "target", "to", "id2", "friend", "node2", "alter"], is_number: false, is_node: true };
 
-fn read_table(path: &Path, columns: &[TableColumn], options: &HistoryOptions) -> Result<(Origin, Vec<TableRow>)> {
+/// The file's name for messages, and its text.
+fn read_text(path: &Path, options: &HistoryOptions) -> Result<(String, String)> {
     let file = printable(&path.to_string_lossy()).into_owned();
     let mut text = String::new();
     let mut read = || {
@@ -51,6 +52,28 @@ fn read_table(path: &Path, columns: &[TableColumn], options: &HistoryOptions) ->
         Charset::new(options.decode.encoding).decode(&bytes, true, &mut text).map_err(|cause| anyhow!(cause))
     };
     read().with_context(|| format!("cannot read {file}"))?;
+    Ok((file, text))
+}
+
+pub(super) fn read_attributes(path: &Path, options: &HistoryOptions) -> Result<Attributes> {
+    let (file, text) = read_text(path, options)?;
+    let found =
+        Attributes::parse(&text, &options.decode.ids).map_err(|(row, cause)| anyhow!("{file}, row {row}: {cause}"))?;
+    ensure!(!found.by_node.is_empty(), "{file} has no rows");
+    ensure!(
+        !text.contains(char::REPLACEMENT_CHARACTER),
+        "{file} is not valid UTF-8: save it as that, or pass --encoding"
+    );
+    tracing::info!(
+        "reading {file}: {} nodes, with the attributes [{}]",
+        found.by_node.len(),
+        printable(&found.columns.join(", "))
+    );
+    Ok(found)
+}
+
+fn read_table(path: &Path, columns: &[TableColumn], options: &HistoryOptions) -> Result<(Origin, Vec<TableRow>)> {
+    let (file, text) = read_text(path, options)?;
     let ParsedTable { mut rows, has_header, positions, width } = parse_table(&text, columns, options.decode.decimal)
         .map_err(|(line, cause)| anyhow!("{file}, line {line}: {cause}"))?;
     ensure!(!rows.is_empty(), "{file} has no rows");

@@ -33,11 +33,13 @@ pub(crate) struct Encoding {
     pub format: OutputFormat,
     pub layout: Layout,
     pub records: TableSet,
+    /// Whether a table for a terminal is cut short.
+    pub is_brief: bool,
 }
 
 impl Encoding {
     pub const JSON: Encoding =
-        Encoding { format: OutputFormat::Jsonl, layout: Layout::Records, records: TableSet::USUAL };
+        Encoding { format: OutputFormat::Jsonl, layout: Layout::Records, records: TableSet::USUAL, is_brief: false };
 
     /// What an empty output starts with.
     pub fn header(self) -> String {
@@ -66,7 +68,7 @@ impl Encoder {
         Encoder {
             encoding,
             json: JsonEncoder::default(),
-            tables: Tables::default(),
+            tables: Tables::new(encoding.is_brief),
             chunks,
             encoded: EncodedBatch::default(),
         }
@@ -110,6 +112,7 @@ impl Encoder {
 
     /// Adds a line that is no record and no message.
     pub fn line(&mut self, line: &str) {
+        self.tables.flush(&mut self.encoded.bytes);
         self.encoded.bytes.extend(line.bytes().chain([b'\n']));
     }
 

@@ -31,7 +31,7 @@ struct Node<'a> {
 }
 
 /// XML cannot hold most control characters at all, so those are spelled out.
-pub(super) fn escaped(text: &str) -> String {
+pub(crate) fn escaped(text: &str) -> String {
     let escape = |character: char| match character {
         '<' | '>' | '&' | '"' | '\'' | '\t' | '\n' | '\r' | '\u{7F}'..='\u{9F}' => format!("&#{};", character as u32),
         '\0'..='\u{1F}' | '\u{FFFE}' | '\u{FFFF}' => character.escape_unicode().collect(),

@@ -6,6 +6,7 @@ use serde_json::Value;
 use unicode_width::UnicodeWidthStr;
 
 use super::cells::{Cells, flatten, list_ids};
+use crate::app::system::count::thousands;
 use crate::model::event::DEFAULT_GRAPH;
 use crate::model::time::Span;
 use crate::record::{Body, Record};
@@ -15,13 +16,20 @@ use crate::support::text::printable;
 const PAGE: usize = 2000;
 const IDS_PER_ROW: usize = 4;
 
-/// Gathers the consecutive records with one title into a table.
 /// So many members of each tier are shown in detail, and so many of the strong ties that keep one weak.
 const DETAILED: usize = 15;
 const BLOCKERS: usize = 3;
 
+/// A brief table has so many rows, unless it is of windows.
+const BRIEF: usize = 10;
+
+/// Gathers the consecutive records with one title into a table.
 #[derive(Default)]
 pub(super) struct Tables {
+    is_brief: bool,
+    /// How many rows the table has shown, and how many it has left out since it last said so.
+    shown: usize,
+    left_out: u64,
     title: String,
     pending: Vec<Cells>,
     /// The columns and widths of the header on screen.
@@ -29,7 +37,15 @@ pub(super) struct Tables {
 }
 
 impl Tables {
+    pub fn new(is_brief: bool) -> Tables {
+        Tables { is_brief, ..Tables::default() }
+    }
+
     pub fn write(&mut self, record: &Record, out: &mut Vec<u8>) {
+        if self.is_brief && self.shown >= BRIEF && self.title == "TIE" && matches!(record.body, Body::Tie(_)) {
+            self.left_out += 1;
+            return;
+        }
         let (mut own, mut rows) = flatten(record, IDS_PER_ROW);
         let mut title = <&str>::from(&record.body).to_uppercase();
         // An analysis has wide rows and few ticks, so what its rows share goes in the title.
@@ -59,6 +75,11 @@ impl Tables {
         if title != self.title {
             self.title = title;
             self.header = Vec::new();
+            self.shown = 0;
+        }
+        if self.is_brief && !matches!(record.body, Body::Window(_)) {
+            self.left_out += rows.drain(rows.len().min(BRIEF.saturating_sub(self.shown))..).count() as u64;
+            self.shown += rows.len();
         }
         // A record's own cells are shown once, on its first row.
         self.pending.extend(rows.into_iter().map(|row| [std::mem::take(&mut own), row].concat()));
@@ -70,6 +91,17 @@ impl Tables {
     }
 
     pub fn flush(&mut self, out: &mut Vec<u8>) {
+        self.write_pending(out);
+        if let count @ 1.. = std::mem::take(&mut self.left_out) {
+            _ = writeln!(
+                out,
+                "… and {} more rows: --output-format table shows all, and --output FILE saves them",
+                thousands(count)
+            );
+        }
+    }
+
+    fn write_pending(&mut self, out: &mut Vec<u8>) {
         let rows = std::mem::take(&mut self.pending);
         if rows.is_empty() {
             return;

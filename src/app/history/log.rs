@@ -44,6 +44,22 @@ impl EventLog {
         Ok(())
     }
 
+    /// Up to `most` of a graph's ids that hold this text.
+    pub fn find(&self, graph: &str, text: &str, most: usize, stop: &Stop) -> Result<Vec<String>> {
+        let mut found = Vec::new();
+        self.scan(ALWAYS, Some(text), stop, |batch| {
+            for event in batch.rows.iter().map(|row| batch.event(row)).filter(|event| event.graph == graph) {
+                for id in [Some(event.src), event.dst].into_iter().flatten().filter(|id| id.contains(text)) {
+                    if (found.len() < most || id == text) && !found.iter().any(|known| known == id) {
+                        found.push(id.to_owned());
+                    }
+                }
+            }
+            found.len() < most
+        })?;
+        Ok(found)
+    }
+
     /// Passes on a graph's events at these times, in the order that they were added. With a `node`, only its own.
     pub fn read(
         &self,
@@ -53,21 +69,34 @@ impl EventLog {
         stop: &Stop,
         mut take: impl FnMut(Event),
     ) -> Result<()> {
+        self.scan(times.clone(), node, stop, |batch| {
+            let is_own = |row: &&_| node.is_none_or(|node| batch.ends(row).contains(&node));
+            let rows = batch.rows.iter().filter(|row| times.contains(&row.time)).filter(is_own);
+            rows.map(|row| batch.event(row)).filter(|event| event.graph == graph).for_each(&mut take);
+            true
+        })
+    }
+
+    /// Passes on the batches that may have these times and this text, for as long as `take` returns true.
+    fn scan(
+        &self,
+        times: RangeInclusive<Time>,
+        text: Option<&str>,
+        stop: &Stop,
+        mut take: impl FnMut(&Batch) -> bool,
+    ) -> Result<()> {
         let overlaps = |chunk: &&Chunk| chunk.first <= *times.end() && chunk.last >= *times.start();
         let chunks: Vec<Chunk> = lock(&self.chunks).iter().filter(overlaps).copied().collect();
-        let finder = node.map(memchr::memmem::Finder::new);
+        let finder = text.map(memchr::memmem::Finder::new);
         let mut bytes = Vec::new();
         for chunk in chunks {
             stop.check()?;
             bytes.resize(chunk.length, 0);
             self.file.read_exact_at(&mut bytes, chunk.offset)?;
-            if finder.as_ref().is_some_and(|finder| finder.find(&bytes).is_none()) {
-                continue;
+            let may_hold = finder.as_ref().is_none_or(|finder| finder.find(&bytes).is_some());
+            if may_hold && !take(&Batch::read_from(&bytes).context("a temporary file is damaged")?) {
+                break;
             }
-            let batch = Batch::read_from(&bytes).context("a temporary file is damaged")?;
-            let is_own = |row: &&_| node.is_none_or(|node| batch.ends(row).contains(&node));
-            let rows = batch.rows.iter().filter(|row| times.contains(&row.time)).filter(is_own);
-            rows.map(|row| batch.event(row)).filter(|event| event.graph == graph).for_each(&mut take);
         }
         Ok(())
     }

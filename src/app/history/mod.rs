@@ -21,6 +21,7 @@ use std::sync::{Mutex, MutexGuard};
 use crate::engine::EngineOptions;
 use crate::model::time::{Span, Time};
 use crate::record::WindowSummary;
+use crate::support::stop::Stop;
 use log::EventLog;
 
 /// How many summaries are kept, of all graphs together.
@@ -119,6 +120,11 @@ impl History {
             ticks.get(ticks.partition_point(|tick| tick.window_end <= Some(time)).checked_sub(1)?).cloned()
         };
         self.with_ticks(graph, find)?
+    }
+
+    /// Up to `most` ids that hold this text, from any time.
+    pub fn find_nodes(&self, graph: &str, text: &str, most: usize, stop: &Stop) -> anyhow::Result<Vec<String>> {
+        self.archive.as_ref().map_or(Ok(Vec::new()), |archive| archive.events.find(graph, text, most, stop))
     }
 
     /// Forgets the graphs of a live stream that are gone.

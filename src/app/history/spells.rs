@@ -38,16 +38,17 @@ fn key(event: &Event) -> Option<[CompactString; 2]> {
 }
 
 impl History {
-    /// Each tie of a graph, or of one `node`, by its ends in order. It reads the whole archive.
+    /// Each tie of a graph, or of one `node`, by its ends in order. It reads the whole archive up to `until`.
     pub(crate) fn ties(
         &self,
         graph: &str,
         node: Option<&str>,
+        until: Time,
         stop: &Stop,
     ) -> Result<BTreeMap<[CompactString; 2], TieHistory>> {
         let archive = self.archive.as_ref().context("no past windows are kept")?;
         let window = archive.options.window;
-        let last = self.tick_at(graph, Time::NEVER).and_then(|tick| tick.window_end);
+        let last = self.tick_at(graph, until).and_then(|tick| tick.window_end);
         let (slide, last) = window.slide().zip(last).context("ties have no history without times and a slide")?;
         let end = last + slide;
         let mut ties = BTreeMap::<_, TieHistory>::new();

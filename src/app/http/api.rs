@@ -1,187 +1,98 @@
-//! The read-only JSON API. `openapi.json` describes it.
+//! The read-only JSON API, and the routes about one tick. `openapi.json` describes it all.
 
 use std::sync::Arc;
 
 use axum::Router;
-use axum::extract::rejection::QueryRejection;
-use axum::extract::{FromRequestParts, Path, Query, State};
+use axum::extract::State;
 use axum::http::StatusCode;
-use axum::http::request::Parts;
 use axum::response::Response;
 use axum::routing::get;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
-use tokio::sync::Semaphore;
 
-use super::store::QueryStore;
+use super::context::Api;
+use super::request::{At, Names, Page, Params};
 use super::view::View;
-use super::{ApiError, reply};
+use super::{ApiError, Reply, over_time, picture, reasons, reply};
 use crate::app::format::compose;
 use crate::app::metrics::{METRICS, PipelineStatus};
-use crate::app::suite::{Answer, Kind, Memory};
+use crate::app::suite::{Answer, Kind};
 use crate::record::{Body, Label, Record, WhyWeak};
-use crate::snapshot::Snapshot;
 use crate::support::stop::Stop;
 use crate::support::text::quoted;
 
-const DEFAULT_LIMIT: usize = 100;
-const MAX_LIMIT: usize = 5000;
-
-type Reply = Result<Response, ApiError>;
-
-/// Computes the links for one node of a snapshot. The scheduler's side supplies it, since queries know no analysis.
-pub(crate) type Recommend = Box<dyn Fn(&str, &Snapshot, Memory, &Stop) -> Result<Option<Answer>, String> + Send + Sync>;
-
-struct Api {
-    queries: Arc<QueryStore>,
-    recommend: Recommend,
-    /// Work that grows with the graph is done one request at a time.
-    heavy: Arc<Semaphore>,
-}
-
-pub(super) fn routes(queries: Arc<QueryStore>, recommend: Recommend) -> Router {
+pub(super) fn routes(api: Api) -> Router {
     Router::new()
         .route("/v1/status", get(status))
+        .route("/v1/attributes", get(attributes))
         .route("/v1/graphs", get(graphs))
         .route("/v1/graphs/{graph}", get(graph))
+        .route("/v1/graphs/{graph}/windows", get(over_time::windows))
+        .route("/v1/graphs/{graph}/picture", get(picture::picture))
         .route("/v1/graphs/{graph}/ties", get(heaviest_ties))
         .route("/v1/graphs/{graph}/nodes", get(search))
         .route("/v1/graphs/{graph}/nodes/{id}/ties", get(node_ties))
         .route("/v1/graphs/{graph}/nodes/{id}/neighborhood", get(neighborhood))
         .route("/v1/graphs/{graph}/nodes/{id}/links", get(node_links))
+        .route("/v1/graphs/{graph}/nodes/{id}/history", get(over_time::node_history))
+        .route("/v1/graphs/{graph}/nodes/{id}/reasons", get(reasons::reasons))
         .route("/v1/graphs/{graph}/{analysis}", get(analysis))
-        .with_state(Arc::new(Api { queries, recommend, heavy: Arc::new(Semaphore::new(1)) }))
+        .with_state(Arc::new(api))
 }
 
-/// The names in a path, composed as those of the input are.
-struct Names<const N: usize>([String; N]);
-
-impl<S: Send + Sync, const N: usize> FromRequestParts<S> for Names<N> {
-    type Rejection = ApiError;
-
-    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Names<N>, ApiError> {
-        let names = Path::<Vec<String>>::from_request_parts(parts, state)
-            .await
-            .ok()
-            .and_then(|Path(names)| names.try_into().ok());
-        let names: [String; N] =
-            names.ok_or_else(|| ApiError(StatusCode::BAD_REQUEST, "percent-encode names as UTF-8".into()))?;
-        Ok(Names(names.map(|name| compose(&name).into())))
-    }
-}
-
-#[derive(Deserialize)]
-struct Page {
-    #[serde(default)]
-    offset: usize,
-    limit: Option<usize>,
-    #[serde(default)]
-    q: String,
-    #[serde(default)]
-    communities: bool,
-    #[serde(default)]
-    reasons: bool,
-}
-
-impl<S: Sync> FromRequestParts<S> for Page {
-    type Rejection = ApiError;
-
-    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Page, ApiError> {
-        let unclear = |_: QueryRejection| {
-            ApiError(
-                StatusCode::BAD_REQUEST,
-                "offset and limit are whole numbers, and a switch is true or false".into(),
-            )
-        };
-        let Query(page) = Query::<Page>::try_from_uri(&parts.uri).map_err(unclear)?;
-        match page.limit() {
-            1..=MAX_LIMIT => Ok(page),
-            _ => Err(ApiError(StatusCode::BAD_REQUEST, format!("limit must be from 1 to {MAX_LIMIT}"))),
-        }
-    }
-}
-
-#[derive(Serialize)]
-struct Paged<'a, T> {
-    #[serde(flatten)]
-    about: &'a serde_json::Value,
-    total: usize,
-    next_offset: Option<usize>,
-    #[serde(flatten)]
-    list: std::collections::BTreeMap<&'a str, Vec<T>>,
-}
-
-impl Page {
-    fn limit(&self) -> usize {
-        self.limit.unwrap_or(DEFAULT_LIMIT)
-    }
-
-    fn of<T>(&self, all: impl Iterator<Item = T>) -> impl Iterator<Item = T> {
-        all.skip(self.offset).take(self.limit())
-    }
-
-    /// One page of a list called `name`, beside the fields of `about`.
-    fn reply<T: Serialize>(
-        &self,
-        about: &serde_json::Value,
-        name: &str,
-        total: usize,
-        page: impl IntoIterator<Item = T>,
-    ) -> Reply {
-        let next_offset = Some(self.offset.saturating_add(self.limit())).filter(|&next| next < total);
-        Ok(reply(
-            StatusCode::OK,
-            &Paged { about, total, next_offset, list: [(name, page.into_iter().collect())].into() },
-        ))
-    }
-}
-
-fn check_started(api: &Api) -> Result<(), ApiError> {
-    api.queries.is_complete().then_some(()).ok_or_else(|| {
-        ApiError(StatusCode::SERVICE_UNAVAILABLE, "the window is still being restored: try again".into())
-    })
-}
-
-fn no_graph(api: &Api, graph: &str) -> ApiError {
-    if let Err(starting) = check_started(api) {
-        return starting;
-    }
-    let elsewhere =
-        if api.queries.is_sharded() { ", or is on another instance: /v1/status lists this one's shards" } else { "" };
-    ApiError(StatusCode::NOT_FOUND, format!("graph {} has no events in the window{elsewhere}", quoted(graph)))
-}
-
-async fn view(api: &Api, graph: &str) -> Result<Arc<View>, ApiError> {
-    api.queries.view(graph).await.ok_or_else(|| no_graph(api, graph))
-}
-
-fn node(view: &View, id: &str) -> Result<u32, ApiError> {
+pub(super) fn node(view: &View, id: &str) -> Result<u32, ApiError> {
     view.snapshot
         .number(id)
         .ok_or_else(|| ApiError(StatusCode::NOT_FOUND, format!("node {} is not in the window", quoted(id))))
 }
 
-async fn status() -> Response {
+async fn status(State(api): State<Arc<Api>>) -> Response {
     let shard = |(shard, PipelineStatus { is_ready, load, last_tick, .. })| json!({"shard": shard, "ready": is_ready, "graphs": load.graphs, "edges": load.edges, "window_end": last_tick});
-    let (ready, shards): (_, Vec<_>) = (METRICS.is_ready(), METRICS.statuses.shards().into_iter().map(shard).collect());
-    reply(
-        StatusCode::OK,
-        &json!({"version": env!("CARGO_PKG_VERSION"), "ready": ready, "events": METRICS.events.get(), "shards": shards}),
-    )
+    let shards: Vec<_> = METRICS.statuses.shards().into_iter().map(shard).collect();
+    let status = json!({
+        "version": env!("CARGO_PKG_VERSION"),
+        "ready": METRICS.is_ready(),
+        "events": METRICS.events.get(),
+        "shards": shards,
+        "has_past": api.queries.history.has_archive(),
+        "has_ended": api.queries.has_ended(),
+    });
+    reply(StatusCode::OK, &status)
+}
+
+#[derive(Deserialize)]
+struct Wanted {
+    /// A JSON array, since an id may hold anything.
+    nodes: Option<String>,
+}
+
+async fn attributes(State(api): State<Arc<Api>>, Params(Wanted { nodes }): Params<Wanted>) -> Reply {
+    let all = &api.offer.attributes;
+    let Some(nodes) = nodes else { return Ok(reply(StatusCode::OK, api.about_attributes())) };
+    let nodes: Vec<String> = serde_json::from_str(&nodes)
+        .map_err(|_| ApiError(StatusCode::BAD_REQUEST, "write nodes as a JSON array of ids".into()))?;
+    let found: std::collections::BTreeMap<_, _> =
+        nodes.iter().filter_map(|node| all.by_node.get_key_value(&*compose(node))).collect();
+    Ok(reply(StatusCode::OK, &json!({"nodes": found})))
 }
 
 async fn graphs(State(api): State<Arc<Api>>, page: Page) -> Reply {
-    check_started(&api)?;
+    if api.queries.history.has_archive() {
+        let names = api.queries.history.graphs();
+        let summaries: Vec<_> = page.of(names.iter()).filter_map(|graph| api.summary(graph, At(None)).ok()).collect();
+        return page.reply(&json!({}), "graphs", names.len(), summaries);
+    }
+    api.check_started()?;
     let (total, summaries) = api.queries.summaries(page.offset, page.limit());
     page.reply(&json!({}), "graphs", total, summaries)
 }
 
-async fn graph(State(api): State<Arc<Api>>, Names([graph]): Names<1>) -> Reply {
-    Ok(reply(StatusCode::OK, &api.queries.summary(&graph).ok_or_else(|| no_graph(&api, &graph))?))
+async fn graph(State(api): State<Arc<Api>>, Names([graph]): Names<1>, at: At) -> Reply {
+    Ok(reply(StatusCode::OK, &api.summary(&graph, at)?))
 }
 
-async fn heaviest_ties(State(api): State<Arc<Api>>, Names([graph]): Names<1>, page: Page) -> Reply {
-    let view = view(&api, &graph).await?;
+async fn heaviest_ties(State(api): State<Arc<Api>>, Names([graph]): Names<1>, at: At, page: Page) -> Reply {
+    let view = api.view(&graph, at).await?;
     let is_heavy = page.communities;
     let answer = move |stop: &Stop| {
         let places: Vec<u32> = page.of(view.all_ties()).collect();
@@ -194,7 +105,7 @@ async fn heaviest_ties(State(api): State<Arc<Api>>, Names([graph]): Names<1>, pa
     if is_heavy { api.one_at_a_time(answer).await } else { answer(&Stop::default()) }
 }
 
-async fn node_ties(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>, page: Page) -> Reply {
+async fn node_ties(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>, at: At, page: Page) -> Reply {
     #[derive(Serialize)]
     struct Neighbor<'a> {
         node: &'a str,
@@ -203,7 +114,7 @@ async fn node_ties(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>, pa
         #[serde(flatten)]
         why: Option<WhyWeak<'a>>,
     }
-    let view = view(&api, &graph).await?;
+    let view = api.view(&graph, at).await?;
     let number = node(&view, &id)?;
     let name = view.snapshot.name(number);
     let places = view.ties_of(number);
@@ -217,8 +128,8 @@ async fn node_ties(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>, pa
     page.reply(&json!({"graph": graph, "window_end": view.window_end, "node": name}), "ties", places.len(), neighbors)
 }
 
-async fn neighborhood(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>, page: Page) -> Reply {
-    let view = view(&api, &graph).await?;
+async fn neighborhood(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>, at: At, page: Page) -> Reply {
+    let view = api.view(&graph, at).await?;
     let number = node(&view, &id)?;
     api.one_at_a_time(move |_| {
         let ties: Vec<_> = view.around(number, page.limit()).into_iter().map(|place| view.tie(place)).collect();
@@ -227,29 +138,65 @@ async fn neighborhood(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>,
     .await
 }
 
-async fn search(State(api): State<Arc<Api>>, Names([graph]): Names<1>, page: Page) -> Reply {
-    let view = view(&api, &graph).await?;
-    api.one_at_a_time(move |_| {
-        let snapshot = &view.snapshot;
-        let wanted = compose(&page.q);
-        let exact = snapshot.number(&wanted);
-        let lower = wanted.to_lowercase();
-        let holds = |&node: &u32| Some(node) != exact && snapshot.name(node).to_lowercase().contains(&lower);
-        let found: Vec<u32> = exact.into_iter().chain(snapshot.undirected().nodes().filter(holds)).collect();
-        let nodes =
-            page.of(found.iter()).map(|&node| json!({"node": snapshot.name(node), "degree": view.ties_of(node).len()}));
-        page.reply(&json!({"graph": graph, "window_end": view.window_end}), "nodes", found.len(), nodes)
-    })
-    .await
+#[derive(Deserialize)]
+struct Search {
+    /// Whether nodes outside the window are wanted too.
+    #[serde(default)]
+    ever: bool,
 }
 
-async fn node_links(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>) -> Reply {
-    let view = view(&api, &graph).await?;
+async fn search(
+    State(api): State<Arc<Api>>,
+    Names([graph]): Names<1>,
+    at: At,
+    page: Page,
+    Params(search): Params<Search>,
+) -> Reply {
+    let view = api.view(&graph, at).await?;
+    let answer = {
+        let api = api.clone();
+        move |stop: &Stop| {
+            let snapshot = &view.snapshot;
+            let described = &api.offer.attributes.by_node;
+            let wanted = compose(&page.q);
+            let lower = wanted.to_lowercase();
+            let holds = |id: &&str| {
+                let about = described.get(*id).into_iter().flat_map(|it| it.name.iter().chain(&it.values));
+                about.map(String::as_str).chain([*id]).any(|text| text.to_lowercase().contains(&lower))
+            };
+            let mut found: Vec<&str> =
+                snapshot.undirected().nodes().map(|node| snapshot.name(node)).filter(holds).collect();
+            found.extend(
+                snapshot
+                    .number(&wanted)
+                    .filter(|&node| node as usize >= snapshot.node_count())
+                    .map(|node| snapshot.name(node)),
+            );
+            let mut absent = Vec::new();
+            if search.ever && found.len() < page.limit() && api.queries.history.has_archive() {
+                absent = api.queries.history.find_nodes(&graph, &wanted, page.limit(), stop)?;
+                absent.extend(described.keys().filter(|id| holds(&id.as_str())).cloned());
+                absent.sort_unstable();
+                absent.dedup();
+                absent.retain(|id| snapshot.number(id).is_none());
+            }
+            found.extend(absent.iter().map(String::as_str));
+            found.sort_by_key(|id| **id != *wanted);
+            let degree = |id| snapshot.number(id).map_or(0, |node| view.ties_of(node).len());
+            let nodes = page.of(found.iter()).map(|id| json!({"node": id, "degree": degree(id)}));
+            page.reply(&json!({"graph": graph, "window_end": view.window_end}), "nodes", found.len(), nodes)
+        }
+    };
+    api.one_at_a_time(answer).await
+}
+
+async fn node_links(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>, at: At) -> Reply {
+    let view = api.view(&graph, at).await?;
     let name = view.snapshot.name(node(&view, &id)?).to_owned();
     api.clone()
         .one_at_a_time(move |stop| {
             let memory = api.queries.answers(&graph, Kind::Links).map(|answers| answers.memory.clone());
-            let found = (api.recommend)(&name, &view.snapshot, memory.unwrap_or_default(), stop);
+            let found = api.offer.suite.links_for(&name, &view.snapshot, memory.unwrap_or_default(), stop);
             let found = found.map_err(|cause| ApiError(StatusCode::UNPROCESSABLE_ENTITY, cause))?;
             let record =
                 found.as_ref().map(|links| Record { body: links.into(), graph: &graph, window_end: view.window_end });
@@ -258,19 +205,9 @@ async fn node_links(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>) -
         .await
 }
 
-async fn analysis(State(api): State<Arc<Api>>, Names([graph, name]): Names<2>, page: Page) -> Reply {
+async fn analysis(State(api): State<Arc<Api>>, Names([graph, name]): Names<2>, at: At, page: Page) -> Reply {
     let kind: Kind = name.parse().map_err(|_| super::no_route())?;
-    api.queries.summary(&graph).ok_or_else(|| no_graph(&api, &graph))?;
-    let not_yet = || {
-        ApiError(
-            StatusCode::NOT_FOUND,
-            format!(
-                "there are no {} for this graph since it came to this process: see --analyses and --every",
-                kind.name()
-            ),
-        )
-    };
-    let answers = api.queries.answers(&graph, kind).ok_or_else(not_yet)?;
+    let answers = api.answers(&graph, at, kind).await?;
     let record = |answer| Record { body: Body::from(answer), graph: &graph, window_end: answers.window_end };
     match answers.list.as_slice() {
         [only @ (Answer::Spanners(_) | Answer::Brokers(_))] => Ok(reply(StatusCode::OK, &record(only))),
@@ -282,30 +219,5 @@ async fn analysis(State(api): State<Arc<Api>>, Names([graph, name]): Names<2>, p
             }
             page.reply(&about, kind.name(), list.len(), page.of(list.iter()).map(record))
         }
-    }
-}
-
-/// Asks work to stop when its request is given up.
-struct StopOnDrop(Stop);
-
-impl Drop for StopOnDrop {
-    fn drop(&mut self) {
-        self.0.request();
-    }
-}
-
-impl Api {
-    async fn one_at_a_time(&self, work: impl FnOnce(&Stop) -> Reply + Send + 'static) -> Reply {
-        let turn = self.heavy.clone().acquire_owned().await;
-        let guard = StopOnDrop(Stop::default());
-        let stop = guard.0.clone();
-        let done = tokio::task::spawn_blocking(move || {
-            let _turn = turn;
-            crate::app::system::threads::alone(|| work(&stop))
-        })
-        .await;
-        done.unwrap_or_else(|_| {
-            Err(ApiError(StatusCode::INTERNAL_SERVER_ERROR, "the query crashed; please report this bug".into()))
-        })
     }
 }

@@ -2,17 +2,26 @@
 //!
 //! No request touches an engine. The pipeline posts summaries and answers in the `QueryStore`, and `api` reads them
 //! there. A query about ties needs a *view*: a labelled copy of one graph. It asks `views`, and the ingest thread
-//! takes the copy between two ticks. `server` accepts the connections, and `access` says who may see node ids.
+//! takes the copy between two ticks. Where the history is archived, `past` makes views of any tick instead.
+//! `context` chooses between the two. `server` accepts the connections, and `access` says who may see node ids.
 
 mod access;
 mod api;
+mod context;
+mod over_time;
+mod past;
+mod picture;
+mod reasons;
+mod request;
 mod server;
 mod store;
 mod view;
 mod views;
 
 pub(crate) use access::Access;
-pub(crate) use api::Recommend;
+pub(crate) use context::Offer;
+pub(crate) use past::Past;
+pub(crate) use picture::{Dot, Filter, Picture};
 pub(crate) use server::serve;
 pub(crate) use store::{Answers, QueryStore};
 pub(crate) use view::{LabelledCapture, View};
@@ -37,12 +46,19 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self' 'u
                       img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
-const FILES: [(&str, &str, &str); 9] = [
+const FILES: [(&str, &str, &str); 16] = [
     ("/", "text/html; charset=utf-8", include_str!("dashboard/index.html")),
     ("/style.css", "text/css; charset=utf-8", include_str!("dashboard/style.css")),
     ("/app.js", SCRIPT, include_str!("dashboard/app.js")),
     ("/api.js", SCRIPT, include_str!("dashboard/api.js")),
-    ("/chart.js", SCRIPT, include_str!("dashboard/chart.js")),
+    ("/address.js", SCRIPT, include_str!("dashboard/address.js")),
+    ("/colours.js", SCRIPT, include_str!("dashboard/colours.js")),
+    ("/lists.js", SCRIPT, include_str!("dashboard/lists.js")),
+    ("/overview.js", SCRIPT, include_str!("dashboard/overview.js")),
+    ("/person.js", SCRIPT, include_str!("dashboard/person.js")),
+    ("/save.js", SCRIPT, include_str!("dashboard/save.js")),
+    ("/stage.js", SCRIPT, include_str!("dashboard/stage.js")),
+    ("/timeline.js", SCRIPT, include_str!("dashboard/timeline.js")),
     ("/drawing.js", SCRIPT, include_str!("dashboard/drawing.js")),
     ("/vendor/force-graph.min.js", SCRIPT, include_str!("dashboard/vendor/force-graph.min.js")),
     ("/vendor/LICENSES.txt", "text/plain; charset=utf-8", include_str!("dashboard/vendor/LICENSES.txt")),
@@ -51,6 +67,14 @@ const FILES: [(&str, &str, &str); 9] = [
 
 /// A status, and a message with the cause and the cure.
 pub(crate) struct ApiError(StatusCode, String);
+
+type Reply = Result<Response, ApiError>;
+
+impl From<anyhow::Error> for ApiError {
+    fn from(error: anyhow::Error) -> ApiError {
+        ApiError(StatusCode::UNPROCESSABLE_ENTITY, format!("{error:#}"))
+    }
+}
 
 impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
@@ -73,7 +97,7 @@ fn no_route() -> ApiError {
     ApiError(StatusCode::NOT_FOUND, "there is no such route: see /v1/openapi.json".into())
 }
 
-pub(crate) fn routes(access: Access, store: Arc<QueryStore>, recommend: Recommend, on_loopback: bool) -> Router {
+pub(crate) fn routes(access: Access, store: Arc<QueryStore>, offer: Offer, on_loopback: bool) -> Router {
     let access = Arc::new(access);
     let queries = Arc::new(Semaphore::new(MAX_QUERIES));
     let for_pages = access.clone();
@@ -104,7 +128,7 @@ pub(crate) fn routes(access: Access, store: Arc<QueryStore>, recommend: Recommen
         .route("/healthz", get(async || "ok\n"))
         .route("/readyz", get(ready))
         .merge(FILES.into_iter().fold(Router::new(), page).route_layer(from_fn(guard_page)))
-        .merge(api::routes(store, recommend).route_layer(from_fn(guard_data)))
+        .merge(api::routes(context::Api::new(store, offer)).route_layer(from_fn(guard_data)))
         .fallback(async || no_route())
         .layer(map_response(harden))
 }

@@ -31,6 +31,8 @@ struct State {
     is_sharded: bool,
     /// Whether the window has been read back, so that what is not here does not exist.
     is_complete: bool,
+    /// Whether the input has been read to its end.
+    has_ended: bool,
 }
 
 #[derive(Clone)]
@@ -110,6 +112,14 @@ impl QueryStore {
         let total = state.graphs.len();
         drop(state);
         (total, page.iter().map(|(graph, entry)| window_record(graph, entry)).collect())
+    }
+
+    pub fn end(&self) {
+        self.lock().has_ended = true;
+    }
+
+    pub fn has_ended(&self) -> bool {
+        self.lock().has_ended
     }
 
     pub fn is_complete(&self) -> bool {

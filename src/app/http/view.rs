@@ -23,11 +23,17 @@ pub(crate) struct LabelledCapture {
     pub window_end: Option<Time>,
 }
 
+#[derive(Clone, Copy)]
+struct Flags {
+    is_strong: bool,
+    turned: bool,
+}
+
 pub(crate) struct View {
     pub snapshot: Snapshot,
     pub window_end: Option<Time>,
     /// The ends, weight and label of every tie, heaviest first.
-    ties: Vec<([u32; 2], u64, bool)>,
+    ties: Vec<([u32; 2], u64, Flags)>,
     /// For each node, the places of its ties in that list.
     by_node: Adjacency,
     strong_by_node: Adjacency,
@@ -35,16 +41,20 @@ pub(crate) struct View {
 }
 
 impl View {
-    pub fn new(LabelledCapture { capture, labels, window_end }: LabelledCapture) -> View {
+    /// `turned` says of each pair whether its label is new. It may be empty.
+    pub fn new(LabelledCapture { capture, labels, window_end }: LabelledCapture, turned: &[bool]) -> View {
         let snapshot = Snapshot::build(capture());
-        let mut ties: Vec<_> =
-            snapshot.pairs().zip(labels).map(|(ends, (weight, is_strong))| (ends, weight, is_strong)).collect();
-        ties.sort_unstable_by_key(|&([a, b], weight, _)| (Reverse(weight), a.min(b), a.max(b)));
+        let turned = turned.iter().copied().chain(std::iter::repeat(false));
+        let tie = |((ends, (weight, is_strong)), turned)| (ends, weight, Flags { is_strong, turned });
+        let mut ties: Vec<_> = snapshot.pairs().zip(labels).zip(turned).map(tie).collect();
+        ties.sort_unstable_by_key(|&([a, b], weight, _): &([u32; 2], u64, _)| {
+            (Reverse(weight), u64::from(a.min(b)) << 32 | u64::from(a.max(b)))
+        });
         let by_node = Adjacency::from_arcs(
             snapshot.name_count(),
             ties.iter().zip(0..).flat_map(|((ends, ..), place)| ends.map(|end| (end, place))),
         );
-        let strong = ties.iter().zip(0..).filter(|((.., is_strong), _)| *is_strong);
+        let strong = ties.iter().zip(0..).filter(|((.., flags), _)| flags.is_strong);
         let strong_by_node = Adjacency::from_arcs(
             snapshot.name_count(),
             strong.flat_map(|((ends, ..), place)| ends.map(|end| (end, place))),
@@ -55,7 +65,7 @@ impl View {
     }
 
     pub fn tie(&self, place: u32) -> Tie<'_> {
-        let (ends, weight, is_strong) = self.ties[place as usize];
+        let (ends, weight, Flags { is_strong, .. }) = self.ties[place as usize];
         let [a, b] = ends.map(|end| self.snapshot.name(end));
         Tie {
             a: a.min(b),
@@ -67,7 +77,7 @@ impl View {
 
     /// It costs the strong ties of the two ends.
     pub fn explained(&self, place: u32) -> ExplainedTie<'_> {
-        let ([a, b], _, is_strong) = self.ties[place as usize];
+        let ([a, b], _, Flags { is_strong, .. }) = self.ties[place as usize];
         let mut blockers: Vec<(u32, [&str; 2], Weight)> = Vec::new();
         for (center, far) in [(a, b), (b, a)].into_iter().filter(|_| !is_strong) {
             for &rival in self.strong_by_node.of(center) {
@@ -91,15 +101,44 @@ impl View {
 
     /// The ends of these ties, each with its community's rank in size, from 1. The first call finds the communities.
     pub fn communities(&self, places: &[u32], stop: &Stop) -> Result<std::collections::BTreeMap<&str, u32>, Stopped> {
-        let labels = match self.communities.get() {
-            Some(labels) => labels,
-            None => {
-                let found = snapshot::communities(self.snapshot.undirected(), 2, 1, stop)?;
-                self.communities.get_or_init(|| found)
-            }
-        };
+        let labels = self.all_communities(stop)?;
         let ends = places.iter().flat_map(|&place| self.ties[place as usize].0);
         Ok(ends.map(|end| (self.snapshot.name(end), labels[end as usize] + 1)).collect())
+    }
+
+    /// Each node's community, from 0 for the largest.
+    pub fn all_communities(&self, stop: &Stop) -> Result<&[u32], Stopped> {
+        if let Some(labels) = self.communities.get() {
+            return Ok(labels);
+        }
+        let found = snapshot::communities(self.snapshot.undirected(), 2, 1, stop)?;
+        Ok(self.communities.get_or_init(|| found))
+    }
+
+    pub fn ends(&self, place: u32) -> [u32; 2] {
+        self.ties[place as usize].0
+    }
+
+    pub fn weight(&self, place: u32) -> Weight {
+        Weight::of(self.ties[place as usize].1)
+    }
+
+    pub fn is_strong(&self, place: u32) -> bool {
+        self.ties[place as usize].2.is_strong
+    }
+
+    pub fn has_turned(&self, place: u32) -> bool {
+        self.ties[place as usize].2.turned
+    }
+
+    /// In the order of its ties.
+    pub fn neighbors(&self, node: u32) -> impl Iterator<Item = u32> {
+        self.ties_of(node).iter().map(move |&place| self.ends(place)[0] ^ self.ends(place)[1] ^ node)
+    }
+
+    /// It costs the smaller degree. A higher number has no more ties.
+    pub fn place_of(&self, a: u32, b: u32) -> Option<u32> {
+        self.ties_of(a.max(b)).iter().copied().find(|&place| self.ends(place).contains(&a.min(b)))
     }
 
     pub fn all_ties(&self) -> std::ops::Range<u32> {

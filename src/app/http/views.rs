@@ -93,7 +93,7 @@ impl ViewCache {
         drop(state);
         let captured = capture(&graph);
         let cache = self.clone();
-        let build = move || cache.store(&graph, View::new(captured), started.elapsed());
+        let build = move || cache.store(&graph, View::new(captured, &[]), started.elapsed());
         if std::thread::Builder::new().name("view".into()).spawn(build).is_err() {
             lock(&self.state).is_building = false;
         }

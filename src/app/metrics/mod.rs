@@ -254,6 +254,14 @@ impl Metrics {
     }
 
     /// Whether the process is taking input, as `/readyz` reports it.
+    /// For all reasons together.
+    pub fn skipped_total(&self) -> u64 {
+        crate::model::event::Skip::ALL
+            .iter()
+            .map(|reason| self.skipped.with_label_values(&[<&str>::from(reason)]).get())
+            .sum()
+    }
+
     pub fn is_ready(&self) -> bool {
         let whole = self.statuses.whole();
         whole.is_ready && (!whole.needs_kafka || self.statuses.is_kafka_up()) && !self.statuses.is_output_stalled()

@@ -72,6 +72,7 @@ impl Pipeline {
         let outcome = event_loop.ingest.catch_up().and(taken).and_then(|()| event_loop.wait_for_analyses());
 
         let EventLoop { mut ingest, publisher, .. } = event_loop;
+        ingest.flush(clock::now(), 0);
         let mut outcome = outcome.and_then(|()| ingest.conclude(conclude, stop));
         ingest.flush(clock::now(), 0);
         if outcome.is_ok() && (has_log || has_store) && !ingest.is_recovering() {

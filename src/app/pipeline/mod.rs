@@ -38,7 +38,7 @@ mod writer;
 
 pub(crate) use buffer::OutputBuffer;
 pub(crate) use recovery::Plan;
-pub(crate) use services::{Services, check_listen, start_given, start_services};
+pub(crate) use services::{Services, check_listen, offer, start_given, start_services};
 pub(crate) use shards::run_shards;
 pub(crate) use startup::{check_start, open_store};
 

@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::app::config::{Listen, Settings};
-use crate::app::http::{QueryStore, Recommend, serve};
+use crate::app::http::{Offer, QueryStore, serve};
 use crate::app::metrics::METRICS;
 use crate::support::stop::Stop;
 
@@ -20,6 +20,8 @@ pub(crate) struct Services {
     pub queries: Arc<QueryStore>,
     /// Whether the process has more to do afterwards, so that the engine's memory must be given back.
     pub outlives_pipeline: bool,
+    /// Where HTTP is served.
+    pub address: Option<std::net::SocketAddr>,
 }
 
 /// Starts the services, which last as long as the process.
@@ -28,7 +30,7 @@ pub(crate) fn start_services(settings: &Settings) -> Result<Services> {
 }
 
 /// The same, for services that have been made already.
-pub(crate) fn start_given(services: Services, settings: &Settings) -> Result<Services> {
+pub(crate) fn start_given(mut services: Services, settings: &Settings) -> Result<Services> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let entered = runtime.enter();
     let mut interrupt = signal(SignalKind::interrupt())?;
@@ -40,11 +42,9 @@ pub(crate) fn start_given(services: Services, settings: &Settings) -> Result<Ser
         if settings.access.is_off(on_loopback) {
             tracing::warn!("only metrics and health are served there: for the API and the dashboard, set http.token");
         }
-        let suite = settings.suite.clone();
-        let recommend: Recommend =
-            Box::new(move |node, snapshot, memory, stop| suite.links_for(node, snapshot, memory, stop));
+        services.address = Some(listener.local_addr()?);
         let routes =
-            crate::app::http::routes(settings.access.clone(), services.queries.clone(), recommend, on_loopback);
+            crate::app::http::routes(settings.access.clone(), services.queries.clone(), offer(settings), on_loopback);
         runtime.spawn(serve(tokio::net::TcpListener::from_std(listener)?, routes));
     }
     drop(entered);
@@ -67,6 +67,14 @@ pub(crate) fn start_given(services: Services, settings: &Settings) -> Result<Ser
     };
     std::thread::Builder::new().name("services".into()).spawn(move || runtime.block_on(watch))?;
     Ok(services)
+}
+
+pub(crate) fn offer(settings: &Settings) -> Offer {
+    Offer {
+        suite: settings.suite.clone(),
+        schedule: settings.schedule.clone(),
+        attributes: settings.attributes.clone(),
+    }
 }
 
 /// Refuses an address that is not this machine's. The port may well be taken, by the daemon that is to be replaced.

@@ -4,6 +4,7 @@
 //! lines. `rows` then cuts the text by it, and `forms` reads what is no table. `table` reads the lists that go with an analysis, and `write` writes
 //! records.
 
+pub(super) mod attributes;
 mod forms;
 mod header;
 pub(super) mod layout;

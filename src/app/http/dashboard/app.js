@@ -1,286 +1,219 @@
-// Polls the API and fills in the page. An id only ever becomes a text node.
+// Follows the address and the server, and has each part of the page brought up to date.
 
-import { NeedsToken, get, setToken } from "./api.js";
-import { Chart } from "./chart.js";
-import { Drawing } from "./drawing.js";
+import { go, select, view } from "./address.js";
+import { NeedsToken, attributes, describe, described, get, pause, setToken } from "./api.js";
+import { annotate, count, counted, date, element, field, fill, lengthOf, shortenLists, update } from "./lists.js";
+import { showAnalysis } from "./overview.js";
+import { showHeading, showLinks, showReasons, showRoles, showStory, showTies } from "./person.js";
+import { drawing, showAround, showFilters, showGraph } from "./stage.js";
+import { Timeline } from "./timeline.js";
 
-/** @import { Brokers, Effectors, Links, NodeTies, Spanners, Spread, Summary, Tie } from "./api.js" */
-/** @typedef {{id: string, detail: string, line?: string, title?: string | undefined}} Row */
+/** @import { Attributes, Summary, Tick } from "./api.js" */
+/** @import { Asking, Role } from "./overview.js" */
 
 const POLL_MS = 1000;
-const DRAWN_TIES = 1200;
-/** Finding the communities of a larger graph at every tick would hold up the picture. */
-const COLOURED_TIES = 1_000_000;
-const DRAWN_AROUND = 300;
-const LISTED = 12;
+const FRAME_MS = 450;
+const PLOTTED_TICKS = 5000;
+/** A team can be a third of the nodes, so only its foremost are ringed unless brokers are asked for. */
+const RINGED = 10;
+/** @type {Role[]} */
+const ROLES = ["spanner", "broker", "effector"];
 
-/** @param {string} id */
-const element = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
-/** @param {string} id */
-const field = (id) => /** @type {HTMLInputElement} */ (element(id));
-/** @param {number} value */
-const count = (value) => value.toLocaleString(undefined, { maximumFractionDigits: 2 });
-
-/** @param {string} time */
-const date = (time) => time.replace("T", " ").replace("Z", " UTC");
-
-const drawing = new Drawing(element("drawing"), select);
-const throughput = new Chart(element("throughput"), { maximumSignificantDigits: 3 });
-const size = new Chart(element("size"), {});
-const share = new Chart(element("share"), { style: "percent", maximumFractionDigits: 1 });
-
-/** @type {string | null} */
-let selected = nodeInAddress();
-/** Counts changes of what is shown, so that a slow reply to an old question is dropped. */
-let question = 0;
+const timeline = new Timeline();
+/** @type {{has_past: boolean, has_ended: boolean, ready: boolean, events: number} | null} */
+let status = null;
+let firstGraph = "";
+/** The graph and the count of events that the timeline was last fetched for. */
+let plotted = "";
 /** @type {{at: number, events: number}[]} */
 let samples = [];
-/** What the graph and the lists were last fetched for. */
-let shown = "";
-/** @type {{about: string, asked: string, links: Links | null, isPending: boolean, fault?: string}} */
-let advised = { about: "", asked: "", links: null, isPending: false };
+let shownNode = "";
+/** For each part of the page: what it was last asked to show, and how to call that off. @type {Map<string, {key: string, asking: AbortController, isDone: boolean}>} */
+const parts = new Map();
 
-/** The address names the chosen node, so that Back works and a link can be shared. */
-function nodeInAddress() {
-  return new URLSearchParams(location.hash.slice(1)).get("node");
+/**
+ * Starts on a part, unless it shows that already. A new question calls the last one off, and mere `news` waits for it.
+ * @param {string} part
+ * @param {unknown} question
+ * @param {unknown} news
+ * @param {(signal: AbortSignal) => Promise<unknown>} show
+ */
+function keep(part, question, news, show) {
+  const last = parts.get(part);
+  const asked = JSON.stringify(question);
+  const key = asked + JSON.stringify(news);
+  if (last && (last.key === key || (!last.isDone && last.key.startsWith(asked)))) return;
+  last?.asking.abort();
+  const next = { key, asking: new AbortController(), isDone: false };
+  parts.set(part, next);
+  const fail = (/** @type {unknown} */ error) => {
+    next.key = "";
+    if (!next.asking.signal.aborted) report(error);
+  };
+  show(next.asking.signal).catch(fail).finally(() => (next.isDone = true));
 }
 
-/** @param {string | null} id */
-function select(id) {
-  if (id !== selected) history.pushState(null, "", `#${new URLSearchParams(id === null ? {} : { node: id })}`);
-  showSelected();
-}
-
-function showSelected() {
-  selected = nodeInAddress();
-  element("matches").hidden = true;
-  field("query").value = "";
-  refresh().catch(report);
+/** The tick to open with: in history, the one with most ties. */
+function usualTick() {
+  if (!status?.has_past) return "";
+  return timeline.ticks.reduce((best, tick) => (tick.edges > (best?.edges ?? 0) ? tick : best), timeline.ticks[0])?.window_end ?? "";
 }
 
 /**
- * A list that has not changed is left alone, so that it keeps the keyboard's focus.
- * @param {string} list
- * @param {Row[]} rows
+ * @param {Asking} asking
+ * @param {string} node
  */
-function fill(list, rows) {
-  const key = JSON.stringify(rows);
-  if (element(list).dataset.rows === key) return;
-  element(list).dataset.rows = key;
-  const items = rows.map(({ id, detail, line, title = "" }) => {
-    const button = Object.assign(document.createElement("button"), { type: "button", title, onclick: () => select(id) });
-    if (line) button.append(Object.assign(document.createElement("i"), { className: `line ${line}` }));
-    button.append(Object.assign(document.createElement("bdi"), { textContent: id }));
-    button.append(Object.assign(document.createElement("small"), { textContent: detail }));
-    const item = document.createElement("li");
-    item.append(button);
-    return item;
+async function showPicture(asking, node) {
+  /** @type {Summary | null} */
+  const summary = await get(asking.graph, { at: asking.at }, asking.signal);
+  if (!summary) return void (element("caption").textContent = "There is no window at this time.");
+  const reasons = () => Promise.all([showTies(node, asking), showReasons(node, asking)]).then((lists) => lists.flat());
+  await (node ? showAround(node, summary, asking, reasons()) : showGraph(summary, asking));
+}
+
+function render() {
+  if (!status) return;
+  const { node, at: given, ...rest } = view();
+  const graph = ["graphs", rest.graph || firstGraph];
+  const isLive = !status.has_past;
+  const tick = timeline.show(given || usualTick());
+  // A stream has only summaries of its past, so its picture stays in the present.
+  const at = isLive ? "" : given || usualTick();
+  const news = isLive ? Date.now() : "";
+  /** @type {(signal: AbortSignal) => Asking} */
+  const asking = (signal) => ({ graph, at, isLive, signal });
+  showFilters();
+  element("now").hidden = !isLive || !given;
+  element("content").classList.toggle("live", isLive);
+  element("overview").hidden = node !== "";
+  element("details").hidden = node === "";
+  element("story-part").hidden = isLive || timeline.ticks.length < 2;
+  if (node !== shownNode) openNode(node);
+  if (!tick) return;
+
+  keep("picture", [graph, at, node, rest, lengthOf("ties"), lengthOf("reasons"), lengthOf("communities")], news, async (signal) => {
+    await showPicture(asking(signal), node);
+    if (timeline.isPlaying && !isLive) pause(FRAME_MS).then(() => timeline.isPlaying && !signal.aborted && timeline.step(1));
+    // The analyses come second, so that they never hold up the picture.
+    for (const role of ROLES) keep(role, [graph, at, lengthOf(`${role}s`), node, rest.role, rest.why], news, (signal) => showRole(role, asking(signal)));
+    if (node) keep("links", [graph, at, node, rest.why, rest.other], isLive ? timeline.ticks.at(-1)?.window_end : "", (signal) => showLinks(node, asking(signal)));
   });
-  element(list).replaceChildren(...items);
+  if (!isLive && at !== rolesAt) forgetRoles(at);
+  if (node && !element("story-part").hidden) keep("story", [graph, node, lengthOf("story")], plotted, (signal) => showStory(node, asking(signal), timeline));
 }
 
-/**
- * @param {string} list
- * @param {string | null} note
- * @param {Row[]} rows
- * @param {{window_end: string | null} | null} answer It may be older than the window, so it shows its own date.
- */
-function section(list, note, rows, answer) {
-  element(`${list}-date`).textContent = answer?.window_end ? `As of ${date(answer.window_end)}` : "";
-  element(`${list}-note`).textContent = note ?? "Not computed yet.";
-  fill(list, rows);
-}
+/** The tick that the roles are of, and who has each. */
+let rolesAt = "";
+/** @type {Record<Role, string[]>} */
+const holders = { spanner: [], broker: [], effector: [] };
 
-/** @param {Spanners["nodes"][number]} spanner */
-function spannerRow({ node, cuts_off }) {
-  return { id: node, detail: cuts_off.length ? `cuts off ${cuts_off.slice(0, 3).map(count).join(" + ")}${cuts_off.length > 3 ? " + …" : ""}` : "shortens paths" };
-}
-
-/** @param {Brokers["teams"][number]} team */
-function brokerRows({ radius, members }) {
-  return members.map(({ node, reaches, uncontacted }) => ({ id: node, detail: uncontacted ? "nobody contacts it" : `radius ${radius} · reaches ${count(reaches)}` }));
-}
-
-/** @param {NodeTies["ties"][number]} tie */
-function tieRow({ node, weight, label, blocked_by }) {
-  const rivals = blocked_by?.slice(0, 3).map(({ center, other }) => `${center} – ${other}`).join(", ");
-  return { id: node, detail: `${label} · ${count(weight)}`, line: label, title: rivals && `Weak, as it would make a wedge with the strong ${rivals}` };
-}
-
-/** @param {Spread} spread */
-function effectorRows({ item, effectors, sources }) {
-  const what = item ?? "activity";
-  if (!sources) return effectors.map((id) => ({ id, detail: what }));
-  return sources.map(({ node, accounts_for }) => ({ id: node, detail: `${what} · accounts for ${count(Math.round(accounts_for))}` }));
-}
-
-/**
- * @param {Spanners | null} spanners
- * @param {Brokers | null} brokers
- * @param {Effectors | null} effectors
- */
-function showAnalyses(spanners, brokers, effectors) {
-  const spannerRows = spanners?.nodes.map(spannerRow) ?? [];
-  const members = brokers?.teams.toReversed().flatMap(brokerRows) ?? [];
-  const sources = effectors?.effectors.filter((spread) => spread.better_than_nobody).flatMap(effectorRows) ?? [];
-  const spread = sources.length ? "Where things most plausibly spread from." : "Nothing seems to have spread along the ties.";
-  section("spanners", spanners && `Without these, ${count(spanners.separated_pairs)} pairs lose touch.`, spannerRows.slice(0, LISTED), spanners);
-  section("effectors", effectors && spread, sources.slice(0, LISTED), effectors);
-  section("brokers", brokers && `A team of ${count(brokers.size)} reaches ${brokers.coverage < 1 ? `${Math.floor(100 * brokers.coverage)}%` : "everyone"}.`, members.slice(0, LISTED), brokers);
-  /** @param {Row[]} rows */
-  const ids = (rows) => new Set(rows.map(({ id }) => id));
-  return { spanners: ids(spannerRows), brokers: ids(members), effectors: ids(sources), selected };
-}
-
-/**
- * @param {NodeTies | null} ties
- * @param {Links | null} links
- */
-function showNode(ties, links) {
-  const listed = ties?.ties.map(tieRow) ?? [];
-  const rows = links?.links.map(({ node, probability }) => ({ id: node, detail: chance(probability, links.calibrated), line: "suggested" })) ?? [];
-  element("node").textContent = selected;
-  section("ties", ties ? `${count(ties.total)} in all, the heaviest first.` : "This node has left the window.", listed, ties);
-  const none = advised.isPending ? "Computing…" : (advised.fault ?? "There are no candidates.");
-  const span = links?.calibrated ? `Chances are for the next ${duration(links.horizon_seconds ?? 0)}.` : "Scores only rank them.";
-  section("links", rows.length ? `The links that are expected to bring it closest to everyone. ${span}` : none, rows, links);
-}
-
-/** @param {number} seconds */
-function duration(seconds) {
-  const [unit, size] = Object.entries({ day: 86400, hour: 3600, minute: 60 }).find(([, size]) => seconds >= size) ?? ["second", 1];
-  return (seconds / size).toLocaleString("en", { style: "unit", unit, unitDisplay: "long", maximumFractionDigits: 1 });
-}
-
-/**
- * @param {number} probability
- * @param {boolean} isCalibrated
- */
-function chance(probability, isCalibrated) {
-  if (!isCalibrated) return `score ${probability.toLocaleString(undefined, { maximumSignificantDigits: 2 })}`;
-  return probability < 0.01 ? "under 1% likely" : `${Math.round(100 * probability)}% likely`;
-}
-
-/**
- * Recommendations can be slow on a large graph, so nothing waits for them, and one request runs at a time.
- * @param {string[]} path
- * @param {string | null | undefined} tick
- */
-async function askForLinks(path, tick) {
-  const [about, asked] = [JSON.stringify(path), JSON.stringify([path, tick])];
-  if (advised.isPending || advised.asked === asked) return;
-  advised.isPending = true;
-  try {
-    advised = { about, asked, links: await get([...path, "links"]), isPending: false };
-  } catch (error) {
-    advised = { about, asked, links: null, isPending: false, fault: error instanceof Error ? error.message : "" };
+/** @param {string} at */
+function forgetRoles(at) {
+  rolesAt = at;
+  for (const role of ROLES) {
+    parts.get(role)?.asking.abort();
+    parts.delete(role);
+    annotate(`${role}s`, "Computing…");
+    fill(`${role}s`, []);
+    mark(role, []);
   }
-  refresh().catch(report);
 }
 
-/** Brings the graph and the lists up to date. Returns the graph's summary. */
-async function refresh() {
-  const [asked, graph, node] = [++question, ["graphs", field("graphs").value], selected];
-  /** @type {[Summary | null, Spanners | null, Brokers | null, Effectors | null]} */
-  const [summary, ...analyses] = await Promise.all([get(graph), get([...graph, "spanners"]), get([...graph, "brokers"]), get([...graph, "effectors"])]);
-  if (asked !== question) return summary;
-  const marks = showAnalyses(...analyses);
-  const key = JSON.stringify([graph, node, summary?.window_end, analyses, advised.asked]);
-  if (key === shown) return summary;
-
-  const path = [...graph, "nodes", node ?? ""];
-  /** @type {[{window_end: string | null, ties: Tie[], communities?: Record<string, number>} | null, NodeTies | null]} */
-  const [drawn, ties] = await Promise.all([
-    node === null ? get([...graph, "ties"], { limit: `${DRAWN_TIES}`, communities: `${(summary?.edges ?? 0) <= COLOURED_TIES}` }) : get([...path, "neighborhood"], { limit: `${DRAWN_AROUND}` }),
-    node === null ? null : get([...path, "ties"], { limit: `${LISTED}`, reasons: "true" }),
-  ]);
-  if (asked !== question) return summary;
-  // A large graph's view can be some ticks behind its summary, and is then asked for again.
-  shown = (drawn?.window_end ?? "") >= (summary?.window_end ?? "") ? key : "";
-  if (node !== null) askForLinks(path, summary?.window_end);
-  const links = advised.about === JSON.stringify(path) ? advised.links : null;
-  const advice = links?.links.map((link) => ({ a: node ?? "", b: link.node, label: "suggested" })) ?? [];
-  drawing.show([...(drawn?.ties ?? []), ...advice], marks, new Map(Object.entries(drawn?.communities ?? {})));
-  showNode(ties, links);
-  element("overview").hidden = node !== null;
-  element("details").hidden = node === null;
-  element("caption").textContent = caption(summary, drawn?.ties.length ?? 0);
-  return summary;
+/** @type {(role: Role, ids: string[]) => void} */
+function mark(role, ids) {
+  holders[role] = ids;
+  drawing.marks[role] = new Set(role === "broker" && view().role !== role ? ids.slice(0, RINGED) : ids);
+  showRoles(ROLES.filter((role) => holders[role].includes(view().node)));
 }
 
-/**
- * @param {Summary | null} summary
- * @param {number} drawn
- */
-function caption(summary, drawn) {
-  if (!summary) return "Waiting for the first tick";
-  if (selected !== null) return `${count(drawn)} ties around ${selected}`;
-  const which = drawn < summary.edges ? `The ${count(drawn)} heaviest of` : "All";
-  return `${which} ${count(summary.edges)} ties among ${count(summary.nodes)} nodes`;
-}
+/** @type {(role: Role, asking: Asking) => Promise<void>} */
+const showRole = async (role, asking) => mark(role, await showAnalysis(role, asking));
 
-/** @param {Summary[]} graphs */
-function listGraphs(graphs) {
-  const [menu, names] = [field("graphs"), graphs.map(({ graph }) => graph)];
-  if (menu.dataset.names === JSON.stringify(names)) return;
-  const chosen = menu.value;
-  menu.dataset.names = JSON.stringify(names);
-  menu.replaceChildren(...names.map((name) => new Option(name, name, false, name === chosen)));
-  menu.hidden = names.length < 2;
+/** @param {string} node */
+function openNode(node) {
+  shownNode = drawing.marks.selected = node;
+  shortenLists();
+  element("matches").hidden = element("reasons-part").hidden = true;
+  field("query").value = "";
+  for (const list of ["ties", "links", "story", "story-roles"]) fill(list, []);
+  for (const part of ["story", "links"]) {
+    parts.get(part)?.asking.abort();
+    parts.delete(part);
+  }
+  annotate("links", "Computing…");
+  if (node) showHeading(node).then(() => element("node").focus({ preventScroll: innerWidth > 900 }), report);
 }
 
 async function poll() {
-  /** @type {[{ready: boolean, events: number} | null, {graphs: Summary[]} | null]} */
-  const [status, all] = await Promise.all([get(["status"]), get(["graphs"], { limit: "500" })]);
+  const isFirst = !status;
+  /** @type {[typeof status, {graphs: Summary[]} | null, Attributes | null]} */
+  const [now, list, about] = await Promise.all([get(["status"]), get(["graphs"], { limit: 1000 }), isFirst ? get(["attributes"]) : null]);
+  if (!now) return;
+  Object.assign(attributes, about);
+  const names = list?.graphs.map(({ graph }) => graph) ?? [];
+  if (!names.includes(firstGraph)) firstGraph = names[0] ?? "";
+  const graph = view().graph || firstGraph;
+  update("graphs", names, () => names.map((name) => new Option(name, name)));
+  field("graphs").value = graph;
+  element("graphs").hidden = names.length < 2;
+  const last = list?.graphs.find((summary) => summary.graph === graph)?.window_end;
+  const key = JSON.stringify([graph, last]);
+  if (key !== plotted && graph) {
+    /** @type {{windows: Tick[]} | null} */
+    const found = await get(["graphs", graph, "windows"], { spread: PLOTTED_TICKS, limit: PLOTTED_TICKS });
+    timeline.plot(found?.windows ?? []);
+    plotted = key;
+  }
+  status = now;
+  samples = [...samples.slice(-4), { at: performance.now(), events: now.events }];
+  const rate = (1000 * (now.events - (samples[0]?.events ?? 0))) / (performance.now() - (samples[0]?.at ?? 0) + 1);
+  const live = [now.ready ? "Live" : "Not ready", last && date(last), `${count(Math.round(rate))} events a second`].filter(Boolean).join(" · ");
+  element("status").textContent = now.has_past ? `${counted(now.events, "event")}${now.has_ended ? "" : " so far, still reading"}` : live;
+  element("status").className = now.has_ended || (now.ready && !now.has_past) ? "good" : "";
   element("sign-in").hidden = true;
-  element("content").hidden = false;
-  listGraphs(all?.graphs ?? []);
-  const sample = { at: performance.now() / 1000, events: status?.events ?? 0 };
-  const [first] = samples;
-  if (first) throughput.add(Math.max(sample.events - first.events, 0) / (sample.at - first.at));
-  samples = [...samples.slice(-2), sample];
-
-  const summary = await refresh();
-  size.add(summary?.edges ?? 0);
-  share.add(summary?.edges ? summary.strong_edges / summary.edges : 0);
-  const until = summary?.window_end ? ` · window to ${date(summary.window_end)}` : "";
-  element("status").textContent = `${status?.ready ? "Live" : "Not ready"}${until}`;
-  element("status").className = status?.ready ? "live" : "";
+  element("content").hidden = element("search").hidden = false;
+  if (timeline.isPlaying && !now.has_past) timeline.step(1);
+  render();
 }
 
 /** @param {unknown} error */
 function report(error) {
   const needsToken = error instanceof NeedsToken;
   element("sign-in").hidden = !needsToken;
-  element("content").hidden = needsToken;
-  const cause = error instanceof Error && !(error instanceof TypeError) ? error.message : "The daemon does not answer";
+  element("content").hidden = element("search").hidden = needsToken;
+  const cause = error instanceof Error && !(error instanceof TypeError) ? error.message : "The server does not answer";
   element("status").textContent = needsToken ? "Locked" : cause;
   element("status").className = "";
 }
 
 /** @param {string} text */
 async function find(text) {
+  const at = status?.has_past ? view().at || usualTick() : "";
   /** @type {{nodes: {node: string, degree: number}[]} | null} */
-  const found = text ? await get(["graphs", field("graphs").value, "nodes"], { q: text, limit: "8" }) : null;
+  const found = text ? await get(["graphs", view().graph || firstGraph, "nodes"], { q: text, at, ever: true, limit: 12 }) : null;
+  const nodes = found?.nodes ?? [];
+  await describe(nodes.map(({ node }) => node));
   if (text !== field("query").value) return [];
-  const rows = found?.nodes.map(({ node, degree }) => ({ id: node, detail: `${count(degree)} ties` })) ?? [];
+  const rows = nodes.map(({ node, degree }) => {
+    const group = described.get(node)?.values?.[attributes.groups ?? 0];
+    return { id: node, detail: `${group ? `${group} · ` : ""}${degree ? counted(degree, "tie") : "not in this window"}` };
+  });
   fill("matches", rows);
   element("matches").hidden = text === "";
   return rows;
 }
 
-window.onpopstate = showSelected;
-element("back").onclick = () => select(null);
+window.onpopstate = render;
+element("back").onclick = () => select("");
 element("query").oninput = () => find(field("query").value).catch(report);
+element("search").onkeydown = (event) => {
+  if (event.key === "Escape") element("matches").hidden = true;
+};
 element("search").onsubmit = (event) => {
   event.preventDefault();
   find(field("query").value).then(([best]) => best && select(best.id), report);
 };
-element("graphs").onchange = () => {
-  size.clear();
-  share.clear();
-  select(null);
-};
+element("graphs").onchange = () => go({ graph: field("graphs").value, at: "", node: "", why: "", other: "", community: "" });
 element("sign-in").onsubmit = (event) => {
   event.preventDefault();
   setToken(field("token").value);
@@ -288,5 +221,5 @@ element("sign-in").onsubmit = (event) => {
 
 for (;;) {
   if (!document.hidden) await poll().catch(report);
-  await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+  await pause(timeline.ticks.length ? POLL_MS : POLL_MS / 4);
 }

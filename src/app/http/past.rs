@@ -1,0 +1,246 @@
+//! The views and analyses of past ticks, made when they are asked for. The latest few are kept.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::time::Duration;
+
+use axum::http::StatusCode;
+use tokio::sync::Semaphore;
+
+use super::ApiError;
+use super::context::{Offer, in_turn};
+use super::store::Answers;
+use super::view::{LabelledCapture, View};
+use crate::app::history::{History, PastWindow};
+use crate::app::nodes::Roles;
+use crate::app::suite::{Answer, Kind, Memory};
+use crate::app::system::threads::{lock, spawn_analysis};
+use crate::model::time::{Span, Time};
+use crate::snapshot::{Snapshot, TieFilter};
+use crate::support::deferred::defer;
+use crate::support::stop::Stop;
+
+/// Older views are dropped once there are this many, or they have this many ties together.
+const MAX_VIEWS: usize = 32;
+const MAX_TIES: usize = 1_000_000;
+const MAX_JOBS: usize = 64;
+/// A node's roles are shown at no more ticks than this, and only while all roles together are this few.
+const MAX_ROLE_TICKS: usize = 100;
+const MAX_ROLES: usize = 1_000_000;
+
+type Key = (String, Option<Time>);
+
+/// An analysis goes on after its request has timed out, so that asking again finds it done.
+struct Job {
+    key: Key,
+    kind: Kind,
+    stop: Stop,
+    outcome: OnceLock<Result<Arc<Answers>, String>>,
+}
+
+/// The roles in one graph at intervals, as far as they are known.
+#[derive(Default)]
+struct RolesOverTime {
+    graph: String,
+    by_tick: BTreeMap<Time, Roles>,
+    is_running: bool,
+}
+
+pub(crate) struct Past {
+    history: Arc<History>,
+    offer: Arc<Offer>,
+    /// The most recently used last.
+    views: Mutex<VecDeque<(Key, Arc<View>)>>,
+    building: Arc<Semaphore>,
+    jobs: Mutex<VecDeque<Arc<Job>>>,
+    roles: Mutex<RolesOverTime>,
+}
+
+impl Past {
+    pub fn new(history: Arc<History>, offer: Arc<Offer>) -> Past {
+        Past {
+            history,
+            offer,
+            views: Mutex::default(),
+            building: Arc::new(Semaphore::new(1)),
+            jobs: Mutex::default(),
+            roles: Mutex::default(),
+        }
+    }
+
+    pub fn build_view(&self, graph: &str, window_end: Option<Time>, stop: &Stop) -> anyhow::Result<View> {
+        let PastWindow { capture, labels, turned } = self.history.window(graph, window_end, stop)?;
+        let Offer { suite, schedule, .. } = &*self.offer;
+        let mut capture = defer(move || capture);
+        if !suite.undirected {
+            // That changes nothing, but warns if direction seems to mean nothing.
+            capture = suite.prepare(capture, schedule.iter().map(|&(kind, _)| kind));
+        }
+        Ok(View::new(LabelledCapture { capture, labels, window_end }, &turned))
+    }
+
+    fn kept_view(&self, key: &Key) -> Option<Arc<View>> {
+        let mut views = lock(&self.views);
+        let at = views.iter().position(|(known, _)| known == key)?;
+        let entry = views.remove(at)?;
+        views.push_back(entry.clone());
+        Some(entry.1)
+    }
+
+    pub(super) async fn view(self: &Arc<Self>, graph: &str, tick: Option<Time>) -> Result<Arc<View>, ApiError> {
+        let key = (graph.to_owned(), tick);
+        if let Some(view) = self.kept_view(&key) {
+            return Ok(view);
+        }
+        let past = self.clone();
+        in_turn(&self.building, move |stop| {
+            if let Some(view) = past.kept_view(&key) {
+                return Ok(view);
+            }
+            past.make_room(&key);
+            let view = Arc::new(past.build_view(&key.0, tick, stop)?);
+            lock(&past.views).push_back((key, view.clone()));
+            Ok(view)
+        })
+        .await
+    }
+
+    /// The user has moved on, so what nobody waits for any more gives way.
+    fn make_room(&self, key: &Key) {
+        lock(&self.jobs).retain(|job| {
+            // The list and the job's own thread hold it.
+            let is_abandoned = job.outcome.get().is_none() && job.key != *key && Arc::strong_count(job) <= 2;
+            if is_abandoned {
+                job.stop.request();
+            }
+            !is_abandoned
+        });
+        let coming =
+            self.history.tick_at(&key.0, key.1.unwrap_or(Time::NEVER)).map_or(0, |tick| tick.summary.edges as usize);
+        let mut views = lock(&self.views);
+        while !views.is_empty()
+            && (views.len() >= MAX_VIEWS
+                || coming + views.iter().map(|(_, view)| view.all_ties().len()).sum::<usize>() > MAX_TIES)
+        {
+            views.pop_front();
+        }
+    }
+
+    /// The window as the analyses are to see it.
+    fn snapshot(&self, graph: &str, tick: Option<Time>, kinds: &[Kind], stop: &Stop) -> anyhow::Result<Snapshot> {
+        let capture = self.history.window(graph, tick, stop)?.filtered(self.offer.suite.on);
+        Ok(Snapshot::build(self.offer.suite.prepare(defer(move || capture), kinds.iter().copied())()))
+    }
+
+    /// `view` is that of the tick.
+    pub fn analyse(&self, graph: &str, view: &View, kind: Kind, stop: &Stop) -> Result<Vec<Answer>, String> {
+        let suite = &self.offer.suite;
+        let is_other = suite.on != TieFilter::All || suite.undirected;
+        let other = is_other.then(|| self.snapshot(graph, view.window_end, &[kind], stop)).transpose();
+        let other = other.map_err(|error| error.to_string())?;
+        suite.run_once(kind, other.as_ref().unwrap_or(&view.snapshot), stop)
+    }
+
+    pub(super) async fn answers(
+        self: &Arc<Self>,
+        graph: &str,
+        tick: Option<Time>,
+        kind: Kind,
+    ) -> Result<Arc<Answers>, ApiError> {
+        let key = (graph.to_owned(), tick);
+        let find = |jobs: &VecDeque<Arc<Job>>| jobs.iter().find(|job| job.key == key && job.kind == kind).cloned();
+        let known = find(&lock(&self.jobs));
+        let job = match known {
+            Some(job) => job,
+            None => {
+                let view = self.view(graph, tick).await?;
+                let mut jobs = lock(&self.jobs);
+                find(&jobs).unwrap_or_else(|| self.start(key.clone(), kind, view, &mut jobs))
+            }
+        };
+        loop {
+            match job.outcome.get() {
+                Some(outcome) => {
+                    return outcome.clone().map_err(|cause| ApiError(StatusCode::UNPROCESSABLE_ENTITY, cause));
+                }
+                None => tokio::time::sleep(Duration::from_millis(10)).await,
+            }
+        }
+    }
+
+    fn start(self: &Arc<Self>, key: Key, kind: Kind, view: Arc<View>, jobs: &mut VecDeque<Arc<Job>>) -> Arc<Job> {
+        let job = Arc::new(Job { key, kind, stop: Stop::default(), outcome: OnceLock::new() });
+        if jobs.len() == MAX_JOBS
+            && let Some(oldest) = jobs.pop_front()
+        {
+            oldest.stop.request();
+        }
+        jobs.push_back(job.clone());
+        let past = self.clone();
+        let running = job.clone();
+        spawn_analysis(move || {
+            let list = past.analyse(&running.key.0, &view, kind, &running.stop);
+            let answers =
+                list.map(|list| Arc::new(Answers { window_end: view.window_end, list, memory: Memory::default() }));
+            _ = running.outcome.set(answers);
+        });
+        job
+    }
+
+    /// The graph's last tick in each interval between analyses, thinned if they are many.
+    fn role_ticks(&self, graph: &str) -> Vec<Time> {
+        let every = self.offer.schedule.iter().filter_map(|&(_, every)| every).min();
+        let ends = self.history.with_ticks(graph, |ticks| ticks.iter().filter_map(|tick| tick.window_end).collect());
+        let ends: Vec<Time> = ends.filter(|_| !self.offer.schedule.is_empty()).unwrap_or_default();
+        let due = |tick: Time| every.map_or(tick, |every| (tick - Span::from_micros(1)).next(every));
+        let lasts: Vec<Time> =
+            ends.chunk_by(|&one, &next| due(one) == due(next)).filter_map(|run| run.last().copied()).collect();
+        lasts.iter().copied().step_by(lasts.len().div_ceil(MAX_ROLE_TICKS).next_power_of_two()).collect()
+    }
+
+    /// Looks at the roles that are known, and has the others worked out. Returns how many ticks are still to come too.
+    pub(super) fn with_roles<T>(
+        self: &Arc<Self>,
+        graph: &str,
+        look: impl FnOnce(&BTreeMap<Time, Roles>) -> T,
+    ) -> (T, usize) {
+        let ticks = self.role_ticks(graph);
+        let mut roles = lock(&self.roles);
+        if roles.graph != graph {
+            roles.graph = graph.into();
+            roles.by_tick.clear();
+        }
+        roles.by_tick.retain(|tick, _| ticks.contains(tick));
+        let has_room = roles.by_tick.values().map(|roles| roles.by_node.len()).sum::<usize>() < MAX_ROLES;
+        let missing: Vec<Time> =
+            ticks.into_iter().filter(|tick| has_room && !roles.by_tick.contains_key(tick)).collect();
+        let pending = missing.len();
+        if pending > 0 && !std::mem::replace(&mut roles.is_running, true) {
+            let past = self.clone();
+            let graph = graph.to_owned();
+            spawn_analysis(move || past.find_roles(&graph, &missing));
+        }
+        (look(&roles.by_tick), pending)
+    }
+
+    fn find_roles(&self, graph: &str, ticks: &[Time]) {
+        let stop = Stop::default();
+        let kinds: Vec<Kind> =
+            self.offer.schedule.iter().map(|&(kind, _)| kind).filter(|&kind| kind != Kind::Links).collect();
+        for &tick in ticks {
+            let mut answers = Vec::new();
+            if let Ok(snapshot) = self.snapshot(graph, Some(tick), &kinds, &stop) {
+                let run = |&kind: &Kind| self.offer.suite.run_once(kind, &snapshot, &stop);
+                answers.extend(kinds.iter().flat_map(run).flatten().filter(Answer::says_something));
+            }
+            let mut roles = lock(&self.roles);
+            if roles.graph != graph
+                || roles.by_tick.values().map(|roles| roles.by_node.len()).sum::<usize>() >= MAX_ROLES
+            {
+                break;
+            }
+            roles.by_tick.insert(tick, Roles::of(&answers));
+        }
+        lock(&self.roles).is_running = false;
+    }
+}

@@ -1,0 +1,199 @@
+//! A history in plain words: what was read, how it changed, and one window's ties and analyses.
+//!
+//! `findings` words the analyses. A report is written as text, or by `page` as HTML, with a picture that `layout` arranges.
+
+mod findings;
+mod layout;
+mod page;
+
+use anyhow::{Context, Result};
+use unicode_width::UnicodeWidthStr;
+
+use super::format::Attributes;
+use super::history::{History, Tick};
+use super::http::{Offer, Past, View};
+use super::nodes::Roles;
+use super::system::count::thousands;
+use crate::model::time::{Span, Time};
+use crate::support::stop::Stop;
+use crate::support::text::{printable, quoted};
+use crate::window::{Weighting, WindowShape};
+
+/// Of each list, the text shows so many rows, and the page so many.
+const ROWS: [usize; 2] = [3, 8];
+const WIDTH: usize = 100;
+
+pub(crate) struct Reading {
+    pub sources: Vec<String>,
+    pub events: u64,
+    pub skipped: u64,
+    pub graphs: usize,
+    pub window: WindowShape,
+    pub weighting: Weighting,
+}
+
+struct Section {
+    title: &'static str,
+    says: String,
+    /// Who, and why.
+    rows: Vec<[String; 2]>,
+}
+
+pub(crate) struct Report<'a> {
+    title: String,
+    /// About the whole history, and then about one window.
+    overall: Vec<Section>,
+    about_window: String,
+    findings: Vec<Section>,
+    ticks: Vec<Tick>,
+    slide: Option<Span>,
+    view: View,
+    communities: Vec<u32>,
+    roles: Roles,
+    attributes: &'a Attributes,
+}
+
+/// Without seconds or a time of day where those are zero.
+fn when(time: Time) -> String {
+    let text = time.to_string().replace('T', " ");
+    let text = text.trim_end_matches('Z');
+    text.strip_suffix(" 00:00:00").or(text.strip_suffix(":00")).unwrap_or(text).into()
+}
+
+fn percent(part: u64, whole: u64) -> String {
+    format!("{:.0}%", 100.0 * part as f64 / whole.max(1) as f64)
+}
+
+fn counted(count: u64, noun: &str) -> String {
+    format!("{} {noun}{}", thousands(count), if count == 1 { "" } else { "s" })
+}
+
+impl<'a> Report<'a> {
+    pub fn new(
+        reading: &Reading,
+        history: &History,
+        past: &Past,
+        offer: &'a Offer,
+        graph: &str,
+        at: Option<Time>,
+        stop: &Stop,
+    ) -> Result<Report<'a>> {
+        let ticks: Vec<Tick> = history.with_ticks(graph, |ticks| ticks.iter().cloned().collect()).unwrap_or_default();
+        let busiest = ticks.iter().max_by_key(|tick| tick.summary.edges).context("there are no events to report on")?;
+        let tick = at
+            .map_or(Some(busiest.clone()), |at| history.tick_at(graph, at))
+            .context("--at is before the first tick")?;
+        let view = past.build_view(graph, tick.window_end, stop)?;
+        let mut findings = vec![findings::closest_ties(&view, reading.weighting, &offer.attributes)];
+        let mut roles = Roles::default();
+        for &(kind, _) in &offer.schedule {
+            let answers = past.analyse(graph, &view, kind, stop);
+            stop.check()?;
+            findings.push(findings::of_analysis(kind, &answers, &view, &offer.attributes));
+            roles.add(&answers.into_iter().flatten().filter(|answer| answer.says_something()).collect::<Vec<_>>());
+        }
+        let mut overall = vec![what_was_read(reading, graph, &ticks)];
+        overall.extend(how_it_changed(&ticks, busiest));
+        let size = format!(
+            "{} and {}, of which {} are strong",
+            counted(tick.summary.nodes, "node"),
+            counted(tick.summary.edges, "tie"),
+            percent(tick.summary.strong_edges, tick.summary.edges)
+        );
+        let about_window = match tick.summary.window_start.zip(tick.window_end) {
+            Some((start, end)) => {
+                let which = if at.is_some() { "the window" } else { "the busiest window" };
+                format!("The rest is about {which}, from {} to {}: {size}.", when(start), when(end))
+            }
+            None => format!("The graph has {size}."),
+        };
+        let communities = view.all_communities(stop)?.to_vec();
+        let mut title = reading.sources.iter().take(3).cloned().collect::<Vec<_>>().join(", ");
+        title.extend(reading.sources.len().checked_sub(4).map(|more| format!(" and {} more", more + 1)));
+        Ok(Report {
+            title,
+            overall,
+            about_window,
+            findings,
+            ticks,
+            slide: reading.window.slide(),
+            view,
+            communities,
+            roles,
+            attributes: &offer.attributes,
+        })
+    }
+
+    pub fn text(&self) -> String {
+        let mut lines = vec![printable(&self.title).into_owned()];
+        let section = |section: &Section, lines: &mut Vec<String>| {
+            lines.extend(wrap(&format!("{}. {}", section.title.to_uppercase(), section.says)));
+            let rows: Vec<_> =
+                section.rows.iter().take(ROWS[0]).map(|row| row.each_ref().map(|cell| printable(cell))).collect();
+            let widest = rows.iter().map(|[who, _]| who.width()).max().unwrap_or(0);
+            lines.extend(rows.iter().map(|[who, why]| format!("  {who}{}  {why}", " ".repeat(widest - who.width()))));
+        };
+        self.overall.iter().for_each(|it| section(it, &mut lines));
+        lines.push(String::new());
+        lines.extend(wrap(&self.about_window));
+        self.findings.iter().for_each(|it| section(it, &mut lines));
+        lines.push(
+            "\nFor plots and a picture, add --output report.html. For any other time, use --at or `tiestream explore`."
+                .into(),
+        );
+        lines.join("\n")
+    }
+}
+
+fn wrap(text: &str) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for word in printable(text).split(' ') {
+        match lines.last_mut().filter(|line| line.width() + word.width() < WIDTH) {
+            Some(line) => line.extend([" ", word]),
+            None => lines.push(word.into()),
+        }
+    }
+    lines
+}
+
+fn what_was_read(reading: &Reading, graph: &str, ticks: &[Tick]) -> Section {
+    let mut says = counted(reading.events, "event");
+    if reading.skipped > 0 {
+        says += &format!(", and {} that had to be left out", counted(reading.skipped, "row"));
+    }
+    if reading.graphs > 1 {
+        says += &format!(", in {} graphs. This is {}, and --graph picks another", reading.graphs, quoted(graph));
+    }
+    let ends = ticks.first().and_then(|first| first.window_end).zip(ticks.last().and_then(|last| last.window_end));
+    says += &match (ends, reading.window.slide()) {
+        (Some((first, last)), Some(slide)) => {
+            let length = reading.window.length().map_or("all history".into(), |length| length.to_string());
+            format!(". A window of {length} slides over them by {slide}, from {} to {} (UTC).", when(first), when(last))
+        }
+        _ => ", taken as one graph.".into(),
+    };
+    Section { title: "What was read", says, rows: Vec::new() }
+}
+
+fn how_it_changed(ticks: &[Tick], busiest: &Tick) -> Option<Section> {
+    let first_end = ticks.first()?.window_end?;
+    // The first windows are still filling.
+    let first = ticks.iter().find(|tick| tick.summary.window_start >= Some(first_end)).unwrap_or(&ticks[0]);
+    let last = ticks.last().filter(|_| ticks.len() > 1)?;
+    let row = |name: &str, tick: &Tick| {
+        let it = &tick.summary;
+        let size = format!(
+            "{}, {}, {} strong",
+            counted(it.nodes, "node"),
+            counted(it.edges, "tie"),
+            percent(it.strong_edges, it.edges)
+        );
+        [format!("{name}, {}", tick.window_end.map_or(String::new(), when)), size]
+    };
+    let mut moments = [("early", first), ("busiest", busiest), ("last", last)];
+    moments.sort_by_key(|(_, tick)| tick.window_end);
+    let left: u64 = ticks.iter().filter_map(|tick| tick.turned_weak).sum();
+    let held: u64 = ticks.iter().rev().skip(1).map(|tick| tick.summary.strong_edges).sum();
+    let says = format!("From one window to the next, {} of the strong ties turned weak or ended.", percent(left, held));
+    Some(Section { title: "How it changed", says, rows: moments.map(|(name, tick)| row(name, tick)).into() })
+}
