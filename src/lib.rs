@@ -33,6 +33,8 @@ mod analysis;
 pub mod app;
 mod engine;
 mod model;
+#[cfg(feature = "app")]
+mod partition;
 mod record;
 mod snapshot;
 mod support;

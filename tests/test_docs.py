@@ -55,6 +55,7 @@ class Shell:
 
     def __init__(self, folder, environment, stack):
         self.folder, self.stack, self.port = folder, stack, free_port()
+        self.cluster_ports = [free_port(), free_port()]
         path = f"{PROGRAM.parent}:{os.environ['PATH']}"
         self.environment = {
             **environment,
@@ -73,6 +74,7 @@ class Shell:
     def local(self, command):
         command = re.sub(r"(localhost|127\.0\.0\.1):9092", f"127.0.0.1:{self.environment['KAFKA_PORT']}", command)
         command = re.sub(r"(\d/|--topic )(contacts|ties|jobs)\b", rf"\1\2-{self.folder.name}", command)
+        command = re.sub(r":710([01])\b", lambda found: f":{self.cluster_ports[int(found[1])]}", command)
         return command.replace("localhost:9464", f"127.0.0.1:{self.port}").replace(
             "curl ", "curl --fail --noproxy '*' "
         )
@@ -104,6 +106,8 @@ class Shell:
             subprocess.run(["bash", "-c", quick], cwd=self.folder, stdout=subprocess.DEVNULL, check=True)
         elif "kafka.sh consume" in command:
             assert json.loads(self.start(command, 0, stdout=subprocess.PIPE).stdout.readline())["graph"] == "default"
+        elif "tiestream peer" in command:
+            self.start(command, free_port())
         elif re.search(r"tiestream (run|worker|demo --live)", command):
             self.serve(command, free_port())
         elif command not in ("deploy/kafka.sh start", *OUTER):

@@ -8,6 +8,7 @@
 
 mod checkpoint;
 mod cli;
+mod cluster;
 mod config;
 mod connector;
 mod format;

@@ -15,6 +15,8 @@ pub(crate) struct EngineImage {
     pub closed: Option<Time>,
     pub latest_event: Option<Time>,
     pub graphs: Vec<TenantImage>,
+    /// In place of those, of an engine that is spread over processes: the list of the parts that they have saved.
+    pub parts: Option<String>,
 }
 
 /// A graph as plain data.
@@ -41,7 +43,7 @@ impl Engine {
 
     /// Returns `None` if the image contradicts itself.
     pub(crate) fn restore(options: EngineOptions, image: EngineImage) -> Option<Engine> {
-        let EngineImage { closed, latest_event, graphs } = image;
+        let EngineImage { closed, latest_event, graphs, parts: None } = image else { return None };
         let tenants = Box::new(Tenants::after(options.clone(), closed));
         let mut engine = Engine { tenants, closed, latest_event, ..Engine::empty(options) };
         for TenantImage { name, window, ties, changed_at } in graphs {

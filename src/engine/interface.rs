@@ -48,6 +48,11 @@ pub(crate) trait EngineView {
     /// A graph's ties, strongest first. A tie's strength is its weight or, where all weigh one, its count of contacts.
     fn ties_by_strength(&self, graph: &str) -> Vec<(Tie<'_>, f64)>;
 
+    /// Says why a graph cannot be copied to this process, if it cannot. Its capture would be empty.
+    fn check_capture(&self, _graph: &str) -> Result<(), String> {
+        Ok(())
+    }
+
     /// All graphs, by name.
     fn graph_names(&self) -> Vec<&str> {
         sorted_names(self.graph_states())

@@ -28,13 +28,12 @@ mod tenants;
 #[cfg(test)]
 mod tests;
 
-use crate::model::event::{Event, MAX_WEIGHT, Skip};
+use crate::model::event::{Event, Skip};
 use crate::model::option::InvalidOption;
 use crate::model::time::{Span, Time};
-use crate::model::weight::ONE;
 use crate::record::{Record, Tie, Wedge, WindowSummary};
 use crate::snapshot::{Snapshot, TieFilter};
-use crate::window::{Arrival, Timed, Weighting};
+use crate::window::{Arrival, Timed};
 use background::Background;
 use directory::Directory;
 use named::NamedGraph;
@@ -42,6 +41,8 @@ use tenants::Tenants;
 
 pub(crate) use image::{EngineImage, TenantImage};
 pub(crate) use interface::{EngineView, GraphState, StreamEngine, TickOutput, restore_engine, start_engine};
+#[cfg(feature = "app")]
+pub(crate) use options::within;
 pub use options::{EngineError, EngineOptions, Limits, TieOutput};
 pub(crate) use tenants::Load;
 
@@ -110,25 +111,7 @@ impl Engine {
 
     /// Takes an event. It counts from its own tick on or, if that has closed, from the next.
     pub fn handle_event(&mut self, event: Event<'_>) -> Result<(), Skip> {
-        let slide = self.options.window.slide();
-        let time = event.time.or(slide.is_none().then_some(Time::EPOCH)).filter(|time| time.is_valid());
-        let time = time.ok_or(Skip::BadTime)?;
-        let dst = event.dst.filter(|&dst| dst != event.src);
-        if dst.is_none() && event.item.is_none() {
-            return Err(if event.dst.is_some() { Skip::SelfLoop } else { Skip::Malformed });
-        }
-        let amount = match event.weight.filter(|_| self.options.weight == Weighting::Sum) {
-            Some(weight) if (0.0..=MAX_WEIGHT).contains(&weight) => {
-                weight.trunc() as u64 * ONE + (weight.fract() * ONE as f64).round() as u64
-            }
-            Some(_) => return Err(Skip::BadWeight),
-            None => ONE,
-        };
-        let next_tick = self.closed.zip(slide).map(|(closed, slide)| closed + slide);
-        if next_tick.and_then(|tick| self.options.window.start_of(tick)).is_some_and(|start| time < start) {
-            return Err(Skip::TooOld);
-        }
-
+        let (time, dst, amount) = self.options.admit(&event, self.closed)?;
         let slot = self.slot_for(event.graph);
         if let Some(dst) = dst {
             let contact = self.directory.vocabulary_mut(slot).contact(time, event.src, dst, amount);

@@ -1,8 +1,10 @@
 //! What an engine computes, and how far it may grow.
 
+use crate::model::event::{Event, MAX_WEIGHT, Skip};
 use crate::model::option::choices;
 use crate::model::option::{InvalidOption, require};
-use crate::model::time::Span;
+use crate::model::time::{Span, Time};
+use crate::model::weight::ONE;
 use crate::support::pool::Pool;
 use crate::ties::{Annealing, Budget, TieAlgorithm};
 use crate::window::{Weighting, WindowShape};
@@ -90,6 +92,35 @@ impl EngineOptions {
         )
     }
 
+    /// An event's time, its recipient if that is another node, and its amount in millionths. `closed` is the last tick.
+    #[inline(always)]
+    pub(crate) fn admit<'a>(
+        &self,
+        event: &Event<'a>,
+        closed: Option<Time>,
+    ) -> Result<(Time, Option<&'a str>, u64), Skip> {
+        let slide = self.window.slide();
+        let time = event.time.or(slide.is_none().then_some(Time::EPOCH)).filter(|time| time.is_valid());
+        let time = time.ok_or(Skip::BadTime)?;
+        let dst = event.dst.filter(|&dst| dst != event.src);
+        if dst.is_none() && event.item.is_none() {
+            return Err(if event.dst.is_some() { Skip::SelfLoop } else { Skip::Malformed });
+        }
+        let amount = match event.weight.filter(|_| self.weight == Weighting::Sum) {
+            Some(weight) if (0.0..=MAX_WEIGHT).contains(&weight) => {
+                weight.trunc() as u64 * ONE + (weight.fract() * ONE as f64).round() as u64
+            }
+            Some(_) => return Err(Skip::BadWeight),
+            None => ONE,
+        };
+        let next_tick = closed.zip(slide).map(|(closed, slide)| closed + slide);
+        if next_tick.and_then(|tick| self.window.start_of(tick)).is_some_and(|start| time < start) {
+            return Err(Skip::TooOld);
+        }
+
+        Ok((time, dst, amount))
+    }
+
     pub(crate) fn budget(&self) -> Budget {
         Budget {
             annealing: Annealing { sweeps: self.effort, seed: self.seed },
@@ -164,6 +195,10 @@ pub enum EngineError {
         /// What does not hold.
         fault: &'static str,
     },
+    /// An engine that is spread over processes cannot go on.
+    #[error("{0}")]
+    #[doc(hidden)]
+    Cluster(String),
 }
 
 fn cure(limit: &str) -> &'static str {
@@ -175,7 +210,7 @@ fn cure(limit: &str) -> &'static str {
     }
 }
 
-pub(super) fn within(name: &'static str, count: usize, limit: u64) -> Result<(), EngineError> {
+pub(crate) fn within(name: &'static str, count: usize, limit: u64) -> Result<(), EngineError> {
     let count = count as u64;
     let limit = limit.min(Limits::CEILING);
     if count > limit { Err(EngineError::Limit { name, count, limit }) } else { Ok(()) }

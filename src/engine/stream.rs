@@ -149,7 +149,7 @@ impl StreamEngine for Engine {
 
     fn image(&self) -> EngineImage {
         let graphs = self.graphs_by_name().map(|graph| self.image_of(graph)).collect();
-        EngineImage { closed: self.closed, latest_event: self.latest_event, graphs }
+        EngineImage { closed: self.closed, latest_event: self.latest_event, graphs, parts: None }
     }
 
     fn skip_to(&mut self, tick: Time) -> Result<(), EngineError> {

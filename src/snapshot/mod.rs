@@ -51,7 +51,7 @@ pub(crate) struct Pair {
 }
 
 /// A plain copy of a window. It is all that ingestion waits for: a snapshot is built from it on another thread.
-#[derive(Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Capture {
     pub names: Vec<CompactString>,
     pub pairs: Vec<Pair>,
@@ -62,6 +62,22 @@ pub(crate) struct Capture {
     pub is_recent_sender: Vec<bool>,
     /// `None` if nothing is known of when the contacts were.
     pub timeline: Option<Timeline>,
+}
+
+impl Capture {
+    /// Keeps the pairs that pass. `labels` are each one's weight, and whether it is strong.
+    pub fn filtered(mut self, labels: &[(u64, bool)], filter: TieFilter) -> Capture {
+        let kept = || {
+            labels.iter().map(|&(_, is_strong)| filter == TieFilter::All || is_strong == (filter == TieFilter::Strong))
+        };
+        let mut keeps = kept();
+        self.pairs.retain(|_| keeps.next() == Some(true));
+        if let Some(timeline) = &mut self.timeline {
+            let mut keeps = kept();
+            timeline.pairs.retain(|_| keeps.next() == Some(true));
+        }
+        self
+    }
 }
 
 /// What one node has sent another.

@@ -28,6 +28,8 @@ pub(crate) use image::WindowImage;
 pub(crate) use panes::Timed;
 pub use shape::WindowShape;
 pub(crate) use vocabulary::Vocabulary;
+#[cfg(feature = "app")]
+pub(crate) use weights::Gaps;
 pub use weights::Weighting;
 
 use crate::model::time::{Span, Time};

@@ -39,9 +39,9 @@ pub(super) enum Weights {
 type WeightsBySender = Box<dyn Fn(EdgeId, &Edge) -> [f64; 2] + Send>;
 
 #[derive(Default)]
-pub(super) struct Gaps {
+pub(crate) struct Gaps {
     sorted: VecDeque<Time>,
-    weight: u64,
+    pub weight: u64,
 }
 
 impl Weights {
@@ -139,7 +139,7 @@ fn closeness(earlier: Time, later: Time, scale: Span) -> u64 {
 }
 
 impl Gaps {
-    fn insert(&mut self, time: Time, scale: Span) {
+    pub fn insert(&mut self, time: Time, scale: Span) {
         let at = self.sorted.partition_point(|&other| other <= time);
         let before = at.checked_sub(1).map(|at| self.sorted[at]);
         let after = self.sorted.get(at).copied();
@@ -149,7 +149,7 @@ impl Gaps {
         self.sorted.insert(at, time);
     }
 
-    fn expire(&mut self, start: Time, scale: Span) {
+    pub fn expire(&mut self, start: Time, scale: Span) {
         while let Some(time) = self.sorted.pop_front_if(|time| *time < start) {
             self.weight -= self.sorted.front().map_or(0, |&next| closeness(time, next, scale));
         }

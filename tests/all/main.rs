@@ -4,6 +4,8 @@ mod analyses;
 mod api;
 mod broker;
 mod checkpoints;
+mod cluster;
+mod cluster_faults;
 mod current_ties;
 mod exports;
 mod files;

@@ -7,7 +7,7 @@
 //! | 8 | the body's length |
 //! | 4 | the body's CRC-32 |
 //! | 4 | the CRC-32 of the above, so that a damaged version is not taken for a newer one |
-//! | | the body, in bincode |
+//! | | the body, in bincode; in format 3, followed by the JSON that lists a cluster's parts |
 
 use super::{Checkpoint, v1};
 use crate::app::system::bytes::little_endian;
@@ -16,6 +16,8 @@ const MAGIC: &[u8; 8] = b"TIESTRM\n";
 /// Format 2 has the body of format 1, and allows more in it: no rings, and a wedge's price once or in parts. So every
 /// file of format 1 is read as it is.
 const VERSION: u32 = 2;
+/// Only a cluster writes this.
+const WITH_PARTS: u32 = 3;
 pub(crate) const HEADER: usize = 28;
 
 #[derive(Debug, PartialEq, Eq)]
@@ -30,10 +32,12 @@ fn header(version: u32, length: u64, checksum: u32) -> Vec<u8> {
     header
 }
 
-pub(crate) fn encode(checkpoint: Checkpoint) -> anyhow::Result<Vec<u8>> {
+pub(crate) fn encode(mut checkpoint: Checkpoint) -> anyhow::Result<Vec<u8>> {
+    let parts = checkpoint.engine.parts.take();
     let mut bytes = vec![0; HEADER];
     bincode::encode_into_std_write(v1::Body::from_checkpoint(checkpoint)?, &mut bytes, bincode::config::standard())?;
-    Ok(seal(bytes, VERSION))
+    bytes.extend(parts.iter().flat_map(|parts| parts.bytes()));
+    Ok(seal(bytes, if parts.is_some() { WITH_PARTS } else { VERSION }))
 }
 
 /// Fills in the header of a body that has room for one.
@@ -56,10 +60,10 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Checkpoint, Unreadable> {
     let checksum = field(20, 24) as u32;
     let fault = match () {
         () if start != header(version, length, checksum) => "its header is wrong",
-        () if version > VERSION => return Err(Unreadable::Newer(version)),
+        () if version > WITH_PARTS => return Err(Unreadable::Newer(version)),
         () if body.len() as u64 != length => "its length is wrong",
         () if crc32fast::hash(body) != checksum => "its checksum is wrong",
-        () => match decode_body(body).and_then(|body| body.into_checkpoint().ok()) {
+        () => match open_body(body, version) {
             Some(checkpoint) => return Ok(checkpoint),
             None => "its contents make no sense",
         },
@@ -67,13 +71,18 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Checkpoint, Unreadable> {
     Err(Unreadable::Damaged(fault))
 }
 
+fn open_body(bytes: &[u8], version: u32) -> Option<Checkpoint> {
+    let (body, used) = decode_body(bytes)?;
+    let mut checkpoint = body.into_checkpoint().ok()?;
+    checkpoint.engine.parts = Some(String::from_utf8(bytes[used..].into()).ok()?).filter(|parts| !parts.is_empty());
+    (checkpoint.engine.parts.is_some() == (version == WITH_PARTS)).then_some(checkpoint)
+}
+
 /// bincode allocates whatever length the bytes claim, up to a limit that must be a constant. No byte decodes to
 /// more than 32, so the limit follows the file's size.
-fn decode_body(body: &[u8]) -> Option<v1::Body> {
-    fn within<const LIMIT: usize>(body: &[u8]) -> Option<v1::Body> {
-        let (decoded, used) =
-            bincode::decode_from_slice(body, bincode::config::standard().with_limit::<LIMIT>()).ok()?;
-        (used == body.len()).then_some(decoded)
+fn decode_body(body: &[u8]) -> Option<(v1::Body, usize)> {
+    fn within<const LIMIT: usize>(body: &[u8]) -> Option<(v1::Body, usize)> {
+        bincode::decode_from_slice(body, bincode::config::standard().with_limit::<LIMIT>()).ok()
     }
     match body.len() as u64 {
         ..0x10_0000 => within::<{ 1 << 25 }>(body),
@@ -104,6 +113,6 @@ mod tests {
 
     #[test]
     fn a_newer_format_is_told_from_damage() {
-        assert_eq!(decode(&seal(FIXTURE.to_vec(), 3)).err(), Some(Unreadable::Newer(3)));
+        assert_eq!(decode(&seal(FIXTURE.to_vec(), 4)).err(), Some(Unreadable::Newer(4)));
     }
 }

@@ -77,6 +77,7 @@ impl Body {
                 convert(list, |(time, offset)| (Time::from_micros(time), offset)).into()
             }),
             engine: EngineImage {
+                parts: None,
                 closed: self.closed.map(Time::from_micros),
                 latest_event: self.latest_event.map(Time::from_micros),
                 graphs: convert(self.graphs, Graph::into_image),

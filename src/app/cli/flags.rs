@@ -47,7 +47,7 @@ fn heading(key: &Key) -> &'static str {
         "window" => "Window",
         "ties" => "Ties",
         "output" => "Output",
-        "state" | "daemon" | "http" | "log" => "Process",
+        "cluster" | "state" | "daemon" | "http" | "log" => "Process",
         _ => "Analyses",
     }
 }

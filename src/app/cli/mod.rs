@@ -19,6 +19,7 @@ mod logging;
 #[cfg(feature = "program")]
 mod manual;
 mod measures;
+mod peer;
 #[cfg(feature = "program")]
 mod program;
 mod replay;

@@ -6,7 +6,7 @@ use anyhow::Result;
 use clap::{ArgMatches, Command};
 
 use super::{
-    analyze, check_config, demo, explore, export, flags, generate, inspect, logging, manual, replay, report, run,
+    analyze, check_config, demo, explore, export, flags, generate, inspect, logging, manual, peer, replay, report, run,
     worker,
 };
 use crate::app::system::failure::Cause;
@@ -35,6 +35,7 @@ pub(super) fn command() -> Command {
         .subcommands([
             export::command(),
             worker::command(),
+            peer::command(),
             inspect::command(),
             generate::command(),
             check_config::command(),
@@ -73,6 +74,7 @@ fn dispatch(matches: &ArgMatches) -> Result<()> {
         Some(("report", matches)) => report::execute(matches),
         Some(("export", matches)) => export::execute(matches),
         Some(("worker", matches)) => unless_stopped(worker::execute(matches)),
+        Some(("peer", matches)) => unless_stopped(peer::execute(matches)),
         Some(("inspect", matches)) => inspect::execute(matches),
         Some(("generate", matches)) => generate::execute(matches),
         Some(("check-config", matches)) => check_config::execute(matches),

@@ -17,6 +17,7 @@ pub(super) fn command() -> Command {
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let settings = flags::settle(&flags::values(matches)?, Mode::Live)?;
     let services = start_services(&settings)?;
+    let settings = super::peer::spread(&settings, &services)?;
     if settings.source == Endpoint::Standard && std::io::stdin().is_terminal() {
         tracing::info!("reading events from the terminal: type lines such as `a,b`, and end with Ctrl-D");
     }

@@ -144,6 +144,9 @@ impl Task {
             recording.send = Box::new(move |feeds| send(feeds).and_then(|()| feeds.send(Feed::Time(tick))));
         }
         let services = self.start(Services::default(), settings)?;
+        // A command that looks at the last window whole needs it here.
+        let settings =
+            &if settings.engine.silent { settings.clone() } else { super::peer::spread(settings, &services)? };
         let _progress = self.show_progress(&recording, settings);
         let speed = settings.speed.filter(|_| settings.engine.window.slide().is_some());
         Pipeline::from_recording(recording, speed, store, settings, &services.stop)?.run(settings, &services, conclude)

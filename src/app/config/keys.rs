@@ -17,6 +17,7 @@ pub(crate) const WORKER: Commands = 1 << 10;
 pub(crate) const EXPORT: Commands = 1 << 11;
 pub(crate) const EXPLORE: Commands = 1 << 12;
 pub(crate) const REPORT: Commands = 1 << 13;
+pub(crate) const PEER: Commands = 1 << 14;
 pub(crate) const ANALYZE: Commands =
     ANALYZE_TIES | ANALYZE_SPANNERS | ANALYZE_BROKERS | ANALYZE_EFFECTORS | ANALYZE_LINKS;
 const STREAMS: Commands = RUN | REPLAY | DEMO;
@@ -197,7 +198,13 @@ pub(crate) const KEYS: &[Key] = &[
     key("output.current_ties", "", "A compacted topic, kafka://host:port/topic, that always holds a record for each strong tie").flag("current-ties", "TOPIC", RUN),
     key("output.dead_letter", "", "Where skipped input goes, with its position and the reason").flag("dead-letter", "OUT", READERS & !INSPECT),
 
-    key("state.dir", "", "A folder for checkpoints").flag("state-dir", "FOLDER", RUN | REPLAY),
+    key("cluster.addresses", "", "Spread the window over these processes, host:port,host:port,…; run or replay is the first, and a peer each other").flag("cluster", "LIST", RUN | REPLAY | PEER),
+    key("cluster.index", "0", "A peer's place in that list, from 1").flag("index", "N", PEER),
+    key("cluster.workers", "1", "How many threads in each process hold a part of the window").flag("workers", "N", RUN | REPLAY),
+    key("cluster.timeout", "10s", "How long a process may be out of reach before it counts as lost"),
+    key("cluster.allow_unauthenticated", "false", "Allow addresses other than loopback, though the connections are neither authenticated nor encrypted"),
+
+    key("state.dir", "", "A folder for checkpoints").flag("state-dir", "FOLDER", RUN | REPLAY | PEER),
     key("state.every", "5m", "The time between checkpoints, by the clock"),
     key("state.allow_gap", "false", "Start even though events that the window needs are gone"),
     key("state.allow_repeat", "false", "Start even though the group's offsets are gone, so that old ticks may be written again"),
@@ -206,7 +213,7 @@ pub(crate) const KEYS: &[Key] = &[
     key("daemon.id", "", "Names the Kafka group and its transactions; made from the topics if not given").flag("id", "NAME", RUN | WORKER),
     key("daemon.stop_timeout", "15s", "How long a stop may take before the process gives up and exits with 1"),
 
-    key("http.listen", "", "The address for metrics, health, the API and the dashboard, or off; 127.0.0.1:9464 in a daemon if not given").flag("listen", "ADDRESS", STREAMS | WORKER | EXPLORE),
+    key("http.listen", "", "The address for metrics, health, the API and the dashboard, or off; 127.0.0.1:9464 in a daemon if not given").flag("listen", "ADDRESS", STREAMS | PEER | WORKER | EXPLORE),
     key("http.token", "", "The bearer token that the API needs; best set as TIESTREAM_HTTP__TOKEN"),
     key("http.allow_unauthenticated", "false", "Serve node ids to everyone who can connect, on an address that is not loopback"),
 
@@ -218,6 +225,7 @@ pub(crate) const KEYS: &[Key] = &[
     key("limits.waiting_events", "200000000", "Stop when more events wait for their tick"),
     key("limits.graphs", "100000", "Stop when more graphs hold events"),
     key("limits.wedges", "100000000", "Refuse a graph with more wedges, in the algorithms that visit them all"),
+    key("limits.gathered_events", "20000000", "In a cluster, skip the analyses and queries of a graph with more events, since process 0 must hold them"),
     key("limits.sort_memory", "256MiB", "What sorting may hold in memory before it spills to disk"),
     key("limits.expansion", "500", "Refuse compressed input that expands more times than this, past its first 64 MiB"),
 ];

@@ -5,6 +5,7 @@
 //! Nothing here connects to anything, or opens an output.
 
 mod analyses;
+mod cluster;
 mod endpoints;
 mod files;
 pub(crate) mod keys;

@@ -14,6 +14,7 @@ use super::{analyses, output, tables};
 use crate::analysis::Origin;
 use crate::analysis::effectors::Influence;
 use crate::analysis::links::Probability;
+use crate::app::cluster::{Cluster, ClusterOptions};
 use crate::app::connector::{
     Connections, Delivery, Endpoint, HistoryOptions, KafkaAddress, KafkaSettings, OnError, PipeCopies,
     RegistrySettings, Start, TableOutput, TablePlace,
@@ -83,6 +84,9 @@ pub(crate) struct Settings {
     /// How long all input must be quiet before the clock moves time. `None` is never.
     pub idle: Option<Span>,
     pub engine: EngineOptions,
+    pub cluster: Option<ClusterOptions>,
+    /// The cluster, once a command has started it. The engine is then spread over that.
+    pub spread: Option<Arc<Cluster>>,
     pub schedule: Schedule,
     pub suite: Suite,
     pub attributes: Arc<Attributes>,
@@ -195,6 +199,8 @@ impl Settings {
             registry: messages::registry(values)?,
             current_ties: current_ties(values, mode, &source, &output)?,
             allow_new_reading: values.switch("state.allow_new_reading")?,
+            cluster: super::cluster::options(values, &engine)?,
+            spread: None,
             schedule,
             attributes: Arc::default(),
             is_brief: false,

@@ -21,23 +21,6 @@ pub(crate) struct PastWindow {
     pub turned: Vec<bool>,
 }
 
-impl PastWindow {
-    /// The window with only some of its ties.
-    pub fn filtered(self, filter: TieFilter) -> Capture {
-        let PastWindow { mut capture, labels, .. } = self;
-        let kept = || {
-            labels.iter().map(|&(_, is_strong)| filter == TieFilter::All || is_strong == (filter == TieFilter::Strong))
-        };
-        let mut keeps = kept();
-        capture.pairs.retain(|_| keeps.next() == Some(true));
-        if let Some(timeline) = &mut capture.timeline {
-            let mut keeps = kept();
-            timeline.pairs.retain(|_| keeps.next() == Some(true));
-        }
-        capture
-    }
-}
-
 /// The strong set, and the ties whose label changed at the tick, each by the numbers of its ends.
 #[derive(Default)]
 struct Labels {

@@ -14,9 +14,11 @@ use super::context::Api;
 use super::request::{At, Names, Page, Params};
 use super::view::View;
 use super::{ApiError, Reply, over_time, picture, reasons, reply};
+use crate::app::cluster::OwnTie;
 use crate::app::format::compose;
 use crate::app::metrics::{METRICS, PipelineStatus};
 use crate::app::suite::{Answer, Kind};
+use crate::model::weight::Weight;
 use crate::record::{Body, Label, Record, WhyWeak};
 use crate::support::stop::Stop;
 use crate::support::text::quoted;
@@ -40,10 +42,12 @@ pub(super) fn routes(api: Api) -> Router {
         .with_state(Arc::new(api))
 }
 
+fn no_node(id: &str) -> ApiError {
+    ApiError(StatusCode::NOT_FOUND, format!("node {} is not in the window", quoted(id)))
+}
+
 pub(super) fn node(view: &View, id: &str) -> Result<u32, ApiError> {
-    view.snapshot
-        .number(id)
-        .ok_or_else(|| ApiError(StatusCode::NOT_FOUND, format!("node {} is not in the window", quoted(id))))
+    view.snapshot.number(id).ok_or_else(|| no_node(id))
 }
 
 async fn status(State(api): State<Arc<Api>>) -> Response {
@@ -109,10 +113,29 @@ async fn node_ties(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>, at
     #[derive(Serialize)]
     struct Neighbor<'a> {
         node: &'a str,
-        weight: crate::model::weight::Weight,
+        weight: Weight,
         label: Label,
         #[serde(flatten)]
         why: Option<WhyWeak<'a>>,
+    }
+    // Reasons need the neighbours' ties too, and so a view.
+    if let Some(cluster) =
+        api.queries.owners.get().cloned().filter(|_| !page.reasons || api.queries.refusal(&graph).is_some())
+    {
+        api.archived_tick(&graph, at)?;
+        api.summary(&graph, At(None))?;
+        let answer = move |_: &Stop| {
+            let (window_end, ties) = cluster.ties_of(&graph, &id);
+            let neighbor = |(node, weight, is_strong): &OwnTie| json!({"node": node, "weight": Weight::of(*weight), "label": if *is_strong { Label::Strong } else { Label::Weak }});
+            ties.first().ok_or_else(|| no_node(&id))?;
+            page.reply(
+                &json!({"graph": graph, "window_end": window_end, "node": id}),
+                "ties",
+                ties.len(),
+                page.of(ties.iter()).map(neighbor),
+            )
+        };
+        return api.one_at_a_time(answer).await;
     }
     let view = api.view(&graph, at).await?;
     let number = node(&view, &id)?;

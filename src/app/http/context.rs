@@ -78,7 +78,7 @@ impl Api {
     }
 
     /// The same, for a question that a summary cannot answer.
-    fn archived_tick(&self, graph: &str, at: At) -> Result<Option<Tick>, ApiError> {
+    pub fn archived_tick(&self, graph: &str, at: At) -> Result<Option<Tick>, ApiError> {
         let history = &self.queries.history;
         match self.tick(graph, at)? {
             tick if history.has_archive() => Ok(tick),
@@ -99,6 +99,9 @@ impl Api {
     pub async fn view(&self, graph: &str, at: At) -> Result<Arc<View>, ApiError> {
         match self.archived_tick(graph, at)? {
             Some(tick) => self.past.view(graph, tick.window_end).await,
+            None if let Some(cause) = self.queries.refusal(graph) => {
+                Err(ApiError(StatusCode::UNPROCESSABLE_ENTITY, cause))
+            }
             None => self.queries.view(graph).await.ok_or_else(|| self.no_graph(graph)),
         }
     }

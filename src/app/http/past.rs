@@ -128,7 +128,8 @@ impl Past {
 
     /// The window as the analyses are to see it.
     fn snapshot(&self, graph: &str, tick: Option<Time>, kinds: &[Kind], stop: &Stop) -> anyhow::Result<Snapshot> {
-        let capture = self.history.window(graph, tick, stop)?.filtered(self.offer.suite.on);
+        let PastWindow { capture, labels, .. } = self.history.window(graph, tick, stop)?;
+        let capture = capture.filtered(&labels, self.offer.suite.on);
         Ok(Snapshot::build(self.offer.suite.prepare(defer(move || capture), kinds.iter().copied())()))
     }
 

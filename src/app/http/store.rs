@@ -8,6 +8,7 @@ use serde_json::Value;
 
 use super::view::View;
 use super::views::ViewCache;
+use crate::app::cluster::Cluster;
 use crate::app::history::History;
 use crate::app::suite::{Answer, Kind, Memory};
 use crate::model::time::Time;
@@ -22,6 +23,8 @@ pub(crate) struct QueryStore {
     state: Mutex<State>,
     pub views: Arc<ViewCache>,
     pub history: Arc<History>,
+    /// Set in a cluster, where a node's owner has its ties.
+    pub owners: std::sync::OnceLock<Arc<Cluster>>,
 }
 
 #[derive(Default)]
@@ -40,6 +43,8 @@ struct Entry {
     shard: Shard,
     summary: WindowSummary,
     tick: Option<Time>,
+    /// Why the graph can have no view, if it cannot.
+    refusal: Option<String>,
 }
 
 pub(crate) struct Answers {
@@ -65,11 +70,18 @@ impl QueryStore {
         state.is_complete = true;
     }
 
-    pub fn post_summary(&self, shard: Shard, graph: &str, summary: WindowSummary, tick: Option<Time>) {
+    pub fn post_summary(
+        &self,
+        shard: Shard,
+        graph: &str,
+        summary: WindowSummary,
+        tick: Option<Time>,
+        refusal: Option<String>,
+    ) {
         let graphs = &mut self.lock().graphs;
         match graphs.get_mut(graph) {
-            Some(entry) => *entry = Entry { shard, summary, tick },
-            None => _ = graphs.insert(graph.into(), Entry { shard, summary, tick }),
+            Some(entry) => *entry = Entry { shard, summary, tick, refusal },
+            None => _ = graphs.insert(graph.into(), Entry { shard, summary, tick, refusal }),
         }
     }
 
@@ -124,6 +136,10 @@ impl QueryStore {
 
     pub fn is_complete(&self) -> bool {
         self.lock().is_complete
+    }
+
+    pub fn refusal(&self, graph: &str) -> Option<String> {
+        self.lock().graphs.get(graph)?.refusal.clone()
     }
 
     pub fn is_sharded(&self) -> bool {

@@ -3,6 +3,7 @@
 //! `METRICS` is one registry for the whole process. Counters are raised where things happen. Each pipeline posts a
 //! `PipelineStatus`, and the gauges and the readiness check are worked out from those of all shards.
 
+mod cluster;
 mod lags;
 mod output;
 mod status;
@@ -75,6 +76,7 @@ pub(crate) struct Metrics {
     pub jobs: IntCounterVec,
     pub job_seconds: CounterVec,
     pub job_bytes: IntCounter,
+    pub cluster: cluster::ClusterMetrics,
     /// In the order of `describe_graph`.
     by_graph: [GaugeVec; 5],
 }
@@ -117,6 +119,7 @@ impl Metrics {
         let metrics = Metrics {
             statuses: StatusRegistry::default(),
             scraping: Mutex::default(),
+            cluster: cluster::ClusterMetrics::new(&registry),
             ready: gauge("ready", "1 if the daemon is processing input, else 0."),
             events: counter("events_total", "Events taken into a window."),
             early_events: counter("events_early_total", "Events taken that were ahead of the clock."),

@@ -67,7 +67,7 @@ impl Publisher {
             {
                 METRICS.describe_graph(graph, &summary);
             }
-            self.queries.post_summary(self.shard, graph, summary, tick);
+            self.queries.post_summary(self.shard, graph, summary, tick, engine.check_capture(graph).err());
         }
         self.retain(|graph| engine.holds_events(graph));
     }

@@ -32,13 +32,20 @@ impl Restored {
     ) -> Result<Option<Restored>> {
         check_shape(&position.progress, settings, "an empty --state-dir")?;
         let is_whole = milestones.len() == position.offsets.len() && engine.closed == position.progress.closed;
-        Ok(restore_engine(engine_options(settings), engine).filter(|_| is_whole).map(|engine| Restored {
-            id,
-            engine,
-            position,
-            milestones,
-            memories,
-        }))
+        let engine = match (&settings.spread, &engine.parts) {
+            (None, None) => Ok(restore_engine(engine_options(settings), engine)),
+            (None, Some(_)) => Err(anyhow::anyhow!("a cluster wrote it, and this process is none: pass --cluster")),
+            (Some(cluster), _) => cluster.restore_engine(engine_options(settings), engine).map(Some),
+        };
+        let engine = match engine {
+            // The log still has the window, unless that holds replayed history.
+            Err(error) if !id.is_empty() => {
+                tracing::warn!("a checkpoint cannot be used: {error:#}");
+                None
+            }
+            engine => engine?,
+        };
+        Ok(engine.filter(|_| is_whole).map(|engine| Restored { id, engine, position, milestones, memories }))
     }
 }
 
@@ -254,7 +261,7 @@ impl Plan {
     fn sealed(mut self, settings: &Settings) -> Plan {
         let progress = &mut self.position.progress;
         let ties = settings.engine.ties.to_string();
-        let is_altered = progress.ties != ties || !settings.engine.algorithm.can_resume();
+        let is_altered = progress.ties != ties || !settings.engine.algorithm.can_resume() || settings.spread.is_some();
         self.resets |= self.may_repeat || (is_altered && self.origin != Origin::New);
         progress.shape = settings.shape();
         progress.ties = ties;
@@ -273,7 +280,10 @@ fn engine_options(settings: &Settings) -> EngineOptions {
 
 fn state_of(restored: Option<Restored>, settings: &Settings) -> (Box<dyn StreamEngine>, BTreeMap<String, Memory>) {
     restored.map_or_else(
-        || (start_engine(engine_options(settings)), BTreeMap::new()),
+        || match &settings.spread {
+            Some(cluster) => (cluster.start_engine(engine_options(settings)), BTreeMap::new()),
+            None => (start_engine(engine_options(settings)), BTreeMap::new()),
+        },
         |restored| (restored.engine, restored.memories),
     )
 }

@@ -115,6 +115,9 @@ pub(super) fn of_analysis(
                 for node in &found.effectors {
                     let share =
                         found.sources.iter().flatten().find(|one| one.node == *node).map(|one| one.accounts_for);
+                    if share.is_some_and(|share| share < 0.5) {
+                        continue;
+                    }
                     let part =
                         share.map_or("some".into(), |share| format!("about {}", thousands(share.round() as u64)));
                     rows.push((

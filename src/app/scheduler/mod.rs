@@ -167,7 +167,9 @@ impl AnalysisScheduler {
     /// Starts the analyses that are due by `time`, on the graphs that have changed since their last run.
     pub fn start_due(&mut self, time: Time, engine: &dyn EngineView, output: &mut impl RecordOutput) {
         if let Some(tick) = self.node_slot.as_mut().and_then(|(_, due)| due.take()) {
-            self.nodes.capture(engine, tick);
+            for (graph, reason) in self.nodes.capture(engine, tick) {
+                self.skip("nodes", engine.closed(), [graph].into_iter(), &reason, output);
+            }
         }
         let mut snapshots = Snapshots::new();
         for index in 0..self.slots.len() {
@@ -178,7 +180,13 @@ impl AnalysisScheduler {
             if due.is_none() && (!self.is_ending || slot.owed.is_empty()) {
                 continue;
             }
-            let graphs = due.map_or(Vec::new(), |due| engine.graphs_changed_after(every.map(|every| due - every)));
+            let mut graphs = due.map_or(Vec::new(), |due| engine.graphs_changed_after(every.map(|every| due - every)));
+            graphs.retain(|graph| {
+                let refusal = engine.check_capture(graph).err();
+                refusal
+                    .inspect(|reason| self.skip(kind.name(), engine.closed(), [*graph].into_iter(), reason, output))
+                    .is_none()
+            });
             self.collect(output);
             while self.is_busy(kind) && (self.mode == Mode::History || self.is_ending) {
                 self.wait_for_oldest(output);
@@ -223,7 +231,7 @@ impl AnalysisScheduler {
         snapshots: &mut Snapshots,
     ) -> Round {
         let mut names = std::mem::take(&mut self.slots[slot].owed);
-        names.retain(|graph| engine.holds_events(graph));
+        names.retain(|graph| engine.holds_events(graph) && engine.check_capture(graph).is_ok());
         names.extend(graphs.iter().copied().map(String::from));
         let pauses = METRICS.pause_seconds.with_label_values(&["snapshot"]);
         let mut round = Round { kind: self.slots[slot].kind, end: engine.closed(), graphs: Vec::new() };
@@ -246,7 +254,8 @@ impl AnalysisScheduler {
             return;
         };
         let shared = |graph| (graph, self.capture(engine, graph));
-        let snapshots: Vec<_> = engine.graphs_changed_after(None).into_iter().map(shared).collect();
+        let graphs = engine.graphs_changed_after(None).into_iter().filter(|graph| engine.check_capture(graph).is_ok());
+        let snapshots: Vec<_> = graphs.map(shared).collect();
         let start = |&Slot { kind, .. }: &Slot| {
             let graphs = snapshots
                 .iter()

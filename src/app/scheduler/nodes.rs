@@ -7,7 +7,7 @@ use super::round::Finished;
 use crate::app::nodes::{Roles, list_nodes};
 use crate::app::suite::Suite;
 use crate::engine::EngineView;
-use crate::model::time::Time;
+use crate::model::time::{Span, Time};
 use crate::record::{Body, Record};
 use crate::snapshot::{Capture, TieFilter};
 use crate::support::deferred::Deferred;
@@ -28,16 +28,21 @@ pub(super) struct PendingNodes {
 }
 
 impl PendingNodes {
-    /// Copies the graphs that changed at `tick`.
-    pub fn capture(&mut self, engine: &dyn EngineView, tick: Time) {
-        let changed = engine.graph_states().filter(|graph| graph.changed_at >= Some(tick) && graph.holds_events);
-        let copy = |name: &str| Graph {
-            capture: engine.capture(name, TieFilter::All),
-            labels: engine.labels(name),
-            roles: Roles::default(),
-        };
-        self.windows.push_back((engine.closed(), changed.map(|graph| (graph.name.into(), copy(graph.name))).collect()));
+    /// Copies the graphs that changed at `tick`. Returns those that cannot be copied, each with the reason.
+    pub fn capture<'a>(&mut self, engine: &'a dyn EngineView, tick: Time) -> Vec<(&'a str, String)> {
+        let mut graphs = BTreeMap::new();
+        let mut refused = Vec::new();
+        for name in engine.graphs_changed_after(Some(tick - Span::from_micros(1))) {
+            if let Err(reason) = engine.check_capture(name) {
+                refused.push((name, reason));
+                continue;
+            }
+            let capture = engine.capture(name, TieFilter::All);
+            graphs.insert(name.into(), Graph { capture, labels: engine.labels(name), roles: Roles::default() });
+        }
+        self.windows.push_back((engine.closed(), graphs));
         self.is_held = true;
+        refused
     }
 
     /// Says that all analyses of the newest window have been started. Returns whether that is news.

@@ -106,7 +106,7 @@ fn set_options(values: &mut Values, command: &str, options: Options) -> Result<(
     // The caller has the results, the logs and the sockets.
     let is_offered = |key: &str| {
         ["output.records", "output.dead_letter"].contains(&key)
-            || !["output.", "http.", "log.", "state.", "daemon.", "analyses.jobs"]
+            || !["output.", "http.", "log.", "state.", "daemon.", "cluster.", "analyses.jobs"]
                 .iter()
                 .any(|start| key.starts_with(start))
     };

@@ -1,0 +1,207 @@
+//! A node with its halves of edges, and the changes that keep its lists and its graph's totals in step.
+
+use compact_str::CompactString;
+use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
+
+use super::Work;
+use super::message::{Kind, Message};
+
+/// Of one graph, in one part. An edge is counted at its lower end, and weights are in millionths.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Totals {
+    pub nodes: u64,
+    pub edges: u64,
+    pub strong_edges: u64,
+    pub weight: u128,
+    pub strong_weight: u128,
+    /// Of the edges with slack, which pricing would make strong.
+    pub priced_weight: u128,
+    /// Twice the sum of the prices.
+    pub paid: u128,
+}
+
+impl Totals {
+    #[inline]
+    pub(super) fn of(half: &HalfState) -> Totals {
+        let weight = u128::from(half.weight);
+        Totals {
+            nodes: 0,
+            edges: (half.contacts > 0).into(),
+            strong_edges: half.is_strong.into(),
+            weight,
+            strong_weight: if half.is_strong { weight } else { 0 },
+            priced_weight: if half.slack() > 0 { weight } else { 0 },
+            paid: half.paid.into(),
+        }
+    }
+
+    /// Adds `more`, and takes away `less`.
+    #[inline]
+    pub fn shift(&mut self, more: Totals, less: Totals) {
+        self.nodes = self.nodes + more.nodes - less.nodes;
+        self.edges = self.edges + more.edges - less.edges;
+        self.strong_edges = self.strong_edges + more.strong_edges - less.strong_edges;
+        self.weight = self.weight + more.weight - less.weight;
+        self.strong_weight = self.strong_weight + more.strong_weight - less.strong_weight;
+        self.priced_weight = self.priced_weight + more.priced_weight - less.priced_weight;
+        self.paid = self.paid + more.paid - less.paid;
+    }
+}
+
+/// An edge as one end holds it. Between exchanges, both ends hold the same.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(crate) struct HalfState {
+    pub far: u64,
+    pub weight: u64,
+    /// The prices of its wedges at both ends.
+    pub(super) paid: u64,
+    /// Zero for one that is being removed.
+    pub(super) contacts: u32,
+    /// The last round in which the far end wanted its slack.
+    pub(super) wanted: u16,
+    pub is_strong: bool,
+    /// At the last tick. Only the higher end keeps it.
+    pub(super) was_strong: bool,
+}
+
+impl HalfState {
+    #[inline]
+    pub(super) fn slack(&self) -> u64 {
+        self.weight.saturating_sub(self.paid)
+    }
+}
+
+/// The price of the wedge from this node to two far ends. It is listed once under each.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) struct Price {
+    pub ends: (u64, u64),
+    pub amount: u64,
+}
+
+#[derive(Default)]
+pub(super) struct Node {
+    pub id: u64,
+    pub graph: u32,
+    pub name: CompactString,
+    /// The pane of its latest event.
+    pub seen: i64,
+    /// These three are sorted.
+    pub halves: Vec<HalfState>,
+    pub prices: Vec<Price>,
+    /// A node that this one has no edge to, and a centre that has priced their wedge.
+    pub watchers: Vec<(u64, u64)>,
+    /// The far ends of the edges with slack that have been checked, and of the strong edges.
+    pub clique: SmallVec<[u64; 2]>,
+    pub strong: SmallVec<[u64; 2]>,
+}
+
+/// Doubling would leave a third of all memory spare.
+#[inline]
+pub(super) fn push_sparingly<T>(list: &mut Vec<T>, item: T) {
+    if list.len() == list.capacity() {
+        list.reserve_exact(2 + list.len() / 4);
+    }
+    list.push(item);
+}
+
+pub(super) fn retain_sparingly<T>(list: &mut Vec<T>, keep: impl FnMut(&T) -> bool) {
+    list.retain(keep);
+    if list.capacity() > 2 * list.len() + 2 {
+        list.shrink_to(list.len() + list.len() / 4);
+    }
+}
+
+impl Node {
+    #[inline]
+    pub fn find(&self, far: u64) -> Option<usize> {
+        self.halves.binary_search_by_key(&far, |half| half.far).ok()
+    }
+
+    #[inline]
+    pub fn half(&self, far: u64) -> HalfState {
+        self.find(far).map(|at| self.halves[at]).unwrap_or_default()
+    }
+
+    /// Every change of a half goes through this.
+    #[inline]
+    pub fn change(&mut self, at: usize, work: &mut Work, change: impl FnOnce(&mut HalfState)) {
+        let before = self.halves[at];
+        change(&mut self.halves[at]);
+        let after = self.halves[at];
+        if self.id < after.far {
+            work.totals[self.graph as usize].shift(Totals::of(&after), Totals::of(&before));
+        }
+        match (before.slack(), after.slack()) {
+            (0, 1..) => work.unchecked.push((self.id, after.far)),
+            (1.., 0) => self.clique.retain(|&mut far| far != after.far),
+            _ => {}
+        }
+    }
+
+    pub fn label(&mut self, far: u64, is_strong: bool, work: &mut Work) {
+        let Some(at) = self.find(far).filter(|&at| self.halves[at].is_strong != is_strong) else { return };
+        self.change(at, work, |half| half.is_strong = is_strong);
+        if is_strong {
+            self.strong.push(far);
+        } else {
+            self.strong.retain(|&mut other| other != far);
+            work.freed.push(self.id);
+        }
+        if self.id > far {
+            work.relabelled.push((self.id, far));
+        }
+    }
+
+    pub fn take_news(&mut self, news: &[Message], work: &mut Work) {
+        let watched = self.watchers.len();
+        let mut unwatched = Vec::new();
+        let mut has_refunded = false;
+        for &Message { kind, from, node, amount, .. } in news {
+            match kind {
+                Kind::Charge | Kind::Refund => {
+                    if let Some(at) = self.find(from) {
+                        self.change(at, work, |half| {
+                            half.paid = if kind == Kind::Charge { half.paid + amount } else { half.paid - amount }
+                        });
+                    }
+                    match kind {
+                        _ if node == self.id => {}
+                        Kind::Charge => push_sparingly(&mut self.watchers, (node, from)),
+                        _ => unwatched.push((node, from)),
+                    }
+                }
+                Kind::Closed => {
+                    self.refund(from, node, u64::MAX, work);
+                    has_refunded = true;
+                }
+                Kind::Lost => self.part_company(from, node, work),
+                _ => self.label(from, false, work),
+            }
+        }
+        if self.watchers.len() > watched {
+            self.watchers.sort();
+        }
+        if !unwatched.is_empty() {
+            unwatched.sort_unstable();
+            let mut next = unwatched.iter().peekable();
+            retain_sparingly(&mut self.watchers, |watcher| next.next_if_eq(&watcher).is_none());
+        }
+        if has_refunded {
+            retain_sparingly(&mut self.prices, |price| price.amount > 0);
+        }
+    }
+
+    /// Two of its neighbours are no longer joined.
+    fn part_company(&mut self, one: u64, other: u64, work: &mut Work) {
+        if self.clique.contains(&one) && self.clique.contains(&other) {
+            self.clique.retain(|&mut far| far != one);
+            work.unchecked.push((self.id, one));
+        }
+        if self.strong.contains(&one) && self.strong.contains(&other) {
+            let lighter = if self.half(one).weight <= self.half(other).weight { one } else { other };
+            self.label(lighter, false, work);
+            work.outbox.send(Kind::Weaken, [self.id, lighter], 0, 0);
+        }
+    }
+}
