@@ -77,7 +77,9 @@ def main() -> None:
         path = stream(events, slide)
         (alone,) = run(path, flags, 0)
         each = run(path, flags, 4)
-        total = {name: sum(process[name] for process in each) for name in ["edges", "messages_total", "sent_bytes_total"]}
+        total = {
+            name: sum(process[name] for process in each) for name in ["edges", "messages_total", "sent_bytes_total"]
+        }
         peaks = ", ".join(f"{process['peak']:.0f}" for process in each)
         print(
             f"{events:,} events, {flags}, 4 processes, {total['edges']:,.0f} edges at the end: for each event "

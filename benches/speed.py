@@ -304,16 +304,25 @@ def frames() -> Iterator[Row]:
         for window in graph.rolling(7 * DAY, DAY):
             window.count_edges()
 
-    ours, text = race(3, *(partial(tiestream.replay, events, window="7d", analyses="none") for events in [frame, forum]))
+    ours, text = race(
+        3, *(partial(tiestream.replay, events, window="7d", analyses="none") for events in [frame, forum])
+    )
     work = "a pandas frame of 10 million forum events, 7d by 1d"
     yield work, f"{ours:.1f} s", f"the text file takes {text:.1f} s", f"{ours / text:.2f} times the time"
     (theirs,) = race(1, count)
-    yield "the same", "", f"Raphtory loads it and counts the edges in {theirs:.0f} s", f"{theirs / ours:.0f} times as fast"
+    yield (
+        "the same",
+        "",
+        f"Raphtory loads it and counts the edges in {theirs:.0f} s",
+        f"{theirs / ours:.0f} times as fast",
+    )
 
 
 def explore() -> Iterator[Row]:
     command = [str(PROGRAM), "explore", str(forum_file()), "--window", "7d", "--listen", "127.0.0.1:0"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
+    with contextlib.ExitStack() as stack:
+        process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+        stack.callback(process.terminate)
         assert process.stdout
         log = "".join(itertools.takewhile(lambda line: "done: read=" not in line, process.stdout))
         url = re.findall(r"http://[\d.:]+", log)[0]
@@ -322,11 +331,10 @@ def explore() -> Iterator[Row]:
             with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url + path) as reply:
                 return bytes(reply.read())
 
-        ticks = re.findall(r"\d{4}-[\d-]+T[\d:]+Z", get("/v1/graphs/default/windows").decode())
-        chosen = random.Random(1).sample(sorted(set(ticks)), 25)
+        ticks = [window["window_end"] for window in json.loads(get("/v1/graphs/default/windows?limit=1000"))["windows"]]
+        chosen = random.Random(1).sample(ticks, 25)
         times = race(1, *(partial(get, f"/v1/graphs/default/picture?at={tick}") for tick in chosen))
         peak = int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[0]) * 1024 / 1e6
-        process.terminate()
     spent = f"median {statistics.median(times):.2f} s, at most {max(times):.2f} s, in {peak:.0f} MB"
     yield "`explore` of the first row: the pictures of 25 random ticks, with communities", spent, "", ""
 
@@ -350,7 +358,9 @@ def kafka() -> Iterator[Row]:
     yield "from a tick to its committed record, at 50,000 events a second", printed.split(": ")[-1].strip(), "", ""
 
 
-PARTS = {part.__name__: part for part in [files, threads, shapes, labels, windows, seconds, large, frames, explore, kafka]}
+PARTS = {
+    part.__name__: part for part in [files, threads, shapes, labels, windows, seconds, large, frames, explore, kafka]
+}
 
 
 def main() -> None:

@@ -4,6 +4,7 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 use super::*;
+use crate::Weighting;
 use crate::record::{Body, Label};
 use crate::support::pool::Pool;
 use crate::ties::TieAlgorithm;

@@ -27,4 +27,5 @@ mod replay;
 mod settings;
 mod shards;
 mod support;
+mod upgrade;
 mod workers;
