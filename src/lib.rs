@@ -33,8 +33,6 @@ mod analysis;
 pub mod app;
 mod engine;
 mod model;
-#[cfg(feature = "app")]
-mod partition;
 mod record;
 mod snapshot;
 mod support;

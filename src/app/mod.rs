@@ -19,6 +19,7 @@ mod history;
 mod http;
 mod metrics;
 mod nodes;
+mod partition;
 mod pipeline;
 mod position;
 mod progress;

@@ -146,7 +146,11 @@ fn processes_give_the_bytes_of_threads_and_the_analyses_of_one_machine() {
     let skipping = scratch.run(&format!("{command} {cluster} --set limits.gathered_events=10"));
     assert!(skipping.of_type("brokers").is_empty());
     assert!(skipping.of_type("skipped")[0].to_string().contains("raise limits.gathered_events"));
-    peers.into_iter().for_each(|peer| _ = peer.stop().ok());
+    for peer in peers {
+        let is_back = |log: &str| log.splitn(3, "starts again").nth(2).is_some_and(|rest| rest.contains("waiting for"));
+        peer.until("the wait for a third replay", |peer| is_back(&peer.log()));
+        peer.stop().ok();
+    }
 }
 
 #[test]

@@ -101,6 +101,7 @@ fn a_process_that_is_cut_off_comes_back() {
     ip("-netns island address flush dev far");
     rig.send(&stream[1500..]);
     first.until_logged("so this process starts again");
+    third.until_logged("waiting for this machine to have that address");
     ip("-netns island address add 10.9.0.2/24 dev far");
     assert!(tick_records(&rig, &stream) > 45);
     assert!(third.log().matches(JOINED).count() > joins, "{}", third.log());

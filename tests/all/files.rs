@@ -33,7 +33,7 @@ fn a_name_of_a_format_that_is_not_written_is_refused() {
         ("run --output", "ties.jsonl.GZ"),
         ("analyze ties in --output", "g.graphml"),
         ("generate --output", "events.xlsx"),
-        ("export in --output", "g.gexf"),
+        ("export in --output", "g.xlsx"),
         ("export in --output", "g.csv"),
         ("replay in --dead-letter", "bad.csv"),
     ] {

@@ -11,6 +11,7 @@ use super::graphs::{Graph, id_of, seed_of, sum};
 use super::worker::{Command, Reply};
 use super::{Cluster, Line};
 use crate::app::format::Batch;
+use crate::app::partition::{ADOPTION, Contact, Events, Listed, Name, NamedTie, PartOptions, Totals, verify};
 use crate::app::system::threads::lock;
 use crate::engine::{
     EngineError, EngineImage, EngineOptions, EngineView, GraphState, Load, StreamEngine, TickOutput, TieOutput, within,
@@ -18,7 +19,6 @@ use crate::engine::{
 use crate::model::event::{Event, NamedContact, Skip};
 use crate::model::time::{Span, Time};
 use crate::model::weight::Weight;
-use crate::partition::{ADOPTION, Contact, Events, Listed, Name, NamedTie, PartOptions, Totals, verify};
 use crate::record::{Body, Label, Record, Tie, WindowSummary};
 use crate::snapshot::{Capture, TieFilter};
 use crate::support::deferred::{Deferred, defer};

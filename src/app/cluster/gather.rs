@@ -9,12 +9,12 @@ use super::graphs::{id_of, seed_of};
 use super::worker::Command;
 use super::{Cluster, Line};
 use crate::app::format::{Batch, Place};
+use crate::app::partition::{ADOPTION, Contact, Name, owner};
 use crate::app::system::threads::lock;
 use crate::engine::{EngineOptions, EngineView, Limits, start_engine};
 use crate::model::event::{DEFAULT_GRAPH, Event};
 use crate::model::time::Time;
 use crate::model::weight::Weight;
-use crate::partition::{ADOPTION, Contact, Name, owner};
 use crate::snapshot::{Capture, TieFilter};
 
 #[derive(Default)]

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+use crate::app::partition::Totals;
 use crate::model::time::Time;
-use crate::partition::Totals;
 use crate::window::WindowShape;
 
 /// By the start of the pane, in microseconds: its counts of contacts and of adoptions.

@@ -177,14 +177,35 @@ impl Meeting<'_> {
     }
 }
 
+/// A process that is cut off may have lost its address too, and a new pod's name takes a while to resolve.
+fn listen(options: &ClusterOptions, stop: &Stop, waits: bool) -> Result<TcpListener> {
+    let address = &options.addresses[options.index];
+    let failure = format!("cannot listen on {address}, as process {} of --cluster", options.index);
+    let mut next_reminder = Instant::now();
+    loop {
+        match TcpListener::bind(address) {
+            Err(error)
+                if waits && !matches!(error.kind(), io::ErrorKind::AddrInUse | io::ErrorKind::PermissionDenied) =>
+            {
+                if Instant::now() >= next_reminder {
+                    tracing::warn!("{failure}: {error}; waiting for this machine to have that address");
+                    next_reminder += REMINDER;
+                }
+            }
+            outcome => return outcome.context(failure),
+        }
+        stop.check()?;
+        std::thread::sleep(Duration::from_millis(200));
+    }
+}
+
 pub(super) fn connect(options: &ClusterOptions, stop: &Stop, patience: Option<Duration>) -> Result<Mesh> {
     let ClusterOptions { addresses, index, workers, .. } = options.clone();
     let mesh = Mesh { sockets: addresses.iter().map(|_| None).collect(), workers };
     if addresses.len() == 1 {
         return Ok(mesh);
     }
-    let listener = TcpListener::bind(&addresses[index])
-        .with_context(|| format!("cannot listen on {}, as process {index} of --cluster", addresses[index]))?;
+    let listener = listen(options, stop, patience.is_none())?;
     listener.set_nonblocking(true)?;
     let ours = Greeting { release: RELEASE.into(), addresses, index, workers };
     let mut meeting = Meeting { options, ours, mesh, callers: Vec::new(), throttle: Throttle::default() };

@@ -23,9 +23,9 @@ use super::mesh::Mesh;
 use super::worker::{Command, Reply, Worker};
 use super::{ClusterOptions, OnLoss};
 use crate::app::metrics::METRICS;
+use crate::app::partition::{Events, Network, Packet};
 use crate::app::system::exit::exit;
 use crate::app::system::threads::lock;
-use crate::partition::{Events, Network, Packet};
 
 /// Worker 0's end of the line to the engine.
 pub(super) type LineEnd = (Receiver<Vec<Command>>, Sender<Vec<Reply>>);

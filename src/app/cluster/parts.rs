@@ -9,8 +9,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
+use crate::app::partition::{Contact, Events, Name, Part};
 use crate::app::system::bytes::little_endian;
-use crate::partition::{Contact, Events, Name, Part};
 
 const MAGIC: &[u8; 8] = b"TIEPART1";
 const CHUNK: usize = 1 << 14;

@@ -10,11 +10,11 @@ use super::Cluster;
 use super::engine::{ClusterEngine, check};
 use super::graphs::Graph;
 use super::worker::Command;
+use crate::app::partition::ADOPTION;
 use crate::app::system::clock;
 use crate::engine::{EngineImage, EngineOptions, StreamEngine, TenantImage};
 use crate::model::time::Time;
 use crate::model::weight::ONE;
-use crate::partition::ADOPTION;
 
 /// It is stored as JSON, so its fields' names must never change.
 #[derive(Serialize, Deserialize)]

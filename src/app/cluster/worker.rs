@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::network::{Dataflow, LineEnd, Parcel};
 use super::parts::{self, Folder};
 use crate::app::metrics::METRICS;
-use crate::partition::{Contact, Events, HalfState, Listed, Name, NamedTie, NodeState, Part, PartOptions, Totals};
+use crate::app::partition::{Contact, Events, HalfState, Listed, Name, NamedTie, NodeState, Part, PartOptions, Totals};
 
 /// Graphs go by their numbers, and times are in microseconds.
 #[derive(Clone, Serialize, Deserialize)]

@@ -90,7 +90,7 @@ mod tests {
             src: pick(&ids),
             dst: pick(&ids),
             time: pane + pick(&[0, 1, SECOND, 7 * SECOND + 3, 1 << 50]) as i64,
-            amount: pick(&[0, ONE, 1 << 60, crate::partition::ADOPTION]),
+            amount: pick(&[0, ONE, 1 << 60, crate::app::partition::ADOPTION]),
         };
         let mut contacts: Vec<_> = (0..500).map(contact).collect();
         let mut packed = Packed::default();

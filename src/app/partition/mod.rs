@@ -65,12 +65,13 @@ mod by_name {
     use serde::{Deserialize, Deserializer, Serializer, de::Error};
 
     use crate::model::option::Choice;
+    use crate::window::Weighting;
 
-    pub fn serialize<S: Serializer>(weighting: &super::Weighting, serializer: S) -> Result<S::Ok, S::Error> {
+    pub fn serialize<S: Serializer>(weighting: &Weighting, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.serialize_str(&weighting.to_string())
     }
 
-    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<super::Weighting, D::Error> {
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Weighting, D::Error> {
         Choice::named(&String::deserialize(deserializer)?).ok_or_else(|| D::Error::custom("no such weighting"))
     }
 }
