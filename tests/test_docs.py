@@ -15,6 +15,13 @@ from conftest import PROGRAM, ROOT, background, fetch, free_port, kafka, until
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 # These are what runs the tests.
 OUTER = ("cargo test", ".ci/run")
+EXPORTS = {
+    "mail.mbox": "mail.mbox",
+    "Master.csv": "asterisk_master.csv",
+    "transfers.jsonl": "eth_transfers.jsonl",
+    "conn.log": "zeek_conn_tsv.log",
+    "posts.jsonl": "mentions_nested_list.jsonl",
+}
 
 
 def quick_form(command):
@@ -68,6 +75,9 @@ class Shell:
         (folder / "friends.csv").write_text("amber-00,amber-01\n")
         (folder / "mail.jsonl").write_text('{"from":"ann","to":{"id":"bob"},"sent":1700000000}\n')
         (folder / "calls.csv").write_text("time,src,dst,line,duration\n1700000000,ann,bob,7,30\n")
+        for name, export in EXPORTS.items():
+            shutil.copy(ROOT / "tests/fixtures/exports" / export, folder / name)
+        self.run("tiestream generate --output company.csv")
         for name in ["contacts.csv", "events.jsonl", "history/old.csv"]:
             self.run(f"tiestream generate --events 500 --output {name}")
 
@@ -141,7 +151,11 @@ def test_the_package_is_only_source_and_installs_a_program_that_runs_anywhere(tm
         package.extractall(tmp_path, filter="data")
     assert suffixes <= {".rs", ".toml", ".orig", ".lock", ".json", ".md", ".txt", ".js", ".css", ".html", ""}
     source = next(tmp_path.glob("tiestream-*"))
-    cargo(f"install --path {source} --root {tmp_path} --debug --features exact --target-dir {ROOT}/target")
+    # An unoptimised build is quick, but must not stay in the place of the one that the other tests run.
+    quick = "--debug --config profile.dev.package.tiestream.opt-level=0"
+    kept = shutil.copy(PROGRAM, PROGRAM.with_suffix(".kept"))
+    cargo(f"install --path {source} --root {tmp_path} {quick} --features exact --target-dir {ROOT}/target")
+    os.replace(kept, PROGRAM)
     cargo(f"check --tests --features exact --manifest-path {source}/Cargo.toml --target-dir {ROOT}/target")
     shutil.rmtree(source)
     demo = subprocess.run(["bin/tiestream", "demo"], cwd=tmp_path, capture_output=True, check=True).stdout
@@ -175,7 +189,7 @@ def test_the_settings_page_is_the_programs_list():
     sections = dict(re.findall(r"^\[(\w+)\]\n((?:.+\n)+)", listing, re.MULTILINE))
     for page in PAGES:
         for section, name in re.findall(r"[`( ](\w+)\.(\w+)[`= ]", page.read_text()):
-            is_setting = section in sections and section != "kafka" and name not in ("md", "rs", "py")
+            is_setting = section in sections and section != "kafka" and name not in ("md", "rs", "py", "csv", "parquet")
             assert not is_setting or re.search(rf"^(# )?{name} =", sections[section], re.MULTILINE), (
                 f"{page.name}: {name}"
             )

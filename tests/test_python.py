@@ -1,6 +1,7 @@
 """The Python package, from a wheel of this checkout."""
 
 import datetime
+import inspect
 import os
 import re
 import signal
@@ -63,6 +64,24 @@ def tiestream(package):
     import tiestream
 
     return tiestream
+
+
+def promised_names(owner, path):
+    """Each public name under a module or a class, and each parameter with its place."""
+    for name in getattr(owner, "__all__", None) or [name for name in vars(owner) if not name.startswith("_")]:
+        yield f"{path}.{name}"
+        value = getattr(owner, name)
+        if inspect.isfunction(value):
+            parameters = enumerate(inspect.signature(value).parameters)
+            yield from (f"{path}.{name} {place} {parameter}" for place, parameter in parameters)
+        elif inspect.isclass(value):
+            yield from promised_names(value, f"{path}.{name}")
+            yield from (f"{path}.{name}.{field}" for field in inspect.get_annotations(value))
+
+
+def test_nothing_promised_is_gone_and_nothing_new_is_unlisted(tiestream):
+    promised = set((ROOT / "tests/promised-python.txt").read_text().splitlines())
+    assert set(promised_names(tiestream, "tiestream")) == promised
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])

@@ -126,7 +126,7 @@ fn check_config_refuses_what_a_start_would_and_changes_nothing() {
         (format!("{kafka}.consumer.receive.message.max.bytes=5000"), 2, "fetch.max.bytes"),
         (format!("{kafka}.security.protocol=ssl --set kafka.ssl.ca.location=missing.pem"), 2, "ssl.ca.location"),
         ("--output missing/out".into(), 1, "cannot write"),
-        ("--dead-letter used".into(), 1, "cannot write"),
+        ("--dead-letter used".into(), 2, "it is a folder"),
         ("--state-dir file/state".into(), 1, "as the state folder"),
         ("--state-dir used".into(), 2, "--window 1h"),
     ] {
