@@ -102,7 +102,7 @@ def tab_to(page, target):
 
 def test_history_is_explored_by_keyboard_and_markup_stays_text(story, start, page):
     troubles = watch(page)
-    page.goto(start(f"explore {story}").url)
+    page.goto(start(f"explore {story} --set spanners.k=1").url)
     expect(page.locator("#caption")).to_contain_text("16 ties among 17 nodes")
     expect(page.locator("#groups")).to_contain_text(MARKUP)
     tab_to(page, page.locator("#scrub"))
@@ -130,7 +130,7 @@ def test_history_is_explored_by_keyboard_and_markup_stays_text(story, start, pag
     page.reload()
     expect(page.locator(".why")).to_contain_text(why)
     page.get_by_role("button", name="Spanner: what it cuts off").press("Enter")
-    expect(page.locator("#reasons-note")).to_contain_text("it cuts off")
+    expect(page.locator("#reasons-note")).to_contain_text("it cuts off 1 node.")
     assert page.locator("img, b, bdi i").count() == 0 and troubles == []
 
 
