@@ -1,5 +1,6 @@
 """The Python package, from a wheel of this checkout."""
 
+import contextlib
 import datetime
 import inspect
 import os
@@ -20,7 +21,7 @@ import polars
 import pyarrow
 import pyarrow.parquet
 import pytest
-from conftest import ROOT
+from conftest import ROOT, until
 from conftest import tiestream as command
 
 DATA = Path(os.environ.get("TIESTREAM_DATA", ""))
@@ -177,16 +178,20 @@ def test_errors_and_warnings_have_the_programs_words(tiestream):
 
 
 def test_other_threads_run_and_ctrl_c_works(tiestream):
+    def is_writer(task):
+        with contextlib.suppress(OSError):
+            return (task / "comm").read_text() == "writer\n"
+
     def interrupt():
-        names = Path("/proc/self/task")
-        while not any((task / "comm").read_text() == "writer\n" for task in names.iterdir()):
-            pass
+        until(lambda: any(map(is_writer, Path("/proc/self/task").iterdir())))
         os.kill(os.getpid(), signal.SIGINT)
 
+    # A shell's background job starts with this signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=interrupt, daemon=True).start()
     with pytest.raises(KeyboardInterrupt):
-        # Three hours, at the pace of the events.
-        tiestream.replay(CALLS, speed=1)
+        # Left alone, this takes two minutes.
+        tiestream.replay(CALLS, speed=90)
     assert len(tiestream.ties(CALLS)) == 3
 
 
