@@ -4,6 +4,7 @@
 //! is what an analysis keeps about a graph from one run to the next. A panic in an analysis is caught here, and becomes
 //! an error.
 
+use std::borrow::Cow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use serde::{Deserialize, Serialize};
@@ -28,6 +29,7 @@ pub(crate) type Memory = links::History;
 
 /// Fewer nodes are not worth a part of their own.
 const MIN_NODES: usize = 25;
+const NODES_PER_SPANNER: usize = 5;
 
 impl Kind {
     /// Whether each run needs the [`Memory`] that the run before it has left.
@@ -81,6 +83,8 @@ pub(crate) struct Suite {
     pub on: TieFilter,
     pub undirected: bool,
     pub spanners: spanners::Options,
+    /// Whether a small graph gets fewer than k spanners, so that some pairs remain to be separated.
+    pub limits_spanners: bool,
     pub brokers: brokers::Options,
     pub effectors: effectors::Options,
     pub links: links::Options,
@@ -182,7 +186,12 @@ impl Suite {
                 if let Some(communities) = &self.spanners.communities.as_ref() {
                     warn_of_outsiders(communities, snapshot);
                 }
-                vec![Answer::Spanners(spanners::find_until(snapshot, &self.spanners, stop)?)]
+                let mut options = Cow::Borrowed(&self.spanners);
+                let most = (snapshot.node_count() / NODES_PER_SPANNER).max(1);
+                if self.limits_spanners && most < options.k {
+                    options.to_mut().k = most;
+                }
+                vec![Answer::Spanners(spanners::find_until(snapshot, &options, stop)?)]
             }
             Kind::Brokers => vec![Answer::Brokers(brokers::find_until(snapshot, &self.brokers, stop)?)],
             Kind::Effectors => effectors::find_until(snapshot, &self.effectors, share, stop)?

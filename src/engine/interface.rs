@@ -46,7 +46,7 @@ pub(crate) trait EngineView {
     fn labels(&self, graph: &str) -> Vec<(u64, bool)>;
 
     /// A graph's ties, strongest first. A tie's strength is its weight or, where all weigh one, its count of contacts.
-    fn ties_by_strength(&self, graph: &str) -> Vec<(Tie<'_>, f64)>;
+    fn ties_by_strength(&self, graph: &str) -> Result<Vec<(Tie<'_>, f64)>, EngineError>;
 
     /// Says why a graph cannot be copied to this process, if it cannot. Its capture would be empty.
     fn check_capture(&self, _graph: &str) -> Result<(), String> {

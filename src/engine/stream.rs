@@ -38,13 +38,13 @@ impl EngineView for Engine {
         ties.map(|tie| (tie.weight, tie.label == Label::Strong)).collect()
     }
 
-    fn ties_by_strength(&self, graph: &str) -> Vec<(Tie<'_>, f64)> {
+    fn ties_by_strength(&self, graph: &str) -> Result<Vec<(Tie<'_>, f64)>, EngineError> {
         let is_unit = self.options.weight == Weighting::Unit;
         let ties = self.graph(graph).into_iter().flat_map(NamedGraph::counted_ties);
         let mut ties: Vec<_> =
             ties.map(|(tie, contacts)| (tie, if is_unit { contacts as f64 } else { tie.weight.as_f64() })).collect();
         ties.sort_unstable_by(|(a, one), (b, other)| other.total_cmp(one).then((a.a, a.b).cmp(&(b.a, b.b))));
-        ties
+        Ok(ties)
     }
 
     fn graph_states(&self) -> Box<dyn Iterator<Item = GraphState<'_>> + '_> {
@@ -133,8 +133,7 @@ impl StreamEngine for Engine {
 
     #[inline]
     fn is_due(&self, time: Time) -> bool {
-        let Some(slide) = self.options.window.slide() else { return false };
-        self.closed.is_none_or(|closed| time - closed >= slide)
+        self.options.window.is_due(self.closed, time)
     }
 
     fn close_next(&mut self, limit: Time, out: &mut dyn FnMut(Record)) -> Result<Option<Time>, EngineError> {
@@ -142,9 +141,8 @@ impl StreamEngine for Engine {
     }
 
     fn final_tick(&self, latest: Option<Time>) -> Option<Time> {
-        let has_late = |tenant: &Tenant| tenant.window.next_change().is_some_and(|due| Some(due) <= self.closed);
-        let late = self.closed.filter(|_| self.tenants().iter().any(has_late));
-        Some(latest.max(late)?.next(self.options.window.slide()?))
+        let changes = self.tenants().iter().filter_map(|tenant| tenant.window.next_change());
+        self.options.window.final_tick(latest, self.closed, changes)
     }
 
     fn image(&self) -> EngineImage {

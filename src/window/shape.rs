@@ -64,6 +64,23 @@ impl WindowShape {
         self.length.unwrap_or(self.pane().max(Span::DAY))
     }
 
+    /// Whether `time` has passed a tick after the one that was `closed` last.
+    pub(crate) fn is_due(&self, closed: Option<Time>, time: Time) -> bool {
+        self.slide.is_some_and(|slide| closed.is_none_or(|closed| time - closed >= slide))
+    }
+
+    /// The tick that ends an input whose latest event is at `latest`. `changes` has the next tick at which each graph
+    /// changes: if that has `closed` already, late events wait for one more.
+    pub(crate) fn final_tick(
+        &self,
+        latest: Option<Time>,
+        closed: Option<Time>,
+        mut changes: impl Iterator<Item = Time>,
+    ) -> Option<Time> {
+        let late = closed.filter(|&closed| changes.any(|due| due <= closed));
+        Some(latest.max(late)?.next(self.slide?))
+    }
+
     pub(crate) fn start_of(&self, end: Time) -> Option<Time> {
         self.length.map(|length| end - length)
     }

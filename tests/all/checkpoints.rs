@@ -1,14 +1,10 @@
 //! `--state-dir`, on standard input.
 
-use crate::oracle::Contact;
+use crate::oracle::{Contact, lines};
 use crate::replay::contacts;
 use crate::support::{Outcome, Scratch};
 
 const FIXTURE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/format-1");
-
-fn lines(contacts: &[Contact]) -> String {
-    contacts.iter().map(Contact::line).collect()
-}
 
 fn run_and_stop(scratch: &Scratch, flags: &str, contacts: &[Contact]) -> Outcome {
     let mut daemon =

@@ -10,7 +10,7 @@ use serde_json::Value;
 use tiestream::Weighting;
 
 use crate::broker::free_port;
-use crate::oracle::{self, Contact, check_records, pair, parse_contacts};
+use crate::oracle::{self, Contact, check_records, lines, pair, parse_contacts};
 use crate::replay::contacts;
 use crate::support::{Outcome, Process, Scratch, data_file, data_text};
 
@@ -25,10 +25,6 @@ pub fn cluster_of(processes: usize) -> String {
 fn start_peers(scratch: &Scratch, cluster: &str) -> Vec<Process> {
     let start = |index| scratch.start(&format!("peer {cluster} --index {index} --listen 127.0.0.1:0"));
     (1..cluster.split(',').count()).map(start).collect()
-}
-
-fn lines(contacts: &[Contact]) -> String {
-    contacts.iter().map(Contact::line).collect()
 }
 
 /// Contacts of two graphs with the same names. Each is up to `delay` seconds behind its place.
@@ -238,6 +234,27 @@ fn a_nodes_owner_answers_though_the_graph_is_too_large_to_gather() {
     // Standard input cannot be read again.
     drop(peers);
     daemon.wait().fails(1, &["process 1 at 127.0.0.1:", "so this process stops"]);
+}
+
+#[test]
+fn a_frozen_process_is_logged_and_waited_for_and_one_that_starts_again_keeps_its_name() {
+    let scratch = Scratch::new();
+    let cluster = format!("{} --set cluster.timeout=1s", cluster_of(2));
+    let peers = start_peers(&scratch, &cluster);
+    let mut daemon =
+        scratch.start(&format!("run --window 1h --slide 10s --lateness 0s --listen 127.0.0.1:0 {cluster}"));
+    daemon.send("a b 1700000000\nb c 1700000010\n");
+    daemon.until("a tick", |daemon| daemon.out().contains("2023-11-14T22:13:30Z"));
+    peers[0].signal("STOP");
+    daemon.send("c d 1700000020\n");
+    daemon.until_logged("a process is frozen");
+    peers[0].signal("CONT");
+    daemon.until("the next tick", |daemon| daemon.out().contains("2023-11-14T22:13:40Z"));
+    drop(daemon);
+    peers[0].until("its new start", |peer| {
+        peer.log().split("starts again").nth(1).is_some_and(|it| it.contains("waiting for process 0"))
+    });
+    assert_eq!(std::fs::read_to_string(format!("/proc/{}/comm", peers[0].id())).unwrap(), "tiestream\n");
 }
 
 #[test]

@@ -23,6 +23,10 @@ impl Contact {
     }
 }
 
+pub fn lines(contacts: &[Contact]) -> String {
+    contacts.iter().map(Contact::line).collect()
+}
+
 /// The `src dst time` lines of `text` that are not self-loops, by time.
 pub fn parse_contacts(text: &str) -> Vec<Contact> {
     let contact = |line: &str| {

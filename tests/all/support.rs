@@ -212,6 +212,10 @@ impl Process {
         wait_until(seen, || (self.metric(series) == Some(value)).then_some(()));
     }
 
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
     pub fn signal(&self, name: &str) {
         assert!(
             Command::new("sh").args(["-c", &format!("kill -{name} {}", self.child.id())]).status().unwrap().success()

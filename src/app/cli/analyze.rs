@@ -108,7 +108,7 @@ impl Question {
         let mut roles = Vec::new();
         match self.kind {
             Some(kind) => roles = write_answers(engine, out, kind, &settings.suite, self.limit, stop)?,
-            None if self.nodes.is_empty() => write_labels(engine, out, settings.engine.ties, self.friends.as_deref()),
+            None if self.nodes.is_empty() => write_labels(engine, out, settings.engine.ties, self.friends.as_deref())?,
             None => write_reasons(engine, out, settings.engine.ties, &self.nodes)?,
         }
         let mut roles = roles.into_iter();
@@ -175,7 +175,8 @@ fn write_answers(
     if limit.is_none() {
         stop.check()?;
     }
-    if kind == Kind::Spanners && (1..suite.spanners.k.saturating_mul(3)).contains(&most_nodes) {
+    if kind == Kind::Spanners && !suite.limits_spanners && (1..suite.spanners.k.saturating_mul(3)).contains(&most_nodes)
+    {
         tracing::warn!(
             "removing {} of {most_nodes} nodes leaves few pairs to separate: lower -k",
             suite.spanners.k.min(most_nodes)
@@ -239,9 +240,14 @@ fn is_wanted(tie: &Tie, which: TieOutput) -> bool {
     which == TieOutput::All || (which != TieOutput::None && tie.label == Label::Strong)
 }
 
-pub(super) fn write_labels(engine: &dyn EngineView, out: Out, which: TieOutput, friends: Option<&[[String; 2]]>) {
+pub(super) fn write_labels(
+    engine: &dyn EngineView,
+    out: Out,
+    which: TieOutput,
+    friends: Option<&[[String; 2]]>,
+) -> Result<()> {
     for graph in engine.graph_names() {
-        let ties = engine.ties_by_strength(graph);
+        let ties = engine.ties_by_strength(graph)?;
         let summary = engine.summary_at(graph, engine.closed());
         let measures = measure(&ties);
         let truths = friends.map(|friends| score(&ties, friends));
@@ -259,4 +265,5 @@ pub(super) fn write_labels(engine: &dyn EngineView, out: Out, which: TieOutput, 
             out(Record { body, graph, window_end: engine.closed() });
         }
     }
+    Ok(())
 }

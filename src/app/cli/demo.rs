@@ -73,7 +73,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     };
     let pipeline = Pipeline::from_recording(recording, is_live.then_some(LIVE_SPEED), None, &settings, &services.stop)?;
     pipeline.run(&settings, &services, |engine, buffer, _| {
-        let strong = engine.ties_by_strength(DEFAULT_GRAPH).into_iter().filter(|(tie, _)| tie.label == Label::Strong);
+        let strong = engine.ties_by_strength(DEFAULT_GRAPH)?.into_iter().filter(|(tie, _)| tie.label == Label::Strong);
         for (tie, _) in strong.take(if is_brief { 5 } else { 0 }) {
             buffer.record(Record { body: Body::Tie(tie), graph: DEFAULT_GRAPH, window_end: engine.closed() });
         }

@@ -100,7 +100,7 @@ fn export_window(mut task: Task, graph: Option<&str>) -> Result<()> {
     task.replay(&settings, |engine, buffer, stop| {
         let graph = choose(graph, &engine.graph_names())?;
         let (snapshot, roles) = analyse(engine, &graph, &kinds, &settings.suite, stop)?;
-        let ties: Vec<_> = engine.ties_by_strength(&graph).into_iter().map(|(tie, _)| tie).collect();
+        let ties: Vec<_> = engine.ties_by_strength(&graph)?.into_iter().map(|(tie, _)| tie).collect();
         let end = engine
             .closed()
             .map_or(String::new(), |end| format!(", in the window that ends at {end}, after the last event"));

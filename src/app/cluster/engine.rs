@@ -311,8 +311,8 @@ impl EngineView for ClusterEngine {
         self.gather(graph).labels.clone()
     }
 
-    fn ties_by_strength(&self, _: &str) -> Vec<(Tie<'_>, f64)> {
-        unreachable!("the commands that list a whole graph take no cluster")
+    fn ties_by_strength(&self, _: &str) -> Result<Vec<(Tie<'_>, f64)>, EngineError> {
+        Err(EngineError::Cluster("a cluster cannot list a whole graph in one process: leave out --cluster".into()))
     }
 }
 
@@ -341,7 +341,7 @@ impl StreamEngine for ClusterEngine {
     fn prefetch(&self, _: &[[&str; 2]]) {}
 
     fn is_due(&self, time: Time) -> bool {
-        self.options.window.slide().is_some_and(|slide| self.closed.is_none_or(|closed| time - closed >= slide))
+        self.options.window.is_due(self.closed, time)
     }
 
     fn close_next(&mut self, limit: Time, out: &mut dyn FnMut(Record)) -> Result<Option<Time>, EngineError> {
@@ -368,10 +368,8 @@ impl StreamEngine for ClusterEngine {
     }
 
     fn final_tick(&self, latest: Option<Time>) -> Option<Time> {
-        let has_late =
-            |graph: &Graph| graph.next_change(self.options.window).is_some_and(|due| Some(due) <= self.closed);
-        let late = self.closed.filter(|_| self.graphs.values().any(has_late));
-        Some(latest.max(late)?.next(self.options.window.slide()?))
+        let changes = self.graphs.values().filter_map(|graph| graph.next_change(self.options.window));
+        self.options.window.final_tick(latest, self.closed, changes)
     }
 
     fn close_all(&mut self, out: &mut dyn FnMut(Record)) -> Result<(), EngineError> {

@@ -20,10 +20,10 @@ pub(crate) use gather::OwnTie;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use crossbeam_channel::{Receiver, Sender};
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 
 use crate::app::system::exit::exit;
 use crate::app::system::threads::lock;
@@ -74,6 +74,14 @@ impl OnLoss {
     }
 }
 
+/// A process that has started again would be `exe` to `ps` and `pkill`.
+fn restore_name() {
+    let program = PathBuf::from(std::env::args_os().next().unwrap_or_default());
+    if std::fs::read("/proc/self/comm").is_ok_and(|name| name == b"exe\n") {
+        _ = std::fs::write("/proc/self/comm", program.file_name().unwrap_or_default().as_encoded_bytes());
+    }
+}
+
 /// Process 0's hold on the workers.
 pub(crate) struct Cluster {
     options: ClusterOptions,
@@ -85,6 +93,8 @@ struct Line {
     commands: Sender<Vec<Command>>,
     replies: Receiver<Vec<Reply>>,
     workers: usize,
+    /// How long a reply may take before that is logged. A frozen process keeps its connections, so it never counts as lost.
+    patience: Duration,
     /// The seed of the ids, and the last tick, for queries.
     seed: u64,
     closed: Option<crate::model::time::Time>,
@@ -98,7 +108,17 @@ impl Line {
 
     fn ask_each(&self, command: impl Fn(usize) -> Command) -> Vec<Reply> {
         self.tell((0..self.workers).map(command).collect());
-        self.replies.recv().unwrap_or_default()
+        let started = Instant::now();
+        loop {
+            match self.replies.recv_timeout(self.patience) {
+                Err(RecvTimeoutError::Timeout) => tracing::warn!(
+                    "the cluster has not answered for {} s: unless a tick is that large, a process is frozen, and will \
+                     not answer /healthz either; restart it",
+                    started.elapsed().as_secs()
+                ),
+                replies => return replies.unwrap_or_default(),
+            }
+        }
     }
 
     fn ask(&self, command: Command) -> Vec<Reply> {
@@ -109,6 +129,7 @@ impl Line {
 impl Cluster {
     /// Waits for the other processes, for ever or for so long, and starts this one's workers.
     pub fn start(options: &ClusterOptions, on_loss: OnLoss, patience: Option<Duration>) -> Result<Arc<Cluster>> {
+        restore_name();
         let mesh = mesh::connect(options, &on_loss.stop, patience)?;
         let workers = mesh.workers * options.addresses.len();
         let (commands, taken) = crossbeam_channel::bounded(4);
@@ -116,7 +137,7 @@ impl Cluster {
         network::start_workers(mesh, options, on_loss, Some((taken, given)))?;
         Ok(Arc::new(Cluster {
             options: options.clone(),
-            line: Mutex::new(Line { commands, replies, workers, seed: 0, closed: None }),
+            line: Mutex::new(Line { commands, replies, workers, patience: 3 * options.timeout, seed: 0, closed: None }),
         }))
     }
 
@@ -132,6 +153,7 @@ impl Cluster {
 
 /// Joins the other processes as one that is not the first. Its workers then run for as long as it does.
 pub(crate) fn join(options: &ClusterOptions, stop: &Stop) -> Result<()> {
+    restore_name();
     let mesh = mesh::connect(options, stop, None)?;
     network::start_workers(mesh, options, OnLoss { starts_again: true, stop: stop.clone() }, None)
 }

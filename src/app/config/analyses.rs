@@ -29,8 +29,12 @@ pub(crate) struct Jobs {
 
 /// The keys whose defaults have changed, with their first defaults. A job that leaves one out is from a daemon that
 /// means the first, and could not read the answers of the new.
-const FIRST_DEFAULTS: [(&str, &str); 3] =
-    [("spanners.algorithm", "greedy"), ("effectors.algorithm", "search"), ("links.probability", "cubic")];
+const FIRST_DEFAULTS: [(&str, &str); 4] = [
+    ("spanners.algorithm", "greedy"),
+    ("spanners.k", "10"),
+    ("effectors.algorithm", "search"),
+    ("links.probability", "cubic"),
+];
 
 pub(super) fn jobs(values: &Values, suite: &Suite) -> Result<Option<Jobs>> {
     let timeout = values.get("analyses.job_timeout")?;
@@ -122,12 +126,14 @@ pub(super) fn suite(values: &Values) -> Result<Suite> {
         return Err(values.invalid("links.directed", "give --directed or --undirected, not both"));
     }
     let share = |text: &str| text.parse::<f64>().map_err(|_| "write a share, such as 0.9");
+    let spanner_count = values.optional_whole("spanners.k")?;
     let suite = Suite {
+        limits_spanners: spanner_count.is_none(),
         on: values.choice("analyses.on")?,
         undirected,
         spanners: spanners::Options {
             algorithm: values.choice("spanners.algorithm")?,
-            k: values.whole("spanners.k")?,
+            k: spanner_count.unwrap_or(spanners::Options::default().k),
             depth: values.whole("spanners.depth")?,
             shortlist: values.optional_whole("spanners.shortlist")?,
             communities: values.text("spanners.communities").map(|_| Default::default()),

@@ -173,7 +173,7 @@ fn write_window(
     stop: &Stop,
     out: &mut dyn FnMut(Record),
 ) -> anyhow::Result<()> {
-    write_labels(engine, out, TieOutput::All, None);
+    write_labels(engine, out, TieOutput::All, None)?;
     for graph in engine.graph_names() {
         write_nodes(engine, graph, &analyse(engine, graph, kinds, suite, stop)?.1, suite, stop, out);
     }
