@@ -274,6 +274,23 @@ def test_avro_files(codec, tmp_path):
     assert is_usual(tmp_path / "in")
 
 
+def test_avro_files_that_bend_the_rules(tmp_path):
+    path = tmp_path / "in"
+    polars.DataFrame([row | {"time": row["time"].replace(tzinfo=None)} for row in ROWS]).write_avro(path)
+    assert is_usual(path)
+    kinds = {"src": "string", "dst": "string", "note": "string"}
+    kinds |= {name.lower(): {"type": "int", "connect.name": f"io.debezium.time.{name}"} for name in ["Date", "Time"]}
+    schema = {"type": "record", "name": "E", "fields": [{"name": name, "type": kind} for name, kind in kinds.items()]}
+    rows = [{"src": "a", "dst": "b", "note": note, "date": 19803, "time": 52_200_000} for note in ["x", "cafe", "y"]]
+    written = io.BytesIO()
+    fastavro.writer(written, schema, rows, sync_marker=b"S" * 16)
+    path.write_bytes(written.getvalue().replace(b"cafe", b"caf\xe9"))
+    (found,) = tiestream("inspect in", tmp_path).records
+    assert (found["events"], found["bad_rows"], found["first_time"]) == (2, 1, "2024-03-21T14:30:00Z")
+    path.write_bytes(written.getvalue().replace(b"S" * 16 + b"\6", b"S" * 16 + b"\4"))
+    assert "damaged" in tiestream("replay in", tmp_path, code=1).stderr
+
+
 def test_arrow_files(tmp_path):
     path = tmp_path / "in"
     table = pyarrow.Table.from_pylist(ROWS)

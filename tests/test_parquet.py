@@ -1,12 +1,15 @@
 """Parquet files as Arrow writes them."""
 
+import itertools
 import json
 import random
 import subprocess
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
+import pandas
 import pyarrow as pa
+import pyarrow.feather
 import pyarrow.parquet as pq
 import pytest
 from conftest import PROGRAM
@@ -113,3 +116,27 @@ def test_rows_are_chosen_by_the_short_way_and_the_long(flags, other, tmp_path):
     pq.write_table(pa.table(columns | {"kind": ["mail", "call", None] * 2} | other), tmp_path / "in")
     found = json.loads(run("inspect", tmp_path / "in", *flags).stdout)
     assert ([event["src"] for event in found["first_events"]], found["passed_over"]) == (["b", "e"], 4)
+
+
+@pytest.mark.parametrize("write", [pq.write_table, pyarrow.feather.write_feather])
+def test_dates_times_of_day_lengths_and_periods_mean_what_they_do_in_arrow(write, tmp_path):
+    def inspect(columns, *flags):
+        write(pa.table({"src": ["a"], "dst": ["b"]} | columns), tmp_path / "in")
+        return run("inspect", tmp_path / "in", "--weight", "sum", *flags)
+
+    def first(columns, *flags):
+        return json.loads(inspect(columns, *flags).stdout)["first_events"][0]
+
+    day, clock = WHEN.date(), WHEN.time()
+    clocks = [[clock], [str(clock)], pa.array([clock], pa.time64("ns")), pa.array([clock], pa.time32("ms"))]
+    for date in [day, str(day)]:
+        for name, values in itertools.product(["time", "clock"], clocks):
+            assert first({"date": [date], name: values})["time"] == EVENT[2]
+    assert first({"date": [datetime(2024, 3, 21)], "time": [clock]})["time"] == EVENT[2]
+    assert first({"time": [WHEN], "day": [day]}, "--where", "day=2024-03-21")["src"] == "a"
+    for unit in ["s", "ms", "us", "ns"]:
+        assert first({"time": [WHEN], "duration": pa.array([timedelta(minutes=2)], pa.duration(unit))})["weight"] == 120
+    assert first({"time": [WHEN], "src": pa.array([Decimal(7)], pa.decimal128(38, 10))})["src"] == "7"
+    assert "add the two up" in inspect({"date": [day], "time": [timedelta(hours=1)]}).stderr
+    periods = pa.Table.from_pandas(pandas.DataFrame({"time": pandas.period_range("2024-03-21", periods=1)}))
+    assert "to_timestamp" in inspect({"time": periods["time"]}).stderr

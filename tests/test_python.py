@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 import threading
+import uuid
 import venv
 from pathlib import Path
 
@@ -201,3 +202,58 @@ def test_the_notebook_draws_its_pictures(package, monkeypatch, tmp_path):
     nbclient.execute(notebook, cwd=tmp_path)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
+
+
+def pairs(table):
+    return sorted(zip(table["a"].to_pylist(), table["b"].to_pylist(), strict=True))
+
+
+def test_an_id_is_the_same_node_in_every_type(tiestream):
+    names = [uuid.UUID(int=number) for number in (1, 2)]
+    frame = polars.DataFrame({"src": names, "dst": [uuid.UUID(int=2), uuid.UUID(int=1)]})
+    frame = frame.with_columns(unused=polars.lit(1, polars.Int128))
+    assert pairs(tiestream.ties(frame)) == [tuple(map(str, names))]
+    frame = pandas.DataFrame(
+        {"src": [2, 2.0, "x"], "dst": ["x", "x", b"2"], "cut": pandas.Series(["\ud83d"] * 3, dtype=object)}
+    )
+    assert pairs(tiestream.ties(frame)) == [("2", "x")]
+    views = pyarrow.array([["b"], ["b", "c"]], pyarrow.list_view(pyarrow.string()))
+    runs = pyarrow.RunEndEncodedArray.from_arrays([1, 3], ["x", "a"]).slice(1)
+    assert pairs(tiestream.ties(pyarrow.table({"src": runs, "dst": views}))) == [("a", "b"), ("a", "c")]
+    engine = tiestream.Engine(window="1h")
+    engine.add(1.0, b"2", 0)
+    for gap in [float("nan"), pandas.NA]:
+        with pytest.raises(tiestream.InputError):
+            engine.add(1, gap, 0)
+    engine.advance()
+    assert pairs(engine.ties()) == [("1", "2")]
+    broken = pyarrow.array([b"\xe9a"]).view(pyarrow.string())
+    with pytest.raises(tiestream.InputError, match="column src is not valid"):
+        tiestream.ties(pyarrow.table({"src": broken, "dst": ["b"]}))
+
+
+def test_periods_intervals_and_mixed_times_keep_their_meaning(tiestream):
+    def last_end(times):
+        frame = pandas.DataFrame({"src": "a", "dst": "b", "time": times})
+        windows = tiestream.replay(frame, window="1h", slide="1h", timezone="Asia/Tokyo", analyses="none").windows
+        return windows["window_end"][-1].as_py().isoformat()
+
+    naive = datetime.datetime.fromisoformat("2024-03-21T10:10")
+    assert last_end(pandas.period_range("2024-03-21", periods=2)) == "2024-03-21T16:00:00+00:00"
+    assert last_end([naive.date(), naive]) == "2024-03-21T02:00:00+00:00"
+    assert last_end([naive, naive.replace(tzinfo=datetime.UTC)]) == "2024-03-21T11:00:00+00:00"
+    query = duckdb.sql("select 'a' src, 'b' dst, interval '1 day 2 seconds' duration")
+    assert tiestream.ties(query, weight="sum")["weight"].to_pylist() == [86_402]
+
+
+def test_options_take_frames_and_compare_values_as_the_columns_have_them(tiestream):
+    chain = pandas.DataFrame({"src": ["ann", "bob"], "dst": ["bob", "cat"], "line": [1.0, 2.0]})
+    teams = {"node": ["ann", "bob", "cat"], "community": ["red", "red", "blue"]}
+    series = pandas.Series(teams["community"], teams["node"])
+    for given in [pandas.DataFrame(teams), polars.DataFrame(teams), pyarrow.table(teams), series]:
+        assert sorted(tiestream.spanners(chain, k=1, communities=given)["communities"][0].as_py()) == ["blue", "red"]
+    with pytest.raises(tiestream.OptionError, match="is no row"):
+        tiestream.spanners(chain, communities=teams["community"])
+    assert pairs(tiestream.ties(chain, where={"line": 1.0})) == [("ann", "bob")]
+    with pytest.raises(tiestream.OptionError, match="comma"):
+        tiestream.ties(chain, where={"src": "Smith, Ann"})

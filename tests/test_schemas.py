@@ -15,6 +15,7 @@ import subprocess
 import sys
 import threading
 import uuid
+from urllib.parse import unquote
 
 import fastavro
 import grpc_tools
@@ -49,6 +50,7 @@ import "google/protobuf/timestamp.proto"; import "person.proto";
 message Other {{ int32 x = 1; }}
 message Log {{
   enum Kind {{ CALL = 0; MAIL = 1; }}
+  map<string, string> tags = 1;
   message Contact {{
     org.Person sender = 1; repeated string to = 2; google.protobuf.Timestamp sent = 3; double minutes = 4;
     Kind kind = 5; {more}
@@ -249,7 +251,13 @@ def guarded_registry(authorization, failures=0, certificate=None):
             self.end_headers()
             self.wfile.write(json.dumps(body).encode())
 
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+    with serving(Handler, certificate) as url:
+        yield url, asked
+
+
+@contextlib.contextmanager
+def serving(handler, certificate=None):
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         if certificate:
             context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
             context.load_cert_chain(*certificate)
@@ -257,7 +265,7 @@ def guarded_registry(authorization, failures=0, certificate=None):
             context.verify_mode = ssl.CERT_REQUIRED
             server.socket = context.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"{'https' if certificate else 'http'}://127.0.0.1:{server.server_port}", asked
+        yield f"{'https' if certificate else 'http'}://127.0.0.1:{server.server_port}"
         server.shutdown()
 
 
@@ -299,6 +307,37 @@ def test_a_registry_is_reached_over_tls_with_our_certificate(framed, expected, t
     with guarded_registry(None, certificate=(tmp_path / "cert", tmp_path / "key")) as (url, _):
         settings = [f"--set=registry.{key}={tmp_path / name}" for key, name in files.items()]
         assert replay(framed, "--schema-registry", url, *COLUMNS, *settings) == expected
+
+
+def test_a_schema_and_its_references_come_from_the_topics_own_context(topics, expected):
+    """As Confluent Cloud has it, after schema linking. The default context has another schema 7."""
+    topic = topics.fill(lambda event, _: PREFIX + bare_avro(event))
+    older = [{"name": "org.Person", "subject": "person", "version": 1}]
+    references = [older[0] | {"version": 2}, {"name": "org.Unused", "subject": "unused", "version": 1}]
+    answers = {
+        f"/schemas/ids/7?subject={topic.rsplit('/')[-1]}-value": {
+            "subject": ":.linked:calls-value",
+            "schema": json.dumps(avro_schema(False, "org.Person")),
+            "references": references,
+            "ruleSet": {"domainRules": [{"type": "ENCRYPT", "tags": ["PII"]}]},
+        },
+        "/subjects/:.linked:person/versions/2?deleted=true": {"schema": json.dumps(PERSON)},
+        "/subjects/:.linked:unused/versions/1?deleted=true": {"schema": '"int"', "references": older},
+    }
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200 if self.headers["target-sr-cluster"] == "lsrc-1" else 401)
+            self.end_headers()
+            self.wfile.write(json.dumps(answers.get(unquote(self.path), {"schema": '"int"'})).encode())
+
+    with serving(Handler) as url:
+        command = ["replay", topic, *WINDOW, *COLUMNS, "--schema-registry", url]
+        done = tiestream(*command, "--set", "registry.headers=target-sr-cluster=lsrc-1, Other=x")
+        assert done.stdout == expected
+        assert "a rule that encrypts" in done.stderr and "versions 2 and 1 of org.Person" in done.stderr
+        assert "registry.headers" in tiestream(*command, status=2).stderr
+        assert "NAME=VALUE" in tiestream(*command, "--set", "registry.headers=no name", status=2).stderr
 
 
 def varint(number):

@@ -9,7 +9,7 @@ import pyarrow
 
 from . import _native
 from ._replay import Results
-from ._values import Events, Moment, Tables, as_networkx, source, spelled, text
+from ._values import Events, Moment, Tables, as_networkx, is_missing, source, spelled, text
 
 if TYPE_CHECKING:
     import networkx
@@ -36,8 +36,8 @@ class Engine:
         graph: str | None = None,
     ) -> bool:
         """Takes one event. Returns False if it cannot count: it is a self-loop, or has left the window already."""
-        names = ["" if name is None else str(name) for name in (src, dst, item, graph)]
-        return self._stream.add(names, None if time is None else text(time), weight)
+        names = ["" if is_missing(name) else text(name) for name in (src, dst, item, graph)]
+        return self._stream.add(names, None if is_missing(time) else text(time), None if is_missing(weight) else weight)
 
     def extend(self, events: Events) -> int:
         """Takes a data frame or files, and returns how many events count."""

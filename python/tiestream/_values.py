@@ -5,7 +5,10 @@ from __future__ import annotations
 import contextlib
 import csv
 import datetime
+import math
+import numbers
 import os
+import re
 import sys
 import tempfile
 import warnings
@@ -49,12 +52,27 @@ def is_instance(value: object, module: str, name: str) -> bool:
     return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
 
 
+def is_missing(value: object) -> bool:
+    """None, NaN, and pandas' NA and NaT."""
+    pandas = sys.modules.get("pandas")
+    is_nan = isinstance(value, numbers.Real) and math.isnan(value)
+    return value is None or is_nan or (pandas is not None and (value is pandas.NA or value is pandas.NaT))
+
+
 def text(value: object) -> str:
-    if isinstance(value, bool):
+    """As the engine spells the same value in a column."""
+    if isinstance(value, bool) or is_instance(value, "numpy", "bool_"):
         return str(value).lower()
     if isinstance(value, datetime.timedelta):
         return f"{value // datetime.timedelta(milliseconds=1)}ms"
-    return value.isoformat() if isinstance(value, datetime.date) else str(value)
+    if isinstance(value, datetime.datetime) and value.tzinfo:
+        return value.astimezone(datetime.timezone.utc).isoformat().replace("+00:00", "Z")
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    spelling = str(value).encode(errors="backslashreplace").decode()
+    return re.sub(r"\.0*$", "", spelling) if isinstance(value, numbers.Number) else spelling
 
 
 def texts(value: object) -> list[str]:
@@ -65,22 +83,49 @@ def texts(value: object) -> list[str]:
     return [text(value)]
 
 
+def condition(field: str, values: object) -> str:
+    spellings = texts(values)
+    if any("," in spelling for spelling in spellings):
+        raise _native.OptionError(
+            f"where cannot compare {field} with a value that has a comma: filter the frame, or use jq"
+        )
+    return f"{field}={','.join(spellings)}"
+
+
+def rows_of(given: Any, name: str) -> Iterator[list[str]]:
+    """The rows for one of the FILES."""
+    is_single = len(FILES[name]) == 1
+    if is_instance(given, "pandas", "DataFrame"):
+        rows = given.itertuples(index=False)
+    elif is_instance(given, "polars", "DataFrame"):
+        rows = given.iter_rows()
+    elif isinstance(given, pyarrow.Table):
+        rows = zip(*(values.to_pylist() for values in given.columns), strict=True)
+    elif is_single:
+        rows = ([node] for node in given)
+    else:
+        rows = given.items() if isinstance(given, Mapping) or is_instance(given, "pandas", "Series") else given
+    for row in rows:
+        if isinstance(row, str) or not isinstance(row, Iterable):
+            raise _native.OptionError(f"{name} takes rows of {', '.join(FILES[name])}, and {row!r} is no row")
+        yield ["" if is_missing(cell) else text(cell) for cell in row]
+
+
 @contextlib.contextmanager
 def spelled(options: Mapping[str, Any]) -> Iterator[list[tuple[str, list[str]]]]:
     """The options as text, for the length of a call. The engine's warnings follow it."""
     given = {**options, **options.get("set", {})}
     given.pop("set", None)
     if isinstance(given.get("where"), Mapping):
-        given["where"] = [f"{field}={','.join(texts(values))}" for field, values in given["where"].items()]
+        given["where"] = [condition(field, values) for field, values in given["where"].items()]
     with contextlib.ExitStack() as stack:
         for name, header in FILES.items():
             rows = given.get(name)
             if rows is not None and not isinstance(rows, str | os.PathLike):
                 given[name] = Path(stack.enter_context(tempfile.TemporaryDirectory())) / name
-                rows = rows.items() if isinstance(rows, Mapping) else rows
                 with given[name].open("w", newline="", encoding="utf-8") as file:
                     writer = csv.writer(file, quoting=csv.QUOTE_ALL)
-                    writer.writerows([header, *([row] if len(header) == 1 else row for row in rows)])
+                    writer.writerows([header, *rows_of(rows, name)])
         try:
             yield [(name.rstrip("_"), texts(value)) for name, value in given.items() if value is not None]
         finally:
@@ -88,13 +133,44 @@ def spelled(options: Mapping[str, Any]) -> Iterator[list[tuple[str, list[str]]]]
                 warnings.warn(warning, InputWarning, stacklevel=5)
 
 
+def column_of_text(values: Iterable[object]) -> pyarrow.Array:
+    return pyarrow.array([None if is_missing(value) else text(value) for value in values], "string")
+
+
 def column(values: Any) -> pyarrow.Array:
+    if str(getattr(values, "dtype", "")).startswith("period"):
+        values = values.dt.to_timestamp()
     try:
-        return pyarrow.array(values, from_pandas=True)
-    except (pyarrow.ArrowException, OverflowError):
+        array = pyarrow.array(values, from_pandas=True)
+    except (pyarrow.ArrowException, OverflowError, TypeError, UnicodeError):
         # Ids are text anyway, so a mixture of numbers and words is no fault.
-        missing = values.isna() if hasattr(values, "isna") else [value is None for value in values]
-        return pyarrow.array([None if gap else text(value) for value, gap in zip(values, missing, strict=True)])
+        return column_of_text(values)
+    # Arrow takes the first value's type and zone for all.
+    if pyarrow.types.is_temporal(array.type) and getattr(values, "dtype", object) == object:
+        kinds = {(type(value), getattr(value, "tzinfo", None) is None) for value in values if not is_missing(value)}
+        if len(kinds) > 1:
+            return column_of_text(values)
+    return array
+
+
+def from_polars(frame: Any) -> Any:
+    """Polars exports an object as its address, and has types that Arrow lacks."""
+    for name, kind in frame.schema.items():
+        if str(kind) == "Object":
+            frame = frame.with_columns(sys.modules["polars"].Series(name, column_of_text(frame[name])))
+        elif str(kind) in ("Int128", "UInt128"):
+            frame = frame.with_columns(frame[name].cast(str))
+    return frame
+
+
+def validated(table: pyarrow.Table) -> pyarrow.Table:
+    """Arrow's C interface checks nothing, and the engine trusts that text is UTF-8 and that offsets fit."""
+    for name, values in zip(table.column_names, table.columns, strict=True):
+        try:
+            values.validate(full=True)
+        except pyarrow.ArrowInvalid as error:
+            raise _native.InputError(f"the column {name} is not valid Arrow ({error}): mend it, or drop it") from None
+    return table
 
 
 def from_networkx(graph: networkx.Graph[Any]) -> tuple[pyarrow.Table, dict[str, Any]]:
@@ -120,11 +196,13 @@ def source(events: Any) -> tuple[pyarrow.Table | list[str], dict[str, Any]]:
         is_indexed = any(events.index.names) or is_instance(events.index, "pandas", "DatetimeIndex")
         frame = events.reset_index(allow_duplicates=True) if is_indexed else events
         names = [str(name) for name in frame.columns]
-        return pyarrow.Table.from_arrays([column(values) for _, values in frame.items()], names), {}
+        return validated(pyarrow.Table.from_arrays([column(values) for _, values in frame.items()], names)), {}
     if is_instance(events, "polars", "LazyFrame"):
         events = events.collect()
+    if is_instance(events, "polars", "DataFrame"):
+        events = from_polars(events)
     if hasattr(events, "__arrow_c_stream__"):
-        return pyarrow.RecordBatchReader.from_stream(events).read_all(), {}
+        return validated(pyarrow.RecordBatchReader.from_stream(events).read_all()), {}
     if (
         isinstance(events, Iterable)
         and (paths := list(events))

@@ -180,3 +180,10 @@ fn a_program_settles_no_unclear_time_and_avro_may_have_javas_names() {
         r#"{"type":"record","name":"A","fields":[{"name":"größe","type":{"type":"enum","name":"B","symbols":["é"]}}]}"#;
     Scratch::new().with("a.avsc", schema).run("check-config --schema a.avsc").ok();
 }
+
+#[test]
+fn a_condition_ignores_case_where_ids_do() {
+    let text = "src,dst,time\nNoReply,ann,1\nÄRGER,ann,2\nbob,ann,3\n";
+    let edges = |flags| ties(&format!("--where src!=noreply,Ärger {flags}"), text).fields("window", "edges");
+    assert_eq!([edges(""), edges("--fold-ids")], [["3"], ["1"]]);
+}

@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::values::{Result, Values};
-use crate::app::connector::{Credentials, HttpClient, RegistrySettings, TlsFiles, TokenSource, parse_url};
+use crate::app::connector::{
+    Credentials, HttpClient, RegistrySettings, TlsFiles, TokenSource, parse_header, parse_url,
+};
 use crate::app::format::{ColumnSpec, Condition, MAX_CONDITIONS, Program, Schema};
 use crate::app::system::failure::UsageError;
 use crate::support::text::quoted;
@@ -18,7 +20,11 @@ pub(super) fn conditions(values: &Values) -> Result<Vec<Condition>> {
         return Err(UsageError(format!("--where is given over {MAX_CONDITIONS} times: use --jq")));
     }
     let parse = |text: &String| text.parse().map_err(|cure| UsageError(format!("--where {}: {cure}", quoted(text))));
-    texts.iter().map(parse).collect()
+    let mut conditions: Vec<Condition> = texts.iter().map(parse).collect::<Result<_>>()?;
+    if values.switch("input.fold_ids")? {
+        conditions.iter_mut().for_each(Condition::ignore_case);
+    }
+    Ok(conditions)
 }
 
 pub(super) fn program(values: &Values) -> Result<Option<Arc<Program>>> {
@@ -71,5 +77,6 @@ pub(super) fn registry(values: &Values) -> Result<Option<RegistrySettings>> {
         _ => return Err(UsageError("registry.cert_file and registry.key_file go together: set both".into())),
     };
     let http = HttpClient::new(&TlsFiles { authority: path("registry.ca_file"), identity })?;
-    Ok(Some(RegistrySettings { urls, credentials, http }))
+    let headers = values.read("registry.headers", |text| text.split(',').map(parse_header).collect())?;
+    Ok(Some(RegistrySettings { urls, credentials, headers: headers.unwrap_or_default(), http }))
 }

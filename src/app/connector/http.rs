@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use base64::Engine as _;
+use ureq::http::{HeaderName, HeaderValue};
 #[cfg(feature = "program")]
 use ureq::tls::{Certificate, ClientCert, PemItem, PrivateKey, RootCerts, TlsConfig, TlsProvider, parse_pem};
 
@@ -41,6 +42,15 @@ pub(crate) fn parse_url(text: &str) -> Result<String, &'static str> {
         (Some("http" | "https"), Some(_)) => Ok(text.trim().trim_end_matches('/').into()),
         _ => Err("write an address that starts with http:// or https://"),
     }
+}
+
+/// Reads `Name=value`.
+pub(crate) fn parse_header(text: &str) -> Result<(String, String), &'static str> {
+    let parts = text.split_once('=').map(|(name, value)| (name.trim(), value.trim()));
+    let is_valid =
+        |&(name, value): &(&str, &str)| HeaderName::try_from(name).is_ok() && HeaderValue::try_from(value).is_ok();
+    let (name, value) = parts.filter(is_valid).ok_or("write NAME=VALUE, with commas between several")?;
+    Ok((name.into(), value.into()))
 }
 
 pub(super) fn basic_authorization(user: &str, password: &str) -> String {
@@ -81,12 +91,8 @@ impl HttpClient {
         Ok(HttpClient(config.timeout_global(Some(TIMEOUT)).tls_config(tls.build()).build().into()))
     }
 
-    pub(super) fn get(&self, url: &str, accept: &str, authorization: Option<&str>) -> Result<Reply> {
-        let mut request = self.0.get(url).header("Accept", accept);
-        if let Some(authorization) = authorization {
-            request = request.header("Authorization", authorization);
-        }
-        reply(request.call())
+    pub(super) fn get(&self, url: &str, headers: &[(&str, &str)]) -> Result<Reply> {
+        reply(headers.iter().fold(self.0.get(url), |request, &(name, value)| request.header(name, value)).call())
     }
 
     pub(super) fn post_form(&self, url: &str, authorization: &str, form: &[(&str, &str)]) -> Result<Reply> {

@@ -34,7 +34,7 @@ pub(crate) use file::identity::FileId;
 pub(crate) use file::sink::check_folder;
 pub(crate) use file::source::EventFile;
 pub(crate) use file::tables::{Gathered, TableOutput, TablePlace};
-pub(crate) use http::{HttpClient, TlsFiles, parse_url};
+pub(crate) use http::{HttpClient, TlsFiles, parse_header, parse_url};
 pub(crate) use kafka::{KafkaSettings, is_secret};
 #[cfg(feature = "program")]
 pub(crate) use kafka::{

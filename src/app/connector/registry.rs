@@ -1,6 +1,6 @@
 //! A client of a schema registry that speaks Confluent's protocol.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, bail};
@@ -9,7 +9,7 @@ use serde::Deserialize;
 use super::http::{HttpClient, basic_authorization};
 use super::retry::RetryPolicy;
 use super::tokens::{Token, TokenSource};
-use crate::app::format::{RegisteredSchema, Registry, SchemaId};
+use crate::app::format::{RegisteredSchema, Registry, SchemaId, Subject};
 use crate::app::system::clock;
 use crate::app::system::failure::UsageError;
 use crate::support::stop::Stop;
@@ -38,6 +38,8 @@ pub(crate) struct RegistrySettings {
     /// The instances of one registry, which are tried in turn.
     pub urls: Vec<String>,
     pub credentials: Credentials,
+    /// Further headers of each request.
+    pub headers: Vec<(String, String)>,
     pub http: HttpClient,
 }
 
@@ -57,6 +59,30 @@ struct Answer {
     schema: String,
     schema_type: Option<String>,
     references: Option<Vec<Reference>>,
+    subject: Option<String>,
+    #[serde(default)]
+    rule_set: serde_json::Value,
+}
+
+impl Answer {
+    /// Its references, last first. One that names no context is in this schema's, which is spelled `:.name:subject`.
+    fn take_references(&mut self) -> impl Iterator<Item = Reference> {
+        let context = self.subject.as_ref().and_then(|subject| subject.strip_prefix(":.")?.split_once(':'));
+        let context = context.map_or(String::new(), |(name, _)| format!(":.{name}:"));
+        let mut references = self.references.take().unwrap_or_default();
+        references.truncate(MAX_REFERENCES);
+        for reference in references.iter_mut().filter(|reference| !reference.subject.starts_with(":.")) {
+            reference.subject.insert_str(0, &context);
+        }
+        references.into_iter().rev()
+    }
+
+    /// Whether Confluent's clients encrypt fields of such messages, or the whole.
+    fn is_encrypted(&self) -> bool {
+        let rules = ["domainRules", "encodingRules"].map(|kind| self.rule_set[kind].as_array());
+        let encrypts = |rule: &serde_json::Value| rule["type"].as_str().is_some_and(|kind| kind.starts_with("ENCRYPT"));
+        rules.into_iter().flatten().flatten().any(|rule| encrypts(rule) && rule["disabled"] != true)
+    }
 }
 
 #[derive(Deserialize)]
@@ -98,7 +124,10 @@ impl Client {
     fn ask_once(&mut self, path: &str) -> Result<Option<Answer>> {
         let authorization = self.authorization()?;
         let url = &self.settings.urls[self.instance % self.settings.urls.len()];
-        let reply = self.settings.http.get(&format!("{url}{path}"), ACCEPT, authorization.as_deref());
+        let mut headers = vec![("Accept", ACCEPT)];
+        headers.extend(authorization.as_deref().map(|value| ("Authorization", value)));
+        headers.extend(self.settings.headers.iter().map(|(name, value)| (&**name, &**value)));
+        let reply = self.settings.http.get(&format!("{url}{path}"), &headers);
         let reply = reply.with_context(|| format!("cannot reach the schema registry at {url}"))?;
         let said = reply.body["message"].as_str().map_or(String::new(), |said| format!(", {}", quoted(said)));
         let refusal =
@@ -106,7 +135,9 @@ impl Client {
         let cause = match reply.status {
             404 if reply.body["error_code"].as_u64().is_some_and(|code| NOT_FOUND.contains(&code)) => return Ok(None),
             408 | 429 | 500.. => bail!(refusal("it may be starting, or overloaded")),
-            401 | 403 => refusal("check registry.username and registry.password, or registry.token"),
+            401 | 403 => {
+                refusal("check registry.username and registry.password, or registry.token and registry.headers")
+            }
             200 if let Ok(answer) = Answer::deserialize(&reply.body) => return Ok(Some(answer)),
             _ => refusal("check that the address is that of Confluent's API"),
         };
@@ -123,9 +154,11 @@ impl Client {
         })
     }
 
-    /// A reference that is gone is left out, and the schema then fails to be read, with that name.
-    fn gather(&mut self, mut wanted: Vec<Reference>) -> Result<Vec<(String, String)>> {
-        let mut seen = BTreeSet::new();
+    /// Goes depth first and in the order listed, and the first of a name counts, as in Confluent's Java client. A
+    /// reference that is gone is left out, and the schema then fails to be read, with that name.
+    fn gather(&mut self, answer: &mut Answer) -> Result<Vec<(String, String)>> {
+        let mut wanted: Vec<Reference> = answer.take_references().collect();
+        let mut seen = BTreeMap::new();
         let mut found = Vec::new();
         let mut size = 0;
         while let Some(Reference { name, subject, version }) = wanted.pop() {
@@ -133,13 +166,24 @@ impl Client {
                 tracing::warn!("a schema refers to too much: {} and the rest are left out", printable(&name));
                 break;
             }
+            if let Some(&first) = seen.get(&name) {
+                if first != version {
+                    tracing::warn!(
+                        "a schema refers to versions {first} and {version} of {}, and clients differ on which counts: \
+                         taking {first}, as Java does",
+                        printable(&name)
+                    );
+                }
+                continue;
+            }
+            seen.insert(name.clone(), version);
             // A version that has been deleted softly still serves the messages that were written with it.
-            if seen.insert(name.clone())
-                && let Some(answer) =
-                    self.ask(&format!("/subjects/{}/versions/{version}?deleted=true", escaped(&subject)))?
+            if let Some(mut answer) =
+                self.ask(&format!("/subjects/{}/versions/{version}?deleted=true", escaped(&subject)))?
             {
                 size += answer.schema.len();
-                wanted.extend(answer.references.into_iter().flatten().take(MAX_REFERENCES));
+                answer.subject = Some(subject);
+                wanted.extend(answer.take_references());
                 found.push((name, answer.schema));
             }
         }
@@ -148,24 +192,30 @@ impl Client {
 }
 
 impl Registry for Client {
-    fn fetch(&mut self, id: SchemaId) -> Result<Option<RegisteredSchema>> {
+    fn fetch(&mut self, id: SchemaId, subject: Subject) -> Result<Option<RegisteredSchema>> {
         let path = match id {
-            SchemaId::Number(_) => format!("/schemas/ids/{id}"),
+            SchemaId::Number(_) => format!("/schemas/ids/{id}?subject={}", escaped(&subject.to_string())),
             SchemaId::Guid(_) => format!("/schemas/guids/{id}"),
         };
         if self.unknown.get(&path).is_some_and(|asked| asked.elapsed() < UNKNOWN_FOR) {
             return Ok(None);
         }
-        let Some(Answer { schema, schema_type, references }) = self.ask(&path)? else {
+        let Some(mut answer) = self.ask(&path)? else {
             if self.unknown.len() == MAX_UNKNOWN {
                 self.unknown.clear();
             }
             self.unknown.insert(path, Instant::now());
             return Ok(None);
         };
-        let kind = schema_type.unwrap_or_else(|| "AVRO".into());
+        if answer.is_encrypted() {
+            tracing::warn!(
+                "schema {id} has a rule that encrypts, and nothing is decrypted here: an encrypted id is a new node in \
+                 each message, so check with `tiestream inspect` that the ids are plain"
+            );
+        }
+        let kind = answer.schema_type.take().unwrap_or_else(|| "AVRO".into());
         // JSON is read without its schema.
-        let references = self.gather(references.filter(|_| kind != "JSON").unwrap_or_default())?;
-        Ok(Some(RegisteredSchema { kind, text: schema, references }))
+        let references = if kind == "JSON" { Vec::new() } else { self.gather(&mut answer)? };
+        Ok(Some(RegisteredSchema { kind, text: answer.schema, references }))
     }
 }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use base64::Engine as _;
 
-use super::datum::Datum;
+use super::datum::{Datum, DeclaredTime};
 use super::fields::{Members, Value, ValueKind, member};
 use super::time::TimeType;
 use crate::model::event::Skip;
@@ -49,14 +49,19 @@ pub(super) fn variable_decimal<'a, V: Value<'a>>(object: &Members<'a, V>) -> Opt
     Some(number.text().ok()?.into_owned())
 }
 
-/// How a number of the type with this name in Kafka Connect counts time. Debezium's own have no zone.
-pub(super) fn time_type(name: &str) -> Option<TimeType> {
+/// The meaning of the type with this name in Kafka Connect, if it is a time. Debezium's own have no zone.
+pub(super) fn declared_time(name: &str) -> Option<DeclaredTime> {
+    use DeclaredTime::{Instant, Length, OfDay};
     Some(match name {
-        "org.apache.kafka.connect.data.Timestamp" => TimeType::MILLIS,
-        "io.debezium.time.Timestamp" => TimeType::MILLIS.local(),
-        "io.debezium.time.MicroTimestamp" => TimeType::MICROS.local(),
-        "io.debezium.time.NanoTimestamp" => TimeType::NANOS.local(),
-        "org.apache.kafka.connect.data.Date" | "io.debezium.time.Date" => TimeType::DAYS,
+        "org.apache.kafka.connect.data.Timestamp" => Instant(TimeType::MILLIS),
+        "io.debezium.time.Timestamp" => Instant(TimeType::MILLIS.local()),
+        "io.debezium.time.MicroTimestamp" => Instant(TimeType::MICROS.local()),
+        "io.debezium.time.NanoTimestamp" => Instant(TimeType::NANOS.local()),
+        "org.apache.kafka.connect.data.Date" | "io.debezium.time.Date" => Instant(TimeType::DAYS),
+        "org.apache.kafka.connect.data.Time" | "io.debezium.time.Time" => OfDay(TimeType::MILLIS),
+        "io.debezium.time.MicroTime" => OfDay(TimeType::MICROS),
+        "io.debezium.time.NanoTime" => OfDay(TimeType::NANOS),
+        "io.debezium.time.MicroDuration" => Length(TimeType::MICROS),
         _ => return None,
     })
 }
@@ -66,7 +71,7 @@ pub(super) fn time_type(name: &str) -> Option<TimeType> {
 pub(super) struct DeclaredTimes {
     /// The last schema, which the next is likely to repeat.
     schema: String,
-    fields: Vec<(String, TimeType)>,
+    fields: Vec<(String, DeclaredTime)>,
     /// Whether it is that of the record in hand.
     pub applies: bool,
 }
@@ -88,7 +93,7 @@ impl DeclaredTimes {
 
     fn collect(&mut self, schema: &serde_json::Value) {
         for field in schema["fields"].as_array().into_iter().flatten() {
-            match (field["field"].as_str(), field["name"].as_str().and_then(time_type)) {
+            match (field["field"].as_str(), field["name"].as_str().and_then(declared_time)) {
                 (Some(name), Some(kind)) => self.fields.push((name.into(), kind)),
                 _ => self.collect(field),
             }
@@ -113,7 +118,7 @@ impl DeclaredTimes {
     pub fn apply(&self, field: &str, text: &mut Cow<str>) {
         let declared = self.fields.iter().find(|(name, _)| self.applies && name.eq_ignore_ascii_case(field));
         if let Some(((_, kind), count)) = declared.zip(text.parse().ok()) {
-            *text = kind.spell(count).into();
+            *text = kind.datum(count).text().unwrap_or_default().into_owned().into();
         }
     }
 }

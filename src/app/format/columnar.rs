@@ -1,18 +1,46 @@
-//! Which columns of a Parquet or Arrow table are read.
+//! What Parquet and Arrow tables share: which columns are read, and the short way for plain rows.
 
+use arrow_schema::{DataType, Field};
 use strum::VariantArray;
 
+use crate::app::format::batch::{Batch, Place};
 use crate::app::format::changes::MARKS;
-use crate::app::format::detect::columns::{MoreDst, Role, resolve};
-use crate::app::format::detect::time_field::{Evidence, guess_time_field};
+use crate::app::format::detect::columns::{Columns, MoreDst, Role, resolve};
+use crate::app::format::detect::time_field::{Evidence, guess_time_field, names_a_clock};
 use crate::app::format::objects::ObjectReader;
+use crate::app::format::row::RowReader;
+use crate::app::format::time::TimeParser;
 use crate::app::format::{Condition, DecodeOptions, TimeNeed, Undecidable};
+use crate::model::time::Time;
 use crate::support::text::{printable, quoted};
 
-/// Takes each column's name, and whether it holds timestamps. Returns a reader for the rows, and the columns that it
+/// As much of a column's type as bears on which is the time.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum ColumnType {
+    Instant,
+    Number,
+    Duration,
+    /// Of pandas: a count of days, months or any other unit, which passes for a number.
+    Period,
+    Other,
+}
+
+impl ColumnType {
+    pub fn of(field: &Field) -> ColumnType {
+        match field.data_type() {
+            _ if field.extension_type_name() == Some("pandas.period") => ColumnType::Period,
+            DataType::Timestamp(..) | DataType::Date32 | DataType::Date64 => ColumnType::Instant,
+            DataType::Duration(_) => ColumnType::Duration,
+            kind if kind.is_numeric() => ColumnType::Number,
+            _ => ColumnType::Other,
+        }
+    }
+}
+
+/// Takes each column's name and type. Returns a reader for the rows, and the columns that it
 /// needs, in order.
 pub(super) fn choose_columns(
-    columns: &[(&str, bool)],
+    columns: &[(&str, ColumnType)],
     options: &DecodeOptions,
 ) -> Result<(ObjectReader, Vec<usize>), Undecidable> {
     let names: Vec<&str> = columns.iter().map(|&(name, _)| name).collect();
@@ -31,7 +59,8 @@ pub(super) fn choose_columns(
     let mut found = resolve(&names, Some(&given)).map_err(Undecidable)?;
     if found[Role::Time].is_none() && given[Role::Time].is_none() {
         given[Role::Time] =
-            guess_time_field(&mut found, &names, |at| Evidence::Declared(columns[at].1)).map(|at| names[at].into());
+            guess_time_field(&mut found, &names, |at| Evidence::Declared(columns[at].1 == ColumnType::Instant))
+                .map(|at| names[at].into());
     }
     let is_missing = |role: Role| found[role].is_none() && !options.supplied[role];
     let is_lost = |&role: &Role| is_missing(role) && given[role].as_ref().is_some_and(|name| !name.is_empty());
@@ -44,13 +73,67 @@ pub(super) fn choose_columns(
             "the columns are {names}: say which is which with --columns src=NAME,dst=NAME,time=NAME"
         )));
     };
+    let is_date = |name: &str| name.eq_ignore_ascii_case("date");
+    let time = found[Role::Time].map(|at| (quoted(names[at]), columns[at].1));
+    match &time {
+        Some((name, ColumnType::Period)) => {
+            return Err(Undecidable(format!(
+                "the column {name} holds pandas periods, which are no times: convert it with .dt.to_timestamp()"
+            )));
+        }
+        Some((name, ColumnType::Duration)) if given[Role::Time].is_none() && names.iter().any(|name| is_date(name)) => {
+            return Err(Undecidable(format!(
+                "the column {name} holds lengths of time, beside a date: add the two up, or pass --columns time=date"
+            )));
+        }
+        _ => {}
+    }
+    // A column more can take a Parquet file off the short way, so the date is read only if the time may lack one.
+    let may_lack_date = matches!(time, Some((_, ColumnType::Other)));
+    let may_lack_clock = found[Role::Time].is_some_and(|at| is_date(names[at]));
     // With no ends, the values of all columns are wanted to find them by. Positions count all columns too.
     let needs_all = !has_ends || options.more_dst.iter().any(|more| matches!(more, MoreDst::At(_)));
     let is_wanted = |at: &usize| {
         let is_noted = MARKS.contains(&names[*at]) || names[*at].eq_ignore_ascii_case("cc");
-        needs_all || found.role_at(*at).is_some() || tested.contains(at) || more.contains(at) || is_noted
+        let completes_time = (may_lack_date && is_date(names[*at])) || (may_lack_clock && names_a_clock(names[*at]));
+        needs_all
+            || completes_time
+            || found.role_at(*at).is_some()
+            || tested.contains(at)
+            || more.contains(at)
+            || is_noted
     };
     Ok((ObjectReader::new(Some(given), options), (0..names.len()).filter(is_wanted).collect()))
+}
+
+/// A column's cells, where they can be taken as they lie. `None` sends a row the long way.
+pub(super) trait PlainCells {
+    /// An id that needs no care. If it is a number and there is no room for `digits`, any other stands for it.
+    fn id<'a>(&'a self, row: usize, digits: Option<&'a mut itoa::Buffer>) -> Option<&'a str>;
+
+    fn time(&self, row: usize, times: &TimeParser) -> Option<Time>;
+
+    /// Whether, as a weight that is not used, it deserves no warning.
+    fn is_harmless(&self, row: usize) -> bool;
+}
+
+/// Adds a row the short way, if it is a plain contact. `roles` must have no item, graph or clock.
+#[inline(always)]
+pub(super) fn push_contact(
+    columns: &[impl PlainCells],
+    row: usize,
+    roles: &Columns,
+    place: Place,
+    rows: &RowReader,
+    batch: &mut Batch,
+) -> Option<()> {
+    let column = |role| columns.get(roles[role]?);
+    let [one, other] = &mut [itoa::Buffer::new(); 2];
+    let src = column(Role::Src)?.id(row, (!rows.only_checks).then_some(one))?;
+    let dst = column(Role::Dst)?.id(row, (!rows.only_checks).then_some(other))?;
+    let time = column(Role::Time)?.time(row, &rows.times)?;
+    let is_plain = column(Role::Weight).is_none_or(|weight| weight.is_harmless(row));
+    (is_plain && rows.push_contact(src, dst, time, place, batch)).then_some(())
 }
 
 /// Passes each row of a small Parquet file to `take`.

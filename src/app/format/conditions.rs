@@ -18,6 +18,8 @@ pub(crate) struct Condition {
     /// Sorted.
     values: Vec<String>,
     is_negated: bool,
+    /// Whether case is ignored. The values are then in lower case.
+    folds: bool,
     /// Every copy shares it, so that it is reported once.
     near_miss: Arc<NearMiss>,
 }
@@ -30,10 +32,17 @@ struct NearMiss {
 }
 
 impl Condition {
+    pub fn ignore_case(&mut self) {
+        self.folds = true;
+        self.values = self.values.iter().map(|value| value.to_lowercase()).collect();
+        self.values.sort();
+    }
+
     /// For text that is known to be ASCII.
     #[inline]
     pub fn accepts_ascii(&self, text: &str) -> bool {
-        let is_listed = self.values.iter().any(|value| value == text);
+        let is_listed =
+            self.values.iter().any(|value| if self.folds { value.eq_ignore_ascii_case(text) } else { value == text });
         if !is_listed {
             self.note_near_miss(text);
         }
@@ -45,7 +54,7 @@ impl Condition {
         let gist = text.trim_ascii();
         let gist = gist.strip_suffix('.').unwrap_or(gist);
         if let Some(value) = self.values.iter().find(|value| value.eq_ignore_ascii_case(gist)) {
-            let cure = "if they are one, list both, or use --jq";
+            let cure = "if they are one, list both, or pass --fold-ids to ignore case";
             self.near_miss
                 .warning
                 .get_or_init(|| format!("for --where, {} is not {}; {cure}", quoted(text), quoted(value)));
@@ -59,7 +68,11 @@ impl Condition {
 
     #[inline]
     pub fn accepts(&self, text: &str) -> bool {
-        if text.is_ascii() { self.accepts_ascii(text) } else { self.accepts_ascii(&compose(text)) }
+        match (text.is_ascii(), self.folds) {
+            (true, _) => self.accepts_ascii(text),
+            (false, true) => self.accepts_ascii(&compose(text).to_lowercase()),
+            (false, false) => self.accepts_ascii(&compose(text)),
+        }
     }
 
     /// A list has a value if any of its elements does.
@@ -81,7 +94,13 @@ impl FromStr for Condition {
         }
         let mut values: Vec<String> = values.split(',').map(|value| compose(value.trim()).into()).collect();
         values.sort();
-        Ok(Condition { field: name.into(), values, is_negated: field.ends_with('!'), near_miss: Arc::default() })
+        Ok(Condition {
+            field: name.into(),
+            values,
+            is_negated: field.ends_with('!'),
+            folds: false,
+            near_miss: Arc::default(),
+        })
     }
 }
 

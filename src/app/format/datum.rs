@@ -14,6 +14,8 @@ const MAX_DEPTH: usize = 64;
 /// A few bytes can stand for any number of values, each with a long name. So the decoded size has a bound of its own.
 const MAX_SIZE: usize = 64 << 20;
 const VALUE_SIZE: usize = 64;
+/// Of a decimal: its bytes, and its scale. Spelling it takes time by the square of that.
+const MAX_DECIMAL: usize = 128;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(super) enum Datum<'a> {
@@ -29,6 +31,26 @@ pub(super) enum Datum<'a> {
     Time(i64, TimeType),
     List(Vec<Datum<'a>>),
     Object(Vec<(Cow<'a, str>, Datum<'a>)>),
+}
+
+/// What a schema says that a whole number counts.
+#[derive(Clone, Copy)]
+pub(super) enum DeclaredTime {
+    Instant(TimeType),
+    /// Since midnight.
+    OfDay(TimeType),
+    /// It is read as seconds.
+    Length(TimeType),
+}
+
+impl DeclaredTime {
+    pub fn datum(self, count: i64) -> Datum<'static> {
+        match self {
+            DeclaredTime::Instant(kind) => Datum::Time(count, kind),
+            DeclaredTime::OfDay(kind) => Datum::time_of_day(count, kind),
+            DeclaredTime::Length(kind) => Datum::Double(kind.seconds(count)),
+        }
+    }
 }
 
 /// What the decoding of one message may still use.
@@ -94,6 +116,24 @@ pub(super) fn spell_float(number: &impl Serialize) -> String {
     if text == "null" { String::new() } else { text.strip_suffix(".0").unwrap_or(&text).into() }
 }
 
+/// The digits of the size of a big-endian number in two's complement.
+fn decimal_digits(bytes: &[u8], is_negative: bool) -> String {
+    const GROUP: u64 = 1_000_000_000_000_000;
+    // Groups of 15 digits, the lowest first.
+    let mut groups = vec![0];
+    let mut multiply_and_add = |factor: u64, mut carry: u64| {
+        for group in &mut groups {
+            let sum = *group * factor + carry;
+            (*group, carry) = (sum % GROUP, sum / GROUP);
+        }
+        groups.extend((carry > 0).then_some(carry));
+    };
+    bytes.iter().for_each(|&byte| multiply_and_add(256, if is_negative { !byte } else { byte }.into()));
+    multiply_and_add(1, is_negative.into());
+    let highest = groups.pop().unwrap_or(0).to_string();
+    groups.iter().rev().fold(highest, |digits, group| format!("{digits}{group:015}"))
+}
+
 impl<'a> Datum<'a> {
     pub fn float(number: f32) -> Datum<'a> {
         if number.is_finite() { Datum::Number(spell_float(&number)) } else { Datum::Null }
@@ -104,30 +144,37 @@ impl<'a> Datum<'a> {
         on_first_day.strip_prefix("1970-01-01T").map_or(Datum::Int(count), |clock| Datum::Text(clock.to_owned().into()))
     }
 
-    /// A big-endian whole number in two's complement, over ten to the `scale`. One of over 128 bits stays bytes.
-    pub fn decimal(bytes: &'a [u8], scale: usize) -> Datum<'a> {
-        if bytes.len() > 16 || scale > 100 {
-            return Datum::Bytes(bytes);
+    /// A big-endian whole number in two's complement, over ten to the `scale`. One that no database holds is no text,
+    /// so that it cannot pass for an id or a weight.
+    pub fn decimal(bytes: &[u8], scale: i64) -> Datum<'a> {
+        if bytes.len() > MAX_DECIMAL || scale.unsigned_abs() > MAX_DECIMAL as u64 {
+            return Datum::Object(vec![("decimal".into(), Datum::Text("too long".into()))]);
         }
-        let sign = bytes.first().map_or(0, |&first| i128::from(first as i8 >> 7));
-        let whole = bytes.iter().fold(sign, |whole, &byte| whole << 8 | i128::from(byte));
-        let digits = format!("{:0width$}", whole.unsigned_abs(), width = scale + 1);
-        let (before, after) = digits.split_at(digits.len() - scale);
-        Datum::Number(format!(
-            "{}{before}{}{after}",
-            if whole < 0 { "-" } else { "" },
-            if scale > 0 { "." } else { "" }
-        ))
+        let is_negative = bytes.first().is_some_and(|&first| first >= 0x80);
+        let mut digits = decimal_digits(bytes, is_negative);
+        let places = scale.max(0) as usize;
+        if scale < 0 && digits != "0" {
+            digits += &"0".repeat(scale.unsigned_abs() as usize);
+        }
+        let digits = format!("{digits:0>width$}", width = places + 1);
+        let (before, after) = digits.split_at(digits.len() - places);
+        Datum::of_decimal_text(format!("{}{before}.{after}", if is_negative { "-" } else { "" }))
+    }
+
+    /// A whole number loses its fraction, so that the id 7 is the same in a decimal column as in any other.
+    pub fn of_decimal_text(text: String) -> Datum<'a> {
+        Datum::Number(match text.split_once('.') {
+            Some((whole, fraction)) if fraction.bytes().all(|digit| digit == b'0') => whole.into(),
+            _ => text,
+        })
     }
 
     /// Debezium's number of no fixed scale is that number.
     #[inline]
     pub fn record(members: Vec<(Cow<'a, str>, Datum<'a>)>) -> Datum<'a> {
         match &members[..] {
-            [(first, Datum::Int(scale @ 0..)), (second, Datum::Bytes(digits))]
-                if first == "scale" && second == "value" =>
-            {
-                Datum::decimal(digits, *scale as usize)
+            [(first, Datum::Int(scale)), (second, Datum::Bytes(digits))] if first == "scale" && second == "value" => {
+                Datum::decimal(digits, *scale)
             }
             _ => Datum::Object(members),
         }

@@ -77,7 +77,7 @@ pub(crate) use ids::survey::Lists;
 pub(crate) use ids::{IdRules, LazyLists, Split};
 pub(crate) use jq::Program;
 pub(crate) use json::write::write_json;
-pub(crate) use message::{Message, MessageDecoder, RegisteredSchema, Registry, Schema, SchemaId};
+pub(crate) use message::{Message, MessageDecoder, RegisteredSchema, Registry, Schema, SchemaId, Subject};
 pub(crate) use reader::{PIECE, Reader, TextReader, Verbosity};
 pub(crate) use row::compose;
 pub(crate) use slice::{Magic, Slice};

@@ -16,7 +16,7 @@ use super::conditions::Condition;
 use super::detect::columns::{Columns, MoreDst, Role, Roles, resolve, unread_copies};
 use super::detect::guess::{Kind, kind_of};
 use super::detect::sample::FieldSample;
-use super::detect::time_field::{Evidence, guess_time_field, hints_at_time};
+use super::detect::time_field::{Evidence, guess_time_field, hints_at_time, names_a_clock};
 use super::fields::{
     ENVELOPES, MAX_DEPTH, Members, Value, ValueKind, descend, first_object, member, text_of, too_deep, values_at,
 };
@@ -408,10 +408,16 @@ impl ObjectReader {
             rows.warnings.raise(Warning::MissingField, place.position);
         }
         let is_clock = |at: usize| take_clock(&value(at)).is_some();
+        let is_day = |at: usize| kind_of(&value(at), &rows.times) == Kind::Date && !value(at).contains(':');
         if let Some(date) = names.iter().position(|name| name.eq_ignore_ascii_case("date"))
             && columns[Role::Time].is_some_and(is_clock)
         {
             columns[Role::Clock] = columns[Role::Time].replace(date);
+        } else if given(Role::Time).is_none()
+            && columns[Role::Clock].is_none()
+            && columns[Role::Time].is_some_and(is_day)
+        {
+            columns[Role::Clock] = (0..names.len()).find(|&at| names_a_clock(names[at]) && is_clock(at));
         }
         let mut paths = Roles::<String>::default();
         for &role in Role::VARIANTS {

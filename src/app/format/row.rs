@@ -230,7 +230,7 @@ impl RowReader {
         let Some(src) = src.filter(|_| dst.is_some() || item.is_some()) else {
             let missing = if src.is_none() { "src" } else { "dst" };
             return Err(Fault::malformed(format!(
-                "there is no {missing}: fill it in, or name its field with --columns"
+                "there is no {missing}: fill it in, name its field with --columns, or leave such rows out with --where 'FIELD!='"
             )));
         };
         for name in [src, dst.unwrap_or(""), item.unwrap_or(""), graph] {
@@ -242,7 +242,11 @@ impl RowReader {
             ("" | "-", _) if self.time != TimeNeed::Required => Ok(None),
             ("", _) => Err("there is no time: fill it in, or name its field with --columns".into()),
             (time, "") => self.times.parse(time, self.decimal).map(Some),
-            (date, clock) => self.times.parse(&format!("{date} {clock}"), self.decimal).map(Some),
+            (date, clock) => {
+                // pandas keeps a date as its midnight.
+                let date = date.strip_suffix("T00:00:00").or(date.strip_suffix(" 00:00:00")).unwrap_or(date);
+                self.times.parse(&format!("{date} {clock}"), self.decimal).map(Some)
+            }
         };
         let time = time.map_err(|cause| Fault::new(Skip::BadTime, cause))?;
         let weight = if self.weighted && !is_null(fields[Role::Weight]) {

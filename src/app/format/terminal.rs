@@ -144,6 +144,10 @@ impl Tables {
 
 /// Keeps the details of each tier's first members, and lists the others several to a row.
 fn shorten_teams(rows: &mut Vec<Cells>) {
+    let has_member = |row: &Cells| row.get(1).is_some_and(|(_, node)| node.is_string());
+    if rows.iter().any(has_member) {
+        rows.retain(has_member);
+    }
     let mut shorter = Vec::new();
     // The first cell is the radius, and the second the node.
     for tier in rows.chunk_by(|a, b| a.first() == b.first()).rev() {

@@ -4,7 +4,7 @@ use std::sync::{Arc, LazyLock};
 
 use crate::app::format::{
     Batch, DecodeOptions, Message, MessageDecoder, Place, Program, RegisteredSchema, Registry, SchemaId, StreamDecoder,
-    TableColumn, TimeNeed, parse_table,
+    Subject, TableColumn, TimeNeed, parse_table,
 };
 use crate::engine::{Engine, EngineOptions};
 use crate::model::time::{Span, Time};
@@ -69,7 +69,7 @@ pub fn text(bytes: &[u8]) {
 struct OneText(String);
 
 impl Registry for OneText {
-    fn fetch(&mut self, id: SchemaId) -> anyhow::Result<Option<RegisteredSchema>> {
+    fn fetch(&mut self, id: SchemaId, _: Subject) -> anyhow::Result<Option<RegisteredSchema>> {
         let kind = if id == SchemaId::Number(1) { "AVRO" } else { "PROTOBUF" };
         Ok(Some(RegisteredSchema { kind: kind.into(), text: self.0.clone(), references: Vec::new() }))
     }

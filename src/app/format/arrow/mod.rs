@@ -4,16 +4,16 @@ mod file;
 mod value;
 
 pub(super) use file::open_file;
+pub(super) use value::time_type;
 
 use anyhow::{Result, anyhow};
 use arrow_array::{RecordBatch, RecordBatchReader};
-use arrow_schema::DataType;
 
 use super::DecodeOptions;
 use super::batch::{Batch, Place};
-use super::columnar::choose_columns;
+use super::columnar::{ColumnType, choose_columns, push_contact};
 use super::datum::Datum;
-use super::detect::columns::{Columns, Role};
+use super::detect::columns::Columns;
 use super::objects::ObjectReader;
 use super::reader::EventReader;
 use super::row::RowReader;
@@ -46,9 +46,8 @@ fn guarded<T>(read: impl FnOnce() -> Result<T, arrow_schema::ArrowError>) -> Res
 impl ArrowReader {
     pub fn new(batches: RecordBatches, options: &DecodeOptions, source: u32) -> Result<ArrowReader> {
         let schema = batches.schema();
-        let is_time = |kind: &DataType| matches!(kind, DataType::Timestamp(..) | DataType::Date32 | DataType::Date64);
         let columns: Vec<_> =
-            schema.fields().iter().map(|field| (field.name().as_str(), is_time(field.data_type()))).collect();
+            schema.fields().iter().map(|field| (field.name().as_str(), ColumnType::of(field))).collect();
         let (objects, wanted) = choose_columns(&columns, options)?;
         let place = Place { source, position: 0 };
         Ok(ArrowReader { batches, wanted, rest: None, objects, rows: RowReader::new(options), place })
@@ -67,25 +66,6 @@ impl ArrowReader {
         self.rest = Some(whole.slice(count, whole.num_rows() - count)).filter(|rest| rest.num_rows() > 0);
         Ok(Some(whole.slice(0, count)))
     }
-}
-
-/// Adds a row the short way, if it is a plain contact.
-#[inline(always)]
-fn push_contact(
-    columns: &[PlainColumn],
-    row: usize,
-    roles: &Columns,
-    place: Place,
-    rows: &RowReader,
-    batch: &mut Batch,
-) -> Option<()> {
-    let column = |role| columns.get(roles[role]?);
-    let [one, other] = &mut [itoa::Buffer::new(); 2];
-    let src = column(Role::Src)?.id(row, (!rows.only_checks).then_some(one))?;
-    let dst = column(Role::Dst)?.id(row, (!rows.only_checks).then_some(other))?;
-    let time = column(Role::Time)?.time(row, &rows.times)?;
-    let is_plain = column(Role::Weight).is_none_or(|weight| weight.is_harmless(row));
-    (is_plain && rows.push_contact(src, dst, time, place, batch)).then_some(())
 }
 
 impl EventReader for ArrowReader {

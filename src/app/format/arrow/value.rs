@@ -4,10 +4,13 @@ use std::borrow::Cow;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::*;
-use arrow_array::{Array, LargeStringArray, StringArray, StringViewArray, downcast_dictionary_array};
-use arrow_schema::{DataType, TimeUnit};
+use arrow_array::{
+    Array, LargeStringArray, StringArray, StringViewArray, downcast_dictionary_array, downcast_run_array,
+};
+use arrow_schema::{DataType, IntervalUnit, TimeUnit};
 
 use crate::app::format::batch::MAX_ID;
+use crate::app::format::columnar::PlainCells;
 use crate::app::format::datum::Datum;
 use crate::app::format::fields::{MAX_DEPTH, Value};
 use crate::app::format::time::{TimeParser, TimeType};
@@ -16,19 +19,28 @@ use crate::model::time::Time;
 /// A list of nulls takes no bytes, however long it says that it is.
 const MAX_ELEMENTS: usize = 1 << 20;
 
+pub(in crate::app::format) fn time_type(unit: &TimeUnit) -> TimeType {
+    match unit {
+        TimeUnit::Second => TimeType::SECONDS,
+        TimeUnit::Millisecond => TimeType::MILLIS,
+        TimeUnit::Microsecond => TimeType::MICROS,
+        TimeUnit::Nanosecond => TimeType::NANOS,
+    }
+}
+
 /// The counts of a column of timestamps, and what they count.
 fn timestamps(array: &dyn Array) -> Option<(&[i64], TimeType)> {
     let DataType::Timestamp(unit, zone) = array.data_type() else { return None };
-    let (counts, kind): (&[i64], _) = match unit {
-        TimeUnit::Second => (array.as_primitive::<TimestampSecondType>().values(), TimeType::SECONDS),
-        TimeUnit::Millisecond => (array.as_primitive::<TimestampMillisecondType>().values(), TimeType::MILLIS),
-        TimeUnit::Microsecond => (array.as_primitive::<TimestampMicrosecondType>().values(), TimeType::MICROS),
-        TimeUnit::Nanosecond => (array.as_primitive::<TimestampNanosecondType>().values(), TimeType::NANOS),
+    let counts: &[i64] = match unit {
+        TimeUnit::Second => array.as_primitive::<TimestampSecondType>().values(),
+        TimeUnit::Millisecond => array.as_primitive::<TimestampMillisecondType>().values(),
+        TimeUnit::Microsecond => array.as_primitive::<TimestampMicrosecondType>().values(),
+        TimeUnit::Nanosecond => array.as_primitive::<TimestampNanosecondType>().values(),
     };
+    let kind = time_type(unit);
     Some((counts, if zone.is_some() { kind } else { kind.local() }))
 }
 
-/// A type that cannot be an id, a time or a weight gives a switch, which is refused as any of them.
 pub(super) fn datum(array: &dyn Array, row: usize, depth: usize) -> Datum<'_> {
     macro_rules! value {
         ($kind:ty) => {
@@ -40,12 +52,7 @@ pub(super) fn datum(array: &dyn Array, row: usize, depth: usize) -> Datum<'_> {
     } else if let Some((counts, kind)) = timestamps(array) {
         return Datum::Time(counts[row], kind);
     }
-    let seconds = |count: i64, unit: &TimeUnit| match unit {
-        TimeUnit::Second => Datum::Int(count),
-        TimeUnit::Millisecond => Datum::Double(count as f64 / 1e3),
-        TimeUnit::Microsecond => Datum::Double(count as f64 / 1e6),
-        TimeUnit::Nanosecond => Datum::Double(count as f64 / 1e9),
-    };
+    let seconds = |count: i64, unit: &TimeUnit| Datum::Double(time_type(unit).seconds(count));
     match array.data_type() {
         DataType::Null => Datum::Null,
         DataType::Boolean => Datum::Bool(array.as_boolean().value(row)),
@@ -60,12 +67,12 @@ pub(super) fn datum(array: &dyn Array, row: usize, depth: usize) -> Datum<'_> {
         DataType::Float16 => Datum::float(value!(Float16Type).into()),
         DataType::Float32 => Datum::float(value!(Float32Type)),
         DataType::Float64 => Datum::Double(value!(Float64Type)),
-        DataType::Decimal32(..) => Datum::Number(array.as_primitive::<Decimal32Type>().value_as_string(row)),
-        DataType::Decimal64(..) => Datum::Number(array.as_primitive::<Decimal64Type>().value_as_string(row)),
-        DataType::Decimal128(..) => Datum::Number(array.as_primitive::<Decimal128Type>().value_as_string(row)),
-        DataType::Decimal256(..) => Datum::Number(array.as_primitive::<Decimal256Type>().value_as_string(row)),
+        DataType::Decimal32(..) => Datum::of_decimal_text(array.as_primitive::<Decimal32Type>().value_as_string(row)),
+        DataType::Decimal64(..) => Datum::of_decimal_text(array.as_primitive::<Decimal64Type>().value_as_string(row)),
+        DataType::Decimal128(..) => Datum::of_decimal_text(array.as_primitive::<Decimal128Type>().value_as_string(row)),
+        DataType::Decimal256(..) => Datum::of_decimal_text(array.as_primitive::<Decimal256Type>().value_as_string(row)),
         DataType::Date32 => Datum::Time(value!(Date32Type).into(), TimeType::DAYS),
-        DataType::Date64 => Datum::Time(value!(Date64Type), TimeType::MILLIS.local()),
+        DataType::Date64 => Datum::Time(value!(Date64Type).div_euclid(86_400_000), TimeType::DAYS),
         DataType::Time32(TimeUnit::Second) => Datum::time_of_day(value!(Time32SecondType).into(), TimeType::SECONDS),
         DataType::Time32(_) => Datum::time_of_day(value!(Time32MillisecondType).into(), TimeType::MILLIS),
         DataType::Time64(TimeUnit::Microsecond) => Datum::time_of_day(value!(Time64MicrosecondType), TimeType::MICROS),
@@ -74,6 +81,24 @@ pub(super) fn datum(array: &dyn Array, row: usize, depth: usize) -> Datum<'_> {
         DataType::Duration(unit @ TimeUnit::Millisecond) => seconds(value!(DurationMillisecondType), unit),
         DataType::Duration(unit @ TimeUnit::Microsecond) => seconds(value!(DurationMicrosecondType), unit),
         DataType::Duration(unit @ TimeUnit::Nanosecond) => seconds(value!(DurationNanosecondType), unit),
+        DataType::Interval(IntervalUnit::MonthDayNano) => match value!(IntervalMonthDayNanoType) {
+            IntervalMonthDayNano { months: 0, days, nanoseconds } => {
+                Datum::Double(f64::from(days) * 86_400.0 + TimeType::NANOS.seconds(nanoseconds))
+            }
+            _ => unusable("an interval of months".into()),
+        },
+        DataType::RunEndEncoded(..) => downcast_run_array!(
+            array => datum(array.values(), array.get_physical_index(row), depth + 1),
+            _ => Datum::Null
+        ),
+        DataType::ListView(_) => {
+            let list = array.as_list_view::<i32>();
+            elements(list.values(), list.value_offset(row) as usize, list.value_size(row) as usize, depth)
+        }
+        DataType::LargeListView(_) => {
+            let list = array.as_list_view::<i64>();
+            elements(list.values(), list.value_offset(row) as usize, list.value_size(row) as usize, depth)
+        }
         DataType::Utf8 => Datum::Text(array.as_string::<i32>().value(row).into()),
         DataType::LargeUtf8 => Datum::Text(array.as_string::<i64>().value(row).into()),
         DataType::Utf8View => Datum::Text(array.as_string_view().value(row).into()),
@@ -110,13 +135,18 @@ pub(super) fn datum(array: &dyn Array, row: usize, depth: usize) -> Datum<'_> {
                 (map.value_offsets()[row]..map.value_offsets()[row + 1]).take(MAX_ELEMENTS).map(entry).collect(),
             )
         }
-        _ => Datum::Bool(false),
+        other => unusable(other.to_string()),
     }
+}
+
+/// It is refused as an id, a time or a weight, and the error shows what it is.
+fn unusable(what: String) -> Datum<'static> {
+    Datum::Object(vec![("Arrow type".into(), Datum::Text(what.into()))])
 }
 
 fn elements(values: &dyn Array, first: usize, count: usize, depth: usize) -> Datum<'_> {
     match count > MAX_ELEMENTS {
-        true => Datum::Bool(false),
+        true => unusable("a list of over a million".into()),
         false => Datum::List((first..first + count).map(|at| datum(values, at, depth + 1)).collect()),
     }
 }
@@ -163,10 +193,11 @@ impl<'a> PlainColumn<'a> {
     fn present(&self, row: usize) -> Option<&Values<'a>> {
         Some(&self.values).filter(|_| self.nullable.is_none_or(|array| array.is_valid(row)))
     }
+}
 
-    /// An id that needs no care. If it is a number and there is no room for `digits`, any other stands for it.
+impl PlainCells for PlainColumn<'_> {
     #[inline(always)]
-    pub fn id(&self, row: usize, digits: Option<&'a mut itoa::Buffer>) -> Option<&'a str> {
+    fn id<'a>(&'a self, row: usize, digits: Option<&'a mut itoa::Buffer>) -> Option<&'a str> {
         let spell = |number: i64| Some(digits.map_or("0", |digits| digits.format(number)));
         let text = match *self.present(row)? {
             Values::Int(values) => return spell(values[row].into()),
@@ -185,7 +216,7 @@ impl<'a> PlainColumn<'a> {
     }
 
     #[inline(always)]
-    pub fn time(&self, row: usize, times: &TimeParser) -> Option<Time> {
+    fn time(&self, row: usize, times: &TimeParser) -> Option<Time> {
         match *self.present(row)? {
             Values::Time(counts, kind) => times.of_timestamp(counts[row], kind),
             Values::Long(counts) => times.of_count(counts[row]),
@@ -194,8 +225,7 @@ impl<'a> PlainColumn<'a> {
         }
     }
 
-    /// Whether, as a weight that is not used, it deserves no warning.
-    pub fn is_harmless(&self, row: usize) -> bool {
+    fn is_harmless(&self, row: usize) -> bool {
         match self.present(row) {
             None => true,
             Some(Values::Int(values)) => values[row] >= 0,

@@ -4,11 +4,12 @@ use std::io::{BufRead, BufReader, Read};
 
 use anyhow::{Result, anyhow, bail, ensure};
 
-use super::AvroSchema;
+use super::{AvroSchema, bad_text};
 use crate::app::format::DecodeOptions;
 use crate::app::format::batch::{Batch, Place};
 use crate::app::format::compression::{check_expansion, unpack};
 use crate::app::format::datum::zigzag;
+use crate::app::format::fields::Value;
 use crate::app::format::objects::ObjectReader;
 use crate::app::format::reader::EventReader;
 use crate::app::format::row::RowReader;
@@ -140,6 +141,7 @@ impl EventReader for ContainerReader {
     fn read_batch(&mut self) -> Result<Option<Batch>> {
         while self.left.1 == 0 {
             if self.input.fill_buf()?.is_empty() {
+                ensure!(self.left.0 == 0, DAMAGED);
                 return Ok(None);
             }
             self.next_block()?;
@@ -152,7 +154,11 @@ impl EventReader for ContainerReader {
             let record =
                 decoder.value(self.schema.root, 0).map_err(|fault| anyhow!("record {position}: {}", fault.cause))?;
             self.left = (decoder.bytes.len(), self.left.1 - 1);
-            self.objects.read(&record, self.place, &mut self.rows, &mut batch);
+            if decoder.has_bad_text {
+                batch.reject(self.place, bad_text(), record.source().as_bytes());
+            } else {
+                self.objects.read(&record, self.place, &mut self.rows, &mut batch);
+            }
         }
         Ok(Some(batch))
     }

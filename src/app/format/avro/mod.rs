@@ -1,7 +1,7 @@
 //! Avro messages and files.
 //!
-//! The library `apache_avro` reads the schema. Its own decoder allocates for every field, and believes a count of
-//! items that take no bytes. So the bytes are walked here, within a `Budget`.
+//! The decoder of the library `apache_avro` allocates for every field, and believes a count of items that take no
+//! bytes. So the bytes are walked here, within a `Budget`, and the tests hold that against the library's writer.
 
 mod container;
 mod schema;
@@ -25,12 +25,18 @@ struct Decoder<'a> {
     budget: Budget,
     /// Items of lists and maps. Those that take no bytes must not let a short message fill a long batch.
     items_left: u64,
+    /// Whether a string was not UTF-8. That spoils its record, but the next in a file can still be found.
+    has_bad_text: bool,
 }
 
 fn unfit(what: &str) -> Fault {
     Fault::malformed(format!(
         "the message does not fit its Avro schema ({what}): check the producer's schema against ours"
     ))
+}
+
+fn bad_text() -> Fault {
+    Fault::malformed("a string is not UTF-8, as Avro's must be: mend the writer, or give it the type bytes")
 }
 
 fn cut_short() -> Fault {
@@ -41,12 +47,17 @@ impl AvroSchema {
     pub fn decode<'a>(&'a self, bytes: &'a [u8]) -> Result<Datum<'a>, Fault> {
         let mut decoder = self.decoder(bytes);
         let datum = decoder.value(self.root, 0)?;
-        if decoder.bytes.is_empty() { Ok(datum) } else { Err(unfit("bytes are left over")) }
+        match (decoder.bytes.is_empty(), decoder.has_bad_text) {
+            (true, false) => Ok(datum),
+            (true, true) => Err(bad_text()),
+            (false, _) => Err(unfit("bytes are left over")),
+        }
     }
 
     #[inline]
     fn decoder<'a>(&'a self, bytes: &'a [u8]) -> Decoder<'a> {
-        Decoder { nodes: &self.nodes, bytes, budget: Budget::new(), items_left: bytes.len() as u64 + SPARE_ITEMS }
+        let items_left = bytes.len() as u64 + SPARE_ITEMS;
+        Decoder { nodes: &self.nodes, bytes, budget: Budget::new(), items_left, has_bad_text: false }
     }
 
     pub fn field_names(&self) -> Option<Vec<&str>> {
@@ -73,7 +84,7 @@ impl AvroSchema {
                 _ => Cell::of(decoder.value(node, 1).ok()?),
             };
         }
-        decoder.bytes.is_empty().then_some(())
+        (decoder.bytes.is_empty() && !decoder.has_bad_text).then_some(())
     }
 }
 
@@ -95,7 +106,17 @@ impl<'a> Decoder<'a> {
 
     #[inline]
     fn text(&mut self) -> Result<&'a str, Fault> {
-        str::from_utf8(self.bytes(None)?).map_err(|_| unfit("a string is not UTF-8"))
+        let text = str::from_utf8(self.bytes(None)?);
+        self.has_bad_text |= text.is_err();
+        Ok(text.unwrap_or("\u{fffd}"))
+    }
+
+    /// Bytes that hold the digits, as bytes, and then the scale.
+    fn big_decimal(&mut self) -> Result<Datum<'a>, Fault> {
+        let mut inner = self.bytes(None)?;
+        let digits = take_varint(&mut inner).and_then(|count| take(&mut inner, zigzag(count) as u64));
+        let (digits, scale) = digits.zip(take_varint(&mut inner)).ok_or_else(cut_short)?;
+        Ok(Datum::decimal(digits, zigzag(scale)))
     }
 
     fn array<const SIZE: usize>(&mut self) -> Result<[u8; SIZE], Fault> {
@@ -149,8 +170,9 @@ impl<'a> Decoder<'a> {
                 bytes.try_into().map_or(Datum::Bytes(bytes), |uuid| Datum::Text(spell_uuid(uuid).into()))
             }
             &Node::Decimal(size, scale) => Datum::decimal(self.bytes(size)?, scale),
+            Node::BigDecimal => self.big_decimal()?,
             &Node::Time(kind) => Datum::Time(self.long()?, kind),
-            &Node::TimeOfDay(kind) => Datum::time_of_day(self.long()?, kind),
+            Node::Declared(declared) => declared.datum(self.long()?),
             Node::Enum(symbols) => {
                 let symbol = self.choice(symbols)?;
                 self.budget.pay(depth, 0, symbol.len())?;

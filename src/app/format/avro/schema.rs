@@ -1,15 +1,15 @@
 //! An Avro schema as a table of types that refer to each other by index.
+//!
+//! Only what decides the bytes and their meaning is read. Real writers break the rules for the rest: Polars leaves a
+//! record's name empty, Java allows `my-server` as a namespace, and registries do not check defaults. The library
+//! `apache_avro` refuses all those.
 
 use std::collections::BTreeMap;
 
-use apache_avro::schema::{InnerDecimalSchema, Name, UuidSchema};
-use apache_avro::validator::{
-    EnumSymbolNameValidator, RecordFieldNameValidator, set_enum_symbol_name_validator, set_record_field_name_validator,
-};
-use apache_avro::{AvroResult, Schema};
 use serde_json::Value;
 
-use crate::app::format::changes::time_type;
+use crate::app::format::changes::declared_time;
+use crate::app::format::datum::DeclaredTime;
 use crate::app::format::time::TimeType;
 
 /// A size is that of a `fixed`. Without one, the bytes come after their count.
@@ -23,9 +23,12 @@ pub(super) enum Node {
     Bytes(Option<usize>),
     Uuid(Option<usize>),
     /// With its scale.
-    Decimal(Option<usize>, usize),
+    Decimal(Option<usize>, i64),
+    /// Each value has its own scale.
+    BigDecimal,
     Time(TimeType),
-    TimeOfDay(TimeType),
+    /// A time of day, or a length of time.
+    Declared(DeclaredTime),
     Enum(Vec<String>),
     Array(usize),
     Map(usize),
@@ -44,39 +47,18 @@ pub(in crate::app::format) struct AvroSchema {
 #[derive(Default)]
 struct Table {
     nodes: Vec<Node>,
-    /// Each name's index, and whether it has been defined.
+    /// Each full name's index, and whether it has been defined.
     named: BTreeMap<String, (usize, bool)>,
-}
-
-/// Java takes names such as `größe`, which the specification forbids.
-struct AnyName;
-
-impl RecordFieldNameValidator for AnyName {
-    fn validate(&self, _: &str) -> AvroResult<()> {
-        Ok(())
-    }
-}
-
-impl EnumSymbolNameValidator for AnyName {
-    fn validate(&self, _: &str) -> AvroResult<()> {
-        Ok(())
-    }
 }
 
 impl AvroSchema {
     /// `references` are the schemas of the named types that it uses and does not define.
     pub fn parse(text: &str, references: &[(String, String)]) -> Result<AvroSchema, String> {
-        // Each takes effect the first time.
-        _ = set_record_field_name_validator(Box::new(AnyName));
-        _ = set_enum_symbol_name_validator(Box::new(AnyName));
-        let others = references.iter().map(|(_, text)| prepared(text)).collect::<Result<Vec<_>, _>>()?;
-        let (root, others) =
-            Schema::parse_str_with_list(&prepared(text)?, others).map_err(|error| error.to_string())?;
         let mut table = Table::default();
-        for other in &others {
-            table.add(other);
+        for (_, reference) in references {
+            table.add(&json(reference)?, "")?;
         }
-        let root = table.add(&root);
+        let root = table.add(&json(text)?, "")?;
         match table.named.iter().find(|(_, (_, is_defined))| !is_defined) {
             Some((name, _)) => Err(format!("the type {name} is not defined")),
             None => Ok(AvroSchema { nodes: table.nodes, root }),
@@ -84,90 +66,137 @@ impl AvroSchema {
     }
 }
 
-fn prepared(text: &str) -> Result<String, String> {
-    let mut schema = serde_json::from_str(text).map_err(|error| format!("it is not JSON: {error}"))?;
-    prepare(&mut schema);
-    Ok(schema.to_string())
+/// Python writes a default of NaN or infinity bare, which JSON forbids.
+fn json(text: &str) -> Result<Value, String> {
+    let without = |text: String, number| text.replace(&format!("\"default\": {number}"), "\"default\": null");
+    let text = ["NaN", "Infinity", "-Infinity"].into_iter().fold(text.into(), without);
+    serde_json::from_str(&text).map_err(|error| format!("it is not JSON: {error}"))
 }
 
-/// Gives Debezium's times the logical types that mean the same. Drops the defaults, which only another schema would
-/// need, and which the library checks more strictly than registries do.
-fn prepare(schema: &mut Value) {
-    match schema {
-        Value::Array(choices) => choices.iter_mut().for_each(prepare),
-        Value::Object(members) => {
-            members.remove("default");
-            let logical = [
-                (TimeType::MILLIS, "timestamp-millis"),
-                (TimeType::MILLIS.local(), "local-timestamp-millis"),
-                (TimeType::MICROS.local(), "local-timestamp-micros"),
-                (TimeType::NANOS.local(), "local-timestamp-nanos"),
-                (TimeType::DAYS, "date"),
-            ];
-            let declared = members.get("connect.name").and_then(Value::as_str).and_then(time_type);
-            if let Some((_, name)) = logical.into_iter().find(|(kind, _)| Some(*kind) == declared) {
-                members.insert("logicalType".into(), name.into());
-            }
-            members.values_mut().for_each(prepare);
-        }
-        _ => {}
+fn full_name(name: &str, namespace: &str) -> String {
+    match name.strip_prefix('.') {
+        Some(bare) => bare.into(),
+        None if name.contains('.') || namespace.is_empty() => name.into(),
+        None => format!("{namespace}.{name}"),
     }
+}
+
+/// As the specification says, a logical type that is unknown, or on the wrong type, is ignored.
+fn primitive(kind: &str, schema: &Value) -> Option<Node> {
+    Some(match kind {
+        "null" => Node::Null,
+        "boolean" => Node::Boolean,
+        "int" | "long" => whole_number(schema),
+        "float" => Node::Float,
+        "double" => Node::Double,
+        "string" => Node::String,
+        "bytes" => bytes(None, schema),
+        _ => return None,
+    })
+}
+
+fn whole_number(schema: &Value) -> Node {
+    match (schema["connect.name"].as_str().and_then(declared_time), schema["logicalType"].as_str().unwrap_or("")) {
+        (Some(DeclaredTime::Instant(kind)), _) => Node::Time(kind),
+        (Some(declared), _) => Node::Declared(declared),
+        (_, "date") => Node::Time(TimeType::DAYS),
+        (_, "time-millis") => Node::Declared(DeclaredTime::OfDay(TimeType::MILLIS)),
+        (_, "time-micros") => Node::Declared(DeclaredTime::OfDay(TimeType::MICROS)),
+        (_, "timestamp-millis") => Node::Time(TimeType::MILLIS),
+        (_, "timestamp-micros") => Node::Time(TimeType::MICROS),
+        (_, "timestamp-nanos") => Node::Time(TimeType::NANOS),
+        (_, "local-timestamp-millis") => Node::Time(TimeType::MILLIS.local()),
+        (_, "local-timestamp-micros") => Node::Time(TimeType::MICROS.local()),
+        (_, "local-timestamp-nanos") => Node::Time(TimeType::NANOS.local()),
+        _ => Node::Long,
+    }
+}
+
+fn bytes(size: Option<usize>, schema: &Value) -> Node {
+    match schema["logicalType"].as_str() {
+        Some("decimal") => Node::Decimal(size, schema["scale"].as_i64().unwrap_or(0)),
+        Some("big-decimal") if size.is_none() => Node::BigDecimal,
+        Some("uuid") => Node::Uuid(size),
+        _ => Node::Bytes(size),
+    }
+}
+
+fn part<'a, T>(schema: &'a Value, name: &str, read: impl FnOnce(&'a Value) -> Option<T>) -> Result<T, String> {
+    schema.get(name).and_then(read).ok_or_else(|| format!("a type or a field has no valid \"{name}\""))
 }
 
 impl Table {
-    fn index_of(&mut self, name: &Name) -> &mut (usize, bool) {
-        self.named.entry(name.fullname(None)).or_insert_with(|| {
-            self.nodes.push(Node::Null);
-            (self.nodes.len() - 1, false)
-        })
+    fn push(&mut self, node: Node) -> usize {
+        self.nodes.push(node);
+        self.nodes.len() - 1
     }
 
-    fn add(&mut self, schema: &Schema) -> usize {
-        let (node, name) = match schema {
-            Schema::Ref { name } => return self.index_of(name).0,
-            Schema::Record(record) => {
-                let fields = record.fields.iter().map(|field| (field.name.clone(), self.add(&field.schema))).collect();
-                let names_length = record.fields.iter().map(|field| field.name.len()).sum();
-                (Node::Record { fields, names_length }, Some(&record.name))
-            }
-            Schema::Enum(choices) => (Node::Enum(choices.symbols.clone()), Some(&choices.name)),
-            Schema::Fixed(fixed) | Schema::Duration(fixed) => (Node::Bytes(Some(fixed.size)), Some(&fixed.name)),
-            Schema::Uuid(UuidSchema::Fixed(fixed)) => (Node::Uuid(Some(fixed.size)), Some(&fixed.name)),
-            Schema::Decimal(decimal) => match &decimal.inner {
-                InnerDecimalSchema::Fixed(fixed) => (Node::Decimal(Some(fixed.size), decimal.scale), Some(&fixed.name)),
-                InnerDecimalSchema::Bytes => (Node::Decimal(None, decimal.scale), None),
-            },
-            Schema::Array(array) => (Node::Array(self.add(&array.items)), None),
-            Schema::Map(map) => (Node::Map(self.add(&map.types)), None),
-            Schema::Union(union) => {
-                (Node::Union(union.variants().iter().map(|choice| self.add(choice)).collect()), None)
-            }
-            Schema::Null => (Node::Null, None),
-            Schema::Boolean => (Node::Boolean, None),
-            Schema::Int | Schema::Long => (Node::Long, None),
-            Schema::Float => (Node::Float, None),
-            Schema::Double => (Node::Double, None),
-            Schema::String | Schema::Uuid(UuidSchema::String) => (Node::String, None),
-            Schema::Bytes | Schema::BigDecimal => (Node::Bytes(None), None),
-            Schema::Uuid(UuidSchema::Bytes) => (Node::Uuid(None), None),
-            Schema::Date => (Node::Time(TimeType::DAYS), None),
-            Schema::TimeMillis => (Node::TimeOfDay(TimeType::MILLIS), None),
-            Schema::TimeMicros => (Node::TimeOfDay(TimeType::MICROS), None),
-            Schema::TimestampMillis => (Node::Time(TimeType::MILLIS), None),
-            Schema::TimestampMicros => (Node::Time(TimeType::MICROS), None),
-            Schema::TimestampNanos => (Node::Time(TimeType::NANOS), None),
-            Schema::LocalTimestampMillis => (Node::Time(TimeType::MILLIS.local()), None),
-            Schema::LocalTimestampMicros => (Node::Time(TimeType::MICROS.local()), None),
-            Schema::LocalTimestampNanos => (Node::Time(TimeType::NANOS.local()), None),
-        };
-        let Some(name) = name else {
-            self.nodes.push(node);
-            return self.nodes.len() - 1;
-        };
-        let (index, is_defined) = self.index_of(name);
-        *is_defined = true;
-        let index = *index;
-        self.nodes[index] = node;
+    /// A name may be used before it is defined, since references come in any order. As in Java, one that the
+    /// namespace lacks may be a type of no namespace.
+    fn refer(&mut self, name: &str, namespace: &str) -> usize {
+        let full = full_name(name, namespace);
+        if let Some(&(index, _)) = self.named.get(&full).or_else(|| self.named.get(name)) {
+            return index;
+        }
+        let index = self.push(Node::Null);
+        self.named.insert(full, (index, false));
         index
+    }
+
+    /// A second definition of a name holds from there on.
+    fn define(&mut self, name: &str) -> usize {
+        let index = match self.named.get(name) {
+            Some(&(index, false)) => index,
+            _ => self.push(Node::Null),
+        };
+        self.named.insert(name.into(), (index, true));
+        index
+    }
+
+    /// The depth of the calls is bounded by that of JSON, which is 128.
+    fn add(&mut self, schema: &Value, namespace: &str) -> Result<usize, String> {
+        let node = match schema.get("type").unwrap_or(schema) {
+            Value::String(kind) => match (kind.as_str(), schema.is_object()) {
+                ("record" | "error" | "enum" | "fixed", true) => return self.add_named(kind, schema, namespace),
+                ("array", true) => Node::Array(self.add(part(schema, "items", Some)?, namespace)?),
+                ("map", true) => Node::Map(self.add(part(schema, "values", Some)?, namespace)?),
+                _ => match primitive(kind, schema) {
+                    Some(node) => node,
+                    None => return Ok(self.refer(kind, namespace)),
+                },
+            },
+            Value::Array(choices) => {
+                let choices: Vec<usize> =
+                    choices.iter().map(|choice| self.add(choice, namespace)).collect::<Result<_, _>>()?;
+                if choices.iter().any(|&choice| matches!(self.nodes[choice], Node::Union(_))) {
+                    return Err("a union holds a union".into());
+                }
+                Node::Union(choices)
+            }
+            inner @ Value::Object(_) if schema.get("type").is_some() => return self.add(inner, namespace),
+            _ => return Err("a type is neither a name, a list nor an object with a \"type\"".into()),
+        };
+        Ok(self.push(node))
+    }
+
+    fn add_named(&mut self, kind: &str, schema: &Value, outer: &str) -> Result<usize, String> {
+        let name = full_name(part(schema, "name", Value::as_str)?, schema["namespace"].as_str().unwrap_or(outer));
+        let namespace = name.rsplit_once('.').map_or("", |(namespace, _)| namespace);
+        let index = self.define(&name);
+        self.nodes[index] = match kind {
+            "fixed" => bytes(Some(part(schema, "size", Value::as_u64)? as usize), schema),
+            "enum" => Node::Enum(part(schema, "symbols", |symbols| {
+                symbols.as_array()?.iter().map(|symbol| symbol.as_str().map(String::from)).collect()
+            })?),
+            _ => {
+                let mut fields = Vec::new();
+                for field in part(schema, "fields", Value::as_array)? {
+                    let name = part(field, "name", Value::as_str)?;
+                    fields.push((name.to_owned(), self.add(part(field, "type", Some)?, namespace)?));
+                }
+                Node::Record { names_length: fields.iter().map(|(name, _)| name.len()).sum(), fields }
+            }
+        };
+        Ok(index)
     }
 }

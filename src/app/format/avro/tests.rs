@@ -73,10 +73,13 @@ fn logical_types_and_those_of_debezium_are_believed() {
         ("long", "logicalType", "timestamp-millis", 1500, "1970-01-01T00:00:01.5Z"),
         ("long", "logicalType", "timestamp-micros", 1500, "1970-01-01T00:00:00.0015Z"),
         ("long", "logicalType", "local-timestamp-nanos", 1500, "1970-01-01T00:00:00.0000015"),
-        ("int", "logicalType", "date", 31, "1970-02-01T00:00:00"),
+        ("int", "logicalType", "date", 31, "1970-02-01"),
         ("int", "logicalType", "time-millis", 61_000, "00:01:01"),
         ("long", "connect.name", "io.debezium.time.MicroTimestamp", 2_000_000, "1970-01-01T00:00:02"),
-        ("int", "connect.name", "io.debezium.time.Date", 1, "1970-01-02T00:00:00"),
+        ("int", "connect.name", "io.debezium.time.Date", 1, "1970-01-02"),
+        ("int", "connect.name", "org.apache.kafka.connect.data.Time", 61_000, "00:01:01"),
+        ("long", "connect.name", "io.debezium.time.MicroTime", 61_000_000, "00:01:01"),
+        ("long", "connect.name", "io.debezium.time.NanoTime", 61_000_000_000, "00:01:01"),
     ] {
         let bytes = written(&json!("long"), Avro::Long(count));
         assert_eq!(decoded(&json!({"type": kind, attribute: name}), &bytes), Ok(json!(expected)));
@@ -88,6 +91,58 @@ fn logical_types_and_those_of_debezium_are_believed() {
     assert_eq!(decoded(&uuid, &[0xab; 16]), Ok(json!("abababab-abab-abab-abab-abababababab")));
     // A block may give its size after a negative count.
     assert_eq!(decoded(&json!({"type": "array", "items": "int"}), &[3, 4, 2, 4, 2, 6, 0]), Ok(json!([1, 2, 3])));
+}
+
+#[test]
+fn decimals_of_any_width_are_their_numbers() {
+    let spelled = |bytes: &[u8], scale| serde_json::to_string(&Datum::decimal(bytes, scale)).unwrap();
+    let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(1);
+    for _ in 0..1000 {
+        let number = random.random::<i128>() >> random.random_range(0..128);
+        let widened = [&[if number < 0 { 0xff } else { 0 }; 16][..], &number.to_be_bytes()].concat();
+        assert_eq!(spelled(&widened, 0), number.to_string());
+    }
+    let two_to_the_128 = [&[1][..], &[0; 16]].concat();
+    assert_eq!(spelled(&two_to_the_128, 38), "3.40282366920938463463374607431768211456");
+    assert_eq!([spelled(&[5], -2), spelled(&[], -2), spelled(&[0x80], 4)], ["500", "0", "-0.0128"]);
+    assert!(crate::app::format::fields::Value::text(&Datum::decimal(&[1; 200], 0)).is_err());
+    let big = json!({"type": "bytes", "logicalType": "big-decimal"});
+    assert_eq!(decoded(&big, &[8, 4, 0x30, 0x39, 4]), Ok(json!(123.45)));
+}
+
+#[test]
+fn a_schema_may_break_the_rules_that_do_not_decide_its_bytes() {
+    let fields = json!([{"name": "größe", "doc": null, "type": {"type": "long", "logicalType": null}, "default": "x"}]);
+    for mut schema in [
+        json!({"type": "record", "name": ""}),
+        json!({"type": "record", "name": "Größe", "namespace": "my-server.public", "aliases": ["old-name"]}),
+        json!({"type": "error", "name": "r", "doc": null, "namespace": null}),
+    ] {
+        schema["fields"] = fields.clone();
+        assert_eq!(decoded(&schema, &[2]), Ok(json!({"größe": 1})));
+    }
+    let python = r#"{"type": "record", "name": "r", "fields": [{"name": "x", "type": "double", "default": NaN}]}"#;
+    assert!(AvroSchema::parse(python, &[]).is_ok());
+    for broken in [r#"{"type": "record", "name": "r"}"#, r#"["null", ["int"]]"#, r#""Person""#, "{}", r#""array""#] {
+        assert!(AvroSchema::parse(broken, &[]).is_err(), "{broken}");
+    }
+}
+
+#[test]
+fn a_name_is_looked_up_in_the_namespace_around_it() {
+    let choice = |name, symbol| json!({"type": "enum", "name": name, "symbols": [symbol]});
+    let record = |name, types: &[Value]| {
+        let fields: Vec<_> = types.iter().zip('a'..).map(|(kind, name)| json!({"name": name, "type": kind})).collect();
+        json!({"type": "record", "name": name, "fields": fields})
+    };
+    let inner = record("in.Inner", &[choice("E", "inner"), json!("E"), json!("out.E"), json!("Bare")]);
+    let outer = record("out.Outer", &[choice("E", "outer"), inner, json!("E"), json!("other.Later")]);
+    let references = [record("other.Later", &[json!("Last")]), choice("other.Last", "last"), choice("Bare", "bare")];
+    let references = references.map(|schema| (String::new(), schema.to_string()));
+    let schema = AvroSchema::parse(&outer.to_string(), &references).unwrap();
+    let inner = json!({"a": "inner", "b": "inner", "c": "outer", "d": "bare"});
+    let expected = json!({"a": "outer", "b": inner, "c": "outer", "d": {"a": "last"}});
+    assert_eq!(serde_json::to_value(schema.decode(&[0; 7]).unwrap()).unwrap(), expected);
 }
 
 #[test]

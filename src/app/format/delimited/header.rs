@@ -3,10 +3,10 @@
 use strum::VariantArray;
 
 use super::split::Fields;
-use crate::app::format::detect::columns::{ColumnSpec, Columns, Role, Roles, plain, resolve};
+use crate::app::format::detect::columns::{ColumnSpec, Columns, Role, Roles, resolve};
 use crate::app::format::detect::evidence::{ask_for_ends, list_fields, propose};
 use crate::app::format::detect::guess::{Column, DetectError, Kind, kind_of};
-use crate::app::format::detect::time_field::{Evidence, guess_time_field};
+use crate::app::format::detect::time_field::{Evidence, guess_time_field, names_a_clock};
 use crate::app::format::{DecodeOptions, TimeNeed};
 use crate::support::text::{printable, quoted};
 
@@ -118,8 +118,7 @@ pub(super) fn from_header(
                 "two columns could be the time: pass --columns time={date} or --columns time={time}"
             )));
         }
-        let is_clock =
-            |&at: &usize| kind(at) == Kind::TimeOfDay && ["hour", "clock", "timeofday"].contains(&&*plain(names[at]));
+        let is_clock = |&at: &usize| kind(at) == Kind::TimeOfDay && names_a_clock(names[at]);
         let is_day = kind(time) == Kind::Date && !values[time].values.iter().any(|value| value.contains(':'));
         columns[Role::Clock] = spare.into_iter().find(is_clock).filter(|_| is_day);
     }

@@ -11,8 +11,6 @@ use crate::app::format::time::calendar::{parse_written, take_clock};
 use crate::app::format::{DecodeOptions, TimeNeed};
 use crate::support::text::quoted;
 
-const SPLIT_TIME: &str = "the time goes on over three columns: put it in quotes, or use commas between the fields";
-
 /// What nine in ten of a column's values are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Kind {
@@ -28,6 +26,8 @@ pub(crate) enum DetectError {
     /// Two readings are plausible. More rows may settle it.
     Ambiguous(String),
     Unreadable(String),
+    /// The layout is plain but cannot be read, and no further rows will change that.
+    Unsupported(String),
 }
 
 pub(crate) fn kind_of(value: &str, times: &TimeParser) -> Kind {
@@ -124,9 +124,8 @@ pub(crate) fn guess(columns: &[Column], options: &DecodeOptions) -> Result<Colum
     let is_text = |pair: &[usize; 2]| pair.iter().all(|&end| columns[end].kind == Kind::Text);
     match (&pairs[..], usual) {
         ([best, rest @ ..], usual) if agrees(&best.ends) && rest.iter().all(|it| 2 * it.shared <= best.shared) => usual,
-        (_, Err(DetectError::Ambiguous(cause))) if !is_wide || cause == SPLIT_TIME => {
-            Err(DetectError::Ambiguous(cause))
-        }
+        (_, Err(error @ DetectError::Unsupported(_))) => Err(error),
+        (_, Err(error @ DetectError::Ambiguous(_))) if !is_wide => Err(error),
         ([only], _) if rows >= ENOUGH_ROWS && (is_wide || is_refuted || is_text(&only.ends)) => {
             Ok(with_ends(only.ends, columns))
         }
@@ -208,7 +207,9 @@ fn guess_by_position(columns: &[Column], options: &DecodeOptions) -> Result<Colu
         ["am", "pm"].contains(&&*value.to_lowercase()) || (value.len() > 4 && value.starts_with(['+', '-']))
     };
     match found[Role::Clock].and_then(|clock| columns.get(clock + 1)) {
-        Some(next) if next.values.first().is_some_and(ends_time) => Err(DetectError::Ambiguous(SPLIT_TIME.into())),
+        Some(next) if next.values.first().is_some_and(ends_time) => Err(DetectError::Unsupported(
+            "the time goes on over three columns: put it in quotes, or use commas between the fields".into(),
+        )),
         _ => Ok(found),
     }
 }

@@ -37,6 +37,11 @@ fn names_a_start(name: &str) -> bool {
     ["start", "begin", "first", "sent", "created", "stime"].iter().any(|word| plain(name).contains(word))
 }
 
+/// Whether a time of day under this name goes with the date.
+pub(crate) fn names_a_clock(name: &str) -> bool {
+    ["hour", "clock", "timeofday"].contains(&&*plain(name))
+}
+
 /// Whether a name suggests a time.
 pub(crate) fn hints_at_time(name: &str) -> bool {
     let lower = name.to_lowercase();

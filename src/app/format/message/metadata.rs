@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use serde_json::value::RawValue;
 
-use super::schemas::{SchemaId, Schemas};
+use super::schemas::{SchemaId, Schemas, Subject};
 use crate::app::format::MAX_RECORD;
 use crate::app::format::batch::Fault;
 use crate::app::format::datum::spell_bytes;
@@ -40,7 +40,7 @@ impl<'a> Message<'a> {
         let Some((schemas, framed)) = schemas.zip(Framed::of(key, self.header("__key_schema_id"))) else {
             return Ok(Ok(plain_key(key)));
         };
-        let decoded = schemas.get(framed.id)?.and_then(|schema| {
+        let decoded = schemas.get(framed.id, Subject { topic: self.topic, is_key: true })?.and_then(|schema| {
             let (message, body) = schema.locate(framed.body, framed.indexes)?;
             match schema.decode(message, body)? {
                 Some(datum) => Ok(datum.source().into_owned()),

@@ -12,7 +12,7 @@ mod schemas;
 mod tests;
 
 pub(crate) use metadata::Message;
-pub(crate) use schemas::{RegisteredSchema, Registry, Schema, SchemaId};
+pub(crate) use schemas::{RegisteredSchema, Registry, Schema, SchemaId, Subject};
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -183,7 +183,8 @@ impl MessageDecoder {
             .and_then(|schemas| Some((schemas, Framed::of(value, message.header("__value_schema_id"))?)));
         match (framed, &self.decoder.options.schema) {
             (Some((schemas, Framed { id, body, indexes })), _) => {
-                let schema = schemas.get(id).map_err(Refusal::Error)??;
+                let schema =
+                    schemas.get(id, Subject { topic: message.topic, is_key: false }).map_err(Refusal::Error)??;
                 self.decode_by(&schema, body, indexes, batch)
             }
             (None, Some(schema)) => self.decode_by(&Arc::clone(schema), value, None, batch).map_err(|refusal| {

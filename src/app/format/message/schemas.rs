@@ -56,9 +56,22 @@ pub(crate) struct RegisteredSchema {
     pub references: Vec<(String, String)>,
 }
 
+/// Where a schema's id was met. A registry with several contexts has the same id in each, and tells them apart by this.
+#[derive(Clone, Copy)]
+pub(crate) struct Subject<'a> {
+    pub topic: &'a str,
+    pub is_key: bool,
+}
+
+impl fmt::Display for Subject<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}-{}", self.topic, if self.is_key { "key" } else { "value" })
+    }
+}
+
 pub(crate) trait Registry: Send {
     /// `None` if the registry says that it has no such schema. It waits for one that is away.
-    fn fetch(&mut self, id: SchemaId) -> anyhow::Result<Option<RegisteredSchema>>;
+    fn fetch(&mut self, id: SchemaId, subject: Subject) -> anyhow::Result<Option<RegisteredSchema>>;
 }
 
 enum Language {
@@ -94,8 +107,7 @@ impl Schema {
                     return AvroSchema::parse(text, &[]).map(Language::Avro);
                 }
                 Some(text) => ProtobufSchema::parse_file(text, path)?,
-                None => ProtobufSchema::from_descriptors(bytes)
-                    .map_err(|cause| format!("it is neither UTF-8 text nor a descriptor set ({cause})"))?,
+                None => ProtobufSchema::from_descriptors(bytes)?,
             };
             let message = schema.find_message(message)?;
             Ok(Language::Protobuf(schema, Some(message)))
@@ -165,8 +177,14 @@ impl Schema {
 /// A registry, and the schemas that it has given.
 pub(super) struct Schemas {
     registry: Box<dyn Registry>,
-    kept: HashMap<SchemaId, Result<Arc<Schema>, Fault>>,
+    kept: HashMap<SchemaId, Vec<Kept>>,
     size: usize,
+}
+
+struct Kept {
+    topic: String,
+    is_key: bool,
+    schema: Result<Arc<Schema>, Fault>,
 }
 
 impl Schemas {
@@ -176,15 +194,16 @@ impl Schemas {
 
     /// A fault is the message's own. An error is not, and must not make it be skipped.
     #[inline]
-    pub fn get(&mut self, id: SchemaId) -> anyhow::Result<Result<Arc<Schema>, Fault>> {
-        match self.kept.get(&id) {
-            Some(schema) => Ok(schema.clone()),
-            None => self.fetch(id),
+    pub fn get(&mut self, id: SchemaId, subject: Subject) -> anyhow::Result<Result<Arc<Schema>, Fault>> {
+        let is_of_subject = |kept: &&Kept| kept.is_key == subject.is_key && kept.topic == subject.topic;
+        match self.kept.get(&id).and_then(|kept| kept.iter().find(is_of_subject)) {
+            Some(kept) => Ok(kept.schema.clone()),
+            None => self.fetch(id, subject),
         }
     }
 
-    fn fetch(&mut self, id: SchemaId) -> anyhow::Result<Result<Arc<Schema>, Fault>> {
-        let Some(registered) = self.registry.fetch(id)? else {
+    fn fetch(&mut self, id: SchemaId, subject: Subject) -> anyhow::Result<Result<Arc<Schema>, Fault>> {
+        let Some(registered) = self.registry.fetch(id, subject)? else {
             let cause = format!("the registry has no schema {id}: check that --schema-registry is the producer's");
             return Ok(Err(Fault::malformed(cause)));
         };
@@ -200,6 +219,9 @@ impl Schemas {
                 "schema {id} cannot be read ({cause}): register one that can, and take these messages from the dead letters"
             ))
         };
-        Ok(self.kept.entry(id).or_insert(Schema::of_registry(&registered).map(Arc::new).map_err(unreadable)).clone())
+        let schema = Schema::of_registry(&registered).map(Arc::new).map_err(unreadable);
+        let kept = Kept { topic: subject.topic.into(), is_key: subject.is_key, schema: schema.clone() };
+        self.kept.entry(id).or_default().push(kept);
+        Ok(schema)
     }
 }

@@ -34,7 +34,7 @@ fn what_format_1_stores_is_understood() {
 struct TwoSchemas;
 
 impl Registry for TwoSchemas {
-    fn fetch(&mut self, id: SchemaId) -> Result<Option<RegisteredSchema>> {
+    fn fetch(&mut self, id: SchemaId, _: Subject) -> Result<Option<RegisteredSchema>> {
         let field = match id {
             SchemaId::Number(1) | SchemaId::Guid([1, ..]) => "to",
             SchemaId::Number(2) => "id",

@@ -9,12 +9,13 @@ use parquet::file::statistics::Statistics;
 use parquet::record::{Field, Row};
 use parquet::schema::types::{ColumnDescriptor, TypePtr};
 
-use crate::app::format::batch::{Batch, MAX_ID, Place};
+use crate::app::format::batch::MAX_ID;
+use crate::app::format::columnar::PlainCells;
 use crate::app::format::conditions::Condition;
+use crate::app::format::datum::DeclaredTime;
 use crate::app::format::detect::columns::{Columns, Role};
-use crate::app::format::row::RowReader;
 use crate::app::format::slice::Slice;
-use crate::app::format::time::TimeType;
+use crate::app::format::time::TimeParser;
 use crate::model::time::Time;
 
 /// Some rows of one column. A null has a default in its place.
@@ -29,7 +30,7 @@ pub(super) struct FlatColumn {
     name: String,
     /// Among the file's columns.
     index: usize,
-    stamps: Option<TimeType>,
+    stamps: Option<DeclaredTime>,
     /// Whether its numbers need not be read, in a row group that has no null among them.
     is_skipped: bool,
     reader: Option<ColumnReader>,
@@ -86,10 +87,10 @@ impl FlatColumn {
     pub fn all(
         file: &SerializedFileReader<Slice>,
         fields: &[TypePtr],
-        stamps: &[Option<TimeType>],
+        stamps: &[Option<DeclaredTime>],
     ) -> Option<Vec<FlatColumn>> {
         let leaves = file.metadata().file_metadata().schema_descr().columns();
-        let column = |(field, &stamps): (&TypePtr, &Option<TimeType>)| {
+        let column = |(field, &stamps): (&TypePtr, &Option<DeclaredTime>)| {
             let index = leaves.iter().position(|leaf| leaf.path().parts()[0] == field.name())?;
             let values = values_for(&leaves[index], stamps.is_some())?;
             Some(FlatColumn {
@@ -146,8 +147,9 @@ impl FlatColumn {
             Values::Text(values) => Field::Str(values[row].as_utf8()?.into()),
         })
     }
+}
 
-    /// An id that needs no care. If it is a number and there is no room for `digits`, any other stands for it.
+impl PlainCells for FlatColumn {
     #[inline(always)]
     fn id<'a>(&'a self, row: usize, digits: Option<&'a mut itoa::Buffer>) -> Option<&'a str> {
         match &self.values {
@@ -162,17 +164,16 @@ impl FlatColumn {
     }
 
     #[inline(always)]
-    fn time(&self, row: usize, rows: &RowReader) -> Option<Time> {
+    fn time(&self, row: usize, times: &TimeParser) -> Option<Time> {
         match (&self.values, self.stamps) {
             _ if self.is_null(row) => None,
-            (Values::Long(values), Some(kind)) => rows.times.of_timestamp(values[row], kind),
-            (Values::Long(values), None) => rows.times.of_count(values[row]),
-            (Values::Int(values), _) => rows.times.of_count(values[row].into()),
+            (Values::Long(values), Some(DeclaredTime::Instant(kind))) => times.of_timestamp(values[row], kind),
+            (Values::Long(values), None) => times.of_count(values[row]),
+            (Values::Int(values), _) => times.of_count(values[row].into()),
             _ => None,
         }
     }
 
-    /// Whether, as a weight that is not used, it deserves no warning.
     fn is_harmless(&self, row: usize) -> bool {
         match &self.values {
             Values::Int(values) => values[row] >= 0,
@@ -243,22 +244,7 @@ impl FlatRows {
         Some(true)
     }
 
-    /// Adds a row the short way, if it is a plain contact. `roles` must have no item, graph or clock.
-    #[inline(always)]
-    pub fn push_contact(
-        &self,
-        row: usize,
-        roles: &Columns,
-        place: Place,
-        rows: &RowReader,
-        batch: &mut Batch,
-    ) -> Option<()> {
-        let column = |role| self.columns.get(roles[role]?);
-        let [one, other] = &mut [itoa::Buffer::new(); 2];
-        let src = column(Role::Src)?.id(row, (!rows.only_checks).then_some(one))?;
-        let dst = column(Role::Dst)?.id(row, (!rows.only_checks).then_some(other))?;
-        let time = column(Role::Time)?.time(row, rows)?;
-        let is_plain = column(Role::Weight).is_none_or(|weight| weight.is_harmless(row));
-        (is_plain && rows.push_contact(src, dst, time, place, batch)).then_some(())
+    pub fn columns(&self) -> &[FlatColumn] {
+        &self.columns
     }
 }

@@ -9,6 +9,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use anyhow::{Result, anyhow};
+use arrow_schema::{DataType, Field};
+use parquet::arrow::parquet_to_arrow_schema;
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit, Type as Physical};
 use parquet::file::reader::{ChunkReader, FileReader, Length, SerializedFileReader};
 use parquet::record::reader::RowIter;
@@ -16,8 +18,9 @@ use parquet::schema::types::Type;
 
 use super::DecodeOptions;
 use super::batch::{Batch, Place};
-use super::columnar::choose_columns;
+use super::columnar::{ColumnType, choose_columns, push_contact};
 use super::compression::check_expansion;
+use super::datum::DeclaredTime::{self, Instant, OfDay};
 use super::fields::Value;
 use super::objects::ObjectReader;
 use super::reader::EventReader;
@@ -36,7 +39,7 @@ enum Layout {
 pub(crate) struct ParquetReader {
     layout: Layout,
     /// For each column that is read.
-    stamps: Vec<Option<TimeType>>,
+    stamps: Vec<Option<DeclaredTime>>,
     objects: ObjectReader,
     rows: RowReader,
     /// Of the last row.
@@ -55,20 +58,33 @@ fn guarded<T>(read: impl FnOnce() -> parquet::errors::Result<T>) -> Result<T> {
     Err(anyhow!("this Parquet file is damaged, or has a type that cannot be read ({cause}): export it again"))
 }
 
-fn stamps(column: &Type) -> Option<TimeType> {
+fn time_type(unit: &TimeUnit) -> TimeType {
+    match unit {
+        TimeUnit::MILLIS => TimeType::MILLIS,
+        TimeUnit::MICROS => TimeType::MICROS,
+        TimeUnit::NANOS => TimeType::NANOS,
+    }
+}
+
+/// Parquet has no type for a length of time, so only the column's `arrow` type tells one from a number.
+fn stamps(column: &Type, arrow: Option<&Field>) -> Option<DeclaredTime> {
     let info = column.get_basic_info();
-    match (info.logical_type_ref(), info.converted_type()) {
-        (Some(LogicalType::Timestamp(stamp)), _) => {
-            let kind = match stamp.unit {
-                TimeUnit::MILLIS => TimeType::MILLIS,
-                TimeUnit::MICROS => TimeType::MICROS,
-                TimeUnit::NANOS => TimeType::NANOS,
-            };
-            Some(if stamp.is_adjusted_to_u_t_c { kind } else { kind.local() })
-        }
-        (_, ConvertedType::TIMESTAMP_MILLIS) => Some(TimeType::MILLIS),
-        (_, ConvertedType::TIMESTAMP_MICROS) => Some(TimeType::MICROS),
-        _ => (column.is_primitive() && column.get_physical_type() == Physical::INT96).then_some(TimeType::MILLIS),
+    Some(match (info.logical_type_ref(), info.converted_type(), arrow.map(Field::data_type)) {
+        (Some(LogicalType::Timestamp(stamp)), ..) if stamp.is_adjusted_to_u_t_c => Instant(time_type(&stamp.unit)),
+        (Some(LogicalType::Timestamp(stamp)), ..) => Instant(time_type(&stamp.unit).local()),
+        (Some(LogicalType::Time(clock)), ..) => OfDay(time_type(&clock.unit)),
+        (_, ConvertedType::TIMESTAMP_MILLIS, _) => Instant(TimeType::MILLIS),
+        (_, ConvertedType::TIMESTAMP_MICROS, _) => Instant(TimeType::MICROS),
+        (.., Some(DataType::Duration(unit))) => DeclaredTime::Length(super::arrow::time_type(unit)),
+        _ if column.is_primitive() && column.get_physical_type() == Physical::INT96 => Instant(TimeType::MILLIS),
+        _ => return None,
+    })
+}
+
+fn column_type(column: &Type, arrow: Option<&Field>) -> ColumnType {
+    match stamps(column, arrow) {
+        Some(Instant(_)) => ColumnType::Instant,
+        _ => arrow.map_or(ColumnType::Other, ColumnType::of),
     }
 }
 
@@ -91,10 +107,13 @@ impl ParquetReader {
         let schema = reader.metadata().file_metadata().schema().clone();
         let count = reader.metadata().file_metadata().num_rows();
         let all = guarded(|| Ok(schema.get_fields().to_vec()))?;
-        let columns: Vec<(&str, bool)> = all.iter().map(|column| (column.name(), stamps(column).is_some())).collect();
+        let about = reader.metadata().file_metadata();
+        let arrow = guarded(|| parquet_to_arrow_schema(about.schema_descr(), about.key_value_metadata())).ok();
+        let arrow = |column: &Type| arrow.as_ref()?.field_with_name(column.name()).ok();
+        let columns: Vec<_> = all.iter().map(|column| (column.name(), column_type(column, arrow(column)))).collect();
         let (objects, wanted) = choose_columns(&columns, options)?;
         let fields: Vec<_> = wanted.into_iter().map(|at| all[at].clone()).collect();
-        let stamps: Vec<_> = fields.iter().map(|column| stamps(column)).collect();
+        let stamps: Vec<_> = fields.iter().map(|column| stamps(column, arrow(column))).collect();
         let open = || {
             if let Some(columns) = FlatColumn::all(&reader, &fields, &stamps) {
                 return Ok(Layout::Flat(FlatRows::new(reader, columns)));
@@ -145,7 +164,7 @@ impl EventReader for ParquetReader {
                     }
                     if is_wanted
                         .and(roles.as_ref())
-                        .and_then(|roles| file.push_contact(row, roles, *place, rows, &mut batch))
+                        .and_then(|roles| push_contact(file.columns(), row, roles, *place, rows, &mut batch))
                         .is_none()
                     {
                         objects.read(Cell::Row(&guarded(|| file.row(row))?, stamps), *place, rows, &mut batch);

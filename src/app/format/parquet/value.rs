@@ -6,15 +6,15 @@ use parquet::record::{Field, Row};
 
 use super::guarded;
 use crate::app::format::batch::Fault;
-use crate::app::format::datum::{spell_bytes, spell_float};
+use crate::app::format::datum::{Datum, DeclaredTime, spell_bytes, spell_float};
 use crate::app::format::fields::{Members, Value, ValueKind};
 use crate::app::format::time::TimeType;
 
 #[derive(Clone, Copy)]
 pub(super) enum Cell<'a> {
     /// With how each column counts time, if it does.
-    Row(&'a Row, &'a [Option<TimeType>]),
-    Field(&'a Field, Option<TimeType>),
+    Row(&'a Row, &'a [Option<DeclaredTime>]),
+    Field(&'a Field, Option<DeclaredTime>),
 }
 
 impl<'a> Value<'a> for Cell<'a> {
@@ -30,7 +30,7 @@ impl<'a> Value<'a> for Cell<'a> {
         let Cell::Field(field, stamps) = self else { return Ok("".into()) };
         Ok(match (field, stamps) {
             (&(Field::Long(count) | Field::TimestampMillis(count) | Field::TimestampMicros(count)), Some(kind)) => {
-                kind.spell(count).into()
+                kind.datum(count).text()?.into_owned().into()
             }
             (&Field::TimestampMillis(count), None) => TimeType::MILLIS.spell(count).into(),
             (&Field::TimestampMicros(count), None) => TimeType::MICROS.spell(count).into(),
@@ -44,7 +44,10 @@ impl<'a> Value<'a> for Cell<'a> {
             (Field::Null | Field::MapInternal(_), _) => "".into(),
             (other, _) => {
                 let text = guarded(|| Ok(other.to_string())).map_err(|error| Fault::malformed(error.to_string()))?;
-                text.trim_end_matches('.').to_owned().into()
+                match other {
+                    Field::Decimal(_) => Datum::of_decimal_text(text).text()?.into_owned().into(),
+                    _ => text.into(),
+                }
             }
         })
     }
@@ -86,7 +89,7 @@ impl Cell<'_> {
                     .collect()
             }
             (_, Cell::Field(&Field::Bool(switch), _)) => switch.into(),
-            (_, Cell::Field(field, None)) if is_exact_number(field) => {
+            (_, Cell::Field(field, None | Some(DeclaredTime::Length(_)))) if is_exact_number(field) => {
                 self.text().ok().and_then(|text| text.parse::<serde_json::Number>().ok()).into()
             }
             (_, Cell::Field(&Field::Float(number), _)) => number.into(),

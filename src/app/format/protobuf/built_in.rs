@@ -1,19 +1,16 @@
 //! Files that a registry knows without a reference, beside `google/protobuf`. Only what matters to a reader is in them.
 
-const CONFLUENT: [(&str, &str); 2] = [
-    (
-        "confluent/meta.proto",
-        "package confluent; import 'google/protobuf/descriptor.proto';
-         message Meta { string doc = 1; map<string, string> params = 2; repeated string tags = 3; }
-         extend google.protobuf.FileOptions { Meta file_meta = 1088; }
-         extend google.protobuf.MessageOptions { Meta message_meta = 1088; }
-         extend google.protobuf.FieldOptions { Meta field_meta = 1088; }
-         extend google.protobuf.EnumOptions { Meta enum_meta = 1088; }
-         extend google.protobuf.EnumValueOptions { Meta enum_value_meta = 1088; }",
-    ),
+const CONFLUENT: [(&str, &str); 4] = [
+    ("confluent/meta.proto", "package confluent;"),
     (
         "confluent/type/decimal.proto",
         "package confluent.type; message Decimal { bytes value = 1; uint32 precision = 2; int32 scale = 3; }",
+    ),
+    // The Python client has it under this name.
+    ("confluent/types/decimal.proto", "import public 'confluent/type/decimal.proto';"),
+    (
+        "confluent/type/variant.proto",
+        "package confluent.type; message Variant { bytes metadata = 1; bytes value = 2; }",
     ),
 ];
 

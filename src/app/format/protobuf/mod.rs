@@ -4,6 +4,7 @@
 //! know no bound on their size. So the bytes are walked here, within a `Budget`.
 
 mod built_in;
+mod relax;
 mod schema;
 #[cfg(test)]
 mod tests;
@@ -128,10 +129,23 @@ fn take_group<'a>(bytes: &mut &'a [u8]) -> Result<&'a [u8], Fault> {
     }
 }
 
+fn keep_last_of_each_key(entries: &mut Vec<(Cow<str>, Datum)>) {
+    if entries.len() > 1 {
+        let mut seen = hashbrown::HashSet::new();
+        entries.reverse();
+        entries.retain(|(key, _)| seen.insert(key.clone()));
+        entries.reverse();
+    }
+}
+
+fn micros_of(seconds: i64, nanos: i64) -> i64 {
+    seconds.saturating_mul(1_000_000).saturating_add(nanos / 1_000)
+}
+
 fn stated_default(kind: Type, text: &str) -> Datum<'_> {
     match kind {
         Type::Bool => Datum::Bool(text == "true"),
-        Type::String | Type::Bytes | Type::Enum(_) => Datum::Text(text.into()),
+        Type::String | Type::LooseString | Type::Bytes | Type::Enum(_) => Datum::Text(text.into()),
         _ => Datum::Number(text.into()),
     }
 }
@@ -141,7 +155,7 @@ impl Type {
         match self {
             Type::Double | Type::Fixed64 | Type::Sfixed64 => EIGHT_BYTES,
             Type::Float | Type::Fixed32 | Type::Sfixed32 => FOUR_BYTES,
-            Type::String | Type::Bytes | Type::Message(_) => COUNTED,
+            Type::String | Type::LooseString | Type::Bytes | Type::Message(_) => COUNTED,
             _ => VARINT,
         }
     }
@@ -157,10 +171,15 @@ impl<'a> Decoder<'a> {
             members.push((field.name.as_str().into(), self.absent(field, depth)?));
         }
         self.fill(message, bytes, &mut members, depth)?;
+        for (field, (_, value)) in message.fields.iter().zip(&mut members) {
+            if let (Repetition::Map, Datum::Object(entries)) = (field.repetition, value) {
+                keep_last_of_each_key(entries);
+            }
+        }
         Ok(match (message.meaning, &mut members[..]) {
             (Meaning::Wrapper, [(_, value)]) => std::mem::take(value),
             (Meaning::Timestamp, &mut [(_, Datum::Int(seconds)), (_, Datum::Int(nanos))]) => {
-                Datum::Time(seconds.saturating_mul(1_000_000).saturating_add(nanos / 1_000), TimeType::MICROS)
+                Datum::Time(micros_of(seconds, nanos), TimeType::MICROS)
             }
             (Meaning::Duration, &mut [(_, Datum::Int(seconds)), (_, Datum::Int(nanos))]) => {
                 Datum::Double(seconds as f64 + nanos as f64 / 1e9)
@@ -168,8 +187,8 @@ impl<'a> Decoder<'a> {
             (Meaning::Date, [(_, Datum::Int(year)), (_, Datum::Int(month)), (_, Datum::Int(day))]) => {
                 Datum::Text(format!("{year:04}-{month:02}-{day:02}").into())
             }
-            (Meaning::Decimal, &mut [(_, Datum::Bytes(digits)), _, (_, Datum::Int(scale @ 0..))]) => {
-                Datum::decimal(digits, scale as usize)
+            (Meaning::Decimal, &mut [(_, Datum::Bytes(digits)), _, (_, Datum::Int(scale))]) => {
+                Datum::decimal(digits, scale)
             }
             (Meaning::OneOf, members) => members
                 .iter_mut()
@@ -262,6 +281,14 @@ impl<'a> Decoder<'a> {
                 let schema = self.schema;
                 self.fill(&schema.messages[index], raw.1, members, depth + 1)?;
             }
+            (_, Datum::Time(micros, _)) if let Type::Message(index) = field.kind => {
+                let parts = [micros.div_euclid(1_000_000), micros.rem_euclid(1_000_000) * 1_000];
+                let mut parts = parts.map(|part| (Cow::from(""), Datum::Int(part)));
+                self.fill(&self.schema.messages[index], raw.1, &mut parts, depth + 1)?;
+                if let [(_, Datum::Int(seconds)), (_, Datum::Int(nanos))] = parts {
+                    *micros = micros_of(seconds, nanos);
+                }
+            }
             (_, place) => *place = self.value(field.kind, raw, depth)?,
         }
         Ok(())
@@ -280,6 +307,7 @@ impl<'a> Decoder<'a> {
             Type::Float => Datum::float(f32::from_bits(number as u32)),
             Type::Double => Datum::Double(f64::from_bits(number)),
             Type::String => Datum::Text(str::from_utf8(bytes).map_err(|_| unfit("a string is not UTF-8"))?.into()),
+            Type::LooseString => str::from_utf8(bytes).map_or(Datum::Bytes(bytes), |text| Datum::Text(text.into())),
             Type::Bytes => Datum::Bytes(bytes),
             Type::Null => Datum::Null,
             Type::Enum(index) => match self.schema.enums[index].get(&(number as i32)) {

@@ -5,8 +5,12 @@ use std::path::Path;
 
 use base64::Engine as _;
 use protox::file::{ChainFileResolver, File, FileResolver, GoogleFileResolver, IncludeFileResolver};
-use protox::prost_reflect::{DescriptorPool, FieldDescriptor, FileDescriptor, Kind, MessageDescriptor};
+use protox::prost::Message as _;
+use protox::prost_reflect::prost_types::FileDescriptorSet;
+use protox::prost_reflect::{DescriptorPool, FieldDescriptor, FileDescriptor, Kind, MessageDescriptor, Syntax};
 use protox::{Compiler, Error};
+
+use super::relax::{Relaxed, relax};
 
 /// The parser takes a frame of the stack for each level of braces.
 const MAX_NESTING: usize = 64;
@@ -28,6 +32,8 @@ pub(super) enum Type {
     Float,
     Double,
     String,
+    /// A string of proto2, which need not be UTF-8.
+    LooseString,
     Bytes,
     Null,
     Enum(usize),
@@ -62,7 +68,7 @@ pub(super) struct Field {
     pub name: String,
     pub kind: Type,
     pub repetition: Repetition,
-    /// What proto2's `[default = …]` says.
+    /// What proto2's `[default = …]` says, or else the first symbol of its enum.
     pub default: Option<String>,
     /// Which `oneof` of its message it is in.
     pub choice: Option<i32>,
@@ -131,16 +137,19 @@ impl ProtobufSchema {
 
     /// A descriptor set, whose last file is the one that was compiled.
     pub fn from_descriptors(bytes: &[u8]) -> Result<ProtobufSchema, String> {
+        let mut files = FileDescriptorSet::decode(bytes)
+            .map_err(|cause| format!("it is neither UTF-8 text nor a descriptor set ({cause})"))?;
+        files.file.iter_mut().for_each(|file| relax(file, false));
         let mut pool = DescriptorPool::global();
         let known = pool.files().len();
-        pool.decode_file_descriptor_set(bytes).map_err(|error| error.to_string())?;
+        pool.add_file_descriptor_set(files).map_err(|error| error.to_string())?;
         let file = pool.files().skip(known).last().ok_or("it has no file of its own")?;
         Ok(ProtobufSchema::of(&file))
     }
 
     fn compile(mut files: ChainFileResolver, root: &str) -> Result<ProtobufSchema, String> {
         files.add(Texts(super::built_in::files()));
-        let mut compiler = Compiler::with_file_resolver(files);
+        let mut compiler = Compiler::with_file_resolver(Relaxed(files));
         // Only this form of the error has the line.
         compiler.open_file(root).map_err(|error| format!("{error:?}"))?;
         Ok(ProtobufSchema::of(&compiler.descriptor_pool().get_file_by_name(root).ok_or("it is empty")?))
@@ -152,15 +161,18 @@ impl ProtobufSchema {
         let enums = pool.all_enums().map(|choices| choices.full_name().to_owned());
         let indexes: BTreeMap<String, usize> = messages.zip(0..).chain(enums.zip(0..)).collect();
         let index = |message: MessageDescriptor| indexes[message.full_name()];
-        let message = |message: MessageDescriptor| Message {
-            name: message.full_name().into(),
-            fields: message.fields().map(|field| field_of(&field, &indexes)).collect(),
-            names_length: message
-                .fields()
-                .map(|field| field.name().len() + field.field_descriptor_proto().default_value().len())
-                .sum(),
-            nested: message.child_messages().map(index).collect(),
-            meaning: meaning_of(message.full_name()),
+        let message = |message: MessageDescriptor| {
+            let fields: Vec<Field> = message.fields().map(|field| field_of(&field, &indexes)).collect();
+            Message {
+                name: message.full_name().into(),
+                names_length: fields
+                    .iter()
+                    .map(|field| field.name.len() + field.default.as_ref().map_or(0, String::len))
+                    .sum(),
+                fields,
+                nested: message.child_messages().map(index).collect(),
+                meaning: meaning_of(message.full_name()),
+            }
         };
         ProtobufSchema {
             messages: pool.all_messages().map(message).collect(),
@@ -209,6 +221,7 @@ fn meaning_of(name: &str) -> Meaning {
 }
 
 fn field_of(field: &FieldDescriptor, indexes: &BTreeMap<String, usize>) -> Field {
+    let is_proto2 = field.parent_file().syntax() == Syntax::Proto2;
     let kind = match field.kind() {
         Kind::Bool => Type::Bool,
         Kind::Int32 => Type::Int32,
@@ -221,6 +234,7 @@ fn field_of(field: &FieldDescriptor, indexes: &BTreeMap<String, usize>) -> Field
         Kind::Sfixed64 => Type::Sfixed64,
         Kind::Float => Type::Float,
         Kind::Double => Type::Double,
+        Kind::String if is_proto2 => Type::LooseString,
         Kind::String => Type::String,
         Kind::Bytes => Type::Bytes,
         Kind::Enum(choices) if choices.full_name() == "google.protobuf.NullValue" => Type::Null,
@@ -238,6 +252,9 @@ fn field_of(field: &FieldDescriptor, indexes: &BTreeMap<String, usize>) -> Field
     };
     let described = field.field_descriptor_proto();
     let choice = described.oneof_index.filter(|_| !described.proto3_optional());
-    let default = described.default_value.clone();
-    Field { number: field.number().into(), name: field.name().into(), kind, repetition, default, choice }
+    let default = described.default_value.clone().or_else(|| match field.kind() {
+        Kind::Enum(choices) if is_proto2 && choice.is_none() => Some(choices.default_value().name().into()),
+        _ => None,
+    });
+    Field { number: field.number().into(), name: field.json_name().into(), kind, repetition, default, choice }
 }

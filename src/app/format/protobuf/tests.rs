@@ -134,3 +134,42 @@ fn every_built_in_file_can_be_imported_and_debeziums_decimal_is_a_number() {
     let schema = ProtobufSchema::parse(&text, &[]).unwrap();
     assert_eq!(decoded(&schema, &[1 << 3, 1, 2 << 3 | 2, 1, 53]), Ok(json!(5.3)));
 }
+
+#[test]
+fn what_kafka_connect_and_protoc_allow_is_read() {
+    let text = "syntax = 'proto3'; import 'confluent/type/decimal.proto'; option (confluent.file_meta).doc = 'x';
+        message All { option (confluent.message_meta) = { doc: 'x' };
+            string op = 1 [(confluent.field_meta) = { params: [{ key: 'connect.type', value: 'int16' }] }];
+            string __op = 2; string user_id = 3 [json_name = 'user']; confluent.type.Decimal amount = 4; }";
+    let schema = ProtobufSchema::parse(text, &[]).unwrap();
+    let minus_two = [0xfe, 0xff, 0xff, 0xff, 0x0f];
+    let bytes = [&[2 << 3 | 2, 1, b'c', 4 << 3 | 2, 9, 1 << 3 | 2, 1, 53, 3 << 3][..], &minus_two].concat();
+    assert_eq!(decoded(&schema, &bytes), Ok(json!({"op": "", "__op": "c", "user_id": "", "amount": 5300})));
+}
+
+#[test]
+fn indexes_count_only_the_messages_that_the_text_has() {
+    let entry = "message TagsEntry { option map_entry = true; string key = 1; string value = 2; }";
+    for (tags, index) in
+        [("map<string, string> tags = 1;".into(), 1), (format!("repeated TagsEntry tags = 1; {entry}"), 2)]
+    {
+        let text = format!("syntax = 'proto3'; message Log {{ {tags} message Call {{}} message Reply {{}} }}");
+        let schema = ProtobufSchema::parse(&text, &[]).unwrap();
+        assert_eq!(schema.take_message(&mut &[4, 0, 2 * index][..]).ok(), schema.find_message(Some("Reply")).ok());
+    }
+}
+
+#[test]
+fn proto2s_enums_and_strings_and_repeated_keys_and_times_are_read_as_specified() {
+    let text =
+        "syntax = 'proto2'; import 'google/protobuf/timestamp.proto'; message All { enum Kind { CALL = 5; TEXT = 0; }
+        optional Kind kind = 1; optional string subject = 2; map<int32, int32> table = 3;
+        optional google.protobuf.Timestamp time = 4; }";
+    let schema = ProtobufSchema::parse(text, &[]).unwrap();
+    let entries = [3 << 3 | 2, 4, 1 << 3, 7, 2 << 3, 1, 3 << 3 | 2, 4, 1 << 3, 7, 2 << 3, 2];
+    let halves = [4 << 3 | 2, 2, 1 << 3, 60, 4 << 3 | 2, 3, 2 << 3, 0xe8, 0x07];
+    let bytes = [&[2 << 3 | 2, 2, b'f', 0xe9][..], &entries, &halves].concat();
+    let datum = schema.decode(schema.find_message(None).unwrap(), &bytes).unwrap();
+    let expected = r#"{"kind":"CALL","subject":"66e9","table":{"7":2},"time":"1970-01-01T00:01:00.000001Z"}"#;
+    assert_eq!(serde_json::to_string(&datum).unwrap(), expected);
+}

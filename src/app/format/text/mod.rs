@@ -208,7 +208,9 @@ impl TextDecoder {
                 batch.reject(self.place, Fault::malformed(cause), sample[at].as_bytes());
                 Ok(above + self.pass(&text[above..], 1))
             }
-            Err(DetectError::Ambiguous(cause) | DetectError::Unreadable(cause)) => Err(Undecidable(cause)),
+            Err(DetectError::Ambiguous(cause) | DetectError::Unreadable(cause) | DetectError::Unsupported(cause)) => {
+                Err(Undecidable(cause))
+            }
         }
     }
 }

@@ -82,10 +82,15 @@ impl TimeType {
         TimeType { is_utc: false, ..self }
     }
 
-    /// In RFC 3339, with no offset if it has no zone.
+    pub fn seconds(self, count: i64) -> f64 {
+        count as f64 / (1e9 / self.nanos as f64)
+    }
+
+    /// In RFC 3339, with no offset if it has no zone, and no time of day if it counts days.
     pub fn spell(self, count: i64) -> String {
         match jiff::Timestamp::from_nanosecond(i128::from(count) * i128::from(self.nanos)) {
             Ok(instant) if self.is_utc => instant.to_string(),
+            Ok(instant) if self == TimeType::DAYS => jiff::tz::Offset::UTC.to_datetime(instant).date().to_string(),
             Ok(instant) => jiff::tz::Offset::UTC.to_datetime(instant).to_string(),
             Err(_) => "outside the calendar".into(),
         }
