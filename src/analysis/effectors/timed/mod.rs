@@ -29,6 +29,9 @@ use routes::Routes;
 /// The model learns from the most adopted items, until their adopters have this many routes.
 const LEARNING_ROUTES: usize = 1 << 20;
 
+/// However few adopt, the graph must make that so many times likelier.
+const LEAST_ODDS: f64 = 20.0;
+
 /// An item's index, if there are items, and its adopters.
 type Spread<'a> = (Option<usize>, &'a [(u32, Time)]);
 
@@ -104,8 +107,12 @@ impl Explainer {
         let mut expected = 0.0;
         let count = |route: &_, wait| expected += self.model.total_hazard(route, wait);
         let mut cascade = Cascade::new(adopters, &self.routes, self.end, &mut places, count);
+        let mut optimism = 0.0;
         match self.learned.iter().find(|(known, _)| *known == item) {
-            Some((_, known)) => cascade.periods.clone_from(&known.periods),
+            Some((_, known)) => {
+                cascade.periods.clone_from(&known.periods);
+                optimism = self.model.optimism(&cascade);
+            }
             None => self.model.fit_background(&mut cascade),
         }
         let attribution = Attribution::new(&cascade, |cause| self.model.hazard(cause));
@@ -123,12 +130,15 @@ impl Explainer {
             }
         }
         // Schwarz's criterion, for the one thing that the graph adds: how well it transmits.
-        let evidence =
-            attribution.log_rates - expected - cascade.background_events() - cascade.likelihood_without_graph();
+        let evidence = attribution.log_rates
+            - optimism
+            - expected
+            - cascade.background_events()
+            - cascade.likelihood_without_graph();
         Explanation {
             origins: attribution.best(k).into_iter().map(origin).collect(),
             unexplained: attribution.spontaneous.iter().filter(|&&share| share > 0.5).count(),
-            follows_graph: evidence > (adopters.len() as f64).ln() / 2.0,
+            follows_graph: evidence > ((adopters.len() as f64).ln() / 2.0).max(LEAST_ODDS.ln()),
             parents,
         }
     }

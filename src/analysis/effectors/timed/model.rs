@@ -75,6 +75,10 @@ pub(super) struct Model {
     rates: [f64; BINS],
     /// The sum of the rates over all time before each bin.
     before: [f64; BINS + 1],
+    /// All bins up to this one share its rate.
+    low: usize,
+    /// How many adoptions each bin's rate rests on, with its guess.
+    support: [f64; BINS],
 }
 
 /// How many adoptions one round has given each class and each bin.
@@ -102,7 +106,13 @@ impl Model {
         let high = exposure.highest_bin().max(low);
         let exposure = exposure.totals(low, high);
         let guess: Vec<f64> = (low..=high).map(|bin| (start_of(bin) + start_of(usual)).powi(-2)).collect();
-        let mut model = Model { factors: vec![1.0; classes.len()], rates: [0.0; BINS], before: [0.0; BINS + 1] };
+        let mut model = Model {
+            factors: vec![1.0; classes.len()],
+            rates: [0.0; BINS],
+            before: [0.0; BINS + 1],
+            low,
+            support: [0.0; BINS],
+        };
         model.set_rates(low, &guess);
         let mut by_level = [[1.0; LEVELS]; 3];
         for _ in 0..ROUNDS {
@@ -113,6 +123,8 @@ impl Model {
             }
             let rates = model.best_rates(&counts, &exposure, low, &guess);
             model.set_rates(low, &rates);
+            model.support = counts.by_bin.map(|count| count + BIN_PRIOR);
+            model.support[low] += counts.by_bin[..low].iter().sum::<f64>();
             let tried: Vec<f64> = exposure.iter().map(|times| dot(times, &rates)).collect();
             for (part, factors) in by_level.iter_mut().enumerate() {
                 model.refit_factors(factors, |class| classes[class][part].into(), &counts.by_class, &tried);
@@ -145,6 +157,28 @@ impl Model {
     /// The chance that such a route passes an item on, within the longest wait that has been seen.
     pub fn chance(&self, cause: &Cause) -> f64 {
         -(-self.factors[usize::from(cause.class)] * self.before[BINS]).exp_m1()
+    }
+
+    /// By how much a cascade that was learned from seems too likely, as a logarithm. An adoption has raised the rate of
+    /// its own delay, so each is rated again as if it had been left out. Else a few random adoptions would look like a spread.
+    pub fn optimism(&self, cascade: &Cascade) -> f64 {
+        let bin = |cause: &Cause| usize::from(cause.bin).max(self.low);
+        let mut by_bin = [0.0; BINS];
+        let mut optimism = 0.0;
+        for period in &cascade.periods {
+            for causes in period.places.clone().map(|place| cascade.causes_of(place)) {
+                causes.iter().for_each(|cause| by_bin[bin(cause)] += self.hazard(cause));
+                let rate = period.background + causes.iter().map(|cause| self.hazard(cause)).sum::<f64>();
+                let mut left_out = period.background;
+                for cause in causes {
+                    let hazard = std::mem::take(&mut by_bin[bin(cause)]);
+                    let support = self.support[bin(cause)];
+                    left_out += hazard * (support - hazard / rate).max(BIN_PRIOR) / support;
+                }
+                optimism += (rate / left_out).ln();
+            }
+        }
+        optimism
     }
 
     /// Adds a cascade's shares to the counts, and sets its background by what is left.

@@ -146,6 +146,21 @@ fn adoptions_that_ignore_the_graph_are_no_better_explained_than_by_nobody() {
     });
 }
 
+#[test]
+fn a_few_random_adoptions_in_a_small_dense_graph_seldom_pass_for_a_spread() {
+    let mut random = <Pcg64Mcg as rand::SeedableRng>::seed_from_u64(1);
+    let mut passed = 0;
+    for _ in 0..100 {
+        let mut row = |first: u32, count: u32| {
+            (random.random_range(0..12), first + random.random_range(0..count), random.random_range(0..60_000))
+        };
+        let contacts: Vec<Row> = (0..300).map(|_| row(0, 12)).collect();
+        let adoptions: Vec<Row> = (0..36).map(|at| row(at % 3, 1)).collect();
+        passed += answers(&contacts, &adoptions, 3).iter().filter(|one| one.better_than_nobody).count();
+    }
+    assert!(passed <= 6, "{passed} of 300");
+}
+
 fn tree_of(found: &Effectors) -> Vec<String> {
     found.tree.iter().flatten().map(|branch| format!("{}>{}", branch.parent, branch.node)).collect()
 }
