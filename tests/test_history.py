@@ -159,9 +159,18 @@ def test_a_report_fits_a_screen_and_has_the_analyses_answers(tmp_path):
     text = tiestream("report events --set spanners.k=4", tmp_path).stdout
     assert len(text.splitlines()) < 40 and max(map(len, text.splitlines())) < 110
     assert "WHAT WAS READ. " in text and "cuts off a group of" in text and "bridge-" in text and "adopters of" in text
-    assert "accounts for about 0 " not in text
+    assert "accounts for about 0 " not in text and "under 1% of the strong ties" in text
     assert "taken as one graph" in tiestream("report -", text="a b\nb c\n").stdout
     assert "no events" in tiestream("report -", code=1, text="").stderr
+
+
+def test_a_report_on_a_few_events_keeps_them_all_and_names_no_idle_spanner():
+    chain = "a,b,2024-01-01\nb,c,2024-01-05\nc,d,2024-02-01\nd,e,2024-03-05\n"
+    text = " ".join(tiestream("report -", text=chain).stdout.split())
+    assert "The window keeps them all" in text and "5 nodes and 4 ties" in text
+    assert "Without 1 spanner, 67% of the others' pairs cannot reach each other. c cuts off a group of 2" in text
+    text = " ".join(tiestream("report -", text="a b\nb c\nc a\n").stdout.split())
+    assert "separates no pair of the others. WHO REACHES" in text
 
 
 @pytest.mark.parametrize(("command", "most"), [("replay", 130), ("analyze ties", 25), ("analyze links", 15)])

@@ -122,8 +122,10 @@ fn inspect_counts_and_suggests_a_window() {
     let outcome = on_file("inspect", format!("src,dst,time\n{rows}x,x,1700000000\nx,y,soon\n"));
     assert_eq!(
         outcome.fields("inspection", "events self_loops bad_rows sorted suggested_window"),
-        ["101 1 1 false 7d"]
+        ["101 1 1 false all"]
     );
+    let rows: String = (0..2400).map(|hour| format!("a,b,{}\n", 1_700_000_000 + 3_600 * hour)).collect();
+    assert_eq!(on_file("inspect", rows).fields("inspection", "suggested_window"), ["7d"]);
     assert!(on_file("inspect --output-format table", "a b\n").out.contains("tiestream analyze ties"));
 }
 
@@ -153,14 +155,15 @@ fn what_inspect_suggests_works() {
     let rows: String = (0..99).map(|at| format!("x;n{at};m{at};{}\n", 1_700_000_000 + 60 * at)).collect();
     let scratch = Scratch::new().with("my calls", rows + "x;a;b;soon\n");
     let shown = scratch.run("inspect my␣calls --columns _,src,dst,time --output-format table").ok().out;
-    let suggested = "replay 'my calls' --columns _,src,dst,time --on-error skip --window 1m";
+    let suggested = "replay 'my calls' --columns _,src,dst,time --on-error skip --window all";
     assert!(shown.contains(&format!("tiestream {suggested}\n")), "{shown}");
     scratch.run(&suggested.replace("'my calls'", "my␣calls")).ok();
 }
 
 #[test]
 fn a_doubtful_request_gets_a_warning() {
-    on_file("analyze spanners", "a b\nb c\n").ok().says(&["lower -k"]);
+    assert_eq!(on_file("analyze spanners", "a b\nb c\n").fields("spanners", "separated_pairs"), ["1"]);
+    on_file("analyze spanners -k 10", "a b\nb c\n").ok().says(&["lower -k"]);
     let leaves: String = (0..200).map(|leaf| format!("hub{} {leaf}\n", leaf % 2)).collect();
     on_file("analyze spanners -k 2", &leaves).ok().says(&["--min-group"]);
     let hubs: String = (0..15).map(|hub| format!("h{hub},x{hub}\nh{hub},y{hub}\n")).collect();

@@ -15,6 +15,7 @@ use crate::app::metrics::METRICS;
 use crate::app::pipeline::{Pipeline, offer};
 use crate::app::report::{Reading, Report};
 use crate::app::system::failure::UsageError;
+use crate::model::event::Skip;
 
 pub(super) fn command() -> Command {
     let at = Arg::new("at")
@@ -72,6 +73,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
                 .collect(),
             events: METRICS.events.get(),
             skipped: METRICS.skipped_total(),
+            filtered: METRICS.skipped_for(Skip::Filtered),
             graphs: graphs.len(),
             window: settings.engine.window,
             weighting: settings.engine.weight,

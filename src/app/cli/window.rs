@@ -12,6 +12,8 @@ use crate::model::time::{Span, Time};
 
 /// The times that a choice rests on are thinned to at most this many.
 const SAMPLED: usize = 1 << 14;
+/// A window that never holds this many events has no structure to show.
+const FEWEST_EVENTS: usize = 100;
 
 /// The time of each `stride`th event.
 #[derive(Default)]
@@ -35,15 +37,31 @@ impl TimeSample {
     }
 
     /// The span of all but the wildest times.
-    fn span(mut self) -> Option<Span> {
+    fn span(&mut self) -> Option<Span> {
         self.times.sort_unstable();
         let wild = self.times.len() / 100;
         Some(*self.times.iter().nth_back(wild)? - self.times[wild])
     }
 
-    /// The longest usual window that fits ten times into the span.
-    pub fn suggest_window(self) -> Option<String> {
-        Some(fitting(self.span()?, 10).map_or("all".into(), |(window, _)| window.to_string()))
+    /// About how many events the busiest window of this length holds. The times must be sorted.
+    fn most_within(&self, window: Span) -> usize {
+        let held = |(first, &start): (usize, &Time)| self.times.partition_point(|&time| time - start < window) - first;
+        self.times.iter().enumerate().map(held).max().unwrap_or(0) << self.halvings
+    }
+
+    /// A window, or none for all history, and a slide. `None` if the events are nearly at one time.
+    fn suitable_shape(&mut self) -> Option<(Option<Span>, Span)> {
+        let span = self.span()?;
+        let longest = fitting(span, 2)?;
+        // A day's rhythm would fill and empty a window of hours, so days get whole days.
+        let usual = if longest.0 == Span::DAY { longest } else { fitting(span, 10)? };
+        let filled = [usual, longest].into_iter().find(|&(window, _)| self.most_within(window) >= FEWEST_EVENTS);
+        Some(filled.map_or((None, longest.1), |(window, slide)| (Some(window), slide)))
+    }
+
+    pub fn suggest_window(mut self) -> Option<String> {
+        let window = self.suitable_shape().and_then(|(window, _)| window);
+        (!self.times.is_empty()).then(|| window.map_or("all".into(), |window| window.to_string()))
     }
 }
 
@@ -86,15 +104,15 @@ pub(super) fn choose_window(task: &mut Task, content: Content) -> Result<()> {
         sample(&file, &mut times)?;
     }
     times.times.retain(|time| settings.range.contains(time));
-    // A day's rhythm would fill and empty a window of hours, so days get whole days.
-    let days = |span: Span| fitting(span, 2).filter(|&(window, _)| window == Span::DAY);
-    let Some((mut window, usual_slide)) = times.span().and_then(|span| days(span).or(fitting(span, 10))) else {
+    let Some((window, usual_slide)) = times.suitable_shape() else {
         tracing::info!("the events have no times to speak of, so they are one window");
         return Ok(());
     };
     let slide = slide.unwrap_or(usual_slide);
-    window = Span::from_micros((window.as_micros() / slide.as_micros().max(1)).max(1) * slide.as_micros());
-    tracing::info!("taking --window {window} --slide {slide}, to suit the span of the events");
-    task.values.set("window.size", &window.to_string(), "the input")?;
+    let whole_slides =
+        |window: Span| Span::from_micros((window.as_micros() / slide.as_micros().max(1)).max(1) * slide.as_micros());
+    let window = window.map_or("all".into(), |window| whole_slides(window).to_string());
+    tracing::info!("taking --window {window} --slide {slide}, to suit the events");
+    task.values.set("window.size", &window, "the input")?;
     Ok(task.values.set("window.slide", &slide.to_string(), "the input")?)
 }

@@ -258,11 +258,12 @@ impl Metrics {
 
     /// Whether the process is taking input, as `/readyz` reports it.
     /// For all reasons together.
+    pub fn skipped_for(&self, reason: Skip) -> u64 {
+        self.skipped.with_label_values(&[<&str>::from(reason)]).get()
+    }
+
     pub fn skipped_total(&self) -> u64 {
-        crate::model::event::Skip::ALL
-            .iter()
-            .map(|reason| self.skipped.with_label_values(&[<&str>::from(reason)]).get())
-            .sum()
+        Skip::ALL.iter().map(|&reason| self.skipped_for(reason)).sum()
     }
 
     pub fn is_ready(&self) -> bool {

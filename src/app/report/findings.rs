@@ -12,7 +12,7 @@ use crate::window::Weighting;
 
 /// A node's name, cut short if it would not fit a line.
 fn name(node: &str, attributes: &Attributes) -> String {
-    const LONGEST: usize = 36;
+    const LONGEST: usize = 44;
     let name = attributes.name(node);
     name.char_indices().nth(LONGEST).map_or(name.into(), |(cut, _)| format!("{}…", &name[..cut]))
 }
@@ -41,7 +41,7 @@ pub(super) fn closest_ties(view: &View, weighting: Weighting, attributes: &Attri
     let rows = view.all_ties().filter(|&place| view.is_strong(place)).take(ROWS[1]).map(row).collect();
     Section {
         title: "Closest ties",
-        says: "The heaviest strong ties. A node's strong contacts all know each other.".into(),
+        says: "The heaviest strong ties. A node's strong ties lead to nodes that all know each other.".into(),
         rows,
     }
 }
@@ -65,11 +65,13 @@ pub(super) fn of_analysis(
         match answer {
             Answer::Spanners(found) if !found.nodes.is_empty() => {
                 let share = percent(found.separated_pairs, found.separated_pairs + found.connected_pairs);
-                says = format!(
-                    "Without {}, {share} of the others' pairs cannot reach each other.",
-                    counted(found.nodes.len() as u64, "spanner")
-                );
-                for one in &found.nodes {
+                let spanners = counted(found.nodes.len() as u64, "spanner");
+                says = match found.separated_pairs {
+                    0 => format!("No few nodes do: removing the best {spanners} separates no pair of the others."),
+                    _ => format!("Without {spanners}, {share} of the others' pairs cannot reach each other."),
+                };
+                for one in found.nodes.iter().filter(|one| !one.cuts_off.is_empty() || one.distance_growth > Some(0.0))
+                {
                     let why = match one.cuts_off[..] {
                         [] => "cuts nobody off, but keeps paths short".into(),
                         [1, ..] => "cuts off only single nodes".into(),
@@ -109,9 +111,10 @@ pub(super) fn of_analysis(
                     None => "The events name no items, so these effectors are only the likeliest sources of activity."
                         .into(),
                 };
-                let what = found.item.as_ref().map_or("active nodes".into(), |item| {
-                    format!("adopters of {}", crate::support::text::quoted(item))
-                });
+                let what = found
+                    .item
+                    .as_ref()
+                    .map_or("senders".into(), |item| format!("adopters of {}", crate::support::text::quoted(item)));
                 for node in &found.effectors {
                     let share =
                         found.sources.iter().flatten().find(|one| one.node == *node).map(|one| one.accounts_for);
@@ -135,7 +138,7 @@ pub(super) fn of_analysis(
                     .filter(|_| found.calibrated)
                     .map(|seconds| Span::from_secs(seconds.round() as i64));
                 for link in found.links.iter().take(1) {
-                    says = "The likely new links that would bring the most active nodes closest to everyone.".into();
+                    says = "Of the ties that may form, these would bring the busiest nodes closest to everyone.".into();
                     let chance = horizon.map_or(String::new(), |horizon| {
                         format!(", about {:.0}% likely within {horizon}", (100.0 * link.probability).max(1.0))
                     });

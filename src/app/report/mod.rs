@@ -27,6 +27,8 @@ pub(crate) struct Reading {
     pub sources: Vec<String>,
     pub events: u64,
     pub skipped: u64,
+    /// Of those, the rows that the user did not want.
+    pub filtered: u64,
     pub graphs: usize,
     pub window: WindowShape,
     pub weighting: Weighting,
@@ -61,7 +63,11 @@ fn when(time: Time) -> String {
 }
 
 fn percent(part: u64, whole: u64) -> String {
-    format!("{:.0}%", 100.0 * part as f64 / whole.max(1) as f64)
+    match (100.0 * part as f64 / whole.max(1) as f64).round() {
+        0.0 if part > 0 => "under 1%".into(),
+        100.0 if part < whole => "over 99%".into(),
+        share => format!("{share}%"),
+    }
 }
 
 fn counted(count: u64, noun: &str) -> String {
@@ -83,6 +89,10 @@ impl<'a> Report<'a> {
         let tick = at
             .map_or(Some(busiest.clone()), |at| history.tick_at(graph, at))
             .context("--at is before the first tick")?;
+        let last = ticks.last().and_then(|last| last.window_end);
+        if let Some((at, last)) = at.zip(last).filter(|&(at, last)| at - last > reading.window.pane()) {
+            tracing::warn!("--at {at} is after the events, so this is their last window, which ends at {last}");
+        }
         let view = past.build_view(graph, tick.window_end, stop)?;
         let mut findings = vec![findings::closest_ties(&view, reading.weighting, &offer.attributes)];
         let mut roles = Roles::default();
@@ -158,8 +168,11 @@ fn wrap(text: &str) -> Vec<String> {
 
 fn what_was_read(reading: &Reading, graph: &str, ticks: &[Tick]) -> Section {
     let mut says = counted(reading.events, "event");
-    if reading.skipped > 0 {
-        says += &format!(", and {} that had to be left out", counted(reading.skipped, "row"));
+    if reading.filtered > 0 {
+        says += &format!(", with {} filtered out", counted(reading.filtered, "row"));
+    }
+    if reading.skipped > reading.filtered {
+        says += &format!(", and {} that had to be left out", counted(reading.skipped - reading.filtered, "row"));
     }
     if reading.graphs > 1 {
         says += &format!(", in {} graphs. This is {}, and --graph picks another", reading.graphs, quoted(graph));
@@ -167,8 +180,11 @@ fn what_was_read(reading: &Reading, graph: &str, ticks: &[Tick]) -> Section {
     let ends = ticks.first().and_then(|first| first.window_end).zip(ticks.last().and_then(|last| last.window_end));
     says += &match (ends, reading.window.slide()) {
         (Some((first, last)), Some(slide)) => {
-            let length = reading.window.length().map_or("all history".into(), |length| length.to_string());
-            format!(". A window of {length} slides over them by {slide}, from {} to {} (UTC).", when(first), when(last))
+            let moves = match reading.window.length() {
+                Some(length) => format!("A window of {length} slides over them by {slide}"),
+                None => format!("The window keeps them all, and grows by {slide}"),
+            };
+            format!(". {moves}, from {} to {} (UTC).", when(first), when(last))
         }
         _ => ", taken as one graph.".into(),
     };
