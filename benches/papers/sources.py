@@ -88,6 +88,7 @@ def shares_found(lab: Lab, trial: Trial, seed: int) -> list[float]:
     adoptions = (f"{time:.0f},{node},,{item}" for item, (_, seen) in enumerate(planted) for node, time in seen.items())
     rows = itertools.chain(["time,src,dst,item"], (f"0,{a},{b}," for a, b in graph.edges), adoptions)
     file = lab.write(f"planted-{TRIALS.index(trial)}-{seed}.csv", rows)
+    earliest = (set(sorted(seen, key=seen.__getitem__)[:SOURCES]) & set(sources) for sources, seen in planted)
     shares = []
     for algorithm in ALGORITHMS:
         run = lab.run(
@@ -95,7 +96,7 @@ def shares_found(lab: Lab, trial: Trial, seed: int) -> list[float]:
         )
         found = sum(len(set(one["effectors"]) & set(planted[int(one["item"])][0])) for one in run.records)
         shares.append(found / (ITEMS * SOURCES))
-    return shares
+    return [*shares, sum(map(len, earliest)) / (ITEMS * SOURCES)]
 
 
 def run(lab: Lab) -> None:
@@ -104,4 +105,8 @@ def run(lab: Lab) -> None:
         by_algorithm = zip(*(shares_found(lab, trial, seed) for seed in SEEDS), strict=True)
         setting = [trial.graph, trial.delay, "uneven" if trial.is_uneven else "even", trial.noise, trial.hidden]
         rows.append([*setting, *(f"{mean(shares):.2f}" for shares in by_algorithm)])
-    table("sources", ["Graph", "Delays", "Chances", "Noise", "Hidden", *(f"`{one}`" for one in ALGORITHMS)], rows)
+    table(
+        "sources",
+        ["Graph", "Delays", "Chances", "Noise", "Hidden", *(f"`{one}`" for one in ALGORITHMS), "Earliest"],
+        rows,
+    )

@@ -4,7 +4,7 @@ import math
 
 from lab import Lab, Panel, Run, plot, table
 
-STRUCTURAL = ["greedy", "ap-bicc", "bicc", "icc", "pagerank", "two-step", "path-count"]
+STRUCTURAL = ["search", "greedy", "ap-bicc", "bicc", "icc", "pagerank", "two-step", "path-count"]
 KS = [5, 10, 20, 30, 40, 50]
 LIMIT = 30
 
