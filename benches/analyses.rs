@@ -184,13 +184,14 @@ fn main() {
     let (search, _) = time("plain-search", 20, || black_box(plain.distances(100)));
     time("ap-bicc", 20, || spanners_by(&snapshot, spanners::Algorithm::ApBicc, 50));
     time("icc", 2, || spanners_by(&snapshot, spanners::Algorithm::Icc, 50));
-    time("spanners", 3, || spanners_by(&snapshot, spanners::Algorithm::Greedy, 50));
+    time("spanners", 3, || spanners_by(&snapshot, spanners::Algorithm::Search, 50));
     time("brokers", 3, || brokers::find(&snapshot, &brokers::Options::default()).unwrap());
 
     // The 5,000 nodes nearest to one of middling degree have adopted the item.
     let (distances, mut names) = (plain.distances(3000), numbers.keys().collect::<Vec<_>>());
     names.sort_by_key(|name| (distances[numbers[*name] as usize], **name));
     let mut options = effectors::Options::default();
+    options.algorithm = effectors::Algorithm::Search;
     options.active = Some(names[..5000].iter().map(|name| name.to_string()).collect());
     let (memory, (seconds, _)) =
         extra_memory(|| time("effectors", 2, || effectors::find(&snapshot, &options).expect("valid options")));
@@ -200,7 +201,7 @@ fn main() {
     for edges in [1_000_000, 10_000_000] {
         let snapshot = generated(edges);
         let (memory, (spanners, brokers)) = extra_memory(|| {
-            let spanners = best_of(1, || spanners_by(&snapshot, spanners::Algorithm::Greedy, 10)).0;
+            let spanners = best_of(1, || spanners_by(&snapshot, spanners::Algorithm::Search, 10)).0;
             (spanners, best_of(1, || brokers::find(&snapshot, &brokers::Options::default())).0)
         });
         println!("{edges} edges: spanners {spanners:.2} s, brokers {brokers:.2} s, {memory:.0} MB beyond the snapshot");

@@ -3,32 +3,19 @@
 
 import contextlib
 import os
-import re
 import subprocess
 import tempfile
-import urllib.request
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from speed import DAY, PROGRAM, forum_file, generate, head, race, replay
+from speed import DAY, PROGRAM, forum_file, generate, head, metrics, peak_memory, race, replay
 
 PORT = 27_100
 
 
 def cluster(processes: int) -> str:
     return "--cluster " + ",".join(f"127.0.0.1:{PORT + index}" for index in range(processes))
-
-
-def metrics(index: int) -> dict[str, float]:
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with opener.open(f"http://127.0.0.1:{PORT + 100 + index}/metrics") as reply:
-        series = re.findall(r"^(?:tiestream_cluster_)?(\S+) (\S+)$", reply.read().decode(), re.MULTILINE)
-    return {name: float(value) for name, value in series}
-
-
-def peak(process: subprocess.Popen[bytes]) -> float:
-    return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[0]) * 1024 / 1e6
 
 
 @contextlib.contextmanager
@@ -51,7 +38,10 @@ def run(path: Path, flags: str, processes: int) -> list[dict[str, float]]:
         # The file ends with an event of a graph of its own, and then one that closes its tick.
         stack.enter_context(subprocess.Popen(["cat", path], stdout=first.stdin))
         next(line for line in first.stdout if line.startswith(b'{"type":"window","graph":"last"'))
-        return [{**metrics(at), "peak": peak(process)} for at, process in enumerate([first, *started])]
+        return [
+            {**metrics(f"http://127.0.0.1:{PORT + 100 + at}", "tiestream_cluster_"), "peak": peak_memory(process.pid)}
+            for at, process in enumerate([first, *started])
+        ]
 
 
 def stream(events: int, slide: int) -> Path:

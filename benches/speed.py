@@ -63,6 +63,22 @@ def replay_command(arguments: str, program: Path) -> list[str]:
     return [str(program), "replay", "--set", "analyses.run=none", *arguments.split(), "--log-level", "error"]
 
 
+def get(url: str) -> bytes:
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as reply:
+        return bytes(reply.read())
+
+
+def metrics(url: str, prefix: str = "tiestream_") -> dict[str, float]:
+    """A daemon's series, by their names without the prefix."""
+    series = re.findall(rf"^(?:{prefix})?(\S+) (\S+)$", get(f"{url}/metrics").decode(), re.MULTILINE)
+    return {name: float(value) for name, value in series}
+
+
+def peak_memory(pid: int) -> float:
+    """In MB."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) * 1024 / 1e6
+
+
 def first_release() -> Path:
     if "BASELINE" in os.environ:
         return Path(os.environ["BASELINE"])
@@ -156,6 +172,28 @@ def shapes() -> Iterator[Row]:
         yield work, f"{ours:.1f} s", f"the first release takes {before:.1f} s", f"{before / ours:.2f} times as fast"
 
 
+def hard() -> Iterator[Row]:
+    forum, peaks = forum_file(), []
+    sql(f"copy (select * from {READ} order by hash(a, b, t)) to 'shuffled.txt' (delimiter ' ', header false)", forum)
+    shuffled, in_order = race(
+        3, lambda: peaks.append(replay("shuffled.txt --window 7d")), lambda: replay(f"{forum} --window 7d")
+    )
+    ours, beside = f"{shuffled:.1f} s in {max(peaks):.0f} MB", f"{in_order:.1f} s in order"
+    yield "the first row's events, shuffled", ours, beside, f"{shuffled / in_order:.1f} times the time"
+    hubs = [generate(Path(f"hub-{count}.csv"), f"hub --events {count}") for count in (100_000, 1_000_000)]
+    small, large = race(
+        3,
+        *(partial(replay, f"{hub} --window {size} --slide 1s") for hub, size in zip(hubs, ["1h", "10h"], strict=True)),
+    )
+    work = "one account that contacts everyone: a million events of `generate hub`, 10h by 1s"
+    yield (
+        work,
+        f"{large:.1f} s",
+        f"a tenth of the events and the window in {small:.2f} s",
+        f"{large / small:.1f} times the time",
+    )
+
+
 def labels() -> Iterator[Row]:
     def sums(arguments: str, program: Path) -> tuple[float, int]:
         lines = subprocess.run(
@@ -246,10 +284,9 @@ class Daemon:
     def metrics_once(self, prefix: str, least: float) -> dict[str, float]:
         """All series, once those that start with `prefix` add up to `least`."""
         while True:
-            with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"{self.url}/metrics") as reply:
-                series = re.findall(r"^(?:tiestream_)?(\S+) (\S+)$", reply.read().decode(), re.MULTILINE)
-            if sum(float(value) for name, value in series if re.match(prefix, name)) >= least:
-                return {name: float(value) for name, value in series}
+            series = metrics(self.url)
+            if sum(value for name, value in series.items() if re.match(prefix, name)) >= least:
+                return series
             time.sleep(0.01)
 
 
@@ -298,24 +335,13 @@ def frames() -> Iterator[Row]:
     forum = forum_file()
     frame = duckdb.execute(f"select a src, b dst, t as time from {READ}", [str(forum)]).df()
 
-    def count() -> None:
-        graph = raphtory.Graph()
-        graph.load_edges(frame, time="time", src="src", dst="dst")
-        for window in graph.rolling(7 * DAY, DAY):
-            window.count_edges()
-
     ours, text = race(
         3, *(partial(tiestream.replay, events, window="7d", analyses="none") for events in [frame, forum])
     )
     work = "a pandas frame of 10 million forum events, 7d by 1d"
     yield work, f"{ours:.1f} s", f"the text file takes {text:.1f} s", f"{ours / text:.2f} times the time"
-    (theirs,) = race(1, count)
-    yield (
-        "the same",
-        "",
-        f"Raphtory loads it and counts the edges in {theirs:.0f} s",
-        f"{theirs / ours:.0f} times as fast",
-    )
+    (theirs,) = race(1, lambda: raphtory.Graph().load_edges(frame, time="time", src="src", dst="dst"))
+    yield "the same", "", f"Raphtory only loads it in {theirs:.0f} s", f"{theirs / ours:.1f} times as fast"
 
 
 def explore() -> Iterator[Row]:
@@ -325,16 +351,11 @@ def explore() -> Iterator[Row]:
         stack.callback(process.terminate)
         assert process.stdout
         log = "".join(itertools.takewhile(lambda line: "done: read=" not in line, process.stdout))
-        url = re.findall(r"http://[\d.:]+", log)[0]
-
-        def get(path: str) -> bytes:
-            with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url + path) as reply:
-                return bytes(reply.read())
-
-        ticks = [window["window_end"] for window in json.loads(get("/v1/graphs/default/windows?limit=1000"))["windows"]]
+        url = re.findall(r"http://[\d.:]+", log)[0] + "/v1/graphs/default"
+        ticks = [window["window_end"] for window in json.loads(get(f"{url}/windows?limit=1000"))["windows"]]
         chosen = random.Random(1).sample(ticks, 25)
-        times = race(1, *(partial(get, f"/v1/graphs/default/picture?at={tick}") for tick in chosen))
-        peak = int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[0]) * 1024 / 1e6
+        times = race(1, *(partial(get, f"{url}/picture?at={tick}") for tick in chosen))
+        peak = peak_memory(process.pid)
     spent = f"median {statistics.median(times):.2f} s, at most {max(times):.2f} s, in {peak:.0f} MB"
     yield "`explore` of the first row: the pictures of 25 random ticks, with communities", spent, "", ""
 
@@ -359,7 +380,8 @@ def kafka() -> Iterator[Row]:
 
 
 PARTS = {
-    part.__name__: part for part in [files, threads, shapes, labels, windows, seconds, large, frames, explore, kafka]
+    part.__name__: part
+    for part in [files, threads, shapes, hard, labels, windows, seconds, large, frames, explore, kafka]
 }
 
 

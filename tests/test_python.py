@@ -37,10 +37,9 @@ CALLS = pandas.DataFrame(
 
 @pytest.fixture(scope="module")
 def python(tmp_path_factory):
-    """A clean environment outside the checkout, with the wheel installed. The build is unoptimised, to be quick."""
+    """A clean environment outside the checkout, with the wheel installed."""
     folder = tmp_path_factory.mktemp("wheel")
-    quick = ["--profile", "dev", "--config", "profile.dev.package.tiestream.opt-level=0"]
-    subprocess.run([sys.executable, "-m", "maturin", "build", "--quiet", *quick, "--out", folder], cwd=ROOT, check=True)
+    subprocess.run([ROOT / ".ci/wheel", folder], check=True)
     (wheel,) = folder.glob("*.whl")
     assert "-abi3-" in wheel.name
     venv.create(folder / "env")
@@ -171,7 +170,7 @@ def test_errors_and_warnings_have_the_programs_words(tiestream):
         tiestream.ties(pandas.DataFrame({"src": ["a", 7], "dst": [7, None]}))
     with pytest.raises(FileNotFoundError, match="missing.csv"):
         tiestream.ties("missing.csv")
-    with pytest.raises(tiestream.OptionError, match="only the tiestream program speaks Kafka"):
+    with pytest.raises(tiestream.OptionError, match="this build has no Kafka"):
         tiestream.replay(CALLS, dead_letter="kafka://127.0.0.1:1/x")
     with pytest.warns(tiestream.InputWarning, match="two nodes") as caught:
         tiestream.ties(polars.DataFrame({"src": ["Ann"], "dst": ["ann"]}))
