@@ -30,5 +30,5 @@ mod system;
 
 #[cfg(feature = "arrow")]
 pub use cli::embedded;
-#[cfg(feature = "program")]
+#[cfg(feature = "command")]
 pub use cli::main;

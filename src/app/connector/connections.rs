@@ -72,6 +72,15 @@ pub(crate) struct Recording {
 /// Reads a whole input into a feed.
 type SendAll = Box<dyn FnOnce(&mut FeedSender) -> Result<()> + Send>;
 
+/// What a look at the ends of some topics has found, beside their events.
+pub(crate) struct Sample {
+    pub names: SourceNames,
+    /// How the newest messages were read.
+    pub read_as: Option<String>,
+    pub offsets_read: u64,
+    pub offsets: u64,
+}
+
 impl Connections {
     /// A daemon waits for its servers for ever. Someone is watching any other command, so that gives up.
     pub fn retry_policy(&self, stop: &Stop) -> RetryPolicy {

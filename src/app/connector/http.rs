@@ -72,7 +72,7 @@ fn certificates(path: &Path) -> Result<Vec<Certificate<'static>>, UsageError> {
 impl HttpClient {
     #[cfg(not(feature = "program"))]
     pub fn new(_: &TlsFiles) -> Result<HttpClient, UsageError> {
-        Err(UsageError("only the tiestream program reads topics, and so their schemas".into()))
+        Err(UsageError("this build has no Kafka, and so no registry: use the tiestream program, installed with its default features".into()))
     }
 
     #[cfg(feature = "program")]

@@ -35,7 +35,7 @@ pub(crate) use file::sink::check_folder;
 pub(crate) use file::source::EventFile;
 pub(crate) use file::tables::{Gathered, TableOutput, TablePlace};
 pub(crate) use http::{HttpClient, TlsFiles, parse_header, parse_url};
-pub(crate) use kafka::{KafkaSettings, is_secret};
+pub(crate) use kafka::{KafkaSettings, is_secret, sample_topics};
 #[cfg(feature = "program")]
 pub(crate) use kafka::{
     listener::warn,
@@ -43,7 +43,6 @@ pub(crate) use kafka::{
     reader::{PartitionReader, RawMessage},
     settings::Side,
     sink::producer::{DeliveryError, Producer},
-    source::sample::sample_topics,
 };
 pub(crate) use log::{Channel, Committed, Committer, Extent, Log, LogState, Rebalanced, Siblings};
 pub(crate) use names::{SourceNames, describe_reject};

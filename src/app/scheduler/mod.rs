@@ -15,7 +15,6 @@ mod warmup;
 
 pub(crate) use output::{RecordOutput, Reservation};
 pub(crate) use remote::dispatcher::Dispatcher;
-#[cfg(feature = "program")]
 pub(crate) use remote::worker::work;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};

@@ -2,15 +2,16 @@
 
 use anyhow::Result;
 
-use super::connections::{Connections, Recording};
+use super::connections::{Connections, Recording, Sample};
 use super::endpoint::KafkaAddress;
 use super::log::{Log, Membership, Rebalanced};
 use super::retry::RetryPolicy;
 use super::sink::Sink;
+use crate::app::format::Batch;
 use crate::app::system::failure::UsageError;
 use crate::support::stop::Stop;
 
-const ABSENT: &str = "only the tiestream program speaks Kafka";
+const ABSENT: &str = "this build has no Kafka: use the tiestream program, installed with its default features";
 
 fn absent<T>() -> Result<T> {
     Err(UsageError(ABSENT.into()).into())
@@ -42,6 +43,10 @@ pub(super) fn open_log(_: &KafkaAddress, _: &Connections, _: &Stop) -> Result<Bo
 }
 
 pub(super) fn open_topics(_: &KafkaAddress, _: &Connections, _: &Stop) -> Result<Recording> {
+    absent()
+}
+
+pub(crate) fn sample_topics(_: &KafkaAddress, _: &Connections, _: impl FnMut(Batch) -> Result<()>) -> Result<Sample> {
     absent()
 }
 

@@ -27,6 +27,7 @@ pub(super) use log::topic_has_records;
 pub(super) use settings::check_clients;
 pub(crate) use settings::{KafkaSettings, is_secret};
 pub(super) use source::open_topics;
+pub(crate) use source::sample::sample_topics;
 
 use std::time::Duration;
 

@@ -1,5 +1,18 @@
 //! Stands in for this folder in a build without Kafka, where there are no workers.
 
+const ABSENT: &str =
+    "this build has no Kafka, and so no workers: use the tiestream program, installed with its default features";
+
+pub(super) mod worker {
+    use crate::app::config::Settings;
+    use crate::app::connector::KafkaAddress;
+    use crate::support::stop::Stop;
+
+    pub(crate) fn work(_: &KafkaAddress, _: &str, _: &Settings, _: &Stop) -> anyhow::Result<()> {
+        anyhow::bail!(super::ABSENT)
+    }
+}
+
 pub(super) mod dispatcher {
     use std::sync::Arc;
 
@@ -15,7 +28,7 @@ pub(super) mod dispatcher {
 
     impl Dispatcher {
         pub fn shared(settings: &Settings, _: &Stop) -> anyhow::Result<Option<Arc<Dispatcher>>> {
-            anyhow::ensure!(settings.jobs.is_none(), "only the tiestream program can reach workers");
+            anyhow::ensure!(settings.jobs.is_none(), super::ABSENT);
             Ok(None)
         }
 

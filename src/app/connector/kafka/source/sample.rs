@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::partitions::Partitions;
-use crate::app::connector::connections::Connections;
+use crate::app::connector::connections::{Connections, Sample};
 use crate::app::connector::endpoint::KafkaAddress;
 use crate::app::connector::log::Extent;
 use crate::app::connector::names::SourceNames;
@@ -12,14 +12,6 @@ use crate::support::stop::Stop;
 
 /// How many offsets are read at each end, of all partitions together.
 const EACH_END: u64 = 5_000;
-
-pub(crate) struct Sample {
-    pub names: SourceNames,
-    /// How the newest messages were read.
-    pub read_as: Option<String>,
-    pub offsets_read: u64,
-    pub offsets: u64,
-}
 
 /// Passes on the batches of the oldest messages, and then those of the newest.
 pub(crate) fn sample_topics(
