@@ -170,7 +170,7 @@ def test_a_report_on_a_few_events_keeps_them_all_and_names_no_idle_spanner():
     assert "The window keeps them all" in text and "5 nodes and 4 ties" in text
     assert "Without 1 spanner, 67% of the others' pairs cannot reach each other. c cuts off a group of 2" in text
     text = " ".join(tiestream("report -", text="a b\nb c\nc a\n").stdout.split())
-    assert "separates no pair of the others. WHO REACHES" in text
+    assert "can still reach each other. To remove more, set spanners.k. WHO REACHES" in text
 
 
 @pytest.mark.parametrize(("command", "most"), [("replay", 130), ("analyze ties", 25), ("analyze links", 15)])

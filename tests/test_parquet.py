@@ -1,6 +1,5 @@
 """Parquet files as Arrow writes them."""
 
-import itertools
 import json
 import random
 import subprocess
@@ -127,16 +126,22 @@ def test_dates_times_of_day_lengths_and_periods_mean_what_they_do_in_arrow(write
     def first(columns, *flags):
         return json.loads(inspect(columns, *flags).stdout)["first_events"][0]
 
+    def refusal(columns):
+        assert inspect(columns).returncode == 0
+        return run("replay", tmp_path / "in").stderr
+
     day, clock = WHEN.date(), WHEN.time()
     clocks = [[clock], [str(clock)], pa.array([clock], pa.time64("ns")), pa.array([clock], pa.time32("ms"))]
     for date in [day, str(day)]:
-        for name, values in itertools.product(["time", "clock"], clocks):
-            assert first({"date": [date], name: values})["time"] == EVENT[2]
+        for values in clocks:
+            assert first({"date": [date], "time": values})["time"] == EVENT[2]
+            assert "--columns clock=hour" in inspect({"date": [date], "hour": values}).stderr
+            assert first({"date": [date], "hour": values}, "--columns", "clock=hour")["time"] == EVENT[2]
     assert first({"date": [datetime(2024, 3, 21)], "time": [clock]})["time"] == EVENT[2]
     assert first({"time": [WHEN], "day": [day]}, "--where", "day=2024-03-21")["src"] == "a"
     for unit in ["s", "ms", "us", "ns"]:
         assert first({"time": [WHEN], "duration": pa.array([timedelta(minutes=2)], pa.duration(unit))})["weight"] == 120
-    assert first({"time": [WHEN], "src": pa.array([Decimal(7)], pa.decimal128(38, 10))})["src"] == "7"
-    assert "add the two up" in inspect({"date": [day], "time": [timedelta(hours=1)]}).stderr
+    assert first({"time": [WHEN], "src": pa.array([Decimal(7)], pa.decimal128(9, 2))})["src"] == "7.00"
+    assert "add the two up" in refusal({"date": [day], "time": [timedelta(hours=1)]})
     periods = pa.Table.from_pandas(pandas.DataFrame({"time": pandas.period_range("2024-03-21", periods=1)}))
-    assert "to_timestamp" in inspect({"time": periods["time"]}).stderr
+    assert "to_timestamp" in refusal({"time": periods["time"]})

@@ -220,12 +220,12 @@ def test_an_id_is_the_same_node_in_every_type(tiestream):
     runs = pyarrow.RunEndEncodedArray.from_arrays([1, 3], ["x", "a"]).slice(1)
     assert pairs(tiestream.ties(pyarrow.table({"src": runs, "dst": views}))) == [("a", "b"), ("a", "c")]
     engine = tiestream.Engine(window="1h")
-    engine.add(1.0, b"2", 0)
+    engine.add(1.0, b"\xff\0", 0)
     for gap in [float("nan"), pandas.NA]:
         with pytest.raises(tiestream.InputError):
             engine.add(1, gap, 0)
     engine.advance()
-    assert pairs(engine.ties()) == [("1", "2")]
+    assert pairs(engine.ties()) == [("1", "ff00")]
     broken = pyarrow.array([b"\xe9a"]).view(pyarrow.string())
     with pytest.raises(tiestream.InputError, match="column src is not valid"):
         tiestream.ties(pyarrow.table({"src": broken, "dst": ["b"]}))
@@ -247,7 +247,7 @@ def test_periods_intervals_and_mixed_times_keep_their_meaning(tiestream):
 
 def test_options_take_frames_and_compare_values_as_the_columns_have_them(tiestream):
     chain = pandas.DataFrame({"src": ["ann", "bob"], "dst": ["bob", "cat"], "line": [1.0, 2.0]})
-    teams = {"node": ["ann", "bob", "cat"], "community": ["red", "red", "blue"]}
+    teams = {"community": ["red", "red", "blue"], "node": ["ann", "bob", "cat"]}
     series = pandas.Series(teams["community"], teams["node"])
     for given in [pandas.DataFrame(teams), polars.DataFrame(teams), pyarrow.table(teams), series]:
         assert sorted(tiestream.spanners(chain, k=1, communities=given)["communities"][0].as_py()) == ["blue", "red"]

@@ -5,8 +5,8 @@ from __future__ import annotations
 import contextlib
 import csv
 import datetime
+import decimal
 import math
-import numbers
 import os
 import re
 import sys
@@ -14,7 +14,7 @@ import tempfile
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, cast
 
 import pyarrow
 
@@ -55,7 +55,7 @@ def is_instance(value: object, module: str, name: str) -> bool:
 def is_missing(value: object) -> bool:
     """None, NaN, and pandas' NA and NaT."""
     pandas = sys.modules.get("pandas")
-    is_nan = isinstance(value, numbers.Real) and math.isnan(value)
+    is_nan = (isinstance(value, float) or is_instance(value, "numpy", "floating")) and math.isnan(cast(float, value))
     return value is None or is_nan or (pandas is not None and (value is pandas.NA or value is pandas.NaT))
 
 
@@ -70,9 +70,13 @@ def text(value: object) -> str:
     if isinstance(value, datetime.date):
         return value.isoformat()
     if isinstance(value, bytes):
-        return value.decode(errors="backslashreplace")
-    spelling = str(value).encode(errors="backslashreplace").decode()
-    return re.sub(r"\.0*$", "", spelling) if isinstance(value, numbers.Number) else spelling
+        words = value.decode(errors="surrogateescape")
+        return value.hex() if re.search("[\\x00-\\x1f\\x7f-\\x9f\\udc80-\\udcff]", words) else words
+    if isinstance(value, decimal.Decimal):
+        return format(value, "f")
+    if isinstance(value, float) or is_instance(value, "numpy", "floating"):
+        return repr(float(str(value))).removesuffix(".0")
+    return str(value).encode(errors="backslashreplace").decode()
 
 
 def texts(value: object) -> list[str]:
@@ -94,7 +98,10 @@ def condition(field: str, values: object) -> str:
 
 def rows_of(given: Any, name: str) -> Iterator[list[str]]:
     """The rows for one of the FILES."""
-    is_single = len(FILES[name]) == 1
+    header = FILES[name]
+    is_single = len(header) == 1
+    if set(header) <= {str(label) for label in getattr(given, "column_names", getattr(given, "columns", []))}:
+        given = given.select(header) if hasattr(given, "select") else given[header]
     if is_instance(given, "pandas", "DataFrame"):
         rows = given.itertuples(index=False)
     elif is_instance(given, "polars", "DataFrame"):
@@ -104,10 +111,11 @@ def rows_of(given: Any, name: str) -> Iterator[list[str]]:
     elif is_single:
         rows = ([node] for node in given)
     else:
-        rows = given.items() if isinstance(given, Mapping) or is_instance(given, "pandas", "Series") else given
+        is_by_node = isinstance(given, Mapping) or (name == "communities" and is_instance(given, "pandas", "Series"))
+        rows = given.items() if is_by_node else given
     for row in rows:
         if isinstance(row, str) or not isinstance(row, Iterable):
-            raise _native.OptionError(f"{name} takes rows of {', '.join(FILES[name])}, and {row!r} is no row")
+            raise _native.OptionError(f"{name} takes rows of {', '.join(header)}, and {row!r} is no row")
         yield ["" if is_missing(cell) else text(cell) for cell in row]
 
 
@@ -167,7 +175,7 @@ def validated(table: pyarrow.Table) -> pyarrow.Table:
     """Arrow's C interface checks nothing, and the engine trusts that text is UTF-8 and that offsets fit."""
     for name, values in zip(table.column_names, table.columns, strict=True):
         try:
-            values.validate(full=True)
+            values.validate(full=not pyarrow.types.is_primitive(values.type))
         except pyarrow.ArrowInvalid as error:
             raise _native.InputError(f"the column {name} is not valid Arrow ({error}): mend it, or drop it") from None
     return table

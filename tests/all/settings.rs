@@ -151,3 +151,9 @@ fn help_shows_the_defaults_of_its_own_command() {
         [("analyze ties", "--ties"), ("analyze ties", "--effort"), ("export", "--window"), ("replay", "--ties")];
     assert_eq!(cases.map(|(command, flag)| default(command, flag)), ["all", "60", "all", "changes"]);
 }
+
+#[test]
+fn a_registrys_headers_are_not_shown() {
+    let shown = Scratch::new().run("check-config --set registry.headers=X-Api-Key=secret1").ok().out;
+    assert!(shown.contains("headers = \"(hidden)\"") && !shown.contains("secret1"), "{shown}");
+}

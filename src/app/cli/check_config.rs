@@ -31,7 +31,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         let value = match key.name {
             "window.slide" => slide.as_deref(),
             "http.token" => settings.access.token.as_ref().map(|_| "(hidden)"),
-            "registry.password" | "registry.token" | "registry.token_command" => {
+            "registry.password" | "registry.token" | "registry.token_command" | "registry.headers" => {
                 values.text(key.name).map(|_| "(hidden)")
             }
             "daemon.id" => Some(&*settings.id).filter(|id| !id.is_empty()),

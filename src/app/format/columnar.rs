@@ -76,6 +76,7 @@ pub(super) fn choose_columns(
     let is_date = |name: &str| name.eq_ignore_ascii_case("date");
     let time = found[Role::Time].map(|at| (quoted(names[at]), columns[at].1));
     match &time {
+        _ if options.time != TimeNeed::Required => {}
         Some((name, ColumnType::Period)) => {
             return Err(Undecidable(format!(
                 "the column {name} holds pandas periods, which are no times: convert it with .dt.to_timestamp()"

@@ -158,15 +158,8 @@ impl<'a> Datum<'a> {
         }
         let digits = format!("{digits:0>width$}", width = places + 1);
         let (before, after) = digits.split_at(digits.len() - places);
-        Datum::of_decimal_text(format!("{}{before}.{after}", if is_negative { "-" } else { "" }))
-    }
-
-    /// A whole number loses its fraction, so that the id 7 is the same in a decimal column as in any other.
-    pub fn of_decimal_text(text: String) -> Datum<'a> {
-        Datum::Number(match text.split_once('.') {
-            Some((whole, fraction)) if fraction.bytes().all(|digit| digit == b'0') => whole.into(),
-            _ => text,
-        })
+        let point = if places > 0 { "." } else { "" };
+        Datum::Number(format!("{}{before}{point}{after}", if is_negative { "-" } else { "" }))
     }
 
     /// Debezium's number of no fixed scale is that number.

@@ -27,6 +27,7 @@ use super::selection::judge;
 use super::time::calendar::take_clock;
 use super::warnings::Warning;
 use crate::model::event::Skip;
+use crate::support::text::printable;
 use crate::support::text::quoted;
 
 /// How many sets of keys are remembered.
@@ -416,8 +417,12 @@ impl ObjectReader {
         } else if given(Role::Time).is_none()
             && columns[Role::Clock].is_none()
             && columns[Role::Time].is_some_and(is_day)
+            && let Some(clock) = (0..names.len()).find(|&at| names_a_clock(names[at]) && is_clock(at))
         {
-            columns[Role::Clock] = (0..names.len()).find(|&at| names_a_clock(names[at]) && is_clock(at));
+            let name = printable(names[clock]);
+            let warning =
+                format!("the times are whole days, and {name} is left out: to add it, pass --columns clock={name}");
+            rows.warnings.note(warning, place.position);
         }
         let mut paths = Roles::<String>::default();
         for &role in Role::VARIANTS {

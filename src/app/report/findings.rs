@@ -67,7 +67,9 @@ pub(super) fn of_analysis(
                 let share = percent(found.separated_pairs, found.separated_pairs + found.connected_pairs);
                 let spanners = counted(found.nodes.len() as u64, "spanner");
                 says = match found.separated_pairs {
-                    0 => format!("No few nodes do: removing the best {spanners} separates no pair of the others."),
+                    0 => format!(
+                        "Without {spanners}, all others can still reach each other. To remove more, set spanners.k."
+                    ),
                     _ => format!("Without {spanners}, {share} of the others' pairs cannot reach each other."),
                 };
                 for one in found.nodes.iter().filter(|one| !one.cuts_off.is_empty() || one.distance_growth > Some(0.0))

@@ -12,6 +12,9 @@ use crate::app::format::changes::declared_time;
 use crate::app::format::datum::DeclaredTime;
 use crate::app::format::time::TimeType;
 
+/// With its namespace, which every name inside it repeats.
+const MAX_NAME: usize = 1024;
+
 /// A size is that of a `fixed`. Without one, the bytes come after their count.
 pub(super) enum Node {
     Null,
@@ -73,12 +76,15 @@ fn json(text: &str) -> Result<Value, String> {
     serde_json::from_str(&text).map_err(|error| format!("it is not JSON: {error}"))
 }
 
-fn full_name(name: &str, namespace: &str) -> String {
-    match name.strip_prefix('.') {
+fn full_name(name: &str, namespace: &str) -> Result<String, String> {
+    if name.len() + namespace.len() > MAX_NAME {
+        return Err(format!("a type's name is over {MAX_NAME} bytes"));
+    }
+    Ok(match name.strip_prefix('.') {
         Some(bare) => bare.into(),
         None if name.contains('.') || namespace.is_empty() => name.into(),
         None => format!("{namespace}.{name}"),
-    }
+    })
 }
 
 /// As the specification says, a logical type that is unknown, or on the wrong type, is ignored.
@@ -133,14 +139,14 @@ impl Table {
 
     /// A name may be used before it is defined, since references come in any order. As in Java, one that the
     /// namespace lacks may be a type of no namespace.
-    fn refer(&mut self, name: &str, namespace: &str) -> usize {
-        let full = full_name(name, namespace);
+    fn refer(&mut self, name: &str, namespace: &str) -> Result<usize, String> {
+        let full = full_name(name, namespace)?;
         if let Some(&(index, _)) = self.named.get(&full).or_else(|| self.named.get(name)) {
-            return index;
+            return Ok(index);
         }
         let index = self.push(Node::Null);
         self.named.insert(full, (index, false));
-        index
+        Ok(index)
     }
 
     /// A second definition of a name holds from there on.
@@ -162,7 +168,7 @@ impl Table {
                 ("map", true) => Node::Map(self.add(part(schema, "values", Some)?, namespace)?),
                 _ => match primitive(kind, schema) {
                     Some(node) => node,
-                    None => return Ok(self.refer(kind, namespace)),
+                    None => return self.refer(kind, namespace),
                 },
             },
             Value::Array(choices) => {
@@ -173,6 +179,12 @@ impl Table {
                 }
                 Node::Union(choices)
             }
+            inner
+                if schema["logicalType"].is_string()
+                    && let Some(node) = inner["type"].as_str().and_then(|kind| primitive(kind, schema)) =>
+            {
+                node
+            }
             inner @ Value::Object(_) if schema.get("type").is_some() => return self.add(inner, namespace),
             _ => return Err("a type is neither a name, a list nor an object with a \"type\"".into()),
         };
@@ -180,7 +192,7 @@ impl Table {
     }
 
     fn add_named(&mut self, kind: &str, schema: &Value, outer: &str) -> Result<usize, String> {
-        let name = full_name(part(schema, "name", Value::as_str)?, schema["namespace"].as_str().unwrap_or(outer));
+        let name = full_name(part(schema, "name", Value::as_str)?, schema["namespace"].as_str().unwrap_or(outer))?;
         let namespace = name.rsplit_once('.').map_or("", |(namespace, _)| namespace);
         let index = self.define(&name);
         self.nodes[index] = match kind {

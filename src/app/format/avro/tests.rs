@@ -121,6 +121,9 @@ fn a_schema_may_break_the_rules_that_do_not_decide_its_bytes() {
         schema["fields"] = fields.clone();
         assert_eq!(decoded(&schema, &[2]), Ok(json!({"größe": 1})));
     }
+    assert_eq!(decoded(&json!({"type": {"type": "int"}, "logicalType": "date"}), &[2]), Ok(json!("1970-01-02")));
+    let long = json!({"type": "fixed", "name": "f", "namespace": "n".repeat(2000), "size": 1});
+    assert!(AvroSchema::parse(&long.to_string(), &[]).is_err());
     let python = r#"{"type": "record", "name": "r", "fields": [{"name": "x", "type": "double", "default": NaN}]}"#;
     assert!(AvroSchema::parse(python, &[]).is_ok());
     for broken in [r#"{"type": "record", "name": "r"}"#, r#"["null", ["int"]]"#, r#""Person""#, "{}", r#""array""#] {

@@ -6,7 +6,7 @@ use parquet::record::{Field, Row};
 
 use super::guarded;
 use crate::app::format::batch::Fault;
-use crate::app::format::datum::{Datum, DeclaredTime, spell_bytes, spell_float};
+use crate::app::format::datum::{DeclaredTime, spell_bytes, spell_float};
 use crate::app::format::fields::{Members, Value, ValueKind};
 use crate::app::format::time::TimeType;
 
@@ -44,10 +44,7 @@ impl<'a> Value<'a> for Cell<'a> {
             (Field::Null | Field::MapInternal(_), _) => "".into(),
             (other, _) => {
                 let text = guarded(|| Ok(other.to_string())).map_err(|error| Fault::malformed(error.to_string()))?;
-                match other {
-                    Field::Decimal(_) => Datum::of_decimal_text(text).text()?.into_owned().into(),
-                    _ => text.into(),
-                }
+                text.trim_end_matches('.').to_owned().into()
             }
         })
     }

@@ -1,7 +1,10 @@
 //! Files that a registry knows without a reference, beside `google/protobuf`. Only what matters to a reader is in them.
 
 const CONFLUENT: [(&str, &str); 4] = [
-    ("confluent/meta.proto", "package confluent;"),
+    (
+        "confluent/meta.proto",
+        "package confluent; message Meta { string doc = 1; map<string, string> params = 2; repeated string tags = 3; }",
+    ),
     (
         "confluent/type/decimal.proto",
         "package confluent.type; message Decimal { bytes value = 1; uint32 precision = 2; int32 scale = 3; }",

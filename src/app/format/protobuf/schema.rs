@@ -256,5 +256,7 @@ fn field_of(field: &FieldDescriptor, indexes: &BTreeMap<String, usize>) -> Field
         Kind::Enum(choices) if is_proto2 && choice.is_none() => Some(choices.default_value().name().into()),
         _ => None,
     });
-    Field { number: field.number().into(), name: field.json_name().into(), kind, repetition, default, choice }
+    // The library's own copies of these files have not been relaxed.
+    let name = if field.parent_file().package_name() == "google.protobuf" { field.name() } else { field.json_name() };
+    Field { number: field.number().into(), name: name.into(), kind, repetition, default, choice }
 }
