@@ -139,7 +139,9 @@ impl Client {
                 refusal("check registry.username and registry.password, or registry.token and registry.headers")
             }
             200 if let Ok(answer) = Answer::deserialize(&reply.body) => return Ok(Some(answer)),
-            _ => refusal("check that the address is that of Confluent's API"),
+            _ => {
+                refusal("check that the address is that of Confluent's API, which Apicurio has under /apis/ccompat/v7")
+            }
         };
         Err(if self.is_live { anyhow!(cause) } else { UsageError(cause).into() })
     }
