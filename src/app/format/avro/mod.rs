@@ -1,7 +1,7 @@
 //! Avro messages and files.
 //!
 //! The decoder of the library `apache_avro` allocates for every field, and believes a count of items that take no
-//! bytes. So the bytes are walked here, within a `Budget`, and the tests hold that against the library's writer.
+//! bytes. So the bytes are walked here, within a `Budget`.
 
 mod container;
 mod schema;

@@ -1,8 +1,5 @@
-//! The walk of the bytes against the library's own writer, and against hostile messages.
+//! The walk of the bytes against a plain writer, and against hostile messages. The tests in Python use other writers.
 
-use apache_avro::Schema;
-use apache_avro::types::Value as Avro;
-use apache_avro::writer::datum::GenericDatumWriter;
 use rand::{Rng, RngExt, SeedableRng};
 use serde_json::{Value, json};
 
@@ -13,42 +10,48 @@ fn decoded(schema: &Value, bytes: &[u8]) -> Result<Value, Skip> {
     schema.decode(bytes).map(|datum| serde_json::to_value(datum).unwrap()).map_err(|fault| fault.reason)
 }
 
-fn written(schema: &Value, value: Avro) -> Vec<u8> {
-    let schema = Schema::parse_str(&schema.to_string()).unwrap();
-    GenericDatumWriter::builder(&schema).build().unwrap().write_value_to_vec(value).unwrap()
+fn written(number: i64) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    protox::prost::encoding::encode_varint((number << 1 ^ number >> 63) as u64, &mut bytes);
+    bytes
 }
 
-/// A schema, a value of it, and that value as JSON.
-fn random_case(random: &mut impl Rng, depth: u32) -> (Value, Avro, Value) {
+fn written_text(text: &str) -> Vec<u8> {
+    [&written(text.len() as i64), text.as_bytes()].concat()
+}
+
+/// A schema, the bytes of a value of it, and that value as JSON.
+fn random_case(random: &mut impl Rng, depth: u32) -> (Value, Vec<u8>, Value) {
     let long = random.random::<i64>() >> random.random_range(0..64);
     let name = format!("n{}", random.random::<u64>());
     match random.random_range(0..if depth == 0 { 6 } else { 10 }) {
-        0 => (json!("boolean"), Avro::Boolean(long < 0), json!(long < 0)),
-        1 => (json!("long"), Avro::Long(long), json!(long)),
-        2 => (json!("int"), Avro::Int(long as i32), json!(long as i32)),
-        3 => (json!("double"), Avro::Double(long as f64 / 8.0), json!(long as f64 / 8.0)),
-        4 => (json!("string"), Avro::String(format!("é{long}")), json!(format!("é{long}"))),
-        5 => (json!({"type": "enum", "name": name, "symbols": ["A", "B"]}), Avro::Enum(1, "B".into()), json!("B")),
+        0 => (json!("boolean"), vec![u8::from(long < 0)], json!(long < 0)),
+        1 => (json!("long"), written(long), json!(long)),
+        2 => (json!("int"), written((long as i32).into()), json!(long as i32)),
+        3 => (json!("double"), (long as f64 / 8.0).to_le_bytes().into(), json!(long as f64 / 8.0)),
+        4 => (json!("string"), written_text(&format!("é{long}")), json!(format!("é{long}"))),
+        5 => (json!({"type": "enum", "name": name, "symbols": ["A", "B"]}), written(1), json!("B")),
         6 => {
-            let (schema, value, plain) = random_case(random, depth - 1);
-            (json!({"type": "array", "items": schema}), Avro::Array(vec![value; 3]), json!(vec![plain; 3]))
+            let (schema, bytes, plain) = random_case(random, depth - 1);
+            let bytes = [written(3), bytes.repeat(3), written(0)].concat();
+            (json!({"type": "array", "items": schema}), bytes, json!(vec![plain; 3]))
         }
         7 => {
-            let (schema, value, plain) = random_case(random, depth - 1);
-            (json!({"type": "map", "values": schema}), Avro::Map([(name.clone(), value)].into()), json!({name: plain}))
+            let (schema, bytes, plain) = random_case(random, depth - 1);
+            let bytes = [written(1), written_text(&name), bytes, written(0)].concat();
+            (json!({"type": "map", "values": schema}), bytes, json!({name: plain}))
         }
         _ => {
             let [(one, first, plain_first), (other, second, plain_second)] =
                 [(); 2].map(|()| random_case(random, depth - 1));
             let (second, plain_second) = match long < 0 {
-                true => (Avro::Union(0, Avro::Null.into()), Value::Null),
-                false => (Avro::Union(1, second.into()), plain_second),
+                true => (written(0), Value::Null),
+                false => ([written(1), second].concat(), plain_second),
             };
             let fields = json!([{"name": "a", "type": one}, {"name": "b", "type": ["null", other]}]);
-            let record = Avro::Record(vec![("a".into(), first), ("b".into(), second)]);
             (
                 json!({"type": "record", "name": name, "fields": fields}),
-                record,
+                [first, second].concat(),
                 json!({"a": plain_first, "b": plain_second}),
             )
         }
@@ -56,11 +59,10 @@ fn random_case(random: &mut impl Rng, depth: u32) -> (Value, Avro, Value) {
 }
 
 #[test]
-fn what_the_library_writes_is_read_back_and_no_part_of_it_passes() {
+fn what_is_written_is_read_back_and_no_part_of_it_passes() {
     let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(1);
     for _ in 0..300 {
-        let (schema, value, expected) = random_case(&mut random, 3);
-        let bytes = written(&schema, value);
+        let (schema, bytes, expected) = random_case(&mut random, 3);
         assert_eq!(decoded(&schema, &bytes), Ok(expected), "{schema}");
         assert_eq!(decoded(&schema, &bytes[..bytes.len() - 1]), Err(Skip::Malformed));
         assert_eq!(decoded(&schema, &[&bytes[..], &[0]].concat()), Err(Skip::Malformed));
@@ -81,7 +83,7 @@ fn logical_types_and_those_of_debezium_are_believed() {
         ("long", "connect.name", "io.debezium.time.MicroTime", 61_000_000, "00:01:01"),
         ("long", "connect.name", "io.debezium.time.NanoTime", 61_000_000_000, "00:01:01"),
     ] {
-        let bytes = written(&json!("long"), Avro::Long(count));
+        let bytes = written(count);
         assert_eq!(decoded(&json!({"type": kind, attribute: name}), &bytes), Ok(json!(expected)));
     }
     let decimal = json!({"type": "bytes", "logicalType": "decimal", "precision": 6, "scale": 3});
@@ -150,7 +152,7 @@ fn a_name_is_looked_up_in_the_namespace_around_it() {
 
 #[test]
 fn hostile_lengths_and_nesting_are_refused() {
-    let huge = written(&json!("long"), Avro::Long(i64::MAX));
+    let huge = written(i64::MAX);
     assert_eq!(decoded(&json!("string"), &huge), Err(Skip::Malformed));
     assert_eq!(decoded(&json!("bytes"), &[1]), Err(Skip::Malformed));
     assert_eq!(decoded(&json!({"type": "array", "items": "null"}), &huge), Err(Skip::TooLong));
