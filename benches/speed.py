@@ -13,7 +13,7 @@ import subprocess
 import tempfile
 import time
 import urllib.request
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
@@ -192,6 +192,43 @@ def hard() -> Iterator[Row]:
         f"a tenth of the events and the window in {small:.2f} s",
         f"{large / small:.1f} times the time",
     )
+
+
+def meeting(pairs: Iterable[tuple[int, int]]) -> int:
+    """Writes a stream in which these pairs all come in one tick, and leave in another. Returns how many they are."""
+    lines = [f"p{a} p{b} {DAY + 4000}\n" for a, b in pairs]
+    Path("meeting.txt").write_text("".join([f"x y {DAY}\n", *lines, f"x y {3 * DAY}\n"]))
+    return len(lines)
+
+
+def dense() -> Iterator[Row]:
+    def clique(first: int, size: int) -> Iterator[tuple[int, int]]:
+        return itertools.combinations(range(first, first + size), 2)
+
+    def measure(flags: str) -> tuple[float, float]:
+        start = time.perf_counter()
+        peak = replay(f"meeting.txt --columns src,dst,time --window 1d {flags}")
+        return time.perf_counter() - start, peak
+
+    chance = random.Random(1)
+    followers = ((500 + at // 10, chance.randrange(500)) for at in range(1_000_000))
+    for shape, pairs in [
+        ("a clique of 500", clique(0, 500)),
+        ("a clique of 2,000", clique(0, 2000)),
+        ("four cliques of 500 that overlap by half", {pair for at in range(4) for pair in clique(250 * at, 500)}),
+        ("a clique of 1,000 that lacks one tie in a hundred", (p for p in clique(0, 1000) if chance.random() > 0.01)),
+        ("a clique of 500 with 100,000 followers", itertools.chain(clique(0, 500), followers)),
+    ]:
+        count = meeting(pairs)
+        ways = {"sweeps": "", "indexes": "--slide 1m"}
+        if count < 200_000:
+            ways["a cluster of two threads"] = "--cluster 127.0.0.1:29464 --workers 2"
+        found = {way: measure(flags) for way, flags in ways.items()}
+        meeting((chance.randrange(count // 10), count + chance.randrange(count // 10)) for _ in range(count))
+        seconds, peak = measure("")
+        ours = "; ".join(f"{way} {took:.1f} s in {memory:.0f} MB" for way, (took, memory) in found.items())
+        beside = f"{count:,} random ties, {seconds:.1f} s in {peak:.0f} MB"
+        yield f"{shape}, in one tick", ours, beside, f"{found['sweeps'][1] / peak:.1f} times the memory"
 
 
 def labels() -> Iterator[Row]:
@@ -381,7 +418,7 @@ def kafka() -> Iterator[Row]:
 
 PARTS = {
     part.__name__: part
-    for part in [files, threads, shapes, hard, labels, windows, seconds, large, frames, explore, kafka]
+    for part in [files, threads, shapes, hard, dense, labels, windows, seconds, large, frames, explore, kafka]
 }
 
 

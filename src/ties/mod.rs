@@ -21,6 +21,7 @@ mod dynappr;
 #[cfg(feature = "exact")]
 mod exact;
 mod image;
+mod joined;
 mod linked;
 mod rules;
 mod strong;

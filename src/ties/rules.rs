@@ -5,22 +5,26 @@
 use super::strong::Arm;
 use crate::window::{EdgeId, Graph, NodeId};
 
+/// Work that only looks for better labels visits at most this many of a node's strong edges. In a clique they are all
+/// its edges, and visiting them for each change would cost as much as listing the triangles.
+pub(super) const MAX_ARMS: usize = if cfg!(test) { 7 } else { 32 };
+
+/// The strong edges of one layer.
+pub(super) trait StrongEdges<W = ()> {
+    fn count_at(&self, node: NodeId) -> usize;
+
+    /// Of the `below` oldest at the first of an edge's `ends`: the newest that is its rival, and how many are older.
+    fn next_rival(&mut self, graph: &Graph, ends: [NodeId; 2], below: usize) -> Option<(usize, Arm<W>)>;
+}
+
 /// The prices, and the edges that they leave strong.
-pub(super) trait Ledger {
+pub(super) trait Ledger: StrongEdges {
     fn slack(&self, edge: EdgeId) -> u64;
-
-    fn first_strong(&self, node: NodeId) -> Option<Arm>;
-
-    /// The strong edge after `arm` at its node.
-    fn next_strong(&self, arm: Arm) -> Option<Arm>;
 
     /// Moves `amount` from the slack of both edges to the price of their wedge, which leaves `open` unjoined.
     fn raise(&mut self, edges: [EdgeId; 2], open: [NodeId; 2], amount: u64);
 
     fn make_weak(&mut self, graph: &Graph, edge: EdgeId, ends: [NodeId; 2]);
-
-    /// Is told of an edge that keeps two others from making a wedge.
-    fn note_closing(&mut self, _: EdgeId) {}
 }
 
 /// Spends a weak edge's slack on its wedges with strong edges. Returns whether some is left, so that it is strong.
@@ -28,14 +32,12 @@ pub(super) trait Ledger {
 #[inline(always)]
 pub(super) fn spend_slack(ledger: &mut impl Ledger, graph: &Graph, edge: EdgeId, [a, b]: [NodeId; 2]) -> bool {
     for (centre, far) in [(a, b), (b, a)] {
-        let mut next = ledger.first_strong(centre);
-        while let Some(arm) = next {
+        let mut below = ledger.count_at(centre);
+        while below > 0
+            && let Some((older, arm)) = ledger.next_rival(graph, [centre, far], below)
+        {
             let rival = arm.edge();
-            next = ledger.next_strong(arm);
-            if let Some(third) = graph.find(far, arm.far) {
-                ledger.note_closing(third);
-                continue;
-            }
+            below = older;
             ledger.raise([edge, rival], [far, arm.far], ledger.slack(edge).min(ledger.slack(rival)));
             if ledger.slack(rival) == 0 {
                 ledger.make_weak(graph, rival, arm.ends(centre));
@@ -50,26 +52,25 @@ pub(super) fn spend_slack(ledger: &mut impl Ledger, graph: &Graph, edge: EdgeId,
 
 /// Whether the rivals of the weak edge between `near` and `far` weigh less than `limit`. Those at `near` come first.
 ///
-/// `meet` is given each strong edge at either end, with that end, and the third side if they are in a triangle. It
-/// returns the strong edge's weight.
+/// `meet` is given each rival with the end that it is at, and returns its weight.
 #[inline(always)]
-pub(super) fn outweighs_rivals<W: Copy, I: Iterator<Item = Arm<W>>>(
+pub(super) fn outweighs_rivals<W: Copy, S: StrongEdges<W>>(
+    strong: &mut S,
     graph: &Graph,
     [near, far]: [NodeId; 2],
     limit: u128,
-    strong_at: impl Fn(NodeId) -> I,
-    mut meet: impl FnMut(NodeId, Arm<W>, Option<EdgeId>) -> u64,
+    mut meet: impl FnMut(&S, NodeId, Arm<W>) -> u64,
 ) -> bool {
     let mut cost = 0;
     for (centre, far) in [(near, far), (far, near)] {
-        for arm in strong_at(centre) {
-            let third = graph.find(arm.far, far);
-            let weight = meet(centre, arm, third);
-            if third.is_none() {
-                cost += u128::from(weight);
-                if cost >= limit {
-                    return false;
-                }
+        let mut below = strong.count_at(centre);
+        while below > 0
+            && let Some((older, arm)) = strong.next_rival(graph, [centre, far], below)
+        {
+            below = older;
+            cost += u128::from(meet(strong, centre, arm));
+            if cost >= limit {
+                return false;
             }
         }
     }

@@ -1,27 +1,20 @@
 //! Each node's strong edges in one layer, newest first.
 //!
 //! Their far ends form a clique, so a list is short even at a hub. Most have one entry, which lies in the node itself.
+//! The rest of a list lies in one piece, since in a large clique every change walks thousands of entries.
 
 use crate::window::{EdgeId, Half, NodeId};
 
-/// The end of a list.
+/// No place in a table.
 pub(super) const NONE: u32 = u32::MAX;
 
-/// A strong edge as seen from one end, and the place of the next.
+/// A strong edge as seen from one end.
 #[derive(Clone, Copy)]
 pub(super) struct Arm<W = ()> {
     pub half: Half,
     pub far: NodeId,
-    next: u32,
     /// The edge's weight, where a copy here saves a miss of the cache.
     pub weight: W,
-}
-
-impl<W: Default> Default for Arm<W> {
-    /// The head of an empty list.
-    fn default() -> Arm<W> {
-        Arm { half: Half::NONE, far: NONE, next: NONE, weight: W::default() }
-    }
 }
 
 impl<W> Arm<W> {
@@ -35,75 +28,110 @@ impl<W> Arm<W> {
     pub fn ends(self, near: NodeId) -> [NodeId; 2] {
         if self.half.side() == 0 { [near, self.far] } else { [self.far, near] }
     }
+}
 
-    #[inline]
-    pub fn if_any(self) -> Option<Arm<W>> {
-        (self.half != Half::NONE).then_some(self)
+/// What a node holds of its list.
+#[derive(Clone, Copy)]
+pub(super) struct Head<W = ()> {
+    /// Its half and its far end are none if the list is empty.
+    pub newest: Arm<W>,
+    /// The place of the others among the `Tails`, if there are any.
+    tail: u32,
+}
+
+impl<W: Default> Default for Head<W> {
+    fn default() -> Head<W> {
+        Head { newest: Arm { half: Half::NONE, far: NONE, weight: W::default() }, tail: NONE }
     }
 }
 
-/// All that follows the heads of the lists.
+impl<W> Head<W> {
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.newest.half == Half::NONE
+    }
+}
+
+/// One node's strong edges.
+#[derive(Clone, Copy)]
+pub(super) struct List<'a, W> {
+    head: Head<W>,
+    tail: &'a [Arm<W>],
+}
+
+impl<'a, W: Copy> List<'a, W> {
+    #[inline]
+    pub fn len(self) -> usize {
+        usize::from(!self.head.is_empty()) + self.tail.len()
+    }
+
+    /// The entry that has so many `older` ones. Removing an entry leaves that number of each older one as it is.
+    #[inline]
+    pub fn get(self, older: usize) -> Arm<W> {
+        self.tail.get(older).copied().unwrap_or(self.head.newest)
+    }
+
+    #[inline]
+    pub fn newest_first(self) -> impl Iterator<Item = Arm<W>> + 'a {
+        (0..self.len()).rev().map(move |older| self.get(older))
+    }
+}
+
+/// All that follows the heads of the lists, each from its oldest entry on.
 #[derive(Clone, Default)]
 pub(super) struct Tails<W = ()> {
-    arms: Vec<Arm<W>>,
+    tails: Vec<Vec<Arm<W>>>,
     free: Vec<u32>,
 }
 
 impl<W: Copy + Default> Tails<W> {
-    /// The result stays valid if `arm` is removed afterwards, so a list can be changed while it is walked.
     #[inline]
-    pub fn after(&self, arm: Arm<W>) -> Option<Arm<W>> {
-        self.arms.get(arm.next as usize).copied()
-    }
-
-    #[inline]
-    pub fn list(&self, head: Arm<W>) -> impl Iterator<Item = Arm<W>> + '_ {
-        std::iter::successors(head.if_any(), |&arm| self.after(arm))
+    pub fn list(&self, head: Head<W>) -> List<'_, W> {
+        List { head, tail: self.tails.get(head.tail as usize).map_or(&[], Vec::as_slice) }
     }
 
     /// O(1).
     #[inline]
-    pub fn push(&mut self, head: &mut Arm<W>, half: Half, far: NodeId, weight: W) {
-        let next = head.if_any().map_or(NONE, |old| self.store(old));
-        *head = Arm { half, far, next, weight };
-    }
-
-    /// `half` must be on the list. O(length).
-    #[inline]
-    pub fn set_weight(&mut self, head: &mut Arm<W>, half: Half, weight: W) {
-        let mut arm = head;
-        while arm.half != half {
-            let next = arm.next as usize;
-            arm = &mut self.arms[next];
+    pub fn push(&mut self, head: &mut Head<W>, half: Half, far: NodeId, weight: W) {
+        if !head.is_empty() {
+            if head.tail == NONE {
+                head.tail = self.free.pop().unwrap_or_else(|| {
+                    self.tails.push(Vec::new());
+                    self.tails.len() as u32 - 1
+                });
+            }
+            self.tails[head.tail as usize].push(head.newest);
         }
-        arm.weight = weight;
+        head.newest = Arm { half, far, weight };
     }
 
     /// `half` must be on the list. O(length).
     #[inline]
-    pub fn remove(&mut self, head: &mut Arm<W>, half: Half) {
-        if head.half == half {
-            let second = self.after(*head).inspect(|_| self.free.push(head.next));
-            *head = second.unwrap_or_default();
+    pub fn set_weight(&mut self, head: &mut Head<W>, half: Half, weight: W) {
+        if head.newest.half == half {
+            head.newest.weight = weight;
+        } else if let Some(arm) = self.tails[head.tail as usize].iter_mut().find(|arm| arm.half == half) {
+            arm.weight = weight;
+        }
+    }
+
+    /// `half` must be on the list. O(length).
+    #[inline]
+    pub fn remove(&mut self, head: &mut Head<W>, half: Half) {
+        let Some(tail) = self.tails.get_mut(head.tail as usize) else {
+            *head = Head::default();
             return;
+        };
+        let older = if head.newest.half == half { None } else { tail.iter().position(|arm| arm.half == half) };
+        match older {
+            Some(older) => _ = tail.remove(older),
+            None => head.newest = tail.pop().unwrap_or(head.newest),
         }
-        let mut before = NONE;
-        let mut at = head.next;
-        while self.arms[at as usize].half != half {
-            before = at;
-            at = self.arms[at as usize].next;
+        if tail.capacity() > 4 * tail.len() + 8 {
+            tail.shrink_to(2 * tail.len());
         }
-        let after = self.arms[at as usize].next;
-        self.arms.get_mut(before as usize).unwrap_or(head).next = after;
-        self.free.push(at);
-    }
-
-    fn store(&mut self, arm: Arm<W>) -> u32 {
-        let place = self.free.pop().unwrap_or(self.arms.len() as u32);
-        match self.arms.get_mut(place as usize) {
-            Some(slot) => *slot = arm,
-            None => self.arms.push(arm),
+        if tail.is_empty() {
+            self.free.push(std::mem::replace(&mut head.tail, NONE));
         }
-        place
     }
 }

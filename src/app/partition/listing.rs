@@ -35,8 +35,8 @@ impl Part {
     /// Gives these graphs the labels of their prices, which is for when swaps have done worse. It visits every node.
     pub fn take_priced_labels(&mut self, graphs: &[u32]) {
         for node in self.nodes.values_mut().filter(|node| graphs.binary_search(&node.graph).is_ok()) {
-            for far in [&node.strong[..], &node.clique].concat() {
-                node.label(far, node.clique.contains(&far), &mut self.work);
+            for far in [&node.strong[..], &node.clique[..]].concat() {
+                node.label(far, node.clique.has(far), &mut self.work);
             }
         }
         self.work.freed.clear();

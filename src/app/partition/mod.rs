@@ -5,7 +5,8 @@
 //! contacts of an edge are with the owner of one end, its *holder*.
 //!
 //! Work goes in *exchanges*: every worker sends its messages, and waits for all others'. A node takes its messages in
-//! sorted order, and looks at nothing but those and itself. So the results do not depend on the number of workers.
+//! sorted order, and looks at nothing but those and itself. So the results do not depend on the number of workers. What
+//! a node sends in one exchange is bounded by its edges, and the rest waits for the next.
 //!
 //! At each tick, `window` tells both ends of each edge its new weight. Then `pricing` restores the invariant that, at each
 //! node, the far ends of the edges with slack are all joined. `swaps` improves the labels, and `listing` names the ties
@@ -32,6 +33,7 @@ use serde::{Deserialize, Serialize};
 use crate::window::Weighting;
 use message::{Kind, Outbox, sorted};
 use node::Node;
+use pricing::Losses;
 use visit::{Nodes, visit};
 use window::Window;
 
@@ -83,6 +85,7 @@ struct Work {
     totals: Vec<Totals>,
     /// Edges with slack that are not known to fit their node's clique.
     unchecked: Vec<(u64, u64)>,
+    losses: Vec<Losses>,
     /// Weak edges that a swap might make strong, and nodes that have lost strong weight.
     candidates: Vec<(u64, u64)>,
     freed: Vec<u64>,
@@ -112,6 +115,7 @@ impl Part {
             outbox: Outbox::new(workers),
             totals: Vec::new(),
             unchecked: Vec::new(),
+            losses: Vec::new(),
             candidates: Vec::new(),
             freed: Vec::new(),
             relabelled: Vec::new(),

@@ -7,6 +7,9 @@ use smallvec::SmallVec;
 use super::Work;
 use super::message::{Kind, Message};
 
+/// In one exchange a node sends about one message for each of its edges, and this many more, so that few are held up.
+const SPARE_MESSAGES: usize = 128;
+
 /// Of one graph, in one part. An edge is counted at its lower end, and weights are in millionths.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Totals {
@@ -79,6 +82,40 @@ pub(super) struct Price {
     pub amount: u64,
 }
 
+/// Some of a node's neighbours, in order. Most nodes have one or two such, and a member of a clique has all.
+#[derive(Clone, Default)]
+pub(super) struct FarEnds(SmallVec<[u64; 2]>);
+
+impl FarEnds {
+    #[inline]
+    pub fn has(&self, far: u64) -> bool {
+        self.0.binary_search(&far).is_ok()
+    }
+
+    #[inline]
+    pub fn insert(&mut self, far: u64) {
+        if let Err(at) = self.0.binary_search(&far) {
+            self.0.insert(at, far);
+        }
+    }
+
+    #[inline]
+    pub fn remove(&mut self, far: u64) {
+        if let Ok(at) = self.0.binary_search(&far) {
+            self.0.remove(at);
+        }
+    }
+}
+
+impl std::ops::Deref for FarEnds {
+    type Target = [u64];
+
+    #[inline]
+    fn deref(&self) -> &[u64] {
+        &self.0
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Node {
     pub id: u64,
@@ -92,8 +129,8 @@ pub(super) struct Node {
     /// A node that this one has no edge to, and a centre that has priced their wedge.
     pub watchers: Vec<(u64, u64)>,
     /// The far ends of the edges with slack that have been checked, and of the strong edges.
-    pub clique: SmallVec<[u64; 2]>,
-    pub strong: SmallVec<[u64; 2]>,
+    pub clique: FarEnds,
+    pub strong: FarEnds,
 }
 
 /// Doubling would leave a third of all memory spare.
@@ -123,6 +160,13 @@ impl Node {
         self.find(far).map(|at| self.halves[at]).unwrap_or_default()
     }
 
+    /// How many lists of `length` messages it may send in one exchange. A list for each of its edges would make a
+    /// message for each triangle of a clique.
+    #[inline]
+    pub fn lists_at_once(&self, length: usize) -> usize {
+        ((self.halves.len() + SPARE_MESSAGES) / length.max(1)).max(1)
+    }
+
     /// Every change of a half goes through this.
     #[inline]
     pub fn change(&mut self, at: usize, work: &mut Work, change: impl FnOnce(&mut HalfState)) {
@@ -134,7 +178,7 @@ impl Node {
         }
         match (before.slack(), after.slack()) {
             (0, 1..) => work.unchecked.push((self.id, after.far)),
-            (1.., 0) => self.clique.retain(|&mut far| far != after.far),
+            (1.., 0) => self.clique.remove(after.far),
             _ => {}
         }
     }
@@ -143,9 +187,9 @@ impl Node {
         let Some(at) = self.find(far).filter(|&at| self.halves[at].is_strong != is_strong) else { return };
         self.change(at, work, |half| half.is_strong = is_strong);
         if is_strong {
-            self.strong.push(far);
+            self.strong.insert(far);
         } else {
-            self.strong.retain(|&mut other| other != far);
+            self.strong.remove(far);
             work.freed.push(self.id);
         }
         if self.id > far {
@@ -194,11 +238,11 @@ impl Node {
 
     /// Two of its neighbours are no longer joined.
     fn part_company(&mut self, one: u64, other: u64, work: &mut Work) {
-        if self.clique.contains(&one) && self.clique.contains(&other) {
-            self.clique.retain(|&mut far| far != one);
+        if self.clique.has(one) && self.clique.has(other) {
+            self.clique.remove(one);
             work.unchecked.push((self.id, one));
         }
-        if self.strong.contains(&one) && self.strong.contains(&other) {
+        if self.strong.has(one) && self.strong.has(other) {
             let lighter = if self.half(one).weight <= self.half(other).weight { one } else { other };
             self.label(lighter, false, work);
             work.outbox.send(Kind::Weaken, [self.id, lighter], 0, 0);

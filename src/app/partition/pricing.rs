@@ -1,5 +1,7 @@
 //! Prices: refunding what changed weights no longer cover, and then spending slack until no wedge has it on both edges.
 
+use smallvec::SmallVec;
+
 use super::message::{Kind, Message, coin};
 use super::node::{HalfState, Node, Price, push_sparingly, retain_sparingly};
 use super::visit::visit;
@@ -7,6 +9,26 @@ use super::{Network, Part, Work};
 
 /// A node checks twice as many edges against its clique in each round, up to two to this power.
 const MAX_DOUBLINGS: u32 = 6;
+
+/// The edges that a node has lost, of which the nodes that may rely on them are still to be told.
+pub(super) struct Losses {
+    node: u64,
+    lost: SmallVec<[u64; 2]>,
+    relying: SmallVec<[u64; 2]>,
+    /// How many of them it tells of in one exchange.
+    at_once: usize,
+}
+
+impl Work {
+    fn tell_losses(&mut self) {
+        self.losses.retain_mut(|Losses { node, lost, relying, at_once }| {
+            for far in lost.drain(lost.len().saturating_sub(*at_once)..) {
+                relying.iter().for_each(|&centre| self.outbox.send(Kind::Lost, [*node, centre], far, 0));
+            }
+            !lost.is_empty()
+        });
+    }
+}
 
 impl Part {
     /// Delivers the new weights, and all that follows from them.
@@ -18,9 +40,12 @@ impl Part {
             shrinking.extend(weights.iter().any(|message| message.node == 0).then_some(node.id));
         });
         self.half_count += added;
-        // A closed wedge's refund is the second piece of news in its chain.
-        for _ in 0..2 {
-            self.exchange(false, network, |_, _, _| {});
+        // News leads to more news, as a closed wedge does to a refund.
+        loop {
+            self.work.tell_losses();
+            if !self.exchange(false, network, |_, _, _| {}) {
+                break;
+            }
         }
         visit(
             &mut self.nodes,
@@ -54,7 +79,7 @@ impl Part {
                         of_node
                             .iter()
                             .map(|&(_, far)| node.half(far))
-                            .filter(|half| half.slack() > 0 && !node.clique.contains(&half.far)),
+                            .filter(|half| half.slack() > 0 && !node.clique.has(half.far)),
                     );
                     let count = node.ask(&mut edges, 1 << pass.min(MAX_DOUBLINGS), &mut self.work);
                     heads.extend(edges[..count].iter().map(|half| (node.id, half.far)));
@@ -80,7 +105,7 @@ impl Part {
                     for &(_, far) in of_node {
                         let fits = node.clique.iter().all(|&member| open.binary_search(&(id, far, member)).is_err());
                         if fits && node.half(far).slack() > 0 {
-                            node.clique.push(far);
+                            node.clique.insert(far);
                         }
                     }
                 },
@@ -93,6 +118,22 @@ impl Node {
     fn prices_with(&self, far: u64) -> std::ops::Range<usize> {
         let first = self.prices.partition_point(|price| price.ends.0 < far);
         first..first + self.prices[first..].iter().take_while(|price| price.ends.0 == far).count()
+    }
+
+    /// Whoever relies on a lost edge has slack or a strong edge to both its ends, so its lower end can tell them all.
+    /// The `weights` are in the order of their senders.
+    fn losses(&self, weights: &[Message]) -> Option<Losses> {
+        let is_lost = |message: &Message| message.node == 0;
+        let higher = weights.iter().filter(|message| is_lost(message) && self.id < message.from);
+        let lost: SmallVec<_> = higher.map(|message| message.from).collect();
+        if lost.is_empty() {
+            return None;
+        }
+        let stays = |far: &u64| !weights.binary_search_by_key(far, |it| it.from).is_ok_and(|at| is_lost(&weights[at]));
+        let only_strong = self.strong.iter().filter(|&&far| !self.clique.has(far));
+        let relying: SmallVec<_> = self.clique.iter().chain(only_strong).copied().filter(stays).collect();
+        let at_once = self.lists_at_once(relying.len());
+        (!relying.is_empty()).then_some(Losses { node: self.id, lost, relying, at_once })
     }
 
     /// Takes its edges' new weights, and returns how many edges are new.
@@ -108,13 +149,7 @@ impl Node {
             self.halves.extend(added.iter().map(|&far| HalfState { far, ..HalfState::default() }));
             self.halves.sort_by_key(|half| half.far);
         }
-        // Whoever relies on a lost edge has slack or a strong edge to both its ends, so one end can tell them all.
-        for lost in weights.iter().filter(|message| message.node == 0 && self.id < message.from) {
-            let relying = self.clique.iter().chain(self.strong.iter().filter(|far| !self.clique.contains(far)));
-            for &centre in relying.filter(|&&centre| centre != lost.from) {
-                work.outbox.send(Kind::Lost, [self.id, centre], lost.from, 0);
-            }
-        }
+        work.losses.extend(self.losses(weights));
         let mut debts = Vec::new();
         for &Message { from: far, node: contacts, amount: weight, .. } in weights {
             let Some(at) = self.find(far) else { continue };
@@ -177,17 +212,18 @@ impl Node {
         amount
     }
 
-    /// Pairs up its unchecked edges, and the first `most` with each other and with its clique. Returns how many those are.
+    /// Pairs up its unchecked edges, and up to `most` of them with each other and with its clique. Returns how many those are.
     fn ask(&mut self, edges: &mut [HalfState], most: usize, work: &mut Work) -> usize {
         if edges.is_empty() || (edges.len() == 1 && self.clique.is_empty()) {
-            edges.iter().for_each(|only| self.clique.push(only.far));
+            edges.iter().for_each(|only| self.clique.insert(only.far));
             return 0;
         }
         work.unchecked.extend(edges.iter().map(|half| (self.id, half.far)));
         edges.sort_unstable_by_key(|half| {
             (std::cmp::Reverse(half.slack()), coin(self.id, half.far, work.round), half.far)
         });
-        let (head, rest) = edges.split_at(most.min(edges.len()));
+        let most = most.min(edges.len());
+        let (head, rest) = edges.split_at(most.min(self.lists_at_once(self.clique.len() + most / 2)));
         let mut want = |far, other| work.outbox.send(Kind::Want, [self.id, far], other, 0);
         for (at, half) in head.iter().enumerate() {
             self.clique

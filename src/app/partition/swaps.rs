@@ -80,11 +80,12 @@ impl Part {
             &candidates,
             |edge| edge.0,
             |node, of_node| {
-                for half in
-                    of_node.iter().map(|&(_, far)| node.half(far)).filter(|half| half.weight > 0 && !half.is_strong)
-                {
+                let halves = of_node.iter().map(|&(_, far)| node.half(far));
+                let mut weak = halves.filter(|half| half.weight > 0 && !half.is_strong);
+                for half in weak.by_ref().take(node.lists_at_once(node.strong.len())) {
                     node.send_strong(Kind::Offer, half.far, work);
                 }
+                work.candidates.extend(weak.map(|half| (node.id, half.far)));
             },
         );
     }
@@ -97,7 +98,7 @@ fn by_sender(messages: &[Message]) -> impl Iterator<Item = &[Message]> {
 impl Node {
     /// With no strong edge, one message of no weight stands for the list.
     fn send_strong(&self, kind: Kind, to: u64, work: &mut Work) {
-        for &far in &self.strong {
+        for &far in self.strong.iter() {
             work.outbox.send(kind, [self.id, to], far, self.half(far).weight);
         }
         if self.strong.is_empty() {
@@ -115,14 +116,21 @@ impl Node {
     }
 
     fn counter(&mut self, offers: &[Message], work: &mut Work) {
+        let mut room = self.lists_at_once(self.strong.len());
         for offer in by_sender(offers) {
             let far = offer[0].from;
             let cost = self.cost(offer);
-            if cost < self.half(far).weight {
-                self.send_strong(Kind::Counter, far, work);
-                if cost > 0 {
-                    work.outbox.send(Kind::Cost, [self.id, far], 0, cost);
-                }
+            if cost >= self.half(far).weight {
+                continue;
+            }
+            if room == 0 {
+                work.candidates.push((self.id, far));
+                continue;
+            }
+            room -= 1;
+            self.send_strong(Kind::Counter, far, work);
+            if cost > 0 {
+                work.outbox.send(Kind::Cost, [self.id, far], 0, cost);
             }
         }
     }

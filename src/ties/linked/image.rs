@@ -20,7 +20,7 @@ impl Linked {
         let first_wedges: Vec<u32> = table.ties.iter().map(|tie| tie.wedges).collect();
         defer(move || {
             let [priced_strong, refined_strong] = [Layer::Priced, Layer::Refined].map(|layer| {
-                let arms = nodes.iter().flat_map(|node| tails.list(node.first_strong[layer as usize]));
+                let arms = nodes.iter().flat_map(|node| tails.list(node.heads[layer as usize]).newest_first());
                 arms.map(|arm| arm.half.0).collect()
             });
             let ring = |node: &Node| ring_from(node.ring, |half| next[half.edge() as usize][half.side()]);

@@ -71,6 +71,7 @@ impl Linked {
 impl Labeller for Linked {
     fn update(&mut self, graph: &Graph, changes: &[Change], flips: &mut Vec<EdgeId>) -> Result<(), TooManyWedges> {
         self.table.fit(graph);
+        self.table.joined.forget_lost(changes);
         let count = |kind| changes.iter().filter(|change| change.kind == kind).count();
         let growth = count(ChangeKind::Added).saturating_sub(count(ChangeKind::Removed));
         // Expiries come last in the list. Taking them first spares pricing against edges that are about to go.

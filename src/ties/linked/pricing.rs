@@ -8,7 +8,7 @@ use super::prices::Prices;
 use super::table::Table;
 use crate::support::prefetch::BLOCK;
 use crate::ties::Layer;
-use crate::ties::rules::{Ledger, spend_slack};
+use crate::ties::rules::{Ledger, StrongEdges, spend_slack};
 use crate::ties::strong::Arm;
 use crate::window::{Change, ChangeKind, EdgeId, Graph, NodeId};
 
@@ -110,17 +110,21 @@ struct LinkedLedger<'a> {
     table: &'a mut Table,
 }
 
+impl StrongEdges for LinkedLedger<'_> {
+    #[inline]
+    fn count_at(&self, node: NodeId) -> usize {
+        self.table.count_at(Layer::Priced, node)
+    }
+
+    #[inline(always)]
+    fn next_rival(&mut self, graph: &Graph, ends: [NodeId; 2], below: usize) -> Option<(usize, Arm)> {
+        self.table.next_rival(Layer::Priced, graph, ends, below)
+    }
+}
+
 impl Ledger for LinkedLedger<'_> {
     fn slack(&self, edge: EdgeId) -> u64 {
         self.table.tie(edge).slack
-    }
-
-    fn first_strong(&self, node: NodeId) -> Option<Arm> {
-        self.table.first_strong(Layer::Priced, node).if_any()
-    }
-
-    fn next_strong(&self, arm: Arm) -> Option<Arm> {
-        self.table.tails.after(arm)
     }
 
     fn raise(&mut self, edges: [EdgeId; 2], _: [NodeId; 2], amount: u64) {

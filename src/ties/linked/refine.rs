@@ -10,7 +10,7 @@ use super::Annealing;
 use super::table::Table;
 use crate::support::prefetch::BLOCK;
 use crate::ties::Layer;
-use crate::ties::rules::outweighs_rivals;
+use crate::ties::rules::{MAX_ARMS, StrongEdges, outweighs_rivals};
 use crate::ties::strong::Arm;
 use crate::window::{Change, ChangeKind, EdgeId, Graph, Half, NodeId};
 
@@ -31,6 +31,20 @@ pub(super) struct Refiner {
     disagreements: Vec<EdgeId>,
     pub rivals: Vec<EdgeId>,
     exposed: Vec<[EdgeId; 2]>,
+}
+
+struct RefinedEdges<'a>(&'a mut Table);
+
+impl StrongEdges for RefinedEdges<'_> {
+    #[inline]
+    fn count_at(&self, node: NodeId) -> usize {
+        self.0.count_at(LAYER, node)
+    }
+
+    #[inline(always)]
+    fn next_rival(&mut self, graph: &Graph, ends: [NodeId; 2], below: usize) -> Option<(usize, Arm)> {
+        self.0.next_rival(LAYER, graph, ends, below)
+    }
 }
 
 impl Refiner {
@@ -127,8 +141,10 @@ impl Refiner {
     /// A new edge closes wedges into triangles. The weak side of each has lost a rival, and may now win a swap.
     fn offer_triangles(&mut self, table: &Table, graph: &Graph, [a, b]: [NodeId; 2]) {
         for (near, far) in [(a, b), (b, a)] {
-            let third_sides = table.strong_at(LAYER, near).filter_map(|arm| graph.find(arm.far, far));
-            self.offers.extend(third_sides.map(|edge| (table.tie(edge).weight, edge)));
+            let third_sides = table.strong_at(LAYER, near).take(MAX_ARMS).filter_map(|arm| graph.find(arm.far, far));
+            let offers = third_sides.map(|edge| (table.tie(edge).weight, edge));
+            // An edge that a later stride adds has no weight yet, and gets its offer then.
+            self.offers.extend(offers.filter(|&(weight, edge)| weight > 0 && !table.tie(edge).is(LAYER)));
         }
     }
 
@@ -170,18 +186,15 @@ impl Refiner {
 
     /// Lists the strong edges that make wedges with `half`. Gives up, with false, once they weigh `limit`.
     #[inline]
-    pub fn find_rivals(&mut self, table: &Table, graph: &Graph, half: Half, limit: u128) -> bool {
+    pub fn find_rivals(&mut self, table: &mut Table, graph: &Graph, half: Half, limit: u128) -> bool {
         let ends = table.tie(half.edge()).ends;
         self.rivals.clear();
-        let meet = |_, arm: Arm, third: Option<EdgeId>| {
-            if third.is_some() {
-                return 0;
-            }
+        let meet = |RefinedEdges(table): &RefinedEdges, _, arm: Arm| {
             self.rivals.push(arm.edge());
             table.tie(arm.edge()).weight
         };
         let near_first = [ends[half.side()], ends[1 - half.side()]];
-        outweighs_rivals(graph, near_first, limit, |node| table.strong_at(LAYER, node), meet)
+        outweighs_rivals(&mut RefinedEdges(table), graph, near_first, limit, meet)
     }
 
     pub fn swap(&mut self, table: &mut Table, edge: EdgeId) {

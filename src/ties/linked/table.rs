@@ -1,7 +1,8 @@
 //! Each edge's labels, and each node's strong edges.
 
 use crate::support::prefetch::prefetch;
-use crate::ties::strong::{Arm, NONE, Tails};
+use crate::ties::joined::JoinedPairs;
+use crate::ties::strong::{Arm, Head, NONE, Tails};
 use crate::ties::{Layer, Totals};
 use crate::window::{EdgeId, Graph, Half, NodeId};
 
@@ -34,8 +35,8 @@ impl Tie {
 #[derive(Clone, Copy)]
 #[repr(align(32))]
 pub(super) struct Node {
-    /// By layer.
-    pub first_strong: [Arm; 2],
+    /// Of its strong edges, by layer.
+    pub heads: [Head; 2],
     /// Where the next scan of the node's edges starts.
     pub ring: Half,
     /// Whether the node waits for a scan.
@@ -48,6 +49,7 @@ pub(super) struct Table {
     pub rings: Vec<[[Half; 2]; 2]>,
     pub nodes: Vec<Node>,
     pub tails: Tails,
+    pub joined: JoinedPairs,
     published: Layer,
     touched: Vec<EdgeId>,
     strong_edges: [usize; 2],
@@ -57,14 +59,13 @@ pub(super) struct Table {
 
 impl Table {
     pub fn new(published: Layer) -> Table {
-        let (ties, rings, nodes, tails, touched, strong_edges, strong_weight) = Default::default();
-        Table { ties, rings, nodes, tails, published, touched, strong_edges, strong_weight, total_weight: 0 }
+        let (ties, rings, nodes, tails, joined, touched, strong_edges, strong_weight) = Default::default();
+        Table { ties, rings, nodes, tails, joined, published, touched, strong_edges, strong_weight, total_weight: 0 }
     }
 
     pub fn fit(&mut self, graph: &Graph) {
         self.ties.resize(graph.edge_bound(), Tie::VACANT);
-        self.nodes
-            .resize(graph.node_bound(), Node { first_strong: [Arm::default(); 2], ring: Half::NONE, freed: false });
+        self.nodes.resize(graph.node_bound(), Node { heads: [Head::default(); 2], ring: Half::NONE, freed: false });
         if self.published == Layer::Refined {
             self.rings.resize(graph.edge_bound(), [[Half::NONE; 2]; 2]);
         }
@@ -123,8 +124,8 @@ impl Table {
             self.prefetch_nodes(ends);
         }
         for [a, b] in pairs {
-            self.prefetch(self.first_strong(layer, a).edge());
-            self.prefetch(self.first_strong(layer, b).edge());
+            self.prefetch(self.head(layer, a).newest.edge());
+            self.prefetch(self.head(layer, b).newest.edge());
         }
     }
 
@@ -135,18 +136,29 @@ impl Table {
     }
 
     #[inline]
-    pub fn first_strong(&self, layer: Layer, node: NodeId) -> Arm {
-        self.nodes[node as usize].first_strong[layer as usize]
+    pub fn head(&self, layer: Layer, node: NodeId) -> Head {
+        self.nodes[node as usize].heads[layer as usize]
     }
 
     #[inline]
     pub fn strong_at(&self, layer: Layer, node: NodeId) -> impl Iterator<Item = Arm> + '_ {
-        self.tails.list(self.first_strong(layer, node))
+        self.tails.list(self.head(layer, node)).newest_first()
+    }
+
+    #[inline]
+    pub fn count_at(&self, layer: Layer, node: NodeId) -> usize {
+        self.tails.list(self.head(layer, node)).len()
+    }
+
+    /// As `StrongEdges` has it.
+    #[inline(always)]
+    pub fn next_rival(&mut self, layer: Layer, graph: &Graph, ends: [NodeId; 2], below: usize) -> Option<(usize, Arm)> {
+        self.joined.next_rival(graph, self.tails.list(self.head(layer, ends[0])), ends[1], below, |_| {})
     }
 
     /// For each node with strong edges to both `a` and `b`, those two edges.
     pub fn strong_pairs(&self, layer: Layer, graph: &Graph, [a, b]: [NodeId; 2], found: &mut Vec<[EdgeId; 2]>) {
-        if self.first_strong(layer, b).if_any().is_some() {
+        if !self.head(layer, b).is_empty() {
             for arm in self.strong_at(layer, a) {
                 let other = graph.find(arm.far, b).filter(|&other| self.tie(other).is(layer));
                 found.extend(other.map(|other| [arm.edge(), other]));
@@ -177,7 +189,7 @@ impl Table {
     pub fn link_strong(&mut self, layer: Layer, half: Half) {
         let ends = self.tie(half.edge()).ends;
         let side = half.side();
-        self.tails.push(&mut self.nodes[ends[side] as usize].first_strong[layer as usize], half, ends[1 - side], ());
+        self.tails.push(&mut self.nodes[ends[side] as usize].heads[layer as usize], half, ends[1 - side], ());
     }
 
     /// O(strong edges at the two ends).
@@ -185,7 +197,7 @@ impl Table {
     pub fn make_weak(&mut self, layer: Layer, edge: EdgeId) {
         self.relabel(layer, edge, false);
         for (side, node) in self.tie(edge).ends.into_iter().enumerate() {
-            self.tails.remove(&mut self.nodes[node as usize].first_strong[layer as usize], Half::new(edge, side));
+            self.tails.remove(&mut self.nodes[node as usize].heads[layer as usize], Half::new(edge, side));
         }
     }
 

@@ -9,7 +9,7 @@ use super::{FAR_AHEAD, NEAR_AHEAD};
 use crate::support::bits::{Bits, select};
 use crate::support::prefetch::{prefetch, prefetch_within};
 use crate::ties::TiesImage;
-use crate::ties::rules::{Ledger, spend_slack};
+use crate::ties::rules::{Ledger, StrongEdges, spend_slack};
 use crate::ties::strong::Arm;
 use crate::ties::verify::is_wedge;
 use crate::ties::wedges::far_ends;
@@ -97,6 +97,7 @@ impl Pricing {
         self.slack.resize(graph.edge_bound(), 0);
         self.overdrawn.fit(graph.edge_bound());
         self.strong.fit(graph);
+        self.strong.joined.forget_lost(changes);
         self.new_pairs.reset(changes.len());
         self.apply(graph, changes);
         self.refund(graph);
@@ -197,7 +198,7 @@ impl Pricing {
                 prefetch_within(&self.slack, far);
                 self.strong.prefetch(ends);
                 for end in unsettled[index + NEAR_AHEAD].1 {
-                    let rival = self.strong.head(end);
+                    let rival = self.strong.newest(end);
                     prefetch(&self.slack, rival.edge());
                     self.strong.prefetch_any(rival.far);
                 }
@@ -237,20 +238,22 @@ impl Pricing {
     }
 }
 
+impl StrongEdges for Pricing {
+    #[inline]
+    fn count_at(&self, node: NodeId) -> usize {
+        self.strong.count_at(node)
+    }
+
+    #[inline(always)]
+    fn next_rival(&mut self, graph: &Graph, ends: [NodeId; 2], below: usize) -> Option<(usize, Arm)> {
+        self.strong.next_rival(graph, ends, below)
+    }
+}
+
 impl Ledger for Pricing {
     #[inline]
     fn slack(&self, edge: EdgeId) -> u64 {
         self.slack[edge as usize]
-    }
-
-    #[inline]
-    fn first_strong(&self, node: NodeId) -> Option<Arm> {
-        self.strong.head(node).if_any()
-    }
-
-    #[inline]
-    fn next_strong(&self, arm: Arm) -> Option<Arm> {
-        self.strong.after(arm)
     }
 
     #[inline]
@@ -265,10 +268,5 @@ impl Ledger for Pricing {
     fn make_weak(&mut self, graph: &Graph, edge: EdgeId, ends: [NodeId; 2]) {
         self.strong.remove(edge, ends);
         self.strong_weight -= u128::from(graph.weight(edge));
-    }
-
-    #[inline]
-    fn note_closing(&mut self, edge: EdgeId) {
-        self.strong.closing.insert(edge);
     }
 }

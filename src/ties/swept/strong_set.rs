@@ -4,17 +4,22 @@ use crate::support::bits::Bits;
 use crate::support::deferred::{Deferred, defer};
 use crate::support::prefetch::{prefetch, prefetch_within};
 use crate::ties::image::whole_edges;
-use crate::ties::strong::{Arm, Tails};
+use crate::ties::joined::JoinedPairs;
+use crate::ties::rules::StrongEdges;
+use crate::ties::strong::{Arm, Head, Tails};
 use crate::window::{EdgeId, Graph, Half, NodeId};
 
 #[derive(Default)]
 pub(super) struct StrongSet<W> {
     members: Bits,
     count: usize,
-    heads: Vec<Arm<W>>,
+    heads: Vec<Head<W>>,
     tails: Tails<W>,
     /// Holds every edge that keeps two strong ones from making a wedge, and some that no longer do.
     pub closing: Bits,
+    pub joined: JoinedPairs,
+    /// How many strong edges the searches for rivals have passed, since each was in a triangle.
+    pub triangles: usize,
     /// If the layer is published, the edges whose label has been touched in this tick, each with the one that it had.
     touched: Option<(Bits, Vec<(EdgeId, bool)>)>,
 }
@@ -27,7 +32,7 @@ impl<W: Copy + Default + Send + 'static> StrongSet<W> {
     pub fn fit(&mut self, graph: &Graph) {
         self.members.fit(graph.edge_bound());
         self.closing.fit(graph.edge_bound());
-        self.heads.resize(graph.node_bound(), Arm::default());
+        self.heads.resize(graph.node_bound(), Head::default());
         if let Some((touched, _)) = &mut self.touched {
             touched.fit(graph.edge_bound());
         }
@@ -60,20 +65,15 @@ impl<W: Copy + Default + Send + 'static> StrongSet<W> {
         prefetch(&self.heads, node);
     }
 
-    /// The node's first strong edge, which may be none.
+    /// The node's newest strong edge, which may be none.
     #[inline]
-    pub fn head(&self, node: NodeId) -> Arm<W> {
-        self.heads[node as usize]
-    }
-
-    #[inline]
-    pub fn after(&self, arm: Arm<W>) -> Option<Arm<W>> {
-        self.tails.after(arm)
+    pub fn newest(&self, node: NodeId) -> Arm<W> {
+        self.heads[node as usize].newest
     }
 
     #[inline]
     pub fn at(&self, node: NodeId) -> impl Iterator<Item = Arm<W>> + '_ {
-        self.tails.list(self.head(node))
+        self.tails.list(self.heads[node as usize]).newest_first()
     }
 
     #[inline]
@@ -134,7 +134,7 @@ impl<W: Copy + Default + Send + 'static> StrongSet<W> {
     pub fn halves(&self) -> Deferred<Vec<u32>> {
         let heads = self.heads.clone();
         let tails = self.tails.clone();
-        defer(move || heads.iter().flat_map(|&head| tails.list(head)).map(|arm| arm.half.0).collect())
+        defer(move || heads.iter().flat_map(|&head| tails.list(head).newest_first()).map(|arm| arm.half.0).collect())
     }
 
     /// Fills this empty set from its `halves`. Returns `None` if they are not those of edges.
@@ -151,5 +151,20 @@ impl<W: Copy + Default + Send + 'static> StrongSet<W> {
             self.closing.insert(edge);
         }
         Some(())
+    }
+}
+
+impl<W: Copy + Default> StrongEdges<W> for StrongSet<W> {
+    #[inline]
+    fn count_at(&self, node: NodeId) -> usize {
+        self.tails.list(self.heads[node as usize]).len()
+    }
+
+    #[inline(always)]
+    fn next_rival(&mut self, graph: &Graph, [centre, far]: [NodeId; 2], below: usize) -> Option<(usize, Arm<W>)> {
+        let list = self.tails.list(self.heads[centre as usize]);
+        let rival = self.joined.next_rival(graph, list, far, below, |third| self.closing.insert_if(true, third));
+        self.triangles = self.triangles.wrapping_add(below - rival.map_or(0, |(older, _)| older + 1));
+        rival
     }
 }

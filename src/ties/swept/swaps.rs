@@ -11,7 +11,7 @@ use super::FAR_AHEAD;
 use super::levels::{FLOORS, level_of};
 use super::strong_set::StrongSet;
 use crate::support::bits::Bits;
-use crate::ties::rules::outweighs_rivals;
+use crate::ties::rules::{MAX_ARMS, StrongEdges, outweighs_rivals};
 use crate::ties::strong::Arm;
 use crate::window::{Change, ChangeKind, EdgeId, Graph, NodeId};
 
@@ -41,21 +41,21 @@ impl Weighed {
 pub(super) struct Swaps {
     pub strong: StrongSet<u64>,
     strong_weight: u128,
-    /// By node, the level of what it holds.
+    /// By node, the level of what it holds in its first `MAX_ARMS` strong edges. Too low a level only costs an offer.
     held: Vec<u8>,
     freed: Bits,
     has_freed: bool,
     /// Weak edges that may now win a swap, and the same from the heaviest down.
     offers: Vec<Weighed>,
     sorted: Vec<Weighed>,
-    /// Of the edge on offer: its rivals, and the third sides of its triangles with strong edges.
+    /// The third sides among the offers, while those are being listed.
+    offered: Bits,
+    /// Of the edge on offer.
     rivals: Vec<Weighed>,
-    third_sides: Vec<EdgeId>,
     /// What a sweep has found.
     found: Vec<EdgeId>,
-    /// How many pairs this tick's offers have looked up, and how many of those were joined.
-    lookups: usize,
-    triangles: usize,
+    /// How many rivals this tick's offers have met.
+    wedges: usize,
 }
 
 impl Swaps {
@@ -72,13 +72,16 @@ impl Swaps {
         // A vacant slot's ends may be node 0, even in a graph that has had no node.
         self.held.resize(graph.node_bound().max(1), 0);
         self.freed.fit(graph.node_bound());
+        self.offered.fit(graph.edge_bound());
     }
 
     /// Takes in a tick's changes, and makes the labels valid again.
     pub fn repair(&mut self, graph: &Graph, changes: &[Change]) {
         self.fit(graph);
         self.freed.clear();
-        (self.lookups, self.triangles) = (0, 0);
+        self.strong.joined.forget_lost(changes);
+        self.strong.triangles = 0;
+        self.wedges = 0;
         let mut lost = Vec::new();
         for (index, &Change { edge, ends, old_weight, weight, kind }) in changes.iter().enumerate() {
             if let Some(ahead) = changes.get(index + FAR_AHEAD) {
@@ -111,7 +114,8 @@ impl Swaps {
     /// Offers swaps to the edges that the changes favour.
     pub fn improve(&mut self, graph: &Graph, changes: &[Change]) {
         self.make_offers(graph);
-        let is_thorough = graph.edge_count() <= SMALL || self.triangles * LOOKUPS_PER_TRIANGLE > self.lookups;
+        let triangles = self.strong.triangles;
+        let is_thorough = graph.edge_count() <= SMALL || triangles * LOOKUPS_PER_TRIANGLE > triangles + self.wedges;
         if is_thorough {
             self.list_third_sides(graph, changes);
         }
@@ -133,14 +137,22 @@ impl Swaps {
         }
     }
 
-    /// A new edge closes wedges into triangles. The weak side of each has lost a rival.
+    /// A new edge closes wedges into triangles. The weak side of each has lost a rival, and is listed once.
     fn list_third_sides(&mut self, graph: &Graph, changes: &[Change]) {
+        let Swaps { strong, offers, offered, freed, .. } = self;
         for &Change { ends: [a, b], .. } in changes.iter().filter(|change| change.kind == ChangeKind::Added) {
             for (near, far) in [(a, b), (b, a)] {
-                let third_sides = self.strong.at(near).filter_map(|arm| graph.find(arm.far, far));
-                self.offers.extend(third_sides.map(|edge| Weighed::of(graph, edge)));
+                // The third sides are all at `far`, so the sweep finds them if that counts as freed.
+                if strong.count_at(near) > MAX_ARMS {
+                    freed.insert(far);
+                    continue;
+                }
+                let third_sides = strong.at(near).filter_map(|arm| graph.find(arm.far, far));
+                let unlisted = third_sides.filter(|&edge| !strong.contains(edge) && offered.insert(edge));
+                offers.extend(unlisted.map(|edge| Weighed::of(graph, edge)));
             }
         }
+        offered.clear();
     }
 
     /// Lists the edges that outweigh what their ends hold and, if it `is_thorough`, all those of freed nodes.
@@ -177,31 +189,23 @@ impl Swaps {
         if self.strong.contains(offer.edge) {
             return;
         }
-        let Swaps { strong, rivals, third_sides, lookups, triangles, .. } = self;
+        let Swaps { strong, rivals, .. } = self;
         rivals.clear();
-        third_sides.clear();
-        let meet = |centre, arm: Arm<u64>, third| {
-            *lookups += 1;
-            match third {
-                Some(third) => third_sides.push(third),
-                None => rivals.push(Weighed { edge: arm.edge(), ends: arm.ends(centre), weight: arm.weight }),
-            }
+        let meet = |_: &_, centre, arm: Arm<u64>| {
+            rivals.push(Weighed { edge: arm.edge(), ends: arm.ends(centre), weight: arm.weight });
             arm.weight
         };
-        let wins = outweighs_rivals(graph, offer.ends, limit, |node| strong.at(node), meet);
-        *triangles += third_sides.len();
+        let wins = outweighs_rivals(strong, graph, offer.ends, limit, meet);
+        self.wedges += rivals.len();
         if wins {
             self.swap(offer);
         }
     }
 
-    /// Swaps in the edge whose rivals, and the third sides of whose triangles, have just been listed.
+    /// Swaps in the edge whose rivals have just been listed.
     fn swap(&mut self, Weighed { edge, ends, weight }: Weighed) {
         while let Some(rival) = self.rivals.pop() {
             self.demote(rival);
-        }
-        for &third in &self.third_sides {
-            self.strong.closing.insert(third);
         }
         self.strong.insert(edge, ends, weight);
         self.strong_weight += u128::from(weight);
@@ -219,8 +223,8 @@ impl Swaps {
     #[inline]
     fn note_held(&mut self, nodes: [NodeId; 2], are_freed: bool) {
         for node in nodes {
-            self.held[node as usize] =
-                level_of(self.strong.at(node).fold(0, |sum, arm| arm.weight.saturating_add(sum)));
+            let arms = self.strong.at(node).take(MAX_ARMS);
+            self.held[node as usize] = level_of(arms.fold(0, |sum, arm| arm.weight.saturating_add(sum)));
             self.freed.insert_if(are_freed, node);
         }
         self.has_freed |= are_freed;
