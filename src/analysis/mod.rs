@@ -10,6 +10,7 @@ pub mod effectors;
 pub mod links;
 mod origin;
 mod overtime;
+mod prefixes;
 pub mod spanners;
 #[cfg(test)]
 pub(crate) mod testing;

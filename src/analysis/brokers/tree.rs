@@ -5,6 +5,7 @@
 
 use super::{Member, Tiers};
 use crate::analysis::AnalysisError;
+use crate::analysis::prefixes::prefixes_backwards;
 use crate::snapshot::{Adjacency, NOBODY, Walker};
 use crate::support::stop::Stop;
 
@@ -87,6 +88,19 @@ struct Program {
     tables: Vec<Box<[u32]>>,
 }
 
+/// The table of the subtrees of some siblings, and how many nodes those have.
+#[derive(Clone)]
+struct Siblings {
+    table: Vec<u32>,
+    nodes: usize,
+}
+
+impl Siblings {
+    fn none() -> Siblings {
+        Siblings { table: vec![0], nodes: 0 }
+    }
+}
+
 /// What a node is: its tier if it is a member, the reach that it gives its children, and what it adds to the use.
 type Choice = (Option<usize>, usize, usize);
 
@@ -116,34 +130,35 @@ impl Program {
         table
     }
 
-    /// The tables of a node's first child, its first two, and so on, after that of none.
-    fn prefixes(&self, node: u32, reach: usize) -> impl Iterator<Item = Vec<u32>> + '_ {
-        let mut children = self.children.of(node).iter();
-        let mut nodes = 0;
-        std::iter::successors(Some(vec![0]), move |so_far| {
-            let &child = children.next()?;
-            nodes += self.sizes[child as usize];
-            Some(self.uses.combine(so_far, &self.subtree(child, reach), nodes))
-        })
+    /// The table of some of a node's children and one more.
+    fn join(&self, so_far: &Siblings, child: u32, reach: usize) -> Siblings {
+        let nodes = so_far.nodes + self.sizes[child as usize];
+        Siblings { table: self.uses.combine(&so_far.table, &self.subtree(child, reach), nodes), nodes }
+    }
+
+    /// The table of all a node's children.
+    fn of_children(&self, node: u32, reach: usize) -> Vec<u32> {
+        self.children.of(node).iter().fold(Siblings::none(), |so_far, &child| self.join(&so_far, child, reach)).table
     }
 
     /// Follows the best choices down from the root, which is no node of the forest.
     fn trace(&self, root: u32) -> Option<Vec<Member>> {
-        let whole = self.prefixes(root, 0).last()?;
+        let whole = self.of_children(root, 0);
         let mut team = Vec::new();
-        let mut pending = vec![(root, 0, (0..whole.len()).min_by_key(|&index| whole[index])?)];
-        while let Some((node, reach, mut used)) = pending.pop() {
-            let prefixes: Vec<Vec<u32>> = self.prefixes(node, reach).collect();
-            for (at, &child) in self.children.of(node).iter().enumerate().rev() {
+        let best = (0..whole.len()).min_by_key(|&index| whole[index])?;
+        let mut pending = vec![(root, 0, best, whole[best])];
+        while let Some((node, reach, mut used, mut target)) = pending.pop() {
+            let join = |so_far: &Siblings, child| self.join(so_far, child, reach);
+            for (child, before) in prefixes_backwards(self.children.of(node), Siblings::none(), join) {
                 let table = self.subtree(child, reach);
-                let target = prefixes[at + 1][used];
                 let rest = |share: usize| {
                     let rest =
                         *self.uses.by_code.get(self.uses.codes[used].checked_sub(self.uses.codes[share])?)? as usize;
-                    (prefixes[at].get(rest)? + table[share] == target).then_some((share, rest))
+                    (before.table.get(rest)? + table[share] == target).then_some((share, rest))
                 };
                 let share;
                 (share, used) = (0..table.len()).find_map(rest)?;
+                target = before.table[used];
                 let fits = |(tier, onward, code): Choice| {
                     let left = *self.uses.by_code.get(self.uses.codes[share].checked_sub(code)?)? as usize;
                     (self.below(child, onward).get(left)? + u32::from(tier.is_some()) == table[share])
@@ -151,7 +166,7 @@ impl Program {
                 };
                 let (tier, onward, left) = self.choices(reach).find_map(fits)?;
                 team.extend(tier.map(|tier| Member { node: child, tier }));
-                pending.push((child, onward, left));
+                pending.push((child, onward, left, self.below(child, onward)[left]));
             }
         }
         Some(team)
@@ -185,8 +200,7 @@ pub(super) fn solve(parents: &[u32], tiers: &Tiers, most: usize, stop: &Stop) ->
     let mut program = Program { tables: vec![Box::default(); children.len()], children, sizes, radii, uses };
     for node in upwards {
         stop.check()?;
-        program.tables[node as usize] =
-            (0..reaches).flat_map(|reach| program.prefixes(node, reach).last().unwrap_or_default()).collect();
+        program.tables[node as usize] = (0..reaches).flat_map(|reach| program.of_children(node, reach)).collect();
     }
     program
         .trace(root)

@@ -1,6 +1,7 @@
 //! The exact dynamic program on a forest. A state is a node, the nearest effector above it, and a budget.
 
 use super::forest::Forest;
+use crate::analysis::prefixes::prefixes_backwards;
 use crate::support::stop::{Stop, Stopped};
 
 /// The tables may have this many cells of eight bytes, or as many as one candidate on each path needs.
@@ -114,13 +115,11 @@ impl Program<'_> {
         let mut pending = vec![(0, 0, self.k)];
         while let Some((place, effector, mut budget)) = pending.pop() {
             let children = self.forest.children.of(place);
-            let mut prefixes = vec![vec![0.0]];
-            for (index, &child) in children.iter().enumerate() {
-                prefixes.push(self.join(&prefixes[index], child, effector));
-            }
-            for (&child, before) in children.iter().zip(&prefixes).rev() {
+            for (child, before) in
+                prefixes_backwards(children, vec![0.0], |so_far, child| self.join(so_far, child, effector))
+            {
                 let totals = self.subtree(child as usize, effector).take(budget + 1).enumerate();
-                let totals = totals.map(|(share, cost)| (share, cost + at(before, budget - share)));
+                let totals = totals.map(|(share, cost)| (share, cost + at(&before, budget - share)));
                 let share = totals.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(share, _)| share);
                 budget -= share;
                 match self.options(child as usize, effector)(share) {

@@ -9,7 +9,7 @@ use std::collections::{BinaryHeap, VecDeque};
 use rayon::prelude::*;
 
 use super::influence::Network;
-use super::worlds::{Cascade, mix, saving};
+use super::worlds::{Cascade, estimate, mix, saving};
 use crate::analysis::top;
 use crate::support::stop::{Stop, Stopped};
 
@@ -17,6 +17,8 @@ const BLOCKS: usize = 8;
 /// Candidates are added this many at a time, while steps and memory last.
 const ROUND: usize = 16;
 const MAX_ENTRIES: usize = 1 << 22;
+/// The members of the starts must all be candidates. If they reach more than this, there is no search.
+const MAX_START_ENTRIES: usize = 4 * MAX_ENTRIES;
 /// No more are added once this many in a row, and as many as came before them, were none of the best k.
 const PATIENCE: usize = 256;
 const MAX_PASSES: usize = 4;
@@ -96,7 +98,9 @@ pub(super) fn solve(
     seed: u64,
     stop: &Stop,
 ) -> Result<Vec<u32>, Stopped> {
-    let mut candidates = gather(network, is_active, starts, k, seed, stop)?;
+    let Some(mut candidates) = gather(network, is_active, starts, k, seed, stop)? else {
+        return best_start(network, is_active, starts, seed, stop);
+    };
     let saved = |start: &&Vec<u32>| {
         let members = candidates.iter().filter(|candidate| start.contains(&candidate.node));
         saving_together(members, is_active)
@@ -130,6 +134,24 @@ pub(super) fn solve(
     Ok(slots.into_iter().flatten().map(|place| candidates[place].node).collect())
 }
 
+/// The start that costs least in the same worlds, or nobody.
+fn best_start(
+    network: &Network,
+    is_active: &[bool],
+    starts: &[Vec<u32>],
+    seed: u64,
+    stop: &Stop,
+) -> Result<Vec<u32>, Stopped> {
+    let mut best = (f64::INFINITY, &[][..]);
+    for start in [&[][..]].into_iter().chain(starts.iter().map(Vec::as_slice)) {
+        let (cost, _) = estimate(network, is_active, start, (seed, BLOCKS), stop)?;
+        if cost < best.0 {
+            best = (cost, start);
+        }
+    }
+    Ok(best.1.to_vec())
+}
+
 fn saving_together<'a>(members: impl Iterator<Item = &'a Candidate> + Clone, is_active: &[bool]) -> i64 {
     let in_block = |block: usize| {
         let mut covered = vec![0; is_active.len()];
@@ -157,7 +179,8 @@ fn drop_hopeless(candidates: &mut Vec<Candidate>, start: &[u32], k: usize, is_ac
     candidates.retain(|candidate| is_likely(candidate) || candidate.alone + done_anyway > 0);
 }
 
-/// The members of the starts, and then the active nodes that look best two steps ahead.
+/// The members of the starts, and then the active nodes that look best two steps ahead. `None` if the former
+/// take too much memory.
 fn gather(
     network: &Network,
     is_active: &[bool],
@@ -165,7 +188,7 @@ fn gather(
     k: usize,
     seed: u64,
     stop: &Stop,
-) -> Result<Vec<Candidate>, Stopped> {
+) -> Result<Option<Vec<Candidate>>, Stopped> {
     let own: Vec<f64> = is_active.iter().map(|&is_active| if is_active { 1.0 } else { -1.0 }).collect();
     let ahead = |worth: &[f64]| -> Vec<f64> {
         network
@@ -187,6 +210,9 @@ fn gather(
     let mut last_of_best = 0;
     for round in order.chunks(ROUND) {
         stop.check()?;
+        if round[0].1.is_infinite() && entries > MAX_START_ENTRIES {
+            return Ok(None);
+        }
         let is_spent = entries > MAX_ENTRIES || cascades.iter().map(|cascade| cascade.steps).sum::<u64>() > most_steps;
         if round[0].1.is_finite() && (is_spent || candidates.len() > last_of_best + last_of_best.max(PATIENCE)) {
             break;
@@ -210,7 +236,7 @@ fn gather(
             }
         }
     }
-    Ok(candidates)
+    Ok(Some(candidates))
 }
 
 #[cfg(test)]
@@ -229,15 +255,26 @@ mod tests {
             chosen.sort_unstable();
             assert_eq!(chosen, [0, 1]);
         }
-        let mut candidates = gather(&network, &is_active, &[], 2, 1, &Stop::default()).unwrap();
+        let mut candidates = gather(&network, &is_active, &[], 2, 1, &Stop::default()).unwrap().unwrap();
         drop_hopeless(&mut candidates, &[], 2, &is_active);
         assert_eq!((candidates.len(), candidates.iter().any(|candidate| candidate.node == 2)), (16, false));
     }
 
     #[test]
+    fn starts_that_reach_too_much_are_compared_and_not_searched_from() {
+        // The first 40 nodes each reach the hub, and that reaches all but the last.
+        let (hub, last) = (40, 70_000);
+        let arcs = (0..hub).map(|node| (node, hub, 1.0)).chain((hub + 1..last).map(|node| (hub, node, 1.0)));
+        let network = Network::from_arcs(last as usize + 1, arcs.collect());
+        let (is_active, starts) = (vec![true; last as usize + 1], [vec![last], (0..hub).collect()]);
+        assert!(gather(&network, &is_active, &starts, 40, 1, &Stop::default()).unwrap().is_none());
+        assert_eq!(solve(&network, &is_active, &starts, 40, 1, &Stop::default()).unwrap(), starts[1]);
+    }
+
+    #[test]
     fn gathering_ends_when_nothing_better_turns_up() {
         let network = Network::from_arcs(5000, Vec::new());
-        let gathered = gather(&network, &[true; 5000], &[], 10, 1, &Stop::default()).unwrap().len();
+        let gathered = gather(&network, &[true; 5000], &[], 10, 1, &Stop::default()).unwrap().unwrap().len();
         assert_eq!(gathered, (10 + PATIENCE).next_multiple_of(ROUND));
     }
 }

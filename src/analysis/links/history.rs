@@ -39,6 +39,24 @@ pub(super) struct Offer {
     pub savings: Vec<(u64, u64)>,
 }
 
+/// So many sets' savings are kept for all nodes together. Each node keeps at least those of all sets of eight links.
+pub(super) const MAX_SETS: usize = 1 << 21;
+pub(super) const MIN_SETS_EACH: usize = 1 << 8;
+
+impl Offer {
+    /// If it has more than `most` sets, each one's saving goes to its first link. A report then counts too little, never too much.
+    pub(super) fn within(mut self, most: usize) -> Offer {
+        if self.savings.len() > most {
+            let mut by_first = std::collections::BTreeMap::new();
+            for (set, steps) in self.savings {
+                *by_first.entry(set & set.wrapping_neg()).or_default() += steps;
+            }
+            self.savings = by_first.into_iter().collect();
+        }
+        self
+    }
+}
+
 /// How the recommendations of the snapshot before have fared by this one.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]

@@ -252,6 +252,7 @@ pub(crate) fn find_until(
     options.check()?;
     // A chance depends on the highest score of all, or on examples from all, so every share scores every node.
     let (shortlists, forecast) = shortlist::gather(snapshot, options, history, stop)?;
+    let most_sets = (history::MAX_SETS / shortlists.len().max(1)).max(history::MIN_SETS_EACH);
     let shortlists = share.of(shortlists);
     let mut is_traced = vec![false; snapshot.node_count()];
     let ends = shortlists.iter().flat_map(|list| list.candidates.iter().map(|other| other.node).chain(list.node));
@@ -260,7 +261,10 @@ pub(crate) fn find_until(
     }
     let forward = snapshot.both_ways(options.directed)[0];
     let folded = FoldedGraph::new(snapshot.undirected(), forward, |node, _| !is_traced[node as usize]);
-    let answer = |tracer: &mut Tracer, shortlist| recommend(snapshot, options, tracer, shortlist, forecast, stop);
+    let answer = |tracer: &mut Tracer, shortlist| {
+        let recommended = recommend(snapshot, options, tracer, shortlist, forecast, stop);
+        recommended.map(|(links, offer)| (links, offer.within(most_sets)))
+    };
     let answers = shortlists.into_par_iter().with_min_len(4).map_init(|| Tracer::new(&folded, forward.len()), answer);
     let (links, mut offers): (Vec<Links>, Vec<Offer>) = answers.collect::<Result<Vec<_>, _>>()?.into_iter().unzip();
     offers.retain(|offer| offer.recommended > 0);

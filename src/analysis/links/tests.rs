@@ -175,3 +175,10 @@ fn the_report_and_the_empirical_chances_come_from_the_past_alone() {
         Some((0, 4, 1))
     );
 }
+
+#[test]
+fn an_offer_with_too_many_sets_keeps_one_for_each_link() {
+    let offer = || Offer { savings: (0..8).map(|set| (set, 10 + set)).collect(), ..Offer::default() };
+    assert_eq!(offer().within(8).savings, offer().savings);
+    assert_eq!(offer().within(7).savings, [(0, 10), (1, 11 + 13 + 15 + 17), (2, 12 + 16), (4, 14)]);
+}

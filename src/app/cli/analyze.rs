@@ -25,7 +25,6 @@ use crate::record::{Body, Label, Record, Skipped, Tie};
 use crate::snapshot::{Snapshot, TieFilter};
 use crate::support::stop::Stop;
 use crate::support::text::quoted;
-use crate::ties::TieAlgorithm;
 
 pub(super) fn command() -> Command {
     let question = |(name, about, flags)| {
@@ -55,8 +54,9 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
 pub(super) fn run(question: &str, mut task: Task) -> Result<()> {
     let (mut settings, question) = Question::settle(question, &mut task)?;
     if question.kind.is_some() && settings.suite.on == TieFilter::All && !settings.records.has(Table::Node) {
-        // Nobody looks at the labels, so the cheapest will do.
-        settings.engine.algorithm = TieAlgorithm::Pricing;
+        // Nobody looks at the labels.
+        settings.engine.labels = false;
+        settings.engine.verify = false;
     }
     task.replay(&settings, |engine, buffer, stop| {
         question.answer(engine, &settings, stop, &mut |record| buffer.record(record))
