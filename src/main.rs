@@ -1,8 +1,10 @@
 //! The `tiestream` program.
 
+use tiestream::app::Metered;
+
 /// It backs large tables with huge pages, which makes a replay about a tenth faster.
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: Metered<mimalloc::MiMalloc> = Metered(mimalloc::MiMalloc);
 
 fn main() {
     tiestream::app::main()

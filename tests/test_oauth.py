@@ -13,6 +13,8 @@ from confluent_kafka import Consumer, Producer
 from conftest import PROGRAM, free_port, kafka, until
 
 LIFE = 5
+# RFC 6749, 2.3.1, has both encoded as in a form.
+CLIENT, SECRET, ENCODED = "urn:daemon", "a+b c%41é", "urn%3Adaemon:a%2Bb+c%2541%C3%A9"
 LOGIN = "org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule"
 OPTIONS = 'unsecuredLoginStringClaim_sub="broker" unsecuredValidatorRequiredScope="contacts"'
 
@@ -38,7 +40,7 @@ def broker(tmp_path_factory):
 class Issuer(http.server.BaseHTTPRequestHandler):
     def do_POST(self):
         form = urllib.parse.parse_qs(self.rfile.read(int(self.headers["Content-Length"])).decode())
-        is_known = self.headers["Authorization"] == "Basic " + base64.b64encode(b"daemon:secret").decode()
+        is_known = self.headers["Authorization"] == "Basic " + base64.b64encode(ENCODED.encode()).decode()
         is_granted = is_known and form["grant_type"] == ["client_credentials"]
         claims = {"sub": "daemon", "scope": form["scope"], "exp": int(time.time()) + LIFE}
         parts = [base64.urlsafe_b64encode(json.dumps(part).encode()).rstrip(b"=") for part in [{"alg": "none"}, claims]]
@@ -78,15 +80,15 @@ def daemon(broker, tmp_path):
         process.wait()
 
 
-def oidc(issuer, secret="secret", scope="contacts"):
-    settings = {"method": "oidc", "token.endpoint.url": issuer.url, "client.id": "daemon"}
+def oidc(issuer, secret=SECRET, scope="contacts"):
+    settings = {"method": "oidc", "token.endpoint.url": issuer.url, "client.id": CLIENT}
     settings |= {"client.secret": secret, "scope": scope}
     return [f"sasl.oauthbearer.{key}={value}" for key, value in settings.items()]
 
 
 def by_command(issuer):
     form = "-d grant_type=client_credentials -d scope=contacts"
-    return [f"sasl.oauthbearer.token.command=curl -s --noproxy '*' -u daemon:secret {form} {issuer.url}"]
+    return [f"sasl.oauthbearer.token.command=curl -s --noproxy '*' -u {ENCODED} {form} {issuer.url}"]
 
 
 @pytest.mark.parametrize("settings", [oidc, by_command])

@@ -1,5 +1,6 @@
 """The metrics, the API's description and the deployment files, against the tools that read them."""
 
+import contextlib
 import json
 import re
 import socket
@@ -10,7 +11,7 @@ import jsonschema
 import openapi_spec_validator
 import pytest
 import yaml
-from conftest import PROGRAM, ROOT, fetch, until
+from conftest import LOOPBACK, PROGRAM, ROOT, fetch, until
 
 DEPLOY = ROOT / "deploy"
 
@@ -99,3 +100,20 @@ def test_the_systemd_unit_is_valid_and_hardened(tmp_path):
     verified = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True, check=True)
     assert unit.name not in verified.stderr
     subprocess.run(["systemd-analyze", "security", "--offline=true", "--threshold=20", unit], check=True)
+
+
+def test_clients_that_never_read_leave_health_and_metrics_and_lose_their_places(start):
+    daemon = start("run --window 1h --slide 1s --lateness 0s --idle never --analyses none")
+    daemon.send("src,dst,time", *(f"a{at:060},b{at:060},1700000000" for at in range(5000)), "a,b,1700000009")
+    ties = "/v1/graphs/default/ties?limit=5000"
+    until(lambda: fetch(daemon.url + ties))
+    with contextlib.ExitStack() as clients:
+        for path in [ties] * 8 + ["/vendor/force-graph.min.js"] * 392:
+            client = clients.enter_context(socket.socket())
+            client.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
+            client.connect(("127.0.0.1", int(daemon.url.rsplit(":", 1)[1])))
+            client.sendall(f"GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode() * 60)
+        for path in ["/healthz", "/readyz", "/metrics"]:
+            with LOOPBACK.open(daemon.url + path, timeout=60) as reply:
+                assert reply.status == 200
+        until(lambda: fetch(daemon.url + ties))

@@ -256,3 +256,27 @@ def test_options_take_frames_and_compare_values_as_the_columns_have_them(tiestre
     assert pairs(tiestream.ties(chain, where={"line": 1.0})) == [("ann", "bob")]
     with pytest.raises(tiestream.OptionError, match="comma"):
         tiestream.ties(chain, where={"src": "Smith, Ann"})
+
+
+def test_every_keyword_works_or_is_refused(tiestream):
+    engine = tiestream.Engine(window="1d", from_="2024-01-01T01:00:00Z", until="2024-01-01T02:00:00Z", on_error="skip")
+    times = [f"2024-01-01T0{hour}:00:00Z" for hour in range(3)]
+    assert [engine.add("a", "b", time) for time in [*times, "soon"]] == [False, True, False, False]
+    assert engine.extend(pandas.DataFrame({"src": "c", "dst": "d", "time": times})) == 1
+    assert engine.advance().windows["events"].to_pylist() == [2]
+    for options in [{"speed": 2}, {"every": "1d"}, {"dead_letter": "x"}, {"records": "all"}, {"schema_message": "M"}]:
+        with pytest.raises(tiestream.OptionError):
+            tiestream.Engine(**options)
+    for refused in [
+        lambda: tiestream.Engine(where="src=a").add("b", "c", 0),
+        lambda: tiestream.Engine(set={"window.lateness": "1s"}),
+        lambda: engine.ties(until=times[1]),
+        lambda: engine.ties(effort=60),
+        lambda: engine.spanners(weight="unit"),
+        lambda: engine.effectors(influence="weight"),
+        lambda: tiestream.spanners(CALLS, records="node"),
+        lambda: tiestream.ties(CALLS, set={"window.size": "1h"}),
+        lambda: tiestream.to_networkx(CALLS, dead_letter="x"),
+    ]:
+        with pytest.raises(tiestream.OptionError):
+            refused()

@@ -12,11 +12,12 @@ use pyo3::create_exception;
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
+use tiestream::app::Metered;
 use tiestream::app::embedded::{self, Error, Input, Interrupt, Options, Tables};
 
 /// The engine's large tables are quicker on its huge pages.
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: Metered<mimalloc::MiMalloc> = Metered(mimalloc::MiMalloc);
 
 create_exception!(tiestream, InputError, PyValueError, "The events cannot be used as they are.");
 create_exception!(tiestream, OptionError, PyValueError, "An option is unknown, or makes no sense.");

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow
 
+from . import _native
 from ._values import Events, as_networkx, run
 
 if TYPE_CHECKING:
@@ -48,6 +49,9 @@ def to_networkx(events: Events, *, graph: str | None = None, **options: Any) -> 
 
     Edges have a `weight` and a `label`, and nodes have their counts of ties, their community and their roles.
     """
+    for name in ("ties", "records", "dead_letter", "every", "speed"):
+        if options.get(name) is not None:
+            raise _native.OptionError(f"to_networkx has no option {name}: it is for the records of `replay`")
     is_whole = options.get("window", "all") == "all"
     # One window can afford the search that `ties` makes.
     settings = {"ties.effort": 60 if is_whole else 0, **options.get("set", {})}

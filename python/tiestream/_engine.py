@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 class Engine:
     """Keeps a sliding window. Events may come in any order, and count once `advance` has passed their time.
 
-    It takes the options of `replay`. Analyses run only when their methods are called, on the window at the last tick.
+    It takes the options of `replay`, but for `speed`, `every` and `dead_letter`. Analyses run only when their methods
+    are called, on the window at the last tick, and take no option that would shape another window.
     """
 
     def __init__(self, **options: Any) -> None:
@@ -35,7 +36,7 @@ class Engine:
         item: object = None,
         graph: str | None = None,
     ) -> bool:
-        """Takes one event. Returns False if it cannot count: it is a self-loop, or has left the window already."""
+        """Takes one event. Returns False if it cannot count: it is a self-loop, too old, or outside `from_` and `until`."""
         names = ["" if is_missing(name) else text(name) for name in (src, dst, item, graph)]
         return self._stream.add(names, None if is_missing(time) else text(time), None if is_missing(weight) else weight)
 

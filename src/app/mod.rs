@@ -32,3 +32,4 @@ mod system;
 pub use cli::embedded;
 #[cfg(feature = "command")]
 pub use cli::main;
+pub use system::memory::Metered;

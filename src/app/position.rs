@@ -3,9 +3,11 @@
 //! These types are stored, as JSON, in Kafka's offset metadata and in checkpoints. A field may be added with a
 //! default, but none may be renamed or removed.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
-use crate::app::progress::{PartitionOffsets, WatermarkState, micros};
+use crate::app::progress::{Held, PartitionOffsets, WatermarkState, micros};
 use crate::model::time::Time;
 
 /// What holds for the whole stream.
@@ -25,6 +27,9 @@ pub(crate) struct Progress {
     /// How the events were chosen and read. `None` if an earlier release wrote this.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reading: Option<Reading>,
+    /// What a rebuild must find. `None` without a log, after a gap, and if an earlier release wrote this.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub held: Option<Held>,
     /// The last tick closed.
     #[serde(with = "micros")]
     pub closed: Option<Time>,
@@ -59,13 +64,16 @@ pub(crate) struct Progress {
 }
 
 /// A fingerprint of each setting that decides which events there are. That of one which is not given is zero.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Reading {
     pub columns: u32,
     #[serde(rename = "where")]
     pub conditions: u32,
     pub jq: u32,
+    /// Of the other flags, those that are given. `None` if an earlier release wrote this, which did not store them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub flags: Option<BTreeMap<String, u32>>,
     /// Whether it is that of a replay, whose files may well be read otherwise than the stream that follows them.
     pub is_history: bool,
 }

@@ -187,3 +187,20 @@ fn a_condition_ignores_case_where_ids_do() {
     let edges = |flags| ties(&format!("--where src!=noreply,Ärger {flags}"), text).fields("window", "edges");
     assert_eq!([edges(""), edges("--fold-ids")], [["3"], ["1"]]);
 }
+
+#[test]
+fn what_a_row_makes_a_program_do_without_end_is_a_bad_row() {
+    for (program, value, cause) in [
+        (".n|=(try␣fromjson␣catch␣null)", format!("\"{}\"", "[".repeat(20_000)), "nested over 100 deep"),
+        ("def␣f:if␣.==0␣then␣0␣else␣1+(.-1|f)␣end;.n|=f", "-1".into(), "calls itself too deeply"),
+        (".n|=until(.==0;.-1)", "-1".into(), "over 20 million steps"),
+        (".n|=([range(.)]|length)", "1e15".into(), "it takes over"),
+        (".n|=(reduce␣range(.)␣as␣$_␣(\"x\";.+.)|length)", "64".into(), "over 256 MiB"),
+        (".n|=(reduce␣range(.)␣as␣$_␣(0;[[[[.]]]])|length)", "1e15".into(), "over 256 MiB"),
+        (".n*=1000000000000", "\"x\"".into(), "over 256 MiB"),
+    ] {
+        let row = |n: &str| format!("{{\"src\":\"a\",\"dst\":\"b\",\"time\":1,\"n\":{n}}}\n");
+        let outcome = Scratch::new().pipe(&format!("run --jq {program}"), row("1") + &row(&value) + &row("1"));
+        outcome.ok().says(&["line 2", cause, "used=2 skipped=1"]);
+    }
+}

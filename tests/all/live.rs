@@ -161,3 +161,35 @@ fn a_long_line_that_starts_like_json_is_a_bad_row_of_csv() {
     let input = format!("[{}\n", "x".repeat(2_000_000));
     Scratch::new().pipe("run --format csv", input).fails(1, &["used=0 skipped=1"]);
 }
+
+#[test]
+fn a_stream_that_is_nearly_all_skipped_is_not_ready() {
+    let scratch = Scratch::new();
+    let mut daemon = scratch.start("run --listen 127.0.0.1:0");
+    let [good, bad] = [r#"{"src":"a","dst":"b"}"#, r#"{"sender":1}"#].map(|line| format!("{line}\n"));
+    daemon.send(good.repeat(100) + &bad.repeat(30));
+    daemon.until_metric("tiestream_input_failing", 1.0);
+    assert_eq!(daemon.get("/readyz").0, 503);
+    daemon.send(good.repeat(5));
+    daemon.until_metric("tiestream_ready", 1.0);
+}
+
+#[test]
+fn two_signals_at_once_are_one_and_a_later_one_ends_the_wait() {
+    let scratch = Scratch::new();
+    let mut daemon = scratch.start("run --listen 127.0.0.1:0");
+    daemon.send("a b 1700000000\n");
+    daemon.until_metric("tiestream_events_total", 1.0);
+    // Two of one kind would be merged by the system while it is frozen.
+    ["STOP", "TERM", "INT", "CONT"].into_iter().for_each(|signal| daemon.signal(signal));
+    assert_eq!(daemon.wait().fields("window", "events"), ["1"]);
+
+    // Nobody opens the pipe, so the stop gets nowhere.
+    assert!(std::process::Command::new("mkfifo").arg(scratch.path("pipe")).status().unwrap().success());
+    let daemon = scratch.start("run --listen 127.0.0.1:0 --output pipe --set daemon.stop_timeout=1h");
+    daemon.get("/healthz");
+    daemon.until("a second signal", |daemon| {
+        daemon.signal("TERM");
+        daemon.log().contains("a second signal")
+    });
+}

@@ -169,7 +169,8 @@ mod tests {
         let progress = json!({"shape": "s", "ties": "all", "closed": 1, "closing": 2, "latest": 3, "suspects": [4],
             "from": 5, "history_until": 6, "epoch": 7, "has_lost_graphs": true, "owner": 8, "commits": 9,
             "unfinished": [{"analysis": "links", "window_end": 10, "graphs": ["g"]}], "dialect": ["JsonLines", null],
-            "first_partitions": 11, "sample": "x"});
+            "first_partitions": 11, "sample": "x", "reading": {"columns": 1, "where": 2, "jq": 3, "flags": {"format": 4}},
+            "held": {"events": 12, "digest": 13, "since": 14, "has_skipped": true, "steps": [[15, 16, 17]]}});
         let entry = json!({"topic": "t", "partition": 1, "topic_id": "i", "oldest": 2, "at_tick": 3, "next": 4,
             "future": [[5, 6, 7]]});
         assert!(survives::<Position>(json!({"progress": progress, "bookmarks": [entry]})));

@@ -143,7 +143,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         }
         sink.write(encoded)?;
     }
-    sink.flush()
+    sink.close(true)
 }
 
 fn write_csv(event: Event, plan: &Plan, out: &mut Vec<u8>) -> std::io::Result<()> {

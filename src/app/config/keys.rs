@@ -100,6 +100,8 @@ pub(crate) const KEYS: &[Key] = &[
     key("input.date_order", "", "day-first or month-first, for dates such as 01/02/2024 that no other date settles").flag("date-order", "ORDER", READERS),
     key("input.timezone", "UTC", "The zone of times that name none: Europe/Paris, +01:00").flag("timezone", "ZONE", READERS),
     key("input.on_error", "", "What a bad row does: fail (the default for files) or skip (the default for streams)").flag("on-error", "ACTION", READERS & !INSPECT),
+    key("input.skip_schemas", "", "The ids of schemas whose messages are bad rows, and are not waited for, if the schema is unknown or cannot be read; with commas between"),
+    key("input.skip_offsets", "", "Messages to leave out unread, each as TOPIC:PARTITION:OFFSET or TOPIC:PARTITION:FIRST-LAST; with commas between"),
     key("input.start", "earliest", "Where a new id begins in Kafka: earliest, latest or a time").flag("start", "WHERE", RUN),
     key("input.sharding", "merged", "merged: one instance reads all partitions. partition: each is a shard, and instances with one --id share them").flag("sharding", "HOW", RUN),
     key("input.from", "", "Leave out events before this time").flag("from", "TIME", REPLAY | ANALYZE | EXPORT | LOOKS),
@@ -207,9 +209,9 @@ pub(crate) const KEYS: &[Key] = &[
 
     key("state.dir", "", "A folder for checkpoints").flag("state-dir", "FOLDER", RUN | REPLAY | PEER),
     key("state.every", "5m", "The time between checkpoints, by the clock"),
-    key("state.allow_gap", "false", "Start even though events that the window needs are gone"),
+    key("state.allow_gap", "false", "Start even though events that the window needs are gone, or have changed"),
     key("state.allow_repeat", "false", "Start even though the group's offsets are gone, so that old ticks may be written again"),
-    key("state.allow_new_reading", "false", "Start even though --where, --jq or --columns differ from those that shaped the window"),
+    key("state.allow_new_reading", "false", "Start even though the flags that say how the input is read, such as --where or --timezone, differ from those that shaped the window"),
 
     key("daemon.id", "", "Names the Kafka group and its transactions; made from the topics if not given").flag("id", "NAME", RUN | WORKER),
     key("daemon.stop_timeout", "15s", "How long a stop may take before the process gives up and exits with 1"),

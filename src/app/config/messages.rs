@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::values::{Result, Values};
 use crate::app::connector::{
-    Credentials, HttpClient, RegistrySettings, TlsFiles, TokenSource, parse_header, parse_url,
+    Credentials, HttpClient, RegistrySettings, SkippedMessages, TlsFiles, TokenSource, parse_header, parse_url,
 };
 use crate::app::format::{ColumnSpec, Condition, MAX_CONDITIONS, Program, Schema};
 use crate::app::system::failure::UsageError;
@@ -35,6 +35,17 @@ pub(super) fn program(values: &Values) -> Result<Option<Arc<Program>>> {
         return Err(values.invalid("input.columns", "with --jq, it names the fields of what the program yields"));
     }
     Ok(program.map(Arc::new))
+}
+
+pub(super) fn skipped(values: &Values) -> Result<SkippedMessages> {
+    let id = |id: &str| {
+        let is_id =
+            id.parse::<u32>().is_ok() || (id.len() == 36 && id.chars().all(|c| c.is_ascii_hexdigit() || c == '-'));
+        if is_id { Ok(id.to_lowercase()) } else { Err("write numbers or GUIDs, with commas between") }
+    };
+    let schemas = values.read("input.skip_schemas", |text| text.split(',').map(str::trim).map(id).collect())?;
+    let offsets = values.read("input.skip_offsets", |text| text.split(',').map(str::parse).collect())?;
+    Ok(SkippedMessages { schemas: schemas.unwrap_or_default(), offsets: offsets.unwrap_or_default() })
 }
 
 pub(super) fn schema(values: &Values) -> Result<Option<Arc<Schema>>> {

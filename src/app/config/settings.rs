@@ -291,6 +291,7 @@ impl Settings {
     pub fn connections(&self) -> Connections {
         Connections {
             is_live: self.mode == Mode::Live,
+            is_paced: self.speed.is_some(),
             source: self.source.clone(),
             output: self.output.clone(),
             header: self.encoding().header(),
@@ -419,6 +420,7 @@ fn input_options(
     Ok(HistoryOptions {
         decode,
         on_error: values.optional_choice("input.on_error")?.unwrap_or(usual),
+        skipped: messages::skipped(values)?,
         sort_memory: values.required("limits.sort_memory", values.read("limits.sort_memory", parse_bytes)?)?,
         temp_dir: values.optional("input.temp_dir")?,
         expansion: values.count("limits.expansion")?,

@@ -31,6 +31,8 @@ use crate::support::stop::Stop;
 #[derive(Clone)]
 pub(crate) struct Connections {
     pub is_live: bool,
+    /// Whether `--speed` makes the output come over time.
+    pub is_paced: bool,
     pub source: Endpoint,
     pub output: Endpoint,
     /// What an empty output starts with.
@@ -125,8 +127,13 @@ impl Connections {
 
     /// `header` is written first, unless the output already has contents.
     pub fn open_sink(&self, target: &Endpoint, header: &str, stop: &Stop) -> Result<Box<dyn Sink>> {
-        // A daemon that restarts must not wipe what it wrote before.
-        let existing = if self.is_live { Existing::Append } else { Existing::Replace };
+        let existing = match () {
+            // A daemon that restarts must not wipe what it wrote before.
+            () if self.is_live => Existing::Append,
+            // Dead letters say why a run has failed.
+            () if self.is_paced || self.dead_letter.as_ref() == Some(target) => Existing::ReplaceAtOnce,
+            () => Existing::Replace,
+        };
         Ok(match target {
             Endpoint::Standard => Box::new(FileSink::stdout(header)?),
             Endpoint::File(path) => Box::new(FileSink::open(path, existing, header)?),
@@ -144,7 +151,8 @@ impl Connections {
             }
             _ if self.tables.is_some() => Ok(Some(false)),
             Endpoint::File(path) => Ok(match path.metadata() {
-                Ok(file) => file.is_file().then_some(file.len() > self.header.len() as u64),
+                // Only a daemon keeps what the file has.
+                Ok(file) => file.is_file().then_some(self.is_live && file.len() > self.header.len() as u64),
                 Err(_) => Some(false),
             }),
             Endpoint::Standard => Ok(None),

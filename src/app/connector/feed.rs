@@ -1,5 +1,6 @@
 //! The channel from a source's thread to the ingest thread.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -7,6 +8,7 @@ use crossbeam_channel::{Receiver, Sender};
 
 use crate::app::format::Batch;
 use crate::app::progress::{Messages, PartitionOffsets};
+use crate::app::system::activity::Activity;
 use crate::app::system::failure::Cause;
 use crate::model::time::{Span, Time};
 use crate::support::stop::{Stop, Stopped};
@@ -44,6 +46,12 @@ pub(crate) struct FeedSender {
     pace: Option<Pace>,
 }
 
+/// The ingest thread's end of a source.
+pub(crate) struct Source {
+    pub feeds: Receiver<Result<Feed>>,
+    pub activity: Arc<Activity>,
+}
+
 /// Runs `source` on a thread of its own. `End` follows if it returns `Ok`, and its error if not.
 ///
 /// With a `speed`, sorted events are sent at that many times the rate at which they happened.
@@ -51,14 +59,19 @@ pub(crate) fn spawn_source(
     stop: &Stop,
     speed: Option<f64>,
     source: impl FnOnce(&mut FeedSender) -> Result<()> + Send + 'static,
-) -> Result<Receiver<Result<Feed>>> {
+) -> Result<Source> {
     let (sender, receiver) = crossbeam_channel::bounded(QUEUE);
     let mut feeds = FeedSender { sender, stop: stop.clone(), pace: speed.map(Pace::new) };
-    std::thread::Builder::new().name("source".into()).spawn(move || match source(&mut feeds) {
-        Err(error) if Cause::of(&error) == Cause::Stopped => {}
-        outcome => _ = feeds.sender.send(outcome.map(|()| Feed::End)),
+    let activity = Arc::<Activity>::default();
+    let of_thread = activity.clone();
+    std::thread::Builder::new().name("source".into()).spawn(move || {
+        of_thread.make_current();
+        match source(&mut feeds) {
+            Err(error) if Cause::of(&error) == Cause::Stopped => {}
+            outcome => _ = feeds.sender.send(outcome.map(|()| Feed::End)),
+        }
     })?;
-    Ok(receiver)
+    Ok(Source { feeds: receiver, activity })
 }
 
 impl FeedSender {

@@ -5,10 +5,17 @@ use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use base64::Engine as _;
-use ureq::http::{HeaderName, HeaderValue};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use ureq::RequestBuilder;
+use ureq::http::{HeaderName, HeaderValue, Uri};
 #[cfg(feature = "program")]
 use ureq::tls::{Certificate, ClientCert, PemItem, PrivateKey, RootCerts, TlsConfig, TlsProvider, parse_pem};
+#[cfg(feature = "program")]
+use ureq::unversioned::{resolver::DefaultResolver, transport::Connector, transport::DefaultConnector};
 
+#[cfg(feature = "program")]
+use super::proxy::Forwarding;
+use super::proxy::proxy_for;
 use crate::app::system::failure::UsageError;
 use crate::support::text::printable;
 
@@ -34,7 +41,7 @@ pub(super) struct Reply {
 
 /// Checks an address, and takes off any slash at its end.
 pub(crate) fn parse_url(text: &str) -> Result<String, &'static str> {
-    let url: ureq::http::Uri = text.trim().parse().map_err(|_| "write an address such as https://host:8081")?;
+    let url: Uri = text.trim().parse().map_err(|_| "write an address such as https://host:8081")?;
     match (url.scheme_str(), url.authority()) {
         (_, Some(host)) if host.as_str().contains('@') => {
             Err("give the user and the password as settings of their own")
@@ -51,6 +58,12 @@ pub(crate) fn parse_header(text: &str) -> Result<(String, String), &'static str>
         |&(name, value): &(&str, &str)| HeaderName::try_from(name).is_ok() && HeaderValue::try_from(value).is_ok();
     let (name, value) = parts.filter(is_valid).ok_or("write NAME=VALUE, with commas between several")?;
     Ok((name.into(), value.into()))
+}
+
+/// As one segment of a path, or one value of a query.
+pub(super) fn escaped(text: &str) -> String {
+    const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
+    utf8_percent_encode(text, RESERVED).to_string()
 }
 
 pub(super) fn basic_authorization(user: &str, password: &str) -> String {
@@ -88,15 +101,34 @@ impl HttpClient {
         }
         // A redirection could lead our credentials anywhere.
         let config = ureq::Agent::config_builder().max_redirects(0).http_status_as_error(false);
-        Ok(HttpClient(config.timeout_global(Some(TIMEOUT)).tls_config(tls.build()).build().into()))
+        let config = config.timeout_global(Some(TIMEOUT)).tls_config(tls.build()).proxy(None).build();
+        let connector = DefaultConnector::new().chain(Forwarding(()));
+        Ok(HttpClient(ureq::Agent::with_parts(config, connector, DefaultResolver::default())))
+    }
+
+    /// A request for `url`, through the proxy that the environment names for it. `start` makes one for an address.
+    fn request<B>(&self, url: &str, start: impl Fn(&str) -> RequestBuilder<B>) -> Result<RequestBuilder<B>> {
+        let target: Uri = url.parse()?;
+        let proxy = proxy_for(&target, |name| std::env::var(name).ok())?;
+        let (Some(proxy), Some("http"), Some(host)) = (&proxy, target.scheme_str(), target.authority()) else {
+            return Ok(start(url).config().proxy(proxy).build());
+        };
+        let scheme = proxy.uri().scheme_str().unwrap_or("http");
+        let mut request = start(&format!("{scheme}://{}:{}/{target}", proxy.host(), proxy.port()));
+        if let Some(user) = proxy.username() {
+            request = request.header("Proxy-Authorization", basic_authorization(user, proxy.password().unwrap_or("")));
+        }
+        Ok(request.header("Host", host.as_str()))
     }
 
     pub(super) fn get(&self, url: &str, headers: &[(&str, &str)]) -> Result<Reply> {
-        reply(headers.iter().fold(self.0.get(url), |request, &(name, value)| request.header(name, value)).call())
+        let request = self.request(url, |url| self.0.get(url))?;
+        reply(headers.iter().fold(request, |request, &(name, value)| request.header(name, value)).call())
     }
 
     pub(super) fn post_form(&self, url: &str, authorization: &str, form: &[(&str, &str)]) -> Result<Reply> {
-        let request = self.0.post(url).header("Accept", "application/json").header("Authorization", authorization);
+        let request = self.request(url, |url| self.0.post(url))?;
+        let request = request.header("Accept", "application/json").header("Authorization", authorization);
         reply(request.send_form(form.iter().copied()))
     }
 }

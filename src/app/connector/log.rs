@@ -50,6 +50,9 @@ pub(crate) trait Committer: Send {
         Ok(Vec::new())
     }
 
+    /// Fails unless all that has been read so far came from the topics that were there at the start.
+    fn check_input(&self) -> Result<()>;
+
     /// Stores the position and writes the batches, all or nothing. It waits through any outage.
     fn commit(&mut self, batches: &[(Channel, EncodedBatch)], position: &Position) -> Result<()>;
 }

@@ -20,6 +20,7 @@ mod kafka;
 mod log;
 mod names;
 mod options;
+mod proxy;
 mod registry;
 mod retry;
 pub(super) mod sink;
@@ -29,7 +30,7 @@ mod tokens;
 
 pub(crate) use connections::{Connections, HistorySource, Recording};
 pub(crate) use endpoint::{Endpoint, KafkaAddress};
-pub(crate) use feed::{Feed, Pace, spawn_source};
+pub(crate) use feed::{Feed, Pace, Source, spawn_source};
 pub(crate) use file::identity::FileId;
 pub(crate) use file::sink::check_folder;
 pub(crate) use file::source::EventFile;
@@ -46,7 +47,7 @@ pub(crate) use kafka::{
 };
 pub(crate) use log::{Channel, Committed, Committer, Extent, Log, LogState, Rebalanced, Siblings};
 pub(crate) use names::{SourceNames, describe_reject};
-pub(crate) use options::{Delivery, HistoryOptions, OnError, PipeCopies, Start};
+pub(crate) use options::{Delivery, HistoryOptions, OnError, PipeCopies, SkippedMessages, Start};
 pub(crate) use registry::{Credentials, RegistrySettings};
 pub(crate) use retry::RetryPolicy;
 pub(crate) use sink::Sink;

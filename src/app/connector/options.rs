@@ -3,7 +3,9 @@
 use anyhow::Context;
 use std::collections::BTreeMap;
 use std::fs::File;
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
+use std::str::FromStr;
 use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
@@ -33,6 +35,37 @@ pub(crate) enum OnError {
     Skip,
 }
 
+/// The messages that the user has given up on.
+#[derive(Clone, Debug, Default)]
+#[cfg_attr(not(feature = "program"), allow(dead_code))]
+pub(crate) struct SkippedMessages {
+    /// Ids, as the log spells them.
+    pub schemas: Vec<String>,
+    pub offsets: Vec<SkippedOffsets>,
+}
+
+#[derive(Clone, Debug)]
+#[cfg_attr(not(feature = "program"), allow(dead_code))]
+pub(crate) struct SkippedOffsets {
+    pub topic: String,
+    pub partition: i32,
+    pub offsets: RangeInclusive<u64>,
+}
+
+impl FromStr for SkippedOffsets {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<SkippedOffsets, &'static str> {
+        let parse = || {
+            let [topic, partition, offsets] = <[&str; 3]>::try_from(text.trim().split(':').collect::<Vec<_>>()).ok()?;
+            let (first, last) = offsets.split_once('-').unwrap_or((offsets, offsets));
+            let offsets = Some(first.parse().ok()?..=last.parse().ok()?).filter(|offsets| !offsets.is_empty())?;
+            Some(SkippedOffsets { topic: topic.into(), partition: partition.parse().ok()?, offsets })
+        };
+        parse().ok_or("write TOPIC:PARTITION:OFFSET or TOPIC:PARTITION:FIRST-LAST, with commas between several")
+    }
+}
+
 /// The copies of the pipes that have been read, by name.
 pub(crate) type PipeCopies = Arc<Mutex<BTreeMap<PathBuf, Slice>>>;
 
@@ -40,6 +73,8 @@ pub(crate) type PipeCopies = Arc<Mutex<BTreeMap<PathBuf, Slice>>>;
 pub(crate) struct HistoryOptions {
     pub decode: DecodeOptions,
     pub on_error: OnError,
+    #[cfg_attr(not(feature = "program"), allow(dead_code))]
+    pub skipped: SkippedMessages,
     /// Bytes that sorting may hold before it spills.
     pub sort_memory: u64,
     pub temp_dir: Option<PathBuf>,

@@ -1,12 +1,12 @@
 //! A client of a schema registry that speaks Confluent's protocol.
 
 use std::collections::BTreeMap;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail};
 use serde::Deserialize;
 
-use super::http::{HttpClient, basic_authorization};
+use super::http::{HttpClient, basic_authorization, escaped};
 use super::retry::RetryPolicy;
 use super::tokens::{Token, TokenSource};
 use crate::app::format::{RegisteredSchema, Registry, SchemaId, Subject};
@@ -21,9 +21,6 @@ const NOT_FOUND: [u64; 3] = [40401, 40402, 40403];
 /// Of the schemas that one refers to, directly or not: how many, and their bytes together.
 const MAX_REFERENCES: usize = 256;
 const MAX_TEXT: usize = 16 << 20;
-/// An id that the registry does not know is not asked for again this soon, unless there are this many of them.
-const UNKNOWN_FOR: Duration = Duration::from_secs(2);
-const MAX_UNKNOWN: usize = 1000;
 
 #[derive(Clone)]
 pub(crate) enum Credentials {
@@ -50,7 +47,6 @@ struct Client {
     stop: Stop,
     instance: usize,
     token: Option<Token>,
-    unknown: BTreeMap<String, Instant>,
 }
 
 #[derive(Deserialize)]
@@ -96,14 +92,8 @@ impl RegistrySettings {
     /// It makes no connection until a schema is wanted.
     pub(super) fn client(&self, is_live: bool, stop: &Stop) -> Box<dyn Registry> {
         let settings = self.clone();
-        Box::new(Client { settings, is_live, stop: stop.clone(), instance: 0, token: None, unknown: BTreeMap::new() })
+        Box::new(Client { settings, is_live, stop: stop.clone(), instance: 0, token: None })
     }
-}
-
-/// As one segment of a path.
-fn escaped(text: &str) -> String {
-    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.~".contains(&byte);
-    text.bytes().map(|byte| if is_plain(byte) { char::from(byte).into() } else { format!("%{byte:02X}") }).collect()
 }
 
 impl Client {
@@ -195,18 +185,16 @@ impl Client {
 
 impl Registry for Client {
     fn fetch(&mut self, id: SchemaId, subject: Subject) -> Result<Option<RegisteredSchema>> {
+        // An address that names a context needs no subject, and Confluent refuses one that the schema is not under.
+        let names_context = self.settings.urls.iter().all(|url| url.contains("/contexts/"));
         let path = match id {
+            SchemaId::Number(_) if names_context => format!("/schemas/ids/{id}"),
             SchemaId::Number(_) => format!("/schemas/ids/{id}?subject={}", escaped(&subject.to_string())),
             SchemaId::Guid(_) => format!("/schemas/guids/{id}"),
         };
-        if self.unknown.get(&path).is_some_and(|asked| asked.elapsed() < UNKNOWN_FOR) {
-            return Ok(None);
-        }
         let Some(mut answer) = self.ask(&path)? else {
-            if self.unknown.len() == MAX_UNKNOWN {
-                self.unknown.clear();
-            }
-            self.unknown.insert(path, Instant::now());
+            // Another instance may be further on.
+            self.instance += 1;
             return Ok(None);
         };
         if answer.is_encrypted() {

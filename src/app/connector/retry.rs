@@ -16,6 +16,12 @@ pub(crate) struct RetryPolicy {
 }
 
 impl RetryPolicy {
+    /// For the steps of a commit. A stop waits for the last one, up to its own timeout.
+    #[cfg(feature = "program")]
+    pub fn until_answered() -> RetryPolicy {
+        RetryPolicy { stop: Stop::default(), limit: None }
+    }
+
     pub fn retry<T>(&self, mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
         let started = Instant::now();
         let mut warned = None::<Instant>;
@@ -23,7 +29,7 @@ impl RetryPolicy {
             match attempt() {
                 Err(error)
                     if self.limit.is_none_or(|limit| started.elapsed() < limit)
-                        && Cause::of(&error) != Cause::Usage =>
+                        && !matches!(Cause::of(&error), Cause::Usage | Cause::InputReplaced) =>
                 {
                     self.stop.check()?;
                     // A topic that the broker creates on demand is missing for a moment.

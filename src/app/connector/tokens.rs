@@ -10,7 +10,7 @@ use base64::Engine as _;
 use rustix::process::{Pid, Signal, kill_process_group};
 use serde_json::Value;
 
-use super::http::{HttpClient, basic_authorization};
+use super::http::{HttpClient, basic_authorization, escaped};
 use crate::app::system::clock;
 use crate::model::time::{Span, Time};
 use crate::support::text::quoted;
@@ -48,7 +48,9 @@ impl TokenSource {
             TokenSource::Issuer { http, url, client, secret, scope } => {
                 let mut form = vec![("grant_type", "client_credentials")];
                 form.extend(scope.as_deref().map(|scope| ("scope", scope)));
-                let reply = http.post_form(url, &basic_authorization(client, secret), &form);
+                // RFC 6749, 2.3.1: both are encoded as in a form first.
+                let [client, secret] = [client, secret].map(|text| escaped(text).replace("%20", "+"));
+                let reply = http.post_form(url, &basic_authorization(&client, &secret), &form);
                 let reply = reply.with_context(|| format!("cannot get a token from {url}"))?;
                 let error = quoted(reply.body["error"].as_str().unwrap_or_default());
                 let cure = "check the client's id, secret and scope";

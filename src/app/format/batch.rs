@@ -1,5 +1,8 @@
 //! Decoded events on their way between threads.
 
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+
+use super::message::SchemaId;
 use crate::model::event::{DEFAULT_GRAPH, Event, Skip};
 use crate::model::time::Time;
 
@@ -15,20 +18,37 @@ pub(crate) struct Place {
     pub position: u64,
 }
 
+/// What may be at fault when a row is no event.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Blame {
+    Row,
+    /// The row, or a program of `--jq` that would go beyond its limits on any row.
+    RowOrProgram,
+    /// A message that only seems to name this schema, or a registry that is the wrong one or is behind.
+    RowOrRegistry(SchemaId),
+    /// The registry has this schema, but it cannot be used.
+    Schema(SchemaId),
+}
+
 /// Why a row is no event: the reason to count, and the cause and cure to tell.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Fault {
     pub reason: Skip,
     pub cause: String,
+    pub blame: Blame,
 }
 
 impl Fault {
     pub fn new(reason: Skip, cause: impl Into<String>) -> Fault {
-        Fault { reason, cause: cause.into() }
+        Fault { reason, cause: cause.into(), blame: Blame::Row }
     }
 
     pub fn malformed(cause: impl Into<String>) -> Fault {
         Fault::new(Skip::Malformed, cause)
+    }
+
+    pub fn blaming(self, blame: Blame) -> Fault {
+        Fault { blame, ..self }
     }
 }
 
@@ -154,6 +174,16 @@ impl Batch {
         let graph = take(3).unwrap_or(DEFAULT_GRAPH);
         let time = Some(row.time).filter(|&time| time != Time::NEVER);
         Event { src, dst, time, weight: Some(row.weight).filter(|weight| !weight.is_nan()), item, graph }
+    }
+
+    /// A hash of all that an event is. Sums of these are stored, so it must never change.
+    #[inline]
+    pub fn fingerprint(&self, row: &Row, with_weight: bool) -> u64 {
+        let length: usize = row.lengths.iter().map(|&length| usize::from(length)).sum();
+        let weight = if with_weight && !row.weight.is_nan() { row.weight } else { 1.0 };
+        let lengths = row.lengths.iter().fold(0, |all, &length| all << 16 | u64::from(length));
+        let numbers = [row.time.as_micros() as u64, weight.to_bits(), lengths].map(u64::to_le_bytes);
+        xxh3_64_with_seed(&self.text.as_bytes()[row.start as usize..][..length], xxh3_64(numbers.as_flattened()))
     }
 
     /// Its src and dst. An absent one is empty.

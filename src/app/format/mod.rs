@@ -55,7 +55,7 @@ mod warnings;
 mod workbook;
 
 pub(crate) use arrays::{ArrayCopier, is_one_large_object};
-pub(crate) use batch::{Batch, Fault, Passed, Place, Reject, Row};
+pub(crate) use batch::{Batch, Blame, Fault, Passed, Place, Reject, Row};
 #[cfg(feature = "arrow")]
 pub(crate) use columnar::Frame;
 #[cfg(feature = "arrow")]

@@ -144,7 +144,7 @@ impl ObjectReader {
                 }
                 _ => json,
             };
-            match program.run(&json, &self.variables) {
+            match program.run(&json, &self.variables, place) {
                 Ok(outputs) if outputs.is_empty() => batch.passed.add(Skip::Filtered),
                 Ok(outputs) => {
                     rows.note_any_text();

@@ -120,17 +120,22 @@ pub(crate) fn routes(access: Access, store: Arc<QueryStore>, offer: Offer, on_lo
     let page = |pages: Router, (path, kind, text)| {
         pages.route(path, get(async move || ([(header::CONTENT_TYPE, kind)], text)))
     };
-    Router::new()
-        .route(
-            "/metrics",
-            get(async || ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], METRICS.render())),
-        )
-        .route("/healthz", get(async || "ok\n"))
-        .route("/readyz", get(ready))
+    health_routes()
         .merge(FILES.into_iter().fold(Router::new(), page).route_layer(from_fn(guard_page)))
         .merge(api::routes(context::Api::new(store, offer)).route_layer(from_fn(guard_data)))
         .fallback(async || no_route())
         .layer(map_response(harden))
+}
+
+/// For a connection that comes when all places are taken.
+fn spare_routes() -> Router {
+    let full = async || ApiError(StatusCode::SERVICE_UNAVAILABLE, "too many connections are open: try again".into());
+    health_routes().fallback(full).layer(map_response(harden))
+}
+
+fn health_routes() -> Router {
+    let metrics = async || ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], METRICS.render());
+    Router::new().route("/metrics", get(metrics)).route("/healthz", get(async || "ok\n")).route("/readyz", get(ready))
 }
 
 async fn ready() -> (StatusCode, &'static str) {

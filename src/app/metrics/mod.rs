@@ -13,6 +13,7 @@ pub(crate) use output::OutputHealth;
 pub(crate) use status::PipelineStatus;
 
 use std::sync::{LazyLock, Mutex};
+use std::time::Duration;
 
 use prometheus::core::Collector;
 use prometheus::{
@@ -28,6 +29,9 @@ use crate::record::WindowSummary;
 use crate::support::text::printable;
 use lags::Lags;
 use status::StatusRegistry;
+
+/// An output that has been at one write or commit for this long is stalled, and so is an input at one message.
+pub(crate) const STALL: Duration = Duration::from_secs(15);
 
 pub(crate) static METRICS: LazyLock<Metrics> = LazyLock::new(Metrics::new);
 
@@ -51,6 +55,8 @@ pub(crate) struct Metrics {
     waiting_events: IntGauge,
     watermark_delay: Gauge,
     kafka_up: IntGauge,
+    input_stalled: IntGauge,
+    input_failing: IntGauge,
     output_stalled: IntGauge,
     last_commit: Gauge,
     pub lags: Lags,
@@ -135,6 +141,8 @@ impl Metrics {
             waiting_events: gauge("waiting_events", "Events that wait for their tick."),
             watermark_delay: seconds("watermark_delay_seconds", "How far event time is behind the clock."),
             kafka_up: gauge("kafka_up", "1 if the input's brokers answered the last question, else 0."),
+            input_stalled: gauge("input_stalled", "1 while one message has held the input up for 15 seconds, else 0."),
+            input_failing: gauge("input_failing", "1 while nearly every recent row is skipped, else 0."),
             output_stalled: gauge("output_stalled", "1 while the output has taken nothing for 15 seconds, else 0."),
             last_commit: seconds("last_commit_timestamp_seconds", "When a position was last committed to Kafka."),
             lags: Lags::default(),
@@ -256,23 +264,24 @@ impl Metrics {
         outcome
     }
 
-    /// Whether the process is taking input, as `/readyz` reports it.
-    /// For all reasons together.
     pub fn skipped_for(&self, reason: Skip) -> u64 {
         self.skipped.with_label_values(&[<&str>::from(reason)]).get()
     }
 
+    /// For all reasons together.
     pub fn skipped_total(&self) -> u64 {
         Skip::ALL.iter().map(|&reason| self.skipped_for(reason)).sum()
     }
 
+    /// Whether the process is taking input, as `/readyz` reports it.
     pub fn is_ready(&self) -> bool {
         let whole = self.statuses.whole();
         whole.is_ready && (!whole.needs_kafka || self.statuses.is_kafka_up()) && !self.statuses.is_output_stalled()
     }
 
     fn read_statuses(&self) {
-        let PipelineStatus { load, last_tick, delay, queued, .. } = self.statuses.whole();
+        let PipelineStatus { load, last_tick, delay, queued, is_input_stalled, is_input_failing, .. } =
+            self.statuses.whole();
         let shards = self.statuses.shards();
         let seconds = |span: Option<crate::model::time::Span>| span.map_or(0.0, |span| span.as_secs_f64());
         self.ready.set(self.is_ready().into());
@@ -280,6 +289,8 @@ impl Metrics {
         for (queue, count) in ["input", "output"].into_iter().zip(queued) {
             self.queued.with_label_values(&[queue]).set(count as i64);
         }
+        self.input_stalled.set(is_input_stalled.into());
+        self.input_failing.set(is_input_failing.into());
         self.output_stalled.set(self.statuses.is_output_stalled().into());
         self.last_commit.set(seconds(self.statuses.last_commit().map(|time| time - Time::EPOCH)));
         self.graphs.set(load.graphs as i64);

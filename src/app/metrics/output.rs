@@ -1,13 +1,11 @@
 //! Whether an output takes what it is given.
 
 use std::sync::Mutex;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
+use super::STALL;
 use crate::app::system::threads::lock;
 use crate::model::time::Time;
-
-/// An output that has been at one write or commit for this long is stalled.
-const STALL: Duration = Duration::from_secs(15);
 
 /// The writer's thread keeps this up to date, and others can read it while that thread is blocked.
 #[derive(Default)]

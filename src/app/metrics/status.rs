@@ -12,6 +12,9 @@ use crate::model::time::{Span, Time};
 #[derive(Clone, Copy, Default)]
 pub(crate) struct PipelineStatus {
     pub is_ready: bool,
+    /// Whether the source is held up by one message, and whether nearly every recent row was lost.
+    pub is_input_stalled: bool,
+    pub is_input_failing: bool,
     /// Whether it is ready only while the brokers answer.
     pub needs_kafka: bool,
     pub load: Load,
@@ -88,6 +91,8 @@ impl StatusRegistry {
         let sum = |part: fn(&Load) -> usize| all().map(|status| part(&status.load)).sum();
         PipelineStatus {
             is_ready: !self.is_stopping.load(Ordering::Relaxed) && !entries.is_empty() && all().all(|one| one.is_ready),
+            is_input_stalled: all().any(|one| one.is_input_stalled),
+            is_input_failing: all().any(|one| one.is_input_failing),
             needs_kafka: all().any(|one| one.needs_kafka),
             load: Load {
                 graphs: sum(|load| load.graphs),

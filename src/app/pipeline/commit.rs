@@ -74,6 +74,16 @@ impl Outputs {
         self.saver.is_some()
     }
 
+    /// Whether a channel's batches are written at once, and not in a commit.
+    pub fn has_sink(&self, channel: Channel) -> bool {
+        self.sinks[channel as usize].is_some()
+    }
+
+    /// Fails unless all that has been read so far came from the log that was there at the start.
+    pub fn check_input(&self) -> Result<()> {
+        self.committer.as_ref().map_or(Ok(()), |committer| self.health.watch(|| committer.check_input()))
+    }
+
     pub fn write(&mut self, channel: Channel, encoded: EncodedBatch) -> Result<()> {
         match &mut self.sinks[channel as usize] {
             Some(sink) => self.health.watch(|| sink.write(encoded))?,
@@ -113,7 +123,13 @@ impl Outputs {
     }
 
     pub fn commit_covered(&mut self) -> Result<()> {
-        let Some(CommitBarrier { mut position, checkpoint, is_last }) = self.barrier.take() else { return Ok(()) };
+        let Some(CommitBarrier { mut position, mut checkpoint, is_last }) = self.barrier.take() else { return Ok(()) };
+        self.check_input()?;
+        // The output's new readers have had no reset yet, and will get it from the next start.
+        if is_last && self.is_replaced(Channel::Records)? {
+            let saved = checkpoint.iter_mut().map(|checkpoint| &mut checkpoint.position);
+            saved.chain([&mut position]).for_each(|position| position.progress.output = "replaced".into());
+        }
         self.commit(&mut position)?;
         match (&mut self.saver, checkpoint) {
             (Some(saver), Some(checkpoint)) if is_last => saver.finish(checkpoint),

@@ -16,7 +16,18 @@ pub(crate) struct RowCounts {
     skipped: [u64; Skip::ALL.len()],
 }
 
+/// Whether a row that is skipped for this reason was wanted. The others are left out by design.
+pub(super) fn is_loss(reason: Skip) -> bool {
+    reason.is_error() || matches!(reason, Skip::TooOld | Skip::Future | Skip::Stray)
+}
+
 impl RowCounts {
+    /// How many rows were used, or left out by design.
+    pub fn not_lost(&self) -> u64 {
+        let by_design = Skip::ALL.into_iter().zip(self.skipped).filter(|&(reason, _)| !is_loss(reason));
+        self.accepted + by_design.map(|(_, count)| count).sum::<u64>()
+    }
+
     pub fn skip(&mut self, reason: Skip) {
         self.skipped[reason as usize] += 1;
     }

@@ -6,12 +6,13 @@ use anyhow::{Result, bail};
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 
 use super::ingest::Ingest;
+use super::input_health::StallWatch;
 use super::publisher::Publisher;
 use super::services::Services;
 use super::writer::Writer;
 use super::{Conclude, Pipeline};
 use crate::app::config::{Listen, Mode, Settings};
-use crate::app::connector::Feed;
+use crate::app::connector::{Feed, Source};
 use crate::app::scheduler::Dispatcher;
 use crate::app::system::clock;
 use crate::support::stop::Stop;
@@ -31,6 +32,7 @@ const INCOMPLETE: &str = "stopped before the end, so the output is incomplete";
 struct EventLoop<'a> {
     ingest: Ingest,
     publisher: Option<Publisher>,
+    source: StallWatch,
     settings: &'a Settings,
     stop: &'a Stop,
     has_log: bool,
@@ -45,7 +47,7 @@ impl Pipeline {
     ///
     /// `conclude` may add records once the last tick has closed.
     pub fn run(self, settings: &Settings, services: &Services, conclude: impl Conclude) -> Result<()> {
-        let Pipeline { plan, names, feeds, outputs } = self;
+        let Pipeline { plan, names, source: Source { feeds, activity }, outputs } = self;
         let stop = &services.stop;
         let has_log = !plan.reread_from.is_empty();
         let has_store = outputs.has_store();
@@ -59,6 +61,7 @@ impl Pipeline {
         let mut event_loop = EventLoop {
             ingest,
             publisher,
+            source: StallWatch::new(activity),
             settings,
             stop,
             has_log,
@@ -78,10 +81,11 @@ impl Pipeline {
         if outcome.is_ok() && (has_log || has_store) && !ingest.is_recovering() {
             outcome = ingest.send_barrier(has_store, true);
         }
-        let (engine, counts) = ingest.close(outcome.is_ok());
-        let outcome = writer.finish().and(outcome).inspect(|()| counts.log());
+        let counts = ingest.counts();
         let has_ended = settings.mode == Mode::History || !(has_log || stop.is_requested());
-        let outcome = outcome.and_then(|()| if has_ended { counts.check_any_used() } else { Ok(()) });
+        let any_used = if has_ended { counts.check_any_used() } else { Ok(()) };
+        let engine = ingest.close(outcome.is_ok() && any_used.is_ok());
+        let outcome = writer.finish().and(outcome).inspect(|()| counts.log()).and(any_used);
         if settings.shard.is_none() && outcome.is_ok() && !services.outlives_pipeline {
             // Freeing a large window piece by piece would only delay the exit.
             std::mem::forget(engine);
@@ -142,6 +146,7 @@ impl EventLoop<'_> {
             if self.should_catch_up(feeds.is_empty()) {
                 self.publish()?;
             }
+            self.ingest.is_input_stalled = self.source.is_stalled(Instant::now());
             self.ingest.flush(now, feeds.len());
             if self.ingest.is_caught_up() {
                 self.barrier_if_due()?;

@@ -9,7 +9,7 @@ use super::Conclude;
 use super::admission::Admission;
 use super::buffer::{CommitBarrier, OutputBuffer};
 use super::counts::RowCounts;
-use super::recovery::{CurrentTiesTopic, Plan};
+use super::recovery::{CurrentTiesTopic, Plan, check_rebuild};
 use super::reporter::Reporter;
 use super::services::Services;
 use super::skips::SkipHandler;
@@ -21,7 +21,7 @@ use crate::app::format::{Batch, Row};
 use crate::app::history::Recorder;
 use crate::app::metrics::{METRICS, PipelineStatus};
 use crate::app::position::{Position, Progress};
-use crate::app::progress::{MAX_CLOCK_SKEW, Messages, OffsetTracker, Watermark};
+use crate::app::progress::{MAX_CLOCK_SKEW, Messages, OffsetTracker, Tally, Watermark};
 use crate::app::scheduler::{AnalysisScheduler, Dispatcher, RecordOutput};
 use crate::engine::{EngineError, EngineView, StreamEngine, TickOutput, TieOutput};
 use crate::model::event::Skip;
@@ -40,6 +40,10 @@ pub(super) struct Ingest {
     admission: Admission,
     scheduler: AnalysisScheduler,
     tracker: OffsetTracker,
+    tally: Tally,
+    /// Whether an event's weight is a part of its fingerprint.
+    is_weighted: bool,
+    allow_gap: bool,
     progress: Progress,
     /// The consumer group, or empty if positions are not committed.
     group: String,
@@ -53,6 +57,7 @@ pub(super) struct Ingest {
     /// How much event time passes between the resets of `ties.refresh`.
     refresh: Option<Span>,
     reporter: Reporter,
+    pub is_input_stalled: bool,
 }
 
 /// Where the outcome of a tick goes.
@@ -110,6 +115,9 @@ impl Ingest {
             admission,
             scheduler: AnalysisScheduler::new(settings, plan.memories, &services.stop, &services.queries),
             tracker,
+            tally: Tally::resume(window, &plan.held),
+            is_weighted: settings.input.decode.weighted,
+            allow_gap: settings.allow_gap,
             progress,
             group: if has_log { settings.id.clone() } else { String::new() },
             split_graphs: SplitGraphDetector::default(),
@@ -118,6 +126,7 @@ impl Ingest {
             current_ties: plan.current_ties.map(|topic| (topic, settings.engine.ties)),
             refresh: settings.refresh,
             reporter: Reporter::new(settings.shard, settings.listen != Listen::Off),
+            is_input_stalled: false,
         };
         if !has_log {
             ingest.end_recovery();
@@ -148,6 +157,10 @@ impl Ingest {
         Ok(call(&mut **engine, &mut Ticks { buffer, scheduler, reporter })?)
     }
 
+    pub fn counts(&self) -> RowCounts {
+        self.admission.skips.counts
+    }
+
     pub fn has_uncovered_output(&self) -> bool {
         self.buffer.bytes_since_barrier() > 0
     }
@@ -162,11 +175,11 @@ impl Ingest {
     }
 
     /// Drops the buffer, which tells the writer that nothing more will come.
-    pub fn close(mut self, is_complete: bool) -> (Box<dyn StreamEngine>, RowCounts) {
+    pub fn close(mut self, is_complete: bool) -> Box<dyn StreamEngine> {
         if is_complete {
             self.buffer.complete();
         }
-        (self.engine, self.admission.skips.counts)
+        self.engine
     }
 
     pub fn handle(&mut self, feed: Feed, now: Time) -> Result<()> {
@@ -191,6 +204,10 @@ impl Ingest {
                 }
             }
             Feed::Recovered => {
+                if let Some(committed) = &self.progress.held {
+                    let found = self.tally.held(self.progress.closed);
+                    self.progress.has_lost_graphs |= check_rebuild(committed, &found, self.allow_gap)?;
+                }
                 self.end_recovery();
                 // The position may lie in the middle of a run of ticks that one message closed.
                 if let Some(time) = self.progress.closing.take() {
@@ -241,11 +258,15 @@ impl Ingest {
             Some(watermark) => watermark.save(&mut self.progress.watermark),
             None => self.progress.watermark.latest = self.engine.latest_event(),
         }
-        let position =
-            Position { progress: self.progress.clone(), offsets: self.tracker.offsets(self.progress.closed) };
+        let closed = self.progress.closed;
+        let has_log = !self.group.is_empty();
+        let offsets = self.tracker.offsets(closed);
+        let holding =
+            |held| Position { progress: Progress { held, ..self.progress.clone() }, offsets: offsets.clone() };
+        let position = holding(has_log.then(|| self.tally.held(closed)));
         let checkpoint = with_checkpoint.then(|| Checkpoint {
             id: self.group.clone(),
-            position: position.clone(),
+            position: holding(has_log.then(|| self.tally.held_with_steps(closed))),
             milestones: self.tracker.milestones(),
             engine: METRICS
                 .pause_seconds
@@ -267,8 +288,11 @@ impl Ingest {
             self.scheduler.make_up(&*self.engine, &mut self.buffer);
         }
         self.buffer.flush();
+        let is_input_failing = self.admission.skips.loses_nearly_all();
         let status = PipelineStatus {
-            is_ready: !self.is_recovering,
+            is_ready: !(self.is_recovering || self.is_input_stalled || is_input_failing),
+            is_input_stalled: self.is_input_stalled,
+            is_input_failing,
             needs_kafka: !self.group.is_empty(),
             load: self.engine.load(),
             last_tick: self.engine.closed(),
@@ -341,6 +365,7 @@ impl Ingest {
         self.admission.skips.counts.pass(batch.passed);
         let mut rows = batch.rows.iter().enumerate();
         let mut rejects = batch.rejects.iter();
+        self.tally.has_skipped |= !batch.rejects.is_empty();
         for message in list {
             for reject in rejects.by_ref().take(message.rejects as usize) {
                 self.admission.skips.reject(reject, now, &mut self.buffer)?;
@@ -348,8 +373,11 @@ impl Ingest {
             for (index, row) in rows.by_ref().take(message.rows as usize) {
                 self.prefetch(batch, index);
                 match self.admit(batch, row, message.horizon, now)? {
-                    None => self.tracker.needs(message.place, row.time),
-                    Some(Skip::Future) => self.tracker.skipped_future(message.place, row.time),
+                    None => self.note_accepted(batch, row),
+                    Some(Skip::Future) => {
+                        self.tracker.skipped_future(message.place, row.time);
+                        self.tally.has_skipped = true;
+                    }
                     Some(_) => {}
                 }
             }
@@ -369,9 +397,16 @@ impl Ingest {
             let is_needed =
                 self.admission.range.contains(&row.time) && !self.tracker.has_expired(row.time, self.progress.closed);
             if !was_future && is_needed && self.engine.accept(batch.event(row)).is_ok() {
-                self.tracker.needs(row.place(), row.time);
+                self.note_accepted(batch, row);
             }
         }
+    }
+
+    /// Is told of each event of a log that the engine has taken.
+    #[inline]
+    fn note_accepted(&mut self, batch: &Batch, row: &Row) {
+        self.tracker.needs(row.place(), row.time);
+        self.tally.add(row.time, batch.fingerprint(row, self.is_weighted));
     }
 
     #[inline(always)]

@@ -23,6 +23,7 @@ mod counts;
 mod current_ties;
 mod event_loop;
 mod ingest;
+mod input_health;
 mod publisher;
 mod reading;
 mod recovery;
@@ -43,10 +44,9 @@ pub(crate) use shards::run_shards;
 pub(crate) use startup::{check_start, open_store};
 
 use anyhow::Result;
-use crossbeam_channel::Receiver;
 
 use crate::app::config::Settings;
-use crate::app::connector::{Feed, SourceNames};
+use crate::app::connector::{Source, SourceNames};
 use crate::app::metrics::{METRICS, PipelineStatus};
 use crate::app::system::failure::Cause;
 use crate::engine::EngineView;
@@ -57,7 +57,7 @@ use commit::Outputs;
 pub(crate) struct Pipeline {
     plan: Plan,
     names: SourceNames,
-    feeds: Receiver<Result<Feed>>,
+    source: Source,
     outputs: Outputs,
 }
 

@@ -1,11 +1,66 @@
 //! Whether a start reads its input as the last run did. A window of two readings would be right by neither.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use anyhow::{Result, bail};
 
 use crate::app::config::{Mode, Settings};
-use crate::app::format::Split;
+use crate::app::format::{DecodeOptions, Split, TimeParser};
 use crate::app::position::{Progress, Reading};
+use crate::app::progress::Held;
 use crate::app::system::failure::UsageError;
+use crate::support::text::printable;
+
+/// The CRC-32 of no bytes is zero.
+fn fingerprint(text: &str) -> u32 {
+    crc32fast::hash(text.as_bytes())
+}
+
+/// The fingerprints of the flags that have no field of their own. These are stored, so no spelling may ever change.
+fn other_flags(settings: &Settings) -> BTreeMap<String, u32> {
+    // Every field is named, so that a new one cannot be forgotten here.
+    let DecodeOptions {
+        format,
+        delimiter,
+        decimal,
+        encoding,
+        times: TimeParser { unit, format: time_format, zone, order, needed_order: _ },
+        schema,
+        weights_are_chances,
+        // These have fields of their own.
+        columns: _,
+        more_dst: _,
+        ids: _,
+        weight_scale: _,
+        conditions: _,
+        program: _,
+        // These follow from the window's shape, the command or the input.
+        weighted: _,
+        time: _,
+        only_checks: _,
+        folders: _,
+        supplied: _,
+    } = &settings.input.decode;
+    let zone = match zone.to_fixed_offset() {
+        Ok(offset) => (offset.seconds() != 0).then(|| offset.seconds().to_string()),
+        Err(_) => zone.iana_name().map(String::from),
+    };
+    let given = [
+        ("format", format.map(|format| format.to_string())),
+        ("delimiter", delimiter.map(|byte| byte.to_string())),
+        ("decimal", decimal.map(|mark| mark.to_string())),
+        ("encoding", encoding.map(|encoding| encoding.name().into())),
+        ("time-unit", unit.map(|unit| unit.to_string())),
+        ("time-format", time_format.clone()),
+        ("date-order", order.map(|order| order.to_string())),
+        ("timezone", zone),
+        ("schema", schema.as_ref().map(|schema| schema.checksum.to_string())),
+        // A registry may move. That it has the same schemas is shown by the events that it gives.
+        ("schema-registry", settings.registry.as_ref().map(|_| String::new())),
+        ("influence", weights_are_chances.then(String::new)),
+    ];
+    given.into_iter().filter_map(|(flag, value)| Some((flag.into(), fingerprint(&value?)))).collect()
+}
 
 pub(super) fn reading_of(settings: &Settings) -> Reading {
     let decode = &settings.input.decode;
@@ -21,27 +76,36 @@ pub(super) fn reading_of(settings: &Settings) -> Reading {
     }
     columns.extend(decode.ids.folds_case.then_some(" fold"));
     columns.extend(decode.weight_scale.map(|scale| format!(" scale {:x}", scale.to_bits())));
-    // The CRC-32 of no bytes is zero.
-    let fingerprint = |text: &str| crc32fast::hash(text.as_bytes());
     Reading {
         columns: fingerprint(&columns),
         conditions: fingerprint(&conditions.join("\n")),
         jq: fingerprint(decode.program.as_ref().map_or("", |program| &program.text)),
+        flags: Some(other_flags(settings)),
         is_history: settings.mode == Mode::History,
     }
 }
 
 /// The flags that differ from those that `progress` was written with.
-pub(super) fn changed_flags(progress: &Progress, settings: &Settings) -> Vec<&'static str> {
+pub(super) fn changed_flags(progress: &Progress, settings: &Settings) -> Vec<String> {
     let now = reading_of(settings);
-    // An earlier release had no filters, and did not store its columns.
-    let before = progress.reading.unwrap_or(Reading { columns: now.columns, ..Reading::default() });
-    let flags = [
-        ("--columns", before.columns != now.columns),
-        ("--where", before.conditions != now.conditions),
-        ("--jq", before.jq != now.jq),
+    // The first release had no filters, and did not store its columns.
+    let before = progress.reading.clone().unwrap_or(Reading { columns: now.columns, ..Reading::default() });
+    let has_read_nothing =
+        progress.closed.is_none() && progress.dialect.is_null() && progress.held == Some(Held::default());
+    if before.is_history || has_read_nothing {
+        return Vec::new();
+    }
+    let own = [
+        ("columns", before.columns != now.columns),
+        ("where", before.conditions != now.conditions),
+        ("jq", before.jq != now.jq),
     ];
-    flags.into_iter().filter(|&(_, differs)| differs && !before.is_history).map(|(flag, _)| flag).collect()
+    let mut changed: BTreeSet<&str> = own.into_iter().filter_map(|(flag, differs)| differs.then_some(flag)).collect();
+    if let (Some(before), Some(now)) = (&before.flags, &now.flags) {
+        let all = before.keys().chain(now.keys());
+        changed.extend(all.filter(|&flag| before.get(flag) != now.get(flag)).map(String::as_str));
+    }
+    changed.into_iter().map(|flag| format!("--{}", printable(flag))).collect()
 }
 
 /// Refuses another reading, unless the user allows it. Returns whether it is another.
@@ -54,4 +118,62 @@ pub(super) fn check_reading(progress: &Progress, settings: &Settings, fresh_star
         )));
     }
     Ok(!flags.is_empty())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::app::config::Values;
+
+    fn settings(given: &str) -> Settings {
+        let mut values = Values::default();
+        for (key, value) in given.split(' ').filter_map(|setting| setting.split_once('=')) {
+            values.set(key, value, "the test").unwrap();
+        }
+        Settings::new(&values, Mode::Live).unwrap()
+    }
+
+    const ALL: &str = "input.format=csv input.delimiter=; input.decimal=comma input.encoding=latin1 input.time_unit=ms \
+                       input.time_format=%Y input.date_order=day-first input.timezone=Europe/Paris \
+                       effectors.influence=weight";
+
+    #[test]
+    fn each_setting_that_shapes_a_reading_is_named_when_it_changes() {
+        let written = |given| Progress { reading: Some(reading_of(&settings(given))), ..Progress::default() };
+        for setting in ALL.split_whitespace() {
+            let flag = format!("--{}", setting.split(['.', '=']).nth(1).unwrap().replace('_', "-"));
+            assert_eq!(changed_flags(&written(""), &settings(setting)), [flag.clone()]);
+            assert_eq!(changed_flags(&written(setting), &settings("")), [flag]);
+        }
+        assert!(changed_flags(&written(ALL), &settings(ALL)).is_empty());
+        assert!(changed_flags(&written(""), &settings("input.timezone=+00:00")).is_empty());
+        let earlier = serde_json::from_str(r#"{"reading": {"columns": 0, "where": 0, "jq": 0}}"#).unwrap();
+        assert!(changed_flags(&earlier, &settings(ALL)).is_empty(), "an earlier release did not store them");
+        assert!(changed_flags(&Progress { held: Some(Held::default()), ..written("") }, &settings(ALL)).is_empty());
+    }
+
+    /// Every later release must pass this, or it would refuse the checkpoints and offsets of earlier ones.
+    #[test]
+    fn settings_and_events_have_the_fingerprints_that_are_stored() {
+        let spelled = [
+            ("date-order", "day-first"),
+            ("decimal", "comma"),
+            ("delimiter", "59"),
+            ("encoding", "windows-1252"),
+            ("format", "csv"),
+            ("influence", ""),
+            ("time-format", "%Y"),
+            ("time-unit", "ms"),
+            ("timezone", "Europe/Paris"),
+        ];
+        assert_eq!(other_flags(&settings(ALL)), spelled.map(|(flag, text)| (flag.into(), fingerprint(text))).into());
+
+        let mut batch = crate::app::format::Batch::default();
+        let event = crate::Event::contact("ann", "bob", crate::Time::from_secs(5)).in_graph("g").with_weight(2.0);
+        batch.push(event, Default::default());
+        assert_eq!(
+            [false, true].map(|weighted| batch.fingerprint(&batch.rows[0], weighted)),
+            [14433625173132462153, 17349309886209590780]
+        );
+    }
 }

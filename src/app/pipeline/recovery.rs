@@ -9,11 +9,12 @@ use crate::app::checkpoint::Checkpoint;
 use crate::app::config::{Listen, Settings};
 use crate::app::connector::{Committed, Endpoint, Extent, LogState, Siblings, Start};
 use crate::app::position::{Position, Progress};
-use crate::app::progress::{Milestones, PartitionOffsets};
+use crate::app::progress::{Held, Milestones, PartitionOffsets};
 use crate::app::suite::Memory;
 use crate::app::system::failure::UsageError;
 use crate::app::system::threads::tick_pool;
 use crate::engine::{EngineOptions, StreamEngine, TieOutput, restore_engine, start_engine};
+use crate::model::time::{Span, Time};
 
 /// A checkpoint, opened.
 pub(crate) struct Restored {
@@ -121,6 +122,8 @@ pub(crate) struct Plan {
     /// For each partition: what is known of it so far, and the first offset to read again.
     pub milestones: Vec<Milestones>,
     pub reread_from: Vec<u64>,
+    /// The tally of the events that the engine has so far.
+    pub held: Held,
     /// Whether readers may hold other labels than the engine will.
     pub resets: bool,
     pub current_ties: Option<CurrentTiesTopic>,
@@ -144,6 +147,7 @@ impl Plan {
             position,
             milestones: Vec::new(),
             reread_from: Vec::new(),
+            held: Held::default(),
             resets: false,
             current_ties: None,
             may_repeat: is_behind,
@@ -172,6 +176,7 @@ impl Plan {
             );
             position.progress.has_lost_graphs = true;
             position.progress.dialect = serde_json::Value::Null;
+            position.progress.held = None;
         }
         let is_read_otherwise =
             restored.take_if(|restored| !changed_flags(&restored.position.progress, settings).is_empty());
@@ -223,6 +228,13 @@ impl Plan {
         }
         position.progress.has_lost_graphs |= gaps.were_passed || log.inherits_lost_graphs();
         position.progress.first_partitions = first_partitions;
+        let held = held_at_start(restored.as_ref(), position.progress.held.as_ref(), origin);
+        // The user has allowed the gap, so the rebuild need not find what the window held.
+        position.progress.held.take_if(|_| gaps.were_passed);
+        position.progress.held.iter_mut().for_each(|expected| expected.steps.clear());
+        if origin == Origin::New {
+            position.progress.held = Some(Held::default());
+        }
         let (engine, memories) = state_of(restored, settings);
         let resets = origin == Origin::Log;
         let may_repeat = is_second_start || (may_repeat && !is_new);
@@ -233,6 +245,7 @@ impl Plan {
             position,
             milestones,
             reread_from,
+            held,
             resets,
             current_ties: None,
             may_repeat,
@@ -272,6 +285,38 @@ impl Plan {
     }
 }
 
+/// The tally that a start goes on from, before it reads anything again. `committed` is that of its position.
+fn held_at_start(restored: Option<&Restored>, committed: Option<&Held>, origin: Origin) -> Held {
+    let has_skipped = committed.map_or(origin != Origin::New, |held| held.has_skipped);
+    let held = match restored {
+        None => Held { since: committed.and_then(|held| held.since), ..Held::default() },
+        Some(Restored { position, engine, .. }) => position.progress.held.clone().unwrap_or_else(|| Held {
+            since: engine.latest_event().map(|latest| latest + Span::from_micros(1)),
+            ..Held::default()
+        }),
+    };
+    Held { has_skipped, ..held }
+}
+
+/// Refuses a window that was read again and is not the one that was committed, unless the user allows a gap. Returns
+/// whether it is another.
+pub(super) fn check_rebuild(committed: &Held, found: &Held, allow_gap: bool) -> Result<bool> {
+    let [before, now] = [committed.events, found.events];
+    if committed.since != found.since || (before, committed.digest) == (now, found.digest) {
+        return Ok(false);
+    }
+    if committed.has_skipped && now > before {
+        tracing::warn!("the window held {before} events, and has {now} now: input that was skipped then is read now");
+        return Ok(true);
+    }
+    let now = if now == before { "others".into() } else { now.to_string() };
+    Gaps { are_allowed: allow_gap, were_passed: false }.pass(format!(
+        "the window held {before} events, with those that waited for it, but reading them again gives {now}: the input \
+         may have been compacted, or the registry's schemas may have changed. A checkpoint would still have them"
+    ))?;
+    Ok(true)
+}
+
 fn engine_options(settings: &Settings) -> EngineOptions {
     let needs_changes = settings.current_ties.is_some() && settings.engine.ties == TieOutput::None;
     let ties = if needs_changes { TieOutput::Changes } else { settings.engine.ties };
@@ -306,8 +351,7 @@ fn starting_point(settings: &Settings, restored: &mut Option<Restored>, log: &Lo
             let mut position = history.position.clone();
             let length = settings.engine.window.length();
             let last = history.engine.latest_event().map(|time| time.next(settings.engine.window.pane()));
-            position.progress.history_until =
-                last.map(|tick| length.map_or(crate::model::time::Time::NEVER, |length| tick + length));
+            position.progress.history_until = last.map(|tick| length.map_or(Time::NEVER, |length| tick + length));
             position.progress.from = from;
             return Ok((position, false));
         }
@@ -416,5 +460,14 @@ mod tests {
                 (true, has_gap, vec![10])
             );
         }
+    }
+
+    #[test]
+    fn a_rebuild_may_find_more_only_where_input_was_skipped_and_is_not_checked_against_another_tally() {
+        let held = |events, has_skipped| Held { events, digest: events, has_skipped, ..Held::default() };
+        let outcome = |committed: Held, events| check_rebuild(&committed, &held(events, false), false).ok();
+        assert_eq!([9, 10, 11].map(|events| outcome(held(10, false), events)), [None, Some(false), None]);
+        assert_eq!([9, 10, 11].map(|events| outcome(held(10, true), events)), [None, Some(false), Some(true)]);
+        assert_eq!(outcome(Held { since: Some(Time::EPOCH), ..held(10, false) }, 9), Some(false));
     }
 }

@@ -2,6 +2,7 @@
 
 use std::net::TcpListener;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use tokio::signal::unix::{SignalKind, signal};
@@ -10,6 +11,9 @@ use crate::app::config::{Listen, Settings};
 use crate::app::http::{Offer, QueryStore, serve};
 use crate::app::metrics::METRICS;
 use crate::support::stop::Stop;
+
+/// Signals this close together are one request. GNU `timeout` sends its signal to the process, and again to its group.
+const SAME_SIGNAL: Duration = Duration::from_millis(500);
 
 /// A pipeline's ties to the rest of the process.
 #[derive(Clone, Default)]
@@ -57,7 +61,14 @@ pub(crate) fn start_given(mut services: Services, settings: &Settings) -> Result
         tracing::info!("stopping");
         METRICS.statuses.note_stop();
         requested.request();
-        match tokio::time::timeout(timeout.as_duration(), next_signal()).await {
+        let first = Instant::now();
+        let second_signal = async {
+            next_signal().await;
+            while first.elapsed() < SAME_SIGNAL {
+                next_signal().await;
+            }
+        };
+        match tokio::time::timeout(timeout.as_duration(), second_signal).await {
             Ok(()) => tracing::error!("a second signal: exiting at once"),
             Err(_) => tracing::error!(
                 "the output did not take the last records within daemon.stop_timeout ({timeout}): exiting"

@@ -1,4 +1,4 @@
-//! The daemon's logic in virtual time, with seeded crashes, delays and reordering. A failure is a seed to rerun.
+//! The daemon's logic in virtual time, with seeded crashes, delays, reordering and damaged input. A failure is a seed to rerun.
 //!
 //! Only the threads and the brokers are stand-ins: merging, ticks, offsets, checkpoints and recovery are real.
 
@@ -64,6 +64,8 @@ struct World {
     /// The two newest.
     checkpoints: Vec<Vec<u8>>,
     origins: Vec<Origin>,
+    /// For each start on a damaged log, whether it was refused.
+    refusals: Vec<bool>,
 }
 
 struct Process {
@@ -190,7 +192,38 @@ impl World {
         (ingest, deliveries, from)
     }
 
+    /// Starts on a log of which one message has gone or changed. That must be refused just if the window needs it.
+    fn start_damaged(&mut self, settings: &Settings, random: &mut Pcg64Mcg) {
+        let lane = random.random_range(0..self.log.len());
+        let from = self.open(settings).2[lane];
+        let Position { progress, offsets } = self.committed.clone().unwrap();
+        let Some(offset) = offsets[lane].next.checked_sub(random.random_range(1..12)) else { return };
+        let is_its_letter =
+            |letter: &Value| letter["source"] == lane.to_string().as_str() && letter["position"] == offset;
+        if self.records().any(is_its_letter) {
+            return;
+        }
+        let sound = self.log[lane][offset as usize].clone();
+        let contacts = &mut self.log[lane][offset as usize].contacts;
+        match random.random_range(0..4) {
+            0 => contacts.clear(),
+            1 => contacts.iter_mut().for_each(|contact| contact.time -= 1),
+            2 => contacts.iter_mut().for_each(|contact| contact.ends[1].push('x')),
+            _ => contacts.iter_mut().for_each(|contact| contact.graph = "other"),
+        }
+        let start = progress.closed.map(|closed| closed - Span::from_secs(WINDOW));
+        let is_needed = sound.contacts.iter().any(|contact| Some(Time::from_secs(contact.time)) >= start);
+        let is_refused = self.try_start(settings).is_err();
+        assert_eq!(is_refused, is_needed && offset >= from);
+        self.refusals.push(is_refused);
+        self.log[lane][offset as usize] = sound;
+    }
+
     fn start(&mut self, settings: &Settings) -> Process {
+        self.try_start(settings).unwrap()
+    }
+
+    fn try_start(&mut self, settings: &Settings) -> anyhow::Result<Process> {
         let (mut ingest, deliveries, from) = self.open(settings);
         let offsets = self.committed.clone().unwrap().offsets;
         let lanes = || offsets.iter().enumerate().rev();
@@ -198,10 +231,10 @@ impl World {
             .map(|(lane, entry)| Feed::Reread(self.fetch(lane, from[lane]..entry.at_tick)))
             .chain([Feed::AtLastTick]))
         .chain(lanes().map(|(lane, entry)| Feed::Reread(self.fetch(lane, from[lane].max(entry.at_tick)..entry.next))));
-        feeds.chain([Feed::Recovered]).for_each(|feed| ingest.handle(feed, self.clock()).unwrap());
+        feeds.chain([Feed::Recovered]).try_for_each(|feed| ingest.handle(feed, self.clock()))?;
         let mut merger = Merger::new(settings.lateness, Span::from_secs(WINDOW));
         offsets.iter().for_each(|entry| merger.add_lane(entry.next));
-        Process { ingest, merger, fetched: offsets.iter().map(|entry| entry.next).collect(), deliveries }
+        Ok(Process { ingest, merger, fetched: offsets.iter().map(|entry| entry.next).collect(), deliveries })
     }
 
     /// Fetches from one partition and lets the engine have what is ready. Returns whether all has been handled.
@@ -283,6 +316,9 @@ fn simulate(log: &[Vec<Entry>], random: &mut Pcg64Mcg, stream: Stream, faults: F
             world.commit(&process, random.random_range(0..3));
             world.checkpoints.truncate(random.random_range(0..4));
             world.now += random.random_range(0..30);
+            if random.random_bool(0.5) {
+                world.start_damaged(&settings, random);
+            }
         } else if random.random_bool(0.5) {
             process.ingest.send_barrier(random.random_bool(0.2), false).unwrap();
             world.commit(&process, random.random_range(0..2));
@@ -300,6 +336,7 @@ fn simulate(log: &[Vec<Entry>], random: &mut Pcg64Mcg, stream: Stream, faults: F
 /// A straggler may enter at any tick from its own on. The oracle brackets that by the offsets committed before and
 /// with each tick, and requires the count to be exact whenever the bracket is.
 fn check(world: &World, stream: Stream) {
+    assert!(!world.committed.as_ref().unwrap().progress.has_lost_graphs, "a rebuild has found other events");
     let is_in_order = stream != Stream::Unruly;
     let second = |time: &Value| time.as_str().unwrap().parse::<jiff::Timestamp>().unwrap().as_second();
     let mut accepted = Vec::new();
@@ -402,13 +439,17 @@ fn for_seeds(count: u64, mut test: impl FnMut(&mut Pcg64Mcg)) {
 
 #[test]
 fn every_tick_appears_once_and_is_right_through_any_crash() {
-    let mut origins = Vec::new();
+    let (mut origins, mut refusals) = (Vec::new(), Vec::new());
     for_seeds(2000, |random| {
         let stream = if random.random_bool(0.5) { Stream::Backlog } else { Stream::Unruly };
         let world = simulate(&random_log(random, stream), random, stream, Faults::Crashes);
         check(&world, stream);
         origins.extend(world.origins);
+        refusals.extend(world.refusals);
     });
+    for is_refused in [true, false] {
+        assert!(refusals.iter().filter(|other| **other == is_refused).count() > 300, "few damaged starts");
+    }
     for origin in [Origin::Checkpoint, Origin::Log] {
         assert!(origins.iter().filter(|other| **other == origin).count() > 500, "few recoveries from {origin:?}");
     }
@@ -433,6 +474,30 @@ fn clean_stops_and_the_order_of_fetches_leave_the_output_as_it_was() {
         let [straight, stopped] =
             [Faults::None, Faults::CleanStops].map(|faults| simulate(&log, random, Stream::Backlog, faults));
         assert!(straight.records().eq(stopped.records()));
+    });
+}
+
+#[test]
+fn what_an_earlier_release_stored_is_taken_over_and_later_rebuilds_agree() {
+    for_seeds(300, |random| {
+        let settings = settings(Stream::Backlog);
+        let mut world = World { log: random_log(random, Stream::Backlog), now: EPOCH + 9_999, ..World::default() };
+        for run in 0.. {
+            let mut process = world.start(&settings);
+            let is_done = (0..4 + 2 * run).any(|_| world.step(&mut process, random, Stream::Backlog));
+            process.ingest.send_barrier(true, true).unwrap();
+            world.commit(&process, usize::MAX);
+            if is_done {
+                break;
+            } else if run == 1 {
+                let mut checkpoint = crate::app::checkpoint::decode(&world.checkpoints[1]).unwrap();
+                checkpoint.position.progress.held = None;
+                world.committed.iter_mut().for_each(|position| position.progress.held = None);
+                world.checkpoints = vec![crate::app::checkpoint::encode(checkpoint).unwrap()];
+            }
+            world.checkpoints.truncate(random.random_range(usize::from(run == 0)..4));
+        }
+        check(&world, Stream::Backlog);
     });
 }
 

@@ -5,7 +5,8 @@ use anyhow::Result;
 use base64::Engine as _;
 
 use super::buffer::{DeadLetter, OutputBuffer};
-use super::counts::RowCounts;
+use super::counts::{RowCounts, is_loss};
+use super::input_health::RecentLosses;
 use crate::app::connector::{OnError, SourceNames, describe_reject};
 use crate::app::format::{Fault, Place, Reject};
 use crate::app::system::throttle::Throttle;
@@ -23,6 +24,7 @@ pub(super) struct SkipHandler {
     early_throttle: Throttle,
     late_throttle: Throttle,
     pub counts: RowCounts,
+    losses: RecentLosses,
 }
 
 impl SkipHandler {
@@ -34,7 +36,13 @@ impl SkipHandler {
             early_throttle: Throttle::default(),
             late_throttle: Throttle::default(),
             counts: RowCounts::default(),
+            losses: RecentLosses::default(),
         }
+    }
+
+    /// Whether nearly every recent row was lost, which is more likely a fault of the set-up than of the rows.
+    pub fn loses_nearly_all(&self) -> bool {
+        self.losses.is_nearly_all(self.counts.not_lost())
     }
 
     /// A row that is no event.
@@ -147,6 +155,9 @@ impl SkipHandler {
             return Err(describe_reject(&described(), fault));
         }
         self.counts.skip(fault.reason);
+        if is_loss(fault.reason) {
+            self.losses.note_loss(self.counts.not_lost());
+        }
         if fault.reason != Skip::SelfLoop && self.throttle.allows(now) {
             tracing::warn!("skipped {}: {}", described(), fault.cause);
         }

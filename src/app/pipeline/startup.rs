@@ -80,7 +80,7 @@ impl Pipeline {
         let mut plan = Plan::without_log(settings, None, false);
         plan.position.offsets = recording.offsets;
         let outputs = open_without_log(&mut plan, store, settings, stop)?;
-        Ok(Pipeline { plan, names: recording.names, feeds: spawn_source(stop, speed, recording.send)?, outputs })
+        Ok(Pipeline { plan, names: recording.names, source: spawn_source(stop, speed, recording.send)?, outputs })
     }
 
     fn from_stdin(settings: &Settings, stop: &Stop) -> Result<Pipeline> {
@@ -104,8 +104,8 @@ impl Pipeline {
         announce(&plan);
         let outputs = open_without_log(&mut plan, store, settings, stop)?;
         let options = settings.input.clone();
-        let feeds = spawn_source(stop, None, move |feeds| send_stdin(&options, feeds))?;
-        Ok(Pipeline { plan, names: SourceNames::lines([STDIN.into()]), feeds, outputs })
+        let source = spawn_source(stop, None, move |feeds| send_stdin(&options, feeds))?;
+        Ok(Pipeline { plan, names: SourceNames::lines([STDIN.into()]), source, outputs })
     }
 
     fn from_log(log: Box<dyn Log>, settings: &Settings, stop: &Stop) -> Result<Pipeline> {
@@ -145,8 +145,8 @@ impl Pipeline {
         let position = plan.position.clone();
         let reread_from = plan.reread_from.clone();
         let merger = Merger::new(settings.lateness, settings.engine.window.longest_step());
-        let feeds = spawn_source(stop, None, move |feeds| log.follow(position, reread_from, merger, feeds))?;
-        Ok(Pipeline { plan, names, feeds, outputs })
+        let source = spawn_source(stop, None, move |feeds| log.follow(position, reread_from, merger, feeds))?;
+        Ok(Pipeline { plan, names, source, outputs })
     }
 }
 

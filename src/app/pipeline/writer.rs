@@ -29,6 +29,8 @@ struct WriterLoop {
     /// Set when the output of the records is found replaced, and cleared once it is reopened.
     is_replaced: bool,
     is_complete: bool,
+    /// How many more of the queued messages were made before the input was last checked.
+    checked_messages: usize,
     /// Asks the ingest thread to start its records afresh.
     wants_reopening: Arc<AtomicBool>,
 }
@@ -52,7 +54,10 @@ impl WriterLoop {
                 None => OUTPUT_CHECK,
             };
             match messages.recv_timeout(wait) {
-                Ok(message) => self.handle(message)?,
+                Ok(message) => {
+                    self.check_source_of(&message, messages.len())?;
+                    self.handle(message)?;
+                }
                 Err(RecvTimeoutError::Timeout) => {}
                 // Output that still waits for a barrier is dropped, as a crash would drop it.
                 Err(RecvTimeoutError::Disconnected) => {
@@ -69,6 +74,17 @@ impl WriterLoop {
                 to_take_first = messages.len();
             }
         }
+    }
+
+    /// A sink cannot take a batch back, so the input is checked first. One check serves for all that is `queued` too.
+    fn check_source_of(&mut self, message: &WriterMessage, queued: usize) -> Result<()> {
+        if self.checked_messages > 0 {
+            self.checked_messages -= 1;
+        } else if matches!(message, WriterMessage::Batch(channel, _) if self.outputs.has_sink(*channel)) {
+            self.outputs.check_input()?;
+            self.checked_messages = queued;
+        }
+        Ok(())
     }
 
     fn handle(&mut self, message: WriterMessage) -> Result<()> {
@@ -122,6 +138,7 @@ impl Writer {
             is_live,
             is_replaced: false,
             is_complete: false,
+            checked_messages: 0,
             wants_reopening: wants_reopening.clone(),
         };
         let thread = std::thread::Builder::new().name("writer".into()).spawn(move || writer.run(&receiver))?;

@@ -51,6 +51,13 @@ impl Messages {
         self.list.push(Message { place, rows: rows.len() as u32, rejects, time, horizon: Time::NEVER });
         outcome
     }
+
+    /// Removes the last message, which must have no events.
+    #[cfg(feature = "program")]
+    pub fn take_back_rejected(&mut self) {
+        let rejects = self.list.pop().map_or(0, |message| message.rejects as usize);
+        self.batch.rejects.truncate(self.batch.rejects.len() - rejects);
+    }
 }
 
 struct Chunk {

@@ -6,16 +6,19 @@
 //!   latest event less the allowed lateness, and never past the horizon. On a quiet stream it follows the wall clock.
 //! - Beside it, the `OffsetTracker` keeps each partition's `PartitionOffsets`: where to read on, and where the oldest
 //!   event of the window is. It finds that from *milestones*, which say at what offset each stretch of time begins.
+//! - The `Tally` sums up the window's events, so that a rebuild can be checked.
 
 mod merge;
 pub(crate) mod micros;
 mod offsets;
 mod partition;
+mod tally;
 mod watermark;
 
 pub(crate) use merge::{Merger, Messages};
 pub(crate) use offsets::{Milestones, OffsetTracker};
 pub(crate) use partition::PartitionOffsets;
+pub(crate) use tally::{Held, Tally};
 pub(crate) use watermark::{Watermark, WatermarkState};
 
 /// How fast a producer's clock may be. An event that is further ahead is taken for a mistake.

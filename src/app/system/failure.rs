@@ -19,12 +19,20 @@ pub(crate) struct Fenced;
 #[error("topic {0} has been created again or has gained partitions")]
 pub(crate) struct OutputReplaced(pub String);
 
+/// It holds the topic's name.
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "topic {0} has been deleted and created again, so its offsets mean nothing: start again to be told the choices"
+)]
+pub(crate) struct InputReplaced(pub String);
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Cause {
     Usage,
     /// Work was given up because of a stop.
     Stopped,
     Fenced,
+    InputReplaced,
     OutputReplaced,
     /// The reader of a pipe has gone, as `head` does.
     ClosedPipe,
@@ -42,6 +50,8 @@ impl Cause {
             Cause::Stopped
         } else if error.is::<Fenced>() {
             Cause::Fenced
+        } else if error.is::<InputReplaced>() {
+            Cause::InputReplaced
         } else if error.is::<OutputReplaced>() {
             Cause::OutputReplaced
         } else {

@@ -101,15 +101,47 @@ fn flags_of(command: &str) -> Commands {
     }
 }
 
-/// Adds the options of a command to `values`.
-fn set_options(values: &mut Values, command: &str, options: Options) -> Result<(), UsageError> {
-    // The caller has the results, the logs and the sockets.
-    let is_offered = |key: &str| {
-        ["output.records", "output.dead_letter"].contains(&key)
-            || !["output.", "http.", "log.", "state.", "daemon.", "cluster.", "analyses.jobs"]
-                .iter()
-                .any(|start| key.starts_with(start))
-    };
+/// The settings that no command has a use for here, by how their keys begin. The caller has the results, the logs and
+/// the sockets, and there is neither Kafka nor a live stream.
+const NEVER_USED: &[&str] = &[
+    "output.target",
+    "output.format",
+    "output.roll",
+    "output.delivery",
+    "output.current_ties",
+    "http.",
+    "log.",
+    "state.",
+    "daemon.",
+    "cluster.",
+    "kafka.",
+    "registry.",
+    "analyses.job",
+    "input.source",
+    "input.start",
+    "input.sharding",
+    "input.schema",
+    "input.skip_",
+    "input.nodes",
+    "window.lateness",
+    "window.idle",
+];
+
+/// A question returns one table, about all events together.
+fn is_unused_by_questions(key: &str) -> bool {
+    key.ends_with(".every")
+        || ["output.records", "window.size", "window.slide", "input.speed", "ties.refresh", "analyses.run"]
+            .contains(&key)
+}
+
+/// Adds the options of a command to `values`. It refuses those that would have no effect, among them what `is_unused`.
+fn set_options(
+    values: &mut Values,
+    command: &str,
+    options: Options,
+    is_unused: impl Fn(&str) -> bool,
+) -> Result<(), UsageError> {
+    let is_offered = |key: &str| !is_unused(key) && !NEVER_USED.iter().any(|start| key.starts_with(start));
     let flags = || {
         let flagged =
             KEYS.iter().filter(|key| is_offered(key.name)).filter_map(|key| Some((key.name, key.flag.as_ref()?)));
@@ -144,7 +176,8 @@ pub fn run(command: &str, input: Input, options: Options, interrupt: &Interrupt)
     let caller = Caller { stop: interrupt.0.clone(), tables: tables.clone() };
     let mut task =
         Task { source: input.into(), values: Values::default(), caller: Some(caller), pipes: Default::default() };
-    set_options(&mut task.values, command, options)?;
+    let is_question = !["replay", "window"].contains(&command);
+    set_options(&mut task.values, command, options, |key| is_question && is_unused_by_questions(key))?;
     match command {
         "replay" => replay::run(&task)?,
         "window" => last_window(task)?,

@@ -4,14 +4,15 @@ use std::sync::Arc;
 
 use anyhow::anyhow;
 
-use super::{Error, Input, Interrupt, Options, Tables, into_tables, set_options, write_window};
+use super::{Error, Input, Interrupt, Options, Tables, into_tables, is_unused_by_questions, set_options, write_window};
 use crate::app::cli::analyze::Question;
 use crate::app::cli::task::{Caller, Task};
 use crate::app::config::{Settings, Values};
 use crate::app::connector::{HistorySource, OnError, describe_reject};
-use crate::app::format::{Content, Encoder, Encoding, Table, Verbosity, compose};
+use crate::app::format::{Content, Encoder, Encoding, Split, Table, Verbosity, compose};
+use crate::app::system::failure::UsageError;
 use crate::engine::{StreamEngine, start_engine};
-use crate::model::event::{DEFAULT_GRAPH, Event, Skip};
+use crate::model::event::{DEFAULT_GRAPH, Event};
 use crate::model::time::Time;
 use crate::record::Record;
 
@@ -32,12 +33,26 @@ fn task_of(values: &Values) -> Task {
     }
 }
 
+/// Its caller moves time, asks for each analysis, and is told of each event that does not count.
+fn is_unused_by_engines(key: &str) -> bool {
+    key.ends_with(".every") || ["input.speed", "output.dead_letter", "ties.refresh", "analyses.backlog"].contains(&key)
+}
+
+/// These have shaped the window and its labels by the time that a question is asked.
+fn shapes_window(key: &str) -> bool {
+    ["input.", "window.", "limits."].iter().any(|section| key.starts_with(section))
+        || ["ties.algorithm", "ties.effort", "ties.seed", "ties.time_limit", "ties.verify"].contains(&key)
+}
+
 impl Stream {
-    /// It takes the options of `replay`.
+    /// It takes those options of `replay` that it has a use for.
     pub fn new(options: Options) -> Result<Stream, Error> {
         let mut values = Values::default();
-        set_options(&mut values, "Engine", options)?;
+        set_options(&mut values, "Engine", options, is_unused_by_engines)?;
         let settings = task_of(&values).settle(Content::Records)?;
+        if settings.records.has(Table::Node) {
+            return Err(values.invalid("output.records", "advance returns no nodes: use to_networkx").into());
+        }
         Ok(Stream { engine: start_engine(settings.engine.clone()), values, settings })
     }
 
@@ -45,17 +60,34 @@ impl Stream {
         self.settings.input.decode.times.parse(text, None).map_err(Error::Input)
     }
 
-    /// Returns false for an event that has no place in the window: a self-loop, or one that is too old.
+    /// Returns false for an event that has no place in the window: a self-loop, or one that is too old or out of range.
     fn take(&mut self, event: Event) -> Result<bool, Error> {
+        if event.time.is_some_and(|time| !self.settings.range.contains(&time)) {
+            return Ok(false);
+        }
         match self.engine.accept(event) {
-            Ok(()) => Ok(true),
-            Err(Skip::SelfLoop | Skip::TooOld) => Ok(false),
-            Err(skip) => Err(Error::Input(skip.to_string())),
+            Err(skip) if skip.is_error() && self.settings.input.on_error == OnError::Fail => {
+                Err(Error::Input(skip.to_string()))
+            }
+            outcome => Ok(outcome.is_ok()),
         }
     }
 
     /// Takes one event, and says whether it counts. Its names are src, dst, item and graph, and an empty one is missing.
     pub fn add(&mut self, names: [&str; 4], time: Option<&str>, weight: Option<f64>) -> Result<bool, Error> {
+        let decode = &self.settings.input.decode;
+        if !decode.conditions.is_empty() || decode.program.is_some() || matches!(decode.ids.split, Split::At(_)) {
+            let cause =
+                "where, jq and split work on rows, and add takes a finished event: use extend, or leave them out";
+            return Err(UsageError(cause.into()).into());
+        }
+        match self.read_and_take(names, time, weight) {
+            Err(Error::Input(_)) if self.settings.input.on_error == OnError::Skip => Ok(false),
+            outcome => outcome,
+        }
+    }
+
+    fn read_and_take(&mut self, names: [&str; 4], time: Option<&str>, weight: Option<f64>) -> Result<bool, Error> {
         if names[0].is_empty() {
             return Err(Error::Input("an event needs a src".into()));
         }
@@ -141,8 +173,14 @@ impl Stream {
         let mut task = task_of(&self.values);
         task.values.set("output.records", "", command)?;
         task.values.set("ties.output", "all", command)?;
-        set_options(&mut task.values, command, options)?;
+        let is_unused = |key: &str| is_unused_by_questions(key) || is_unused_by_engines(key) || shapes_window(key);
+        set_options(&mut task.values, command, options, is_unused)?;
         let (settings, question) = Question::settle(command, &mut task)?;
+        if settings.engine.weight != self.settings.engine.weight {
+            return Err(
+                UsageError("this influence reads the weights: make the Engine with weight=\"sum\"".into()).into()
+            );
+        }
         Stream::gather(settings.encoding(), |out| question.answer(&*self.engine, &settings, &interrupt.0, out))
     }
 }

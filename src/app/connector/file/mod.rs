@@ -15,3 +15,4 @@ mod settle;
 pub(super) mod sink;
 pub(crate) mod source;
 pub(super) mod tables;
+mod unfinished;

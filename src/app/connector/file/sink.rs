@@ -11,13 +11,17 @@ use anyhow::{Context, Result};
 use rustix::fs::{Access, access};
 
 use super::identity::{FileId, resolve};
+use super::unfinished::{Folder, Unfinished};
 use crate::app::connector::sink::Sink;
 use crate::app::format::EncodedBatch;
 
 /// What to do with a file that exists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Existing {
+    /// It stays as it is until the new one is complete.
     Replace,
+    /// It stays as it is until there is a first record, for an output that is read while it is written.
+    ReplaceAtOnce,
     Append,
 }
 
@@ -27,6 +31,8 @@ pub(crate) struct FileSink {
     file: File,
     /// Of a regular file that is appended to: its path and header, and how long it should be.
     appended: Option<Appended>,
+    /// While an old file is still in its place.
+    unfinished: Option<(Unfinished, Existing)>,
 }
 
 struct Appended {
@@ -38,7 +44,8 @@ struct Appended {
 impl FileSink {
     pub fn stdout(header: &str) -> Result<FileSink> {
         let file = io::stdout().as_fd().try_clone_to_owned()?.into();
-        let mut sink = FileSink { name: "standard output".into(), identity: "-".into(), file, appended: None };
+        let name = "standard output".into();
+        let mut sink = FileSink { name, identity: "-".into(), file, appended: None, unfinished: None };
         sink.write_bytes(header.as_bytes())?;
         Ok(sink)
     }
@@ -46,10 +53,23 @@ impl FileSink {
     pub fn open(path: &Path, existing: Existing, header: &str) -> Result<FileSink> {
         let name = path.display().to_string();
         let append = existing == Existing::Append;
-        let file = OpenOptions::new().create(true).write(true).append(append).truncate(!append).open(path);
-        let file = file.with_context(|| format!("cannot write to {name}"))?;
-        let identity = format!("file {:08x}", crc32fast::hash(resolve(path).as_os_str().as_encoded_bytes()));
-        let mut sink = FileSink { name, identity, file, appended: None };
+        let resolved = resolve(path);
+        let has_contents = path.metadata().is_ok_and(|old| old.is_file() && old.len() > 0);
+        let open = || {
+            // In a folder that takes no new file, the old one can only be written over.
+            let parent = resolved.parent().filter(|parent| has_contents && !append && check_folder(parent).is_ok());
+            let Some((folder, name)) = parent.and_then(|parent| Folder::open(parent).ok()).zip(resolved.file_name())
+            else {
+                let file = OpenOptions::new().create(true).write(true).append(append).truncate(!append).open(path)?;
+                return io::Result::Ok((file, None));
+            };
+            access(path, Access::WRITE_OK)?;
+            let unfinished = Unfinished::new(&folder, name.into())?;
+            Ok((unfinished.writer()?, Some((unfinished, existing))))
+        };
+        let (file, unfinished) = open().with_context(|| format!("cannot write to {name}"))?;
+        let identity = format!("file {:08x}", crc32fast::hash(resolved.as_os_str().as_encoded_bytes()));
+        let mut sink = FileSink { name, identity, file, appended: None, unfinished };
         match sink.file.metadata()?.len() {
             0 => sink.write_bytes(header.as_bytes())?,
             length => sink.mend_last_line(path, length)?,
@@ -78,6 +98,15 @@ impl FileSink {
         }
     }
 
+    fn replace_old_file(&mut self) -> Result<()> {
+        let Some((unfinished, _)) = self.unfinished.take() else { return Ok(()) };
+        let path = unfinished.path();
+        // It may have been copied into its place.
+        let reopened = unfinished.finish().and_then(|()| OpenOptions::new().append(true).open(path));
+        self.file = reopened.with_context(|| format!("cannot write to {}", self.name))?;
+        Ok(())
+    }
+
     fn write_bytes(&mut self, bytes: &[u8]) -> Result<()> {
         if let Some(appended) = &mut self.appended {
             appended.length += bytes.len() as u64;
@@ -88,7 +117,13 @@ impl FileSink {
 
 impl Sink for FileSink {
     fn write(&mut self, encoded: EncodedBatch) -> Result<()> {
-        self.write_bytes(&encoded.bytes)
+        self.write_bytes(&encoded.bytes)?;
+        let is_due = matches!(self.unfinished, Some((_, Existing::ReplaceAtOnce))) && !encoded.bytes.is_empty();
+        if is_due { self.replace_old_file() } else { Ok(()) }
+    }
+
+    fn close(&mut self, is_complete: bool) -> Result<()> {
+        if is_complete { self.replace_old_file() } else { Ok(()) }
     }
 
     fn sync(&mut self) -> Result<()> {

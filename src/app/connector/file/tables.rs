@@ -1,27 +1,26 @@
 //! Outputs of tables: a folder with a file for each, one file, or memory.
 //!
-//! A file is written under a hidden name, and gets its own only once it is whole. A daemon's files *roll*: each table
-//! has a folder, which gains a file at intervals.
+//! A file is `Unfinished` until it is whole. A daemon's files *roll*: each table has a folder, which gains a file at
+//! intervals.
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
-use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
+use strum::VariantArray;
 
 use super::identity::resolve;
+use super::unfinished::{Folder, Unfinished};
 use crate::app::connector::sink::Sink;
 use crate::app::format::{Chunk, EncodedBatch, OutputFormat, Table, TableSet, TableWriter};
 use crate::app::system::threads::lock;
 use crate::app::system::{clock, random};
-use crate::model::time::Span;
 
 /// A daemon's files roll early once they have been given this much.
 const FULL: usize = 512 << 20;
-const UNFINISHED: &str = ".unfinished";
 
 pub(crate) type Gathered = Arc<Mutex<Vec<(Table, Chunk)>>>;
 
@@ -61,18 +60,33 @@ impl TableOutput {
     pub fn open(&self) -> Result<Box<dyn Sink>> {
         let path = match &self.place {
             TablePlace::Memory(gathered) => return Ok(Box::new(MemorySink(gathered.clone()))),
-            TablePlace::Folder(folder) => {
-                std::fs::create_dir_all(folder)
-                    .and_then(|()| super::sink::check_folder(folder))
-                    .with_context(|| cannot_write(folder))?;
-                folder
-            }
+            TablePlace::Folder(folder) => folder,
             TablePlace::File(path) => super::sink::check_writable(path).map(|()| path)?,
         };
+        let folders = self.open_folders()?;
         let identity = format!("tables {:08x}", crc32fast::hash(resolve(path).as_os_str().as_encoded_bytes()));
-        let sink =
-            TableSink { output: self.clone(), identity, open: BTreeMap::new(), since: None, size: 0, named: (0, 0) };
-        Ok(Box::new(sink))
+        let output = self.clone();
+        Ok(Box::new(TableSink {
+            output,
+            identity,
+            folders,
+            open: BTreeMap::new(),
+            since: None,
+            size: 0,
+            named: (0, 0),
+        }))
+    }
+
+    /// The output's folder, which is made if need be, and those that tables have in it.
+    fn open_folders(&self) -> Result<BTreeMap<PathBuf, Arc<Folder>>> {
+        let TablePlace::Folder(root) = &self.place else { return Ok(BTreeMap::new()) };
+        let made = Folder::create(root).and_then(|folder| super::sink::check_folder(root).map(|()| folder));
+        let mut folders = BTreeMap::from([(root.clone(), made.with_context(|| cannot_write(root))?)]);
+        for table in Table::VARIANTS.iter().filter(|_| self.roll.is_some()) {
+            let path = root.join(table.name());
+            folders.extend(Folder::open(&path).map(|folder| (path, folder)));
+        }
+        Ok(folders)
     }
 }
 
@@ -82,14 +96,14 @@ fn cannot_write(path: &Path) -> String {
 
 struct OpenFile {
     writer: TableWriter,
-    /// It is removed when this is dropped.
-    hidden: tempfile::TempPath,
-    path: PathBuf,
+    file: Unfinished,
 }
 
 struct TableSink {
     output: TableOutput,
     identity: String,
+    /// Those that it has met. It writes on in one that is moved away, until it is reopened.
+    folders: BTreeMap<PathBuf, Arc<Folder>>,
     open: BTreeMap<Table, OpenFile>,
     /// When the first of those was opened, and how much they have been given.
     since: Option<Instant>,
@@ -109,49 +123,36 @@ impl TableSink {
             Entry::Vacant(vacant) => vacant,
         };
         let mut path = self.output.path(table).unwrap_or_default();
-        if let Some(roll) = self.output.roll {
-            let folder = path.with_extension("");
-            std::fs::create_dir_all(&folder).with_context(|| cannot_write(&folder))?;
-            remove_abandoned(&folder, roll);
+        if self.output.roll.is_some() {
             let time = jiff::Timestamp::from_microsecond(self.named.0)?.strftime("%Y%m%dT%H%M%S%.6fZ");
-            path = folder.join(format!("{time}-{:08x}.{}", self.named.1, self.output.format));
+            path = path.with_extension("").join(format!("{time}-{:08x}.{}", self.named.1, self.output.format));
         }
-        let hidden = path.with_file_name(format!(".{:016x}{UNFINISHED}", random::random_id()));
-        let file = File::create_new(&hidden).with_context(|| cannot_write(&path))?;
-        let hidden = tempfile::TempPath::try_from_path(hidden)?;
-        let writer = TableWriter::new(table, self.output.format, file).with_context(|| cannot_write(&path))?;
-        Ok(vacant.insert(OpenFile { writer, hidden, path }))
+        let mut open = || -> Result<OpenFile> {
+            let (parent, name) = path.parent().zip(path.file_name()).context("it is no file")?;
+            let folder = match self.folders.entry(parent.into()) {
+                Entry::Occupied(known) => known.into_mut(),
+                Entry::Vacant(new) => new.insert(Folder::create(parent)?),
+            };
+            let file = Unfinished::new(folder, name.into())?;
+            Ok(OpenFile { writer: TableWriter::new(table, self.output.format, file.writer()?)?, file })
+        };
+        Ok(vacant.insert(open().with_context(|| cannot_write(&path))?))
     }
 
-    /// Completes the open files, and gives them their names.
+    /// Completes the open files, and only then gives them their names.
     fn publish(&mut self) -> Result<()> {
         self.since = None;
         self.size = 0;
-        for OpenFile { writer, hidden, path } in std::mem::take(&mut self.open).into_values() {
-            let publish = || -> Result<()> {
-                writer.finish()?.sync_data()?;
-                hidden.persist(&path)?;
-                Ok(File::open(path.with_file_name("."))?.sync_all()?)
-            };
-            publish().with_context(|| cannot_write(&path))?;
+        let mut whole = Vec::new();
+        for OpenFile { writer, file } in std::mem::take(&mut self.open).into_values() {
+            writer.finish().with_context(|| cannot_write(&file.path()))?;
+            whole.push(file);
+        }
+        for file in whole {
+            let path = file.path();
+            file.finish().with_context(|| cannot_write(&path))?;
         }
         Ok(())
-    }
-}
-
-/// Removes what a killed daemon left. Its records come again, from the last commit.
-fn remove_abandoned(folder: &Path, roll: Duration) {
-    static LOOKED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
-    if lock(&LOOKED).iter().any(|looked| looked == folder) {
-        return;
-    }
-    lock(&LOOKED).push(folder.into());
-    for entry in folder.read_dir().into_iter().flatten().flatten() {
-        // Another instance may be writing here too, but not to a file that is this old.
-        let age = entry.metadata().and_then(|file| file.modified()).ok().and_then(|time| time.elapsed().ok());
-        if entry.file_name().to_string_lossy().ends_with(UNFINISHED) && age > Some(roll + Span::DAY.as_duration()) {
-            _ = std::fs::remove_file(entry.path());
-        }
     }
 }
 
@@ -159,8 +160,8 @@ impl Sink for TableSink {
     fn write(&mut self, encoded: EncodedBatch) -> Result<()> {
         self.size += encoded.size();
         for (table, chunk) in &encoded.chunks {
-            let OpenFile { writer, path, .. } = self.file(*table)?;
-            writer.write(chunk).with_context(|| cannot_write(path))?;
+            let OpenFile { writer, file } = self.file(*table)?;
+            writer.write(chunk).with_context(|| cannot_write(&file.path()))?;
         }
         self.flush()
     }
@@ -200,6 +201,17 @@ impl Sink for TableSink {
 
     fn identity(&self) -> &str {
         &self.identity
+    }
+
+    /// A daemon's files may be moved away as they come. A folder that is moved takes the readers' state with it.
+    fn is_replaced(&self) -> Result<bool> {
+        Ok(self.output.roll.is_some() && self.folders.values().any(|folder| folder.is_replaced()))
+    }
+
+    fn reopen(&mut self) -> Result<()> {
+        self.publish()?;
+        self.folders = self.output.open_folders()?;
+        Ok(())
     }
 }
 

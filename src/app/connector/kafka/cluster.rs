@@ -1,6 +1,7 @@
 //! Questions to the brokers about topics and offsets.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
@@ -10,10 +11,12 @@ use rdkafka::topic_partition_list::TopicPartitionListElem;
 use rdkafka::{ClientConfig, Offset, TopicPartitionList};
 
 use super::REQUEST_TIMEOUT;
+use super::describe::describe;
 use super::listener::{ClientEvents, warn};
 use super::settings::Side;
 use super::topic::{TopicFault, find_topic};
 use crate::app::progress::PartitionOffsets;
+use crate::app::system::failure::InputReplaced;
 use crate::app::system::threads::lock;
 
 pub(crate) struct Cluster {
@@ -23,6 +26,8 @@ pub(crate) struct Cluster {
     pub group: String,
     /// The topics and numbers of the partitions that are being read through it.
     pub assigned: Mutex<BTreeSet<(String, i32)>>,
+    /// Whether the brokers have refused the metadata of an offset as too long.
+    pub needs_small_notes: AtomicBool,
 }
 
 impl Drop for Cluster {
@@ -70,6 +75,7 @@ impl Cluster {
             brokers: config.get("bootstrap.servers").unwrap_or_default().into(),
             group: config.get("group.id").unwrap_or_default().into(),
             assigned: Mutex::default(),
+            needs_small_notes: AtomicBool::new(false),
         })
     }
 
@@ -121,6 +127,23 @@ impl Cluster {
             ..PartitionOffsets::default()
         };
         Ok(Some((0..found.partitions as i32).map(entry).collect()))
+    }
+
+    /// Fails with [`InputReplaced`] if a topic is no longer the one that these partitions are of. A client that was away
+    /// meanwhile reads on in the new one without a word, so only a check after reading proves where messages came from.
+    pub fn check_same_topics(&self, partitions: &[PartitionOffsets]) -> Result<()> {
+        let mut seen = BTreeSet::new();
+        for old in partitions.iter().filter(|old| !old.topic_id.is_empty() && seen.insert(&old.topic)) {
+            let topic_id = match describe(self.consumer.client(), &old.topic, REQUEST_TIMEOUT) {
+                Some(description) => description.id,
+                // This tells a topic that is only deleted from a broker that is away.
+                None => self.find_partitions(&old.topic)?.into_iter().flatten().next().unwrap_or_default().topic_id,
+            };
+            if old.is_replaced_by(&PartitionOffsets { topic_id, ..PartitionOffsets::default() }) {
+                return Err(InputReplaced(old.topic.clone()).into());
+            }
+        }
+        Ok(())
     }
 
     pub fn partitions(&self, topics: &[String]) -> Result<Vec<PartitionOffsets>> {

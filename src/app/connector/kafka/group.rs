@@ -5,6 +5,7 @@
 //! message of the brokers'.
 
 use std::collections::BTreeMap;
+use std::sync::atomic::Ordering;
 
 use anyhow::{Result, anyhow, bail};
 use rdkafka::consumer::{CommitMode, Consumer};
@@ -25,16 +26,21 @@ const VERSION: u32 = 2;
 /// Brokers refuse a longer note, or a larger commit, unless configured otherwise.
 const MAX_METADATA: usize = 4096;
 const MAX_COMMIT: usize = 1_000_000;
+/// The longest note that Azure Event Hubs takes.
+const SMALL_METADATA: usize = 1024;
 /// What the brokers store for an offset beside its note and the names of its group and its topic.
 const OFFSET_OVERHEAD: usize = 48;
 /// A short note of offsets up to 10¹⁴, in a partition that holds up to a billion messages of the window.
 const SHORT_NOTE: usize = 40;
 
-/// What a note that is too long does without, the least missed first.
-const EXPENDABLE: [fn(&mut Progress); 3] = [
-    |progress| progress.sample.clear(),
-    |progress| progress.unfinished.iter_mut().for_each(|round| round.graphs = None),
-    |progress| progress.dialect = serde_json::Value::Null,
+/// What a note that is too long does without, the least missed first. Each is tried for as long as it shortens the note.
+const EXPENDABLE: [fn(&mut FullNote); 5] = [
+    // Base64 can be cut after any fourth character, and a reader ignores a part of a fingerprint.
+    |note| note.progress.sample.truncate(note.progress.sample.len() / 8 * 4),
+    |note| note.progress.unfinished.iter_mut().for_each(|round| round.graphs = None),
+    |note| _ = note.entry.future.drain(..note.entry.future.len().min(1)),
+    |note| note.progress.unfinished.clear(),
+    |note| note.progress.dialect = serde_json::Value::Null,
 ];
 
 #[derive(Serialize, Deserialize)]
@@ -72,13 +78,27 @@ pub(crate) fn check_commit_size(group: &str, partitions: &[PartitionOffsets]) ->
     Ok(())
 }
 
-fn full_note(version: u32, progress: &Progress, entry: &PartitionOffsets) -> Result<String> {
+impl FullNote {
+    /// It leaves out the fields that are null or an empty list, which is how a missing one is read.
+    fn json(&self) -> Result<String> {
+        let mut json = serde_json::to_value(self)?;
+        for part in json.as_object_mut().into_iter().flat_map(|note| note.values_mut()) {
+            let is_empty = |value: &serde_json::Value| value.is_null() || value.as_array().is_some_and(Vec::is_empty);
+            part.as_object_mut().into_iter().for_each(|fields| fields.retain(|_, value| !is_empty(value)));
+        }
+        Ok(json.to_string())
+    }
+}
+
+fn full_note(version: u32, progress: &Progress, entry: &PartitionOffsets, room: usize) -> Result<String> {
     let mut note = FullNote { tiestream: version, progress: progress.clone(), entry: entry.clone() };
-    let mut json = serde_json::to_string(&note)?;
+    let mut json = note.json()?;
     for shed in EXPENDABLE {
-        if json.len() > MAX_METADATA {
-            shed(&mut note.progress);
-            json = serde_json::to_string(&note)?;
+        while json.len() > room {
+            shed(&mut note);
+            if std::mem::replace(&mut json, note.json()?) == json {
+                break;
+            }
         }
     }
     Ok(json)
@@ -99,26 +119,17 @@ fn short_note(
     }
 }
 
-fn notes_of(group: &str, Position { progress, offsets }: &Position) -> Result<Vec<String>> {
+/// Each is within `longest` bytes, if it can be.
+fn notes_of(group: &str, Position { progress, offsets }: &Position, longest: usize) -> Result<Vec<String>> {
     let is_first = is_first_of_topic(offsets);
     let version = if is_first.contains(&false) { VERSION } else { 1 };
     let sharers = offsets.iter().filter(|entry| !entry.future.is_empty()).count();
     let room = SHORT_NOTE + spare_bytes(group, offsets).unwrap_or(0) / sharers.max(1);
     let note = |(entry, is_first)| match is_first {
-        true => full_note(version, progress, entry),
-        false => short_note(entry, room),
+        true => full_note(version, progress, entry, longest),
+        false => short_note(entry, room.min(longest)),
     };
     offsets.iter().zip(is_first).map(note).collect()
-}
-
-pub(crate) fn offsets_of(group: &str, position: &Position) -> Result<TopicPartitionList> {
-    let mut list = TopicPartitionList::with_capacity(position.offsets.len());
-    for (entry, note) in position.offsets.iter().zip(notes_of(group, position)?) {
-        let mut element = list.add_partition(&entry.topic, entry.partition);
-        element.set_offset(Offset::Offset(entry.next as i64))?;
-        element.set_metadata(note);
-    }
-    Ok(list)
 }
 
 /// Takes each partition that has an offset, with the offset and its note, a topic's first partition first.
@@ -161,6 +172,29 @@ fn read_notes<'a>(stored: impl Iterator<Item = (&'a PartitionOffsets, u64, &'a s
 }
 
 impl Cluster {
+    /// What this consumer's group is to store of a position.
+    pub fn offsets_of(&self, position: &Position) -> Result<TopicPartitionList> {
+        let longest = if self.needs_small_notes.load(Ordering::Relaxed) { SMALL_METADATA } else { MAX_METADATA };
+        let mut list = TopicPartitionList::with_capacity(position.offsets.len());
+        for (entry, note) in position.offsets.iter().zip(notes_of(&self.group, position, longest)?) {
+            let mut element = list.add_partition(&entry.topic, entry.partition);
+            element.set_offset(Offset::Offset(entry.next as i64))?;
+            element.set_metadata(note);
+        }
+        Ok(list)
+    }
+
+    /// Makes the notes small from now on, if `error` says that one was too long. Returns whether it does.
+    pub fn shrink_notes_for(&self, error: &KafkaError) -> bool {
+        let is_too_long = error.rdkafka_error_code() == Some(RDKafkaErrorCode::OffsetMetadataTooLarge);
+        if is_too_long && !self.needs_small_notes.swap(true, Ordering::Relaxed) {
+            tracing::warn!(
+                "the brokers refuse long metadata with an offset, so it is kept within {SMALL_METADATA} bytes from now on"
+            );
+        }
+        is_too_long
+    }
+
     /// What this consumer's group has committed for these partitions.
     pub fn committed(&self, partitions: &[PartitionOffsets]) -> Result<Committed> {
         let answer = self.committed_offsets(partitions)?;
@@ -203,13 +237,20 @@ impl Cluster {
                 anyhow!(message)
             }
         };
-        self.consumer.commit(&offsets_of(&self.group, position)?, CommitMode::Sync).map_err(refusal)
+        match self.consumer.commit(&self.offsets_of(position)?, CommitMode::Sync) {
+            Err(error) if self.shrink_notes_for(&error) => {
+                self.consumer.commit(&self.offsets_of(position)?, CommitMode::Sync)
+            }
+            outcome => outcome,
+        }
+        .map_err(refusal)
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::app::progress::Held;
 
     fn read(offsets: &[PartitionOffsets], notes: &[String]) -> Option<Position> {
         let now = |entry: &PartitionOffsets| PartitionOffsets { topic_id: "new".into(), ..entry.starting_at(0) };
@@ -237,7 +278,7 @@ mod tests {
     #[test]
     fn notes_give_back_the_position_unless_an_offset_has_moved() {
         let mut position = position(3, &[(1, 2, 3)]);
-        let notes = notes_of("id", &position).unwrap();
+        let notes = notes_of("id", &position, MAX_METADATA).unwrap();
         assert_eq!(read(&position.offsets, &notes).as_ref(), Some(&position));
         assert_eq!(read(&position.offsets[1..], &notes[1..]), None, "short notes alone say too little");
         position.offsets[2].next += 1;
@@ -263,12 +304,29 @@ mod tests {
     }
 
     #[test]
+    fn a_small_note_sheds_what_is_optional_and_keeps_the_rest() {
+        let mut position = position(2, &[(1 << 40, 1 << 40, 1 << 50); 40]);
+        let progress = &mut position.progress;
+        progress.sample = "A".repeat(683);
+        progress.held = Some(Held { events: 200, digest: u64::MAX, ..Held::default() });
+        progress.dialect = serde_json::json!(["JsonLines", null]);
+        let notes = notes_of("id", &position, SMALL_METADATA).unwrap();
+        assert!(notes.iter().all(|note| (SMALL_METADATA - 50..=SMALL_METADATA).contains(&note.len())), "{notes:?}");
+        let found = read(&position.offsets, &notes).unwrap();
+        assert_eq!(found.progress, Progress { sample: String::new(), ..position.progress });
+        assert!(found.offsets.iter().all(|entry| entry.oldest == 900_000_000_000 && entry.future.len() > 10));
+    }
+
+    #[test]
     fn five_thousand_partitions_fit_in_a_commit_and_far_more_are_refused() {
         let (group, runs) = ("tiestream:a-long-name-of-a-topic-of-contacts:ties", [(1 << 40, 1 << 40, 1 << 50); 4]);
         let large = position(5000, &runs);
         check_commit_size(group, &large.offsets).unwrap();
         let each = OFFSET_OVERHEAD + group.len() + large.offsets[0].topic.len();
-        assert!(notes_of(group, &large).unwrap().iter().map(|note| each + note.len()).sum::<usize>() <= MAX_COMMIT);
+        assert!(
+            notes_of(group, &large, MAX_METADATA).unwrap().iter().map(|note| each + note.len()).sum::<usize>()
+                <= MAX_COMMIT
+        );
         assert!(check_commit_size(group, &position(20_000, &[]).offsets).is_err());
     }
 }

@@ -7,6 +7,7 @@ use rdkafka::Offset;
 
 use super::cluster::Cluster;
 use super::group::check_commit_size;
+use super::policy::warn_if_input_is_compacted;
 use super::settings::Side;
 use super::sink::current_ties::TiesTopic;
 use super::sink::transaction::Transactions;
@@ -50,6 +51,7 @@ impl KafkaLog {
         );
         check_commit_size(id, &own)?;
         retry_policy.retry(|| check_no_loop(connections, &all))?;
+        input.topics.iter().for_each(|topic| warn_if_input_is_compacted(&config, topic));
         tracing::info!("reading {} partitions of {input} as --id {id}, {delivery}", own.len());
         Ok(KafkaLog {
             connections: connections.clone(),
@@ -92,7 +94,11 @@ impl KafkaLog {
         });
         let id = shard.map_or(id.clone(), |shard| format!("{id}:{shard}"));
         let retry_policy = self.connections.retry_policy(&self.stop);
-        Transactions::start(&output.brokers, &topics, ties, &id, kafka, self.group.clone(), &retry_policy)
+        Transactions::start(&output.brokers, &topics, ties, &id, kafka, self.input_group(), &retry_policy)
+    }
+
+    fn input_group(&self) -> InputGroup {
+        InputGroup { cluster: self.group.clone(), partitions: self.own.clone() }
     }
 }
 
@@ -104,7 +110,7 @@ impl Log for KafkaLog {
     fn take_over(&self) -> Result<Box<dyn Committer>> {
         match (self.connections.delivery, &self.connections.output) {
             (Delivery::ExactlyOnce, Endpoint::Kafka(output)) => Ok(Box::new(self.start_transactions(output)?)),
-            _ => Ok(Box::new(PlainCommits { group: self.group.clone(), is_first: true })),
+            _ => Ok(Box::new(PlainCommits { input: self.input_group(), is_first: true })),
         }
     }
 
@@ -131,23 +137,27 @@ impl Log for KafkaLog {
         let kafka = kafka.over(if shard.is_some() { &[("fetch.wait.max.ms", "10")] } else { &[] });
         let config = kafka.reader_config(&input.brokers, id, own.len());
         let reader = if shard.is_some() { Cluster::shared(&config)? } else { Arc::new(Cluster::connect(&config)?) };
-        let topics = LiveTopics {
-            reader,
-            prober: observer,
-            topics: input.topics,
-            shard: connections.shard,
-            decoder: connections.message_decoder(&position.progress.dialect, feeds.stop()),
-            merger,
-            position,
-            reread_from,
-        };
+        let topics =
+            LiveTopics { reader, prober: observer, topics: input.topics, connections, merger, position, reread_from };
         topics.follow(feeds)
+    }
+}
+
+/// What a committer knows of the input: a client of its group, and its partitions as they were at the start.
+pub(crate) struct InputGroup {
+    pub cluster: Arc<Cluster>,
+    partitions: Vec<PartitionOffsets>,
+}
+
+impl InputGroup {
+    pub fn check_topics(&self) -> Result<()> {
+        RetryPolicy::until_answered().retry(|| self.cluster.check_same_topics(&self.partitions))
     }
 }
 
 /// Commits offsets with no transaction, and so carries no output.
 struct PlainCommits {
-    group: Arc<Cluster>,
+    input: InputGroup,
     is_first: bool,
 }
 
@@ -156,16 +166,19 @@ impl Committer for PlainCommits {
         None
     }
 
+    fn check_input(&self) -> Result<()> {
+        self.input.check_topics()
+    }
+
     /// The brokers fence nobody here. The first commit takes the group over, and each later one checks that it still has it.
     fn commit(&mut self, _: &[(Channel, EncodedBatch)], position: &Position) -> Result<()> {
-        // A stop waits for the last commit, up to its own timeout.
-        let retry_policy = RetryPolicy { stop: Stop::default(), limit: None };
-        let found = retry_policy.retry(|| self.group.committed(&position.offsets))?;
+        let retry_policy = RetryPolicy::until_answered();
+        let found = retry_policy.retry(|| self.input.cluster.committed(&position.offsets))?;
         if !self.is_first && matches!(found, Committed::Ours(found) if found.progress.owner != position.progress.owner)
         {
             return Err(Fenced.into());
         }
-        retry_policy.retry(|| self.group.commit(position, self.is_first))?;
+        retry_policy.retry(|| self.input.cluster.commit(position, self.is_first))?;
         self.is_first = false;
         Ok(())
     }

@@ -1,4 +1,4 @@
-//! Whether an output topic is compacted, which only that of the current ties should be.
+//! Whether a topic is compacted, which only that of the current ties should be.
 
 use std::collections::BTreeSet;
 use std::sync::Mutex;
@@ -16,6 +16,15 @@ pub(super) fn warn_if_compacted(config: &ClientConfig, topic: &str) {
         tracing::warn!(
             "topic {topic} is compacted, so Kafka will drop all but the last record of each graph: set its cleanup.policy \
              to delete, and use --current-ties for a compacted topic"
+        );
+    }
+}
+
+pub(super) fn warn_if_input_is_compacted(config: &ClientConfig, topic: &str) {
+    if is_compacted(config, topic) == Some(true) {
+        tracing::warn!(
+            "topic {topic} is compacted, so Kafka may drop events that the window needs, and a start without a checkpoint \
+             would then be refused: set its min.compaction.lag.ms above the window and any downtime, or keep a --state-dir"
         );
     }
 }

@@ -173,11 +173,6 @@ fn places_of(conditions: &[Condition], members: &[(&str, &str)]) -> Option<Vec<u
     conditions.iter().map(place).collect()
 }
 
-/// How deep the brackets of a JSON text go.
-pub(super) fn nesting(text: &str) -> usize {
-    depths(text).max().unwrap_or(0)
-}
-
 /// Python writes a missing number as a bare `NaN`, where JSON has `null`.
 fn without_nan(json: &str) -> String {
     let mut in_string = false;

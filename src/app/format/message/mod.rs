@@ -20,7 +20,7 @@ use std::sync::Arc;
 use anyhow::Result;
 use strum::VariantArray;
 
-use super::batch::{Batch, Fault, Place};
+use super::batch::{Batch, Blame, Fault, Place};
 use super::conditions::Condition;
 use super::detect::columns::{ColumnSpec, Role};
 use super::jq::VARIABLES;
@@ -353,4 +353,5 @@ fn may_be_json(options: &DecodeOptions) -> bool {
 
 fn needs_registry(id: SchemaId) -> Fault {
     Fault::malformed(format!("this is Avro or Protobuf with schema {id} of a registry: pass --schema-registry URL"))
+        .blaming(Blame::RowOrRegistry(id))
 }

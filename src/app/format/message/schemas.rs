@@ -6,11 +6,12 @@
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
 
 use crate::app::format::avro::AvroSchema;
-use crate::app::format::batch::Fault;
+use crate::app::format::batch::{Blame, Fault};
 use crate::app::format::datum::{Cell, Datum, spell_uuid};
 use crate::app::format::protobuf::ProtobufSchema;
 use crate::app::system::panics::catch_quietly;
@@ -19,6 +20,8 @@ use crate::support::text::printable;
 /// When the texts of the schemas that are kept are longer than this together, all are forgotten.
 const MAX_KEPT: usize = 32 << 20;
 const MIN_SIZE: usize = 4 << 10;
+/// A schema that is unknown or cannot be read is asked for again after this long.
+const FAULT_KEPT: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum SchemaId {
@@ -81,7 +84,11 @@ enum Language {
     Json,
 }
 
-pub(crate) struct Schema(Language);
+pub(crate) struct Schema {
+    language: Language,
+    /// Of a file's bytes, and of the name of the message that is sent.
+    pub checksum: u32,
+}
 
 impl fmt::Debug for Schema {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -92,7 +99,9 @@ impl fmt::Debug for Schema {
 /// The libraries may panic on a schema that contradicts itself.
 fn guarded(parse: impl FnOnce() -> Result<Language, String>) -> Result<Schema, String> {
     let parsed = catch_quietly(parse).unwrap_or_else(|_| Err("it contradicts itself".into()));
-    parsed.map(Schema).map_err(|cause| printable(&cause).chars().take(400).collect())
+    parsed
+        .map(|language| Schema { language, checksum: 0 })
+        .map_err(|cause| printable(&cause).chars().take(400).collect())
 }
 
 impl Schema {
@@ -101,7 +110,8 @@ impl Schema {
         // A descriptor set has field numbers and lengths among its text.
         let text =
             str::from_utf8(bytes).ok().filter(|text| !text.contains(|c: char| c.is_control() && !c.is_whitespace()));
-        guarded(|| {
+        let checksum = crc32fast::hash(&[bytes, message.unwrap_or_default().as_bytes()].concat());
+        let parsed = guarded(|| {
             let schema = match text.map(|text| text.trim_start_matches('\u{feff}')) {
                 Some(text) if text.trim_start().starts_with(['{', '[', '"']) => {
                     return AvroSchema::parse(text, &[]).map(Language::Avro);
@@ -111,7 +121,8 @@ impl Schema {
             };
             let message = schema.find_message(message)?;
             Ok(Language::Protobuf(schema, Some(message)))
-        })
+        });
+        Ok(Schema { checksum, ..parsed? })
     }
 
     fn of_registry(RegisteredSchema { kind, text, references }: &RegisteredSchema) -> Result<Schema, String> {
@@ -124,7 +135,7 @@ impl Schema {
     }
 
     pub(super) fn language(&self) -> &'static str {
-        match self.0 {
+        match self.language {
             Language::Avro(_) => "Avro",
             Language::Protobuf(..) => "Protobuf",
             Language::Json => "JSON",
@@ -135,7 +146,7 @@ impl Schema {
     /// came in a header.
     #[inline]
     pub(super) fn locate<'a>(&self, mut bytes: &'a [u8], indexes: Option<&[u8]>) -> Result<(usize, &'a [u8]), Fault> {
-        let message = match (&self.0, indexes) {
+        let message = match (&self.language, indexes) {
             (Language::Json | Language::Avro(_), _) => 0,
             (Language::Protobuf(_, Some(message)), _) => *message,
             (Language::Protobuf(schema, None), Some([])) => schema.take_message(&mut &[0][..])?,
@@ -147,7 +158,7 @@ impl Schema {
 
     /// `None` if the bytes are JSON.
     pub(super) fn decode<'a>(&'a self, message: usize, bytes: &'a [u8]) -> Result<Option<Datum<'a>>, Fault> {
-        match &self.0 {
+        match &self.language {
             Language::Json => Ok(None),
             Language::Avro(schema) => schema.decode(bytes).map(Some),
             Language::Protobuf(schema, _) => schema.decode(message, bytes).map(Some),
@@ -156,7 +167,7 @@ impl Schema {
 
     /// Of a message that `decode_cells` can read.
     pub(super) fn field_names(&self, message: usize) -> Option<Vec<&str>> {
-        match &self.0 {
+        match &self.language {
             Language::Json => None,
             Language::Avro(schema) => schema.field_names(),
             Language::Protobuf(schema, _) => schema.field_names(message),
@@ -166,7 +177,7 @@ impl Schema {
     /// Fills a cell for each of the `field_names`. With `None`, the message is left to `decode`.
     #[inline]
     pub(super) fn decode_cells<'a>(&'a self, message: usize, bytes: &'a [u8], cells: &mut [Cell<'a>]) -> Option<()> {
-        match &self.0 {
+        match &self.language {
             Language::Json => None,
             Language::Avro(schema) => schema.decode_cells(bytes, cells),
             Language::Protobuf(schema, _) => schema.decode_cells(message, bytes, cells),
@@ -185,6 +196,14 @@ struct Kept {
     topic: String,
     is_key: bool,
     schema: Result<Arc<Schema>, Fault>,
+    fetched: Instant,
+}
+
+impl Kept {
+    #[inline]
+    fn is_of(&self, subject: Subject) -> bool {
+        self.is_key == subject.is_key && self.topic == subject.topic
+    }
 }
 
 impl Schemas {
@@ -192,36 +211,39 @@ impl Schemas {
         Schemas { registry, kept: HashMap::new(), size: 0 }
     }
 
-    /// A fault is the message's own. An error is not, and must not make it be skipped.
+    /// A fault says what may be to blame. An error is never the message's, and must not make it be skipped.
     #[inline]
     pub fn get(&mut self, id: SchemaId, subject: Subject) -> anyhow::Result<Result<Arc<Schema>, Fault>> {
-        let is_of_subject = |kept: &&Kept| kept.is_key == subject.is_key && kept.topic == subject.topic;
-        match self.kept.get(&id).and_then(|kept| kept.iter().find(is_of_subject)) {
-            Some(kept) => Ok(kept.schema.clone()),
-            None => self.fetch(id, subject),
+        match self.kept.get(&id).and_then(|kept| kept.iter().find(|kept| kept.is_of(subject))) {
+            Some(kept) if kept.schema.is_ok() || kept.fetched.elapsed() < FAULT_KEPT => Ok(kept.schema.clone()),
+            _ => self.fetch(id, subject),
         }
     }
 
     fn fetch(&mut self, id: SchemaId, subject: Subject) -> anyhow::Result<Result<Arc<Schema>, Fault>> {
-        let Some(registered) = self.registry.fetch(id, subject)? else {
-            let cause = format!("the registry has no schema {id}: check that --schema-registry is the producer's");
-            return Ok(Err(Fault::malformed(cause)));
-        };
-        let size =
-            registered.references.iter().fold(MIN_SIZE + registered.text.len(), |size, (_, text)| size + text.len());
+        let registered = self.registry.fetch(id, subject)?;
+        let texts = registered.iter().flat_map(|it| it.references.iter().map(|(_, text)| text).chain([&it.text]));
+        let size = MIN_SIZE + texts.map(String::len).sum::<usize>();
         if self.size + size > MAX_KEPT {
             self.kept.clear();
             self.size = 0;
         }
         self.size += size;
-        let unreadable = |cause| {
-            Fault::malformed(format!(
-                "schema {id} cannot be read ({cause}): register one that can, and take these messages from the dead letters"
-            ))
+        let schema = match registered.as_ref().map(Schema::of_registry) {
+            Some(Ok(schema)) => Ok(Arc::new(schema)),
+            Some(Err(cause)) => {
+                let cause = format!("schema {id} cannot be read ({cause}): mend it or its references in the registry");
+                Err(Fault::malformed(cause).blaming(Blame::Schema(id)))
+            }
+            None => {
+                let cause = format!("the registry has no schema {id}: check that --schema-registry is the producer's");
+                Err(Fault::malformed(cause).blaming(Blame::RowOrRegistry(id)))
+            }
         };
-        let schema = Schema::of_registry(&registered).map(Arc::new).map_err(unreadable);
-        let kept = Kept { topic: subject.topic.into(), is_key: subject.is_key, schema: schema.clone() };
-        self.kept.entry(id).or_default().push(kept);
+        let Subject { topic, is_key } = subject;
+        let of_id = self.kept.entry(id).or_default();
+        of_id.retain(|kept| !kept.is_of(subject));
+        of_id.push(Kept { topic: topic.into(), is_key, schema: schema.clone(), fetched: Instant::now() });
         Ok(schema)
     }
 }

@@ -47,12 +47,12 @@ impl TableWriter {
         }
     }
 
-    /// Completes the file, and gives it back.
-    pub fn finish(self) -> Result<File> {
+    /// Completes the file.
+    pub fn finish(self) -> Result<()> {
         match self {
-            TableWriter::Text(file) => Ok(file),
+            TableWriter::Text(_) => Ok(()),
             #[cfg(feature = "arrow")]
-            TableWriter::Parquet(writer) => Ok(writer.into_inner()?),
+            TableWriter::Parquet(writer) => Ok(writer.into_inner().map(drop)?),
         }
     }
 }

@@ -1,6 +1,5 @@
 //! Kafka transactions: records, dead letters, current ties and offsets, all or nothing.
 
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
@@ -10,9 +9,8 @@ use rdkafka::producer::Producer as _;
 
 use super::current_ties::TiesTopic;
 use super::producer::{Producer, SendError, is_refusal};
-use crate::app::connector::kafka::cluster::Cluster;
-use crate::app::connector::kafka::group::offsets_of;
 use crate::app::connector::kafka::listener::warn;
+use crate::app::connector::kafka::log::InputGroup;
 use crate::app::connector::kafka::policy::{warn_if_compacted, warn_unless_compacted};
 use crate::app::connector::kafka::settings::{KafkaSettings, TRANSACTION_TIMEOUT};
 use crate::app::connector::kafka::topic::TopicFault;
@@ -23,7 +21,6 @@ use crate::app::format::EncodedBatch;
 use crate::app::metrics::METRICS;
 use crate::app::position::Position;
 use crate::app::system::failure::{Fenced, OutputReplaced, UsageError};
-use crate::support::stop::Stop;
 
 /// The most that brokers allow, unless configured otherwise.
 const MAX_TIMEOUT: Duration = Duration::from_secs(900);
@@ -36,7 +33,9 @@ pub(crate) struct Transactions {
     /// The producer's topics at the start: their identities, and how many partitions they had.
     found: Vec<(String, usize)>,
     id: String,
-    group: Arc<Cluster>,
+    input: InputGroup,
+    /// Whether it has had a note refused. Other shards may have made the notes small just before that.
+    has_small_notes: bool,
     retry_policy: RetryPolicy,
     /// What the group holds, as far as this process knows.
     committed: Option<Position>,
@@ -50,7 +49,7 @@ impl Transactions {
         ties: Option<TiesTopic>,
         id: &str,
         settings: &KafkaSettings,
-        group: Arc<Cluster>,
+        input: InputGroup,
         retry_policy: &RetryPolicy,
     ) -> Result<Transactions> {
         let all: Vec<String> = topics.iter().chain(ties.as_ref().map(|ties| &ties.name)).cloned().collect();
@@ -60,7 +59,8 @@ impl Transactions {
             ties,
             found: Vec::new(),
             id: id.into(),
-            group,
+            input,
+            has_small_notes: false,
             retry_policy: retry_policy.clone(),
             committed: None,
         };
@@ -129,8 +129,8 @@ impl Transactions {
     /// meanwhile. So another thread makes the call, and can be abandoned with its producer.
     fn send_offsets(&self, position: &Position) -> Result<(), SendError> {
         let client = self.producer.client.clone();
-        let consumer = self.group.consumer.clone();
-        let offsets = offsets_of(&self.group.group, position).map_err(SendError::Final)?;
+        let consumer = self.input.cluster.consumer.clone();
+        let offsets = self.input.cluster.offsets_of(position).map_err(SendError::Final)?;
         let (sender, outcome) = crossbeam_channel::bounded(1);
         let call = move || {
             consumer
@@ -171,11 +171,12 @@ impl Transactions {
         let timeout = self.timeout();
         // The brokers end a transaction that has timed out just as they end a replaced instance's.
         let timed_out = took >= timeout.mul_f32(0.9);
-        let shrunk = self.producer.shrink_for(error);
+        let shrunk = self.producer.shrink_for(error)
+            || (self.input.cluster.shrink_notes_for(error) && !std::mem::replace(&mut self.has_small_notes, true));
         let topics = self.producer.topics.join(" and ");
-        let cause = explain(error, &self.group.group, &self.id);
+        let cause = explain(error, &self.input.cluster.group, &self.id);
         let can_never_commit = self.committed.is_none() && is_retry && may_mean_too_large(error);
-        if can_never_commit || (!shrunk && is_refusal(error)) {
+        if !shrunk && (can_never_commit || is_refusal(error)) {
             return Err(anyhow!("Kafka refuses the transaction on topic {topics}: {cause}"));
         }
         let client = &self.producer.client;
@@ -191,8 +192,7 @@ impl Transactions {
             return Err(Fenced.into());
         }
         warn(format_args!("a transaction on topic {topics} failed ({cause}); writing it again"));
-        // A stop waits for the last commit, up to its own timeout.
-        let found = self.wait_for_topics(&RetryPolicy { stop: Stop::default(), limit: None })?;
+        let found = self.wait_for_topics(&RetryPolicy::until_answered())?;
         self.check_identities(&found)?;
         // A producer that could not see its topics may know only brokers that have moved.
         if aborted && !shrunk && !matches!(error, KafkaError::MetadataFetch(_)) {
@@ -214,7 +214,8 @@ impl Transactions {
 
     /// Whether the group holds `position`. It is an error if it holds neither that nor our last commit.
     fn holds(&self, position: &Position) -> Result<bool> {
-        let Committed::Ours(found) = self.retry_policy.retry(|| self.group.committed(&position.offsets))? else {
+        let Committed::Ours(found) = self.retry_policy.retry(|| self.input.cluster.committed(&position.offsets))?
+        else {
             return Ok(false);
         };
         let is = |ours: &Position| {
@@ -231,11 +232,11 @@ impl Transactions {
     fn initialize(&mut self) -> Result<()> {
         let timeout = self.timeout();
         let mut renewed = Instant::now();
-        let Transactions { producer, id, group, retry_policy, .. } = self;
+        let Transactions { producer, id, input, retry_policy, .. } = self;
         retry_policy.retry(|| {
             let Err(error) = producer.client.init_transactions(REQUEST_TIMEOUT) else { return Ok(()) };
             producer.client.poll(Duration::from_millis(1));
-            let cause = explain(&error, &group.group, id);
+            let cause = explain(&error, &input.cluster.group, id);
             if is_refusal(&error) {
                 let cure = "allow transactions for this --id, or set output.delivery = \"at-least-once\"";
                 return Err(UsageError(format!("Kafka refuses transactions ({cause}): {cure}")).into());
@@ -264,6 +265,10 @@ impl Committer for Transactions {
 
     fn stored_ties(&mut self) -> Result<Vec<String>> {
         self.ties.as_mut().map_or(Ok(Vec::new()), |ties| ties.read_keys(&self.retry_policy))
+    }
+
+    fn check_input(&self) -> Result<()> {
+        self.input.check_topics()
     }
 
     /// The batches are sent only now, so the time that a tick takes to compute never counts against the transaction.

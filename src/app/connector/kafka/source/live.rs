@@ -8,10 +8,10 @@ use anyhow::Result;
 use super::POLL_WAIT;
 use super::partitions::Partitions;
 use super::probe::{Finding, Probe};
+use crate::app::connector::connections::Connections;
 use crate::app::connector::feed::{Feed, FeedSender};
 use crate::app::connector::kafka::cluster::Cluster;
 use crate::app::connector::kafka::listener::warn;
-use crate::app::format::MessageDecoder;
 use crate::app::metrics::METRICS;
 use crate::app::position::Position;
 use crate::app::progress::{Merger, Messages, PartitionOffsets};
@@ -25,8 +25,7 @@ pub(crate) struct LiveTopics {
     /// A client of the group that does not wait for transactions.
     pub prober: Arc<Cluster>,
     pub topics: Vec<String>,
-    pub shard: Option<i32>,
-    pub decoder: MessageDecoder,
+    pub connections: Connections,
     pub merger: Merger,
     /// Where the last run stopped.
     pub position: Position,
@@ -36,9 +35,9 @@ pub(crate) struct LiveTopics {
 
 impl LiveTopics {
     pub fn follow(self, feeds: &mut FeedSender) -> Result<()> {
-        let LiveTopics { reader, prober, topics, shard, decoder, mut merger, position, reread_from } = self;
+        let LiveTopics { reader, prober, topics, connections, mut merger, position, reread_from } = self;
         let offsets = position.offsets;
-        let mut partitions = Partitions::new(reader, decoder);
+        let mut partitions = Partitions::new(reader, &connections, &position.progress.dialect, feeds.stop());
         for (entry, from) in offsets.iter().zip(reread_from) {
             partitions.add(entry, from, feeds.stop())?;
         }
@@ -57,7 +56,7 @@ impl LiveTopics {
         }
         let track = |entry: &PartitionOffsets| METRICS.lags.track(&entry.topic, entry.partition, entry.next);
         let mut lags: Vec<_> = offsets.iter().map(track).collect();
-        let probe = Probe::start(prober, topics, shard, offsets.clone(), lags.clone())?;
+        let probe = Probe::start(prober, topics, connections.shard, offsets.clone(), lags.clone())?;
         let mut moved_at = vec![Instant::now(); offsets.len()];
         let mut reported_quiet = None;
         loop {

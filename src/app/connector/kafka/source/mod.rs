@@ -1,9 +1,11 @@
 //! Kafka topics as a source. This file reads them to their end, as history, and `live` follows them.
 //!
-//! Both fetch through `Partitions`, which hands each message's bytes to a `MessageDecoder`.
+//! Both fetch through `Partitions`, which hands each message's bytes to a `MessageDecoder`. `patience` says which of
+//! the messages that cannot be read are waited for.
 
 pub(crate) mod live;
 mod partitions;
+mod patience;
 mod probe;
 pub(crate) mod sample;
 
@@ -91,7 +93,7 @@ fn send_topics_sorted(
     connections: &Connections,
     feeds: &mut FeedSender,
 ) -> Result<()> {
-    let mut partitions = Partitions::new(cluster, connections.message_decoder(&serde_json::Value::Null, feeds.stop()));
+    let mut partitions = Partitions::new(cluster.clone(), connections, &serde_json::Value::Null, feeds.stop());
     for extent in extents.iter() {
         partitions.add(extent, extent.oldest, feeds.stop())?;
     }
@@ -117,5 +119,6 @@ fn send_topics_sorted(
     }
     partitions.decoder.learned().map(|dialect| feeds.send(Feed::Dialect(dialect))).transpose()?;
     drop(partitions);
+    connections.retry_policy(feeds.stop()).retry(|| cluster.check_same_topics(extents))?;
     feeds.send_all(Merge::new(sorter.finish()))
 }

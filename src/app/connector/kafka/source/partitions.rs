@@ -3,23 +3,31 @@
 //! librdkafka stops fetching a partition whose queue is full. So one that is not read is paused, at no cost and
 //! without losing what was fetched. Partitions are assigned and not subscribed to, so no poll interval applies.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
 use rdkafka::consumer::Consumer;
 use rdkafka::consumer::base_consumer::PartitionQueue;
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
-use rdkafka::message::OwnedMessage;
+use rdkafka::message::{BorrowedMessage, OwnedMessage};
 use rdkafka::{Message as _, Offset};
 
+use super::patience::{Outcome, Patience, Wait};
+use crate::app::connector::connections::Connections;
 use crate::app::connector::kafka::cluster::{Cluster, list_of};
 use crate::app::connector::kafka::headers::headers_of;
 use crate::app::connector::kafka::listener::{ClientEvents, take_end_offset, warn};
 use crate::app::connector::kafka::topic::TopicFault;
-use crate::app::format::{Batch, Message, MessageDecoder, Place};
+use crate::app::connector::options::SkippedOffsets;
+use crate::app::format::{Batch, Blame, Fault, Message, MessageDecoder, Place};
+use crate::app::metrics::STALL;
 use crate::app::progress::{Messages, PartitionOffsets};
+use crate::app::system::activity::Activity;
 use crate::app::system::threads::lock;
+use crate::model::event::Skip;
 use crate::model::time::Time;
 use crate::support::stop::Stop;
 
@@ -32,8 +40,10 @@ struct Partition {
     queue: PartitionQueue<ClientEvents>,
     /// The offset after the last message handed on.
     next: u64,
-    /// A message that was fetched beyond the limit of a read.
-    held: Option<OwnedMessage>,
+    /// Messages that were fetched and not handed on: beyond the limit of a read, or behind one that is waited for.
+    held: VecDeque<OwnedMessage>,
+    /// For the first of those.
+    wait: Option<Wait>,
     /// The end offset, if the queue has reported it after its last message.
     end: Option<u64>,
 }
@@ -46,19 +56,92 @@ fn view<'a>(message: &'a impl rdkafka::Message, topic: &'a str, with_headers: bo
     (message.offset() as u64, Message { topic, key: message.key(), value: message.payload(), headers, time })
 }
 
+/// The next message that has arrived. The other arguments are those of its partition.
+#[inline]
+fn poll<'a>(
+    queue: &'a PartitionQueue<ClientEvents>,
+    end: &mut Option<u64>,
+    offsets: &PartitionOffsets,
+    next: u64,
+) -> Result<Option<BorrowedMessage<'a>>> {
+    loop {
+        match queue.poll(Duration::ZERO) {
+            None => return Ok(None),
+            Some(Ok(message)) => return Ok(Some(message)),
+            Some(Err(KafkaError::PartitionEOF(_))) => *end = take_end_offset(),
+            Some(Err(error)) => check(&error, offsets, next)?,
+        }
+    }
+}
+
+/// What decodes one partition's messages.
+struct Decoding<'a> {
+    decoder: &'a mut MessageDecoder,
+    offsets: &'a PartitionOffsets,
+    skipped: &'a [SkippedOffsets],
+    activity: &'a Activity,
+}
+
+impl Decoding<'_> {
+    #[inline]
+    fn decode(&mut self, message: &Message, place: Place, batch: &mut Batch) -> Result<Outcome> {
+        let PartitionOffsets { topic, partition, .. } = self.offsets;
+        let offset = place.position;
+        let [rows, rejects] = [batch.rows.len(), batch.rejects.len()];
+        if self
+            .skipped
+            .iter()
+            .any(|it| it.offsets.contains(&offset) && it.partition == *partition && it.topic == *topic)
+        {
+            let fault = Fault::new(Skip::Filtered, "input.skip_offsets leaves it out");
+            batch.reject(place, fault, message.value.unwrap_or_default());
+            return Ok(Outcome::Nothing);
+        }
+        let decoded = self.activity.at(offset, || self.decoder.decode(message, place, batch));
+        decoded.with_context(|| format!("{}, offset {offset}", self.offsets.name()))?;
+        if batch.rows.len() > rows {
+            batch.stamp(rows, message.time.unwrap_or_else(crate::app::system::clock::now));
+            return Ok(Outcome::Events);
+        }
+        let doubt = batch.rejects[rejects..].iter().find(|reject| reject.fault.blame != Blame::Row);
+        Ok(doubt.map_or(Outcome::Nothing, |reject| Outcome::Doubtful(reject.fault.clone())))
+    }
+}
+
 /// It must be read on the thread that made it, which a new message wakes.
 pub(super) struct Partitions {
     list: Vec<Partition>,
     /// What it has entered in the client's `assigned`.
     claimed: Vec<PartitionOffsets>,
     pub decoder: MessageDecoder,
+    /// It looks at the messages behind one that is waited for, so that they teach the other nothing out of turn.
+    trial_decoder: MessageDecoder,
+    pub patience: Patience,
+    skipped: Vec<SkippedOffsets>,
+    activity: Arc<Activity>,
     cluster: Arc<Cluster>,
     served: Instant,
 }
 
 impl Partitions {
-    pub fn new(cluster: Arc<Cluster>, decoder: MessageDecoder) -> Partitions {
-        Partitions { list: Vec::new(), claimed: Vec::new(), decoder, cluster, served: Instant::now() }
+    /// `learned` is what an earlier decoder of the same topics returned, or null.
+    pub fn new(
+        cluster: Arc<Cluster>,
+        connections: &Connections,
+        learned: &serde_json::Value,
+        stop: &Stop,
+    ) -> Partitions {
+        Partitions {
+            list: Vec::new(),
+            claimed: Vec::new(),
+            decoder: connections.message_decoder(learned, stop),
+            trial_decoder: connections.message_decoder(learned, stop),
+            patience: Patience::new(connections),
+            skipped: connections.input.skipped.offsets.clone(),
+            activity: Activity::current(),
+            cluster,
+            served: Instant::now(),
+        }
     }
 
     pub fn next_offset(&self, lane: usize) -> u64 {
@@ -71,7 +154,8 @@ impl Partitions {
 
     /// Whether all that can be fetched has been read. The messages of an open transaction cannot be.
     pub fn is_drained(&self, lane: usize) -> bool {
-        self.list[lane].end == Some(self.list[lane].next)
+        let Partition { end, next, held, .. } = &self.list[lane];
+        *end == Some(*next) && held.is_empty()
     }
 
     pub fn add(&mut self, offsets: &PartitionOffsets, from: u64, stop: &Stop) -> Result<()> {
@@ -88,7 +172,14 @@ impl Partitions {
         let reader = std::thread::current();
         queue.set_nonempty_callback(move || reader.unpark());
         consumer.incremental_assign(&list_of([(offsets, Offset::Offset(from as i64))])?)?;
-        self.list.push(Partition { offsets: offsets.clone(), queue, next: from, held: None, end: None });
+        self.list.push(Partition {
+            offsets: offsets.clone(),
+            queue,
+            next: from,
+            held: VecDeque::new(),
+            wait: None,
+            end: None,
+        });
         Ok(())
     }
 
@@ -101,44 +192,101 @@ impl Partitions {
         std::thread::park_timeout(timeout);
     }
 
-    /// Decodes the messages before offset `limit` that have arrived. It never waits.
+    /// Decodes the messages before offset `limit` that have arrived. It stops at one that is to be waited for.
     pub fn read(&mut self, lane: usize, limit: u64) -> Result<Messages> {
-        let Partition { offsets, queue, next, held, end } = &mut self.list[lane];
+        let Some(wait) = &self.list[lane].wait else { return self.read_arrived(lane, limit) };
+        if Instant::now() < wait.next_try {
+            return Ok(Messages::default());
+        }
+        self.look_ahead(lane)?;
+        let messages = self.read_arrived(lane, limit);
+        let mut waits = self.list.iter().filter_map(|partition| partition.wait.as_ref());
+        self.activity.is_waiting.store(waits.any(|wait| wait.since.elapsed() >= STALL), Ordering::Relaxed);
+        messages
+    }
+
+    /// Tries the messages behind one that is waited for, as many as one read takes.
+    fn look_ahead(&mut self, lane: usize) -> Result<()> {
+        let Partition { offsets, queue, next, held, wait: Some(wait), end } = &mut self.list[lane] else {
+            return Ok(());
+        };
+        let with_headers = self.decoder.needs_headers();
+        let mut decoding =
+            Decoding { decoder: &mut self.trial_decoder, offsets, skipped: &self.skipped, activity: &self.activity };
+        self.activity.turn_to(&offsets.topic, offsets.partition);
+        while wait.wants_another_look() {
+            let bytes = || held.iter().skip(1).map(|held| held.payload().map_or(0, <[u8]>::len)).sum::<usize>();
+            if held.len() == wait.looked_at + 1 && held.len() < READ_MESSAGES && bytes() < READ_BYTES {
+                held.extend(poll(queue, end, offsets, *next)?.map(|message| message.detach()));
+            }
+            let Some(ahead) = held.get(wait.looked_at + 1) else { break };
+            let (position, message) = view(ahead, &offsets.topic, with_headers);
+            wait.note_ahead(&decoding.decode(
+                &message,
+                Place { source: lane as u32, position },
+                &mut Batch::default(),
+            )?);
+        }
+        self.trial_decoder.take_warnings();
+        Ok(())
+    }
+
+    fn read_arrived(&mut self, lane: usize, limit: u64) -> Result<Messages> {
+        let Partition { offsets, queue, next, held, wait, end } = &mut self.list[lane];
         let mut out = Messages::default();
+        let earlier: Vec<_> = held.drain(..held.partition_point(|held| (held.offset() as u64) < limit)).collect();
         let mut arrived = Vec::new();
         let mut bytes = 0;
-        let earlier = held.take_if(|message| (message.offset() as u64) < limit);
-        while held.is_none() && *next < limit && arrived.len() < READ_MESSAGES && bytes < READ_BYTES {
-            match queue.poll(Duration::ZERO) {
+        while earlier.is_empty()
+            && held.is_empty()
+            && *next < limit
+            && arrived.len() < READ_MESSAGES
+            && bytes < READ_BYTES
+        {
+            match poll(queue, end, offsets, *next)? {
                 None => break,
-                Some(Ok(message)) if message.offset() as u64 >= limit => *held = Some(message.detach()),
-                Some(Ok(message)) => {
+                Some(message) if message.offset() as u64 >= limit => held.push_back(message.detach()),
+                Some(message) => {
                     bytes += message.payload_len();
                     arrived.push(message);
                 }
-                Some(Err(KafkaError::PartitionEOF(_))) => *end = take_end_offset(),
-                Some(Err(error)) => check(&error, offsets, *next)?,
             }
         }
 
+        let count = earlier.len() + arrived.len();
+        if count > 0 {
+            self.activity.turn_to(&offsets.topic, offsets.partition);
+        }
         let payloads = earlier.iter().map(|held| held.payload()).chain(arrived.iter().map(|message| message.payload()));
         self.decoder.detect_layout(payloads.flatten());
         let with_headers = self.decoder.needs_headers();
-        let earlier = earlier.iter().map(|held| view(held, &offsets.topic, with_headers));
-        out.batch = Batch::with_room(arrived.len());
-        out.list.reserve(arrived.len());
-        for (offset, message) in
-            earlier.chain(arrived.iter().map(|message| view(message, &offsets.topic, with_headers)))
-        {
+        let views = earlier.iter().map(|held| view(held, &offsets.topic, with_headers));
+        let views = views.chain(arrived.iter().map(|message| view(message, &offsets.topic, with_headers)));
+        let mut decoding =
+            Decoding { decoder: &mut self.decoder, offsets, skipped: &self.skipped, activity: &self.activity };
+        out.batch = Batch::with_room(count);
+        out.list.reserve(count);
+        for (offset, message) in views {
             let at = Place { source: lane as u32, position: offset };
-            let decode = |batch: &mut Batch| {
-                let first = batch.rows.len();
-                let decoded = self.decoder.decode(&message, at, batch);
-                batch.stamp(first, message.time.unwrap_or_else(crate::app::system::clock::now));
-                decoded
-            };
-            out.push(at, decode).with_context(|| format!("{}, offset {offset}", offsets.name()))?;
+            match out.push(at, |batch| decoding.decode(&message, at, batch))? {
+                Outcome::Events => self.patience.note_events(),
+                Outcome::Nothing => {}
+                Outcome::Doubtful(fault) => {
+                    let place = format!("{}, offset {offset}", offsets.name());
+                    let address = format!("{}:{}:{offset}", offsets.topic, offsets.partition);
+                    if !self.patience.skips(&fault, wait, [&place, &address], Instant::now())? {
+                        out.take_back_rejected();
+                        break;
+                    }
+                }
+            }
+            *wait = None;
             *next = offset + 1;
+        }
+        if wait.is_some() {
+            let unread = arrived.iter().filter(|message| message.offset() as u64 >= *next).map(|it| it.detach());
+            let unread = earlier.into_iter().filter(|held| held.offset() as u64 >= *next).chain(unread);
+            *held = unread.chain(std::mem::take(held)).collect();
         }
         for (offset, warning) in self.decoder.take_warnings() {
             tracing::warn!("{}, offset {offset}: {warning}", offsets.name());
@@ -148,7 +296,7 @@ impl Partitions {
         }
         // Transaction markers, aborted messages and compaction leave offsets that never arrive. An empty message
         // stands for them, so that a read ends and a partition's entry keeps up.
-        let known = held.as_ref().map(|held| held.offset() as u64).max(*end).map_or(0, |known| known.min(limit));
+        let known = held.front().map(|held| held.offset() as u64).or(*end).map_or(0, |known| known.min(limit));
         if known > *next {
             out.push(Place { source: lane as u32, position: known - 1 }, |_| ());
             *next = known;

@@ -14,6 +14,7 @@ use crate::app::connector::kafka::cluster::Cluster;
 use crate::app::connector::kafka::listener::warn;
 use crate::app::metrics::{Lag, METRICS};
 use crate::app::progress::PartitionOffsets;
+use crate::app::system::failure::InputReplaced;
 use crate::model::time::Time;
 
 const DEFAULT_PAUSE: Duration = Duration::from_millis(100);
@@ -144,9 +145,7 @@ fn new_partitions(
         };
         for partition in partitions.into_iter().filter(|partition| partition.is_in(shard)) {
             match by_number.get(&(topic, partition.partition)) {
-                Some(old) if old.is_replaced_by(&partition) => bail!(
-                    "topic {topic} has been deleted and created again, so its offsets mean nothing: start again to be told the choices"
-                ),
+                Some(old) if old.is_replaced_by(&partition) => bail!(InputReplaced(topic.clone())),
                 Some(_) => {}
                 None => added.extend(
                     cluster

@@ -32,7 +32,9 @@ pub(crate) fn sample_topics(
     };
     let mut learned = serde_json::Value::Null;
     for ranges in [extents.iter().map(oldest).collect::<Vec<_>>(), extents.iter().map(newest).collect()] {
-        let mut partitions = Partitions::new(reader.clone(), connections.message_decoder(&learned, stop));
+        let mut partitions = Partitions::new(reader.clone(), connections, &learned, stop);
+        // A look is to show what cannot be read.
+        partitions.patience.waits = false;
         for (extent, range) in extents.iter().zip(&ranges) {
             partitions.add(&extent.partition, range.start, stop)?;
             sample.offsets_read += range.end - range.start;

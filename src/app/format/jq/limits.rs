@@ -1,0 +1,114 @@
+//! The steps, stack and memory that a program may take for one row.
+//!
+//! The interpreter has no limits of its own. But it asks its data for the compiled program before each step, so a
+//! `Meter` counts there, and unwinds when a limit is passed. Unlike an error of jq's, that cannot be caught by `try`.
+
+use std::cell::Cell;
+
+use jaq_core::data::HasLut;
+use jaq_core::{DataT, Lut};
+use jaq_json::Val;
+
+use crate::app::system::activity::Activity;
+use crate::app::system::memory::MemoryLimit;
+use crate::app::system::panics::catch_quietly;
+
+/// What a program may hold between two steps.
+pub(super) const MAX_MEMORY: usize = 256 << 20;
+/// One step can double a value, and a list doubles as it grows. A step that takes more ends the process.
+const MEMORY_WITHIN_STEP: usize = 4 * MAX_MEMORY;
+
+struct Allowance {
+    steps: u32,
+    stack: usize,
+}
+
+/// Enough for most rows, and safe on any thread. A step nests a value at most one deeper, and dropping, comparing or
+/// writing a value takes a frame of the stack for each level, with no step between.
+const SMALL: Allowance = Allowance { steps: 2_000, stack: 256 << 10 };
+const LARGE: Allowance = Allowance { steps: 20_000_000, stack: 8 << 20 };
+/// The stack that goes with `LARGE`, for the deepest value that fits in memory. Only what is used takes memory. Where
+/// addresses are rationed, the second size is taken.
+const STACKS: [usize; 2] = [2 << 30, 64 << 20];
+
+/// Why a program was stopped.
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+pub(super) enum Excess {
+    #[error("it takes over 20 million steps")]
+    Steps,
+    #[error("it calls itself too deeply")]
+    Stack,
+    #[error("it takes over 256 MiB")]
+    Memory,
+    #[error("it reads JSON that is nested over 100 deep")]
+    Nesting,
+    #[error("it asks for what cannot be computed")]
+    Panic,
+}
+
+impl Excess {
+    pub fn stop(self) -> ! {
+        std::panic::resume_unwind(Box::new(self))
+    }
+}
+
+/// The interpreter's kinds of value and of data.
+pub(super) struct Metering;
+
+impl DataT for Metering {
+    type V<'a> = Val;
+    type Data<'a> = &'a Meter<'a>;
+}
+
+pub(super) struct Meter<'a> {
+    program: &'a Lut<Metering>,
+    steps_left: Cell<u32>,
+    /// An address on the stack at the start, and how far from that it may grow.
+    base: usize,
+    stack: usize,
+    memory: MemoryLimit,
+}
+
+#[inline(always)]
+fn stack_address() -> usize {
+    let marker = 0u8;
+    std::ptr::from_ref(std::hint::black_box(&marker)).addr()
+}
+
+impl<'a> HasLut<'a, Metering> for &'a Meter<'a> {
+    #[inline]
+    fn lut(&self) -> &'a Lut<Metering> {
+        self.steps_left.set(self.steps_left.get().checked_sub(1).unwrap_or_else(|| Excess::Steps.stop()));
+        if stack_address().abs_diff(self.base) > self.stack {
+            Excess::Stack.stop();
+        }
+        if self.memory.used() > MAX_MEMORY {
+            Excess::Memory.stop();
+        }
+        self.program
+    }
+}
+
+/// Does the `work` of one row. What outgrows the calling thread is done again on a thread with a large stack.
+pub(super) fn within_limits<T: Send>(program: &Lut<Metering>, work: impl Fn(&Meter) -> T + Sync) -> Result<T, Excess> {
+    let attempt = |Allowance { steps, stack }| {
+        let memory = MemoryLimit::new(MEMORY_WITHIN_STEP);
+        let meter = Meter { program, steps_left: Cell::new(steps), base: stack_address(), stack, memory };
+        catch_quietly(|| work(&meter)).map_err(|panic| panic.downcast().map_or(Excess::Panic, |excess| *excess))
+    };
+    match attempt(SMALL) {
+        Err(Excess::Steps | Excess::Stack) => {}
+        outcome => return outcome,
+    }
+    let activity = Activity::current();
+    let work_at_length = || {
+        activity.clone().make_current();
+        attempt(LARGE)
+    };
+    std::thread::scope(|scope| {
+        let spawn =
+            |size| std::thread::Builder::new().name("jq".into()).stack_size(size).spawn_scoped(scope, work_at_length);
+        let thread = STACKS.into_iter().find_map(|size| spawn(size).ok()).ok_or(Excess::Stack)?;
+        thread.join().unwrap_or(Err(Excess::Panic))
+    })
+}
