@@ -17,7 +17,7 @@ use tiestream::app::embedded::{self, Error, Input, Interrupt, Options, Tables};
 
 /// The engine's large tables are quicker on its huge pages.
 #[global_allocator]
-static ALLOCATOR: Metered<mimalloc::MiMalloc> = Metered(mimalloc::MiMalloc);
+static ALLOCATOR: Metered<mimalloc::MiMalloc> = Metered { inner: mimalloc::MiMalloc, may_exit: false };
 
 create_exception!(tiestream, InputError, PyValueError, "The events cannot be used as they are.");
 create_exception!(tiestream, OptionError, PyValueError, "An option is unknown, or makes no sense.");

@@ -66,6 +66,10 @@ impl Dynappr {
         for (owner, at) in [(edge, at), (partner, twin as usize)] {
             let wedges = &mut self.vertices[owner as usize].wedges;
             wedges.swap_remove(at);
+            // While a clique forms, each of its edges is in many wedges for a moment.
+            if wedges.capacity() > 4 * wedges.len() + 16 {
+                wedges.shrink_to(2 * wedges.len());
+            }
             if let Some(&moved) = wedges.get(at) {
                 self.vertices[moved.partner as usize].wedges[moved.twin as usize].twin = at as u32;
             }

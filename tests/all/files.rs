@@ -102,6 +102,9 @@ fn a_command_that_fails_leaves_its_old_output_as_it_was() {
         assert_eq!(scratch.read("out.jsonl"), scratch.run(command).out);
     }
     assert_eq!(scratch.path("out.jsonl").metadata().unwrap().permissions().mode() & 0o777, 0o600);
+    std::fs::hard_link(scratch.path("out.jsonl"), scratch.path("twin")).unwrap();
+    scratch.run("replay in --output out.jsonl").ok();
+    assert_eq!(scratch.read("twin"), scratch.run("replay in").out);
     assert!(names_in(scratch.path("")).iter().all(|name| !name.starts_with('.')));
 
     let paced = scratch.start("generate --speed 100 --output out.jsonl --output-format csv");
@@ -149,6 +152,11 @@ fn a_folder_of_tables_that_is_moved_or_deleted_starts_again_with_a_reset() {
         let [found, expected] = strong_by_tables(&scratch, "out");
         assert!(found == expected && found > 10, "{command}: {found} of {expected}");
         assert!(names_in(scratch.path("old/tie")).iter().all(|name| !name.starts_with('.')));
+
+        std::fs::rename(scratch.path("out/tie"), scratch.path("while stopped")).unwrap();
+        scratch.pipe(TO_TABLES, lines(1000..1100)).ok();
+        let [found, expected] = strong_by_tables(&scratch, "out");
+        assert_eq!(found, expected);
     }
 }
 

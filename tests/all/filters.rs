@@ -204,3 +204,17 @@ fn what_a_row_makes_a_program_do_without_end_is_a_bad_row() {
         outcome.ok().says(&["line 2", cause, "used=2 skipped=1"]);
     }
 }
+
+#[test]
+fn a_deep_value_is_a_bad_row_or_is_written_whatever_the_process_may_map() {
+    let row = |n: &str| format!("{{\"src\":\"a\",\"dst\":\"b\",\"time\":1,\"n\":{n}}}\n");
+    let rows: String = (0..8).map(|power| row(&(40_000 << power).to_string())).chain([row("1")]).collect();
+    let scratch = Scratch::new().with("in", rows);
+    for limit in ["unlimited", "2000000"] {
+        let mut command = std::process::Command::new("sh");
+        command.args(["-c", &format!("ulimit -v {limit}; exec \"$@\""), "sh", env!("CARGO_BIN_EXE_tiestream")]);
+        command.args(["analyze", "ties", "in", "--on-error", "skip", "--jq"]).current_dir(scratch.path(""));
+        command.arg(".n |= (reduce range(.) as $_ (0; [.]) | tojson | length)");
+        crate::support::Process::start(command).wait().ok().says(&["line 8", "over 256 MiB", "read=9"]);
+    }
+}

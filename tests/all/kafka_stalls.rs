@@ -30,7 +30,7 @@ fn a_registry_or_a_program_at_fault_skips_nothing_and_is_not_ready() {
     ];
     let restarted = [
         (start("forgotten", State::Sound, ""), "pass --schema-registry"),
-        (start("endless", State::Sound, "REGISTRY --jq def␣f:1+f;f"), "input.skip_offsets=endless-in:0:0"),
+        (start("endless", State::Sound, "REGISTRY --jq def␣f:f;f"), "input.skip_offsets=endless-in:0:0"),
     ];
     for ((rig, registry, daemon), words) in mended {
         until_stalled(&daemon, words);
@@ -41,7 +41,8 @@ fn a_registry_or_a_program_at_fault_skips_nothing_and_is_not_ready() {
     for ((rig, registry, daemon), words) in restarted {
         until_stalled(&daemon, words);
         daemon.stop().ok();
-        let _daemon = rig.start(&format!("--idle never {} --set state.allow_new_reading=true", registry.flag()));
+        // There has been no event, so other flags are not refused.
+        let _daemon = rig.start(&format!("--idle never {}", registry.flag()));
         rig.check(&contacts);
     }
 }

@@ -26,7 +26,7 @@ use crate::app::format::{
 use crate::app::http::Access;
 use crate::app::suite::{Kind, Suite};
 use crate::app::system::failure::UsageError;
-use crate::engine::{EngineOptions, Limits};
+use crate::engine::{EngineOptions, Limits, TieOutput};
 use crate::model::time::{Span, Time};
 use crate::ties::TieAlgorithm;
 use crate::window::{Weighting, WindowShape};
@@ -277,6 +277,7 @@ impl Settings {
 
     fn table_output(&self, place: TablePlace) -> TableOutput {
         let is_expected = |table: &Table| match table {
+            Table::Tie if self.mode == Mode::Live => self.engine.ties != TieOutput::None,
             _ if self.records.only().is_some() => true,
             Table::Window | Table::Tie => !self.engine.silent,
             Table::Node => true,

@@ -22,7 +22,7 @@ use super::registry::RegistrySettings;
 use super::retry::RetryPolicy;
 use super::sink::Sink;
 use super::stdin::STDIN;
-use crate::app::format::MessageDecoder;
+use crate::app::format::{MessageDecoder, Table};
 use crate::app::progress::PartitionOffsets;
 use crate::app::system::failure::UsageError;
 use crate::support::stop::Stop;
@@ -145,8 +145,14 @@ impl Connections {
     pub fn output_has_records(&self, stop: &Stop) -> Result<Option<bool>> {
         match &self.output {
             Endpoint::Kafka(output) => self.retry_policy(stop).retry(|| topic_has_records(output, self)).map(Some),
-            Endpoint::File(folder) if self.is_live && self.tables.is_some() => {
+            Endpoint::File(folder)
+                if self.is_live
+                    && let Some(tables) = &self.tables =>
+            {
                 // Files may be moved away as they come, but their tables' folders stay.
+                if tables.expected.has(Table::Tie) {
+                    return Ok(Some(folder.join(Table::Tie.name()).is_dir()));
+                }
                 Ok(Some(folder.read_dir().is_ok_and(|mut entries| entries.next().is_some())))
             }
             _ if self.tables.is_some() => Ok(Some(false)),

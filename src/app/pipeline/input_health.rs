@@ -2,11 +2,11 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use crate::app::metrics::STALL;
 use crate::app::system::activity::Activity;
+use crate::app::system::threads::lock;
 
 const LOG_EVERY: Duration = Duration::from_secs(60);
 /// Input is failing if the last so many rows that were lost, or at least half as many, came with at most a tenth as many others.
@@ -29,17 +29,18 @@ impl StallWatch {
     /// Call it several times a second.
     pub fn is_stalled(&mut self, now: Instant) -> bool {
         let position = self.activity.position();
-        if position.is_none() || position != self.position {
-            self.position = position;
+        // Going from one row on which a program never ends to the next is no progress.
+        if position.is_none() || (position != self.position && !self.activity.was_futile()) {
             self.since = now;
         }
+        self.position = position;
         let is_stuck = now - self.since >= STALL;
         if is_stuck && self.warned.is_none_or(|warned| now - warned >= LOG_EVERY) {
             self.warned = Some(now);
             let trouble = "the input is held up here, by the registry if the log names that, and else by --jq";
             tracing::warn!("{}", self.activity.describe(trouble));
         }
-        is_stuck || self.activity.is_waiting.load(Ordering::Relaxed)
+        is_stuck || lock(&self.activity.waiting_since).is_some_and(|since| now - since >= STALL)
     }
 }
 
@@ -66,13 +67,15 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_source_is_stalled_only_while_it_stays_at_one_row() {
+    fn a_source_is_stalled_while_it_stays_at_one_row_or_at_rows_that_never_end() {
         let activity = Arc::<Activity>::default();
         let (mut watch, start) = (StallWatch::new(activity.clone()), Instant::now());
         let mut at = |second| watch.is_stalled(start + Duration::from_secs(second));
         assert_eq!([0, 20].map(&mut at), [false; 2], "it is only idle");
         assert_eq!(activity.at(7, || [21, 35, 36].map(&mut at)), [false, false, true]);
         assert!(!activity.at(8, || at(37)));
+        activity.note_outcome(false);
+        assert_eq!([45, 52].map(|second| activity.at(second, || at(second))), [false, true]);
     }
 
     #[test]

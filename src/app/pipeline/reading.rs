@@ -7,7 +7,6 @@ use anyhow::{Result, bail};
 use crate::app::config::{Mode, Settings};
 use crate::app::format::{DecodeOptions, Split, TimeParser};
 use crate::app::position::{Progress, Reading};
-use crate::app::progress::Held;
 use crate::app::system::failure::UsageError;
 use crate::support::text::printable;
 
@@ -90,9 +89,7 @@ pub(super) fn changed_flags(progress: &Progress, settings: &Settings) -> Vec<Str
     let now = reading_of(settings);
     // The first release had no filters, and did not store its columns.
     let before = progress.reading.clone().unwrap_or(Reading { columns: now.columns, ..Reading::default() });
-    let has_read_nothing =
-        progress.closed.is_none() && progress.dialect.is_null() && progress.held == Some(Held::default());
-    if before.is_history || has_read_nothing {
+    if before.is_history {
         return Vec::new();
     }
     let own = [
@@ -108,10 +105,15 @@ pub(super) fn changed_flags(progress: &Progress, settings: &Settings) -> Vec<Str
     changed.into_iter().map(|flag| format!("--{}", printable(flag))).collect()
 }
 
-/// Refuses another reading, unless the user allows it. Returns whether it is another.
+/// Whether a log has given no event yet. All its messages are then read again, so any reading may follow.
+pub(super) fn has_had_no_event(progress: &Progress) -> bool {
+    progress.closed.is_none() && progress.held.as_ref().is_some_and(|held| held.events == 0 && held.since.is_none())
+}
+
+/// Refuses another reading, unless the user allows it or there was no event. Returns whether it is another.
 pub(super) fn check_reading(progress: &Progress, settings: &Settings, fresh_start: &str) -> Result<bool> {
     let flags = changed_flags(progress, settings).join(" and ");
-    if !flags.is_empty() && !settings.allow_new_reading {
+    if !flags.is_empty() && !settings.allow_new_reading && !has_had_no_event(progress) {
         bail!(UsageError(format!(
             "this was written with other {flags}, which shaped its window: go back to those, use {fresh_start}, or start \
              once with --set state.allow_new_reading=true. --split, --fold-ids and --weight-scale count as --columns"
@@ -124,6 +126,7 @@ pub(super) fn check_reading(progress: &Progress, settings: &Settings, fresh_star
 mod tests {
     use super::*;
     use crate::app::config::Values;
+    use crate::app::progress::Held;
 
     fn settings(given: &str) -> Settings {
         let mut values = Values::default();
@@ -142,14 +145,16 @@ mod tests {
         let written = |given| Progress { reading: Some(reading_of(&settings(given))), ..Progress::default() };
         for setting in ALL.split_whitespace() {
             let flag = format!("--{}", setting.split(['.', '=']).nth(1).unwrap().replace('_', "-"));
-            assert_eq!(changed_flags(&written(""), &settings(setting)), [flag.clone()]);
-            assert_eq!(changed_flags(&written(setting), &settings("")), [flag]);
+            for (before, now) in [("", setting), (setting, "")] {
+                assert_eq!(changed_flags(&written(before), &settings(now)), [flag.as_str()]);
+            }
         }
         assert!(changed_flags(&written(ALL), &settings(ALL)).is_empty());
         assert!(changed_flags(&written(""), &settings("input.timezone=+00:00")).is_empty());
         let earlier = serde_json::from_str(r#"{"reading": {"columns": 0, "where": 0, "jq": 0}}"#).unwrap();
         assert!(changed_flags(&earlier, &settings(ALL)).is_empty(), "an earlier release did not store them");
-        assert!(changed_flags(&Progress { held: Some(Held::default()), ..written("") }, &settings(ALL)).is_empty());
+        let is_allowed = |held| check_reading(&Progress { held, ..written("") }, &settings(ALL), "").is_ok();
+        assert_eq!([0, 1].map(|events| is_allowed(Some(Held { events, ..Held::default() }))), [true, false]);
     }
 
     /// Every later release must pass this, or it would refuse the checkpoints and offsets of earlier ones.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use anyhow::{Result, bail};
 
-use super::reading::{changed_flags, check_reading, reading_of};
+use super::reading::{changed_flags, check_reading, has_had_no_event, reading_of};
 use crate::app::checkpoint::Checkpoint;
 use crate::app::config::{Listen, Settings};
 use crate::app::connector::{Committed, Endpoint, Extent, LogState, Siblings, Start};
@@ -170,11 +170,13 @@ impl Plan {
         let (mut position, is_second_start) = starting_point(settings, &mut restored, &log)?;
         check_shape(&position.progress, settings, "a new --id")?;
         if check_reading(&position.progress, settings, "a new --id")? {
-            tracing::warn!(
-                "the input is read otherwise now, as state.allow_new_reading says. The window is read again from its \
-                 first event, so it lacks any earlier ones that were left out before"
-            );
-            position.progress.has_lost_graphs = true;
+            if !has_had_no_event(&position.progress) {
+                tracing::warn!(
+                    "the input is read otherwise now, as state.allow_new_reading says. The window is read again from \
+                     its first event, so it lacks any earlier ones that were left out before"
+                );
+                position.progress.has_lost_graphs = true;
+            }
             position.progress.dialect = serde_json::Value::Null;
             position.progress.held = None;
         }

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
+use std::time::Instant;
 
 use super::threads::lock;
 
@@ -17,13 +18,16 @@ pub(crate) struct Activity {
     /// The topic and the partition, unless the input has lines.
     partition: Mutex<Option<(String, i32)>>,
     position: AtomicU64,
-    /// Whether some of the input has been waiting for long, though the thread goes on.
-    pub is_waiting: AtomicBool,
+    /// Whether the last row that `--jq` has run on passed a limit, which can take seconds.
+    was_futile: AtomicBool,
+    /// When the thread began to wait for the message that has waited longest. It goes on with others meanwhile.
+    pub waiting_since: Mutex<Option<Instant>>,
 }
 
 impl Default for Activity {
     fn default() -> Activity {
-        Activity { partition: Mutex::new(None), position: AtomicU64::new(IDLE), is_waiting: AtomicBool::new(false) }
+        let (partition, was_futile, waiting_since) = Default::default();
+        Activity { partition, position: AtomicU64::new(IDLE), was_futile, waiting_since }
     }
 }
 
@@ -50,6 +54,14 @@ impl Activity {
         let outcome = work();
         self.position.store(outer, Ordering::Relaxed);
         outcome
+    }
+
+    pub fn note_outcome(&self, is_within_limits: bool) {
+        self.was_futile.store(!is_within_limits, Ordering::Relaxed);
+    }
+
+    pub fn was_futile(&self) -> bool {
+        self.was_futile.load(Ordering::Relaxed)
     }
 
     pub fn position(&self) -> Option<u64> {

@@ -10,17 +10,32 @@ thread_local! {
     static ROOM: Cell<Option<isize>> = const { Cell::new(None) };
 }
 
+/// What each block counts for beside its size. A deeply nested value is many small blocks, so this bounds its depth.
+const BLOCK_OVERHEAD: isize = 128;
+
 /// An allocator that keeps count for each thread.
-pub struct Metered<A>(pub A);
+pub struct Metered<A> {
+    /// The allocator that does the work.
+    pub inner: A,
+    /// Whether passing a limit ends the process. A library must leave that to its host.
+    pub may_exit: bool,
+}
+
+impl<A> Metered<A> {
+    #[inline(always)]
+    fn take(&self, bytes: isize) {
+        if let Some(room) = ROOM.get() {
+            if bytes > room && self.may_exit {
+                give_up();
+            }
+            ROOM.set(Some(room.saturating_sub(bytes)));
+        }
+    }
+}
 
 #[inline(always)]
-fn take(bytes: isize) {
-    if let Some(room) = ROOM.get() {
-        if bytes > room {
-            give_up();
-        }
-        ROOM.set(Some(room - bytes));
-    }
+fn cost(block: Layout) -> isize {
+    (block.size() as isize).saturating_add(BLOCK_OVERHEAD)
 }
 
 /// An allocator may not unwind, so this is the only way out.
@@ -36,30 +51,30 @@ fn give_up() -> ! {
 unsafe impl<A: GlobalAlloc> GlobalAlloc for Metered<A> {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        take(layout.size() as isize);
-        unsafe { self.0.alloc(layout) }
+        self.take(cost(layout));
+        unsafe { self.inner.alloc(layout) }
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        take(layout.size() as isize);
-        unsafe { self.0.alloc_zeroed(layout) }
+        self.take(cost(layout));
+        unsafe { self.inner.alloc_zeroed(layout) }
     }
 
     #[inline]
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, new_size: usize) -> *mut u8 {
-        take(new_size as isize - layout.size() as isize);
-        unsafe { self.0.realloc(block, layout, new_size) }
+        self.take(new_size as isize - layout.size() as isize);
+        unsafe { self.inner.realloc(block, layout, new_size) }
     }
 
     #[inline]
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        take(-(layout.size() as isize));
-        unsafe { self.0.dealloc(block, layout) }
+        self.take(-cost(layout));
+        unsafe { self.inner.dealloc(block, layout) }
     }
 }
 
-/// While it lives, the process ends if this thread takes more than so many bytes beyond what it had. Without a
+/// While it lives, the process may end if this thread takes more than so many bytes beyond what it had. Without a
 /// `Metered` allocator, nothing is counted.
 pub(crate) struct MemoryLimit(isize);
 
@@ -72,7 +87,7 @@ impl MemoryLimit {
     /// The bytes that have been taken, and not given back.
     #[inline]
     pub fn used(&self) -> usize {
-        ROOM.get().map_or(0, |room| (self.0 - room).max(0) as usize)
+        ROOM.get().map_or(0, |room| self.0.saturating_sub(room).max(0) as usize)
     }
 }
 

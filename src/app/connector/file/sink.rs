@@ -54,7 +54,9 @@ impl FileSink {
         let name = path.display().to_string();
         let append = existing == Existing::Append;
         let resolved = resolve(path);
-        let has_contents = path.metadata().is_ok_and(|old| old.is_file() && old.len() > 0);
+        // Whoever has opened standard output goes on writing to that very file.
+        let has_contents = path.metadata().is_ok_and(|old| old.is_file() && old.len() > 0)
+            && FileId::of_path(path) != FileId::of_open(io::stdout());
         let open = || {
             // In a folder that takes no new file, the old one can only be written over.
             let parent = resolved.parent().filter(|parent| has_contents && !append && check_folder(parent).is_ok());

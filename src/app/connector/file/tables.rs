@@ -37,7 +37,7 @@ pub(crate) struct TableOutput {
     pub place: TablePlace,
     pub format: OutputFormat,
     pub wanted: TableSet,
-    /// The tables that get a file even if they have no rows.
+    /// The tables that a run writes to. A replay gives them a file even if they have no rows.
     pub expected: TableSet,
     /// Only in a daemon.
     pub roll: Option<Duration>,

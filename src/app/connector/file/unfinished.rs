@@ -91,6 +91,9 @@ impl Unfinished {
 
     /// Gives it its name, in place of any file that has it.
     pub fn finish(mut self) -> io::Result<()> {
+        if self.path().metadata().is_ok_and(|old| old.nlink() > 1) {
+            return self.write_over();
+        }
         self.file.sync_data()?;
         match self.rename() {
             // It has been deleted, perhaps with its folder, and is still open here.
@@ -101,11 +104,16 @@ impl Unfinished {
             }
             // A file that is mounted into a container, or is another user's in /tmp, can be written but not replaced.
             Err(error) if matches!(error.kind(), io::ErrorKind::ResourceBusy | io::ErrorKind::PermissionDenied) => {
-                let mut old = File::create(self.path())?;
-                copy_whole(&mut self.file, &mut old)
+                self.write_over()
             }
             renamed => renamed,
         }
+    }
+
+    /// The old file stays the same file, under all its names.
+    fn write_over(&mut self) -> io::Result<()> {
+        let mut old = File::create(self.path())?;
+        copy_whole(&mut self.file, &mut old)
     }
 
     fn rename(&self) -> io::Result<()> {

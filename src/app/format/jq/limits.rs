@@ -21,15 +21,16 @@ const MEMORY_WITHIN_STEP: usize = 4 * MAX_MEMORY;
 struct Allowance {
     steps: u32,
     stack: usize,
+    memory: usize,
 }
 
 /// Enough for most rows, and safe on any thread. A step nests a value at most one deeper, and dropping, comparing or
-/// writing a value takes a frame of the stack for each level, with no step between.
-const SMALL: Allowance = Allowance { steps: 2_000, stack: 256 << 10 };
-const LARGE: Allowance = Allowance { steps: 20_000_000, stack: 8 << 20 };
-/// The stack that goes with `LARGE`, for the deepest value that fits in memory. Only what is used takes memory. Where
-/// addresses are rationed, the second size is taken.
-const STACKS: [usize; 2] = [2 << 30, 64 << 20];
+/// writing a value takes a frame of the stack for each level, with no step between. Writing takes about 1,300 bytes.
+const SMALL: Allowance = Allowance { steps: 800, stack: 256 << 10, memory: MAX_MEMORY };
+const LARGE: Allowance = Allowance { steps: 20_000_000, stack: 8 << 20, memory: MAX_MEMORY };
+/// A level of a value counts for at least 320 bytes of memory, so the deepest that fits takes half of such a stack. Only
+/// the part of a stack that is used takes memory.
+const STACK_PER_MEMORY: usize = 8;
 
 /// Why a program was stopped.
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
@@ -38,7 +39,7 @@ pub(super) enum Excess {
     Steps,
     #[error("it calls itself too deeply")]
     Stack,
-    #[error("it takes over 256 MiB")]
+    #[error("it takes over 256 MiB, or more than the process may map")]
     Memory,
     #[error("it reads JSON that is nested over 100 deep")]
     Nesting,
@@ -66,7 +67,8 @@ pub(super) struct Meter<'a> {
     /// An address on the stack at the start, and how far from that it may grow.
     base: usize,
     stack: usize,
-    memory: MemoryLimit,
+    memory: usize,
+    limit: MemoryLimit,
 }
 
 #[inline(always)]
@@ -82,7 +84,7 @@ impl<'a> HasLut<'a, Metering> for &'a Meter<'a> {
         if stack_address().abs_diff(self.base) > self.stack {
             Excess::Stack.stop();
         }
-        if self.memory.used() > MAX_MEMORY {
+        if self.limit.used() > self.memory {
             Excess::Memory.stop();
         }
         self.program
@@ -91,9 +93,9 @@ impl<'a> HasLut<'a, Metering> for &'a Meter<'a> {
 
 /// Does the `work` of one row. What outgrows the calling thread is done again on a thread with a large stack.
 pub(super) fn within_limits<T: Send>(program: &Lut<Metering>, work: impl Fn(&Meter) -> T + Sync) -> Result<T, Excess> {
-    let attempt = |Allowance { steps, stack }| {
-        let memory = MemoryLimit::new(MEMORY_WITHIN_STEP);
-        let meter = Meter { program, steps_left: Cell::new(steps), base: stack_address(), stack, memory };
+    let attempt = |Allowance { steps, stack, memory }| {
+        let limit = MemoryLimit::new(MEMORY_WITHIN_STEP);
+        let meter = Meter { program, steps_left: Cell::new(steps), base: stack_address(), stack, memory, limit };
         catch_quietly(|| work(&meter)).map_err(|panic| panic.downcast().map_or(Excess::Panic, |excess| *excess))
     };
     match attempt(SMALL) {
@@ -101,14 +103,17 @@ pub(super) fn within_limits<T: Send>(program: &Lut<Metering>, work: impl Fn(&Met
         outcome => return outcome,
     }
     let activity = Activity::current();
-    let work_at_length = || {
+    let work_at_length = &|memory| {
         activity.clone().make_current();
-        attempt(LARGE)
+        attempt(Allowance { memory, ..LARGE })
     };
     std::thread::scope(|scope| {
-        let spawn =
-            |size| std::thread::Builder::new().name("jq".into()).stack_size(size).spawn_scoped(scope, work_at_length);
-        let thread = STACKS.into_iter().find_map(|size| spawn(size).ok()).ok_or(Excess::Stack)?;
+        let spawn = |memory| {
+            let thread = std::thread::Builder::new().name("jq".into()).stack_size(STACK_PER_MEMORY * memory);
+            thread.spawn_scoped(scope, move || work_at_length(memory)).ok()
+        };
+        // Where the process may map only so much, the row gets less.
+        let thread = [MAX_MEMORY, MAX_MEMORY / 8].into_iter().find_map(spawn).ok_or(Excess::Stack)?;
         thread.join().unwrap_or(Err(Excess::Panic))
     })
 }

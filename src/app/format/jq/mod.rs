@@ -66,6 +66,8 @@ fn compile<'s>(
     arena: &'s Arena,
 ) -> Result<jaq_core::Filter<Metering>, String> {
     let theirs = jaq_core::defs().chain(jaq_std::defs()).chain(jaq_json::defs());
+    // The map shortens the lifetime of jaq's definitions to that of ours.
+    #[allow(clippy::map_identity)]
     let loader = Loader::new(guards::definitions().chain(theirs).map(|it| -> Def<&'s str> { it }).chain(main));
     let modules = loader
         .load(arena, File { code, path: () })
@@ -94,7 +96,10 @@ impl Program {
     /// The JSON of each value but `null` that it yields for a row. An empty one of the `variables` is `null`.
     pub(super) fn run(&self, row: &str, variables: &[String; 4], place: Place) -> Result<Vec<String>, Fault> {
         let run = || within_limits(&self.filter.lut, |meter| self.run_metered(row, variables, meter));
-        Activity::current().at(place.position, run).unwrap_or_else(|excess| {
+        let activity = Activity::current();
+        let outcome = activity.at(place.position, run);
+        activity.note_outcome(outcome.is_ok());
+        outcome.unwrap_or_else(|excess| {
             let blame =
                 if matches!(excess, Excess::Nesting | Excess::Panic) { Blame::Row } else { Blame::RowOrProgram };
             Err(failure(&excess.to_string()).blaming(blame))

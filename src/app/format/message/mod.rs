@@ -151,28 +151,28 @@ impl MessageDecoder {
         }
     }
 
-    /// An error is never the message's own fault, so it must not be skipped.
+    /// Returns whether its value was decoded. An error is never the message's own fault, so it must not be skipped.
     #[inline]
-    pub fn decode(&mut self, message: &Message, place: Place, batch: &mut Batch) -> Result<()> {
+    pub fn decode(&mut self, message: &Message, place: Place, batch: &mut Batch) -> Result<bool> {
         self.decoder.place = place;
         match self.decode_or_refuse(message, batch) {
-            Ok(()) => {}
+            Ok(is_decoded) => return Ok(is_decoded),
             Err(Refusal::Fault(fault)) => batch.reject(place, fault, message.value.unwrap_or_default()),
             Err(Refusal::Error(error)) => return Err(error),
         }
-        Ok(())
+        Ok(false)
     }
 
     #[inline]
-    fn decode_or_refuse(&mut self, message: &Message, batch: &mut Batch) -> Result<(), Refusal> {
+    fn decode_or_refuse(&mut self, message: &Message, batch: &mut Batch) -> Result<bool, Refusal> {
         let Some(value) = message.value else {
             batch.passed.add(Skip::Tombstone);
-            return Ok(());
+            return Ok(false);
         };
         let has_metadata = self.supplies.len() + self.conditions.len() > 0 || self.variables.contains(&true);
         if has_metadata && !self.take_metadata(message)? {
             batch.passed.add(Skip::Filtered);
-            return Ok(());
+            return Ok(false);
         }
         if value.len() > MAX_RECORD {
             return Err(too_long().into());
@@ -181,7 +181,7 @@ impl MessageDecoder {
             .schemas
             .as_mut()
             .and_then(|schemas| Some((schemas, Framed::of(value, message.header("__value_schema_id"))?)));
-        match (framed, &self.decoder.options.schema) {
+        let decoded = match (framed, &self.decoder.options.schema) {
             (Some((schemas, Framed { id, body, indexes })), _) => {
                 let schema =
                     schemas.get(id, Subject { topic: message.topic, is_key: false }).map_err(Refusal::Error)??;
@@ -194,7 +194,8 @@ impl MessageDecoder {
                 }
             }),
             (None, None) => self.decode_text(value, batch),
-        }
+        };
+        decoded.map(|()| true)
     }
 
     /// Hands on what the roles and the program want of a message's metadata. Returns false if that fails a condition.

@@ -5,7 +5,6 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
@@ -15,7 +14,7 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::message::{BorrowedMessage, OwnedMessage};
 use rdkafka::{Message as _, Offset};
 
-use super::patience::{Outcome, Patience, Wait};
+use super::patience::{Neighbours, Outcome, Patience};
 use crate::app::connector::connections::Connections;
 use crate::app::connector::kafka::cluster::{Cluster, list_of};
 use crate::app::connector::kafka::headers::headers_of;
@@ -23,7 +22,6 @@ use crate::app::connector::kafka::listener::{ClientEvents, take_end_offset, warn
 use crate::app::connector::kafka::topic::TopicFault;
 use crate::app::connector::options::SkippedOffsets;
 use crate::app::format::{Batch, Blame, Fault, Message, MessageDecoder, Place};
-use crate::app::metrics::STALL;
 use crate::app::progress::{Messages, PartitionOffsets};
 use crate::app::system::activity::Activity;
 use crate::app::system::threads::lock;
@@ -34,6 +32,8 @@ use crate::support::stop::Stop;
 /// The most messages and bytes that one read takes.
 const READ_MESSAGES: usize = 512;
 const READ_BYTES: usize = 1 << 20;
+/// One look ahead ends after this long, since a program can take seconds for each doubtful message.
+const LOOK_TIME: Duration = Duration::from_secs(1);
 
 struct Partition {
     offsets: PartitionOffsets,
@@ -42,8 +42,7 @@ struct Partition {
     next: u64,
     /// Messages that were fetched and not handed on: beyond the limit of a read, or behind one that is waited for.
     held: VecDeque<OwnedMessage>,
-    /// For the first of those.
-    wait: Option<Wait>,
+    neighbours: Neighbours,
     /// The end offset, if the queue has reported it after its last message.
     end: Option<u64>,
 }
@@ -98,13 +97,17 @@ impl Decoding<'_> {
             return Ok(Outcome::Nothing);
         }
         let decoded = self.activity.at(offset, || self.decoder.decode(message, place, batch));
-        decoded.with_context(|| format!("{}, offset {offset}", self.offsets.name()))?;
+        let is_decoded = decoded.with_context(|| format!("{}, offset {offset}", self.offsets.name()))?;
         if batch.rows.len() > rows {
             batch.stamp(rows, message.time.unwrap_or_else(crate::app::system::clock::now));
             return Ok(Outcome::Events);
         }
-        let doubt = batch.rejects[rejects..].iter().find(|reject| reject.fault.blame != Blame::Row);
-        Ok(doubt.map_or(Outcome::Nothing, |reject| Outcome::Doubtful(reject.fault.clone())))
+        let faults = || batch.rejects[rejects..].iter().map(|reject| &reject.fault);
+        Ok(match faults().find(|fault| fault.blame != Blame::Row) {
+            Some(fault) => Outcome::Doubtful(fault.clone()),
+            None if is_decoded && faults().next().is_none() => Outcome::Filtered,
+            None => Outcome::Nothing,
+        })
     }
 }
 
@@ -172,14 +175,10 @@ impl Partitions {
         let reader = std::thread::current();
         queue.set_nonempty_callback(move || reader.unpark());
         consumer.incremental_assign(&list_of([(offsets, Offset::Offset(from as i64))])?)?;
-        self.list.push(Partition {
-            offsets: offsets.clone(),
-            queue,
-            next: from,
-            held: VecDeque::new(),
-            wait: None,
-            end: None,
-        });
+        // What is read again was passed once, so a lone doubtful message at its start is a stray.
+        let neighbours = Neighbours { last_was_readable: from < offsets.next, wait: None };
+        let held = VecDeque::new();
+        self.list.push(Partition { offsets: offsets.clone(), queue, next: from, held, neighbours, end: None });
         Ok(())
     }
 
@@ -194,27 +193,29 @@ impl Partitions {
 
     /// Decodes the messages before offset `limit` that have arrived. It stops at one that is to be waited for.
     pub fn read(&mut self, lane: usize, limit: u64) -> Result<Messages> {
-        let Some(wait) = &self.list[lane].wait else { return self.read_arrived(lane, limit) };
-        if Instant::now() < wait.next_try {
+        let next_try = self.list[lane].neighbours.wait.as_ref().map(|wait| wait.next_try);
+        if next_try.is_some_and(|next_try| Instant::now() < next_try) {
             return Ok(Messages::default());
         }
         self.look_ahead(lane)?;
         let messages = self.read_arrived(lane, limit);
-        let mut waits = self.list.iter().filter_map(|partition| partition.wait.as_ref());
-        self.activity.is_waiting.store(waits.any(|wait| wait.since.elapsed() >= STALL), Ordering::Relaxed);
+        if next_try.is_some() || self.list[lane].neighbours.wait.is_some() {
+            let waits = self.list.iter().filter_map(|partition| partition.neighbours.wait.as_ref());
+            *lock(&self.activity.waiting_since) = waits.map(|wait| wait.since).min();
+        }
         messages
     }
 
     /// Tries the messages behind one that is waited for, as many as one read takes.
     fn look_ahead(&mut self, lane: usize) -> Result<()> {
-        let Partition { offsets, queue, next, held, wait: Some(wait), end } = &mut self.list[lane] else {
-            return Ok(());
-        };
+        let Partition { offsets, queue, next, held, neighbours, end } = &mut self.list[lane];
+        let Some(wait) = &mut neighbours.wait else { return Ok(()) };
+        let started = Instant::now();
         let with_headers = self.decoder.needs_headers();
         let mut decoding =
             Decoding { decoder: &mut self.trial_decoder, offsets, skipped: &self.skipped, activity: &self.activity };
         self.activity.turn_to(&offsets.topic, offsets.partition);
-        while wait.wants_another_look() {
+        while wait.wants_another_look() && started.elapsed() < LOOK_TIME {
             let bytes = || held.iter().skip(1).map(|held| held.payload().map_or(0, <[u8]>::len)).sum::<usize>();
             if held.len() == wait.looked_at + 1 && held.len() < READ_MESSAGES && bytes() < READ_BYTES {
                 held.extend(poll(queue, end, offsets, *next)?.map(|message| message.detach()));
@@ -232,7 +233,7 @@ impl Partitions {
     }
 
     fn read_arrived(&mut self, lane: usize, limit: u64) -> Result<Messages> {
-        let Partition { offsets, queue, next, held, wait, end } = &mut self.list[lane];
+        let Partition { offsets, queue, next, held, neighbours, end } = &mut self.list[lane];
         let mut out = Messages::default();
         let earlier: Vec<_> = held.drain(..held.partition_point(|held| (held.offset() as u64) < limit)).collect();
         let mut arrived = Vec::new();
@@ -268,22 +269,18 @@ impl Partitions {
         out.list.reserve(count);
         for (offset, message) in views {
             let at = Place { source: lane as u32, position: offset };
-            match out.push(at, |batch| decoding.decode(&message, at, batch))? {
-                Outcome::Events => self.patience.note_events(),
-                Outcome::Nothing => {}
-                Outcome::Doubtful(fault) => {
-                    let place = format!("{}, offset {offset}", offsets.name());
-                    let address = format!("{}:{}:{offset}", offsets.topic, offsets.partition);
-                    if !self.patience.skips(&fault, wait, [&place, &address], Instant::now())? {
-                        out.take_back_rejected();
-                        break;
-                    }
-                }
+            let outcome = out.push(at, |batch| decoding.decode(&message, at, batch))?;
+            if !self.patience.passes(&outcome, neighbours, (offsets, offset), Instant::now)? {
+                out.take_back_rejected();
+                break;
             }
-            *wait = None;
             *next = offset + 1;
+            // It may have taken seconds, and so may each that follows.
+            if matches!(outcome, Outcome::Doubtful(Fault { blame: Blame::RowOrProgram, .. })) {
+                break;
+            }
         }
-        if wait.is_some() {
+        if out.list.len() < count {
             let unread = arrived.iter().filter(|message| message.offset() as u64 >= *next).map(|it| it.detach());
             let unread = earlier.into_iter().filter(|held| held.offset() as u64 >= *next).chain(unread);
             *held = unread.chain(std::mem::take(held)).collect();

@@ -10,6 +10,7 @@ use anyhow::{Result, bail};
 use crate::app::connector::connections::Connections;
 use crate::app::connector::options::OnError;
 use crate::app::format::{Blame, Fault};
+use crate::app::progress::PartitionOffsets;
 
 /// After this many doubtful messages in a row, those that follow are not looked at.
 const LONGEST_RUN: usize = 16;
@@ -25,23 +26,52 @@ const LOG_EVERY: Duration = Duration::from_secs(10);
 /// What came of decoding a message.
 pub(super) enum Outcome {
     Events,
-    /// It was passed over, or is at fault itself. That says nothing of the set-up.
+    /// It was decoded, and then left out. That shows that the registry works.
+    Filtered,
+    /// It was not decoded, or is at fault itself. That says nothing of the set-up.
     Nothing,
     Doubtful(Fault),
 }
 
-/// A partition's wait for its next message.
+impl Outcome {
+    fn is_readable(&self) -> bool {
+        matches!(self, Outcome::Events | Outcome::Filtered)
+    }
+}
+
+/// What one partition's messages have shown.
+pub(super) struct Neighbours {
+    /// Whether a readable message has come since the last doubtful one.
+    pub last_was_readable: bool,
+    /// For the next message.
+    pub wait: Option<Wait>,
+}
+
 pub(super) struct Wait {
     pub since: Instant,
     pub next_try: Instant,
     next_warning: Instant,
-    /// How many of the following messages have been looked at, how many of those are doubtful, and whether one has events.
+    /// How many of the following messages have been looked at, and how many of those are doubtful.
     pub looked_at: usize,
     doubtful: usize,
+    /// Whether one of them is readable, and whether one has events.
+    is_readable_ahead: bool,
     has_events_ahead: bool,
 }
 
 impl Wait {
+    fn new(now: Instant) -> Wait {
+        Wait {
+            since: now,
+            next_try: now,
+            next_warning: now + Duration::from_secs(1),
+            looked_at: 0,
+            doubtful: 0,
+            is_readable_ahead: false,
+            has_events_ahead: false,
+        }
+    }
+
     pub fn wants_another_look(&self) -> bool {
         !self.has_events_ahead && self.doubtful < LONGEST_RUN
     }
@@ -50,6 +80,7 @@ impl Wait {
     pub fn note_ahead(&mut self, outcome: &Outcome) {
         self.looked_at += 1;
         self.doubtful += usize::from(matches!(outcome, Outcome::Doubtful(_)));
+        self.is_readable_ahead |= outcome.is_readable();
         self.has_events_ahead |= matches!(outcome, Outcome::Events);
     }
 }
@@ -60,9 +91,7 @@ pub(super) struct Patience {
     pub waits: bool,
     grace: Duration,
     skipped_schemas: Vec<String>,
-    /// Whether any message has had events, and whether no doubtful one has come since.
     has_had_events: bool,
-    last_had_events: bool,
     last_stray: Option<Instant>,
 }
 
@@ -74,67 +103,72 @@ impl Patience {
             grace: if *is_live && registry.is_some() { GRACE } else { Duration::ZERO },
             skipped_schemas: input.skipped.schemas.clone(),
             has_had_events: false,
-            last_had_events: false,
             last_stray: None,
         }
     }
 
+    /// Returns whether a message that came to this `outcome` is done with. If not, the wait for it begins or goes on.
     #[inline]
-    pub fn note_events(&mut self) {
-        self.has_had_events = true;
-        self.last_had_events = true;
-    }
-
-    /// Returns whether a doubtful message is a bad row. If not, its `wait` begins or goes on. `place` names the message, and
-    /// `address` is how `input.skip_offsets` does.
-    pub fn skips(
+    pub fn passes(
         &mut self,
-        fault: &Fault,
-        wait: &mut Option<Wait>,
-        [place, address]: [&str; 2],
-        now: Instant,
+        outcome: &Outcome,
+        neighbours: &mut Neighbours,
+        (partition, offset): (&PartitionOffsets, u64),
+        now: impl FnOnce() -> Instant,
     ) -> Result<bool> {
-        let (is_bad_row, way_past) = match fault.blame {
-            Blame::RowOrRegistry(id) | Blame::Schema(id) if self.skipped_schemas.contains(&id.to_string()) => {
-                return Ok(true);
-            }
-            Blame::Schema(id) => (false, format!("input.skip_schemas={id}")),
-            Blame::RowOrRegistry(id) => {
-                (wait.as_ref().is_some_and(|wait| self.is_stray(wait, now)), format!("input.skip_schemas={id}"))
-            }
-            // A program that has ended on some message is not one that never ends.
-            Blame::RowOrProgram | Blame::Row => (
-                self.has_had_events || wait.as_ref().is_some_and(|wait| wait.has_events_ahead),
-                format!("input.skip_offsets={address}"),
-            ),
-        };
-        if is_bad_row || !self.waits {
-            if matches!(fault.blame, Blame::RowOrRegistry(_)) {
-                self.last_had_events = false;
+        if let Outcome::Doubtful(fault) = outcome {
+            let now = now();
+            if self.waits && !self.is_bad_row(fault.blame, neighbours, now) {
+                self.go_on_waiting(fault, neighbours.wait.get_or_insert(Wait::new(now)), (partition, offset), now)?;
+                return Ok(false);
+            } else if matches!(fault.blame, Blame::RowOrRegistry(_)) {
+                neighbours.last_was_readable = false;
                 self.last_stray = Some(now);
             }
-            return Ok(true);
         }
-        let next_warning = now + Duration::from_secs(1);
-        let first =
-            Wait { since: now, next_try: now, next_warning, looked_at: 0, doubtful: 0, has_events_ahead: false };
-        let wait = wait.get_or_insert(first);
+        self.has_had_events |= matches!(outcome, Outcome::Events);
+        neighbours.last_was_readable |= outcome.is_readable();
+        neighbours.wait = None;
+        Ok(true)
+    }
+
+    fn is_bad_row(&self, blame: Blame, Neighbours { last_was_readable, wait }: &Neighbours, now: Instant) -> bool {
+        match blame {
+            Blame::Row => true,
+            // A program that has ended on some message is not one that never ends.
+            Blame::RowOrProgram => self.has_had_events || wait.as_ref().is_some_and(|wait| wait.has_events_ahead),
+            Blame::RowOrRegistry(id) | Blame::Schema(id) if self.skipped_schemas.contains(&id.to_string()) => true,
+            Blame::RowOrRegistry(_) => wait.as_ref().is_some_and(|wait| {
+                let is_stray = wait.is_readable_ahead || (wait.doubtful == 0 && *last_was_readable);
+                let are_common = self.last_stray.is_some_and(|last| now - last < STRAYS_ARE_COMMON);
+                is_stray && (are_common || now - wait.since >= self.grace)
+            }),
+            Blame::Schema(_) => false,
+        }
+    }
+
+    fn go_on_waiting(
+        &self,
+        fault: &Fault,
+        wait: &mut Wait,
+        (partition, offset): (&PartitionOffsets, u64),
+        now: Instant,
+    ) -> Result<()> {
         let waited = now - wait.since;
         wait.next_try = now + waited.min(LONGEST_PAUSE);
-        let advice = format!("{place}: {}. To go on without it, start with --set {way_past}", fault.cause);
+        let way_past = match fault.blame {
+            Blame::RowOrRegistry(id) | Blame::Schema(id) => format!("input.skip_schemas={id}"),
+            _ => format!("input.skip_offsets={}:{}:{offset}", partition.topic, partition.partition),
+        };
+        let (place, cause) = (partition.name(), &fault.cause);
+        let advice = format!("{place}, offset {offset}: {cause}. To go on without it, start with --set {way_past}");
         if !self.is_live && waited >= REPLAY_PATIENCE {
             bail!(advice);
         } else if self.is_live && now >= wait.next_warning {
             wait.next_warning = now + LOG_EVERY;
             tracing::warn!("waiting at {advice}");
         }
-        Ok(false)
-    }
-
-    fn is_stray(&self, wait: &Wait, now: Instant) -> bool {
-        let are_common = self.last_stray.is_some_and(|last| now - last < STRAYS_ARE_COMMON);
-        let is_alone = wait.has_events_ahead || (wait.doubtful == 0 && self.last_had_events);
-        is_alone && (are_common || now - wait.since >= self.grace)
+        Ok(())
     }
 }
 
@@ -143,8 +177,8 @@ mod tests {
     use super::*;
     use crate::app::format::SchemaId;
 
-    /// After how many seconds a message is skipped, if within a minute. Its neighbours are `e` with events, `n` with
-    /// nothing, and `d` doubtful.
+    /// After how many seconds a message is skipped, if within a minute. Its neighbours are `e` with events, `f` filtered,
+    /// `n` with nothing, and `d` doubtful.
     fn skipped_after(blame: Blame, before: &str, after: &str) -> Option<u64> {
         let mut patience = Patience {
             is_live: true,
@@ -152,21 +186,24 @@ mod tests {
             grace: GRACE,
             skipped_schemas: vec!["9".into()],
             has_had_events: before.contains('e'),
-            last_had_events: before.ends_with('e'),
             last_stray: None,
         };
-        let (fault, start, mut wait) = (Fault::malformed("").blaming(blame), Instant::now(), None::<Wait>);
+        let mut neighbours = Neighbours { last_was_readable: before.ends_with('e'), wait: None };
+        let doubtful = || Outcome::Doubtful(Fault::malformed("").blaming(blame));
+        let (start, mut ahead) = (Instant::now(), after.chars());
         (0..60).find(|&second| {
-            while let Some(wait) =
-                wait.as_mut().filter(|wait| wait.wants_another_look() && wait.looked_at < after.len())
+            while let Some(wait) = neighbours.wait.as_mut().filter(|wait| wait.wants_another_look())
+                && let Some(next) = ahead.next()
             {
-                wait.note_ahead(&match after.as_bytes()[wait.looked_at] {
-                    b'e' => Outcome::Events,
-                    b'n' => Outcome::Nothing,
-                    _ => Outcome::Doubtful(fault.clone()),
+                wait.note_ahead(&match next {
+                    'e' => Outcome::Events,
+                    'f' => Outcome::Filtered,
+                    'n' => Outcome::Nothing,
+                    _ => doubtful(),
                 });
             }
-            patience.skips(&fault, &mut wait, ["", ""], start + Duration::from_secs(second)).unwrap()
+            let now = || start + Duration::from_secs(second);
+            patience.passes(&doubtful(), &mut neighbours, (&PartitionOffsets::default(), 0), now).unwrap()
         })
     }
 
@@ -176,6 +213,7 @@ mod tests {
         let long_run = "d".repeat(LONGEST_RUN) + "e";
         for (blame, before, after, expected) in [
             (Blame::RowOrRegistry(id), "", "dne", Some(10)),
+            (Blame::RowOrRegistry(id), "", "dfd", Some(10)),
             (Blame::RowOrRegistry(id), "e", "n", Some(10)),
             (Blame::RowOrRegistry(id), "", "n", None),
             (Blame::RowOrRegistry(id), "ed", "", None),
@@ -186,7 +224,7 @@ mod tests {
             (Blame::Schema(given_up), "", "", Some(0)),
             (Blame::RowOrProgram, "e", &long_run, Some(0)),
             (Blame::RowOrProgram, "", "de", Some(1)),
-            (Blame::RowOrProgram, "", "dd", None),
+            (Blame::RowOrProgram, "", "dfd", None),
         ] {
             assert_eq!(skipped_after(blame, before, after), expected, "{before} {blame:?} {after}");
         }
