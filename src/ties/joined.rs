@@ -6,7 +6,7 @@
 use super::strong::{Arm, List, NONE};
 use crate::window::{Change, ChangeKind, EdgeId, Graph, NodeId};
 
-/// The oldest so many of a node's strong edges are always looked up, so a graph without large cliques takes no bits.
+/// The newest so many of a node's strong edges are always looked up, so a graph without large cliques takes no bits.
 const LOOKED_UP: usize = if cfg!(test) { 1 } else { 24 };
 
 #[derive(Default)]
@@ -20,28 +20,35 @@ pub(super) struct JoinedPairs {
 }
 
 impl JoinedPairs {
-    /// The newest of the `below` oldest edges on a list whose far end is not joined to `far`, and how many are older.
-    /// `note_closing` has been given each edge that joins one of those passed, in this call or an earlier one.
+    /// Passes the edges of a list whose far ends are joined to `far`, and returns the first whose is not. `newer` is how
+    /// many edges lie before the place in hand. `note_closing` has been given each joining edge, now or in an earlier call.
     #[inline(always)]
     pub fn next_rival<W: Copy>(
         &mut self,
         graph: &Graph,
         list: List<W>,
         far: NodeId,
-        mut below: usize,
+        newer: &mut usize,
         mut note_closing: impl FnMut(EdgeId),
-    ) -> Option<(usize, Arm<W>)> {
-        loop {
-            if below > LOOKED_UP {
-                below = self.pass_known(list, far, below);
-            }
-            below = below.checked_sub(1)?;
-            let arm = list.get(below);
-            let Some(third) = graph.find(far, arm.far) else { return Some((below, arm)) };
+    ) -> Option<Arm<W>> {
+        if *newer == 0 {
+            let newest = list.newest()?;
+            let Some(third) = graph.find(far, newest.far) else { return Some(newest) };
             note_closing(third);
-            if below >= LOOKED_UP {
+            *newer = 1;
+        }
+        let tail = list.tail();
+        loop {
+            if *newer >= LOOKED_UP {
+                *newer += self.count_known(&tail[..tail.len() + 1 - *newer], far);
+            }
+            let arm = tail[tail.len().checked_sub(*newer)?];
+            let Some(third) = graph.find(far, arm.far) else { return Some(arm) };
+            note_closing(third);
+            if *newer >= LOOKED_UP {
                 self.remember(graph, [far, arm.far]);
             }
+            *newer += 1;
         }
     }
 
@@ -66,14 +73,12 @@ impl JoinedPairs {
         self.numbers.get(node as usize).copied().unwrap_or(NONE) as usize
     }
 
+    /// How many of the last `arms` lead to nodes that are known to be joined to `far`.
     #[inline(never)]
-    fn pass_known<W: Copy>(&self, list: List<W>, far: NodeId, mut below: usize) -> usize {
-        let Some(row) = self.rows.get(self.number(far)) else { return below };
+    fn count_known<W>(&self, arms: &[Arm<W>], far: NodeId) -> usize {
+        let Some(row) = self.rows.get(self.number(far)) else { return 0 };
         let is_known = |bit: usize| row.get(bit / 64).is_some_and(|word| word >> (bit % 64) & 1 != 0);
-        while below > LOOKED_UP && is_known(self.number(list.get(below - 1).far)) {
-            below -= 1;
-        }
-        below
+        arms.iter().rev().take_while(|arm| is_known(self.number(arm.far))).count()
     }
 
     #[inline(never)]

@@ -11,10 +11,9 @@ pub(super) const MAX_ARMS: usize = if cfg!(test) { 7 } else { 32 };
 
 /// The strong edges of one layer.
 pub(super) trait StrongEdges<W = ()> {
-    fn count_at(&self, node: NodeId) -> usize;
-
-    /// Of the `below` oldest at the first of an edge's `ends`: the newest that is its rival, and how many are older.
-    fn next_rival(&mut self, graph: &Graph, ends: [NodeId; 2], below: usize) -> Option<(usize, Arm<W>)>;
+    /// The next rival of an edge at the first of its `ends`, newest first. `newer` strong edges are passed before the
+    /// search, and it counts those that the search passes.
+    fn next_rival(&mut self, graph: &Graph, ends: [NodeId; 2], newer: &mut usize) -> Option<Arm<W>>;
 }
 
 /// The prices, and the edges that they leave strong.
@@ -32,12 +31,10 @@ pub(super) trait Ledger: StrongEdges {
 #[inline(always)]
 pub(super) fn spend_slack(ledger: &mut impl Ledger, graph: &Graph, edge: EdgeId, [a, b]: [NodeId; 2]) -> bool {
     for (centre, far) in [(a, b), (b, a)] {
-        let mut below = ledger.count_at(centre);
-        while below > 0
-            && let Some((older, arm)) = ledger.next_rival(graph, [centre, far], below)
-        {
+        // The search goes on only if the rival has left the list, so the next edge is then in its place.
+        let mut newer = 0;
+        while let Some(arm) = ledger.next_rival(graph, [centre, far], &mut newer) {
             let rival = arm.edge();
-            below = older;
             ledger.raise([edge, rival], [far, arm.far], ledger.slack(edge).min(ledger.slack(rival)));
             if ledger.slack(rival) == 0 {
                 ledger.make_weak(graph, rival, arm.ends(centre));
@@ -63,11 +60,9 @@ pub(super) fn outweighs_rivals<W: Copy, S: StrongEdges<W>>(
 ) -> bool {
     let mut cost = 0;
     for (centre, far) in [(near, far), (far, near)] {
-        let mut below = strong.count_at(centre);
-        while below > 0
-            && let Some((older, arm)) = strong.next_rival(graph, [centre, far], below)
-        {
-            below = older;
+        let mut newer = 0;
+        while let Some(arm) = strong.next_rival(graph, [centre, far], &mut newer) {
+            newer += 1;
             cost += u128::from(meet(strong, centre, arm));
             if cost >= limit {
                 return false;

@@ -52,28 +52,28 @@ impl<W> Head<W> {
     }
 }
 
-/// One node's strong edges.
+/// One node's strong edges. Its tail is not touched until the newest has been passed, which often spares a miss of the cache.
 #[derive(Clone, Copy)]
 pub(super) struct List<'a, W> {
     head: Head<W>,
-    tail: &'a [Arm<W>],
+    tails: &'a [Vec<Arm<W>>],
 }
 
 impl<'a, W: Copy> List<'a, W> {
     #[inline]
-    pub fn len(self) -> usize {
-        usize::from(!self.head.is_empty()) + self.tail.len()
+    pub fn newest(self) -> Option<Arm<W>> {
+        (!self.head.is_empty()).then_some(self.head.newest)
     }
 
-    /// The entry that has so many `older` ones. Removing an entry leaves that number of each older one as it is.
+    /// All the others, from the oldest on.
     #[inline]
-    pub fn get(self, older: usize) -> Arm<W> {
-        self.tail.get(older).copied().unwrap_or(self.head.newest)
+    pub fn tail(self) -> &'a [Arm<W>] {
+        self.tails.get(self.head.tail as usize).map_or(&[], Vec::as_slice)
     }
 
     #[inline]
     pub fn newest_first(self) -> impl Iterator<Item = Arm<W>> + 'a {
-        (0..self.len()).rev().map(move |older| self.get(older))
+        self.newest().into_iter().chain(self.tail().iter().rev().copied())
     }
 }
 
@@ -87,7 +87,7 @@ pub(super) struct Tails<W = ()> {
 impl<W: Copy + Default> Tails<W> {
     #[inline]
     pub fn list(&self, head: Head<W>) -> List<'_, W> {
-        List { head, tail: self.tails.get(head.tail as usize).map_or(&[], Vec::as_slice) }
+        List { head, tails: &self.tails }
     }
 
     /// O(1).

@@ -111,14 +111,9 @@ struct LinkedLedger<'a> {
 }
 
 impl StrongEdges for LinkedLedger<'_> {
-    #[inline]
-    fn count_at(&self, node: NodeId) -> usize {
-        self.table.count_at(Layer::Priced, node)
-    }
-
     #[inline(always)]
-    fn next_rival(&mut self, graph: &Graph, ends: [NodeId; 2], below: usize) -> Option<(usize, Arm)> {
-        self.table.next_rival(Layer::Priced, graph, ends, below)
+    fn next_rival(&mut self, graph: &Graph, ends: [NodeId; 2], newer: &mut usize) -> Option<Arm> {
+        self.table.next_rival(Layer::Priced, graph, ends, newer)
     }
 }
 

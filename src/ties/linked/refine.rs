@@ -36,14 +36,9 @@ pub(super) struct Refiner {
 struct RefinedEdges<'a>(&'a mut Table);
 
 impl StrongEdges for RefinedEdges<'_> {
-    #[inline]
-    fn count_at(&self, node: NodeId) -> usize {
-        self.0.count_at(LAYER, node)
-    }
-
     #[inline(always)]
-    fn next_rival(&mut self, graph: &Graph, ends: [NodeId; 2], below: usize) -> Option<(usize, Arm)> {
-        self.0.next_rival(LAYER, graph, ends, below)
+    fn next_rival(&mut self, graph: &Graph, ends: [NodeId; 2], newer: &mut usize) -> Option<Arm> {
+        self.0.next_rival(LAYER, graph, ends, newer)
     }
 }
 

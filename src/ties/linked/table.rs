@@ -145,15 +145,10 @@ impl Table {
         self.tails.list(self.head(layer, node)).newest_first()
     }
 
-    #[inline]
-    pub fn count_at(&self, layer: Layer, node: NodeId) -> usize {
-        self.tails.list(self.head(layer, node)).len()
-    }
-
     /// As `StrongEdges` has it.
     #[inline(always)]
-    pub fn next_rival(&mut self, layer: Layer, graph: &Graph, ends: [NodeId; 2], below: usize) -> Option<(usize, Arm)> {
-        self.joined.next_rival(graph, self.tails.list(self.head(layer, ends[0])), ends[1], below, |_| {})
+    pub fn next_rival(&mut self, layer: Layer, graph: &Graph, ends: [NodeId; 2], newer: &mut usize) -> Option<Arm> {
+        self.joined.next_rival(graph, self.tails.list(self.head(layer, ends[0])), ends[1], newer, |_| {})
     }
 
     /// For each node with strong edges to both `a` and `b`, those two edges.

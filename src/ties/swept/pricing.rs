@@ -239,14 +239,9 @@ impl Pricing {
 }
 
 impl StrongEdges for Pricing {
-    #[inline]
-    fn count_at(&self, node: NodeId) -> usize {
-        self.strong.count_at(node)
-    }
-
     #[inline(always)]
-    fn next_rival(&mut self, graph: &Graph, ends: [NodeId; 2], below: usize) -> Option<(usize, Arm)> {
-        self.strong.next_rival(graph, ends, below)
+    fn next_rival(&mut self, graph: &Graph, ends: [NodeId; 2], newer: &mut usize) -> Option<Arm> {
+        self.strong.next_rival(graph, ends, newer)
     }
 }
 

@@ -155,16 +155,11 @@ impl<W: Copy + Default + Send + 'static> StrongSet<W> {
 }
 
 impl<W: Copy + Default> StrongEdges<W> for StrongSet<W> {
-    #[inline]
-    fn count_at(&self, node: NodeId) -> usize {
-        self.tails.list(self.heads[node as usize]).len()
-    }
-
     #[inline(always)]
-    fn next_rival(&mut self, graph: &Graph, [centre, far]: [NodeId; 2], below: usize) -> Option<(usize, Arm<W>)> {
-        let list = self.tails.list(self.heads[centre as usize]);
-        let rival = self.joined.next_rival(graph, list, far, below, |third| self.closing.insert_if(true, third));
-        self.triangles = self.triangles.wrapping_add(below - rival.map_or(0, |(older, _)| older + 1));
+    fn next_rival(&mut self, graph: &Graph, [centre, far]: [NodeId; 2], newer: &mut usize) -> Option<Arm<W>> {
+        let (list, before) = (self.tails.list(self.heads[centre as usize]), *newer);
+        let rival = self.joined.next_rival(graph, list, far, newer, |third| self.closing.insert_if(true, third));
+        self.triangles = self.triangles.wrapping_add(*newer - before);
         rival
     }
 }

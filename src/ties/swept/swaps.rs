@@ -11,7 +11,7 @@ use super::FAR_AHEAD;
 use super::levels::{FLOORS, level_of};
 use super::strong_set::StrongSet;
 use crate::support::bits::Bits;
-use crate::ties::rules::{MAX_ARMS, StrongEdges, outweighs_rivals};
+use crate::ties::rules::{MAX_ARMS, outweighs_rivals};
 use crate::ties::strong::Arm;
 use crate::window::{Change, ChangeKind, EdgeId, Graph, NodeId};
 
@@ -143,13 +143,15 @@ impl Swaps {
         for &Change { ends: [a, b], .. } in changes.iter().filter(|change| change.kind == ChangeKind::Added) {
             for (near, far) in [(a, b), (b, a)] {
                 // The third sides are all at `far`, so the sweep finds them if that counts as freed.
-                if strong.count_at(near) > MAX_ARMS {
+                if strong.at(near).nth(MAX_ARMS).is_some() {
                     freed.insert(far);
                     continue;
                 }
-                let third_sides = strong.at(near).filter_map(|arm| graph.find(arm.far, far));
-                let unlisted = third_sides.filter(|&edge| !strong.contains(edge) && offered.insert(edge));
-                offers.extend(unlisted.map(|edge| Weighed::of(graph, edge)));
+                strong.at(near).filter_map(|arm| graph.find(arm.far, far)).for_each(|edge| {
+                    if !strong.contains(edge) && offered.insert(edge) {
+                        offers.push(Weighed::of(graph, edge));
+                    }
+                });
             }
         }
         offered.clear();
