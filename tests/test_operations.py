@@ -111,6 +111,7 @@ def test_clients_that_never_read_leave_health_and_metrics_and_lose_their_places(
         for path in [ties] * 8 + ["/vendor/force-graph.min.js"] * 392:
             client = clients.enter_context(socket.socket())
             client.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
+            client.settimeout(60)
             client.connect(("127.0.0.1", int(daemon.url.rsplit(":", 1)[1])))
             client.sendall(f"GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode() * 60)
         for path in ["/healthz", "/readyz", "/metrics"]:

@@ -173,6 +173,24 @@ impl Broker {
         self.until_partitions(topic, 0);
     }
 
+    /// Creates a topic of one partition again, with these contacts. It makes its clients before it calls `first`,
+    /// so the rest takes only a moment.
+    pub fn recreate(&self, topic: &str, contacts: &[Contact], first: impl FnOnce()) {
+        let (admin, options) = (self.admin(), AdminOptions::new());
+        let producer: BaseProducer = self.config().set("retry.backoff.ms", "10").create().unwrap();
+        first();
+        block_on(admin.delete_topics(&[topic], &options)).unwrap().remove(0).unwrap();
+        let new = NewTopic::new(topic, 1, TopicReplication::Fixed(1));
+        block_on(admin.create_topics([&new], &options)).unwrap().remove(0).unwrap();
+        for contact in contacts {
+            producer
+                .send(BaseRecord::<(), _>::to(topic).payload(&json_of(contact)))
+                .map_err(|(error, _)| error)
+                .unwrap();
+        }
+        producer.flush(PATIENCE).unwrap();
+    }
+
     pub fn grow(&self, topic: &str, partitions: usize) {
         block_on(self.admin().create_partitions([&NewPartitions::new(topic, partitions)], &AdminOptions::new()))
             .unwrap()
@@ -229,9 +247,7 @@ impl Broker {
 
     /// Deals the contacts out to the partitions in turn.
     pub fn send_contacts(&self, topic: &str, partitions: usize, contacts: &[Contact]) {
-        let json =
-            |Contact { src, dst, time, .. }: &Contact| format!(r#"{{"src":"{src}","dst":"{dst}","time":{time}}}"#);
-        self.send(topic, contacts.iter().enumerate().map(|(index, contact)| (index % partitions, json(contact))));
+        self.send(topic, contacts.iter().enumerate().map(|(index, contact)| (index % partitions, json_of(contact))));
     }
 
     /// What a `read_committed` consumer sees in a topic of one partition.
@@ -286,6 +302,10 @@ impl Drop for Broker {
     fn drop(&mut self) {
         self.kill();
     }
+}
+
+fn json_of(Contact { src, dst, time, .. }: &Contact) -> String {
+    format!(r#"{{"src":"{src}","dst":"{dst}","time":{time}}}"#)
 }
 
 /// An input topic, an output topic and a folder, all named after one test.

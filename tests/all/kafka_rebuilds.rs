@@ -73,14 +73,13 @@ fn nothing_of_an_input_that_was_recreated_during_a_freeze_comes_out() {
     let (rig, contacts) = (Rig::new("reborn", 1), contacts(1000));
     rig.send(&contacts);
     let daemons = ["--idle never", "--idle never --id to-file --output out.jsonl"].map(|flags| rig.start(flags));
-    for daemon in &daemons {
-        daemon.until_metric("tiestream_events_total", 1000.0);
-    }
-    rig.check(&contacts);
-    daemons.iter().for_each(|daemon| daemon.signal("STOP"));
-    SHARED.delete(&rig.input);
-    SHARED.create(&rig.input, 1, &[]);
-    rig.send(&crate::replay::contacts(4000));
+    // The freeze must be short. After two seconds the daemons' regular look at their topics is due, and comes first.
+    SHARED.recreate(&rig.input, &crate::replay::contacts(4000), || {
+        rig.output_for(&contacts);
+        daemons[1].until_metric("tiestream_events_total", 1000.0);
+        daemons[1].until("a tick", |_| rig.scratch.read("out.jsonl").contains(r#""type":"window""#));
+        daemons.iter().for_each(|daemon| daemon.signal("STOP"));
+    });
     daemons.iter().for_each(|daemon| daemon.signal("CONT"));
     for daemon in daemons {
         daemon.wait().fails(1, &["reborn-in", "created"]);
