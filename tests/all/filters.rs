@@ -95,7 +95,7 @@ fn a_program_yields_any_number_of_events_and_its_failure_is_a_bad_row() {
 #[test]
 fn a_filter_that_cannot_be_meant_is_refused() {
     let csv = "src,dst,time\na,b,1\n";
-    for condition in ["kind", "kind>=3", "kind==call", "=call"] {
+    for condition in ["kind", ">3", "kind==call", "=call"] {
         on_file(&format!("replay --where {condition}"), csv).fails(2, &["FIELD=A,B"]);
     }
     on_file("replay --where knid=call", csv).fails(1, &["knid", "the header has src, dst, time"]);

@@ -11,7 +11,9 @@ use super::flags;
 use super::window::TimeSample;
 use crate::app::config::{Mode, Settings, keys};
 use crate::app::connector::{EventFile, HistorySource, KafkaAddress, STDIN, sample_topics};
-use crate::app::format::{Batch, OutputFormat, Reject, TimeNeed, Verbosity, write_json};
+use crate::app::format::{
+    ABOUT_BIPARTITE, Batch, Blame, Doubt, OutputFormat, Reject, TimeNeed, Verbosity, for_shell, write_json,
+};
 use crate::app::system::count::thousands;
 use crate::model::event::{DEFAULT_GRAPH, Event};
 use crate::model::time::Time;
@@ -48,6 +50,13 @@ struct Inspection {
     sorted: bool,
     suggested_window: Option<String>,
     first_events: Vec<serde_json::Value>,
+    /// What may have been misread or passed over, each with the flag that settles it.
+    doubts: Vec<String>,
+    /// Whether other commands would stop, at a question or at rows that skipping does not cure.
+    #[serde(skip)]
+    needs_answer: bool,
+    #[serde(skip)]
+    is_bipartite: bool,
     #[serde(skip)]
     first_lines: Vec<String>,
     #[serde(skip)]
@@ -74,14 +83,15 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     }
     let mut options = settings.input.clone();
     options.decode.time = TimeNeed::Optional;
+    options.asks = false;
     let mut rows = [0; 2];
     for file in source.open_files(&options)? {
         // `replay` needs times, and so may read a column as one where `analyze` would not.
-        let timed = inspect(&file.needing_times());
+        let timed = inspect(&file.needing_times(), options.decode.may_ask());
         let found = match timed {
             Ok(timed) if timed.events > 0 => timed,
             // Its times are no use to `replay` as they are read, so `analyze` is suggested.
-            _ => Inspection { suggested_window: None, ..inspect(&file)? },
+            _ => Inspection { suggested_window: None, ..inspect(&file, options.decode.may_ask())? },
         };
         rows = [rows[0] + found.events, rows[1] + found.bad_rows + found.passed_over];
         write(found)?;
@@ -90,13 +100,15 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     Ok(())
 }
 
-fn inspect(file: &EventFile) -> Result<Inspection> {
+fn inspect(file: &EventFile, may_ask: bool) -> Result<Inspection> {
     let mut found = Inspection::of(file.name.clone());
-    let mut reader = file.reader(&Arc::default(), Verbosity::Warnings)?;
+    let mut reader = file.surveyed().reader(&Arc::default(), Verbosity::Warnings)?;
     for batch in reader.by_ref() {
         found.add(batch?)?;
     }
-    Ok(found.conclude(reader.describe(), |reject| format!("line {}", reject.place.position)))
+    found.needs_answer |= may_ask && reader.doubts.iter().any(|doubt| doubt.is_question);
+    found.is_bipartite = reader.is_bipartite();
+    Ok(found.conclude(reader.describe(), &reader.doubts, |reject| format!("line {}", reject.place.position)))
 }
 
 fn inspect_topics(address: &KafkaAddress, settings: &Settings) -> Result<Inspection> {
@@ -104,7 +116,8 @@ fn inspect_topics(address: &KafkaAddress, settings: &Settings) -> Result<Inspect
     let sample = sample_topics(address, &settings.connections(), |batch| found.add(batch))?;
     found.offsets = Some(sample.offsets);
     found.offsets_read = Some(sample.offsets_read);
-    Ok(found.conclude(sample.read_as, |reject| sample.names.describe(reject.place)))
+    found.is_bipartite = settings.input.decode.ids.is_bipartite;
+    Ok(found.conclude(sample.read_as, &settings.input.decode.told.all(), |reject| sample.names.describe(reject.place)))
 }
 
 impl Inspection {
@@ -116,6 +129,7 @@ impl Inspection {
         self.times.add(&batch);
         self.bad_rows += batch.rejects.len() as u64;
         self.passed_over += batch.passed.counts().map(|(_, count)| count).sum::<u64>();
+        self.needs_answer |= batch.rejects.iter().any(|reject| reject.fault.blame == Blame::Input);
         self.first_reject = self.first_reject.take().or_else(|| batch.rejects.first().cloned());
         for event in batch.rows.iter().map(|row| batch.event(row)) {
             if self.first_events.len() < SHOWN {
@@ -132,11 +146,11 @@ impl Inspection {
         Ok(())
     }
 
-    fn conclude(mut self, read_as: Option<String>, place: impl Fn(&Reject) -> String) -> Inspection {
+    fn conclude(mut self, read_as: Option<String>, doubts: &[Doubt], place: impl Fn(&Reject) -> String) -> Inspection {
         self.first_bad_row =
             self.first_reject.as_ref().map(|reject| format!("{}: {}", place(reject), reject.fault.cause));
         self.suggested_window = std::mem::take(&mut self.times).suggest_window();
-        Inspection { read_as, ..self }
+        Inspection { read_as, doubts: doubts.iter().map(|doubt| doubt.text.clone()).collect(), ..self }
     }
 }
 
@@ -186,7 +200,13 @@ fn describe(found: &Inspection, flags: &[String], out: &mut Vec<u8>) -> std::io:
     for (at, line) in found.first_lines.iter().enumerate() {
         writeln!(out, "  {:8}  {line}", if at == 0 { "first" } else { "" })?;
     }
-    if found.events <= found.self_loops && found.adoptions == 0 {
+    if found.is_bipartite {
+        writeln!(out, "  note      {ABOUT_BIPARTITE}")?;
+    }
+    for doubt in &found.doubts {
+        writeln!(out, "  doubt     {doubt}")?;
+    }
+    if found.needs_answer || (found.events <= found.self_loops && found.adoptions == 0) {
         return Ok(());
     }
     let file = if found.file == STDIN { "-" } else { &found.file };
@@ -196,9 +216,4 @@ fn describe(found: &Inspection, flags: &[String], out: &mut Vec<u8>) -> std::io:
     words.extend(["--on-error", "skip"].into_iter().filter(|_| found.bad_rows > 0 && found.offsets.is_none()));
     words.extend(found.suggested_window.iter().flat_map(|window| ["--window", window]));
     writeln!(out, "  try       {}", words.into_iter().map(for_shell).collect::<Vec<_>>().join(" "))
-}
-
-fn for_shell(word: &str) -> String {
-    let is_plain = !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || "-_./,=:%+".contains(c));
-    if is_plain { word.into() } else { format!("'{}'", printable(word).replace('\'', "'\\''")) }
 }

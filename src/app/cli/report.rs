@@ -77,6 +77,8 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
             graphs: graphs.len(),
             window: settings.engine.window,
             weighting: settings.engine.weight,
+            doubts: settings.input.decode.told.all().into_iter().map(|doubt| doubt.text).collect(),
+            is_bipartite: settings.input.decode.told.is_bipartite(),
         };
         let report =
             Report::new(&reading, history, &Past::new(history.clone(), offer.clone()), &offer, &graph, at, stop)?;

@@ -20,8 +20,8 @@ use crate::app::connector::{
     RegistrySettings, Start, TableOutput, TablePlace,
 };
 use crate::app::format::{
-    Attributes, ColumnSpec, DecodeOptions, Encoding, IdRules, Layout, OutputFormat, Split, Table, TableSet, TimeNeed,
-    TimeParser, parse_zone,
+    Attributes, ColumnSpec, DecodeOptions, Encoding, IdRules, Layout, OutputFormat, ShortYears, Split, Table, TableSet,
+    TimeNeed, TimeParser, parse_zone,
 };
 use crate::app::http::Access;
 use crate::app::suite::{Kind, Suite};
@@ -380,12 +380,14 @@ fn input_options(
         encoding_rs::Encoding::for_label_no_replacement(label.as_bytes())
             .ok_or("write a name such as windows-1252, shift_jis or utf-16le")
     };
+    let order = values.optional_choice("input.date_order")?;
     let times = TimeParser {
         unit: values.optional_choice("input.time_unit")?,
         format: values.optional("input.time_format")?,
         zone: values.required("input.timezone", values.read("input.timezone", zone)?)?,
-        order: values.optional_choice("input.date_order")?,
-        needed_order: false,
+        order,
+        short_years: if order.is_some() { ShortYears::Settled } else { ShortYears::Unseen },
+        ..TimeParser::default()
     };
     let (columns, more_dst) = values.read("input.columns", ColumnSpec::parse)?.unzip();
     let split = values.read("input.split", parse_split)?.unwrap_or_default();
@@ -399,7 +401,12 @@ fn input_options(
         format: values.optional_choice("input.format")?,
         columns,
         more_dst: more_dst.unwrap_or_default(),
-        ids: IdRules { split, folds_case: values.switch("input.fold_ids")?, lists: None },
+        ids: IdRules {
+            split,
+            folds_case: values.switch("input.fold_ids")?,
+            is_bipartite: values.switch("input.bipartite")?,
+            lists: None,
+        },
         weight_scale: values.read("input.weight_scale", scale)?,
         delimiter: values.read("input.delimiter", parse_delimiter)?,
         decimal: values.optional_choice("input.decimal")?,
@@ -415,6 +422,7 @@ fn input_options(
         conditions: messages::conditions(values)?,
         program: messages::program(values)?,
         schema: messages::schema(values)?,
+        has_start: values.text("input.from").is_some(),
         ..DecodeOptions::default()
     };
     let usual = if mode == Mode::Live { OnError::Skip } else { OnError::Fail };
@@ -426,6 +434,7 @@ fn input_options(
         temp_dir: values.optional("input.temp_dir")?,
         expansion: values.count("limits.expansion")?,
         pipes: PipeCopies::default(),
+        asks: true,
     })
 }
 

@@ -2,7 +2,7 @@
 
 use anyhow::anyhow;
 
-use crate::app::format::{Fault, Place};
+use crate::app::format::{Blame, Fault, Place};
 
 /// What messages call each source of a `Place`.
 #[derive(Clone)]
@@ -35,5 +35,6 @@ impl SourceNames {
 
 /// The error that `--on-error fail` stops with.
 pub(crate) fn describe_reject(place: &str, fault: &Fault) -> anyhow::Error {
-    anyhow!("{place}: {}. To leave out such rows, pass --on-error skip", fault.cause)
+    let skip = if fault.blame == Blame::Input { "" } else { ". To leave out such rows, pass --on-error skip" };
+    anyhow!("{place}: {}{skip}", fault.cause)
 }

@@ -81,6 +81,8 @@ pub(crate) struct HistoryOptions {
     /// How many times its size a compressed file may expand.
     pub expansion: u64,
     pub pipes: PipeCopies,
+    /// Whether opening the files stops at a doubt that is a question.
+    pub asks: bool,
 }
 
 impl HistoryOptions {

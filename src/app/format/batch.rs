@@ -22,6 +22,8 @@ pub(crate) struct Place {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Blame {
     Row,
+    /// The file or the way it is read, so that leaving the row out is no cure.
+    Input,
     /// The row, or a program of `--jq` that would go beyond its limits on any row.
     RowOrProgram,
     /// A message that only seems to name this schema, or a registry that is the wrong one or is behind.
@@ -191,6 +193,11 @@ impl Batch {
     pub fn ends(&self, row: &Row) -> [&str; 2] {
         let middle = row.start as usize + usize::from(row.lengths[0]);
         [&self.text[row.start as usize..middle], &self.text[middle..middle + usize::from(row.lengths[1])]]
+    }
+
+    /// Whether any of its names has this byte.
+    pub fn has_byte(&self, byte: u8) -> bool {
+        memchr::memchr(byte, self.text.as_bytes()).is_some()
     }
 
     /// The memory that its events take, spare room included.

@@ -5,7 +5,7 @@ use strum::VariantArray;
 
 use crate::app::format::batch::{Batch, Place};
 use crate::app::format::changes::MARKS;
-use crate::app::format::detect::columns::{Columns, MoreDst, Role, resolve};
+use crate::app::format::detect::columns::{Columns, MoreDst, Role, resolve_beside_dates};
 use crate::app::format::detect::time_field::{Evidence, guess_time_field, names_a_clock};
 use crate::app::format::objects::ObjectReader;
 use crate::app::format::row::RowReader;
@@ -56,11 +56,11 @@ pub(super) fn choose_columns(
     if options.program.is_some() {
         return Ok((ObjectReader::new(Some(given), options), (0..names.len()).collect()));
     }
-    let mut found = resolve(&names, Some(&given)).map_err(Undecidable)?;
+    let is_instant = |at: usize| columns[at].1 == ColumnType::Instant;
+    let mut found = resolve_beside_dates(&names, Some(&given), is_instant).map_err(Undecidable)?;
     if found[Role::Time].is_none() && given[Role::Time].is_none() {
         given[Role::Time] =
-            guess_time_field(&mut found, &names, |at| Evidence::Declared(columns[at].1 == ColumnType::Instant))
-                .map(|at| names[at].into());
+            guess_time_field(&mut found, &names, |at| Evidence::Declared(is_instant(at))).map(|at| names[at].into());
     }
     let is_missing = |role: Role| found[role].is_none() && !options.supplied[role];
     let is_lost = |&role: &Role| is_missing(role) && given[role].as_ref().is_some_and(|name| !name.is_empty());
@@ -93,7 +93,7 @@ pub(super) fn choose_columns(
     let may_lack_date = matches!(time, Some((_, ColumnType::Other)));
     let may_lack_clock = found[Role::Time].is_some_and(|at| is_date(names[at]));
     // With no ends, the values of all columns are wanted to find them by. Positions count all columns too.
-    let needs_all = !has_ends || options.more_dst.iter().any(|more| matches!(more, MoreDst::At(_)));
+    let needs_all = options.surveys || !has_ends || options.more_dst.iter().any(|more| matches!(more, MoreDst::At(_)));
     let is_wanted = |at: &usize| {
         let is_noted = MARKS.contains(&names[*at]) || names[*at].eq_ignore_ascii_case("cc");
         let completes_time = (may_lack_date && is_date(names[*at])) || (may_lack_clock && names_a_clock(names[*at]));
@@ -104,6 +104,10 @@ pub(super) fn choose_columns(
             || more.contains(at)
             || is_noted
     };
+    if options.surveys && is_missing(Role::Time) {
+        // The columns that only the survey reads must not give it a time that the events will lack.
+        given[Role::Time] = Some(String::new());
+    }
     Ok((ObjectReader::new(Some(given), options), (0..names.len()).filter(is_wanted).collect()))
 }
 
@@ -143,6 +147,11 @@ pub(crate) fn for_each_row_as_json(
     take: impl FnMut(&str) -> anyhow::Result<()>,
 ) -> anyhow::Result<()> {
     super::parquet::for_each_row_as_json(file, take)
+}
+
+/// Those of a Parquet file.
+pub(crate) fn column_names(file: super::Slice) -> anyhow::Result<Vec<String>> {
+    super::parquet::column_names(file)
 }
 
 /// A data frame in memory, whose columns belong to whoever made it.

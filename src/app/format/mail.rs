@@ -1,48 +1,82 @@
 //! Mail: an mbox, or one message, as in a Maildir. Only the headers are held.
+//!
+//! In an mbox, a *separator* line that starts with `From ` comes before each message. Not every writer escapes such a
+//! start in a body, so only one with a sender and a date is *certain*. Any other needs a mail's headers under it.
 
 use std::io::{BufRead, BufReader, Read};
 
 use anyhow::Result;
-use mail_parser::{Address, MessageParser};
+use mail_parser::{Address, HeaderName, Message, MessageParser};
 
-use super::batch::{Batch, Place};
+use super::batch::{Batch, Fault, Place};
 use super::datum::Datum;
-use super::detect::columns::{ColumnSpec, MoreDst, Role, Roles};
+use super::detect::columns::{MoreDst, Role};
 use super::objects::ObjectReader;
 use super::reader::EventReader;
 use super::row::RowReader;
 use super::text::too_long;
+use super::time::calendar::{is_weekday, parse_written};
+use super::time::{ShortYears, TimeParser, parse_mail_date};
+use super::warnings::Warning;
 use super::{DecodeOptions, MAX_RECORD};
+use crate::support::text::quoted;
 
-fn is_header(line: &[u8]) -> bool {
-    let name = line.iter().take_while(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(byte)).count();
-    name > 0 && line.get(name) == Some(&b':')
+const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+const USUAL_HEADERS: [&str; 9] =
+    ["message-id", "return-path", "received", "delivered-to", "mime-version", "from", "date", "to", "subject"];
+
+/// By RFC 5322, any printable ASCII before a colon. Its older form allows spaces between the two.
+fn header_name(line: &[u8]) -> Option<&[u8]> {
+    let name = line[..memchr::memchr(b':', line)?].trim_ascii_end();
+    (!name.is_empty() && name.iter().all(u8::is_ascii_graphic)).then_some(name)
 }
 
-/// `From sender Thu Mar 21 14:30:00 2024`. Not every writer escapes such a start in a body, so the clock is asked for.
-fn is_separator(line: &[u8]) -> bool {
-    let is_clock = |bytes: &[u8; 4]| bytes[1] == b':' && [0, 2, 3].iter().all(|&at| bytes[at].is_ascii_digit());
-    line.starts_with(b"From ")
-        && (line.array_windows().any(is_clock) || line.trim_ascii().split(|&byte| byte == b' ').count() == 2)
+fn is_usual_header(line: &[u8]) -> bool {
+    header_name(line).is_some_and(|name| USUAL_HEADERS.iter().any(|usual| name.eq_ignore_ascii_case(usual.as_bytes())))
 }
 
-pub(super) fn starts_mail(head: &[u8]) -> bool {
-    const FIRST: [&str; 9] = [
-        "message-id:",
-        "return-path:",
-        "received:",
-        "delivered-to:",
-        "mime-version:",
-        "from:",
-        "date:",
-        "to:",
-        "subject:",
-    ];
-    let mut lines = head.trim_ascii_start().split(|&byte| byte == b'\n');
-    let (Some(first), Some(second)) = (lines.next(), lines.next()) else { return false };
-    let is_known = FIRST.iter().any(|name| first.to_ascii_lowercase().starts_with(name.as_bytes()));
-    (is_separator(first) && is_header(second))
-        || (is_known && (is_header(second) || second.starts_with(b"\t") || second.starts_with(b" ")))
+fn is_in_headers(line: &[u8]) -> bool {
+    header_name(line).is_some() || (matches!(line, [b' ' | b'\t', ..]) && !line.trim_ascii().is_empty())
+}
+
+struct Separator {
+    is_certain: bool,
+    date: Option<String>,
+}
+
+impl Separator {
+    /// `From sender Thu Mar 21 14:30:00 2024`. Thunderbird's sender is `-`, and it may leave out that and the date.
+    fn of(line: &[u8]) -> Option<Separator> {
+        let rest = line.strip_prefix(b"From").filter(|rest| rest.first().is_none_or(u8::is_ascii_whitespace))?;
+        let rest = String::from_utf8_lossy(&rest[..rest.len().min(1000)]);
+        let words: Vec<&str> = rest.split_whitespace().collect();
+        let weekday = words
+            .iter()
+            .rposition(|word| word.trim_end_matches(',').len() == 3 && word.get(..3).is_some_and(is_weekday));
+        let date = words[weekday.unwrap_or(1).min(words.len())..].join(" ");
+        let has_clock = rest.contains(':');
+        let date = Some(date).filter(|date| date.contains(':') && parse_written(date).is_some());
+        let is_certain = date.is_some() && weekday.is_some_and(|weekday| weekday > 0);
+        (header_name(line).is_none() && (has_clock || words.len() <= 1)).then_some(Separator { is_certain, date })
+    }
+}
+
+/// Whether a text starts as mail does. `None` if it has only headers so far, and too few that tell.
+pub(super) fn starts_mail(head: &[u8]) -> Option<bool> {
+    let head = head.strip_prefix(BYTE_ORDER_MARK).unwrap_or(head).trim_ascii_start();
+    let lines: Vec<&[u8]> = head.split(|&byte| byte == b'\n').collect();
+    let separator = Separator::of(lines[0]);
+    let escaped = lines.iter().skip(1).take_while(|line| line.starts_with(b">From ")).count();
+    let lines = &lines[if separator.is_some() { 1 + escaped } else { 0 }..];
+    let headers = lines.iter().take_while(|line| is_in_headers(line)).count();
+    let usual = lines[..headers].iter().filter(|line| is_usual_header(line)).count();
+    let is_mail = match separator {
+        Some(separator) => separator.is_certain || usual > 0,
+        None => usual > 1 || (headers > 1 && is_usual_header(lines[0])),
+    };
+    // The last line may have been cut. A table that starts with times passes for headers too, but for their digits.
+    let may_be_mail = headers > 0 && headers + 1 >= lines.len() && lines[0][0].is_ascii_alphabetic();
+    (is_mail || !may_be_mail).then_some(is_mail)
 }
 
 pub(super) struct MailReader {
@@ -52,6 +86,8 @@ pub(super) struct MailReader {
     /// Of the last line.
     place: Place,
     line: Vec<u8>,
+    /// Whether that line is still to be looked at.
+    is_held: bool,
     /// Whether the text is one message, whose body may hold anything.
     is_single: bool,
 }
@@ -59,8 +95,9 @@ pub(super) struct MailReader {
 impl MailReader {
     pub fn new(input: Box<dyn Read + Send>, options: &DecodeOptions, source: u32) -> MailReader {
         let mut options = options.clone();
-        let mut given =
-            if let Some(ColumnSpec::Names(given)) = &options.columns { (**given).clone() } else { Roles::default() };
+        let mut given = options.given_names().cloned().unwrap_or_default();
+        // Its fields are known, so nothing is passed over.
+        options.surveys = false;
         if given[Role::Dst].is_none() && options.program.is_none() {
             given[Role::Dst] = Some("to".into());
             options.more_dst = ["cc", "bcc"].map(|name| MoreDst::Named(name.into())).into();
@@ -71,74 +108,142 @@ impl MailReader {
             rows: RowReader::new(&options),
             place: Place { source, position: 0 },
             line: Vec::new(),
+            is_held: false,
             is_single: false,
         }
     }
 
     /// Returns false at the end. Of an overlong line, only the start is kept.
     fn next_line(&mut self) -> Result<bool> {
+        if std::mem::take(&mut self.is_held) {
+            return Ok(!self.line.is_empty());
+        }
         self.line.clear();
         if self.input.by_ref().take(MAX_RECORD as u64).read_until(b'\n', &mut self.line)? == MAX_RECORD
             && !self.line.ends_with(b"\n")
         {
             self.input.skip_until(b'\n')?;
         }
+        if self.place.position == 0 && self.line.starts_with(BYTE_ORDER_MARK) {
+            self.line.drain(..BYTE_ORDER_MARK.len());
+        }
         self.place.position += 1;
         Ok(!self.line.is_empty())
     }
 
-    /// Returns false at the end.
-    fn read_message(&mut self, batch: &mut Batch) -> Result<bool> {
-        let mut is_first = self.place.position == 0;
-        let mut separator = String::new();
-        loop {
-            if self.is_single || !self.next_line()? {
-                return Ok(false);
-            } else if is_separator(&self.line) {
-                separator = String::from_utf8_lossy(&self.line).into();
-            } else if is_header(&self.line) && (is_first || !separator.is_empty()) {
-                break;
-            } else {
-                is_first &= self.line.trim_ascii().is_empty();
-                separator.clear();
+    /// Goes past the next separator, or to the start of a text that has none. `None` at the end.
+    fn find_message(&mut self) -> Result<Option<Separator>> {
+        let is_first = self.place.position == 0;
+        while !self.is_single && self.next_line()? {
+            if let Some(separator) = Separator::of(&self.line) {
+                return Ok(Some(separator));
+            } else if is_first && !self.line.trim_ascii().is_empty() {
+                self.is_single = true;
+                self.is_held = true;
+                return Ok(Some(Separator { is_certain: true, date: None }));
             }
         }
-        self.is_single = separator.is_empty();
-        let place = self.place;
+        Ok(None)
+    }
+
+    /// The lines up to a blank one or the next message, and whether they are a mail's headers.
+    fn read_headers(&mut self, is_certain: bool) -> Result<(Vec<u8>, bool)> {
         let mut headers = Vec::new();
-        while !self.line.trim_ascii().is_empty() {
-            if headers.len() <= MAX_RECORD {
+        let mut is_mail = false;
+        while self.next_line()? {
+            // That is the separator of another mbox, which the message has passed through.
+            if self.line.starts_with(b">From ") {
+                continue;
+            }
+            let is_blank = self.line.trim_ascii().is_empty();
+            let is_next = Separator::of(&self.line).is_some_and(|it| it.is_certain || headers.is_empty());
+            if (is_next && !self.is_single) || (!is_certain && headers.is_empty() && !is_in_headers(&self.line)) {
+                self.is_held = true;
+                break;
+            } else if is_blank && !headers.is_empty() {
+                break;
+            } else if !is_blank && headers.len() <= MAX_RECORD {
+                is_mail |= is_usual_header(&self.line);
                 headers.extend(&self.line);
             }
-            self.next_line()?;
         }
-        if headers.len() > MAX_RECORD {
+        Ok((headers, is_mail))
+    }
+
+    /// Returns false at the end.
+    fn read_message(&mut self, batch: &mut Batch) -> Result<bool> {
+        let Some(separator) = self.find_message()? else { return Ok(false) };
+        let place = Place { position: self.place.position + u64::from(!self.is_single), ..self.place };
+        let (mut headers, is_mail) = self.read_headers(separator.is_certain)?;
+        if !is_mail && !separator.is_certain {
+            return Ok(true);
+        } else if headers.len() > MAX_RECORD {
             batch.reject(place, too_long(), &headers);
-        } else {
-            headers.extend(b"\n\n");
-            self.objects.read(&as_object(&headers, &separator), place, &mut self.rows, batch);
+            return Ok(true);
+        }
+        headers.extend(b"\n\n");
+        match MessageParser::default().parse_headers(&headers).filter(|message| is_mail && !message.parts.is_empty()) {
+            Some(message) => {
+                let date = self.date_of(&message, separator, place);
+                self.objects.read(&as_object(&message, date), place, &mut self.rows, batch);
+            }
+            None => {
+                let fault =
+                    Fault::malformed("this message has none of a mail's headers: export it again, or remove it");
+                batch.reject(place, fault, headers.trim_ascii_end());
+            }
         }
         Ok(true)
     }
+
+    /// A message whose own date cannot be read has that of its separator. With neither, it keeps what it has.
+    fn date_of(&mut self, message: &Message, separator: Separator, place: Place) -> Option<String> {
+        let written = message.header_raw(HeaderName::Date).map(without_comments);
+        let zone = self.rows.times.zone.clone();
+        let mut parser = TimeParser { zone, short_years: ShortYears::Settled, ..TimeParser::default() };
+        let own = written.as_ref().filter(|date| date.contains(':'));
+        let own = own.and_then(|date| parser.parse(date, None).ok().or_else(|| parse_mail_date(date)));
+        let lenient = || message.date().filter(|date| date.is_valid()).map(|date| date.to_rfc3339());
+        let own = own.map(|time| time.to_string()).or_else(lenient);
+        if own.is_none() && separator.date.is_some() {
+            self.rows.warnings.raise(Warning::MailDate, place.position, || {
+                let cause = written.as_ref().map_or("has no date".into(), |date| format!("has the unreadable date {}", quoted(date)));
+                format!(
+                    "this message {cause}, so it takes that of the From line above it, as others may: that may be when it \
+                     was fetched, and is in --timezone"
+                )
+            });
+        }
+        own.or(separator.date).or(written)
+    }
 }
 
-/// A message whose own date cannot be read has that of its `separator`.
-fn as_object(headers: &[u8], separator: &str) -> Datum<'static> {
-    let message = MessageParser::default().parse_headers(headers).filter(|message| !message.parts.is_empty());
-    let Some(message) = message else { return Datum::Object(Vec::new()) };
+/// A header's value on one line. Comments and spaces may stand anywhere in a date, even around its colons.
+fn without_comments(value: &str) -> String {
+    let mut depth = 0usize;
+    let outside = |letter: char| {
+        depth += usize::from(letter == '(');
+        let kept = if depth > 0 { ' ' } else { letter };
+        depth = depth.saturating_sub(usize::from(letter == ')'));
+        kept
+    };
+    let words = value.chars().map(outside).collect::<String>().split_whitespace().collect::<Vec<_>>().join(" ");
+    words.replace(" :", ":").replace(": ", ":")
+}
+
+fn as_object(message: &Message, date: Option<String>) -> Datum<'static> {
     let text = |text: Option<&str>| text.map_or(Datum::Null, |text| Datum::Text(text.trim().to_owned().into()));
     let addresses = |fields: &mut dyn Iterator<Item = &Address>| {
         let entries = fields.flat_map(Address::iter).filter_map(|entry| entry.address());
         Datum::List(entries.map(|address| text(Some(address))).collect())
     };
     let from = message.from().and_then(Address::first).and_then(|first| first.address().or(first.name()));
-    let date = message.date().filter(|date| date.is_valid()).map(|date| date.to_rfc3339());
     let members = [
         ("from", text(from)),
         ("to", addresses(&mut message.all_to())),
         ("cc", addresses(&mut message.all_cc())),
         ("bcc", addresses(&mut message.all_bcc())),
-        ("date", text(date.as_deref().or(separator.splitn(3, ' ').nth(2)))),
+        ("date", text(date.as_deref())),
         ("subject", text(message.subject())),
     ];
     Datum::Object(members.map(|(name, value)| (name.into(), value)).into())

@@ -7,8 +7,8 @@
 //! 3. Each *role* (source, destination, time, weight, item, graph) is given a field, by the rules of `detect`. A format
 //!    with named fields implements `fields::Value`, and `ObjectReader` does this for it.
 //! 4. `RowReader` checks the fields and adds a `Row` to the `Batch` for each recipient that `ids` finds.
-//!    What is no event becomes a `Reject`, with its
-//!    `Fault` and its `Place`: the line or offset that it came from.
+//!    What is no event becomes a `Reject`, with its `Fault` and its `Place`: the line or offset that it came from.
+//! 5. What may have been misread becomes a `Doubt`, which `warnings` tells once.
 //!
 //! Writing starts at the `Encoder`, which collects records in an `EncodedBatch`: as lines, or as rows of `tables`.
 
@@ -59,22 +59,23 @@ pub(crate) use batch::{Batch, Blame, Fault, Passed, Place, Reject, Row};
 #[cfg(feature = "arrow")]
 pub(crate) use columnar::Frame;
 #[cfg(feature = "arrow")]
-pub(crate) use columnar::for_each_row_as_json;
+pub(crate) use columnar::{column_names, for_each_row_as_json};
 pub(crate) use compression::{Counted, check_expansion, unpack};
 pub(crate) use conditions::{Condition, MAX_CONDITIONS};
 pub(crate) use delimited::attributes::{Attributes, Described};
 pub(crate) use delimited::table::{ParsedTable, TableColumn, TableRow, parse_table, table_layout};
+pub(crate) use detect::advice::for_shell;
 pub(crate) use detect::charset::Charset;
-pub(crate) use detect::sample::Finding;
+pub(crate) use detect::sample::{Finding, Suggestion};
 pub(crate) use encoded::{EncodedBatch, EncodedMessage};
 pub(crate) use encoder::{Encoder, Encoding, Layout, OutputFormat, key_of_tie};
 pub(crate) use endings::Content;
-pub(crate) use folders::FolderColumns;
+pub(crate) use folders::{FolderColumns, TableField};
 pub(crate) use gexf::write_gexf;
 pub(crate) use graphml::escaped;
 pub(crate) use graphml::write_graphml;
 pub(crate) use ids::survey::Lists;
-pub(crate) use ids::{IdRules, LazyLists, Split};
+pub(crate) use ids::{ABOUT_BIPARTITE, IdRules, LazyLists, Split};
 pub(crate) use jq::Program;
 pub(crate) use json::write::write_json;
 pub(crate) use message::{Message, MessageDecoder, RegisteredSchema, Registry, Schema, SchemaId, Subject};
@@ -84,8 +85,9 @@ pub(crate) use slice::{Magic, Slice};
 pub(crate) use tables::{Chunk, Table, TableSet, TableWriter};
 #[cfg(any(test, fuzzing))]
 pub(crate) use text::stream::StreamDecoder;
-pub(crate) use time::TimeParser;
-pub(crate) use time::calendar::parse_zone;
+pub(crate) use time::zones::parse_zone;
+pub(crate) use time::{ShortYears, TimeParser};
+pub(crate) use warnings::{Doubt, Told, Warning};
 pub(crate) use workbook::Workbook;
 
 use std::sync::Arc;
@@ -148,11 +150,28 @@ pub(crate) struct DecodeOptions {
     pub schema: Option<Arc<Schema>>,
     /// The roles that a message's metadata or a file's folders fill.
     pub supplied: Roles<bool>,
+    /// Whether a file's first rows are kept with all their fields, to find what the reading passes over.
+    pub surveys: bool,
+    /// Whether `columns` was found from the values, and is not the user's word.
+    pub has_guessed_columns: bool,
+    /// The file's path, if another program could open it.
+    pub path: Option<String>,
+    /// Whether `--from` leaves out early events.
+    pub has_start: bool,
+    pub told: Told,
 }
 
 impl DecodeOptions {
-    /// What `--columns` says, by name, of a format with these fields.
+    /// What `--columns` says by name.
+    fn given_names(&self) -> Option<&Roles<Option<String>>> {
+        if let Some(ColumnSpec::Names(given)) = &self.columns { Some(given) } else { None }
+    }
+
+    /// What `--columns` or the file's table says, by name, of a format with these fields.
     fn names_among(&self, fields: &[&str]) -> Option<Roles<Option<String>>> {
+        if let Some(roles) = &self.folders.table_roles {
+            return Some((**roles).clone());
+        }
         let name =
             |at: Option<usize>| Some(at.and_then(|at| fields.get(at)).map_or(String::new(), |name| name.to_string()));
         self.columns.as_ref().map(|columns| match columns {

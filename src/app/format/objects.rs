@@ -13,7 +13,9 @@ use super::DecodeOptions;
 use super::batch::{Batch, Fault, Place};
 use super::changes::{DeclaredTimes, MARKS, reason_to_pass, reason_to_pass_whole};
 use super::conditions::Condition;
-use super::detect::columns::{Columns, MoreDst, Role, Roles, resolve, unread_copies};
+use super::detect::columns::{
+    Columns, MoreDst, Role, Roles, dotted_starts, resolve, resolve_beside_dates, unread_copies,
+};
 use super::detect::guess::{Kind, kind_of};
 use super::detect::sample::FieldSample;
 use super::detect::time_field::{Evidence, guess_time_field, hints_at_time, names_a_clock};
@@ -24,6 +26,7 @@ use super::jq::Program;
 use super::json::Json;
 use super::row::{RowReader, is_absent, is_null};
 use super::selection::judge;
+use super::time::TimeParser;
 use super::time::calendar::take_clock;
 use super::warnings::Warning;
 use crate::model::event::Skip;
@@ -192,7 +195,11 @@ impl ObjectReader {
     ) -> Option<u32> {
         let verdict = judge(&self.conditions, undecided, object, self.program.is_none());
         if verdict.lacks_field {
-            rows.warnings.raise(Warning::MissingTested, place.position);
+            rows.warnings.raise(
+                Warning::MissingTested,
+                place.position,
+                || "a field that --where names is not in this row, so it counts as empty; check its spelling",
+            );
         }
         verdict.is_wanted.then_some(verdict.undecided)
     }
@@ -251,6 +258,21 @@ impl ObjectReader {
         rows: &mut RowReader,
         batch: &mut Batch,
     ) -> Result<(), Fault> {
+        if let Some((mut event, senders)) = self.sender_list(object)? {
+            for element in senders.elements()? {
+                event[0].1 = element;
+                let first_row = batch.rows.len();
+                let outcome = match element.kind() {
+                    ValueKind::Object => self.read_object(nesting, &event, place, rows, batch),
+                    _ => Err(not_an_object(&element.source())),
+                };
+                if let Err(fault) = outcome {
+                    batch.rows.truncate(first_row);
+                    batch.reject(place, fault, element.source().as_bytes());
+                }
+            }
+            return Ok(());
+        }
         let Some(undecided) = self.test(nesting.undecided, object, place, rows) else {
             batch.passed.add(Skip::Filtered);
             return Ok(());
@@ -290,6 +312,9 @@ impl ObjectReader {
         }
         if is_envelope && shape.more_dst.is_empty() {
             return Err(no_ends(object, shape.columns[Role::Src].is_some() || rows.supplied[Role::Src], rows));
+        }
+        if let Some(survey) = &mut rows.survey {
+            survey.add_object(object, !self.envelope_time.is_empty());
         }
         let mut texts = Roles::<Cow<str>>::default();
         let mut recipients = None;
@@ -339,6 +364,33 @@ impl ObjectReader {
         }
     }
 
+    /// If the dotted name of `src` leads through a list, each element is an event, and the other members hold for all.
+    /// Returns the list, and the members with the list first. The objects above it are taken apart into dotted names.
+    fn sender_list<'a, V: Value<'a>>(&self, object: &Members<'a, V>) -> Result<Option<(Members<'a, V>, V)>, Fault> {
+        let path = self.given.as_ref().and_then(|given| given[Role::Src].as_deref());
+        let Some(path) = path.filter(|path| path.contains('.')) else { return Ok(None) };
+        let mut members = Cow::Borrowed(object);
+        loop {
+            let position = |start: &str| members.iter().position(|(key, _)| key.eq_ignore_ascii_case(start));
+            let Some(at) = dotted_starts(path).find_map(position) else { return Ok(None) };
+            let (key, value) = members[at].clone();
+            let rest = path.get(key.len() + 1..).unwrap_or("");
+            if value.kind() == ValueKind::List && !rest.is_empty() {
+                let mut members = members.into_owned();
+                members.swap(0, at);
+                return Ok(Some((members, value)));
+            }
+            // Most dotted names lead through no list, and this finds that out without copying.
+            let leads_through_list =
+                |start| descend(value, start).is_ok_and(|it| it.is_some_and(|it| it.kind() == ValueKind::List));
+            if !dotted_starts(rest).skip(1).any(leads_through_list) {
+                return Ok(None);
+            }
+            let inner = value.members()?.into_iter().map(|(name, inner)| (format!("{key}.{name}").into(), inner));
+            members.to_mut().splice(at..=at, inner);
+        }
+    }
+
     /// The one member that holds a list of events, up to `depth` objects down. If the object `is_bare` of roles itself,
     /// its only list of objects is taken whatever their names.
     fn sole_list<'a, V: Value<'a>>(&self, object: &Members<'a, V>, is_bare: bool, depth: usize) -> Option<V> {
@@ -375,14 +427,15 @@ impl ObjectReader {
             None => {}
         }
         let names: Vec<&str> = keys().collect();
-        let mut columns = resolve(&names, self.given.as_ref()).map_err(Fault::malformed)?;
+        let value = |at: usize| object[at].1.source().trim_matches('"').to_owned();
+        let is_date = |at: usize| kind_of(&value(at), &TimeParser::default()) == Kind::Date;
+        let mut columns = resolve_beside_dates(&names, self.given.as_ref(), is_date).map_err(Fault::malformed)?;
         let place_of = |more: &MoreDst| {
             let at = more.position(&names).filter(|&at| at < names.len())?;
             let MoreDst::Named(name) = more else { return Some((at, String::new())) };
             Some((at, name.get(names[at].len()..)?.into()))
         };
         let more_dst: Vec<(usize, String)> = self.more_dst.iter().filter_map(place_of).collect();
-        let value = |at: usize| object[at].1.source().trim_matches('"').to_owned();
         let given = |role: Role| self.given.as_ref().and_then(|given| given[role].as_deref());
         let has_ends = columns.has_ends_with(&rows.supplied) || !more_dst.is_empty();
         let mut is_provisional = false;
@@ -392,8 +445,12 @@ impl ObjectReader {
             let is_unset = |at: usize| hints_at_time(names[at]) && (is_null(&value(at)) || value(at) == "0");
             is_provisional = found.is_none() && (0..names.len()).any(is_unset);
         }
-        if let Some(warning) = unread_copies(&names, &columns, self.given.as_ref()) {
-            rows.warnings.note(warning, place.position);
+        if let Some(warning) = unread_copies(
+            &names,
+            &columns,
+            self.given.as_ref().filter(|_| rows.options.has_chosen(Role::Dst) || !self.more_dst.is_empty()),
+        ) {
+            rows.warnings.raise(Warning::Copies, place.position, || warning);
         }
         if let Some(at) =
             columns[Role::Time].filter(|&at| self.program.is_some() || names[at].eq_ignore_ascii_case("date"))
@@ -406,7 +463,7 @@ impl ObjectReader {
             columns[role].is_none() && !rows.supplied[role] && given(role).is_some_and(|name| !name.is_empty())
         };
         if has_ends && [Role::Time, Role::Graph].into_iter().any(is_missing) {
-            rows.warnings.raise(Warning::MissingField, place.position);
+            rows.warnings.miss_field(place.position);
         }
         let is_clock = |at: usize| take_clock(&value(at)).is_some();
         let is_day = |at: usize| kind_of(&value(at), &rows.times) == Kind::Date && !value(at).contains(':');
@@ -422,12 +479,15 @@ impl ObjectReader {
             let name = printable(names[clock]);
             let warning =
                 format!("the times are whole days, and {name} is left out: to add it, pass --columns clock={name}");
-            rows.warnings.note(warning, place.position);
+            rows.warnings.raise(Warning::Clock, place.position, || warning);
         }
         let mut paths = Roles::<String>::default();
         for &role in Role::VARIANTS {
             if let Some(path) = given(role).zip(columns[role]).and_then(|(given, at)| given.get(names[at].len()..)) {
                 paths[role] = path.into();
+            }
+            if let Some(at) = columns[role].filter(|_| has_ends) {
+                rows.fields[role] = format!("{}{}", names[at], paths[role]);
             }
         }
         let marks = if has_ends { &MARKS } else { &["op", "schema"] };

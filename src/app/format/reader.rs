@@ -6,8 +6,9 @@ use std::sync::{Arc, atomic::AtomicU64};
 
 use anyhow::{Context, Result};
 
+use super::DecodeOptions;
 use super::avro::ContainerReader;
-use super::batch::Batch;
+use super::batch::{Batch, Blame};
 use super::detect::sample::{FieldSample, Finding};
 use super::mail::MailReader;
 use super::row::RowReader;
@@ -16,7 +17,8 @@ use super::slice::Magic;
 use super::slice::Slice;
 use super::text::stream::StreamDecoder;
 use super::time::TimeParser;
-use super::{ColumnSpec, DecodeOptions};
+use super::warnings::Doubt;
+use crate::model::event::Skip;
 
 /// The most bytes that one read takes.
 pub(crate) const PIECE: usize = 1 << 17;
@@ -81,6 +83,8 @@ impl EventReader for TextReader {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Verbosity {
     Silent,
+    /// Doubts are looked for and kept, but not logged.
+    Quiet,
     Warnings,
     /// The detected format too.
     Full,
@@ -91,11 +95,13 @@ pub(crate) struct Reader {
     name: String,
     inner: Box<dyn EventReader>,
     verbosity: Verbosity,
+    /// One of each kind at most.
+    pub doubts: Vec<Doubt>,
 }
 
 impl Reader {
     pub fn new(name: &str, inner: impl EventReader + 'static, verbosity: Verbosity) -> Reader {
-        Reader { name: name.into(), inner: Box::new(inner), verbosity }
+        Reader { name: name.into(), inner: Box::new(inner), verbosity, doubts: Vec::new() }
     }
 
     /// The reader of a file in a columnar format. It adds the bytes read to `progress`, and refuses data that expands
@@ -150,10 +156,23 @@ impl Reader {
     }
 
     /// What that sample says, if it has any object.
-    pub fn find_ends(&mut self, options: &DecodeOptions) -> Option<Finding> {
-        let given = if let Some(ColumnSpec::Names(given)) = &options.columns { Some(&**given) } else { None };
+    pub fn find_ends(&mut self) -> Option<Finding> {
         let rows = self.inner.rows();
-        rows.sample.as_ref()?.find_ends(given, &rows.times)
+        rows.sample.as_ref()?.find_ends(&rows.options)
+    }
+
+    pub fn is_surveying(&mut self) -> bool {
+        self.inner.rows().survey.is_some()
+    }
+
+    /// Has these doubts, which an earlier pass has found, told with the first batch.
+    pub fn recall(&mut self, doubts: &[Doubt]) {
+        doubts.iter().for_each(|doubt| self.inner.rows().warnings.add(doubt.clone()));
+    }
+
+    /// Whether the input itself says that its two ends are different kinds of node, or the user has.
+    pub fn is_bipartite(&mut self) -> bool {
+        self.inner.rows().options.ids.is_bipartite
     }
 
     pub fn describe(&self) -> Option<String> {
@@ -169,23 +188,31 @@ impl Iterator for Reader {
     type Item = Result<Batch>;
 
     fn next(&mut self) -> Option<Result<Batch>> {
-        let batch = self.inner.read_batch().with_context(|| self.name.clone()).transpose()?;
+        let mut batch = match self.inner.read_batch().with_context(|| self.name.clone()) {
+            Ok(batch) => batch,
+            Err(error) => return Some(Err(error)),
+        };
+        // If no time can be read, skipping would leave nothing.
+        if let Some(batch) = batch.as_mut().filter(|batch| batch.rows.is_empty() && batch.rejects.len() > 1) {
+            let bad_times = batch.rejects.iter_mut().filter(|reject| reject.fault.reason == Skip::BadTime);
+            bad_times.for_each(|reject| reject.fault.blame = Blame::Input);
+        }
         if self.verbosity == Verbosity::Full
+            && batch.is_some()
             && let Some(dialect) = self.inner.describe()
         {
             tracing::info!("reading {}: {dialect}", self.name);
             self.verbosity = Verbosity::Warnings;
         }
-        if self.verbosity != Verbosity::Silent
-            && let Ok(batch) = &batch
-        {
-            for (line, warning) in self.inner.rows().take_warnings(batch) {
-                tracing::warn!("{}, line {line}: {warning}", self.name);
-            }
-            for warning in self.inner.rows().conditions.iter().filter_map(|condition| condition.take_warning()) {
-                tracing::warn!("{}: {warning}", self.name);
+        if self.verbosity != Verbosity::Silent {
+            let rows = self.inner.rows();
+            for doubt in rows.take_doubts(batch.as_ref()) {
+                if self.verbosity != Verbosity::Quiet {
+                    rows.options.told.tell(&doubt, &self.name, "line");
+                }
+                self.doubts.push(doubt);
             }
         }
-        Some(batch)
+        batch.map(Ok)
     }
 }

@@ -5,13 +5,14 @@ use std::borrow::Cow;
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 
 use super::batch::{Batch, Fault, MAX_ID, Place};
-use super::conditions::Condition;
 use super::detect::columns::{Role, Roles};
+use super::detect::doubts::Survey;
+use super::detect::doubts::events::{EventCheck, negative_weight};
 use super::detect::sample::FieldSample;
 use super::ids::{IdRules, are_plain};
 use super::number::{DecimalMark, duration, parse_number};
-use super::time::TimeParser;
-use super::warnings::{Warning, Warnings};
+use super::time::{TimeParser, times_in};
+use super::warnings::{Doubt, Warning, Warnings};
 use super::{DecodeOptions, TimeNeed};
 use crate::model::event::{DEFAULT_GRAPH, Event, MAX_WEIGHT, Skip};
 use crate::model::time::Time;
@@ -38,8 +39,11 @@ pub(crate) struct RowReader {
     pub supplied: Roles<bool>,
     supplies: Option<Box<Roles<String>>>,
     pub warnings: Warnings,
-    /// Only for their warnings.
-    pub conditions: Vec<Condition>,
+    /// For the doubts: what the user has said, the names of the fields that have roles, and the first rows.
+    pub options: Box<DecodeOptions>,
+    pub fields: Box<Roles<String>>,
+    pub survey: Option<Box<Survey>>,
+    check: EventCheck,
     /// Of the objects in which no ends were found, if somebody wants it.
     pub sample: Option<FieldSample>,
 }
@@ -75,16 +79,42 @@ impl RowReader {
             supplied,
             supplies: options.folders.supplies.clone(),
             warnings: Warnings::default(),
-            conditions: options.conditions.clone(),
+            options: Box::new(options.clone()),
+            fields: Box::default(),
+            survey: Survey::start(options),
+            check: EventCheck::default(),
             sample: None,
         }
     }
 
-    /// The positions and warnings that are new since the last call. `batch` is what has been decoded since then.
-    pub fn take_warnings(&mut self, batch: &Batch) -> Vec<(u64, String)> {
-        self.warnings.look_for_rounding(batch);
-        self.warnings.compare_ids(batch);
-        std::mem::take(&mut self.warnings.pending)
+    /// The doubts that are new since the last call. `batch` is what has been decoded since then, or `None` at the end.
+    pub fn take_doubts(&mut self, batch: Option<&Batch>) -> Vec<Doubt> {
+        let RowReader { options, fields, survey, check, warnings, times, .. } = self;
+        if options.ids.is_bipartite && !options.surveys {
+            options.told.note_bipartite();
+        }
+        if let Some(batch) = batch {
+            check.look_over(batch, fields, options, warnings);
+        }
+        if let Some(survey) = survey {
+            survey.pass(batch.iter().flat_map(|batch| batch.passed.counts()).map(|(_, count)| count).sum());
+            if batch.is_none() || survey.is_due(options) {
+                survey.judge(fields, options, times).into_iter().for_each(|doubt| warnings.add(doubt));
+            }
+        }
+        survey.take_if(|survey| batch.is_none() || survey.is_full(options));
+        // For files, the look through all of them has concluded this.
+        let year = (batch.is_none() || !times.short_years.needs_more()).then(|| times.doubt_year()).flatten();
+        let local = times.doubtful_local.take().map(|text| Doubt::new(Warning::LocalTime, text));
+        year.into_iter().chain(local).for_each(|doubt| warnings.add(doubt));
+        let near_misses = options.conditions.iter().filter_map(|condition| condition.take_doubt());
+        warnings.pending.drain(..).chain(near_misses).collect()
+    }
+
+    /// Says that senders and recipients are different kinds of node, as a file may declare.
+    pub fn keep_ends_apart(&mut self) {
+        self.ids.is_bipartite = true;
+        self.options.ids.is_bipartite = true;
     }
 
     /// Looks over the text that the next rows come from.
@@ -102,13 +132,13 @@ impl RowReader {
     pub fn supply(&mut self, role: Role, text: &str, place: Place) {
         text.clone_into(&mut self.supplies.get_or_insert_default()[role]);
         if text.is_empty() {
-            self.warnings.raise(Warning::MissingField, place.position);
+            self.warnings.miss_field(place.position);
         }
     }
 
     /// Whether `push_contact` may be used.
     pub fn takes_contacts(&self) -> bool {
-        !self.weighted && self.supplies.is_none() && self.ids.keeps_plain_ids()
+        !self.weighted && self.supplies.is_none() && self.ids.keeps_plain_ids() && self.survey.is_none()
     }
 
     /// The short way for an event that is a contact and no more, and whose ids are ASCII and at most `MAX_ID` long.
@@ -126,7 +156,8 @@ impl RowReader {
     /// Adds the event with these fields to the batch. An absent field is empty.
     #[inline(always)]
     pub fn push(&mut self, fields: &Roles<&str>, place: Place, batch: &mut Batch) -> Result<(), Fault> {
-        let is_plain = are_plain(fields[Role::Src], fields[Role::Dst]) && !fields[Role::Time].starts_with('<');
+        let is_one_time = !matches!(fields[Role::Time].as_bytes(), [b'<' | b'[' | b'(', ..]);
+        let is_plain = are_plain(fields[Role::Src], fields[Role::Dst]) && is_one_time;
         if is_plain && self.ids.keeps_plain_ids() {
             self.push_one(fields, place, batch)
         } else {
@@ -195,7 +226,7 @@ impl RowReader {
 
     #[inline(always)]
     fn push_one(&mut self, fields: &Roles<&str>, place: Place, batch: &mut Batch) -> Result<(), Fault> {
-        if self.ascii && self.supplies.is_none() {
+        if self.ascii && self.supplies.is_none() && !self.ids.is_bipartite {
             self.push_composed(fields, place, batch)
         } else {
             self.compose_and_push(fields, place, batch)
@@ -215,6 +246,8 @@ impl RowReader {
                 composed[end as usize] = composed[end as usize].to_lowercase().into();
             }
         }
+        let [src, dst, ..] = &mut composed;
+        [*src, *dst] = self.ids.nodes([std::mem::take(src), std::mem::take(dst)]);
         let pushed = self.push_composed(&Roles(composed.each_ref().map(|field| &**field)), place, batch);
         self.supplies = supplies;
         pushed
@@ -255,13 +288,24 @@ impl RowReader {
             None
         };
         if self.weighted && weight.is_none() && dst.is_some() {
-            self.warnings.raise(Warning::MissingWeight, place.position);
+            self.warnings.raise(
+                Warning::MissingWeight,
+                place.position,
+                || "an event without a weight counts as 1; if the field has another name, see --columns",
+            );
         }
         if !self.weighted && fields[Role::Weight].starts_with('-') && fields[Role::Weight].len() > 1 {
-            self.warnings.raise(Warning::NegativeWeight, place.position);
+            self.doubt_negative_weight(place);
         }
         batch.push(Event { src, dst, time, weight, item, graph }, place);
         Ok(())
+    }
+
+    #[inline(never)]
+    fn doubt_negative_weight(&mut self, place: Place) {
+        if !self.warnings.has(Warning::NegativeWeight) {
+            negative_weight(&self.fields[Role::Weight], &self.options, place.position, &mut self.warnings);
+        }
     }
 
     fn weight(&self, text: &str) -> Result<f64, Fault> {
@@ -290,18 +334,6 @@ fn check_growth(batch: &Batch, limit: usize) -> Result<(), Fault> {
     match batch.bytes() > limit {
         true => Err(Fault::new(Skip::TooLong, "the lists in the event expand to over 64 MiB: split it")),
         false => Ok(()),
-    }
-}
-
-/// The times in a cell. Gephi writes a set as `<[a, b]>`, and intervals as `<[a, b]; [c, d]>`, whose starts are taken.
-fn times_in(cell: &str) -> Vec<&str> {
-    fn bare(time: &str) -> &str {
-        time.trim_matches(['[', ']', '(', ')', ' '])
-    }
-    match cell.strip_prefix('<').and_then(|set| set.strip_suffix('>')) {
-        Some(set) if set.contains(';') => set.split(';').filter_map(|span| span.split(',').next()).map(bare).collect(),
-        Some(set) => set.split(',').map(bare).collect(),
-        None => vec![cell],
     }
 }
 

@@ -1,6 +1,7 @@
 //! Deciding `--where` on a value with named members.
 
 use super::conditions::Condition;
+use super::detect::columns::dotted_starts;
 use super::fields::{ENVELOPES, Members, Value, ValueKind, first_object, member, text_of, values_at};
 
 /// Envelopes are opened this deep to find a field.
@@ -53,8 +54,8 @@ fn find<'a, V: Value<'a>>(
     has_list: &mut bool,
 ) -> Option<Vec<V>> {
     let nested = || {
-        let (first, rest) = path.split_once('.')?;
-        values_at(member(object, first)?, rest)
+        let (start, value) = dotted_starts(path).skip(1).find_map(|start| Some((start, member(object, start)?)))?;
+        values_at(value, &path[start.len()..])
     };
     let own = member(object, path).and_then(|value| values_at(value, "")).or_else(nested);
     // An envelope's own object, such as Debezium's `source`, gives way to the event's field of that name.

@@ -62,16 +62,20 @@ pub(crate) enum Magic {
 
 impl Magic {
     /// Text may start with the same letters, but a control byte follows them only in the binary format.
-    pub fn of(input: impl Read) -> io::Result<Magic> {
+    pub fn of(mut input: impl Read) -> io::Result<Magic> {
         let mut head = Vec::new();
-        input.take(2048).read_to_end(&mut head)?;
+        input.by_ref().take(2048).read_to_end(&mut head)?;
+        if starts_mail(&head).is_none() {
+            // Signatures and spam filters' notes come first, and are long.
+            input.take(1 << 16).read_to_end(&mut head)?;
+        }
         Ok(match head[..] {
             [b'P', b'A', b'R', b'1', ..9 | 14..32, ..] => Magic::Parquet,
             [b'A', b'R', b'R', b'O', b'W', b'1', 0, ..] | [0xff, 0xff, 0xff, 0xff, _, _, _, 0, ..] => Magic::Arrow,
             [b'O', b'b', b'j', 1, ..] => Magic::Avro,
             [b'P', b'K', 3, 4, ..] => Magic::Zip,
             _ if matches!(head.get(257..263), Some(b"ustar\0" | b"ustar ")) && head.contains(&0) => Magic::Tar,
-            _ if starts_mail(&head) => Magic::Mail,
+            _ if starts_mail(&head) == Some(true) => Magic::Mail,
             _ => Magic::Text,
         })
     }

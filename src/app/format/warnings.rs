@@ -1,112 +1,146 @@
-//! Things that are read by the rules, but may not be what the user meant. Each kind is reported once.
+//! Doubts: things that are read by the rules, but may not be what the user meant.
+//!
+//! A reader raises each kind once, in its `Warnings`. All readers of a run then hand theirs to one `Told`, which logs
+//! what is new and keeps it for the report.
 
-use hashbrown::HashMap;
-use unicode_normalization::UnicodeNormalization;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 
-use super::batch::Batch;
+use super::ids::ABOUT_BIPARTITE;
+use crate::app::system::threads::lock;
 use crate::support::text::quoted;
 
-#[derive(Clone, Copy)]
+/// Many files may each have their own example of one kind of doubt.
+const MOST_OF_A_KIND: usize = 3;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Warning {
     Comment,
     MissingWeight,
     NegativeWeight,
     MissingField,
-    TwoKinds,
     MissingTested,
+    NearMiss,
+    List,
+    RoundedId,
+    Spelling,
+    Placeholder,
+    UnsetTime,
+    LocalTime,
+    YearFirst,
+    MailDate,
+    GuessedEnds,
+    Copies,
+    Clock,
+    OtherEnds,
+    OtherTime,
+    OtherEpoch,
+    Removal,
+    TwoKinds,
+    NodeList,
+    StoredDialect,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Doubt {
+    pub kind: Warning,
+    /// The line or offset, unless it is about the whole input.
+    pub position: Option<u64>,
+    /// The cause, and the flag that settles it.
+    pub text: String,
+    /// Whether another reading is at least as likely, and gives another graph. A command on files then stops.
+    pub is_question: bool,
+}
+
+impl Doubt {
+    pub(crate) fn new(kind: Warning, text: String) -> Doubt {
+        Doubt { kind, position: None, text, is_question: false }
+    }
+
+    pub(crate) fn asked_if(self, is_question: bool) -> Doubt {
+        Doubt { is_question, ..self }
+    }
+
+    pub(super) fn at(self, position: u64) -> Doubt {
+        Doubt { position: Some(position), ..self }
+    }
 }
 
 #[derive(Default)]
 pub(crate) struct Warnings {
-    raised: [bool; 6],
-    compared_ids: bool,
-    doubted_list: bool,
-    saw_rounded_id: bool,
-    noted: Vec<String>,
-    /// Positions and warnings that are still to be logged.
-    pub pending: Vec<(u64, String)>,
+    /// A bit for each kind.
+    raised: u32,
+    /// Those that are still to be told.
+    pub pending: Vec<Doubt>,
 }
 
 impl Warnings {
     #[inline]
-    pub fn raise(&mut self, kind: Warning, position: u64) {
-        if !std::mem::replace(&mut self.raised[kind as usize], true) {
-            let warning = match kind {
-                Warning::Comment => "a row that starts with # or % is a comment; if that is an id, put it in quotes",
-                Warning::MissingField => "a field that --columns names is not in this event; check its spelling",
-                Warning::MissingTested => {
-                    "a field that --where names is not in this row, so it counts as empty; check its spelling"
-                }
-                Warning::TwoKinds => {
-                    "this graph is bipartite, and its two kinds of node share numbers; prefix one column to keep them apart"
-                }
-                Warning::NegativeWeight => {
-                    "this weight is negative, but weights are ignored, so it counts as a contact like any other; if it means \
-                     hostility, leave such rows out"
-                }
-                Warning::MissingWeight => {
-                    "an event without a weight counts as 1; if the field has another name, see --columns"
-                }
-            };
-            self.pending.push((position, warning.into()));
+    pub fn has(&self, kind: Warning) -> bool {
+        self.raised >> kind as u32 & 1 == 1
+    }
+
+    pub fn add(&mut self, doubt: Doubt) {
+        if !self.has(doubt.kind) {
+            self.raised |= 1 << doubt.kind as u32;
+            self.pending.push(doubt);
         }
     }
 
-    /// A warning about how the columns were chosen.
-    pub fn note(&mut self, warning: String, position: u64) {
-        const MAX_NOTED: usize = 8;
-        if self.noted.len() < MAX_NOTED && !self.noted.contains(&warning) {
-            self.noted.push(warning.clone());
-            self.pending.push((position, warning));
+    /// The same, for a row. Its text is made only the first time.
+    #[inline]
+    pub fn raise<T: Into<String>>(&mut self, kind: Warning, position: u64, text: impl FnOnce() -> T) {
+        if !self.has(kind) {
+            self.add(Doubt::new(kind, text().into()).at(position));
         }
+    }
+
+    pub fn miss_field(&mut self, position: u64) {
+        self.raise(
+            Warning::MissingField,
+            position,
+            || "a field that --columns names is not in this event; check its spelling",
+        );
     }
 
     pub fn doubt_list(&mut self, cell: &str, mark: char, position: u64) {
-        if !std::mem::replace(&mut self.doubted_list, true) {
-            let cure = format!("if it is a list, pass --split '{mark}', and if not, --split none");
-            self.pending.push((position, format!("{} is one node; {cure}", quoted(cell))));
+        self.raise(Warning::List, position, || {
+            format!("{} is one node; if it is a list, pass --split '{mark}', and if not, --split none", quoted(cell))
+        });
+    }
+}
+
+/// The doubts that a run has logged. Every copy shares them.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Told {
+    doubts: Arc<Mutex<Vec<Doubt>>>,
+    is_bipartite: Arc<AtomicBool>,
+}
+
+impl Told {
+    /// `unit` is what the positions of the input with this `name` count.
+    pub fn tell(&self, doubt: &Doubt, name: &str, unit: &str) {
+        let mut told = lock(&self.doubts);
+        let alike = || told.iter().filter(|earlier| earlier.kind == doubt.kind);
+        if alike().count() < MOST_OF_A_KIND && alike().all(|earlier| earlier.text != doubt.text) {
+            let place = doubt.position.map_or(String::new(), |position| format!(", {unit} {position}"));
+            tracing::warn!("{name}{place}: {}", doubt.text);
+            told.push(doubt.clone());
         }
     }
 
-    /// Looks for an id such as `4.47700E+11`. Whole columns are rounded, so some rows of each batch are enough.
-    pub fn look_for_rounding(&mut self, batch: &Batch) {
-        let is_rounded =
-            |id: &&str| id.contains('.') && (id.contains("E+") || id.contains("e+")) && id.parse::<f64>().is_ok();
-        for row in batch.rows.iter().take(if self.compared_ids { 16 } else { Batch::ROWS }) {
-            if let Some(id) = batch.ends(row).into_iter().find(is_rounded).filter(|_| !self.saw_rounded_id) {
-                self.saw_rounded_id = true;
-                let cure = "so different nodes may have become one; export the column again as text";
-                let warning = format!("a spreadsheet has rounded the id {} to scientific notation, {cure}", quoted(id));
-                self.pending.push((row.place().position, warning));
-            }
+    /// Says, once, what the labels of a bipartite graph mean.
+    pub(super) fn note_bipartite(&self) {
+        if !self.is_bipartite.swap(true, Ordering::Relaxed) {
+            tracing::info!("{ABOUT_BIPARTITE}");
         }
     }
 
-    /// Looks among the first events for an id that seems to be none, or two that differ only in case, width, spacing or a final stop.
-    pub fn compare_ids(&mut self, batch: &Batch) {
-        if batch.rows.is_empty() || std::mem::replace(&mut self.compared_ids, true) {
-            return;
-        }
-        let mut spellings = HashMap::new();
-        for row in batch.rows.iter().take(Batch::ROWS) {
-            let event = batch.event(row);
-            for id in [Some(event.src), event.dst].into_iter().flatten() {
-                let gist: String = id.trim().trim_end_matches('.').nfkc().flat_map(char::to_lowercase).collect();
-                if ["NA", "null", "None", "nan", "NaN", "[deleted]"].contains(&id) {
-                    let cure = "if it means no node, leave the field empty, or leave such rows out with --where";
-                    return self.pending.push((row.place().position, format!("{} is one node; {cure}", quoted(id))));
-                }
-                let first = *spellings.entry(gist).or_insert(id);
-                if first != id {
-                    let flag = if first.to_lowercase() == id.to_lowercase() { ", or pass --fold-ids" } else { "" };
-                    let warning = format!(
-                        "{} and {} are two nodes; if they are one, spell them alike{flag}",
-                        quoted(first),
-                        quoted(id)
-                    );
-                    return self.pending.push((row.place().position, warning));
-                }
-            }
-        }
+    pub fn is_bipartite(&self) -> bool {
+        self.is_bipartite.load(Ordering::Relaxed)
+    }
+
+    pub fn all(&self) -> Vec<Doubt> {
+        lock(&self.doubts).clone()
     }
 }

@@ -1,11 +1,14 @@
 //! Excel's workbooks. A sheet is written out as CSV, so that its titles and header are found as in any other text.
 
+use std::collections::BTreeMap;
 use std::io::{BufReader, Write};
 
 use anyhow::{Result, anyhow};
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
 
+use super::detect::guess::{Kind, kind_of};
 use super::slice::Slice;
+use super::time::TimeParser;
 use crate::support::text::quoted;
 
 /// Excel's own limits.
@@ -44,28 +47,35 @@ impl Workbook {
                 width = width.max(column);
                 Ok(())
             })?;
-            let mut at = (0, first_column);
-            let mut is_blank = true;
+            let regions = self.0.merge_cells_by_sheet_name(sheet).map_err(damaged)?;
+            let mut merged = MergedCells {
+                ends: regions.into_iter().map(|region| (region.start, region.end)).collect(),
+                open: BTreeMap::new(),
+            };
+            let mut lines = 0;
+            let mut write_row = |(row, mut cells): (u32, Row)| -> Result<()> {
+                merged.fill(row, &mut cells, width);
+                write!(out, "{}", "\n".repeat((row - lines) as usize))?;
+                let mut at = first_column;
+                for (column, text) in cells {
+                    let text = text.replace('"', "\"\"").replace(['\r', '\n'], " ");
+                    write!(out, "{}\"{text}\"", ",".repeat((column - at) as usize))?;
+                    at = column;
+                }
+                lines = row + 1;
+                Ok(writeln!(out, "{}", ",".repeat((width - at) as usize))?)
+            };
+            let mut current: Option<(u32, Row)> = None;
             self.for_each_cell(sheet, |row, column, text| {
-                if (row, column) < at || (!is_blank && (row, column) == at) {
+                let last = current.as_ref().and_then(|(row, cells)| Some((*row, *cells.last_key_value()?.0)));
+                if last >= Some((row, column)) {
                     return Err(damaged("its cells are out of order"));
                 }
-                for _ in at.0..row {
-                    end_row(if is_blank { 0 } else { width - at.1 }, out)?;
-                    is_blank = true;
-                    at.1 = first_column;
-                }
-                write!(
-                    out,
-                    "{}\"{}\"",
-                    ",".repeat((column - at.1) as usize),
-                    text.replace('"', "\"\"").replace(['\r', '\n'], " ")
-                )?;
-                at = (row, column);
-                is_blank = false;
+                current.take_if(|(last, _)| *last < row).map(&mut write_row).transpose()?;
+                current.get_or_insert((row, Row::new())).1.insert(column, text.into());
                 Ok(())
             })?;
-            if is_blank { Ok(()) } else { end_row(width - at.1, out) }
+            current.map_or(Ok(()), write_row)
         })
     }
 
@@ -84,8 +94,36 @@ impl Workbook {
     }
 }
 
-fn end_row(empty_cells: u32, out: &mut impl Write) -> Result<()> {
-    Ok(writeln!(out, "{}", ",".repeat(empty_cells as usize))?)
+/// The cells that are not empty, by their columns.
+type Row = BTreeMap<u32, String>;
+
+/// A region of merged cells has its value only in the first, and it holds for all.
+struct MergedCells {
+    /// Each region's last row and column, by its first.
+    ends: BTreeMap<(u32, u32), (u32, u32)>,
+    /// By its first column, each region that reaches the row in hand: its last row and column, and its value.
+    open: BTreeMap<u32, (u32, u32, String)>,
+}
+
+impl MergedCells {
+    /// Only rows with a value of their own come here, so a record that is two rows tall stays one.
+    fn fill(&mut self, row: u32, cells: &mut Row, width: u32) {
+        self.open.retain(|_, (last_row, ..)| *last_row >= row);
+        for (&(_, column), &(last_row, last_column)) in self.ends.range((row, 0)..=(row, u32::MAX)) {
+            self.open.extend(cells.get(&column).map(|text| (column, (last_row, last_column, text.clone()))));
+        }
+        // In a row of words, a cell that spans columns is a title, which would pass for a header if it were repeated.
+        let is_value = |text: &String| kind_of(text, &TimeParser::default()) != Kind::Text;
+        let is_data = !self.open.is_empty() && cells.len() > 1 && cells.values().any(is_value);
+        let mut free = 0;
+        for (&first, (_, last, text)) in &self.open {
+            let last = if is_data { width.min(*last) } else { first };
+            for column in first.max(free)..=last {
+                cells.entry(column).or_insert_with(|| text.clone());
+            }
+            free = free.max(last + 1);
+        }
+    }
 }
 
 fn spell(cell: &DataRef) -> String {

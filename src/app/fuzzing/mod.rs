@@ -23,7 +23,8 @@ fn decode_stream<'a>(options: &DecodeOptions, pieces: impl Iterator<Item = &'a [
         .chain([&[][..]])
         .try_for_each(|piece| decoder.feed(piece, &mut batch))
         .ok()?;
-    decoder.rows().take_warnings(&batch);
+    decoder.rows().take_doubts(Some(&batch));
+    decoder.rows().take_doubts(None);
     Some(batch)
 }
 
@@ -34,7 +35,14 @@ pub fn text(bytes: &[u8]) {
     let columns = crate::app::format::ColumnSpec::parse(columns).ok().map(|(columns, _)| columns);
     let time = [TimeNeed::Required, TimeNeed::Optional, TimeNeed::Stamped, TimeNeed::Required][usize::from(choice & 3)];
     let conditions = (choice % 7 == 0).then(|| "src!=a".parse().ok()).flatten().into_iter().collect();
-    let options = DecodeOptions { columns, time, conditions, weighted: choice & 16 > 0, ..DecodeOptions::default() };
+    let options = DecodeOptions {
+        columns,
+        time,
+        conditions,
+        weighted: choice & 16 > 0,
+        surveys: choice & 32 > 0,
+        ..DecodeOptions::default()
+    };
 
     let (start, rest) = bytes.split_at(bytes.len().min(12));
     let whole = decode_stream(&options, [bytes].into_iter());

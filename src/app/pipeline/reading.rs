@@ -23,13 +23,13 @@ fn other_flags(settings: &Settings) -> BTreeMap<String, u32> {
         delimiter,
         decimal,
         encoding,
-        times: TimeParser { unit, format: time_format, zone, order, needed_order: _ },
+        times: TimeParser { unit, format: time_format, zone, order, needed_order: _, short_years: _, doubtful_local: _ },
         schema,
         weights_are_chances,
+        ids,
         // These have fields of their own.
         columns: _,
         more_dst: _,
-        ids: _,
         weight_scale: _,
         conditions: _,
         program: _,
@@ -39,6 +39,11 @@ fn other_flags(settings: &Settings) -> BTreeMap<String, u32> {
         only_checks: _,
         folders: _,
         supplied: _,
+        surveys: _,
+        has_guessed_columns: _,
+        path: _,
+        has_start: _,
+        told: _,
     } = &settings.input.decode;
     let zone = match zone.to_fixed_offset() {
         Ok(offset) => (offset.seconds() != 0).then(|| offset.seconds().to_string()),
@@ -57,6 +62,7 @@ fn other_flags(settings: &Settings) -> BTreeMap<String, u32> {
         // A registry may move. That it has the same schemas is shown by the events that it gives.
         ("schema-registry", settings.registry.as_ref().map(|_| String::new())),
         ("influence", weights_are_chances.then(String::new)),
+        ("bipartite", ids.is_bipartite.then(String::new)),
     ];
     given.into_iter().filter_map(|(flag, value)| Some((flag.into(), fingerprint(&value?)))).collect()
 }
@@ -138,7 +144,7 @@ mod tests {
 
     const ALL: &str = "input.format=csv input.delimiter=; input.decimal=comma input.encoding=latin1 input.time_unit=ms \
                        input.time_format=%Y input.date_order=day-first input.timezone=Europe/Paris \
-                       effectors.influence=weight";
+                       effectors.influence=weight input.bipartite=true";
 
     #[test]
     fn each_setting_that_shapes_a_reading_is_named_when_it_changes() {
@@ -161,6 +167,7 @@ mod tests {
     #[test]
     fn settings_and_events_have_the_fingerprints_that_are_stored() {
         let spelled = [
+            ("bipartite", ""),
             ("date-order", "day-first"),
             ("decimal", "comma"),
             ("delimiter", "59"),

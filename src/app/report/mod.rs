@@ -9,7 +9,7 @@ mod page;
 use anyhow::{Context, Result};
 use unicode_width::UnicodeWidthStr;
 
-use super::format::Attributes;
+use super::format::{ABOUT_BIPARTITE, Attributes};
 use super::history::{History, Tick};
 use super::http::{Offer, Past, View};
 use super::nodes::Roles;
@@ -32,6 +32,8 @@ pub(crate) struct Reading {
     pub graphs: usize,
     pub window: WindowShape,
     pub weighting: Weighting,
+    pub doubts: Vec<String>,
+    pub is_bipartite: bool,
 }
 
 struct Section {
@@ -103,6 +105,9 @@ impl<'a> Report<'a> {
             roles.add(&answers.into_iter().flatten().filter(|answer| answer.says_something()).collect::<Vec<_>>());
         }
         let mut overall = vec![what_was_read(reading, graph, &ticks)];
+        let note = |title, text: &str| Section { title, says: format!("Note that {text}."), rows: Vec::new() };
+        overall.extend(reading.is_bipartite.then(|| note("Two kinds of node", ABOUT_BIPARTITE)));
+        overall.extend(reading.doubts.iter().map(|doubt| note("A doubt", doubt)));
         overall.extend(how_it_changed(&ticks, busiest));
         let size = format!(
             "{} and {}, of which {} are strong",

@@ -94,7 +94,7 @@ impl Stream {
         let time = time.map(|time| self.time(time)).transpose()?;
         let decode = &self.settings.input.decode;
         let [src, dst, item, graph] = names.map(compose);
-        let [src, dst] = [&src, &dst].map(|id| decode.ids.id(id));
+        let [src, dst] = decode.ids.nodes([&src, &dst].map(|id| decode.ids.id(id)));
         let weight = weight.map(|weight| weight * decode.weight_scale.unwrap_or(1.0));
         let [dst, item, graph] = [&dst, &item, &graph].map(|name| Some(&**name).filter(|name| !name.is_empty()));
         self.take(Event { src: &src, dst, time, weight, item, graph: graph.unwrap_or(DEFAULT_GRAPH) })

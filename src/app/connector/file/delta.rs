@@ -1,14 +1,17 @@
-//! Which files of a Delta table hold its current rows, by its log: the last checkpoint, and the commits after it.
+//! A Delta table's schema, and the files that hold its current rows, by its log: the last checkpoint, and the commits
+//! after it.
 
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
 use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde_json::Value;
 
 use super::gather::{decode, shown};
+use crate::app::format::TableField;
 use crate::support::text::quoted;
 
 const CURE: &str = "export the table's current rows as Parquet";
@@ -30,26 +33,33 @@ type Partition = Vec<(String, String)>;
 struct Table {
     /// By path and deletion vector, which together name a file's rows.
     files: BTreeMap<(String, String), Partition>,
+    schema: Vec<TableField>,
 }
 
-/// Each file with its partition's values.
-pub(super) fn live_files(folder: &Path) -> Result<Vec<(PathBuf, Partition)>> {
+pub(super) struct DeltaTable {
+    /// By its path within the table, each file with its partition's values.
+    pub files: BTreeMap<PathBuf, Partition>,
+    pub schema: Arc<[TableField]>,
+}
+
+pub(super) fn read_log(folder: &Path) -> Result<DeltaTable> {
     let mut commits = BTreeMap::new();
-    let mut checkpoints = BTreeMap::<u64, Vec<PathBuf>>::new();
+    // One version may have several checkpoints, of which some were never finished.
+    let mut checkpoints = BTreeMap::<(u64, usize), Vec<PathBuf>>::new();
     for entry in folder.join("_delta_log").read_dir()? {
         let path = entry?.path();
         let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
         match name.split_once('.').and_then(|(version, kind)| Some((version.parse::<u64>().ok()?, kind))) {
             Some((version, "json")) => _ = commits.insert(version, path),
             Some((version, kind)) if kind.starts_with("checkpoint.") && kind.ends_with(".parquet") => {
-                checkpoints.entry(version).or_default().push(path);
+                checkpoints.entry((version, part_count(&path))).or_default().push(path);
             }
             _ => {}
         }
     }
     let mut table = Table::default();
     let mut next = 0;
-    if let Some((version, parts)) = checkpoints.iter().rfind(|(_, parts)| is_whole(parts)) {
+    if let Some(((version, _), parts)) = checkpoints.iter().rfind(|((_, count), parts)| parts.len() == *count) {
         for part in parts {
             table.read_checkpoint(part).with_context(|| shown(part))?;
         }
@@ -68,15 +78,23 @@ pub(super) fn live_files(folder: &Path) -> Result<Vec<(PathBuf, Partition)>> {
         let is_inside =
             !path.contains("://") && Path::new(&path).components().all(|part| matches!(part, Component::Normal(_)));
         ensure!(is_inside, "this Delta table names a file outside its folder, {}: {CURE}", quoted(&path));
-        Ok((folder.join(path), partition))
+        Ok((path.into(), partition))
     };
-    table.files.into_iter().map(place).collect()
+    Ok(DeltaTable { files: table.files.into_iter().map(place).collect::<Result<_>>()?, schema: table.schema.into() })
 }
 
 /// A checkpoint's parts are named `checkpoint.PART.COUNT.parquet`, unless there is one.
-fn is_whole(parts: &[PathBuf]) -> bool {
-    let count = |part: &PathBuf| Path::new(part.file_stem()?).extension()?.to_str()?.parse().ok();
-    parts.iter().all(|part| count(part).unwrap_or(1) == parts.len())
+fn part_count(part: &Path) -> usize {
+    let count = || Path::new(part.file_stem()?).extension()?.to_str()?.parse().ok();
+    count().unwrap_or(1)
+}
+
+fn parse_schema(text: &str) -> Option<Vec<TableField>> {
+    let field = |field: &Value| {
+        let is_time = field["type"].as_str().is_some_and(|kind| kind == "date" || kind.starts_with("timestamp"));
+        Some(TableField { name: field["name"].as_str()?.into(), is_time })
+    };
+    serde_json::from_str::<Value>(text).ok()?["fields"].as_array()?.iter().map(field).collect()
 }
 
 impl Table {
@@ -106,8 +124,11 @@ impl Table {
     }
 
     fn apply(&mut self, action: &str) -> Result<()> {
-        let action: Value =
-            serde_json::from_str(action).map_err(|_| anyhow!("this Delta log is damaged: copy the table again"))?;
+        let damaged = || anyhow!("this Delta log is damaged: copy the table again");
+        let action: Value = serde_json::from_str(action).map_err(|_| damaged())?;
+        if let Some(schema) = action["metaData"]["schemaString"].as_str() {
+            self.schema = parse_schema(schema).ok_or_else(damaged)?;
+        }
         let features = action["protocol"]["readerFeatures"].as_array().into_iter().flatten().filter_map(Value::as_str);
         if let Some(feature) = features.into_iter().find(|feature| !KNOWN_FEATURES.contains(feature)) {
             bail!("this Delta table needs the feature {}, which is not read: {CURE}", quoted(feature));

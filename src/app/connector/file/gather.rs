@@ -1,23 +1,32 @@
 //! Which files the user's paths name.
 
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::delta;
+use super::delta::{DeltaTable, read_log};
 use super::identity::FileId;
+use super::maildir;
+use crate::app::format::TableField;
 use crate::support::text::printable;
 
 /// How deep folders are searched, which also ends a loop of links.
 const MAX_FOLDER_DEPTH: usize = 16;
 
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Found {
     pub path: PathBuf,
     /// What is wanted of an archive or a workbook, as in `book.xlsx/Sheet1`.
     pub member: Option<String>,
     /// The keys and values of the folders that it lies in.
     pub columns: Vec<(String, String)>,
+    /// That of the table that it is a part of.
+    pub schema: Option<Arc<[TableField]>>,
+    /// Whether its place says that it is one message, whatever it starts with.
+    pub is_message: bool,
 }
 
 pub(super) fn shown(path: &Path) -> String {
@@ -27,8 +36,16 @@ pub(super) fn shown(path: &Path) -> String {
 /// The files in one order, however they were given. Folders are searched, and `-` is standard input.
 pub(super) fn find_files(paths: &[PathBuf]) -> Result<Vec<Found>> {
     let mut found = Vec::new();
+    let mut tables = BTreeMap::new();
+    let mut outdated = Vec::new();
     for path in paths {
         let before = found.len();
+        let unreadable = || format!("cannot read {}", shown(path));
+        if let Some((table, within)) = table_around(path, &mut tables).with_context(unreadable)? {
+            gather_table(table, path, &within, &[], &mut found);
+            outdated.extend((found.len() == before).then_some(path));
+            continue;
+        }
         // The folders above a lone path are the same for all its rows, and so tell nothing apart.
         let columns = if paths.len() > 1 {
             folder_columns(if path.is_dir() { path } else { path.parent().unwrap_or(path) })
@@ -38,11 +55,16 @@ pub(super) fn find_files(paths: &[PathBuf]) -> Result<Vec<Found>> {
         match path.ancestors().skip(1).find(|outer| outer.is_file()) {
             Some(outer) => {
                 let member = path.strip_prefix(outer).ok().map(|member| member.to_string_lossy().into());
-                found.push(Found { path: outer.into(), member, columns });
+                found.push(Found { path: outer.into(), member, columns, ..Found::default() });
             }
-            None => gather(path, columns, 0, &mut found).with_context(|| format!("cannot read {}", shown(path)))?,
+            None => gather(path, columns, 0, &mut found).with_context(unreadable)?,
         }
         ensure!(found.len() > before, "the folder {} holds no files", shown(path));
+    }
+    if let Some(first) = outdated.iter().find(|path| found.is_empty() || !path.ends_with("_delta_log")) {
+        let cause = format!("{} is part of a Delta table, whose log says that it holds no current rows", shown(first));
+        ensure!(!found.is_empty(), "{cause}: name the table's folder");
+        tracing::info!("{cause}, so it is left out, as all such are");
     }
     found.sort();
     let mut seen = std::collections::HashSet::new();
@@ -54,6 +76,44 @@ pub(super) fn find_files(paths: &[PathBuf]) -> Result<Vec<Found>> {
         is_new
     });
     Ok(found)
+}
+
+/// The Delta table that a path lies inside, and the path within it. Each table's log is read once, into `tables`.
+fn table_around<'a>(
+    path: &Path,
+    tables: &'a mut BTreeMap<PathBuf, DeltaTable>,
+) -> Result<Option<(&'a DeltaTable, PathBuf)>> {
+    let Ok(whole) = path.canonicalize() else { return Ok(None) };
+    let Some(folder) = whole.ancestors().skip(1).find(|folder| folder.join("_delta_log").is_dir()) else {
+        return Ok(None);
+    };
+    let within = whole.strip_prefix(folder)?.to_owned();
+    let name = within.to_string_lossy();
+    // A table's folder may hold other things too.
+    let is_own = is_hidden(&name) || name.ends_with(".parquet") || (path.is_dir() && name.contains('='));
+    if !is_own && !path.is_dir() {
+        return Ok(None);
+    }
+    let table = match tables.entry(folder.into()) {
+        Entry::Occupied(known) => known.into_mut(),
+        Entry::Vacant(new) => new.insert(read_log(folder)?),
+    };
+    let is_other_table = path.join("_delta_log").is_dir();
+    let has_files = || table.files.keys().any(|file| file.starts_with(&within));
+    Ok((!is_other_table && (is_own || has_files())).then_some((&*table, within)))
+}
+
+/// Adds the current files of a table that are at `path`, which is `within` it.
+fn gather_table(table: &DeltaTable, path: &Path, within: &Path, columns: &[(String, String)], found: &mut Vec<Found>) {
+    let files = table.files.range(within.to_owned()..);
+    for (rest, partition) in files.map_while(|(file, partition)| Some((file.strip_prefix(within).ok()?, partition))) {
+        found.push(Found {
+            path: if rest.as_os_str().is_empty() { path.into() } else { path.join(rest) },
+            columns: [columns, partition].concat(),
+            schema: Some(table.schema.clone()).filter(|schema| !schema.is_empty()),
+            ..Found::default()
+        });
+    }
 }
 
 /// The names such as `tenant=t1` along a path.
@@ -91,14 +151,12 @@ pub(super) fn refuse_table(kind: &str) -> anyhow::Error {
 
 fn gather(path: &Path, columns: Vec<(String, String)>, depth: usize, found: &mut Vec<Found>) -> Result<()> {
     if path == Path::new("-") || !path.metadata()?.is_dir() {
-        found.push(Found { path: path.into(), member: None, columns });
+        found.push(Found { path: path.into(), columns, is_message: maildir::is_message(path), ..Found::default() });
         return Ok(());
     } else if depth == MAX_FOLDER_DEPTH {
         bail!("its folders are nested over {MAX_FOLDER_DEPTH} deep: name the files instead");
     } else if path.join("_delta_log").is_dir() {
-        for (file, partition) in delta::live_files(path)? {
-            found.push(Found { path: file, member: None, columns: [columns.clone(), partition].concat() });
-        }
+        gather_table(&read_log(path)?, path, Path::new(""), &columns, found);
         return Ok(());
     }
     let metadata = path.join("metadata").read_dir().into_iter().flatten().flatten();
@@ -107,9 +165,15 @@ fn gather(path: &Path, columns: Vec<(String, String)>, depth: usize, found: &mut
     if let Some(kind) = marks.find_map(|mark| table_kind(&mark)).or(table_kind(".hoodie").filter(|_| is_hudi)) {
         return Err(refuse_table(kind));
     }
+    let is_maildir = maildir::is_maildir(path);
     for entry in path.read_dir()? {
         let entry = entry?;
-        if !is_hidden(&entry.file_name().to_string_lossy()) {
+        let name = entry.file_name().to_string_lossy().into_owned();
+        let is_wanted = match is_hidden(&name) {
+            true => name.starts_with('.') && maildir::is_maildir(&entry.path()),
+            false => !is_maildir || !maildir::is_housekeeping(&name),
+        };
+        if is_wanted {
             let own = if entry.path().is_dir() { folder_columns(entry.file_name().as_ref()) } else { Vec::new() };
             gather(&entry.path(), [columns.clone(), own].concat(), depth + 1, found)?;
         }

@@ -1,5 +1,6 @@
 //! Files that hold several inputs: archives, workbooks, and large JSON objects. Each *member* is copied out once.
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{self, BufWriter, Read, Write};
 use std::sync::Arc;
@@ -7,6 +8,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
 use super::gather::{is_hidden, refuse_table, table_kind};
+use super::maildir::{is_housekeeping, maildir_of};
 use crate::app::connector::options::HistoryOptions;
 use crate::app::format::{ArrayCopier, Magic, Slice, Workbook, check_expansion, is_one_large_object, unpack};
 use crate::support::text::{printable, quoted};
@@ -79,7 +81,8 @@ pub(super) fn members_of(
 /// What comes with a data set and is no data. KONECT describes its graphs in `meta.` and `ent.` files.
 fn is_paperwork(path: &str) -> bool {
     let name = path.rsplit('/').next().unwrap_or(path).to_lowercase();
-    path.split('/').any(|part| part != "." && is_hidden(part))
+    let mail_folder = maildir_of(path).and_then(|maildir| maildir.split('/').nth_back(1));
+    path.split('/').any(|part| part != "." && is_hidden(part) && Some(part) != mail_folder)
         || ["readme", "license", "licence", "citation", "meta.", "ent."].iter().any(|start| name.starts_with(start))
         || [".md", ".pdf", ".html", ".png", ".jpg", ".bib"].iter().any(|end| name.ends_with(end))
 }
@@ -179,6 +182,22 @@ impl Spill {
             for member in self.open(copy, inner, &format!("{shown}/{}", printable(&name)), depth + 1)? {
                 let name = if member.name.is_empty() { name.clone() } else { format!("{name}/{}", member.name) };
                 members.push(Member { name, ..member });
+            }
+        }
+        let messages = members.iter().filter(|member| member.magic == Magic::Mail);
+        let maildirs: BTreeSet<String> =
+            messages.filter_map(|member| maildir_of(&member.name)).map(String::from).collect();
+        members.retain(|Member { name, .. }| {
+            let starts = name.match_indices('/').map(|(at, _)| at + 1).chain([0]);
+            !starts
+                .into_iter()
+                .any(|at| maildirs.contains(&name[..at]) && name[at..].split('/').next().is_some_and(is_housekeeping))
+        });
+        for member in members.iter_mut().filter(|member| member.magic == Magic::Text) {
+            if member.name.ends_with(".eml")
+                || maildir_of(&member.name).is_some_and(|maildir| maildirs.contains(maildir))
+            {
+                member.magic = Magic::Mail;
             }
         }
         Ok(members)

@@ -10,6 +10,7 @@ mod delta;
 mod gather;
 pub(super) mod history;
 pub(super) mod identity;
+mod maildir;
 mod members;
 mod settle;
 pub(super) mod sink;

@@ -1,17 +1,44 @@
-//! What only a look through whole files can settle: the ends, the order of day and month, and which cells are lists.
+//! What only a look through whole files can settle: the ends, the order within dates, and which cells are lists. What
+//! it leaves in doubt is asked here, before anything is written.
 
 use std::sync::Arc;
 
 use anyhow::{Result, bail};
 
 use super::source::EventFile;
-use crate::app::format::{ColumnSpec, Finding, LazyLists, Lists, Reader, Split, Verbosity};
+use crate::app::format::{
+    Doubt, Finding, LazyLists, Lists, Reader, ShortYears, Split, Suggestion, TimeParser, Verbosity, Warning,
+};
+use crate::model::event::Skip;
 use crate::model::time::Time;
 
-/// Settles each file, and lets what one has shown count for the others.
-pub(super) fn settle(files: &mut [EventFile]) -> Result<()> {
-    for file in files.iter_mut() {
-        settle_file(file)?;
+/// Of more files, only so many are surveyed, spread evenly.
+const MOST_SURVEYED: usize = 32;
+
+/// Settles each file, and lets what one has shown count for the others. If it `asks`, a question stops it.
+pub(super) fn settle(files: &mut [EventFile], asks: bool) -> Result<()> {
+    let stride = files.len().div_ceil(MOST_SURVEYED);
+    let mut years = files.first().map(|first| first.decode.times.clone()).unwrap_or_default();
+    for at in 0..files.len() {
+        let (earlier, [file, later @ ..]) = files.split_at_mut(at) else { break };
+        // One table has one reading.
+        if let Some(sibling) = earlier.last().filter(|last| last.schema.is_some() && last.schema == file.schema) {
+            file.decode.share_guess(&sibling.decode);
+        }
+        file.decode.times.short_years = years.short_years;
+        let outcome = settle_file(file);
+        years.short_years = std::mem::replace(&mut file.decode.times.short_years, ShortYears::Settled);
+        if later.is_empty() || !years.short_years.needs_more() {
+            file.doubts.extend(years.doubt_year());
+        }
+        if asks && (at % stride == 0 || later.is_empty() || outcome.is_err()) {
+            *file = file.surveyed();
+        }
+        let questions: Vec<&str> = file.doubts.iter().filter(|it| it.is_question).map(|it| it.text.as_str()).collect();
+        if asks && file.decode.may_ask() && !questions.is_empty() {
+            bail!("{}: {}", file.name, questions.join(". Also, "));
+        }
+        outcome?;
     }
     let mut orders = files.iter().filter_map(|file| file.decode.times.order);
     let order = orders.next().filter(|&first| orders.all(|order| order == first));
@@ -19,6 +46,7 @@ pub(super) fn settle(files: &mut [EventFile]) -> Result<()> {
     for file in &mut whole {
         file.decode.times.order = file.decode.times.order.or(order);
         file.decode.ids.split = Split::Never;
+        file.decode.ids.is_bipartite = false;
     }
     let batches =
         |file: EventFile| file.reader(&Arc::default(), Verbosity::Silent).into_iter().flatten().map_while(Result::ok);
@@ -35,20 +63,35 @@ fn settle_file(file: &mut EventFile) -> Result<()> {
         file.decode = dated;
     }
     let mut reader = file.reader(&Arc::default(), Verbosity::Silent)?;
-    if let Some(finding) = look_for_ends(&mut reader, file)? {
-        match finding {
-            Finding::Question(question) => bail!("{}: {question}", file.name),
-            Finding::Sure { names, warning } => {
-                tracing::warn!("{}: {warning}", file.name);
-                file.decode.columns = Some(ColumnSpec::Names(names));
-            }
+    if let Some(Finding { likeliest, refusal }) = look_for_ends(&mut reader, file)? {
+        let Some(Suggestion { names, is_sure, text }) = likeliest else { bail!("{}: {refusal}", file.name) };
+        let mut tried = file.clone();
+        tried.decode.take_guess(names);
+        if !gives_contacts(&tried) {
+            bail!("{}: {refusal}", file.name);
+        } else if !is_sure {
+            bail!("{}: {text}", file.name);
         }
+        *file = tried;
+        file.doubts.push(Doubt::new(Warning::GuessedEnds, text));
         reader = file.reader(&Arc::default(), Verbosity::Silent)?;
         reader.next().transpose()?;
     }
-    while reader.times().needed_order && reader.times().order.is_none() && reader.next().transpose()?.is_some() {}
+    let is_open = |times: &TimeParser| (times.needed_order && times.order.is_none()) || times.short_years.needs_more();
+    while is_open(reader.times()) && reader.next().transpose()?.is_some() {}
     file.decode.times.order = reader.times().order;
+    file.decode.times.short_years = reader.times().short_years.clone();
     Ok(())
+}
+
+/// Whether the first rows give two different ends. A time that cannot be read yet is another question.
+fn gives_contacts(file: &EventFile) -> bool {
+    let first =
+        file.untimed().reader(&Arc::default(), Verbosity::Silent).ok().and_then(|mut reader| reader.next()?.ok());
+    first.is_some_and(|batch| {
+        batch.rows.iter().map(|row| batch.ends(row)).any(|[src, dst]| src != dst)
+            || batch.rejects.iter().any(|reject| reject.fault.reason == Skip::BadTime)
+    })
 }
 
 fn starts_with_times(file: &EventFile) -> bool {
@@ -65,10 +108,10 @@ fn look_for_ends(reader: &mut Reader, file: &EventFile) -> Result<Option<Finding
             return Ok(None);
         } else if reader.is_sample_full()
             && !std::mem::replace(&mut is_judged, true)
-            && let sure @ Some(Finding::Sure { .. }) = reader.find_ends(&file.decode)
+            && let Some(finding) = reader.find_ends().filter(|it| it.likeliest.as_ref().is_some_and(|it| it.is_sure))
         {
-            return Ok(sure);
+            return Ok(Some(finding));
         }
     }
-    Ok(reader.find_ends(&file.decode).filter(|_| file.decode.program.is_none()))
+    Ok(reader.find_ends().filter(|_| file.decode.program.is_none()))
 }

@@ -16,7 +16,9 @@ use super::members::{has_members, magic_of, members_of};
 use super::settle::settle;
 use crate::app::connector::options::HistoryOptions;
 use crate::app::connector::{Batches, STDIN};
-use crate::app::format::{Counted, DecodeOptions, Magic, Reader, Slice, TextReader, TimeNeed, Verbosity, unpack};
+use crate::app::format::{
+    Counted, DecodeOptions, Doubt, Magic, Reader, Slice, TableField, TextReader, TimeNeed, Verbosity, Warning, unpack,
+};
 use crate::app::system::threads::lock;
 use crate::support::text::printable;
 
@@ -44,6 +46,10 @@ pub(crate) struct EventFile {
     source: u32,
     magic: Magic,
     pub(super) decode: DecodeOptions,
+    /// That of the table that it is a part of.
+    pub(super) schema: Option<Arc<[TableField]>>,
+    /// What looking through it has left in doubt.
+    pub(super) doubts: Vec<Doubt>,
     expansion: u64,
 }
 
@@ -58,7 +64,7 @@ pub(crate) fn open_files(paths: &[PathBuf], options: &HistoryOptions) -> Result<
     for (source, file) in (0..).zip(&mut files) {
         file.source = source;
     }
-    settle(&mut files)?;
+    settle(&mut files, options.asks)?;
     Ok(files)
 }
 
@@ -71,10 +77,12 @@ pub(crate) fn open_frame(frame: &crate::app::format::Frame, options: &HistoryOpt
         storage: Storage::Frame(frame.clone()),
         source: 0,
         magic: Magic::Arrow,
+        schema: None,
+        doubts: Vec::new(),
         decode: options.decode.clone(),
         expansion: options.expansion,
     }];
-    settle(&mut files)?;
+    settle(&mut files, options.asks)?;
     Ok(files)
 }
 
@@ -99,9 +107,18 @@ fn store(path: &Path, options: &HistoryOptions) -> Result<(Storage, u64)> {
     Ok((Storage::Copy(copy), size))
 }
 
+#[cfg(feature = "arrow")]
+use crate::app::format::column_names;
+
+#[cfg(not(feature = "arrow"))]
+fn column_names(_: Slice) -> Result<Vec<String>> {
+    anyhow::bail!("this build reads no Parquet: build with the default features")
+}
+
 impl EventFile {
     /// The file or its members, without those whose folders fail a condition.
-    fn open(Found { path, member, columns }: Found, name: &str, options: &HistoryOptions) -> Result<Vec<EventFile>> {
+    fn open(found: Found, name: &str, options: &HistoryOptions) -> Result<Vec<EventFile>> {
+        let Found { path, member, mut columns, schema, is_message } = found;
         let (storage, size) = store(&path, options)?;
         let mut file = EventFile {
             name: name.into(),
@@ -110,12 +127,22 @@ impl EventFile {
             storage,
             source: 0,
             magic: Magic::Text,
+            schema,
+            doubts: Vec::new(),
             decode: options.decode.clone(),
             expansion: options.expansion,
         };
         let bytes = file.handle()?;
         file.magic = magic_of(&bytes, options.expansion)?;
+        if is_message && file.magic == Magic::Text {
+            file.magic = Magic::Mail;
+        }
+        if let Some(schema) = file.schema.as_ref().filter(|_| file.magic == Magic::Parquet) {
+            file.decode.take_table(schema, &column_names(bytes.clone())?, &mut columns)?;
+        }
         if member.is_none() && !has_members(&bytes, file.magic, options.expansion)? {
+            let is_packed = [".gz", ".zst", ".bz2", ".xz"].iter().any(|ending| name.ends_with(ending));
+            file.decode.path = (matches!(file.storage, Storage::Path(_)) && !is_packed).then(|| name.into());
             return Ok(file.decode.take_folders(columns).then_some(file).into_iter().collect());
         }
         let mut files = Vec::new();
@@ -196,6 +223,32 @@ impl EventFile {
         EventFile { decode: DecodeOptions { time: TimeNeed::Required, ..self.decode.clone() }, ..self.clone() }
     }
 
+    /// The same file, read as `analyze` would read it.
+    pub(super) fn untimed(&self) -> EventFile {
+        EventFile { decode: DecodeOptions { time: TimeNeed::Optional, ..self.decode.clone() }, ..self.clone() }
+    }
+
+    /// The same file, with the doubts that its first rows raise.
+    pub fn surveyed(&self) -> EventFile {
+        let survey = |time| {
+            let decode = DecodeOptions { surveys: true, time, ..self.decode.clone() };
+            let mut reader = EventFile { decode, ..self.clone() }.reader(&Arc::default(), Verbosity::Quiet).ok()?;
+            while reader.is_surveying() && reader.next().transpose().ok()?.is_some() {}
+            Some(reader.doubts)
+        };
+        // Where no time is found, what could be one is a question. Any other trouble is met again when it is read.
+        let untimed = || {
+            let doubts = survey(TimeNeed::Optional)?.into_iter();
+            Some(
+                doubts
+                    .map(|doubt| Doubt { is_question: doubt.is_question || doubt.kind == Warning::OtherTime, ..doubt })
+                    .collect(),
+            )
+        };
+        let found = survey(self.decode.time).or_else(untimed).filter(|_| self.magic != Magic::Mail);
+        EventFile { doubts: found.unwrap_or_else(|| self.doubts.clone()), ..self.clone() }
+    }
+
     /// The same file, whose events need have no ids.
     pub fn for_checking(&self) -> EventFile {
         EventFile { decode: DecodeOptions { only_checks: true, ..self.decode.clone() }, ..self.clone() }
@@ -206,6 +259,17 @@ impl EventFile {
     }
 
     fn reader_through(
+        &self,
+        progress: &Arc<AtomicU64>,
+        verbosity: Verbosity,
+        wrap: fn(Bytes) -> io::Result<Bytes>,
+    ) -> Result<Reader> {
+        let mut reader = self.open_reader(progress, verbosity, wrap)?;
+        reader.recall(&self.doubts);
+        Ok(reader)
+    }
+
+    fn open_reader(
         &self,
         progress: &Arc<AtomicU64>,
         verbosity: Verbosity,

@@ -3,12 +3,14 @@
 use strum::VariantArray;
 
 use super::split::Fields;
-use crate::app::format::detect::columns::{ColumnSpec, Columns, Role, Roles, resolve};
+use crate::app::format::detect::advice::{Naming, Sampled, spell};
+use crate::app::format::detect::columns::{ColumnSpec, Columns, Role, Roles, resolve, resolve_beside_dates};
 use crate::app::format::detect::evidence::{ask_for_ends, list_fields, propose};
 use crate::app::format::detect::guess::{Column, DetectError, Kind, kind_of};
 use crate::app::format::detect::time_field::{Evidence, guess_time_field, names_a_clock};
+use crate::app::format::warnings::{Doubt, Warning};
 use crate::app::format::{DecodeOptions, TimeNeed};
-use crate::support::text::{printable, quoted};
+use crate::support::text::quoted;
 
 /// How far down a header may be.
 const TITLE_LINES: usize = 20;
@@ -79,15 +81,21 @@ pub(super) fn find_header(
     (typed_below && rows[first].1.iter().all(|name| is_text(name) && !recurs(name))).then_some(first)
 }
 
-/// Adds to `notes` what the user should check.
+/// Adds to `doubts` what the user should check.
 pub(super) fn from_header(
     names: &[&str],
     values: &[Column],
     given: Option<&Roles<Option<String>>>,
     options: &DecodeOptions,
-    notes: &mut Vec<String>,
+    doubts: &mut Vec<Doubt>,
 ) -> Result<Columns, DetectError> {
-    let mut columns = resolve(names, given).map_err(DetectError::Ambiguous)?;
+    // With a pattern such as `%s`, any number passes for a date.
+    let is_date = |at: usize| options.times.format.is_none() && values.get(at).is_some_and(Column::is_date);
+    let mut columns = resolve_beside_dates(names, given, is_date).map_err(DetectError::Ambiguous)?;
+    if options.ids.is_bipartite && columns[Role::Dst].is_none() && given.is_none_or(|given| given[Role::Item].is_none())
+    {
+        columns[Role::Dst] = columns[Role::Item].take();
+    }
     let is_given = |role: Role| given.and_then(|given| given[role].as_deref());
     for &role in Role::VARIANTS {
         if let Some(name) =
@@ -113,10 +121,10 @@ pub(super) fn from_header(
     if let (Some(time), None, None) = (columns[Role::Time], columns[Role::Clock], is_given(Role::Time)) {
         let spare = spare(&columns);
         if let Some(&date) = spare.iter().find(|&&at| kind(time) == Kind::Number && kind(at) == Kind::Date) {
-            let [time, date] = [time, date].map(|at| printable(names[at]));
-            return Err(DetectError::Ambiguous(format!(
-                "two columns could be the time: pass --columns time={date} or --columns time={time}"
-            )));
+            let flag = |at| spell(&Columns::of(&[(Role::Time, at)]), &[], names, Naming::Keys);
+            let cure = flag(date).zip(flag(time)).map(|(date, time)| format!("pass {date} or {time}"));
+            let cure = cure.unwrap_or("give --columns by position".into());
+            return Err(DetectError::Ambiguous(format!("two columns could be the time: {cure}")));
         }
         let is_clock = |&at: &usize| kind(at) == Kind::TimeOfDay && names_a_clock(names[at]);
         let is_day = kind(time) == Kind::Date && !values[time].values.iter().any(|value| value.contains(':'));
@@ -128,7 +136,7 @@ pub(super) fn from_header(
         guess_time_field(&mut columns, names, |at| Evidence::Sample { kind: kind(at), is_last_resort });
     }
     let mut left = spare(&columns);
-    left.retain(|&at| options.times.format.is_some() || !values.get(at).is_some_and(Column::is_date));
+    left.retain(|&at| !is_date(at));
     match (left.as_slice(), columns[Role::Src], columns[Role::Dst]) {
         _ if columns.has_ends_with(&options.supplied) => {}
         (&[dst], None, None) if options.supplied[Role::Src] => columns[Role::Dst] = Some(dst),
@@ -143,12 +151,13 @@ pub(super) fn from_header(
             for end in [Role::Src, Role::Dst] {
                 known[end] = known[end].filter(|_| is_given(end).is_some());
             }
-            match propose(names, values, known) {
+            let table = Sampled { names, columns: values, naming: Naming::Header };
+            match propose(table, known, options.ids.is_bipartite) {
                 Some(proposal) if proposal.is_sure => {
-                    notes.push(proposal.warning());
                     columns = proposal.columns;
+                    doubts.push(Doubt::new(Warning::GuessedEnds, proposal.warning));
                 }
-                proposal => return Err(DetectError::Ambiguous(ask_for_ends(names, values, proposal.as_ref()))),
+                proposal => return Err(DetectError::Ambiguous(ask_for_ends(table, proposal.as_ref()))),
             }
         }
     }

@@ -6,10 +6,13 @@ use strum::VariantArray;
 
 use super::forms::{Form, detect_attributes, doubt_table, matrix_header};
 use super::header::{declared_fields, find_header, from_header, names_ends};
+use super::matrix_market::size_line;
+use super::sections::{Sections, table_length};
 use super::split::{Fields, SPACES, detect_delimiter, is_ignored, split};
 use crate::app::format::detect::columns::{ColumnSpec, Columns, MoreDst, Role, Roles, unread_copies};
-use crate::app::format::detect::guess::{Column, DetectError, counts_from, guess};
+use crate::app::format::detect::guess::{Column, DetectError, Kind, counts_from, guess};
 use crate::app::format::number::{DecimalMark, implied_mark};
+use crate::app::format::warnings::{Doubt, Warning};
 use crate::app::format::{Condition, DecodeOptions, Format, TimeNeed, Undecidable};
 use crate::support::text::{printable, quoted};
 
@@ -35,15 +38,21 @@ pub(crate) struct Layout {
     /// The columns of further recipients.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub more_dst: Vec<usize>,
+    /// Whether the text itself says that its two ends are different kinds of node.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_bipartite: bool,
 }
 
 /// What the first lines have shown.
+#[derive(Default)]
 pub(crate) struct Detected {
     pub layout: Layout,
     /// How many of them come before the data.
     pub start: usize,
     /// What the user should check.
-    pub notes: Vec<String>,
+    pub doubts: Vec<Doubt>,
+    pub header: Vec<String>,
+    pub sections: Sections,
 }
 
 impl Layout {
@@ -87,6 +96,7 @@ impl fmt::Display for Layout {
         for at in &self.more_dst {
             write!(f, ", with column {} as dst too", at + 1)?;
         }
+        f.write_str(if self.is_bipartite { ", and bipartite by its own account" } else { "" })?;
         f.write_str(if self.float_ids { ", reading ids such as 7.0 as 7" } else { "" })
     }
 }
@@ -101,18 +111,22 @@ fn other_form(layout: Layout, start: usize, options: &DecodeOptions) -> Result<D
         return Err(DetectError::Ambiguous(format!("{layout} has no fields: leave out --where and --jq")));
     }
     let decimal = options.decimal.or((layout.delimiter != b';').then_some(DecimalMark::Point));
-    Ok(Detected { layout: Layout { decimal, ..layout }, start, notes: Vec::new() })
+    Ok(Detected { layout: Layout { decimal, ..layout }, start, ..Detected::default() })
 }
 
 /// The layout of these records, each of which is a line unless a quoted field spans lines.
 pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<Detected, DetectError> {
-    // Excel may name the delimiter on a line of its own. Matrix Market's first row is the matrix's size.
+    // Excel may name the delimiter on a line of its own.
     let hint =
         lines.first().and_then(|line| line.trim_matches('"').strip_prefix("sep=")).and_then(|rest| rest.bytes().next());
-    let is_matrix = lines.first().is_some_and(|line| line.contains("%MatrixMarket"));
     let mut data: Vec<usize> = (0..lines.len()).filter(|&at| !is_ignored(lines[at])).collect();
+    let size = size_line(lines, &data, lines.len() < SAMPLE).filter(|_| options.time != TimeNeed::Stamped);
+    let is_matrix = size.is_some() || lines.first().is_some_and(|line| line.contains("%MatrixMarket"));
     let mut start =
         data.drain(..usize::from(hint.is_some() || is_matrix).min(data.len())).next().map_or(0, |at| at + 1);
+    // That is how KONECT marks a bipartite graph.
+    let is_bipartite = size.is_some_and(|[rows, columns]| rows != columns)
+        || lines.first().is_some_and(|line| line.starts_with("% bip"));
 
     let texts: Vec<&str> = data.iter().map(|&at| lines[at]).collect();
     let has_positions = matches!(options.columns, Some(ColumnSpec::Positions(_)));
@@ -145,9 +159,8 @@ pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<Detected
         _ => {}
     }
 
-    let given = if let Some(ColumnSpec::Names(names)) = &options.columns { Some(&**names) } else { None };
     // With a program, `--columns` is about what that yields.
-    let given = given.filter(|_| options.program.is_none());
+    let given = options.given_names().filter(|_| options.program.is_none());
     let mut header = None;
     let declared = lines[..data[0]].iter().rev().filter_map(|line| fields_of(declared_fields(line)?));
     if let Some(names) = declared.into_iter().find(|names| names.len() == width) {
@@ -161,6 +174,7 @@ pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<Detected
         header = fields_of(comment.trim_start_matches(['#', '%', ' ']))
             .filter(|names| names.len() == width && names_ends(names, given, options));
     }
+    rows.truncate(table_length(&rows, &options.times));
     let mut names: Vec<&str> = header.iter().flatten().map(|name| &**name).collect();
     // R writes row names, but no header for them.
     let is_numbered =
@@ -193,11 +207,11 @@ pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<Detected
     {
         return Err(DetectError::Ambiguous(doubt.into()));
     }
-    let mut notes = Vec::new();
+    let mut doubts = Vec::new();
     let columns = match &options.columns {
         _ if options.program.is_some() => Columns::default(),
         Some(ColumnSpec::Positions(columns)) => *columns,
-        _ if header.is_some() => from_header(&names, &values, given, options, &mut notes)?,
+        _ if header.is_some() => from_header(&names, &values, given, options, &mut doubts)?,
         Some(ColumnSpec::Names(given)) if is_only_supplied(given) => guess(&values, options)?,
         Some(ColumnSpec::Names(_)) => {
             return Err(DetectError::Unreadable(format!(
@@ -210,7 +224,9 @@ pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<Detected
                 "fields such as key=value are not read: write the log as JSON Lines, or give --columns if those are the ids".into(),
             ));
         }
-        None if is_matrix && options.time == TimeNeed::Optional => {
+        None if is_matrix
+            && (options.time == TimeNeed::Optional || values.last().is_some_and(|last| last.kind < Kind::Epoch)) =>
+        {
             Columns::of(&[(Role::Src, 0), (Role::Dst, 1), (Role::Weight, 2)][..values.len().clamp(2, 3)])
         }
         None => guess(&values, options)?,
@@ -232,7 +248,11 @@ pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<Detected
         .check_numbers(time_name, sampled(Role::Time), options.time == TimeNeed::Required)
         .map_err(DetectError::Ambiguous)?;
 
-    let implied = sampled(Role::Weight).iter().chain(sampled(Role::Time)).find_map(|value| implied_mark(value));
+    let is_compared =
+        |at: &usize| options.conditions.iter().any(|it| it.compares(names.get(*at).unwrap_or(&""), at + 1));
+    let compared = (0..values.len()).filter(is_compared).flat_map(|at| &values[at].values);
+    let mut numbers = sampled(Role::Weight).iter().chain(sampled(Role::Time)).chain(compared);
+    let implied = numbers.find_map(|value| implied_mark(value));
     let is_float = |id: &&str| id.strip_suffix(".0").is_some_and(|whole| whole.parse::<i64>().is_ok());
     let src = sampled(Role::Src);
     let dst = sampled(Role::Dst);
@@ -242,7 +262,8 @@ pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<Detected
     };
     let more_dst: Vec<usize> =
         options.more_dst.iter().filter(|_| options.program.is_none()).map(place).collect::<Result<_, _>>()?;
-    notes.extend(unread_copies(&names, &columns, given).filter(|_| !has_positions));
+    let copies = unread_copies(&names, &columns, given).filter(|_| !has_positions);
+    doubts.extend(copies.map(|text| Doubt::new(Warning::Copies, text)));
     // The last name may stand for a list of values. If it has a role, the fields have slipped.
     let is_open_ended =
         header.is_some() && overflows && columns.role_at(width - 1).is_none() && !more_dst.contains(&(width - 1));
@@ -262,6 +283,10 @@ pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<Detected
             !floats.is_empty() && floats.iter().all(is_float) && wholes.iter().all(|id| id.parse::<i64>().is_ok())
         }),
         names: kept_names,
+        is_bipartite,
     };
-    Ok(Detected { layout, start, notes })
+    // In a stream, a row must not depend on those before it.
+    let is_file = options.time != TimeNeed::Stamped && options.program.is_none();
+    let sections = if is_file { Sections::new(&rows, &values, &layout, options) } else { Sections::default() };
+    Ok(Detected { layout, start, doubts, header: names.iter().map(|&name| name.into()).collect(), sections })
 }

@@ -4,6 +4,7 @@ use std::ops::{Deref, Range};
 
 use super::forms::Form;
 use super::layout::{Layout, detect};
+use super::sections::may_be_totals;
 use super::split::{BadQuote, Fields, MAX_LINES, is_ignored, line_end, split, split_plain};
 use crate::app::format::batch::{Batch, Fault, MAX_ID};
 use crate::app::format::datum::Datum;
@@ -74,6 +75,9 @@ impl TextDecoder {
             }
             if is_ignored(&text[from..end]) {
                 self.note_comment(&fields, layout);
+                if text[from..end].trim().is_empty() {
+                    self.sections.note_blank();
+                }
                 from = next;
                 self.count_lines(1);
                 continue;
@@ -115,7 +119,7 @@ impl TextDecoder {
         let mut fields = [""; MAX_WIDTH];
         let contacts = ContactColumns::of(layout).filter(|_| self.rows.takes_contacts());
         loop {
-            if let Some(columns) = &contacts {
+            if let Some(columns) = contacts.as_ref().filter(|_| !self.sections.is_wary()) {
                 rest = &rest[self.contact_lines(rest, columns, tested, batch)..];
             }
             let keep = |index, range| {
@@ -146,7 +150,11 @@ impl TextDecoder {
             };
             let Some((count, end, next)) = split_plain(rest.as_bytes(), columns.delimiter, keep) else { break };
             // Every line that is ignored starts with a mark.
-            if count != columns.width || end > MAX_ID || !rest.as_bytes()[0].is_ascii_alphanumeric() {
+            if count != columns.width
+                || end > MAX_ID
+                || !rest.as_bytes()[0].is_ascii_alphanumeric()
+                || may_be_totals(rest)
+            {
                 break;
             }
             let field = |column: usize| &rest[places[column % MAX_WIDTH].0..places[column % MAX_WIDTH].1];
@@ -177,6 +185,7 @@ impl TextDecoder {
     ) -> Result<(), Fault> {
         let mut row = Roles(layout.columns.0.map(|at| at.and_then(|at| fields.get(at)).map_or("", |field| &**field)));
         if row[Role::Src].is_empty() && fields.iter().all(|field| field.is_empty()) {
+            self.sections.note_blank();
             return Ok(());
         }
         match layout.form {
@@ -194,20 +203,29 @@ impl TextDecoder {
             None => false,
         };
         if is_header {
+            self.sections.note_header();
             return Ok(());
         }
+        let refusal = self.sections.refusal(fields, self.place.position, &self.rows.times, batch);
         if let Some(width) =
             layout.width.filter(|&width| fields.len() > width && fields[width..].iter().any(|field| !field.is_empty()))
         {
-            return Err(Fault::malformed(format!(
-                "there are {} fields where other rows have {width}: put a field that holds the delimiter in quotes",
-                fields.len()
-            )));
+            return Err(refusal.unwrap_or_else(|| {
+                Fault::malformed(format!(
+                    "there are {} fields where other rows have {width}: put a field that holds the delimiter in quotes",
+                    fields.len()
+                ))
+            }));
         }
         let cell = |at: usize| fields.get(at).map_or("", |field| &**field);
         if !tested.iter().zip(&self.options.conditions).all(|(&at, condition)| condition.accepts(cell(at))) {
             batch.passed.add(Skip::Filtered);
             return Ok(());
+        }
+        if let Some(refusal) = refusal {
+            return Err(refusal);
+        } else if let Some(survey) = &mut self.rows.survey {
+            survey.add_cells(fields.iter().map(|field| &**field));
         }
         if self.options.program.is_some() {
             self.objects.read_wanted(&as_object(fields, &layout.names), self.place, &mut self.rows, batch);
@@ -253,7 +271,11 @@ impl TextDecoder {
         let time = layout.columns[Role::Time].and_then(|at| fields.get(at));
         let has_shape = layout.width == Some(fields.len()) && fields.first().is_some_and(|first| first.len() > 1);
         if has_shape && time.is_some_and(|time| self.rows.times.clone().parse(time, layout.decimal).is_ok()) {
-            self.rows.warnings.raise(Warning::Comment, self.place.position);
+            self.rows.warnings.raise(
+                Warning::Comment,
+                self.place.position,
+                || "a row that starts with # or % is a comment; if that is an id, put it in quotes",
+            );
         }
     }
 }

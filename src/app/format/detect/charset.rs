@@ -46,7 +46,6 @@ pub(super) fn sniff(bytes: &[u8]) -> Result<Option<&'static Encoding>, String> {
         [b'A', b'R', b'R', b'O', b'W', b'1', 0, ..] => ("Arrow", AS_HISTORY),
         [b'F', b'E', b'A', b'1', 0, ..] => ("the first version of Feather", "save it again with a newer Arrow"),
         [b'O', b'b', b'j', 1, ..] => ("an Avro file", AS_HISTORY),
-        _ if bytes.starts_with(b"<?xml ") => ("XML, as GEXF and GraphML are", "export the table of edges as CSV"),
         _ if bytes.starts_with(b"SQLite format 3\0") => ("an SQLite database", "export the table as CSV"),
         _ if bytes.get(257..262) == Some(b"ustar") => ("a tar archive", AS_HISTORY),
         [1..=0x7f, 0, 1..=0x7f, 0, ..] => return Ok(Some(UTF_16LE)),

@@ -5,8 +5,9 @@ use std::ops::{Index, IndexMut};
 
 use strum::VariantArray;
 
-use super::pairs::patterned;
-use crate::support::text::{printable, quoted};
+use super::advice::{Naming, spell};
+use super::pairs::{named_pairs, patterned};
+use crate::support::text::quoted;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantArray)]
 #[strum(serialize_all = "lowercase", ascii_case_insensitive)]
@@ -194,6 +195,7 @@ const OTHERS: &[(Role, &[&str])] = &[
             "date",
             "timeset",
             "t",
+            "onset",
         ],
     ),
     (Role::Weight, &["weight", "duration", "w"]),
@@ -207,12 +209,21 @@ pub(crate) fn plain(name: &str) -> String {
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
+/// A dotted name, and then each shorter start of it.
+pub(crate) fn dotted_starts(path: &str) -> impl Iterator<Item = &str> {
+    std::iter::once(path).chain(path.rmatch_indices('.').map(|(at, _)| &path[..at]))
+}
+
 /// The field with this name. A dotted name may lead into a nested object.
 fn position_of(wanted: &str, names: &[&str]) -> Option<usize> {
-    [wanted, wanted.split('.').next().unwrap_or(wanted)].iter().find_map(|wanted| {
-        let exact = names.iter().position(|name| name == wanted);
+    dotted_starts(wanted).find_map(|wanted| {
+        let exact = names.iter().position(|name| *name == wanted);
         exact.or_else(|| names.iter().position(|name| name.to_lowercase() == wanted.to_lowercase()))
     })
+}
+
+pub(super) fn names_a_copy(name: &str) -> bool {
+    ["cc", "bcc", "ccrecipients", "bccrecipients"].contains(&&*plain(name))
 }
 
 /// The warning for a mail's Cc and Bcc, if they are left out though the user has not chosen the recipients.
@@ -221,15 +232,48 @@ pub(crate) fn unread_copies(
     columns: &Columns,
     given: Option<&Roles<Option<String>>>,
 ) -> Option<String> {
-    let dst = names.get(columns[Role::Dst]?).filter(|_| given.is_none_or(|given| given[Role::Dst].is_none()))?;
-    let is_copy = |name: &&&str| ["cc", "bcc", "ccrecipients", "bccrecipients"].contains(&&*plain(name));
-    let copies: String = names.iter().filter(is_copy).map(|name| format!(",dst={name}")).collect();
-    let warning = format!("copies are not read as contacts; to read them, pass --columns dst={dst}{copies}");
-    (!copies.is_empty()).then(|| printable(&warning).into())
+    let dst = columns[Role::Dst].filter(|_| given.is_none_or(|given| given[Role::Dst].is_none()))?;
+    let copies: Vec<MoreDst> = (0..names.len()).filter(|&at| names_a_copy(names[at])).map(MoreDst::At).collect();
+    let flag = copies.first().and_then(|_| spell(&Columns::of(&[(Role::Dst, dst)]), &copies, names, Naming::Keys))?;
+    Some(format!("copies are not read as contacts; to read them, pass {flag}"))
+}
+
+/// The first field whose `plain` name is one of the aliases, with one of the suffixes.
+fn find_alias(names: &[String], aliases: &[&str], suffixes: &[&str]) -> Option<usize> {
+    let mut spellings = aliases.iter().flat_map(|alias| suffixes.iter().map(move |suffix| (alias, suffix)));
+    spellings.find_map(|(alias, suffix)| names.iter().position(|name| name.strip_prefix(alias) == Some(suffix)))
+}
+
+fn find_end(names: &[String], aliases: &[&str]) -> Option<usize> {
+    find_alias(names, aliases, &["", "id", "node", "nodeid", "user", "userid"])
+}
+
+/// Every pair of fields whose names say that they hold the ids of a sender and a recipient.
+pub(super) fn named_ends(names: &[&str]) -> Vec<[usize; 2]> {
+    let names: Vec<String> = names.iter().map(|name| plain(name)).collect();
+    let usual = ENDS.iter().filter_map(|(src, dst)| Some([find_end(&names, src)?, find_end(&names, dst)?]));
+    usual.chain(named_pairs(&names)).collect()
+}
+
+/// The question which of these fields are the ends.
+fn ask_between(what: &str, readings: [Columns; 2], names: &[&str]) -> String {
+    let flags: Vec<String> = readings.iter().filter_map(|reading| spell(reading, &[], names, Naming::Keys)).collect();
+    let cure =
+        if flags.len() == 2 { format!("pass {}", flags.join(" or ")) } else { "name them with --columns".into() };
+    format!("{what}: {cure}")
 }
 
 /// Finds the roles among field names. Those that `given` names come first, and may be missing.
 pub(crate) fn resolve(names: &[&str], given: Option<&Roles<Option<String>>>) -> Result<Columns, String> {
+    resolve_beside_dates(names, given, |_| false)
+}
+
+/// The same where values are at hand: a `from` and a `to` that both hold dates are no ends.
+pub(crate) fn resolve_beside_dates(
+    names: &[&str],
+    given: Option<&Roles<Option<String>>>,
+    is_date: impl Fn(usize) -> bool,
+) -> Result<Columns, String> {
     let mut columns = Columns::default();
     let given = |role: Role| given.and_then(|given| given[role].as_deref());
     for (role, wanted) in
@@ -240,26 +284,24 @@ pub(crate) fn resolve(names: &[&str], given: Option<&Roles<Option<String>>>) -> 
     let unclaimed =
         |(at, name): (usize, &&str)| if columns.role_at(at).is_none() { plain(name) } else { String::new() };
     let free: Vec<String> = names.iter().enumerate().map(unclaimed).collect();
-    let find = |aliases: &[&str], suffixes: &[&str]| {
-        let spellings = aliases.iter().flat_map(|alias| suffixes.iter().map(move |suffix| (alias, suffix)));
-        spellings
-            .into_iter()
-            .find_map(|(alias, suffix)| free.iter().position(|name| name.strip_prefix(alias) == Some(suffix)))
+    let end = |aliases| find_end(&free, aliases);
+    let are_dates = |src: usize, dst: usize| is_date(src) && is_date(dst);
+    let pair = |(src, dst): &(&'static [&str], &'static [&str])| match (end(src), end(dst)) {
+        (Some(src), Some(dst)) if are_dates(src, dst) => (None, None),
+        found => found,
     };
-    let end = |aliases| find(aliases, &["", "id", "node", "nodeid", "user", "userid"]);
-    let pairs: Vec<_> = ENDS.iter().map(|(src, dst)| (end(src), end(dst))).collect();
+    let pairs: Vec<_> = ENDS.iter().map(pair).collect();
     let mut complete: Vec<_> = pairs.iter().filter_map(|(src, dst)| src.zip(*dst)).collect();
     let halves = [pairs.iter().find_map(|pair| pair.0), pairs.iter().find_map(|pair| pair.1)];
     let is_open = [Role::Src, Role::Dst].into_iter().all(|end| given(end).is_none());
     if complete.is_empty() && halves.contains(&None) && is_open {
         complete = patterned(&free);
+        complete.retain(|&(src, dst)| !are_dates(src, dst));
     }
     let ends = match complete[..] {
         [(a, b), (c, d), ..] if pairs[0] != (Some(a), Some(b)) && given(Role::Src).is_none() => {
-            let [a, b, c, d] = [a, b, c, d].map(|at| printable(names[at]));
-            return Err(format!(
-                "two pairs of fields could be the ends: pass --columns src={a},dst={b} or --columns src={c},dst={d}"
-            ));
+            let readings = [(a, b), (c, d)].map(|(src, dst)| Columns::of(&[(Role::Src, src), (Role::Dst, dst)]));
+            return Err(ask_between("two pairs of fields could be the ends", readings, names));
         }
         [(src, dst), ..] => [Some(src), Some(dst)],
         [] => halves,
@@ -268,13 +310,12 @@ pub(crate) fn resolve(names: &[&str], given: Option<&Roles<Option<String>>>) -> 
     if let (Some(user), true) = (end(&["user", "author", "actor"]), complete.is_empty() && given(Role::Src).is_none())
         && let Some(source) = ends[0].filter(|&at| free[at] == "source" && ends[1].or(columns[Role::Dst]).is_some())
     {
-        let [user, source] = [user, source].map(|at| printable(names[at]));
-        let dst = given(Role::Dst).map_or(String::new(), |dst| format!(",dst={}", printable(dst)));
-        return Err(format!(
-            "two fields could be the sender: pass --columns src={user}{dst} or --columns src={source}{dst}"
-        ));
+        let mut readings = [columns; 2];
+        readings[0][Role::Src] = Some(user);
+        readings[1][Role::Src] = Some(source);
+        return Err(ask_between("two fields could be the sender", readings, names));
     }
-    let others = OTHERS.iter().map(|(role, aliases)| (*role, find(aliases, &["", "ms", "s", "utc"])));
+    let others = OTHERS.iter().map(|(role, aliases)| (*role, find_alias(&free, aliases, &["", "ms", "s", "utc"])));
     for (role, at) in [(Role::Src, ends[0]), (Role::Dst, ends[1])].into_iter().chain(others) {
         if given(role).is_none() {
             columns[role] = at;

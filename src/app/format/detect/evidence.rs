@@ -4,9 +4,11 @@
 
 use hashbrown::{HashMap, HashSet};
 
+use super::advice::{Sampled, spell};
 use super::columns::{Columns, Role, plain};
 use super::guess::{Column, Kind};
 use super::time_field::likeliest_time;
+use super::words::{names_a_category, names_a_sender, names_a_step, names_an_end, names_people_and_things};
 use crate::support::text::{printable, quoted};
 
 /// Every field is compared with every other, so only this many are.
@@ -23,7 +25,7 @@ pub(crate) struct Pair {
 }
 
 impl Column<'_> {
-    fn distinct(&self) -> HashSet<&str> {
+    pub(super) fn distinct(&self) -> HashSet<&str> {
         self.values.iter().copied().collect()
     }
 
@@ -35,7 +37,7 @@ impl Column<'_> {
         matches!(self.kind, Kind::Date | Kind::TimeOfDay)
     }
 
-    fn may_hold_ids(&self) -> bool {
+    pub(super) fn may_hold_ids(&self) -> bool {
         let is_fraction = |value: &&&str| value.contains('.') && !value.ends_with(".0") && value.parse::<f64>().is_ok();
         let is_switch = |value: &&str| ["true", "false"].iter().any(|word| value.eq_ignore_ascii_case(word));
         let fractions = self.values.iter().filter(is_fraction).count();
@@ -45,10 +47,16 @@ impl Column<'_> {
     }
 
     /// Whether its value follows from that of `key`, as a pupil's class does from the pupil.
-    fn follows_from(&self, key: &Column) -> bool {
-        let mut seen = HashMap::new();
-        let is_function = key.cells.iter().zip(&self.cells).all(|(key, cell)| *seen.entry(key).or_insert(cell) == cell);
-        is_function && seen.len() < key.cells.len()
+    pub(super) fn follows_from(&self, key: &Column) -> bool {
+        let (repeats, changes) = self.changes_under(key);
+        repeats > 0 && changes == 0
+    }
+
+    /// How many rows repeat a value of `key`, and how many of them have another value here than the last such row.
+    pub(super) fn changes_under(&self, key: &Column) -> (usize, usize) {
+        let mut last = HashMap::new();
+        let repeats = key.cells.iter().zip(&self.cells).filter_map(|(key, cell)| Some(last.insert(key, cell)? != cell));
+        repeats.fold((0, 0), |(repeats, changes), has_changed| (repeats + 1, changes + usize::from(has_changed)))
     }
 }
 
@@ -93,8 +101,10 @@ pub(crate) struct Proposal {
     /// Whether the ends are so plain that there is no need to ask.
     pub is_sure: bool,
     has_evidence: bool,
-    /// The same as `--columns` takes it.
-    pub flag: String,
+    /// The flags that give it.
+    offer: String,
+    /// What the log says when it is followed.
+    pub warning: String,
 }
 
 pub(super) fn names_a_node(path: &str) -> bool {
@@ -109,63 +119,99 @@ fn names_a_recipient(name: &str) -> bool {
         .any(|word| plain(name).contains(word))
 }
 
-/// `known` are the roles that the user or the names have settled.
-pub(crate) fn propose(names: &[&str], columns: &[Column], known: Columns) -> Option<Proposal> {
-    let columns = &columns[..columns.len().min(names.len())];
-    let is_free =
-        |at: usize| !names[at].is_empty() && known.role_at(at).is_none_or(|role| matches!(role, Role::Src | Role::Dst));
-    let fixed = || [known[Role::Src], known[Role::Dst]].into_iter().flatten();
+/// A field that never repeats, if the `other` holds its values as a reply holds the id of a message.
+fn is_referred_to(key: &Column, other: &Column) -> bool {
+    key.never_repeats() && key.values.len() > other.values.len() && key.overlap(other) >= 0.5
+}
+
+/// The ends that share values, the likeliest first, and whether the first is plain.
+fn sharing_pairs(table: Sampled, fits: impl Fn([usize; 2]) -> bool) -> (Vec<[usize; 2]>, bool) {
+    let Sampled { names, columns, .. } = table;
+    let is_key = |pair: &Pair| pair.ends.iter().any(|&at| columns[at].never_repeats());
+    let has_other_sender =
+        |pair: &Pair| (0..columns.len()).any(|at| names_a_sender(names[at]) && !pair.ends.contains(&at));
     let mut pairs = plausible_pairs(columns);
-    pairs.retain(|pair| pair.ends.into_iter().all(is_free) && fixed().all(|end| pair.ends.contains(&end)));
+    // A row's own id is shared with the replies to it, but is no person's.
+    pairs.retain(|pair| fits(pair.ends) && !(is_key(pair) && has_other_sender(pair)));
     // Counts share values and repeat too.
     let holds_ids = |pair: &Pair| pair.ends.iter().all(|&at| columns[at].kind == Kind::Text || names_a_node(names[at]));
     let depth = |pair: &Pair| pair.ends.map(|at| names[at].matches('.').count()).into_iter().min();
-    // A row's own id is shared with the replies to it, but is no person's.
-    let is_key = |pair: &Pair| pair.ends.iter().any(|&at| columns[at].never_repeats());
     pairs.sort_by_key(|pair| {
         (!holds_ids(pair), is_key(pair), !pair.ends.iter().all(|&at| names_a_node(names[at])), depth(pair))
     });
     let is_sure =
         pairs.iter().filter(|pair| holds_ids(pair)).count() == 1 && pairs[0].shared > 2 && pairs[0].overlap >= 0.5;
-    let [mut src, mut dst] = pairs.first().map(|pair| pair.ends).or_else(|| {
-        let may_be_end = |&at: &usize| is_free(at) && columns[at].may_hold_ids() && fixed().all(|end| end != at);
-        let mut others: Vec<usize> = (0..columns.len()).filter(may_be_end).collect();
-        others.sort_by_key(|&at| (columns[at].never_repeats(), !columns[at].varies(), !names_a_node(names[at])));
-        fixed().chain(others).take(2).collect::<Vec<_>>().try_into().ok()
-    })?;
-    let is_reversed = fixed().count() == 0 && names_a_recipient(names[src]) && !names_a_recipient(names[dst]);
+    (pairs.iter().map(|pair| pair.ends).collect(), is_sure)
+}
+
+/// Ends that share no values are believed only if no other fields could be.
+fn sole_pair(table: Sampled, fixed: &[usize], is_free: impl Fn(usize) -> bool) -> Option<[usize; 2]> {
+    let Sampled { names, columns, .. } = table;
+    let mut ends = fixed.to_vec();
+    for (at, column) in columns.iter().enumerate().filter(|&(at, _)| is_free(at) && !fixed.contains(&at)) {
+        let holds_ids = column.may_hold_ids() && (column.kind == Kind::Text || names_a_node(names[at]));
+        let is_of_row =
+            || column.distinct().len() == column.values.len() || columns.iter().any(|key| is_referred_to(key, column));
+        let is_of_end = |&end: &usize| column.follows_from(&columns[end]) && columns[end].follows_from(column);
+        if ends.len() <= 2
+            && holds_ids
+            && column.varies()
+            && !names_a_category(names[at])
+            && !is_of_row()
+            && !ends.iter().any(is_of_end)
+        {
+            ends.push(at);
+        }
+    }
+    ends.try_into().ok()
+}
+
+/// `known` are the roles that the user or the names have settled. `None` if no reading passes the tests.
+pub(crate) fn propose(table: Sampled, known: Columns, is_bipartite: bool) -> Option<Proposal> {
+    let table = Sampled { columns: &table.columns[..table.columns.len().min(table.names.len())], ..table };
+    let Sampled { names, columns, .. } = table;
+    let fixed: Vec<usize> = [known[Role::Src], known[Role::Dst]].into_iter().flatten().collect();
+    let is_free = |at: usize| {
+        let counts_time = columns[at].kind >= Kind::Number && (names_a_step(names[at]) || names_an_end(names[at]));
+        let is_taken = known.role_at(at).is_some_and(|role| !matches!(role, Role::Src | Role::Dst | Role::Item));
+        !names[at].is_empty() && !is_taken && (!counts_time || names_a_node(names[at]) || fixed.contains(&at))
+    };
+    let fits = |ends: [usize; 2]| {
+        ends.into_iter().all(is_free) && fixed.iter().all(|end| ends.contains(end)) && table.may_be_ends(ends)
+    };
+    let has_item = |ends: [usize; 2]| known[Role::Item].is_some_and(|item| ends.contains(&item));
+    let (sharing, is_plain) = sharing_pairs(table, |ends| fits(ends) && !has_item(ends));
+    let width = columns.len().min(MAX_FIELDS);
+    let all = (0..width).flat_map(|src| (0..width).map(move |dst| [src, dst]));
+    // The first rows may well be all of one person.
+    let all = all.filter(|&[_, things]| columns[things].varies());
+    let kinds: Vec<_> = all.filter(|&ends| names_people_and_things(ends.map(|at| names[at])) && fits(ends)).collect();
+    let two_kinds = kinds.first().filter(|_| is_bipartite || !is_plain);
+    let has_people = |ends: &&[usize; 2]| ends.iter().all(|&at| names_a_node(names[at])) && !is_bipartite;
+    let chosen = sharing.first().filter(has_people).or(two_kinds).or(sharing.first()).copied();
+    let [mut src, mut dst] =
+        chosen.or_else(|| sole_pair(table, &fixed, |at| is_free(at) && known[Role::Item] != Some(at)))?;
+    let is_sure = if is_bipartite && !kinds.is_empty() { kinds.len() == 1 } else { is_plain };
+    let is_reversed = fixed.is_empty()
+        && !kinds.contains(&[src, dst])
+        && names_a_recipient(names[src])
+        && !names_a_recipient(names[dst]);
     if known[Role::Src] == Some(dst) || known[Role::Dst] == Some(src) || is_reversed {
         (src, dst) = (dst, src);
     }
     let mut found = known;
     found[Role::Src] = Some(src);
     found[Role::Dst] = Some(dst);
+    found[Role::Item] = found[Role::Item].filter(|_| !has_item([src, dst]));
     found[Role::Time] = found[Role::Time].or_else(|| likeliest_time(&found, names, columns));
-    let named = [Role::Src, Role::Dst, Role::Time]
-        .into_iter()
-        .filter_map(|role| Some(format!("{role}={}", names[found[role]?])));
+    let flag = spell(&found, &[], names, table.naming)?;
     Some(Proposal {
         columns: found,
         is_sure,
-        has_evidence: !pairs.is_empty(),
-        flag: named.collect::<Vec<_>>().join(","),
+        has_evidence: chosen.is_some(),
+        offer: table.offer(&found)?,
+        warning: format!("the names do not say which fields are the ends, so their values did: check {flag}"),
     })
-}
-
-impl Proposal {
-    /// What the log says when it is followed.
-    pub fn warning(&self) -> String {
-        format!(
-            "the names do not say which fields are the ends, so their values did: check --columns {}",
-            self.for_shell()
-        )
-    }
-
-    fn for_shell(&self) -> String {
-        let flag = printable(&self.flag);
-        let is_plain = flag.chars().all(|c| c.is_alphanumeric() || "=,._-".contains(c));
-        if is_plain { flag.into() } else { format!("'{}'", flag.replace('\'', "'\\''")) }
-    }
 }
 
 /// The first fields, each with a value or two.
@@ -183,16 +229,22 @@ pub(crate) fn list_fields(names: &[&str], columns: &[Column]) -> String {
 }
 
 /// The message for fields in which the ends were not found.
-pub(crate) fn ask_for_ends(names: &[&str], columns: &[Column], proposal: Option<&Proposal>) -> String {
+pub(crate) fn ask_for_ends(Sampled { names, columns, .. }: Sampled, proposal: Option<&Proposal>) -> String {
+    let fields = || names.iter().zip(columns).take(MAX_FIELDS).filter(|(name, _)| names_a_node(name));
+    let reference = fields().find_map(|(name, column)| {
+        let (key, _) = fields().find(|(_, key)| is_referred_to(key, column))?;
+        Some(format!(": {} holds the {} of another row, so join the two rows first", printable(name), printable(key)))
+    });
     let cure = match proposal {
-        Some(proposal) if !proposal.has_evidence => {
-            format!(
-                "No two share values, as ends usually do, so check the likeliest reading: --columns {}",
-                proposal.for_shell()
-            )
+        Some(Proposal { offer, has_evidence: true, .. }) => format!("The likeliest reading is {offer}"),
+        Some(Proposal { offer, .. }) => {
+            format!("No two share values, as ends usually do, so check the only likely reading: {offer}")
         }
-        Some(proposal) => format!("The likeliest reading is --columns {}", proposal.for_shell()),
-        None => "Pass --columns src=NAME,dst=NAME,time=NAME".into(),
+        None => format!(
+            "No two fields pass for the ends of a contact{}",
+            reference
+                .unwrap_or(", so no reading is offered. If you know which they are, name them with --columns".into())
+        ),
     };
     format!("the names do not say which fields are the two ends. There are {}. {cure}", list_fields(names, columns))
 }

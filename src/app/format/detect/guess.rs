@@ -2,6 +2,7 @@
 
 use hashbrown::HashSet;
 
+use super::advice::{Naming, Sampled};
 use super::columns::{Columns, Role, Roles};
 use super::evidence::{ENOUGH_ROWS, list_fields, plausible_pairs};
 use crate::app::format::number::parse_number;
@@ -132,7 +133,6 @@ pub(crate) fn guess(columns: &[Column], options: &DecodeOptions) -> Result<Colum
         (_, usual) if !is_wide && !has_date => usual,
         _ => {
             let readings: Vec<Columns> = pairs.iter().take(3).map(|pair| with_ends(pair.ends, columns)).collect();
-
             Err(DetectError::Ambiguous(ask_among(&readings, columns)))
         }
     }
@@ -157,22 +157,32 @@ fn with_ends([src, dst]: [usize; 2], columns: &[Column]) -> Columns {
     reading
 }
 
-/// A reading as `--columns` takes it, and what it makes of the first row.
-fn show(reading: &Columns, columns: &[Column]) -> String {
-    let first = |role: Role| Some(quoted(columns[reading[role]?].values.first()?));
-    let [src, dst] = [Role::Src, Role::Dst].map(|end| first(end).unwrap_or_default());
-    let when = first(Role::Time).map_or(String::new(), |time| format!(" at {time}"));
-    format!("--columns {reading} ({src} to {dst}{when})")
+/// The names of columns that have no header.
+pub(crate) fn column_numbers(width: usize) -> Vec<String> {
+    (1..=width).map(|number| number.to_string()).collect()
+}
+
+/// Those of the readings that pass the tests, each with what it makes of the first row.
+fn offers(readings: &[Columns], columns: &[Column]) -> Option<String> {
+    let numbers = column_numbers(columns.len());
+    let table =
+        Sampled { names: &numbers.iter().map(String::as_str).collect::<Vec<_>>(), columns, naming: Naming::Positions };
+    let show = |reading: &Columns| {
+        let first = |role: Role| Some(quoted(columns[reading[role]?].values.first()?));
+        let when = first(Role::Time).map_or(String::new(), |time| format!(" at {time}"));
+        Some(format!("{} ({} to {}{when})", table.offer(reading)?, first(Role::Src)?, first(Role::Dst)?))
+    };
+    Some(readings.iter().filter_map(show).collect::<Vec<_>>().join(" or ")).filter(|offers| !offers.is_empty())
 }
 
 fn ask_among(readings: &[Columns], columns: &[Column]) -> String {
-    let numbers: Vec<String> = (1..=columns.len()).map(|number| number.to_string()).collect();
+    let numbers = column_numbers(columns.len());
     let fields = list_fields(&numbers.iter().map(String::as_str).collect::<Vec<_>>(), columns);
-    let cure = match readings {
-        [] => "them by position, as in --columns _,src,dst,time".into(),
-        _ => readings.iter().map(|reading| show(reading, columns)).collect::<Vec<_>>().join(" or "),
+    let cure = match offers(readings, columns) {
+        Some(offers) => format!("Pass {offers}"),
+        None => "No two pass for the ends of a contact. If you know which they are, give --columns by position".into(),
     };
-    format!("with no header, it is not plain which columns are the two ends. There are {fields}. Pass {cure}")
+    format!("with no header, it is not plain which columns are the two ends. There are {fields}. {cure}")
 }
 
 fn guess_by_position(columns: &[Column], options: &DecodeOptions) -> Result<Columns, DetectError> {
@@ -184,11 +194,7 @@ fn guess_by_position(columns: &[Column], options: &DecodeOptions) -> Result<Colu
                 && src.kind == dst.kind
                 && (src.kind == Kind::Text || src.overlap(dst) > first.overlap(src)) =>
         {
-            let unclear = |_| {
-                DetectError::Ambiguous(
-                    "the first column numbers the rows: name the others, as in --columns _,src,dst,time".into(),
-                )
-            };
+            let unclear = |_| DetectError::Ambiguous(ask_among(&[with_ends([1, 2], columns)], columns));
             Roles(guess_order(&columns[1..], options).map_err(unclear)?.0.map(|at| at.map(|at| at + 1)))
         }
         [src, time, dst] if is_time(time) && src.kind == Kind::Text && dst.kind == Kind::Text => {
@@ -260,8 +266,11 @@ fn guess_order(columns: &[Column], options: &DecodeOptions) -> Result<Columns, D
         }
         [time] => Ok(reading(time)),
         [one, other, ..] => {
-            let [one, other] = [one, other].map(|time| show(&reading(time), columns));
-            Err(DetectError::Ambiguous(format!("the columns can be read in two ways: pass {one} or {other}")))
+            let readings = [one, other].map(reading);
+            Err(DetectError::Ambiguous(match offers(&readings, columns) {
+                Some(offers) => format!("the columns can be read in two ways: pass {offers}"),
+                None => ask_among(&[], columns),
+            }))
         }
     }
 }

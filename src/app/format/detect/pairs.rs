@@ -9,6 +9,7 @@ const WORDS: &[(&str, &str)] = &[
     ("caller", "callee"), ("calling", "called"), ("caller", "called"), ("caller", "receiver"), ("payer", "payee"),
     ("originator", "beneficiary"), ("debtor", "creditor"), ("initiator", "responder"), ("client", "server"),
     ("follower", "followee"), ("follower", "followed"), ("outgoing", "incoming"), ("vertex1", "vertex2"),
+    ("ego", "alter"), ("tail", "head"),
 ];
 /// What the rest of a name ends in if the field names a node, from the surest on.
 #[rustfmt::skip]
@@ -25,6 +26,25 @@ const ATTRIBUTES: &[&str] = &[
 
 /// The pairs that are likeliest to be the ends. `names` are `plain`.
 pub(super) fn patterned(names: &[String]) -> Vec<(usize, usize)> {
+    let mut found = ranked_pairs(names);
+    let best = found.iter().map(|&(rank, ..)| rank).min();
+    found.retain(|&(rank, ..)| Some(rank) == best);
+    found.dedup();
+    found.into_iter().map(|(_, src, dst)| (src, dst)).collect()
+}
+
+/// All pairs whose names say that they hold ids.
+pub(super) fn named_pairs(names: &[String]) -> impl Iterator<Item = [usize; 2]> {
+    ranked_pairs(names).into_iter().filter(|&((rank, _), ..)| rank < IDS.len()).map(|(_, src, dst)| [src, dst])
+}
+
+/// Whether a `plain` name says that the field only describes an end.
+pub(super) fn names_an_attribute(name: &str) -> bool {
+    let is_attribute = |word: &&str| name.contains(word) && !name.contains("account") && !name.contains("airport");
+    ATTRIBUTES.iter().any(is_attribute) || name.contains("balance")
+}
+
+fn ranked_pairs(names: &[String]) -> Vec<(Rank, usize, usize)> {
     // Real tables are narrower, and each name is compared with all.
     let names = &names[..names.len().min(512)];
     let mut found = Vec::new();
@@ -34,22 +54,22 @@ pub(super) fn patterned(names: &[String]) -> Vec<(usize, usize)> {
                 let (before, after) = (&name[..at], &name[at + word.len()..]);
                 let other = [before, counterpart, after].concat();
                 let Some(dst) = names.iter().position(|name| *name == other) else { continue };
+                // An arc starts at its tail in graph theory, and at its head in a knowledge graph. Both put it first.
+                let (src, dst) = if *word == "tail" { (src.min(dst), src.max(dst)) } else { (src, dst) };
                 found.extend(rank(&[before, after].concat()).map(|rank| (rank, src, dst)));
             }
         }
     }
-    let best = found.iter().map(|&(rank, ..)| rank).min();
-    found.retain(|&(rank, ..)| Some(rank) == best);
-    found.dedup();
-    found.into_iter().map(|(_, src, dst)| (src, dst)).collect()
+    found
 }
 
 /// Lower is surer, and a short name beats one with more words, such as `nat_src_ip`.
-fn rank(rest: &str) -> Option<(usize, usize)> {
-    let is_attribute = |word: &&str| rest.contains(word) && !rest.contains("account") && !rest.contains("airport");
+type Rank = (usize, usize);
+
+fn rank(rest: &str) -> Option<Rank> {
     match IDS.iter().position(|id| rest.ends_with(id)) {
         _ if rest.is_empty() => Some((0, 0)),
-        _ if ATTRIBUTES.iter().any(is_attribute) || rest.contains("balance") => None,
+        _ if names_an_attribute(rest) => None,
         // A hardware address is often only the next router's.
         Some(_) if rest.contains("l2") || rest.starts_with("mac") => Some((IDS.len(), 0)),
         Some(at) => Some((at, rest.len())),

@@ -1,8 +1,10 @@
-//! A sample of objects as a table, with a column for each dotted path.
+//! An input's first rows as a table. Objects have a column for each dotted path.
 
+use super::advice::{Naming, Sampled};
 use super::columns::{Role, Roles, resolve};
-use super::evidence::{Proposal, ask_for_ends, list_fields, names_a_node, propose};
+use super::evidence::{ask_for_ends, list_fields, names_a_node, propose};
 use super::guess::Column;
+use crate::app::format::DecodeOptions;
 use crate::app::format::fields::{Members, Value, ValueKind};
 use crate::app::format::time::TimeParser;
 
@@ -15,16 +17,38 @@ const MAX_TEXT: usize = 200;
 #[derive(Default)]
 pub(crate) struct FieldSample {
     fields: Vec<(String, Vec<String>)>,
-    rows: usize,
+    pub(super) rows: usize,
 }
 
 /// What a sample says about the ends.
-pub(crate) enum Finding {
-    Sure { names: Box<Roles<Option<String>>>, warning: String },
-    Question(String),
+pub(crate) struct Finding {
+    pub likeliest: Option<Suggestion>,
+    /// What to say if there is none, or if it fails a trial.
+    pub refusal: String,
+}
+
+pub(crate) struct Suggestion {
+    /// As `--columns` would give them.
+    pub names: Box<Roles<Option<String>>>,
+    /// Whether it may be followed without asking.
+    pub is_sure: bool,
+    /// The warning if so, and else the question.
+    pub text: String,
 }
 
 impl FieldSample {
+    /// For rows of delimited text.
+    pub(super) fn with_header(names: &[String]) -> FieldSample {
+        FieldSample { fields: names.iter().take(MAX_PATHS).map(|name| (name.clone(), Vec::new())).collect(), rows: 0 }
+    }
+
+    pub(super) fn add_cells<'a>(&mut self, row: impl Iterator<Item = &'a str>) {
+        for ((_, cells), cell) in self.fields.iter_mut().zip(row.chain(std::iter::repeat(""))) {
+            cells.push(cell[..cell.floor_char_boundary(MAX_TEXT)].into());
+        }
+        self.rows += 1;
+    }
+
     pub fn is_full(&self) -> bool {
         self.rows == MAX_ROWS
     }
@@ -66,13 +90,21 @@ impl FieldSample {
         }
     }
 
+    fn column<'a>(&self, cells: &'a [String], times: &TimeParser) -> Column<'a> {
+        Column::new(cells.iter().map(String::as_str).chain(std::iter::repeat("")).take(self.rows), times)
+    }
+
+    /// All fields, in the order in which they were met.
+    pub(super) fn whole_table(&self, times: &TimeParser) -> (Vec<&str>, Vec<Column<'_>>) {
+        self.fields.iter().map(|(name, cells)| (name.as_str(), self.column(cells, times))).unzip()
+    }
+
     fn table(&self, times: &TimeParser) -> (Vec<&str>, Vec<Column<'_>>) {
-        let column = |cells| Column::new(<[String]>::iter(cells).map(String::as_str), times);
         // Only so many fields are listed and compared, and the outer ones are likelier.
         let mut fields: Vec<_> =
             self.fields.iter().filter(|(_, cells)| cells.iter().any(|cell| !cell.is_empty())).collect();
         fields.sort_by_key(|(name, _)| (name.contains('.') && !names_a_node(name), name.matches('.').count()));
-        fields.into_iter().map(|(name, cells)| (name.as_str(), column(cells))).unzip()
+        fields.into_iter().map(|(name, cells)| (name.as_str(), self.column(cells, times))).unzip()
     }
 
     pub fn list(&self, times: &TimeParser) -> String {
@@ -80,9 +112,11 @@ impl FieldSample {
         list_fields(&names, &columns)
     }
 
-    /// `None` if no object was sampled. `given` is what `--columns` names.
-    pub fn find_ends(&self, given: Option<&Roles<Option<String>>>, times: &TimeParser) -> Option<Finding> {
-        let (names, columns) = Some(self.table(times)).filter(|_| self.rows > 0)?;
+    /// `None` if no object was sampled.
+    pub fn find_ends(&self, options: &DecodeOptions) -> Option<Finding> {
+        let given = options.given_names();
+        let (names, columns) = Some(self.table(&options.times)).filter(|_| self.rows > 0)?;
+        let table = Sampled { names: &names, columns: &columns, naming: Naming::Keys };
         let mut known = resolve(&names, given).unwrap_or_default();
         let mut is_misspelled = false;
         for end in [Role::Src, Role::Dst] {
@@ -91,16 +125,20 @@ impl FieldSample {
             known[end] = known[end].filter(|_| is_given);
         }
         let is_open = !known.has_ends() && !is_misspelled;
-        // Nested objects have so many fields that two may well share values by chance.
-        Some(match propose(&names, &columns, known) {
-            Some(proposal @ Proposal { is_sure: true, .. }) if is_open && !proposal.flag.contains('.') => {
-                let mut chosen = Box::new(given.cloned().unwrap_or_default());
-                for role in [Role::Src, Role::Dst, Role::Time] {
-                    chosen[role] = chosen[role].take().or(proposal.columns[role].map(|at| names[at].into()));
-                }
-                Finding::Sure { names: chosen, warning: proposal.warning() }
+        let likeliest = propose(table, known, options.ids.is_bipartite).map(|proposal| {
+            let mut chosen = Box::new(given.cloned().unwrap_or_default());
+            let mut is_flat = true;
+            for role in [Role::Src, Role::Dst, Role::Time] {
+                let found = proposal.columns[role].map(|at| names[at]);
+                is_flat &= found.is_none_or(|name| !name.contains('.'));
+                let kept = chosen[role].take().filter(|_| role == Role::Time || known[role].is_some());
+                chosen[role] = kept.or(found.map(String::from));
             }
-            proposal => Finding::Question(ask_for_ends(&names, &columns, proposal.as_ref())),
-        })
+            // Nested objects have so many fields that two may well share values by chance.
+            let is_sure = proposal.is_sure && is_open && is_flat;
+            let text = if is_sure { proposal.warning } else { ask_for_ends(table, Some(&proposal)) };
+            Suggestion { names: chosen, is_sure, text }
+        });
+        Some(Finding { likeliest, refusal: ask_for_ends(table, None) })
     }
 }

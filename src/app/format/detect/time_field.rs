@@ -7,7 +7,6 @@ use super::guess::{Column, Kind};
 #[derive(Clone, Copy)]
 pub(crate) enum Evidence {
     /// The format declares whether they are timestamps.
-    #[cfg(feature = "arrow")]
     Declared(bool),
     /// The kind of many of them. `is_last_resort` says that a time is needed, and that no other field is left.
     Sample { kind: Kind, is_last_resort: bool },
@@ -33,8 +32,9 @@ pub(crate) fn guess_time_field(
 }
 
 /// Of a flow's or a call's several times, its start is when the contact was made.
-fn names_a_start(name: &str) -> bool {
-    ["start", "begin", "first", "sent", "created", "stime"].iter().any(|word| plain(name).contains(word))
+pub(super) fn names_a_start(name: &str) -> bool {
+    let name = plain(name);
+    name == "from" || ["start", "begin", "first", "sent", "created", "stime"].iter().any(|word| name.contains(word))
 }
 
 /// Whether a time of day under this name goes with the date.
@@ -61,7 +61,6 @@ pub(crate) fn likeliest_time(known: &Columns, names: &[&str], columns: &[Column]
 /// `None` if the field is no time. A higher kind outranks a lower one.
 fn likeness(name: &str, evidence: Evidence) -> Option<Kind> {
     match evidence {
-        #[cfg(feature = "arrow")]
         Evidence::Declared(is_timestamp) => is_timestamp.then_some(Kind::Date),
         Evidence::Sample { kind, is_last_resort } => {
             let is_hinted = ["time", "date", "when", "sec", "year"].iter().any(|hint| plain(name).contains(hint));

@@ -12,12 +12,17 @@ pub(super) use literal::split_outside;
 use std::borrow::Cow;
 use std::sync::{Arc, LazyLock};
 
+use super::row::is_absent;
 use address::{address_list, bare_address};
 use literal::Literal;
 use survey::{Lists, Verdict};
 
 /// What may stand between recipients, from the surest on.
 const SEPARATORS: [char; 3] = [';', '|', ','];
+
+/// What the user of a bipartite graph must know.
+pub(crate) const ABOUT_BIPARTITE: &str = "the graph is bipartite, with nodes such as src:3 and dst:3. It has no triangles, \
+    so a node has at most one strong tie: the labels are a heavy matching, and do not tell which ties are close";
 
 /// The value of `--split`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -35,6 +40,8 @@ pub(crate) type LazyLists = LazyLock<Lists, Box<dyn FnOnce() -> Lists + Send>>;
 pub(crate) struct IdRules {
     pub split: Split,
     pub folds_case: bool,
+    /// Whether senders and recipients are different kinds of node.
+    pub is_bipartite: bool,
     pub lists: Option<Arc<LazyLists>>,
 }
 
@@ -69,13 +76,22 @@ impl IdRules {
     /// Whether ends that `are_plain` may be taken as they stand.
     #[inline(always)]
     pub fn keeps_plain_ids(&self) -> bool {
-        !self.folds_case && !matches!(self.split, Split::At(_))
+        !self.folds_case && !self.is_bipartite && !matches!(self.split, Split::At(_))
     }
 
     /// The id of one node.
     pub fn id<'a>(&self, text: &'a str) -> Cow<'a, str> {
         let id = bare_address(text).unwrap_or(text);
         if self.folds_case { id.to_lowercase().into() } else { id.into() }
+    }
+
+    /// The two ends as nodes. In a bipartite graph each says which kind it is.
+    pub fn nodes<'a>(&self, [src, dst]: [Cow<'a, str>; 2]) -> [Cow<'a, str>; 2] {
+        let node = |kind: &str, id: Cow<'a, str>| match self.is_bipartite && !is_absent(&id) {
+            true => [kind, &id].concat().into(),
+            false => id,
+        };
+        [node("src:", src), node("dst:", dst)]
     }
 
     /// Adds the recipients in a cell to `parts`. Returns a separator if the cell was left whole in doubt.

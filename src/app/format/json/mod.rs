@@ -109,7 +109,8 @@ impl TextDecoder {
         }
         let TextDecoder { objects, template, place, rows, .. } = self;
         let mut members = [("", ""); flat::MAX_MEMBERS];
-        if let Some(count) = flat::members(json, &mut members)
+        if rows.survey.is_none()
+            && let Some(count) = flat::members(json, &mut members)
             && let Some(columns) = objects.flat_columns(members[..count].iter().map(|&(key, _)| key))
             && let Some(tested) = places_of(objects.conditions(), &members[..count])
         {

@@ -27,6 +27,7 @@ use super::jq::VARIABLES;
 use super::json::object_length;
 use super::text::{Dialect, Framing, TextDecoder, opens_json, too_long};
 use super::time::calendar::DateOrder;
+use super::warnings::{Doubt, Warning};
 use super::{DecodeOptions, Format, MAX_RECORD, TimeNeed};
 use crate::model::event::Skip;
 use contacts::ContactFields;
@@ -100,7 +101,7 @@ impl MessageDecoder {
             serde_json::from_value(learned.clone()).unwrap_or_else(|_| {
                 let warning =
                     "what an earlier run found out about the messages cannot be read, so they are detected anew";
-                decoder.rows.warnings.pending.push((0, warning.into()));
+                decoder.rows.warnings.add(Doubt::new(Warning::StoredDialect, warning.into()));
                 None
             });
         let (dialect, order) = stored.unwrap_or_default();
@@ -114,7 +115,7 @@ impl MessageDecoder {
             _ => may_be_json(options) && options.delimiter.is_none(),
         };
         if fits_flags {
-            decoder.adopt(dialect);
+            decoder.adopt(dialect, &[]);
         }
         decoder.rows.times.order = options.times.order.or(order);
         let reported = (decoder.dialect.clone(), decoder.rows.times.order, false);
@@ -339,12 +340,18 @@ impl MessageDecoder {
         }
     }
 
-    pub fn conditions(&self) -> impl Iterator<Item = &Condition> {
-        self.decoder.rows.conditions.iter().chain(self.conditions.iter().map(|(condition, _)| condition))
+    /// The doubts that are new. `batch` is what has been decoded since the last call.
+    fn take_doubts(&mut self, batch: &Batch) -> Vec<Doubt> {
+        let mut doubts = self.decoder.rows.take_doubts(Some(batch));
+        doubts.extend(self.conditions.iter().filter_map(|(condition, _)| condition.take_doubt()));
+        doubts
     }
 
-    pub fn take_warnings(&mut self) -> Vec<(u64, String)> {
-        std::mem::take(&mut self.decoder.rows.warnings.pending)
+    /// Logs those. `name` is that of the partition that the batch is from.
+    pub fn tell_doubts(&mut self, batch: &Batch, name: impl Fn() -> String) {
+        for doubt in self.take_doubts(batch) {
+            self.decoder.options.told.tell(&doubt, &name(), "offset");
+        }
     }
 }
 

@@ -24,7 +24,7 @@ fn what_format_1_stores_is_understood() {
         json!({"src": "7", "dst": "8", "time": "2024-02-01T10:30:00Z", "weight": 1.5, "item": "jazz", "graph": "g"});
     assert_eq!((events, batch.rejects.len()), (vec![event], 0));
 
-    let warnings = |stored| MessageDecoder::new(&options, &stored, None).take_warnings().len();
+    let warnings = |stored| MessageDecoder::new(&options, &stored, None).take_doubts(&Batch::default()).len();
     let others =
         [json!(null), json!(["Unknown", null]), json!(["JsonLines", "MonthFirst"]), json!([{"JsonDocument": 1}, null])];
     assert_eq!((others.map(warnings), warnings(json!(["Other", null]))), ([0; 4], 1));

@@ -191,6 +191,13 @@ impl EventReader for ParquetReader {
     }
 }
 
+pub(super) fn column_names(file: Slice) -> Result<Vec<String>> {
+    guarded(|| {
+        let reader = SerializedFileReader::new(file)?;
+        Ok(reader.metadata().file_metadata().schema().get_fields().iter().map(|field| field.name().into()).collect())
+    })
+}
+
 pub(super) fn for_each_row_as_json(file: Slice, mut take: impl FnMut(&str) -> Result<()>) -> Result<()> {
     let mut rows = guarded(|| Ok(RowIter::from_file_into(Box::new(SerializedFileReader::new(file)?))))?;
     while let Some(row) = guarded(|| rows.next().transpose())? {

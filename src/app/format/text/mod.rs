@@ -9,14 +9,16 @@ pub(super) mod stream;
 
 use super::batch::{Batch, Fault, Place};
 use super::delimited::layout::{Detected, Layout, SAMPLE, detect};
+use super::delimited::sections::Sections;
 use super::delimited::split::{is_ignored, line_end, lines, records};
+use super::detect::advice::Naming;
 use super::detect::columns::ColumnSpec;
-use super::detect::guess::DetectError;
+use super::detect::foreign::refusal;
+use super::detect::guess::{DetectError, column_numbers};
 use super::json::object_length;
 use super::json::template::Template;
 use super::objects::ObjectReader;
 use super::row::RowReader;
-use super::warnings::Warning;
 use super::{DecodeOptions, Format, MAX_RECORD, TimeNeed, Undecidable};
 use crate::model::event::Skip;
 
@@ -56,6 +58,7 @@ pub(crate) struct TextDecoder {
     pub has_reconsidered: bool,
     /// How many rows of a matrix have been read.
     pub matrix_rows: usize,
+    pub sections: Sections,
 }
 
 pub(super) fn too_long() -> Fault {
@@ -85,7 +88,7 @@ impl Dialect {
 
 impl TextDecoder {
     pub fn new(options: &DecodeOptions, place: Place, framing: Framing) -> TextDecoder {
-        let given = if let Some(ColumnSpec::Names(names)) = &options.columns { Some((**names).clone()) } else { None };
+        let given = options.given_names().cloned();
         let rows = RowReader::new(options);
         let objects = ObjectReader::new(given, options);
         TextDecoder {
@@ -98,12 +101,29 @@ impl TextDecoder {
             framing,
             has_reconsidered: false,
             matrix_rows: 0,
+            sections: Sections::default(),
         }
     }
 
-    pub fn adopt(&mut self, dialect: Dialect) {
+    /// Takes a dialect that was detected before. The `header` is empty if there is none, or it is no longer known.
+    pub fn adopt(&mut self, dialect: Dialect, header: &[String]) {
         if let Dialect::Delimited(layout) = &dialect {
             self.rows.decimal = layout.decimal;
+            self.options.conditions.iter_mut().for_each(|condition| condition.decimal = layout.decimal);
+            if layout.is_bipartite {
+                self.rows.keep_ends_apart();
+            }
+            let width = layout.width.or(layout.columns.0.iter().flatten().max().map(|last| last + 1));
+            let mut names = column_numbers(width.unwrap_or(0).max(header.len()));
+            for (name, own) in names.iter_mut().zip(header).filter(|(_, own)| !own.is_empty()) {
+                name.clone_from(own);
+            }
+            let name = |at: Option<usize>| at.and_then(|at| names.get(at).cloned()).unwrap_or_default();
+            self.rows.fields.0 = layout.columns.0.map(name);
+            if let Some(survey) = &mut self.rows.survey {
+                let is_named = !header.is_empty() && !header.iter().any(|name| name.parse::<usize>().is_ok());
+                survey.set_layout(&names, layout.columns, if is_named { Naming::Header } else { Naming::Positions });
+            }
         }
         self.dialect = dialect;
     }
@@ -169,6 +189,10 @@ impl TextDecoder {
             None if is_full && sample.is_empty() && may_be_json && text.trim_start().starts_with('[') => "[",
             None => return Ok(if is_full || at_end { self.pass(text, sample.len()) } else { 0 }),
         };
+        let is_start = self.framing == Framing::Stream && (!self.is_live() || self.place.position == 1);
+        if let Some(refusal) = is_start.then(|| refusal(text, &self.options)).flatten() {
+            return Err(Undecidable(refusal));
+        }
         let is_json = opens_json(first) || 2 * data.iter().filter(|line| opens_json(line)).count() >= data.len().max(1);
         let is_json = match self.options.format {
             None => is_json,
@@ -188,15 +212,11 @@ impl TextDecoder {
         }
         let records = if self.is_live() { sample.clone() } else { records(text, at_end).take(SAMPLE).collect() };
         match detect(&records, &self.options) {
-            Ok(Detected { layout, start, notes }) => {
+            Ok(Detected { layout, start, doubts, header, sections }) => {
                 let start = records[..start].iter().map(|record| lines(record, true).count().max(1)).sum();
-                for note in notes {
-                    self.rows.warnings.note(note, self.place.position);
-                }
-                if sample.first().is_some_and(|line| line.starts_with("% bip")) {
-                    self.rows.warnings.raise(Warning::TwoKinds, self.place.position);
-                }
-                self.adopt(Dialect::Delimited(layout.into()));
+                doubts.into_iter().for_each(|doubt| self.rows.warnings.add(doubt));
+                self.sections = sections;
+                self.adopt(Dialect::Delimited(layout.into()), &header);
                 Ok(self.pass(text, start))
             }
             Err(DetectError::Ambiguous(_)) if self.is_live() && !at_end && !is_full && data.len() < LIVE_PATIENCE => {

@@ -1,8 +1,8 @@
 //! Dates as databases, spreadsheets, mail and web servers write them.
 
 use jiff::civil::{Date, Time as Clock};
-use jiff::tz::{Offset, TimeZone};
 
+use super::zones::WrittenZone;
 use crate::app::format::number::plain_integer;
 
 /// Which comes first in a date such as 01/02/2024.
@@ -12,15 +12,17 @@ use crate::app::format::number::plain_integer;
 pub(crate) enum DateOrder {
     DayFirst,
     MonthFirst,
+    YearFirst,
 }
 
 /// A date, read as far as it can be without knowing the order of day and month.
 pub(crate) struct Written {
     pub date: WrittenDate,
     pub clock: Clock,
-    pub zone: Option<TimeZone>,
+    pub zone: Option<WrittenZone>,
 }
 
+#[derive(Clone, Copy)]
 pub(crate) enum WrittenDate {
     Certain(Date),
     /// The date if the day is first, and if the month is.
@@ -42,51 +44,8 @@ const MONTHS: [&str; 12] = [
     "december",
 ];
 const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
-/// Abbreviations with one meaning, in hours from UTC. IST, BST and CST have several.
-const ZONES: [(&str, i8); 18] = [
-    ("z", 0),
-    ("ut", 0),
-    ("utc", 0),
-    ("gmt", 0),
-    ("wet", 0),
-    ("west", 1),
-    ("cet", 1),
-    ("cest", 2),
-    ("eet", 2),
-    ("eest", 3),
-    ("jst", 9),
-    ("est", -5),
-    ("edt", -4),
-    ("cdt", -5),
-    ("mst", -7),
-    ("mdt", -6),
-    ("pst", -8),
-    ("pdt", -7),
-];
-
 fn named(names: &[&str], word: &str) -> Option<usize> {
     names.iter().position(|name| word.len() >= 3 && name.starts_with(word))
-}
-
-/// An IANA name, an offset such as `+01:00` or `UTC-5`, or an abbreviation with one meaning.
-pub(crate) fn parse_zone(text: &str) -> Option<TimeZone> {
-    let lower = text.to_ascii_lowercase();
-    if let Some(&(_, hours)) = ZONES.iter().find(|(name, _)| *name == lower) {
-        return Some(TimeZone::fixed(Offset::from_hours(hours).ok()?));
-    }
-    let offset = lower.trim_start_matches("utc").trim_start_matches("gmt");
-    let Some(digits) = offset.strip_prefix(['+', '-']) else {
-        return text.contains('/').then(|| TimeZone::get(text).ok())?;
-    };
-    let (hours, minutes) = match digits.split_once(':') {
-        Some(parts) => parts,
-        None if digits.len() > 2 => digits.split_at_checked(digits.len() - 2)?,
-        None => (digits, "0"),
-    };
-    let hours = plain_integer(hours).filter(|h| *h < 24)?;
-    let minutes = plain_integer(minutes).filter(|m| *m < 60)?;
-    let seconds = (hours * 3600 + minutes * 60) as i32;
-    Some(TimeZone::fixed(Offset::from_seconds(if offset.starts_with('-') { -seconds } else { seconds }).ok()?))
 }
 
 /// Splits `h:mm[:ss[.fraction]]` off the front.
@@ -103,9 +62,26 @@ pub(crate) fn take_clock(text: &str) -> Option<(Clock, &str)> {
     Some((Clock::new(hour, minute, second, nanos).ok()?, rest))
 }
 
+/// Takes out what stands in brackets, as a zone's name or a weekday may.
+fn split_remark(text: &str) -> (String, &str) {
+    let text = text.strip_prefix('[').map_or(text, |inside| inside.trim_end_matches(']'));
+    let Some((before, rest)) = text.split_once(['(', '[']) else { return (text.into(), "") };
+    let (remark, after) = rest.split_once([')', ']']).unwrap_or((rest, ""));
+    (if before.contains(':') { before.into() } else { format!("{before} {after}") }, remark.trim())
+}
+
+pub(crate) fn is_weekday(word: &str) -> bool {
+    named(&WEEKDAYS, &word.to_ascii_lowercase()).is_some()
+}
+
 pub(crate) fn parse_written(text: &str) -> Option<Written> {
-    // Mail and JavaScript end a date with its zone's name in brackets.
-    let text = text.split_once(" (").map_or(text, |(date, _)| date).trim_matches(['[', ']']);
+    parse_in_order(text, false)
+}
+
+/// With `is_year_first`, a date of three short numbers starts with its year.
+pub(super) fn parse_in_order(text: &str, is_year_first: bool) -> Option<Written> {
+    let (text, remark) = split_remark(text);
+    let text = text.as_str();
     let mut words = text.to_owned();
     let mut clock = Clock::midnight();
     let mut zone = None;
@@ -126,14 +102,18 @@ pub(crate) fn parse_written(text: &str) -> Option<Written> {
                 year if year.len() == 4 && plain_integer(year).is_some() => words = format!("{words} {year}"),
                 // An offset says more than the abbreviation beside it.
                 name if zone.is_some() && name.bytes().all(|byte| byte.is_ascii_alphabetic()) => {}
-                _ => zone = Some(parse_zone(word)?),
+                _ => zone = Some(WrittenZone::of(word)?),
             }
         }
+        // A timetable's (+1) is a day, and no offset.
+        if zone.is_none() && remark.len() > 2 && !is_weekday(remark) {
+            zone = WrittenZone::of(remark);
+        }
     }
-    Some(Written { date: parse_date(&words.to_lowercase())?, clock, zone })
+    Some(Written { date: parse_date(&words.to_lowercase(), is_year_first)?, clock, zone })
 }
 
-fn parse_date(text: &str) -> Option<WrittenDate> {
+fn parse_date(text: &str, is_year_first: bool) -> Option<WrittenDate> {
     let mut numbers = Vec::new();
     let mut month = None;
     for word in text.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty() && *word != "at") {
@@ -157,6 +137,9 @@ fn parse_date(text: &str) -> Option<WrittenDate> {
             date(year, month, day).map(WrittenDate::Certain)
         }
         (None, &[year @ (_, 4), (month, _), (day, _)]) => date(year, month, day).map(WrittenDate::Certain),
+        (None, &[year @ (_, 2), (month, _), (day, ..=2)]) if is_year_first => {
+            date(year, month, day).map(WrittenDate::Certain)
+        }
         // With dashes and a short year, the year may be first too.
         (None, &[_, _, (_, 2)]) if text.contains('-') => None,
         (None, &[(first, _), (second, _), year]) => match (date(year, second, first), date(year, first, second)) {

@@ -228,7 +228,6 @@ impl Partitions {
                 &mut Batch::default(),
             )?);
         }
-        self.trial_decoder.take_warnings();
         Ok(())
     }
 
@@ -285,12 +284,7 @@ impl Partitions {
             let unread = earlier.into_iter().filter(|held| held.offset() as u64 >= *next).chain(unread);
             *held = unread.chain(std::mem::take(held)).collect();
         }
-        for (offset, warning) in self.decoder.take_warnings() {
-            tracing::warn!("{}, offset {offset}: {warning}", offsets.name());
-        }
-        for warning in self.decoder.conditions().filter_map(|condition| condition.take_warning()) {
-            tracing::warn!("{}: {warning}", offsets.name());
-        }
+        self.decoder.tell_doubts(&out.batch, || offsets.name());
         // Transaction markers, aborted messages and compaction leave offsets that never arrive. An empty message
         // stands for them, so that a read ends and a partition's entry keeps up.
         let known = held.front().map(|held| held.offset() as u64).or(*end).map_or(0, |known| known.min(limit));

@@ -134,7 +134,7 @@ impl Patience {
 
     fn is_bad_row(&self, blame: Blame, Neighbours { last_was_readable, wait }: &Neighbours, now: Instant) -> bool {
         match blame {
-            Blame::Row => true,
+            Blame::Row | Blame::Input => true,
             // A program that has ended on some message is not one that never ends.
             Blame::RowOrProgram => self.has_had_events || wait.as_ref().is_some_and(|wait| wait.has_events_ahead),
             Blame::RowOrRegistry(id) | Blame::Schema(id) if self.skipped_schemas.contains(&id.to_string()) => true,
