@@ -122,7 +122,7 @@ DOUBTFUL = {
     "placeholder": ({**NUMBERS, "dst": [(at + 1) % 5 if at % 7 else -999 for at in range(24)]}, 1, "-999"),
     "unset": ({**CLEAN, "time": [*TIMES[:-1], START.replace(1, 1, 1, 0)]}, 0, "never set"),
     "ticks": ({**CLEAN, "time": [638466282050000000 + 10**9 * at for at in range(24)]}, 1, "--time-unit ticks"),
-    "apple": ({**CLEAN, "time": [732724205000000000 + 10**11 * at for at in range(24)]}, 1, "--time-unit apple"),
+    "apple": ({**CLEAN, "time": [732724205000000000 + 10**11 * at for at in range(24)]}, 0, "--time-unit apple"),
     "films": ({"userId": NUMBERS["src"], "movieId": [at % 7 for at in range(24)], "time": TIMES}, 1, "--bipartite"),
 }
 DOUBTFUL["relays"][0].update(zip(("src_ip", "dst_ip"), relays(), strict=True))
@@ -193,8 +193,10 @@ def test_inspect_and_report_show_doubts_and_many_files_tell_one_once(tmp_path):
 
 def test_what_is_far_down_a_file_is_found(tmp_path):
     rows = "src,dst,time,action\n" + "".join(f"{at % 9},{at % 7},{1700000000 + at},add\n" for at in range(30_000))
-    said = "\n".join(complaints(analyze(tmp_path, text=rows + "1,-1,1700090000,add\n1,2,0,add\n", code=0)))
-    assert all(words in said for words in ('line 30002: "-1"', "line 30003: 1970-01-01", "--where action=add"))
+    said = "\n".join(complaints(analyze(tmp_path, text=rows.replace("add", "x") + "1,-1,1700090000\n1,2,0\n", code=0)))
+    assert not complaints(analyze(tmp_path, text=rows, code=0))
+    assert "action!=remove" in analyze(tmp_path, text=rows + "1,2,1700090000,remove\n", code=1).stderr
+    assert all(words in said for words in ('line 30002: "-1"', "line 30003: 1970-01-01"))
     days = "src,dst,time\n" + "a,b,24/03/13\n" * 30_000
     assert "year first" in complaints(analyze(tmp_path, text=days + "a,b,24/03/14\n", code=1))[0]
     assert "year first" in complaints(analyze(tmp_path, text=days, code=0))[0]
@@ -261,6 +263,11 @@ def test_every_reading_that_is_offered_gives_contacts(tmp_path):
         ("{0},{1},{iso}", "5,5,24\n"),
         ("{0},{1},{epoch}", "Totals:,24,24\n" + "# and a long comment, so that the quick way would take it\n"),
         ("{0},{1},{epoch}", "\nSummary\nflows,bytes,packets\n12,10866,114\n" + "13,10866,114\n" * 9),
+        ("{0},{1},{epoch}", "Total,3,5133094203\n"),
+        ("{0},{1},7", "\nrows,bytes,n\n60,1000,3\n"),
+        ("{0},{1},7", "Count,24,\nAverage,4.5,\n"),
+        ("{0},{1},7", "Totals:,24 calls,168\n"),
+        ("{0},{1},7", "Total,all,168\n"),
         ("{0},{1},7", "Grand total,,168\n"),
         ("{0},{1},7", "\nStatistics\nmean,median,mode\n1,2,3\n"),
         ("{a},{b},7", "\nid,name,age\n1,ada,30\n2,bo,40\n"),
@@ -302,6 +309,42 @@ def test_a_graph_librarys_file_is_refused_by_name_and_converts(name, flags, tmp_
     assert summary(analyze(tmp_path, name=convert(done, tmp_path)))[1:3] == [34, 78]
 
 
+@pytest.mark.parametrize(
+    ("text", "events"),
+    [
+        ('{"src":"1.2.10","dst":"1.3.11"}\n{"src":"a","dst":"b"}\n', 2),
+        ("from,to\n1.2.10,1.3.11\n1.2.11,1.3.11\n", 2),
+        ("src,dst,time\n" + "a,b,2024-01-01\n" * 30 + "\nc,e,\ne,f,\na,c,2024-01-02 10:00 (NEW)\n", 33),
+        (
+            "From a Mon Jan  6 09:00:00 2025\nFrom: a@x\nTo: b@x\nDate: 6 Jan 2025 09:00 Z\n\nFrom noon on Fri 22 March 2024 12:00\nwe rest\n",
+            1,
+        ),
+        ("src,dst,airport\n" + "a,b,ADD\nb,c,DEL\nc,a,LHR\n", 3),
+        ("src,dst\n" + "1,2\n2,3\n" * 15 + "\nvoicemail,operator\n1,3\n", 32),
+        ("2 1\n3 2\n4 3\n5 1\n#\n2 3\n", 5),
+        ("subject:3 item:1 1700000000\ndate:5 item:2 1700000001\n", 2),
+        ("From -\nDate: 6 Jan 2025 09:00 Z\nFrom: a@x\nTo: b@x\n\nFrom the archive:\nFrom: c@x\nTo: d@x\n", 1),
+        ("People,,Call,\nwho,whom,weight,when\n" + "a,b,1,1700000000\n" * 3, 3),
+    ],
+)
+def test_what_only_resembles_a_doubt_is_read(text, events, tmp_path):
+    done = analyze(tmp_path, text=text)
+    assert summary(done)[0] == events and not complaints(done)
+
+
+def test_a_folder_of_data_is_no_maildir(tmp_path):
+    for name in ("new/a.csv", "tmp/b.csv", "subscriptions.csv"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text("src,dst\na,b\n")
+    assert summary(analyze(tmp_path, name="."))[0] == 3
+
+
+def test_a_list_of_senders_has_bounds(tmp_path):
+    for people, beside in [([{"n": f"p{at}"} for at in range(1500)], ""), ([{"n": "p"}], "x" * 100_000)]:
+        text = json.dumps({"p": people, "m": [{"s": "a" * 30}] * 1500, "note": beside})
+        assert "split it" in analyze(tmp_path, "--columns src=m.s,dst=p.n", text, code=1).stderr
+
+
 def test_other_formats_are_known_by_sight(tmp_path):
     done = analyze(tmp_path, text="1 Ada L\n2 Bo\n3\n#\n1 2 knows well\n2 3\n", code=1)
     assert "TGF" in done.stderr and summary(analyze(tmp_path, name=convert(done, tmp_path)))[:3] == [2, 3, 2]
@@ -311,7 +354,7 @@ def test_other_formats_are_known_by_sight(tmp_path):
         ("syslog", "2024-03-13T09:00:00.1+01:00 gate kernel: link is up\n"),
         ("DOT", "digraph G {\n a -> b\n}\n"),
         ("GraphML", "\ufeff<graphml>\n<graph/></graphml>\n"),
-        ("list of nodes", "".join(f"{at} n{at}\n" for at in range(1, 50_000)) + "#\n1 2\n"),
+        ("TGF", "".join(f"{at} n{at}\n" for at in range(1, 50_000)) + "#\n1 2\n"),
     ]:
         assert name in analyze(tmp_path, "--on-error skip", text, code=1).stderr
     for text in ["graph,src,dst\ng,a,b\n", "# a\n#\n1 2\n", "1 2\n2 3\n#\n3 4\n"]:
@@ -371,7 +414,7 @@ def test_a_sender_may_be_in_a_list_at_any_depth(tmp_path):
 
 def message(at, date=None, first=""):
     return (
-        f"{first}From: {PAIRS[at][0]}@x\nTo: {PAIRS[at][1]}@x\nDate: {date or email.utils.format_datetime(TIMES[at])}\n"
+        f"{first}From: {PAIRS[at][0]}@x\nDate: {date or email.utils.format_datetime(TIMES[at])}\nTo: {PAIRS[at][1]}@x\n"
     )
 
 
@@ -413,6 +456,7 @@ def test_an_mbox_loses_no_message_and_gains_none(end, tmp_path):
         "Mon, 21 Mar 2024 14:30 UT",
         "Thu,\n 21 (of) Mar (the (third) month)\n\t2024 14 : 30 : 00 Z",
         "21 mar 124 14:30:00 -0000",
+        "Thu, 21 Mar 2024 2:30:00 PM",
         "Thu, 21 Mar 2024 14:30:00 XYZ",
         "Thu, 21 Mar 2024 14:30:00",
     ],

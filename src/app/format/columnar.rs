@@ -149,7 +149,7 @@ pub(crate) fn for_each_row_as_json(
     super::parquet::for_each_row_as_json(file, take)
 }
 
-/// Those of a Parquet file.
+/// The names of a Parquet file's columns.
 pub(crate) fn column_names(file: super::Slice) -> anyhow::Result<Vec<String>> {
     super::parquet::column_names(file)
 }

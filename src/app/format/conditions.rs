@@ -8,7 +8,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::number::{DecimalMark, duration, normalize};
 use super::row::{compose, is_null};
-use super::warnings::{Doubt, Warning};
+use super::warnings::{Doubt, DoubtKind};
 use crate::support::text::quoted;
 
 /// There is a bit for each in a mask.
@@ -104,7 +104,7 @@ impl Condition {
     pub fn take_doubt(&self) -> Option<Doubt> {
         let warning = self.near_miss.warning.get()?;
         (!self.near_miss.is_reported.swap(true, Ordering::Relaxed))
-            .then(|| Doubt::new(Warning::NearMiss, warning.clone()))
+            .then(|| Doubt::new(DoubtKind::NearMiss, warning.clone()))
     }
 
     #[inline]

@@ -15,7 +15,9 @@ pub(crate) struct TableField {
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct FolderColumns {
-    columns: Vec<(String, String)>,
+    pub(super) columns: Vec<(String, String)>,
+    /// The names of the columns that `--where` has decided on.
+    pub(super) tested: Vec<String>,
     /// The text of each role that one of them has.
     pub(super) supplies: Option<Box<Roles<String>>>,
     /// The roles in the schema of the file's table, which all its files must share.
@@ -25,7 +27,7 @@ pub(crate) struct FolderColumns {
 }
 
 impl FolderColumns {
-    /// Whether the column with this role is such a one.
+    /// Whether the table's column with this role is missing from the file.
     pub(super) fn lacks(&self, role: Role) -> bool {
         self.table_roles.as_ref().and_then(|roles| roles[role].as_ref()).is_some_and(|name| self.missing.contains(name))
     }
@@ -102,6 +104,7 @@ impl DecodeOptions {
         self.conditions.retain(|condition| {
             let column = columns.iter().rfind(|(key, _)| key.eq_ignore_ascii_case(&condition.field));
             is_wanted &= column.is_none_or(|(_, value)| condition.accepts(value));
+            self.folders.tested.extend(column.map(|(key, _)| key.clone()));
             column.is_none()
         });
         let given = self.folders.table_roles.as_deref().or(self.given_names()).cloned();

@@ -6,7 +6,7 @@
 use std::io::{BufRead, BufReader, Read};
 
 use anyhow::Result;
-use mail_parser::{Address, HeaderName, Message, MessageParser};
+use mail_parser::{Address, Message, MessageParser};
 
 use super::batch::{Batch, Fault, Place};
 use super::datum::Datum;
@@ -17,7 +17,7 @@ use super::row::RowReader;
 use super::text::too_long;
 use super::time::calendar::{is_weekday, parse_written};
 use super::time::{ShortYears, TimeParser, parse_mail_date};
-use super::warnings::Warning;
+use super::warnings::DoubtKind;
 use super::{DecodeOptions, MAX_RECORD};
 use crate::support::text::quoted;
 
@@ -54,9 +54,16 @@ impl Separator {
             .iter()
             .rposition(|word| word.trim_end_matches(',').len() == 3 && word.get(..3).is_some_and(is_weekday));
         let date = words[weekday.unwrap_or(1).min(words.len())..].join(" ");
-        let has_clock = rest.contains(':');
+        let is_clock = |bytes: &[u8; 4]| bytes[1] == b':' && [0, 2, 3].iter().all(|&at| bytes[at].is_ascii_digit());
+        let has_clock = rest.as_bytes().array_windows().any(is_clock);
         let date = Some(date).filter(|date| date.contains(':') && parse_written(date).is_some());
-        let is_certain = date.is_some() && weekday.is_some_and(|weekday| weekday > 0);
+        // Prose has dates too, but seldom with the month between the weekday and the day.
+        let is_usual_form = |weekday: usize| {
+            weekday > 0
+                && (words[0] == "-"
+                    || words.get(weekday + 1).is_some_and(|month| month.len() == 3 && month.parse::<u8>().is_err()))
+        };
+        let is_certain = date.is_some() && weekday.is_some_and(is_usual_form);
         (header_name(line).is_none() && (has_clock || words.len() <= 1)).then_some(Separator { is_certain, date })
     }
 }
@@ -70,13 +77,35 @@ pub(super) fn starts_mail(head: &[u8]) -> Option<bool> {
     let lines = &lines[if separator.is_some() { 1 + escaped } else { 0 }..];
     let headers = lines.iter().take_while(|line| is_in_headers(line)).count();
     let usual = lines[..headers].iter().filter(|line| is_usual_header(line)).count();
+    let is_spaced =
+        |line: &&[u8]| is_usual_header(line) && (line.contains(&b'@') || line.array_windows().any(|it| it == b": "));
     let is_mail = match separator {
         Some(separator) => separator.is_certain || usual > 0,
-        None => usual > 1 || (headers > 1 && is_usual_header(lines[0])),
+        // Ids such as `date:5` pass for headers, but have no space after the colon.
+        None => (usual > 1 || (headers > 1 && is_usual_header(lines[0]))) && lines[..headers].iter().any(is_spaced),
     };
     // The last line may have been cut. A table that starts with times passes for headers too, but for their digits.
     let may_be_mail = headers > 0 && headers + 1 >= lines.len() && lines[0][0].is_ascii_alphabetic();
     (is_mail || !may_be_mail).then_some(is_mail)
+}
+
+#[derive(Default)]
+struct Headers {
+    /// It is kept apart, since the library may take the next header for the rest of a short date.
+    date: Vec<u8>,
+    others: Vec<u8>,
+    /// Whether any is one of the `USUAL_HEADERS`.
+    is_mail: bool,
+}
+
+impl Headers {
+    fn len(&self) -> usize {
+        self.date.len() + self.others.len()
+    }
+}
+
+fn parse_headers(headers: &[u8]) -> Option<Message<'_>> {
+    MessageParser::default().parse_headers(headers).filter(|message| !message.parts.is_empty())
 }
 
 pub(super) struct MailReader {
@@ -146,67 +175,80 @@ impl MailReader {
         Ok(None)
     }
 
-    /// The lines up to a blank one or the next message, and whether they are a mail's headers.
-    fn read_headers(&mut self, is_certain: bool) -> Result<(Vec<u8>, bool)> {
-        let mut headers = Vec::new();
-        let mut is_mail = false;
+    /// The lines up to a blank one or the next message.
+    fn read_headers(&mut self, is_certain: bool) -> Result<Headers> {
+        let mut headers = Headers::default();
+        let mut is_in_date = false;
         while self.next_line()? {
             // That is the separator of another mbox, which the message has passed through.
             if self.line.starts_with(b">From ") {
                 continue;
             }
             let is_blank = self.line.trim_ascii().is_empty();
-            let is_next = Separator::of(&self.line).is_some_and(|it| it.is_certain || headers.is_empty());
-            if (is_next && !self.is_single) || (!is_certain && headers.is_empty() && !is_in_headers(&self.line)) {
+            let is_next = Separator::of(&self.line).is_some_and(|it| it.is_certain || headers.len() == 0);
+            if (is_next && !self.is_single) || (!is_certain && headers.len() == 0 && !is_in_headers(&self.line)) {
                 self.is_held = true;
                 break;
-            } else if is_blank && !headers.is_empty() {
+            } else if is_blank && headers.len() > 0 {
                 break;
             } else if !is_blank && headers.len() <= MAX_RECORD {
-                is_mail |= is_usual_header(&self.line);
-                headers.extend(&self.line);
+                let name = header_name(&self.line);
+                headers.is_mail |= is_usual_header(&self.line);
+                if name.is_some_and(|name| name.eq_ignore_ascii_case(b"date")) {
+                    headers.date.clear();
+                    is_in_date = true;
+                } else if !self.line[0].is_ascii_whitespace() {
+                    is_in_date = false;
+                }
+                if is_in_date { &mut headers.date } else { &mut headers.others }.extend(&self.line);
             }
         }
-        Ok((headers, is_mail))
+        Ok(headers)
     }
 
     /// Returns false at the end.
     fn read_message(&mut self, batch: &mut Batch) -> Result<bool> {
         let Some(separator) = self.find_message()? else { return Ok(false) };
         let place = Place { position: self.place.position + u64::from(!self.is_single), ..self.place };
-        let (mut headers, is_mail) = self.read_headers(separator.is_certain)?;
-        if !is_mail && !separator.is_certain {
+        let mut headers = self.read_headers(separator.is_certain)?;
+        if !headers.is_mail && !separator.is_certain {
             return Ok(true);
         } else if headers.len() > MAX_RECORD {
-            batch.reject(place, too_long(), &headers);
+            batch.reject(place, too_long(), &headers.others);
             return Ok(true);
         }
-        headers.extend(b"\n\n");
-        match MessageParser::default().parse_headers(&headers).filter(|message| is_mail && !message.parts.is_empty()) {
+        headers.others.extend(b"\n\n");
+        match parse_headers(&headers.others).filter(|_| headers.is_mail) {
             Some(message) => {
-                let date = self.date_of(&message, separator, place);
+                let date = self.date_of(&headers.date, separator, place);
                 self.objects.read(&as_object(&message, date), place, &mut self.rows, batch);
             }
             None => {
                 let fault =
                     Fault::malformed("this message has none of a mail's headers: export it again, or remove it");
-                batch.reject(place, fault, headers.trim_ascii_end());
+                batch.reject(place, fault, headers.others.trim_ascii_end());
             }
         }
         Ok(true)
     }
 
     /// A message whose own date cannot be read has that of its separator. With neither, it keeps what it has.
-    fn date_of(&mut self, message: &Message, separator: Separator, place: Place) -> Option<String> {
-        let written = message.header_raw(HeaderName::Date).map(without_comments);
+    fn date_of(&mut self, header: &[u8], separator: Separator, place: Place) -> Option<String> {
+        let written = String::from_utf8_lossy(header).split_once(':').map(|(_, value)| without_comments(value));
         let zone = self.rows.times.zone.clone();
         let mut parser = TimeParser { zone, short_years: ShortYears::Settled, ..TimeParser::default() };
-        let own = written.as_ref().filter(|date| date.contains(':'));
-        let own = own.and_then(|date| parser.parse(date, None).ok().or_else(|| parse_mail_date(date)));
-        let lenient = || message.date().filter(|date| date.is_valid()).map(|date| date.to_rfc3339());
+        let parse = |date: &String| {
+            // RFC 5322 has its own rule for short years, but knows few zones by name.
+            let is_plain = date.ends_with(|last: char| last.is_ascii_digit()) || date.ends_with("GMT");
+            let by_rule = parse_mail_date(date);
+            by_rule.filter(|_| is_plain).or_else(|| parser.parse(date, None).ok()).or(by_rule)
+        };
+        let own = written.as_ref().filter(|date| date.contains(':')).and_then(parse);
+        let lenient =
+            || Some(parse_headers(&[header, b"\n\n"].concat())?.date().filter(|date| date.is_valid())?.to_rfc3339());
         let own = own.map(|time| time.to_string()).or_else(lenient);
         if own.is_none() && separator.date.is_some() {
-            self.rows.warnings.raise(Warning::MailDate, place.position, || {
+            self.rows.warnings.raise(DoubtKind::MailDate, place.position, || {
                 let cause = written.as_ref().map_or("has no date".into(), |date| format!("has the unreadable date {}", quoted(date)));
                 format!(
                     "this message {cause}, so it takes that of the From line above it, as others may: that may be when it \

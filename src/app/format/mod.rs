@@ -87,7 +87,7 @@ pub(crate) use tables::{Chunk, Table, TableSet, TableWriter};
 pub(crate) use text::stream::StreamDecoder;
 pub(crate) use time::zones::parse_zone;
 pub(crate) use time::{ShortYears, TimeParser};
-pub(crate) use warnings::{Doubt, Told, Warning};
+pub(crate) use warnings::{Doubt, DoubtKind, Told};
 pub(crate) use workbook::Workbook;
 
 use std::sync::Arc;
@@ -154,8 +154,9 @@ pub(crate) struct DecodeOptions {
     pub surveys: bool,
     /// Whether `columns` was found from the values, and is not the user's word.
     pub has_guessed_columns: bool,
-    /// The file's path, if another program could open it.
-    pub path: Option<String>,
+    /// The file's name in messages, and whether another program could open it under that name.
+    pub name: String,
+    pub is_plain_file: bool,
     /// Whether `--from` leaves out early events.
     pub has_start: bool,
     pub told: Told,

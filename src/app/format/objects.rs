@@ -24,17 +24,19 @@ use super::fields::{
 };
 use super::jq::Program;
 use super::json::Json;
-use super::row::{RowReader, is_absent, is_null};
+use super::row::{MAX_EXPANSION, RowReader, check_growth, is_absent, is_null};
 use super::selection::judge;
 use super::time::TimeParser;
 use super::time::calendar::take_clock;
-use super::warnings::Warning;
+use super::warnings::DoubtKind;
 use crate::model::event::Skip;
 use crate::support::text::printable;
 use crate::support::text::quoted;
 
 /// How many sets of keys are remembered.
 const MAX_SHAPES: usize = 16;
+/// The fields beside a list of senders are read again for each, up to so many bytes in all.
+const MAX_REPEATED: usize = 64 << 20;
 
 struct Shape {
     keys: Vec<String>,
@@ -196,7 +198,7 @@ impl ObjectReader {
         let verdict = judge(&self.conditions, undecided, object, self.program.is_none());
         if verdict.lacks_field {
             rows.warnings.raise(
-                Warning::MissingTested,
+                DoubtKind::MissingTested,
                 place.position,
                 || "a field that --where names is not in this row, so it counts as empty; check its spelling",
             );
@@ -258,20 +260,8 @@ impl ObjectReader {
         rows: &mut RowReader,
         batch: &mut Batch,
     ) -> Result<(), Fault> {
-        if let Some((mut event, senders)) = self.sender_list(object)? {
-            for element in senders.elements()? {
-                event[0].1 = element;
-                let first_row = batch.rows.len();
-                let outcome = match element.kind() {
-                    ValueKind::Object => self.read_object(nesting, &event, place, rows, batch),
-                    _ => Err(not_an_object(&element.source())),
-                };
-                if let Err(fault) = outcome {
-                    batch.rows.truncate(first_row);
-                    batch.reject(place, fault, element.source().as_bytes());
-                }
-            }
-            return Ok(());
+        if let Some(event) = self.sender_list(object)? {
+            return self.read_senders(nesting, event, place, rows, batch);
         }
         let Some(undecided) = self.test(nesting.undecided, object, place, rows) else {
             batch.passed.add(Skip::Filtered);
@@ -364,9 +354,45 @@ impl ObjectReader {
         }
     }
 
+    /// Reads the `event` once for each element of the list that is its first member.
+    fn read_senders<'a, V: Value<'a>>(
+        &mut self,
+        nesting: Nesting,
+        mut event: Members<'a, V>,
+        place: Place,
+        rows: &mut RowReader,
+        batch: &mut Batch,
+    ) -> Result<(), Fault> {
+        let elements = event[0].1.elements()?;
+        let shared: usize = event[1..].iter().map(|(key, value)| key.len() + value.source().len()).sum();
+        if elements.len().saturating_mul(shared) > MAX_REPEATED {
+            return Err(Fault::new(
+                Skip::TooLong,
+                "the fields beside the list of senders are too long to repeat for each: split it",
+            ));
+        } else if elements.is_empty() {
+            batch.passed.add(Skip::Filtered);
+        }
+        let limit = batch.bytes() + MAX_EXPANSION;
+        for element in elements {
+            event[0].1 = element;
+            let first_row = batch.rows.len();
+            let outcome = match element.kind() {
+                ValueKind::Object => self.read_object(nesting, &event, place, rows, batch),
+                _ => Err(not_an_object(&element.source())),
+            };
+            if let Err(fault) = outcome {
+                batch.rows.truncate(first_row);
+                batch.reject(place, fault, element.source().as_bytes());
+            }
+            check_growth(batch, limit)?;
+        }
+        Ok(())
+    }
+
     /// If the dotted name of `src` leads through a list, each element is an event, and the other members hold for all.
-    /// Returns the list, and the members with the list first. The objects above it are taken apart into dotted names.
-    fn sender_list<'a, V: Value<'a>>(&self, object: &Members<'a, V>) -> Result<Option<(Members<'a, V>, V)>, Fault> {
+    /// Returns the members, with that list first. The objects above it are taken apart into dotted names.
+    fn sender_list<'a, V: Value<'a>>(&self, object: &Members<'a, V>) -> Result<Option<Members<'a, V>>, Fault> {
         let path = self.given.as_ref().and_then(|given| given[Role::Src].as_deref());
         let Some(path) = path.filter(|path| path.contains('.')) else { return Ok(None) };
         let mut members = Cow::Borrowed(object);
@@ -378,7 +404,7 @@ impl ObjectReader {
             if value.kind() == ValueKind::List && !rest.is_empty() {
                 let mut members = members.into_owned();
                 members.swap(0, at);
-                return Ok(Some((members, value)));
+                return Ok(Some(members));
             }
             // Most dotted names lead through no list, and this finds that out without copying.
             let leads_through_list =
@@ -429,7 +455,9 @@ impl ObjectReader {
         let names: Vec<&str> = keys().collect();
         let value = |at: usize| object[at].1.source().trim_matches('"').to_owned();
         let is_date = |at: usize| kind_of(&value(at), &TimeParser::default()) == Kind::Date;
-        let mut columns = resolve_beside_dates(&names, self.given.as_ref(), is_date).map_err(Fault::malformed)?;
+        // A shape is kept for later objects, so one object's values decide only what the names cannot.
+        let by_values = |_| resolve_beside_dates(&names, self.given.as_ref(), is_date);
+        let mut columns = resolve(&names, self.given.as_ref()).or_else(by_values).map_err(Fault::malformed)?;
         let place_of = |more: &MoreDst| {
             let at = more.position(&names).filter(|&at| at < names.len())?;
             let MoreDst::Named(name) = more else { return Some((at, String::new())) };
@@ -450,7 +478,7 @@ impl ObjectReader {
             &columns,
             self.given.as_ref().filter(|_| rows.options.has_chosen(Role::Dst) || !self.more_dst.is_empty()),
         ) {
-            rows.warnings.raise(Warning::Copies, place.position, || warning);
+            rows.warnings.raise(DoubtKind::Copies, place.position, || warning);
         }
         if let Some(at) =
             columns[Role::Time].filter(|&at| self.program.is_some() || names[at].eq_ignore_ascii_case("date"))
@@ -479,7 +507,7 @@ impl ObjectReader {
             let name = printable(names[clock]);
             let warning =
                 format!("the times are whole days, and {name} is left out: to add it, pass --columns clock={name}");
-            rows.warnings.raise(Warning::Clock, place.position, || warning);
+            rows.warnings.raise(DoubtKind::Clock, place.position, || warning);
         }
         let mut paths = Roles::<String>::default();
         for &role in Role::VARIANTS {

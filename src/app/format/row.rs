@@ -12,14 +12,14 @@ use super::detect::sample::FieldSample;
 use super::ids::{IdRules, are_plain};
 use super::number::{DecimalMark, duration, parse_number};
 use super::time::{TimeParser, times_in};
-use super::warnings::{Doubt, Warning, Warnings};
+use super::warnings::{Doubt, DoubtKind, Warnings};
 use super::{DecodeOptions, TimeNeed};
 use crate::model::event::{DEFAULT_GRAPH, Event, MAX_WEIGHT, Skip};
 use crate::model::time::Time;
 use crate::support::text::quoted;
 
 /// The events of one row may take this much memory: a long sender with many recipients multiplies.
-const MAX_EXPANSION: usize = 64 << 20;
+pub(super) const MAX_EXPANSION: usize = 64 << 20;
 
 /// Every format hands its fields to this, so that ids, times and weights mean the same in all.
 pub(crate) struct RowReader {
@@ -105,9 +105,11 @@ impl RowReader {
         survey.take_if(|survey| batch.is_none() || survey.is_full(options));
         // For files, the look through all of them has concluded this.
         let year = (batch.is_none() || !times.short_years.needs_more()).then(|| times.doubt_year()).flatten();
-        let local = times.doubtful_local.take().map(|text| Doubt::new(Warning::LocalTime, text));
+        let local = times.doubtful_local.take().map(|text| Doubt::new(DoubtKind::LocalTime, text));
         year.into_iter().chain(local).for_each(|doubt| warnings.add(doubt));
-        let near_misses = options.conditions.iter().filter_map(|condition| condition.take_doubt());
+        // Each is given once, and a survey does not tell them.
+        let near_misses =
+            options.conditions.iter().filter(|_| !options.surveys).filter_map(|condition| condition.take_doubt());
         warnings.pending.drain(..).chain(near_misses).collect()
     }
 
@@ -289,7 +291,7 @@ impl RowReader {
         };
         if self.weighted && weight.is_none() && dst.is_some() {
             self.warnings.raise(
-                Warning::MissingWeight,
+                DoubtKind::MissingWeight,
                 place.position,
                 || "an event without a weight counts as 1; if the field has another name, see --columns",
             );
@@ -303,7 +305,7 @@ impl RowReader {
 
     #[inline(never)]
     fn doubt_negative_weight(&mut self, place: Place) {
-        if !self.warnings.has(Warning::NegativeWeight) {
+        if !self.warnings.has(DoubtKind::NegativeWeight) {
             negative_weight(&self.fields[Role::Weight], &self.options, place.position, &mut self.warnings);
         }
     }
@@ -330,7 +332,7 @@ impl RowReader {
     }
 }
 
-fn check_growth(batch: &Batch, limit: usize) -> Result<(), Fault> {
+pub(super) fn check_growth(batch: &Batch, limit: usize) -> Result<(), Fault> {
     match batch.bytes() > limit {
         true => Err(Fault::new(Skip::TooLong, "the lists in the event expand to over 64 MiB: split it")),
         false => Ok(()),

@@ -14,7 +14,7 @@ use crate::support::text::quoted;
 const MOST_OF_A_KIND: usize = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Warning {
+pub(crate) enum DoubtKind {
     Comment,
     MissingWeight,
     NegativeWeight,
@@ -37,13 +37,12 @@ pub(crate) enum Warning {
     OtherEpoch,
     Removal,
     TwoKinds,
-    NodeList,
     StoredDialect,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Doubt {
-    pub kind: Warning,
+    pub kind: DoubtKind,
     /// The line or offset, unless it is about the whole input.
     pub position: Option<u64>,
     /// The cause, and the flag that settles it.
@@ -53,7 +52,7 @@ pub(crate) struct Doubt {
 }
 
 impl Doubt {
-    pub(crate) fn new(kind: Warning, text: String) -> Doubt {
+    pub(crate) fn new(kind: DoubtKind, text: String) -> Doubt {
         Doubt { kind, position: None, text, is_question: false }
     }
 
@@ -76,7 +75,7 @@ pub(crate) struct Warnings {
 
 impl Warnings {
     #[inline]
-    pub fn has(&self, kind: Warning) -> bool {
+    pub fn has(&self, kind: DoubtKind) -> bool {
         self.raised >> kind as u32 & 1 == 1
     }
 
@@ -89,7 +88,7 @@ impl Warnings {
 
     /// The same, for a row. Its text is made only the first time.
     #[inline]
-    pub fn raise<T: Into<String>>(&mut self, kind: Warning, position: u64, text: impl FnOnce() -> T) {
+    pub fn raise<T: Into<String>>(&mut self, kind: DoubtKind, position: u64, text: impl FnOnce() -> T) {
         if !self.has(kind) {
             self.add(Doubt::new(kind, text().into()).at(position));
         }
@@ -97,14 +96,14 @@ impl Warnings {
 
     pub fn miss_field(&mut self, position: u64) {
         self.raise(
-            Warning::MissingField,
+            DoubtKind::MissingField,
             position,
             || "a field that --columns names is not in this event; check its spelling",
         );
     }
 
     pub fn doubt_list(&mut self, cell: &str, mark: char, position: u64) {
-        self.raise(Warning::List, position, || {
+        self.raise(DoubtKind::List, position, || {
             format!("{} is one node; if it is a list, pass --split '{mark}', and if not, --split none", quoted(cell))
         });
     }

@@ -41,7 +41,8 @@ fn other_flags(settings: &Settings) -> BTreeMap<String, u32> {
         supplied: _,
         surveys: _,
         has_guessed_columns: _,
-        path: _,
+        name: _,
+        is_plain_file: _,
         has_start: _,
         told: _,
     } = &settings.input.decode;

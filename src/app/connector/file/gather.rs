@@ -23,7 +23,7 @@ pub(super) struct Found {
     pub member: Option<String>,
     /// The keys and values of the folders that it lies in.
     pub columns: Vec<(String, String)>,
-    /// That of the table that it is a part of.
+    /// The columns of the Delta table that it is a part of, if any.
     pub schema: Option<Arc<[TableField]>>,
     /// Whether its place says that it is one message, whatever it starts with.
     pub is_message: bool,

@@ -7,7 +7,7 @@ use anyhow::{Result, bail};
 
 use super::source::EventFile;
 use crate::app::format::{
-    Doubt, Finding, LazyLists, Lists, Reader, ShortYears, Split, Suggestion, TimeParser, Verbosity, Warning,
+    Doubt, DoubtKind, Finding, LazyLists, Lists, Reader, ShortYears, Split, Suggestion, TimeParser, Verbosity,
 };
 use crate::model::event::Skip;
 use crate::model::time::Time;
@@ -73,7 +73,7 @@ fn settle_file(file: &mut EventFile) -> Result<()> {
             bail!("{}: {text}", file.name);
         }
         *file = tried;
-        file.doubts.push(Doubt::new(Warning::GuessedEnds, text));
+        file.doubts.push(Doubt::new(DoubtKind::GuessedEnds, text));
         reader = file.reader(&Arc::default(), Verbosity::Silent)?;
         reader.next().transpose()?;
     }

@@ -17,7 +17,8 @@ use super::settle::settle;
 use crate::app::connector::options::HistoryOptions;
 use crate::app::connector::{Batches, STDIN};
 use crate::app::format::{
-    Counted, DecodeOptions, Doubt, Magic, Reader, Slice, TableField, TextReader, TimeNeed, Verbosity, Warning, unpack,
+    Counted, DecodeOptions, Doubt, DoubtKind, Format, Magic, Reader, Slice, TableField, TextReader, TimeNeed,
+    Verbosity, unpack,
 };
 use crate::app::system::threads::lock;
 use crate::support::text::printable;
@@ -46,7 +47,7 @@ pub(crate) struct EventFile {
     source: u32,
     magic: Magic,
     pub(super) decode: DecodeOptions,
-    /// That of the table that it is a part of.
+    /// The columns of the Delta table that it is a part of, if any.
     pub(super) schema: Option<Arc<[TableField]>>,
     /// What looking through it has left in doubt.
     pub(super) doubts: Vec<Doubt>,
@@ -63,6 +64,10 @@ pub(crate) fn open_files(paths: &[PathBuf], options: &HistoryOptions) -> Result<
     ensure!(!files.is_empty(), "no folder meets --where: check its values against the folders' names");
     for (source, file) in (0..).zip(&mut files) {
         file.source = source;
+        file.decode.name.clone_from(&file.name);
+        if file.magic == Magic::Mail && file.decode.format.is_some_and(|format| format != Format::Json) {
+            file.magic = Magic::Text;
+        }
     }
     settle(&mut files, options.asks)?;
     Ok(files)
@@ -142,7 +147,7 @@ impl EventFile {
         }
         if member.is_none() && !has_members(&bytes, file.magic, options.expansion)? {
             let is_packed = [".gz", ".zst", ".bz2", ".xz"].iter().any(|ending| name.ends_with(ending));
-            file.decode.path = (matches!(file.storage, Storage::Path(_)) && !is_packed).then(|| name.into());
+            file.decode.is_plain_file = matches!(file.storage, Storage::Path(_)) && !is_packed;
             return Ok(file.decode.take_folders(columns).then_some(file).into_iter().collect());
         }
         let mut files = Vec::new();
@@ -241,7 +246,10 @@ impl EventFile {
             let doubts = survey(TimeNeed::Optional)?.into_iter();
             Some(
                 doubts
-                    .map(|doubt| Doubt { is_question: doubt.is_question || doubt.kind == Warning::OtherTime, ..doubt })
+                    .map(|doubt| Doubt {
+                        is_question: doubt.is_question || doubt.kind == DoubtKind::OtherTime,
+                        ..doubt
+                    })
                     .collect(),
             )
         };

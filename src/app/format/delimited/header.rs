@@ -8,7 +8,7 @@ use crate::app::format::detect::columns::{ColumnSpec, Columns, Role, Roles, reso
 use crate::app::format::detect::evidence::{ask_for_ends, list_fields, propose};
 use crate::app::format::detect::guess::{Column, DetectError, Kind, kind_of};
 use crate::app::format::detect::time_field::{Evidence, guess_time_field, names_a_clock};
-use crate::app::format::warnings::{Doubt, Warning};
+use crate::app::format::warnings::{Doubt, DoubtKind};
 use crate::app::format::{DecodeOptions, TimeNeed};
 use crate::support::text::quoted;
 
@@ -70,6 +70,10 @@ pub(super) fn find_header(
         }
     }
     let first = rows.iter().take(TITLE_LINES).position(|(_, fields)| fields.len() == width && filled(fields) >= 2)?;
+    // A row that names groups of columns has fewer names than the header under it.
+    let is_fuller =
+        |(_, next): &(usize, Fields)| filled(next) > filled(&rows[first].1) && next.iter().all(|name| is_text(name));
+    let first = first + usize::from(rows.len() > first + 2 && rows.get(first + 1).is_some_and(is_fuller));
     let below = |column: usize| {
         rows[first + 1..].iter().filter_map(move |(_, fields)| fields.get(column).map(|field| &**field))
     };
@@ -91,7 +95,8 @@ pub(super) fn from_header(
 ) -> Result<Columns, DetectError> {
     // With a pattern such as `%s`, any number passes for a date.
     let is_date = |at: usize| options.times.format.is_none() && values.get(at).is_some_and(Column::is_date);
-    let mut columns = resolve_beside_dates(names, given, is_date).map_err(DetectError::Ambiguous)?;
+    let is_period = |at: usize| values.get(at).is_some_and(Column::is_surely_date) && is_date(at);
+    let mut columns = resolve_beside_dates(names, given, is_period).map_err(DetectError::Ambiguous)?;
     if options.ids.is_bipartite && columns[Role::Dst].is_none() && given.is_none_or(|given| given[Role::Item].is_none())
     {
         columns[Role::Dst] = columns[Role::Item].take();
@@ -155,7 +160,7 @@ pub(super) fn from_header(
             match propose(table, known, options.ids.is_bipartite) {
                 Some(proposal) if proposal.is_sure => {
                     columns = proposal.columns;
-                    doubts.push(Doubt::new(Warning::GuessedEnds, proposal.warning));
+                    doubts.push(Doubt::new(DoubtKind::GuessedEnds, proposal.warning));
                 }
                 proposal => return Err(DetectError::Ambiguous(ask_for_ends(table, proposal.as_ref()))),
             }

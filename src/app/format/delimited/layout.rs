@@ -12,7 +12,7 @@ use super::split::{Fields, SPACES, detect_delimiter, is_ignored, split};
 use crate::app::format::detect::columns::{ColumnSpec, Columns, MoreDst, Role, Roles, unread_copies};
 use crate::app::format::detect::guess::{Column, DetectError, Kind, counts_from, guess};
 use crate::app::format::number::{DecimalMark, implied_mark};
-use crate::app::format::warnings::{Doubt, Warning};
+use crate::app::format::warnings::{Doubt, DoubtKind};
 use crate::app::format::{Condition, DecodeOptions, Format, TimeNeed, Undecidable};
 use crate::support::text::{printable, quoted};
 
@@ -120,13 +120,13 @@ pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<Detected
     let hint =
         lines.first().and_then(|line| line.trim_matches('"').strip_prefix("sep=")).and_then(|rest| rest.bytes().next());
     let mut data: Vec<usize> = (0..lines.len()).filter(|&at| !is_ignored(lines[at])).collect();
-    let size = size_line(lines, &data, lines.len() < SAMPLE).filter(|_| options.time != TimeNeed::Stamped);
+    let size = size_line(lines, &data, lines.len() < SAMPLE, options);
     let is_matrix = size.is_some() || lines.first().is_some_and(|line| line.contains("%MatrixMarket"));
     let mut start =
         data.drain(..usize::from(hint.is_some() || is_matrix).min(data.len())).next().map_or(0, |at| at + 1);
     // That is how KONECT marks a bipartite graph.
-    let is_bipartite = size.is_some_and(|[rows, columns]| rows != columns)
-        || lines.first().is_some_and(|line| line.starts_with("% bip"));
+    let is_bipartite =
+        size.is_some_and(|size| !size.is_square) || lines.first().is_some_and(|line| line.starts_with("% bip"));
 
     let texts: Vec<&str> = data.iter().map(|&at| lines[at]).collect();
     let has_positions = matches!(options.columns, Some(ColumnSpec::Positions(_)));
@@ -208,6 +208,11 @@ pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<Detected
         return Err(DetectError::Ambiguous(doubt.into()));
     }
     let mut doubts = Vec::new();
+    if size.is_some_and(|size| size.is_doubtful) && !options.ids.is_bipartite {
+        let text = "the first row is read as the size of a matrix, whose rows and columns are two kinds of node: to accept \
+                    that pass --bipartite, and if it is an edge, --format csv";
+        doubts.push(Doubt::new(DoubtKind::TwoKinds, text.into()));
+    }
     let columns = match &options.columns {
         _ if options.program.is_some() => Columns::default(),
         Some(ColumnSpec::Positions(columns)) => *columns,
@@ -263,7 +268,7 @@ pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<Detected
     let more_dst: Vec<usize> =
         options.more_dst.iter().filter(|_| options.program.is_none()).map(place).collect::<Result<_, _>>()?;
     let copies = unread_copies(&names, &columns, given).filter(|_| !has_positions);
-    doubts.extend(copies.map(|text| Doubt::new(Warning::Copies, text)));
+    doubts.extend(copies.map(|text| Doubt::new(DoubtKind::Copies, text)));
     // The last name may stand for a list of values. If it has a role, the fields have slipped.
     let is_open_ended =
         header.is_some() && overflows && columns.role_at(width - 1).is_none() && !more_dst.contains(&(width - 1));

@@ -9,10 +9,11 @@ use super::split::{BadQuote, Fields, MAX_LINES, is_ignored, line_end, split, spl
 use crate::app::format::batch::{Batch, Fault, MAX_ID};
 use crate::app::format::datum::Datum;
 use crate::app::format::detect::columns::{Role, Roles};
+use crate::app::format::detect::foreign::tgf_refusal;
 use crate::app::format::detect::guess::{Kind, kind_of};
 use crate::app::format::row::is_absent;
 use crate::app::format::text::{Dialect, Framing, TextDecoder, opens_json, too_long};
-use crate::app::format::warnings::Warning;
+use crate::app::format::warnings::DoubtKind;
 use crate::app::format::{MAX_RECORD, Undecidable};
 use crate::model::event::Skip;
 
@@ -75,8 +76,10 @@ impl TextDecoder {
             }
             if is_ignored(&text[from..end]) {
                 self.note_comment(&fields, layout);
-                if text[from..end].trim().is_empty() {
-                    self.sections.note_blank();
+                match text[from..end].trim() {
+                    "" => self.sections.note_blank(),
+                    "#" if self.sections.may_list_nodes => return Err(Undecidable(tgf_refusal(&self.options))),
+                    _ => {}
                 }
                 from = next;
                 self.count_lines(1);
@@ -272,7 +275,7 @@ impl TextDecoder {
         let has_shape = layout.width == Some(fields.len()) && fields.first().is_some_and(|first| first.len() > 1);
         if has_shape && time.is_some_and(|time| self.rows.times.clone().parse(time, layout.decimal).is_ok()) {
             self.rows.warnings.raise(
-                Warning::Comment,
+                DoubtKind::Comment,
                 self.place.position,
                 || "a row that starts with # or % is a comment; if that is an id, put it in quotes",
             );

@@ -5,19 +5,25 @@
 
 use std::ops::Deref;
 
-use super::layout::Layout;
+use super::layout::{Layout, SAMPLE};
 use super::split::Fields;
 use crate::app::format::DecodeOptions;
 use crate::app::format::batch::{Batch, Blame, Fault};
-use crate::app::format::detect::columns::{Role, resolve};
+use crate::app::format::detect::columns::{Role, plain, resolve};
 use crate::app::format::detect::guess::{Column, Kind, kind_of};
-use crate::app::format::number::parse_number;
-use crate::app::format::row::is_absent;
+use crate::app::format::number::{DecimalMark, parse_number, plain_integer};
+use crate::app::format::row::{is_absent, is_null};
 use crate::app::format::time::TimeParser;
 use crate::model::event::Skip;
 use crate::support::text::quoted;
 
-const TOTALS: [&str; 8] = ["total", "totals", "grand total", "subtotal", "sum", "summary", "summe", "gesamt"];
+#[rustfmt::skip]
+const TOTALS: [&str; 13] = [
+    "total", "totals", "grand total", "subtotal", "sum", "summary", "summe", "gesamt", "count", "average", "avg", "mean",
+    "median",
+];
+/// What the header of a list of nodes starts with.
+const NODE_HEADERS: [&str; 5] = ["id", "node", "nodeid", "name", "label"];
 
 /// What nearly all of a table's first rows have in common.
 struct Shape {
@@ -38,13 +44,23 @@ pub(crate) struct Sections {
     is_after_blank: bool,
     /// The line of the heading that the rows in hand are under.
     heading: Option<u64>,
+    /// Whether the first rows could each be a node and its label, in a section that is too long to see the end of.
+    pub(super) may_list_nodes: bool,
 }
 
-/// Whether a line or a field may start with one of the `TOTALS`. It is quick, and errs towards yes.
+/// Whether a line or a field starts with one of the `TOTALS`, as a word. Nearly all fail its first, quick test.
 #[inline(always)]
 pub(super) fn may_be_totals(text: &str) -> bool {
     let Some(start) = text.as_bytes().first_chunk::<3>() else { return false };
-    matches!(&start.map(|letter| letter | 0x20), b"tot" | b"gra" | b"sub" | b"sum" | b"ges")
+    let starts_with = |word: &&str| {
+        text.split_at_checked(word.len()).is_some_and(|(start, rest)| {
+            !rest.bytes().next().is_some_and(|next| next.is_ascii_alphanumeric()) && start.eq_ignore_ascii_case(word)
+        })
+    };
+    matches!(
+        &start.map(|letter| letter | 0x20),
+        b"tot" | b"gra" | b"sub" | b"sum" | b"ges" | b"cou" | b"ave" | b"avg" | b"mea" | b"med"
+    ) && TOTALS.iter().any(starts_with)
 }
 
 fn label(fields: &[impl Deref<Target = str>]) -> &str {
@@ -52,11 +68,15 @@ fn label(fields: &[impl Deref<Target = str>]) -> &str {
 }
 
 fn is_totals(label: &str) -> bool {
-    may_be_totals(label) && TOTALS.iter().any(|word| label.trim_end_matches([':', ' ']).eq_ignore_ascii_case(word))
+    let is_word = |word: &&str| label.trim_end_matches([':', ' ']).eq_ignore_ascii_case(word);
+    let starts_phrase = || label.get(..6).is_some_and(|start| start.eq_ignore_ascii_case("total "));
+    may_be_totals(label) && (TOTALS.iter().any(is_word) || starts_phrase())
 }
 
 fn is_number(cell: &str) -> bool {
-    cell.starts_with(|first: char| !first.is_alphabetic()) && parse_number(cell, None).is_ok()
+    let is_numeric = |c: char| !c.is_alphabetic() && c != ':' || c.eq_ignore_ascii_case(&'e');
+    plain_integer(cell).is_some()
+        || (cell.chars().all(is_numeric) && parse_number(cell, Some(DecimalMark::Point)).is_ok())
 }
 
 fn are_words(fields: &[impl Deref<Target = str>], times: &TimeParser) -> bool {
@@ -89,18 +109,27 @@ pub(super) fn table_length(rows: &[(usize, Fields)], times: &TimeParser) -> usiz
 }
 
 impl Shape {
-    /// Whether a row is like the table's. A date is enough. Without dates, it takes the kinds of the cells.
+    /// Whether a row is like the table's. A date is enough, unless it calls itself totals. Else it takes the kinds of
+    /// the cells.
     fn fits(&self, fields: &[impl Deref<Target = str>]) -> bool {
         let cell = |at: usize| fields.get(at).map_or("", |field| &**field);
-        if let Some(time) = self.dates.map(cell) {
+        let is_totals = is_totals(label(fields));
+        if is_totals && label(fields).ends_with(':') {
+            return false;
+        } else if let Some(time) = self.dates.map(cell).filter(|time| !is_absent(time)) {
             let is_small = is_number(time) && parse_number(time, None).is_ok_and(|number| number < 1e8);
-            return time.contains(|c: char| c.is_ascii_digit()) && !is_small;
+            let is_dated = time.contains(|c: char| c.is_ascii_digit()) && !is_small;
+            if !is_dated || !is_totals {
+                return is_dated;
+            }
         }
         let is_usual = |(at, numbers): (usize, &Option<bool>)| {
-            is_absent(cell(at)) || numbers.is_none_or(|numbers| numbers == is_number(cell(at)))
+            is_null(cell(at)) || numbers.is_none_or(|numbers| numbers == is_number(cell(at)))
         };
+        let is_id =
+            |id: &str| !is_absent(id) && !(is_totals && ["all", "*"].iter().any(|all| id.eq_ignore_ascii_case(all)));
         (fields.len() == self.width || !self.is_even)
-            && self.ends.iter().flatten().all(|&end| !is_absent(cell(end)))
+            && self.ends.iter().flatten().all(|&end| is_id(cell(end)))
             && self.numbers.iter().enumerate().all(is_usual)
     }
 }
@@ -113,8 +142,10 @@ impl Sections {
         options: &DecodeOptions,
     ) -> Sections {
         let is_most = |part: usize, whole: usize| whole > 0 && 10 * part >= 9 * whole;
-        let numbers = |column: &Column| {
-            let (count, all) = (column.values.iter().filter(|cell| is_number(cell)).count(), column.values.len());
+        let contacts: Vec<&Fields> = rows.iter().map(|(_, row)| row).filter(|row| !is_totals(label(row))).collect();
+        let numbers = |at: usize| {
+            let cells = || contacts.iter().filter_map(|row| row.get(at)).filter(|cell| !is_null(cell));
+            let (count, all) = (cells().filter(|cell| is_number(cell)).count(), cells().count());
             (is_most(count, all) || is_most(all - count, all)).then_some(2 * count > all)
         };
         let width = rows.get(rows.len() / 2).map_or(0, |(_, fields)| fields.len());
@@ -124,12 +155,15 @@ impl Sections {
         let shape = Shape {
             width,
             is_even: is_most(rows.iter().filter(|(_, fields)| fields.len() == width).count(), rows.len()),
-            numbers: if dates.is_some() { Vec::new() } else { columns.iter().map(numbers).collect() },
+            numbers: (0..columns.len()).map(numbers).collect(),
             ends: [layout.columns[Role::Src], layout.columns[Role::Dst]],
             dates,
             are_written_out: dates.is_some_and(|at| kind(at) == Kind::Date),
         };
-        Sections { shape: (!rows.is_empty()).then_some(shape), ..Sections::default() }
+        let is_open = layout.header.is_none() && options.columns.is_none() && layout.columns[Role::Time].is_none();
+        let may_list_nodes = matches!(columns, [ids, labels, ..]
+            if is_open && rows.len() == SAMPLE && ids.never_repeats() && ids.overlap(labels) == 0.0);
+        Sections { shape: (!rows.is_empty()).then_some(shape), may_list_nodes, ..Sections::default() }
     }
 
     pub(super) fn note_blank(&mut self) {
@@ -193,10 +227,17 @@ impl Sections {
             return Some(other_section(heading));
         }
         let is_uneven = fields.len() != shape.width;
-        let has_word_for_end = shape.ends.iter().flatten().any(|&end| shape.numbers.get(end) == Some(&Some(true)));
+        // Ids may be words among numbers, but a weight is not.
+        let has_word_for_number = || {
+            let is_word = |(at, field): (usize, &str)| !is_null(field) && shape.numbers.get(at) == Some(&Some(true));
+            let mut cells = fields.iter().map(|field| &**field).enumerate();
+            cells.any(|(at, field)| {
+                is_word((at, field)) && (!shape.ends.contains(&Some(at)) || NODE_HEADERS.contains(&&*plain(field)))
+            })
+        };
         let is_totals = is_totals(label(fields));
         if are_words(fields, times) && (is_header || is_totals || is_after_blank || is_uneven) {
-            let is_certain = is_header || is_totals || (is_after_blank && has_word_for_end);
+            let is_certain = is_header || is_totals || (is_after_blank && has_word_for_number());
             // In a table of words, a row of words with both ends is a contact, whatever else it has.
             let is_contact = shape.dates.is_none()
                 && shape.ends.iter().flatten().all(|&end| fields.get(end).is_some_and(|id| !id.is_empty()));

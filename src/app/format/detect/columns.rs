@@ -285,7 +285,7 @@ pub(crate) fn resolve_beside_dates(
         |(at, name): (usize, &&str)| if columns.role_at(at).is_none() { plain(name) } else { String::new() };
     let free: Vec<String> = names.iter().enumerate().map(unclaimed).collect();
     let end = |aliases| find_end(&free, aliases);
-    let are_dates = |src: usize, dst: usize| is_date(src) && is_date(dst);
+    let are_dates = |src: usize, dst: usize| free[src].contains("from") && is_date(src) && is_date(dst);
     let pair = |(src, dst): &(&'static [&str], &'static [&str])| match (end(src), end(dst)) {
         (Some(src), Some(dst)) if are_dates(src, dst) => (None, None),
         found => found,

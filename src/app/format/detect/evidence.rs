@@ -8,7 +8,9 @@ use super::advice::{Sampled, spell};
 use super::columns::{Columns, Role, plain};
 use super::guess::{Column, Kind};
 use super::time_field::likeliest_time;
-use super::words::{names_a_category, names_a_sender, names_a_step, names_an_end, names_people_and_things};
+use super::words::{
+    names_a_category, names_a_row, names_a_sender, names_a_step, names_an_end, names_people_and_things,
+};
 use crate::support::text::{printable, quoted};
 
 /// Every field is compared with every other, so only this many are.
@@ -35,6 +37,12 @@ impl Column<'_> {
 
     pub fn is_date(&self) -> bool {
         matches!(self.kind, Kind::Date | Kind::TimeOfDay)
+    }
+
+    /// Versions and other ids with points between their numbers pass for dates too.
+    pub fn is_surely_date(&self) -> bool {
+        let is_like_version = |value: &&str| value.len() < 10 && value.contains('.');
+        self.kind == Kind::Date && !self.values.iter().any(is_like_version)
     }
 
     pub(super) fn may_hold_ids(&self) -> bool {
@@ -150,8 +158,11 @@ fn sole_pair(table: Sampled, fixed: &[usize], is_free: impl Fn(usize) -> bool) -
     let mut ends = fixed.to_vec();
     for (at, column) in columns.iter().enumerate().filter(|&(at, _)| is_free(at) && !fixed.contains(&at)) {
         let holds_ids = column.may_hold_ids() && (column.kind == Kind::Text || names_a_node(names[at]));
-        let is_of_row =
-            || column.distinct().len() == column.values.len() || columns.iter().any(|key| is_referred_to(key, column));
+        let is_of_row = || {
+            names_a_row(names[at])
+                || column.distinct().len() == column.values.len()
+                || columns.iter().any(|key| is_referred_to(key, column))
+        };
         let is_of_end = |&end: &usize| column.follows_from(&columns[end]) && columns[end].follows_from(column);
         if ends.len() <= 2
             && holds_ids

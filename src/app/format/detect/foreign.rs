@@ -7,10 +7,31 @@ use crate::app::format::{DecodeOptions, TimeNeed};
 /// How far down the first section of a file in TGF may end.
 const MAX_NODE_LINES: usize = 100_000;
 
+/// A stream may start with so many lines of its producer's log.
+pub(crate) const MOST_LOG_LINES: usize = 2;
+
+fn file_in(options: &DecodeOptions) -> String {
+    if options.is_plain_file { for_shell(&options.name) } else { "FILE".into() }
+}
+
+fn conversion(line: &str, options: &DecodeOptions) -> String {
+    let first = if options.is_plain_file { "" } else { "save it, unpacked, as FILE, and " };
+    format!("{first}convert it with: {line}")
+}
+
+/// A list of edges with a bare `#` in it may look the same.
+pub(crate) fn tgf_refusal(options: &DecodeOptions) -> String {
+    let line = format!("(echo src dst; sed '1,/^#/d' {} | awk '{{print $1, $2}}') > edges.txt", file_in(options));
+    let cure = conversion(&line, options);
+    format!(
+        "this is TGF, which is not read. If the rows above its # are edges too, pass --columns src,dst. Else {cure}"
+    )
+}
+
 /// Why this text is refused, with a line that converts it where there is one. `text` is an input's start.
 pub(crate) fn refusal(text: &str, options: &DecodeOptions) -> Option<String> {
-    let file = options.path.as_deref().map_or("FILE".into(), for_shell);
-    let convert = |line: String| format!("convert it with: {line}");
+    let file = file_in(options);
+    let convert = |line: String| conversion(&line, options);
     let networkx = |read: &str| {
         let edges = format!("nx.to_pandas_edgelist(nx.{read}).to_csv(sys.stdout, index=False)");
         convert(format!("python3 -c 'import sys, networkx as nx; {edges}' {file} > edges.csv"))
@@ -24,8 +45,7 @@ pub(crate) fn refusal(text: &str, options: &DecodeOptions) -> Option<String> {
     let has_tag = |tag: &str| starts(&["<"]) && lines.iter().any(|line| line.contains(tag));
     // Some of a log's or a list's fields may well be ends, if the user says so.
     let is_open = options.columns.is_none() && options.format.is_none() && options.program.is_none();
-    // A stream may start with a line or two of its producer's log.
-    let banner = if options.time == TimeNeed::Stamped { 4 } else { 0 };
+    let banner = if options.time == TimeNeed::Stamped { 2 * MOST_LOG_LINES } else { 0 };
     let (name, cure) = if has_tag("<graphml") {
         ("GraphML, a kind of XML", networkx("read_graphml(sys.argv[1], force_multigraph=True)"))
     } else if has_tag("<gexf") {
@@ -40,7 +60,7 @@ pub(crate) fn refusal(text: &str, options: &DecodeOptions) -> Option<String> {
             r#"re.sub(r"graph\s*\[", "graph [ multigraph 1", open(sys.argv[1], encoding="utf-8-sig").read(), count=1)"#;
         ("GML", networkx(&format!("parse_gml({text}, label=None)")).replace("import sys", "import re, sys"))
     } else if starts(&["*vertices", "*network"]) {
-        let edges = r#"/^\*/ {kind = tolower($1); next} /^%/ {next} kind ~ /^.(edges|arcs)$/ && NF {print $1, $2, $3} kind ~ /list$/ {for (i = 2; i <= NF; i++) print $1, $i}"#;
+        let edges = r#"/^\*/ {kind = tolower($1); next} /^%/ {next} kind ~ /^.(edges|arcs)$/ && NF {print $1, $2, $3} kind ~ /list$/ {for (i = 2; i <= NF; i++) print $1, $i} kind ~ /matrix/ && NF {row++; for (i = 1; i <= NF; i++) if ($i + 0) print row, i, $i}"#;
         ("Pajek's format", convert(format!("(echo src dst weight; tr -d '\\r' < {file} | awk '{edges}') > edges.txt")))
     } else if starts(&["nodedef>", "edgedef>"]) {
         let header = r"1s/^edgedef> *//; 1s/\([^ ,]\) [^,]*/\1/g";
@@ -56,7 +76,7 @@ pub(crate) fn refusal(text: &str, options: &DecodeOptions) -> Option<String> {
             convert(format!("python3 -c 'import sys, scipy; {write}' {file} > edges.mtx")),
         )
     } else if is_open && is_tgf(text) {
-        ("TGF", convert(format!("(echo src dst; sed '1,/^#/d' {file} | awk '{{print $1, $2}}') > edges.txt")))
+        return Some(tgf_refusal(options));
     } else if is_open && 2 * lines.iter().filter(|line| is_syslog(line)).count() > lines.len().max(banner) {
         (
             "a syslog",
@@ -92,13 +112,16 @@ fn is_tgf(text: &str) -> bool {
             return false;
         }
     }
+    // In a list of edges, the second ids are among the first too.
+    let is_linking = |line: &&str| matches!(line.split_whitespace().collect::<Vec<_>>()[..], [id, label] if id != label && nodes.contains(&Some(label)));
+    let links = text.lines().take(nodes.len()).filter(is_linking).count();
     let edges: Vec<&str> = lines.take(10).collect();
     let is_edge = |line: &&str| line.split_whitespace().take(2).filter(|&id| nodes.contains(&Some(id))).count() == 2;
-    !edges.is_empty() && edges.iter().all(is_edge)
+    2 * links < nodes.len() && !edges.is_empty() && edges.iter().all(is_edge)
 }
 
 /// `<34>1 …` as in RFC 5424, or a time, a host and a program's name with a colon, as in RFC 3164 and in log files.
-fn is_syslog(line: &str) -> bool {
+pub(crate) fn is_syslog(line: &str) -> bool {
     let priority = line.strip_prefix('<').and_then(|rest| rest.split_once('>'));
     let priority = priority.filter(|(number, _)| number.len() <= 3 && number.parse::<u8>().is_ok());
     let words: Vec<&str> = priority.map_or(line, |(_, rest)| rest).split_whitespace().take(6).collect();

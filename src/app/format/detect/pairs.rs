@@ -9,7 +9,7 @@ const WORDS: &[(&str, &str)] = &[
     ("caller", "callee"), ("calling", "called"), ("caller", "called"), ("caller", "receiver"), ("payer", "payee"),
     ("originator", "beneficiary"), ("debtor", "creditor"), ("initiator", "responder"), ("client", "server"),
     ("follower", "followee"), ("follower", "followed"), ("outgoing", "incoming"), ("vertex1", "vertex2"),
-    ("ego", "alter"), ("tail", "head"),
+    ("anumber", "bnumber"), ("aparty", "bparty"), ("ego", "alter"), ("tail", "head"),
 ];
 /// What the rest of a name ends in if the field names a node, from the surest on.
 #[rustfmt::skip]

@@ -16,7 +16,7 @@ const MAX_TEXT: usize = 200;
 
 #[derive(Default)]
 pub(crate) struct FieldSample {
-    fields: Vec<(String, Vec<String>)>,
+    pub(super) fields: Vec<(String, Vec<String>)>,
     pub(super) rows: usize,
 }
 
@@ -47,6 +47,11 @@ impl FieldSample {
             cells.push(cell[..cell.floor_char_boundary(MAX_TEXT)].into());
         }
         self.rows += 1;
+    }
+
+    pub(super) fn drop_last_row(&mut self) {
+        self.rows = self.rows.saturating_sub(1);
+        self.fields.iter_mut().for_each(|(_, cells)| cells.truncate(self.rows));
     }
 
     pub fn is_full(&self) -> bool {

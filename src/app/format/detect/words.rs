@@ -54,6 +54,11 @@ pub(super) fn names_a_category(name: &str) -> bool {
     words(name).last().is_some_and(|last| CATEGORIES.contains(&last.as_str()))
 }
 
+/// Whether it holds the id of a message or the like, and not that of a person.
+pub(super) fn names_a_row(name: &str) -> bool {
+    has_word(name, &["message", "msg", "comment", "status", "tweet", "row"]) && !has_word(name, PEOPLE)
+}
+
 pub(super) fn names_a_sender(name: &str) -> bool {
     has_word(name, &["from", "sender", "author", "user", "actor"])
 }

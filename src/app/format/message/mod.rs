@@ -27,7 +27,7 @@ use super::jq::VARIABLES;
 use super::json::object_length;
 use super::text::{Dialect, Framing, TextDecoder, opens_json, too_long};
 use super::time::calendar::DateOrder;
-use super::warnings::{Doubt, Warning};
+use super::warnings::{Doubt, DoubtKind};
 use super::{DecodeOptions, Format, MAX_RECORD, TimeNeed};
 use crate::model::event::Skip;
 use contacts::ContactFields;
@@ -101,7 +101,7 @@ impl MessageDecoder {
             serde_json::from_value(learned.clone()).unwrap_or_else(|_| {
                 let warning =
                     "what an earlier run found out about the messages cannot be read, so they are detected anew";
-                decoder.rows.warnings.add(Doubt::new(Warning::StoredDialect, warning.into()));
+                decoder.rows.warnings.add(Doubt::new(DoubtKind::StoredDialect, warning.into()));
                 None
             });
         let (dialect, order) = stored.unwrap_or_default();
@@ -347,7 +347,7 @@ impl MessageDecoder {
         doubts
     }
 
-    /// Logs those. `name` is that of the partition that the batch is from.
+    /// Logs the doubts that are new. `name` is that of the partition that the batch is from.
     pub fn tell_doubts(&mut self, batch: &Batch, name: impl Fn() -> String) {
         for doubt in self.take_doubts(batch) {
             self.decoder.options.told.tell(&doubt, &name(), "offset");

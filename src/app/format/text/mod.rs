@@ -13,7 +13,7 @@ use super::delimited::sections::Sections;
 use super::delimited::split::{is_ignored, line_end, lines, records};
 use super::detect::advice::Naming;
 use super::detect::columns::ColumnSpec;
-use super::detect::foreign::refusal;
+use super::detect::foreign::{MOST_LOG_LINES, is_syslog, refusal};
 use super::detect::guess::{DetectError, column_numbers};
 use super::json::object_length;
 use super::json::template::Template;
@@ -192,6 +192,8 @@ impl TextDecoder {
         let is_start = self.framing == Framing::Stream && (!self.is_live() || self.place.position == 1);
         if let Some(refusal) = is_start.then(|| refusal(text, &self.options)).flatten() {
             return Err(Undecidable(refusal));
+        } else if is_start && !at_end && data.len() <= MOST_LOG_LINES && data.iter().all(|line| is_syslog(line)) {
+            return Ok(0);
         }
         let is_json = opens_json(first) || 2 * data.iter().filter(|line| opens_json(line)).count() >= data.len().max(1);
         let is_json = match self.options.format {

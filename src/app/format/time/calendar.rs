@@ -1,5 +1,7 @@
 //! Dates as databases, spreadsheets, mail and web servers write them.
 
+use std::borrow::Cow;
+
 use jiff::civil::{Date, Time as Clock};
 
 use super::zones::WrittenZone;
@@ -63,11 +65,11 @@ pub(crate) fn take_clock(text: &str) -> Option<(Clock, &str)> {
 }
 
 /// Takes out what stands in brackets, as a zone's name or a weekday may.
-fn split_remark(text: &str) -> (String, &str) {
+fn split_remark(text: &str) -> (Cow<'_, str>, &str) {
     let text = text.strip_prefix('[').map_or(text, |inside| inside.trim_end_matches(']'));
     let Some((before, rest)) = text.split_once(['(', '[']) else { return (text.into(), "") };
     let (remark, after) = rest.split_once([')', ']']).unwrap_or((rest, ""));
-    (if before.contains(':') { before.into() } else { format!("{before} {after}") }, remark.trim())
+    (if before.contains(':') { before.into() } else { format!("{before} {after}").into() }, remark.trim())
 }
 
 pub(crate) fn is_weekday(word: &str) -> bool {
@@ -81,7 +83,7 @@ pub(crate) fn parse_written(text: &str) -> Option<Written> {
 /// With `is_year_first`, a date of three short numbers starts with its year.
 pub(super) fn parse_in_order(text: &str, is_year_first: bool) -> Option<Written> {
     let (text, remark) = split_remark(text);
-    let text = text.as_str();
+    let text = &*text;
     let mut words = text.to_owned();
     let mut clock = Clock::midnight();
     let mut zone = None;
@@ -102,12 +104,12 @@ pub(super) fn parse_in_order(text: &str, is_year_first: bool) -> Option<Written>
                 year if year.len() == 4 && plain_integer(year).is_some() => words = format!("{words} {year}"),
                 // An offset says more than the abbreviation beside it.
                 name if zone.is_some() && name.bytes().all(|byte| byte.is_ascii_alphabetic()) => {}
-                _ => zone = Some(WrittenZone::of(word)?),
+                _ => zone = Some(WrittenZone::of(word, false)?),
             }
         }
         // A timetable's (+1) is a day, and no offset.
-        if zone.is_none() && remark.len() > 2 && !is_weekday(remark) {
-            zone = WrittenZone::of(remark);
+        if zone.is_none() && !matches!(remark.as_bytes(), [b'+' | b'-', _]) {
+            zone = WrittenZone::of(remark, true);
         }
     }
     Some(Written { date: parse_date(&words.to_lowercase(), is_year_first)?, clock, zone })

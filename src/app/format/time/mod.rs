@@ -14,7 +14,7 @@ use jiff::civil::{Date, DateTime};
 use jiff::tz::{AmbiguousOffset, TimeZone};
 
 use super::number::{DecimalMark, normalize, plain_integer};
-use super::warnings::{Doubt, Warning};
+use super::warnings::{Doubt, DoubtKind};
 use crate::model::time::Time;
 use crate::support::text::quoted;
 use calendar::{DateOrder, Written, WrittenDate, parse_in_order, take_clock};
@@ -359,7 +359,7 @@ impl TimeParser {
     /// Concludes whether the dates so far may have their year first, once there have been some.
     pub fn doubt_year(&mut self) -> Option<Doubt> {
         let (text, is_likelier) = self.short_years.conclude()?;
-        Some(Doubt::new(Warning::YearFirst, text).asked_if(is_likelier))
+        Some(Doubt::new(DoubtKind::YearFirst, text).asked_if(is_likelier))
     }
 
     /// Refuses a column of numbers that look like dates in disguise, unless the user has said what they are.
@@ -503,7 +503,7 @@ mod tests {
             "2024-03-21T15:30:05[Europe/Paris]",
             "2024-03-21 10:30:05 [EDT]",
             "2024/03/21 (Thu) 14:30:05",
-            "2024-03-21 14:30:05 (edited)",
+            "2024-03-21 14:30:05 (SENT)",
         ] {
             assert_eq!(parse(text).as_deref(), Ok("2024-03-21T14:30:05Z"), "{text}");
         }

@@ -71,7 +71,7 @@ impl ShortYears {
         }
     }
 
-    /// Whether it has seen only one date, so that more may tell.
+    /// Whether all dates so far are of one day, which cannot tell the readings apart.
     pub fn needs_more(&self) -> bool {
         matches!(self, ShortYears::Open { year_last, .. } if year_last.earliest == year_last.latest)
     }

@@ -30,6 +30,14 @@ const ZONES: [(&str, i8); 20] = [
     ("pdt", -7),
 ];
 
+/// Other abbreviations in wide use. What they mean is left to the user's zone.
+#[rustfmt::skip]
+const OTHER_NAMES: [&str; 36] = [
+    "ACDT", "ACST", "ADT", "AEDT", "AEST", "AKDT", "AKST", "ART", "AST", "AWST", "BRT", "BST", "CAT", "CLT", "COT", "CST",
+    "EAT", "GST", "HKT", "HST", "ICT", "IDT", "IST", "KST", "MSK", "MYT", "NDT", "NST", "NZDT", "NZST", "PHT", "PKT",
+    "SAST", "SGT", "WAT", "WIB",
+];
+
 /// An IANA name, an offset such as `+01:00` or `UTC-5`, or an abbreviation with one meaning.
 pub(crate) fn parse_zone(text: &str) -> Option<TimeZone> {
     let lower = text.to_ascii_lowercase();
@@ -58,11 +66,18 @@ pub(crate) enum WrittenZone {
     Name(String),
 }
 
+/// Such as `Pacific Time` or `PT`, which no zone has for its abbreviation.
+fn names_a_region(name: &str) -> bool {
+    name.to_ascii_lowercase().ends_with(" time") || ["ET", "CT", "MT", "PT"].contains(&name)
+}
+
 impl WrittenZone {
-    pub fn of(text: &str) -> Option<WrittenZone> {
+    /// A remark in brackets may say anything, so only a known name counts there.
+    pub fn of(text: &str, is_remark: bool) -> Option<WrittenZone> {
         let lower = text.to_ascii_lowercase();
-        let is_abbreviation = (3..=5).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_uppercase());
-        let is_spelled_out = lower.ends_with(" time") && lower != "local time";
+        let is_like_one = (3..=5).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_uppercase());
+        let is_abbreviation = OTHER_NAMES.contains(&text) || (!is_remark && is_like_one && text.ends_with('T'));
+        let is_spelled_out = names_a_region(text) && lower != "local time";
         if is_abbreviation || is_spelled_out || ZONES.iter().any(|(name, _)| *name == lower) {
             return Some(WrittenZone::Name(text.into()));
         }
@@ -85,5 +100,5 @@ pub(super) fn zone_named(name: &str, local: DateTime, given: &TimeZone) -> Optio
     }
     // A zone that has another abbreviation is not the one that is meant.
     let has_no_abbreviation = given.to_offset_info(instant).abbreviation().starts_with(['+', '-']);
-    parse_zone(name).or_else(|| (has_no_abbreviation || name.contains(' ')).then(|| given.clone()))
+    parse_zone(name).or_else(|| (has_no_abbreviation || names_a_region(name)).then(|| given.clone()))
 }

@@ -4,11 +4,11 @@ use hashbrown::HashSet;
 
 use super::super::advice::Naming;
 use super::super::columns::{Role, named_ends, names_a_copy, plain};
-use super::super::evidence::{ENOUGH_ROWS, plausible_pairs};
-use super::super::guess::{Column, Kind, numbers_rows};
+use super::super::evidence::{names_a_node, plausible_pairs};
+use super::super::guess::{Column, Kind};
 use super::super::pairs::names_an_attribute;
 use super::Case;
-use crate::app::format::warnings::{Doubt, Warning};
+use crate::app::format::warnings::{Doubt, DoubtKind};
 
 fn node_count([src, dst]: [&Column; 2]) -> usize {
     src.values.iter().chain(&dst.values).collect::<HashSet<_>>().len()
@@ -16,6 +16,10 @@ fn node_count([src, dst]: [&Column; 2]) -> usize {
 
 fn are_mail_addresses(ends: [&Column; 2]) -> bool {
     ends.iter().all(|end| 2 * end.values.iter().filter(|id| id.contains('@')).count() > end.values.len())
+}
+
+fn are_machines(ends: [&Column; 2]) -> bool {
+    ends.iter().all(|end| end.values.iter().any(|id| id.parse::<core::net::IpAddr>().is_ok()))
 }
 
 /// A second pair of ends, by its names or its values, that does not just describe the first.
@@ -26,11 +30,13 @@ pub(super) fn other_pair(case: &Case) -> Option<Doubt> {
     let spare: Vec<usize> = Some(case.spare().filter(may_be_end).collect::<Vec<_>>()).filter(|it| it.len() > 1)?;
     let columns = |ends: [usize; 2]| ends.map(|at| &table.columns[at]);
     let named = named_ends(table.names);
-    let holds_words =
-        |&at: &usize| table.columns[at].kind == Kind::Text && !names_an_attribute(&plain(table.names[at]));
+    let holds_ids = |&at: &usize| {
+        (table.columns[at].kind == Kind::Text || names_a_node(table.names[at]))
+            && !names_an_attribute(&plain(table.names[at]))
+    };
     let alike = plausible_pairs(table.columns).into_iter().map(|pair| pair.ends);
-    let alike = alike
-        .filter(|&pair| pair.iter().all(holds_words) && 2 * node_count(columns(pair)) >= node_count(columns(ends)));
+    let alike =
+        alike.filter(|&pair| pair.iter().all(holds_ids) && 2 * node_count(columns(pair)) >= node_count(columns(ends)));
     let is_other_graph = |[src, dst]: [usize; 2]| {
         let is_own = |at| [Role::Src, Role::Dst].into_iter().all(|end| case.describes(at, end) != Some(true));
         let is_known = case.describes(src, Role::Src).or(case.describes(dst, Role::Dst)).is_some();
@@ -46,11 +52,25 @@ pub(super) fn other_pair(case: &Case) -> Option<Doubt> {
             table.offer(&other)?,
             case.flag(&case.reading)?
         );
-        // Relays and gateways are fewer than those whose contacts they carry.
-        let is_as_likely = !are_mail_addresses(columns(ends))
-            && (are_mail_addresses(columns(pair)) || node_count(columns(pair)) > node_count(columns(ends)));
-        Some(Doubt::new(Warning::OtherEnds, text).asked_if(named.contains(&pair) && is_as_likely))
+        // Relays and gateways are fewer than those whose contacts they carry, and people have many machines.
+        let are_more = node_count(columns(pair)) > node_count(columns(ends)) && !are_machines(columns(pair));
+        let is_plain = ["src", "source"].contains(&&*plain(table.names[ends[0]]));
+        let is_as_likely = !is_plain && !are_mail_addresses(columns(ends)) && (are_mail_addresses(columns(pair)) || are_more);
+        Some(Doubt::new(DoubtKind::OtherEnds, text).asked_if(named.contains(&pair) && is_as_likely))
     })
+}
+
+/// Ends that are the two ends of a period.
+pub(super) fn dated(case: &Case) -> Option<Doubt> {
+    let ends = case.ends().filter(|_| !case.options.has_chosen(Role::Src) && case.times.format.is_none())?;
+    ends.iter().all(|&at| case.table.columns[at].is_surely_date()).then_some(())?;
+    let text = format!(
+        "{} and {} are read as the ends, but hold dates: name the ends with --columns or, if these are ids, pass {}",
+        case.name(ends[0]),
+        case.name(ends[1]),
+        case.flag(&case.reading)?
+    );
+    Some(Doubt::new(DoubtKind::OtherEnds, text).asked_if(true))
 }
 
 /// Whether rows with no header look like ratings: small scores, for things that never rate back.
@@ -64,7 +84,9 @@ fn are_ratings(case: &Case, [src, dst]: [&Column; 2]) -> bool {
         let seen: HashSet<_> = pairs().collect();
         pairs().filter(|&(src, dst)| seen.contains(&(dst, src))).count()
     };
-    case.table.naming == Naming::Positions && !case.is_whole && has_scores && mirrored() <= 2
+    let highest = |end: &Column| end.values.iter().filter_map(|id| id.parse().ok()).fold(0.0, f64::max);
+    let are_unlike = || !(0.8..1.25).contains(&(highest(src) / highest(dst)));
+    case.table.naming == Naming::Positions && !case.is_whole && has_scores && mirrored() <= 2 && are_unlike()
 }
 
 /// Ends that are different kinds of node, but may have the same ids.
@@ -84,22 +106,5 @@ pub(super) fn two_kinds(case: &Case) -> Option<Doubt> {
         case.name(ends[1]),
         case.flag(&case.reading)?
     );
-    Some(Doubt::new(Warning::TwoKinds, text).asked_if(is_named && shares_ids))
-}
-
-/// Rows that number the nodes and give each a name, as the first section of many graph formats does.
-pub(super) fn node_list(case: &Case) -> Option<Doubt> {
-    let [src, dst] = case.ends()?.map(|at| &case.table.columns[at]);
-    let is_list = src.values.len() >= 4 * ENOUGH_ROWS
-        && !case.is_timed
-        && !case.options.has_chosen(Role::Src)
-        && numbers_rows(&src.values)
-        && dst.never_repeats()
-        && src.overlap(dst) == 0.0;
-    let text = format!(
-        "the first rows number their nodes and link none twice, so they look like a list of nodes: keep only the \
-         rows of contacts, or else pass {}",
-        case.flag(&case.reading).filter(|_| is_list)?
-    );
-    Some(Doubt::new(Warning::NodeList, text).asked_if(true))
+    Some(Doubt::new(DoubtKind::TwoKinds, text).asked_if(is_named && shares_ids))
 }

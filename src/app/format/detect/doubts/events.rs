@@ -8,7 +8,7 @@ use unicode_normalization::UnicodeNormalization;
 use super::super::columns::{Role, Roles};
 use super::where_flag;
 use crate::app::format::batch::Batch;
-use crate::app::format::warnings::{Doubt, Warning, Warnings};
+use crate::app::format::warnings::{Doubt, DoubtKind, Warnings};
 use crate::app::format::{DecodeOptions, TimeNeed};
 use crate::model::time::{Span, Time};
 use crate::support::text::quoted;
@@ -34,10 +34,10 @@ impl EventCheck {
         let is_first = !batch.rows.is_empty() && !std::mem::replace(&mut self.has_seen_events, true);
         // Whole columns are rounded, so some rows of each batch are enough.
         let mut doubts = vec![rounded_id(batch, if is_first { Batch::ROWS } else { 16 })];
-        if !found.has(Warning::Placeholder) && !self.has_negative_ids {
+        if !found.has(DoubtKind::Placeholder) && !self.has_negative_ids {
             doubts.push(self.placeholder(batch, is_first, fields, options));
         }
-        if !found.has(Warning::UnsetTime) && !options.has_start && options.time != TimeNeed::Stamped {
+        if !found.has(DoubtKind::UnsetTime) && !options.has_start && options.time != TimeNeed::Stamped {
             doubts.push(self.unset_time(batch));
         }
         doubts.extend(is_first.then(|| two_spellings(batch)));
@@ -59,11 +59,12 @@ impl EventCheck {
                 |row| [Role::Src, Role::Dst].into_iter().zip(batch.ends(row)).map(move |(end, id)| (row, end, id));
             batch.rows.iter().flat_map(of_row).map(|(row, end, id)| (row, end, id.get(kind_length..).unwrap_or("")))
         };
-        let is_negative = |id: &str| id.starts_with('-') && id.parse::<i64>().is_ok();
+        let number = |id: &str| id.strip_suffix(".0").unwrap_or(id).parse::<i64>().ok();
+        let is_negative = |id: &str| id.starts_with('-') && number(id).is_some();
         let mut negatives: Vec<&str> =
             ids().map(|(.., id)| id).filter(|id| is_negative(id)).collect::<HashSet<_>>().into_iter().collect();
         negatives.sort_unstable();
-        let is_code = |id: &&str| id.len() == 2 || id[1..].bytes().all(|digit| digit == b'9');
+        let is_code = |id: &&str| matches!(number(id), Some(-9..0 | -99 | -999 | -9_999 | -99_999));
         self.has_negative_ids = negatives.len() > MOST_PLACEHOLDERS || !negatives.iter().all(is_code);
         negatives.retain(|_| !self.has_negative_ids);
         (is_first || !negatives.is_empty()).then_some(())?;
@@ -75,22 +76,30 @@ impl EventCheck {
         };
         let is_nobody =
             |id, end| negatives.contains(&id) || (is_first && (NOBODY.contains(&id) || is_unknown(id, end)));
-        let (row, end, id) = ids().find(|&(_, end, id)| is_nobody(id, end) && !options.has_tested(&fields[end]))?;
-        let field = &fields[end];
-        let cure = if field.is_empty() || options.program.is_some() {
-            "leave such rows out".into()
-        } else if is_negative(id) && ids().all(|(_, its_end, id)| its_end != end || id.parse::<i64>().is_ok()) {
-            let lowest = negatives.iter().filter_map(|id| id.parse::<i64>().ok()).min()?;
-            format!("pass {}, and else {}", where_flag(field, ">=0"), where_flag(field, &format!(">={lowest}")))
-        } else {
-            let left_out = if is_negative(id) { negatives.join(",") } else { id.into() };
-            format!("pass {}, and else {}", where_flag(field, &format!("!={left_out}")), where_flag(field, "!="))
+        let (row, _, id) = ids().find(|&(_, end, id)| is_nobody(id, end) && !options.has_tested(&fields[end]))?;
+        // The flags that leave them out of one end, and that keep them.
+        let flags = |end: Role| {
+            let own = || ids().filter(move |it| it.1 == end).map(|(.., id)| id);
+            let field = Some(&fields[end]).filter(|field| !field.is_empty() && !options.has_tested(field))?;
+            let mut found: Vec<&str> = own().filter(|id| is_nobody(id, end)).collect();
+            found.sort_unstable();
+            found.dedup();
+            let tests = match found.iter().filter_map(|id| number(id)).min() {
+                Some(lowest) if own().all(|id| number(id).is_some()) => [">=0".into(), format!(">={lowest}")],
+                _ => [format!("!={}", found.join(",")), "!=".into()],
+            };
+            (!found.is_empty()).then(|| tests.map(|test| where_flag(field, &test)))
         };
+        let flags: Vec<_> =
+            [Role::Src, Role::Dst].into_iter().filter_map(flags).filter(|_| options.program.is_none()).collect();
+        let [leave, keep] = [0, 1].map(|side| flags.iter().map(|flags| &*flags[side]).collect::<Vec<_>>().join(" "));
+        let cure =
+            if flags.is_empty() { "leave such rows out".into() } else { format!("pass {leave}, and else {keep}") };
         let text = format!("{} is read as one node; if it is a placeholder for no node, {cure}", quoted(id));
         Some(
-            Doubt::new(Warning::Placeholder, text)
+            Doubt::new(DoubtKind::Placeholder, text)
                 .at(row.place().position)
-                .asked_if(is_negative(id) && !field.is_empty()),
+                .asked_if(is_negative(id) && !flags.is_empty()),
         )
     }
 
@@ -111,7 +120,7 @@ impl EventCheck {
             "{} looks like a time that was never set, and is read as it is: to leave such rows out, pass --from {after}",
             row.time
         );
-        Some(Doubt::new(Warning::UnsetTime, text).at(row.place().position))
+        Some(Doubt::new(DoubtKind::UnsetTime, text).at(row.place().position))
     }
 }
 
@@ -120,7 +129,7 @@ pub(crate) fn negative_weight(field: &str, options: &DecodeOptions, position: u6
     if !options.has_tested(field) {
         let is_named = !field.is_empty() && options.program.is_none();
         let cure = if is_named { format!(" with {}", where_flag(field, ">=0")) } else { String::new() };
-        found.raise(Warning::NegativeWeight, position, || {
+        found.raise(DoubtKind::NegativeWeight, position, || {
             format!(
                 "this weight is negative, but weights are ignored, so it counts as a contact like any other; if it \
                  means hostility or a removal, leave such rows out{cure}"
@@ -137,7 +146,7 @@ fn rounded_id(batch: &Batch, rows: usize) -> Option<Doubt> {
         let id = batch.ends(row).into_iter().find(is_rounded)?;
         let cure = "so different nodes may have become one; export the column again as text";
         let text = format!("a spreadsheet has rounded the id {} to scientific notation, {cure}", quoted(id));
-        Some(Doubt::new(Warning::RoundedId, text).at(row.place().position))
+        Some(Doubt::new(DoubtKind::RoundedId, text).at(row.place().position))
     })
 }
 
@@ -160,7 +169,7 @@ fn two_spellings(batch: &Batch) -> Option<Doubt> {
                     quoted(first),
                     quoted(id)
                 );
-                return Some(Doubt::new(Warning::Spelling, text).at(row.place().position));
+                return Some(Doubt::new(DoubtKind::Spelling, text).at(row.place().position));
             }
         }
     }

@@ -17,7 +17,7 @@ use super::columns::{ColumnSpec, Columns, Role, Roles};
 use super::evidence::ENOUGH_ROWS;
 use super::guess::Column;
 use super::sample::FieldSample;
-use crate::app::format::fields::{Members, Value};
+use crate::app::format::fields::{Members, Value, member};
 use crate::app::format::time::TimeParser;
 use crate::app::format::warnings::Doubt;
 use crate::app::format::{DecodeOptions, TimeNeed};
@@ -35,6 +35,8 @@ pub(crate) struct Survey {
     passed: u64,
     /// How many rows there were when it was last judged.
     judged: usize,
+    /// The place and name of a field that only adds ties in the full sample. The survey goes on until it removes one.
+    watched: Option<(usize, String)>,
 }
 
 /// What the rules look at.
@@ -60,7 +62,8 @@ impl DecodeOptions {
     }
 
     fn has_tested(&self, field: &str) -> bool {
-        self.conditions.iter().any(|condition| condition.field.eq_ignore_ascii_case(field))
+        let mut tested = self.conditions.iter().map(|condition| &condition.field).chain(&self.folders.tested);
+        tested.any(|tested| tested.eq_ignore_ascii_case(field))
     }
 
     pub fn may_ask(&self) -> bool {
@@ -113,7 +116,9 @@ impl Survey {
     pub fn start(options: &DecodeOptions) -> Option<Box<Survey>> {
         let is_wanted = (options.surveys || options.time == TimeNeed::Stamped) && options.program.is_none();
         let sample = FieldSample::default();
-        is_wanted.then(|| Box::new(Survey { sample, layout: None, has_outer_time: false, passed: 0, judged: 0 }))
+        is_wanted.then(|| {
+            Box::new(Survey { sample, layout: None, has_outer_time: false, passed: 0, judged: 0, watched: None })
+        })
     }
 
     pub fn set_layout(&mut self, names: &[String], columns: Columns, naming: Naming) {
@@ -121,9 +126,28 @@ impl Survey {
         self.layout = Some((columns, naming));
     }
 
-    pub fn add_cells<'a>(&mut self, row: impl Iterator<Item = &'a str>) {
-        if self.layout.is_some() && !self.sample.is_full() {
+    pub fn add_cells<'a>(&mut self, row: impl Iterator<Item = &'a str> + Clone) {
+        let watched = self.watched.as_ref().and_then(|(at, _)| row.clone().nth(*at));
+        if self.layout.is_some() && self.has_room(watched) {
             self.sample.add_cells(row);
+            self.watch();
+        }
+    }
+
+    /// Whether a row with this `watched` cell is wanted. The first removal takes the place of the last row.
+    fn has_room(&mut self, watched: Option<&str>) -> bool {
+        if watched.is_some_and(removals::is_removal) {
+            self.sample.drop_last_row();
+        }
+        !self.sample.is_full()
+    }
+
+    fn watch(&mut self) {
+        if self.sample.is_full() {
+            let only_adds =
+                |(name, cells): &&(String, Vec<String>)| removals::only_adds(name, cells.iter().map(String::as_str));
+            let mut fields = self.sample.fields.iter().enumerate();
+            self.watched = fields.find(|(_, field)| only_adds(field)).map(|(at, (name, _))| (at, name.clone()));
         }
     }
 
@@ -136,7 +160,11 @@ impl Survey {
             self.sample = FieldSample::default();
         }
         self.has_outer_time |= has_outer_time;
-        self.sample.add(object);
+        let watched = self.watched.as_ref().and_then(|(_, name)| member(object, name)).map(|value| value.spelling());
+        if self.has_room(watched.as_deref()) {
+            self.sample.add(object);
+            self.watch();
+        }
     }
 
     /// Counts rows that a condition has left out.
@@ -147,7 +175,7 @@ impl Survey {
     pub fn is_full(&self, options: &DecodeOptions) -> bool {
         let rows = self.sample.rows;
         let has_enough = options.time == TimeNeed::Stamped && (rows >= STREAM_ROWS || self.passed >= MOST_PASSED);
-        self.sample.is_full() || has_enough || (rows > 0 && self.passed >= MOST_PASSED)
+        has_enough || (self.watched.is_none() && (self.sample.is_full() || (rows > 0 && self.passed >= MOST_PASSED)))
     }
 
     /// A stream may stay short for long, so it is judged each time that it has doubled.
@@ -176,12 +204,12 @@ impl Survey {
             options,
             times,
             is_timed: reading[Role::Time].is_some() || self.has_outer_time || is_supplied,
-            is_whole: !self.is_full(options),
+            is_whole: !self.is_full(options) && !self.sample.is_full(),
         };
         let rules = [
+            ends::dated,
             ends::other_pair,
             ends::two_kinds,
-            ends::node_list,
             times::untaken,
             times::others,
             times::other_epoch,

@@ -2,15 +2,16 @@
 
 use std::ops::Range;
 
-use super::super::columns::Role;
-use super::super::evidence::ENOUGH_ROWS;
+use super::super::columns::{Role, plain};
+use super::super::evidence::{ENOUGH_ROWS, names_a_node};
 use super::super::guess::Kind;
+use super::super::pairs::names_an_attribute;
 use super::super::time_field::{hints_at_time, names_a_start};
 use super::super::words::{names_a_step, names_an_end};
 use super::Case;
 use crate::app::format::TimeNeed;
 use crate::app::format::time::{has_intervals, times_in};
-use crate::app::format::warnings::{Doubt, Warning};
+use crate::app::format::warnings::{Doubt, DoubtKind};
 use crate::support::text::quoted;
 
 /// So many rows' times are compared, and so many fields are offered.
@@ -18,7 +19,7 @@ const COMPARED: usize = 100;
 const OFFERED: usize = 4;
 const DAY: f64 = 86_400.0;
 
-/// Counts from other epochs, from 1990 to 2045. Counted from 1970 they are times at which nobody wrote such units.
+/// Counts from other epochs that are times of recent decades.
 const EPOCHS: [(Range<f64>, &str); 4] = [
     (1.227e17..1.402e17, "filetime"),
     (1.227e16..1.402e16, "webkit"),
@@ -36,7 +37,9 @@ fn choices(case: &Case, fields: impl Iterator<Item = usize>) -> Option<String> {
         let mut reading = case.reading;
         reading[Role::Clock] = reading[Role::Clock].filter(|_| reading[Role::Time] == Some(at));
         reading[Role::Time] = Some(at);
-        case.flag(&reading)
+        let is_year = |value: &&str| value.parse().is_ok_and(|year: u32| (1800..2100).contains(&year));
+        let are_years = case.times.format.is_none() && case.table.columns[at].values.iter().all(is_year);
+        Some(case.flag(&reading)? + if are_years { " --time-format %Y" } else { "" })
     };
     Some(fields.filter_map(flag).take(OFFERED).collect::<Vec<_>>().join(" or ")).filter(|flags| !flags.is_empty())
 }
@@ -55,7 +58,7 @@ pub(super) fn untaken(case: &Case) -> Option<Doubt> {
         let (name, column) = (case.table.names[at], &case.table.columns[at]);
         match column.kind {
             Kind::Date => true,
-            Kind::Epoch => hints_at_time(name) || names_a_start(name) || names_an_end(name),
+            Kind::Epoch => hints_at_time(name) || !(names_a_node(name) || names_an_attribute(&plain(name))),
             Kind::Number => names_a_step(name),
             _ => column.values.iter().all(|cell| cell.starts_with("<[") || has_intervals(cell)),
         }
@@ -66,7 +69,7 @@ pub(super) fn untaken(case: &Case) -> Option<Doubt> {
     let is_lacking = case.options.folders.lacks(Role::Time);
     let cause = if is_lacking { "these rows lack the table's time" } else { "no field is read as the time" };
     let text = format!("{cause}, though there are times in {}: pass {flags}", listed(case, &fields));
-    Some(Doubt::new(Warning::OtherTime, text).asked_if(is_lacking || case.options.time == TimeNeed::Required))
+    Some(Doubt::new(DoubtKind::OtherTime, text).asked_if(is_lacking || case.options.time == TimeNeed::Required))
 }
 
 /// How many seconds after the row's time that of this field is, in the rows that have both.
@@ -101,11 +104,13 @@ pub(super) fn others(case: &Case) -> Option<Doubt> {
         }
         let lags = lags(case, time, at);
         let is_near = !lags.is_empty() && lags.iter().all(|lag| lag.abs() < 366.0 * DAY);
+        // As a birthday is.
+        let is_long_before = !lags.is_empty() && lags.iter().all(|&lag| lag < -3660.0 * DAY);
         let are_days = column.kind == Kind::Date && !column.values.iter().any(|value| value.contains(':'));
         let is_time = column.kind == Kind::Date || hints_at_time(name) || is_near;
         if is_end && is_time && lags.iter().all(|&lag| lag >= 0.0) && lags.iter().any(|&lag| lag > 0.0) {
             ends.push(at);
-        } else if is_time && !counts_alike && is_of_row(case, at) {
+        } else if is_time && !counts_alike && !is_long_before && is_of_row(case, at) {
             let is_fuller = column.values.len() > taken.values.len();
             rivals
                 .extend((is_fuller || !are_same(&lags, are_days || case.reading[Role::Clock].is_some())).then_some(at));
@@ -122,7 +127,7 @@ pub(super) fn others(case: &Case) -> Option<Doubt> {
     let verb = if rivals.is_empty() { "accept that" } else { "choose" };
     let text = format!("the time is {}, and {}: to {verb}, pass {flags}", case.name(time), causes.join(", and "));
     let is_fuller = |&at: &usize| case.table.columns[at].values.len() >= (2 * taken.values.len()).max(1);
-    Some(Doubt::new(Warning::OtherTime, text).asked_if(rivals.iter().any(is_fuller)))
+    Some(Doubt::new(DoubtKind::OtherTime, text).asked_if(rivals.iter().any(is_fuller)))
 }
 
 /// Numbers that are likelier to count from another epoch than from 1970.
@@ -144,7 +149,9 @@ pub(super) fn other_epoch(case: &Case) -> Option<Doubt> {
         Some(format!("--time-unit {unit} ({})", parser.parse(first, None).ok()?))
     };
     let usual = [("s", 1e11), ("us", 1e17), ("ns", f64::MAX)].into_iter().find(|&(_, limit)| all_in(&(0.0..limit)))?;
+    // The other ranges are a few months, counted from 1970. Apple's is two decades, in which history may well lie.
+    let is_likelier = units != ["apple"] || is_core_data || name == "date";
     let flags: Vec<String> = units.into_iter().chain([usual.0]).filter_map(choice).collect();
     let text = format!("times such as {} may not count from 1970: pass {}", quoted(first), flags.join(" or "));
-    Some(Doubt::new(Warning::OtherEpoch, text).asked_if(true))
+    Some(Doubt::new(DoubtKind::OtherEpoch, text).asked_if(is_likelier))
 }
