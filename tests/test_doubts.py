@@ -324,8 +324,10 @@ def test_a_graph_librarys_file_is_refused_by_name_and_converts(name, flags, tmp_
         ("2 1\n3 2\n4 3\n5 1\n#\n2 3\n", 5),
         ("subject:3 item:1 1700000000\ndate:5 item:2 1700000001\n", 2),
         ("From -\nDate: 6 Jan 2025 09:00 Z\nFrom: a@x\nTo: b@x\n\nFrom the archive:\nFrom: c@x\nTo: d@x\n", 1),
+        (("src,dst\n" + "a,b\n" * 40_000) * 3, 120_000),
         ("People,,Call,\nwho,whom,weight,when\n" + "a,b,1,1700000000\n" * 3, 3),
     ],
+    ids=lambda value: str(value)[:20],
 )
 def test_what_only_resembles_a_doubt_is_read(text, events, tmp_path):
     done = analyze(tmp_path, text=text)

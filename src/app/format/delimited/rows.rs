@@ -14,36 +14,41 @@ use crate::app::format::detect::guess::{Kind, kind_of};
 use crate::app::format::row::is_absent;
 use crate::app::format::text::{Dialect, Framing, TextDecoder, opens_json, too_long};
 use crate::app::format::warnings::DoubtKind;
-use crate::app::format::{MAX_RECORD, Undecidable};
+use crate::app::format::{MAX_RECORD, TimeNeed, Undecidable};
 use crate::model::event::Skip;
+use crate::model::time::Time;
 
 const MAX_WIDTH: usize = 16;
 
 /// A layout whose rows are contacts and no more, as most are. `weight` is a column that is not used.
-struct ContactColumns {
+struct ContactColumns<'a> {
+    /// The name of `src` in the header. With no time to fail on, only that tells a repeat of it from a row.
+    header: Option<&'a str>,
     delimiter: u8,
     width: usize,
     src: usize,
     dst: usize,
-    time: usize,
+    time: Option<usize>,
     weight: Option<usize>,
 }
 
-impl ContactColumns {
-    fn of(layout: &Layout) -> Option<ContactColumns> {
+impl ContactColumns<'_> {
+    fn of(layout: &Layout) -> Option<ContactColumns<'_>> {
         let columns = &layout.columns;
         let width = layout.width.filter(|&width| width <= MAX_WIDTH)?;
         (columns.is_contact()
+            && layout.form.is_table()
             && layout.more_dst.is_empty()
             && !layout.float_ids
             && columns.0.iter().flatten().all(|&column| column < width))
         .then_some(())?;
         Some(ContactColumns {
+            header: layout.header.as_ref().map(|[src, _]| src.as_str()),
             delimiter: layout.delimiter,
             width,
             src: columns[Role::Src]?,
             dst: columns[Role::Dst]?,
-            time: columns[Role::Time]?,
+            time: columns[Role::Time],
             weight: columns[Role::Weight],
         })
     }
@@ -120,7 +125,8 @@ impl TextDecoder {
     fn plain_lines(&mut self, text: &str, layout: &Layout, tested: &[usize], batch: &mut Batch) -> usize {
         let mut rest = text;
         let mut fields = [""; MAX_WIDTH];
-        let contacts = ContactColumns::of(layout).filter(|_| self.rows.takes_contacts());
+        let is_enough = |columns: &ContactColumns| columns.time.is_some() || self.options.time != TimeNeed::Required;
+        let contacts = ContactColumns::of(layout).filter(|columns| self.rows.takes_contacts() && is_enough(columns));
         loop {
             if let Some(columns) = contacts.as_ref().filter(|_| !self.sections.is_wary()) {
                 rest = &rest[self.contact_lines(rest, columns, tested, batch)..];
@@ -142,10 +148,11 @@ impl TextDecoder {
         }
     }
 
-    /// Takes plain lines for as long as each is a contact with a whole number for its time, and returns their length.
+    /// Takes plain lines for as long as each is a contact with a whole number for its time or with none, and returns their length.
     fn contact_lines(&mut self, text: &str, columns: &ContactColumns, tested: &[usize], batch: &mut Batch) -> usize {
         let mut rest = text;
         let mut places = [(0, 0); MAX_WIDTH];
+        let takes_words = !self.sections.expects_number_first();
         loop {
             let keep = |index: usize, range: Range<usize>| {
                 places[index % MAX_WIDTH] = (range.start, range.end);
@@ -153,18 +160,21 @@ impl TextDecoder {
             };
             let Some((count, end, next)) = split_plain(rest.as_bytes(), columns.delimiter, keep) else { break };
             // Every line that is ignored starts with a mark.
-            if count != columns.width
-                || end > MAX_ID
-                || !rest.as_bytes()[0].is_ascii_alphanumeric()
-                || may_be_totals(rest)
-            {
+            let first = rest.as_bytes()[0];
+            let is_usual =
+                first.is_ascii_digit() || (first.is_ascii_alphabetic() && takes_words && !may_be_totals(rest));
+            if count != columns.width || end > MAX_ID || !is_usual {
                 break;
             }
             let field = |column: usize| &rest[places[column % MAX_WIDTH].0..places[column % MAX_WIDTH].1];
             let is_wanted =
                 tested.iter().zip(&self.options.conditions).all(|(&at, condition)| condition.accepts_ascii(field(at)));
             let is_negative = columns.weight.is_some_and(|weight| field(weight).starts_with('-'));
-            let time = self.rows.times.parse_whole(field(columns.time)).filter(|_| !is_negative);
+            let time = match columns.time {
+                Some(time) => self.rows.times.parse_whole(field(time)),
+                None => Some(Time::NEVER).filter(|_| columns.header != Some(field(columns.src))),
+            };
+            let time = time.filter(|_| !is_negative);
             if !is_wanted && time.is_some() {
                 batch.passed.add(Skip::Filtered);
             } else if !time.is_some_and(|time| {

@@ -48,19 +48,37 @@ pub(crate) struct Sections {
     pub(super) may_list_nodes: bool,
 }
 
-/// Whether a line or a field starts with one of the `TOTALS`, as a word. Nearly all fail its first, quick test.
+/// The low five bits of a letter are the same in either case.
+const fn slot(first: u8, second: u8) -> usize {
+    (first % 32) as usize * 32 + (second % 32) as usize
+}
+
+/// For two letters, a bit for each third letter with which they start one of the `TOTALS`.
+static THIRD_LETTERS: [u32; 1024] = {
+    let mut letters = [0; 1024];
+    let mut at = 0;
+    while at < TOTALS.len() {
+        let word = TOTALS[at].as_bytes();
+        letters[slot(word[0], word[1])] |= 1 << (word[2] % 32);
+        at += 1;
+    }
+    letters
+};
+
+/// Whether a line or a field starts with one of the `TOTALS`, as a word. Three letters rule out nearly all.
 #[inline(always)]
 pub(super) fn may_be_totals(text: &str) -> bool {
-    let Some(start) = text.as_bytes().first_chunk::<3>() else { return false };
-    let starts_with = |word: &&str| {
-        text.split_at_checked(word.len()).is_some_and(|(start, rest)| {
-            !rest.bytes().next().is_some_and(|next| next.is_ascii_alphanumeric()) && start.eq_ignore_ascii_case(word)
-        })
-    };
-    matches!(
-        &start.map(|letter| letter | 0x20),
-        b"tot" | b"gra" | b"sub" | b"sum" | b"ges" | b"cou" | b"ave" | b"avg" | b"mea" | b"med"
-    ) && TOTALS.iter().any(starts_with)
+    let &[first, second, third, ..] = text.as_bytes() else { return false };
+    THIRD_LETTERS[slot(first, second)] >> (third % 32) & 1 == 1 && starts_with_totals(text)
+}
+
+#[inline(never)]
+fn starts_with_totals(text: &str) -> bool {
+    let text = text.as_bytes();
+    TOTALS.iter().any(|word| {
+        !text.get(word.len()).is_some_and(u8::is_ascii_alphanumeric)
+            && text.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word.as_bytes()))
+    })
 }
 
 fn label(fields: &[impl Deref<Target = str>]) -> &str {
@@ -181,6 +199,11 @@ impl Sections {
         self.is_after_blank || self.heading.is_some() || self.shape.as_ref().is_some_and(|shape| shape.are_written_out)
     }
 
+    /// Whether a row that starts with a word needs `refusal`, whatever else it has.
+    pub(super) fn expects_number_first(&self) -> bool {
+        self.shape.as_ref().is_some_and(|shape| shape.dates.is_none() && shape.numbers.first() == Some(&Some(true)))
+    }
+
     /// Why the row on this `line` is no part of the table, if it is none. A heading's own reject is reworded once
     /// the row under it has shown what it was.
     #[inline(always)]
@@ -201,7 +224,7 @@ impl Sections {
                 Some(time) => {
                     fields.get(time).is_some_and(|time| time.len() > 8 && !time.ends_with(char::is_lowercase))
                 }
-                None => shape.numbers.first() != Some(&Some(true)) || !first.starts_with(char::is_alphabetic),
+                None => !self.expects_number_first() || !first.starts_with(char::is_alphabetic),
             };
         if is_usual { None } else { self.refusal_with_care(fields, line, times, batch) }
     }

@@ -205,13 +205,14 @@ pub(crate) fn is_ignored(line: &str) -> bool {
 pub(crate) fn detect_delimiter(lines: &[&str], given: Option<u8>) -> Option<(u8, usize)> {
     let mut fields = Fields::new();
     let mut rate = |delimiter: u8| {
+        lines.iter().find(|line| delimiter == SPACES || line.as_bytes().contains(&delimiter))?;
         let mut widths = std::collections::BTreeMap::new();
-        let mut numeric = true;
+        let mut numeric = delimiter == SPACES;
         for line in lines {
             if split(line, delimiter, &mut fields).is_ok() && fields.len() > 1 {
                 *widths.entry(fields.len()).or_insert(0) += 1;
             }
-            numeric &= fields.iter().all(|field| field.parse::<f64>().is_ok());
+            numeric = numeric && fields.iter().all(|field| field.parse::<f64>().is_ok());
         }
         let cut: usize = widths.values().sum();
         let (width, agreeing) = widths.into_iter().max_by_key(|&(_, lines)| lines)?;

@@ -75,7 +75,7 @@ pub(crate) fn refusal(text: &str, options: &DecodeOptions) -> Option<String> {
             "a dense array of Matrix Market",
             convert(format!("python3 -c 'import sys, scipy; {write}' {file} > edges.mtx")),
         )
-    } else if is_open && is_tgf(text) {
+    } else if is_open && text.contains("\n#") && is_tgf(text) {
         return Some(tgf_refusal(options));
     } else if is_open && 2 * lines.iter().filter(|line| is_syslog(line)).count() > lines.len().max(banner) {
         (

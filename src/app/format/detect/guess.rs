@@ -8,7 +8,7 @@ use super::evidence::{ENOUGH_ROWS, list_fields, plausible_pairs};
 use crate::app::format::number::parse_number;
 use crate::app::format::row::is_absent;
 use crate::app::format::time::TimeParser;
-use crate::app::format::time::calendar::{parse_written, take_clock};
+use crate::app::format::time::calendar::{parse_written, starts_with_other_word, take_clock};
 use crate::app::format::{DecodeOptions, TimeNeed};
 use crate::support::text::quoted;
 
@@ -32,6 +32,9 @@ pub(crate) enum DetectError {
 }
 
 pub(crate) fn kind_of(value: &str, times: &TimeParser) -> Kind {
+    if times.format.is_none() && starts_with_other_word(value) {
+        return Kind::Text;
+    }
     let is_epoch = |number: f64| [1.0, 1e3, 1e6, 1e9].iter().any(|unit| (1e8..4.1e9).contains(&(number / unit)));
     match parse_number(value, None) {
         _ if times.format.is_some() && times.clone().parse(value, None).is_ok() => Kind::Date,

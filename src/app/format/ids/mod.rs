@@ -94,6 +94,11 @@ impl IdRules {
         [node("src:", src), node("dst:", dst)]
     }
 
+    /// The length of what [`nodes`](IdRules::nodes) puts before an id.
+    pub fn kind_length(&self) -> usize {
+        if self.is_bipartite { "src:".len() } else { 0 }
+    }
+
     /// Adds the recipients in a cell to `parts`. Returns a separator if the cell was left whole in doubt.
     pub(super) fn recipients<'a>(&self, src: &str, cell: &'a str, parts: &mut Vec<&'a str>) -> Option<char> {
         match self.cut(src, cell) {

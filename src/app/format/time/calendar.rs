@@ -67,13 +67,21 @@ pub(crate) fn take_clock(text: &str) -> Option<(Clock, &str)> {
 /// Takes out what stands in brackets, as a zone's name or a weekday may.
 fn split_remark(text: &str) -> (Cow<'_, str>, &str) {
     let text = text.strip_prefix('[').map_or(text, |inside| inside.trim_end_matches(']'));
-    let Some((before, rest)) = text.split_once(['(', '[']) else { return (text.into(), "") };
+    let Some(at) = memchr::memchr2(b'(', b'[', text.as_bytes()) else { return (text.into(), "") };
+    let (before, rest) = (&text[..at], &text[at + 1..]);
     let (remark, after) = rest.split_once([')', ']']).unwrap_or((rest, ""));
     (if before.contains(':') { before.into() } else { format!("{before} {after}").into() }, remark.trim())
 }
 
 pub(crate) fn is_weekday(word: &str) -> bool {
     named(&WEEKDAYS, &word.to_ascii_lowercase()).is_some()
+}
+
+/// Whether a text starts with a word that no date starts with, as most ids do. It is far quicker than a parse.
+pub(crate) fn starts_with_other_word(text: &str) -> bool {
+    let word = &text[..text.bytes().take_while(u8::is_ascii_alphabetic).count()];
+    let starts = |name: &&str| name.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word));
+    !word.is_empty() && (word.len() < 3 || !MONTHS.iter().chain(&WEEKDAYS).any(starts))
 }
 
 pub(crate) fn parse_written(text: &str) -> Option<Written> {
@@ -108,7 +116,7 @@ pub(super) fn parse_in_order(text: &str, is_year_first: bool) -> Option<Written>
             }
         }
         // A timetable's (+1) is a day, and no offset.
-        if zone.is_none() && !matches!(remark.as_bytes(), [b'+' | b'-', _]) {
+        if zone.is_none() && !matches!(remark.as_bytes(), [] | [b'+' | b'-', _]) {
             zone = WrittenZone::of(remark, true);
         }
     }

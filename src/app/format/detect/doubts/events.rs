@@ -24,6 +24,8 @@ const ZERO_TIMES: [i64; 6] = [-62_135_596_800, -11_644_473_600, -6_847_804_800, 
 pub(crate) struct EventCheck {
     has_seen_events: bool,
     has_negative_ids: bool,
+    /// Whether ids have hyphens in them, so that looking for a minus in every row would take time.
+    has_hyphens: bool,
     /// Whether there are times just after the last of the `ZERO_TIMES`, as in times that count from 0.
     counts_from_zero: bool,
 }
@@ -34,13 +36,19 @@ impl EventCheck {
         let is_first = !batch.rows.is_empty() && !std::mem::replace(&mut self.has_seen_events, true);
         // Whole columns are rounded, so some rows of each batch are enough.
         let mut doubts = vec![rounded_id(batch, if is_first { Batch::ROWS } else { 16 })];
-        if !found.has(DoubtKind::Placeholder) && !self.has_negative_ids {
+        if is_first {
+            let has_hyphen = |id: &str| id.bytes().skip(options.ids.kind_length() + 1).any(|byte| byte == b'-');
+            self.has_hyphens = batch.rows.iter().flat_map(|row| batch.ends(row)).any(has_hyphen);
+        }
+        let is_suspect = is_first || (!self.has_hyphens && batch.has_byte(b'-'));
+        if is_suspect && !found.has(DoubtKind::Placeholder) && !self.has_negative_ids {
             doubts.push(self.placeholder(batch, is_first, fields, options));
         }
-        if !found.has(DoubtKind::UnsetTime) && !options.has_start && options.time != TimeNeed::Stamped {
+        let may_be_unset = !self.counts_from_zero && batch.rows.iter().any(|row| row.time < Time::from_secs(86_400));
+        if may_be_unset && !found.has(DoubtKind::UnsetTime) && !options.has_start && options.time != TimeNeed::Stamped {
             doubts.push(self.unset_time(batch));
         }
-        doubts.extend(is_first.then(|| two_spellings(batch)));
+        doubts.extend((is_first && !options.surveys).then(|| two_spellings(batch)));
         doubts.into_iter().flatten().for_each(|doubt| found.add(doubt));
     }
 
@@ -52,8 +60,7 @@ impl EventCheck {
         fields: &Roles<String>,
         options: &DecodeOptions,
     ) -> Option<Doubt> {
-        (is_first || batch.has_byte(b'-')).then_some(())?;
-        let kind_length = if options.ids.is_bipartite { "src:".len() } else { 0 };
+        let kind_length = options.ids.kind_length();
         let ids = || {
             let of_row =
                 |row| [Role::Src, Role::Dst].into_iter().zip(batch.ends(row)).map(move |(end, id)| (row, end, id));
@@ -74,8 +81,12 @@ impl EventCheck {
         let is_unknown = |id: &str, end: Role| {
             ["unknown", "anonymous"].iter().any(|it| id.eq_ignore_ascii_case(it)) && counts[end as usize] > 3
         };
-        let is_nobody =
-            |id, end| negatives.contains(&id) || (is_first && (NOBODY.contains(&id) || is_unknown(id, end)));
+        let is_nobody = |id: &str, end| {
+            negatives.contains(&id)
+                || (is_first
+                    && !id.ends_with(|last: char| last.is_ascii_digit())
+                    && (NOBODY.contains(&id) || is_unknown(id, end)))
+        };
         let (row, _, id) = ids().find(|&(_, end, id)| is_nobody(id, end) && !options.has_tested(&fields[end]))?;
         // The flags that leave them out of one end, and that keep them.
         let flags = |end: Role| {
@@ -107,7 +118,6 @@ impl EventCheck {
     fn unset_time(&mut self, batch: &Batch) -> Option<Doubt> {
         const DECADE: Span = Span::from_secs(3_653 * 86_400);
         let times = || batch.rows.iter().map(|row| row.time);
-        (!self.counts_from_zero && times().min()? < Time::EPOCH + Span::DAY).then_some(())?;
         // A zone moves it by up to a day.
         let is_zero = |time: Time| ZERO_TIMES.iter().any(|&zero| (time.as_micros() / 1_000_000 - zero).abs() < 86_400);
         let row = batch.rows.iter().find(|row| is_zero(row.time))?;
