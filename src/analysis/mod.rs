@@ -81,7 +81,8 @@ fn top(scores: impl IntoIterator<Item = (u32, f64)>, k: usize) -> Vec<(u32, f64)
         if entry.1 >= lowest {
             best.push(entry);
             if best.len() > k.saturating_mul(3) {
-                lowest = best.select_nth_unstable_by(k, order).1.1;
+                let (_, &mut (_, first_left_out), _) = best.select_nth_unstable_by(k, order);
+                lowest = first_left_out;
                 best.truncate(k);
             }
         }

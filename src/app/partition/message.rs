@@ -9,7 +9,7 @@ pub(super) enum Kind {
     /// end, and the recipient is to watch for an edge to it.
     #[default]
     Charge,
-    /// The reverse.
+    /// The sender takes back the amount of such a `Charge`, and the recipient need no longer watch for the node.
     Refund,
     /// The sender now has an edge to the node, so their wedge at the recipient is none.
     Closed,
@@ -21,16 +21,17 @@ pub(super) enum Kind {
     Weight,
     /// The sender may spend this edge's slack. Unless the node is the recipient, it also asks whether those two are joined.
     Want,
-    /// They are not.
+    /// The answer to a `Want`: the sender has no edge to the node, so their wedge at the recipient is open.
     Open,
     /// The sender would have this edge strong. The node and the amount are the far end and the weight of one of its strong edges.
     Offer,
-    /// The same in reply, and the weight of the offer's rivals.
+    /// The reply to an `Offer`, which lists the sender's strong edges in the same way.
     Counter,
+    /// It goes with a `Counter`. The amount is the weight of the offer's rivals.
     Cost,
     /// The swap would gain the amount.
     Gain,
-    /// It is the sender's best, and these are its strong edges.
+    /// This swap is the sender's best. It lists the sender's strong edges as an `Offer` does.
     Accept,
 }
 

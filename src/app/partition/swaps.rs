@@ -15,8 +15,20 @@ const MAX_ROUNDS: usize = 16;
 /// A node that has lost strong weight tries so many of its heaviest edges.
 const TRIED: usize = 8;
 
-/// A node, and the gain, the coin and the far end of a swap there.
-type Bid = (u64, Reverse<(u64, u64, u64)>);
+/// A swap that one end of its edge would make. Sorted, each node's best comes first, and a coin breaks ties.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Bid {
+    node: u64,
+    gain: Reverse<u64>,
+    coin: Reverse<u64>,
+    far: Reverse<u64>,
+}
+
+impl Bid {
+    fn far(&self) -> u64 {
+        self.far.0
+    }
+}
 
 impl Part {
     pub(super) fn swap(&mut self, network: &mut dyn Network) {
@@ -28,22 +40,24 @@ impl Part {
             }
             let round = self.work.round;
             let mut bids = Vec::<Bid>::new();
-            let mut bid = |id, far, gain| bids.push((id, Reverse((gain, coin(id, far, round), far))));
+            let mut bid = |node, far, gain| {
+                bids.push(Bid { node, gain: Reverse(gain), coin: Reverse(coin(node, far, round)), far: Reverse(far) })
+            };
             self.exchange(false, network, |node, counters, work| node.weigh(counters, work, &mut bid));
             self.exchange(false, network, |node, gains, _| {
                 gains.iter().for_each(|gain| bid(node.id, gain.from, gain.amount))
             });
             bids.sort_unstable();
-            bids.dedup_by_key(|(id, _)| *id);
+            bids.dedup_by_key(|bid| bid.node);
             visit(
                 &mut self.nodes,
                 &bids,
-                |bid| bid.0,
-                |node, best| node.send_strong(Kind::Accept, best[0].1.0.2, &mut self.work),
+                |bid| bid.node,
+                |node, best| node.send_strong(Kind::Accept, best[0].far(), &mut self.work),
             );
             self.exchange(false, network, |node, accepts, work| {
-                if let Ok(at) = bids.binary_search_by_key(&node.id, |&(id, _)| id) {
-                    node.make_swap(bids[at].1.0.2, accepts, work);
+                if let Ok(at) = bids.binary_search_by_key(&node.id, |bid| bid.node) {
+                    node.make_swap(bids[at].far(), accepts, work);
                 }
             });
         }

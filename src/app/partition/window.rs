@@ -83,6 +83,15 @@ pub(super) struct Window {
     gaps: HashMap<(u64, u64), Gaps>,
 }
 
+/// A contact that enters the window or leaves it.
+struct Change {
+    holder: u64,
+    other: u64,
+    enters: bool,
+    time: i64,
+    amount: u64,
+}
+
 /// The panes that enter, and those that leave.
 pub(super) struct Moved([Panes; 2]);
 
@@ -175,25 +184,29 @@ impl Part {
         let mut changes = Vec::new();
         for (panes, enters) in moved.iter().zip([true, false]) {
             let due = panes.values().flatten().filter(|contact| contact.amount != ADOPTION && is_due(contact.ends().0));
-            changes.extend(due.map(|contact| (contact.ends(), enters, contact.time, contact.amount)));
+            changes.extend(due.map(|contact @ &Contact { time, amount, .. }| {
+                let (holder, other) = contact.ends();
+                Change { holder, other, enters, time, amount }
+            }));
         }
-        changes.sort_unstable_by_key(|&(ends, ..)| ends);
+        changes.sort_unstable_by_key(|change| (change.holder, change.other));
         let scale = Span::from_micros(self.options.decay_scale);
         visit(
             &mut self.nodes,
             &changes,
-            |change| change.0.0,
+            |change| change.holder,
             |node, of_node| {
-                for of_edge in of_node.chunk_by(|one, next| one.0 == next.0) {
-                    let ends @ (holder, other) = of_edge[0].0;
-                    let entering = || of_edge.iter().filter(|&&(_, enters, ..)| enters);
+                for of_edge in of_node.chunk_by(|one, next| one.other == next.other) {
+                    let Change { holder, other, .. } = of_edge[0];
+                    let ends = (holder, other);
+                    let entering = || of_edge.iter().filter(|change| change.enters);
                     let half = node.half(other);
                     let contacts = u64::from(half.contacts) + 2 * entering().count() as u64 - of_edge.len() as u64;
                     let weight = match self.options.weighting {
                         Weighting::Count => contacts * ONE,
                         Weighting::Unit => contacts.min(1) * ONE,
                         Weighting::Sum => {
-                            let signed = |&(_, enters, _, amount): &(_, bool, _, u64)| {
+                            let signed = |&Change { enters, amount, .. }: &Change| {
                                 if enters { amount.into() } else { -i128::from(amount) }
                             };
                             let sum = self
@@ -207,7 +220,7 @@ impl Part {
                         }
                         Weighting::Decay => {
                             let mut gaps = self.window.gaps.remove(&ends).unwrap_or_default();
-                            let mut times: Vec<i64> = entering().map(|&(_, _, time, _)| time).collect();
+                            let mut times: Vec<i64> = entering().map(|change| change.time).collect();
                             times.sort_unstable();
                             times.into_iter().for_each(|time| gaps.insert(Time::from_micros(time), scale));
                             gaps.expire(Time::from_micros(start), scale);

@@ -240,7 +240,7 @@ impl Merger {
                 out.batch.push_from(batch, row);
             }
             out.batch.rejects.extend_from_slice(&batch.rejects[reject..chunk.taken[2]]);
-            let others = heads.peek().map_or(Time::NEVER, |next| next.0.0);
+            let others = heads.peek().map_or(Time::NEVER, |Reverse((next, _))| *next);
             out.list.push(Message { horizon: if key < message.time { key } else { others }, ..message });
             lane.steps_back.pop_front_if(|(offset, _)| *offset <= message.place.position);
             lane.chunks.pop_front_if(|chunk| chunk.taken[0] == chunk.messages.list.len());

@@ -114,6 +114,36 @@ fn other_form(layout: Layout, start: usize, options: &DecodeOptions) -> Result<D
     Ok(Detected { layout: Layout { decimal, ..layout }, start, ..Detected::default() })
 }
 
+/// The first rows of a table, under its header.
+struct FirstRows<'a> {
+    delimiter: u8,
+    /// How many fields most have.
+    width: usize,
+    header: Option<Fields<'a>>,
+    /// Each with the index of its line.
+    rows: Vec<(usize, Fields<'a>)>,
+    /// How many lines come before the data.
+    start: usize,
+    is_matrix: bool,
+}
+
+/// `None` if the line has a bad quote, or only empty fields.
+fn fields_of(line: &str, delimiter: u8) -> Option<Fields<'_>> {
+    let mut fields = Fields::new();
+    split(line, delimiter, &mut fields).ok()?;
+    fields.iter().any(|field| !field.is_empty()).then_some(fields)
+}
+
+/// Whether the user has left the columns and the form to be detected.
+fn is_open(options: &DecodeOptions) -> bool {
+    options.columns.is_none() && options.format.is_none() && options.program.is_none()
+}
+
+/// With a program, `--columns` is about what that yields.
+fn given_names(options: &DecodeOptions) -> Option<&Roles<Option<String>>> {
+    options.given_names().filter(|_| options.program.is_none())
+}
+
 /// The layout of these records, each of which is a line unless a quoted field spans lines.
 pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<Detected, DetectError> {
     // Excel may name the delimiter on a line of its own.
@@ -122,11 +152,7 @@ pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<Detected
     let mut data: Vec<usize> = (0..lines.len()).filter(|&at| !is_ignored(lines[at])).collect();
     let size = size_line(lines, &data, lines.len() < SAMPLE, options);
     let is_matrix = size.is_some() || lines.first().is_some_and(|line| line.contains("%MatrixMarket"));
-    let mut start =
-        data.drain(..usize::from(hint.is_some() || is_matrix).min(data.len())).next().map_or(0, |at| at + 1);
-    // That is how KONECT marks a bipartite graph.
-    let is_bipartite =
-        size.is_some_and(|size| !size.is_square) || lines.first().is_some_and(|line| line.starts_with("% bip"));
+    let start = data.drain(..usize::from(hint.is_some() || is_matrix).min(data.len())).next().map_or(0, |at| at + 1);
 
     let texts: Vec<&str> = data.iter().map(|&at| lines[at]).collect();
     let has_positions = matches!(options.columns, Some(ColumnSpec::Positions(_)));
@@ -139,159 +165,173 @@ pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<Detected
                 "expected JSON, or fields between commas, semicolons, tabs, bars or spaces: see --delimiter".into(),
             )
         })?;
-    let fields_of = |line| {
-        let mut fields = Fields::new();
-        split(line, delimiter, &mut fields)
-            .is_ok()
-            .then_some(fields)
-            .filter(|fields| fields.iter().any(|field| !field.is_empty()))
-    };
-    let mut rows: Vec<(usize, Fields)> = data.iter().filter_map(|&at| Some((at, fields_of(lines[at])?))).collect();
+    let rows: Vec<_> = data.iter().filter_map(|&at| Some((at, fields_of(lines[at], delimiter)?))).collect();
 
-    let is_open = options.columns.is_none() && options.format.is_none() && options.program.is_none();
     let form = |form, width, names| Layout { delimiter, form, width, names, ..Layout::default() };
     match (options.format, matrix_header(&rows)) {
         (Some(Format::Adjacency), _) => return other_form(form(Form::Adjacency, None, Vec::new()), start, options),
-        (format, Some((line, names))) if is_open || format == Some(Format::Matrix) => {
+        (format, Some((line, names))) if is_open(options) || format == Some(Format::Matrix) => {
             return other_form(form(Form::Matrix, Some(names.len() + 1), names), line + 1, options);
         }
         (Some(Format::Matrix), _) => return other_form(form(Form::Matrix, Some(width), Vec::new()), start, options),
         _ => {}
     }
 
-    // With a program, `--columns` is about what that yields.
-    let given = options.given_names().filter(|_| options.program.is_none());
-    let mut header = None;
-    let declared = lines[..data[0]].iter().rev().filter_map(|line| fields_of(declared_fields(line)?));
-    if let Some(names) = declared.into_iter().find(|names| names.len() == width) {
-        header = Some(names);
-    } else if let Some(at) = find_header(&rows, width, given, options) {
-        header = rows.drain(..=at).next_back().map(|(line, fields)| {
-            start = line + 1;
-            fields
-        });
-    } else if let Some(comment) = lines[..data[0]].iter().rfind(|line| !line.trim().is_empty()) {
-        header = fields_of(comment.trim_start_matches(['#', '%', ' ']))
-            .filter(|names| names.len() == width && names_ends(names, given, options));
+    let mut table = FirstRows { delimiter, width, header: None, rows, start, is_matrix };
+    table.take_header(&lines[..data[0]], options);
+    table.rows.truncate(table_length(&table.rows, &options.times));
+    let mut found = table.detect(lines, texts[0], options)?;
+    // That is how KONECT marks a bipartite graph.
+    found.layout.is_bipartite = size.is_some_and(|size| !size.is_square) || lines[0].starts_with("% bip");
+    if size.is_some_and(|size| size.is_doubtful) && !options.ids.is_bipartite {
+        let text = "the first row is read as the size of a matrix, whose rows and columns are two kinds of node: to \
+                    accept that pass --bipartite, and if it is an edge, --format csv";
+        found.doubts.push(Doubt::new(DoubtKind::TwoKinds, text.into()));
     }
-    rows.truncate(table_length(&rows, &options.times));
-    let mut names: Vec<&str> = header.iter().flatten().map(|name| &**name).collect();
-    // R writes row names, but no header for them.
-    let is_numbered =
-        |(_, fields): &(usize, Fields)| fields.len() == names.len() + 1 && fields[0].parse::<u64>().is_ok();
-    let is_quoted = |(line, _): &(usize, Fields)| lines[*line].starts_with('"');
-    let counts_rows = counts_from(1, &rows.iter().map(|(_, fields)| &*fields[0]).collect::<Vec<_>>());
-    if !names.is_empty()
-        && !rows.is_empty()
-        && rows.iter().all(is_numbered)
-        && (counts_rows || rows.iter().all(is_quoted))
-    {
-        names.insert(0, "");
-    }
-    let overflows = rows.len() > 1 && rows.iter().all(|(_, fields)| fields.len() > names.len());
-    let width = if names.is_empty() { width } else { names.len() };
-    let cells = |at: usize| rows.iter().map(move |(_, fields)| fields.get(at).map_or("", |field| &**field));
-    let mut values: Vec<Column> = (0..width.min(256)).map(|at| Column::new(cells(at), &options.times)).collect();
-    while names.is_empty() && values.len() > 2 && values.last().is_some_and(|column| column.values.is_empty()) {
-        values.pop();
+    Ok(found)
+}
+
+impl<'a> FirstRows<'a> {
+    /// Finds the header among the rows, or in the comments `above` them.
+    fn take_header(&mut self, above: &[&'a str], options: &DecodeOptions) {
+        let FirstRows { delimiter, width, .. } = *self;
+        let given = given_names(options);
+        let mut declared = above.iter().rev().filter_map(|line| fields_of(declared_fields(line)?, delimiter));
+        if let Some(names) = declared.find(|names| names.len() == width) {
+            self.header = Some(names);
+        } else if let Some(at) = find_header(&self.rows, width, given, options) {
+            self.start = self.rows[at].0 + 1;
+            self.header = self.rows.drain(..=at).next_back().map(|(_, fields)| fields);
+        } else if let Some(comment) = above.iter().rfind(|line| !line.trim().is_empty()) {
+            self.header = fields_of(comment.trim_start_matches(['#', '%', ' ']), delimiter)
+                .filter(|names| names.len() == width && names_ends(names, given, options));
+        }
     }
 
-    let needs_names = options.program.is_some() || !options.conditions.is_empty();
-    let kept_names = names.iter().filter(|_| needs_names).map(|name| name.to_string()).collect();
-    let is_only_supplied = |given: &Roles<Option<String>>| {
-        let is_other = |role: Role| options.supplied[role] && !matches!(role, Role::Src | Role::Dst | Role::Time);
-        Role::VARIANTS.iter().all(|&role| given[role].is_none() || is_other(role))
-    };
-    if let Some(doubt) =
-        doubt_table(&rows, &values).filter(|_| is_open && header.is_none() && options.time != TimeNeed::Stamped)
-    {
-        return Err(DetectError::Ambiguous(doubt.into()));
-    }
-    let mut doubts = Vec::new();
-    if size.is_some_and(|size| size.is_doubtful) && !options.ids.is_bipartite {
-        let text = "the first row is read as the size of a matrix, whose rows and columns are two kinds of node: to accept \
-                    that pass --bipartite, and if it is an edge, --format csv";
-        doubts.push(Doubt::new(DoubtKind::TwoKinds, text.into()));
-    }
-    let columns = match &options.columns {
-        _ if options.program.is_some() => Columns::default(),
-        Some(ColumnSpec::Positions(columns)) => *columns,
-        _ if header.is_some() => from_header(&names, &values, given, options, &mut doubts)?,
-        Some(ColumnSpec::Names(given)) if is_only_supplied(given) => guess(&values, options)?,
-        Some(ColumnSpec::Names(_)) => {
-            return Err(DetectError::Unreadable(format!(
-                "no header has the names in --columns; the first line is {}: correct them, or give --columns by position",
-                quoted(texts[0])
-            )));
+    /// The name of each column, or none if there is no header.
+    fn names(&self, lines: &[&str]) -> Vec<&str> {
+        let rows = &self.rows;
+        let mut names: Vec<&str> = self.header.iter().flatten().map(|name| &**name).collect();
+        // R writes row names, but no header for them.
+        let is_numbered =
+            |(_, fields): &(usize, Fields)| fields.len() == names.len() + 1 && fields[0].parse::<u64>().is_ok();
+        let is_quoted = |(line, _): &(usize, Fields)| lines[*line].starts_with('"');
+        let counts_rows = || counts_from(1, &rows.iter().map(|(_, fields)| &*fields[0]).collect::<Vec<_>>());
+        if !names.is_empty()
+            && !rows.is_empty()
+            && rows.iter().all(is_numbered)
+            && (counts_rows() || rows.iter().all(is_quoted))
+        {
+            names.insert(0, "");
         }
-        None if values.iter().filter(|column| column.is_keyed()).count() > 1 => {
+        names
+    }
+
+    /// Each role's column. `first_line` is for a message.
+    fn roles(
+        &self,
+        names: &[&str],
+        values: &[Column],
+        first_line: &str,
+        options: &DecodeOptions,
+        doubts: &mut Vec<Doubt>,
+    ) -> Result<Columns, DetectError> {
+        let is_only_supplied = |given: &Roles<Option<String>>| {
+            let is_other = |role: Role| options.supplied[role] && !matches!(role, Role::Src | Role::Dst | Role::Time);
+            Role::VARIANTS.iter().all(|&role| given[role].is_none() || is_other(role))
+        };
+        let may_be_other_form = is_open(options) && self.header.is_none() && options.time != TimeNeed::Stamped;
+        if let Some(doubt) = may_be_other_form.then(|| doubt_table(&self.rows, values)).flatten() {
+            return Err(DetectError::Ambiguous(doubt.into()));
+        }
+        let is_untimed =
+            options.time == TimeNeed::Optional || values.last().is_some_and(|last| last.kind < Kind::Epoch);
+        match &options.columns {
+            _ if options.program.is_some() => Ok(Columns::default()),
+            Some(ColumnSpec::Positions(columns)) => Ok(*columns),
+            _ if self.header.is_some() => from_header(names, values, given_names(options), options, doubts),
+            Some(ColumnSpec::Names(given)) if is_only_supplied(given) => guess(values, options),
+            Some(ColumnSpec::Names(_)) => Err(DetectError::Unreadable(format!(
+                "no header has the names in --columns; the first line is {}: correct them, or give --columns by \
+                 position",
+                quoted(first_line)
+            ))),
+            None if values.iter().filter(|column| column.is_keyed()).count() > 1 => Err(DetectError::Unreadable(
+                "fields such as key=value are not read: write the log as JSON Lines, or give --columns if those are \
+                 the ids"
+                    .into(),
+            )),
+            None if self.is_matrix && is_untimed => {
+                Ok(Columns::of(&[(Role::Src, 0), (Role::Dst, 1), (Role::Weight, 2)][..values.len().clamp(2, 3)]))
+            }
+            None => guess(values, options),
+        }
+    }
+
+    fn detect(&self, lines: &[&str], first_line: &str, options: &DecodeOptions) -> Result<Detected, DetectError> {
+        let FirstRows { delimiter, ref header, ref rows, start, .. } = *self;
+        let names = self.names(lines);
+        let width = if names.is_empty() { self.width } else { names.len() };
+        let cells = |at: usize| rows.iter().map(move |(_, fields)| fields.get(at).map_or("", |field| &**field));
+        let mut values: Vec<Column> = (0..width.min(256)).map(|at| Column::new(cells(at), &options.times)).collect();
+        while names.is_empty() && values.len() > 2 && values.last().is_some_and(|column| column.values.is_empty()) {
+            values.pop();
+        }
+        let mut doubts = Vec::new();
+        let columns = self.roles(&names, &values, first_line, options, &mut doubts)?;
+        let sampled = |role: Role| columns[role].and_then(|at| values.get(at)).map_or(&[][..], |column| &column.values);
+        let name = |role: Role| columns[role].and_then(|at| names.get(at).copied()).unwrap_or("");
+        let needs_time = options.time == TimeNeed::Required;
+        if columns[Role::Time].is_none() && needs_time && options.program.is_none() && !options.supplied[Role::Time] {
             return Err(DetectError::Unreadable(
-                "fields such as key=value are not read: write the log as JSON Lines, or give --columns if those are the ids".into(),
+                "there is no time column: name it with --columns, or take the file as one graph with `tiestream analyze`"
+                    .into(),
             ));
         }
-        None if is_matrix
-            && (options.time == TimeNeed::Optional || values.last().is_some_and(|last| last.kind < Kind::Epoch)) =>
-        {
-            Columns::of(&[(Role::Src, 0), (Role::Dst, 1), (Role::Weight, 2)][..values.len().clamp(2, 3)])
-        }
-        None => guess(&values, options)?,
-    };
-    let sampled = |role: Role| columns[role].and_then(|at| values.get(at)).map_or(&[][..], |column| &column.values);
-    if columns[Role::Time].is_none()
-        && options.time == TimeNeed::Required
-        && options.program.is_none()
-        && !options.supplied[Role::Time]
-    {
-        return Err(DetectError::Unreadable(
-            "there is no time column: name it with --columns, or take the file as one graph with `tiestream analyze`"
-                .into(),
-        ));
-    }
-    let time_name = columns[Role::Time].and_then(|at| names.get(at).copied()).unwrap_or("");
-    options
-        .times
-        .check_numbers(time_name, sampled(Role::Time), options.time == TimeNeed::Required)
-        .map_err(DetectError::Ambiguous)?;
+        options
+            .times
+            .check_numbers(name(Role::Time), sampled(Role::Time), needs_time)
+            .map_err(DetectError::Ambiguous)?;
 
-    let is_compared =
-        |at: &usize| options.conditions.iter().any(|it| it.compares(names.get(*at).unwrap_or(&""), at + 1));
-    let compared = (0..values.len()).filter(is_compared).flat_map(|at| &values[at].values);
-    let mut numbers = sampled(Role::Weight).iter().chain(sampled(Role::Time)).chain(compared);
-    let implied = numbers.find_map(|value| implied_mark(value));
-    let is_float = |id: &&str| id.strip_suffix(".0").is_some_and(|whole| whole.parse::<i64>().is_ok());
-    let src = sampled(Role::Src);
-    let dst = sampled(Role::Dst);
-    let place = |more: &MoreDst| {
-        let lost = || DetectError::Ambiguous(format!("--columns {more} names no column: check its spelling"));
-        more.position(&names).ok_or_else(lost)
-    };
-    let more_dst: Vec<usize> =
-        options.more_dst.iter().filter(|_| options.program.is_none()).map(place).collect::<Result<_, _>>()?;
-    let copies = unread_copies(&names, &columns, given).filter(|_| !has_positions);
-    doubts.extend(copies.map(|text| Doubt::new(DoubtKind::Copies, text)));
-    // The last name may stand for a list of values. If it has a role, the fields have slipped.
-    let is_open_ended =
-        header.is_some() && overflows && columns.role_at(width - 1).is_none() && !more_dst.contains(&(width - 1));
-    let layout = Layout {
-        delimiter,
-        columns,
-        form: Form::Table,
-        more_dst,
-        width: (!is_open_ended && (header.is_some() || options.columns.is_none())).then_some(width),
-        header: header.is_some().then(|| {
-            let name =
-                |at: Option<usize>| at.and_then(|at| names.get(at)).map_or(String::new(), |name| name.to_string());
-            [name(columns[Role::Src]), name(columns[Role::Dst])]
-        }),
-        decimal: options.decimal.or(implied).or((delimiter != b';').then_some(DecimalMark::Point)),
-        float_ids: [(src, dst), (dst, src)].iter().any(|(floats, wholes)| {
-            !floats.is_empty() && floats.iter().all(is_float) && wholes.iter().all(|id| id.parse::<i64>().is_ok())
-        }),
-        names: kept_names,
-        is_bipartite,
-    };
-    // In a stream, a row must not depend on those before it.
-    let is_file = options.time != TimeNeed::Stamped && options.program.is_none();
-    let sections = if is_file { Sections::new(&rows, &values, &layout, options) } else { Sections::default() };
-    Ok(Detected { layout, start, doubts, header: names.iter().map(|&name| name.into()).collect(), sections })
+        let is_compared =
+            |at: &usize| options.conditions.iter().any(|it| it.compares(names.get(*at).unwrap_or(&""), at + 1));
+        let compared = (0..values.len()).filter(is_compared).flat_map(|at| &values[at].values);
+        let mut numbers = sampled(Role::Weight).iter().chain(sampled(Role::Time)).chain(compared);
+        let implied = numbers.find_map(|value| implied_mark(value));
+        let is_float = |id: &&str| id.strip_suffix(".0").is_some_and(|whole| whole.parse::<i64>().is_ok());
+        let [src, dst] = [Role::Src, Role::Dst].map(sampled);
+        let place = |more: &MoreDst| {
+            let lost = || DetectError::Ambiguous(format!("--columns {more} names no column: check its spelling"));
+            more.position(&names).ok_or_else(lost)
+        };
+        let more_dst: Vec<usize> =
+            options.more_dst.iter().filter(|_| options.program.is_none()).map(place).collect::<Result<_, _>>()?;
+        if !matches!(options.columns, Some(ColumnSpec::Positions(_))) {
+            let copies = unread_copies(&names, &columns, given_names(options));
+            doubts.extend(copies.map(|text| Doubt::new(DoubtKind::Copies, text)));
+        }
+        // The last name may stand for a list of values. If it has a role, the fields have slipped.
+        let overflows = rows.len() > 1 && rows.iter().all(|(_, fields)| fields.len() > names.len());
+        let is_open_ended =
+            header.is_some() && overflows && columns.role_at(width - 1).is_none() && !more_dst.contains(&(width - 1));
+        let owned: Vec<String> = names.iter().map(|&name| name.into()).collect();
+        let needs_names = options.program.is_some() || !options.conditions.is_empty();
+        let layout = Layout {
+            delimiter,
+            columns,
+            more_dst,
+            width: (!is_open_ended && (header.is_some() || options.columns.is_none())).then_some(width),
+            header: header.is_some().then(|| [Role::Src, Role::Dst].map(|end| name(end).into())),
+            decimal: options.decimal.or(implied).or((delimiter != b';').then_some(DecimalMark::Point)),
+            float_ids: [(src, dst), (dst, src)].iter().any(|(floats, wholes)| {
+                !floats.is_empty() && floats.iter().all(is_float) && wholes.iter().all(|id| id.parse::<i64>().is_ok())
+            }),
+            names: if needs_names { owned.clone() } else { Vec::new() },
+            ..Layout::default()
+        };
+        // In a stream, a row must not depend on those before it.
+        let is_file = options.time != TimeNeed::Stamped && options.program.is_none();
+        let sections = if is_file { Sections::new(rows, &values, &layout, options) } else { Sections::default() };
+        Ok(Detected { layout, start, doubts, header: owned, sections })
+    }
 }
