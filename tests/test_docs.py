@@ -72,6 +72,7 @@ class Shell:
         }
         (folder / "deploy").symlink_to(ROOT / "deploy")
         (folder / "history").mkdir()
+        (folder / "ratings.csv").write_text("user_id,item_id,rating\n1,1,5\n1,2,3\n2,1,4\n")
         (folder / "friends.csv").write_text("amber-00,amber-01\n")
         (folder / "mail.jsonl").write_text('{"from":"ann","to":{"id":"bob"},"sent":1700000000}\n')
         (folder / "calls.csv").write_text("time,src,dst,line,duration\n1700000000,ann,bob,7,30\n")

@@ -174,7 +174,11 @@ def test_the_real_data_raises_no_doubt():
 def test_a_question_is_a_warning_once_columns_are_given_and_in_a_stream(tmp_path):
     name = "adds_and_removes.csv"
     assert "remove" in complaints(analyze(FIXTURES, "--columns time,src,dst", code=0, name=name))[0]
-    for name, words in [(name, "remove"), ("message_trace.csv", "SenderAddress"), ("year_first.csv", "year-first")]:
+    for name, words in [
+        ("adds_and_removes.csv", "remove"),
+        ("message_trace.csv", "SenderAddress"),
+        ("year_first.csv", "year-first"),
+    ]:
         done = tiestream("run --listen off --window 9000d --analyses none", text=(FIXTURES / name).read_text())
         assert sum(words in line for line in complaints(done)) == 1
     assert "time=date_created" in tiestream("replay four_dates.csv", FIXTURES, code=1).stderr

@@ -249,10 +249,11 @@ impl MailReader {
         let own = own.map(|time| time.to_string()).or_else(lenient);
         if own.is_none() && separator.date.is_some() {
             self.rows.warnings.raise(DoubtKind::MailDate, place.position, || {
-                let cause = written.as_ref().map_or("has no date".into(), |date| format!("has the unreadable date {}", quoted(date)));
+                let unreadable = |date: &String| format!("has the unreadable date {}", quoted(date));
+                let cause = written.as_ref().map_or("has no date".into(), unreadable);
                 format!(
-                    "this message {cause}, so it takes that of the From line above it, as others may: that may be when it \
-                     was fetched, and is in --timezone"
+                    "this message {cause}, so it takes that of the From line above it, as others may: that may be \
+                     when it was fetched, and is in --timezone"
                 )
             });
         }

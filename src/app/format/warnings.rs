@@ -33,6 +33,7 @@ pub(crate) enum DoubtKind {
     Copies,
     Clock,
     OtherEnds,
+    UntakenTime,
     OtherTime,
     OtherEpoch,
     Removal,

@@ -247,7 +247,7 @@ impl EventFile {
             Some(
                 doubts
                     .map(|doubt| Doubt {
-                        is_question: doubt.is_question || doubt.kind == DoubtKind::OtherTime,
+                        is_question: doubt.is_question || doubt.kind == DoubtKind::UntakenTime,
                         ..doubt
                     })
                     .collect(),

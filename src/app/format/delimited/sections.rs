@@ -144,8 +144,8 @@ impl Shape {
         let is_usual = |(at, numbers): (usize, &Option<bool>)| {
             is_null(cell(at)) || numbers.is_none_or(|numbers| numbers == is_number(cell(at)))
         };
-        let is_id =
-            |id: &str| !is_absent(id) && !(is_totals && ["all", "*"].iter().any(|all| id.eq_ignore_ascii_case(all)));
+        let is_everyone = |id: &str| is_totals && (id == "*" || id.eq_ignore_ascii_case("all"));
+        let is_id = |id: &str| !is_absent(id) && !is_everyone(id);
         (fields.len() == self.width || !self.is_even)
             && self.ends.iter().flatten().all(|&end| is_id(cell(end)))
             && self.numbers.iter().enumerate().all(is_usual)

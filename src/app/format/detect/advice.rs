@@ -69,7 +69,8 @@ impl Sampled<'_> {
         let [Some(src), Some(dst)] = ends.map(|at| self.columns.get(at)) else { return false };
         let is_unrelated = || {
             let has_key = (src.never_repeats() || dst.never_repeats()) && !self.are_two_kinds(ends);
-            !has_key && !(src.follows_from(dst) && dst.follows_from(src))
+            let are_one_node = src.follows_from(dst) && dst.follows_from(src);
+            !has_key && !are_one_node
         };
         ends[0] != ends[1] && src.may_hold_ids() && dst.may_hold_ids() && (src.overlap(dst) > 0.0 || is_unrelated())
     }

@@ -11,6 +11,7 @@ use crate::app::format::number::plain_integer;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantNames)]
 #[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
 #[derive(serde::Serialize, serde::Deserialize)]
+#[expect(clippy::enum_variant_names, reason = "the names are stored")]
 pub(crate) enum DateOrder {
     DayFirst,
     MonthFirst,

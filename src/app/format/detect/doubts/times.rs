@@ -69,7 +69,7 @@ pub(super) fn untaken(case: &Case) -> Option<Doubt> {
     let is_lacking = case.options.folders.lacks(Role::Time);
     let cause = if is_lacking { "these rows lack the table's time" } else { "no field is read as the time" };
     let text = format!("{cause}, though there are times in {}: pass {flags}", listed(case, &fields));
-    Some(Doubt::new(DoubtKind::OtherTime, text).asked_if(is_lacking || case.options.time == TimeNeed::Required))
+    Some(Doubt::new(DoubtKind::UntakenTime, text).asked_if(is_lacking || case.options.time == TimeNeed::Required))
 }
 
 /// How many seconds after the row's time that of this field is, in the rows that have both.
