@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import random
 import subprocess
 import urllib.parse
 
@@ -83,9 +84,10 @@ def test_past_analyses_and_roles_equal_the_replays(flags, events, explore):
     assert [role["spanner_rank"] for role in ask(server, path)["roles"]] == ranks
 
 
-def test_reasons_are_what_networkx_finds(explore, tmp_path):
+@pytest.mark.parametrize("on", ["all", "strong", "weak"])
+def test_reasons_are_what_networkx_finds(on, explore, tmp_path):
     tiestream("generate --output events", tmp_path)
-    server = explore(f"{tmp_path}/events --window 1d --undirected --set spanners.k=4")
+    server = explore(f"{tmp_path}/events --window 1d --undirected --set spanners.k=4 --on {on}")
 
     def of(path, **query):
         return ask(server, f"graphs/default/{path}", at="2024-01-02T00:00:00Z", limit=5000, **query)
@@ -93,35 +95,50 @@ def test_reasons_are_what_networkx_finds(explore, tmp_path):
     def reasons(node, **query):
         return {entry["node"] for entry in of(f"nodes/{node}/reasons", **query)["nodes"]}
 
-    graph = networkx.Graph((tie["a"], tie["b"]) for tie in of("ties")["ties"])
+    graph = networkx.Graph((tie["a"], tie["b"]) for tie in of("ties")["ties"] if on in ("all", tie["label"]))
     spanners = [it["node"] for it in of("spanners")["nodes"]]
     pieces = sorted(networkx.connected_components(graph.subgraph(set(graph) - set(spanners))), key=len)
     for spanner in spanners:
         beside = [piece for piece in pieces if piece & set(graph[spanner])]
         found = reasons(spanner, role="spanner")
-        assert len(found) == sum(map(len, beside[:-1])) > 0 and all(
-            piece <= found or not piece & found for piece in beside
-        )
+        assert len(found) == sum(map(len, beside[:-1])) and (found or on != "all")
+        assert all(piece <= found or not piece & found for piece in beside)
     for team in of("brokers")["teams"]:
         for member in team["members"]:
             assert reasons(member["node"], role="broker") | {member["node"]} == set(
                 networkx.ego_graph(graph, member["node"], team["radius"])
             )
-    spreads = of("effectors")["effectors"]
-    source = spreads[0]["sources"][0]["node"]
-    trees = [
-        networkx.DiGraph((arc["parent"], arc["node"]) for arc in it["tree"])
-        for it in spreads
-        if source in it["effectors"]
-    ]
-    assert (
-        reasons(source, role="effector")
-        == {node for tree in trees if source in tree for node in networkx.descendants(tree, source)}
-        != set()
-    )
-    assert reasons("amber-00", role="link", other="amber-09") == set(
-        networkx.common_neighbors(graph, "amber-00", "amber-09")
-    )
+    for one, other in [("amber-00", "amber-09"), *list(graph.edges)[:10]]:
+        common = set(graph.adj.get(one, ())) & set(graph.adj.get(other, ()))
+        assert reasons(one, role="link", other=other) == common
+    if on == "all":
+        spreads = of("effectors")["effectors"]
+        source = spreads[0]["sources"][0]["node"]
+        arcs = [[(arc["parent"], arc["node"]) for arc in it["tree"]] for it in spreads if source in credited(it)]
+        trees = [tree for tree in map(networkx.DiGraph, arcs) if source in tree]
+        below = {node for tree in trees for node in networkx.descendants(tree, source)}
+        assert reasons(source, role="effector") == below != set()
+
+
+def credited(spread):
+    return {it["node"] for it in spread["sources"] if it["accounts_for"] >= 1 and spread["better_than_nobody"]}
+
+
+def test_an_effector_that_explains_nothing_has_no_role(tmp_path):
+    tiestream("generate --output events", tmp_path)
+    draw = random.Random(1)
+    nodes = sorted({json.loads(line)["src"] for line in (tmp_path / "events").read_text().splitlines()})
+    with (tmp_path / "events").open("a") as file:
+        for node in draw.sample(nodes, 90):
+            print(json.dumps({"src": node, "item": "noise", "time": 1704067200 + draw.randrange(170_000)}), file=file)
+    found = tiestream("analyze effectors events -k 30 --records effectors,node", tmp_path).records
+    spreads = [record for record in found if record["type"] == "effectors"]
+    expected = set().union(*map(credited, spreads))
+    assert not all(spread["better_than_nobody"] for spread in spreads) and expected
+    assert {record["node"] for record in found if record.get("effector")} == expected
+    tiestream("export events --analyses effectors --set effectors.k=30 --output out.graphml", tmp_path)
+    exported = networkx.read_graphml(tmp_path / "out.graphml").nodes(data="effector")
+    assert {node for node, is_effector in exported if is_effector} == expected
 
 
 def test_it_answers_while_it_reads_and_finds_those_who_have_left(start, explore, tmp_path):

@@ -54,7 +54,7 @@ impl Roles {
                     }
                 }
                 Answer::Effectors(found) => {
-                    for effector in &found.effectors {
+                    for (effector, _) in found.credited() {
                         self.role(effector).effector_of.get_or_insert_default().extend(found.item.clone());
                     }
                 }

@@ -43,11 +43,6 @@ impl Kind {
 }
 
 impl Answer {
-    /// False for effectors that explain the adoptions no better than nobody would.
-    pub fn says_something(&self) -> bool {
-        !matches!(self, Answer::Effectors(found) if !found.better_than_nobody)
-    }
-
     /// Of a report: how many recommended links were expected to form, and how many did.
     pub fn forecast_and_outcome(&self) -> Option<(f64, u64)> {
         match self {

@@ -42,6 +42,12 @@ pub enum TieFilter {
 
 choices!(TieFilter: All, Strong, Weak);
 
+impl TieFilter {
+    pub(crate) fn keeps(self, is_strong: bool) -> bool {
+        self == TieFilter::All || is_strong == (self == TieFilter::Strong)
+    }
+}
+
 /// A pair of nodes, with what each end sent the other.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Pair {
@@ -67,9 +73,7 @@ pub(crate) struct Capture {
 impl Capture {
     /// Keeps the pairs that pass. `labels` are each one's weight, and whether it is strong.
     pub fn filtered(mut self, labels: &[(u64, bool)], filter: TieFilter) -> Capture {
-        let kept = || {
-            labels.iter().map(|&(_, is_strong)| filter == TieFilter::All || is_strong == (filter == TieFilter::Strong))
-        };
+        let kept = || labels.iter().map(|&(_, is_strong)| filter.keeps(is_strong));
         let mut keeps = kept();
         self.pairs.retain(|_| keeps.next() == Some(true));
         if let Some(timeline) = &mut self.timeline {

@@ -179,6 +179,16 @@ pub struct Effectors {
     pub tree: Option<Vec<Branch>>,
 }
 
+impl Effectors {
+    /// The effectors that deserve the role, each with the adoptions that it accounts for if that is known. One is no
+    /// source if it accounts for less than one, or if all together are no better than nobody.
+    pub(crate) fn credited(&self) -> impl Iterator<Item = (&str, Option<f64>)> {
+        let share = |node: &str| self.sources.iter().flatten().find(|one| one.node == node).map(|one| one.accounts_for);
+        let all = self.effectors.iter().filter(|_| self.better_than_nobody).map(move |node| (&**node, share(node)));
+        all.filter(|(_, share)| share.is_none_or(|share| share >= 1.0))
+    }
+}
+
 /// An effector that was found by the order of adoptions.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]

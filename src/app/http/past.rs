@@ -232,7 +232,7 @@ impl Past {
             let mut answers = Vec::new();
             if let Ok(snapshot) = self.snapshot(graph, Some(tick), &kinds, &stop) {
                 let run = |&kind: &Kind| self.offer.suite.run_once(kind, &snapshot, &stop);
-                answers.extend(kinds.iter().flat_map(run).flatten().filter(Answer::says_something));
+                answers.extend(kinds.iter().flat_map(run).flatten());
             }
             let mut roles = lock(&self.roles);
             if roles.graph != graph

@@ -12,7 +12,7 @@ use super::api::node;
 use super::context::Api;
 use super::request::{At, Names, Page, Params};
 use super::view::View;
-use crate::app::suite::{Answer, Kind};
+use crate::app::suite::{Answer, Kind, Suite};
 use crate::snapshot::Adjacency;
 
 #[derive(Clone, Copy, Default, Deserialize, PartialEq, Eq)]
@@ -100,7 +100,7 @@ fn descendants<'a>(root: u32, arcs: impl Iterator<Item = [&'a str; 2]>, view: &V
 }
 
 /// Empty if the node does not have the role.
-fn reached_by(node: u32, answer: &Answer, view: &View, is_directed: bool) -> Reached {
+fn reached_by(node: u32, answer: &Answer, view: &View, suite: &Suite) -> Reached {
     let snapshot = &view.snapshot;
     let name = snapshot.name(node);
     let has_ties = |node: &u32| (*node as usize) < snapshot.node_count();
@@ -108,14 +108,15 @@ fn reached_by(node: u32, answer: &Answer, view: &View, is_directed: bool) -> Rea
         Answer::Spanners(found) if has_ties(&node) && found.nodes.iter().any(|one| one.node == name) => {
             let spanners: Vec<u32> =
                 found.nodes.iter().filter_map(|one| snapshot.number(&one.node)).filter(has_ties).collect();
-            cut_off(snapshot.undirected(), node, &spanners)
+            cut_off(&view.graph(suite.on, false), node, &spanners)
         }
         Answer::Brokers(found) if has_ties(&node) => {
             let radius =
                 found.teams.iter().find(|team| team.nodes.iter().any(|one| one == name)).map_or(0, |team| team.radius);
-            walk(snapshot.both_ways(is_directed)[0], node, radius, &mut vec![false; snapshot.node_count()])
+            let is_directed = !suite.undirected && !suite.brokers.undirected;
+            walk(&view.graph(suite.on, is_directed), node, radius, &mut vec![false; snapshot.node_count()])
         }
-        Answer::Effectors(found) if found.effectors.iter().any(|one| one == name) => {
+        Answer::Effectors(found) if found.credited().any(|(one, _)| one == name) => {
             descendants(node, found.tree.iter().flatten().map(|branch| [&*branch.parent, &*branch.node]), view)
         }
         _ => Reached::new(),
@@ -135,17 +136,15 @@ pub(super) async fn reasons(
         Role::Link => (Some(node(&view, &crate::app::format::compose(&asked.other))?), None),
         role => (None, Some(api.answers(&graph, at, role.kind()).await?)),
     };
-    let is_directed = !api.offer.suite.undirected && !api.offer.suite.brokers.undirected;
+    let offer = api.offer.clone();
     api.one_at_a_time(move |_| {
         let mut reached: Reached = answers
             .iter()
             .flat_map(|it| &it.list)
-            .flat_map(|answer| reached_by(number, answer, &view, is_directed))
+            .flat_map(|answer| reached_by(number, answer, &view, &offer.suite))
             .collect();
         if let Some(other) = other {
-            let theirs: HashSet<u32> = view.neighbors(other).collect();
-            reached
-                .extend(view.neighbors(number).filter(|common| theirs.contains(common)).map(|common| (common, number)));
+            reached.extend(view.in_common(number, other, offer.suite.on).map(|common| (common, number)));
         }
         let mut seen = HashSet::new();
         reached.retain(|&(node, _)| seen.insert(node));

@@ -1,5 +1,6 @@
 //! A labelled graph that queries read, away from the engine.
 
+use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
@@ -9,7 +10,7 @@ use hashbrown::HashSet;
 use crate::model::time::Time;
 use crate::model::weight::Weight;
 use crate::record::{BlockingTie, ExplainedTie, Label, Tie, WhyWeak};
-use crate::snapshot::{self, Adjacency, Capture, Snapshot};
+use crate::snapshot::{self, Adjacency, Capture, Snapshot, TieFilter};
 use crate::support::deferred::Deferred;
 use crate::support::stop::{Stop, Stopped};
 
@@ -134,6 +135,28 @@ impl View {
     /// In the order of its ties.
     pub fn neighbors(&self, node: u32) -> impl Iterator<Item = u32> {
         self.ties_of(node).iter().map(move |&place| self.ends(place)[0] ^ self.ends(place)[1] ^ node)
+    }
+
+    /// The neighbours that two nodes have in common through the ties that analyses are `on`.
+    pub fn in_common(&self, one: u32, other: u32, on: TieFilter) -> impl Iterator<Item = u32> {
+        let kept = move |node| {
+            let ties = self.ties_of(node).iter().zip(self.neighbors(node));
+            ties.filter(move |&(&place, _)| on.keeps(self.is_strong(place))).map(|(_, neighbor)| neighbor)
+        };
+        let theirs: HashSet<u32> = kept(other).collect();
+        kept(one).filter(move |common| theirs.contains(common))
+    }
+
+    /// The graph as an analysis sees it, with this view's numbers for the nodes.
+    pub fn graph(&self, on: TieFilter, is_directed: bool) -> Cow<'_, Adjacency> {
+        let [whole, _] = self.snapshot.both_ways(is_directed);
+        if on == TieFilter::All {
+            return Cow::Borrowed(whole);
+        }
+        let pair = |[a, b]: [u32; 2]| [a.min(b), a.max(b)];
+        let kept = self.all_ties().filter(|&place| on.keeps(self.is_strong(place)));
+        let kept: HashSet<[u32; 2]> = kept.map(|place| pair(self.ends(place))).collect();
+        Cow::Owned(Adjacency::from_arcs(whole.len(), whole.arcs().filter(|&(a, b)| kept.contains(&pair([a, b])))))
     }
 
     /// It costs the smaller degree. A higher number has no more ties.

@@ -19,8 +19,9 @@ use crate::support::stop::Stop;
 use crate::support::text::{printable, quoted};
 use crate::window::{Weighting, WindowShape};
 
-/// Of each list, the text shows so many rows, and the page so many.
-const ROWS: [usize; 2] = [3, 8];
+/// How many rows of each list are shown.
+const TEXT_ROWS: usize = 3;
+const PAGE_ROWS: usize = 8;
 const WIDTH: usize = 100;
 
 pub(crate) struct Reading {
@@ -101,8 +102,8 @@ impl<'a> Report<'a> {
         for &(kind, _) in &offer.schedule {
             let answers = past.analyse(graph, &view, kind, stop);
             stop.check()?;
-            findings.push(findings::of_analysis(kind, &answers, &view, &offer.attributes));
-            roles.add(&answers.into_iter().flatten().filter(|answer| answer.says_something()).collect::<Vec<_>>());
+            findings.push(findings::of_analysis(kind, &answers, &view, offer));
+            roles.add(&answers.unwrap_or_default());
         }
         let mut overall = vec![what_was_read(reading, graph, &ticks)];
         let note = |title, text: &str| Section { title, says: format!("Note that {text}."), rows: Vec::new() };
@@ -144,7 +145,7 @@ impl<'a> Report<'a> {
         let section = |section: &Section, lines: &mut Vec<String>| {
             lines.extend(wrap(&format!("{}. {}", section.title.to_uppercase(), section.says)));
             let rows: Vec<_> =
-                section.rows.iter().take(ROWS[0]).map(|row| row.each_ref().map(|cell| printable(cell))).collect();
+                section.rows.iter().take(TEXT_ROWS).map(|row| row.each_ref().map(|cell| printable(cell))).collect();
             let widest = rows.iter().map(|[who, _]| who.width()).max().unwrap_or(0);
             lines.extend(rows.iter().map(|[who, why]| format!("  {who}{}  {why}", " ".repeat(widest - who.width()))));
         };

@@ -30,7 +30,8 @@ function effectors(found) {
   const rowsOf = ({ item, effectors, sources }) => {
     const what = item ?? "activity";
     if (!sources) return effectors.map((id) => ({ id, detail: what }));
-    return sources.map(({ node, accounts_for }) => ({ id: node, detail: `${what} · accounts for ${count(Math.round(accounts_for))}` }));
+    // One that accounts for less than one adoption is no source, and the API gives it no role.
+    return sources.filter((source) => source.accounts_for >= 1).map(({ node, accounts_for }) => ({ id: node, detail: `${what} · accounts for ${count(Math.round(accounts_for))}` }));
   };
   const rows = found.effectors.filter((spread) => spread.better_than_nobody).flatMap(rowsOf);
   return { note: rows.length ? "Where things most plausibly spread from." : "Nothing seems to have spread along the ties.", rows };
