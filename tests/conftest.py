@@ -29,6 +29,11 @@ def tiestream(arguments, folder=None, code=0, text=None):
     return done
 
 
+def credited(spread):
+    """The effectors of a record that get the role."""
+    return {it["node"] for it in spread["sources"] if it["accounts_for"] >= 1 and spread["better_than_nobody"]}
+
+
 def fetch(url):
     """The body, or None unless the reply is 200."""
     try:

@@ -4,7 +4,7 @@ import json
 import subprocess
 
 import networkx
-from conftest import PROGRAM
+from conftest import PROGRAM, credited
 
 
 def run(arguments, text=None):
@@ -29,7 +29,8 @@ def test_networkx_reads_the_same_labels_and_analyses():
     assert attribute("spanner_rank") == {one["node"]: rank for rank, one in enumerate(spanners, 1)}
     teams = records("analyze brokers -", events)[0]["teams"]
     assert attribute("broker_radius") == {node: team["radius"] for team in teams for node in team["nodes"]}
-    effectors = {(node, one["item"]) for one in records("analyze effectors -", events) for node in one["effectors"]}
+    effectors = {(node, one["item"]) for one in records("analyze effectors -", events) for node in credited(one)}
+    assert effectors
     assert {(node, item) for node, items in attribute("effector_of").items() for item in json.loads(items)} == effectors
     links = {one["node"]: [link["node"] for link in one["links"]] for one in records("analyze links -", events)}
     assert {node: json.loads(ids) for node, ids in attribute("recommended").items()} == links

@@ -9,7 +9,7 @@ import urllib.parse
 
 import networkx
 import pytest
-from conftest import PROGRAM, fetch, tiestream, until
+from conftest import PROGRAM, credited, fetch, tiestream, until
 
 
 def ask(server, path, **query):
@@ -118,10 +118,6 @@ def test_reasons_are_what_networkx_finds(on, explore, tmp_path):
         trees = [tree for tree in map(networkx.DiGraph, arcs) if source in tree]
         below = {node for tree in trees for node in networkx.descendants(tree, source)}
         assert reasons(source, role="effector") == below != set()
-
-
-def credited(spread):
-    return {it["node"] for it in spread["sources"] if it["accounts_for"] >= 1 and spread["better_than_nobody"]}
 
 
 def test_an_effector_that_explains_nothing_has_no_role(tmp_path):

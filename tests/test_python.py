@@ -258,6 +258,15 @@ def test_options_take_frames_and_compare_values_as_the_columns_have_them(tiestre
         tiestream.ties(chain, where={"src": "Smith, Ann"})
 
 
+def test_two_kinds_of_node_are_asked_about_and_kept_apart(tiestream):
+    ratings = pandas.DataFrame({"user_id": [1, 2, 3, 1, 2, 3], "item_id": [2, 3, 1, 3, 1, 1], "time": range(1, 7)})
+    with pytest.raises(ValueError, match="bipartite"):
+        tiestream.ties(ratings)
+    engine = tiestream.Engine(window="1d", bipartite=True, columns="src=user_id,dst=item_id")
+    assert engine.extend(ratings) == 6 and engine.add("1", "1", 7)
+    assert engine.advance().windows["nodes"].to_pylist() == [6]
+
+
 def test_every_keyword_works_or_is_refused(tiestream):
     engine = tiestream.Engine(window="1d", from_="2024-01-01T01:00:00Z", until="2024-01-01T02:00:00Z", on_error="skip")
     times = [f"2024-01-01T0{hour}:00:00Z" for hour in range(3)]
