@@ -199,6 +199,7 @@ def test_what_is_far_down_a_file_is_found(tmp_path):
     rows = "src,dst,time,action\n" + "".join(f"{at % 9},{at % 7},{1700000000 + at},add\n" for at in range(30_000))
     said = "\n".join(complaints(analyze(tmp_path, text=rows.replace("add", "x") + "1,-1,1700090000\n1,2,0\n", code=0)))
     assert not complaints(analyze(tmp_path, text=rows, code=0))
+    assert offers(analyze(tmp_path, text=rows * 2, code=0)) == ["--where action=add"]
     assert "action!=remove" in analyze(tmp_path, text=rows + "1,2,1700090000,remove\n", code=1).stderr
     assert all(words in said for words in ('line 30002: "-1"', "line 30003: 1970-01-01"))
     days = "src,dst,time\n" + "a,b,24/03/13\n" * 30_000

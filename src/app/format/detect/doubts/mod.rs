@@ -25,6 +25,8 @@ use crate::app::format::{DecodeOptions, TimeNeed};
 /// A stream goes the long way while it is surveyed, so that ends early, and also if nearly all its rows are left out.
 const STREAM_ROWS: usize = 200;
 const MOST_PASSED: u64 = 20_000;
+/// A field is watched for a removal over so many rows, since that is a pass of its own.
+const MOST_WATCHED: usize = 50_000;
 
 pub(crate) struct Survey {
     sample: FieldSample,
@@ -37,6 +39,7 @@ pub(crate) struct Survey {
     judged: usize,
     /// The place and name of a field that only adds ties in the full sample. The survey goes on until it removes one.
     watched: Option<(usize, String)>,
+    watched_rows: usize,
 }
 
 /// What the rules look at.
@@ -49,6 +52,8 @@ struct Case<'a> {
     is_timed: bool,
     /// Whether the table holds all of the input.
     is_whole: bool,
+    /// Whether rows may follow that have not been looked at for a removal.
+    has_unwatched_rows: bool,
 }
 
 impl DecodeOptions {
@@ -117,7 +122,15 @@ impl Survey {
         let is_wanted = (options.surveys || options.time == TimeNeed::Stamped) && options.program.is_none();
         let sample = FieldSample::default();
         is_wanted.then(|| {
-            Box::new(Survey { sample, layout: None, has_outer_time: false, passed: 0, judged: 0, watched: None })
+            Box::new(Survey {
+                sample,
+                layout: None,
+                has_outer_time: false,
+                passed: 0,
+                judged: 0,
+                watched: None,
+                watched_rows: 0,
+            })
         })
     }
 
@@ -136,8 +149,11 @@ impl Survey {
 
     /// Whether a row with this `watched` cell is wanted. The first removal takes the place of the last row.
     fn has_room(&mut self, watched: Option<&str>) -> bool {
+        self.watched_rows += usize::from(self.watched.is_some());
         if watched.is_some_and(removals::is_removal) {
             self.sample.drop_last_row();
+        } else if self.watched_rows >= MOST_WATCHED {
+            self.watched = None;
         }
         !self.sample.is_full()
     }
@@ -204,6 +220,7 @@ impl Survey {
             options,
             times,
             is_timed: reading[Role::Time].is_some() || self.has_outer_time || is_supplied,
+            has_unwatched_rows: self.is_full(options),
             is_whole: !self.is_full(options) && !self.sample.is_full(),
         };
         let rules = [

@@ -3,7 +3,6 @@
 use super::super::guess::Column;
 use super::super::words::{has_word, words};
 use super::{Case, where_flag};
-use crate::app::format::TimeNeed;
 use crate::app::format::warnings::{Doubt, DoubtKind};
 use crate::support::text::{printable, quoted};
 
@@ -79,12 +78,11 @@ fn removal_in(case: &Case, field: &str, column: &Column) -> Option<Doubt> {
         pairs.find_map(|&[add, remove]| spelled(add).zip(spelled(remove))).filter(|_| values.len() <= 2)
     {
         (removing, others) = (vec![if remove.is_empty() { "-" } else { remove }], vec![add]);
-    } else if removing.is_empty() && is_question && is_action && case.options.time == TimeNeed::Stamped {
-        // A file is looked through for a removal, but a stream cannot be.
+    } else if removing.is_empty() && is_question && is_action {
         let keep = where_flag(field, &format!("={}", others.join(",")));
         let text =
             format!("if {name} ever says that a tie is removed, that row will count as a contact too: pass {keep}");
-        return (!case.is_whole).then(|| Doubt::new(DoubtKind::Removal, text));
+        return case.has_unwatched_rows.then(|| Doubt::new(DoubtKind::Removal, text));
     } else if !is_doubtful {
         return None;
     } else if column.values.len() < column.cells.len() {
