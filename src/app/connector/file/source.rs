@@ -235,6 +235,10 @@ impl EventFile {
 
     /// The same file, with the doubts that its first rows raise.
     pub fn surveyed(&self) -> EventFile {
+        // Mail has no fields to choose among.
+        if self.magic == Magic::Mail {
+            return self.clone();
+        }
         let survey = |time| {
             let decode = DecodeOptions { surveys: true, time, ..self.decode.clone() };
             let mut reader = EventFile { decode, ..self.clone() }.reader(&Arc::default(), Verbosity::Quiet).ok()?;
@@ -253,7 +257,7 @@ impl EventFile {
                     .collect(),
             )
         };
-        let found = survey(self.decode.time).or_else(untimed).filter(|_| self.magic != Magic::Mail);
+        let found = survey(self.decode.time).or_else(untimed);
         EventFile { doubts: found.unwrap_or_else(|| self.doubts.clone()), ..self.clone() }
     }
 

@@ -134,11 +134,6 @@ fn fields_of(line: &str, delimiter: u8) -> Option<Fields<'_>> {
     fields.iter().any(|field| !field.is_empty()).then_some(fields)
 }
 
-/// Whether the user has left the columns and the form to be detected.
-fn is_open(options: &DecodeOptions) -> bool {
-    options.columns.is_none() && options.format.is_none() && options.program.is_none()
-}
-
 /// With a program, `--columns` is about what that yields.
 fn given_names(options: &DecodeOptions) -> Option<&Roles<Option<String>>> {
     options.given_names().filter(|_| options.program.is_none())
@@ -170,7 +165,7 @@ pub(crate) fn detect(lines: &[&str], options: &DecodeOptions) -> Result<Detected
     let form = |form, width, names| Layout { delimiter, form, width, names, ..Layout::default() };
     match (options.format, matrix_header(&rows)) {
         (Some(Format::Adjacency), _) => return other_form(form(Form::Adjacency, None, Vec::new()), start, options),
-        (format, Some((line, names))) if is_open(options) || format == Some(Format::Matrix) => {
+        (format, Some((line, names))) if options.leaves_layout_open() || format == Some(Format::Matrix) => {
             return other_form(form(Form::Matrix, Some(names.len() + 1), names), line + 1, options);
         }
         (Some(Format::Matrix), _) => return other_form(form(Form::Matrix, Some(width), Vec::new()), start, options),
@@ -240,7 +235,8 @@ impl<'a> FirstRows<'a> {
             let is_other = |role: Role| options.supplied[role] && !matches!(role, Role::Src | Role::Dst | Role::Time);
             Role::VARIANTS.iter().all(|&role| given[role].is_none() || is_other(role))
         };
-        let may_be_other_form = is_open(options) && self.header.is_none() && options.time != TimeNeed::Stamped;
+        let may_be_other_form =
+            options.leaves_layout_open() && self.header.is_none() && options.time != TimeNeed::Stamped;
         if let Some(doubt) = may_be_other_form.then(|| doubt_table(&self.rows, values)).flatten() {
             return Err(DetectError::Ambiguous(doubt.into()));
         }

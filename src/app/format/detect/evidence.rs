@@ -115,6 +115,11 @@ pub(crate) struct Proposal {
     pub warning: String,
 }
 
+/// Numbers may be counts, so they pass for ids only under a node's name.
+pub(super) fn suggests_ids(name: &str, column: &Column) -> bool {
+    column.kind == Kind::Text || names_a_node(name)
+}
+
 pub(super) fn names_a_node(path: &str) -> bool {
     let name = path.rsplit('.').next().unwrap_or(path);
     let words = ["id", "user", "author", "name", "node", "account", "number", "addr", "mail", "person", "member"];
@@ -142,7 +147,7 @@ fn sharing_pairs(table: Sampled, fits: impl Fn([usize; 2]) -> bool) -> (Vec<[usi
     // A row's own id is shared with the replies to it, but is no person's.
     pairs.retain(|pair| fits(pair.ends) && !(is_key(pair) && has_other_sender(pair)));
     // Counts share values and repeat too.
-    let holds_ids = |pair: &Pair| pair.ends.iter().all(|&at| columns[at].kind == Kind::Text || names_a_node(names[at]));
+    let holds_ids = |pair: &Pair| pair.ends.iter().all(|&at| suggests_ids(names[at], &columns[at]));
     let depth = |pair: &Pair| pair.ends.map(|at| names[at].matches('.').count()).into_iter().min();
     pairs.sort_by_key(|pair| {
         (!holds_ids(pair), is_key(pair), !pair.ends.iter().all(|&at| names_a_node(names[at])), depth(pair))
@@ -157,7 +162,7 @@ fn sole_pair(table: Sampled, fixed: &[usize], is_free: impl Fn(usize) -> bool) -
     let Sampled { names, columns, .. } = table;
     let mut ends = fixed.to_vec();
     for (at, column) in columns.iter().enumerate().filter(|&(at, _)| is_free(at) && !fixed.contains(&at)) {
-        let holds_ids = column.may_hold_ids() && (column.kind == Kind::Text || names_a_node(names[at]));
+        let holds_ids = column.may_hold_ids() && suggests_ids(names[at], column);
         let is_of_row = || {
             names_a_row(names[at])
                 || column.distinct().len() == column.values.len()

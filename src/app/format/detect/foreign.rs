@@ -44,7 +44,7 @@ pub(crate) fn refusal(text: &str, options: &DecodeOptions) -> Option<String> {
     let starts = |starts: &[&str]| starts.iter().any(|start| first.starts_with(start));
     let has_tag = |tag: &str| starts(&["<"]) && lines.iter().any(|line| line.contains(tag));
     // Some of a log's or a list's fields may well be ends, if the user says so.
-    let is_open = options.columns.is_none() && options.format.is_none() && options.program.is_none();
+    let is_open = options.leaves_layout_open();
     let banner = if options.time == TimeNeed::Stamped { 2 * MOST_LOG_LINES } else { 0 };
     let (name, cure) = if has_tag("<graphml") {
         ("GraphML, a kind of XML", networkx("read_graphml(sys.argv[1], force_multigraph=True)"))

@@ -4,7 +4,7 @@ use hashbrown::HashSet;
 
 use super::super::advice::Naming;
 use super::super::columns::{Role, named_ends, names_a_copy, plain};
-use super::super::evidence::{names_a_node, plausible_pairs};
+use super::super::evidence::{plausible_pairs, suggests_ids};
 use super::super::guess::{Column, Kind};
 use super::super::pairs::names_an_attribute;
 use super::Case;
@@ -30,10 +30,8 @@ pub(super) fn other_pair(case: &Case) -> Option<Doubt> {
     let spare: Vec<usize> = Some(case.spare().filter(may_be_end).collect::<Vec<_>>()).filter(|it| it.len() > 1)?;
     let columns = |ends: [usize; 2]| ends.map(|at| &table.columns[at]);
     let named = named_ends(table.names);
-    let holds_ids = |&at: &usize| {
-        (table.columns[at].kind == Kind::Text || names_a_node(table.names[at]))
-            && !names_an_attribute(&plain(table.names[at]))
-    };
+    let holds_ids =
+        |&at: &usize| suggests_ids(table.names[at], &table.columns[at]) && !names_an_attribute(&plain(table.names[at]));
     let alike = plausible_pairs(table.columns).into_iter().map(|pair| pair.ends);
     let alike =
         alike.filter(|&pair| pair.iter().all(holds_ids) && 2 * node_count(columns(pair)) >= node_count(columns(ends)));

@@ -70,7 +70,6 @@ impl EventCheck {
         let is_negative = |id: &str| id.starts_with('-') && number(id).is_some();
         let mut negatives: Vec<&str> =
             ids().map(|(.., id)| id).filter(|id| is_negative(id)).collect::<HashSet<_>>().into_iter().collect();
-        negatives.sort_unstable();
         let is_code = |id: &&str| matches!(number(id), Some(-9..0 | -99 | -999 | -9_999 | -99_999));
         self.has_negative_ids = negatives.len() > MOST_PLACEHOLDERS || !negatives.iter().all(is_code);
         negatives.retain(|_| !self.has_negative_ids);

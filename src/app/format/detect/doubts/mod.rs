@@ -57,6 +57,11 @@ struct Case<'a> {
 }
 
 impl DecodeOptions {
+    /// Whether the user has left the columns and the form to be detected.
+    pub(crate) fn leaves_layout_open(&self) -> bool {
+        self.columns.is_none() && self.format.is_none() && self.program.is_none()
+    }
+
     /// Whether `--columns` says which field has this role, or that none has.
     pub(in crate::app::format) fn has_chosen(&self, role: Role) -> bool {
         match &self.columns {

@@ -41,13 +41,13 @@ pub(super) fn is_removal(value: &str) -> bool {
 
 /// Whether a field's first cells add ties and none removes one, though a later one may.
 pub(super) fn only_adds<'a>(field: &str, cells: impl Iterator<Item = &'a str>) -> bool {
-    let values = || cells.collect::<hashbrown::HashSet<_>>();
-    has_word(field, &[ACTIONS, KINDS].concat())
-        && Some(values()).is_some_and(|values| {
-            values.len() <= MAX_VALUES
-                && values.iter().any(|value| has_word(value, ADDS))
-                && !values.iter().any(|value| is_removal(value))
-        })
+    if !has_word(field, &[ACTIONS, KINDS].concat()) {
+        return false;
+    }
+    let values: hashbrown::HashSet<_> = cells.collect();
+    values.len() <= MAX_VALUES
+        && values.iter().any(|value| has_word(value, ADDS))
+        && !values.iter().any(|value| is_removal(value))
 }
 
 pub(super) fn removals(case: &Case) -> Option<Doubt> {
