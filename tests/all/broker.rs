@@ -223,31 +223,32 @@ impl Broker {
         move || consumer.fetch_watermarks(topic, 0, PATIENCE).map_or(0, |(_, end)| end)
     }
 
+    fn producer_config(&self) -> ClientConfig {
+        let mut config = self.config();
+        config.set("enable.idempotence", "true").set("compression.type", "zstd").set("message.max.bytes", "20000000");
+        config
+    }
+
     pub fn producer(&self) -> BaseProducer {
-        self.config()
-            .set("enable.idempotence", "true")
-            .set("compression.type", "zstd")
-            .set("message.max.bytes", "20000000")
-            .create()
-            .unwrap()
+        self.producer_config().create().unwrap()
     }
 
     pub fn send<P: AsRef<[u8]>>(&self, topic: &str, messages: impl IntoIterator<Item = (usize, P)>) {
-        let producer = self.producer();
-        for (partition, payload) in messages {
-            while producer
-                .send(BaseRecord::<(), [u8]>::to(topic).partition(partition as i32).payload(payload.as_ref()))
-                .is_err()
-            {
-                producer.poll(Duration::from_millis(10));
-            }
-        }
-        producer.flush(PATIENCE).unwrap();
+        send_by(&self.producer(), topic, messages);
     }
 
-    /// Deals the contacts out to the partitions in turn.
+    /// Deals the contacts out to the partitions in turn. Several partitions get them in one transaction: on a busy
+    /// machine one could else fall further behind than `--lateness`, and a running daemon would rightly pass it.
     pub fn send_contacts(&self, topic: &str, partitions: usize, contacts: &[Contact]) {
-        self.send(topic, contacts.iter().enumerate().map(|(index, contact)| (index % partitions, json_of(contact))));
+        let messages = contacts.iter().enumerate().map(|(index, contact)| (index % partitions, json_of(contact)));
+        if partitions == 1 {
+            return self.send(topic, messages);
+        }
+        let producer: BaseProducer = self.producer_config().set("transactional.id", topic).create().unwrap();
+        producer.init_transactions(PATIENCE).unwrap();
+        producer.begin_transaction().unwrap();
+        send_by(&producer, topic, messages);
+        producer.commit_transaction(PATIENCE).unwrap();
     }
 
     /// What a `read_committed` consumer sees in a topic of one partition.
@@ -302,6 +303,18 @@ impl Drop for Broker {
     fn drop(&mut self) {
         self.kill();
     }
+}
+
+fn send_by<P: AsRef<[u8]>>(producer: &BaseProducer, topic: &str, messages: impl IntoIterator<Item = (usize, P)>) {
+    for (partition, payload) in messages {
+        while producer
+            .send(BaseRecord::<(), [u8]>::to(topic).partition(partition as i32).payload(payload.as_ref()))
+            .is_err()
+        {
+            producer.poll(Duration::from_millis(10));
+        }
+    }
+    producer.flush(PATIENCE).unwrap();
 }
 
 fn json_of(Contact { src, dst, time, .. }: &Contact) -> String {

@@ -174,9 +174,10 @@ impl Merger {
         self.lanes[lane].is_drained = is_drained;
         let Some(last) = messages.list.last() else { return };
         if !messages.batch.rows.is_empty() {
-            // When a silent stream wakes, its partitions do not all hear of it at once.
-            let is_silent =
-                |lane: &Lane| lane.waiting == 0 && lane.active_at.is_some_and(|at| now - at >= self.lateness);
+            // When a silent stream wakes, its partitions do not all hear of it at once, so their allowance starts again.
+            // After a shorter silence than this, half of it is still left.
+            let silence = Span::from_micros(self.lateness.as_micros() / 2);
+            let is_silent = |lane: &Lane| lane.waiting == 0 && lane.active_at.is_some_and(|at| now - at >= silence);
             if self.lanes.iter().all(is_silent) {
                 for lane in &mut self.lanes {
                     lane.active_at = Some(now);
@@ -325,13 +326,15 @@ mod tests {
     }
 
     #[test]
-    fn when_a_silent_stream_wakes_every_partition_gets_the_allowance_anew() {
-        let mut merger = merger(2);
-        probe(&mut merger, &[0, 0], 0);
-        fetch(&mut merger, 0, [2], 10);
-        assert_eq!(probe(&mut merger, &[1, 0], 11), [0; 0]);
-        fetch(&mut merger, 1, [1], 12);
-        assert_eq!(probe(&mut merger, &[1, 1], 17), [1, 2]);
+    fn after_a_silence_of_any_length_every_partition_has_half_the_allowance_to_wake() {
+        for woken in 0..12 {
+            let mut merger = merger(2);
+            probe(&mut merger, &[0, 0], 0);
+            fetch(&mut merger, 0, [2], woken);
+            assert_eq!(probe(&mut merger, &[1, 0], woken + 2), [0; 0], "after {woken} s");
+            fetch(&mut merger, 1, [1], woken + 2);
+            assert_eq!(probe(&mut merger, &[1, 1], woken + 7), [1, 2]);
+        }
     }
 
     #[test]
@@ -348,14 +351,15 @@ mod tests {
     fn an_idle_partition_must_be_asked_again_before_it_is_overtaken() {
         let mut merger = merger(2);
         probe(&mut merger, &[0, 0], 0);
-        fetch(&mut merger, 0, [1], 4);
-        assert_eq!(probe(&mut merger, &[1, 0], 6), [1]);
+        fetch(&mut merger, 0, [1], 2);
+        fetch(&mut merger, 0, [1], 6);
+        assert_eq!(probe(&mut merger, &[2, 0], 6), [1, 1]);
         fetch(&mut merger, 0, [3], 7);
         assert!(merger.wants_probe());
         assert_eq!(probe(&mut merger, &[], 8), [0; 0]);
-        assert_eq!(probe(&mut merger, &[2, 1], 8), [0; 0]);
+        assert_eq!(probe(&mut merger, &[3, 1], 8), [0; 0]);
         fetch(&mut merger, 1, [2], 9);
-        assert_eq!(probe(&mut merger, &[2, 1], 15), [2, 3]);
+        assert_eq!(probe(&mut merger, &[3, 1], 15), [2, 3]);
     }
 
     #[test]
@@ -501,10 +505,11 @@ mod tests {
     fn a_partition_is_idle_by_its_own_silence_while_another_is_busy() {
         let mut merger = merger(2);
         probe(&mut merger, &[0, 0], 0);
-        fetch(&mut merger, 0, [1], 3);
-        assert_eq!(probe(&mut merger, &[1, 0], 5), [1], "the second has been silent since 0");
+        fetch(&mut merger, 0, [1], 2);
+        fetch(&mut merger, 0, [1], 4);
+        assert_eq!(probe(&mut merger, &[2, 0], 5), [1, 1], "the second has been silent since 0");
         fetch(&mut merger, 1, [2], 6);
-        assert_eq!(probe(&mut merger, &[1, 1], 7), [0; 0], "the first only since 3");
-        assert_eq!(probe(&mut merger, &[1, 1], 8), [2]);
+        assert_eq!(probe(&mut merger, &[2, 1], 8), [0; 0], "the first only since 4");
+        assert_eq!(probe(&mut merger, &[2, 1], 9), [2]);
     }
 }
