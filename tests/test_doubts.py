@@ -531,3 +531,20 @@ def test_merged_cells_hold_for_their_rows_but_make_none(tmp_path):
     book.save(tmp_path / "in")
     ties = [tie["a"] + tie["b"] for tie in analyze(tmp_path).records if tie["type"] == "tie"]
     assert sorted(ties) == ["ab", "ac", "de"] and summary(analyze(tmp_path))[0] == 3
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "report in.csv --nodes",
+        "analyze ties in.csv --truth",
+        "analyze spanners in.csv --communities",
+        "analyze effectors in.csv --active",
+        "analyze links in.csv --candidates",
+    ],
+)
+@pytest.mark.parametrize("start", ['<?xml version="1.0"?>', "\ufeff\n<!DOCTYPE html>", "<graphml>"])
+def test_a_side_file_of_xml_is_refused_by_name(command, start, tmp_path):
+    (tmp_path / "in.csv").write_text("src,dst,time\na,b,1\nb,c,2\n")
+    (tmp_path / "side").write_text(f'{start}\n<node id="a"/>\n')
+    assert "side: this is XML" in tiestream(f"{command} side", tmp_path, code=1).stderr

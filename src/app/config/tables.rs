@@ -9,7 +9,9 @@ use crate::analysis::Origin;
 use crate::analysis::links::Candidate;
 use crate::analysis::spanners::Communities;
 use crate::app::connector::HistoryOptions;
-use crate::app::format::{Attributes, Charset, ParsedTable, TableColumn, TableRow, parse_table, table_layout, unpack};
+use crate::app::format::{
+    Attributes, Charset, ParsedTable, TableColumn, TableRow, is_markup, parse_table, table_layout, unpack,
+};
 use crate::support::text::printable;
 
 /// Such a table is held in memory.
@@ -49,7 +51,9 @@ fn read_text(path: &Path, options: &HistoryOptions) -> Result<(String, String)> 
             "it is over {} MiB: keep only the rows that are needed",
             MAX_TABLE >> 20
         );
-        Charset::new(options.decode.encoding).decode(&bytes, true, &mut text).map_err(|cause| anyhow!(cause))
+        Charset::new(options.decode.encoding).decode(&bytes, true, &mut text).map_err(|cause| anyhow!(cause))?;
+        ensure!(!is_markup(&text), "this is XML or HTML, which is not read: export its table as CSV");
+        Ok(())
     };
     read().with_context(|| format!("cannot read {file}"))?;
     Ok((file, text))

@@ -66,6 +66,7 @@ pub(crate) use delimited::attributes::{Attributes, Described};
 pub(crate) use delimited::table::{ParsedTable, TableColumn, TableRow, parse_table, table_layout};
 pub(crate) use detect::advice::for_shell;
 pub(crate) use detect::charset::Charset;
+pub(crate) use detect::foreign::is_markup;
 pub(crate) use detect::sample::{Finding, Suggestion};
 pub(crate) use encoded::{EncodedBatch, EncodedMessage};
 pub(crate) use encoder::{Encoder, Encoding, Layout, OutputFormat, key_of_tie};

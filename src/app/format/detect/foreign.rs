@@ -19,6 +19,12 @@ fn conversion(line: &str, options: &DecodeOptions) -> String {
     format!("{first}convert it with: {line}")
 }
 
+/// Whether a text starts as XML or HTML does.
+pub(crate) fn is_markup(text: &str) -> bool {
+    let starts = |tag: &&str| text.trim_start().get(..tag.len()).is_some_and(|start| start.eq_ignore_ascii_case(tag));
+    ["<?xml", "<!doctype", "<html", "<graphml", "<gexf"].iter().any(starts)
+}
+
 /// A list of edges with a bare `#` in it may look the same.
 pub(crate) fn tgf_refusal(options: &DecodeOptions) -> String {
     let line = format!("(echo src dst; sed '1,/^#/d' {} | awk '{{print $1, $2}}') > edges.txt", file_in(options));
@@ -52,7 +58,7 @@ pub(crate) fn refusal(text: &str, options: &DecodeOptions) -> Option<String> {
         // NetworkX refuses a file whose namespace it does not know.
         let script = r#"import csv, sys, xml.etree.ElementTree as xml; keys = ["source", "target", "weight", "start", "end"]; csv.writer(sys.stdout).writerows([keys] + [map(edge.get, keys) for edge in xml.parse(sys.argv[1]).iterfind(".//{*}edge")])"#;
         ("GEXF, a kind of XML", convert(format!("python3 -c '{script}' {file} > edges.csv")))
-    } else if starts(&["<?xml", "<!doctype", "<html"]) {
+    } else if is_markup(first) {
         ("XML or HTML", export())
     } else if is_gml(&lines) {
         // NetworkX refuses a repeated edge unless the file declares such edges.
