@@ -44,7 +44,7 @@ pub enum AnalysisError {
 }
 
 impl AnalysisError {
-    fn unsuitable(reason: String) -> AnalysisError {
+    pub(crate) fn unsuitable(reason: String) -> AnalysisError {
         AnalysisError::Unsuitable { reason }
     }
 }

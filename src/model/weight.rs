@@ -48,6 +48,13 @@ impl fmt::Display for Weight {
     }
 }
 
+impl Weight {
+    /// Exact for a whole weight, where dividing the millionths may not be.
+    pub(crate) fn nearest_f64(self) -> f64 {
+        self.whole().map_or_else(|| self.as_f64(), |whole| whole as f64)
+    }
+}
+
 impl Serialize for Weight {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match self.whole() {

@@ -33,6 +33,7 @@ use serde::{Deserialize, Serialize};
 use super::{AnalysisError, Overtime};
 use crate::model::option::choices;
 use crate::model::option::{InvalidOption, require};
+use crate::record::{fields, values};
 use crate::snapshot::Snapshot;
 use crate::support::stop::Stop;
 use heuristics::{Heuristics, Rule};
@@ -140,51 +141,57 @@ impl Options {
     }
 }
 
-/// A team. It reaches every node, unless a size or a coverage was asked for.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Brokers {
-    /// What found it.
-    pub algorithm: Algorithm,
-    /// How many members it has in all.
-    pub size: usize,
-    /// No team that reaches as many nodes, or the coverage that was asked for, is smaller than this.
-    pub lower_bound: usize,
-    /// How many nodes it reaches, its members included.
-    #[serde(default)]
-    pub reached: usize,
-    /// Their share of all nodes.
-    #[serde(default)]
-    pub coverage: f64,
-    /// One for each radius, smallest first.
-    pub teams: Vec<Team>,
+values! {
+    Algorithm: Text, |algorithm| Cell::Text(algorithm.to_string().into());
 }
 
-/// The members of one tier.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Team {
-    /// How many steps they reach.
-    pub radius: u32,
-    /// Their ids, those with most neighbours first.
-    pub nodes: Vec<String>,
-    /// The same in detail, those that are hardest to do without first.
-    #[serde(default)]
-    pub members: Vec<Broker>,
-}
+fields! {
+    /// A team. It reaches every node, unless a size or a coverage was asked for.
+    #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+    #[non_exhaustive]
+    pub struct Brokers {
+        /// What found it.
+        pub algorithm: Algorithm,
+        /// How many members it has in all.
+        pub size: usize,
+        /// No team that reaches as many nodes, or the coverage that was asked for, is smaller than this.
+        pub lower_bound: usize,
+        /// How many nodes it reaches, its members included.
+        #[serde(default)]
+        pub reached: usize,
+        /// Their share of all nodes.
+        #[serde(default)]
+        pub coverage: f64,
+        /// One for each radius, smallest first.
+        pub teams: Vec<Team>,
+    }
 
-/// One member, and why the team has it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Broker {
-    /// Its id.
-    pub node: String,
-    /// How many nodes are within its radius, itself included.
-    pub reaches: usize,
-    /// How many of those no other member reaches.
-    pub reaches_alone: usize,
-    /// Whether it is a member only because nobody contacts it.
-    pub uncontacted: bool,
+    /// The members of one tier.
+    #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+    #[non_exhaustive]
+    pub struct Team {
+        /// How many steps they reach.
+        pub radius: u32,
+        /// Their ids, those with most neighbours first.
+        pub nodes: Vec<String> => detailed_in("members"),
+        /// The same in detail, those that are hardest to do without first.
+        #[serde(default)]
+        pub members: Vec<Broker>,
+    }
+
+    /// One member, and why the team has it.
+    #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+    #[non_exhaustive]
+    pub struct Broker {
+        /// Its id.
+        pub node: String,
+        /// How many nodes are within its radius, itself included.
+        pub reaches: usize,
+        /// How many of those no other member reaches.
+        pub reaches_alone: usize,
+        /// Whether it is a member only because nobody contacts it.
+        pub uncontacted: bool,
+    }
 }
 
 /// The first tier's budget has no limit.

@@ -40,6 +40,7 @@ use super::{AnalysisError, Origin, Share};
 use crate::model::option::choices;
 use crate::model::option::{InvalidOption, require};
 use crate::model::time::Time;
+use crate::record::{fields, values};
 use crate::snapshot::Snapshot;
 use crate::support::stop::{Stop, Stopped};
 use forest::Forest;
@@ -143,76 +144,72 @@ impl Options {
     }
 }
 
-/// The effectors of one item.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Effectors {
-    /// What chose them.
-    pub algorithm: Algorithm,
-    /// The item, or `None` if the active nodes are not an item's adopters.
-    pub item: Option<String>,
-    /// How many nodes are active. That is also the cost of choosing nobody.
-    pub active: usize,
-    /// Up to k active nodes, those with most neighbours first.
-    pub effectors: Vec<String>,
-    /// Their exact cost on the tree.
-    pub tree_cost: f64,
-    /// Their cost on the whole graph, from sampled worlds that played no part in the choice.
-    pub cost: f64,
-    /// The standard error of `cost`.
-    pub cost_error: f64,
-    /// False if the answer says no more than naming nobody would. For `Timed`, the graph then does not explain the
-    /// adoptions. For the paper's algorithms and `Search`, `cost` is not clearly below `active`.
-    #[serde(default)]
-    pub better_than_nobody: bool,
-    /// Why it is not.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub note: Option<String>,
-    /// From `Timed`: how many of the active nodes more likely adopted by themselves than through a neighbour.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub unexplained: Option<usize>,
-    /// From `Timed`: the same effectors in detail, those that account for most first.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub sources: Option<Vec<Source>>,
-    /// The tree's arcs, each parent before its children, if they were asked for. For `Timed` it is the likeliest cascade.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub tree: Option<Vec<Branch>>,
+values! {
+    Algorithm: Text, |algorithm| Cell::Text(algorithm.to_string().into());
 }
 
-impl Effectors {
-    /// The effectors that deserve the role, each with the adoptions that it accounts for if that is known. One is no
-    /// source if it accounts for less than one, or if all together are no better than nobody.
-    pub(crate) fn credited(&self) -> impl Iterator<Item = (&str, Option<f64>)> {
-        let share = |node: &str| self.sources.iter().flatten().find(|one| one.node == node).map(|one| one.accounts_for);
-        let all = self.effectors.iter().filter(|_| self.better_than_nobody).map(move |node| (&**node, share(node)));
-        all.filter(|(_, share)| share.is_none_or(|share| share >= 1.0))
+fields! {
+    /// The effectors of one item.
+    #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+    #[non_exhaustive]
+    pub struct Effectors {
+        /// What chose them.
+        pub algorithm: Algorithm,
+        /// The item, or `None` if the active nodes are not an item's adopters.
+        pub item: Option<String> => key(),
+        /// How many nodes are active. That is also the cost of choosing nobody.
+        pub active: usize,
+        /// Up to k active nodes, those with most neighbours first.
+        pub effectors: Vec<String> => detailed_in("sources"),
+        /// Their exact cost on the tree.
+        pub tree_cost: f64,
+        /// Their cost on the whole graph, from sampled worlds that played no part in the choice.
+        pub cost: f64,
+        /// The standard error of `cost`.
+        pub cost_error: f64,
+        /// False if the answer says no more than naming nobody would. For `Timed`, the graph then does not explain the
+        /// adoptions. For the paper's algorithms and `Search`, `cost` is not clearly below `active`.
+        #[serde(default)]
+        pub better_than_nobody: bool,
+        /// If it is no better than nobody, why. This is for people: its wording may change.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub note: Option<String>,
+        /// From `Timed`: how many of the active nodes more likely adopted by themselves than through a neighbour.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub unexplained: Option<usize>,
+        /// From `Timed`: the same effectors in detail, those that account for most first.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub sources: Option<Vec<Source>>,
+        /// The tree's arcs, each parent before its children, if they were asked for. For `Timed` it is the likeliest cascade.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub tree: Option<Vec<Branch>> => table("effector_tree"),
     }
-}
 
-/// An effector that was found by the order of adoptions.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Source {
-    /// Its id.
-    pub node: String,
-    /// When it adopted the item or, without items, first sent something.
-    pub adopted_at: Time,
-    /// The expected number of adopters, itself included, whose line of causes starts with it.
-    pub accounts_for: f64,
-    /// The chance that it adopted by itself, and not through a neighbour.
-    pub spontaneous: f64,
-}
+    /// An effector that was found by the order of adoptions.
+    #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+    #[non_exhaustive]
+    pub struct Source {
+        /// Its id.
+        pub node: String,
+        /// When it adopted the item or, without items, first sent something.
+        pub adopted_at: Time,
+        /// The expected number of adopters, itself included, whose line of causes starts with it.
+        pub accounts_for: f64,
+        /// The chance that it adopted by itself, and not through a neighbour.
+        pub spontaneous: f64,
+    }
 
-/// An arc of the influence tree.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Branch {
-    /// Its tail.
-    pub parent: String,
-    /// Its head.
-    pub node: String,
-    /// The chance that the parent activates the node.
-    pub probability: f64,
+    /// An arc of the influence tree.
+    #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+    #[non_exhaustive]
+    pub struct Branch {
+        /// Its tail.
+        pub parent: String,
+        /// Its head.
+        pub node: String,
+        /// The chance that the parent activates the node.
+        pub probability: f64,
+    }
 }
 
 /// Finds the effectors of each item asked for. A node or an item that the snapshot lacks is an error.

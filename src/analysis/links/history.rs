@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::learned::Model;
+use crate::record::fields;
 use crate::snapshot::Snapshot;
 
 /// Scores are learned in bands, each a factor of √2 wide. Checkpoints hold counts by band, so bands never change.
@@ -57,25 +58,27 @@ impl Offer {
     }
 }
 
-/// How the recommendations of the snapshot before have fared by this one.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Report {
-    /// How many links were recommended.
-    pub recommended: u64,
-    /// How many of them are now edges.
-    pub accepted: u64,
-    /// How many were expected to be: the sum of their chances.
-    #[serde(default)]
-    pub expected: f64,
-    /// The paper's accuracy: the share of a node's recommendations that are now edges, averaged over the nodes.
-    pub accuracy: f64,
-    /// The paper's actual reduction: the share of a node's distance sum that those edges save, averaged likewise.
-    pub reduction: f64,
-    /// Recommended links in all reports so far.
-    pub total_recommended: u64,
-    /// Accepted links in all reports so far.
-    pub total_accepted: u64,
+fields! {
+    /// How the recommendations of the snapshot before have fared by this one.
+    #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+    #[non_exhaustive]
+    pub struct Report {
+        /// How many links were recommended.
+        pub recommended: u64,
+        /// How many of them are now edges.
+        pub accepted: u64,
+        /// How many were expected to be: the sum of their chances.
+        #[serde(default)]
+        pub expected: f64,
+        /// The paper's accuracy: the share of a node's recommendations that are now edges, averaged over the nodes.
+        pub accuracy: f64,
+        /// The paper's actual reduction: the share of a node's distance sum that those edges save, averaged likewise.
+        pub reduction: f64,
+        /// Recommended links in all reports so far.
+        pub total_recommended: u64,
+        /// Accepted links in all reports so far.
+        pub total_accepted: u64,
+    }
 }
 
 pub(super) fn band(score: f64) -> usize {

@@ -31,6 +31,7 @@ use super::{AnalysisError, Origin, Share};
 use crate::model::option::choices;
 use crate::model::option::{InvalidOption, require};
 use crate::model::time::Span;
+use crate::record::{fields, values};
 use crate::snapshot::{FoldedGraph, Snapshot};
 use crate::support::stop::Stop;
 use history::Offer;
@@ -198,43 +199,49 @@ impl Options {
     }
 }
 
-/// The recommendations for one node.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Links {
-    /// What chose them.
-    pub algorithm: Algorithm,
-    /// Whom they are for.
-    pub node: String,
-    /// Up to k links, in the order chosen.
-    pub links: Vec<Link>,
-    /// The sum of the node's distances to all others. One out of reach counts as far as the graph has nodes.
-    pub distance_sum: u64,
-    /// By how much the links are expected to lower that sum.
-    pub expected_reduction: f64,
-    /// The share of the links that is expected to be accepted.
-    pub expected_accuracy: f64,
-    /// Whether the chances can be taken at their word: they were learned from enough links, and have lately come true.
-    #[serde(default)]
-    pub calibrated: bool,
-    /// Of learned chances: each is that of the link's being an edge this long after the window's end.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub horizon_seconds: Option<f64>,
+values! {
+    Algorithm: Text, |algorithm| Cell::Text(algorithm.to_string().into());
 }
 
-/// One recommended link.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Link {
-    /// Its other end.
-    pub node: String,
-    /// The chance that it is accepted.
-    pub probability: f64,
-    /// What it adds to the expected reduction, after the links before it.
-    pub gain: f64,
-    /// The recommender's score, if it has scored the candidate.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub score: Option<f64>,
+fields! {
+    /// The recommendations for one node.
+    #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+    #[non_exhaustive]
+    pub struct Links {
+        /// What chose them.
+        pub algorithm: Algorithm,
+        /// Whom they are for.
+        pub node: String,
+        /// Up to k links, in the order chosen.
+        pub links: Vec<Link>,
+        /// The sum of the node's distances to all others. One out of reach counts as far as the graph has nodes.
+        pub distance_sum: u64,
+        /// By how much the links are expected to lower that sum.
+        pub expected_reduction: f64,
+        /// The share of the links that is expected to be accepted.
+        pub expected_accuracy: f64,
+        /// Whether the chances can be taken at their word: they were learned from enough links, and have lately come true.
+        #[serde(default)]
+        pub calibrated: bool,
+        /// Of learned chances: each is that of the link's being an edge this long after the window's end.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub horizon_seconds: Option<f64>,
+    }
+
+    /// One recommended link.
+    #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+    #[non_exhaustive]
+    pub struct Link {
+        /// Its other end.
+        pub node: String => column("candidate"),
+        /// The chance that it is accepted.
+        pub probability: f64,
+        /// What it adds to the expected reduction, after the links before it.
+        pub gain: f64,
+        /// The recommender's score, if it has scored the candidate.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub score: Option<f64>,
+    }
 }
 
 /// Recommends links, and notes them in `history`. A node that the snapshot lacks is an error.

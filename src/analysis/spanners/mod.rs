@@ -35,6 +35,7 @@ use serde::{Deserialize, Serialize};
 use super::{AnalysisError, Overtime, top};
 use crate::model::option::choices;
 use crate::model::option::{InvalidOption, require};
+use crate::record::{fields, values};
 use crate::snapshot::{self, Snapshot};
 use crate::support::stop::{Stop, Stopped};
 use closeness::Shortlist;
@@ -139,41 +140,47 @@ impl Options {
     }
 }
 
-/// The spanners of a graph.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Spanners {
-    /// What chose them.
-    pub algorithm: Algorithm,
-    /// Up to k nodes, in the algorithm's order.
-    pub nodes: Vec<Spanner>,
-    /// The pairs of remaining nodes that were connected, and are not once these nodes are removed.
-    pub separated_pairs: u64,
-    /// The pairs of remaining nodes that are still connected. Like `separated_pairs`, it leaves out pieces below `min_group`.
-    #[serde(default)]
-    pub connected_pairs: u64,
-    /// The paper's ρ(S): the mean, over the spanners, of the communities among a spanner's neighbours per neighbour.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub rho: Option<f64>,
+values! {
+    Algorithm: Text, |algorithm| Cell::Text(algorithm.to_string().into());
 }
 
-/// One spanner.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Spanner {
-    /// Its id.
-    pub node: String,
-    /// See [`Algorithm`].
-    pub score: f64,
-    /// Once all the spanners are removed: the sizes of up to five pieces next to it, without the largest.
-    #[serde(default)]
-    pub cuts_off: Vec<u32>,
-    /// Up to five communities that it has neighbours in, those with most first.
-    #[serde(default)]
-    pub communities: Vec<String>,
-    /// If it cuts nothing off: the least by which the mean distance grows without it, estimated from a sample of nodes.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub distance_growth: Option<f64>,
+fields! {
+    /// The spanners of a graph.
+    #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+    #[non_exhaustive]
+    pub struct Spanners {
+        /// What chose them.
+        pub algorithm: Algorithm,
+        /// Up to k nodes, in the algorithm's order.
+        pub nodes: Vec<Spanner> => ranked(),
+        /// The pairs of remaining nodes that were connected, and are not once these nodes are removed.
+        pub separated_pairs: u64,
+        /// The pairs of remaining nodes that are still connected. Like `separated_pairs`, it leaves out pieces below `min_group`.
+        #[serde(default)]
+        pub connected_pairs: u64,
+        /// The paper's ρ(S): the mean, over the spanners, of the communities among a spanner's neighbours per neighbour.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub rho: Option<f64>,
+    }
+
+    /// One spanner.
+    #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+    #[non_exhaustive]
+    pub struct Spanner {
+        /// Its id.
+        pub node: String,
+        /// Its score, by the measure of the algorithm that chose it.
+        pub score: f64,
+        /// Once all the spanners are removed: the sizes of up to five pieces next to it, without the largest.
+        #[serde(default)]
+        pub cuts_off: Vec<u32>,
+        /// Up to five communities that it has neighbours in, those with most first.
+        #[serde(default)]
+        pub communities: Vec<String>,
+        /// If it cuts nothing off: the least by which the mean distance grows without it, estimated from a sample of nodes.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub distance_growth: Option<f64>,
+    }
 }
 
 /// Finds the spanners of a snapshot.

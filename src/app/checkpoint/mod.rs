@@ -17,11 +17,9 @@ pub(crate) use format::{decode, with_header};
 pub(crate) use saver::Saver;
 pub(crate) use store::Store;
 
-use std::collections::BTreeMap;
-
+use crate::app::analyses::Memories;
 use crate::app::position::Position;
 use crate::app::progress::Milestones;
-use crate::app::suite::Memory;
 use crate::engine::EngineImage;
 
 pub(crate) struct Checkpoint {
@@ -31,6 +29,5 @@ pub(crate) struct Checkpoint {
     /// One list for each partition.
     pub milestones: Vec<Milestones>,
     pub engine: EngineImage,
-    /// What each graph's link recommendations remember.
-    pub memories: BTreeMap<String, Memory>,
+    pub memories: Memories,
 }

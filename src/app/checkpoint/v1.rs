@@ -1,8 +1,11 @@
 //! The body of formats 1 and 2. These types are frozen: a change of layout is a new module and a migration.
 
+use std::collections::BTreeMap;
+
 use bincode::{Decode, Encode};
 
 use super::Checkpoint;
+use crate::app::analyses::{Fields, Memories, Memory};
 use crate::engine::{EngineImage, TenantImage};
 use crate::model::time::Time;
 use crate::support::deferred::defer;
@@ -20,7 +23,7 @@ pub(super) struct Body {
     closed: Option<i64>,
     latest_event: Option<i64>,
     graphs: Vec<Graph>,
-    /// JSON: what each graph's link recommendations remember.
+    /// JSON: for each graph, the memory of its links. Those of other analyses are in it too, by name, under `OTHERS`.
     histories: String,
 }
 
@@ -53,6 +56,32 @@ fn convert<A, B>(list: impl IntoIterator<Item = A>, each: impl FnMut(A) -> B) ->
     list.into_iter().map(each).collect()
 }
 
+/// The first releases had only this memory, and pass over the member that has the others.
+const FIRST: &str = "links";
+const OTHERS: &str = "other_memories";
+
+fn write_memories(memories: Memories) -> serde_json::Result<String> {
+    let mut stored = BTreeMap::new();
+    for (graph, mut by_analysis) in memories {
+        let mut fields = by_analysis.remove(FIRST).unwrap_or_default().to_fields()?;
+        if !by_analysis.is_empty() {
+            fields.put(OTHERS, &by_analysis);
+        }
+        stored.insert(graph, fields);
+    }
+    serde_json::to_string(&stored)
+}
+
+fn read_memories(json: &str) -> serde_json::Result<Memories> {
+    let of_graph = |(graph, mut fields): (String, Fields)| {
+        let mut by_analysis: BTreeMap<String, Memory> = fields.get(OTHERS)?;
+        fields.0.remove(OTHERS);
+        by_analysis.insert(FIRST.into(), fields.into());
+        Ok((graph, by_analysis))
+    };
+    serde_json::from_str::<BTreeMap<String, Fields>>(json)?.into_iter().map(of_graph).collect()
+}
+
 impl Body {
     pub fn from_checkpoint(
         Checkpoint { id, position, milestones, engine, memories }: Checkpoint,
@@ -64,14 +93,14 @@ impl Body {
             closed: engine.closed.map(Time::as_micros),
             latest_event: engine.latest_event.map(Time::as_micros),
             graphs: convert(engine.graphs, Graph::from_image),
-            histories: serde_json::to_string(&memories)?,
+            histories: write_memories(memories)?,
         })
     }
 
     pub fn into_checkpoint(self) -> serde_json::Result<Checkpoint> {
         Ok(Checkpoint {
             id: self.id,
-            memories: serde_json::from_str(&self.histories)?,
+            memories: read_memories(&self.histories)?,
             position: serde_json::from_str(&self.position)?,
             milestones: convert(self.milestones, |list| {
                 convert(list, |(time, offset)| (Time::from_micros(time), offset)).into()

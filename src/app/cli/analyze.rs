@@ -1,6 +1,6 @@
 //! `tiestream analyze`
 
-use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
@@ -10,40 +10,36 @@ use super::countdown::with_overtime;
 use super::flags;
 use super::measures::{measure, score};
 use super::task::Task;
-use crate::analysis::links::Probability;
-use crate::analysis::{Share, brokers, spanners};
-use crate::app::config::{Settings, Values, keys, read_friends};
-use crate::app::format::{Content, Table, compose};
+use crate::app::analyses::{self, ANALYSES, Kind, Memory, Roles, Run, Suite};
+use crate::app::config::{Commands, Settings, Values, find_key, keys, read_friends};
+use crate::app::format::{Content, compose};
 use crate::app::http::{LabelledCapture, View};
-use crate::app::nodes::{Roles, list_nodes};
+use crate::app::records::{EXPLAINED_TIE, MEASURES, NODE, SKIPPED, Skipped, TRUTH, list_nodes};
 use crate::app::scheduler::RecordOutput;
-use crate::app::suite::{Answer, Kind, Memory, Suite};
 use crate::engine::{EngineView, TieOutput};
 use crate::model::event::DEFAULT_GRAPH;
 use crate::model::time::Span;
-use crate::record::{Body, Label, Record, Skipped, Tie};
+use crate::record::{Body, Label, Record, TIE, Tie};
 use crate::snapshot::{Snapshot, TieFilter};
 use crate::support::stop::Stop;
 use crate::support::text::quoted;
 
 pub(super) fn command() -> Command {
-    let question = |(name, about, flags)| {
+    let question = |name, about| {
         let files = flags::paths("Files or folders, taken together as one window; a time column is optional")
             .value_name("FILE");
-        Command::new(name).about(about).arg(files).args(flags::of(flags))
+        Command::new(name).about(about).arg(files).args(flags::of_question(flags_of(name), analyses::named(name)))
     };
-    let questions: [(&str, &str, _); 5] = [
-        ("ties", "Which ties are strong, and which weak?", keys::ANALYZE_TIES),
-        ("spanners", "Whose removal would pull the graph furthest apart?", keys::ANALYZE_SPANNERS),
-        ("brokers", "What is the smallest team that reaches everyone?", keys::ANALYZE_BROKERS),
-        ("effectors", "From whom did an item most plausibly spread?", keys::ANALYZE_EFFECTORS),
-        ("links", "Which likely new links would bring a node closest to everyone?", keys::ANALYZE_LINKS),
-    ];
     Command::new("analyze")
         .about("Answer one question about whole files")
         .subcommand_required(true)
         .arg_required_else_help(true)
-        .subcommands(questions.map(question))
+        .subcommand(question("ties", "Which ties are strong, and which weak?"))
+        .subcommands(ANALYSES.iter().map(|kind| question(kind.name, kind.question)))
+}
+
+pub(super) fn flags_of(question: &str) -> Commands {
+    if question == "ties" { keys::ANALYZE_TIES } else { keys::ANALYSIS }
 }
 
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
@@ -53,7 +49,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
 
 pub(super) fn run(question: &str, mut task: Task) -> Result<()> {
     let (mut settings, question) = Question::settle(question, &mut task)?;
-    if question.kind.is_some() && settings.suite.on == TieFilter::All && !settings.records.has(Table::Node) {
+    if question.kind.is_some() && settings.suite.on == TieFilter::All && !settings.records.has(NODE.name) {
         // Nobody looks at the labels.
         settings.engine.labels = false;
         settings.engine.verify = false;
@@ -78,29 +74,29 @@ impl Question {
     pub fn settle(question: &str, task: &mut Task) -> Result<(Settings, Question)> {
         let values = &mut task.values;
         values.use_defaults_of(keys::ANALYZE);
-        values.main_table = question.parse().ok();
+        let kind = analyses::named(question);
+        values.main_table = Some(kind.map_or(&TIE, |kind| &kind.answers[0].record).table());
+        values.is_whole_input = true;
         for (key, value) in [("window.size", "all"), ("window.slide", ""), ("analyses.run", "none")] {
             values.set(key, value, "analyze")?;
         }
         drop_stream_settings(values)?;
         let mut settings = task.settle(Content::Records)?;
         let values = &task.values;
-        let kind = question.parse::<Kind>().ok();
         settings.is_brief = task.is_for_a_glance(&settings);
         settings.engine.silent = true;
         settings.engine.count_wedges = kind.is_none();
-        settings.suite.effectors.origin.may_have_expired = false;
-        settings.suite.links.origin.may_have_expired = false;
-        let truth = values.text("ties.truth").filter(|_| kind.is_none());
-        let friends = truth.map(|path| read_friends(Path::new(path), &settings.input)).transpose()?;
+        let truth = values.path("ties.truth").filter(|_| kind.is_none());
+        let friends = truth.map(|path| read_friends(path, &settings.input)).transpose()?;
         let nodes = values.nodes("ties.node");
         if !nodes.is_empty() && friends.is_some() {
             return Err(values.invalid("ties.node", "give --node or --truth, not both").into());
-        } else if kind == Some(Kind::Links) && settings.suite.links.probability == Probability::Empirical {
-            let cause = "it is learned from earlier windows: use `tiestream replay`, or another function";
-            return Err(values.invalid("links.probability", cause).into());
         }
-        let limit = kind.map(|kind| time_limit(values, kind, &settings.suite)).transpose()?.flatten();
+        let mut limit = None;
+        if let Some(kind) = kind {
+            settings.suite.get(kind).check_for_one_window(values)?;
+            limit = time_limit(values, kind, &settings.suite)?;
+        }
         Ok((settings, Question { kind, limit, friends, nodes }))
     }
 
@@ -112,7 +108,7 @@ impl Question {
             None => write_reasons(engine, out, settings.engine.ties, &self.nodes)?,
         }
         let mut roles = roles.into_iter();
-        for graph in engine.graph_names().into_iter().filter(|_| settings.records.has(Table::Node)) {
+        for graph in engine.graph_names().into_iter().filter(|_| settings.records.has(NODE.name)) {
             write_nodes(engine, graph, &roles.next().unwrap_or_default(), &settings.suite, stop, out);
         }
         Ok(())
@@ -121,18 +117,16 @@ impl Question {
 
 pub(super) fn write_nodes(engine: &dyn EngineView, graph: &str, roles: &Roles, suite: &Suite, stop: &Stop, out: Out) {
     list_nodes(engine.capture(graph, TieFilter::All)(), &engine.labels(graph), roles, suite, stop, |node| {
-        out(Record { body: Body::Node(node), graph, window_end: engine.closed() })
+        out(Record::new(node, graph, engine.closed()))
     });
 }
 
 fn time_limit(values: &Values, kind: Kind, suite: &Suite) -> Result<Option<Duration>> {
-    let (key, is_search) = match kind {
-        Kind::Spanners => ("spanners.time_limit", suite.spanners.algorithm == spanners::Algorithm::Search),
-        Kind::Brokers => ("brokers.time_limit", suite.brokers.algorithm == brokers::Algorithm::Search),
-        _ => return Ok(None),
-    };
-    match values.optional::<Span>(key)? {
-        Some(_) if !is_search => Err(values.invalid(key, "only --algorithm search can use more time").into()),
+    let Some(key) = find_key(&format!("{}.time_limit", kind.name)) else { return Ok(None) };
+    match values.optional::<Span>(key.name)? {
+        Some(_) if suite.get(kind).overtime_unit().is_none() => {
+            Err(values.invalid(key.name, "only --algorithm search can use more time").into())
+        }
         limit => Ok(limit.map(Span::as_duration)),
     }
 }
@@ -152,63 +146,45 @@ fn write_answers(
     engine: &dyn EngineView,
     out: Out,
     kind: Kind,
-    suite: &Suite,
+    suite: &Arc<Suite>,
     limit: Option<Duration>,
     stop: &Stop,
 ) -> Result<Vec<Roles>> {
     let mut graphs = engine.graph_names();
     graphs.resize(graphs.len().max(1), DEFAULT_GRAPH);
+    let analysis = suite.get(kind);
     let mut most_nodes = 0;
     let answer = |graph: &&str| {
         let snapshot = Snapshot::build(suite.prepare(engine.capture(graph, suite.on), [kind])());
         most_nodes = most_nodes.max(snapshot.node_count());
-        let run = |suite: &Suite, stop: &Stop| suite.run(kind, &snapshot, &mut Memory::default(), Share::WHOLE, stop);
-        match limit {
+        let run = |run: Run| analysis.run(run, &mut Memory::default());
+        match limit.zip(analysis.overtime_unit()) {
             // The graphs share the time, and a signal ends only the searching.
-            Some(limit) => {
-                with_overtime(suite, kind, limit / graphs.len() as u32, stop, |suite| run(suite, &Stop::default()))
-            }
-            None => run(suite, stop),
+            Some((limit, unit)) => with_overtime(unit, limit / graphs.len() as u32, stop, |overtime| {
+                run(Run { overtime: Some(overtime), ..Run::whole(&snapshot, &Stop::default()) })
+            }),
+            None => run(Run::whole(&snapshot, stop)),
         }
     };
     let outcomes: Vec<_> = graphs.iter().map(answer).collect();
     if limit.is_none() {
         stop.check()?;
     }
-    if kind == Kind::Spanners && !suite.limits_spanners && (1..suite.spanners.k.saturating_mul(3)).contains(&most_nodes)
-    {
-        tracing::warn!(
-            "removing {} of {most_nodes} nodes leaves few pairs to separate: lower -k",
-            suite.spanners.k.min(most_nodes)
-        );
-    } else if most_nodes >= 100 && outcomes.iter().flatten().flatten().any(cuts_off_no_group) {
-        tracing::warn!(
-            "these spanners cut off only single nodes and pairs: for those who join groups, try --min-group 5, or \
-             --algorithm constraint"
-        );
+    if let Some(advice) = analysis.advice(&outcomes.iter().flatten().flatten().collect::<Vec<_>>(), most_nodes) {
+        tracing::warn!("{advice}");
     }
     if let (Err(error), true) = (&outcomes[0], outcomes.iter().all(Result::is_err)) {
         return Err(error.clone().into());
     }
-    let roles = outcomes.iter().map(|outcome| outcome.as_deref().map(Roles::of).unwrap_or_default()).collect();
+    let roles = outcomes.iter().map(|outcome| suite.roles(kind, outcome.as_deref().unwrap_or_default())).collect();
     for (graph, outcome) in graphs.into_iter().zip(outcomes) {
         let mut write = |body: Body| out(Record { body, graph, window_end: engine.closed() });
         match outcome {
-            Ok(answers) => {
-                for answer in answers.iter() {
-                    write(answer.into());
-                }
-            }
-            Err(error) => write(Body::Skipped(Skipped { analysis: kind.name(), reason: &error.to_string() })),
+            Ok(answers) => answers.iter().for_each(|answer| write(answer.body())),
+            Err(error) => write(SKIPPED.body(&Skipped { analysis: kind.name, reason: &error.to_string() })),
         }
     }
     Ok(roles)
-}
-
-fn cuts_off_no_group(answer: &Answer) -> bool {
-    let Answer::Spanners(found) = answer else { return false };
-    let largest = found.nodes.iter().flat_map(|spanner| &spanner.cuts_off).max();
-    found.algorithm == spanners::Algorithm::Search && largest.is_some_and(|&size| size <= 2)
 }
 
 /// The ties of these nodes, each weak one with the strong ties that keep it weak.
@@ -230,7 +206,7 @@ fn write_reasons(engine: &dyn EngineView, out: Out, which: TieOutput, nodes: &[S
         places.sort_unstable();
         places.dedup();
         for tie in places.into_iter().map(|place| view.explained(place)).filter(|it| is_wanted(&it.tie, which)) {
-            out(Record { body: Body::ExplainedTie(&tie), graph, window_end: view.window_end });
+            out(Record::new(EXPLAINED_TIE.body(&tie), graph, view.window_end));
         }
     }
     Ok(())
@@ -259,8 +235,10 @@ pub(super) fn write_labels(
             .map(|(tie, _)| *tie)
             .filter(|tie| is_wanted(tie, which))
             .map(Body::Tie)
-            .chain([Body::Measures(&measures)]);
-        let bodies = bodies.chain(truths.iter().flatten().map(Body::Truth)).chain(summary.as_ref().map(Body::Window));
+            .chain([MEASURES.body(&measures)]);
+        let bodies = bodies
+            .chain(truths.iter().flatten().map(|truth| TRUTH.body(truth)))
+            .chain(summary.as_ref().map(Body::Window));
         for body in bodies {
             out(Record { body, graph, window_end: engine.closed() });
         }

@@ -6,7 +6,7 @@ use anyhow::Result;
 use clap::{ArgMatches, Command};
 
 use super::flags;
-use crate::app::config::{KEYS, LISTS, Mode, keys};
+use crate::app::config::{KEYS, Mode, keys};
 use crate::app::connector::is_secret;
 
 pub(super) fn command() -> Command {
@@ -23,7 +23,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let slide = settings.engine.window.slide().map(|slide| slide.to_string());
     let mut out = std::io::stdout().lock();
     let mut section = "";
-    for key in KEYS {
+    for key in KEYS.iter() {
         if std::mem::replace(&mut section, key.section()) != section {
             writeln!(out, "{}[{section}]", if key.name == KEYS[0].name { "" } else { "\n" })?;
         }
@@ -40,7 +40,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         let origin = values.origin(key.name).map_or(String::new(), |origin| format!("  # from {origin}"));
         writeln!(out, "# {}", key.help)?;
         match value {
-            Some(_) if LISTS.contains(&key.name) => {
+            Some(_) if key.is_list => {
                 writeln!(out, "{name} = {}{origin}", serde_json::Value::from(values.list(key.name)))?
             }
             Some(value) => writeln!(out, "{name} = {}{origin}", serde_json::Value::from(value))?,

@@ -5,7 +5,6 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::RecvTimeoutError;
 
 use crate::analysis::Overtime;
-use crate::app::suite::{Kind, Suite};
 use crate::app::system::count::thousands;
 use crate::support::stop::Stop;
 
@@ -13,23 +12,9 @@ const LOOK_EVERY: Duration = Duration::from_millis(20);
 /// Progress is logged at most this often, and only if there has been some.
 const LOG_EVERY: Duration = Duration::from_secs(1);
 
-/// Gives `work` the suite with overtime for `kind`, which lasts for `limit` or until `stop` is requested.
-pub(super) fn with_overtime<T>(
-    suite: &Suite,
-    kind: Kind,
-    limit: Duration,
-    stop: &Stop,
-    work: impl FnOnce(&Suite) -> T,
-) -> T {
-    let overtime = Overtime::default();
-    let mut suite = suite.clone();
-    suite.spanners.overtime = Some(overtime.clone());
-    suite.brokers.overtime = Some(overtime.clone());
-    let unit = match kind {
-        Kind::Spanners => "pairs separated",
-        _ if suite.brokers.size.is_some() => "nodes reached",
-        _ => "members",
-    };
+/// Gives `work` overtime, which lasts for `limit` or until `stop` is requested. `unit` is what its figure counts.
+pub(super) fn with_overtime<T>(unit: &str, limit: Duration, stop: &Stop, work: impl FnOnce(&Overtime) -> T) -> T {
+    let overtime = &Overtime::default();
     let started = Instant::now();
     let (working, done) = crossbeam_channel::bounded::<()>(0);
     let watch = move || {
@@ -54,6 +39,6 @@ pub(super) fn with_overtime<T>(
     std::thread::scope(|scope| {
         scope.spawn(watch);
         let _working = working;
-        work(&suite)
+        work(overtime)
     })
 }

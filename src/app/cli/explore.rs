@@ -27,6 +27,8 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     for (key, value) in [("output.target", "-"), ("output.format", ""), ("output.records", ""), ("state.dir", "")] {
         task.values.set(key, value, "explore")?;
     }
+    // An effector's reasons are read off its tree.
+    task.values.set("effectors.show_tree", "true", "explore")?;
     choose_window(&mut task, Content::Records)?;
     let mut settings = task.settle(Content::Records)?;
     if settings.listen == Listen::Off {
@@ -34,8 +36,6 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         settings.listen =
             Listen::At(if TcpListener::bind(usual).is_ok() { usual } else { SocketAddr::new(usual.ip(), 0) });
     }
-    // An effector's cascade is read off its tree.
-    settings.suite.effectors.show_tree = true;
     let services = archive(&mut settings)?;
     let recording = task.open(&settings)?;
     let services = task.start(services, &settings)?;

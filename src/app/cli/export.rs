@@ -1,5 +1,7 @@
 //! `tiestream export`
 
+use std::sync::Arc;
+
 use anyhow::{Result, bail};
 use clap::{Arg, ArgMatches, Command};
 
@@ -7,13 +9,12 @@ use super::analyze::drop_stream_settings;
 use super::flags;
 use super::task::{Task, archive};
 use super::window::choose_window;
-use crate::analysis::Share;
+use crate::app::analyses::{Kind, Roles, Suite};
 use crate::app::config::{Settings, keys};
 use crate::app::connector::Endpoint;
-use crate::app::format::{Content, Layout, OutputFormat, compose, write_gexf, write_graphml};
-use crate::app::nodes::Roles;
+use crate::app::export::{write_gexf, write_graphml};
+use crate::app::format::{Content, Layout, OutputFormat, compose};
 use crate::app::pipeline::Pipeline;
-use crate::app::suite::{Kind, Memory, Suite};
 use crate::app::system::failure::UsageError;
 use crate::engine::EngineView;
 use crate::model::event::DEFAULT_GRAPH;
@@ -87,6 +88,7 @@ fn export_history(mut task: Task, graph: Option<&str>) -> Result<()> {
 fn export_window(mut task: Task, graph: Option<&str>) -> Result<()> {
     task.values.use_defaults_of(keys::EXPORT);
     let is_whole = task.values.text("window.size").is_some_and(|size| size.eq_ignore_ascii_case("all"));
+    task.values.is_whole_input = is_whole;
     if !is_whole {
         task.values.set_default("ties.effort", "0");
     }
@@ -94,8 +96,6 @@ fn export_window(mut task: Task, graph: Option<&str>) -> Result<()> {
     // This format has no header of its own.
     settings.format = OutputFormat::Jsonl;
     settings.layout = Layout::Records;
-    settings.suite.effectors.origin.may_have_expired = !is_whole;
-    settings.suite.links.origin.may_have_expired = !is_whole;
     let kinds = put_off_analyses(&mut settings);
     task.replay(&settings, |engine, buffer, stop| {
         let graph = choose(graph, &engine.graph_names())?;
@@ -121,13 +121,13 @@ pub(super) fn analyse(
     engine: &dyn EngineView,
     graph: &str,
     kinds: &[Kind],
-    suite: &Suite,
+    suite: &Arc<Suite>,
     stop: &Stop,
 ) -> Result<(Snapshot, Roles)> {
     let snapshot = Snapshot::build(suite.prepare(engine.capture(graph, suite.on), kinds.iter().copied())());
     let mut roles = Roles::default();
     for &kind in kinds {
-        roles.add(&suite.run(kind, &snapshot, &mut Memory::default(), Share::WHOLE, stop)?);
+        suite.add_roles(kind, &suite.run_once(kind, &snapshot, stop)?, &mut roles);
     }
     Ok((snapshot, roles))
 }

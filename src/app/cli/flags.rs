@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::{Arg, ArgAction, ArgMatches, value_parser};
 
-use crate::app::config::{Commands, KEYS, Key, LIST_MARK, LISTS, Mode, Settings, Values, check_endings, own_defaults};
+use crate::app::analyses::Kind;
+use crate::app::config::{Commands, KEYS, Key, Mode, Settings, Values, check_endings, keys, list_mark};
 use crate::app::format::Content;
 use crate::app::system::failure::UsageError;
 
@@ -21,23 +22,26 @@ pub(super) fn global() -> [Arg; 2] {
 
 /// The flags of these commands.
 pub(super) fn of(commands: Commands) -> impl Iterator<Item = Arg> {
-    KEYS.iter().filter_map(move |key| {
-        let flag = key.flag.as_ref().filter(|flag| flag.commands & commands != 0)?;
+    of_question(commands, None)
+}
+
+/// The same, with those of one analysis.
+pub(super) fn of_question(commands: Commands, analysis: Option<Kind>) -> impl Iterator<Item = Arg> {
+    keys::flags_in(commands, analysis).map(move |(key, flag)| {
         let arg = Arg::new(key.name).help_heading(heading(key));
-        let arg = if LISTS.contains(&key.name) { arg.action(ArgAction::Append) } else { arg };
+        let arg = if key.is_list { arg.action(ArgAction::Append) } else { arg };
         let arg = if flag.name == "timezone" { arg.allow_hyphen_values(true) } else { arg };
         let arg = match flag.name.as_bytes() {
             &[letter] => arg.short(char::from(letter)),
             _ => arg.long(flag.name),
         };
-        let own_default = own_defaults(commands).find(|(name, _)| *name == key.name);
-        Some(match (flag.value, own_default.map_or(key.default, |(_, value)| value)) {
+        match (flag.value, key.own_default(commands).unwrap_or(key.default)) {
             ("", _) => arg.help(key.help).action(ArgAction::Set).num_args(0).default_missing_value("true"),
             (value, "") => arg.help(key.help).value_name(value).allow_negative_numbers(true),
             (value, default) => {
                 arg.help(format!("{} [default: {default}]", key.help)).value_name(value).allow_negative_numbers(true)
             }
-        })
+        }
     })
 }
 
@@ -73,7 +77,7 @@ pub(super) fn values(matches: &ArgMatches) -> Result<Values> {
             let dashes = if flag.name.len() == 1 { "-" } else { "--" };
             values.set(
                 key.name,
-                &given.cloned().collect::<Vec<_>>().join(LIST_MARK),
+                &given.cloned().collect::<Vec<_>>().join(list_mark(key.name)),
                 &format!("{dashes}{}", flag.name),
             )?;
         }

@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use clap::{ArgMatches, Command};
-use serde::Serialize;
 
 use super::flags;
 use super::window::TimeSample;
@@ -14,9 +13,9 @@ use crate::app::connector::{EventFile, HistorySource, KafkaAddress, STDIN, sampl
 use crate::app::format::{
     ABOUT_BIPARTITE, Batch, Blame, Doubt, OutputFormat, Reject, TimeNeed, Verbosity, for_shell, write_json,
 };
+use crate::app::records::{Inspection, SampleEvent};
 use crate::app::system::count::thousands;
 use crate::model::event::{DEFAULT_GRAPH, Event};
-use crate::model::time::Time;
 use crate::support::text::printable;
 
 const SHOWN: usize = 5;
@@ -28,51 +27,26 @@ pub(super) fn command() -> Command {
         .args(flags::of(keys::INSPECT))
 }
 
-#[derive(Default, Serialize)]
-#[serde(tag = "type", rename = "inspection")]
-struct Inspection {
-    file: String,
-    read_as: Option<String>,
-    events: u64,
-    self_loops: u64,
-    adoptions: u64,
-    bad_rows: u64,
-    first_bad_row: Option<String>,
-    /// By a filter, or as an update, a delete or a tombstone.
-    passed_over: u64,
-    /// Of a topic: how many offsets it has, and how many of the oldest and the newest were read.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    offsets: Option<u64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    offsets_read: Option<u64>,
-    first_time: Option<Time>,
-    last_time: Option<Time>,
-    sorted: bool,
-    suggested_window: Option<String>,
-    first_events: Vec<serde_json::Value>,
-    /// What may have been misread or passed over, each with the flag that settles it.
-    doubts: Vec<String>,
+/// What has been found so far.
+#[derive(Default)]
+struct Survey {
+    record: Inspection,
     /// Whether other commands would stop, at a question or at rows that skipping does not cure.
-    #[serde(skip)]
     needs_answer: bool,
-    #[serde(skip)]
     is_bipartite: bool,
-    #[serde(skip)]
     first_lines: Vec<String>,
-    #[serde(skip)]
     first_reject: Option<Reject>,
-    #[serde(skip)]
     times: TimeSample,
 }
 
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let settings = flags::settle(&flags::values(matches)?, Mode::History)?;
     flags::refuse_format(matches, "csv")?;
-    let write = |inspection: Inspection| -> Result<()> {
+    let write = |survey: Survey| -> Result<()> {
         let mut out = Vec::new();
         match settings.format {
-            OutputFormat::Table => describe(&inspection, &flags::for_reading(matches), &mut out)?,
-            _ => write_json(&inspection, &mut out),
+            OutputFormat::Table => describe(&survey, &flags::for_reading(matches), &mut out)?,
+            _ => write_json(&survey.record, &mut out),
         }
         out.push(b'\n');
         Ok(std::io::stdout().write_all(&out)?)
@@ -89,19 +63,23 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         // `replay` needs times, and so may read a column as one where `analyze` would not.
         let timed = inspect(&file.needing_times(), options.decode.may_ask());
         let found = match timed {
-            Ok(timed) if timed.events > 0 => timed,
+            Ok(timed) if timed.record.events > 0 => timed,
             // Its times are no use to `replay` as they are read, so `analyze` is suggested.
-            _ => Inspection { suggested_window: None, ..inspect(&file, options.decode.may_ask())? },
+            _ => {
+                let mut untimed = inspect(&file, options.decode.may_ask())?;
+                untimed.record.suggested_window = None;
+                untimed
+            }
         };
-        rows = [rows[0] + found.events, rows[1] + found.bad_rows + found.passed_over];
+        rows = [rows[0] + found.record.events, rows[1] + found.record.bad_rows + found.record.passed_over];
         write(found)?;
     }
     anyhow::ensure!(rows[0] > 0 || rows[1] == 0, "no row could be used");
     Ok(())
 }
 
-fn inspect(file: &EventFile, may_ask: bool) -> Result<Inspection> {
-    let mut found = Inspection::of(file.name.clone());
+fn inspect(file: &EventFile, may_ask: bool) -> Result<Survey> {
+    let mut found = Survey::of(file.name.clone());
     let mut reader = file.surveyed().reader(&Arc::default(), Verbosity::Warnings)?;
     for batch in reader.by_ref() {
         found.add(batch?)?;
@@ -111,46 +89,48 @@ fn inspect(file: &EventFile, may_ask: bool) -> Result<Inspection> {
     Ok(found.conclude(reader.describe(), &reader.doubts, |reject| format!("line {}", reject.place.position)))
 }
 
-fn inspect_topics(address: &KafkaAddress, settings: &Settings) -> Result<Inspection> {
-    let mut found = Inspection::of(address.to_string());
+fn inspect_topics(address: &KafkaAddress, settings: &Settings) -> Result<Survey> {
+    let mut found = Survey::of(address.to_string());
     let sample = sample_topics(address, &settings.connections(), |batch| found.add(batch))?;
-    found.offsets = Some(sample.offsets);
-    found.offsets_read = Some(sample.offsets_read);
+    found.record.offsets = Some(sample.offsets);
+    found.record.offsets_read = Some(sample.offsets_read);
     found.is_bipartite = settings.input.decode.ids.is_bipartite;
     Ok(found.conclude(sample.read_as, &settings.input.decode.told.all(), |reject| sample.names.describe(reject.place)))
 }
 
-impl Inspection {
-    fn of(file: String) -> Inspection {
-        Inspection { file, sorted: true, ..Inspection::default() }
+impl Survey {
+    fn of(file: String) -> Survey {
+        Survey { record: Inspection { file, sorted: true, ..Inspection::default() }, ..Survey::default() }
     }
 
     fn add(&mut self, batch: Batch) -> Result<()> {
         self.times.add(&batch);
-        self.bad_rows += batch.rejects.len() as u64;
-        self.passed_over += batch.passed.counts().map(|(_, count)| count).sum::<u64>();
+        self.record.bad_rows += batch.rejects.len() as u64;
+        self.record.passed_over += batch.passed.counts().map(|(_, count)| count).sum::<u64>();
         self.needs_answer |= batch.rejects.iter().any(|reject| reject.fault.blame == Blame::Input);
         self.first_reject = self.first_reject.take().or_else(|| batch.rejects.first().cloned());
         for event in batch.rows.iter().map(|row| batch.event(row)) {
-            if self.first_events.len() < SHOWN {
-                self.first_events.push(serde_json::to_value(event)?);
+            if self.record.first_events.len() < SHOWN {
+                self.record.first_events.push(SampleEvent::of(event));
                 self.first_lines.push(in_words(event));
             }
-            self.events += 1;
-            self.self_loops += u64::from(event.dst == Some(event.src));
-            self.adoptions += u64::from(event.item.is_some());
-            self.sorted &= event.time >= self.last_time;
-            self.first_time = self.first_time.into_iter().chain(event.time).min();
-            self.last_time = self.last_time.max(event.time);
+            self.record.events += 1;
+            self.record.self_loops += u64::from(event.dst == Some(event.src));
+            self.record.adoptions += u64::from(event.item.is_some());
+            self.record.sorted &= event.time >= self.record.last_time;
+            self.record.first_time = self.record.first_time.into_iter().chain(event.time).min();
+            self.record.last_time = self.record.last_time.max(event.time);
         }
         Ok(())
     }
 
-    fn conclude(mut self, read_as: Option<String>, doubts: &[Doubt], place: impl Fn(&Reject) -> String) -> Inspection {
-        self.first_bad_row =
+    fn conclude(mut self, read_as: Option<String>, doubts: &[Doubt], place: impl Fn(&Reject) -> String) -> Survey {
+        self.record.first_bad_row =
             self.first_reject.as_ref().map(|reject| format!("{}: {}", place(reject), reject.fault.cause));
-        self.suggested_window = std::mem::take(&mut self.times).suggest_window();
-        Inspection { read_as, doubts: doubts.iter().map(|doubt| doubt.text.clone()).collect(), ..self }
+        self.record.suggested_window = std::mem::take(&mut self.times).suggest_window();
+        self.record.read_as = read_as;
+        self.record.doubts = doubts.iter().map(|doubt| doubt.text.clone()).collect();
+        self
     }
 }
 
@@ -167,7 +147,8 @@ fn in_words(event: Event) -> String {
 }
 
 /// `flags` are those that the user gave, to be given again.
-fn describe(found: &Inspection, flags: &[String], out: &mut Vec<u8>) -> std::io::Result<()> {
+fn describe(survey: &Survey, flags: &[String], out: &mut Vec<u8>) -> std::io::Result<()> {
+    let found = &survey.record;
     let [events, self_loops, adoptions, bad_rows] =
         [found.events, found.self_loops, found.adoptions, found.bad_rows].map(thousands);
     writeln!(
@@ -197,16 +178,16 @@ fn describe(found: &Inspection, flags: &[String], out: &mut Vec<u8>) -> std::io:
         }
         None => writeln!(out, "  times     none")?,
     }
-    for (at, line) in found.first_lines.iter().enumerate() {
+    for (at, line) in survey.first_lines.iter().enumerate() {
         writeln!(out, "  {:8}  {line}", if at == 0 { "first" } else { "" })?;
     }
-    if found.is_bipartite {
+    if survey.is_bipartite {
         writeln!(out, "  note      {ABOUT_BIPARTITE}")?;
     }
     for doubt in &found.doubts {
         writeln!(out, "  doubt     {doubt}")?;
     }
-    if found.needs_answer || (found.events <= found.self_loops && found.adoptions == 0) {
+    if survey.needs_answer || (found.events <= found.self_loops && found.adoptions == 0) {
         return Ok(());
     }
     let file = if found.file == STDIN { "-" } else { &found.file };

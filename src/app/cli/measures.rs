@@ -2,7 +2,8 @@
 
 use hashbrown::HashSet;
 
-use crate::record::{Label, Measures, Tie, Truth};
+use crate::app::records::{Measures, Truth};
+use crate::record::{Label, Tie};
 
 const TOP: usize = 100;
 

@@ -32,9 +32,8 @@ pub(super) fn run(task: &Task) -> Result<()> {
     if settings.is_brief {
         settings.engine.ties = TieOutput::None;
         for (kind, every) in &mut settings.schedule {
-            let is_asked = ["analyses", kind.name()]
-                .iter()
-                .any(|section| task.values.origin(&format!("{section}.every")).is_some());
+            let is_asked =
+                ["analyses", kind.name].iter().any(|section| task.values.origin(&format!("{section}.every")).is_some());
             *every = every.filter(|_| is_asked);
         }
     }

@@ -9,7 +9,7 @@ use clap::ArgMatches;
 
 use super::flags;
 use super::logging::ProgressDisplay;
-use crate::app::config::{Mode, Settings, Values};
+use crate::app::config::{KEYS, Key, Mode, Settings, Values};
 use crate::app::connector::{Feed, Gathered, HistorySource, PipeCopies, Recording, TablePlace};
 use crate::app::format::{Content, Layout, OutputFormat};
 use crate::app::history::History;
@@ -80,7 +80,7 @@ impl Task {
             {
                 tracing::info!(
                     "the file gets the table {}: name another with --records, or a folder for all, as in --output out/",
-                    table.name()
+                    table.name
                 );
             }
             return Ok(settings);
@@ -94,18 +94,8 @@ impl Task {
 
     /// Whether the output is a terminal, and the user has not said what to show there.
     pub fn is_for_a_glance(&self, settings: &Settings) -> bool {
-        let choices = [
-            "output.format",
-            "output.records",
-            "ties.output",
-            "ties.node",
-            "spanners.k",
-            "effectors.k",
-            "links.k",
-            "links.node",
-            "brokers.size",
-        ];
-        settings.format == OutputFormat::Table && choices.iter().all(|key| self.values.origin(key).is_none())
+        let is_chosen = |key: &Key| key.chooses_rows && self.values.origin(key.name).is_some();
+        settings.format == OutputFormat::Table && !KEYS.iter().any(is_chosen)
     }
 
     pub fn open(&self, settings: &Settings) -> Result<Recording> {

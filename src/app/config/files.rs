@@ -1,7 +1,6 @@
 //! Checks on the files that settings name: none is destroyed, and none gets a name that belies its format.
 
-use std::path::Path;
-
+use super::keys::KEYS;
 use super::values::{Result, Values};
 use crate::app::connector::{Endpoint, FileId};
 use crate::app::format::Content;
@@ -29,10 +28,8 @@ pub(super) fn check_overwrites(values: &Values, output: &Endpoint, dead_letter: 
     if written[0].is_some() && written[0] == written[1] && !are_both_standard {
         return Err(values.invalid("output.dead_letter", "the output goes there already: name another file"));
     }
-    for key in
-        ["input.schema", "input.nodes", "ties.truth", "spanners.communities", "effectors.active", "links.candidates"]
-    {
-        let table = values.text(key).and_then(|path| FileId::of_path(Path::new(path)));
+    for key in KEYS.iter().filter(|key| key.flag.is_some_and(|flag| flag.value == "FILE")).map(|key| key.name) {
+        let table = values.path(key).and_then(FileId::of_path);
         if table.is_some() && written.contains(&table) {
             return Err(values.invalid(key, "it is an input, and writing to it would destroy it: name another output"));
         }

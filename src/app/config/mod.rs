@@ -15,9 +15,11 @@ mod settings;
 mod tables;
 mod values;
 
+#[cfg(test)]
+pub(crate) use analyses::job_settings;
 pub(crate) use analyses::{Jobs, suite_from};
 pub(crate) use files::check_endings;
-pub(crate) use keys::{Commands, KEYS, Key, LISTS, own_defaults};
+pub(crate) use keys::{Commands, KEYS, Key, find_key};
 pub(crate) use settings::{Listen, LogFormat, LogLevel, Mode, Settings, Sharding};
-pub(crate) use tables::read_friends;
-pub(crate) use values::{LIST_MARK, Values};
+pub(crate) use tables::{read_active, read_candidates, read_communities, read_friends};
+pub(crate) use values::{Values, list_mark};

@@ -6,7 +6,9 @@ use std::path::Path;
 use super::settings::Mode;
 use super::values::{Result, Values};
 use crate::app::connector::{Endpoint, TablePlace};
-use crate::app::format::{Encoding, Layout, OutputFormat, Table, TableSet};
+use crate::app::format::{Encoding, Layout, OutputFormat};
+use crate::app::records::{NODE, parse_tables, table_named, usual_tables};
+use crate::record::TIE;
 
 pub(super) fn is_folder(path: &Path) -> bool {
     path.as_os_str().as_encoded_bytes().ends_with(b"/") || path.is_dir()
@@ -40,8 +42,8 @@ fn format(values: &Values, output: &Endpoint) -> Result<OutputFormat> {
 /// The place is given only for an output of tables.
 pub(super) fn encoding(values: &Values, mode: Mode, output: &Endpoint) -> Result<(Encoding, Option<TablePlace>)> {
     let format = format(values, output)?;
-    let given: Option<TableSet> = values.optional("output.records")?;
-    let records = given.unwrap_or(TableSet::USUAL);
+    let given = values.read("output.records", parse_tables)?;
+    let records = given.clone().unwrap_or_else(usual_tables);
     if format == OutputFormat::Parquet && !cfg!(feature = "arrow") {
         return Err(values.invalid("output.target", "this build writes no Parquet: pass --output-format csv or jsonl"));
     }
@@ -56,14 +58,14 @@ pub(super) fn encoding(values: &Values, mode: Mode, output: &Endpoint) -> Result
             ));
         }
         (Endpoint::File(path), OutputFormat::Parquet, only) => {
-            let named = path.file_stem().and_then(|stem| stem.to_str()?.parse().ok());
-            let usual = || values.main_table.or(named).unwrap_or(Table::Tie);
+            let named = path.file_stem().and_then(|stem| table_named(stem.to_str()?));
+            let usual = || values.main_table.or(named).unwrap_or(TIE.table());
             let cure = "a Parquet file holds one table: name one, or a folder for all, as in --output out/";
             let table = given.map_or(Some(usual()), |_| only).ok_or_else(|| values.invalid("output.records", cure))?;
             return tables([table].into_iter().collect(), TablePlace::File(path.clone()));
         }
         (_, OutputFormat::Csv, Some(table)) => Layout::Rows(table),
-        (_, OutputFormat::Csv, None) if records.has(Table::Node) => {
+        (_, OutputFormat::Csv, None) if records.has(NODE.name) => {
             return Err(values.invalid(
                 "output.records",
                 "nodes need a CSV file of their own: name only them, or a folder, as in --output out/",

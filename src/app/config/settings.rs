@@ -11,23 +11,22 @@ use super::files::check_overwrites;
 use super::messages;
 use super::values::{Result, Values};
 use super::{analyses, output, tables};
-use crate::analysis::Origin;
-use crate::analysis::effectors::Influence;
-use crate::analysis::links::Probability;
+use crate::app::analyses::{Kind, Suite};
 use crate::app::cluster::{Cluster, ClusterOptions};
 use crate::app::connector::{
     Connections, Delivery, Endpoint, HistoryOptions, KafkaAddress, KafkaSettings, OnError, PipeCopies,
     RegistrySettings, Start, TableOutput, TablePlace,
 };
 use crate::app::format::{
-    Attributes, ColumnSpec, DecodeOptions, Encoding, IdRules, Layout, OutputFormat, ShortYears, Split, Table, TableSet,
+    Attributes, ColumnSpec, DecodeOptions, Encoding, IdRules, Layout, OutputFormat, ShortYears, Split, TableSet,
     TimeNeed, TimeParser, parse_zone,
 };
 use crate::app::http::Access;
-use crate::app::suite::{Kind, Suite};
+use crate::app::records::{NODE, all_tables};
 use crate::app::system::failure::UsageError;
 use crate::engine::{EngineOptions, Limits, TieOutput};
 use crate::model::time::{Span, Time};
+use crate::record::{TIE, Table, WINDOW};
 use crate::ties::TieAlgorithm;
 use crate::window::{Weighting, WindowShape};
 
@@ -88,7 +87,7 @@ pub(crate) struct Settings {
     /// The cluster, once a command has started it. The engine is then spread over that.
     pub spread: Option<Arc<Cluster>>,
     pub schedule: Schedule,
-    pub suite: Suite,
+    pub suite: Arc<Suite>,
     pub attributes: Arc<Attributes>,
     /// Whether a table on a terminal shows only its first rows.
     pub is_brief: bool,
@@ -124,8 +123,9 @@ pub(crate) struct Settings {
 impl Settings {
     pub fn new(values: &Values, mode: Mode) -> Result<Settings> {
         let mut engine = engine_options(values)?;
-        let mut suite = analyses::suite(values)?;
-        let weights_are_chances = suite.effectors.influence == Some(Influence::Weight);
+        let mut schedule = analyses::schedule(values, engine.window)?;
+        let suite = Arc::new(Suite::new(values, &schedule)?);
+        let weights_are_chances = suite.analyses.iter().any(|analysis| analysis.reads_chances());
         if weights_are_chances
             && std::mem::replace(&mut engine.weight, Weighting::Sum) != Weighting::Sum
             && values.origin("window.weight").is_some()
@@ -135,31 +135,8 @@ impl Settings {
             );
         }
         engine.check().map_err(|cause| UsageError(format!("ties: {cause}")))?;
-        let mut schedule = analyses::schedule(values, engine.window)?;
-        if let Some(&(_, every)) = schedule.iter().find(|(kind, _)| *kind == Kind::Links)
-            && suite.links.probability == Probability::Learned
-        {
-            suite.links.horizon = suite.links.horizon.or(every);
-        }
         let input = input_options(values, mode, &engine, weights_are_chances)?;
-        let parse_time = |text: &str| {
-            let times = &input.decode.times;
-            TimeParser { zone: times.zone.clone(), unit: times.unit, ..TimeParser::default() }.parse(text, None)
-        };
-        let parse_start = |text: &str| match text.to_lowercase().as_str() {
-            "earliest" => Ok(Start::Earliest),
-            "latest" => Ok(Start::Latest),
-            _ => parse_time(text)
-                .map(Start::Time)
-                .map_err(|_| "write earliest, latest, or a time such as 2024-03-21T14:30:00Z"),
-        };
-        let start = values.required("input.start", values.read("input.start", parse_start)?)?;
-        let time = |key| values.read(key, parse_time);
-        let range =
-            time("input.from")?.unwrap_or(Time::from_micros(i64::MIN))..time("input.until")?.unwrap_or(Time::NEVER);
-        if range.is_empty() {
-            return Err(values.invalid("input.until", "it must be after --from"));
-        }
+        let (start, range) = start_and_range(values, &input.decode.times)?;
         let source = values.get("input.source")?;
         let output = values.get("output.target")?;
         let dead_letter = values.optional("output.dead_letter")?;
@@ -170,15 +147,8 @@ impl Settings {
         let (Encoding { format, layout, records, .. }, tables) = output::encoding(values, mode, &output)?;
         if listen == Listen::Off {
             // An analysis whose results go nowhere is not worth its time.
-            let shown_in = |kind| match kind {
-                Kind::Spanners => [Table::Spanners, Table::Spanners],
-                Kind::Brokers => [Table::Brokers, Table::Brokers],
-                Kind::Effectors => [Table::Effectors, Table::EffectorTree],
-                Kind::Links => [Table::Links, Table::LinkReport],
-            };
-            schedule.retain(|&(kind, _)| {
-                records.has(Table::Node) || shown_in(kind).into_iter().any(|table| records.has(table))
-            });
+            let is_shown = |kind: Kind| kind.answers.iter().any(|answer| records.wants(&answer.record));
+            schedule.retain(|&(kind, _)| records.has(NODE.name) || is_shown(kind));
         }
         let roll = values.get("output.roll")?;
         if roll < Span::SECOND {
@@ -235,26 +205,13 @@ impl Settings {
 
     /// Reads the files that the analyses' settings name.
     pub fn read_tables(&mut self, values: &Values) -> anyhow::Result<()> {
-        let Suite { spanners, effectors, links, .. } = &mut self.suite;
-        let path = |key| values.text(key).map(std::path::Path::new);
-        spanners.communities =
-            path("spanners.communities").map(|path| tables::read_communities(path, &self.input)).transpose()?;
-        if let Some((origin, active)) =
-            path("effectors.active").map(|path| tables::read_active(path, &self.input)).transpose()?
-        {
-            effectors.origin = Origin { may_have_expired: true, ..origin };
-            effectors.active = Some(active);
-        }
-        if let Some((origin, rows)) =
-            path("links.candidates").map(|path| tables::read_candidates(path, &self.input)).transpose()?
-        {
-            links.origin = Origin { may_have_expired: true, ..origin };
-            links.candidates = Some(rows);
-        }
-        if let Some(path) = path("input.nodes") {
+        let mut suite = Suite::new(values, &self.schedule)?;
+        suite.analyses.iter_mut().try_for_each(|analysis| analysis.read_files(values, &self.input))?;
+        self.suite = suite.into();
+        if let Some(path) = values.path("input.nodes") {
             self.attributes = tables::read_attributes(path, &self.input)?.into();
         }
-        Ok(links.check()?)
+        Ok(())
     }
 
     /// The settings that a window's state depends on. This text is stored, so its spelling must never change.
@@ -272,20 +229,19 @@ impl Settings {
     }
 
     pub fn encoding(&self) -> Encoding {
-        Encoding { format: self.format, layout: self.layout, records: self.records, is_brief: self.is_brief }
+        Encoding { format: self.format, layout: self.layout, records: self.records.clone(), is_brief: self.is_brief }
     }
 
     fn table_output(&self, place: TablePlace) -> TableOutput {
-        let is_expected = |table: &Table| match table {
-            Table::Tie if self.mode == Mode::Live => self.engine.ties != TieOutput::None,
+        let is_expected = |table: &Table| match table.name {
+            name if name == TIE.name && self.mode == Mode::Live => self.engine.ties != TieOutput::None,
             _ if self.records.only().is_some() => true,
-            Table::Window | Table::Tie => !self.engine.silent,
-            Table::Node => true,
-            _ => self.schedule.iter().any(|(kind, _)| kind.name() == table.name()),
+            name if name == TIE.name || name == WINDOW.name => !self.engine.silent,
+            name => name == NODE.name || self.schedule.iter().any(|(kind, _)| kind.answers[0].record.name == name),
         };
         let expected = self.records.iter().filter(is_expected).collect();
         let roll = (self.mode == Mode::Live).then(|| self.roll.as_duration());
-        TableOutput { place, format: self.format, wanted: self.records, expected, roll }
+        TableOutput { place, format: self.format, known: all_tables(), wanted: self.records.clone(), expected, roll }
     }
 
     /// The settings that the connectors need.
@@ -352,6 +308,27 @@ fn engine_options(values: &Values) -> Result<EngineOptions> {
             wedges: values.count("limits.wedges")?,
         },
     })
+}
+
+/// Where a daemon starts in a topic, and which times of a history are wanted.
+fn start_and_range(values: &Values, times: &TimeParser) -> Result<(Start, Range<Time>)> {
+    let parse_time = |text: &str| {
+        TimeParser { zone: times.zone.clone(), unit: times.unit, ..TimeParser::default() }.parse(text, None)
+    };
+    let parse_start = |text: &str| match text.to_lowercase().as_str() {
+        "earliest" => Ok(Start::Earliest),
+        "latest" => Ok(Start::Latest),
+        _ => parse_time(text)
+            .map(Start::Time)
+            .map_err(|_| "write earliest, latest, or a time such as 2024-03-21T14:30:00Z"),
+    };
+    let start = values.required("input.start", values.read("input.start", parse_start)?)?;
+    let time = |key| values.read(key, parse_time);
+    let range = time("input.from")?.unwrap_or(Time::from_micros(i64::MIN))..time("input.until")?.unwrap_or(Time::NEVER);
+    if range.is_empty() {
+        return Err(values.invalid("input.until", "it must be after --from"));
+    }
+    Ok((start, range))
 }
 
 fn refresh(values: &Values, engine: &EngineOptions) -> Result<Option<Span>> {
@@ -487,14 +464,11 @@ fn parse_listen(text: &str) -> std::result::Result<Listen, &'static str> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::analysis::{effectors, links};
 
     #[test]
     fn the_programs_defaults_are_the_librarys() {
         let Settings { engine, suite, .. } = Settings::new(&Values::default(), Mode::History).unwrap();
-        assert_eq!((engine, suite.on, suite.spanners, suite.brokers), Default::default());
-        assert_eq!(effectors::Options { origin: Origin::default(), ..suite.effectors }, Default::default());
-        assert_eq!(links::Options { origin: Origin::default(), horizon: None, ..suite.links }, Default::default());
+        assert_eq!((engine, suite.on), Default::default());
     }
 
     /// Every later release must pass this, or it would refuse the checkpoints and offsets of earlier ones.

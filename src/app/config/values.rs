@@ -7,15 +7,21 @@ use std::str::FromStr;
 
 use toml::de::{DeTable, DeValue};
 
-use super::keys::{Commands, KEYS, LISTS, own_defaults};
-use crate::app::format::{Charset, Table, compose};
+use super::keys::{Commands, KEYS, find_key};
+use crate::app::format::{Charset, compose};
 use crate::app::system::failure::UsageError;
 use crate::model::option::Choice;
+use crate::record::Table;
 use crate::support::text::{printable, quoted};
 
 /// Between the ids of a list, which may hold commas themselves.
-pub(crate) const LIST_MARK: &str = "\0";
+const LIST_MARK: &str = "\0";
 const MAX_FILE: u64 = 1 << 20;
+
+/// What stands between several values of a key.
+pub(crate) fn list_mark(key: &str) -> &'static str {
+    if find_key(key).is_some_and(|key| key.is_list) { LIST_MARK } else { "," }
+}
 
 pub(super) type Result<T> = std::result::Result<T, UsageError>;
 
@@ -28,6 +34,8 @@ pub(crate) struct Values {
     defaults: BTreeMap<&'static str, &'static str>,
     /// The table that a command's lone Parquet file holds, unless `--records` names another.
     pub main_table: Option<Table>,
+    /// Whether the window is all of the input, so that a node that is named and is not in it is a mistake.
+    pub is_whole_input: bool,
 }
 
 impl Values {
@@ -36,11 +44,11 @@ impl Values {
     }
 
     pub fn use_defaults_of(&mut self, command: Commands) {
-        self.defaults.extend(own_defaults(command));
+        self.defaults.extend(KEYS.iter().filter_map(|key| Some((key.name, key.own_default(command)?))));
     }
 
     pub fn set(&mut self, key: &str, value: &str, origin: &str) -> Result<()> {
-        if !key.starts_with("kafka.") && !KEYS.iter().any(|known| known.name == key) {
+        if !key.starts_with("kafka.") && find_key(key).is_none() {
             return Err(UsageError(format!("{origin}: there is no setting {}{}", quoted(key), suggestion(key))));
         }
         self.given
@@ -95,7 +103,7 @@ impl Values {
                     .iter()
                     .map(|item| scalar(item.get_ref()))
                     .collect::<Option<Vec<_>>>()
-                    .map(|all| all.join(if LISTS.contains(&key.as_str()) { LIST_MARK } else { "," })),
+                    .map(|all| all.join(list_mark(&key))),
                 other => scalar(other),
             };
             let text =
@@ -107,7 +115,7 @@ impl Values {
 
     /// The value in force, or `None` if it is empty.
     pub fn text(&self, key: &str) -> Option<&str> {
-        let known = KEYS.iter().find(|known| known.name == key);
+        let known = find_key(key);
         debug_assert!(known.is_some(), "{key} is not in the list of keys");
         let default = self.defaults.get(key).copied().or(known.map(|known| known.default));
         self.given.get(key).map(|(value, _)| value.as_str()).or(default).filter(|value| !value.is_empty())
@@ -115,6 +123,15 @@ impl Values {
 
     pub fn list(&self, key: &str) -> Vec<String> {
         self.text(key).into_iter().flat_map(|text| text.split(LIST_MARK)).map(|id| compose(id).into()).collect()
+    }
+
+    pub fn path(&self, key: &str) -> Option<&Path> {
+        self.text(key).map(Path::new)
+    }
+
+    pub fn numbers<T: FromStr>(&self, key: &str) -> Result<Vec<T>> {
+        let parse = |text: &str| text.split(',').map(|part| part.trim().parse().ok()).collect::<Option<_>>();
+        Ok(self.read(key, |text| parse(text).ok_or("write whole numbers with commas between"))?.unwrap_or_default())
     }
 
     /// A list of nodes, spelled as the input's ids are.

@@ -22,9 +22,10 @@ use super::registry::RegistrySettings;
 use super::retry::RetryPolicy;
 use super::sink::Sink;
 use super::stdin::STDIN;
-use crate::app::format::{MessageDecoder, Table};
+use crate::app::format::MessageDecoder;
 use crate::app::progress::PartitionOffsets;
 use crate::app::system::failure::UsageError;
+use crate::record::TIE;
 use crate::support::stop::Stop;
 
 /// The settings of all connectors.
@@ -150,8 +151,8 @@ impl Connections {
                     && let Some(tables) = &self.tables =>
             {
                 // Files may be moved away as they come, but their tables' folders stay.
-                if tables.expected.has(Table::Tie) {
-                    return Ok(Some(folder.join(Table::Tie.name()).is_dir()));
+                if tables.expected.has(TIE.name) {
+                    return Ok(Some(folder.join(TIE.name).is_dir()));
                 }
                 Ok(Some(folder.read_dir().is_ok_and(|mut entries| entries.next().is_some())))
             }

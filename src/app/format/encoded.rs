@@ -2,8 +2,9 @@
 
 use serde_json::{Map, Value};
 
-use super::tables::{Chunk, Table};
+use super::tables::Chunk;
 use crate::model::event::is_same_graph;
+use crate::record::Table;
 
 /// Lines of output, and the key and type of each for a sink that sends them one by one.
 #[derive(Default)]

@@ -3,9 +3,9 @@
 use super::delimited::write::{csv_header, write_csv};
 use super::encoded::EncodedBatch;
 use super::json::write::{JsonEncoder, write_json};
-use super::tables::{Chunk, ChunkEncoder, Table, TableSet};
+use super::tables::{self, Chunk, ChunkEncoder, TableSet};
 use super::terminal::Tables;
-use crate::record::{Record, Tie};
+use crate::record::{Body, Record, TIE, Table, Tie, WINDOW};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantNames)]
 #[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
@@ -18,7 +18,7 @@ pub(crate) enum OutputFormat {
 }
 
 /// How records are laid out in an output.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Layout {
     /// One after another, of whatever type.
     Records,
@@ -28,7 +28,7 @@ pub(crate) enum Layout {
     Tables,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(crate) struct Encoding {
     pub format: OutputFormat,
     pub layout: Layout,
@@ -38,14 +38,16 @@ pub(crate) struct Encoding {
 }
 
 impl Encoding {
-    pub const JSON: Encoding =
-        Encoding { format: OutputFormat::Jsonl, layout: Layout::Records, records: TableSet::USUAL, is_brief: false };
+    pub fn json(records: impl IntoIterator<Item = Table>) -> Encoding {
+        let records = records.into_iter().collect();
+        Encoding { format: OutputFormat::Jsonl, layout: Layout::Records, records, is_brief: false }
+    }
 
     /// What an empty output starts with.
-    pub fn header(self) -> String {
+    pub fn header(&self) -> String {
         match (self.format, self.layout) {
             (OutputFormat::Csv, Layout::Records) => csv_header(),
-            (OutputFormat::Csv, Layout::Rows(table)) => table.csv_header(),
+            (OutputFormat::Csv, Layout::Rows(table)) => tables::csv_header(table),
             _ => String::new(),
         }
     }
@@ -56,6 +58,9 @@ const CHUNK_ROWS: usize = 8192;
 
 pub(crate) struct Encoder {
     encoding: Encoding,
+    /// These two are nearly all of the output, so they are not looked up each time.
+    wants_ties: bool,
+    wants_windows: bool,
     json: JsonEncoder,
     tables: Tables,
     chunks: ChunkEncoder,
@@ -64,27 +69,37 @@ pub(crate) struct Encoder {
 
 impl Encoder {
     pub fn new(encoding: Encoding) -> Encoder {
-        let chunks = ChunkEncoder::new(encoding.format, encoding.records);
         Encoder {
-            encoding,
+            wants_ties: encoding.records.wants(&TIE),
+            wants_windows: encoding.records.wants(&WINDOW),
             json: JsonEncoder::default(),
             tables: Tables::new(encoding.is_brief),
-            chunks,
+            chunks: ChunkEncoder::new(
+                encoding.format,
+                encoding.records.iter().filter(|_| encoding.layout != Layout::Records),
+            ),
             encoded: EncodedBatch::default(),
+            encoding,
         }
     }
 
     #[inline]
     pub fn record(&mut self, record: &Record) {
+        let (is_wanted, may_have_lists) = match record.body {
+            Body::Tie(_) => (self.wants_ties, false),
+            Body::Window(_) => (self.wants_windows, false),
+            _ => (self.encoding.records.wants(record.body.record_type()), true),
+        };
         match self.encoding.format {
+            _ if !is_wanted => {}
             _ if self.encoding.layout != Layout::Records => self.chunks.record(record),
-            _ if !self.encoding.records.wants(&record.body) => {}
             OutputFormat::Table => self.tables.write(record, &mut self.encoded.bytes),
             OutputFormat::Csv => write_csv(record, &mut self.encoded.bytes),
             OutputFormat::Jsonl | OutputFormat::Parquet => {
                 let start = self.encoded.bytes.len();
-                if let Some(members) = self.json.write(record, &mut self.encoded.bytes) {
-                    self.encoded.keep_fields(start, || common_fields(record).into_iter().chain(members).collect());
+                self.json.write(record, &mut self.encoded.bytes);
+                if may_have_lists {
+                    self.encoded.keep_fields(start, || fields_of(record));
                 }
                 self.encoded.end_message(record.graph, (&record.body).into());
             }
@@ -119,7 +134,7 @@ impl Encoder {
     /// An encoder for records that will go after all that has been taken from this one.
     pub fn branch(&mut self) -> Encoder {
         self.tables.interrupt();
-        Encoder::new(self.encoding)
+        Encoder::new(self.encoding.clone())
     }
 
     pub fn is_full(&self) -> bool {
@@ -149,11 +164,9 @@ pub(crate) fn key_of_tie(graph: &str, tie: Tie) -> String {
     String::from_utf8(key).unwrap_or_default()
 }
 
-fn common_fields(record: &Record) -> [(String, serde_json::Value); 3] {
-    let end = record.window_end.map(|end| end.to_string());
-    [
-        ("type".into(), <&str>::from(&record.body).into()),
-        ("graph".into(), record.graph.into()),
-        ("window_end".into(), end.into()),
-    ]
+/// In the order in which they are written.
+fn fields_of(record: &Record) -> serde_json::Map<String, serde_json::Value> {
+    let cells = record.head().into_iter().chain(record.body.object().members());
+    let kind = ("type".into(), <&str>::from(&record.body).into());
+    [kind].into_iter().chain(cells.map(|(name, cell)| (name.into(), serde_json::json!(cell)))).collect()
 }

@@ -17,7 +17,6 @@ mod arrays;
 mod arrow;
 mod avro;
 mod batch;
-mod cells;
 mod changes;
 #[cfg(feature = "arrow")]
 mod columnar;
@@ -31,8 +30,6 @@ mod encoder;
 mod endings;
 mod fields;
 mod folders;
-mod gexf;
-mod graphml;
 mod ids;
 mod jq;
 mod json;
@@ -72,9 +69,6 @@ pub(crate) use encoded::{EncodedBatch, EncodedMessage};
 pub(crate) use encoder::{Encoder, Encoding, Layout, OutputFormat, key_of_tie};
 pub(crate) use endings::Content;
 pub(crate) use folders::{FolderColumns, TableField};
-pub(crate) use gexf::write_gexf;
-pub(crate) use graphml::escaped;
-pub(crate) use graphml::write_graphml;
 pub(crate) use ids::survey::Lists;
 pub(crate) use ids::{ABOUT_BIPARTITE, IdRules, LazyLists, Split};
 pub(crate) use jq::Program;
@@ -83,7 +77,9 @@ pub(crate) use message::{Message, MessageDecoder, RegisteredSchema, Registry, Sc
 pub(crate) use reader::{PIECE, Reader, TextReader, Verbosity};
 pub(crate) use row::compose;
 pub(crate) use slice::{Magic, Slice};
-pub(crate) use tables::{Chunk, Table, TableSet, TableWriter};
+#[cfg(feature = "arrow")]
+pub(crate) use tables::arrow_schema;
+pub(crate) use tables::{Chunk, TableSet, TableWriter};
 #[cfg(any(test, fuzzing))]
 pub(crate) use text::stream::StreamDecoder;
 pub(crate) use time::zones::parse_zone;

@@ -2,26 +2,25 @@
 
 use std::io::Write;
 
-use serde_json::Value;
 use unicode_width::UnicodeWidthStr;
 
-use super::cells::{Cells, flatten, list_ids};
 use crate::app::system::count::thousands;
 use crate::model::event::DEFAULT_GRAPH;
-use crate::model::time::Span;
-use crate::record::{Body, Record};
+use crate::record::{Body, Cell, RESET, Record, Rows, TIE, WINDOW};
 use crate::support::text::printable;
 
 /// Rows are aligned this many at a time.
 const PAGE: usize = 2000;
-const IDS_PER_ROW: usize = 4;
-
-/// So many members of each tier are shown in detail, and so many of the strong ties that keep one weak.
-const DETAILED: usize = 15;
-const BLOCKERS: usize = 3;
 
 /// A brief table has so many rows, unless it is of windows.
 const BRIEF: usize = 10;
+
+/// A cell that says something, as it is shown.
+struct Shown {
+    column: &'static str,
+    text: String,
+    is_number: bool,
+}
 
 /// Gathers the consecutive records with one title into a table.
 #[derive(Default)]
@@ -31,9 +30,9 @@ pub(super) struct Tables {
     shown: usize,
     left_out: u64,
     title: String,
-    pending: Vec<Cells>,
+    pending: Vec<Vec<Shown>>,
     /// The columns and widths of the header on screen.
-    header: Vec<(String, usize)>,
+    header: Vec<(&'static str, usize)>,
 }
 
 impl Tables {
@@ -46,29 +45,21 @@ impl Tables {
             self.left_out += 1;
             return;
         }
-        let (mut own, mut rows) = flatten(record, IDS_PER_ROW);
-        let mut title = <&str>::from(&record.body).to_uppercase();
+        let kind = record.body.record_type();
+        let mut flat = record.rows();
+        flat.rows.resize_with(flat.rows.len().max(1), Default::default);
+        (kind.shorten)(&mut flat);
+        let Rows { mut own, mut rows, caption } = flat;
+        let mut title = kind.name.to_uppercase();
         // An analysis has wide rows and few ticks, so what its rows share goes in the title.
-        if !matches!(record.body, Body::Tie(_) | Body::ExplainedTie(_) | Body::Window(_) | Body::Reset) {
-            for (key, value) in own.extract_if(.., |(key, _)| key == "window_end" || key == "algorithm") {
+        if ![TIE.name, WINDOW.name, RESET.name].contains(&kind.name) {
+            for (column, cell) in own.extract_if(.., |(column, _)| ["window_end", "algorithm"].contains(column)) {
                 title.extend(
-                    value.as_str().map(|text| format!(" {} {text}", if key == "algorithm" { "by" } else { "at" })),
+                    cell.as_text().map(|text| format!(" {} {text}", if column == "algorithm" { "by" } else { "at" })),
                 );
             }
         }
-        match record.body {
-            Body::Effectors(found) => shorten_effectors(found.effectors.is_empty(), &mut own, &mut rows),
-            Body::Brokers(_) => shorten_teams(&mut rows),
-            Body::ExplainedTie(_) => {
-                own.retain(|(key, _)| key != "window_end");
-                rows.truncate(BLOCKERS);
-            }
-            Body::Links(found) => {
-                own.retain(|(key, _)| key != "calibrated" && key != "horizon_seconds");
-                title += &describe_chances(found.calibrated, found.horizon_seconds);
-            }
-            _ => {}
-        }
+        title += &caption;
         if title != self.title || self.pending.len() >= PAGE {
             self.flush(out);
         }
@@ -82,7 +73,7 @@ impl Tables {
             self.shown += rows.len();
         }
         // A record's own cells are shown once, on its first row.
-        self.pending.extend(rows.into_iter().map(|row| [std::mem::take(&mut own), row].concat()));
+        self.pending.extend(rows.into_iter().map(|row| own.drain(..).chain(row.cells).filter_map(show).collect()));
     }
 
     /// Something else is about to be printed, so the next row needs its header again.
@@ -107,20 +98,16 @@ impl Tables {
             return;
         }
         let mut columns = self.header.clone();
-        let informs = |(key, value): &&(String, Value)| !value.is_null() && (key != "graph" || value != DEFAULT_GRAPH);
-        for (key, value) in rows.iter().flatten().filter(informs) {
-            let width = show(value).width().max(key.len());
-            match columns.iter_mut().find(|(known, _)| known == key) {
+        for Shown { column, text, .. } in rows.iter().flatten() {
+            let width = text.width().max(column.len());
+            match columns.iter_mut().find(|(known, _)| known == column) {
                 Some((_, widest)) => *widest = width.max(*widest),
-                None => columns.push((key.clone(), width)),
+                None if *column == "graph" && text == DEFAULT_GRAPH => {}
+                None => columns.push((column, width)),
             }
         }
-        let cell =
-            |row: &'_ Cells, key: &str| row.iter().find(|(known, _)| known == key).map(|(_, value)| value.clone());
-        let is_number: Vec<bool> = columns
-            .iter()
-            .map(|(key, _)| rows.iter().any(|row| cell(row, key).is_some_and(|v| v.is_number())))
-            .collect();
+        let has_numbers = |column| rows.iter().flatten().any(|shown| shown.column == column && shown.is_number);
+        let is_number: Vec<bool> = columns.iter().map(|&(column, _)| has_numbers(column)).collect();
         let line = |texts: &mut dyn Iterator<Item = String>| {
             let padded = texts.zip(&columns).zip(&is_number).map(|((text, (_, width)), &is_number)| {
                 let gap = " ".repeat(width.saturating_sub(text.width()));
@@ -129,65 +116,31 @@ impl Tables {
             padded.collect::<Vec<_>>().join("  ").trim_end().to_owned()
         };
         if columns != self.header {
-            _ = writeln!(out, "\n{}\n{}", self.title, line(&mut columns.iter().map(|(key, _)| key.clone())));
+            _ = writeln!(out, "\n{}\n{}", self.title, line(&mut columns.iter().map(|&(column, _)| column.into())));
         }
         for row in &rows {
-            _ = writeln!(
-                out,
-                "{}",
-                line(&mut columns.iter().map(|(key, _)| show(&cell(row, key).unwrap_or_default())))
-            );
+            let text = |column| row.iter().find(|shown| shown.column == column).map(|shown| shown.text.clone());
+            _ = writeln!(out, "{}", line(&mut columns.iter().map(|&(column, _)| text(column).unwrap_or_default())));
         }
         self.header = columns;
     }
 }
 
-/// Keeps the details of each tier's first members, and lists the others several to a row.
-fn shorten_teams(rows: &mut Vec<Cells>) {
-    let has_member = |row: &Cells| row.get(1).is_some_and(|(_, node)| node.is_string());
-    if rows.iter().any(has_member) {
-        rows.retain(has_member);
-    }
-    let mut shorter = Vec::new();
-    // The first cell is the radius, and the second the node.
-    for tier in rows.chunk_by(|a, b| a.first() == b.first()).rev() {
-        let (first, others) = tier.split_at(tier.len().min(DETAILED));
-        shorter.extend_from_slice(first);
-        for others in others.chunks(IDS_PER_ROW) {
-            let ids = list_ids(others.iter().filter_map(|row| row.get(1)?.1.as_str()));
-            shorter.push(others[0].iter().take(1).cloned().chain([("more".into(), ids.into())]).collect());
+fn show((column, cell): (&'static str, Cell)) -> Option<Shown> {
+    let fraction = |number: f64| match number != 0.0 && number.abs() < 0.001 {
+        true => format!("{number:.2e}"),
+        false => format!("{number:.3}").trim_end_matches('0').trim_end_matches('.').into(),
+    };
+    let (text, is_number) = match cell {
+        Cell::Ints([]) | Cell::Texts([]) => return None,
+        _ if cell.is_null() => return None,
+        Cell::Int(number) => (number.to_string(), true),
+        Cell::Float(number) => (fraction(number), true),
+        Cell::Weight(weight) => {
+            (weight.whole().map_or_else(|| fraction(weight.as_f64()), |whole| whole.to_string()), true)
         }
-    }
-    *rows = shorter;
-}
-
-/// Leaves out the costs that played no part in the choice, and puts any note last, where it has room.
-fn shorten_effectors(is_empty: bool, own: &mut Cells, rows: &mut [Cells]) {
-    let goes_by_time = rows[0].iter().any(|(key, _)| key == "adopted_at");
-    own.retain(|(key, _)| key != "better_than_nobody" && !(goes_by_time && key.contains("cost")));
-    if is_empty {
-        own.push(("node".into(), "(nobody)".into()));
-    }
-    rows[0].extend(own.extract_if(.., |(key, _)| key == "note"));
-}
-
-fn describe_chances(is_calibrated: bool, horizon_seconds: Option<f64>) -> String {
-    let horizon = horizon_seconds.map(|seconds| Span::from_micros((seconds * 1e6).round() as i64));
-    let state = if is_calibrated { "calibrated" } else { "not calibrated" };
-    match horizon {
-        Some(horizon) => format!(", with chances for the next {horizon}, {state}"),
-        None => format!(", with chances that are {state}"),
-    }
-}
-
-fn show(value: &Value) -> String {
-    match value {
-        Value::Null => String::new(),
-        Value::String(text) => printable(text).into_owned(),
-        Value::Number(number) if number.is_f64() => match number.as_f64().unwrap_or(0.0) {
-            small if small != 0.0 && small.abs() < 0.001 => format!("{small:.2e}"),
-            usual => format!("{usual:.3}").trim_end_matches('0').trim_end_matches('.').into(),
-        },
-        other => other.to_string(),
-    }
+        Cell::Bool(switch) => (switch.to_string(), false),
+        _ => (printable(&cell.as_text()?).into_owned(), false),
+    };
+    Some(Shown { column, text, is_number })
 }

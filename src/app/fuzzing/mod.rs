@@ -109,8 +109,8 @@ pub fn checkpoint(body: &[u8]) -> bool {
     let Some(mut engine) = Engine::restore(options, checkpoint.engine) else { return false };
     for graph in engine.graphs() {
         let snapshot = engine.snapshot(graph, crate::snapshot::TieFilter::All);
-        for memory in checkpoint.memories.values() {
-            _ = memory.clone().review(&snapshot);
+        for memory in checkpoint.memories.values().flat_map(|by_analysis| by_analysis.values()) {
+            _ = memory.open::<crate::links::History>().map(|mut history| history.review(&snapshot));
         }
     }
     engine.advance_to(Time::from_secs(4_000_000_000), |_| {}).is_ok()

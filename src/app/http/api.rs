@@ -14,12 +14,13 @@ use super::context::Api;
 use super::request::{At, Names, Page, Params};
 use super::view::View;
 use super::{ApiError, Reply, over_time, picture, reasons, reply};
+use crate::app::analyses::{self, Answer, Run};
 use crate::app::cluster::OwnTie;
 use crate::app::format::compose;
 use crate::app::metrics::{METRICS, PipelineStatus};
-use crate::app::suite::{Answer, Kind};
+use crate::app::records::WhyWeak;
 use crate::model::weight::Weight;
-use crate::record::{Body, Label, Record, WhyWeak};
+use crate::record::{Label, Record};
 use crate::support::stop::Stop;
 use crate::support::text::quoted;
 
@@ -35,9 +36,10 @@ pub(super) fn routes(api: Api) -> Router {
         .route("/v1/graphs/{graph}/nodes", get(search))
         .route("/v1/graphs/{graph}/nodes/{id}/ties", get(node_ties))
         .route("/v1/graphs/{graph}/nodes/{id}/neighborhood", get(neighborhood))
-        .route("/v1/graphs/{graph}/nodes/{id}/links", get(node_links))
         .route("/v1/graphs/{graph}/nodes/{id}/history", get(over_time::node_history))
         .route("/v1/graphs/{graph}/nodes/{id}/reasons", get(reasons::reasons))
+        .route("/v1/graphs/{graph}/nodes/{id}/{analysis}", get(node_analysis))
+        .route("/v1/graphs/{graph}/roles", get(reasons::roles))
         .route("/v1/graphs/{graph}/{analysis}", get(analysis))
         .with_state(Arc::new(api))
 }
@@ -213,34 +215,33 @@ async fn search(
     api.one_at_a_time(answer).await
 }
 
-async fn node_links(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>, at: At) -> Reply {
+async fn node_analysis(State(api): State<Arc<Api>>, Names([graph, id, name]): Names<3>, at: At) -> Reply {
+    let kind = analyses::named(&name).ok_or_else(super::no_route)?;
     let view = api.view(&graph, at).await?;
-    let name = view.snapshot.name(node(&view, &id)?).to_owned();
-    api.clone()
-        .one_at_a_time(move |stop| {
-            let memory = api.queries.answers(&graph, Kind::Links).map(|answers| answers.memory.clone());
-            let found = api.offer.suite.links_for(&name, &view.snapshot, memory.unwrap_or_default(), stop);
-            let found = found.map_err(|cause| ApiError(StatusCode::UNPROCESSABLE_ENTITY, cause))?;
-            let record =
-                found.as_ref().map(|links| Record { body: links.into(), graph: &graph, window_end: view.window_end });
-            Ok(reply(StatusCode::OK, &record))
-        })
-        .await
+    let node = view.snapshot.name(node(&view, &id)?).to_owned();
+    let memory = api.queries.answers(&graph, kind).map(|answers| answers.memory.clone()).unwrap_or_default();
+    let suite = api.offer.suite.clone();
+    api.one_at_a_time(move |stop| {
+        let found =
+            suite.get(kind).run_for(&node, Run::whole(&view.snapshot, stop), &memory).ok_or_else(super::no_route)?;
+        let found = found.map_err(anyhow::Error::from)?;
+        Ok(reply(StatusCode::OK, &found.first().map(|answer| Record::new(answer.body(), &graph, view.window_end))))
+    })
+    .await
 }
 
 async fn analysis(State(api): State<Arc<Api>>, Names([graph, name]): Names<2>, at: At, page: Page) -> Reply {
-    let kind: Kind = name.parse().map_err(|_| super::no_route())?;
+    let kind = analyses::named(&name).ok_or_else(super::no_route)?;
     let answers = api.answers(&graph, at, kind).await?;
-    let record = |answer| Record { body: Body::from(answer), graph: &graph, window_end: answers.window_end };
-    match answers.list.as_slice() {
-        [only @ (Answer::Spanners(_) | Answer::Brokers(_))] => Ok(reply(StatusCode::OK, &record(only))),
-        all => {
-            let (report, list) = all.split_at(usize::from(matches!(all.first(), Some(Answer::LinkReport(_)))));
-            let mut about = json!({"graph": graph, "window_end": answers.window_end});
-            for report in report.iter() {
-                about["report"] = json!(record(report));
-            }
-            page.reply(&about, kind.name(), list.len(), page.of(list.iter()).map(record))
-        }
+    let record = |answer| Record::new(Answer::body(answer), &graph, answers.window_end);
+    let (main, others): (Vec<_>, Vec<_>) =
+        answers.list.iter().partition(|answer| std::ptr::eq(answer.kind, &kind.answers[0]));
+    if !kind.is_list {
+        return Ok(reply(StatusCode::OK, &main.into_iter().next().map(record)));
     }
+    let mut about = json!({"graph": graph, "window_end": answers.window_end});
+    for other in others {
+        about[other.kind.last_word()] = json!(record(other));
+    }
+    page.reply(&about, kind.name, main.len(), page.of(main.iter()).map(|answer| record(answer)))
 }

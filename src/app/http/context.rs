@@ -11,9 +11,9 @@ use super::past::Past;
 use super::request::At;
 use super::store::{Answers, QueryStore};
 use super::view::View;
+use crate::app::analyses::{Kind, Suite};
 use crate::app::format::Attributes;
 use crate::app::history::Tick;
-use crate::app::suite::{Kind, Suite};
 use crate::model::time::{Span, Time};
 use crate::record::{Body, Record};
 use crate::support::stop::Stop;
@@ -24,7 +24,7 @@ const COLOURS: usize = 12;
 
 /// What the settings offer to queries.
 pub(crate) struct Offer {
-    pub suite: Suite,
+    pub suite: Arc<Suite>,
     /// The analyses, each with its interval.
     pub schedule: Vec<(Kind, Option<Span>)>,
     pub attributes: Arc<Attributes>,
@@ -117,7 +117,7 @@ impl Api {
         let cause = || {
             format!(
                 "there are no {} for this graph since it came to this process: see --analyses and --every",
-                kind.name()
+                kind.name
             )
         };
         found.ok_or_else(|| ApiError(StatusCode::NOT_FOUND, cause()))

@@ -8,6 +8,7 @@
 mod access;
 mod api;
 mod context;
+mod openapi;
 mod over_time;
 mod past;
 mod picture;
@@ -46,7 +47,7 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self' 'u
                       img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
-const FILES: [(&str, &str, &str); 16] = [
+const FILES: [(&str, &str, &str); 15] = [
     ("/", "text/html; charset=utf-8", include_str!("dashboard/index.html")),
     ("/style.css", "text/css; charset=utf-8", include_str!("dashboard/style.css")),
     ("/app.js", SCRIPT, include_str!("dashboard/app.js")),
@@ -62,7 +63,6 @@ const FILES: [(&str, &str, &str); 16] = [
     ("/drawing.js", SCRIPT, include_str!("dashboard/drawing.js")),
     ("/vendor/force-graph.min.js", SCRIPT, include_str!("dashboard/vendor/force-graph.min.js")),
     ("/vendor/LICENSES.txt", "text/plain; charset=utf-8", include_str!("dashboard/vendor/LICENSES.txt")),
-    ("/v1/openapi.json", "application/json", include_str!("openapi.json")),
 ];
 
 /// A status, and a message with the cause and the cure.
@@ -120,8 +120,9 @@ pub(crate) fn routes(access: Access, store: Arc<QueryStore>, offer: Offer, on_lo
     let page = |pages: Router, (path, kind, text)| {
         pages.route(path, get(async move || ([(header::CONTENT_TYPE, kind)], text)))
     };
+    let described = Router::new().route("/v1/openapi.json", get(async || reply(StatusCode::OK, &openapi::document())));
     health_routes()
-        .merge(FILES.into_iter().fold(Router::new(), page).route_layer(from_fn(guard_page)))
+        .merge(FILES.into_iter().fold(described, page).route_layer(from_fn(guard_page)))
         .merge(api::routes(context::Api::new(store, offer)).route_layer(from_fn(guard_data)))
         .fallback(async || no_route())
         .layer(map_response(harden))

@@ -13,10 +13,10 @@ use serde_json::{Value, json};
 use super::context::{Api, no_past};
 use super::request::{At, Names, Page, Params};
 use super::{ApiError, Reply};
+use crate::app::analyses::{Roles, Shown, attributes};
 use crate::app::history::{Tick, TieHistory};
-use crate::app::nodes::Roles;
 use crate::model::time::Time;
-use crate::record::Label;
+use crate::record::{Cell, Label, Type};
 use crate::support::text::quoted;
 
 #[derive(Deserialize)]
@@ -69,13 +69,26 @@ pub(super) async fn node_history(
         let mut ties: Vec<_> = ties.iter().map(|([a, b], tie)| (if *a == id { b } else { a }, tie)).collect();
         ties.sort_by_cached_key(|(_, tie)| Reverse((strong_micros(tie), tie.contacts)));
         let at_tick = |(tick, roles): (&Time, &Roles)| {
-            let role = roles.by_node.get(&id).cloned().unwrap_or_default();
-            let rank = role.spanner.map(|(rank, _)| rank);
-            json!({"window_end": tick, "spanner_rank": rank, "broker_radius": role.broker_radius, "effector": role.effector_of.is_some()})
+            let mut entry = json!({"window_end": tick});
+            for field in attributes(Shown::Everywhere).map(|attribute| attribute.field) {
+                entry[field.name] = match (roles.of(&id).get(field.name), field.kind) {
+                    (Cell::Null, Type::Bool) => false.into(),
+                    (cell, _) => json!(cell),
+                };
+            }
+            entry
         };
-        let (roles, pending) = past.with_roles(&graph, |by_tick| by_tick.range(..=until).map(at_tick).collect::<Vec<Value>>());
-        let listed = page.of(ties.iter()).map(|(node, tie)| json!({"node": node.as_str(), "contacts": tie.contacts, "spells": tie.spells}));
-        page.reply(&json!({"graph": graph, "node": id, "roles": roles, "roles_pending": pending}), "ties", ties.len(), listed)
+        let (roles, pending) =
+            past.with_roles(&graph, |by_tick| by_tick.range(..=until).map(at_tick).collect::<Vec<Value>>());
+        let listed = page
+            .of(ties.iter())
+            .map(|(node, tie)| json!({"node": node.as_str(), "contacts": tie.contacts, "spells": tie.spells}));
+        page.reply(
+            &json!({"graph": graph, "node": id, "roles": roles, "roles_pending": pending}),
+            "ties",
+            ties.len(),
+            listed,
+        )
     })
     .await
 }

@@ -11,9 +11,8 @@ use super::ApiError;
 use super::context::{Offer, in_turn};
 use super::store::Answers;
 use super::view::{LabelledCapture, View};
+use crate::app::analyses::{Answer, Kind, Memory, Roles, Shown, guarded};
 use crate::app::history::{History, PastWindow};
-use crate::app::nodes::Roles;
-use crate::app::suite::{Answer, Kind, Memory};
 use crate::app::system::threads::{lock, spawn_analysis};
 use crate::model::time::{Span, Time};
 use crate::snapshot::{Snapshot, TieFilter};
@@ -133,13 +132,25 @@ impl Past {
         Ok(Snapshot::build(self.offer.suite.prepare(defer(move || capture), kinds.iter().copied())()))
     }
 
-    /// `view` is that of the tick.
+    /// Looks at the snapshot that the analyses see at the tick of `view`.
+    pub fn with_seen<T>(
+        &self,
+        graph: &str,
+        view: &View,
+        stop: &Stop,
+        look: impl FnOnce(&Snapshot) -> T,
+    ) -> anyhow::Result<T> {
+        let Offer { suite, schedule, .. } = &*self.offer;
+        let kinds: Vec<Kind> = schedule.iter().map(|&(kind, _)| kind).collect();
+        match suite.on != TieFilter::All || suite.undirected {
+            true => Ok(look(&self.snapshot(graph, view.window_end, &kinds, stop)?)),
+            false => Ok(look(&view.snapshot)),
+        }
+    }
+
     pub fn analyse(&self, graph: &str, view: &View, kind: Kind, stop: &Stop) -> Result<Vec<Answer>, String> {
-        let suite = &self.offer.suite;
-        let is_other = suite.on != TieFilter::All || suite.undirected;
-        let other = is_other.then(|| self.snapshot(graph, view.window_end, &[kind], stop)).transpose();
-        let other = other.map_err(|error| error.to_string())?;
-        suite.run_once(kind, other.as_ref().unwrap_or(&view.snapshot), stop)
+        let run = |seen: &Snapshot| guarded(|| self.offer.suite.run_once(kind, seen, stop));
+        self.with_seen(graph, view, stop, run).map_err(|error| error.to_string())?
     }
 
     pub(super) async fn answers(
@@ -181,8 +192,9 @@ impl Past {
         let running = job.clone();
         spawn_analysis(move || {
             let list = past.analyse(&running.key.0, &view, kind, &running.stop);
-            let answers =
-                list.map(|list| Arc::new(Answers { window_end: view.window_end, list, memory: Memory::default() }));
+            let answers = list.map(|list| {
+                Arc::new(Answers { window_end: view.window_end, list, memory: Memory::default(), seen: None })
+            });
             _ = running.outcome.set(answers);
         });
         job
@@ -226,13 +238,19 @@ impl Past {
 
     fn find_roles(&self, graph: &str, ticks: &[Time]) {
         let stop = Stop::default();
-        let kinds: Vec<Kind> =
-            self.offer.schedule.iter().map(|&(kind, _)| kind).filter(|&kind| kind != Kind::Links).collect();
+        let Offer { suite, schedule, .. } = &*self.offer;
+        let is_shown = |kind: &Kind| kind.attributes.iter().any(|attribute| attribute.shown == Shown::Everywhere);
+        let kinds: Vec<Kind> = schedule.iter().map(|&(kind, _)| kind).filter(is_shown).collect();
         for &tick in ticks {
-            let mut answers = Vec::new();
+            let mut found = Roles::default();
             if let Ok(snapshot) = self.snapshot(graph, Some(tick), &kinds, &stop) {
-                let run = |&kind: &Kind| self.offer.suite.run_once(kind, &snapshot, &stop);
-                answers.extend(kinds.iter().flat_map(run).flatten());
+                for &kind in &kinds {
+                    suite.add_roles(
+                        kind,
+                        &guarded(|| suite.run_once(kind, &snapshot, &stop)).unwrap_or_default(),
+                        &mut found,
+                    );
+                }
             }
             let mut roles = lock(&self.roles);
             if roles.graph != graph
@@ -240,7 +258,7 @@ impl Past {
             {
                 break;
             }
-            roles.by_tick.insert(tick, Roles::of(&answers));
+            roles.by_tick.insert(tick, found);
         }
         lock(&self.roles).is_running = false;
     }

@@ -16,7 +16,6 @@ use super::request::{At, Names, Params};
 use super::view::View;
 use super::{Reply, reply};
 use crate::app::format::{Attributes, Described};
-use crate::app::nodes::Roles;
 use crate::record::{Label, Tie};
 use crate::support::stop::Stop;
 
@@ -154,7 +153,7 @@ pub(super) async fn picture(
 ) -> Reply {
     let view = api.view(&graph, at).await?;
     let roles = match filter.role {
-        Some(role) => Some(Roles::of(&api.answers(&graph, at, role.kind()).await?.list)),
+        Some(Role(kind)) => Some(api.offer.suite.roles(kind, &api.answers(&graph, at, kind).await?.list)),
         None => None,
     };
     let attributes = api.offer.attributes.clone();

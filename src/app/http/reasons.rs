@@ -1,38 +1,44 @@
-//! The nodes that show why one has its role: those it cuts off, reaches, or has passed an item to.
+//! Who has a role, and the nodes that show why: those that one cuts off, reaches, or has passed an item to.
 
 use std::sync::Arc;
 
 use axum::extract::State;
-use hashbrown::{HashMap, HashSet};
+use axum::http::StatusCode;
+use hashbrown::HashSet;
 use serde::Deserialize;
 use serde_json::json;
 
-use super::Reply;
 use super::api::node;
 use super::context::Api;
 use super::request::{At, Names, Page, Params};
 use super::view::View;
-use crate::app::suite::{Answer, Kind, Suite};
-use crate::snapshot::Adjacency;
+use super::{Reply, reply};
+use crate::app::analyses::{ANALYSES, Kind, Reached, Wording};
+use crate::app::format::compose;
+use crate::snapshot::Snapshot;
+use crate::support::stop::Stop;
 
-#[derive(Clone, Copy, Default, Deserialize, PartialEq, Eq)]
-#[serde(rename_all = "lowercase")]
-pub(super) enum Role {
-    #[default]
-    Spanner,
-    Broker,
-    Effector,
-    Link,
+/// An analysis, by the name of its role.
+#[derive(Clone, Copy, Deserialize)]
+#[serde(try_from = "String")]
+pub(super) struct Role(pub Kind);
+
+impl Default for Role {
+    fn default() -> Role {
+        Role(ANALYSES[0])
+    }
 }
 
-impl Role {
-    pub fn kind(self) -> Kind {
-        match self {
-            Role::Spanner => Kind::Spanners,
-            Role::Broker => Kind::Brokers,
-            Role::Effector => Kind::Effectors,
-            Role::Link => Kind::Links,
-        }
+impl TryFrom<String> for Role {
+    type Error = String;
+
+    fn try_from(name: String) -> Result<Role, String> {
+        let known = || ANALYSES.iter().map(|kind| kind.role).collect::<Vec<_>>().join(", ");
+        ANALYSES
+            .iter()
+            .find(|kind| kind.role == name)
+            .map(|&kind| Role(kind))
+            .ok_or_else(|| format!("choose from {}", known()))
     }
 }
 
@@ -40,87 +46,21 @@ impl Role {
 pub(super) struct Asked {
     #[serde(default)]
     role: Role,
-    /// The link's other end.
+    /// The other one of a pair.
     #[serde(default)]
     other: String,
 }
 
-/// Nodes in the order that they were reached, each with the one that it was reached from.
-type Reached = Vec<(u32, u32)>;
-
-/// Breadth first from `start`, up to `steps` away, through nodes that are not `seen` yet.
-fn walk(graph: &Adjacency, start: u32, steps: u32, seen: &mut [bool]) -> Reached {
-    let mut reached = Reached::new();
-    let mut front = vec![start];
-    seen[start as usize] = true;
-    for _ in 0..steps {
-        let done = reached.len();
-        for &from in &front {
-            let new = graph.of(from).iter().filter(|&&next| !std::mem::replace(&mut seen[next as usize], true));
-            reached.extend(new.map(|&next| (next, from)));
-        }
-        front = reached[done..].iter().map(|&(node, _)| node).collect();
-        if front.is_empty() {
-            break;
-        }
-    }
-    reached
-}
-
-/// The pieces at `node`, less the largest, once all the spanners are gone.
-fn cut_off(graph: &Adjacency, node: u32, spanners: &[u32]) -> Reached {
-    let mut seen = vec![false; graph.len()];
-    for &spanner in spanners {
-        seen[spanner as usize] = true;
-    }
-    let mut pieces: Vec<Reached> = Vec::new();
-    for &next in graph.of(node) {
-        if !seen[next as usize] {
-            pieces.push([vec![(next, node)], walk(graph, next, u32::MAX, &mut seen)].concat());
-        }
-    }
-    pieces.sort_by_key(|piece| std::cmp::Reverse(piece.len()));
-    pieces.into_iter().skip(1).flatten().collect()
-}
-
-fn descendants<'a>(root: u32, arcs: impl Iterator<Item = [&'a str; 2]>, view: &View) -> Reached {
-    let mut children = HashMap::<u32, Vec<u32>>::new();
-    for (parent, child) in
-        arcs.filter_map(|[parent, child]| view.snapshot.number(parent).zip(view.snapshot.number(child)))
-    {
-        children.entry(parent).or_default().push(child);
-    }
-    let mut reached = vec![(root, root)];
-    let mut done = 0;
-    while let Some(&(parent, _)) = reached.get(done) {
-        reached.extend(children.remove(&parent).into_iter().flatten().map(|child| (child, parent)));
-        done += 1;
-    }
-    reached.split_off(1)
-}
-
-/// Empty if the node does not have the role.
-fn reached_by(node: u32, answer: &Answer, view: &View, suite: &Suite) -> Reached {
-    let snapshot = &view.snapshot;
-    let name = snapshot.name(node);
-    let has_ties = |node: &u32| (*node as usize) < snapshot.node_count();
-    match answer {
-        Answer::Spanners(found) if has_ties(&node) && found.nodes.iter().any(|one| one.node == name) => {
-            let spanners: Vec<u32> =
-                found.nodes.iter().filter_map(|one| snapshot.number(&one.node)).filter(has_ties).collect();
-            cut_off(&view.graph(suite.on, false), node, &spanners)
-        }
-        Answer::Brokers(found) if has_ties(&node) => {
-            let radius =
-                found.teams.iter().find(|team| team.nodes.iter().any(|one| one == name)).map_or(0, |team| team.radius);
-            let is_directed = !suite.undirected && !suite.brokers.undirected;
-            walk(&view.graph(suite.on, is_directed), node, radius, &mut vec![false; snapshot.node_count()])
-        }
-        Answer::Effectors(found) if found.credited().any(|(one, _)| one == name) => {
-            descendants(node, found.tree.iter().flatten().map(|branch| [&*branch.parent, &*branch.node]), view)
-        }
-        _ => Reached::new(),
-    }
+pub(super) async fn roles(
+    State(api): State<Arc<Api>>,
+    Names([graph]): Names<1>,
+    at: At,
+    Params(asked): Params<Asked>,
+) -> Reply {
+    let Role(kind) = asked.role;
+    let answers = api.answers(&graph, at, kind).await?;
+    let Wording { says, lines } = api.offer.suite.get(kind).words(&answers.list);
+    Ok(reply(StatusCode::OK, &json!({"graph": graph, "window_end": answers.window_end, "says": says, "nodes": lines})))
 }
 
 pub(super) async fn reasons(
@@ -128,37 +68,55 @@ pub(super) async fn reasons(
     Names([graph, id]): Names<2>,
     at: At,
     page: Page,
-    Params(asked): Params<Asked>,
+    Params(Asked { role: Role(kind), other }): Params<Asked>,
 ) -> Reply {
     let view = api.view(&graph, at).await?;
     let number = node(&view, &id)?;
-    let (other, answers) = match asked.role {
-        Role::Link => (Some(node(&view, &crate::app::format::compose(&asked.other))?), None),
-        role => (None, Some(api.answers(&graph, at, role.kind()).await?)),
-    };
-    let offer = api.offer.clone();
-    api.one_at_a_time(move |_| {
-        let mut reached: Reached = answers
-            .iter()
-            .flat_map(|it| &it.list)
-            .flat_map(|answer| reached_by(number, answer, &view, &offer.suite))
-            .collect();
-        if let Some(other) = other {
-            reached.extend(view.in_common(number, other, offer.suite.on).map(|common| (common, number)));
-        }
-        let mut seen = HashSet::new();
-        reached.retain(|&(node, _)| seen.insert(node));
-        let entry = |&(node, from): &(u32, u32)| {
-            let tie = |with| view.place_of(node, with).map(|place| view.tie(place));
-            let ties: Vec<_> = [Some(from), other].into_iter().flatten().filter_map(tie).collect();
-            json!({"node": view.snapshot.name(node), "from": view.snapshot.name(from), "ties": ties})
+    let name = view.snapshot.name(number).to_owned();
+    let (suite, past) = (api.offer.suite.clone(), api.past.clone());
+    if kind.is_for_pairs {
+        let other = node(&view, &compose(&other))?;
+        return api
+            .one_at_a_time(move |_| {
+                let common = view.in_common(number, other, suite.on).map(|common| (common, number)).collect();
+                list(&page, [&graph, &id], &view, &view.snapshot, common, Some(other))
+            })
+            .await;
+    }
+    let answers = api.answers(&graph, at, kind).await?;
+    api.one_at_a_time(move |stop: &Stop| {
+        let has_role = suite.roles(kind, &answers.list).by_node.contains_key(&name);
+        let explain = |seen: &Snapshot| {
+            let holder = seen.number(&name).filter(|_| has_role);
+            let reached = holder.map(|holder| suite.get(kind).reasons(holder, &answers.list, seen));
+            list(&page, [&graph, &id], &view, seen, reached.unwrap_or_default(), None)
         };
-        page.reply(
-            &json!({"graph": graph, "window_end": view.window_end, "node": id}),
-            "nodes",
-            reached.len(),
-            page.of(reached.iter()).map(entry),
-        )
+        match &answers.seen {
+            Some(seen) => explain(seen.snapshot()),
+            None => past.with_seen(&graph, &view, stop, explain)?,
+        }
     })
     .await
+}
+
+/// `reached` has the numbers of `seen`. Each node comes with those of its ties that the `view` still has: to the one that
+/// it was reached from, and to the `other` of a pair.
+fn list(
+    page: &Page,
+    [graph, id]: [&str; 2],
+    view: &View,
+    seen: &Snapshot,
+    mut reached: Reached,
+    other: Option<u32>,
+) -> Reply {
+    let mut listed = HashSet::new();
+    reached.retain(|&(node, _)| listed.insert(node));
+    let in_view = |node| view.snapshot.number(seen.name(node));
+    let entry = |&(node, from): &(u32, u32)| {
+        let tie = |with| Some(view.tie(view.place_of(in_view(node)?, with)?));
+        let ties: Vec<_> = [in_view(from), other].into_iter().flatten().filter_map(tie).collect();
+        json!({"node": seen.name(node), "from": seen.name(from), "ties": ties})
+    };
+    let about = json!({"graph": graph, "window_end": view.window_end, "node": id});
+    page.reply(&about, "nodes", reached.len(), page.of(reached.iter()).map(entry))
 }

@@ -8,15 +8,15 @@ use serde_json::Value;
 
 use super::view::View;
 use super::views::ViewCache;
+use crate::app::analyses::{Answer, Kind, Memory, Seen};
 use crate::app::cluster::Cluster;
 use crate::app::history::History;
-use crate::app::suite::{Answer, Kind, Memory};
 use crate::model::time::Time;
 use crate::record::{Body, Record, WindowSummary};
 
 /// Whose engine holds a graph.
 type Shard = Option<i32>;
-type AnswersByKind = [Option<Arc<Answers>>; 4];
+type AnswersByKind = BTreeMap<&'static str, Arc<Answers>>;
 
 #[derive(Default)]
 pub(crate) struct QueryStore {
@@ -51,6 +51,8 @@ pub(crate) struct Answers {
     pub window_end: Option<Time>,
     pub list: Vec<Answer>,
     pub memory: Memory,
+    /// A stream's window moves on, so this is kept for the reasons. An archived one can be built again.
+    pub seen: Option<Arc<dyn Seen>>,
 }
 
 /// The engine's side.
@@ -90,7 +92,9 @@ impl QueryStore {
         let mut state = self.lock();
         let (owner, by_kind) = state.answers.entry(graph.into()).or_default();
         *owner = shard;
-        by_kind[kind as usize] = Some(Arc::new(answers));
+        let earlier = by_kind.insert(kind.name, Arc::new(answers));
+        // Freeing a snapshot takes a while.
+        drop((state, earlier));
     }
 
     /// Ends a shard's round of posting, and forgets its graphs that are gone.
@@ -151,7 +155,7 @@ impl QueryStore {
     }
 
     pub fn answers(&self, graph: &str, kind: Kind) -> Option<Arc<Answers>> {
-        self.lock().answers.get(graph)?.1[kind as usize].clone()
+        self.lock().answers.get(graph).and_then(|(_, by_kind)| by_kind.get(kind.name)).cloned()
     }
 
     /// A recent view of a graph, or `None` if there is no such graph. A large graph's may be some ticks old.

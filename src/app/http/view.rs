@@ -1,15 +1,15 @@
 //! A labelled graph that queries read, away from the engine.
 
-use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
 use hashbrown::HashSet;
 
+use crate::app::records::{BlockingTie, ExplainedTie, WhyWeak};
 use crate::model::time::Time;
 use crate::model::weight::Weight;
-use crate::record::{BlockingTie, ExplainedTie, Label, Tie, WhyWeak};
+use crate::record::{Label, Tie};
 use crate::snapshot::{self, Adjacency, Capture, Snapshot, TieFilter};
 use crate::support::deferred::Deferred;
 use crate::support::stop::{Stop, Stopped};
@@ -145,18 +145,6 @@ impl View {
         };
         let theirs: HashSet<u32> = kept(other).collect();
         kept(one).filter(move |common| theirs.contains(common))
-    }
-
-    /// The graph as an analysis sees it, with this view's numbers for the nodes.
-    pub fn graph(&self, on: TieFilter, is_directed: bool) -> Cow<'_, Adjacency> {
-        let [whole, _] = self.snapshot.both_ways(is_directed);
-        if on == TieFilter::All {
-            return Cow::Borrowed(whole);
-        }
-        let pair = |[a, b]: [u32; 2]| [a.min(b), a.max(b)];
-        let kept = self.all_ties().filter(|&place| on.keeps(self.is_strong(place)));
-        let kept: HashSet<[u32; 2]> = kept.map(|place| pair(self.ends(place))).collect();
-        Cow::Owned(Adjacency::from_arcs(whole.len(), whole.arcs().filter(|&(a, b)| kept.contains(&pair([a, b])))))
     }
 
     /// It costs the smaller degree. A higher number has no more ties.

@@ -20,9 +20,7 @@ use prometheus::{
     Counter, CounterVec, Gauge, GaugeVec, Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge,
     IntGaugeVec, Opts, Registry,
 };
-use strum::VariantArray;
 
-use crate::app::suite::Kind;
 use crate::model::event::Skip;
 use crate::model::time::Time;
 use crate::record::WindowSummary;
@@ -211,32 +209,39 @@ impl Metrics {
             .map(|(name, help)| add(&registry, GaugeVec::new(opts(name, help), &["graph"]))),
             registry: registry.clone(),
         };
+        metrics.start_at_zero();
+        metrics
+    }
+
+    /// A series that appears only with its first count would hide that count from `rate`.
+    fn start_at_zero(&self) {
         for reason in Skip::ALL.iter() {
-            _ = metrics.skipped.with_label_values(&[<&str>::from(reason)]);
+            _ = self.skipped.with_label_values(&[<&str>::from(reason)]);
         }
         for (counters, labels) in [
-            (&metrics.recoveries, &["checkpoint", "log"][..]),
-            (&metrics.checkpoints, &["written", "failed", "damaged"]),
-            (&metrics.shard_moves, &["gained", "lost"]),
-            (&metrics.jobs, &["sent", "done", "expired", "damaged"]),
+            (&self.recoveries, &["checkpoint", "log"][..]),
+            (&self.checkpoints, &["written", "failed", "damaged"]),
+            (&self.shard_moves, &["gained", "lost"]),
+            (&self.jobs, &["sent", "done", "expired", "damaged"]),
         ] {
             for label in labels.iter() {
                 _ = counters.with_label_values(&[label]);
             }
         }
         for stage in ["pack", "send", "unpack", "compute"] {
-            _ = metrics.job_seconds.with_label_values(&[stage]);
+            _ = self.job_seconds.with_label_values(&[stage]);
         }
         for cause in ["checkpoint", "snapshot"] {
-            _ = metrics.pause_seconds.with_label_values(&[cause]);
+            _ = self.pause_seconds.with_label_values(&[cause]);
         }
-        for analysis in Kind::VARIANTS.iter().map(|kind| kind.name()) {
-            metrics.analysis_seconds.with_label_values(&[analysis]);
-            for outcome in ["done", "failed", "skipped"] {
-                _ = metrics.analyses.with_label_values(&[analysis, outcome]);
-            }
+    }
+
+    /// The same for the series of one analysis.
+    pub fn add_analysis(&self, analysis: &str) {
+        self.analysis_seconds.with_label_values(&[analysis]);
+        for outcome in ["done", "failed", "skipped"] {
+            _ = self.analyses.with_label_values(&[analysis, outcome]);
         }
-        metrics
     }
 
     pub fn describe_graph(&self, graph: &str, summary: &WindowSummary) {

@@ -9,6 +9,7 @@ use crate::app::format::{EncodedBatch, Encoder, Encoding};
 use crate::app::history::Recorder;
 use crate::app::metrics::METRICS;
 use crate::app::position::Position;
+use crate::app::records::DeadLetter;
 use crate::app::scheduler::{RecordOutput, Reservation};
 use crate::engine::{StreamEngine, TieOutput};
 use crate::record::{Body, Record};
@@ -32,21 +33,6 @@ pub(crate) struct CommitBarrier {
     pub is_last: bool,
 }
 
-/// Skipped input, as the dead-letter output gets it.
-#[derive(serde::Serialize)]
-#[serde(tag = "type", rename = "dead_letter")]
-pub(crate) struct DeadLetter<'a> {
-    pub source: &'a str,
-    /// A line or an offset.
-    pub position: Option<u64>,
-    pub reason: &'static str,
-    pub cause: &'a str,
-    pub input: &'a str,
-    /// The exact bytes, if they are not UTF-8.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub input_base64: Option<String>,
-}
-
 /// Encodes output, and sends it on a batch at a time. A full queue makes the engine wait.
 pub(crate) struct OutputBuffer {
     records: Encoder,
@@ -63,7 +49,7 @@ pub(crate) struct OutputBuffer {
 
 impl OutputBuffer {
     pub fn new(encoding: Encoding, keeps_dead_letters: bool, sender: Sender<WriterMessage>) -> OutputBuffer {
-        let dead_letters = keeps_dead_letters.then(|| Encoder::new(Encoding::JSON));
+        let dead_letters = keeps_dead_letters.then(|| Encoder::new(Encoding::json([])));
         OutputBuffer {
             records: Encoder::new(encoding),
             recorder: None,

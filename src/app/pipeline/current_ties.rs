@@ -22,7 +22,7 @@ struct Listing {
 impl CurrentTies {
     pub fn new(ties: TieOutput) -> CurrentTies {
         let listings = matches!(ties, TieOutput::Strong | TieOutput::All).then(BTreeMap::new);
-        CurrentTies { encoder: Encoder::new(Encoding::JSON), listings }
+        CurrentTies { encoder: Encoder::new(Encoding::json([])), listings }
     }
 
     /// Takes in the strong set at a start. If the topic may differ from it, `stored` has the topic's keys.

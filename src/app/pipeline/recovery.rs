@@ -5,12 +5,12 @@ use std::collections::BTreeMap;
 use anyhow::{Result, bail};
 
 use super::reading::{changed_flags, check_reading, has_had_no_event, reading_of};
+use crate::app::analyses::Memories;
 use crate::app::checkpoint::Checkpoint;
 use crate::app::config::{Listen, Settings};
 use crate::app::connector::{Committed, Endpoint, Extent, LogState, Siblings, Start};
 use crate::app::position::{Position, Progress};
 use crate::app::progress::{Held, Milestones, PartitionOffsets};
-use crate::app::suite::Memory;
 use crate::app::system::failure::UsageError;
 use crate::app::system::threads::tick_pool;
 use crate::engine::{EngineOptions, StreamEngine, TieOutput, restore_engine, start_engine};
@@ -22,7 +22,7 @@ pub(crate) struct Restored {
     pub engine: Box<dyn StreamEngine>,
     pub position: Position,
     pub milestones: Vec<Milestones>,
-    pub memories: BTreeMap<String, Memory>,
+    pub memories: Memories,
 }
 
 impl Restored {
@@ -117,7 +117,7 @@ pub(crate) struct CurrentTiesTopic {
 pub(crate) struct Plan {
     pub origin: Origin,
     pub engine: Box<dyn StreamEngine>,
-    pub memories: BTreeMap<String, Memory>,
+    pub memories: Memories,
     pub position: Position,
     /// For each partition: what is known of it so far, and the first offset to read again.
     pub milestones: Vec<Milestones>,
@@ -325,7 +325,7 @@ fn engine_options(settings: &Settings) -> EngineOptions {
     EngineOptions { ties, pool: tick_pool(settings.listen != Listen::Off), ..settings.engine.clone() }
 }
 
-fn state_of(restored: Option<Restored>, settings: &Settings) -> (Box<dyn StreamEngine>, BTreeMap<String, Memory>) {
+fn state_of(restored: Option<Restored>, settings: &Settings) -> (Box<dyn StreamEngine>, Memories) {
     restored.map_or_else(
         || match &settings.spread {
             Some(cluster) => (cluster.start_engine(engine_options(settings)), BTreeMap::new()),

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use tokio::signal::unix::{SignalKind, signal};
 
+use crate::app::analyses::ANALYSES;
 use crate::app::config::{Listen, Settings};
 use crate::app::http::{Offer, QueryStore, serve};
 use crate::app::metrics::METRICS;
@@ -35,6 +36,7 @@ pub(crate) fn start_services(settings: &Settings) -> Result<Services> {
 
 /// The same, for services that have been made already.
 pub(crate) fn start_given(mut services: Services, settings: &Settings) -> Result<Services> {
+    ANALYSES.iter().for_each(|kind| METRICS.add_analysis(kind.name));
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let entered = runtime.enter();
     let mut interrupt = signal(SignalKind::interrupt())?;

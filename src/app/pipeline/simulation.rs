@@ -180,7 +180,7 @@ impl World {
 
         let from = plan.reread_from.clone();
         let (sender, deliveries) = crossbeam_channel::unbounded();
-        let buffer = OutputBuffer::new(Encoding::JSON, true, sender);
+        let buffer = OutputBuffer::new(Encoding::json(crate::app::records::usual_tables().iter()), true, sender);
         let ingest = Ingest::new(
             settings,
             plan,

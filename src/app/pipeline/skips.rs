@@ -4,11 +4,12 @@
 use anyhow::Result;
 use base64::Engine as _;
 
-use super::buffer::{DeadLetter, OutputBuffer};
+use super::buffer::OutputBuffer;
 use super::counts::{RowCounts, is_loss};
 use super::input_health::RecentLosses;
 use crate::app::connector::{OnError, SourceNames, describe_reject};
 use crate::app::format::{Fault, Place, Reject};
+use crate::app::records::DeadLetter;
 use crate::app::system::throttle::Throttle;
 use crate::model::event::{Event, Skip};
 use crate::model::time::{Span, Time};
@@ -171,6 +172,7 @@ impl SkipHandler {
                 input_base64: str::from_utf8(input)
                     .is_err()
                     .then(|| base64::engine::general_purpose::STANDARD.encode(input)),
+                truncated: None,
             });
         }
         Ok(())

@@ -9,11 +9,11 @@ mod page;
 use anyhow::{Context, Result};
 use unicode_width::UnicodeWidthStr;
 
+use super::analyses::Roles;
 use super::format::{ABOUT_BIPARTITE, Attributes};
 use super::history::{History, Tick};
 use super::http::{Offer, Past, View};
-use super::nodes::Roles;
-use super::system::count::thousands;
+use super::system::count::{counted, percent};
 use crate::model::time::{Span, Time};
 use crate::support::stop::Stop;
 use crate::support::text::{printable, quoted};
@@ -65,18 +65,6 @@ fn when(time: Time) -> String {
     text.strip_suffix(" 00:00:00").or(text.strip_suffix(":00")).unwrap_or(text).into()
 }
 
-fn percent(part: u64, whole: u64) -> String {
-    match (100.0 * part as f64 / whole.max(1) as f64).round() {
-        0.0 if part > 0 => "under 1%".into(),
-        100.0 if part < whole => "over 99%".into(),
-        share => format!("{share}%"),
-    }
-}
-
-fn counted(count: u64, noun: &str) -> String {
-    format!("{} {noun}{}", thousands(count), if count == 1 { "" } else { "s" })
-}
-
 impl<'a> Report<'a> {
     pub fn new(
         reading: &Reading,
@@ -103,7 +91,7 @@ impl<'a> Report<'a> {
             let answers = past.analyse(graph, &view, kind, stop);
             stop.check()?;
             findings.push(findings::of_analysis(kind, &answers, &view, offer));
-            roles.add(&answers.unwrap_or_default());
+            offer.suite.add_roles(kind, &answers.unwrap_or_default(), &mut roles);
         }
         let mut overall = vec![what_was_read(reading, graph, &ticks)];
         let note = |title, text: &str| Section { title, says: format!("Note that {text}."), rows: Vec::new() };

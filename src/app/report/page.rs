@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 
 use super::layout::arrange;
 use super::{Report, Section, when};
-use crate::app::format::escaped;
+use crate::app::export::escaped;
 use crate::app::history::Tick;
 use crate::app::http::{Dot, Filter, Picture};
 use crate::app::system::count::thousands;
@@ -136,7 +136,7 @@ impl Report<'_> {
         for ((dot, [x, y]), colour) in nodes.iter().zip(places).zip(colours) {
             let class = format!("c{colour}");
             let name = escaped(self.attributes.name(dot.node));
-            if self.roles.by_node.get(dot.node).is_some_and(|role| role.spanner.is_some()) {
+            if !self.roles.of(dot.node).get("spanner_rank").is_null() {
                 _ = write!(
                     names,
                     r#"<path class="{class} spanner" d="M{x:.1} {:.1}l9 9-9 9-9-9z"/><text x="{x:.1}" y="{:.1}">{name}</text>"#,

@@ -18,24 +18,24 @@ pub(crate) use remote::dispatcher::Dispatcher;
 pub(crate) use remote::worker::work;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
-use std::sync::{Arc, Once};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::Receiver;
 
+use crate::app::analyses::{Kind, Memories, Memory, Suite};
 use crate::app::config::{Listen, Mode, Settings};
-use crate::app::format::Table;
 use crate::app::http::{Answers, QueryStore};
 use crate::app::metrics::METRICS;
 use crate::app::position::Unfinished;
-use crate::app::suite::{Answer, Kind, Memory, Suite};
+use crate::app::records::{NODE, SKIPPED, Skipped};
 use crate::app::system::throttle::Throttle;
 use crate::engine::EngineView;
 use crate::model::time::{Span, Time};
-use crate::record::{Body, Record, Skipped};
+use crate::record::Record;
 use crate::support::stop::Stop;
 use nodes::PendingNodes;
-use round::{Finished, Round, SharedSnapshot};
+use round::{Finished, Round, SharedSnapshot, Subject};
 use warmup::Warmup;
 
 /// History goes on ahead of this many rounds, each of which holds its snapshots.
@@ -45,7 +45,6 @@ const MAX_STORED_NAMES: usize = 200;
 
 const OUTRUN: &str = "analyses fall due faster than they finish, so some are `skipped`. That is usual in a backlog, \
                       after which they catch up: `replay` skips none. Otherwise raise --every";
-static WARNED: Once = Once::new();
 
 const STOPPED: &str = "a stop cut it off";
 
@@ -91,29 +90,25 @@ pub(super) struct AnalysisScheduler {
     backlog: usize,
     pub workers: Option<Arc<Dispatcher>>,
     shard: Option<i32>,
-    pub memories: BTreeMap<String, Memory>,
+    pub memories: Memories,
     stop: Stop,
     /// How long a stop waits for the running rounds, and since when it has.
     grace: (Duration, Option<Instant>),
     throttle: Throttle,
+    was_outrun: bool,
 }
 
 impl AnalysisScheduler {
-    pub fn new(
-        settings: &Settings,
-        memories: BTreeMap<String, Memory>,
-        stop: &Stop,
-        queries: &Arc<QueryStore>,
-    ) -> AnalysisScheduler {
+    pub fn new(settings: &Settings, memories: Memories, stop: &Stop, queries: &Arc<QueryStore>) -> AnalysisScheduler {
         AnalysisScheduler {
-            suite: Arc::new(settings.suite.clone()),
+            suite: settings.suite.clone(),
             slots: settings
                 .schedule
                 .iter()
                 .map(|&(kind, every)| Slot { kind, every, due: None, owed: BTreeSet::new() })
                 .collect(),
             next_due: Time::NEVER,
-            node_slot: (settings.records.has(Table::Node) && !settings.engine.silent)
+            node_slot: (settings.records.has(NODE.name) && !settings.engine.silent)
                 .then(|| (settings.engine.window.slide(), None)),
             nodes: PendingNodes::default(),
             last_tick: None,
@@ -133,6 +128,7 @@ impl AnalysisScheduler {
                 None,
             ),
             throttle: Throttle::default(),
+            was_outrun: false,
         }
     }
 
@@ -183,7 +179,7 @@ impl AnalysisScheduler {
             graphs.retain(|graph| {
                 let refusal = engine.check_capture(graph).err();
                 refusal
-                    .inspect(|reason| self.skip(kind.name(), engine.closed(), [*graph].into_iter(), reason, output))
+                    .inspect(|reason| self.skip(kind.name, engine.closed(), [*graph].into_iter(), reason, output))
                     .is_none()
             });
             self.collect(output);
@@ -191,9 +187,11 @@ impl AnalysisScheduler {
                 self.wait_for_oldest(output);
             }
             if self.is_busy(kind) && self.backlog == 0 {
-                WARNED.call_once(|| tracing::warn!("{OUTRUN}"));
+                if !std::mem::replace(&mut self.was_outrun, true) {
+                    tracing::warn!("{OUTRUN}");
+                }
                 let reason = "the run before it has not finished";
-                self.skip(kind.name(), engine.closed(), graphs.iter().copied(), reason, output);
+                self.skip(kind.name, engine.closed(), graphs.iter().copied(), reason, output);
                 let owed = &mut self.slots[index].owed;
                 owed.retain(|graph| engine.graph_state(graph).is_some());
                 owed.extend(graphs.into_iter().map(String::from));
@@ -237,7 +235,7 @@ impl AnalysisScheduler {
         for graph in names {
             let capture = || pauses.observe_closure_duration(|| self.capture(engine, &graph));
             let shared = snapshots.entry(graph.clone()).or_insert_with(capture).clone();
-            round.graphs.push((graph, shared, Memory::default()));
+            round.graphs.push(Subject { graph, snapshot: shared, memory: Memory::default() });
         }
         round
     }
@@ -256,9 +254,11 @@ impl AnalysisScheduler {
         let graphs = engine.graphs_changed_after(None).into_iter().filter(|graph| engine.check_capture(graph).is_ok());
         let snapshots: Vec<_> = graphs.map(shared).collect();
         let start = |&Slot { kind, .. }: &Slot| {
-            let graphs = snapshots
-                .iter()
-                .map(|(graph, shared)| (graph.to_string(), shared.clone(), self.memory_for(kind, graph)));
+            let graphs = snapshots.iter().map(|(graph, shared)| Subject {
+                graph: graph.to_string(),
+                snapshot: shared.clone(),
+                memory: self.memory_for(kind, graph),
+            });
             let round = Round { kind, end: engine.closed(), graphs: graphs.collect() };
             Warmup::start(round, self.suite.clone(), self.workers.clone(), queries.clone(), self.shard)
         };
@@ -293,7 +293,7 @@ impl AnalysisScheduler {
     /// What a crash at this moment would cut off.
     pub fn unfinished(&self) -> Vec<Unfinished> {
         let describe = |(kind, end, graphs): (Kind, Option<Time>, Vec<String>)| Unfinished {
-            analysis: kind.name().into(),
+            analysis: kind.name.into(),
             window_end: end.map(Time::as_micros),
             graphs: Some(graphs)
                 .filter(|graphs| graphs.iter().map(|graph| graph.len() + 3).sum::<usize>() <= MAX_STORED_NAMES),
@@ -324,13 +324,13 @@ impl AnalysisScheduler {
     }
 
     fn memory_for(&self, kind: Kind, graph: &str) -> Memory {
-        self.memories.get(graph).filter(|_| kind.has_memory()).cloned().unwrap_or_default()
+        self.memories.get(graph).and_then(|by_analysis| by_analysis.get(kind.name)).cloned().unwrap_or_default()
     }
 
     fn is_busy(&self, kind: Kind) -> bool {
         match self.mode {
             // Each such round needs what the one before it remembers.
-            Mode::History if !kind.has_memory() => self.running.len() >= MAX_ROUNDS,
+            Mode::History if !kind.has_memory => self.running.len() >= MAX_ROUNDS,
             _ => self.is_running(kind),
         }
     }
@@ -345,7 +345,7 @@ impl AnalysisScheduler {
             (0..self.waiting.len()).filter(|&place| self.waiting[place].kind == round.kind).collect();
         if places.len() >= self.backlog {
             let stale = self.waiting.remove(places[0]);
-            self.skip(stale.kind.name(), stale.end, stale.names(), "a newer snapshot has made it stale", output);
+            self.skip(stale.kind.name, stale.end, stale.names(), "a newer snapshot has made it stale", output);
             let covered: BTreeSet<&str> = round.names().collect();
             if let Some(slot) = self.slots.iter_mut().find(|slot| slot.kind == stale.kind) {
                 slot.owed.extend(stale.names().filter(|graph| !covered.contains(graph)).map(String::from));
@@ -358,14 +358,14 @@ impl AnalysisScheduler {
         for round in std::mem::take(&mut self.waiting) {
             match (self.is_running(round.kind), self.stop.is_requested()) {
                 (true, _) => self.waiting.push(round),
-                (false, true) => self.skip(round.kind.name(), round.end, round.names(), STOPPED, output),
+                (false, true) => self.skip(round.kind.name, round.end, round.names(), STOPPED, output),
                 (false, false) => self.start(round, output),
             }
         }
     }
 
     fn start(&mut self, mut round: Round, output: &mut impl RecordOutput) {
-        for (graph, _, memory) in round.graphs.iter_mut() {
+        for Subject { graph, memory, .. } in &mut round.graphs {
             *memory = self.memory_for(round.kind, graph);
         }
         self.warmups.get_or_insert_default().retain(|warmup| warmup.kind != round.kind);
@@ -393,7 +393,7 @@ impl AnalysisScheduler {
         }
         running.cancel.request();
         if self.mode == Mode::Live {
-            self.skip(running.kind.name(), running.end, running.graphs.iter().map(String::as_str), STOPPED, output);
+            self.skip(running.kind.name, running.end, running.graphs.iter().map(String::as_str), STOPPED, output);
         }
         self.start_waiting(output);
     }
@@ -402,32 +402,30 @@ impl AnalysisScheduler {
         if self.mode == Mode::Live {
             finished.write(&mut |record| output.record(record));
         }
-        self.nodes.note(&finished);
-        for (graph, answers, memory) in finished.graphs {
+        self.nodes.note(&finished, &self.suite);
+        for (Subject { graph, snapshot, memory }, answers) in finished.graphs {
             METRICS
                 .analyses
-                .with_label_values(&[finished.kind.name(), if answers.is_ok() { "done" } else { "failed" }])
+                .with_label_values(&[finished.kind.name, if answers.is_ok() { "done" } else { "failed" }])
                 .inc();
-            for (expected, accepted) in answers.iter().flatten().filter_map(Answer::forecast_and_outcome) {
-                METRICS.links_expected.inc_by(expected.max(0.0));
-                METRICS.links_accepted.inc_by(accepted);
-            }
+            self.suite.get(finished.kind).count(answers.as_deref().unwrap_or_default());
             match answers {
                 Ok(list) if let Some(queries) = &self.queries => {
-                    let answers = Answers { window_end: finished.end, list, memory: memory.clone() };
+                    let answers =
+                        Answers { window_end: finished.end, list, memory: memory.clone(), seen: Some(snapshot) };
                     queries.post_answers(self.shard, &graph, finished.kind, answers)
                 }
                 Err(reason) if self.throttle.allows(crate::app::system::clock::now()) => {
                     tracing::warn!(
                         "no {} for graph {}: {reason}",
-                        finished.kind.name(),
+                        finished.kind.name,
                         crate::support::text::quoted(&graph)
                     )
                 }
                 _ => {}
             }
-            if finished.kind.has_memory() {
-                self.memories.insert(graph, memory);
+            if finished.kind.has_memory {
+                self.memories.entry(graph).or_default().insert(finished.kind.name.into(), memory);
             }
         }
     }
@@ -442,7 +440,7 @@ impl AnalysisScheduler {
     ) {
         for graph in graphs {
             METRICS.analyses.with_label_values(&[analysis, "skipped"]).inc();
-            output.record(Record { body: Body::Skipped(Skipped { analysis, reason }), graph, window_end });
+            output.record(Record::new(SKIPPED.body(&Skipped { analysis, reason }), graph, window_end));
         }
     }
 }

@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, VecDeque};
 
 use super::RecordOutput;
 use super::round::Finished;
-use crate::app::nodes::{Roles, list_nodes};
-use crate::app::suite::Suite;
+use crate::app::analyses::{Roles, Suite};
+use crate::app::records::list_nodes;
 use crate::engine::EngineView;
 use crate::model::time::{Span, Time};
-use crate::record::{Body, Record};
+use crate::record::Record;
 use crate::snapshot::{Capture, TieFilter};
 use crate::support::deferred::Deferred;
 use crate::support::stop::Stop;
@@ -50,11 +50,11 @@ impl PendingNodes {
         std::mem::take(&mut self.is_held)
     }
 
-    pub fn note(&mut self, finished: &Finished) {
+    pub fn note(&mut self, finished: &Finished, suite: &Suite) {
         for (_, graphs) in self.windows.iter_mut().filter(|(end, _)| *end == finished.end) {
-            for (name, answers, _) in &finished.graphs {
-                if let (Some(graph), Ok(answers)) = (graphs.get_mut(name), answers) {
-                    graph.roles.add(answers);
+            for (subject, answers) in &finished.graphs {
+                if let (Some(graph), Ok(answers)) = (graphs.get_mut(&subject.graph), answers) {
+                    suite.add_roles(finished.kind, answers, &mut graph.roles);
                 }
             }
         }
@@ -72,7 +72,7 @@ impl PendingNodes {
             }
             for (graph, Graph { capture, labels, roles }) in graphs {
                 list_nodes(capture(), &labels, &roles, suite, &Stop::default(), |node| {
-                    output.record(Record { body: Body::Node(node), graph: &graph, window_end })
+                    output.record(Record::new(node, &graph, window_end))
                 });
             }
         }

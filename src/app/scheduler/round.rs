@@ -7,12 +7,12 @@ use rayon::prelude::*;
 
 use super::remote::dispatcher::Dispatcher;
 use super::remote::packed::Packed;
-use crate::analysis::Share;
+use crate::app::analyses::{Answer, Kind, Memory, Run, Seen, Suite, guarded};
 use crate::app::metrics::METRICS;
-use crate::app::suite::{Answer, Kind, Memory, Suite, guarded};
+use crate::app::records::{SKIPPED, Skipped};
 use crate::app::system::threads::lock;
 use crate::model::time::Time;
-use crate::record::{Body, Record, Skipped};
+use crate::record::{Body, Record};
 use crate::snapshot::{Capture, Snapshot};
 use crate::support::deferred::Deferred;
 use crate::support::stop::Stop;
@@ -35,31 +35,41 @@ impl SharedSnapshot {
         capture.expect("a window is built or packed once")()
     }
 
-    fn built(&self) -> &Snapshot {
-        self.built.get_or_init(|| Snapshot::build(self.take()))
-    }
-
     fn packed(&self, with_times: bool) -> &Packed {
         self.packed.get_or_init(|| Packed::new(self.take(), with_times))
     }
 }
 
+impl Seen for SharedSnapshot {
+    /// Where workers have had the window, only the API asks for this.
+    fn snapshot(&self) -> &Snapshot {
+        self.built.get_or_init(|| Snapshot::build(self.packed.get().map_or_else(|| self.take(), Packed::unpack)))
+    }
+}
+
+/// One graph in a round. Once that has finished, `memory` is the new one.
+pub(super) struct Subject {
+    pub graph: String,
+    pub snapshot: Arc<SharedSnapshot>,
+    pub memory: Memory,
+}
+
 pub(super) struct Round {
     pub kind: Kind,
     pub end: Option<Time>,
-    pub graphs: Vec<(String, Arc<SharedSnapshot>, Memory)>,
+    pub graphs: Vec<Subject>,
 }
 
 pub(super) struct Finished {
     pub kind: Kind,
     pub end: Option<Time>,
-    /// Each graph's answers or the reason for having none, and what it remembers now.
-    pub graphs: Vec<(String, Result<Vec<Answer>, String>, Memory)>,
+    /// Each with its answers, or the reason for having none.
+    pub graphs: Vec<(Subject, Result<Vec<Answer>, String>)>,
 }
 
 impl Round {
     pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.graphs.iter().map(|(graph, ..)| graph.as_str())
+        self.graphs.iter().map(|subject| subject.graph.as_str())
     }
 
     pub fn spawn(
@@ -76,26 +86,23 @@ impl Round {
             let started = Instant::now();
             let graphs = match workers {
                 Some(workers) => {
-                    let jobs: Vec<_> = self
-                        .graphs
-                        .iter()
-                        .map(|(_, shared, memory)| (shared.packed(workers.sends_times), memory))
-                        .collect();
+                    let jobs: Vec<_> =
+                        self.graphs.iter().map(|it| (it.snapshot.packed(workers.sends_times), &it.memory)).collect();
                     let replies = workers.compute(kind, &jobs, &cancel);
-                    self.names()
-                        .zip(replies)
-                        .map(|(graph, (answers, memory))| (graph.into(), answers, memory))
-                        .collect()
+                    let finish = |(subject, (answers, memory))| (Subject { memory, ..subject }, answers);
+                    self.graphs.into_iter().zip(replies).map(finish).collect()
                 }
                 None => {
-                    let analyse = |(graph, shared, mut memory): (String, Arc<SharedSnapshot>, Memory)| {
-                        let answers = guarded(|| suite.run(kind, shared.built(), &mut memory, Share::WHOLE, &cancel));
-                        (graph, answers, memory)
+                    let analyse = |mut it: Subject| {
+                        let answers = guarded(|| {
+                            suite.get(kind).run(Run::whole(it.snapshot.snapshot(), &cancel), &mut it.memory)
+                        });
+                        (it, answers)
                     };
                     self.graphs.into_par_iter().map(analyse).collect()
                 }
             };
-            METRICS.analysis_seconds.with_label_values(&[kind.name()]).observe(started.elapsed().as_secs_f64());
+            METRICS.analysis_seconds.with_label_values(&[kind.name]).observe(started.elapsed().as_secs_f64());
             done(Finished { kind, end, graphs });
         };
         // Waiting for workers must not take up an analysis thread.
@@ -105,15 +112,11 @@ impl Round {
 
 impl Finished {
     pub fn write(&self, out: &mut impl FnMut(Record)) {
-        for (graph, answers, _) in &self.graphs {
-            let mut write = |body: Body| out(Record { body, graph, window_end: self.end });
+        for (Subject { graph, .. }, answers) in &self.graphs {
+            let mut write = |body: Body| out(Record::new(body, graph, self.end));
             match answers {
-                Ok(answers) => {
-                    for answer in answers.iter() {
-                        write(answer.into());
-                    }
-                }
-                Err(reason) => write(Body::Skipped(Skipped { analysis: self.kind.name(), reason })),
+                Ok(answers) => answers.iter().for_each(|answer| write(answer.body())),
+                Err(reason) => write(SKIPPED.body(&Skipped { analysis: self.kind.name, reason })),
             }
         }
     }
@@ -131,10 +134,15 @@ mod tests {
             pairs: vec![nameless],
             ..Capture::default()
         }));
-        for kind in [Kind::Spanners, Kind::Brokers] {
-            let round = Round { kind, end: None, graphs: vec![("g".into(), shared.clone(), Memory::default())] };
+        let suite = Arc::new(Suite::new(&Default::default(), &[]).unwrap());
+        for &kind in crate::app::analyses::ANALYSES {
+            let round = Round {
+                kind,
+                end: None,
+                graphs: vec![Subject { graph: "g".into(), snapshot: shared.clone(), memory: Memory::default() }],
+            };
             let (sender, finished) = crossbeam_channel::bounded(1);
-            round.spawn(Arc::default(), None, Stop::default(), move |finished| _ = sender.send(finished));
+            round.spawn(suite.clone(), None, Stop::default(), move |finished| _ = sender.send(finished));
             assert!(finished.recv().unwrap().graphs[0].1.as_ref().is_err_and(|reason| reason.contains("crashed")));
         }
     }

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::remote::dispatcher::Dispatcher;
-use super::round::{Finished, Round};
+use super::round::{Finished, Round, Subject};
+use crate::app::analyses::{Kind, Suite};
 use crate::app::http::{Answers, QueryStore};
-use crate::app::suite::{Kind, Suite};
 use crate::support::stop::Stop;
 
 /// One round on the restored graphs. Dropping it cancels the round.
@@ -25,9 +25,14 @@ impl Warmup {
         let warmup = Warmup { kind: round.kind, cancel: Stop::default() };
         let cancel = warmup.cancel.clone();
         let post = move |Finished { kind, end, graphs }| {
-            for (graph, answers, memory) in graphs {
+            for (Subject { graph, snapshot, memory }, answers) in graphs {
                 if let (Ok(list), false) = (answers, cancel.is_requested()) {
-                    queries.post_answers(shard, &graph, kind, Answers { window_end: end, list, memory });
+                    queries.post_answers(
+                        shard,
+                        &graph,
+                        kind,
+                        Answers { window_end: end, list, memory, seen: Some(snapshot) },
+                    );
                 }
             }
         };

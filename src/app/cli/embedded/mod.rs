@@ -7,25 +7,26 @@ mod stream;
 pub use stream::Stream;
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
-use strum::VariantArray;
 
 use super::analyze::{self, write_labels, write_nodes};
 use super::export::{analyse, put_off_analyses};
 use super::replay;
 use super::task::{Caller, Task};
-use crate::app::config::{Commands, KEYS, LIST_MARK, LISTS, Values, keys};
+use crate::app::analyses::{self, Kind, Suite};
+use crate::app::config::{Values, keys, list_mark};
 use crate::app::connector::{Gathered, HistorySource};
-use crate::app::format::{Chunk, Content, Frame, Table};
+use crate::app::format::{Chunk, Content, Frame, arrow_schema};
+use crate::app::records::all_tables;
 use crate::app::scheduler::RecordOutput;
-use crate::app::suite::{Kind, Suite};
 use crate::app::system::failure::{Cause, UsageError};
 use crate::app::system::threads::lock;
 use crate::engine::{EngineView, TieOutput};
 use crate::model::time::Time;
-use crate::record::Record;
+use crate::record::{Record, Table};
 use crate::support::stop::Stop;
 use crate::support::text::quoted;
 
@@ -90,17 +91,6 @@ impl From<Input> for HistorySource {
     }
 }
 
-fn flags_of(command: &str) -> Commands {
-    match command {
-        "ties" => keys::ANALYZE_TIES,
-        "spanners" => keys::ANALYZE_SPANNERS,
-        "brokers" => keys::ANALYZE_BROKERS,
-        "effectors" => keys::ANALYZE_EFFECTORS,
-        "links" => keys::ANALYZE_LINKS,
-        _ => keys::REPLAY,
-    }
-}
-
 /// The settings that no command has a use for here, by how their keys begin. The caller has the results, the logs and
 /// the sockets, and there is neither Kafka nor a live stream.
 const NEVER_USED: &[&str] = &[
@@ -142,12 +132,11 @@ fn set_options(
     is_unused: impl Fn(&str) -> bool,
 ) -> Result<(), UsageError> {
     let is_offered = |key: &str| !is_unused(key) && !NEVER_USED.iter().any(|start| key.starts_with(start));
+    let analysis = analyses::named(command);
+    let commands = if analysis.is_some() || command == "ties" { analyze::flags_of(command) } else { keys::REPLAY };
     let flags = || {
-        let flagged =
-            KEYS.iter().filter(|key| is_offered(key.name)).filter_map(|key| Some((key.name, key.flag.as_ref()?)));
-        flagged
-            .filter(|(_, flag)| flag.commands & flags_of(command) != 0)
-            .map(|(key, flag)| (key, flag.name.replace('-', "_")))
+        let offered = keys::flags_in(commands, analysis).filter(|(key, _)| is_offered(key.name));
+        offered.map(|(key, flag)| (key.name, flag.name.replace('-', "_")))
     };
     for (name, given) in options {
         let flag = flags().find(|(_, flag)| *flag == name).map(|(key, _)| key);
@@ -155,19 +144,17 @@ fn set_options(
             let known = flags().map(|(_, flag)| flag).collect::<Vec<_>>().join(", ");
             return Err(UsageError(format!("{command} has no option {}: it has {known}", quoted(&name))));
         };
-        values.set(key, &given.join(if LISTS.contains(&key) { LIST_MARK } else { "," }), &name)?;
+        values.set(key, &given.join(list_mark(key)), &name)?;
     }
     Ok(())
 }
 
 fn into_tables(chunks: Vec<(Table, Chunk)>) -> Tables {
-    let mut tables: Tables = Table::VARIANTS.iter().map(|table| (table.name(), table.schema(), Vec::new())).collect();
-    for (table, chunk) in chunks {
-        if let Chunk::Arrow(rows) = chunk {
-            tables[table as usize].2.push(rows);
-        }
-    }
-    tables
+    let rows_of = |wanted: Table| {
+        let own = chunks.iter().filter(|(table, _)| *table == wanted);
+        own.filter_map(|(_, chunk)| if let Chunk::Arrow(rows) = chunk { Some(rows.clone()) } else { None }).collect()
+    };
+    all_tables().iter().map(|table| (table.name, arrow_schema(table), rows_of(table))).collect()
 }
 
 /// Runs `replay`, a question of `analyze`, or `window`: the ties and nodes of a replay's last window, or of that at `until`.
@@ -202,7 +189,7 @@ fn last_window(mut task: Task) -> anyhow::Result<()> {
 fn write_window(
     engine: &dyn EngineView,
     kinds: &[Kind],
-    suite: &Suite,
+    suite: &Arc<Suite>,
     stop: &Stop,
     out: &mut dyn FnMut(Record),
 ) -> anyhow::Result<()> {

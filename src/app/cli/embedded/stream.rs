@@ -9,12 +9,13 @@ use crate::app::cli::analyze::Question;
 use crate::app::cli::task::{Caller, Task};
 use crate::app::config::{Settings, Values};
 use crate::app::connector::{HistorySource, OnError, describe_reject};
-use crate::app::format::{Content, Encoder, Encoding, Split, Table, Verbosity, compose};
+use crate::app::format::{Content, Encoder, Encoding, Split, Verbosity, compose};
+use crate::app::records::NODE;
 use crate::app::system::failure::UsageError;
 use crate::engine::{StreamEngine, start_engine};
 use crate::model::event::{DEFAULT_GRAPH, Event};
 use crate::model::time::Time;
-use crate::record::Record;
+use crate::record::{Record, TIE};
 
 /// Keeps a window, and closes ticks when it is told to.
 pub struct Stream {
@@ -50,7 +51,7 @@ impl Stream {
         let mut values = Values::default();
         set_options(&mut values, "Engine", options, is_unused_by_engines)?;
         let settings = task_of(&values).settle(Content::Records)?;
-        if settings.records.has(Table::Node) {
+        if settings.records.has(NODE.name) {
             return Err(values.invalid("output.records", "advance returns no nodes: use to_networkx").into());
         }
         Ok(Stream { engine: start_engine(settings.engine.clone()), values, settings })
@@ -165,7 +166,7 @@ impl Stream {
         if command == "window" {
             let kinds: Vec<_> = self.settings.schedule.iter().map(|&(kind, _)| kind).collect();
             let encoding =
-                Encoding { records: [Table::Tie, Table::Node].into_iter().collect(), ..self.settings.encoding() };
+                Encoding { records: [TIE.table(), NODE.table()].into_iter().collect(), ..self.settings.encoding() };
             return Stream::gather(encoding, |out| {
                 write_window(&*self.engine, &kinds, &self.settings.suite, &interrupt.0, out)
             });

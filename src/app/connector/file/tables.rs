@@ -10,14 +10,14 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use strum::VariantArray;
 
 use super::identity::resolve;
 use super::unfinished::{Folder, Unfinished};
 use crate::app::connector::sink::Sink;
-use crate::app::format::{Chunk, EncodedBatch, OutputFormat, Table, TableSet, TableWriter};
+use crate::app::format::{Chunk, EncodedBatch, OutputFormat, TableSet, TableWriter};
 use crate::app::system::threads::lock;
 use crate::app::system::{clock, random};
+use crate::record::Table;
 
 /// A daemon's files roll early once they have been given this much.
 const FULL: usize = 512 << 20;
@@ -36,6 +36,8 @@ pub(crate) enum TablePlace {
 pub(crate) struct TableOutput {
     pub place: TablePlace,
     pub format: OutputFormat,
+    /// All that the program has.
+    pub known: TableSet,
     pub wanted: TableSet,
     /// The tables that a run writes to. A replay gives them a file even if they have no rows.
     pub expected: TableSet,
@@ -51,7 +53,7 @@ impl TableOutput {
 
     fn path(&self, table: Table) -> Option<PathBuf> {
         match &self.place {
-            TablePlace::Folder(folder) => Some(folder.join(format!("{}.{}", table.name(), self.format))),
+            TablePlace::Folder(folder) => Some(folder.join(format!("{}.{}", table.name, self.format))),
             TablePlace::File(path) => Some(resolve(path)),
             TablePlace::Memory(_) => None,
         }
@@ -82,8 +84,8 @@ impl TableOutput {
         let TablePlace::Folder(root) = &self.place else { return Ok(BTreeMap::new()) };
         let made = Folder::create(root).and_then(|folder| super::sink::check_folder(root).map(|()| folder));
         let mut folders = BTreeMap::from([(root.clone(), made.with_context(|| cannot_write(root))?)]);
-        for table in Table::VARIANTS.iter().filter(|_| self.roll.is_some()) {
-            let path = root.join(table.name());
+        for table in self.known.iter().filter(|_| self.roll.is_some()) {
+            let path = root.join(table.name);
             folders.extend(Folder::open(&path).map(|folder| (path, folder)));
         }
         Ok(folders)
@@ -104,7 +106,7 @@ struct TableSink {
     identity: String,
     /// Those that it has met. It writes on in one that is moved away, until it is reopened.
     folders: BTreeMap<PathBuf, Arc<Folder>>,
-    open: BTreeMap<Table, OpenFile>,
+    open: BTreeMap<&'static str, OpenFile>,
     /// When the first of those was opened, and how much they have been given.
     since: Option<Instant>,
     size: usize,
@@ -118,7 +120,7 @@ impl TableSink {
             self.since = Some(Instant::now());
             self.named = (clock::now().as_micros().max(self.named.0 + 1), random::random_id() as u32);
         }
-        let vacant = match self.open.entry(table) {
+        let vacant = match self.open.entry(table.name) {
             Entry::Occupied(open) => return Ok(open.into_mut()),
             Entry::Vacant(vacant) => vacant,
         };
@@ -191,7 +193,7 @@ impl Sink for TableSink {
             self.file(table)?;
         }
         if let TablePlace::Folder(_) = self.output.place {
-            let unwritten = self.output.wanted.iter().filter(|table| !self.open.contains_key(table));
+            let unwritten = self.output.wanted.iter().filter(|table| !self.open.contains_key(table.name));
             for path in unwritten.filter_map(|table| self.output.path(table)).filter(|path| path.exists()) {
                 tracing::warn!("{} is from an earlier run: this one has no such records", path.display());
             }

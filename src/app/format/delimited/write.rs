@@ -2,13 +2,10 @@
 
 use std::io::Write;
 
-use serde_json::Value;
-
-use crate::app::format::cells::flatten;
-use crate::record::Record;
+use crate::record::{Record, Rows, find};
 use crate::support::text::printable;
 
-/// A new column goes at the end, since readers may count.
+/// This header is promised, so it is frozen. What later records add is in their tables.
 #[rustfmt::skip]
 const COLUMNS: &[&str] = &[
     "graph", "window_end", "a", "b", "weight", "label", "window_start", "events", "nodes", "edges", "strong_edges",
@@ -28,15 +25,16 @@ pub(crate) fn csv_header() -> String {
 }
 
 pub(crate) fn write_csv(record: &Record, out: &mut Vec<u8>) {
-    let (own, rows) = flatten(record, 1);
-    for cells in rows {
+    let Rows { own, mut rows, .. } = record.rows();
+    rows.resize_with(rows.len().max(1), Default::default);
+    for row in rows {
         out.extend(<&str>::from(&record.body).as_bytes());
         for column in COLUMNS {
             out.push(b',');
-            match own.iter().chain(&cells).find(|(key, _)| key == column) {
-                None | Some((_, Value::Null)) => {}
-                Some((_, Value::String(text))) => write_text(text, out),
-                Some((_, number)) => _ = write!(out, "{number}"),
+            match find(&own, column).or_else(|| find(&row.cells, column)).filter(|cell| !cell.is_null()) {
+                None => {}
+                Some(cell) if let Some(text) = cell.as_text() => write_text(&text, out),
+                Some(number) => _ = serde_json::to_writer(&mut *out, number),
             }
         }
         out.push(b'\n');

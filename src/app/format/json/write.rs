@@ -3,8 +3,6 @@
 use std::io::Write;
 
 use super::template::string_stops;
-use crate::app::format::cells::Cells;
-use crate::app::format::cells::members;
 use crate::model::event::is_same_graph;
 use crate::model::time::{Span, Time};
 use crate::model::weight::Weight;
@@ -22,9 +20,8 @@ pub(crate) struct JsonEncoder {
 }
 
 impl JsonEncoder {
-    /// Appends one object, with no line end. Of a record that may hold lists, it returns the fields of the body.
-    pub fn write(&mut self, record: &Record, out: &mut Vec<u8>) -> Option<Cells> {
-        let mut fields = None;
+    /// Appends one object, with no line end.
+    pub fn write(&mut self, record: &Record, out: &mut Vec<u8>) {
         if self.common.is_empty() || self.window_end != record.window_end || !is_same_graph(&self.graph, record.graph) {
             record.graph.clone_into(&mut self.graph);
             self.window_end = record.window_end;
@@ -35,8 +32,7 @@ impl JsonEncoder {
             self.ends.write(record.window_end, &mut self.common);
         }
         if let Body::Tie(tie) = record.body {
-            self.write_tie(tie, out);
-            return None;
+            return self.write_tie(tie, out);
         }
         out.extend(b"{\"type\":\"");
         out.extend(<&str>::from(&record.body).as_bytes());
@@ -60,14 +56,13 @@ impl JsonEncoder {
                 }
             }
             body => {
-                for (key, value) in fields.insert(members(&body)) {
+                for (key, value) in body.object().members() {
                     _ = write!(out, ",\"{key}\":");
-                    write_json(value, out);
+                    write_json(&value, out);
                 }
             }
         }
         out.push(b'}');
-        fields
     }
 
     #[inline]
@@ -182,7 +177,7 @@ mod tests {
     }
 
     #[test]
-    fn the_fast_path_agrees_with_serde() {
+    fn the_fast_path_agrees_with_the_declared_fields() {
         let tie = Tie { a: "a\"\\\n\u{9b}", b: "é", weight: Weight(2_500_000), label: Label::Gone };
         let summary =
             WindowSummary { window_start: Some(Time::from_secs(-1)), events: 7, wedges: Some(3), ..Default::default() };

@@ -1,39 +1,17 @@
 //! Rows as Arrow's columns, for Parquet and for Python.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use arrow_array::builder::{
     BooleanBuilder, Float64Builder, Int64Builder, ListBuilder, StringBuilder, TimestampMicrosecondBuilder,
 };
 use arrow_array::{ArrayRef, RecordBatch};
-use arrow_schema::{DataType, Field, Schema, SchemaRef, TimeUnit};
-use strum::VariantArray;
+use arrow_schema::SchemaRef;
 
-use super::{Cell, ColumnType, Table};
+use crate::record::{Cell, Table, Type};
 
-impl Table {
-    pub fn schema(self) -> SchemaRef {
-        static SCHEMAS: LazyLock<Vec<SchemaRef>> = LazyLock::new(|| {
-            let field = |(name, kind)| Field::new(name, data_type(kind), true);
-            Table::VARIANTS
-                .iter()
-                .map(|table| Arc::new(Schema::new(table.columns().map(field).collect::<Vec<_>>())))
-                .collect()
-        });
-        SCHEMAS[self as usize].clone()
-    }
-}
-
-fn data_type(kind: ColumnType) -> DataType {
-    match kind {
-        ColumnType::Text => DataType::Utf8,
-        ColumnType::Int => DataType::Int64,
-        ColumnType::Float => DataType::Float64,
-        ColumnType::Time => DataType::Timestamp(TimeUnit::Microsecond, Some("UTC".into())),
-        ColumnType::Bool => DataType::Boolean,
-        ColumnType::Ints => DataType::new_list(DataType::Int64, true),
-        ColumnType::Texts => DataType::new_list(DataType::Utf8, true),
-    }
+pub(crate) fn arrow_schema(table: Table) -> SchemaRef {
+    Builders::new(table).finish().schema()
 }
 
 enum Builder {
@@ -46,29 +24,30 @@ enum Builder {
     Texts(ListBuilder<StringBuilder>),
 }
 
-pub(super) struct Builders(Table, Vec<Builder>);
+pub(super) struct Builders(Vec<(&'static str, Builder)>);
 
 impl Builders {
     pub fn new(table: Table) -> Builders {
-        let builder = |(_, kind)| match kind {
-            ColumnType::Text => Builder::Text(StringBuilder::with_capacity(0, 0)),
-            ColumnType::Int => Builder::Int(Int64Builder::with_capacity(0)),
-            ColumnType::Float => Builder::Float(Float64Builder::with_capacity(0)),
-            ColumnType::Time => Builder::Time(TimestampMicrosecondBuilder::with_capacity(0).with_timezone("UTC")),
-            ColumnType::Bool => Builder::Bool(BooleanBuilder::with_capacity(0)),
-            ColumnType::Ints => Builder::Ints(ListBuilder::default()),
-            ColumnType::Texts => Builder::Texts(ListBuilder::default()),
+        let builder = |kind| match kind {
+            Type::Text | Type::Choice(_) | Type::Entries(_) => Builder::Text(StringBuilder::with_capacity(0, 0)),
+            Type::Int => Builder::Int(Int64Builder::with_capacity(0)),
+            Type::Float => Builder::Float(Float64Builder::with_capacity(0)),
+            Type::Time => Builder::Time(TimestampMicrosecondBuilder::with_capacity(0).with_timezone("UTC")),
+            Type::Bool => Builder::Bool(BooleanBuilder::with_capacity(0)),
+            Type::Ints => Builder::Ints(ListBuilder::default()),
+            Type::Texts => Builder::Texts(ListBuilder::default()),
         };
-        Builders(table, table.columns().map(builder).collect())
+        Builders(table.columns().into_iter().map(|(name, kind)| (name, builder(kind))).collect())
     }
 
     #[inline]
-    pub fn push<'a>(&mut self, cells: impl Iterator<Item = &'a Cell<'a>>) {
-        for (column, &cell) in self.1.iter_mut().zip(cells) {
+    pub fn push<'a>(&mut self, cells: impl Iterator<Item = Cell<'a>>) {
+        for ((_, column), cell) in self.0.iter_mut().zip(cells) {
             match (column, cell) {
                 (Builder::Text(column), Cell::Text(text)) => column.append_value(text),
                 (Builder::Int(column), Cell::Int(number)) => column.append_value(number as i64),
-                (Builder::Float(column), Cell::Float(number)) => column.append_value(number),
+                (Builder::Float(column), Cell::Float(number)) if number.is_finite() => column.append_value(number),
+                (Builder::Float(column), Cell::Weight(weight)) => column.append_value(weight.nearest_f64()),
                 (Builder::Time(column), Cell::Time(time)) => column.append_value(time.as_micros()),
                 (Builder::Bool(column), Cell::Bool(switch)) => column.append_value(switch),
                 (Builder::Ints(column), Cell::Ints(list)) => {
@@ -98,7 +77,7 @@ impl Builders {
                 Builder::Texts(mut column) => Arc::new(column.finish()),
             }
         };
-        RecordBatch::try_new(self.0.schema(), self.1.into_iter().map(array).collect())
+        RecordBatch::try_from_iter_with_nullable(self.0.into_iter().map(|(name, builder)| (name, array(builder), true)))
             .expect("each row has a cell for each column")
     }
 }

@@ -1,157 +1,48 @@
-//! Records as tidy *tables*: one for each type of record, with typed columns, and a row for each entry of its list.
+//! Records as tidy *tables*, with typed columns, and a row for each entry of a record's list.
 //!
-//! `rows` cuts a record into rows, which `text` or `arrow` gather into a *chunk* for each table. `TableWriter` puts the
-//! chunks of one table in a file.
+//! `text` or `arrow` gather the rows into a *chunk* for each table. `TableWriter` puts the chunks of one table in a file.
 
 #[cfg(feature = "arrow")]
 mod arrow;
-mod rows;
 mod text;
 mod writer;
 
+#[cfg(feature = "arrow")]
+pub(crate) use arrow::arrow_schema;
+pub(super) use text::csv_header;
 pub(crate) use writer::TableWriter;
 
-use std::str::FromStr;
-
-use strum::VariantArray;
+use std::sync::Arc;
 
 use super::encoder::OutputFormat;
-use crate::model::time::Time;
-use crate::record::{Body, Record};
-
-#[derive(
-    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::EnumString, strum::IntoStaticStr, strum::VariantArray,
-)]
-#[strum(serialize_all = "snake_case", ascii_case_insensitive)]
-pub(crate) enum Table {
-    #[strum(to_string = "window", serialize = "windows")]
-    Window,
-    #[strum(to_string = "tie", serialize = "ties")]
-    Tie,
-    BlockedBy,
-    Reset,
-    #[strum(to_string = "node", serialize = "nodes")]
-    Node,
-    Spanners,
-    Brokers,
-    Effectors,
-    EffectorTree,
-    Links,
-    LinkReport,
-    Measures,
-    Truth,
-    Skipped,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum ColumnType {
-    Text,
-    Int,
-    Float,
-    Time,
-    Bool,
-    Ints,
-    Texts,
-}
-
-#[derive(Clone, Copy)]
-enum Cell<'a> {
-    Null,
-    Text(&'a str),
-    Int(u64),
-    Float(f64),
-    Time(Time),
-    Bool(bool),
-    Ints(&'a [u32]),
-    Texts(&'a [String]),
-}
-
-impl Table {
-    pub fn name(self) -> &'static str {
-        self.into()
-    }
-
-    /// The table of a record's own fields.
-    #[inline]
-    pub fn of(body: &Body) -> Table {
-        match body {
-            Body::Tie(_) | Body::ExplainedTie(_) => Table::Tie,
-            Body::Window(_) => Table::Window,
-            Body::Reset => Table::Reset,
-            Body::Spanners(_) => Table::Spanners,
-            Body::Brokers(_) => Table::Brokers,
-            Body::Effectors(_) => Table::Effectors,
-            Body::Links(_) => Table::Links,
-            Body::LinkReport(_) => Table::LinkReport,
-            Body::Measures(_) => Table::Measures,
-            Body::Truth(_) => Table::Truth,
-            Body::Skipped(_) => Table::Skipped,
-            Body::Node(_) => Table::Node,
-        }
-    }
-
-    fn columns(self) -> impl Iterator<Item = (&'static str, ColumnType)> {
-        [("graph", ColumnType::Text), ("window_end", ColumnType::Time)]
-            .into_iter()
-            .chain(rows::own_columns(self).iter().copied())
-    }
-
-    pub fn csv_header(self) -> String {
-        self.columns().map(|(name, _)| name).collect::<Vec<_>>().join(",") + "\n"
-    }
-}
+use crate::record::{Cell, RESET, Record, RecordType, Row, Rows, TIE, Table, Type, find};
 
 /// The value of `--records`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct TableSet(u16);
+#[derive(Clone)]
+pub(crate) struct TableSet(Arc<[Table]>);
 
 impl TableSet {
-    /// All but the nodes, which cost a search for communities at every tick.
-    pub const USUAL: TableSet = TableSet(!(1 << Table::Node as u16));
-
-    #[inline]
-    pub fn has(self, table: Table) -> bool {
-        self.0 >> table as u16 & 1 == 1
+    pub fn has(&self, name: &str) -> bool {
+        self.iter().any(|table| table.name == name)
     }
 
-    pub fn iter(self) -> impl Iterator<Item = Table> {
-        Table::VARIANTS.iter().copied().filter(move |&table| self.has(table))
+    pub fn iter(&self) -> impl Iterator<Item = Table> {
+        self.0.iter().copied()
     }
 
-    pub fn only(self) -> Option<Table> {
-        self.iter().next().filter(|_| self.iter().count() == 1)
+    pub fn only(&self) -> Option<Table> {
+        self.iter().next().filter(|_| self.0.len() == 1)
     }
 
     /// Whether a record that is written whole is wanted. The ties cannot be followed without the resets.
-    #[inline]
-    pub fn wants(self, body: &Body) -> bool {
-        match Table::of(body) {
-            Table::Reset => self.has(Table::Reset) || self.has(Table::Tie),
-            Table::Tie => self.has(Table::Tie) || self.has(Table::BlockedBy),
-            Table::Effectors => self.has(Table::Effectors) || self.has(Table::EffectorTree),
-            table => self.has(table),
-        }
+    pub fn wants(&self, record: &RecordType) -> bool {
+        self.iter().any(|table| table.record.name == record.name) || (record.name == RESET.name && self.has(TIE.name))
     }
 }
 
 impl FromIterator<Table> for TableSet {
     fn from_iter<I: IntoIterator<Item = Table>>(tables: I) -> TableSet {
-        TableSet(tables.into_iter().fold(0, |set, table| set | 1 << table as u16))
-    }
-}
-
-impl FromStr for TableSet {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<TableSet, String> {
-        let names = || Table::VARIANTS.iter().map(|table| table.name()).collect::<Vec<_>>().join(", ");
-        match text.eq_ignore_ascii_case("all") {
-            true => Ok(Table::VARIANTS.iter().copied().collect()),
-            false => text
-                .split(',')
-                .map(|name| name.trim().parse().map_err(|_| format!("write all, or a list of {}", names())))
-                .collect(),
-        }
+        TableSet(tables.into_iter().collect())
     }
 }
 
@@ -162,58 +53,94 @@ pub(crate) enum Chunk {
     Arrow(arrow_array::RecordBatch),
 }
 
+/// A chunk that is being filled.
+enum Filling {
+    Csv(Vec<u8>),
+    Json(Vec<u8>),
+    #[cfg(feature = "arrow")]
+    Arrow(arrow::Builders),
+}
+
+struct OpenTable {
+    table: Table,
+    columns: Vec<(&'static str, Type)>,
+    filling: Option<Filling>,
+}
+
+impl OpenTable {
+    /// `cell` gives that of the column at a place.
+    #[inline]
+    fn push<'a>(&mut self, format: OutputFormat, cell: impl FnMut(usize) -> Cell<'a>) {
+        let cells = (0..self.columns.len()).map(cell);
+        let start = || match format {
+            #[cfg(feature = "arrow")]
+            OutputFormat::Parquet => Filling::Arrow(arrow::Builders::new(self.table)),
+            OutputFormat::Csv => Filling::Csv(Vec::new()),
+            _ => Filling::Json(Vec::new()),
+        };
+        match self.filling.get_or_insert_with(start) {
+            Filling::Csv(out) => text::write_csv_row(cells, out),
+            Filling::Json(out) => text::write_json_row(&self.columns, cells, out),
+            #[cfg(feature = "arrow")]
+            Filling::Arrow(builders) => builders.push(cells),
+        }
+    }
+}
+
 /// Gathers rows into chunks.
 pub(super) struct ChunkEncoder {
     format: OutputFormat,
-    wanted: TableSet,
-    texts: [Vec<u8>; Table::VARIANTS.len()],
-    #[cfg(feature = "arrow")]
-    columns: [Option<arrow::Builders>; Table::VARIANTS.len()],
+    tables: Vec<OpenTable>,
     /// Since the last `take`.
     pub rows: usize,
 }
 
 impl ChunkEncoder {
-    pub fn new(format: OutputFormat, wanted: TableSet) -> ChunkEncoder {
-        ChunkEncoder {
-            format,
-            wanted,
-            texts: Default::default(),
-            #[cfg(feature = "arrow")]
-            columns: Default::default(),
-            rows: 0,
-        }
+    pub fn new(format: OutputFormat, wanted: impl Iterator<Item = Table>) -> ChunkEncoder {
+        let open = |table: Table| OpenTable { table, columns: table.columns(), filling: None };
+        ChunkEncoder { format, tables: wanted.map(open).collect(), rows: 0 }
     }
 
     #[inline]
     pub fn record(&mut self, record: &Record) {
-        let head = [Cell::Text(record.graph), record.window_end.map_or(Cell::Null, Cell::Time)];
-        rows::for_each_row(&record.body, &mut |table, own| {
-            if !self.wanted.has(table) {
-                return;
-            }
+        let kind = record.body.record_type();
+        if kind.has_lists {
+            return self.record_with_lists(record, kind);
+        }
+        // Nearly all records are ties. They are one row, whose columns are their fields.
+        if let Some(open) = self.tables.iter_mut().find(|open| open.table.name == kind.name) {
+            let (head, content) = (record.head(), record.body.object().content);
+            open.push(self.format, |at| {
+                at.checked_sub(head.len()).map_or_else(|| head[at].1.clone(), |at| content.cell(at))
+            });
             self.rows += 1;
-            let cells = head.iter().chain(own);
-            match self.format {
-                #[cfg(feature = "arrow")]
-                OutputFormat::Parquet => {
-                    self.columns[table as usize].get_or_insert_with(|| arrow::Builders::new(table)).push(cells)
-                }
-                OutputFormat::Csv => text::write_csv_row(cells, &mut self.texts[table as usize]),
-                _ => text::write_json_row(table, cells, &mut self.texts[table as usize]),
+        }
+    }
+
+    /// A record with no entry has one row in its own table, in which the entry's cells are null.
+    fn record_with_lists(&mut self, record: &Record, kind: &RecordType) {
+        let Rows { own, mut rows, .. } = record.rows();
+        if rows.iter().all(|row| row.table != Some(kind.name)) {
+            rows.push(Row { table: Some(kind.name), cells: Vec::new() });
+        }
+        for open in self.tables.iter_mut().filter(|open| open.table.record.name == kind.name) {
+            let (name, columns) = (open.table.name, open.columns.clone());
+            for row in rows.iter().filter(|row| row.table == Some(name)) {
+                let cell =
+                    |column| find(&row.cells, column).or_else(|| find(&own, column)).map_or(Cell::Null, Cell::clone);
+                open.push(self.format, |at| cell(columns[at].0));
+                self.rows += 1;
             }
-        });
+        }
     }
 
     pub fn take(&mut self) -> Vec<(Table, Chunk)> {
         self.rows = 0;
-        let mut chunks = Vec::new();
-        for &table in Table::VARIANTS {
-            let text = std::mem::take(&mut self.texts[table as usize]);
-            chunks.extend((!text.is_empty()).then_some((table, Chunk::Text(text))));
+        let finish = |open: &mut OpenTable| match open.filling.take()? {
+            Filling::Csv(text) | Filling::Json(text) => Some((open.table, Chunk::Text(text))),
             #[cfg(feature = "arrow")]
-            chunks.extend(self.columns[table as usize].take().map(|columns| (table, Chunk::Arrow(columns.finish()))));
-        }
-        chunks
+            Filling::Arrow(builders) => Some((open.table, Chunk::Arrow(builders.finish()))),
+        };
+        self.tables.iter_mut().filter_map(finish).collect()
     }
 }

@@ -7,8 +7,9 @@ use anyhow::Result;
 #[cfg(feature = "arrow")]
 use parquet::{arrow::ArrowWriter, basic::Compression, file::properties::WriterProperties};
 
-use super::{Chunk, Table};
+use super::{Chunk, csv_header};
 use crate::app::format::encoder::OutputFormat;
+use crate::record::Table;
 
 /// A row group is held in memory until it has this many rows.
 #[cfg(feature = "arrow")]
@@ -28,11 +29,11 @@ impl TableWriter {
                 .set_compression(Compression::SNAPPY)
                 .set_max_row_group_row_count(Some(ROW_GROUP));
             return Ok(TableWriter::Parquet(
-                ArrowWriter::try_new(file, table.schema(), Some(properties.build()))?.into(),
+                ArrowWriter::try_new(file, super::arrow_schema(table), Some(properties.build()))?.into(),
             ));
         }
         if format == OutputFormat::Csv {
-            file.write_all(table.csv_header().as_bytes())?;
+            file.write_all(csv_header(table).as_bytes())?;
         }
         Ok(TableWriter::Text(file))
     }

@@ -4,10 +4,7 @@
 /** @typedef {{a: string, b: string, weight: number, label: string}} Tie */
 /** @typedef {{window_end: string | null, total: number, ties: {node: string, weight: number, label: string, blocking_ties?: number, blocking_weight?: number, blocked_by?: {center: string, other: string, strong_weight: number}[]}[]}} NodeTies */
 /** @typedef {{window_end: string, calibrated: boolean, horizon_seconds?: number, links: {node: string, probability: number, gain: number}[]}} Links */
-/** @typedef {{window_end: string | null, separated_pairs: number, nodes: {node: string, cuts_off: number[], communities: string[]}[]}} Spanners */
-/** @typedef {{window_end: string | null, size: number, coverage: number, teams: {radius: number, members: {node: string, reaches: number, uncontacted: boolean}[]}[]}} Brokers */
-/** @typedef {{item: string | null, better_than_nobody: boolean, effectors: string[], sources?: {node: string, accounts_for: number}[]}} Spread */
-/** @typedef {{window_end: string | null, effectors: Spread[]}} Effectors */
+/** @typedef {{window_end: string | null, says: string, nodes: {node: string, why: string}[]}} Holders */
 
 /** @typedef {Summary & {window_start: string | null, events: number, turned_strong: number | null, turned_weak: number | null}} Tick */
 /** @typedef {{name?: string | null, values?: string[]}} Described */

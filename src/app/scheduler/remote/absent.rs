@@ -17,8 +17,8 @@ pub(super) mod dispatcher {
     use std::sync::Arc;
 
     use super::packed::Packed;
+    use crate::app::analyses::{Answer, Kind, Memory};
     use crate::app::config::Settings;
-    use crate::app::suite::{Answer, Kind, Memory};
     use crate::support::stop::Stop;
 
     pub(crate) struct Dispatcher {
@@ -49,6 +49,10 @@ pub(super) mod packed {
     impl Packed {
         pub fn new(_: crate::snapshot::Capture, _: bool) -> Packed {
             Packed
+        }
+
+        pub fn unpack(&self) -> crate::snapshot::Capture {
+            Default::default()
         }
     }
 }

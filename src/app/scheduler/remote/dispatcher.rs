@@ -11,12 +11,12 @@ use crossbeam_channel::{Receiver, Sender};
 use super::chunks::{ANY_WORKER, Assembler, Envelope, Fault};
 use super::packed::Packed;
 use super::producer::JobProducer;
-use super::protocol::{Job, JobSettings, Reply, pack, unpack};
+use super::protocol::{Job, Reply, pack, pack_settings, unpack};
 use crate::analysis::Share;
+use crate::app::analyses::{Analysis, Kind, Memory, Suite};
 use crate::app::config::{Jobs, Mode, Settings};
 use crate::app::connector::{DeliveryError, PartitionReader, warn};
 use crate::app::metrics::METRICS;
-use crate::app::suite::{Kind, Memory, Suite};
 use crate::app::system::clock;
 use crate::app::system::random::random_id;
 use crate::app::system::threads::lock;
@@ -33,7 +33,7 @@ type PendingReplies = Mutex<BTreeMap<u64, Sender<(u64, Vec<u8>)>>>;
 
 pub(crate) struct Dispatcher {
     jobs: Jobs,
-    suite: Suite,
+    suite: Arc<Suite>,
     job_settings: Vec<u8>,
     /// History skips nothing, so it sends a job again for as long as it takes.
     resends: bool,
@@ -76,9 +76,9 @@ impl Dispatcher {
         let dispatcher = Arc::new(Dispatcher {
             jobs: jobs.clone(),
             suite: settings.suite.clone(),
-            job_settings: pack(&JobSettings::new(&jobs.settings, &settings.suite)),
+            job_settings: pack_settings(&jobs.settings, &settings.suite),
             resends: settings.mode == Mode::History,
-            sends_times: settings.schedule.iter().any(|&(kind, _)| settings.suite.uses_times(kind)),
+            sends_times: settings.schedule.iter().any(|&(kind, _)| settings.suite.get(kind).uses_times()),
             producer: Mutex::new(producer),
             reply_to: (address, replies.partition),
             partitions: partitions.into(),
@@ -138,7 +138,9 @@ impl Dispatcher {
             let missing = || failure.as_ref().map_or(String::new(), |failure| format!("{failure:#}"));
             let parts = parts.into_iter().collect::<Option<Vec<Reply>>>();
             parts
-                .and_then(|parts| parts.into_iter().reduce(join_replies))
+                .and_then(|parts| {
+                    parts.into_iter().reduce(|first, next| join_replies(self.suite.get(kind), first, next))
+                })
                 .unwrap_or_else(|| (Err(missing()), before.clone()))
         };
         graphs.iter().zip(&counts).map(join).collect()
@@ -147,7 +149,7 @@ impl Dispatcher {
     /// Into how many jobs an analysis of this graph is cut.
     fn shares(&self, kind: Kind, snapshot: &Packed) -> u32 {
         let wanted =
-            if snapshot.edges < MIN_EDGES { 1 } else { self.suite.parts(kind, snapshot.nodes, snapshot.items) };
+            if snapshot.edges < MIN_EDGES { 1 } else { self.suite.get(kind).shares(snapshot.nodes, snapshot.items) };
         wanted.clamp(1, self.partitions.load(Ordering::Relaxed)) as u32
     }
 
@@ -178,7 +180,7 @@ impl Dispatcher {
                     replies.extend(open.remove(&ticket).map(|task| (ticket, read(task))));
                     heard = Instant::now();
                 } else if heard.elapsed() > REMINDER && heard.elapsed() > sent.elapsed() / 2 {
-                    let name = kind.name();
+                    let name = kind.name;
                     let address = &self.jobs.address;
                     tracing::warn!(
                         "still waiting for {name}: check that `tiestream worker --jobs {address}` is running"
@@ -202,7 +204,7 @@ impl Dispatcher {
             let job = Job {
                 reply_to: self.reply_to,
                 ticket,
-                analysis: kind.name(),
+                analysis: kind.name,
                 share: *share,
                 job_settings: &self.job_settings,
                 memory: packed_memory,
@@ -226,7 +228,10 @@ impl Dispatcher {
     }
 }
 
-fn join_replies((answers, mut memory): Reply, (more, later): Reply) -> Reply {
-    memory.absorb(later);
-    (answers.and_then(|answers| Ok(answers.into_iter().chain(more?).collect())), memory)
+fn join_replies(analysis: &dyn Analysis, (answers, mut memory): Reply, (more, later): Reply) -> Reply {
+    let joined = analysis.join(&mut memory, &later).map_err(|error| error.to_string());
+    (
+        answers.and_then(|answers| Ok(answers.into_iter().chain(more?).collect())).and_then(|all| joined.map(|()| all)),
+        memory,
+    )
 }

@@ -7,6 +7,7 @@
 //! with its other records, so a result appears once.
 
 mod chunks;
+mod computer;
 pub(super) mod dispatcher;
 pub(super) mod packed;
 mod producer;

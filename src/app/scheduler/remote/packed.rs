@@ -87,6 +87,10 @@ impl Packed {
         let bytes = METRICS.time_job("pack", pack);
         Packed { id: random_id(), bytes, nodes: names.len(), edges: pairs.len(), items: items.len() }
     }
+
+    pub fn unpack(&self) -> Capture {
+        unpack_capture(&self.bytes).expect("what was packed here can be unpacked")
+    }
 }
 
 pub(super) fn unpack_capture(bytes: &[u8]) -> Result<Capture> {

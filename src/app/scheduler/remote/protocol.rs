@@ -7,9 +7,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::analysis::Share;
-use crate::analysis::links::Candidate;
-use crate::analysis::spanners::Communities;
-use crate::app::suite::{Answer, Memory, Suite};
+use crate::app::analyses::{Answer, Fields, Memory, Suite};
 
 /// The most that a part of an envelope may expand to.
 const MAX_UNPACKED: u64 = 8 << 30;
@@ -45,7 +43,7 @@ pub(super) struct Job<'a> {
     pub ticket: u64,
     pub analysis: &'a str,
     pub share: Share,
-    /// Packed `JobSettings`.
+    /// From `pack_settings`.
     pub job_settings: &'a [u8],
     /// A packed `Memory`.
     pub memory: &'a [u8],
@@ -54,38 +52,21 @@ pub(super) struct Job<'a> {
     pub snapshot: &'a [u8],
 }
 
-/// The answers or the reason for having none, and what the graph's links remember now.
+/// The answers or the reason for having none, and what the analysis remembers of the graph now.
 pub(super) type Reply = (Result<Vec<Answer>, String>, Memory);
 
 /// The daemon's settings for the analyses, with the tables of their files.
-#[derive(Serialize, Deserialize)]
-pub(super) struct JobSettings {
-    settings: Vec<(String, String)>,
-    communities: Option<Vec<(String, Vec<u32>)>>,
-    #[serde(default)]
-    community_names: Vec<String>,
-    active: Option<Vec<String>>,
-    candidates: Option<Vec<Candidate>>,
+pub(super) fn pack_settings(settings: &[(String, String)], suite: &Suite) -> Vec<u8> {
+    let mut fields = Fields::default();
+    fields.put("settings", &settings);
+    suite.analyses.iter().for_each(|analysis| analysis.send_files(&mut fields));
+    pack(&fields)
 }
 
-impl JobSettings {
-    pub fn new(settings: &[(String, String)], suite: &Suite) -> JobSettings {
-        JobSettings {
-            settings: settings.into(),
-            communities: suite.spanners.communities.as_ref().map(Communities::memberships),
-            community_names: suite.spanners.communities.iter().flat_map(|given| given.names.clone()).collect(),
-            active: suite.effectors.active.clone(),
-            candidates: suite.links.candidates.clone(),
-        }
-    }
-
-    pub fn into_suite(self) -> Result<Suite> {
-        let mut suite =
-            crate::app::config::suite_from(&self.settings).context("upgrade the workers before the daemons")?;
-        suite.spanners.communities =
-            self.communities.map(|memberships| Communities::from_memberships(memberships, self.community_names));
-        suite.effectors.active = self.active;
-        suite.links.candidates = self.candidates;
-        Ok(suite)
-    }
+pub(super) fn unpack_settings(bytes: &[u8]) -> Result<Suite> {
+    let fields: Fields = unpack(bytes)?;
+    let settings: Vec<_> = fields.get("settings")?;
+    let mut suite = crate::app::config::suite_from(&settings).context("upgrade the workers before the daemons")?;
+    suite.analyses.iter_mut().try_for_each(|analysis| analysis.receive_files(&fields))?;
+    Ok(suite)
 }

@@ -6,21 +6,19 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, bail};
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TryRecvError};
 
 use super::chunks::{ANY_WORKER, Assembler, Envelope, Fault};
-use super::packed::unpack_capture;
+use super::computer::Computer;
 use super::producer::JobProducer;
-use super::protocol::{Job, JobSettings, Reply, pack, unpack};
+use super::protocol::{Job, pack, unpack};
 use crate::app::config::Settings;
 use crate::app::connector::{DeliveryError, KafkaAddress, Member, Purpose, RawMessage, Rebalanced, warn};
 use crate::app::metrics::METRICS;
-use crate::app::suite::{Kind, Memory, Suite, guarded};
 use crate::app::system::clock;
 use crate::app::system::threads::lock;
 use crate::model::time::Span;
-use crate::snapshot::Snapshot;
 use crate::support::stop::Stop;
 
 /// Fetching pauses while the jobs that are in hand take this many bytes.
@@ -79,7 +77,7 @@ pub(crate) fn work(address: &KafkaAddress, group: &str, settings: &Settings, sto
     let mut member = Member::join(config, address.topic(), Purpose::Reading, on_change)?;
     // `MAX_IN_HAND` bounds both queues.
     let ((assign, assigned), (report, reported)) = (crossbeam_channel::unbounded(), crossbeam_channel::unbounded());
-    let runner = JobRunner { producer, suite: None, snapshot: None };
+    let runner = JobRunner { producer, computer: Computer::default() };
     std::thread::Builder::new().name("jobs".into()).spawn(move || runner.serve(&assigned, &report))?;
     let outcome = gather(&mut member, &lanes, &assign, &reported, stop).with_context(|| address.to_string());
     member.leave();
@@ -155,11 +153,10 @@ fn next_report(reported: &Receiver<Result<Assignment>>) -> Result<Option<Assignm
     }
 }
 
-/// The computing thread. It keeps the last settings and the last snapshot, since the next job often has the same.
+/// The computing thread.
 struct JobRunner {
     producer: JobProducer,
-    suite: Option<(Vec<u8>, Suite)>,
-    snapshot: Option<(u64, Snapshot)>,
+    computer: Computer,
 }
 
 impl JobRunner {
@@ -168,7 +165,7 @@ impl JobRunner {
             let assignment = match assigned.recv_timeout(Duration::from_secs(10)) {
                 Ok(assignment) => assignment,
                 Err(RecvTimeoutError::Timeout) => {
-                    self.snapshot = None;
+                    self.computer.snapshot = None;
                     continue;
                 }
                 Err(RecvTimeoutError::Disconnected) => return,
@@ -189,7 +186,7 @@ impl JobRunner {
         );
         let refusal =
             |error| (Err(format!("the worker cannot read the job: {error:#}")), unpack(job.memory).unwrap_or_default());
-        let reply = self.compute(&job, lease).unwrap_or_else(refusal);
+        let reply = self.computer.compute(&job, lease).unwrap_or_else(refusal);
         if lease.is_requested() {
             return Ok(());
         }
@@ -203,27 +200,6 @@ impl JobRunner {
         }
         count("done");
         Ok(())
-    }
-
-    fn compute(&mut self, job: &Job, cancel: &Stop) -> Result<Reply> {
-        let kind: Kind = job.analysis.parse().map_err(|_| anyhow!("it knows no such analysis: upgrade it"))?;
-        let mut memory: Memory = unpack(job.memory)?;
-        let suite = match self.suite.take().filter(|(job_settings, _)| job_settings == job.job_settings) {
-            Some(known) => known,
-            None => (job.job_settings.into(), unpack::<JobSettings>(job.job_settings)?.into_suite()?),
-        };
-        let snapshot = match self.snapshot.take().filter(|(id, _)| *id == job.snapshot_id) {
-            Some(known) => known,
-            None => {
-                let capture = METRICS.time_job("unpack", || unpack_capture(job.snapshot))?;
-                (job.snapshot_id, METRICS.time_job("compute", || Snapshot::build(capture)))
-            }
-        };
-        let (_, suite) = self.suite.insert(suite);
-        let (_, snapshot) = self.snapshot.insert(snapshot);
-        let answers =
-            METRICS.time_job("compute", || guarded(|| suite.run(kind, snapshot, &mut memory, job.share, cancel)));
-        Ok((answers, memory))
     }
 }
 

@@ -1,27 +1,24 @@
 //! A labelled window as GraphML, with the analyses as attributes of its nodes.
 
 use std::collections::BTreeMap;
-use std::fmt::Write;
+use std::fmt::{Display, Write};
 
-use crate::app::nodes::Roles;
+use crate::app::analyses::{Roles, Shown, attributes};
 use crate::model::time::Time;
-use crate::record::{Label, Tie};
+use crate::record::{Cell, Label, Tie, Type};
 
-/// What it is for, its name, and its type.
-const KEYS: [(&str, &str, &str); 12] = [
-    ("graph", "window_end", "string"),
-    ("node", "ties", "int"),
-    ("node", "strong_ties", "int"),
-    ("node", "spanner_rank", "int"),
-    ("node", "spanner_score", "double"),
-    ("node", "broker_radius", "int"),
-    ("node", "effector", "boolean"),
-    ("node", "effector_of", "string"),
-    ("node", "recommended", "string"),
-    ("node", "community", "string"),
-    ("edge", "weight", "double"),
-    ("edge", "label", "string"),
-];
+/// Of each key: what it is for, its name, and its type.
+fn keys() -> impl Iterator<Item = (&'static str, &'static str, &'static str)> {
+    let of_roles = attributes(Shown::InGraphml).map(|attribute| match attribute.field.kind {
+        Type::Int => ("node", attribute.field.name, "int"),
+        Type::Float => ("node", attribute.field.name, "double"),
+        Type::Bool => ("node", attribute.field.name, "boolean"),
+        _ => ("node", attribute.field.name, "string"),
+    });
+    let first = [("graph", "window_end", "string"), ("node", "ties", "int"), ("node", "strong_ties", "int")];
+    let last = [("node", "community", "string"), ("edge", "weight", "double"), ("edge", "label", "string")];
+    first.into_iter().chain(of_roles).chain(last)
+}
 
 #[derive(Default)]
 struct Node<'a> {
@@ -61,7 +58,7 @@ pub(crate) fn write_graphml(
 ) {
     out(r#"<?xml version="1.0" encoding="UTF-8"?>"#);
     out(r#"<graphml xmlns="http://graphml.graphdrawing.org/xmlns">"#);
-    for (owner, name, kind) in KEYS {
+    for (owner, name, kind) in keys() {
         out(&format!(r#"<key id="{name}" for="{owner}" attr.name="{name}" attr.type="{kind}"/>"#));
     }
     out(&format!(r#"<graph id="{}" edgedefault="undirected">"#, escaped(graph)));
@@ -73,25 +70,19 @@ pub(crate) fn write_graphml(
         nodes.entry(node).or_default().community = Some(community);
     }
     for (name, node) in nodes {
-        let role = roles.by_node.get(name).cloned().unwrap_or_default();
-        let list = |ids: &[String]| (!ids.is_empty()).then(|| escaped(&serde_json::Value::from(ids).to_string()));
-        let values = [
-            Some(node.ties.to_string()),
-            Some(node.strong_ties.to_string()),
-            role.spanner.map(|(rank, _)| rank.to_string()),
-            role.spanner.map(|(_, score)| score.to_string()),
-            role.broker_radius.map(|radius| radius.to_string()),
-            role.effector_of.as_ref().map(|_| "true".into()),
-            role.effector_of.as_deref().and_then(list),
-            list(&role.recommended),
-            node.community.map(escaped),
-        ];
         let mut line = format!(r#"<node id="{}">"#, escaped(name));
-        for ((_, key, _), value) in KEYS.iter().filter(|(owner, ..)| *owner == "node").zip(values) {
-            if let Some(value) = value {
-                _ = write!(line, r#"<data key="{key}">{value}</data>"#);
+        let mut add = |key: &str, value: &dyn Display| _ = write!(line, r#"<data key="{key}">{value}</data>"#);
+        add("ties", &node.ties);
+        add("strong_ties", &node.strong_ties);
+        for key in attributes(Shown::InGraphml).map(|attribute| attribute.field.name) {
+            match roles.of(name).get(key) {
+                Cell::Null => {}
+                Cell::Float(number) => add(key, &number),
+                Cell::Text(text) => add(key, &escaped(&text)),
+                other => add(key, &escaped(&serde_json::json!(other).to_string())),
             }
         }
+        node.community.inspect(|community| add("community", &escaped(community)));
         out(&(line + "</node>"));
     }
     for Tie { a, b, weight, label } in ties {

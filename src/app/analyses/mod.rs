@@ -1,0 +1,205 @@
+//! The analyses as the program sees them. Each has a file here, and `crate::analysis` has its algorithms.
+//!
+//! An analysis's file has a static `ABOUT`, which says what is known before any settings are read: its name, its keys and
+//! its types of record. `ABOUT.new` makes an `Analysis` from the settings. That turns a snapshot and its `Memory` into
+//! `Answer`s, and says what those mean: who has its *role*, for what *reasons*, and in which words.
+//!
+//! The rest of the program goes through `ANALYSES`, or through the `Suite` that holds one of each, and names none.
+
+mod answer;
+mod memory;
+mod roles;
+mod suite;
+#[cfg(all(test, feature = "arrow"))]
+mod tests;
+
+pub(crate) use answer::{Answer, AnswerType};
+pub(crate) use memory::{Fields, Memories, Memory, Remembered};
+pub(crate) use roles::{Attribute, Line, Reached, Role, Roles, Shown, Wording, attributes};
+pub(crate) use suite::{Suite, guarded};
+
+use std::any::Any;
+
+use crate::analysis::{AnalysisError, Overtime, Share};
+use crate::app::config::{Key, Values};
+use crate::app::connector::HistoryOptions;
+use crate::app::system::failure::UsageError;
+use crate::model::option::InvalidOption;
+use crate::model::time::Span;
+use crate::snapshot::{Capture, Snapshot};
+use crate::support::stop::Stop;
+
+macro_rules! analyses {
+    ($($(#[$condition:meta])* $name:ident,)*) => {
+        $($(#[$condition])* mod $name;)*
+
+        pub(crate) static ANALYSES: &[Kind] = &[$($(#[$condition])* &$name::ABOUT),*];
+    };
+}
+
+// They run, and are listed, in this order.
+analyses! {
+    spanners,
+    brokers,
+    effectors,
+    links,
+    #[cfg(test)] toy,
+}
+
+/// Stands for one analysis.
+pub(crate) type Kind = &'static About;
+
+pub(crate) struct About {
+    /// Its subcommand of `analyze`, its section of the settings, and its route. Checkpoints and jobs hold it.
+    pub name: &'static str,
+    /// The help of that subcommand.
+    pub question: &'static str,
+    /// Its heading in a report.
+    pub title: &'static str,
+    /// What the API calls the role that it gives.
+    pub role: &'static str,
+    /// Its settings, but for `every`, which all have.
+    pub keys: &'static [Key],
+    pub new: fn(&Setup) -> Result<Box<dyn Analysis>, UsageError>,
+    /// Its types of record, the main one first.
+    pub answers: &'static [AnswerType],
+    /// What the role adds to a node.
+    pub attributes: &'static [Attribute],
+    /// Whether a run gives any number of main records, and not just one.
+    pub is_list: bool,
+    /// Whether the role is that of two nodes together. Its reasons are then their common neighbours.
+    pub is_for_pairs: bool,
+    /// Whether each run needs the `Memory` that the run before it has left.
+    pub has_memory: bool,
+}
+
+impl PartialEq for About {
+    fn eq(&self, other: &About) -> bool {
+        self.name == other.name
+    }
+}
+
+pub(crate) fn named(name: &str) -> Option<Kind> {
+    ANALYSES.iter().copied().find(|kind| kind.name.eq_ignore_ascii_case(name))
+}
+
+/// The names of all, as in a sentence.
+pub(crate) fn names() -> String {
+    let names: Vec<_> = ANALYSES.iter().map(|kind| kind.name).collect();
+    format!("{} and {}", names[..names.len() - 1].join(", "), names[names.len() - 1])
+}
+
+/// What an analysis is made from.
+pub(crate) struct Setup<'a> {
+    pub values: &'a Values,
+    /// The time between its runs, if it runs at intervals.
+    pub every: Option<Span>,
+    /// Whether every contact goes both ways.
+    pub undirected: bool,
+}
+
+fn checked(kind: Kind, check: Result<(), InvalidOption>) -> Result<(), UsageError> {
+    check.map_err(|cause| UsageError(format!("{}: {cause}", kind.name)))
+}
+
+/// One run on one graph.
+#[derive(Clone, Copy)]
+pub(crate) struct Run<'a> {
+    pub snapshot: &'a Snapshot,
+    pub share: Share,
+    /// Given only to an analysis that has an `overtime_unit`.
+    pub overtime: Option<&'a Overtime>,
+    pub stop: &'a Stop,
+}
+
+impl<'a> Run<'a> {
+    pub fn whole(snapshot: &'a Snapshot, stop: &'a Stop) -> Run<'a> {
+        Run { snapshot, share: Share::WHOLE, overtime: None, stop }
+    }
+}
+
+/// An analysis with its options. Only the first three methods are needed.
+pub(crate) trait Analysis: Any + Send + Sync {
+    fn run(&self, run: Run, memory: &mut Memory) -> Result<Vec<Answer>, AnalysisError>;
+
+    /// Gives the role to those who have earned it. No output decides that for itself.
+    fn give_roles(&self, answers: &[Answer], roles: &mut Roles);
+
+    fn words(&self, answers: &[Answer]) -> Wording;
+
+    /// The nodes that show why one has the role. It is asked only about such a node, and `seen` is the snapshot that the
+    /// answers came from.
+    fn reasons(&self, _node: u32, _answers: &[Answer], _seen: &Snapshot) -> Reached {
+        Reached::new()
+    }
+
+    /// The answer for one node, whomever the settings name, or `None` if it has no such answers.
+    fn run_for(&self, _node: &str, _run: Run, _memory: &Memory) -> Option<Result<Vec<Answer>, AnalysisError>> {
+        None
+    }
+
+    /// Whether the answer for this window depends on who contacted whom.
+    fn follows_direction(&self, _capture: &Capture) -> bool {
+        false
+    }
+
+    /// Whether it looks at when the contacts were. Jobs carry the times only then.
+    fn uses_times(&self) -> bool {
+        false
+    }
+
+    /// Whether it reads the weight field as a chance.
+    fn reads_chances(&self) -> bool {
+        false
+    }
+
+    /// Reads the files that its settings name.
+    fn read_files(&mut self, _values: &Values, _input: &HistoryOptions) -> anyhow::Result<()> {
+        Ok(())
+    }
+
+    /// Adds the tables of those files to a job. The names are shared by all analyses, and never change.
+    fn send_files(&self, _job: &mut Fields) {}
+
+    fn receive_files(&mut self, _job: &Fields) -> serde_json::Result<()> {
+        Ok(())
+    }
+
+    /// The value of a key for a worker, if it has been worked out from other settings.
+    fn job_setting(&self, _key: &str) -> Option<String> {
+        None
+    }
+
+    /// Into how many shares a run on a graph with this many nodes and items can usefully be cut.
+    fn shares(&self, _nodes: usize, _items: usize) -> usize {
+        1
+    }
+
+    /// Adds what a later share of the same run remembers. It is needed with both a memory and shares.
+    fn join(&self, _memory: &mut Memory, _later: &Memory) -> Result<(), AnalysisError> {
+        Ok(())
+    }
+
+    /// Raises its own metrics, after a run in a stream.
+    fn count(&self, _answers: &[Answer]) {}
+
+    /// Refuses settings that make no sense for `analyze`, which has one window.
+    fn check_for_one_window(&self, _values: &Values) -> Result<(), UsageError> {
+        Ok(())
+    }
+
+    /// What a search counts while it has `Overtime`, or `None` if it cannot use more time.
+    fn overtime_unit(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// A warning from `analyze` if other settings would serve better. The largest graph has `most_nodes`.
+    fn advice(&self, _answers: &[&Answer], _most_nodes: usize) -> Option<String> {
+        None
+    }
+}
+
+/// Holds on to the snapshot that some answers came from.
+pub(crate) trait Seen: Send + Sync {
+    fn snapshot(&self) -> &Snapshot;
+}

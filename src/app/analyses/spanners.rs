@@ -1,0 +1,189 @@
+//! Spanners: who holds the graph together.
+
+use std::sync::Once;
+
+use super::answer::each;
+use super::roles::walk;
+use super::{
+    About, Analysis, Answer, AnswerType, Attribute, Fields, Line, Memory, Reached, Roles, Run, Setup, Shown, Wording,
+    checked,
+};
+use crate::analysis::AnalysisError;
+use crate::analysis::spanners::{Algorithm, Communities, Options, Spanner, Spanners, find_until};
+use crate::app::config::keys::{ANALYZE, DEMO, EXPORT, Key, key};
+use crate::app::config::{Values, read_communities};
+use crate::app::connector::HistoryOptions;
+use crate::app::system::count::{counted, percent, thousands};
+use crate::app::system::failure::UsageError;
+use crate::record::Cell;
+use crate::snapshot::Snapshot;
+use crate::support::text::quoted;
+
+pub(super) static ABOUT: About = About {
+    name: "spanners",
+    question: "Whose removal would pull the graph furthest apart?",
+    title: "Who holds it together",
+    role: "spanner",
+    keys: KEYS,
+    new,
+    answers: &[AnswerType::of::<Spanners>("spanners", |rows| rows.hide(&["rank"]))],
+    attributes: &[
+        Attribute::of::<u64>(
+            "spanner_rank",
+            "Its place among the spanners, from 1, or 0 if it is none.",
+            Shown::Everywhere,
+        ),
+        Attribute::of::<f64>("spanner_score", "Its score as a spanner.", Shown::InGraphml),
+    ],
+    is_list: false,
+    is_for_pairs: false,
+    has_memory: false,
+};
+
+#[rustfmt::skip]
+const KEYS: &[Key] = &[
+    key("spanners.algorithm", "search", "search, greedy, constraint, effective-size, icc, bicc, ap-bicc, path-count, two-step, pagerank, his or max-d").option("algorithm", "NAME").first_default("greedy"),
+    key("spanners.k", "", "How many spanners; if not given, 10, or a fifth of the nodes where that is fewer").option("k", "N").own_defaults(&[(DEMO, "4")]).first_default("10").chooses_rows(),
+    key("spanners.min_group", "1", "Count only pieces of at least this many nodes as separated").option("min-group", "N"),
+    key("spanners.effort", "4", "How long search goes on, in steps for each node and arc").option("effort", "N").own_defaults(&[(ANALYZE | EXPORT, "5000")]),
+    key("spanners.time_limit", "", "In analyze, let search go on for this long on every core; Ctrl-C gives the best so far").option("time-limit", "LENGTH"),
+    key("spanners.depth", "2", "How many steps BICC's first stage looks ahead").option("depth", "N"),
+    key("spanners.shortlist", "", "How many nodes BICC's first stage keeps; twice k if not given").option("shortlist", "N"),
+    key("spanners.communities", "", "A file with rows of node,community; they are found if not given").option("communities", "FILE"),
+    key("spanners.seed", "1", "The same seed gives the same answer").option("seed", "N"),
+];
+
+/// Unless k is given, a small graph gets a spanner for so many nodes, so that some pairs remain to be separated.
+const NODES_PER_SPANNER: usize = 5;
+
+pub(super) struct SpannersAnalysis {
+    pub options: Options,
+    is_k_given: bool,
+    warned_of_outsiders: Once,
+}
+
+fn new(Setup { values, .. }: &Setup) -> Result<Box<dyn Analysis>, UsageError> {
+    let k = values.optional_whole("spanners.k")?;
+    let mut options = Options::default();
+    options.algorithm = values.choice("spanners.algorithm")?;
+    options.k = k.unwrap_or(options.k);
+    options.depth = values.whole("spanners.depth")?;
+    options.shortlist = values.optional_whole("spanners.shortlist")?;
+    options.min_group = values.whole("spanners.min_group")?;
+    options.effort = values.whole("spanners.effort")?;
+    options.seed = values.whole("spanners.seed")?;
+    checked(&ABOUT, options.check())?;
+    Ok(Box::new(SpannersAnalysis { options, is_k_given: k.is_some(), warned_of_outsiders: Once::new() }))
+}
+
+impl Analysis for SpannersAnalysis {
+    fn run(&self, Run { snapshot, overtime, stop, .. }: Run, _: &mut Memory) -> Result<Vec<Answer>, AnalysisError> {
+        // A misspelt id in the file would otherwise only lower `rho`.
+        let mut outsiders = self.options.communities.iter().flat_map(|given| given.outsiders(snapshot));
+        if let Some(first) = outsiders.next().map(quoted) {
+            let warn = || tracing::warn!("--communities lacks {} of the nodes, such as {first}", 1 + outsiders.count());
+            self.warned_of_outsiders.call_once(warn);
+        }
+        let mut options = self.options.clone();
+        options.overtime = overtime.cloned();
+        if !self.is_k_given {
+            options.k = options.k.min(snapshot.node_count() / NODES_PER_SPANNER).max(1);
+        }
+        Ok(vec![ABOUT.answers[0].answer(find_until(snapshot, &options, stop)?)])
+    }
+
+    fn give_roles(&self, answers: &[Answer], roles: &mut Roles) {
+        for (rank, one) in (1..).zip(spanners(answers)) {
+            let role = roles.give(&one.node);
+            role.set("spanner_rank", Cell::Int(rank));
+            role.set("spanner_score", Cell::Float(one.score));
+        }
+    }
+
+    fn words(&self, answers: &[Answer]) -> Wording {
+        let Some(found) = each::<Spanners>(answers).find(|found| !found.nodes.is_empty()) else {
+            return Wording::new("Nobody does.", []);
+        };
+        let share = percent(found.separated_pairs, found.separated_pairs + found.connected_pairs);
+        let spanners = counted(found.nodes.len() as u64, "spanner");
+        let says = match found.separated_pairs {
+            0 => format!("Without {spanners}, all others can still reach each other. To remove more, set spanners.k."),
+            _ => format!("Without {spanners}, {share} of the others' pairs cannot reach each other."),
+        };
+        Wording::new(says, found.nodes.iter().map(|one| Line::new(&one.node, what_it_cuts_off(one), 0.0)))
+    }
+
+    /// The pieces at `node`, less the largest, once all the spanners are gone.
+    fn reasons(&self, node: u32, answers: &[Answer], seen: &Snapshot) -> Reached {
+        let graph = seen.undirected();
+        let mut is_passed = vec![false; graph.len()];
+        for spanner in spanners(answers).filter_map(|one| seen.number(&one.node)) {
+            is_passed[spanner as usize] = true;
+        }
+        let mut pieces: Vec<Reached> = Vec::new();
+        for &next in graph.of(node) {
+            if !is_passed[next as usize] {
+                pieces.push([vec![(next, node)], walk(graph, next, u32::MAX, &mut is_passed)].concat());
+            }
+        }
+        pieces.sort_by_key(|piece| std::cmp::Reverse(piece.len()));
+        pieces.into_iter().skip(1).flatten().collect()
+    }
+
+    fn read_files(&mut self, values: &Values, input: &HistoryOptions) -> anyhow::Result<()> {
+        self.options.communities =
+            values.path("spanners.communities").map(|path| read_communities(path, input)).transpose()?;
+        Ok(())
+    }
+
+    fn send_files(&self, job: &mut Fields) {
+        if let Some(given) = &self.options.communities {
+            job.put("communities", &given.memberships());
+            job.put("community_names", &given.names);
+        }
+    }
+
+    fn receive_files(&mut self, job: &Fields) -> serde_json::Result<()> {
+        let names = job.get("community_names")?;
+        self.options.communities =
+            job.get::<Option<_>>("communities")?.map(|all| Communities::from_memberships(all, names));
+        Ok(())
+    }
+
+    fn overtime_unit(&self) -> Option<&'static str> {
+        (self.options.algorithm == Algorithm::Search).then_some("pairs separated")
+    }
+
+    fn advice(&self, answers: &[&Answer], most_nodes: usize) -> Option<String> {
+        let k = self.options.k;
+        if self.is_k_given && (1..k.saturating_mul(3)).contains(&most_nodes) {
+            return Some(format!(
+                "removing {} of {most_nodes} nodes leaves few pairs to separate: lower -k",
+                k.min(most_nodes)
+            ));
+        }
+        let cuts_off_no_group = |found: &Spanners| {
+            let largest = found.nodes.iter().flat_map(|spanner| &spanner.cuts_off).max();
+            found.algorithm == Algorithm::Search && largest.is_some_and(|&size| size <= 2)
+        };
+        let advice = "these spanners cut off only single nodes and pairs: for those who join groups, try --min-group 5, or \
+                      --algorithm constraint";
+        (most_nodes >= 100 && answers.iter().filter_map(|it| it.get()).any(cuts_off_no_group)).then(|| advice.into())
+    }
+}
+
+fn spanners(answers: &[Answer]) -> impl Iterator<Item = &Spanner> {
+    each::<Spanners>(answers).flat_map(|found| &found.nodes)
+}
+
+fn what_it_cuts_off(spanner: &Spanner) -> String {
+    let size = |size: u32| thousands(size.into());
+    match spanner.cuts_off[..] {
+        [] if spanner.distance_growth > Some(0.0) => "cuts nobody off, but keeps paths short".into(),
+        [] => String::new(),
+        [1, ..] => "cuts off only single nodes".into(),
+        [largest] => format!("cuts off a group of {}", size(largest)),
+        [largest, next] => format!("cuts off groups of {} and {}", size(largest), size(next)),
+        [largest, next, ..] => format!("cuts off groups of {} and {}, and more", size(largest), size(next)),
+    }
+}

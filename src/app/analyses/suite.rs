@@ -1,0 +1,127 @@
+//! One of each analysis, with the settings that they share.
+
+use std::any::Any;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, Once};
+
+use super::spanners::SpannersAnalysis;
+use super::{ANALYSES, Analysis, Answer, Kind, Memory, Roles, Run, Setup};
+use crate::analysis::AnalysisError;
+use crate::app::config::Values;
+use crate::app::system::failure::UsageError;
+use crate::model::time::Span;
+use crate::snapshot::{Capture, Snapshot, TieFilter};
+use crate::support::deferred::{Deferred, defer};
+use crate::support::stop::Stop;
+
+pub(crate) struct Suite {
+    pub on: TieFilter,
+    pub undirected: bool,
+    /// In the order of `ANALYSES`.
+    pub analyses: Vec<Box<dyn Analysis>>,
+    warned_of_direction: Once,
+}
+
+impl Suite {
+    /// The files that the settings name are not read yet. `schedule` has the time between each analysis's runs.
+    pub fn new(values: &Values, schedule: &[(Kind, Option<Span>)]) -> Result<Suite, UsageError> {
+        let undirected = values.switch("analyses.undirected")?;
+        let every = |kind| schedule.iter().find(|(scheduled, _)| *scheduled == kind).and_then(|&(_, every)| every);
+        let analyses = ANALYSES.iter().map(|&kind| (kind.new)(&Setup { values, every: every(kind), undirected }));
+        Ok(Suite {
+            on: values.choice("analyses.on")?,
+            undirected,
+            analyses: analyses.collect::<Result<_, _>>()?,
+            warned_of_direction: Once::new(),
+        })
+    }
+
+    pub fn get(&self, kind: Kind) -> &dyn Analysis {
+        &*self.analyses[ANALYSES.iter().position(|&known| known == kind).expect("every kind is in the list")]
+    }
+
+    pub(super) fn options<T: Analysis>(&self) -> &T {
+        self.analyses.iter().find_map(|it| (&**it as &dyn Any).downcast_ref()).expect("every analysis is in the list")
+    }
+
+    /// A copy of a window as these analyses are to see it.
+    pub fn prepare(
+        self: &Arc<Self>,
+        capture: Deferred<Capture>,
+        kinds: impl IntoIterator<Item = Kind>,
+    ) -> Deferred<Capture> {
+        let kinds: Vec<Kind> = kinds.into_iter().collect();
+        let suite = self.clone();
+        defer(move || {
+            let mut capture = capture();
+            let follows_direction = kinds.iter().any(|&kind| suite.get(kind).follows_direction(&capture));
+            if suite.undirected {
+                capture.ignore_direction();
+            } else if follows_direction && !suite.warned_of_direction.is_completed() && capture.has_sorted_ends() {
+                suite.warned_of_direction.call_once(|| {
+                    tracing::warn!(
+                        "the two ids of every contact are in sorted order, so direction seems to mean nothing, yet it decides \
+                         the answer: pass --undirected"
+                    )
+                });
+            }
+            capture
+        })
+    }
+
+    /// The communities of each node that has any. Their settings are in the section of the spanners.
+    pub fn communities<'a>(
+        &self,
+        snapshot: &'a Snapshot,
+        stop: &Stop,
+    ) -> Result<Vec<(&'a str, String)>, AnalysisError> {
+        let membership = self.options::<SpannersAnalysis>().options.membership(snapshot, stop)?;
+        let of = |node: u32| {
+            let names: Vec<String> =
+                membership.of(snapshot, node).iter().map(|&community| membership.name(community)).collect();
+            (!names.is_empty()).then(|| (snapshot.name(node), names.join(", ")))
+        };
+        Ok(snapshot.undirected().nodes().filter_map(of).collect())
+    }
+
+    /// Runs an analysis that remembers nothing of earlier windows.
+    pub fn run_once(&self, kind: Kind, snapshot: &Snapshot, stop: &Stop) -> Result<Vec<Answer>, AnalysisError> {
+        self.get(kind).run(Run::whole(snapshot, stop), &mut Memory::default())
+    }
+
+    pub fn add_roles(&self, kind: Kind, answers: &[Answer], roles: &mut Roles) {
+        roles.is_analysed = true;
+        self.get(kind).give_roles(answers, roles);
+    }
+
+    pub fn roles(&self, kind: Kind, answers: &[Answer]) -> Roles {
+        let mut roles = Roles::default();
+        if !answers.is_empty() {
+            self.add_roles(kind, answers, &mut roles);
+        }
+        roles
+    }
+}
+
+/// Does the work of an analysis. A failure, even a panic, is only a reason for having no answer.
+pub(crate) fn guarded(work: impl FnOnce() -> Result<Vec<Answer>, AnalysisError>) -> Result<Vec<Answer>, String> {
+    let outcome = catch_unwind(AssertUnwindSafe(work)).map_err(|_| "the analysis crashed; please report this bug")?;
+    outcome.map_err(|error| error.to_string())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::{brokers::BrokersAnalysis, effectors::EffectorsAnalysis, links::LinksAnalysis};
+    use super::*;
+
+    #[test]
+    fn the_programs_defaults_are_the_librarys() {
+        let mut values = Values::default();
+        values.is_whole_input = true;
+        let suite = Suite::new(&values, &[]).unwrap();
+        assert_eq!(suite.options::<SpannersAnalysis>().options, Default::default());
+        assert_eq!(suite.options::<BrokersAnalysis>().0, Default::default());
+        assert_eq!(suite.options::<EffectorsAnalysis>().0, Default::default());
+        assert_eq!(suite.options::<LinksAnalysis>().0, Default::default());
+    }
+}
