@@ -11,7 +11,7 @@ use super::graphs::{Graph, id_of, seed_of, sum};
 use super::worker::{Command, Reply};
 use super::{Cluster, Line};
 use crate::app::format::Batch;
-use crate::app::partition::{ADOPTION, Contact, Events, Listed, Name, NamedTie, PartOptions, Totals, verify};
+use crate::app::partition::{Act, Contact, Events, Listed, Name, NamedTie, PartOptions, Totals, verify};
 use crate::app::system::threads::lock;
 use crate::engine::{
     EngineError, EngineImage, EngineOptions, EngineView, GraphState, Load, StreamEngine, TickOutput, TieOutput, within,
@@ -131,8 +131,7 @@ impl ClusterEngine {
         }
     }
 
-    /// Queues a contact or, with the amount `ADOPTION`, the adoption of the item `dst`.
-    pub fn queue(&mut self, graph: &str, [src, dst]: [&str; 2], time: Time, amount: u64) {
+    pub fn queue(&mut self, graph: &str, [src, dst]: [&str; 2], time: Time, act: Act) {
         if !self.graphs.contains_key(graph) {
             let (free, next) = &mut self.numbers;
             let number = free.pop().unwrap_or_else(|| std::mem::replace(next, *next + 1));
@@ -141,12 +140,12 @@ impl ClusterEngine {
         let seed = seed_of(graph, self.options.seed);
         let Some(graph) = self.graphs.get_mut(graph) else { return };
         let pane = time.floor(self.options.window.pane()).as_micros();
-        graph.waiting.entry(pane).or_default()[usize::from(amount == ADOPTION)] += 1;
+        graph.waiting.entry(pane).or_default()[usize::from(act == Act::Adoption)] += 1;
         if self.sent.len() >= MAX_SENT {
             self.sent.clear();
         }
         let unsent = self.unsent.get_mut().unwrap_or_else(std::sync::PoisonError::into_inner);
-        let [src, dst] = [(src, seed), (dst, if amount == ADOPTION { !seed } else { seed })].map(|(name, seed)| {
+        let [src, dst] = [(src, seed), (dst, if act == Act::Adoption { !seed } else { seed })].map(|(name, seed)| {
             let id = id_of(name, seed);
             let second = id_of(name, seed.rotate_left(32) ^ 1);
             let sent = self.sent.entry(id).or_insert((i64::MIN, second));
@@ -156,7 +155,7 @@ impl ClusterEngine {
             }
             id
         });
-        unsent.contacts.push(Contact { src, dst, time: time.as_micros(), amount });
+        unsent.contacts.push(Contact { src, dst, time: time.as_micros(), act });
         if unsent.contacts.len() >= BATCH {
             self.send_events(&self.cluster.line());
         }
@@ -319,8 +318,10 @@ impl EngineView for ClusterEngine {
 impl StreamEngine for ClusterEngine {
     fn accept(&mut self, event: Event<'_>) -> Result<(), Skip> {
         let (time, dst, amount) = self.options.admit(&event, self.closed)?;
-        for (other, amount) in [dst.zip(Some(amount)), event.item.zip(Some(ADOPTION))].into_iter().flatten() {
-            self.queue(event.graph, [event.src, other], time, amount);
+        for (other, act) in
+            [dst.zip(Some(Act::Contact(amount))), event.item.zip(Some(Act::Adoption))].into_iter().flatten()
+        {
+            self.queue(event.graph, [event.src, other], time, act);
         }
         self.latest_event = self.latest_event.max(event.time);
         Ok(())

@@ -9,7 +9,7 @@ use super::graphs::{id_of, seed_of};
 use super::worker::Command;
 use super::{Cluster, Line};
 use crate::app::format::{Batch, Place};
-use crate::app::partition::{ADOPTION, Contact, Name, owner};
+use crate::app::partition::{Act, Contact, Name, owner};
 use crate::app::system::threads::lock;
 use crate::engine::{EngineOptions, EngineView, Limits, start_engine};
 use crate::model::event::{DEFAULT_GRAPH, Event};
@@ -43,9 +43,9 @@ impl Line {
 fn event_of<'a>(contact: &Contact, names: &'a Names) -> Option<Event<'a>> {
     let [src, dst] = [&names.get(&contact.src)?.text, &names.get(&contact.dst)?.text];
     let time = Time::from_micros(contact.time);
-    Some(match contact.amount {
-        ADOPTION => Event::adoption(src, dst, time),
-        amount => Event::contact(src, dst, time).with_weight(Weight::of(amount).as_f64()),
+    Some(match contact.act {
+        Act::Adoption => Event::adoption(src, dst, time),
+        Act::Contact(amount) => Event::contact(src, dst, time).with_weight(Weight::of(amount).as_f64()),
     })
 }
 

@@ -9,13 +9,20 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use crate::app::partition::{Contact, Events, Name, Part};
+use crate::app::partition::{Act, Contact, Events, Name, Part};
 use crate::app::system::bytes::little_endian;
 
 const MAGIC: &[u8; 8] = b"TIEPART1";
 const CHUNK: usize = 1 << 14;
 /// A checkpoint, the one before, and one that may never be committed.
 const KEPT: usize = 3;
+
+/// Format 3 stores an adoption as this amount, which no weight reaches.
+const ADOPTION: u64 = u64::MAX;
+
+fn stored(act: Act) -> u64 {
+    if let Act::Contact(amount) = act { amount } else { ADOPTION }
+}
 
 /// In postcard: whether its contacts wait, then names (id, graph, pane, text) and contacts (src, dst, time, amount).
 /// Ids are little-endian.
@@ -73,7 +80,7 @@ fn write_part(part: &Part, out: &mut impl Write) -> Result<()> {
     let mut names = part.names().map(|Name { id, graph, pane, text }| (id.to_le_bytes(), graph, pane, text.into()));
     for are_waiting in [false, true] {
         let mut contacts =
-            part.contacts(are_waiting).map(|it| (it.src.to_le_bytes(), it.dst.to_le_bytes(), it.time, it.amount));
+            part.contacts(are_waiting).map(|it| (it.src.to_le_bytes(), it.dst.to_le_bytes(), it.time, stored(it.act)));
         loop {
             let chunk: Chunk =
                 (are_waiting, names.by_ref().take(CHUNK).collect(), contacts.by_ref().take(CHUNK).collect());
@@ -127,7 +134,7 @@ pub(super) fn read(path: PathBuf, are_waiting: bool) -> impl Iterator<Item = Res
                     src: id(src),
                     dst: id(dst),
                     time,
-                    amount,
+                    act: if amount == ADOPTION { Act::Adoption } else { Act::Contact(amount) },
                 });
                 return Ok(Some(Events { names: names.collect(), contacts: contacts.collect() }));
             }

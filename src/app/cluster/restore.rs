@@ -10,7 +10,7 @@ use super::Cluster;
 use super::engine::{ClusterEngine, check};
 use super::graphs::Graph;
 use super::worker::Command;
-use crate::app::partition::ADOPTION;
+use crate::app::partition::Act;
 use crate::app::system::clock;
 use crate::engine::{EngineImage, EngineOptions, StreamEngine, TenantImage};
 use crate::model::time::Time;
@@ -96,7 +96,7 @@ impl ClusterEngine {
                     let targets = if amount.is_some() { &window.nodes } else { &window.items };
                     let ends = [window.nodes.get(src as usize)?.as_str(), targets.get(target as usize)?.as_str()];
                     (amount.is_none() || ends[0] != ends[1]).then_some(())?;
-                    self.queue(graph, ends, time, amount.unwrap_or(ADOPTION));
+                    self.queue(graph, ends, time, amount.map_or(Act::Adoption, Act::Contact));
                 }
             }
             if !are_waiting {

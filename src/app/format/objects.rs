@@ -306,6 +306,20 @@ impl ObjectReader {
         if let Some(survey) = &mut rows.survey {
             survey.add_object(object, !self.envelope_time.is_empty());
         }
+        self.read_event(known, object, place, rows, batch)
+    }
+
+    /// Reads an object that is no envelope, and has the shape `known`.
+    #[inline]
+    fn read_event<'a, V: Value<'a>>(
+        &mut self,
+        known: usize,
+        object: &Members<'a, V>,
+        place: Place,
+        rows: &mut RowReader,
+        batch: &mut Batch,
+    ) -> Result<(), Fault> {
+        let shape = &self.shapes[known];
         let mut texts = Roles::<Cow<str>>::default();
         let mut recipients = None;
         let mut items = Vec::new();

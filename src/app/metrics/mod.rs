@@ -105,6 +105,22 @@ fn add<M: Collector + Clone + 'static>(registry: &Registry, metric: prometheus::
         .expect("metric names are valid and distinct")
 }
 
+/// Their names and help.
+const SHARD_GAUGES: [(&str, &str); 3] = [
+    ("shard_ready", "1 if the shard is processing input, and 0 while it is rebuilt or has failed."),
+    ("shard_edges", "Edges in the shard's windows."),
+    ("shard_watermark_delay_seconds", "How far the shard's event time is behind the clock."),
+];
+
+/// Their names and help.
+const GRAPH_GAUGES: [(&str, &str); 5] = [
+    ("graph_nodes", "Nodes with an edge in the graph's window."),
+    ("graph_edges", "Edges in the graph's window."),
+    ("graph_events", "Edge events in the graph's window."),
+    ("graph_strong_ratio", "The share of the graph's edges that are strong."),
+    ("graph_bound_ratio", "Weak weight over its lower bound, which is at most 2."),
+];
+
 impl Metrics {
     fn new() -> Metrics {
         let registry = Registry::new();
@@ -114,6 +130,8 @@ impl Metrics {
         let gauges = |name, help, labels: &[&str]| add(&registry, IntGaugeVec::new(opts(name, help), labels));
         let seconds = |name, help| add(&registry, Gauge::with_opts(opts(name, help)));
         let histogram = |name, help, first| add(&registry, Histogram::with_opts(timing(name, help, first)));
+        let histograms =
+            |name, help, first, label| add(&registry, HistogramVec::new(timing(name, help, first), &[label]));
 
         gauges("build_info", "Always 1, with the version as a label.", &["version"])
             .with_label_values(&[env!("CARGO_PKG_VERSION")])
@@ -164,19 +182,17 @@ impl Metrics {
                 "Analyses of a graph that were done, failed or were skipped.",
                 &["analysis", "outcome"],
             ),
-            analysis_seconds: add(
-                &registry,
-                HistogramVec::new(
-                    timing("analysis_duration_seconds", "Time to analyse all graphs that were due.", 1e-3),
-                    &["analysis"],
-                ),
+            analysis_seconds: histograms(
+                "analysis_duration_seconds",
+                "Time to analyse all graphs that were due.",
+                1e-3,
+                "analysis",
             ),
-            pause_seconds: add(
-                &registry,
-                HistogramVec::new(
-                    timing("pause_duration_seconds", "Time that ingestion waits for a copy of a window.", 1e-5),
-                    &["cause"],
-                ),
+            pause_seconds: histograms(
+                "pause_duration_seconds",
+                "Time that ingestion waits for a copy of a window.",
+                1e-5,
+                "cause",
             ),
             queued: gauges(
                 "queued_batches",
@@ -185,12 +201,7 @@ impl Metrics {
             ),
             query_seconds: histogram("query_duration_seconds", "Time to answer a query of the API.", 1e-5),
             shards: gauge("shards", "Shards that this instance holds."),
-            by_shard: [
-                ("shard_ready", "1 if the shard is processing input, and 0 while it is rebuilt or has failed."),
-                ("shard_edges", "Edges in the shard's windows."),
-                ("shard_watermark_delay_seconds", "How far the shard's event time is behind the clock."),
-            ]
-            .map(|(name, help)| add(&registry, GaugeVec::new(opts(name, help), &["shard"]))),
+            by_shard: SHARD_GAUGES.map(|(name, help)| add(&registry, GaugeVec::new(opts(name, help), &["shard"]))),
             shard_moves: counters("shard_moves_total", "Shards that this instance has gained or lost.", &["direction"]),
             split_graphs: counter("split_graphs_total", "Graphs that were found in another partition too."),
             jobs: counters("jobs_total", "Jobs that were sent, done, expired or damaged.", &["outcome"]),
@@ -199,14 +210,7 @@ impl Metrics {
                 CounterVec::new(opts("job_seconds_total", "Time spent on jobs, by stage."), &["stage"]),
             ),
             job_bytes: counter("job_bytes_total", "Bytes written to the jobs topic."),
-            by_graph: [
-                ("graph_nodes", "Nodes with an edge in the graph's window."),
-                ("graph_edges", "Edges in the graph's window."),
-                ("graph_events", "Edge events in the graph's window."),
-                ("graph_strong_ratio", "The share of the graph's edges that are strong."),
-                ("graph_bound_ratio", "Weak weight over its lower bound, which is at most 2."),
-            ]
-            .map(|(name, help)| add(&registry, GaugeVec::new(opts(name, help), &["graph"]))),
+            by_graph: GRAPH_GAUGES.map(|(name, help)| add(&registry, GaugeVec::new(opts(name, help), &["graph"]))),
             registry: registry.clone(),
         };
         metrics.start_at_zero();

@@ -17,7 +17,7 @@ pub(super) enum Kind {
     Lost,
     /// The edge is weak now.
     Weaken,
-    /// The edge's weight is the amount. In place of a node is its count of contacts.
+    /// The edge's weight is the amount, and it has `contacts`.
     Weight,
     /// The sender may spend this edge's slack. Unless the node is the recipient, it also asks whether those two are joined.
     Want,
@@ -47,6 +47,8 @@ pub(crate) struct Message {
     pub(super) from: u64,
     pub(super) node: u64,
     pub(super) amount: u64,
+    /// Only a `Weight` has any. It takes no room, since it fills the gap after `kind`.
+    pub(super) contacts: u32,
 }
 
 /// Workers own ranges, so their lists in turn are in the order of ids.
@@ -76,8 +78,18 @@ impl Outbox {
 
     #[inline]
     pub fn send(&mut self, kind: Kind, [from, to]: [u64; 2], node: u64, amount: u64) {
-        let worker = owner(to, self.0.len());
-        self.0[worker].push(Message { to, kind, from, node, amount });
+        self.post(Message { to, kind, from, node, amount, contacts: 0 });
+    }
+
+    #[inline]
+    pub fn send_weight(&mut self, [from, to]: [u64; 2], weight: u64, contacts: u32) {
+        self.post(Message { to, kind: Kind::Weight, from, node: to, amount: weight, contacts });
+    }
+
+    #[inline]
+    fn post(&mut self, message: Message) {
+        let worker = owner(message.to, self.0.len());
+        self.0[worker].push(message);
     }
 
     pub fn take(&mut self) -> Vec<Vec<Message>> {

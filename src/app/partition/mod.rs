@@ -26,7 +26,7 @@ pub(crate) use listing::{Listed, NamedTie};
 pub(crate) use message::{Message, owner};
 pub(crate) use node::{HalfState, Totals};
 pub(crate) use verify::{NodeState, verify};
-pub(crate) use window::{ADOPTION, Contact, Events, Name};
+pub(crate) use window::{Act, Contact, Events, Name};
 
 use serde::{Deserialize, Serialize};
 

@@ -2,7 +2,7 @@
 //!
 //! Each is a byte of flags, then the ends that differ from the last contact's, its time, and its amount unless that is one.
 
-use super::Contact;
+use super::{Act, Contact};
 use crate::model::weight::ONE;
 
 const NEW_HOLDER: u8 = 1;
@@ -10,6 +10,7 @@ const NEW_OTHER: u8 = 2;
 const HOLDER_SENT: u8 = 4;
 const IN_SECONDS: u8 = 8;
 const HAS_AMOUNT: u8 = 16;
+const IS_ADOPTION: u8 = 32;
 const SECOND: u64 = 1_000_000;
 
 #[derive(Default)]
@@ -35,11 +36,13 @@ impl Packed {
             let (holder, other) = contact.ends();
             let offset = contact.time.abs_diff(pane);
             let flag = |is_set: bool, flag: u8| if is_set { flag } else { 0 };
+            let amount = if let Act::Contact(amount) = contact.act { amount } else { ONE };
             let flags = flag(last.is_none_or(|last| last.0 != holder), NEW_HOLDER)
                 | flag(last.is_none_or(|last| last.1 != other), NEW_OTHER)
                 | flag(contact.src == holder, HOLDER_SENT)
                 | flag(offset.is_multiple_of(SECOND), IN_SECONDS)
-                | flag(contact.amount != ONE, HAS_AMOUNT);
+                | flag(amount != ONE, HAS_AMOUNT)
+                | flag(contact.act == Act::Adoption, IS_ADOPTION);
             bytes.push(flags);
             for (id, is_new) in [(holder, NEW_HOLDER), (other, NEW_OTHER)] {
                 if flags & is_new != 0 {
@@ -48,7 +51,7 @@ impl Packed {
             }
             push_number(&mut bytes, if flags & IN_SECONDS != 0 { offset / SECOND } else { offset });
             if flags & HAS_AMOUNT != 0 {
-                push_number(&mut bytes, contact.amount);
+                push_number(&mut bytes, amount);
             }
             last = Some((holder, other));
         }
@@ -69,7 +72,8 @@ impl Packed {
             let offset = take::<u64>(&mut bytes)? * if flags & IN_SECONDS != 0 { SECOND } else { 1 };
             let amount = if flags & HAS_AMOUNT != 0 { take(&mut bytes)? } else { ONE };
             let [src, dst] = if flags & HOLDER_SENT != 0 { ends } else { [ends[1], ends[0]] };
-            Some(Contact { src, dst, time: pane.wrapping_add_unsigned(offset), amount })
+            let act = if flags & IS_ADOPTION != 0 { Act::Adoption } else { Act::Contact(amount) };
+            Some(Contact { src, dst, time: pane.wrapping_add_unsigned(offset), act })
         })
     }
 }
@@ -90,7 +94,7 @@ mod tests {
             src: pick(&ids),
             dst: pick(&ids),
             time: pane + pick(&[0, 1, SECOND, 7 * SECOND + 3, 1 << 50]) as i64,
-            amount: pick(&[0, ONE, 1 << 60, crate::app::partition::ADOPTION]),
+            act: if pick(&[0, 1, 2]) == 0 { Act::Adoption } else { Act::Contact(pick(&[0, ONE, 1 << 60])) },
         };
         let mut contacts: Vec<_> = (0..500).map(contact).collect();
         let mut packed = Packed::default();

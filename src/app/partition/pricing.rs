@@ -37,7 +37,7 @@ impl Part {
         let mut added = 0;
         self.exchange(false, network, |node, weights, work| {
             added += node.reweigh(weights, work);
-            shrinking.extend(weights.iter().any(|message| message.node == 0).then_some(node.id));
+            shrinking.extend(weights.iter().any(|message| message.contacts == 0).then_some(node.id));
         });
         self.half_count += added;
         // News leads to more news, as a closed wedge does to a refund.
@@ -123,7 +123,7 @@ impl Node {
     /// Whoever relies on a lost edge has slack or a strong edge to both its ends, so its lower end can tell them all.
     /// The `weights` are in the order of their senders.
     fn losses(&self, weights: &[Message]) -> Option<Losses> {
-        let is_lost = |message: &Message| message.node == 0;
+        let is_lost = |message: &Message| message.contacts == 0;
         let higher = weights.iter().filter(|message| is_lost(message) && self.id < message.from);
         let lost: SmallVec<_> = higher.map(|message| message.from).collect();
         if lost.is_empty() {
@@ -151,7 +151,7 @@ impl Node {
         }
         work.losses.extend(self.losses(weights));
         let mut debts = Vec::new();
-        for &Message { from: far, node: contacts, amount: weight, .. } in weights {
+        for &Message { from: far, contacts, amount: weight, .. } in weights {
             let Some(at) = self.find(far) else { continue };
             let before = self.halves[at];
             if before.paid > weight {
@@ -161,7 +161,7 @@ impl Node {
                 let share = if self.id < far { debt.min(here) } else { debt.saturating_sub(before.paid - here) };
                 debts.extend((share > 0).then_some((far, here - share)));
             }
-            self.change(at, work, |half| (half.weight, half.contacts) = (weight, contacts as u32));
+            self.change(at, work, |half| (half.weight, half.contacts) = (weight, contacts));
             if before.contacts == 0 {
                 let first = self.watchers.partition_point(|&(other, _)| other < far);
                 for &(_, centre) in self.watchers[first..].iter().take_while(|&&(other, _)| other == far) {

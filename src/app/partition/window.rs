@@ -7,7 +7,7 @@ use hashbrown::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::Part;
-use super::message::{Kind, owner};
+use super::message::owner;
 use super::node::Node;
 use super::packed::Packed;
 use super::visit::{BLOCK, prefetch_nodes, visit};
@@ -15,22 +15,27 @@ use crate::model::time::{Span, Time};
 use crate::model::weight::ONE;
 use crate::window::{Gaps, Weighting};
 
-/// In place of an amount, this marks a contact as the adoption of the item `dst`. No weight is this large.
-pub(crate) const ADOPTION: u64 = u64::MAX;
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) enum Act {
+    /// With the amount that it adds to its edge.
+    Contact(u64),
+    /// Of the item `dst`.
+    Adoption,
+}
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Contact {
     pub src: u64,
     pub dst: u64,
     pub time: i64,
-    pub amount: u64,
+    pub act: Act,
 }
 
 impl Contact {
     /// Its holder, and the other end. Always taking the lower end would give the first worker most contacts.
     #[inline]
     pub fn ends(&self) -> (u64, u64) {
-        if self.amount == ADOPTION || (self.src < self.dst) == (self.src ^ self.dst).is_multiple_of(2) {
+        if self.act == Act::Adoption || (self.src < self.dst) == (self.src ^ self.dst).is_multiple_of(2) {
             (self.src, self.dst)
         } else {
             (self.dst, self.src)
@@ -183,11 +188,12 @@ impl Part {
     pub(super) fn send_weights(&mut self, Moved(moved): &Moved, start: i64, is_due: impl Fn(u64) -> bool) {
         let mut changes = Vec::new();
         for (panes, enters) in moved.iter().zip([true, false]) {
-            let due = panes.values().flatten().filter(|contact| contact.amount != ADOPTION && is_due(contact.ends().0));
-            changes.extend(due.map(|contact @ &Contact { time, amount, .. }| {
+            for contact in panes.values().flatten() {
                 let (holder, other) = contact.ends();
-                Change { holder, other, enters, time, amount }
-            }));
+                if let (Act::Contact(amount), true) = (contact.act, is_due(holder)) {
+                    changes.push(Change { holder, other, enters, time: contact.time, amount });
+                }
+            }
         }
         changes.sort_unstable_by_key(|change| (change.holder, change.other));
         let scale = Span::from_micros(self.options.decay_scale);
@@ -230,8 +236,8 @@ impl Part {
                         }
                     };
                     if (weight, contacts) != (half.weight, half.contacts.into()) {
-                        self.work.outbox.send(Kind::Weight, [holder, other], contacts, weight);
-                        self.work.outbox.send(Kind::Weight, [other, holder], contacts, weight);
+                        self.work.outbox.send_weight([holder, other], weight, contacts as u32);
+                        self.work.outbox.send_weight([other, holder], weight, contacts as u32);
                     }
                 }
             },

@@ -91,6 +91,20 @@ pub(super) fn datum(array: &dyn Array, row: usize, depth: usize) -> Datum<'_> {
             }
             _ => unusable("an interval of months".into()),
         },
+        DataType::Utf8 => Datum::Text(array.as_string::<i32>().value(row).into()),
+        DataType::LargeUtf8 => Datum::Text(array.as_string::<i64>().value(row).into()),
+        DataType::Utf8View => Datum::Text(array.as_string_view().value(row).into()),
+        DataType::Binary => Datum::Bytes(array.as_binary::<i32>().value(row)),
+        DataType::LargeBinary => Datum::Bytes(array.as_binary::<i64>().value(row)),
+        DataType::BinaryView => Datum::Bytes(array.as_binary_view().value(row)),
+        DataType::FixedSizeBinary(_) => Datum::Bytes(array.as_fixed_size_binary().value(row)),
+        _ => nested_datum(array, row, depth),
+    }
+}
+
+/// The types whose values are in other arrays.
+fn nested_datum(array: &dyn Array, row: usize, depth: usize) -> Datum<'_> {
+    match array.data_type() {
         DataType::RunEndEncoded(..) => downcast_run_array!(
             array => datum(array.values(), array.get_physical_index(row), depth + 1),
             _ => Datum::Null
@@ -103,13 +117,6 @@ pub(super) fn datum(array: &dyn Array, row: usize, depth: usize) -> Datum<'_> {
             let list = array.as_list_view::<i64>();
             elements(list.values(), list.value_offset(row) as usize, list.value_size(row) as usize, depth)
         }
-        DataType::Utf8 => Datum::Text(array.as_string::<i32>().value(row).into()),
-        DataType::LargeUtf8 => Datum::Text(array.as_string::<i64>().value(row).into()),
-        DataType::Utf8View => Datum::Text(array.as_string_view().value(row).into()),
-        DataType::Binary => Datum::Bytes(array.as_binary::<i32>().value(row)),
-        DataType::LargeBinary => Datum::Bytes(array.as_binary::<i64>().value(row)),
-        DataType::BinaryView => Datum::Bytes(array.as_binary_view().value(row)),
-        DataType::FixedSizeBinary(_) => Datum::Bytes(array.as_fixed_size_binary().value(row)),
         DataType::Dictionary(..) => match dictionary_entry(array, row) {
             Some((values, at)) => datum(values, at, depth + 1),
             None => Datum::Null,
