@@ -31,6 +31,5 @@ mod system;
 
 #[cfg(feature = "arrow")]
 pub use cli::embedded;
-#[cfg(feature = "command")]
 pub use cli::main;
 pub use system::memory::Metered;

@@ -9,7 +9,7 @@ use clap::{ArgMatches, Command};
 use super::flags;
 use super::window::TimeSample;
 use crate::app::config::{Mode, Settings, keys};
-use crate::app::connector::{EventFile, HistorySource, KafkaAddress, STDIN, sample_topics};
+use crate::app::connector::{EventFile, HistorySource, KafkaAddress, STDIN};
 use crate::app::format::{
     ABOUT_BIPARTITE, Batch, Blame, Doubt, OutputFormat, Reject, TimeNeed, Verbosity, for_shell, write_json,
 };
@@ -91,7 +91,8 @@ fn inspect(file: &EventFile, may_ask: bool) -> Result<Survey> {
 
 fn inspect_topics(address: &KafkaAddress, settings: &Settings) -> Result<Survey> {
     let mut found = Survey::of(address.to_string());
-    let sample = sample_topics(address, &settings.connections(), |batch| found.add(batch))?;
+    let connections = settings.connections();
+    let sample = connections.topics()?.sample(address, &connections, &mut |batch| found.add(batch))?;
     found.record.offsets = Some(sample.offsets);
     found.record.offsets_read = Some(sample.offsets_read);
     found.is_bipartite = settings.input.decode.ids.is_bipartite;

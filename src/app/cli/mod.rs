@@ -13,22 +13,17 @@ mod explore;
 mod export;
 mod flags;
 mod generate;
-#[cfg(feature = "command")]
 mod inspect;
 mod logging;
-#[cfg(feature = "command")]
 mod manual;
 mod measures;
 mod peer;
-#[cfg(feature = "command")]
 mod program;
 mod replay;
 mod report;
 mod run;
 mod task;
 mod window;
-#[cfg(feature = "command")]
 mod worker;
 
-#[cfg(feature = "command")]
 pub use program::main;

@@ -2,7 +2,9 @@
 
 use super::settings::{Mode, Sharding};
 use super::values::{Result, Values};
-use crate::app::connector::{Delivery, Endpoint, KafkaAddress, KafkaSettings};
+#[cfg(feature = "program")]
+use crate::app::connector::kafka::KafkaSettings;
+use crate::app::connector::{Delivery, Endpoint, KafkaAddress};
 use crate::app::system::failure::UsageError;
 use crate::support::text::printable;
 
@@ -59,6 +61,15 @@ pub(super) fn sharding(values: &Values, mode: Mode, ends: [Option<&Endpoint>; 3]
     }
 }
 
+#[cfg(not(feature = "program"))]
+pub(super) fn refuse_kafka_settings(values: &Values) -> Result<()> {
+    match values.kafka().next() {
+        Some((key, _)) => Err(UsageError(format!("kafka.{}: {}", printable(key), crate::app::connector::NO_KAFKA))),
+        None => Ok(()),
+    }
+}
+
+#[cfg(feature = "program")]
 pub(super) fn kafka_settings(values: &Values) -> Result<KafkaSettings> {
     let mut settings = KafkaSettings::default();
     for (key, value) in values.kafka() {

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::analyses::{Jobs, Schedule};
-use super::endpoints::{check_endpoints, current_ties, default_id, delivery, kafka_settings, parse_id, sharding};
+use super::endpoints::{check_endpoints, current_ties, default_id, delivery, parse_id, sharding};
 use super::files::check_overwrites;
 use super::messages;
 use super::values::{Result, Values};
@@ -14,8 +14,8 @@ use super::{analyses, output, tables};
 use crate::app::analyses::{Kind, Suite};
 use crate::app::cluster::{Cluster, ClusterOptions};
 use crate::app::connector::{
-    Connections, Delivery, Endpoint, HistoryOptions, KafkaAddress, KafkaSettings, OnError, PipeCopies,
-    RegistrySettings, Start, TableOutput, TablePlace,
+    Connections, Delivery, Endpoint, HistoryOptions, KafkaAddress, OnError, PipeCopies, RegistrySettings, Start,
+    TableOutput, TablePlace,
 };
 use crate::app::format::{
     Attributes, ColumnSpec, DecodeOptions, Encoding, IdRules, Layout, OutputFormat, ShortYears, Split, TableSet,
@@ -105,7 +105,8 @@ pub(crate) struct Settings {
     pub refresh: Option<Span>,
     pub registry: Option<RegistrySettings>,
     pub delivery: Delivery,
-    pub kafka: KafkaSettings,
+    #[cfg(feature = "program")]
+    pub kafka: crate::app::connector::kafka::KafkaSettings,
     pub id: String,
     pub start: Start,
     pub state_dir: Option<PathBuf>,
@@ -150,6 +151,8 @@ impl Settings {
             let is_shown = |kind: Kind| kind.answers.iter().any(|answer| records.wants(&answer.record));
             schedule.retain(|&(kind, _)| records.has(NODE.name) || is_shown(kind));
         }
+        #[cfg(not(feature = "program"))]
+        super::endpoints::refuse_kafka_settings(values)?;
         let roll = values.get("output.roll")?;
         if roll < Span::SECOND {
             return Err(values.invalid("output.roll", "it must be at least 1s"));
@@ -182,7 +185,8 @@ impl Settings {
             tables,
             roll,
             delivery: delivery(values, mode, &source, &output)?,
-            kafka: kafka_settings(values)?,
+            #[cfg(feature = "program")]
+            kafka: super::endpoints::kafka_settings(values)?,
             id: values.read("daemon.id", parse_id)?.unwrap_or_else(|| default_id(&source, &output)),
             start,
             state_dir: values.optional("state.dir")?,
@@ -263,7 +267,10 @@ impl Settings {
             is_sharded: self.sharding == Sharding::Partition,
             shard: self.shard,
             input: self.input.clone(),
-            kafka: self.kafka.clone(),
+            #[cfg(feature = "program")]
+            topics: Some(Arc::new(self.kafka.clone())),
+            #[cfg(not(feature = "program"))]
+            topics: None,
         }
     }
 

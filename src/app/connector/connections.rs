@@ -14,7 +14,6 @@ use super::file::identity::FileId;
 use super::file::sink::{Existing, FileSink, check_writable};
 use super::file::source::{EventFile, open_files};
 use super::file::tables::TableOutput;
-use super::kafka::{self, KafkaSettings, check_clients, open_topics, topic_has_records};
 use super::log::{Log, Membership, Rebalanced};
 use super::names::SourceNames;
 use super::options::{Delivery, HistoryOptions, Start};
@@ -22,6 +21,7 @@ use super::registry::RegistrySettings;
 use super::retry::RetryPolicy;
 use super::sink::Sink;
 use super::stdin::STDIN;
+use super::topics::{NO_KAFKA, Topics};
 use crate::app::format::MessageDecoder;
 use crate::app::progress::PartitionOffsets;
 use crate::app::system::failure::UsageError;
@@ -50,7 +50,8 @@ pub(crate) struct Connections {
     pub is_sharded: bool,
     pub shard: Option<i32>,
     pub input: HistoryOptions,
-    pub kafka: KafkaSettings,
+    /// `None` in a build without Kafka.
+    pub topics: Option<Arc<dyn Topics>>,
 }
 
 /// What the user names as history.
@@ -103,7 +104,11 @@ impl Connections {
 
     /// Refuses the settings that a connector would, without connecting.
     pub fn check_settings(&self) -> Result<(), UsageError> {
-        check_clients(self)
+        self.topics.as_ref().map_or(Ok(()), |topics| topics.check(self))
+    }
+
+    pub fn topics(&self) -> Result<&dyn Topics, UsageError> {
+        self.topics.as_deref().ok_or_else(|| UsageError(NO_KAFKA.into()))
     }
 
     /// Says if an output file cannot be written, and creates none.
@@ -138,14 +143,14 @@ impl Connections {
         Ok(match target {
             Endpoint::Standard => Box::new(FileSink::stdout(header)?),
             Endpoint::File(path) => Box::new(FileSink::open(path, existing, header)?),
-            Endpoint::Kafka(address) => kafka::open_sink(address, &self.kafka, &self.retry_policy(stop))?,
+            Endpoint::Kafka(address) => self.topics()?.open_sink(address, &self.retry_policy(stop))?,
         })
     }
 
     /// `None` if the output cannot be looked at, as a pipe cannot.
     pub fn output_has_records(&self, stop: &Stop) -> Result<Option<bool>> {
         match &self.output {
-            Endpoint::Kafka(output) => self.retry_policy(stop).retry(|| topic_has_records(output, self)).map(Some),
+            Endpoint::Kafka(output) => self.retry_policy(stop).retry(|| self.topics()?.has_records(output)).map(Some),
             Endpoint::File(folder)
                 if self.is_live
                     && let Some(tables) = &self.tables =>
@@ -169,7 +174,7 @@ impl Connections {
     /// The live source, unless it is standard input.
     pub fn open_log(&self, stop: &Stop) -> Result<Option<Box<dyn Log>>> {
         match &self.source {
-            Endpoint::Kafka(input) => kafka::open_log(input, self, stop).map(Some),
+            Endpoint::Kafka(input) => self.topics()?.open_log(input, self, stop).map(Some),
             Endpoint::Standard | Endpoint::File(_) => {
                 self.check_input(STDIN, FileId::of_input(Path::new("-")).as_ref()).map(|()| None)
             }
@@ -183,7 +188,7 @@ impl Connections {
         on_change: impl Fn(Rebalanced) + Send + Sync + 'static,
     ) -> Result<Box<dyn Membership>> {
         match &self.source {
-            Endpoint::Kafka(input) => kafka::join_shards(input, self, stop, on_change),
+            Endpoint::Kafka(input) => self.topics()?.join_shards(input, self, stop, Box::new(on_change)),
             Endpoint::Standard | Endpoint::File(_) => bail!(UsageError("only a topic has partitions to share".into())),
         }
     }
@@ -191,7 +196,7 @@ impl Connections {
     /// The events come in order of time or, if they need not be `sorted` and are in files, as they are written.
     pub fn open_history(&self, source: &HistorySource, sorted: bool, stop: &Stop) -> Result<Recording> {
         match source {
-            HistorySource::Topics(address) => open_topics(address, self, stop),
+            HistorySource::Topics(address) => self.topics()?.open_history(address, self, stop),
             _ => {
                 let files = source.open_files(&self.input)?;
                 for file in &files {

@@ -15,8 +15,8 @@ mod endpoint;
 mod feed;
 pub(super) mod file;
 mod http;
-#[cfg_attr(not(feature = "program"), path = "kafka/absent.rs")]
-mod kafka;
+#[cfg(feature = "program")]
+pub(super) mod kafka;
 mod log;
 mod names;
 mod options;
@@ -27,8 +27,9 @@ pub(super) mod sink;
 mod sort;
 mod stdin;
 mod tokens;
+mod topics;
 
-pub(crate) use connections::{Connections, HistorySource, Recording};
+pub(crate) use connections::{Connections, HistorySource, Recording, Sample};
 pub(crate) use endpoint::{Endpoint, KafkaAddress};
 pub(crate) use feed::{Feed, Pace, Source, spawn_source};
 pub(crate) use file::identity::FileId;
@@ -36,16 +37,7 @@ pub(crate) use file::sink::check_folder;
 pub(crate) use file::source::EventFile;
 pub(crate) use file::tables::{Gathered, TableOutput, TablePlace};
 pub(crate) use http::{HttpClient, TlsFiles, parse_header, parse_url};
-pub(crate) use kafka::{KafkaSettings, is_secret, sample_topics};
-#[cfg(feature = "program")]
-pub(crate) use kafka::{
-    listener::warn,
-    member::{Member, Purpose},
-    reader::{PartitionReader, RawMessage},
-    settings::Side,
-    sink::producer::{DeliveryError, Producer},
-};
-pub(crate) use log::{Channel, Committed, Committer, Extent, Log, LogState, Rebalanced, Siblings};
+pub(crate) use log::{Channel, Committed, Committer, Extent, Log, LogState, Membership, Rebalanced, Siblings};
 pub(crate) use names::{SourceNames, describe_reject};
 pub(crate) use options::{Delivery, HistoryOptions, OnError, PipeCopies, SkippedMessages, Start};
 pub(crate) use registry::{Credentials, RegistrySettings};
@@ -53,6 +45,7 @@ pub(crate) use retry::RetryPolicy;
 pub(crate) use sink::Sink;
 pub(crate) use stdin::{STDIN, send_stdin};
 pub(crate) use tokens::TokenSource;
+pub(crate) use topics::{NO_KAFKA, OnRebalance, Topics, is_secret};
 
 use anyhow::Result;
 

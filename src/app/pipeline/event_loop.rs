@@ -13,7 +13,7 @@ use super::writer::Writer;
 use super::{Conclude, Pipeline};
 use crate::app::config::{Listen, Mode, Settings};
 use crate::app::connector::{Feed, Source};
-use crate::app::scheduler::Dispatcher;
+use crate::app::scheduler::connect_workers;
 use crate::app::system::clock;
 use crate::support::stop::Stop;
 
@@ -51,7 +51,7 @@ impl Pipeline {
         let stop = &services.stop;
         let has_log = !plan.reread_from.is_empty();
         let has_store = outputs.has_store();
-        let workers = Dispatcher::shared(settings, stop)?;
+        let workers = connect_workers(settings, stop)?;
         let (writer, buffer) = Writer::start(outputs, settings)?;
         let mut ingest = Ingest::new(settings, plan, names, buffer, services, clock::now());
         ingest.hand_analyses_to(workers);

@@ -22,7 +22,7 @@ use crate::app::history::Recorder;
 use crate::app::metrics::{METRICS, PipelineStatus};
 use crate::app::position::{Position, Progress};
 use crate::app::progress::{MAX_CLOCK_SKEW, Messages, OffsetTracker, Tally, Watermark};
-use crate::app::scheduler::{AnalysisScheduler, Dispatcher, RecordOutput};
+use crate::app::scheduler::{AnalysisScheduler, RecordOutput, Workers};
 use crate::engine::{EngineError, EngineView, StreamEngine, TickOutput, TieOutput};
 use crate::model::event::Skip;
 use crate::model::time::{Span, Time};
@@ -231,7 +231,7 @@ impl Ingest {
         Ok(())
     }
 
-    pub fn hand_analyses_to(&mut self, workers: Option<Arc<Dispatcher>>) {
+    pub fn hand_analyses_to(&mut self, workers: Option<Arc<dyn Workers>>) {
         self.scheduler.workers = workers;
     }
 

@@ -8,14 +8,15 @@
 
 mod nodes;
 mod output;
-#[cfg_attr(not(feature = "program"), path = "remote/absent.rs")]
+#[cfg(feature = "program")]
 mod remote;
 mod round;
 mod warmup;
 
 pub(crate) use output::{RecordOutput, Reservation};
-pub(crate) use remote::dispatcher::Dispatcher;
+#[cfg(feature = "program")]
 pub(crate) use remote::worker::work;
+pub(crate) use round::{Workers, connect_workers};
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
@@ -88,7 +89,7 @@ pub(super) struct AnalysisScheduler {
     /// Live rounds whose analysis is still running on an earlier snapshot, and how many of each may be.
     waiting: Vec<Round>,
     backlog: usize,
-    pub workers: Option<Arc<Dispatcher>>,
+    pub workers: Option<Arc<dyn Workers>>,
     shard: Option<i32>,
     pub memories: Memories,
     stop: Stop,

@@ -5,9 +5,10 @@ use std::time::Instant;
 
 use rayon::prelude::*;
 
-use super::remote::dispatcher::Dispatcher;
-use super::remote::packed::Packed;
+#[cfg(feature = "program")]
+use super::remote::{dispatcher::Dispatcher, packed::Packed};
 use crate::app::analyses::{Answer, Kind, Memory, Run, Seen, Suite, guarded};
+use crate::app::config::Settings;
 use crate::app::metrics::METRICS;
 use crate::app::records::{SKIPPED, Skipped};
 use crate::app::system::threads::lock;
@@ -18,15 +19,17 @@ use crate::support::deferred::Deferred;
 use crate::support::stop::Stop;
 
 /// A graph's window. The first analysis that needs it builds or packs it, and the others share that.
-pub(super) struct SharedSnapshot {
+#[derive(Default)]
+pub(crate) struct SharedSnapshot {
     capture: Mutex<Option<Deferred<Capture>>>,
     built: OnceLock<Snapshot>,
+    #[cfg(feature = "program")]
     packed: OnceLock<Packed>,
 }
 
 impl SharedSnapshot {
     pub fn new(capture: Deferred<Capture>) -> Arc<SharedSnapshot> {
-        Arc::new(SharedSnapshot { capture: Mutex::new(Some(capture)), built: OnceLock::new(), packed: OnceLock::new() })
+        Arc::new(SharedSnapshot { capture: Mutex::new(Some(capture)), ..SharedSnapshot::default() })
     }
 
     /// If the first to take it has crashed, the others must too, rather than analyse an empty graph.
@@ -35,20 +38,42 @@ impl SharedSnapshot {
         capture.expect("a window is built or packed once")()
     }
 
-    fn packed(&self, with_times: bool) -> &Packed {
+    #[cfg(feature = "program")]
+    pub(super) fn packed(&self, with_times: bool) -> &Packed {
         self.packed.get_or_init(|| Packed::new(self.take(), with_times))
     }
 }
 
 impl Seen for SharedSnapshot {
-    /// Where workers have had the window, only the API asks for this.
     fn snapshot(&self) -> &Snapshot {
-        self.built.get_or_init(|| Snapshot::build(self.packed.get().map_or_else(|| self.take(), Packed::unpack)))
+        // Where workers have had the window, only the API asks for this.
+        #[cfg(feature = "program")]
+        if let Some(packed) = self.packed.get() {
+            return self.built.get_or_init(|| Snapshot::build(packed.unpack()));
+        }
+        self.built.get_or_init(|| Snapshot::build(self.take()))
+    }
+}
+
+/// Other machines that run analyses.
+pub(crate) trait Workers: Send + Sync {
+    /// Each graph's answers, and what it remembers now. They are those that this process would have computed.
+    fn compute(&self, kind: Kind, graphs: &[Subject], cancel: &Stop) -> Vec<(Result<Vec<Answer>, String>, Memory)>;
+}
+
+/// `None` if the analyses are to run here.
+pub(crate) fn connect_workers(settings: &Settings, _stop: &Stop) -> anyhow::Result<Option<Arc<dyn Workers>>> {
+    match settings.jobs.as_ref().filter(|_| !settings.schedule.is_empty()) {
+        None => Ok(None),
+        #[cfg(feature = "program")]
+        Some(jobs) => Ok(Some(Dispatcher::shared(jobs, settings, _stop)?)),
+        #[cfg(not(feature = "program"))]
+        Some(_) => anyhow::bail!(crate::app::connector::NO_KAFKA),
     }
 }
 
 /// One graph in a round. Once that has finished, `memory` is the new one.
-pub(super) struct Subject {
+pub(crate) struct Subject {
     pub graph: String,
     pub snapshot: Arc<SharedSnapshot>,
     pub memory: Memory,
@@ -75,7 +100,7 @@ impl Round {
     pub fn spawn(
         self,
         suite: Arc<Suite>,
-        workers: Option<Arc<Dispatcher>>,
+        workers: Option<Arc<dyn Workers>>,
         cancel: Stop,
         done: impl FnOnce(Finished) + Send + 'static,
     ) {
@@ -86,9 +111,7 @@ impl Round {
             let started = Instant::now();
             let graphs = match workers {
                 Some(workers) => {
-                    let jobs: Vec<_> =
-                        self.graphs.iter().map(|it| (it.snapshot.packed(workers.sends_times), &it.memory)).collect();
-                    let replies = workers.compute(kind, &jobs, &cancel);
+                    let replies = workers.compute(kind, &self.graphs, &cancel);
                     let finish = |(subject, (answers, memory))| (Subject { memory, ..subject }, answers);
                     self.graphs.into_iter().zip(replies).map(finish).collect()
                 }

@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use super::remote::dispatcher::Dispatcher;
-use super::round::{Finished, Round, Subject};
+use super::round::{Finished, Round, Subject, Workers};
 use crate::app::analyses::{Kind, Suite};
 use crate::app::http::{Answers, QueryStore};
 use crate::support::stop::Stop;
@@ -18,7 +17,7 @@ impl Warmup {
     pub fn start(
         round: Round,
         suite: Arc<Suite>,
-        workers: Option<Arc<Dispatcher>>,
+        workers: Option<Arc<dyn Workers>>,
         queries: Arc<QueryStore>,
         shard: Option<i32>,
     ) -> Warmup {

@@ -15,6 +15,7 @@ use super::source::live::LiveTopics;
 use crate::app::connector::connections::Connections;
 use crate::app::connector::endpoint::{Endpoint, KafkaAddress};
 use crate::app::connector::feed::FeedSender;
+use crate::app::connector::kafka::settings::KafkaSettings;
 use crate::app::connector::log::{Channel, Committed, Committer, Extent, Log, LogState, Siblings};
 use crate::app::connector::options::{Delivery, Start};
 use crate::app::connector::retry::RetryPolicy;
@@ -25,6 +26,7 @@ use crate::app::system::failure::{Fenced, UsageError};
 use crate::support::stop::Stop;
 
 pub(crate) struct KafkaLog {
+    kafka: KafkaSettings,
     connections: Connections,
     input: KafkaAddress,
     stop: Stop,
@@ -37,10 +39,15 @@ pub(crate) struct KafkaLog {
 }
 
 impl KafkaLog {
-    pub fn open(input: &KafkaAddress, connections: &Connections, stop: &Stop) -> Result<KafkaLog> {
+    pub fn open(
+        input: &KafkaAddress,
+        kafka: &KafkaSettings,
+        connections: &Connections,
+        stop: &Stop,
+    ) -> Result<KafkaLog> {
         let Connections { id, delivery, .. } = connections;
         let retry_policy = connections.retry_policy(stop);
-        let mut config = connections.kafka.config(Side::Consumer, &input.brokers);
+        let mut config = kafka.config(Side::Consumer, &input.brokers);
         let group = Cluster::shared(config.set("group.id", id))?;
         let observer = Cluster::shared(config.set("isolation.level", "read_uncommitted"))?;
         let all = retry_policy.retry(|| observer.partitions(&input.topics))?;
@@ -50,10 +57,11 @@ impl KafkaLog {
             "{input} has lost partitions, so it has been recreated: start again to be told the choices"
         );
         check_commit_size(id, &own)?;
-        retry_policy.retry(|| check_no_loop(connections, &all))?;
+        retry_policy.retry(|| check_no_loop(kafka, connections, &all))?;
         input.topics.iter().for_each(|topic| warn_if_input_is_compacted(&config, topic));
         tracing::info!("reading {} partitions of {input} as --id {id}, {delivery}", own.len());
         Ok(KafkaLog {
+            kafka: kafka.clone(),
             connections: connections.clone(),
             input: input.clone(),
             stop: stop.clone(),
@@ -69,7 +77,8 @@ impl KafkaLog {
     }
 
     fn start_transactions(&self, output: &KafkaAddress) -> Result<Transactions> {
-        let Connections { id, shard, kafka, dead_letter, current_ties, .. } = &self.connections;
+        let Connections { id, shard, dead_letter, current_ties, .. } = &self.connections;
+        let kafka = &self.kafka;
         if output.brokers != self.input.brokers {
             let other = Cluster::connect(&kafka.config(Side::Producer, &output.brokers))?;
             if self.retry(|| Ok(other.id()? != self.observer.id()?))? {
@@ -131,8 +140,8 @@ impl Log for KafkaLog {
         merger: Merger,
         feeds: &mut FeedSender,
     ) -> Result<()> {
-        let KafkaLog { connections, input, own, observer, .. } = *self;
-        let Connections { kafka, id, shard, .. } = &connections;
+        let KafkaLog { kafka, connections, input, own, observer, .. } = *self;
+        let Connections { id, shard, .. } = &connections;
         // A partition whose queue is full sits out a whole fetch, which other shards' quiet partitions would draw out.
         let kafka = kafka.over(if shard.is_some() { &[("fetch.wait.max.ms", "10")] } else { &[] });
         let config = kafka.reader_config(&input.brokers, id, own.len());
@@ -190,11 +199,11 @@ fn siblings(group: &Cluster, all: &[PartitionOffsets]) -> Result<Siblings> {
 }
 
 /// An output must not be an input, however its brokers are spelled.
-fn check_no_loop(connections: &Connections, inputs: &[PartitionOffsets]) -> Result<()> {
+fn check_no_loop(kafka: &KafkaSettings, connections: &Connections, inputs: &[PartitionOffsets]) -> Result<()> {
     for output in [Some(&connections.output), connections.dead_letter.as_ref()] {
         let Some(Endpoint::Kafka(output)) = output else { continue };
         let Some(input) = inputs.iter().find(|input| input.topic == output.topic()) else { continue };
-        let cluster = Cluster::connect(&connections.kafka.config(Side::Producer, &output.brokers))?;
+        let cluster = Cluster::connect(&kafka.config(Side::Producer, &output.brokers))?;
         let found = cluster.find_partitions(output.topic())?.unwrap_or_default();
         if found.first().is_some_and(|found| !found.topic_id.is_empty() && found.topic_id == input.topic_id) {
             bail!(UsageError(format!("{output} is an input, so it would feed itself: name another")));
@@ -203,8 +212,8 @@ fn check_no_loop(connections: &Connections, inputs: &[PartitionOffsets]) -> Resu
     Ok(())
 }
 
-pub(crate) fn topic_has_records(output: &KafkaAddress, connections: &Connections) -> Result<bool> {
-    let mut config = connections.kafka.config(Side::Producer, &output.brokers);
+pub(crate) fn topic_has_records(output: &KafkaAddress, kafka: &KafkaSettings) -> Result<bool> {
+    let mut config = kafka.config(Side::Producer, &output.brokers);
     // Records behind another producer's open transaction count too.
     let cluster = Cluster::connect(config.set("isolation.level", "read_uncommitted"))?;
     let Some(partitions) = cluster.find_partitions(output.topic())? else { return Ok(false) };

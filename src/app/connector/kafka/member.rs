@@ -17,6 +17,7 @@ use super::settings::Side;
 use super::{REQUEST_TIMEOUT, explain};
 use crate::app::connector::connections::Connections;
 use crate::app::connector::endpoint::KafkaAddress;
+use crate::app::connector::kafka::settings::KafkaSettings;
 use crate::app::connector::log::{Membership, Rebalanced};
 use crate::app::metrics::{METRICS, PipelineStatus};
 use crate::app::system::failure::UsageError;
@@ -166,21 +167,22 @@ impl Membership for Member {
 
 pub(crate) fn join_for_shards(
     input: &KafkaAddress,
+    kafka: &KafkaSettings,
     connections: &Connections,
     stop: &Stop,
     on_change: impl Fn(Rebalanced) + Send + Sync + 'static,
 ) -> Result<Member> {
-    check_topics(connections, input, stop)?;
+    check_topics(kafka, connections, input, stop)?;
     // Offsets go to the group `--id`, which stays without members so that each shard can commit its own.
-    let config = connections.kafka.member_config(&input.brokers, &format!("{}:members", connections.id));
+    let config = kafka.member_config(&input.brokers, &format!("{}:members", connections.id));
     let member = Member::join(config, input.topic(), Purpose::Owning, on_change)?;
     tracing::info!("sharing the partitions of {input} with the other instances of --id {}", connections.id);
     Ok(member)
 }
 
 /// A shard is the partition of one number in every topic, which holds the same graphs only if the counts agree.
-fn check_topics(connections: &Connections, input: &KafkaAddress, stop: &Stop) -> Result<()> {
-    let cluster = Cluster::connect(&connections.kafka.config(Side::Consumer, &input.brokers))?;
+fn check_topics(kafka: &KafkaSettings, connections: &Connections, input: &KafkaAddress, stop: &Stop) -> Result<()> {
+    let cluster = Cluster::connect(&kafka.config(Side::Consumer, &input.brokers))?;
     let partitions = connections.retry_policy(stop).retry(|| cluster.partitions(&input.topics))?;
     let topics: Vec<_> = partitions.chunk_by(|one, other| one.topic == other.topic).collect();
     if let Some([one, other]) = topics.array_windows().find(|[one, other]| one.len() != other.len()) {

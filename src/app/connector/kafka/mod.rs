@@ -6,28 +6,27 @@
 //! hand, and only shards and workers join a group as a `member`. The other files are clients, settings and questions
 //! that these share.
 
-pub(super) mod cluster;
+mod cluster;
 mod describe;
-mod entries;
-pub(super) mod group;
+mod group;
 mod headers;
-pub(super) mod listener;
-pub(super) mod log;
-pub(super) mod member;
+mod listener;
+mod log;
+mod member;
 mod policy;
-pub(super) mod reader;
+mod reader;
 mod sasl;
-pub(super) mod settings;
-pub(super) mod sink;
-pub(super) mod source;
-pub(super) mod topic;
+mod settings;
+mod sink;
+mod source;
+mod topic;
+mod topics;
 
-pub(super) use entries::{join_shards, open_log, open_sink};
-pub(super) use log::topic_has_records;
-pub(super) use settings::check_clients;
-pub(crate) use settings::{KafkaSettings, is_secret};
-pub(super) use source::open_topics;
-pub(crate) use source::sample::sample_topics;
+pub(crate) use listener::warn;
+pub(crate) use member::{Member, Purpose};
+pub(crate) use reader::{PartitionReader, RawMessage};
+pub(crate) use settings::{KafkaSettings, Side};
+pub(crate) use sink::producer::{DeliveryError, Producer};
 
 use std::time::Duration;
 

@@ -9,7 +9,7 @@ use super::listener::ClientEvents;
 use super::sasl::{TOKEN_KEYS, create};
 use crate::app::connector::connections::Connections;
 use crate::app::connector::endpoint::Endpoint;
-use crate::app::connector::options::Delivery;
+use crate::app::connector::{Delivery, is_secret};
 use crate::app::system::failure::UsageError;
 
 pub(crate) const TRANSACTION_TIMEOUT: &str = "transaction.timeout.ms";
@@ -89,12 +89,6 @@ pub(crate) enum Side {
 /// The user's `kafka.KEY`, `kafka.consumer.KEY` and `kafka.producer.KEY`. It has no `Debug`, since it holds secrets.
 #[derive(Clone, Default)]
 pub(crate) struct KafkaSettings(Vec<(Option<Side>, String, String)>);
-
-pub(crate) fn is_secret(key: &str) -> bool {
-    ["password", "secret", "passphrase", "token", "key.pem", "private", "jaas", "oauthbearer.config", "assertion"]
-        .iter()
-        .any(|word| key.contains(word))
-}
 
 impl KafkaSettings {
     /// Takes a key without its `kafka.`, if librdkafka does.
@@ -203,8 +197,8 @@ impl KafkaSettings {
 }
 
 /// Has librdkafka judge the settings of each client that these connections need.
-pub(crate) fn check_clients(connections: &Connections) -> Result<(), UsageError> {
-    let Connections { kafka, id, jobs, .. } = connections;
+pub(crate) fn check_clients(kafka: &KafkaSettings, connections: &Connections) -> Result<(), UsageError> {
+    let Connections { id, jobs, .. } = connections;
     let is_topic = |end: &Endpoint| matches!(end, Endpoint::Kafka(_));
     if (connections.is_live && is_topic(&connections.source)) || jobs.is_some() {
         check_client(Side::Consumer, kafka.config(Side::Consumer, ""))?;

@@ -15,8 +15,9 @@ use super::protocol::{Job, Reply, pack, pack_settings, unpack};
 use crate::analysis::Share;
 use crate::app::analyses::{Analysis, Kind, Memory, Suite};
 use crate::app::config::{Jobs, Mode, Settings};
-use crate::app::connector::{DeliveryError, PartitionReader, warn};
+use crate::app::connector::kafka::{DeliveryError, PartitionReader, warn};
 use crate::app::metrics::METRICS;
+use crate::app::scheduler::round::{Subject, Workers};
 use crate::app::system::clock;
 use crate::app::system::random::random_id;
 use crate::app::system::threads::lock;
@@ -38,7 +39,7 @@ pub(crate) struct Dispatcher {
     /// History skips nothing, so it sends a job again for as long as it takes.
     resends: bool,
     /// Whether any of the analyses needs the times of the contacts.
-    pub sends_times: bool,
+    sends_times: bool,
     producer: Mutex<JobProducer>,
     reply_to: (u64, i32),
     partitions: AtomicUsize,
@@ -56,14 +57,11 @@ struct Task<'a> {
 
 impl Dispatcher {
     /// The dispatcher that all shards of the process use, if the settings ask for workers.
-    pub fn shared(settings: &Settings, stop: &Stop) -> Result<Option<Arc<Dispatcher>>> {
+    pub fn shared(jobs: &Jobs, settings: &Settings, stop: &Stop) -> Result<Arc<Dispatcher>> {
         static SHARED: Mutex<Option<Arc<Dispatcher>>> = Mutex::new(None);
-        let Some(jobs) = settings.jobs.as_ref().filter(|_| !settings.schedule.is_empty()) else { return Ok(None) };
         let mut shared = lock(&SHARED);
-        if shared.is_none() {
-            *shared = Some(Dispatcher::connect(jobs, settings, stop)?);
-        }
-        Ok(shared.clone())
+        let dispatcher = shared.clone().map_or_else(|| Dispatcher::connect(jobs, settings, stop), Ok)?;
+        Ok(shared.insert(dispatcher).clone())
     }
 
     fn connect(jobs: &Jobs, settings: &Settings, stop: &Stop) -> Result<Arc<Dispatcher>> {
@@ -114,36 +112,6 @@ impl Dispatcher {
                 Err(fault) => warn(format_args!("{}, offset {}: {fault}", self.jobs.address, message.offset)),
             }
         }
-    }
-
-    /// Each graph's answers, and what it remembers now. They are those that this process would have computed.
-    pub fn compute(&self, kind: Kind, graphs: &[(&Packed, &Memory)], cancel: &Stop) -> Vec<Reply> {
-        let counts: Vec<u32> = graphs.iter().map(|(snapshot, _)| self.shares(kind, snapshot)).collect();
-        let first = self.tickets.fetch_add(counts.iter().copied().map(u64::from).sum(), Ordering::Relaxed);
-        let memories: Vec<_> = graphs.iter().map(|(_, memory)| pack(memory)).collect();
-        let shares =
-            graphs.iter().zip(&memories).zip(&counts).flat_map(|((&(snapshot, memory), packed_memory), &count)| {
-                (0..count).map(move |index| Task { snapshot, memory, packed_memory, share: Share { index, count } })
-            });
-        let mut open: BTreeMap<u64, Task> = (first..).zip(shares).collect();
-        let (sender, arrivals) = crossbeam_channel::bounded(open.len());
-        lock(&self.pending).extend(open.keys().map(|&ticket| (ticket, sender.clone())));
-        let mut replies = BTreeMap::new();
-        let failure = self.exchange(kind, &mut open, &arrivals, &mut replies, cancel).err();
-        lock(&self.pending).retain(|ticket, _| !open.contains_key(ticket));
-
-        let mut tickets = first..;
-        let join = |(&(_, before), &count): (&(&Packed, &Memory), &u32)| {
-            let parts: Vec<_> = tickets.by_ref().take(count as usize).map(|ticket| replies.remove(&ticket)).collect();
-            let missing = || failure.as_ref().map_or(String::new(), |failure| format!("{failure:#}"));
-            let parts = parts.into_iter().collect::<Option<Vec<Reply>>>();
-            parts
-                .and_then(|parts| {
-                    parts.into_iter().reduce(|first, next| join_replies(self.suite.get(kind), first, next))
-                })
-                .unwrap_or_else(|| (Err(missing()), before.clone()))
-        };
-        graphs.iter().zip(&counts).map(join).collect()
     }
 
     /// Into how many jobs an analysis of this graph is cut.
@@ -225,6 +193,38 @@ impl Dispatcher {
             }
         }
         Ok(())
+    }
+}
+
+impl Workers for Dispatcher {
+    fn compute(&self, kind: Kind, graphs: &[Subject], cancel: &Stop) -> Vec<Reply> {
+        let graphs: Vec<_> = graphs.iter().map(|it| (it.snapshot.packed(self.sends_times), &it.memory)).collect();
+        let counts: Vec<u32> = graphs.iter().map(|(snapshot, _)| self.shares(kind, snapshot)).collect();
+        let first = self.tickets.fetch_add(counts.iter().copied().map(u64::from).sum(), Ordering::Relaxed);
+        let memories: Vec<_> = graphs.iter().map(|(_, memory)| pack(memory)).collect();
+        let shares =
+            graphs.iter().zip(&memories).zip(&counts).flat_map(|((&(snapshot, memory), packed_memory), &count)| {
+                (0..count).map(move |index| Task { snapshot, memory, packed_memory, share: Share { index, count } })
+            });
+        let mut open: BTreeMap<u64, Task> = (first..).zip(shares).collect();
+        let (sender, arrivals) = crossbeam_channel::bounded(open.len());
+        lock(&self.pending).extend(open.keys().map(|&ticket| (ticket, sender.clone())));
+        let mut replies = BTreeMap::new();
+        let failure = self.exchange(kind, &mut open, &arrivals, &mut replies, cancel).err();
+        lock(&self.pending).retain(|ticket, _| !open.contains_key(ticket));
+
+        let mut tickets = first..;
+        let join = |(&(_, before), &count): (&(&Packed, &Memory), &u32)| {
+            let parts: Vec<_> = tickets.by_ref().take(count as usize).map(|ticket| replies.remove(&ticket)).collect();
+            let missing = || failure.as_ref().map_or(String::new(), |failure| format!("{failure:#}"));
+            let parts = parts.into_iter().collect::<Option<Vec<Reply>>>();
+            parts
+                .and_then(|parts| {
+                    parts.into_iter().reduce(|first, next| join_replies(self.suite.get(kind), first, next))
+                })
+                .unwrap_or_else(|| (Err(missing()), before.clone()))
+        };
+        graphs.iter().zip(&counts).map(join).collect()
     }
 }
 

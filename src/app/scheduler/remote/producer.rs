@@ -3,7 +3,8 @@
 use anyhow::{Result, anyhow};
 
 use super::chunks::{Envelope, MAX_BYTES};
-use crate::app::connector::{DeliveryError, KafkaAddress, KafkaSettings, Producer, RetryPolicy, Side};
+use crate::app::connector::kafka::{DeliveryError, KafkaSettings, Producer, Side};
+use crate::app::connector::{KafkaAddress, RetryPolicy};
 use crate::app::metrics::METRICS;
 use crate::app::system::random::random_id;
 

@@ -20,6 +20,7 @@ use super::settings::Side;
 use crate::app::connector::connections::{Connections, Recording};
 use crate::app::connector::endpoint::KafkaAddress;
 use crate::app::connector::feed::{Feed, FeedSender};
+use crate::app::connector::kafka::settings::KafkaSettings;
 use crate::app::connector::log::Extent;
 use crate::app::connector::names::SourceNames;
 use crate::app::connector::options::Start;
@@ -59,19 +60,28 @@ fn read_until(
 }
 
 /// A client that can read the topics, and their partitions as they are now.
-fn connect(address: &KafkaAddress, connections: &Connections, stop: &Stop) -> Result<(Arc<Cluster>, Vec<Extent>)> {
-    let cluster = Cluster::connect(&connections.kafka.config(Side::Consumer, &address.brokers))?;
+fn connect(
+    address: &KafkaAddress,
+    kafka: &KafkaSettings,
+    connections: &Connections,
+    stop: &Stop,
+) -> Result<(Arc<Cluster>, Vec<Extent>)> {
+    let cluster = Cluster::connect(&kafka.config(Side::Consumer, &address.brokers))?;
     let found = connections
         .retry_policy(stop)
         .retry(|| extents(&cluster, &cluster.partitions(&address.topics)?, Start::Earliest))?;
     // librdkafka wants a group to assign partitions in. Nothing is ever committed to it.
-    let reader = Cluster::connect(&connections.kafka.reader_config(&address.brokers, "tiestream-replay", found.len()))?;
+    let reader = Cluster::connect(&kafka.reader_config(&address.brokers, "tiestream-replay", found.len()))?;
     Ok((Arc::new(reader), found))
 }
 
-/// All that the topics hold now.
-pub(crate) fn open_topics(address: &KafkaAddress, connections: &Connections, stop: &Stop) -> Result<Recording> {
-    let (reader, found) = connect(address, connections, stop)?;
+pub(crate) fn open_topics(
+    address: &KafkaAddress,
+    kafka: &KafkaSettings,
+    connections: &Connections,
+    stop: &Stop,
+) -> Result<Recording> {
+    let (reader, found) = connect(address, kafka, connections, stop)?;
     let whole = |extent: &Extent| PartitionOffsets {
         oldest: extent.offsets.start,
         ..extent.partition.starting_at(extent.offsets.end)

@@ -5,6 +5,7 @@ use anyhow::Result;
 use super::partitions::Partitions;
 use crate::app::connector::connections::{Connections, Sample};
 use crate::app::connector::endpoint::KafkaAddress;
+use crate::app::connector::kafka::settings::KafkaSettings;
 use crate::app::connector::log::Extent;
 use crate::app::connector::names::SourceNames;
 use crate::app::format::Batch;
@@ -13,14 +14,14 @@ use crate::support::stop::Stop;
 /// How many offsets are read at each end, of all partitions together.
 const EACH_END: u64 = 5_000;
 
-/// Passes on the batches of the oldest messages, and then those of the newest.
 pub(crate) fn sample_topics(
     address: &KafkaAddress,
+    kafka: &KafkaSettings,
     connections: &Connections,
     mut each: impl FnMut(Batch) -> Result<()>,
 ) -> Result<Sample> {
     let stop = &Stop::default();
-    let (reader, extents) = super::connect(address, connections, stop)?;
+    let (reader, extents) = super::connect(address, kafka, connections, stop)?;
     let share = EACH_END.div_ceil(extents.iter().filter(|extent| !extent.offsets.is_empty()).count().max(1) as u64);
     let oldest = |Extent { offsets, .. }: &Extent| offsets.start..offsets.end.min(offsets.start + share);
     let newest = |extent: &Extent| extent.offsets.end.saturating_sub(share).max(oldest(extent).end)..extent.offsets.end;
