@@ -24,28 +24,13 @@
 //!
 //! With `default-features = false` the library is built without the program, and so without Kafka, HTTP or any C.
 
-// The core has entries that only the program uses.
-#![cfg_attr(not(feature = "program"), allow(dead_code, unused_imports))]
-
-mod analysis;
 #[cfg(feature = "app")]
 #[doc(hidden)]
 pub mod app;
-mod engine;
-mod model;
-mod record;
-mod snapshot;
-mod support;
-mod ties;
-mod window;
 
-pub use analysis::{AnalysisError, brokers, effectors, links, spanners};
-pub use engine::{Engine, EngineError, EngineOptions, Limits, TieOutput};
-pub use model::event::{DEFAULT_GRAPH, Event, Skip};
-pub use model::option::InvalidOption;
-pub use model::time::{Span, Time};
-pub use model::weight::Weight;
-pub use record::{Body, Label, Record, Tie, Wedge, WindowSummary};
-pub use snapshot::{Snapshot, TieFilter};
-pub use ties::TieAlgorithm;
-pub use window::{Weighting, WindowShape};
+#[doc(inline)]
+pub use tiestream_core::{
+    AnalysisError, Body, DEFAULT_GRAPH, Engine, EngineError, EngineOptions, Event, InvalidOption, Label, Limits,
+    Record, Skip, Snapshot, Span, Tie, TieAlgorithm, TieFilter, TieOutput, Time, Wedge, Weight, Weighting, WindowShape,
+    WindowSummary, brokers, effectors, links, spanners,
+};

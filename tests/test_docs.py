@@ -14,7 +14,7 @@ from conftest import PROGRAM, ROOT, background, fetch, free_port, kafka, until
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 # These are what runs the tests.
-OUTER = ("cargo test", ".ci/run")
+OUTER = ("cargo test --workspace", ".ci/run")
 EXPORTS = {
     "mail.mbox": "mail.mbox",
     "Master.csv": "asterisk_master.csv",
@@ -28,7 +28,7 @@ def quick_form(command):
     """A command that builds or measures, on the build that is there already and on a part of its work. Else None."""
     build = "--offline --features exact"
     forms = {
-        "cargo run --release": f"cd {ROOT}; cargo run {build}",
+        "cargo run": f"cd {ROOT}; cargo run {build}",
         "cargo install": f"cd {ROOT}; cargo install {build} --debug --root $OLDPWD",
         "pip install": f"cd {ROOT}; pip install --no-index",
         "benches/speed.py": "seq 3000 | awk '{print $1 % 7, $1 % 11, $1 * 999}' | gzip >sx-mathoverflow.txt.gz; "
@@ -144,21 +144,27 @@ def test_the_commands_run_and_print_what_is_shown(commands, shown, broker, tmp_p
 
 def test_the_package_is_only_source_and_installs_a_program_that_runs_anywhere(tmp_path):
     def cargo(arguments):
-        return subprocess.run(["cargo", *arguments.split(), "--locked", "--offline"], cwd=ROOT, check=True)
+        subprocess.run(["cargo", *arguments.split(), "--offline"], cwd=ROOT, stdout=subprocess.DEVNULL, check=True)
 
-    cargo(f"package --no-verify --allow-dirty --target-dir {tmp_path}")
-    with tarfile.open(next(tmp_path.glob("package/*.crate"))) as package:
-        suffixes = {Path(name).suffix for name in package.getnames()}
-        package.extractall(tmp_path, filter="data")
-    assert suffixes <= {".rs", ".toml", ".orig", ".lock", ".json", ".md", ".txt", ".js", ".css", ".html", ""}
-    source = next(tmp_path.glob("tiestream-*"))
+    cargo(f"package --workspace --locked --no-verify --allow-dirty --target-dir {tmp_path}")
+    unpacked = tmp_path / "unpacked"
+    for crate in tmp_path.glob("package/*.crate"):
+        with tarfile.open(crate) as package:
+            suffixes = {Path(name).suffix for name in package.getnames()}
+            package.extractall(unpacked, filter="data")
+        assert suffixes <= {".rs", ".toml", ".orig", ".lock", ".json", ".md", ".txt", ".js", ".css", ".html", ""}
+    source = next(unpacked.glob("tiestream-[0-9]*"))
+    # No registry has the other packages, so their folders stand in for it.
+    parts = [f"tiestream-{part.name}" for part in (ROOT / "crates").iterdir()]
+    patches = [f"{part}.path = '{next(unpacked.glob(part + '-*'))}'" for part in parts]
+    (tmp_path / "patches.toml").write_text("\n".join(["[patch.crates-io]", *patches]))
     # An unoptimised build is quick, but must not stay in the place of the one that the other tests run.
-    quick = "--debug --config profile.dev.package.tiestream.opt-level=0"
+    quick = f"--config {tmp_path}/patches.toml --config profile.dev.opt-level=0 --features exact --target-dir {ROOT}/target"
+    cargo(f"check --tests --manifest-path {source}/Cargo.toml {quick}")
     kept = shutil.copy(PROGRAM, PROGRAM.with_suffix(".kept"))
-    cargo(f"install --path {source} --root {tmp_path} {quick} --features exact --target-dir {ROOT}/target")
+    cargo(f"install --locked --debug --path {source} --root {tmp_path} {quick}")
     os.replace(kept, PROGRAM)
-    cargo(f"check --tests --features exact --manifest-path {source}/Cargo.toml --target-dir {ROOT}/target")
-    shutil.rmtree(source)
+    shutil.rmtree(unpacked)
     demo = subprocess.run(["bin/tiestream", "demo"], cwd=tmp_path, capture_output=True, check=True).stdout
     assert {"tie", "window", "spanners"} <= {json.loads(line)["type"] for line in demo.splitlines()}
 

@@ -1,5 +1,7 @@
 //! The native part of the Python package. It converts values, and keeps the interpreter free while the engine works.
 
+#![cfg(feature = "extension")]
+
 use std::path::PathBuf;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Mutex, PoisonError};

@@ -8,7 +8,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::value::RawValue;
 
 use super::ANALYSES;
-use crate::record::{Body, Cell, Content, Declared, RecordType, Row, Rows, find};
+use tiestream_core::record::{Body, Cell, Content, Declared, RecordType, Row, Rows, find};
 
 trait Found: Content + Any + Send {}
 

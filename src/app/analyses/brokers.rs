@@ -5,13 +5,13 @@ use super::roles::walk;
 use super::{
     About, Analysis, Answer, AnswerType, Attribute, Line, Memory, Reached, Roles, Run, Setup, Shown, Wording, checked,
 };
-use crate::analysis::AnalysisError;
-use crate::analysis::brokers::{Algorithm, Broker, Brokers, Options, Team, find_until};
 use crate::app::config::keys::{ANALYZE, EXPORT, Key, key};
-use crate::app::system::count::{counted, thousands};
-use crate::app::system::failure::UsageError;
-use crate::record::{Cell, Row, Rows, find};
-use crate::snapshot::{Capture, Snapshot};
+use tiestream_core::analysis::AnalysisError;
+use tiestream_core::analysis::brokers::{Algorithm, Broker, Brokers, Options, Team, find_until};
+use tiestream_core::record::{Cell, Row, Rows, find};
+use tiestream_core::snapshot::{Capture, Snapshot};
+use tiestream_system::count::{counted, thousands};
+use tiestream_system::failure::UsageError;
 
 pub(super) static ABOUT: About = About {
     name: "brokers",

@@ -7,16 +7,16 @@ use super::{
     About, Analysis, Answer, AnswerType, Attribute, Fields, Line, Memory, Reached, Roles, Run, Setup, Shown, Wording,
     checked,
 };
-use crate::analysis::effectors::{Algorithm, Effectors, Influence, Options, find_until};
-use crate::analysis::{AnalysisError, Origin};
 use crate::app::config::keys::{DEMO, Key, key};
 use crate::app::config::{Values, read_active};
-use crate::app::connector::HistoryOptions;
-use crate::app::system::count::thousands;
-use crate::app::system::failure::UsageError;
-use crate::record::{Cell, Row, Rows, find};
-use crate::snapshot::{Capture, Snapshot};
-use crate::support::text::quoted;
+use tiestream_connectors::HistoryOptions;
+use tiestream_core::analysis::effectors::{Algorithm, Effectors, Influence, Options, find_until};
+use tiestream_core::analysis::{AnalysisError, Origin};
+use tiestream_core::record::{Cell, Row, Rows, find};
+use tiestream_core::snapshot::{Capture, Snapshot};
+use tiestream_core::support::text::quoted;
+use tiestream_system::count::thousands;
+use tiestream_system::failure::UsageError;
 
 pub(super) static ABOUT: About = About {
     name: "effectors",

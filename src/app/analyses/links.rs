@@ -5,16 +5,16 @@ use super::{
     About, Analysis, Answer, AnswerType, Attribute, Fields, Line, Memory, Remembered, Roles, Run, Setup, Shown,
     Wording, checked,
 };
-use crate::analysis::links::{History, Links, Nodes, Options, Probability, Report, find_until};
-use crate::analysis::{AnalysisError, Origin};
 use crate::app::config::keys::{DEMO, Key, key};
 use crate::app::config::{Values, read_candidates};
-use crate::app::connector::HistoryOptions;
-use crate::app::metrics::METRICS;
-use crate::app::system::failure::UsageError;
-use crate::model::time::Span;
-use crate::record::{Cell, Rows, find};
-use crate::snapshot::Capture;
+use tiestream_connectors::HistoryOptions;
+use tiestream_core::analysis::links::{History, Links, Nodes, Options, Probability, Report, find_until};
+use tiestream_core::analysis::{AnalysisError, Origin};
+use tiestream_core::model::time::Span;
+use tiestream_core::record::{Cell, Rows, find};
+use tiestream_core::snapshot::Capture;
+use tiestream_system::failure::UsageError;
+use tiestream_system::metrics::METRICS;
 
 pub(super) static ABOUT: About = About {
     name: "links",

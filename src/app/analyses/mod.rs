@@ -1,4 +1,4 @@
-//! The analyses as the program sees them. Each has a file here, and `crate::analysis` has its algorithms.
+//! The analyses as the program sees them. Each has a file here, and `tiestream_core::analysis` has its algorithms.
 //!
 //! An analysis's file has a static `ABOUT`, which says what is known before any settings are read: its name, its keys and
 //! its types of record. `ABOUT.new` makes an `Analysis` from the settings. That turns a snapshot and its `Memory` into
@@ -20,14 +20,14 @@ pub(crate) use suite::{Suite, guarded};
 
 use std::any::Any;
 
-use crate::analysis::{AnalysisError, Overtime, Share};
 use crate::app::config::{Key, Values};
-use crate::app::connector::HistoryOptions;
-use crate::app::system::failure::UsageError;
-use crate::model::option::InvalidOption;
-use crate::model::time::Span;
-use crate::snapshot::{Capture, Snapshot};
-use crate::support::stop::Stop;
+use tiestream_connectors::HistoryOptions;
+use tiestream_core::analysis::{AnalysisError, Overtime, Share};
+use tiestream_core::model::option::InvalidOption;
+use tiestream_core::model::time::Span;
+use tiestream_core::snapshot::{Capture, Snapshot};
+use tiestream_core::support::stop::Stop;
+use tiestream_system::failure::UsageError;
 
 macro_rules! analyses {
     ($($(#[$condition:meta])* $name:ident,)*) => {

@@ -8,16 +8,16 @@ use super::{
     About, Analysis, Answer, AnswerType, Attribute, Fields, Line, Memory, Reached, Roles, Run, Setup, Shown, Wording,
     checked,
 };
-use crate::analysis::AnalysisError;
-use crate::analysis::spanners::{Algorithm, Communities, Options, Spanner, Spanners, find_until};
 use crate::app::config::keys::{ANALYZE, DEMO, EXPORT, Key, key};
 use crate::app::config::{Values, read_communities};
-use crate::app::connector::HistoryOptions;
-use crate::app::system::count::{counted, percent, thousands};
-use crate::app::system::failure::UsageError;
-use crate::record::Cell;
-use crate::snapshot::Snapshot;
-use crate::support::text::quoted;
+use tiestream_connectors::HistoryOptions;
+use tiestream_core::analysis::AnalysisError;
+use tiestream_core::analysis::spanners::{Algorithm, Communities, Options, Spanner, Spanners, find_until};
+use tiestream_core::record::Cell;
+use tiestream_core::snapshot::Snapshot;
+use tiestream_core::support::text::quoted;
+use tiestream_system::count::{counted, percent, thousands};
+use tiestream_system::failure::UsageError;
 
 pub(super) static ABOUT: About = About {
     name: "spanners",

@@ -6,13 +6,13 @@ use std::sync::{Arc, Once};
 
 use super::spanners::SpannersAnalysis;
 use super::{ANALYSES, Analysis, Answer, Kind, Memory, Roles, Run, Setup};
-use crate::analysis::AnalysisError;
 use crate::app::config::Values;
-use crate::app::system::failure::UsageError;
-use crate::model::time::Span;
-use crate::snapshot::{Capture, Snapshot, TieFilter};
-use crate::support::deferred::{Deferred, defer};
-use crate::support::stop::Stop;
+use tiestream_core::analysis::AnalysisError;
+use tiestream_core::model::time::Span;
+use tiestream_core::snapshot::{Capture, Snapshot, TieFilter};
+use tiestream_core::support::deferred::{Deferred, defer};
+use tiestream_core::support::stop::Stop;
+use tiestream_system::failure::UsageError;
 
 pub(crate) struct Suite {
     pub on: TieFilter,

@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::answer::each;
 use super::{About, Analysis, Answer, AnswerType, Attribute, Line, Memory, Remembered, Roles, Run, Shown, Wording};
-use crate::analysis::AnalysisError;
 use crate::app::config::keys::key;
-use crate::record::{Cell, fields};
+use tiestream_core::analysis::AnalysisError;
+use tiestream_core::record::{Cell, fields};
 
 pub(super) static ABOUT: About = About {
     name: "toy",

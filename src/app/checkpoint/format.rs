@@ -10,7 +10,7 @@
 //! | | the body, in bincode; in format 3, followed by the JSON that lists a cluster's parts |
 
 use super::{Checkpoint, v1};
-use crate::app::system::bytes::little_endian;
+use tiestream_system::bytes::little_endian;
 
 const MAGIC: &[u8; 8] = b"TIESTRM\n";
 /// Format 2 has the body of format 1, and allows more in it: no rings, and a wedge's price once or in parts. So every

@@ -18,9 +18,9 @@ pub(crate) use saver::Saver;
 pub(crate) use store::Store;
 
 use crate::app::analyses::Memories;
-use crate::app::position::Position;
-use crate::app::progress::Milestones;
-use crate::engine::EngineImage;
+use tiestream_connectors::position::Position;
+use tiestream_connectors::progress::Milestones;
+use tiestream_core::engine::EngineImage;
 
 pub(crate) struct Checkpoint {
     /// The consumer group whose commits this follows. Empty for standard input and for replayed history.

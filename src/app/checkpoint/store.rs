@@ -9,8 +9,8 @@ use anyhow::{Context, Result, anyhow};
 
 use super::Checkpoint;
 use super::format::{Unreadable, decode, encode};
-use crate::app::metrics::METRICS;
-use crate::app::system::failure::UsageError;
+use tiestream_system::failure::UsageError;
+use tiestream_system::metrics::METRICS;
 
 /// The newest first.
 const CHECKPOINTS: [&str; 2] = ["checkpoint", "checkpoint.previous"];

@@ -6,11 +6,11 @@ use bincode::{Decode, Encode};
 
 use super::Checkpoint;
 use crate::app::analyses::{Fields, Memories, Memory};
-use crate::engine::{EngineImage, TenantImage};
-use crate::model::time::Time;
-use crate::support::deferred::defer;
-use crate::ties::TiesImage;
-use crate::window::WindowImage;
+use tiestream_core::engine::{EngineImage, TenantImage};
+use tiestream_core::model::time::Time;
+use tiestream_core::support::deferred::defer;
+use tiestream_core::ties::TiesImage;
+use tiestream_core::window::WindowImage;
 
 /// Times are microseconds since the epoch.
 #[derive(Encode, Decode)]
@@ -175,8 +175,8 @@ impl Graph {
 mod tests {
     use serde_json::{Value, json};
 
-    use crate::analysis::links::History;
-    use crate::app::position::Position;
+    use tiestream_connectors::position::Position;
+    use tiestream_core::analysis::links::History;
 
     /// Whether `written` has all that `stored` has. It may have gained fields.
     fn keeps(written: &Value, stored: &Value) -> bool {

@@ -12,17 +12,17 @@ use super::measures::{measure, score};
 use super::task::Task;
 use crate::app::analyses::{self, ANALYSES, Kind, Memory, Roles, Run, Suite};
 use crate::app::config::{Commands, Settings, Values, find_key, keys, read_friends};
-use crate::app::format::{Content, compose};
 use crate::app::http::{LabelledCapture, View};
 use crate::app::records::{EXPLAINED_TIE, MEASURES, NODE, SKIPPED, Skipped, TRUTH, list_nodes};
 use crate::app::scheduler::RecordOutput;
-use crate::engine::{EngineView, TieOutput};
-use crate::model::event::DEFAULT_GRAPH;
-use crate::model::time::Span;
-use crate::record::{Body, Label, Record, TIE, Tie};
-use crate::snapshot::{Snapshot, TieFilter};
-use crate::support::stop::Stop;
-use crate::support::text::quoted;
+use tiestream_core::engine::{EngineView, TieOutput};
+use tiestream_core::model::event::DEFAULT_GRAPH;
+use tiestream_core::model::time::Span;
+use tiestream_core::record::{Body, Label, Record, TIE, Tie};
+use tiestream_core::snapshot::{Snapshot, TieFilter};
+use tiestream_core::support::stop::Stop;
+use tiestream_core::support::text::quoted;
+use tiestream_formats::{Content, compose};
 
 pub(super) fn command() -> Command {
     let question = |name, about| {
@@ -178,7 +178,7 @@ fn write_answers(
     }
     let roles = outcomes.iter().map(|outcome| suite.roles(kind, outcome.as_deref().unwrap_or_default())).collect();
     for (graph, outcome) in graphs.into_iter().zip(outcomes) {
-        let mut write = |body: Body| out(Record { body, graph, window_end: engine.closed() });
+        let mut write = |body: Body| out(Record::new(body, graph, engine.closed()));
         match outcome {
             Ok(answers) => answers.iter().for_each(|answer| write(answer.body())),
             Err(error) => write(SKIPPED.body(&Skipped { analysis: kind.name, reason: &error.to_string() })),
@@ -240,7 +240,7 @@ pub(super) fn write_labels(
             .chain(truths.iter().flatten().map(|truth| TRUTH.body(truth)))
             .chain(summary.as_ref().map(Body::Window));
         for body in bodies {
-            out(Record { body, graph, window_end: engine.closed() });
+            out(Record::new(body, graph, engine.closed()));
         }
     }
     Ok(())

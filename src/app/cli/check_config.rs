@@ -7,7 +7,7 @@ use clap::{ArgMatches, Command};
 
 use super::flags;
 use crate::app::config::{KEYS, Mode, keys};
-use crate::app::connector::is_secret;
+use tiestream_connectors::is_secret;
 
 pub(super) fn command() -> Command {
     Command::new("check-config")

@@ -4,9 +4,9 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::RecvTimeoutError;
 
-use crate::analysis::Overtime;
-use crate::app::system::count::thousands;
-use crate::support::stop::Stop;
+use tiestream_core::analysis::Overtime;
+use tiestream_core::support::stop::Stop;
+use tiestream_system::count::thousands;
 
 const LOOK_EVERY: Duration = Duration::from_millis(20);
 /// Progress is logged at most this often, and only if there has been some.

@@ -5,15 +5,15 @@ use clap::{Arg, ArgAction, ArgMatches, Command};
 
 use super::{flags, generate};
 use crate::app::config::{Mode, keys};
-use crate::app::connector::{Recording, SourceNames};
-use crate::app::format::OutputFormat;
 use crate::app::generate::{Model, Plan, Shape};
 use crate::app::pipeline::{Pipeline, start_services};
 use crate::app::scheduler::RecordOutput;
-use crate::app::system::clock;
-use crate::engine::TieOutput;
-use crate::model::event::DEFAULT_GRAPH;
-use crate::record::{Body, Label, Record};
+use tiestream_connectors::{Recording, SourceNames};
+use tiestream_core::engine::TieOutput;
+use tiestream_core::model::event::DEFAULT_GRAPH;
+use tiestream_core::record::{Body, Label, Record};
+use tiestream_formats::OutputFormat;
+use tiestream_system::clock;
 
 const TWO_DAYS: u64 = 8640;
 /// An hour passes in two seconds.
@@ -75,7 +75,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     pipeline.run(&settings, &services, |engine, buffer, _| {
         let strong = engine.ties_by_strength(DEFAULT_GRAPH)?.into_iter().filter(|(tie, _)| tie.label == Label::Strong);
         for (tie, _) in strong.take(if is_brief { 5 } else { 0 }) {
-            buffer.record(Record { body: Body::Tie(tie), graph: DEFAULT_GRAPH, window_end: engine.closed() });
+            buffer.record(Record::new(Body::Tie(tie), DEFAULT_GRAPH, engine.closed()));
         }
         Ok(())
     })

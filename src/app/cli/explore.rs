@@ -11,8 +11,8 @@ use super::flags;
 use super::task::{Task, archive};
 use super::window::choose_window;
 use crate::app::config::{Listen, keys};
-use crate::app::format::Content;
 use crate::app::pipeline::Pipeline;
+use tiestream_formats::Content;
 
 pub(super) fn command() -> Command {
     Command::new("explore")

@@ -11,17 +11,17 @@ use super::task::{Task, archive};
 use super::window::choose_window;
 use crate::app::analyses::{Kind, Roles, Suite};
 use crate::app::config::{Settings, keys};
-use crate::app::connector::Endpoint;
 use crate::app::export::{write_gexf, write_graphml};
-use crate::app::format::{Content, Layout, OutputFormat, compose};
 use crate::app::pipeline::Pipeline;
-use crate::app::system::failure::UsageError;
-use crate::engine::EngineView;
-use crate::model::event::DEFAULT_GRAPH;
-use crate::model::time::Time;
-use crate::snapshot::Snapshot;
-use crate::support::stop::Stop;
-use crate::support::text::quoted;
+use tiestream_connectors::Endpoint;
+use tiestream_core::engine::EngineView;
+use tiestream_core::model::event::DEFAULT_GRAPH;
+use tiestream_core::model::time::Time;
+use tiestream_core::snapshot::Snapshot;
+use tiestream_core::support::stop::Stop;
+use tiestream_core::support::text::quoted;
+use tiestream_formats::{Content, Layout, OutputFormat, compose};
+use tiestream_system::failure::UsageError;
 
 pub(super) fn command() -> Command {
     let format = Arg::new("kind").long("output-format").value_name("FORMAT").value_parser(["graphml", "gexf"]);

@@ -7,8 +7,8 @@ use clap::{Arg, ArgAction, ArgMatches, value_parser};
 
 use crate::app::analyses::Kind;
 use crate::app::config::{Commands, KEYS, Key, Mode, Settings, Values, check_endings, keys, list_mark};
-use crate::app::format::Content;
-use crate::app::system::failure::UsageError;
+use tiestream_formats::Content;
+use tiestream_system::failure::UsageError;
 
 pub(super) fn global() -> [Arg; 2] {
     let config =

@@ -7,14 +7,14 @@ use clap::{Arg, ArgMatches, Command, value_parser};
 
 use super::flags;
 use crate::app::config::{Mode, keys};
-use crate::app::connector::Pace;
-use crate::app::format::{EncodedBatch, OutputFormat, TimeParser};
 use crate::app::generate::{Model, Plan, Shape};
-use crate::app::system::clock;
-use crate::app::system::failure::UsageError;
-use crate::model::event::Event;
-use crate::model::time::{Span, Time};
-use crate::support::stop::Stop;
+use tiestream_connectors::Pace;
+use tiestream_core::model::event::Event;
+use tiestream_core::model::time::{Span, Time};
+use tiestream_core::support::stop::Stop;
+use tiestream_formats::{EncodedBatch, OutputFormat, TimeParser};
+use tiestream_system::clock;
+use tiestream_system::failure::UsageError;
 
 /// Monday, 1 January 2024.
 pub(super) const DEFAULT_START: Time = Time::from_secs(1_704_067_200);
@@ -83,7 +83,7 @@ pub(super) fn command() -> Command {
 }
 
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
-    let settings = flags::settle_with(&flags::values(matches)?, Mode::History, crate::app::format::Content::Events)?;
+    let settings = flags::settle_with(&flags::values(matches)?, Mode::History, tiestream_formats::Content::Events)?;
     flags::refuse_format(matches, "table")?;
     let model = matches.get_one("model").copied().unwrap_or(Model::Communities);
     let plan = Plan {

@@ -9,14 +9,14 @@ use clap::{ArgMatches, Command};
 use super::flags;
 use super::window::TimeSample;
 use crate::app::config::{Mode, Settings, keys};
-use crate::app::connector::{EventFile, HistorySource, KafkaAddress, STDIN};
-use crate::app::format::{
+use crate::app::records::{Inspection, SampleEvent};
+use tiestream_connectors::{EventFile, HistorySource, KafkaAddress, STDIN};
+use tiestream_core::model::event::{DEFAULT_GRAPH, Event};
+use tiestream_core::support::text::printable;
+use tiestream_formats::{
     ABOUT_BIPARTITE, Batch, Blame, Doubt, OutputFormat, Reject, TimeNeed, Verbosity, for_shell, write_json,
 };
-use crate::app::records::{Inspection, SampleEvent};
-use crate::app::system::count::thousands;
-use crate::model::event::{DEFAULT_GRAPH, Event};
-use crate::support::text::printable;
+use tiestream_system::count::thousands;
 
 const SHOWN: usize = 5;
 

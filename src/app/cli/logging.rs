@@ -10,7 +10,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use tracing::Level;
 
 use crate::app::config::{LogFormat, LogLevel, Settings};
-use crate::app::system::count::thousands;
+use tiestream_system::count::thousands;
 
 static BAR: LazyLock<ProgressBar> = LazyLock::new(ProgressBar::hidden);
 static LOGS_JSON: AtomicBool = AtomicBool::new(false);
@@ -62,8 +62,7 @@ pub(super) struct ProgressDisplay;
 impl ProgressDisplay {
     pub fn start(total_bytes: u64, bytes: Arc<AtomicU64>, settings: &Settings) -> ProgressDisplay {
         // Records that scroll by on the same terminal show progress themselves.
-        let shares_terminal =
-            settings.output == crate::app::connector::Endpoint::Standard && io::stdout().is_terminal();
+        let shares_terminal = settings.output == tiestream_connectors::Endpoint::Standard && io::stdout().is_terminal();
         if io::stderr().is_terminal() && !shares_terminal && settings.log_format == LogFormat::Text {
             std::thread::spawn(move || draw(total_bytes, &bytes));
         }
@@ -78,7 +77,7 @@ fn draw(total_bytes: u64, bytes: &AtomicU64) {
     BAR.set_length(total_bytes);
     BAR.set_draw_target(indicatif::ProgressDrawTarget::stderr());
     while !BAR.is_finished() {
-        BAR.set_message(format!("{} events", thousands(crate::app::metrics::METRICS.events.get())));
+        BAR.set_message(format!("{} events", thousands(tiestream_system::metrics::METRICS.events.get())));
         BAR.set_position(bytes.load(Ordering::Relaxed));
         std::thread::sleep(Duration::from_millis(100));
     }

@@ -6,12 +6,12 @@ use anyhow::Result;
 use clap::{ArgMatches, Command};
 
 use super::flags;
-use crate::app::cluster::{self, Cluster, ClusterOptions, OnLoss};
 use crate::app::config::{Mode, Settings, keys};
-use crate::app::connector::Endpoint;
-use crate::app::metrics::{METRICS, PipelineStatus};
 use crate::app::pipeline::{Services, start_services};
-use crate::app::system::failure::UsageError;
+use tiestream_cluster::{Cluster, ClusterOptions, OnLoss};
+use tiestream_connectors::Endpoint;
+use tiestream_system::failure::UsageError;
+use tiestream_system::metrics::{METRICS, PipelineStatus};
 
 /// Someone is watching a replay, so that gives up.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -35,7 +35,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let options = settings.cluster.as_ref().filter(|options| options.index > 0).ok_or_else(unplaced)?;
     let services = start_services(&settings)?;
     services.queries.expect_shards();
-    cluster::join(options, &services.stop)?;
+    tiestream_cluster::join(options, &services.stop)?;
     METRICS.statuses.post(None, PipelineStatus { is_ready: true, ..PipelineStatus::default() });
     while !services.stop.is_requested() {
         std::thread::sleep(Duration::from_millis(50));

@@ -9,7 +9,7 @@ use super::{
     analyze, check_config, demo, explore, export, flags, generate, inspect, logging, manual, peer, replay, report, run,
     worker,
 };
-use crate::app::system::failure::Cause;
+use tiestream_system::failure::Cause;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -46,7 +46,7 @@ pub(super) fn command() -> Command {
 /// The `tiestream` program. It exits with 0 on success or a closed pipe, 2 for wrong usage, and 1 otherwise.
 pub fn main() -> ! {
     let outcome = dispatch(&command().get_matches()).and_then(|()| Ok(std::io::stdout().flush()?));
-    crate::app::system::exit::exit(outcome.map_or_else(|error| explain(&error), |()| 0))
+    tiestream_system::exit::exit(outcome.map_or_else(|error| explain(&error), |()| 0))
 }
 
 /// Returns the exit code.

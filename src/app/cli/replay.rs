@@ -6,8 +6,8 @@ use clap::{ArgMatches, Command};
 use super::flags;
 use super::task::Task;
 use crate::app::config::{Listen, keys};
-use crate::app::format::Content;
-use crate::engine::TieOutput;
+use tiestream_core::engine::TieOutput;
+use tiestream_formats::Content;
 
 const THE_REST: &str = "
 That is a line for each window, and the top of the last one's analyses. For all ties and analyses, add --output-format table

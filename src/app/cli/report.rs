@@ -8,14 +8,14 @@ use super::flags;
 use super::task::{Task, archive, paths};
 use super::window::choose_window;
 use crate::app::config::keys;
-use crate::app::connector::Endpoint;
-use crate::app::format::{Content, TimeParser, compose};
 use crate::app::http::Past;
-use crate::app::metrics::METRICS;
 use crate::app::pipeline::{Pipeline, offer};
 use crate::app::report::{Reading, Report};
-use crate::app::system::failure::UsageError;
-use crate::model::event::Skip;
+use tiestream_connectors::Endpoint;
+use tiestream_core::model::event::Skip;
+use tiestream_formats::{Content, TimeParser, compose};
+use tiestream_system::failure::UsageError;
+use tiestream_system::metrics::METRICS;
 
 pub(super) fn command() -> Command {
     let at = Arg::new("at")

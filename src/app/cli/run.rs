@@ -7,8 +7,8 @@ use clap::{ArgMatches, Command};
 
 use super::flags;
 use crate::app::config::{Mode, Sharding, keys};
-use crate::app::connector::Endpoint;
 use crate::app::pipeline::{follow, run_shards, start_services};
+use tiestream_connectors::Endpoint;
 
 pub(super) fn command() -> Command {
     Command::new("run").about("Process a live stream, until it ends or a signal stops it").args(flags::of(keys::RUN))

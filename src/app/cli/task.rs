@@ -10,15 +10,15 @@ use clap::ArgMatches;
 use super::flags;
 use super::logging::ProgressDisplay;
 use crate::app::config::{KEYS, Key, Mode, Settings, Values};
-use crate::app::connector::{Feed, Gathered, HistorySource, PipeCopies, Recording, TablePlace};
-use crate::app::format::{Content, Layout, OutputFormat};
 use crate::app::history::History;
 use crate::app::http::QueryStore;
 use crate::app::pipeline::{Conclude, Pipeline, Services, open_store, start_given};
-use crate::app::system::failure::UsageError;
-use crate::engine::TieOutput;
-use crate::model::time::Time;
-use crate::support::stop::Stop;
+use tiestream_connectors::{Feed, Gathered, HistorySource, PipeCopies, Recording, TablePlace};
+use tiestream_core::engine::TieOutput;
+use tiestream_core::model::time::Time;
+use tiestream_core::support::stop::Stop;
+use tiestream_formats::{Content, Layout, OutputFormat};
+use tiestream_system::failure::UsageError;
 
 /// Another program in this process, which gets the tables and sees to signals and logs.
 #[derive(Clone)]

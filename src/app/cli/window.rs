@@ -6,9 +6,9 @@ use anyhow::Result;
 use tracing::subscriber::NoSubscriber;
 
 use super::task::Task;
-use crate::app::connector::EventFile;
-use crate::app::format::{Batch, Content, TimeNeed, Verbosity};
-use crate::model::time::{Span, Time};
+use tiestream_connectors::EventFile;
+use tiestream_core::model::time::{Span, Time};
+use tiestream_formats::{Batch, Content, TimeNeed, Verbosity};
 
 /// The times that a choice rests on are thinned to at most this many.
 const SAMPLED: usize = 1 << 14;

@@ -5,7 +5,7 @@ use clap::{ArgMatches, Command};
 
 use super::flags;
 use crate::app::config::keys;
-use crate::app::system::failure::UsageError;
+use tiestream_system::failure::UsageError;
 
 pub(super) fn command() -> Command {
     Command::new("worker")
@@ -15,7 +15,7 @@ pub(super) fn command() -> Command {
 
 #[cfg(not(feature = "program"))]
 pub(super) fn execute(_: &ArgMatches) -> Result<()> {
-    Err(UsageError(crate::app::connector::NO_KAFKA.into()).into())
+    Err(UsageError(tiestream_connectors::NO_KAFKA.into()).into())
 }
 
 #[cfg(feature = "program")]

@@ -3,10 +3,10 @@
 use std::net::IpAddr;
 
 use super::values::{Result, Values};
-use crate::app::cluster::ClusterOptions;
-use crate::engine::EngineOptions;
-use crate::model::time::Span;
-use crate::ties::TieAlgorithm;
+use tiestream_cluster::ClusterOptions;
+use tiestream_core::engine::EngineOptions;
+use tiestream_core::model::time::Span;
+use tiestream_core::ties::TieAlgorithm;
 
 const MAX_PROCESSES: usize = 1000;
 

@@ -2,11 +2,11 @@
 
 use super::settings::{Mode, Sharding};
 use super::values::{Result, Values};
+use tiestream_connectors::{Delivery, Endpoint, KafkaAddress};
+use tiestream_core::support::text::printable;
 #[cfg(feature = "program")]
-use crate::app::connector::kafka::KafkaSettings;
-use crate::app::connector::{Delivery, Endpoint, KafkaAddress};
-use crate::app::system::failure::UsageError;
-use crate::support::text::printable;
+use tiestream_kafka::KafkaSettings;
+use tiestream_system::failure::UsageError;
 
 pub(super) fn check_endpoints(
     values: &Values,
@@ -64,7 +64,7 @@ pub(super) fn sharding(values: &Values, mode: Mode, ends: [Option<&Endpoint>; 3]
 #[cfg(not(feature = "program"))]
 pub(super) fn refuse_kafka_settings(values: &Values) -> Result<()> {
     match values.kafka().next() {
-        Some((key, _)) => Err(UsageError(format!("kafka.{}: {}", printable(key), crate::app::connector::NO_KAFKA))),
+        Some((key, _)) => Err(UsageError(format!("kafka.{}: {}", printable(key), tiestream_connectors::NO_KAFKA))),
         None => Ok(()),
     }
 }

@@ -2,8 +2,8 @@
 
 use super::keys::KEYS;
 use super::values::{Result, Values};
-use crate::app::connector::{Endpoint, FileId};
-use crate::app::format::Content;
+use tiestream_connectors::{Endpoint, FileId};
+use tiestream_formats::Content;
 
 pub(crate) fn check_endings(values: &Values, output: Content) -> Result<()> {
     for (key, content) in [("output.target", output), ("output.dead_letter", Content::DeadLetters)] {

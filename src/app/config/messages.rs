@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::values::{Result, Values};
-use crate::app::connector::{
+use tiestream_connectors::{
     Credentials, HttpClient, RegistrySettings, SkippedMessages, TlsFiles, TokenSource, parse_header, parse_url,
 };
-use crate::app::format::{ColumnSpec, Condition, MAX_CONDITIONS, Program, Schema};
-use crate::app::system::failure::UsageError;
-use crate::support::text::quoted;
+use tiestream_core::support::text::quoted;
+use tiestream_formats::{ColumnSpec, Condition, MAX_CONDITIONS, Program, Schema};
+use tiestream_system::failure::UsageError;
 
 const MAX_SCHEMA: u64 = 16 << 20;
 

@@ -5,10 +5,10 @@ use std::path::Path;
 
 use super::settings::Mode;
 use super::values::{Result, Values};
-use crate::app::connector::{Endpoint, TablePlace};
-use crate::app::format::{Encoding, Layout, OutputFormat};
 use crate::app::records::{NODE, parse_tables, table_named, usual_tables};
-use crate::record::TIE;
+use tiestream_connectors::{Endpoint, TablePlace};
+use tiestream_core::record::TIE;
+use tiestream_formats::{Encoding, Layout, OutputFormat};
 
 pub(super) fn is_folder(path: &Path) -> bool {
     path.as_os_str().as_encoded_bytes().ends_with(b"/") || path.is_dir()

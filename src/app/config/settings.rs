@@ -12,23 +12,23 @@ use super::messages;
 use super::values::{Result, Values};
 use super::{analyses, output, tables};
 use crate::app::analyses::{Kind, Suite};
-use crate::app::cluster::{Cluster, ClusterOptions};
-use crate::app::connector::{
+use crate::app::http::Access;
+use crate::app::records::{NODE, all_tables};
+use tiestream_cluster::{Cluster, ClusterOptions};
+use tiestream_connectors::{
     Connections, Delivery, Endpoint, HistoryOptions, KafkaAddress, OnError, PipeCopies, RegistrySettings, Start,
     TableOutput, TablePlace,
 };
-use crate::app::format::{
+use tiestream_core::engine::{EngineOptions, TieOutput};
+use tiestream_core::model::time::{Span, Time};
+use tiestream_core::record::{TIE, Table, WINDOW};
+use tiestream_core::ties::TieAlgorithm;
+use tiestream_core::window::{Weighting, WindowShape};
+use tiestream_formats::{
     Attributes, ColumnSpec, DecodeOptions, Encoding, IdRules, Layout, OutputFormat, ShortYears, Split, TableSet,
     TimeNeed, TimeParser, parse_zone,
 };
-use crate::app::http::Access;
-use crate::app::records::{NODE, all_tables};
-use crate::app::system::failure::UsageError;
-use crate::engine::{EngineOptions, Limits, TieOutput};
-use crate::model::time::{Span, Time};
-use crate::record::{TIE, Table, WINDOW};
-use crate::ties::TieAlgorithm;
-use crate::window::{Weighting, WindowShape};
+use tiestream_system::failure::UsageError;
 
 /// Whether events are read as they happen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -106,7 +106,7 @@ pub(crate) struct Settings {
     pub registry: Option<RegistrySettings>,
     pub delivery: Delivery,
     #[cfg(feature = "program")]
-    pub kafka: crate::app::connector::kafka::KafkaSettings,
+    pub kafka: tiestream_kafka::KafkaSettings,
     pub id: String,
     pub start: Start,
     pub state_dir: Option<PathBuf>,
@@ -293,28 +293,22 @@ fn engine_options(values: &Values) -> Result<EngineOptions> {
     }
     let algorithm: TieAlgorithm = values.choice("ties.algorithm")?;
     let is_unit = algorithm.ignores_weights() && values.origin("window.weight").is_none();
-    Ok(EngineOptions {
-        window,
-        weight: if is_unit { Weighting::Unit } else { values.choice("window.weight")? },
-        decay_scale: values.get("window.decay_scale")?,
-        algorithm,
-        time_limit: values.get("ties.time_limit")?,
-        effort: values.whole("ties.effort")?,
-        seed: values.whole("ties.seed")?,
-        ties: values.choice("ties.output")?,
-        count_wedges: false,
-        silent: false,
-        labels: true,
-        pool: Default::default(),
-        verify: values.switch("ties.verify")?,
-        limits: Limits {
-            edges: values.count("limits.edges")?,
-            events: values.count("limits.events")?,
-            waiting_events: values.count("limits.waiting_events")?,
-            graphs: values.count("limits.graphs")?,
-            wedges: values.count("limits.wedges")?,
-        },
-    })
+    let mut engine = EngineOptions::default();
+    engine.window = window;
+    engine.weight = if is_unit { Weighting::Unit } else { values.choice("window.weight")? };
+    engine.decay_scale = values.get("window.decay_scale")?;
+    engine.algorithm = algorithm;
+    engine.time_limit = values.get("ties.time_limit")?;
+    engine.effort = values.whole("ties.effort")?;
+    engine.seed = values.whole("ties.seed")?;
+    engine.ties = values.choice("ties.output")?;
+    engine.verify = values.switch("ties.verify")?;
+    engine.limits.edges = values.count("limits.edges")?;
+    engine.limits.events = values.count("limits.events")?;
+    engine.limits.waiting_events = values.count("limits.waiting_events")?;
+    engine.limits.graphs = values.count("limits.graphs")?;
+    engine.limits.wedges = values.count("limits.wedges")?;
+    Ok(engine)
 }
 
 /// Where a daemon starts in a topic, and which times of a history are wanted.

@@ -5,14 +5,14 @@ use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
 
-use crate::analysis::Origin;
-use crate::analysis::links::Candidate;
-use crate::analysis::spanners::Communities;
-use crate::app::connector::HistoryOptions;
-use crate::app::format::{
+use tiestream_connectors::HistoryOptions;
+use tiestream_core::analysis::Origin;
+use tiestream_core::analysis::links::Candidate;
+use tiestream_core::analysis::spanners::Communities;
+use tiestream_core::support::text::printable;
+use tiestream_formats::{
     Attributes, Charset, ParsedTable, TableColumn, TableRow, is_markup, parse_table, table_layout, unpack,
 };
-use crate::support::text::printable;
 
 /// Such a table is held in memory.
 const MAX_TABLE: u64 = 256 << 20;

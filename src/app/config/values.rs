@@ -8,11 +8,11 @@ use std::str::FromStr;
 use toml::de::{DeTable, DeValue};
 
 use super::keys::{Commands, KEYS, find_key};
-use crate::app::format::{Charset, compose};
-use crate::app::system::failure::UsageError;
-use crate::model::option::Choice;
-use crate::record::Table;
-use crate::support::text::{printable, quoted};
+use tiestream_core::model::option::Choice;
+use tiestream_core::record::Table;
+use tiestream_core::support::text::{printable, quoted};
+use tiestream_formats::{Charset, compose};
+use tiestream_system::failure::UsageError;
 
 /// Between the ids of a list, which may hold commas themselves.
 const LIST_MARK: &str = "\0";

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::fmt::{Display, Write};
 
 use crate::app::analyses::{Roles, Shown, attributes};
-use crate::model::time::Time;
-use crate::record::{Cell, Label, Tie, Type};
+use tiestream_core::model::time::Time;
+use tiestream_core::record::{Cell, Label, Tie, Type};
 
 /// Of each key: what it is for, its name, and its type.
 fn keys() -> impl Iterator<Item = (&'static str, &'static str, &'static str)> {
@@ -85,7 +85,7 @@ pub(crate) fn write_graphml(
         node.community.inspect(|community| add("community", &escaped(community)));
         out(&(line + "</node>"));
     }
-    for Tie { a, b, weight, label } in ties {
+    for Tie { a, b, weight, label, .. } in ties {
         let a = escaped(a);
         let b = escaped(b);
         let label = <&str>::from(label);

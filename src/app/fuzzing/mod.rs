@@ -2,13 +2,13 @@
 
 use std::sync::{Arc, LazyLock};
 
-use crate::app::format::{
+use tiestream_core::engine::{Engine, EngineOptions};
+use tiestream_core::model::time::{Span, Time};
+use tiestream_core::window::{Weighting, WindowShape};
+use tiestream_formats::{
     Batch, DecodeOptions, Message, MessageDecoder, Place, Program, RegisteredSchema, Registry, SchemaId, StreamDecoder,
     Subject, TableColumn, TimeNeed, parse_table,
 };
-use crate::engine::{Engine, EngineOptions};
-use crate::model::time::{Span, Time};
-use crate::window::{Weighting, WindowShape};
 
 fn contents(batch: &Batch) -> Vec<String> {
     let events = batch.rows.iter().map(|row| format!("{:?} {:?}", row.place(), batch.event(row)));
@@ -32,7 +32,7 @@ fn decode_stream<'a>(options: &DecodeOptions, pieces: impl Iterator<Item = &'a [
 pub fn text(bytes: &[u8]) {
     let Some((&choice, bytes)) = bytes.split_first() else { return };
     let columns = ["", "", "src,dst,time", "src=a.b,dst=c,time=t"][usize::from(choice >> 2 & 3)];
-    let columns = crate::app::format::ColumnSpec::parse(columns).ok().map(|(columns, _)| columns);
+    let columns = tiestream_formats::ColumnSpec::parse(columns).ok().map(|(columns, _)| columns);
     let time = [TimeNeed::Required, TimeNeed::Optional, TimeNeed::Stamped, TimeNeed::Required][usize::from(choice & 3)];
     let conditions = (choice % 7 == 0).then(|| "src!=a".parse().ok()).flatten().into_iter().collect();
     let options = DecodeOptions {
@@ -64,7 +64,9 @@ pub fn text(bytes: &[u8]) {
         _ = parse_table(&String::from_utf8_lossy(bytes), columns, None);
     }
 
-    let mut engine = Engine::empty(EngineOptions { weight: Weighting::Sum, verify: true, ..EngineOptions::default() });
+    let mut options = EngineOptions::default();
+    (options.weight, options.verify) = (Weighting::Sum, true);
+    let mut engine = Engine::new(options).expect("valid options");
     for batch in whole.iter().chain([&messages]) {
         for row in batch.rows.iter() {
             _ = engine.handle_event(batch.event(row));
@@ -102,13 +104,14 @@ pub fn message(bytes: &[u8]) -> bool {
 /// The body of a checkpoint, under a right checksum, is refused or gives an engine that runs. Returns whether it did.
 pub fn checkpoint(body: &[u8]) -> bool {
     let window = WindowShape::new(Some(Span::HOUR), Some(Span::from_secs(600))).expect("a valid window");
-    let options = EngineOptions { window, weight: Weighting::Sum, ..EngineOptions::default() };
+    let mut options = EngineOptions::default();
+    (options.window, options.weight) = (window, Weighting::Sum);
     let Ok(checkpoint) = crate::app::checkpoint::decode(&crate::app::checkpoint::with_header(body)) else {
         return false;
     };
     let Some(mut engine) = Engine::restore(options, checkpoint.engine) else { return false };
     for graph in engine.graphs() {
-        let snapshot = engine.snapshot(graph, crate::snapshot::TieFilter::All);
+        let snapshot = engine.snapshot(graph, tiestream_core::snapshot::TieFilter::All);
         for memory in checkpoint.memories.values().flat_map(|by_analysis| by_analysis.values()) {
             _ = memory.open::<crate::links::History>().map(|mut history| history.review(&snapshot));
         }

@@ -12,9 +12,9 @@ use compact_str::{CompactString, format_compact};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
-use crate::app::format::{Batch, Place};
-use crate::model::event::{DEFAULT_GRAPH, Event};
-use crate::model::time::{Span, Time};
+use tiestream_core::model::event::{DEFAULT_GRAPH, Event};
+use tiestream_core::model::time::{Span, Time};
+use tiestream_formats::{Batch, Place};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Model {
@@ -107,8 +107,7 @@ impl Plan {
                     continue;
                 };
                 let time = Some(self.start + Span::from_micros(self.gap.as_micros().saturating_mul(index as i64)));
-                let event =
-                    Event { src: &src, dst: dst.as_deref(), time, weight, item: item.as_deref(), graph: &graph };
+                let event = Event::new(&src, dst.as_deref(), time, weight, item.as_deref(), &graph);
                 batch.push(event, Place { source: 0, position: index + 1 });
                 graphs.push_back((graph, generator));
             }

@@ -7,11 +7,11 @@ use std::sync::Mutex;
 
 use anyhow::{Context, Result};
 
-use crate::app::format::Batch;
-use crate::app::system::threads::lock;
-use crate::model::event::Event;
-use crate::model::time::Time;
-use crate::support::stop::Stop;
+use tiestream_core::model::event::Event;
+use tiestream_core::model::time::Time;
+use tiestream_core::support::stop::Stop;
+use tiestream_formats::Batch;
+use tiestream_system::threads::lock;
 
 pub(super) const ALWAYS: RangeInclusive<Time> = Time::from_micros(i64::MIN)..=Time::NEVER;
 

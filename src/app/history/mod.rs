@@ -18,11 +18,11 @@ use std::collections::{BTreeMap, VecDeque};
 use std::fs::File;
 use std::sync::{Mutex, MutexGuard};
 
-use crate::engine::EngineOptions;
-use crate::model::time::{Span, Time};
-use crate::record::WindowSummary;
-use crate::support::stop::Stop;
 use log::EventLog;
+use tiestream_core::engine::EngineOptions;
+use tiestream_core::model::time::{Span, Time};
+use tiestream_core::record::WindowSummary;
+use tiestream_core::support::stop::Stop;
 
 /// How many summaries are kept, of all graphs together.
 const MAX_WINDOWS: usize = 1_000_000;
@@ -102,7 +102,7 @@ impl History {
     }
 
     fn lock(&self) -> MutexGuard<'_, Ticks> {
-        crate::app::system::threads::lock(&self.ticks)
+        tiestream_system::threads::lock(&self.ticks)
     }
 
     pub fn graphs(&self) -> Vec<String> {

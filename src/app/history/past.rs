@@ -8,11 +8,11 @@ use hashbrown::{HashMap, HashSet};
 
 use super::log::ALWAYS;
 use super::{Archive, Change, History};
-use crate::engine::{EngineOptions, start_engine};
-use crate::model::event::DEFAULT_GRAPH;
-use crate::model::time::{Span, Time};
-use crate::snapshot::{Capture, TieFilter};
-use crate::support::stop::Stop;
+use tiestream_core::engine::start_engine;
+use tiestream_core::model::event::DEFAULT_GRAPH;
+use tiestream_core::model::time::{Span, Time};
+use tiestream_core::snapshot::{Capture, TieFilter};
+use tiestream_core::support::stop::Stop;
 
 pub(crate) struct PastWindow {
     pub capture: Capture,
@@ -59,7 +59,7 @@ impl History {
 impl Archive {
     /// The window's graph and weights, by an engine that labels nothing.
     fn aggregate(&self, graph: &str, end: Option<Time>, stop: &Stop) -> Result<(Capture, Vec<(u64, bool)>)> {
-        let options = EngineOptions { silent: true, labels: false, verify: false, ..self.options.clone() };
+        let options = self.options.unlabelled();
         let start = end.and_then(|end| options.window.start_of(end)).unwrap_or(*ALWAYS.start());
         let times = start..=end.map_or(Time::NEVER, |end| end - Span::from_micros(1));
         let mut engine = start_engine(options);

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::{Change, History, Tick};
-use crate::app::format::{Batch, Place};
-use crate::model::event::Event;
-use crate::model::time::Time;
-use crate::record::{Body, Label, Record};
+use tiestream_core::model::event::Event;
+use tiestream_core::model::time::Time;
+use tiestream_core::record::{Body, Label, Record};
+use tiestream_formats::{Batch, Place};
 
 pub(crate) struct Recorder {
     history: Arc<History>,
@@ -62,19 +62,19 @@ impl Recorder {
         }
     }
 
-    fn take(&mut self, &Record { body, graph, window_end }: &Record) -> Result<()> {
+    fn take(&mut self, &Record { body, graph, window_end, .. }: &Record) -> Result<()> {
         match body {
             Body::Tie(tie) => {
                 let change = match tie.label {
                     _ if self.reset_at.is_some() && window_end == self.reset_at => Change::Restated,
                     Label::Strong => Change::Joined,
-                    Label::Weak | Label::Gone => Change::Left,
+                    Label::Weak | _ => Change::Left,
                 };
                 if let Some(count) = self.turned.get_mut(change as usize) {
                     *count += 1;
                 }
                 let event = Event::contact(tie.a, tie.b, window_end.unwrap_or(Time::EPOCH));
-                self.changes.push(Event { weight: Some(change.weight()), graph, ..event }, Place::default());
+                self.changes.push(event.with_weight(change.weight()).in_graph(graph), Place::default());
                 if self.changes.rows.len() == Batch::ROWS {
                     self.write_changes()?;
                 }

@@ -15,14 +15,14 @@ use super::request::{At, Names, Page, Params};
 use super::view::View;
 use super::{ApiError, Reply, over_time, picture, reasons, reply};
 use crate::app::analyses::{self, Answer, Run};
-use crate::app::cluster::OwnTie;
-use crate::app::format::compose;
-use crate::app::metrics::{METRICS, PipelineStatus};
 use crate::app::records::WhyWeak;
-use crate::model::weight::Weight;
-use crate::record::{Label, Record};
-use crate::support::stop::Stop;
-use crate::support::text::quoted;
+use tiestream_cluster::OwnTie;
+use tiestream_core::model::weight::Weight;
+use tiestream_core::record::{Label, Record};
+use tiestream_core::support::stop::Stop;
+use tiestream_core::support::text::quoted;
+use tiestream_formats::compose;
+use tiestream_system::metrics::{METRICS, PipelineStatus};
 
 pub(super) fn routes(api: Api) -> Router {
     Router::new()

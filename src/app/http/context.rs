@@ -12,12 +12,12 @@ use super::request::At;
 use super::store::{Answers, QueryStore};
 use super::view::View;
 use crate::app::analyses::{Kind, Suite};
-use crate::app::format::Attributes;
 use crate::app::history::Tick;
-use crate::model::time::{Span, Time};
-use crate::record::{Body, Record};
-use crate::support::stop::Stop;
-use crate::support::text::quoted;
+use tiestream_core::model::time::{Span, Time};
+use tiestream_core::record::{Body, Record};
+use tiestream_core::support::stop::Stop;
+use tiestream_core::support::text::quoted;
+use tiestream_formats::Attributes;
 
 /// So many of an attribute's values have a colour of their own.
 const COLOURS: usize = 12;
@@ -91,7 +91,7 @@ impl Api {
 
     pub fn summary(&self, graph: &str, at: At) -> Result<Value, ApiError> {
         match self.tick(graph, at)? {
-            Some(tick) => Ok(json!(Record { body: Body::Window(&tick.summary), graph, window_end: tick.window_end })),
+            Some(tick) => Ok(json!(Record::new(Body::Window(&tick.summary), graph, tick.window_end))),
             None => self.queries.summary(graph).ok_or_else(|| self.no_graph(graph)),
         }
     }
@@ -136,7 +136,7 @@ impl Api {
         &self,
         work: impl FnOnce(&Stop) -> Result<T, ApiError> + Send + 'static,
     ) -> Result<T, ApiError> {
-        in_turn(&self.heavy, |stop| crate::app::system::threads::alone(|| work(stop))).await
+        in_turn(&self.heavy, |stop| tiestream_system::threads::alone(|| work(stop))).await
     }
 }
 

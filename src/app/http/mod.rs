@@ -38,7 +38,7 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use tokio::sync::Semaphore;
 
-use crate::app::metrics::METRICS;
+use tiestream_system::metrics::METRICS;
 
 const MAX_QUERIES: usize = 64;
 const QUERY_TIME: Duration = Duration::from_secs(10);
@@ -88,7 +88,7 @@ impl IntoResponse for ApiError {
 
 fn reply(status: StatusCode, value: &impl serde::Serialize) -> Response {
     let mut body = Vec::new();
-    crate::app::format::write_json(value, &mut body);
+    tiestream_formats::write_json(value, &mut body);
     body.push(b'\n');
     (status, [(header::CONTENT_TYPE, "application/json")], body).into_response()
 }

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::app::analyses::{ANALYSES, Kind, Shown, attributes};
 use crate::app::records::{object_schema, record_schema};
-use crate::record::{Field, TIE, Type, WINDOW};
+use tiestream_core::record::{Field, TIE, Type, WINDOW};
 
 fn refer(part: &str, name: &str) -> Value {
     json!({"$ref": format!("#/components/{part}/{name}")})

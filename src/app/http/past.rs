@@ -13,11 +13,11 @@ use super::store::Answers;
 use super::view::{LabelledCapture, View};
 use crate::app::analyses::{Answer, Kind, Memory, Roles, Shown, guarded};
 use crate::app::history::{History, PastWindow};
-use crate::app::system::threads::{lock, spawn_analysis};
-use crate::model::time::{Span, Time};
-use crate::snapshot::{Snapshot, TieFilter};
-use crate::support::deferred::defer;
-use crate::support::stop::Stop;
+use tiestream_core::model::time::{Span, Time};
+use tiestream_core::snapshot::{Snapshot, TieFilter};
+use tiestream_core::support::deferred::defer;
+use tiestream_core::support::stop::Stop;
+use tiestream_system::threads::{lock, spawn_analysis};
 
 /// Older views are dropped once there are this many, or they have this many ties together.
 const MAX_VIEWS: usize = 32;

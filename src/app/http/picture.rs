@@ -15,9 +15,9 @@ use super::reasons::Role;
 use super::request::{At, Names, Params};
 use super::view::View;
 use super::{Reply, reply};
-use crate::app::format::{Attributes, Described};
-use crate::record::{Label, Tie};
-use crate::support::stop::Stop;
+use tiestream_core::record::{Label, Tie};
+use tiestream_core::support::stop::Stop;
+use tiestream_formats::{Attributes, Described};
 
 const MAX_NODES: usize = 1500;
 const MAX_TIES: usize = 6000;

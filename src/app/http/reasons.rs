@@ -14,9 +14,9 @@ use super::request::{At, Names, Page, Params};
 use super::view::View;
 use super::{Reply, reply};
 use crate::app::analyses::{ANALYSES, Kind, Reached, Wording};
-use crate::app::format::compose;
-use crate::snapshot::Snapshot;
-use crate::support::stop::Stop;
+use tiestream_core::snapshot::Snapshot;
+use tiestream_core::support::stop::Stop;
+use tiestream_formats::compose;
 
 /// An analysis, by the name of its role.
 #[derive(Clone, Copy, Deserialize)]

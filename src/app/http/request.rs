@@ -8,9 +8,9 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::{ApiError, Reply, reply};
-use crate::app::format::{TimeParser, compose};
-use crate::model::time::Time;
-use crate::support::text::printable;
+use tiestream_core::model::time::Time;
+use tiestream_core::support::text::printable;
+use tiestream_formats::{TimeParser, compose};
 
 const DEFAULT_LIMIT: usize = 100;
 const MAX_LIMIT: usize = 5000;

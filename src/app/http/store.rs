@@ -9,10 +9,10 @@ use serde_json::Value;
 use super::view::View;
 use super::views::ViewCache;
 use crate::app::analyses::{Answer, Kind, Memory, Seen};
-use crate::app::cluster::Cluster;
 use crate::app::history::History;
-use crate::model::time::Time;
-use crate::record::{Body, Record, WindowSummary};
+use tiestream_cluster::Cluster;
+use tiestream_core::model::time::Time;
+use tiestream_core::record::{Body, Record, WindowSummary};
 
 /// Whose engine holds a graph.
 type Shard = Option<i32>;
@@ -62,7 +62,7 @@ impl QueryStore {
     }
 
     fn lock(&self) -> MutexGuard<'_, State> {
-        crate::app::system::threads::lock(&self.state)
+        tiestream_system::threads::lock(&self.state)
     }
 
     /// Says that graphs come and go with their shards, so that there is no one window to wait for.
@@ -114,8 +114,7 @@ impl QueryStore {
 }
 
 fn window_record(graph: &str, entry: &Entry) -> Value {
-    serde_json::to_value(Record { body: Body::Window(&entry.summary), graph, window_end: entry.tick })
-        .unwrap_or_default()
+    serde_json::to_value(Record::new(Body::Window(&entry.summary), graph, entry.tick)).unwrap_or_default()
 }
 
 /// The queries' side.

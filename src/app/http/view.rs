@@ -7,12 +7,12 @@ use std::sync::OnceLock;
 use hashbrown::HashSet;
 
 use crate::app::records::{BlockingTie, ExplainedTie, WhyWeak};
-use crate::model::time::Time;
-use crate::model::weight::Weight;
-use crate::record::{Label, Tie};
-use crate::snapshot::{self, Adjacency, Capture, Snapshot, TieFilter};
-use crate::support::deferred::Deferred;
-use crate::support::stop::{Stop, Stopped};
+use tiestream_core::model::time::Time;
+use tiestream_core::model::weight::Weight;
+use tiestream_core::record::{Label, Tie};
+use tiestream_core::snapshot::{self, Adjacency, Capture, Snapshot, TieFilter};
+use tiestream_core::support::deferred::Deferred;
+use tiestream_core::support::stop::{Stop, Stopped};
 
 /// The most strong ties that are listed as the reason for a weak one.
 const BLOCKERS: usize = 20;
@@ -68,12 +68,7 @@ impl View {
     pub fn tie(&self, place: u32) -> Tie<'_> {
         let (ends, weight, Flags { is_strong, .. }) = self.ties[place as usize];
         let [a, b] = ends.map(|end| self.snapshot.name(end));
-        Tie {
-            a: a.min(b),
-            b: a.max(b),
-            weight: Weight::of(weight),
-            label: if is_strong { Label::Strong } else { Label::Weak },
-        }
+        Tie::new(a, b, Weight::of(weight), if is_strong { Label::Strong } else { Label::Weak })
     }
 
     /// It costs the strong ties of the two ends.
@@ -94,7 +89,7 @@ impl View {
             |(_, [center, other], strong_weight): (u32, [_; 2], Weight)| BlockingTie { center, other, strong_weight };
         let why = WhyWeak {
             blocking_ties: blockers.len(),
-            blocking_weight: Weight(blockers.iter().map(|(.., weight)| weight.millionths()).sum()),
+            blocking_weight: Weight::of(blockers.iter().map(|(.., weight)| weight.millionths()).sum::<u128>()),
             blocked_by: blockers.iter().copied().take(BLOCKERS).map(listed).collect(),
         };
         ExplainedTie { tie: self.tie(place), why: (!is_strong).then_some(why) }

@@ -11,8 +11,8 @@ use crossbeam_channel::{Receiver, Sender};
 use tokio::sync::Notify;
 
 use super::view::{LabelledCapture, View};
-use crate::app::system::threads::lock;
-use crate::model::time::Time;
+use tiestream_core::model::time::Time;
+use tiestream_system::threads::lock;
 
 /// After a view has been made, the next waits this many times as long as that took.
 const REST_FACTOR: u32 = 20;

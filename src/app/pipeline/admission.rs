@@ -6,12 +6,12 @@ use anyhow::Result;
 
 use super::buffer::OutputBuffer;
 use super::skips::SkipHandler;
-use crate::app::format::{Batch, Row};
-use crate::app::progress::{MAX_CLOCK_SKEW, Watermark};
-use crate::engine::StreamEngine;
-use crate::model::event::{Event, NamedContact, Skip};
-use crate::model::time::{Span, Time};
-use crate::support::prefetch::BLOCK;
+use tiestream_connectors::progress::{MAX_CLOCK_SKEW, Watermark};
+use tiestream_core::engine::StreamEngine;
+use tiestream_core::model::event::{Event, NamedContact, Skip};
+use tiestream_core::model::time::{Span, Time};
+use tiestream_core::support::prefetch::BLOCK;
+use tiestream_formats::{Batch, Row};
 
 /// Clocks that are kept in step differ by less than this, even in times that are rounded to the second.
 const CLOCK_TOLERANCE: Span = Span::from_secs(2);

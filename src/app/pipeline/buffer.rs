@@ -4,15 +4,15 @@ use crossbeam_channel::{Receiver, Sender};
 
 use super::current_ties::CurrentTies;
 use crate::app::checkpoint::Checkpoint;
-use crate::app::connector::Channel;
-use crate::app::format::{EncodedBatch, Encoder, Encoding};
 use crate::app::history::Recorder;
-use crate::app::metrics::METRICS;
-use crate::app::position::Position;
 use crate::app::records::DeadLetter;
 use crate::app::scheduler::{RecordOutput, Reservation};
-use crate::engine::{StreamEngine, TieOutput};
-use crate::record::{Body, Record};
+use tiestream_connectors::Channel;
+use tiestream_connectors::position::Position;
+use tiestream_core::engine::{StreamEngine, TieOutput};
+use tiestream_core::record::{Body, Record};
+use tiestream_formats::{EncodedBatch, Encoder, Encoding};
+use tiestream_system::metrics::METRICS;
 
 pub(crate) enum WriterMessage {
     Batch(Channel, EncodedBatch),

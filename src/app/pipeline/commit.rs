@@ -7,12 +7,12 @@ use anyhow::Result;
 use super::buffer::CommitBarrier;
 use super::recovery::CurrentTiesTopic;
 use crate::app::checkpoint::{Saver, Store};
-use crate::app::connector::{Channel, Committer, Connections, Sink};
-use crate::app::format::EncodedBatch;
-use crate::app::metrics::{METRICS, OutputHealth};
-use crate::app::position::Position;
-use crate::app::system::clock;
-use crate::support::stop::Stop;
+use tiestream_connectors::position::Position;
+use tiestream_connectors::{Channel, Committer, Connections, Sink};
+use tiestream_core::support::stop::Stop;
+use tiestream_formats::EncodedBatch;
+use tiestream_system::clock;
+use tiestream_system::metrics::{METRICS, OutputHealth};
 
 /// Call `write` for each batch and `cover` at each barrier. `commit_covered` then commits up to the last barrier.
 pub(crate) struct Outputs {

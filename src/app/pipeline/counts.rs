@@ -2,10 +2,10 @@
 
 use std::fmt;
 
-use crate::app::format::Passed;
-use crate::app::metrics::METRICS;
-use crate::app::system::count::thousands;
-use crate::model::event::Skip;
+use tiestream_core::model::event::Skip;
+use tiestream_formats::Passed;
+use tiestream_system::count::thousands;
+use tiestream_system::metrics::METRICS;
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct RowCounts {
@@ -68,28 +68,11 @@ impl RowCounts {
     }
 }
 
-fn in_words(reason: Skip) -> &'static str {
-    match reason {
-        Skip::Malformed => "unreadable",
-        Skip::TooLong => "too long",
-        Skip::BadTime => "without a usable time",
-        Skip::BadWeight => "without a usable weight",
-        Skip::SelfLoop => "self-loops",
-        Skip::TooOld => "older than the window",
-        Skip::Future => "over an hour ahead of the clock",
-        Skip::Stray => "far ahead of the events around them",
-        Skip::OutOfRange => "outside the time range",
-        Skip::Filtered => "left out by a filter",
-        Skip::NotInsert => "updates and deletes",
-        Skip::Tombstone => "tombstones",
-    }
-}
-
 impl fmt::Display for RowCounts {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let reasons = Skip::ALL.iter().zip(self.skipped).filter(|(_, count)| *count > 0);
         let reasons: Vec<String> =
-            reasons.map(|(reason, count)| format!("{} {}", thousands(count), in_words(*reason))).collect();
+            reasons.map(|(reason, count)| format!("{} {}", thousands(count), reason.in_words())).collect();
         if reasons.is_empty() { f.write_str(":") } else { write!(f, ", skipping {}:", reasons.join(", ")) }
     }
 }

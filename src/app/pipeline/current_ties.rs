@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::app::format::{Encoder, Encoding, key_of_tie};
-use crate::engine::{StreamEngine, TieOutput};
-use crate::record::{Body, Label, Record};
+use tiestream_core::engine::{StreamEngine, TieOutput};
+use tiestream_core::record::{Body, Label, Record};
+use tiestream_formats::{Encoder, Encoding, key_of_tie};
 
 pub(super) struct CurrentTies {
     pub encoder: Encoder,

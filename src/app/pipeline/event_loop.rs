@@ -12,10 +12,10 @@ use super::services::Services;
 use super::writer::Writer;
 use super::{Conclude, Pipeline};
 use crate::app::config::{Listen, Mode, Settings};
-use crate::app::connector::{Feed, Source};
 use crate::app::scheduler::connect_workers;
-use crate::app::system::clock;
-use crate::support::stop::Stop;
+use tiestream_connectors::{Feed, Source};
+use tiestream_core::support::stop::Stop;
+use tiestream_system::clock;
 
 /// A pipe that has been silent this long has been read to its end.
 const QUIET: Duration = Duration::from_millis(100);

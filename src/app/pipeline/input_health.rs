@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::app::metrics::STALL;
-use crate::app::system::activity::Activity;
-use crate::app::system::threads::lock;
+use tiestream_system::activity::Activity;
+use tiestream_system::metrics::STALL;
+use tiestream_system::threads::lock;
 
 const LOG_EVERY: Duration = Duration::from_secs(60);
 /// Input is failing if the last so many rows that were lost, or at least half as many, came with at most a tenth as many others.

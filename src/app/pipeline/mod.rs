@@ -46,12 +46,12 @@ pub(crate) use startup::{check_start, open_store};
 use anyhow::Result;
 
 use crate::app::config::Settings;
-use crate::app::connector::{Source, SourceNames};
-use crate::app::metrics::{METRICS, PipelineStatus};
-use crate::app::system::failure::Cause;
-use crate::engine::EngineView;
-use crate::support::stop::Stop;
 use commit::Outputs;
+use tiestream_connectors::{Source, SourceNames};
+use tiestream_core::engine::EngineView;
+use tiestream_core::support::stop::Stop;
+use tiestream_system::failure::Cause;
+use tiestream_system::metrics::{METRICS, PipelineStatus};
 
 /// A source and its outputs, opened. `startup` makes one, and `run` in `event_loop` runs it.
 pub(crate) struct Pipeline {

@@ -8,10 +8,10 @@ use std::time::Instant;
 use crossbeam_channel::Receiver;
 
 use crate::app::http::{LabelledCapture, QueryStore};
-use crate::app::metrics::METRICS;
-use crate::engine::{EngineView, GraphState};
-use crate::model::time::Time;
-use crate::snapshot::TieFilter;
+use tiestream_core::engine::{EngineView, GraphState};
+use tiestream_core::model::time::Time;
+use tiestream_core::snapshot::TieFilter;
+use tiestream_system::metrics::METRICS;
 
 /// The first graphs, up to this many, have metrics of their own.
 const MAX_LABELLED: usize = 100;

@@ -5,10 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use anyhow::{Result, bail};
 
 use crate::app::config::{Mode, Settings};
-use crate::app::format::{DecodeOptions, Split, TimeParser};
-use crate::app::position::{Progress, Reading};
-use crate::app::system::failure::UsageError;
-use crate::support::text::printable;
+use tiestream_connectors::position::{Progress, Reading};
+use tiestream_core::support::text::printable;
+use tiestream_formats::{DecodeOptions, Split, TimeParser};
+use tiestream_system::failure::UsageError;
 
 /// The CRC-32 of no bytes is zero.
 fn fingerprint(text: &str) -> u32 {
@@ -133,7 +133,7 @@ pub(super) fn check_reading(progress: &Progress, settings: &Settings, fresh_star
 mod tests {
     use super::*;
     use crate::app::config::Values;
-    use crate::app::progress::Held;
+    use tiestream_connectors::progress::Held;
 
     fn settings(given: &str) -> Settings {
         let mut values = Values::default();
@@ -181,7 +181,7 @@ mod tests {
         ];
         assert_eq!(other_flags(&settings(ALL)), spelled.map(|(flag, text)| (flag.into(), fingerprint(text))).into());
 
-        let mut batch = crate::app::format::Batch::default();
+        let mut batch = tiestream_formats::Batch::default();
         let event = crate::Event::contact("ann", "bob", crate::Time::from_secs(5)).in_graph("g").with_weight(2.0);
         batch.push(event, Default::default());
         assert_eq!(

@@ -8,13 +8,13 @@ use super::reading::{changed_flags, check_reading, has_had_no_event, reading_of}
 use crate::app::analyses::Memories;
 use crate::app::checkpoint::Checkpoint;
 use crate::app::config::{Listen, Settings};
-use crate::app::connector::{Committed, Endpoint, Extent, LogState, Siblings, Start};
-use crate::app::position::{Position, Progress};
-use crate::app::progress::{Held, Milestones, PartitionOffsets};
-use crate::app::system::failure::UsageError;
-use crate::app::system::threads::tick_pool;
-use crate::engine::{EngineOptions, StreamEngine, TieOutput, restore_engine, start_engine};
-use crate::model::time::{Span, Time};
+use tiestream_connectors::position::{Position, Progress};
+use tiestream_connectors::progress::{Held, Milestones, PartitionOffsets};
+use tiestream_connectors::{Committed, Endpoint, Extent, LogState, Start};
+use tiestream_core::engine::{EngineOptions, StreamEngine, TieOutput, restore_engine, start_engine};
+use tiestream_core::model::time::{Span, Time};
+use tiestream_system::failure::UsageError;
+use tiestream_system::threads::tick_pool;
 
 /// A checkpoint, opened.
 pub(crate) struct Restored {
@@ -64,7 +64,7 @@ pub(crate) fn check_owner(owner: &str, Settings { id, source, .. }: &Settings) -
 }
 
 pub(crate) fn check_shape(progress: &Progress, settings: &Settings, fresh_start: &str) -> Result<()> {
-    let before = crate::support::text::printable(&progress.shape);
+    let before = tiestream_core::support::text::printable(&progress.shape);
     let now = settings.shape();
     if before != now {
         bail!(UsageError(format!(
@@ -72,28 +72,6 @@ pub(crate) fn check_shape(progress: &Progress, settings: &Settings, fresh_start:
         )));
     }
     Ok(())
-}
-
-impl LogState {
-    /// Lets a shard's first start follow the others'. Returns how many partitions there were when the id began.
-    fn follow_siblings(&mut self, shard: Option<i32>) -> Option<i32> {
-        let Siblings { partitions, progress } = self.siblings.as_ref()?;
-        let first_partitions = progress.as_ref().and_then(|progress| progress.first_partitions);
-        // Every shard commits before it writes, so records in the output are theirs.
-        self.output_has_records.take_if(|_| progress.is_some());
-        if first_partitions.is_some() && shard >= first_partitions {
-            for extent in self.extents.iter_mut() {
-                extent.start = extent.offsets.start;
-            }
-        }
-        first_partitions.or(Some(*partitions))
-    }
-
-    /// Whether this is a shard's first start, and readers may hold labels of graphs that it has never had.
-    fn inherits_lost_graphs(&self) -> bool {
-        let sibling = self.siblings.as_ref().and_then(|siblings| siblings.progress.as_ref());
-        matches!(self.committed, Committed::Nothing) && sibling.is_some_and(|sibling| sibling.has_lost_graphs)
-    }
 }
 
 /// How the state comes back. The name is a label of the recoveries metric.
@@ -322,7 +300,9 @@ pub(super) fn check_rebuild(committed: &Held, found: &Held, allow_gap: bool) -> 
 fn engine_options(settings: &Settings) -> EngineOptions {
     let needs_changes = settings.current_ties.is_some() && settings.engine.ties == TieOutput::None;
     let ties = if needs_changes { TieOutput::Changes } else { settings.engine.ties };
-    EngineOptions { ties, pool: tick_pool(settings.listen != Listen::Off), ..settings.engine.clone() }
+    let mut options = settings.engine.clone();
+    (options.ties, options.pool) = (ties, tick_pool(settings.listen != Listen::Off));
+    options
 }
 
 fn state_of(restored: Option<Restored>, settings: &Settings) -> (Box<dyn StreamEngine>, Memories) {
@@ -424,6 +404,7 @@ mod tests {
     use super::*;
     use crate::app::config::Mode;
     use crate::app::config::Values;
+    use tiestream_connectors::Siblings;
 
     fn settings(shard: Option<i32>) -> Settings {
         Settings { shard, allow_gap: true, ..Settings::new(&Values::default(), Mode::Live).unwrap() }

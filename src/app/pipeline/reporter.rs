@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::counts::RowCounts;
-use crate::app::metrics::{METRICS, PipelineStatus};
+use tiestream_system::metrics::{METRICS, PipelineStatus};
 
 pub(super) struct Reporter {
     shard: Option<i32>,

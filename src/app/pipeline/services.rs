@@ -10,8 +10,8 @@ use tokio::signal::unix::{SignalKind, signal};
 use crate::app::analyses::ANALYSES;
 use crate::app::config::{Listen, Settings};
 use crate::app::http::{Offer, QueryStore, serve};
-use crate::app::metrics::METRICS;
-use crate::support::stop::Stop;
+use tiestream_core::support::stop::Stop;
+use tiestream_system::metrics::METRICS;
 
 /// Signals this close together are one request. GNU `timeout` sends its signal to the process, and again to its group.
 const SAME_SIGNAL: Duration = Duration::from_millis(500);
@@ -76,7 +76,7 @@ pub(crate) fn start_given(mut services: Services, settings: &Settings) -> Result
                 "the output did not take the last records within daemon.stop_timeout ({timeout}): exiting"
             ),
         }
-        crate::app::system::exit::exit(1)
+        tiestream_system::exit::exit(1)
     };
     std::thread::Builder::new().name("services".into()).spawn(move || runtime.block_on(watch))?;
     Ok(services)

@@ -16,11 +16,11 @@ use super::follow;
 use super::services::Services;
 use crate::app::checkpoint::Store;
 use crate::app::config::Settings;
-use crate::app::connector::Rebalanced;
-use crate::app::metrics::{METRICS, PipelineStatus};
-use crate::app::system::failure::{Cause, UsageError};
-use crate::app::system::threads::lock;
-use crate::support::stop::Stop;
+use tiestream_connectors::Rebalanced;
+use tiestream_core::support::stop::Stop;
+use tiestream_system::failure::{Cause, UsageError};
+use tiestream_system::metrics::{METRICS, PipelineStatus};
+use tiestream_system::threads::lock;
 
 /// A fenced shard waits this long before it starts again, in which the group may say that it is another's.
 const PAUSE_AFTER_FENCING: Duration = Duration::from_secs(1);

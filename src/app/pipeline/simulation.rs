@@ -13,12 +13,12 @@ use super::buffer::{OutputBuffer, WriterMessage};
 use super::ingest::Ingest;
 use super::recovery::{Origin, Plan, Restored};
 use crate::app::config::{Mode, Settings, Values};
-use crate::app::connector::{Channel, Committed, Extent, Feed, LogState, SourceNames};
-use crate::app::format::{Encoding, Place};
-use crate::app::position::Position;
-use crate::app::progress::{Merger, Messages, PartitionOffsets};
-use crate::model::event::Event;
-use crate::model::time::{Span, Time};
+use tiestream_connectors::position::Position;
+use tiestream_connectors::progress::{Merger, Messages, PartitionOffsets};
+use tiestream_connectors::{Channel, Committed, Extent, Feed, LogState, SourceNames};
+use tiestream_core::model::event::Event;
+use tiestream_core::model::time::{Span, Time};
+use tiestream_formats::{Encoding, Place};
 
 const WINDOW: i64 = 40;
 const SLIDE: i64 = 5;
@@ -510,7 +510,7 @@ fn a_rebuild_holds_only_the_events_that_the_window_needs() {
         contacts: vec![Contact { graph: "g", ends: ["a", "b"].map(String::from), time }],
     };
     let mut world = World { log: vec![(EPOCH..closed).map(entry).collect()], now: closed, ..World::default() };
-    let progress = crate::app::position::Progress {
+    let progress = tiestream_connectors::position::Progress {
         shape: settings.shape(),
         closed: Some(Time::from_secs(closed)),
         ..Default::default()

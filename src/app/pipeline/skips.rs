@@ -7,12 +7,12 @@ use base64::Engine as _;
 use super::buffer::OutputBuffer;
 use super::counts::{RowCounts, is_loss};
 use super::input_health::RecentLosses;
-use crate::app::connector::{OnError, SourceNames, describe_reject};
-use crate::app::format::{Fault, Place, Reject};
 use crate::app::records::DeadLetter;
-use crate::app::system::throttle::Throttle;
-use crate::model::event::{Event, Skip};
-use crate::model::time::{Span, Time};
+use tiestream_connectors::{OnError, SourceNames, describe_reject};
+use tiestream_core::model::event::{Event, Skip};
+use tiestream_core::model::time::{Span, Time};
+use tiestream_formats::{Fault, Place, Reject};
+use tiestream_system::throttle::Throttle;
 
 const OVERTAKEN: &str = "the clock moved time on while the input was quiet: if the input can stall, raise --idle, \
                          or pass --idle never";

@@ -7,10 +7,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD_NO_PAD as BASE64;
 
-use crate::app::metrics::METRICS;
-use crate::app::system::throttle::Throttle;
-use crate::model::time::Time;
-use crate::support::text::quoted;
+use tiestream_core::model::time::Time;
+use tiestream_core::support::text::quoted;
+use tiestream_system::metrics::METRICS;
+use tiestream_system::throttle::Throttle;
 
 /// A shard with more graphs shows them in turn. The offsets' metadata has little room.
 const SAMPLE: usize = 64;

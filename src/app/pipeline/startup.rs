@@ -11,13 +11,13 @@ use super::reading::check_reading;
 use super::recovery::{Origin, Plan, Restored, check_owner, check_shape};
 use crate::app::checkpoint::Store;
 use crate::app::config::Settings;
-use crate::app::connector::{
+use tiestream_connectors::progress::{Merger, PartitionOffsets};
+use tiestream_connectors::{
     Channel, Endpoint, Log, Recording, STDIN, SourceNames, check_folder, send_stdin, spawn_source,
 };
-use crate::app::metrics::METRICS;
-use crate::app::progress::{Merger, PartitionOffsets};
-use crate::app::system::random::random_id;
-use crate::support::stop::Stop;
+use tiestream_core::support::stop::Stop;
+use tiestream_system::metrics::METRICS;
+use tiestream_system::random::random_id;
 
 /// A fenced instance notices within five seconds, and then lets go of its state folder.
 const LOCK_PATIENCE: Duration = Duration::from_secs(15);

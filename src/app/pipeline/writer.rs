@@ -11,8 +11,8 @@ use crossbeam_channel::{Receiver, RecvTimeoutError};
 use super::buffer::{OutputBuffer, WriterMessage};
 use super::commit::Outputs;
 use crate::app::config::{Mode, Settings};
-use crate::app::connector::Channel;
-use crate::app::metrics::OutputHealth;
+use tiestream_connectors::Channel;
+use tiestream_system::metrics::OutputHealth;
 
 /// Batches in flight: enough for the engine to go on while a transaction commits.
 const QUEUE: usize = 96;

@@ -2,9 +2,9 @@
 
 use serde::Serialize;
 
-use crate::model::event::{DEFAULT_GRAPH, Event};
-use crate::model::time::Time;
-use crate::record::fields;
+use tiestream_core::model::event::{DEFAULT_GRAPH, Event};
+use tiestream_core::model::time::Time;
+use tiestream_core::record::fields;
 
 fields! {
     /// Skipped input, as the dead-letter output gets it.

@@ -1,6 +1,6 @@
 //! Every type of record that the program writes, and their schema.
 //!
-//! The engine's are in `crate::record`, and each analysis has its own. The rest are here.
+//! The engine's are in `tiestream_core::record`, and each analysis has its own. The rest are here.
 
 mod input;
 mod nodes;
@@ -13,8 +13,8 @@ pub(crate) use schema::{object_schema, record_schema};
 pub(crate) use ties::{BlockingTie, EXPLAINED_TIE, ExplainedTie, MEASURES, Measures, TRUTH, Truth, WhyWeak};
 
 use super::analyses::ANALYSES;
-use super::format::TableSet;
-use crate::record::{Declared, RESET, RecordType, Table, WINDOW, fields};
+use tiestream_core::record::{Declared, RESET, RecordType, Table, WINDOW, fields};
+use tiestream_formats::TableSet;
 
 pub(crate) static SKIPPED: RecordType = RecordType::new("skipped", Skipped::FIELDS);
 

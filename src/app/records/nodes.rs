@@ -3,10 +3,10 @@
 use std::sync::LazyLock;
 
 use crate::app::analyses::{Role, Roles, Shown, Suite, attributes};
-use crate::model::weight::Weight;
-use crate::record::{Body, Cell, Content, Declared, Field, RecordType, Type, fields};
-use crate::snapshot::{Capture, Snapshot};
-use crate::support::stop::Stop;
+use tiestream_core::model::weight::Weight;
+use tiestream_core::record::{Body, Cell, Content, Declared, Field, RecordType, Type, fields};
+use tiestream_core::snapshot::{Capture, Snapshot};
+use tiestream_core::support::stop::Stop;
 
 /// After its own fields, it has the attributes that roles give a node.
 pub(crate) static NODE: LazyLock<RecordType> = LazyLock::new(|| {
@@ -73,7 +73,7 @@ pub(crate) fn list_nodes(
     for (number, (ties, strong_ties, weight)) in (0..).zip(sums) {
         let node = snapshot.name(number);
         let community = communities.get(node).map_or("", String::as_str);
-        let own = Node { node, ties, strong_ties, weight: Weight(weight), community, analysed: roles.is_analysed };
+        let own = Node { node, ties, strong_ties, weight: Weight::of(weight), community, analysed: roles.is_analysed };
         out(NODE.body(&NodeWithRole(own, roles.of(node))));
     }
 }

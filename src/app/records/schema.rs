@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use crate::record::{Field, Presence, RecordType, Type};
+use tiestream_core::record::{Field, Presence, RecordType, Type};
 
 fn field_schema(field: &Field) -> Value {
     let mut schema = match field.kind {
@@ -31,7 +31,7 @@ pub(crate) fn object_schema(fields: &[Field]) -> Value {
 
 const HEAD: [Field; 2] = [
     Field::of::<&str>("graph", "The graph that it is about.", Presence::Always),
-    Field::of::<Option<crate::model::time::Time>>(
+    Field::of::<Option<tiestream_core::model::time::Time>>(
         "window_end",
         "Its tick, or null if the input has no times.",
         Presence::Always,
@@ -49,7 +49,7 @@ pub(crate) fn record_schema(record: &'static RecordType) -> Value {
 mod tests {
     use super::*;
     use crate::app::records::{DeadLetter, Inspection, record_types};
-    use crate::record::Declared;
+    use tiestream_core::record::Declared;
 
     fn schema_of_all() -> Value {
         let about_input = [("dead_letter", DeadLetter::FIELDS), ("inspection", Inspection::FIELDS)];

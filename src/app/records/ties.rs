@@ -4,8 +4,8 @@ use std::sync::LazyLock;
 
 use serde::Serialize;
 
-use crate::model::weight::Weight;
-use crate::record::{Cell, Content, Declared, Field, Presence, RecordType, Rows, Tie, fields};
+use tiestream_core::model::weight::Weight;
+use tiestream_core::record::{Cell, Content, Declared, Field, Presence, RecordType, Rows, Tie, fields};
 
 /// A terminal shows so many of the strong ties that keep one weak.
 const SHOWN_BLOCKERS: usize = 3;

@@ -2,11 +2,11 @@
 
 use super::{PAGE_ROWS, Section};
 use crate::app::analyses::{Answer, Kind, Line, Wording};
-use crate::app::format::Attributes;
 use crate::app::http::{Offer, View};
-use crate::app::system::count::counted;
-use crate::snapshot::TieFilter;
-use crate::window::Weighting;
+use tiestream_core::snapshot::TieFilter;
+use tiestream_core::window::Weighting;
+use tiestream_formats::Attributes;
+use tiestream_system::count::counted;
 
 /// A node's name, cut short if it would not fit a line.
 fn name(node: &str, attributes: &Attributes) -> String {

@@ -10,14 +10,14 @@ use anyhow::{Context, Result};
 use unicode_width::UnicodeWidthStr;
 
 use super::analyses::Roles;
-use super::format::{ABOUT_BIPARTITE, Attributes};
 use super::history::{History, Tick};
 use super::http::{Offer, Past, View};
-use super::system::count::{counted, percent};
-use crate::model::time::{Span, Time};
-use crate::support::stop::Stop;
-use crate::support::text::{printable, quoted};
-use crate::window::{Weighting, WindowShape};
+use tiestream_core::model::time::{Span, Time};
+use tiestream_core::support::stop::Stop;
+use tiestream_core::support::text::{printable, quoted};
+use tiestream_core::window::{Weighting, WindowShape};
+use tiestream_formats::{ABOUT_BIPARTITE, Attributes};
+use tiestream_system::count::{counted, percent};
 
 /// How many rows of each list are shown.
 const TEXT_ROWS: usize = 3;

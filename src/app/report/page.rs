@@ -9,9 +9,9 @@ use super::{Report, Section, when};
 use crate::app::export::escaped;
 use crate::app::history::Tick;
 use crate::app::http::{Dot, Filter, Picture};
-use crate::app::system::count::thousands;
-use crate::model::time::{Span, Time};
-use crate::record::Label;
+use tiestream_core::model::time::{Span, Time};
+use tiestream_core::record::Label;
+use tiestream_system::count::thousands;
 
 const STYLE: &str = include_str!("page.css");
 const DRAWN_NODES: usize = 700;

@@ -27,16 +27,16 @@ use crossbeam_channel::Receiver;
 use crate::app::analyses::{Kind, Memories, Memory, Suite};
 use crate::app::config::{Listen, Mode, Settings};
 use crate::app::http::{Answers, QueryStore};
-use crate::app::metrics::METRICS;
-use crate::app::position::Unfinished;
 use crate::app::records::{NODE, SKIPPED, Skipped};
-use crate::app::system::throttle::Throttle;
-use crate::engine::EngineView;
-use crate::model::time::{Span, Time};
-use crate::record::Record;
-use crate::support::stop::Stop;
 use nodes::PendingNodes;
 use round::{Finished, Round, SharedSnapshot, Subject};
+use tiestream_connectors::position::Unfinished;
+use tiestream_core::engine::EngineView;
+use tiestream_core::model::time::{Span, Time};
+use tiestream_core::record::Record;
+use tiestream_core::support::stop::Stop;
+use tiestream_system::metrics::METRICS;
+use tiestream_system::throttle::Throttle;
 use warmup::Warmup;
 
 /// History goes on ahead of this many rounds, each of which holds its snapshots.
@@ -416,11 +416,11 @@ impl AnalysisScheduler {
                         Answers { window_end: finished.end, list, memory: memory.clone(), seen: Some(snapshot) };
                     queries.post_answers(self.shard, &graph, finished.kind, answers)
                 }
-                Err(reason) if self.throttle.allows(crate::app::system::clock::now()) => {
+                Err(reason) if self.throttle.allows(tiestream_system::clock::now()) => {
                     tracing::warn!(
                         "no {} for graph {}: {reason}",
                         finished.kind.name,
-                        crate::support::text::quoted(&graph)
+                        tiestream_core::support::text::quoted(&graph)
                     )
                 }
                 _ => {}

@@ -6,12 +6,12 @@ use super::RecordOutput;
 use super::round::Finished;
 use crate::app::analyses::{Roles, Suite};
 use crate::app::records::list_nodes;
-use crate::engine::EngineView;
-use crate::model::time::{Span, Time};
-use crate::record::Record;
-use crate::snapshot::{Capture, TieFilter};
-use crate::support::deferred::Deferred;
-use crate::support::stop::Stop;
+use tiestream_core::engine::EngineView;
+use tiestream_core::model::time::{Span, Time};
+use tiestream_core::record::Record;
+use tiestream_core::snapshot::{Capture, TieFilter};
+use tiestream_core::support::deferred::Deferred;
+use tiestream_core::support::stop::Stop;
 
 struct Graph {
     capture: Deferred<Capture>,

@@ -2,9 +2,9 @@
 
 use crossbeam_channel::Sender;
 
-use crate::app::format::{EncodedBatch, Encoder};
-use crate::app::metrics::METRICS;
-use crate::record::Record;
+use tiestream_core::record::Record;
+use tiestream_formats::{EncodedBatch, Encoder};
+use tiestream_system::metrics::METRICS;
 
 pub(crate) trait RecordOutput {
     fn record(&mut self, record: Record);

@@ -9,14 +9,14 @@ use rayon::prelude::*;
 use super::remote::{dispatcher::Dispatcher, packed::Packed};
 use crate::app::analyses::{Answer, Kind, Memory, Run, Seen, Suite, guarded};
 use crate::app::config::Settings;
-use crate::app::metrics::METRICS;
 use crate::app::records::{SKIPPED, Skipped};
-use crate::app::system::threads::lock;
-use crate::model::time::Time;
-use crate::record::{Body, Record};
-use crate::snapshot::{Capture, Snapshot};
-use crate::support::deferred::Deferred;
-use crate::support::stop::Stop;
+use tiestream_core::model::time::Time;
+use tiestream_core::record::{Body, Record};
+use tiestream_core::snapshot::{Capture, Snapshot};
+use tiestream_core::support::deferred::Deferred;
+use tiestream_core::support::stop::Stop;
+use tiestream_system::metrics::METRICS;
+use tiestream_system::threads::lock;
 
 /// A graph's window. The first analysis that needs it builds or packs it, and the others share that.
 #[derive(Default)]
@@ -68,7 +68,7 @@ pub(crate) fn connect_workers(settings: &Settings, _stop: &Stop) -> anyhow::Resu
         #[cfg(feature = "program")]
         Some(jobs) => Ok(Some(Dispatcher::shared(jobs, settings, _stop)?)),
         #[cfg(not(feature = "program"))]
-        Some(_) => anyhow::bail!(crate::app::connector::NO_KAFKA),
+        Some(_) => anyhow::bail!(tiestream_connectors::NO_KAFKA),
     }
 }
 
@@ -129,7 +129,7 @@ impl Round {
             done(Finished { kind, end, graphs });
         };
         // Waiting for workers must not take up an analysis thread.
-        if is_remote { drop(std::thread::spawn(work)) } else { crate::app::system::threads::spawn_analysis(work) }
+        if is_remote { drop(std::thread::spawn(work)) } else { tiestream_system::threads::spawn_analysis(work) }
     }
 }
 
@@ -148,12 +148,12 @@ impl Finished {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::snapshot::Pair;
+    use tiestream_core::snapshot::Pair;
 
     #[test]
     fn a_crash_while_the_snapshot_is_built_is_a_reason_for_every_analysis() {
         let nameless = Pair { ends: [0, 1], contacts: [1, 0], weights: [1.0, 0.0] };
-        let shared = SharedSnapshot::new(crate::support::deferred::defer(move || Capture {
+        let shared = SharedSnapshot::new(tiestream_core::support::deferred::defer(move || Capture {
             pairs: vec![nameless],
             ..Capture::default()
         }));

@@ -18,17 +18,17 @@ use super::replay;
 use super::task::{Caller, Task};
 use crate::app::analyses::{self, Kind, Suite};
 use crate::app::config::{Values, keys, list_mark};
-use crate::app::connector::{Gathered, HistorySource};
-use crate::app::format::{Chunk, Content, Frame, arrow_schema};
 use crate::app::records::all_tables;
 use crate::app::scheduler::RecordOutput;
-use crate::app::system::failure::{Cause, UsageError};
-use crate::app::system::threads::lock;
-use crate::engine::{EngineView, TieOutput};
-use crate::model::time::Time;
-use crate::record::{Record, Table};
-use crate::support::stop::Stop;
-use crate::support::text::quoted;
+use tiestream_connectors::{Gathered, HistorySource};
+use tiestream_core::engine::{EngineView, TieOutput};
+use tiestream_core::model::time::Time;
+use tiestream_core::record::{Record, Table};
+use tiestream_core::support::stop::Stop;
+use tiestream_core::support::text::quoted;
+use tiestream_formats::{Chunk, Content, Frame, arrow_schema};
+use tiestream_system::failure::{Cause, UsageError};
+use tiestream_system::threads::lock;
 
 /// Events to read.
 pub enum Input {

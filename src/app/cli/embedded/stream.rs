@@ -8,14 +8,14 @@ use super::{Error, Input, Interrupt, Options, Tables, into_tables, is_unused_by_
 use crate::app::cli::analyze::Question;
 use crate::app::cli::task::{Caller, Task};
 use crate::app::config::{Settings, Values};
-use crate::app::connector::{HistorySource, OnError, describe_reject};
-use crate::app::format::{Content, Encoder, Encoding, Split, Verbosity, compose};
 use crate::app::records::NODE;
-use crate::app::system::failure::UsageError;
-use crate::engine::{StreamEngine, start_engine};
-use crate::model::event::{DEFAULT_GRAPH, Event};
-use crate::model::time::Time;
-use crate::record::{Record, TIE};
+use tiestream_connectors::{HistorySource, OnError, describe_reject};
+use tiestream_core::engine::{StreamEngine, start_engine};
+use tiestream_core::model::event::{DEFAULT_GRAPH, Event};
+use tiestream_core::model::time::Time;
+use tiestream_core::record::{Record, TIE};
+use tiestream_formats::{Content, Encoder, Encoding, Split, Verbosity, compose};
+use tiestream_system::failure::UsageError;
 
 /// Keeps a window, and closes ticks when it is told to.
 pub struct Stream {
@@ -98,7 +98,7 @@ impl Stream {
         let [src, dst] = decode.ids.nodes([&src, &dst].map(|id| decode.ids.id(id)));
         let weight = weight.map(|weight| weight * decode.weight_scale.unwrap_or(1.0));
         let [dst, item, graph] = [&dst, &item, &graph].map(|name| Some(&**name).filter(|name| !name.is_empty()));
-        self.take(Event { src: &src, dst, time, weight, item, graph: graph.unwrap_or(DEFAULT_GRAPH) })
+        self.take(Event::new(&src, dst, time, weight, item, graph.unwrap_or(DEFAULT_GRAPH)))
     }
 
     /// Takes many events, and says how many count. Those before a bad row are kept.

@@ -15,8 +15,8 @@
 
 use std::collections::BTreeMap;
 
-use crate::app::system::bytes::little_endian;
-use crate::model::time::Time;
+use tiestream_core::model::time::Time;
+use tiestream_system::bytes::little_endian;
 
 const MAGIC: &[u8; 4] = b"TSJB";
 const VERSION: u32 = 1;

@@ -5,9 +5,9 @@ use anyhow::{Result, anyhow};
 use super::packed::unpack_capture;
 use super::protocol::{Job, Reply, unpack, unpack_settings};
 use crate::app::analyses::{self, Memory, Run, Suite, guarded};
-use crate::app::metrics::METRICS;
-use crate::snapshot::Snapshot;
-use crate::support::stop::Stop;
+use tiestream_core::snapshot::Snapshot;
+use tiestream_core::support::stop::Stop;
+use tiestream_system::metrics::METRICS;
 
 /// It keeps the last settings and the last snapshot, since the next job often has the same.
 #[derive(Default)]
@@ -44,9 +44,9 @@ mod tests {
     use super::super::packed::Packed;
     use super::super::protocol::{pack, pack_settings};
     use super::*;
-    use crate::analysis::Share;
     use crate::app::config::{Values, job_settings};
-    use crate::snapshot::{Capture, Pair};
+    use tiestream_core::analysis::Share;
+    use tiestream_core::snapshot::{Capture, Pair};
 
     #[test]
     fn a_job_of_the_toy_carries_its_settings_its_memory_and_its_answer() {

@@ -12,16 +12,16 @@ use super::chunks::{ANY_WORKER, Assembler, Envelope, Fault};
 use super::packed::Packed;
 use super::producer::JobProducer;
 use super::protocol::{Job, Reply, pack, pack_settings, unpack};
-use crate::analysis::Share;
 use crate::app::analyses::{Analysis, Kind, Memory, Suite};
 use crate::app::config::{Jobs, Mode, Settings};
-use crate::app::connector::kafka::{DeliveryError, PartitionReader, warn};
-use crate::app::metrics::METRICS;
 use crate::app::scheduler::round::{Subject, Workers};
-use crate::app::system::clock;
-use crate::app::system::random::random_id;
-use crate::app::system::threads::lock;
-use crate::support::stop::Stop;
+use tiestream_core::analysis::Share;
+use tiestream_core::support::stop::Stop;
+use tiestream_kafka::{DeliveryError, PartitionReader, warn};
+use tiestream_system::clock;
+use tiestream_system::metrics::METRICS;
+use tiestream_system::random::random_id;
+use tiestream_system::threads::lock;
 
 /// Every job carries the snapshot, so a smaller graph is not worth cutting up.
 const MIN_EDGES: usize = 1000;

@@ -4,10 +4,10 @@ use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};
 
 use super::protocol::{compress, expand};
-use crate::app::metrics::METRICS;
-use crate::app::system::random::random_id;
-use crate::model::time::{Span, Time};
-use crate::snapshot::{Capture, Pair, PairTimes, Timeline};
+use tiestream_core::model::time::{Span, Time};
+use tiestream_core::snapshot::{Capture, Pair, PairTimes, Timeline};
+use tiestream_system::metrics::METRICS;
+use tiestream_system::random::random_id;
 
 pub(crate) struct Packed {
     pub id: u64,
@@ -126,7 +126,7 @@ pub(super) fn unpack_capture(bytes: &[u8]) -> Result<Capture> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::snapshot::Snapshot;
+    use tiestream_core::snapshot::Snapshot;
 
     #[test]
     fn a_capture_comes_back_whole_and_no_change_of_a_byte_panics() {

@@ -3,10 +3,10 @@
 use anyhow::{Result, anyhow};
 
 use super::chunks::{Envelope, MAX_BYTES};
-use crate::app::connector::kafka::{DeliveryError, KafkaSettings, Producer, Side};
-use crate::app::connector::{KafkaAddress, RetryPolicy};
-use crate::app::metrics::METRICS;
-use crate::app::system::random::random_id;
+use tiestream_connectors::{KafkaAddress, RetryPolicy};
+use tiestream_kafka::{DeliveryError, KafkaSettings, Producer, Side};
+use tiestream_system::metrics::METRICS;
+use tiestream_system::random::random_id;
 
 const PRODUCING: &[(&str, &str)] = &[
     // Envelopes are compressed already, and someone waits for each.

@@ -6,8 +6,8 @@ use anyhow::{Context, Result, ensure};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::analysis::Share;
 use crate::app::analyses::{Answer, Fields, Memory, Suite};
+use tiestream_core::analysis::Share;
 
 /// The most that a part of an envelope may expand to.
 const MAX_UNPACKED: u64 = 8 << 30;
@@ -26,7 +26,7 @@ pub(super) fn expand(bytes: &[u8]) -> Result<Vec<u8>> {
 /// Compressed JSON, for what may gain fields.
 pub(super) fn pack(value: &impl Serialize) -> Vec<u8> {
     let mut json = Vec::new();
-    crate::app::format::write_json(value, &mut json);
+    tiestream_formats::write_json(value, &mut json);
     compress(&json)
 }
 

@@ -14,13 +14,13 @@ use super::computer::Computer;
 use super::producer::JobProducer;
 use super::protocol::{Job, pack, unpack};
 use crate::app::config::Settings;
-use crate::app::connector::kafka::{DeliveryError, Member, Purpose, RawMessage, warn};
-use crate::app::connector::{KafkaAddress, Rebalanced};
-use crate::app::metrics::METRICS;
-use crate::app::system::clock;
-use crate::app::system::threads::lock;
-use crate::model::time::Span;
-use crate::support::stop::Stop;
+use tiestream_connectors::{KafkaAddress, Rebalanced};
+use tiestream_core::model::time::Span;
+use tiestream_core::support::stop::Stop;
+use tiestream_kafka::{DeliveryError, Member, Purpose, RawMessage, warn};
+use tiestream_system::clock;
+use tiestream_system::metrics::METRICS;
+use tiestream_system::threads::lock;
 
 /// Fetching pauses while the jobs that are in hand take this many bytes.
 const MAX_IN_HAND: usize = 64 << 20;
@@ -181,7 +181,7 @@ impl JobRunner {
         let Some(job) = job.ok().filter(|_| !lease.is_requested()) else { return Ok(()) };
         tracing::debug!(
             "starting {}, share {} of {}",
-            crate::support::text::quoted(job.analysis),
+            tiestream_core::support::text::quoted(job.analysis),
             job.share.index,
             job.share.count
         );

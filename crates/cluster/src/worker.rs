@@ -1,0 +1,202 @@
+//! A worker: it takes each command from worker 0, carries it out with the others, and replies.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::network::{Dataflow, LineEnd, Parcel};
+use super::parts::{self, Folder};
+use crate::partition::{Contact, Events, HalfState, Listed, Name, NamedTie, NodeState, Part, PartOptions, Totals};
+use tiestream_system::metrics::METRICS;
+
+/// Graphs go by their numbers, and times are in microseconds.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) enum Command {
+    /// Drops all state. The folder is process 0's, which serves where a process names none.
+    Start(PartOptions, Option<PathBuf>),
+    /// It alone gets no reply.
+    Add(Events),
+    Close {
+        start: i64,
+        cut: i64,
+        slices: u64,
+        graphs: Vec<u32>,
+    },
+    /// Gives the `priced` graphs their prices' labels, lists ties, and replies with the first page.
+    List {
+        priced: Vec<u32>,
+        listed: Listed,
+        graphs: Vec<u32>,
+    },
+    Fetch,
+    Forget(i64),
+    Pass,
+    /// The contacts in one graph's window or, with none, all that wait.
+    Contacts(Option<u32>),
+    Names(Vec<u64>),
+    Halves(u64),
+    States(u32),
+    /// Each names a checkpoint by its mark.
+    Save(u64),
+    FindParts(u64),
+    /// Reads these parts' names and contacts in the window, or else their waiting contacts.
+    Load {
+        mark: u64,
+        parts: Vec<usize>,
+        are_waiting: bool,
+    },
+}
+
+/// Each command fills in the fields that it is about.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct Reply {
+    pub failure: Option<String>,
+    /// In the order of the graphs that were named.
+    pub totals: Vec<Totals>,
+    /// What the worker holds: edges, events, and waiting events.
+    pub load: [usize; 3],
+    pub ties: Vec<NamedTie>,
+    pub has_more: bool,
+    pub contacts: Vec<Contact>,
+    pub strong: Vec<(u64, u64)>,
+    pub names: Vec<Name>,
+    pub halves: Vec<HalfState>,
+    pub states: Vec<NodeState>,
+    pub parts: Vec<usize>,
+}
+
+pub(super) struct Worker {
+    part: Option<Part>,
+    own_folder: Option<PathBuf>,
+    folder: Option<Folder>,
+    /// What the metrics have of this worker's halves of edges.
+    reported_halves: u64,
+}
+
+impl Worker {
+    pub fn new(own_folder: Option<PathBuf>) -> Worker {
+        Worker { part: None, own_folder, folder: None, reported_halves: 0 }
+    }
+
+    pub fn serve(mut self, network: &mut Dataflow, line: Option<LineEnd>) {
+        loop {
+            let commands = line.as_ref().map_or(Vec::new(), |(commands, _)| {
+                loop {
+                    match commands.recv_timeout(Duration::from_millis(20)) {
+                        Ok(commands) => break commands,
+                        Err(error) if error.is_disconnected() => std::thread::park(),
+                        Err(_) => network.idle(),
+                    }
+                }
+            });
+            let Some(Parcel::Command(command)) = network.deliver(commands.into_iter().map(Parcel::Command)).pop()
+            else {
+                continue;
+            };
+            let Some(reply) = self.carry_out(command, network) else { continue };
+            self.report();
+            let replies = network.deliver([Parcel::Reply(reply)]).into_iter();
+            if let Some((_, to_engine)) = &line {
+                _ = to_engine.send(
+                    replies
+                        .filter_map(|parcel| if let Parcel::Reply(reply) = parcel { Some(reply) } else { None })
+                        .collect(),
+                );
+            }
+        }
+    }
+
+    fn report(&mut self) {
+        let Some(part) = &mut self.part else { return };
+        METRICS.cluster.messages.inc_by(std::mem::take(&mut part.messages_sent));
+        METRICS.cluster.edges.add((part.half_count as f64 - self.reported_halves as f64) / 2.0);
+        self.reported_halves = part.half_count;
+    }
+
+    fn carry_out(&mut self, command: Command, network: &mut Dataflow) -> Option<Reply> {
+        let mut reply = Reply::default();
+        if let Command::Start(options, folder) = &command {
+            self.part = Some(Part::new(options.clone(), network.workers()));
+            self.folder = self.own_folder.as_ref().or(folder.as_ref()).map(|folder| Folder::within(folder));
+        }
+        let part = self.part.as_mut()?;
+        let mut outcome = Ok(());
+        match command {
+            Command::Start(..) | Command::Pass => {}
+            Command::Add(events) => {
+                part.add(events);
+                return None;
+            }
+            Command::Close { start, cut, slices, graphs } => {
+                part.close(start, cut, slices, network);
+                reply.totals = graphs.iter().map(|&graph| part.totals(graph)).collect();
+                reply.load = [part.half_count as usize / 2, part.contact_count(false), part.contact_count(true)];
+            }
+            Command::List { priced, listed, graphs } => {
+                if !priced.is_empty() {
+                    part.take_priced_labels(&priced);
+                }
+                part.list(listed, &graphs, network);
+                reply.totals = graphs.iter().map(|&graph| part.totals(graph)).collect();
+                (reply.ties, reply.has_more) = part.fetch();
+            }
+            Command::Fetch => (reply.ties, reply.has_more) = part.fetch(),
+            Command::Forget(start) => part.forget(start),
+            Command::Contacts(graph) => {
+                let is_wanted = |contact: &Contact| graph.is_none() || part.graph_of(contact.ends().0) == graph;
+                reply.contacts = part.contacts(graph.is_none()).filter(is_wanted).collect();
+                reply.contacts.sort_unstable_by_key(|contact| (contact.ends(), *contact));
+                reply.strong = graph.map(|graph| part.strong_pairs(graph)).unwrap_or_default();
+            }
+            Command::Names(ids) => reply.names = ids.into_iter().filter_map(|id| part.name(id)).collect(),
+            Command::Halves(id) => reply.halves = part.halves(id),
+            Command::States(graph) => reply.states = part.states(graph),
+            Command::Save(mark) => {
+                outcome = self.folder.iter().try_for_each(|folder| folder.save(mark, network.index(), part))
+            }
+            Command::FindParts(mark) => {
+                reply.parts = self.folder.iter().flat_map(|folder| folder.parts_of(mark)).collect()
+            }
+            Command::Load { mark, parts, are_waiting } => {
+                let files =
+                    self.folder.iter().flat_map(|folder| parts.iter().map(move |&part| folder.path(mark, part)));
+                outcome = load(files.flat_map(|path| parts::read(path, are_waiting)), part, network);
+            }
+        }
+        let clash = part.clash.as_ref().map(|names| {
+            let [one, other] = names.each_ref().map(|name| tiestream_core::support::text::quoted(name));
+            format!("the names {one} and {other} have the same hash: start again with another ties.seed")
+        });
+        reply.failure = clash.or(outcome.err().map(|error| format!("{error:#}")));
+        Some(reply)
+    }
+}
+
+/// Sends each chunk's events to their owners, until no worker has any left. A failure ends only this worker's reading.
+fn load(
+    mut chunks: impl Iterator<Item = anyhow::Result<Events>>,
+    part: &mut Part,
+    network: &mut Dataflow,
+) -> anyhow::Result<()> {
+    let mut outcome = Ok(());
+    loop {
+        let next = outcome.is_ok().then(|| chunks.next()).flatten().transpose();
+        let next = next.unwrap_or_else(|error| {
+            outcome = Err(error);
+            None
+        });
+        let has_more = next.is_some();
+        let routed = next.unwrap_or_default().routed(network.workers());
+        let mut is_any_left = false;
+        for parcel in network.deliver(routed.into_iter().map(|events| Parcel::Stored(events, has_more))) {
+            if let Parcel::Stored(events, has_more) = parcel {
+                part.add(events);
+                is_any_left |= has_more;
+            }
+        }
+        if !is_any_left {
+            return outcome;
+        }
+    }
+}

@@ -1,0 +1,7 @@
+//! The wall clock. The core never calls this: it is given the time.
+
+use tiestream_core::model::time::Time;
+
+pub fn now() -> Time {
+    Time::from_micros(jiff::Timestamp::now().as_microsecond())
+}

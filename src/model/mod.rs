@@ -1,9 +1,0 @@
-//! The vocabulary that every other module shares: events, times, weights, and errors in options.
-//!
-//! An *event* says that one node contacted another, or adopted an item, at a time. Times and weights are whole numbers
-//! of millionths, so that sums and comparisons are exact.
-
-pub(crate) mod event;
-pub(crate) mod option;
-pub(crate) mod time;
-pub(crate) mod weight;
