@@ -120,6 +120,16 @@ def test_reasons_are_what_networkx_finds(on, explore, tmp_path):
         assert reasons(source, role="effector") == below != set()
 
 
+def test_a_daemon_gives_the_reasons_of_the_window_that_it_analysed(start):
+    daemon = start("run --window 1h --slide 1s --lateness 0s --idle never --every 10s --analyses brokers")
+    daemon.send("src,dst,time", "a,b,1", "a,c,2", "a,b,10", "a,later,11", "a,b,12")
+    until(lambda: (ask(daemon, "graphs/default/nodes/a/ties") or {}).get("total") == 3)
+    [line] = until(lambda: ask(daemon, "graphs/default/roles", role="broker"))["nodes"]
+    assert line == {"node": "a", "why": "reaches 3 within 2 steps, 3 of them alone"}
+    reached = ask(daemon, "graphs/default/nodes/a/reasons", role="broker")["nodes"]
+    assert {it["node"]: len(it["ties"]) for it in reached} == {"b": 1, "c": 1}
+
+
 def test_an_effector_that_explains_nothing_has_no_role(tmp_path):
     tiestream("generate --output events", tmp_path)
     draw = random.Random(1)

@@ -19,6 +19,7 @@ use super::proxy::proxy_for;
 use tiestream_core::support::text::printable;
 use tiestream_system::failure::UsageError;
 
+#[cfg(feature = "tls")]
 const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_REPLY: u64 = 8 << 20;
 
@@ -70,6 +71,7 @@ pub(super) fn basic_authorization(user: &str, password: &str) -> String {
     format!("Basic {}", base64::engine::general_purpose::STANDARD.encode(format!("{user}:{password}")))
 }
 
+#[cfg(feature = "tls")]
 fn unusable(path: &Path, cause: impl std::fmt::Display) -> UsageError {
     UsageError(format!("cannot use {}: {cause}", printable(&path.to_string_lossy())))
 }

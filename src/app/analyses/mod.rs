@@ -119,6 +119,7 @@ impl<'a> Run<'a> {
 }
 
 /// An analysis with its options. Only the first three methods are needed.
+#[cfg_attr(not(feature = "program"), allow(dead_code, reason = "some methods serve only workers"))]
 pub(crate) trait Analysis: Any + Send + Sync {
     fn run(&self, run: Run, memory: &mut Memory) -> Result<Vec<Answer>, AnalysisError>;
 
@@ -127,8 +128,8 @@ pub(crate) trait Analysis: Any + Send + Sync {
 
     fn words(&self, answers: &[Answer]) -> Wording;
 
-    /// The nodes that show why one has the role. It is asked only about such a node, and `seen` is the snapshot that the
-    /// answers came from.
+    /// The nodes that show why one has the role. It is asked only about such a node, and `seen` has the names and edges of
+    /// the snapshot that the answers came from.
     fn reasons(&self, _node: u32, _answers: &[Answer], _seen: &Snapshot) -> Reached {
         Reached::new()
     }
@@ -202,4 +203,10 @@ pub(crate) trait Analysis: Any + Send + Sync {
 /// Holds on to the snapshot that some answers came from.
 pub(crate) trait Seen: Send + Sync {
     fn snapshot(&self) -> &Snapshot;
+}
+
+impl Seen for Snapshot {
+    fn snapshot(&self) -> &Snapshot {
+        self
+    }
 }

@@ -12,6 +12,7 @@ pub(crate) type Schedule = Vec<(Kind, Option<Span>)>;
 
 /// How analyses reach workers.
 #[derive(Clone)]
+#[cfg_attr(not(feature = "program"), expect(dead_code, reason = "without Kafka it is only refused"))]
 pub(crate) struct Jobs {
     pub address: KafkaAddress,
     pub timeout: Span,
@@ -46,6 +47,7 @@ pub(crate) fn job_settings(values: &Values, suite: &Suite) -> Vec<(String, Strin
 }
 
 /// The analyses that a job's settings ask for, without the tables of their files.
+#[cfg(feature = "program")]
 pub(crate) fn suite_from(settings: &[(String, String)]) -> Result<Suite> {
     let mut values = Values::default();
     let first_defaults = KEYS.iter().filter_map(|key| Some((key.name, key.first_default?)));

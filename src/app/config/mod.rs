@@ -15,8 +15,9 @@ mod settings;
 mod tables;
 mod values;
 
-#[cfg(test)]
+#[cfg(all(test, feature = "program"))]
 pub(crate) use analyses::job_settings;
+#[cfg(feature = "program")]
 pub(crate) use analyses::{Jobs, suite_from};
 pub(crate) use files::check_endings;
 pub(crate) use keys::{Commands, KEYS, Key, find_key};

@@ -29,7 +29,7 @@ use crate::app::config::{Listen, Mode, Settings};
 use crate::app::http::{Answers, QueryStore};
 use crate::app::records::{NODE, SKIPPED, Skipped};
 use nodes::PendingNodes;
-use round::{Finished, Round, SharedSnapshot, Subject};
+use round::{Finished, Outcome, Round, SharedSnapshot, Subject};
 use tiestream_connectors::position::Unfinished;
 use tiestream_core::engine::EngineView;
 use tiestream_core::model::time::{Span, Time};
@@ -232,7 +232,12 @@ impl AnalysisScheduler {
         names.retain(|graph| engine.holds_events(graph) && engine.check_capture(graph).is_ok());
         names.extend(graphs.iter().copied().map(String::from));
         let pauses = METRICS.pause_seconds.with_label_values(&["snapshot"]);
-        let mut round = Round { kind: self.slots[slot].kind, end: engine.closed(), graphs: Vec::new() };
+        let mut round = Round {
+            kind: self.slots[slot].kind,
+            end: engine.closed(),
+            graphs: Vec::new(),
+            is_served: self.queries.is_some(),
+        };
         for graph in names {
             let capture = || pauses.observe_closure_duration(|| self.capture(engine, &graph));
             let shared = snapshots.entry(graph.clone()).or_insert_with(capture).clone();
@@ -260,7 +265,7 @@ impl AnalysisScheduler {
                 snapshot: shared.clone(),
                 memory: self.memory_for(kind, graph),
             });
-            let round = Round { kind, end: engine.closed(), graphs: graphs.collect() };
+            let round = Round { kind, end: engine.closed(), graphs: graphs.collect(), is_served: true };
             Warmup::start(round, self.suite.clone(), self.workers.clone(), queries.clone(), self.shard)
         };
         self.warmups = Some(self.slots.iter().filter(|_| !snapshots.is_empty()).map(start).collect());
@@ -404,7 +409,7 @@ impl AnalysisScheduler {
             finished.write(&mut |record| output.record(record));
         }
         self.nodes.note(&finished, &self.suite);
-        for (Subject { graph, snapshot, memory }, answers) in finished.graphs {
+        for Outcome { graph, answers, memory, seen } in finished.graphs {
             METRICS
                 .analyses
                 .with_label_values(&[finished.kind.name, if answers.is_ok() { "done" } else { "failed" }])
@@ -412,8 +417,7 @@ impl AnalysisScheduler {
             self.suite.get(finished.kind).count(answers.as_deref().unwrap_or_default());
             match answers {
                 Ok(list) if let Some(queries) = &self.queries => {
-                    let answers =
-                        Answers { window_end: finished.end, list, memory: memory.clone(), seen: Some(snapshot) };
+                    let answers = Answers { window_end: finished.end, list, memory: memory.clone(), seen };
                     queries.post_answers(self.shard, &graph, finished.kind, answers)
                 }
                 Err(reason) if self.throttle.allows(tiestream_system::clock::now()) => {

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use super::RecordOutput;
-use super::round::Finished;
+use super::round::{Finished, Outcome};
 use crate::app::analyses::{Roles, Suite};
 use crate::app::records::list_nodes;
 use tiestream_core::engine::EngineView;
@@ -52,8 +52,8 @@ impl PendingNodes {
 
     pub fn note(&mut self, finished: &Finished, suite: &Suite) {
         for (_, graphs) in self.windows.iter_mut().filter(|(end, _)| *end == finished.end) {
-            for (subject, answers) in &finished.graphs {
-                if let (Some(graph), Ok(answers)) = (graphs.get_mut(&subject.graph), answers) {
+            for Outcome { graph, answers, .. } in &finished.graphs {
+                if let (Some(graph), Ok(answers)) = (graphs.get_mut(graph), answers) {
                     suite.add_roles(finished.kind, answers, &mut graph.roles);
                 }
             }

@@ -23,6 +23,7 @@ use tiestream_system::threads::lock;
 pub(crate) struct SharedSnapshot {
     capture: Mutex<Option<Deferred<Capture>>>,
     built: OnceLock<Snapshot>,
+    outline: OnceLock<Arc<Snapshot>>,
     #[cfg(feature = "program")]
     packed: OnceLock<Packed>,
 }
@@ -36,6 +37,14 @@ impl SharedSnapshot {
     fn take(&self) -> Capture {
         let capture = lock(&self.capture).take();
         capture.expect("a window is built or packed once")()
+    }
+
+    /// What the API keeps for the reasons until the next round. It is 16 bytes an edge, or less if it is packed.
+    fn for_reasons(self: Arc<Self>) -> Arc<dyn Seen> {
+        match self.built.get() {
+            Some(built) => self.outline.get_or_init(|| built.outline().into()).clone(),
+            None => self,
+        }
     }
 
     #[cfg(feature = "program")]
@@ -72,7 +81,7 @@ pub(crate) fn connect_workers(settings: &Settings, _stop: &Stop) -> anyhow::Resu
     }
 }
 
-/// One graph in a round. Once that has finished, `memory` is the new one.
+/// One graph in a round.
 pub(crate) struct Subject {
     pub graph: String,
     pub snapshot: Arc<SharedSnapshot>,
@@ -83,13 +92,22 @@ pub(super) struct Round {
     pub kind: Kind,
     pub end: Option<Time>,
     pub graphs: Vec<Subject>,
+    /// Whether the API will serve the answers.
+    pub is_served: bool,
 }
 
 pub(super) struct Finished {
     pub kind: Kind,
     pub end: Option<Time>,
-    /// Each with its answers, or the reason for having none.
-    pub graphs: Vec<(Subject, Result<Vec<Answer>, String>)>,
+    pub graphs: Vec<Outcome>,
+}
+
+pub(super) struct Outcome {
+    pub graph: String,
+    /// Or the reason for having none.
+    pub answers: Result<Vec<Answer>, String>,
+    pub memory: Memory,
+    pub seen: Option<Arc<dyn Seen>>,
 }
 
 impl Round {
@@ -109,18 +127,22 @@ impl Round {
         let is_remote = workers.is_some();
         let work = move || {
             let started = Instant::now();
+            let has_reasons = self.is_served && !kind.is_for_pairs;
+            let finish = |(Subject { graph, snapshot, .. }, (answers, memory)): (_, (Result<_, _>, _))| {
+                let seen = (has_reasons && answers.is_ok()).then(|| snapshot.for_reasons());
+                Outcome { graph, answers, memory, seen }
+            };
             let graphs = match workers {
                 Some(workers) => {
                     let replies = workers.compute(kind, &self.graphs, &cancel);
-                    let finish = |(subject, (answers, memory))| (Subject { memory, ..subject }, answers);
                     self.graphs.into_iter().zip(replies).map(finish).collect()
                 }
                 None => {
-                    let analyse = |mut it: Subject| {
-                        let answers = guarded(|| {
-                            suite.get(kind).run(Run::whole(it.snapshot.snapshot(), &cancel), &mut it.memory)
-                        });
-                        (it, answers)
+                    let analyse = |it: Subject| {
+                        let mut memory = it.memory.clone();
+                        let answers =
+                            guarded(|| suite.get(kind).run(Run::whole(it.snapshot.snapshot(), &cancel), &mut memory));
+                        finish((it, (answers, memory)))
                     };
                     self.graphs.into_par_iter().map(analyse).collect()
                 }
@@ -135,7 +157,7 @@ impl Round {
 
 impl Finished {
     pub fn write(&self, out: &mut impl FnMut(Record)) {
-        for (Subject { graph, .. }, answers) in &self.graphs {
+        for Outcome { graph, answers, .. } in &self.graphs {
             let mut write = |body: Body| out(Record::new(body, graph, self.end));
             match answers {
                 Ok(answers) => answers.iter().for_each(|answer| write(answer.body())),
@@ -161,12 +183,15 @@ mod tests {
         for &kind in crate::app::analyses::ANALYSES {
             let round = Round {
                 kind,
+                is_served: true,
                 end: None,
                 graphs: vec![Subject { graph: "g".into(), snapshot: shared.clone(), memory: Memory::default() }],
             };
             let (sender, finished) = crossbeam_channel::bounded(1);
             round.spawn(suite.clone(), None, Stop::default(), move |finished| _ = sender.send(finished));
-            assert!(finished.recv().unwrap().graphs[0].1.as_ref().is_err_and(|reason| reason.contains("crashed")));
+            assert!(
+                finished.recv().unwrap().graphs[0].answers.as_ref().is_err_and(|reason| reason.contains("crashed"))
+            );
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::round::{Finished, Round, Subject, Workers};
+use super::round::{Finished, Outcome, Round, Workers};
 use crate::app::analyses::{Kind, Suite};
 use crate::app::http::{Answers, QueryStore};
 use tiestream_core::support::stop::Stop;
@@ -24,14 +24,9 @@ impl Warmup {
         let warmup = Warmup { kind: round.kind, cancel: Stop::default() };
         let cancel = warmup.cancel.clone();
         let post = move |Finished { kind, end, graphs }| {
-            for (Subject { graph, snapshot, memory }, answers) in graphs {
+            for Outcome { graph, answers, memory, seen } in graphs {
                 if let (Ok(list), false) = (answers, cancel.is_requested()) {
-                    queries.post_answers(
-                        shard,
-                        &graph,
-                        kind,
-                        Answers { window_end: end, list, memory, seen: Some(snapshot) },
-                    );
+                    queries.post_answers(shard, &graph, kind, Answers { window_end: end, list, memory, seen });
                 }
             }
         };

@@ -60,6 +60,7 @@ impl Adjacency {
     }
 
     /// The number of nodes.
+    #[expect(clippy::len_without_is_empty, reason = "it counts nodes, and nothing asks whether there are none")]
     pub fn len(&self) -> usize {
         self.starts.len() - 1
     }

@@ -272,6 +272,17 @@ impl Snapshot {
         &self.names[node as usize]
     }
 
+    /// A copy of only the names and of who has contacted whom, which is a small part of the memory.
+    #[doc(hidden)]
+    pub fn outline(&self) -> Snapshot {
+        Snapshot {
+            names: self.names.clone(),
+            undirected: self.undirected.clone(),
+            directed: self.both_ways(true).map(Adjacency::clone).into(),
+            ..Snapshot::build(Capture::default())
+        }
+    }
+
     /// The nodes, and the adopters that have no edge.
     #[doc(hidden)]
     pub fn name_count(&self) -> usize {
