@@ -1,7 +1,8 @@
 //! Asking a web server for JSON: a schema registry, or an issuer of tokens.
 
-use std::path::{Path, PathBuf};
-use std::time::Duration;
+#[cfg(feature = "tls")]
+use std::path::Path;
+use std::path::PathBuf;
 
 use anyhow::{Result, anyhow};
 use base64::Engine as _;
@@ -20,7 +21,7 @@ use tiestream_core::support::text::printable;
 use tiestream_system::failure::UsageError;
 
 #[cfg(feature = "tls")]
-const TIMEOUT: Duration = Duration::from_secs(10);
+const TIMEOUT: std::time::Duration = std::time::Duration::from_secs(10);
 const MAX_REPLY: u64 = 8 << 20;
 
 /// Files of PEM. Without an authority of its own, the system's are trusted.
