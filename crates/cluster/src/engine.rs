@@ -140,12 +140,12 @@ impl ClusterEngine {
         let seed = seed_of(graph, self.options.seed);
         let Some(graph) = self.graphs.get_mut(graph) else { return };
         let pane = time.floor(self.options.window.pane()).as_micros();
-        graph.waiting.entry(pane).or_default()[usize::from(act == Act::Adoption)] += 1;
+        graph.waiting.entry(pane).or_default()[usize::from(act == Act::ADOPTION)] += 1;
         if self.sent.len() >= MAX_SENT {
             self.sent.clear();
         }
         let unsent = self.unsent.get_mut().unwrap_or_else(std::sync::PoisonError::into_inner);
-        let [src, dst] = [(src, seed), (dst, if act == Act::Adoption { !seed } else { seed })].map(|(name, seed)| {
+        let [src, dst] = [(src, seed), (dst, if act == Act::ADOPTION { !seed } else { seed })].map(|(name, seed)| {
             let id = id_of(name, seed);
             let second = id_of(name, seed.rotate_left(32) ^ 1);
             let sent = self.sent.entry(id).or_insert((i64::MIN, second));
@@ -314,7 +314,7 @@ impl StreamEngine for ClusterEngine {
     fn accept(&mut self, event: Event<'_>) -> Result<(), Skip> {
         let (time, dst, amount) = self.options.admit(&event, self.closed)?;
         for (other, act) in
-            [dst.zip(Some(Act::Contact(amount))), event.item.zip(Some(Act::Adoption))].into_iter().flatten()
+            [dst.zip(Some(Act::contact(amount))), event.item.zip(Some(Act::ADOPTION))].into_iter().flatten()
         {
             self.queue(event.graph, [event.src, other], time, act);
         }

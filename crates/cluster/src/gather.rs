@@ -8,7 +8,7 @@ use super::engine::ClusterEngine;
 use super::graphs::{id_of, seed_of};
 use super::worker::Command;
 use super::{Cluster, Line};
-use crate::partition::{Act, Contact, Name, owner};
+use crate::partition::{Contact, Name, owner};
 use tiestream_core::engine::{EngineView, Limits, start_engine};
 use tiestream_core::model::event::{DEFAULT_GRAPH, Event};
 use tiestream_core::model::time::Time;
@@ -43,9 +43,9 @@ impl Line {
 fn event_of<'a>(contact: &Contact, names: &'a Names) -> Option<Event<'a>> {
     let [src, dst] = [&names.get(&contact.src)?.text, &names.get(&contact.dst)?.text];
     let time = Time::from_micros(contact.time);
-    Some(match contact.act {
-        Act::Adoption => Event::adoption(src, dst, time),
-        Act::Contact(amount) => Event::contact(src, dst, time).with_weight(Weight::of(amount).as_f64()),
+    Some(match contact.act.amount() {
+        None => Event::adoption(src, dst, time),
+        Some(amount) => Event::contact(src, dst, time).with_weight(Weight::of(amount).as_f64()),
     })
 }
 

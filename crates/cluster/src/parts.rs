@@ -17,16 +17,9 @@ const CHUNK: usize = 1 << 14;
 /// A checkpoint, the one before, and one that may never be committed.
 const KEPT: usize = 3;
 
-/// Format 3 stores an adoption as this amount, which no weight reaches.
-const ADOPTION: u64 = u64::MAX;
-
-fn stored(act: Act) -> u64 {
-    if let Act::Contact(amount) = act { amount } else { ADOPTION }
-}
-
-/// In postcard: whether its contacts wait, then names (id, graph, pane, text) and contacts (src, dst, time, amount).
+/// In postcard: whether its contacts wait, then names (id, graph, pane, text) and contacts (src, dst, time, act).
 /// Ids are little-endian.
-type Chunk = (bool, Vec<([u8; 8], u32, i64, String)>, Vec<([u8; 8], [u8; 8], i64, u64)>);
+type Chunk = (bool, Vec<([u8; 8], u32, i64, String)>, Vec<([u8; 8], [u8; 8], i64, Act)>);
 
 pub(super) struct Folder(PathBuf);
 
@@ -80,7 +73,7 @@ fn write_part(part: &Part, out: &mut impl Write) -> Result<()> {
     let mut names = part.names().map(|Name { id, graph, pane, text }| (id.to_le_bytes(), graph, pane, text.into()));
     for are_waiting in [false, true] {
         let mut contacts =
-            part.contacts(are_waiting).map(|it| (it.src.to_le_bytes(), it.dst.to_le_bytes(), it.time, stored(it.act)));
+            part.contacts(are_waiting).map(|it| (it.src.to_le_bytes(), it.dst.to_le_bytes(), it.time, it.act));
         loop {
             let chunk: Chunk =
                 (are_waiting, names.by_ref().take(CHUNK).collect(), contacts.by_ref().take(CHUNK).collect());
@@ -130,12 +123,8 @@ pub(super) fn read(path: PathBuf, are_waiting: bool) -> impl Iterator<Item = Res
                     pane,
                     text: text.into(),
                 });
-                let contacts = contacts.into_iter().map(|(src, dst, time, amount)| Contact {
-                    src: id(src),
-                    dst: id(dst),
-                    time,
-                    act: if amount == ADOPTION { Act::Adoption } else { Act::Contact(amount) },
-                });
+                let contacts =
+                    contacts.into_iter().map(|(src, dst, time, act)| Contact { src: id(src), dst: id(dst), time, act });
                 return Ok(Some(Events { names: names.collect(), contacts: contacts.collect() }));
             }
         }

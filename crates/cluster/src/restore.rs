@@ -96,7 +96,7 @@ impl ClusterEngine {
                     let targets = if amount.is_some() { &window.nodes } else { &window.items };
                     let ends = [window.nodes.get(src as usize)?.as_str(), targets.get(target as usize)?.as_str()];
                     (amount.is_none() || ends[0] != ends[1]).then_some(())?;
-                    self.queue(graph, ends, time, amount.map_or(Act::Adoption, Act::Contact));
+                    self.queue(graph, ends, time, amount.map_or(Act::ADOPTION, Act::contact));
                 }
             }
             if !are_waiting {

@@ -128,7 +128,7 @@ pub(crate) trait Analysis: Any + Send + Sync {
 
     fn words(&self, answers: &[Answer]) -> Wording;
 
-    /// The nodes that show why one has the role. It is asked only about such a node, and `seen` has the names and edges of
+    /// The nodes that show why one has the role. It is asked only about such a node, and `seen` is at least the `outline` of
     /// the snapshot that the answers came from.
     fn reasons(&self, _node: u32, _answers: &[Answer], _seen: &Snapshot) -> Reached {
         Reached::new()

@@ -83,6 +83,8 @@ pub(super) async fn reasons(
             })
             .await;
     }
+    // While an archive is filled, its last tick may have moved on since the view was taken.
+    let at = if api.queries.history.has_archive() { At(view.window_end) } else { at };
     let answers = api.answers(&graph, at, kind).await?;
     api.one_at_a_time(move |stop: &Stop| {
         let has_role = suite.roles(kind, &answers.list).by_node.contains_key(&name);

@@ -39,7 +39,7 @@ impl SharedSnapshot {
         capture.expect("a window is built or packed once")()
     }
 
-    /// What the API keeps for the reasons until the next round. It is 16 bytes an edge, or less if it is packed.
+    /// What the API keeps for the reasons until the next round. It is at most 16 bytes an edge, and the names.
     fn for_reasons(self: Arc<Self>) -> Arc<dyn Seen> {
         match self.built.get() {
             Some(built) => self.outline.get_or_init(|| built.outline().into()).clone(),
@@ -55,10 +55,10 @@ impl SharedSnapshot {
 
 impl Seen for SharedSnapshot {
     fn snapshot(&self) -> &Snapshot {
-        // Where workers have had the window, only the API asks for this.
+        // Where workers have had the window, only the API asks for this, and for no more than reasons.
         #[cfg(feature = "program")]
         if let Some(packed) = self.packed.get() {
-            return self.built.get_or_init(|| Snapshot::build(packed.unpack()));
+            return self.built.get_or_init(|| Snapshot::build(packed.unpack()).outline());
         }
         self.built.get_or_init(|| Snapshot::build(self.take()))
     }

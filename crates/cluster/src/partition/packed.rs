@@ -36,13 +36,13 @@ impl Packed {
             let (holder, other) = contact.ends();
             let offset = contact.time.abs_diff(pane);
             let flag = |is_set: bool, flag: u8| if is_set { flag } else { 0 };
-            let amount = if let Act::Contact(amount) = contact.act { amount } else { ONE };
+            let amount = contact.act.amount().unwrap_or(ONE);
             let flags = flag(last.is_none_or(|last| last.0 != holder), NEW_HOLDER)
                 | flag(last.is_none_or(|last| last.1 != other), NEW_OTHER)
                 | flag(contact.src == holder, HOLDER_SENT)
                 | flag(offset.is_multiple_of(SECOND), IN_SECONDS)
                 | flag(amount != ONE, HAS_AMOUNT)
-                | flag(contact.act == Act::Adoption, IS_ADOPTION);
+                | flag(contact.act == Act::ADOPTION, IS_ADOPTION);
             bytes.push(flags);
             for (id, is_new) in [(holder, NEW_HOLDER), (other, NEW_OTHER)] {
                 if flags & is_new != 0 {
@@ -72,7 +72,7 @@ impl Packed {
             let offset = take::<u64>(&mut bytes)? * if flags & IN_SECONDS != 0 { SECOND } else { 1 };
             let amount = if flags & HAS_AMOUNT != 0 { take(&mut bytes)? } else { ONE };
             let [src, dst] = if flags & HOLDER_SENT != 0 { ends } else { [ends[1], ends[0]] };
-            let act = if flags & IS_ADOPTION != 0 { Act::Adoption } else { Act::Contact(amount) };
+            let act = if flags & IS_ADOPTION != 0 { Act::ADOPTION } else { Act::contact(amount) };
             Some(Contact { src, dst, time: pane.wrapping_add_unsigned(offset), act })
         })
     }
@@ -94,7 +94,7 @@ mod tests {
             src: pick(&ids),
             dst: pick(&ids),
             time: pane + pick(&[0, 1, SECOND, 7 * SECOND + 3, 1 << 50]) as i64,
-            act: if pick(&[0, 1, 2]) == 0 { Act::Adoption } else { Act::Contact(pick(&[0, ONE, 1 << 60])) },
+            act: if pick(&[0, 1, 2]) == 0 { Act::ADOPTION } else { Act::contact(pick(&[0, ONE, 1 << 60])) },
         };
         let mut contacts: Vec<_> = (0..500).map(contact).collect();
         let mut packed = Packed::default();

@@ -15,12 +15,22 @@ use tiestream_core::model::time::{Span, Time};
 use tiestream_core::model::weight::ONE;
 use tiestream_core::window::{Gaps, Weighting};
 
+/// A contact with the amount that it adds to its edge, or the adoption of the item `dst`. An enum would make every waiting
+/// event a quarter larger, so an adoption is a number that no amount reaches. Format 3 stores it so.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) enum Act {
-    /// With the amount that it adds to its edge.
-    Contact(u64),
-    /// Of the item `dst`.
-    Adoption,
+pub(crate) struct Act(u64);
+
+impl Act {
+    pub const ADOPTION: Act = Act(u64::MAX);
+
+    pub fn contact(amount: u64) -> Act {
+        Act(amount)
+    }
+
+    /// `None` for an adoption.
+    pub fn amount(self) -> Option<u64> {
+        (self != Act::ADOPTION).then_some(self.0)
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -35,7 +45,7 @@ impl Contact {
     /// Its holder, and the other end. Always taking the lower end would give the first worker most contacts.
     #[inline]
     pub fn ends(&self) -> (u64, u64) {
-        if self.act == Act::Adoption || (self.src < self.dst) == (self.src ^ self.dst).is_multiple_of(2) {
+        if self.act == Act::ADOPTION || (self.src < self.dst) == (self.src ^ self.dst).is_multiple_of(2) {
             (self.src, self.dst)
         } else {
             (self.dst, self.src)
@@ -190,7 +200,7 @@ impl Part {
         for (panes, enters) in moved.iter().zip([true, false]) {
             for contact in panes.values().flatten() {
                 let (holder, other) = contact.ends();
-                if let (Act::Contact(amount), true) = (contact.act, is_due(holder)) {
+                if let Some(amount) = contact.act.amount().filter(|_| is_due(holder)) {
                     changes.push(Change { holder, other, enters, time: contact.time, amount });
                 }
             }

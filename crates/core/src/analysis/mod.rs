@@ -5,12 +5,16 @@
 //! or of each other. None recurses, and none reads a clock, so results repeat on any number of threads.
 //! The exception is a search that is given `Overtime`.
 
+#[warn(missing_docs)]
 pub mod brokers;
+#[warn(missing_docs)]
 pub mod effectors;
+#[warn(missing_docs)]
 pub mod links;
 mod origin;
 mod overtime;
 mod prefixes;
+#[warn(missing_docs)]
 pub mod spanners;
 #[cfg(test)]
 pub(crate) mod testing;

@@ -10,6 +10,7 @@ pub use fields::{Cell, Content, Declared, Field, Object, Presence, Type, Value};
 pub(crate) use rows::Cells;
 pub use rows::{Row, Rows, Table, find};
 
+use serde::ser::SerializeStruct;
 use serde::{Serialize, Serializer};
 
 use crate::model::time::Time;
@@ -127,8 +128,11 @@ impl Body<'_> {
 
 impl Serialize for Body<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let tag = ("type", Cell::Text(self.record_type().name.into()));
-        serializer.collect_map([tag].into_iter().chain(self.object().members()).collect::<Cells>())
+        let (name, members): (_, Cells) = (self.record_type().name, self.object().members().collect());
+        let mut object = serializer.serialize_struct(name, 1 + members.len())?;
+        object.serialize_field("type", name)?;
+        members.iter().try_for_each(|(name, cell)| object.serialize_field(name, cell))?;
+        object.end()
     }
 }
 

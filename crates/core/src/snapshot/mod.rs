@@ -272,13 +272,13 @@ impl Snapshot {
         &self.names[node as usize]
     }
 
-    /// A copy of only the names and of who has contacted whom, which is a small part of the memory.
+    /// A copy of only the names, the edges and the arcs out of each node, which are a small part of the memory.
     #[doc(hidden)]
     pub fn outline(&self) -> Snapshot {
         Snapshot {
             names: self.names.clone(),
             undirected: self.undirected.clone(),
-            directed: self.both_ways(true).map(Adjacency::clone).into(),
+            directed: [self.both_ways(true)[0].clone(), Adjacency::from_arcs(0, std::iter::empty())].into(),
             ..Snapshot::build(Capture::default())
         }
     }
