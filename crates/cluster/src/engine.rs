@@ -11,16 +11,11 @@ use super::graphs::{Graph, id_of, seed_of, sum};
 use super::worker::{Command, Reply};
 use super::{Cluster, Line};
 use crate::partition::{Act, Contact, Events, Listed, Name, NamedTie, PartOptions, Totals, verify};
-use tiestream_core::engine::{
-    EngineError, EngineImage, EngineOptions, EngineView, GraphState, Load, StreamEngine, TickOutput, TieOutput, within,
+use tiestream_core::{
+    Body, Capture, Deferred, EngineError, EngineImage, EngineOptions, EngineView, Event, GraphState, Label, Load,
+    NamedContact, Record, Skip, Span, StreamEngine, TickOutput, Tie, TieAlgorithm, TieFilter, TieOutput, Time, Weight,
+    WindowSummary, defer, within,
 };
-use tiestream_core::model::event::{Event, NamedContact, Skip};
-use tiestream_core::model::time::{Span, Time};
-use tiestream_core::model::weight::Weight;
-use tiestream_core::record::{Body, Label, Record, Tie, WindowSummary};
-use tiestream_core::snapshot::{Capture, TieFilter};
-use tiestream_core::support::deferred::{Deferred, defer};
-use tiestream_core::ties::TieAlgorithm;
 use tiestream_formats::Batch;
 use tiestream_system::threads::lock;
 

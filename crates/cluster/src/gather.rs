@@ -9,11 +9,7 @@ use super::graphs::{id_of, seed_of};
 use super::worker::Command;
 use super::{Cluster, Line};
 use crate::partition::{Contact, Name, owner};
-use tiestream_core::engine::{EngineView, Limits, start_engine};
-use tiestream_core::model::event::{DEFAULT_GRAPH, Event};
-use tiestream_core::model::time::Time;
-use tiestream_core::model::weight::Weight;
-use tiestream_core::snapshot::{Capture, TieFilter};
+use tiestream_core::{Capture, DEFAULT_GRAPH, EngineView, Event, Limits, TieFilter, Time, Weight, start_engine};
 use tiestream_formats::{Batch, Place};
 use tiestream_system::threads::lock;
 

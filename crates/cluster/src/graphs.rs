@@ -6,8 +6,7 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::partition::Totals;
-use tiestream_core::model::time::Time;
-use tiestream_core::window::WindowShape;
+use tiestream_core::{Time, WindowShape};
 
 /// By the start of the pane, in microseconds: its counts of contacts and of adoptions.
 type Counts = BTreeMap<i64, [u64; 2]>;

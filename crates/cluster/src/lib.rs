@@ -26,8 +26,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 
-use tiestream_core::engine::{EngineOptions, StreamEngine};
-use tiestream_core::support::stop::Stop;
+use tiestream_core::{EngineOptions, Stop, StreamEngine};
 use tiestream_system::exit::exit;
 use tiestream_system::threads::lock;
 use worker::{Command, Reply};
@@ -98,7 +97,7 @@ struct Line {
     patience: Duration,
     /// The seed of the ids, and the last tick, for queries.
     seed: u64,
-    closed: Option<tiestream_core::model::time::Time>,
+    closed: Option<tiestream_core::Time>,
 }
 
 impl Line {

@@ -11,8 +11,7 @@ use rustix::net::sockopt;
 use serde::{Deserialize, Serialize};
 
 use super::ClusterOptions;
-use tiestream_core::support::stop::Stop;
-use tiestream_core::support::text::{printable, quoted};
+use tiestream_core::{Stop, printable, quoted};
 use tiestream_system::clock;
 use tiestream_system::failure::UsageError;
 use tiestream_system::throttle::Throttle;

@@ -11,9 +11,7 @@ use super::engine::{ClusterEngine, check};
 use super::graphs::Graph;
 use super::worker::Command;
 use crate::partition::Act;
-use tiestream_core::engine::{EngineImage, EngineOptions, StreamEngine, TenantImage};
-use tiestream_core::model::time::Time;
-use tiestream_core::model::weight::ONE;
+use tiestream_core::{EngineImage, EngineOptions, ONE, StreamEngine, TenantImage, Time};
 use tiestream_system::clock;
 
 /// It is stored as JSON, so its fields' names must never change.

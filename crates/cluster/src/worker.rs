@@ -165,7 +165,7 @@ impl Worker {
             }
         }
         let clash = part.clash.as_ref().map(|names| {
-            let [one, other] = names.each_ref().map(|name| tiestream_core::support::text::quoted(name));
+            let [one, other] = names.each_ref().map(|name| tiestream_core::quoted(name));
             format!("the names {one} and {other} have the same hash: start again with another ties.seed")
         });
         reply.failure = clash.or(outcome.err().map(|error| format!("{error:#}")));

@@ -23,8 +23,8 @@ use super::sink::Sink;
 use super::stdin::STDIN;
 use super::topics::{NO_KAFKA, Topics};
 use crate::progress::PartitionOffsets;
+use tiestream_core::Stop;
 use tiestream_core::record::TIE;
-use tiestream_core::support::stop::Stop;
 use tiestream_formats::MessageDecoder;
 use tiestream_system::failure::UsageError;
 

@@ -7,8 +7,7 @@ use anyhow::Result;
 use crossbeam_channel::{Receiver, Sender};
 
 use crate::progress::{Messages, PartitionOffsets};
-use tiestream_core::model::time::{Span, Time};
-use tiestream_core::support::stop::{Stop, Stopped};
+use tiestream_core::{Span, Stop, Stopped, Time};
 use tiestream_formats::Batch;
 use tiestream_system::activity::Activity;
 use tiestream_system::failure::Cause;

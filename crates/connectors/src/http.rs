@@ -17,7 +17,7 @@ use ureq::unversioned::{resolver::DefaultResolver, transport::Connector, transpo
 #[cfg(feature = "tls")]
 use super::proxy::Forwarding;
 use super::proxy::proxy_for;
-use tiestream_core::support::text::printable;
+use tiestream_core::printable;
 use tiestream_system::failure::UsageError;
 
 #[cfg(feature = "tls")]

@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
 
-use tiestream_core::model::time::Time;
+use tiestream_core::Time;
 use tiestream_formats::{DecodeOptions, Slice};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantNames)]

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::progress::{Held, PartitionOffsets, WatermarkState, micros};
-use tiestream_core::model::time::Time;
+use tiestream_core::Time;
 
 /// What holds for the whole stream.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

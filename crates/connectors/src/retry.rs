@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
-use tiestream_core::support::stop::Stop;
+use tiestream_core::Stop;
 use tiestream_system::failure::Cause;
 
 /// How long to keep asking brokers that do not answer.

@@ -11,8 +11,7 @@ use rustix::process::{Pid, Signal, kill_process_group};
 use serde_json::Value;
 
 use super::http::{HttpClient, basic_authorization, escaped};
-use tiestream_core::model::time::{Span, Time};
-use tiestream_core::support::text::quoted;
+use tiestream_core::{Span, Time, quoted};
 use tiestream_system::clock;
 
 const COMMAND_TIMEOUT: Duration = Duration::from_secs(30);

@@ -7,7 +7,7 @@ use super::endpoint::KafkaAddress;
 use super::log::{Log, Membership, Rebalanced};
 use super::retry::RetryPolicy;
 use super::sink::Sink;
-use tiestream_core::support::stop::Stop;
+use tiestream_core::Stop;
 use tiestream_formats::Batch;
 use tiestream_system::failure::UsageError;
 

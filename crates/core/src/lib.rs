@@ -3,14 +3,14 @@
 //! The `engine` takes events, keeps each graph's `window`, labels its `ties`, and writes `record`s. A `snapshot` is a copy
 //! of a window, on which an `analysis` runs. `model` has the events, times and weights that all of them speak of.
 
-pub mod analysis;
-pub mod engine;
-pub mod model;
+mod analysis;
+mod engine;
+mod model;
 pub mod record;
-pub mod snapshot;
-pub mod support;
-pub mod ties;
-pub mod window;
+mod snapshot;
+mod support;
+mod ties;
+mod window;
 
 pub use analysis::{AnalysisError, brokers, effectors, links, spanners};
 pub use engine::{Engine, EngineError, EngineOptions, Limits, TieOutput};
@@ -22,3 +22,21 @@ pub use record::{Body, Label, Record, Tie, Wedge, WindowSummary};
 pub use snapshot::{Snapshot, TieFilter};
 pub use ties::TieAlgorithm;
 pub use window::{Weighting, WindowShape};
+
+// The rest is for the crates of the program.
+pub use analysis::{Origin, Overtime, Share};
+pub use engine::{
+    EngineImage, EngineView, GraphState, Load, StreamEngine, TenantImage, TickOutput, restore_engine, start_engine,
+    within,
+};
+pub use model::event::{MAX_WEIGHT, NamedContact, is_same_graph};
+pub use model::option::Choice;
+pub use model::weight::ONE;
+pub use snapshot::{Adjacency, Capture, Pair, PairTimes, Timeline, communities};
+pub use support::deferred::{Deferred, defer};
+pub use support::pool::Pool;
+pub use support::prefetch::{BLOCK, prefetch_item};
+pub use support::stop::{Stop, Stopped};
+pub use support::text::{is_unsafe, printable, quoted};
+pub use ties::TiesImage;
+pub use window::{Gaps, WindowImage};

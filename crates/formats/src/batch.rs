@@ -3,8 +3,7 @@
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::message::SchemaId;
-use tiestream_core::model::event::{DEFAULT_GRAPH, Event, Skip};
-use tiestream_core::model::time::Time;
+use tiestream_core::{DEFAULT_GRAPH, Event, Skip, Time};
 
 /// The longest id, item or graph name, in bytes.
 pub(crate) const MAX_ID: usize = 4096;

@@ -7,7 +7,7 @@ use base64::Engine as _;
 use super::datum::{Datum, DeclaredTime};
 use super::fields::{Members, Value, ValueKind, member};
 use super::time::TimeType;
-use tiestream_core::model::event::Skip;
+use tiestream_core::Skip;
 
 /// Members that say what has happened to a row whose envelope has been taken off.
 pub(super) const MARKS: [&str; 2] = ["__op", "__deleted"];

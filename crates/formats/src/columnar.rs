@@ -11,8 +11,7 @@ use crate::objects::ObjectReader;
 use crate::row::RowReader;
 use crate::time::TimeParser;
 use crate::{Condition, DecodeOptions, TimeNeed, Undecidable};
-use tiestream_core::model::time::Time;
-use tiestream_core::support::text::{printable, quoted};
+use tiestream_core::{Time, printable, quoted};
 
 /// As much of a column's type as bears on which is the time.
 #[derive(Clone, Copy, PartialEq)]

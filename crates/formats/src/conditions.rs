@@ -9,7 +9,7 @@ use std::sync::{Arc, OnceLock};
 use super::number::{DecimalMark, duration, normalize};
 use super::row::{compose, is_null};
 use super::warnings::{Doubt, DoubtKind};
-use tiestream_core::support::text::quoted;
+use tiestream_core::quoted;
 
 /// There is a bit for each in a mask.
 pub const MAX_CONDITIONS: usize = 32;

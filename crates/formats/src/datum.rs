@@ -7,7 +7,7 @@ use serde::ser::{Serialize, Serializer};
 use super::batch::Fault;
 use super::fields::{Members, Value, ValueKind, not_text};
 use super::time::TimeType;
-use tiestream_core::model::event::Skip;
+use tiestream_core::Skip;
 
 /// Each level takes a frame of the stack.
 const MAX_DEPTH: usize = 64;

@@ -3,7 +3,7 @@
 use serde_json::{Map, Value};
 
 use super::tables::Chunk;
-use tiestream_core::model::event::is_same_graph;
+use tiestream_core::is_same_graph;
 use tiestream_core::record::Table;
 
 /// Lines of output, and the key and type of each for a sink that sends them one by one.

@@ -4,8 +4,7 @@ use std::borrow::Cow;
 
 use super::batch::Fault;
 use super::changes::variable_decimal;
-use tiestream_core::model::event::Skip;
-use tiestream_core::support::text::quoted;
+use tiestream_core::{Skip, quoted};
 
 /// How deep arrays and envelopes may be nested around an event.
 pub(super) const MAX_DEPTH: usize = 32;

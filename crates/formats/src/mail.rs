@@ -19,7 +19,7 @@ use super::time::calendar::{is_weekday, parse_written};
 use super::time::{ShortYears, TimeParser, parse_mail_date};
 use super::warnings::DoubtKind;
 use super::{DecodeOptions, MAX_RECORD};
-use tiestream_core::support::text::quoted;
+use tiestream_core::quoted;
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 const USUAL_HEADERS: [&str; 9] =

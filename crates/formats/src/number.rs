@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use tiestream_core::support::text::quoted;
+use tiestream_core::quoted;
 
 /// The mark between a number's whole part and its fraction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantNames)]

@@ -29,9 +29,7 @@ use super::selection::judge;
 use super::time::TimeParser;
 use super::time::calendar::take_clock;
 use super::warnings::DoubtKind;
-use tiestream_core::model::event::Skip;
-use tiestream_core::support::text::printable;
-use tiestream_core::support::text::quoted;
+use tiestream_core::{Skip, printable, quoted};
 
 /// How many sets of keys are remembered.
 const MAX_SHAPES: usize = 16;
@@ -112,7 +110,7 @@ impl ObjectReader {
         };
         let more = shape.more_dst.iter().map(|(at, path)| format!("dst={}{path}", shape.keys[*at]));
         let fields = Role::VARIANTS.iter().filter_map(named).chain(more).collect::<Vec<_>>().join(",");
-        Some(tiestream_core::support::text::printable(&fields).into_owned())
+        Some(tiestream_core::printable(&fields).into_owned())
     }
 
     /// The roles among these keys, if their shape has been seen before and needs no care.

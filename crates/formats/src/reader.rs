@@ -18,7 +18,7 @@ use super::slice::Slice;
 use super::text::stream::StreamDecoder;
 use super::time::TimeParser;
 use super::warnings::Doubt;
-use tiestream_core::model::event::Skip;
+use tiestream_core::Skip;
 
 /// The most bytes that one read takes.
 pub const PIECE: usize = 1 << 17;

@@ -14,9 +14,7 @@ use super::number::{DecimalMark, duration, parse_number};
 use super::time::{TimeParser, times_in};
 use super::warnings::{Doubt, DoubtKind, Warnings};
 use super::{DecodeOptions, TimeNeed};
-use tiestream_core::model::event::{DEFAULT_GRAPH, Event, MAX_WEIGHT, Skip};
-use tiestream_core::model::time::Time;
-use tiestream_core::support::text::quoted;
+use tiestream_core::{DEFAULT_GRAPH, Event, MAX_WEIGHT, Skip, Time, quoted};
 
 /// The events of one row may take this much memory: a long sender with many recipients multiplies.
 pub(super) const MAX_EXPANSION: usize = 64 << 20;

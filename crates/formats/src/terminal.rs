@@ -4,9 +4,8 @@ use std::io::Write;
 
 use unicode_width::UnicodeWidthStr;
 
-use tiestream_core::model::event::DEFAULT_GRAPH;
 use tiestream_core::record::{Body, Cell, RESET, Record, Rows, TIE, WINDOW};
-use tiestream_core::support::text::printable;
+use tiestream_core::{DEFAULT_GRAPH, printable};
 use tiestream_system::count::thousands;
 
 /// Rows are aligned this many at a time.

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
 use super::ids::ABOUT_BIPARTITE;
-use tiestream_core::support::text::quoted;
+use tiestream_core::quoted;
 use tiestream_system::threads::lock;
 
 /// Many files may each have their own example of one kind of doubt.

@@ -9,7 +9,7 @@ use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
 use super::detect::guess::{Kind, kind_of};
 use super::slice::Slice;
 use super::time::TimeParser;
-use tiestream_core::support::text::quoted;
+use tiestream_core::quoted;
 
 /// Excel's own limits.
 const MAX_ROWS: u32 = 1 << 20;

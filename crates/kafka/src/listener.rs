@@ -9,7 +9,7 @@ use rdkafka::consumer::ConsumerContext;
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::producer::{DeliveryResult, ProducerContext};
 
-use tiestream_core::support::text::printable;
+use tiestream_core::printable;
 use tiestream_system::threads::lock;
 use tiestream_system::throttle::Throttle;
 

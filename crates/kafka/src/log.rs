@@ -19,7 +19,7 @@ use tiestream_connectors::{
     Channel, Committed, Committer, Connections, Delivery, Endpoint, Extent, FeedSender, KafkaAddress, Log, LogState,
     RetryPolicy, Siblings, Start,
 };
-use tiestream_core::support::stop::Stop;
+use tiestream_core::Stop;
 use tiestream_formats::EncodedBatch;
 use tiestream_system::failure::{Fenced, UsageError};
 

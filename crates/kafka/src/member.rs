@@ -17,7 +17,7 @@ use super::settings::Side;
 use super::{REQUEST_TIMEOUT, explain};
 use crate::settings::KafkaSettings;
 use tiestream_connectors::{Connections, KafkaAddress, Membership, Rebalanced};
-use tiestream_core::support::stop::Stop;
+use tiestream_core::Stop;
 use tiestream_system::failure::UsageError;
 use tiestream_system::metrics::{METRICS, PipelineStatus};
 

@@ -19,7 +19,7 @@ use rdkafka::{ClientConfig, ClientContext};
 use super::listener::{ClientEvents, warn};
 use super::refused;
 use tiestream_connectors::{HttpClient, TlsFiles, Token, TokenSource, parse_url};
-use tiestream_core::support::text::quoted;
+use tiestream_core::quoted;
 use tiestream_system::clock;
 use tiestream_system::failure::UsageError;
 use tiestream_system::threads::lock;

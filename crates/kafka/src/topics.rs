@@ -11,7 +11,7 @@ use super::source::sample::sample_topics;
 use tiestream_connectors::{
     Connections, KafkaAddress, Log, Membership, OnRebalance, Recording, RetryPolicy, Sample, Sink, Topics,
 };
-use tiestream_core::support::stop::Stop;
+use tiestream_core::Stop;
 use tiestream_formats::Batch;
 use tiestream_system::failure::UsageError;
 

@@ -3,7 +3,7 @@
 
 use std::io::ErrorKind;
 
-use tiestream_core::support::stop::Stopped;
+use tiestream_core::Stopped;
 
 /// Wrong usage or configuration, which no retry mends. The process exits with 2.
 #[derive(Debug, thiserror::Error)]

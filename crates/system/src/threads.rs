@@ -3,7 +3,7 @@
 use std::sync::{LazyLock, Mutex, MutexGuard, Once, PoisonError};
 use std::time::Instant;
 
-use tiestream_core::support::pool::Pool;
+use tiestream_core::Pool;
 
 /// A panic on another thread is reported there, and must not spread.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

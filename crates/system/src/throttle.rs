@@ -1,6 +1,6 @@
 //! A bound on how often something is logged.
 
-use tiestream_core::model::time::{Span, Time};
+use tiestream_core::{Span, Time};
 
 const BURST: u32 = 10;
 const PERIOD: Span = Span::from_secs(10);

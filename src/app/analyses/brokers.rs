@@ -6,10 +6,9 @@ use super::{
     About, Analysis, Answer, AnswerType, Attribute, Line, Memory, Reached, Roles, Run, Setup, Shown, Wording, checked,
 };
 use crate::app::config::keys::{ANALYZE, EXPORT, Key, key};
-use tiestream_core::analysis::AnalysisError;
-use tiestream_core::analysis::brokers::{Algorithm, Broker, Brokers, Options, Team, find_until};
+use tiestream_core::brokers::{Algorithm, Broker, Brokers, Options, Team, find_until};
 use tiestream_core::record::{Cell, Row, Rows, find};
-use tiestream_core::snapshot::{Capture, Snapshot};
+use tiestream_core::{AnalysisError, Capture, Snapshot};
 use tiestream_system::count::{counted, thousands};
 use tiestream_system::failure::UsageError;
 

@@ -10,11 +10,9 @@ use super::{
 use crate::app::config::keys::{DEMO, Key, key};
 use crate::app::config::{Values, read_active};
 use tiestream_connectors::HistoryOptions;
-use tiestream_core::analysis::effectors::{Algorithm, Effectors, Influence, Options, find_until};
-use tiestream_core::analysis::{AnalysisError, Origin};
+use tiestream_core::effectors::{Algorithm, Effectors, Influence, Options, find_until};
 use tiestream_core::record::{Cell, Row, Rows, find};
-use tiestream_core::snapshot::{Capture, Snapshot};
-use tiestream_core::support::text::quoted;
+use tiestream_core::{AnalysisError, Capture, Origin, Snapshot, quoted};
 use tiestream_system::count::thousands;
 use tiestream_system::failure::UsageError;
 

@@ -8,11 +8,9 @@ use super::{
 use crate::app::config::keys::{DEMO, Key, key};
 use crate::app::config::{Values, read_candidates};
 use tiestream_connectors::HistoryOptions;
-use tiestream_core::analysis::links::{History, Links, Nodes, Options, Probability, Report, find_until};
-use tiestream_core::analysis::{AnalysisError, Origin};
-use tiestream_core::model::time::Span;
+use tiestream_core::links::{History, Links, Nodes, Options, Probability, Report, find_until};
 use tiestream_core::record::{Cell, Rows, find};
-use tiestream_core::snapshot::Capture;
+use tiestream_core::{AnalysisError, Capture, Origin, Span};
 use tiestream_system::failure::UsageError;
 use tiestream_system::metrics::METRICS;
 

@@ -11,7 +11,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::value::{RawValue, to_raw_value};
 
-use tiestream_core::analysis::AnalysisError;
+use tiestream_core::AnalysisError;
 
 /// By graph, and then by the name of the analysis.
 pub(crate) type Memories = BTreeMap<String, BTreeMap<String, Memory>>;

@@ -22,11 +22,7 @@ use std::any::Any;
 
 use crate::app::config::{Key, Values};
 use tiestream_connectors::HistoryOptions;
-use tiestream_core::analysis::{AnalysisError, Overtime, Share};
-use tiestream_core::model::option::InvalidOption;
-use tiestream_core::model::time::Span;
-use tiestream_core::snapshot::{Capture, Snapshot};
-use tiestream_core::support::stop::Stop;
+use tiestream_core::{AnalysisError, Capture, InvalidOption, Overtime, Share, Snapshot, Span, Stop};
 use tiestream_system::failure::UsageError;
 
 macro_rules! analyses {

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::ANALYSES;
+use tiestream_core::Adjacency;
 use tiestream_core::record::{Cell, Field, Presence, Value};
-use tiestream_core::snapshot::Adjacency;
 
 /// Something that a role says of a node, such as its rank.
 pub(crate) struct Attribute {

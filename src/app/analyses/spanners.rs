@@ -11,11 +11,9 @@ use super::{
 use crate::app::config::keys::{ANALYZE, DEMO, EXPORT, Key, key};
 use crate::app::config::{Values, read_communities};
 use tiestream_connectors::HistoryOptions;
-use tiestream_core::analysis::AnalysisError;
-use tiestream_core::analysis::spanners::{Algorithm, Communities, Options, Spanner, Spanners, find_until};
 use tiestream_core::record::Cell;
-use tiestream_core::snapshot::Snapshot;
-use tiestream_core::support::text::quoted;
+use tiestream_core::spanners::{Algorithm, Communities, Options, Spanner, Spanners, find_until};
+use tiestream_core::{AnalysisError, Snapshot, quoted};
 use tiestream_system::count::{counted, percent, thousands};
 use tiestream_system::failure::UsageError;
 

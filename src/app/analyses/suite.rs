@@ -7,11 +7,7 @@ use std::sync::{Arc, Once};
 use super::spanners::SpannersAnalysis;
 use super::{ANALYSES, Analysis, Answer, Kind, Memory, Roles, Run, Setup};
 use crate::app::config::Values;
-use tiestream_core::analysis::AnalysisError;
-use tiestream_core::model::time::Span;
-use tiestream_core::snapshot::{Capture, Snapshot, TieFilter};
-use tiestream_core::support::deferred::{Deferred, defer};
-use tiestream_core::support::stop::Stop;
+use tiestream_core::{AnalysisError, Capture, Deferred, Snapshot, Span, Stop, TieFilter, defer};
 use tiestream_system::failure::UsageError;
 
 pub(crate) struct Suite {

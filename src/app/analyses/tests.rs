@@ -130,7 +130,7 @@ fn an_earlier_memory_is_migrated_and_a_later_one_is_refused() {
 /// The library's structs serialise by their derives, and workers' replies are read by those.
 #[test]
 fn the_declared_fields_give_what_serde_gives() {
-    use tiestream_core::analysis::{brokers, effectors, links, spanners};
+    use tiestream_core::{brokers, effectors, links, spanners};
     fn agrees<T: serde::Serialize + Any>(answers: &[Answer]) -> bool {
         let json = |answer: &Answer| {
             Some((serde_json::to_string(answer.get::<T>()?), serde_json::to_string(&answer.body().object())))

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::answer::each;
 use super::{About, Analysis, Answer, AnswerType, Attribute, Line, Memory, Remembered, Roles, Run, Shown, Wording};
 use crate::app::config::keys::key;
-use tiestream_core::analysis::AnalysisError;
+use tiestream_core::AnalysisError;
 use tiestream_core::record::{Cell, fields};
 
 pub(super) static ABOUT: About = About {

@@ -20,7 +20,7 @@ pub(crate) use store::Store;
 use crate::app::analyses::Memories;
 use tiestream_connectors::position::Position;
 use tiestream_connectors::progress::Milestones;
-use tiestream_core::engine::EngineImage;
+use tiestream_core::EngineImage;
 
 pub(crate) struct Checkpoint {
     /// The consumer group whose commits this follows. Empty for standard input and for replayed history.

@@ -6,11 +6,7 @@ use bincode::{Decode, Encode};
 
 use super::Checkpoint;
 use crate::app::analyses::{Fields, Memories, Memory};
-use tiestream_core::engine::{EngineImage, TenantImage};
-use tiestream_core::model::time::Time;
-use tiestream_core::support::deferred::defer;
-use tiestream_core::ties::TiesImage;
-use tiestream_core::window::WindowImage;
+use tiestream_core::{EngineImage, TenantImage, TiesImage, Time, WindowImage, defer};
 
 /// Times are microseconds since the epoch.
 #[derive(Encode, Decode)]
@@ -176,7 +172,7 @@ mod tests {
     use serde_json::{Value, json};
 
     use tiestream_connectors::position::Position;
-    use tiestream_core::analysis::links::History;
+    use tiestream_core::links::History;
 
     /// Whether `written` has all that `stored` has. It may have gained fields.
     fn keeps(written: &Value, stored: &Value) -> bool {

@@ -15,13 +15,8 @@ use crate::app::config::{Commands, Settings, Values, find_key, keys, read_friend
 use crate::app::http::{LabelledCapture, View};
 use crate::app::records::{EXPLAINED_TIE, MEASURES, NODE, SKIPPED, Skipped, TRUTH, list_nodes};
 use crate::app::scheduler::RecordOutput;
-use tiestream_core::engine::{EngineView, TieOutput};
-use tiestream_core::model::event::DEFAULT_GRAPH;
-use tiestream_core::model::time::Span;
 use tiestream_core::record::{Body, Label, Record, TIE, Tie};
-use tiestream_core::snapshot::{Snapshot, TieFilter};
-use tiestream_core::support::stop::Stop;
-use tiestream_core::support::text::quoted;
+use tiestream_core::{DEFAULT_GRAPH, EngineView, Snapshot, Span, Stop, TieFilter, TieOutput, quoted};
 use tiestream_formats::{Content, compose};
 
 pub(super) fn command() -> Command {

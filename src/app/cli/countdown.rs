@@ -4,8 +4,7 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::RecvTimeoutError;
 
-use tiestream_core::analysis::Overtime;
-use tiestream_core::support::stop::Stop;
+use tiestream_core::{Overtime, Stop};
 use tiestream_system::count::thousands;
 
 const LOOK_EVERY: Duration = Duration::from_millis(20);

@@ -9,9 +9,7 @@ use crate::app::generate::{Model, Plan, Shape};
 use crate::app::pipeline::{Pipeline, start_services};
 use crate::app::scheduler::RecordOutput;
 use tiestream_connectors::{Recording, SourceNames};
-use tiestream_core::engine::TieOutput;
-use tiestream_core::model::event::DEFAULT_GRAPH;
-use tiestream_core::record::{Body, Label, Record};
+use tiestream_core::{Body, DEFAULT_GRAPH, Label, Record, TieOutput};
 use tiestream_formats::OutputFormat;
 use tiestream_system::clock;
 

@@ -14,12 +14,7 @@ use crate::app::config::{Settings, keys};
 use crate::app::export::{write_gexf, write_graphml};
 use crate::app::pipeline::Pipeline;
 use tiestream_connectors::Endpoint;
-use tiestream_core::engine::EngineView;
-use tiestream_core::model::event::DEFAULT_GRAPH;
-use tiestream_core::model::time::Time;
-use tiestream_core::snapshot::Snapshot;
-use tiestream_core::support::stop::Stop;
-use tiestream_core::support::text::quoted;
+use tiestream_core::{DEFAULT_GRAPH, EngineView, Snapshot, Stop, Time, quoted};
 use tiestream_formats::{Content, Layout, OutputFormat, compose};
 use tiestream_system::failure::UsageError;
 

@@ -11,8 +11,7 @@ use super::window::TimeSample;
 use crate::app::config::{Mode, Settings, keys};
 use crate::app::records::{Inspection, SampleEvent};
 use tiestream_connectors::{EventFile, HistorySource, KafkaAddress, STDIN};
-use tiestream_core::model::event::{DEFAULT_GRAPH, Event};
-use tiestream_core::support::text::printable;
+use tiestream_core::{DEFAULT_GRAPH, Event, printable};
 use tiestream_formats::{
     ABOUT_BIPARTITE, Batch, Blame, Doubt, OutputFormat, Reject, TimeNeed, Verbosity, for_shell, write_json,
 };

@@ -3,7 +3,7 @@
 use hashbrown::HashSet;
 
 use crate::app::records::{Measures, Truth};
-use tiestream_core::record::{Label, Tie};
+use tiestream_core::{Label, Tie};
 
 const TOP: usize = 100;
 

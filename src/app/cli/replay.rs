@@ -6,7 +6,7 @@ use clap::{ArgMatches, Command};
 use super::flags;
 use super::task::Task;
 use crate::app::config::{Listen, keys};
-use tiestream_core::engine::TieOutput;
+use tiestream_core::TieOutput;
 use tiestream_formats::Content;
 
 const THE_REST: &str = "

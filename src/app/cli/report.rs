@@ -12,7 +12,7 @@ use crate::app::http::Past;
 use crate::app::pipeline::{Pipeline, offer};
 use crate::app::report::{Reading, Report};
 use tiestream_connectors::Endpoint;
-use tiestream_core::model::event::Skip;
+use tiestream_core::Skip;
 use tiestream_formats::{Content, TimeParser, compose};
 use tiestream_system::failure::UsageError;
 use tiestream_system::metrics::METRICS;

@@ -14,9 +14,7 @@ use crate::app::history::History;
 use crate::app::http::QueryStore;
 use crate::app::pipeline::{Conclude, Pipeline, Services, open_store, start_given};
 use tiestream_connectors::{Feed, Gathered, HistorySource, PipeCopies, Recording, TablePlace};
-use tiestream_core::engine::TieOutput;
-use tiestream_core::model::time::Time;
-use tiestream_core::support::stop::Stop;
+use tiestream_core::{Stop, TieOutput, Time};
 use tiestream_formats::{Content, Layout, OutputFormat};
 use tiestream_system::failure::UsageError;
 

@@ -7,7 +7,7 @@ use tracing::subscriber::NoSubscriber;
 
 use super::task::Task;
 use tiestream_connectors::EventFile;
-use tiestream_core::model::time::{Span, Time};
+use tiestream_core::{Span, Time};
 use tiestream_formats::{Batch, Content, TimeNeed, Verbosity};
 
 /// The times that a choice rests on are thinned to at most this many.

@@ -4,8 +4,7 @@ use super::keys::KEYS;
 use super::values::{Result, Values};
 use crate::app::analyses::{self, ANALYSES, Kind, Suite};
 use tiestream_connectors::{Endpoint, KafkaAddress};
-use tiestream_core::model::time::Span;
-use tiestream_core::window::WindowShape;
+use tiestream_core::{Span, WindowShape};
 
 /// The analyses that run in a stream, each with its interval. `None` is only at the end of the input.
 pub(crate) type Schedule = Vec<(Kind, Option<Span>)>;

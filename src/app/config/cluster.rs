@@ -4,9 +4,7 @@ use std::net::IpAddr;
 
 use super::values::{Result, Values};
 use tiestream_cluster::ClusterOptions;
-use tiestream_core::engine::EngineOptions;
-use tiestream_core::model::time::Span;
-use tiestream_core::ties::TieAlgorithm;
+use tiestream_core::{EngineOptions, Span, TieAlgorithm};
 
 const MAX_PROCESSES: usize = 1000;
 

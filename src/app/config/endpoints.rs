@@ -3,7 +3,7 @@
 use super::settings::{Mode, Sharding};
 use super::values::{Result, Values};
 use tiestream_connectors::{Delivery, Endpoint, KafkaAddress};
-use tiestream_core::support::text::printable;
+use tiestream_core::printable;
 #[cfg(feature = "program")]
 use tiestream_kafka::KafkaSettings;
 use tiestream_system::failure::UsageError;

@@ -8,7 +8,7 @@ use super::values::{Result, Values};
 use tiestream_connectors::{
     Credentials, HttpClient, RegistrySettings, SkippedMessages, TlsFiles, TokenSource, parse_header, parse_url,
 };
-use tiestream_core::support::text::quoted;
+use tiestream_core::quoted;
 use tiestream_formats::{ColumnSpec, Condition, MAX_CONDITIONS, Program, Schema};
 use tiestream_system::failure::UsageError;
 

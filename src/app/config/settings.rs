@@ -19,11 +19,8 @@ use tiestream_connectors::{
     Connections, Delivery, Endpoint, HistoryOptions, KafkaAddress, OnError, PipeCopies, RegistrySettings, Start,
     TableOutput, TablePlace,
 };
-use tiestream_core::engine::{EngineOptions, TieOutput};
-use tiestream_core::model::time::{Span, Time};
 use tiestream_core::record::{TIE, Table, WINDOW};
-use tiestream_core::ties::TieAlgorithm;
-use tiestream_core::window::{Weighting, WindowShape};
+use tiestream_core::{EngineOptions, Span, TieAlgorithm, TieOutput, Time, Weighting, WindowShape};
 use tiestream_formats::{
     Attributes, ColumnSpec, DecodeOptions, Encoding, IdRules, Layout, OutputFormat, ShortYears, Split, TableSet,
     TimeNeed, TimeParser, parse_zone,

@@ -6,10 +6,9 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, ensure};
 
 use tiestream_connectors::HistoryOptions;
-use tiestream_core::analysis::Origin;
-use tiestream_core::analysis::links::Candidate;
-use tiestream_core::analysis::spanners::Communities;
-use tiestream_core::support::text::printable;
+use tiestream_core::links::Candidate;
+use tiestream_core::spanners::Communities;
+use tiestream_core::{Origin, printable};
 use tiestream_formats::{
     Attributes, Charset, ParsedTable, TableColumn, TableRow, is_markup, parse_table, table_layout, unpack,
 };

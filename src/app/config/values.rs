@@ -8,9 +8,8 @@ use std::str::FromStr;
 use toml::de::{DeTable, DeValue};
 
 use super::keys::{Commands, KEYS, find_key};
-use tiestream_core::model::option::Choice;
 use tiestream_core::record::Table;
-use tiestream_core::support::text::{printable, quoted};
+use tiestream_core::{Choice, printable, quoted};
 use tiestream_formats::{Charset, compose};
 use tiestream_system::failure::UsageError;
 

@@ -6,7 +6,7 @@ use compact_str::CompactString;
 
 use super::graphml::escaped;
 use crate::app::history::{Spell, TieHistory};
-use tiestream_core::model::time::{Span, Time};
+use tiestream_core::{Span, Time};
 
 /// The format `date` may have times of day too, and NetworkX refuses `dateTime`.
 const HEAD: &str = r#"<?xml version="1.0" encoding="UTF-8"?>

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt::{Display, Write};
 
 use crate::app::analyses::{Roles, Shown, attributes};
-use tiestream_core::model::time::Time;
+use tiestream_core::Time;
 use tiestream_core::record::{Cell, Label, Tie, Type};
 
 /// Of each key: what it is for, its name, and its type.

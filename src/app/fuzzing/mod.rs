@@ -2,9 +2,7 @@
 
 use std::sync::{Arc, LazyLock};
 
-use tiestream_core::engine::{Engine, EngineOptions};
-use tiestream_core::model::time::{Span, Time};
-use tiestream_core::window::{Weighting, WindowShape};
+use tiestream_core::{Engine, EngineOptions, Span, Time, Weighting, WindowShape};
 use tiestream_formats::{
     Batch, DecodeOptions, Message, MessageDecoder, Place, Program, RegisteredSchema, Registry, SchemaId, StreamDecoder,
     Subject, TableColumn, TimeNeed, parse_table,
@@ -111,7 +109,7 @@ pub fn checkpoint(body: &[u8]) -> bool {
     };
     let Some(mut engine) = Engine::restore(options, checkpoint.engine) else { return false };
     for graph in engine.graphs() {
-        let snapshot = engine.snapshot(graph, tiestream_core::snapshot::TieFilter::All);
+        let snapshot = engine.snapshot(graph, tiestream_core::TieFilter::All);
         for memory in checkpoint.memories.values().flat_map(|by_analysis| by_analysis.values()) {
             _ = memory.open::<crate::links::History>().map(|mut history| history.review(&snapshot));
         }

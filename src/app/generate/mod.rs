@@ -12,8 +12,7 @@ use compact_str::{CompactString, format_compact};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
-use tiestream_core::model::event::{DEFAULT_GRAPH, Event};
-use tiestream_core::model::time::{Span, Time};
+use tiestream_core::{DEFAULT_GRAPH, Event, Span, Time};
 use tiestream_formats::{Batch, Place};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]

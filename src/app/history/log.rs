@@ -7,9 +7,7 @@ use std::sync::Mutex;
 
 use anyhow::{Context, Result};
 
-use tiestream_core::model::event::Event;
-use tiestream_core::model::time::Time;
-use tiestream_core::support::stop::Stop;
+use tiestream_core::{Event, Stop, Time};
 use tiestream_formats::Batch;
 use tiestream_system::threads::lock;
 

@@ -19,10 +19,7 @@ use std::fs::File;
 use std::sync::{Mutex, MutexGuard};
 
 use log::EventLog;
-use tiestream_core::engine::EngineOptions;
-use tiestream_core::model::time::{Span, Time};
-use tiestream_core::record::WindowSummary;
-use tiestream_core::support::stop::Stop;
+use tiestream_core::{EngineOptions, Span, Stop, Time, WindowSummary};
 
 /// How many summaries are kept, of all graphs together.
 const MAX_WINDOWS: usize = 1_000_000;

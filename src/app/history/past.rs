@@ -8,11 +8,7 @@ use hashbrown::{HashMap, HashSet};
 
 use super::log::ALWAYS;
 use super::{Archive, Change, History};
-use tiestream_core::engine::start_engine;
-use tiestream_core::model::event::DEFAULT_GRAPH;
-use tiestream_core::model::time::{Span, Time};
-use tiestream_core::snapshot::{Capture, TieFilter};
-use tiestream_core::support::stop::Stop;
+use tiestream_core::{Capture, DEFAULT_GRAPH, Span, Stop, TieFilter, Time, start_engine};
 
 pub(crate) struct PastWindow {
     pub capture: Capture,

@@ -6,9 +6,7 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::{Change, History, Tick};
-use tiestream_core::model::event::Event;
-use tiestream_core::model::time::Time;
-use tiestream_core::record::{Body, Label, Record};
+use tiestream_core::{Body, Event, Label, Record, Time};
 use tiestream_formats::{Batch, Place};
 
 pub(crate) struct Recorder {

@@ -7,11 +7,7 @@ use compact_str::CompactString;
 
 use super::log::ALWAYS;
 use super::{Change, History};
-use tiestream_core::model::event::Event;
-use tiestream_core::model::time::{Span, Time};
-use tiestream_core::record::Label;
-use tiestream_core::support::stop::Stop;
-use tiestream_core::window::Weighting;
+use tiestream_core::{Event, Label, Span, Stop, Time, Weighting};
 
 /// They are held in memory, and no drawing shows more.
 const MAX_TIES: usize = 2_000_000;

@@ -17,10 +17,7 @@ use super::{ApiError, Reply, over_time, picture, reasons, reply};
 use crate::app::analyses::{self, Answer, Run};
 use crate::app::records::WhyWeak;
 use tiestream_cluster::OwnTie;
-use tiestream_core::model::weight::Weight;
-use tiestream_core::record::{Label, Record};
-use tiestream_core::support::stop::Stop;
-use tiestream_core::support::text::quoted;
+use tiestream_core::{Label, Record, Stop, Weight, quoted};
 use tiestream_formats::compose;
 use tiestream_system::metrics::{METRICS, PipelineStatus};
 

@@ -13,10 +13,7 @@ use super::store::{Answers, QueryStore};
 use super::view::View;
 use crate::app::analyses::{Kind, Suite};
 use crate::app::history::Tick;
-use tiestream_core::model::time::{Span, Time};
-use tiestream_core::record::{Body, Record};
-use tiestream_core::support::stop::Stop;
-use tiestream_core::support::text::quoted;
+use tiestream_core::{Body, Record, Span, Stop, Time, quoted};
 use tiestream_formats::Attributes;
 
 /// So many of an attribute's values have a colour of their own.

@@ -15,9 +15,8 @@ use super::request::{At, Names, Page, Params};
 use super::{ApiError, Reply};
 use crate::app::analyses::{Roles, Shown, attributes};
 use crate::app::history::{Tick, TieHistory};
-use tiestream_core::model::time::Time;
 use tiestream_core::record::{Cell, Label, Type};
-use tiestream_core::support::text::quoted;
+use tiestream_core::{Time, quoted};
 
 #[derive(Deserialize)]
 pub(super) struct Thinning {

@@ -13,10 +13,7 @@ use super::store::Answers;
 use super::view::{LabelledCapture, View};
 use crate::app::analyses::{Answer, Kind, Memory, Roles, Shown, guarded};
 use crate::app::history::{History, PastWindow};
-use tiestream_core::model::time::{Span, Time};
-use tiestream_core::snapshot::{Snapshot, TieFilter};
-use tiestream_core::support::deferred::defer;
-use tiestream_core::support::stop::Stop;
+use tiestream_core::{Snapshot, Span, Stop, TieFilter, Time, defer};
 use tiestream_system::threads::{lock, spawn_analysis};
 
 /// Older views are dropped once there are this many, or they have this many ties together.

@@ -15,8 +15,7 @@ use super::reasons::Role;
 use super::request::{At, Names, Params};
 use super::view::View;
 use super::{Reply, reply};
-use tiestream_core::record::{Label, Tie};
-use tiestream_core::support::stop::Stop;
+use tiestream_core::{Label, Stop, Tie};
 use tiestream_formats::{Attributes, Described};
 
 const MAX_NODES: usize = 1500;

@@ -14,8 +14,7 @@ use super::request::{At, Names, Page, Params};
 use super::view::View;
 use super::{Reply, reply};
 use crate::app::analyses::{ANALYSES, Kind, Reached, Wording};
-use tiestream_core::snapshot::Snapshot;
-use tiestream_core::support::stop::Stop;
+use tiestream_core::{Snapshot, Stop};
 use tiestream_formats::compose;
 
 /// An analysis, by the name of its role.

@@ -8,8 +8,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::{ApiError, Reply, reply};
-use tiestream_core::model::time::Time;
-use tiestream_core::support::text::printable;
+use tiestream_core::{Time, printable};
 use tiestream_formats::{TimeParser, compose};
 
 const DEFAULT_LIMIT: usize = 100;

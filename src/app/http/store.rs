@@ -11,8 +11,7 @@ use super::views::ViewCache;
 use crate::app::analyses::{Answer, Kind, Memory, Seen};
 use crate::app::history::History;
 use tiestream_cluster::Cluster;
-use tiestream_core::model::time::Time;
-use tiestream_core::record::{Body, Record, WindowSummary};
+use tiestream_core::{Body, Record, Time, WindowSummary};
 
 /// Whose engine holds a graph.
 type Shard = Option<i32>;

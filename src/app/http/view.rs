@@ -7,12 +7,9 @@ use std::sync::OnceLock;
 use hashbrown::HashSet;
 
 use crate::app::records::{BlockingTie, ExplainedTie, WhyWeak};
-use tiestream_core::model::time::Time;
-use tiestream_core::model::weight::Weight;
-use tiestream_core::record::{Label, Tie};
-use tiestream_core::snapshot::{self, Adjacency, Capture, Snapshot, TieFilter};
-use tiestream_core::support::deferred::Deferred;
-use tiestream_core::support::stop::{Stop, Stopped};
+use tiestream_core::{
+    Adjacency, Capture, Deferred, Label, Snapshot, Stop, Stopped, Tie, TieFilter, Time, Weight, communities,
+};
 
 /// The most strong ties that are listed as the reason for a weak one.
 const BLOCKERS: usize = 20;
@@ -107,7 +104,7 @@ impl View {
         if let Some(labels) = self.communities.get() {
             return Ok(labels);
         }
-        let found = snapshot::communities(self.snapshot.undirected(), 2, 1, stop)?;
+        let found = communities(self.snapshot.undirected(), 2, 1, stop)?;
         Ok(self.communities.get_or_init(|| found))
     }
 

@@ -11,7 +11,7 @@ use crossbeam_channel::{Receiver, Sender};
 use tokio::sync::Notify;
 
 use super::view::{LabelledCapture, View};
-use tiestream_core::model::time::Time;
+use tiestream_core::Time;
 use tiestream_system::threads::lock;
 
 /// After a view has been made, the next waits this many times as long as that took.

@@ -7,10 +7,7 @@ use anyhow::Result;
 use super::buffer::OutputBuffer;
 use super::skips::SkipHandler;
 use tiestream_connectors::progress::{MAX_CLOCK_SKEW, Watermark};
-use tiestream_core::engine::StreamEngine;
-use tiestream_core::model::event::{Event, NamedContact, Skip};
-use tiestream_core::model::time::{Span, Time};
-use tiestream_core::support::prefetch::BLOCK;
+use tiestream_core::{BLOCK, Event, NamedContact, Skip, Span, StreamEngine, Time};
 use tiestream_formats::{Batch, Row};
 
 /// Clocks that are kept in step differ by less than this, even in times that are rounded to the second.

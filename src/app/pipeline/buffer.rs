@@ -9,8 +9,7 @@ use crate::app::records::DeadLetter;
 use crate::app::scheduler::{RecordOutput, Reservation};
 use tiestream_connectors::Channel;
 use tiestream_connectors::position::Position;
-use tiestream_core::engine::{StreamEngine, TieOutput};
-use tiestream_core::record::{Body, Record};
+use tiestream_core::{Body, Record, StreamEngine, TieOutput};
 use tiestream_formats::{EncodedBatch, Encoder, Encoding};
 use tiestream_system::metrics::METRICS;
 

@@ -9,7 +9,7 @@ use super::recovery::CurrentTiesTopic;
 use crate::app::checkpoint::{Saver, Store};
 use tiestream_connectors::position::Position;
 use tiestream_connectors::{Channel, Committer, Connections, Sink};
-use tiestream_core::support::stop::Stop;
+use tiestream_core::Stop;
 use tiestream_formats::EncodedBatch;
 use tiestream_system::clock;
 use tiestream_system::metrics::{METRICS, OutputHealth};

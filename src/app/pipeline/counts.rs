@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use tiestream_core::model::event::Skip;
+use tiestream_core::Skip;
 use tiestream_formats::Passed;
 use tiestream_system::count::thousands;
 use tiestream_system::metrics::METRICS;

@@ -2,8 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use tiestream_core::engine::{StreamEngine, TieOutput};
-use tiestream_core::record::{Body, Label, Record};
+use tiestream_core::{Body, Label, Record, StreamEngine, TieOutput};
 use tiestream_formats::{Encoder, Encoding, key_of_tie};
 
 pub(super) struct CurrentTies {

@@ -14,7 +14,7 @@ use super::{Conclude, Pipeline};
 use crate::app::config::{Listen, Mode, Settings};
 use crate::app::scheduler::connect_workers;
 use tiestream_connectors::{Feed, Source};
-use tiestream_core::support::stop::Stop;
+use tiestream_core::Stop;
 use tiestream_system::clock;
 
 /// A pipe that has been silent this long has been read to its end.

@@ -21,12 +21,9 @@ use crate::app::scheduler::{AnalysisScheduler, RecordOutput, Workers};
 use tiestream_connectors::position::{Position, Progress};
 use tiestream_connectors::progress::{MAX_CLOCK_SKEW, Messages, OffsetTracker, Tally, Watermark};
 use tiestream_connectors::{Feed, SourceNames};
-use tiestream_core::engine::{EngineError, EngineView, StreamEngine, TickOutput, TieOutput};
-use tiestream_core::model::event::Skip;
-use tiestream_core::model::time::{Span, Time};
-use tiestream_core::record::Record;
-use tiestream_core::support::prefetch::BLOCK;
-use tiestream_core::support::stop::Stop;
+use tiestream_core::{
+    BLOCK, EngineError, EngineView, Record, Skip, Span, Stop, StreamEngine, TickOutput, TieOutput, Time,
+};
 use tiestream_formats::{Batch, Row};
 use tiestream_system::metrics::{METRICS, PipelineStatus};
 

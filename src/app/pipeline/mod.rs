@@ -48,8 +48,7 @@ use anyhow::Result;
 use crate::app::config::Settings;
 use commit::Outputs;
 use tiestream_connectors::{Source, SourceNames};
-use tiestream_core::engine::EngineView;
-use tiestream_core::support::stop::Stop;
+use tiestream_core::{EngineView, Stop};
 use tiestream_system::failure::Cause;
 use tiestream_system::metrics::{METRICS, PipelineStatus};
 

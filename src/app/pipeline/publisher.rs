@@ -8,9 +8,7 @@ use std::time::Instant;
 use crossbeam_channel::Receiver;
 
 use crate::app::http::{LabelledCapture, QueryStore};
-use tiestream_core::engine::{EngineView, GraphState};
-use tiestream_core::model::time::Time;
-use tiestream_core::snapshot::TieFilter;
+use tiestream_core::{EngineView, GraphState, TieFilter, Time};
 use tiestream_system::metrics::METRICS;
 
 /// The first graphs, up to this many, have metrics of their own.

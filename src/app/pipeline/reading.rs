@@ -6,7 +6,7 @@ use anyhow::{Result, bail};
 
 use crate::app::config::{Mode, Settings};
 use tiestream_connectors::position::{Progress, Reading};
-use tiestream_core::support::text::printable;
+use tiestream_core::printable;
 use tiestream_formats::{DecodeOptions, Split, TimeParser};
 use tiestream_system::failure::UsageError;
 

@@ -11,8 +11,7 @@ use crate::app::config::{Listen, Settings};
 use tiestream_connectors::position::{Position, Progress};
 use tiestream_connectors::progress::{Held, Milestones, PartitionOffsets};
 use tiestream_connectors::{Committed, Endpoint, Extent, LogState, Start};
-use tiestream_core::engine::{EngineOptions, StreamEngine, TieOutput, restore_engine, start_engine};
-use tiestream_core::model::time::{Span, Time};
+use tiestream_core::{EngineOptions, Span, StreamEngine, TieOutput, Time, restore_engine, start_engine};
 use tiestream_system::failure::UsageError;
 use tiestream_system::threads::tick_pool;
 
@@ -64,7 +63,7 @@ pub(crate) fn check_owner(owner: &str, Settings { id, source, .. }: &Settings) -
 }
 
 pub(crate) fn check_shape(progress: &Progress, settings: &Settings, fresh_start: &str) -> Result<()> {
-    let before = tiestream_core::support::text::printable(&progress.shape);
+    let before = tiestream_core::printable(&progress.shape);
     let now = settings.shape();
     if before != now {
         bail!(UsageError(format!(

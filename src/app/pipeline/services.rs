@@ -10,7 +10,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use crate::app::analyses::ANALYSES;
 use crate::app::config::{Listen, Settings};
 use crate::app::http::{Offer, QueryStore, serve};
-use tiestream_core::support::stop::Stop;
+use tiestream_core::Stop;
 use tiestream_system::metrics::METRICS;
 
 /// Signals this close together are one request. GNU `timeout` sends its signal to the process, and again to its group.

@@ -17,7 +17,7 @@ use super::services::Services;
 use crate::app::checkpoint::Store;
 use crate::app::config::Settings;
 use tiestream_connectors::Rebalanced;
-use tiestream_core::support::stop::Stop;
+use tiestream_core::Stop;
 use tiestream_system::failure::{Cause, UsageError};
 use tiestream_system::metrics::{METRICS, PipelineStatus};
 use tiestream_system::threads::lock;

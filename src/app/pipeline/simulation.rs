@@ -16,8 +16,7 @@ use crate::app::config::{Mode, Settings, Values};
 use tiestream_connectors::position::Position;
 use tiestream_connectors::progress::{Merger, Messages, PartitionOffsets};
 use tiestream_connectors::{Channel, Committed, Extent, Feed, LogState, SourceNames};
-use tiestream_core::model::event::Event;
-use tiestream_core::model::time::{Span, Time};
+use tiestream_core::{Event, Span, Time};
 use tiestream_formats::{Encoding, Place};
 
 const WINDOW: i64 = 40;

@@ -9,8 +9,7 @@ use super::counts::{RowCounts, is_loss};
 use super::input_health::RecentLosses;
 use crate::app::records::DeadLetter;
 use tiestream_connectors::{OnError, SourceNames, describe_reject};
-use tiestream_core::model::event::{Event, Skip};
-use tiestream_core::model::time::{Span, Time};
+use tiestream_core::{Event, Skip, Span, Time};
 use tiestream_formats::{Fault, Place, Reject};
 use tiestream_system::throttle::Throttle;
 

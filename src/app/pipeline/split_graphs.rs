@@ -7,8 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD_NO_PAD as BASE64;
 
-use tiestream_core::model::time::Time;
-use tiestream_core::support::text::quoted;
+use tiestream_core::{Time, quoted};
 use tiestream_system::metrics::METRICS;
 use tiestream_system::throttle::Throttle;
 

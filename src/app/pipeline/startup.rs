@@ -15,7 +15,7 @@ use tiestream_connectors::progress::{Merger, PartitionOffsets};
 use tiestream_connectors::{
     Channel, Endpoint, Log, Recording, STDIN, SourceNames, check_folder, send_stdin, spawn_source,
 };
-use tiestream_core::support::stop::Stop;
+use tiestream_core::Stop;
 use tiestream_system::metrics::METRICS;
 use tiestream_system::random::random_id;
 

@@ -2,9 +2,8 @@
 
 use serde::Serialize;
 
-use tiestream_core::model::event::{DEFAULT_GRAPH, Event};
-use tiestream_core::model::time::Time;
 use tiestream_core::record::fields;
+use tiestream_core::{DEFAULT_GRAPH, Event, Time};
 
 fields! {
     /// Skipped input, as the dead-letter output gets it.

@@ -3,10 +3,8 @@
 use std::sync::LazyLock;
 
 use crate::app::analyses::{Role, Roles, Shown, Suite, attributes};
-use tiestream_core::model::weight::Weight;
 use tiestream_core::record::{Body, Cell, Content, Declared, Field, RecordType, Type, fields};
-use tiestream_core::snapshot::{Capture, Snapshot};
-use tiestream_core::support::stop::Stop;
+use tiestream_core::{Capture, Snapshot, Stop, Weight};
 
 /// After its own fields, it has the attributes that roles give a node.
 pub(crate) static NODE: LazyLock<RecordType> = LazyLock::new(|| {

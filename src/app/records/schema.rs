@@ -31,7 +31,7 @@ pub(crate) fn object_schema(fields: &[Field]) -> Value {
 
 const HEAD: [Field; 2] = [
     Field::of::<&str>("graph", "The graph that it is about.", Presence::Always),
-    Field::of::<Option<tiestream_core::model::time::Time>>(
+    Field::of::<Option<tiestream_core::Time>>(
         "window_end",
         "Its tick, or null if the input has no times.",
         Presence::Always,

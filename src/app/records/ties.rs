@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use serde::Serialize;
 
-use tiestream_core::model::weight::Weight;
+use tiestream_core::Weight;
 use tiestream_core::record::{Cell, Content, Declared, Field, Presence, RecordType, Rows, Tie, fields};
 
 /// A terminal shows so many of the strong ties that keep one weak.

@@ -3,8 +3,7 @@
 use super::{PAGE_ROWS, Section};
 use crate::app::analyses::{Answer, Kind, Line, Wording};
 use crate::app::http::{Offer, View};
-use tiestream_core::snapshot::TieFilter;
-use tiestream_core::window::Weighting;
+use tiestream_core::{TieFilter, Weighting};
 use tiestream_formats::Attributes;
 use tiestream_system::count::counted;
 

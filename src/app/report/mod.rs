@@ -12,10 +12,7 @@ use unicode_width::UnicodeWidthStr;
 use super::analyses::Roles;
 use super::history::{History, Tick};
 use super::http::{Offer, Past, View};
-use tiestream_core::model::time::{Span, Time};
-use tiestream_core::support::stop::Stop;
-use tiestream_core::support::text::{printable, quoted};
-use tiestream_core::window::{Weighting, WindowShape};
+use tiestream_core::{Span, Stop, Time, Weighting, WindowShape, printable, quoted};
 use tiestream_formats::{ABOUT_BIPARTITE, Attributes};
 use tiestream_system::count::{counted, percent};
 

@@ -9,8 +9,7 @@ use super::{Report, Section, when};
 use crate::app::export::escaped;
 use crate::app::history::Tick;
 use crate::app::http::{Dot, Filter, Picture};
-use tiestream_core::model::time::{Span, Time};
-use tiestream_core::record::Label;
+use tiestream_core::{Label, Span, Time};
 use tiestream_system::count::thousands;
 
 const STYLE: &str = include_str!("page.css");

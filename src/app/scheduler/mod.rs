@@ -31,10 +31,7 @@ use crate::app::records::{NODE, SKIPPED, Skipped};
 use nodes::PendingNodes;
 use round::{Finished, Outcome, Round, SharedSnapshot, Subject};
 use tiestream_connectors::position::Unfinished;
-use tiestream_core::engine::EngineView;
-use tiestream_core::model::time::{Span, Time};
-use tiestream_core::record::Record;
-use tiestream_core::support::stop::Stop;
+use tiestream_core::{EngineView, Record, Span, Stop, Time};
 use tiestream_system::metrics::METRICS;
 use tiestream_system::throttle::Throttle;
 use warmup::Warmup;
@@ -421,11 +418,7 @@ impl AnalysisScheduler {
                     queries.post_answers(self.shard, &graph, finished.kind, answers)
                 }
                 Err(reason) if self.throttle.allows(tiestream_system::clock::now()) => {
-                    tracing::warn!(
-                        "no {} for graph {}: {reason}",
-                        finished.kind.name,
-                        tiestream_core::support::text::quoted(&graph)
-                    )
+                    tracing::warn!("no {} for graph {}: {reason}", finished.kind.name, tiestream_core::quoted(&graph))
                 }
                 _ => {}
             }

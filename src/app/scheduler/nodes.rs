@@ -6,12 +6,7 @@ use super::RecordOutput;
 use super::round::{Finished, Outcome};
 use crate::app::analyses::{Roles, Suite};
 use crate::app::records::list_nodes;
-use tiestream_core::engine::EngineView;
-use tiestream_core::model::time::{Span, Time};
-use tiestream_core::record::Record;
-use tiestream_core::snapshot::{Capture, TieFilter};
-use tiestream_core::support::deferred::Deferred;
-use tiestream_core::support::stop::Stop;
+use tiestream_core::{Capture, Deferred, EngineView, Record, Span, Stop, TieFilter, Time};
 
 struct Graph {
     capture: Deferred<Capture>,

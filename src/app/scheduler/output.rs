@@ -2,7 +2,7 @@
 
 use crossbeam_channel::Sender;
 
-use tiestream_core::record::Record;
+use tiestream_core::Record;
 use tiestream_formats::{EncodedBatch, Encoder};
 use tiestream_system::metrics::METRICS;
 

@@ -10,11 +10,7 @@ use super::remote::{dispatcher::Dispatcher, packed::Packed};
 use crate::app::analyses::{Answer, Kind, Memory, Run, Seen, Suite, guarded};
 use crate::app::config::Settings;
 use crate::app::records::{SKIPPED, Skipped};
-use tiestream_core::model::time::Time;
-use tiestream_core::record::{Body, Record};
-use tiestream_core::snapshot::{Capture, Snapshot};
-use tiestream_core::support::deferred::Deferred;
-use tiestream_core::support::stop::Stop;
+use tiestream_core::{Body, Capture, Deferred, Record, Snapshot, Stop, Time};
 use tiestream_system::metrics::METRICS;
 use tiestream_system::threads::lock;
 
@@ -170,15 +166,13 @@ impl Finished {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use tiestream_core::snapshot::Pair;
+    use tiestream_core::Pair;
 
     #[test]
     fn a_crash_while_the_snapshot_is_built_is_a_reason_for_every_analysis() {
         let nameless = Pair { ends: [0, 1], contacts: [1, 0], weights: [1.0, 0.0] };
-        let shared = SharedSnapshot::new(tiestream_core::support::deferred::defer(move || Capture {
-            pairs: vec![nameless],
-            ..Capture::default()
-        }));
+        let shared =
+            SharedSnapshot::new(tiestream_core::defer(move || Capture { pairs: vec![nameless], ..Capture::default() }));
         let suite = Arc::new(Suite::new(&Default::default(), &[]).unwrap());
         for &kind in crate::app::analyses::ANALYSES {
             let round = Round {

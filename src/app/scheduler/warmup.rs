@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::round::{Finished, Outcome, Round, Workers};
 use crate::app::analyses::{Kind, Suite};
 use crate::app::http::{Answers, QueryStore};
-use tiestream_core::support::stop::Stop;
+use tiestream_core::Stop;
 
 /// One round on the restored graphs. Dropping it cancels the round.
 pub(super) struct Warmup {

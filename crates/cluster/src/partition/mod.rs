@@ -35,7 +35,7 @@ use serde::{Deserialize, Serialize};
 use message::{Kind, Outbox, sorted};
 use node::Node;
 use pricing::Losses;
-use tiestream_core::window::Weighting;
+use tiestream_core::Weighting;
 use visit::{Nodes, visit};
 use window::Window;
 
@@ -68,8 +68,7 @@ pub(crate) struct PartOptions {
 mod by_name {
     use serde::{Deserialize, Deserializer, Serializer, de::Error};
 
-    use tiestream_core::model::option::Choice;
-    use tiestream_core::window::Weighting;
+    use tiestream_core::{Choice, Weighting};
 
     pub fn serialize<S: Serializer>(weighting: &Weighting, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.serialize_str(&weighting.to_string())

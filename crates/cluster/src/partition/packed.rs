@@ -3,7 +3,7 @@
 //! Each is a byte of flags, then the ends that differ from the last contact's, its time, and its amount unless that is one.
 
 use super::{Act, Contact};
-use tiestream_core::model::weight::ONE;
+use tiestream_core::ONE;
 
 const NEW_HOLDER: u8 = 1;
 const NEW_OTHER: u8 = 2;

@@ -3,7 +3,7 @@
 use hashbrown::HashMap;
 
 use super::node::Node;
-use tiestream_core::support::prefetch::prefetch_item;
+use tiestream_core::prefetch_item;
 
 pub(super) type Nodes = HashMap<u64, Box<Node>>;
 

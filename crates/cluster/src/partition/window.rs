@@ -11,9 +11,7 @@ use super::message::owner;
 use super::node::Node;
 use super::packed::Packed;
 use super::visit::{BLOCK, prefetch_nodes, visit};
-use tiestream_core::model::time::{Span, Time};
-use tiestream_core::model::weight::ONE;
-use tiestream_core::window::{Gaps, Weighting};
+use tiestream_core::{Gaps, ONE, Span, Time, Weighting};
 
 /// A contact with the amount that it adds to its edge, or the adoption of the item `dst`. An enum would make every waiting
 /// event a quarter larger, so an adoption is a number that no amount reaches. Format 3 stores it so.

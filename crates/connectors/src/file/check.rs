@@ -10,7 +10,7 @@ use crate::Batches;
 use crate::feed::FeedSender;
 use crate::names::describe_reject;
 use crate::options::OnError;
-use tiestream_core::model::time::Time;
+use tiestream_core::Time;
 use tiestream_formats::{Reject, Verbosity};
 
 enum Finding {

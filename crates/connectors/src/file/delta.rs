@@ -11,7 +11,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde_json::Value;
 
 use super::gather::{decode, shown};
-use tiestream_core::support::text::quoted;
+use tiestream_core::quoted;
 use tiestream_formats::TableField;
 
 const CURE: &str = "export the table's current rows as Parquet";

@@ -10,7 +10,7 @@ use anyhow::{Context, Result, bail, ensure};
 use super::delta::{DeltaTable, read_log};
 use super::identity::FileId;
 use super::maildir;
-use tiestream_core::support::text::printable;
+use tiestream_core::printable;
 use tiestream_formats::TableField;
 
 /// How deep folders are searched, which also ends a loop of links.

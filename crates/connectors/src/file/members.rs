@@ -10,7 +10,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use super::gather::{is_hidden, refuse_table, table_kind};
 use super::maildir::{is_housekeeping, maildir_of};
 use crate::options::HistoryOptions;
-use tiestream_core::support::text::{printable, quoted};
+use tiestream_core::{printable, quoted};
 use tiestream_formats::{ArrayCopier, Magic, Slice, Workbook, check_expansion, is_one_large_object, unpack};
 
 /// How many archives may lie inside each other.

@@ -6,8 +6,7 @@ use std::sync::Arc;
 use anyhow::{Result, bail};
 
 use super::source::EventFile;
-use tiestream_core::model::event::Skip;
-use tiestream_core::model::time::Time;
+use tiestream_core::{Skip, Time};
 use tiestream_formats::{
     Doubt, DoubtKind, Finding, LazyLists, Lists, Reader, ShortYears, Split, Suggestion, TimeParser, Verbosity,
 };

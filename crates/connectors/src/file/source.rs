@@ -16,7 +16,7 @@ use super::members::{has_members, magic_of, members_of};
 use super::settle::settle;
 use crate::options::HistoryOptions;
 use crate::{Batches, STDIN};
-use tiestream_core::support::text::printable;
+use tiestream_core::printable;
 use tiestream_formats::{
     Counted, DecodeOptions, Doubt, DoubtKind, Format, Magic, Reader, Slice, TableField, TextReader, TimeNeed,
     Verbosity, unpack,

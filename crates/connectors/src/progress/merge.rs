@@ -7,7 +7,7 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
 use super::MAX_CLOCK_SKEW;
-use tiestream_core::model::time::{Span, Time};
+use tiestream_core::{Span, Time};
 use tiestream_formats::{Batch, Place};
 
 /// A lane with this many messages or bytes waiting is not read further, which pauses its partition.
@@ -287,7 +287,7 @@ impl Merger {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use tiestream_core::model::event::Event;
+    use tiestream_core::Event;
 
     /// The wall clock at the start, which is after most events.
     const START: i64 = 100_000;

@@ -23,4 +23,4 @@ pub use watermark::Watermark;
 pub(crate) use watermark::WatermarkState;
 
 /// How fast a producer's clock may be. An event that is further ahead is taken for a mistake.
-pub const MAX_CLOCK_SKEW: tiestream_core::model::time::Span = tiestream_core::model::time::Span::HOUR;
+pub const MAX_CLOCK_SKEW: tiestream_core::Span = tiestream_core::Span::HOUR;

@@ -3,8 +3,7 @@
 use std::collections::VecDeque;
 
 use super::partition::PartitionOffsets;
-use tiestream_core::model::time::{Span, Time};
-use tiestream_core::window::WindowShape;
+use tiestream_core::{Span, Time, WindowShape};
 use tiestream_formats::Place;
 
 /// A window is tracked in this many steps, so a rebuild reads at most one step more than it needs.

@@ -8,8 +8,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::micros;
-use tiestream_core::model::time::{Span, Time};
-use tiestream_core::window::WindowShape;
+use tiestream_core::{Span, Time, WindowShape};
 
 /// With more panes, the oldest part of a step goes unchecked. Stored digests depend on this, so it must never change.
 const MAX_STEPS: u64 = 4096;

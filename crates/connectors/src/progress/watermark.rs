@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use tiestream_core::model::time::{Span, Time};
+use tiestream_core::{Span, Time};
 
 /// A jump moves time once this many other timestamps after it agree.
 const WITNESSES: usize = 2;

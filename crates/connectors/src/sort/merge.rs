@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use anyhow::Result;
 
 use crate::Batches;
-use tiestream_core::model::time::Time;
+use tiestream_core::Time;
 use tiestream_formats::{Batch, Place};
 
 type Opener = Box<dyn FnOnce() -> Result<Batches> + Send>;

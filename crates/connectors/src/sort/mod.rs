@@ -17,7 +17,7 @@ use anyhow::{Context, Result};
 use super::feed::{Feed, FeedSender};
 use super::options::HistoryOptions;
 use merge::Run;
-use tiestream_core::model::time::Time;
+use tiestream_core::Time;
 use tiestream_formats::{Batch, Place};
 
 /// Sorts up to a budget of events at a time, and spills each sorted run to one temporary file.

@@ -17,7 +17,7 @@ use super::detect::columns::Columns;
 use super::objects::ObjectReader;
 use super::reader::EventReader;
 use super::row::RowReader;
-use tiestream_core::support::text::quoted;
+use tiestream_core::quoted;
 use value::{PlainColumn, datum};
 
 pub(crate) type RecordBatches = Box<dyn RecordBatchReader + Send>;

@@ -14,7 +14,7 @@ use crate::columnar::PlainCells;
 use crate::datum::Datum;
 use crate::fields::{MAX_DEPTH, Value};
 use crate::time::{TimeParser, TimeType};
-use tiestream_core::model::time::Time;
+use tiestream_core::Time;
 
 /// A list of nulls takes no bytes, however long it says that it is.
 const MAX_ELEMENTS: usize = 1 << 20;

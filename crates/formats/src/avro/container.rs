@@ -13,7 +13,7 @@ use crate::fields::Value;
 use crate::objects::ObjectReader;
 use crate::reader::EventReader;
 use crate::row::RowReader;
-use tiestream_core::support::text::quoted;
+use tiestream_core::quoted;
 
 /// A block is held whole. Writers make them about a thousandth of this.
 const MAX_BLOCK: u64 = 256 << 20;

@@ -14,7 +14,7 @@ pub(super) use schema::AvroSchema;
 use super::batch::Fault;
 use super::datum::{Budget, Cell, Datum, spell_uuid, take, take_varint, zigzag};
 use schema::Node;
-use tiestream_core::model::event::Skip;
+use tiestream_core::Skip;
 
 /// How many more items a message may have than bytes.
 const SPARE_ITEMS: u64 = 64;

@@ -6,7 +6,7 @@ use super::split::{Fields, detect_delimiter, is_ignored, records, split};
 use crate::detect::columns::plain;
 use crate::ids::IdRules;
 use crate::row::compose;
-use tiestream_core::support::text::quoted;
+use tiestream_core::quoted;
 
 const IDS: [&str; 8] = ["id", "node", "nodeid", "userid", "user", "email", "address", "number"];
 const NAMES: [&str; 5] = ["name", "label", "fullname", "displayname", "title"];

@@ -13,7 +13,7 @@ use crate::ids::split_outside;
 use crate::number::parse_number;
 use crate::row::is_null;
 use crate::text::TextDecoder;
-use tiestream_core::support::text::quoted;
+use tiestream_core::quoted;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Form {

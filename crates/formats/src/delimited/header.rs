@@ -10,7 +10,7 @@ use crate::detect::guess::{Column, DetectError, Kind, kind_of};
 use crate::detect::time_field::{Evidence, guess_time_field, names_a_clock};
 use crate::warnings::{Doubt, DoubtKind};
 use crate::{DecodeOptions, TimeNeed};
-use tiestream_core::support::text::quoted;
+use tiestream_core::quoted;
 
 /// How far down a header may be.
 const TITLE_LINES: usize = 20;

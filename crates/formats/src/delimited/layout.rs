@@ -14,7 +14,7 @@ use crate::detect::guess::{Column, DetectError, Kind, counts_from, guess};
 use crate::number::{DecimalMark, implied_mark};
 use crate::warnings::{Doubt, DoubtKind};
 use crate::{Condition, DecodeOptions, Format, TimeNeed, Undecidable};
-use tiestream_core::support::text::{printable, quoted};
+use tiestream_core::{printable, quoted};
 
 /// How many lines detection looks at.
 pub const SAMPLE: usize = 1000;

@@ -15,8 +15,7 @@ use crate::row::is_absent;
 use crate::text::{Dialect, Framing, TextDecoder, opens_json, too_long};
 use crate::warnings::DoubtKind;
 use crate::{MAX_RECORD, TimeNeed, Undecidable};
-use tiestream_core::model::event::Skip;
-use tiestream_core::model::time::Time;
+use tiestream_core::{Skip, Time};
 
 const MAX_WIDTH: usize = 16;
 

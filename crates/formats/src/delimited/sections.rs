@@ -14,8 +14,7 @@ use crate::detect::guess::{Column, Kind, kind_of};
 use crate::number::{DecimalMark, parse_number, plain_integer};
 use crate::row::{is_absent, is_null};
 use crate::time::TimeParser;
-use tiestream_core::model::event::Skip;
-use tiestream_core::support::text::quoted;
+use tiestream_core::{Skip, quoted};
 
 #[rustfmt::skip]
 const TOTALS: [&str; 13] = [

@@ -2,8 +2,8 @@
 
 use std::io::Write;
 
+use tiestream_core::printable;
 use tiestream_core::record::{Record, Rows, find};
-use tiestream_core::support::text::printable;
 
 /// This header is promised, so it is frozen. What later records add is in their tables.
 #[rustfmt::skip]

@@ -7,7 +7,7 @@ use super::evidence::names_a_node;
 use super::guess::{Column, Kind};
 use super::pairs::names_an_attribute;
 use super::words::names_two_kinds;
-use tiestream_core::support::text::printable;
+use tiestream_core::printable;
 
 /// How `--columns` can refer to an input's fields.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -7,7 +7,7 @@ use strum::VariantArray;
 
 use super::advice::{Naming, spell};
 use super::pairs::{named_pairs, patterned};
-use tiestream_core::support::text::quoted;
+use tiestream_core::quoted;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantArray)]
 #[strum(serialize_all = "lowercase", ascii_case_insensitive)]

@@ -11,7 +11,7 @@ use super::time_field::likeliest_time;
 use super::words::{
     names_a_category, names_a_row, names_a_sender, names_a_step, names_an_end, names_people_and_things,
 };
-use tiestream_core::support::text::{printable, quoted};
+use tiestream_core::{printable, quoted};
 
 /// Every field is compared with every other, so only this many are.
 const MAX_FIELDS: usize = 64;

@@ -10,7 +10,7 @@ use crate::row::is_absent;
 use crate::time::TimeParser;
 use crate::time::calendar::{parse_written, starts_with_other_word, take_clock};
 use crate::{DecodeOptions, TimeNeed};
-use tiestream_core::support::text::quoted;
+use tiestream_core::quoted;
 
 /// What nine in ten of a column's values are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -13,8 +13,7 @@ use jaq_json::Val;
 use super::batch::{Blame, Fault, Place};
 use guards::MAX_NESTING;
 use limits::{Excess, Meter, Metering, within_limits};
-use tiestream_core::model::event::Skip;
-use tiestream_core::support::text::quoted;
+use tiestream_core::{Skip, quoted};
 use tiestream_system::activity::Activity;
 
 /// What a program knows of a message beside its value.

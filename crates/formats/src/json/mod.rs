@@ -21,7 +21,7 @@ use super::conditions::Condition;
 use super::detect::columns::{Role, Roles};
 use super::fields::{Members, Value, ValueKind, not_text};
 use super::text::TextDecoder;
-use tiestream_core::model::event::Skip;
+use tiestream_core::Skip;
 
 #[derive(serde::Deserialize)]
 struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
@@ -54,7 +54,7 @@ fn parse<'a, T: Deserialize<'a>>(json: &'a str) -> Result<T, Fault> {
     serde_json::from_str(json).map_err(|error| {
         let cause = error.to_string();
         let cause = cause.split(" at line ").next().unwrap_or_default();
-        let cause = tiestream_core::support::text::printable(cause).chars().take(200).collect::<String>();
+        let cause = tiestream_core::printable(cause).chars().take(200).collect::<String>();
         Fault::malformed(format!(
             "broken JSON at column {} ({cause}): write each event as one complete object",
             error.column()

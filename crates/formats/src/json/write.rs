@@ -3,11 +3,7 @@
 use std::io::Write;
 
 use super::template::string_stops;
-use tiestream_core::model::event::is_same_graph;
-use tiestream_core::model::time::{Span, Time};
-use tiestream_core::model::weight::Weight;
-use tiestream_core::record::{Body, Record, Tie};
-use tiestream_core::support::text::is_unsafe;
+use tiestream_core::{Body, Record, Span, Tie, Time, Weight, is_same_graph, is_unsafe};
 
 #[derive(Default)]
 pub(crate) struct JsonEncoder {
@@ -162,8 +158,7 @@ impl TimeWriter {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use tiestream_core::record::Label;
-    use tiestream_core::record::WindowSummary;
+    use tiestream_core::{Label, WindowSummary};
 
     #[test]
     fn a_byte_that_needs_an_escape_is_found_at_any_place() {

@@ -7,7 +7,7 @@ use crate::batch::{Batch, MAX_ID};
 use crate::datum::Cell;
 use crate::detect::columns::{Columns, Role};
 use crate::text::TextDecoder;
-use tiestream_core::model::event::Skip;
+use tiestream_core::Skip;
 
 const MAX_FIELDS: usize = 32;
 

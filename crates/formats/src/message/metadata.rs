@@ -11,7 +11,7 @@ use crate::datum::spell_bytes;
 use crate::fields::{Value, ValueKind, descend, member, text_of};
 use crate::json::Json;
 use crate::text::{opens_json, too_long};
-use tiestream_core::model::time::Time;
+use tiestream_core::Time;
 
 #[derive(Default)]
 pub struct Message<'a> {

@@ -32,7 +32,7 @@ use super::{DecodeOptions, Format, MAX_RECORD, TimeNeed};
 use contacts::ContactFields;
 use metadata::{Framed, Part};
 use schemas::Schemas;
-use tiestream_core::model::event::Skip;
+use tiestream_core::Skip;
 
 pub struct MessageDecoder {
     decoder: TextDecoder,

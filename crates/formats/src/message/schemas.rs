@@ -14,7 +14,7 @@ use crate::avro::AvroSchema;
 use crate::batch::{Blame, Fault};
 use crate::datum::{Cell, Datum, spell_uuid};
 use crate::protobuf::ProtobufSchema;
-use tiestream_core::support::text::printable;
+use tiestream_core::printable;
 use tiestream_system::panics::catch_quietly;
 
 /// When the texts of the schemas that are kept are longer than this together, all are forgotten.

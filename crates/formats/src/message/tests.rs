@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::*;
 use crate::Program;
-use tiestream_core::model::time::Time;
+use tiestream_core::Time;
 
 /// Every later release must pass this.
 #[test]

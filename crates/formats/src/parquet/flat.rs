@@ -16,7 +16,7 @@ use crate::datum::DeclaredTime;
 use crate::detect::columns::{Columns, Role};
 use crate::slice::Slice;
 use crate::time::TimeParser;
-use tiestream_core::model::time::Time;
+use tiestream_core::Time;
 
 /// Some rows of one column. A null has a default in its place.
 enum Values {

@@ -28,7 +28,7 @@ use super::row::RowReader;
 use super::slice::Slice;
 use super::time::TimeType;
 use flat::{FlatColumn, FlatRows};
-use tiestream_core::model::event::Skip;
+use tiestream_core::Skip;
 use value::Cell;
 
 enum Layout {
@@ -52,7 +52,7 @@ pub(crate) struct ParquetReader {
 fn guarded<T>(read: impl FnOnce() -> parquet::errors::Result<T>) -> Result<T> {
     let cause = match tiestream_system::panics::catch_quietly(read) {
         Ok(Ok(value)) => return Ok(value),
-        Ok(Err(error)) => tiestream_core::support::text::quoted(&error.to_string()),
+        Ok(Err(error)) => tiestream_core::quoted(&error.to_string()),
         Err(_) => "it contradicts itself".into(),
     };
     Err(anyhow!("this Parquet file is damaged, or has a type that cannot be read ({cause}): export it again"))

@@ -7,7 +7,7 @@ use rand::{RngExt, SeedableRng};
 use serde_json::{Value, json};
 
 use super::*;
-use tiestream_core::model::event::Skip;
+use tiestream_core::Skip;
 
 const SCHEMA: &str = "syntax = 'proto3'; package p;
     import 'google/protobuf/timestamp.proto'; import 'google/protobuf/wrappers.proto';

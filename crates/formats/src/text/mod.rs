@@ -20,7 +20,7 @@ use super::json::template::Template;
 use super::objects::ObjectReader;
 use super::row::RowReader;
 use super::{DecodeOptions, Format, MAX_RECORD, TimeNeed, Undecidable};
-use tiestream_core::model::event::Skip;
+use tiestream_core::Skip;
 
 /// A live stream's columns must be clear after this many lines.
 const LIVE_PATIENCE: usize = 100;

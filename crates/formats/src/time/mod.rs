@@ -16,8 +16,7 @@ use jiff::tz::{AmbiguousOffset, TimeZone};
 use super::number::{DecimalMark, normalize, plain_integer};
 use super::warnings::{Doubt, DoubtKind};
 use calendar::{DateOrder, Written, WrittenDate, parse_in_order, take_clock};
-use tiestream_core::model::time::Time;
-use tiestream_core::support::text::quoted;
+use tiestream_core::{Time, quoted};
 use zones::{WrittenZone, zone_named};
 
 /// What a numeric time counts.

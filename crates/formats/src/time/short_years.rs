@@ -7,7 +7,7 @@ use std::cmp::Ordering;
 
 use jiff::civil::Date;
 
-use tiestream_core::support::text::quoted;
+use tiestream_core::quoted;
 
 /// The dates of an input under one reading.
 #[derive(Clone, Copy, Debug)]

@@ -12,7 +12,7 @@ use super::policy::warn_if_compacted;
 use super::settings::{KafkaSettings, Side};
 use producer::Producer;
 use tiestream_connectors::{KafkaAddress, RetryPolicy, Sink};
-use tiestream_core::support::stop::Stop;
+use tiestream_core::Stop;
 use tiestream_formats::EncodedBatch;
 
 /// Batches are kept until the brokers have them, and at most this many bytes of them.

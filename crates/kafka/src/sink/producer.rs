@@ -16,7 +16,7 @@ use crate::sasl::create;
 use crate::settings::Side;
 use crate::topic::{Topic, TopicFault, find_topic};
 use tiestream_connectors::RetryPolicy;
-use tiestream_core::model::time::Time;
+use tiestream_core::Time;
 use tiestream_formats::{EncodedBatch, EncodedMessage};
 
 /// What a batch and a record's framing and header add to its key and value.

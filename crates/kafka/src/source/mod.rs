@@ -23,7 +23,7 @@ use tiestream_connectors::progress::{Messages, PartitionOffsets};
 use tiestream_connectors::{
     Connections, Extent, Feed, FeedSender, KafkaAddress, Merge, Recording, Sorter, SourceNames, Start,
 };
-use tiestream_core::support::stop::Stop;
+use tiestream_core::Stop;
 
 /// The longest sleep while no message comes.
 const POLL_WAIT: Duration = Duration::from_millis(50);

@@ -13,7 +13,7 @@ use rdkafka::Offset;
 use crate::cluster::Cluster;
 use crate::listener::warn;
 use tiestream_connectors::progress::PartitionOffsets;
-use tiestream_core::model::time::Time;
+use tiestream_core::Time;
 use tiestream_system::failure::InputReplaced;
 use tiestream_system::metrics::{Lag, METRICS};
 

@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::partitions::Partitions;
 use crate::settings::KafkaSettings;
 use tiestream_connectors::{Connections, Extent, KafkaAddress, Sample, SourceNames};
-use tiestream_core::support::stop::Stop;
+use tiestream_core::Stop;
 use tiestream_formats::Batch;
 
 /// How many offsets are read at each end, of all partitions together.

@@ -23,10 +23,7 @@ use prometheus::{
 
 use lags::Lags;
 use status::StatusRegistry;
-use tiestream_core::model::event::Skip;
-use tiestream_core::model::time::Time;
-use tiestream_core::record::WindowSummary;
-use tiestream_core::support::text::printable;
+use tiestream_core::{Skip, Time, WindowSummary, printable};
 
 /// An output that has been at one write or commit for this long is stalled, and so is an input at one message.
 pub const STALL: Duration = Duration::from_secs(15);
@@ -292,7 +289,7 @@ impl Metrics {
         let PipelineStatus { load, last_tick, delay, queued, is_input_stalled, is_input_failing, .. } =
             self.statuses.whole();
         let shards = self.statuses.shards();
-        let seconds = |span: Option<tiestream_core::model::time::Span>| span.map_or(0.0, |span| span.as_secs_f64());
+        let seconds = |span: Option<tiestream_core::Span>| span.map_or(0.0, |span| span.as_secs_f64());
         self.ready.set(self.is_ready().into());
         self.kafka_up.set(self.statuses.is_kafka_up().into());
         for (queue, count) in ["input", "output"].into_iter().zip(queued) {

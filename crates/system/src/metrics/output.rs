@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::STALL;
 use crate::threads::lock;
-use tiestream_core::model::time::Time;
+use tiestream_core::Time;
 
 /// The writer's thread keeps this up to date, and others can read it while that thread is blocked.
 #[derive(Default)]

@@ -6,8 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use super::output::OutputHealth;
 use crate::threads::lock;
-use tiestream_core::engine::Load;
-use tiestream_core::model::time::{Span, Time};
+use tiestream_core::{Load, Span, Time};
 
 #[derive(Clone, Copy, Default)]
 pub struct PipelineStatus {

@@ -10,10 +10,8 @@ use crate::app::cli::task::{Caller, Task};
 use crate::app::config::{Settings, Values};
 use crate::app::records::NODE;
 use tiestream_connectors::{HistorySource, OnError, describe_reject};
-use tiestream_core::engine::{StreamEngine, start_engine};
-use tiestream_core::model::event::{DEFAULT_GRAPH, Event};
-use tiestream_core::model::time::Time;
 use tiestream_core::record::{Record, TIE};
+use tiestream_core::{DEFAULT_GRAPH, Event, StreamEngine, Time, start_engine};
 use tiestream_formats::{Content, Encoder, Encoding, Split, Verbosity, compose};
 use tiestream_system::failure::UsageError;
 

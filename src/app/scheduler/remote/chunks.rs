@@ -15,7 +15,7 @@
 
 use std::collections::BTreeMap;
 
-use tiestream_core::model::time::Time;
+use tiestream_core::Time;
 use tiestream_system::bytes::little_endian;
 
 const MAGIC: &[u8; 4] = b"TSJB";

@@ -5,8 +5,7 @@ use anyhow::{Result, anyhow};
 use super::packed::unpack_capture;
 use super::protocol::{Job, Reply, unpack, unpack_settings};
 use crate::app::analyses::{self, Memory, Run, Suite, guarded};
-use tiestream_core::snapshot::Snapshot;
-use tiestream_core::support::stop::Stop;
+use tiestream_core::{Snapshot, Stop};
 use tiestream_system::metrics::METRICS;
 
 /// It keeps the last settings and the last snapshot, since the next job often has the same.
@@ -45,8 +44,7 @@ mod tests {
     use super::super::protocol::{pack, pack_settings};
     use super::*;
     use crate::app::config::{Values, job_settings};
-    use tiestream_core::analysis::Share;
-    use tiestream_core::snapshot::{Capture, Pair};
+    use tiestream_core::{Capture, Pair, Share};
 
     #[test]
     fn a_job_of_the_toy_carries_its_settings_its_memory_and_its_answer() {

@@ -4,8 +4,7 @@ use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};
 
 use super::protocol::{compress, expand};
-use tiestream_core::model::time::{Span, Time};
-use tiestream_core::snapshot::{Capture, Pair, PairTimes, Timeline};
+use tiestream_core::{Capture, Pair, PairTimes, Span, Time, Timeline};
 use tiestream_system::metrics::METRICS;
 use tiestream_system::random::random_id;
 
@@ -126,7 +125,7 @@ pub(super) fn unpack_capture(bytes: &[u8]) -> Result<Capture> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use tiestream_core::snapshot::Snapshot;
+    use tiestream_core::Snapshot;
 
     #[test]
     fn a_capture_comes_back_whole_and_no_change_of_a_byte_panics() {

@@ -7,7 +7,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::app::analyses::{Answer, Fields, Memory, Suite};
-use tiestream_core::analysis::Share;
+use tiestream_core::Share;
 
 /// The most that a part of an envelope may expand to.
 const MAX_UNPACKED: u64 = 8 << 30;

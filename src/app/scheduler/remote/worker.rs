@@ -15,8 +15,7 @@ use super::producer::JobProducer;
 use super::protocol::{Job, pack, unpack};
 use crate::app::config::Settings;
 use tiestream_connectors::{KafkaAddress, Rebalanced};
-use tiestream_core::model::time::Span;
-use tiestream_core::support::stop::Stop;
+use tiestream_core::{Span, Stop};
 use tiestream_kafka::{DeliveryError, Member, Purpose, RawMessage, warn};
 use tiestream_system::clock;
 use tiestream_system::metrics::METRICS;
@@ -181,7 +180,7 @@ impl JobRunner {
         let Some(job) = job.ok().filter(|_| !lease.is_requested()) else { return Ok(()) };
         tracing::debug!(
             "starting {}, share {} of {}",
-            tiestream_core::support::text::quoted(job.analysis),
+            tiestream_core::quoted(job.analysis),
             job.share.index,
             job.share.count
         );

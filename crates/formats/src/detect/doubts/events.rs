@@ -10,8 +10,7 @@ use super::where_flag;
 use crate::batch::Batch;
 use crate::warnings::{Doubt, DoubtKind, Warnings};
 use crate::{DecodeOptions, TimeNeed};
-use tiestream_core::model::time::{Span, Time};
-use tiestream_core::support::text::quoted;
+use tiestream_core::{Span, Time, quoted};
 
 const NOBODY: [&str; 8] = ["NA", "N/A", "null", "None", "nan", "NaN", "[deleted]", "undefined"];
 /// With more different negative ids, they are just ids.

@@ -106,7 +106,7 @@ impl Case<'_> {
 
     /// A field as a message calls it.
     fn name(&self, at: usize) -> String {
-        let name = tiestream_core::support::text::printable(self.table.names[at]);
+        let name = tiestream_core::printable(self.table.names[at]);
         if name.parse::<usize>().is_ok() { format!("column {name}") } else { name.into() }
     }
 

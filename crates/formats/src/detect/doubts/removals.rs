@@ -4,7 +4,7 @@ use super::super::guess::Column;
 use super::super::words::{has_word, words};
 use super::{Case, where_flag};
 use crate::warnings::{Doubt, DoubtKind};
-use tiestream_core::support::text::{printable, quoted};
+use tiestream_core::{printable, quoted};
 
 /// A field with more values is no such switch.
 const MAX_VALUES: usize = 8;

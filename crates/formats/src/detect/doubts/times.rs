@@ -12,7 +12,7 @@ use super::Case;
 use crate::TimeNeed;
 use crate::time::{has_intervals, times_in};
 use crate::warnings::{Doubt, DoubtKind};
-use tiestream_core::support::text::quoted;
+use tiestream_core::quoted;
 
 /// So many rows' times are compared, and so many fields are offered.
 const COMPARED: usize = 100;
