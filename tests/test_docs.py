@@ -159,7 +159,9 @@ def test_the_package_is_only_source_and_installs_a_program_that_runs_anywhere(tm
     patches = [f"{part}.path = '{next(unpacked.glob(part + '-*'))}'" for part in parts]
     (tmp_path / "patches.toml").write_text("\n".join(["[patch.crates-io]", *patches]))
     # An unoptimised build is quick, but must not stay in the place of the one that the other tests run.
-    quick = f"--config {tmp_path}/patches.toml --config profile.dev.opt-level=0 --features exact --target-dir {ROOT}/target"
+    quick = (
+        f"--config {tmp_path}/patches.toml --config profile.dev.opt-level=0 --features exact --target-dir {ROOT}/target"
+    )
     cargo(f"check --tests --manifest-path {source}/Cargo.toml {quick}")
     kept = shutil.copy(PROGRAM, PROGRAM.with_suffix(".kept"))
     cargo(f"install --locked --debug --path {source} --root {tmp_path} {quick}")

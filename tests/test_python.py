@@ -97,7 +97,11 @@ def test_the_manuals_examples_run_in_a_clean_environment(page, python, tmp_path)
 
 def test_it_needs_neither_kafka_nor_openssl():
     tree = subprocess.run(
-        ["cargo", "tree", "--locked", "-p", "tiestream-python", "--all-features"], cwd=ROOT, check=True, capture_output=True, text=True
+        ["cargo", "tree", "--locked", "-p", "tiestream-python", "--all-features"],
+        cwd=ROOT,
+        check=True,
+        capture_output=True,
+        text=True,
     )
     assert "pyo3" in tree.stdout and not re.search("rdkafka|openssl", tree.stdout)
 

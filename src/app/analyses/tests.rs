@@ -11,8 +11,8 @@ use crate::app::config::{Mode, Settings};
 use crate::app::pipeline::{Pipeline, Services, offer};
 use tiestream_connectors::HistorySource;
 
-/// Replays three windows, whose hubs are a, a and x.
-fn replay(folder: &Path, settings: &str) -> (Settings, Services) {
+/// Replays three windows, whose hubs are a, a and x. `at_end` is called while the pipeline still has the last.
+fn replay(folder: &Path, settings: &str, at_end: impl FnOnce(&Settings, &Services)) {
     std::fs::write(folder.join("in"), "src,dst,time\na,b,1\na,c,2\na,b,11\na,d,12\nx,y,21\nx,z,22\n").unwrap();
     let mut values = Values::default();
     let settings = format!("window.size=10s window.slide=10s analyses.run=toy toy.step=2 {settings}");
@@ -25,13 +25,17 @@ fn replay(folder: &Path, settings: &str) -> (Settings, Services) {
     let recording = settings.connections().open_history(&source, true, &services.stop).unwrap();
     let store = settings.state_dir.as_ref().and_then(|folder| Store::try_open(folder).unwrap());
     let pipeline = Pipeline::from_recording(recording, None, store, &settings, &services.stop).unwrap();
-    pipeline.run(&settings, &services, |_, _, _| Ok(())).unwrap();
-    (settings, services)
+    pipeline
+        .run(&settings, &services, |_, _, _| {
+            at_end(&settings, &services);
+            Ok(())
+        })
+        .unwrap();
 }
 
 fn written(settings: &str, file: &str) -> String {
     let folder = tempfile::tempdir().unwrap();
-    replay(folder.path(), settings);
+    replay(folder.path(), settings, |_, _| {});
     std::fs::read_to_string(folder.path().join(file)).unwrap()
 }
 
@@ -58,7 +62,7 @@ fn the_toy_has_a_table_in_csv_in_parquet_and_on_a_terminal() {
     assert!(shown.contains("TOY at 1970-01-01T00:00:20Z\nnode  streak\na          4\n"), "{shown}");
 
     let folder = tempfile::tempdir().unwrap();
-    replay(folder.path(), "output.target=~/out/");
+    replay(folder.path(), "output.target=~/out/", |_, _| {});
     let file = std::fs::File::open(folder.path().join("out/toy.parquet")).unwrap();
     let batch =
         parquet::arrow::arrow_reader::ParquetRecordBatchReader::try_new(file, 9).unwrap().next().unwrap().unwrap();
@@ -67,12 +71,16 @@ fn the_toy_has_a_table_in_csv_in_parquet_and_on_a_terminal() {
 
 #[test]
 fn the_toy_is_in_the_api_and_in_its_description() {
-    let folder = tempfile::tempdir().unwrap();
-    let (settings, services) = replay(folder.path(), "output.target=~/out http.listen=127.0.0.1:0");
+    replay(tempfile::tempdir().unwrap().path(), "output.target=~/out http.listen=127.0.0.1:0", ask_about_the_toy);
+}
+
+fn ask_about_the_toy(settings: &Settings, services: &Services) {
+    // A replay this short may end before it has posted a summary.
+    services.queries.post_summary(None, "default", Default::default(), None, None);
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
     let listener = runtime.block_on(tokio::net::TcpListener::bind("127.0.0.1:0")).unwrap();
     let address = listener.local_addr().unwrap();
-    let routes = crate::app::http::routes(settings.access.clone(), services.queries, offer(&settings), true);
+    let routes = crate::app::http::routes(settings.access.clone(), services.queries.clone(), offer(settings), true);
     std::thread::spawn(move || runtime.block_on(crate::app::http::serve(listener, routes)));
     let get = |path: &str| {
         let (mut stream, mut reply) = (std::net::TcpStream::connect(address).unwrap(), String::new());
@@ -94,7 +102,7 @@ fn the_toy_is_in_the_api_and_in_its_description() {
 fn a_checkpoint_has_the_toys_memory_and_keeps_that_of_an_unknown_analysis() {
     use crate::app::checkpoint::{decode, encode};
     let folder = tempfile::tempdir().unwrap();
-    replay(folder.path(), "output.target=~/out state.dir=~/state");
+    replay(folder.path(), "output.target=~/out state.dir=~/state", |_, _| {});
     let mut checkpoint = decode(&std::fs::read(folder.path().join("state/checkpoint")).unwrap()).unwrap();
     let unknown = json!({"version": 7, "anything": [1, {"at": "all"}]});
     checkpoint

@@ -1,4 +1,4 @@
-//! The read-only JSON API, and the routes about one tick. `openapi.json` describes it all.
+//! The read-only JSON API, and the routes about one tick. `routes.json` describes it all.
 
 use std::sync::Arc;
 

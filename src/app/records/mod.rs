@@ -9,7 +9,7 @@ mod ties;
 
 pub(crate) use input::{DeadLetter, Inspection, SampleEvent};
 pub(crate) use nodes::{NODE, list_nodes};
-pub(crate) use schema::{object_schema, record_schema};
+pub(crate) use schema::{HEAD, object_schema, record_schema};
 pub(crate) use ties::{BlockingTie, EXPLAINED_TIE, ExplainedTie, MEASURES, Measures, TRUTH, Truth, WhyWeak};
 
 use super::analyses::ANALYSES;

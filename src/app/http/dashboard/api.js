@@ -1,4 +1,4 @@
-// The daemon's API. openapi.json describes these shapes in full.
+// The daemon's API. /v1/openapi.json describes these shapes in full.
 
 /** @typedef {{graph: string, window_end: string | null, nodes: number, edges: number, strong_edges: number}} Summary */
 /** @typedef {{a: string, b: string, weight: number, label: string}} Tie */
