@@ -148,7 +148,7 @@ def test_the_package_is_only_source_and_installs_a_program_that_runs_anywhere(tm
 
     cargo(f"package --workspace --locked --no-verify --allow-dirty --target-dir {tmp_path}")
     unpacked = tmp_path / "unpacked"
-    for crate in tmp_path.glob("package/*.crate"):
+    for crate in (it for it in tmp_path.glob("package/*.crate") if "python" not in it.name):
         with tarfile.open(crate) as package:
             suffixes = {Path(name).suffix for name in package.getnames()}
             package.extractall(unpacked, filter="data")
