@@ -11,9 +11,8 @@ import links
 import records
 import sources
 import spanners
-from lab import ROOT, Lab
-
 import ties
+from lab import ROOT, Lab
 
 PAPERS = {
     "ties": ties.run,
