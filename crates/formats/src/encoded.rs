@@ -1,7 +1,5 @@
 //! Encoded output on its way to the writer's thread.
 
-use serde_json::{Map, Value};
-
 use super::tables::Chunk;
 use tiestream_core::is_same_graph;
 use tiestream_core::record::Table;
@@ -14,8 +12,6 @@ pub struct EncodedBatch {
     pub chunks: Vec<(Table, Chunk)>,
     /// Where each run of lines with one key and type ends.
     runs: Vec<(usize, compact_str::CompactString, &'static str)>,
-    /// The fields of each long message, by where it ends, from which it can be cut to fit a topic.
-    long: Vec<(usize, Map<String, Value>)>,
 }
 
 /// One line of a batch.
@@ -23,8 +19,6 @@ pub struct EncodedMessage<'a> {
     pub key: &'a str,
     pub kind: &'static str,
     pub value: &'a [u8],
-    /// Only if it is over [`EncodedBatch::LONG`] bytes, and is of a kind that can be cut.
-    pub fields: Option<&'a Map<String, Value>>,
 }
 
 impl EncodedMessage<'_> {
@@ -37,9 +31,6 @@ impl EncodedMessage<'_> {
 impl EncodedBatch {
     /// Large enough to hide a system call, and small enough to stay in the cache.
     pub const SIZE: usize = 96 << 10;
-
-    /// A shorter message is never cut.
-    pub const LONG: usize = 256;
 
     pub fn with_capacity(bytes: usize) -> EncodedBatch {
         EncodedBatch { bytes: Vec::with_capacity(bytes), ..EncodedBatch::default() }
@@ -57,23 +48,14 @@ impl EncodedBatch {
 
     pub fn messages(&self) -> impl Iterator<Item = EncodedMessage<'_>> {
         let mut runs = self.runs.iter().peekable();
-        let mut long = self.long.iter().peekable();
         let mut start = 0;
         memchr::memchr_iter(b'\n', &self.bytes).map_while(move |end| {
             while runs.next_if(|(run_end, ..)| *run_end <= end).is_some() {}
             let (_, key, kind) = runs.peek()?;
             let value = &self.bytes[start..end];
             start = end + 1;
-            let fields = long.next_if(|(its_end, _)| *its_end == end).map(|(_, fields)| fields);
-            Some(EncodedMessage { key, kind, value, fields })
+            Some(EncodedMessage { key, kind, value })
         })
-    }
-
-    /// Keeps the fields of the line that has just been written to `bytes` from `start` on, if it is long.
-    pub fn keep_fields(&mut self, start: usize, fields: impl FnOnce() -> Map<String, Value>) {
-        if self.bytes.len() - start > EncodedBatch::LONG {
-            self.long.push((self.bytes.len(), fields()));
-        }
     }
 
     /// Ends the line that has just been written to `bytes`.

@@ -85,10 +85,10 @@ impl Encoder {
 
     #[inline]
     pub fn record(&mut self, record: &Record) {
-        let (is_wanted, may_have_lists) = match record.body {
-            Body::Tie(_) => (self.wants_ties, false),
-            Body::Window(_) => (self.wants_windows, false),
-            _ => (self.encoding.records.wants(record.body.record_type()), true),
+        let is_wanted = match record.body {
+            Body::Tie(_) => self.wants_ties,
+            Body::Window(_) => self.wants_windows,
+            _ => self.encoding.records.wants(record.body.record_type()),
         };
         match self.encoding.format {
             _ if !is_wanted => {}
@@ -96,11 +96,7 @@ impl Encoder {
             OutputFormat::Table => self.tables.write(record, &mut self.encoded.bytes),
             OutputFormat::Csv => write_csv(record, &mut self.encoded.bytes),
             OutputFormat::Jsonl | OutputFormat::Parquet => {
-                let start = self.encoded.bytes.len();
                 self.json.write(record, &mut self.encoded.bytes);
-                if may_have_lists {
-                    self.encoded.keep_fields(start, || fields_of(record));
-                }
                 self.encoded.end_message(record.graph, (&record.body).into());
             }
         }
@@ -116,12 +112,7 @@ impl Encoder {
 
     /// Adds a line of JSON that is not a record.
     pub fn message(&mut self, value: &impl serde::Serialize, key: &str, kind: &'static str) {
-        let start = self.encoded.bytes.len();
         write_json(value, &mut self.encoded.bytes);
-        self.encoded.keep_fields(start, || match serde_json::to_value(value) {
-            Ok(serde_json::Value::Object(fields)) => fields,
-            _ => serde_json::Map::new(),
-        });
         self.encoded.end_message(key, kind);
     }
 
@@ -162,11 +153,4 @@ pub fn key_of_tie(graph: &str, tie: Tie) -> String {
     let mut key = Vec::new();
     write_json(&[graph, tie.a, tie.b], &mut key);
     String::from_utf8(key).unwrap_or_default()
-}
-
-/// In the order in which they are written.
-fn fields_of(record: &Record) -> serde_json::Map<String, serde_json::Value> {
-    let cells = record.head().into_iter().chain(record.body.object().members());
-    let kind = ("type".into(), <&str>::from(&record.body).into());
-    [kind].into_iter().chain(cells.map(|(name, cell)| (name.into(), serde_json::json!(cell)))).collect()
 }

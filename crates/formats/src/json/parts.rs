@@ -16,8 +16,9 @@ fn size(value: &impl serde::Serialize) -> usize {
     bytes.len()
 }
 
+/// Few messages need this, so it reads the line again. To keep the fields of each would cost more than writing it.
 pub fn fit(message: &EncodedMessage, limit: usize) -> Option<Vec<Vec<u8>>> {
-    let fields = message.fields?.clone();
+    let fields = serde_json::from_slice(message.value).ok()?;
     if message.kind == "dead_letter" {
         Some(vec![cut_dead_letter(fields, limit)?])
     } else {

@@ -3,6 +3,7 @@
 use std::io::Write;
 
 use super::template::string_stops;
+use tiestream_core::record::{Cell, Object};
 use tiestream_core::{Body, Record, Span, Tie, Time, Weight, is_same_graph, is_unsafe};
 
 #[derive(Default)]
@@ -53,8 +54,8 @@ impl JsonEncoder {
             }
             body => {
                 for (key, value) in body.object().members() {
-                    _ = write!(out, ",\"{key}\":");
-                    write_json(&value, out);
+                    out.push(b',');
+                    member(key, &value, out);
                 }
             }
         }
@@ -74,6 +75,31 @@ impl JsonEncoder {
         out.extend(<&str>::from(tie.label).as_bytes());
         out.extend(b"\"}");
     }
+}
+
+/// A field's name needs no escape.
+fn member(key: &str, value: &Cell, out: &mut Vec<u8>) {
+    out.push(b'"');
+    out.extend(key.as_bytes());
+    out.extend(b"\":");
+    match value {
+        Cell::Text(text) => string(text, out),
+        Cell::Int(number) => count(b"", *number, out),
+        Cell::Texts(texts) => list(b"[]", texts.iter(), out, |text, out| string(text, out)),
+        &Cell::Entries(fields, ref entries) => list(b"[]", entries.iter(), out, |&content, out| {
+            list(b"{}", Object { fields, content }.members(), out, |(key, value), out| member(key, &value, out))
+        }),
+        _ => write_json(value, out),
+    }
+}
+
+fn list<T>(&[open, close]: &[u8; 2], all: impl Iterator<Item = T>, out: &mut Vec<u8>, write: impl Fn(T, &mut Vec<u8>)) {
+    out.push(open);
+    for (at, one) in all.enumerate() {
+        out.extend((at > 0).then_some(b','));
+        write(one, out);
+    }
+    out.push(close);
 }
 
 #[inline(always)]
@@ -169,6 +195,20 @@ mod tests {
                 assert_eq!(is_plain(&text), (32..127).contains(&byte) && !b"\"\\".contains(&byte));
             }
         }
+    }
+
+    #[test]
+    fn nested_lists_are_written_as_serde_writes_them() {
+        use tiestream_core::record::{Declared, RecordType};
+        use tiestream_core::{Snapshot, brokers};
+        static BROKERS: RecordType = RecordType::new("brokers", brokers::Brokers::FIELDS);
+        let graph = Snapshot::from_edges([("a\"", "b"), ("é\n", "b"), ("c", "d")]);
+        let found = brokers::find(&graph, &Default::default()).unwrap();
+        let (record, mut ours, mut theirs) = (Record::new(BROKERS.body(&found), "g", None), Vec::new(), Vec::new());
+        JsonEncoder::default().write(&record, &mut ours);
+        write_json(&record.body, &mut theirs);
+        let [ours, theirs] = [ours, theirs].map(|bytes| String::from_utf8(bytes).unwrap());
+        assert_eq!(ours.replace(r#","graph":"g","window_end":null"#, ""), theirs);
     }
 
     #[test]

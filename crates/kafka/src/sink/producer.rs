@@ -96,7 +96,7 @@ impl Producer {
         self.begin(false);
         for (topic, encoded) in batches {
             for message in encoded.messages() {
-                let EncodedMessage { key, kind, value, .. } = message;
+                let EncodedMessage { key, kind, value } = message;
                 let room = self.limit.saturating_sub(OVERHEAD + key.len());
                 if value.len() <= room {
                     self.send(topic, key, kind, value)?;
