@@ -164,7 +164,8 @@ def test_the_picture_plays_keeps_its_places_filters_folds_and_is_saved(story, st
     page.click("#fold")
     page.click("#communities .go")
     expect(page.locator("#fold")).to_have_text("All communities")
-    assert "community=1" in page.url and troubles == []
+    expect(page.locator("#caption")).not_to_contain_text("Each circle")
+    assert page.url.partition("community=")[2].isdigit() and troubles == []
 
 
 def test_a_report_is_one_page_in_which_markup_stays_text(story, page, tmp_path):

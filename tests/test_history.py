@@ -70,12 +70,21 @@ def test_past_ticks_equal_the_replays(flags, events, explore):
 
 
 @pytest.mark.parametrize("flags", ["", "--on weak --undirected"])
-def test_past_analyses_and_roles_equal_the_replays(flags, events, explore):
-    flags += " --window 6h --analyses spanners,brokers"
-    server = explore(f"{events} {flags}")
-    found = tiestream(f"replay {events} {flags} --records spanners,brokers").records
+def test_past_analyses_and_roles_equal_those_of_analyze(flags, events, explore):
+    def without_communities(record):
+        """Only those carry over from the ticks that were asked about before."""
+        return {**record, "rho": None, "nodes": [{**it, "communities": None} for it in record.get("nodes", [])]}
+
+    flags += " --window 6h"
+    server = explore(f"{events} {flags} --analyses spanners,brokers")
+    rounds = tiestream(f"replay {events} {flags} --analyses spanners --records spanners").records
+    ends = sorted({record["window_end"] for record in rounds})
+    questions = [f"analyze {kind} {events} {flags} --at {end}" for end in ends for kind in ("spanners", "brokers")]
+    found = [record for question in questions for record in tiestream(question).records]
+    assert len(found) == 2 * len(rounds)
     for record in found:
-        assert ask(server, f"graphs/{record['graph']}/{record['type']}", at=record["window_end"]) == record
+        shown = ask(server, f"graphs/{record['graph']}/{record['type']}", at=record["window_end"])
+        assert without_communities(shown) == without_communities(record)
     spanners = [record for record in found if record["type"] == "spanners" and record["graph"] == found[0]["graph"]]
     node = spanners[1]["nodes"][0]["node"]
     path = f"graphs/{found[0]['graph']}/nodes/{node}/history"
@@ -193,7 +202,7 @@ def test_a_report_on_a_few_events_keeps_them_all_and_names_no_idle_spanner():
     assert "The window keeps them all" in text and "5 nodes and 4 ties" in text
     assert "Without 1 spanner, 67% of the others' pairs cannot reach each other. c cuts off a group of 2" in text
     text = " ".join(tiestream("report -", text="a b\nb c\nc a\n").stdout.split())
-    assert "can still reach each other. To remove more, set spanners.k. WHO REACHES" in text
+    assert "Nobody was found to cut anyone off. To remove more, set spanners.k. WHO REACHES" in text
 
 
 @pytest.mark.parametrize(("command", "most"), [("replay", 130), ("analyze ties", 25), ("analyze links", 15)])

@@ -120,5 +120,5 @@ def test_nothing_promised_is_gone_and_nothing_new_is_unlisted(records, start):
         *(f"column {place:02} {name}" for place, name in enumerate(header.split(","))),
     }
     promised = set((ROOT / "tests/promised.txt").read_text().splitlines())
-    assert not promised - present, "a promise is broken"
+    assert not promised - present, "a promise is broken:\n" + "\n".join(sorted(promised - present))
     assert not present - promised, "add these to tests/promised.txt:\n" + "\n".join(sorted(present - promised))

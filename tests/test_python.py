@@ -288,7 +288,7 @@ def test_every_keyword_works_or_is_refused(tiestream):
         lambda: engine.spanners(weight="unit"),
         lambda: engine.effectors(influence="weight"),
         lambda: tiestream.spanners(CALLS, records="node"),
-        lambda: tiestream.ties(CALLS, set={"window.size": "1h"}),
+        lambda: tiestream.ties(CALLS, set={"analyses.memory": "off"}),
         lambda: tiestream.to_networkx(CALLS, dead_letter="x"),
     ]:
         with pytest.raises(tiestream.OptionError):

@@ -110,7 +110,8 @@ def test_nodes_agree_with_the_ties_and_the_analyses(folder):
             )
     assert sums == {key: (row["ties"], row["strong_ties"], row["weight"]) for key, row in nodes.items()}
     for table, role, field in [("spanners", "spanner_rank", "rank"), ("brokers", "broker_radius", "radius")]:
-        given = {(row["window_end"], row["node"]): row[field] for row in tables[table]}
+        # A spanner whose score is 0 does nothing, and has no role.
+        given = {(row["window_end"], row["node"]): row[field] for row in tables[table] if row.get("score") != 0}
         assert given == {key: row[role] for key, row in nodes.items() if row[role]}
     assert {end for (end, _), row in nodes.items() if row["analysed"]} == {
         row["window_end"] for row in tables["spanners"]

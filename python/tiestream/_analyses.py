@@ -1,4 +1,4 @@
-"""One question about all events together, as `tiestream analyze` asks it."""
+"""One question about all events together or, with `window=` and `at=`, about one window, as `tiestream analyze` asks it."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ def to_networkx(events: Events, *, graph: str | None = None, **options: Any) -> 
 
     Edges have a `weight` and a `label`, and nodes have their counts of ties, their community and their roles.
     """
-    for name in ("ties", "records", "dead_letter", "every", "speed"):
+    for name in ("ties", "records", "dead_letter", "every", "speed", "memory"):
         if options.get(name) is not None:
             raise _native.OptionError(f"to_networkx has no option {name}: it is for the records of `replay`")
     is_whole = options.get("window", "all") == "all"

@@ -28,6 +28,7 @@ mod real_analyses;
 mod real_data;
 mod registry;
 mod replay;
+mod rounds;
 mod settings;
 mod shards;
 mod support;

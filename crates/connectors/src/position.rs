@@ -61,6 +61,24 @@ pub struct Progress {
     /// In a shard: the fingerprints of some of its graphs.
     #[serde(skip_serializing_if = "String::is_empty")]
     pub sample: String,
+    #[serde(skip_serializing_if = "CommunityNames::is_unused")]
+    pub community_names: CommunityNames,
+}
+
+/// Keeps a start without a recent checkpoint from giving a community a name that another has had.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct CommunityNames {
+    /// How many have been given, in all graphs together.
+    pub given: u64,
+    /// The first name in a graph that is new.
+    pub first: u64,
+}
+
+impl CommunityNames {
+    fn is_unused(&self) -> bool {
+        self.given == 0
+    }
 }
 
 /// A fingerprint of each setting that decides which events there are. That of one which is not given is zero.

@@ -32,7 +32,7 @@ pub use engine::{
 pub use model::event::{MAX_WEIGHT, NamedContact, is_same_graph};
 pub use model::option::Choice;
 pub use model::weight::ONE;
-pub use snapshot::{Adjacency, Capture, Pair, PairTimes, Timeline, communities};
+pub use snapshot::{Adjacency, Capture, Pair, PairTimes, Partition, Timeline};
 pub use support::deferred::{Deferred, defer};
 pub use support::pool::Pool;
 pub use support::prefetch::{BLOCK, prefetch_item};

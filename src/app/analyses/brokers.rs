@@ -3,10 +3,11 @@
 use super::answer::{IDS_PER_ROW, each, list_nodes};
 use super::roles::walk;
 use super::{
-    About, Analysis, Answer, AnswerType, Attribute, Line, Memory, Reached, Roles, Run, Setup, Shown, Wording, checked,
+    About, Analysis, Answer, AnswerType, Attribute, Line, Memory, Reached, Remembered, Roles, Run, Setup, Shown,
+    Wording, checked,
 };
-use crate::app::config::keys::{ANALYZE, EXPORT, Key, key};
-use tiestream_core::brokers::{Algorithm, Broker, Brokers, Options, Team, find_until};
+use crate::app::config::keys::{ANALYZE, Key, key};
+use tiestream_core::brokers::{Algorithm, Broker, Brokers, History, Options, Team, find_until};
 use tiestream_core::record::{Cell, Row, Rows, find};
 use tiestream_core::{AnalysisError, Capture, Snapshot};
 use tiestream_system::count::{counted, thousands};
@@ -27,7 +28,7 @@ pub(super) static ABOUT: About = About {
     )],
     is_list: false,
     is_for_pairs: false,
-    has_memory: false,
+    always_remembers: false,
 };
 
 #[rustfmt::skip]
@@ -39,13 +40,15 @@ const KEYS: &[Key] = &[
     key("brokers.size", "", "Find the team of this size that reaches most").option("size", "N").chooses_rows(),
     key("brokers.coverage", "", "Find the smallest team that reaches this share of the nodes, such as 0.9").option("coverage", "SHARE"),
     key("brokers.time_limit", "", "In analyze, let search go on for this long on every core; Ctrl-C gives the best so far").option("time-limit", "LENGTH"),
-    key("brokers.effort", "200", "How long search goes on, in steps for each node and arc").option("effort", "N").own_defaults(&[(ANALYZE | EXPORT, "2400")]),
+    key("brokers.effort", "200", "How long search goes on, in steps for each node and arc").option("effort", "N").own_defaults(&[(ANALYZE, "2400")]),
     key("brokers.trials", "10", "How many forests stdp tries").option("trials", "N"),
     key("brokers.seed", "1", "The same seed gives the same answer").option("seed", "N"),
 ];
 
 /// A terminal shows so many members of each tier in detail.
 const DETAILED: usize = 15;
+
+impl Remembered for History {}
 
 pub(super) struct BrokersAnalysis(pub Options);
 
@@ -67,10 +70,11 @@ fn new(&Setup { values, undirected, .. }: &Setup) -> Result<Box<dyn Analysis>, U
 }
 
 impl Analysis for BrokersAnalysis {
-    fn run(&self, Run { snapshot, overtime, stop, .. }: Run, _: &mut Memory) -> Result<Vec<Answer>, AnalysisError> {
+    fn run(&self, run: Run, memory: &mut Memory) -> Result<Vec<Answer>, AnalysisError> {
         let mut options = self.0.clone();
-        options.overtime = overtime.cloned();
-        Ok(vec![ABOUT.answers[0].answer(find_until(snapshot, &options, stop)?)])
+        options.overtime = run.overtime.cloned();
+        let found = memory.update(run.holds_still, |history| find_until(run.snapshot, &options, history, run.stop))?;
+        Ok(vec![ABOUT.answers[0].answer(found)])
     }
 
     fn give_roles(&self, answers: &[Answer], roles: &mut Roles) {

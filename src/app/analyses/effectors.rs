@@ -4,13 +4,13 @@ use hashbrown::HashMap;
 
 use super::answer::{IDS_PER_ROW, each, list_nodes};
 use super::{
-    About, Analysis, Answer, AnswerType, Attribute, Fields, Line, Memory, Reached, Roles, Run, Setup, Shown, Wording,
-    checked,
+    About, Analysis, Answer, AnswerType, Attribute, Fields, Line, Memory, Reached, Remembered, Roles, Run, Setup,
+    Shown, Wording, checked,
 };
 use crate::app::config::keys::{DEMO, Key, key};
 use crate::app::config::{Values, read_active};
 use tiestream_connectors::HistoryOptions;
-use tiestream_core::effectors::{Algorithm, Effectors, Influence, Options, find_until};
+use tiestream_core::effectors::{Algorithm, Effectors, History, Influence, Options, find_until};
 use tiestream_core::record::{Cell, Row, Rows, find};
 use tiestream_core::{AnalysisError, Capture, Origin, Snapshot, quoted};
 use tiestream_system::count::thousands;
@@ -30,7 +30,7 @@ pub(super) static ABOUT: About = About {
     ],
     is_list: true,
     is_for_pairs: false,
-    has_memory: false,
+    always_remembers: false,
 };
 
 #[rustfmt::skip]
@@ -45,6 +45,8 @@ const KEYS: &[Key] = &[
     key("effectors.show_tree", "false", "Write the tree's arcs too").option("show-tree", ""),
     key("effectors.seed", "1", "The same seed gives the same answer").option("seed", "N"),
 ];
+
+impl Remembered for History {}
 
 pub(super) struct EffectorsAnalysis(pub Options);
 
@@ -73,11 +75,10 @@ fn credited(found: &Effectors) -> impl Iterator<Item = (&str, Option<f64>)> {
 }
 
 impl Analysis for EffectorsAnalysis {
-    fn run(&self, Run { snapshot, share, stop, .. }: Run, _: &mut Memory) -> Result<Vec<Answer>, AnalysisError> {
-        Ok(find_until(snapshot, &self.0, share, stop)?
-            .into_iter()
-            .map(|found| ABOUT.answers[0].answer(found))
-            .collect())
+    fn run(&self, run: Run, memory: &mut Memory) -> Result<Vec<Answer>, AnalysisError> {
+        let Run { snapshot, holds_still, share, stop, .. } = run;
+        let found = memory.update(holds_still, |history| find_until(snapshot, &self.0, history, share, stop))?;
+        Ok(found.into_iter().map(|found| ABOUT.answers[0].answer(found)).collect())
     }
 
     fn give_roles(&self, answers: &[Answer], roles: &mut Roles) {
@@ -161,6 +162,13 @@ impl Analysis for EffectorsAnalysis {
             (0, None) => self.0.most_adopted.min(items),
             (named, _) => named,
         }
+    }
+
+    fn join(&self, memory: &mut Memory, later: &Memory) -> Result<(), AnalysisError> {
+        let mut history: History = memory.open()?;
+        history.absorb(later.open()?);
+        *memory = Memory::of(history);
+        Ok(())
     }
 }
 

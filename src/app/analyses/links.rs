@@ -8,7 +8,7 @@ use super::{
 use crate::app::config::keys::{DEMO, Key, key};
 use crate::app::config::{Values, read_candidates};
 use tiestream_connectors::HistoryOptions;
-use tiestream_core::links::{History, Links, Nodes, Options, Probability, Report, find_until};
+use tiestream_core::links::{History, Links, Nodes, Options, Probability, Recommended, Report, find_until};
 use tiestream_core::record::{Cell, Rows, find};
 use tiestream_core::{AnalysisError, Capture, Origin, Span};
 use tiestream_system::failure::UsageError;
@@ -28,7 +28,7 @@ pub(super) static ABOUT: About = About {
     ],
     is_list: true,
     is_for_pairs: true,
-    has_memory: true,
+    always_remembers: true,
 };
 
 #[rustfmt::skip]
@@ -86,16 +86,22 @@ fn new(&Setup { values, every, undirected }: &Setup) -> Result<Box<dyn Analysis>
     Ok(Box::new(LinksAnalysis(options)))
 }
 
-fn recommend(options: &Options, run: Run, history: &mut History) -> Result<Vec<Answer>, AnalysisError> {
-    let found = find_until(run.snapshot, options, history, run.share, run.stop)?;
+fn recommend(
+    options: &Options,
+    run: Run,
+    history: &mut History,
+    last: &Recommended,
+) -> Result<Vec<Answer>, AnalysisError> {
+    let found = find_until(run.snapshot, options, history, last, run.share, run.stop)?;
     Ok(found.into_iter().map(|links| ABOUT.answers[0].answer(links)).collect())
 }
 
 impl Analysis for LinksAnalysis {
     fn run(&self, run: Run, memory: &mut Memory) -> Result<Vec<Answer>, AnalysisError> {
         let mut history: History = memory.open()?;
+        let last = if run.holds_still { history.recommended(run.snapshot) } else { Recommended::new() };
         let report = history.review(run.snapshot).filter(|_| run.share.index == 0);
-        let found = recommend(&self.0, run, &mut history);
+        let found = recommend(&self.0, run, &mut history, &last);
         *memory = Memory::of(history);
         Ok(report.map(|report| ABOUT.answers[1].answer(report)).into_iter().chain(found?).collect())
     }
@@ -135,7 +141,10 @@ impl Analysis for LinksAnalysis {
     fn run_for(&self, node: &str, run: Run, memory: &Memory) -> Option<Result<Vec<Answer>, AnalysisError>> {
         let mut options = self.0.clone();
         options.nodes = Nodes::Named(vec![node.into()]);
-        Some(memory.open().and_then(|mut history| recommend(&options, run, &mut history)))
+        Some(memory.open().and_then(|mut history: History| {
+            let last = if run.holds_still { history.recommended(run.snapshot) } else { Recommended::new() };
+            recommend(&options, run, &mut history, &last)
+        }))
     }
 
     fn follows_direction(&self, _: &Capture) -> bool {

@@ -95,6 +95,18 @@ impl Memory {
         serde_json::to_string(&fields).and_then(|json| serde_json::from_str(&json)).map_err(damaged)
     }
 
+    /// Lets `work` change it if it `is_used`, and else gives `work` none.
+    pub(super) fn update<R: Remembered, T>(
+        &mut self,
+        is_used: bool,
+        work: impl FnOnce(Option<&mut R>) -> Result<T, AnalysisError>,
+    ) -> Result<T, AnalysisError> {
+        let mut remembered = is_used.then(|| self.open::<R>()).transpose()?;
+        let done = work(remembered.as_mut())?;
+        *self = remembered.map_or(Memory::default(), Memory::of);
+        Ok(done)
+    }
+
     pub fn to_fields(&self) -> serde_json::Result<Fields> {
         self.0.as_deref().map_or(Ok(Fields::default()), Held::to_fields)
     }

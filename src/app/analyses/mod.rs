@@ -7,6 +7,7 @@
 //! The rest of the program goes through `ANALYSES`, or through the `Suite` that holds one of each, and names none.
 
 mod answer;
+mod communities;
 mod memory;
 mod roles;
 mod suite;
@@ -14,6 +15,9 @@ mod suite;
 mod tests;
 
 pub(crate) use answer::{Answer, AnswerType};
+#[cfg(feature = "program")]
+pub(crate) use communities::COMMUNITIES;
+pub(crate) use communities::{Finder, Tracker, Trackers};
 pub(crate) use memory::{Fields, Memories, Memory, Remembered};
 pub(crate) use roles::{Attribute, Line, Reached, Role, Roles, Shown, Wording, attributes};
 pub(crate) use suite::{Suite, guarded};
@@ -22,7 +26,7 @@ use std::any::Any;
 
 use crate::app::config::{Key, Values};
 use tiestream_connectors::HistoryOptions;
-use tiestream_core::{AnalysisError, Capture, InvalidOption, Overtime, Share, Snapshot, Span, Stop};
+use tiestream_core::{AnalysisError, Capture, InvalidOption, Overtime, Partition, Share, Snapshot, Span, Stop};
 use tiestream_system::failure::UsageError;
 
 macro_rules! analyses {
@@ -65,8 +69,8 @@ pub(crate) struct About {
     pub is_list: bool,
     /// Whether the role is that of two nodes together. Its reasons are then their common neighbours.
     pub is_for_pairs: bool,
-    /// Whether each run needs the `Memory` that the run before it has left.
-    pub has_memory: bool,
+    /// Whether each run needs the `Memory` that the run before it has left, even if `analyses.memory` is off.
+    pub always_remembers: bool,
 }
 
 impl PartialEq for About {
@@ -103,6 +107,10 @@ fn checked(kind: Kind, check: Result<(), InvalidOption>) -> Result<(), UsageErro
 pub(crate) struct Run<'a> {
     pub snapshot: &'a Snapshot,
     pub share: Share,
+    /// Whether it is to start from its last answer, and to change that only for a real gain.
+    pub holds_still: bool,
+    /// Those of all the window's ties. Given only to an analysis that `uses_communities`, which else finds its own.
+    pub communities: Option<&'a Partition>,
     /// Given only to an analysis that has an `overtime_unit`.
     pub overtime: Option<&'a Overtime>,
     pub stop: &'a Stop,
@@ -110,7 +118,7 @@ pub(crate) struct Run<'a> {
 
 impl<'a> Run<'a> {
     pub fn whole(snapshot: &'a Snapshot, stop: &'a Stop) -> Run<'a> {
-        Run { snapshot, share: Share::WHOLE, overtime: None, stop }
+        Run { snapshot, share: Share::WHOLE, holds_still: false, communities: None, overtime: None, stop }
     }
 }
 
@@ -142,6 +150,11 @@ pub(crate) trait Analysis: Any + Send + Sync {
 
     /// Whether it looks at when the contacts were. Jobs carry the times only then.
     fn uses_times(&self) -> bool {
+        false
+    }
+
+    /// Whether it speaks of communities that no file gives.
+    fn uses_communities(&self) -> bool {
         false
     }
 

@@ -5,14 +5,14 @@ use std::sync::Once;
 use super::answer::each;
 use super::roles::walk;
 use super::{
-    About, Analysis, Answer, AnswerType, Attribute, Fields, Line, Memory, Reached, Roles, Run, Setup, Shown, Wording,
-    checked,
+    About, Analysis, Answer, AnswerType, Attribute, Fields, Line, Memory, Reached, Remembered, Roles, Run, Setup,
+    Shown, Wording, checked,
 };
-use crate::app::config::keys::{ANALYZE, DEMO, EXPORT, Key, key};
+use crate::app::config::keys::{ANALYZE, DEMO, Key, key};
 use crate::app::config::{Values, read_communities};
 use tiestream_connectors::HistoryOptions;
 use tiestream_core::record::Cell;
-use tiestream_core::spanners::{Algorithm, Communities, Options, Spanner, Spanners, find_until};
+use tiestream_core::spanners::{Algorithm, Communities, History, Options, Spanner, Spanners, find_until};
 use tiestream_core::{AnalysisError, Snapshot, quoted};
 use tiestream_system::count::{counted, percent, thousands};
 use tiestream_system::failure::UsageError;
@@ -24,7 +24,7 @@ pub(super) static ABOUT: About = About {
     role: "spanner",
     keys: KEYS,
     new,
-    answers: &[AnswerType::of::<Spanners>("spanners", |rows| rows.hide(&["rank"]))],
+    answers: &[AnswerType::of::<Spanners>("spanners", |rows| rows.hide(&["rank", "cutting", "cutting_share"]))],
     attributes: &[
         Attribute::of::<u64>(
             "spanner_rank",
@@ -35,7 +35,7 @@ pub(super) static ABOUT: About = About {
     ],
     is_list: false,
     is_for_pairs: false,
-    has_memory: false,
+    always_remembers: false,
 };
 
 #[rustfmt::skip]
@@ -43,7 +43,7 @@ const KEYS: &[Key] = &[
     key("spanners.algorithm", "search", "search, greedy, constraint, effective-size, icc, bicc, ap-bicc, path-count, two-step, pagerank, his or max-d").option("algorithm", "NAME").first_default("greedy"),
     key("spanners.k", "", "How many spanners; if not given, 10, or a fifth of the nodes where that is fewer").option("k", "N").own_defaults(&[(DEMO, "4")]).first_default("10").chooses_rows(),
     key("spanners.min_group", "1", "Count only pieces of at least this many nodes as separated").option("min-group", "N"),
-    key("spanners.effort", "4", "How long search goes on, in steps for each node and arc").option("effort", "N").own_defaults(&[(ANALYZE | EXPORT, "5000")]),
+    key("spanners.effort", "4", "How long search goes on, in steps for each node and arc").option("effort", "N").own_defaults(&[(ANALYZE, "5000")]),
     key("spanners.time_limit", "", "In analyze, let search go on for this long on every core; Ctrl-C gives the best so far").option("time-limit", "LENGTH"),
     key("spanners.depth", "2", "How many steps BICC's first stage looks ahead").option("depth", "N"),
     key("spanners.shortlist", "", "How many nodes BICC's first stage keeps; twice k if not given").option("shortlist", "N"),
@@ -53,6 +53,8 @@ const KEYS: &[Key] = &[
 
 /// Unless k is given, a small graph gets a spanner for so many nodes, so that some pairs remain to be separated.
 const NODES_PER_SPANNER: usize = 5;
+
+impl Remembered for History {}
 
 pub(super) struct SpannersAnalysis {
     pub options: Options,
@@ -75,7 +77,8 @@ fn new(Setup { values, .. }: &Setup) -> Result<Box<dyn Analysis>, UsageError> {
 }
 
 impl Analysis for SpannersAnalysis {
-    fn run(&self, Run { snapshot, overtime, stop, .. }: Run, _: &mut Memory) -> Result<Vec<Answer>, AnalysisError> {
+    fn run(&self, run: Run, memory: &mut Memory) -> Result<Vec<Answer>, AnalysisError> {
+        let Run { snapshot, holds_still, communities, overtime, stop, .. } = run;
         // A misspelt id in the file would otherwise only lower `rho`.
         let mut outsiders = self.options.communities.iter().flat_map(|given| given.outsiders(snapshot));
         if let Some(first) = outsiders.next().map(quoted) {
@@ -87,11 +90,12 @@ impl Analysis for SpannersAnalysis {
         if !self.is_k_given {
             options.k = options.k.min(snapshot.node_count() / NODES_PER_SPANNER).max(1);
         }
-        Ok(vec![ABOUT.answers[0].answer(find_until(snapshot, &options, stop)?)])
+        let found = memory.update(holds_still, |history| find_until(snapshot, &options, communities, history, stop))?;
+        Ok(vec![ABOUT.answers[0].answer(found)])
     }
 
     fn give_roles(&self, answers: &[Answer], roles: &mut Roles) {
-        for (rank, one) in (1..).zip(spanners(answers)) {
+        for (rank, one) in (1..).zip(spanners(answers)).filter(|(_, one)| does_something(one)) {
             let role = roles.give(&one.node);
             role.set("spanner_rank", Cell::Int(rank));
             role.set("spanner_score", Cell::Float(one.score));
@@ -102,13 +106,21 @@ impl Analysis for SpannersAnalysis {
         let Some(found) = each::<Spanners>(answers).find(|found| !found.nodes.is_empty()) else {
             return Wording::new("Nobody does.", []);
         };
-        let share = percent(found.separated_pairs, found.separated_pairs + found.connected_pairs);
-        let spanners = counted(found.nodes.len() as u64, "spanner");
-        let says = match found.separated_pairs {
-            0 => format!("Without {spanners}, all others can still reach each other. To remove more, set spanners.k."),
-            _ => format!("Without {spanners}, {share} of the others' pairs cannot reach each other."),
+        let says = match found.cutting.zip(found.cutting_share) {
+            Some((cutting @ 1.., share)) => {
+                const WHOLE: u64 = 1 << 48;
+                let share = percent((share * WHOLE as f64) as u64, WHOLE);
+                format!(
+                    "Without {}, {share} of the others' pairs cannot reach each other.",
+                    counted(cutting as u64, "spanner")
+                )
+            }
+            // A worker of an earlier release does not say how many it takes.
+            None if found.separated_pairs > 0 => "Without these, some of the others cannot reach each other.".into(),
+            _ => "Nobody was found to cut anyone off. To remove more, set spanners.k.".into(),
         };
-        Wording::new(says, found.nodes.iter().map(|one| Line::new(&one.node, what_it_cuts_off(one), 0.0)))
+        let listed = found.nodes.iter().filter(|one| does_something(one));
+        Wording::new(says, listed.map(|one| Line::new(&one.node, what_it_cuts_off(one), 0.0)))
     }
 
     /// The pieces at `node`, less the largest, once all the spanners are gone.
@@ -126,6 +138,10 @@ impl Analysis for SpannersAnalysis {
         }
         pieces.sort_by_key(|piece| std::cmp::Reverse(piece.len()));
         pieces.into_iter().skip(1).flatten().collect()
+    }
+
+    fn uses_communities(&self) -> bool {
+        self.options.communities.is_none()
     }
 
     fn read_files(&mut self, values: &Values, input: &HistoryOptions) -> anyhow::Result<()> {
@@ -172,6 +188,11 @@ impl Analysis for SpannersAnalysis {
 
 fn spanners(answers: &[Answer]) -> impl Iterator<Item = &Spanner> {
     each::<Spanners>(answers).flat_map(|found| &found.nodes)
+}
+
+/// An answer has k nodes even where fewer matter. The rest get no role, and no sentence counts them.
+fn does_something(spanner: &Spanner) -> bool {
+    spanner.score > 0.0 || !spanner.cuts_off.is_empty() || spanner.distance_growth > Some(0.0)
 }
 
 fn what_it_cuts_off(spanner: &Spanner) -> String {

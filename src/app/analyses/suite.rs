@@ -7,12 +7,16 @@ use std::sync::{Arc, Once};
 use super::spanners::SpannersAnalysis;
 use super::{ANALYSES, Analysis, Answer, Kind, Memory, Roles, Run, Setup};
 use crate::app::config::Values;
-use tiestream_core::{AnalysisError, Capture, Deferred, Snapshot, Span, Stop, TieFilter, defer};
+use tiestream_core::{
+    AnalysisError, Capture, Deferred, Partition, Snapshot, Span, Stop, Stopped, TieFilter, defer, spanners,
+};
 use tiestream_system::failure::UsageError;
 
 pub(crate) struct Suite {
     pub on: TieFilter,
     pub undirected: bool,
+    /// Whether each round, and its communities, start from the last.
+    pub remembers: bool,
     /// In the order of `ANALYSES`.
     pub analyses: Vec<Box<dyn Analysis>>,
     warned_of_direction: Once,
@@ -22,11 +26,13 @@ impl Suite {
     /// The files that the settings name are not read yet. `schedule` has the time between each analysis's runs.
     pub fn new(values: &Values, schedule: &[(Kind, Option<Span>)]) -> Result<Suite, UsageError> {
         let undirected = values.switch("analyses.undirected")?;
+        let schedule = if values.is_about_one_window { &[] } else { schedule };
         let every = |kind| schedule.iter().find(|(scheduled, _)| *scheduled == kind).and_then(|&(_, every)| every);
         let analyses = ANALYSES.iter().map(|&kind| (kind.new)(&Setup { values, every: every(kind), undirected }));
         Ok(Suite {
             on: values.choice("analyses.on")?,
             undirected,
+            remembers: values.switch("analyses.memory")?,
             analyses: analyses.collect::<Result<_, _>>()?,
             warned_of_direction: Once::new(),
         })
@@ -65,13 +71,26 @@ impl Suite {
         })
     }
 
-    /// The communities of each node that has any. Their settings are in the section of the spanners.
+    /// The settings of communities are in the section of the spanners.
+    pub(super) fn community_options(&self) -> &spanners::Options {
+        &self.options::<SpannersAnalysis>().options
+    }
+
+    /// The communities of one window by itself.
+    pub fn partition(&self, snapshot: &Snapshot, stop: &Stop) -> Result<Arc<Partition>, Stopped> {
+        let options = self.community_options();
+        Partition::find(snapshot, options.iterations(snapshot), options.seed, 1, stop).map(Arc::new)
+    }
+
+    /// The communities of each node that has any: those of a file, or else those that `find` gives.
     pub fn communities<'a>(
         &self,
         snapshot: &'a Snapshot,
-        stop: &Stop,
-    ) -> Result<Vec<(&'a str, String)>, AnalysisError> {
-        let membership = self.options::<SpannersAnalysis>().options.membership(snapshot, stop)?;
+        find: impl FnOnce() -> Result<Arc<Partition>, Stopped>,
+    ) -> Result<Vec<(&'a str, String)>, Stopped> {
+        let options = self.community_options();
+        let found = options.communities.is_none().then(find).transpose()?;
+        let membership = options.membership(snapshot, found.as_deref(), &Stop::default())?;
         let of = |node: u32| {
             let names: Vec<String> =
                 membership.of(snapshot, node).iter().map(|&community| membership.name(community)).collect();
@@ -80,9 +99,30 @@ impl Suite {
         Ok(snapshot.undirected().nodes().filter_map(of).collect())
     }
 
+    /// Whether a round of this analysis needs the one before it to have finished.
+    pub fn has_memory(&self, kind: Kind) -> bool {
+        self.remembers || kind.always_remembers
+    }
+
+    /// One round of a stream, on a whole graph.
+    pub fn round<'a>(&self, snapshot: &'a Snapshot, communities: Option<&'a Partition>, stop: &'a Stop) -> Run<'a> {
+        Run { holds_still: self.remembers, communities, ..Run::whole(snapshot, stop) }
+    }
+
     /// Runs an analysis that remembers nothing of earlier windows.
-    pub fn run_once(&self, kind: Kind, snapshot: &Snapshot, stop: &Stop) -> Result<Vec<Answer>, AnalysisError> {
-        self.get(kind).run(Run::whole(snapshot, stop), &mut Memory::default())
+    pub fn run_once(&self, kind: Kind, run: Run) -> Result<Vec<Answer>, AnalysisError> {
+        self.get(kind).run(run, &mut Memory::default())
+    }
+
+    /// The communities of one window by itself, for an analysis that sees only some of its ties and so cannot find them.
+    pub fn communities_for(
+        &self,
+        kind: Kind,
+        all_ties: impl FnOnce() -> Capture,
+        stop: &Stop,
+    ) -> Result<Option<Arc<Partition>>, Stopped> {
+        let is_needed = self.on != TieFilter::All && self.get(kind).uses_communities();
+        is_needed.then(|| self.partition(&Snapshot::build(all_ties()), stop)).transpose()
     }
 
     pub fn add_roles(&self, kind: Kind, answers: &[Answer], roles: &mut Roles) {
@@ -100,7 +140,7 @@ impl Suite {
 }
 
 /// Does the work of an analysis. A failure, even a panic, is only a reason for having no answer.
-pub(crate) fn guarded(work: impl FnOnce() -> Result<Vec<Answer>, AnalysisError>) -> Result<Vec<Answer>, String> {
+pub(crate) fn guarded<T>(work: impl FnOnce() -> Result<T, AnalysisError>) -> Result<T, String> {
     let outcome = catch_unwind(AssertUnwindSafe(work)).map_err(|_| "the analysis crashed; please report this bug")?;
     outcome.map_err(|error| error.to_string())
 }

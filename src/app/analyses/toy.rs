@@ -21,7 +21,7 @@ pub(super) static ABOUT: About = About {
     attributes: &[Attribute::of::<u64>("hub_streak", "Its streak, or 0 if it is not the hub.", Shown::Everywhere)],
     is_list: false,
     is_for_pairs: false,
-    has_memory: true,
+    always_remembers: true,
 };
 
 fields! {

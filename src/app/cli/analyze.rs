@@ -9,24 +9,28 @@ use clap::{ArgMatches, Command};
 use super::countdown::with_overtime;
 use super::flags;
 use super::measures::{measure, score};
-use super::task::Task;
-use crate::app::analyses::{self, ANALYSES, Kind, Memory, Roles, Run, Suite};
+use super::task::{Task, end_at};
+use crate::app::analyses::{self, ANALYSES, Kind, Roles, Run, Suite, Tracker};
 use crate::app::config::{Commands, Settings, Values, find_key, keys, read_friends};
 use crate::app::http::{LabelledCapture, View};
 use crate::app::records::{EXPLAINED_TIE, MEASURES, NODE, SKIPPED, Skipped, TRUTH, list_nodes};
 use crate::app::scheduler::RecordOutput;
 use tiestream_core::record::{Body, Label, Record, TIE, Tie};
-use tiestream_core::{DEFAULT_GRAPH, EngineView, Snapshot, Span, Stop, TieFilter, TieOutput, quoted};
+use tiestream_core::{
+    DEFAULT_GRAPH, EngineView, Partition, Snapshot, Span, Stop, Stopped, TieFilter, TieOutput, quoted,
+};
 use tiestream_formats::{Content, compose};
 
 pub(super) fn command() -> Command {
     let question = |name, about| {
-        let files = flags::paths("Files or folders, taken together as one window; a time column is optional")
-            .value_name("FILE");
+        let files = flags::paths(
+            "Files or folders, taken together as one window unless --window is given; a time column is optional",
+        )
+        .value_name("FILE");
         Command::new(name).about(about).arg(files).args(flags::of_question(flags_of(name), analyses::named(name)))
     };
     Command::new("analyze")
-        .about("Answer one question about whole files")
+        .about("Answer one question about whole files, or about one window of them")
         .subcommand_required(true)
         .arg_required_else_help(true)
         .subcommand(question("ties", "Which ties are strong, and which weak?"))
@@ -43,13 +47,24 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
 }
 
 pub(super) fn run(question: &str, mut task: Task) -> Result<()> {
-    let (mut settings, question) = Question::settle(question, &mut task)?;
+    // A stream's config file has a window too, which counts here only with a time.
+    let is_named = |key| {
+        task.values
+            .origin(key)
+            .is_some_and(|origin| origin == key || ["window", "slide"].contains(&origin.trim_start_matches("--")))
+    };
+    let is_of_a_tick = task.values.text("window.at").is_some() || is_named("window.size") || is_named("window.slide");
+    let (mut settings, question) = Question::settle(question, is_of_a_tick, &mut task)?;
+    let tick = settings.at.and_then(|at| end_at(at, &mut settings));
     if question.kind.is_some() && settings.suite.on == TieFilter::All && !settings.records.has(NODE.name) {
         // Nobody looks at the labels.
         settings.engine.labels = false;
         settings.engine.verify = false;
     }
-    task.replay(&settings, |engine, buffer, stop| {
+    task.replay_until(tick, &settings, |engine, buffer, stop| {
+        if is_of_a_tick && !engine.graph_names().iter().any(|graph| engine.holds_events(graph)) {
+            tracing::warn!("that window has no events: `tiestream inspect` shows when they were");
+        }
         question.answer(engine, &settings, stop, &mut |record| buffer.record(record))
     })
 }
@@ -66,14 +81,22 @@ pub(super) struct Question {
 }
 
 impl Question {
-    pub fn settle(question: &str, task: &mut Task) -> Result<(Settings, Question)> {
+    /// Unless it `is_of_a_tick`, all events are one window.
+    pub fn settle(question: &str, is_of_a_tick: bool, task: &mut Task) -> Result<(Settings, Question)> {
         let values = &mut task.values;
         values.use_defaults_of(keys::ANALYZE);
         let kind = analyses::named(question);
         values.main_table = Some(kind.map_or(&TIE, |kind| &kind.answers[0].record).table());
         values.is_whole_input = true;
-        for (key, value) in [("window.size", "all"), ("window.slide", ""), ("analyses.run", "none")] {
-            values.set(key, value, "analyze")?;
+        values.set("analyses.run", "none", "analyze")?;
+        if !is_of_a_tick {
+            values.set("window.size", "all", "analyze")?;
+            values.set("window.slide", "", "analyze")?;
+        } else if values.text("window.slide").is_some()
+            || !values.text("window.size").is_some_and(|size| size.eq_ignore_ascii_case("all"))
+        {
+            // The labels are to be those of a replay, which does not anneal.
+            values.set_default("ties.effort", "0");
         }
         drop_stream_settings(values)?;
         let mut settings = task.settle(Content::Records)?;
@@ -96,24 +119,37 @@ impl Question {
     }
 
     pub fn answer(&self, engine: &dyn EngineView, settings: &Settings, stop: &Stop, out: Out) -> Result<()> {
+        let suite = &settings.suite;
         let mut roles = Vec::new();
         match self.kind {
-            Some(kind) => roles = write_answers(engine, out, kind, &settings.suite, self.limit, stop)?,
+            Some(kind) => roles = write_answers(engine, out, kind, suite, self.limit, stop)?,
             None if self.nodes.is_empty() => write_labels(engine, out, settings.engine.ties, self.friends.as_deref())?,
-            None => write_reasons(engine, out, settings.engine.ties, &self.nodes)?,
+            None => write_reasons(engine, out, settings, &self.nodes)?,
         }
         let mut roles = roles.into_iter();
         for graph in engine.graph_names().into_iter().filter(|_| settings.records.has(NODE.name)) {
-            write_nodes(engine, graph, &roles.next().unwrap_or_default(), &settings.suite, stop, out);
+            write_nodes(engine, graph, &roles.next().unwrap_or_default(), suite, |all| suite.partition(all, stop), out);
         }
         Ok(())
     }
 }
 
-pub(super) fn write_nodes(engine: &dyn EngineView, graph: &str, roles: &Roles, suite: &Suite, stop: &Stop, out: Out) {
-    list_nodes(engine.capture(graph, TieFilter::All)(), &engine.labels(graph), roles, suite, stop, |node| {
-        out(Record::new(node, graph, engine.closed()))
-    });
+pub(super) fn write_nodes(
+    engine: &dyn EngineView,
+    graph: &str,
+    roles: &Roles,
+    suite: &Suite,
+    find_communities: impl FnOnce(&Snapshot) -> Result<Arc<Partition>, Stopped>,
+    out: Out,
+) {
+    list_nodes(
+        engine.capture(graph, TieFilter::All)(),
+        &engine.labels(graph),
+        roles,
+        suite,
+        find_communities,
+        |node| out(Record::new(node, graph, engine.closed())),
+    );
 }
 
 fn time_limit(values: &Values, kind: Kind, suite: &Suite) -> Result<Option<Duration>> {
@@ -128,10 +164,9 @@ fn time_limit(values: &Values, kind: Kind, suite: &Suite) -> Result<Option<Durat
 
 /// Clears what only a stream has use for, so that its config file serves for one answer too.
 pub(super) fn drop_stream_settings(values: &mut Values) -> Result<()> {
-    let mut of_streams = keys::KEYS
-        .iter()
-        .map(|key| key.name)
-        .filter(|key| *key == "state.dir" || (key.ends_with(".every") && *key != "state.every"));
+    let mut of_streams = keys::KEYS.iter().map(|key| key.name).filter(|key| {
+        ["state.dir", "ties.refresh"].contains(key) || (key.ends_with(".every") && *key != "state.every")
+    });
     Ok(of_streams.try_for_each(|key| values.set(key, "", "this command"))?)
 }
 
@@ -152,7 +187,8 @@ fn write_answers(
     let answer = |graph: &&str| {
         let snapshot = Snapshot::build(suite.prepare(engine.capture(graph, suite.on), [kind])());
         most_nodes = most_nodes.max(snapshot.node_count());
-        let run = |run: Run| analysis.run(run, &mut Memory::default());
+        let communities = suite.communities_for(kind, || engine.capture(graph, TieFilter::All)(), stop)?;
+        let run = |run: Run| suite.run_once(kind, Run { communities: communities.as_deref(), ..run });
         match limit.zip(analysis.overtime_unit()) {
             // The graphs share the time, and a signal ends only the searching.
             Some((limit, unit)) => with_overtime(unit, limit / graphs.len() as u32, stop, |overtime| {
@@ -183,12 +219,9 @@ fn write_answers(
 }
 
 /// The ties of these nodes, each weak one with the strong ties that keep it weak.
-fn write_reasons(engine: &dyn EngineView, out: Out, which: TieOutput, nodes: &[String]) -> Result<()> {
-    let labelled = |graph| LabelledCapture {
-        capture: engine.capture(graph, TieFilter::All),
-        labels: engine.labels(graph),
-        window_end: engine.closed(),
-    };
+fn write_reasons(engine: &dyn EngineView, out: Out, settings: &Settings, nodes: &[String]) -> Result<()> {
+    let which = settings.engine.ties;
+    let labelled = |graph| LabelledCapture::of(engine, graph, Tracker::of_the_past(&settings.suite).at(None));
     let views: Vec<_> =
         engine.graph_names().into_iter().map(|graph| (graph, View::new(labelled(graph), &[]))).collect();
     let number = |view: &View, node: &String| view.snapshot.number(&compose(node));

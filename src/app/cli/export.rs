@@ -9,12 +9,12 @@ use super::analyze::drop_stream_settings;
 use super::flags;
 use super::task::{Task, archive};
 use super::window::choose_window;
-use crate::app::analyses::{Kind, Roles, Suite};
+use crate::app::analyses::{Kind, Roles, Run, Suite};
 use crate::app::config::{Settings, keys};
 use crate::app::export::{write_gexf, write_graphml};
 use crate::app::pipeline::Pipeline;
 use tiestream_connectors::Endpoint;
-use tiestream_core::{DEFAULT_GRAPH, EngineView, Snapshot, Stop, Time, quoted};
+use tiestream_core::{DEFAULT_GRAPH, EngineView, Partition, Snapshot, Stop, TieFilter, Time, quoted};
 use tiestream_formats::{Content, Layout, OutputFormat, compose};
 use tiestream_system::failure::UsageError;
 
@@ -82,6 +82,7 @@ fn export_history(mut task: Task, graph: Option<&str>) -> Result<()> {
 
 fn export_window(mut task: Task, graph: Option<&str>) -> Result<()> {
     task.values.use_defaults_of(keys::EXPORT);
+    task.values.ask_about_one_window();
     let is_whole = task.values.text("window.size").is_some_and(|size| size.eq_ignore_ascii_case("all"));
     task.values.is_whole_input = is_whole;
     if !is_whole {
@@ -94,13 +95,15 @@ fn export_window(mut task: Task, graph: Option<&str>) -> Result<()> {
     let kinds = put_off_analyses(&mut settings);
     task.replay(&settings, |engine, buffer, stop| {
         let graph = choose(graph, &engine.graph_names())?;
-        let (snapshot, roles) = analyse(engine, &graph, &kinds, &settings.suite, stop)?;
+        let snapshot = Snapshot::build(engine.capture(&graph, TieFilter::All)());
+        let found = settings.suite.partition(&snapshot, stop)?;
+        let roles = analyse(engine, &graph, &kinds, &settings.suite, &found, stop)?;
         let ties: Vec<_> = engine.ties_by_strength(&graph)?.into_iter().map(|(tie, _)| tie).collect();
         let end = engine
             .closed()
             .map_or(String::new(), |end| format!(", in the window that ends at {end}, after the last event"));
         tracing::info!("writing {} ties{end}", ties.len());
-        let communities = settings.suite.communities(&snapshot, stop)?;
+        let communities = settings.suite.communities(&snapshot, || Ok(found))?;
         write_graphml(&graph, engine.closed(), &ties, &roles, &communities, |line| buffer.line(line));
         Ok(())
     })
@@ -117,14 +120,16 @@ pub(super) fn analyse(
     graph: &str,
     kinds: &[Kind],
     suite: &Arc<Suite>,
+    communities: &Partition,
     stop: &Stop,
-) -> Result<(Snapshot, Roles)> {
+) -> Result<Roles> {
     let snapshot = Snapshot::build(suite.prepare(engine.capture(graph, suite.on), kinds.iter().copied())());
     let mut roles = Roles::default();
     for &kind in kinds {
-        suite.add_roles(kind, &suite.run_once(kind, &snapshot, stop)?, &mut roles);
+        let run = Run { communities: Some(communities), ..Run::whole(&snapshot, stop) };
+        suite.add_roles(kind, &suite.run_once(kind, run)?, &mut roles);
     }
-    Ok((snapshot, roles))
+    Ok(roles)
 }
 
 pub(super) fn choose(wanted: Option<&str>, graphs: &[&str]) -> Result<String> {

@@ -37,6 +37,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     if let Some(Endpoint::Kafka(_)) = task.values.optional("output.target")? {
         return Err(task.values.invalid("output.target", "a report goes to a file, or to standard output").into());
     }
+    task.values.ask_about_one_window();
     choose_window(&mut task, Content::Report)?;
     let mut settings = task.settle(Content::Report)?;
     let mut times = TimeParser { zone: settings.input.decode.times.zone.clone(), ..TimeParser::default() };

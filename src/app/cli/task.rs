@@ -50,6 +50,13 @@ pub(super) fn archive(settings: &mut Settings) -> Result<Services> {
     })
 }
 
+/// Leaves out the events from the last tick at or before `time` on, and returns that tick. Without a slide there is none.
+pub(super) fn end_at(time: Time, settings: &mut Settings) -> Option<Time> {
+    let tick = settings.engine.window.slide().map(|slide| time.floor(slide));
+    settings.range.end = settings.range.end.min(tick.unwrap_or(time));
+    tick
+}
+
 impl Task {
     /// A topic's bad messages cannot be mended, so they are skipped.
     pub fn of_command(matches: &ArgMatches) -> Result<Task> {

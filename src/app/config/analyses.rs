@@ -34,7 +34,7 @@ pub(super) fn jobs(values: &Values, suite: &Suite) -> Result<Option<Jobs>> {
 
 /// Defaults stay behind, so that a worker of an older release meets a newer key only if it is in use.
 pub(crate) fn job_settings(values: &Values, suite: &Suite) -> Vec<(String, String)> {
-    let mut settings = Vec::new();
+    let mut settings = Vec::from_iter(suite.remembers.then(|| ("analyses.memory".into(), "on".into())));
     for key in KEYS.iter().filter(|key| !key.name.ends_with(".time_limit")) {
         let Some(kind) = analyses::named(key.section()) else { continue };
         let text = suite.get(kind).job_setting(key.name).unwrap_or(values.text(key.name).unwrap_or_default().into());

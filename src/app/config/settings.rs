@@ -75,6 +75,8 @@ pub(crate) struct Settings {
     pub shard: Option<i32>,
     pub input: HistoryOptions,
     pub range: Range<Time>,
+    /// The time that `analyze` is asked about.
+    pub at: Option<Time>,
     pub speed: Option<f64>,
     pub lateness: Span,
     /// How long all input must be quiet before the clock moves time. `None` is never.
@@ -135,6 +137,7 @@ impl Settings {
         engine.check().map_err(|cause| UsageError(format!("ties: {cause}")))?;
         let input = input_options(values, mode, &engine, weights_are_chances)?;
         let (start, range) = start_and_range(values, &input.decode.times)?;
+        let at = values.read("window.at", |text| parse_time(text, &input.decode.times))?;
         let source = values.get("input.source")?;
         let output = values.get("output.target")?;
         let dead_letter = values.optional("output.dead_letter")?;
@@ -162,6 +165,7 @@ impl Settings {
             backlog: analyses::backlog(values)?,
             input,
             range,
+            at,
             speed: values.read("input.speed", parse_speed)?.flatten(),
             lateness: values.get("window.lateness")?,
             idle: values.required("window.idle", values.read("window.idle", parse_idle)?)?,
@@ -309,10 +313,13 @@ fn engine_options(values: &Values) -> Result<EngineOptions> {
 }
 
 /// Where a daemon starts in a topic, and which times of a history are wanted.
+/// A time in a setting has the input's zone and unit.
+fn parse_time(text: &str, times: &TimeParser) -> std::result::Result<Time, String> {
+    TimeParser { zone: times.zone.clone(), unit: times.unit, ..TimeParser::default() }.parse(text, None)
+}
+
 fn start_and_range(values: &Values, times: &TimeParser) -> Result<(Start, Range<Time>)> {
-    let parse_time = |text: &str| {
-        TimeParser { zone: times.zone.clone(), unit: times.unit, ..TimeParser::default() }.parse(text, None)
-    };
+    let parse_time = |text: &str| parse_time(text, times);
     let parse_start = |text: &str| match text.to_lowercase().as_str() {
         "earliest" => Ok(Start::Earliest),
         "latest" => Ok(Start::Latest),

@@ -7,7 +7,8 @@ use std::str::FromStr;
 
 use toml::de::{DeTable, DeValue};
 
-use super::keys::{Commands, KEYS, find_key};
+use super::keys::{ANALYSIS, Commands, KEYS, find_key};
+use crate::app::analyses;
 use tiestream_core::record::Table;
 use tiestream_core::{Choice, printable, quoted};
 use tiestream_formats::{Charset, compose};
@@ -35,6 +36,8 @@ pub(crate) struct Values {
     pub main_table: Option<Table>,
     /// Whether the window is all of the input, so that a node that is named and is not in it is a mistake.
     pub is_whole_input: bool,
+    /// Whether each window is a question of its own, however many are asked about.
+    pub is_about_one_window: bool,
 }
 
 impl Values {
@@ -44,6 +47,13 @@ impl Values {
 
     pub fn use_defaults_of(&mut self, command: Commands) {
         self.defaults.extend(KEYS.iter().filter_map(|key| Some((key.name, key.own_default(command)?))));
+    }
+
+    /// Makes the analyses answer as `analyze` does.
+    pub fn ask_about_one_window(&mut self) {
+        let of_analyses = KEYS.iter().filter(|key| analyses::named(key.section()).is_some());
+        self.defaults.extend(of_analyses.filter_map(|key| Some((key.name, key.own_default(ANALYSIS)?))));
+        self.is_about_one_window = true;
     }
 
     pub fn set(&mut self, key: &str, value: &str, origin: &str) -> Result<()> {

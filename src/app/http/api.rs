@@ -14,7 +14,7 @@ use super::context::Api;
 use super::request::{At, Names, Page, Params};
 use super::view::View;
 use super::{ApiError, Reply, over_time, picture, reasons, reply};
-use crate::app::analyses::{self, Answer, Run};
+use crate::app::analyses::{self, Answer};
 use crate::app::records::WhyWeak;
 use tiestream_cluster::OwnTie;
 use tiestream_core::{Label, Record, Stop, Weight, quoted};
@@ -101,7 +101,13 @@ async fn heaviest_ties(State(api): State<Arc<Api>>, Names([graph]): Names<1>, at
         let places: Vec<u32> = page.of(view.all_ties()).collect();
         let mut about = json!({"graph": graph, "window_end": view.window_end});
         if page.communities {
-            about["communities"] = json!(view.communities(&places, stop).unwrap_or_default());
+            (about["communities"], about["community_names"]) = (json!({}), json!({}));
+            let found = view.communities(stop).map_err(anyhow::Error::from)?;
+            for end in places.iter().flat_map(|&place| view.ends(place)) {
+                let label = found.labels()[end as usize];
+                about["communities"][view.snapshot.name(end)] = json!(label + 1);
+                about["community_names"][view.snapshot.name(end)] = json!(found.name(label));
+            }
         }
         page.reply(&about, "ties", view.all_ties().len(), places.into_iter().map(|place| view.tie(place)))
     };
@@ -219,8 +225,10 @@ async fn node_analysis(State(api): State<Arc<Api>>, Names([graph, id, name]): Na
     let memory = api.queries.answers(&graph, kind).map(|answers| answers.memory.clone()).unwrap_or_default();
     let suite = api.offer.suite.clone();
     api.one_at_a_time(move |stop| {
-        let found =
-            suite.get(kind).run_for(&node, Run::whole(&view.snapshot, stop), &memory).ok_or_else(super::no_route)?;
+        let found = suite
+            .get(kind)
+            .run_for(&node, suite.round(&view.snapshot, None, stop), &memory)
+            .ok_or_else(super::no_route)?;
         let found = found.map_err(anyhow::Error::from)?;
         Ok(reply(StatusCode::OK, &found.first().map(|answer| Record::new(answer.body(), &graph, view.window_end))))
     })

@@ -11,7 +11,7 @@ use super::ApiError;
 use super::context::{Offer, in_turn};
 use super::store::Answers;
 use super::view::{LabelledCapture, View};
-use crate::app::analyses::{Answer, Kind, Memory, Roles, Shown, guarded};
+use crate::app::analyses::{Answer, Kind, Memory, Roles, Run, Shown, Tracker, guarded};
 use crate::app::history::{History, PastWindow};
 use tiestream_core::{Snapshot, Span, Stop, TieFilter, Time, defer};
 use tiestream_system::threads::{lock, spawn_analysis};
@@ -20,6 +20,8 @@ use tiestream_system::threads::{lock, spawn_analysis};
 const MAX_VIEWS: usize = 32;
 const MAX_TIES: usize = 1_000_000;
 const MAX_JOBS: usize = 64;
+/// So many graphs keep their communities.
+const MAX_TRACKED: usize = 4;
 /// A node's roles are shown at no more ticks than this, and only while all roles together are this few.
 const MAX_ROLE_TICKS: usize = 100;
 const MAX_ROLES: usize = 1_000_000;
@@ -50,6 +52,8 @@ pub(crate) struct Past {
     building: Arc<Semaphore>,
     jobs: Mutex<VecDeque<Arc<Job>>>,
     roles: Mutex<RolesOverTime>,
+    /// Those of the graphs that have been asked about, the latest last.
+    trackers: Mutex<VecDeque<(String, Arc<Tracker>)>>,
 }
 
 impl Past {
@@ -61,6 +65,7 @@ impl Past {
             building: Arc::new(Semaphore::new(1)),
             jobs: Mutex::default(),
             roles: Mutex::default(),
+            trackers: Mutex::default(),
         }
     }
 
@@ -72,7 +77,19 @@ impl Past {
             // That changes nothing, but warns if direction seems to mean nothing.
             capture = suite.prepare(capture, schedule.iter().map(|&(kind, _)| kind));
         }
-        Ok(View::new(LabelledCapture { capture, labels, window_end }, &turned))
+        let finder = self.tracker(graph).at(window_end);
+        Ok(View::new(LabelledCapture { capture, labels, window_end, finder }, &turned))
+    }
+
+    fn tracker(&self, graph: &str) -> Arc<Tracker> {
+        let mut trackers = lock(&self.trackers);
+        let known = trackers.iter().position(|(known, _)| known == graph).and_then(|at| trackers.remove(at));
+        let tracker = known.map_or_else(|| Tracker::of_the_past(&self.offer.suite), |(_, tracker)| tracker);
+        trackers.push_back((graph.into(), tracker.clone()));
+        if let Some((_, older)) = trackers.iter().nth_back(MAX_TRACKED) {
+            older.forget_partitions();
+        }
+        tracker
     }
 
     fn kept_view(&self, key: &Key) -> Option<Arc<View>> {
@@ -146,7 +163,13 @@ impl Past {
     }
 
     pub fn analyse(&self, graph: &str, view: &View, kind: Kind, stop: &Stop) -> Result<Vec<Answer>, String> {
-        let run = |seen: &Snapshot| guarded(|| self.offer.suite.run_once(kind, seen, stop));
+        let suite = &self.offer.suite;
+        let run = |seen: &Snapshot| {
+            guarded(|| {
+                let communities = suite.get(kind).uses_communities().then(|| view.communities(stop)).transpose()?;
+                suite.run_once(kind, Run { communities: communities.map(|it| &**it), ..Run::whole(seen, stop) })
+            })
+        };
         self.with_seen(graph, view, stop, run).map_err(|error| error.to_string())?
     }
 
@@ -244,7 +267,7 @@ impl Past {
                 for &kind in &kinds {
                     suite.add_roles(
                         kind,
-                        &guarded(|| suite.run_once(kind, &snapshot, &stop)).unwrap_or_default(),
+                        &guarded(|| suite.run_once(kind, Run::whole(&snapshot, &stop))).unwrap_or_default(),
                         &mut found,
                     );
                 }

@@ -15,7 +15,7 @@ use super::reasons::Role;
 use super::request::{At, Names, Params};
 use super::view::View;
 use super::{Reply, reply};
-use tiestream_core::{Label, Stop, Tie};
+use tiestream_core::{Label, Partition, Stop, Tie};
 use tiestream_formats::{Attributes, Described};
 
 const MAX_NODES: usize = 1500;
@@ -36,6 +36,8 @@ pub(crate) struct Filter {
     role: Option<Role>,
     /// Only the ties within it, by its rank.
     community: Option<u32>,
+    /// The same, by its name.
+    community_name: Option<u64>,
     /// Whether communities are found at all, which takes a while on a large graph.
     communities: Option<bool>,
     #[serde(default)]
@@ -48,6 +50,7 @@ pub(crate) struct Dot<'a> {
     pub degree: usize,
     /// Its rank in size, from 1.
     pub community: Option<u32>,
+    pub community_name: Option<String>,
     #[serde(flatten)]
     pub described: Option<&'a Described>,
 }
@@ -71,14 +74,17 @@ impl Filter {
     fn places<'a>(
         &'a self,
         view: &'a View,
-        communities: &'a [u32],
+        communities: &'a Partition,
         holders: Option<&'a HashSet<u32>>,
     ) -> impl Iterator<Item = u32> + Clone + 'a {
         let passes = move |&place: &u32| {
             let ends = view.ends(place);
-            self.community.is_none_or(|rank| {
-                ends.iter().all(|&end| communities.get(end as usize).map(|label| label + 1) == Some(rank))
-            }) && holders.is_none_or(|holders| ends.iter().any(|end| holders.contains(end)))
+            let is_wanted = |&label: &u32| {
+                self.community.is_none_or(|rank| rank == label + 1)
+                    && self.community_name.is_none_or(|name| name == communities.names()[label as usize])
+            };
+            ends.iter().all(|&end| communities.labels().get(end as usize).is_none_or(is_wanted))
+                && holders.is_none_or(|holders| ends.iter().any(|end| holders.contains(end)))
         };
         view.all_ties().take_while(move |&place| view.weight(place).as_f64() >= self.min_weight).filter(passes)
     }
@@ -87,7 +93,7 @@ impl Filter {
     pub fn choose<'a>(
         &self,
         view: &'a View,
-        communities: &[u32],
+        communities: &Partition,
         holders: Option<&HashSet<u32>>,
         attributes: &'a Attributes,
         most: usize,
@@ -114,28 +120,44 @@ impl Filter {
         nodes.sort_unstable();
         let dot = |node: u32| {
             let name = view.snapshot.name(node);
-            let community = communities.get(node as usize).map(|label| label + 1);
-            Dot { node: name, degree: view.ties_of(node).len(), community, described: attributes.by_node.get(name) }
+            let label = communities.labels().get(node as usize);
+            let (community, community_name) = label.map(|&label| (label + 1, communities.name(label))).unzip();
+            Dot {
+                node: name,
+                degree: view.ties_of(node).len(),
+                community,
+                community_name,
+                described: attributes.by_node.get(name),
+            }
         };
         Picture { nodes: nodes.into_iter().map(dot).collect(), ties }
     }
 
     /// The largest communities, each with its best connected node, and how many ties join them.
-    fn fold(&self, view: &View, communities: &[u32], holders: Option<&HashSet<u32>>) -> serde_json::Value {
+    fn fold(&self, view: &View, communities: &Partition, holders: Option<&HashSet<u32>>) -> serde_json::Value {
         let mut groups = BTreeMap::<u32, (u32, usize)>::new();
-        for (node, &label) in (0..).zip(communities).filter(|&(_, &label)| (label as usize) < MAX_FOLDED[0]) {
+        for (node, &label) in (0..).zip(communities.labels()).filter(|&(_, &label)| (label as usize) < MAX_FOLDED[0]) {
             groups.entry(label).or_insert((node, 0)).1 += 1;
         }
         let mut counts = HashMap::<[u32; 2], [u64; 2]>::new();
         for place in self.places(view, communities, holders) {
-            let [a, b] = view.ends(place).map(|end| communities[end as usize]);
+            let [a, b] = view.ends(place).map(|end| communities.labels()[end as usize]);
             if a != b && (a.max(b) as usize) < MAX_FOLDED[0] {
                 counts.entry([a.min(b), a.max(b)]).or_default()[usize::from(view.is_strong(place))] += 1;
             }
         }
         let mut counts: Vec<_> = counts.into_iter().collect();
         counts.sort_unstable_by_key(|&(ends, [weak, strong])| (Reverse(weak + strong), ends));
-        let group = |(label, (hub, size)): (u32, (u32, usize))| json!({"community": label + 1, "size": size, "hub": view.snapshot.name(hub)});
+        let group = |(label, (hub, size)): (u32, (u32, usize))| {
+            let origins = |changes: &[[u64; 2]]| -> Vec<String> {
+                let its = changes.iter().filter(|[_, to]| *to == communities.names()[label as usize]);
+                its.take(MAX_FOLDED[0]).map(|[from, _]| from.to_string()).collect()
+            };
+            json!({
+                "community": label + 1, "name": communities.name(label), "size": size, "hub": view.snapshot.name(hub),
+                "split_from": origins(&communities.splits).pop(), "absorbed": origins(&communities.merges),
+            })
+        };
         let bridge = |([a, b], [weak, strong]): ([u32; 2], [u64; 2])| json!({"a": a + 1, "b": b + 1, "ties": weak + strong, "strong_ties": strong});
         json!({
             "communities": groups.into_iter().map(group).collect::<Vec<_>>(),
@@ -159,8 +181,10 @@ pub(super) async fn picture(
     let answer = move |stop: &Stop| {
         let holders: Option<HashSet<u32>> =
             roles.map(|roles| roles.by_node.keys().filter_map(|node| view.snapshot.number(node)).collect());
-        let is_needed = filter.communities != Some(false) || filter.fold || filter.community.is_some();
-        let communities = if is_needed { view.all_communities(stop).map_err(anyhow::Error::from)? } else { &[] };
+        let is_named = filter.community.is_some() || filter.community_name.is_some();
+        let is_needed = filter.communities != Some(false) || filter.fold || is_named;
+        let communities =
+            if is_needed { view.communities(stop).map_err(anyhow::Error::from)? } else { &Partition::default() };
         let mut body = match filter.fold {
             true => filter.fold(&view, communities, holders.as_ref()),
             false => json!(filter.choose(&view, communities, holders.as_ref(), &attributes, MAX_NODES)),

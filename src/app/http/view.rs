@@ -2,13 +2,14 @@
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use hashbrown::HashSet;
 
+use crate::app::analyses::Finder;
 use crate::app::records::{BlockingTie, ExplainedTie, WhyWeak};
 use tiestream_core::{
-    Adjacency, Capture, Deferred, Label, Snapshot, Stop, Stopped, Tie, TieFilter, Time, Weight, communities,
+    Adjacency, Capture, Deferred, EngineView, Label, Partition, Snapshot, Stop, Stopped, Tie, TieFilter, Time, Weight,
 };
 
 /// The most strong ties that are listed as the reason for a weak one.
@@ -19,6 +20,14 @@ pub(crate) struct LabelledCapture {
     pub capture: Deferred<Capture>,
     pub labels: Vec<(u64, bool)>,
     pub window_end: Option<Time>,
+    pub finder: Finder,
+}
+
+impl LabelledCapture {
+    pub fn of(engine: &dyn EngineView, graph: &str, finder: Finder) -> LabelledCapture {
+        let capture = engine.capture(graph, TieFilter::All);
+        LabelledCapture { capture, labels: engine.labels(graph), window_end: engine.closed(), finder }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -35,12 +44,13 @@ pub(crate) struct View {
     /// For each node, the places of its ties in that list.
     by_node: Adjacency,
     strong_by_node: Adjacency,
-    communities: OnceLock<Vec<u32>>,
+    finder: Finder,
+    communities: OnceLock<Arc<Partition>>,
 }
 
 impl View {
     /// `turned` says of each pair whether its label is new. It may be empty.
-    pub fn new(LabelledCapture { capture, labels, window_end }: LabelledCapture, turned: &[bool]) -> View {
+    pub fn new(LabelledCapture { capture, labels, window_end, finder }: LabelledCapture, turned: &[bool]) -> View {
         let snapshot = Snapshot::build(capture());
         let turned = turned.iter().copied().chain(std::iter::repeat(false));
         let tie = |((ends, (weight, is_strong)), turned)| (ends, weight, Flags { is_strong, turned });
@@ -59,7 +69,7 @@ impl View {
         );
         // The first lookup builds the index of names, which no query should have to wait for.
         snapshot.number("");
-        View { snapshot, window_end, ties, by_node, strong_by_node, communities: OnceLock::new() }
+        View { snapshot, window_end, ties, by_node, strong_by_node, finder, communities: OnceLock::new() }
     }
 
     pub fn tie(&self, place: u32) -> Tie<'_> {
@@ -92,19 +102,12 @@ impl View {
         ExplainedTie { tie: self.tie(place), why: (!is_strong).then_some(why) }
     }
 
-    /// The ends of these ties, each with its community's rank in size, from 1. The first call finds the communities.
-    pub fn communities(&self, places: &[u32], stop: &Stop) -> Result<std::collections::BTreeMap<&str, u32>, Stopped> {
-        let labels = self.all_communities(stop)?;
-        let ends = places.iter().flat_map(|&place| self.ties[place as usize].0);
-        Ok(ends.map(|end| (self.snapshot.name(end), labels[end as usize] + 1)).collect())
-    }
-
-    /// Each node's community, from 0 for the largest.
-    pub fn all_communities(&self, stop: &Stop) -> Result<&[u32], Stopped> {
-        if let Some(labels) = self.communities.get() {
-            return Ok(labels);
+    /// The first call finds them.
+    pub fn communities(&self, stop: &Stop) -> Result<&Arc<Partition>, Stopped> {
+        if let Some(found) = self.communities.get() {
+            return Ok(found);
         }
-        let found = communities(self.snapshot.undirected(), 2, 1, stop)?;
+        let found = self.finder.find(&self.snapshot, stop)?;
         Ok(self.communities.get_or_init(|| found))
     }
 

@@ -167,7 +167,7 @@ impl EventLoop<'_> {
         self.ingest.catch_up()?;
         self.last_catch_up = Instant::now();
         if let Some(publisher) = self.publisher.as_mut().filter(|_| !self.ingest.is_recovering()) {
-            publisher.publish(self.ingest.engine());
+            publisher.publish(&mut self.ingest);
         }
         Ok(())
     }

@@ -14,9 +14,11 @@ use super::reporter::Reporter;
 use super::services::Services;
 use super::skips::SkipHandler;
 use super::split_graphs::SplitGraphDetector;
+use crate::app::analyses::Trackers;
 use crate::app::checkpoint::Checkpoint;
 use crate::app::config::{Listen, Mode, Settings};
 use crate::app::history::Recorder;
+use crate::app::http::LabelledCapture;
 use crate::app::scheduler::{AnalysisScheduler, RecordOutput, Workers};
 use tiestream_connectors::position::{Position, Progress};
 use tiestream_connectors::progress::{MAX_CLOCK_SKEW, Messages, OffsetTracker, Tally, Watermark};
@@ -106,11 +108,13 @@ impl Ingest {
         if history.has_archive() || settings.listen != Listen::Off {
             buffer.recorder = Some(Recorder::new(history.clone(), settings.engine.ties == TieOutput::Changes));
         }
+        let mut memories = plan.memories;
+        let trackers = Trackers::new(&settings.suite, &mut memories, progress.community_names, plan.has_all_names);
         let mut ingest = Ingest {
             engine: plan.engine,
             buffer,
             admission,
-            scheduler: AnalysisScheduler::new(settings, plan.memories, &services.stop, &services.queries),
+            scheduler: AnalysisScheduler::new(settings, memories, trackers, &services.stop, &services.queries),
             tracker,
             tally: Tally::resume(window, &plan.held),
             is_weighted: settings.input.decode.weighted,
@@ -134,6 +138,12 @@ impl Ingest {
     /// Its graphs can be read only after `catch_up`.
     pub fn engine(&self) -> &dyn EngineView {
         &*self.engine
+    }
+
+    /// A copy of a graph for the API.
+    pub fn capture(&mut self, graph: &str) -> LabelledCapture {
+        let finder = self.scheduler.finder_for_query(&*self.engine, graph);
+        LabelledCapture::of(&*self.engine, graph, finder)
     }
 
     /// Waits for the ticks that other threads are closing, and writes their records.
@@ -251,6 +261,7 @@ impl Ingest {
     pub fn send_barrier(&mut self, with_checkpoint: bool, is_last: bool) -> Result<()> {
         self.catch_up()?;
         (self.progress.closed, self.progress.unfinished) = (self.engine.closed(), self.scheduler.unfinished());
+        self.progress.community_names = self.scheduler.community_names();
         match &self.admission.watermark {
             Some(watermark) => watermark.save(&mut self.progress.watermark),
             None => self.progress.watermark.latest = self.engine.latest_event(),
@@ -269,7 +280,7 @@ impl Ingest {
                 .pause_seconds
                 .with_label_values(&["checkpoint"])
                 .observe_closure_duration(|| self.engine.image()),
-            memories: self.scheduler.memories.clone(),
+            memories: self.scheduler.memories(),
         });
         self.buffer.barrier(CommitBarrier { position, checkpoint, is_last });
         Ok(())

@@ -7,8 +7,9 @@ use std::time::Instant;
 
 use crossbeam_channel::Receiver;
 
-use crate::app::http::{LabelledCapture, QueryStore};
-use tiestream_core::{EngineView, GraphState, TieFilter, Time};
+use super::ingest::Ingest;
+use crate::app::http::QueryStore;
+use tiestream_core::{EngineView, GraphState, Time};
 use tiestream_system::metrics::METRICS;
 
 /// The first graphs, up to this many, have metrics of their own.
@@ -39,17 +40,13 @@ impl Publisher {
         }
     }
 
-    pub fn publish(&mut self, engine: &dyn EngineView) {
+    pub fn publish(&mut self, ingest: &mut Ingest) {
         let started = Instant::now();
         if started >= self.next {
-            self.post_changes(engine);
+            self.post_changes(ingest.engine());
             self.next = started + 20 * started.elapsed();
         }
-        self.queries.views.refresh(self.shard, |graph| LabelledCapture {
-            capture: engine.capture(graph, TieFilter::All),
-            labels: engine.labels(graph),
-            window_end: engine.closed(),
-        });
+        self.queries.views.refresh(self.shard, |graph| ingest.capture(graph));
     }
 
     fn post_changes(&mut self, engine: &dyn EngineView) {

@@ -95,6 +95,8 @@ pub(crate) struct Plan {
     pub origin: Origin,
     pub engine: Box<dyn StreamEngine>,
     pub memories: Memories,
+    /// Whether those know of every name that a community has been given.
+    pub has_all_names: bool,
     pub position: Position,
     /// For each partition: what is known of it so far, and the first offset to read again.
     pub milestones: Vec<Milestones>,
@@ -121,6 +123,7 @@ impl Plan {
             origin,
             engine,
             memories,
+            has_all_names: true,
             position,
             milestones: Vec::new(),
             reread_from: Vec::new(),
@@ -214,6 +217,8 @@ impl Plan {
         if origin == Origin::New {
             position.progress.held = Some(Held::default());
         }
+        let names = restored.as_ref().map(|restored| restored.position.progress.community_names);
+        let has_all_names = names.unwrap_or_default().given == position.progress.community_names.given;
         let (engine, memories) = state_of(restored, settings);
         let resets = origin == Origin::Log;
         let may_repeat = is_second_start || (may_repeat && !is_new);
@@ -221,6 +226,7 @@ impl Plan {
             origin,
             engine,
             memories,
+            has_all_names,
             position,
             milestones,
             reread_from,

@@ -1,10 +1,10 @@
 //! The nodes of a labelled window, with the roles that the analyses gave them.
 
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 use crate::app::analyses::{Role, Roles, Shown, Suite, attributes};
 use tiestream_core::record::{Body, Cell, Content, Declared, Field, RecordType, Type, fields};
-use tiestream_core::{Capture, Snapshot, Stop, Weight};
+use tiestream_core::{Capture, Partition, Snapshot, Stopped, Weight};
 
 /// After its own fields, it has the attributes that roles give a node.
 pub(crate) static NODE: LazyLock<RecordType> = LazyLock::new(|| {
@@ -52,12 +52,11 @@ pub(crate) fn list_nodes(
     labels: &[(u64, bool)],
     roles: &Roles,
     suite: &Suite,
-    stop: &Stop,
+    find_communities: impl FnOnce(&Snapshot) -> Result<Arc<Partition>, Stopped>,
     mut out: impl FnMut(Body),
 ) {
     let snapshot = Snapshot::build(capture);
-    // Only a stop makes it fail.
-    let Ok(communities) = suite.communities(&snapshot, stop) else { return };
+    let Ok(communities) = suite.communities(&snapshot, || find_communities(&snapshot)) else { return };
     let communities: hashbrown::HashMap<&str, String> = communities.into_iter().collect();
     let mut sums = vec![(0, 0, 0); snapshot.node_count()];
     for (ends, &(weight, is_strong)) in snapshot.pairs().zip(labels) {

@@ -50,7 +50,7 @@ pub(crate) struct Report<'a> {
     ticks: Vec<Tick>,
     slide: Option<Span>,
     view: View,
-    communities: Vec<u32>,
+    communities: std::sync::Arc<tiestream_core::Partition>,
     roles: Roles,
     attributes: &'a Attributes,
 }
@@ -108,7 +108,7 @@ impl<'a> Report<'a> {
             }
             None => format!("The graph has {size}."),
         };
-        let communities = view.all_communities(stop)?.to_vec();
+        let communities = view.communities(stop)?.clone();
         let mut title = reading.sources.iter().take(3).cloned().collect::<Vec<_>>().join(", ");
         title.extend(reading.sources.len().checked_sub(4).map(|more| format!(" and {} more", more + 1)));
         Ok(Report {

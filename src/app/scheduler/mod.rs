@@ -24,14 +24,14 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::Receiver;
 
-use crate::app::analyses::{Kind, Memories, Memory, Suite};
+use crate::app::analyses::{Finder, Kind, Memories, Memory, Suite, Trackers};
 use crate::app::config::{Listen, Mode, Settings};
 use crate::app::http::{Answers, QueryStore};
 use crate::app::records::{NODE, SKIPPED, Skipped};
 use nodes::PendingNodes;
 use round::{Finished, Outcome, Round, SharedSnapshot, Subject};
-use tiestream_connectors::position::Unfinished;
-use tiestream_core::{EngineView, Record, Span, Stop, Time};
+use tiestream_connectors::position::{CommunityNames, Unfinished};
+use tiestream_core::{EngineView, Record, Span, Stop, TieFilter, Time};
 use tiestream_system::metrics::METRICS;
 use tiestream_system::throttle::Throttle;
 use warmup::Warmup;
@@ -88,7 +88,8 @@ pub(super) struct AnalysisScheduler {
     backlog: usize,
     pub workers: Option<Arc<dyn Workers>>,
     shard: Option<i32>,
-    pub memories: Memories,
+    memories: Memories,
+    trackers: Trackers,
     stop: Stop,
     /// How long a stop waits for the running rounds, and since when it has.
     grace: (Duration, Option<Instant>),
@@ -97,8 +98,15 @@ pub(super) struct AnalysisScheduler {
 }
 
 impl AnalysisScheduler {
-    pub fn new(settings: &Settings, memories: Memories, stop: &Stop, queries: &Arc<QueryStore>) -> AnalysisScheduler {
+    pub fn new(
+        settings: &Settings,
+        memories: Memories,
+        trackers: Trackers,
+        stop: &Stop,
+        queries: &Arc<QueryStore>,
+    ) -> AnalysisScheduler {
         AnalysisScheduler {
+            trackers,
             suite: settings.suite.clone(),
             slots: settings
                 .schedule
@@ -160,7 +168,7 @@ impl AnalysisScheduler {
     /// Starts the analyses that are due by `time`, on the graphs that have changed since their last run.
     pub fn start_due(&mut self, time: Time, engine: &dyn EngineView, output: &mut impl RecordOutput) {
         if let Some(tick) = self.node_slot.as_mut().and_then(|(_, due)| due.take()) {
-            for (graph, reason) in self.nodes.capture(engine, tick) {
+            for (graph, reason) in self.nodes.capture(engine, tick, &mut self.trackers) {
                 self.skip("nodes", engine.closed(), [graph].into_iter(), &reason, output);
             }
         }
@@ -201,8 +209,42 @@ impl AnalysisScheduler {
         if self.last_tick != Some(time) && self.nodes.release() {
             if self.mode == Mode::History { self.wait_for_all(output) } else { self.write_nodes(output) }
         }
-        self.memories.retain(|graph, _| engine.graph_state(graph).is_some());
+        self.forget(engine, output);
         self.next_due = self.slots.iter().filter_map(|slot| slot.due).min().unwrap_or(Time::NEVER);
+    }
+
+    /// Drops the memory of the graphs that are gone.
+    fn forget(&mut self, engine: &dyn EngineView, output: &mut impl RecordOutput) {
+        let exists = |graph: &str| engine.graph_state(graph).is_some();
+        let is_history = self.mode == Mode::History;
+        // Else the timing would decide whether a graph that comes back is remembered.
+        let running = self.running.iter().flat_map(|round| &round.graphs).map(String::as_str);
+        if is_history && !running.chain(self.trackers.graphs()).all(exists) {
+            self.wait_for_all(output);
+        }
+        self.memories.retain(|graph, _| exists(graph));
+        self.trackers.retain(exists, is_history);
+    }
+
+    /// For a checkpoint.
+    pub fn memories(&self) -> Memories {
+        let mut memories = self.memories.clone();
+        self.trackers.store(&mut memories);
+        memories
+    }
+
+    pub fn community_names(&self) -> CommunityNames {
+        self.trackers.names()
+    }
+
+    /// What finds the communities of a graph's present window, for a query. A replay's records must not depend on queries.
+    pub fn finder_for_query(&mut self, engine: &dyn EngineView, graph: &str) -> Finder {
+        if self.mode == Mode::History {
+            return self.trackers.without_keeping(graph, engine.closed());
+        }
+        // A stream without rounds has no other occasion for this.
+        self.trackers.retain(|graph| engine.graph_state(graph).is_some(), false);
+        self.trackers.at(graph, engine.closed())
     }
 
     /// Runs each analysis that was skipped, and is free now, on the window as it is.
@@ -238,9 +280,22 @@ impl AnalysisScheduler {
         for graph in names {
             let capture = || pauses.observe_closure_duration(|| self.capture(engine, &graph));
             let shared = snapshots.entry(graph.clone()).or_insert_with(capture).clone();
-            round.graphs.push(Subject { graph, snapshot: shared, memory: Memory::default() });
+            round.graphs.push(self.subject(round.kind, graph, shared, engine));
         }
         round
+    }
+
+    fn subject(&mut self, kind: Kind, graph: String, seen: Arc<SharedSnapshot>, engine: &dyn EngineView) -> Subject {
+        let sees_all = self.suite.on == TieFilter::All;
+        // Without a memory, an analysis that sees all ties finds the same communities for itself.
+        let is_given = self.suite.get(kind).uses_communities() && (self.suite.remembers || !sees_all);
+        let finder = is_given.then(|| {
+            let is_shared = sees_all && self.workers.is_none();
+            let all_ties =
+                if is_shared { seen.clone() } else { SharedSnapshot::new(engine.capture(&graph, TieFilter::All)) };
+            (self.trackers.at(&graph, engine.closed()), all_ties)
+        });
+        Subject { finder, ..Subject::new(graph, seen) }
     }
 
     fn capture(&self, engine: &dyn EngineView, graph: &str) -> Arc<SharedSnapshot> {
@@ -250,22 +305,24 @@ impl AnalysisScheduler {
 
     /// Once after a start, analyses the restored graphs for the API. Each analysis gives way to its first real run.
     pub fn warm_up(&mut self, engine: &dyn EngineView) {
-        let Some(queries) = self.queries.as_ref().filter(|_| self.warmups.is_none() && !self.slots.is_empty()) else {
+        let Some(queries) = self.queries.as_ref().filter(|_| self.warmups.is_none() && !self.slots.is_empty()).cloned()
+        else {
             return;
         };
         let shared = |graph| (graph, self.capture(engine, graph));
         let graphs = engine.graphs_changed_after(None).into_iter().filter(|graph| engine.check_capture(graph).is_ok());
         let snapshots: Vec<_> = graphs.map(shared).collect();
-        let start = |&Slot { kind, .. }: &Slot| {
-            let graphs = snapshots.iter().map(|(graph, shared)| Subject {
-                graph: graph.to_string(),
-                snapshot: shared.clone(),
-                memory: self.memory_for(kind, graph),
+        let kinds: Vec<Kind> = self.slots.iter().map(|slot| slot.kind).filter(|_| !snapshots.is_empty()).collect();
+        let start = |kind| {
+            let graphs = snapshots.iter().map(|(graph, shared)| {
+                let subject = self.subject(kind, graph.to_string(), shared.clone(), engine);
+                let finder = subject.finder.map(|(finder, all_ties)| (finder.unkept(), all_ties));
+                Subject { memory: self.memory_for(kind, graph), finder, ..subject }
             });
             let round = Round { kind, end: engine.closed(), graphs: graphs.collect(), is_served: true };
             Warmup::start(round, self.suite.clone(), self.workers.clone(), queries.clone(), self.shard)
         };
-        self.warmups = Some(self.slots.iter().filter(|_| !snapshots.is_empty()).map(start).collect());
+        self.warmups = Some(kinds.into_iter().map(start).collect());
     }
 
     /// Takes in the rounds that have finished.
@@ -333,7 +390,7 @@ impl AnalysisScheduler {
     fn is_busy(&self, kind: Kind) -> bool {
         match self.mode {
             // Each such round needs what the one before it remembers.
-            Mode::History if !kind.has_memory => self.running.len() >= MAX_ROUNDS,
+            Mode::History if !self.suite.has_memory(kind) => self.running.len() >= MAX_ROUNDS,
             _ => self.is_running(kind),
         }
     }
@@ -406,7 +463,7 @@ impl AnalysisScheduler {
             finished.write(&mut |record| output.record(record));
         }
         self.nodes.note(&finished, &self.suite);
-        for Outcome { graph, answers, memory, seen } in finished.graphs {
+        for Outcome { graph, answers, memory, seen, .. } in finished.graphs {
             METRICS
                 .analyses
                 .with_label_values(&[finished.kind.name, if answers.is_ok() { "done" } else { "failed" }])
@@ -422,7 +479,7 @@ impl AnalysisScheduler {
                 }
                 _ => {}
             }
-            if finished.kind.has_memory {
+            if self.suite.has_memory(finished.kind) {
                 self.memories.entry(graph).or_default().insert(finished.kind.name.into(), memory);
             }
         }

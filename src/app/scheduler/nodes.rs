@@ -1,17 +1,21 @@
 //! The `node` records of each tick, which wait for that tick's analyses.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
 
 use super::RecordOutput;
 use super::round::{Finished, Outcome};
-use crate::app::analyses::{Roles, Suite};
+use crate::app::analyses::{Finder, Roles, Suite, Trackers};
 use crate::app::records::list_nodes;
-use tiestream_core::{Capture, Deferred, EngineView, Record, Span, Stop, TieFilter, Time};
+use tiestream_core::{Capture, Deferred, EngineView, Partition, Record, Snapshot, Span, Stop, TieFilter, Time};
 
 struct Graph {
     capture: Deferred<Capture>,
     labels: Vec<(u64, bool)>,
     roles: Roles,
+    finder: Finder,
+    /// If an analysis of this window has had them found.
+    communities: Option<Arc<Partition>>,
 }
 
 /// There is at most one window for each round that is running or waiting.
@@ -24,7 +28,12 @@ pub(super) struct PendingNodes {
 
 impl PendingNodes {
     /// Copies the graphs that changed at `tick`. Returns those that cannot be copied, each with the reason.
-    pub fn capture<'a>(&mut self, engine: &'a dyn EngineView, tick: Time) -> Vec<(&'a str, String)> {
+    pub fn capture<'a>(
+        &mut self,
+        engine: &'a dyn EngineView,
+        tick: Time,
+        trackers: &mut Trackers,
+    ) -> Vec<(&'a str, String)> {
         let mut graphs = BTreeMap::new();
         let mut refused = Vec::new();
         for name in engine.graphs_changed_after(Some(tick - Span::from_micros(1))) {
@@ -33,7 +42,9 @@ impl PendingNodes {
                 continue;
             }
             let capture = engine.capture(name, TieFilter::All);
-            graphs.insert(name.into(), Graph { capture, labels: engine.labels(name), roles: Roles::default() });
+            let finder = trackers.at(name, engine.closed());
+            let labels = engine.labels(name);
+            graphs.insert(name.into(), Graph { capture, labels, roles: Roles::default(), finder, communities: None });
         }
         self.windows.push_back((engine.closed(), graphs));
         self.is_held = true;
@@ -47,9 +58,10 @@ impl PendingNodes {
 
     pub fn note(&mut self, finished: &Finished, suite: &Suite) {
         for (_, graphs) in self.windows.iter_mut().filter(|(end, _)| *end == finished.end) {
-            for Outcome { graph, answers, .. } in &finished.graphs {
+            for Outcome { graph, answers, communities, .. } in &finished.graphs {
                 if let (Some(graph), Ok(answers)) = (graphs.get_mut(graph), answers) {
                     suite.add_roles(finished.kind, answers, &mut graph.roles);
+                    graph.communities = graph.communities.take().or(communities.clone());
                 }
             }
         }
@@ -65,8 +77,10 @@ impl PendingNodes {
                 self.windows.push_back((window_end, graphs));
                 continue;
             }
-            for (graph, Graph { capture, labels, roles }) in graphs {
-                list_nodes(capture(), &labels, &roles, suite, &Stop::default(), |node| {
+            for (graph, Graph { capture, labels, roles, finder, communities }) in graphs {
+                let find =
+                    |snapshot: &Snapshot| communities.map_or_else(|| finder.find(snapshot, &Stop::default()), Ok);
+                list_nodes(capture(), &labels, &roles, suite, find, |node| {
                     output.record(Record::new(node, &graph, window_end))
                 });
             }

@@ -7,10 +7,10 @@ use rayon::prelude::*;
 
 #[cfg(feature = "program")]
 use super::remote::{dispatcher::Dispatcher, packed::Packed};
-use crate::app::analyses::{Answer, Kind, Memory, Run, Seen, Suite, guarded};
+use crate::app::analyses::{Answer, Finder, Kind, Memory, Seen, Suite, guarded};
 use crate::app::config::Settings;
 use crate::app::records::{SKIPPED, Skipped};
-use tiestream_core::{Body, Capture, Deferred, Record, Snapshot, Stop, Time};
+use tiestream_core::{Body, Capture, Deferred, Partition, Record, Snapshot, Stop, Time};
 use tiestream_system::metrics::METRICS;
 use tiestream_system::threads::lock;
 
@@ -82,6 +82,23 @@ pub(crate) struct Subject {
     pub graph: String,
     pub snapshot: Arc<SharedSnapshot>,
     pub memory: Memory,
+    /// If the analysis is to be given communities: what finds them, and the window with all its ties.
+    pub finder: Option<(Finder, Arc<SharedSnapshot>)>,
+    /// Those, once the round has begun.
+    pub communities: Option<Arc<Partition>>,
+}
+
+impl Subject {
+    pub(super) fn new(graph: String, snapshot: Arc<SharedSnapshot>) -> Subject {
+        Subject { graph, snapshot, memory: Memory::default(), finder: None, communities: None }
+    }
+
+    fn find_communities(&mut self, stop: &Stop) -> Result<(), String> {
+        if let Some((finder, all_ties)) = self.finder.take() {
+            self.communities = Some(guarded(|| Ok(finder.find(all_ties.snapshot(), stop)?))?);
+        }
+        Ok(())
+    }
 }
 
 pub(super) struct Round {
@@ -104,6 +121,7 @@ pub(super) struct Outcome {
     pub answers: Result<Vec<Answer>, String>,
     pub memory: Memory,
     pub seen: Option<Arc<dyn Seen>>,
+    pub communities: Option<Arc<Partition>>,
 }
 
 impl Round {
@@ -112,7 +130,7 @@ impl Round {
     }
 
     pub fn spawn(
-        self,
+        mut self,
         suite: Arc<Suite>,
         workers: Option<Arc<dyn Workers>>,
         cancel: Stop,
@@ -124,20 +142,23 @@ impl Round {
         let work = move || {
             let started = Instant::now();
             let has_reasons = self.is_served && !kind.is_for_pairs;
-            let finish = |(Subject { graph, snapshot, .. }, (answers, memory)): (_, (Result<_, _>, _))| {
+            let finish = |(Subject { graph, snapshot, communities, .. }, (answers, memory)): (_, (Result<_, _>, _))| {
                 let seen = (has_reasons && answers.is_ok()).then(|| snapshot.for_reasons());
-                Outcome { graph, answers, memory, seen }
+                Outcome { graph, answers, memory, seen, communities }
             };
             let graphs = match workers {
                 Some(workers) => {
-                    let replies = workers.compute(kind, &self.graphs, &cancel);
+                    let found: Vec<_> = self.graphs.iter_mut().map(|it| it.find_communities(&cancel)).collect();
+                    let replies = workers.compute(kind, &self.graphs, &cancel).into_iter().zip(found);
+                    let replies = replies.map(|((answers, memory), found)| (found.and(answers), memory));
                     self.graphs.into_iter().zip(replies).map(finish).collect()
                 }
                 None => {
-                    let analyse = |it: Subject| {
+                    let analyse = |mut it: Subject| {
                         let mut memory = it.memory.clone();
-                        let answers =
-                            guarded(|| suite.get(kind).run(Run::whole(it.snapshot.snapshot(), &cancel), &mut memory));
+                        let found = it.find_communities(&cancel);
+                        let run = || suite.round(it.snapshot.snapshot(), it.communities.as_deref(), &cancel);
+                        let answers = found.and_then(|()| guarded(|| suite.get(kind).run(run(), &mut memory)));
                         finish((it, (answers, memory)))
                     };
                     self.graphs.into_par_iter().map(analyse).collect()
@@ -175,12 +196,8 @@ mod tests {
             SharedSnapshot::new(tiestream_core::defer(move || Capture { pairs: vec![nameless], ..Capture::default() }));
         let suite = Arc::new(Suite::new(&Default::default(), &[]).unwrap());
         for &kind in crate::app::analyses::ANALYSES {
-            let round = Round {
-                kind,
-                is_served: true,
-                end: None,
-                graphs: vec![Subject { graph: "g".into(), snapshot: shared.clone(), memory: Memory::default() }],
-            };
+            let round =
+                Round { kind, is_served: true, end: None, graphs: vec![Subject::new("g".into(), shared.clone())] };
             let (sender, finished) = crossbeam_channel::bounded(1);
             round.spawn(suite.clone(), None, Stop::default(), move |finished| _ = sender.send(finished));
             assert!(

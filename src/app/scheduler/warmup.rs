@@ -24,7 +24,7 @@ impl Warmup {
         let warmup = Warmup { kind: round.kind, cancel: Stop::default() };
         let cancel = warmup.cancel.clone();
         let post = move |Finished { kind, end, graphs }| {
-            for Outcome { graph, answers, memory, seen } in graphs {
+            for Outcome { graph, answers, memory, seen, .. } in graphs {
                 if let (Ok(list), false) = (answers, cancel.is_requested()) {
                     queries.post_answers(shard, &graph, kind, Answers { window_end: end, list, memory, seen });
                 }

@@ -79,7 +79,7 @@ impl Share {
 /// The `k` nodes with the highest scores, highest first. The lowest number wins a tie.
 fn top(scores: impl IntoIterator<Item = (u32, f64)>, k: usize) -> Vec<(u32, f64)> {
     let order = |a: &(u32, f64), b: &(u32, f64)| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0));
-    let mut best = Vec::new();
+    let mut best = Vec::with_capacity(k.min(64) * 3 + 1);
     // Once k are known, most scores need only be compared with the lowest of those.
     let mut lowest = f64::NEG_INFINITY;
     for entry in scores {
@@ -92,7 +92,10 @@ fn top(scores: impl IntoIterator<Item = (u32, f64)>, k: usize) -> Vec<(u32, f64)
             }
         }
     }
+    if best.len() > k {
+        best.select_nth_unstable_by(k, order);
+        best.truncate(k);
+    }
     best.sort_unstable_by(order);
-    best.truncate(k);
     best
 }

@@ -71,6 +71,19 @@ pub fn for_sparse_graphs(seeds: u64, nodes: u32, mut test: impl FnMut(&Snapshot,
     });
 }
 
+/// Runs a test on seeded series of graphs, from scattered to dense. Each has most of the edges of the one before.
+pub fn for_drifting_graphs(seeds: u64, nodes: u32, mut test: impl FnMut(&[Snapshot], &mut Pcg64Mcg)) {
+    for_seeds(seeds, |random| {
+        let nodes = random.random_range(2..=nodes);
+        let most = nodes * [1, 2, 3, nodes][random.random_range(..4usize)];
+        let count = random.random_range(1..=most) as usize;
+        let step = count.div_ceil(5);
+        let edges: Vec<_> =
+            (0..count + 4 * step).map(|_| (random.random_range(0..nodes), random.random_range(0..nodes))).collect();
+        test(&edges.windows(count).step_by(step).map(|edges| snapshot(edges.to_vec())).collect::<Vec<_>>(), random);
+    });
+}
+
 pub fn for_seeds(seeds: u64, mut test: impl FnMut(&mut Pcg64Mcg)) {
     for seed in 0..seeds {
         let run = std::panic::AssertUnwindSafe(|| test(&mut Pcg64Mcg::seed_from_u64(seed)));

@@ -18,6 +18,10 @@ use crate::support::stop::{Stop, Stopped};
 /// The search starts afresh once this many in a row have added less than `LEAST_GAIN` to the modularity.
 const PATIENCE: u32 = 3;
 const LEAST_GAIN: f64 = 1e-4;
+/// A start from earlier communities gets one iteration. With up to `SMALL_ARCS` it gets more, while each adds `WARM_GAIN`.
+const SMALL_ARCS: usize = 1 << 15;
+const WARM_ITERATIONS: u32 = 4;
+const WARM_GAIN: f64 = 0.02;
 
 /// A graph whose nodes stand for groups of the original's.
 struct Level {
@@ -62,7 +66,46 @@ struct Leiden {
 ///
 /// With no `iterations` it makes one without refining, which is the Louvain method. That takes a third of the time, and
 /// may leave a community in several parts.
-pub fn communities(graph: &Adjacency, iterations: u32, seed: u64, stop: &Stop) -> Result<Vec<u32>, Stopped> {
+pub(super) fn communities(graph: &Adjacency, iterations: u32, seed: u64, stop: &Stop) -> Result<Vec<u32>, Stopped> {
+    search(graph, seed, |leiden, first| match iterations {
+        0 => {
+            leiden.refines = false;
+            leiden.iterate(first, (0..first.len() as u32).collect(), stop)
+        }
+        _ => leiden.best_of(first, iterations, stop),
+    })
+}
+
+/// The same, starting from `earlier` labels. A node that had none has `NOBODY`.
+pub(super) fn improved(graph: &Adjacency, earlier: &[u32], seed: u64, stop: &Stop) -> Result<Vec<u32>, Stopped> {
+    search(graph, seed, |leiden, first| {
+        let unused = earlier.iter().filter(|&&label| label != NOBODY).max().map_or(0, |most| most + 1);
+        let own = |(alone, &label): (u32, &u32)| if label == NOBODY { alone } else { label };
+        let mut labels: Vec<u32> = (unused..).zip(&earlier[..first.len()]).map(own).collect();
+        close_up(&mut labels);
+        if first.arcs.len() > SMALL_ARCS {
+            return leiden.iterate(first, labels, stop);
+        }
+        // New nodes find their places first, so that what follows is gained only by changing the old communities.
+        leiden.move_nodes(first, &mut labels);
+        let mut before = leiden.modularity(first, &labels);
+        for _ in 0..WARM_ITERATIONS {
+            labels = leiden.iterate(first, labels, stop)?;
+            let after = leiden.modularity(first, &labels);
+            if after - std::mem::replace(&mut before, after) < WARM_GAIN {
+                break;
+            }
+        }
+        Ok(labels)
+    })
+}
+
+/// `label` sees the graph without its leaves.
+fn search(
+    graph: &Adjacency,
+    seed: u64,
+    label: impl FnOnce(&mut Leiden, &Level) -> Result<Vec<u32>, Stopped>,
+) -> Result<Vec<u32>, Stopped> {
     // A leaf is always best off with its neighbour. Nodes are numbered by falling degree, so the leaves come last.
     let inner = graph.nodes().take_while(|&node| graph.degree(node) > 1).count() as u32;
     let mut first = Level { starts: vec![0], arcs: Vec::with_capacity(graph.arc_count()), volumes: Vec::new() };
@@ -73,17 +116,9 @@ pub fn communities(graph: &Adjacency, iterations: u32, seed: u64, stop: &Stop) -
         first.volumes.push((2 * graph.degree(node) - kept) as u64);
     }
     let tally = Tally { sums: vec![0; inner as usize], touched: Vec::new() };
-    let mut leiden = Leiden {
-        total: graph.arc_count() as f64,
-        tally,
-        random: Pcg64Mcg::seed_from_u64(seed),
-        refines: iterations > 0,
-    };
-    let mut labels = if iterations == 0 {
-        leiden.iterate(&first, (0..inner).collect(), stop)?
-    } else {
-        leiden.best_of(&first, iterations, stop)?
-    };
+    let mut leiden =
+        Leiden { total: graph.arc_count() as f64, tally, random: Pcg64Mcg::seed_from_u64(seed), refines: true };
+    let mut labels = label(&mut leiden, &first)?;
     for leaf in inner..graph.len() as u32 {
         let other = graph.of(leaf)[0];
         labels.push(labels.get(other as usize).copied().unwrap_or(leaf));

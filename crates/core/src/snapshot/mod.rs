@@ -8,14 +8,16 @@ mod adjacency;
 mod direction;
 mod folded;
 mod leiden;
+mod partition;
 mod timeline;
 mod walker;
 
 use std::cmp::Reverse;
+use std::hash::BuildHasher;
 use std::sync::OnceLock;
 
 use compact_str::CompactString;
-use hashbrown::HashMap;
+use hashbrown::{DefaultHashBuilder, HashMap, HashTable};
 
 use crate::model::option::choices;
 use crate::model::time::{Span, Time};
@@ -24,7 +26,7 @@ pub use adjacency::Adjacency;
 pub(crate) use adjacency::{NOBODY, group_by_node};
 pub(crate) use folded::FoldedGraph;
 pub use folded::Load;
-pub use leiden::communities;
+pub use partition::Partition;
 pub(crate) use timeline::SLICES;
 pub use timeline::{PairTimes, Timeline};
 pub(crate) use walker::{Walker, components, fewest_roots};
@@ -115,7 +117,7 @@ pub struct Snapshot {
     pairs: Vec<Pair>,
     undirected: Adjacency,
     directed: OnceLock<[Adjacency; 2]>,
-    numbers: OnceLock<HashMap<CompactString, u32>>,
+    numbers: OnceLock<(DefaultHashBuilder, HashTable<u32>)>,
     /// By name.
     items: Vec<Item>,
     recent_senders: Vec<u32>,
@@ -291,7 +293,21 @@ impl Snapshot {
 
     #[doc(hidden)]
     pub fn number(&self, name: &str) -> Option<u32> {
-        self.numbers.get_or_init(|| self.names.iter().cloned().zip(0..).collect()).get(name).copied()
+        let (hasher, numbers) = self.numbers.get_or_init(|| {
+            let hasher = DefaultHashBuilder::default();
+            let hash = |&node: &u32| hasher.hash_one(self.name(node));
+            let mut numbers = HashTable::with_capacity(self.names.len());
+            for node in 0..self.names.len() as u32 {
+                numbers.insert_unique(hash(&node), node, hash);
+            }
+            (hasher, numbers)
+        });
+        numbers.find(hasher.hash_one(name), |&node| self.name(node) == name).copied()
+    }
+
+    /// The number of a node that has an edge.
+    pub(crate) fn node(&self, name: &str) -> Option<u32> {
+        self.number(name).filter(|&node| (node as usize) < self.node_count())
     }
 
     pub(crate) fn items(&self) -> &[Item] {

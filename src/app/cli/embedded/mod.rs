@@ -15,14 +15,14 @@ use arrow_schema::SchemaRef;
 use super::analyze::{self, write_labels, write_nodes};
 use super::export::{analyse, put_off_analyses};
 use super::replay;
-use super::task::{Caller, Task};
+use super::task::{Caller, Task, end_at};
 use crate::app::analyses::{self, Kind, Suite};
 use crate::app::config::{Values, keys, list_mark};
 use crate::app::records::all_tables;
 use crate::app::scheduler::RecordOutput;
 use tiestream_connectors::{Gathered, HistorySource};
 use tiestream_core::record::{Record, Table};
-use tiestream_core::{EngineView, Stop, TieOutput, Time, quoted};
+use tiestream_core::{EngineView, Snapshot, Stop, TieFilter, TieOutput, Time, quoted};
 use tiestream_formats::{Chunk, Content, Frame, arrow_schema};
 use tiestream_system::failure::{Cause, UsageError};
 use tiestream_system::threads::lock;
@@ -114,11 +114,10 @@ const NEVER_USED: &[&str] = &[
     "window.idle",
 ];
 
-/// A question returns one table, about all events together.
+/// A question returns one table, about one window.
 fn is_unused_by_questions(key: &str) -> bool {
     key.ends_with(".every")
-        || ["output.records", "window.size", "window.slide", "input.speed", "ties.refresh", "analyses.run"]
-            .contains(&key)
+        || ["output.records", "input.speed", "ties.refresh", "analyses.run", "analyses.memory"].contains(&key)
 }
 
 /// Adds the options of a command to `values`. It refuses those that would have no effect, among them what `is_unused`.
@@ -160,8 +159,10 @@ pub fn run(command: &str, input: Input, options: Options, interrupt: &Interrupt)
     let caller = Caller { stop: interrupt.0.clone(), tables: tables.clone() };
     let mut task =
         Task { source: input.into(), values: Values::default(), caller: Some(caller), pipes: Default::default() };
-    let is_question = !["replay", "window"].contains(&command);
-    set_options(&mut task.values, command, options, |key| is_question && is_unused_by_questions(key))?;
+    set_options(&mut task.values, command, options, |key| match command {
+        "replay" | "window" => key == "window.at",
+        _ => is_unused_by_questions(key),
+    })?;
     match command {
         "replay" => replay::run(&task)?,
         "window" => last_window(task)?,
@@ -173,11 +174,11 @@ pub fn run(command: &str, input: Input, options: Options, interrupt: &Interrupt)
 fn last_window(mut task: Task) -> anyhow::Result<()> {
     task.values.set("output.records", "all", "window")?;
     task.values.set("output.dead_letter", "", "window")?;
+    task.values.ask_about_one_window();
     let mut settings = task.settle(Content::Records)?;
     let kinds = put_off_analyses(&mut settings);
-    let until = Some(settings.range.end).filter(|&until| until != Time::NEVER);
-    let tick = until.zip(settings.engine.window.slide()).map(|(until, slide)| until.floor(slide));
-    settings.range.end = tick.unwrap_or(settings.range.end);
+    let tick =
+        Some(settings.range.end).filter(|&until| until != Time::NEVER).and_then(|until| end_at(until, &mut settings));
     task.replay_until(tick, &settings, |engine, buffer, stop| {
         write_window(engine, &kinds, &settings.suite, stop, &mut |record| buffer.record(record))
     })
@@ -192,7 +193,9 @@ fn write_window(
 ) -> anyhow::Result<()> {
     write_labels(engine, out, TieOutput::All, None)?;
     for graph in engine.graph_names() {
-        write_nodes(engine, graph, &analyse(engine, graph, kinds, suite, stop)?.1, suite, stop, out);
+        let found = suite.partition(&Snapshot::build(engine.capture(graph, TieFilter::All)()), stop)?;
+        let roles = analyse(engine, graph, kinds, suite, &found, stop)?;
+        write_nodes(engine, graph, &roles, suite, |_| Ok(found), out);
     }
     Ok(())
 }

@@ -34,7 +34,9 @@ fn task_of(values: &Values) -> Task {
 
 /// Its caller moves time, asks for each analysis, and is told of each event that does not count.
 fn is_unused_by_engines(key: &str) -> bool {
-    key.ends_with(".every") || ["input.speed", "output.dead_letter", "ties.refresh", "analyses.backlog"].contains(&key)
+    key.ends_with(".every")
+        || ["input.speed", "window.at", "output.dead_letter", "ties.refresh", "analyses.backlog", "analyses.memory"]
+            .contains(&key)
 }
 
 /// These have shaped the window and its labels by the time that a question is asked.
@@ -48,6 +50,7 @@ impl Stream {
     pub fn new(options: Options) -> Result<Stream, Error> {
         let mut values = Values::default();
         set_options(&mut values, "Engine", options, is_unused_by_engines)?;
+        values.ask_about_one_window();
         let settings = task_of(&values).settle(Content::Records)?;
         if settings.records.has(NODE.name) {
             return Err(values.invalid("output.records", "advance returns no nodes: use to_networkx").into());
@@ -174,7 +177,7 @@ impl Stream {
         task.values.set("ties.output", "all", command)?;
         let is_unused = |key: &str| is_unused_by_questions(key) || is_unused_by_engines(key) || shapes_window(key);
         set_options(&mut task.values, command, options, is_unused)?;
-        let (settings, question) = Question::settle(command, &mut task)?;
+        let (settings, question) = Question::settle(command, false, &mut task)?;
         if settings.engine.weight != self.settings.engine.weight {
             return Err(
                 UsageError("this influence reads the weights: make the Engine with weight=\"sum\"".into()).into()

@@ -10,7 +10,7 @@
 /** @typedef {{name?: string | null, values?: string[]}} Described */
 /** @typedef {{total: number, groups: number | null, columns: {name: string, values: string[]}[]}} Attributes */
 /** @typedef {{window_end: string | null, nodes: (Described & {node: string, degree: number, community: number | null})[], ties: (Tie & {turned?: boolean})[]}} Picture */
-/** @typedef {{window_end: string | null, communities: {community: number, size: number, hub: string}[], between: {a: number, b: number, ties: number, strong_ties: number}[]}} Folded */
+/** @typedef {{window_end: string | null, communities: {community: number, size: number, hub: string, name: string}[], between: {a: number, b: number, ties: number, strong_ties: number}[]}} Folded */
 /** @typedef {{from: string, until: string, label: string}} Spell */
 /** @typedef {{window_end: string, spanner_rank: number | null, broker_radius: number | null, effector: boolean}} Roles */
 /** @typedef {{total: number, roles: Roles[], roles_pending: number, ties: {node: string, contacts: number, spells: Spell[]}[]}} Story */

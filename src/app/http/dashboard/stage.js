@@ -89,17 +89,20 @@ function draw(scene, { nodes, ties }, isShown, picked = []) {
 async function drawFolded({ communities, between }) {
   await describe(communities.map(({ hub }) => hub));
   const [largest, thickest] = [communities[0]?.size ?? 1, between[0]?.ties ?? 1];
-  const rows = communities.map(({ community, size, hub }) => {
-    return { id: hub, label: `Around ${nameOf(hub)}`, detail: counted(size, "node"), open: () => go({ community: `${community}` }), community, size };
+  const rows = communities.map(({ community, name, size, hub }) => {
+    return { id: hub, label: `Around ${nameOf(hub)}`, detail: counted(size, "node"), open: () => go({ community: name }), community, size };
   });
   // Specks that nothing joins would only push the rest into a corner.
   const joined = new Set(between.flatMap(({ a, b }) => [a, b]));
+  const colours = byCommunity(communities.map(({ community, name }) => ({ node: name, community })));
+  /** @param {number} rank */
+  const named = (rank) => communities[rank - 1]?.name ?? "";
   const dots = rows.filter(({ community, size }) => joined.has(community) || 20 * size > largest).map(({ community, size, id, open }) => {
-    return { id: `${community}`, name: `${nameOf(id)} + ${count(size - 1)}`, cluster: null, colour: PALETTE[community - 1] ?? NO_GROUP, size: 1.2 + 4 * Math.sqrt(size / largest), open };
+    return { id: named(community), name: `${nameOf(id)} + ${count(size - 1)}`, cluster: null, colour: colours.get(named(community)) ?? NO_GROUP, size: 1.2 + 4 * Math.sqrt(size / largest), open };
   });
-  const lines = between.map(({ a, b, ties }) => ({ source: `${a}`, target: `${b}`, kind: "weak", width: 0.6 + (6 * ties) / thickest }));
+  const lines = between.map(({ a, b, ties }) => ({ source: named(a), target: named(b), kind: "weak", width: 0.6 + (6 * ties) / thickest }));
   drawing.show("folded", dots, lines);
-  table = [["community_a", "community_b", "ties", "strong_ties"], ...between.map(({ a, b, ties, strong_ties }) => [a, b, ties, strong_ties])];
+  table = [["community_a", "community_b", "ties", "strong_ties"], ...between.map(({ a, b, ties, strong_ties }) => [named(a), named(b), ties, strong_ties])];
   update("groups", [], () => []);
   fill("communities", rows);
 }
@@ -121,7 +124,7 @@ export async function showGraph(summary, { graph, at, isLive, signal }) {
   element("fold").onclick = () => go(community ? { community: "" } : { fold: isFolded ? "no" : "yes" });
   element("communities-part").hidden = !isFolded;
   name = `ties-${summary.window_end ?? "all"}`;
-  const query = { at, weak: labels !== "", min_weight: weight, role, community };
+  const query = { at, weak: labels !== "", min_weight: weight, role, community_name: community };
 
   /** @param {boolean} communities */
   const drawTies = async (communities) => {

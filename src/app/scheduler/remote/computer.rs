@@ -4,8 +4,8 @@ use anyhow::{Result, anyhow};
 
 use super::packed::unpack_capture;
 use super::protocol::{Job, Reply, unpack, unpack_settings};
-use crate::app::analyses::{self, Memory, Run, Suite, guarded};
-use tiestream_core::{Snapshot, Stop};
+use crate::app::analyses::{self, COMMUNITIES, Fields, Memory, Run, Suite, guarded};
+use tiestream_core::{Partition, Snapshot, Stop};
 use tiestream_system::metrics::METRICS;
 
 /// It keeps the last settings and the last snapshot, since the next job often has the same.
@@ -18,7 +18,10 @@ pub(super) struct Computer {
 impl Computer {
     pub fn compute(&mut self, job: &Job, cancel: &Stop) -> Result<Reply> {
         let kind = analyses::named(job.analysis).ok_or_else(|| anyhow!("it knows no such analysis: upgrade it"))?;
-        let mut memory: Memory = unpack(job.memory)?;
+        let mut fields: Fields = unpack(job.memory)?;
+        let communities: Option<Partition> = fields.get(COMMUNITIES)?;
+        fields.0.remove(COMMUNITIES);
+        let mut memory = Memory::from(fields);
         let suite = match self.suite.take().filter(|(job_settings, _)| job_settings == job.job_settings) {
             Some(known) => known,
             None => (job.job_settings.into(), unpack_settings(job.job_settings)?),
@@ -32,7 +35,7 @@ impl Computer {
         };
         let (_, suite) = self.suite.insert(suite);
         let (_, snapshot) = self.snapshot.insert(snapshot);
-        let run = Run { share: job.share, ..Run::whole(snapshot, cancel) };
+        let run = Run { share: job.share, ..suite.round(snapshot, communities.as_ref(), cancel) };
         let answers = METRICS.time_job("compute", || guarded(|| suite.get(kind).run(run, &mut memory)));
         Ok((answers, memory))
     }

@@ -12,7 +12,7 @@ use super::chunks::{ANY_WORKER, Assembler, Envelope, Fault};
 use super::packed::Packed;
 use super::producer::JobProducer;
 use super::protocol::{Job, Reply, pack, pack_settings, unpack};
-use crate::app::analyses::{Analysis, Kind, Memory, Suite};
+use crate::app::analyses::{Analysis, COMMUNITIES, Kind, Memory, Suite};
 use crate::app::config::{Jobs, Mode, Settings};
 use crate::app::scheduler::round::{Subject, Workers};
 use tiestream_core::{Share, Stop};
@@ -197,10 +197,10 @@ impl Dispatcher {
 
 impl Workers for Dispatcher {
     fn compute(&self, kind: Kind, graphs: &[Subject], cancel: &Stop) -> Vec<Reply> {
+        let memories: Vec<_> = graphs.iter().map(pack_memory).collect();
         let graphs: Vec<_> = graphs.iter().map(|it| (it.snapshot.packed(self.sends_times), &it.memory)).collect();
         let counts: Vec<u32> = graphs.iter().map(|(snapshot, _)| self.shares(kind, snapshot)).collect();
         let first = self.tickets.fetch_add(counts.iter().copied().map(u64::from).sum(), Ordering::Relaxed);
-        let memories: Vec<_> = graphs.iter().map(|(_, memory)| pack(memory)).collect();
         let shares =
             graphs.iter().zip(&memories).zip(&counts).flat_map(|((&(snapshot, memory), packed_memory), &count)| {
                 (0..count).map(move |index| Task { snapshot, memory, packed_memory, share: Share { index, count } })
@@ -225,6 +225,13 @@ impl Workers for Dispatcher {
         };
         graphs.iter().zip(&counts).map(join).collect()
     }
+}
+
+/// The communities travel as one more member of the memory.
+fn pack_memory(Subject { memory, communities, .. }: &Subject) -> Vec<u8> {
+    let mut fields = memory.to_fields().unwrap_or_default();
+    communities.iter().for_each(|partition| fields.put(COMMUNITIES, partition));
+    pack(&fields)
 }
 
 fn join_replies(analysis: &dyn Analysis, (answers, mut memory): Reply, (more, later): Reply) -> Reply {

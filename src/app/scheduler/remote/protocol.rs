@@ -45,7 +45,7 @@ pub(super) struct Job<'a> {
     pub share: Share,
     /// From `pack_settings`.
     pub job_settings: &'a [u8],
-    /// A packed `Memory`.
+    /// A packed `Memory`, with the window's communities as one more member if the analysis uses them.
     pub memory: &'a [u8],
     /// The jobs of one snapshot have one id, so that a worker builds it once.
     pub snapshot_id: u64,

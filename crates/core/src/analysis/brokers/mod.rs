@@ -21,6 +21,7 @@ mod reasons;
 mod reduce;
 mod search;
 mod stdp;
+mod steady;
 mod swaps;
 mod team;
 #[cfg(test)]
@@ -29,6 +30,7 @@ mod tree;
 
 use std::cmp::Reverse;
 
+use compact_str::CompactString;
 use serde::{Deserialize, Serialize};
 
 use super::{AnalysisError, Overtime};
@@ -197,6 +199,35 @@ fields! {
     }
 }
 
+/// The last team that `Search` found on one graph, so that the next is like it.
+// Checkpoints hold it as JSON: a field may be added with a default, but none may be renamed or removed.
+#[doc(hidden)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct History {
+    /// Each radius with its members.
+    teams: Vec<(u32, Vec<CompactString>)>,
+    rounds: u64,
+}
+
+impl History {
+    /// The members that are still there, as far as the tiers have room for them, the widest first.
+    fn members(&self, snapshot: &Snapshot, tiers: &Tiers) -> Vec<Member> {
+        let mut members = Vec::new();
+        for (tier, radius) in tiers.radii.iter().enumerate().rev() {
+            let names = self.teams.iter().filter(|(its, _)| its == radius).flat_map(|(_, names)| names);
+            let nodes = names.filter_map(|name| snapshot.node(name)).take(tiers.budgets[tier]);
+            members.extend(nodes.map(|node| Member { node, tier }));
+        }
+        members
+    }
+
+    fn note(&mut self, teams: &[Team]) {
+        self.teams = teams.iter().map(|team| (team.radius, team.nodes.iter().map(Into::into).collect())).collect();
+        self.rounds = self.rounds.wrapping_add(1);
+    }
+}
+
 /// The first tier's budget has no limit.
 struct Tiers {
     radii: Vec<u32>,
@@ -211,11 +242,17 @@ struct Member {
 
 /// Finds a small team for a snapshot.
 pub fn find(snapshot: &Snapshot, options: &Options) -> Result<Brokers, AnalysisError> {
-    find_until(snapshot, options, &Stop::default())
+    find_until(snapshot, options, None, &Stop::default())
 }
 
+/// With a `history`, `Search` starts from its last team.
 #[doc(hidden)]
-pub fn find_until(snapshot: &Snapshot, options: &Options, stop: &Stop) -> Result<Brokers, AnalysisError> {
+pub fn find_until(
+    snapshot: &Snapshot,
+    options: &Options,
+    history: Option<&mut History>,
+    stop: &Stop,
+) -> Result<Brokers, AnalysisError> {
     options.check()?;
     let graph = snapshot.both_ways(!options.undirected);
     let tiers = Tiers { radii: options.radii.clone(), budgets: [&[usize::MAX], &options.budgets[..]].concat() };
@@ -231,12 +268,22 @@ pub fn find_until(snapshot: &Snapshot, options: &Options, stop: &Stop) -> Result
     let is_partial = reach < nodes || options.size.is_some();
     let proven = |team: Vec<Member>| (team, None);
     let unproven = |team: Vec<Member>| (team, Some(reduction.lower_bound));
+    let history = history.filter(|_| options.algorithm == Algorithm::Search);
+    let last = history.as_ref().map_or(Vec::new(), |history| history.members(snapshot, &tiers));
+    let seed = options.seed ^ history.as_ref().map_or(0, |history| history.rounds) << 32;
     let (mut team, bound) = match options.algorithm {
         Algorithm::Search if is_partial => {
-            unproven(partial::solve(&problem, Goal { size: options.size.unwrap_or(usize::MAX), reach })?)
+            let goal = Goal { size: options.size.unwrap_or(usize::MAX), reach };
+            unproven(if last.is_empty() {
+                partial::solve(&problem, goal)?
+            } else {
+                partial::follow(&problem, goal, &last, seed)?
+            })
         }
         Algorithm::Search => match exact((64 * size).clamp(1 << 20, MAX_CELLS)) {
-            Some(Ok(team)) => proven(team),
+            Some(Ok(team)) if last.is_empty() => proven(team),
+            Some(Ok(team)) => proven(std::cmp::min_by_key(steady::repair(&problem, &last)?, team, Vec::len)),
+            _ if !last.is_empty() => steady::follow(&problem, &last, seed).map(|(team, bound)| (team, Some(bound)))?,
             _ => search::solve(&problem).map(|(team, bound)| (team, Some(bound)))?,
         },
         Algorithm::Tree => {
@@ -260,6 +307,9 @@ pub fn find_until(snapshot: &Snapshot, options: &Options, stop: &Stop) -> Result
     let is_in_budget = teams.iter().zip(&tiers.budgets).all(|(team, &budget)| team.nodes.len() <= budget);
     if !is_in_budget || options.size.map_or(reached < reach, |size| team.len() > size) {
         return Err(AnalysisError::unsuitable("the team that was found is not valid; please report this bug".into()));
+    }
+    if let Some(history) = history {
+        history.note(&teams);
     }
     Ok(Brokers {
         algorithm: options.algorithm,

@@ -10,6 +10,7 @@ use rand_pcg::Pcg64Mcg;
 use super::Member;
 use super::reduce::ball_bounds;
 use super::search::Problem;
+use super::steady::is_clearly_less;
 use super::swaps::fill_greedily;
 use super::team::{Team, members};
 use crate::analysis::overtime::Solution;
@@ -52,6 +53,22 @@ pub(super) fn solve(problem: &Problem, goal: Goal) -> Result<Vec<Member>, Stoppe
         });
     }
     problem.stop.check().map(|()| best.team)
+}
+
+/// The `last` team with its gaps filled, unless a search from it, or else one from nothing, finds a clearly better one.
+pub(super) fn follow(problem: &Problem, goal: Goal, last: &[Member], seed: u64) -> Result<Vec<Member>, Stopped> {
+    let last = &last[..last.len().min(goal.size)];
+    let mut kept = attempt(problem, goal, last, (0, seed))?;
+    for start in [last, &[]] {
+        let other = attempt(problem, goal, start, (problem.steps() / 4, seed))?;
+        let is_better = match [&kept, &other].map(|found| found.reached >= goal.reach) {
+            [true, true] => is_clearly_less(other.team.len(), kept.team.len()),
+            [false, false] => is_clearly_less(kept.reached, other.reached),
+            [_, has_reached] => has_reached,
+        };
+        kept = if is_better { other } else { kept };
+    }
+    problem.stop.check().map(|()| kept.team)
 }
 
 /// No team that reaches so many nodes is smaller.

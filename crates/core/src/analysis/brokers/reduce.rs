@@ -1,7 +1,7 @@
 //! What can be known before searching: who is never needed, who always is, and how small a team can be.
 
 use super::Tiers;
-use crate::snapshot::{Adjacency, Walker};
+use crate::snapshot::{Adjacency, Walker, group_by_node};
 
 /// Nodes with more arcs out than this are not tested for being needless.
 const SMALL_DEGREE: usize = 8;
@@ -40,19 +40,26 @@ pub(super) fn reduce(graph @ [forward, backward]: [&Adjacency; 2], tiers: &Tiers
 fn pack(backward: &Adjacency, is_candidate: &[bool], radius: u32) -> (Vec<u32>, Vec<u32>) {
     let mut walker = Walker::new(backward.len());
     let mut coverers = |node: u32, found: &mut Vec<u32>| {
-        let ball = walker.ball_within(backward, &[node], radius, SMALL_BALL);
         found.clear();
+        // Lists start with the hubs, and most balls that are too large show it there.
+        if radius > 1 && backward.of(node).first().is_some_and(|&hub| backward.degree(hub) > SMALL_BALL) {
+            return 0;
+        }
+        let ball = walker.ball_within(backward, &[node], radius, SMALL_BALL);
         found.extend(ball.iter().filter(|&&other| is_candidate[other as usize] && ball.len() <= SMALL_BALL));
         found.len()
     };
     let mut found = Vec::new();
     let mut is_taken = vec![false; backward.len()];
-    let mut order: Vec<(usize, u32)> =
-        backward.nodes().map(|node| (coverers(node, &mut found), node)).filter(|&(count, _)| count > 0).collect();
-    order.sort_unstable();
+    let counts: Vec<u32> = backward.nodes().map(|node| coverers(node, &mut found) as u32).collect();
+    let (starts, order) = group_by_node(SMALL_BALL + 1, counts.iter().copied().zip(0u32..));
     let (mut apart, mut forced) = (Vec::new(), Vec::new());
-    for (count, node) in order {
-        coverers(node, &mut found);
+    for &node in &order[starts[1] as usize..] {
+        // It is one of its own coverers, if it is a candidate.
+        if is_taken[node as usize] {
+            continue;
+        }
+        let count = coverers(node, &mut found);
         if !found.iter().any(|&other| is_taken[other as usize]) {
             for &other in found.iter() {
                 is_taken[other as usize] = true;
@@ -71,8 +78,10 @@ fn bound_by_tiers([forward, _]: [&Adjacency; 2], apart: &[u32], tiers: &Tiers, w
         wanted[node as usize] = true;
     }
     let mut covers = ball_bounds(forward, &wanted, tiers.radii[widest]);
-    covers.sort_unstable_by(|a, b| b.cmp(a));
     let better = tiers.budgets[1..].iter().fold(0usize, |sum, &budget| sum.saturating_add(budget));
+    if better < covers.len() {
+        covers.select_nth_unstable_by(better, |a, b| b.cmp(a));
+    }
     apart.len().saturating_sub(covers.into_iter().take(better).map(|count| count.saturating_sub(1) as usize).sum())
 }
 

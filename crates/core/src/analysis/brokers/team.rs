@@ -88,12 +88,31 @@ impl<'a> Team<'a> {
         self.tier_of[node as usize] != NOBODY
     }
 
+    pub fn is_forced(&self, node: u32) -> bool {
+        self.is_forced[node as usize]
+    }
+
     pub fn is_covered(&self, node: u32) -> bool {
         self.coverage[node as usize].members > 0
     }
 
     pub fn weight(&self, node: u32) -> u64 {
         self.coverage[node as usize].weight.into()
+    }
+
+    /// Sets how much it matters that a node is covered.
+    pub fn set_weight(&mut self, node: u32, weight: u32) {
+        let coverage = &mut self.coverage[node as usize];
+        if coverage.members == 1 {
+            let loss = &mut self.loss[coverage.mixed as usize];
+            *loss = *loss - u64::from(coverage.weight) + u64::from(weight);
+        }
+        coverage.weight = weight;
+    }
+
+    /// How many members cover a node.
+    pub fn covers(&self, node: u32) -> u32 {
+        self.coverage[node as usize].members
     }
 
     pub fn weigh_uncovered(&mut self) {

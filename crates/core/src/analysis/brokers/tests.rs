@@ -35,7 +35,14 @@ fn optimum(snapshot: &Snapshot, options: &Options) -> usize {
 }
 
 fn check_team(snapshot: &Snapshot, options: &Options) -> Brokers {
-    let found = find(snapshot, options).unwrap();
+    checked(find(snapshot, options).unwrap(), snapshot, options)
+}
+
+fn next_round(snapshot: &Snapshot, options: &Options, history: &mut History) -> Brokers {
+    checked(find_until(snapshot, options, Some(history), &Stop::default()).unwrap(), snapshot, options)
+}
+
+fn checked(found: Brokers, snapshot: &Snapshot, options: &Options) -> Brokers {
     let distances = all_distances(snapshot.both_ways(!options.undirected)[0], &[]);
     let members: Vec<(u32, u32)> = found
         .teams
@@ -131,4 +138,57 @@ fn a_size_and_a_coverage_equal_brute_force() {
             "{found:?}"
         );
     });
+}
+
+#[test]
+fn rounds_give_valid_teams_that_are_nearly_always_the_best() {
+    let mut misses = 0;
+    for_drifting_graphs(60, 7, |snapshots, random| {
+        let options = Options { undirected: random.random_bool(0.3), effort: 2000, ..random_options(random) };
+        let mut history = History::default();
+        for snapshot in snapshots {
+            let (found, optimum) = (next_round(snapshot, &options, &mut history), optimum(snapshot, &options));
+            assert!(found.lower_bound <= optimum);
+            misses += usize::from(found.size > optimum);
+        }
+    });
+    assert!(misses <= 3, "{misses}");
+}
+
+#[test]
+fn a_round_takes_up_any_team_whatever_the_options_were() {
+    for_drifting_graphs(60, 80, |snapshots, random| {
+        let mut history = History::default();
+        for snapshot in snapshots {
+            let mut options = Options { undirected: random.random_bool(0.3), ..random_options(random) };
+            match random.random_range(0..4) {
+                0 => options.size = Some(random.random_range(1..6)),
+                1 => options.coverage = Some(0.7),
+                _ => {}
+            }
+            let found = next_round(snapshot, &options, &mut history);
+            assert!(options.size.is_none_or(|size| found.size <= size));
+            assert!(options.coverage.is_none_or(|share| found.coverage >= share - 1e-9));
+        }
+    });
+}
+
+#[test]
+fn an_upper_member_outlasts_a_slightly_better_rival_but_not_a_clearly_better_one() {
+    // Two roots have chains of two nodes each. A triangle keeps the graph from being a forest.
+    let graph = |chains: [u32; 2]| {
+        let of = |root: u32| {
+            (0..chains[root as usize])
+                .map(move |at| 1000 * (root + 1) + 2 * at)
+                .flat_map(move |node| [(root, node), (node, node + 1)])
+        };
+        let others = (0..100).map(|at| (10_000 + 2 * at, 10_001 + 2 * at));
+        snapshot(of(0).chain(of(1)).chain(others).chain([(7, 8), (8, 9), (9, 7)]))
+    };
+    for size in [None, Some(60)] {
+        let options = Options { budgets: vec![1], size, ..Options::default() };
+        let mut history = History::default();
+        let uppers = [[20, 19], [20, 21], [20, 40]].map(|chains| next_round(&graph(chains), &options, &mut history));
+        assert_eq!(uppers.map(|found| found.teams[1].nodes.concat()), ["0", "0", "1"], "{size:?}");
+    }
 }

@@ -2,7 +2,7 @@
 
 use super::Influence;
 use crate::analysis::AnalysisError;
-use crate::snapshot::{Adjacency, NOBODY, Snapshot, Walker};
+use crate::snapshot::{Adjacency, NOBODY, Snapshot, Walker, group_by_node};
 use crate::support::text::quoted;
 
 /// A directed graph whose arcs each have a chance above zero. Adopters without an edge are nodes of it too.
@@ -15,7 +15,9 @@ pub(super) struct Network {
 impl Network {
     pub fn from_arcs(nodes: usize, mut list: Vec<(u32, u32, f64)>) -> Network {
         list.retain(|&(.., chance)| chance > 0.0);
-        list.sort_unstable_by_key(|&(tail, head, _)| (tail, head));
+        if !list.is_sorted_by_key(|&(tail, head, _)| (tail, head)) {
+            list = in_order(nodes, list.iter().copied());
+        }
         let arcs = Adjacency::from_arcs(nodes, list.iter().map(|&(tail, head, _)| (tail, head)));
         Network { arcs, chances: list.into_iter().map(|(.., chance)| chance).collect() }
     }
@@ -24,9 +26,8 @@ impl Network {
         let list = match influence {
             Influence::Items => by_items(snapshot),
             Influence::Cascade => {
-                let mut arcs: Vec<_> = snapshot.arcs().map(|arc| (arc.tail, arc.head, arc.weight)).collect();
                 // Sums of floats must not depend on the order in which the edges came about.
-                arcs.sort_unstable_by_key(|&(tail, head, _)| (tail, head));
+                let arcs = in_order(snapshot.node_count(), snapshot.arcs().map(|arc| (arc.tail, arc.head, arc.weight)));
                 let mut entering = vec![0.0; snapshot.node_count()];
                 for &(_, head, weight) in arcs.iter() {
                     entering[head as usize] += weight;
@@ -60,6 +61,12 @@ impl Network {
         let roots: Vec<u32> = self.arcs.nodes().filter(|&node| parents[node as usize].0 == NOBODY).collect();
         (Walker::new(parents.len()).ball(&self.arcs, &roots, u32::MAX).len() == parents.len()).then_some(parents)
     }
+}
+
+/// By tail and then by head, in two counting sorts.
+fn in_order(nodes: usize, arcs: impl Iterator<Item = (u32, u32, f64)> + Clone) -> Vec<(u32, u32, f64)> {
+    let (_, by_head) = group_by_node(nodes, arcs.map(|arc| (arc.1, arc)));
+    group_by_node(nodes, by_head.iter().map(|&arc| (arc.0, arc))).1
 }
 
 /// The paper's section 7.1: the share of a node's items that its neighbour had first.

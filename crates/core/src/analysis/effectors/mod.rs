@@ -47,7 +47,7 @@ use crate::support::stop::{Stop, Stopped};
 use forest::Forest;
 use influence::Network;
 use question::{Question, questions};
-use timed::Explainer;
+use timed::{Earlier, Explainer};
 
 /// How effectors are chosen.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
@@ -215,15 +215,42 @@ fields! {
     }
 }
 
-/// Finds the effectors of each item asked for. A node or an item that the snapshot lacks is an error.
-pub fn find(snapshot: &Snapshot, options: &Options) -> Result<Vec<Effectors>, AnalysisError> {
-    find_until(snapshot, options, Share::WHOLE, &Stop::default())
+/// The sources that `Timed` last found on one graph, so that they change only on new evidence.
+// Checkpoints hold it as JSON: a field may be added with a default, but none may be renamed or removed.
+#[doc(hidden)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct History {
+    /// The end of that window, in microseconds.
+    end: i64,
+    /// Each item with its sources.
+    items: Vec<(Option<String>, Vec<String>)>,
 }
 
+impl History {
+    /// Adds what another share of the same round has found.
+    pub fn absorb(&mut self, other: History) {
+        self.items.extend(other.items);
+    }
+
+    fn of(&self, item: &Option<String>, snapshot: &Snapshot) -> Option<Earlier> {
+        let (_, sources) = self.items.iter().find(|(known, _)| known == item)?;
+        let sources = sources.iter().filter_map(|name| snapshot.number(name)).collect();
+        Some(Earlier { sources, end: Time::from_micros(self.end) })
+    }
+}
+
+/// Finds the effectors of each item asked for. A node or an item that the snapshot lacks is an error.
+pub fn find(snapshot: &Snapshot, options: &Options) -> Result<Vec<Effectors>, AnalysisError> {
+    find_until(snapshot, options, None, Share::WHOLE, &Stop::default())
+}
+
+/// With a `history`, `Timed` starts from its last sources.
 #[doc(hidden)]
 pub fn find_until(
     snapshot: &Snapshot,
     options: &Options,
+    history: Option<&mut History>,
     share: Share,
     stop: &Stop,
 ) -> Result<Vec<Effectors>, AnalysisError> {
@@ -234,8 +261,26 @@ pub fn find_until(
     let ordered = questions.iter().find(|question| options.algorithm == Algorithm::Timed && question.has_order());
     let given = (options.influence == Some(Influence::Weight)).then_some(&network);
     let explainer = ordered.map(|question| Explainer::new(snapshot, &question.adopters, given, stop)).transpose()?;
-    let finder = Finder { snapshot, options, network, explainer, shared_tree: OnceCell::new(), stop };
-    questions.into_iter().map(|question| Ok(finder.answer(question)?)).collect()
+    let finder = Finder {
+        snapshot,
+        options,
+        network,
+        explainer,
+        shared_tree: OnceCell::new(),
+        is_round: history.is_some(),
+        stop,
+    };
+    let answer = |question: Question| {
+        let earlier = history.as_ref().and_then(|history| history.of(&question.name, snapshot));
+        finder.answer(question, earlier.as_ref())
+    };
+    let answers = questions.into_iter().map(answer).collect::<Result<Vec<_>, _>>()?;
+    if let Some(history) = history {
+        let timed = answers.iter().filter(|found| found.algorithm == Algorithm::Timed);
+        let items = timed.map(|found| (found.item.clone(), found.effectors.clone())).collect();
+        *history = History { end: snapshot.timeline().map_or(i64::MIN, |timeline| timeline.end.as_micros()), items };
+    }
+    Ok(answers)
 }
 
 /// What the answers to one run's questions share.
@@ -246,18 +291,19 @@ struct Finder<'a> {
     explainer: Option<Explainer>,
     /// Each node's parent, if the tree does not depend on who is active.
     shared_tree: OnceCell<Option<Vec<(u32, f64)>>>,
+    is_round: bool,
     stop: &'a Stop,
 }
 
 impl Finder<'_> {
-    fn answer(&self, question: Question) -> Result<Effectors, Stopped> {
+    fn answer(&self, question: Question, earlier: Option<&Earlier>) -> Result<Effectors, Stopped> {
         let Finder { snapshot, options, network, stop, .. } = self;
         let mut is_active = vec![false; snapshot.name_count()];
         for &(node, _) in &question.adopters {
             is_active[node as usize] = true;
         }
         let explainer = self.explainer.as_ref().filter(|_| question.has_order());
-        let timed = explainer.map(|explainer| explainer.explain(question.item, &question.adopters, options.k));
+        let timed = explainer.map(|explainer| explainer.explain(question.item, &question.adopters, options.k, earlier));
         let forest =
             timed.as_ref().map_or_else(|| self.forest(&is_active), |timed| Forest::new(&timed.parents, &is_active));
         let (algorithm, mut chosen) = match &timed {
@@ -265,12 +311,19 @@ impl Finder<'_> {
             None => self.choose_without_order(&forest, &is_active)?,
         };
         chosen.sort_unstable();
-        // The cost plays no part in the choice by time, so fewer worlds will do there.
-        let worlds = (worlds::mix(!options.seed), if timed.is_some() { 8 } else { 32 });
-        let (cost, cost_error) = worlds::estimate(network, &is_active, &chosen, worlds, stop)?;
+        // The cost plays no part in the choice by time, so fewer worlds will do there, and fewer still round after round.
+        let seed = worlds::mix(!options.seed);
+        let (cost, cost_error) = match timed {
+            Some(_) if self.is_round => worlds::estimate_quickly(network, &is_active, &chosen, seed),
+            Some(_) => worlds::estimate(network, &is_active, &chosen, (seed, 8), stop)?,
+            None => worlds::estimate(network, &is_active, &chosen, (seed, 32), stop)?,
+        };
         let active = is_active.iter().filter(|&&is_active| is_active).count();
         let note = match algorithm {
             _ if active == 0 => Some("nobody is active"),
+            Algorithm::Timed if chosen.is_empty() => {
+                Some("its sources have left the window, and nobody has adopted it since")
+            }
             Algorithm::Timed => timed
                 .as_ref()
                 .filter(|timed| !timed.follows_graph)

@@ -80,6 +80,26 @@ pub(super) fn saving(reached: impl Iterator<Item = (u32, u64)>, is_active: &[boo
     reached.map(|(node, worlds)| i64::from(worlds.count_ones()) * (2 * i64::from(is_active[node as usize]) - 1)).sum()
 }
 
+/// As `estimate`, from a single block. The error then comes from how its worlds differ.
+pub(super) fn estimate_quickly(network: &Network, is_active: &[bool], effectors: &[u32], seed: u64) -> (f64, f64) {
+    let mut savings = [0i64; 64];
+    for (node, mut worlds) in Cascade::new(network).run(effectors, mix(seed)) {
+        while worlds != 0 {
+            savings[worlds.trailing_zeros() as usize] += 2 * i64::from(is_active[node as usize]) - 1;
+            worlds &= worlds - 1;
+        }
+    }
+    let active = is_active.iter().filter(|&&is_active| is_active).count() as f64;
+    mean_and_error(&savings.map(|saving| active - saving as f64))
+}
+
+fn mean_and_error(costs: &[f64]) -> (f64, f64) {
+    let count = costs.len() as f64;
+    let mean = costs.iter().sum::<f64>() / count;
+    let variance = costs.iter().map(|cost| (cost - mean).powi(2)).sum::<f64>() / (count - 1.0);
+    (mean, (variance / count).sqrt())
+}
+
 /// The cost of these effectors on the whole graph, and its standard error, from 64 worlds for each of the `blocks`.
 pub(super) fn estimate(
     network: &Network,
@@ -99,7 +119,5 @@ pub(super) fn estimate(
         .with_min_len(4)
         .map_init(|| Cascade::new(network), cost)
         .collect::<Result<_, _>>()?;
-    let mean = costs.iter().sum::<f64>() / blocks as f64;
-    let variance = costs.iter().map(|cost| (cost - mean).powi(2)).sum::<f64>() / (blocks - 1) as f64;
-    Ok((mean, (variance / blocks as f64).sqrt()))
+    Ok(mean_and_error(&costs))
 }

@@ -1,5 +1,6 @@
 //! How earlier recommendations fared, and what that teaches about scores.
 
+use hashbrown::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::learned::Model;
@@ -24,6 +25,9 @@ pub struct History {
     accepted: u64,
     pub(super) model: Option<Box<Model>>,
 }
+
+/// By node: the other ends of the links that were last recommended to it.
+pub type Recommended = HashMap<u32, Vec<u32>>;
 
 /// One node's candidates, the recommended ones first.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -86,19 +90,28 @@ pub(super) fn band(score: f64) -> usize {
 }
 
 impl History {
+    /// Call it before `review`, which uses them up.
+    #[doc(hidden)]
+    pub fn recommended(&self, snapshot: &Snapshot) -> Recommended {
+        let of = |offer: &Offer| {
+            let links = offer.candidates.iter().take(offer.recommended);
+            Some((snapshot.node(&offer.node)?, links.filter_map(|(other, _)| snapshot.node(other)).collect()))
+        };
+        self.offers.iter().filter_map(of).collect()
+    }
+
     /// Looks up the last recommendations in a later snapshot, and learns from them. Returns `None` if there were none.
     pub fn review(&mut self, snapshot: &Snapshot) -> Option<Report> {
         let offers = std::mem::take(&mut self.offers);
         let forward = snapshot.both_ways(self.directed)[0];
         let mut report = Report::NOTHING;
-        let in_graph = |name: &str| snapshot.number(name).filter(|&node| (node as usize) < forward.len());
         let mut offered = Vec::new();
         for offer in &offers {
-            let node = in_graph(&offer.node);
+            let node = snapshot.node(&offer.node);
             let mut accepted = 0u64;
             for (index, (candidate, band)) in offer.candidates.iter().enumerate().take(64) {
                 let is_edge =
-                    node.zip(in_graph(candidate)).is_some_and(|(node, other)| forward.find(node, other).is_some());
+                    node.zip(snapshot.node(candidate)).is_some_and(|(node, other)| forward.find(node, other).is_some());
                 accepted |= u64::from(is_edge && index < offer.recommended) << index;
                 if let Some((seen, became)) = band.and_then(|band| self.bands.get_mut(band)) {
                     *seen = seen.saturating_add(1);

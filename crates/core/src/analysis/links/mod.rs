@@ -15,15 +15,15 @@
 //! ```
 
 mod candidates;
+mod distances;
 mod history;
 mod learned;
 mod select;
+mod sets;
 mod shortcuts;
 mod shortlist;
 #[cfg(test)]
 mod tests;
-
-use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -35,13 +35,19 @@ use crate::model::time::Span;
 use crate::record::{fields, values};
 use crate::snapshot::{FoldedGraph, Snapshot};
 use crate::support::stop::Stop;
+use distances::{MAX_SOURCES, distances};
 use history::Offer;
 use learned::Forecast;
 use select::ExpectedSavings;
-use shortcuts::{MAX_CANDIDATES, Tracer};
+use sets::Sets;
+use shortcuts::{MAX_CANDIDATES, Shortcuts, Tracer};
 use shortlist::Shortlist;
 
+#[doc(hidden)]
+pub use history::Recommended;
 pub use history::{History, Report};
+
+const MAX_DISTANCES: usize = 1 << 23;
 
 /// How links are chosen among the candidates.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
@@ -249,14 +255,16 @@ fields! {
 
 /// Recommends links, and notes them in `history`. A node that the snapshot lacks is an error.
 pub fn find(snapshot: &Snapshot, options: &Options, history: &mut History) -> Result<Vec<Links>, AnalysisError> {
-    find_until(snapshot, options, history, Share::WHOLE, &Stop::default())
+    find_until(snapshot, options, history, &Recommended::new(), Share::WHOLE, &Stop::default())
 }
 
+/// `Greedy` keeps the `last` links, unless others gain clearly more.
 #[doc(hidden)]
 pub fn find_until(
     snapshot: &Snapshot,
     options: &Options,
     history: &mut History,
+    last: &Recommended,
     share: Share,
     stop: &Stop,
 ) -> Result<Vec<Links>, AnalysisError> {
@@ -272,12 +280,25 @@ pub fn find_until(
     }
     let forward = snapshot.both_ways(options.directed)[0];
     let folded = FoldedGraph::new(snapshot.undirected(), forward, |node, _| !is_traced[node as usize]);
-    let answer = |tracer: &mut Tracer, shortlist| {
-        let recommended = recommend(snapshot, options, tracer, shortlist, forecast, stop);
-        recommended.map(|(links, offer)| (links, offer.within(most_sets)))
+    let answer = |batch: &[Shortlist]| {
+        let mut tracer = Tracer::new(&folded, forward.len());
+        let sources: Vec<u32> = batch.iter().filter_map(|list| Some(folded.number(list.node?))).collect();
+        let rows = distances(&folded.graph, &sources, forward.len() as u32);
+        let mut rows = rows.chunks(folded.graph.len().max(1));
+        let one = |list: &Shortlist| {
+            stop.check()?;
+            let ends: Vec<u32> = list.candidates.iter().map(|candidate| candidate.node).collect();
+            let shortcuts = list.node.and_then(|_| rows.next()).map(|row| tracer.trace(row, &ends));
+            let (links, offer) = recommend(snapshot, options, list, shortcuts, last, forecast, stop)?;
+            Ok((links, offer.within(most_sets)))
+        };
+        batch.iter().map(one).collect::<Result<Vec<_>, AnalysisError>>()
     };
-    let answers = shortlists.into_par_iter().with_min_len(4).map_init(|| Tracer::new(&folded, forward.len()), answer);
-    let (links, mut offers): (Vec<Links>, Vec<Offer>) = answers.collect::<Result<Vec<_>, _>>()?.into_iter().unzip();
+    // Each thread gets two batches, and a batch's distances take at most 32 MB.
+    let most = (MAX_DISTANCES / folded.graph.len().max(1)).clamp(1, MAX_SOURCES);
+    let batches = shortlists.par_chunks(shortlists.len().div_ceil(2 * rayon::current_num_threads()).clamp(1, most));
+    let answers = batches.map(answer).collect::<Result<Vec<_>, _>>()?;
+    let (links, mut offers): (Vec<Links>, Vec<Offer>) = answers.into_iter().flatten().unzip();
     offers.retain(|offer| offer.recommended > 0);
     history.offers = offers;
     history.directed = options.directed;
@@ -287,16 +308,15 @@ pub fn find_until(
 fn recommend(
     snapshot: &Snapshot,
     options: &Options,
-    tracer: &mut Tracer,
-    shortlist: Shortlist,
+    Shortlist { name, node, candidates }: &Shortlist,
+    shortcuts: Option<Shortcuts>,
+    last: &Recommended,
     forecast: Option<Forecast>,
     stop: &Stop,
 ) -> Result<(Links, Offer), AnalysisError> {
-    stop.check()?;
-    let Shortlist { name, node, candidates } = shortlist;
     let mut answer = Links {
         algorithm: options.algorithm,
-        node: name,
+        node: name.clone(),
         links: Vec::new(),
         distance_sum: 0,
         expected_reduction: 0.0,
@@ -304,36 +324,43 @@ fn recommend(
         calibrated: forecast.is_some_and(|forecast| forecast.is_calibrated),
         horizon_seconds: forecast.map(|forecast| forecast.horizon.as_secs_f64()),
     };
-    let Some(node) = node else { return Ok((answer, Offer::default())) };
+    let Some((node, shortcuts)) = node.zip(shortcuts) else { return Ok((answer, Offer::default())) };
     let (ends, chances): (Vec<u32>, Vec<f64>) =
         candidates.iter().map(|candidate| (candidate.node, candidate.chance)).unzip();
-    let shortcuts = tracer.trace(node, &ends);
-    let mut prospects = ExpectedSavings::new(&shortcuts.savings, &chances);
-    let chosen = select::select(&prospects, options, options.seed.wrapping_mul(1 << 32) ^ u64::from(node), stop)?;
+    let prospects = ExpectedSavings::new(&shortcuts.savings, &chances);
+    let was_chosen: Vec<bool> = ends.iter().map(|end| last.get(&node).is_some_and(|last| last.contains(end))).collect();
+    let chosen =
+        select::select(&prospects, &was_chosen, options, options.seed.wrapping_mul(1 << 32) ^ u64::from(node), stop)?;
     answer.distance_sum = shortcuts.distance_sum;
-    for &link in &chosen {
+
+    // From here on a mask has a bit for each chosen link.
+    let mut sets = Sets::new();
+    for (mask, steps) in shortcuts.savings {
+        sets.add(chosen.iter().rev().fold(0, |kept, link| kept << 1 | mask >> link & 1), steps);
+    }
+    let mut savings = sets.take();
+    savings.sort_unstable();
+    let chances: Vec<f64> = chosen.iter().map(|&link| chances[link]).collect();
+    let mut prospects = ExpectedSavings::new(&savings, &chances);
+    for (bit, &link) in chosen.iter().enumerate() {
         let node = snapshot.name(ends[link]).into();
-        let probability = chances[link];
-        let gain = prospects.take(link);
+        let probability = chances[bit];
+        let gain = prospects.take(bit);
         answer.links.push(Link { node, probability, gain, score: candidates[link].score });
         answer.expected_reduction += gain;
         answer.expected_accuracy += probability / chosen.len() as f64;
     }
 
-    let mut savings = BTreeMap::new();
-    for (mask, steps) in shortcuts.savings {
-        *savings
-            .entry(chosen.iter().enumerate().fold(0, |kept, (bit, link)| kept | (mask >> link & 1) << bit))
-            .or_default() += steps;
-    }
-    let order = chosen.iter().copied().chain((0..ends.len()).filter(|link| !chosen.contains(link)));
+    // The others are looked up later only to learn about their band.
+    let others = (0..ends.len()).filter(|link| candidates[*link].band.is_some() && !chosen.contains(link));
+    let order = chosen.iter().copied().chain(others);
     let offer = Offer {
         node: answer.node.clone(),
         candidates: order.map(|link| (snapshot.name(ends[link]).into(), candidates[link].band)).collect(),
         recommended: chosen.len(),
-        chances: chosen.iter().map(|&link| chances[link]).collect(),
+        chances,
         distance_sum: answer.distance_sum,
-        savings: savings.into_iter().collect(),
+        savings,
     };
     Ok((answer, offer))
 }

@@ -9,6 +9,8 @@ use crate::support::stop::Stop;
 
 /// `exact` gives up after looking at this many sets of candidates in all.
 const MAX_STEPS: usize = 1 << 30;
+/// A new link takes the place of one that was recommended last time only with this many times its gain.
+const MARGIN: f64 = 1.25;
 
 /// For each set of candidates, the steps that it is still expected to save, after the links chosen so far.
 #[derive(Clone)]
@@ -42,22 +44,42 @@ impl<'a> ExpectedSavings<'a> {
                 sums[usize::from(byte)] += steps;
             }
         }
-        let steps = |link: usize| {
-            (0..256).filter(|byte| byte >> (link % 8) & 1 == 1).map(|byte| by_byte[link / 8][byte]).sum::<f64>()
-        };
-        self.chances.iter().enumerate().map(|(link, chance)| chance * steps(link)).collect()
+        let mut steps = vec![0.0; 8 * by_byte.len()];
+        for (sums, steps) in by_byte.iter_mut().zip(steps.chunks_mut(8)) {
+            // The upper half has the highest bit. Added to the lower half, it leaves the sums by the other bits.
+            for bit in (0..8).rev() {
+                let (lower, upper) = sums[..2 << bit].split_at_mut(1 << bit);
+                lower.iter_mut().zip(&*upper).for_each(|(lower, upper)| *lower += upper);
+                steps[bit] = sum_by_halves(upper);
+            }
+        }
+        self.chances.iter().zip(steps).map(|(chance, steps)| chance * steps).collect()
     }
 
-    fn greedily(mut self, k: usize) -> Vec<usize> {
+    /// `was_chosen` is by candidate. Where it is too short, the answer is no.
+    fn greedily(mut self, k: usize, was_chosen: &[bool]) -> Vec<usize> {
         let mut chosen = Vec::new();
-        while chosen.len() < k
-            && let [best] = best_of(&self.gains(), &chosen, 1)[..]
-        {
-            self.take(best);
+        while chosen.len() < k {
+            if let Some(&last) = chosen.last() {
+                self.take(last);
+            }
+            let mut gains = self.gains();
+            gains.iter_mut().zip(was_chosen).filter(|(_, was)| **was).for_each(|(gain, _)| *gain *= MARGIN);
+            let [best] = best_of(&gains, &chosen, 1)[..] else { break };
             chosen.push(best);
         }
         chosen
     }
+}
+
+/// The additions do not wait for each other. The length is a power of two, and the numbers are used up.
+fn sum_by_halves(mut numbers: &mut [f64]) -> f64 {
+    while numbers.len() > 1 {
+        let (lower, upper) = numbers.split_at_mut(numbers.len() / 2);
+        lower.iter_mut().zip(&*upper).for_each(|(lower, upper)| *lower += upper);
+        numbers = lower;
+    }
+    numbers[0]
 }
 
 fn best_of(scores: &[f64], taken: &[usize], k: usize) -> Vec<usize> {
@@ -68,7 +90,7 @@ fn best_of(scores: &[f64], taken: &[usize], k: usize) -> Vec<usize> {
 
 /// Branch and bound. Gains only fall as links are added, so the best of the present ones bound what is to come.
 fn exact(start: &ExpectedSavings, k: usize, stop: &Stop) -> Result<Vec<usize>, AnalysisError> {
-    let mut best = start.clone().greedily(k);
+    let mut best = start.clone().greedily(k, &[]);
     let mut most = best.iter().scan(start.clone(), |prospects, &link| Some(prospects.take(link))).sum::<f64>();
     let mut steps = 0;
     let mut pending = vec![(start.clone(), 0.0, Vec::new(), Vec::new())];
@@ -102,17 +124,18 @@ fn exact(start: &ExpectedSavings, k: usize, stop: &Stop) -> Result<Vec<usize>, A
 
 pub(super) fn select(
     prospects: &ExpectedSavings,
+    was_chosen: &[bool],
     options: &Options,
     seed: u64,
     stop: &Stop,
 ) -> Result<Vec<usize>, AnalysisError> {
     let (chances, k) = (prospects.chances, options.k.min(prospects.chances.len()));
     Ok(match options.algorithm {
-        Algorithm::Greedy => prospects.clone().greedily(k),
+        Algorithm::Greedy => prospects.clone().greedily(k, was_chosen),
         Algorithm::Exact => exact(prospects, k, stop)?,
         Algorithm::TopEdges => best_of(&prospects.gains(), &[], k),
         Algorithm::DGreedy => {
-            ExpectedSavings { sets: prospects.sets.clone(), chances: &vec![1.0; chances.len()] }.greedily(k)
+            ExpectedSavings { sets: prospects.sets.clone(), chances: &vec![1.0; chances.len()] }.greedily(k, &[])
         }
         Algorithm::MostProbable => best_of(chances, &[], k),
         Algorithm::Hybrid => {

@@ -117,13 +117,15 @@ fn exact_beats_greedy_where_the_first_choice_is_a_trap() {
     let chances = [1.0; 3];
     let prospects = ExpectedSavings::new(&[(0b011, 5), (0b101, 5), (0b010, 4), (0b100, 4)], &chances);
     let pick = |algorithm| {
-        select::select(&prospects, &Options { algorithm, k: 2, ..Options::default() }, 0, &Stop::default()).unwrap()
+        select::select(&prospects, &[], &Options { algorithm, k: 2, ..Options::default() }, 0, &Stop::default())
+            .unwrap()
     };
     assert_eq!([pick(Algorithm::Greedy), pick(Algorithm::Exact)], [[0, 1], [1, 2]]);
     let hybrid = Options { algorithm: Algorithm::Hybrid, k: 2, probable: 1, ..Options::default() };
     assert_eq!(
         select::select(
             &ExpectedSavings::new(&[(1, 1), (2, 1), (4, 9)], &[0.5, 0.9, 0.2]),
+            &[],
             &hybrid,
             0,
             &Stop::default()
@@ -181,4 +183,13 @@ fn an_offer_with_too_many_sets_keeps_one_for_each_link() {
     let offer = || Offer { savings: (0..8).map(|set| (set, 10 + set)).collect(), ..Offer::default() };
     assert_eq!(offer().within(8).savings, offer().savings);
     assert_eq!(offer().within(7).savings, [(0, 10), (1, 11 + 13 + 15 + 17), (2, 12 + 16), (4, 14)]);
+}
+
+#[test]
+fn a_link_gives_way_only_to_a_clearly_better_one() {
+    let pick = |rival: u64, was_chosen: &[bool]| {
+        let prospects = ExpectedSavings::new(&[(1, 100), (2, rival)], &[0.5, 0.5]);
+        select::select(&prospects, was_chosen, &Options { k: 1, ..Options::default() }, 0, &Stop::default()).unwrap()
+    };
+    assert_eq!([pick(110, &[]), pick(110, &[true]), pick(130, &[true])], [[1], [0], [1]]);
 }

@@ -1,12 +1,13 @@
 //! Communities, as the user knows them or as they are found, and the paper's measure against them.
 
+use std::borrow::Cow;
 use std::cmp::Reverse;
 
 use hashbrown::HashMap;
 
 use super::reasons::LISTED;
 use crate::analysis::AnalysisError;
-use crate::snapshot::Snapshot;
+use crate::snapshot::{NOBODY, Partition, Snapshot};
 
 /// HIS keeps a number for each node and community, and MaxD a cut for each pair of communities.
 const MAX_CELLS: usize = 1 << 27;
@@ -66,30 +67,44 @@ impl Communities {
 /// The communities of a snapshot's nodes.
 pub enum Membership<'a> {
     Given(&'a Communities),
-    /// By node. They are numbered from the largest down.
-    Found(Vec<u32>),
+    /// Each node's label, from the largest down, and each label's name.
+    Found {
+        labels: Cow<'a, [u32]>,
+        names: Cow<'a, [u64]>,
+    },
 }
 
-impl Membership<'_> {
-    pub fn of(&self, snapshot: &Snapshot, node: u32) -> &[u32] {
-        match self {
-            Membership::Given(communities) => communities.of(snapshot.name(node)),
-            Membership::Found(labels) => std::slice::from_ref(&labels[node as usize]),
+impl<'a> Membership<'a> {
+    /// The `partition` may be that of a graph with more ties.
+    pub(super) fn found(partition: Cow<'a, Partition>, snapshot: &Snapshot) -> Membership<'a> {
+        match partition {
+            Cow::Borrowed(it) => Membership::Found { labels: it.labels_in(snapshot), names: it.names().into() },
+            Cow::Owned(it) => {
+                Membership::Found { labels: it.labels().to_vec().into(), names: it.names().to_vec().into() }
+            }
         }
     }
 
-    /// One that was found is named by its rank in size, from 1.
+    pub fn of(&self, snapshot: &Snapshot, node: u32) -> &[u32] {
+        match self {
+            Membership::Given(communities) => communities.of(snapshot.name(node)),
+            Membership::Found { labels, .. } if labels[node as usize] == NOBODY => &[],
+            Membership::Found { labels, .. } => std::slice::from_ref(&labels[node as usize]),
+        }
+    }
+
     pub fn name(&self, community: u32) -> String {
         match self {
             Membership::Given(given) if let Some(name) = given.names.get(community as usize) => name.clone(),
-            _ => (u64::from(community) + 1).to_string(),
+            Membership::Given(_) => (u64::from(community) + 1).to_string(),
+            Membership::Found { names, .. } => names[community as usize].to_string(),
         }
     }
 
     /// The nodes of each community that the graph has, in order. Those with the lowest first node come first.
     pub(super) fn members(&self, snapshot: &Snapshot) -> Result<Vec<Vec<u32>>, AnalysisError> {
         let most = MAX_COMMUNITIES.min(MAX_CELLS / snapshot.node_count().max(1));
-        let is_found = matches!(self, Membership::Found(_));
+        let is_found = matches!(self, Membership::Found { .. });
         let mut by_community = HashMap::<u32, Vec<u32>>::new();
         for node in snapshot.undirected().nodes() {
             for &community in self.of(snapshot, node) {

@@ -59,8 +59,32 @@ impl<'a> Scorer<'a> {
 }
 
 pub(super) fn choose(problem: &Problem, k: usize, shortlist: Shortlist, stop: &Stop) -> Result<Vec<u32>, Stopped> {
-    let graph = problem.graph;
     let mut scorer = Scorer::new(problem);
+    let mut chosen = in_turn(&mut scorer, k, shortlist, stop)?;
+    // The last choice was the best given all the others already.
+    for _ in 1..chosen.len() {
+        stop.check()?;
+        let old = chosen.remove(0);
+        chosen.extend(scorer.best(&chosen, Some(old)));
+    }
+    if !chosen.is_empty() {
+        chosen.rotate_left(1);
+    }
+    Ok(chosen)
+}
+
+/// It takes half the passes of `choose`.
+pub(super) fn without_exchanges(
+    problem: &Problem,
+    k: usize,
+    shortlist: Shortlist,
+    stop: &Stop,
+) -> Result<Vec<u32>, Stopped> {
+    in_turn(&mut Scorer::new(problem), k, shortlist, stop)
+}
+
+fn in_turn(scorer: &mut Scorer, k: usize, shortlist: Shortlist, stop: &Stop) -> Result<Vec<u32>, Stopped> {
+    let graph = scorer.problem.graph;
     let mut chosen = Vec::new();
     let mut central = None;
     while chosen.len() < k {
@@ -80,16 +104,6 @@ pub(super) fn choose(problem: &Problem, k: usize, shortlist: Shortlist, stop: &S
         };
         let Some(next) = next else { break };
         chosen.push(next);
-    }
-
-    // The last choice was the best given all the others already.
-    for _ in 1..chosen.len() {
-        stop.check()?;
-        let old = chosen.remove(0);
-        chosen.extend(scorer.best(&chosen, Some(old)));
-    }
-    if !chosen.is_empty() {
-        chosen.rotate_left(1);
     }
     Ok(chosen)
 }

@@ -31,13 +31,15 @@ mod search;
 #[cfg(test)]
 mod tests;
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
 
 use super::{AnalysisError, Overtime, top};
 use crate::model::option::choices;
 use crate::model::option::{InvalidOption, require};
 use crate::record::{fields, values};
-use crate::snapshot::{self, Snapshot};
+use crate::snapshot::{Partition, Snapshot};
 use crate::support::stop::{Stop, Stopped};
 use closeness::Shortlist;
 use pieces::{Pieces, Problem};
@@ -131,17 +133,45 @@ impl Options {
         require(self.shortlist.is_none_or(|size| size >= self.k), "the shortlist must be at least k")
     }
 
-    /// The given communities, or those that are found.
+    fn shortlist(&self) -> Shortlist {
+        Shortlist { size: self.shortlist.unwrap_or(self.k.saturating_mul(2)), depth: self.depth }
+    }
+
+    /// How many iterations of the Leiden method the effort pays for.
     #[doc(hidden)]
-    pub fn membership(&self, snapshot: &Snapshot, stop: &Stop) -> Result<Membership<'_>, Stopped> {
+    pub fn iterations(&self, snapshot: &Snapshot) -> u32 {
         // Small graphs get up to ten times as many.
         let factor = (300_000 / snapshot.edge_count().max(1)).clamp(1, 10) as u32;
-        let iterations = (self.effort / 500).min(20) * factor;
-        Ok(match &self.communities {
-            Some(given) => Membership::Given(given),
-            None => Membership::Found(snapshot::communities(snapshot.undirected(), iterations, self.seed, stop)?),
-        })
+        (self.effort / 500).min(20) * factor
     }
+
+    /// The given communities, or those that were `found` already, or else those that are found now.
+    #[doc(hidden)]
+    pub fn membership<'a>(
+        &'a self,
+        snapshot: &Snapshot,
+        found: Option<&'a Partition>,
+        stop: &Stop,
+    ) -> Result<Membership<'a>, Stopped> {
+        let partition = match (&self.communities, found) {
+            (Some(given), _) => return Ok(Membership::Given(given)),
+            (None, Some(found)) => Cow::Borrowed(found),
+            (None, None) => Cow::Owned(Partition::find(snapshot, self.iterations(snapshot), self.seed, 1, stop)?),
+        };
+        Ok(Membership::found(partition, snapshot))
+    }
+}
+
+/// What `Search` remembers of one graph, so that its answer holds still.
+// Checkpoints hold it as JSON: a field may be added with a default, but none may be renamed or removed.
+#[doc(hidden)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct History {
+    answer: Vec<String>,
+    /// The best that the search knew, from which it goes on.
+    best: Vec<String>,
+    rounds: u64,
 }
 
 values! {
@@ -165,6 +195,12 @@ fields! {
         /// The paper's ρ(S): the mean, over the spanners, of the communities among a spanner's neighbours per neighbour.
         #[serde(skip_serializing_if = "Option::is_none")]
         pub rho: Option<f64>,
+        /// How many of the nodes it takes to cut off all that is cut off. The others separate nobody.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub cutting: Option<usize>,
+        /// The share of the connected pairs of all other nodes that are separated once only those are removed.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub cutting_share: Option<f64>,
     }
 
     /// One spanner.
@@ -189,21 +225,43 @@ fields! {
 
 /// Finds the spanners of a snapshot.
 pub fn find(snapshot: &Snapshot, options: &Options) -> Result<Spanners, AnalysisError> {
-    find_until(snapshot, options, &Stop::default())
+    find_until(snapshot, options, None, None, &Stop::default())
 }
 
+/// With a `history`, `Search` starts from its last answer.
 #[doc(hidden)]
-pub fn find_until(snapshot: &Snapshot, options: &Options, stop: &Stop) -> Result<Spanners, AnalysisError> {
+pub fn find_until(
+    snapshot: &Snapshot,
+    options: &Options,
+    communities: Option<&Partition>,
+    history: Option<&mut History>,
+    stop: &Stop,
+) -> Result<Spanners, AnalysisError> {
     options.check()?;
     let problem = Problem::new(snapshot.undirected(), options.min_group);
-    let membership = options.membership(snapshot, stop)?;
-    let (mut nodes, mut scores): (Vec<u32>, Vec<f64>) =
-        choose(snapshot, &problem, &membership, options, stop)?.into_iter().unzip();
+    let membership = options.membership(snapshot, communities, stop)?;
+    let mut history = history.filter(|_| options.algorithm == Algorithm::Search);
+    let present = |names: &[String]| names.iter().filter_map(|name| snapshot.node(name)).collect::<Vec<_>>();
+    let last = history.as_ref().map_or(Vec::new(), |history| present(&history.answer));
+    let (mut nodes, mut scores): (Vec<u32>, Vec<f64>) = match &mut history {
+        Some(history) => {
+            let [answer, best] =
+                search::follow(&problem, [&last, &present(&history.best)], history.rounds, options, stop)?;
+            history.best = snapshot.names_of(best);
+            history.rounds = history.rounds.wrapping_add(1);
+            (answer, Vec::new())
+        }
+        None => choose(snapshot, &problem, options, stop)?.into_iter().unzip(),
+    };
     let sources = reasons::sources_for(&problem, options.effort);
     let mut pieces = Pieces::new(&problem, &nodes);
     if options.algorithm == Algorithm::Search {
-        pieces = reasons::replace_idle(pieces, &mut nodes, sources, stop)?;
+        pieces = reasons::replace_idle(pieces, &mut nodes, &last, sources, stop)?;
     }
+    if let Some(history) = history {
+        history.answer = snapshot.names_of(nodes.iter().copied());
+    }
+    let (cutting, cutting_share) = Some(reasons::cutting(pieces.clone(), &nodes)).unzip();
     let reasons = reasons::explain(&mut pieces, &nodes, sources, stop)?;
     let Pieces { separated: separated_pairs, connected: connected_pairs, .. } = pieces;
     match options.algorithm {
@@ -223,24 +281,33 @@ pub fn find_until(snapshot: &Snapshot, options: &Options, stop: &Stop) -> Result
         spanners.sort_by(|a, b| b.score.total_cmp(&a.score).then_with(|| a.node.cmp(&b.node)));
     }
     let rho = Some(membership.rho(snapshot, &nodes));
-    Ok(Spanners { algorithm: options.algorithm, nodes: spanners, separated_pairs, connected_pairs, rho })
+    Ok(Spanners {
+        algorithm: options.algorithm,
+        nodes: spanners,
+        separated_pairs,
+        connected_pairs,
+        rho,
+        cutting,
+        cutting_share,
+    })
 }
 
 /// The nodes, with their scores unless those depend on what the others cut off.
 fn choose(
     snapshot: &Snapshot,
     problem: &Problem,
-    membership: &Membership,
     options: &Options,
     stop: &Stop,
 ) -> Result<Vec<(u32, f64)>, AnalysisError> {
     let graph = problem.graph;
     let k = options.k;
-    let shortlist = Shortlist { size: options.shortlist.unwrap_or(k.saturating_mul(2)), depth: options.depth };
+    let shortlist = options.shortlist();
     let ranked = |scores: Vec<f64>| top((0..).zip(scores), k);
+    // Communities that are carried over would make the answer depend on earlier windows.
+    let members = || options.membership(snapshot, None, stop)?.members(snapshot);
     let unscored = |nodes: Vec<u32>| nodes.into_iter().map(|node| (node, 0.0)).collect();
     Ok(match options.algorithm {
-        Algorithm::Search => unscored(search::choose(problem, shortlist, options, stop)?),
+        Algorithm::Search => unscored(search::choose(problem, options, stop)?),
         Algorithm::Greedy => unscored(greedy::choose(problem, k, shortlist, stop)?),
         Algorithm::Constraint => {
             let lowest = ranked(burt::constraint(graph).into_iter().map(|constraint| -constraint).collect());
@@ -253,8 +320,8 @@ fn choose(
         Algorithm::PathCount => ranked(baselines::betweenness(graph, stop)?),
         Algorithm::TwoStep => ranked(baselines::open_pairs(graph)),
         Algorithm::Pagerank => ranked(baselines::pagerank(graph, stop)?),
-        Algorithm::His => ranked(his::scores(graph, &membership.members(snapshot)?, stop)?),
-        Algorithm::MaxD => max_d::choose(graph, &membership.members(snapshot)?, k, stop)?,
+        Algorithm::His => ranked(his::scores(graph, &members()?, stop)?),
+        Algorithm::MaxD => max_d::choose(graph, &members()?, k, stop)?,
     })
 }
 

@@ -10,6 +10,8 @@ use crate::support::stop::{Stop, Stopped};
 
 /// The most pieces and communities that are listed for one spanner.
 pub(super) const LISTED: usize = 5;
+/// Growth is estimated from a sample, so a newcomer must have this many times that of a node of the last answer.
+const GROWTH_MARGIN: f64 = 4.0;
 
 pub(super) struct Reason {
     /// The pairs of others that it alone keeps apart.
@@ -27,6 +29,7 @@ pub(super) fn sources_for(problem: &Problem, effort: u32) -> usize {
 pub(super) fn replace_idle<'a>(
     pieces: Pieces<'a>,
     nodes: &mut Vec<u32>,
+    last: &[u32],
     sources: usize,
     stop: &Stop,
 ) -> Result<Pieces<'a>, Stopped> {
@@ -46,7 +49,12 @@ pub(super) fn replace_idle<'a>(
     }
     let labels: Vec<u32> = problem.graph.nodes().map(|node| fewer.piece_of(node)).collect();
     let largest = labels.iter().copied().max_by_key(|&piece| fewer.size(piece)).unwrap_or(NOBODY);
-    let scores = (0..).zip(growth(problem.graph, &better, sources, stop)?);
+    let mut scores = growth(problem.graph, &better, sources, stop)?;
+    for &node in last {
+        // It also wins a tie at zero.
+        scores[node as usize] = GROWTH_MARGIN * scores[node as usize] + f64::MIN_POSITIVE;
+    }
+    let scores = (0..).zip(scores);
     let others = top(scores.filter(|&(node, _)| labels[node as usize] == largest), nodes.len() - better.len());
     better.extend(others.into_iter().map(|(node, _)| node));
     let after = Pieces::new(problem, &better);
@@ -57,6 +65,16 @@ pub(super) fn replace_idle<'a>(
     }
     *nodes = better;
     Ok(after)
+}
+
+/// How many of the `nodes` cannot be put back without joining pieces, and the share of pairs that those keep apart.
+pub(super) fn cutting(mut pieces: Pieces, nodes: &[u32]) -> (usize, f64) {
+    let mut count = 0;
+    for &node in nodes.iter().rev() {
+        pieces.look_around(node);
+        if pieces.pairs_between() == 0 { pieces.restore(node) } else { count += 1 }
+    }
+    (count, pieces.separated as f64 / (pieces.separated + pieces.connected).max(1) as f64)
 }
 
 /// `pieces` is what is left without the `nodes`.

@@ -316,3 +316,69 @@ fn max_d_takes_the_node_that_lowers_the_smallest_cut_most() {
         assert!(removed.len() == 3 || cut(&removed) == 0);
     });
 }
+
+fn next_round(snapshot: &Snapshot, options: &Options, history: &mut History) -> Spanners {
+    find_until(snapshot, options, None, Some(history), &Stop::default()).unwrap()
+}
+
+fn names(found: &Spanners) -> std::collections::BTreeSet<&str> {
+    found.nodes.iter().map(|spanner| &*spanner.node).collect()
+}
+
+#[test]
+fn rounds_are_exact_and_near_the_best_and_hold_still_on_the_same_graph() {
+    let mut misses = 0;
+    for_drifting_graphs(40, 11, |snapshots, random| {
+        let options =
+            Options { k: random.random_range(1..4), min_group: random.random_range(1..3), ..Options::default() };
+        let mut history = History::default();
+        for snapshot in snapshots {
+            let graph = snapshot.undirected();
+            let found = next_round(snapshot, &options, &mut history);
+            let nodes: Vec<u32> = names(&found).into_iter().map(|name| number(snapshot, name)).collect();
+            let count = |nodes: &[u32]| count_pairs(graph, &[], nodes, options.min_group);
+            assert_eq!(nodes.len(), options.k.min(graph.len()));
+            assert_eq!([found.separated_pairs, found.connected_pairs], count(&nodes));
+            let cost =
+                |[apart, together]: [u64; 2]| if options.min_group > 1 { -(apart as i64) } else { together as i64 };
+            let best = subsets(graph.len() as u32, nodes.len())
+                .map(|set| count(&set))
+                .min_by_key(|&pairs| cost(pairs))
+                .unwrap();
+            misses += usize::from(10 * (cost(count(&nodes)) - cost(best)) > best[0] as i64);
+            misses += usize::from(names(&next_round(snapshot, &options, &mut history)) != names(&found));
+        }
+    });
+    assert!(misses <= 4, "{misses}");
+}
+
+#[test]
+fn a_spanner_outlasts_a_slightly_better_rival_but_not_a_bridge() {
+    // Hubs 0 to 2 are on a ring of 30 that no two nodes cut. Each has leaves, and so may 3.
+    let graph = |leaves: [u32; 4], has_bridge: bool| {
+        let ring = |first: u32, size: u32| {
+            (0..size).flat_map(move |at| (1..4).map(move |step| (first + at, first + (at + step) % size)))
+        };
+        let leaves = (0..4).flat_map(|hub| (0..leaves[hub as usize]).map(move |leaf| (hub, 1000 * (hub + 1) + leaf)));
+        let bridge = [(99, 10), (99, 11), (99, 12), (99, 110), (99, 111), (99, 112)];
+        snapshot(ring(0, 30).chain(ring(100, 200)).chain(leaves).chain(bridge.into_iter().filter(|_| has_bridge)))
+    };
+    let options = Options { k: 3, ..Options::default() };
+    let mut history = History::default();
+    let mut round = |leaves, has_bridge| {
+        Vec::from_iter(names(&next_round(&graph(leaves, has_bridge), &options, &mut history))).join(" ")
+    };
+    assert_eq!(round([30, 25, 20, 19], false), "0 1 2");
+    assert_eq!(round([30, 25, 20, 21], false), "0 1 2");
+    assert_eq!(round([40, 35, 20, 21], true), "0 1 99");
+    assert_eq!(round([40, 35, 20, 21], false), "0 1 3");
+    assert_eq!(Vec::from_iter(names(&find(&graph([30, 25, 20, 21], false), &options).unwrap())), ["0", "1", "3"]);
+}
+
+#[test]
+fn the_cutting_nodes_are_those_that_cannot_be_put_back() {
+    let clique = |first: u32| (first..first + 6).flat_map(move |a| (first..a).map(move |b| (a, b)));
+    let graph = snapshot(clique(10).chain(clique(20)).chain((10..16).chain(20..26).map(|node| (0, node))));
+    let found = find(&graph, &Options { k: 4, ..Options::default() }).unwrap();
+    assert_eq!((found.cutting, found.cutting_share), (Some(1), Some(36.0 / 66.0)));
+}

@@ -58,13 +58,19 @@ impl Attribution {
     /// Up to `k` places, those that account for most first. There is one at least, unless the cascade is empty.
     ///
     /// They are chosen by the logarithm of their reach. The reach itself would prefer an unlikely second start of the
-    /// largest outbreak to the sure start of a small one.
-    pub fn best(&self, k: usize) -> Vec<usize> {
+    /// largest outbreak to the sure start of a small one. Each one's score is multiplied by its `favour`.
+    pub fn best(&self, k: usize, favour: impl Fn(usize) -> f64) -> Vec<usize> {
         let places = 0..self.reach.len();
         let scores = places.clone().map(|place| (place as u32, self.spontaneous[place] * self.reach[place].ln()));
         let scores = scores.filter(|&(_, score)| score > MIN_SCORE);
-        let chosen = top(scores, k).into_iter().map(|(place, _)| (place, self.accounts_for(place as usize)));
-        let best: Vec<usize> = top(chosen, k).into_iter().map(|(place, _)| place as usize).collect();
+        let chosen = top(scores.map(|(place, score)| (place, score * favour(place as usize))), k);
+        let best = self.ranked(chosen.into_iter().map(|(place, _)| place as usize), k);
         if best.is_empty() { places.take(1).collect() } else { best }
+    }
+
+    /// Up to `k` of these, those that account for most first.
+    pub fn ranked(&self, places: impl Iterator<Item = usize>, k: usize) -> Vec<usize> {
+        let scores = places.map(|place| (place as u32, self.accounts_for(place)));
+        top(scores, k).into_iter().map(|(place, _)| place as usize).collect()
     }
 }

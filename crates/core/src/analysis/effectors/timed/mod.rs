@@ -32,6 +32,9 @@ const LEARNING_ROUTES: usize = 1 << 20;
 /// However few adopt, the graph must make that so many times likelier.
 const LEAST_ODDS: f64 = 20.0;
 
+/// A newcomer takes the place of an earlier source only with this many times its score.
+const MARGIN: f64 = 2.0;
+
 /// An item's index, if there are items, and its adopters.
 type Spread<'a> = (Option<usize>, &'a [(u32, Time)]);
 
@@ -42,6 +45,13 @@ pub(super) struct Explainer {
     end: Time,
     /// The cascades that the model has learned from, by item.
     learned: Vec<(Option<usize>, Cascade)>,
+}
+
+/// The last answer about an item.
+pub(super) struct Earlier {
+    pub sources: Vec<u32>,
+    /// It knew of no adoption from this time on.
+    pub end: Time,
 }
 
 pub(super) struct Origin {
@@ -102,7 +112,13 @@ impl Explainer {
         Ok(Explainer { routes, model, end, learned })
     }
 
-    pub fn explain(&self, item: Option<usize>, adopters: &[(u32, Time)], k: usize) -> Explanation {
+    pub fn explain(
+        &self,
+        item: Option<usize>,
+        adopters: &[(u32, Time)],
+        k: usize,
+        earlier: Option<&Earlier>,
+    ) -> Explanation {
         let mut places = vec![NOBODY; self.routes.node_count()];
         let mut expected = 0.0;
         let count = |route: &_, wait| expected += self.model.total_hazard(route, wait);
@@ -135,8 +151,17 @@ impl Explainer {
             - expected
             - cascade.background_events()
             - cascade.likelihood_without_graph();
+        let was_source =
+            |place: usize| earlier.is_some_and(|earlier| earlier.sources.contains(&cascade.adopters[place].0));
+        let sources = match earlier {
+            // When the first adopters expire, the next seem to have had no cause. That is no evidence.
+            Some(earlier) if adopters.iter().all(|&(_, time)| time < earlier.end) => {
+                attribution.ranked((0..adopters.len()).filter(|&place| was_source(place)), k)
+            }
+            _ => attribution.best(k, |place| if was_source(place) { MARGIN } else { 1.0 }),
+        };
         Explanation {
-            origins: attribution.best(k).into_iter().map(origin).collect(),
+            origins: sources.into_iter().map(origin).collect(),
             unexplained: attribution.spontaneous.iter().filter(|&&share| share > 0.5).count(),
             follows_graph: evidence > ((adopters.len() as f64).ln() / 2.0).max(LEAST_ODDS.ln()),
             parents,

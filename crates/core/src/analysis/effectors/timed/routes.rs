@@ -1,7 +1,5 @@
 //! The arcs along which something could pass.
 
-use hashbrown::HashMap;
-
 use crate::analysis::effectors::influence::Network;
 use crate::model::time::Time;
 use crate::snapshot::{PairTimes, Snapshot, group_by_node};
@@ -66,9 +64,9 @@ impl Routes {
             list[ends[0] as usize..ends[1] as usize].sort_unstable_by_key(|route| route.head);
         }
         let mut classes = Vec::new();
-        let mut numbers = HashMap::new();
+        let mut numbers = vec![None; 1 << 12];
         for route in &mut list {
-            route.class = *numbers.entry(route.class).or_insert_with(|| {
+            route.class = *numbers[usize::from(route.class)].get_or_insert_with(|| {
                 classes.push([8, 4, 0].map(|shift| (route.class >> shift & 15) as u8));
                 classes.len() as u16 - 1
             });

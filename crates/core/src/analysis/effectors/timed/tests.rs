@@ -68,7 +68,7 @@ fn shares_and_the_likeliest_cascade_equal_brute_force_over_all_parents() {
         }
         let (expected, heaviest) = over_all_assignments(&choices);
 
-        let found = explainer.explain(*item, adopters, 8);
+        let found = explainer.explain(*item, adopters, 8, None);
         let place_of = |node: u32| adopters.iter().position(|adopter| adopter.0 == node);
         assert!(!found.origins.is_empty());
         for origin in &found.origins {
@@ -255,4 +255,27 @@ fn the_model_predicts_the_adopters_of_items_that_it_has_not_seen() {
     let [model, habit, among_alike] = shares.map(|shares| shares.iter().sum::<f64>() / shares.len() as f64);
     println!("the model {model:.3}, habit {habit:.3}, the model among those of equal habit {among_alike:.3}");
     assert!(model > 0.8 && among_alike > 0.53, "{model} {among_alike}");
+}
+
+#[test]
+fn sources_change_only_on_new_evidence() {
+    use crate::analysis::Share;
+    use crate::analysis::effectors::{History, find_until};
+    // A chain is in contact all along. An item passes down it from 0, and much later 20 starts another run.
+    let contacts: Vec<Row> =
+        (0..400).step_by(16).flat_map(|second| (0..30).map(move |node| (node, node + 1, second))).collect();
+    let adopts = |first: u32, second: i64| (0..10).map(move |step| (first + step, 0, second + 3 * i64::from(step)));
+    let adoptions: Vec<Row> = adopts(0, 70).chain(adopts(20, 220)).collect();
+    let options = Options { k: 1, ..Options::default() };
+    let mut history = History::default();
+    let mut sources = |start: i64| {
+        let window = start..start + 128;
+        let adoptions: Vec<Row> = adoptions.iter().copied().filter(|row| window.contains(&row.2)).collect();
+        let snapshot = timed_snapshot(&contacts, &adoptions, window);
+        let warm =
+            find_until(&snapshot, &options, Some(&mut history), Share::WHOLE, &Stop::default()).unwrap().remove(0);
+        assert_eq!(warm.effectors.is_empty(), warm.note.is_some_and(|note| note.contains("have left the window")));
+        [warm.effectors.concat(), find(&snapshot, &options).unwrap()[0].effectors.concat()]
+    };
+    assert_eq!([0, 32, 80, 128].map(&mut sources), [["0", "0"], ["0", "0"], ["", "4"], ["20", "20"]]);
 }

@@ -31,9 +31,7 @@ impl Acquaintances {
             let neighbours = snapshot.undirected().of(node).iter().take(MAX_NEIGHBOURS);
             self.0.extend(neighbours.map(|&other| hash(snapshot.name(node), snapshot.name(other))));
         }
-        self.0.extend(older);
-        let mut seen = HashSet::with_capacity(self.0.len());
-        self.0.retain(|&pair| seen.insert(pair));
-        self.0.truncate(MAX_PAIRS);
+        let mut seen = HashSet::with_capacity(MAX_PAIRS.min(self.0.len() + older.len()));
+        self.0 = self.0.iter().chain(&older).copied().filter(|&pair| seen.insert(pair)).take(MAX_PAIRS).collect();
     }
 }

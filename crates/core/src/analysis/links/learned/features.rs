@@ -192,14 +192,14 @@ impl<'a> Past<'a> {
         let candidate = |other: u32| {
             let score = overall.score_of(other);
             let values = [
-                (scale * score).ln_1p(),
-                recent.score_of(other).ln_1p(),
-                f64::from(self.directed.is_some() && forward.find(other, node).is_some()),
-                f64::from(score == 0.0),
-                2.0 * score / best,
-                f64::from(self.acquaintances.contains(&hash(self.snapshot.name(node), self.snapshot.name(other)))),
+                (1.0 + (scale * score) as f32).ln(),
+                (1.0 + recent.score_of(other) as f32).ln(),
+                f32::from(self.directed.is_some() && forward.find(other, node).is_some()),
+                f32::from(score == 0.0),
+                (2.0 * score / best) as f32,
+                f32::from(self.acquaintances.contains(&hash(self.snapshot.name(node), self.snapshot.name(other)))),
             ];
-            Candidate { node: other, score, features: values.map(|value| byte(value as f32)) }
+            Candidate { node: other, score, features: values.map(byte) }
         };
         Pool { node, candidates: others.into_iter().map(candidate).collect() }
     }

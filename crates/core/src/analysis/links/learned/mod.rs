@@ -13,7 +13,7 @@ mod regression;
 #[cfg(test)]
 mod tests;
 
-use hashbrown::HashMap;
+use compact_str::CompactString;
 use serde::{Deserialize, Serialize};
 
 use super::shortlist::ScoredCandidate;
@@ -69,7 +69,7 @@ pub(super) struct Model {
 #[serde(default)]
 struct Examples {
     taken_at: i64,
-    nodes: Vec<(String, NodeFeatures)>,
+    nodes: Vec<(CompactString, NodeFeatures)>,
     /// The node and the candidate, as indices of `nodes`.
     pairs: Vec<(u32, u32, PairFeatures)>,
 }
@@ -96,6 +96,25 @@ fn chance_of(expected: f64) -> f64 {
     -(-expected).exp_m1()
 }
 
+fn mean(all: impl Iterator<Item = f64>) -> Option<f64> {
+    let (sum, count) = all.fold((0.0, 0.0), |(sum, count), one| (sum + one, count + 1.0));
+    (count > 0.0).then(|| sum / count)
+}
+
+/// A link to a node with many neighbours saves many steps, so the best are by chance times degree.
+fn best(past: &Past, pool: &Pool, rates: &[f64], scale: f64, count: usize) -> Vec<ScoredCandidate> {
+    let worth = |at: usize| match past.options.algorithm {
+        Algorithm::MostProbable => rates[at],
+        _ => rates[at] * past.degree(pool.candidates[at].node) as f64,
+    };
+    let scored = |(at, _): (u32, f64)| {
+        let other = &pool.candidates[at as usize];
+        let score = Some(other.score).filter(|&score| score > 0.0);
+        ScoredCandidate { node: other.node, chance: chance_of(rates[at as usize] * scale), score, band: None }
+    };
+    top((0..rates.len()).map(|at| (at as u32, worth(at))), count).into_iter().map(scored).collect()
+}
+
 impl Model {
     /// Learns from the last run's examples. `offered` has the chance of each link that it recommended, and whether that formed.
     pub fn review(&mut self, snapshot: &Snapshot, is_directed: bool, offered: &[(f64, bool)]) {
@@ -106,8 +125,7 @@ impl Model {
             return;
         }
         let forward = snapshot.both_ways(is_directed)[0];
-        let in_graph = |name: &str| snapshot.number(name).filter(|&node| (node as usize) < forward.len());
-        let nodes: Vec<_> = examples.nodes.iter().map(|(name, features)| (in_graph(name), features)).collect();
+        let nodes: Vec<_> = examples.nodes.iter().map(|(name, features)| (snapshot.node(name), features)).collect();
         let mut outcomes = Vec::with_capacity(examples.pairs.len());
         for (node, other, pair) in &examples.pairs {
             if let Some((node, other)) = nodes.get(*node as usize).zip(nodes.get(*other as usize)) {
@@ -150,13 +168,18 @@ impl Model {
         trained.extend(past.sample(SAMPLED_NODES));
         trained.sort_unstable();
         trained.dedup();
-        let pools = past.pools(&trained, stop, |pool| pool)?;
-        let scale = self.scale(&past, &pools, horizon);
+        let (pools, rates): (Vec<_>, Vec<_>) =
+            past.pools(&trained, stop, |pool| self.rated(&past, pool))?.into_iter().unzip();
+        let scale = self.scale(&rates, horizon);
         let others: Vec<u32> = asked.iter().copied().filter(|node| trained.binary_search(node).is_err()).collect();
-        let shortlist = |pool: &Pool| self.best(&past, pool, scale, options.shortlist);
-        let mut others = past.pools(&others, stop, |pool| shortlist(&pool))?.into_iter();
+        let shortlist = |pool: &Pool, rates: &[f64]| best(&past, pool, rates, scale, options.shortlist);
+        let of_other = |pool| {
+            let (pool, rates) = self.rated(&past, pool);
+            shortlist(&pool, &rates)
+        };
+        let mut others = past.pools(&others, stop, of_other)?.into_iter();
         let list_of = |node: &u32| match trained.binary_search(node) {
-            Ok(at) => shortlist(&pools[at]),
+            Ok(at) => shortlist(&pools[at], &rates[at]),
             Err(_) => others.next().unwrap_or_default(),
         };
         let lists = asked.iter().map(list_of).collect();
@@ -181,26 +204,15 @@ impl Model {
     ///
     /// The regression tells pairs apart well, but when all nodes grow busy or quiet together it overshoots many times.
     /// So the mean over the examples is held to what it has lately been.
-    fn scale(&self, past: &Past, pools: &[Pool], horizon: i64) -> f64 {
-        let all = pools.iter().flat_map(|pool| pool.candidates.iter().map(|other| past.features(pool, other)));
-        let to_level = self.level.zip(self.regression.mean_rate(all)).map_or(1.0, |(level, mean)| level / mean);
+    fn scale(&self, rates: &[Vec<f64>], horizon: i64) -> f64 {
+        let to_level = self.level.zip(mean(rates.iter().flatten().copied())).map_or(1.0, |(level, mean)| level / mean);
         to_level * self.correction() * horizon as f64 / self.unit as f64
     }
 
-    /// A link to a node with many neighbours saves many steps, so the best are by chance times degree.
-    fn best(&self, past: &Past, pool: &Pool, scale: f64, count: usize) -> Vec<ScoredCandidate> {
-        let rates: Vec<f64> =
-            pool.candidates.iter().map(|other| self.regression.rate(&past.features(pool, other))).collect();
-        let worth = |at: usize| match past.options.algorithm {
-            Algorithm::MostProbable => rates[at],
-            _ => rates[at] * past.degree(pool.candidates[at].node) as f64,
-        };
-        let scored = |(at, _): (u32, f64)| {
-            let other = &pool.candidates[at as usize];
-            let score = Some(other.score).filter(|&score| score > 0.0);
-            ScoredCandidate { node: other.node, chance: chance_of(rates[at as usize] * scale), score, band: None }
-        };
-        top((0..rates.len()).map(|at| (at as u32, worth(at))), count).into_iter().map(scored).collect()
+    /// A pool with the rate of each of its candidates.
+    fn rated(&self, past: &Past, pool: Pool) -> (Pool, Vec<f64>) {
+        let rates = pool.candidates.iter().map(|other| self.regression.rate(&past.features(&pool, other))).collect();
+        (pool, rates)
     }
 
     /// `span` has passed since the `offered` chances were given for `horizon`.
@@ -221,7 +233,7 @@ impl Model {
             self.evidence += outcomes.iter().filter(|outcome| outcome.has_formed).count() as f64;
         }
         self.regression.update(outcomes, span as f64 / self.unit.max(1) as f64);
-        if let Some(level) = self.regression.mean_rate(outcomes.iter().map(|outcome| outcome.features)) {
+        if let Some(level) = mean(outcomes.iter().map(|outcome| self.regression.rate(&outcome.features))) {
             self.level = Some(self.level.map_or(level, |before| before + LEVEL_STEP * (level - before)));
         }
     }
@@ -250,15 +262,16 @@ impl Model {
             nodes.extend(past.sample(SAMPLED_NODES).filter(|node| !nodes.contains(node)).collect::<Vec<_>>());
             let mut outcomes = Vec::new();
             let mut offered = Vec::new();
-            let pools = past.pools(&nodes, stop, |pool| pool)?;
-            let scale = self.scale(&past, &pools, span);
+            let (pools, rates): (Vec<_>, Vec<_>) =
+                past.pools(&nodes, stop, |pool| self.rated(&past, pool))?.into_iter().unzip();
+            let scale = self.scale(&rates, span);
             for (rank, pool) in pools.iter().enumerate() {
                 let has_formed = |other: u32| later.find(pool.node, other).is_some();
                 for other in &pool.candidates {
                     outcomes.push(Outcome { features: past.features(pool, other), has_formed: has_formed(other.node) });
                 }
                 if is_second && rank < busiest {
-                    let links = self.best(&past, pool, scale, options.k);
+                    let links = best(&past, pool, &rates[rank], scale, options.k);
                     offered.extend(links.iter().map(|link| (link.chance, has_formed(link.node))));
                 }
             }
@@ -272,9 +285,9 @@ impl Model {
 impl Examples {
     fn new(snapshot: &Snapshot, past: &Past, pools: &[Pool], now: Time) -> Examples {
         let mut nodes = Vec::new();
-        let mut indices = HashMap::new();
+        let mut indices = vec![None; snapshot.node_count()];
         let mut index_of = |node: u32| {
-            *indices.entry(node).or_insert_with(|| {
+            *indices[node as usize].get_or_insert_with(|| {
                 nodes.push((snapshot.name(node).into(), past.nodes[node as usize]));
                 nodes.len() as u32 - 1
             })

@@ -47,22 +47,17 @@ impl Default for Regression {
 }
 
 fn rate(weights: &Vector, features: &Vector) -> f64 {
-    weights.iter().zip(features).map(|(weight, feature)| weight * feature).sum::<f64>().clamp(-30.0, 10.0).exp()
+    // Three sums do not wait for each other.
+    let mut sums = [0.0; 3];
+    for at in 0..FEATURES {
+        sums[at % 3] += weights[at] * features[at];
+    }
+    sums.iter().sum::<f64>().clamp(-30.0, 10.0).exp()
 }
 
 impl Regression {
     pub fn rate(&self, features: &Features) -> f64 {
         rate(&self.weights, &features.map(value))
-    }
-
-    pub fn mean_rate(&self, all: impl Iterator<Item = Features>) -> Option<f64> {
-        let mut sum = 0.0;
-        let mut count = 0.0;
-        for features in all {
-            sum += self.rate(&features);
-            count += 1.0;
-        }
-        (count > 0.0).then(|| sum / count)
     }
 
     /// Moves to the likeliest weights, by Newton's method. A batch that would make them unusable changes nothing.
@@ -111,17 +106,24 @@ impl Regression {
         for (_, outcome) in outcomes.iter().enumerate().filter(|(at, outcome)| outcome.has_formed || at % step == 0) {
             let features = outcome.features.map(value);
             let expected = exposure * rate(&self.weights, &features);
-            let if_formed = expected / expected.exp_m1();
             let (gain, curvature) = match outcome.has_formed {
-                true => (if_formed, if_formed * (expected + if_formed - 1.0)),
+                true => {
+                    let if_formed = expected / expected.exp_m1();
+                    (if_formed, if_formed * (expected + if_formed - 1.0))
+                }
                 false => (-expected * step as f64, expected * step as f64),
             };
-            for ((row, slope), feature) in self.precision.iter_mut().zip(slope.iter_mut()).zip(features) {
-                *slope += gain * feature;
-                for (entry, other) in row.iter_mut().zip(features) {
-                    *entry += curvature * feature * other;
-                }
+            for row in 0..FEATURES {
+                slope[row] += gain * features[row];
+                let factor = curvature * features[row];
+                self.precision[row][..=row]
+                    .iter_mut()
+                    .zip(features)
+                    .for_each(|(entry, other)| *entry += factor * other);
             }
+        }
+        for (row, column) in (0..FEATURES).flat_map(|row| (0..row).map(move |column| (row, column))) {
+            self.precision[column][row] = self.precision[row][column];
         }
     }
 }

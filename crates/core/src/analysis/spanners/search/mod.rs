@@ -6,6 +6,9 @@
 
 mod anneal;
 mod groups;
+mod steady;
+
+pub(super) use steady::follow;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -14,7 +17,6 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use rayon::prelude::*;
 
-use super::closeness::Shortlist;
 use super::pieces::{Pieces, Problem};
 use super::{Options, greedy};
 use crate::analysis::overtime::{Solution, is_over};
@@ -60,17 +62,16 @@ struct Search<'a> {
     is_over: &'a (dyn Fn() -> bool + Sync),
 }
 
+fn steps_for(problem: &Problem, effort: u32) -> u64 {
+    u64::from(effort) * problem.pass().min(60_000).max(problem.pass() / 40)
+}
+
 /// Nodes that separate no fewer pairs than those of `greedy`, and leave no more connected.
-pub(super) fn choose(
-    problem: &Problem,
-    shortlist: Shortlist,
-    options: &Options,
-    stop: &Stop,
-) -> Result<Vec<u32>, Stopped> {
+pub(super) fn choose(problem: &Problem, options: &Options, stop: &Stop) -> Result<Vec<u32>, Stopped> {
     let pass = problem.pass();
-    let steps = u64::from(options.effort) * pass.min(60_000).max(pass / 40);
+    let steps = steps_for(problem, options.effort);
     let k = options.k;
-    let greedy = || greedy::choose(problem, k, shortlist, stop);
+    let greedy = || greedy::choose(problem, k, options.shortlist(), stop);
     if k < 2 || k >= problem.graph.len() || (steps < 2 * pass && options.overtime.is_none()) {
         return greedy();
     }
@@ -103,7 +104,7 @@ pub(super) fn choose(
 }
 
 impl Search<'_> {
-    fn attempt(mut self, mut best: Removal, budget: u64) -> Removal {
+    fn attempt(&mut self, mut best: Removal, budget: u64) -> Removal {
         let passes = budget / self.problem.pass();
         if passes >= PASSES_TO_RESTART && !(self.is_over)() {
             let found = self.shrink(self.problem.graph.nodes().collect(), self.k);
@@ -141,19 +142,29 @@ impl Search<'_> {
         self.shrink_from(Pieces::new(self.problem, &removed), removed, k)
     }
 
-    /// Puts back the cheapest node until `k` are left. Costs mostly rise, so a node is priced again only at the top.
-    fn shrink_from(&mut self, mut pieces: Pieces, removed: Vec<u32>, k: usize) -> Removal {
+    fn shrink_from(&mut self, pieces: Pieces, removed: Vec<u32>, k: usize) -> Removal {
+        self.shrink_by(pieces, removed, k, |_, cost| cost)
+    }
+
+    /// Puts back the node of the lowest `price` until `k` are left. Costs mostly rise, so a node is priced again only at the top.
+    fn shrink_by(
+        &mut self,
+        mut pieces: Pieces,
+        removed: Vec<u32>,
+        k: usize,
+        price: impl Fn(u32, i64) -> i64,
+    ) -> Removal {
         let entry = |node: u32| {
             // Among equals, those with few neighbours tend to go back first.
             let rank = self.problem.graph.degree(node) as u64 * self.random.random_range(64..128);
-            Reverse((pieces.cost_of_restoring(node), rank, node))
+            Reverse((price(node, pieces.cost_of_restoring(node)), rank, node))
         };
         let mut queue: BinaryHeap<_> = removed.into_iter().map(entry).collect();
         while queue.len() > k
             && let Some(Reverse((before, rank, node))) = queue.pop()
         {
             pieces.steps += 16;
-            match pieces.cost_of_restoring(node) {
+            match price(node, pieces.cost_of_restoring(node)) {
                 cost if cost > before => queue.push(Reverse((cost, rank, node))),
                 _ => pieces.restore(node),
             }
