@@ -163,7 +163,6 @@ def shapes() -> Iterator[Row]:
     for work, arguments, rounds in [
         ("1d by 1h", f"{forum} --window 1d", 3),
         ("30d by 1d", f"{forum} --window 30d", 3),
-        ("7d by 1d with all four analyses", f"{forum} --window 7d --analyses all", 1),
         ("2 million events, 7d by 1s", f"{fifth} --window 7d --slide 1s", 3),
         ("2 million events in 200 graphs, 7d by 1d", f"{graphs} --window 7d", 3),
         ("a million events of `generate hub`, 1h by 1s", f"{hub} --window 1h --slide 1s", 3),

@@ -73,6 +73,8 @@ def actual(lab: Lab, algorithm: str, recommender: str, k: int, probable: int = 3
     settings = {"algorithm": algorithm, "recommender": recommender, "k": k, "probable": probable}
     flags = " ".join(f"--set links.{key}={value}" for key, value in {**settings, "probability": "cubic"}.items())
     stream = "both.txt --columns src,dst,time --window all --slide 1d --every 1d --ties none --analyses links"
+    # The paper's algorithms know nothing of an earlier round.
+    flags += " --memory off"
     report = lab.run(f"replay {stream} --config sample.toml {flags}").one("link_report")
     return f"{100 * report['accuracy']:.2f} / {100 * report['reduction']:.3f}"
 
