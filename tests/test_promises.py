@@ -37,7 +37,10 @@ def keys_and_choices():
 
 def routes_and_metrics(daemon):
     daemon.send("src,dst,time", "a,b,1", "b,c,2")
-    metrics = until(lambda: "graph_edges" in (text := fetch(f"{daemon.url}/metrics")) and text)
+    # A graph's gauges appear one by one.
+    gauges = re.findall(r"tiestream_graph_\w+\{", (ROOT / "tests/promised.txt").read_text())
+    until(lambda: all(gauge in fetch(f"{daemon.url}/metrics") for gauge in gauges))
+    metrics = fetch(f"{daemon.url}/metrics")
     for name, labels in re.findall(r"^(tiestream_\w+)(\{.*\})? ", metrics, re.MULTILINE):
         if not name.endswith(("_bucket", "_sum")):
             yield f"metric {name}{re.sub(r'(version)=.*[^}]', 'version', labels)}"
