@@ -20,6 +20,7 @@ import igraph
 
 PROGRAM = os.environ.get("BENCHMARKED", "target/release/tiestream")
 DAILY = ["--window", "28d", "--slide", "1d", "--every", "1d"]
+BY_SEARCH = ["--set", "spanners.algorithm=search"]
 DAY = 86_400
 # So many of a stream's windows are given to `analyze` and to igraph.
 SAMPLED = 60
@@ -65,7 +66,9 @@ def beside_analyze(stream: Path, answers: list[Record], field: str) -> float:
     kind = answers[0]["type"]
     some = sampled(answers)
     with ThreadPoolExecutor(2) as pool:
-        asked = list(pool.map(lambda one: analyze(kind, stream, one["window_end"])[kind][0], some))
+        asked = list(
+            pool.map(lambda one: analyze(" ".join([kind, *BY_SEARCH]), stream, one["window_end"])[kind][0], some)
+        )
     return float(sum(one[field] for one in some) / sum(one[field] for one in asked))
 
 
@@ -88,6 +91,8 @@ def communities(stream: Path, found: dict[str, list[Record]]) -> tuple[float, fl
 def quality(stream: Path, memory: str) -> dict[str, float]:
     wanted = "spanners,brokers,effectors,links,link_report,node"
     found = records("replay", stream, *DAILY, "--memory", memory, "--records", wanted)
+    cuts = records("replay", stream, *DAILY, "--memory", memory, "--records", "spanners", *BY_SEARCH)["spanners"]
+    algorithms = [one["algorithm"] for one in found["spanners"] if one["nodes"]]
     links: dict[str, set[tuple[str, str]]] = defaultdict(set)
     for one in found["links"]:
         links[one["window_end"]].update((one["node"], link["node"]) for link in one["links"])
@@ -95,7 +100,10 @@ def quality(stream: Path, memory: str) -> dict[str, float]:
     formed = sum(one["accepted"] for one in found["link_report"])
     return {
         "spanners kept": kept([{node["node"] for node in one["nodes"]} for one in found["spanners"]]),
-        "pairs separated, over analyze's": beside_analyze(stream, found["spanners"], "separated_pairs"),
+        "rounds that took timed": algorithms.count("timed") / len(algorithms),
+        "rounds that changed the algorithm": statistics.mean(one != other for one, other in pairwise(algorithms)),
+        "spanners kept, by search": kept([{node["node"] for node in one["nodes"]} for one in cuts]),
+        "pairs separated, over analyze's": beside_analyze(stream, cuts, "separated_pairs"),
         "brokers of radius 2 kept": kept([set(one["teams"][1]["nodes"]) for one in found["brokers"]]),
         "the team's size, over analyze's": beside_analyze(stream, found["brokers"], "size"),
         "nodes whose community keeps its name": names_kept,

@@ -129,7 +129,7 @@ def test_history_is_explored_by_keyboard_and_markup_stays_text(story, start, pag
     expect(page.locator(".why")).to_contain_text(why)
     page.reload()
     expect(page.locator(".why")).to_contain_text(why)
-    page.get_by_role("button", name="Spanner: what it cuts off").press("Enter")
+    page.get_by_role("button", name="Spanner: who depends on it").press("Enter")
     expect(page.locator("#reasons-note")).to_contain_text("it cuts off 1 node.")
     assert page.locator("img, b, bdi i").count() == 0 and troubles == []
 

@@ -73,7 +73,8 @@ def test_past_ticks_equal_the_replays(flags, events, explore):
 def test_past_analyses_and_roles_equal_those_of_analyze(flags, events, explore):
     def without_communities(record):
         """Only those carry over from the ticks that were asked about before."""
-        return {**record, "rho": None, "nodes": [{**it, "communities": None} for it in record.get("nodes", [])]}
+        nodes = [{name: it[name] for name in it if "communities" not in name} for it in record.get("nodes", [])]
+        return {**record, "rho": None, "nodes": nodes}
 
     flags += " --window 6h"
     server = explore(f"{events} {flags} --analyses spanners,brokers")
@@ -110,6 +111,9 @@ def test_reasons_are_what_networkx_finds(on, explore, tmp_path):
     for spanner in spanners:
         beside = [piece for piece in pieces if piece & set(graph[spanner])]
         found = reasons(spanner, role="spanner")
+        if of("spanners")["algorithm"] == "timed":
+            assert on == "strong" and found == set(graph[spanner])
+            continue
         assert len(found) == sum(map(len, beside[:-1])) and (found or on != "all")
         assert all(piece <= found or not piece & found for piece in beside)
     for team in of("brokers")["teams"]:

@@ -73,9 +73,10 @@ def test_every_route_answers_as_described(daemon, start, tmp_path):
     described = json.loads(fetch(f"{daemon.url}/v1/openapi.json"))
     openapi_spec_validator.validate(described)
     (tmp_path / "in").write_text("src,dst,time\na,b,1\nb,c,1\nc,d,1\nd,e,2\n")
-    explorer = start(f"explore {tmp_path}/in --window 1h --slide 1s")
+    analyses = "--analyses all,reach --set reach.node=a"
+    explorer = start(f"explore {tmp_path}/in --window 1h --slide 1s {analyses}")
     for path, route in described["paths"].items():
-        for server in [explorer] if path.endswith("history") else [daemon, explorer]:
+        for server in [explorer] if path.endswith(("history", "{graph}/reach")) else [daemon, explorer]:
             url = server.url + path.format(graph="default", id="a")
             body = until(lambda url=url: fetch(url))
             schema = route["get"]["responses"]["200"]["content"]["application/json"]["schema"]

@@ -5,12 +5,14 @@ import json
 import os
 import random
 import subprocess
+from datetime import datetime
 from pathlib import Path
 from statistics import mean
 
 import igraph
 import networkx
 import pytest
+import raphtory
 from conftest import PROGRAM
 
 GRAPH = Path(os.environ.get("TIESTREAM_DATA", "")) / "ca-GrQc.txt.gz"
@@ -118,3 +120,29 @@ def test_the_communities_of_a_school_are_its_classes():
     names = sorted(set(classes.values()))
     both = [int(community) for community in found.values()], [names.index(classes[node]) for node in found]
     assert round(igraph.compare_communities(*both, method="nmi"), 2) >= 0.87
+
+
+def test_reach_agrees_with_raphtory(tmp_path):
+    # Raphtory lets two contacts of one instant make a path, so each instant keeps one.
+    with gzip.open(GRAPH.parent / "CollegeMsg.txt.gz", "rt") as lines:
+        contacts = {int(time): (src, dst) for src, dst, time in map(str.split, lines)}
+    (tmp_path / "in").write_text("".join(f"{src} {dst} {time}\n" for time, (src, dst) in contacts.items()))
+    theirs = raphtory.Graph()
+    for time, (src, dst) in contacts.items():
+        theirs.add_edge(time, f"n{src}", f"n{dst}")
+    for node in ["1", "700", "1624", "1800"]:
+        done = subprocess.run(
+            [PROGRAM, "analyze", "reach", tmp_path / "in", "--node", node], capture_output=True, check=True
+        )
+        reached = json.loads(done.stdout)["nodes"]
+        ours = {one["node"]: datetime.fromisoformat(one["arrival"]).timestamp() for one in reached}
+        for one in reached:
+            arrival = ours[one["node"]]
+            assert contacts[arrival] == (one["via"], one["node"]) and {**ours, node: 0}[one["via"]] < arrival
+        found = raphtory.algorithms.temporally_reachable_nodes(theirs, 1000, 0, [f"n{node}"])
+        times = {one.name[1:]: [way["0"] for way in ways["reachable_nodes"]] for one, ways in found.items()}
+        arrivals = {name: min(its) for name, its in times.items() if its and name != node}
+        assert ours.keys() == arrivals.keys() and len(ours) > 100
+        # From 700, Raphtory reaches 442 but overlooks its contact with 144 ten minutes later. Our paths are checked above.
+        overlooked = {"144", "121"} if node == "700" else set()
+        assert all(ours[name] <= time if name in overlooked else ours[name] == time for name, time in arrivals.items())

@@ -84,6 +84,8 @@ def records(tmp_path_factory):
         "analyze effectors one --algorithm early",
         "analyze ties events --node amber-00",
         "analyze spanners events -k 1 --algorithm pagerank",
+        "analyze spanners events --algorithm timed",
+        "analyze reach events --node amber-00 --to amber-09 --within 1d",
         "inspect one --weight sum",
     ]
     outputs = [run(command, folder).stdout for command in commands]

@@ -85,6 +85,22 @@ def test_nothing_promised_is_gone_and_nothing_new_is_unlisted(tiestream):
     assert set(promised_names(tiestream, "tiestream")) == promised
 
 
+def test_reach_of_a_frame_and_of_an_engine(tiestream):
+    engine = tiestream.Engine(window="1d")
+    engine.extend(CALLS)
+    engine.advance()
+    for reach in [engine.reach, lambda node, **options: tiestream.reach(CALLS, node, **options)]:
+        assert reach("007").select(["node", "via", "steps"]).to_pydict() == {
+            "node": ["+4915", "x", "y"],
+            "via": ["007", "+4915", "x"],
+            "steps": [1, 2, 3],
+        }
+        assert reach("y", backward=True, min_weight=1)["node"].to_pylist() == ["x", "+4915", "007"]
+        path = reach("007", to="y", within=datetime.timedelta(hours=1))
+        assert [time.hour for time in path["time"].to_pylist()] == [1, 2, 3]
+    assert tiestream.brokers(CALLS, in_order=True)["reached_in_order"][0].as_py() == 4
+
+
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
 def test_the_manuals_examples_run_in_a_clean_environment(page, python, tmp_path):
     command("generate --output calls.csv", tmp_path)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import pyarrow
 
 from . import _native
-from ._values import Events, as_networkx, run
+from ._values import Events, Tables, as_networkx, run
 
 if TYPE_CHECKING:
     import networkx
@@ -22,7 +23,10 @@ def ties(events: Events, **options: Any) -> pyarrow.Table:
 
 
 def spanners(events: Events, **options: Any) -> pyarrow.Table:
-    """The `k` nodes whose removal pulls the graph furthest apart, each with the sizes of the groups that it cuts off."""
+    """The `k` nodes that hold the graph together, each with the groups that it `cuts_off` or the `share` that it carries.
+
+    The column `algorithm` says which it went by: `search` where a few nodes cut off real groups, and otherwise `timed`.
+    """
     return run("spanners", events, options)["spanners"]
 
 
@@ -30,6 +34,7 @@ def brokers(events: Events, **options: Any) -> pyarrow.Table:
     """A small team that reaches everyone, with a row for each member.
 
     `size=10` asks for the team of that size that reaches most, and `coverage=0.9` for the smallest that reaches that share.
+    `in_order=True` counts only paths on which each contact is later than the last.
     """
     return run("brokers", events, options)["brokers"]
 
@@ -42,6 +47,19 @@ def effectors(events: Events, **options: Any) -> pyarrow.Table:
 def links(events: Events, **options: Any) -> pyarrow.Table:
     """The likely new links that would bring a `node` closest to everyone, with a row for each `candidate`."""
     return run("links", events, options)["links"]
+
+
+def reach(events: Events, node: object, **options: Any) -> pyarrow.Table:
+    """Whom `node` could have reached in the order of the contacts, with each one's earliest `arrival`, `via` and `steps`.
+
+    `backward=True` asks who could have reached it, and `within="2d"` limits the wait at each step. With `to=`, the rows
+    are the contacts of one path: `src`, `dst` and `time`.
+    """
+    return reach_table(run("reach", events, {**options, "node": node}), options)
+
+
+def reach_table(tables: Tables, options: Mapping[str, Any]) -> pyarrow.Table:
+    return tables["reach" if options.get("to") is None else "reach_path"]
 
 
 def to_networkx(events: Events, *, graph: str | None = None, **options: Any) -> networkx.Graph[str]:

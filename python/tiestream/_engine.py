@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow
 
 from . import _native
+from ._analyses import reach_table
 from ._replay import Results
 from ._values import Events, Moment, Tables, as_networkx, is_missing, source, spelled, text
 
@@ -72,6 +73,10 @@ class Engine:
     def links(self, **options: Any) -> pyarrow.Table:
         """As `tiestream.links`."""
         return self._ask("links", options)["links"]
+
+    def reach(self, node: object, **options: Any) -> pyarrow.Table:
+        """As `tiestream.reach`."""
+        return reach_table(self._ask("reach", {**options, "node": node}), options)
 
     def to_networkx(self, *, graph: str | None = None) -> networkx.Graph[str]:
         """The window, as `Replay.to_networkx` gives it."""

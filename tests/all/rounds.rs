@@ -162,8 +162,13 @@ fn workers_give_the_same_bytes_with_communities_of_any_ties() {
     let jobs = format!("--jobs {}", SHARED.url("rounds-jobs"));
     let scratch = generated(6000);
     let _worker = scratch.start(&format!("worker {jobs}"));
-    for flags in ["", "--on weak --records all", "--memory off --on strong"] {
-        let replay = format!("replay in.csv --window 12h --slide 6h --every 6h --analyses all {flags}");
+    let in_order = "--min-weight 2 --undirected --set spanners.algorithm=timed --set brokers.in_order=true \
+                    --set reach.node=amber-00 --set reach.within=1h";
+    for flags in ["", "--on weak --records all", "--memory off --on strong", in_order] {
+        let replay = format!(
+            "replay in.csv --window 12h --slide 6h --every 6h --analyses all{} {flags}",
+            if flags == in_order { ",reach" } else { "" }
+        );
         let [alone, helped] = ["", &jobs].map(|jobs| scratch.run(&format!("{replay} {jobs}")).ok());
         assert!(alone.of_type("spanners").len() > 3 && alone.out == helped.out, "{flags}");
     }

@@ -13,8 +13,8 @@ use super::{Cluster, Line};
 use crate::partition::{Act, Contact, Events, Listed, Name, NamedTie, PartOptions, Totals, verify};
 use tiestream_core::{
     Body, Capture, Deferred, EngineError, EngineImage, EngineOptions, EngineView, Event, GraphState, Label, Load,
-    NamedContact, Record, Skip, Span, StreamEngine, TickOutput, Tie, TieAlgorithm, TieFilter, TieOutput, Time, Weight,
-    WindowSummary, defer, within,
+    NamedContact, Record, Selection, Skip, Span, StreamEngine, TickOutput, Tie, TieAlgorithm, TieFilter, TieOutput,
+    Time, Weight, WindowSummary, defer, within,
 };
 use tiestream_formats::Batch;
 use tiestream_system::threads::lock;
@@ -293,7 +293,7 @@ impl EngineView for ClusterEngine {
 
     fn capture(&self, graph: &str, filter: TieFilter) -> Deferred<Capture> {
         let gathered = self.gather(graph);
-        defer(move || gathered.capture.clone().filtered(&gathered.labels, filter))
+        defer(move || gathered.capture.clone().filtered(&gathered.labels, Selection { on: filter, min_weight: 0 }))
     }
 
     fn labels(&self, graph: &str) -> Vec<(u64, bool)> {

@@ -24,7 +24,7 @@ pub use ties::TieAlgorithm;
 pub use window::{Weighting, WindowShape};
 
 // The rest is for the crates of the program.
-pub use analysis::{Origin, Overtime, Share};
+pub use analysis::{Origin, Overtime, Share, reach};
 pub use engine::{
     EngineImage, EngineView, GraphState, Load, StreamEngine, TenantImage, TickOutput, restore_engine, start_engine,
     within,
@@ -32,7 +32,7 @@ pub use engine::{
 pub use model::event::{MAX_WEIGHT, NamedContact, is_same_graph};
 pub use model::option::Choice;
 pub use model::weight::ONE;
-pub use snapshot::{Adjacency, Capture, Pair, PairTimes, Partition, Timeline};
+pub use snapshot::{Adjacency, Capture, ContactLog, Pair, PairTimes, Partition, Selection, Timeline};
 pub use support::deferred::{Deferred, defer};
 pub use support::pool::Pool;
 pub use support::prefetch::{BLOCK, prefetch_item};

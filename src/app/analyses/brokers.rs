@@ -10,7 +10,7 @@ use crate::app::config::keys::{ANALYZE, Key, key};
 use tiestream_core::brokers::{Algorithm, Broker, Brokers, History, Options, Team, find_until};
 use tiestream_core::record::{Cell, Row, Rows, find};
 use tiestream_core::{AnalysisError, Capture, Snapshot};
-use tiestream_system::count::{counted, thousands};
+use tiestream_system::count::{counted, percent, thousands};
 use tiestream_system::failure::UsageError;
 
 pub(super) static ABOUT: About = About {
@@ -26,6 +26,7 @@ pub(super) static ABOUT: About = About {
         "How far it reaches as a broker, or 0 if it is none.",
         Shown::Everywhere,
     )],
+    is_usual: true,
     is_list: false,
     is_for_pairs: false,
     always_remembers: false,
@@ -39,6 +40,7 @@ const KEYS: &[Key] = &[
     key("brokers.undirected", "false", "Let reach go both ways along an edge, whatever analyses.undirected says"),
     key("brokers.size", "", "Find the team of this size that reaches most").option("size", "N").chooses_rows(),
     key("brokers.coverage", "", "Find the smallest team that reaches this share of the nodes, such as 0.9").option("coverage", "SHARE"),
+    key("brokers.in_order", "false", "Choose the team by whom it reaches along contacts that are each later than the last").option("in-order", ""),
     key("brokers.time_limit", "", "In analyze, let search go on for this long on every core; Ctrl-C gives the best so far").option("time-limit", "LENGTH"),
     key("brokers.effort", "200", "How long search goes on, in steps for each node and arc").option("effort", "N").own_defaults(&[(ANALYZE, "2400")]),
     key("brokers.trials", "10", "How many forests stdp tries").option("trials", "N"),
@@ -50,7 +52,10 @@ const DETAILED: usize = 15;
 
 impl Remembered for History {}
 
-pub(super) struct BrokersAnalysis(pub Options);
+pub(super) struct BrokersAnalysis {
+    pub options: Options,
+    has_min_weight: bool,
+}
 
 fn new(&Setup { values, undirected, .. }: &Setup) -> Result<Box<dyn Analysis>, UsageError> {
     let mut options = Options::default();
@@ -59,6 +64,7 @@ fn new(&Setup { values, undirected, .. }: &Setup) -> Result<Box<dyn Analysis>, U
     let has_budgets = options.radii.len() > 1 || values.origin("brokers.budgets").is_some();
     options.budgets = if has_budgets { values.numbers("brokers.budgets")? } else { Vec::new() };
     options.undirected = undirected || values.switch("brokers.undirected")?;
+    options.in_order = values.switch("brokers.in_order")?;
     options.effort = values.whole("brokers.effort")?;
     options.trials = values.whole("brokers.trials")?;
     options.seed = values.whole("brokers.seed")?;
@@ -66,12 +72,12 @@ fn new(&Setup { values, undirected, .. }: &Setup) -> Result<Box<dyn Analysis>, U
     options.coverage =
         values.read("brokers.coverage", |text| text.parse().map_err(|_| "write a share, such as 0.9"))?;
     checked(&ABOUT, options.check())?;
-    Ok(Box::new(BrokersAnalysis(options)))
+    Ok(Box::new(BrokersAnalysis { options, has_min_weight: values.text("analyses.min_weight").is_some() }))
 }
 
 impl Analysis for BrokersAnalysis {
     fn run(&self, run: Run, memory: &mut Memory) -> Result<Vec<Answer>, AnalysisError> {
-        let mut options = self.0.clone();
+        let mut options = self.options.clone();
         options.overtime = run.overtime.cloned();
         let found = memory.update(run.holds_still, |history| find_until(run.snapshot, &options, history, run.stop))?;
         Ok(vec![ABOUT.answers[0].answer(found)])
@@ -98,32 +104,82 @@ impl Analysis for BrokersAnalysis {
             let why = match one.uncontacted && one.reaches < 2 {
                 true => "nobody contacts it".into(),
                 false => {
-                    format!("reaches {reaches} within {}, {alone} of them alone", counted(team.radius.into(), "step"))
+                    let fewer = one.reaches_in_order.filter(|&count| count < one.reaches);
+                    let in_order =
+                        fewer.map_or(String::new(), |count| format!(" and {} in order", thousands(count as u64)));
+                    format!(
+                        "reaches {reaches} within {}, {alone} of them alone{in_order}",
+                        counted(team.radius.into(), "step")
+                    )
                 }
             };
             Line::new(&one.node, why, one.reaches as f64)
         };
         let lines = found.teams.iter().flat_map(|team| team.members.iter().map(|one| line(team, one)));
-        Wording::new(format!("A team of {} reaches {whom}.", counted(found.size as u64, "broker")), lines)
+        let mut says = format!("A team of {} reaches {whom}.", counted(found.size as u64, "broker"));
+        if let Some(in_order) = found.reached_in_order.filter(|&count| count < found.reached) {
+            let share = percent(in_order as u64, found.reached as u64);
+            says += &format!(" It reaches {share} of those in the order of the contacts.");
+        }
+        if self.is_short(found) {
+            says += &format!(" So few are enough, since {}.", self.why_so_few());
+        }
+        Wording::new(says, lines)
     }
 
     fn reasons(&self, node: u32, answers: &[Answer], seen: &Snapshot) -> Reached {
         let team = teams(answers).find(|team| team.nodes.iter().any(|member| member == seen.name(node)));
-        let [graph, _] = seen.both_ways(!self.0.undirected);
+        let [graph, _] = seen.both_ways(!self.options.undirected);
         walk(graph, node, team.map_or(0, |team| team.radius), &mut vec![false; graph.len()])
     }
 
+    fn about_reasons(&self, nodes: &str, _: &[Answer]) -> String {
+        format!(
+            "It reaches {nodes} beside itself{}.",
+            if self.options.in_order { ", if the order of contacts is ignored" } else { "" }
+        )
+    }
+
+    fn uses_order(&self) -> bool {
+        true
+    }
+
     fn follows_direction(&self, _: &Capture) -> bool {
-        !self.0.undirected
+        !self.options.undirected
     }
 
     fn job_setting(&self, key: &str) -> Option<String> {
-        (key == "brokers.undirected").then(|| self.0.undirected.to_string())
+        (key == "brokers.undirected").then(|| self.options.undirected.to_string())
     }
 
     fn overtime_unit(&self) -> Option<&'static str> {
-        let unit = if self.0.size.is_some() { "nodes reached" } else { "members" };
-        (self.0.algorithm == Algorithm::Search).then_some(unit)
+        let unit = if self.options.size.is_some() { "nodes reached" } else { "members" };
+        (self.options.algorithm == Algorithm::Search).then_some(unit)
+    }
+
+    fn advice(&self, answers: &[&Answer], _: usize) -> Option<String> {
+        let found = answers.iter().filter_map(|answer| answer.get()).find(|found| self.is_short(found))?;
+        let are = if found.size == 1 { "is" } else { "are" };
+        Some(format!(
+            "{} {are} enough to reach all {}, since {}",
+            counted(found.size as u64, "broker"),
+            counted(found.reached as u64, "node"),
+            self.why_so_few(),
+        ))
+    }
+}
+
+impl BrokersAnalysis {
+    fn why_so_few(&self) -> &'static str {
+        match self.has_min_weight {
+            true => "every tie that is left counts as a step: to count only closer ones, raise --min-weight",
+            false => "one passing contact counts as a step: to count only closer ties, pass --min-weight",
+        }
+    }
+
+    /// Whether fewer than the size that was asked for reach everyone.
+    fn is_short(&self, found: &Brokers) -> bool {
+        self.options.size.is_some_and(|size| (1..size).contains(&found.size))
     }
 }
 

@@ -28,6 +28,7 @@ pub(super) static ABOUT: About = About {
         Attribute::of::<bool>("effector", "Whether it is an effector of any item.", Shown::Everywhere),
         Attribute::of::<Vec<String>>("effector_of", "Those items.", Shown::InGraphml),
     ],
+    is_usual: true,
     is_list: true,
     is_for_pairs: false,
     always_remembers: false,
@@ -125,6 +126,10 @@ impl Analysis for EffectorsAnalysis {
             }
         }
         reached
+    }
+
+    fn about_reasons(&self, nodes: &str, _: &[Answer]) -> String {
+        format!("Its likeliest cascade has {nodes}.")
     }
 
     fn follows_direction(&self, capture: &Capture) -> bool {

@@ -26,6 +26,7 @@ pub(super) static ABOUT: About = About {
         Attribute::of::<Vec<String>>("recommended", "The nodes that are recommended to it.", Shown::InGraphml),
         Attribute::of::<u64>("recommended_links", "How many links are recommended to it.", Shown::InRecords),
     ],
+    is_usual: true,
     is_list: true,
     is_for_pairs: true,
     always_remembers: true,
@@ -57,7 +58,7 @@ impl Remembered for History {}
 
 pub(super) struct LinksAnalysis(pub Options);
 
-fn new(&Setup { values, every, undirected }: &Setup) -> Result<Box<dyn Analysis>, UsageError> {
+fn new(&Setup { values, every, undirected, .. }: &Setup) -> Result<Box<dyn Analysis>, UsageError> {
     let mut options = Options::default();
     options.nodes = match (values.switch("links.all")?, values.nodes("links.node")) {
         (true, named) if !named.is_empty() => {
@@ -136,6 +137,10 @@ impl Analysis for LinksAnalysis {
                 lines,
             ),
         }
+    }
+
+    fn about_reasons(&self, nodes: &str, _: &[Answer]) -> String {
+        format!("The two have {nodes} in common.")
     }
 
     fn run_for(&self, node: &str, run: Run, memory: &Memory) -> Option<Result<Vec<Answer>, AnalysisError>> {

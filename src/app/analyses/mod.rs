@@ -8,6 +8,7 @@
 
 mod answer;
 mod communities;
+mod direction;
 mod memory;
 mod roles;
 mod suite;
@@ -18,7 +19,9 @@ pub(crate) use answer::{Answer, AnswerType};
 #[cfg(feature = "program")]
 pub(crate) use communities::COMMUNITIES;
 pub(crate) use communities::{Finder, Tracker, Trackers};
+use direction::DirectionWarning;
 pub(crate) use memory::{Fields, Memories, Memory, Remembered};
+pub(crate) use reach::ABOUT as REACH;
 pub(crate) use roles::{Attribute, Line, Reached, Role, Roles, Shown, Wording, attributes};
 pub(crate) use suite::{Suite, guarded};
 
@@ -43,6 +46,7 @@ analyses! {
     brokers,
     effectors,
     links,
+    reach,
     #[cfg(test)] toy,
 }
 
@@ -65,6 +69,8 @@ pub(crate) struct About {
     pub answers: &'static [AnswerType],
     /// What the role adds to a node.
     pub attributes: &'static [Attribute],
+    /// Whether `--analyses all` has it, and the wide CSV its columns. Any later analysis runs only if it is named.
+    pub is_usual: bool,
     /// Whether a run gives any number of main records, and not just one.
     pub is_list: bool,
     /// Whether the role is that of two nodes together. Its reasons are then their common neighbours.
@@ -96,6 +102,8 @@ pub(crate) struct Setup<'a> {
     pub every: Option<Span>,
     /// Whether every contact goes both ways.
     pub undirected: bool,
+    /// For an analysis that knows only in its run whether it `follows_direction`.
+    direction: &'a DirectionWarning,
 }
 
 fn checked(kind: Kind, check: Result<(), InvalidOption>) -> Result<(), UsageError> {
@@ -138,6 +146,11 @@ pub(crate) trait Analysis: Any + Send + Sync {
         Reached::new()
     }
 
+    /// What those nodes are to it, in a sentence. `nodes` counts them, as in "3 nodes".
+    fn about_reasons(&self, nodes: &str, _answers: &[Answer]) -> String {
+        format!("It has the role because of {nodes}.")
+    }
+
     /// The answer for one node, whomever the settings name, or `None` if it has no such answers.
     fn run_for(&self, _node: &str, _run: Run, _memory: &Memory) -> Option<Result<Vec<Answer>, AnalysisError>> {
         None
@@ -150,6 +163,16 @@ pub(crate) trait Analysis: Any + Send + Sync {
 
     /// Whether it looks at when the contacts were. Jobs carry the times only then.
     fn uses_times(&self) -> bool {
+        false
+    }
+
+    /// Whether it looks at the contacts one by one. Jobs carry those only then.
+    fn uses_order(&self) -> bool {
+        false
+    }
+
+    /// Whether it can do without the graph, given the contacts. `analyze` then builds none, which is most of its time.
+    fn needs_only_contacts(&self) -> bool {
         false
     }
 
@@ -192,6 +215,11 @@ pub(crate) trait Analysis: Any + Send + Sync {
 
     /// Raises its own metrics, after a run in a stream.
     fn count(&self, _answers: &[Answer]) {}
+
+    /// Refuses to run without a setting that has no default.
+    fn check_to_run(&self) -> Result<(), UsageError> {
+        Ok(())
+    }
 
     /// Refuses settings that make no sense for `analyze`, which has one window.
     fn check_for_one_window(&self, _values: &Values) -> Result<(), UsageError> {

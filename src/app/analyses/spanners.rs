@@ -5,13 +5,13 @@ use std::sync::Once;
 use super::answer::each;
 use super::roles::walk;
 use super::{
-    About, Analysis, Answer, AnswerType, Attribute, Fields, Line, Memory, Reached, Remembered, Roles, Run, Setup,
-    Shown, Wording, checked,
+    About, Analysis, Answer, AnswerType, Attribute, DirectionWarning, Fields, Line, Memory, Reached, Remembered, Roles,
+    Run, Setup, Shown, Wording, checked,
 };
 use crate::app::config::keys::{ANALYZE, DEMO, Key, key};
 use crate::app::config::{Values, read_communities};
 use tiestream_connectors::HistoryOptions;
-use tiestream_core::record::Cell;
+use tiestream_core::record::{Cell, Rows, find};
 use tiestream_core::spanners::{Algorithm, Communities, History, Options, Spanner, Spanners, find_until};
 use tiestream_core::{AnalysisError, Snapshot, quoted};
 use tiestream_system::count::{counted, percent, thousands};
@@ -19,12 +19,12 @@ use tiestream_system::failure::UsageError;
 
 pub(super) static ABOUT: About = About {
     name: "spanners",
-    question: "Whose removal would pull the graph furthest apart?",
+    question: "Whose removal would pull the graph furthest apart, or stop most of a spread?",
     title: "Who holds it together",
     role: "spanner",
     keys: KEYS,
     new,
-    answers: &[AnswerType::of::<Spanners>("spanners", |rows| rows.hide(&["rank", "cutting", "cutting_share"]))],
+    answers: &[AnswerType::of::<Spanners>("spanners", shorten)],
     attributes: &[
         Attribute::of::<u64>(
             "spanner_rank",
@@ -33,6 +33,7 @@ pub(super) static ABOUT: About = About {
         ),
         Attribute::of::<f64>("spanner_score", "Its score as a spanner.", Shown::InGraphml),
     ],
+    is_usual: true,
     is_list: false,
     is_for_pairs: false,
     always_remembers: false,
@@ -40,14 +41,15 @@ pub(super) static ABOUT: About = About {
 
 #[rustfmt::skip]
 const KEYS: &[Key] = &[
-    key("spanners.algorithm", "search", "search, greedy, constraint, effective-size, icc, bicc, ap-bicc, path-count, two-step, pagerank, his or max-d").option("algorithm", "NAME").first_default("greedy"),
+    key("spanners.algorithm", "auto", "auto (search where that cuts off real groups, and else timed), search, timed, greedy, constraint, effective-size, icc, bicc, ap-bicc, path-count, two-step, pagerank, his or max-d").option("algorithm", "NAME").first_default("greedy"),
     key("spanners.k", "", "How many spanners; if not given, 10, or a fifth of the nodes where that is fewer").option("k", "N").own_defaults(&[(DEMO, "4")]).first_default("10").chooses_rows(),
     key("spanners.min_group", "1", "Count only pieces of at least this many nodes as separated").option("min-group", "N"),
-    key("spanners.effort", "4", "How long search goes on, in steps for each node and arc").option("effort", "N").own_defaults(&[(ANALYZE, "5000")]),
+    key("spanners.effort", "4", "How long search goes on, in steps for each node and arc; it sets the spreads of timed too").option("effort", "N").own_defaults(&[(ANALYZE, "5000")]),
     key("spanners.time_limit", "", "In analyze, let search go on for this long on every core; Ctrl-C gives the best so far").option("time-limit", "LENGTH"),
     key("spanners.depth", "2", "How many steps BICC's first stage looks ahead").option("depth", "N"),
     key("spanners.shortlist", "", "How many nodes BICC's first stage keeps; twice k if not given").option("shortlist", "N"),
     key("spanners.communities", "", "A file with rows of node,community; they are found if not given").option("communities", "FILE"),
+    key("spanners.undirected", "false", "Let timed pass things both ways along a contact, whatever analyses.undirected says"),
     key("spanners.seed", "1", "The same seed gives the same answer").option("seed", "N"),
 ];
 
@@ -60,9 +62,10 @@ pub(super) struct SpannersAnalysis {
     pub options: Options,
     is_k_given: bool,
     warned_of_outsiders: Once,
+    direction: DirectionWarning,
 }
 
-fn new(Setup { values, .. }: &Setup) -> Result<Box<dyn Analysis>, UsageError> {
+fn new(&Setup { values, undirected, direction, .. }: &Setup) -> Result<Box<dyn Analysis>, UsageError> {
     let k = values.optional_whole("spanners.k")?;
     let mut options = Options::default();
     options.algorithm = values.choice("spanners.algorithm")?;
@@ -71,9 +74,15 @@ fn new(Setup { values, .. }: &Setup) -> Result<Box<dyn Analysis>, UsageError> {
     options.shortlist = values.optional_whole("spanners.shortlist")?;
     options.min_group = values.whole("spanners.min_group")?;
     options.effort = values.whole("spanners.effort")?;
+    options.undirected = undirected || values.switch("spanners.undirected")?;
     options.seed = values.whole("spanners.seed")?;
     checked(&ABOUT, options.check())?;
-    Ok(Box::new(SpannersAnalysis { options, is_k_given: k.is_some(), warned_of_outsiders: Once::new() }))
+    Ok(Box::new(SpannersAnalysis {
+        options,
+        is_k_given: k.is_some(),
+        warned_of_outsiders: Once::new(),
+        direction: direction.clone(),
+    }))
 }
 
 impl Analysis for SpannersAnalysis {
@@ -91,6 +100,8 @@ impl Analysis for SpannersAnalysis {
             options.k = options.k.min(snapshot.node_count() / NODES_PER_SPANNER).max(1);
         }
         let found = memory.update(holds_still, |history| find_until(snapshot, &options, communities, history, stop))?;
+        self.direction
+            .give_if(|| found.algorithm == Algorithm::Timed && !options.undirected && snapshot.has_sorted_ends());
         Ok(vec![ABOUT.answers[0].answer(found)])
     }
 
@@ -106,10 +117,21 @@ impl Analysis for SpannersAnalysis {
         let Some(found) = each::<Spanners>(answers).find(|found| !found.nodes.is_empty()) else {
             return Wording::new("Nobody does.", []);
         };
+        if let Some(share) = found.share {
+            let says = format!(
+                "Of what spreads in the order of the contacts, {} passes through {}.",
+                in_percent(share),
+                if found.nodes.len() == 1 {
+                    "1 spanner".into()
+                } else {
+                    format!("one of {} spanners", found.nodes.len())
+                }
+            );
+            return Wording::new(says, found.nodes.iter().map(|one| Line::new(&one.node, what_it_carries(one), 0.0)));
+        }
         let says = match found.cutting.zip(found.cutting_share) {
             Some((cutting @ 1.., share)) => {
-                const WHOLE: u64 = 1 << 48;
-                let share = percent((share * WHOLE as f64) as u64, WHOLE);
+                let share = in_percent(share);
                 format!(
                     "Without {}, {share} of the others' pairs cannot reach each other.",
                     counted(cutting as u64, "spanner")
@@ -123,8 +145,11 @@ impl Analysis for SpannersAnalysis {
         Wording::new(says, listed.map(|one| Line::new(&one.node, what_it_cuts_off(one), 0.0)))
     }
 
-    /// The pieces at `node`, less the largest, once all the spanners are gone.
+    /// The pieces at `node`, less the largest, once all the spanners are gone. For `timed`, those whom it contacts.
     fn reasons(&self, node: u32, answers: &[Answer], seen: &Snapshot) -> Reached {
+        if is_timed(answers) {
+            return seen.both_ways(!self.options.undirected)[0].of(node).iter().map(|&next| (next, node)).collect();
+        }
         let graph = seen.undirected();
         let mut is_passed = vec![false; graph.len()];
         for spanner in spanners(answers).filter_map(|one| seen.number(&one.node)) {
@@ -138,6 +163,21 @@ impl Analysis for SpannersAnalysis {
         }
         pieces.sort_by_key(|piece| std::cmp::Reverse(piece.len()));
         pieces.into_iter().skip(1).flatten().collect()
+    }
+
+    fn about_reasons(&self, nodes: &str, answers: &[Answer]) -> String {
+        match is_timed(answers) {
+            true => format!("It can pass things straight on to {nodes}."),
+            false => format!("With the other spanners, it cuts off {nodes}."),
+        }
+    }
+
+    fn uses_order(&self) -> bool {
+        self.options.uses_order()
+    }
+
+    fn job_setting(&self, key: &str) -> Option<String> {
+        (key == "spanners.undirected").then(|| (self.options.undirected && self.uses_order()).to_string())
     }
 
     fn uses_communities(&self) -> bool {
@@ -165,16 +205,21 @@ impl Analysis for SpannersAnalysis {
     }
 
     fn overtime_unit(&self) -> Option<&'static str> {
-        (self.options.algorithm == Algorithm::Search).then_some("pairs separated")
+        matches!(self.options.algorithm, Algorithm::Search | Algorithm::Auto).then_some("pairs separated")
     }
 
     fn advice(&self, answers: &[&Answer], most_nodes: usize) -> Option<String> {
         let k = self.options.k;
-        if self.is_k_given && (1..k.saturating_mul(3)).contains(&most_nodes) {
+        let cuts = answers.iter().filter_map(|it| it.get()).any(|it: &Spanners| it.algorithm != Algorithm::Timed);
+        if cuts && self.is_k_given && (1..k.saturating_mul(3)).contains(&most_nodes) {
             return Some(format!(
                 "removing {} of {most_nodes} nodes leaves few pairs to separate: lower -k",
                 k.min(most_nodes)
             ));
+        }
+        if answers.iter().filter_map(|it| it.get()).any(|it: &Spanners| it.share.is_some() && it.nodes.is_empty()) {
+            let cure = if self.options.undirected { "" } else { ": if contacts go both ways, pass --undirected" };
+            return Some(format!("nothing passes through any node in the order of the contacts{cure}"));
         }
         let cuts_off_no_group = |found: &Spanners| {
             let largest = found.nodes.iter().flat_map(|spanner| &spanner.cuts_off).max();
@@ -188,6 +233,15 @@ impl Analysis for SpannersAnalysis {
 
 fn spanners(answers: &[Answer]) -> impl Iterator<Item = &Spanner> {
     each::<Spanners>(answers).flat_map(|found| &found.nodes)
+}
+
+fn is_timed(answers: &[Answer]) -> bool {
+    each::<Spanners>(answers).any(|found| found.algorithm == Algorithm::Timed)
+}
+
+fn in_percent(share: f64) -> String {
+    const WHOLE: u64 = 1 << 48;
+    percent((share * WHOLE as f64) as u64, WHOLE)
 }
 
 /// An answer has k nodes even where fewer matter. The rest get no role, and no sentence counts them.
@@ -204,5 +258,38 @@ fn what_it_cuts_off(spanner: &Spanner) -> String {
         [largest] => format!("cuts off a group of {}", size(largest)),
         [largest, next] => format!("cuts off groups of {} and {}", size(largest), size(next)),
         [largest, next, ..] => format!("cuts off groups of {} and {}, and more", size(largest), size(next)),
+    }
+}
+
+fn what_it_carries(spanner: &Spanner) -> String {
+    let [from, to] = [&spanner.from_communities, &spanner.to_communities].map(|names| {
+        let mut main: Vec<&str> = names.iter().flatten().take(2).map(String::as_str).collect();
+        main.sort_unstable();
+        format!("{} {}", if main.len() == 1 { "community" } else { "communities" }, main.join(" and "))
+    });
+    let is_known = [&spanner.from_communities, &spanner.to_communities]
+        .iter()
+        .all(|names| names.iter().flatten().next().is_some());
+    let route = match (is_known, from == to) {
+        (false, _) => String::new(),
+        (true, true) => format!(", mainly within {from}"),
+        (true, false) => format!(", mainly from {from} to {to}"),
+    };
+    format!("carries {}{route}", in_percent(spanner.score))
+}
+
+/// Shows what the algorithm went by.
+fn shorten(record: &mut Rows) {
+    record.hide(&["rank", "cutting", "cutting_share"]);
+    if find(&record.own, "chance").is_some_and(|chance| !chance.is_null()) {
+        record.hide(&[
+            "separated_pairs",
+            "connected_pairs",
+            "rho",
+            "score",
+            "cuts_off",
+            "communities",
+            "distance_growth",
+        ]);
     }
 }

@@ -5,21 +5,23 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Once};
 
 use super::spanners::SpannersAnalysis;
-use super::{ANALYSES, Analysis, Answer, Kind, Memory, Roles, Run, Setup};
+use super::{ANALYSES, Analysis, Answer, DirectionWarning, Kind, Memory, Roles, Run, Setup};
 use crate::app::config::Values;
 use tiestream_core::{
-    AnalysisError, Capture, Deferred, Partition, Snapshot, Span, Stop, Stopped, TieFilter, defer, spanners,
+    AnalysisError, Capture, Deferred, EngineView, ONE, Partition, Selection, Snapshot, Span, Stop, Stopped, TieFilter,
+    defer, spanners,
 };
 use tiestream_system::failure::UsageError;
 
 pub(crate) struct Suite {
-    pub on: TieFilter,
+    pub ties: Selection,
     pub undirected: bool,
     /// Whether each round, and its communities, start from the last.
     pub remembers: bool,
     /// In the order of `ANALYSES`.
     pub analyses: Vec<Box<dyn Analysis>>,
-    warned_of_direction: Once,
+    direction: DirectionWarning,
+    warned_of_weight: Once,
 }
 
 impl Suite {
@@ -28,13 +30,17 @@ impl Suite {
         let undirected = values.switch("analyses.undirected")?;
         let schedule = if values.is_about_one_window { &[] } else { schedule };
         let every = |kind| schedule.iter().find(|(scheduled, _)| *scheduled == kind).and_then(|&(_, every)| every);
-        let analyses = ANALYSES.iter().map(|&kind| (kind.new)(&Setup { values, every: every(kind), undirected }));
+        let direction = DirectionWarning::new();
+        let analyses = ANALYSES
+            .iter()
+            .map(|&kind| (kind.new)(&Setup { values, every: every(kind), undirected, direction: &direction }));
         Ok(Suite {
-            on: values.choice("analyses.on")?,
+            ties: Selection { on: values.choice("analyses.on")?, min_weight: min_weight(values)? },
             undirected,
             remembers: values.switch("analyses.memory")?,
             analyses: analyses.collect::<Result<_, _>>()?,
-            warned_of_direction: Once::new(),
+            direction,
+            warned_of_weight: Once::new(),
         })
     }
 
@@ -46,7 +52,22 @@ impl Suite {
         self.analyses.iter().find_map(|it| (&**it as &dyn Any).downcast_ref()).expect("every analysis is in the list")
     }
 
-    /// A copy of a window as these analyses are to see it.
+    /// A copy of a graph as these analyses are to see it.
+    pub fn capture(
+        self: &Arc<Self>,
+        engine: &dyn EngineView,
+        graph: &str,
+        kinds: impl IntoIterator<Item = Kind>,
+    ) -> Deferred<Capture> {
+        let ties = self.ties;
+        if ties.min_weight == 0 {
+            return self.prepare(engine.capture(graph, ties.on), kinds);
+        }
+        let (all, labels) = (engine.capture(graph, TieFilter::All), engine.labels(graph));
+        self.prepare(defer(move || all().filtered(&labels, ties)), kinds)
+    }
+
+    /// The same, from a copy that has only the ties that they see.
     pub fn prepare(
         self: &Arc<Self>,
         capture: Deferred<Capture>,
@@ -56,16 +77,18 @@ impl Suite {
         let suite = self.clone();
         defer(move || {
             let mut capture = capture();
-            let follows_direction = kinds.iter().any(|&kind| suite.get(kind).follows_direction(&capture));
+            if suite.ties.min_weight > 0 && capture.pairs.is_empty() {
+                let warn = || {
+                    tracing::warn!(
+                        "a window has no tie as heavy as --min-weight: `tiestream analyze ties` shows the heaviest"
+                    )
+                };
+                suite.warned_of_weight.call_once(warn);
+            }
             if suite.undirected {
                 capture.ignore_direction();
-            } else if follows_direction && !suite.warned_of_direction.is_completed() && capture.has_sorted_ends() {
-                suite.warned_of_direction.call_once(|| {
-                    tracing::warn!(
-                        "the two ids of every contact are in sorted order, so direction seems to mean nothing, yet it decides \
-                         the answer: pass --undirected"
-                    )
-                });
+            } else if kinds.iter().any(|&kind| suite.get(kind).follows_direction(&capture)) {
+                suite.direction.give_if(|| capture.has_sorted_ends());
             }
             capture
         })
@@ -121,7 +144,7 @@ impl Suite {
         all_ties: impl FnOnce() -> Capture,
         stop: &Stop,
     ) -> Result<Option<Arc<Partition>>, Stopped> {
-        let is_needed = self.on != TieFilter::All && self.get(kind).uses_communities();
+        let is_needed = !self.ties.is_all() && self.get(kind).uses_communities();
         is_needed.then(|| self.partition(&Snapshot::build(all_ties()), stop)).transpose()
     }
 
@@ -137,6 +160,13 @@ impl Suite {
         }
         roles
     }
+}
+
+/// In millionths.
+fn min_weight(values: &Values) -> Result<u64, UsageError> {
+    let is_valid = |weight: &f64| weight.is_finite() && *weight >= 0.0;
+    let parse = |text: &str| text.parse().ok().filter(is_valid).ok_or("write a number from 0 up, such as 3 or 0.5");
+    Ok(values.read("analyses.min_weight", parse)?.map_or(0, |weight| (weight * ONE as f64).round() as u64))
 }
 
 /// Does the work of an analysis. A failure, even a panic, is only a reason for having no answer.
@@ -156,7 +186,7 @@ mod tests {
         values.is_whole_input = true;
         let suite = Suite::new(&values, &[]).unwrap();
         assert_eq!(suite.options::<SpannersAnalysis>().options, Default::default());
-        assert_eq!(suite.options::<BrokersAnalysis>().0, Default::default());
+        assert_eq!(suite.options::<BrokersAnalysis>().options, Default::default());
         assert_eq!(suite.options::<EffectorsAnalysis>().0, Default::default());
         assert_eq!(suite.options::<LinksAnalysis>().0, Default::default());
     }

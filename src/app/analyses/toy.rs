@@ -19,6 +19,7 @@ pub(super) static ABOUT: About = About {
     new: |setup| Ok(Box::new(Toy { step: setup.values.whole("toy.step")? })),
     answers: &[AnswerType::of::<Hub>("toy", |_| {})],
     attributes: &[Attribute::of::<u64>("hub_streak", "Its streak, or 0 if it is not the hub.", Shown::Everywhere)],
+    is_usual: true,
     is_list: false,
     is_for_pairs: false,
     always_remembers: true,

@@ -56,10 +56,15 @@ pub(super) fn run(question: &str, mut task: Task) -> Result<()> {
     let is_of_a_tick = task.values.text("window.at").is_some() || is_named("window.size") || is_named("window.slide");
     let (mut settings, question) = Question::settle(question, is_of_a_tick, &mut task)?;
     let tick = settings.at.and_then(|at| end_at(at, &mut settings));
-    if question.kind.is_some() && settings.suite.on == TieFilter::All && !settings.records.has(NODE.name) {
+    if let Some(kind) = question.kind
+        && settings.suite.ties.on == TieFilter::All
+        && !settings.records.has(NODE.name)
+    {
         // Nobody looks at the labels.
         settings.engine.labels = false;
         settings.engine.verify = false;
+        settings.engine.only_gathers =
+            !is_of_a_tick && settings.suite.ties.is_all() && settings.suite.get(kind).needs_only_contacts();
     }
     task.replay_until(tick, &settings, |engine, buffer, stop| {
         if is_of_a_tick && !engine.graph_names().iter().any(|graph| engine.holds_events(graph)) {
@@ -112,6 +117,7 @@ impl Question {
         }
         let mut limit = None;
         if let Some(kind) = kind {
+            settings.suite.get(kind).check_to_run()?;
             settings.suite.get(kind).check_for_one_window(values)?;
             limit = time_limit(values, kind, &settings.suite)?;
         }
@@ -185,7 +191,8 @@ fn write_answers(
     let analysis = suite.get(kind);
     let mut most_nodes = 0;
     let answer = |graph: &&str| {
-        let snapshot = Snapshot::build(suite.prepare(engine.capture(graph, suite.on), [kind])());
+        let snapshot =
+            engine.gathered(graph).unwrap_or_else(|| Snapshot::build(suite.capture(engine, graph, [kind])()));
         most_nodes = most_nodes.max(snapshot.node_count());
         let communities = suite.communities_for(kind, || engine.capture(graph, TieFilter::All)(), stop)?;
         let run = |run: Run| suite.run_once(kind, Run { communities: communities.as_deref(), ..run });

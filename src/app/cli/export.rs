@@ -123,7 +123,7 @@ pub(super) fn analyse(
     communities: &Partition,
     stop: &Stop,
 ) -> Result<Roles> {
-    let snapshot = Snapshot::build(suite.prepare(engine.capture(graph, suite.on), kinds.iter().copied())());
+    let snapshot = Snapshot::build(suite.capture(engine, graph, kinds.iter().copied())());
     let mut roles = Roles::default();
     for &kind in kinds {
         let run = Run { communities: Some(communities), ..Run::whole(&snapshot, stop) };

@@ -63,13 +63,14 @@ pub(super) fn backlog(values: &Values) -> Result<usize> {
 }
 
 pub(super) fn schedule(values: &Values, window: WindowShape) -> Result<Schedule> {
-    let parse = |text: &str| match text.to_lowercase().as_str() {
-        "all" => Ok(ANALYSES.to_vec()),
-        "none" => Ok(Vec::new()),
-        _ => {
-            let listed: Option<_> = text.split(',').map(|name| analyses::named(name.trim())).collect();
-            listed.ok_or_else(|| format!("write all, none, or a list of {}", analyses::names()))
-        }
+    let named = |name: &str| match name.trim().to_lowercase().as_str() {
+        "all" => Some(ANALYSES.iter().copied().filter(|kind| kind.is_usual).collect()),
+        name => analyses::named(name).map(|kind| vec![kind]),
+    };
+    let parse = |text: &str| match text.split(',').map(named).collect::<Option<Vec<Vec<Kind>>>>() {
+        Some(lists) => Ok(lists.concat()),
+        None if text.eq_ignore_ascii_case("none") => Ok(Vec::new()),
+        None => Err(format!("write all, none, or a list of {}", analyses::names())),
     };
     let wanted = values.read("analyses.run", parse)?.unwrap_or_default();
     let interval = |key: &str| match (values.optional::<Span>(key)?, window.slide()) {

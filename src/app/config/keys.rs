@@ -176,9 +176,10 @@ const FIRST_KEYS: &[Key] = &[
     key("ties.node", "", "A node whose ties analyze ties lists, each weak one with the reason; it may be repeated").flag("node", "ID", ANALYZE_TIES).list().chooses_rows(),
     key("ties.verify", "false", "Check every tick naively, which is slow").flag("verify", "", STREAMS | ANALYZE_TIES),
 
-    key("analyses.run", "all", "The analyses of a stream: all, none, or a list of").flag("analyses", "LIST", STREAMS | EXPORT | LOOKS),
+    key("analyses.run", "all", "The analyses of a stream: all (the usual four), none, or a list of").flag("analyses", "LIST", STREAMS | EXPORT | LOOKS),
     key("analyses.every", "", "The time between analyses, a multiple of the slide; the window if not given").flag("every", "LENGTH", STREAMS | EXPLORE),
     key("analyses.on", "all", "The ties that analyses see: all, strong or weak").flag("on", "TIES", STREAMS | EXPORT | ANALYSIS | LOOKS),
+    key("analyses.min_weight", "", "Analyses see only the ties of at least this weight, which by default counts their contacts").flag("min-weight", "W", STREAMS | EXPORT | ANALYSIS | LOOKS),
     key("analyses.undirected", "false", "Take every contact as going both ways, in all analyses").flag("undirected", "", STREAMS | EXPORT | ANALYZE | LOOKS),
     key("analyses.memory", "on", "Whether each round starts from the last, so that answers and the names of communities hold still: on or off").flag("memory", "SWITCH", STREAMS).first_default("off"),
     key("analyses.jobs", "", "A topic, kafka://host:port/topic, through which workers compute the analyses").flag("jobs", "TOPIC", RUN | REPLAY | WORKER),

@@ -5,9 +5,10 @@ use std::path::Path;
 
 use super::settings::Mode;
 use super::values::{Result, Values};
+use crate::app::analyses;
 use crate::app::records::{NODE, parse_tables, table_named, usual_tables};
 use tiestream_connectors::{Endpoint, TablePlace};
-use tiestream_core::record::TIE;
+use tiestream_core::record::{TIE, Table};
 use tiestream_formats::{Encoding, Layout, OutputFormat};
 
 pub(super) fn is_folder(path: &Path) -> bool {
@@ -49,6 +50,7 @@ pub(super) fn encoding(values: &Values, mode: Mode, output: &Endpoint) -> Result
     }
     let tables =
         |records, place| Ok((Encoding { format, layout: Layout::Tables, records, is_brief: false }, Some(place)));
+    let has_own_csv = |table: &Table| analyses::named(table.name).is_some_and(|kind| !kind.is_usual);
     let layout = match (output, format, records.only()) {
         (Endpoint::File(path), ..) if is_folder(path) => return tables(records, TablePlace::Folder(path.clone())),
         (_, OutputFormat::Parquet, _) if mode == Mode::Live => {
@@ -65,6 +67,15 @@ pub(super) fn encoding(values: &Values, mode: Mode, output: &Endpoint) -> Result
             return tables([table].into_iter().collect(), TablePlace::File(path.clone()));
         }
         (_, OutputFormat::Csv, Some(table)) => Layout::Rows(table),
+        (_, OutputFormat::Csv, None) if let Some(table) = values.main_table.filter(has_own_csv) => {
+            if given.is_some() {
+                return Err(
+                    values.invalid("output.records", "this CSV file holds one table: name one, or a folder for all")
+                );
+            }
+            let records = [table].into_iter().collect();
+            return Ok((Encoding { format, layout: Layout::Rows(table), records, is_brief: false }, None));
+        }
         (_, OutputFormat::Csv, None) if records.has(NODE.name) => {
             return Err(values.invalid(
                 "output.records",

@@ -146,6 +146,16 @@ impl Settings {
         let usual_listen = if mode == Mode::Live { Listen::IfFree(([127, 0, 0, 1], 9464).into()) } else { Listen::Off };
         let listen = values.read("http.listen", parse_listen)?.unwrap_or(usual_listen);
         let (Encoding { format, layout, records, .. }, tables) = output::encoding(values, mode, &output)?;
+        for &(kind, _) in &schedule {
+            suite.get(kind).check_to_run()?;
+            if !kind.is_usual && format == OutputFormat::Csv && layout == Layout::Records {
+                let name = kind.name;
+                let cure = format!(
+                    "{name} needs a CSV file of its own: pass --records {name}, or a folder, as in --output out/"
+                );
+                return Err(UsageError(cure));
+            }
+        }
         if listen == Listen::Off {
             // An analysis whose results go nowhere is not worth its time.
             let is_shown = |kind: Kind| kind.answers.iter().any(|answer| records.wants(&answer.record));
@@ -473,7 +483,7 @@ mod tests {
     #[test]
     fn the_programs_defaults_are_the_librarys() {
         let Settings { engine, suite, .. } = Settings::new(&Values::default(), Mode::History).unwrap();
-        assert_eq!((engine, suite.on), Default::default());
+        assert_eq!((engine, suite.ties), Default::default());
     }
 
     /// Every later release must pass this, or it would refuse the checkpoints and offsets of earlier ones.

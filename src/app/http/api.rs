@@ -13,11 +13,11 @@ use serde_json::json;
 use super::context::Api;
 use super::request::{At, Names, Page, Params};
 use super::view::View;
-use super::{ApiError, Reply, over_time, picture, reasons, reply};
+use super::{ApiError, Reply, over_time, picture, reach, reasons, reply};
 use crate::app::analyses::{self, Answer};
 use crate::app::records::WhyWeak;
 use tiestream_cluster::OwnTie;
-use tiestream_core::{Label, Record, Stop, Weight, quoted};
+use tiestream_core::{Label, Record, Selection, Stop, TieFilter, Weight, quoted};
 use tiestream_formats::compose;
 use tiestream_system::metrics::{METRICS, PipelineStatus};
 
@@ -34,6 +34,7 @@ pub(super) fn routes(api: Api) -> Router {
         .route("/v1/graphs/{graph}/nodes/{id}/ties", get(node_ties))
         .route("/v1/graphs/{graph}/nodes/{id}/neighborhood", get(neighborhood))
         .route("/v1/graphs/{graph}/nodes/{id}/history", get(over_time::node_history))
+        .route("/v1/graphs/{graph}/nodes/{id}/reach", get(reach::reach))
         .route("/v1/graphs/{graph}/nodes/{id}/reasons", get(reasons::reasons))
         .route("/v1/graphs/{graph}/nodes/{id}/{analysis}", get(node_analysis))
         .route("/v1/graphs/{graph}/roles", get(reasons::roles))
@@ -225,10 +226,9 @@ async fn node_analysis(State(api): State<Arc<Api>>, Names([graph, id, name]): Na
     let memory = api.queries.answers(&graph, kind).map(|answers| answers.memory.clone()).unwrap_or_default();
     let suite = api.offer.suite.clone();
     api.one_at_a_time(move |stop| {
-        let found = suite
-            .get(kind)
-            .run_for(&node, suite.round(&view.snapshot, None, stop), &memory)
-            .ok_or_else(super::no_route)?;
+        let seen = view.only(Selection { on: TieFilter::All, ..suite.ties });
+        let found =
+            suite.get(kind).run_for(&node, suite.round(&seen, None, stop), &memory).ok_or_else(super::no_route)?;
         let found = found.map_err(anyhow::Error::from)?;
         Ok(reply(StatusCode::OK, &found.first().map(|answer| Record::new(answer.body(), &graph, view.window_end))))
     })

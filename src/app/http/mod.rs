@@ -12,6 +12,7 @@ mod openapi;
 mod over_time;
 mod past;
 mod picture;
+mod reach;
 mod reasons;
 mod request;
 mod server;

@@ -13,12 +13,14 @@ use super::store::Answers;
 use super::view::{LabelledCapture, View};
 use crate::app::analyses::{Answer, Kind, Memory, Roles, Run, Shown, Tracker, guarded};
 use crate::app::history::{History, PastWindow};
-use tiestream_core::{Snapshot, Span, Stop, TieFilter, Time, defer};
+use tiestream_core::{Snapshot, Span, Stop, Time, defer};
 use tiestream_system::threads::{lock, spawn_analysis};
 
 /// Older views are dropped once there are this many, or they have this many ties together.
 const MAX_VIEWS: usize = 32;
 const MAX_TIES: usize = 1_000_000;
+/// A view keeps its contacts too, of which this many take the room of a tie.
+const CONTACTS_PER_TIE: usize = 8;
 const MAX_JOBS: usize = 64;
 /// So many graphs keep their communities.
 const MAX_TRACKED: usize = 4;
@@ -128,12 +130,14 @@ impl Past {
             }
             !is_abandoned
         });
-        let coming =
-            self.history.tick_at(&key.0, key.1.unwrap_or(Time::NEVER)).map_or(0, |tick| tick.summary.edges as usize);
+        let size = |(graph, tick): &Key| {
+            let summary = self.history.tick_at(graph, tick.unwrap_or(Time::NEVER)).map(|tick| tick.summary);
+            summary.map_or(0, |summary| summary.edges as usize + summary.events as usize / CONTACTS_PER_TIE)
+        };
         let mut views = lock(&self.views);
         while !views.is_empty()
             && (views.len() >= MAX_VIEWS
-                || coming + views.iter().map(|(_, view)| view.all_ties().len()).sum::<usize>() > MAX_TIES)
+                || size(key) + views.iter().map(|(key, _)| size(key)).sum::<usize>() > MAX_TIES)
         {
             views.pop_front();
         }
@@ -142,7 +146,7 @@ impl Past {
     /// The window as the analyses are to see it.
     fn snapshot(&self, graph: &str, tick: Option<Time>, kinds: &[Kind], stop: &Stop) -> anyhow::Result<Snapshot> {
         let PastWindow { capture, labels, .. } = self.history.window(graph, tick, stop)?;
-        let capture = capture.filtered(&labels, self.offer.suite.on);
+        let capture = capture.filtered(&labels, self.offer.suite.ties);
         Ok(Snapshot::build(self.offer.suite.prepare(defer(move || capture), kinds.iter().copied())()))
     }
 
@@ -156,7 +160,7 @@ impl Past {
     ) -> anyhow::Result<T> {
         let Offer { suite, schedule, .. } = &*self.offer;
         let kinds: Vec<Kind> = schedule.iter().map(|&(kind, _)| kind).collect();
-        match suite.on != TieFilter::All || suite.undirected {
+        match !suite.ties.is_all() || suite.undirected {
             true => Ok(look(&self.snapshot(graph, view.window_end, &kinds, stop)?)),
             false => Ok(look(&view.snapshot)),
         }

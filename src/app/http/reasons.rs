@@ -16,6 +16,7 @@ use super::{Reply, reply};
 use crate::app::analyses::{ANALYSES, Kind, Reached, Wording};
 use tiestream_core::{Snapshot, Stop};
 use tiestream_formats::compose;
+use tiestream_system::count::counted;
 
 /// An analysis, by the name of its role.
 #[derive(Clone, Copy, Deserialize)]
@@ -77,8 +78,9 @@ pub(super) async fn reasons(
         let other = node(&view, &compose(&other))?;
         return api
             .one_at_a_time(move |_| {
-                let common = view.in_common(number, other, suite.on).map(|common| (common, number)).collect();
-                list(&page, [&graph, &id], &view, &view.snapshot, common, Some(other))
+                let common = view.in_common(number, other, suite.ties).map(|common| (common, number)).collect();
+                let says = |nodes: &str| suite.get(kind).about_reasons(nodes, &[]);
+                list(&page, [&graph, &id], &view, &view.snapshot, common, Some(other), &says)
             })
             .await;
     }
@@ -90,7 +92,8 @@ pub(super) async fn reasons(
         let explain = |seen: &Snapshot| {
             let holder = seen.number(&name).filter(|_| has_role);
             let reached = holder.map(|holder| suite.get(kind).reasons(holder, &answers.list, seen));
-            list(&page, [&graph, &id], &view, seen, reached.unwrap_or_default(), None)
+            let says = |nodes: &str| suite.get(kind).about_reasons(nodes, &answers.list);
+            list(&page, [&graph, &id], &view, seen, reached.unwrap_or_default(), None, &says)
         };
         match &answers.seen {
             Some(seen) => explain(seen.snapshot()),
@@ -109,6 +112,7 @@ fn list(
     seen: &Snapshot,
     mut reached: Reached,
     other: Option<u32>,
+    says: &dyn Fn(&str) -> String,
 ) -> Reply {
     let mut listed = HashSet::new();
     reached.retain(|&(node, _)| listed.insert(node));
@@ -118,6 +122,7 @@ fn list(
         let ties: Vec<_> = [in_view(from), other].into_iter().flatten().filter_map(tie).collect();
         json!({"node": seen.name(node), "from": seen.name(from), "ties": ties})
     };
-    let about = json!({"graph": graph, "window_end": view.window_end, "node": id});
+    let says = says(&counted(reached.len() as u64, "node"));
+    let about = json!({"graph": graph, "window_end": view.window_end, "node": id, "says": says});
     page.reply(&about, "nodes", reached.len(), page.of(reached.iter()).map(entry))
 }

@@ -1,5 +1,6 @@
 //! A labelled graph that queries read, away from the engine.
 
+use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
@@ -9,7 +10,8 @@ use hashbrown::HashSet;
 use crate::app::analyses::Finder;
 use crate::app::records::{BlockingTie, ExplainedTie, WhyWeak};
 use tiestream_core::{
-    Adjacency, Capture, Deferred, EngineView, Label, Partition, Snapshot, Stop, Stopped, Tie, TieFilter, Time, Weight,
+    Adjacency, Capture, Deferred, EngineView, Label, Partition, Selection, Snapshot, Stop, Stopped, Tie, TieFilter,
+    Time, Weight,
 };
 
 /// The most strong ties that are listed as the reason for a weak one.
@@ -132,11 +134,26 @@ impl View {
         self.ties_of(node).iter().map(move |&place| self.ends(place)[0] ^ self.ends(place)[1] ^ node)
     }
 
-    /// The neighbours that two nodes have in common through the ties that analyses are `on`.
-    pub fn in_common(&self, one: u32, other: u32, on: TieFilter) -> impl Iterator<Item = u32> {
+    fn is_among(&self, place: u32, selection: Selection) -> bool {
+        let (_, weight, flags) = self.ties[place as usize];
+        selection.keeps(weight, flags.is_strong)
+    }
+
+    /// The graph of only these ties.
+    pub fn only(&self, selection: Selection) -> Cow<'_, Snapshot> {
+        if selection.is_all() {
+            return Cow::Borrowed(&self.snapshot);
+        }
+        let kept = self.all_ties().filter(|&place| self.is_among(place, selection));
+        let kept: HashSet<[u32; 2]> = kept.map(|place| self.ends(place)).collect();
+        Cow::Owned(self.snapshot.only(|ends| kept.contains(&ends)))
+    }
+
+    /// The neighbours that two nodes have in common through these ties.
+    pub fn in_common(&self, one: u32, other: u32, selection: Selection) -> impl Iterator<Item = u32> {
         let kept = move |node| {
             let ties = self.ties_of(node).iter().zip(self.neighbors(node));
-            ties.filter(move |&(&place, _)| on.keeps(self.is_strong(place))).map(|(_, neighbor)| neighbor)
+            ties.filter(move |&(&place, _)| self.is_among(place, selection)).map(|(_, neighbor)| neighbor)
         };
         let theirs: HashSet<u32> = kept(other).collect();
         kept(one).filter(move |common| theirs.contains(common))

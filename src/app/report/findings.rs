@@ -3,7 +3,7 @@
 use super::{PAGE_ROWS, Section};
 use crate::app::analyses::{Answer, Kind, Line, Wording};
 use crate::app::http::{Offer, View};
-use tiestream_core::{TieFilter, Weighting};
+use tiestream_core::{Selection, Weighting};
 use tiestream_formats::Attributes;
 use tiestream_system::count::counted;
 
@@ -14,9 +14,9 @@ fn name(node: &str, attributes: &Attributes) -> String {
     name.char_indices().nth(LONGEST).map_or(name.into(), |(cut, _)| format!("{}…", &name[..cut]))
 }
 
-fn in_common(view: &View, ends: [&str; 2], on: TieFilter) -> String {
+fn in_common(view: &View, ends: [&str; 2], selection: Selection) -> String {
     let [one, other] = ends.map(|end| view.snapshot.number(end));
-    match one.zip(other).map_or(0, |(one, other)| view.in_common(one, other, on).count()) {
+    match one.zip(other).map_or(0, |(one, other)| view.in_common(one, other, selection).count()) {
         0 => "nobody in common".into(),
         count => format!("{} in common", counted(count as u64, "neighbour")),
     }
@@ -31,7 +31,7 @@ pub(super) fn closest_ties(view: &View, weighting: Weighting, attributes: &Attri
         };
         [
             format!("{} and {}", name(tie.a, attributes), name(tie.b, attributes)),
-            format!("{weight}, {}", in_common(view, [tie.a, tie.b], TieFilter::All)),
+            format!("{weight}, {}", in_common(view, [tie.a, tie.b], Selection::default())),
         ]
     };
     let rows = view.all_ties().filter(|&place| view.is_strong(place)).take(PAGE_ROWS).map(row).collect();
@@ -56,7 +56,7 @@ pub(super) fn of_analysis(kind: Kind, answers: &Result<Vec<Answer>, String>, vie
             None => rows.push([name(node), why.clone()]),
             Some(other) => {
                 let (common, comma) =
-                    (in_common(view, [node, other], offer.suite.on), if why.is_empty() { "" } else { ", " });
+                    (in_common(view, [node, other], offer.suite.ties), if why.is_empty() { "" } else { ", " });
                 rows.push([format!("{} and {}", name(node), name(other)), format!("{common}{comma}{why}")]);
             }
         }

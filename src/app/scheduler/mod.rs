@@ -286,7 +286,7 @@ impl AnalysisScheduler {
     }
 
     fn subject(&mut self, kind: Kind, graph: String, seen: Arc<SharedSnapshot>, engine: &dyn EngineView) -> Subject {
-        let sees_all = self.suite.on == TieFilter::All;
+        let sees_all = self.suite.ties.is_all();
         // Without a memory, an analysis that sees all ties finds the same communities for itself.
         let is_given = self.suite.get(kind).uses_communities() && (self.suite.remembers || !sees_all);
         let finder = is_given.then(|| {
@@ -300,7 +300,7 @@ impl AnalysisScheduler {
 
     fn capture(&self, engine: &dyn EngineView, graph: &str) -> Arc<SharedSnapshot> {
         let kinds = self.slots.iter().map(|slot| slot.kind);
-        SharedSnapshot::new(self.suite.prepare(engine.capture(graph, self.suite.on), kinds))
+        SharedSnapshot::new(self.suite.capture(engine, graph, kinds))
     }
 
     /// Once after a start, analyses the restored graphs for the API. Each analysis gives way to its first real run.

@@ -6,7 +6,7 @@ use std::time::Instant;
 use rayon::prelude::*;
 
 #[cfg(feature = "program")]
-use super::remote::{dispatcher::Dispatcher, packed::Packed};
+use super::remote::{dispatcher::Dispatcher, packed::Extras, packed::Packed};
 use crate::app::analyses::{Answer, Finder, Kind, Memory, Seen, Suite, guarded};
 use crate::app::config::Settings;
 use crate::app::records::{SKIPPED, Skipped};
@@ -44,8 +44,8 @@ impl SharedSnapshot {
     }
 
     #[cfg(feature = "program")]
-    pub(super) fn packed(&self, with_times: bool) -> &Packed {
-        self.packed.get_or_init(|| Packed::new(self.take(), with_times))
+    pub(super) fn packed(&self, extras: Extras) -> &Packed {
+        self.packed.get_or_init(|| Packed::new(self.take(), extras))
     }
 }
 

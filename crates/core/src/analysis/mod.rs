@@ -1,4 +1,4 @@
-//! Analyses of a snapshot: a folder for each paper, and a file for each algorithm.
+//! Analyses of a snapshot: a folder for each paper or question, and a file for each algorithm.
 //!
 //! Each folder has the same three parts: `Options`, a function `find` that takes a snapshot and the options, and the
 //! result that it returns. A *share* is the part of one run that one machine does. Analyses know nothing of the stream
@@ -14,6 +14,7 @@ pub mod links;
 mod origin;
 mod overtime;
 mod prefixes;
+pub mod reach;
 #[warn(missing_docs)]
 pub mod spanners;
 #[cfg(test)]
@@ -22,6 +23,7 @@ pub(crate) mod testing;
 use serde::{Deserialize, Serialize};
 
 use crate::model::option::InvalidOption;
+use crate::snapshot::NoSequence;
 use crate::support::stop::Stopped;
 
 pub use origin::Origin;
@@ -51,6 +53,12 @@ impl AnalysisError {
     #[doc(hidden)]
     pub fn unsuitable(reason: String) -> AnalysisError {
         AnalysisError::Unsuitable { reason }
+    }
+}
+
+impl From<NoSequence> for AnalysisError {
+    fn from(cause: NoSequence) -> AnalysisError {
+        AnalysisError::unsuitable(cause.to_string())
     }
 }
 

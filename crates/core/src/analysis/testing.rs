@@ -4,7 +4,7 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 use crate::model::time::{Span, Time};
-use crate::snapshot::{Adjacency, Capture, Pair, PairTimes, SLICES, Snapshot, Timeline};
+use crate::snapshot::{Adjacency, Capture, Contact, ContactLog, Pair, PairTimes, SLICES, Snapshot, Timeline};
 
 pub const FAR: u32 = 1 << 20;
 
@@ -21,7 +21,8 @@ pub fn timed_snapshot(contacts: &[Row], adoptions: &[Row], seconds: std::ops::Ra
     let slice = Span::from_micros((seconds.end - seconds.start) * 1_000_000 / i64::from(SLICES));
     let mut timeline = Timeline { end: Time::from_secs(seconds.end), slice, pairs: Vec::new() };
     let mut pairs = std::collections::BTreeMap::new();
-    for &(src, dst, second) in contacts.iter().filter(|row| row.0 != row.1 && seconds.contains(&row.2)) {
+    let inside = || contacts.iter().filter(|row| row.0 != row.1 && seconds.contains(&row.2));
+    for &(src, dst, second) in inside() {
         let ends = [src.min(dst), src.max(dst)];
         let new = (Pair { ends, contacts: [0; 2], weights: [0.0; 2] }, PairTimes::NONE);
         let (pair, times) = pairs.entry(ends).or_insert(new);
@@ -32,6 +33,13 @@ pub fn timed_snapshot(contacts: &[Row], adoptions: &[Row], seconds: std::ops::Ra
         times.slices |= 1 << timeline.slice_of(Time::from_secs(second));
     }
     timeline.pairs = pairs.values().map(|(_, times)| *times).collect();
+    let all_ends: Vec<[u32; 2]> = pairs.keys().copied().collect();
+    let slot = |src: u32, dst: u32| all_ends.binary_search(&[src.min(dst), src.max(dst)]).unwrap() as u32;
+    let logged: Vec<_> =
+        inside().map(|&(src, dst, second)| (Time::from_secs(second), slot(src, dst), usize::from(src > dst))).collect();
+    let log = ContactLog::new(logged.len(), (0..pairs.len() as u32).collect(), move |visit| {
+        logged.iter().for_each(|&(time, slot, sender)| visit(time, slot, sender))
+    });
     let names = |most: Option<u32>| (0..=most.unwrap_or(0)).map(|number| number.to_string().into()).collect();
     let nodes = contacts.iter().map(|row| row.0.max(row.1)).chain(adoptions.iter().map(|row| row.0));
     Snapshot::build(Capture {
@@ -41,7 +49,34 @@ pub fn timed_snapshot(contacts: &[Row], adoptions: &[Row], seconds: std::ops::Ra
         adoptions: adoptions.iter().map(|&(node, item, second)| (item, node, Time::from_secs(second))).collect(),
         is_recent_sender: Vec::new(),
         timeline: Some(timeline),
+        log: Some(log),
     })
+}
+
+/// Runs a test on seeded streams among up to `nodes` nodes, sparse and dense, in which many contacts have one time.
+pub fn for_random_streams(seeds: u64, nodes: u32, most: usize, mut test: impl FnMut(&Snapshot, &mut Pcg64Mcg)) {
+    for_seeds(seeds, |random| {
+        let nodes = random.random_range(2..=nodes);
+        let count = random.random_range(1..=most);
+        let end = random.random_range(1..=2 * count as i64);
+        let row = |_| (random.random_range(0..nodes), random.random_range(0..nodes), random.random_range(0..end));
+        test(&timed_snapshot(&(0..count).map(row).collect::<Vec<_>>(), &[], 0..end), random);
+    });
+}
+
+/// Every path in order from `start`, however often it comes back to a node, with no wait longer than `within`.
+pub fn all_paths(snapshot: &Snapshot, start: u32, is_directed: bool, within: Option<Span>) -> Vec<Vec<Contact>> {
+    let ways: Vec<Contact> = snapshot.sequence().unwrap().iter().flat_map(|it| it.ways(is_directed)).collect();
+    let mut paths: Vec<Vec<Contact>> = ways.iter().filter(|it| it.from == start).map(|&first| vec![first]).collect();
+    let mut done = 0;
+    while let Some(path) = paths.get(done).cloned() {
+        let last = path[path.len() - 1];
+        let is_soon = |next: &Contact| within.is_none_or(|within| next.time - last.time <= within);
+        let onward = ways.iter().filter(|next| next.from == last.to && next.time > last.time && is_soon(next));
+        paths.extend(onward.map(|&next| [&path[..], &[next]].concat()));
+        done += 1;
+    }
+    paths
 }
 
 /// Runs a test on seeded graphs of up to `nodes` nodes, from empty through scattered to dense.

@@ -9,7 +9,7 @@ use super::{Engine, Load};
 use crate::model::event::{Event, NamedContact, Skip};
 use crate::model::time::Time;
 use crate::record::{Record, Tie, WindowSummary};
-use crate::snapshot::{Capture, TieFilter};
+use crate::snapshot::{Capture, Snapshot, TieFilter};
 use crate::support::deferred::Deferred;
 
 /// One graph, as of the last tick.
@@ -41,6 +41,11 @@ pub trait EngineView {
 
     /// A copy of a graph, from which another thread can build a snapshot. It is empty if there is no such graph.
     fn capture(&self, graph: &str, filter: TieFilter) -> Deferred<Capture>;
+
+    /// A graph's contacts and nothing more, if the engine `only_gathers`. All else then sees an empty window.
+    fn gathered(&self, _graph: &str) -> Option<Snapshot> {
+        None
+    }
 
     /// The weight of each edge and whether it is strong, in the order of a capture of all ties.
     fn labels(&self, graph: &str) -> Vec<(u64, bool)>;

@@ -140,6 +140,10 @@ impl Engine {
         }
         // The one tick of a window without a slide is at the whole second after the latest event.
         let end = self.latest_event.map(|time| time.next(Span::SECOND));
+        if self.options.only_gathers {
+            self.closed = end;
+            return Ok(());
+        }
         self.close_now(&mut out, |tenants, notes| tenants.close_all(Time::NEVER, end, notes))
     }
 

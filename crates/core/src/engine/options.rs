@@ -59,6 +59,9 @@ pub struct EngineOptions {
     /// Whether ties are labelled at all. If not, all are weak, and the totals are zero.
     #[doc(hidden)]
     pub labels: bool,
+    /// Whether a window without a slide only gathers its events, which spares it the graph. See `EngineView::gathered`.
+    #[doc(hidden)]
+    pub only_gathers: bool,
     pub pool: Pool,
 }
 
@@ -78,6 +81,7 @@ impl Default for EngineOptions {
             limits: Limits::default(),
             silent: false,
             labels: true,
+            only_gathers: false,
             pool: Pool::default(),
         }
     }

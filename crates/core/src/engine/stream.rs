@@ -12,7 +12,7 @@ use super::{Engine, Load};
 use crate::model::event::{DEFAULT_GRAPH, Event, NamedContact, Skip};
 use crate::model::time::Time;
 use crate::record::{Body, Label, Record, Tie, WindowSummary};
-use crate::snapshot::{Capture, TieFilter};
+use crate::snapshot::{Capture, Snapshot, TieFilter};
 use crate::support::deferred::{Deferred, defer};
 use crate::window::{Timed, Weighting};
 
@@ -31,6 +31,12 @@ impl EngineView for Engine {
 
     fn capture(&self, graph: &str, filter: TieFilter) -> Deferred<Capture> {
         self.graph(graph).map_or(defer(Capture::default), |graph| graph.capture(self.closed, filter))
+    }
+
+    fn gathered(&self, graph: &str) -> Option<Snapshot> {
+        self.graph(graph)
+            .filter(|_| self.options.only_gathers)
+            .map(|graph| graph.tenant.window.gathered(graph.vocabulary))
     }
 
     fn labels(&self, graph: &str) -> Vec<(u64, bool)> {
@@ -126,7 +132,9 @@ impl StreamEngine for Engine {
     }
 
     fn waiting_events(&self) -> Box<dyn Iterator<Item = Event<'_>> + '_> {
-        Box::new(self.graphs_by_name().flat_map(|NamedGraph { tenant, vocabulary }| {
+        // Events that are only gathered are where they belong.
+        let graphs = self.graphs_by_name().filter(|_| !self.options.only_gathers);
+        Box::new(graphs.flat_map(|NamedGraph { tenant, vocabulary }| {
             vocabulary.events(tenant.window.waiting()).map(|event| event.in_graph(&tenant.name))
         }))
     }

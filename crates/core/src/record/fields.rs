@@ -49,6 +49,7 @@ pub struct Field {
     pub is_key: bool,
     pub is_ranked: bool,
     pub details: Option<&'static str>,
+    pub since: u8,
 }
 
 impl Field {
@@ -64,6 +65,7 @@ impl Field {
             is_key: false,
             is_ranked: false,
             details: None,
+            since: 0,
         }
     }
 
@@ -85,6 +87,11 @@ impl Field {
     /// Gives a list's rows a column `rank`, from 1.
     pub const fn ranked(self) -> Field {
         Field { is_ranked: true, ..self }
+    }
+
+    /// Puts its column after those with a lower number, so that no released column moves. Each release takes the next.
+    pub const fn since(self, since: u8) -> Field {
+        Field { since, ..self }
     }
 
     /// For a list of ids that another list repeats in detail. It fills the column `node` only where that has no entries.

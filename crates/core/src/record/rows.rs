@@ -4,7 +4,7 @@
 //! that in a further table. The terminal and the wide CSV show the rows of all of them together.
 
 use super::RecordType;
-use super::fields::{Cell, Field, Object, Type};
+use super::fields::{Cell, Field, Object, Presence, Type};
 
 /// Cells by the names of their columns.
 pub(crate) type Cells<'a> = Vec<(&'static str, Cell<'a>)>;
@@ -107,19 +107,19 @@ impl RecordType {
 impl Table {
     /// The names and types of its columns, beginning with the two that all have.
     pub fn columns(self) -> Vec<(&'static str, Type)> {
-        let mut columns = vec![("graph", Type::Text), ("window_end", Type::Time)];
-        self.add_columns(self.record.fields, self.record.name, &mut columns);
-        columns
+        let mut fields = Vec::new();
+        self.add_columns(self.record.fields, self.record.name, &mut fields);
+        fields.sort_by_key(|field| field.since);
+        let own = fields.into_iter().map(|field| (field.column, field.kind));
+        [("graph", Type::Text), ("window_end", Type::Time)].into_iter().chain(own).collect()
     }
 
-    fn add_columns(self, fields: &[Field], usual_table: &str, columns: &mut Vec<(&'static str, Type)>) {
+    fn add_columns(self, fields: &[Field], usual_table: &str, columns: &mut Vec<Field>) {
         let belongs = |field: &&Field| field.is_key || field.table.unwrap_or(usual_table) == self.name;
-        columns.extend(
-            fields.iter().filter(belongs).filter(|field| !is_list(field)).map(|field| (field.column, field.kind)),
-        );
+        columns.extend(fields.iter().filter(belongs).filter(|field| !is_list(field)));
         for field in fields.iter().filter(belongs) {
             if let Type::Entries(inner) = field.kind {
-                columns.extend(field.is_ranked.then_some(("rank", Type::Int)));
+                columns.extend(field.is_ranked.then_some(Field::of::<u64>("rank", "", Presence::Always)));
                 self.add_columns(inner, self.name, columns);
             }
         }

@@ -1,5 +1,7 @@
 //! Lists of neighbours, compressed into one array.
 
+use super::Contact;
+
 /// Marks no node.
 pub(crate) const NOBODY: u32 = u32::MAX;
 
@@ -8,6 +10,15 @@ pub(crate) const NOBODY: u32 = u32::MAX;
 pub struct Adjacency {
     starts: Vec<u32>,
     heads: Vec<u32>,
+    /// When each arc was used. If that is known, a `Walker` keeps to paths that are in order.
+    times: Option<Box<ArcTimes>>,
+}
+
+#[derive(Clone, Debug)]
+struct ArcTimes {
+    starts: Vec<u32>,
+    /// Each arc's rise.
+    times: Vec<i64>,
 }
 
 /// A counting sort: where each node's entries start, with one more place for the end, and the entries in their order.
@@ -38,7 +49,34 @@ impl Adjacency {
         for ends in starts.windows(2) {
             heads[ends[0] as usize..ends[1] as usize].sort_unstable();
         }
-        Adjacency { starts, heads }
+        Adjacency { starts, heads, times: None }
+    }
+
+    /// The same lists, for paths along these `contacts` that are in order. If the lists are `backward`, each has the
+    /// senders to a node, and time runs the other way.
+    pub(crate) fn in_order(&self, contacts: impl Iterator<Item = Contact>, backward: bool) -> Adjacency {
+        let use_of = |contact: Contact| {
+            let Contact { time, from, to } = if backward { contact.reversed() } else { contact };
+            Some((self.find(from, to)? as u32, if backward { !time.as_micros() } else { time.as_micros() }))
+        };
+        let uses: Vec<(u32, i64)> = contacts.filter_map(use_of).collect();
+        let (starts, mut times) = group_by_node(self.arc_count(), uses.iter().copied());
+        for ends in starts.windows(2).filter(|ends| ends[1] - ends[0] > 1) {
+            times[ends[0] as usize..ends[1] as usize].sort_unstable();
+        }
+        Adjacency { times: Some(Box::new(ArcTimes { starts, times })), ..self.clone() }
+    }
+
+    pub(crate) fn is_in_order(&self) -> bool {
+        self.times.is_some()
+    }
+
+    /// The first use of an arc that is later than `time`.
+    #[inline]
+    pub(super) fn next_use(&self, arc: usize, time: i64) -> Option<i64> {
+        let ArcTimes { starts, times } = self.times.as_deref()?;
+        let uses = &times[starts[arc] as usize..starts[arc + 1] as usize];
+        uses.get(uses.partition_point(|&used| used <= time)).copied()
     }
 
     pub fn reversed(&self) -> Adjacency {
@@ -51,7 +89,7 @@ impl Adjacency {
         for (new, &old) in (0..).zip(nodes) {
             numbers[old as usize] = new;
         }
-        let mut part = Adjacency { starts: vec![0], heads: Vec::new() };
+        let mut part = Adjacency { starts: vec![0], heads: Vec::new(), times: None };
         for &node in nodes {
             part.heads.extend(self.of(node).iter().map(|&head| numbers[head as usize]).filter(|&head| head != NOBODY));
             part.starts.push(part.heads.len() as u32);

@@ -2,7 +2,9 @@
 
 use std::cmp::Ordering;
 
-use super::{Capture, SLICES};
+use hashbrown::HashSet;
+
+use super::{Capture, Pair, SLICES, Snapshot};
 
 /// With fewer pairs, ids may be in order by chance or because an example was written so.
 const MIN_PAIRS: usize = 50;
@@ -27,17 +29,30 @@ impl Capture {
 
     /// Whether every contact goes from the lower id to the higher, or every one the other way, as text or as numbers.
     pub fn has_sorted_ends(&self) -> bool {
-        let is_always = |compare: fn(&str, &str) -> Ordering| {
-            let mut orders = self.pairs.iter().map(|pair| {
-                let [a, b] = pair.ends.map(|end| self.names[end as usize].as_str());
-                match pair.contacts {
-                    [_, 0] => compare(a, b),
-                    [0, _] => compare(b, a),
-                    _ => Ordering::Equal,
-                }
-            });
-            orders.next().is_some_and(|first| first.is_ne() && orders.all(|order| order == first))
+        let sent = |pair: &Pair| {
+            let [a, b] = pair.ends.map(|end| self.names[end as usize].as_str());
+            [[a, b], [b, a]].into_iter().zip(pair.contacts).filter(|&(_, count)| count > 0).map(|(ends, _)| ends)
         };
-        self.pairs.len() >= MIN_PAIRS && (is_always(str::cmp) || is_always(|a, b| (a.len(), a).cmp(&(b.len(), b))))
+        are_sorted(self.pairs.iter().flat_map(sent))
     }
+}
+
+impl Snapshot {
+    /// The same, by its sequence.
+    #[doc(hidden)]
+    pub fn has_sorted_ends(&self) -> bool {
+        let contacts = self.sequence().unwrap_or_default();
+        are_sorted(contacts.iter().map(|contact| [contact.from, contact.to].map(|end| self.name(end))))
+    }
+}
+
+/// `arcs` are senders and receivers, and may repeat.
+fn are_sorted<'a>(arcs: impl Iterator<Item = [&'a str; 2]> + Clone) -> bool {
+    let is_always = |compare: fn(&str, &str) -> Ordering| {
+        let mut orders = arcs.clone().map(|[a, b]| compare(a, b));
+        orders.next().is_some_and(|first| orders.all(|order| order == first))
+    };
+    let mut pairs = HashSet::new();
+    (is_always(str::cmp) || is_always(|a, b| (a.len(), a).cmp(&(b.len(), b))))
+        && arcs.clone().any(|ends| pairs.insert(ends) && pairs.len() >= MIN_PAIRS)
 }

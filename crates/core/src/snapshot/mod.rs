@@ -9,6 +9,7 @@ mod direction;
 mod folded;
 mod leiden;
 mod partition;
+mod sequence;
 mod timeline;
 mod walker;
 
@@ -27,6 +28,8 @@ pub(crate) use adjacency::{NOBODY, group_by_node};
 pub(crate) use folded::FoldedGraph;
 pub use folded::Load;
 pub use partition::Partition;
+pub use sequence::ContactLog;
+pub(crate) use sequence::{Contact, NoSequence};
 pub(crate) use timeline::SLICES;
 pub use timeline::{PairTimes, Timeline};
 pub(crate) use walker::{Walker, components, fewest_roots};
@@ -47,10 +50,21 @@ pub enum TieFilter {
 
 choices!(TieFilter: All, Strong, Weak);
 
-impl TieFilter {
-    #[doc(hidden)]
-    pub fn keeps(self, is_strong: bool) -> bool {
-        self == TieFilter::All || is_strong == (self == TieFilter::Strong)
+/// The ties that analyses see. The default is all.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Selection {
+    pub on: TieFilter,
+    /// In millionths.
+    pub min_weight: u64,
+}
+
+impl Selection {
+    pub fn keeps(self, weight: u64, is_strong: bool) -> bool {
+        weight >= self.min_weight && (self.on == TieFilter::All || is_strong == (self.on == TieFilter::Strong))
+    }
+
+    pub fn is_all(self) -> bool {
+        self == Selection::default()
     }
 }
 
@@ -74,19 +88,25 @@ pub struct Capture {
     pub is_recent_sender: Vec<bool>,
     /// `None` if nothing is known of when the contacts were.
     pub timeline: Option<Timeline>,
+    /// `None` if the contacts have no times.
+    pub log: Option<ContactLog>,
 }
 
 impl Capture {
     /// Keeps the pairs that pass. `labels` are each one's weight, and whether it is strong.
-    pub fn filtered(mut self, labels: &[(u64, bool)], filter: TieFilter) -> Capture {
-        let kept = || labels.iter().map(|&(_, is_strong)| filter.keeps(is_strong));
-        let mut keeps = kept();
-        self.pairs.retain(|_| keeps.next() == Some(true));
-        if let Some(timeline) = &mut self.timeline {
-            let mut keeps = kept();
-            timeline.pairs.retain(|_| keeps.next() == Some(true));
-        }
+    pub fn filtered(mut self, labels: &[(u64, bool)], selection: Selection) -> Capture {
+        self.retain(&labels.iter().map(|&(weight, is_strong)| selection.keeps(weight, is_strong)).collect::<Vec<_>>());
         self
+    }
+
+    fn retain(&mut self, is_kept: &[bool]) {
+        fn retain<T>(by_pair: &mut Vec<T>, is_kept: &[bool]) {
+            let mut is_kept = is_kept.iter();
+            by_pair.retain(|_| is_kept.next() == Some(&true));
+        }
+        retain(&mut self.pairs, is_kept);
+        self.timeline.iter_mut().for_each(|timeline| retain(&mut timeline.pairs, is_kept));
+        self.log.iter_mut().for_each(|log| retain(&mut log.slots, is_kept));
     }
 }
 
@@ -122,6 +142,8 @@ pub struct Snapshot {
     items: Vec<Item>,
     recent_senders: Vec<u32>,
     timeline: Option<Timeline>,
+    log: Option<ContactLog>,
+    sequence: OnceLock<Result<Vec<Contact>, NoSequence>>,
 }
 
 impl std::fmt::Debug for Snapshot {
@@ -185,6 +207,20 @@ impl Snapshot {
         self.timeline().filter(|timeline| timeline.slice > Span::ZERO)
     }
 
+    /// The graph of the pairs that `keeps` wants, with their times but without any items.
+    #[doc(hidden)]
+    pub fn only(&self, keeps: impl Fn([u32; 2]) -> bool) -> Snapshot {
+        let mut capture = Capture {
+            names: self.names.clone(),
+            pairs: self.pairs.clone(),
+            timeline: self.timeline.clone(),
+            log: self.log.clone(),
+            ..Capture::default()
+        };
+        capture.retain(&self.pairs().map(keeps).collect::<Vec<_>>());
+        Snapshot::build(capture)
+    }
+
     /// Each node that has sent something, with when it first did.
     pub(crate) fn first_sends(&self) -> Option<Vec<(u32, Time)>> {
         let mut firsts = vec![Time::NEVER; self.node_count()];
@@ -198,7 +234,7 @@ impl Snapshot {
 
     #[doc(hidden)]
     pub fn build(capture: Capture) -> Snapshot {
-        let Capture { mut names, mut pairs, items, mut adoptions, is_recent_sender, timeline } = capture;
+        let Capture { mut names, mut pairs, items, mut adoptions, is_recent_sender, timeline, log } = capture;
         let mut degrees = vec![0u32; names.len()];
         pairs.iter().flat_map(|pair| pair.ends).for_each(|end| degrees[end as usize] += 1);
         // The first bytes of a name settle nearly every comparison without a visit to the name.
@@ -256,6 +292,8 @@ impl Snapshot {
             items,
             recent_senders,
             timeline,
+            log,
+            sequence: OnceLock::new(),
         }
     }
 

@@ -15,13 +15,16 @@ pub(crate) struct Walker {
     visited: Vec<u32>,
     /// Where each distance ends in `visited`.
     level_ends: Vec<usize>,
+    /// Only for paths in order: the earliest time at which each visited node was reached.
+    arrivals: Vec<i64>,
     /// Nodes and arcs looked at so far. Long work is bounded by this, so that its result repeats.
     pub steps: u64,
 }
 
 impl Walker {
     pub fn new(nodes: usize) -> Walker {
-        Walker { stamps: vec![0; nodes], stamp: 0, visited: vec![0; nodes + 1], level_ends: Vec::new(), steps: 0 }
+        let visited = vec![0; nodes + 1];
+        Walker { stamps: vec![0; nodes], stamp: 0, visited, level_ends: Vec::new(), arrivals: Vec::new(), steps: 0 }
     }
 
     /// The nodes within `radius` steps of any of `starts`, nearest first.
@@ -51,6 +54,10 @@ impl Walker {
         self.level_ends.clear();
         let mut next = 0;
         let mut found = self.visit(starts, 0);
+        if graph.is_in_order() {
+            found = self.visit_in_order(graph, found, radius, most);
+            return &self.visited[..found];
+        }
         while next < found {
             self.level_ends.push(found);
             if self.level_ends.len() > radius as usize {
@@ -70,6 +77,36 @@ impl Walker {
             }
         }
         &self.visited[..found]
+    }
+
+    /// A longer path may reach a node earlier, and open more of its arcs. So a node is passed again whenever that happens.
+    fn visit_in_order(&mut self, graph: &Adjacency, mut found: usize, radius: u32, most: usize) -> usize {
+        self.arrivals.resize(self.stamps.len(), 0);
+        let mut front: Vec<(u32, i64)> = self.visited[..found].iter().map(|&start| (start, i64::MIN)).collect();
+        front.iter().for_each(|&(start, time)| self.arrivals[start as usize] = time);
+        for _ in 0..radius {
+            for (node, arrival) in std::mem::take(&mut front) {
+                self.steps += 2 * graph.degree(node) as u64 + 1;
+                for (arc, &head) in graph.span(node).zip(graph.of(node)) {
+                    let Some(time) = graph.next_use(arc, arrival) else { continue };
+                    let is_new = std::mem::replace(&mut self.stamps[head as usize], self.stamp) != self.stamp;
+                    self.visited[found] = head;
+                    found += usize::from(is_new);
+                    if is_new || time < self.arrivals[head as usize] {
+                        self.arrivals[head as usize] = time;
+                        front.push((head, time));
+                    }
+                    if found > most {
+                        return found;
+                    }
+                }
+            }
+            front.retain(|&(node, time)| self.arrivals[node as usize] == time);
+            if front.is_empty() {
+                break;
+            }
+        }
+        found
     }
 
     /// Writes every node down and keeps only the new ones, which spares a branch that cannot be predicted.
@@ -99,7 +136,7 @@ impl Walker {
         level.end + found
     }
 
-    /// The nodes of the last complete search, by distance.
+    /// The nodes of the last complete search, by distance. There are none for paths in order.
     pub fn levels(&self) -> impl Iterator<Item = &[u32]> {
         let starts = std::iter::once(0).chain(self.level_ends.iter().copied());
         starts.zip(&self.level_ends).map(|(start, &end)| &self.visited[start..end])

@@ -5,10 +5,18 @@ use super::panes::PaneQueue;
 use super::{Contact, EdgeId, Vocabulary, Window};
 use crate::model::time::{Span, Time};
 use crate::model::weight::ONE;
-use crate::snapshot::{Capture, Pair, PairTimes, SLICES, Timeline};
+use crate::snapshot::{self, Capture, ContactLog, Pair, PairTimes, SLICES, Snapshot, Timeline};
 use crate::support::deferred::{Deferred, defer};
 
 impl Window {
+    /// The contacts that wait for their tick, without a graph.
+    pub fn gathered(&self, vocabulary: &Vocabulary) -> Snapshot {
+        let contacts = self.waiting.iter().filter(|(_, arrival)| !arrival.is_adoption());
+        let contacts =
+            contacts.map(|(time, arrival)| snapshot::Contact { time, from: arrival.src, to: arrival.target });
+        Snapshot::of_contacts(vocabulary.nodes.all(None), self.waiting.len(), contacts)
+    }
+
     /// The edges that `keep` wants, with all adoptions. `end` is the last tick, if there has been one. O(size).
     pub fn capture(
         &self,
@@ -42,8 +50,11 @@ impl Window {
                 _ => Vec::new(),
             };
             let timeline = extent(&contacts, tick, length).map(|extent| timeline(&contacts, &edges, extent));
+            // An event without a time counts as at the epoch.
+            let has_times = tick.is_some() || contacts.iter().any(|(time, _)| time != Time::EPOCH);
+            let log = has_times.then(|| log(contacts, &edges));
             let adoptions = adoptions.to_vec(|time, (node, item)| (item, node, time));
-            Capture { names, pairs, items, adoptions, is_recent_sender, timeline }
+            Capture { names, pairs, items, adoptions, is_recent_sender, timeline, log }
         })
     }
 }
@@ -78,6 +89,13 @@ fn timeline(contacts: &PaneQueue<Contact>, edges: &[Edge], (end, length): (Time,
     let mut edges = edges.iter();
     timeline.pairs.retain(|_| edges.next().is_some_and(|edge| edge.contacts() > 0));
     timeline
+}
+
+fn log(contacts: PaneQueue<Contact>, edges: &[Edge]) -> ContactLog {
+    let slots = (0..).zip(edges).filter(|(_, edge)| edge.contacts() > 0).map(|(slot, _)| slot).collect();
+    ContactLog::new(contacts.len(), slots, move |visit| {
+        contacts.iter().for_each(|(time, contact)| visit(time, contact.edge(), contact.side()))
+    })
 }
 
 /// Who has sent something in the latest tenth of the window or, if that has no end and length, of its events.

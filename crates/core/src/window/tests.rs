@@ -100,6 +100,15 @@ fn a_capture_has_each_direction_and_the_latest_senders() {
             assert_eq!(times.slices, sent.concat().iter().fold(0, |bits, &time| bits | 1 << timeline.slice_of(time)));
         }
 
+        let mut logged = Vec::new();
+        capture.log.as_ref().unwrap().for_each(capture.pairs.iter(), |time, pair, side| {
+            let [src, dst] = [side, 1 - side].map(|side| capture.names[pair.ends[side] as usize].as_str());
+            logged.push((time, src, dst));
+        });
+        let mut given: Vec<_> = rows.iter().map(|row| (Time::from_secs(row.0), &*row.1, &*row.2)).collect();
+        [&mut logged, &mut given].into_iter().for_each(|contacts| contacts.sort());
+        assert_eq!(logged, given);
+
         let seconds = || rows.iter().map(|row| row.0);
         let (first, last) = end.map_or((seconds().min().unwrap(), seconds().max().unwrap()), |_| (10, 30));
         let recent = rows.iter().filter(|row| 10 * (last - row.0) <= last - first).map(|row| row.1.as_str());

@@ -14,7 +14,7 @@
 /** @typedef {{from: string, until: string, label: string}} Spell */
 /** @typedef {{window_end: string, spanner_rank: number | null, broker_radius: number | null, effector: boolean}} Roles */
 /** @typedef {{total: number, roles: Roles[], roles_pending: number, ties: {node: string, contacts: number, spells: Spell[]}[]}} Story */
-/** @typedef {{total: number, nodes: {node: string, from: string, ties: Tie[]}[]}} Reasons */
+/** @typedef {{total: number, says: string, nodes: {node: string, from: string, ties: Tie[]}[]}} Reasons */
 
 export class NeedsToken extends Error {}
 

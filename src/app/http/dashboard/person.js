@@ -11,7 +11,7 @@ import { brief } from "./timeline.js";
 /** @import { Timeline } from "./timeline.js" */
 
 const DRAWN_REASONS = 400;
-const QUESTIONS = { spanner: "Spanner: what it cuts off", broker: "Broker: whom it reaches", effector: "Effector: its cascade" };
+const QUESTIONS = { spanner: "Spanner: who depends on it", broker: "Broker: whom it reaches", effector: "Effector: its cascade" };
 
 /** @type {(why: string, other: string) => boolean} */
 const isAsked = (why, other) => view().why === why && view().other === other;
@@ -86,14 +86,9 @@ export async function showReasons(id, { graph, at, signal }) {
   signal.throwIfAborted();
   element("reasons-part").hidden = !found;
   if (!found) return [];
-  const nodes = counted(found.total, "node");
-  element("reasons-note").textContent =
-    (found.total || why === "link" ? undefined : `As a ${why} in this window, there is nobody to show for it.`) ??
-    {
-      spanner: `With the other spanners, it cuts off ${nodes}.`,
-      broker: `It reaches ${nodes} beside itself.`,
-      effector: `Its likeliest cascade has ${nodes}.`,
-    }[why] ?? `It has ${counted(found.total, "neighbour")} in common with ${nameOf(other)}.`;
+  const inCommon = `It has ${counted(found.total, "neighbour")} in common with ${nameOf(other)}.`;
+  const nobody = `As a ${why} in this window, there is nobody to show for it.`;
+  element("reasons-note").textContent = why === "link" ? inCommon : found.total ? found.says : nobody;
   fill("reasons", found.nodes.map(({ node, from }) => ({ id: node, detail: from === id ? "" : `by way of ${nameOf(from)}` })), found.total);
   const link = why === "link" ? [{ a: id, b: other, weight: 0, label: "suggested" }] : [];
   return [...link, ...found.nodes.flatMap(({ ties }) => ties)];

@@ -55,8 +55,10 @@ mod tests {
         values.set("toy.step", "5", "the test").unwrap();
         let suite = Suite::new(&values, &[]).unwrap();
         let pairs = [[0, 1], [1, 2]].map(|ends| Pair { ends, contacts: [1, 0], weights: [1.0, 0.0] }).into();
-        let snapshot =
-            Packed::new(Capture { names: ["a", "b", "c"].map(Into::into).into(), pairs, ..Capture::default() }, false);
+        let snapshot = Packed::new(
+            Capture { names: ["a", "b", "c"].map(Into::into).into(), pairs, ..Capture::default() },
+            Default::default(),
+        );
         let mut memory = Memory::default();
         for streak in [5, 10] {
             let job = Job {

@@ -9,7 +9,7 @@ use anyhow::{Result, bail};
 use crossbeam_channel::{Receiver, Sender};
 
 use super::chunks::{ANY_WORKER, Assembler, Envelope, Fault};
-use super::packed::Packed;
+use super::packed::{Extras, Packed};
 use super::producer::JobProducer;
 use super::protocol::{Job, Reply, pack, pack_settings, unpack};
 use crate::app::analyses::{Analysis, COMMUNITIES, Kind, Memory, Suite};
@@ -37,8 +37,7 @@ pub(crate) struct Dispatcher {
     job_settings: Vec<u8>,
     /// History skips nothing, so it sends a job again for as long as it takes.
     resends: bool,
-    /// Whether any of the analyses needs the times of the contacts.
-    sends_times: bool,
+    extras: Extras,
     producer: Mutex<JobProducer>,
     reply_to: (u64, i32),
     partitions: AtomicUsize,
@@ -70,12 +69,16 @@ impl Dispatcher {
         let group = format!("tiestream:{}:replies", jobs.address.topic());
         let replies = PartitionReader::open(&jobs.address, &group, address, &settings.kafka, &retry_policy)?;
         let partitions = retry_policy.retry(|| replies.count_partitions())?;
+        let scheduled = || settings.schedule.iter().map(|&(kind, _)| settings.suite.get(kind));
         let dispatcher = Arc::new(Dispatcher {
             jobs: jobs.clone(),
             suite: settings.suite.clone(),
             job_settings: pack_settings(&jobs.settings, &settings.suite),
             resends: settings.mode == Mode::History,
-            sends_times: settings.schedule.iter().any(|&(kind, _)| settings.suite.get(kind).uses_times()),
+            extras: Extras {
+                timeline: scheduled().any(|analysis| analysis.uses_times()),
+                log: scheduled().any(|analysis| analysis.uses_order()),
+            },
             producer: Mutex::new(producer),
             reply_to: (address, replies.partition),
             partitions: partitions.into(),
@@ -198,7 +201,7 @@ impl Dispatcher {
 impl Workers for Dispatcher {
     fn compute(&self, kind: Kind, graphs: &[Subject], cancel: &Stop) -> Vec<Reply> {
         let memories: Vec<_> = graphs.iter().map(pack_memory).collect();
-        let graphs: Vec<_> = graphs.iter().map(|it| (it.snapshot.packed(self.sends_times), &it.memory)).collect();
+        let graphs: Vec<_> = graphs.iter().map(|it| (it.snapshot.packed(self.extras), &it.memory)).collect();
         let counts: Vec<u32> = graphs.iter().map(|(snapshot, _)| self.shares(kind, snapshot)).collect();
         let first = self.tickets.fetch_add(counts.iter().copied().map(u64::from).sum(), Ordering::Relaxed);
         let shares =

@@ -1,10 +1,11 @@
 //! A graph's window, compressed for sending to a worker.
 
 use anyhow::{Result, ensure};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::protocol::{compress, expand};
-use tiestream_core::{Capture, Pair, PairTimes, Span, Time, Timeline};
+use tiestream_core::{Capture, ContactLog, Pair, PairTimes, Span, Time, Timeline};
 use tiestream_system::metrics::METRICS;
 use tiestream_system::random::random_id;
 
@@ -14,6 +15,13 @@ pub(crate) struct Packed {
     pub nodes: usize,
     pub edges: usize,
     pub items: usize,
+}
+
+/// The parts of a capture that are most of its size, and go along only if an analysis looks at them.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Extras {
+    pub timeline: bool,
+    pub log: bool,
 }
 
 /// Like values lie together, which compresses best. It travels in postcard.
@@ -65,10 +73,44 @@ impl Times {
     }
 }
 
+/// It follows the times, where daemons of the first two releases have nothing.
+#[derive(Serialize, Deserialize)]
+struct Contacts {
+    /// The lists are empty if that is too many to follow.
+    count: usize,
+    /// Each one's pair, doubled, plus the end that sent it.
+    senders: Vec<u32>,
+    /// The microseconds since the one before, or since 1970.
+    gaps: Vec<i64>,
+}
+
+impl Contacts {
+    fn new(log: &ContactLog) -> Contacts {
+        let mut contacts = Contacts { count: log.count, senders: Vec::new(), gaps: Vec::new() };
+        let mut last = 0;
+        if !log.is_too_long() {
+            log.for_each(0u32.., |time, pair, sender| {
+                contacts.senders.push(pair << 1 | sender as u32);
+                contacts.gaps.push(time.as_micros() - std::mem::replace(&mut last, time.as_micros()));
+            });
+        }
+        contacts
+    }
+
+    fn into_log(self, pairs: usize) -> ContactLog {
+        ContactLog::new(self.count.max(self.gaps.len()), (0..pairs as u32).collect(), move |visit| {
+            let mut time = Time::EPOCH;
+            for (&sender, &gap) in self.senders.iter().zip(&self.gaps) {
+                time = time + Span::from_micros(gap);
+                visit(time, sender >> 1, sender as usize & 1);
+            }
+        })
+    }
+}
+
 impl Packed {
-    /// The times of the contacts are most of its size, so they go along only if `with_times`.
-    pub fn new(capture: Capture, with_times: bool) -> Packed {
-        let Capture { names, pairs, items, adoptions, is_recent_sender, timeline } = capture;
+    pub fn new(capture: Capture, extras: Extras) -> Packed {
+        let Capture { names, pairs, items, adoptions, is_recent_sender, timeline, log } = capture;
         let pack = || {
             let has_weights = pairs.iter().any(|pair| pair.weights != pair.contacts.map(f64::from));
             let columns = Columns {
@@ -80,8 +122,9 @@ impl Packed {
                 adoptions: adoptions.iter().map(|&(item, node, time)| (item, node, time.as_micros())).collect(),
                 is_recent_sender,
             };
-            let times = timeline.as_ref().filter(|_| with_times).map(Times::new);
-            compress(&postcard::to_stdvec(&(columns, times)).expect("lists of known length always serialise"))
+            let times = timeline.as_ref().filter(|_| extras.timeline).map(Times::new);
+            let log = log.as_ref().filter(|_| extras.log).map(Contacts::new);
+            compress(&postcard::to_stdvec(&(columns, times, log)).expect("lists of known length always serialise"))
         };
         let bytes = METRICS.time_job("pack", pack);
         Packed { id: random_id(), bytes, nodes: names.len(), edges: pairs.len(), items: items.len() }
@@ -92,11 +135,16 @@ impl Packed {
     }
 }
 
+fn take_if_there<T: DeserializeOwned>(bytes: &[u8]) -> postcard::Result<(Option<T>, &[u8])> {
+    if bytes.is_empty() { Ok((None, bytes)) } else { postcard::take_from_bytes(bytes) }
+}
+
 pub(super) fn unpack_capture(bytes: &[u8]) -> Result<Capture> {
     let plain = expand(bytes)?;
     let (columns, rest) = postcard::take_from_bytes(&plain)?;
     let Columns { names, items, ends, contacts, weights, adoptions, is_recent_sender } = columns;
-    let times: Option<Times> = if rest.is_empty() { None } else { postcard::from_bytes(rest)? };
+    let (times, rest) = take_if_there::<Times>(rest)?;
+    let log = take_if_there::<Contacts>(rest)?.0.map(|contacts| contacts.into_log(ends.len()));
     let has_times = times.is_some();
     let timeline = times.and_then(|times| times.into_timeline(&contacts));
     let is_node = |node: u32| (node as usize) < names.len();
@@ -119,13 +167,14 @@ pub(super) fn unpack_capture(bytes: &[u8]) -> Result<Capture> {
         adoptions: adoptions.into_iter().map(|(item, node, time)| (item, node, Time::from_micros(time))).collect(),
         is_recent_sender,
         timeline,
+        log,
     })
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use tiestream_core::Snapshot;
+    use tiestream_core::{Snapshot, brokers, spanners};
 
     #[test]
     fn a_capture_comes_back_whole_and_no_change_of_a_byte_panics() {
@@ -147,19 +196,31 @@ mod tests {
                     .map(|first| PairTimes { first, slices: 5 << 60 })
                     .into(),
             }),
+            log: Some(ContactLog::new(4, vec![7, 2], |visit| {
+                for (second, slot, sender) in [(0, 7, 0), (3, 2, 1), (2, 7, 0), (3, 2, 0)] {
+                    visit(Time::from_secs(second), slot, sender);
+                }
+            })),
         };
-        let bytes = Packed::new(capture(), true).bytes;
+        let bytes = Packed::new(capture(), Extras { timeline: true, log: true }).bytes;
         assert_eq!(unpack_capture(&bytes).unwrap(), capture());
-        // The first release wrote no mark for the missing times.
-        let untimed = expand(&Packed::new(capture(), false).bytes).unwrap();
-        assert_eq!(
-            unpack_capture(&compress(&untimed[..untimed.len() - 1])).unwrap(),
-            Capture { timeline: None, ..capture() }
-        );
+        // Earlier releases wrote no marks for the parts that they lacked.
+        let untimed = expand(&Packed::new(capture(), Extras::default()).bytes).unwrap();
+        for lacking in [1, 2] {
+            assert_eq!(
+                unpack_capture(&compress(&untimed[..untimed.len() - lacking])).unwrap(),
+                Capture { timeline: None, log: None, ..capture() }
+            );
+        }
+        let (mut timed, mut in_order) = (spanners::Options::default(), brokers::Options::default());
+        (timed.algorithm, in_order.in_order) = (spanners::Algorithm::Timed, true);
         let plain = expand(&bytes).unwrap();
         let changed = (0..plain.len())
             .flat_map(|at| [0, 1, 3, 0x7F, 0xFF].map(|byte| [&plain[..at], &[byte], &plain[at + 1..]].concat()));
-        let built = changed.filter_map(|plain| unpack_capture(&compress(&plain)).ok()).map(Snapshot::build).count();
+        let built = changed.filter_map(|plain| unpack_capture(&compress(&plain)).ok()).map(Snapshot::build);
+        let built = built
+            .inspect(|snapshot| _ = (spanners::find(snapshot, &timed), brokers::find(snapshot, &in_order)))
+            .count();
         assert!((1..5 * plain.len()).contains(&built));
     }
 }

@@ -16,6 +16,7 @@
 
 mod cover;
 mod heuristics;
+mod order;
 mod partial;
 mod reasons;
 mod reduce;
@@ -41,6 +42,7 @@ use crate::snapshot::Snapshot;
 use crate::support::stop::Stop;
 use heuristics::{Heuristics, Rule};
 use partial::Goal;
+use reasons::Description;
 use search::Problem;
 
 /// The exact program's tables may have this many cells of four bytes.
@@ -98,6 +100,8 @@ pub struct Options {
     pub size: Option<usize>,
     /// Asks `Search` for the smallest team that reaches this share of the nodes.
     pub coverage: Option<f64>,
+    /// Asks `Search` to count only paths on which each contact is later than the last.
+    pub in_order: bool,
     #[doc(hidden)]
     pub overtime: Option<Overtime>,
 }
@@ -114,6 +118,7 @@ impl Default for Options {
             seed: 1,
             size: None,
             coverage: None,
+            in_order: false,
             overtime: None,
         }
     }
@@ -139,6 +144,7 @@ impl Options {
             (self.size.is_none() && self.coverage.is_none()) || self.algorithm == Algorithm::Search,
             "--size and --coverage need --algorithm search",
         )?;
+        require(!self.in_order || self.algorithm == Algorithm::Search, "--in-order needs --algorithm search")?;
         require(
             !(self.undirected && self.algorithm == Algorithm::Tree),
             "the tree algorithm needs direction: leave out --undirected, or use search",
@@ -159,7 +165,7 @@ fields! {
         pub algorithm: Algorithm,
         /// How many members it has in all.
         pub size: usize,
-        /// No team that reaches as many nodes, or the coverage that was asked for, is smaller than this.
+        /// No team that reaches as many nodes, or the coverage that was asked for, is smaller than this. If the team was chosen in order, so is that meant.
         pub lower_bound: usize,
         /// How many nodes it reaches, its members included.
         #[serde(default)]
@@ -167,6 +173,9 @@ fields! {
         /// Their share of all nodes.
         #[serde(default)]
         pub coverage: f64,
+        /// How many of them it reaches along contacts that are each later than the last, if the contacts have times.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub reached_in_order: Option<usize> => since(1),
         /// One for each radius, smallest first.
         pub teams: Vec<Team>,
     }
@@ -196,6 +205,9 @@ fields! {
         pub reaches_alone: usize,
         /// Whether it is a member only because nobody contacts it.
         pub uncontacted: bool,
+        /// How many nodes it reaches along contacts that are each later than the last, if the contacts have times.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub reaches_in_order: Option<usize>,
     }
 }
 
@@ -254,11 +266,15 @@ pub fn find_until(
     stop: &Stop,
 ) -> Result<Brokers, AnalysisError> {
     options.check()?;
-    let graph = snapshot.both_ways(!options.undirected);
+    let is_directed = !options.undirected;
+    let plain = snapshot.both_ways(is_directed);
     let tiers = Tiers { radii: options.radii.clone(), budgets: [&[usize::MAX], &options.budgets[..]].concat() };
+    let in_order = options.in_order.then(|| order::both_ways(snapshot, is_directed, &tiers)).transpose()?;
+    let graph = in_order.as_ref().map_or(plain, <[_; 2]>::each_ref);
     let reduction = reduce::reduce(graph, &tiers);
     let size = graph[0].len() + graph[0].arc_count();
-    let exact = |most| tree::parents(graph).map(|parents| tree::solve(&parents, &tiers, most, stop));
+    let parents = || tree::parents(graph).filter(|_| !options.in_order);
+    let exact = |most| parents().map(|parents| tree::solve(&parents, &tiers, most, stop));
     let by = |rule| Heuristics::new(graph, rule, stop);
     let problem = Problem { graph, tiers: &tiers, reduction: &reduction, options, stop };
     let nodes = graph[0].len();
@@ -303,9 +319,12 @@ pub fn find_until(
     if matches!(options.algorithm, Algorithm::Search | Algorithm::Tree | Algorithm::Stdp) {
         spend_budgets(&mut team, &tiers);
     }
-    let (teams, reached) = reasons::describe(snapshot, graph, &tiers, &team);
+    let own = in_order.is_none().then(|| order::for_team(snapshot, is_directed, &tiers, &team)).flatten();
+    let Description { teams, reached, reached_in_order } =
+        reasons::describe(snapshot, plain, in_order.as_ref().map(|both| &both[0]).or(own.as_ref()), &tiers, &team);
+    let counted = reached_in_order.filter(|_| options.in_order).unwrap_or(reached);
     let is_in_budget = teams.iter().zip(&tiers.budgets).all(|(team, &budget)| team.nodes.len() <= budget);
-    if !is_in_budget || options.size.map_or(reached < reach, |size| team.len() > size) {
+    if !is_in_budget || options.size.map_or(counted < reach, |size| team.len() > size) {
         return Err(AnalysisError::unsuitable("the team that was found is not valid; please report this bug".into()));
     }
     if let Some(history) = history {
@@ -315,12 +334,13 @@ pub fn find_until(
         algorithm: options.algorithm,
         size: team.len(),
         lower_bound: if is_partial {
-            partial::lower_bound(&problem, reach.min(reached))
+            partial::lower_bound(&problem, reach.min(counted))
         } else {
             bound.unwrap_or(team.len())
         },
         reached,
         coverage: if nodes == 0 { 1.0 } else { reached as f64 / nodes as f64 },
+        reached_in_order,
         teams,
     })
 }

@@ -24,7 +24,8 @@ pub(super) fn reduce(graph @ [forward, backward]: [&Adjacency; 2], tiers: &Tiers
     };
     let is_needless =
         |node| forward.degree(node) <= SMALL_DEGREE && backward.of(node).iter().any(|&better| outdoes(better, node));
-    let is_candidate: Vec<bool> = forward.nodes().map(|node| !is_needless(node)).collect();
+    // In order, the neighbour may reach the same nodes too late to go on from them.
+    let is_candidate: Vec<bool> = forward.nodes().map(|node| forward.is_in_order() || !is_needless(node)).collect();
 
     let widest = (0..tiers.radii.len()).rfind(|&tier| tiers.budgets[tier] > 0).unwrap_or(0);
     let (apart, forced) = pack(backward, &is_candidate, tiers.radii[widest]);

@@ -11,9 +11,26 @@ fn random_options(random: &mut Pcg64Mcg) -> Options {
     Options { budgets: radii[1..].iter().map(|_| random.random_range(0..3)).collect(), radii, ..Options::default() }
 }
 
+/// The steps between each two nodes, along paths that are in order if that is asked for.
+fn distances(snapshot: &Snapshot, options: &Options, in_order: bool) -> Vec<Vec<u32>> {
+    if !in_order {
+        return all_distances(snapshot.both_ways(!options.undirected)[0], &[]);
+    }
+    let from = |start: u32| {
+        let mut steps = vec![FAR; snapshot.node_count()];
+        for path in all_paths(snapshot, start, !options.undirected, None) {
+            let end = path[path.len() - 1].to as usize;
+            steps[end] = steps[end].min(path.len() as u32);
+        }
+        steps[start as usize] = 0;
+        steps
+    };
+    snapshot.undirected().nodes().map(from).collect()
+}
+
 /// Tries every way to give each node a tier or none. Returns, for each size, the most that a team reaches.
 fn most_reached(snapshot: &Snapshot, options: &Options) -> Vec<usize> {
-    let distances = all_distances(snapshot.both_ways(!options.undirected)[0], &[]);
+    let distances = distances(snapshot, options, options.in_order);
     let (nodes, ways) = (distances.len(), options.radii.len() + 1);
     let mut most = vec![0; nodes + 1];
     for code in 0..ways.pow(nodes as u32) {
@@ -191,4 +208,35 @@ fn an_upper_member_outlasts_a_slightly_better_rival_but_not_a_clearly_better_one
         let uppers = [[20, 19], [20, 21], [20, 40]].map(|chains| next_round(&graph(chains), &options, &mut history));
         assert_eq!(uppers.map(|found| found.teams[1].nodes.concat()), ["0", "0", "1"], "{size:?}");
     }
+}
+
+#[test]
+fn counts_and_teams_in_order_equal_brute_force() {
+    let (mut misses, mut differences) = (0, 0);
+    for_random_streams(800, 7, 16, |snapshot, random| {
+        let size = random.random_bool(0.5).then(|| random.random_range(1..3));
+        let (undirected, in_order) = (random.random_bool(0.3), random.random_bool(0.7));
+        let options = Options { undirected, in_order, size, effort: 2000, ..random_options(random) };
+        let steps = distances(snapshot, &options, true);
+        let most = most_reached(snapshot, &options);
+        let mut history = History::default();
+        for _ in 0..2 {
+            let found = next_round(snapshot, &options, &mut history);
+            let mut reached = std::collections::BTreeSet::new();
+            for (team, one) in found.teams.iter().flat_map(|team| team.members.iter().map(move |one| (team, one))) {
+                let ball =
+                    (0..steps.len()).filter(|&to| steps[number(snapshot, &one.node) as usize][to] <= team.radius);
+                assert_eq!(one.reaches_in_order, Some(ball.clone().count()));
+                reached.extend(ball);
+            }
+            assert_eq!(found.reached_in_order, Some(reached.len()));
+            differences += usize::from(reached.len() < found.reached);
+            if in_order {
+                let fewest = most.iter().position(|&most| most >= reached.len()).unwrap();
+                assert!(found.lower_bound <= fewest && (size.is_some() || reached.len() == steps.len()));
+                misses += usize::from(found.size > fewest || reached.len() < most[size.unwrap_or(9).min(steps.len())]);
+            }
+        }
+    });
+    assert!(misses == 0 && differences > 50, "{misses} {differences}");
 }

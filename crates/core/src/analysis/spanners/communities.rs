@@ -142,6 +142,19 @@ impl<'a> Membership<'a> {
         self.around(snapshot, node).into_iter().take(LISTED).map(|community| self.name(community)).collect()
     }
 
+    /// The community that has most of a flow, which is given by node, and then any that have a fifth of it.
+    pub(super) fn main_ones(&self, snapshot: &Snapshot, flow: &HashMap<u32, u64>) -> Vec<String> {
+        let mut by_community = HashMap::<u32, u64>::new();
+        for (&node, &amount) in flow {
+            self.of(snapshot, node).iter().for_each(|&community| *by_community.entry(community).or_default() += amount);
+        }
+        let all: u64 = flow.values().sum();
+        let mut main: Vec<(u32, u64)> = by_community.into_iter().collect();
+        main.sort_unstable_by_key(|&(community, amount)| (Reverse(amount), community));
+        main.truncate(main.partition_point(|&(_, amount)| 5 * amount >= all).clamp(1, LISTED));
+        main.into_iter().map(|(community, _)| self.name(community)).collect()
+    }
+
     /// The paper's ρ(S): the mean, over the nodes, of the communities among a node's neighbours per neighbour.
     pub(super) fn rho(&self, snapshot: &Snapshot, nodes: &[u32]) -> f64 {
         let spread = |&node: &u32| self.around(snapshot, node).len() as f64 / snapshot.undirected().degree(node) as f64;

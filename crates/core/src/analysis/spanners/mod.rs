@@ -1,7 +1,8 @@
 //! Structural hole spanners: the few nodes whose removal pulls the graph furthest apart.
 //!
 //! After Rezvani, Liang, Xu and Liu, *Identifying Top-k Structural Hole Spanners in Large-Scale Social Networks*
-//! (2015). Direction and weight play no part.
+//! (2015). Direction and weight play no part in that. Where no few nodes cut off a group, as in a school, the default
+//! asks instead through whom most would spread, in the order of the contacts.
 //!
 //! ```
 //! # use tiestream_core as tiestream;
@@ -17,6 +18,7 @@
 
 mod baselines;
 mod burt;
+mod choice;
 mod closeness;
 mod communities;
 mod cuts;
@@ -30,6 +32,7 @@ mod reasons;
 mod search;
 #[cfg(test)]
 mod tests;
+mod timed;
 
 use std::borrow::Cow;
 
@@ -43,6 +46,7 @@ use crate::snapshot::{Partition, Snapshot};
 use crate::support::stop::{Stop, Stopped};
 use closeness::Shortlist;
 use pieces::{Pieces, Problem};
+use timed::Timed;
 
 pub use communities::Communities;
 pub(crate) use communities::Membership;
@@ -73,15 +77,20 @@ pub enum Algorithm {
     MaxD,
     /// `Greedy`, improved by annealing and local search. A score is the pairs that the node alone keeps apart, given all
     /// the others. If there are none it is [`Spanner::distance_growth`], which is below 1.
-    #[default]
     Search,
     /// Burt's constraint, which is the score. Here lower is better.
     Constraint,
     /// Burt's effective size, which is the score.
     EffectiveSize,
+    /// The nodes through which most passes in simulated spreads, in the order of the contacts. A score is
+    /// [`Spanner::share`]. The snapshot must come from an engine whose events have times.
+    Timed,
+    /// `Search` where that cuts off real groups or there are no times, and otherwise `Timed`. The result says which.
+    #[default]
+    Auto,
 }
 
-choices!(Algorithm: Search, Greedy, Constraint, EffectiveSize, Icc, Bicc, ApBicc, PathCount, TwoStep, Pagerank, His, MaxD);
+choices!(Algorithm: Auto, Search, Timed, Greedy, Constraint, EffectiveSize, Icc, Bicc, ApBicc, PathCount, TwoStep, Pagerank, His, MaxD);
 
 /// What to look for. Start from the default and change fields.
 #[derive(Clone, Debug, PartialEq)]
@@ -100,8 +109,10 @@ pub struct Options {
     /// Only pieces of at least this many nodes count as separated: 1 unless changed.
     pub min_group: u32,
     /// How long `Search` goes on, in steps for each node and arc: 4 unless changed. Large graphs get down to a fortieth.
-    /// From 500 to 10,000, it also improves the communities that are found.
+    /// From 500 to 10,000, it also improves the communities that are found. It sets the spreads of `Timed` too.
     pub effort: u32,
+    /// Whether, for `Timed`, a contact also passes things from its target to its source.
+    pub undirected: bool,
     /// The same seed gives the same answer.
     pub seed: u64,
     #[doc(hidden)]
@@ -118,6 +129,7 @@ impl Default for Options {
             communities: None,
             min_group: 1,
             effort: 4,
+            undirected: false,
             seed: 1,
             overtime: None,
         }
@@ -131,6 +143,14 @@ impl Options {
         require((1..=64).contains(&self.depth), "the depth must be from 1 to 64")?;
         require(self.min_group > 0, "the smallest group must be at least 1")?;
         require(self.shortlist.is_none_or(|size| size >= self.k), "the shortlist must be at least k")
+    }
+
+    /// Whether the answer may depend on the order of the contacts. To ask for larger groups, or for more time, is to
+    /// ask for cuts.
+    #[doc(hidden)]
+    pub fn uses_order(&self) -> bool {
+        let may_choose = self.algorithm == Algorithm::Auto && self.min_group == 1 && self.overtime.is_none();
+        may_choose || self.algorithm == Algorithm::Timed
     }
 
     fn shortlist(&self) -> Shortlist {
@@ -162,7 +182,7 @@ impl Options {
     }
 }
 
-/// What `Search` remembers of one graph, so that its answer holds still.
+/// What `Search` and `Timed` remember of one graph, so that the answer holds still.
 // Checkpoints hold it as JSON: a field may be added with a default, but none may be renamed or removed.
 #[doc(hidden)]
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -172,6 +192,8 @@ pub struct History {
     /// The best that the search knew, from which it goes on.
     best: Vec<String>,
     rounds: u64,
+    timed: timed::History,
+    choice: choice::Choice,
 }
 
 values! {
@@ -197,10 +219,16 @@ fields! {
         pub rho: Option<f64>,
         /// How many of the nodes it takes to cut off all that is cut off. The others separate nobody.
         #[serde(skip_serializing_if = "Option::is_none")]
-        pub cutting: Option<usize>,
+        pub cutting: Option<usize> => since(1),
         /// The share of the connected pairs of all other nodes that are separated once only those are removed.
         #[serde(skip_serializing_if = "Option::is_none")]
-        pub cutting_share: Option<f64>,
+        pub cutting_share: Option<f64> => since(1),
+        /// For `timed`: the share of all that spreads which passes through at least one of the nodes.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub share: Option<f64> => column("share_of_all").since(1),
+        /// For `timed`: the chance with which a contact passed a spread on.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub chance: Option<f64> => since(1),
     }
 
     /// One spanner.
@@ -220,6 +248,15 @@ fields! {
         /// If it cuts nothing off: the least by which the mean distance grows without it, estimated from a sample of nodes.
         #[serde(skip_serializing_if = "Option::is_none")]
         pub distance_growth: Option<f64>,
+        /// For `timed`: of all the nodes that spreads reach, the share that they reach by way of this one.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub share: Option<f64>,
+        /// For `timed`: the communities that most of that comes from, the largest part first.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub from_communities: Option<Vec<String>>,
+        /// For `timed`: the communities that it passes most of that to, the largest part first.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub to_communities: Option<Vec<String>>,
     }
 }
 
@@ -228,7 +265,7 @@ pub fn find(snapshot: &Snapshot, options: &Options) -> Result<Spanners, Analysis
     find_until(snapshot, options, None, None, &Stop::default())
 }
 
-/// With a `history`, `Search` starts from its last answer.
+/// With a `history`, `Search` and `Timed` start from their last answers.
 #[doc(hidden)]
 pub fn find_until(
     snapshot: &Snapshot,
@@ -240,60 +277,113 @@ pub fn find_until(
     options.check()?;
     let problem = Problem::new(snapshot.undirected(), options.min_group);
     let membership = options.membership(snapshot, communities, stop)?;
-    let mut history = history.filter(|_| options.algorithm == Algorithm::Search);
-    let present = |names: &[String]| names.iter().filter_map(|name| snapshot.node(name)).collect::<Vec<_>>();
-    let last = history.as_ref().map_or(Vec::new(), |history| present(&history.answer));
-    let (mut nodes, mut scores): (Vec<u32>, Vec<f64>) = match &mut history {
-        Some(history) => {
-            let [answer, best] =
-                search::follow(&problem, [&last, &present(&history.best)], history.rounds, options, stop)?;
-            history.best = snapshot.names_of(best);
-            history.rounds = history.rounds.wrapping_add(1);
-            (answer, Vec::new())
-        }
-        None => choose(snapshot, &problem, options, stop)?.into_iter().unzip(),
-    };
     let sources = reasons::sources_for(&problem, options.effort);
-    let mut pieces = Pieces::new(&problem, &nodes);
-    if options.algorithm == Algorithm::Search {
-        pieces = reasons::replace_idle(pieces, &mut nodes, &last, sources, stop)?;
-    }
-    if let Some(history) = history {
-        history.answer = snapshot.names_of(nodes.iter().copied());
-    }
+    let Chosen { algorithm, nodes, mut scores, mut pieces, timed } =
+        choose(snapshot, &problem, options, history, stop)?;
     let (cutting, cutting_share) = Some(reasons::cutting(pieces.clone(), &nodes)).unzip();
     let reasons = reasons::explain(&mut pieces, &nodes, sources, stop)?;
     let Pieces { separated: separated_pairs, connected: connected_pairs, .. } = pieces;
-    match options.algorithm {
+    match algorithm {
         Algorithm::Greedy => scores = pieces.separated_in_turn(&nodes).into_iter().map(|pairs| pairs as f64).collect(),
         Algorithm::Search => scores = reasons.iter().map(|it| it.distance_growth.unwrap_or(it.pairs as f64)).collect(),
         _ => {}
     }
-    let spanner = |((&node, score), reason): ((&u32, f64), reasons::Reason)| Spanner {
-        node: snapshot.name(node).into(),
-        score,
-        cuts_off: reason.cuts_off,
-        communities: membership.joined_by(snapshot, node),
-        distance_growth: reason.distance_growth,
+    let spanner = |(place, reason): (usize, reasons::Reason)| {
+        let carrier = timed.as_ref().map(|timed| &timed.carriers[place]);
+        let [from_communities, to_communities] =
+            [0, 1].map(|way| carrier.map(|carrier| membership.main_ones(snapshot, &carrier.flows[way])));
+        Spanner {
+            node: snapshot.name(nodes[place]).into(),
+            score: scores[place],
+            cuts_off: reason.cuts_off,
+            communities: membership.joined_by(snapshot, nodes[place]),
+            distance_growth: reason.distance_growth,
+            share: carrier.map(|carrier| carrier.share),
+            from_communities,
+            to_communities,
+        }
     };
-    let mut spanners: Vec<Spanner> = nodes.iter().zip(scores).zip(reasons).map(spanner).collect();
-    if options.algorithm == Algorithm::Search {
+    let mut spanners: Vec<Spanner> = reasons.into_iter().enumerate().map(spanner).collect();
+    if algorithm == Algorithm::Search {
         spanners.sort_by(|a, b| b.score.total_cmp(&a.score).then_with(|| a.node.cmp(&b.node)));
     }
     let rho = Some(membership.rho(snapshot, &nodes));
+    let (share, chance) = timed.map(|timed| (timed.share, timed.chance)).unzip();
     Ok(Spanners {
-        algorithm: options.algorithm,
+        algorithm,
         nodes: spanners,
         separated_pairs,
         connected_pairs,
         rho,
         cutting,
         cutting_share,
+        share,
+        chance,
     })
 }
 
+struct Chosen<'a> {
+    /// It is never `Auto`.
+    algorithm: Algorithm,
+    nodes: Vec<u32>,
+    /// They mean nothing if they depend on what the others cut off.
+    scores: Vec<f64>,
+    /// What is left without the nodes.
+    pieces: Pieces<'a>,
+    timed: Option<Timed>,
+}
+
+fn choose<'a>(
+    snapshot: &Snapshot,
+    problem: &'a Problem,
+    options: &Options,
+    history: Option<&mut History>,
+    stop: &Stop,
+) -> Result<Chosen<'a>, AnalysisError> {
+    let searches = matches!(options.algorithm, Algorithm::Search | Algorithm::Auto);
+    let follows = searches && history.is_some();
+    let mut unkept = History::default();
+    let history = history.unwrap_or(&mut unkept);
+    let round = history.rounds;
+    history.rounds = round.wrapping_add(1);
+    let present = |names: &[String]| names.iter().filter_map(|name| snapshot.node(name)).collect::<Vec<_>>();
+    let last = present(&history.answer);
+    let (mut nodes, scores): (Vec<u32>, Vec<f64>) = if follows {
+        let [answer, best] = search::follow(problem, [&last, &present(&history.best)], round, options, stop)?;
+        history.best = snapshot.names_of(best);
+        history.answer = snapshot.names_of(answer.iter().copied());
+        (answer, Vec::new())
+    } else {
+        choose_without_order(snapshot, problem, options, stop)?.into_iter().unzip()
+    };
+    let mut pieces = Pieces::new(problem, &nodes);
+
+    let contacts = match options.algorithm {
+        Algorithm::Timed => Some(snapshot.sequence()?),
+        _ if options.uses_order() && !history.choice.is_for_search(&mut pieces, &nodes) => snapshot.sequence().ok(),
+        _ => None,
+    };
+    let timed = contacts.map(|contacts| timed::choose(snapshot, contacts, options, &mut history.timed, round, stop));
+    // Where nothing passes through anyone, even a poor cut says more.
+    if let Some(timed) = timed.transpose()?.filter(|timed| !searches || !timed.carriers.is_empty()) {
+        let (nodes, scores): (Vec<u32>, _) = timed.carriers.iter().map(|carrier| (carrier.node, carrier.share)).unzip();
+        let pieces = Pieces::new(problem, &nodes);
+        return Ok(Chosen { algorithm: Algorithm::Timed, nodes, scores, pieces, timed: Some(timed) });
+    }
+
+    if contacts.is_some() {
+        history.choice.fall_back();
+    }
+    if searches {
+        pieces = reasons::replace_idle(pieces, &mut nodes, &last, reasons::sources_for(problem, options.effort), stop)?;
+        history.answer = snapshot.names_of(nodes.iter().copied());
+    }
+    let algorithm = if searches { Algorithm::Search } else { options.algorithm };
+    Ok(Chosen { algorithm, nodes, scores, pieces, timed: None })
+}
+
 /// The nodes, with their scores unless those depend on what the others cut off.
-fn choose(
+fn choose_without_order(
     snapshot: &Snapshot,
     problem: &Problem,
     options: &Options,
@@ -307,7 +397,8 @@ fn choose(
     let members = || options.membership(snapshot, None, stop)?.members(snapshot);
     let unscored = |nodes: Vec<u32>| nodes.into_iter().map(|node| (node, 0.0)).collect();
     Ok(match options.algorithm {
-        Algorithm::Search => unscored(search::choose(problem, options, stop)?),
+        Algorithm::Search | Algorithm::Auto => unscored(search::choose(problem, options, stop)?),
+        Algorithm::Timed => Vec::new(),
         Algorithm::Greedy => unscored(greedy::choose(problem, k, shortlist, stop)?),
         Algorithm::Constraint => {
             let lowest = ranked(burt::constraint(graph).into_iter().map(|constraint| -constraint).collect());

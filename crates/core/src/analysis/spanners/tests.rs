@@ -214,7 +214,9 @@ fn every_algorithm_gives_k_distinct_nodes_and_the_first_greedy_choice_is_the_bes
     for_random_graphs(150, 12, |snapshot, random| {
         let (graph, k) = (snapshot.undirected(), random.random_range(1..15));
         // MaxD stops once the communities are apart.
-        for &algorithm in Algorithm::ALL.iter().filter(|&&algorithm| algorithm != Algorithm::MaxD) {
+        for &algorithm in
+            Algorithm::ALL.iter().filter(|algorithm| ![Algorithm::MaxD, Algorithm::Timed].contains(algorithm))
+        {
             let (nodes, found) = run(snapshot, algorithm, k);
             let nodes: std::collections::BTreeSet<u32> = nodes.into_iter().map(|(node, _)| node).collect();
             assert_eq!(nodes.len(), k.min(graph.len()), "{algorithm}");

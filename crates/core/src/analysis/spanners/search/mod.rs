@@ -1,4 +1,4 @@
-//! The default: improves on `greedy`, which cannot see a cut that takes several nodes.
+//! The default for cuts. It improves on `greedy`, which cannot see a cut that takes several nodes.
 //!
 //! Its basic step works backwards: remove too many nodes, and put back the cheapest until k are left. That is done from
 //! all nodes once, then after `anneal`, which can move whole boundaries, and then again and again after removing the
