@@ -75,7 +75,10 @@ fn reach_is_the_same_with_or_without_a_graph_and_in_any_order_of_rows() {
     }
     let sorted: String = (10..70).map(|node| format!("n{node} n{} 5\n", node + 1)).collect();
     for (question, warns) in [("reach --node n10", true), ("spanners --algorithm timed", true), ("spanners", false)] {
-        assert_eq!(on_file(&format!("analyze {question}"), &sorted).ok().log.contains("sorted order"), warns);
+        assert_eq!(
+            on_file(&format!("analyze {question} --columns src,dst,time"), &sorted).ok().log.contains("sorted order"),
+            warns
+        );
     }
     let nearly_untimed = "a b 0\n".repeat(400) + "b c 50\n";
     for flags in ["", "--min-weight 1"] {
