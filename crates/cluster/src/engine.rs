@@ -90,7 +90,8 @@ impl ClusterEngine {
     pub fn new(cluster: Arc<Cluster>, options: EngineOptions) -> ClusterEngine {
         let part = PartOptions {
             weighting: options.weight,
-            pane: options.window.pane().as_micros(),
+            pane: options.window.pane().to_string(),
+zone: options.window.zone().map(|zone| zone.name().into()),
             decay_scale: options.decay_scale.as_micros(),
             expires: options.window.length().is_some(),
             swaps: options.algorithm == TieAlgorithm::Refined,
@@ -134,7 +135,7 @@ impl ClusterEngine {
         }
         let seed = seed_of(graph, self.options.seed);
         let Some(graph) = self.graphs.get_mut(graph) else { return };
-        let pane = time.floor(self.options.window.pane()).as_micros();
+        let pane = self.options.window.pane().floor(time).as_micros();
         graph.waiting.entry(pane).or_default()[usize::from(act == Act::ADOPTION)] += 1;
         if self.sent.len() >= MAX_SENT {
             self.sent.clear();
@@ -336,11 +337,11 @@ impl StreamEngine for ClusterEngine {
     }
 
     fn close_next(&mut self, limit: Time, out: &mut dyn FnMut(Record)) -> Result<Option<Time>, EngineError> {
-        let Some(slide) = self.options.window.slide() else { return Ok(None) };
+        let Some(slide) = self.options.window.ticks() else { return Ok(None) };
         let first = self.graphs.values().filter_map(|graph| graph.next_change(self.options.window)).min();
-        let tick = first.map(|first| self.closed.map_or(first, |closed| first.max(closed + slide)));
+        let tick = first.map(|first| self.closed.map_or(first, |closed| first.max(slide.after(closed))));
         let Some(tick) = tick.filter(|&tick| tick <= limit) else {
-            self.closed = self.closed.max(Some(limit.floor(slide)));
+            self.closed = self.closed.max(Some(slide.floor(limit)));
             return Ok(None);
         };
         self.close(tick, Some(tick), Some(out)).map(|()| Some(tick))

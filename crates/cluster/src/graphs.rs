@@ -45,8 +45,7 @@ impl Graph {
     /// The first tick at which an event enters or leaves. It is in the past if a late event waits.
     pub fn next_change(&self, window: WindowShape) -> Option<Time> {
         let first = |counts: &Counts| counts.keys().next().map(|&pane| Time::from_micros(pane));
-        let leaves = first(&self.held).zip(window.length()).map(|(pane, length)| pane + length);
-        Some(first(&self.waiting).into_iter().chain(leaves).min()?.next(window.slide()?))
+        window.next_change(first(&self.held), first(&self.waiting))
     }
 
     /// Moves its window, and returns how many events entered or left.

@@ -18,7 +18,7 @@ use tiestream_system::throttle::Throttle;
 
 const MAGIC: &[u8; 8] = b"TIECLSTR";
 /// The second part changes with the messages between workers.
-const RELEASE: &str = concat!(env!("CARGO_PKG_VERSION"), "/2");
+const RELEASE: &str = concat!(env!("CARGO_PKG_VERSION"), "/3");
 const MAX_GREETING: usize = 1 << 16;
 const GREETING_TIME: Duration = Duration::from_secs(2);
 /// Of the callers that have not greeted yet, the oldest are dropped beyond this many.

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::network::{Dataflow, LineEnd, Parcel};
 use super::parts::{self, Folder};
 use crate::partition::{Contact, Events, HalfState, Listed, Name, NamedTie, NodeState, Part, PartOptions, Totals};
+use tiestream_core::Span;
 use tiestream_system::metrics::METRICS;
 
 /// Graphs go by their numbers, and times are in microseconds.
@@ -70,13 +71,15 @@ pub(super) struct Worker {
     part: Option<Part>,
     own_folder: Option<PathBuf>,
     folder: Option<Folder>,
+/// Why it cannot work with the options that it was started with. It goes on answering, so that this is heard.
+refusal: Option<String>,
     /// What the metrics have of this worker's halves of edges.
     reported_halves: u64,
 }
 
 impl Worker {
     pub fn new(own_folder: Option<PathBuf>) -> Worker {
-        Worker { part: None, own_folder, folder: None, reported_halves: 0 }
+        Worker { part: None, own_folder, folder: None, refusal: None, reported_halves: 0 }
     }
 
     pub fn serve(mut self, network: &mut Dataflow, line: Option<LineEnd>) {
@@ -117,7 +120,9 @@ impl Worker {
     fn carry_out(&mut self, command: Command, network: &mut Dataflow) -> Option<Reply> {
         let mut reply = Reply::default();
         if let Command::Start(options, folder) = &command {
-            self.part = Some(Part::new(options.clone(), network.workers()));
+            let pane = options.pane();
+self.refusal = pane.as_ref().err().map(|error| format!("{error:#}"));
+self.part = Some(Part::new(options.clone(), pane.unwrap_or(Span::DAY.into()), network.workers()));
             self.folder = self.own_folder.as_ref().or(folder.as_ref()).map(|folder| Folder::within(folder));
         }
         let part = self.part.as_mut()?;
@@ -168,7 +173,7 @@ impl Worker {
             let [one, other] = names.each_ref().map(|name| tiestream_core::quoted(name));
             format!("the names {one} and {other} have the same hash: start again with another ties.seed")
         });
-        reply.failure = clash.or(outcome.err().map(|error| format!("{error:#}")));
+        reply.failure = self.refusal.clone().or(clash).or(outcome.err().map(|error| format!("{error:#}")));
         Some(reply)
     }
 }

@@ -31,7 +31,9 @@ pub use engine::{
 };
 pub use model::event::{MAX_WEIGHT, NamedContact, is_same_graph};
 pub use model::option::Choice;
+pub use model::period::Period;
 pub use model::weight::ONE;
+pub use model::zone::Zone;
 pub use snapshot::{Adjacency, Capture, ContactLog, Pair, PairTimes, Partition, Selection, Timeline};
 pub use support::deferred::{Deferred, defer};
 pub use support::pool::Pool;

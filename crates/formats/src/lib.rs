@@ -82,7 +82,7 @@ pub use slice::{Magic, Slice};
 pub use tables::arrow_schema;
 pub use tables::{Chunk, TableSet, TableWriter};
 pub use text::stream::StreamDecoder;
-pub use time::zones::parse_zone;
+pub use time::zones::zone_of_setting;
 pub use time::{ShortYears, TimeParser};
 pub(crate) use warnings::Told;
 pub use warnings::{Doubt, DoubtKind};

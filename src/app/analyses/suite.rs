@@ -8,7 +8,7 @@ use super::spanners::SpannersAnalysis;
 use super::{ANALYSES, Analysis, Answer, DirectionWarning, Kind, Memory, Roles, Run, Setup};
 use crate::app::config::Values;
 use tiestream_core::{
-    AnalysisError, Capture, Deferred, EngineView, ONE, Partition, Selection, Snapshot, Span, Stop, Stopped, TieFilter,
+    AnalysisError, Capture, Deferred, EngineView, ONE, Partition, Selection, Snapshot, Period, Stop, Stopped, TieFilter,
     defer, spanners,
 };
 use tiestream_system::failure::UsageError;
@@ -26,10 +26,10 @@ pub(crate) struct Suite {
 
 impl Suite {
     /// The files that the settings name are not read yet. `schedule` has the time between each analysis's runs.
-    pub fn new(values: &Values, schedule: &[(Kind, Option<Span>)]) -> Result<Suite, UsageError> {
+    pub fn new(values: &Values, schedule: &[(Kind, Option<Period>)]) -> Result<Suite, UsageError> {
         let undirected = values.switch("analyses.undirected")?;
         let schedule = if values.is_about_one_window { &[] } else { schedule };
-        let every = |kind| schedule.iter().find(|(scheduled, _)| *scheduled == kind).and_then(|&(_, every)| every);
+        let every = |kind| schedule.iter().find(|(scheduled, _)| *scheduled == kind).and_then(|&(_, every)| every.map(Period::span));
         let direction = DirectionWarning::new();
         let analyses = ANALYSES
             .iter()

@@ -20,7 +20,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let settings = flags::settle(&values, Mode::Live)?;
     crate::app::pipeline::check_start(&settings)?;
     crate::app::pipeline::check_listen(settings.listen)?;
-    let slide = settings.engine.window.slide().map(|slide| slide.to_string());
+    let slide = settings.engine.window.ticks().map(|slide| slide.to_string());
     let mut out = std::io::stdout().lock();
     let mut section = "";
     for key in KEYS.iter() {

@@ -39,7 +39,7 @@ pub(super) fn paths(matches: &ArgMatches) -> Vec<PathBuf> {
 /// Sets a replay up to be archived instead of written, and returns the services that hold its history.
 pub(super) fn archive(settings: &mut Settings) -> Result<Services> {
     settings.engine.ties = TieOutput::Changes;
-    settings.refresh = History::refresh(&settings.engine);
+    settings.refresh = History::refresh(&settings.engine).map(Into::into);
     settings.format = OutputFormat::Jsonl;
     settings.layout = Layout::Records;
     let history = History::archived(&settings.engine, [settings.input.temp_file()?, settings.input.temp_file()?]);
@@ -52,7 +52,7 @@ pub(super) fn archive(settings: &mut Settings) -> Result<Services> {
 
 /// Leaves out the events from the last tick at or before `time` on, and returns that tick. Without a slide there is none.
 pub(super) fn end_at(time: Time, settings: &mut Settings) -> Option<Time> {
-    let tick = settings.engine.window.slide().map(|slide| time.floor(slide));
+    let tick = settings.engine.window.ticks().map(|slide| slide.floor(time));
     settings.range.end = settings.range.end.min(tick.unwrap_or(time));
     tick
 }

@@ -7,7 +7,7 @@ use tracing::subscriber::NoSubscriber;
 
 use super::task::Task;
 use tiestream_connectors::EventFile;
-use tiestream_core::{Span, Time};
+use tiestream_core::{Period, Span, Time};
 use tiestream_formats::{Batch, Content, TimeNeed, Verbosity};
 
 /// The times that a choice rests on are thinned to at most this many.
@@ -94,7 +94,7 @@ pub(super) fn choose_window(task: &mut Task, content: Content) -> Result<()> {
     if task.values.origin("window.size").is_some() || task.source.is_log() {
         return Ok(());
     }
-    let slide = task.values.optional::<Span>("window.slide")?;
+    let slide = task.values.optional::<Period>("window.slide")?;
     task.values.set_default("window.size", "all");
     let settings = task.settle(content)?;
     let mut options = settings.input.clone();
@@ -108,9 +108,12 @@ pub(super) fn choose_window(task: &mut Task, content: Content) -> Result<()> {
         tracing::info!("the events have no times to speak of, so they are one window");
         return Ok(());
     };
-    let slide = slide.unwrap_or(usual_slide);
-    let whole_slides =
-        |window: Span| Span::from_micros((window.as_micros() / slide.as_micros().max(1)).max(1) * slide.as_micros());
+    let shortest = if task.values.switch("window.calendar")? { Span::DAY } else { Span::ZERO };
+    let slide = slide.unwrap_or(usual_slide.into());
+    let whole_slides = |window: Span| match slide.span().as_micros().max(1) {
+        _ if slide.is_months() => slide,
+        micros => Span::from_micros((window.max(shortest).as_micros() / micros).max(1) * micros).into(),
+    };
     let window = window.map_or("all".into(), |window| whole_slides(window).to_string());
     tracing::info!("taking --window {window} --slide {slide}, to suit the events");
     task.values.set("window.size", &window, "the input")?;

@@ -4,10 +4,10 @@ use super::keys::KEYS;
 use super::values::{Result, Values};
 use crate::app::analyses::{self, ANALYSES, Kind, Suite};
 use tiestream_connectors::{Endpoint, KafkaAddress};
-use tiestream_core::{Span, WindowShape};
+use tiestream_core::{Period, Span, WindowShape};
 
 /// The analyses that run in a stream, each with its interval. `None` is only at the end of the input.
-pub(crate) type Schedule = Vec<(Kind, Option<Span>)>;
+pub(crate) type Schedule = Vec<(Kind, Option<Period>)>;
 
 /// How analyses reach workers.
 #[derive(Clone)]
@@ -73,14 +73,13 @@ pub(super) fn schedule(values: &Values, window: WindowShape) -> Result<Schedule>
         None => Err(format!("write all, none, or a list of {}", analyses::names())),
     };
     let wanted = values.read("analyses.run", parse)?.unwrap_or_default();
-    let interval = |key: &str| match (values.optional::<Span>(key)?, window.slide()) {
-        (Some(_), None) => Err(values.invalid(key, "a window of all has only one tick: give a --slide too")),
-        (Some(every), Some(slide)) if every == Span::ZERO || !slide.divides(every) => {
-            Err(values.invalid(key, format!("it must be a multiple of the slide, which is {slide}")))
+    let interval = |key: &str| match window.ticks() {
+        None if values.optional::<Period>(key)?.is_some() => {
+            Err(values.invalid(key, "a window of all has only one tick: give a --slide too"))
         }
-        (every, _) => Ok(every),
+        _ => super::window::interval(values, key, window),
     };
-    let usual = interval("analyses.every")?.or(window.length());
+    let usual = interval("analyses.every")?.or(window.extent());
     // Only `analyze` uses these, but every command checks them.
     for key in KEYS.iter().filter(|key| key.name.ends_with(".time_limit")) {
         values.optional::<Span>(key.name)?;

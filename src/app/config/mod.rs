@@ -14,6 +14,7 @@ mod output;
 mod settings;
 mod tables;
 mod values;
+mod window;
 
 #[cfg(all(test, feature = "program"))]
 pub(crate) use analyses::job_settings;

@@ -10,7 +10,7 @@ use super::endpoints::{check_endpoints, current_ties, default_id, delivery, pars
 use super::files::check_overwrites;
 use super::messages;
 use super::values::{Result, Values};
-use super::{analyses, output, tables};
+use super::{analyses, output, tables, window};
 use crate::app::analyses::{Kind, Suite};
 use crate::app::http::Access;
 use crate::app::records::{NODE, all_tables};
@@ -20,10 +20,10 @@ use tiestream_connectors::{
     TableOutput, TablePlace,
 };
 use tiestream_core::record::{TIE, Table, WINDOW};
-use tiestream_core::{EngineOptions, Span, TieAlgorithm, TieOutput, Time, Weighting, WindowShape};
+use tiestream_core::{EngineOptions, Span, TieAlgorithm, TieOutput, Time, Weighting, Period};
 use tiestream_formats::{
     Attributes, ColumnSpec, DecodeOptions, Encoding, IdRules, Layout, OutputFormat, ShortYears, Split, TableSet,
-    TimeNeed, TimeParser, parse_zone,
+    TimeNeed, TimeParser,
 };
 use tiestream_system::failure::UsageError;
 
@@ -101,7 +101,7 @@ pub(crate) struct Settings {
     pub dead_letter: Option<Endpoint>,
     pub current_ties: Option<KafkaAddress>,
     /// How much event time passes between the resets that let a late reader learn the strong set.
-    pub refresh: Option<Span>,
+    pub refresh: Option<Period>,
     pub registry: Option<RegistrySettings>,
     pub delivery: Delivery,
     #[cfg(feature = "program")]
@@ -179,7 +179,7 @@ impl Settings {
             speed: values.read("input.speed", parse_speed)?.flatten(),
             lateness: values.get("window.lateness")?,
             idle: values.required("window.idle", values.read("window.idle", parse_idle)?)?,
-            refresh: refresh(values, &engine)?,
+            refresh: window::interval(values, "ties.refresh", engine.window)?,
             registry: messages::registry(values)?,
             current_ties: current_ties(values, mode, &source, &output)?,
             allow_new_reading: values.switch("state.allow_new_reading")?,
@@ -232,15 +232,16 @@ impl Settings {
     /// The settings that a window's state depends on. This text is stored, so its spelling must never change.
     pub fn shape(&self) -> String {
         let EngineOptions { window, weight, decay_scale, algorithm, .. } = &self.engine;
-        let length = window.length().map_or("all".into(), |length| length.to_string());
-        let slide = window.slide().map_or(String::new(), |slide| format!(" --slide {slide}"));
+        let length = window.extent().map_or("all".into(), |length| length.to_string());
+        let slide = window.ticks().map_or(String::new(), |slide| format!(" --slide {slide}"));
         let scale = if *weight == Weighting::Decay {
             format!(" --set window.decay_scale={decay_scale}")
         } else {
             String::new()
         };
         let sharding = if self.sharding == Sharding::Partition { " --sharding partition" } else { "" };
-        format!("--window {length}{slide} --weight {weight}{scale} --set ties.algorithm={algorithm}{sharding}")
+        let calendar = window.zone().map_or(String::new(), |zone| format!(" --calendar --timezone {}", zone.name()));
+format!("--window {length}{slide}{calendar} --weight {weight}{scale} --set ties.algorithm={algorithm}{sharding}")
     }
 
     pub fn encoding(&self) -> Encoding {
@@ -292,12 +293,7 @@ impl Settings {
 }
 
 fn engine_options(values: &Values) -> Result<EngineOptions> {
-    let length =
-        values.read("window.size", |text| (!text.eq_ignore_ascii_case("all")).then(|| text.parse()).transpose())?;
-    let length = values.required("window.size", length)?;
-    WindowShape::new(length, None).map_err(|cause| values.invalid("window.size", cause))?;
-    let window = WindowShape::new(length, values.optional("window.slide")?)
-        .map_err(|cause| values.invalid("window.slide", cause))?;
+    let window = window::shape(values)?;
     if !cfg!(feature = "exact") && values.text("ties.algorithm").is_some_and(|name| name.eq_ignore_ascii_case("exact"))
     {
         return Err(values.invalid("ties.algorithm", "this build has no solver: build with --features exact"));
@@ -346,26 +342,12 @@ fn start_and_range(values: &Values, times: &TimeParser) -> Result<(Start, Range<
     Ok((start, range))
 }
 
-fn refresh(values: &Values, engine: &EngineOptions) -> Result<Option<Span>> {
-    let Some((every, slide)) = values.optional::<Span>("ties.refresh")?.zip(engine.window.slide()) else {
-        return Ok(None);
-    };
-    if every == Span::ZERO || !slide.divides(every) {
-        return Err(values.invalid("ties.refresh", format!("it must be a multiple of the slide, which is {slide}")));
-    }
-    Ok(Some(every))
-}
-
 fn input_options(
     values: &Values,
     mode: Mode,
     engine: &EngineOptions,
     weights_are_chances: bool,
 ) -> Result<HistoryOptions> {
-    let zone = |text: &str| {
-        let named = || jiff::tz::TimeZone::get(text).ok();
-        named().or_else(|| parse_zone(text)).ok_or("write a name such as Europe/Paris, or an offset such as +01:00")
-    };
     let encoding = |text: &str| {
         let label =
             text.to_lowercase().replace("latin-", "latin").replace("cp932", "shift_jis").replace("utf-8-sig", "utf-8");
@@ -376,7 +358,7 @@ fn input_options(
     let times = TimeParser {
         unit: values.optional_choice("input.time_unit")?,
         format: values.optional("input.time_format")?,
-        zone: values.required("input.timezone", values.read("input.timezone", zone)?)?,
+        zone: window::timezone(values)?,
         order,
         short_years: if order.is_some() { ShortYears::Settled } else { ShortYears::Unseen },
         ..TimeParser::default()

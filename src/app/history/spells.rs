@@ -45,16 +45,16 @@ impl History {
         let archive = self.archive.as_ref().context("no past windows are kept")?;
         let window = archive.options.window;
         let last = self.tick_at(graph, until).and_then(|tick| tick.window_end);
-        let (slide, last) = window.slide().zip(last).context("ties have no history without times and a slide")?;
-        let end = last + slide;
+        let (slide, last) = window.ticks().zip(last).context("ties have no history without times and a slide")?;
+        let end = slide.after(last);
         let mut ties = BTreeMap::<_, TieHistory>::new();
         archive.events.read(graph, *ALWAYS.start()..=last - Span::from_micros(1), node, stop, |event| {
             let Some((key, time)) = key(&event).zip(event.time).filter(|_| ties.len() <= MAX_TIES) else { return };
             let tie = ties.entry(key).or_default();
             tie.contacts += 1;
             tie.weight += event.weight.filter(|_| archive.options.weight == Weighting::Sum).unwrap_or(1.0);
-            let from = time.next(slide);
-            let until = window.length().map_or(end, |length| end.min(from + length));
+            let from = slide.next(time);
+            let until = window.tick_without(time).map_or(end, |tick| end.min(tick));
             match tie.spells.last_mut() {
                 Some(spell) if spell.until >= from => spell.until = until,
                 _ => tie.spells.push(Spell { from, until, label: Label::Weak }),

@@ -13,7 +13,7 @@ use super::store::{Answers, QueryStore};
 use super::view::View;
 use crate::app::analyses::{Kind, Suite};
 use crate::app::history::Tick;
-use tiestream_core::{Body, Record, Span, Stop, Time, quoted};
+use tiestream_core::{Body, Record, Period, Stop, Time, quoted};
 use tiestream_formats::Attributes;
 
 /// So many of an attribute's values have a colour of their own.
@@ -23,7 +23,7 @@ const COLOURS: usize = 12;
 pub(crate) struct Offer {
     pub suite: Arc<Suite>,
     /// The analyses, each with its interval.
-    pub schedule: Vec<(Kind, Option<Span>)>,
+    pub schedule: Vec<(Kind, Option<Period>)>,
     pub attributes: Arc<Attributes>,
 }
 

@@ -13,7 +13,7 @@ use super::store::Answers;
 use super::view::{LabelledCapture, View};
 use crate::app::analyses::{Answer, Kind, Memory, Roles, Run, Shown, Tracker, guarded};
 use crate::app::history::{History, PastWindow};
-use tiestream_core::{Snapshot, Span, Stop, Time, defer};
+use tiestream_core::{Snapshot, Stop, Time, defer};
 use tiestream_system::threads::{lock, spawn_analysis};
 
 /// Older views are dropped once there are this many, or they have this many ties together.
@@ -226,10 +226,10 @@ impl Past {
 
     /// The graph's last tick in each interval between analyses, thinned if they are many.
     fn role_ticks(&self, graph: &str) -> Vec<Time> {
-        let every = self.offer.schedule.iter().filter_map(|&(_, every)| every).min();
+        let every = self.offer.schedule.iter().filter_map(|&(_, every)| every).min_by_key(|every| every.span());
         let ends = self.history.with_ticks(graph, |ticks| ticks.iter().filter_map(|tick| tick.window_end).collect());
         let ends: Vec<Time> = ends.filter(|_| !self.offer.schedule.is_empty()).unwrap_or_default();
-        let due = |tick: Time| every.map_or(tick, |every| (tick - Span::from_micros(1)).next(every));
+        let due = |tick: Time| every.map_or(tick, |every| every.ceiling(tick));
         let lasts: Vec<Time> =
             ends.chunk_by(|&one, &next| due(one) == due(next)).filter_map(|run| run.last().copied()).collect();
         lasts.iter().copied().step_by(lasts.len().div_ceil(MAX_ROLE_TICKS).next_power_of_two()).collect()

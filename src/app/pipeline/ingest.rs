@@ -24,7 +24,7 @@ use tiestream_connectors::position::{Position, Progress};
 use tiestream_connectors::progress::{MAX_CLOCK_SKEW, Messages, OffsetTracker, Tally, Watermark};
 use tiestream_connectors::{Feed, SourceNames};
 use tiestream_core::{
-    BLOCK, EngineError, EngineView, Record, Skip, Span, Stop, StreamEngine, TickOutput, TieOutput, Time,
+    BLOCK, EngineError, EngineView, Record, Skip, Period, Stop, StreamEngine, TickOutput, TieOutput, Time,
 };
 use tiestream_formats::{Batch, Row};
 use tiestream_system::metrics::{METRICS, PipelineStatus};
@@ -54,7 +54,7 @@ pub(super) struct Ingest {
     /// Until recovery ends: the topic of current ties, and the ties that the main output is to have.
     current_ties: Option<(CurrentTiesTopic, TieOutput)>,
     /// How much event time passes between the resets of `ties.refresh`.
-    refresh: Option<Span>,
+    refresh: Option<Period>,
     reporter: Reporter,
     pub is_input_stalled: bool,
 }
@@ -100,7 +100,7 @@ impl Ingest {
             let watermark = Watermark::new(settings.lateness, window.longest_step(), settings.idle, now);
             admission.watermark = Some(watermark.resumed(&progress.watermark, progress.closed));
             admission.range = progress.from.unwrap_or(Time::from_micros(i64::MIN))..Time::NEVER;
-            if let Some(closed) = progress.closed.filter(|&closed| closed > now + window.pane()) {
+            if let Some(closed) = progress.closed.filter(|&closed| closed > window.pane().next(now)) {
                 tracing::warn!("the last tick, {closed}, is ahead of the clock: check this machine's clock");
             }
         }
@@ -452,7 +452,7 @@ impl Ingest {
     }
 
     fn next_refresh(&self) -> Time {
-        self.engine.closed().zip(self.refresh).map_or(Time::NEVER, |(closed, every)| closed.next(every))
+        self.engine.closed().zip(self.refresh).map_or(Time::NEVER, |(closed, every)| every.next(closed))
     }
 
     fn close_now(&mut self, time: Time) -> Result<()> {

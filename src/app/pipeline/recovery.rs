@@ -336,9 +336,8 @@ fn starting_point(settings: &Settings, restored: &mut Option<Restored>, log: &Lo
         }
         (Committed::Nothing, Some(history)) if history.id.is_empty() => {
             let mut position = history.position.clone();
-            let length = settings.engine.window.length();
-            let last = history.engine.latest_event().map(|time| time.next(settings.engine.window.pane()));
-            position.progress.history_until = last.map(|tick| length.map_or(Time::NEVER, |length| tick + length));
+            let leaves = |time| settings.engine.window.tick_without(time).unwrap_or(Time::NEVER);
+position.progress.history_until = history.engine.latest_event().map(leaves);
             position.progress.from = from;
             return Ok((position, false));
         }

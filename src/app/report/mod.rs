@@ -12,7 +12,7 @@ use unicode_width::UnicodeWidthStr;
 use super::analyses::Roles;
 use super::history::{History, Tick};
 use super::http::{Offer, Past, View};
-use tiestream_core::{Span, Stop, Time, Weighting, WindowShape, printable, quoted};
+use tiestream_core::{Stop, Time, Weighting, WindowShape, printable, quoted};
 use tiestream_formats::{ABOUT_BIPARTITE, Attributes};
 use tiestream_system::count::{counted, percent};
 
@@ -48,16 +48,17 @@ pub(crate) struct Report<'a> {
     about_window: String,
     findings: Vec<Section>,
     ticks: Vec<Tick>,
-    slide: Option<Span>,
+    window: WindowShape,
     view: View,
     communities: std::sync::Arc<tiestream_core::Partition>,
     roles: Roles,
     attributes: &'a Attributes,
 }
 
-/// Without seconds or a time of day where those are zero.
-fn when(time: Time) -> String {
-    let text = time.to_string().replace('T', " ");
+/// In the zone of the window's calendar or else in UTC, without seconds or a time of day where those are zero.
+fn when(time: Time, window: WindowShape) -> String {
+let local = window.zone().and_then(|zone| zone.local(time));
+let text = local.map_or(time.to_string(), |local| local.to_string()).replace('T', " ");
     let text = text.trim_end_matches('Z');
     text.strip_suffix(" 00:00:00").or(text.strip_suffix(":00")).unwrap_or(text).into()
 }
@@ -78,7 +79,7 @@ impl<'a> Report<'a> {
             .map_or(Some(busiest.clone()), |at| history.tick_at(graph, at))
             .context("--at is before the first tick")?;
         let last = ticks.last().and_then(|last| last.window_end);
-        if let Some((at, last)) = at.zip(last).filter(|&(at, last)| at - last > reading.window.pane()) {
+        if let Some((at, last)) = at.zip(last).filter(|&(at, last)| at > reading.window.pane().next(last)) {
             tracing::warn!("--at {at} is after the events, so this is their last window, which ends at {last}");
         }
         let view = past.build_view(graph, tick.window_end, stop)?;
@@ -94,7 +95,7 @@ impl<'a> Report<'a> {
         let note = |title, text: &str| Section { title, says: format!("Note that {text}."), rows: Vec::new() };
         overall.extend(reading.is_bipartite.then(|| note("Two kinds of node", ABOUT_BIPARTITE)));
         overall.extend(reading.doubts.iter().map(|doubt| note("A doubt", doubt)));
-        overall.extend(how_it_changed(&ticks, busiest));
+        overall.extend(how_it_changed(&ticks, busiest, reading.window));
         let size = format!(
             "{} and {}, of which {} are strong",
             counted(tick.summary.nodes, "node"),
@@ -104,7 +105,7 @@ impl<'a> Report<'a> {
         let about_window = match tick.summary.window_start.zip(tick.window_end) {
             Some((start, end)) => {
                 let which = if at.is_some() { "the window" } else { "the busiest window" };
-                format!("The rest is about {which}, from {} to {}: {size}.", when(start), when(end))
+                format!("The rest is about {which}, from {} to {}: {size}.", when(start, reading.window), when(end, reading.window))
             }
             None => format!("The graph has {size}."),
         };
@@ -117,7 +118,7 @@ impl<'a> Report<'a> {
             about_window,
             findings,
             ticks,
-            slide: reading.window.slide(),
+            window: reading.window,
             view,
             communities,
             roles,
@@ -169,20 +170,21 @@ fn what_was_read(reading: &Reading, graph: &str, ticks: &[Tick]) -> Section {
         says += &format!(", in {} graphs. This is {}, and --graph picks another", reading.graphs, quoted(graph));
     }
     let ends = ticks.first().and_then(|first| first.window_end).zip(ticks.last().and_then(|last| last.window_end));
-    says += &match (ends, reading.window.slide()) {
+    says += &match (ends, reading.window.ticks()) {
         (Some((first, last)), Some(slide)) => {
-            let moves = match reading.window.length() {
+            let moves = match reading.window.extent() {
                 Some(length) => format!("A window of {length} slides over them by {slide}"),
                 None => format!("The window keeps them all, and grows by {slide}"),
             };
-            format!(". {moves}, from {} to {} (UTC).", when(first), when(last))
+            let [first, last] = [first, last].map(|time| when(time, reading.window));
+format!(". {moves}, from {first} to {last} ({}).", reading.window.zone().map_or("UTC", |zone| zone.name()))
         }
         _ => ", taken as one graph.".into(),
     };
     Section { title: "What was read", says, rows: Vec::new() }
 }
 
-fn how_it_changed(ticks: &[Tick], busiest: &Tick) -> Option<Section> {
+fn how_it_changed(ticks: &[Tick], busiest: &Tick, window: WindowShape) -> Option<Section> {
     let first_end = ticks.first()?.window_end?;
     // The first windows are still filling.
     let first = ticks.iter().find(|tick| tick.summary.window_start >= Some(first_end)).unwrap_or(&ticks[0]);
@@ -195,7 +197,7 @@ fn how_it_changed(ticks: &[Tick], busiest: &Tick) -> Option<Section> {
             counted(it.edges, "tie"),
             percent(it.strong_edges, it.edges)
         );
-        [format!("{name}, {}", tick.window_end.map_or(String::new(), when)), size]
+        [format!("{name}, {}", tick.window_end.map_or(String::new(), |end| when(end, window))), size]
     };
     let mut moments = [("early", first), ("busiest", busiest), ("last", last)];
     moments.sort_by_key(|(_, tick)| tick.window_end);

@@ -52,7 +52,7 @@ impl Report<'_> {
     fn state_at(&self, time: Time) -> Tick {
         let tick =
             self.ticks[self.ticks.partition_point(|tick| tick.window_end <= Some(time)).saturating_sub(1)].clone();
-        let is_fresh = tick.window_end.zip(self.slide).is_some_and(|(end, slide)| time < end + slide);
+        let is_fresh = tick.window_end.zip(self.window.ticks()).is_some_and(|(end, slide)| time < slide.next(end));
         if is_fresh { tick } else { Tick { turned_strong: None, turned_weak: None, ..tick } }
     }
 
@@ -83,8 +83,8 @@ impl Report<'_> {
             format!(
                 r#"<figure><figcaption>{name}<small>0 to {}{unit}</small></figcaption><svg viewBox="0 0 100 100" preserveAspectRatio="none" role="img" aria-label="{name} over time"><polygon points="0,100 {line}100,100"/><polyline points="{line}"/><line x1="{now:.2}" x2="{now:.2}" y2="100"/></svg><p><span>{}</span><span>{}</span></p></figure>"#,
                 thousands(top.round() as u64),
-                when(first),
-                when(last),
+                when(first, self.window),
+                when(last, self.window),
             )
         };
         let plots = [

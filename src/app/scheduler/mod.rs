@@ -31,7 +31,7 @@ use crate::app::records::{NODE, SKIPPED, Skipped};
 use nodes::PendingNodes;
 use round::{Finished, Outcome, Round, SharedSnapshot, Subject};
 use tiestream_connectors::position::{CommunityNames, Unfinished};
-use tiestream_core::{EngineView, Record, Span, Stop, TieFilter, Time};
+use tiestream_core::{EngineView, Record, Period, Stop, TieFilter, Time};
 use tiestream_system::metrics::METRICS;
 use tiestream_system::throttle::Throttle;
 use warmup::Warmup;
@@ -48,7 +48,7 @@ const STOPPED: &str = "a stop cut it off";
 
 struct Slot {
     kind: Kind,
-    every: Option<Span>,
+    every: Option<Period>,
     /// The tick at which it runs next, if a graph has changed since it last ran.
     due: Option<Time>,
     /// The graphs whose last run was skipped for lack of time.
@@ -71,7 +71,7 @@ pub(super) struct AnalysisScheduler {
     slots: Vec<Slot>,
     next_due: Time,
     /// If `node` records are wanted: the slide, and the tick whose nodes are still to be copied.
-    node_slot: Option<(Option<Span>, Option<Time>)>,
+    node_slot: Option<(Option<Period>, Option<Time>)>,
     nodes: PendingNodes,
     /// The input's last tick, once that is known. Its analyses start only after it.
     pub last_tick: Option<Time>,
@@ -115,7 +115,7 @@ impl AnalysisScheduler {
                 .collect(),
             next_due: Time::NEVER,
             node_slot: (settings.records.has(NODE.name) && !settings.engine.silent)
-                .then(|| (settings.engine.window.slide(), None)),
+                .then(|| (settings.engine.window.ticks(), None)),
             nodes: PendingNodes::default(),
             last_tick: None,
             mode: settings.mode,
@@ -148,7 +148,7 @@ impl AnalysisScheduler {
     pub fn earliest_due(&self, closed: Time) -> Time {
         let intervals =
             self.slots.iter().filter_map(|slot| slot.every).chain(self.node_slot.and_then(|(slide, _)| slide));
-        intervals.map(|every| closed.next(every)).fold(self.next_due, Time::min)
+        intervals.map(|every| every.next(closed)).fold(self.next_due, Time::min)
     }
 
     /// Notes that a graph changed at `tick`. A run at or before `done_until` has been seen to already.
@@ -159,7 +159,7 @@ impl AnalysisScheduler {
             self.next_due = self.next_due.min(tick);
         }
         for slot in self.slots.iter_mut().filter(|slot| slot.due.is_none()) {
-            let due = slot.every.map_or(Time::NEVER, |every| (tick - Span::from_micros(1)).next(every));
+            let due = slot.every.map_or(Time::NEVER, |every| every.ceiling(tick));
             slot.due = Some(due).filter(|&due| Some(due) > done_until);
             self.next_due = self.next_due.min(slot.due.unwrap_or(Time::NEVER));
         }
@@ -181,7 +181,7 @@ impl AnalysisScheduler {
             if due.is_none() && (!self.is_ending || slot.owed.is_empty()) {
                 continue;
             }
-            let mut graphs = due.map_or(Vec::new(), |due| engine.graphs_changed_after(every.map(|every| due - every)));
+            let mut graphs = due.map_or(Vec::new(), |due| engine.graphs_changed_after(every.map(|every| every.before(due))));
             graphs.retain(|graph| {
                 let refusal = engine.check_capture(graph).err();
                 refusal

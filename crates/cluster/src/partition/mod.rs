@@ -30,12 +30,14 @@ pub use verify::verify;
 pub(crate) use window::{Act, Name};
 pub use window::{Contact, Events};
 
+use anyhow::Context;
 use serde::{Deserialize, Serialize};
 
 use message::{Kind, Outbox, sorted};
 use node::Node;
 use pricing::Losses;
-use tiestream_core::Weighting;
+use tiestream_core::{Period, Weighting, Zone};
+use tiestream_formats::zone_of_setting;
 use visit::{Nodes, visit};
 use window::Window;
 
@@ -57,12 +59,24 @@ pub(crate) trait Network {
 pub(crate) struct PartOptions {
     #[serde(with = "by_name")]
     pub weighting: Weighting,
-    pub pane: i64,
+    /// The slide as a flag spells it, and the zone of its calendar if it has one.
+pub pane: String,
+pub zone: Option<String>,
     pub decay_scale: i64,
     /// Whether events ever leave the window.
     pub expires: bool,
     /// If not, the labels are pricing's.
     pub swaps: bool,
+}
+
+impl PartOptions {
+    pub fn pane(&self) -> anyhow::Result<Period> {
+        let zone = |name: &String| {
+            let found = zone_of_setting(name).map(|zone| Zone::new(&zone));
+            found.with_context(|| format!("a peer does not know the time zone {name}: install tzdata on every machine"))
+        };
+        Ok(self.pane.parse::<Period>()?.in_zone(self.zone.as_ref().map(zone).transpose()?))
+    }
 }
 
 mod by_name {
@@ -99,7 +113,8 @@ struct Work {
 
 pub(crate) struct Part {
     options: PartOptions,
-    nodes: Nodes,
+pane: Period,
+nodes: Nodes,
     window: Window,
     work: Work,
     /// What is still to be fetched of the last listing, in reverse.
@@ -111,7 +126,7 @@ pub(crate) struct Part {
 }
 
 impl Part {
-    pub fn new(options: PartOptions, workers: usize) -> Part {
+    pub fn new(options: PartOptions, pane: Period, workers: usize) -> Part {
         let work = Work {
             outbox: Outbox::new(workers),
             totals: Vec::new(),
@@ -123,8 +138,7 @@ impl Part {
             gone: Vec::new(),
             round: 0,
         };
-        Part {
-            options,
+        Part { options, pane,
             nodes: Nodes::new(),
             window: Window::default(),
             work,

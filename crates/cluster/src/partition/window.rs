@@ -145,9 +145,9 @@ impl Part {
                 self.work.totals.resize(graph as usize + 1, Default::default());
             }
         }
-        let pane = self.options.pane;
-        for run in contacts.chunk_by(|one, next| one.time.div_euclid(pane) == next.time.div_euclid(pane)) {
-            self.window.waiting.entry(run[0].time - run[0].time.rem_euclid(pane)).or_default().extend(run);
+        let pane = |contact: &Contact| self.pane.floor(Time::from_micros(contact.time)).as_micros();
+        for run in contacts.chunk_by(|one, next| pane(one) == pane(next)) {
+            self.window.waiting.entry(pane(&run[0])).or_default().extend(run);
         }
     }
 

@@ -109,7 +109,7 @@ impl EngineOptions {
     #[inline(always)]
     #[doc(hidden)]
     pub fn admit<'a>(&self, event: &Event<'a>, closed: Option<Time>) -> Result<(Time, Option<&'a str>, u64), Skip> {
-        let slide = self.window.slide();
+        let slide = self.window.ticks();
         let time = event.time.or(slide.is_none().then_some(Time::EPOCH)).filter(|time| time.is_valid());
         let time = time.ok_or(Skip::BadTime)?;
         let dst = event.dst.filter(|&dst| dst != event.src);
@@ -123,7 +123,7 @@ impl EngineOptions {
             Some(_) => return Err(Skip::BadWeight),
             None => ONE,
         };
-        let next_tick = closed.zip(slide).map(|(closed, slide)| closed + slide);
+        let next_tick = closed.filter(|&closed| time < closed).zip(slide).map(|(closed, slide)| slide.after(closed));
         if next_tick.and_then(|tick| self.window.start_of(tick)).is_some_and(|start| time < start) {
             return Err(Skip::TooOld);
         }

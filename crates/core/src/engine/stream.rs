@@ -77,9 +77,9 @@ impl StreamEngine for Engine {
 
     fn open_pane(&self) -> Range<Time> {
         let valid = Time::from_micros(Time::VALID.start)..Time::from_micros(Time::VALID.end);
-        match (self.closed, self.options.window.slide()) {
+        match (self.closed, self.options.window.ticks()) {
             (_, None) => valid,
-            (Some(closed), Some(slide)) => closed.max(valid.start)..(closed + slide).min(valid.end),
+            (Some(closed), Some(slide)) => closed.max(valid.start)..slide.after(closed).min(valid.end),
             (None, Some(_)) => Range { end: valid.start, ..valid },
         }
     }

@@ -132,7 +132,7 @@ impl Tenants {
             earliest = earliest.min(time);
         }
         self.load.waiting += arrivals.len();
-        if self.options.window.slide().is_some_and(|slide| tenant.due.is_none_or(|due| earliest < due - slide)) {
+        if self.options.window.ticks().is_some_and(|slide| tenant.due.is_none_or(|due| earliest < slide.before(due))) {
             self.reschedule(slot as usize);
         }
     }
@@ -160,11 +160,11 @@ impl Tenants {
 
     /// Closes the next tick at which something happens, unless it is after `limit`.
     pub fn close_next(&mut self, limit: Time, notes: &mut Notes) -> Result<Option<Time>, EngineError> {
-        let Some(slide) = self.options.window.slide() else { return Ok(None) };
+        let Some(slide) = self.options.window.ticks() else { return Ok(None) };
         let tick = self.agenda.next_tick();
         if tick > limit || tick == Time::NEVER {
-            if self.closed.is_none_or(|closed| limit >= closed + slide) {
-                self.closed = Some(limit.floor(slide));
+            if self.closed.is_none_or(|closed| limit >= slide.after(closed)) {
+                self.closed = Some(slide.floor(limit));
             }
             return Ok(None);
         }
@@ -257,7 +257,7 @@ impl Tenants {
     /// Puts a graph's next tick on the agenda, or drops the graph if it is empty.
     fn reschedule(&mut self, slot: usize) {
         let Some(tenant) = &mut self.slots[slot].tenant else { return };
-        let next_tick = self.closed.map(|closed| closed + self.options.window.pane());
+        let next_tick = self.closed.map(|closed| self.options.window.pane().after(closed));
         let due = tenant.window.next_change().map(|due| next_tick.map_or(due, |next| due.max(next)));
         self.agenda.reschedule(slot, std::mem::replace(&mut tenant.due, due), due);
         if tenant.window.is_empty() {

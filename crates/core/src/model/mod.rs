@@ -5,5 +5,7 @@
 
 pub mod event;
 pub mod option;
+pub mod period;
 pub mod time;
 pub mod weight;
+pub mod zone;

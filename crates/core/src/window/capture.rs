@@ -37,7 +37,7 @@ impl Window {
         let most = self.graph.edge_count();
         let contacts = self.contacts.clone();
         let tick = end.filter(|_| self.shape.slide().is_some());
-        let length = self.shape.length();
+        let length = end.zip(start).map(|(end, start)| end - start);
         defer(move || {
             let pair = |(id, edge): (EdgeId, &Edge)| {
                 let weights = weights(id, edge).map(|millionths| millionths / ONE as f64);

@@ -123,10 +123,9 @@ impl Window {
 
     /// The first tick at which an event enters or leaves. It is in the past if a late event waits.
     pub fn next_change(&self) -> Option<Time> {
-        let slide = self.shape.slide()?;
         let oldest = self.contacts.earliest().min(self.adoptions.earliest());
-        let leaves = self.shape.length().map_or(Time::NEVER, |length| oldest + length);
-        Some(self.waiting.earliest().min(leaves)).filter(|&time| time != Time::NEVER).map(|time| time.next(slide))
+        let [oldest, waiting] = [oldest, self.waiting.earliest()].map(|time| Some(time).filter(|_| time != Time::NEVER));
+        self.shape.next_change(oldest, waiting)
     }
 
     /// Moves the window to end at `end`, and lists the edges that changed. Returns whether any event entered or left.

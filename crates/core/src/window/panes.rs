@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::chunks::Chunks;
-use crate::model::time::{Span, Time};
+use crate::model::period::Period;
+use crate::model::time::Time;
 use crate::support::prefetch::BLOCK;
 
 /// Packed, so that a contact at either end of the queue takes 12 bytes rather than 16.
@@ -17,7 +18,7 @@ pub(crate) struct Timed<T>(pub Time, pub T);
 /// Pushing what [`iter`](PaneQueue::iter) yields into a new queue gives an identical queue.
 #[derive(Clone)]
 pub(super) struct PaneQueue<T: Copy> {
-    slide: Span,
+    slide: Period,
     in_order: Chunks<T>,
     /// The pane of the last item of `in_order`. Every straggler is in an earlier one.
     last_pane: Time,
@@ -26,15 +27,15 @@ pub(super) struct PaneQueue<T: Copy> {
 }
 
 impl<T: Copy> PaneQueue<T> {
-    pub fn new(slide: Span) -> PaneQueue<T> {
+    pub fn new(slide: Period) -> PaneQueue<T> {
         PaneQueue { slide, in_order: Chunks::new(), last_pane: Time::EPOCH, stragglers: BTreeMap::new(), len: 0 }
     }
 
     #[inline(always)]
     pub fn push(&mut self, time: Time, item: T) {
         self.len += 1;
-        if self.in_order.oldest().is_empty() || time >= self.last_pane + self.slide {
-            self.last_pane = time.floor(self.slide);
+        if self.in_order.oldest().is_empty() || time >= self.slide.after(self.last_pane) {
+            self.last_pane = self.slide.floor(time);
         }
         if time >= self.last_pane {
             self.in_order.push(Timed(time, item));
@@ -45,7 +46,7 @@ impl<T: Copy> PaneQueue<T> {
 
     #[cold]
     fn push_straggler(&mut self, time: Time, item: T) {
-        self.stragglers.entry(time.floor(self.slide)).or_default().push(Timed(time, item));
+        self.stragglers.entry(self.slide.floor(time)).or_default().push(Timed(time, item));
     }
 
     /// Removes the items before `tick`, which is the edge of a pane, and passes them on in blocks.
@@ -99,7 +100,7 @@ mod tests {
 
     #[test]
     fn only_an_item_of_an_earlier_pane_is_a_straggler() {
-        let mut queue = PaneQueue::new(Span::MINUTE);
+        let mut queue = PaneQueue::new(crate::Span::MINUTE.into());
         [0, 59, 3, 60, 61, 200, 180, 179].into_iter().for_each(|second| queue.push(Time::from_secs(second), second));
         assert!(queue.stragglers.values().flatten().map(|&Timed(_, second)| second).eq([179]));
     }

@@ -6,6 +6,7 @@ use super::Contact;
 use super::graph::{Edge, EdgeId};
 use super::panes::{PaneQueue, Timed};
 use crate::model::option::choices;
+use crate::model::period::Period;
 use crate::model::time::{Span, Time};
 use crate::model::weight::ONE;
 use crate::support::deferred::{Deferred, defer};
@@ -45,7 +46,7 @@ pub struct Gaps {
 }
 
 impl Weights {
-    pub fn new(weighting: Weighting, slide: Span, scale: Span) -> Weights {
+    pub fn new(weighting: Weighting, slide: Period, scale: Span) -> Weights {
         match weighting {
             Weighting::Count => Weights::Count,
             Weighting::Unit => Weights::Unit,

@@ -59,6 +59,11 @@ pub fn parse_zone(text: &str) -> Option<TimeZone> {
     Some(TimeZone::fixed(Offset::from_seconds(if offset.starts_with('-') { -seconds } else { seconds }).ok()?))
 }
 
+/// A zone as a setting names it. Any name in the system's database comes first.
+pub fn zone_of_setting(text: &str) -> Option<TimeZone> {
+    TimeZone::get(text).ok().or_else(|| parse_zone(text))
+}
+
 /// A zone as a time names it.
 pub(crate) enum WrittenZone {
     Exact(TimeZone),
