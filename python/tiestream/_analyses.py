@@ -62,6 +62,22 @@ def reach_table(tables: Tables, options: Mapping[str, Any]) -> pyarrow.Table:
     return tables["reach" if options.get("to") is None else "reach_path"]
 
 
+def groups(events: Events, *, table: str = "pairs", **options: Any) -> pyarrow.Table:
+    """Each two groups `a` and `b` that are in contact, with their `ties`, their `weight` and its `expected_weight`.
+
+    `nodes=people, group_by="department"` gives the groups, which are otherwise the communities. `table="groups"` has a
+    row for each group instead, and `table="connectors"` one for each node that carries much of a pair's weight.
+    """
+    name = groups_table(table)
+    return run("groups", events, options)[name]
+
+
+def groups_table(table: str) -> str:
+    if table not in ("pairs", "groups", "connectors"):
+        raise _native.OptionError(f"there is no table {table!r}: choose from pairs, groups, connectors")
+    return table if table == "groups" else f"group_{table}"
+
+
 def to_networkx(events: Events, *, graph: str | None = None, **options: Any) -> networkx.Graph[str]:
     """All events as one labelled graph or, with `window=`, the last window.
 

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import shutil
+import tempfile
+import weakref
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pyarrow
 
 from . import _native
-from ._analyses import reach_table
+from ._analyses import groups_table, reach_table
 from ._replay import Results
-from ._values import Events, Moment, Tables, as_networkx, is_missing, source, spelled, text
+from ._values import Events, Moment, Tables, as_networkx, is_missing, source, spelled, text, with_files
 
 if TYPE_CHECKING:
     import networkx
@@ -24,7 +28,10 @@ class Engine:
     """
 
     def __init__(self, **options: Any) -> None:
-        with spelled(options) as flags:
+        # Each question reads the options' files again, so those that stand for tables last as long as the engine.
+        folder = tempfile.mkdtemp()
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        with spelled(with_files(options, Path(folder))) as flags:
             self._stream = _native.Stream(flags)
 
     def add(
@@ -37,7 +44,7 @@ class Engine:
         item: object = None,
         graph: str | None = None,
     ) -> bool:
-        """Takes one event. Returns False if it cannot count: it is a self-loop, too old, or outside `from_` and `until`."""
+        """Takes one event. Returns False if it cannot count: it is a self-loop, excluded, too old, or out of range."""
         names = ["" if is_missing(name) else text(name) for name in (src, dst, item, graph)]
         return self._stream.add(names, None if is_missing(time) else text(time), None if is_missing(weight) else weight)
 
@@ -77,6 +84,11 @@ class Engine:
     def reach(self, node: object, **options: Any) -> pyarrow.Table:
         """As `tiestream.reach`."""
         return reach_table(self._ask("reach", {**options, "node": node}), options)
+
+    def groups(self, *, table: str = "pairs", **options: Any) -> pyarrow.Table:
+        """As `tiestream.groups`, with the `nodes` and `group_by` that the engine was made with."""
+        name = groups_table(table)
+        return self._ask("groups", options)[name]
 
     def to_networkx(self, *, graph: str | None = None) -> networkx.Graph[str]:
         """The window, as `Replay.to_networkx` gives it."""

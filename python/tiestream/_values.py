@@ -40,6 +40,7 @@ FILES = {
     "communities": ["node", "community"],
     "candidates": ["node", "candidate", "probability"],
     "truth": ["src", "dst"],
+    "exclude": ["node"],
 }
 
 
@@ -119,6 +120,38 @@ def rows_of(given: Any, name: str) -> Iterator[list[str]]:
         yield ["" if is_missing(cell) else text(cell) for cell in row]
 
 
+def described(given: Any, options: Mapping[str, Any]) -> list[list[str]]:
+    """The header and the rows for `nodes`: a table, or a mapping from each id to its group or to its attributes."""
+    if is_instance(given, "pandas", "Series"):
+        given = given.to_dict()
+    if isinstance(given, Mapping):
+        column = options.get("group_by", "name")
+        rows = [{"id": node, **(it if isinstance(it, Mapping) else {column: it})} for node, it in given.items()]
+        header = list({name: None for row in rows for name in row})
+    else:
+        table = source(given)[0]
+        if not isinstance(table, pyarrow.Table):
+            raise _native.OptionError("nodes takes one file, a data frame, or a mapping by id")
+        rows, header = table.to_pylist(), table.column_names
+    return [header, *(["" if is_missing(row.get(name)) else text(row[name]) for name in header] for row in rows)]
+
+
+def tables_in(options: Mapping[str, Any]) -> list[str]:
+    """The options that name a file, but are given its rows."""
+    return [name for name in (*FILES, "nodes") if not isinstance(options.get(name), str | os.PathLike | None)]
+
+
+def with_files(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The same options, with each of those written to a file in the folder."""
+    for name in tables_in(options):
+        given = options[name]
+        rows = described(given, options) if name == "nodes" else [FILES[name], *rows_of(given, name)]
+        with (folder / name).open("w", newline="", encoding="utf-8") as file:
+            # A list to exclude has no header, since any word may be an id.
+            csv.writer(file, quoting=csv.QUOTE_ALL).writerows(rows[1:] if name == "exclude" else rows)
+    return {**options, **{name: folder / name for name in tables_in(options)}}
+
+
 @contextlib.contextmanager
 def spelled(options: Mapping[str, Any]) -> Iterator[list[tuple[str, list[str]]]]:
     """The options as text, for the length of a call. The engine's warnings follow it."""
@@ -127,13 +160,8 @@ def spelled(options: Mapping[str, Any]) -> Iterator[list[tuple[str, list[str]]]]
     if isinstance(given.get("where"), Mapping):
         given["where"] = [condition(field, values) for field, values in given["where"].items()]
     with contextlib.ExitStack() as stack:
-        for name, header in FILES.items():
-            rows = given.get(name)
-            if rows is not None and not isinstance(rows, str | os.PathLike):
-                given[name] = Path(stack.enter_context(tempfile.TemporaryDirectory())) / name
-                with given[name].open("w", newline="", encoding="utf-8") as file:
-                    writer = csv.writer(file, quoting=csv.QUOTE_ALL)
-                    writer.writerows([header, *rows_of(rows, name)])
+        if tables_in(given):
+            given = with_files(given, Path(stack.enter_context(tempfile.TemporaryDirectory())))
         try:
             yield [(name.rstrip("_"), texts(value)) for name, value in given.items() if value is not None]
         finally:

@@ -91,7 +91,7 @@ impl ClusterEngine {
         let part = PartOptions {
             weighting: options.weight,
             pane: options.window.pane().to_string(),
-zone: options.window.zone().map(|zone| zone.name().into()),
+            zone: options.window.zone().map(|zone| zone.name().into()),
             decay_scale: options.decay_scale.as_micros(),
             expires: options.window.length().is_some(),
             swaps: options.algorithm == TieAlgorithm::Refined,

@@ -59,6 +59,18 @@ impl Graph {
         moved + self.held.extract_if(..start, |_, _| true).flat_map(|(_, counts)| counts).sum::<u64>()
     }
 
+    /// Takes one event off the count of its pane.
+    pub fn uncount(&mut self, pane: i64, is_waiting: bool, is_adoption: bool) {
+        let counts = if is_waiting { &mut self.waiting } else { &mut self.held };
+        if let Some(of_pane) = counts.get_mut(&pane) {
+            let count = &mut of_pane[usize::from(is_adoption)];
+            *count = count.saturating_sub(1);
+            if *of_pane == [0; 2] {
+                counts.remove(&pane);
+            }
+        }
+    }
+
     pub fn contact_count(&self) -> u64 {
         self.held.values().map(|[contacts, _]| contacts).sum()
     }

@@ -4,7 +4,7 @@
 //! `TIEPART1` come chunks, each with its length and its CRC-32 as 4 bytes, little-endian. The last is empty.
 
 use std::fs::{self, File};
-use std::io::{BufReader, BufWriter, Read, Write};
+use std::io::{BufReader, BufWriter, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
@@ -60,8 +60,16 @@ impl Folder {
         write().with_context(|| format!("worker {index} cannot write {}", path.display()))?;
         let marks: std::collections::BTreeSet<u64> = self.files().map(|(mark, ..)| mark).collect();
         let oldest = marks.into_iter().nth_back(KEPT - 1).unwrap_or(0).min(mark);
-        self.files().filter(|file| file.0 < oldest).for_each(|(.., path)| _ = fs::remove_file(path));
+        _ = self.remove_before(oldest);
         Ok(())
+    }
+
+    /// The workers of a process share the folder, so a file may be gone already.
+    pub fn remove_before(&self, mark: u64) -> Result<()> {
+        self.files().filter(|file| file.0 < mark).try_for_each(|(.., path)| match fs::remove_file(&path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+            removed => removed.with_context(|| format!("cannot remove {}", path.display())),
+        })
     }
 }
 

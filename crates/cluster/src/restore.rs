@@ -4,14 +4,16 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
+use hashbrown::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::Cluster;
 use super::engine::{ClusterEngine, check};
-use super::graphs::Graph;
+use super::graphs::{Graph, id_of, seed_of};
 use super::worker::Command;
-use crate::partition::Act;
+use crate::partition::{Act, Name};
 use tiestream_core::{EngineImage, EngineOptions, ONE, StreamEngine, TenantImage, Time};
+use tiestream_formats::Exclusion;
 use tiestream_system::clock;
 
 /// It is stored as JSON, so its fields' names must never change.
@@ -47,8 +49,8 @@ impl ClusterEngine {
         Ok(closed.map_or(Ok(()), |closed| self.close(closed, Some(closed), None))?)
     }
 
-    fn load_parts(&mut self, manifest: &str, closed: Option<Time>) -> Result<()> {
-        let Manifest { mark, parts, seed, graphs } =
+    fn load_parts(&mut self, manifest: &str, closed: Option<Time>, excluded: Option<&Exclusion>) -> Result<()> {
+        let Manifest { mark, parts, seed, mut graphs } =
             serde_json::from_str(manifest).context("its list of parts makes no sense")?;
         ensure!(seed == self.options.seed, "it was written with ties.seed = {seed}");
         let found = self.cluster.line().ask(Command::FindParts(mark));
@@ -62,14 +64,32 @@ impl ClusterEngine {
             .push(part);
         }
         let cluster = self.cluster.clone();
-        let load = |are_waiting| {
-            check(cluster.line().ask_each(|worker| Command::Load { mark, parts: shares[worker].clone(), are_waiting }))
+        let erased = match excluded {
+            Some(excluded) => cluster.find_erased(mark, &shares, excluded, &graphs, seed)?,
+            None => HashMap::new(),
         };
-        load(false)?;
+        let pane = self.options.window.pane();
+        let load = |are_waiting, graphs: &mut BTreeMap<String, Graph>| -> Result<()> {
+            let command = |worker: usize| Command::Load {
+                mark,
+                parts: shares[worker].clone(),
+                are_waiting,
+                erased: erased.keys().copied().collect(),
+            };
+            for left_out in check(cluster.line().ask_each(command))?.into_iter().flat_map(|reply| reply.contacts) {
+                let name = erased.get(&left_out.src).or(erased.get(&left_out.dst));
+                if let Some(graph) = name.and_then(|name| graphs.get_mut(name)) {
+                    let start = pane.floor(Time::from_micros(left_out.time)).as_micros();
+                    graph.uncount(start, are_waiting, left_out.act == Act::ADOPTION);
+                }
+            }
+            Ok(())
+        };
+        load(false, &mut graphs)?;
         let entering = |graph: &Graph| Graph { waiting: graph.held.clone(), number: graph.number, ..Graph::default() };
         self.graphs = graphs.iter().map(|(name, graph)| (name.clone(), entering(graph))).collect();
         self.open_window(closed)?;
-        load(true)?;
+        load(true, &mut graphs)?;
         let totals = |name: &str| self.graphs.get(name).map(|graph| graph.totals).unwrap_or_default();
         self.graphs =
             graphs.into_iter().map(|(name, graph)| (name.clone(), Graph { totals: totals(&name), ..graph })).collect();
@@ -109,15 +129,48 @@ impl ClusterEngine {
 }
 
 impl Cluster {
-    /// The engine of a checkpoint, whether a cluster wrote it or one machine. Its labels are found anew.
+    /// The ids of the excluded nodes in a checkpoint's parts, each with its graph. `shares` are each worker's parts.
+    fn find_erased(
+        &self,
+        mark: u64,
+        shares: &[Vec<usize>],
+        excluded: &Exclusion,
+        graphs: &BTreeMap<String, Graph>,
+        seed: u64,
+    ) -> Result<HashMap<u64, String>> {
+        let command = |worker: usize| Command::FindNames {
+            mark,
+            parts: shares[worker].clone(),
+            excluded: excluded.ids().map(String::from).collect(),
+        };
+        let by_number: HashMap<u32, &String> = graphs.iter().map(|(name, graph)| (graph.number, name)).collect();
+        let names = check(self.line().ask_each(command))?.into_iter().flat_map(|reply| reply.names);
+        // An item may be spelled like a node, but has another id.
+        let node = |Name { id, graph, text, .. }| {
+            let graph = *by_number.get(&graph)?;
+            (id == id_of(&text, seed_of(graph, seed))).then(|| (id, graph.clone()))
+        };
+        Ok(names.filter_map(node).collect())
+    }
+
+    /// Has every process remove the parts of the checkpoints before the one with this manifest.
+    pub fn remove_earlier_parts(&self, manifest: &str) -> Result<()> {
+        let Manifest { mark, .. } = serde_json::from_str(manifest)?;
+        check(self.line().ask(Command::RemoveBefore(mark)))?;
+        Ok(())
+    }
+
+    /// The engine of a checkpoint, whether a cluster wrote it or one machine. Its labels are found anew. The `excluded`
+    /// are erased from the parts as those are read.
     pub fn restore_engine(
         self: &Arc<Self>,
         options: EngineOptions,
         image: EngineImage,
+        excluded: Option<&Exclusion>,
     ) -> Result<Box<dyn StreamEngine>> {
         let mut engine = ClusterEngine::new(self.clone(), options);
         match &image.parts {
-            Some(manifest) => engine.load_parts(manifest, image.closed)?,
+            Some(manifest) => engine.load_parts(manifest, image.closed, excluded)?,
             None => engine.spread(image.graphs, image.closed).context("its contents contradict each other")?,
         }
         engine.latest_event = image.latest_event;

@@ -3,12 +3,14 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use hashbrown::HashSet;
 use serde::{Deserialize, Serialize};
 
 use super::network::{Dataflow, LineEnd, Parcel};
 use super::parts::{self, Folder};
 use crate::partition::{Contact, Events, HalfState, Listed, Name, NamedTie, NodeState, Part, PartOptions, Totals};
 use tiestream_core::Span;
+use tiestream_formats::Exclusion;
 use tiestream_system::metrics::METRICS;
 
 /// Graphs go by their numbers, and times are in microseconds.
@@ -41,12 +43,22 @@ pub(super) enum Command {
     /// Each names a checkpoint by its mark.
     Save(u64),
     FindParts(u64),
-    /// Reads these parts' names and contacts in the window, or else their waiting contacts.
+    /// Replies with those of the names in these parts that are excluded.
+    FindNames {
+        mark: u64,
+        parts: Vec<usize>,
+        excluded: Vec<String>,
+    },
+    /// Reads these parts' names and contacts in the window, or else their waiting contacts. It leaves out those with an
+    /// id that is `erased`, and replies with the contacts.
     Load {
         mark: u64,
         parts: Vec<usize>,
         are_waiting: bool,
+        erased: Vec<u64>,
     },
+    /// Removes the parts of earlier checkpoints.
+    RemoveBefore(u64),
 }
 
 /// Each command fills in the fields that it is about.
@@ -71,8 +83,8 @@ pub(super) struct Worker {
     part: Option<Part>,
     own_folder: Option<PathBuf>,
     folder: Option<Folder>,
-/// Why it cannot work with the options that it was started with. It goes on answering, so that this is heard.
-refusal: Option<String>,
+    /// Why it cannot work with the options that it was started with. It goes on answering, so that this is heard.
+    refusal: Option<String>,
     /// What the metrics have of this worker's halves of edges.
     reported_halves: u64,
 }
@@ -121,8 +133,8 @@ impl Worker {
         let mut reply = Reply::default();
         if let Command::Start(options, folder) = &command {
             let pane = options.pane();
-self.refusal = pane.as_ref().err().map(|error| format!("{error:#}"));
-self.part = Some(Part::new(options.clone(), pane.unwrap_or(Span::DAY.into()), network.workers()));
+            self.refusal = pane.as_ref().err().map(|error| format!("{error:#}"));
+            self.part = Some(Part::new(options.clone(), pane.unwrap_or(Span::DAY.into()), network.workers()));
             self.folder = self.own_folder.as_ref().or(folder.as_ref()).map(|folder| Folder::within(folder));
         }
         let part = self.part.as_mut()?;
@@ -163,10 +175,30 @@ self.part = Some(Part::new(options.clone(), pane.unwrap_or(Span::DAY.into()), ne
             Command::FindParts(mark) => {
                 reply.parts = self.folder.iter().flat_map(|folder| folder.parts_of(mark)).collect()
             }
-            Command::Load { mark, parts, are_waiting } => {
-                let files =
-                    self.folder.iter().flat_map(|folder| parts.iter().map(move |&part| folder.path(mark, part)));
-                outcome = load(files.flat_map(|path| parts::read(path, are_waiting)), part, network);
+            Command::FindNames { mark, parts, excluded } => {
+                let excluded = Exclusion::new(excluded.into_iter());
+                outcome = read(self.folder.as_ref(), mark, &parts, false).try_for_each(|events| {
+                    reply.names.extend(events?.names.into_iter().filter(|name| excluded.has(&name.text)));
+                    Ok(())
+                });
+            }
+            Command::Load { mark, parts, are_waiting, erased } => {
+                let erased: HashSet<u64> = erased.into_iter().collect();
+                let mut erase = |mut events: Events| {
+                    events.names.retain(|name| !erased.contains(&name.id));
+                    reply.contacts.extend(
+                        events.contacts.extract_if(.., |it| erased.contains(&it.src) || erased.contains(&it.dst)),
+                    );
+                    events
+                };
+                outcome = load(
+                    read(self.folder.as_ref(), mark, &parts, are_waiting).map(|events| events.map(&mut erase)),
+                    part,
+                    network,
+                );
+            }
+            Command::RemoveBefore(mark) => {
+                outcome = self.folder.iter().try_for_each(|folder| folder.remove_before(mark))
             }
         }
         let clash = part.clash.as_ref().map(|names| {
@@ -176,6 +208,16 @@ self.part = Some(Part::new(options.clone(), pane.unwrap_or(Span::DAY.into()), ne
         reply.failure = self.refusal.clone().or(clash).or(outcome.err().map(|error| format!("{error:#}")));
         Some(reply)
     }
+}
+
+fn read(
+    folder: Option<&Folder>,
+    mark: u64,
+    parts: &[usize],
+    are_waiting: bool,
+) -> impl Iterator<Item = anyhow::Result<Events>> {
+    let files = folder.into_iter().flat_map(move |folder| parts.iter().map(move |&part| folder.path(mark, part)));
+    files.flat_map(move |path| parts::read(path, are_waiting))
 }
 
 /// Sends each chunk's events to their owners, until no worker has any left. A failure ends only this worker's reading.

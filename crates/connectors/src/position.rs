@@ -92,6 +92,9 @@ pub struct Reading {
     /// Of the other flags, those that are given. `None` if an earlier release wrote this, which did not store them.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub flags: Option<BTreeMap<String, u32>>,
+    /// Of the excluded ids. Unlike the others, it may change from one start to the next.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub excluded: Option<u32>,
     /// Whether it is that of a replay, whose files may well be read otherwise than the stream that follows them.
     pub is_history: bool,
 }

@@ -87,10 +87,10 @@ impl Row {
 
 /// How many rows were *passed over*, for each reason. They are no events and no errors either, so they are only counted.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub struct Passed([u64; 3]);
+pub struct Passed([u64; 4]);
 
 impl Passed {
-    const REASONS: [Skip; 3] = [Skip::Filtered, Skip::NotInsert, Skip::Tombstone];
+    const REASONS: [Skip; 4] = [Skip::Filtered, Skip::NotInsert, Skip::Tombstone, Skip::Excluded];
 
     #[inline]
     pub fn add(&mut self, reason: Skip) {
@@ -192,6 +192,48 @@ impl Batch {
     pub fn ends(&self, row: &Row) -> [&str; 2] {
         let middle = row.start as usize + usize::from(row.lengths[0]);
         [&self.text[row.start as usize..middle], &self.text[middle..middle + usize::from(row.lengths[1])]]
+    }
+
+    /// Removes the events, from the row `first` on, that have such an end. A sender keeps what it adopts.
+    pub(crate) fn exclude(&mut self, first: usize, is_excluded: impl Fn(&str) -> bool) {
+        let mut kept = first;
+        for at in first..self.rows.len() {
+            let mut row = self.rows[at];
+            let [src, dst] = self.ends(&row);
+            let [has_src, has_dst] = [src, dst].map(|end| end.is_empty() || !is_excluded(end));
+            if !has_src || (!has_dst && row.lengths[2] == 0) {
+                self.passed.add(Skip::Excluded);
+                continue;
+            } else if !has_dst {
+                let only_src = " ".repeat(dst.len()) + src;
+                self.text.replace_range(row.start as usize..row.start as usize + only_src.len(), &only_src);
+                row.start += u32::from(std::mem::take(&mut row.lengths[1]));
+            }
+            self.rows[kept] = row;
+            kept += 1;
+        }
+        self.rows.truncate(kept);
+    }
+
+    /// Gives the ends of the rows from `first` on the names that `write` appends, and keeps no text of the old ones.
+    pub(crate) fn rename_ends(&mut self, first: usize, mut write: impl FnMut(&str, &mut String)) {
+        let from = self.rows.get(first).map_or(self.text.len(), |row| row.start as usize);
+        let old = self.text.split_off(from);
+        self.text.reserve(24 * (self.rows.len() - first));
+        for row in &mut self.rows[first..] {
+            let mut rest = &old[row.start as usize - from..];
+            row.start = self.text.len() as u32;
+            for (field, length) in row.lengths.iter_mut().enumerate().filter(|(_, length)| **length > 0) {
+                let (name, before);
+                ((name, rest), before) = (rest.split_at(usize::from(*length)), self.text.len());
+                if field < 2 {
+                    write(name, &mut self.text)
+                } else {
+                    self.text.push_str(name)
+                }
+                *length = (self.text.len() - before) as u16;
+            }
+        }
     }
 
     /// Whether any of its names has this byte.

@@ -58,6 +58,11 @@ impl Condition {
         self.comparison.is_some() && (self.field.eq_ignore_ascii_case(name) || self.field.parse() == Ok(number))
     }
 
+    /// Whether it names any value but the empty one.
+    pub(super) fn lists_values(&self) -> bool {
+        self.comparison.is_none() && self.values.iter().any(|value| !value.is_empty())
+    }
+
     /// For text that is known to be ASCII.
     #[inline]
     pub fn accepts_ascii(&self, text: &str) -> bool {

@@ -9,6 +9,7 @@
 //! 4. `RowReader` checks the fields and adds a `Row` to the `Batch` for each recipient that `ids` finds.
 //!    What is no event becomes a `Reject`, with its `Fault` and its `Place`: the line or offset that it came from.
 //! 5. What may have been misread becomes a `Doubt`, which `warnings` tells once.
+//! 6. `privacy` takes the excluded ids out of the batch, and gives the others their pseudonyms.
 //!
 //! Writing starts at the `Encoder`, which collects records in an `EncodedBatch`: as lines, or as rows of `tables`.
 
@@ -39,6 +40,7 @@ mod number;
 mod objects;
 #[cfg(feature = "arrow")]
 mod parquet;
+mod privacy;
 mod protobuf;
 mod reader;
 mod row;
@@ -60,6 +62,7 @@ pub use columnar::{column_names, for_each_row_as_json};
 pub use compression::{Counted, check_expansion, unpack};
 pub use conditions::{Condition, MAX_CONDITIONS};
 pub use delimited::attributes::{Attributes, Described};
+pub use delimited::id_list::parse_id_list;
 pub use delimited::table::{ParsedTable, TableColumn, TableRow, parse_table, table_layout};
 pub use detect::advice::for_shell;
 pub use detect::charset::Charset;
@@ -75,6 +78,7 @@ pub use ids::{ABOUT_BIPARTITE, IdRules, LazyLists, Split};
 pub use jq::Program;
 pub use json::write::write_json;
 pub use message::{Message, MessageDecoder, RegisteredSchema, Registry, Schema, SchemaId, Subject};
+pub use privacy::{Exclusion, Privacy, Pseudonyms, is_pseudonym};
 pub use reader::{PIECE, Reader, TextReader, Verbosity};
 pub use row::compose;
 pub use slice::{Magic, Slice};
@@ -129,6 +133,9 @@ pub struct DecodeOptions {
     pub columns: Option<ColumnSpec>,
     pub more_dst: Vec<MoreDst>,
     pub ids: IdRules,
+    /// A row with more recipients gives no contact.
+    pub max_recipients: Option<usize>,
+    pub privacy: Privacy,
     pub folders: FolderColumns,
     pub delimiter: Option<u8>,
     pub decimal: Option<DecimalMark>,

@@ -359,6 +359,9 @@ impl ObjectReader {
             fields[Role::Time] = &self.envelope_time;
         }
         rows.push_items(&fields, &items, place, batch)?;
+        if recipients.is_some() {
+            rows.doubt_tested_list(place);
+        }
         match recipients.filter(|cells| !cells.is_empty() || items.is_empty()) {
             Some(cells) => rows.push_to(&fields, &cells.iter().map(|cell| &**cell).collect::<Vec<_>>(), place, batch),
             None if items.is_empty() || !fields[Role::Dst].is_empty() => rows.push(&fields, place, batch),

@@ -188,10 +188,19 @@ impl Iterator for Reader {
     type Item = Result<Batch>;
 
     fn next(&mut self) -> Option<Result<Batch>> {
-        let mut batch = match self.inner.read_batch().with_context(|| self.name.clone()) {
-            Ok(batch) => batch,
-            Err(error) => return Some(Err(error)),
-        };
+        self.read().with_context(|| self.name.clone()).transpose()
+    }
+}
+
+impl Reader {
+    fn read(&mut self) -> Result<Option<Batch>> {
+        let privacy = self.inner.rows().options.privacy.clone();
+        let mut batch = self.inner.read_batch().map_err(|error| privacy.mask_error(error))?;
+        // A pass that only checks hands on no event.
+        let has_ids = !self.inner.rows().only_checks;
+        if let Some(batch) = batch.as_mut().filter(|_| has_ids) {
+            privacy.exclude(batch, 0);
+        }
         // If no time can be read, skipping would leave nothing.
         if let Some(batch) = batch.as_mut().filter(|batch| batch.rows.is_empty() && batch.rejects.len() > 1) {
             let bad_times = batch.rejects.iter_mut().filter(|reject| reject.fault.reason == Skip::BadTime);
@@ -213,6 +222,10 @@ impl Iterator for Reader {
                 self.doubts.push(doubt);
             }
         }
-        batch.map(Ok)
+        // The doubts are about the real ids.
+        if let Some(batch) = &mut batch {
+            privacy.hide(batch, [if has_ids { 0 } else { batch.rows.len() }, 0])?;
+        }
+        Ok(batch)
     }
 }

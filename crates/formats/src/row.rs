@@ -2,10 +2,11 @@
 
 use std::borrow::Cow;
 
+use hashbrown::HashSet;
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 
 use super::batch::{Batch, Fault, MAX_ID, Place};
-use super::detect::columns::{Role, Roles};
+use super::detect::columns::{MoreDst, Role, Roles};
 use super::detect::doubts::Survey;
 use super::detect::doubts::events::{EventCheck, negative_weight};
 use super::detect::sample::FieldSample;
@@ -15,6 +16,7 @@ use super::time::{TimeParser, times_in};
 use super::warnings::{Doubt, DoubtKind, Warnings};
 use super::{DecodeOptions, TimeNeed};
 use tiestream_core::{DEFAULT_GRAPH, Event, MAX_WEIGHT, Skip, Time, quoted};
+use tiestream_system::threads::lock;
 
 /// The events of one row may take this much memory: a long sender with many recipients multiplies.
 pub(super) const MAX_EXPANSION: usize = 64 << 20;
@@ -108,7 +110,18 @@ impl RowReader {
         // Each is given once, and a survey does not tell them.
         let near_misses =
             options.conditions.iter().filter(|_| !options.surveys).filter_map(|condition| condition.take_doubt());
-        warnings.pending.drain(..).chain(near_misses).collect()
+        let mut doubts: Vec<Doubt> = warnings.pending.drain(..).chain(near_misses).collect();
+        if options.max_recipients.is_none() && !options.surveys {
+            let mut sizes = lock(&options.told.mail_sizes);
+            batch.inspect(|batch| sizes.add(batch));
+            doubts.extend(match batch {
+                None => sizes.judge(20),
+                Some(_) if options.time == TimeNeed::Stamped => sizes.judge(1000),
+                Some(_) => None,
+            });
+        }
+        doubts.iter_mut().for_each(|doubt| options.privacy.mask_doubt(doubt));
+        doubts
     }
 
     /// Says that senders and recipients are different kinds of node, as a file may declare.
@@ -180,6 +193,13 @@ impl RowReader {
                 self.warnings.doubt_list(cell, mark, place.position);
             }
         }
+        if recipients.len() > 1 {
+            self.doubt_tested_list(place);
+        }
+        if let Some(most) = self.options.max_recipients.filter(|&most| recipients.len() > most) {
+            let distinct: HashSet<_> = recipients.iter().map(|recipient| self.ids.id(recipient)).collect();
+            recipients.retain(|_| distinct.len() <= most);
+        }
         if recipients.is_empty() && fields[Role::Item].is_empty() {
             batch.passed.add(Skip::Filtered);
             return Ok(());
@@ -203,6 +223,20 @@ impl RowReader {
             })
         });
         pushed.inspect_err(|_| batch.rows.truncate(first_row))
+    }
+
+    /// Is told of a row whose recipients are a list. `--where` cannot take one of them out.
+    pub fn doubt_tested_list(&mut self, place: Place) {
+        let is_of_recipients = |field: &str| {
+            let is_further = |more: &MoreDst| matches!(more, MoreDst::Named(name) if name.eq_ignore_ascii_case(field));
+            self.fields[Role::Dst].eq_ignore_ascii_case(field) || self.options.more_dst.iter().any(is_further)
+        };
+        if self.options.conditions.iter().any(|it| it.lists_values() && is_of_recipients(&it.field)) {
+            self.warnings.raise(DoubtKind::TestedList, place.position, || {
+                "--where tests a list of recipients, but keeps or drops the whole row: to leave people out and keep \
+ the other recipients, list them in a file for --exclude"
+            });
+        }
     }
 
     /// Adds an adoption of each of the items.

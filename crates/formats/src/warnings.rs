@@ -6,6 +6,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
+use super::detect::doubts::mass_mail::MailSizes;
 use super::ids::ABOUT_BIPARTITE;
 use tiestream_core::quoted;
 use tiestream_system::threads::lock;
@@ -39,6 +40,27 @@ pub enum DoubtKind {
     Removal,
     TwoKinds,
     StoredDialect,
+    TestedList,
+    MassMail,
+}
+
+impl DoubtKind {
+    /// What can be said of it without quoting the input. `None` if its text quotes no more than the names of fields.
+    pub fn gist(self) -> Option<&'static str> {
+        use DoubtKind::*;
+        Some(match self {
+            Comment | MissingWeight | NegativeWeight | MissingField | MissingTested | Copies | Clock
+            | StoredDialect | TestedList | MassMail | UnsetTime => return None,
+            NearMiss => "a value is nearly one that --where tests",
+            List => "a cell is read as one node, but may be a list for --split",
+            RoundedId => "a spreadsheet may have rounded the ids",
+            Spelling => "two ids are spelled nearly alike",
+            Placeholder => "an id may be a placeholder for no node",
+            LocalTime | YearFirst | MailDate | UntakenTime | OtherTime | OtherEpoch => "the times may be misread",
+            GuessedEnds | OtherEnds | TwoKinds => "the senders and recipients may be misread",
+            Removal => "some rows may be removals, and not contacts",
+        })
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -115,6 +137,7 @@ impl Warnings {
 pub struct Told {
     doubts: Arc<Mutex<Vec<Doubt>>>,
     is_bipartite: Arc<AtomicBool>,
+    pub(crate) mail_sizes: Arc<Mutex<MailSizes>>,
 }
 
 impl Told {

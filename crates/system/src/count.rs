@@ -13,6 +13,11 @@ pub fn percent(part: u64, whole: u64) -> String {
     }
 }
 
+pub fn in_percent(share: f64) -> String {
+    const WHOLE: u64 = 1 << 48;
+    percent((share * WHOLE as f64) as u64, WHOLE)
+}
+
 pub fn counted(count: u64, noun: &str) -> String {
     format!("{} {noun}{}", thousands(count), if count == 1 { "" } else { "s" })
 }

@@ -5,8 +5,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
 use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
 
-use super::{Memories, Memory, Remembered, Suite};
+use super::{Fields, Memories, Memory, Remembered, Suite};
 use tiestream_connectors::position::CommunityNames;
 use tiestream_core::{Partition, Snapshot, Stop, Stopped, Time};
 use tiestream_system::threads::lock;
@@ -28,6 +29,24 @@ struct Known {
 }
 
 impl Remembered for Known {}
+
+/// Leaves no trace of these nodes in the memories. Communities keep their names. Any other memory may hold a node in a
+/// form that only its analysis knows, even as a hash, so it goes whole.
+pub(crate) fn erase_from(memories: &mut Memories, is_erased: impl Fn(&str) -> bool) {
+    for by_analysis in memories.values_mut() {
+        let Some(stored) = std::mem::take(by_analysis).remove(COMMUNITIES) else { continue };
+        // What cannot be read stays so, since its communities must get new names.
+        let unreadable = || Memory::from(Fields([("next_name".into(), RawValue::NULL.to_owned())].into()));
+        let erased = stored.open().map_or_else(
+            |_| unreadable(),
+            |mut known: Known| {
+                known.partitions.values_mut().for_each(|partition| *partition = partition.without(&is_erased).into());
+                Memory::of(known)
+            },
+        );
+        by_analysis.insert(COMMUNITIES.into(), erased);
+    }
+}
 
 /// The communities of one graph.
 pub(crate) struct Tracker {

@@ -9,6 +9,7 @@
 mod answer;
 mod communities;
 mod direction;
+mod grouping;
 mod memory;
 mod roles;
 mod suite;
@@ -18,11 +19,12 @@ mod tests;
 pub(crate) use answer::{Answer, AnswerType};
 #[cfg(feature = "program")]
 pub(crate) use communities::COMMUNITIES;
-pub(crate) use communities::{Finder, Tracker, Trackers};
+pub(crate) use communities::{Finder, Tracker, Trackers, erase_from};
 use direction::DirectionWarning;
+pub(crate) use groups::ABOUT as GROUPS;
 pub(crate) use memory::{Fields, Memories, Memory, Remembered};
 pub(crate) use reach::ABOUT as REACH;
-pub(crate) use roles::{Attribute, Line, Reached, Role, Roles, Shown, Wording, attributes};
+pub(crate) use roles::{Attribute, Line, Reached, Role, Roles, Section, Shown, Wording, attributes};
 pub(crate) use suite::{Suite, guarded};
 
 use std::any::Any;
@@ -47,6 +49,7 @@ analyses! {
     effectors,
     links,
     reach,
+    groups,
     #[cfg(test)] toy,
 }
 
@@ -100,6 +103,8 @@ pub(crate) struct Setup<'a> {
     pub values: &'a Values,
     /// The time between its runs, if it runs at intervals.
     pub every: Option<Span>,
+    /// Whether it runs in a stream.
+    pub is_scheduled: bool,
     /// Whether every contact goes both ways.
     pub undirected: bool,
     /// For an analysis that knows only in its run whether it `follows_direction`.
@@ -140,6 +145,11 @@ pub(crate) trait Analysis: Any + Send + Sync {
 
     fn words(&self, answers: &[Answer]) -> Wording;
 
+    /// What a report says before the words, about something other than nodes.
+    fn sections(&self, _answers: &[Answer]) -> Vec<Section> {
+        Vec::new()
+    }
+
     /// The nodes that show why one has the role. It is asked only about such a node, and `seen` is at least the `outline` of
     /// the snapshot that the answers came from.
     fn reasons(&self, _node: u32, _answers: &[Answer], _seen: &Snapshot) -> Reached {
@@ -168,6 +178,11 @@ pub(crate) trait Analysis: Any + Send + Sync {
 
     /// Whether it looks at the contacts one by one. Jobs carry those only then.
     fn uses_order(&self) -> bool {
+        false
+    }
+
+    /// Whether it looks at which ties are strong. A snapshot has their labels only then.
+    fn uses_labels(&self) -> bool {
         false
     }
 

@@ -115,6 +115,14 @@ pub(crate) struct Wording {
     pub lines: Vec<Line>,
 }
 
+/// A part of a report.
+pub(crate) struct Section {
+    pub title: &'static str,
+    pub says: String,
+    /// Who, and why.
+    pub rows: Vec<[String; 2]>,
+}
+
 /// Who has the role, and why.
 #[derive(serde::Serialize)]
 pub(crate) struct Line {

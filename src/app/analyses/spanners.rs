@@ -14,7 +14,7 @@ use tiestream_connectors::HistoryOptions;
 use tiestream_core::record::{Cell, Rows, find};
 use tiestream_core::spanners::{Algorithm, Communities, History, Options, Spanner, Spanners, find_until};
 use tiestream_core::{AnalysisError, Snapshot, quoted};
-use tiestream_system::count::{counted, percent, thousands};
+use tiestream_system::count::{counted, in_percent, thousands};
 use tiestream_system::failure::UsageError;
 
 pub(super) static ABOUT: About = About {
@@ -237,11 +237,6 @@ fn spanners(answers: &[Answer]) -> impl Iterator<Item = &Spanner> {
 
 fn is_timed(answers: &[Answer]) -> bool {
     each::<Spanners>(answers).any(|found| found.algorithm == Algorithm::Timed)
-}
-
-fn in_percent(share: f64) -> String {
-    const WHOLE: u64 = 1 << 48;
-    percent((share * WHOLE as f64) as u64, WHOLE)
 }
 
 /// An answer has k nodes even where fewer matter. The rest get no role, and no sentence counts them.

@@ -4,13 +4,18 @@ use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Once};
 
+use super::grouping::{GroupTable, Grouping};
+use super::groups::GroupsAnalysis;
 use super::spanners::SpannersAnalysis;
 use super::{ANALYSES, Analysis, Answer, DirectionWarning, Kind, Memory, Roles, Run, Setup};
 use crate::app::config::Values;
+use tiestream_connectors::HistoryOptions;
 use tiestream_core::{
-    AnalysisError, Capture, Deferred, EngineView, ONE, Partition, Selection, Snapshot, Period, Stop, Stopped, TieFilter,
-    defer, spanners,
+    AnalysisError, Capture, Deferred, EngineView, ONE, Partition, Period, Selection, Snapshot, Stop, Stopped,
+    TieFilter, defer, quoted, spanners,
 };
+use tiestream_formats::Attributes;
+use tiestream_system::count::counted;
 use tiestream_system::failure::UsageError;
 
 pub(crate) struct Suite {
@@ -22,6 +27,8 @@ pub(crate) struct Suite {
     pub analyses: Vec<Box<dyn Analysis>>,
     direction: DirectionWarning,
     warned_of_weight: Once,
+    pub attributes: Arc<Attributes>,
+    warned_of_undescribed: Once,
 }
 
 impl Suite {
@@ -29,19 +36,94 @@ impl Suite {
     pub fn new(values: &Values, schedule: &[(Kind, Option<Period>)]) -> Result<Suite, UsageError> {
         let undirected = values.switch("analyses.undirected")?;
         let schedule = if values.is_about_one_window { &[] } else { schedule };
-        let every = |kind| schedule.iter().find(|(scheduled, _)| *scheduled == kind).and_then(|&(_, every)| every.map(Period::span));
+        let every = |kind| {
+            schedule.iter().find(|(scheduled, _)| *scheduled == kind).and_then(|&(_, every)| every.map(Period::span))
+        };
+        let is_scheduled = |kind| schedule.iter().any(|(scheduled, _)| *scheduled == kind);
         let direction = DirectionWarning::new();
-        let analyses = ANALYSES
-            .iter()
-            .map(|&kind| (kind.new)(&Setup { values, every: every(kind), undirected, direction: &direction }));
-        Ok(Suite {
+        let analyses = ANALYSES.iter().map(|&kind| {
+            (kind.new)(&Setup {
+                values,
+                every: every(kind),
+                is_scheduled: is_scheduled(kind),
+                undirected,
+                direction: &direction,
+            })
+        });
+        let mut suite = Suite {
             ties: Selection { on: values.choice("analyses.on")?, min_weight: min_weight(values)? },
             undirected,
             remembers: values.switch("analyses.memory")?,
             analyses: analyses.collect::<Result<_, _>>()?,
             direction,
             warned_of_weight: Once::new(),
-        })
+            attributes: Arc::default(),
+            warned_of_undescribed: Once::new(),
+        };
+        suite.set_groups(None);
+        Ok(suite)
+    }
+
+    /// Reads the files that the analyses' settings name. `attributes` are those of `--nodes`.
+    pub fn read_files(
+        &mut self,
+        values: &Values,
+        input: &HistoryOptions,
+        attributes: Attributes,
+    ) -> anyhow::Result<()> {
+        self.analyses.iter_mut().try_for_each(|analysis| analysis.read_files(values, input))?;
+        self.set_groups(GroupTable::of(&attributes).map(Arc::new));
+        self.attributes = attributes.into();
+        Ok(())
+    }
+
+    /// Takes the tables of those files from a job.
+    #[cfg(feature = "program")]
+    pub fn receive_files(&mut self, job: &super::Fields) -> serde_json::Result<()> {
+        self.analyses.iter_mut().try_for_each(|analysis| analysis.receive_files(job))?;
+        self.set_groups(self.grouping().table.clone());
+        Ok(())
+    }
+
+    fn set_groups(&mut self, table: Option<Arc<GroupTable>>) {
+        let grouping = Grouping { table, communities: self.community_options().clone() };
+        if let Some(groups) =
+            self.analyses.iter_mut().find_map(|it| (&mut **it as &mut dyn Any).downcast_mut::<GroupsAnalysis>())
+        {
+            groups.grouping = grouping;
+        }
+    }
+
+    pub fn grouping(&self) -> &Grouping {
+        &self.options::<GroupsAnalysis>().grouping
+    }
+
+    /// Whether a report is to be about groups only.
+    pub fn names_nobody(&self) -> bool {
+        self.options::<GroupsAnalysis>().options.connectors == 0
+    }
+
+    /// Warns once of the `nodes` that the file of `--nodes` lacks. An empty name is none.
+    pub fn warn_of_undescribed<'a>(&self, nodes: impl Iterator<Item = &'a str>) {
+        let described = &self.attributes.by_node;
+        if described.is_empty() || self.warned_of_undescribed.is_completed() {
+            return;
+        }
+        let lacking: Vec<&str> = nodes.filter(|node| !node.is_empty() && !described.contains_key(*node)).collect();
+        if let Some(example) = lacking.iter().min().map(|node| quoted(node)) {
+            let count = counted(lacking.len() as u64, "node");
+            let group = self.grouping().given("").map_or(String::new(), |group| format!(", whose group is {group}"));
+            self.warned_of_undescribed.call_once(|| tracing::warn!("--nodes lacks {count}, such as {example}{group}"));
+        }
+    }
+
+    /// Gives a capture its `labels`, if one of these analyses looks at them.
+    pub fn labelled(&self, capture: Capture, labels: &[(u64, bool)], kinds: &[Kind]) -> Capture {
+        if self.uses_labels(kinds) { Capture { labels: labels.to_vec(), ..capture } } else { capture }
+    }
+
+    fn uses_labels(&self, kinds: &[Kind]) -> bool {
+        kinds.iter().any(|&kind| self.get(kind).uses_labels())
     }
 
     pub fn get(&self, kind: Kind) -> &dyn Analysis {
@@ -59,12 +141,13 @@ impl Suite {
         graph: &str,
         kinds: impl IntoIterator<Item = Kind>,
     ) -> Deferred<Capture> {
-        let ties = self.ties;
-        if ties.min_weight == 0 {
+        let (ties, kinds) = (self.ties, Vec::from_iter(kinds));
+        if ties.min_weight == 0 && !self.uses_labels(&kinds) {
             return self.prepare(engine.capture(graph, ties.on), kinds);
         }
         let (all, labels) = (engine.capture(graph, TieFilter::All), engine.labels(graph));
-        self.prepare(defer(move || all().filtered(&labels, ties)), kinds)
+        let (suite, users) = (self.clone(), kinds.clone());
+        self.prepare(defer(move || suite.labelled(all(), &labels, &users).filtered(&labels, ties)), kinds)
     }
 
     /// The same, from a copy that has only the ties that they see.
@@ -77,6 +160,7 @@ impl Suite {
         let suite = self.clone();
         defer(move || {
             let mut capture = capture();
+            suite.warn_of_undescribed(capture.names.iter().map(|name| name.as_str()));
             if suite.ties.min_weight > 0 && capture.pairs.is_empty() {
                 let warn = || {
                     tracing::warn!(
@@ -111,15 +195,11 @@ impl Suite {
         snapshot: &'a Snapshot,
         find: impl FnOnce() -> Result<Arc<Partition>, Stopped>,
     ) -> Result<Vec<(&'a str, String)>, Stopped> {
-        let options = self.community_options();
-        let found = options.communities.is_none().then(find).transpose()?;
-        let membership = options.membership(snapshot, found.as_deref(), &Stop::default())?;
-        let of = |node: u32| {
-            let names: Vec<String> =
-                membership.of(snapshot, node).iter().map(|&community| membership.name(community)).collect();
-            (!names.is_empty()).then(|| (snapshot.name(node), names.join(", ")))
-        };
-        Ok(snapshot.undirected().nodes().filter_map(of).collect())
+        let found = self.community_options().communities.is_none().then(find).transpose()?;
+        let names = || snapshot.undirected().nodes().map(|node| snapshot.name(node));
+        self.warn_of_undescribed(names());
+        let communities = self.grouping().communities(snapshot, found.as_deref(), &Stop::default())?;
+        Ok(names().zip(communities).filter(|(_, community)| !community.is_empty()).collect())
     }
 
     /// Whether a round of this analysis needs the one before it to have finished.

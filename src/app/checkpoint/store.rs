@@ -4,13 +4,16 @@ use std::fs;
 use std::fs::File;
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result, anyhow};
 
 use super::Checkpoint;
 use super::format::{Unreadable, decode, encode};
+use tiestream_cluster::Cluster;
 use tiestream_system::failure::UsageError;
 use tiestream_system::metrics::METRICS;
+use tiestream_system::threads::lock;
 
 /// The newest first.
 const CHECKPOINTS: [&str; 2] = ["checkpoint", "checkpoint.previous"];
@@ -23,7 +26,12 @@ pub(crate) struct Store {
     _lock: File,
     /// Whether anything may have been written after the checkpoint that `load` returns.
     pub is_behind: bool,
+    /// Until the first checkpoint is saved, if that is to leave no older one.
+    erasing: Mutex<Option<Erasing>>,
 }
+
+/// Older checkpoints may hold ids that are excluded now. A cluster has parts of them in other folders too.
+struct Erasing(Option<Arc<Cluster>>);
 
 impl Store {
     /// Returns `None` while another process has the folder.
@@ -33,7 +41,12 @@ impl Store {
         match lock.try_lock() {
             Err(fs::TryLockError::WouldBlock) => Ok(None),
             // Some network file systems have no locks.
-            _ => Ok(Some(Store { folder: folder.into(), _lock: lock, is_behind: folder.join(RUNNING).exists() })),
+            _ => Ok(Some(Store {
+                folder: folder.into(),
+                _lock: lock,
+                is_behind: folder.join(RUNNING).exists(),
+                erasing: Mutex::default(),
+            })),
         }
     }
 
@@ -96,17 +109,39 @@ impl Store {
         fs::remove_file(self.folder.join(RUNNING)).with_context(|| self.cannot_write())
     }
 
+    /// Has the next checkpoint take the place of all that are there.
+    pub fn erase_at_next_save(&mut self, cluster: Option<Arc<Cluster>>) {
+        self.erasing = Some(Erasing(cluster)).into();
+    }
+
+    /// Removes every checkpoint, for a window that a log can rebuild.
+    pub fn clear(&self) -> Result<()> {
+        let cleared = self.remove_older().and_then(|()| if_there(fs::remove_file(self.folder.join(CHECKPOINTS[0]))));
+        cleared.with_context(|| self.cannot_write())
+    }
+
+    /// Removes all but the newest, and any that was damaged or never finished.
+    fn remove_older(&self) -> std::io::Result<()> {
+        let is_older = |entry: &fs::DirEntry| entry.file_name().as_encoded_bytes().starts_with(b"checkpoint.");
+        self.folder.read_dir()?.flatten().filter(is_older).try_for_each(|entry| fs::remove_file(entry.path()))
+    }
+
     /// A crash at any point leaves this checkpoint or the one before.
     pub fn save(&self, checkpoint: Checkpoint) -> Result<()> {
         let timer = METRICS.checkpoint_seconds.start_timer();
+        let mut erasing = lock(&self.erasing);
+        let manifest = checkpoint.engine.parts.clone();
         let bytes = encode(checkpoint)?;
         let [newest, previous] = CHECKPOINTS.map(|name| self.folder.join(name));
         let partial = newest.with_added_extension("partial");
         let write = || {
+            if erasing.is_some() {
+                self.remove_older()?;
+            }
             let mut file = File::create(&partial)?;
             file.write_all(&bytes)?;
             file.sync_all()?;
-            if newest.exists() {
+            if newest.exists() && erasing.is_none() {
                 fs::rename(&newest, &previous)?;
             }
             fs::rename(&partial, &newest)?;
@@ -117,6 +152,14 @@ impl Store {
         outcome.with_context(|| self.cannot_write())?;
         timer.observe_duration();
         METRICS.checkpoint_bytes.set(bytes.len() as i64);
+        if let Some(Erasing(cluster)) = &*erasing {
+            match cluster.as_ref().zip(manifest) {
+                Some((cluster, manifest)) => cluster.remove_earlier_parts(&manifest)?,
+                None => if_there(fs::remove_dir_all(self.folder.join("parts"))).with_context(|| self.cannot_write())?,
+            }
+            tracing::info!("no checkpoint in {} holds an excluded id now", self.folder.display());
+            *erasing = None;
+        }
         Ok(())
     }
 
@@ -127,6 +170,10 @@ impl Store {
     fn cannot_write(&self) -> String {
         format!("cannot write in the state folder {}", self.folder.display())
     }
+}
+
+fn if_there(removal: std::io::Result<()>) -> std::io::Result<()> {
+    removal.or_else(|error| if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(error) })
 }
 
 fn too_new(path: &Path, version: u32) -> anyhow::Error {

@@ -11,7 +11,7 @@ use super::flags;
 use super::measures::{measure, score};
 use super::task::{Task, end_at};
 use crate::app::analyses::{self, ANALYSES, Kind, Roles, Run, Suite, Tracker};
-use crate::app::config::{Commands, Settings, Values, find_key, keys, read_friends};
+use crate::app::config::{Commands, Settings, Values, find_key, keys, read_friends, with_nodes_as_read};
 use crate::app::http::{LabelledCapture, View};
 use crate::app::records::{EXPLAINED_TIE, MEASURES, NODE, SKIPPED, Skipped, TRUTH, list_nodes};
 use crate::app::scheduler::RecordOutput;
@@ -59,6 +59,7 @@ pub(super) fn run(question: &str, mut task: Task) -> Result<()> {
     if let Some(kind) = question.kind
         && settings.suite.ties.on == TieFilter::All
         && !settings.records.has(NODE.name)
+        && !settings.suite.get(kind).uses_labels()
     {
         // Nobody looks at the labels.
         settings.engine.labels = false;
@@ -111,7 +112,7 @@ impl Question {
         settings.engine.count_wedges = kind.is_none();
         let truth = values.path("ties.truth").filter(|_| kind.is_none());
         let friends = truth.map(|path| read_friends(path, &settings.input)).transpose()?;
-        let nodes = values.nodes("ties.node");
+        let nodes = with_nodes_as_read(values, &settings.input.decode.privacy)?.nodes("ties.node");
         if !nodes.is_empty() && friends.is_some() {
             return Err(values.invalid("ties.node", "give --node or --truth, not both").into());
         }
@@ -131,6 +132,11 @@ impl Question {
             Some(kind) => roles = write_answers(engine, out, kind, suite, self.limit, stop)?,
             None if self.nodes.is_empty() => write_labels(engine, out, settings.engine.ties, self.friends.as_deref())?,
             None => write_reasons(engine, out, settings, &self.nodes)?,
+        }
+        for graph in
+            engine.graph_names().into_iter().filter(|_| self.kind.is_none() && !suite.attributes.by_node.is_empty())
+        {
+            suite.warn_of_undescribed(engine.capture(graph, TieFilter::All)().names.iter().map(|name| name.as_str()));
         }
         let mut roles = roles.into_iter();
         for graph in engine.graph_names().into_iter().filter(|_| settings.records.has(NODE.name)) {

@@ -30,6 +30,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     // An effector's reasons are read off its tree.
     task.values.set("effectors.show_tree", "true", "explore")?;
     task.values.ask_about_one_window();
+    task.look_at_groups()?;
     choose_window(&mut task, Content::Records)?;
     let mut settings = task.settle(Content::Records)?;
     if settings.listen == Listen::Off {

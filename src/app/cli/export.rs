@@ -74,7 +74,7 @@ fn export_history(mut task: Task, graph: Option<&str>) -> Result<()> {
             let ties =
                 if graphs.is_empty() { Default::default() } else { history.ties(&graph, None, Time::NEVER, stop)? };
             tracing::info!("writing {} ties", ties.len());
-            write_gexf(&ties, |line| buffer.line(line));
+            write_gexf(&ties, &settings.suite, |line| buffer.line(line));
             Ok(())
         },
     )
@@ -104,7 +104,7 @@ fn export_window(mut task: Task, graph: Option<&str>) -> Result<()> {
             .map_or(String::new(), |end| format!(", in the window that ends at {end}, after the last event"));
         tracing::info!("writing {} ties{end}", ties.len());
         let communities = settings.suite.communities(&snapshot, || Ok(found))?;
-        write_graphml(&graph, engine.closed(), &ties, &roles, &communities, |line| buffer.line(line));
+        write_graphml(&graph, engine.closed(), &ties, &roles, &communities, &settings.suite, |line| buffer.line(line));
         Ok(())
     })
 }

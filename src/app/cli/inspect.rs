@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use clap::{ArgMatches, Command};
+use hashbrown::HashSet;
 
 use super::flags;
 use super::window::TimeSample;
@@ -18,6 +19,7 @@ use tiestream_formats::{
 use tiestream_system::count::thousands;
 
 const SHOWN: usize = 5;
+const MAX_IDS: usize = 1_000_000;
 
 pub(super) fn command() -> Command {
     Command::new("inspect")
@@ -36,12 +38,15 @@ struct Survey {
     first_lines: Vec<String>,
     first_reject: Option<Reject>,
     times: TimeSample,
+    /// With `--nodes`: the ids, up to `MAX_IDS`.
+    ids: Option<HashSet<String>>,
 }
 
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let settings = flags::settle(&flags::values(matches)?, Mode::History)?;
     flags::refuse_format(matches, "csv")?;
     let write = |survey: Survey| -> Result<()> {
+        settings.suite.warn_of_undescribed(survey.ids.iter().flatten().map(String::as_str));
         let mut out = Vec::new();
         match settings.format {
             OutputFormat::Table => describe(&survey, &flags::for_reading(matches), &mut out)?,
@@ -60,12 +65,12 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let mut rows = [0; 2];
     for file in source.open_files(&options)? {
         // `replay` needs times, and so may read a column as one where `analyze` would not.
-        let timed = inspect(&file.needing_times(), options.decode.may_ask());
+        let timed = inspect(&file.needing_times(), &settings);
         let found = match timed {
             Ok(timed) if timed.record.events > 0 => timed,
             // Its times are no use to `replay` as they are read, so `analyze` is suggested.
             _ => {
-                let mut untimed = inspect(&file, options.decode.may_ask())?;
+                let mut untimed = inspect(&file, &settings)?;
                 untimed.record.suggested_window = None;
                 untimed
             }
@@ -77,19 +82,19 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     Ok(())
 }
 
-fn inspect(file: &EventFile, may_ask: bool) -> Result<Survey> {
-    let mut found = Survey::of(file.name.clone());
+fn inspect(file: &EventFile, settings: &Settings) -> Result<Survey> {
+    let mut found = Survey::of(file.name.clone(), settings);
     let mut reader = file.surveyed().reader(&Arc::default(), Verbosity::Warnings)?;
     for batch in reader.by_ref() {
         found.add(batch?)?;
     }
-    found.needs_answer |= may_ask && reader.doubts.iter().any(|doubt| doubt.is_question);
+    found.needs_answer |= settings.input.decode.may_ask() && reader.doubts.iter().any(|doubt| doubt.is_question);
     found.is_bipartite = reader.is_bipartite();
     Ok(found.conclude(reader.describe(), &reader.doubts, |reject| format!("line {}", reject.place.position)))
 }
 
 fn inspect_topics(address: &KafkaAddress, settings: &Settings) -> Result<Survey> {
-    let mut found = Survey::of(address.to_string());
+    let mut found = Survey::of(address.to_string(), settings);
     let connections = settings.connections();
     let sample = connections.topics()?.sample(address, &connections, &mut |batch| found.add(batch))?;
     found.record.offsets = Some(sample.offsets);
@@ -99,8 +104,9 @@ fn inspect_topics(address: &KafkaAddress, settings: &Settings) -> Result<Survey>
 }
 
 impl Survey {
-    fn of(file: String) -> Survey {
-        Survey { record: Inspection { file, sorted: true, ..Inspection::default() }, ..Survey::default() }
+    fn of(file: String, settings: &Settings) -> Survey {
+        let ids = (!settings.suite.attributes.by_node.is_empty()).then(HashSet::new);
+        Survey { ids, record: Inspection { file, sorted: true, ..Inspection::default() }, ..Survey::default() }
     }
 
     fn add(&mut self, batch: Batch) -> Result<()> {
@@ -113,6 +119,9 @@ impl Survey {
             if self.record.first_events.len() < SHOWN {
                 self.record.first_events.push(SampleEvent::of(event));
                 self.first_lines.push(in_words(event));
+            }
+            if let Some(ids) = self.ids.as_mut().filter(|ids| ids.len() < MAX_IDS) {
+                ids.extend([event.src].into_iter().chain(event.dst).map(String::from));
             }
             self.record.events += 1;
             self.record.self_loops += u64::from(event.dst == Some(event.src));

@@ -19,6 +19,7 @@ mod manual;
 mod measures;
 mod peer;
 mod program;
+mod pseudonym;
 mod replay;
 mod report;
 mod run;

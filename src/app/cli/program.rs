@@ -6,8 +6,8 @@ use anyhow::Result;
 use clap::{ArgMatches, Command};
 
 use super::{
-    analyze, check_config, demo, explore, export, flags, generate, inspect, logging, manual, peer, replay, report, run,
-    worker,
+    analyze, check_config, demo, explore, export, flags, generate, inspect, logging, manual, peer, pseudonym, replay,
+    report, run, worker,
 };
 use tiestream_system::failure::Cause;
 
@@ -37,6 +37,7 @@ pub(super) fn command() -> Command {
             worker::command(),
             peer::command(),
             inspect::command(),
+            pseudonym::command(),
             generate::command(),
             check_config::command(),
         ])
@@ -76,6 +77,7 @@ fn dispatch(matches: &ArgMatches) -> Result<()> {
         Some(("worker", matches)) => unless_stopped(worker::execute(matches)),
         Some(("peer", matches)) => unless_stopped(peer::execute(matches)),
         Some(("inspect", matches)) => inspect::execute(matches),
+        Some(("pseudonym", matches)) => pseudonym::execute(matches),
         Some(("generate", matches)) => generate::execute(matches),
         Some(("check-config", matches)) => check_config::execute(matches),
         Some(("completions", matches)) => manual::completions(matches),

@@ -5,7 +5,9 @@ use clap::{ArgMatches, Command};
 
 use super::flags;
 use super::task::Task;
+use crate::app::analyses::GROUPS;
 use crate::app::config::{Listen, keys};
+use crate::app::records::NODE;
 use tiestream_core::TieOutput;
 use tiestream_formats::Content;
 
@@ -27,6 +29,12 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
 
 pub(super) fn run(task: &Task) -> Result<()> {
     let mut settings = task.settle(Content::Records)?;
+    if settings.suite.grouping().column().is_some()
+        && !settings.records.has(NODE.name)
+        && settings.schedule.iter().all(|&(kind, _)| kind != &GROUPS)
+    {
+        tracing::warn!("no record shows the groups of --group-by: pass --analyses groups, or --records node");
+    }
     settings.is_brief =
         task.is_for_a_glance(&settings) && settings.listen == Listen::Off && settings.state_dir.is_none();
     if settings.is_brief {

@@ -38,6 +38,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         return Err(task.values.invalid("output.target", "a report goes to a file, or to standard output").into());
     }
     task.values.ask_about_one_window();
+    task.look_at_groups()?;
     choose_window(&mut task, Content::Report)?;
     let mut settings = task.settle(Content::Report)?;
     let mut times = TimeParser { zone: settings.input.decode.times.zone.clone(), ..TimeParser::default() };
@@ -74,11 +75,11 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
                 .collect(),
             events: METRICS.events.get(),
             skipped: METRICS.skipped_total(),
-            filtered: METRICS.skipped_for(Skip::Filtered),
+            filtered: METRICS.skipped_for(Skip::Filtered) + METRICS.skipped_for(Skip::Excluded),
             graphs: graphs.len(),
             window: settings.engine.window,
             weighting: settings.engine.weight,
-            doubts: settings.input.decode.told.all().into_iter().map(|doubt| doubt.text).collect(),
+            doubts: settings.input.decode.told.all(),
             is_bipartite: settings.input.decode.told.is_bipartite(),
         };
         let report =

@@ -97,6 +97,16 @@ impl Task {
         Ok(settings)
     }
 
+    /// For a command that shows and writes no records: groups that have been given are looked at without being asked for.
+    pub fn look_at_groups(&mut self) -> Result<()> {
+        if self.values.whole::<usize>("groups.connectors")? == 0 {
+            self.values.set_default("analyses.run", "groups");
+        } else if self.values.text("input.group_by").is_some() {
+            self.values.set_default("analyses.run", "groups,all");
+        }
+        Ok(())
+    }
+
     /// Whether the output is a terminal, and the user has not said what to show there.
     pub fn is_for_a_glance(&self, settings: &Settings) -> bool {
         let is_chosen = |key: &Key| key.chooses_rows && self.values.origin(key.name).is_some();

@@ -28,7 +28,7 @@ pub(super) fn check_overwrites(values: &Values, output: &Endpoint, dead_letter: 
     if written[0].is_some() && written[0] == written[1] && !are_both_standard {
         return Err(values.invalid("output.dead_letter", "the output goes there already: name another file"));
     }
-    for key in KEYS.iter().filter(|key| key.flag.is_some_and(|flag| flag.value == "FILE")).map(|key| key.name) {
+    for key in KEYS.iter().filter(|key| key.flag.is_some_and(|flag| flag.value.ends_with("FILE"))).map(|key| key.name) {
         let table = values.path(key).and_then(FileId::of_path);
         if table.is_some() && written.contains(&table) {
             return Err(values.invalid(key, "it is an input, and writing to it would destroy it: name another output"));

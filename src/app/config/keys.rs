@@ -20,6 +20,7 @@ pub(crate) const EXPORT: Commands = 1 << 8;
 pub(crate) const EXPLORE: Commands = 1 << 9;
 pub(crate) const REPORT: Commands = 1 << 10;
 pub(crate) const PEER: Commands = 1 << 11;
+pub(crate) const PSEUDONYM: Commands = 1 << 12;
 pub(crate) const ANALYZE: Commands = ANALYZE_TIES | ANALYSIS;
 const STREAMS: Commands = RUN | REPLAY | DEMO;
 const LOOKS: Commands = EXPLORE | REPORT;
@@ -73,7 +74,7 @@ pub(crate) struct Key {
 #[derive(Clone, Copy)]
 pub(crate) struct Flag {
     pub name: &'static str,
-    /// What the help calls the value. Empty for a switch, and `FILE` for a file that is read.
+    /// What the help calls the value. Empty for a switch, and it ends in `FILE` for a file that is read.
     pub value: &'static str,
     commands: Commands,
 }
@@ -123,10 +124,13 @@ const FIRST_KEYS: &[Key] = &[
     key("input.format", "", "json, csv (any delimited text), adjacency (a list) or matrix; detected if not given").flag("format", "FORMAT", READERS),
     key("input.columns", "", "By position (src,dst,_,time) or by name (src=from,dst=to.id,time=ts), in a topic also @key, @key.FIELD, @header.NAME, @topic or @timestamp; dst may come twice; detected if not given").flag("columns", "COLUMNS", READERS),
     key("input.split", "", "The character between several recipients in one cell, or none; only on clear evidence if not given").flag("split", "CHAR", READERS),
-    key("input.fold_ids", "false", "Ignore the case of ids, also in --where, and write them in lower case").flag("fold-ids", "", READERS),
+    key("input.fold_ids", "false", "Ignore the case of ids, also in --where, and write them in lower case").flag("fold-ids", "", READERS | PSEUDONYM),
     key("input.bipartite", "false", "The two ends are different kinds of node, such as users and items: ids get src: or dst: before them").flag("bipartite", "", READERS),
     key("input.weight_scale", "", "What every weight is multiplied by, such as 1e-18").flag("weight-scale", "FACTOR", READERS),
     key("input.where", "", "Keep only the rows with FIELD=A,B or FIELD!=A, or with a number as in FIELD>=0 (also <, <= and >); it may be repeated, and all must hold").flag("where", "CONDITION", READERS).list(),
+    key("input.exclude", "", "A file of ids, one to a line, that take part in no contact or adoption; a daemon erases them from its state").flag("exclude", "FILE", READERS),
+    key("input.max_recipients", "", "Leave out the rows that have more recipients").flag("max-recipients", "N", READERS),
+    key("input.pseudonyms", "", "A file with a secret key, by which each id is replaced with a short hash as it is read").flag("pseudonyms", "KEYFILE", READERS | PSEUDONYM),
     key("input.jq", "", "A jq program that gets each row or message as an object, and yields its events").flag("jq", "PROGRAM", READERS),
     key("input.schema_registry", "", "The address of the registry of the messages' Avro, Protobuf or JSON schemas; several with commas").flag("schema-registry", "URL", READERS),
     key("input.schema", "", "The schema of messages that name none: an .avsc or .proto file, or a descriptor set").flag("schema", "FILE", READERS),
@@ -146,7 +150,8 @@ const FIRST_KEYS: &[Key] = &[
     key("input.from", "", "Leave out events before this time").flag("from", "TIME", REPLAY | ANALYZE | EXPORT | LOOKS),
     key("input.until", "", "Leave out events at or after this time").flag("until", "TIME", REPLAY | ANALYZE | EXPORT | LOOKS),
     key("input.speed", "max", "How many times faster than real time to go, or max").flag("speed", "FACTOR", REPLAY | GENERATE),
-    key("input.nodes", "", "A file with each node's name and attributes, such as id,name,department, to show, search and colour by").flag("nodes", "FILE", RUN | LOOKS),
+    key("input.nodes", "", "A file with each node's name and attributes, such as id,name,department, to show, search, colour and group by").flag("nodes", "FILE", READERS | DEMO),
+    key("input.group_by", "", "The column of that file, by name or number, that has each node's group; the groups are the communities if not given").flag("group-by", "COLUMN", READERS | DEMO),
     key("input.temp_dir", "", "Where sorting spills and pipes are copied; the system's folder if not given"),
 
     key("registry.username", "", "The user or API key for the schema registry"),
@@ -197,6 +202,7 @@ const LAST_KEYS: &[Key] = &[
     key("output.delivery", "", "exactly-once (from Kafka to Kafka only, and there the default) or at-least-once"),
     key("output.current_ties", "", "A compacted topic, kafka://host:port/topic, that always holds a record for each strong tie").flag("current-ties", "TOPIC", RUN),
     key("output.dead_letter", "", "Where skipped input goes, with its position and the reason").flag("dead-letter", "OUT", READERS & !INSPECT),
+    key("output.allow_raw_dead_letters", "false", "Write dead letters under --pseudonyms too, though they hold real ids"),
 
     key("cluster.addresses", "", "Spread the window over these processes, host:port,host:port,…; run or replay is the first, and a peer each other").flag("cluster", "LIST", RUN | REPLAY | PEER),
     key("cluster.index", "0", "A peer's place in that list, from 1").flag("index", "N", PEER),

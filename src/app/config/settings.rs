@@ -10,7 +10,7 @@ use super::endpoints::{check_endpoints, current_ties, default_id, delivery, pars
 use super::files::check_overwrites;
 use super::messages;
 use super::values::{Result, Values};
-use super::{analyses, output, tables, window};
+use super::{analyses, output, privacy, tables, window};
 use crate::app::analyses::{Kind, Suite};
 use crate::app::http::Access;
 use crate::app::records::{NODE, all_tables};
@@ -20,9 +20,9 @@ use tiestream_connectors::{
     TableOutput, TablePlace,
 };
 use tiestream_core::record::{TIE, Table, WINDOW};
-use tiestream_core::{EngineOptions, Span, TieAlgorithm, TieOutput, Time, Weighting, Period};
+use tiestream_core::{EngineOptions, Period, Span, TieAlgorithm, TieOutput, Time, Weighting};
 use tiestream_formats::{
-    Attributes, ColumnSpec, DecodeOptions, Encoding, IdRules, Layout, OutputFormat, ShortYears, Split, TableSet,
+    ColumnSpec, DecodeOptions, Encoding, Exclusion, IdRules, Layout, OutputFormat, ShortYears, Split, TableSet,
     TimeNeed, TimeParser,
 };
 use tiestream_system::failure::UsageError;
@@ -87,7 +87,8 @@ pub(crate) struct Settings {
     pub spread: Option<Arc<Cluster>>,
     pub schedule: Schedule,
     pub suite: Arc<Suite>,
-    pub attributes: Arc<Attributes>,
+    /// The excluded ids as the window has them, once their file is read. It is `None` if there are none.
+    pub erased: Option<Arc<Exclusion>>,
     /// Whether a table on a terminal shows only its first rows.
     pub is_brief: bool,
     pub jobs: Option<Jobs>,
@@ -163,6 +164,9 @@ impl Settings {
         }
         #[cfg(not(feature = "program"))]
         super::endpoints::refuse_kafka_settings(values)?;
+        if values.text("input.group_by").is_some() && values.text("input.nodes").is_none() {
+            return Err(values.invalid("input.group_by", "it names a column of a file of nodes: pass that as --nodes"));
+        }
         let roll = values.get("output.roll")?;
         if roll < Span::SECOND {
             return Err(values.invalid("output.roll", "it must be at least 1s"));
@@ -186,7 +190,7 @@ impl Settings {
             cluster: super::cluster::options(values, &engine)?,
             spread: None,
             schedule,
-            attributes: Arc::default(),
+            erased: None,
             is_brief: false,
             suite,
             engine,
@@ -218,14 +222,19 @@ impl Settings {
         })
     }
 
-    /// Reads the files that the analyses' settings name.
+    /// Reads the files that the settings name beside the input.
     pub fn read_tables(&mut self, values: &Values) -> anyhow::Result<()> {
+        let privacy = privacy::read(values, &self.input)?;
+        let values = &privacy::with_nodes_as_read(values, &privacy)?;
+        self.erased = privacy.erased();
+        self.input.decode.privacy = privacy;
+        let group_by = values.text("input.group_by");
+        let read_attributes = |path| tables::read_attributes(path, group_by, &self.input);
+        let attributes = values.path("input.nodes").map(read_attributes).transpose()?.unwrap_or_default();
         let mut suite = Suite::new(values, &self.schedule)?;
-        suite.analyses.iter_mut().try_for_each(|analysis| analysis.read_files(values, &self.input))?;
+        suite.read_files(values, &self.input, attributes)?;
+        self.jobs = analyses::jobs(values, &suite)?;
         self.suite = suite.into();
-        if let Some(path) = values.path("input.nodes") {
-            self.attributes = tables::read_attributes(path, &self.input)?.into();
-        }
         Ok(())
     }
 
@@ -241,7 +250,11 @@ impl Settings {
         };
         let sharding = if self.sharding == Sharding::Partition { " --sharding partition" } else { "" };
         let calendar = window.zone().map_or(String::new(), |zone| format!(" --calendar --timezone {}", zone.name()));
-format!("--window {length}{slide}{calendar} --weight {weight}{scale} --set ties.algorithm={algorithm}{sharding}")
+        let key = self.input.decode.privacy.pseudonyms.as_ref().map(|pseudonyms| pseudonyms.fingerprint());
+        let key = key.map_or(String::new(), |key| format!(" --pseudonyms (a key with the fingerprint {key:08x})"));
+        format!(
+            "--window {length}{slide}{calendar} --weight {weight}{scale} --set ties.algorithm={algorithm}{sharding}{key}"
+        )
     }
 
     pub fn encoding(&self) -> Encoding {
@@ -382,6 +395,11 @@ fn input_options(
             lists: None,
         },
         weight_scale: values.read("input.weight_scale", scale)?,
+        max_recipients: values
+            .text("input.max_recipients")
+            .map(|_| values.count("input.max_recipients"))
+            .transpose()?
+            .map(|most| most as usize),
         delimiter: values.read("input.delimiter", parse_delimiter)?,
         decimal: values.optional_choice("input.decimal")?,
         encoding: values.read("input.encoding", encoding)?,

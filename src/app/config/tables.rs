@@ -12,6 +12,7 @@ use tiestream_core::{Origin, printable};
 use tiestream_formats::{
     Attributes, Charset, ParsedTable, TableColumn, TableRow, is_markup, parse_table, table_layout, unpack,
 };
+use tiestream_system::failure::UsageError;
 
 /// Such a table is held in memory.
 const MAX_TABLE: u64 = 256 << 20;
@@ -39,7 +40,7 @@ const OTHER: TableColumn =
     TableColumn { names: &["dst", "target", "to", "id2", "friend", "node2", "alter"], is_number: false, is_node: true };
 
 /// The file's name for messages, and its text.
-fn read_text(path: &Path, options: &HistoryOptions) -> Result<(String, String)> {
+pub(super) fn read_text(path: &Path, options: &HistoryOptions) -> Result<(String, String)> {
     let file = printable(&path.to_string_lossy()).into_owned();
     let mut text = String::new();
     let mut read = || {
@@ -58,15 +59,26 @@ fn read_text(path: &Path, options: &HistoryOptions) -> Result<(String, String)> 
     Ok((file, text))
 }
 
-pub(super) fn read_attributes(path: &Path, options: &HistoryOptions) -> Result<Attributes> {
+/// The cause of an error, without what it quotes if that could name somebody.
+fn masked(mut cause: String, options: &HistoryOptions) -> String {
+    if let Some((first, last)) =
+        cause.find('"').zip(cause.rfind('"')).filter(|_| options.decode.privacy.must_mask(&cause))
+    {
+        cause.replace_range(first..=last, "a value");
+    }
+    cause
+}
+
+pub(super) fn read_attributes(path: &Path, group_by: Option<&str>, options: &HistoryOptions) -> Result<Attributes> {
     let (file, text) = read_text(path, options)?;
-    let found =
-        Attributes::parse(&text, &options.decode.ids).map_err(|(row, cause)| anyhow!("{file}, row {row}: {cause}"))?;
+    let mut found = Attributes::parse(&text, &options.decode.ids, group_by)
+        .map_err(|(row, cause)| anyhow!("{file}, row {row}: {}", masked(cause, options)))?;
     ensure!(!found.by_node.is_empty(), "{file} has no rows");
     ensure!(
         !text.contains(char::REPLACEMENT_CHARACTER),
         "{file} is not valid UTF-8: save it as that, or pass --encoding"
     );
+    found.protect(&options.decode.privacy).map_err(|cause| UsageError(format!("{file}: {cause}")))?;
     tracing::info!(
         "reading {file}: {} nodes, with the attributes [{}]",
         found.by_node.len(),
@@ -78,13 +90,14 @@ pub(super) fn read_attributes(path: &Path, options: &HistoryOptions) -> Result<A
 fn read_table(path: &Path, columns: &[TableColumn], options: &HistoryOptions) -> Result<(Origin, Vec<TableRow>)> {
     let (file, text) = read_text(path, options)?;
     let ParsedTable { mut rows, has_header, positions, width } = parse_table(&text, columns, options.decode.decimal)
-        .map_err(|(line, cause)| anyhow!("{file}, line {line}: {cause}"))?;
+        .map_err(|(line, cause)| anyhow!("{file}, line {line}: {}", masked(cause, options)))?;
     ensure!(!rows.is_empty(), "{file} has no rows");
-    for (_, ids, _) in &mut rows {
-        for (id, _) in ids.iter_mut().zip(columns).filter(|(_, column)| column.is_node) {
-            *id = options.decode.ids.id(id).into_owned();
-        }
-    }
+    rows.retain_mut(|(_, ids, _)| {
+        ids.iter_mut().zip(columns).filter(|(_, column)| column.is_node).all(|(id, _)| {
+            let node = options.decode.privacy.node(&options.decode.ids.id(id)).map(String::from);
+            node.map(|node| *id = node).is_some()
+        })
+    });
     let header = if has_header { "a" } else { "no" };
     let layout = table_layout(columns);
     tracing::info!("reading {file}: {} rows of {layout}, with {header} header", rows.len());

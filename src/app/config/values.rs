@@ -11,7 +11,7 @@ use super::keys::{ANALYSIS, Commands, KEYS, find_key};
 use crate::app::analyses;
 use tiestream_core::record::Table;
 use tiestream_core::{Choice, printable, quoted};
-use tiestream_formats::{Charset, compose};
+use tiestream_formats::{Charset, compose, is_pseudonym};
 use tiestream_system::failure::UsageError;
 
 /// Between the ids of a list, which may hold commas themselves.
@@ -146,7 +146,11 @@ impl Values {
     /// A list of nodes, spelled as the input's ids are.
     pub fn nodes(&self, key: &str) -> Vec<String> {
         let folds = self.switch("input.fold_ids").unwrap_or(false);
-        self.list(key).into_iter().map(|id| if folds { id.to_lowercase() } else { id }).collect()
+        let is_hidden = self.text("input.pseudonyms").is_some();
+        self.list(key)
+            .into_iter()
+            .map(|id| if folds && !(is_hidden && is_pseudonym(&id)) { id.to_lowercase() } else { id })
+            .collect()
     }
 
     /// The settings for librdkafka, without their `kafka.`.

@@ -7,7 +7,8 @@ use tiestream_core::{Period, Span, WindowShape, Zone};
 use tiestream_formats::zone_of_setting;
 
 pub(super) fn timezone(values: &Values) -> Result<TimeZone> {
-    let zone = |text: &str| zone_of_setting(text).ok_or("write a name such as Europe/Paris, or an offset such as +01:00");
+    let zone =
+        |text: &str| zone_of_setting(text).ok_or("write a name such as Europe/Paris, or an offset such as +01:00");
     values.required("input.timezone", values.read("input.timezone", zone)?)
 }
 

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use compact_str::CompactString;
 
 use super::graphml::escaped;
+use crate::app::analyses::Suite;
 use crate::app::history::{Spell, TieHistory};
 use tiestream_core::{Span, Time};
 
@@ -33,7 +34,7 @@ fn spells_element(mut spans: Vec<(Time, Time)>) -> String {
 }
 
 /// Passes the document to `out`, a line at a time.
-pub(crate) fn write_gexf(ties: &BTreeMap<[CompactString; 2], TieHistory>, mut out: impl FnMut(&str)) {
+pub(crate) fn write_gexf(ties: &BTreeMap<[CompactString; 2], TieHistory>, suite: &Suite, mut out: impl FnMut(&str)) {
     let spans = |tie: &TieHistory| tie.spells.iter().map(|spell| (spell.from, spell.until)).collect::<Vec<_>>();
     let mut nodes = BTreeMap::<&str, Vec<_>>::new();
     for (ends, tie) in ties {
@@ -42,9 +43,18 @@ pub(crate) fn write_gexf(ties: &BTreeMap<[CompactString; 2], TieHistory>, mut ou
         }
     }
     out(HEAD);
+    suite.warn_of_undescribed(nodes.keys().copied());
+    if suite.grouping().column().is_some() {
+        out(
+            r#"<attributes class="node" mode="static"><attribute id="group" title="group" type="string"/></attributes>"#,
+        );
+    }
     out("<nodes>");
     for (node, spans) in nodes {
-        out(&format!(r#"<node id="{0}" label="{0}">{1}</node>"#, escaped(node), spells_element(spans)));
+        let value = |group| format!(r#"<attvalues><attvalue for="group" value="{}"/></attvalues>"#, escaped(group));
+        let group = suite.grouping().given(node).map_or(String::new(), value);
+        let [id, label] = [node, suite.attributes.name(node)].map(escaped);
+        out(&format!(r#"<node id="{id}" label="{label}">{group}{}</node>"#, spells_element(spans)));
     }
     out("</nodes>\n<edges>");
     for (id, (ends, tie)) in ties.iter().enumerate() {

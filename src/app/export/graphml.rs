@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::fmt::{Display, Write};
 
-use crate::app::analyses::{Roles, Shown, attributes};
+use crate::app::analyses::{Roles, Shown, Suite, attributes};
 use tiestream_core::Time;
 use tiestream_core::record::{Cell, Label, Tie, Type};
 
 /// Of each key: what it is for, its name, and its type.
-fn keys() -> impl Iterator<Item = (&'static str, &'static str, &'static str)> {
+fn keys(is_described: bool) -> impl Iterator<Item = (&'static str, &'static str, &'static str)> {
     let of_roles = attributes(Shown::InGraphml).map(|attribute| match attribute.field.kind {
         Type::Int => ("node", attribute.field.name, "int"),
         Type::Float => ("node", attribute.field.name, "double"),
@@ -17,7 +17,8 @@ fn keys() -> impl Iterator<Item = (&'static str, &'static str, &'static str)> {
     });
     let first = [("graph", "window_end", "string"), ("node", "ties", "int"), ("node", "strong_ties", "int")];
     let last = [("node", "community", "string"), ("edge", "weight", "double"), ("edge", "label", "string")];
-    first.into_iter().chain(of_roles).chain(last)
+    let described = [("node", "name", "string"), ("node", "group", "string")].into_iter().filter(move |_| is_described);
+    first.into_iter().chain(of_roles).chain(last).chain(described)
 }
 
 #[derive(Default)]
@@ -54,11 +55,12 @@ pub(crate) fn write_graphml(
     ties: &[Tie],
     roles: &Roles,
     communities: &[(&str, String)],
+    suite: &Suite,
     mut out: impl FnMut(&str),
 ) {
     out(r#"<?xml version="1.0" encoding="UTF-8"?>"#);
     out(r#"<graphml xmlns="http://graphml.graphdrawing.org/xmlns">"#);
-    for (owner, name, kind) in keys() {
+    for (owner, name, kind) in keys(!suite.attributes.by_node.is_empty()) {
         out(&format!(r#"<key id="{name}" for="{owner}" attr.name="{name}" attr.type="{kind}"/>"#));
     }
     out(&format!(r#"<graph id="{}" edgedefault="undirected">"#, escaped(graph)));
@@ -83,6 +85,10 @@ pub(crate) fn write_graphml(
             }
         }
         node.community.inspect(|community| add("community", &escaped(community)));
+        if !suite.attributes.by_node.is_empty() {
+            suite.attributes.own_name(name).inspect(|name| add("name", &escaped(name)));
+            add("group", &escaped(suite.grouping().group(name, node.community.unwrap_or(""))));
+        }
         out(&(line + "</node>"));
     }
     for Tie { a, b, weight, label, .. } in ties {

@@ -13,7 +13,7 @@ use super::store::{Answers, QueryStore};
 use super::view::View;
 use crate::app::analyses::{Kind, Suite};
 use crate::app::history::Tick;
-use tiestream_core::{Body, Record, Period, Stop, Time, quoted};
+use tiestream_core::{Body, Period, Record, Stop, Time, quoted};
 use tiestream_formats::Attributes;
 
 /// So many of an attribute's values have a colour of their own.

@@ -74,10 +74,12 @@ impl Past {
     pub fn build_view(&self, graph: &str, window_end: Option<Time>, stop: &Stop) -> anyhow::Result<View> {
         let PastWindow { capture, labels, turned } = self.history.window(graph, window_end, stop)?;
         let Offer { suite, schedule, .. } = &*self.offer;
+        let kinds: Vec<Kind> = schedule.iter().map(|&(kind, _)| kind).collect();
+        let capture = suite.labelled(capture, &labels, &kinds);
         let mut capture = defer(move || capture);
         if !suite.undirected {
             // That changes nothing, but warns if direction seems to mean nothing.
-            capture = suite.prepare(capture, schedule.iter().map(|&(kind, _)| kind));
+            capture = suite.prepare(capture, kinds);
         }
         let finder = self.tracker(graph).at(window_end);
         Ok(View::new(LabelledCapture { capture, labels, window_end, finder }, &turned))
@@ -146,7 +148,7 @@ impl Past {
     /// The window as the analyses are to see it.
     fn snapshot(&self, graph: &str, tick: Option<Time>, kinds: &[Kind], stop: &Stop) -> anyhow::Result<Snapshot> {
         let PastWindow { capture, labels, .. } = self.history.window(graph, tick, stop)?;
-        let capture = capture.filtered(&labels, self.offer.suite.ties);
+        let capture = self.offer.suite.labelled(capture, &labels, kinds).filtered(&labels, self.offer.suite.ties);
         Ok(Snapshot::build(self.offer.suite.prepare(defer(move || capture), kinds.iter().copied())()))
     }
 

@@ -28,6 +28,10 @@ impl RowCounts {
         self.accepted + by_design.map(|(_, count)| count).sum::<u64>()
     }
 
+    pub fn has_excluded(&self) -> bool {
+        self.skipped[Skip::Excluded as usize] > 0
+    }
+
     pub fn skip(&mut self, reason: Skip) {
         self.skipped[reason as usize] += 1;
     }

@@ -39,7 +39,8 @@ struct EventLoop<'a> {
     has_store: bool,
     last_catch_up: Instant,
     last_barrier: Instant,
-    last_checkpoint: Instant,
+    /// `None` while one is due at once, to replace those that may hold excluded ids.
+    last_checkpoint: Option<Instant>,
 }
 
 impl Pipeline {
@@ -68,7 +69,7 @@ impl Pipeline {
             has_store,
             last_catch_up: started,
             last_barrier: started,
-            last_checkpoint: started,
+            last_checkpoint: settings.erased.is_none().then_some(started),
         };
         let taken = event_loop.take_feeds(&feeds, &writer);
         // The ticks that are still to be waited for came before whatever ended the loop.
@@ -84,6 +85,11 @@ impl Pipeline {
         let counts = ingest.counts();
         let has_ended = settings.mode == Mode::History || !(has_log || stop.is_requested());
         let any_used = if has_ended { counts.check_any_used() } else { Ok(()) };
+        if settings.mode == Mode::History && settings.erased.is_some() && outcome.is_ok() && !counts.has_excluded() {
+            tracing::warn!(
+                "no event has an id of --exclude: check their spelling, or pass --fold-ids if the case differs"
+            );
+        }
         let engine = ingest.close(outcome.is_ok() && any_used.is_ok());
         let outcome = writer.finish().and(outcome).inspect(|()| counts.log()).and(any_used);
         if settings.shard.is_none() && outcome.is_ok() && !services.outlives_pipeline {
@@ -179,12 +185,13 @@ impl EventLoop<'_> {
 
     fn barrier_if_due(&mut self) -> Result<()> {
         let is_live = self.settings.mode == Mode::Live && !self.ingest.is_recovering();
-        let saves = self.has_store && self.last_checkpoint.elapsed() >= self.settings.checkpoint_every.as_duration();
+        let saves = self.has_store
+            && self.last_checkpoint.is_none_or(|last| last.elapsed() >= self.settings.checkpoint_every.as_duration());
         let commits = self.has_log && (self.ingest.has_uncovered_output() || self.last_barrier.elapsed() >= HEARTBEAT);
         if is_live && (saves || commits) {
             self.ingest.send_barrier(saves, false)?;
             self.last_barrier = Instant::now();
-            self.last_checkpoint = if saves { self.last_barrier } else { self.last_checkpoint };
+            self.last_checkpoint = if saves { Some(self.last_barrier) } else { self.last_checkpoint };
         }
         Ok(())
     }

@@ -24,7 +24,7 @@ use tiestream_connectors::position::{Position, Progress};
 use tiestream_connectors::progress::{MAX_CLOCK_SKEW, Messages, OffsetTracker, Tally, Watermark};
 use tiestream_connectors::{Feed, SourceNames};
 use tiestream_core::{
-    BLOCK, EngineError, EngineView, Record, Skip, Period, Stop, StreamEngine, TickOutput, TieOutput, Time,
+    BLOCK, Body, EngineError, EngineView, Period, Record, Skip, Stop, StreamEngine, TickOutput, TieOutput, Time,
 };
 use tiestream_formats::{Batch, Row};
 use tiestream_system::metrics::{METRICS, PipelineStatus};
@@ -51,6 +51,7 @@ pub(super) struct Ingest {
     is_recovering: bool,
     /// Whether to write a reset for each graph after recovery.
     resets: bool,
+    erased_graphs: Vec<String>,
     /// Until recovery ends: the topic of current ties, and the ties that the main output is to have.
     current_ties: Option<(CurrentTiesTopic, TieOutput)>,
     /// How much event time passes between the resets of `ties.refresh`.
@@ -124,6 +125,7 @@ impl Ingest {
             split_graphs: SplitGraphDetector::default(),
             is_recovering: true,
             resets: plan.resets,
+            erased_graphs: plan.erased_graphs,
             current_ties: plan.current_ties.map(|topic| (topic, settings.engine.ties)),
             refresh: settings.refresh,
             reporter: Reporter::new(settings.shard, settings.listen != Listen::Off),
@@ -326,6 +328,11 @@ impl Ingest {
         }
         if self.resets {
             self.buffer.write_resets(&*self.engine);
+        }
+        for graph in std::mem::take(&mut self.erased_graphs) {
+            if self.engine.closed().is_some() && self.engine.graph_state(&graph).is_none() {
+                self.buffer.record(Record::new(Body::Reset, &graph, self.engine.closed()));
+            }
         }
         if self.progress.has_lost_graphs {
             self.engine.reset_new_graphs();

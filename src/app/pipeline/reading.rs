@@ -27,6 +27,9 @@ fn other_flags(settings: &Settings) -> BTreeMap<String, u32> {
         schema,
         weights_are_chances,
         ids,
+        max_recipients,
+        // The key is a part of the shape, and the excluded ids have a field.
+        privacy: _,
         // These have fields of their own.
         columns: _,
         more_dst: _,
@@ -64,6 +67,7 @@ fn other_flags(settings: &Settings) -> BTreeMap<String, u32> {
         ("schema-registry", settings.registry.as_ref().map(|_| String::new())),
         ("influence", weights_are_chances.then(String::new)),
         ("bipartite", ids.is_bipartite.then(String::new)),
+        ("max-recipients", max_recipients.map(|most| most.to_string())),
     ];
     given.into_iter().filter_map(|(flag, value)| Some((flag.into(), fingerprint(&value?)))).collect()
 }
@@ -87,6 +91,7 @@ pub(super) fn reading_of(settings: &Settings) -> Reading {
         conditions: fingerprint(&conditions.join("\n")),
         jq: fingerprint(decode.program.as_ref().map_or("", |program| &program.text)),
         flags: Some(other_flags(settings)),
+        excluded: settings.erased.as_ref().map(|erased| erased.fingerprint()),
         is_history: settings.mode == Mode::History,
     }
 }
@@ -110,6 +115,12 @@ pub(super) fn changed_flags(progress: &Progress, settings: &Settings) -> Vec<Str
         changed.extend(all.filter(|&flag| before.get(flag) != now.get(flag)).map(String::as_str));
     }
     changed.into_iter().map(|flag| format!("--{}", printable(flag))).collect()
+}
+
+/// Whether `progress` was written with other ids excluded.
+pub(super) fn excludes_others(progress: &Progress, settings: &Settings) -> bool {
+    progress.reading.as_ref().and_then(|reading| reading.excluded)
+        != settings.erased.as_ref().map(|it| it.fingerprint())
 }
 
 /// Whether a log has given no event yet. All its messages are then read again, so any reading may follow.

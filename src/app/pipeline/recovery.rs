@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use anyhow::{Result, bail};
 
-use super::reading::{changed_flags, check_reading, has_had_no_event, reading_of};
-use crate::app::analyses::Memories;
+use super::reading::{changed_flags, check_reading, excludes_others, has_had_no_event, reading_of};
+use crate::app::analyses::{Memories, erase_from};
 use crate::app::checkpoint::Checkpoint;
 use crate::app::config::{Listen, Settings};
 use tiestream_connectors::position::{Position, Progress};
@@ -22,20 +22,31 @@ pub(crate) struct Restored {
     pub position: Position,
     pub milestones: Vec<Milestones>,
     pub memories: Memories,
+    /// If other ids are excluded now, and have been erased: the graphs that it had before.
+    pub erased_graphs: Option<Vec<String>>,
 }
 
 impl Restored {
     /// Returns `None` if the checkpoint contradicts itself.
     pub fn open(
-        Checkpoint { id, position, milestones, engine, memories }: Checkpoint,
+        Checkpoint { id, mut position, milestones, mut engine, mut memories }: Checkpoint,
         settings: &Settings,
     ) -> Result<Option<Restored>> {
         check_shape(&position.progress, settings, "an empty --state-dir")?;
         let is_whole = milestones.len() == position.offsets.len() && engine.closed == position.progress.closed;
+        let is_erased = excludes_others(&position.progress, settings);
+        let excluded = settings.erased.as_deref().filter(|_| is_erased);
+        let mut graphs: Vec<String> = engine.graphs.iter().map(|graph| graph.name.clone()).collect();
+        if let Some(excluded) = excluded {
+            engine.erase(|node| excluded.has(node));
+            erase_from(&mut memories, |node| excluded.has(node));
+        }
+        // Its tally is of other events than the log gives now.
+        position.progress.held.take_if(|_| is_erased);
         let engine = match (&settings.spread, &engine.parts) {
             (None, None) => Ok(restore_engine(engine_options(settings), engine)),
             (None, Some(_)) => Err(anyhow::anyhow!("a cluster wrote it, and this process is none: pass --cluster")),
-            (Some(cluster), _) => cluster.restore_engine(engine_options(settings), engine).map(Some),
+            (Some(cluster), _) => cluster.restore_engine(engine_options(settings), engine, excluded).map(Some),
         };
         let engine = match engine {
             // The log still has the window, unless that holds replayed history.
@@ -45,7 +56,12 @@ impl Restored {
             }
             engine => engine?,
         };
-        Ok(engine.filter(|_| is_whole).map(|engine| Restored { id, engine, position, milestones, memories }))
+        let Some(engine) = engine.filter(|_| is_whole) else { return Ok(None) };
+        if graphs.is_empty() {
+            // A cluster lists them in its manifest, and keeps even an empty one until its next tick.
+            graphs = engine.graph_names().into_iter().map(String::from).collect();
+        }
+        Ok(Some(Restored { id, engine, position, milestones, memories, erased_graphs: is_erased.then_some(graphs) }))
     }
 }
 
@@ -105,6 +121,8 @@ pub(crate) struct Plan {
     pub held: Held,
     /// Whether readers may hold other labels than the engine will.
     pub resets: bool,
+    /// Graphs that need a reset even if erasing has left nothing of them.
+    pub erased_graphs: Vec<String>,
     pub current_ties: Option<CurrentTiesTopic>,
     /// Whether ticks may have been written after the position.
     may_repeat: bool,
@@ -117,6 +135,7 @@ impl Plan {
     pub fn without_log(settings: &Settings, restored: Option<Restored>, is_behind: bool) -> Plan {
         let origin = if restored.is_some() { Origin::Checkpoint } else { Origin::New };
         let progress = restored.as_ref().map(|restored| restored.position.progress.clone()).unwrap_or_default();
+        let erased_graphs = restored.as_ref().and_then(|restored| restored.erased_graphs.clone());
         let (engine, memories) = state_of(restored, settings);
         let position = Position { progress, offsets: Vec::new() };
         let plan = Plan {
@@ -128,7 +147,8 @@ impl Plan {
             milestones: Vec::new(),
             reread_from: Vec::new(),
             held: Held::default(),
-            resets: false,
+            resets: erased_graphs.is_some(),
+            erased_graphs: erased_graphs.unwrap_or_default(),
             current_ties: None,
             may_repeat: is_behind,
             shares_output: false,
@@ -160,6 +180,11 @@ impl Plan {
             position.progress.dialect = serde_json::Value::Null;
             position.progress.held = None;
         }
+        if excludes_others(&position.progress, settings) {
+            position.progress.held = None;
+            position.progress.has_lost_graphs = true;
+        }
+        let erased_graphs = restored.as_ref().and_then(|restored| restored.erased_graphs.clone()).unwrap_or_default();
         let is_read_otherwise =
             restored.take_if(|restored| !changed_flags(&restored.position.progress, settings).is_empty());
         let is_new = is_new && is_read_otherwise.is_none();
@@ -176,6 +201,8 @@ impl Plan {
 
         let has_labels = |restored: &Restored| {
             (restored.position.progress.epoch, restored.engine.closed()) == (progress.epoch, progress.closed)
+                && restored.erased_graphs.is_none()
+                && !excludes_others(progress, settings)
         };
         let mut origin = match &restored {
             Some(restored) if has_labels(restored) => Origin::Checkpoint,
@@ -232,6 +259,7 @@ impl Plan {
             reread_from,
             held,
             resets,
+            erased_graphs,
             current_ties: None,
             may_repeat,
             shares_output,
@@ -337,7 +365,7 @@ fn starting_point(settings: &Settings, restored: &mut Option<Restored>, log: &Lo
         (Committed::Nothing, Some(history)) if history.id.is_empty() => {
             let mut position = history.position.clone();
             let leaves = |time| settings.engine.window.tick_without(time).unwrap_or(Time::NEVER);
-position.progress.history_until = history.engine.latest_event().map(leaves);
+            position.progress.history_until = history.engine.latest_event().map(leaves);
             position.progress.from = from;
             return Ok((position, false));
         }

@@ -86,7 +86,7 @@ pub(crate) fn offer(settings: &Settings) -> Offer {
     Offer {
         suite: settings.suite.clone(),
         schedule: settings.schedule.clone(),
-        attributes: settings.attributes.clone(),
+        attributes: settings.suite.attributes.clone(),
     }
 }
 

@@ -13,6 +13,7 @@ use anyhow::{Result, anyhow, bail};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use super::follow;
+use super::reading::excludes_others;
 use super::services::Services;
 use crate::app::checkpoint::Store;
 use crate::app::config::Settings;
@@ -31,6 +32,7 @@ const REST: Duration = Duration::from_millis(20);
 pub(crate) fn run_shards(settings: &Settings, services: &Services) -> Result<()> {
     let stop = &services.stop;
     check_state(settings)?;
+    clear_unerased(settings)?;
     services.queries.expect_shards();
     // One instance may come to hold every shard, and each has several connections to each broker.
     let files = getrlimit(Resource::Nofile).maximum;
@@ -63,6 +65,20 @@ fn check_state(settings: &Settings) -> Result<()> {
         ))),
         None => Ok(()),
     }
+}
+
+/// Removes the checkpoints that were saved with other ids excluded. Their shards may never come here again to erase them.
+fn clear_unerased(settings: &Settings) -> Result<()> {
+    let Some(folder) = settings.state_dir.as_ref().filter(|_| settings.erased.is_some()) else { return Ok(()) };
+    let is_shard = |entry: &std::fs::DirEntry| entry.file_name().as_encoded_bytes().starts_with(b"shard-");
+    for entry in folder.read_dir()?.flatten().filter(is_shard) {
+        // One that is locked is another instance's.
+        let Some(store) = Store::try_open(&entry.path())? else { continue };
+        if Store::peek(store.folder())?.is_none_or(|newest| excludes_others(&newest.position.progress, settings)) {
+            store.clear()?;
+        }
+    }
+    Ok(())
 }
 
 #[derive(Default)]

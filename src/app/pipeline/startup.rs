@@ -41,9 +41,16 @@ pub(crate) fn open_store(folder: &Path, patience: Duration, stop: &Stop) -> Resu
 
 fn restore(store: Option<&mut Store>, settings: &Settings) -> Result<Option<Restored>> {
     let Some(store) = store else { return Ok(None) };
+    // At every start, since a crash may have come between the last one's checkpoint and its removing of the others.
+    if settings.erased.is_some() {
+        store.erase_at_next_save(settings.spread.clone());
+    }
     let restored = store.load(|checkpoint| Restored::open(checkpoint, settings))?;
     if let Some(restored) = &restored {
         check_owner(&restored.id, settings)?;
+        if restored.erased_graphs.is_some() {
+            tracing::info!("--exclude has changed: its ids are erased from the window, and the analyses start afresh");
+        }
     }
     Ok(restored)
 }

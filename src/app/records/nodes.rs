@@ -6,10 +6,13 @@ use crate::app::analyses::{Role, Roles, Shown, Suite, attributes};
 use tiestream_core::record::{Body, Cell, Content, Declared, Field, RecordType, Type, fields};
 use tiestream_core::{Capture, Partition, Snapshot, Stopped, Weight};
 
-/// After its own fields, it has the attributes that roles give a node.
+/// After its own fields, it has the attributes that roles give a node, and then its description. A new field goes last.
 pub(crate) static NODE: LazyLock<RecordType> = LazyLock::new(|| {
     let of_roles = attributes(Shown::InRecords).map(|attribute| attribute.field);
-    RecordType::new("node", Vec::leak(Node::FIELDS.iter().copied().chain(of_roles).collect()))
+    RecordType::new(
+        "node",
+        Vec::leak(Node::FIELDS.iter().copied().chain(of_roles).chain(Description::FIELDS.iter().copied()).collect()),
+    )
 });
 
 fields! {
@@ -27,15 +30,27 @@ fields! {
         pub community: &'a str,
         /// Whether any analysis ran on this window. If none did, no node has a role.
         pub analysed: bool,
-    }
 }
 
-struct NodeWithRole<'a>(Node<'a>, &'a Role);
+#[derive(serde::Serialize)]
+struct Description<'a> {
+/// Its name in the file of `--nodes`, or null if it has none.
+#[serde(default)]
+pub name: Option<&'a str>,
+/// Its value in the column of `--group-by` or, without that, its community.
+#[serde(default)]
+pub group: &'a str,
+}
+}
+
+struct NodeWithRole<'a>(Node<'a>, &'a Role, Description<'a>);
 
 impl Content for NodeWithRole<'_> {
     fn cell(&self, at: usize) -> Cell<'_> {
         if at < Node::FIELDS.len() {
             return self.0.cell(at);
+        } else if let Some(at) = (at + Description::FIELDS.len()).checked_sub(NODE.fields.len()) {
+            return self.2.cell(at);
         }
         let Field { name, kind, .. } = NODE.fields[at];
         match (self.1.get(name), kind) {
@@ -71,6 +86,8 @@ pub(crate) fn list_nodes(
         let node = snapshot.name(number);
         let community = communities.get(node).map_or("", String::as_str);
         let own = Node { node, ties, strong_ties, weight: Weight::of(weight), community, analysed: roles.is_analysed };
-        out(NODE.body(&NodeWithRole(own, roles.of(node))));
+        let description =
+            Description { name: suite.attributes.own_name(node), group: suite.grouping().group(node, community) };
+        out(NODE.body(&NodeWithRole(own, roles.of(node), description)));
     }
 }

@@ -1,7 +1,7 @@
 //! One window's ties and analyses, in words.
 
-use super::{PAGE_ROWS, Section};
-use crate::app::analyses::{Answer, Kind, Line, Wording};
+use super::PAGE_ROWS;
+use crate::app::analyses::{Answer, Kind, Line, Section, Wording};
 use crate::app::http::{Offer, View};
 use tiestream_core::{Selection, Weighting};
 use tiestream_formats::Attributes;
@@ -42,7 +42,12 @@ pub(super) fn closest_ties(view: &View, weighting: Weighting, attributes: &Attri
     }
 }
 
-pub(super) fn of_analysis(kind: Kind, answers: &Result<Vec<Answer>, String>, view: &View, offer: &Offer) -> Section {
+pub(super) fn of_analysis(
+    kind: Kind,
+    answers: &Result<Vec<Answer>, String>,
+    view: &View,
+    offer: &Offer,
+) -> Vec<Section> {
     let Wording { says, lines } = match answers {
         Ok(answers) => offer.suite.get(kind).words(answers),
         Err(cause) => Wording::new(format!("There is no answer: {cause}."), []),
@@ -61,5 +66,8 @@ pub(super) fn of_analysis(kind: Kind, answers: &Result<Vec<Answer>, String>, vie
             }
         }
     }
-    Section { title: kind.title, says, rows }
+    let mut sections = offer.suite.get(kind).sections(answers.as_deref().unwrap_or_default());
+    sections.iter_mut().for_each(|section| section.rows.truncate(PAGE_ROWS));
+    sections.extend((!says.is_empty()).then_some(Section { title: kind.title, says, rows }));
+    sections
 }

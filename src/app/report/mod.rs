@@ -9,11 +9,11 @@ mod page;
 use anyhow::{Context, Result};
 use unicode_width::UnicodeWidthStr;
 
-use super::analyses::Roles;
+use super::analyses::{GROUPS, Roles, Section};
 use super::history::{History, Tick};
 use super::http::{Offer, Past, View};
 use tiestream_core::{Stop, Time, Weighting, WindowShape, printable, quoted};
-use tiestream_formats::{ABOUT_BIPARTITE, Attributes};
+use tiestream_formats::{ABOUT_BIPARTITE, Attributes, Doubt};
 use tiestream_system::count::{counted, percent};
 
 /// How many rows of each list are shown.
@@ -30,15 +30,8 @@ pub(crate) struct Reading {
     pub graphs: usize,
     pub window: WindowShape,
     pub weighting: Weighting,
-    pub doubts: Vec<String>,
+    pub doubts: Vec<Doubt>,
     pub is_bipartite: bool,
-}
-
-struct Section {
-    title: &'static str,
-    says: String,
-    /// Who, and why.
-    rows: Vec<[String; 2]>,
 }
 
 pub(crate) struct Report<'a> {
@@ -52,13 +45,15 @@ pub(crate) struct Report<'a> {
     view: View,
     communities: std::sync::Arc<tiestream_core::Partition>,
     roles: Roles,
+    /// Whether it is about groups only, and so has no picture of the nodes.
+    names_nobody: bool,
     attributes: &'a Attributes,
 }
 
 /// In the zone of the window's calendar or else in UTC, without seconds or a time of day where those are zero.
 fn when(time: Time, window: WindowShape) -> String {
-let local = window.zone().and_then(|zone| zone.local(time));
-let text = local.map_or(time.to_string(), |local| local.to_string()).replace('T', " ");
+    let local = window.zone().and_then(|zone| zone.local(time));
+    let text = local.map_or(time.to_string(), |local| local.to_string()).replace('T', " ");
     let text = text.trim_end_matches('Z');
     text.strip_suffix(" 00:00:00").or(text.strip_suffix(":00")).unwrap_or(text).into()
 }
@@ -83,18 +78,22 @@ impl<'a> Report<'a> {
             tracing::warn!("--at {at} is after the events, so this is their last window, which ends at {last}");
         }
         let view = past.build_view(graph, tick.window_end, stop)?;
-        let mut findings = vec![findings::closest_ties(&view, reading.weighting, &offer.attributes)];
+        let names_nobody = offer.suite.names_nobody() && offer.schedule.iter().all(|&(kind, _)| kind == &GROUPS);
+        let closest = (!names_nobody).then(|| findings::closest_ties(&view, reading.weighting, &offer.attributes));
+        let mut findings = Vec::from_iter(closest);
         let mut roles = Roles::default();
         for &(kind, _) in &offer.schedule {
             let answers = past.analyse(graph, &view, kind, stop);
             stop.check()?;
-            findings.push(findings::of_analysis(kind, &answers, &view, offer));
+            findings.extend(findings::of_analysis(kind, &answers, &view, offer));
             offer.suite.add_roles(kind, &answers.unwrap_or_default(), &mut roles);
         }
         let mut overall = vec![what_was_read(reading, graph, &ticks)];
         let note = |title, text: &str| Section { title, says: format!("Note that {text}."), rows: Vec::new() };
         overall.extend(reading.is_bipartite.then(|| note("Two kinds of node", ABOUT_BIPARTITE)));
-        overall.extend(reading.doubts.iter().map(|doubt| note("A doubt", doubt)));
+        for doubt in &reading.doubts {
+            overall.push(note("A doubt", doubt.kind.gist().filter(|_| names_nobody).unwrap_or(&doubt.text)));
+        }
         overall.extend(how_it_changed(&ticks, busiest, reading.window));
         let size = format!(
             "{} and {}, of which {} are strong",
@@ -105,7 +104,11 @@ impl<'a> Report<'a> {
         let about_window = match tick.summary.window_start.zip(tick.window_end) {
             Some((start, end)) => {
                 let which = if at.is_some() { "the window" } else { "the busiest window" };
-                format!("The rest is about {which}, from {} to {}: {size}.", when(start, reading.window), when(end, reading.window))
+                format!(
+                    "The rest is about {which}, from {} to {}: {size}.",
+                    when(start, reading.window),
+                    when(end, reading.window)
+                )
             }
             None => format!("The graph has {size}."),
         };
@@ -122,6 +125,7 @@ impl<'a> Report<'a> {
             view,
             communities,
             roles,
+            names_nobody,
             attributes: &offer.attributes,
         })
     }
@@ -177,7 +181,7 @@ fn what_was_read(reading: &Reading, graph: &str, ticks: &[Tick]) -> Section {
                 None => format!("The window keeps them all, and grows by {slide}"),
             };
             let [first, last] = [first, last].map(|time| when(time, reading.window));
-format!(". {moves}, from {first} to {last} ({}).", reading.window.zone().map_or("UTC", |zone| zone.name()))
+            format!(". {moves}, from {first} to {last} ({}).", reading.window.zone().map_or("UTC", |zone| zone.name()))
         }
         _ => ", taken as one graph.".into(),
     };

@@ -5,7 +5,8 @@ use std::fmt::Write;
 use hashbrown::HashMap;
 
 use super::layout::arrange;
-use super::{Report, Section, when};
+use super::{Report, when};
+use crate::app::analyses::Section;
 use crate::app::export::escaped;
 use crate::app::history::Tick;
 use crate::app::http::{Dot, Filter, Picture};
@@ -43,7 +44,7 @@ impl Report<'_> {
 <footer>By tiestream {}. Strong means that the structure allows it, which is no proof of friendship.</footer></body></html>"#,
             self.plots(),
             escaped(&self.about_window),
-            self.picture(),
+            if self.names_nobody { String::new() } else { self.picture() },
             env!("CARGO_PKG_VERSION"),
         )
     }

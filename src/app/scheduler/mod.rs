@@ -31,7 +31,7 @@ use crate::app::records::{NODE, SKIPPED, Skipped};
 use nodes::PendingNodes;
 use round::{Finished, Outcome, Round, SharedSnapshot, Subject};
 use tiestream_connectors::position::{CommunityNames, Unfinished};
-use tiestream_core::{EngineView, Record, Period, Stop, TieFilter, Time};
+use tiestream_core::{EngineView, Period, Record, Stop, TieFilter, Time};
 use tiestream_system::metrics::METRICS;
 use tiestream_system::throttle::Throttle;
 use warmup::Warmup;
@@ -181,7 +181,8 @@ impl AnalysisScheduler {
             if due.is_none() && (!self.is_ending || slot.owed.is_empty()) {
                 continue;
             }
-            let mut graphs = due.map_or(Vec::new(), |due| engine.graphs_changed_after(every.map(|every| every.before(due))));
+            let mut graphs =
+                due.map_or(Vec::new(), |due| engine.graphs_changed_after(every.map(|every| every.before(due))));
             graphs.retain(|graph| {
                 let refusal = engine.check_capture(graph).err();
                 refusal

@@ -60,8 +60,8 @@ pub(crate) struct PartOptions {
     #[serde(with = "by_name")]
     pub weighting: Weighting,
     /// The slide as a flag spells it, and the zone of its calendar if it has one.
-pub pane: String,
-pub zone: Option<String>,
+    pub pane: String,
+    pub zone: Option<String>,
     pub decay_scale: i64,
     /// Whether events ever leave the window.
     pub expires: bool,
@@ -113,8 +113,8 @@ struct Work {
 
 pub(crate) struct Part {
     options: PartOptions,
-pane: Period,
-nodes: Nodes,
+    pane: Period,
+    nodes: Nodes,
     window: Window,
     work: Work,
     /// What is still to be fetched of the last listing, in reverse.
@@ -138,7 +138,9 @@ impl Part {
             gone: Vec::new(),
             round: 0,
         };
-        Part { options, pane,
+        Part {
+            options,
+            pane,
             nodes: Nodes::new(),
             window: Window::default(),
             work,

@@ -25,7 +25,7 @@ pub(super) fn settle(files: &mut [EventFile], asks: bool) -> Result<()> {
             file.decode.share_guess(&sibling.decode);
         }
         file.decode.times.short_years = years.short_years;
-        let outcome = settle_file(file);
+        let outcome = settle_file(file).map_err(|error| masked(error, file));
         years.short_years = std::mem::replace(&mut file.decode.times.short_years, ShortYears::Settled);
         if later.is_empty() || !years.short_years.needs_more() {
             file.doubts.extend(years.doubt_year());
@@ -33,6 +33,7 @@ pub(super) fn settle(files: &mut [EventFile], asks: bool) -> Result<()> {
         if asks && (at % stride == 0 || later.is_empty() || outcome.is_err()) {
             *file = file.surveyed();
         }
+        file.doubts.iter_mut().for_each(|doubt| file.decode.privacy.mask_doubt(doubt));
         let questions: Vec<&str> = file.doubts.iter().filter(|it| it.is_question).map(|it| it.text.as_str()).collect();
         if asks && file.decode.may_ask() && !questions.is_empty() {
             bail!("{}: {}", file.name, questions.join(". Also, "));
@@ -46,6 +47,7 @@ pub(super) fn settle(files: &mut [EventFile], asks: bool) -> Result<()> {
         file.decode.times.order = file.decode.times.order.or(order);
         file.decode.ids.split = Split::Never;
         file.decode.ids.is_bipartite = false;
+        file.decode.privacy = Default::default();
     }
     let batches =
         |file: EventFile| file.reader(&Arc::default(), Verbosity::Silent).into_iter().flatten().map_while(Result::ok);
@@ -55,6 +57,12 @@ pub(super) fn settle(files: &mut [EventFile], asks: bool) -> Result<()> {
         file.decode.ids.lists = Some(lists.clone());
     }
     Ok(())
+}
+
+/// An error that is left as it is has the file's name already.
+fn masked(error: anyhow::Error, file: &EventFile) -> anyhow::Error {
+    let error = file.decode.privacy.mask_error(error);
+    if error.to_string().contains(&file.name) { error } else { error.context(file.name.clone()) }
 }
 
 fn settle_file(file: &mut EventFile) -> Result<()> {

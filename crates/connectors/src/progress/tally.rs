@@ -62,10 +62,10 @@ impl Tally {
     pub fn resume(window: WindowShape, held: &Held) -> Tally {
         let step = window.panes().map_or(Span::LONGEST, |panes| {
             match window.length().filter(|_| window.zone().is_some()) {
-// A calendar's panes are uneven, so no step fits them, and a short one leaves little unchecked.
-Some(length) => Span::from_micros(length.as_micros() / MAX_STEPS as i64),
-None => Span::from_micros(window.pane().span().as_micros() * panes.div_ceil(MAX_STEPS) as i64),
-}
+                // A calendar's panes are uneven, so no step fits them, and a short one leaves little unchecked.
+                Some(length) => Span::from_micros(length.as_micros() / MAX_STEPS as i64),
+                None => Span::from_micros(window.pane().span().as_micros() * panes.div_ceil(MAX_STEPS) as i64),
+            }
         });
         let mut tally = Tally {
             window,

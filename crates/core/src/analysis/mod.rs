@@ -9,6 +9,7 @@
 pub mod brokers;
 #[warn(missing_docs)]
 pub mod effectors;
+pub mod groups;
 #[warn(missing_docs)]
 pub mod links;
 mod origin;

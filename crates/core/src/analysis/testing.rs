@@ -50,6 +50,7 @@ pub fn timed_snapshot(contacts: &[Row], adoptions: &[Row], seconds: std::ops::Ra
         is_recent_sender: Vec::new(),
         timeline: Some(timeline),
         log: Some(log),
+        labels: Vec::new(),
     })
 }
 

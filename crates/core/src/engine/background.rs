@@ -141,13 +141,13 @@ impl Engine {
     pub(super) fn leave_for_later(&mut self, time: Time) -> bool {
         let Some((closed, slide)) = self.closed.zip(self.options.window.ticks()) else { return false };
         let tick = slide.floor(time);
-let slides = (tick - closed).as_micros() / slide.span().as_micros();
+        let slides = (tick - closed).as_micros() / slide.span().as_micros();
         let is_possible = self.options.pool.threads.is_some()
             && matches!(self.options.ties, TieOutput::Changes | TieOutput::None)
-            && tick > closed && slides <= MAX_SLIDES
+            && tick > closed
+            && slides <= MAX_SLIDES
             && self.directory.sparse.is_empty();
         if is_possible {
-            
             let load = self.tenants.load();
             let background = self.background.get_or_insert_with(|| Background { load, ..Background::default() });
             background.push(Command::AdvanceTo(tick));

@@ -27,6 +27,23 @@ pub struct TenantImage {
     pub changed_at: Option<Time>,
 }
 
+impl EngineImage {
+    /// Removes every event of these nodes. A graph that loses a contact will be labelled afresh.
+    pub fn erase(&mut self, is_erased: impl Fn(&str) -> bool) {
+        let erase = |graph: TenantImage| {
+            let mut window = (graph.window)();
+            let has_lost = window.erase(&is_erased);
+            TenantImage {
+                window: defer(|| window),
+                ties: graph.ties.filter(|_| !has_lost),
+                name: graph.name,
+                changed_at: graph.changed_at,
+            }
+        };
+        self.graphs = std::mem::take(&mut self.graphs).into_iter().map(erase).collect();
+    }
+}
+
 impl Engine {
     pub(super) fn image_of(&self, NamedGraph { tenant, vocabulary }: NamedGraph) -> TenantImage {
         let start = self.closed.and_then(|end| self.options.window.start_of(end));

@@ -130,16 +130,20 @@ pub enum Skip {
     #[error("the message is a tombstone")]
     #[doc(hidden)]
     Tombstone,
+    /// `--exclude` names one of its ends.
+    #[error("an id is excluded")]
+    #[doc(hidden)]
+    Excluded,
 }
 
 impl Skip {
     /// In the order of their numbers.
     #[doc(hidden)]
-    pub const ALL: [Skip; 12] = {
+    pub const ALL: [Skip; 13] = {
         use Skip::*;
         [
             Malformed, TooLong, BadTime, BadWeight, SelfLoop, TooOld, Future, Stray, OutOfRange, Filtered, NotInsert,
-            Tombstone,
+            Tombstone, Excluded,
         ]
     };
 
@@ -159,6 +163,7 @@ impl Skip {
             Skip::Filtered => "left out by a filter",
             Skip::NotInsert => "updates and deletes",
             Skip::Tombstone => "tombstones",
+            Skip::Excluded => "of excluded ids",
         }
     }
 

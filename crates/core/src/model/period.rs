@@ -160,7 +160,10 @@ impl FromStr for Period {
         match text.trim().to_lowercase().parse().ok().and_then(months) {
             Some(months @ 1..=6000) => Ok(Period::of_months(months)),
             Some(6001..) => Err(InvalidOption("write a length between 0s and 500 years".into())),
-            _ => Ok(text.parse::<Span>().map_err(|InvalidOption(cure)| InvalidOption(cure + ", or as 3mo or 1y"))?.into()),
+            _ => Ok(text
+                .parse::<Span>()
+                .map_err(|InvalidOption(cure)| InvalidOption(cure + ", or as 3mo or 1y"))?
+                .into()),
         }
     }
 }
@@ -226,7 +229,8 @@ mod tests {
 
     #[test]
     fn windows_begin_at_ticks_never_go_back_and_leave_nothing_out() {
-        let shapes = [("1d", "1h"), ("1d", "6h"), ("2w", "1w"), ("7d", "1d"), ("1mo", "1d"), ("1mo", "8h"), ("1y", "3mo")];
+        let shapes =
+            [("1d", "1h"), ("1d", "6h"), ("2w", "1w"), ("7d", "1d"), ("1mo", "1d"), ("1mo", "8h"), ("1y", "3mo")];
         for ((name, from), (length, slide)) in ZONES.into_iter().flat_map(|zone| shapes.map(|shape| (zone, shape))) {
             let zone = TimeZone::get(name).unwrap();
             let slide = period(slide, &zone);

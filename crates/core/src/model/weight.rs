@@ -67,6 +67,16 @@ impl Serialize for Weight {
     }
 }
 
+/// A whole number is read exactly, and a fraction to the nearest millionth.
+#[doc(hidden)]
+impl<'de> serde::Deserialize<'de> for Weight {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Weight, D::Error> {
+        let units = f64::deserialize(deserializer)?;
+        let fraction = (units.fract() * ONE as f64).round() as u128;
+        Ok(Weight((units as u128).saturating_mul(ONE.into()).saturating_add(fraction)))
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -55,11 +55,10 @@ impl<'a> Rows<'a> {
                     for (rank, content) in (1..).zip(entries) {
                         let Rows { mut own, mut rows, .. } = Rows::of(Object { fields, content }, table);
                         own.splice(..0, field.is_ranked.then_some(("rank", Cell::Int(rank))));
-                        if rows.is_empty() {
-                            rows.push(Row {
-                                table: (!fields.iter().any(is_list)).then_some(table),
-                                cells: Cells::new(),
-                            });
+                        // An entry whose lists all go to further tables is a row itself.
+                        let is_row = !fields.iter().any(|field| is_list(field) && field.table.is_none());
+                        if is_row || rows.is_empty() {
+                            rows.insert(0, Row { table: is_row.then_some(table), cells: Cells::new() });
                         }
                         flat.rows
                             .extend(rows.into_iter().map(|row| Row { cells: [&own[..], &row.cells].concat(), ..row }));
@@ -92,6 +91,15 @@ impl PartialEq for Table {
     }
 }
 
+/// The tables that these fields' lists name, at any depth.
+fn further_tables(fields: &[Field]) -> Vec<&'static str> {
+    let of_list = |field: &Field| {
+        let inner = if let Type::Entries(inner) = field.kind { further_tables(inner) } else { Vec::new() };
+        field.table.into_iter().chain(inner)
+    };
+    fields.iter().filter(|field| is_list(field)).flat_map(of_list).collect()
+}
+
 impl RecordType {
     /// The table of its own name.
     pub const fn table(&'static self) -> Table {
@@ -99,8 +107,7 @@ impl RecordType {
     }
 
     pub fn tables(&'static self) -> impl Iterator<Item = Table> {
-        let further = self.fields.iter().filter(|field| is_list(field)).filter_map(|field| field.table);
-        [self.name].into_iter().chain(further).map(move |name| Table { name, record: self })
+        [self.name].into_iter().chain(further_tables(self.fields)).map(move |name| Table { name, record: self })
     }
 }
 
@@ -117,10 +124,12 @@ impl Table {
     fn add_columns(self, fields: &[Field], usual_table: &str, columns: &mut Vec<Field>) {
         let belongs = |field: &&Field| field.is_key || field.table.unwrap_or(usual_table) == self.name;
         columns.extend(fields.iter().filter(belongs).filter(|field| !is_list(field)));
-        for field in fields.iter().filter(belongs) {
-            if let Type::Entries(inner) = field.kind {
+        for field in fields {
+            if let Type::Entries(inner) = field.kind
+                && (belongs(&field) || further_tables(inner).contains(&self.name))
+            {
                 columns.extend(field.is_ranked.then_some(Field::of::<u64>("rank", "", Presence::Always)));
-                self.add_columns(inner, self.name, columns);
+                self.add_columns(inner, field.table.unwrap_or(usual_table), columns);
             }
         }
     }

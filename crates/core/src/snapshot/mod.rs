@@ -22,6 +22,7 @@ use hashbrown::{DefaultHashBuilder, HashMap, HashTable};
 
 use crate::model::option::choices;
 use crate::model::time::{Span, Time};
+use crate::model::weight::ONE;
 
 pub use adjacency::Adjacency;
 pub(crate) use adjacency::{NOBODY, group_by_node};
@@ -90,6 +91,8 @@ pub struct Capture {
     pub timeline: Option<Timeline>,
     /// `None` if the contacts have no times.
     pub log: Option<ContactLog>,
+    /// Each pair's weight in millionths, and whether it is strong. It is empty unless an analysis asks for them.
+    pub labels: Vec<(u64, bool)>,
 }
 
 impl Capture {
@@ -105,6 +108,7 @@ impl Capture {
             by_pair.retain(|_| is_kept.next() == Some(&true));
         }
         retain(&mut self.pairs, is_kept);
+        retain(&mut self.labels, is_kept);
         self.timeline.iter_mut().for_each(|timeline| retain(&mut timeline.pairs, is_kept));
         self.log.iter_mut().for_each(|log| retain(&mut log.slots, is_kept));
     }
@@ -143,6 +147,7 @@ pub struct Snapshot {
     recent_senders: Vec<u32>,
     timeline: Option<Timeline>,
     log: Option<ContactLog>,
+    labels: Vec<(u64, bool)>,
     sequence: OnceLock<Result<Vec<Contact>, NoSequence>>,
 }
 
@@ -198,6 +203,15 @@ impl Snapshot {
         &self.pairs
     }
 
+    /// Each pair's ends, its weight in millionths, and whether it is strong. Without labels, all are weak.
+    pub(crate) fn ties(&self) -> impl Iterator<Item = ([u32; 2], u64, bool)> {
+        self.pairs.iter().enumerate().map(|(at, pair)| {
+            let unlabelled = || (((pair.weights[0] + pair.weights[1]) * ONE as f64).round() as u64, false);
+            let (weight, is_strong) = self.labels.get(at).copied().unwrap_or_else(unlabelled);
+            (pair.ends, weight, is_strong)
+        })
+    }
+
     pub(crate) fn timeline(&self) -> Option<&Timeline> {
         self.timeline.as_ref()
     }
@@ -215,6 +229,7 @@ impl Snapshot {
             pairs: self.pairs.clone(),
             timeline: self.timeline.clone(),
             log: self.log.clone(),
+            labels: self.labels.clone(),
             ..Capture::default()
         };
         capture.retain(&self.pairs().map(keeps).collect::<Vec<_>>());
@@ -234,7 +249,7 @@ impl Snapshot {
 
     #[doc(hidden)]
     pub fn build(capture: Capture) -> Snapshot {
-        let Capture { mut names, mut pairs, items, mut adoptions, is_recent_sender, timeline, log } = capture;
+        let Capture { mut names, mut pairs, items, mut adoptions, is_recent_sender, timeline, log, labels } = capture;
         let mut degrees = vec![0u32; names.len()];
         pairs.iter().flat_map(|pair| pair.ends).for_each(|end| degrees[end as usize] += 1);
         // The first bytes of a name settle nearly every comparison without a visit to the name.
@@ -293,6 +308,7 @@ impl Snapshot {
             recent_senders,
             timeline,
             log,
+            labels,
             sequence: OnceLock::new(),
         }
     }

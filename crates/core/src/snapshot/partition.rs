@@ -104,6 +104,13 @@ impl Partition {
         sizes
     }
 
+    /// The same communities without these nodes, for a later snapshot to start from.
+    pub fn without(&self, is_erased: impl Fn(&str) -> bool) -> Partition {
+        let members = self.nodes.iter().cloned().zip(self.labels.iter().copied());
+        let (nodes, labels) = members.filter(|(node, _)| !is_erased(node)).unzip();
+        Partition { nodes, labels, names: self.names.clone(), ..Partition::default() }
+    }
+
     /// Whether it was found on a graph with the same nodes and edges.
     pub fn is_of(&self, snapshot: &Snapshot) -> bool {
         self.has_the_nodes_of(snapshot) && self.digest == digest(snapshot)

@@ -54,7 +54,7 @@ impl Window {
             let has_times = tick.is_some() || contacts.iter().any(|(time, _)| time != Time::EPOCH);
             let log = has_times.then(|| log(contacts, &edges));
             let adoptions = adoptions.to_vec(|time, (node, item)| (item, node, time));
-            Capture { names, pairs, items, adoptions, is_recent_sender, timeline, log }
+            Capture { names, pairs, items, adoptions, is_recent_sender, timeline, log, labels: Vec::new() }
         })
     }
 }

@@ -1,5 +1,7 @@
 //! A window as plain data, from which an identical one can be built.
 
+use std::collections::BTreeSet;
+
 use compact_str::CompactString;
 
 use super::{Arrival, Contact, EdgeId, JOINT_ADOPTION, Window};
@@ -24,6 +26,24 @@ pub struct WindowImage {
 }
 
 impl WindowImage {
+    /// Removes every event of the nodes that `is_erased` names. Returns whether the window lost a contact.
+    pub(crate) fn erase(&mut self, is_erased: impl Fn(&str) -> bool) -> bool {
+        let erased: Vec<bool> = self.nodes.iter().map(|node| is_erased(node)).collect();
+        let is_kept = |node: u32| erased.get(node as usize) != Some(&true);
+        self.adoptions.retain(|&(_, node, _)| is_kept(node));
+        self.waiting.retain(|&(_, src, target, amount)| is_kept(src) && (amount.is_none() || is_kept(target)));
+        let keeps = |&(_, edge, _): &(Time, EdgeId, u8)| {
+            self.edges.get(edge as usize).is_none_or(|ends| ends.iter().all(|&end| is_kept(end)))
+        };
+        let emptied: BTreeSet<EdgeId> =
+            self.contacts.iter().filter(|it| !keeps(it)).map(|&(_, edge, _)| edge).collect();
+        let mut contacts = self.contacts.iter();
+        self.amounts.retain(|_| contacts.next().is_none_or(keeps));
+        self.contacts.retain(keeps);
+        self.vacant.extend(&emptied);
+        !emptied.is_empty()
+    }
+
     /// Closes up the vacant slots, and returns each old slot's new number.
     pub fn compact(&mut self) -> Vec<EdgeId> {
         let mut renumbered = vec![0; self.edges.len()];

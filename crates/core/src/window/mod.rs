@@ -124,7 +124,8 @@ impl Window {
     /// The first tick at which an event enters or leaves. It is in the past if a late event waits.
     pub fn next_change(&self) -> Option<Time> {
         let oldest = self.contacts.earliest().min(self.adoptions.earliest());
-        let [oldest, waiting] = [oldest, self.waiting.earliest()].map(|time| Some(time).filter(|_| time != Time::NEVER));
+        let [oldest, waiting] =
+            [oldest, self.waiting.earliest()].map(|time| Some(time).filter(|_| time != Time::NEVER));
         self.shape.next_change(oldest, waiting)
     }
 

@@ -5,10 +5,11 @@ use hashbrown::HashMap;
 use super::split::{Fields, detect_delimiter, is_ignored, records, split};
 use crate::detect::columns::plain;
 use crate::ids::IdRules;
+use crate::privacy::Privacy;
 use crate::row::compose;
-use tiestream_core::quoted;
+use tiestream_core::{printable, quoted};
 
-const IDS: [&str; 8] = ["id", "node", "nodeid", "userid", "user", "email", "address", "number"];
+pub(super) const IDS: [&str; 8] = ["id", "node", "nodeid", "userid", "user", "email", "address", "number"];
 const NAMES: [&str; 5] = ["name", "label", "fullname", "displayname", "title"];
 const MAX_COLUMNS: usize = 64;
 
@@ -17,6 +18,8 @@ pub struct Attributes {
     /// Those other than the id and the name.
     pub columns: Vec<String>,
     pub by_node: HashMap<String, Described>,
+    /// The column of `--group-by`.
+    pub group: Option<usize>,
 }
 
 #[derive(Default, PartialEq, serde::Serialize)]
@@ -26,11 +29,27 @@ pub struct Described {
     pub values: Vec<String>,
 }
 
+/// Whether a line that starts with the mark of a comment may be a row. An id has no space after such a mark.
+fn may_be_marked_id(row: &str) -> bool {
+    row.trim_start().strip_prefix(['#', '%']).is_some_and(|rest| rest.starts_with(|next: char| !next.is_whitespace()))
+}
+
+/// A column by its name or else by its number, from 1.
+fn find_column(names: &Fields, wanted: &str) -> Option<usize> {
+    let place = |is_same: &dyn Fn(&str) -> bool| names.iter().position(|name| is_same(name));
+    let numbered = || wanted.parse::<usize>().ok()?.checked_sub(1).filter(|&at| at < names.len());
+    place(&|name| name == wanted)
+        .or_else(|| place(&|name| !plain(name).is_empty() && plain(name) == plain(wanted)))
+        .or_else(numbered)
+}
+
 impl Attributes {
     /// An error has its row, counted from 1.
-    pub fn parse(text: &str, ids: &IdRules) -> Result<Attributes, (usize, String)> {
-        let mut rows: Vec<(usize, &str)> =
-            (1..).zip(records(text, true)).filter(|(_, row)| !is_ignored(row) && !row.starts_with("sep=")).collect();
+    pub fn parse(text: &str, ids: &IdRules, group_by: Option<&str>) -> Result<Attributes, (usize, String)> {
+        let mut rows: Vec<(usize, &str)> = (1..)
+            .zip(records(text, true))
+            .filter(|(_, row)| (!is_ignored(row) || may_be_marked_id(row)) && !row.starts_with("sep="))
+            .collect();
         let sample: Vec<&str> = rows.iter().take(1000).map(|&(_, row)| row).collect();
         let found = detect_delimiter(&sample, None).filter(|_| !text.trim_start().starts_with(['{', '[']));
         let (delimiter, width) =
@@ -41,6 +60,7 @@ impl Attributes {
                 .map(|()| fields)
                 .map_err(|_| (row, "a quote is not closed properly: double each quote inside a field".to_owned()))
         };
+        rows.retain(|row| !is_ignored(row.1) || cut(row).is_ok_and(|fields| (2..=width).contains(&fields.len())));
         let place = |fields: &Fields, names: &[&str]| {
             names.iter().find_map(|name| fields.iter().position(|field| plain(field) == *name))
         };
@@ -58,11 +78,27 @@ impl Attributes {
         };
         // A dataframe's row numbers have no name.
         let id = place(&names, &IDS).or(names.iter().position(|name| !name.is_empty())).unwrap_or(0);
-        let name = place(&names, &NAMES).filter(|&name| name != id);
-        let others: Vec<usize> = (0..names.len())
+        let lacks = |wanted| {
+            let known: Vec<_> =
+                (0..names.len()).filter(|&at| at != id).take(MAX_COLUMNS).map(|at| printable(&names[at])).collect();
+            (
+                1,
+                format!(
+                    "there is no column {} beside the ids: give --group-by one of [{}]",
+                    printable(wanted),
+                    known.join(", ")
+                ),
+            )
+        };
+        let group =
+            group_by.map(|wanted| find_column(&names, wanted).filter(|&at| at != id).ok_or_else(|| lacks(wanted)));
+        let group = group.transpose()?;
+        let name = place(&names, &NAMES).filter(|&name| name != id && Some(name) != group);
+        let mut others: Vec<usize> = (0..names.len())
             .filter(|&at| at != id && Some(at) != name && !names[at].is_empty())
             .take(MAX_COLUMNS)
             .collect();
+        others.extend(group.filter(|group| !others.contains(group)));
         let mut by_node = HashMap::new();
         for row in &rows {
             let fields = cut(row)?;
@@ -84,16 +120,54 @@ impl Attributes {
                 by_node.insert(node, described);
             }
         }
-        Ok(Attributes { columns: others.into_iter().map(|at| names[at].to_string()).collect(), by_node })
+        let group = others.iter().position(|&at| Some(at) == group);
+        Ok(Attributes { columns: others.into_iter().map(|at| names[at].to_string()).collect(), by_node, group })
+    }
+
+    /// Leaves out the excluded nodes and, under pseudonyms, all but each node's group. A value that is an id, as a
+    /// manager's is, is treated as one. A number is not, since it is as likely to be a department's.
+    pub fn protect(&mut self, privacy: &Privacy) -> Result<(), &'static str> {
+        let is_hidden = privacy.pseudonyms.is_some();
+        let is_personal =
+            |column: &String| ["name", "fullname", "displayname"].iter().chain(&IDS).any(|name| plain(column) == *name);
+        if is_hidden && self.group.is_some_and(|group| is_personal(&self.columns[group])) {
+            return Err("the column of --group-by names people, whom --pseudonyms is to hide: choose another");
+        } else if !is_hidden && privacy.excluded.is_none() {
+            return Ok(());
+        }
+        let kept: Vec<usize> = (0..self.columns.len()).filter(|&at| !is_hidden || Some(at) == self.group).collect();
+        let value = |text: &String| {
+            let is_id = text.parse::<f64>().is_err() && (self.by_node.contains_key(text) || privacy.excludes(text));
+            if is_id { privacy.node(text).unwrap_or_default().into() } else { text.clone() }
+        };
+        let protect = |(node, described): (&String, &Described)| {
+            let name = described.name.clone().filter(|_| !is_hidden);
+            let values = kept.iter().map(|&at| value(&described.values[at])).collect();
+            Some((privacy.node(node)?.into_owned(), Described { name, values }))
+        };
+        *self = Attributes {
+            by_node: self.by_node.iter().filter_map(protect).collect(),
+            columns: kept.iter().map(|&at| self.columns[at].clone()).collect(),
+            group: kept.iter().position(|&at| Some(at) == self.group),
+        };
+        Ok(())
+    }
+
+    /// A node's name, if it has one.
+    pub fn own_name(&self, node: &str) -> Option<&str> {
+        self.by_node.get(node)?.name.as_deref()
     }
 
     /// What to call a node.
     pub fn name<'a>(&'a self, node: &'a str) -> &'a str {
-        self.by_node.get(node).and_then(|it| it.name.as_deref()).unwrap_or(node)
+        self.own_name(node).unwrap_or(node)
     }
 
-    /// The first column with few enough values to colour by, and those in order.
+    /// The column to colour by, and the values that get a colour: that of the groups, or else the first with few values.
     pub fn groups(&self) -> Option<(usize, Vec<&str>)> {
+        if let Some(group) = self.group {
+            return Some((group, self.values(group, 12)));
+        }
         (0..self.columns.len()).map(|at| (at, self.values(at, 13))).find(|(_, values)| (2..=12).contains(&values.len()))
     }
 

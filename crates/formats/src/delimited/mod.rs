@@ -7,6 +7,7 @@
 pub(super) mod attributes;
 mod forms;
 mod header;
+pub(super) mod id_list;
 pub(super) mod layout;
 mod matrix_market;
 mod rows;

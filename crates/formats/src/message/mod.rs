@@ -28,7 +28,7 @@ use super::json::object_length;
 use super::text::{Dialect, Framing, TextDecoder, opens_json, too_long};
 use super::time::calendar::DateOrder;
 use super::warnings::{Doubt, DoubtKind};
-use super::{DecodeOptions, Format, MAX_RECORD, TimeNeed};
+use super::{DecodeOptions, Format, MAX_RECORD, Privacy, TimeNeed};
 use contacts::ContactFields;
 use metadata::{Framed, Part};
 use schemas::Schemas;
@@ -131,6 +131,10 @@ impl MessageDecoder {
         }
     }
 
+    pub fn privacy(&self) -> &Privacy {
+        &self.decoder.options.privacy
+    }
+
     pub fn needs_headers(&self) -> bool {
         self.schemas.is_some() || self.variables[1] || self.parts().any(|part| matches!(part, Part::Header(_)))
     }
@@ -156,12 +160,17 @@ impl MessageDecoder {
     #[inline]
     pub fn decode(&mut self, message: &Message, place: Place, batch: &mut Batch) -> Result<bool> {
         self.decoder.place = place;
-        match self.decode_or_refuse(message, batch) {
-            Ok(is_decoded) => return Ok(is_decoded),
-            Err(Refusal::Fault(fault)) => batch.reject(place, fault, message.value.unwrap_or_default()),
+        let firsts = [batch.rows.len(), batch.rejects.len()];
+        let is_decoded = match self.decode_or_refuse(message, batch) {
+            Ok(is_decoded) => is_decoded,
+            Err(Refusal::Fault(fault)) => {
+                batch.reject(place, fault, message.value.unwrap_or_default());
+                false
+            }
             Err(Refusal::Error(error)) => return Err(error),
-        }
-        Ok(false)
+        };
+        self.decoder.options.privacy.apply(batch, firsts)?;
+        Ok(is_decoded)
     }
 
     #[inline]
@@ -279,7 +288,8 @@ impl MessageDecoder {
                 decoder.dialect = Dialect::JsonLines;
             }
         } else {
-            decoder.decode(text, true, batch).map_err(|error| Refusal::Error(error.into()))?;
+            let decoded = decoder.decode(text, true, batch);
+            decoded.map_err(|error| Refusal::Error(decoder.options.privacy.mask_error(error.into())))?;
         }
         if let ([reject], true) = (&mut batch.rejects[rejects..], lossy) {
             reject.input = payload.iter().copied().take(reject.input.len()).collect();
@@ -343,7 +353,10 @@ impl MessageDecoder {
     /// The doubts that are new. `batch` is what has been decoded since the last call.
     fn take_doubts(&mut self, batch: &Batch) -> Vec<Doubt> {
         let mut doubts = self.decoder.rows.take_doubts(Some(batch));
-        doubts.extend(self.conditions.iter().filter_map(|(condition, _)| condition.take_doubt()));
+        for mut doubt in self.conditions.iter().filter_map(|(condition, _)| condition.take_doubt()) {
+            self.decoder.options.privacy.mask_doubt(&mut doubt);
+            doubts.push(doubt);
+        }
         doubts
     }
 

@@ -91,6 +91,7 @@ impl Decoding<'_> {
         {
             let fault = Fault::new(Skip::Filtered, "input.skip_offsets leaves it out");
             batch.reject(place, fault, message.value.unwrap_or_default());
+            self.decoder.privacy().mask_rejects(&mut batch.rejects[rejects..]);
             return Ok(Outcome::Nothing);
         }
         let decoded = self.activity.at(offset, || self.decoder.decode(message, place, batch));

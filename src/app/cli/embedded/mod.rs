@@ -109,7 +109,6 @@ const NEVER_USED: &[&str] = &[
     "input.sharding",
     "input.schema",
     "input.skip_",
-    "input.nodes",
     "window.lateness",
     "window.idle",
 ];

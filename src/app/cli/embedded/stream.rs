@@ -99,7 +99,12 @@ impl Stream {
         let [src, dst] = decode.ids.nodes([&src, &dst].map(|id| decode.ids.id(id)));
         let weight = weight.map(|weight| weight * decode.weight_scale.unwrap_or(1.0));
         let [dst, item, graph] = [&dst, &item, &graph].map(|name| Some(&**name).filter(|name| !name.is_empty()));
-        self.take(Event::new(&src, dst, time, weight, item, graph.unwrap_or(DEFAULT_GRAPH)))
+        let event = Event::new(&src, dst, time, weight, item, graph.unwrap_or(DEFAULT_GRAPH));
+        if !decode.privacy.is_needed() {
+            return self.take(event);
+        }
+        let batch = decode.privacy.apply_to(event)?;
+        batch.rows.first().map_or(Ok(false), |row| self.take(batch.event(row)))
     }
 
     /// Takes many events, and says how many count. Those before a bad row are kept.

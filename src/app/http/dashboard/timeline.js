@@ -38,11 +38,11 @@ export class Timeline {
       if (this.isPlaying) this.#goTo(this.#index + 1 < this.ticks.length ? this.#index + 1 : 0);
     };
     element("scrub").oninput = () => {
-      const time = endOf(this.ticks[0]) + field("scrub").valueAsNumber * this.#slide;
+      const step = field("scrub").valueAsNumber;
       // Where nothing changed there is no tick, and a step forward must still lead somewhere.
-      const index = this.ticks.findLastIndex((tick) => endOf(tick) <= time);
+      const index = this.ticks.findLastIndex((tick) => this.#stepOf(tick) <= step);
       this.play(false);
-      this.#goTo(index === this.#index && time > endOf(this.ticks[index]) ? index + 1 : index);
+      this.#goTo(index === this.#index && step > this.#stepOf(this.ticks[index]) ? index + 1 : index);
     };
   }
 
@@ -70,11 +70,19 @@ export class Timeline {
     return Math.min(Math.max(((Date.parse(time ?? "") || first) - first) / (endOf(this.ticks.at(-1)) - first || 1), 0), 1);
   }
 
+  /**
+   * A tick's place on the slider. Those of a calendar are uneven, and take the nearest.
+   * @param {Tick | undefined} tick
+   */
+  #stepOf(tick) {
+    return Math.round((endOf(tick) - endOf(this.ticks[0])) / this.#slide);
+  }
+
   /** @param {Tick[]} ticks */
   plot(ticks) {
     this.ticks = ticks;
     this.#slide = ticks.reduce((least, tick, at) => (at ? Math.min(least, endOf(tick) - endOf(ticks[at - 1])) : least), Infinity) || 1;
-    field("scrub").max = `${Math.round((endOf(ticks.at(-1)) - endOf(ticks[0])) / this.#slide)}`;
+    field("scrub").max = `${this.#stepOf(ticks.at(-1))}`;
     const lanes = LANES.flatMap(([, value], lane) => {
       const top = ticks.reduce((most, tick) => Math.max(most, value(tick) ?? 0), 0) || 1;
       /** @type {(time: string | null, height: number | null) => string} */
@@ -109,7 +117,7 @@ export class Timeline {
     element("content").style.setProperty("--now", `${100 * end}%`);
     const until = brief(tick.window_end ?? "");
     element("when").textContent = field("scrub").ariaValueText = tick.window_start ? `${brief(tick.window_start)} to ${until} UTC` : `All events${until && ` to ${until} UTC`}`;
-    field("scrub").valueAsNumber = Math.round((endOf(tick) - endOf(this.ticks[0])) / this.#slide);
+    field("scrub").valueAsNumber = this.#stepOf(tick);
     const figures = LANES.map(([name, value, format]) => [name, value(tick) === null ? "–" : format(value(tick) ?? 0)]);
     const title = "Churn is how many ties joined or left the strong set at this tick.";
     update("figures", figures, () => figures.flatMap(([name = "", text = ""]) => [make("dt", { title }, name), make("dd", {}, text)]));

@@ -110,7 +110,7 @@ impl Contacts {
 
 impl Packed {
     pub fn new(capture: Capture, extras: Extras) -> Packed {
-        let Capture { names, pairs, items, adoptions, is_recent_sender, timeline, log } = capture;
+        let Capture { names, pairs, items, adoptions, is_recent_sender, timeline, log, labels } = capture;
         let pack = || {
             let has_weights = pairs.iter().any(|pair| pair.weights != pair.contacts.map(f64::from));
             let columns = Columns {
@@ -124,7 +124,10 @@ impl Packed {
             };
             let times = timeline.as_ref().filter(|_| extras.timeline).map(Times::new);
             let log = log.as_ref().filter(|_| extras.log).map(Contacts::new);
-            compress(&postcard::to_stdvec(&(columns, times, log)).expect("lists of known length always serialise"))
+            compress(
+                &postcard::to_stdvec(&(columns, times, log, Some(labels).filter(|labels| !labels.is_empty())))
+                    .expect("lists of known length always serialise"),
+            )
         };
         let bytes = METRICS.time_job("pack", pack);
         Packed { id: random_id(), bytes, nodes: names.len(), edges: pairs.len(), items: items.len() }
@@ -144,13 +147,16 @@ pub(super) fn unpack_capture(bytes: &[u8]) -> Result<Capture> {
     let (columns, rest) = postcard::take_from_bytes(&plain)?;
     let Columns { names, items, ends, contacts, weights, adoptions, is_recent_sender } = columns;
     let (times, rest) = take_if_there::<Times>(rest)?;
-    let log = take_if_there::<Contacts>(rest)?.0.map(|contacts| contacts.into_log(ends.len()));
+    let (log, rest) = take_if_there::<Contacts>(rest)?;
+    let log = log.map(|contacts| contacts.into_log(ends.len()));
+    let labels = take_if_there::<Vec<(u64, bool)>>(rest)?.0.unwrap_or_default();
     let has_times = times.is_some();
     let timeline = times.and_then(|times| times.into_timeline(&contacts));
     let is_node = |node: u32| (node as usize) < names.len();
     let is_whole = has_times == timeline.is_some()
         && ends.len() == contacts.len()
         && (weights.is_empty() || weights.len() == ends.len())
+        && (labels.is_empty() || labels.len() == ends.len())
         && ends.iter().all(|&[a, b]| a != b && is_node(a) && is_node(b))
         && weights.as_flattened().iter().all(|weight| weight.is_finite() && *weight >= 0.0)
         && adoptions.iter().all(|&(item, node, _)| (item as usize) < items.len() && is_node(node));
@@ -168,6 +174,7 @@ pub(super) fn unpack_capture(bytes: &[u8]) -> Result<Capture> {
         is_recent_sender,
         timeline,
         log,
+        labels,
     })
 }
 
@@ -189,6 +196,7 @@ mod tests {
             items: vec!["x".into()],
             adoptions: adoptions.clone(),
             is_recent_sender: vec![true],
+            labels: vec![(250_000, true), (2_000_000, false)],
             timeline: Some(Timeline {
                 end: Time::from_secs(9),
                 slice: Span::SECOND,
@@ -205,11 +213,12 @@ mod tests {
         let bytes = Packed::new(capture(), Extras { timeline: true, log: true }).bytes;
         assert_eq!(unpack_capture(&bytes).unwrap(), capture());
         // Earlier releases wrote no marks for the parts that they lacked.
-        let untimed = expand(&Packed::new(capture(), Extras::default()).bytes).unwrap();
-        for lacking in [1, 2] {
+        let unlabelled = || Capture { labels: Vec::new(), ..capture() };
+        let untimed = expand(&Packed::new(unlabelled(), Extras::default()).bytes).unwrap();
+        for lacking in [1, 2, 3] {
             assert_eq!(
                 unpack_capture(&compress(&untimed[..untimed.len() - lacking])).unwrap(),
-                Capture { timeline: None, log: None, ..capture() }
+                Capture { timeline: None, log: None, ..unlabelled() }
             );
         }
         let (mut timed, mut in_order) = (spanners::Options::default(), brokers::Options::default());

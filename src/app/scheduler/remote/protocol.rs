@@ -67,6 +67,6 @@ pub(super) fn unpack_settings(bytes: &[u8]) -> Result<Suite> {
     let fields: Fields = unpack(bytes)?;
     let settings: Vec<_> = fields.get("settings")?;
     let mut suite = crate::app::config::suite_from(&settings).context("upgrade the workers before the daemons")?;
-    suite.analyses.iter_mut().try_for_each(|analysis| analysis.receive_files(&fields))?;
+    suite.receive_files(&fields)?;
     Ok(suite)
 }

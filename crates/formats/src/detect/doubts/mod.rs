@@ -9,6 +9,7 @@
 
 mod ends;
 pub mod events;
+pub mod mass_mail;
 mod removals;
 mod times;
 

@@ -1,0 +1,87 @@
+//! The ids of `--exclude`.
+
+use compact_str::CompactString;
+use hashbrown::HashSet;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::split_kind;
+use crate::row::compose;
+
+pub struct Exclusion {
+    ids: HashSet<CompactString>,
+    /// The longest word of each, in lower case. However an id is quoted or escaped, that is still there.
+    words: HashSet<CompactString>,
+}
+
+/// Runs of ASCII letters and digits, and runs of what is not ASCII.
+fn words(text: &str) -> impl Iterator<Item = CompactString> {
+    let runs = text.as_bytes().chunk_by(|one, next| {
+        (one.is_ascii(), one.is_ascii_alphanumeric()) == (next.is_ascii(), next.is_ascii_alphanumeric())
+    });
+    let is_word = |run: &&[u8]| run[0].is_ascii_alphanumeric() || !run[0].is_ascii();
+    runs.filter(is_word).map(|run| CompactString::from_utf8_lossy(run).to_lowercase())
+}
+
+impl Exclusion {
+    pub fn new(ids: impl Iterator<Item = String>) -> Exclusion {
+        let ids: HashSet<CompactString> = ids.map(Into::into).collect();
+        // The domain of an address is everybody's. An id of marks alone has the empty word, which any text has.
+        let own_word = |id: &CompactString| {
+            let own = split_kind(id).1.split('@').find(|part| !part.is_empty()).unwrap_or("");
+            words(own).max_by_key(CompactString::len).unwrap_or_default()
+        };
+        Exclusion { words: ids.iter().map(own_word).collect(), ids }
+    }
+
+    pub fn ids(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.ids.iter().map(CompactString::as_str)
+    }
+
+    /// In a bipartite graph, an id without a kind stands for both.
+    #[inline]
+    pub fn has(&self, node: &str) -> bool {
+        let (kind, id) = split_kind(node);
+        self.ids.contains(node) || (!kind.is_empty() && self.ids.contains(id))
+    }
+
+    /// It does not depend on the order of the ids, and is never zero. It is stored, so it must never change.
+    pub fn fingerprint(&self) -> u32 {
+        self.ids().fold(0u32, |sum, id| sum.wrapping_add(xxh3_64(id.as_bytes()) as u32)).max(1)
+    }
+
+    /// Errs on the side of yes.
+    pub(super) fn may_be_in(&self, text: &str) -> bool {
+        self.words.contains("") || words(&compose(text)).any(|word| self.words.contains(&word))
+    }
+
+    /// The same, for input as it came. What is binary or has escapes cannot be searched.
+    pub(super) fn may_be_in_raw(&self, input: &[u8]) -> bool {
+        let is_opaque = |text: &str| {
+            text.contains(|c: char| {
+                matches!(c, '\\' | char::REPLACEMENT_CHARACTER) || (c.is_control() && !c.is_whitespace())
+            })
+        };
+        str::from_utf8(input).map_or(true, |text| is_opaque(text) || self.may_be_in(text))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_id_is_found_however_a_row_spells_it_and_a_colleague_is_not() {
+        let excluded = Exclusion::new(["ann.larsen@x.org", "Ørjan", "17"].into_iter().map(String::from));
+        let rows: [&[u8]; 6] = [
+            b"\"Ann\" <ANN.LARSEN@x.org>;bob@x.org,?",
+            b"{\"src\":\"\\u00d8rjan\"",
+            "bob,ørjan".as_bytes(),
+            b"\xd8rjan,bob",
+            b"\x0417\x04bob",
+            b"4 17 x",
+        ];
+        assert!(rows.iter().all(|row| excluded.may_be_in_raw(row)));
+        assert!(!excluded.may_be_in_raw(b"bob@x.org,170,soon"));
+        assert_eq!(["17", "dst:17", "170", "dst:"].map(|node| excluded.has(node)), [true, true, false, false]);
+    }
+}
