@@ -13,7 +13,7 @@ from rounds import DAILY, PROGRAM, write_streams
 QUIET = ["--ties", "none", "--analyses"]
 
 
-def medians(*commands: Sequence[object]) -> list[float]:
+def medians(*commands: Sequence[object], runs: int = 3) -> list[float]:
     """The seconds of runs that alternate."""
 
     def seconds(arguments: Sequence[object]) -> float:
@@ -23,7 +23,7 @@ def medians(*commands: Sequence[object]) -> list[float]:
         )
         return time.perf_counter() - started
 
-    times = [[seconds(command) for command in commands] for _ in range(3)]
+    times = [[seconds(command) for command in commands] for _ in range(runs)]
     return [statistics.median(column) for column in zip(*times, strict=True)]
 
 

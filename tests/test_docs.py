@@ -78,6 +78,11 @@ class Shell:
         (folder / "calls.csv").write_text("time,src,dst,line,duration\n1700000000,ann,bob,7,30\n")
         for name, export in EXPORTS.items():
             shutil.copy(ROOT / "tests/fixtures/exports" / export, folder / name)
+        (folder / "people.csv").write_text(
+            "id,name,department\n"
+            + "".join(f"{team}-{at:02},,{team}\n" for team in ("amber", "coral") for at in range(24))
+        )
+        (folder / "robots.txt").write_text("amber-00\n")
         self.run("tiestream generate --output company.csv")
         for name in ["contacts.csv", "events.jsonl", "history/old.csv"]:
             self.run(f"tiestream generate --events 500 --output {name}")

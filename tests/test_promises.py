@@ -86,6 +86,7 @@ def records(tmp_path_factory):
         "analyze spanners events -k 1 --algorithm pagerank",
         "analyze spanners events --algorithm timed",
         "analyze reach events --node amber-00 --to amber-09 --within 1d",
+        "analyze groups events",
         "inspect one --weight sum",
     ]
     outputs = [run(command, folder).stdout for command in commands]

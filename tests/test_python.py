@@ -101,6 +101,30 @@ def test_reach_of_a_frame_and_of_an_engine(tiestream):
     assert tiestream.brokers(CALLS, in_order=True)["reached_in_order"][0].as_py() == 4
 
 
+def test_groups_exclusion_and_pseudonyms_of_a_frame_and_of_an_engine(tiestream, tmp_path):
+    teams = {"007": "spies", "+4915": "phones", "x": "letters", "y": "letters"}
+    people = pandas.DataFrame({"id": list(teams), "name": list("ABCD"), "team": list(teams.values())})
+    for nodes in [people, people.set_index("id"), polars.from_pandas(people), teams, people.set_index("id")["team"]]:
+        engine = tiestream.Engine(window="1mo", timezone="Asia/Tokyo", nodes=nodes, group_by="team")
+        engine.extend(CALLS)
+        assert engine.advance().windows["window_end"][0].as_py().isoformat() == "2024-03-31T15:00:00+00:00"
+        for pairs in [engine.groups(), tiestream.groups(CALLS, nodes=nodes, group_by="team")]:
+            rows = pairs.select(["a", "b", "weight"]).to_pydict()
+            assert rows == {"a": ["phones", "letters"], "b": ["spies", "phones"], "weight": [2, 1]}
+        assert engine.groups(table="groups")["size"].to_pylist() == [2, 1, 1]
+    node = tiestream.to_networkx(CALLS, nodes=people, group_by="team").nodes["007"]
+    assert (node["name"], node["group"]) == ("A", "spies")
+
+    (tmp_path / "key").write_text("a key of sixteen bytes")
+    hidden = command("pseudonym --pseudonyms key +4915 x y", tmp_path).stdout.split()
+    engine = tiestream.Engine(window="1d", exclude=["007"], pseudonyms=tmp_path / "key")
+    assert [engine.add(*row) for row in CALLS.itertuples(index=False)] == [False, False, True, True]
+    engine.advance()
+    for found in [engine.ties(), tiestream.ties(CALLS, exclude={"007"}, pseudonyms=tmp_path / "key")]:
+        assert {*found["a"].to_pylist(), *found["b"].to_pylist()} == set(hidden)
+    assert engine.reach("+4915")["node"].to_pylist() == hidden[1:]
+
+
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
 def test_the_manuals_examples_run_in_a_clean_environment(page, python, tmp_path):
     command("generate --output calls.csv", tmp_path)
