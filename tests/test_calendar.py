@@ -1,13 +1,11 @@
 """Windows by the calendar against pandas, on a stream that crosses both changes of the clock."""
 
+import json
 import random
-import shlex
 
 import pandas
 import pytest
-from conftest import PROGRAM, background, free_port, tiestream
-
-LIVE = "--listen off --idle never --lateness 0s --analyses none"
+from conftest import PROGRAM, background, fetch, free_port, tiestream, until
 
 
 @pytest.fixture(scope="module")
@@ -61,22 +59,25 @@ def test_a_replay_has_the_windows_of_pandas(events, zone, shape, ticks, length):
 
 @pytest.mark.parametrize(("shape", "ticks", "length"), [SHAPES[0], SHAPES[4]])
 @pytest.mark.parametrize("processes", [0, 2])
-def test_a_daemon_has_them_across_restarts_and_in_a_cluster(events, shape, ticks, length, processes, tmp_path):
-    records = []
+def test_a_daemon_has_them_across_restarts_and_in_a_cluster(events, shape, ticks, length, processes, start, tmp_path):
+    run = f"run {shape} --idle never --lateness 0s --analyses none --state-dir {tmp_path}/state"
     for part in (events[:1000], events[1000:4000], events[4000:]):
         cluster = "--cluster " + ",".join(f"127.0.0.1:{free_port()}" for _ in range(processes)) if processes else ""
-        peer = f"{shlex.quote(str(PROGRAM))} peer {cluster} --index 1 --listen off" if processes else "true"
-        with background(peer, cwd=tmp_path):
-            command = f"run {shape} --timezone Europe/Berlin {LIVE} --state-dir state {cluster}"
-            records += tiestream(command, tmp_path, text=part.to_csv(index=False)).records
-    assert windows(records) == expected(events, "Europe/Berlin", ticks, pandas.DateOffset(**length))
-    refused = tiestream(
-        f"run {shape} --timezone Asia/Tokyo {LIVE} --state-dir state --set state.allow_new_reading=true",
-        tmp_path,
-        2,
-        "",
-    )
+        with background(f"{PROGRAM} peer {cluster} --index 1 --listen off" if processes else "true"):
+            daemon = start(f"{run} --timezone Europe/Berlin {cluster} --output {tmp_path}/records")
+            daemon.send(part.to_csv(index=False))
+            stop_after(daemon, len(part))
+    records = [json.loads(line) for line in (tmp_path / "records").read_text().splitlines()]
+    assert windows(records) == expected(events, "Europe/Berlin", ticks, pandas.DateOffset(**length))[:-1]
+    refused = tiestream(f"{run} --timezone Asia/Tokyo --listen off --set state.allow_new_reading=true", code=2, text="")
     assert "--calendar --timezone Europe/Berlin" in refused.stderr
+
+
+def stop_after(daemon, count):
+    """A signal leaves the last tick open, where the end of the input would close it."""
+    until(lambda: f"tiestream_events_total {count}\n" in fetch(f"{daemon.url}/metrics"))
+    daemon.process.terminate()
+    assert daemon.process.wait() == 0
 
 
 def test_rounds_and_questions_fall_on_local_midnights(events):

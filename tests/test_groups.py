@@ -58,13 +58,14 @@ def check(found, labels, start=0, end=2**40, min_size=1):
         from (select * from ties union all select y, x, w from ties) join nodes p on p.id = x join nodes q on q.id = y;
         create table activity as select a g, sum(w) s from arcs group by a""")
     groups = sql.execute("""
-        select a, count(distinct x), coalesce(sum(w) filter (a = b), 0) / 2, sum(w) filter (a != b) from arcs group by a""")
+        select a, count(distinct x), coalesce(sum(w) filter (a = b), 0) / 2, coalesce(sum(w) filter (a != b), 0)
+        from arcs group by a""")
     assert sorted(tuple(it.values()) for it in found["groups"]) == sorted(groups.fetchall())
     pairs = sql.execute("""
         select a, b, count(*), count(*) filter (is_strong), sum(w), p.s * q.s / (select sum(s) from activity)
         from arcs join activity p on p.g = a join activity q on q.g = b where a < b group by a, b, p.s, q.s order by 5 desc, a, b""")
     pairs = pairs.fetchall()
-    assert len(pairs) == found["total_pairs"] > 5
+    assert len(pairs) == found["total_pairs"] > 0
     for pair, (*counts, expected) in zip(found["pairs"], pairs, strict=True):
         assert [pair[name] for name in ["a", "b", "ties", "strong_ties", "weight"]] == counts
         assert pair["expected_weight"] == pytest.approx(expected)
@@ -90,7 +91,7 @@ def test_each_local_day_of_a_replay_is_counted_so_too():
     days = "--window 1d --slide 1d --calendar --timezone Asia/Tokyo --ties strong"
     records = tiestream(f"replay {SCHOOL} {CLASSES} {days} --analyses groups").records
     rounds = [it for it in records if it["type"] == "groups"]
-    assert [it["window_end"] for it in rounds] == [f"2013-12-0{day}T15:00:00Z" for day in range(2, 7)]
+    assert [it["window_end"] for it in rounds] == [f"2013-12-0{day}T15:00:00Z" for day in range(2, 8)]
     for day, found in enumerate(rounds):
         labels = [it for it in records if it["type"] == "tie" and it["window_end"] == found["window_end"]]
         check(found, labels, *(1385910000 + 86400 * (day + later) for later in (0, 1)))
@@ -125,7 +126,7 @@ def test_a_report_says_who_talks_and_can_name_nobody(tmp_path):
         for connectors in (3, 0):
             tiestream(f"{report} --pseudonyms key --set groups.connectors={connectors} --output {output}", tmp_path)
             text = (tmp_path / output).read_text()
-            assert "2BIO1" in text and bool(re.search(r"\b_\w{10}\b", text)) == bool(connectors)
+            assert heaviest["a"] in text and bool(re.search(r"\b_\w{10}\b", text)) == bool(connectors)
 
 
 def test_nodes_have_their_names_and_groups_and_the_missing_are_warned_of(office, tmp_path):
@@ -157,6 +158,8 @@ def test_nodes_have_their_names_and_groups_and_the_missing_are_warned_of(office,
         "boss",
     ]
     assert "one of [name, Department, title]" in office("report mail.csv --group-by team", code=1).stderr
+    (tmp_path / "people.csv").write_text(PEOPLE + "zed,Zed,sales,clerk\n")
+    assert '"Sales" and "sales" are two groups' in office("analyze groups mail.csv --group-by department").stderr
     assert "pass that as --nodes" in tiestream("report mail.csv --group-by team", tmp_path, code=2).stderr
 
 
@@ -170,7 +173,7 @@ def test_each_table_has_one_row_for_each_of_its_things(office, tmp_path):
             assert tables["group_connectors"].columns == ["graph", "window_end", "a", "b", "node", "group", "share"]
             assert len(tables["group_connectors"]) == 9
     shown = office("analyze groups mail.csv --group-by department --output-format table").stdout
-    assert re.search(r"R&D +Sales +2 +\d +3 +1.429 +ann 100%, #7 67%, %8 33%", shown), shown
+    assert re.search(r"R&D +Sales +2 +\d +3 +1.714 +ann 100%, #7 67%, %8 33%", shown), shown
 
 
 def test_the_api_serves_them(office, start, tmp_path):

@@ -19,6 +19,7 @@ KEY = "k3y-0f-m0re-than-sixteen-bytes"
 PEOPLE = [f"zq{number:02}@corp.example" for number in range(24)]
 GONE = PEOPLE[0]
 START = 1_700_000_040
+ZSTD = b"\x28\xb5\x2f\xfd"
 # What must not be found: under `--exclude` one person's id and name, and under `--pseudonyms` anyone's, and the key.
 SECRETS = {
     "--exclude gone": [b"zq00", b"Xname00"],
@@ -103,7 +104,7 @@ COMMANDS = [
     "analyze spanners mail.jsonl --communities teams",
     "analyze brokers mail.jsonl",
     "analyze effectors mail.jsonl --active active --show-tree",
-    "analyze links mail.jsonl --candidates candidates",
+    "analyze links mail.jsonl --candidates candidates --min-weight 9",
     f"analyze links mail.jsonl --node {PEOPLE[21]}",
     f"analyze reach mail.jsonl --node {PEOPLE[1]} --to {PEOPLE[9]}",
     "analyze reach mail.jsonl --node zq77",
@@ -181,6 +182,9 @@ def test_the_other_recipients_keep_their_ties_in_every_format(folder):
     for listed, kept in [("2", 2), ("src:3", 2), ("#x\n9", 4)]:
         (folder / "gone").write_text(listed)
         assert len(ties("analyze ties pairs.csv --columns src,dst --bipartite --exclude gone", folder)) == kept
+    (folder / "upper").write_text(GONE.upper())
+    assert "differs only in case" in tiestream("analyze ties cells.csv --exclude upper", folder).stderr
+    assert "zq00" not in tiestream("analyze ties cells.csv --exclude upper --fold-ids", folder).stdout
     assert "no event has an id of --exclude" in tiestream("analyze ties cells.csv --exclude gone", folder).stderr
     assert (
         "names an id that --exclude" in tiestream("analyze reach cells.csv --node 9 --exclude gone", folder, 2).stderr
@@ -374,12 +378,7 @@ def test_a_daemon_on_kafka_erases_them_and_can_still_rebuild(state, broker, fold
         records = topics.records()
         current = {tuple(json.loads(key)) for key, value in dict(topics.messages("ties")).items() if value}
         assert (GONE in str(current)) == (number == 0)
-        # Only a checkpoint knows of a graph that erasing leaves empty.
-        assert current == {
-            tie
-            for tie in strong_set(records)
-            if tie[0] == "main" or number == 0 or state == parts[0][1] == "--state-dir out/state"
-        }
+        assert current == strong_set(records)
         if number == 0:
             count, closed = len(records), max(it["window_end"] for it in records)
         else:
@@ -395,14 +394,14 @@ def test_no_topic_and_no_job_has_a_real_id_and_workers_count_groups_alike(broker
     rows = list(mails(700))
     topics.send([*rows[:50], f'{{"src":"{GONE}","time":1}}', f"{GONE} and so on", *rows[50:]])
     settings = f"--pseudonyms key {DESCRIBED} --analyses groups,links --set links.node={PEOPLE[20]} --set links.candidates=candidates"
-    with background(f"{PROGRAM} worker {topics.jobs} --listen off 2>out/worker.log", cwd=folder):
-        with daemon(folder, f"{topics.flags} {topics.jobs} {settings} --state-dir out/state") as process:
-            until(lambda: process.poll() is not None or {"groups", "links"} <= {it["type"] for it in topics.records()})
-            stop(process, folder)
+    worker = background(f"{PROGRAM} worker {topics.jobs} --listen off 2>out/worker.log", cwd=folder)
+    with worker, daemon(folder, f"{topics.flags} {topics.jobs} {settings} --state-dir out/state") as process:
+        until(lambda: process.poll() is not None or {"groups", "links"} <= {it["type"] for it in topics.records()})
+        stop(process, folder)
     texts = [part for topic in ("out", "ties", "jobs") for message in topics.messages(topic) for part in message]
     unpacked = []
     for job in (value for _, value in topics.messages("jobs")):
-        for frame in re.finditer(b"\x28\xb5\x2f\xfd", job):
+        for frame in re.finditer(re.escape(ZSTD), job):
             stream = pyarrow.CompressedInputStream(pyarrow.BufferReader(job[frame.start() :]), "zstd")
             unpacked.append(b"")
             # Other bytes follow a frame.

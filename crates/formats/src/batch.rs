@@ -118,6 +118,8 @@ pub struct Batch {
     pub rows: Vec<Row>,
     pub rejects: Vec<Reject>,
     pub passed: Passed,
+    /// The graphs of the events that were excluded. One may be listed more than once.
+    pub excluded_graphs: Vec<String>,
 }
 
 impl Batch {
@@ -203,6 +205,10 @@ impl Batch {
             let [has_src, has_dst] = [src, dst].map(|end| end.is_empty() || !is_excluded(end));
             if !has_src || (!has_dst && row.lengths[2] == 0) {
                 self.passed.add(Skip::Excluded);
+                let graph = self.event(&row).graph;
+                if self.excluded_graphs.last().is_none_or(|last| last != graph) {
+                    self.excluded_graphs.push(graph.into());
+                }
                 continue;
             } else if !has_dst {
                 let only_src = " ".repeat(dst.len()) + src;
@@ -234,6 +240,11 @@ impl Batch {
                 *length = (self.text.len() - before) as u16;
             }
         }
+    }
+
+    /// All its names, run together.
+    pub(crate) fn text(&self) -> &str {
+        &self.text
     }
 
     /// Whether any of its names has this byte.

@@ -95,6 +95,12 @@ impl RowReader {
         }
         if let Some(batch) = batch {
             check.look_over(batch, fields, options, warnings);
+            let excluded = options.privacy.excluded.as_ref().filter(|_| !warnings.has(DoubtKind::NearlyExcluded));
+            if let Some(place) = excluded.and_then(|excluded| excluded.near_miss(batch)) {
+                let text =
+                    "an id differs only in case from one of --exclude, and is kept: list both, or pass --fold-ids";
+                warnings.raise(DoubtKind::NearlyExcluded, place.position, || text);
+            }
         }
         if let Some(survey) = survey {
             survey.pass(batch.iter().flat_map(|batch| batch.passed.counts()).map(|(_, count)| count).sum());

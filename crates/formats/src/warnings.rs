@@ -42,6 +42,7 @@ pub enum DoubtKind {
     StoredDialect,
     TestedList,
     MassMail,
+    NearlyExcluded,
 }
 
 impl DoubtKind {
@@ -50,7 +51,7 @@ impl DoubtKind {
         use DoubtKind::*;
         Some(match self {
             Comment | MissingWeight | NegativeWeight | MissingField | MissingTested | Copies | Clock
-            | StoredDialect | TestedList | MassMail | UnsetTime => return None,
+            | StoredDialect | TestedList | MassMail | NearlyExcluded | UnsetTime => return None,
             NearMiss => "a value is nearly one that --where tests",
             List => "a cell is read as one node, but may be a list for --split",
             RoundedId => "a spreadsheet may have rounded the ids",

@@ -76,10 +76,9 @@ impl Analysis for GroupsAnalysis {
                 let Some(first) = pair.connectors.first() else { continue };
                 let [own, other] = if first.group == pair.a { [&pair.a, &pair.b] } else { [&pair.b, &pair.a] };
                 let [own, other] = [own, other].map(|group| called(found, group));
+                let (share, weight) = (in_percent(first.share), amount(pair.weight.as_f64()));
                 let why = format!(
-                    "of {own}, carries {} of its weight of {} with {other}",
-                    in_percent(first.share),
-                    amount(pair.weight.as_f64())
+                    "is in {own}, and carries {share} of what passes between that and {other} (weight {weight})"
                 );
                 lines.push(Line::new(&first.node, why, first.share + f64::from(2 * rank < found.pairs.len())));
             }

@@ -30,6 +30,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
 pub(super) fn run(task: &Task) -> Result<()> {
     let mut settings = task.settle(Content::Records)?;
     if settings.suite.grouping().column().is_some()
+        && settings.listen == Listen::Off
         && !settings.records.has(NODE.name)
         && settings.schedule.iter().all(|&(kind, _)| kind != &GROUPS)
     {

@@ -11,6 +11,7 @@ use super::tables::read_text;
 use super::values::{Values, list_mark};
 use tiestream_connectors::HistoryOptions;
 use tiestream_formats::{Exclusion, Privacy, Pseudonyms, is_pseudonym, parse_id_list};
+use tiestream_system::count::counted;
 use tiestream_system::failure::UsageError;
 
 const LONGEST_KEY: u64 = 1 << 16;
@@ -42,15 +43,18 @@ fn read_key(path: &str) -> Result<Pseudonyms, String> {
 
 fn read_exclusion(path: &Path, input: &HistoryOptions) -> Result<Exclusion> {
     let (file, text) = read_text(path, input)?;
-    let mut ids = parse_id_list(&text).map_err(|(line, cause)| anyhow!("{file}, line {line}: {cause}"))?;
+    let mut ids = parse_id_list(&text).map_err(|(row, cause)| anyhow!("{file}, row {row}: {cause}"))?;
     ids.iter_mut().for_each(|(_, id)| *id = input.decode.ids.id(id).into_owned());
-    if let Some((line, _)) = ids.iter().find(|(_, id)| id.contains([',', ';', '\t', '|']) && !id.starts_with('#')) {
+    if let Some((row, _)) = ids.iter().find(|(_, id)| id.contains([',', ';', '\t', '|']) && !id.starts_with('#')) {
         tracing::warn!(
-            "{file}, line {line}: all of it is taken as one id; if it is several columns, add a header with `id` above the ids"
+            "{file}, row {row}: all of it is taken as one id; if it is several columns, add a header with `id` above the ids"
         );
     }
     let excluded = Exclusion::new(ids.into_iter().map(|(_, id)| id));
-    tracing::info!("reading {file}: {} ids to exclude", excluded.ids().len());
+    match excluded.ids().len() {
+        0 => tracing::warn!("{file} lists no id, so nobody is excluded"),
+        count => tracing::info!("reading {file}: {} to exclude", counted(count as u64, "id")),
+    }
     Ok(excluded)
 }
 

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 use tiestream_connectors::HistoryOptions;
 use tiestream_core::links::Candidate;
 use tiestream_core::spanners::Communities;
-use tiestream_core::{Origin, printable};
+use tiestream_core::{Origin, printable, quoted};
 use tiestream_formats::{
     Attributes, Charset, ParsedTable, TableColumn, TableRow, is_markup, parse_table, table_layout, unpack,
 };
@@ -79,6 +79,9 @@ pub(super) fn read_attributes(path: &Path, group_by: Option<&str>, options: &His
         "{file} is not valid UTF-8: save it as that, or pass --encoding"
     );
     found.protect(&options.decode.privacy).map_err(|cause| UsageError(format!("{file}: {cause}")))?;
+    if let Some([one, other]) = found.two_spellings().map(|groups| groups.map(quoted)) {
+        tracing::warn!("{file}: {one} and {other} are two groups; if they are one, spell them alike");
+    }
     tracing::info!(
         "reading {file}: {} nodes, with the attributes [{}]",
         found.by_node.len(),

@@ -1,5 +1,6 @@
 //! Feeds the engine, and decides when its ticks close. The caller passes in the wall time.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -9,6 +10,7 @@ use super::Conclude;
 use super::admission::Admission;
 use super::buffer::{CommitBarrier, OutputBuffer};
 use super::counts::RowCounts;
+use super::reading::reading_of;
 use super::recovery::{CurrentTiesTopic, Plan, check_rebuild};
 use super::reporter::Reporter;
 use super::services::Services;
@@ -20,7 +22,7 @@ use crate::app::config::{Listen, Mode, Settings};
 use crate::app::history::Recorder;
 use crate::app::http::LabelledCapture;
 use crate::app::scheduler::{AnalysisScheduler, RecordOutput, Workers};
-use tiestream_connectors::position::{Position, Progress};
+use tiestream_connectors::position::{Position, Progress, Reading};
 use tiestream_connectors::progress::{MAX_CLOCK_SKEW, Messages, OffsetTracker, Tally, Watermark};
 use tiestream_connectors::{Feed, SourceNames};
 use tiestream_core::{
@@ -51,7 +53,8 @@ pub(super) struct Ingest {
     is_recovering: bool,
     /// Whether to write a reset for each graph after recovery.
     resets: bool,
-    erased_graphs: Vec<String>,
+    /// Until recovery ends, if other ids are excluded than before: the graphs that may have had their events, and the new reading.
+    erasure: Option<(BTreeSet<String>, Reading)>,
     /// Until recovery ends: the topic of current ties, and the ties that the main output is to have.
     current_ties: Option<(CurrentTiesTopic, TieOutput)>,
     /// How much event time passes between the resets of `ties.refresh`.
@@ -125,7 +128,7 @@ impl Ingest {
             split_graphs: SplitGraphDetector::default(),
             is_recovering: true,
             resets: plan.resets,
-            erased_graphs: plan.erased_graphs,
+            erasure: plan.erased_graphs.map(|graphs| (graphs.into_iter().collect(), reading_of(settings))),
             current_ties: plan.current_ties.map(|topic| (topic, settings.engine.ties)),
             refresh: settings.refresh,
             reporter: Reporter::new(settings.shard, settings.listen != Listen::Off),
@@ -329,10 +332,12 @@ impl Ingest {
         if self.resets {
             self.buffer.write_resets(&*self.engine);
         }
-        for graph in std::mem::take(&mut self.erased_graphs) {
-            if self.engine.closed().is_some() && self.engine.graph_state(&graph).is_none() {
-                self.buffer.record(Record::new(Body::Reset, &graph, self.engine.closed()));
+        if let Some((graphs, reading)) = self.erasure.take() {
+            let closed = self.engine.closed();
+            for emptied in graphs.iter().filter(|graph| closed.is_some() && self.engine.graph_state(graph).is_none()) {
+                self.buffer.record(Record::new(Body::Reset, emptied, closed));
             }
+            self.progress.reading = Some(reading);
         }
         if self.progress.has_lost_graphs {
             self.engine.reset_new_graphs();
@@ -406,6 +411,9 @@ impl Ingest {
 
     /// Feeds the engine again the events that it accepted the first time. The others were accounted for then.
     fn reread(&mut self, batch: &Batch, now: Time) {
+        if let Some((graphs, _)) = &mut self.erasure {
+            graphs.extend(batch.excluded_graphs.iter().cloned());
+        }
         for (index, row) in batch.rows.iter().enumerate() {
             self.prefetch(batch, index);
             let was_future = row.time > now + MAX_CLOCK_SKEW || self.tracker.was_future(row.place(), row.time);

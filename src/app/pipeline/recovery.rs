@@ -8,7 +8,7 @@ use super::reading::{changed_flags, check_reading, excludes_others, has_had_no_e
 use crate::app::analyses::{Memories, erase_from};
 use crate::app::checkpoint::Checkpoint;
 use crate::app::config::{Listen, Settings};
-use tiestream_connectors::position::{Position, Progress};
+use tiestream_connectors::position::{Position, Progress, Reading};
 use tiestream_connectors::progress::{Held, Milestones, PartitionOffsets};
 use tiestream_connectors::{Committed, Endpoint, Extent, LogState, Start};
 use tiestream_core::{EngineOptions, Span, StreamEngine, TieOutput, Time, restore_engine, start_engine};
@@ -121,8 +121,8 @@ pub(crate) struct Plan {
     pub held: Held,
     /// Whether readers may hold other labels than the engine will.
     pub resets: bool,
-    /// Graphs that need a reset even if erasing has left nothing of them.
-    pub erased_graphs: Vec<String>,
+    /// If other ids are excluded than before: the graphs that need a reset even if erasing has left nothing of them.
+    pub erased_graphs: Option<Vec<String>>,
     pub current_ties: Option<CurrentTiesTopic>,
     /// Whether ticks may have been written after the position.
     may_repeat: bool,
@@ -148,7 +148,7 @@ impl Plan {
             reread_from: Vec::new(),
             held: Held::default(),
             resets: erased_graphs.is_some(),
-            erased_graphs: erased_graphs.unwrap_or_default(),
+            erased_graphs,
             current_ties: None,
             may_repeat: is_behind,
             shares_output: false,
@@ -180,11 +180,12 @@ impl Plan {
             position.progress.dialect = serde_json::Value::Null;
             position.progress.held = None;
         }
+        let mut erased_graphs = restored.as_ref().and_then(|restored| restored.erased_graphs.clone());
         if excludes_others(&position.progress, settings) {
             position.progress.held = None;
             position.progress.has_lost_graphs = true;
+            erased_graphs.get_or_insert_default();
         }
-        let erased_graphs = restored.as_ref().and_then(|restored| restored.erased_graphs.clone()).unwrap_or_default();
         let is_read_otherwise =
             restored.take_if(|restored| !changed_flags(&restored.position.progress, settings).is_empty());
         let is_new = is_new && is_read_otherwise.is_none();
@@ -201,8 +202,7 @@ impl Plan {
 
         let has_labels = |restored: &Restored| {
             (restored.position.progress.epoch, restored.engine.closed()) == (progress.epoch, progress.closed)
-                && restored.erased_graphs.is_none()
-                && !excludes_others(progress, settings)
+                && erased_graphs.is_none()
         };
         let mut origin = match &restored {
             Some(restored) if has_labels(restored) => Origin::Checkpoint,
@@ -291,7 +291,10 @@ impl Plan {
         self.resets |= self.may_repeat || (is_altered && self.origin != Origin::New);
         progress.shape = settings.shape();
         progress.ties = ties;
-        progress.reading = Some(reading_of(settings));
+        // The new list is stored only with the resets that it brings, so that a crash before those repeats them.
+        let excluded = progress.reading.as_ref().and_then(|reading| reading.excluded);
+        let reading = reading_of(settings);
+        progress.reading = Some(if self.erased_graphs.is_some() { Reading { excluded, ..reading } } else { reading });
         progress.has_lost_graphs |= self.may_repeat;
         progress.epoch = progress.epoch.saturating_add(self.resets.into());
         self

@@ -67,7 +67,7 @@ impl Serialize for Weight {
     }
 }
 
-/// A whole number is read exactly, and a fraction to the nearest millionth.
+/// For a worker's reply. A weight that is read and written again is spelled the same.
 #[doc(hidden)]
 impl<'de> serde::Deserialize<'de> for Weight {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Weight, D::Error> {

@@ -4,6 +4,7 @@ use hashbrown::HashMap;
 
 use super::split::{Fields, detect_delimiter, is_ignored, records, split};
 use crate::detect::columns::plain;
+use crate::detect::doubts::events::gist;
 use crate::ids::IdRules;
 use crate::privacy::Privacy;
 use crate::row::compose;
@@ -151,6 +152,13 @@ impl Attributes {
             group: kept.iter().position(|&at| Some(at) == self.group),
         };
         Ok(())
+    }
+
+    /// Two groups that are spelled nearly alike, if there are any.
+    pub fn two_spellings(&self) -> Option<[&str; 2]> {
+        let mut spellings = HashMap::new();
+        let groups = self.values(self.group?, usize::MAX);
+        groups.into_iter().find_map(|group| Some([spellings.insert(gist(group), group)?, group]))
     }
 
     /// A node's name, if it has one.

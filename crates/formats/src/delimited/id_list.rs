@@ -4,7 +4,7 @@
 //! at the top is an id even if it looks like a header.
 
 use super::attributes::IDS;
-use super::split::{Fields, lines, split};
+use super::split::{Fields, records, split};
 use crate::detect::columns::plain;
 use crate::row::{check_id, compose};
 
@@ -21,14 +21,14 @@ fn header(line: &str) -> Option<(u8, usize)> {
     })
 }
 
-/// Each id with its line. An error has its line too, and quotes nothing.
+/// Each id with its row, from 1. An error has its row too, and quotes nothing.
 pub fn parse_id_list(text: &str) -> Result<Vec<(u64, String)>, (u64, &'static str)> {
-    if text.trim_start().starts_with("{\"")
-        || text.trim_start().starts_with('[') && text.trim_end().ends_with(']') && text.contains('"')
-    {
+    let is_json_list =
+        text.trim_start().starts_with('[') && text.trim_end().ends_with(']') && text.contains(['"', ',']);
+    if is_json_list || text.trim_start().starts_with("{\"") {
         return Err((1, "JSON is not read here: write one id on each line"));
     }
-    let rows: Vec<(u64, &str)> = (1..).zip(lines(text, true)).filter(|(_, line)| !line.starts_with("sep=")).collect();
+    let rows: Vec<(u64, &str)> = (1..).zip(records(text, true)).filter(|(_, line)| !line.starts_with("sep=")).collect();
     let table = rows.iter().take(5).enumerate().find_map(|(at, (_, line))| Some((at, header(line)?)));
     let mut fields = Fields::new();
     let mut ids = Vec::new();
@@ -65,7 +65,7 @@ mod tests {
             ids("ann\r\n\r\n#7\n%8 \nuser\n\"Lee, Bo\",,\nbo b"),
             ["ann", "#7", "%8", "user", "Lee, Bo", "bo b"]
         );
-        assert_eq!(ids("why;E-mail\nleft;ann@x\n;\n\"a;b\";bo@x\n"), ["ann@x", "bo@x"]);
+        assert_eq!(ids("why;E-mail\n\"left\nus\";ann@x\n;\n\"a;b\";bo@x\n"), ["ann@x", "bo@x"]);
         assert_eq!(ids("\"\",\"x\"\n\"1\",\"ann\"\n"), ["ann"]);
         assert_eq!(ids("\"Lee, Bo\" <bo@x>\n"), ["\"Lee, Bo\" <bo@x>"]);
         assert!(["[\"ann\"]", "{\"id\":1}", "\"ann\nbo"].into_iter().all(|text| parse_id_list(text).is_err()));

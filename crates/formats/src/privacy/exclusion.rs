@@ -5,12 +5,23 @@ use hashbrown::HashSet;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::split_kind;
+use crate::batch::{Batch, Place, Row};
 use crate::row::compose;
 
 pub struct Exclusion {
     ids: HashSet<CompactString>,
     /// The longest word of each, in lower case. However an id is quoted or escaped, that is still there.
     words: HashSet<CompactString>,
+    /// Those with a letter, in lower case.
+    folded: HashSet<CompactString>,
+    /// Whether any has a capital, and whether any has a small letter.
+    cases: [bool; 2],
+}
+
+fn cases(text: &str) -> [bool; 2] {
+    let add =
+        |[upper, lower]: [bool; 2], byte: u8| [upper | byte.is_ascii_uppercase(), lower | byte.is_ascii_lowercase()];
+    text.bytes().fold([false; 2], add)
 }
 
 /// Runs of ASCII letters and digits, and runs of what is not ASCII.
@@ -30,7 +41,9 @@ impl Exclusion {
             let own = split_kind(id).1.split('@').find(|part| !part.is_empty()).unwrap_or("");
             words(own).max_by_key(CompactString::len).unwrap_or_default()
         };
-        Exclusion { words: ids.iter().map(own_word).collect(), ids }
+        let folded = ids.iter().filter(|id| cases(id) != [false; 2]).map(|id| id.to_ascii_lowercase()).collect();
+        let cases = cases(&ids.iter().map(CompactString::as_str).collect::<String>());
+        Exclusion { words: ids.iter().map(own_word).collect(), folded, cases, ids }
     }
 
     pub fn ids(&self) -> impl ExactSizeIterator<Item = &str> {
@@ -42,6 +55,15 @@ impl Exclusion {
     pub fn has(&self, node: &str) -> bool {
         let (kind, id) = split_kind(node);
         self.ids.contains(node) || (!kind.is_empty() && self.ids.contains(id))
+    }
+
+    /// A row with an id that would be excluded but for the case of its ASCII letters. The batch has no excluded one.
+    pub(crate) fn near_miss(&self, batch: &Batch) -> Option<Place> {
+        let [upper, lower] = if self.folded.is_empty() { return None } else { cases(batch.text()) };
+        // Nearly all input keeps to one case, and so needs no search.
+        ((upper && self.cases[1]) || (lower && self.cases[0])).then_some(())?;
+        let is_near = |id: &str| self.folded.contains(&CompactString::new(split_kind(id).1).to_ascii_lowercase());
+        batch.rows.iter().find(|row| batch.ends(row).into_iter().any(is_near)).map(Row::place)
     }
 
     /// It does not depend on the order of the ids, and is never zero. It is stored, so it must never change.

@@ -120,7 +120,7 @@ mod tests {
     #[test]
     fn a_pseudonym_never_changes_and_is_the_same_in_a_batch() {
         let pseudonyms = Pseudonyms::new(KEY).unwrap();
-        assert_eq!((pseudonyms.of("ann").as_str(), pseudonyms.fingerprint()), ("_PINNED", 0));
+        assert_eq!((pseudonyms.of("ann").as_str(), pseudonyms.fingerprint()), ("_wohMfV6PwP", 0xc7ff4a17));
         assert_eq!(Pseudonyms::new(&[b"\xef\xbb\xbf", KEY, b"\r\n"].concat()).unwrap().of("ann"), pseudonyms.of("ann"));
         assert_ne!(Pseudonyms::new(&[KEY, b"!"].concat()).unwrap().of("ann"), pseudonyms.of("ann"));
         let mut batch = batch_of(3);

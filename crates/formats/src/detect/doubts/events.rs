@@ -158,18 +158,18 @@ fn rounded_id(batch: &Batch, rows: usize) -> Option<Doubt> {
     })
 }
 
-/// Two ids that differ only in case, width, spacing or a final stop.
+/// What is the same for two texts that differ only in case, width, spacing or a final stop.
+pub(crate) fn gist(text: &str) -> String {
+    let bare = text.trim().trim_end_matches('.');
+    if bare.is_ascii() { bare.to_ascii_lowercase() } else { bare.nfkc().flat_map(char::to_lowercase).collect() }
+}
+
+/// Two ids with one gist.
 fn two_spellings(batch: &Batch) -> Option<Doubt> {
     let mut spellings = HashMap::new();
     for row in batch.rows.iter().take(Batch::ROWS) {
         for id in batch.ends(row).into_iter().filter(|id| !id.is_empty()) {
-            let bare = id.trim().trim_end_matches('.');
-            let gist: String = if bare.is_ascii() {
-                bare.to_ascii_lowercase()
-            } else {
-                bare.nfkc().flat_map(char::to_lowercase).collect()
-            };
-            let first = *spellings.entry(gist).or_insert(id);
+            let first = *spellings.entry(gist(id)).or_insert(id);
             if first != id {
                 let flag = if first.to_lowercase() == id.to_lowercase() { ", or pass --fold-ids" } else { "" };
                 let text = format!(
