@@ -158,7 +158,7 @@ def test_nodes_have_their_names_and_groups_and_the_missing_are_warned_of(office,
         "boss",
     ]
     assert "one of [name, Department, title]" in office("report mail.csv --group-by team", code=1).stderr
-    (tmp_path / "people.csv").write_text(PEOPLE + "zed,Zed,sales,clerk\n")
+    (tmp_path / "people.csv").write_text("department,staff\nSales,ann\nsales,zed\n")
     assert '"Sales" and "sales" are two groups' in office("analyze groups mail.csv --group-by department").stderr
     assert "pass that as --nodes" in tiestream("report mail.csv --group-by team", tmp_path, code=2).stderr
 

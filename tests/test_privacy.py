@@ -4,6 +4,7 @@ import contextlib
 import json
 import random
 import re
+import shutil
 import signal
 import subprocess
 import urllib.parse
@@ -229,10 +230,40 @@ def test_pseudonyms_keep_the_graph_and_belong_to_one_key(folder):
     for flag in ["--pseudonyms other", ""]:
         assert "--pseudonyms (a key with the fingerprint" in tiestream(f"{run} {flag}", folder, 2, "").stderr
     assert "could be guessed" in tiestream(f"{run} --pseudonyms short", folder, 2, "").stderr
-    assert (
-        "names people" in tiestream(f"{run} --pseudonyms key --nodes people.csv --group-by name", folder, 2, "").stderr
-    )
+    assert KEY not in tiestream(f"{run} --pseudonyms {KEY}", folder, 2, "").stderr
     assert "would destroy it" in tiestream("replay mail.jsonl --pseudonyms key --output key", folder, 2).stderr
+
+
+@pytest.mark.parametrize("flag", SECRETS)
+@pytest.mark.parametrize(
+    "boss", ["zq{:02}@corp.example", "ZQ{:02}@corp.example", "Boss <zq{:02}@corp.example>", "Xname{:02}"]
+)
+def test_a_group_that_is_a_person_is_not_named_and_keeps_its_members(flag, boss, folder):
+    rows = "".join(f"{it},Xname{at:02},{boss.format(at % 3)}\n" for at, it in enumerate(PEOPLE))
+    (folder / "people.csv").write_text("employee,name,boss\n" + rows)
+    done = tiestream(f"analyze groups mail.jsonl --nodes people.csv --group-by boss --fold-ids {flag}", folder)
+    assert not found([*SECRETS[flag], b"ZQ00"], done.stdout, done.stderr)
+    assert [it["size"] for it in done.records[0]["groups"]] == [8, 8, 7 if "exclude" in flag else 8]
+
+
+def test_ids_are_erased_in_any_case_that_folds_and_a_miss_is_told(folder):
+    text = f"src,dst,time\nZQ00@corp.example,bo,{START}\ncy,bo,{START}\n"
+    run = f"run {WINDOW} --listen off --state-dir out --exclude list"
+    (folder / "list").write_text(GONE)
+    for flags, words, is_kept in [("", "has none of its ids", True), ("--fold-ids", "erased 1 node", False)]:
+        shutil.rmtree(folder / "out")
+        tiestream(f"replay - {WINDOW} --state-dir out", folder, text=text)
+        log = tiestream(f"{run} {flags}", folder, text="").stderr
+        assert (
+            words in log
+            and ("differs only in case" in log) == bool(found([b"ZQ00"], *written(folder / "out"))) == is_kept
+        )
+
+
+def test_a_list_that_a_stream_leaves_whole_does_not_bring_them_back(folder):
+    (folder / "list").write_text("ann")
+    done = tiestream("run --listen off --ties all --exclude list", folder, text="src,dst,time\nbo,cy,1\nbo,di;ann,2\n")
+    assert '"b":"cy"' in done.stdout and "ann" not in done.stdout + done.stderr.replace("spanners", "")
 
 
 def strong_set(records):
@@ -297,7 +328,8 @@ def test_a_restart_erases_them_at_once_and_readers_agree(processes, flags, folde
     (folder / "out/state/checkpoint.damaged").write_bytes((folder / "out/state/checkpoint").read_bytes())
     assert len(holders()) >= 3 and {graph for graph, *ends in strong_set(records) if gone in ends} == {"main", "side"}
     with settings() as given, daemon(folder, f"{given} --exclude gone") as process:
-        until_logged(folder, "holds an excluded id now", process)
+        until_logged(folder, "has replaced all others", process)
+        assert "erased 1 node" in (folder / "log").read_text()
         assert holders() == []
     later = [json.loads(line) for line in (folder / "records").read_text().splitlines()]
     assert gone not in str(strong_set(records + later))

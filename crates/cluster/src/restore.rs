@@ -16,6 +16,9 @@ use tiestream_core::{EngineImage, EngineOptions, ONE, StreamEngine, TenantImage,
 use tiestream_formats::Exclusion;
 use tiestream_system::clock;
 
+/// The excluded ids, and what has the last word on each node that is like one of them.
+type Erased<'a> = (&'a Exclusion, &'a dyn Fn(&str) -> bool);
+
 /// It is stored as JSON, so its fields' names must never change.
 #[derive(Serialize, Deserialize)]
 struct Manifest {
@@ -49,7 +52,7 @@ impl ClusterEngine {
         Ok(closed.map_or(Ok(()), |closed| self.close(closed, Some(closed), None))?)
     }
 
-    fn load_parts(&mut self, manifest: &str, closed: Option<Time>, excluded: Option<&Exclusion>) -> Result<()> {
+    fn load_parts(&mut self, manifest: &str, closed: Option<Time>, excluded: Option<Erased>) -> Result<()> {
         let Manifest { mark, parts, seed, mut graphs } =
             serde_json::from_str(manifest).context("its list of parts makes no sense")?;
         ensure!(seed == self.options.seed, "it was written with ties.seed = {seed}");
@@ -134,7 +137,7 @@ impl Cluster {
         &self,
         mark: u64,
         shares: &[Vec<usize>],
-        excluded: &Exclusion,
+        (excluded, is_erased): Erased,
         graphs: &BTreeMap<String, Graph>,
         seed: u64,
     ) -> Result<HashMap<u64, String>> {
@@ -148,7 +151,7 @@ impl Cluster {
         // An item may be spelled like a node, but has another id.
         let node = |Name { id, graph, text, .. }| {
             let graph = *by_number.get(&graph)?;
-            (id == id_of(&text, seed_of(graph, seed))).then(|| (id, graph.clone()))
+            (id == id_of(&text, seed_of(graph, seed)) && is_erased(&text)).then(|| (id, graph.clone()))
         };
         Ok(names.filter_map(node).collect())
     }
@@ -166,7 +169,7 @@ impl Cluster {
         self: &Arc<Self>,
         options: EngineOptions,
         image: EngineImage,
-        excluded: Option<&Exclusion>,
+        excluded: Option<Erased>,
     ) -> Result<Box<dyn StreamEngine>> {
         let mut engine = ClusterEngine::new(self.clone(), options);
         match &image.parts {

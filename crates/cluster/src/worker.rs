@@ -43,7 +43,7 @@ pub(super) enum Command {
     /// Each names a checkpoint by its mark.
     Save(u64),
     FindParts(u64),
-    /// Replies with those of the names in these parts that are excluded.
+    /// Replies with those of the names in these parts that may be excluded.
     FindNames {
         mark: u64,
         parts: Vec<usize>,
@@ -177,8 +177,10 @@ impl Worker {
             }
             Command::FindNames { mark, parts, excluded } => {
                 let excluded = Exclusion::new(excluded.into_iter());
+                let is_like =
+                    |node: &str| excluded.has(node) || excluded.has_in_any_case(node) || excluded.is_in_list(node);
                 outcome = read(self.folder.as_ref(), mark, &parts, false).try_for_each(|events| {
-                    reply.names.extend(events?.names.into_iter().filter(|name| excluded.has(&name.text)));
+                    reply.names.extend(events?.names.into_iter().filter(|name| is_like(&name.text)));
                     Ok(())
                 });
             }

@@ -223,7 +223,7 @@ impl Batch {
 
     /// Gives the ends of the rows from `first` on the names that `write` appends, and keeps no text of the old ones.
     pub(crate) fn rename_ends(&mut self, first: usize, mut write: impl FnMut(&str, &mut String)) {
-        let from = self.rows.get(first).map_or(self.text.len(), |row| row.start as usize);
+        let from = self.text.len() - self.text_from(first).len();
         let old = self.text.split_off(from);
         self.text.reserve(24 * (self.rows.len() - first));
         for row in &mut self.rows[first..] {
@@ -242,9 +242,9 @@ impl Batch {
         }
     }
 
-    /// All its names, run together.
-    pub(crate) fn text(&self) -> &str {
-        &self.text
+    /// The names of the rows from `first` on, run together.
+    pub(crate) fn text_from(&self, first: usize) -> &str {
+        self.rows.get(first).map_or("", |row| &self.text[row.start as usize..])
     }
 
     /// Whether any of its names has this byte.

@@ -157,7 +157,7 @@ impl Store {
                 Some((cluster, manifest)) => cluster.remove_earlier_parts(&manifest)?,
                 None => if_there(fs::remove_dir_all(self.folder.join("parts"))).with_context(|| self.cannot_write())?,
             }
-            tracing::info!("no checkpoint in {} holds an excluded id now", self.folder.display());
+            tracing::info!("a new checkpoint has replaced all others in {}", self.folder.display());
             *erasing = None;
         }
         Ok(())

@@ -29,7 +29,9 @@ pub(super) fn read(values: &Values, input: &HistoryOptions) -> Result<Privacy> {
 }
 
 pub(crate) fn read_pseudonyms(values: &Values) -> Result<Option<Pseudonyms>, UsageError> {
-    values.read("input.pseudonyms", read_key)
+    // The value is not repeated, since it may be the key itself.
+    let refuse = |cause| UsageError(format!("the key's file of --pseudonyms: {cause}"));
+    values.text("input.pseudonyms").map(read_key).transpose().map_err(refuse)
 }
 
 fn read_key(path: &str) -> Result<Pseudonyms, String> {
@@ -45,9 +47,12 @@ fn read_exclusion(path: &Path, input: &HistoryOptions) -> Result<Exclusion> {
     let (file, text) = read_text(path, input)?;
     let mut ids = parse_id_list(&text).map_err(|(row, cause)| anyhow!("{file}, row {row}: {cause}"))?;
     ids.iter_mut().for_each(|(_, id)| *id = input.decode.ids.id(id).into_owned());
-    if let Some((row, _)) = ids.iter().find(|(_, id)| id.contains([',', ';', '\t', '|']) && !id.starts_with('#')) {
+    if let Some((row, _)) = ids.iter().find(|(_, id)| {
+        (id.contains([',', ';', '\t', '|']) || id.contains(" #") || (id.contains('@') && id.contains(' ')))
+            && !id.starts_with('#')
+    }) {
         tracing::warn!(
-            "{file}, row {row}: all of it is taken as one id; if it is several columns, add a header with `id` above the ids"
+            "{file}, row {row}: all of it is taken as one id; if it is more, keep only the id, or make a table with the column `id`"
         );
     }
     let excluded = Exclusion::new(ids.into_iter().map(|(_, id)| id));

@@ -12,7 +12,6 @@ use tiestream_core::{Origin, printable, quoted};
 use tiestream_formats::{
     Attributes, Charset, ParsedTable, TableColumn, TableRow, is_markup, parse_table, table_layout, unpack,
 };
-use tiestream_system::failure::UsageError;
 
 /// Such a table is held in memory.
 const MAX_TABLE: u64 = 256 << 20;
@@ -78,7 +77,11 @@ pub(super) fn read_attributes(path: &Path, group_by: Option<&str>, options: &His
         !text.contains(char::REPLACEMENT_CHARACTER),
         "{file} is not valid UTF-8: save it as that, or pass --encoding"
     );
-    found.protect(&options.decode.privacy).map_err(|cause| UsageError(format!("{file}: {cause}")))?;
+    if options.decode.privacy.protect(&mut found, &options.decode.ids) {
+        tracing::warn!(
+            "{file}: the groups may be people, so they get pseudonyms too; if they are not, spell them unlike any id"
+        );
+    }
     if let Some([one, other]) = found.two_spellings().map(|groups| groups.map(quoted)) {
         tracing::warn!("{file}: {one} and {other} are two groups; if they are one, spell them alike");
     }

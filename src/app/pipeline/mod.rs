@@ -21,6 +21,7 @@ mod buffer;
 mod commit;
 mod counts;
 mod current_ties;
+mod erasure;
 mod event_loop;
 mod ingest;
 mod input_health;

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use anyhow::{Result, bail};
 
+use super::erasure::Erasure;
 use super::reading::{changed_flags, check_reading, excludes_others, has_had_no_event, reading_of};
 use crate::app::analyses::{Memories, erase_from};
 use crate::app::checkpoint::Checkpoint;
@@ -35,18 +36,29 @@ impl Restored {
         check_shape(&position.progress, settings, "an empty --state-dir")?;
         let is_whole = milestones.len() == position.offsets.len() && engine.closed == position.progress.closed;
         let is_erased = excludes_others(&position.progress, settings);
-        let excluded = settings.erased.as_deref().filter(|_| is_erased);
+        let erasure = settings
+            .erased
+            .as_deref()
+            .filter(|_| is_erased)
+            .map(|excluded| Erasure::new(excluded, settings.input.decode.ids.folds_case));
+        let erases = |node: &str| erasure.as_ref().is_some_and(|erasure| erasure.erases(node));
         let mut graphs: Vec<String> = engine.graphs.iter().map(|graph| graph.name.clone()).collect();
-        if let Some(excluded) = excluded {
-            engine.erase(|node| excluded.has(node));
-            erase_from(&mut memories, |node| excluded.has(node));
+        if erasure.is_some() {
+            engine.erase(erases);
+            erase_from(&mut memories, erases);
         }
         // Its tally is of other events than the log gives now.
         position.progress.held.take_if(|_| is_erased);
         let engine = match (&settings.spread, &engine.parts) {
             (None, None) => Ok(restore_engine(engine_options(settings), engine)),
             (None, Some(_)) => Err(anyhow::anyhow!("a cluster wrote it, and this process is none: pass --cluster")),
-            (Some(cluster), _) => cluster.restore_engine(engine_options(settings), engine, excluded).map(Some),
+            (Some(cluster), _) => cluster
+                .restore_engine(
+                    engine_options(settings),
+                    engine,
+                    erasure.as_ref().map(|erasure| (erasure.excluded, &erases as _)),
+                )
+                .map(Some),
         };
         let engine = match engine {
             // The log still has the window, unless that holds replayed history.
@@ -57,6 +69,7 @@ impl Restored {
             engine => engine?,
         };
         let Some(engine) = engine.filter(|_| is_whole) else { return Ok(None) };
+        erasure.iter().for_each(Erasure::report);
         if graphs.is_empty() {
             // A cluster lists them in its manifest, and keeps even an empty one until its next tick.
             graphs = engine.graph_names().into_iter().map(String::from).collect();

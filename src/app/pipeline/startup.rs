@@ -48,9 +48,6 @@ fn restore(store: Option<&mut Store>, settings: &Settings) -> Result<Option<Rest
     let restored = store.load(|checkpoint| Restored::open(checkpoint, settings))?;
     if let Some(restored) = &restored {
         check_owner(&restored.id, settings)?;
-        if restored.erased_graphs.is_some() {
-            tracing::info!("--exclude has changed: its ids are erased from the window, and the analyses start afresh");
-        }
     }
     Ok(restored)
 }

@@ -6,11 +6,11 @@ use super::split::{Fields, detect_delimiter, is_ignored, records, split};
 use crate::detect::columns::plain;
 use crate::detect::doubts::events::gist;
 use crate::ids::IdRules;
-use crate::privacy::Privacy;
+
 use crate::row::compose;
 use tiestream_core::{printable, quoted};
 
-pub(super) const IDS: [&str; 8] = ["id", "node", "nodeid", "userid", "user", "email", "address", "number"];
+pub(crate) const IDS: [&str; 8] = ["id", "node", "nodeid", "userid", "user", "email", "address", "number"];
 const NAMES: [&str; 5] = ["name", "label", "fullname", "displayname", "title"];
 const MAX_COLUMNS: usize = 64;
 
@@ -66,8 +66,11 @@ impl Attributes {
             names.iter().find_map(|name| fields.iter().position(|field| plain(field) == *name))
         };
         let names_a_column = |row| {
-            cut(row)
-                .is_ok_and(|fields| fields.len() >= width && place(&fields, &IDS).or(place(&fields, &NAMES)).is_some())
+            let wanted = group_by.filter(|wanted| wanted.parse::<usize>().is_err());
+            let is_named = |fields: &Fields| {
+                place(fields, &IDS).or(place(fields, &NAMES)).or_else(|| find_column(fields, wanted?)).is_some()
+            };
+            cut(row).is_ok_and(|fields| fields.len() >= width && is_named(&fields))
         };
         let starts_with_number = |row| cut(row).is_ok_and(|fields| fields[0].parse::<u64>().is_ok());
         let is_above_numbers =
@@ -78,7 +81,9 @@ impl Attributes {
             None => (1..=width).map(|number| format!("column {number}").into()).collect(),
         };
         // A dataframe's row numbers have no name.
-        let id = place(&names, &IDS).or(names.iter().position(|name| !name.is_empty())).unwrap_or(0);
+        let grouped = group_by.filter(|_| header.is_some()).and_then(|wanted| find_column(&names, wanted));
+        let first = (0..names.len()).find(|&at| !names[at].is_empty() && Some(at) != grouped);
+        let id = place(&names, &IDS).or(first).unwrap_or(0);
         let lacks = |wanted| {
             let known: Vec<_> =
                 (0..names.len()).filter(|&at| at != id).take(MAX_COLUMNS).map(|at| printable(&names[at])).collect();
@@ -123,35 +128,6 @@ impl Attributes {
         }
         let group = others.iter().position(|&at| Some(at) == group);
         Ok(Attributes { columns: others.into_iter().map(|at| names[at].to_string()).collect(), by_node, group })
-    }
-
-    /// Leaves out the excluded nodes and, under pseudonyms, all but each node's group. A value that is an id, as a
-    /// manager's is, is treated as one. A number is not, since it is as likely to be a department's.
-    pub fn protect(&mut self, privacy: &Privacy) -> Result<(), &'static str> {
-        let is_hidden = privacy.pseudonyms.is_some();
-        let is_personal =
-            |column: &String| ["name", "fullname", "displayname"].iter().chain(&IDS).any(|name| plain(column) == *name);
-        if is_hidden && self.group.is_some_and(|group| is_personal(&self.columns[group])) {
-            return Err("the column of --group-by names people, whom --pseudonyms is to hide: choose another");
-        } else if !is_hidden && privacy.excluded.is_none() {
-            return Ok(());
-        }
-        let kept: Vec<usize> = (0..self.columns.len()).filter(|&at| !is_hidden || Some(at) == self.group).collect();
-        let value = |text: &String| {
-            let is_id = text.parse::<f64>().is_err() && (self.by_node.contains_key(text) || privacy.excludes(text));
-            if is_id { privacy.node(text).unwrap_or_default().into() } else { text.clone() }
-        };
-        let protect = |(node, described): (&String, &Described)| {
-            let name = described.name.clone().filter(|_| !is_hidden);
-            let values = kept.iter().map(|&at| value(&described.values[at])).collect();
-            Some((privacy.node(node)?.into_owned(), Described { name, values }))
-        };
-        *self = Attributes {
-            by_node: self.by_node.iter().filter_map(protect).collect(),
-            columns: kept.iter().map(|&at| self.columns[at].clone()).collect(),
-            group: kept.iter().position(|&at| Some(at) == self.group),
-        };
-        Ok(())
     }
 
     /// Two groups that are spelled nearly alike, if there are any.

@@ -10,14 +10,16 @@ use crate::row::{check_id, compose};
 
 const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
 
-/// The delimiter and the column of ids, if the line is the header of several columns.
-fn header(line: &str) -> Option<(u8, usize)> {
+/// The delimiter and the columns that may have the ids, if the line is the header of several columns.
+fn header(line: &str) -> Option<(u8, Vec<usize>)> {
     DELIMITERS.into_iter().find_map(|delimiter| {
         let mut fields = Fields::new();
         split(line, delimiter, &mut fields).ok().filter(|()| fields.len() > 1)?;
-        let named = IDS.iter().find_map(|name| fields.iter().position(|field| plain(field) == *name));
         // R and pandas number the rows in a first column without a name.
-        Some((delimiter, named.or((fields.len() == 2 && fields[0].is_empty() && !fields[1].is_empty()).then_some(1))?))
+        let is_only_named = |at: usize| at == 1 && fields.len() == 2 && fields[0].is_empty() && !fields[1].is_empty();
+        let named: Vec<usize> =
+            (0..fields.len()).filter(|&at| IDS.contains(&&*plain(&fields[at])) || is_only_named(at)).collect();
+        (!named.is_empty()).then_some((delimiter, named))
     })
 }
 
@@ -30,6 +32,12 @@ pub fn parse_id_list(text: &str) -> Result<Vec<(u64, String)>, (u64, &'static st
     }
     let rows: Vec<(u64, &str)> = (1..).zip(records(text, true)).filter(|(_, line)| !line.starts_with("sep=")).collect();
     let table = rows.iter().take(5).enumerate().find_map(|(at, (_, line))| Some((at, header(line)?)));
+    let table = match table {
+        Some((at, (_, columns))) if columns.len() > 1 => {
+            return Err((rows[at].0, "several columns could have the ids: keep only the one that the events use"));
+        }
+        table => table.map(|(at, (delimiter, columns))| (at, (delimiter, columns[0]))),
+    };
     let mut fields = Fields::new();
     let mut ids = Vec::new();
     for (at, &(line, row)) in rows.iter().enumerate() {
@@ -68,6 +76,10 @@ mod tests {
         assert_eq!(ids("why;E-mail\n\"left\nus\";ann@x\n;\n\"a;b\";bo@x\n"), ["ann@x", "bo@x"]);
         assert_eq!(ids("\"\",\"x\"\n\"1\",\"ann\"\n"), ["ann"]);
         assert_eq!(ids("\"Lee, Bo\" <bo@x>\n"), ["\"Lee, Bo\" <bo@x>"]);
-        assert!(["[\"ann\"]", "{\"id\":1}", "\"ann\nbo"].into_iter().all(|text| parse_id_list(text).is_err()));
+        assert!(
+            ["[\"ann\"]", "{\"id\":1}", "id,email\n1,a@x", "\"ann\nbo"]
+                .into_iter()
+                .all(|text| parse_id_list(text).is_err())
+        );
     }
 }

@@ -14,14 +14,20 @@ pub struct Exclusion {
     words: HashSet<CompactString>,
     /// Those with a letter, in lower case.
     folded: HashSet<CompactString>,
-    /// Whether any has a capital, and whether any has a small letter.
+    /// Whether any may have a capital, and whether any may have a small letter.
     cases: [bool; 2],
 }
 
 fn cases(text: &str) -> [bool; 2] {
-    let add =
-        |[upper, lower]: [bool; 2], byte: u8| [upper | byte.is_ascii_uppercase(), lower | byte.is_ascii_lowercase()];
+    let add = |[upper, lower]: [bool; 2], byte: u8| {
+        [upper | byte.is_ascii_uppercase() | !byte.is_ascii(), lower | byte.is_ascii_lowercase() | !byte.is_ascii()]
+    };
     text.bytes().fold([false; 2], add)
+}
+
+#[inline]
+pub(super) fn has_list_mark(text: &str) -> bool {
+    memchr::memchr3(b',', b';', b'|', text.as_bytes()).is_some()
 }
 
 /// Runs of ASCII letters and digits, and runs of what is not ASCII.
@@ -41,7 +47,7 @@ impl Exclusion {
             let own = split_kind(id).1.split('@').find(|part| !part.is_empty()).unwrap_or("");
             words(own).max_by_key(CompactString::len).unwrap_or_default()
         };
-        let folded = ids.iter().filter(|id| cases(id) != [false; 2]).map(|id| id.to_ascii_lowercase()).collect();
+        let folded = ids.iter().filter(|id| cases(id) != [false; 2]).map(|id| id.to_lowercase()).collect();
         let cases = cases(&ids.iter().map(CompactString::as_str).collect::<String>());
         Exclusion { words: ids.iter().map(own_word).collect(), folded, cases, ids }
     }
@@ -57,13 +63,23 @@ impl Exclusion {
         self.ids.contains(node) || (!kind.is_empty() && self.ids.contains(id))
     }
 
-    /// A row with an id that would be excluded but for the case of its ASCII letters. The batch has no excluded one.
+    /// Whether a node is a list that was left whole, as a stream leaves one that it is unsure of, and has one of the ids.
+    pub fn is_in_list(&self, node: &str) -> bool {
+        let mut parts = node.split([',', ';', '|']).map(|part| part.trim_matches([' ', '"', '\'', '[', ']', '{', '}']));
+        has_list_mark(node) && parts.any(|part| self.has(part))
+    }
+
+    pub fn has_in_any_case(&self, node: &str) -> bool {
+        let node = CompactString::from_str_to_lowercase(node);
+        self.folded.contains(&node) || (node.contains(':') && self.folded.contains(split_kind(&node).1))
+    }
+
+    /// A row with an id that would be excluded but for its case. The batch has no excluded one.
     pub(crate) fn near_miss(&self, batch: &Batch) -> Option<Place> {
-        let [upper, lower] = if self.folded.is_empty() { return None } else { cases(batch.text()) };
+        let [upper, lower] = if self.folded.is_empty() { return None } else { cases(batch.text_from(0)) };
         // Nearly all input keeps to one case, and so needs no search.
         ((upper && self.cases[1]) || (lower && self.cases[0])).then_some(())?;
-        let is_near = |id: &str| self.folded.contains(&CompactString::new(split_kind(id).1).to_ascii_lowercase());
-        batch.rows.iter().find(|row| batch.ends(row).into_iter().any(is_near)).map(Row::place)
+        batch.rows.iter().find(|row| batch.ends(row).into_iter().any(|id| self.has_in_any_case(id))).map(Row::place)
     }
 
     /// It does not depend on the order of the ids, and is never zero. It is stored, so it must never change.
@@ -104,6 +120,11 @@ mod tests {
         ];
         assert!(rows.iter().all(|row| excluded.may_be_in_raw(row)));
         assert!(!excluded.may_be_in_raw(b"bob@x.org,170,soon"));
+        assert_eq!(
+            ["4; 17", "{17,4}", "4;170", "17"].map(|node| excluded.is_in_list(node)),
+            [true, true, false, false]
+        );
+        assert!(excluded.has_in_any_case("dst:øRJAN") && !excluded.has_in_any_case("orjan"));
         assert_eq!(["17", "dst:17", "170", "dst:"].map(|node| excluded.has(node)), [true, true, false, false]);
     }
 }

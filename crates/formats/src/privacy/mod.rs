@@ -3,10 +3,12 @@
 //! Both act on a batch as soon as it is decoded, so no format knows of them, and nothing later sees a real id. A message
 //! about the input may quote any part of it, so one that could name somebody is replaced whole.
 
+mod attributes;
 mod exclusion;
 mod pseudonyms;
 
 pub use exclusion::Exclusion;
+use exclusion::has_list_mark;
 pub use pseudonyms::{Pseudonyms, is_pseudonym};
 
 use std::borrow::Cow;
@@ -78,7 +80,8 @@ impl Privacy {
     #[inline]
     pub(crate) fn exclude(&self, batch: &mut Batch, first_row: usize) {
         if let Some(excluded) = &self.excluded {
-            batch.exclude(first_row, |id| excluded.has(id));
+            let has_lists = has_list_mark(batch.text_from(first_row));
+            batch.exclude(first_row, |id| excluded.has(id) || (has_lists && excluded.is_in_list(id)));
         }
     }
 
