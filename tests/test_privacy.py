@@ -263,7 +263,7 @@ def test_ids_are_erased_in_any_case_that_folds_and_a_miss_is_told(folder):
 def test_a_list_that_a_stream_leaves_whole_does_not_bring_them_back(folder):
     (folder / "list").write_text("ann")
     done = tiestream("run --listen off --ties all --exclude list", folder, text="src,dst,time\nbo,cy,1\nbo,di;ann,2\n")
-    assert '"b":"cy"' in done.stdout and "ann" not in done.stdout + done.stderr.replace("spanners", "")
+    assert '"b":"cy"' in done.stdout and "ann" not in (done.stdout + done.stderr).replace("spanner", "")
 
 
 def strong_set(records):
