@@ -18,7 +18,7 @@ DEPLOY = ROOT / "deploy"
 
 @pytest.fixture
 def daemon(start):
-    daemon = start("run --window 1h --slide 1s --every 1s --lateness 0s --analyses all,groups")
+    daemon = start("run --window 1h --slide 1s --every 1s --lateness 0s --analyses all,groups,changes")
     daemon.send("src,dst,time", "a,b,1", "b,c,1", "c,d,1", "d,e,2")
     until(lambda: "tiestream_graph_edges" in fetch(f"{daemon.url}/metrics"))
     return daemon
@@ -73,7 +73,7 @@ def test_every_route_answers_as_described(daemon, start, tmp_path):
     described = json.loads(fetch(f"{daemon.url}/v1/openapi.json"))
     openapi_spec_validator.validate(described)
     (tmp_path / "in").write_text("src,dst,time\na,b,1\nb,c,1\nc,d,1\nd,e,2\n")
-    analyses = "--analyses all,reach,groups --set reach.node=a"
+    analyses = "--analyses all,reach,groups,changes --set reach.node=a"
     explorer = start(f"explore {tmp_path}/in --window 1h --slide 1s {analyses}")
     for path, route in described["paths"].items():
         for server in [explorer] if path.endswith(("history", "{graph}/reach")) else [daemon, explorer]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow
 
 from . import _native
-from ._values import Events, Tables, as_networkx, run
+from ._values import Events, Moment, Tables, as_networkx, run
 
 if TYPE_CHECKING:
     import networkx
@@ -76,6 +76,25 @@ def groups_table(table: str) -> str:
     if table not in ("pairs", "groups", "connectors"):
         raise _native.OptionError(f"there is no table {table!r}: choose from pairs, groups, connectors")
     return table if table == "groups" else f"group_{table}"
+
+
+def changes(events: Events, **options: Any) -> pyarrow.Table:
+    """What differed from its own past, from one `window` to the next: a row for each finding, with its `kind` and `text`.
+
+    The first six windows only show what is usual. A lower `false_alarms` than 0.3 keeps only the larger changes.
+    """
+    return run("changes", events, options)["finding"]
+
+
+def compare(events: Events, at: Moment, *, table: str = "differences", **options: Any) -> pyarrow.Table:
+    """How the `window` after `at` differs from the one before: each row's `kind`, `nodes`, and contacts `before` and `after`.
+
+    `table="sizes"` has a row with the sizes of the two windows instead.
+    """
+    names = {"differences": "difference", "sizes": "comparison"}
+    if table not in names:
+        raise _native.OptionError(f"there is no table {table!r}: choose from {', '.join(names)}")
+    return run("compare", events, {**options, "at": at})[names[table]]
 
 
 def to_networkx(events: Events, *, graph: str | None = None, **options: Any) -> networkx.Graph[str]:

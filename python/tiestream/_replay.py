@@ -20,6 +20,7 @@ class Results:
         ties: The ties that joined or left the strong set. With `ties="all"`, every tie at each tick.
         spanners, brokers, effectors, links: The analyses, which run once for each window's length unless `every=` is given.
         nodes: The nodes at each tick, only with `records="all"` or a list that has "node".
+        findings: What changed, only if `analyses=` names "changes".
         tables: All tables by the names of their records, such as `link_report` and `skipped`.
     """
 
@@ -32,6 +33,7 @@ class Results:
         self.brokers: pyarrow.Table = tables["brokers"]
         self.effectors: pyarrow.Table = tables["effectors"]
         self.links: pyarrow.Table = tables["links"]
+        self.findings: pyarrow.Table = tables["finding"]
 
     def __repr__(self) -> str:
         names = ("windows", "ties", "nodes", "spanners", "brokers", "effectors", "links")

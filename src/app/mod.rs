@@ -8,6 +8,7 @@ mod analyses;
 mod checkpoint;
 mod cli;
 mod config;
+mod dates;
 mod export;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;

@@ -24,7 +24,7 @@ pub use ties::TieAlgorithm;
 pub use window::{Weighting, WindowShape};
 
 // The rest is for the crates of the program.
-pub use analysis::{Origin, Overtime, Share, groups, reach};
+pub use analysis::{Origin, Overtime, Share, changes, groups, reach};
 pub use engine::{
     EngineImage, EngineView, GraphState, Load, StreamEngine, TenantImage, TickOutput, restore_engine, start_engine,
     within,

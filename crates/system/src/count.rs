@@ -21,3 +21,8 @@ pub fn in_percent(share: f64) -> String {
 pub fn counted(count: u64, noun: &str) -> String {
     format!("{} {noun}{}", thousands(count), if count == 1 { "" } else { "s" })
 }
+
+/// A number that is only expected, and so is rounded.
+pub fn about(number: f64) -> String {
+    if number < 1.0 { "under 1".into() } else { thousands(number.round() as u64) }
+}

@@ -79,6 +79,11 @@ impl Tracker {
         Tracker::new(suite, Known::default(), PAST_NODES, Arc::default())
     }
 
+    /// For windows that come in order of time.
+    pub fn of_one_stream(suite: &Arc<Suite>) -> Arc<Tracker> {
+        Tracker::new(suite, Known::default(), 0, Arc::default())
+    }
+
     pub fn at(self: &Arc<Self>, window_end: Option<Time>) -> Finder {
         Finder { tracker: self.clone(), end: window_end.map_or(0, Time::as_micros), is_kept: true }
     }

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
+use compact_str::CompactString;
 use serde::{Deserialize, Serialize};
 
 use tiestream_core::{Partition, Snapshot, Stop, Stopped, spanners};
@@ -19,7 +20,7 @@ pub(super) struct GroupTable {
 }
 
 /// The groups are those of the table, or else the communities.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Grouping {
     pub(super) table: Option<std::sync::Arc<GroupTable>>,
     /// The settings of communities, and their file, are in the section of the spanners.
@@ -49,6 +50,15 @@ impl Grouping {
     /// A node's group, if `--group-by` says what the groups are.
     pub fn given(&self, node: &str) -> Option<&str> {
         self.table.as_ref().map(|table| table.by_node.get(node).map_or(UNKNOWN, String::as_str))
+    }
+
+    /// A node's group, if a file gives it just one.
+    pub fn of_file(&self, node: &str) -> Option<CompactString> {
+        match (&self.table, &self.communities.communities) {
+            (Some(table), _) => table.by_node.get(node).map(Into::into),
+            (_, Some(given)) if let &[only] = given.of(node) => given.names.get(only as usize).map(Into::into),
+            _ => None,
+        }
     }
 
     /// A node's group, given its `community`.
@@ -87,5 +97,14 @@ impl Grouping {
         }
         let communities = self.communities(snapshot, found, stop)?;
         Ok(communities.iter().map(|community| self.group("", community).to_owned().into()).collect())
+    }
+}
+
+/// A group in a sentence, where a bare number would not be taken for one. `column` is that of `--group-by`.
+pub(crate) fn called(column: Option<&str>, group: &str) -> String {
+    match (group.parse::<u64>(), column) {
+        (Err(_), _) => group.into(),
+        (Ok(_), None) => format!("community {group}"),
+        (Ok(_), Some(_)) => format!("group {group}"),
     }
 }

@@ -1,7 +1,7 @@
 //! Groups: which of them talk, which hardly do, and on whom a pair depends.
 
 use super::answer::each;
-use super::grouping::Grouping;
+use super::grouping::{Grouping, called};
 use super::{About, Analysis, Answer, AnswerType, Fields, Line, Memory, Reached, Roles, Run, Section, Setup, Wording};
 use crate::app::config::keys::{Key, key};
 use tiestream_core::groups::{Group, GroupPair, Groups, Options, find};
@@ -75,7 +75,7 @@ impl Analysis for GroupsAnalysis {
             for (rank, pair) in found.pairs.iter().enumerate() {
                 let Some(first) = pair.connectors.first() else { continue };
                 let [own, other] = if first.group == pair.a { [&pair.a, &pair.b] } else { [&pair.b, &pair.a] };
-                let [own, other] = [own, other].map(|group| called(found, group));
+                let [own, other] = [own, other].map(|group| called(found.group_by.as_deref(), group));
                 let (share, weight) = (in_percent(first.share), amount(pair.weight.as_f64()));
                 let why = format!(
                     "is in {own}, and carries {share} of what passes between that and {other} (weight {weight})"
@@ -132,15 +132,6 @@ fn is_cut_short(found: &Groups) -> bool {
     found.groups.len() < found.total_groups || found.pairs.len() < found.total_pairs
 }
 
-/// A bare number would not be taken for a group.
-fn called(found: &Groups, group: &str) -> String {
-    match (group.parse::<u64>(), &found.group_by) {
-        (Err(_), _) => group.into(),
-        (Ok(_), None) => format!("community {group}"),
-        (Ok(_), Some(_)) => format!("group {group}"),
-    }
-}
-
 fn amount(weight: f64) -> String {
     if weight >= 10.0 || weight.fract() == 0.0 { thousands(weight.round() as u64) } else { format!("{weight:.2}") }
 }
@@ -162,7 +153,14 @@ fn who_talks(found: &Groups) -> Section {
             thousands(pair.strong_ties as u64),
             beside_expected(weight, pair.expected_weight)
         );
-        [format!("{} and {}", called(found, &pair.a), called(found, &pair.b)), why]
+        [
+            format!(
+                "{} and {}",
+                called(found.group_by.as_deref(), &pair.a),
+                called(found.group_by.as_deref(), &pair.b)
+            ),
+            why,
+        ]
     };
     let mut says = match &found.group_by {
         Some(column) => format!(
@@ -209,7 +207,11 @@ fn who_hardly_does(found: &Groups) -> Option<Section> {
     let row = |&(_, a, b, weight, expected): &(f64, &&Group, &&Group, f64, f64)| {
         let what = if weight == 0.0 { "no contact".into() } else { format!("weight {}", amount(weight)) };
         [
-            format!("{} and {}", called(found, &a.group), called(found, &b.group)),
+            format!(
+                "{} and {}",
+                called(found.group_by.as_deref(), &a.group),
+                called(found.group_by.as_deref(), &b.group)
+            ),
             format!("{what}, where {} is expected", amount(expected)),
         ]
     };

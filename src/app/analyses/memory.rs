@@ -4,6 +4,7 @@
 //! format, and the memory of an unknown one is kept as it is.
 
 use std::any::Any;
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -73,9 +74,14 @@ impl Memory {
     }
 
     pub fn open<T: Remembered>(&self) -> Result<T, AnalysisError> {
-        let Some(held) = self.0.as_deref() else { return Ok(T::default()) };
+        self.look::<T>().map(Cow::into_owned)
+    }
+
+    /// The same without a copy, where that can be spared.
+    pub fn look<T: Remembered>(&self) -> Result<Cow<'_, T>, AnalysisError> {
+        let Some(held) = self.0.as_deref() else { return Ok(Cow::default()) };
         if let Some(remembered) = (held as &dyn Any).downcast_ref::<T>() {
-            return Ok(remembered.clone());
+            return Ok(Cow::Borrowed(remembered));
         }
         let unreadable = |cause: String| {
             AnalysisError::unsuitable(format!(
@@ -85,14 +91,14 @@ impl Memory {
         let damaged = |error: serde_json::Error| unreadable(format!("cannot be read ({error})"));
         let mut fields = held.to_fields().map_err(damaged)?;
         match fields.get::<Option<u32>>("version").map_err(damaged)?.unwrap_or(1) {
-            _ if fields.0.is_empty() => return Ok(T::default()),
+            _ if fields.0.is_empty() => return Ok(Cow::default()),
             version if version > T::VERSION => {
                 return Err(unreadable(format!("has version {version}, which is newer")));
             }
             version if version < T::VERSION => T::migrate(version, &mut fields).map_err(damaged)?,
             _ => {}
         }
-        serde_json::to_string(&fields).and_then(|json| serde_json::from_str(&json)).map_err(damaged)
+        serde_json::to_string(&fields).and_then(|json| serde_json::from_str(&json)).map(Cow::Owned).map_err(damaged)
     }
 
     /// Lets `work` change it if it `is_used`, and else gives `work` none.

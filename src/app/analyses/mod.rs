@@ -9,6 +9,7 @@
 mod answer;
 mod communities;
 mod direction;
+mod follower;
 mod grouping;
 mod memory;
 mod roles;
@@ -17,21 +18,27 @@ mod suite;
 mod tests;
 
 pub(crate) use answer::{Answer, AnswerType};
+pub(crate) use changes::{ABOUT as CHANGES, Finding, findings};
 #[cfg(feature = "program")]
 pub(crate) use communities::COMMUNITIES;
 pub(crate) use communities::{Finder, Tracker, Trackers, erase_from};
 use direction::DirectionWarning;
+pub(crate) use follower::Follower;
+pub(crate) use grouping::called;
 pub(crate) use groups::ABOUT as GROUPS;
 pub(crate) use memory::{Fields, Memories, Memory, Remembered};
 pub(crate) use reach::ABOUT as REACH;
 pub(crate) use roles::{Attribute, Line, Reached, Role, Roles, Section, Shown, Wording, attributes};
+pub(crate) use spanners::ABOUT as SPANNERS;
 pub(crate) use suite::{Suite, guarded};
 
 use std::any::Any;
 
 use crate::app::config::{Key, Values};
 use tiestream_connectors::HistoryOptions;
-use tiestream_core::{AnalysisError, Capture, InvalidOption, Overtime, Partition, Share, Snapshot, Span, Stop};
+use tiestream_core::{
+    AnalysisError, Capture, InvalidOption, Overtime, Partition, Period, Share, Snapshot, Span, Stop, Time, WindowShape,
+};
 use tiestream_system::failure::UsageError;
 
 macro_rules! analyses {
@@ -50,6 +57,7 @@ analyses! {
     links,
     reach,
     groups,
+    changes,
     #[cfg(test)] toy,
 }
 
@@ -126,12 +134,24 @@ pub(crate) struct Run<'a> {
     pub communities: Option<&'a Partition>,
     /// Given only to an analysis that has an `overtime_unit`.
     pub overtime: Option<&'a Overtime>,
+    /// Given only in a round of an analysis that `needs_every_round`.
+    pub tick: Option<Tick<'a>>,
     pub stop: &'a Stop,
+}
+
+/// Where a round stands in its stream.
+#[derive(Clone, Copy)]
+pub(crate) struct Tick<'a> {
+    pub graph: &'a str,
+    pub window: WindowShape,
+    /// The time between rounds.
+    pub every: Period,
+    pub end: Time,
 }
 
 impl<'a> Run<'a> {
     pub fn whole(snapshot: &'a Snapshot, stop: &'a Stop) -> Run<'a> {
-        Run { snapshot, share: Share::WHOLE, holds_still: false, communities: None, overtime: None, stop }
+        Run { snapshot, share: Share::WHOLE, holds_still: false, communities: None, overtime: None, tick: None, stop }
     }
 }
 
@@ -194,6 +214,17 @@ pub(crate) trait Analysis: Any + Send + Sync {
     /// Whether it speaks of communities that no file gives.
     fn uses_communities(&self) -> bool {
         false
+    }
+
+    /// Whether its answer is about the rounds so far, and not about one window. Then a live stream waits for it, no worker
+    /// has it, and its memory outlasts a time in which its graph is empty.
+    fn needs_every_round(&self) -> bool {
+        false
+    }
+
+    /// For such an analysis, the end of the last round that a memory has had.
+    fn last_round(&self, _memory: &Memory) -> Option<Time> {
+        None
     }
 
     /// Whether it reads the weight field as a chance.

@@ -17,7 +17,7 @@ use tiestream_core::{AnalysisError, Snapshot, quoted};
 use tiestream_system::count::{counted, in_percent, thousands};
 use tiestream_system::failure::UsageError;
 
-pub(super) static ABOUT: About = About {
+pub(crate) static ABOUT: About = About {
     name: "spanners",
     question: "Whose removal would pull the graph furthest apart, or stop most of a spread?",
     title: "Who holds it together",

@@ -4,6 +4,7 @@ use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Once};
 
+use super::changes::ChangesAnalysis;
 use super::grouping::{GroupTable, Grouping};
 use super::groups::GroupsAnalysis;
 use super::spanners::SpannersAnalysis;
@@ -72,8 +73,8 @@ impl Suite {
         attributes: Attributes,
     ) -> anyhow::Result<()> {
         self.analyses.iter_mut().try_for_each(|analysis| analysis.read_files(values, input))?;
-        self.set_groups(GroupTable::of(&attributes).map(Arc::new));
         self.attributes = attributes.into();
+        self.set_groups(GroupTable::of(&self.attributes).map(Arc::new));
         Ok(())
     }
 
@@ -87,10 +88,12 @@ impl Suite {
 
     fn set_groups(&mut self, table: Option<Arc<GroupTable>>) {
         let grouping = Grouping { table, communities: self.community_options().clone() };
-        if let Some(groups) =
-            self.analyses.iter_mut().find_map(|it| (&mut **it as &mut dyn Any).downcast_mut::<GroupsAnalysis>())
-        {
-            groups.grouping = grouping;
+        for analysis in self.analyses.iter_mut().map(|it| &mut **it as &mut dyn Any) {
+            if let Some(groups) = analysis.downcast_mut::<GroupsAnalysis>() {
+                groups.grouping = grouping.clone();
+            } else if let Some(changes) = analysis.downcast_mut::<ChangesAnalysis>() {
+                (changes.grouping, changes.attributes) = (grouping.clone(), self.attributes.clone());
+            }
         }
     }
 
@@ -101,6 +104,11 @@ impl Suite {
     /// Whether a report is to be about groups only.
     pub fn names_nobody(&self) -> bool {
         self.options::<GroupsAnalysis>().options.connectors == 0
+    }
+
+    /// The fewest nodes of a group that is shown.
+    pub fn least_group(&self) -> usize {
+        self.options::<GroupsAnalysis>().options.min_size
     }
 
     /// Warns once of the `nodes` that the file of `--nodes` lacks. An empty name is none.
@@ -187,6 +195,12 @@ impl Suite {
     pub fn partition(&self, snapshot: &Snapshot, stop: &Stop) -> Result<Arc<Partition>, Stopped> {
         let options = self.community_options();
         Partition::find(snapshot, options.iterations(snapshot), options.seed, 1, stop).map(Arc::new)
+    }
+
+    /// Those of another window, starting from these.
+    pub fn follow(&self, earlier: &Partition, snapshot: &Snapshot, stop: &Stop) -> Result<Partition, Stopped> {
+        let first_name = earlier.names().iter().max().map_or(1, |name| name + 1);
+        earlier.follow(snapshot, self.community_options().seed, first_name, stop)
     }
 
     /// The communities of each node that has any: those of a file, or else those that `find` gives.

@@ -152,7 +152,7 @@ fn the_declared_fields_give_what_serde_gives() {
     values.set("effectors.show_tree", "true", "the test").unwrap();
     let (suite, stop) = (Suite::new(&values, &[]).unwrap(), Stop::default());
     let mut answers = Vec::new();
-    for &kind in ANALYSES {
+    for &kind in ANALYSES.iter().filter(|&&kind| !suite.get(kind).needs_every_round()) {
         let mut memory = Memory::default();
         (0..2).for_each(|_| answers.extend(suite.get(kind).run(Run::whole(&snapshot, &stop), &mut memory).unwrap()));
     }

@@ -10,7 +10,7 @@ use super::countdown::with_overtime;
 use super::flags;
 use super::measures::{measure, score};
 use super::task::{Task, end_at};
-use crate::app::analyses::{self, ANALYSES, Kind, Roles, Run, Suite, Tracker};
+use crate::app::analyses::{self, ANALYSES, CHANGES, Kind, Roles, Run, Suite, Tracker};
 use crate::app::config::{Commands, Settings, Values, find_key, keys, read_friends, with_nodes_as_read};
 use crate::app::http::{LabelledCapture, View};
 use crate::app::records::{EXPLAINED_TIE, MEASURES, NODE, SKIPPED, Skipped, TRUTH, list_nodes};
@@ -47,6 +47,9 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
 }
 
 pub(super) fn run(question: &str, mut task: Task) -> Result<()> {
+    if question == CHANGES.name {
+        return super::changes::run(task);
+    }
     // A stream's config file has a window too, which counts here only with a time.
     let is_named = |key| {
         task.values

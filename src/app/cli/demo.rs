@@ -4,7 +4,7 @@ use anyhow::Result;
 use clap::{Arg, ArgAction, ArgMatches, Command};
 
 use super::{flags, generate};
-use crate::app::config::{Mode, keys};
+use crate::app::config::{Mode, Settings, keys};
 use crate::app::generate::{Model, Plan, Shape};
 use crate::app::pipeline::{Pipeline, start_services};
 use crate::app::scheduler::RecordOutput;
@@ -41,7 +41,17 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     if is_live && ["window.size", "window.slide"].iter().all(|key| values.origin(key).is_none()) {
         values.set_default("analyses.every", "2h");
     }
-    let mut settings = flags::settle(&values, if is_live { Mode::Live } else { Mode::History })?;
+    if !is_live && ["window.size", "window.slide", "analyses.every"].iter().all(|key| values.origin(key).is_none()) {
+        values.set_default("changes.every", "6h");
+    }
+    let mode = if is_live { Mode::Live } else { Mode::History };
+    // Findings fit neither one CSV file with the rest, nor a window that never moves.
+    let mut with_changes = values.clone();
+    with_changes.set_default("analyses.run", "all,changes");
+    if Settings::new(&with_changes, mode).is_ok() {
+        values = with_changes;
+    }
+    let mut settings = flags::settle(&values, mode)?;
     // Hundreds of changes would push the summaries off the screen.
     let is_brief = settings.format == OutputFormat::Table && values.origin("ties.output").is_none();
     if is_brief {
@@ -57,11 +67,13 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         },
         seed: matches.get_one("seed").copied().unwrap_or_default(),
         graphs: 1,
+        plants_changes: true,
         shape: Shape::default(),
         start: generate::DEFAULT_START,
         gap: model.default_gap(),
     };
     tracing::info!("five teams of 24 talk in circles of four, and only bridges join one team to the next");
+    tracing::info!("late on every second day, one member falls silent, and another writes to all of their team");
     let services = start_services(&settings)?;
     let recording = Recording {
         names: SourceNames::lines(["the demo".into()]),

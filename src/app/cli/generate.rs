@@ -85,6 +85,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     flags::refuse_format(matches, "table")?;
     let model = matches.get_one("model").copied().unwrap_or(Model::Communities);
     let plan = Plan {
+        plants_changes: false,
         model,
         shape: Shape {
             nodes: matches.get_one("nodes").copied(),

@@ -4,7 +4,9 @@
 //! read history do so as a `Task`.
 
 mod analyze;
+mod changes;
 mod check_config;
+mod compare;
 mod countdown;
 mod demo;
 #[cfg(feature = "arrow")]

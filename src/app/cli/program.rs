@@ -6,8 +6,8 @@ use anyhow::Result;
 use clap::{ArgMatches, Command};
 
 use super::{
-    analyze, check_config, demo, explore, export, flags, generate, inspect, logging, manual, peer, pseudonym, replay,
-    report, run, worker,
+    analyze, check_config, compare, demo, explore, export, flags, generate, inspect, logging, manual, peer, pseudonym,
+    replay, report, run, worker,
 };
 use tiestream_system::failure::Cause;
 
@@ -16,6 +16,7 @@ Examples:
   tiestream demo
   tiestream inspect contacts.csv
   tiestream report contacts.csv
+  tiestream compare contacts.csv --at 2024-06-01 --window 90d
   tiestream explore contacts.csv
   tiestream replay contacts.csv --window 7d
   tiestream analyze ties contacts.csv
@@ -31,7 +32,7 @@ pub(super) fn command() -> Command {
         .arg_required_else_help(true)
         .args(flags::global())
         .subcommands([demo::command(), run::command(), replay::command(), analyze::command()])
-        .subcommands([explore::command(), report::command()])
+        .subcommands([explore::command(), report::command(), compare::command()])
         .subcommands([
             export::command(),
             worker::command(),
@@ -73,6 +74,7 @@ fn dispatch(matches: &ArgMatches) -> Result<()> {
         Some(("analyze", matches)) => analyze::execute(matches),
         Some(("explore", matches)) => explore::execute(matches),
         Some(("report", matches)) => report::execute(matches),
+        Some(("compare", matches)) => compare::execute(matches),
         Some(("export", matches)) => export::execute(matches),
         Some(("worker", matches)) => unless_stopped(worker::execute(matches)),
         Some(("peer", matches)) => unless_stopped(peer::execute(matches)),

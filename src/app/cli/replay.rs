@@ -43,7 +43,7 @@ pub(super) fn run(task: &Task) -> Result<()> {
         for (kind, every) in &mut settings.schedule {
             let is_asked =
                 ["analyses", kind.name].iter().any(|section| task.values.origin(&format!("{section}.every")).is_some());
-            *every = every.filter(|_| is_asked);
+            *every = every.filter(|_| is_asked || settings.suite.get(kind).needs_every_round());
         }
     }
     task.replay(&settings, |_, buffer, _| {

@@ -7,6 +7,7 @@ use super::export::{choose, graph_flag};
 use super::flags;
 use super::task::{Task, archive, paths};
 use super::window::choose_window;
+use crate::app::analyses::CHANGES;
 use crate::app::config::keys;
 use crate::app::http::Past;
 use crate::app::pipeline::{Pipeline, offer};
@@ -47,10 +48,9 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         .map(|text| times.parse(text, None))
         .transpose()
         .map_err(|cause| UsageError(format!("--at: {cause}")))?;
-    let is_page = task
-        .values
-        .text("output.target")
-        .is_some_and(|name| [".html", ".htm"].iter().any(|end| name.to_lowercase().ends_with(end)));
+    let is_page = is_page(&task);
+    let wants_changes =
+        task.values.origin("analyses.run").is_none() || settings.schedule.iter().any(|&(kind, _)| kind == &CHANGES);
     let services = archive(&mut settings)?;
     let offer = std::sync::Arc::new(offer(&settings));
     settings.schedule.clear();
@@ -69,10 +69,8 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         let graph =
             choose(wanted.as_deref().or(Some(largest)), &graphs.iter().map(String::as_str).collect::<Vec<_>>())?;
         let reading = Reading {
-            sources: paths(matches)
-                .iter()
-                .map(|path| path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into())
-                .collect(),
+            sources: sources(matches),
+            wants_changes,
             events: METRICS.events.get(),
             skipped: METRICS.skipped_total(),
             filtered: METRICS.skipped_for(Skip::Filtered) + METRICS.skipped_for(Skip::Excluded),
@@ -87,4 +85,14 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         buffer.line(&if is_page { report.page() } else { report.text() });
         Ok(())
     })
+}
+
+pub(super) fn is_page(task: &Task) -> bool {
+    let name = task.values.text("output.target").unwrap_or_default().to_lowercase();
+    name.ends_with(".html") || name.ends_with(".htm")
+}
+
+/// The inputs' names, without their folders.
+pub(super) fn sources(matches: &ArgMatches) -> Vec<String> {
+    paths(matches).iter().map(|path| path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into()).collect()
 }

@@ -21,10 +21,11 @@ pub(crate) const EXPLORE: Commands = 1 << 9;
 pub(crate) const REPORT: Commands = 1 << 10;
 pub(crate) const PEER: Commands = 1 << 11;
 pub(crate) const PSEUDONYM: Commands = 1 << 12;
+pub(crate) const COMPARE: Commands = 1 << 13;
 pub(crate) const ANALYZE: Commands = ANALYZE_TIES | ANALYSIS;
 const STREAMS: Commands = RUN | REPLAY | DEMO;
 const LOOKS: Commands = EXPLORE | REPORT;
-const READERS: Commands = RUN | REPLAY | ANALYZE | INSPECT | EXPORT | LOOKS;
+const READERS: Commands = RUN | REPLAY | ANALYZE | INSPECT | EXPORT | LOOKS | COMPARE;
 const ALL: Commands = Commands::MAX;
 
 /// The keys of the analyses are between the first and the last.
@@ -163,10 +164,10 @@ const FIRST_KEYS: &[Key] = &[
     key("registry.cert_file", "", "The PEM file of our own certificate, for a registry that asks for one"),
     key("registry.key_file", "", "The PEM file of its key, in PKCS #8"),
 
-    key("window.size", "1d", "How much history the graph holds: 90s, 1h, 7d, calendar months or years such as 3mo or 1y, or all; explore and report choose one").flag("window", "LENGTH", STREAMS | ANALYZE | EXPORT | LOOKS).own_defaults(&[(ANALYZE | EXPORT, "all"), (LOOKS, "")]),
+    key("window.size", "1d", "How much history the graph holds: 90s, 1h, 7d, calendar months or years such as 3mo or 1y, or all; explore, report, compare and analyze changes choose one").flag("window", "LENGTH", STREAMS | ANALYZE | EXPORT | LOOKS | COMPARE).own_defaults(&[(ANALYZE | EXPORT, "all"), (LOOKS | COMPARE, "")]),
     key("window.slide", "", "The time between ticks, which must divide the window; if not given, 1mo for months, and else the largest of 1d, 1h, 1m, 1s and 1ms that is shorter and does").flag("slide", "LENGTH", STREAMS | ANALYZE | EXPORT | LOOKS).own_defaults(&[(DEMO, "6h")]),
-    key("window.calendar", "false", "Let days begin at midnight in --timezone, and weeks on Monday; months and years imply it").flag("calendar", "", STREAMS | ANALYZE | EXPORT | LOOKS),
-    key("window.at", "", "In analyze, answer for a replay's last tick at or before this time; with only --window, for the last tick of all").flag("at", "TIME", ANALYZE),
+    key("window.calendar", "false", "Let days begin at midnight in --timezone, and weeks on Monday; months and years imply it").flag("calendar", "", STREAMS | ANALYZE | EXPORT | LOOKS | COMPARE),
+    key("window.at", "", "In analyze, answer for a replay's last tick at or before this time; with only --window, for the last tick of all. In compare, where the two windows meet").flag("at", "TIME", ANALYZE | COMPARE),
     key("window.weight", "count", "An edge's weight: count, sum (of the weight or duration field), decay or unit").flag("weight", "KIND", STREAMS | ANALYZE | INSPECT | EXPORT | LOOKS),
     key("window.decay_scale", "1h", "Under decay, two contacts this far apart add 1/e"),
     key("window.lateness", "5s", "How long a tick waits for stragglers in a live stream").flag("lateness", "LENGTH", RUN),
@@ -186,7 +187,7 @@ const FIRST_KEYS: &[Key] = &[
     key("analyses.every", "", "The time between analyses, a multiple of the slide; the window if not given").flag("every", "LENGTH", STREAMS | EXPLORE),
     key("analyses.on", "all", "The ties that analyses see: all, strong or weak").flag("on", "TIES", STREAMS | EXPORT | ANALYSIS | LOOKS),
     key("analyses.min_weight", "", "Analyses see only the ties of at least this weight, which by default counts their contacts").flag("min-weight", "W", STREAMS | EXPORT | ANALYSIS | LOOKS),
-    key("analyses.undirected", "false", "Take every contact as going both ways, in all analyses").flag("undirected", "", STREAMS | EXPORT | ANALYZE | LOOKS),
+    key("analyses.undirected", "false", "Take every contact as going both ways, in all analyses").flag("undirected", "", STREAMS | EXPORT | ANALYZE | LOOKS | COMPARE),
     key("analyses.memory", "on", "Whether each round starts from the last, so that answers and the names of communities hold still: on or off").flag("memory", "SWITCH", STREAMS).first_default("off"),
     key("analyses.jobs", "", "A topic, kafka://host:port/topic, through which workers compute the analyses").flag("jobs", "TOPIC", RUN | REPLAY | WORKER),
     key("analyses.backlog", "", "How many snapshots, up to 4, wait for an analysis that is still running; 1 with workers and else 0 if not given"),
@@ -195,9 +196,9 @@ const FIRST_KEYS: &[Key] = &[
 
 #[rustfmt::skip]
 const LAST_KEYS: &[Key] = &[
-    key("output.target", "-", "Where results go: - for standard output, a file, a folder such as out/ for a table of each type, or kafka://host:port/topic").flag("output", "OUT", STREAMS | ANALYZE | GENERATE | EXPORT | REPORT),
-    key("output.format", "", "table, jsonl, csv or parquet; a table on a terminal, parquet in a folder and else jsonl if not given").flag("output-format", "FORMAT", STREAMS | ANALYZE | GENERATE | INSPECT).chooses_rows(),
-    key("output.records", "", "The types of record to write, such as tie,window,node, or all; all but node if not given").flag("records", "TYPES", STREAMS | ANALYZE).chooses_rows(),
+    key("output.target", "-", "Where results go: - for standard output, a file, a folder such as out/ for a table of each type, or kafka://host:port/topic").flag("output", "OUT", STREAMS | ANALYZE | GENERATE | EXPORT | REPORT | COMPARE),
+    key("output.format", "", "table, jsonl, csv or parquet; a table on a terminal, parquet in a folder and else jsonl if not given").flag("output-format", "FORMAT", STREAMS | ANALYZE | GENERATE | INSPECT | COMPARE).chooses_rows(),
+    key("output.records", "", "The types of record to write, such as tie,window,node, or all; all but node if not given").flag("records", "TYPES", STREAMS | ANALYZE | COMPARE).chooses_rows(),
     key("output.roll", "1m", "How often a daemon completes the files in a folder of tables, and so commits"),
     key("output.delivery", "", "exactly-once (from Kafka to Kafka only, and there the default) or at-least-once"),
     key("output.current_ties", "", "A compacted topic, kafka://host:port/topic, that always holds a record for each strong tie").flag("current-ties", "TOPIC", RUN),

@@ -50,7 +50,8 @@ pub(super) fn encoding(values: &Values, mode: Mode, output: &Endpoint) -> Result
     }
     let tables =
         |records, place| Ok((Encoding { format, layout: Layout::Tables, records, is_brief: false }, Some(place)));
-    let has_own_csv = |table: &Table| analyses::named(table.name).is_some_and(|kind| !kind.is_usual);
+    let has_own_csv =
+        |table: &Table| *table != TIE.table() && analyses::named(table.name).is_none_or(|kind| !kind.is_usual);
     let layout = match (output, format, records.only()) {
         (Endpoint::File(path), ..) if is_folder(path) => return tables(records, TablePlace::Folder(path.clone())),
         (_, OutputFormat::Parquet, _) if mode == Mode::Live => {

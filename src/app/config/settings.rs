@@ -150,9 +150,9 @@ impl Settings {
         for &(kind, _) in &schedule {
             suite.get(kind).check_to_run()?;
             if !kind.is_usual && format == OutputFormat::Csv && layout == Layout::Records {
-                let name = kind.name;
+                let (name, record) = (kind.name, kind.answers[0].record.name);
                 let cure = format!(
-                    "{name} needs a CSV file of its own: pass --records {name}, or a folder, as in --output out/"
+                    "{name} needs a CSV file of its own: pass --records {record}, or a folder, as in --output out/"
                 );
                 return Err(UsageError(cure));
             }

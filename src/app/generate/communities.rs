@@ -11,9 +11,12 @@ const CIRCLE_SIZE: usize = 4;
 const MEMBERS: usize = TEAMS.len() * TEAM_SIZE;
 /// A new item is planted after this many events.
 const ITEM_PERIOD: u64 = 2160;
+/// Changes are planted in the last quarter of every so many events.
+const CHANGE_PERIOD: u64 = 8640;
 
 #[derive(Default)]
 pub(super) struct Town {
+    plants_changes: bool,
     drawn: u64,
     /// Who has adopted the newest item.
     adopters: Vec<usize>,
@@ -40,6 +43,23 @@ fn partner(member: usize, random: &mut impl Rng) -> usize {
 }
 
 impl Town {
+    pub fn new(plants_changes: bool) -> Town {
+        Town { plants_changes, ..Town::default() }
+    }
+
+    /// In each period, one member only receives, and later another writes to each of its team in turn.
+    fn with_changes(&self, (src, dst): (usize, usize)) -> (usize, usize) {
+        let (period, age) = ((self.drawn / CHANGE_PERIOD) as usize, self.drawn % CHANGE_PERIOD);
+        let [silent, writer] =
+            [7, 3 * TEAM_SIZE + 13].map(|first| (first + period * (TEAM_SIZE + CIRCLE_SIZE)) % MEMBERS);
+        let addressee = writer - writer % TEAM_SIZE + (age / 40) as usize % TEAM_SIZE;
+        match self.plants_changes && 4 * age >= 3 * CHANGE_PERIOD {
+            true if 8 * age >= 7 * CHANGE_PERIOD && age % 40 == 20 && addressee != writer => (writer, addressee),
+            true if src == silent => (dst, src),
+            _ => (src, dst),
+        }
+    }
+
     pub fn draw(&mut self, random: &mut impl Rng) -> Draw {
         let item = self.drawn / ITEM_PERIOD;
         let age = self.drawn % ITEM_PERIOD;
@@ -70,6 +90,7 @@ impl Town {
             let member = random.random_range(0..MEMBERS);
             (member, partner(member, random))
         };
+        let (src, dst) = self.with_changes((src, dst));
         Draw { src: name(src), dst: Some(name(dst)), weight: Some(random.random_range(1..=30).into()), item: None }
     }
 }

@@ -41,6 +41,8 @@ pub(crate) struct Plan {
     pub events: u64,
     pub seed: u64,
     pub graphs: u32,
+    /// Whether some of the teams' members change their ways.
+    pub plants_changes: bool,
     pub start: Time,
     /// The time between events.
     pub gap: Span,
@@ -121,7 +123,7 @@ impl Plan {
         let own = Pcg64Mcg::seed_from_u64(self.seed ^ u64::from(graph) << 40);
         match self.model {
             Model::Communities => {
-                let mut town = communities::Town::default();
+                let mut town = communities::Town::new(self.plants_changes);
                 Box::new(move |random| Some(town.draw(random)))
             }
             Model::Forum => {

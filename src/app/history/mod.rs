@@ -3,11 +3,12 @@
 //! A `Recorder` sees a pipeline's events and records. It keeps each tick's summary in memory, and a live stream has no
 //! more than that. A replay can keep an *archive* too: its events and its changes of label, in two logs on disk, with the
 //! whole strong set restated at intervals. From those, `past` rebuilds any window with the labels that it had, and
-//! `spells` tells what became of ties over time.
+//! `spells` tells what became of ties over time. `rounds` goes through the windows as a replay does.
 
 mod log;
 mod past;
 mod recorder;
+mod rounds;
 mod spells;
 
 pub(crate) use past::PastWindow;

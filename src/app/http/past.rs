@@ -11,7 +11,7 @@ use super::ApiError;
 use super::context::{Offer, in_turn};
 use super::store::Answers;
 use super::view::{LabelledCapture, View};
-use crate::app::analyses::{Answer, Kind, Memory, Roles, Run, Shown, Tracker, guarded};
+use crate::app::analyses::{Answer, Follower, Kind, Memory, Roles, Run, Shown, Tick, Tracker, guarded};
 use crate::app::history::{History, PastWindow};
 use tiestream_core::{Snapshot, Stop, Time, defer};
 use tiestream_system::threads::{lock, spawn_analysis};
@@ -170,6 +170,9 @@ impl Past {
 
     pub fn analyse(&self, graph: &str, view: &View, kind: Kind, stop: &Stop) -> Result<Vec<Answer>, String> {
         let suite = &self.offer.suite;
+        if suite.get(kind).needs_every_round() {
+            return self.last_round(graph, view.window_end, kind, stop).map_err(|error| error.to_string());
+        }
         let run = |seen: &Snapshot| {
             guarded(|| {
                 let communities = suite.get(kind).uses_communities().then(|| view.communities(stop)).transpose()?;
@@ -177,6 +180,20 @@ impl Past {
             })
         };
         self.with_seen(graph, view, stop, run).map_err(|error| error.to_string())?
+    }
+
+    /// The answers of the last round up to a tick. It goes through all rounds before that.
+    fn last_round(&self, graph: &str, tick: Option<Time>, kind: Kind, stop: &Stop) -> anyhow::Result<Vec<Answer>> {
+        let every = self.offer.schedule.iter().find(|(offered, _)| *offered == kind).and_then(|&(_, every)| every);
+        let Some((every, until)) = every.zip(tick) else { return Ok(Vec::new()) };
+        let (window, mut follower, mut last) =
+            (self.history.window_shape()?, Follower::new(&self.offer.suite, kind), Vec::new());
+        self.history.each_round(graph, every, until, stop, |end, past| {
+            last = guarded(|| follower.round(Tick { graph, window, every, end }, past, stop))
+                .map_err(anyhow::Error::msg)?;
+            Ok(())
+        })?;
+        Ok(last)
     }
 
     pub(super) async fn answers(

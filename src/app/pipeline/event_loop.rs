@@ -185,8 +185,9 @@ impl EventLoop<'_> {
 
     fn barrier_if_due(&mut self) -> Result<()> {
         let is_live = self.settings.mode == Mode::Live && !self.ingest.is_recovering();
-        let saves = self.has_store
-            && self.last_checkpoint.is_none_or(|last| last.elapsed() >= self.settings.checkpoint_every.as_duration());
+        let is_time =
+            self.last_checkpoint.is_none_or(|last| last.elapsed() >= self.settings.checkpoint_every.as_duration());
+        let saves = self.has_store && (is_time || self.ingest.wants_checkpoint());
         let commits = self.has_log && (self.ingest.has_uncovered_output() || self.last_barrier.elapsed() >= HEARTBEAT);
         if is_live && (saves || commits) {
             self.ingest.send_barrier(saves, false)?;

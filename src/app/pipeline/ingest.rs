@@ -177,6 +177,10 @@ impl Ingest {
         self.buffer.bytes_since_barrier() > 0
     }
 
+    pub fn wants_checkpoint(&self) -> bool {
+        self.scheduler.wants_checkpoint
+    }
+
     pub fn needs_barrier(&self) -> bool {
         !self.group.is_empty() && self.buffer.bytes_since_barrier() > BARRIER_BYTES
     }
@@ -287,6 +291,7 @@ impl Ingest {
                 .observe_closure_duration(|| self.engine.image()),
             memories: self.scheduler.memories(),
         });
+        self.scheduler.wants_checkpoint &= !with_checkpoint;
         self.buffer.barrier(CommitBarrier { position, checkpoint, is_last });
         Ok(())
     }

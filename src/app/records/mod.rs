@@ -2,11 +2,13 @@
 //!
 //! The engine's are in `tiestream_core::record`, and each analysis has its own. The rest are here.
 
+mod differences;
 mod input;
 mod nodes;
 mod schema;
 mod ties;
 
+pub(crate) use differences::{COMPARISON, Comparison, DIFFERENCE, Difference};
 pub(crate) use input::{DeadLetter, Inspection, SampleEvent};
 pub(crate) use nodes::{NODE, list_nodes};
 pub(crate) use schema::{HEAD, object_schema, record_schema};
@@ -31,7 +33,13 @@ fields! {
 /// The types of record that are about a graph.
 fn record_types() -> impl Iterator<Item = &'static RecordType> {
     let answers = ANALYSES.iter().flat_map(|kind| kind.answers).map(|answer| &answer.record);
-    [&WINDOW, &EXPLAINED_TIE, &RESET, &NODE].into_iter().chain(answers).chain([&MEASURES, &TRUTH, &SKIPPED])
+    [&WINDOW, &EXPLAINED_TIE, &RESET, &NODE].into_iter().chain(answers).chain([
+        &MEASURES,
+        &TRUTH,
+        &SKIPPED,
+        &COMPARISON,
+        &DIFFERENCE,
+    ])
 }
 
 pub(crate) fn all_tables() -> TableSet {

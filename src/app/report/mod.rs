@@ -1,17 +1,24 @@
 //! A history in plain words: what was read, how it changed, and one window's ties and analyses.
 //!
-//! `findings` words the analyses. A report is written as text, or by `page` as HTML, with a picture that `layout` arranges.
+//! `over_time` words the whole history, `window` one window, and `comparison` two. A report is written as text, or by `page` as HTML, with a picture that `layout` arranges.
 
-mod findings;
+mod comparison;
 mod layout;
+mod over_time;
 mod page;
+mod window;
+
+pub(crate) use comparison::Compared;
 
 use anyhow::{Context, Result};
 use unicode_width::UnicodeWidthStr;
 
-use super::analyses::{GROUPS, Roles, Section};
+use super::analyses::{CHANGES, GROUPS, Roles, Section};
+use super::dates::when;
 use super::history::{History, Tick};
 use super::http::{Offer, Past, View};
+use over_time::OverTime;
+use tiestream_core::changes::ChangeKind;
 use tiestream_core::{Stop, Time, Weighting, WindowShape, printable, quoted};
 use tiestream_formats::{ABOUT_BIPARTITE, Attributes, Doubt};
 use tiestream_system::count::{counted, percent};
@@ -32,6 +39,8 @@ pub(crate) struct Reading {
     pub weighting: Weighting,
     pub doubts: Vec<Doubt>,
     pub is_bipartite: bool,
+    /// Whether the report is to look for changes.
+    pub wants_changes: bool,
 }
 
 pub(crate) struct Report<'a> {
@@ -48,14 +57,6 @@ pub(crate) struct Report<'a> {
     /// Whether it is about groups only, and so has no picture of the nodes.
     names_nobody: bool,
     attributes: &'a Attributes,
-}
-
-/// In the zone of the window's calendar or else in UTC, without seconds or a time of day where those are zero.
-fn when(time: Time, window: WindowShape) -> String {
-    let local = window.zone().and_then(|zone| zone.local(time));
-    let text = local.map_or(time.to_string(), |local| local.to_string()).replace('T', " ");
-    let text = text.trim_end_matches('Z');
-    text.strip_suffix(" 00:00:00").or(text.strip_suffix(":00")).unwrap_or(text).into()
 }
 
 impl<'a> Report<'a> {
@@ -78,23 +79,27 @@ impl<'a> Report<'a> {
             tracing::warn!("--at {at} is after the events, so this is their last window, which ends at {last}");
         }
         let view = past.build_view(graph, tick.window_end, stop)?;
-        let names_nobody = offer.suite.names_nobody() && offer.schedule.iter().all(|&(kind, _)| kind == &GROUPS);
-        let closest = (!names_nobody).then(|| findings::closest_ties(&view, reading.weighting, &offer.attributes));
+        let names_nobody =
+            offer.suite.names_nobody() && offer.schedule.iter().all(|&(kind, _)| kind == &GROUPS || kind == &CHANGES);
+        let closest = (!names_nobody).then(|| window::closest_ties(&view, reading.weighting, &offer.attributes));
         let mut findings = Vec::from_iter(closest);
         let mut roles = Roles::default();
-        for &(kind, _) in &offer.schedule {
+        for &(kind, _) in offer.schedule.iter().filter(|&&(kind, _)| kind != &CHANGES) {
             let answers = past.analyse(graph, &view, kind, stop);
             stop.check()?;
-            findings.extend(findings::of_analysis(kind, &answers, &view, offer));
+            findings.extend(window::of_analysis(kind, &answers, &view, offer));
             offer.suite.add_roles(kind, &answers.unwrap_or_default(), &mut roles);
         }
-        let mut overall = vec![what_was_read(reading, graph, &ticks)];
+        let is_wanted = |kind| !names_nobody || matches!(kind, ChangeKind::GroupsParted | ChangeKind::GroupsJoined);
+        let over_time = OverTime::of(history, graph, reading.wants_changes.then_some(&offer.suite), is_wanted, stop)?;
+        let mut overall = Vec::from_iter(over_time.what_changed(reading.window).filter(|_| reading.wants_changes));
+        overall.push(what_was_read(reading, graph, &ticks));
         let note = |title, text: &str| Section { title, says: format!("Note that {text}."), rows: Vec::new() };
         overall.extend(reading.is_bipartite.then(|| note("Two kinds of node", ABOUT_BIPARTITE)));
         for doubt in &reading.doubts {
             overall.push(note("A doubt", doubt.kind.gist().filter(|_| names_nobody).unwrap_or(&doubt.text)));
         }
-        overall.extend(how_it_changed(&ticks, busiest, reading.window));
+        overall.extend(over_time.how_the_windows_changed(&ticks, busiest, reading.window));
         let size = format!(
             "{} and {}, of which {} are strong",
             counted(tick.summary.nodes, "node"),
@@ -113,10 +118,8 @@ impl<'a> Report<'a> {
             None => format!("The graph has {size}."),
         };
         let communities = view.communities(stop)?.clone();
-        let mut title = reading.sources.iter().take(3).cloned().collect::<Vec<_>>().join(", ");
-        title.extend(reading.sources.len().checked_sub(4).map(|more| format!(" and {} more", more + 1)));
         Ok(Report {
-            title,
+            title: title_of(&reading.sources),
             overall,
             about_window,
             findings,
@@ -132,17 +135,10 @@ impl<'a> Report<'a> {
 
     pub fn text(&self) -> String {
         let mut lines = vec![printable(&self.title).into_owned()];
-        let section = |section: &Section, lines: &mut Vec<String>| {
-            lines.extend(wrap(&format!("{}. {}", section.title.to_uppercase(), section.says)));
-            let rows: Vec<_> =
-                section.rows.iter().take(TEXT_ROWS).map(|row| row.each_ref().map(|cell| printable(cell))).collect();
-            let widest = rows.iter().map(|[who, _]| who.width()).max().unwrap_or(0);
-            lines.extend(rows.iter().map(|[who, why]| format!("  {who}{}  {why}", " ".repeat(widest - who.width()))));
-        };
-        self.overall.iter().for_each(|it| section(it, &mut lines));
+        lines.extend(self.overall.iter().flat_map(|section| section_lines(section, TEXT_ROWS)));
         lines.push(String::new());
         lines.extend(wrap(&self.about_window));
-        self.findings.iter().for_each(|it| section(it, &mut lines));
+        lines.extend(self.findings.iter().flat_map(|section| section_lines(section, TEXT_ROWS)));
         lines.push(
             "\nFor plots and a picture, add --output report.html. For any other time, use --at or `tiestream explore`."
                 .into(),
@@ -151,10 +147,29 @@ impl<'a> Report<'a> {
     }
 }
 
+/// With up to so many of its rows. A long row goes on under itself.
+fn section_lines(section: &Section, rows: usize) -> Vec<String> {
+    let mut lines = wrap(&format!("{}. {}", section.title.to_uppercase(), section.says));
+    let rows: Vec<_> = section.rows.iter().take(rows).map(|row| row.each_ref().map(|cell| printable(cell))).collect();
+    let widest = rows.iter().map(|[who, _]| who.width()).max().unwrap_or(0);
+    for [who, why] in &rows {
+        let room = WIDTH.checked_sub(widest + 4).filter(|&room| 2 * room >= WIDTH).unwrap_or(usize::MAX);
+        for (at, part) in wrap_to(room, why).into_iter().enumerate() {
+            let who = if at == 0 { who } else { "" };
+            lines.push(format!("  {who}{}  {part}", " ".repeat(widest - who.width())));
+        }
+    }
+    lines
+}
+
 fn wrap(text: &str) -> Vec<String> {
+    wrap_to(WIDTH, text)
+}
+
+fn wrap_to(width: usize, text: &str) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
     for word in printable(text).split(' ') {
-        match lines.last_mut().filter(|line| line.width() + word.width() < WIDTH) {
+        match lines.last_mut().filter(|line| line.width() + word.width() < width) {
             Some(line) => line.extend([" ", word]),
             None => lines.push(word.into()),
         }
@@ -188,25 +203,8 @@ fn what_was_read(reading: &Reading, graph: &str, ticks: &[Tick]) -> Section {
     Section { title: "What was read", says, rows: Vec::new() }
 }
 
-fn how_it_changed(ticks: &[Tick], busiest: &Tick, window: WindowShape) -> Option<Section> {
-    let first_end = ticks.first()?.window_end?;
-    // The first windows are still filling.
-    let first = ticks.iter().find(|tick| tick.summary.window_start >= Some(first_end)).unwrap_or(&ticks[0]);
-    let last = ticks.last().filter(|_| ticks.len() > 1)?;
-    let row = |name: &str, tick: &Tick| {
-        let it = &tick.summary;
-        let size = format!(
-            "{}, {}, {} strong",
-            counted(it.nodes, "node"),
-            counted(it.edges, "tie"),
-            percent(it.strong_edges, it.edges)
-        );
-        [format!("{name}, {}", tick.window_end.map_or(String::new(), |end| when(end, window))), size]
-    };
-    let mut moments = [("early", first), ("busiest", busiest), ("last", last)];
-    moments.sort_by_key(|(_, tick)| tick.window_end);
-    let left: u64 = ticks.iter().filter_map(|tick| tick.turned_weak).sum();
-    let held: u64 = ticks.iter().rev().skip(1).map(|tick| tick.summary.strong_edges).sum();
-    let says = format!("From one window to the next, {} of the strong ties turned weak or ended.", percent(left, held));
-    Some(Section { title: "How it changed", says, rows: moments.map(|(name, tick)| row(name, tick)).into() })
+pub(crate) fn title_of(sources: &[String]) -> String {
+    let mut title = sources.iter().take(3).cloned().collect::<Vec<_>>().join(", ");
+    title.extend(sources.len().checked_sub(4).map(|more| format!(" and {} more", more + 1)));
+    title
 }

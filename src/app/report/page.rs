@@ -4,9 +4,10 @@ use std::fmt::Write;
 
 use hashbrown::HashMap;
 
+use super::Report;
 use super::layout::arrange;
-use super::{Report, when};
 use crate::app::analyses::Section;
+use crate::app::dates::when;
 use crate::app::export::escaped;
 use crate::app::history::Tick;
 use crate::app::http::{Dot, Filter, Picture};
@@ -19,7 +20,7 @@ const PLOTTED_TICKS: usize = 600;
 const COLOURS: usize = 12;
 const CANVAS: [f64; 2] = [1000.0, 540.0];
 
-fn section(Section { title, says, rows }: &Section) -> String {
+pub(super) fn section(Section { title, says, rows }: &Section) -> String {
     let row =
         |[who, why]: &[String; 2]| format!("<tr><th><bdi>{}</bdi></th><td>{}</td></tr>", escaped(who), escaped(why));
     format!(
@@ -29,24 +30,32 @@ fn section(Section { title, says, rows }: &Section) -> String {
     )
 }
 
-impl Report<'_> {
-    pub fn page(&self) -> String {
-        let title = escaped(&self.title);
-        let [overall, findings] =
-            [&self.overall, &self.findings].map(|sections| sections.iter().map(section).collect::<String>());
-        format!(
-            r#"<!doctype html>
+/// A whole page around a `body` of HTML.
+pub(super) fn frame(title: &str, body: &str, footnote: &str) -> String {
+    let title = escaped(title);
+    format!(
+        r#"<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 <title>{title}</title><style>{STYLE}</style></head>
-<body><h1>{title}</h1><div class="cards whole">{overall}</div>{}
-<p class="lead">{}</p>{}<div class="cards">{findings}</div>
-<footer>By tiestream {}. Strong means that the structure allows it, which is no proof of friendship.</footer></body></html>"#,
+<body><h1>{title}</h1>{body}
+<footer>By tiestream {}.{footnote}</footer></body></html>"#,
+        env!("CARGO_PKG_VERSION"),
+    )
+}
+
+impl Report<'_> {
+    pub fn page(&self) -> String {
+        let [overall, findings] =
+            [&self.overall, &self.findings].map(|sections| sections.iter().map(section).collect::<String>());
+        let body = format!(
+            r#"<div class="cards whole">{overall}</div>{}
+<p class="lead">{}</p>{}<div class="cards">{findings}</div>"#,
             self.plots(),
             escaped(&self.about_window),
             if self.names_nobody { String::new() } else { self.picture() },
-            env!("CARGO_PKG_VERSION"),
-        )
+        );
+        frame(&self.title, &body, " Strong means that the structure allows it, which is no proof of friendship.")
     }
 
     /// Until the next tick a window stays as it is, and nothing turns.

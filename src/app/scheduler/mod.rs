@@ -1,4 +1,5 @@
 //! When and where the analyses run. A live stream never waits for one, and history never skips one.
+//! The exception is an analysis that needs every round, for which a live stream waits too.
 //!
 //! A *round* is one analysis of every graph that has changed since its last. The pipeline asks `next_due` before it
 //! closes a tick, and calls `start_due` at that time. This captures the graphs, and starts the round on the analysis
@@ -31,7 +32,7 @@ use crate::app::records::{NODE, SKIPPED, Skipped};
 use nodes::PendingNodes;
 use round::{Finished, Outcome, Round, SharedSnapshot, Subject};
 use tiestream_connectors::position::{CommunityNames, Unfinished};
-use tiestream_core::{EngineView, Period, Record, Stop, TieFilter, Time};
+use tiestream_core::{EngineView, Period, Record, Stop, TieFilter, Time, WindowShape};
 use tiestream_system::metrics::METRICS;
 use tiestream_system::throttle::Throttle;
 use warmup::Warmup;
@@ -41,6 +42,8 @@ const MAX_ROUNDS: usize = 8;
 /// The names of a round's graphs are stored with the position if they are this short together.
 const MAX_STORED_NAMES: usize = 200;
 
+/// So many graphs that are empty keep the memory of an analysis that needs every round.
+const MAX_EMPTY_GRAPHS: usize = 1000;
 const OUTRUN: &str = "analyses fall due faster than they finish, so some are `skipped`. That is usual in a backlog, \
                       after which they catch up: `replay` skips none. Otherwise raise --every";
 
@@ -68,6 +71,7 @@ struct Running {
 
 pub(super) struct AnalysisScheduler {
     suite: Arc<Suite>,
+    window: WindowShape,
     slots: Vec<Slot>,
     next_due: Time,
     /// If `node` records are wanted: the slide, and the tick whose nodes are still to be copied.
@@ -95,6 +99,8 @@ pub(super) struct AnalysisScheduler {
     grace: (Duration, Option<Instant>),
     throttle: Throttle,
     was_outrun: bool,
+    /// Whether it has written answers since the last checkpoint that an older memory would give again.
+    pub wants_checkpoint: bool,
 }
 
 impl AnalysisScheduler {
@@ -135,6 +141,8 @@ impl AnalysisScheduler {
             ),
             throttle: Throttle::default(),
             was_outrun: false,
+            wants_checkpoint: false,
+            window: settings.engine.window,
         }
     }
 
@@ -205,7 +213,13 @@ impl AnalysisScheduler {
                 continue;
             }
             let round = self.capture_round(index, &graphs, engine, &mut snapshots);
-            if self.is_busy(kind) { self.hold(round, output) } else { self.start(round, output) }
+            if self.mode == Mode::Live && round.rhythm.is_some() {
+                self.run_at_once(round, output);
+            } else if self.is_busy(kind) {
+                self.hold(round, output);
+            } else {
+                self.start(round, output);
+            }
         }
         if self.last_tick != Some(time) && self.nodes.release() {
             if self.mode == Mode::History { self.wait_for_all(output) } else { self.write_nodes(output) }
@@ -223,8 +237,21 @@ impl AnalysisScheduler {
         if is_history && !running.chain(self.trackers.graphs()).all(exists) {
             self.wait_for_all(output);
         }
-        self.memories.retain(|graph, _| exists(graph));
         self.trackers.retain(exists, is_history);
+        // A graph may be empty every night.
+        let lasting =
+            || self.slots.iter().map(|slot| slot.kind).filter(|&kind| self.suite.get(kind).needs_every_round());
+        let mut empty = Vec::new();
+        for (graph, by_analysis) in self.memories.iter_mut().filter(|(graph, _)| !exists(graph)) {
+            by_analysis.retain(|name, _| lasting().any(|kind| kind.name == name));
+            empty.extend((!by_analysis.is_empty()).then(|| graph.clone()));
+        }
+        if let Some(excess @ 1..) = empty.len().checked_sub(MAX_EMPTY_GRAPHS) {
+            let last_round = |kind, graph: &str| self.suite.get(kind).last_round(&self.memory_for(kind, graph));
+            empty.sort_by_cached_key(|graph| lasting().map(|kind| last_round(kind, graph)).max());
+            empty[..excess].iter().for_each(|graph| _ = self.memories.remove(graph));
+        }
+        self.memories.retain(|_, by_analysis| !by_analysis.is_empty());
     }
 
     /// For a checkpoint.
@@ -272,11 +299,19 @@ impl AnalysisScheduler {
         names.retain(|graph| engine.holds_events(graph) && engine.check_capture(graph).is_ok());
         names.extend(graphs.iter().copied().map(String::from));
         let pauses = METRICS.pause_seconds.with_label_values(&["snapshot"]);
+        let kind = self.slots[slot].kind;
+        // A window that is packed for workers cannot be built here too.
+        let own = &mut Snapshots::new();
+        let snapshots = if self.workers.is_some() && !self.goes_to_workers(kind) { own } else { snapshots };
         let mut round = Round {
-            kind: self.slots[slot].kind,
+            kind,
             end: engine.closed(),
             graphs: Vec::new(),
             is_served: self.queries.is_some(),
+            rhythm: self.slots[slot]
+                .every
+                .filter(|_| self.suite.get(kind).needs_every_round())
+                .map(|every| (self.window, every)),
         };
         for graph in names {
             let capture = || pauses.observe_closure_duration(|| self.capture(engine, &graph));
@@ -291,12 +326,16 @@ impl AnalysisScheduler {
         // Without a memory, an analysis that sees all ties finds the same communities for itself.
         let is_given = self.suite.get(kind).uses_communities() && (self.suite.remembers || !sees_all);
         let finder = is_given.then(|| {
-            let is_shared = sees_all && self.workers.is_none();
+            let is_shared = sees_all && !self.goes_to_workers(kind);
             let all_ties =
                 if is_shared { seen.clone() } else { SharedSnapshot::new(engine.capture(&graph, TieFilter::All)) };
             (self.trackers.at(&graph, engine.closed()), all_ties)
         });
         Subject { finder, ..Subject::new(graph, seen) }
+    }
+
+    fn goes_to_workers(&self, kind: Kind) -> bool {
+        self.workers.is_some() && !self.suite.get(kind).needs_every_round()
     }
 
     fn capture(&self, engine: &dyn EngineView, graph: &str) -> Arc<SharedSnapshot> {
@@ -316,11 +355,13 @@ impl AnalysisScheduler {
         let kinds: Vec<Kind> = self.slots.iter().map(|slot| slot.kind).filter(|_| !snapshots.is_empty()).collect();
         let start = |kind| {
             let graphs = snapshots.iter().map(|(graph, shared)| {
-                let subject = self.subject(kind, graph.to_string(), shared.clone(), engine);
+                let is_shared = self.workers.is_none() || self.goes_to_workers(kind);
+                let seen = if is_shared { shared.clone() } else { self.capture(engine, graph) };
+                let subject = self.subject(kind, graph.to_string(), seen, engine);
                 let finder = subject.finder.map(|(finder, all_ties)| (finder.unkept(), all_ties));
                 Subject { memory: self.memory_for(kind, graph), finder, ..subject }
             });
-            let round = Round { kind, end: engine.closed(), graphs: graphs.collect(), is_served: true };
+            let round = Round { kind, end: engine.closed(), graphs: graphs.collect(), is_served: true, rhythm: None };
             Warmup::start(round, self.suite.clone(), self.workers.clone(), queries.clone(), self.shard)
         };
         self.warmups = Some(kinds.into_iter().map(start).collect());
@@ -425,11 +466,24 @@ impl AnalysisScheduler {
         }
     }
 
-    fn start(&mut self, mut round: Round, output: &mut impl RecordOutput) {
+    fn prepare(&mut self, round: &mut Round) {
         for Subject { graph, memory, .. } in &mut round.graphs {
             *memory = self.memory_for(round.kind, graph);
         }
         self.warmups.get_or_insert_default().retain(|warmup| warmup.kind != round.kind);
+    }
+
+    /// No commit comes between the round's tick and its records, so neither a backlog nor a crash can leave it out.
+    fn run_at_once(&mut self, mut round: Round, output: &mut impl RecordOutput) {
+        self.prepare(&mut round);
+        let suite = &self.suite;
+        let finished = tiestream_system::threads::at_once(|| round.run(suite, None, &Stop::default()));
+        self.wants_checkpoint |= finished.graphs.iter().any(|it| it.answers.as_ref().is_ok_and(|all| !all.is_empty()));
+        self.accept(finished, output);
+    }
+
+    fn start(&mut self, mut round: Round, output: &mut impl RecordOutput) {
+        self.prepare(&mut round);
         let (sender, finished) = crossbeam_channel::bounded(1);
         let cancel = Stop::default();
         let graphs = round.names().map(String::from).collect();

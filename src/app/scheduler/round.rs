@@ -7,10 +7,10 @@ use rayon::prelude::*;
 
 #[cfg(feature = "program")]
 use super::remote::{dispatcher::Dispatcher, packed::Extras, packed::Packed};
-use crate::app::analyses::{Answer, Finder, Kind, Memory, Seen, Suite, guarded};
+use crate::app::analyses::{Answer, Finder, Kind, Memory, Run, Seen, Suite, Tick, guarded};
 use crate::app::config::Settings;
 use crate::app::records::{SKIPPED, Skipped};
-use tiestream_core::{Body, Capture, Deferred, Partition, Record, Snapshot, Stop, Time};
+use tiestream_core::{Body, Capture, Deferred, Partition, Period, Record, Snapshot, Stop, Time, WindowShape};
 use tiestream_system::metrics::METRICS;
 use tiestream_system::threads::lock;
 
@@ -107,6 +107,8 @@ pub(super) struct Round {
     pub graphs: Vec<Subject>,
     /// Whether the API will serve the answers.
     pub is_served: bool,
+    /// The window and the time between rounds, if this is one of an analysis that needs every round.
+    pub rhythm: Option<(WindowShape, Period)>,
 }
 
 pub(super) struct Finished {
@@ -130,45 +132,49 @@ impl Round {
     }
 
     pub fn spawn(
-        mut self,
+        self,
         suite: Arc<Suite>,
         workers: Option<Arc<dyn Workers>>,
         cancel: Stop,
         done: impl FnOnce(Finished) + Send + 'static,
     ) {
-        let kind = self.kind;
-        let end = self.end;
+        let workers = workers.filter(|_| !suite.get(self.kind).needs_every_round());
         let is_remote = workers.is_some();
-        let work = move || {
-            let started = Instant::now();
-            let has_reasons = self.is_served && !kind.is_for_pairs;
-            let finish = |(Subject { graph, snapshot, communities, .. }, (answers, memory)): (_, (Result<_, _>, _))| {
-                let seen = (has_reasons && answers.is_ok()).then(|| snapshot.for_reasons());
-                Outcome { graph, answers, memory, seen, communities }
-            };
-            let graphs = match workers {
-                Some(workers) => {
-                    let found: Vec<_> = self.graphs.iter_mut().map(|it| it.find_communities(&cancel)).collect();
-                    let replies = workers.compute(kind, &self.graphs, &cancel).into_iter().zip(found);
-                    let replies = replies.map(|((answers, memory), found)| (found.and(answers), memory));
-                    self.graphs.into_iter().zip(replies).map(finish).collect()
-                }
-                None => {
-                    let analyse = |mut it: Subject| {
-                        let mut memory = it.memory.clone();
-                        let found = it.find_communities(&cancel);
-                        let run = || suite.round(it.snapshot.snapshot(), it.communities.as_deref(), &cancel);
-                        let answers = found.and_then(|()| guarded(|| suite.get(kind).run(run(), &mut memory)));
-                        finish((it, (answers, memory)))
-                    };
-                    self.graphs.into_par_iter().map(analyse).collect()
-                }
-            };
-            METRICS.analysis_seconds.with_label_values(&[kind.name]).observe(started.elapsed().as_secs_f64());
-            done(Finished { kind, end, graphs });
-        };
+        let work = move || done(self.run(&suite, workers.as_deref(), &cancel));
         // Waiting for workers must not take up an analysis thread.
         if is_remote { drop(std::thread::spawn(work)) } else { tiestream_system::threads::spawn_analysis(work) }
+    }
+
+    pub fn run(mut self, suite: &Suite, workers: Option<&dyn Workers>, cancel: &Stop) -> Finished {
+        let Round { kind, end, rhythm, .. } = self;
+        let started = Instant::now();
+        let has_reasons = self.is_served && !kind.is_for_pairs;
+        let finish = |(Subject { graph, snapshot, communities, .. }, (answers, memory)): (_, (Result<_, _>, _))| {
+            let seen = (has_reasons && answers.is_ok()).then(|| snapshot.for_reasons());
+            Outcome { graph, answers, memory, seen, communities }
+        };
+        let graphs = match workers {
+            Some(workers) => {
+                let found: Vec<_> = self.graphs.iter_mut().map(|it| it.find_communities(cancel)).collect();
+                let replies = workers.compute(kind, &self.graphs, cancel).into_iter().zip(found);
+                let replies = replies.map(|((answers, memory), found)| (found.and(answers), memory));
+                self.graphs.into_iter().zip(replies).map(finish).collect()
+            }
+            None => {
+                let analyse = |mut it: Subject| {
+                    let mut memory = it.memory.clone();
+                    let found = it.find_communities(cancel);
+                    let tick =
+                        rhythm.zip(end).map(|((window, every), end)| Tick { graph: &it.graph, window, every, end });
+                    let run = || Run { tick, ..suite.round(it.snapshot.snapshot(), it.communities.as_deref(), cancel) };
+                    let answers = found.and_then(|()| guarded(|| suite.get(kind).run(run(), &mut memory)));
+                    finish((it, (answers, memory)))
+                };
+                self.graphs.into_par_iter().map(analyse).collect()
+            }
+        };
+        METRICS.analysis_seconds.with_label_values(&[kind.name]).observe(started.elapsed().as_secs_f64());
+        Finished { kind, end, graphs }
     }
 }
 
@@ -196,8 +202,13 @@ mod tests {
             SharedSnapshot::new(tiestream_core::defer(move || Capture { pairs: vec![nameless], ..Capture::default() }));
         let suite = Arc::new(Suite::new(&Default::default(), &[]).unwrap());
         for &kind in crate::app::analyses::ANALYSES {
-            let round =
-                Round { kind, is_served: true, end: None, graphs: vec![Subject::new("g".into(), shared.clone())] };
+            let round = Round {
+                kind,
+                is_served: true,
+                rhythm: None,
+                end: None,
+                graphs: vec![Subject::new("g".into(), shared.clone())],
+            };
             let (sender, finished) = crossbeam_channel::bounded(1);
             round.spawn(suite.clone(), None, Stop::default(), move |finished| _ = sender.send(finished));
             assert!(

@@ -7,6 +7,7 @@
 
 #[warn(missing_docs)]
 pub mod brokers;
+pub mod changes;
 #[warn(missing_docs)]
 pub mod effectors;
 pub mod groups;

@@ -91,6 +91,17 @@ impl Period {
         self.zone.and_then(|zone| self.before_in(zone, end)).unwrap_or(end - self.span)
     }
 
+    /// One period after any time: the first of which that is `before`, to the second.
+    pub fn later(self, start: Time) -> Time {
+        let (mut low, mut high) = (0, 2 * self.span.as_micros() / 1_000_000 + 2 * 86_400);
+        while self.zone.is_some() && low < high {
+            let middle = (low + high) / 2;
+            (low, high) =
+                if self.before(start + Span::from_secs(middle)) >= start { (low, middle) } else { (middle + 1, high) };
+        }
+        start + if self.zone.is_some() { Span::from_secs(low) } else { self.span }
+    }
+
     fn before_in(self, zone: Zone, end: Time) -> Option<Time> {
         let [start, next] = self.around(end - Span::from_micros(1));
         if next == end {

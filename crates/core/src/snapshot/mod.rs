@@ -212,6 +212,14 @@ impl Snapshot {
         })
     }
 
+    pub(crate) fn names(&self) -> &[CompactString] {
+        &self.names
+    }
+
+    pub(crate) fn log(&self) -> Option<&ContactLog> {
+        self.log.as_ref()
+    }
+
     pub(crate) fn timeline(&self) -> Option<&Timeline> {
         self.timeline.as_ref()
     }

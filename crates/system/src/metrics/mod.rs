@@ -63,6 +63,7 @@ pub struct Metrics {
     pub checkpoint_seconds: Histogram,
     pub checkpoint_bytes: IntGauge,
     pub analyses: IntCounterVec,
+    pub findings: IntCounterVec,
     pub links_expected: Counter,
     pub links_accepted: IntCounter,
     pub analysis_seconds: HistogramVec,
@@ -174,6 +175,7 @@ impl Metrics {
                 )),
             ),
             links_accepted: counter("links_accepted_total", "Recommended links that did form by the next run."),
+            findings: counters("findings_total", "Findings that were written, by kind.", &["kind"]),
             analyses: counters(
                 "analyses_total",
                 "Analyses of a graph that were done, failed or were skipped.",
@@ -275,6 +277,10 @@ impl Metrics {
     }
 
     /// For all reasons together.
+    pub fn findings_total(&self) -> u64 {
+        tiestream_core::changes::KINDS.iter().map(|kind| self.findings.with_label_values(&[kind]).get()).sum()
+    }
+
     pub fn skipped_total(&self) -> u64 {
         Skip::ALL.iter().map(|&reason| self.skipped_for(reason)).sum()
     }

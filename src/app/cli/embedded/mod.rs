@@ -14,8 +14,8 @@ use arrow_schema::SchemaRef;
 
 use super::analyze::{self, write_labels, write_nodes};
 use super::export::{analyse, put_off_analyses};
-use super::replay;
 use super::task::{Caller, Task, end_at};
+use super::{compare, replay};
 use crate::app::analyses::{self, Kind, Suite};
 use crate::app::config::{Values, keys, list_mark};
 use crate::app::records::all_tables;
@@ -128,7 +128,11 @@ fn set_options(
 ) -> Result<(), UsageError> {
     let is_offered = |key: &str| !is_unused(key) && !NEVER_USED.iter().any(|start| key.starts_with(start));
     let analysis = analyses::named(command);
-    let commands = if analysis.is_some() || command == "ties" { analyze::flags_of(command) } else { keys::REPLAY };
+    let commands = match command {
+        "compare" => keys::COMPARE,
+        _ if analysis.is_some() || command == "ties" => analyze::flags_of(command),
+        _ => keys::REPLAY,
+    };
     let flags = || {
         let offered = keys::flags_in(commands, analysis).filter(|(key, _)| is_offered(key.name));
         offered.map(|(key, flag)| (key.name, flag.name.replace('-', "_")))
@@ -152,7 +156,7 @@ fn into_tables(chunks: Vec<(Table, Chunk)>) -> Tables {
     all_tables().iter().map(|table| (table.name, arrow_schema(table), rows_of(table))).collect()
 }
 
-/// Runs `replay`, a question of `analyze`, or `window`: the ties and nodes of a replay's last window, or of that at `until`.
+/// Runs `replay`, `compare`, a question of `analyze`, or `window`: the ties and nodes of a replay's last window, or of that at `until`.
 pub fn run(command: &str, input: Input, options: Options, interrupt: &Interrupt) -> Result<Tables, Error> {
     let tables = Gathered::default();
     let caller = Caller { stop: interrupt.0.clone(), tables: tables.clone() };
@@ -164,6 +168,7 @@ pub fn run(command: &str, input: Input, options: Options, interrupt: &Interrupt)
     })?;
     match command {
         "replay" => replay::run(&task)?,
+        "compare" => compare::run(task, None, None)?,
         "window" => last_window(task)?,
         question => analyze::run(question, task)?,
     }

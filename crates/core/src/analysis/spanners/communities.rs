@@ -42,7 +42,8 @@ impl<N: Into<String>, C: Into<String>> FromIterator<(N, C)> for Communities {
 }
 
 impl Communities {
-    pub(crate) fn of(&self, node: &str) -> &[u32] {
+    #[doc(hidden)]
+    pub fn of(&self, node: &str) -> &[u32] {
         self.by_node.get(node).map_or(&[], Vec::as_slice)
     }
 

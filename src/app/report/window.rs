@@ -8,7 +8,7 @@ use tiestream_formats::Attributes;
 use tiestream_system::count::counted;
 
 /// A node's name, cut short if it would not fit a line.
-fn name(node: &str, attributes: &Attributes) -> String {
+pub(super) fn name(node: &str, attributes: &Attributes) -> String {
     const LONGEST: usize = 44;
     let name = attributes.name(node);
     name.char_indices().nth(LONGEST).map_or(name.into(), |(cut, _)| format!("{}…", &name[..cut]))

@@ -1,0 +1,229 @@
+//! Which changes a round tells: those that are surprising among so many subjects, and one for each cause.
+
+use hashbrown::HashMap;
+
+use super::group_pairs::Membership;
+use super::series::{Evidence, Series, Side, Sort};
+use super::subjects::NodeCounts;
+use super::{Baseline, Candidate, Change, ChangeKind, GROUPS, Options, SENT, STRANGERS, Subject, TIES};
+
+/// What a round's subjects are judged with.
+pub(super) struct Judged<'a> {
+    pub sorts: [Sort; 4],
+    /// By node.
+    pub counts: &'a [NodeCounts],
+    pub membership: &'a Membership,
+    pub options: Options,
+}
+
+impl ChangeKind {
+    /// Its share of the false alarms. They add up to 1. Bursts are common and plain to see, so they get little.
+    fn share(self) -> f64 {
+        match self {
+            ChangeKind::WentSilent | ChangeKind::NewContacts => 0.3,
+            ChangeKind::TieFaded => 0.2,
+            ChangeKind::NewSpanner => 0.1,
+            ChangeKind::Surged | ChangeKind::TieGrew => 0.01,
+            _ => 0.02,
+        }
+    }
+
+    fn side(self) -> Side {
+        use ChangeKind::*;
+        if matches!(self, WentSilent | TieFaded | GroupsParted | CommunitySplit) { Side::Below } else { Side::Above }
+    }
+}
+
+impl Judged<'_> {
+    /// Allows for the number of subjects, as Bonferroni does, and keeps the change only if it is still surprising.
+    fn allow_for(&self, subjects: usize, mut change: Change) -> Option<Change> {
+        change.surprise -= (subjects.max(1) as f64 / change.kind.share()).log10();
+        (change.surprise >= -self.options.false_alarms.log10()).then_some(change)
+    }
+
+    /// The changes of one kind among these series, by place. They name nobody yet.
+    fn search<'a>(
+        &self,
+        kind: ChangeKind,
+        sort: usize,
+        all: impl Iterator<Item = (usize, &'a Series)>,
+    ) -> Vec<(usize, Change)> {
+        let (mut subjects, mut found) = (0, Vec::<(usize, Evidence)>::new());
+        for (place, series) in all {
+            let evidence = series.evidence(kind.side(), self.sorts[sort]);
+            subjects += usize::from(evidence.is_some() || series.is_judged(kind.side(), self.sorts[sort]));
+            found.extend(evidence.map(|evidence| (place, evidence)));
+        }
+        let change =
+            |(place, evidence)| Some((place, self.allow_for(subjects, Change::new(kind, Vec::new(), evidence))?));
+        found.into_iter().filter_map(change).collect()
+    }
+}
+
+fn excess(change: &Change) -> f64 {
+    (change.observed - change.expected).abs()
+}
+
+impl Baseline {
+    /// What finds no room among the `k` is left for the next round.
+    pub(super) fn choose(&mut self, judged: &Judged) -> Vec<Change> {
+        let mut candidates = self.of_structure(judged);
+        for kinds in [
+            [ChangeKind::WentSilent, ChangeKind::TieFaded, ChangeKind::GroupsParted],
+            [ChangeKind::Surged, ChangeKind::TieGrew, ChangeKind::GroupsJoined],
+        ] {
+            let mut nodes = self.of_nodes(kinds[0], judged);
+            let groups = self.of_groups(kinds[2], judged);
+            candidates.extend(self.of_ties(kinds[1], &mut nodes, &groups, judged));
+            candidates
+                .extend(nodes.into_iter().map(|(place, change)| Candidate { change, subject: Subject::Node(place) }));
+            candidates
+                .extend(groups.into_iter().map(|(at, change)| Candidate { change, subject: Subject::Groups(at) }));
+        }
+        candidates.sort_by(|Candidate { change: one, .. }, Candidate { change: other, .. }| {
+            let names = || (one.kind, &one.nodes, &one.groups).cmp(&(other.kind, &other.nodes, &other.groups));
+            other.surprise.total_cmp(&one.surprise).then_with(names)
+        });
+        candidates.truncate(judged.options.k);
+
+        let mut ended = Vec::new();
+        for Candidate { change, subject } in &mut candidates {
+            let side = change.kind.side();
+            match *subject {
+                Subject::Node(place) => {
+                    self.nodes[place].sent.settle(side);
+                    self.nodes[place].strangers.settle(side);
+                }
+                Subject::Tie(place) => self.ties[place].contacts.settle(side),
+                Subject::Groups(place) => {
+                    self.group_pairs[place].contacts.settle(side);
+                    change.nodes = self.connectors(place, judged);
+                }
+                Subject::Spanner => self.spanners.settle(&change.nodes[0]),
+                Subject::Trial(place) => {
+                    let crosses = self.trials[place].crossings();
+                    self.ties.iter_mut().filter(|tie| crosses(tie.keys)).for_each(|tie| tie.contacts.settle(side));
+                    ended.push(place);
+                }
+            }
+        }
+        ended.sort_unstable();
+        ended.into_iter().rev().for_each(|place| _ = self.trials.remove(place));
+        candidates.into_iter().map(|candidate| candidate.change).collect()
+    }
+
+    fn of_structure(&self, judged: &Judged) -> Vec<Candidate> {
+        let (spanners, subjects) = self.spanners.changes();
+        let spanners = spanners.into_iter().filter_map(|change| judged.allow_for(subjects, change));
+        let mut found: Vec<_> = spanners.map(|change| Candidate { change, subject: Subject::Spanner }).collect();
+        for (place, trial) in self.trials.iter().enumerate() {
+            let change = trial.change(|key| Some(self.nodes[self.place_of(key)?].name.as_str()));
+            let change = change.and_then(|change| judged.allow_for(self.trials.len(), change));
+            found.extend(change.map(|change| Candidate { change, subject: Subject::Trial(place) }));
+        }
+        found
+    }
+
+    /// By place. A surge that goes mostly to strangers is told as that.
+    fn of_nodes(&self, kind: ChangeKind, judged: &Judged) -> HashMap<usize, Change> {
+        let mut found =
+            HashMap::from_iter(judged.search(kind, SENT, self.nodes.iter().map(|node| &node.sent).enumerate()));
+        if kind == ChangeKind::Surged {
+            for (&place, change) in &mut found {
+                let evidence = self.nodes[place].strangers.evidence(Side::Above, judged.sorts[STRANGERS]);
+                let strangers = evidence.map(|evidence| Change::new(ChangeKind::NewContacts, Vec::new(), evidence));
+                if let Some(strangers) = strangers.filter(|strangers| 2.0 * excess(strangers) >= excess(change)) {
+                    *change = Change { surprise: change.surprise, ..strangers };
+                }
+            }
+            let all = self.nodes.iter().map(|node| &node.strangers).enumerate();
+            let senders = all.filter(|&(place, series)| {
+                judged.counts[place].now[0] > 0.0 || series.evidence(Side::Above, judged.sorts[STRANGERS]).is_some()
+            });
+            found.extend(judged.search(ChangeKind::NewContacts, STRANGERS, senders));
+        }
+        found.iter_mut().for_each(|(&place, change)| change.nodes = vec![self.nodes[place].name.to_string()]);
+        found
+    }
+
+    /// By place. The connectors are named later.
+    fn of_groups(&self, kind: ChangeKind, judged: &Judged) -> HashMap<usize, Change> {
+        let mut found = judged.search(kind, GROUPS, self.group_pairs.iter().map(|pair| &pair.contacts).enumerate());
+        found.retain_mut(|(place, change)| {
+            let names = &self.group_pairs[*place].names;
+            change.groups = names.iter().map(|name| name.to_string()).collect();
+            let size = |name| judged.membership.place(name).map_or(0, |at| judged.membership.size(at));
+            change.sizes = names.iter().map(|name| size(name)).collect();
+            judged.options.min_group <= 1 || change.sizes.iter().all(|&size| size as usize >= judged.options.min_group)
+        });
+        found.into_iter().collect()
+    }
+
+    /// The changes of ties that have no larger cause. One that is most of an end's surge takes the place of that.
+    fn of_ties(
+        &mut self,
+        kind: ChangeKind,
+        nodes: &mut HashMap<usize, Change>,
+        groups: &HashMap<usize, Change>,
+        judged: &Judged,
+    ) -> Vec<Candidate> {
+        let side = kind.side();
+        let changed = judged.search(kind, TIES, self.ties.iter().map(|tie| &tie.contacts).enumerate());
+        let on_trial =
+            self.trials.iter().filter(|trial| !changed.is_empty() && trial.is_split() == (side == Side::Below));
+        let on_trial: Vec<_> = on_trial.map(|trial| trial.crossings()).collect();
+        let mut found = Vec::new();
+        let mut explained = Vec::new();
+        for (place, mut change) in changed {
+            let tie = &self.ties[place];
+            let Some(ends) = self.ends_of(tie).filter(|_| !on_trial.iter().any(|crosses| crosses(tie.keys))) else {
+                continue;
+            };
+            let is_most_of = |end: &Change| end.kind == ChangeKind::Surged && 2.0 * excess(&change) >= excess(end);
+            let is_cause = |end: usize| match nodes.get(&end) {
+                Some(own) => !is_most_of(own),
+                None => self.nodes[end].sent.is_told(side),
+            };
+            let pair =
+                judged.membership.pair_of(ends.map(|end| end as u32)).and_then(|pair| self.group_pair(pair, judged));
+            if ends.into_iter().any(is_cause)
+                || pair.is_some_and(|at| groups.contains_key(&at) || self.group_pairs[at].contacts.is_told(side))
+            {
+                self.ties[place].contacts.settle(side);
+                continue;
+            }
+            explained.extend(ends);
+            change.nodes = ends.map(|end| self.nodes[end].name.to_string()).into();
+            change.nodes.sort_unstable();
+            found.push(Candidate { change, subject: Subject::Tie(place) });
+        }
+        for end in explained.into_iter().filter(|end| nodes.remove(end).is_some()) {
+            self.nodes[end].sent.settle(side);
+        }
+        found
+    }
+
+    fn group_pair(&self, places: [u32; 2], judged: &Judged) -> Option<usize> {
+        let names = places.map(|place| judged.membership.name(place));
+        self.group_pairs.binary_search_by_key(&names, |pair| pair.names.each_ref().map(|name| name.as_str())).ok()
+    }
+
+    /// The nodes that have carried most between a pair of groups, in what is remembered.
+    fn connectors(&self, pair: usize, judged: &Judged) -> Vec<String> {
+        let wanted = self.group_pairs[pair].names.each_ref().map(|name| judged.membership.place(name));
+        let is_member = |&(place, _): &(u32, _)| wanted.contains(&judged.membership.group_of(place));
+        let members: HashMap<u64, u32> =
+            (0..).zip(&self.nodes).filter(is_member).map(|(at, node)| (node.key, at)).collect();
+        let mut carried = HashMap::<u32, f32>::new();
+        for tie in &self.ties {
+            if let [Some(&a), Some(&b)] = tie.keys.map(|key| members.get(&key))
+                && judged.membership.pair_of([a, b]).is_some()
+            {
+                [a, b].into_iter().for_each(|end| *carried.entry(end).or_default() += tie.contacts.count);
+            }
+        }
+        let mut carried: Vec<_> = carried.into_iter().map(|(end, sum)| (sum, &self.nodes[end as usize].name)).collect();
+        carried.sort_by(|one, other| other.0.total_cmp(&one.0).then(one.1.cmp(other.1)));
+        carried.into_iter().take(judged.options.connectors).map(|(_, name)| name.to_string()).collect()
+    }
+}

@@ -1,0 +1,115 @@
+//! The traffic between each two groups.
+
+use std::collections::BTreeMap;
+
+use compact_str::{CompactString, ToCompactString};
+use hashbrown::HashMap;
+use serde::{Deserialize, Serialize};
+
+use super::pace::Pace;
+use super::series::{Dispersion, Series, Sort};
+use super::subjects::{Node, NodeCounts, merge, prune};
+
+const MAX_PAIRS: usize = 10_000;
+const NO_GROUP: u32 = u32::MAX;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct GroupPair {
+    /// The lower first.
+    pub names: [CompactString; 2],
+    pub contacts: Series,
+}
+
+/// The groups of one round's nodes.
+pub(super) struct Membership {
+    /// Sorted.
+    names: Vec<CompactString>,
+    /// By node: its group's place there, or `NO_GROUP`.
+    by_node: Vec<u32>,
+    /// By group: how many of its nodes have had a contact, and their counts together.
+    active: Vec<(u32, NodeCounts)>,
+}
+
+impl Membership {
+    /// `given` says a node's group. Without it, the groups are the communities that are `lasting`, which is sorted.
+    pub fn new(nodes: &[Node], counts: &[NodeCounts], given: Option<super::GroupOf>, lasting: &[u64]) -> Membership {
+        let group = |node: &Node| match given {
+            Some(group_of) => group_of(&node.name),
+            None => lasting.binary_search(&node.community).is_ok().then(|| node.community.to_compact_string()),
+        };
+        let groups: Vec<Option<CompactString>> = nodes.iter().map(group).collect();
+        let mut places: HashMap<&CompactString, u32> = groups.iter().flatten().map(|name| (name, 0)).collect();
+        let mut names: Vec<CompactString> = places.keys().map(|&name| name.clone()).collect();
+        names.sort_unstable();
+        for (name, place) in &mut places {
+            *place = names.partition_point(|other| other < *name) as u32;
+        }
+        let by_node: Vec<u32> = groups.iter().map(|name| name.as_ref().map_or(NO_GROUP, |name| places[name])).collect();
+        let mut active = vec![(0, NodeCounts::default()); names.len()];
+        for (&group, counts) in by_node.iter().zip(counts).filter(|&(&group, _)| group != NO_GROUP) {
+            let (size, sums) = &mut active[group as usize];
+            *size += u32::from(counts.now != [0.0; 2]);
+            sums.now[0] += counts.now[0];
+            sums.usual[0] += counts.usual[0];
+        }
+        Membership { names, by_node, active }
+    }
+
+    pub fn place(&self, name: &str) -> Option<u32> {
+        self.names.binary_search_by(|other| other.as_str().cmp(name)).ok().map(|place| place as u32)
+    }
+
+    /// The places of the groups of these nodes, the lower first, if they are two.
+    pub fn pair_of(&self, ends: [u32; 2]) -> Option<[u32; 2]> {
+        let [a, b] = [self.group_of(ends[0])?, self.group_of(ends[1])?];
+        (a != b).then_some([a.min(b), a.max(b)])
+    }
+
+    pub fn group_of(&self, node: u32) -> Option<u32> {
+        Some(self.by_node[node as usize]).filter(|&group| group != NO_GROUP)
+    }
+
+    pub fn name(&self, place: u32) -> &str {
+        &self.names[place as usize]
+    }
+
+    pub fn size(&self, place: u32) -> u32 {
+        self.active[place as usize].0
+    }
+
+    /// The pairs after a round with these ties. One whose group is gone is forgotten.
+    pub fn observe(
+        &self,
+        old: &[GroupPair],
+        ties: impl Iterator<Item = ([u32; 2], f32)>,
+        pace: &Pace,
+        sort: Sort,
+        seen: &mut Dispersion,
+    ) -> Vec<GroupPair> {
+        let mut sums = BTreeMap::<[u32; 2], f32>::new();
+        for (pair, contacts) in ties.filter_map(|(ends, contacts)| Some((self.pair_of(ends)?, contacts))) {
+            *sums.entry(pair).or_default() += contacts;
+        }
+        let sums = Vec::from_iter(sums);
+        let placed = |pair: &'_ GroupPair| Some([self.place(&pair.names[0])?, self.place(&pair.names[1])?]);
+        let old: Vec<([u32; 2], &GroupPair)> = old.iter().filter_map(|pair| Some((placed(pair)?, pair))).collect();
+        let mut pairs = Vec::new();
+        for (old, new) in merge(&old, &sums, (|old| old.0, |new| new.0)) {
+            let Some(places) = old.map(|old| old.0).or(new.map(|new| new.0)) else { continue };
+            let fresh =
+                || GroupPair { names: places.map(|at| self.names[at as usize].clone()), ..GroupPair::default() };
+            let mut pair = old.map_or_else(fresh, |old| old.1.clone());
+            // A group that is away as a whole has not parted from each other one.
+            let presence = |at: u32| {
+                let (_, sums) = &self.active[at as usize];
+                2.0 * (sums.now[0] + 1.0) / (sums.usual[0] + 1.0)
+            };
+            let exposure = pace.exposure.lessened(presence(places[0]).min(presence(places[1])));
+            let count = new.map_or(0.0, |new| new.1);
+            seen.add(pair.contacts.observe(count, exposure, pace, sort));
+            pairs.push(pair);
+        }
+        prune(&mut pairs, MAX_PAIRS, |pair| pair.contacts.count);
+        pairs
+    }
+}

@@ -1,0 +1,251 @@
+//! Changes of structure, which are looked for once in each whole window: new spanners, and communities that split or merge.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use compact_str::CompactString;
+use hashbrown::{HashMap, HashSet};
+use serde::{Deserialize, Serialize};
+
+use super::series::Evidence;
+use super::subjects::{Node, Tie, TieCounts};
+use super::tail::NegativeBinomial;
+use super::{Change, ChangeKind};
+
+/// A spanner is new if it has been one in so many windows in a row.
+const LEAST_STAY: u32 = 3;
+/// A part of a split or a merger has at least so many nodes.
+const LEAST_PART: usize = 4;
+/// A community has lasted if this share of its members, as they were and as they are, is the same.
+const LASTING_SHARE: f64 = 0.75;
+/// A split or a merger is given up if so many windows have not confirmed it.
+const TRIAL_WINDOWS: u32 = 3;
+const MAX_TRIALS: usize = 16;
+/// The traffic between the parts must change by this factor, and is taken to vary so much.
+const LEAST_FACTOR: f64 = 3.0;
+const DISPERSION: f64 = 0.1;
+const NAMED_MEMBERS: usize = 3;
+
+/// Who has been a spanner in the last 64 windows.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Spanners {
+    /// When those began, in microseconds, the latest first.
+    starts: Vec<i64>,
+    by_node: BTreeMap<CompactString, Stays>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+struct Stays {
+    /// A bit for each window. The latest is the lowest.
+    windows: u64,
+    is_told: bool,
+}
+
+impl Spanners {
+    pub fn observe(&mut self, spanners: &[&str], start: i64) {
+        self.starts.insert(0, start);
+        self.starts.truncate(u64::BITS as usize);
+        self.by_node.values_mut().for_each(|stays| stays.windows <<= 1);
+        for &node in spanners {
+            self.by_node.entry(node.into()).or_default().windows |= 1;
+        }
+        self.by_node.retain(|_, stays| stays.windows != 0);
+    }
+
+    /// Fisher's exact test: if any window is as likely as another to be one of a node's, how likely are all the latest?
+    /// It also returns how many nodes could have had such a stay.
+    pub fn changes(&self) -> (Vec<Change>, usize) {
+        let windows = self.starts.len() as u32;
+        let mut found = Vec::new();
+        for (node, stays) in &self.by_node {
+            let (stay, all) = (stays.windows.trailing_ones(), stays.windows.count_ones());
+            if stays.is_told || stay < LEAST_STAY || stay >= windows || all > windows {
+                continue;
+            }
+            let ln_chance = (0..stay).map(|past| (f64::from(all - past) / f64::from(windows - past)).ln()).sum();
+            let expected = f64::from(stay) * f64::from(all - stay) / f64::from(windows - stay);
+            let evidence =
+                Evidence { since: self.starts[stay as usize - 1], observed: stay.into(), expected, ln_chance };
+            found.push(Change::new(ChangeKind::NewSpanner, vec![node.to_string()], evidence));
+        }
+        found.retain(|it| it.observed >= LEAST_FACTOR * it.expected);
+        (found, self.by_node.values().filter(|stays| stays.windows.count_ones() >= LEAST_STAY).count())
+    }
+
+    pub fn settle(&mut self, node: &str) {
+        self.by_node.get_mut(node).into_iter().for_each(|stays| stays.is_told = true);
+    }
+}
+
+/// A split or a merger on trial. The window that suggested it was searched for just such a cut, so only later ones count.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Trial {
+    is_split: bool,
+    /// The two parts' communities while they are apart, and the one that they are together.
+    apart: [u64; 2],
+    together: u64,
+    /// The keys of their nodes, the busiest first.
+    parts: [Vec<u64>; 2],
+    since: i64,
+    /// Of the contacts among these nodes, the share that went between the parts.
+    share: f64,
+    windows: u32,
+    observed: f64,
+    expected: f64,
+}
+
+/// How the remembered nodes have moved between communities.
+pub(super) struct Moves {
+    /// By the old and the new name.
+    overlaps: BTreeMap<[u64; 2], usize>,
+    /// Of the nodes that are in both windows, by name: in the old one and in the new.
+    sizes: [HashMap<u64, usize>; 2],
+}
+
+impl Moves {
+    /// `now` has each node's new community, or 0.
+    pub fn new(nodes: &[Node], now: &[u64]) -> Moves {
+        let mut overlaps = BTreeMap::new();
+        for (node, &new) in nodes.iter().zip(now).filter(|&(node, &new)| node.community != 0 && new != 0) {
+            *overlaps.entry([node.community, new]).or_default() += 1;
+        }
+        let mut sizes = [HashMap::new(), HashMap::new()];
+        for (names, count) in &overlaps {
+            (0..2).for_each(|when| *sizes[when].entry(names[when]).or_default() += count);
+        }
+        Moves { overlaps, sizes }
+    }
+
+    fn is_most_of(&self, count: usize, when: usize, name: u64) -> bool {
+        count >= LEAST_PART && count as f64 >= LASTING_SHARE * self.sizes[when][&name] as f64
+    }
+
+    /// The communities that have lasted.
+    pub fn lasting(&self) -> Vec<u64> {
+        let lasts = |(&[old, new], &count): (&[u64; 2], &usize)| {
+            (old == new && (0..2).all(|when| self.is_most_of(count, when, old))).then_some(old)
+        };
+        self.overlaps.iter().filter_map(lasts).collect()
+    }
+
+    /// Each community at `when` that is mostly two whole communities of the other window, the largest first.
+    fn unions(&self, when: usize) -> Vec<(u64, [u64; 2])> {
+        let mut parts = BTreeMap::<u64, Vec<(Reverse<usize>, u64)>>::new();
+        for (names, &count) in &self.overlaps {
+            if self.is_most_of(count, 1 - when, names[1 - when]) {
+                parts.entry(names[when]).or_default().push((Reverse(count), names[1 - when]));
+            }
+        }
+        let mut unions = Vec::new();
+        for (whole, mut parts) in parts {
+            parts.sort_unstable();
+            let covered = parts.iter().map(|(count, _)| count.0).sum();
+            if parts.len() > 1 && self.is_most_of(covered, when, whole) {
+                unions.push((parts[1].0, whole, [parts[0].1, parts[1].1]));
+            }
+        }
+        unions.sort_unstable();
+        unions.into_iter().map(|(_, whole, parts)| (whole, parts)).collect()
+    }
+}
+
+/// Of the contacts among a trial's nodes, how many go between its parts and how many there are.
+fn tally(trials: &[Trial], ties: impl Iterator<Item = ([u64; 2], f32)>) -> Vec<[f64; 2]> {
+    let mut places = HashMap::new();
+    for (at, trial) in trials.iter().enumerate() {
+        (0..2).for_each(|part| places.extend(trial.parts[part].iter().map(|&key| (key, (at, part)))));
+    }
+    let mut sums = vec![[0.0; 2]; trials.len()];
+    for ([a, b], contacts) in ties.take_while(|_| !trials.is_empty()) {
+        if let Some(one) = places.get(&a)
+            && let Some(other) = places.get(&b).filter(|other| other.0 == one.0)
+        {
+            sums[one.0][0] += if one.1 == other.1 { 0.0 } else { f64::from(contacts) };
+            sums[one.0][1] += f64::from(contacts);
+        }
+    }
+    sums
+}
+
+/// Adds a round's contacts to the trials.
+pub(super) fn count(trials: &mut [Trial], ties: &[TieCounts]) {
+    let sums = tally(trials, ties.iter().map(|tie| (tie.keys, tie.contacts)));
+    for (trial, [between, all]) in trials.iter_mut().zip(sums) {
+        trial.observed += between;
+        trial.expected += all * trial.share;
+    }
+}
+
+/// Ends the trials that a new window contradicts, and begins those that it suggests. `nodes` and `ties` are as they were.
+pub(super) fn review(trials: &mut Vec<Trial>, moves: &Moves, nodes: &[Node], now: &[u64], ties: &[Tie], since: i64) {
+    let lasting = moves.lasting();
+    trials.retain_mut(|trial| {
+        trial.windows += 1;
+        let names = if trial.is_split { &trial.apart[..] } else { &[trial.together] };
+        trial.windows <= TRIAL_WINDOWS && names.iter().all(|name| lasting.contains(name))
+    });
+
+    let mut begun = Vec::new();
+    for is_split in [true, false] {
+        for (together, apart) in moves.unions(usize::from(!is_split)).into_iter().take(MAX_TRIALS / 2) {
+            let (parts, share) = Default::default();
+            begun.push(Trial {
+                is_split,
+                apart,
+                together,
+                parts,
+                since,
+                share,
+                windows: 0,
+                observed: 0.0,
+                expected: 0.0,
+            });
+        }
+    }
+    let mut places = HashMap::new();
+    for (at, Trial { is_split, apart, together, .. }) in begun.iter().enumerate() {
+        let way = |part: usize| if *is_split { [*together, apart[part]] } else { [apart[part], *together] };
+        places.extend((0..2).map(|part| (way(part), (at, part))));
+    }
+    let mut members: Vec<(&Node, &(usize, usize))> =
+        nodes.iter().zip(now).filter_map(|(node, &new)| Some((node, places.get(&[node.community, new])?))).collect();
+    members.sort_by(|one, other| other.0.size().total_cmp(&one.0.size()));
+    members.into_iter().for_each(|(node, &(at, part))| begun[at].parts[part].push(node.key));
+    let sums = tally(&begun, ties.iter().map(|tie| (tie.keys, tie.contacts.count)));
+    for (trial, [between, all]) in begun.iter_mut().zip(sums) {
+        trial.share = (between + 0.5) / (all + 1.0);
+    }
+    trials.extend(begun.into_iter().take(MAX_TRIALS.saturating_sub(trials.len())));
+}
+
+impl Trial {
+    /// Whether a tie goes between its parts, the way that the trial has it.
+    pub fn crossings(&self) -> impl Fn([u64; 2]) -> bool + use<> {
+        let [one, other] = self.parts.each_ref().map(|part| part.iter().copied().collect::<HashSet<u64>>());
+        move |[a, b]| (one.contains(&a) && other.contains(&b)) || (one.contains(&b) && other.contains(&a))
+    }
+
+    pub fn is_split(&self) -> bool {
+        self.is_split
+    }
+
+    pub fn change<'a>(&self, name_of: impl Fn(u64) -> Option<&'a str>) -> Option<Change> {
+        let Trial { observed, expected, since, .. } = *self;
+        let factor = if self.is_split { expected / observed } else { observed / expected };
+        if self.windows == 0 || expected <= 0.0 || factor < LEAST_FACTOR {
+            return None;
+        }
+        let counts = NegativeBinomial { mean: expected, dispersion: DISPERSION / f64::from(self.windows) };
+        let (kind, ln_chance) = match self.is_split {
+            true => (ChangeKind::CommunitySplit, counts.ln_at_most(observed)),
+            false => (ChangeKind::CommunityMerged, counts.ln_at_least(observed)),
+        };
+        let named = self.parts.iter().flat_map(|part| part.iter().filter_map(|&key| name_of(key)).take(NAMED_MEMBERS));
+        let mut change =
+            Change::new(kind, named.map(String::from).collect(), Evidence { since, observed, expected, ln_chance });
+        let sizes = self.parts.each_ref().map(Vec::len);
+        change.groups = [self.apart[0], self.apart[1], self.together].map(|name| name.to_string()).into();
+        change.sizes = vec![sizes[0] as u32, sizes[1] as u32, (sizes[0] + sizes[1]) as u32];
+        Some(change)
+    }
+}
