@@ -38,14 +38,16 @@ fn main() {
     let rig = Rig::on(&broker, "soak", 4);
     broker.create("jobs", 2, &[]);
     let jobs = format!("--jobs {}", broker.url("jobs"));
-    let flags =
-        format!("--sharding partition --window 1m --analyses all {jobs} --state-dir state --set state.every=30s");
+    let flags = format!(
+        "--sharding partition --window 1m --analyses all,changes {jobs} --state-dir state --set state.every=30s"
+    );
     let (daemon, worker) = (rig.start(&flags), rig.scratch.start(&format!("worker {jobs} --listen 127.0.0.1:0")));
     let (producer, mut random, started) = (broker.producer(), rand_pcg::Pcg64Mcg::seed_from_u64(1), Instant::now());
     let mut samples = Vec::new();
     for event in 1..=minutes * 60 * RATE {
         // Two graphs and a hundred ids are new in each second.
-        let graph = event / (RATE / 2) + random.random_range(0..20);
+        // One graph stays, so that what is remembered of its past must level off too.
+        let graph = if event.is_multiple_of(10) { 0 } else { event / (RATE / 2) + random.random_range(0..20) };
         let [src, dst] = [0; 2].map(|_| event / (RATE / 100) + random.random_range(0..60));
         let json = format!(r#"{{"graph":"g{graph}","src":"n{src}","dst":"n{dst}","item":"i{}"}}"#, src / 50);
         producer.send(BaseRecord::<(), str>::to(&rig.input).partition((graph % 4) as i32).payload(&json)).unwrap();

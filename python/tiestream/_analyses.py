@@ -81,7 +81,7 @@ def groups_table(table: str) -> str:
 def changes(events: Events, **options: Any) -> pyarrow.Table:
     """What differed from its own past, from one `window` to the next: a row for each finding, with its `kind` and `text`.
 
-    The first six windows only show what is usual. A lower `false_alarms` than 0.3 keeps only the larger changes.
+    The first six windows only show what is usual. A lower `false_alarms` than 0.5 keeps only the larger changes.
     """
     return run("changes", events, options)["finding"]
 

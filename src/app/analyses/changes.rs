@@ -37,7 +37,7 @@ pub(crate) static ABOUT: About = About {
 #[rustfmt::skip]
 const KEYS: &[Key] = &[
     key("changes.k", "10", "The most findings in a round; others wait for the next").option("k", "N").own_defaults(&[(DEMO, "2")]),
-    key("changes.false_alarms", "0.3", "At most how many findings a round should have, on average, where nothing changes; a higher number finds smaller changes").option("false-alarms", "RATE"),
+    key("changes.false_alarms", "0.5", "At most how many findings a round should have, on average, where nothing changes; a higher number finds smaller changes").option("false-alarms", "RATE"),
     key("changes.max_nodes", "50000", "The most nodes of a graph that are remembered, the busiest first"),
     key("changes.max_ties", "500000", "The same for ties"),
 ];
@@ -73,10 +73,10 @@ fields! {
 #[serde(default)]
 struct Known {
     baseline: Baseline,
+    rounds: u64,
     /// The ends of the last round, and of the last window whose structure was looked at.
     end: Option<Time>,
     structure_end: Option<Time>,
-    spanners: Memory,
     /// The last round's, which the API shows after a restart.
     findings: Vec<Finding>,
 }
@@ -144,7 +144,14 @@ impl ChangesAnalysis {
         }
         let (baseline, changes) = known.baseline.after(&round, self.options);
         let findings = changes.into_iter().map(|change| self.finding(change, tick)).collect();
-        Ok(Known { baseline, end: Some(tick.end), structure_end, spanners, findings })
+        Ok(Known {
+            baseline,
+            rounds: known.rounds.saturating_add(1),
+            end: Some(tick.end),
+            structure_end,
+            spanners,
+            findings,
+        })
     }
 
     fn finding(&self, change: Change, tick: Tick) -> Finding {
@@ -247,8 +254,11 @@ impl Analysis for ChangesAnalysis {
         true
     }
 
-    fn last_round(&self, memory: &Memory) -> Option<Time> {
-        memory.look::<Known>().ok()?.end
+    fn rounds_so_far(&self, memory: &Memory) -> (u64, Option<Time>) {
+        match memory.as_stored() {
+            Some(fields) => (fields.get("rounds").unwrap_or_default(), fields.get("end").unwrap_or_default()),
+            None => memory.look::<Known>().map_or((0, None), |known| (known.rounds, known.end)),
+        }
     }
 
     fn count(&self, answers: &[Answer]) {

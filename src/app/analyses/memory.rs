@@ -113,6 +113,11 @@ impl Memory {
         Ok(done)
     }
 
+    /// Its members, if it has not been read yet. Getting one of them is quick, however large the others are.
+    pub fn as_stored(&self) -> Option<&Fields> {
+        (self.0.as_deref()? as &dyn Any).downcast_ref()
+    }
+
     pub fn to_fields(&self) -> serde_json::Result<Fields> {
         self.0.as_deref().map_or(Ok(Fields::default()), Held::to_fields)
     }

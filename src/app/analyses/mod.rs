@@ -222,9 +222,9 @@ pub(crate) trait Analysis: Any + Send + Sync {
         false
     }
 
-    /// For such an analysis, the end of the last round that a memory has had.
-    fn last_round(&self, _memory: &Memory) -> Option<Time> {
-        None
+    /// For such an analysis, how many rounds a memory has had, and the end of the last.
+    fn rounds_so_far(&self, _memory: &Memory) -> (u64, Option<Time>) {
+        (0, None)
     }
 
     /// Whether it reads the weight field as a chance.

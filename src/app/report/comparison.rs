@@ -27,13 +27,17 @@ fn words(kind: DifferenceKind) -> [&'static str; 3] {
         DifferenceKind::Left => ["Left", "node", "had no contact after"],
         DifferenceKind::Rose => ["Rose", "node", "had at least twice the contacts, and twice the share of all"],
         DifferenceKind::Fell => ["Fell", "node", "had at most half the contacts, and half the share of all"],
-        DifferenceKind::TieFormed => ["Ties that formed", "tie", "began between nodes that were there before"],
+        DifferenceKind::TieFormed => {
+            ["Ties that formed", "tie", "of three contacts or more began, between nodes that were there before"]
+        }
         DifferenceKind::TieGrew => ["Ties that grew", "tie", "at least doubled"],
-        DifferenceKind::TieFaded => ["Ties that faded", "tie", "ended, or nearly, while both ends went on"],
+        DifferenceKind::TieFaded => {
+            ["Ties that faded", "tie", "of three contacts or more ended, or nearly, while both ends went on"]
+        }
         DifferenceKind::GroupsJoined => ["Groups that drew closer", "pair", "had at least twice the contacts"],
         DifferenceKind::GroupsParted => ["Groups that parted", "pair", "had at most half the contacts"],
         DifferenceKind::NewSpanner => ["New spanners", "node", "began to hold the graph together"],
-        DifferenceKind::FormerSpanner => ["Former spanners", "node", "ceased to"],
+        DifferenceKind::FormerSpanner => ["Former spanners", "node", "ceased to hold it together"],
         DifferenceKind::CommunitySplit => ["Communities that split", "part", "broke away"],
         DifferenceKind::CommunityMerged => ["Communities that merged", "part", "joined another"],
     }

@@ -15,7 +15,7 @@ use tiestream_system::count::{counted, percent};
 
 /// So many findings lead a report, of which the first are of different kinds.
 const LEADING: usize = 6;
-/// The most surprising of each kind are kept, up to this many.
+/// The most important of each kind are kept, up to this many.
 const KEPT_OF_A_KIND: usize = 2;
 
 /// What one pass over windows that do not overlap gives.
@@ -37,6 +37,11 @@ fn strong_ties(PastWindow { capture, labels, .. }: &PastWindow) -> HashSet<[Comp
         [a.min(b).clone(), a.max(b).clone()]
     };
     strong.map(|(pair, _)| sorted(pair.ends)).collect()
+}
+
+/// The surest changes are small subjects' bursts. What a reader wants first is a large one that is sure enough.
+fn importance(finding: &Finding) -> f64 {
+    (finding.observed - finding.expected).abs() * finding.surprise.clamp(0.1, 3.0)
 }
 
 impl OverTime {
@@ -72,7 +77,7 @@ impl OverTime {
 
     fn keep(&mut self, end: Time, finding: &Finding) {
         self.found += 1;
-        let place = self.foremost.partition_point(|(_, other)| other.surprise >= finding.surprise);
+        let place = self.foremost.partition_point(|(_, other)| importance(other) >= importance(finding));
         self.foremost.insert(place, (end, finding.clone()));
         let mut of_its_kind = 0;
         self.foremost.retain(|(_, other)| {

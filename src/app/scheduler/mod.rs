@@ -7,6 +7,7 @@
 //! round *reserves* its place in the output instead, so that the order of records does not depend on which thread is
 //! quicker.
 
+mod empty_graphs;
 mod nodes;
 mod output;
 #[cfg(feature = "program")]
@@ -29,6 +30,7 @@ use crate::app::analyses::{Finder, Kind, Memories, Memory, Suite, Trackers};
 use crate::app::config::{Listen, Mode, Settings};
 use crate::app::http::{Answers, QueryStore};
 use crate::app::records::{NODE, SKIPPED, Skipped};
+use empty_graphs::forget_empty_graphs;
 use nodes::PendingNodes;
 use round::{Finished, Outcome, Round, SharedSnapshot, Subject};
 use tiestream_connectors::position::{CommunityNames, Unfinished};
@@ -42,8 +44,6 @@ const MAX_ROUNDS: usize = 8;
 /// The names of a round's graphs are stored with the position if they are this short together.
 const MAX_STORED_NAMES: usize = 200;
 
-/// So many graphs that are empty keep the memory of an analysis that needs every round.
-const MAX_EMPTY_GRAPHS: usize = 1000;
 const OUTRUN: &str = "analyses fall due faster than they finish, so some are `skipped`. That is usual in a backlog, \
                       after which they catch up: `replay` skips none. Otherwise raise --every";
 
@@ -238,20 +238,7 @@ impl AnalysisScheduler {
             self.wait_for_all(output);
         }
         self.trackers.retain(exists, is_history);
-        // A graph may be empty every night.
-        let lasting =
-            || self.slots.iter().map(|slot| slot.kind).filter(|&kind| self.suite.get(kind).needs_every_round());
-        let mut empty = Vec::new();
-        for (graph, by_analysis) in self.memories.iter_mut().filter(|(graph, _)| !exists(graph)) {
-            by_analysis.retain(|name, _| lasting().any(|kind| kind.name == name));
-            empty.extend((!by_analysis.is_empty()).then(|| graph.clone()));
-        }
-        if let Some(excess @ 1..) = empty.len().checked_sub(MAX_EMPTY_GRAPHS) {
-            let last_round = |kind, graph: &str| self.suite.get(kind).last_round(&self.memory_for(kind, graph));
-            empty.sort_by_cached_key(|graph| lasting().map(|kind| last_round(kind, graph)).max());
-            empty[..excess].iter().for_each(|graph| _ = self.memories.remove(graph));
-        }
-        self.memories.retain(|_, by_analysis| !by_analysis.is_empty());
+        forget_empty_graphs(&mut self.memories, exists, self.slots.iter().map(|slot| slot.kind), &self.suite);
     }
 
     /// For a checkpoint.

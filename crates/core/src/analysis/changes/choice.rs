@@ -7,6 +7,9 @@ use super::series::{Evidence, Series, Side, Sort};
 use super::subjects::NodeCounts;
 use super::{Baseline, Candidate, Change, ChangeKind, GROUPS, Options, SENT, STRANGERS, Subject, TIES};
 
+/// Only this much of `false_alarms` is spent, since each dispersion is only an estimate.
+const MARGIN: f64 = 0.6;
+
 /// What a round's subjects are judged with.
 pub(super) struct Judged<'a> {
     pub sorts: [Sort; 4],
@@ -37,7 +40,7 @@ impl ChangeKind {
 impl Judged<'_> {
     /// Allows for the number of subjects, as Bonferroni does, and keeps the change only if it is still surprising.
     fn allow_for(&self, subjects: usize, mut change: Change) -> Option<Change> {
-        change.surprise -= (subjects.max(1) as f64 / change.kind.share()).log10();
+        change.surprise -= (subjects.max(1) as f64 / (MARGIN * change.kind.share())).log10();
         (change.surprise >= -self.options.false_alarms.log10()).then_some(change)
     }
 

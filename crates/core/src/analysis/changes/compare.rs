@@ -13,6 +13,8 @@ use crate::snapshot::{NOBODY, Partition, Snapshot};
 const LEAST_FACTOR: f64 = 2.0;
 /// Its deviance must be this high too. That of a Poisson count is in one case of a thousand.
 const LEAST_DEVIANCE: f64 = 10.8;
+/// Passing contacts come and go all the time, so a tie that forms or ends has at least this many.
+const LEAST_TIE: u64 = 3;
 /// A tie has faded if at most this share of it is left.
 const FADED_SHARE: f64 = 0.2;
 /// A part of a split or a merger has at least so many nodes.
@@ -126,8 +128,9 @@ impl<'a> Comparison<'a> {
         for (ends, &counts) in self.ties.iter().filter(|(ends, _)| ends.iter().all(|end| !self.nodes[end].contains(&0)))
         {
             let kind = match counts {
-                [0, _] => DifferenceKind::TieFormed,
-                [_, 0] => DifferenceKind::TieFaded,
+                [0, (LEAST_TIE..)] => DifferenceKind::TieFormed,
+                [(LEAST_TIE..), 0] => DifferenceKind::TieFaded,
+                [0, _] | [_, 0] => continue,
                 _ if self.is_higher(1, counts, LEAST_FACTOR) => DifferenceKind::TieGrew,
                 _ if self.is_higher(0, counts, 1.0 / FADED_SHARE) => DifferenceKind::TieFaded,
                 _ => continue,
@@ -172,21 +175,25 @@ impl<'a> Comparison<'a> {
     /// A search may cut the same graph elsewhere, so the contacts between the parts must have changed too.
     fn add_communities(&mut self, [before, after]: [Side<'a>; 2]) {
         let (old, new) = (before.communities, after.communities);
-        let mut members = HashMap::<[u64; 2], Vec<&str>>::new();
+        let mut members = BTreeMap::<[u64; 2], Vec<&str>>::new();
         for (node, (&was, &is)) in (0..).zip(old.labels_in(after.snapshot).iter().zip(new.labels())) {
             if was != NOBODY {
                 let names = [old.names()[was as usize], new.names()[is as usize]];
                 members.entry(names).or_default().push(after.snapshot.name(node));
             }
         }
-        let splits = new.splits.iter().map(|&[old, new]| (DifferenceKind::CommunitySplit, [[old, old], [old, new]], 0));
+        members.retain(|_, part| part.len() >= LEAST_PART);
+        let mut ways: Vec<[u64; 2]> = members.keys().copied().collect();
+        ways.sort_by_key(|way| (way[0], std::cmp::Reverse(members[way].len())));
+        // The two largest parts of each old community, wherever they have gone.
+        let parts = ways.chunk_by(|one, next| one[0] == next[0]).filter_map(|ways| ways.first_chunk::<2>());
+        let splits = parts.map(|&ways| (DifferenceKind::CommunitySplit, ways, 0));
         let merges = new
             .merges
             .iter()
             .map(|&[ended, other]| (DifferenceKind::CommunityMerged, [[other, other], [ended, other]], 1));
         for (kind, ways, when) in splits.chain(merges) {
-            let [Some(one), Some(other)] = ways.map(|way| members.get(&way).filter(|part| part.len() >= LEAST_PART))
-            else {
+            let [Some(one), Some(other)] = ways.map(|way| members.get(&way)) else {
                 continue;
             };
             let counts = [0, 1].map(|at| self.between([before, after][at].snapshot, at, [one, other]));

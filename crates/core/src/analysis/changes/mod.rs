@@ -117,7 +117,8 @@ pub struct Structure<'a> {
     start: Time,
     /// By node: the name of its community. It is empty if there are none.
     communities: Vec<u64>,
-    spanners: Vec<&'a str>,
+    /// With their scores.
+    spanners: Vec<(&'a str, f64)>,
 }
 
 impl<'a> Round<'a> {
@@ -143,7 +144,7 @@ impl<'a> Structure<'a> {
         start: Time,
         snapshot: &Snapshot,
         communities: Option<&Partition>,
-        spanners: Vec<&'a str>,
+        spanners: Vec<(&'a str, f64)>,
     ) -> Structure<'a> {
         let names = |found: &Partition| {
             found

@@ -19,6 +19,8 @@ const DETAILED_COUNT: f32 = 5.0;
 const RECORD_FACTOR: f32 = 2.0;
 /// The dispersion of its sort counts for as much as so many rounds of its own.
 const PRIOR_ROUNDS: f32 = 4.0;
+/// Until a series has had so many rounds, it takes any count as it comes.
+const LEARNING_ROUNDS: f32 = 2.5;
 const LEAST_DISPERSION: f32 = 0.03;
 /// That of a stream of which nothing is known yet.
 pub(super) const FIRST_DISPERSION: f32 = 0.3;
@@ -67,6 +69,8 @@ struct Detail {
     streaks: [Option<Streak>; 2],
     /// The largest streaks that have ended. One like those is the subject's own rhythm, such as its nights.
     records: [f32; 2],
+    /// The rate before a surge that was told, and what remains of that time. To go back to it is no silence.
+    before_surge: Option<[f32; 2]>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -154,7 +158,10 @@ impl Series {
         let has_past = self.traffic >= 1e-3;
         let is_detailed = has_past && (self.detail.is_some() || self.count + count >= DETAILED_COUNT);
         let seen = if is_detailed { self.add_to_detail(count, exposure, pace, sort) } else { Dispersion::default() };
-        self.count = self.count * pace.keep + count;
+        // One flood must not make a new normal, though several in a row do.
+        let is_known = is_detailed && self.rounds >= LEARNING_ROUNDS;
+        let most = if is_known { 4.0 * self.count / self.traffic * exposure.judged[1] + 10.0 } else { count };
+        self.count = self.count * pace.keep + count.min(most);
         self.traffic = self.traffic * pace.keep + exposure.actual;
         self.rounds = self.rounds * pace.age + pace.weight;
         seen
@@ -169,10 +176,12 @@ impl Series {
         let doubt = dispersion.map(|dispersion| 1.0 / (self.count + 0.5) + dispersion / self.rounds.max(1.0));
         for (at, side) in [Side::Below, Side::Above].into_iter().enumerate() {
             let (dispersion, doubt, is_judged) = (dispersion[at], doubt[at], is_judged[at]);
+            let rate = detail.before_surge.filter(|_| side == Side::Below).map_or(rate, |[before, _]| before.min(rate));
             let fresh = Streak { since: pace.start, rate, dispersion, doubt, is_judged, ..Streak::default() };
             detail.follow(side, fresh, count, exposure.judged[at], pace);
         }
         let seen = Dispersion::of(count, rate * exposure.actual, doubt[0], sort);
+        detail.before_surge = detail.before_surge.map(|[rate, rest]| [rate, rest * pace.age]).filter(|it| it[1] > 0.2);
         detail.dispersion.fade(pace.age);
         detail.dispersion.add(seen);
         seen
@@ -207,8 +216,13 @@ impl Series {
 
     /// The streak on this side has been told, or its cause has.
     pub fn settle(&mut self, side: Side) {
-        if let Some(streak) = self.detail.as_mut().and_then(|detail| detail.streaks[side as usize].as_mut()) {
+        if let Some(detail) = &mut self.detail
+            && let Some(streak) = &mut detail.streaks[side as usize]
+        {
             streak.is_told = true;
+            if side == Side::Above {
+                detail.before_surge = Some([detail.before_surge.map_or(streak.rate, |it| it[0].min(streak.rate)), 1.0]);
+            }
         }
     }
 }

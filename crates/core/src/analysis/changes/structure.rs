@@ -12,8 +12,11 @@ use super::subjects::{Node, Tie, TieCounts};
 use super::tail::NegativeBinomial;
 use super::{Change, ChangeKind};
 
-/// A spanner is new if it has been one in so many windows in a row.
-const LEAST_STAY: u32 = 3;
+/// A spanner is new if it has been one in so many windows in a row, each time with so many times its best earlier
+/// score. So many windows are remembered.
+const LEAST_STAY: usize = 3;
+const LEAST_RISE: f32 = 1.5;
+const SPANNER_WINDOWS: usize = 64;
 /// A part of a split or a merger has at least so many nodes.
 const LEAST_PART: usize = 4;
 /// A community has lasted if this share of its members, as they were and as they are, is the same.
@@ -26,54 +29,73 @@ const LEAST_FACTOR: f64 = 3.0;
 const DISPERSION: f64 = 0.1;
 const NAMED_MEMBERS: usize = 3;
 
-/// Who has been a spanner in the last 64 windows.
+/// Who has been a spanner in the latest windows.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Spanners {
     /// When those began, in microseconds, the latest first.
     starts: Vec<i64>,
-    by_node: BTreeMap<CompactString, Stays>,
+    by_node: BTreeMap<CompactString, Scores>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-struct Stays {
-    /// A bit for each window. The latest is the lowest.
-    windows: u64,
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+struct Scores {
+    /// Its share of all the spanners' scores in each window, the latest first. Before the last, it had none.
+    shares: Vec<f32>,
     is_told: bool,
 }
 
+impl Scores {
+    /// For how many of all `windows`, up to now, it has been far above what it ever was before.
+    fn stay(&self, windows: usize) -> Option<usize> {
+        let is_apart = |&stay: &usize| {
+            let (recent, earlier) = self.shares.split_at(stay);
+            let best = earlier.iter().copied().fold(0.0, f32::max);
+            recent.iter().all(|&share| share > LEAST_RISE * best)
+        };
+        (LEAST_STAY..windows.min(self.shares.len() + 1)).find(is_apart)
+    }
+}
+
 impl Spanners {
-    pub fn observe(&mut self, spanners: &[&str], start: i64) {
+    /// Takes a window's spanners, with their scores.
+    pub fn observe(&mut self, spanners: &[(&str, f64)], start: i64) {
         self.starts.insert(0, start);
-        self.starts.truncate(u64::BITS as usize);
-        self.by_node.values_mut().for_each(|stays| stays.windows <<= 1);
-        for &node in spanners {
-            self.by_node.entry(node.into()).or_default().windows |= 1;
+        self.starts.truncate(SPANNER_WINDOWS);
+        self.by_node.values_mut().for_each(|scores| scores.shares.insert(0, 0.0));
+        let total: f64 = spanners.iter().map(|(_, score)| score).sum();
+        for &(node, score) in spanners {
+            let scores =
+                self.by_node.entry(node.into()).or_insert_with(|| Scores { shares: vec![0.0], is_told: false });
+            // One that only keeps paths short has no score. `max` also replaces what is no number.
+            scores.shares[0] = ((score / total) as f32).max(0.01);
         }
-        self.by_node.retain(|_, stays| stays.windows != 0);
+        self.by_node.retain(|_, scores| {
+            scores.shares.truncate(SPANNER_WINDOWS);
+            scores.shares.iter().any(|&share| share > 0.0)
+        });
     }
 
-    /// Fisher's exact test: if any window is as likely as another to be one of a node's, how likely are all the latest?
-    /// It also returns how many nodes could have had such a stay.
+    /// The new ones, and how many nodes have been spanners often enough to be. If no window differs from another, any of them are as likely
+    /// as the latest to be a node's best.
     pub fn changes(&self) -> (Vec<Change>, usize) {
-        let windows = self.starts.len() as u32;
-        let mut found = Vec::new();
-        for (node, stays) in &self.by_node {
-            let (stay, all) = (stays.windows.trailing_ones(), stays.windows.count_ones());
-            if stays.is_told || stay < LEAST_STAY || stay >= windows || all > windows {
-                continue;
+        let (windows, mut found) = (self.starts.len(), Vec::new());
+        for (node, scores) in self.by_node.iter().filter(|(_, scores)| !scores.is_told) {
+            let Some(stay) = scores.stay(windows) else { continue };
+            let earlier = scores.shares[stay..].iter().filter(|&&share| share > 0.0).count();
+            // Otherwise it was one already, and only matters more now.
+            if 3 * earlier <= windows - stay {
+                let ln_chance = (0..stay).map(|past| ((stay - past) as f64 / (windows - past) as f64).ln()).sum();
+                let expected = (stay * earlier) as f64 / (windows - stay) as f64;
+                let evidence = Evidence { since: self.starts[stay - 1], observed: stay as f64, expected, ln_chance };
+                found.push(Change::new(ChangeKind::NewSpanner, vec![node.to_string()], evidence));
             }
-            let ln_chance = (0..stay).map(|past| (f64::from(all - past) / f64::from(windows - past)).ln()).sum();
-            let expected = f64::from(stay) * f64::from(all - stay) / f64::from(windows - stay);
-            let evidence =
-                Evidence { since: self.starts[stay as usize - 1], observed: stay.into(), expected, ln_chance };
-            found.push(Change::new(ChangeKind::NewSpanner, vec![node.to_string()], evidence));
         }
-        found.retain(|it| it.observed >= LEAST_FACTOR * it.expected);
-        (found, self.by_node.values().filter(|stays| stays.windows.count_ones() >= LEAST_STAY).count())
+        let is_frequent = |scores: &&Scores| scores.shares.iter().filter(|&&share| share > 0.0).count() >= LEAST_STAY;
+        (found, self.by_node.values().filter(is_frequent).count())
     }
 
     pub fn settle(&mut self, node: &str) {
-        self.by_node.get_mut(node).into_iter().for_each(|stays| stays.is_told = true);
+        self.by_node.get_mut(node).into_iter().for_each(|scores| scores.is_told = true);
     }
 }
 
@@ -128,11 +150,13 @@ impl Moves {
         self.overlaps.iter().filter_map(lasts).collect()
     }
 
-    /// Each community at `when` that is mostly two whole communities of the other window, the largest first.
+    /// Each community at `when` that is mostly parts of several in the other window, with the two largest of those.
     fn unions(&self, when: usize) -> Vec<(u64, [u64; 2])> {
         let mut parts = BTreeMap::<u64, Vec<(Reverse<usize>, u64)>>::new();
         for (names, &count) in &self.overlaps {
-            if self.is_most_of(count, 1 - when, names[1 - when]) {
+            // A part that breaks away may join others, but one that merges comes whole.
+            let is_large = count >= LEAST_PART && 5 * count >= self.sizes[0][&names[0]];
+            if is_large && (when == 0 || self.is_most_of(count, 0, names[0])) {
                 parts.entry(names[when]).or_default().push((Reverse(count), names[1 - when]));
             }
         }
