@@ -19,7 +19,7 @@ DAY, WEEK = 86_400, 7 * 86_400
 START = 2818 * WEEK  # 2024-01-04
 CHANGE = 20
 WEEKLY = "--window 7d --slide 7d --analyses changes --ties none"
-STRICT = f"{WEEKLY} --set changes.false_alarms=0.1"
+STRICT = f"{WEEKLY} --set changes.false_alarms=0.02"
 GROUPS = "--nodes people.csv --group-by team"
 with_data = pytest.mark.skipif("TIESTREAM_DATA" not in os.environ, reason="needs TIESTREAM_DATA")
 
@@ -92,12 +92,23 @@ def join(is_after, contacts, rng):
     return contacts + between(team("a")[:3], team("b")[:3], 170 * is_after, rng)
 
 
+def meet(is_after, contacts, rng):
+    return contacts + between(team("a")[:3], team("c")[:3], 60 * is_after, rng)
+
+
 PLANTS = [
+    (
+        meet,
+        GROUPS,
+        "groups_joined",
+        "Between a and c, traffic has risen: 60 contacts since 2024-05-23, against under 1",
+    ),
+    (meet, "", "groups_joined", r"Between community \d+ and community \d+, traffic has risen"),
     (silence, "", "went_silent", "c07 has gone silent: no contact sent since 2024-05-23, against"),
     (silence, GROUPS, "went_silent", "C07 <b> has gone silent"),
     (split, "", "community_split", r"Community \d+ has split into \d+ \(6 nodes\) and \d+ \(6 nodes\): no contact"),
     (merge, "", "community_merged", r"Communities \d+ \(12 nodes\) and \d+ \(12 nodes\) have merged into \d+"),
-    (bridge, "--set spanners.k=1", "new_spanner", "d09 has become a spanner"),
+    (bridge, "--set changes.false_alarms=0.5", "new_spanner", "d09 has become a spanner"),
     (part, GROUPS, "groups_parted", "Between a and b, traffic has fallen: no contact since 2024-05-23"),
     (part, "", "groups_parted", r"Between community \d+ and community \d+, traffic has fallen"),
     (join, GROUPS, "groups_joined", "Between a and b, traffic has risen"),
@@ -108,17 +119,18 @@ PLANTS = [
 def test_what_is_planted_is_told_once_and_soon(plant, flags, kind, text, tmp_path):
     found = findings(f"replay in.csv {STRICT} {flags}", saved(tmp_path, company(plant)))
     # Who holds a ring together changes with the ring.
-    found = [it for it in found if kind == "new_spanner" or it["kind"] != "new_spanner"]
+    found = [it for it in found if plant in (bridge, silence) or it["kind"] != "new_spanner"]
     [finding] = [it for it in found if it["kind"] == kind]
     assert re.match(text, finding["text"]), finding
     assert CHANGE < (seconds(finding["window_end"]) - START) / WEEK <= CHANGE + 3
-    assert len(found) == 1 or plant in (merge, bridge), found
+    assert len(found) == 1 or plant == bridge, found
     if kind.startswith("groups"):
-        assert len(finding["nodes"]) == 3 and set(finding["nodes"]) <= {*team("a")[:3], *team("b")[:3]}
+        assert len(finding["nodes"]) == 3 and set(finding["nodes"]) <= {*team("a")[:3], *team("b")[:3], *team("c")[:3]}
 
 
 def test_a_steady_company_has_no_findings_and_nobody_gets_them_unasked(tmp_path):
-    assert findings(f"replay in.csv {STRICT} {GROUPS}", saved(tmp_path, company())) == []
+    saved(tmp_path, company(weeks=100))
+    assert findings(f"replay in.csv {WEEKLY} --set changes.false_alarms=0.002", tmp_path) == []
     saved(tmp_path, company(silence))
     assert (
         findings("replay in.csv --window 7d", tmp_path)
@@ -221,6 +233,7 @@ def test_every_way_in_gives_the_same_findings(start, tmp_path):
     [finding] = [it for it in expected if it["kind"] == "community_split"]
     report = " ".join(tiestream("report in.csv --window 7d", tmp_path).stdout.split())
     assert report.startswith("in.csv WHAT CHANGED.") and f"{finding['window_end'][:10]} {finding['text']}" in report
+    assert f"Of {len(expected)} finding" in report
     assert "WHAT CHANGED" not in tiestream("report in.csv --window 7d --analyses spanners", tmp_path).stdout
 
     explorer = start(f"explore {tmp_path}/in.csv --window 7d --analyses changes")

@@ -87,6 +87,8 @@ def records(tmp_path_factory):
         "analyze spanners events --algorithm timed",
         "analyze reach events --node amber-00 --to amber-09 --within 1d",
         "analyze groups events",
+        "demo --records finding",
+        "compare events --at 2024-01-02 --window 1d --output-format jsonl",
         "inspect one --weight sum",
     ]
     outputs = [run(command, folder).stdout for command in commands]

@@ -101,6 +101,21 @@ def test_reach_of_a_frame_and_of_an_engine(tiestream):
     assert tiestream.brokers(CALLS, in_order=True)["reached_in_order"][0].as_py() == 4
 
 
+def test_findings_and_comparisons_of_a_frame_are_the_programs(tiestream, tmp_path):
+    saved(tmp_path, company(silence))
+    frame = pandas.read_csv(tmp_path / "in.csv")
+    expected = [it["text"] for it in command("analyze changes in.csv --window 7d", tmp_path).records]
+    assert any(text.startswith("c07 has gone silent") for text in expected)
+    assert tiestream.changes(frame, window="7d")["text"].to_pylist() == expected
+    assert tiestream.replay(frame, window="7d", analyses="changes").findings["text"].to_pylist() == expected
+
+    sizes, *expected = command("compare in.csv --at 2024-05-23 --window 28d --output-format jsonl", tmp_path).records
+    at = pandas.Timestamp("2024-05-23", tz="UTC")
+    found = tiestream.compare(frame, at, window="28d").to_pylist()
+    assert [(it["kind"], it["nodes"]) for it in found] == [(it["kind"], it["nodes"]) for it in expected] != []
+    assert tiestream.compare(frame, at, window="28d", table="sizes")["events_after"][0].as_py() == sizes["events_after"]
+
+
 def test_groups_exclusion_and_pseudonyms_of_a_frame_and_of_an_engine(tiestream, tmp_path):
     teams = {"007": "spies", "+4915": "phones", "x": "letters", "y": "letters"}
     people = pandas.DataFrame({"id": list(teams), "name": list("ABCD"), "team": list(teams.values())})

@@ -6,13 +6,14 @@ use serde::{Deserialize, Serialize};
 
 use super::answer::each;
 use super::grouping::{Grouping, called};
+use super::spanners::SpannersAnalysis;
 use super::{
-    About, Analysis, Answer, AnswerType, Line, Memory, Reached, Remembered, Roles, Run, Setup, Tick, Wording, spanners,
+    About, Analysis, Answer, AnswerType, Line, Memory, Reached, Remembered, Role, Roles, Run, Setup, Tick, Wording,
 };
 use crate::app::config::keys::{DEMO, Key, key};
 use crate::app::dates::when;
 use tiestream_core::changes::{Baseline, Change, ChangeKind, KINDS, Options, Round, Structure};
-use tiestream_core::record::{Rows, fields};
+use tiestream_core::record::{Cell, Rows, fields};
 use tiestream_core::{AnalysisError, Capture, Snapshot, Time};
 use tiestream_formats::Attributes;
 use tiestream_system::count::{about, counted, thousands};
@@ -37,7 +38,7 @@ pub(crate) static ABOUT: About = About {
 #[rustfmt::skip]
 const KEYS: &[Key] = &[
     key("changes.k", "10", "The most findings in a round; others wait for the next").option("k", "N").own_defaults(&[(DEMO, "2")]),
-    key("changes.false_alarms", "0.5", "At most how many findings a round should have, on average, where nothing changes; a higher number finds smaller changes").option("false-alarms", "RATE"),
+    key("changes.false_alarms", "0.5", "At most how many findings a round should have, on average, where nothing changes; a higher number tells less certain ones too").option("false-alarms", "RATE"),
     key("changes.max_nodes", "50000", "The most nodes of a graph that are remembered, the busiest first"),
     key("changes.max_ties", "500000", "The same for ties"),
 ];
@@ -87,7 +88,8 @@ pub(super) struct ChangesAnalysis {
     options: Options,
     pub grouping: Grouping,
     pub attributes: Arc<Attributes>,
-    spanners: Box<dyn Analysis>,
+    /// With a stream's effort, so that a report finds what a stream does.
+    pub spanners: SpannersAnalysis,
     undirected: bool,
 }
 
@@ -114,7 +116,9 @@ fn new(setup: &Setup) -> Result<Box<dyn Analysis>, UsageError> {
     // A series that appears only with its first count would hide that count from `rate`.
     KINDS.iter().for_each(|kind| _ = METRICS.findings.with_label_values(&[kind]));
     let (grouping, attributes) = Default::default();
-    let spanners = (spanners::ABOUT.new)(setup)?;
+    let mut of_a_stream = values.clone();
+    of_a_stream.answer_as_a_stream();
+    let spanners = SpannersAnalysis::new(&Setup { values: &of_a_stream, ..*setup })?;
     Ok(Box::new(ChangesAnalysis { options, grouping, attributes, spanners, undirected: setup.undirected }))
 }
 
@@ -128,30 +132,22 @@ impl ChangesAnalysis {
         let group_of = |node: &str| self.grouping.of_file(node);
         round.group_of = (!self.grouping.finds_communities()).then_some(&group_of);
 
-        let (mut spanners, mut structure_end) = (known.spanners.clone(), known.structure_end);
+        let mut structure_end = known.structure_end;
         let mut roles = Roles::default();
         if let Some(start) = window_start.filter(|&start| Some(start) >= known.structure_end) {
-            self.spanners.give_roles(&self.spanners.run(run, &mut spanners)?, &mut roles);
+            // Spanners that held still would stay by habit, so each window is searched for itself.
+            let found = self.spanners.run(Run { holds_still: false, ..run }, &mut Memory::default())?;
+            self.spanners.give_roles(&found, &mut roles);
+            let score = |role: &Role| if let Cell::Float(score) = role.get("spanner_score") { score } else { 0.0 };
+            let spanners = roles.by_node.iter().map(|(node, role)| (node.as_str(), score(role))).collect();
             // Without a memory, no community keeps its name.
             let communities = run.communities.filter(|_| run.holds_still);
-            round.structure = Some(Structure::new(
-                start,
-                run.snapshot,
-                communities,
-                roles.by_node.keys().map(String::as_str).collect(),
-            ));
+            round.structure = Some(Structure::new(start, run.snapshot, communities, spanners));
             structure_end = Some(tick.end);
         }
         let (baseline, changes) = known.baseline.after(&round, self.options);
         let findings = changes.into_iter().map(|change| self.finding(change, tick)).collect();
-        Ok(Known {
-            baseline,
-            rounds: known.rounds.saturating_add(1),
-            end: Some(tick.end),
-            structure_end,
-            spanners,
-            findings,
-        })
+        Ok(Known { baseline, rounds: known.rounds.saturating_add(1), end: Some(tick.end), structure_end, findings })
     }
 
     fn finding(&self, change: Change, tick: Tick) -> Finding {

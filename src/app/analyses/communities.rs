@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
+use super::changes::ChangesAnalysis;
 use super::{Fields, Memories, Memory, Remembered, Suite};
 use tiestream_connectors::position::CommunityNames;
 use tiestream_core::{Partition, Snapshot, Stop, Stopped, Time};
@@ -57,6 +58,8 @@ pub(crate) struct Tracker {
     /// It keeps two partitions, and more while they have no more nodes than this.
     most_nodes: usize,
     given: Arc<AtomicU64>,
+    /// Whether it takes a stream's effort, though the suite is for questions about one window.
+    imitates_stream: bool,
 }
 
 /// The communities of one window, which are found when they are first asked for.
@@ -71,7 +74,14 @@ pub(crate) struct Finder {
 
 impl Tracker {
     fn new(suite: &Arc<Suite>, known: Known, most_nodes: usize, given: Arc<AtomicU64>) -> Arc<Tracker> {
-        Arc::new(Tracker { suite: suite.clone(), turn: Mutex::default(), known: known.into(), most_nodes, given })
+        Arc::new(Tracker {
+            suite: suite.clone(),
+            turn: Mutex::default(),
+            known: known.into(),
+            most_nodes,
+            given,
+            imitates_stream: false,
+        })
     }
 
     /// For windows that are asked about in any order. Each starts from the nearest that has been asked about before.
@@ -79,9 +89,10 @@ impl Tracker {
         Tracker::new(suite, Known::default(), PAST_NODES, Arc::default())
     }
 
-    /// For windows that come in order of time.
+    /// For archived windows that come in order of time. They get the communities that a stream would give them.
     pub fn of_one_stream(suite: &Arc<Suite>) -> Arc<Tracker> {
-        Tracker::new(suite, Known::default(), 0, Arc::default())
+        let (turn, known, given) = Default::default();
+        Arc::new(Tracker { suite: suite.clone(), turn, known, most_nodes: 0, given, imitates_stream: true })
     }
 
     pub fn at(self: &Arc<Self>, window_end: Option<Time>) -> Finder {
@@ -116,7 +127,7 @@ impl Finder {
 
     /// `snapshot` has all of the window's ties.
     pub fn find(&self, snapshot: &Snapshot, stop: &Stop) -> Result<Arc<Partition>, Stopped> {
-        let Tracker { suite, turn, known, .. } = &*self.tracker;
+        let Tracker { suite, turn, known, imitates_stream, .. } = &*self.tracker;
         let end = self.end;
         let _turn = lock(turn);
         let (nearest, first_name) = {
@@ -124,7 +135,11 @@ impl Finder {
             let around = partitions.range(..=end).next_back().into_iter().chain(partitions.range(end..).next());
             (around.min_by_key(|(its, _)| its.abs_diff(end)).map(|(_, it)| it.clone()), (*next_name).max(1))
         };
-        let options = suite.community_options();
+        let options = if *imitates_stream {
+            &suite.options::<ChangesAnalysis>().spanners.options
+        } else {
+            suite.community_options()
+        };
         let iterations = options.iterations(snapshot).max(FIRST_ITERATIONS);
         let found: Arc<Partition> = match nearest {
             Some(nearest) if nearest.is_of(snapshot) => return Ok(nearest),

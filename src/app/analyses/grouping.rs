@@ -43,7 +43,7 @@ impl Grouping {
         self.table.as_ref().map(|table| &*table.column)
     }
 
-    pub(super) fn finds_communities(&self) -> bool {
+    pub fn finds_communities(&self) -> bool {
         self.table.is_none() && self.communities.communities.is_none()
     }
 

@@ -23,7 +23,7 @@ pub(crate) static ABOUT: About = About {
     title: "Who holds it together",
     role: "spanner",
     keys: KEYS,
-    new,
+    new: |setup| Ok(Box::new(SpannersAnalysis::new(setup)?)),
     answers: &[AnswerType::of::<Spanners>("spanners", shorten)],
     attributes: &[
         Attribute::of::<u64>(
@@ -65,24 +65,26 @@ pub(super) struct SpannersAnalysis {
     direction: DirectionWarning,
 }
 
-fn new(&Setup { values, undirected, direction, .. }: &Setup) -> Result<Box<dyn Analysis>, UsageError> {
-    let k = values.optional_whole("spanners.k")?;
-    let mut options = Options::default();
-    options.algorithm = values.choice("spanners.algorithm")?;
-    options.k = k.unwrap_or(options.k);
-    options.depth = values.whole("spanners.depth")?;
-    options.shortlist = values.optional_whole("spanners.shortlist")?;
-    options.min_group = values.whole("spanners.min_group")?;
-    options.effort = values.whole("spanners.effort")?;
-    options.undirected = undirected || values.switch("spanners.undirected")?;
-    options.seed = values.whole("spanners.seed")?;
-    checked(&ABOUT, options.check())?;
-    Ok(Box::new(SpannersAnalysis {
-        options,
-        is_k_given: k.is_some(),
-        warned_of_outsiders: Once::new(),
-        direction: direction.clone(),
-    }))
+impl SpannersAnalysis {
+    pub fn new(&Setup { values, undirected, direction, .. }: &Setup) -> Result<SpannersAnalysis, UsageError> {
+        let k = values.optional_whole("spanners.k")?;
+        let mut options = Options::default();
+        options.algorithm = values.choice("spanners.algorithm")?;
+        options.k = k.unwrap_or(options.k);
+        options.depth = values.whole("spanners.depth")?;
+        options.shortlist = values.optional_whole("spanners.shortlist")?;
+        options.min_group = values.whole("spanners.min_group")?;
+        options.effort = values.whole("spanners.effort")?;
+        options.undirected = undirected || values.switch("spanners.undirected")?;
+        options.seed = values.whole("spanners.seed")?;
+        checked(&ABOUT, options.check())?;
+        Ok(SpannersAnalysis {
+            options,
+            is_k_given: k.is_some(),
+            warned_of_outsiders: Once::new(),
+            direction: direction.clone(),
+        })
+    }
 }
 
 impl Analysis for SpannersAnalysis {

@@ -9,14 +9,14 @@ use super::flags;
 use super::report::{is_page, sources};
 use super::task::Task;
 use super::window::choose_window;
-use crate::app::analyses::{Run, SPANNERS, Suite};
+use crate::app::analyses::{Memory, Run, SPANNERS, Suite};
 use crate::app::config::{Settings, keys};
 use crate::app::dates::when;
 use crate::app::records::{COMPARISON, Comparison, DIFFERENCE, Difference};
 use crate::app::report::{Compared, title_of};
 use crate::app::scheduler::RecordOutput;
 use tiestream_connectors::Endpoint;
-use tiestream_core::changes::{self, DifferenceKind, Side};
+use tiestream_core::changes::{self, Side};
 use tiestream_core::{
     Capture, DEFAULT_GRAPH, EngineOptions, Event, Record, Snapshot, Stop, TieFilter, Time, WindowShape, defer,
     start_engine,
@@ -187,9 +187,11 @@ fn compare(
     let old = suite.partition(&snapshots[0], stop)?;
     let new = suite.follow(&old, &snapshots[1], stop)?;
     let communities = [&*old, &new];
-    let roles = |when: usize| {
-        let run = Run { communities: Some(communities[when]), ..Run::whole(&seen[when], stop) };
-        anyhow::Ok(suite.roles(&SPANNERS, &suite.run_once(&SPANNERS, run)?))
+    // Many sets of spanners are about as good, so the second window's replace the first's only for a real gain.
+    let mut memory = Memory::default();
+    let mut roles = |when: usize| {
+        let run = Run { holds_still: true, communities: Some(communities[when]), ..Run::whole(&seen[when], stop) };
+        anyhow::Ok(suite.roles(&SPANNERS, &suite.get(&SPANNERS).run(run, &mut memory)?))
     };
     let roles = [roles(0)?, roles(1)?];
     let spanners = roles.each_ref().map(|roles| roles.by_node.keys().map(String::as_str).collect::<Vec<_>>());
@@ -199,10 +201,9 @@ fn compare(
         spanners: &spanners[when],
     });
     let group_of = |node: &str| suite.grouping().of_file(node);
-    let mut found = changes::compare(sides, Some(&group_of), suite.least_group());
-    found.retain(|it| {
-        !suite.names_nobody() || matches!(it.kind, DifferenceKind::GroupsJoined | DifferenceKind::GroupsParted)
-    });
+    let mut found =
+        changes::compare(sides, (!suite.grouping().finds_communities()).then_some(&group_of), suite.least_group());
+    found.retain(|it| !suite.names_nobody() || it.nodes.is_empty());
     let record = |changes::Difference { kind, nodes, groups, sizes, counts: [before, after], expected }| Difference {
         kind,
         nodes,

@@ -5,7 +5,7 @@ use clap::{ArgMatches, Command};
 
 use super::flags;
 use super::task::Task;
-use crate::app::analyses::GROUPS;
+use crate::app::analyses::{CHANGES, GROUPS};
 use crate::app::config::{Listen, keys};
 use crate::app::records::NODE;
 use tiestream_core::TieOutput;
@@ -32,7 +32,7 @@ pub(super) fn run(task: &Task) -> Result<()> {
     if settings.suite.grouping().column().is_some()
         && settings.listen == Listen::Off
         && !settings.records.has(NODE.name)
-        && settings.schedule.iter().all(|&(kind, _)| kind != &GROUPS)
+        && settings.schedule.iter().all(|&(kind, _)| kind != &GROUPS && kind != &CHANGES)
     {
         tracing::warn!("no record shows the groups of --group-by: pass --analyses groups, or --records node");
     }

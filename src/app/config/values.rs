@@ -49,6 +49,15 @@ impl Values {
         self.defaults.extend(KEYS.iter().filter_map(|key| Some((key.name, key.own_default(command)?))));
     }
 
+    /// Takes back the analyses' defaults of `ask_about_one_window`.
+    pub fn answer_as_a_stream(&mut self) {
+        for key in
+            KEYS.iter().filter(|key| analyses::named(key.section()).is_some() && key.own_default(ANALYSIS).is_some())
+        {
+            self.defaults.remove(key.name);
+        }
+    }
+
     /// Makes the analyses answer as `analyze` does.
     pub fn ask_about_one_window(&mut self) {
         let of_analyses = KEYS.iter().filter(|key| analyses::named(key.section()).is_some());

@@ -32,11 +32,11 @@ fields! {
     pub(crate) struct Difference {
         /// What has happened.
         pub kind: DifferenceKind,
-        /// Whom it is about: a node, a tie's ends, or three members of each of a community's two parts.
+        /// Whom it is about: a node, a tie's ends, or three members of each of two communities or parts of one.
         pub nodes: Vec<String>,
-        /// The two groups, if it is about groups.
+        /// The two groups, if a file names them.
         pub groups: Vec<String>,
-        /// How many nodes each of a community's two parts has.
+        /// How many nodes each of those two has.
         pub sizes: Vec<u32>,
         /// In the first window, the contacts of the node or the tie, or between the groups or the parts.
         pub before: u64,

@@ -1,14 +1,17 @@
 //! Which changes a round tells: those that are surprising among so many subjects, and one for each cause.
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 use super::group_pairs::Membership;
 use super::series::{Evidence, Series, Side, Sort};
+use super::structure::Trial;
 use super::subjects::NodeCounts;
 use super::{Baseline, Candidate, Change, ChangeKind, GROUPS, Options, SENT, STRANGERS, Subject, TIES};
 
 /// Only this much of `false_alarms` is spent, since each dispersion is only an estimate.
 const MARGIN: f64 = 0.6;
+/// So many nodes that rise at once are no coincidence.
+const SEVERAL: usize = 3;
 
 /// What a round's subjects are judged with.
 pub(super) struct Judged<'a> {
@@ -77,6 +80,7 @@ impl Baseline {
         ] {
             let mut nodes = self.of_nodes(kinds[0], judged);
             let groups = self.of_groups(kinds[2], judged);
+            self.leave_to_groups(&mut nodes, &groups, judged);
             candidates.extend(self.of_ties(kinds[1], &mut nodes, &groups, judged));
             candidates
                 .extend(nodes.into_iter().map(|(place, change)| Candidate { change, subject: Subject::Node(place) }));
@@ -89,29 +93,19 @@ impl Baseline {
         });
         candidates.truncate(judged.options.k);
 
-        let mut ended = Vec::new();
         for Candidate { change, subject } in &mut candidates {
             let side = change.kind.side();
             match *subject {
-                Subject::Node(place) => {
-                    self.nodes[place].sent.settle(side);
-                    self.nodes[place].strangers.settle(side);
-                }
+                Subject::Node(place) => self.nodes[place].settle(side),
                 Subject::Tie(place) => self.ties[place].contacts.settle(side),
                 Subject::Groups(place) => {
                     self.group_pairs[place].contacts.settle(side);
                     change.nodes = self.connectors(place, judged);
                 }
                 Subject::Spanner => self.spanners.settle(&change.nodes[0]),
-                Subject::Trial(place) => {
-                    let crosses = self.trials[place].crossings();
-                    self.ties.iter_mut().filter(|tie| crosses(tie.keys)).for_each(|tie| tie.contacts.settle(side));
-                    ended.push(place);
-                }
+                Subject::Trial(place) => self.trials[place].is_told = true,
             }
         }
-        ended.sort_unstable();
-        ended.into_iter().rev().for_each(|place| _ = self.trials.remove(place));
         candidates.into_iter().map(|candidate| candidate.change).collect()
     }
 
@@ -162,6 +156,50 @@ impl Baseline {
         found.into_iter().collect()
     }
 
+    /// The place of each node's trial, of those that are `wanted`. What changes within one waits for its outcome.
+    fn on_trial(&self, wanted: impl Fn(&Trial) -> bool) -> HashMap<u64, usize> {
+        let trials = self.trials.iter().enumerate().filter(|(_, trial)| wanted(trial));
+        trials.flat_map(|(place, trial)| trial.members().map(move |key| (key, place))).collect()
+    }
+
+    /// Takes out the rises of nodes that follow from a merger, or of several that follow from two groups' joining.
+    fn leave_to_groups(
+        &mut self,
+        nodes: &mut HashMap<usize, Change>,
+        groups: &HashMap<usize, Change>,
+        judged: &Judged,
+    ) {
+        let rising: Vec<usize> =
+            nodes.iter().filter(|(_, it)| it.kind.side() == Side::Above).map(|(&at, _)| at).collect();
+        if rising.is_empty() {
+            return;
+        }
+        let group_of = |place: usize| judged.membership.group_of(place as u32);
+        let mut joined = HashSet::new();
+        for (_, pair) in self
+            .group_pairs
+            .iter()
+            .enumerate()
+            .filter(|(at, it)| groups.contains_key(at) || it.contacts.is_told(Side::Above))
+        {
+            let both = pair.names.each_ref().map(|name| judged.membership.place(name));
+            if rising.iter().filter(|&&place| both.contains(&group_of(place))).count() >= SEVERAL {
+                joined.extend(both.into_iter().flatten());
+            }
+        }
+        let merging = self.on_trial(|trial| !trial.is_split());
+        for place in rising {
+            let is_told = merging.get(&self.nodes[place].key).map(|&trial| self.trials[trial].is_told);
+            let has_cause = is_told == Some(true) || group_of(place).is_some_and(|group| joined.contains(&group));
+            if has_cause {
+                self.nodes[place].settle(Side::Above);
+            }
+            if has_cause || is_told.is_some() {
+                nodes.remove(&place);
+            }
+        }
+    }
+
     /// The changes of ties that have no larger cause. One that is most of an end's surge takes the place of that.
     fn of_ties(
         &mut self,
@@ -172,16 +210,14 @@ impl Baseline {
     ) -> Vec<Candidate> {
         let side = kind.side();
         let changed = judged.search(kind, TIES, self.ties.iter().map(|tie| &tie.contacts).enumerate());
-        let on_trial =
-            self.trials.iter().filter(|trial| !changed.is_empty() && trial.is_split() == (side == Side::Below));
-        let on_trial: Vec<_> = on_trial.map(|trial| trial.crossings()).collect();
+        let on_trial = self.on_trial(|_| !changed.is_empty());
         let mut found = Vec::new();
         let mut explained = Vec::new();
         for (place, mut change) in changed {
             let tie = &self.ties[place];
-            let Some(ends) = self.ends_of(tie).filter(|_| !on_trial.iter().any(|crosses| crosses(tie.keys))) else {
-                continue;
-            };
+            let trial = on_trial.get(&tie.keys[0]).filter(|&trial| on_trial.get(&tie.keys[1]) == Some(trial));
+            let is_told = trial.map(|&trial| self.trials[trial].is_told);
+            let Some(ends) = self.ends_of(tie).filter(|_| is_told != Some(false)) else { continue };
             let is_most_of = |end: &Change| end.kind == ChangeKind::Surged && 2.0 * excess(&change) >= excess(end);
             let is_cause = |end: usize| match nodes.get(&end) {
                 Some(own) => !is_most_of(own),
@@ -189,7 +225,8 @@ impl Baseline {
             };
             let pair =
                 judged.membership.pair_of(ends.map(|end| end as u32)).and_then(|pair| self.group_pair(pair, judged));
-            if ends.into_iter().any(is_cause)
+            if is_told.is_some()
+                || ends.into_iter().any(is_cause)
                 || pair.is_some_and(|at| groups.contains_key(&at) || self.group_pairs[at].contacts.is_told(side))
             {
                 self.ties[place].contacts.settle(side);

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use compact_str::ToCompactString;
 use hashbrown::{HashMap, HashSet};
 use serde::Serialize;
 
@@ -49,7 +50,7 @@ values! {
 pub struct Difference {
     pub kind: DifferenceKind,
     pub nodes: Vec<String>,
-    /// Two groups, or the sizes of a community's two parts. `nodes` then has as many of the one as of the other.
+    /// Two groups, or the sizes of two communities or parts of one. `nodes` then has as many of the one as of the other.
     pub groups: Vec<String>,
     pub sizes: Vec<u32>,
     /// Its contacts before and after.
@@ -123,7 +124,7 @@ impl<'a> Comparison<'a> {
         }
     }
 
-    /// The ties of someone who came or left are no further news.
+    /// The ties of someone who came, left or nearly left are no further news.
     fn add_ties(&mut self) {
         for (ends, &counts) in self.ties.iter().filter(|(ends, _)| ends.iter().all(|end| !self.nodes[end].contains(&0)))
         {
@@ -135,7 +136,11 @@ impl<'a> Comparison<'a> {
                 _ if self.is_higher(0, counts, 1.0 / FADED_SHARE) => DifferenceKind::TieFaded,
                 _ => continue,
             };
-            self.found.push(self.difference(kind, ends, counts));
+            let is_leaving =
+                |end| self.is_higher(0, [0, 1].map(|when| self.nodes[end][when] - counts[when]), 1.0 / FADED_SHARE);
+            if kind != DifferenceKind::TieFaded || !ends.iter().any(is_leaving) {
+                self.found.push(self.difference(kind, ends, counts));
+            }
         }
     }
 
@@ -173,7 +178,8 @@ impl<'a> Comparison<'a> {
     }
 
     /// A search may cut the same graph elsewhere, so the contacts between the parts must have changed too.
-    fn add_communities(&mut self, [before, after]: [Side<'a>; 2]) {
+    /// If they `are_groups`, those who have stayed in each are one.
+    fn add_communities(&mut self, [before, after]: [Side<'a>; 2], are_groups: bool, min_size: usize) {
         let (old, new) = (before.communities, after.communities);
         let mut members = BTreeMap::<[u64; 2], Vec<&str>>::new();
         for (node, (&was, &is)) in (0..).zip(old.labels_in(after.snapshot).iter().zip(new.labels())) {
@@ -183,6 +189,9 @@ impl<'a> Comparison<'a> {
             }
         }
         members.retain(|_, part| part.len() >= LEAST_PART);
+        if are_groups {
+            self.add_staying(&members, min_size);
+        }
         let mut ways: Vec<[u64; 2]> = members.keys().copied().collect();
         ways.sort_by_key(|way| (way[0], std::cmp::Reverse(members[way].len())));
         // The two largest parts of each old community, wherever they have gone.
@@ -201,6 +210,21 @@ impl<'a> Comparison<'a> {
                 let named: Vec<&str> = [one, other].iter().flat_map(|part| &part[..NAMED_MEMBERS]).copied().collect();
                 let sizes = vec![one.len() as u32, other.len() as u32];
                 self.found.push(Difference { sizes, ..self.difference(kind, &named, counts) });
+            }
+        }
+    }
+
+    /// The numbers of communities say nothing here, so a few members stand for each.
+    fn add_staying(&mut self, members: &BTreeMap<[u64; 2], Vec<&str>>, min_size: usize) {
+        let stayed = members.iter().filter(|([old, new], _)| old == new);
+        let names: HashMap<&str, u64> =
+            stayed.flat_map(|(way, part)| part.iter().map(|&node| (node, way[0]))).collect();
+        let earlier = self.found.len();
+        self.add_groups(&|node| names.get(node).map(ToCompactString::to_compact_string), min_size);
+        for difference in &mut self.found[earlier..] {
+            for part in difference.groups.drain(..).filter_map(|name| members.get(&[name.parse().ok()?; 2])) {
+                difference.nodes.extend(part[..NAMED_MEMBERS].iter().map(|&node| node.into()));
+                difference.sizes.push(part.len() as u32);
             }
         }
     }
@@ -224,7 +248,7 @@ pub fn compare(sides: [Side; 2], group_of: Option<GroupOf>, min_size: usize) -> 
     all.add_ties();
     group_of.into_iter().for_each(|group_of| all.add_groups(group_of, min_size));
     all.add_spanners(sides);
-    all.add_communities(sides);
+    all.add_communities(sides, group_of.is_none(), min_size);
     let mut found: Vec<_> =
         std::mem::take(&mut all.found).into_iter().map(|it| (all.deviance(it.counts), it)).collect();
     found.sort_by(|(deviance, one), (other_deviance, other)| {

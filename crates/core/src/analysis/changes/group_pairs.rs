@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::pace::Pace;
 use super::series::{Dispersion, Series, Sort};
-use super::subjects::{Node, NodeCounts, merge, prune};
+use super::subjects::{Node, NodeCounts, Tie, TieCounts, merge, prune};
 
 const MAX_PAIRS: usize = 10_000;
 const NO_GROUP: u32 = u32::MAX;
@@ -28,6 +28,8 @@ pub(super) struct Membership {
     by_node: Vec<u32>,
     /// By group: how many of its nodes have had a contact, and their counts together.
     active: Vec<(u32, NodeCounts)>,
+    /// By group: an empty series as old as its oldest member.
+    eldest: Vec<Series>,
 }
 
 impl Membership {
@@ -52,7 +54,13 @@ impl Membership {
             sums.now[0] += counts.now[0];
             sums.usual[0] += counts.usual[0];
         }
-        Membership { names, by_node, active }
+        let mut eldest = vec![Series::default(); names.len()];
+        for (&group, node) in by_node.iter().zip(nodes) {
+            if let Some(eldest) = eldest.get_mut(group as usize).filter(|it| it.rounds() < node.sent.rounds()) {
+                *eldest = Series::as_old_as(&node.sent, 0.0);
+            }
+        }
+        Membership { names, by_node, active, eldest }
     }
 
     pub fn place(&self, name: &str) -> Option<u32> {
@@ -77,35 +85,71 @@ impl Membership {
         self.active[place as usize].0
     }
 
-    /// The pairs after a round with these ties. One whose group is gone is forgotten.
-    pub fn observe(
+    fn sums(&self, ties: impl Iterator<Item = ([u32; 2], f32)>) -> BTreeMap<[u32; 2], f32> {
+        let mut sums = BTreeMap::new();
+        for (pair, contacts) in ties.filter_map(|(ends, contacts)| Some((self.pair_of(ends)?, contacts))) {
+            *sums.entry(pair).or_default() += contacts;
+        }
+        sums
+    }
+
+    /// What the remembered ties have carried between each two groups, with the members that those have now.
+    pub fn past_sums(&self, nodes: &[Node], ties: &[Tie]) -> BTreeMap<[u32; 2], f32> {
+        let members = (0..).zip(nodes).filter(|&(place, _)| self.names.len() > 1 && self.group_of(place).is_some());
+        let places: HashMap<u64, u32> = members.map(|(place, node)| (node.key, place)).collect();
+        let placed = |tie: &Tie| Some(([*places.get(&tie.keys[0])?, *places.get(&tie.keys[1])?], tie.contacts.count));
+        self.sums(ties.iter().take_while(|_| !places.is_empty()).filter_map(placed))
+    }
+
+    /// The pairs as they were, for today's groups and the round's `ties`, each with its places and its count. One whose
+    /// group is gone is forgotten. One that is new, or of a community whose members have `changed`, gets its `past`.
+    pub fn pairs(
         &self,
         old: &[GroupPair],
-        ties: impl Iterator<Item = ([u32; 2], f32)>,
+        ties: &[TieCounts],
+        past: &BTreeMap<[u32; 2], f32>,
+        changed: &[u64],
+    ) -> Vec<(GroupPair, [u32; 2], f32)> {
+        let mut sums = self.sums(ties.iter().map(|tie| (tie.ends, tie.contacts)));
+        past.keys().for_each(|&pair| _ = sums.entry(pair).or_default());
+        let sums = Vec::from_iter(sums);
+        let placed = |pair: &'_ GroupPair| Some([self.place(&pair.names[0])?, self.place(&pair.names[1])?]);
+        let old: Vec<([u32; 2], &GroupPair)> = old.iter().filter_map(|pair| Some((placed(pair)?, pair))).collect();
+        let has_changed = |name: &CompactString| name.parse().is_ok_and(|name| changed.binary_search(&name).is_ok());
+        let mut pairs = Vec::new();
+        for (old, new) in merge(&old, &sums, (|old| old.0, |new| new.0)) {
+            let Some(places) = old.map(|old| old.0).or(new.map(|new| new.0)) else { continue };
+            let past = past.get(&places).copied().unwrap_or_default();
+            let fresh = || {
+                let [one, other] = places.map(|at| &self.eldest[at as usize]);
+                let contacts = Series::as_old_as(if one.rounds() < other.rounds() { one } else { other }, past);
+                GroupPair { names: places.map(|at| self.names[at as usize].clone()), contacts }
+            };
+            let mut pair = old.map_or_else(fresh, |old| old.1.clone());
+            if pair.names.iter().any(has_changed) {
+                pair.contacts.restate(past);
+            }
+            pairs.push((pair, places, new.map_or(0.0, |new| new.1)));
+        }
+        pairs
+    }
+
+    /// Those pairs after the round.
+    pub fn observe(
+        &self,
+        counted: Vec<(GroupPair, [u32; 2], f32)>,
         pace: &Pace,
         sort: Sort,
         seen: &mut Dispersion,
     ) -> Vec<GroupPair> {
-        let mut sums = BTreeMap::<[u32; 2], f32>::new();
-        for (pair, contacts) in ties.filter_map(|(ends, contacts)| Some((self.pair_of(ends)?, contacts))) {
-            *sums.entry(pair).or_default() += contacts;
-        }
-        let sums = Vec::from_iter(sums);
-        let placed = |pair: &'_ GroupPair| Some([self.place(&pair.names[0])?, self.place(&pair.names[1])?]);
-        let old: Vec<([u32; 2], &GroupPair)> = old.iter().filter_map(|pair| Some((placed(pair)?, pair))).collect();
         let mut pairs = Vec::new();
-        for (old, new) in merge(&old, &sums, (|old| old.0, |new| new.0)) {
-            let Some(places) = old.map(|old| old.0).or(new.map(|new| new.0)) else { continue };
-            let fresh =
-                || GroupPair { names: places.map(|at| self.names[at as usize].clone()), ..GroupPair::default() };
-            let mut pair = old.map_or_else(fresh, |old| old.1.clone());
+        for (mut pair, places, count) in counted {
             // A group that is away as a whole has not parted from each other one.
             let presence = |at: u32| {
                 let (_, sums) = &self.active[at as usize];
                 2.0 * (sums.now[0] + 1.0) / (sums.usual[0] + 1.0)
             };
             let exposure = pace.exposure.lessened(presence(places[0]).min(presence(places[1])));
-            let count = new.map_or(0.0, |new| new.1);
             seen.add(pair.contacts.observe(count, exposure, pace, sort));
             pairs.push(pair);
         }

@@ -25,7 +25,7 @@ use crate::snapshot::{Partition, Snapshot};
 use choice::Judged;
 use group_pairs::{GroupPair, Membership};
 use pace::{Pace, Traffic, traffic_of};
-use series::{Dispersion, Evidence, FIRST_DISPERSION, Sort};
+use series::{Dispersion, Evidence, FIRST_DISPERSION, Series, Sort};
 use structure::{Moves, Spanners, Trial};
 use subjects::{Node, NodeCounts, Tie, TieCounts, merge, prune};
 
@@ -165,6 +165,8 @@ pub struct Baseline {
     traffic: Traffic,
     nodes: Vec<Node>,
     ties: Vec<Tie>,
+    /// The most contacts that a tie has begun with, as it has faded.
+    heaviest_start: f32,
     group_pairs: Vec<GroupPair>,
     /// Of all series of each sort together, in the order of `sorts`.
     dispersions: [Dispersion; 4],
@@ -232,6 +234,7 @@ impl Baseline {
         }
         let mut next = Baseline {
             traffic: self.traffic,
+            heaviest_start: self.heaviest_start,
             dispersions: self.dispersions,
             spanners: self.spanners.clone(),
             lasting: self.lasting.clone(),
@@ -247,14 +250,16 @@ impl Baseline {
         let (counts, places) = next.take_nodes(&self.nodes, round, &keys, &by_number, &pace);
         ties.iter_mut().for_each(|tie| tie.ends = tie.ends.map(|end| places[end as usize]));
         structure::count(&mut next.trials, &ties);
-        if let Some(structure) = &round.structure {
-            next.follow_structure(structure, &places, &self.ties);
-        }
+        // A window at night or in a holiday shows little of the structure.
+        let structure = round.structure.as_ref().filter(|_| pace.weight >= 0.5);
+        let mut changed =
+            structure.map_or(Vec::new(), |structure| next.follow_structure(structure, &places, &self.ties));
+        changed.retain(|_| round.group_of.is_none());
 
         let membership = Membership::new(&next.nodes, &counts, round.group_of, &next.lasting);
-        let between = ties.iter().map(|tie| (tie.ends, tie.contacts));
-        next.group_pairs =
-            membership.observe(&self.group_pairs, between, &pace, sorts[GROUPS], &mut next.dispersions[GROUPS]);
+        let pairs =
+            membership.pairs(&self.group_pairs, &ties, &membership.past_sums(&next.nodes, &self.ties), &changed);
+        next.group_pairs = membership.observe(pairs, &pace, sorts[GROUPS], &mut next.dispersions[GROUPS]);
         next.observe_ties(&self.ties, &ties, &counts, &pace, sorts[TIES]);
         for (node, counts) in next.nodes.iter_mut().zip(&counts) {
             let seen = node.observe(counts, &pace, [sorts[SENT], sorts[STRANGERS]]);
@@ -318,7 +323,8 @@ impl Baseline {
         (all_counts, places)
     }
 
-    fn follow_structure(&mut self, structure: &Structure, places: &[u32], old_ties: &[Tie]) {
+    /// Returns the communities whose members have changed.
+    fn follow_structure(&mut self, structure: &Structure, places: &[u32], old_ties: &[Tie]) -> Vec<u64> {
         self.spanners.observe(&structure.spanners, structure.start.as_micros());
         let mut now = vec![0; self.nodes.len()];
         for (&place, &community) in places.iter().zip(&structure.communities) {
@@ -328,13 +334,23 @@ impl Baseline {
         structure::review(&mut self.trials, &moves, &self.nodes, &now, old_ties, structure.start.as_micros());
         self.lasting = moves.lasting();
         self.nodes.iter_mut().zip(now).for_each(|(node, community)| node.community = community);
+        moves.changed()
     }
 
     fn observe_ties(&mut self, old: &[Tie], new: &[TieCounts], counts: &[NodeCounts], pace: &Pace, sort: Sort) {
         self.ties.reserve(old.len() + new.len());
+        let mut heaviest = self.heaviest_start * pace.age;
         for (old, new) in merge(old, new, (|old| old.keys, |new| new.keys)) {
-            let fresh = |new: &TieCounts| Tie { keys: new.keys, ..Tie::default() };
-            let Some(mut tie) = old.cloned().or_else(|| new.map(fresh)) else { continue };
+            let mut fresh = |new: &TieCounts| {
+                // Ties begin all the time, so only a start far heavier than others counts as a rise from nothing.
+                let [one, other] = new.ends.map(|end| &self.nodes[end as usize].sent);
+                let younger = if one.rounds() < other.rounds() { one } else { other };
+                heaviest = heaviest.max(if younger.rounds() >= sort.least_rounds { new.contacts } else { 0.0 });
+                let is_heavy = new.contacts > sort.least_size[1].max(2.0 * self.heaviest_start);
+                let contacts = if is_heavy { Series::as_old_as(younger, 0.0) } else { Series::default() };
+                Tie { keys: new.keys, contacts, ..Tie::default() }
+            };
+            let Some(mut tie) = old.cloned().or_else(|| new.map(&mut fresh)) else { continue };
             let sent = new.map_or([0.0; 2], |new| new.sent);
             // A tie has not faded if one of its ends is away.
             let ends = tie.contacts.may_be_missed(sort).then(|| self.ends_of(&tie)).flatten();
@@ -344,6 +360,7 @@ impl Baseline {
             tie.sent = [0, 1].map(|end| tie.sent[end] * pace.keep + sent[end]);
             self.ties.push(tie);
         }
+        self.heaviest_start = heaviest;
     }
 
     fn place_of(&self, key: u64) -> Option<usize> {

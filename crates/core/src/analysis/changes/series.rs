@@ -142,6 +142,23 @@ impl Series {
         Series { traffic, ..Series::default() }
     }
 
+    /// One that has had this `count` in the time of another.
+    pub fn as_old_as(other: &Series, count: f32) -> Series {
+        Series { count, detail: None, ..*other }
+    }
+
+    pub fn rounds(&self) -> f32 {
+        self.rounds
+    }
+
+    /// Its subject has other members now, who have had this `count`. What has been told stays so.
+    pub fn restate(&mut self, count: f32) {
+        self.count = count;
+        for slot in self.detail.iter_mut().flat_map(|detail| &mut detail.streaks) {
+            slot.take_if(|streak| !streak.is_told);
+        }
+    }
+
     /// Whether it is large and old enough to be judged on this side. The threshold allows for all that are.
     pub fn is_judged(&self, side: Side, sort: Sort) -> bool {
         self.rounds >= sort.least_rounds && (side == Side::Above || self.count >= REGULAR_COUNT)

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use compact_str::CompactString;
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::series::Evidence;
@@ -114,6 +114,8 @@ pub(super) struct Trial {
     windows: u32,
     observed: f64,
     expected: f64,
+    /// It then stays to its end, as the cause of what still follows from it.
+    pub is_told: bool,
 }
 
 /// How the remembered nodes have moved between communities.
@@ -148,6 +150,13 @@ impl Moves {
             (old == new && (0..2).all(|when| self.is_most_of(count, when, old))).then_some(old)
         };
         self.overlaps.iter().filter_map(lasts).collect()
+    }
+
+    /// The communities that have gained a node from another or lost one to it, sorted.
+    pub fn changed(&self) -> Vec<u64> {
+        let mut names: Vec<u64> = self.overlaps.keys().filter(|[old, new]| old != new).flatten().copied().collect();
+        names.sort_unstable();
+        names
     }
 
     /// Each community at `when` that is mostly parts of several in the other window, with the two largest of those.
@@ -223,6 +232,7 @@ pub(super) fn review(trials: &mut Vec<Trial>, moves: &Moves, nodes: &[Node], now
                 windows: 0,
                 observed: 0.0,
                 expected: 0.0,
+                is_told: false,
             });
         }
     }
@@ -243,10 +253,8 @@ pub(super) fn review(trials: &mut Vec<Trial>, moves: &Moves, nodes: &[Node], now
 }
 
 impl Trial {
-    /// Whether a tie goes between its parts, the way that the trial has it.
-    pub fn crossings(&self) -> impl Fn([u64; 2]) -> bool + use<> {
-        let [one, other] = self.parts.each_ref().map(|part| part.iter().copied().collect::<HashSet<u64>>());
-        move |[a, b]| (one.contains(&a) && other.contains(&b)) || (one.contains(&b) && other.contains(&a))
+    pub fn members(&self) -> impl Iterator<Item = u64> {
+        self.parts.iter().flatten().copied()
     }
 
     pub fn is_split(&self) -> bool {
@@ -256,7 +264,7 @@ impl Trial {
     pub fn change<'a>(&self, name_of: impl Fn(u64) -> Option<&'a str>) -> Option<Change> {
         let Trial { observed, expected, since, .. } = *self;
         let factor = if self.is_split { expected / observed } else { observed / expected };
-        if self.windows == 0 || expected <= 0.0 || factor < LEAST_FACTOR {
+        if self.is_told || self.windows == 0 || expected <= 0.0 || factor < LEAST_FACTOR {
             return None;
         }
         let counts = NegativeBinomial { mean: expected, dispersion: DISPERSION / f64::from(self.windows) };

@@ -9,7 +9,7 @@ use compact_str::CompactString;
 use serde::{Deserialize, Serialize};
 
 use super::pace::{Exposure, Pace};
-use super::series::{Dispersion, Series, Sort};
+use super::series::{Dispersion, Series, Side, Sort};
 
 /// A subject is forgotten when its contacts have faded to less than this.
 const FORGOTTEN: f32 = 0.25;
@@ -105,6 +105,11 @@ impl Node {
     /// In its first round all are strangers, which says too much of the next. So it gets a round without any before.
     pub fn new(key: u64, name: CompactString) -> Node {
         Node { key, name, strangers: Series::after_nothing(1.0), ..Node::default() }
+    }
+
+    pub fn settle(&mut self, side: Side) {
+        self.sent.settle(side);
+        self.strangers.settle(side);
     }
 
     pub fn size(&self) -> f32 {

@@ -112,7 +112,8 @@ fn pruning_keeps_the_largest_as_a_sort_would() {
 #[test]
 fn a_lasting_change_is_told_once_and_without_what_follows_from_it() {
     type Plant = fn(usize, &mut Contacts);
-    let plants: [(ChangeKind, &str, Plant); 5] = [
+    let plants: [(ChangeKind, &str, Plant); 6] = [
+        (ChangeKind::TieGrew, "20 7", |_, all| all.extend([[7, 20], [20, 7]].repeat(20))),
         (ChangeKind::WentSilent, "7", |_, all| all.retain(|ends| !ends.contains(&7))),
         (ChangeKind::Surged, "7", |_, all| all.extend([6, 8, 9, 10, 11].map(|other| [7, other]).repeat(40))),
         (ChangeKind::NewContacts, "7", |week, all| all.extend((0..25).map(|other| [7, 100 * week + other]))),
@@ -140,6 +141,10 @@ fn a_holiday_a_rush_and_a_gap_are_no_findings_and_a_flood_is_one() {
         _ => {}
     };
     assert_eq!(told(&follow(1, OPTIONS, rhythm).0), []);
+    let busy_month = |week, all: &mut Contacts| {
+        all.extend([6, 8, 9, 10, 11].map(|b| [7, b]).repeat(if (12..16).contains(&week) { 80 } else { 0 }))
+    };
+    assert_eq!(told(&follow(1, OPTIONS, busy_month).0), [(ChangeKind::Surged, "7".into())]);
     let flood = |week, all: &mut Contacts| {
         all.extend((6..12).filter(|&b| week == 15 && b != 7).flat_map(|b| vec![[7, b]; 5000]))
     };
@@ -178,7 +183,7 @@ fn bursty_counts_give_no_more_false_alarms_than_the_setting_says() {
         *all = circles(12, &mut random);
         all.retain(|&[a, b]| random.random_bool(chances[60 * a + b] * chances[61 * a]));
     };
-    let counts = [0.3, 3.0, 100.0].map(|false_alarms| {
+    let counts = [0.5, 3.0, 100.0].map(|false_alarms| {
         let count = follow(1, Options { false_alarms, ..OPTIONS }, bursty).0.len();
         assert!(count as f64 <= 24.0 * false_alarms, "{count} at {false_alarms}");
         count
