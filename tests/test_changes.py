@@ -13,7 +13,8 @@ from pathlib import Path
 
 import duckdb
 import pytest
-from conftest import fetch, tiestream, until
+from conftest import PROGRAM, background, fetch, free_port, kafka, tiestream, until
+from test_privacy import Topics
 
 DAY, WEEK = 86_400, 7 * 86_400
 START = 2818 * WEEK  # 2024-01-04
@@ -96,7 +97,12 @@ def meet(is_after, contacts, rng):
     return contacts + between(team("a")[:3], team("c")[:3], 60 * is_after, rng)
 
 
+def befriend(is_after, contacts, rng):
+    return contacts + within(["a07", "c07"], 40 * is_after, rng)
+
+
 PLANTS = [
+    (befriend, "", "tie_grew", "The tie of a07 and c07 has grown: 40 contacts"),
     (
         meet,
         GROUPS,
@@ -123,7 +129,8 @@ def test_what_is_planted_is_told_once_and_soon(plant, flags, kind, text, tmp_pat
     [finding] = [it for it in found if it["kind"] == kind]
     assert re.match(text, finding["text"]), finding
     assert CHANGE < (seconds(finding["window_end"]) - START) / WEEK <= CHANGE + 3
-    assert len(found) == 1 or plant == bridge, found
+    # A merger halves the old ties, and the bridge moves from one node to another.
+    assert len(found) == 1 or plant == bridge or (plant == merge and len(found) <= 3), found
     if kind.startswith("groups"):
         assert len(finding["nodes"]) == 3 and set(finding["nodes"]) <= {*team("a")[:3], *team("b")[:3], *team("c")[:3]}
 
@@ -197,6 +204,37 @@ def test_a_daemon_on_a_backlog_finds_what_a_replay_finds_across_restarts_too(tmp
     cuts = [0, *(bisect.bisect_left(times, START + day * DAY) for day in [70, 7 * CHANGE + 1, 7 * CHANGE + 9]), None]
     parts = ["\n".join(["src,dst,time", *rows[start:end], ""]) for start, end in itertools.pairwise(cuts)]
     assert [it for text in parts for it in findings(f"{daemon} --state-dir state", tmp_path, text=text)] == expected
+
+
+def test_a_cluster_finds_them_too(tmp_path):
+    flags = "--window 7d --every 1d --analyses changes --ties none"
+    expected = findings(f"replay in.csv {flags}", saved(tmp_path, company(silence)))
+    cluster = f"--cluster 127.0.0.1:{free_port()},127.0.0.1:{free_port()}"
+    with background(f"{PROGRAM} peer {cluster} --index 1 --listen off"):
+        assert findings(f"replay in.csv {flags} {cluster}", tmp_path) == expected != []
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with kafka(tmp_path / "kafka") as environment:
+        yield f"127.0.0.1:{environment['KAFKA_PORT']}"
+
+
+def test_on_kafka_with_workers_that_are_away_and_a_kill_the_findings_are_a_replays(broker, start, tmp_path):
+    rows = company(lambda is_after, contacts, rng: split(is_after, silence(is_after, contacts, rng), rng))
+    flags = "--window 7d --slide 7d --analyses spanners,changes --ties none --set changes.false_alarms=0.02"
+    expected = findings(f"replay in.csv {flags}", saved(tmp_path, rows))
+    assert [it["kind"] for it in expected] == ["went_silent", "community_split"]
+    topics = Topics(broker, "changes")
+    events = [{"src": a, "dst": b, "time": int(time)} for a, b, time in (row.split(",") for row in rows)]
+    cut = bisect.bisect_left([it["time"] for it in events], seconds(expected[0]["window_end"]) + DAY)
+    for count, part in enumerate([events[:cut], events[cut:]], 1):
+        topics.send(part)
+        daemon = start(f"run {flags} {topics.flags} {topics.jobs} --idle never --state-dir {tmp_path}/state")
+        until(lambda: 'checkpoints_total{outcome="written"} 0' not in fetch(f"{daemon.url}/metrics"))  # noqa: B023
+        assert [it for it in topics.records() if it["type"] == "finding"] == expected[:count]
+        daemon.process.kill()
+        daemon.process.wait()
 
 
 def test_the_metric_and_the_api_have_the_findings_and_a_crash_repeats_none(start, tmp_path):
@@ -304,7 +342,7 @@ def test_a_comparison_has_each_kind_in_words_on_a_page_and_in_tables(tmp_path):
     assert "CAME. 1 node had no contact before.\n  new  from 0 to 4 contacts\n" in words and "D05 <b>" in words
     assert words.count("\n") < 45
     tiestream(f"{command} --output page.html", tmp_path)
-    assert "D05 &lt;b&gt;" in (page := (tmp_path / "page.html").read_text()) and "<b>" not in page
+    assert "D05 &#60;b&#62;" in (page := (tmp_path / "page.html").read_text()) and "<b>" not in page
     for output, table in [("all.csv", "all.csv"), ("out/", "out/difference.parquet")]:
         tiestream(f"{command} --output {output}", tmp_path)
         listed = duckdb.sql(f"select kind, before, after from '{tmp_path}/{table}'").fetchall()

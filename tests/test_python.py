@@ -24,6 +24,7 @@ import pyarrow.parquet
 import pytest
 from conftest import ROOT, until
 from conftest import tiestream as command
+from test_changes import company, saved, silence
 
 DATA = Path(os.environ.get("TIESTREAM_DATA", ""))
 CALLS = pandas.DataFrame(

@@ -2,7 +2,7 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use super::group_pairs::Membership;
+use super::group_pairs::{GroupPair, Membership};
 use super::series::{Evidence, Series, Side, Sort};
 use super::structure::Trial;
 use super::subjects::NodeCounts;
@@ -19,6 +19,7 @@ pub(super) struct Judged<'a> {
     /// By node.
     pub counts: &'a [NodeCounts],
     pub membership: &'a Membership,
+    pub has_given_groups: bool,
     pub options: Options,
 }
 
@@ -79,9 +80,9 @@ impl Baseline {
             [ChangeKind::Surged, ChangeKind::TieGrew, ChangeKind::GroupsJoined],
         ] {
             let mut nodes = self.of_nodes(kinds[0], judged);
-            let groups = self.of_groups(kinds[2], judged);
+            let mut groups = self.of_groups(kinds[2], judged);
             self.leave_to_groups(&mut nodes, &groups, judged);
-            candidates.extend(self.of_ties(kinds[1], &mut nodes, &groups, judged));
+            candidates.extend(self.of_ties(kinds[1], &mut nodes, &mut groups, judged));
             candidates
                 .extend(nodes.into_iter().map(|(place, change)| Candidate { change, subject: Subject::Node(place) }));
             candidates
@@ -143,11 +144,15 @@ impl Baseline {
         found
     }
 
-    /// By place. The connectors are named later.
-    fn of_groups(&self, kind: ChangeKind, judged: &Judged) -> HashMap<usize, Change> {
+    /// By place, without the parts of a split. The connectors are named later.
+    fn of_groups(&mut self, kind: ChangeKind, judged: &Judged) -> HashMap<usize, Change> {
         let mut found = judged.search(kind, GROUPS, self.group_pairs.iter().map(|pair| &pair.contacts).enumerate());
         found.retain_mut(|(place, change)| {
-            let names = &self.group_pairs[*place].names;
+            let GroupPair { names, contacts } = &mut self.group_pairs[*place];
+            if !judged.has_given_groups && self.trials.iter().any(|trial| trial.has_parts(names)) {
+                contacts.settle(kind.side());
+                return false;
+            }
             change.groups = names.iter().map(|name| name.to_string()).collect();
             let size = |name| judged.membership.place(name).map_or(0, |at| judged.membership.size(at));
             change.sizes = names.iter().map(|name| size(name)).collect();
@@ -200,19 +205,20 @@ impl Baseline {
         }
     }
 
-    /// The changes of ties that have no larger cause. One that is most of an end's surge takes the place of that.
+    /// The changes of ties that have no larger cause. One that is most of an end's surge, or of two communities'
+    /// change, takes the place of that.
     fn of_ties(
         &mut self,
         kind: ChangeKind,
         nodes: &mut HashMap<usize, Change>,
-        groups: &HashMap<usize, Change>,
+        groups: &mut HashMap<usize, Change>,
         judged: &Judged,
     ) -> Vec<Candidate> {
         let side = kind.side();
         let changed = judged.search(kind, TIES, self.ties.iter().map(|tie| &tie.contacts).enumerate());
         let on_trial = self.on_trial(|_| !changed.is_empty());
         let mut found = Vec::new();
-        let mut explained = Vec::new();
+        let (mut explained, mut explained_pairs) = (Vec::new(), Vec::new());
         for (place, mut change) in changed {
             let tie = &self.ties[place];
             let trial = on_trial.get(&tie.keys[0]).filter(|&trial| on_trial.get(&tie.keys[1]) == Some(trial));
@@ -225,20 +231,25 @@ impl Baseline {
             };
             let pair =
                 judged.membership.pair_of(ends.map(|end| end as u32)).and_then(|pair| self.group_pair(pair, judged));
-            if is_told.is_some()
-                || ends.into_iter().any(is_cause)
-                || pair.is_some_and(|at| groups.contains_key(&at) || self.group_pairs[at].contacts.is_told(side))
-            {
+            let is_pairs_doing = |at: usize| match groups.get(&at) {
+                Some(own) => excess(&change) < 0.75 * excess(own),
+                None => self.group_pairs[at].contacts.is_told(side),
+            };
+            if is_told.is_some() || ends.into_iter().any(is_cause) || pair.is_some_and(is_pairs_doing) {
                 self.ties[place].contacts.settle(side);
                 continue;
             }
             explained.extend(ends);
+            explained_pairs.extend(pair.filter(|_| !judged.has_given_groups));
             change.nodes = ends.map(|end| self.nodes[end].name.to_string()).into();
             change.nodes.sort_unstable();
             found.push(Candidate { change, subject: Subject::Tie(place) });
         }
         for end in explained.into_iter().filter(|end| nodes.remove(end).is_some()) {
             self.nodes[end].sent.settle(side);
+        }
+        for pair in explained_pairs.into_iter().filter(|pair| groups.remove(pair).is_some()) {
+            self.group_pairs[pair].contacts.settle(side);
         }
         found
     }

@@ -266,7 +266,13 @@ impl Baseline {
             [SENT, STRANGERS].into_iter().for_each(|sort| next.dispersions[sort].add(seen[sort]));
         }
 
-        let judged = Judged { sorts, counts: &counts, membership: &membership, options };
+        let judged = Judged {
+            sorts,
+            counts: &counts,
+            membership: &membership,
+            has_given_groups: round.group_of.is_some(),
+            options,
+        };
         let changes = if pace.is_ready { next.choose(&judged) } else { Vec::new() };
         prune(&mut next.nodes, options.max_nodes, Node::size);
         prune(&mut next.ties, options.max_ties, |tie| tie.contacts.count);

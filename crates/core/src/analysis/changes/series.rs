@@ -69,7 +69,8 @@ struct Detail {
     streaks: [Option<Streak>; 2],
     /// The largest streaks that have ended. One like those is the subject's own rhythm, such as its nights.
     records: [f32; 2],
-    /// The rate before a surge that was told, and what remains of that time. To go back to it is no silence.
+    /// The rate before a surge that was told, and how little the past has faded in the surge. To go back to that rate is
+    /// no silence, unless the surge has lasted so long as to be the new normal.
     before_surge: Option<[f32; 2]>,
 }
 
@@ -198,7 +199,11 @@ impl Series {
             detail.follow(side, fresh, count, exposure.judged[at], pace);
         }
         let seen = Dispersion::of(count, rate * exposure.actual, doubt[0], sort);
-        detail.before_surge = detail.before_surge.map(|[rate, rest]| [rate, rest * pace.age]).filter(|it| it[1] > 0.2);
+        if let Some([before, rest]) = &mut detail.before_surge {
+            *rest *= if count > STREAK_FACTORS[1] * *before * exposure.actual { pace.age } else { 1.0 };
+        }
+        let is_surging = detail.streaks[Side::Above as usize].is_some();
+        detail.before_surge.take_if(|&mut [before, rest]| rest < 0.5 || (!is_surging && rate < 1.5 * before));
         detail.dispersion.fade(pace.age);
         detail.dispersion.add(seen);
         seen

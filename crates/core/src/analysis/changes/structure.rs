@@ -257,6 +257,10 @@ impl Trial {
         self.parts.iter().flatten().copied()
     }
 
+    pub fn has_parts(&self, names: &[CompactString; 2]) -> bool {
+        names.iter().all(|name| name.parse().is_ok_and(|name| self.apart.contains(&name)))
+    }
+
     pub fn is_split(&self) -> bool {
         self.is_split
     }
