@@ -253,7 +253,7 @@ impl Baseline {
         // A window at night or in a holiday shows little of the structure.
         let structure = round.structure.as_ref().filter(|_| pace.weight >= 0.5);
         let mut changed =
-            structure.map_or(Vec::new(), |structure| next.follow_structure(structure, &places, &self.ties));
+            structure.map_or(Vec::new(), |structure| next.follow_structure(structure, &places, (&self.ties, &ties)));
         changed.retain(|_| round.group_of.is_none());
 
         let membership = Membership::new(&next.nodes, &counts, round.group_of, &next.lasting);
@@ -330,14 +330,14 @@ impl Baseline {
     }
 
     /// Returns the communities whose members have changed.
-    fn follow_structure(&mut self, structure: &Structure, places: &[u32], old_ties: &[Tie]) -> Vec<u64> {
+    fn follow_structure(&mut self, structure: &Structure, places: &[u32], ties: (&[Tie], &[TieCounts])) -> Vec<u64> {
         self.spanners.observe(&structure.spanners, structure.start.as_micros());
         let mut now = vec![0; self.nodes.len()];
         for (&place, &community) in places.iter().zip(&structure.communities) {
             now.get_mut(place as usize).into_iter().for_each(|own| *own = community);
         }
         let moves = Moves::new(&self.nodes, &now);
-        structure::review(&mut self.trials, &moves, &self.nodes, &now, old_ties, structure.start.as_micros());
+        structure::review(&mut self.trials, &moves, &self.nodes, &now, ties, structure.start.as_micros());
         self.lasting = moves.lasting();
         self.nodes.iter_mut().zip(now).for_each(|(node, community)| node.community = community);
         moves.changed()

@@ -209,8 +209,16 @@ pub(super) fn count(trials: &mut [Trial], ties: &[TieCounts]) {
     }
 }
 
-/// Ends the trials that a new window contradicts, and begins those that it suggests. `nodes` and `ties` are as they were.
-pub(super) fn review(trials: &mut Vec<Trial>, moves: &Moves, nodes: &[Node], now: &[u64], ties: &[Tie], since: i64) {
+/// Ends the trials that a new window contradicts, and begins those that it suggests. `nodes` are as they were, and `ties`
+/// are those that are remembered and the round's.
+pub(super) fn review(
+    trials: &mut Vec<Trial>,
+    moves: &Moves,
+    nodes: &[Node],
+    now: &[u64],
+    ties: (&[Tie], &[TieCounts]),
+    since: i64,
+) {
     let lasting = moves.lasting();
     trials.retain_mut(|trial| {
         trial.windows += 1;
@@ -245,11 +253,24 @@ pub(super) fn review(trials: &mut Vec<Trial>, moves: &Moves, nodes: &[Node], now
         nodes.iter().zip(now).filter_map(|(node, &new)| Some((node, places.get(&[node.community, new])?))).collect();
     members.sort_by(|one, other| other.0.size().total_cmp(&one.0.size()));
     members.into_iter().for_each(|(node, &(at, part))| begun[at].parts[part].push(node.key));
-    let sums = tally(&begun, ties.iter().map(|tie| (tie.keys, tie.contacts.count)));
+    let sums = tally(&begun, ties.0.iter().map(|tie| (tie.keys, tie.contacts.count)));
     for (trial, [between, all]) in begun.iter_mut().zip(sums) {
         trial.share = (between + 0.5) / (all + 1.0);
     }
-    trials.extend(begun.into_iter().take(MAX_TRIALS.saturating_sub(trials.len())));
+    // Most are only another cut of the same graph. They must not hold back what else is found among their nodes.
+    let sums = tally(&begun, ties.1.iter().map(|tie| (tie.keys, tie.contacts)));
+    let is_likely = |(trial, [between, all]): &(Trial, [f64; 2])| match trial.is_split {
+        true => LEAST_FACTOR * between <= all * trial.share + 1.0,
+        false => between + 1.0 >= LEAST_FACTOR * all * trial.share,
+    };
+    trials.extend(
+        begun
+            .into_iter()
+            .zip(sums)
+            .filter(is_likely)
+            .map(|(trial, _)| trial)
+            .take(MAX_TRIALS.saturating_sub(trials.len())),
+    );
 }
 
 impl Trial {
