@@ -1,5 +1,6 @@
 //! Changes: what differs from its own past. Each is written as a `finding`.
 
+use std::cell::LazyCell;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -7,14 +8,12 @@ use serde::{Deserialize, Serialize};
 use super::answer::each;
 use super::grouping::{Grouping, called};
 use super::spanners::SpannersAnalysis;
-use super::{
-    About, Analysis, Answer, AnswerType, Line, Memory, Reached, Remembered, Role, Roles, Run, Setup, Tick, Wording,
-};
+use super::{About, Analysis, Answer, AnswerType, Line, Memory, Reached, Remembered, Roles, Run, Setup, Tick, Wording};
 use crate::app::config::keys::{DEMO, Key, key};
 use crate::app::dates::when;
 use tiestream_core::changes::{Baseline, Change, ChangeKind, KINDS, Options, Round, Structure};
-use tiestream_core::record::{Cell, Rows, fields};
-use tiestream_core::{AnalysisError, Capture, Snapshot, Time};
+use tiestream_core::record::{Rows, fields};
+use tiestream_core::{AnalysisError, Capture, Partition, Snapshot, Time};
 use tiestream_formats::Attributes;
 use tiestream_system::count::{about, counted, thousands};
 use tiestream_system::failure::UsageError;
@@ -133,19 +132,24 @@ impl ChangesAnalysis {
         round.group_of = (!self.grouping.finds_communities()).then_some(&group_of);
 
         let mut structure_end = known.structure_end;
-        let mut roles = Roles::default();
+        let spanners = LazyCell::new(|| {
+            let (found, mut roles) =
+                (self.spanners.run(Run { holds_still: false, ..run }, &mut Memory::default()), Roles::default());
+            self.spanners.give_roles(&found.unwrap_or_default(), &mut roles);
+            roles
+        });
+        let is_spanner = |node: &str| spanners.by_node.contains_key(node);
         if let Some(start) = window_start.filter(|&start| Some(start) >= known.structure_end) {
-            // Spanners that held still would stay by habit, so each window is searched for itself.
-            let found = self.spanners.run(Run { holds_still: false, ..run }, &mut Memory::default())?;
-            self.spanners.give_roles(&found, &mut roles);
-            let score = |role: &Role| if let Cell::Float(score) = role.get("spanner_score") { score } else { 0.0 };
-            let spanners = roles.by_node.iter().map(|(node, role)| (node.as_str(), score(role))).collect();
-            // Without a memory, no community keeps its name.
-            let communities = run.communities.filter(|_| run.holds_still);
-            round.structure = Some(Structure::new(start, run.snapshot, communities, spanners));
+            // Without a memory, no community keeps its name, and a stream finds none for its analyses.
+            let own =
+                (!run.holds_still).then(|| Partition::find(run.snapshot, 1, self.spanners.options.seed, 1, run.stop));
+            let own = own.transpose()?;
+            let structure = |found| Structure::new(start, run.snapshot, found, run.holds_still, &is_spanner);
+            round.structure = own.as_ref().or(run.communities).map(structure);
             structure_end = Some(tick.end);
         }
         let (baseline, changes) = known.baseline.after(&round, self.options);
+        run.stop.check()?;
         let findings = changes.into_iter().map(|change| self.finding(change, tick)).collect();
         Ok(Known { baseline, rounds: known.rounds.saturating_add(1), end: Some(tick.end), structure_end, findings })
     }
@@ -182,7 +186,9 @@ impl ChangesAnalysis {
             ChangeKind::TieFaded => format!("The tie of {who} and {other} has faded: {}.", figures(&contacts)),
             ChangeKind::TieGrew => format!("The tie of {who} and {other} has grown: {}.", figures(&contacts)),
             ChangeKind::NewSpanner => {
-                format!("{who} has become a spanner, and has been one in all {count} windows since {since}.")
+                format!(
+                    "{who} has become a spanner: in all {count} windows since {since}, it has joined communities far more than before."
+                )
             }
             ChangeKind::CommunitySplit => {
                 format!("Community {} has split into {}: {between}.", change.groups[2], parts())

@@ -19,6 +19,8 @@ pub(super) struct Judged<'a> {
     /// By node.
     pub counts: &'a [NodeCounts],
     pub membership: &'a Membership,
+    /// Only in a round that looks at the structure.
+    pub is_spanner: Option<&'a dyn Fn(&str) -> bool>,
     pub has_given_groups: bool,
     pub options: Options,
 }
@@ -103,7 +105,7 @@ impl Baseline {
                     self.group_pairs[place].contacts.settle(side);
                     change.nodes = self.connectors(place, judged);
                 }
-                Subject::Spanner => self.spanners.settle(&change.nodes[0]),
+                Subject::Spanner => self.joiners.settle(&change.nodes[0]),
                 Subject::Trial(place) => self.trials[place].is_told = true,
             }
         }
@@ -111,8 +113,10 @@ impl Baseline {
     }
 
     fn of_structure(&self, judged: &Judged) -> Vec<Candidate> {
-        let (spanners, subjects) = self.spanners.changes();
+        let (spanners, subjects) = self.joiners.changes();
         let spanners = spanners.into_iter().filter_map(|change| judged.allow_for(subjects, change));
+        let spanners =
+            spanners.filter(|change| judged.is_spanner.is_some_and(|is_spanner| is_spanner(&change.nodes[0])));
         let mut found: Vec<_> = spanners.map(|change| Candidate { change, subject: Subject::Spanner }).collect();
         for (place, trial) in self.trials.iter().enumerate() {
             let change = trial.change(|key| Some(self.nodes[self.place_of(key)?].name.as_str()));

@@ -96,9 +96,15 @@ impl Membership {
     /// What the remembered ties have carried between each two groups, with the members that those have now.
     pub fn past_sums(&self, nodes: &[Node], ties: &[Tie]) -> BTreeMap<[u32; 2], f32> {
         let members = (0..).zip(nodes).filter(|&(place, _)| self.names.len() > 1 && self.group_of(place).is_some());
-        let places: HashMap<u64, u32> = members.map(|(place, node)| (node.key, place)).collect();
-        let placed = |tie: &Tie| Some(([*places.get(&tie.keys[0])?, *places.get(&tie.keys[1])?], tie.contacts.count));
-        self.sums(ties.iter().take_while(|_| !places.is_empty()).filter_map(placed))
+        let members: Vec<(u64, u32)> = members.map(|(place, node)| (node.key, place)).collect();
+        let places: HashMap<u64, u32> = members.iter().copied().collect();
+        let of_member = |&(key, place): &(u64, u32)| {
+            let own =
+                ties[ties.partition_point(|tie| tie.keys[0] < key)..].iter().take_while(move |tie| tie.keys[0] == key);
+            own.filter_map(|tie| Some((*places.get(&tie.keys[1])?, tie.contacts.count)))
+                .map(move |(other, count)| ([place, other], count))
+        };
+        self.sums(members.iter().flat_map(of_member))
     }
 
     /// The pairs as they were, for today's groups and the round's `ties`, each with its places and its count. One whose

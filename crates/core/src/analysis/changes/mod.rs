@@ -2,12 +2,13 @@
 //!
 //! A *subject* is a node, a tie or a pair of groups. The `Baseline` has a `series` for each, measured against the `pace`
 //! of the whole stream. `Baseline::after` adds a round to it, and `choice` picks the few changes to tell. `structure` has the
-//! spanners and communities. A round takes time for its own ties and for what is remembered, and sorts the former.
+//! communities, and `joiners` the spanners. A round takes time for its own ties and for what is remembered, and sorts the former.
 //! `compare` needs no baseline: it sets two windows side by side.
 
 mod choice;
 mod compare;
 mod group_pairs;
+mod joiners;
 mod pace;
 mod series;
 mod structure;
@@ -17,6 +18,7 @@ mod tail;
 mod tests;
 
 use compact_str::CompactString;
+use hashbrown::HashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::model::time::{Span, Time};
@@ -24,9 +26,10 @@ use crate::record::values;
 use crate::snapshot::{Partition, Snapshot};
 use choice::Judged;
 use group_pairs::{GroupPair, Membership};
+use joiners::Joiners;
 use pace::{Pace, Traffic, traffic_of};
 use series::{Dispersion, Evidence, FIRST_DISPERSION, Series, Sort};
-use structure::{Moves, Spanners, Trial};
+use structure::{Moves, Trial};
 use subjects::{Node, NodeCounts, Tie, TieCounts, merge, prune};
 
 pub use compare::{Difference, DifferenceKind, Side, compare};
@@ -115,10 +118,10 @@ pub struct Round<'a> {
 
 pub struct Structure<'a> {
     start: Time,
-    /// By node: the name of its community. It is empty if there are none.
+    /// By node: the name of its community. It is empty if names do not last.
     communities: Vec<u64>,
-    /// With their scores.
-    spanners: Vec<(&'a str, f64)>,
+    scores: Vec<(&'a str, f64)>,
+    is_spanner: &'a dyn Fn(&str) -> bool,
 }
 
 impl<'a> Round<'a> {
@@ -139,21 +142,19 @@ impl<'a> Round<'a> {
 }
 
 impl<'a> Structure<'a> {
-    /// Of the window that begins at `start`. The `communities` are of the round's snapshot, or of one with more ties.
+    /// Of the window that begins at `start`. The communities are `found` in the round's snapshot, or in one with more ties.
+    /// `is_spanner` is seldom asked.
     pub fn new(
         start: Time,
-        snapshot: &Snapshot,
-        communities: Option<&Partition>,
-        spanners: Vec<(&'a str, f64)>,
+        snapshot: &'a Snapshot,
+        found: &Partition,
+        do_names_last: bool,
+        is_spanner: &'a dyn Fn(&str) -> bool,
     ) -> Structure<'a> {
-        let names = |found: &Partition| {
-            found
-                .labels_in(snapshot)
-                .iter()
-                .map(|&label| found.names().get(label as usize).copied().unwrap_or(0))
-                .collect()
-        };
-        Structure { start, communities: communities.map_or(Vec::new(), names), spanners }
+        let labels = found.labels_in(snapshot);
+        let name = |&label: &u32| found.names().get(label as usize).copied().unwrap_or(0);
+        let communities = labels.iter().filter(|_| do_names_last).map(name).collect();
+        Structure { start, communities, scores: joiners::scores(snapshot, &labels, found.names().len()), is_spanner }
     }
 }
 
@@ -170,7 +171,7 @@ pub struct Baseline {
     group_pairs: Vec<GroupPair>,
     /// Of all series of each sort together, in the order of `sorts`.
     dispersions: [Dispersion; 4],
-    spanners: Spanners,
+    joiners: Joiners,
     /// The communities that were the same in the last two windows, sorted.
     lasting: Vec<u64>,
     trials: Vec<Trial>,
@@ -228,7 +229,7 @@ impl Baseline {
     /// The baseline after one more round, and the changes to tell, the most surprising first.
     pub fn after(&self, round: &Round, options: Options) -> (Baseline, Vec<Change>) {
         let keys: Vec<u64> = round.names.iter().map(|name| key_of(name)).collect();
-        let (mut ties, by_number) = self.count(round, &keys);
+        let (mut ties, by_number) = Baseline::count(round, &keys);
         if ties.is_empty() {
             return (self.clone(), Vec::new());
         }
@@ -236,18 +237,18 @@ impl Baseline {
             traffic: self.traffic,
             heaviest_start: self.heaviest_start,
             dispersions: self.dispersions,
-            spanners: self.spanners.clone(),
+            joiners: self.joiners.clone(),
             lasting: self.lasting.clone(),
             trials: self.trials.clone(),
             ..Baseline::default()
         };
-        let traffic = traffic_of(by_number.iter().map(|counts| counts.now[0]).collect());
+        let traffic = traffic_of(by_number.iter().map(|counts| counts[0]).collect());
         let (pace, sorts) =
             (next.traffic.add(traffic, round.start.as_micros(), round.every.as_secs_f64()), self.sorts());
         next.dispersions.iter_mut().for_each(|dispersion| dispersion.fade(pace.age));
 
         // From here on, a node goes by its place in the new table.
-        let (counts, places) = next.take_nodes(&self.nodes, round, &keys, &by_number, &pace);
+        let (mut counts, places) = next.take_nodes(&self.nodes, round, &keys, &by_number, &pace);
         ties.iter_mut().for_each(|tie| tie.ends = tie.ends.map(|end| places[end as usize]));
         structure::count(&mut next.trials, &ties);
         // A window at night or in a holiday shows little of the structure.
@@ -260,7 +261,7 @@ impl Baseline {
         let pairs =
             membership.pairs(&self.group_pairs, &ties, &membership.past_sums(&next.nodes, &self.ties), &changed);
         next.group_pairs = membership.observe(pairs, &pace, sorts[GROUPS], &mut next.dispersions[GROUPS]);
-        next.observe_ties(&self.ties, &ties, &counts, &pace, sorts[TIES]);
+        next.observe_ties(&self.ties, &ties, &mut counts, &pace, sorts[TIES]);
         for (node, counts) in next.nodes.iter_mut().zip(&counts) {
             let seen = node.observe(counts, &pace, [sorts[SENT], sorts[STRANGERS]]);
             [SENT, STRANGERS].into_iter().for_each(|sort| next.dispersions[sort].add(seen[sort]));
@@ -270,6 +271,7 @@ impl Baseline {
             sorts,
             counts: &counts,
             membership: &membership,
+            is_spanner: structure.map(|structure| structure.is_spanner),
             has_given_groups: round.group_of.is_some(),
             options,
         };
@@ -279,9 +281,9 @@ impl Baseline {
         (next, changes)
     }
 
-    /// The round's ties by key, and the counts of its nodes by number.
-    fn count(&self, round: &Round, keys: &[u64]) -> (Vec<TieCounts>, Vec<NodeCounts>) {
-        let mut ties = Vec::with_capacity(round.ties.len());
+    /// The round's ties by key, and what its nodes have sent and received, by number.
+    fn count(round: &Round, keys: &[u64]) -> (Vec<TieCounts>, Vec<[f32; 2]>) {
+        let (mut ties, mut by_number) = (Vec::with_capacity(round.ties.len()), vec![[0.0; 2]; keys.len()]);
         for &(mut ends, mut sent) in round.ties.iter().filter(|(_, sent)| *sent != [0; 2]) {
             if keys[ends[0] as usize] > keys[ends[1] as usize] {
                 ends.reverse();
@@ -289,18 +291,13 @@ impl Baseline {
             }
             let sent = sent.map(|count| count as f32);
             let contacts = if round.undirected { sent[0] } else { sent[0] + sent[1] };
+            for end in 0..2 {
+                let counts = &mut by_number[ends[end] as usize];
+                *counts = [counts[0] + sent[end], counts[1] + sent[1 - end]];
+            }
             ties.push(TieCounts { keys: ends.map(|end| keys[end as usize]), ends, sent, contacts });
         }
         ties.sort_unstable_by_key(|tie| tie.keys);
-        let mut by_number = vec![NodeCounts::default(); keys.len()];
-        for (old, new) in merge(&self.ties, &ties, (|old| old.keys, |new| new.keys)) {
-            let Some(TieCounts { ends, sent, .. }) = new else { continue };
-            for end in 0..2 {
-                let counts = &mut by_number[ends[end] as usize];
-                counts.now = [counts.now[0] + sent[end], counts.now[1] + sent[1 - end]];
-                counts.strangers += f32::from(old.is_none() && sent[end] > 0.0);
-            }
-        }
         (ties, by_number)
     }
 
@@ -310,11 +307,11 @@ impl Baseline {
         old: &[Node],
         round: &Round,
         keys: &[u64],
-        by_number: &[NodeCounts],
+        by_number: &[[f32; 2]],
         pace: &Pace,
     ) -> (Vec<NodeCounts>, Vec<u32>) {
         let mut active: Vec<(u64, usize)> =
-            keys.iter().copied().zip(0..).filter(|&(_, number)| by_number[number].now != [0.0; 2]).collect();
+            keys.iter().copied().zip(0..).filter(|&(_, number)| by_number[number] != [0.0; 2]).collect();
         active.sort_unstable();
         let (mut all_counts, mut places) = (Vec::with_capacity(old.len() + active.len()), vec![u32::MAX; keys.len()]);
         self.nodes.reserve(old.len() + active.len());
@@ -322,7 +319,7 @@ impl Baseline {
             let fresh = |&(key, number): &(u64, usize)| Node::new(key, round.names[number].clone());
             let Some(node) = old.cloned().or_else(|| new.map(fresh)) else { continue };
             let usual = [node.sent.count, node.received].map(|sum| sum * pace.scale);
-            all_counts.push(NodeCounts { usual, ..new.map_or(NodeCounts::default(), |new| by_number[new.1]) });
+            all_counts.push(NodeCounts { now: new.map_or([0.0; 2], |new| by_number[new.1]), usual, strangers: 0.0 });
             new.into_iter().for_each(|new| places[new.1] = self.nodes.len() as u32);
             self.nodes.push(node);
         }
@@ -331,7 +328,7 @@ impl Baseline {
 
     /// Returns the communities whose members have changed.
     fn follow_structure(&mut self, structure: &Structure, places: &[u32], ties: (&[Tie], &[TieCounts])) -> Vec<u64> {
-        self.spanners.observe(&structure.spanners, structure.start.as_micros());
+        self.joiners.observe(&structure.scores, structure.start.as_micros());
         let mut now = vec![0; self.nodes.len()];
         for (&place, &community) in places.iter().zip(&structure.communities) {
             now.get_mut(place as usize).into_iter().for_each(|own| *own = community);
@@ -343,30 +340,51 @@ impl Baseline {
         moves.changed()
     }
 
-    fn observe_ties(&mut self, old: &[Tie], new: &[TieCounts], counts: &[NodeCounts], pace: &Pace, sort: Sort) {
+    /// It also counts each node's strangers.
+    fn observe_ties(&mut self, old: &[Tie], new: &[TieCounts], counts: &mut [NodeCounts], pace: &Pace, sort: Sort) {
+        let is_busy = |(_, node): &(usize, &Node)| node.size() >= 3.0;
+        let busy: HashMap<u64, usize> =
+            self.nodes.iter().enumerate().filter(is_busy).map(|(at, it)| (it.key, at)).collect();
+        let earlier_start = self.heaviest_start;
+        self.heaviest_start *= pace.age;
         self.ties.reserve(old.len() + new.len());
-        let mut heaviest = self.heaviest_start * pace.age;
         for (old, new) in merge(old, new, (|old| old.keys, |new| new.keys)) {
-            let mut fresh = |new: &TieCounts| {
-                // Ties begin all the time, so only a start far heavier than others counts as a rise from nothing.
-                let [one, other] = new.ends.map(|end| &self.nodes[end as usize].sent);
-                let younger = if one.rounds() < other.rounds() { one } else { other };
-                heaviest = heaviest.max(if younger.rounds() >= sort.least_rounds { new.contacts } else { 0.0 });
-                let is_heavy = new.contacts > sort.least_size[1].max(2.0 * self.heaviest_start);
-                let contacts = if is_heavy { Series::as_old_as(younger, 0.0) } else { Series::default() };
-                Tie { keys: new.keys, contacts, ..Tie::default() }
+            let mut tie = match (old, new) {
+                (Some(old), _) => old.clone(),
+                (None, Some(new)) => {
+                    (0..2).for_each(|end| counts[new.ends[end] as usize].strangers += f32::from(new.sent[end] > 0.0));
+                    self.begin_tie(new, earlier_start, sort)
+                }
+                (None, None) => continue,
             };
-            let Some(mut tie) = old.cloned().or_else(|| new.map(&mut fresh)) else { continue };
-            let sent = new.map_or([0.0; 2], |new| new.sent);
+            let (sent, contacts) = new.map_or(([0.0; 2], 0.0), |new| (new.sent, new.contacts));
+            let mut exposure = pace.exposure.lessened(0.0);
             // A tie has not faded if one of its ends is away.
-            let ends = tie.contacts.may_be_missed(sort).then(|| self.ends_of(&tie)).flatten();
-            let presence = ends.map_or(0.0, |ends| tie.presence(sent, ends.map(|end| &counts[end]), pace));
-            let exposure = pace.exposure.lessened(presence);
-            self.dispersions[TIES].add(tie.contacts.observe(new.map_or(0.0, |new| new.contacts), exposure, pace, sort));
+            if tie.contacts.may_be_missed(sort)
+                && let [Some(&a), Some(&b)] = tie.keys.map(|key| busy.get(&key))
+            {
+                exposure = pace.exposure.lessened(tie.presence(sent, [&counts[a], &counts[b]], pace));
+            }
+            self.dispersions[TIES].add(tie.contacts.observe(contacts, exposure, pace, sort));
             tie.sent = [0, 1].map(|end| tie.sent[end] * pace.keep + sent[end]);
             self.ties.push(tie);
         }
-        self.heaviest_start = heaviest;
+    }
+
+    /// Ties begin all the time, so only a start far heavier than the `earlier` ones counts as a rise from nothing.
+    fn begin_tie(&mut self, new: &TieCounts, earlier: f32, sort: Sort) -> Tie {
+        let mut tie = Tie { keys: new.keys, ..Tie::default() };
+        if 2.0 * new.contacts > sort.least_size[1] {
+            let [one, other] = new.ends.map(|end| &self.nodes[end as usize].sent);
+            let younger = if one.rounds() < other.rounds() { one } else { other };
+            if younger.rounds() >= sort.least_rounds {
+                self.heaviest_start = self.heaviest_start.max(new.contacts);
+            }
+            if new.contacts > sort.least_size[1].max(2.0 * earlier) {
+                tie.contacts = Series::as_old_as(younger, 0.0);
+            }
+        }
+        tie
     }
 
     fn place_of(&self, key: u64) -> Option<usize> {

@@ -13,8 +13,8 @@ use super::tail::NegativeBinomial;
 const STREAK_FACTORS: [f32; 2] = [0.2, 2.5];
 /// Only a series whose faded count is this high is regular, and can be missed.
 const REGULAR_COUNT: f32 = 20.0;
-/// A smaller one has no detail.
-const DETAILED_COUNT: f32 = 5.0;
+/// A series gets its detail at the first count, and loses it under the second.
+const DETAILED_COUNT: [f32; 2] = [8.0, 3.0];
 /// A streak is news only if it is this many times any that has ended.
 const RECORD_FACTOR: f32 = 2.0;
 /// The dispersion of its sort counts for as much as so many rounds of its own.
@@ -58,6 +58,9 @@ pub(super) struct Series {
     pub count: f32,
     traffic: f32,
     rounds: f32,
+    /// Whether a streak is large enough to matter. It spares most series a look at their detail.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    is_far_out: bool,
     /// Most subjects are too small ever to need it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     detail: Option<Box<Detail>>,
@@ -145,7 +148,7 @@ impl Series {
 
     /// One that has had this `count` in the time of another.
     pub fn as_old_as(other: &Series, count: f32) -> Series {
-        Series { count, detail: None, ..*other }
+        Series { count, is_far_out: false, detail: None, ..*other }
     }
 
     pub fn rounds(&self) -> f32 {
@@ -174,7 +177,10 @@ impl Series {
     #[inline]
     pub fn observe(&mut self, count: f32, exposure: Exposure, pace: &Pace, sort: Sort) -> Dispersion {
         let has_past = self.traffic >= 1e-3;
-        let is_detailed = has_past && (self.detail.is_some() || self.count + count >= DETAILED_COUNT);
+        let is_detailed = has_past && self.count + count >= DETAILED_COUNT[usize::from(self.detail.is_some())];
+        if !is_detailed {
+            (self.detail, self.is_far_out) = (None, false);
+        }
         let seen = if is_detailed { self.add_to_detail(count, exposure, pace, sort) } else { Dispersion::default() };
         // One flood must not make a new normal, though several in a row do.
         let is_known = is_detailed && self.rounds >= LEARNING_ROUNDS;
@@ -206,6 +212,8 @@ impl Series {
         detail.before_surge.take_if(|&mut [before, rest]| rest < 0.5 || (!is_surging && rate < 1.5 * before));
         detail.dispersion.fade(pace.age);
         detail.dispersion.add(seen);
+        let is_large = |at: usize| detail.streaks[at].is_some_and(|streak| streak.size() >= sort.least_size[at]);
+        self.is_far_out = is_large(0) || is_large(1);
         seen
     }
 
@@ -214,7 +222,12 @@ impl Series {
     }
 
     /// The streak on this side, if it is far enough out to matter and is still news.
+    #[inline]
     pub fn evidence(&self, side: Side, sort: Sort) -> Option<Evidence> {
+        if self.is_far_out { self.weigh_streak(side, sort) } else { None }
+    }
+
+    fn weigh_streak(&self, side: Side, sort: Sort) -> Option<Evidence> {
         let streak = self.streak(side).filter(|streak| streak.is_judged && !streak.is_told && streak.faded < 0.5)?;
         let is_far = match side {
             Side::Below => streak.observed <= STREAK_FACTORS[0] * streak.expected,

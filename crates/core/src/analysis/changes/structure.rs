@@ -1,4 +1,4 @@
-//! Changes of structure, which are looked for once in each whole window: new spanners, and communities that split or merge.
+//! Communities that split or merge. They are looked for once in each whole window.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -12,11 +12,6 @@ use super::subjects::{Node, Tie, TieCounts};
 use super::tail::NegativeBinomial;
 use super::{Change, ChangeKind};
 
-/// A spanner is new if it has been one in so many windows in a row, each time with so many times its best earlier
-/// score. So many windows are remembered.
-const LEAST_STAY: usize = 3;
-const LEAST_RISE: f32 = 1.5;
-const SPANNER_WINDOWS: usize = 64;
 /// A part of a split or a merger has at least so many nodes.
 const LEAST_PART: usize = 4;
 /// A community has lasted if this share of its members, as they were and as they are, is the same.
@@ -28,76 +23,6 @@ const MAX_TRIALS: usize = 16;
 const LEAST_FACTOR: f64 = 3.0;
 const DISPERSION: f64 = 0.1;
 const NAMED_MEMBERS: usize = 3;
-
-/// Who has been a spanner in the latest windows.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Spanners {
-    /// When those began, in microseconds, the latest first.
-    starts: Vec<i64>,
-    by_node: BTreeMap<CompactString, Scores>,
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-struct Scores {
-    /// Its share of all the spanners' scores in each window, the latest first. Before the last, it had none.
-    shares: Vec<f32>,
-    is_told: bool,
-}
-
-impl Scores {
-    /// For how many of all `windows`, up to now, it has been far above what it ever was before.
-    fn stay(&self, windows: usize) -> Option<usize> {
-        let is_apart = |&stay: &usize| {
-            let (recent, earlier) = self.shares.split_at(stay);
-            let best = earlier.iter().copied().fold(0.0, f32::max);
-            recent.iter().all(|&share| share > LEAST_RISE * best)
-        };
-        (LEAST_STAY..windows.min(self.shares.len() + 1)).find(is_apart)
-    }
-}
-
-impl Spanners {
-    /// Takes a window's spanners, with their scores.
-    pub fn observe(&mut self, spanners: &[(&str, f64)], start: i64) {
-        self.starts.insert(0, start);
-        self.starts.truncate(SPANNER_WINDOWS);
-        self.by_node.values_mut().for_each(|scores| scores.shares.insert(0, 0.0));
-        let total: f64 = spanners.iter().map(|(_, score)| score).sum();
-        for &(node, score) in spanners {
-            let scores =
-                self.by_node.entry(node.into()).or_insert_with(|| Scores { shares: vec![0.0], is_told: false });
-            // One that only keeps paths short has no score. `max` also replaces what is no number.
-            scores.shares[0] = ((score / total) as f32).max(0.01);
-        }
-        self.by_node.retain(|_, scores| {
-            scores.shares.truncate(SPANNER_WINDOWS);
-            scores.shares.iter().any(|&share| share > 0.0)
-        });
-    }
-
-    /// The new ones, and how many nodes have been spanners often enough to be. If no window differs from another, any of them are as likely
-    /// as the latest to be a node's best.
-    pub fn changes(&self) -> (Vec<Change>, usize) {
-        let (windows, mut found) = (self.starts.len(), Vec::new());
-        for (node, scores) in self.by_node.iter().filter(|(_, scores)| !scores.is_told) {
-            let Some(stay) = scores.stay(windows) else { continue };
-            let earlier = scores.shares[stay..].iter().filter(|&&share| share > 0.0).count();
-            // Otherwise it was one already, and only matters more now.
-            if 3 * earlier <= windows - stay {
-                let ln_chance = (0..stay).map(|past| ((stay - past) as f64 / (windows - past) as f64).ln()).sum();
-                let expected = (stay * earlier) as f64 / (windows - stay) as f64;
-                let evidence = Evidence { since: self.starts[stay - 1], observed: stay as f64, expected, ln_chance };
-                found.push(Change::new(ChangeKind::NewSpanner, vec![node.to_string()], evidence));
-            }
-        }
-        let is_frequent = |scores: &&Scores| scores.shares.iter().filter(|&&share| share > 0.0).count() >= LEAST_STAY;
-        (found, self.by_node.values().filter(is_frequent).count())
-    }
-
-    pub fn settle(&mut self, node: &str) {
-        self.by_node.get_mut(node).into_iter().for_each(|scores| scores.is_told = true);
-    }
-}
 
 /// A split or a merger on trial. The window that suggested it was searched for just such a cut, so only later ones count.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

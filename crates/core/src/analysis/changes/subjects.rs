@@ -98,7 +98,9 @@ pub(super) fn prune<T>(subjects: &mut Vec<T>, most: usize, size: impl Fn(&T) -> 
         equals -= usize::from(is_last);
         is_last || size(subject) > least
     });
-    subjects.shrink_to_fit();
+    if subjects.capacity() > 2 * subjects.len() {
+        subjects.shrink_to_fit();
+    }
 }
 
 impl Node {

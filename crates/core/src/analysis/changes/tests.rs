@@ -237,3 +237,24 @@ fn a_comparison_counts_as_a_plain_loop_does() {
         assert_eq!(found, expected);
     }
 }
+
+#[test]
+fn the_ties_between_two_communities_share_the_size_of_the_smaller() {
+    let mut random = Pcg64Mcg::seed_from_u64(1);
+    for ties in [10, 30, 150] {
+        let graph = snapshot(&(0..ties).map(|_| [0; 2].map(|_| random.random_range(0..18))).collect());
+        let labels: Vec<u32> = (0..graph.node_count()).map(|_| random.random_range(0..3)).collect();
+        let (label, lists) = (|node: u32| labels[node as usize], graph.undirected());
+        let size = |node| labels.iter().filter(|&&other| other == label(node)).count();
+        let share = |a: u32, b: u32| {
+            let between =
+                lists.arcs().filter(|&(tail, head)| (label(tail), label(head)) == (label(a), label(b))).count();
+            if label(a) == label(b) { 0.0 } else { size(a).min(size(b)) as f64 / between as f64 }
+        };
+        let found = BTreeMap::from_iter(joiners::scores(&graph, &labels, 3));
+        for node in lists.nodes() {
+            let expected: f64 = lists.of(node).iter().map(|&other| share(node, other)).sum();
+            assert!((found.get(graph.name(node)).unwrap_or(&0.0) - expected).abs() < 1e-9);
+        }
+    }
+}
