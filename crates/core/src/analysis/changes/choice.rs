@@ -5,7 +5,6 @@ use hashbrown::{HashMap, HashSet};
 use super::group_pairs::{GroupPair, Membership};
 use super::series::{Evidence, Series, Side, Sort};
 use super::structure::Trial;
-use super::subjects::NodeCounts;
 use super::{Baseline, Candidate, Change, ChangeKind, GROUPS, Options, SENT, STRANGERS, Subject, TIES};
 
 /// Only this much of `false_alarms` is spent, since each dispersion is only an estimate.
@@ -13,11 +12,31 @@ const MARGIN: f64 = 0.6;
 /// So many nodes that rise at once are no coincidence.
 const SEVERAL: usize = 3;
 
+/// What is needed of all series of one sort. It is noted as each is updated, which spares further passes over them.
+#[derive(Default)]
+pub(super) struct Survey {
+    /// By side: how many are judged, but are not far out.
+    others: [usize; 2],
+    /// The places of those that are.
+    far_out: Vec<usize>,
+}
+
+impl Survey {
+    #[inline]
+    pub fn note(&mut self, place: usize, series: &Series, sort: Sort) {
+        if series.is_far_out {
+            return self.far_out.push(place);
+        }
+        for side in [Side::Below, Side::Above] {
+            self.others[side as usize] += usize::from(series.is_judged(side, sort));
+        }
+    }
+}
+
 /// What a round's subjects are judged with.
 pub(super) struct Judged<'a> {
     pub sorts: [Sort; 4],
-    /// By node.
-    pub counts: &'a [NodeCounts],
+    pub surveys: [Survey; 4],
     pub membership: &'a Membership,
     /// Only in a round that looks at the structure.
     pub is_spanner: Option<&'a dyn Fn(&str) -> bool>,
@@ -50,15 +69,16 @@ impl Judged<'_> {
         (change.surprise >= -self.options.false_alarms.log10()).then_some(change)
     }
 
-    /// The changes of one kind among these series, by place. They name nobody yet.
+    /// The changes of one kind among the series of a sort, by place. They name nobody yet.
     fn search<'a>(
         &self,
         kind: ChangeKind,
         sort: usize,
-        all: impl Iterator<Item = (usize, &'a Series)>,
+        series_at: impl Fn(usize) -> &'a Series,
     ) -> Vec<(usize, Change)> {
-        let (mut subjects, mut found) = (0, Vec::<(usize, Evidence)>::new());
-        for (place, series) in all {
+        let Survey { others, far_out } = &self.surveys[sort];
+        let (mut subjects, mut found) = (others[kind.side() as usize], Vec::<(usize, Evidence)>::new());
+        for (place, series) in far_out.iter().map(|&place| (place, series_at(place))) {
             let evidence = series.evidence(kind.side(), self.sorts[sort]);
             subjects += usize::from(evidence.is_some() || series.is_judged(kind.side(), self.sorts[sort]));
             found.extend(evidence.map(|evidence| (place, evidence)));
@@ -128,8 +148,7 @@ impl Baseline {
 
     /// By place. A surge that goes mostly to strangers is told as that.
     fn of_nodes(&self, kind: ChangeKind, judged: &Judged) -> HashMap<usize, Change> {
-        let mut found =
-            HashMap::from_iter(judged.search(kind, SENT, self.nodes.iter().map(|node| &node.sent).enumerate()));
+        let mut found = HashMap::from_iter(judged.search(kind, SENT, |place| &self.nodes[place].sent));
         if kind == ChangeKind::Surged {
             for (&place, change) in &mut found {
                 let evidence = self.nodes[place].strangers.evidence(Side::Above, judged.sorts[STRANGERS]);
@@ -138,11 +157,7 @@ impl Baseline {
                     *change = Change { surprise: change.surprise, ..strangers };
                 }
             }
-            let all = self.nodes.iter().map(|node| &node.strangers).enumerate();
-            let senders = all.filter(|&(place, series)| {
-                judged.counts[place].now[0] > 0.0 || series.evidence(Side::Above, judged.sorts[STRANGERS]).is_some()
-            });
-            found.extend(judged.search(ChangeKind::NewContacts, STRANGERS, senders));
+            found.extend(judged.search(ChangeKind::NewContacts, STRANGERS, |place| &self.nodes[place].strangers));
         }
         found.iter_mut().for_each(|(&place, change)| change.nodes = vec![self.nodes[place].name.to_string()]);
         found
@@ -150,7 +165,7 @@ impl Baseline {
 
     /// By place, without the parts of a split. The connectors are named later.
     fn of_groups(&mut self, kind: ChangeKind, judged: &Judged) -> HashMap<usize, Change> {
-        let mut found = judged.search(kind, GROUPS, self.group_pairs.iter().map(|pair| &pair.contacts).enumerate());
+        let mut found = judged.search(kind, GROUPS, |place| &self.group_pairs[place].contacts);
         found.retain_mut(|(place, change)| {
             let GroupPair { names, contacts } = &mut self.group_pairs[*place];
             if !judged.has_given_groups && self.trials.iter().any(|trial| trial.has_parts(names)) {
@@ -219,7 +234,7 @@ impl Baseline {
         judged: &Judged,
     ) -> Vec<Candidate> {
         let side = kind.side();
-        let changed = judged.search(kind, TIES, self.ties.iter().map(|tie| &tie.contacts).enumerate());
+        let changed = judged.search(kind, TIES, |place| &self.ties[place].contacts);
         let on_trial = self.on_trial(|_| !changed.is_empty());
         let mut found = Vec::new();
         let (mut explained, mut explained_pairs) = (Vec::new(), Vec::new());

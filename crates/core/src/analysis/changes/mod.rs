@@ -24,7 +24,7 @@ use serde::{Deserialize, Serialize};
 use crate::model::time::{Span, Time};
 use crate::record::values;
 use crate::snapshot::{Partition, Snapshot};
-use choice::Judged;
+use choice::{Judged, Survey};
 use group_pairs::{GroupPair, Membership};
 use joiners::Joiners;
 use pace::{Pace, Traffic, traffic_of};
@@ -248,7 +248,7 @@ impl Baseline {
         next.dispersions.iter_mut().for_each(|dispersion| dispersion.fade(pace.age));
 
         // From here on, a node goes by its place in the new table.
-        let (mut counts, places) = next.take_nodes(&self.nodes, round, &keys, &by_number, &pace);
+        let (counts, places) = next.take_nodes(&self.nodes, round, &keys, &by_number, &pace);
         ties.iter_mut().for_each(|tie| tie.ends = tie.ends.map(|end| places[end as usize]));
         structure::count(&mut next.trials, &ties);
         // A window at night or in a holiday shows little of the structure.
@@ -261,15 +261,24 @@ impl Baseline {
         let pairs =
             membership.pairs(&self.group_pairs, &ties, &membership.past_sums(&next.nodes, &self.ties), &changed);
         next.group_pairs = membership.observe(pairs, &pace, sorts[GROUPS], &mut next.dispersions[GROUPS]);
-        next.observe_ties(&self.ties, &ties, &mut counts, &pace, sorts[TIES]);
-        for (node, counts) in next.nodes.iter_mut().zip(&counts) {
-            let seen = node.observe(counts, &pace, [sorts[SENT], sorts[STRANGERS]]);
+        let mut surveys: [Survey; 4] = Default::default();
+        next.group_pairs
+            .iter()
+            .enumerate()
+            .for_each(|(at, pair)| surveys[GROUPS].note(at, &pair.contacts, sorts[GROUPS]));
+        let strangers = next.observe_ties(&self.ties, &ties, &counts, &pace, sorts[TIES], &mut surveys[TIES]);
+        for (place, (node, counts)) in next.nodes.iter_mut().zip(&counts).enumerate() {
+            let seen = node.observe(counts, strangers[place], &pace, [sorts[SENT], sorts[STRANGERS]]);
             [SENT, STRANGERS].into_iter().for_each(|sort| next.dispersions[sort].add(seen[sort]));
+            surveys[SENT].note(place, &node.sent, sorts[SENT]);
+            if counts.now[0] > 0.0 || node.strangers.is_far_out {
+                surveys[STRANGERS].note(place, &node.strangers, sorts[STRANGERS]);
+            }
         }
 
         let judged = Judged {
             sorts,
-            counts: &counts,
+            surveys,
             membership: &membership,
             is_spanner: structure.map(|structure| structure.is_spanner),
             has_given_groups: round.group_of.is_some(),
@@ -319,7 +328,7 @@ impl Baseline {
             let fresh = |&(key, number): &(u64, usize)| Node::new(key, round.names[number].clone());
             let Some(node) = old.cloned().or_else(|| new.map(fresh)) else { continue };
             let usual = [node.sent.count, node.received].map(|sum| sum * pace.scale);
-            all_counts.push(NodeCounts { now: new.map_or([0.0; 2], |new| by_number[new.1]), usual, strangers: 0.0 });
+            all_counts.push(NodeCounts { now: new.map_or([0.0; 2], |new| by_number[new.1]), usual });
             new.into_iter().for_each(|new| places[new.1] = self.nodes.len() as u32);
             self.nodes.push(node);
         }
@@ -340,8 +349,17 @@ impl Baseline {
         moves.changed()
     }
 
-    /// It also counts each node's strangers.
-    fn observe_ties(&mut self, old: &[Tie], new: &[TieCounts], counts: &mut [NodeCounts], pace: &Pace, sort: Sort) {
+    /// Returns how many strangers each node has contacted.
+    fn observe_ties(
+        &mut self,
+        old: &[Tie],
+        new: &[TieCounts],
+        counts: &[NodeCounts],
+        pace: &Pace,
+        sort: Sort,
+        survey: &mut Survey,
+    ) -> Vec<f32> {
+        let mut strangers = vec![0.0; counts.len()];
         let is_busy = |(_, node): &(usize, &Node)| node.size() >= 3.0;
         let busy: HashMap<u64, usize> =
             self.nodes.iter().enumerate().filter(is_busy).map(|(at, it)| (it.key, at)).collect();
@@ -349,14 +367,17 @@ impl Baseline {
         self.heaviest_start *= pace.age;
         self.ties.reserve(old.len() + new.len());
         for (old, new) in merge(old, new, (|old| old.keys, |new| new.keys)) {
-            let mut tie = match (old, new) {
+            let tie = match (old, new) {
                 (Some(old), _) => old.clone(),
                 (None, Some(new)) => {
-                    (0..2).for_each(|end| counts[new.ends[end] as usize].strangers += f32::from(new.sent[end] > 0.0));
+                    (0..2).for_each(|end| strangers[new.ends[end] as usize] += f32::from(new.sent[end] > 0.0));
                     self.begin_tie(new, earlier_start, sort)
                 }
                 (None, None) => continue,
             };
+            let place = self.ties.len();
+            self.ties.push(tie);
+            let tie = &mut self.ties[place];
             let (sent, contacts) = new.map_or(([0.0; 2], 0.0), |new| (new.sent, new.contacts));
             let mut exposure = pace.exposure.lessened(0.0);
             // A tie has not faded if one of its ends is away.
@@ -367,8 +388,9 @@ impl Baseline {
             }
             self.dispersions[TIES].add(tie.contacts.observe(contacts, exposure, pace, sort));
             tie.sent = [0, 1].map(|end| tie.sent[end] * pace.keep + sent[end]);
-            self.ties.push(tie);
+            survey.note(place, &tie.contacts, sort);
         }
+        strangers
     }
 
     /// Ties begin all the time, so only a start far heavier than the `earlier` ones counts as a rise from nothing.

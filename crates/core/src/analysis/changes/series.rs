@@ -60,7 +60,7 @@ pub(super) struct Series {
     rounds: f32,
     /// Whether a streak is large enough to matter. It spares most series a look at their detail.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    is_far_out: bool,
+    pub is_far_out: bool,
     /// Most subjects are too small ever to need it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     detail: Option<Box<Detail>>,

@@ -42,7 +42,6 @@ pub(super) struct NodeCounts {
     /// What it has sent and received, and what would have been usual.
     pub now: [f32; 2],
     pub usual: [f32; 2],
-    pub strangers: f32,
 }
 
 /// A tie in this round.
@@ -119,13 +118,13 @@ impl Node {
     }
 
     /// Returns what it says of the dispersions of what is sent and of strangers.
-    pub fn observe(&mut self, counts: &NodeCounts, pace: &Pace, sorts: [Sort; 2]) -> [Dispersion; 2] {
+    pub fn observe(&mut self, counts: &NodeCounts, strangers: f32, pace: &Pace, sorts: [Sort; 2]) -> [Dispersion; 2] {
         let [sent, received] = counts.now;
         self.received = self.received * pace.keep + received;
         let of_sent = self.sent.observe(sent, pace.exposure, pace, sorts[0]);
         // Most nodes come and go, which would drown how many they meet when they are there.
         let once = Exposure { actual: f32::from(sent > 0.0), judged: [0.0, 1.0] };
-        [of_sent, self.strangers.observe(counts.strangers, once, pace, sorts[1])]
+        [of_sent, self.strangers.observe(strangers, once, pace, sorts[1])]
     }
 }
 
