@@ -177,6 +177,7 @@ impl ChangesAnalysis {
             let part = |at: usize| format!("{} ({} nodes)", change.groups[at], thousands(change.sizes[at].into()));
             format!("{} and {}", part(0), part(1))
         };
+        let through = if who.is_empty() { String::new() } else { format!(" The main connector is {who}.") };
         let between = figures(&format!("{contacts} between them"));
         match change.kind {
             ChangeKind::WentSilent if count == 0 => format!("{who} has gone silent: {}.", figures(&sent)),
@@ -197,10 +198,10 @@ impl ChangesAnalysis {
                 format!("Communities {} have merged into {}: {between}.", parts(), change.groups[2])
             }
             ChangeKind::GroupsParted => {
-                format!("Between {} and {}, traffic has fallen: {}.", group(0), group(1), figures(&contacts))
+                format!("Between {} and {}, traffic has fallen: {}.{through}", group(0), group(1), figures(&contacts))
             }
             ChangeKind::GroupsJoined => {
-                format!("Between {} and {}, traffic has risen: {}.", group(0), group(1), figures(&contacts))
+                format!("Between {} and {}, traffic has risen: {}.{through}", group(0), group(1), figures(&contacts))
             }
         }
     }

@@ -11,8 +11,9 @@ use super::tail::NegativeBinomial;
 
 /// A streak lasts while its count is under the first multiple of the expected, or over the second.
 const STREAK_FACTORS: [f32; 2] = [0.2, 2.5];
-/// Only a series whose faded count is this high is regular, and can be missed.
+/// Only a series whose faded count and rounds are this high is regular, and can be missed. A short burst is not.
 const REGULAR_COUNT: f32 = 20.0;
+const REGULAR_ROUNDS: f32 = 3.5;
 /// A series gets its detail at the first count, and loses it under the second.
 const DETAILED_COUNT: [f32; 2] = [8.0, 3.0];
 /// A streak is news only if it is this many times any that has ended.
@@ -39,7 +40,7 @@ pub(super) struct Sort {
     pub dispersion: [f32; 2],
     /// The most that one round can add to it, by side. A past burst makes another likely, but hardly a silence.
     pub most_dispersion: [f32; 2],
-    /// How many rounds of its own a series needs.
+    /// How many rounds of its own a series needs before it can rise.
     pub least_rounds: f32,
     /// A streak matters from this difference to the expected, by side, and a high one from this multiple of it.
     pub least_size: [f32; 2],
@@ -165,7 +166,10 @@ impl Series {
 
     /// Whether it is large and old enough to be judged on this side. The threshold allows for all that are.
     pub fn is_judged(&self, side: Side, sort: Sort) -> bool {
-        self.rounds >= sort.least_rounds && (side == Side::Above || self.count >= REGULAR_COUNT)
+        match side {
+            Side::Below => self.rounds >= REGULAR_ROUNDS && self.count >= REGULAR_COUNT,
+            Side::Above => self.rounds >= sort.least_rounds,
+        }
     }
 
     /// Whether a low streak of it may come to be told.
