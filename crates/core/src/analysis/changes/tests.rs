@@ -155,8 +155,10 @@ fn a_holiday_a_rush_and_a_gap_are_no_findings_and_a_flood_is_one() {
 fn nothing_is_told_at_first_and_what_finds_no_room_waits() {
     let early = |week, all: &mut Contacts| all.extend(vec![[7, 8]; if week == 3 { 500 } else { 0 }]);
     assert_eq!(told(&follow(1, OPTIONS, early).0), []);
-    let passing =
-        |week, all: &mut Contacts| all.extend(vec![[100, 101]; if (10..13).contains(&week) { 30 } else { 0 }]);
+    // A sender of three weeks was never regular.
+    let passing = |week, all: &mut Contacts| {
+        all.extend((101..111).flat_map(|other| vec![[100, other]; if (10..13).contains(&week) { 5 } else { 0 }]))
+    };
     assert_eq!(told(&follow(1, OPTIONS, passing).0), []);
     let leave = |week, all: &mut Contacts| all.retain(|ends| week < 12 || ![0, 6, 12].contains(&ends[0]));
     let (found, _) = follow(1, Options { k: 1, ..OPTIONS }, leave);
