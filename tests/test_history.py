@@ -195,7 +195,7 @@ def test_a_report_fits_a_screen_and_has_the_analyses_answers(tmp_path):
     text = tiestream("report events --set spanners.k=4", tmp_path).stdout
     assert len(text.splitlines()) < 40 and max(map(len, text.splitlines())) < 110
     assert "WHAT WAS READ. " in text and "cuts off a group of" in text and "bridge-" in text and "adopters of" in text
-    assert "accounts for about 0 " not in text and "under 1% of the strong ties" in text
+    assert "accounts for about 0 " not in text and "strong ties, 1% are weak or gone 1d later" in text
     assert "taken as one graph" in tiestream("report -", text="a b\nb c\n").stdout
     assert "no events" in tiestream("report -", code=1, text="").stderr
 
