@@ -38,17 +38,19 @@ pub fn spawn_analysis(work: impl FnOnce() + Send + 'static) {
 /// Runs work on a single thread of its own, so that it neither queues behind the analyses nor takes every core.
 pub fn alone<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     static POOL: LazyLock<Option<rayon::ThreadPool>> = LazyLock::new(|| pool("query").num_threads(1).build().ok());
-    match &*POOL {
-        Some(pool) => pool.install(work),
-        None => work(),
-    }
+    run_on(POOL.as_ref(), work)
 }
 
 /// Runs work that ingestion waits for, on threads that have no analyses queued and do not give way.
 pub fn at_once<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     static POOL: LazyLock<Option<rayon::ThreadPool>> =
         LazyLock::new(|| rayon::ThreadPoolBuilder::new().thread_name(|_| "round".into()).build().ok());
-    match &*POOL {
+    run_on(POOL.as_ref(), work)
+}
+
+/// Where a pool could not be started, the calling thread does the work.
+fn run_on<T: Send>(pool: Option<&rayon::ThreadPool>, work: impl FnOnce() -> T + Send) -> T {
+    match pool {
         Some(pool) => pool.install(work),
         None => work(),
     }

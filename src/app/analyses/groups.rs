@@ -132,6 +132,10 @@ fn is_cut_short(found: &Groups) -> bool {
     found.groups.len() < found.total_groups || found.pairs.len() < found.total_pairs
 }
 
+fn pair_called(found: &Groups, groups: [&str; 2]) -> String {
+    groups.map(|group| called(found.group_by.as_deref(), group)).join(" and ")
+}
+
 fn amount(weight: f64) -> String {
     if weight >= 10.0 || weight.fract() == 0.0 { thousands(weight.round() as u64) } else { format!("{weight:.2}") }
 }
@@ -153,14 +157,7 @@ fn who_talks(found: &Groups) -> Section {
             thousands(pair.strong_ties as u64),
             beside_expected(weight, pair.expected_weight)
         );
-        [
-            format!(
-                "{} and {}",
-                called(found.group_by.as_deref(), &pair.a),
-                called(found.group_by.as_deref(), &pair.b)
-            ),
-            why,
-        ]
+        [pair_called(found, [&pair.a, &pair.b]), why]
     };
     let mut says = match &found.group_by {
         Some(column) => format!(
@@ -206,14 +203,7 @@ fn who_hardly_does(found: &Groups) -> Option<Section> {
     quiet.truncate(active.len() * active.len().saturating_sub(1) / 4 + 1);
     let row = |&(_, a, b, weight, expected): &(f64, &&Group, &&Group, f64, f64)| {
         let what = if weight == 0.0 { "no contact".into() } else { format!("weight {}", amount(weight)) };
-        [
-            format!(
-                "{} and {}",
-                called(found.group_by.as_deref(), &a.group),
-                called(found.group_by.as_deref(), &b.group)
-            ),
-            format!("{what}, where {} is expected", amount(expected)),
-        ]
+        [pair_called(found, [&a.group, &b.group]), format!("{what}, where {} is expected", amount(expected))]
     };
     let says = if quiet.is_empty() {
         "No pair is under half of its expected weight."

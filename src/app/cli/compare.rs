@@ -10,7 +10,7 @@ use super::report::{is_page, sources};
 use super::task::Task;
 use super::window::choose_window;
 use crate::app::analyses::{Memory, Run, SPANNERS, Suite};
-use crate::app::config::{Settings, keys};
+use crate::app::config::{Settings, is_folder, keys};
 use crate::app::dates::when;
 use crate::app::records::{COMPARISON, Comparison, DIFFERENCE, Difference};
 use crate::app::report::{Compared, title_of};
@@ -39,9 +39,7 @@ pub(super) fn command() -> Command {
 pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     let task = Task::of_command(matches)?;
     let is_for_records = match task.values.optional("output.target")? {
-        Some(Endpoint::File(path)) => {
-            Content::Report.check_name(&path).is_err() || path.to_string_lossy().ends_with('/') || path.is_dir()
-        }
+        Some(Endpoint::File(path)) => Content::Report.check_name(&path).is_err() || is_folder(&path),
         Some(Endpoint::Kafka(_)) => true,
         _ => false,
     };

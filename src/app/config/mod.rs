@@ -23,6 +23,7 @@ pub(crate) use analyses::job_settings;
 pub(crate) use analyses::{Jobs, suite_from};
 pub(crate) use files::check_endings;
 pub(crate) use keys::{Commands, KEYS, Key, find_key};
+pub(crate) use output::is_folder;
 pub(crate) use privacy::{read_pseudonyms, with_nodes_as_read};
 pub(crate) use settings::{Listen, LogFormat, LogLevel, Mode, Settings, Sharding};
 pub(crate) use tables::{read_active, read_candidates, read_communities, read_friends};

@@ -11,7 +11,7 @@ use tiestream_connectors::{Endpoint, TablePlace};
 use tiestream_core::record::{TIE, Table};
 use tiestream_formats::{Encoding, Layout, OutputFormat};
 
-pub(super) fn is_folder(path: &Path) -> bool {
+pub(crate) fn is_folder(path: &Path) -> bool {
     path.as_os_str().as_encoded_bytes().ends_with(b"/") || path.is_dir()
 }
 

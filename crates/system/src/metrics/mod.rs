@@ -276,11 +276,11 @@ impl Metrics {
         self.skipped.with_label_values(&[<&str>::from(reason)]).get()
     }
 
-    /// For all reasons together.
     pub fn findings_total(&self) -> u64 {
         tiestream_core::changes::KINDS.iter().map(|kind| self.findings.with_label_values(&[kind]).get()).sum()
     }
 
+    /// For all reasons together.
     pub fn skipped_total(&self) -> u64 {
         Skip::ALL.iter().map(|&reason| self.skipped_for(reason)).sum()
     }

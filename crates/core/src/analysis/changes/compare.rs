@@ -7,6 +7,7 @@ use hashbrown::{HashMap, HashSet};
 use serde::Serialize;
 
 use super::GroupOf;
+use super::structure::{LEAST_PART, NAMED_MEMBERS};
 use crate::record::values;
 use crate::snapshot::{NOBODY, Partition, Snapshot};
 
@@ -18,9 +19,6 @@ const LEAST_DEVIANCE: f64 = 10.8;
 const LEAST_TIE: u64 = 3;
 /// A tie has faded if at most this share of it is left.
 const FADED_SHARE: f64 = 0.2;
-/// A part of a split or a merger has at least so many nodes.
-const LEAST_PART: usize = 4;
-const NAMED_MEMBERS: usize = 3;
 
 /// In the order in which they are listed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, strum::IntoStaticStr, strum::VariantNames)]

@@ -9,9 +9,9 @@ use serde::{Deserialize, Serialize};
 use super::pace::Pace;
 use super::series::{Dispersion, Series, Sort};
 use super::subjects::{Node, NodeCounts, Tie, TieCounts, merge, prune};
+use crate::snapshot::NOBODY;
 
 const MAX_PAIRS: usize = 10_000;
-const NO_GROUP: u32 = u32::MAX;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct GroupPair {
@@ -24,7 +24,7 @@ pub(super) struct GroupPair {
 pub(super) struct Membership {
     /// Sorted.
     names: Vec<CompactString>,
-    /// By node: its group's place there, or `NO_GROUP`.
+    /// By node: its group's place there, or `NOBODY`.
     by_node: Vec<u32>,
     /// By group: how many of its nodes have had a contact, and their counts together.
     active: Vec<(u32, NodeCounts)>,
@@ -46,9 +46,9 @@ impl Membership {
         for (name, place) in &mut places {
             *place = names.partition_point(|other| other < *name) as u32;
         }
-        let by_node: Vec<u32> = groups.iter().map(|name| name.as_ref().map_or(NO_GROUP, |name| places[name])).collect();
+        let by_node: Vec<u32> = groups.iter().map(|name| name.as_ref().map_or(NOBODY, |name| places[name])).collect();
         let mut active = vec![(0, NodeCounts::default()); names.len()];
-        for (&group, counts) in by_node.iter().zip(counts).filter(|&(&group, _)| group != NO_GROUP) {
+        for (&group, counts) in by_node.iter().zip(counts).filter(|&(&group, _)| group != NOBODY) {
             let (size, sums) = &mut active[group as usize];
             *size += u32::from(counts.now != [0.0; 2]);
             sums.now[0] += counts.now[0];
@@ -74,7 +74,7 @@ impl Membership {
     }
 
     pub fn group_of(&self, node: u32) -> Option<u32> {
-        Some(self.by_node[node as usize]).filter(|&group| group != NO_GROUP)
+        Some(self.by_node[node as usize]).filter(|&group| group != NOBODY)
     }
 
     pub fn name(&self, place: u32) -> &str {
@@ -127,8 +127,7 @@ impl Membership {
             let Some(places) = old.map(|old| old.0).or(new.map(|new| new.0)) else { continue };
             let past = past.get(&places).copied().unwrap_or_default();
             let fresh = || {
-                let [one, other] = places.map(|at| &self.eldest[at as usize]);
-                let contacts = Series::as_old_as(if one.rounds() < other.rounds() { one } else { other }, past);
+                let contacts = Series::as_old_as(Series::younger(places.map(|at| &self.eldest[at as usize])), past);
                 GroupPair { names: places.map(|at| self.names[at as usize].clone()), contacts }
             };
             let mut pair = old.map_or_else(fresh, |old| old.1.clone());

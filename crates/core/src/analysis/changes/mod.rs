@@ -397,8 +397,7 @@ impl Baseline {
     fn begin_tie(&mut self, new: &TieCounts, earlier: f32, sort: Sort) -> Tie {
         let mut tie = Tie { keys: new.keys, ..Tie::default() };
         if 2.0 * new.contacts > sort.least_size[1] {
-            let [one, other] = new.ends.map(|end| &self.nodes[end as usize].sent);
-            let younger = if one.rounds() < other.rounds() { one } else { other };
+            let younger = Series::younger(new.ends.map(|end| &self.nodes[end as usize].sent));
             if younger.rounds() >= sort.least_rounds {
                 self.heaviest_start = self.heaviest_start.max(new.contacts);
             }

@@ -152,6 +152,10 @@ impl Series {
         Series { count, is_far_out: false, detail: None, ..*other }
     }
 
+    pub fn younger([one, other]: [&Series; 2]) -> &Series {
+        if one.rounds < other.rounds { one } else { other }
+    }
+
     pub fn rounds(&self) -> f32 {
         self.rounds
     }

@@ -13,7 +13,7 @@ use super::tail::NegativeBinomial;
 use super::{Change, ChangeKind};
 
 /// A part of a split or a merger has at least so many nodes.
-const LEAST_PART: usize = 4;
+pub(super) const LEAST_PART: usize = 4;
 /// A community has lasted if this share of its members, as they were and as they are, is the same.
 const LASTING_SHARE: f64 = 0.75;
 /// A split or a merger is given up if so many windows have not confirmed it.
@@ -22,7 +22,7 @@ const MAX_TRIALS: usize = 16;
 /// The traffic between the parts must change by this factor, and is taken to vary so much.
 const LEAST_FACTOR: f64 = 3.0;
 const DISPERSION: f64 = 0.1;
-const NAMED_MEMBERS: usize = 3;
+pub(super) const NAMED_MEMBERS: usize = 3;
 
 /// A split or a merger on trial. The window that suggested it was searched for just such a cut, so only later ones count.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

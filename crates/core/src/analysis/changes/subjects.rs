@@ -70,13 +70,8 @@ pub(super) fn merge<'a, A, B, K: Ord>(
         let order = match (old.peek(), new.peek()) {
             (None, None) => return None,
             (Some(one), Some(other)) => keys.0(one).cmp(&keys.1(other)),
-            (one, _) => {
-                if one.is_some() {
-                    Ordering::Less
-                } else {
-                    Ordering::Greater
-                }
-            }
+            (Some(_), None) => Ordering::Less,
+            (None, Some(_)) => Ordering::Greater,
         };
         Some((old.next_if(|_| order.is_le()), new.next_if(|_| order.is_ge())))
     })
