@@ -10,6 +10,7 @@ import socket
 import subprocess
 import time
 import urllib.error
+import urllib.parse
 import urllib.request
 from pathlib import Path
 
@@ -43,9 +44,25 @@ def fetch(url):
         return None
 
 
+def ask(server, path, **query):
+    body = fetch(f"{server.url}/v1/{path}?{urllib.parse.urlencode(query)}")
+    return body and json.loads(body)
+
+
+def refusal(server, path, **query):
+    with pytest.raises(urllib.error.HTTPError) as raised:
+        LOOPBACK.open(f"{server.url}/v1/{path}?{urllib.parse.urlencode(query)}")
+    with raised.value as reply:
+        return json.load(reply)["error"]
+
+
+def metric(server, series):
+    return float(re.search(rf"^tiestream_{re.escape(series)} (\S+)", fetch(f"{server.url}/metrics"), re.MULTILINE)[1])
+
+
 def until(condition):
     """The deadline only turns a hang into a failure."""
-    deadline = time.monotonic() + 90
+    deadline = time.monotonic() + float(os.environ.get("TIESTREAM_PATIENCE", "90"))
     while not (found := condition()):
         assert time.monotonic() < deadline
         time.sleep(0.02)
@@ -83,6 +100,7 @@ def kafka(folder, settings=lambda port, controller_port: []):
 class Daemon:
     def __init__(self, log, arguments):
         command = [PROGRAM, *arguments.split(), "--listen", "127.0.0.1:0"]
+        self.log = log
         with log.open("w") as errors:
             self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=errors)
         self.url = until(lambda: re.search(r"listening on (\S+)\n", log.read_text()))[1]
@@ -104,4 +122,6 @@ def start(tmp_path):
     yield one
     for daemon in daemons:
         daemon.process.kill()
-        daemon.process.communicate()
+        daemon.process.wait()
+        with contextlib.suppress(BrokenPipeError):
+            daemon.process.stdin.close()

@@ -5,16 +5,10 @@ import os
 import pty
 import random
 import subprocess
-import urllib.parse
 
 import networkx
 import pytest
-from conftest import PROGRAM, credited, fetch, tiestream, until
-
-
-def ask(server, path, **query):
-    body = fetch(f"{server.url}/v1/{path}?{urllib.parse.urlencode(query)}")
-    return body and json.loads(body)
+from conftest import PROGRAM, ask, credited, tiestream, until
 
 
 @pytest.fixture
@@ -182,7 +176,7 @@ def test_a_daemon_keeps_the_summaries_of_its_latest_ticks(start):
     daemon.send("src,dst,time", *(f"a,n{second % 7},{second}" for second in range(2101)))
     until(lambda: (ask(daemon, "graphs/default") or {}).get("window_end") == "1970-01-01T00:35:00Z")
     found = ask(daemon, "graphs/default/windows", limit=1)
-    assert (found["total"], found["windows"][0]["window_end"]) == (2000, "1970-01-01T00:01:41Z")
+    assert (found["total"], found["windows"][0]["window_end"]) == (2100, "1970-01-01T00:00:01Z")
     assert ask(daemon, "graphs/default/windows", spread=3)["windows"][-1]["window_end"] == "1970-01-01T00:35:00Z"
     assert ask(daemon, "graphs/default", at=200)["events"] == 60
     assert (

@@ -108,3 +108,32 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has only a part of a graph"
           runbook_url: docs/operations.md#tiestreamgraphsplit
+      - alert: TiestreamHistoryFailing
+        expr: >-
+          count by (job, instance) (
+            increase(tiestream_history_faults_total[30m]) > 0
+            or tiestream_history_faults_total > 0 unless tiestream_history_faults_total offset 30m
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has lost some of its history"
+          runbook_url: docs/operations.md#tiestreamhistoryfailing
+      - alert: TiestreamPostsWaiting
+        expr: >-
+          tiestream_notify_waiting_posts > 0
+          unless on (job, instance) increase(tiestream_notify_posts_total{outcome="sent"}[10m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot deliver its posts"
+          runbook_url: docs/operations.md#tiestreampostswaiting
+      - alert: TiestreamPostsLost
+        expr: >-
+          count by (job, instance) (
+            increase(tiestream_notify_posts_total{outcome!="sent"}[30m]) > 0
+            or tiestream_notify_posts_total{outcome!="sent"} > 0 unless tiestream_notify_posts_total offset 30m
+          )
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has dropped posts"
+          runbook_url: docs/operations.md#tiestreampostslost

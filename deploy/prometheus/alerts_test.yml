@@ -238,3 +238,44 @@ tests:
               summary: a gets over 1% of its events after their tick
               runbook_url: docs/operations.md#tiestreamlateevents
       - {alertname: TiestreamLateEvents, eval_time: 80m, exp_alerts: []}
+  - interval: 1m
+    input_series:
+      - series: tiestream_history_faults_total{job="tiestream", instance="a", cause="damaged"}
+        values: _x5 1x85
+    alert_rule_test:
+      - alertname: TiestreamHistoryFailing
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: tiestream, instance: a, severity: warning}
+            exp_annotations:
+              summary: a has lost some of its history
+              runbook_url: docs/operations.md#tiestreamhistoryfailing
+      - {alertname: TiestreamHistoryFailing, eval_time: 80m, exp_alerts: []}
+  - interval: 1m
+    input_series:
+      - series: tiestream_notify_waiting_posts{job="tiestream", instance="a"}
+        values: 3x90
+      - series: tiestream_notify_posts_total{job="tiestream", instance="a", outcome="sent"}
+        values: 7x39 8+1x50
+    alert_rule_test:
+      - alertname: TiestreamPostsWaiting
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: tiestream, instance: a, severity: warning}
+            exp_annotations:
+              summary: a cannot deliver its posts
+              runbook_url: docs/operations.md#tiestreampostswaiting
+      - {alertname: TiestreamPostsWaiting, eval_time: 80m, exp_alerts: []}
+  - interval: 1m
+    input_series:
+      - series: tiestream_notify_posts_total{job="tiestream", instance="a", outcome="dropped"}
+        values: 0x9 1x80
+    alert_rule_test:
+      - alertname: TiestreamPostsLost
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {job: tiestream, instance: a, severity: critical}
+            exp_annotations:
+              summary: a has dropped posts
+              runbook_url: docs/operations.md#tiestreampostslost
+      - {alertname: TiestreamPostsLost, eval_time: 80m, exp_alerts: []}

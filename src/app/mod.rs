@@ -2,7 +2,7 @@
 //!
 //! `cli` reads the command, and `config` turns its flags into `Settings`. The `pipeline` takes events from a connector,
 //! feeds the engine and commits its `records`. On the side, the `scheduler` runs the `analyses`, `checkpoint` saves the
-//! state, and `http` shows it. docs/architecture.md follows one event through all of them, and through the other crates.
+//! state, `history` keeps the past, `http` shows both, and `notify` posts what matters. docs/architecture.md follows one event through all of them, and through the other crates.
 
 mod analyses;
 mod checkpoint;
@@ -15,6 +15,7 @@ pub mod fuzzing;
 mod generate;
 mod history;
 mod http;
+mod notify;
 mod pipeline;
 mod records;
 mod report;

@@ -14,6 +14,7 @@ mod filters;
 mod kafka;
 mod kafka_crashes;
 mod kafka_faults;
+mod kafka_history;
 mod kafka_output;
 mod kafka_rebuilds;
 mod kafka_stalls;

@@ -6,6 +6,7 @@ use rand::{RngExt, SeedableRng};
 use serde_json::Value;
 
 use crate::broker::{Rig, SHARED};
+use crate::kafka_history::{at_tick_of, folded, strong_in};
 use crate::oracle::{Contact, check_records, seconds};
 use crate::support::{Process, Scratch, wait_until};
 
@@ -59,7 +60,9 @@ fn every_tick_appears_once_while_instances_come_die_and_freeze() {
         rig.broker.send(&rig.input, messages);
     };
     // The lateness is far longer than the test, so that no pause between phases closes a tick.
-    let start = |name: &str| rig.start(&format!("{SHARDED} --lateness 5m --state-dir {name} --set state.every=500ms"));
+    let start = |name: &str| {
+        rig.start(&format!("{SHARDED} --lateness 5m --state-dir {name} --set state.every=500ms --keep 1d"))
+    };
 
     send();
     let (first, second) = (start("first"), start("second"));
@@ -110,6 +113,24 @@ fn every_tick_appears_once_while_instances_come_die_and_freeze() {
         assert!(check_records(&by_graph[&format!("g{graph}")], contacts, 600, 60) >= last);
     }
     assert_eq!(first.metric("tiestream_split_graphs_total"), Some(0.0));
+    // An instance has the ticks that it wrote, and says that it lacks the others.
+    let (mut kept, mut in_gaps) = (0, 0);
+    for (record, strong) in (0..8).flat_map(|graph| folded(&by_graph[&format!("g{graph}")])) {
+        for instance in [&first, &second] {
+            match at_tick_of(instance, record, "/ties") {
+                Ok(ties) => {
+                    assert_eq!((&ties["window_end"], &ties["total"]), (&record["window_end"], &record["edges"]));
+                    let is_reset = |it: &Value| it["type"] == "reset" && it["window_end"] == record["window_end"];
+                    assert!(
+                        strong_in(&ties) == strong || by_graph[record["graph"].as_str().unwrap()].iter().any(is_reset)
+                    );
+                    kept += 1;
+                }
+                Err(cause) => in_gaps += usize::from(cause.contains("has a gap")),
+            }
+        }
+    }
+    assert!(kept > 8 && in_gaps > 0, "{kept} ticks were kept, and {in_gaps} were in gaps");
     first.stop().ok();
     second.stop().ok();
 }

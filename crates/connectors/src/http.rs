@@ -1,8 +1,9 @@
-//! Asking a web server for JSON: a schema registry, or an issuer of tokens.
+//! Talking to a web server: a schema registry, an issuer of tokens, or a web hook.
 
 #[cfg(feature = "tls")]
 use std::path::Path;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use base64::Engine as _;
@@ -21,7 +22,7 @@ use tiestream_core::printable;
 use tiestream_system::failure::UsageError;
 
 #[cfg(feature = "tls")]
-const TIMEOUT: std::time::Duration = std::time::Duration::from_secs(10);
+const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_REPLY: u64 = 8 << 20;
 
 /// Files of PEM. Without an authority of its own, the system's are trusted.
@@ -39,6 +40,11 @@ pub(super) struct Reply {
     pub status: u16,
     /// Null if it is not JSON.
     pub body: serde_json::Value,
+}
+
+pub struct Posted {
+    pub status: u16,
+    pub retry_after: Option<Duration>,
 }
 
 /// Checks an address, and takes off any slash at its end.
@@ -63,7 +69,7 @@ pub fn parse_header(text: &str) -> Result<(String, String), &'static str> {
 }
 
 /// As one segment of a path, or one value of a query.
-pub(super) fn escaped(text: &str) -> String {
+pub fn escaped(text: &str) -> String {
     const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
     utf8_percent_encode(text, RESERVED).to_string()
 }
@@ -88,7 +94,7 @@ fn certificates(path: &Path) -> Result<Vec<Certificate<'static>>, UsageError> {
 impl HttpClient {
     #[cfg(not(feature = "tls"))]
     pub fn new(_: &TlsFiles) -> Result<HttpClient, UsageError> {
-        Err(UsageError("this build has no Kafka, and so no registry: use the tiestream program, installed with its default features".into()))
+        Err(UsageError("this build has no Kafka and no TLS, and so no registry or web hook: use the tiestream program, installed with its default features".into()))
     }
 
     #[cfg(feature = "tls")]
@@ -134,6 +140,33 @@ impl HttpClient {
         let request = request.header("Accept", "application/json").header("Authorization", authorization);
         reply(request.send_form(form.iter().copied()))
     }
+
+    /// The address is a secret, so only errors that cannot quote it are spelled out.
+    pub fn post_json(&self, url: &str, headers: &[(String, String)], body: &str) -> Result<Posted, String> {
+        let request = self.request(url, |url| self.0.post(url)).map_err(|error| error.to_string())?;
+        let request = headers.iter().fold(request, |request, (name, value)| request.header(name, value));
+        let mut response = request.content_type("application/json").send(body).map_err(|error| match error {
+            ureq::Error::Io(error) => error.to_string(),
+            ureq::Error::Timeout(_) => "it does not answer in time".into(),
+            ureq::Error::HostNotFound => "its host is unknown".into(),
+            #[cfg(feature = "tls")]
+            ureq::Error::NativeTls(error) => format!("{error}: see notify.ca_file"),
+            _ => "the connection fails, or the answer is no HTTP".into(),
+        })?;
+        // A connection is used again only once its reply has been read.
+        _ = response.body_mut().with_config().limit(MAX_REPLY).read_to_vec();
+        let retry_after = response.headers().get("Retry-After").and_then(|value| pause_of(value.to_str().ok()?));
+        Ok(Posted { status: response.status().as_u16(), retry_after })
+    }
+}
+
+/// The value of `Retry-After`: seconds, or a date.
+fn pause_of(text: &str) -> Option<Duration> {
+    let until_date = || {
+        let date = jiff::fmt::rfc2822::parse(text).ok()?.timestamp();
+        date.duration_since(jiff::Timestamp::now()).try_into().ok()
+    };
+    text.trim().parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()).or_else(until_date)
 }
 
 fn reply(response: Result<ureq::http::Response<ureq::Body>, ureq::Error>) -> Result<Reply> {

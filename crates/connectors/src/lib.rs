@@ -36,7 +36,7 @@ pub use file::identity::FileId;
 pub use file::sink::check_folder;
 pub use file::source::EventFile;
 pub use file::tables::{Gathered, TableOutput, TablePlace};
-pub use http::{HttpClient, TlsFiles, parse_header, parse_url};
+pub use http::{HttpClient, Posted, TlsFiles, escaped, parse_header, parse_url};
 pub use log::{Channel, Committed, Committer, Extent, Log, LogState, Membership, Rebalanced, Siblings};
 pub use names::{SourceNames, describe_reject};
 pub use options::{Delivery, HistoryOptions, OnError, PipeCopies, SkippedMessages, SkippedOffsets, Start};

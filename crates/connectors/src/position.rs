@@ -63,7 +63,21 @@ pub struct Progress {
     pub sample: String,
     #[serde(skip_serializing_if = "CommunityNames::is_unused")]
     pub community_names: CommunityNames,
+    /// Where the history ends as of this position. `None` if it lacks ticks up to here.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub history: Option<HistoryMark>,
+    /// How many files of posts the `owner` has saved for the records up to here.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub posts: u64,
 }
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
+}
+
+/// A part of a history, by its number and its id, and how many frames of ticks it has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct HistoryMark(pub u64, pub u32, pub u32);
 
 /// Keeps a start without a recent checkpoint from giving a community a name that another has had.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]

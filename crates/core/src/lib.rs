@@ -25,6 +25,7 @@ pub use window::{Weighting, WindowShape};
 
 // The rest is for the crates of the program.
 pub use analysis::{Origin, Overtime, Share, changes, groups, reach};
+pub use engine::trace;
 pub use engine::{
     EngineImage, EngineView, GraphState, Load, StreamEngine, TenantImage, TickOutput, restore_engine, start_engine,
     within,

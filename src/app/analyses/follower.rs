@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Answer, Kind, Memory, Run, Suite, Tick, Tracker};
-use crate::app::history::PastWindow;
+use tiestream_core::trace::PastWindow;
 use tiestream_core::{AnalysisError, Snapshot, Stop, defer};
 
 pub(crate) struct Follower {

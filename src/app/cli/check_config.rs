@@ -31,9 +31,12 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         let value = match key.name {
             "window.slide" => slide.as_deref(),
             "http.token" => settings.access.token.as_ref().map(|_| "(hidden)"),
-            "registry.password" | "registry.token" | "registry.token_command" | "registry.headers" => {
-                values.text(key.name).map(|_| "(hidden)")
-            }
+            "registry.password"
+            | "registry.token"
+            | "registry.token_command"
+            | "registry.headers"
+            | "notify.url"
+            | "notify.headers" => values.text(key.name).map(|_| "(hidden)"),
             "daemon.id" => Some(&*settings.id).filter(|id| !id.is_empty()),
             _ => values.text(key.name),
         };

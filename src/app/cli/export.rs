@@ -70,9 +70,9 @@ fn export_history(mut task: Task, graph: Option<&str>) -> Result<()> {
         &services,
         |_, buffer, stop| {
             let graphs = history.graphs();
-            let graph = choose(graph, &graphs.iter().map(String::as_str).collect::<Vec<_>>())?;
-            let ties =
-                if graphs.is_empty() { Default::default() } else { history.ties(&graph, None, Time::NEVER, stop)? };
+            let graph = choose(graph, &graphs.keys().map(String::as_str).collect::<Vec<_>>())?;
+            let ties = history.of(&graph, None).map(|kept| kept.ties(None, Time::NEVER, stop));
+            let ties = ties.transpose()?.unwrap_or_default();
             tracing::info!("writing {} ties", ties.len());
             write_gexf(&ties, &settings.suite, |line| buffer.line(line));
             Ok(())

@@ -51,7 +51,7 @@ fn heading(key: &Key) -> &'static str {
         "window" => "Window",
         "ties" => "Ties",
         "output" => "Output",
-        "cluster" | "state" | "daemon" | "http" | "log" => "Process",
+        "cluster" | "state" | "notify" | "daemon" | "http" | "log" => "Process",
         _ => "Analyses",
     }
 }

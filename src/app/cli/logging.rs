@@ -8,6 +8,8 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 use tracing::Level;
+use tracing_subscriber::filter::filter_fn;
+use tracing_subscriber::prelude::*;
 
 use crate::app::config::{LogFormat, LogLevel, Settings};
 use tiestream_system::count::thousands;
@@ -40,10 +42,12 @@ pub(super) fn start(settings: &Settings) {
     };
     let logger = tracing_subscriber::fmt().with_writer(|| AboveBar).with_max_level(level).with_target(false);
     LOGS_JSON.store(settings.log_format == LogFormat::Json, Ordering::Relaxed);
+    // The HTTP client's own lines quote addresses and headers, which hold secrets.
+    let ours = filter_fn(|line| !line.target().starts_with("ureq")).with_max_level_hint(level);
     _ = match settings.log_format {
-        LogFormat::Json => logger.json().flatten_event(true).try_init(),
-        LogFormat::Text if io::stderr().is_terminal() => logger.without_time().try_init(),
-        LogFormat::Text => logger.with_ansi(false).try_init(),
+        LogFormat::Json => logger.json().flatten_event(true).finish().with(ours).try_init(),
+        LogFormat::Text if io::stderr().is_terminal() => logger.without_time().finish().with(ours).try_init(),
+        LogFormat::Text => logger.with_ansi(false).finish().with(ours).try_init(),
     };
 }
 

@@ -62,12 +62,10 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     pipeline.run(&settings, &services, |_, buffer, stop| {
         let graphs = history.graphs();
         let wanted = matches.get_one::<String>("graph").map(|name| compose(name));
-        let size =
-            |graph: &&String| history.with_ticks(graph, |ticks| ticks.iter().map(|tick| tick.summary.edges).max());
-        let largest =
-            graphs.iter().max_by_key(size).context("there are no events to report on: see `tiestream inspect`")?;
+        let largest = history.largest_graph().context("there are no events to report on: see `tiestream inspect`")?;
         let graph =
-            choose(wanted.as_deref().or(Some(largest)), &graphs.iter().map(String::as_str).collect::<Vec<_>>())?;
+            choose(wanted.as_deref().or(Some(&largest)), &graphs.keys().map(String::as_str).collect::<Vec<_>>())?;
+        let kept = history.of(&graph, None).context("there are no events to report on")?;
         let reading = Reading {
             sources: sources(matches),
             wants_changes,
@@ -80,8 +78,7 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
             doubts: settings.input.decode.told.all(),
             is_bipartite: settings.input.decode.told.is_bipartite(),
         };
-        let report =
-            Report::new(&reading, history, &Past::new(history.clone(), offer.clone()), &offer, &graph, at, stop)?;
+        let report = Report::new(&reading, &kept, &Past::new(offer.clone(), true), &offer, at, stop)?;
         buffer.line(&if is_page { report.page() } else { report.text() });
         Ok(())
     })

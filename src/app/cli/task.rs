@@ -10,7 +10,7 @@ use clap::ArgMatches;
 use super::flags;
 use super::logging::ProgressDisplay;
 use crate::app::config::{KEYS, Key, Mode, Settings, Values};
-use crate::app::history::History;
+use crate::app::history::{History, has_events};
 use crate::app::http::QueryStore;
 use crate::app::pipeline::{Conclude, Pipeline, Services, open_store, start_given};
 use tiestream_connectors::{Feed, Gathered, HistorySource, PipeCopies, Recording, TablePlace};
@@ -39,10 +39,10 @@ pub(super) fn paths(matches: &ArgMatches) -> Vec<PathBuf> {
 /// Sets a replay up to be archived instead of written, and returns the services that hold its history.
 pub(super) fn archive(settings: &mut Settings) -> Result<Services> {
     settings.engine.ties = TieOutput::Changes;
-    settings.refresh = History::refresh(&settings.engine).map(Into::into);
+    settings.refresh = None;
     settings.format = OutputFormat::Jsonl;
     settings.layout = Layout::Records;
-    let history = History::archived(&settings.engine, [settings.input.temp_file()?, settings.input.temp_file()?]);
+    let history = History::in_temporary([settings.input.temp_file()?, settings.input.temp_file()?]);
     Ok(Services {
         queries: Arc::new(QueryStore::with_history(history.into())),
         outlives_pipeline: true,
@@ -136,6 +136,11 @@ impl Task {
             bail!(UsageError(format!(
                 "{folder} holds a checkpoint, which a replay would replace: use an empty --state-dir"
             )));
+        }
+        if let Some(folder) = settings.state_dir.as_ref().filter(|_| settings.keep.is_some())
+            && has_events(folder)?
+        {
+            bail!(UsageError(format!("{} keeps a past already: use an empty --state-dir", folder.display())));
         }
         if self.source.is_log() && store.is_some() && settings.range.end != Time::NEVER {
             bail!(UsageError(

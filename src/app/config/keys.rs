@@ -211,16 +211,23 @@ const LAST_KEYS: &[Key] = &[
     key("cluster.timeout", "10s", "How long a process may be out of reach before it counts as lost"),
     key("cluster.allow_unauthenticated", "false", "Allow addresses other than loopback, though the connections are neither authenticated nor encrypted"),
 
-    key("state.dir", "", "A folder for checkpoints").flag("state-dir", "FOLDER", RUN | REPLAY | PEER),
+    key("state.dir", "", "A folder for checkpoints, the history and posts that wait; explore shows the past that one keeps").flag("state-dir", "FOLDER", RUN | REPLAY | PEER | EXPLORE),
+    key("state.keep", "", "How much of the past, in event time, that folder keeps for the API and for explore: 30d, 1y or all").flag("keep", "LENGTH", RUN | REPLAY),
     key("state.every", "5m", "The time between checkpoints, by the clock"),
     key("state.allow_gap", "false", "Start even though events that the window needs are gone, or have changed"),
     key("state.allow_repeat", "false", "Start even though the group's offsets are gone, so that old ticks may be written again"),
     key("state.allow_new_reading", "false", "Start even though the flags that say how the input is read, such as --where or --timezone, differ from those that shaped the window"),
 
+    key("notify.url", "", "A web hook, such as Slack's or Mattermost's, that gets each round's findings; best set as TIESTREAM_NOTIFY__URL").flag("notify", "URL", RUN),
+    key("notify.when", "", "A jq condition on each record that is written, for posting those that meet it; findings if not given"),
+    key("notify.headers", "", "Further headers for the web hook, as NAME=VALUE with commas between"),
+    key("notify.ca_file", "", "The PEM file of the authority that signed the web hook's certificate; the system's if not given"),
+
     key("daemon.id", "", "Names the Kafka group and its transactions; made from the topics if not given").flag("id", "NAME", RUN | WORKER),
     key("daemon.stop_timeout", "15s", "How long a stop may take before the process gives up and exits with 1"),
 
     key("http.listen", "", "The address for metrics, health, the API and the dashboard, or off; 127.0.0.1:9464 in a daemon if not given").flag("listen", "ADDRESS", STREAMS | PEER | WORKER | EXPLORE),
+    key("http.public_url", "", "The address at which people reach the dashboard, for the links in posts"),
     key("http.token", "", "The bearer token that the API needs; best set as TIESTREAM_HTTP__TOKEN"),
     key("http.allow_unauthenticated", "false", "Serve node ids to everyone who can connect, on an address that is not loopback"),
 
@@ -233,6 +240,8 @@ const LAST_KEYS: &[Key] = &[
     key("limits.graphs", "100000", "Stop when more graphs hold events"),
     key("limits.wedges", "100000000", "Refuse a graph with more wedges, in the algorithms that visit them all"),
     key("limits.gathered_events", "20000000", "In a cluster, skip the analyses and queries of a graph with more events, since process 0 must hold them"),
+    key("limits.history", "10GiB", "The most disk that --keep takes, in each shard; beyond it the oldest parts are deleted"),
+    key("limits.posts", "10000", "The most posts that wait for the web hook; beyond it the oldest are dropped"),
     key("limits.sort_memory", "256MiB", "What sorting may hold in memory before it spills to disk"),
     key("limits.expansion", "500", "Refuse compressed input that expands more times than this, past its first 64 MiB"),
 ];

@@ -8,6 +8,7 @@ mod analyses;
 mod cluster;
 mod endpoints;
 mod files;
+mod history;
 pub(crate) mod keys;
 mod messages;
 mod output;
@@ -22,6 +23,8 @@ pub(crate) use analyses::job_settings;
 #[cfg(feature = "program")]
 pub(crate) use analyses::{Jobs, suite_from};
 pub(crate) use files::check_endings;
+#[cfg(test)]
+pub(crate) use history::Keep;
 pub(crate) use keys::{Commands, KEYS, Key, find_key};
 pub(crate) use output::is_folder;
 pub(crate) use privacy::{read_pseudonyms, with_nodes_as_read};

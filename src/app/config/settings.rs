@@ -8,11 +8,13 @@ use std::sync::Arc;
 use super::analyses::{Jobs, Schedule};
 use super::endpoints::{check_endpoints, current_ties, default_id, delivery, parse_id, sharding};
 use super::files::check_overwrites;
+use super::history::{self, Keep};
 use super::messages;
 use super::values::{Result, Values};
 use super::{analyses, output, privacy, tables, window};
 use crate::app::analyses::{Kind, Suite};
 use crate::app::http::Access;
+use crate::app::notify::NotifyOptions;
 use crate::app::records::{NODE, all_tables};
 use tiestream_cluster::{Cluster, ClusterOptions};
 use tiestream_connectors::{
@@ -110,6 +112,8 @@ pub(crate) struct Settings {
     pub id: String,
     pub start: Start,
     pub state_dir: Option<PathBuf>,
+    pub keep: Option<Keep>,
+    pub notify: Option<Arc<NotifyOptions>>,
     pub checkpoint_every: Span,
     pub allow_gap: bool,
     pub allow_repeat: bool,
@@ -157,7 +161,7 @@ impl Settings {
                 return Err(UsageError(cure));
             }
         }
-        if listen == Listen::Off {
+        if listen == Listen::Off && values.text("state.keep").is_none() {
             // An analysis whose results go nowhere is not worth its time.
             let is_shown = |kind: Kind| kind.answers.iter().any(|answer| records.wants(&answer.record));
             schedule.retain(|&(kind, _)| records.has(NODE.name) || is_shown(kind));
@@ -189,6 +193,8 @@ impl Settings {
             allow_new_reading: values.switch("state.allow_new_reading")?,
             cluster: super::cluster::options(values, &engine)?,
             spread: None,
+            keep: history::keep(values, &engine)?,
+            notify: history::notify(values, &source, &schedule, &records, mode)?,
             schedule,
             erased: None,
             is_brief: false,
@@ -460,7 +466,7 @@ fn parse_speed(text: &str) -> std::result::Result<Option<f64>, &'static str> {
     if text == "max" || factor.is_some() { Ok(factor) } else { Err("write a factor above 0, such as 60, or max") }
 }
 
-fn parse_bytes(text: &str) -> std::result::Result<u64, &'static str> {
+pub(super) fn parse_bytes(text: &str) -> std::result::Result<u64, &'static str> {
     let (number, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
     let unit =
         ["", "k", "m", "g"].iter().position(|known| unit.trim().to_lowercase().trim_end_matches(['i', 'b']) == *known);

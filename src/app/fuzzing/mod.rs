@@ -26,6 +26,11 @@ fn decode_stream<'a>(options: &DecodeOptions, pieces: impl Iterator<Item = &'a [
     Some(batch)
 }
 
+/// No file or frame of a history makes its reader panic.
+pub fn history(bytes: &[u8]) {
+    super::history::read_any(bytes);
+}
+
 /// The first byte picks the settings. No decoder panics, and a file reads the same however it is cut into pieces.
 pub fn text(bytes: &[u8]) {
     let Some((&choice, bytes)) = bytes.split_first() else { return };
@@ -117,31 +122,32 @@ pub fn checkpoint(body: &[u8]) -> bool {
     engine.advance_to(Time::from_secs(4_000_000_000), |_| {}).is_ok()
 }
 
+/// Overwrites, removes or repeats a few bytes.
 #[cfg(test)]
-mod tests {
+pub(crate) fn mutants(original: &[u8], count: usize) -> impl Iterator<Item = Vec<u8>> {
     use rand::seq::IndexedRandom;
     use rand::{RngExt, SeedableRng};
 
-    use super::*;
-
-    /// Overwrites, removes or repeats a few bytes.
-    fn mutants(original: &[u8], count: usize) -> impl Iterator<Item = Vec<u8>> {
-        let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(1);
-        let mutant = move || {
-            let mut bytes = original.to_vec();
-            for _ in 0..random.random_range(1..4) {
-                let at = random.random_range(0..bytes.len());
-                match random.random_range(0..8) {
-                    0 => _ = bytes.remove(at),
-                    1 => bytes.insert(at, *original.choose(&mut random).unwrap()),
-                    2 | 3 => bytes[at] = *b"\",;\r\n{}[]:\\ 0-.e\xfe".choose(&mut random).unwrap(),
-                    _ => bytes[at] = random.random::<u8>() >> random.random_range(0..8),
-                }
+    let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(1);
+    let mutant = move || {
+        let mut bytes = original.to_vec();
+        for _ in 0..random.random_range(1..4) {
+            let at = random.random_range(0..bytes.len());
+            match random.random_range(0..8) {
+                0 => _ = bytes.remove(at),
+                1 => bytes.insert(at, *original.choose(&mut random).unwrap()),
+                2 | 3 => bytes[at] = *b"\",;\r\n{}[]:\\ 0-.e\xfe".choose(&mut random).unwrap(),
+                _ => bytes[at] = random.random::<u8>() >> random.random_range(0..8),
             }
-            bytes
-        };
-        std::iter::repeat_with(mutant).take(count)
-    }
+        }
+        bytes
+    };
+    std::iter::repeat_with(mutant).take(count)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
 
     #[test]
     fn mutated_text_never_panics_and_reads_the_same_in_pieces() {

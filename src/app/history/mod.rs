@@ -1,154 +1,105 @@
 //! The past ticks of a stream, for looking back.
 //!
-//! A `Recorder` sees a pipeline's events and records. It keeps each tick's summary in memory, and a live stream has no
-//! more than that. A replay can keep an *archive* too: its events and its changes of label, in two logs on disk, with the
-//! whole strong set restated at intervals. From those, `past` rebuilds any window with the labels that it had, and
-//! `spells` tells what became of ties over time. `rounds` goes through the windows as a replay does.
+//! Each pipeline has a `Store`, which is a list of *parts*. A part starts with a *base*, the whole window at one tick, and
+//! goes on with what each later tick did. So it can be read, damaged or deleted without regard to any other. It has two
+//! files, whose bytes `format` describes: the *ticks* with summaries and findings, and the *events* with the engine's
+//! trace and the analyses' answers. Without `--keep` a stream has only the first, and only its latest.
+//!
+//! - Writing: the `Recorder` sees a pipeline's records, and its `keeper` adds them to the last part and deletes old ones.
+//! - Starting: `folder` finds the parts in a state folder, and drops what was never committed. `erasure` takes ids out.
+//! - Reading: a `GraphHistory` gives one graph's `timeline`, its `windows`, the `answers` of its rounds, and its `spells`.
 
-mod log;
-mod past;
+mod answers;
+mod erasure;
+mod extent;
+mod folder;
+mod format;
+mod keeper;
 mod recorder;
-mod rounds;
 mod spells;
+mod store;
+#[cfg(test)]
+mod tests;
+mod timeline;
+mod windows;
 
-pub(crate) use past::PastWindow;
+pub(crate) use folder::{Confirmer, check_folder, has_events, open_folders, tidy_folder};
+#[cfg(any(test, fuzzing))]
+pub(crate) use format::read_any;
 pub(crate) use recorder::Recorder;
 pub(crate) use spells::{Spell, TieHistory};
+pub(crate) use timeline::{Gap, KeptTick, Missing, Tick};
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 use std::fs::File;
-use std::sync::{Mutex, MutexGuard};
+use std::sync::{Arc, Mutex};
 
-use log::EventLog;
-use tiestream_core::{EngineOptions, Span, Stop, Time, WindowSummary};
+use store::Store;
+use tiestream_system::threads::lock;
 
-/// How many summaries are kept, of all graphs together.
-const MAX_WINDOWS: usize = 1_000_000;
-/// A live stream keeps its latest: so many of each graph, and of all.
-const MAX_RECENT: [usize; 2] = [2_000, 100_000];
-
-/// A tick of one graph.
-#[derive(Clone, serde::Serialize)]
-pub(crate) struct Tick {
-    pub window_end: Option<Time>,
-    #[serde(flatten)]
-    pub summary: WindowSummary,
-    /// How many ties joined the strong set, and how many left it, if the stream lists those.
-    pub turned_strong: Option<u64>,
-    pub turned_weak: Option<u64>,
-}
-
+/// The stores of a process.
 #[derive(Default)]
 pub(crate) struct History {
-    ticks: Mutex<Ticks>,
-    archive: Option<Archive>,
+    by_shard: Mutex<BTreeMap<Option<i32>, Arc<Store>>>,
+    /// Whether there is no present beside it, as in `explore`.
+    is_archive: bool,
+    /// Where an archive of a replay is written.
+    temporary: Option<[Arc<File>; 2]>,
 }
 
-#[derive(Default)]
-struct Ticks {
-    by_graph: BTreeMap<String, VecDeque<Tick>>,
-    count: usize,
-    /// The ticks at which the strong set is restated.
-    restated: Vec<Time>,
-}
-
-struct Archive {
-    options: EngineOptions,
-    events: EventLog,
-    /// Each change is an event at its tick, whose weight is a `Change`.
-    changes: EventLog,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Change {
-    Left,
-    Joined,
-    Restated,
-}
-
-impl Change {
-    fn of(weight: Option<f64>) -> Change {
-        [Change::Left, Change::Joined]
-            .into_iter()
-            .find(|&change| weight == Some(change.weight()))
-            .unwrap_or(Change::Restated)
-    }
-
-    fn weight(self) -> f64 {
-        (self as u8).into()
-    }
+/// What one store knows of one graph.
+#[derive(Clone)]
+pub(crate) struct GraphHistory {
+    store: Arc<Store>,
+    pub graph: String,
 }
 
 impl History {
-    /// A history with an archive in these two files, of an engine with these options.
-    pub fn archived(options: &EngineOptions, [events, changes]: [File; 2]) -> History {
-        let archive =
-            Archive { options: options.clone(), events: EventLog::new(events), changes: EventLog::new(changes) };
-        History { ticks: Mutex::default(), archive: Some(archive) }
+    /// It takes the place of a replay's output, and keeps all of it in these two files.
+    pub fn in_temporary(files: [File; 2]) -> History {
+        History { is_archive: true, temporary: Some(files.map(Arc::new)), ..History::default() }
     }
 
-    /// How often the strong set must be restated for a past window to be quick to rebuild.
-    pub fn refresh(options: &EngineOptions) -> Option<Span> {
-        options
-            .window
-            .slide()
-            .map(|slide| options.window.length().unwrap_or(Span::from_micros(slide.as_micros().saturating_mul(16))))
+    pub fn is_archive(&self) -> bool {
+        self.is_archive
     }
 
-    pub fn has_archive(&self) -> bool {
-        self.archive.is_some()
+    /// Whether past windows are kept, and not only their summaries.
+    pub fn has_windows(&self) -> bool {
+        self.is_archive || self.stores().iter().any(|store| store.has_events())
     }
 
-    fn lock(&self) -> MutexGuard<'_, Ticks> {
-        tiestream_system::threads::lock(&self.ticks)
+    fn stores(&self) -> Vec<Arc<Store>> {
+        lock(&self.by_shard).values().cloned().collect()
     }
 
-    pub fn graphs(&self) -> Vec<String> {
-        self.lock().by_graph.keys().cloned().collect()
+    fn register(&self, shard: Option<i32>, store: Arc<Store>) {
+        lock(&self.by_shard).insert(shard, store);
     }
 
-    /// Looks at a graph's ticks, oldest first.
-    pub fn with_ticks<T>(&self, graph: &str, look: impl FnOnce(&VecDeque<Tick>) -> T) -> Option<T> {
-        self.lock().by_graph.get(graph).map(look)
+    pub fn forget(&self, shard: i32) {
+        lock(&self.by_shard).remove(&Some(shard));
     }
 
-    /// The last tick at or before `time`. Only the ticks at which the graph changed are kept.
-    pub fn tick_at(&self, graph: &str, time: Time) -> Option<Tick> {
-        let find = |ticks: &VecDeque<Tick>| {
-            ticks.get(ticks.partition_point(|tick| tick.window_end <= Some(time)).checked_sub(1)?).cloned()
-        };
-        self.with_ticks(graph, find)?
-    }
-
-    /// Up to `most` ids that hold this text, from any time.
-    pub fn find_nodes(&self, graph: &str, text: &str, most: usize, stop: &Stop) -> anyhow::Result<Vec<String>> {
-        self.archive.as_ref().map_or(Ok(Vec::new()), |archive| archive.events.find(graph, text, most, stop))
-    }
-
-    /// Forgets the graphs of a live stream that are gone.
-    pub fn retain(&self, exists: impl Fn(&str) -> bool) {
-        let Ticks { by_graph, count, .. } = &mut *self.lock();
-        for (_, ticks) in by_graph.extract_if(.., |graph, _| !exists(graph)) {
-            *count -= ticks.len();
+    /// The last tick of each graph that has any. It reads all summaries, unless none is new since the last call.
+    pub fn graphs(&self) -> BTreeMap<String, Tick> {
+        let mut all = BTreeMap::<String, Tick>::new();
+        for store in self.stores() {
+            for (graph, tick) in store.last_ticks().iter() {
+                if all.get(graph).is_none_or(|other| other.window_end < tick.window_end) {
+                    all.insert(graph.clone(), tick.clone());
+                }
+            }
         }
+        all
     }
 
-    fn add(&self, graph: &str, tick: Tick) -> anyhow::Result<()> {
-        let Ticks { by_graph, count, .. } = &mut *self.lock();
-        anyhow::ensure!(*count < MAX_WINDOWS, "there are over {MAX_WINDOWS} windows to keep: choose a longer --slide");
-        let share = (MAX_RECENT[1] / by_graph.len().max(1)).clamp(1, MAX_RECENT[0]);
-        let ticks = match by_graph.get_mut(graph) {
-            Some(ticks) => ticks,
-            None => by_graph.entry(graph.into()).or_default(),
-        };
-        *count -= ticks.len();
-        // A shard that comes back may write ticks again.
-        ticks.truncate(ticks.partition_point(|earlier| earlier.window_end < tick.window_end));
-        ticks.push_back(tick);
-        if self.archive.is_none() {
-            ticks.drain(..ticks.len().saturating_sub(share));
-        }
-        *count += ticks.len();
-        Ok(())
+    /// Among several stores it takes that of the `shard` which has the graph now, or else the one that had it last.
+    pub fn of(&self, graph: &str, shard: Option<i32>) -> Option<GraphHistory> {
+        let known = lock(&self.by_shard).get(&shard).cloned();
+        let last_tick = |store: Arc<Store>| Some((store.last_ticks().get(graph)?.window_end, store));
+        let search = || self.stores().into_iter().filter_map(last_tick).max_by_key(|&(end, _)| end);
+        let store = known.or_else(|| search().map(|(_, store)| store))?;
+        Some(GraphHistory { store, graph: graph.into() })
     }
 }

@@ -1,99 +1,238 @@
-//! A pipeline's end of a history.
+//! A pipeline's end of a history. All of it runs on the ingest thread, so a query never finds it behind the output.
 
-use std::ops::Range;
-use std::sync::Arc;
+use std::io;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 
-use super::{Change, History, Tick};
-use tiestream_core::{Body, Event, Label, Record, Time};
-use tiestream_formats::{Batch, Place};
+use super::History;
+use super::folder::{folder_in, take_over};
+use super::format::{Entry, Head, Kind as FrameKind, Round, Summary, content_of, push};
+use super::keeper::{Bounds, Keeper, Medium};
+use super::store::Store;
+use crate::app::analyses::{Answer, CHANGES, Kind};
+use crate::app::config::{Listen, Mode, Settings};
+use tiestream_connectors::position::HistoryMark;
+use tiestream_core::{Body, Label, Record, Span, StreamEngine, TieOutput, Time, WindowSummary};
+use tiestream_system::metrics::METRICS;
+use tiestream_system::random::random_id;
 
+/// After a failure, the next part is begun this much later by the clock. Each try costs a copy of the window.
+const PAUSE: Span = Span::from_secs(10);
+/// A long run of ticks is written in pieces of this many bytes of summaries.
+const FULL: usize = 256 << 10;
+
+/// Before ticks close, call `begin_part` if it `wants_part`. Call `write` after them, and before a `mark` is taken.
 pub(crate) struct Recorder {
-    history: Arc<History>,
-    /// Whether the `tie` records are the changes.
-    sees_changes: bool,
-    /// Of the tick in hand: how many ties left the strong set, and how many joined it.
-    turned: [u64; 2],
-    changes: Batch,
-    /// The tick of the last reset. The ties that follow one are no news.
-    reset_at: Option<Time>,
-    /// Records cannot be refused, so an error waits for `check`.
-    failure: Option<anyhow::Error>,
+    keeper: Keeper,
+    /// What all its parts' heads have in common.
+    head: Head,
+    /// The end of what is written, unless a tick has been lost since.
+    mark: Option<HistoryMark>,
+    told: Option<HistoryMark>,
+    /// Whether the history takes the place of the output. Then a failure to write it is the run's.
+    pub is_archiving: bool,
+    failure: Option<io::Error>,
+    /// The clock at the last `write`, and until when no part is begun.
+    now: Time,
+    paused_until: Option<Time>,
+    /// If the `tie` records are the changes: their tick, and how many ties left the strong set and joined it.
+    turned: Option<(Option<Time>, [u64; 2])>,
+    /// What is still to be written, with its first and last tick.
+    entries: Vec<u8>,
+    answers: Vec<u8>,
+    ticks: [Option<Time>; 2],
 }
 
 impl Recorder {
-    pub fn new(history: Arc<History>, sees_changes: bool) -> Recorder {
-        Recorder { history, sees_changes, turned: [0; 2], changes: Batch::default(), reset_at: None, failure: None }
+    /// `None` if nobody will look at the history. `position` is the mark in the position that the pipeline starts from.
+    pub fn open(settings: &Settings, history: &History, position: Option<HistoryMark>) -> Result<Option<Recorder>> {
+        let (mut parts, mut bounds) = (Vec::new(), Bounds::of(settings));
+        let mut kept = settings.keep.as_ref().map(|keep| keep.settings.clone());
+        let medium = match (&history.temporary, &settings.state_dir) {
+            (Some(files), _) => {
+                (bounds, kept) = (Bounds::NONE, Some(Default::default()));
+                Medium::Temporary(files.clone())
+            }
+            (None, Some(state)) => {
+                let next;
+                (parts, next) = take_over(state, settings, position)?;
+                Medium::Folder(folder_in(state), next)
+            }
+            (None, None) => Medium::Memory,
+        };
+        if kept.is_none() && settings.mode == Mode::Live && parts.iter().any(|part| part.events.is_some()) {
+            tracing::warn!("the state folder has a past, but without --keep nothing is added to it or deleted from it");
+        }
+        if kept.is_none() && settings.listen == Listen::Off {
+            return Ok(None);
+        }
+        let mark = position.filter(|_| parts.last().is_some_and(|last| !last.is_cut && Some(last.mark()) == position));
+        let store = Store::new(&settings.engine, parts, kept.is_some(), mark.is_some());
+        history.register(settings.shard, store.clone());
+        let excluded = settings.erased.as_ref().map(|erased| erased.fingerprint());
+        Ok(Some(Recorder {
+            keeper: Keeper::new(store, medium, bounds)?,
+            head: Head { shape: settings.shape(), excluded, settings: kept, ..Head::default() },
+            mark,
+            told: mark,
+            is_archiving: history.is_archive,
+            failure: None,
+            now: Time::EPOCH,
+            paused_until: None,
+            turned: (settings.engine.ties == TieOutput::Changes).then_some((None, [0; 2])),
+            entries: Vec::new(),
+            answers: Vec::new(),
+            ticks: [None; 2],
+        }))
     }
 
-    /// Whether the history takes the place of the output.
-    pub fn is_archiving(&self) -> bool {
-        self.history.has_archive()
+    pub fn mark(&self) -> Option<HistoryMark> {
+        self.mark
+    }
+
+    /// The same, once for each that is on disk.
+    pub fn new_mark(&mut self) -> Option<HistoryMark> {
+        let is_on_disk = self.keeper.part().is_some_and(|part| part.ticks.0.path().is_some());
+        self.mark.filter(|_| is_on_disk && std::mem::replace(&mut self.told, self.mark) != self.mark)
     }
 
     pub fn check(&mut self) -> Result<()> {
-        self.failure.take().map_or(Ok(()), Err)
+        self.failure.take().map_or(Ok(()), Err).context("cannot write a temporary file: see input.temp_dir")
     }
 
-    /// Takes the events within `range`, before the engine does.
-    pub fn events(&mut self, batch: &Batch, range: &Range<Time>) -> Result<()> {
-        self.check()?;
-        let Some(archive) = &self.history.archive else { return Ok(()) };
-        let is_wanted = |time: Time| range.contains(&time) || time == Time::NEVER;
-        if batch.rows.iter().all(|row| is_wanted(row.time)) {
-            return archive.events.append(batch);
+    /// The first part of a run waits for a tick, so that a daemon which fails again and again does not fill the disk.
+    pub fn wants_part(&self, closed: Option<Time>) -> bool {
+        match self.keeper.part() {
+            Some(_) => self.keeper.is_part_done(closed),
+            None => self.paused_until <= Some(self.now),
         }
-        let mut wanted = Batch::default();
-        for row in batch.rows.iter().filter(|row| is_wanted(row.time)) {
-            wanted.push_from(batch, row);
+    }
+
+    /// The engine must have caught up.
+    pub fn begin_part(&mut self, engine: &mut dyn StreamEngine) {
+        let _pause = METRICS.pause_seconds.with_label_values(&["history"]).start_timer();
+        self.write(engine, None);
+        let closed = engine.closed();
+        let head =
+            Head { id: random_id() as u32, from: closed.map(Time::as_micros), follows: self.mark, ..self.head.clone() };
+        if let Err(error) = self.keeper.begin(head) {
+            return self.fail(error);
         }
-        archive.events.append(&wanted)
+        if self.head.settings.is_some() {
+            engine.start_trace();
+        }
+        for graph in engine.graph_states().filter(|graph| graph.holds_events) {
+            if let Some(summary) = engine.summary_at(graph.name, graph.changed_at) {
+                self.add_summary(graph.name, graph.changed_at, &summary, true, None);
+            }
+        }
+        self.append(engine, closed);
     }
 
     #[inline]
-    pub fn record(&mut self, record: &Record) {
-        match record.body {
-            Body::Tie(_) if !self.is_archiving() && record.window_end == self.reset_at => {}
-            Body::Tie(tie) if !self.is_archiving() => self.turned[usize::from(tie.label == Label::Strong)] += 1,
-            _ => self.failure = self.take(record).err().or(self.failure.take()),
+    pub fn record(&mut self, &Record { body, graph, window_end, .. }: &Record) {
+        // The ties after a reset are no changes, unless a summary of the same tick follows them.
+        if let Some(turned) =
+            self.turned.as_mut().filter(|(tick, _)| *tick != window_end || matches!(body, Body::Reset))
+        {
+            *turned = (window_end, [0; 2]);
         }
-    }
-
-    fn take(&mut self, &Record { body, graph, window_end, .. }: &Record) -> Result<()> {
-        match body {
-            Body::Tie(tie) => {
-                let change = match tie.label {
-                    _ if self.reset_at.is_some() && window_end == self.reset_at => Change::Restated,
-                    Label::Strong => Change::Joined,
-                    Label::Weak | _ => Change::Left,
-                };
-                if let Some(count) = self.turned.get_mut(change as usize) {
-                    *count += 1;
-                }
-                let event = Event::contact(tie.a, tie.b, window_end.unwrap_or(Time::EPOCH));
-                self.changes.push(event.with_weight(change.weight()).in_graph(graph), Place::default());
-                if self.changes.rows.len() == Batch::ROWS {
-                    self.write_changes()?;
-                }
-            }
-            Body::Reset if self.reset_at != window_end => {
-                self.reset_at = window_end;
-                self.history.lock().restated.extend(window_end.filter(|_| self.is_archiving()));
-            }
-            Body::Window(summary) => {
-                self.write_changes()?;
-                let [turned_weak, turned_strong] =
-                    std::mem::take(&mut self.turned).map(|count| self.sees_changes.then_some(count));
-                self.history.add(graph, Tick { window_end, summary: summary.clone(), turned_strong, turned_weak })?;
+        match (body, &mut self.turned) {
+            (Body::Tie(tie), Some((_, counts))) => counts[usize::from(tie.label == Label::Strong)] += 1,
+            (Body::Window(summary), turned) => {
+                let turned = turned.as_mut().map(|(_, counts)| std::mem::take(counts));
+                self.add_summary(graph, window_end, summary, false, turned);
+                self.ticks = [self.ticks[0].or(window_end), window_end];
             }
             _ => {}
         }
-        Ok(())
     }
 
-    fn write_changes(&mut self) -> Result<()> {
-        let changes = std::mem::take(&mut self.changes);
-        self.history.archive.as_ref().map_or(Ok(()), |archive| archive.changes.append(&changes))
+    fn add_summary(
+        &mut self,
+        graph: &str,
+        end: Option<Time>,
+        it: &WindowSummary,
+        is_base: bool,
+        turned: Option<[u64; 2]>,
+    ) {
+        let counts = [it.events, it.nodes, it.edges, it.strong_edges];
+        let weights = [it.strong_weight, it.weak_weight, it.lower_bound].map(|weight| weight.millionths());
+        let summary = Summary { graph, end: end.map(Time::as_micros), is_base, counts, weights, turned };
+        push(&Entry::Tick(summary), &mut self.entries);
+    }
+
+    /// Findings are few and are listed over all time, so they go with the summaries.
+    pub fn answers(&mut self, graph: &str, kind: Kind, end: Option<Time>, answers: &[Answer]) {
+        let frame = self.keeper.part().and_then(|part| part.events.as_ref()).map(|&(_, frames)| frames);
+        if frame.is_none() && kind != &CHANGES {
+            return;
+        }
+        let Ok(json) = serde_json::to_string(answers) else { return };
+        let round = Round { graph, analysis: kind.name, end: end.map(Time::as_micros), answers: &json };
+        match frame.filter(|_| kind != &CHANGES) {
+            Some(frame) => {
+                push(&round, &mut self.answers);
+                push(&Entry::Pointer(Round { answers: "", ..round }, frame), &mut self.entries);
+            }
+            None => push(&Entry::Round(round), &mut self.entries),
+        }
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.entries.len() >= FULL
+    }
+
+    pub fn write(&mut self, engine: &mut dyn StreamEngine, now: Option<Time>) {
+        self.now = now.unwrap_or(self.now);
+        let Some(part) = self.keeper.part() else {
+            self.mark = self.mark.filter(|_| self.entries.is_empty());
+            engine.take_trace();
+            return self.forget();
+        };
+        // Ticks that are left for later count as closed, but have not been seen here.
+        let until = if engine.is_caught_up() { engine.closed() } else { self.ticks[1].max(part.until) };
+        if self.entries.is_empty() { self.keeper.extend(until) } else { self.append(engine, until) }
+    }
+
+    fn append(&mut self, engine: &mut dyn StreamEngine, until: Option<Time>) {
+        let trace = Some(engine.take_trace()).filter(|trace| !trace.is_empty());
+        let events = [
+            (FrameKind::Answers, std::mem::take(&mut self.answers)),
+            (FrameKind::Trace, trace.as_ref().map(content_of).unwrap_or_default()),
+        ];
+        match self.keeper.append(&events, &self.entries, [self.ticks[0], until]) {
+            Ok(()) => self.mark = self.keeper.part().map(|part| part.mark()),
+            Err(error) => self.fail(error),
+        }
+        if self.mark.is_some() && self.paused_until.take().is_some() {
+            tracing::info!("the history is being kept again");
+        }
+        self.forget();
+    }
+
+    fn forget(&mut self) {
+        self.entries.clear();
+        self.answers.clear();
+        self.ticks = [None; 2];
+    }
+
+    fn fail(&mut self, error: io::Error) {
+        self.keeper.give_up();
+        self.mark = None;
+        METRICS.history.faults.with_label_values(&["unwritten"]).inc();
+        let is_news = self.paused_until.replace(self.now + PAUSE).is_none();
+        if self.is_archiving {
+            self.failure = Some(error);
+        } else if is_news {
+            tracing::error!("the history has a gap from now on, until it can be written again: {error}");
+        }
+    }
+}
+
+impl Drop for Recorder {
+    /// A shard goes on elsewhere.
+    fn drop(&mut self) {
+        self.keeper.store.lock().is_current &= self.is_archiving;
     }
 }

@@ -1,13 +1,14 @@
 //! What became of ties over time. A *spell* is a run of ticks in which a tie was in the window with one label.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::ControlFlow;
 
 use anyhow::{Context, Result, ensure};
 use compact_str::CompactString;
 
-use super::log::ALWAYS;
-use super::{Change, History};
-use tiestream_core::{Event, Label, Span, Stop, Time, Weighting};
+use super::GraphHistory;
+use tiestream_core::trace::{Playback, Traced};
+use tiestream_core::{Label, Stop, Time};
 
 /// They are held in memory, and no drawing shows more.
 const MAX_TIES: usize = 2_000_000;
@@ -26,66 +27,95 @@ pub(crate) struct TieHistory {
     /// Of all its contacts: the sum of their weights if those are used, and else their count.
     pub weight: f64,
     pub spells: Vec<Spell>,
+    /// While it is read: each tick from which it was strong or was not. Of several at one tick the last counts.
+    labels: Vec<(Time, bool)>,
 }
 
-fn key(event: &Event) -> Option<[CompactString; 2]> {
-    let dst = event.dst.filter(|&dst| dst != event.src)?;
-    Some([event.src.min(dst).into(), event.src.max(dst).into()])
+type Ends = [CompactString; 2];
+
+fn sorted([a, b]: [&str; 2]) -> Ends {
+    [a.min(b).into(), a.max(b).into()]
 }
 
-impl History {
-    /// Each tie of a graph, or of one `node`, by its ends in order. It reads the whole archive up to `until`.
-    pub(crate) fn ties(
-        &self,
-        graph: &str,
-        node: Option<&str>,
-        until: Time,
-        stop: &Stop,
-    ) -> Result<BTreeMap<[CompactString; 2], TieHistory>> {
-        let archive = self.archive.as_ref().context("no past windows are kept")?;
-        let window = archive.options.window;
-        let last = self.tick_at(graph, until).and_then(|tick| tick.window_end);
-        let (slide, last) = window.ticks().zip(last).context("ties have no history without times and a slide")?;
-        let end = slide.after(last);
-        let mut ties = BTreeMap::<_, TieHistory>::new();
-        archive.events.read(graph, *ALWAYS.start()..=last - Span::from_micros(1), node, stop, |event| {
-            let Some((key, time)) = key(&event).zip(event.time).filter(|_| ties.len() <= MAX_TIES) else { return };
-            let tie = ties.entry(key).or_default();
-            tie.contacts += 1;
-            tie.weight += event.weight.filter(|_| archive.options.weight == Weighting::Sum).unwrap_or(1.0);
-            let from = slide.next(time);
-            let until = window.tick_without(time).map_or(end, |tick| end.min(tick));
-            match tie.spells.last_mut() {
-                Some(spell) if spell.until >= from => spell.until = until,
-                _ => tie.spells.push(Spell { from, until, label: Label::Weak }),
+impl GraphHistory {
+    /// Each tie, or each of one `node`, by its ends in order. It reads all events up to `until`. No spell reaches into a gap.
+    pub(crate) fn ties(&self, node: Option<&str>, until: Time, stop: &Stop) -> Result<BTreeMap<Ends, TieHistory>> {
+        let window = self.window_shape();
+        let slide = window.ticks().context("ties have no history without times and a slide")?;
+        let last = self.tick_at(until).ok().or_else(|| self.last_tick()).and_then(|kept| kept.tick.window_end);
+        let end = slide.after(slide.floor(last.map_or(until, |last| last.min(until))));
+        let mut parts = self.store.coverage();
+        parts.retain(|coverage| coverage.part.events.is_some() && coverage.start < end);
+        let (mut ties, mut strong) = (BTreeMap::<Ends, TieHistory>::new(), BTreeSet::<Ends>::new());
+        // Earlier contacts have been counted.
+        let mut counted_until = None;
+        for stretch in parts.chunk_by(|_, next| next.continues) {
+            let end = end.min(stretch[stretch.len() - 1].end);
+            for coverage in stretch {
+                // The base names those that are still strong. A window that was rebuilt may have others.
+                for ends in std::mem::take(&mut strong) {
+                    ties.entry(ends).or_default().labels.push((coverage.start, false));
+                }
+                let (mut playback, mut is_first) = (Playback::default(), true);
+                self.read_steps(&coverage.part, stop, |step| {
+                    let tick = step.end.map_or(coverage.start, |tick| tick.max(coverage.start));
+                    if tick >= end.min(coverage.end) || ties.len() > MAX_TIES {
+                        return Ok(ControlFlow::Break(()));
+                    }
+                    let is_news = !step.is_base || (is_first && !coverage.continues);
+                    let is_early = step.is_base || step.end < Some(coverage.start);
+                    is_first = false;
+                    playback.follow(step, node, |traced| match traced {
+                        Traced::Label(ends, is_strong) => {
+                            _ = if is_strong { strong.insert(sorted(ends)) } else { strong.remove(&sorted(ends)) };
+                            ties.entry(sorted(ends)).or_default().labels.push((tick, is_strong));
+                        }
+                        Traced::Contact(ends, time, weight) if is_news => {
+                            let tie = ties.entry(sorted(ends)).or_default();
+                            if !is_early || Some(time) >= counted_until {
+                                tie.contacts += 1;
+                                tie.weight += weight.as_f64();
+                            }
+                            tie.stay(tick, window.tick_without(time).map_or(end, |tick| end.min(tick)));
+                        }
+                        Traced::Contact(..) => {}
+                    })?;
+                    Ok(ControlFlow::Continue(()))
+                })?;
             }
-        })?;
-        ensure!(ties.len() <= MAX_TIES, "there are over {MAX_TIES} ties: take a part, with --from, --until or --where");
-        let mut flips = BTreeMap::<_, Vec<Time>>::new();
-        archive.changes.read(graph, *ALWAYS.start()..=last, node, stop, |change| {
-            if let Some(key) = key(&change).filter(|_| Change::of(change.weight) != Change::Restated) {
-                flips.entry(key).or_default().extend(change.time);
-            }
-        })?;
-        for (key, flips) in flips {
-            if let Some(tie) = ties.get_mut(&key) {
-                tie.spells = cut(&tie.spells, &flips);
-            }
+            counted_until = Some(slide.before(end));
         }
+        ensure!(ties.len() <= MAX_TIES, "there are over {MAX_TIES} ties: take a part, with --from, --until or --where");
+        ties.values_mut().for_each(TieHistory::cut_by_labels);
+        ties.retain(|_, tie| !tie.spells.is_empty());
         Ok(ties)
     }
 }
 
-/// Cuts the spells in the window at each tick at which the tie joined or left the strong set, which it does in turn.
-fn cut(present: &[Spell], flips: &[Time]) -> Vec<Spell> {
-    let mut spells = Vec::new();
-    for &Spell { mut from, until, .. } in present {
-        while from < until {
-            let passed = flips.partition_point(|&flip| flip <= from);
-            let next = flips.get(passed).map_or(until, |&flip| flip.min(until));
-            spells.push(Spell { from, until: next, label: if passed % 2 == 1 { Label::Strong } else { Label::Weak } });
-            from = next;
+impl TieHistory {
+    /// Notes that it was in the window at these ticks. No later call has an earlier `from`.
+    fn stay(&mut self, from: Time, until: Time) {
+        match self.spells.last_mut() {
+            Some(spell) if spell.until >= from => spell.until = spell.until.max(until),
+            _ => self.spells.extend((from < until).then_some(Spell { from, until, label: Label::Weak })),
         }
     }
-    spells
+
+    /// Cuts the spells in the window wherever the label changes.
+    fn cut_by_labels(&mut self) {
+        let labels = std::mem::take(&mut self.labels);
+        for Spell { mut from, until, .. } in std::mem::take(&mut self.spells) {
+            while from < until {
+                let (passed, later) = labels.split_at(labels.partition_point(|&(tick, _)| tick <= from));
+                let label =
+                    if passed.last().is_some_and(|&(_, is_strong)| is_strong) { Label::Strong } else { Label::Weak };
+                let next = later.first().map_or(until, |&(tick, _)| tick.min(until));
+                match self.spells.last_mut() {
+                    Some(spell) if (spell.until, spell.label) == (from, label) => spell.until = next,
+                    _ => self.spells.push(Spell { from, until: next, label }),
+                }
+                from = next;
+            }
+        }
+    }
 }

@@ -10,11 +10,12 @@ use axum::routing::get;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::context::Api;
+use super::context::{Api, window_record};
 use super::request::{At, Names, Page, Params};
 use super::view::View;
-use super::{ApiError, Reply, over_time, picture, reach, reasons, reply};
+use super::{ApiError, Reply, findings, over_time, picture, reach, reasons, reply};
 use crate::app::analyses::{self, Answer};
+use crate::app::history::History;
 use crate::app::records::WhyWeak;
 use tiestream_cluster::OwnTie;
 use tiestream_core::{Label, Record, Selection, Stop, TieFilter, Weight, quoted};
@@ -28,6 +29,7 @@ pub(super) fn routes(api: Api) -> Router {
         .route("/v1/graphs", get(graphs))
         .route("/v1/graphs/{graph}", get(graph))
         .route("/v1/graphs/{graph}/windows", get(over_time::windows))
+        .route("/v1/graphs/{graph}/findings", get(findings::findings))
         .route("/v1/graphs/{graph}/picture", get(picture::picture))
         .route("/v1/graphs/{graph}/ties", get(heaviest_ties))
         .route("/v1/graphs/{graph}/nodes", get(search))
@@ -58,7 +60,8 @@ async fn status(State(api): State<Arc<Api>>) -> Response {
         "ready": METRICS.is_ready(),
         "events": METRICS.events.get(),
         "shards": shards,
-        "has_past": api.queries.history.has_archive(),
+        "has_past": api.queries.history.has_windows(),
+        "is_live": !api.queries.history.is_archive(),
         "has_ended": api.queries.has_ended(),
     });
     reply(StatusCode::OK, &status)
@@ -80,11 +83,11 @@ async fn attributes(State(api): State<Arc<Api>>, Params(Wanted { nodes }): Param
     Ok(reply(StatusCode::OK, &json!({"nodes": found})))
 }
 
-async fn graphs(State(api): State<Arc<Api>>, page: Page) -> Reply {
-    if api.queries.history.has_archive() {
-        let names = api.queries.history.graphs();
-        let summaries: Vec<_> = page.of(names.iter()).filter_map(|graph| api.summary(graph, At(None)).ok()).collect();
-        return page.reply(&json!({}), "graphs", names.len(), summaries);
+async fn graphs(State(api): State<Arc<Api>>, page: Page, Params(search): Params<Search>) -> Reply {
+    if api.queries.history.is_archive() || search.ever {
+        let kept = api.read_history(History::graphs).await?;
+        let summaries = page.of(kept.iter()).map(|(graph, tick)| window_record(graph, tick));
+        return page.reply(&json!({}), "graphs", kept.len(), summaries);
     }
     api.check_started()?;
     let (total, summaries) = api.queries.summaries(page.offset, page.limit());
@@ -92,7 +95,7 @@ async fn graphs(State(api): State<Arc<Api>>, page: Page) -> Reply {
 }
 
 async fn graph(State(api): State<Arc<Api>>, Names([graph]): Names<1>, at: At) -> Reply {
-    Ok(reply(StatusCode::OK, &api.summary(&graph, at)?))
+    Ok(reply(StatusCode::OK, &api.summary(&graph, at).await?))
 }
 
 async fn heaviest_ties(State(api): State<Arc<Api>>, Names([graph]): Names<1>, at: At, page: Page) -> Reply {
@@ -127,9 +130,9 @@ async fn node_ties(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>, at
     // Reasons need the neighbours' ties too, and so a view.
     if let Some(cluster) =
         api.queries.owners.get().cloned().filter(|_| !page.reasons || api.queries.refusal(&graph).is_some())
+        && api.kept_tick(&graph, at).await?.is_none()
     {
-        api.archived_tick(&graph, at)?;
-        api.summary(&graph, At(None))?;
+        api.summary(&graph, At(None)).await?;
         let answer = move |_: &Stop| {
             let (window_end, ties) = cluster.ties_of(&graph, &id);
             let neighbor = |(node, weight, is_strong): &OwnTie| json!({"node": node, "weight": Weight::of(*weight), "label": if *is_strong { Label::Strong } else { Label::Weak }});
@@ -169,7 +172,7 @@ async fn neighborhood(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>,
 
 #[derive(Deserialize)]
 struct Search {
-    /// Whether nodes outside the window are wanted too.
+    /// Whether those outside the window are wanted too.
     #[serde(default)]
     ever: bool,
 }
@@ -182,6 +185,10 @@ async fn search(
     Params(search): Params<Search>,
 ) -> Reply {
     let view = api.view(&graph, at).await?;
+    let history = match search.ever && api.queries.history.has_windows() {
+        true => api.look_back(&graph, |history, _| Ok(history)).await?,
+        false => None,
+    };
     let answer = {
         let api = api.clone();
         move |stop: &Stop| {
@@ -202,8 +209,8 @@ async fn search(
                     .map(|node| snapshot.name(node)),
             );
             let mut absent = Vec::new();
-            if search.ever && found.len() < page.limit() && api.queries.history.has_archive() {
-                absent = api.queries.history.find_nodes(&graph, &wanted, page.limit(), stop)?;
+            if let Some(history) = history.filter(|_| found.len() < page.limit()) {
+                absent.extend(history.find_nodes(&wanted, page.limit(), stop)?);
                 absent.extend(described.keys().filter(|id| holds(&id.as_str())).cloned());
                 absent.sort_unstable();
                 absent.dedup();

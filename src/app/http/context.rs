@@ -1,4 +1,4 @@
-//! What the routes answer from: the present of a running pipeline, or the past of an archived one.
+//! What the routes answer from: the present of a running pipeline, or the history.
 
 use std::sync::{Arc, OnceLock};
 
@@ -7,12 +7,12 @@ use serde_json::{Value, json};
 use tokio::sync::Semaphore;
 
 use super::ApiError;
-use super::past::Past;
+use super::past::{Past, written};
 use super::request::At;
 use super::store::{Answers, QueryStore};
 use super::view::View;
 use crate::app::analyses::{Kind, Suite};
-use crate::app::history::Tick;
+use crate::app::history::{Gap, GraphHistory, History, KeptTick, Missing, Tick};
 use tiestream_core::{Body, Period, Record, Stop, Time, quoted};
 use tiestream_formats::Attributes;
 
@@ -33,20 +33,23 @@ pub(super) struct Api {
     pub past: Arc<Past>,
     /// Work that grows with the graph is done one request at a time.
     heavy: Arc<Semaphore>,
+    /// Reading the history's summaries need not wait for that.
+    lookups: Arc<Semaphore>,
     about_attributes: OnceLock<Value>,
 }
 
 impl Api {
     pub fn new(queries: Arc<QueryStore>, offer: Offer) -> Api {
         let offer = Arc::new(offer);
-        let past = Arc::new(Past::new(queries.history.clone(), offer.clone()));
-        Api { queries, offer, past, heavy: Arc::new(Semaphore::new(1)), about_attributes: OnceLock::new() }
+        let past = Arc::new(Past::new(offer.clone(), queries.history.is_archive()));
+        let [heavy, lookups] = [1, 2].map(|turns| Arc::new(Semaphore::new(turns)));
+        Api { queries, offer, past, heavy, lookups, about_attributes: OnceLock::new() }
     }
 
     pub fn check_started(&self) -> Result<(), ApiError> {
         let starting =
             || ApiError(StatusCode::SERVICE_UNAVAILABLE, "the window is still being restored: try again".into());
-        (self.queries.is_complete() || self.queries.history.has_archive()).then_some(()).ok_or_else(starting)
+        (self.queries.is_complete() || self.queries.history.is_archive()).then_some(()).ok_or_else(starting)
     }
 
     pub fn no_graph(&self, graph: &str) -> ApiError {
@@ -61,41 +64,67 @@ impl Api {
         ApiError(StatusCode::NOT_FOUND, format!("graph {} has no events in the window{elsewhere}", quoted(graph)))
     }
 
+    /// Reads a graph's history, away from the server's thread.
+    pub async fn look_back<T: Send + 'static>(
+        &self,
+        graph: &str,
+        look: impl FnOnce(GraphHistory, &Stop) -> Result<T, ApiError> + Send + 'static,
+    ) -> Result<Option<T>, ApiError> {
+        let (queries, graph) = (self.queries.clone(), graph.to_owned());
+        in_turn(&self.lookups, move |stop| {
+            let shard = queries.present(&graph).and_then(|(shard, _)| shard);
+            queries.history.of(&graph, shard).map(|history| look(history, stop)).transpose()
+        })
+        .await
+    }
+
+    pub async fn read_history<T: Send + 'static>(
+        &self,
+        read: impl FnOnce(&History) -> T + Send + 'static,
+    ) -> Result<T, ApiError> {
+        let history = self.queries.history.clone();
+        in_turn(&self.lookups, move |_| Ok(read(&history))).await
+    }
+
     /// The tick that is asked about, or `None` for the present of a live stream.
-    fn tick(&self, graph: &str, At(at): At) -> Result<Option<Tick>, ApiError> {
-        let history = &self.queries.history;
-        if at.is_none() && !history.has_archive() {
+    async fn tick(&self, graph: &str, At(at): At, needs_window: bool) -> Result<Option<KeptTick>, ApiError> {
+        if at.is_none() && !self.queries.history.is_archive() {
             return Ok(None);
         }
-        let first = history.with_ticks(graph, |ticks| ticks.front()?.window_end).ok_or_else(|| self.no_graph(graph))?;
-        let too_early = || {
-            ApiError(StatusCode::NOT_FOUND, format!("the first tick that is kept is {}", first.unwrap_or(Time::EPOCH)))
+        let find = move |history: GraphHistory, _: &Stop| {
+            Ok(at.map_or_else(|| history.last_tick().ok_or(Missing::Empty), |at| history.tick_at(at)))
         };
-        history.tick_at(graph, at.unwrap_or(Time::NEVER)).map(Some).ok_or_else(too_early)
+        let found = self.look_back(graph, find).await?.unwrap_or(Err(Missing::Empty));
+        let is_present = self.queries.present(graph).is_some_and(|(_, tick)| tick <= at);
+        let cause = match found {
+            Ok(kept) if kept.has_window() || !needs_window => return Ok(Some(kept)),
+            _ if is_present => return Ok(None),
+            Ok(_) => return Err(no_past()),
+            Err(Missing::Empty) => return Err(self.no_graph(graph)),
+            Err(Missing::Before(first)) => format!("the first tick that is kept is {first}"),
+            Err(Missing::Gap(Gap { from, until: None })) => format!("the history has a gap from {from} on"),
+            Err(Missing::Gap(Gap { from, until: Some(until) })) => {
+                format!("the history has a gap from {from} until {until}")
+            }
+        };
+        Err(ApiError(StatusCode::NOT_FOUND, cause))
     }
 
     /// The same, for a question that a summary cannot answer.
-    pub fn archived_tick(&self, graph: &str, at: At) -> Result<Option<Tick>, ApiError> {
-        let history = &self.queries.history;
-        match self.tick(graph, at)? {
-            tick if history.has_archive() => Ok(tick),
-            Some(tick) if history.tick_at(graph, Time::NEVER).is_some_and(|last| last.window_end > tick.window_end) => {
-                Err(no_past())
-            }
-            _ => Ok(None),
-        }
+    pub async fn kept_tick(&self, graph: &str, at: At) -> Result<Option<KeptTick>, ApiError> {
+        self.tick(graph, at, true).await
     }
 
-    pub fn summary(&self, graph: &str, at: At) -> Result<Value, ApiError> {
-        match self.tick(graph, at)? {
-            Some(tick) => Ok(json!(Record::new(Body::Window(&tick.summary), graph, tick.window_end))),
+    pub async fn summary(&self, graph: &str, at: At) -> Result<Value, ApiError> {
+        match self.tick(graph, at, false).await? {
+            Some(kept) => Ok(window_record(graph, &kept.tick)),
             None => self.queries.summary(graph).ok_or_else(|| self.no_graph(graph)),
         }
     }
 
     pub async fn view(&self, graph: &str, at: At) -> Result<Arc<View>, ApiError> {
-        match self.archived_tick(graph, at)? {
-            Some(tick) => self.past.view(graph, tick.window_end).await,
+        match self.kept_tick(graph, at).await? {
+            Some(kept) => self.past.view(kept).await,
             None if let Some(cause) = self.queries.refusal(graph) => {
                 Err(ApiError(StatusCode::UNPROCESSABLE_ENTITY, cause))
             }
@@ -103,21 +132,22 @@ impl Api {
         }
     }
 
+    /// Those of the last round up to that time, as they were written. If there are none, an archive computes its own.
     pub async fn answers(&self, graph: &str, at: At, kind: Kind) -> Result<Arc<Answers>, ApiError> {
-        let found = match self.archived_tick(graph, at)? {
-            Some(tick) if self.offer.schedule.iter().any(|&(offered, _)| offered == kind) => {
-                Some(self.past.answers(graph, tick.window_end, kind).await?)
-            }
-            Some(_) => None,
-            None => self.summary(graph, At(None)).map(|_| self.queries.answers(graph, kind))?,
+        let missing = |when: &str| {
+            let cause = format!("there are no {} for this graph {when}: see --analyses and --every", kind.name);
+            ApiError(StatusCode::NOT_FOUND, cause)
         };
-        let cause = || {
-            format!(
-                "there are no {} for this graph since it came to this process: see --analyses and --every",
-                kind.name
-            )
+        let Some(kept) = self.kept_tick(graph, at).await? else {
+            self.summary(graph, At(None)).await?;
+            return self.queries.answers(graph, kind).ok_or_else(|| missing("since it came to this process"));
         };
-        found.ok_or_else(|| ApiError(StatusCode::NOT_FOUND, cause()))
+        let (history, until) = (kept.history.clone(), at.0.unwrap_or(Time::NEVER));
+        match in_turn(&self.lookups, move |stop| Ok(written(&history, kind, until, stop)?)).await? {
+            Some(answers) => Ok(answers.into()),
+            None if self.past.computes(kind) => self.past.answers(kept, kind).await,
+            None => Err(missing("by that time")),
+        }
     }
 
     pub fn about_attributes(&self) -> &Value {
@@ -137,9 +167,13 @@ impl Api {
     }
 }
 
+pub(super) fn window_record(graph: &str, tick: &Tick) -> Value {
+    json!(Record::new(Body::Window(&tick.summary), graph, tick.window_end))
+}
+
 pub(super) fn no_past() -> ApiError {
-    let cure = "for past ties, give its input to `tiestream explore`";
-    ApiError(StatusCode::NOT_FOUND, format!("a stream keeps only the summaries of past ticks: {cure}"))
+    let cure = "for past ties, start it with --keep, or give its input to `tiestream explore`";
+    ApiError(StatusCode::NOT_FOUND, format!("the stream has kept only the summaries of that time: {cure}"))
 }
 
 /// Asks work to stop when its request is given up.

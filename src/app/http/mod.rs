@@ -2,12 +2,13 @@
 //!
 //! No request touches an engine. The pipeline posts summaries and answers in the `QueryStore`, and `api` reads them
 //! there. A query about ties needs a *view*: a labelled copy of one graph. It asks `views`, and the ingest thread
-//! takes the copy between two ticks. Where the history is archived, `past` makes views of any tick instead.
+//! takes the copy between two ticks. Where the history has windows, `past` makes views of any tick.
 //! `context` chooses between the two. `server` accepts the connections, and `access` says who may see node ids.
 
 mod access;
 mod api;
 mod context;
+mod findings;
 mod openapi;
 mod over_time;
 mod past;

@@ -1,7 +1,6 @@
 //! The routes that span many ticks.
 
 use std::cmp::Reverse;
-use std::collections::VecDeque;
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 
@@ -14,9 +13,9 @@ use super::context::{Api, no_past};
 use super::request::{At, Names, Page, Params};
 use super::{ApiError, Reply};
 use crate::app::analyses::{Roles, Shown, attributes};
-use crate::app::history::{Tick, TieHistory};
+use crate::app::history::{GraphHistory, TieHistory};
 use tiestream_core::record::{Cell, Label, Type};
-use tiestream_core::{Time, quoted};
+use tiestream_core::{Stop, Time, quoted};
 
 #[derive(Deserialize)]
 pub(super) struct Thinning {
@@ -31,14 +30,23 @@ pub(super) async fn windows(
     page: Page,
     Params(thinning): Params<Thinning>,
 ) -> Reply {
-    let list = |ticks: &VecDeque<Tick>| {
-        let count = ticks.partition_point(|tick| at.is_none() || tick.window_end <= at);
+    let name = graph.clone();
+    let list = move |history: GraphHistory, _: &Stop| {
+        let (mut count, mut last) = (0usize, None);
+        history.each_tick(at.unwrap_or(Time::NEVER), |tick| (count, last) = (count + 1, tick.window_end));
         let step = thinning.spread.map_or(1, |most| count.div_ceil(most.get()).max(1));
-        let chosen = ticks.range(..count).skip(count.saturating_sub(1) % step).step_by(step);
-        (chosen.len(), page.of(chosen).cloned().collect::<Vec<_>>())
+        let (mut index, mut ticks) = (0, Vec::new());
+        // More ticks may have come in the meantime.
+        history.each_tick(last.or(at).unwrap_or(Time::NEVER), |tick| {
+            let is_chosen = index % step == count.saturating_sub(1) % step && index / step >= page.offset;
+            ticks.extend((is_chosen && ticks.len() < page.limit()).then_some(tick));
+            index += 1;
+        });
+        let about = json!({"graph": name, "gaps": history.gaps()});
+        let is_known = count > 0 || history.last_tick().is_some();
+        is_known.then(|| page.reply(&about, "windows", count.div_ceil(step), ticks)).transpose()
     };
-    let (total, ticks) = api.queries.history.with_ticks(&graph, list).ok_or_else(|| api.no_graph(&graph))?;
-    page.reply(&json!({"graph": graph}), "windows", total, ticks)
+    api.look_back(&graph, list).await?.flatten().ok_or_else(|| api.no_graph(&graph))
 }
 
 fn strong_micros(tie: &TieHistory) -> i64 {
@@ -55,13 +63,13 @@ pub(super) async fn node_history(
     At(at): At,
     page: Page,
 ) -> Reply {
-    api.summary(&graph, At(at))?;
-    let history = api.queries.history.clone();
-    history.has_archive().then_some(()).ok_or_else(no_past)?;
+    api.queries.history.has_windows().then_some(()).ok_or_else(no_past)?;
+    let known = |history: GraphHistory, _: &Stop| Ok(history.last_tick().map(|last| last.history));
+    let history = api.look_back(&graph, known).await?.flatten().ok_or_else(|| api.no_graph(&graph))?;
     let past = api.past.clone();
     let until = at.unwrap_or(Time::NEVER);
     api.one_at_a_time(move |stop| {
-        let ties = history.ties(&graph, Some(&id), until, stop)?;
+        let ties = history.ties(Some(&id), until, stop)?;
         if ties.is_empty() {
             return Err(ApiError(StatusCode::NOT_FOUND, format!("node {} has had no tie", quoted(&id))));
         }
@@ -78,7 +86,7 @@ pub(super) async fn node_history(
             entry
         };
         let (roles, pending) =
-            past.with_roles(&graph, |by_tick| by_tick.range(..=until).map(at_tick).collect::<Vec<Value>>());
+            past.with_roles(&history, |by_tick| by_tick.range(..=until).map(at_tick).collect::<Vec<Value>>());
         let listed = page
             .of(ties.iter())
             .map(|(node, tie)| json!({"node": node.as_str(), "contacts": tie.contacts, "spells": tie.spells}));

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::api::node;
-use super::context::Api;
+use super::context::{Api, no_past};
 use super::request::{At, Names, Page, Params};
 use super::view::View;
 use super::{Reply, reply};
@@ -85,8 +85,9 @@ pub(super) async fn reasons(
             .await;
     }
     // While an archive is filled, its last tick may have moved on since the view was taken.
-    let at = if api.queries.history.has_archive() { At(view.window_end) } else { at };
+    let at = if api.queries.history.is_archive() { At(at.0.or(view.window_end)) } else { at };
     let answers = api.answers(&graph, at, kind).await?;
+    let analysed = if answers.seen.is_none() { api.kept_tick(&graph, At(answers.window_end)).await? } else { None };
     api.one_at_a_time(move |stop: &Stop| {
         let has_role = suite.roles(kind, &answers.list).by_node.contains_key(&name);
         let explain = |seen: &Snapshot| {
@@ -95,9 +96,10 @@ pub(super) async fn reasons(
             let says = |nodes: &str| suite.get(kind).about_reasons(nodes, &answers.list);
             list(&page, [&graph, &id], &view, seen, reached.unwrap_or_default(), None, &says)
         };
-        match &answers.seen {
-            Some(seen) => explain(seen.snapshot()),
-            None => past.with_seen(&graph, &view, stop, explain)?,
+        match (&answers.seen, analysed) {
+            (Some(seen), _) => explain(seen.snapshot()),
+            (None, Some(kept)) => past.with_seen(&kept, &view, stop, explain)?,
+            (None, None) => Err(no_past()),
         }
     })
     .await

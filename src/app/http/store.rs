@@ -50,7 +50,7 @@ pub(crate) struct Answers {
     pub window_end: Option<Time>,
     pub list: Vec<Answer>,
     pub memory: Memory,
-    /// A stream's window moves on, so this is kept for the reasons. An archived one can be built again.
+    /// A stream's window moves on, so this is kept for the reasons. A kept one can be built again.
     pub seen: Option<Arc<dyn Seen>>,
 }
 
@@ -101,13 +101,9 @@ impl QueryStore {
         let mut state = self.lock();
         let State { graphs, answers, is_complete, .. } = &mut *state;
         *is_complete = true;
-        let gone: BTreeMap<_, _> =
-            graphs.extract_if(.., |graph, entry| entry.shard == shard && !exists(graph)).collect();
+        graphs.retain(|graph, entry| entry.shard != shard || exists(graph));
         answers.retain(|graph, (owner, _)| *owner != shard || exists(graph));
         drop(state);
-        if !gone.is_empty() {
-            self.history.retain(|graph| !gone.contains_key(graph));
-        }
         self.views.retain(shard, exists);
     }
 }
@@ -138,6 +134,11 @@ impl QueryStore {
 
     pub fn is_complete(&self) -> bool {
         self.lock().is_complete
+    }
+
+    /// The shard of a graph in the window, and its last tick.
+    pub fn present(&self, graph: &str) -> Option<(Shard, Option<Time>)> {
+        self.lock().graphs.get(graph).map(|entry| (entry.shard, entry.tick))
     }
 
     pub fn refusal(&self, graph: &str) -> Option<String> {

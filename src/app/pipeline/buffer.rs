@@ -3,13 +3,15 @@
 use crossbeam_channel::{Receiver, Sender};
 
 use super::current_ties::CurrentTies;
+use crate::app::analyses::{Answer, Kind};
 use crate::app::checkpoint::Checkpoint;
 use crate::app::history::Recorder;
+use crate::app::notify::Watch;
 use crate::app::records::DeadLetter;
 use crate::app::scheduler::{RecordOutput, Reservation};
 use tiestream_connectors::Channel;
-use tiestream_connectors::position::Position;
-use tiestream_core::{Body, Record, StreamEngine, TieOutput};
+use tiestream_connectors::position::{HistoryMark, Position};
+use tiestream_core::{Body, Record, StreamEngine, TieOutput, Time};
 use tiestream_formats::{EncodedBatch, Encoder, Encoding};
 use tiestream_system::metrics::METRICS;
 
@@ -18,6 +20,10 @@ pub(crate) enum WriterMessage {
     /// Records that are still being computed. What follows waits for them.
     Later(Receiver<EncodedBatch>),
     CommitBarrier(Box<CommitBarrier>),
+    /// For `--notify`, ahead of their records.
+    Posts(Vec<String>),
+    /// Where there is no log to commit to: the history up to here is that of the output so far.
+    Kept(HistoryMark),
     /// What follows goes to the output that has replaced the old one.
     Reopen,
     /// The run has ended as it should.
@@ -36,6 +42,9 @@ pub(crate) struct CommitBarrier {
 pub(crate) struct OutputBuffer {
     records: Encoder,
     pub(super) recorder: Option<Recorder>,
+    pub(super) watch: Option<Watch>,
+    /// Whether posts have been sent since the last barrier.
+    pub(super) has_uncovered_posts: bool,
     dead_letters: Option<Encoder>,
     current_ties: Option<CurrentTies>,
     /// Whether the engine lists ties only for the sake of the current ones.
@@ -52,6 +61,8 @@ impl OutputBuffer {
         OutputBuffer {
             records: Encoder::new(encoding),
             recorder: None,
+            watch: None,
+            has_uncovered_posts: false,
             dead_letters,
             current_ties: None,
             hides_ties: false,
@@ -106,6 +117,10 @@ impl OutputBuffer {
 
     pub fn flush(&mut self) {
         METRICS.records.inc_by(std::mem::take(&mut self.unsent));
+        if let Some(posts) = self.watch.as_mut().map(Watch::take).filter(|posts| !posts.is_empty()) {
+            self.has_uncovered_posts = true;
+            self.send(WriterMessage::Posts(posts));
+        }
         let batches = [
             (Channel::Records, self.records.take()),
             (Channel::DeadLetters, self.dead_letters.as_mut().and_then(Encoder::take)),
@@ -120,7 +135,13 @@ impl OutputBuffer {
 
     pub fn barrier(&mut self, barrier: CommitBarrier) {
         self.flush();
+        self.has_uncovered_posts = false;
         self.send(WriterMessage::CommitBarrier(Box::new(barrier)));
+    }
+
+    pub(super) fn kept(&mut self, mark: HistoryMark) {
+        self.flush();
+        self.send(WriterMessage::Kept(mark));
     }
 
     pub fn reopen(&mut self) {
@@ -140,8 +161,8 @@ impl OutputBuffer {
     fn send(&mut self, message: WriterMessage) {
         self.bytes_since_barrier = match &message {
             WriterMessage::Batch(_, encoded) => self.bytes_since_barrier + encoded.size(),
-            WriterMessage::Later(_) | WriterMessage::Reopen | WriterMessage::Complete => self.bytes_since_barrier,
             WriterMessage::CommitBarrier(_) => 0,
+            _ => self.bytes_since_barrier,
         };
         if self.sender.as_ref().is_some_and(|sender| sender.send(message).is_err()) {
             self.sender = None;
@@ -154,7 +175,7 @@ impl RecordOutput for OutputBuffer {
     fn record(&mut self, record: Record) {
         if let Some(recorder) = &mut self.recorder {
             recorder.record(&record);
-            if recorder.is_archiving() {
+            if recorder.is_archiving {
                 return;
             }
         }
@@ -164,10 +185,21 @@ impl RecordOutput for OutputBuffer {
         if !(self.hides_ties && matches!(record.body, Body::Tie(_))) {
             self.records.record(&record);
             self.unsent += 1;
+            if let Some(watch) = &mut self.watch {
+                watch.record(&record);
+                // A flush ends a post, and a round's findings belong in one.
+                if watch.is_in_post {
+                    return;
+                }
+            }
         }
         if self.records.is_full() || self.current_ties.as_ref().is_some_and(|ties| ties.encoder.is_full()) {
             self.flush();
         }
+    }
+
+    fn answers(&mut self, graph: &str, kind: Kind, end: Option<Time>, answers: &[Answer]) {
+        self.recorder.iter_mut().for_each(|recorder| recorder.answers(graph, kind, end, answers));
     }
 
     fn reserve(&mut self) -> Reservation {

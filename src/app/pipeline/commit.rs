@@ -1,4 +1,5 @@
-//! A pipeline's outputs, and the order that makes a commit safe: the records, then the position, then a checkpoint.
+//! A pipeline's outputs, and the order that makes a commit safe: posts are saved, then come the records, then the position,
+//! and only then are the posts sent, the history confirmed and a checkpoint saved.
 
 use std::sync::Arc;
 
@@ -7,7 +8,9 @@ use anyhow::Result;
 use super::buffer::CommitBarrier;
 use super::recovery::CurrentTiesTopic;
 use crate::app::checkpoint::{Saver, Store};
-use tiestream_connectors::position::Position;
+use crate::app::history::Confirmer;
+use crate::app::notify::Outbox;
+use tiestream_connectors::position::{HistoryMark, Position};
 use tiestream_connectors::{Channel, Committer, Connections, Sink};
 use tiestream_core::Stop;
 use tiestream_formats::EncodedBatch;
@@ -20,6 +23,8 @@ pub(crate) struct Outputs {
     sinks: [Option<Box<dyn Sink>>; 3],
     committer: Option<Box<dyn Committer>>,
     saver: Option<Saver>,
+    confirmer: Option<Confirmer>,
+    pub outbox: Option<Outbox>,
     /// Batches for the committer. The first `covered` of them came before `barrier`.
     pending: Vec<(Channel, EncodedBatch)>,
     covered: usize,
@@ -46,10 +51,22 @@ impl Outputs {
                 });
             }
         }
+        let confirmer = store.as_ref().map(|store| Confirmer::new(store.folder()));
         let saver = store.map(Saver::new).transpose()?;
         let health = Arc::new(OutputHealth::default());
         METRICS.statuses.watch_output(connections.shard, health.clone());
-        Ok(Outputs { sinks, committer, saver, pending: Vec::new(), covered: 0, barrier: None, commits: None, health })
+        Ok(Outputs {
+            sinks,
+            committer,
+            saver,
+            confirmer,
+            outbox: None,
+            pending: Vec::new(),
+            covered: 0,
+            barrier: None,
+            commits: None,
+            health,
+        })
     }
 
     /// What tells the output of the records from another.
@@ -99,6 +116,20 @@ impl Outputs {
         Ok(())
     }
 
+    pub fn add_posts(&mut self, posts: Vec<String>) {
+        if let Some(outbox) = &mut self.outbox {
+            outbox.add(posts);
+        }
+    }
+
+    pub fn confirm_written(&mut self, mark: HistoryMark) -> Result<()> {
+        self.flush().map(|()| self.confirm(Some(mark)))
+    }
+
+    fn confirm(&mut self, mark: Option<HistoryMark>) {
+        self.confirmer.iter_mut().for_each(|confirmer| confirmer.confirm(mark));
+    }
+
     pub fn close(&mut self, is_complete: bool) -> Result<()> {
         self.sinks.iter_mut().flatten().try_for_each(|sink| self.health.watch(|| sink.close(is_complete)))
     }
@@ -113,6 +144,7 @@ impl Outputs {
         if barrier.checkpoint.is_none() {
             barrier.checkpoint = self.barrier.take().and_then(|earlier| earlier.checkpoint);
         }
+        barrier.position.progress.posts = self.outbox.as_ref().map_or(0, |outbox| outbox.count);
         self.barrier = Some(barrier);
         self.covered = self.pending.len();
     }
@@ -131,6 +163,8 @@ impl Outputs {
             saved.chain([&mut position]).for_each(|position| position.progress.output = "replaced".into());
         }
         self.commit(&mut position)?;
+        self.outbox.iter_mut().for_each(|outbox| outbox.release(position.progress.posts));
+        self.confirm(position.progress.history);
         match (&mut self.saver, checkpoint) {
             (Some(saver), Some(checkpoint)) if is_last => saver.finish(checkpoint),
             (Some(saver), Some(checkpoint)) => saver.offer(checkpoint),

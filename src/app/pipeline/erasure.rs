@@ -1,12 +1,15 @@
-//! Which nodes of a checkpoint are erased, and telling the operator whether any was.
+//! Which stored nodes are erased, and telling the operator whether any was.
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
 
+use serde_json::Value;
+
+use crate::app::config::Settings;
 use tiestream_formats::Exclusion;
 use tiestream_system::count::counted;
 
-pub(super) struct Erasure<'a> {
+pub(crate) struct Erasure<'a> {
     pub excluded: &'a Exclusion,
     /// Under `--fold-ids` the list is in lower case, but a replay may have saved the ids as they were.
     folds_case: bool,
@@ -15,15 +18,36 @@ pub(super) struct Erasure<'a> {
 }
 
 impl Erasure<'_> {
-    pub fn new(excluded: &Exclusion, folds_case: bool) -> Erasure<'_> {
-        Erasure { excluded, folds_case, found: RefCell::default(), has_near_miss: Cell::new(false) }
+    /// `None` if nobody is excluded.
+    pub fn of(settings: &Settings) -> Option<Erasure<'_>> {
+        let (excluded, folds_case) = (settings.erased.as_deref()?, settings.input.decode.ids.folds_case);
+        Some(Erasure { excluded, folds_case, found: RefCell::default(), has_near_miss: Cell::new(false) })
     }
 
+    pub fn has(&self, node: &str) -> bool {
+        let excluded = self.excluded;
+        excluded.has(node) || excluded.is_in_list(node) || (self.folds_case && excluded.has_in_any_case(node))
+    }
+
+    /// Whether any string in this JSON is such a node, or it cannot be read.
+    pub fn is_named_in(&self, json: &str) -> bool {
+        serde_json::from_str(json).map_or(true, |value| self.is_in(&value))
+    }
+
+    fn is_in(&self, value: &Value) -> bool {
+        match value {
+            Value::String(text) => self.has(text),
+            Value::Array(list) => list.iter().any(|value| self.is_in(value)),
+            Value::Object(members) => members.values().any(|value| self.is_in(value)),
+            _ => false,
+        }
+    }
+
+    /// As `has`, and it notes the answer for `report`.
     pub fn erases(&self, node: &str) -> bool {
-        let is_near = self.excluded.has_in_any_case(node);
-        let is_erased = self.excluded.has(node) || self.excluded.is_in_list(node) || (self.folds_case && is_near);
+        let is_erased = self.has(node);
         self.found.borrow_mut().extend(is_erased.then(|| node.into()));
-        self.has_near_miss.set(self.has_near_miss.get() || (is_near && !is_erased));
+        self.has_near_miss.set(self.has_near_miss.get() || (!is_erased && self.excluded.has_in_any_case(node)));
         is_erased
     }
 

@@ -12,6 +12,7 @@ use super::services::Services;
 use super::writer::Writer;
 use super::{Conclude, Pipeline};
 use crate::app::config::{Listen, Mode, Settings};
+use crate::app::history::Recorder;
 use crate::app::scheduler::connect_workers;
 use tiestream_connectors::{Feed, Source};
 use tiestream_core::Stop;
@@ -53,10 +54,12 @@ impl Pipeline {
         let has_log = !plan.reread_from.is_empty();
         let has_store = outputs.has_store();
         let workers = connect_workers(settings, stop)?;
-        let (writer, buffer) = Writer::start(outputs, settings)?;
+        let recorder = Recorder::open(settings, &services.queries.history, plan.position.progress.history)?;
+        let (writer, mut buffer) = Writer::start(outputs, settings)?;
+        buffer.recorder = recorder;
         let mut ingest = Ingest::new(settings, plan, names, buffer, services, clock::now());
         ingest.hand_analyses_to(workers);
-        let publisher = (settings.listen != Listen::Off && !services.queries.history.has_archive())
+        let publisher = (settings.listen != Listen::Off && !services.queries.history.is_archive())
             .then(|| Publisher::new(settings.shard, &services.queries));
         let started = Instant::now();
         let mut event_loop = EventLoop {
@@ -79,7 +82,7 @@ impl Pipeline {
         ingest.flush(clock::now(), 0);
         let mut outcome = outcome.and_then(|()| ingest.conclude(conclude, stop));
         ingest.flush(clock::now(), 0);
-        if outcome.is_ok() && (has_log || has_store) && !ingest.is_recovering() {
+        if outcome.is_ok() && (has_log || has_store || ingest.has_uncovered_posts()) && !ingest.is_recovering() {
             outcome = ingest.send_barrier(has_store, true);
         }
         let counts = ingest.counts();
@@ -189,7 +192,7 @@ impl EventLoop<'_> {
             self.last_checkpoint.is_none_or(|last| last.elapsed() >= self.settings.checkpoint_every.as_duration());
         let saves = self.has_store && (is_time || self.ingest.wants_checkpoint());
         let commits = self.has_log && (self.ingest.has_uncovered_output() || self.last_barrier.elapsed() >= HEARTBEAT);
-        if is_live && (saves || commits) {
+        if is_live && (saves || commits || self.ingest.has_uncovered_posts()) {
             self.ingest.send_barrier(saves, false)?;
             self.last_barrier = Instant::now();
             self.last_checkpoint = if saves { Some(self.last_barrier) } else { self.last_checkpoint };

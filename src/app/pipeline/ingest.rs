@@ -21,6 +21,7 @@ use crate::app::checkpoint::Checkpoint;
 use crate::app::config::{Listen, Mode, Settings};
 use crate::app::history::Recorder;
 use crate::app::http::LabelledCapture;
+use crate::app::notify::Watch;
 use crate::app::scheduler::{AnalysisScheduler, RecordOutput, Workers};
 use tiestream_connectors::position::{Position, Progress, Reading};
 use tiestream_connectors::progress::{MAX_CLOCK_SKEW, Messages, OffsetTracker, Tally, Watermark};
@@ -108,10 +109,7 @@ impl Ingest {
                 tracing::warn!("the last tick, {closed}, is ahead of the clock: check this machine's clock");
             }
         }
-        let history = &services.queries.history;
-        if history.has_archive() || settings.listen != Listen::Off {
-            buffer.recorder = Some(Recorder::new(history.clone(), settings.engine.ties == TieOutput::Changes));
-        }
+        buffer.watch = Watch::new(settings);
         let mut memories = plan.memories;
         let trackers = Trackers::new(&settings.suite, &mut memories, progress.community_names, plan.has_all_names);
         let mut ingest = Ingest {
@@ -175,6 +173,10 @@ impl Ingest {
 
     pub fn has_uncovered_output(&self) -> bool {
         self.buffer.bytes_since_barrier() > 0
+    }
+
+    pub fn has_uncovered_posts(&self) -> bool {
+        self.buffer.has_uncovered_posts
     }
 
     pub fn wants_checkpoint(&self) -> bool {
@@ -269,6 +271,8 @@ impl Ingest {
     /// Offers all output so far for commit, with the position that it belongs to.
     pub fn send_barrier(&mut self, with_checkpoint: bool, is_last: bool) -> Result<()> {
         self.catch_up()?;
+        self.write_history(None);
+        self.progress.history = self.buffer.recorder.as_ref().and_then(Recorder::mark);
         (self.progress.closed, self.progress.unfinished) = (self.engine.closed(), self.scheduler.unfinished());
         self.progress.community_names = self.scheduler.community_names();
         match &self.admission.watermark {
@@ -306,6 +310,7 @@ impl Ingest {
             self.scheduler.make_up(&*self.engine, &mut self.buffer);
         }
         self.buffer.flush();
+        self.write_history(Some(now));
         let is_input_failing = self.admission.skips.loses_nearly_all();
         let status = PipelineStatus {
             is_ready: !(self.is_recovering || self.is_input_stalled || is_input_failing),
@@ -318,6 +323,25 @@ impl Ingest {
             queued: [queued_input, self.buffer.queued()],
         };
         self.reporter.report(&self.admission.skips.counts, status);
+    }
+
+    fn write_history(&mut self, now: Option<Time>) {
+        let Some(recorder) = self.buffer.recorder.as_mut().filter(|_| !self.is_recovering) else { return };
+        recorder.write(&mut *self.engine, now);
+        // Without a log there are few barriers, and what is written is as good as committed.
+        if let Some(mark) = recorder.new_mark().filter(|_| self.group.is_empty()) {
+            self.buffer.kept(mark);
+        }
+    }
+
+    fn prepare_history(&mut self) -> Result<()> {
+        let Some(recorder) = &mut self.buffer.recorder else { return Ok(()) };
+        recorder.check()?;
+        if recorder.wants_part(self.engine.closed()) {
+            self.catch_up()?;
+            self.buffer.recorder.iter_mut().for_each(|recorder| recorder.begin_part(&mut *self.engine));
+        }
+        Ok(())
     }
 
     /// Goes on in an output that has replaced the old one, and whose readers know nothing so far.
@@ -354,9 +378,6 @@ impl Ingest {
     }
 
     fn handle_batch(&mut self, batch: &Batch, now: Time) -> Result<()> {
-        if let Some(recorder) = &mut self.buffer.recorder {
-            recorder.events(batch, &self.admission.range)?;
-        }
         self.admission.skips.counts.pass(batch.passed);
         let mut rejects = batch.rejects.iter().peekable();
         let mut index = 0;
@@ -461,6 +482,7 @@ impl Ingest {
     }
 
     fn close_ticks(&mut self, time: Time) -> Result<()> {
+        self.prepare_history()?;
         // An analysis or a refresh needs the graphs as they are at its tick.
         let is_free = |closed| time < self.scheduler.earliest_due(closed).min(self.next_refresh());
         let can_wait = self.engine.closed().is_some_and(is_free);
@@ -490,6 +512,9 @@ impl Ingest {
             if let Some(closed) = self.engine.closed().filter(|&closed| closed >= self.scheduler.next_due()) {
                 self.scheduler.start_due(closed, &*self.engine, &mut self.buffer);
             }
+            if self.buffer.recorder.as_ref().is_some_and(Recorder::is_full) {
+                self.write_history(None);
+            }
             if self.needs_barrier() {
                 self.progress.closing = Some(time);
                 self.send_barrier(false, false)?;
@@ -503,6 +528,7 @@ impl Ingest {
     fn finish(&mut self, now: Time) -> Result<()> {
         let latest =
             self.admission.watermark.as_ref().map_or(self.engine.latest_event(), |watermark| watermark.last_event(now));
+        self.prepare_history()?;
         self.scheduler.is_ending = true;
         self.scheduler.last_tick = self.engine.final_tick(latest);
         match self.scheduler.last_tick {

@@ -11,7 +11,7 @@
 //! 1. `startup` opens the state, the source and the outputs. `recovery` makes the `Plan` of where to go on from.
 //! 2. `event_loop` takes each feed from the source, and sends a barrier when one is due.
 //! 3. `ingest` passes a feed's events through `admission` to the engine, and closes the ticks that are due.
-//! 4. `buffer` encodes the records, and queues them for the `writer`.
+//! 4. `buffer` encodes the records, and queues them for the `writer`. The history and `--notify` see them there.
 //! 5. The writer hands them to the `Outputs` of `commit`, and decides when these commit.
 //!
 //! The other files count and report what happens, or run the threads around a pipeline.
@@ -39,6 +39,7 @@ mod startup;
 mod writer;
 
 pub(crate) use buffer::OutputBuffer;
+pub(crate) use erasure::Erasure;
 pub(crate) use recovery::Plan;
 pub(crate) use services::{Services, check_listen, offer, start_given, start_services};
 pub(crate) use shards::run_shards;
@@ -70,7 +71,7 @@ impl<F: FnOnce(&dyn EngineView, &mut OutputBuffer, &Stop) -> Result<()>> Conclud
 /// the last commit, so that the new output's first records are resets.
 pub(crate) fn follow(settings: &Settings, services: &Services) -> Result<()> {
     loop {
-        match Pipeline::live(settings, &services.stop)?.run(settings, services, |_, _, _| Ok(())) {
+        match Pipeline::live(settings, services)?.run(settings, services, |_, _, _| Ok(())) {
             Err(error) if Cause::of(&error) == Cause::OutputReplaced => {
                 tracing::warn!("{error}, so each graph starts again with a reset");
                 METRICS.statuses.post(settings.shard, PipelineStatus::default());

@@ -36,11 +36,7 @@ impl Restored {
         check_shape(&position.progress, settings, "an empty --state-dir")?;
         let is_whole = milestones.len() == position.offsets.len() && engine.closed == position.progress.closed;
         let is_erased = excludes_others(&position.progress, settings);
-        let erasure = settings
-            .erased
-            .as_deref()
-            .filter(|_| is_erased)
-            .map(|excluded| Erasure::new(excluded, settings.input.decode.ids.folds_case));
+        let erasure = Erasure::of(settings).filter(|_| is_erased);
         let erases = |node: &str| erasure.as_ref().is_some_and(|erasure| erasure.erases(node));
         let mut graphs: Vec<String> = engine.graphs.iter().map(|graph| graph.name.clone()).collect();
         if erasure.is_some() {

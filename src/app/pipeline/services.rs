@@ -10,6 +10,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use crate::app::analyses::ANALYSES;
 use crate::app::config::{Listen, Settings};
 use crate::app::http::{Offer, QueryStore, serve};
+use crate::app::notify::Sender;
 use tiestream_core::Stop;
 use tiestream_system::metrics::METRICS;
 
@@ -25,6 +26,8 @@ pub(crate) struct Services {
     pub queries: Arc<QueryStore>,
     /// Whether the process has more to do afterwards, so that the engine's memory must be given back.
     pub outlives_pipeline: bool,
+    /// What delivers the posts of `--notify`.
+    pub sender: Option<Arc<Sender>>,
     /// Where HTTP is served.
     pub address: Option<std::net::SocketAddr>,
 }

@@ -17,6 +17,8 @@ use super::reading::excludes_others;
 use super::services::Services;
 use crate::app::checkpoint::Store;
 use crate::app::config::Settings;
+use crate::app::history::{History, tidy_folder};
+use crate::app::notify::Outbox;
 use tiestream_connectors::Rebalanced;
 use tiestream_core::Stop;
 use tiestream_system::failure::{Cause, UsageError};
@@ -27,12 +29,15 @@ use tiestream_system::threads::lock;
 const PAUSE_AFTER_FENCING: Duration = Duration::from_secs(1);
 /// A shard that has failed stays here, not ready. If the instance exited, the shard would bring down each other in turn.
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(30);
+/// Other shards' folders are seen to this long after a rebalance, whose second step may still bring them here, and then this often.
+const TIDYING: [Duration; 2] = [Duration::from_secs(5), Duration::from_secs(600)];
 const REST: Duration = Duration::from_millis(20);
 
 pub(crate) fn run_shards(settings: &Settings, services: &Services) -> Result<()> {
     let stop = &services.stop;
     check_state(settings)?;
     clear_unerased(settings)?;
+    tidy_idle(settings, services, None)?;
     services.queries.expect_shards();
     // One instance may come to hold every shard, and each has several connections to each broker.
     let files = getrlimit(Resource::Nofile).maximum;
@@ -51,7 +56,7 @@ pub(crate) fn run_shards(settings: &Settings, services: &Services) -> Result<()>
         outcome = member.keep_up(REST).and_then(|()| lock(&supervisor).start_owned(settings, services));
     }
     METRICS.statuses.note_stop();
-    let ended = lock(&supervisor).finish(patience);
+    let ended = lock(&supervisor).finish(patience, &services.queries.history);
     member.leave();
     outcome.and(ended)
 }
@@ -81,6 +86,24 @@ fn clear_unerased(settings: &Settings) -> Result<()> {
     Ok(())
 }
 
+/// Sees to the folders of the shards that are not `held` here: it serves their history, erases from that and deletes its old
+/// parts. Once the group has given shards out, which `held` shows, it sends the posts that those others have left.
+fn tidy_idle(settings: &Settings, services: &Services, held: Option<BTreeSet<i32>>) -> Result<()> {
+    let closed = METRICS.statuses.whole().last_tick;
+    let folders = settings.state_dir.iter().flat_map(|folder| folder.read_dir().into_iter().flatten().flatten());
+    let shard_of = |entry: std::fs::DirEntry| entry.file_name().to_str()?.strip_prefix("shard-")?.parse().ok();
+    for shard in folders.filter_map(shard_of).filter(|shard| held.as_ref().is_none_or(|held| !held.contains(shard))) {
+        let settings = settings.for_shard(shard);
+        // One that is locked is another instance's.
+        let Some(_locked) = settings.state_dir.as_deref().map(Store::try_open).transpose()?.flatten() else { continue };
+        tidy_folder(&settings, closed, &services.queries.history)?;
+        if held.is_some() {
+            Outbox::recover(&settings, services.sender.as_ref(), None)?;
+        }
+    }
+    Ok(())
+}
+
 #[derive(Default)]
 struct ShardSupervisor {
     /// What the group has given this instance, each with when it may next start.
@@ -88,6 +111,8 @@ struct ShardSupervisor {
     /// What it had when its session timed out. These run on, since a broker's restart moves nothing, but never start.
     lapsed: BTreeSet<i32>,
     running: BTreeMap<i32, (Stop, JoinHandle<Result<()>>)>,
+    /// When the folders of other shards are next seen to.
+    next_tidying: Option<Instant>,
 }
 
 impl ShardSupervisor {
@@ -100,6 +125,7 @@ impl ShardSupervisor {
             self.owned.insert(shard, Instant::now());
         }
         self.lose(&Vec::from_iter(self.lapsed.clone()), patience);
+        self.next_tidying = Some(Instant::now() + TIDYING[0]);
         tracing::info!("holding shards {:?}", Vec::from_iter(self.owned.keys()));
     }
 
@@ -125,7 +151,7 @@ impl ShardSupervisor {
     }
 
     /// Clears away the shards that have ended. Only wrong settings are the whole instance's failure.
-    fn join_finished(&mut self) -> Result<()> {
+    fn join_finished(&mut self, history: &History) -> Result<()> {
         for (shard, (stop, thread)) in self.running.extract_if(.., |_, (_, thread)| thread.is_finished()) {
             // This ends the threads of its source.
             stop.request();
@@ -145,6 +171,9 @@ impl ShardSupervisor {
                 }
             }
             METRICS.statuses.withdraw(shard);
+            // Its last ticks may not have been committed.
+            history.forget(shard);
+            self.next_tidying = Some(Instant::now() + TIDYING[0]);
             if let Some(next_start) = self.owned.get_mut(&shard) {
                 *next_start = Instant::now() + pause;
                 METRICS.statuses.post(Some(shard), PipelineStatus::default());
@@ -155,7 +184,12 @@ impl ShardSupervisor {
 
     /// Starts the shards that are owned and not running.
     fn start_owned(&mut self, settings: &Settings, services: &Services) -> Result<()> {
-        self.join_finished()?;
+        self.join_finished(&services.queries.history)?;
+        if self.next_tidying.is_some_and(|next| next <= Instant::now()) {
+            self.next_tidying = Some(Instant::now() + TIDYING[1]);
+            let held = self.owned.keys().chain(self.running.keys()).copied().collect();
+            _ = tidy_idle(settings, services, Some(held)).inspect_err(|error| tracing::error!("{error:#}"));
+        }
         for (&shard, _) in self.owned.iter().filter(|(_, next_start)| **next_start <= Instant::now()) {
             let Entry::Vacant(place) = self.running.entry(shard) else { continue };
             let settings = settings.for_shard(shard);
@@ -170,9 +204,9 @@ impl ShardSupervisor {
         Ok(())
     }
 
-    fn finish(&mut self, patience: Duration) -> Result<()> {
+    fn finish(&mut self, patience: Duration, history: &History) -> Result<()> {
         self.lose(&Vec::from_iter(self.owned.keys().chain(&self.lapsed).copied()), patience);
-        self.join_finished()?;
+        self.join_finished(history)?;
         match self.running.keys().next() {
             Some(shard) => bail!("shard {shard} did not take the last records within daemon.stop_timeout"),
             None => Ok(()),

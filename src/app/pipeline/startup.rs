@@ -9,8 +9,11 @@ use super::Pipeline;
 use super::commit::Outputs;
 use super::reading::check_reading;
 use super::recovery::{Origin, Plan, Restored, check_owner, check_shape};
+use super::services::Services;
 use crate::app::checkpoint::Store;
 use crate::app::config::Settings;
+use crate::app::history::check_folder as check_history;
+use crate::app::notify::Outbox;
 use tiestream_connectors::progress::{Merger, PartitionOffsets};
 use tiestream_connectors::{
     Channel, Endpoint, Log, Recording, STDIN, SourceNames, check_folder, send_stdin, spawn_source,
@@ -66,11 +69,14 @@ fn announce(plan: &Plan) {
 }
 
 impl Pipeline {
-    pub(super) fn live(settings: &Settings, stop: &Stop) -> Result<Pipeline> {
-        match settings.connections().open_log(stop)? {
-            Some(log) => Pipeline::from_log(log, settings, stop),
-            None => Pipeline::from_stdin(settings, stop),
-        }
+    pub(super) fn live(settings: &Settings, services: &Services) -> Result<Pipeline> {
+        let mut pipeline = match settings.connections().open_log(&services.stop)? {
+            Some(log) => Pipeline::from_log(log, settings, services)?,
+            None => Pipeline::from_stdin(settings, services)?,
+        };
+        let owner = pipeline.plan.position.progress.owner;
+        pipeline.outputs.outbox = services.sender.clone().map(|sender| Outbox::new(settings, sender, owner));
+        Ok(pipeline)
     }
 
     /// An input with an end, and no state before it. With a `speed` it is paced.
@@ -87,7 +93,7 @@ impl Pipeline {
         Ok(Pipeline { plan, names: recording.names, source: spawn_source(stop, speed, recording.send)?, outputs })
     }
 
-    fn from_stdin(settings: &Settings, stop: &Stop) -> Result<Pipeline> {
+    fn from_stdin(settings: &Settings, Services { stop, sender, .. }: &Services) -> Result<Pipeline> {
         let mut store =
             settings.state_dir.as_ref().map(|folder| open_store(folder, Duration::ZERO, stop)).transpose()?;
         let restored = restore(store.as_mut(), settings)?;
@@ -98,6 +104,8 @@ impl Pipeline {
                 "the input is read otherwise now, as state.allow_new_reading says. The window keeps the old events"
             );
         }
+        check_history(settings)?;
+        Outbox::recover(settings, sender.as_ref(), None)?;
         let is_behind = store.as_ref().is_some_and(|store| store.is_behind);
         if is_behind {
             tracing::warn!(
@@ -112,7 +120,7 @@ impl Pipeline {
         Ok(Pipeline { plan, names: SourceNames::lines([STDIN.into()]), source, outputs })
     }
 
-    fn from_log(log: Box<dyn Log>, settings: &Settings, stop: &Stop) -> Result<Pipeline> {
+    fn from_log(log: Box<dyn Log>, settings: &Settings, Services { stop, sender, .. }: &Services) -> Result<Pipeline> {
         let connections = settings.connections();
         // An instance that is about to be refused must not fence a healthy one, so all checks come first.
         if let Some(progress) = log.peek()? {
@@ -121,6 +129,7 @@ impl Pipeline {
             checked.with_context(|| format!("group {}", settings.id))?;
         }
         connections.check_output_files()?;
+        check_history(settings)?;
         let mut store = settings.state_dir.as_deref().map(Store::try_open).transpose()?.flatten();
         let mut restored = restore(store.as_mut(), settings)?;
 
@@ -135,7 +144,8 @@ impl Pipeline {
         let may_repeat =
             committer.carries(Channel::Records).is_none() && store.as_ref().is_none_or(|store| store.is_behind);
         let mut plan = Plan::from_log(settings, restored, state, may_repeat)?;
-        plan.position.progress.owner = random_id();
+        Outbox::recover(settings, sender.as_ref(), Some(&plan.position.progress))?;
+        (plan.position.progress.owner, plan.position.progress.posts) = (random_id(), 0);
         announce(&plan);
 
         let mut outputs = Outputs::open(&connections, store, Some(committer), stop)?;
@@ -177,5 +187,5 @@ pub(crate) fn check_start(settings: &Settings) -> Result<()> {
             check_reading(&checkpoint.position.progress, settings, "an empty --state-dir")?;
         }
     }
-    Ok(())
+    check_history(settings)
 }

@@ -96,6 +96,8 @@ impl WriterLoop {
                 }
             }
             WriterMessage::CommitBarrier(barrier) => self.outputs.cover(*barrier),
+            WriterMessage::Posts(posts) => self.outputs.add_posts(posts),
+            WriterMessage::Kept(mark) => self.outputs.confirm_written(mark)?,
             WriterMessage::Complete => self.is_complete = true,
             WriterMessage::Reopen => {
                 self.is_replaced = false;

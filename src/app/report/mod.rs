@@ -15,7 +15,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::analyses::{CHANGES, GROUPS, Roles, Section};
 use super::dates::when;
-use super::history::{History, Tick};
+use super::history::{GraphHistory, Tick};
 use super::http::{Offer, Past, View};
 use over_time::OverTime;
 use tiestream_core::changes::ChangeKind;
@@ -62,36 +62,36 @@ pub(crate) struct Report<'a> {
 impl<'a> Report<'a> {
     pub fn new(
         reading: &Reading,
-        history: &History,
+        history: &GraphHistory,
         past: &Past,
         offer: &'a Offer,
-        graph: &str,
         at: Option<Time>,
         stop: &Stop,
     ) -> Result<Report<'a>> {
-        let ticks: Vec<Tick> = history.with_ticks(graph, |ticks| ticks.iter().cloned().collect()).unwrap_or_default();
+        let (graph, mut ticks) = (history.graph.as_str(), Vec::new());
+        history.each_tick(Time::NEVER, |tick| ticks.push(tick));
         let busiest = ticks.iter().max_by_key(|tick| tick.summary.edges).context("there are no events to report on")?;
-        let tick = at
-            .map_or(Some(busiest.clone()), |at| history.tick_at(graph, at))
-            .context("--at is before the first tick")?;
+        let kept = history.tick_at(at.or(busiest.window_end).unwrap_or(Time::NEVER));
+        let kept = kept.ok().context("--at is before the first tick")?;
+        let tick = &kept.tick;
         let last = ticks.last().and_then(|last| last.window_end);
         if let Some((at, last)) = at.zip(last).filter(|&(at, last)| at > reading.window.pane().next(last)) {
             tracing::warn!("--at {at} is after the events, so this is their last window, which ends at {last}");
         }
-        let view = past.build_view(graph, tick.window_end, stop)?;
+        let view = past.build_view(&kept, stop)?;
         let names_nobody =
             offer.suite.names_nobody() && offer.schedule.iter().all(|&(kind, _)| kind == &GROUPS || kind == &CHANGES);
         let closest = (!names_nobody).then(|| window::closest_ties(&view, reading.weighting, &offer.attributes));
         let mut findings = Vec::from_iter(closest);
         let mut roles = Roles::default();
         for &(kind, _) in offer.schedule.iter().filter(|&&(kind, _)| kind != &CHANGES) {
-            let answers = past.analyse(graph, &view, kind, stop);
+            let answers = past.analyse(&kept, &view, kind, stop);
             stop.check()?;
             findings.extend(window::of_analysis(kind, &answers, &view, offer));
             offer.suite.add_roles(kind, &answers.unwrap_or_default(), &mut roles);
         }
         let is_wanted = |kind| !names_nobody || matches!(kind, ChangeKind::GroupsParted | ChangeKind::GroupsJoined);
-        let over_time = OverTime::of(history, graph, reading.wants_changes.then_some(&offer.suite), is_wanted, stop)?;
+        let over_time = OverTime::of(history, reading.wants_changes.then_some(&offer.suite), is_wanted, stop)?;
         let mut overall = Vec::from_iter(over_time.what_changed(reading.window).filter(|_| reading.wants_changes));
         overall.push(what_was_read(reading, graph, &ticks));
         let note = |title, text: &str| Section { title, says: format!("Note that {text}."), rows: Vec::new() };

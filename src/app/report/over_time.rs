@@ -8,8 +8,9 @@ use hashbrown::HashSet;
 
 use crate::app::analyses::{self, CHANGES, Finding, Follower, Section, Suite, findings};
 use crate::app::dates::when;
-use crate::app::history::{History, PastWindow, Tick};
+use crate::app::history::{GraphHistory, Tick};
 use tiestream_core::changes::ChangeKind;
+use tiestream_core::trace::PastWindow;
 use tiestream_core::{Stop, Time, WindowShape};
 use tiestream_system::count::{counted, percent};
 
@@ -47,17 +48,16 @@ fn importance(finding: &Finding) -> f64 {
 impl OverTime {
     /// It looks for findings only with a `suite`, and keeps those that `is_wanted`.
     pub fn of(
-        history: &History,
-        graph: &str,
+        history: &GraphHistory,
         suite: Option<&Arc<Suite>>,
         is_wanted: impl Fn(ChangeKind) -> bool,
         stop: &Stop,
     ) -> Result<OverTime> {
-        let (window, mut all) = (history.window_shape()?, OverTime::default());
+        let (graph, window, mut all) = (history.graph.as_str(), history.window_shape(), OverTime::default());
         let Some(every) = window.extent() else { return Ok(all) };
         let mut follower = suite.map(|suite| Follower::new(suite, &CHANGES));
         let mut earlier: Option<(Time, HashSet<_>)> = None;
-        history.each_round(graph, every, Time::NEVER, stop, |end, past| {
+        history.each_round(every, stop, |end, past| {
             all.windows += 1;
             let strong = strong_ties(&past);
             // The last window may overlap the one before it.

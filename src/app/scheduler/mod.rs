@@ -511,6 +511,7 @@ impl AnalysisScheduler {
                 .with_label_values(&[finished.kind.name, if answers.is_ok() { "done" } else { "failed" }])
                 .inc();
             self.suite.get(finished.kind).count(answers.as_deref().unwrap_or_default());
+            answers.iter().for_each(|list| output.answers(&graph, finished.kind, finished.end, list));
             match answers {
                 Ok(list) if let Some(queries) = &self.queries => {
                     let answers = Answers { window_end: finished.end, list, memory: memory.clone(), seen };

@@ -2,12 +2,16 @@
 
 use crossbeam_channel::Sender;
 
-use tiestream_core::Record;
+use crate::app::analyses::{Answer, Kind};
+use tiestream_core::{Record, Time};
 use tiestream_formats::{EncodedBatch, Encoder};
 use tiestream_system::metrics::METRICS;
 
 pub(crate) trait RecordOutput {
     fn record(&mut self, record: Record);
+
+    /// Is told of each round's answers for a graph, however their records are written.
+    fn answers(&mut self, _graph: &str, _kind: Kind, _end: Option<Time>, _answers: &[Answer]) {}
 
     /// Keeps a place in the output for records that another thread will write.
     fn reserve(&mut self) -> Reservation;

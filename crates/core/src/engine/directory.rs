@@ -6,6 +6,7 @@ use hashbrown::HashMap;
 
 use super::named::name_tie;
 use super::notes::{Note, TieIds};
+use super::trace::Trace;
 use crate::model::event::is_same_graph;
 use crate::model::time::Time;
 use crate::record::{Body, Record};
@@ -25,12 +26,14 @@ pub(super) struct Directory {
     recent: u32,
     /// Graphs that a burst has left with far more ids than names.
     pub sparse: Vec<u32>,
+    /// The steps that have not been taken away yet, if a trace is kept.
+    pub trace: Option<Trace>,
 }
 
 impl Directory {
     pub fn new(shape: WindowShape) -> Directory {
         let by_name = HashMap::new();
-        Directory { shape, graphs: Vec::new(), vacant: Vec::new(), by_name, recent: 0, sparse: Vec::new() }
+        Directory { shape, graphs: Vec::new(), vacant: Vec::new(), by_name, recent: 0, sparse: Vec::new(), trace: None }
     }
 
     pub fn find(&self, graph: &str) -> Option<u32> {
@@ -49,7 +52,10 @@ impl Directory {
         self.graphs.get(self.recent as usize).map(|(_, vocabulary)| &**vocabulary)
     }
 
-    pub fn open(&mut self, graph: &str, vocabulary: Vocabulary) -> (u32, Arc<str>) {
+    pub fn open(&mut self, graph: &str, mut vocabulary: Vocabulary) -> (u32, Arc<str>) {
+        if self.trace.is_some() {
+            vocabulary.note_new_names();
+        }
         let name = Arc::<str>::from(graph);
         let entry = (Some(name.clone()), Box::new(vocabulary));
         let slot = self.vacant.pop().unwrap_or(self.graphs.len() as u32);
@@ -70,12 +76,17 @@ impl Directory {
         &mut self.graphs[slot as usize].1
     }
 
+    pub fn traced(&mut self, slot: u32) -> Option<(&mut Trace, &mut Vocabulary)> {
+        Some((self.trace.as_mut()?, &mut self.graphs[slot as usize].1))
+    }
+
     /// Makes the records of a note. Events that came after its tick may have been given their ids already.
     #[inline]
     pub fn write(&mut self, slot: u32, end: Option<Time>, note: Note, out: &mut dyn FnMut(Record)) {
-        let (Some(graph), vocabulary) = &self.graphs[slot as usize] else { return };
+        let (Some(graph), vocabulary) = &mut self.graphs[slot as usize] else { return };
         let mut write = |body| out(Record { body, graph, window_end: end });
         match note {
+            Note::Step(rest) => self.trace.iter_mut().for_each(|trace| trace.add_tick(graph, end, vocabulary, rest)),
             Note::Reset => write(Body::Reset),
             Note::Ties(ties) => {
                 let prefetch = |tie: &TieIds| tie.ends.map(|end| vocabulary.nodes.prefetch(end));

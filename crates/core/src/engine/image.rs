@@ -88,6 +88,7 @@ impl Engine {
                 && tenant.restore(&window, ties.as_ref(), &self.options).is_some()
             {
                 *self.directory.vocabulary_mut(slot) = vocabulary;
+                self.trace_base(slot);
             }
         }
     }

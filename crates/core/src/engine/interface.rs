@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::image::EngineImage;
 use super::options::{EngineError, EngineOptions};
+use super::trace::Trace;
 use super::{Engine, Load};
 use crate::model::event::{Event, NamedContact, Skip};
 use crate::model::time::Time;
@@ -150,6 +151,14 @@ pub trait StreamEngine: EngineView + Send {
 
     /// The state, for a checkpoint. O(size of the windows).
     fn image(&self) -> EngineImage;
+
+    /// Starts a new trace, with a base of each graph. O(size of the windows). An engine that is spread keeps none.
+    fn start_trace(&mut self) {}
+
+    /// The steps since the last call. Those of a tick are there once its records are.
+    fn take_trace(&mut self) -> Trace {
+        Trace::default()
+    }
 }
 
 /// An engine with no events. The options must have been checked.

@@ -12,7 +12,7 @@
 //! plain data from which an identical engine is built.
 //!
 //! The program uses the traits of `interface` instead, which `stream` implements. It closes one tick at a time, or
-//! leaves ticks to be closed in the `background`, on threads that it lends.
+//! leaves ticks to be closed in the `background`, on threads that it lends. It may have a `trace` kept of them.
 
 mod agenda;
 mod background;
@@ -27,6 +27,7 @@ mod tenant;
 mod tenants;
 #[cfg(test)]
 mod tests;
+pub mod trace;
 
 use crate::model::event::{Event, Skip};
 use crate::model::option::InvalidOption;

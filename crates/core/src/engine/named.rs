@@ -58,7 +58,7 @@ impl<'a> NamedGraph<'a> {
 
     pub fn capture(self, end: Option<Time>, filter: TieFilter) -> Deferred<Capture> {
         let Tenant { window, labeller, .. } = self.tenant;
-        window.capture(self.vocabulary, end, |edge| {
+        window.capture(window.names(self.vocabulary, end), end, |edge| {
             filter == TieFilter::All || labeller.is_strong(edge) == (filter == TieFilter::Strong)
         })
     }

@@ -15,6 +15,8 @@ pub(super) struct TieIds {
 
 #[derive(Clone, Copy)]
 pub(super) enum Note<'a> {
+    /// What a `StepWriter` has finished. It comes only while a trace is kept.
+    Step([&'a [u8]; 2]),
     Reset,
     Ties(&'a [TieIds]),
     Window(&'a WindowSummary),
@@ -31,9 +33,11 @@ pub(super) struct Journal {
     entries: Vec<(u32, Option<Time>, Entry)>,
     ties: Vec<TieIds>,
     summaries: Vec<WindowSummary>,
+    steps: Vec<u8>,
 }
 
 enum Entry {
+    Step(Range<usize>),
     Reset,
     Ties(Range<usize>),
     Window(usize),
@@ -43,6 +47,11 @@ enum Entry {
 impl Journal {
     pub fn add(&mut self, slot: u32, end: Option<Time>, note: Note) {
         let entry = match note {
+            Note::Step(tables) => {
+                let start = self.steps.len();
+                tables.iter().for_each(|table| self.steps.extend_from_slice(table));
+                Entry::Step(start..self.steps.len())
+            }
             Note::Reset => Entry::Reset,
             Note::Ties(ties) => {
                 self.ties.extend_from_slice(ties);
@@ -66,6 +75,7 @@ impl Journal {
     pub fn drain(&mut self, notes: &mut Notes) {
         for (slot, end, entry) in self.entries.drain(..) {
             let note = match entry {
+                Entry::Step(range) => Note::Step([&self.steps[range], &[]]),
                 Entry::Reset => Note::Reset,
                 Entry::Ties(range) => Note::Ties(&self.ties[range]),
                 Entry::Window(index) => Note::Window(&self.summaries[index]),
@@ -75,5 +85,6 @@ impl Journal {
         }
         self.ties.clear();
         self.summaries.clear();
+        self.steps.clear();
     }
 }

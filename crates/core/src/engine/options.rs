@@ -62,6 +62,8 @@ pub struct EngineOptions {
     /// Whether a window without a slide only gathers its events, which spares it the graph. See `EngineView::gathered`.
     #[doc(hidden)]
     pub only_gathers: bool,
+    /// Whether ticks note their steps for a trace.
+    pub(crate) is_traced: bool,
     pub pool: Pool,
 }
 
@@ -82,6 +84,7 @@ impl Default for EngineOptions {
             silent: false,
             labels: true,
             only_gathers: false,
+            is_traced: false,
             pool: Pool::default(),
         }
     }

@@ -8,6 +8,7 @@ use super::interface::{EngineView, GraphState, StreamEngine, TickOutput};
 use super::named::NamedGraph;
 use super::options::{EngineError, TieOutput};
 use super::tenant::Tenant;
+use super::trace::Trace;
 use super::{Engine, Load};
 use crate::model::event::{DEFAULT_GRAPH, Event, NamedContact, Skip};
 use crate::model::time::Time;
@@ -156,6 +157,14 @@ impl StreamEngine for Engine {
     fn image(&self) -> EngineImage {
         let graphs = self.graphs_by_name().map(|graph| self.image_of(graph)).collect();
         EngineImage { closed: self.closed, latest_event: self.latest_event, graphs, parts: None }
+    }
+
+    fn start_trace(&mut self) {
+        self.restart_trace();
+    }
+
+    fn take_trace(&mut self) -> Trace {
+        self.directory.trace.as_mut().map(std::mem::take).unwrap_or_default()
     }
 
     fn skip_to(&mut self, tick: Time) -> Result<(), EngineError> {

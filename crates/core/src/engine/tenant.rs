@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::notes::{Note, TieIds};
 use super::options::{EngineError, EngineOptions, TieOutput, within};
+use super::trace::StepWriter;
 use crate::model::time::Time;
 use crate::model::weight::Weight;
 use crate::record::{Label, WindowSummary};
@@ -30,6 +31,7 @@ pub(super) struct Scratch {
     changes: Vec<Change>,
     flips: Vec<EdgeId>,
     ties: Vec<TieIds>,
+    step: StepWriter,
 }
 
 impl Tenant {
@@ -58,7 +60,12 @@ impl Tenant {
     ) -> Result<usize, EngineError> {
         scratch.changes.clear();
         scratch.flips.clear();
-        let moved = self.window.advance(cut, &mut scratch.changes);
+        scratch.step.start(end);
+        let moved = self.window.advance(cut, &mut scratch.changes, |entering| {
+            if options.is_traced {
+                entering.iter().for_each(|&event| scratch.step.event(event));
+            }
+        });
         within("edges", self.window.graph().edge_count(), options.limits.edges)?;
         if !moved {
             return Ok(0);
@@ -71,6 +78,13 @@ impl Tenant {
         if !options.silent {
             self.note_ties(options.ties, scratch, note);
             note(Note::Window(&self.summary(options, end)));
+        }
+        if options.is_traced {
+            for &edge in &scratch.flips {
+                let TieIds { ends, label, .. } = self.tie(edge);
+                scratch.step.tie(ends, label == Label::Strong);
+            }
+            note(Note::Step(scratch.step.finish()));
         }
         self.window.release();
         if options.verify {

@@ -145,6 +145,10 @@ impl Tenants {
         }
     }
 
+    pub fn start_trace(&mut self) {
+        self.options.is_traced = true;
+    }
+
     pub fn check_failure(&self) -> Result<(), EngineError> {
         self.failure.clone().map_or(Ok(()), Err)
     }

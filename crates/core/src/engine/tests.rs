@@ -25,7 +25,7 @@ impl TickOutput for String {
 }
 
 /// Gives the engine a few random events around `second`, some late. Their nodes and graphs come and go.
-fn feed(engine: &mut Engine, second: i64, events: usize, graphs: i64, random: &mut Pcg64Mcg) {
+pub(super) fn feed(engine: &mut Engine, second: i64, events: usize, graphs: i64, random: &mut Pcg64Mcg) {
     for _ in 0..events {
         let nodes = 4 * events as i64;
         let src = random.random_range(0..nodes);
@@ -47,7 +47,7 @@ fn random_tick(engine: &mut Engine, second: i64, events: usize, random: &mut Pcg
 }
 
 /// With an effort, or with the finer slide, labels are kept by indexes, and else by sweeps.
-fn every_setting() -> impl Iterator<Item = (u64, EngineOptions)> {
+pub(super) fn every_setting() -> impl Iterator<Item = (u64, EngineOptions)> {
     let weights = [Weighting::Count, Weighting::Sum, Weighting::Decay, Weighting::Unit];
     let algorithms = [TieAlgorithm::Refined, TieAlgorithm::Pricing];
     (0..40).map(move |seed| {

@@ -21,7 +21,7 @@ pub(super) fn for_random_graphs(weighting: Weighting, mut test: impl FnMut(&Grap
             let dst = (src + random.random_range(1..9)) % 9;
             window.queue(Time::EPOCH, Arrival { src, target: dst, amount: random.random_range(1..9) });
         }
-        window.advance(Time::NEVER, &mut changes);
+        window.advance(Time::NEVER, &mut changes, |_| {});
         test(window.graph(), &changes, &mut random);
     }
 }
@@ -83,7 +83,7 @@ fn for_random_ticks(
                 window.queue(Time::from_secs(second), arrival);
             }
             let mut changes = Vec::new();
-            window.advance(Time::from_secs(second + 1), &mut changes);
+            window.advance(Time::from_secs(second + 1), &mut changes, |_| {});
             let edges = window.graph().as_additions();
             let is_listed = |edge: &&Change| panes.is_none() && changes.iter().all(|change| change.edge != edge.edge);
             let kept = |edge: &Change| Change { kind: ChangeKind::Kept, old_weight: edge.weight, ..*edge };
@@ -131,7 +131,7 @@ fn weights_that_creep_do_not_lengthen_the_list_of_prices() {
             window.queue(Time::from_secs(second), Arrival { src: 0, target, amount: 1 });
         }
         let mut changes = Vec::new();
-        window.advance(Time::from_secs(second + 1), &mut changes);
+        window.advance(Time::from_secs(second + 1), &mut changes, |_| {});
         labeller.update(window.graph(), &changes, &mut Vec::new()).unwrap();
         verify(&*labeller, window.graph(), &window.graph().as_additions()).unwrap();
         assert!(labeller.prices().len() <= 4);
@@ -183,7 +183,7 @@ fn window_of<'a>(pairs: impl IntoIterator<Item = (&'a str, u64)>) -> (Window, Ve
         let [src, target] = [0, 1].map(|at| pair.as_bytes()[at].into());
         window.queue(Time::EPOCH, Arrival { src, target, amount });
     }
-    window.advance(Time::NEVER, &mut edges);
+    window.advance(Time::NEVER, &mut edges, |_| {});
     (window, edges)
 }
 

@@ -1,5 +1,7 @@
 //! Copying a window for a snapshot.
 
+use compact_str::CompactString;
+
 use super::graph::Edge;
 use super::panes::PaneQueue;
 use super::{Contact, EdgeId, Vocabulary, Window};
@@ -17,10 +19,15 @@ impl Window {
         Snapshot::of_contacts(vocabulary.nodes.all(None), self.waiting.len(), contacts)
     }
 
+    /// The names of its nodes and of its items at the tick `end`, by id.
+    pub fn names(&self, vocabulary: &Vocabulary, end: Option<Time>) -> [Vec<CompactString>; 2] {
+        [&vocabulary.nodes, &vocabulary.items].map(|names| names.all(end.and_then(|end| self.shape.start_of(end))))
+    }
+
     /// The edges that `keep` wants, with all adoptions. `end` is the last tick, if there has been one. O(size).
     pub fn capture(
         &self,
-        vocabulary: &Vocabulary,
+        [names, items]: [Vec<CompactString>; 2],
         end: Option<Time>,
         keep: impl Fn(EdgeId) -> bool,
     ) -> Deferred<Capture> {
@@ -30,8 +37,6 @@ impl Window {
         };
         let edges: Vec<Edge> = self.graph.edges.iter().enumerate().map(kept).collect();
         let start = end.and_then(|end| self.shape.start_of(end));
-        let names = vocabulary.nodes.all(start);
-        let items = vocabulary.items.all(start);
         let weights = self.weights.by_sender();
         let adoptions = self.adoptions.clone();
         let most = self.graph.edge_count();

@@ -32,6 +32,7 @@ pub use weights::Gaps;
 pub use weights::Weighting;
 
 use crate::model::time::{Span, Time};
+use crate::model::weight::ONE;
 use crate::support::prefetch::BLOCK;
 use panes::PaneQueue;
 use touched::Touched;
@@ -77,11 +78,11 @@ const ADOPTION: u64 = u64::MAX;
 const JOINT_ADOPTION: u64 = u64::MAX - 1;
 
 impl Arrival {
-    fn adoption(node: NodeId, item: u32, has_contact: bool) -> Arrival {
+    pub fn adoption(node: NodeId, item: u32, has_contact: bool) -> Arrival {
         Arrival { src: node, target: item, amount: if has_contact { JOINT_ADOPTION } else { ADOPTION } }
     }
 
-    fn is_adoption(self) -> bool {
+    pub fn is_adoption(self) -> bool {
         self.amount >= JOINT_ADOPTION
     }
 }
@@ -131,10 +132,10 @@ impl Window {
 
     /// Moves the window to end at `end`, and lists the edges that changed. Returns whether any event entered or left.
     ///
-    /// Removed edges keep their slots until [`release`](Window::release).
-    pub fn advance(&mut self, end: Time, changes: &mut Vec<Change>) -> bool {
+    /// The events that enter are shown to `entering`. Removed edges keep their slots until [`release`](Window::release).
+    pub fn advance(&mut self, end: Time, changes: &mut Vec<Change>, entering: impl FnMut(&[Timed<Arrival>])) -> bool {
         let before = (self.waiting.len(), self.contacts.len(), self.adoptions.len());
-        self.admit(end);
+        self.admit(end, entering);
         if let Some(start) = self.shape.start_of(end) {
             self.expire(start);
         }
@@ -143,9 +144,10 @@ impl Window {
         before != (self.waiting.len(), self.contacts.len(), self.adoptions.len())
     }
 
-    fn admit(&mut self, end: Time) {
+    fn admit(&mut self, end: Time, mut entering: impl FnMut(&[Timed<Arrival>])) {
         let Window { waiting, graph, weights, contacts, adoptions, touched, .. } = self;
         waiting.drain_before(end, |block| {
+            entering(block);
             touched.fit(graph.edge_bound() + block.len(), block.len());
             if block.len() > 1 && graph.outgrows_cache() {
                 for &slot in graph.free.iter().rev().take(2 * block.len() / 3) {
@@ -234,6 +236,17 @@ impl Window {
     /// Frees the slots of the edges that the last `advance` removed.
     pub fn release(&mut self) {
         self.graph.free.extend(self.emptied.drain(..).map(|(edge, _)| edge));
+    }
+
+    /// Passes on the events in the window, as they arrived: the contacts, and then the adoptions.
+    pub fn held(&self, mut each: impl FnMut(Timed<Arrival>)) {
+        let mut amounts = self.weights.amounts()().into_iter();
+        self.contacts.iter().for_each(|(time, contact)| {
+            let ends = self.graph.edge(contact.edge()).ends;
+            let amount = amounts.next().unwrap_or(ONE);
+            each(Timed(time, Arrival { src: ends[contact.side()], target: ends[1 - contact.side()], amount }))
+        });
+        self.adoptions.iter().for_each(|(time, (node, item))| each(Timed(time, Arrival::adoption(node, item, false))));
     }
 
     pub fn waiting(&self) -> impl Iterator<Item = (Time, Arrival)> {

@@ -20,6 +20,8 @@ pub(crate) struct Names {
     hasher: DefaultHashBuilder,
     /// How many names the last sweep kept, and where the window ended then.
     last_sweep: Option<(usize, Time)>,
+    /// The ids that have been given since `note_new` was last called, if it ever was.
+    new_ids: Option<Vec<u32>>,
 }
 
 #[derive(Clone, Copy)]
@@ -103,6 +105,9 @@ impl Names {
             Some(text) => *text = name.into(),
             None => self.texts.push(name.into()),
         }
+        if let Some(new_ids) = &mut self.new_ids {
+            new_ids.push(id);
+        }
         if let Some(&next) = self.free.last() {
             self.prefetch(next);
         }
@@ -164,6 +169,14 @@ impl Names {
     #[inline]
     pub fn name(&self, id: u32) -> &str {
         &self.texts[id as usize]
+    }
+
+    pub fn note_new(&mut self) {
+        self.new_ids.get_or_insert_default().clear();
+    }
+
+    pub fn new_names(&self) -> impl Iterator<Item = (u32, &str)> {
+        self.new_ids.iter().flatten().map(|&id| (id, self.name(id)))
     }
 
     /// Whether a burst has left far more ids than are in use.

@@ -58,7 +58,7 @@ fn random_rows(seed: u64) -> Vec<Row> {
 
 fn advance(Named { window, .. }: &mut Named, end: Time) -> Vec<Change> {
     let mut changes = Vec::new();
-    window.advance(end, &mut changes);
+    window.advance(end, &mut changes, |_| {});
     window.release();
     changes
 }
@@ -72,7 +72,7 @@ fn a_capture_has_each_direction_and_the_latest_senders() {
         rows.iter().for_each(|(at, src, dst, units)| window.queue_contact(Time::from_secs(*at), src, dst, units * ONE));
         advance(&mut window, end.unwrap_or(Time::NEVER));
         rows.retain(|row| end.is_none() || (10..30).contains(&row.0));
-        let capture = window.capture(&window.vocabulary, end, |_| true)();
+        let capture = window.capture(window.names(&window.vocabulary, end), end, |_| true)();
 
         assert_eq!(capture.pairs.iter().flat_map(|pair| pair.contacts).sum::<u32>() as usize, rows.len());
         for (pair, side) in capture.pairs.iter().flat_map(|pair| [(pair, 0), (pair, 1)]) {
@@ -139,7 +139,11 @@ fn adoptions_wait_enter_and_leave_as_contacts_do() {
         [&mut waiting, &mut later].into_iter().for_each(|events| events.sort());
         assert_eq!((window.waiting_count(), &waiting), (later.len(), &later));
 
-        let capture = window.capture(&window.vocabulary, Some(Time::from_secs(30)), |_| false)();
+        let capture = window.capture(
+            window.names(&window.vocabulary, Some(Time::from_secs(30))),
+            Some(Time::from_secs(30)),
+            |_| false,
+        )();
         let mut counts = BTreeMap::<_, i32>::new();
         for &(item, node, time) in &capture.adoptions {
             *counts.entry((time, &*capture.names[node as usize], &*capture.items[item as usize])).or_default() += 1;

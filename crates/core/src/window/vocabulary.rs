@@ -47,6 +47,12 @@ impl Vocabulary {
         self.items.forget_before(start, end);
     }
 
+    /// From now on, and afresh, it notes which names are given ids.
+    pub fn note_new_names(&mut self) {
+        self.nodes.note_new();
+        self.items.note_new();
+    }
+
     /// The events that these arrivals were made from.
     pub fn events(&self, arrivals: impl Iterator<Item = (Time, Arrival)>) -> impl Iterator<Item = Event<'_>> {
         let mut arrivals = arrivals.peekable();

@@ -105,6 +105,18 @@ impl Program {
         })
     }
 
+    /// As a condition: the first value that it yields for this JSON which is neither `false` nor `null`.
+    pub fn verdict(&self, json: &str) -> Result<Option<serde_json::Value>, String> {
+        let outcome = within_limits(&self.filter.lut, |meter| self.run_metered(json, &Default::default(), meter));
+        let gist = |fault: Fault| match fault.cause.strip_prefix(FAILS[0]).and_then(|rest| rest.strip_suffix(FAILS[1]))
+        {
+            Some(cause) => cause.to_owned(),
+            None => "it yields too much".into(),
+        };
+        let outputs = outcome.map_err(|excess| excess.to_string())?.map_err(gist)?;
+        Ok(outputs.iter().find(|output| *output != "false").map(|json| serde_json::from_str(json).unwrap_or_default()))
+    }
+
     fn run_metered<'a>(&self, row: &str, variables: &[String; 4], meter: &'a Meter<'a>) -> Result<Vec<String>, Fault> {
         let variable = |json: &String| if json.is_empty() { Ok(Val::Null) } else { parse(json) };
         let variables = variables.iter().map(variable).collect::<Result<Vec<_>, _>>()?;
@@ -127,8 +139,11 @@ impl Program {
     }
 }
 
+/// What stands around the cause of a failure.
+const FAILS: [&str; 2] = ["--jq fails on this row (", "): mend the program, or leave such rows out with select"];
+
 fn failure(cause: &str) -> Fault {
-    Fault::malformed(format!("--jq fails on this row ({cause}): mend the program, or leave such rows out with select"))
+    Fault::malformed(FAILS.join(cause))
 }
 
 fn parse(json: &str) -> Result<Val, Fault> {

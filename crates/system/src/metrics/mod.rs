@@ -4,6 +4,7 @@
 //! `PipelineStatus`, and the gauges and the readiness check are worked out from those of all shards.
 
 mod cluster;
+mod history;
 mod lags;
 mod output;
 mod status;
@@ -79,6 +80,8 @@ pub struct Metrics {
     pub job_seconds: CounterVec,
     pub job_bytes: IntCounter,
     pub cluster: cluster::ClusterMetrics,
+    pub history: history::HistoryMetrics,
+    pub notify: history::NotifyMetrics,
     /// In the order of `describe_graph`.
     by_graph: [GaugeVec; 5],
 }
@@ -140,6 +143,8 @@ impl Metrics {
             statuses: StatusRegistry::default(),
             scraping: Mutex::default(),
             cluster: cluster::ClusterMetrics::new(&registry),
+            history: history::HistoryMetrics::new(&registry),
+            notify: history::NotifyMetrics::new(&registry),
             ready: gauge("ready", "1 if the daemon is processing input, else 0."),
             events: counter("events_total", "Events taken into a window."),
             early_events: counter("events_early_total", "Events taken that were ahead of the clock."),
@@ -234,7 +239,7 @@ impl Metrics {
         for stage in ["pack", "send", "unpack", "compute"] {
             _ = self.job_seconds.with_label_values(&[stage]);
         }
-        for cause in ["checkpoint", "snapshot"] {
+        for cause in ["checkpoint", "snapshot", "history"] {
             _ = self.pause_seconds.with_label_values(&[cause]);
         }
     }

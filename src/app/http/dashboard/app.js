@@ -20,7 +20,7 @@ const RINGED = 10;
 const ROLES = ["spanner", "broker", "effector"];
 
 const timeline = new Timeline();
-/** @type {{has_past: boolean, has_ended: boolean, ready: boolean, events: number} | null} */
+/** @type {{has_past: boolean, is_live: boolean, has_ended: boolean, ready: boolean, events: number} | null} */
 let status = null;
 let firstGraph = "";
 /** The graph and the count of events that the timeline was last fetched for. */
@@ -55,7 +55,7 @@ function keep(part, question, news, show) {
 
 /** The tick to open with: in history, the one with most ties. */
 function usualTick() {
-  if (!status?.has_past) return "";
+  if (!status || status.is_live) return "";
   return timeline.ticks.reduce((best, tick) => (tick.edges > (best?.edges ?? 0) ? tick : best), timeline.ticks[0])?.window_end ?? "";
 }
 
@@ -75,7 +75,7 @@ function render() {
   if (!status) return;
   const { node, at: given, ...rest } = view();
   const graph = ["graphs", rest.graph || firstGraph];
-  const isLive = !status.has_past;
+  const isLive = status.is_live;
   const tick = timeline.show(given || usualTick());
   // A stream has only summaries of its past, so its picture stays in the present.
   const at = isLive ? "" : given || usualTick();
@@ -168,11 +168,11 @@ async function poll() {
   samples = [...samples.slice(-4), { at: performance.now(), events: now.events }];
   const rate = (1000 * (now.events - (samples[0]?.events ?? 0))) / (performance.now() - (samples[0]?.at ?? 0) + 1);
   const live = [now.ready ? "Live" : "Not ready", last && date(last), `${count(Math.round(rate))} events a second`].filter(Boolean).join(" · ");
-  element("status").textContent = now.has_past ? `${counted(now.events, "event")}${now.has_ended ? "" : " so far, still reading"}` : live;
-  element("status").className = now.has_ended || (now.ready && !now.has_past) ? "good" : "";
+  element("status").textContent = !now.is_live ? `${counted(now.events, "event")}${now.has_ended ? "" : " so far, still reading"}` : live;
+  element("status").className = now.has_ended || (now.ready && now.is_live) ? "good" : "";
   element("sign-in").hidden = true;
   element("content").hidden = element("search").hidden = false;
-  if (timeline.isPlaying && !now.has_past) timeline.step(1);
+  if (timeline.isPlaying && now.is_live) timeline.step(1);
   render();
 }
 
@@ -188,7 +188,7 @@ function report(error) {
 
 /** @param {string} text */
 async function find(text) {
-  const at = status?.has_past ? view().at || usualTick() : "";
+  const at = status && !status.is_live ? view().at || usualTick() : "";
   /** @type {{nodes: {node: string, degree: number}[]} | null} */
   const found = text ? await get(["graphs", view().graph || firstGraph, "nodes"], { q: text, at, ever: true, limit: 12 }) : null;
   const nodes = found?.nodes ?? [];

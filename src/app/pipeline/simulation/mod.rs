@@ -2,6 +2,8 @@
 //!
 //! Only the threads and the brokers are stand-ins: merging, ticks, offsets, checkpoints and recovery are real.
 
+mod keeping;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use crossbeam_channel::Receiver;
@@ -65,6 +67,7 @@ struct World {
     origins: Vec<Origin>,
     /// For each start on a damaged log, whether it was refused.
     refusals: Vec<bool>,
+    keeping: Option<keeping::Keeping>,
 }
 
 struct Process {
@@ -179,7 +182,8 @@ impl World {
 
         let from = plan.reread_from.clone();
         let (sender, deliveries) = crossbeam_channel::unbounded();
-        let buffer = OutputBuffer::new(Encoding::json(crate::app::records::usual_tables().iter()), true, sender);
+        let mut buffer = OutputBuffer::new(Encoding::json(crate::app::records::usual_tables().iter()), true, sender);
+        buffer.recorder = self.keeping.as_mut().map(|keeping| keeping.start(settings, &plan.position));
         let ingest = Ingest::new(
             settings,
             plan,
@@ -253,6 +257,9 @@ impl World {
         if let Some(at) = process.merger.caught_up_at().filter(|_| stream != Stream::Backlog) {
             process.ingest.handle(Feed::Quiet(at), self.clock()).unwrap();
         }
+        if self.keeping.is_some() {
+            process.ingest.flush(self.clock(), 0);
+        }
         assert!(process.ingest.engine().closed() <= Some(self.clock()), "event time has passed the clock");
         (0..self.log.len())
             .all(|lane| process.fetched[lane] == self.log[lane].len() as u64 && process.merger.waiting(lane) == 0)
@@ -269,22 +276,18 @@ impl World {
                 | WriterMessage::Batch(Channel::DeadLetters, encoded) => {
                     lines.extend(encoded.messages().map(|line| serde_json::from_slice::<Value>(line.value).unwrap()));
                 }
-                WriterMessage::Batch(Channel::CurrentTies, _)
-                | WriterMessage::Later(_)
-                | WriterMessage::Reopen
-                | WriterMessage::Complete => {
-                    unreachable!()
-                }
                 WriterMessage::CommitBarrier(barrier) => {
                     self.output.extend(lines.drain(..).map(|line| (line, barrier.position.offsets.clone())));
                     self.committed =
                         Some(serde_json::from_str(&serde_json::to_string(&barrier.position).unwrap()).unwrap());
+                    self.keeping.iter_mut().for_each(|keeping| keeping.commit(&barrier.position, self.output.len()));
                     self.checkpoints.extend(
                         barrier.checkpoint.map(|checkpoint| crate::app::checkpoint::encode(checkpoint).unwrap()),
                     );
                     self.checkpoints.drain(..self.checkpoints.len().saturating_sub(2));
                     barriers -= 1;
                 }
+                _ => unreachable!(),
             }
         }
     }
@@ -302,8 +305,12 @@ enum Faults {
 }
 
 fn simulate(log: &[Vec<Entry>], random: &mut Pcg64Mcg, stream: Stream, faults: Faults) -> World {
-    let (settings, now) = (settings(stream), EPOCH + if stream == Stream::Backlog { 9_999 } else { 0 });
-    let mut world = World { log: log.to_vec(), now, ..World::default() };
+    simulate_in(World { log: log.to_vec(), ..World::default() }, random, stream, faults)
+}
+
+fn simulate_in(mut world: World, random: &mut Pcg64Mcg, stream: Stream, faults: Faults) -> World {
+    let settings = settings(stream);
+    world.now = EPOCH + if stream == Stream::Backlog { 9_999 } else { 0 };
     let mut process = world.start(&settings);
     loop {
         let is_done = world.step(&mut process, random, stream);

@@ -1,0 +1,100 @@
+//! Taking the ids of `--exclude` out of a folder's parts. Every frame keeps its number, so marks stay valid.
+
+use std::fs::{self, File};
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use serde_json::value::RawValue;
+
+use super::extent::{Extent, Place};
+use super::folder::{heads, paths};
+use super::format::{
+    Entry, Fault, Frame, FrameReader, FrameWriter, Head, Kind, Round, content_of, items, push, trace_in,
+};
+use super::store::report_damage;
+use crate::app::config::Settings;
+use crate::app::pipeline::Erasure;
+use tiestream_core::trace::Eraser;
+use tiestream_system::count::counted;
+use tiestream_system::metrics::METRICS;
+
+/// Rewrites each part that was written with other ids excluded. One that cannot be rewritten is deleted.
+pub(super) fn erase(folder: &Path, settings: &Settings) -> Result<()> {
+    let Some(erasure) = Erasure::of(settings) else { return Ok(()) };
+    let excluded = Some(erasure.excluded.fingerprint());
+    let mut parts = heads(folder)?;
+    parts.retain(|(_, head)| !head.as_ref().is_ok_and(|head| head.excluded == excluded));
+    if !parts.is_empty() {
+        tracing::info!("--exclude has changed: erasing from {} of the history", counted(parts.len() as u64, "part"));
+    }
+    for (number, head) in parts {
+        let [ticks, events] = paths(folder, number);
+        // The head says that it is done, so the ticks come last.
+        let rewritten = head.and_then(|head| {
+            head.settings.as_ref().map_or(Ok(()), |_| rewrite(&events, &head, &erasure))?;
+            rewrite(&ticks, &Head { excluded, ..head }, &erasure)
+        });
+        if let Err(fault) = rewritten {
+            METRICS.history.faults.with_label_values(&["unwritten"]).inc();
+            tracing::warn!("cannot erase from {} ({fault}), so that part is deleted", ticks.display());
+            for path in
+                [&ticks, &events].into_iter().flat_map(|path| [path.clone(), path.with_added_extension("partial")])
+            {
+                let name = path.display().to_string();
+                Extent::empty(Place::Named(path)).delete().with_context(|| format!("cannot delete {name}"))?;
+            }
+        }
+    }
+    Ok(())
+}
+
+/// What follows a damaged frame is left out.
+fn rewrite(path: &Path, head: &Head, erasure: &Erasure) -> Result<(), Fault> {
+    let (old, partial) = (Extent::of_file(path.into())?, path.with_added_extension("partial"));
+    let file = std::sync::Arc::new(File::create(&partial)?);
+    let mut new = Extent::empty(Place::Within(file.clone(), 0));
+    let (mut reader, mut writer, mut eraser) = (FrameReader::open(&old)?, FrameWriter::new()?, Eraser::default());
+    let mut next = || -> Result<Option<(Frame, Vec<u8>)>, Fault> {
+        let Some(frame) = reader.next()? else { return Ok(None) };
+        let (content, mut erased) = (reader.content()?, Vec::new());
+        match frame.kind {
+            Kind::Head => erased = serde_json::to_vec(head)?,
+            Kind::Trace => erased = content_of(&eraser.copy(&trace_in(&content)?, |node| erasure.has(node))?),
+            Kind::Answers => {
+                for round in items(&content) {
+                    let round: Round = round?;
+                    push(&Round { answers: &without(round.answers, erasure)?, ..round }, &mut erased);
+                }
+            }
+            Kind::Entries => {
+                for entry in items(&content) {
+                    match entry? {
+                        Entry::Round(round) => push(
+                            &Entry::Round(Round { answers: &without(round.answers, erasure)?, ..round }),
+                            &mut erased,
+                        ),
+                        entry => push(&entry, &mut erased),
+                    }
+                }
+            }
+        }
+        Ok(Some((frame, erased)))
+    };
+    loop {
+        match next() {
+            Ok(Some((frame, content))) => writer.append(&mut new, frame, &content)?,
+            Ok(None) => break,
+            Err(fault @ Fault::Damaged(_)) => break report_damage(&old, &fault),
+            Err(fault) => return Err(fault),
+        }
+    }
+    file.sync_all()?;
+    Ok(fs::rename(&partial, path)?)
+}
+
+/// A list of answers, less each that names an erased node.
+fn without(answers: &str, erasure: &Erasure) -> serde_json::Result<String> {
+    let mut answers: Vec<&RawValue> = serde_json::from_str(answers)?;
+    answers.retain(|answer| !erasure.is_named_in(answer.get()));
+    serde_json::to_string(&answers)
+}

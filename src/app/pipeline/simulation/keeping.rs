@@ -1,0 +1,121 @@
+//! The history through the same crashes, on two instances that each have a folder of their own.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+use serde_json::{Value, json};
+
+use super::{Faults, SLIDE, Stream, WINDOW, World, for_seeds, random_log, simulate_in};
+use crate::app::config::{Keep, Settings};
+use crate::app::history::{Confirmer, History, Missing, Recorder, Spell};
+use tiestream_connectors::position::Position;
+use tiestream_core::{Label, Span, Stop, Time};
+
+pub(super) struct Keeping {
+    random: Pcg64Mcg,
+    length: Span,
+    /// The chance that a start is on the other instance.
+    moves: f64,
+    folders: [tempfile::TempDir; 2],
+    instance: usize,
+    history: History,
+    /// For each committed line, the instance that wrote it.
+    written_by: Vec<usize>,
+}
+
+impl Keeping {
+    pub fn start(&mut self, settings: &Settings, position: &Position) -> Recorder {
+        self.instance ^= usize::from(self.random.random_bool(self.moves));
+        let keep = Some(Keep { length: self.length, most_bytes: 1 << 30, settings: Default::default() });
+        let settings =
+            Settings { keep, state_dir: Some(self.folders[self.instance].path().into()), ..settings.clone() };
+        Recorder::open(&settings, &self.history, position.progress.history).unwrap().unwrap()
+    }
+
+    /// A crash may come between the commit and its confirming.
+    pub fn commit(&mut self, position: &Position, lines: usize) {
+        self.written_by.resize(lines, self.instance);
+        if self.random.random_bool(0.7) {
+            Confirmer::new(self.folders[self.instance].path()).confirm(position.progress.history);
+        }
+    }
+}
+
+/// Returns how many ticks were found, and how many were in a gap.
+fn check(world: &World, graph: &str) -> [usize; 2] {
+    let Keeping { history, length, moves, written_by, instance, .. } = world.keeping.as_ref().unwrap();
+    let (history, stop) = (history.of(graph, None).unwrap(), Stop::default());
+    let closed = world.committed.as_ref().unwrap().progress.closed.unwrap_or(Time::EPOCH);
+    let spells = history.ties(None, Time::NEVER, &stop).unwrap();
+    let (mut strong, mut counts) = (BTreeSet::new(), [0; 2]);
+    for (record, writer) in world.records().zip(written_by).filter(|(record, _)| record["graph"] == graph) {
+        let tie = || ["a", "b"].map(|end| record[end].as_str().unwrap().to_owned());
+        match record["type"].as_str().unwrap() {
+            "reset" => strong.clear(),
+            "tie" => _ = if record["label"] == "strong" { strong.insert(tie()) } else { strong.remove(&tie()) },
+            "window" => {
+                let end: jiff::Timestamp = record["window_end"].as_str().unwrap().parse().unwrap();
+                let end = Time::from_secs(end.as_second());
+                let kept = match history.tick_at(end) {
+                    Ok(kept) => kept,
+                    Err(missing) => {
+                        assert!(*moves > 0.0 || closed - end > *length, "{record}: {missing:?}");
+                        counts[1] += usize::from(matches!(missing, Missing::Gap(_)));
+                        continue;
+                    }
+                };
+                assert!(closed - end <= *length + Span::from_secs(5 * WINDOW), "{record} is kept for too long");
+                let (found, window) = (json!(kept.tick), kept.window(&stop).unwrap());
+                let name = |end: u32| window.capture.names[end as usize].to_string();
+                let sorted = |[a, b]: [u32; 2]| [name(a).min(name(b)), name(a).max(name(b))];
+                let ties: BTreeMap<_, _> =
+                    window.capture.pairs.iter().map(|it| sorted(it.ends)).zip(&window.labels).collect();
+                let fields = ["window_end", "events", "edges"];
+                assert_eq!(fields.map(|name| &found[name]), fields.map(|name| &record[name]));
+                assert_eq!(json!(ties.values().map(|(weight, _)| weight / 1_000_000).sum::<u64>()), record["events"]);
+                let at_tick = |spell: &&Spell| (spell.from..spell.until).contains(&end);
+                let in_spells = spells.iter().filter_map(|(ends, tie)| Some((ends, tie.spells.iter().find(at_tick)?)));
+                let in_spells =
+                    in_spells.map(|(ends, spell)| (ends.clone().map(String::from), spell.label == Label::Strong));
+                assert!(in_spells.eq(ties.iter().map(|(ends, (_, is_strong))| (ends.clone(), *is_strong))), "{record}");
+                // The first tick after a gap is another instance's, with the labels of the resets that this one wrote for it.
+                if writer == instance {
+                    assert!(
+                        ties.iter().filter(|(_, (_, is_strong))| *is_strong).map(|(ends, _)| ends).eq(&strong),
+                        "{record}"
+                    );
+                    assert_eq!(found["strong_weight"].as_f64(), Value::as_f64(&record["strong_weight"]));
+                }
+                counts[0] += 1;
+            }
+            _ => {}
+        }
+    }
+    assert!(*moves > 0.0 || history.gaps().iter().all(|gap| gap.until.is_none()), "{:?}", history.gaps());
+    history.each_tick(Time::NEVER, |tick| assert!(tick.window_end <= Some(closed)));
+    counts
+}
+
+#[test]
+fn a_kept_tick_is_the_one_that_was_committed_and_any_other_is_a_gap() {
+    let mut counts = [0; 2];
+    for_seeds(400, |random| {
+        let stream = if random.random_bool(0.5) { Stream::Backlog } else { Stream::Unruly };
+        let keeping = Keeping {
+            random: Pcg64Mcg::seed_from_u64(random.random()),
+            length: if random.random_bool(0.5) { Span::LONGEST } else { Span::from_secs(20 * SLIDE) },
+            moves: if random.random_bool(0.5) { 0.0 } else { 0.4 },
+            folders: [(); 2].map(|()| tempfile::tempdir().unwrap()),
+            instance: 0,
+            history: History::default(),
+            written_by: Vec::new(),
+        };
+        let world = World { log: random_log(random, stream), keeping: Some(keeping), ..World::default() };
+        let world = simulate_in(world, random, stream, Faults::Crashes);
+        for found in ["g", "h"].map(|graph| check(&world, graph)) {
+            counts = [0, 1].map(|at| counts[at] + found[at]);
+        }
+    });
+    assert!(counts[0] > 5_000 && counts[1] > 200, "{counts:?}");
+}
