@@ -24,8 +24,11 @@ ROUNDS = 7
 KEEP = "--keep all"
 
 
-def command(arguments: str) -> list[str]:
+def clear() -> None:
     shutil.rmtree("state", ignore_errors=True)
+
+
+def command(arguments: str) -> list[str]:
     return [str(PROGRAM), *arguments.split(), "--state-dir", "state"]
 
 
@@ -47,6 +50,7 @@ def compare(name: str, work: Callable[[str], float], events: int, rounds: int = 
     for turn in range(rounds):
         seconds = {}
         for flags in [KEEP, ""] if turn % 2 else ["", KEEP]:
+            clear()
             seconds[flags] = work(flags)
             size = disk() if flags else size
         ratios.append(seconds[""] / seconds[KEEP])
@@ -85,6 +89,7 @@ def real() -> None:
         events = Path(os.environ["TIESTREAM_DATA"]) / f"{name}.txt.gz"
         sizes = []
         for analyses in ["none", "all"]:
+            clear()
             replay = command(f"replay {events} --window {shape} --analyses {analyses} {KEEP}")
             log = subprocess.run(
                 replay, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, check=True
@@ -96,7 +101,11 @@ def real() -> None:
 def memory() -> None:
     for count in [2_500_000, EVENTS]:
         events = head(forum_file(), count)
-        plain, kept = (run(f"{live()} --analyses none {flags}", events) for flags in ["", KEEP])
+        peaks = []
+        for flags in ["", KEEP]:
+            clear()
+            peaks.append(run(f"{live()} --analyses none {flags}", events))
+        plain, kept = peaks
         print(f"{count:,} events: at most {kept:.0f} MB, and {plain:.0f} MB without it")
 
 
@@ -116,6 +125,7 @@ def serving(arguments: list[str]) -> Iterator[str]:
 
 
 def pictures() -> None:
+    clear()
     run(f"replay {forum_file()} --window 7d --analyses none {KEEP}", forum_file())
     daemon = f"run --window 7d --idle never --analyses none --state-dir state --output /dev/null {KEEP}"
     with serving([str(PROGRAM), *daemon.split()]) as url:

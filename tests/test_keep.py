@@ -250,7 +250,7 @@ def contents(state):
         rest = path.read_bytes()[16:]
         while rest:
             end = 29 + int.from_bytes(rest[13:21], "little")
-            yield zstandard.decompress(rest[29:end])
+            yield zstandard.ZstdDecompressor().decompressobj(read_across_frames=True).decompress(rest[29:end])
             rest = rest[end:]
 
 

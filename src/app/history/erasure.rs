@@ -8,9 +8,7 @@ use serde_json::value::RawValue;
 
 use super::extent::{Extent, Place};
 use super::folder::{heads, paths};
-use super::format::{
-    Entry, Fault, Frame, FrameReader, FrameWriter, Head, Kind, Round, content_of, items, push, trace_in,
-};
+use super::format::{Content, Entry, Fault, FrameReader, FrameWriter, Head, Kind, Round, items, push, trace_in};
 use super::store::report_damage;
 use crate::app::config::Settings;
 use crate::app::pipeline::Erasure;
@@ -54,12 +52,17 @@ fn rewrite(path: &Path, head: &Head, erasure: &Erasure) -> Result<(), Fault> {
     let file = std::sync::Arc::new(File::create(&partial)?);
     let mut new = Extent::empty(Place::Within(file.clone(), 0));
     let (mut reader, mut writer, mut eraser) = (FrameReader::open(&old)?, FrameWriter::new()?, Eraser::default());
-    let mut next = || -> Result<Option<(Frame, Vec<u8>)>, Fault> {
-        let Some(frame) = reader.next()? else { return Ok(None) };
+    // Returns whether there was one.
+    let mut copy_frame = || -> Result<bool, Fault> {
+        let Some(frame) = reader.next()? else { return Ok(false) };
         let (content, mut erased) = (reader.content()?, Vec::new());
         match frame.kind {
             Kind::Head => erased = serde_json::to_vec(head)?,
-            Kind::Trace => erased = content_of(&eraser.copy(&trace_in(&content)?, |node| erasure.has(node))?),
+            Kind::Trace => {
+                let trace = eraser.copy(&trace_in(&content)?, |node| erasure.has(node))?;
+                writer.append(&mut new, frame, Content::Trace(&trace))?;
+                return Ok(true);
+            }
             Kind::Answers => {
                 for round in items(&content) {
                     let round: Round = round?;
@@ -78,12 +81,13 @@ fn rewrite(path: &Path, head: &Head, erasure: &Erasure) -> Result<(), Fault> {
                 }
             }
         }
-        Ok(Some((frame, erased)))
+        writer.append(&mut new, frame, Content::Bytes(&erased))?;
+        Ok(true)
     };
     loop {
-        match next() {
-            Ok(Some((frame, content))) => writer.append(&mut new, frame, &content)?,
-            Ok(None) => break,
+        match copy_frame() {
+            Ok(true) => {}
+            Ok(false) => break,
             Err(fault @ Fault::Damaged(_)) => break report_damage(&old, &fault),
             Err(fault) => return Err(fault),
         }

@@ -10,13 +10,14 @@
 //! | 8 | the body's length |
 //! | 4 | the body's CRC-32 |
 //! | 4 | the CRC-32 of the above |
-//! | | the body: the content, compressed by Zstandard |
+//! | | the body: the content, as one or more frames of Zstandard |
 
 use std::collections::BTreeMap;
 use std::io;
 
 use serde::{Deserialize, Serialize};
 use zstd::bulk::{Compressor, Decompressor};
+use zstd::zstd_safe::{compress_bound, find_frame_compressed_size, get_frame_content_size};
 
 use super::extent::Extent;
 use tiestream_connectors::position::HistoryMark;
@@ -30,8 +31,11 @@ const START: usize = 16;
 const HEADER: usize = 29;
 /// Many small frames are read in one go, and a large one that is passed over costs no more than this.
 const READ_AHEAD: usize = 16 << 10;
-/// The fastest level that still codes frequent bytes shorter, which is all that random ids allow.
+/// The fastest level that still codes frequent bytes shorter, which is all that random names allow.
 const LEVEL: i32 = 1;
+/// For a trace's numbers, unless its steps are so small that their headers are most of it. It only skims what is packed.
+const SKIMMING: i32 = -50;
+const SMALL_STEP: usize = 2 << 10;
 
 #[derive(Clone, Copy, PartialEq, Eq, strum::FromRepr)]
 #[repr(u8)]
@@ -152,14 +156,25 @@ pub(super) fn items<'a, T: Deserialize<'a>>(mut content: &'a [u8]) -> impl Itera
     })
 }
 
-pub(super) fn content_of(trace: &Trace) -> Vec<u8> {
-    [&(trace.numbers.len() as u64).to_le_bytes(), &trace.numbers[..], trace.text.as_bytes()].concat()
+/// What goes into a frame.
+#[derive(Clone, Copy)]
+pub(super) enum Content<'a> {
+    Bytes(&'a [u8]),
+    Trace(&'a Trace),
 }
 
 pub(super) fn trace_in(content: &[u8]) -> Result<Trace, Fault> {
     let (length, rest) = content.split_at_checked(8).ok_or(NONSENSE)?;
     let (numbers, text) = rest.split_at_checked(little_endian(length) as usize).ok_or(NONSENSE)?;
     Ok(Trace::of(numbers.into(), String::from_utf8(text.into()).map_err(|_| NONSENSE)?))
+}
+
+/// Zstandard writes into the spare room after it.
+fn at_end(bytes: &mut Vec<u8>) -> io::Cursor<&mut Vec<u8>> {
+    let end = bytes.len() as u64;
+    let mut cursor = io::Cursor::new(bytes);
+    cursor.set_position(end);
+    cursor
 }
 
 pub(super) struct FrameWriter(Compressor<'static>);
@@ -169,18 +184,40 @@ impl FrameWriter {
         Compressor::new(LEVEL).map(FrameWriter)
     }
 
-    pub fn append(&mut self, file: &mut Extent, frame: Frame, content: &[u8]) -> io::Result<()> {
-        let body = self.0.compress(content)?;
+    fn compress(&mut self, piece: &[u8], level: i32, bytes: &mut Vec<u8>) -> io::Result<()> {
+        self.0.set_compression_level(level)?;
+        bytes.reserve(compress_bound(piece.len()));
+        self.0.compress_to_buffer(piece, &mut at_end(bytes)).map(drop)
+    }
+
+    pub fn append(&mut self, file: &mut Extent, frame: Frame, content: Content) -> io::Result<()> {
+        let mut bytes =
+            if file.length == 0 { with_checksum([&MAGIC[..], &VERSION.to_le_bytes()].concat()) } else { vec![] };
+        let start = bytes.len();
+        bytes.resize(start + HEADER, 0);
+        match content {
+            Content::Bytes(content) => self.compress(content, LEVEL, &mut bytes)?,
+            Content::Trace(trace @ Trace { numbers, text, .. }) => {
+                let length = (numbers.len() as u64).to_le_bytes();
+                if numbers.len() < SMALL_STEP * trace.steps().count() {
+                    self.compress(&[&length, &numbers[..], text.as_bytes()].concat(), LEVEL, &mut bytes)?;
+                } else {
+                    for (piece, level) in [(&length[..], SKIMMING), (numbers, SKIMMING), (text.as_bytes(), LEVEL)] {
+                        self.compress(piece, level, &mut bytes)?;
+                    }
+                }
+            }
+        }
+        let (place, body) = bytes[start..].split_at_mut(HEADER);
         let header = [
             &[frame.kind as u8][..],
             &frame.events_frames.to_le_bytes(),
             &frame.until.map_or(i64::MIN, Time::as_micros).to_le_bytes(),
             &(body.len() as u64).to_le_bytes(),
-            &crc32fast::hash(&body).to_le_bytes(),
+            &crc32fast::hash(body).to_le_bytes(),
         ];
-        let start =
-            if file.length == 0 { with_checksum([&MAGIC[..], &VERSION.to_le_bytes()].concat()) } else { vec![] };
-        file.append(&[start, with_checksum(header.concat()), body].concat())
+        place.copy_from_slice(&with_checksum(header.concat()));
+        file.append(&bytes)
     }
 }
 
@@ -250,11 +287,15 @@ impl FrameReader {
 
     pub fn content(&mut self) -> Result<Vec<u8>, Fault> {
         let start = self.check_body()?;
-        let body = &self.buffer.1[start..][..(self.body.0.end - self.body.0.start) as usize];
-        let length = zstd::zstd_safe::get_frame_content_size(body).ok().flatten().ok_or(NONSENSE)?;
+        let mut body = &self.buffer.1[start..][..(self.body.0.end - self.body.0.start) as usize];
         let mut content = Vec::new();
-        content.try_reserve_exact(length as usize).map_err(|_| NONSENSE)?;
-        self.decompressor.decompress_to_buffer(body, &mut content).map_err(|_| NONSENSE)?;
+        while !body.is_empty() {
+            let piece =
+                find_frame_compressed_size(body).ok().and_then(|length| body.split_off(..length)).ok_or(NONSENSE)?;
+            let length = get_frame_content_size(piece).ok().flatten().ok_or(NONSENSE)?;
+            content.try_reserve_exact(length as usize).map_err(|_| NONSENSE)?;
+            self.decompressor.decompress_to_buffer(piece, &mut at_end(&mut content)).map_err(|_| NONSENSE)?;
+        }
         Ok(content)
     }
 

@@ -7,9 +7,10 @@ use std::sync::Arc;
 
 use super::extent::{Extent, Place};
 use super::folder::paths;
-use super::format::{Frame, FrameWriter, Head, Kind};
+use super::format::{Content, Frame, FrameWriter, Head, Kind};
 use super::store::{Part, Store};
 use crate::app::config::Settings;
+use tiestream_core::trace::Trace;
 use tiestream_core::{Span, Time};
 
 /// A part ends at this many times the size of its base. That is the most that one past window reads, and its inverse is
@@ -122,13 +123,13 @@ impl Keeper {
         let (content, ticks) = (serde_json::to_vec(&head)?, (Extent::empty(ticks), 0));
         let part = Part { number, head: head.into(), ticks, events, first: None, until: None, is_cut: false };
         let frame = Frame { kind: Kind::Head, events_frames: 0, until: None };
-        self.writer.append(&mut self.open.insert((part, None)).0.ticks.0, frame, &content)
+        self.writer.append(&mut self.open.insert((part, None)).0.ticks.0, frame, Content::Bytes(&content))
     }
 
     /// Adds frames to the events, and then one of `entries` to the ticks. `first` is the first tick among those.
     pub fn append(
         &mut self,
-        events: &[(Kind, Vec<u8>)],
+        (answers, trace): (&[u8], &Trace),
         entries: &[u8],
         [first, until]: [Option<Time>; 2],
     ) -> io::Result<()> {
@@ -142,13 +143,20 @@ impl Keeper {
         }
         let mut events_frames = 0;
         if let Some((file, frames)) = &mut part.events {
-            for (kind, content) in events.iter().filter(|(_, content)| !content.is_empty()) {
-                self.writer.append(file, Frame { kind: *kind, events_frames: 0, until }, content)?;
+            let answers = (!answers.is_empty()).then_some((Kind::Answers, Content::Bytes(answers)));
+            for (kind, content) in
+                answers.into_iter().chain((!trace.is_empty()).then_some((Kind::Trace, Content::Trace(trace))))
+            {
+                self.writer.append(file, Frame { kind, events_frames: 0, until }, content)?;
                 *frames += 1;
             }
             events_frames = *frames;
         }
-        self.writer.append(&mut part.ticks.0, Frame { kind: Kind::Entries, events_frames, until }, entries)?;
+        self.writer.append(
+            &mut part.ticks.0,
+            Frame { kind: Kind::Entries, events_frames, until },
+            Content::Bytes(entries),
+        )?;
         (part.ticks.1, part.first, part.until) = (part.ticks.1 + 1, part.first.or(first), until);
 
         let (bytes, is_base) = (part.bytes(), most.is_none());

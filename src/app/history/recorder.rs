@@ -6,10 +6,10 @@ use anyhow::{Context, Result};
 
 use super::History;
 use super::folder::{folder_in, take_over};
-use super::format::{Entry, Head, Kind as FrameKind, Round, Summary, content_of, push};
+use super::format::{Entry, Head, Round, Summary, push};
 use super::keeper::{Bounds, Keeper, Medium};
 use super::store::Store;
-use crate::app::analyses::{Answer, CHANGES, Kind};
+use crate::app::analyses::{CHANGES, Kind};
 use crate::app::config::{Listen, Mode, Settings};
 use tiestream_connectors::position::HistoryMark;
 use tiestream_core::{Body, Label, Record, Span, StreamEngine, TieOutput, Time, WindowSummary};
@@ -162,14 +162,10 @@ impl Recorder {
         push(&Entry::Tick(summary), &mut self.entries);
     }
 
-    /// Findings are few and are listed over all time, so they go with the summaries.
-    pub fn answers(&mut self, graph: &str, kind: Kind, end: Option<Time>, answers: &[Answer]) {
+    /// `answers` is their list as JSON. Findings are few, and are listed over all time, so they go with the summaries.
+    pub fn answers(&mut self, graph: &str, kind: Kind, end: Option<Time>, answers: &str) {
         let frame = self.keeper.part().and_then(|part| part.events.as_ref()).map(|&(_, frames)| frames);
-        if frame.is_none() && kind != &CHANGES {
-            return;
-        }
-        let Ok(json) = serde_json::to_string(answers) else { return };
-        let round = Round { graph, analysis: kind.name, end: end.map(Time::as_micros), answers: &json };
+        let round = Round { graph, analysis: kind.name, end: end.map(Time::as_micros), answers };
         match frame.filter(|_| kind != &CHANGES) {
             Some(frame) => {
                 push(&round, &mut self.answers);
@@ -196,12 +192,8 @@ impl Recorder {
     }
 
     fn append(&mut self, engine: &mut dyn StreamEngine, until: Option<Time>) {
-        let trace = Some(engine.take_trace()).filter(|trace| !trace.is_empty());
-        let events = [
-            (FrameKind::Answers, std::mem::take(&mut self.answers)),
-            (FrameKind::Trace, trace.as_ref().map(content_of).unwrap_or_default()),
-        ];
-        match self.keeper.append(&events, &self.entries, [self.ticks[0], until]) {
+        let (answers, trace) = (std::mem::take(&mut self.answers), engine.take_trace());
+        match self.keeper.append((&answers, &trace), &self.entries, [self.ticks[0], until]) {
             Ok(()) => self.mark = self.keeper.part().map(|part| part.mark()),
             Err(error) => self.fail(error),
         }

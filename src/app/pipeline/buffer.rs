@@ -3,7 +3,7 @@
 use crossbeam_channel::{Receiver, Sender};
 
 use super::current_ties::CurrentTies;
-use crate::app::analyses::{Answer, Kind};
+use crate::app::analyses::Kind;
 use crate::app::checkpoint::Checkpoint;
 use crate::app::history::Recorder;
 use crate::app::notify::Watch;
@@ -198,7 +198,7 @@ impl RecordOutput for OutputBuffer {
         }
     }
 
-    fn answers(&mut self, graph: &str, kind: Kind, end: Option<Time>, answers: &[Answer]) {
+    fn answers(&mut self, graph: &str, kind: Kind, end: Option<Time>, answers: &str) {
         self.recorder.iter_mut().for_each(|recorder| recorder.answers(graph, kind, end, answers));
     }
 

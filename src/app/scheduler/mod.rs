@@ -26,7 +26,7 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::Receiver;
 
-use crate::app::analyses::{Finder, Kind, Memories, Memory, Suite, Trackers};
+use crate::app::analyses::{CHANGES, Finder, Kind, Memories, Memory, Suite, Trackers};
 use crate::app::config::{Listen, Mode, Settings};
 use crate::app::http::{Answers, QueryStore};
 use crate::app::records::{NODE, SKIPPED, Skipped};
@@ -82,6 +82,7 @@ pub(super) struct AnalysisScheduler {
     mode: Mode,
     /// Where answers are posted, if the API is served.
     queries: Option<Arc<QueryStore>>,
+    keeps_answers: bool,
     /// `None` while they are still to be started.
     warmups: Option<Vec<Warmup>>,
     /// Once the input has ended there is no ingestion left to hold up.
@@ -127,6 +128,7 @@ impl AnalysisScheduler {
             mode: settings.mode,
             queries: (settings.listen != Listen::Off).then(|| queries.clone()),
             warmups: (settings.listen == Listen::Off || settings.mode == Mode::History).then(Vec::new),
+            keeps_answers: settings.keep.is_some(),
             is_ending: false,
             running: VecDeque::new(),
             waiting: Vec::new(),
@@ -295,6 +297,7 @@ impl AnalysisScheduler {
             end: engine.closed(),
             graphs: Vec::new(),
             is_served: self.queries.is_some(),
+            is_kept: self.keeps_answers || (kind == &CHANGES && self.queries.is_some()),
             rhythm: self.slots[slot]
                 .every
                 .filter(|_| self.suite.get(kind).needs_every_round())
@@ -348,7 +351,14 @@ impl AnalysisScheduler {
                 let finder = subject.finder.map(|(finder, all_ties)| (finder.unkept(), all_ties));
                 Subject { memory: self.memory_for(kind, graph), finder, ..subject }
             });
-            let round = Round { kind, end: engine.closed(), graphs: graphs.collect(), is_served: true, rhythm: None };
+            let round = Round {
+                kind,
+                end: engine.closed(),
+                graphs: graphs.collect(),
+                is_served: true,
+                is_kept: false,
+                rhythm: None,
+            };
             Warmup::start(round, self.suite.clone(), self.workers.clone(), queries.clone(), self.shard)
         };
         self.warmups = Some(kinds.into_iter().map(start).collect());
@@ -505,13 +515,13 @@ impl AnalysisScheduler {
             finished.write(&mut |record| output.record(record));
         }
         self.nodes.note(&finished, &self.suite);
-        for Outcome { graph, answers, memory, seen, .. } in finished.graphs {
+        for Outcome { graph, answers, memory, seen, json, .. } in finished.graphs {
             METRICS
                 .analyses
                 .with_label_values(&[finished.kind.name, if answers.is_ok() { "done" } else { "failed" }])
                 .inc();
             self.suite.get(finished.kind).count(answers.as_deref().unwrap_or_default());
-            answers.iter().for_each(|list| output.answers(&graph, finished.kind, finished.end, list));
+            json.inspect(|json| output.answers(&graph, finished.kind, finished.end, json));
             match answers {
                 Ok(list) if let Some(queries) = &self.queries => {
                     let answers = Answers { window_end: finished.end, list, memory: memory.clone(), seen };

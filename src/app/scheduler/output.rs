@@ -2,7 +2,7 @@
 
 use crossbeam_channel::Sender;
 
-use crate::app::analyses::{Answer, Kind};
+use crate::app::analyses::Kind;
 use tiestream_core::{Record, Time};
 use tiestream_formats::{EncodedBatch, Encoder};
 use tiestream_system::metrics::METRICS;
@@ -10,8 +10,8 @@ use tiestream_system::metrics::METRICS;
 pub(crate) trait RecordOutput {
     fn record(&mut self, record: Record);
 
-    /// Is told of each round's answers for a graph, however their records are written.
-    fn answers(&mut self, _graph: &str, _kind: Kind, _end: Option<Time>, _answers: &[Answer]) {}
+    /// Takes a round's answers for one graph, as JSON, for the history.
+    fn answers(&mut self, _graph: &str, _kind: Kind, _end: Option<Time>, _answers: &str) {}
 
     /// Keeps a place in the output for records that another thread will write.
     fn reserve(&mut self) -> Reservation;

@@ -107,6 +107,8 @@ pub(super) struct Round {
     pub graphs: Vec<Subject>,
     /// Whether the API will serve the answers.
     pub is_served: bool,
+    /// Whether the history will keep them.
+    pub is_kept: bool,
     /// The window and the time between rounds, if this is one of an analysis that needs every round.
     pub rhythm: Option<(WindowShape, Period)>,
 }
@@ -121,6 +123,8 @@ pub(super) struct Outcome {
     pub graph: String,
     /// Or the reason for having none.
     pub answers: Result<Vec<Answer>, String>,
+    /// The same for the history, so that the ingest thread need not encode them.
+    pub json: Option<String>,
     pub memory: Memory,
     pub seen: Option<Arc<dyn Seen>>,
     pub communities: Option<Arc<Partition>>,
@@ -146,12 +150,13 @@ impl Round {
     }
 
     pub fn run(mut self, suite: &Suite, workers: Option<&dyn Workers>, cancel: &Stop) -> Finished {
-        let Round { kind, end, rhythm, .. } = self;
+        let Round { kind, end, rhythm, is_kept, .. } = self;
         let started = Instant::now();
         let has_reasons = self.is_served && !kind.is_for_pairs;
         let finish = |(Subject { graph, snapshot, communities, .. }, (answers, memory)): (_, (Result<_, _>, _))| {
             let seen = (has_reasons && answers.is_ok()).then(|| snapshot.for_reasons());
-            Outcome { graph, answers, memory, seen, communities }
+            let json = answers.as_ref().ok().filter(|_| is_kept).and_then(|list| serde_json::to_string(list).ok());
+            Outcome { graph, answers, json, memory, seen, communities }
         };
         let graphs = match workers {
             Some(workers) => {
@@ -205,6 +210,7 @@ mod tests {
             let round = Round {
                 kind,
                 is_served: true,
+                is_kept: false,
                 rhythm: None,
                 end: None,
                 graphs: vec![Subject::new("g".into(), shared.clone())],

@@ -38,7 +38,7 @@ use panes::PaneQueue;
 use touched::Touched;
 use weights::Weights;
 
-/// How many edges ahead of a list their slots are prefetched.
+/// How many edges or names ahead of a list they are prefetched.
 const AHEAD: usize = 16;
 
 /// The net change of one edge over one tick.

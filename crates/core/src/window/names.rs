@@ -5,6 +5,7 @@ use std::hash::BuildHasher;
 use compact_str::CompactString;
 use hashbrown::{DefaultHashBuilder, HashTable};
 
+use super::AHEAD;
 use crate::model::event::NamedContact;
 use crate::model::time::Time;
 use crate::support::prefetch::{BLOCK, prefetch_item, prefetch_within};
@@ -176,7 +177,11 @@ impl Names {
     }
 
     pub fn new_names(&self) -> impl Iterator<Item = (u32, &str)> {
-        self.new_ids.iter().flatten().map(|&id| (id, self.name(id)))
+        let ids = self.new_ids.as_deref().unwrap_or_default();
+        ids.iter().enumerate().map(|(at, &id)| {
+            ids.get(at + AHEAD).inspect(|&&ahead| self.prefetch(ahead));
+            (id, self.name(id))
+        })
     }
 
     /// Whether a burst has left far more ids than are in use.

@@ -64,14 +64,19 @@ impl<const COLUMNS: usize> TableWriter<COLUMNS> {
         put(&mut self.bytes, self.rows.len() as i64);
         for column in 0..COLUMNS {
             let values = self.rows.iter().map(|row| row[column]);
+            let first = self.rows[0][column];
+            // Most events are no adoptions, and weigh one.
+            if values.clone().all(|value| value == first) {
+                put(&mut self.bytes, first);
+                self.bytes.extend(if self.rows.len() > 1 { &[0, 0][..] } else { &[] });
+                continue;
+            }
             let bounds = |(least, most): (i64, i64), value: i64| (least.min(value), most.max(value));
             let (least, most) = values.clone().fold((i64::MAX, i64::MIN), bounds);
             put(&mut self.bytes, least);
             let (excesses, range) = (values.map(|value| value.wrapping_sub(least) as u64), most.abs_diff(least));
             // Each divisor is a constant, which makes its division a multiplication.
             match () {
-                () if self.rows.len() == 1 => {}
-                () if range == 0 => self.bytes.extend([0, 0]),
                 () if excesses.clone().all(|excess| excess % 1_000_000 == 0) => {
                     pack(&mut self.bytes, 2, range / 1_000_000, excesses.map(|excess| excess / 1_000_000))
                 }
@@ -89,13 +94,14 @@ impl<const COLUMNS: usize> TableWriter<COLUMNS> {
 fn pack(bytes: &mut Vec<u8>, power: u8, largest: u64, values: impl Iterator<Item = u64>) {
     let width = u64::BITS - largest.leading_zeros();
     bytes.extend([width as u8, power]);
-    let (mut pending, mut filled) = (0u128, 0);
+    let (mut pending, mut filled) = (0u64, 0);
     for value in values {
-        pending |= u128::from(value) << filled;
+        pending |= value << filled;
         filled += width;
         if filled >= 64 {
-            bytes.extend((pending as u64).to_le_bytes());
-            (pending, filled) = (pending >> 64, filled - 64);
+            bytes.extend(pending.to_le_bytes());
+            filled -= 64;
+            pending = value.unbounded_shr(width - filled);
         }
     }
     bytes.extend(&pending.to_le_bytes()[..filled.div_ceil(8) as usize]);
