@@ -162,7 +162,7 @@ def test_stored_posts_are_sent_and_damaged_ones_are_counted(receiver, start, tmp
     shutil.copytree(ROOT / "tests/fixtures/history-1/state/outbox", tmp_path / "state/outbox")
     stored = sorted((tmp_path / "state/outbox").iterdir())
     posts = [json.loads(line) for path in stored for line in path.read_text().splitlines()[1:]]
-    stored[0].with_name("0.ready").write_text(stored[0].read_text().replace("surged", "merged"))
+    stored[0].with_name("0.ready").write_text(stored[0].read_text().replace("finding", "binding"))
     daemon = start(f"{TIES} --state-dir {tmp_path}/state --notify {receiver.url}")
     until(lambda: metric(daemon, 'notify_posts_total{outcome="sent"}') == len(posts))
     assert receiver.taken == posts != [] and metric(daemon, 'notify_posts_total{outcome="dropped"}') == 1

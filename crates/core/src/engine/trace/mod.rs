@@ -127,14 +127,15 @@ impl Trace {
         vocabulary.note_new_names();
     }
 
-    fn add_base(&mut self, NamedGraph { tenant, vocabulary }: NamedGraph, closed: Option<Time>) {
+    fn add_base(&mut self, NamedGraph { tenant, vocabulary }: NamedGraph) {
         let mut step = StepWriter::default();
         step.start(tenant.changed_at);
         for TieIds { ends, .. } in tenant.ties().filter(|tie| tie.label == Label::Strong) {
             step.tie(ends, true);
         }
         tenant.window.held(|arrival| step.event(arrival));
-        let names = tenant.window.names(vocabulary, closed);
+        // A name whose events have all left keeps its id until it is swept, and may come back as no new name.
+        let names = tenant.window.names(vocabulary, None);
         let numbered = names.each_ref().map(|names| (0..).zip(names.iter().map(|name| name.as_str())));
         self.add((&tenant.name, tenant.changed_at, true), numbered, step.finish());
     }
@@ -174,7 +175,7 @@ impl Engine {
     /// It does nothing unless there is a trace. O(size of the window).
     pub(super) fn trace_base(&mut self, slot: u32) {
         if let Some(((trace, vocabulary), tenant)) = self.directory.traced(slot).zip(self.tenants.get(slot)) {
-            trace.add_base(NamedGraph { tenant, vocabulary }, self.closed);
+            trace.add_base(NamedGraph { tenant, vocabulary });
             vocabulary.note_new_names();
         }
     }
