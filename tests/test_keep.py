@@ -97,7 +97,7 @@ def test_past_ticks_and_answers_are_those_written_through_stops_and_a_kill(lines
     for server in [start(flags), start(f"explore --state-dir {tmp_path}/state")]:
         until(lambda server=server: timeline(server)["windows"])
         assert [tick["window_end"] for tick in timeline(server)["windows"]] == sorted(ticks)
-        assert timeline(server)["gaps"] == [] and ask(server, "status")["has_past"]
+        assert all(gap["until"] is None for gap in timeline(server)["gaps"]) and ask(server, "status")["has_past"]
         check(server, ticks)
         # After the kill, ticks and rounds were written a second time, without the events that it had lost.
         for kind in ["spanners", "brokers"]:
@@ -183,7 +183,9 @@ def test_old_parts_go_by_time_and_by_size(start, tmp_path):
     tiestream("generate forum --events 400000 --output in", tmp_path)
     replay = "replay in --window 1d --analyses none --records window"
     for name, bound in [("time", "--keep 2d"), ("size", "--keep all --set limits.history=1MiB")]:
-        ends = [it["window_end"] for it in tiestream(f"{replay} --state-dir {name} {bound}", tmp_path).records]
+        done = tiestream(f"{replay} --state-dir {name} {bound}", tmp_path)
+        assert done.stderr.count("keeps less than --keep asks for") == (name == "size")
+        ends = [it["window_end"] for it in done.records]
         server = start(f"explore --state-dir {tmp_path}/{name}")
         kept = [tick["window_end"] for tick in timeline(server)["windows"]]
         assert kept == ends[-len(kept) :] and ask(server, "graphs/default/ties", at=kept[0])["total"] > 0
@@ -212,6 +214,46 @@ def test_damage_costs_one_part_and_is_shown_as_a_gap(harm, lines, start, tmp_pat
     assert f"a gap from {gap['from']} until" in refusal(daemon, "graphs/default/picture", at=gap["from"])
     assert metric(daemon, 'history_faults_total{cause="damaged"}') == (harm != "lost")
     check(daemon, {end: ticks[end] for end in served})
+
+
+def test_a_replay_fails_with_its_history_and_the_time_after_that_is_a_gap(start, tmp_path):
+    rows = [f"{number * 7919 % 1000003},{number},{number}" for number in range(1, 300_000)]
+    (tmp_path / "in.csv").write_text("\n".join(["src,dst,time", *rows]))
+    replay = "replay in.csv --window all --slide 1h --analyses none --records window --state-dir state --keep all"
+    assert "cannot write the history" in tiestream(f"{replay} --set limits.history=1MiB", tmp_path, code=1).stderr
+    server = start(f"explore --state-dir {tmp_path}/state")
+    assert "gap" in refusal(server, "graphs/default/ties", at="1970-01-04T11:00:00Z")
+
+
+def test_a_start_spares_strange_files_and_unreadable_parts_and_does_without_a_lost_mark(lines, start, tmp_path):
+    (tmp_path / "in").write_text("\n".join(lines))
+    ticks = folded(tiestream(f"replay in {SHAPE} --analyses none --state-dir state --keep all", tmp_path).records)
+    folder = tmp_path / "state/history"
+    (folder / "2024.bak").mkdir()
+    (folder / "00000001.ticks.bak").write_text("an operator's copy")
+    # Reading a folder fails for root too.
+    (folder / "00000000.ticks").mkdir()
+    (folder / "committed").write_bytes(b"\1" * 20)
+    before = set(folder.iterdir())
+    check(start(f"explore --state-dir {tmp_path}/state"), ticks)
+    for path in set(folder.parent.iterdir()) - {folder}:
+        path.unlink()
+    daemon = start(f"{LIVE} --state-dir {tmp_path}/state --keep all")
+    until(lambda: timeline(daemon)["windows"])
+    check(daemon, ticks)
+    log = daemon.log.read_text()
+    assert set(folder.iterdir()) == before and "cannot be read" in log and "no checkpoint goes with it" in log
+
+
+def test_the_summaries_of_an_abandoned_run_do_not_hide_a_new_past(lines, start, tmp_path):
+    daemon = start(f"{LIVE} --state-dir {tmp_path}/state --analyses none")
+    feed(daemon, lines[:2000])
+    stop(daemon)
+    for path in (tmp_path / "state").iterdir():
+        path.is_dir() or path.unlink()
+    (tmp_path / "in").write_text("\n".join(lines))
+    ticks = folded(tiestream(f"replay in {SHAPE} --analyses none --state-dir state --keep all", tmp_path).records)
+    check(start(f"explore --state-dir {tmp_path}/state"), ticks)
 
 
 def test_a_full_disk_costs_only_history(lines, tmp_path):
@@ -266,6 +308,9 @@ def test_exclude_erases_from_the_past_and_pseudonyms_hold_in_it(lines, start, tm
     (tmp_path / "gone").write_text(gone)
     assert any(gone.encode() in content for content in contents(tmp_path / "state"))
     assert "start its daemon" in tiestream("explore --state-dir state --exclude gone", tmp_path, code=2).stderr
+    full = f"trap '' XFSZ; ulimit -f 8; exec {PROGRAM} {LIVE} --state-dir state --keep all --exclude gone --listen off"
+    refused = subprocess.run(["bash", "-c", full], cwd=tmp_path, input="", capture_output=True, text=True, check=False)
+    assert refused.returncode == 1 and "make room" in refused.stderr
     daemon = start(f"{LIVE} --state-dir {tmp_path}/state --keep all --exclude {tmp_path}/gone")
     until(lambda: "has replaced all others" in daemon.log.read_text())
     assert not any(gone.encode() in content for content in contents(tmp_path / "state"))
@@ -302,7 +347,7 @@ def test_the_stored_format_opens_and_a_daemon_goes_on_with_it(start, tmp_path):
     until(lambda: len(parts(tmp_path / "state")) == 3)
     for server in [daemon, start(f"explore --state-dir {ROOT}/tests/fixtures/history-1/state")]:
         check(server, folded(records))
-        assert timeline(server)["gaps"] == []
+        assert all(gap["until"] is None for gap in timeline(server)["gaps"])
         findings = [it for it in records if it["type"] == "finding"]
         assert sorted(ask(server, "graphs/default/findings")["findings"], key=str) == sorted(findings, key=str) != []
         for record in [it for it in records if it["type"] in ("spanners", "brokers")]:

@@ -7,6 +7,7 @@ import shutil
 import signal
 import threading
 import time
+import zlib
 
 import pytest
 from conftest import ROOT, ask, free_port, metric, tiestream, until
@@ -152,10 +153,25 @@ def test_posts_outlast_the_process_but_not_an_erasure(how, receiver, start, tmp_
     daemon.process.send_signal(how)
     daemon.process.wait()
     assert "refused" in daemon.log.read_text() and "SECRET" not in daemon.log.read_text()
-    (tmp_path / "gone").write_text("b1")
+    (tmp_path / "gone").write_text("b1\ndefault\nstrong")
     start(f"{flags} --notify {receiver.url} --exclude {tmp_path}/gone")
     until(lambda: len(receiver.taken) >= 2)
     assert [it["a"] for it in receiver.records()][:2] == ["a0", "a2"]
+
+
+def test_a_post_that_was_cut_is_erased_and_one_that_cannot_be_read_is_kept(receiver, start, tmp_path):
+    record = {"type": "spanners", "is_cut": True}
+    posts = [{"text": "spanners: nodes ann", "records": [record]}, {"text": "bob", "records": []}]
+    body = "\n".join(map(json.dumps, posts))
+    header = {"format": 1, "owner": 0, "serial": 1, "checksum": zlib.crc32(body.encode())}
+    (tmp_path / "state/outbox/0.ready").mkdir(parents=True)
+    (tmp_path / "state/outbox/1.ready").write_text(f"{json.dumps(header)}\n{body}")
+    (tmp_path / "gone").write_text("ann")
+    flags = f"{TIES} --state-dir {tmp_path}/state --notify {receiver.url} --exclude {tmp_path}/gone"
+    assert "0.ready: check its permissions" in tiestream(f"{flags} --listen off", text="", code=1).stderr
+    (tmp_path / "state/outbox/0.ready").rmdir()
+    start(flags)
+    assert until(lambda: receiver.taken) == posts[1:]
 
 
 def test_stored_posts_are_sent_and_damaged_ones_are_counted(receiver, start, tmp_path):

@@ -117,8 +117,13 @@ fn the_past_is_what_was_committed_and_every_finding_is_posted_through_any_crash(
         assert_eq!(at_tick_of(&daemon, record, "/spanners").as_ref(), Ok(record));
     }
 
-    let findings: BTreeSet<String> = of_type("finding").map(Value::to_string).collect();
-    let listed = |list: &Value| list.as_array().unwrap().iter().map(Value::to_string).collect::<BTreeSet<_>>();
+    let sorted = |record: &Value| {
+        let mut record = record.clone();
+        record.sort_all_objects();
+        record.to_string()
+    };
+    let findings: BTreeSet<String> = of_type("finding").map(sorted).collect();
+    let listed = |list: &Value| list.as_array().unwrap().iter().map(sorted).collect::<BTreeSet<_>>();
     assert_eq!(listed(&at_tick_of(&daemon, last_record, "/findings").unwrap()["findings"]), findings);
     let posted = || posts.lock().unwrap().iter().flat_map(|post| listed(&post["records"])).collect::<BTreeSet<_>>();
     wait_until(

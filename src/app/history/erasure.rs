@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use serde_json::value::RawValue;
 
 use super::extent::{Extent, Place};
@@ -16,7 +16,7 @@ use tiestream_core::trace::Eraser;
 use tiestream_system::count::counted;
 use tiestream_system::metrics::METRICS;
 
-/// Rewrites each part that was written with other ids excluded. One that cannot be rewritten is deleted.
+/// Rewrites each part that was written with other ids excluded. One that is too damaged for that is deleted.
 pub(super) fn erase(folder: &Path, settings: &Settings) -> Result<()> {
     let Some(erasure) = Erasure::of(settings) else { return Ok(()) };
     let excluded = Some(erasure.excluded.fingerprint());
@@ -33,6 +33,13 @@ pub(super) fn erase(folder: &Path, settings: &Settings) -> Result<()> {
             rewrite(&ticks, &Head { excluded, ..head }, &erasure)
         });
         if let Err(fault) = rewritten {
+            if fault.is_the_systems() {
+                _ = [&ticks, &events].map(|path| fs::remove_file(path.with_added_extension("partial")));
+                bail!(
+                    "cannot erase from {} ({fault}): make room for a copy of that part, or delete it",
+                    ticks.display()
+                );
+            }
             METRICS.history.faults.with_label_values(&["unwritten"]).inc();
             tracing::warn!("cannot erase from {} ({fault}), so that part is deleted", ticks.display());
             for path in

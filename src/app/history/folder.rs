@@ -24,6 +24,7 @@ use tiestream_connectors::position::HistoryMark;
 use tiestream_core::{EngineOptions, Time, printable};
 use tiestream_system::bytes::little_endian;
 use tiestream_system::failure::UsageError;
+use tiestream_system::metrics::METRICS;
 
 const FOLDER: &str = "history";
 const COMMITTED: &str = "committed";
@@ -37,8 +38,11 @@ pub(super) fn paths(folder: &Path, number: u64) -> [PathBuf; 2] {
     ["ticks", "events"].map(|ending| folder.join(format!("{number:08}.{ending}")))
 }
 
+/// `None` for any file that is not one of ours, such as an operator's copy.
 fn number_of(path: &Path) -> Option<u64> {
-    path.file_name()?.to_str()?.split('.').next()?.parse().ok()
+    let number = path.file_name()?.to_str()?.split('.').next()?.parse().ok()?;
+    let is_it = |own: &PathBuf| own == path || own.with_added_extension("partial") == path;
+    paths(path.parent()?, number).iter().any(is_it).then_some(number)
 }
 
 fn files(folder: &Path) -> impl Iterator<Item = PathBuf> {
@@ -58,7 +62,6 @@ pub(super) fn heads(folder: &Path) -> Result<Vec<(u64, Result<Head, Fault>)>> {
                 )))
             }
             Err(Fault::Io(error)) if error.kind() == ErrorKind::NotFound => {}
-            Err(Fault::Io(error)) => return Err(error).with_context(|| format!("cannot read {}", path.display())),
             head => all.push((number, head)),
         }
     }
@@ -108,15 +111,23 @@ impl Confirmer {
     }
 }
 
-fn confirmed(folder: &Path) -> Option<HistoryMark> {
+/// `None` if nothing was ever confirmed.
+fn confirmed(folder: &Path) -> Result<Option<HistoryMark>, Fault> {
+    let file = match File::open(folder.join(COMMITTED)) {
+        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
+        file => file?,
+    };
     let mut bytes = [0; 20];
-    File::open(folder.join(COMMITTED)).and_then(|file| file.read_exact_at(&mut bytes, 0)).ok()?;
-    let field = |from: usize, to: usize| Some(little_endian(&checked(&bytes)?[from..to]));
-    Some(HistoryMark(field(0, 8)?, field(8, 12)? as u32, field(12, 16)? as u32))
+    if file.read_at(&mut bytes, 0)? == 0 {
+        return Ok(None);
+    }
+    let fields = checked(&bytes).ok_or(Fault::Damaged("its checksum is wrong"))?;
+    let field = |from: usize, to: usize| little_endian(&fields[from..to]);
+    Ok(Some(HistoryMark(field(0, 8), field(8, 12) as u32, field(12, 16) as u32)))
 }
 
 /// A part with up to so many frames of entries, as far as those are sound.
-fn scan(folder: &Path, number: u64, head: Head, most: u32) -> Part {
+fn scan(folder: &Path, number: u64, head: Head, most: u32) -> Result<Part, Fault> {
     let [ticks, events] =
         paths(folder, number).map(|path| Extent::of_file(path.clone()).unwrap_or(Extent::empty(Place::Named(path))));
     let events = head.settings.as_ref().map(|_| (events, 0));
@@ -139,29 +150,63 @@ fn scan(folder: &Path, number: u64, head: Head, most: u32) -> Part {
         }
         Ok(())
     };
-    if let Err(fault) = read() {
-        report_damage(&ticks, &fault);
-        part.is_cut = true;
+    match read() {
+        Ok(()) => {}
+        Err(fault) if Fault::is_the_systems(&fault) => return Err(fault),
+        Err(fault) => {
+            report_damage(&ticks, &fault);
+            part.is_cut = true;
+        }
     }
-    part
+    Ok(part)
 }
 
-/// The committed parts, and the mark of their end. `position` is the mark in the last position that was committed.
-fn committed_parts(folder: &Path, position: Option<HistoryMark>) -> Result<(Vec<Part>, Option<HistoryMark>)> {
-    let mut sound = Vec::new();
+struct Committed {
+    parts: Vec<Part>,
+    /// Their end.
+    mark: Option<HistoryMark>,
+    /// The numbers of the parts that the system will not read. They may well be sound, so they are left alone.
+    unreadable: Vec<u64>,
+}
+
+/// `position` is the mark in the last position that was committed.
+fn committed(folder: &Path, position: Option<HistoryMark>) -> Result<Committed> {
+    let (mut sound, mut unreadable) = (Vec::new(), Vec::new());
+    let mut skip = |number: u64, fault: Fault| {
+        report_damage(&Extent::empty(Place::Named(paths(folder, number)[0].clone())), &fault);
+        unreadable.extend(fault.is_the_systems().then_some(number));
+    };
     for (number, head) in heads(folder)? {
         match head {
             Ok(head) => sound.push((number, head)),
-            Err(fault) => report_damage(&Extent::empty(Place::Named(paths(folder, number)[0].clone())), &fault),
+            Err(fault) => skip(number, fault),
         }
     }
     let is_ours = |mark: &HistoryMark| sound.iter().any(|(number, head)| (*number, head.id) == (mark.0, mark.1));
-    let mark = position.filter(is_ours).max(confirmed(folder));
-    // Without any mark, only the last part is in doubt.
-    let HistoryMark(last, _, frames) = mark.unwrap_or(HistoryMark(sound.last().map_or(0, |it| it.0), 0, 0));
+    let (position, last) = (position.filter(is_ours), sound.last().map_or(0, |it| it.0));
+    // Without any mark, only the last part is in doubt. If a mark was lost, a tick too many is better than that part's loss.
+    let (mark, in_doubt) = match confirmed(folder) {
+        Ok(confirmed) => (position.max(confirmed), 0),
+        Err(fault) => {
+            METRICS.history.faults.with_label_values(&["damaged"]).inc();
+            let path = folder.join(COMMITTED);
+            tracing::warn!(
+                "cannot use {} ({fault}), so the last ticks kept may not have been committed",
+                path.display()
+            );
+            (position, u32::MAX)
+        }
+    };
+    let HistoryMark(last, _, frames) = mark.unwrap_or(HistoryMark(last, 0, in_doubt));
     let most = |number| if number < last { u32::MAX } else { frames };
-    let parts = sound.into_iter().filter(|&(number, _)| number <= last && most(number) > 0);
-    Ok((parts.map(|(number, head)| scan(folder, number, head, most(number))).collect(), mark))
+    let mut parts = Vec::new();
+    for (number, head) in sound.into_iter().filter(|&(number, _)| number <= last && most(number) > 0) {
+        match scan(folder, number, head, most(number)) {
+            Ok(part) => parts.push(part),
+            Err(fault) => skip(number, fault),
+        }
+    }
+    Ok(Committed { mark: mark.or(parts.last().map(Part::mark)), parts, unreadable })
 }
 
 /// For a pipeline that is about to write: removes all that is not committed, and returns the rest, with the number of the
@@ -170,25 +215,35 @@ pub(super) fn take_over(state: &Path, settings: &Settings, position: Option<Hist
     let folder = folder_in(state);
     check_folder(settings)?;
     erasure::erase(&folder, settings)?;
-    let (mut parts, mark) = committed_parts(&folder, position)?;
-    // Only summaries can have another shape.
-    parts.retain(|part| part.head.shape == settings.shape());
-    let is_kept = |path: &PathBuf| {
-        let part = number_of(path).and_then(|number| parts.binary_search_by_key(&number, |part| part.number).ok());
-        part.is_some_and(|at| paths(&folder, parts[at].number).contains(path))
-    };
-    let tidy = || {
-        files(&folder).filter(|path| number_of(path).is_some() && !is_kept(path)).try_for_each(fs::remove_file)?;
-        for (file, path) in parts.iter().filter_map(|part| Some((&part.ticks.0, part.ticks.0.path()?))) {
-            if path.metadata()?.len() > file.length {
-                File::options().write(true).open(path)?.set_len(file.length)?;
-            }
+    let Committed { mut parts, mark, unreadable } = committed(&folder, position)?;
+    // Summaries of another shape, or of a stream that is started anew, would only hide what is about to be kept.
+    let is_anew = position.is_none() && settings.keep.is_some();
+    parts.retain(|part| part.head.shape == settings.shape() && !(is_anew && part.events.is_none()));
+    let cannot = |path: &Path| format!("cannot change {}: check its permissions, or move it away", path.display());
+    for (number, path) in files(&folder).filter_map(|path| Some((number_of(&path)?, path))) {
+        let is_kept = parts.binary_search_by_key(&number, |part| part.number).is_ok() || unreadable.contains(&number);
+        if !is_kept || !paths(&folder, number).contains(&path) {
+            fs::remove_file(&path).with_context(|| cannot(&path))?;
         }
-        Ok::<_, std::io::Error>(())
-    };
-    tidy().with_context(|| format!("cannot write in {}", folder.display()))?;
+    }
+    for (file, path) in parts.iter().filter_map(|part| Some((&part.ticks.0, part.ticks.0.path()?))) {
+        if path.metadata().is_ok_and(|metadata| metadata.len() > file.length) {
+            File::options()
+                .write(true)
+                .open(path)
+                .and_then(|it| it.set_len(file.length))
+                .with_context(|| cannot(path))?;
+        }
+    }
+    if let Some(until) = parts.last().and_then(|part| part.until).filter(|_| is_anew) {
+        tracing::warn!(
+            "{} has a past up to {until}, but no checkpoint goes with it. Ticks up to then stay as they are: \
+             if this is another stream, move that folder away",
+            folder.display()
+        );
+    }
     Confirmer::new(state).confirm(mark);
-    let last = parts.last().map(|part| part.number).max(mark.map(|mark| mark.0));
+    let last = parts.iter().map(|part| part.number).chain(mark.map(|mark| mark.0)).chain(unreadable).max();
     Ok((parts, last.unwrap_or(0) + 1))
 }
 
@@ -197,7 +252,7 @@ pub(super) fn take_over(state: &Path, settings: &Settings, position: Option<Hist
 pub(crate) fn tidy_folder(settings: &Settings, closed: Option<Time>, history: &History) -> Result<()> {
     let Some(folder) = settings.state_dir.as_deref().map(folder_in) else { return Ok(()) };
     erasure::erase(&folder, settings)?;
-    let (mut parts, _) = committed_parts(&folder, None)?;
+    let mut parts = committed(&folder, None)?.parts;
     parts.retain(|part| part.head.shape == settings.shape());
     let store = Store::new(&settings.engine, parts, false, false);
     Bounds::of(settings).delete_old(&store, closed, false)?;
@@ -219,7 +274,7 @@ pub(crate) fn open_folders(state: &Path) -> Result<Opened> {
         |path: PathBuf| Some((Some(path.file_name()?.to_str()?.strip_prefix("shard-")?.parse().ok()?), path));
     let mut parts = BTreeMap::new();
     for (shard, state) in files(state).filter_map(shard_of).chain([(None, state.into())]) {
-        parts.insert(shard, committed_parts(&folder_in(&state), None)?.0);
+        parts.insert(shard, committed(&folder_in(&state), None)?.parts);
     }
     let with_events = parts.values().flatten().filter(|part| part.events.is_some());
     let Some(last) = with_events.max_by_key(|part| part.until).map(|part| part.head.clone()) else {
@@ -236,10 +291,11 @@ impl Opened {
         self.parts.values().flatten().all(|part| part.head.excluded == Some(fingerprint))
     }
 
+    /// The stream may have gone on, so the time after the last part is a gap.
     pub fn into_history(self, options: &EngineOptions) -> History {
         let history = History { is_archive: true, ..History::default() };
         for (shard, parts) in self.parts {
-            history.register(shard, Store::new(options, parts, false, true));
+            history.register(shard, Store::new(options, parts, false, false));
         }
         history
     }

@@ -110,6 +110,13 @@ pub(super) enum Fault {
     Stopped(#[from] Stopped),
 }
 
+impl Fault {
+    /// Such as too many open files, which says nothing about this one.
+    pub fn is_the_systems(&self) -> bool {
+        matches!(self, Fault::Io(error) if !matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::UnexpectedEof))
+    }
+}
+
 const NONSENSE: Fault = Fault::Damaged("its contents make no sense");
 pub(super) const CUT_SHORT: Fault = Fault::Damaged("it is cut short");
 

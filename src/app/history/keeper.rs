@@ -60,9 +60,12 @@ impl Bounds {
                 let at =
                     parts[..parts.len().saturating_sub(spares_last.into())].iter().position(|part| is_bound(&part));
                 let until = |at: usize| parts.get(at + 1).and_then(Part::from).max(parts[at].until);
-                at.filter(|&at| bytes > self.bytes || until(at) < since)
+                at.map(|at| (at, until(at) < since)).filter(|&(_, is_old)| is_old || bytes > self.bytes)
             };
-            let Some(at) = oldest else { return Ok(()) };
+            let Some((at, is_old)) = oldest else { return Ok(()) };
+            if !is_old && self.length.is_some() && !std::mem::replace(&mut store.lock().has_overflowed, true) {
+                tracing::warn!("the history has reached limits.history, so it keeps less than --keep asks for");
+            }
             store.change(|state| state.parts.remove(at)).delete()?;
         }
     }

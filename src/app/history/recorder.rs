@@ -29,8 +29,10 @@ pub(crate) struct Recorder {
     /// The end of what is written, unless a tick has been lost since.
     mark: Option<HistoryMark>,
     told: Option<HistoryMark>,
-    /// Whether the history takes the place of the output. Then a failure to write it is the run's.
+    /// Whether the history takes the place of the output.
     pub is_archiving: bool,
+    /// What a failure to write says, if it ends the run. A live stream goes on, but a replay can be done again.
+    fatal: Option<&'static str>,
     failure: Option<io::Error>,
     /// The clock at the last `write`, and until when no part is begun.
     now: Time,
@@ -76,6 +78,10 @@ impl Recorder {
             mark,
             told: mark,
             is_archiving: history.is_archive,
+            fatal: match history.is_archive {
+                true => Some("cannot write a temporary file: see input.temp_dir"),
+                false => (settings.mode != Mode::Live && settings.keep.is_some()).then_some("cannot write the history"),
+            },
             failure: None,
             now: Time::EPOCH,
             paused_until: None,
@@ -97,7 +103,7 @@ impl Recorder {
     }
 
     pub fn check(&mut self) -> Result<()> {
-        self.failure.take().map_or(Ok(()), Err).context("cannot write a temporary file: see input.temp_dir")
+        self.failure.take().map_or(Ok(()), Err).context(self.fatal.unwrap_or_default())
     }
 
     /// The first part of a run waits for a tick, so that a daemon which fails again and again does not fill the disk.
@@ -214,7 +220,7 @@ impl Recorder {
         self.mark = None;
         METRICS.history.faults.with_label_values(&["unwritten"]).inc();
         let is_news = self.paused_until.replace(self.now + PAUSE).is_none();
-        if self.is_archiving {
+        if self.fatal.is_some() {
             self.failure = Some(error);
         } else if is_news {
             tracing::error!("the history has a gap from now on, until it can be written again: {error}");

@@ -1,7 +1,6 @@
 //! One pipeline's parts, and the time that each covers.
 
 use std::collections::BTreeMap;
-use std::io::ErrorKind;
 use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex, MutexGuard};
 
@@ -72,6 +71,8 @@ pub(super) struct State {
     pub last_ticks: Option<LastTicks>,
     /// How often they have changed.
     pub changes: u64,
+    /// Whether the limit on its size has deleted what `--keep` asks for.
+    pub has_overflowed: bool,
     /// Its share of the metric.
     reported_bytes: i64,
 }
@@ -183,10 +184,7 @@ impl Store {
         };
         read().map_err(|fault| match fault {
             Fault::Stopped(stopped) => stopped.into(),
-            // Such as too many open files, which says nothing about this one.
-            Fault::Io(error) if !matches!(error.kind(), ErrorKind::NotFound | ErrorKind::UnexpectedEof) => {
-                anyhow!("cannot read the history: {error}")
-            }
+            fault if fault.is_the_systems() => anyhow!("cannot read the history: {fault}"),
             fault => {
                 self.cut(part, file, sound_until, &fault);
                 anyhow!("the history of this time is damaged or gone ({fault}), so it is a gap now")
@@ -211,7 +209,8 @@ impl Store {
 pub(super) fn report_damage(file: &Extent, fault: &Fault) {
     METRICS.history.faults.with_label_values(&["damaged"]).inc();
     let name = file.path().map_or("a temporary file".into(), |path| path.display().to_string());
-    tracing::warn!("{name} is damaged ({fault}), so the history has a gap from there to the next part");
+    let state = if fault.is_the_systems() { "cannot be read" } else { "is damaged" };
+    tracing::warn!("{name} {state} ({fault}), so the history has a gap from there to the next part");
 }
 
 impl Drop for Store {

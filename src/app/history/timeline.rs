@@ -170,7 +170,10 @@ impl GraphHistory {
         let all = self.store.coverage();
         let between = all.windows(2).filter(|pair| pair[0].end < pair[1].start);
         let between = between.map(|pair| Gap { from: pair[0].end, until: Some(pair[1].start) });
-        let open = all.last().filter(|_| !self.store.lock().is_current).map(|last| Gap { from: last.end, until: None });
+        let open = all
+            .last()
+            .filter(|last| last.end < Time::NEVER && !self.store.lock().is_current)
+            .map(|last| Gap { from: last.end, until: None });
         between.chain(open).collect()
     }
 

@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 use std::fs::{self, File};
-use std::io::Write;
+use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -60,7 +60,10 @@ fn save(path: &Path, owner: u64, serial: u64, posts: &[String]) -> std::io::Resu
 
 /// `None` if it is damaged, or gone.
 fn load(path: &Path) -> Result<Option<(Header, Vec<String>)>> {
-    let text = fs::read_to_string(path).unwrap_or_default();
+    let text = match fs::read_to_string(path) {
+        Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::InvalidData) => String::new(),
+        text => text.with_context(|| format!("cannot read {}: check its permissions, or remove it", path.display()))?,
+    };
     let (first, body) = text.split_once('\n').unwrap_or_default();
     let format = serde_json::from_str::<serde_json::Value>(first).ok().and_then(|header| header["format"].as_u64());
     let header = serde_json::from_str::<Header>(first).ok();
@@ -85,6 +88,9 @@ impl Outbox {
     pub fn recover(settings: &Settings, sender: Option<&Arc<Sender>>, committed: Option<&Progress>) -> Result<()> {
         let Some(folder) = settings.state_dir.as_ref().map(|state| state.join("outbox")) else { return Ok(()) };
         let mut paths: Vec<PathBuf> = folder.read_dir().into_iter().flatten().flatten().map(|it| it.path()).collect();
+        paths.retain(|path| {
+            path.extension().is_some_and(|its| ["pending", "ready", "partial"].iter().any(|it| its == *it))
+        });
         paths.sort();
         let erasure = Erasure::of(settings);
         for path in paths.iter().filter(|path| sender.is_none_or(|sender| !sender.has(path))) {

@@ -9,6 +9,23 @@ use crate::app::config::Settings;
 use tiestream_formats::Exclusion;
 use tiestream_system::count::counted;
 
+/// The fields of records and posts that never hold a node's id. Any other is searched, so that a new one is safe.
+const NO_IDS: [&str; 13] = [
+    "type",
+    "graph",
+    "id",
+    "kind",
+    "label",
+    "algorithm",
+    "item",
+    "group",
+    "groups",
+    "community",
+    "communities",
+    "from_communities",
+    "to_communities",
+];
+
 pub(crate) struct Erasure<'a> {
     pub excluded: &'a Exclusion,
     /// Under `--fold-ids` the list is in lower case, but a replay may have saved the ids as they were.
@@ -29,7 +46,7 @@ impl Erasure<'_> {
         excluded.has(node) || excluded.is_in_list(node) || (self.folds_case && excluded.has_in_any_case(node))
     }
 
-    /// Whether any string in this JSON is such a node, or it cannot be read.
+    /// Whether this JSON names such a node, or may: it cannot be read, or has only the head of a record.
     pub fn is_named_in(&self, json: &str) -> bool {
         serde_json::from_str(json).map_or(true, |value| self.is_in(&value))
     }
@@ -38,7 +55,12 @@ impl Erasure<'_> {
         match value {
             Value::String(text) => self.has(text),
             Value::Array(list) => list.iter().any(|value| self.is_in(value)),
-            Value::Object(members) => members.values().any(|value| self.is_in(value)),
+            Value::Object(members) => members.iter().any(|(name, value)| match name.as_str() {
+                "is_cut" => true,
+                // Elsewhere these two are nodes, but here they are groups.
+                "a" | "b" if members.contains_key("connectors") => false,
+                name => !NO_IDS.contains(&name) && self.is_in(value),
+            }),
             _ => false,
         }
     }
@@ -59,7 +81,7 @@ impl Erasure<'_> {
         }
         match self.found.borrow().len() {
             0 => tracing::warn!(
-                "--exclude has changed, but the checkpoint has none of its ids: if it should, check their spelling"
+                "--exclude has changed, but the checkpoint has none of its ids: unless they have left the window, check their spelling"
             ),
             count => {
                 tracing::info!("--exclude has changed: erased {} from the checkpoint", counted(count as u64, "node"))

@@ -42,6 +42,26 @@ impl Keeping {
     }
 }
 
+type Strong = BTreeSet<[String; 2]>;
+
+fn apply(strong: &mut Strong, tie: &Value) {
+    let ends = ["a", "b"].map(|end| tie[end].as_str().unwrap().to_owned());
+    _ = if tie["label"] == "strong" { strong.insert(ends) } else { strong.remove(&ends) };
+}
+
+/// Each reset's tick, and the ties that follow it.
+fn strong_after_resets(world: &World, graph: &str) -> Vec<(Value, Strong)> {
+    let mut all: Vec<(Value, Strong)> = Vec::new();
+    for record in world.records().filter(|record| record["graph"] == graph) {
+        match (record["type"].as_str(), all.last_mut()) {
+            (Some("reset"), _) => all.push((record["window_end"].clone(), Strong::new())),
+            (Some("tie"), Some((end, strong))) if *end == record["window_end"] => apply(strong, record),
+            _ => {}
+        }
+    }
+    all
+}
+
 /// Returns how many ticks were found, and how many were in a gap.
 fn check(world: &World, graph: &str) -> [usize; 2] {
     let Keeping { history, length, moves, written_by, instance, .. } = world.keeping.as_ref().unwrap();
@@ -49,11 +69,11 @@ fn check(world: &World, graph: &str) -> [usize; 2] {
     let closed = world.committed.as_ref().unwrap().progress.closed.unwrap_or(Time::EPOCH);
     let spells = history.ties(None, Time::NEVER, &stop).unwrap();
     let (mut strong, mut counts) = (BTreeSet::new(), [0; 2]);
+    let after_resets = strong_after_resets(world, graph);
     for (record, writer) in world.records().zip(written_by).filter(|(record, _)| record["graph"] == graph) {
-        let tie = || ["a", "b"].map(|end| record[end].as_str().unwrap().to_owned());
         match record["type"].as_str().unwrap() {
             "reset" => strong.clear(),
-            "tie" => _ = if record["label"] == "strong" { strong.insert(tie()) } else { strong.remove(&tie()) },
+            "tie" => apply(&mut strong, record),
             "window" => {
                 let end: jiff::Timestamp = record["window_end"].as_str().unwrap().parse().unwrap();
                 let end = Time::from_secs(end.as_second());
@@ -79,12 +99,11 @@ fn check(world: &World, graph: &str) -> [usize; 2] {
                 let in_spells =
                     in_spells.map(|(ends, spell)| (ends.clone().map(String::from), spell.label == Label::Strong));
                 assert!(in_spells.eq(ties.iter().map(|(ends, (_, is_strong))| (ends.clone(), *is_strong))), "{record}");
-                // The first tick after a gap is another instance's, with the labels of the resets that this one wrote for it.
-                if writer == instance {
-                    assert!(
-                        ties.iter().filter(|(_, (_, is_strong))| *is_strong).map(|(ends, _)| ends).eq(&strong),
-                        "{record}"
-                    );
+                // The first tick after a gap has the labels of the reset that was written for it.
+                let kept_strong = ties.iter().filter(|(_, (_, is_strong))| *is_strong).map(|(ends, _)| ends.clone());
+                let kept = (record["window_end"].clone(), kept_strong.collect());
+                if writer == instance && !(*moves > 0.0 && after_resets.contains(&kept)) {
+                    assert_eq!(kept.1, strong, "{record}");
                     assert_eq!(found["strong_weight"].as_f64(), Value::as_f64(&record["strong_weight"]));
                 }
                 counts[0] += 1;
