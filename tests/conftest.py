@@ -1,10 +1,12 @@
 """Driving the debug build, which `cargo test` leaves behind."""
 
 import contextlib
+import csv
 import json
 import os
 import re
 import shlex
+import shutil
 import signal
 import socket
 import subprocess
@@ -15,9 +17,11 @@ import urllib.request
 from pathlib import Path
 
 import pytest
+from playwright.sync_api import expect, sync_playwright
 
 ROOT = Path(__file__).parent.parent
 PROGRAM = ROOT / "target" / "debug" / "tiestream"
+PATIENCE = float(os.environ.get("TIESTREAM_PATIENCE", "90"))
 LOOPBACK = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -62,7 +66,7 @@ def metric(server, series):
 
 def until(condition):
     """The deadline only turns a hang into a failure."""
-    deadline = time.monotonic() + float(os.environ.get("TIESTREAM_PATIENCE", "90"))
+    deadline = time.monotonic() + PATIENCE
     while not (found := condition()):
         assert time.monotonic() < deadline
         time.sleep(0.02)
@@ -99,7 +103,7 @@ def kafka(folder, settings=lambda port, controller_port: []):
 
 class Daemon:
     def __init__(self, log, arguments):
-        command = [PROGRAM, *arguments.split(), "--listen", "127.0.0.1:0"]
+        command = [PROGRAM, *arguments.split(), *([] if "--listen" in arguments else ["--listen", "127.0.0.1:0"])]
         self.log = log
         with log.open("w") as errors:
             self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=errors)
@@ -125,3 +129,49 @@ def start(tmp_path):
         daemon.process.wait()
         with contextlib.suppress(BrokenPipeError):
             daemon.process.stdin.close()
+
+
+@pytest.fixture
+def page():
+    """A page in headless Chromium. A script's error or a dialog fails the test."""
+    # Chromium resolves no name, so that its own background requests stay on this machine too.
+    flags = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
+    expect.set_options(timeout=1000 * PATIENCE)
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        page, troubles = browser.new_page(has_touch=True), []
+        page.set_default_timeout(1000 * PATIENCE)
+        page.on("pageerror", lambda error: troubles.append(error))
+        page.on("dialog", lambda dialog: troubles.append(dialog.message))
+        yield page
+        browser.close()
+    assert troubles == []
+
+
+# Chromium's renderer can crash, rarely. Only that earns one more try.
+IN_BROWSER = pytest.mark.flaky(reruns=1, only_rerun="(Target|Page) crashed")
+
+
+def saved(page, kind):
+    with page.expect_download() as download:
+        page.click(f"#{kind}")
+    return download.value.path().read_bytes()
+
+
+def saved_rows(page):
+    return list(csv.DictReader(saved(page, "csv").decode().splitlines()))
+
+
+def drawn(page, what):
+    """The picture's `places` or `lines`, once it is there."""
+    expect(page.locator("#stage")).to_have_attribute("aria-busy", "false")
+    return page.evaluate(f"import('./stage.js').then(({{ drawing }}) => drawing.{what}())")
+
+
+def tab_to(page, target):
+    expect(target).to_be_visible()
+    for _ in range(200):
+        if target.evaluate("element => element === document.activeElement"):
+            return
+        page.keyboard.press("Tab")
+    pytest.fail("the keyboard cannot reach it")

@@ -80,7 +80,7 @@ pub use json::write::write_json;
 pub use message::{Message, MessageDecoder, RegisteredSchema, Registry, Schema, SchemaId, Subject};
 pub use privacy::{Exclusion, Privacy, Pseudonyms, is_pseudonym};
 pub use reader::{PIECE, Reader, TextReader, Verbosity};
-pub use row::compose;
+pub use row::{compose, plainly};
 pub use slice::{Magic, Slice};
 #[cfg(feature = "arrow")]
 pub use tables::arrow_schema;

@@ -382,6 +382,30 @@ pub fn compose(id: &str) -> Cow<'_, str> {
     if id.is_ascii() || is_nfc(id) { id.into() } else { id.nfc().collect::<String>().into() }
 }
 
+/// As someone would type it who has no accents on their keyboard, and does not mind capitals.
+pub fn plainly(text: &str) -> Cow<'_, str> {
+    if text.bytes().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase()) {
+        return text.into();
+    }
+    let mut plain = String::with_capacity(text.len());
+    // Only these marks are accents. Others, as in Devanagari, are vowels.
+    for letter in text.nfkd().filter(|mark| !('\u{300}'..'\u{370}').contains(mark)).flat_map(char::to_lowercase) {
+        match letter {
+            'ß' => plain += "ss",
+            'æ' => plain += "ae",
+            'œ' => plain += "oe",
+            'ø' => plain.push('o'),
+            'ł' => plain.push('l'),
+            'đ' => plain.push('d'),
+            'ı' => plain.push('i'),
+            'ς' => plain.push('σ'),
+            '’' => plain.push('\''),
+            _ => plain.push(letter),
+        }
+    }
+    plain.into()
+}
+
 pub(crate) fn check_id(id: &str) -> Result<(), Fault> {
     if id.len() > MAX_ID {
         let cause = format!("the id {} is over {MAX_ID} bytes long: shorten it, or check --columns", quoted(id));

@@ -128,8 +128,18 @@ impl Analysis for EffectorsAnalysis {
         reached
     }
 
-    fn about_reasons(&self, nodes: &str, _: &[Answer]) -> String {
-        format!("Its likeliest cascade has {nodes}.")
+    fn about_reasons(&self, nodes: &str, answers: &[Answer]) -> String {
+        let found = || each::<Effectors>(answers);
+        match () {
+            () if found().all(|found| found.tree.is_none()) => {
+                "This run's answers have no cascades: to see them, start it with --set effectors.show_tree=true.".into()
+            }
+            () if found().any(|found| found.sources.is_some()) => format!(
+                "Its likeliest cascade has {nodes}. What it accounts for can be more: that counts itself, and adds up its \
+                 chances with those who more likely had it from elsewhere."
+            ),
+            () => format!("Its likeliest cascade has {nodes}."),
+        }
     }
 
     fn follows_direction(&self, capture: &Capture) -> bool {

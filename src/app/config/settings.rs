@@ -219,10 +219,7 @@ impl Settings {
             dead_letter,
             stop_timeout: values.get("daemon.stop_timeout")?,
             listen,
-            access: Access {
-                token: values.text("http.token").map(|token| token.trim().to_owned()).filter(|token| !token.is_empty()),
-                is_open: values.switch("http.allow_unauthenticated")?,
-            },
+            access: Access { token: token(values)?, is_open: values.switch("http.allow_unauthenticated")? },
             log_level: values.choice("log.level")?,
             log_format: values.choice("log.format")?,
         })
@@ -308,6 +305,19 @@ impl Settings {
     pub fn for_shard(&self, shard: i32) -> Settings {
         let state_dir = self.state_dir.as_ref().map(|folder| folder.join(format!("shard-{shard}")));
         Settings { shard: Some(shard), state_dir, ..self.clone() }
+    }
+}
+
+/// No message repeats it.
+fn token(values: &Values) -> Result<Option<String>> {
+    let token = values.text("http.token").map(str::trim).filter(|token| !token.is_empty());
+    match token.and_then(|token| token.chars().position(|it| !matches!(it, ' '..='~'))) {
+        Some(at) => Err(UsageError(format!(
+            "http.token: its character number {} cannot be sent in a header, as a curly quote or an accent cannot: use only \
+             ASCII letters, digits and punctuation",
+            at + 1
+        ))),
+        None => Ok(token.map(String::from)),
     }
 }
 

@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use super::format::{Entry, Summary};
 use super::store::{Coverage, LastTicks, Store};
 use super::{GraphHistory, History};
-use tiestream_core::{Time, Weight, WindowShape, WindowSummary};
+use tiestream_core::{Span, Time, Weight, WindowShape, WindowSummary};
 
 /// The most graphs that are listed. Those of a stream whose graphs never come back could fill any memory.
 const MAX_GRAPHS: usize = 1_000_000;
@@ -184,20 +184,30 @@ impl GraphHistory {
             return Err(Missing::Gap(gap));
         }
         let all = self.store.coverage();
-        let (earlier, later) = all.split_at(all.partition_point(|coverage| coverage.start <= time));
+        let earlier = &all[..all.partition_point(|coverage| coverage.start <= time)];
         let since_gap = earlier.iter().rposition(|coverage| !coverage.continues).unwrap_or(0);
         if let Some(found) = self.last_in(&earlier[since_gap..], time) {
             return Ok(found);
         }
-        let mut first = None;
-        for coverage in earlier[..since_gap].iter().chain(earlier.last()).chain(later) {
-            self.store
-                .read_ticks(coverage, Some(&self.graph), Time::NEVER, |_, tick| first = first.or(tick.window_end));
-            if first.is_some() {
-                break;
-            }
-        }
+        let first = self.first_after(&all, Time::from_micros(i64::MIN));
         Err(first.filter(|&first| time < first).map_or(Missing::Empty, Missing::Before))
+    }
+
+    /// The last tick before `time` and the first after it, whatever gaps lie between.
+    pub fn ticks_around(&self, time: Time) -> [Option<Time>; 2] {
+        let all = self.store.coverage();
+        let earlier = &all[..all.partition_point(|coverage| coverage.start < time)];
+        let before = self.last_in(earlier, time - Span::from_micros(1)).and_then(|kept| kept.tick.window_end);
+        [before, self.first_after(&all, time)]
+    }
+
+    fn first_after(&self, parts: &[Coverage], time: Time) -> Option<Time> {
+        parts.iter().filter(|coverage| coverage.end > time).find_map(|coverage| {
+            let mut first = None;
+            let note = |_: &str, tick: Tick| first = first.or(tick.window_end.filter(|&end| end > time));
+            self.store.read_ticks(coverage, Some(&self.graph), Time::NEVER, note);
+            first
+        })
     }
 
     pub fn last_tick(&self) -> Option<KeptTick> {

@@ -1,6 +1,5 @@
 //! Past windows, built again from the traces.
 
-use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
 use anyhow::{Context, Result};
@@ -88,22 +87,22 @@ impl GraphHistory {
         self.windows(&rounds, stop, |end, window| end.map_or(Ok(()), |end| take(end, window)))
     }
 
-    /// Up to `most` ids that hold this text, from any time. One that is the text itself is among them, if it was met.
-    pub fn find_nodes(&self, text: &str, most: usize, stop: &Stop) -> Result<BTreeSet<String>> {
-        let mut found = BTreeSet::new();
+    /// Passes on the ids of all times, the latest part first, until `take` breaks. One may come more than once.
+    pub fn each_node(&self, stop: &Stop, mut take: impl FnMut(&str) -> ControlFlow<()>) -> Result<()> {
         for coverage in self.store.coverage().iter().rev().filter(|coverage| coverage.part.events.is_some()) {
-            let is_full = self.read_steps(&coverage.part, stop, |step| {
+            let is_done = self.read_steps(&coverage.part, stop, |step| {
+                let mut flow = ControlFlow::Continue(());
                 step.each_node(|id| {
-                    if !id.is_empty() && id.contains(text) && (found.len() < most || id == text) {
-                        found.insert(id.to_owned());
+                    if flow.is_continue() && !id.is_empty() {
+                        flow = take(id);
                     }
                 })?;
-                Ok(if found.len() < most { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
+                Ok(flow)
             })?;
-            if is_full {
+            if is_done {
                 break;
             }
         }
-        Ok(found)
+        Ok(())
     }
 }

@@ -5,34 +5,34 @@ use std::sync::Arc;
 use axum::Router;
 use axum::extract::State;
 use axum::http::StatusCode;
-use axum::response::Response;
 use axum::routing::get;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::context::{Api, window_record};
-use super::request::{At, Names, Page, Params};
+use super::picture::Filter;
+use super::request::{At, Ever, Names, Page, Params};
 use super::view::View;
-use super::{ApiError, Reply, findings, over_time, picture, reach, reasons, reply};
+use super::{ApiError, Reply, findings, over_time, picture, reach, reasons, reply, search, status};
 use crate::app::analyses::{self, Answer};
 use crate::app::history::History;
 use crate::app::records::WhyWeak;
 use tiestream_cluster::OwnTie;
 use tiestream_core::{Label, Record, Selection, Stop, TieFilter, Weight, quoted};
 use tiestream_formats::compose;
-use tiestream_system::metrics::{METRICS, PipelineStatus};
 
 pub(super) fn routes(api: Api) -> Router {
     Router::new()
-        .route("/v1/status", get(status))
+        .route("/v1/status", get(status::status))
         .route("/v1/attributes", get(attributes))
         .route("/v1/graphs", get(graphs))
         .route("/v1/graphs/{graph}", get(graph))
         .route("/v1/graphs/{graph}/windows", get(over_time::windows))
+        .route("/v1/graphs/{graph}/tick", get(over_time::tick))
         .route("/v1/graphs/{graph}/findings", get(findings::findings))
         .route("/v1/graphs/{graph}/picture", get(picture::picture))
         .route("/v1/graphs/{graph}/ties", get(heaviest_ties))
-        .route("/v1/graphs/{graph}/nodes", get(search))
+        .route("/v1/graphs/{graph}/nodes", get(search::search))
         .route("/v1/graphs/{graph}/nodes/{id}/ties", get(node_ties))
         .route("/v1/graphs/{graph}/nodes/{id}/neighborhood", get(neighborhood))
         .route("/v1/graphs/{graph}/nodes/{id}/history", get(over_time::node_history))
@@ -52,21 +52,6 @@ pub(super) fn node(view: &View, id: &str) -> Result<u32, ApiError> {
     view.snapshot.number(id).ok_or_else(|| no_node(id))
 }
 
-async fn status(State(api): State<Arc<Api>>) -> Response {
-    let shard = |(shard, PipelineStatus { is_ready, load, last_tick, .. })| json!({"shard": shard, "ready": is_ready, "graphs": load.graphs, "edges": load.edges, "window_end": last_tick});
-    let shards: Vec<_> = METRICS.statuses.shards().into_iter().map(shard).collect();
-    let status = json!({
-        "version": env!("CARGO_PKG_VERSION"),
-        "ready": METRICS.is_ready(),
-        "events": METRICS.events.get(),
-        "shards": shards,
-        "has_past": api.queries.history.has_windows(),
-        "is_live": !api.queries.history.is_archive(),
-        "has_ended": api.queries.has_ended(),
-    });
-    reply(StatusCode::OK, &status)
-}
-
 #[derive(Deserialize)]
 struct Wanted {
     /// A JSON array, since an id may hold anything.
@@ -83,8 +68,8 @@ async fn attributes(State(api): State<Arc<Api>>, Params(Wanted { nodes }): Param
     Ok(reply(StatusCode::OK, &json!({"nodes": found})))
 }
 
-async fn graphs(State(api): State<Arc<Api>>, page: Page, Params(search): Params<Search>) -> Reply {
-    if api.queries.history.is_archive() || search.ever {
+async fn graphs(State(api): State<Arc<Api>>, page: Page, Params(Ever { ever }): Params<Ever>) -> Reply {
+    if api.queries.history.is_archive() || ever {
         let kept = api.read_history(History::graphs).await?;
         let summaries = page.of(kept.iter()).map(|(graph, tick)| window_record(graph, tick));
         return page.reply(&json!({}), "graphs", kept.len(), summaries);
@@ -98,11 +83,25 @@ async fn graph(State(api): State<Arc<Api>>, Names([graph]): Names<1>, at: At) ->
     Ok(reply(StatusCode::OK, &api.summary(&graph, at).await?))
 }
 
-async fn heaviest_ties(State(api): State<Arc<Api>>, Names([graph]): Names<1>, at: At, page: Page) -> Reply {
+async fn heaviest_ties(
+    State(api): State<Arc<Api>>,
+    Names([graph]): Names<1>,
+    at: At,
+    page: Page,
+    Params(filter): Params<Filter>,
+) -> Reply {
     let view = api.view(&graph, at).await?;
-    let is_heavy = page.communities;
+    let holders = filter.holders(&api, &graph, at, &view).await?;
+    let is_heavy = page.communities || filter.is_set();
     let answer = move |stop: &Stop| {
-        let places: Vec<u32> = page.of(view.all_ties()).collect();
+        let (places, total): (Vec<u32>, _) = match filter.is_set() {
+            true => {
+                let communities = filter.communities_of(&view, false, stop)?;
+                let passing = view.all_ties().filter(filter.test(&view, &communities, holders.as_ref(), filter.label));
+                (page.of(passing.clone()).collect(), passing.count())
+            }
+            false => (page.of(view.all_ties()).collect(), view.all_ties().len()),
+        };
         let mut about = json!({"graph": graph, "window_end": view.window_end});
         if page.communities {
             (about["communities"], about["community_names"]) = (json!({}), json!({}));
@@ -113,7 +112,7 @@ async fn heaviest_ties(State(api): State<Arc<Api>>, Names([graph]): Names<1>, at
                 about["community_names"][view.snapshot.name(end)] = json!(found.name(label));
             }
         }
-        page.reply(&about, "ties", view.all_ties().len(), places.into_iter().map(|place| view.tie(place)))
+        page.reply(&about, "ties", total, places.into_iter().map(|place| view.tie(place)))
     };
     if is_heavy { api.one_at_a_time(answer).await } else { answer(&Stop::default()) }
 }
@@ -164,66 +163,11 @@ async fn neighborhood(State(api): State<Arc<Api>>, Names([graph, id]): Names<2>,
     let view = api.view(&graph, at).await?;
     let number = node(&view, &id)?;
     api.one_at_a_time(move |_| {
-        let ties: Vec<_> = view.around(number, page.limit()).into_iter().map(|place| view.tie(place)).collect();
+        let ties: Vec<_> =
+            view.around(number, page.limit(), |_| true).into_iter().map(|place| view.tie(place)).collect();
         Ok(reply(StatusCode::OK, &json!({"graph": graph, "window_end": view.window_end, "node": id, "ties": ties})))
     })
     .await
-}
-
-#[derive(Deserialize)]
-struct Search {
-    /// Whether those outside the window are wanted too.
-    #[serde(default)]
-    ever: bool,
-}
-
-async fn search(
-    State(api): State<Arc<Api>>,
-    Names([graph]): Names<1>,
-    at: At,
-    page: Page,
-    Params(search): Params<Search>,
-) -> Reply {
-    let view = api.view(&graph, at).await?;
-    let history = match search.ever && api.queries.history.has_windows() {
-        true => api.look_back(&graph, |history, _| Ok(history)).await?,
-        false => None,
-    };
-    let answer = {
-        let api = api.clone();
-        move |stop: &Stop| {
-            let snapshot = &view.snapshot;
-            let described = &api.offer.attributes.by_node;
-            let wanted = compose(&page.q);
-            let lower = wanted.to_lowercase();
-            let holds = |id: &&str| {
-                let about = described.get(*id).into_iter().flat_map(|it| it.name.iter().chain(&it.values));
-                about.map(String::as_str).chain([*id]).any(|text| text.to_lowercase().contains(&lower))
-            };
-            let mut found: Vec<&str> =
-                snapshot.undirected().nodes().map(|node| snapshot.name(node)).filter(holds).collect();
-            found.extend(
-                snapshot
-                    .number(&wanted)
-                    .filter(|&node| node as usize >= snapshot.node_count())
-                    .map(|node| snapshot.name(node)),
-            );
-            let mut absent = Vec::new();
-            if let Some(history) = history.filter(|_| found.len() < page.limit()) {
-                absent.extend(history.find_nodes(&wanted, page.limit(), stop)?);
-                absent.extend(described.keys().filter(|id| holds(&id.as_str())).cloned());
-                absent.sort_unstable();
-                absent.dedup();
-                absent.retain(|id| snapshot.number(id).is_none());
-            }
-            found.extend(absent.iter().map(String::as_str));
-            found.sort_by_key(|id| **id != *wanted);
-            let degree = |id| snapshot.number(id).map_or(0, |node| view.ties_of(node).len());
-            let nodes = page.of(found.iter()).map(|id| json!({"node": id, "degree": degree(id)}));
-            page.reply(&json!({"graph": graph, "window_end": view.window_end}), "nodes", found.len(), nodes)
-        }
-    };
-    api.one_at_a_time(answer).await
 }
 
 async fn node_analysis(State(api): State<Arc<Api>>, Names([graph, id, name]): Names<3>, at: At) -> Reply {

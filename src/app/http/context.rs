@@ -13,7 +13,7 @@ use super::store::{Answers, QueryStore};
 use super::view::View;
 use crate::app::analyses::{Kind, Suite};
 use crate::app::history::{Gap, GraphHistory, History, KeptTick, Missing, Tick};
-use tiestream_core::{Body, Period, Record, Stop, Time, quoted};
+use tiestream_core::{Body, Period, Record, Stop, Time, WindowShape, quoted};
 use tiestream_formats::Attributes;
 
 /// So many of an attribute's values have a colour of their own.
@@ -22,6 +22,7 @@ const COLOURS: usize = 12;
 /// What the settings offer to queries.
 pub(crate) struct Offer {
     pub suite: Arc<Suite>,
+    pub window: WindowShape,
     /// The analyses, each with its interval.
     pub schedule: Vec<(Kind, Option<Period>)>,
     pub attributes: Arc<Attributes>,
@@ -86,6 +87,11 @@ impl Api {
         in_turn(&self.lookups, move |_| Ok(read(&history))).await
     }
 
+    /// Whether a live stream's window is as it was at that time.
+    pub fn is_present(&self, graph: &str, at: Option<Time>) -> bool {
+        self.queries.present(graph).is_some_and(|(_, tick)| at.is_none() || tick <= at)
+    }
+
     /// The tick that is asked about, or `None` for the present of a live stream.
     async fn tick(&self, graph: &str, At(at): At, needs_window: bool) -> Result<Option<KeptTick>, ApiError> {
         if at.is_none() && !self.queries.history.is_archive() {
@@ -95,10 +101,9 @@ impl Api {
             Ok(at.map_or_else(|| history.last_tick().ok_or(Missing::Empty), |at| history.tick_at(at)))
         };
         let found = self.look_back(graph, find).await?.unwrap_or(Err(Missing::Empty));
-        let is_present = self.queries.present(graph).is_some_and(|(_, tick)| tick <= at);
         let cause = match found {
             Ok(kept) if kept.has_window() || !needs_window => return Ok(Some(kept)),
-            _ if is_present => return Ok(None),
+            _ if self.is_present(graph, at) => return Ok(None),
             Ok(_) => return Err(no_past()),
             Err(Missing::Empty) => return Err(self.no_graph(graph)),
             Err(Missing::Before(first)) => format!("the first tick that is kept is {first}"),

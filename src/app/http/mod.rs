@@ -16,7 +16,9 @@ mod picture;
 mod reach;
 mod reasons;
 mod request;
+mod search;
 mod server;
+mod status;
 mod store;
 mod view;
 mod views;
@@ -49,21 +51,22 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self' 'u
                       img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
-const FILES: [(&str, &str, &str); 15] = [
+macro_rules! scripts {
+    ($($name:literal)*) => {
+        &[$((concat!("/", $name, ".js"), SCRIPT, include_str!(concat!("dashboard/", $name, ".js")))),*]
+    };
+}
+
+/// Each file's path, type and text.
+type Files = &'static [(&'static str, &'static str, &'static str)];
+
+const SCRIPTS: Files = scripts!(
+    "address" "api" "app" "colours" "drawing" "findings" "groups" "lists" "overview" "parts" "person"
+    "pictures" "reach" "save" "search" "stage" "state" "timeline" "words" "vendor/force-graph.min"
+);
+const FILES: Files = &[
     ("/", "text/html; charset=utf-8", include_str!("dashboard/index.html")),
     ("/style.css", "text/css; charset=utf-8", include_str!("dashboard/style.css")),
-    ("/app.js", SCRIPT, include_str!("dashboard/app.js")),
-    ("/api.js", SCRIPT, include_str!("dashboard/api.js")),
-    ("/address.js", SCRIPT, include_str!("dashboard/address.js")),
-    ("/colours.js", SCRIPT, include_str!("dashboard/colours.js")),
-    ("/lists.js", SCRIPT, include_str!("dashboard/lists.js")),
-    ("/overview.js", SCRIPT, include_str!("dashboard/overview.js")),
-    ("/person.js", SCRIPT, include_str!("dashboard/person.js")),
-    ("/save.js", SCRIPT, include_str!("dashboard/save.js")),
-    ("/stage.js", SCRIPT, include_str!("dashboard/stage.js")),
-    ("/timeline.js", SCRIPT, include_str!("dashboard/timeline.js")),
-    ("/drawing.js", SCRIPT, include_str!("dashboard/drawing.js")),
-    ("/vendor/force-graph.min.js", SCRIPT, include_str!("dashboard/vendor/force-graph.min.js")),
     ("/vendor/LICENSES.txt", "text/plain; charset=utf-8", include_str!("dashboard/vendor/LICENSES.txt")),
 ];
 
@@ -124,7 +127,7 @@ pub(crate) fn routes(access: Access, store: Arc<QueryStore>, offer: Offer, on_lo
     };
     let described = Router::new().route("/v1/openapi.json", get(async || reply(StatusCode::OK, &openapi::document())));
     health_routes()
-        .merge(FILES.into_iter().fold(described, page).route_layer(from_fn(guard_page)))
+        .merge(FILES.iter().chain(SCRIPTS).copied().fold(described, page).route_layer(from_fn(guard_page)))
         .merge(api::routes(context::Api::new(store, offer)).route_layer(from_fn(guard_data)))
         .fallback(async || no_route())
         .layer(map_response(harden))

@@ -11,9 +11,9 @@ use serde_json::{Value, json};
 
 use super::context::{Api, no_past};
 use super::request::{At, Names, Page, Params};
-use super::{ApiError, Reply};
+use super::{ApiError, Reply, reply};
 use crate::app::analyses::{Roles, Shown, attributes};
-use crate::app::history::{GraphHistory, TieHistory};
+use crate::app::history::{GraphHistory, Missing, TieHistory};
 use tiestream_core::record::{Cell, Label, Type};
 use tiestream_core::{Stop, Time, quoted};
 
@@ -47,6 +47,32 @@ pub(super) async fn windows(
         is_known.then(|| page.reply(&about, "windows", count.div_ceil(step), ticks)).transpose()
     };
     api.look_back(&graph, list).await?.flatten().ok_or_else(|| api.no_graph(&graph))
+}
+
+/// All that a page needs to show one time, and to step from it. A time without a tick is no error here.
+pub(super) async fn tick(State(api): State<Arc<Api>>, Names([graph]): Names<1>, At(at): At) -> Reply {
+    let look = move |history: GraphHistory, _: &Stop| {
+        let found = at.map_or_else(|| history.last_tick().ok_or(Missing::Empty), |at| history.tick_at(at));
+        let here = found.as_ref().map_or(at, |kept| kept.tick.window_end).unwrap_or(Time::NEVER);
+        Ok((found, history.ticks_around(here)))
+    };
+    let (found, [earlier, later]) = api.look_back(&graph, look).await?.unwrap_or((Err(Missing::Empty), [None; 2]));
+    let is_kept =
+        found.as_ref().is_ok_and(|kept| kept.has_window()) && (at.is_some() || api.queries.history.is_archive());
+    let is_present = !is_kept && api.is_present(&graph, at);
+    let mut tick = found.as_ref().ok().map(|kept| json!(kept.tick));
+    // The history lacks a restored window until the next tick, and any tick while it cannot be written.
+    let kept_end = found.as_ref().ok().and_then(|kept| kept.tick.window_end);
+    if is_present && api.queries.present(&graph).is_some_and(|(_, end)| end > kept_end) {
+        tick = api.queries.summary(&graph).map(|mut summary| {
+            (summary["turned_strong"], summary["turned_weak"]) = (Value::Null, Value::Null);
+            summary
+        });
+    }
+    let gap = if let (Err(Missing::Gap(gap)), None) = (found, &tick) { Some(gap) } else { None };
+    let source = if is_kept { Some("history") } else { is_present.then_some("present") };
+    let body = json!({"graph": graph, "at": at, "tick": tick, "source": source, "gap": gap, "earlier": earlier, "later": later});
+    Ok(reply(StatusCode::OK, &body))
 }
 
 fn strong_micros(tie: &TieHistory) -> i64 {

@@ -80,7 +80,7 @@ pub(super) async fn reasons(
             .one_at_a_time(move |_| {
                 let common = view.in_common(number, other, suite.ties).map(|common| (common, number)).collect();
                 let says = |nodes: &str| suite.get(kind).about_reasons(nodes, &[]);
-                list(&page, [&graph, &id], &view, &view.snapshot, common, Some(other), &says)
+                list(&page, [&graph, &id], &view, &view.snapshot, common, Some(other), (true, &says))
             })
             .await;
     }
@@ -94,7 +94,7 @@ pub(super) async fn reasons(
             let holder = seen.number(&name).filter(|_| has_role);
             let reached = holder.map(|holder| suite.get(kind).reasons(holder, &answers.list, seen));
             let says = |nodes: &str| suite.get(kind).about_reasons(nodes, &answers.list);
-            list(&page, [&graph, &id], &view, seen, reached.unwrap_or_default(), None, &says)
+            list(&page, [&graph, &id], &view, seen, reached.unwrap_or_default(), None, (has_role, &says))
         };
         match (&answers.seen, analysed) {
             (Some(seen), _) => explain(seen.snapshot()),
@@ -114,7 +114,7 @@ fn list(
     seen: &Snapshot,
     mut reached: Reached,
     other: Option<u32>,
-    says: &dyn Fn(&str) -> String,
+    (has_role, says): (bool, &dyn Fn(&str) -> String),
 ) -> Reply {
     let mut listed = HashSet::new();
     reached.retain(|&(node, _)| listed.insert(node));
@@ -125,6 +125,6 @@ fn list(
         json!({"node": seen.name(node), "from": seen.name(from), "ties": ties})
     };
     let says = says(&counted(reached.len() as u64, "node"));
-    let about = json!({"graph": graph, "window_end": view.window_end, "node": id, "says": says});
+    let about = json!({"graph": graph, "window_end": view.window_end, "node": id, "has_role": has_role, "says": says});
     page.reply(&about, "nodes", reached.len(), page.of(reached.iter()).map(entry))
 }

@@ -52,7 +52,15 @@ impl<S: Sync> FromRequestParts<S> for At {
     }
 }
 
-/// The names in a path, composed as those of the input are.
+#[derive(Deserialize)]
+pub(super) struct Ever {
+    /// Whether those outside the window are wanted too.
+    #[serde(default)]
+    pub ever: bool,
+}
+
+/// The graph and the node in a path, composed as the input's names are. The query may give either instead, since no
+/// browser can send a path with `.` or `..` in it.
 pub(super) struct Names<const N: usize>(pub [String; N]);
 
 impl<S: Send + Sync, const N: usize> FromRequestParts<S> for Names<N> {
@@ -63,8 +71,18 @@ impl<S: Send + Sync, const N: usize> FromRequestParts<S> for Names<N> {
             .await
             .ok()
             .and_then(|Path(names)| names.try_into().ok());
-        let names: [String; N] =
+        let mut names: [String; N] =
             names.ok_or_else(|| ApiError(StatusCode::BAD_REQUEST, "percent-encode names as UTF-8".into()))?;
+        #[derive(Deserialize)]
+        struct Instead {
+            graph: Option<String>,
+            id: Option<String>,
+        }
+        let Params(Instead { graph, id }) = Params::from_request_parts(parts, state).await?;
+        let replaceable = if parts.uri.path().split('/').nth(4) == Some("nodes") { 2 } else { 1 };
+        for (name, instead) in names.iter_mut().zip([graph, id]).take(replaceable) {
+            *name = instead.unwrap_or(std::mem::take(name));
+        }
         Ok(Names(names.map(|name| compose(&name).into())))
     }
 }

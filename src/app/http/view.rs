@@ -164,6 +164,10 @@ impl View {
         self.ties_of(a.max(b)).iter().copied().find(|&place| self.ends(place).contains(&a.min(b)))
     }
 
+    pub fn strong_count(&self) -> usize {
+        self.ties.iter().filter(|(.., flags)| flags.is_strong).count()
+    }
+
     pub fn all_ties(&self) -> std::ops::Range<u32> {
         0..self.ties.len() as u32
     }
@@ -172,11 +176,11 @@ impl View {
         self.by_node.of(node)
     }
 
-    /// Up to `most` ties around a node: its own heaviest, a few of each neighbour's, and those among the nodes so far.
-    pub fn around(&self, node: u32, most: usize) -> Vec<u32> {
+    /// Up to `most` of the ties that are `wanted` around a node: its own heaviest, a few of each neighbour's, and those among the nodes so far.
+    pub fn around(&self, node: u32, most: usize, is_wanted: impl Fn(&u32) -> bool) -> Vec<u32> {
         const LOOKED_AT: usize = 500;
         let ends = |place: &u32| self.ties[*place as usize].0;
-        let heaviest = |node, count| self.ties_of(node).iter().copied().take(count);
+        let heaviest = |node, count| self.ties_of(node).iter().copied().filter(&is_wanted).take(count);
         let own: Vec<u32> = heaviest(node, most.div_ceil(3)).collect();
         let theirs = own.iter().flat_map(ends).filter(|&end| end != node).flat_map(|other| heaviest(other, 4));
         let spokes: Vec<u32> = own.iter().copied().chain(theirs).take(most.div_ceil(2)).collect();

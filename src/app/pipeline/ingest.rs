@@ -272,6 +272,7 @@ impl Ingest {
     pub fn send_barrier(&mut self, with_checkpoint: bool, is_last: bool) -> Result<()> {
         self.catch_up()?;
         self.write_history(None);
+        self.buffer.recorder.iter_mut().try_for_each(Recorder::check)?;
         self.progress.history = self.buffer.recorder.as_ref().and_then(Recorder::mark);
         (self.progress.closed, self.progress.unfinished) = (self.engine.closed(), self.scheduler.unfinished());
         self.progress.community_names = self.scheduler.community_names();
@@ -319,6 +320,7 @@ impl Ingest {
             needs_kafka: !self.group.is_empty(),
             load: self.engine.load(),
             last_tick: self.engine.closed(),
+            latest_event: self.engine.latest_event(),
             delay: self.admission.watermark.as_ref().and_then(Watermark::reached).map(|time| now - time),
             queued: [queued_input, self.buffer.queued()],
         };

@@ -88,6 +88,7 @@ pub(crate) fn start_given(mut services: Services, settings: &Settings) -> Result
 pub(crate) fn offer(settings: &Settings) -> Offer {
     Offer {
         suite: settings.suite.clone(),
+        window: settings.engine.window,
         schedule: settings.schedule.clone(),
         attributes: settings.suite.attributes.clone(),
     }

@@ -1,5 +1,7 @@
 //! Places for the nodes of a small graph: they repel each other, and are drawn to their ties and their community.
 
+use unicode_width::UnicodeWidthStr;
+
 const STEPS: usize = 300;
 const TIE_LENGTH: f64 = 16.0;
 
@@ -52,4 +54,31 @@ pub(super) fn arrange(communities: &[u32], ties: &[([usize; 2], f64)]) -> Vec<[f
         }
     }
     places
+}
+
+/// A place for the middle of each name's baseline: below its node, or else above or beside it. The foremost come first, and
+/// one that would cover another is left out.
+pub(super) fn place_names<'a>(
+    nodes: impl Iterator<Item = ([f64; 2], &'a str)>,
+    [width, height]: [f64; 2],
+) -> Vec<([f64; 2], String)> {
+    // The page has no script to measure text with, so these are generous for its font.
+    const LETTER: f64 = 8.5;
+    const LINE: f64 = 17.0;
+    const LONGEST: usize = 28;
+    let half = |name: &str| LETTER * name.width() as f64 / 2.0;
+    let mut placed: Vec<([f64; 2], String)> = Vec::new();
+    for ([x, y], whole) in nodes {
+        let name: String = whole.chars().take(LONGEST).chain(whole.chars().nth(LONGEST).map(|_| '…')).collect();
+        let own = half(&name);
+        let choices = [[x, y + 23.0], [x, y - 14.0], [x + own + 12.0, y + 4.0], [x - own - 12.0, y + 4.0]];
+        let inside = choices.map(|[x, y]| [x.min(width - own).max(own), y.clamp(LINE, height - 4.0)]);
+        let is_free = |[x, y]: &[f64; 2]| {
+            placed
+                .iter()
+                .all(|([its_x, its_y], other)| (x - its_x).abs() >= own + half(other) || (y - its_y).abs() >= LINE)
+        };
+        placed.extend(inside.into_iter().find(is_free).map(|place| (place, name)));
+    }
+    placed
 }

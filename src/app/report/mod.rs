@@ -74,10 +74,18 @@ impl<'a> Report<'a> {
         let kept = history.tick_at(at.or(busiest.window_end).unwrap_or(Time::NEVER));
         let kept = kept.ok().context("--at is before the first tick")?;
         let tick = &kept.tick;
-        let last = ticks.last().and_then(|last| last.window_end);
-        if let Some((at, last)) = at.zip(last).filter(|&(at, last)| at > reading.window.pane().next(last)) {
-            tracing::warn!("--at {at} is after the events, so this is their last window, which ends at {last}");
-        }
+        let elsewhen = at.zip(tick.window_end).filter(|&(at, end)| at >= reading.window.pane().next(end));
+        let elsewhen = elsewhen.map(|(at, end)| {
+            let next = history.ticks_around(end)[1].map(|next| when(next, reading.window));
+            let at = when(at, reading.window);
+            match next {
+                Some(next) => {
+                    format!("No event entered or left it from then until {next}, so it is the one at {at} too.")
+                }
+                None => format!("--at {at} is after the events, so this is their last window."),
+            }
+        });
+        elsewhen.iter().for_each(|note| tracing::warn!("the window ends before --at. {note}"));
         let view = past.build_view(&kept, stop)?;
         let names_nobody =
             offer.suite.names_nobody() && offer.schedule.iter().all(|&(kind, _)| kind == &GROUPS || kind == &CHANGES);
@@ -110,9 +118,10 @@ impl<'a> Report<'a> {
             Some((start, end)) => {
                 let which = if at.is_some() { "the window" } else { "the busiest window" };
                 format!(
-                    "The rest is about {which}, from {} to {}: {size}.",
+                    "The rest is about {which}, from {} to {}: {size}.{}",
                     when(start, reading.window),
-                    when(end, reading.window)
+                    when(end, reading.window),
+                    elsewhen.map_or(String::new(), |note| format!(" {note}"))
                 )
             }
             None => format!("The graph has {size}."),

@@ -5,12 +5,13 @@ use std::fmt::Write;
 use hashbrown::HashMap;
 
 use super::Report;
-use super::layout::arrange;
+use super::layout::{arrange, place_names};
 use crate::app::analyses::Section;
 use crate::app::dates::when;
 use crate::app::export::escaped;
 use crate::app::history::Tick;
 use crate::app::http::{Dot, Filter, Picture};
+use tiestream_core::record::Cell;
 use tiestream_core::{Label, Span, Time};
 use tiestream_system::count::thousands;
 
@@ -111,7 +112,7 @@ impl Report<'_> {
     }
 
     fn picture(&self) -> String {
-        let Picture { nodes, ties } =
+        let Picture { nodes, ties, .. } =
             Filter::default().choose(&self.view, &self.communities, None, self.attributes, DRAWN_NODES);
         let index: HashMap<&str, usize> = nodes.iter().enumerate().map(|(at, dot)| (dot.node, at)).collect();
         let ends = |at: usize| [index[ties[at].tie.a], index[ties[at].tie.b]];
@@ -141,16 +142,16 @@ impl Report<'_> {
             let [[x1, y1], [x2, y2]] = ends(at).map(|end| places[end]);
             _ = write!(shapes, r#"<path class="{}" d="M{x1:.1} {y1:.1}L{x2:.1} {y2:.1}"/>"#, ties[at].tie.label);
         }
-        let mut names = String::new();
+        let (mut names, mut spanners) = (String::new(), Vec::new());
         for ((dot, [x, y]), colour) in nodes.iter().zip(places).zip(colours) {
             let class = format!("c{colour}");
             let name = escaped(self.attributes.name(dot.node));
-            if !self.roles.of(dot.node).get("spanner_rank").is_null() {
+            if let Cell::Int(rank) = self.roles.of(dot.node).get("spanner_rank") {
+                spanners.push((rank, [x, y], self.attributes.name(dot.node)));
                 _ = write!(
                     names,
-                    r#"<path class="{class} spanner" d="M{x:.1} {:.1}l9 9-9 9-9-9z"/><text x="{x:.1}" y="{:.1}">{name}</text>"#,
-                    y - 9.0,
-                    y + 23.0
+                    r#"<path class="{class} spanner" d="M{x:.1} {:.1}l9 9-9 9-9-9z"><title>{name}</title></path>"#,
+                    y - 9.0
                 );
             } else {
                 _ = write!(
@@ -158,6 +159,11 @@ impl Report<'_> {
                     r#"<circle class="{class}" cx="{x:.1}" cy="{y:.1}" r="4.2"><title>{name}</title></circle>"#
                 );
             }
+        }
+        spanners.sort_by_key(|&(rank, ..)| rank);
+        for ([x, y], name) in place_names(spanners.into_iter().map(|(_, place, name)| (place, name)), CANVAS) {
+            let name = escaped(&name);
+            _ = write!(names, r#"<text x="{x:.1}" y="{y:.1}">{name}</text>"#);
         }
         let key =
             |(at, value): (usize, &&str)| format!(r#"<li><i class="c{at}"></i><bdi>{}</bdi></li>"#, escaped(value));

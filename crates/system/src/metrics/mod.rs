@@ -292,8 +292,20 @@ impl Metrics {
 
     /// Whether the process is taking input, as `/readyz` reports it.
     pub fn is_ready(&self) -> bool {
+        self.why_not_ready().is_none()
+    }
+
+    pub fn why_not_ready(&self) -> Option<&'static str> {
         let whole = self.statuses.whole();
-        whole.is_ready && (!whole.needs_kafka || self.statuses.is_kafka_up()) && !self.statuses.is_output_stalled()
+        match () {
+            () if self.statuses.is_stopping() => Some("it is stopping"),
+            () if whole.needs_kafka && !self.statuses.is_kafka_up() => Some("Kafka does not answer"),
+            () if self.statuses.is_output_stalled() => Some("its output takes nothing"),
+            () if whole.is_input_stalled => Some("one message holds up its input"),
+            () if whole.is_input_failing => Some("nearly every row is skipped"),
+            () if !whole.is_ready => Some("it is opening its input, or restoring its window"),
+            () => None,
+        }
     }
 
     fn read_statuses(&self) {

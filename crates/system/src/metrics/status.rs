@@ -18,6 +18,7 @@ pub struct PipelineStatus {
     pub needs_kafka: bool,
     pub load: Load,
     pub last_tick: Option<Time>,
+    pub latest_event: Option<Time>,
     /// How far event time is behind the clock.
     pub delay: Option<Span>,
     /// The batches that wait for the engine, and for the writer.
@@ -72,6 +73,10 @@ impl StatusRegistry {
         self.is_stopping.store(true, Ordering::Relaxed);
     }
 
+    pub fn is_stopping(&self) -> bool {
+        self.is_stopping.load(Ordering::Relaxed)
+    }
+
     pub fn shards(&self) -> Vec<(i32, PipelineStatus)> {
         let mut shards = Vec::new();
         for (&shard, &status) in lock(&self.entries).iter() {
@@ -89,7 +94,7 @@ impl StatusRegistry {
         let all = || entries.values();
         let sum = |part: fn(&Load) -> usize| all().map(|status| part(&status.load)).sum();
         PipelineStatus {
-            is_ready: !self.is_stopping.load(Ordering::Relaxed) && !entries.is_empty() && all().all(|one| one.is_ready),
+            is_ready: !self.is_stopping() && !entries.is_empty() && all().all(|one| one.is_ready),
             is_input_stalled: all().any(|one| one.is_input_stalled),
             is_input_failing: all().any(|one| one.is_input_failing),
             needs_kafka: all().any(|one| one.needs_kafka),
@@ -101,6 +106,7 @@ impl StatusRegistry {
                 ..Load::default()
             },
             last_tick: all().filter_map(|one| one.last_tick).min(),
+            latest_event: all().filter_map(|one| one.latest_event).min(),
             delay: all().filter_map(|one| one.delay).max(),
             queued: [0, 1].map(|queue| all().map(|one| one.queued[queue]).sum()),
         }

@@ -1,225 +1,214 @@
-// Follows the address and the server, and has each part of the page brought up to date.
+// Follows the address and the server, and draws the whole page from the state that they give.
 
-import { go, select, view } from "./address.js";
-import { NeedsToken, attributes, describe, described, get, pause, setToken } from "./api.js";
-import { annotate, count, counted, date, element, field, fill, lengthOf, shortenLists, update } from "./lists.js";
-import { showAnalysis } from "./overview.js";
-import { showHeading, showLinks, showReasons, showRoles, showStory, showTies } from "./person.js";
-import { drawing, showAround, showFilters, showGraph } from "./stage.js";
+import { CLOSED, go, select } from "./address.js";
+import { Busy, Unreachable, getOnce, pause, setToken } from "./api.js";
+import { drawFinding, finding, findings, ownFindings, showFinding, showFindings, showOwnFindings } from "./findings.js";
+import { drawGroups, pair, showPair, showTrend, trend } from "./groups.js";
+import { element, field, lengthOf, make, say, shortenLists, update } from "./lists.js";
+import { ROLES, markRoles, roleParts, showAnalysis } from "./overview.js";
+import { Part } from "./parts.js";
+import * as person from "./person.js";
+import { planOf, showAround, showWhole } from "./pictures.js";
+import { asksForReach, drawReach, reach, showReach, showReachButtons } from "./reach.js";
+import { Search } from "./search.js";
+import { drawing, showFilters, stage } from "./stage.js";
+import { stateAfter, stateOf } from "./state.js";
 import { Timeline } from "./timeline.js";
+import { count, counted, date } from "./words.js";
 
-/** @import { Attributes, Summary, Tick } from "./api.js" */
-/** @import { Asking, Role } from "./overview.js" */
+/** @import { Status } from "./api.js" */
+/** @import { Asking } from "./parts.js" */
+/** @import { Place, State } from "./state.js" */
 
 const POLL_MS = 1000;
+/** A server that is well answers for its status at once. */
+const STATUS_MS = 4000;
 const FRAME_MS = 450;
-const PLOTTED_TICKS = 5000;
-/** A team can be a third of the nodes, so only its foremost are ringed unless brokers are asked for. */
-const RINGED = 10;
-/** @type {Role[]} */
-const ROLES = ["spanner", "broker", "effector"];
 
 const timeline = new Timeline();
-/** @type {{has_past: boolean, is_live: boolean, has_ended: boolean, ready: boolean, events: number} | null} */
-let status = null;
-let firstGraph = "";
-/** The graph and the count of events that the timeline was last fetched for. */
-let plotted = "";
-/** @type {{at: number, events: number}[]} */
+const search = new Search("search", select);
+const target = new Search("target", (other) => go({ why: "reach", other }));
+/** The last answer about the server, or why there was none. @type {Status | Error | null} */
+let heard = null;
+/** Its counts of events in the last few seconds. @type {{at: number, events: number}[]} */
 let samples = [];
-let shownNode = "";
-/** For each part of the page: what it was last asked to show, and how to call that off. @type {Map<string, {key: string, asking: AbortController, isDone: boolean}>} */
-const parts = new Map();
+/** @type {AbortController | null} */
+let refreshing = null;
+/** The run and the graph that all parts are about, and what is open beside the picture. */
+let subject = "";
+let opened = "";
+let frame = 0;
 
-/**
- * Starts on a part, unless it shows that already. A new question calls the last one off, and mere `news` waits for it.
- * @param {string} part
- * @param {unknown} question
- * @param {unknown} news
- * @param {(signal: AbortSignal) => Promise<unknown>} show
- */
-function keep(part, question, news, show) {
-  const last = parts.get(part);
-  const asked = JSON.stringify(question);
-  const key = asked + JSON.stringify(news);
-  if (last && (last.key === key || (!last.isDone && last.key.startsWith(asked)))) return;
-  last?.asking.abort();
-  const next = { key, asking: new AbortController(), isDone: false };
-  parts.set(part, next);
-  const fail = (/** @type {unknown} */ error) => {
-    next.key = "";
-    if (!next.asking.signal.aborted) report(error);
-  };
-  show(next.asking.signal).catch(fail).finally(() => (next.isDone = true));
-}
-
-/** The tick to open with: in history, the one with most ties. */
-function usualTick() {
-  if (!status || status.is_live) return "";
-  return timeline.ticks.reduce((best, tick) => (tick.edges > (best?.edges ?? 0) ? tick : best), timeline.ticks[0])?.window_end ?? "";
+/** @param {State} state */
+function showHeader(state) {
+  const status = "status" in state ? state.status : null;
+  const [first, last] = [samples[0], samples.at(-1)];
+  const rate = first && last && last.at > first.at ? `${counted(Math.round((1000 * (last.events - first.events)) / (last.at - first.at)), "event")} a second` : "";
+  const live = [status?.why_not_ready ? `Not ready: ${status.why_not_ready}` : "Live", status?.last_tick && date(status.last_tick), rate];
+  const history = status?.has_ended && !status.events ? "A kept past" : `${count(status?.events ?? 0)} events${status?.has_ended ? "" : " so far, still reading"}`;
+  say("status", !status ? (state.kind === "locked" ? "Locked" : "Not connected") : status.is_live ? live.filter(Boolean).join(" · ") : history);
+  element("status").className = status && (status.is_live ? !status.why_not_ready : status.has_ended) ? "good" : "";
+  const graphs = "graphs" in state ? state.graphs : [];
+  update("graphs", graphs, () => graphs.map(({ name, isQuiet }) => new Option(isQuiet ? `${name} (quiet)` : name, name)));
+  field("graphs").value = "graph" in state ? state.graph : "";
+  element("graphs").hidden = graphs.length < 2;
 }
 
 /**
- * @param {Asking} asking
- * @param {string} node
+ * Gives each part its question, or stops it.
+ * @param {State & Place} state
  */
-async function showPicture(asking, node) {
-  /** @type {Summary | null} */
-  const summary = await get(asking.graph, { at: asking.at }, asking.signal);
-  if (!summary) return void (element("caption").textContent = "There is no window at this time.");
-  const reasons = () => Promise.all([showTies(node, asking), showReasons(node, asking)]).then((lists) => lists.flat());
-  await (node ? showAround(node, summary, asking, reasons()) : showGraph(summary, asking));
-}
+function showParts(state) {
+  const { status, view, moment, plotted } = state;
+  const tick = state.kind === "tick" ? state.tick : null;
+  const graph = ["graphs", state.graph];
+  const at = moment.source === "history" ? (moment.tick?.window_end ?? "") : "";
+  // The present changes by itself, and the answers of its last tick may still be on their way.
+  const news = status.is_live && !moment.later ? samples.at(-1)?.at : 0;
+  const longNews = [plotted.windows[0]?.window_end, plotted.windows.at(-1)?.window_end, status.has_ended];
+  const panel = view.finding ? "finding" : view.node ? "details" : view.show === "groups" ? "pair-panel" : "overview";
+  /**
+   * @param {Part} part
+   * @param {unknown} isWanted
+   * @param {unknown[]} question
+   * @param {unknown[]} news
+   * @param {(asking: Asking) => Promise<unknown>} show
+   */
+  const follow = (part, isWanted, question, news, show) => (isWanted ? part.follow(question, news, (signal) => show({ graph, at, status, view, signal })) : part.stop());
 
-function render() {
-  if (!status) return;
-  const { node, at: given, ...rest } = view();
-  const graph = ["graphs", rest.graph || firstGraph];
-  const isLive = status.is_live;
-  const tick = timeline.show(given || usualTick());
-  // A stream has only summaries of its past, so its picture stays in the present.
-  const at = isLive ? "" : given || usualTick();
-  const news = isLive ? Date.now() : "";
-  /** @type {(signal: AbortSignal) => Asking} */
-  const asking = (signal) => ({ graph, at, isLive, signal });
-  showFilters();
-  element("now").hidden = !isLive || !given;
-  element("content").classList.toggle("live", isLive);
-  element("overview").hidden = node !== "";
-  element("details").hidden = node === "";
-  element("story-part").hidden = isLive || timeline.ticks.length < 2;
-  if (node !== shownNode) openNode(node);
-  if (!tick) return;
-
-  keep("picture", [graph, at, node, rest, lengthOf("ties"), lengthOf("reasons"), lengthOf("communities")], news, async (signal) => {
-    await showPicture(asking(signal), node);
-    if (timeline.isPlaying && !isLive) pause(FRAME_MS).then(() => timeline.isPlaying && !signal.aborted && timeline.step(1));
-    // The analyses come second, so that they never hold up the picture.
-    for (const role of ROLES) keep(role, [graph, at, lengthOf(`${role}s`), node, rest.role, rest.why], news, (signal) => showRole(role, asking(signal)));
-    if (node) keep("links", [graph, at, node, rest.why, rest.other], isLive ? timeline.ticks.at(-1)?.window_end : "", (signal) => showLinks(node, asking(signal)));
+  const plan = tick && planOf(view, tick, !at);
+  const scene = panel === "finding" ? "finding" : !plan ? "" : panel === "pair-panel" ? "groups" : view.node && asksForReach(view) ? "reach" : "ties";
+  showFilters(view, scene === "finding" ? { side: view.side } : scene === "ties" && plan ? plan.filters : {});
+  element("stage").dataset.scene = scene;
+  element("fold").hidden = scene !== "ties" || !plan?.mayFold;
+  element("fold").textContent = view.community ? "All communities" : plan?.isFolded ? "Unfold" : "Fold";
+  element("fold").onclick = () => go(view.community ? { community: "" } : { fold: plan?.isFolded ? "no" : "yes" });
+  element("show-groups").hidden = !("groups" in status.analyses) && scene !== "groups";
+  element("show-groups").ariaPressed = `${panel === "pair-panel"}`;
+  element("show-groups").onclick = () => go({ ...CLOSED, show: panel === "pair-panel" ? "" : "groups" });
+  say("why-empty", !scene && state.kind === "empty" ? state.says : "");
+  const offers = !scene && state.kind === "empty" ? state.offers : [];
+  update("offers", offers, () => offers.map(({ text, to }) => make("button", { type: "button", className: "chip", onclick: () => go(to) }, make("bdi", {}, text))));
+  const drawn = scene === "finding" ? [view.finding, view.side] : scene === "groups" ? [at] : [at, view.node, view.why, view.other, view.colour, plan?.query, plan?.isFolded];
+  follow(stage, scene, [scene, drawn], scene === "finding" ? [] : [news, view.a, view.b, lengthOf("ties"), lengthOf("communities")], async (asking) => {
+    if (scene === "finding") await drawFinding(asking);
+    else if (scene === "groups") await drawGroups(asking);
+    else if (scene === "reach") await drawReach(asking);
+    else if (plan) await (view.node ? showAround(asking, plan, person.pickedTies(asking)) : showWhole(asking, plan));
   });
-  if (!isLive && at !== rolesAt) forgetRoles(at);
-  if (node && !element("story-part").hidden) keep("story", [graph, node, lengthOf("story")], plotted, (signal) => showStory(node, asking(signal), timeline));
+
+  for (const id of ["overview", "details", "finding", "pair-panel"]) element(id).hidden = id !== panel;
+  for (const part of document.querySelectorAll(".of-tick")) part.toggleAttribute("hidden", !tick);
+  follow(findings, true, [], [longNews, lengthOf("findings")], (asking) => showFindings(asking, timeline));
+  follow(finding, panel === "finding", [view.finding], [lengthOf("finding-ties"), lengthOf("round-findings")], showFinding);
+  for (const role of ROLES) follow(roleParts[role], scene === "ties", [at], [news, lengthOf(`${role}s`)], (asking) => showAnalysis(role, asking));
+  markRoles();
+
+  const hasPair = panel === "pair-panel" && view.a && view.b;
+  element("no-pair").hidden = !!hasPair;
+  follow(pair, hasPair && tick, [at, view.a, view.b], [news], showPair);
+  follow(trend, panel === "pair-panel", [view.a, view.b], longNews, async (asking) => (hasPair ? showTrend(asking, plotted.windows) : say("trend-note", "")));
+
+  const node = panel === "details" ? view.node : "";
+  const asked = [view.why, view.other];
+  drawing.marks.selected = node;
+  element("reasons-part").hidden = !person.asksForRole(view) || !tick;
+  element("story-part").hidden = !status.has_past || plotted.windows.length < 2;
+  showReachButtons(view);
+  follow(person.heading, node, [node], [], person.showHeading);
+  follow(ownFindings, node, [node], [longNews, lengthOf("own-findings")], showOwnFindings);
+  follow(person.ties, node && tick, [at, node], [news, asked, lengthOf("ties")], person.showTies);
+  follow(person.reasons, node && tick && person.asksForRole(view), [at, node, view.why], [news, lengthOf("reasons")], person.showReasons);
+  follow(reach, node && tick && asksForReach(view), [at, node, asked], [news, lengthOf("reach")], showReach);
+  follow(person.links, node && tick, [at, node], [tick?.window_end, view.why === "link" && view.other, lengthOf("links")], person.showLinks);
+  follow(person.story, node && !element("story-part").hidden, [node], [longNews, lengthOf("story")], (asking) => person.showStory(asking, timeline));
+  search.lookIn(moment.source ? { graph, at } : null);
+  target.lookIn(node && tick ? { graph, at } : null);
+
+  const now = JSON.stringify([panel, view.node, view.finding]);
+  if (opened && now !== opened) {
+    shortenLists();
+    element(panel).querySelector("h2")?.focus({ preventScroll: !matchMedia("(max-width: 900px), (max-height: 600px)").matches || panel !== "details" });
+    element(panel).parentElement?.scrollTo(0, 0);
+  }
+  opened = now;
 }
 
-/** The tick that the roles are of, and who has each. */
-let rolesAt = "";
-/** @type {Record<Role, string[]>} */
-const holders = { spanner: [], broker: [], effector: [] };
+/** Once the picture of a tick has been up for a moment, the next is asked for. */
+async function playOn() {
+  const own = ++frame;
+  while (timeline.isPlaying && own === frame && element("stage").ariaBusy === "true") await pause(50);
+  await pause(FRAME_MS);
+  if (timeline.isPlaying && own === frame) timeline.step(1);
+}
 
-/** @param {string} at */
-function forgetRoles(at) {
-  rolesAt = at;
-  for (const role of ROLES) {
-    parts.get(role)?.asking.abort();
-    parts.delete(role);
-    annotate(`${role}s`, "Computing…");
-    fill(`${role}s`, []);
-    mark(role, []);
+let playedAt = "";
+
+/** @param {State} state */
+function render(state) {
+  const place = state.kind === "tick" || state.kind === "empty" ? state : null;
+  const now = place ? JSON.stringify([place.status.run, place.graph]) : "";
+  if (now !== subject) {
+    Part.stopAll();
+    drawing.clear(true);
+    [subject, opened] = [now, ""];
+  }
+  document.body.dataset.state = state.kind;
+  showHeader(state);
+  element("sign-in").hidden = state.kind !== "locked";
+  if (state.kind !== "locked" || state.says) say("refusal", state.kind === "locked" ? state.says : "");
+  element("notice").hidden = state.kind !== "waiting" && state.kind !== "unreachable";
+  say("notice", state.kind === "waiting" ? state.says : state.kind === "unreachable" ? `${state.says} This page goes on trying.` : "");
+  element("content").hidden = !place;
+  timeline.show(place);
+  if (place) showParts(place);
+  else {
+    for (const box of [search, target]) box.lookIn(null);
+    say("why-empty", "");
+    update("offers", [], () => []);
+  }
+  const at = timeline.isPlaying ? (place?.view.at ?? "") : "";
+  if (at !== playedAt) void playOn();
+  playedAt = at;
+}
+
+/** Works the state out, in place of any working out that is under way. */
+async function refresh() {
+  refreshing?.abort();
+  const own = (refreshing = new AbortController());
+  try {
+    if (heard) render(heard instanceof Error ? stateAfter(heard) : await stateOf(heard, own.signal));
+  } catch (error) {
+    if (own.signal.aborted) return;
+    if (error instanceof TypeError) throw error;
+    render(stateAfter(error instanceof Busy ? new Unreachable(`The server is too busy. ${error.message}`) : error));
+  } finally {
+    if (refreshing === own) refreshing = null;
   }
 }
 
-/** @type {(role: Role, ids: string[]) => void} */
-function mark(role, ids) {
-  holders[role] = ids;
-  drawing.marks[role] = new Set(role === "broker" && view().role !== role ? ids.slice(0, RINGED) : ids);
-  showRoles(ROLES.filter((role) => holders[role].includes(view().node)));
+async function listen() {
+  const before = heard;
+  heard = await getOnce(["status"], {}, null, STATUS_MS).then(
+    (status) => /** @type {Status | null} */ (status) ?? new Unreachable("Something else than tiestream answers at this address."),
+    (error) => error,
+  );
+  const isSameRun = !!heard && !!before && "run" in heard && "run" in before && heard.run === before.run;
+  samples = heard && "run" in heard ? [...(isSameRun ? samples.slice(-4) : []), { at: performance.now(), events: heard.events }] : [];
+  if (!refreshing || !isSameRun) void refresh();
 }
 
-/** @type {(role: Role, asking: Asking) => Promise<void>} */
-const showRole = async (role, asking) => mark(role, await showAnalysis(role, asking));
-
-/** @param {string} node */
-function openNode(node) {
-  shownNode = drawing.marks.selected = node;
-  shortenLists();
-  element("matches").hidden = element("reasons-part").hidden = true;
-  field("query").value = "";
-  for (const list of ["ties", "links", "story", "story-roles"]) fill(list, []);
-  for (const part of ["story", "links"]) {
-    parts.get(part)?.asking.abort();
-    parts.delete(part);
-  }
-  annotate("links", "Computing…");
-  if (node) showHeading(node).then(() => element("node").focus({ preventScroll: innerWidth > 900 }), report);
-}
-
-async function poll() {
-  const isFirst = !status;
-  /** @type {[typeof status, {graphs: Summary[]} | null, Attributes | null]} */
-  const [now, list, about] = await Promise.all([get(["status"]), get(["graphs"], { limit: 1000 }), isFirst ? get(["attributes"]) : null]);
-  if (!now) return;
-  Object.assign(attributes, about);
-  const names = list?.graphs.map(({ graph }) => graph) ?? [];
-  if (!names.includes(firstGraph)) firstGraph = names[0] ?? "";
-  const graph = view().graph || firstGraph;
-  update("graphs", names, () => names.map((name) => new Option(name, name)));
-  field("graphs").value = graph;
-  element("graphs").hidden = names.length < 2;
-  const last = list?.graphs.find((summary) => summary.graph === graph)?.window_end;
-  const key = JSON.stringify([graph, last]);
-  if (key !== plotted && graph) {
-    /** @type {{windows: Tick[]} | null} */
-    const found = await get(["graphs", graph, "windows"], { spread: PLOTTED_TICKS, limit: PLOTTED_TICKS });
-    timeline.plot(found?.windows ?? []);
-    plotted = key;
-  }
-  status = now;
-  samples = [...samples.slice(-4), { at: performance.now(), events: now.events }];
-  const rate = (1000 * (now.events - (samples[0]?.events ?? 0))) / (performance.now() - (samples[0]?.at ?? 0) + 1);
-  const live = [now.ready ? "Live" : "Not ready", last && date(last), `${count(Math.round(rate))} events a second`].filter(Boolean).join(" · ");
-  element("status").textContent = !now.is_live ? `${counted(now.events, "event")}${now.has_ended ? "" : " so far, still reading"}` : live;
-  element("status").className = now.has_ended || (now.ready && now.is_live) ? "good" : "";
-  element("sign-in").hidden = true;
-  element("content").hidden = element("search").hidden = false;
-  if (timeline.isPlaying && now.is_live) timeline.step(1);
-  render();
-}
-
-/** @param {unknown} error */
-function report(error) {
-  const needsToken = error instanceof NeedsToken;
-  element("sign-in").hidden = !needsToken;
-  element("content").hidden = element("search").hidden = needsToken;
-  const cause = error instanceof Error && !(error instanceof TypeError) ? error.message : "The server does not answer";
-  element("status").textContent = needsToken ? "Locked" : cause;
-  element("status").className = "";
-}
-
-/** @param {string} text */
-async function find(text) {
-  const at = status && !status.is_live ? view().at || usualTick() : "";
-  /** @type {{nodes: {node: string, degree: number}[]} | null} */
-  const found = text ? await get(["graphs", view().graph || firstGraph, "nodes"], { q: text, at, ever: true, limit: 12 }) : null;
-  const nodes = found?.nodes ?? [];
-  await describe(nodes.map(({ node }) => node));
-  if (text !== field("query").value) return [];
-  const rows = nodes.map(({ node, degree }) => {
-    const group = described.get(node)?.values?.[attributes.groups ?? 0];
-    return { id: node, detail: `${group ? `${group} · ` : ""}${degree ? counted(degree, "tie") : "not in this window"}` };
-  });
-  fill("matches", rows);
-  element("matches").hidden = text === "";
-  return rows;
-}
-
-window.onpopstate = render;
-element("back").onclick = () => select("");
-element("query").oninput = () => find(field("query").value).catch(report);
-element("search").onkeydown = (event) => {
-  if (event.key === "Escape") element("matches").hidden = true;
-};
-element("search").onsubmit = (event) => {
-  event.preventDefault();
-  find(field("query").value).then(([best]) => best && select(best.id), report);
-};
-element("graphs").onchange = () => go({ graph: field("graphs").value, at: "", node: "", why: "", other: "", community: "" });
+window.onpopstate = refresh;
+element("graphs").onchange = () => go({ ...CLOSED, graph: field("graphs").value, at: "" });
 element("sign-in").onsubmit = (event) => {
   event.preventDefault();
-  setToken(field("token").value);
+  const canBeSent = setToken(field("token").value.trim());
+  say("refusal", canBeSent ? "" : "That has a character which no token has, such as a curly quote. Copy it again, as plain text.");
+  field("token").value = "";
+  if (canBeSent) void listen();
 };
 
 for (;;) {
-  if (!document.hidden) await poll().catch(report);
-  await pause(timeline.ticks.length ? POLL_MS : POLL_MS / 4);
+  if (!document.hidden) await listen();
+  await pause(subject ? POLL_MS : POLL_MS / 4);
 }

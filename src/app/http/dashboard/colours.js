@@ -27,5 +27,5 @@ export function byCommunity(nodes) {
     for (const id of ids) colours.set(id, colour);
   }
   if (colours.size) last = colours;
-  return last;
+  return colours;
 }

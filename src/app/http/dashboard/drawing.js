@@ -16,9 +16,9 @@
 /** @typedef {{spanner: Set<string>, broker: Set<string>, effector: Set<string>, selected: string}} Marks */
 /** @typedef {import("force-graph").default<Dot, Line>} Graph */
 
-const COLOURS = ["card", "text", "strong", "weak", "joined", "left", "suggested", "edge"];
+const COLOURS = ["card", "text", "strong", "weak", "joined", "left", "suggested", "path", "edge"];
 /** @type {Record<string, number>} */
-const WIDTHS = { weak: 0.7, strong: 1.4, joined: 2.2, left: 1.4, suggested: 1.6 };
+const WIDTHS = { weak: 0.7, strong: 1.4, joined: 2.2, left: 1.4, suggested: 1.6, path: 1.4 };
 const LONGEST_LABEL = 28;
 /** With more nodes than this on screen, only the marked ones are named until the user zooms in. */
 const FEW = 60;
@@ -80,15 +80,21 @@ export class Drawing {
     graph.onRenderFramePost((canvas, zoom) => this.#name(canvas, zoom));
     graph.linkVisibility((line) => line.kind !== "").linkColor((line) => (line.isFaint ? this.#colours.edge : `${this.#colours[line.kind]}${this.#isInCrowd(line) ? "55" : ""}`) ?? "gray");
     graph.linkWidth((line) => (this.#isInCrowd(line) ? 0.55 : 1) * line.width * (WIDTHS[line.kind] ?? 1)).linkLineDash((line) => (["left", "suggested"].includes(line.kind) ? [3, 2] : null));
+    graph.linkDirectionalArrowLength((line) => (line.kind === "path" ? 5 : 0)).linkDirectionalArrowRelPos(0.6);
     graph.onNodeClick((dot) => dot.open()).onNodeHover((dot) => (this.#hovered = dot));
     graph.d3Force("link")?.distance((/** @type {Line} */ line) => (this.#clusters.length || line.isTight ? 14 : 36) + 5 * (dotOf(line.source).size + dotOf(line.target).size - 2));
     graph.d3Force("link")?.strength((/** @type {Line} */ line) => this.#pull(line));
     graph.d3Force("charge")?.strength((/** @type {Dot} */ dot) => (this.#clusters.length ? -24 : -45 * dot.size ** 2));
     graph.d3Force("center", null).d3Force("gravity", (alpha) => this.#gather(alpha));
     graph.onEngineStop(() => this.#fit());
-    for (const kind of ["pointerdown", "wheel"]) {
-      element.addEventListener(kind, () => (this.#follows = false), { capture: true, passive: true });
-    }
+    /** @type {(isForPage: boolean, event: Event) => void} */
+    const pass = (isForPage, event) => (isForPage ? event.stopPropagation() : void (this.#follows = false));
+    // Where the page scrolls, one finger and a plain wheel are for that. Two fingers, or Ctrl and the wheel, move the graph.
+    const scrolls = () => document.documentElement.scrollHeight > innerHeight + 1;
+    const early = { capture: true, passive: true };
+    element.addEventListener("touchstart", (event) => pass(event.touches.length < 2, event), early);
+    element.addEventListener("wheel", (event) => pass(scrolls() && !event.ctrlKey, event), early);
+    element.addEventListener("mousedown", (event) => pass(false, event), early);
     new ResizeObserver(() => {
       graph.width(element.clientWidth).height(element.clientHeight);
       this.#fit();
@@ -127,6 +133,13 @@ export class Drawing {
     this.#graph.d3AlphaDecay(1 - 0.01 ** (1 / Math.max(steps, 2))).warmupTicks(steps).graphData({ nodes: this.#dots, links: lines.map((line) => ({ ...line })) });
   }
 
+  /** Draws nothing. With `forgets`, no scene keeps its places either. */
+  clear(forgets = false) {
+    if (forgets) this.#scenes.clear();
+    [this.#dots, this.#lines, this.#clusters] = [[], [], []];
+    this.#graph.graphData({ nodes: [], links: [] });
+  }
+
   rearrange() {
     this.#scenes.delete(this.#scene);
     const looks = this.#dots.map(({ id, name, colour, size, cluster, group, isFaint = false, open }) => ({ id, name, colour, size, cluster, group, isFaint, open }));
@@ -138,15 +151,13 @@ export class Drawing {
     return this.#dots.map(({ id, x, y }) => ({ id, x, y }));
   }
 
-  /** The picture on its background. */
-  image() {
-    const drawn = /** @type {HTMLCanvasElement} */ (this.#element.querySelector("canvas"));
-    const copy = Object.assign(document.createElement("canvas"), { width: drawn.width, height: drawn.height });
-    const canvas = /** @type {CanvasRenderingContext2D} */ (copy.getContext("2d"));
-    canvas.fillStyle = this.#colours.card ?? "white";
-    canvas.fillRect(0, 0, copy.width, copy.height);
-    canvas.drawImage(drawn, 0, 0);
-    return copy;
+  /** Each line that can be seen. */
+  lines() {
+    return this.#lines.filter(({ kind }) => kind).map(({ source, target, kind }) => ({ source, target, kind }));
+  }
+
+  canvas() {
+    return /** @type {HTMLCanvasElement} */ (this.#element.querySelector("canvas"));
   }
 
   /** The frame holds all the scene's places, so it does not jump from tick to tick. */

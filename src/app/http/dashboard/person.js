@@ -1,156 +1,177 @@
-// One node's page: its ties and why they are weak, its story through time, its roles and its links.
+// One node's page: its ties and why they are weak, its roles, its links, and its story through time.
 
 import { go, view } from "./address.js";
 import { attributes, describe, described, get, nameOf, pause } from "./api.js";
-import { annotate, count, counted, element, fill, lengthOf, make, update } from "./lists.js";
-import { brief } from "./timeline.js";
+import { annotate, clearing, element, fill, lengthOf, make, ownDate, say, update } from "./lists.js";
+import { Part } from "./parts.js";
+import { apart, brief, count, counted, duration, percent, who, words } from "./words.js";
 
-/** @import { Links, NodeTies, Reasons, Story } from "./api.js" */
+/** @import { View } from "./address.js" */
+/** @import { Links, NodeTies, Reasons, Story, Tie } from "./api.js" */
 /** @import { Row } from "./lists.js" */
-/** @import { Asking, Role } from "./overview.js" */
+/** @import { Role } from "./overview.js" */
+/** @import { Asking } from "./parts.js" */
 /** @import { Timeline } from "./timeline.js" */
+/** @import { Words } from "./words.js" */
 
 const DRAWN_REASONS = 400;
+/** So many rivals of a weak tie, and common neighbours of a link, are named. */
+const NAMED = 3;
+const NAMED_IN_COMMON = 8;
+/** A weak tie with this share of its rivals' weight is a close call. */
+const CLOSE = 0.8;
 const QUESTIONS = { spanner: "Spanner: who depends on it", broker: "Broker: whom it reaches", effector: "Effector: its cascade" };
 
-/** @type {(why: string, other: string) => boolean} */
-const isAsked = (why, other) => view().why === why && view().other === other;
+/** @type {(view: View, why: string, other?: string) => boolean} */
+export const isAsked = (view, why, other = "") => view.why === why && view.other === other;
 /** @type {(why: string, other?: string) => () => void} */
-const toggle = (why, other = "") => () => go(isAsked(why, other) ? { why: "", other: "" } : { why, other });
+export const toggle = (why, other = "") => () => go(isAsked(view(), why, other) ? { why: "", other: "" } : { why, other });
 
-/** @param {string} id */
-export async function showHeading(id) {
-  await describe([id]);
-  const values = attributes.columns.flatMap(({ name }, at) => (described.get(id)?.values?.[at] ? [`${name}: ${described.get(id)?.values?.[at]}`] : []));
-  element("node").textContent = nameOf(id);
-  element("about").textContent = [...(nameOf(id) === id ? [] : [id]), ...values].join(" · ");
+export const heading = new Part(() => ["node", "about"].forEach((id) => say(id, "")));
+export const ties = new Part(clearing("ties"));
+export const reasons = new Part(clearing("reasons"));
+export const links = new Part(clearing("links"));
+export const story = new Part((note) => {
+  clearing("story")(note);
+  fill("story-roles", []);
+});
+
+/** @param {Asking} asking */
+export async function showHeading({ view: { node }, signal }) {
+  await describe([node], signal);
+  const values = attributes.columns.flatMap(({ name }, at) => (described.get(node)?.values?.[at] ? [words`${{ name }}: ${{ name: described.get(node)?.values?.[at] ?? "" }}`] : []));
+  say("node", [who(node)]);
+  say("about", [...(nameOf(node) === node ? [] : [[{ name: node }]]), ...values].flatMap((part, at) => [at ? " · " : "", ...part]));
 }
 
 /** @param {Role[]} roles */
 export function showRoles(roles) {
   /** @param {Role} role */
-  const chip = (role) => make("button", { type: "button", className: "chip", ariaPressed: `${isAsked(role, "")}`, onclick: toggle(role) }, make("i", { className: `mark ${role}` }), QUESTIONS[role]);
+  const chip = (role) => make("button", { type: "button", className: "chip", ariaPressed: `${isAsked(view(), role)}`, onclick: toggle(role) }, make("i", { className: `mark ${role}` }), QUESTIONS[role]);
   update("roles", [roles, view().why], () => roles.map(chip));
 }
 
 /**
  * @param {string} id
  * @param {NodeTies["ties"][number]} tie
+ * @returns {Words}
  */
 function whyWeak(id, { node, weight, blocked_by = [], blocking_ties = 0, blocking_weight = 0 }) {
-  if (!blocked_by.length) return "No strong tie stands in its way: it has no weight, or this labelling has not taken it up.";
-  const clauses = blocked_by.slice(0, 3).map(({ center, other, strong_weight }) => {
-    return `${nameOf(center)} is strongly tied to ${nameOf(other)} (${count(strong_weight)}), who has no tie with ${nameOf(center === id ? node : id)}.`;
+  if (!blocked_by.length) return ["No strong tie stands in its way: it has no weight, or this labelling has not taken it up."];
+  const clauses = blocked_by.slice(0, NAMED).flatMap(({ center, other, strong_weight }) => {
+    return words` ${who(center)} is strongly tied to ${who(other)} (${count(strong_weight)}), who has no tie with ${who(center === id ? node : id)}.`;
   });
   const price = `Making this tie (${count(weight)}) strong would turn ${counted(blocking_ties, "strong tie")} weak, of weight ${count(blocking_weight)}.`;
-  return ["A node's strong contacts must know each other.", ...clauses, price].join(" ");
+  const call = weight > blocking_weight ? " This is a close call: it even outweighs them, but the labels are not always the very best." : " This is a close call, which a little more contact would turn.";
+  return words`A node's strong contacts must know each other.${clauses} ${price}${weight >= CLOSE * blocking_weight ? call : ""}`;
 }
 
 /**
- * Returns the nodes to pick out, if one of the ties is asked about.
- * @param {string} id
  * @param {Asking} asking
  */
-export async function showTies(id, { graph, at, isLive, signal }) {
+async function tiesOf({ graph, at, view, signal }) {
   /** @type {NodeTies | null} */
-  const found = await get([...graph, "nodes", id, "ties"], { at, limit: lengthOf("ties"), reasons: true }, signal);
-  const ties = found?.ties ?? [];
-  const asked = ties.find(({ node, label }) => label === "weak" && isAsked("weak", node));
-  const blockers = asked?.blocked_by?.slice(0, 3) ?? [];
-  await describe([...ties.map(({ node }) => node), ...blockers.map(({ other }) => other)]);
-  signal.throwIfAborted();
-  const rows = ties.map((tie) => {
+  const found = await get([...graph, "nodes", view.node, "ties"], { at, limit: lengthOf("ties"), reasons: true }, signal);
+  return { found, asked: found?.ties.find(({ node, label }) => label === "weak" && isAsked(view, "weak", node)) };
+}
+
+/** @param {Asking} asking */
+export async function showTies(asking) {
+  const { found, asked } = await tiesOf(asking);
+  const listed = found?.ties ?? [];
+  await describe([asking.view.node, ...listed.map(({ node }) => node), ...(asked?.blocked_by?.slice(0, NAMED).map(({ other }) => other) ?? [])], asking.signal);
+  const rows = listed.map((tie) => {
     /** @type {Row} */
     const row = { id: tie.node, detail: `${tie.label} · ${count(tie.weight)}`, line: tie.label };
     if (tie.label === "weak") row.action = { text: "Why?", label: `Why is the tie with ${nameOf(tie.node)} weak?`, isOn: tie === asked, run: toggle("weak", tie.node) };
-    if (tie === asked) row.below = whyWeak(id, tie);
+    if (tie === asked) row.below = whyWeak(asking.view.node, tie);
     return row;
   });
-  annotate("ties", found ? `${count(found.total)} in all, the heaviest first.` : "This node has no ties in this window.", isLive ? found?.window_end : null);
+  annotate("ties", found?.total ? `${count(found.total)} in all, the heaviest first.` : "This node has no ties in this window.", ownDate(found, asking.at));
   fill("ties", rows, found?.total);
-  if (!asked) return [];
-  return [{ a: id, b: asked.node, weight: asked.weight, label: "weak" }, ...blockers.map(({ center, other, strong_weight }) => ({ a: center, b: other, weight: strong_weight, label: "strong" }))];
 }
 
 /**
- * Lists the nodes that explain the role or the link that is asked about, and returns the ties to draw.
- * @param {string} id
  * @param {Asking} asking
+ * @param {number} limit
+ * @returns {Promise<Reasons | null>}
  */
-export async function showReasons(id, { graph, at, signal }) {
-  const { why, other } = view();
-  const isWanted = why in QUESTIONS || why === "link";
-  /** @type {Reasons | null} */
-  const found = isWanted ? await get([...graph, "nodes", id, "reasons"], { at, role: why, other, limit: Math.max(DRAWN_REASONS, lengthOf("reasons")) }, signal) : null;
-  await describe(found?.nodes.slice(0, lengthOf("reasons")).flatMap(({ node, from }) => [node, from]) ?? []);
-  signal.throwIfAborted();
-  element("reasons-part").hidden = !found;
-  if (!found) return [];
-  const inCommon = `It has ${counted(found.total, "neighbour")} in common with ${nameOf(other)}.`;
-  const nobody = `As a ${why} in this window, there is nobody to show for it.`;
-  element("reasons-note").textContent = why === "link" ? inCommon : found.total ? found.says : nobody;
-  fill("reasons", found.nodes.map(({ node, from }) => ({ id: node, detail: from === id ? "" : `by way of ${nameOf(from)}` })), found.total);
-  const link = why === "link" ? [{ a: id, b: other, weight: 0, label: "suggested" }] : [];
-  return [...link, ...found.nodes.flatMap(({ ties }) => ties)];
+const reasonsOf = ({ graph, at, view, signal }, limit) => get([...graph, "nodes", view.node, "reasons"], { at, role: view.why, other: view.other, limit }, signal);
+
+/** @param {View} view */
+export const asksForRole = (view) => Object.hasOwn(QUESTIONS, view.why);
+
+/**
+ * The ties that give the reason for whatever is asked about.
+ * @param {Asking} asking
+ * @returns {Promise<Tie[]>}
+ */
+export async function pickedTies(asking) {
+  const { node, why, other } = asking.view;
+  if (why === "weak") {
+    const { asked } = await tiesOf(asking);
+    const rivals = asked?.blocked_by?.slice(0, NAMED).map(({ center, other, strong_weight }) => ({ a: center, b: other, weight: strong_weight, label: "strong" })) ?? [];
+    return asked ? [{ a: node, b: other, weight: asked.weight, label: "weak" }, ...rivals] : [];
+  }
+  const found = why === "link" || asksForRole(asking.view) ? await reasonsOf(asking, DRAWN_REASONS) : null;
+  return [...(found && why === "link" ? [{ a: node, b: other, weight: 0, label: "suggested" }] : []), ...(found?.nodes.flatMap(({ ties }) => ties) ?? [])];
 }
 
-/** @param {number} seconds */
-function duration(seconds) {
-  const [unit, size] = Object.entries({ day: 86400, hour: 3600, minute: 60 }).find(([, size]) => seconds >= size) ?? ["second", 1];
-  return (seconds / size).toLocaleString("en", { style: "unit", unit, unitDisplay: "long", maximumFractionDigits: 1 });
+/** @param {Asking} asking */
+export async function showReasons(asking) {
+  const { node: id, why } = asking.view;
+  const found = await reasonsOf(asking, lengthOf("reasons"));
+  await describe(found?.nodes.flatMap(({ node, from }) => [node, from]) ?? [], asking.signal);
+  annotate("reasons", found?.has_role ? apart(found.says, []) : `It is no ${why} in this window.`);
+  fill("reasons", found?.nodes.map(({ node, from }) => ({ id: node, detail: from === id ? "" : words`by way of ${who(from)}` })) ?? [], found?.total);
 }
 
 /**
  * @param {number} probability
  * @param {boolean} isCalibrated
  */
-function chance(probability, isCalibrated) {
-  if (!isCalibrated) return `score ${probability.toLocaleString(undefined, { maximumSignificantDigits: 2 })}`;
-  return probability < 0.01 ? "under 1% likely" : `${Math.round(100 * probability)}% likely`;
+const chance = (probability, isCalibrated) => (isCalibrated ? `${percent(probability)} likely` : `score ${probability.toLocaleString("en", { maximumSignificantDigits: 2 })}`);
+
+/** @param {Reasons} common */
+function whyLink({ nodes, total }) {
+  if (!total) return words`The two have no neighbour in common.`;
+  const names = nodes.flatMap(({ node }, at) => [at ? ", " : "", who(node)]);
+  return words`The two have ${counted(total, "neighbour")} in common: ${names}${total > nodes.length ? `, and ${count(total - nodes.length)} more` : ""}.`;
 }
 
-/**
- * @param {string} id
- * @param {Asking} asking
- */
-export async function showLinks(id, { graph, at, isLive, signal }) {
-  /** @type {Links | null} */
-  let found = null;
-  let none = "There are no candidates.";
-  try {
-    found = await get([...graph, "nodes", id, "links"], { at }, signal);
-  } catch (error) {
-    if (signal.aborted || !(error instanceof Error)) throw error;
-    none = error.message;
-  }
+/** @param {Asking} asking */
+export async function showLinks(asking) {
+  const { graph, at, view, signal } = asking;
+  /** @type {[Links | null, Reasons | null]} */
+  const [found, common] = await Promise.all([get([...graph, "nodes", view.node, "links"], { at }, signal), view.why === "link" ? reasonsOf(asking, NAMED_IN_COMMON) : null]);
   const { links = [], calibrated = false, horizon_seconds = 0 } = found ?? {};
-  await describe(links.map(({ node }) => node));
-  signal.throwIfAborted();
+  await describe([...links, ...(common?.nodes ?? [])].map(({ node }) => node), signal);
   const span = calibrated ? `Chances are for the next ${duration(horizon_seconds)}.` : "Scores only rank them.";
-  annotate("links", links.length ? `The links that are expected to bring it closest to everyone. ${span}` : none, isLive ? found?.window_end : null);
+  annotate("links", links.length ? `The links that are expected to bring it closest to everyone. ${span}` : "There are no candidates.", ownDate(found, at));
   const rows = links.map(({ node, probability }) => {
-    const action = { text: "Why?", label: `Neighbours in common with ${nameOf(node)}`, isOn: isAsked("link", node), run: toggle("link", node) };
-    return { id: node, detail: chance(probability, calibrated), line: "suggested", action };
+    const isOn = isAsked(view, "link", node);
+    /** @type {Row} */
+    const row = { id: node, detail: chance(probability, calibrated), line: "suggested" };
+    row.action = { text: "Why?", label: `Neighbours in common with ${nameOf(node)}`, isOn, run: toggle("link", node) };
+    if (isOn && common) row.below = whyLink(common);
+    return row;
   });
   fill("links", rows);
 }
 
 /**
  * Roles take a while, so it asks again until all are there.
- * @param {string} id
  * @param {Asking} asking
  * @param {Timeline} timeline
  */
-export async function showStory(id, { graph, signal }, timeline) {
-  for (let pending = 1; pending; await pause(1000)) {
+export async function showStory({ graph, view, signal }, timeline) {
+  for (;;) {
     /** @type {Story | null} */
-    const found = await get([...graph, "nodes", id, "history"], { limit: lengthOf("story") }, signal);
+    const found = await get([...graph, "nodes", view.node, "history"], { limit: lengthOf("story") }, signal);
     const { ties = [], roles = [], total = 0, roles_pending = 0 } = found ?? {};
-    await describe(ties.map(({ node }) => node));
-    signal.throwIfAborted();
-    pending = roles_pending;
-    const summary = found ? `${counted(total, "tie")} in all, the longest strong first. A band is dark while the tie is strong.` : "It has never had a tie.";
-    element("story-note").textContent = summary + (pending ? ` Roles are still being worked out for ${counted(pending, "window")}.` : "");
+    await describe(ties.map(({ node }) => node), signal);
+    const summary = found ? `${counted(total, "tie")} in all, the longest strong first. A band is solid while the tie is strong, and faint while it is weak.` : "No tie of it is kept.";
+    annotate("story", summary + (roles_pending ? ` Roles are still being worked out for ${counted(roles_pending, "window")}.` : ""));
     /** @type {[string, (roles: Story["roles"][number]) => unknown][]} */
     const kinds = [["spanner", (it) => it.spanner_rank], ["broker", (it) => it.broker_radius], ["effector", (it) => it.effector]];
     const held = kinds.flatMap(([role, has]) => {
@@ -164,10 +185,13 @@ export async function showStory(id, { graph, signal }, timeline) {
     const rows = ties.map(({ node, contacts, spells }) => {
       /** @type {[number, number, string][]} */
       const band = spells.map(({ from, until, label }) => [timeline.place(from), timeline.place(until), label]);
-      const strong = spells.filter(({ label }) => label === "strong");
-      const when = strong[0] ? `strong in ${counted(strong.length, "spell")} from ${brief(strong[0].from)}` : "never strong";
-      return { id: node, detail: `${counted(contacts, "contact")}, ${when}`, band };
+      const [first] = spells.filter(({ label }) => label === "strong");
+      return { id: node, detail: `${counted(contacts, "contact")}, ${first ? `first strong ${brief(first.from)}` : "never strong"}`, band };
     });
     fill("story", rows, total);
+    if (!roles_pending) return;
+    await pause(1000);
   }
 }
+
+element("back").onclick = () => go({ node: "", why: "", other: "" });

@@ -1,30 +1,40 @@
 // The ticks so far as four plots, with the controls that move through them.
+//
+// The plots may leave ticks out, so nothing is read off them: the controls ask for a time, and the server says which tick that is.
 
 import { go } from "./address.js";
-import { count, element, field, make, shape, update } from "./lists.js";
+import { element, field, make, say, shape, update } from "./lists.js";
+import { brief, count, percent } from "./words.js";
 
-/** @import { Tick } from "./api.js" */
+/** @import { Moment, Tick } from "./api.js" */
+/** @import { Place } from "./state.js" */
 
 /** @type {[string, (tick: Tick) => number | null, (value: number) => string][]} */
 const LANES = [
   ["Events", (tick) => tick.events, count],
   ["Ties", (tick) => tick.edges, count],
-  ["Strong share", (tick) => tick.strong_edges / (tick.edges || 1), (share) => `${Math.round(100 * share)}%`],
+  ["Strong share", (tick) => (tick.edges ? tick.strong_edges / tick.edges : null), percent],
   ["Churn", (tick) => (tick.turned_strong === null ? null : tick.turned_strong + (tick.turned_weak ?? 0)), count],
 ];
+/** A finger must go this many pixels sideways before it counts as a drag, and not as scrolling. */
+const DRAG = 10;
+/** Page Up and Page Down move by this share of the timeline. */
+const PAGE = 0.1;
 
 /** @param {Tick | undefined} tick */
 const endOf = (tick) => Date.parse(tick?.window_end ?? "") || 0;
-
-/** A time with no more detail than it has. @param {string} time */
-export const brief = (time) => time.replace("T", " ").replace(/( 00:00)?:00Z$|Z$/, "");
+/** @param {number} time */
+const textOf = (time) => new Date(time).toISOString().replace(".000Z", "Z");
 
 export class Timeline {
-  /** @type {Tick[]} */
-  ticks = [];
   isPlaying = false;
-  #index = 0;
-  /** The shortest time between two ticks. */
+  /** @type {Place["plotted"] | null} */
+  #plotted = null;
+  /** @type {Moment | null} */
+  #moment = null;
+  /** Steps that were asked for while the last one was still on its way. */
+  #owed = 0;
+  #isStepping = false;
   #slide = 1;
   #window = shape("rect", { class: "window", height: LANES.length });
   #cursor = shape("line", { class: "cursor", y2: LANES.length });
@@ -32,18 +42,43 @@ export class Timeline {
   constructor() {
     element("earlier").onclick = () => this.step(-1);
     element("later").onclick = () => this.step(1);
-    element("now").onclick = () => go({ at: "" });
+    element("now").onclick = () => this.#jump("");
     element("play").onclick = () => {
       this.play(!this.isPlaying);
-      if (this.isPlaying) this.#goTo(this.#index + 1 < this.ticks.length ? this.#index + 1 : 0);
+      if (this.isPlaying) go({ at: this.#moment?.later ?? this.#plotted?.windows[0]?.window_end ?? "", finding: "", side: "" });
     };
-    element("scrub").oninput = () => {
-      const step = field("scrub").valueAsNumber;
-      // Where nothing changed there is no tick, and a step forward must still lead somewhere.
-      const index = this.ticks.findLastIndex((tick) => this.#stepOf(tick) <= step);
-      this.play(false);
-      this.#goTo(index === this.#index && step > this.#stepOf(this.ticks[index]) ? index + 1 : index);
+    element("go-to").onsubmit = (event) => {
+      event.preventDefault();
+      this.#jump(field("time").value.trim());
+      field("time").value = "";
     };
+    const scrub = element("scrub");
+    scrub.onkeydown = (event) => {
+      const here = this.place(this.#moment?.at ?? this.#moment?.tick?.window_end ?? null);
+      const by = { ArrowLeft: -1, ArrowDown: -1, ArrowRight: 1, ArrowUp: 1 }[event.key];
+      const to = { Home: 0, End: 1, PageDown: here - PAGE, PageUp: here + PAGE }[event.key];
+      if (by) this.step(by);
+      else if (to !== undefined) this.#slideTo(to);
+      else return;
+      event.preventDefault();
+    };
+    /** Where the pointer went down, and whether it is dragging. @type {{x: number, isDragging: boolean} | null} */
+    let press = null;
+    /** @param {PointerEvent} event */
+    const follow = ({ clientX }) => this.#slideTo((clientX - scrub.getBoundingClientRect().left) / scrub.clientWidth);
+    scrub.onpointerdown = (event) => {
+      press = { x: event.clientX, isDragging: event.pointerType === "mouse" };
+      scrub.setPointerCapture(event.pointerId);
+      if (press.isDragging) follow(event);
+    };
+    scrub.onpointermove = (event) => {
+      if (press && (press.isDragging ||= Math.abs(event.clientX - press.x) > DRAG)) follow(event);
+    };
+    scrub.onpointerup = (event) => {
+      if (press) follow(event);
+      press = null;
+    };
+    scrub.onpointercancel = () => (press = null);
   }
 
   /** @param {boolean} isPlaying */
@@ -54,35 +89,44 @@ export class Timeline {
 
   /** @param {number} by */
   step(by) {
-    this.#goTo(this.#index + by);
+    if (this.#isStepping) return void (this.#owed += by);
+    const at = by < 0 ? this.#moment?.earlier : this.#moment?.later;
+    this.#isStepping = !!at;
+    if (at) return go({ at, finding: "", side: "" });
+    this.#owed = 0;
+    this.play(false);
   }
 
-  /** @param {number} index */
-  #goTo(index) {
-    const at = this.ticks[index]?.window_end;
-    if (at) go({ at });
-    else this.play(false);
+  /** @param {string} at */
+  #jump(at) {
+    this.play(false);
+    [this.#owed, this.#isStepping] = [0, true];
+    go({ at, finding: "", side: "" });
+  }
+
+  /** @param {number} place */
+  #slideTo(place) {
+    const [first, last] = this.#ends();
+    const time = first + Math.round((Math.max(place, 0) * (last - first)) / this.#slide) * this.#slide;
+    this.#jump(textOf(place >= 1 ? last : Math.min(time, last)));
+  }
+
+  /** @returns {[number, number]} */
+  #ends() {
+    return [endOf(this.#plotted?.windows[0]), endOf(this.#plotted?.windows.at(-1))];
   }
 
   /** Where a time is on the timeline, from 0 to 1. @param {string | null} time */
   place(time) {
-    const first = endOf(this.ticks[0]);
-    return Math.min(Math.max(((Date.parse(time ?? "") || first) - first) / (endOf(this.ticks.at(-1)) - first || 1), 0), 1);
+    const [first, last] = this.#ends();
+    return time ? Math.min(Math.max((Date.parse(time) - first) / (last - first || 1), 0), 1) : 0;
   }
 
-  /**
-   * A tick's place on the slider. Those of a calendar are uneven, and take the nearest.
-   * @param {Tick | undefined} tick
-   */
-  #stepOf(tick) {
-    return Math.round((endOf(tick) - endOf(this.ticks[0])) / this.#slide);
-  }
-
-  /** @param {Tick[]} ticks */
-  plot(ticks) {
-    this.ticks = ticks;
-    this.#slide = ticks.reduce((least, tick, at) => (at ? Math.min(least, endOf(tick) - endOf(ticks[at - 1])) : least), Infinity) || 1;
-    field("scrub").max = `${this.#stepOf(ticks.at(-1))}`;
+  /** @param {Place["plotted"] | null} plotted */
+  #plot(plotted) {
+    this.#plotted = plotted;
+    const { windows: ticks = [], gaps = [] } = plotted ?? {};
+    const spacing = ticks.reduce((least, tick, at) => (at ? Math.min(least, endOf(tick) - endOf(ticks[at - 1])) : least), Infinity);
     const lanes = LANES.flatMap(([, value], lane) => {
       const top = ticks.reduce((most, tick) => Math.max(most, value(tick) ?? 0), 0) || 1;
       /** @type {(time: string | null, height: number | null) => string} */
@@ -90,37 +134,42 @@ export class Timeline {
       // Until the next tick a window stays as it is, and nothing turns.
       const points = ticks.flatMap((tick, at) => {
         const next = endOf(ticks[at + 1]);
-        const idle = next - endOf(tick) > 1.5 * this.#slide ? [endOf(tick) + this.#slide, next - this.#slide] : [];
+        const idle = at + 1 < ticks.length && next - endOf(tick) > 1.5 * spacing ? [endOf(tick) + spacing, next - spacing] : [];
         const still = value({ ...tick, turned_strong: 0, turned_weak: 0 });
-        return [point(tick.window_end, value(tick)), ...idle.map((time) => point(new Date(time).toISOString(), still))];
+        return [point(tick.window_end, value(tick)), ...idle.map((time) => point(textOf(time), still))];
       });
       return [shape("polygon", { points: `0,${lane + 0.96} ${points.join(" ")} 1,${lane + 0.96}` }), shape("polyline", { points: points.join(" ") })];
     });
-    element("plots").replaceChildren(this.#window, ...lanes, this.#cursor);
-    const ends = [ticks[0], ticks.at(-1)].map((tick) => brief(tick?.window_end ?? ""));
+    const blanks = gaps.map(({ from, until }) => shape("rect", { class: "gap", x: this.place(from), width: (until ? this.place(until) : 1) - this.place(from), height: LANES.length }));
+    element("plots").replaceChildren(...(ticks.length ? [...lanes, ...blanks, this.#window, this.#cursor] : []));
+    const ends = ticks.length ? [brief(ticks[0]?.window_end ?? ""), gaps.length ? "Nothing is kept of the grey stretches" : "", brief(ticks.at(-1)?.window_end ?? "")] : [];
     update("axis", ends, () => ends.map((end) => make("span", {}, end)));
-    element("content").classList.toggle("timeless", ticks.length < 2);
   }
 
-  /**
-   * Marks the last tick up to `at`, and returns it.
-   * @param {string} at
-   */
-  show(at) {
-    const time = at ? Date.parse(at) : Infinity;
-    this.#index = Math.max(this.ticks.findLastIndex((tick) => endOf(tick) <= time), 0);
-    const tick = this.ticks[this.#index];
-    if (!tick) return null;
-    const [start, end] = [this.place(tick.window_start), this.place(tick.window_end)];
+  /** @param {Place | null} place */
+  show(place) {
+    if ((place?.plotted ?? null) !== this.#plotted) this.#plot(place?.plotted ?? null);
+    this.#moment = place?.moment ?? null;
+    this.#slide = 1000 * (place?.status.slide_seconds ?? 1);
+    const { at = null, tick = null, earlier = null, later = null } = this.#moment ?? {};
+    element("content").classList.toggle("timeless", (this.#plotted?.windows.length ?? 0) < 2 && !place?.view.at);
+    element("now").hidden = !place?.status.is_live || !place.view.at;
+    [element("earlier").ariaDisabled, element("later").ariaDisabled] = [`${!earlier}`, `${!later}`];
+    const [start, end, here] = [this.place(tick?.window_start ?? null), this.place(tick?.window_end ?? null), this.place(at ?? tick?.window_end ?? null)];
     for (const [name, value] of Object.entries({ x: start, width: end - start })) this.#window.setAttribute(name, `${value}`);
-    for (const name of ["x1", "x2"]) this.#cursor.setAttribute(name, `${end}`);
-    element("content").style.setProperty("--now", `${100 * end}%`);
-    const until = brief(tick.window_end ?? "");
-    element("when").textContent = field("scrub").ariaValueText = tick.window_start ? `${brief(tick.window_start)} to ${until} UTC` : `All events${until && ` to ${until} UTC`}`;
-    field("scrub").valueAsNumber = this.#stepOf(tick);
-    const figures = LANES.map(([name, value, format]) => [name, value(tick) === null ? "–" : format(value(tick) ?? 0)]);
+    for (const name of ["x1", "x2"]) this.#cursor.setAttribute(name, `${here}`);
+    element("content").style.setProperty("--now", `${100 * here}%`);
+    const until = brief(tick?.window_end ?? "");
+    const when = !tick ? (at ? `No tick at ${brief(at)} UTC` : "") : tick.window_start ? `${brief(tick.window_start)} to ${until} UTC` : `All events${until && ` to ${until} UTC`}`;
+    say("when", when);
+    Object.assign(element("scrub"), { ariaValueText: when, ariaValueNow: `${Math.round(100 * here)}` });
+    const figures = place ? LANES.map(([name, value, format]) => [name, !tick || value(tick) === null ? "–" : format(value(tick) ?? 0)]) : [];
     const title = "Churn is how many ties joined or left the strong set at this tick.";
     update("figures", figures, () => figures.flatMap(([name = "", text = ""]) => [make("dt", { title }, name), make("dd", {}, text)]));
-    return tick;
+    this.#isStepping = false;
+    if (!place) this.play(false);
+    const by = Math.sign(this.#owed);
+    this.#owed -= by;
+    if (by) queueMicrotask(() => this.step(by));
   }
 }
