@@ -158,17 +158,15 @@ def test_a_search_opens_the_one_that_was_meant(start, page, tmp_path):
         expect(page.locator("#node")).to_have_text(names[node])
 
 
-def test_a_reason_names_a_close_call_opens_in_sight_and_explains_a_small_cascade(start, page, tmp_path):
+def test_a_reason_names_a_close_call_and_opens_in_sight(start, page, tmp_path):
     rows = ["bob,ann,2024-01-01"] * 10 + ["bob,cat,2024-01-01"] * 9 + [f"bob,x{at},2024-01-02" for at in range(14)]
-    server = explore(start, tmp_path, rows, "--set effectors.k=1")
+    server = explore(start, tmp_path, rows)
     page.set_viewport_size({"width": 1000, "height": 620})
     page.goto(f"{server.url}/#node=bob&why=weak&other=cat")
     expect(page.locator(".why")).to_contain_text("close call")
     page.goto(f"{server.url}/#node=bob&why=weak&other=x0")
     expect(page.locator(".why")).to_contain_text("Making this tie (1)")
     expect(page.locator(".why")).not_to_contain_text("close call")
-    page.goto(f"{server.url}/#node=bob&why=effector")
-    expect(page.locator("#reasons-note")).to_contain_text("What it accounts for can be more")
     page.goto(f"{server.url}/#node=ann")
     page.locator("#links .link").last.click()
     expect(page.locator("#links .why")).to_have_text("The two have 1 neighbour in common: bob.")

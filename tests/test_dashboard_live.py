@@ -28,14 +28,14 @@ def test_a_restart_shows_the_restored_window_of_each_graph_with_its_new_legend(s
     flags = f"run --window 1d --lateness 0s --idle never --state-dir {tmp_path}/state --listen 127.0.0.1:{free_port()}"
     for team in ["sales", "legal"]:
         (tmp_path / team).write_text(f"id,team\nann,{team}\nbob,{team}\n")
-    daemon = start(f"{flags} --nodes {tmp_path}/sales")
+    daemon = start(f"{flags} --nodes {tmp_path}/sales --group-by team")
     send(daemon, *["a ann bob 1"] * 500, "b x y 2", "b v w 3", "b v w 7200")
     page.goto(daemon.url)
     expect(page.locator("#legend")).to_contain_text("sales")
     stop(daemon)
     is_in(page, "unreachable")
     expect(page.locator("#content")).to_be_hidden()
-    start(f"{flags} --nodes {tmp_path}/legal")
+    start(f"{flags} --nodes {tmp_path}/legal --group-by team")
     expect(page.locator("#caption")).to_contain_text("As of 1970-01-01 02:00 UTC. 1 tie among 2 nodes")
     expect(page.locator("#legend")).to_contain_text("legal")
     expect(page.locator("#status")).to_contain_text("· 0 events a second")
@@ -49,7 +49,7 @@ def test_a_quiet_graph_is_empty_and_the_others_are_offered(start, page):
     send(daemon, "a ann bob 1", "b x y 2", "b x y 61")
     page.goto(daemon.url)
     is_in(page, "tick")
-    send(daemon, "b x y 3700", "b x y 3800")
+    send(daemon, "b x y 2000", "b x y 3700", "b x y 3800")
     expect(page.locator("#why-empty")).to_have_text(
         "The graph a has had no tie in its window since 1970-01-01 01:01 UTC."
     )
@@ -58,7 +58,7 @@ def test_a_quiet_graph_is_empty_and_the_others_are_offered(start, page):
     assert drawn(page, "places") == []
     page.click("#offers button")
     expect(page.locator("#caption")).to_contain_text("1 tie among 2 nodes")
-    send(daemon, "c p q 20000")
+    send(daemon, "c p q 6000", "c p q 7500", "c p q 7600")
     expect(page.locator("#why-empty")).to_contain_text("The graph b has had no tie in its window since")
     expect(page.locator("#graphs")).to_be_visible()
 
@@ -108,7 +108,7 @@ def test_a_token_is_answered_and_a_locked_page_shows_nothing(start, page):
     is_in(page, "locked")
     stop(daemon)
     is_in(page, "unreachable")
-    assert not re.search("ann|1 tie", page.locator("body").text_content())
+    assert not re.search(r"\bann\b|1 tie", page.locator("body").text_content())
 
 
 def test_a_daemon_that_keeps_its_past_goes_back_and_returns(start, page, tmp_path):

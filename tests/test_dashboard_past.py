@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 from urllib.parse import urlencode
 
 import pytest
-from conftest import IN_BROWSER, ask, drawn, saved, saved_rows, tab_to, until
+from conftest import IN_BROWSER, ask, drawn, saved, saved_rows, tab_to, tiestream, until
 from playwright.sync_api import expect
 
 START = datetime(2024, 1, 1, tzinfo=UTC)
@@ -134,6 +134,14 @@ def test_folding_heeds_the_filters_and_an_open_community_follows_its_member(offi
         shows(page, iso(hour))
         members = [dot["id"] for dot in drawn(page, "places")]
         assert hub in members and sum(it[0] == hub[0] for it in members) > 5
+
+
+def test_an_effectors_cascade_says_why_it_may_be_smaller_than_its_credit(start, page, tmp_path):
+    tiestream("generate forum --events 3000 --output in", tmp_path)
+    page.goto(start(f"explore {tmp_path}/in --window 1d").url)
+    page.locator("#effectors .go").first.click()
+    page.get_by_role("button", name="Effector: its cascade").click()
+    expect(page.locator("#reasons-note")).to_contain_text("What it accounts for can be more")
 
 
 def test_a_png_has_the_date_and_the_legend(office, page):

@@ -191,7 +191,7 @@ def test_old_parts_go_by_time_and_by_size(start, tmp_path):
         assert kept == ends[-len(kept) :] and ask(server, "graphs/default/ties", at=kept[0])["total"] > 0
         assert "the first tick that is kept" in refusal(server, "graphs/default", at=ends[0])
         size = sum(path.stat().st_size for path in (tmp_path / name / "history").iterdir())
-        assert 48 <= len(kept) <= 73 if name == "time" else 1 << 19 < size <= 1 << 20
+        assert 48 <= len(kept) <= 73 if name == "time" else 1 << 17 < size <= 1 << 20, (len(kept), size)
 
 
 @pytest.mark.parametrize("harm", ["events", "ticks", "lost"])

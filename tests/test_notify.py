@@ -168,7 +168,7 @@ def test_a_post_that_was_cut_is_erased_and_one_that_cannot_be_read_is_kept(recei
     (tmp_path / "state/outbox/1.ready").write_text(f"{json.dumps(header)}\n{body}")
     (tmp_path / "gone").write_text("ann")
     flags = f"{TIES} --state-dir {tmp_path}/state --notify {receiver.url} --exclude {tmp_path}/gone"
-    assert "0.ready: check its permissions" in tiestream(f"{flags} --listen off", text="", code=1).stderr
+    assert "0.ready: check its permissions" in tiestream(f"{flags} --listen off".split(), text="", code=1).stderr
     (tmp_path / "state/outbox/0.ready").rmdir()
     start(flags)
     assert until(lambda: receiver.taken) == posts[1:]

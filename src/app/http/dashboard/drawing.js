@@ -9,9 +9,11 @@
  * @property {number | null} cluster Those of one are laid out together.
  * @property {string | undefined} [group] Written once, over those who share it.
  * @property {boolean} [isFaint]
+ * @property {number} [x] Where its layout starts.
+ * @property {number} [y]
  * @property {() => void} open
  */
-/** @typedef {Look & {x?: number, y?: number, vx?: number, vy?: number, fx?: number | undefined, fy?: number | undefined}} Dot */
+/** @typedef {Look & {vx?: number, vy?: number, fx?: number | undefined, fy?: number | undefined}} Dot */
 /** @typedef {{source: string | Dot, target: string | Dot, kind: string, width: number, isTight?: boolean, isFaint?: boolean}} Line */
 /** @typedef {{spanner: Set<string>, broker: Set<string>, effector: Set<string>, selected: string}} Marks */
 /** @typedef {import("force-graph").default<Dot, Line>} Graph */

@@ -66,7 +66,7 @@ export async function showFindings(asking, timeline) {
   const found = await ask(asking, {});
   const all = found?.findings ?? [];
   await listFindings("findings", all, found?.total ?? 0, asking);
-  const none = "Nothing has differed from its own past by more than chance. The first six rounds or more only learn what is usual.";
+  const none = "No findings. The first six rounds or more only learn what is usual, and later ones are compared with those.";
   annotate("findings", !found ? "Nothing looks for changes: add them with --analyses all,changes." : all.length ? `${counted(found.total, "finding")}, the latest first.` : none);
   // The first finding of each round stands for it. The list has the same for the keyboard.
   const rounds = all.filter((it, at) => it.window_end !== all[at - 1]?.window_end);

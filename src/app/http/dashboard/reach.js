@@ -76,7 +76,9 @@ export async function drawReach(asking) {
   const steps = view.other ? (found?.path ?? []) : toNeighbours;
   const nodes = [...new Set(steps.flatMap(({ src, dst }) => [src, dst]))].map((node) => ({ node, community: null }));
   const { colourOf, legend } = coloursOf(nodes, colouredBy(view));
-  const dots = nodes.map(({ node }) => ({ id: node, name: nameOf(node), cluster: null, colour: colourOf(node), size: 1.1, open: () => select(node) }));
+  /** One path runs from left to right. @param {number} at */
+  const start = (at) => (view.other ? { x: 36 * (at - nodes.length / 2), y: 0 } : {});
+  const dots = nodes.map(({ node }, at) => ({ id: node, name: nameOf(node), cluster: null, colour: colourOf(node), size: 1.1, open: () => select(node), ...start(at) }));
   const lines = steps.map(({ src, dst }) => ({ source: src, target: dst, kind: "path", width: 1, isTight: !view.other }));
   const cut = !view.other && found && steps.length < found.total ? ` The first ${count(steps.length)} are drawn.` : "";
   const table = async () => [["src", "dst", "time", "name_src", "name_dst"], ...steps.map(({ src, dst, time }) => [src, dst, time, nameOf(src), nameOf(dst)])];
