@@ -20,7 +20,7 @@ from pathlib import Path
 from speed import DAY, PROGRAM, ROOT, forum_file, get, head, metrics, race
 
 EVENTS = 10_000_000
-ROUNDS = 7
+ROUNDS = 9
 KEEP = "--keep all"
 
 
