@@ -127,3 +127,27 @@ def test_a_daemon_that_keeps_its_past_goes_back_and_returns(start, page, tmp_pat
     expect(page.locator("#caption")).to_contain_text("3 ties among")
     page.click("#now")
     expect(page.locator("#caption")).to_contain_text("5 ties among")
+
+
+def test_a_history_that_is_ahead_after_a_crash_is_not_taken_for_the_present(start, page, tmp_path):
+    flags = f"{LIVE} --state-dir {tmp_path}/state --keep 1d"
+    for minutes, how in [(range(3), signal.SIGTERM), (range(3, 8), signal.SIGKILL)]:
+        daemon = start(flags)
+        send(daemon, *(f"a ann n{minute} {60 * minute + 1}" for minute in minutes))
+        page.goto(daemon.url)
+        expect(page.locator("#caption")).to_contain_text(f"{minutes[-1]} ties among")
+        daemon.process.send_signal(how)
+        daemon.process.wait()
+    daemon = start(flags)
+    page.goto(daemon.url)
+    expect(page.locator("#caption")).to_contain_text("ties among")
+    present = ask(daemon, "graphs/a")
+    expect(page.locator("#figures dd").nth(1)).to_have_text(str(present["edges"]))
+    assert present["window_end"] < ask(daemon, "graphs/a/windows")["windows"][-1]["window_end"]
+
+
+def test_a_roles_reasons_have_the_date_of_their_round(start, page):
+    daemon = start(f"{LIVE} --every 10m")
+    send(daemon, "a ann bob 1", "a bob cat 2", "a bob cat 700", "a bob cat 800")
+    page.goto(f"{daemon.url}/#node=bob&why=broker")
+    expect(page.locator("#reasons-date")).to_have_text("As of 1970-01-01 00:10 UTC")

@@ -211,3 +211,29 @@ def test_the_matrix_a_pairs_connectors_and_its_trend_are_the_apis(office, page):
     expect(page.locator("#trend-note")).to_have_text(re.compile(r"The highest is .*\d\.$"))
     points = page.locator("#trend circle").evaluate_all("all => all.map(it => [it.dataset.at, +it.dataset.weight])")
     assert len(points) > 20 and all(pair(at)["weight"] == weight for at, weight in points)
+
+
+def test_a_finding_stops_play_and_the_keyboard_keeps_its_place_through_time(office, page):
+    page.goto(f"{office.url}/#at={iso(24)}")
+    page.click("#play")
+    page.locator("#spanners .go").first.focus()
+    page.wait_for_url(lambda url: "2024-01-03" in url)
+    expect(page.locator("#spanners .go").first).to_be_focused()
+    page.locator("#findings .go").first.click()
+    expect(page.locator("#play")).to_have_text("Play")
+    expect(page.locator("#finding-text")).to_be_visible()
+    page.goto(f"{office.url}/#at=2020-01-01")
+    page.press("#offers button", "Enter")
+    expect(page.locator("#scrub")).to_be_focused()
+
+
+def test_an_address_that_asks_for_something_far_or_absent_is_answered(office, page):
+    last = ask(office, "graphs/default/nodes/a0/ties", at=iso(696))["ties"][20:]
+    other = next(it["node"] for it in last if it["label"] == "weak")
+    for address, part, says in [
+        (f"node=a0&why=weak&other={other}", ".why", "Making this tie"),
+        ("show=groups&a=foo&b=team a", "#connectors-note", "foo has no tie in this window."),
+        ("node=a0&why=reach&other=a0", "#reach-note", "A path needs two nodes"),
+    ]:
+        page.goto(f"{office.url}/#at={iso(696)}&{address}")
+        expect(page.locator(part)).to_contain_text(says)

@@ -46,7 +46,8 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
     task.values.ask_about_one_window();
     task.look_at_groups()?;
     if task.values.origin("analyses.run").is_none() && task.values.text("analyses.run") != Some("groups") {
-        let has_groups = task.values.text("input.group_by").is_some();
+        // A kept past may hold a daemon's groups.
+        let has_groups = task.values.text("input.group_by").is_some() || state.is_some();
         task.values.set_default("analyses.run", if has_groups { "all,groups,changes" } else { "all,changes" });
     }
     let services = match state {

@@ -51,10 +51,14 @@ pub(super) async fn windows(
 
 /// All that a page needs to show one time, and to step from it. A time without a tick is no error here.
 pub(super) async fn tick(State(api): State<Arc<Api>>, Names([graph]): Names<1>, At(at): At) -> Reply {
+    // After a crash the history can be ahead of the window, until the input has caught up.
+    let present = api.queries.present(&graph).map(|(_, end)| end);
+    let until = at.or(present.flatten());
     let look = move |history: GraphHistory, _: &Stop| {
-        let found = at.map_or_else(|| history.last_tick().ok_or(Missing::Empty), |at| history.tick_at(at));
-        let here = found.as_ref().map_or(at, |kept| kept.tick.window_end).unwrap_or(Time::NEVER);
-        Ok((found, history.ticks_around(here)))
+        let found = until.map_or_else(|| history.last_tick().ok_or(Missing::Empty), |at| history.tick_at(at));
+        let here = found.as_ref().map_or(until, |kept| kept.tick.window_end).unwrap_or(Time::NEVER);
+        let [earlier, later] = history.ticks_around(here);
+        Ok((found, [earlier, later.filter(|_| at.is_some())]))
     };
     let (found, [earlier, later]) = api.look_back(&graph, look).await?.unwrap_or((Err(Missing::Empty), [None; 2]));
     let is_kept =
@@ -63,7 +67,7 @@ pub(super) async fn tick(State(api): State<Arc<Api>>, Names([graph]): Names<1>, 
     let mut tick = found.as_ref().ok().map(|kept| json!(kept.tick));
     // The history lacks a restored window until the next tick, and any tick while it cannot be written.
     let kept_end = found.as_ref().ok().and_then(|kept| kept.tick.window_end);
-    if is_present && api.queries.present(&graph).is_some_and(|(_, end)| end > kept_end) {
+    if is_present && present.is_some_and(|end| end != kept_end) {
         tick = api.queries.summary(&graph).map(|mut summary| {
             (summary["turned_strong"], summary["turned_weak"]) = (Value::Null, Value::Null);
             summary

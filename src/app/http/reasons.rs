@@ -14,7 +14,7 @@ use super::request::{At, Names, Page, Params};
 use super::view::View;
 use super::{Reply, reply};
 use crate::app::analyses::{ANALYSES, Kind, Reached, Wording};
-use tiestream_core::{Snapshot, Stop};
+use tiestream_core::{Snapshot, Stop, Time};
 use tiestream_formats::compose;
 use tiestream_system::count::counted;
 
@@ -80,7 +80,7 @@ pub(super) async fn reasons(
             .one_at_a_time(move |_| {
                 let common = view.in_common(number, other, suite.ties).map(|common| (common, number)).collect();
                 let says = |nodes: &str| suite.get(kind).about_reasons(nodes, &[]);
-                list(&page, [&graph, &id], &view, &view.snapshot, common, Some(other), (true, &says))
+                list(&page, [&graph, &id], &view, &view.snapshot, common, Some(other), (true, &says, view.window_end))
             })
             .await;
     }
@@ -94,7 +94,15 @@ pub(super) async fn reasons(
             let holder = seen.number(&name).filter(|_| has_role);
             let reached = holder.map(|holder| suite.get(kind).reasons(holder, &answers.list, seen));
             let says = |nodes: &str| suite.get(kind).about_reasons(nodes, &answers.list);
-            list(&page, [&graph, &id], &view, seen, reached.unwrap_or_default(), None, (has_role, &says))
+            list(
+                &page,
+                [&graph, &id],
+                &view,
+                seen,
+                reached.unwrap_or_default(),
+                None,
+                (has_role, &says, answers.window_end),
+            )
         };
         match (&answers.seen, analysed) {
             (Some(seen), _) => explain(seen.snapshot()),
@@ -114,7 +122,7 @@ fn list(
     seen: &Snapshot,
     mut reached: Reached,
     other: Option<u32>,
-    (has_role, says): (bool, &dyn Fn(&str) -> String),
+    (has_role, says, analysed_at): (bool, &dyn Fn(&str) -> String, Option<Time>),
 ) -> Reply {
     let mut listed = HashSet::new();
     reached.retain(|&(node, _)| listed.insert(node));
@@ -125,6 +133,8 @@ fn list(
         json!({"node": seen.name(node), "from": seen.name(from), "ties": ties})
     };
     let says = says(&counted(reached.len() as u64, "node"));
-    let about = json!({"graph": graph, "window_end": view.window_end, "node": id, "has_role": has_role, "says": says});
+    let about = json!({
+        "graph": graph, "window_end": view.window_end, "analysed_at": analysed_at, "node": id, "has_role": has_role, "says": says
+    });
     page.reply(&about, "nodes", reached.len(), page.of(reached.iter()).map(entry))
 }

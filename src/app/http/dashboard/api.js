@@ -33,7 +33,7 @@
 /** @typedef {{from: string, until: string, label: string}} Spell */
 /** @typedef {{window_end: string, spanner_rank: number | null, broker_radius: number | null, effector: boolean}} Roles */
 /** @typedef {{total: number, roles: Roles[], roles_pending: number, ties: {node: string, contacts: number, spells: Spell[]}[]}} Story */
-/** @typedef {{total: number, has_role: boolean, says: string, nodes: {node: string, from: string, ties: Tie[]}[]}} Reasons */
+/** @typedef {{total: number, analysed_at: string | null, has_role: boolean, says: string, nodes: {node: string, from: string, ties: Tie[]}[]}} Reasons */
 /** @typedef {{id: string, kind: string, window_end: string, since: string, nodes: string[], groups: string[], text: string}} Finding */
 /** @typedef {{a: string, b: string, ties: number, strong_ties: number, weight: number, expected_weight: number, connectors: {node: string, group: string, share: number}[]}} Pair */
 /** @typedef {{group: string, size: number, weight_inside: number, weight_outside: number}} Group */

@@ -148,6 +148,8 @@ let playedAt = "";
 function render(state) {
   const place = state.kind === "tick" || state.kind === "empty" ? state : null;
   const now = place ? JSON.stringify([place.status.run, place.graph]) : "";
+  const focused = document.activeElement?.matches("#now, #offers *, #communities *") ? document.activeElement : null;
+  if (place?.view.finding) timeline.play(false);
   if (now !== subject) {
     Part.stopAll();
     drawing.clear(true);
@@ -167,6 +169,8 @@ function render(state) {
     say("why-empty", "");
     update("offers", [], () => []);
   }
+  // These buttons take themselves away.
+  if (focused && !focused.checkVisibility()) element("scrub").focus({ preventScroll: true });
   const at = timeline.isPlaying ? (place?.view.at ?? "") : "";
   if (at !== playedAt) void playOn();
   playedAt = at;

@@ -63,6 +63,7 @@ const ask = ({ graph, signal }, query) => get([...graph, "findings"], { limit: L
 export async function showFindings(asking, timeline) {
   const { is_live, has_ended } = asking.status;
   if (!is_live && !has_ended) return annotate("findings", "They are looked for once all the input has been read.");
+  if (asking.status.slide_seconds === null) return annotate("findings", "Changes need more than one window: give a --slide, and events with times.");
   const found = await ask(asking, {});
   const all = found?.findings ?? [];
   await listFindings("findings", all, found?.total ?? 0, asking);
@@ -139,7 +140,7 @@ export async function showFinding(asking) {
   const toPair = it.kind.startsWith("groups_") && "groups" in asking.status.analyses ? [{ text: "The two groups' trend", run: () => go({ ...CLOSED, show: "groups", a, b }) }] : [];
   const buttons = [...toPair, ...it.nodes.map((node) => ({ text: nameOf(node), run: () => select(node) }))];
   update("finding-groups", [it.id, buttons], () => buttons.map(({ text, run }) => make("button", { type: "button", className: "chip", onclick: run }, make("bdi", {}, text))));
-  annotate("finding-ties", changes ? `Weights in the window to ${brief(it.since)}, and in the one to ${date(it.window_end)}.` : whyNoWindows(asking));
+  annotate("finding-ties", changes ? `Weights in the window to ${brief(it.since)}, and in the one to ${date(it.window_end)}.${changes.length || !it.nodes.length ? "" : " Neither has a tie of it: what is expected comes from earlier windows too."}` : whyNoWindows(asking));
   const rows = (changes ?? []).map(({ a, b, before, after, kind }) => {
     return { id: b, ...(it.nodes.length > 1 ? { label: words`${who(a)} and ${who(b)}` } : {}), detail: `${count(before)} → ${count(after)}`, line: kind };
   });

@@ -89,6 +89,8 @@ export async function showPair(asking) {
   const connectors = cell?.listed?.connectors ?? [];
   await describe(connectors.map(({ node }) => node), asking.signal);
   say("pair", a === b ? words`Within ${called(found, a)}` : words`${called(found, a)} and ${called(found, b)}`);
+  const absent = [a, b].find((name) => cell && !found.groups.some(({ group }) => group === name));
+  if (absent !== undefined) return clearing("connectors")(words`${called(found, absent)} has no tie in this window.`);
   const ties = cell?.listed ? ` on ${counted(cell.listed.ties, "tie")}, ${count(cell.listed.strong_ties)} of them strong` : "";
   const figures = cell && `${cell.weight ? `Weight ${count(cell.weight)}${ties}` : "No contact"}. Their activity alone would give ${rounded(cell.expected)}.`;
   annotate("connectors", `${figures ?? "This pair is not among those that are listed."}${connectors.length ? " These carry most of it:" : ""}`, ownDate(found, asking.at));
@@ -103,6 +105,9 @@ export async function showPair(asking) {
 export async function showTrend(asking, ticks) {
   const { a, b } = asking.view;
   if (!asking.status.has_past) return say("trend-note", "For its trend, start the daemon with --keep.");
+  if (ticks.length < 2) return say("trend-note", "");
+  // Communities that are found on request are named in the order of the requests.
+  if (!asking.status.is_live && (await ask(asking))?.group_by === null) return say("trend-note", "Here a community's number holds for one tick only. For a trend, name the groups with --nodes and --group-by.");
   // Counted from the first tick, and in steps that double, so that a new tick leaves the others' answers in use.
   const step = 2 ** Math.ceil(Math.log2(Math.max(ticks.length / TREND_POINTS, 1)));
   const wanted = ticks.filter((_, at) => at % step === 0 || at === ticks.length - 1);

@@ -68,9 +68,13 @@ export function update(id, content, children) {
   const key = JSON.stringify(content);
   if (parent.dataset.content === key) return;
   parent.dataset.content = key;
-  const focused = [...parent.querySelectorAll("button")].findIndex((button) => button === document.activeElement);
+  const waiting = document.activeElement === document.body ? Number(parent.dataset.focused ?? -1) : -1;
+  const focused = Math.max(waiting, [...parent.querySelectorAll("button")].findIndex((button) => button === document.activeElement));
   parent.replaceChildren(...children());
-  parent.querySelectorAll("button")[focused]?.focus({ preventScroll: true });
+  const buttons = parent.querySelectorAll("button");
+  buttons[Math.min(focused, buttons.length - 1)]?.focus({ preventScroll: true });
+  // A list is empty while its next answer is on its way.
+  parent.dataset.focused = `${buttons.length ? -1 : focused}`;
 }
 
 /**
@@ -126,7 +130,7 @@ export function annotate(list, note, asOf = null) {
 }
 
 /** What a part that is one list needs to take it away. @param {string} list */
-export const clearing = (list) => (/** @type {string} */ note) => {
+export const clearing = (list) => (/** @type {Words | string} */ note) => {
   annotate(list, note);
   fill(list, []);
 };

@@ -2,7 +2,7 @@
 
 import { go, view } from "./address.js";
 import { attributes, describe, described, get, nameOf, pause } from "./api.js";
-import { annotate, clearing, element, fill, lengthOf, make, ownDate, say, update } from "./lists.js";
+import { LONGEST_LIST, annotate, clearing, element, fill, lengthOf, make, ownDate, say, update } from "./lists.js";
 import { Part } from "./parts.js";
 import { apart, brief, count, counted, duration, percent, who, words } from "./words.js";
 
@@ -70,8 +70,14 @@ function whyWeak(id, { node, weight, blocked_by = [], blocking_ties = 0, blockin
  * @param {Asking} asking
  */
 async function tiesOf({ graph, at, view, signal }) {
-  /** @type {NodeTies | null} */
-  const found = await get([...graph, "nodes", view.node, "ties"], { at, limit: lengthOf("ties"), reasons: true }, signal);
+  /** @type {(limit: number) => Promise<NodeTies | null>} */
+  const first = (limit) => get([...graph, "nodes", view.node, "ties"], { at, limit, reasons: true }, signal);
+  const found = await first(lengthOf("ties"));
+  if (found && view.why === "weak" && found.total > found.ties.length && !found.ties.some(({ node }) => node === view.other)) {
+    // An address can ask about a tie beyond the first rows, which then takes the last of them.
+    const later = (await first(LONGEST_LIST))?.ties.find(({ node }) => node === view.other);
+    if (later) found.ties.splice(-1, 1, later);
+  }
   return { found, asked: found?.ties.find(({ node, label }) => label === "weak" && isAsked(view, "weak", node)) };
 }
 
@@ -122,7 +128,7 @@ export async function showReasons(asking) {
   const { node: id, why } = asking.view;
   const found = await reasonsOf(asking, lengthOf("reasons"));
   await describe(found?.nodes.flatMap(({ node, from }) => [node, from]) ?? [], asking.signal);
-  annotate("reasons", found?.has_role ? apart(found.says, []) : `It is no ${why} in this window.`);
+  annotate("reasons", found?.has_role ? apart(found.says, []) : `It is no ${why} in this window.`, ownDate(found && { window_end: found.analysed_at }, asking.at));
   fill("reasons", found?.nodes.map(({ node, from }) => ({ id: node, detail: from === id ? "" : words`by way of ${who(from)}` })) ?? [], found?.total);
 }
 

@@ -33,6 +33,7 @@ export function showReachButtons(view) {
  * @param {number} limit
  */
 async function ask({ graph, at, view, signal }, limit) {
+  if (view.other === view.node) throw new Error("A path needs two nodes: choose another.");
   /** @type {Reach | null} */
   const found = await get([...graph, "nodes", view.node, "reach"], { at, backward: view.why === "reached", to: view.other, limit }, signal);
   await describe([view.node, view.other, ...(found?.nodes.flatMap(({ node, via }) => [node, via]) ?? [])].filter(Boolean), signal);

@@ -99,7 +99,7 @@ function emptiness({ status, view, graph, graphs, moment: { at, tick, source, ga
   if (!tick.edges && isNow) return { says: words`${name} has had no tie in its window since ${end}.`, offers: [...elsewhere, ...(status.has_past ? jump("Its last tick before that", earlier) : [])] };
   if (!tick.edges) return { says: words`${name} has no tie in its window from ${end}${later ? ` until ${date(later)}` : " on"}.`, offers: near };
   if (isNow) return { says: words`${name} is not in this daemon's window now. Its last tick here was at ${end}.`, offers: [...elsewhere, ...(status.has_past ? jump("That tick", tick.window_end) : [])] };
-  return { says: words`Of the tick at ${end}, only the figures on the timeline were kept. For past ties, start the daemon with --keep.`, offers: [] };
+  return { says: words`Of the tick at ${end}, only the figures on the timeline were kept. ${status.has_past ? "The daemon ran without --keep then." : "For past ties, start the daemon with --keep."}`, offers: status.has_past ? near : [] };
 }
 
 /**

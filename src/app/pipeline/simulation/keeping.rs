@@ -99,10 +99,11 @@ fn check(world: &World, graph: &str) -> [usize; 2] {
                 let in_spells =
                     in_spells.map(|(ends, spell)| (ends.clone().map(String::from), spell.label == Label::Strong));
                 assert!(in_spells.eq(ties.iter().map(|(ends, (_, is_strong))| (ends.clone(), *is_strong))), "{record}");
-                // The first tick after a gap has the labels of the reset that was written for it.
+                // The oldest tick, or the first after a gap, is a base. It has the labels of a reset that was written for it.
+                let (_, is_base) = kept.tick.step;
                 let kept_strong = ties.iter().filter(|(_, (_, is_strong))| *is_strong).map(|(ends, _)| ends.clone());
                 let kept = (record["window_end"].clone(), kept_strong.collect());
-                if writer == instance && !(*moves > 0.0 && after_resets.contains(&kept)) {
+                if writer == instance && !(is_base && after_resets.contains(&kept)) {
                     assert_eq!(kept.1, strong, "{record}");
                     assert_eq!(found["strong_weight"].as_f64(), Value::as_f64(&record["strong_weight"]));
                 }
