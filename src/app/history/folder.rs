@@ -111,7 +111,17 @@ impl Confirmer {
     }
 }
 
-/// `None` if nothing was ever confirmed.
+/// Makes the folder for a part. A new one gets a mark before that part, since several may be begun before the first commit.
+pub(super) fn prepare(folder: &Path, number: u64) -> std::io::Result<()> {
+    fs::create_dir_all(folder)?;
+    let path = folder.join(COMMITTED);
+    if !path.metadata().is_ok_and(|file| file.len() > 0) {
+        Confirmer { path, last: None }.confirm(Some(HistoryMark(number, 0, 0)));
+    }
+    Ok(())
+}
+
+/// `None` if there is no such file.
 fn confirmed(folder: &Path) -> Result<Option<HistoryMark>, Fault> {
     let file = match File::open(folder.join(COMMITTED)) {
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),

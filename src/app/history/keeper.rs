@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::extent::{Extent, Place};
-use super::folder::paths;
+use super::folder::{paths, prepare};
 use super::format::{Content, Frame, FrameWriter, Head, Kind};
 use super::store::{Part, Store};
 use crate::app::config::Settings;
@@ -106,7 +106,7 @@ impl Keeper {
         let mut number = before.as_ref().map_or(1, |part| part.number + 1);
         let [ticks, events] = match &mut self.medium {
             Medium::Folder(folder, next) => {
-                std::fs::create_dir_all(&folder)?;
+                prepare(folder, *next)?;
                 number = std::mem::replace(next, *next + 1);
                 paths(folder, number).map(Place::Named)
             }
