@@ -113,6 +113,9 @@ pub(super) async fn reasons(
     .await
 }
 
+/// Makes a sentence of a count of nodes, such as "3 nodes".
+type Says<'a> = &'a dyn Fn(&str) -> String;
+
 /// `reached` has the numbers of `seen`. Each node comes with those of its ties that the `view` still has: to the one that
 /// it was reached from, and to the `other` of a pair.
 fn list(
@@ -122,7 +125,7 @@ fn list(
     seen: &Snapshot,
     mut reached: Reached,
     other: Option<u32>,
-    (has_role, says, analysed_at): (bool, &dyn Fn(&str) -> String, Option<Time>),
+    (has_role, says, analysed_at): (bool, Says, Option<Time>),
 ) -> Reply {
     let mut listed = HashSet::new();
     reached.retain(|&(node, _)| listed.insert(node));
