@@ -259,7 +259,6 @@ def test_the_metric_and_the_api_have_the_findings_and_a_crash_repeats_none(start
     daemon.send("src,dst,time", *rows[cut + 3 * 2150 :])
     daemon.process.stdin.close()
     assert daemon.process.wait() == 0
-    daemon.process.stdin = None
     written = [json.loads(line) for line in (tmp_path / "out").read_text().splitlines()]
     assert [it for it in written if it["type"] in ("finding", "skipped")] == served
 

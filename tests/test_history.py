@@ -158,8 +158,8 @@ def test_it_answers_while_it_reads_and_finds_those_who_have_left(start, explore,
     (tmp_path / "in").write_text("src,dst,time\nann,bob,1700000000\ncat,dan,1800000000\n")
     server = explore(f"{tmp_path}/in --window 1d")
     assert ask(server, "graphs/default/nodes", q="an", ever="true")["nodes"] == [
-        {"node": "dan", "degree": 1},
         {"node": "ann", "degree": 0},
+        {"node": "dan", "degree": 1},
     ]
     # The reading stalls once nobody takes its dead letters.
     os.mkfifo(tmp_path / "letters")
