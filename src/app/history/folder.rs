@@ -49,6 +49,11 @@ fn files(folder: &Path) -> impl Iterator<Item = PathBuf> {
     folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path())
 }
 
+/// The shards that have a folder in a state folder, each with that.
+pub(crate) fn shard_folders(state: &Path) -> impl Iterator<Item = (i32, PathBuf)> {
+    files(state).filter_map(|path| Some((path.file_name()?.to_str()?.strip_prefix("shard-")?.parse().ok()?, path)))
+}
+
 /// Each part's number and head, the oldest first. One of a newer format is refused.
 pub(super) fn heads(folder: &Path) -> Result<Vec<(u64, Result<Head, Fault>)>> {
     let is_ticks = |path: &PathBuf| path.extension().is_some_and(|ending| ending == "ticks");
@@ -280,10 +285,8 @@ pub(crate) struct Opened {
 
 pub(crate) fn open_folders(state: &Path) -> Result<Opened> {
     state.read_dir().with_context(|| format!("cannot read {}", state.display()))?;
-    let shard_of =
-        |path: PathBuf| Some((Some(path.file_name()?.to_str()?.strip_prefix("shard-")?.parse().ok()?), path));
     let mut parts = BTreeMap::new();
-    for (shard, state) in files(state).filter_map(shard_of).chain([(None, state.into())]) {
+    for (shard, state) in shard_folders(state).map(|(shard, path)| (Some(shard), path)).chain([(None, state.into())]) {
         parts.insert(shard, committed(&folder_in(&state), None)?.parts);
     }
     let with_events = parts.values().flatten().filter(|part| part.events.is_some());

@@ -23,7 +23,7 @@ mod tests;
 mod timeline;
 mod windows;
 
-pub(crate) use folder::{Confirmer, check_folder, has_events, open_folders, tidy_folder};
+pub(crate) use folder::{Confirmer, check_folder, has_events, open_folders, shard_folders, tidy_folder};
 #[cfg(any(test, fuzzing))]
 pub(crate) use format::read_any;
 pub(crate) use recorder::Recorder;

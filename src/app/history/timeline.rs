@@ -193,6 +193,11 @@ impl GraphHistory {
         Err(first.filter(|&first| time < first).map_or(Missing::Empty, Missing::Before))
     }
 
+    /// Without a time it is the last tick of all, even if a gap follows that.
+    pub fn tick_at_or_last(&self, time: Option<Time>) -> Result<KeptTick, Missing> {
+        time.map_or_else(|| self.last_tick().ok_or(Missing::Empty), |time| self.tick_at(time))
+    }
+
     /// The last tick before `time` and the first after it, whatever gaps lie between.
     pub fn ticks_around(&self, time: Time) -> [Option<Time>; 2] {
         let all = self.store.coverage();

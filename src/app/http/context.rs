@@ -97,9 +97,7 @@ impl Api {
         if at.is_none() && !self.queries.history.is_archive() {
             return Ok(None);
         }
-        let find = move |history: GraphHistory, _: &Stop| {
-            Ok(at.map_or_else(|| history.last_tick().ok_or(Missing::Empty), |at| history.tick_at(at)))
-        };
+        let find = move |history: GraphHistory, _: &Stop| Ok(history.tick_at_or_last(at));
         let found = self.look_back(graph, find).await?.unwrap_or(Err(Missing::Empty));
         let cause = match found {
             Ok(kept) if kept.has_window() || !needs_window => return Ok(Some(kept)),
@@ -149,7 +147,7 @@ impl Api {
         };
         let (history, until) = (kept.history.clone(), at.0.unwrap_or(Time::NEVER));
         match in_turn(&self.lookups, move |stop| Ok(written(&history, kind, until, stop)?)).await? {
-            Some(answers) => Ok(answers.into()),
+            Some(answers) => Ok(answers),
             None if self.past.computes(kind) => self.past.answers(kept, kind).await,
             None => Err(missing("by that time")),
         }

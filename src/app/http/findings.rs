@@ -9,11 +9,11 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::context::{Api, Offer};
-use super::past::outcome_of;
+use super::past::{Key, outcome_of, past_answers};
 use super::request::{At, Names, Page, Params};
 use super::store::Answers;
 use super::{ApiError, Reply};
-use crate::app::analyses::{self, Answer, CHANGES, Follower, Kind, Memory, Tick, guarded};
+use crate::app::analyses::{self, Answer, CHANGES, Follower, Kind, Tick, guarded};
 use crate::app::history::{GraphHistory, KeptTick};
 use tiestream_core::{Record, Stop, Time};
 use tiestream_formats::compose;
@@ -26,7 +26,7 @@ type Rounds = Arc<Vec<Arc<Answers>>>;
 
 /// One pass over a graph's rounds, up to the tick with this key.
 struct Pass {
-    key: (String, Option<Time>, u32),
+    key: Key,
     stop: Stop,
     outcome: OnceLock<Result<Rounds, String>>,
 }
@@ -35,10 +35,6 @@ struct Pass {
 #[derive(Default)]
 pub(super) struct Followed(Mutex<Option<Arc<Pass>>>);
 
-fn answers(window_end: Option<Time>, list: Vec<Answer>) -> Arc<Answers> {
-    Arc::new(Answers { window_end, list, memory: Memory::default(), seen: None })
-}
-
 fn follow(offer: &Offer, history: &GraphHistory, kind: Kind, stop: &Stop) -> anyhow::Result<Rounds> {
     let every = offer.schedule.iter().find(|(offered, _)| *offered == kind).and_then(|&(_, every)| every);
     let Some(every) = every else { return Ok(Rounds::default()) };
@@ -46,7 +42,7 @@ fn follow(offer: &Offer, history: &GraphHistory, kind: Kind, stop: &Stop) -> any
     let (mut follower, mut rounds) = (Follower::new(&offer.suite, kind), Vec::new());
     history.each_round(every, stop, |end, past| {
         let list = guarded(|| follower.round(Tick { graph, window, every, end }, past, stop));
-        rounds.push(answers(Some(end), list.map_err(anyhow::Error::msg)?));
+        rounds.push(past_answers(Some(end), list.map_err(anyhow::Error::msg)?));
         Ok(())
     })?;
     Ok(rounds.into())
@@ -78,7 +74,7 @@ impl Followed {
         let last = tokio::task::spawn_blocking(move || history.last_tick()).await.ok().flatten();
         let rounds = self.rounds(offer, last.unwrap_or_else(|| kept.clone()), kind).await?;
         let found = rounds.iter().rfind(|round| round.window_end <= kept.tick.window_end);
-        Ok(found.cloned().unwrap_or_else(|| answers(kept.tick.window_end, Vec::new())))
+        Ok(found.cloned().unwrap_or_else(|| past_answers(kept.tick.window_end, Vec::new())))
     }
 }
 
@@ -101,7 +97,7 @@ pub(super) async fn findings(
         history.each_kept_round(&CHANGES, |round| {
             count += 1;
             let list = is_wanted(round.end).then(|| history.answers_of(&round, stop).ok()).flatten();
-            rounds.extend(list.filter(|list| !list.is_empty()).map(|list| answers(round.end, list)));
+            rounds.extend(list.filter(|list| !list.is_empty()).map(|list| past_answers(round.end, list)));
             rounds.drain(..rounds.len().saturating_sub(MAX_ROUNDS));
         });
         Ok(history.last_tick().map(|last| (last, (count > 0).then(|| Rounds::new(rounds.into())))))

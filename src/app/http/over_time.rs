@@ -55,7 +55,7 @@ pub(super) async fn tick(State(api): State<Arc<Api>>, Names([graph]): Names<1>, 
     let present = api.queries.present(&graph).map(|(_, end)| end);
     let until = at.or(present.flatten());
     let look = move |history: GraphHistory, _: &Stop| {
-        let found = until.map_or_else(|| history.last_tick().ok_or(Missing::Empty), |at| history.tick_at(at));
+        let found = history.tick_at_or_last(until);
         let here = found.as_ref().map_or(until, |kept| kept.tick.window_end).unwrap_or(Time::NEVER);
         let [earlier, later] = history.ticks_around(here);
         Ok((found, [earlier, later.filter(|_| at.is_some())]))

@@ -32,7 +32,7 @@ const MAX_ROLE_TICKS: usize = 100;
 const MAX_ROLES: usize = 1_000_000;
 
 /// That of a `KeptTick`.
-type Key = (String, Option<Time>, u32);
+pub(super) type Key = (String, Option<Time>, u32);
 
 /// An analysis goes on after its request has timed out, so that asking again finds it done.
 struct Job {
@@ -65,12 +65,22 @@ pub(crate) struct Past {
     trackers: Mutex<VecDeque<(String, Arc<Tracker>)>>,
 }
 
+/// Those of a past round, which has left neither a memory nor a snapshot.
+pub(super) fn past_answers(window_end: Option<Time>, list: Vec<Answer>) -> Arc<Answers> {
+    Arc::new(Answers { window_end, list, memory: Memory::default(), seen: None })
+}
+
 /// The answers of the last round up to `time`, if they are kept.
-pub(super) fn written(history: &GraphHistory, kind: Kind, time: Time, stop: &Stop) -> anyhow::Result<Option<Answers>> {
+pub(super) fn written(
+    history: &GraphHistory,
+    kind: Kind,
+    time: Time,
+    stop: &Stop,
+) -> anyhow::Result<Option<Arc<Answers>>> {
     let Some(round) = history.round_at(kind, time) else { return Ok(None) };
     // The only record of a round is gone if it named somebody who has been erased.
     let list = Some(history.answers_of(&round, stop)?).filter(|list| kind.is_list || !list.is_empty());
-    Ok(list.map(|list| Answers { window_end: round.end, list, memory: Memory::default(), seen: None }))
+    Ok(list.map(|list| past_answers(round.end, list)))
 }
 
 impl Past {
@@ -226,9 +236,7 @@ impl Past {
         let running = job.clone();
         spawn_analysis(move || {
             let list = past.analyse(&kept, &view, kind, &running.stop);
-            let answers = list.map(|list| {
-                Arc::new(Answers { window_end: view.window_end, list, memory: Memory::default(), seen: None })
-            });
+            let answers = list.map(|list| past_answers(view.window_end, list));
             _ = running.outcome.set(answers);
         });
         job
@@ -290,10 +298,12 @@ impl Past {
         for &kind in &kinds {
             let compute = || {
                 let snapshot = self.is_archive.then(|| snapshot.as_ref())??;
-                guarded(|| suite.run_once(kind, Run::whole(snapshot, &stop))).ok()
+                guarded(|| suite.run_once(kind, Run::whole(snapshot, &stop)))
+                    .ok()
+                    .map(|list| past_answers(Some(tick), list))
             };
-            let answers = written(history, kind, tick, &stop).ok().flatten().map(|answers| answers.list);
-            answers.or_else(compute).inspect(|answers| suite.add_roles(kind, answers, &mut found));
+            let answers = written(history, kind, tick, &stop).ok().flatten();
+            answers.or_else(compute).inspect(|answers| suite.add_roles(kind, &answers.list, &mut found));
         }
         found
     }

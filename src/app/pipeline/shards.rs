@@ -17,7 +17,7 @@ use super::reading::excludes_others;
 use super::services::Services;
 use crate::app::checkpoint::Store;
 use crate::app::config::Settings;
-use crate::app::history::{History, tidy_folder};
+use crate::app::history::{History, shard_folders, tidy_folder};
 use crate::app::notify::Outbox;
 use tiestream_connectors::Rebalanced;
 use tiestream_core::Stop;
@@ -90,9 +90,8 @@ fn clear_unerased(settings: &Settings) -> Result<()> {
 /// parts. Once the group has given shards out, which `held` shows, it sends the posts that those others have left.
 fn tidy_idle(settings: &Settings, services: &Services, held: Option<BTreeSet<i32>>) -> Result<()> {
     let closed = METRICS.statuses.whole().last_tick;
-    let folders = settings.state_dir.iter().flat_map(|folder| folder.read_dir().into_iter().flatten().flatten());
-    let shard_of = |entry: std::fs::DirEntry| entry.file_name().to_str()?.strip_prefix("shard-")?.parse().ok();
-    for shard in folders.filter_map(shard_of).filter(|shard| held.as_ref().is_none_or(|held| !held.contains(shard))) {
+    let shards = settings.state_dir.iter().flat_map(|state| shard_folders(state)).map(|(shard, _)| shard);
+    for shard in shards.filter(|shard| held.as_ref().is_none_or(|held| !held.contains(shard))) {
         let settings = settings.for_shard(shard);
         // One that is locked is another instance's.
         let Some(_locked) = settings.state_dir.as_deref().map(Store::try_open).transpose()?.flatten() else { continue };
