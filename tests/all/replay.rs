@@ -167,7 +167,7 @@ fn a_closed_pipe_is_success() {
 #[test]
 fn generated_streams_repeat_and_replay() {
     let scratch = Scratch::new();
-    for model in ["communities", "forum --graphs 3", "hub"] {
+    for model in ["communities", "forum --graphs 3", "office", "hub"] {
         let generate = |more: &str| scratch.run(&format!("generate {model} --events 3000 {more}")).ok().out;
         assert!(generate("") == generate("--seed 1") && generate("") != generate("--seed 2"));
         let [json, csv] = ["jsonl", "csv"].map(|format| {

@@ -3,6 +3,7 @@
 mod communities;
 mod forum;
 mod graphs;
+mod office;
 
 pub(crate) use graphs::Shape;
 
@@ -21,6 +22,8 @@ pub(crate) enum Model {
     Communities,
     /// A question-and-answer site: a few very active users, a drifting crowd, replies and triads
     Forum,
+    /// A company's mail: 20,000 people in circles, teams and departments, with many triangles
+    Office,
     /// One account that contacts everyone, so that wedges are quadratic in the window
     Hub,
     /// A directed scale-free graph: --nodes, --arcs
@@ -66,17 +69,19 @@ type Generator = Box<dyn FnMut(&mut Pcg64Mcg) -> Option<Draw> + Send>;
 
 impl Model {
     pub fn default_gap(self) -> Span {
-        Span::from_secs(match self {
-            Model::Communities => 20,
-            Model::Forum => 3,
-            _ => 1,
-        })
+        match self {
+            Model::Communities => Span::from_secs(20),
+            Model::Forum => Span::from_secs(3),
+            // 100,000 a day.
+            Model::Office => Span::from_micros(864_000),
+            _ => Span::SECOND,
+        }
     }
 
     /// Whether this flag shapes the model.
     pub fn takes(self, flag: &str) -> bool {
         let flags: &[&str] = match self {
-            Model::Communities | Model::Forum | Model::Hub => &[],
+            Model::Communities | Model::Forum | Model::Office | Model::Hub => &[],
             Model::BarabasiAlbert => &["nodes", "arcs"],
             Model::ErdosRenyi => &["nodes", "chance"],
             Model::SmallWorld => &["nodes", "arcs", "reach", "decay"],
@@ -130,6 +135,7 @@ impl Plan {
                 let mut forum = forum::Forum::default();
                 Box::new(move |random| Some(forum.draw(random)))
             }
+            Model::Office => Box::new(|random| Some(office::draw(random))),
             Model::Hub => {
                 let spokes = self.events.clamp(1, 1 << 40);
                 Box::new(move |random| Some(Draw::between(0, random.random_range(1..=spokes))))
