@@ -4,8 +4,6 @@ use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock};
 
-use hashbrown::HashMap;
-
 use super::gather::Gathered;
 use super::graphs::{Graph, id_of, seed_of, sum};
 use super::worker::{Command, Reply};
@@ -14,15 +12,15 @@ use crate::partition::{Act, Contact, Events, Listed, Name, NamedTie, PartOptions
 use tiestream_core::{
     Body, Capture, Deferred, EngineError, EngineImage, EngineOptions, EngineView, Event, GraphState, Label, Load,
     NamedContact, Record, Selection, Skip, Span, StreamEngine, TickOutput, Tie, TieAlgorithm, TieFilter, TieOutput,
-    Time, Weight, WindowSummary, defer, within,
+    Time, Weight, WindowSummary, defer, prefetch_item, within,
 };
 use tiestream_formats::Batch;
 use tiestream_system::threads::lock;
 
 /// Events are sent on in batches of this many.
-const BATCH: usize = 1 << 15;
-/// So many names are remembered as sent.
-const MAX_SENT: usize = 100_000;
+const BATCH: usize = 1 << 12;
+/// At most so many names are remembered as sent.
+const MAX_SENT: usize = 1 << 16;
 /// A tick is cut into slices of about this many events, but into no more than so many.
 const SLICE: u64 = 1 << 17;
 const MAX_SLICES: u64 = 32;
@@ -36,8 +34,9 @@ pub(super) struct ClusterEngine {
     pub closed: Option<Time>,
     pub latest_event: Option<Time>,
     unsent: Mutex<Events>,
-    /// For ids whose owners have their names: up to which pane, and a second hash, by which a clash is sent all the same.
-    sent: HashMap<u64, (i64, u64)>,
+    /// By the last bits of an id whose owner has its name: up to which pane, and a second hash of that name. Any other name
+    /// with those bits is sent, and takes the place. So is one with the same id, by which the owner notices the clash.
+    sent: Vec<(i64, u64)>,
     resets_new_graphs: bool,
     flips: u64,
     pub gathered: Mutex<Option<Arc<Gathered>>>,
@@ -112,7 +111,7 @@ impl ClusterEngine {
             closed: None,
             latest_event: None,
             unsent: Mutex::default(),
-            sent: HashMap::new(),
+            sent: vec![(i64::MIN, 0); MAX_SENT],
             resets_new_graphs: false,
             flips: 0,
             gathered: Mutex::default(),
@@ -128,29 +127,32 @@ impl ClusterEngine {
     }
 
     pub fn queue(&mut self, graph: &str, [src, dst]: [&str; 2], time: Time, act: Act) {
-        if !self.graphs.contains_key(graph) {
-            let (free, next) = &mut self.numbers;
-            let number = free.pop().unwrap_or_else(|| std::mem::replace(next, *next + 1));
-            self.graphs.insert(graph.into(), Graph { number, owes_reset: self.resets_new_graphs, ..Graph::default() });
-        }
         let seed = seed_of(graph, self.options.seed);
-        let Some(graph) = self.graphs.get_mut(graph) else { return };
+        let graph = match self.graphs.get_mut(graph) {
+            Some(graph) => graph,
+            None => {
+                let (free, next) = &mut self.numbers;
+                let number = free.pop().unwrap_or_else(|| std::mem::replace(next, *next + 1));
+                let new = Graph { number, owes_reset: self.resets_new_graphs, ..Graph::default() };
+                self.graphs.entry(graph.into()).or_insert(new)
+            }
+        };
         let pane = self.options.window.pane().floor(time).as_micros();
         graph.waiting.entry(pane).or_default()[usize::from(act == Act::ADOPTION)] += 1;
-        if self.sent.len() >= MAX_SENT {
-            self.sent.clear();
-        }
         let unsent = self.unsent.get_mut().unwrap_or_else(std::sync::PoisonError::into_inner);
-        let [src, dst] = [(src, seed), (dst, if act == Act::ADOPTION { !seed } else { seed })].map(|(name, seed)| {
+        let ends = [(src, seed), (dst, if act == Act::ADOPTION { !seed } else { seed })].map(|(name, seed)| {
             let id = id_of(name, seed);
-            let second = id_of(name, seed.rotate_left(32) ^ 1);
-            let sent = self.sent.entry(id).or_insert((i64::MIN, second));
+            prefetch_item(&self.sent[id as usize % MAX_SENT]);
+            (name, id, id_of(name, seed.rotate_left(32) ^ 1))
+        });
+        for (name, id, second) in ends {
+            let sent = &mut self.sent[id as usize % MAX_SENT];
             if sent.0 < pane || sent.1 != second {
                 *sent = (pane, second);
                 unsent.names.push(Name { id, graph: graph.number, pane, text: name.into() });
             }
-            id
-        });
+        }
+        let [src, dst] = ends.map(|(_, id, _)| id);
         unsent.contacts.push(Contact { src, dst, time: time.as_micros(), act });
         if unsent.contacts.len() >= BATCH {
             self.send_events(&self.cluster.line());
@@ -226,7 +228,7 @@ impl ClusterEngine {
                 verify(&states, graph.totals).map_err(|fault| EngineError::verification(name, fault))?;
             }
         }
-        line.ask(Command::Forget(start));
+        line.tell(vec![Command::Forget(start); line.workers]);
         let emptied = self.graphs.extract_if(.., |_, graph| graph.held.is_empty() && graph.waiting.is_empty());
         self.numbers.0.extend(emptied.map(|(_, graph)| graph.number));
         Ok(())
@@ -330,7 +332,7 @@ impl StreamEngine for ClusterEngine {
         false
     }
 
-    fn prefetch(&self, _: &[[&str; 2]]) {}
+    fn prefetch(&self, _: &[(&str, [&str; 2])]) {}
 
     fn is_due(&self, time: Time) -> bool {
         self.options.window.is_due(self.closed, time)

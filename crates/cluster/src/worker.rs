@@ -18,7 +18,7 @@ use tiestream_system::metrics::METRICS;
 pub(super) enum Command {
     /// Drops all state. The folder is process 0's, which serves where a process names none.
     Start(PartOptions, Option<PathBuf>),
-    /// It alone gets no reply.
+    /// It and `Forget` get no reply, so process 0 reads on meanwhile.
     Add(Events),
     Close {
         start: i64,
@@ -159,7 +159,10 @@ impl Worker {
                 (reply.ties, reply.has_more) = part.fetch();
             }
             Command::Fetch => (reply.ties, reply.has_more) = part.fetch(),
-            Command::Forget(start) => part.forget(start),
+            Command::Forget(start) => {
+                part.forget(start);
+                return None;
+            }
             Command::Contacts(graph) => {
                 let is_wanted = |contact: &Contact| graph.is_none() || part.graph_of(contact.ends().0) == graph;
                 reply.contacts = part.contacts(graph.is_none()).filter(is_wanted).collect();

@@ -1,5 +1,6 @@
 //! Decoded events on their way between threads.
 
+use wide::u8x16;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::message::SchemaId;
@@ -85,6 +86,39 @@ impl Row {
     }
 }
 
+/// An id with the text that follows it. Work on a fixed number of bytes needs no loop, whose end would be mispredicted.
+#[derive(Clone, Copy)]
+pub(crate) struct ShortId<'a> {
+    pub padded: &'a str,
+    pub length: usize,
+}
+
+impl<'a> ShortId<'a> {
+    pub const MAX: usize = 16;
+
+    /// The id from `start` to `end` of `text`, unless it is too long or too little follows.
+    #[inline(always)]
+    pub fn within(text: &'a str, (start, end): (usize, usize)) -> Option<ShortId<'a>> {
+        let padded = text.get(start..start + ShortId::MAX)?;
+        (end - start <= ShortId::MAX).then_some(ShortId { padded, length: end - start })
+    }
+
+    /// Whether it has only digits, letters and the like, so that it is sure to stand for itself.
+    #[inline(always)]
+    pub fn is_word(self) -> bool {
+        let Some(&bytes) = self.padded.as_bytes().first_chunk() else { return false };
+        let within = |first: u8, last: u8| {
+            let shifted = u8x16::from_array(bytes) - u8x16::splat(first);
+            shifted.min(u8x16::splat(last - first)).simd_eq(shifted)
+        };
+        let is_usual = within(b'-', b':') | within(b'@', b'Z') | within(b'_', b'z');
+        (is_usual.to_bitmask().trailing_ones() as usize >= self.length)
+            & !bytes.starts_with(b"NULL")
+            & (bytes[0] != b'-')
+            & (self.length > 0)
+    }
+}
+
 /// How many rows were *passed over*, for each reason. They are no events and no errors either, so they are only counted.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub struct Passed([u64; 4]);
@@ -147,6 +181,19 @@ impl Batch {
         }
     }
 
+    /// The same as `push` for a contact and no more.
+    #[inline(always)]
+    pub(crate) fn push_short(&mut self, ends: [ShortId; 2], time: Time, Place { source, position }: Place) {
+        let [src, dst] = ends.map(|end| end.length as u16);
+        let start = self.text.len() as u32;
+        self.rows.push(Row { time, weight: f64::NAN, position, source, start, lengths: [src, dst, 0, 0] });
+        for ShortId { padded, length } in ends {
+            let end = self.text.len() + length;
+            self.text.push_str(&padded[..ShortId::MAX]);
+            self.text.truncate(end);
+        }
+    }
+
     pub fn push_from(&mut self, other: &Batch, row: &Row) {
         let length: usize = row.lengths.iter().map(|&length| usize::from(length)).sum();
         self.rows.push(Row { start: self.text.len() as u32, ..*row });
@@ -196,6 +243,11 @@ impl Batch {
         [&self.text[row.start as usize..middle], &self.text[middle..middle + usize::from(row.lengths[1])]]
     }
 
+    #[inline(always)]
+    pub fn graph(&self, row: &Row) -> &str {
+        if row.lengths[3] == 0 { DEFAULT_GRAPH } else { self.event(row).graph }
+    }
+
     /// Removes the events, from the row `first` on, that have such an end. A sender keeps what it adopts.
     pub(crate) fn exclude(&mut self, first: usize, is_excluded: impl Fn(&str) -> bool) {
         let mut kept = first;
@@ -205,7 +257,7 @@ impl Batch {
             let [has_src, has_dst] = [src, dst].map(|end| end.is_empty() || !is_excluded(end));
             if !has_src || (!has_dst && row.lengths[2] == 0) {
                 self.passed.add(Skip::Excluded);
-                let graph = self.event(&row).graph;
+                let graph = self.graph(&row);
                 if self.excluded_graphs.last().is_none_or(|last| last != graph) {
                     self.excluded_graphs.push(graph.into());
                 }
@@ -300,5 +352,33 @@ impl Batch {
         };
         let rows = rows.as_chunks::<8>().0.as_chunks::<5>().0.iter().map(row).collect();
         Some(Batch { text: String::from_utf8(text.to_vec()).ok()?, rows, ..Batch::default() })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_word_is_plain_and_is_copied_like_any_id() {
+        let mut words = 0;
+        for (start, odd) in
+            ["", "7", "NULL", "\\N", "a.b@example.org", "0123456789abcdef"].into_iter().flat_map(|start| {
+                (0..128u8)
+                    .map(|byte| char::from(byte).to_string())
+                    .chain(["".into(), "é".into()])
+                    .map(move |odd| (start, odd))
+            })
+        {
+            let id = format!("{start}{odd}");
+            let text = format!("{id},and what follows;");
+            let Some(short) = ShortId::within(&text, (0, id.len())).filter(|short| short.is_word()) else { continue };
+            assert!(crate::ids::are_plain(&id, &id) && crate::ids::are_plain("x", &id) && !crate::row::is_absent(&id));
+            let mut batch = Batch::default();
+            batch.push_short([short; 2], Time::EPOCH, Place::default());
+            assert!(batch.event(&batch.rows[0]) == Event::contact(&id, &id, Time::EPOCH) && batch.text == id.repeat(2));
+            words += 1;
+        }
+        assert!(words > 200, "{words}");
     }
 }

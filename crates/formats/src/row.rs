@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use hashbrown::HashSet;
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 
-use super::batch::{Batch, Fault, MAX_ID, Place};
+use super::batch::{Batch, Fault, MAX_ID, Place, ShortId};
 use super::detect::columns::{MoreDst, Role, Roles};
 use super::detect::doubts::Survey;
 use super::detect::doubts::events::{EventCheck, negative_weight};
@@ -170,6 +170,28 @@ impl RowReader {
         let [src, dst] = if self.only_checks { [""; 2] } else { [src, dst] };
         batch.push(Event::contact(src, dst, time), place);
         true
+    }
+
+    /// The same for the ids at these places of `text`, and quicker if they are short.
+    #[inline(always)]
+    pub fn push_contact_at(
+        &self,
+        text: &str,
+        [src, dst]: [(usize, usize); 2],
+        time: Time,
+        place: Place,
+        batch: &mut Batch,
+    ) -> bool {
+        match (ShortId::within(text, src), ShortId::within(text, dst)) {
+            (Some(src), Some(dst)) if src.is_word() & dst.is_word() => {
+                match self.only_checks {
+                    true => batch.push(Event::contact("", "", time), place),
+                    false => batch.push_short([src, dst], time, place),
+                }
+                true
+            }
+            _ => self.push_contact(&text[src.0..src.1], &text[dst.0..dst.1], time, place, batch),
+        }
     }
 
     /// Adds the event with these fields to the batch. An absent field is empty.

@@ -463,12 +463,12 @@ impl Ingest {
     #[inline(always)]
     fn prefetch(&self, batch: &Batch, index: usize) {
         if index.is_multiple_of(BLOCK) && self.engine.gains_from_prefetch() {
-            let mut ends = [[""; 2]; BLOCK];
+            let mut events = [("", [""; 2]); BLOCK];
             let rows = &batch.rows[index..batch.rows.len().min(index + BLOCK)];
-            for (ends, row) in ends.iter_mut().zip(rows) {
-                *ends = batch.ends(row);
+            for (event, row) in events.iter_mut().zip(rows) {
+                *event = (batch.graph(row), batch.ends(row));
             }
-            self.engine.prefetch(&ends[..rows.len()]);
+            self.engine.prefetch(&events[..rows.len()]);
         }
     }
 

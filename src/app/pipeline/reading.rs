@@ -23,7 +23,17 @@ fn other_flags(settings: &Settings) -> BTreeMap<String, u32> {
         delimiter,
         decimal,
         encoding,
-        times: TimeParser { unit, format: time_format, zone, order, needed_order: _, short_years: _, doubtful_local: _ },
+        times:
+            TimeParser {
+                unit,
+                format: time_format,
+                zone,
+                order,
+                needed_order: _,
+                short_years: _,
+                doubtful_local: _,
+                last_minute: _,
+            },
         schema,
         weights_are_chances,
         ids,

@@ -5,8 +5,8 @@ use hashbrown::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::message::owner;
-use super::node::{HalfState, Node};
-use super::visit::{BLOCK, prefetch_nodes, visit};
+use super::node::{HalfState, Lists, Node};
+use super::sort::take_sorted;
 use super::{Network, Packet, Part};
 
 /// So many ties are fetched at a time.
@@ -34,12 +34,12 @@ pub(crate) struct NamedTie {
 impl Part {
     /// Gives these graphs the labels of their prices, which is for when swaps have done worse. It visits every node.
     pub fn take_priced_labels(&mut self, graphs: &[u32]) {
-        for node in self.nodes.values_mut().filter(|node| graphs.binary_search(&node.graph).is_ok()) {
+        for node in self.nodes.iter_mut().filter(|node| graphs.binary_search(&node.graph).is_ok()) {
             for far in [&node.strong[..], &node.clique[..]].concat() {
                 node.label(far, node.clique.has(far), &mut self.work);
             }
         }
-        self.work.freed.clear();
+        self.work.candidates.clear();
     }
 
     /// Ends a tick, and lists these graphs' ties for `fetch`. Each higher end sends its name to the lower.
@@ -59,10 +59,9 @@ impl Part {
                 is_strong: half.map(|half| half.is_strong),
             });
         };
-        let mut relabelled = std::mem::take(&mut self.work.relabelled);
-        relabelled.sort_unstable();
-        visit(
-            &mut self.nodes,
+        let relabelled = take_sorted(&mut self.work.relabelled);
+        self.nodes.visit(
+            Lists::Halves,
             &relabelled,
             |edge| edge.0,
             |node, edges| {
@@ -79,15 +78,15 @@ impl Part {
         );
         let gone = std::mem::take(&mut self.work.gone);
         if listed == Listed::Changes {
-            visit(
-                &mut self.nodes,
+            self.nodes.visit(
+                Lists::Halves,
                 &gone,
                 |edge| edge.0,
                 |node, edges| edges.iter().for_each(|&(_, far)| send(node, far, None)),
             );
         }
         if matches!(listed, Listed::Strong | Listed::All) {
-            for node in self.nodes.values().filter(|node| places.contains_key(&node.graph)) {
+            for node in self.nodes.iter().filter(|node| places.contains_key(&node.graph)) {
                 let lower = node.halves.iter().take_while(|half| half.far < node.id);
                 lower
                     .filter(|half| half.is_strong || listed == Listed::All)
@@ -108,11 +107,9 @@ impl Part {
     pub fn fetch(&mut self) -> (Vec<NamedTie>, bool) {
         let mut page = self.listing.split_off(self.listing.len().saturating_sub(PAGE));
         page.reverse();
-        for block in page.chunks_mut(BLOCK) {
-            prefetch_nodes(&self.nodes, block.iter().map(|tie| tie.ends.0));
-            for tie in block {
-                tie.names[0] = self.nodes.get(&tie.ends.0).map(|node| node.name.clone()).unwrap_or_default();
-            }
+        for at in 0..page.len() {
+            self.nodes.prefetch_ahead(&page[at..], |tie| tie.ends.0);
+            page[at].names[0] = self.nodes.get(page[at].ends.0).map(|node| node.name.clone()).unwrap_or_default();
         }
         if self.listing.is_empty() {
             self.listing = Vec::new();
@@ -121,12 +118,12 @@ impl Part {
     }
 
     pub fn halves(&self, id: u64) -> Vec<HalfState> {
-        self.nodes.get(&id).map(|node| node.halves.clone()).unwrap_or_default()
+        self.nodes.get(id).map(|node| node.halves.to_vec()).unwrap_or_default()
     }
 
     /// The strong edges of a graph whose lower ends are here.
     pub fn strong_pairs(&self, graph: u32) -> Vec<(u64, u64)> {
-        let nodes = self.nodes.values().filter(|node| node.graph == graph);
+        let nodes = self.nodes.iter().filter(|node| node.graph == graph);
         nodes.flat_map(|node| node.strong.iter().map(|&far| (node.id, far))).filter(|(id, far)| id < far).collect()
     }
 }

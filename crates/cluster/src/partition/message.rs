@@ -17,7 +17,7 @@ pub(super) enum Kind {
     Lost,
     /// The edge is weak now.
     Weaken,
-    /// The edge's weight is the amount, and it has `contacts`.
+    /// The edge has gained so many `contacts`, or lost them. Its weight is the amount, unless the contacts tell it.
     Weight,
     /// The sender may spend this edge's slack. Unless the node is the recipient, it also asks whether those two are joined.
     Want,
@@ -31,7 +31,7 @@ pub(super) enum Kind {
     Cost,
     /// The swap would gain the amount.
     Gain,
-    /// This swap is the sender's best. It lists the sender's strong edges as an `Offer` does.
+    /// This swap is the sender's best.
     Accept,
 }
 
@@ -48,7 +48,7 @@ pub struct Message {
     pub(super) node: u64,
     pub(super) amount: u64,
     /// Only a `Weight` has any. It takes no room, since it fills the gap after `kind`.
-    pub(super) contacts: u32,
+    pub(super) contacts: i32,
 }
 
 /// Workers own ranges, so their lists in turn are in the order of ids.
@@ -82,7 +82,7 @@ impl Outbox {
     }
 
     #[inline]
-    pub fn send_weight(&mut self, [from, to]: [u64; 2], weight: u64, contacts: u32) {
+    pub fn send_weight(&mut self, [from, to]: [u64; 2], weight: u64, contacts: i32) {
         self.post(Message { to, kind: Kind::Weight, from, node: to, amount: weight, contacts });
     }
 
@@ -95,30 +95,12 @@ impl Outbox {
     pub fn take(&mut self) -> Vec<Vec<Message>> {
         self.0.iter_mut().map(std::mem::take).collect()
     }
-}
 
-/// Ids are spread evenly, so one pass into buckets by their first bits leaves little to sort.
-pub(super) fn sorted(lists: Vec<Vec<Message>>, workers: usize) -> Vec<Message> {
-    let count: usize = lists.iter().map(Vec::len).sum();
-    let buckets = (count / 4).clamp(1, 1 << 14);
-    let bucket = |message: &Message| owner(message.to.wrapping_mul(workers as u64), buckets);
-    let mut ends = vec![0; buckets + 1];
-    for message in lists.iter().flatten() {
-        ends[bucket(message) + 1] += 1;
+    /// Takes the room of lists that have been delivered, which spares the next ones their growing. It must be empty.
+    pub fn reuse(&mut self, lists: Vec<Vec<Message>>) {
+        for (own, mut list) in self.0.iter_mut().zip(lists) {
+            list.clear();
+            *own = list;
+        }
     }
-    for at in 0..buckets {
-        ends[at + 1] += ends[at];
-    }
-    let mut all = vec![Message::default(); count];
-    for message in lists.into_iter().flatten() {
-        let end = &mut ends[bucket(&message)];
-        all[*end] = message;
-        *end += 1;
-    }
-    let mut start = 0;
-    for &end in &ends[..buckets] {
-        all[start..end].sort_unstable();
-        start = end;
-    }
-    all
 }

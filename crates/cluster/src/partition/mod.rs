@@ -8,18 +8,19 @@
 //! sorted order, and looks at nothing but those and itself. So the results do not depend on the number of workers. What
 //! a node sends in one exchange is bounded by its edges, and the rest waits for the next.
 //!
-//! At each tick, `window` tells both ends of each edge its new weight. Then `pricing` restores the invariant that, at each
+//! At each tick, `window` adds up the contacts of each edge, and tells both ends what has changed. Then `pricing` restores the invariant that, at each
 //! node, the far ends of the edges with slack are all joined. `swaps` improves the labels, and `listing` names the ties
 //! that are to be written. `ties/mod.rs` defines the terms.
 
 mod listing;
 mod message;
 mod node;
+mod nodes;
 mod packed;
 mod pricing;
+mod sort;
 mod swaps;
 mod verify;
-mod visit;
 mod window;
 
 pub(crate) use listing::{Listed, NamedTie};
@@ -33,18 +34,19 @@ pub use window::{Contact, Events};
 use anyhow::Context;
 use serde::{Deserialize, Serialize};
 
-use message::{Kind, Outbox, sorted};
-use node::Node;
+use message::{Kind, Outbox};
+use node::{Lists, Node};
+use nodes::Nodes;
 use pricing::Losses;
+use sort::sorted;
 use tiestream_core::{Period, Weighting, Zone};
 use tiestream_formats::zone_of_setting;
-use visit::{Nodes, visit};
 use window::Window;
 
 /// What one worker sends another in an exchange.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum Packet {
-    /// With whether the sender has more to do.
+    /// With whether the sender has sent any worker a message.
     Messages(Vec<Message>, bool),
     Ties(Vec<NamedTie>),
 }
@@ -96,14 +98,14 @@ mod by_name {
 /// What a node's rules act on beside the node. Its lists hold a node's id and a far end's.
 struct Work {
     outbox: Outbox,
-    /// By the graph's number.
-    totals: Vec<Totals>,
+    /// By the graph's number. The second of each pair takes the changes at edges' higher ends, and is never read. That
+    /// spares a branch that could not be predicted.
+    totals: Vec<[Totals; 2]>,
     /// Edges with slack that are not known to fit their node's clique.
     unchecked: Vec<(u64, u64)>,
     losses: Vec<Losses>,
-    /// Weak edges that a swap might make strong, and nodes that have lost strong weight.
+    /// Weak edges that a swap might make strong. A node that has lost strong weight is listed as its own far end.
     candidates: Vec<(u64, u64)>,
-    freed: Vec<u64>,
     /// Edges whose label has changed in this tick, and strong ones that have gone, each at its higher end.
     relabelled: Vec<(u64, u64)>,
     gone: Vec<(u64, u64)>,
@@ -133,7 +135,6 @@ impl Part {
             unchecked: Vec::new(),
             losses: Vec::new(),
             candidates: Vec::new(),
-            freed: Vec::new(),
             relabelled: Vec::new(),
             gone: Vec::new(),
             round: 0,
@@ -141,7 +142,7 @@ impl Part {
         Part {
             options,
             pane,
-            nodes: Nodes::new(),
+            nodes: Nodes::default(),
             window: Window::default(),
             work,
             listing: Vec::new(),
@@ -157,47 +158,60 @@ impl Part {
     pub fn close(&mut self, start: i64, cut: i64, slices: u64, network: &mut dyn Network) {
         let moved = self.window.advance(start, cut);
         for slice in 0..slices {
-            self.send_weights(&moved, start, |holder| holder % slices == slice);
+            self.send_weights(&moved, start, [slice, slices]);
             self.take_weights(network);
             self.price(network);
             self.swap(network);
         }
+        self.work.outbox.take();
         self.window.keep(moved);
     }
 
     /// This part's share of a graph's totals.
     pub fn totals(&self, graph: u32) -> Totals {
-        self.work.totals.get(graph as usize).copied().unwrap_or_default()
+        self.work.totals.get(graph as usize).map_or_else(Totals::default, |totals| totals[0])
     }
 
-    /// Sends what is in the outbox. Each node then takes its messages: first those that mean the same in any step, and then
-    /// the others, by `take`. Returns whether any worker sent something, or `is_busy`.
-    fn exchange(
-        &mut self,
-        is_busy: bool,
-        network: &mut dyn Network,
-        mut take: impl FnMut(&mut Node, &[Message], &mut Work),
-    ) -> bool {
+    /// Sends what is in the outbox. Returns the messages that come, in order, and whether any worker sent one.
+    fn deliver(&mut self, network: &mut dyn Network) -> (Vec<Message>, bool) {
         let lists = self.work.outbox.take();
-        let workers = lists.len();
         let count: usize = lists.iter().map(Vec::len).sum();
         self.messages_sent += count as u64;
-        let packets = lists.into_iter().map(|list| Packet::Messages(list, is_busy || count > 0)).collect();
+        let packets = lists.into_iter().map(|list| Packet::Messages(list, count > 0)).collect();
         let mut lists = Vec::new();
-        let mut is_any_busy = false;
+        let mut has_any_sent = false;
         for packet in network.exchange(packets) {
-            if let Packet::Messages(list, is_busy) = packet {
+            if let Packet::Messages(list, has_sent) = packet {
                 lists.push(list);
-                is_any_busy |= is_busy;
+                has_any_sent |= has_sent;
             }
         }
-        visit(
-            &mut self.nodes,
-            &sorted(lists, workers),
+        let messages = sorted(&lists, |message| message.to, |&message| message);
+        self.work.outbox.reuse(lists);
+        (messages, has_any_sent)
+    }
+
+    /// Delivers the outbox, and hands out what comes. Returns whether any worker sent a message.
+    fn exchange(
+        &mut self,
+        network: &mut dyn Network,
+        lists: Lists,
+        take: impl FnMut(&mut Node, &[Message], &mut Work),
+    ) -> bool {
+        let (messages, has_any_sent) = self.deliver(network);
+        self.hand_out(&messages, lists, take);
+        has_any_sent
+    }
+
+    /// Each node takes its messages: first those that mean the same in any step, and then the others, by `take`.
+    fn hand_out(&mut self, messages: &[Message], lists: Lists, mut take: impl FnMut(&mut Node, &[Message], &mut Work)) {
+        self.nodes.visit(
+            lists,
+            messages,
             |message| message.to,
             |node, messages| {
                 let (news, rest) =
-                    messages.split_at(messages.partition_point(|message| message.kind <= Kind::LAST_NEWS));
+                    messages.split_at(messages.iter().take_while(|message| message.kind <= Kind::LAST_NEWS).count());
                 if !news.is_empty() {
                     node.take_news(news, &mut self.work);
                 }
@@ -206,6 +220,5 @@ impl Part {
                 }
             },
         );
-        is_any_busy
     }
 }

@@ -6,6 +6,7 @@ use smallvec::SmallVec;
 
 use super::Work;
 use super::message::{Kind, Message};
+use tiestream_core::prefetch_item;
 
 /// In one exchange a node sends about one message for each of its edges, and this many more, so that few are held up.
 const SPARE_MESSAGES: usize = 128;
@@ -61,8 +62,6 @@ pub(crate) struct HalfState {
     pub(super) paid: u64,
     /// Zero for one that is being removed.
     pub(super) contacts: u32,
-    /// The last round in which the far end wanted its slack.
-    pub(super) wanted: u16,
     pub is_strong: bool,
     /// At the last tick. Only the higher end keeps it.
     pub(super) was_strong: bool,
@@ -116,22 +115,33 @@ impl std::ops::Deref for FarEnds {
     }
 }
 
-#[derive(Default)]
+/// It fills three lines of the cache.
+#[repr(C, align(64))]
 pub(super) struct Node {
     pub id: u64,
     pub graph: u32,
-    pub name: CompactString,
     /// The pane of its latest event.
     pub seen: i64,
-    /// These three are sorted.
-    pub halves: Vec<HalfState>,
-    pub prices: Vec<Price>,
-    /// A node that this one has no edge to, and a centre that has priced their wedge.
-    pub watchers: Vec<(u64, u64)>,
+    /// It and the next four are sorted. Most nodes have one edge.
+    pub halves: SmallVec<[HalfState; 1]>,
     /// The far ends of the edges with slack that have been checked, and of the strong edges.
     pub clique: FarEnds,
     pub strong: FarEnds,
+    pub prices: Vec<Price>,
+    /// A node that this one has no edge to, and a centre that has priced their wedge.
+    pub watchers: Vec<(u64, u64)>,
+    pub name: CompactString,
 }
+
+/// Which of a node's lists a step is likely to read.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Lists {
+    Halves,
+    All,
+}
+
+/// No graph has this number.
+const NO_GRAPH: u32 = u32::MAX;
 
 /// Doubling would leave a third of all memory spare.
 #[inline]
@@ -150,6 +160,48 @@ pub(super) fn retain_sparingly<T>(list: &mut Vec<T>, keep: impl FnMut(&T) -> boo
 }
 
 impl Node {
+    /// What fills a place that has no node.
+    pub fn vacant() -> Node {
+        Node {
+            id: 0,
+            graph: NO_GRAPH,
+            seen: i64::MIN,
+            halves: SmallVec::new(),
+            clique: FarEnds::default(),
+            strong: FarEnds::default(),
+            prices: Vec::new(),
+            watchers: Vec::new(),
+            name: CompactString::default(),
+        }
+    }
+
+    #[inline]
+    pub fn is_vacant(&self) -> bool {
+        self.graph == NO_GRAPH
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self) {
+        prefetch_item(&self.id);
+        prefetch_item(&self.clique);
+        prefetch_item(&self.name);
+    }
+
+    /// Starts to load the lists, or a few lines of each if they are long.
+    #[inline(always)]
+    pub fn prefetch_lists(&self, lists: Lists) {
+        // An only edge lies in the node itself.
+        if self.halves.spilled() {
+            self.halves.iter().step_by(2.max(self.halves.len() / 16)).for_each(prefetch_item);
+            if lists == Lists::All {
+                self.prices.iter().step_by(2.max(self.prices.len() / 8)).for_each(prefetch_item);
+            }
+        }
+        if lists == Lists::All {
+            prefetch_item(self.watchers.first().map_or(&self.id, |watcher| &watcher.0));
+        }
+    }
+
     #[inline]
     pub fn find(&self, far: u64) -> Option<usize> {
         self.halves.binary_search_by_key(&far, |half| half.far).ok()
@@ -168,15 +220,16 @@ impl Node {
     }
 
     /// Every change of a half goes through this.
-    #[inline]
+    #[inline(always)]
     pub fn change(&mut self, at: usize, work: &mut Work, change: impl FnOnce(&mut HalfState)) {
         let before = self.halves[at];
         change(&mut self.halves[at]);
         let after = self.halves[at];
-        if self.id < after.far {
-            work.totals[self.graph as usize].shift(Totals::of(&after), Totals::of(&before));
-        }
+        work.totals[self.graph as usize][usize::from(self.id > after.far)]
+            .shift(Totals::of(&after), Totals::of(&before));
         match (before.slack(), after.slack()) {
+            // An only edge makes no wedge.
+            (0, 1..) if self.halves.len() == 1 => self.clique.insert(after.far),
             (0, 1..) => work.unchecked.push((self.id, after.far)),
             (1.., 0) => self.clique.remove(after.far),
             _ => {}
@@ -190,7 +243,7 @@ impl Node {
             self.strong.insert(far);
         } else {
             self.strong.remove(far);
-            work.freed.push(self.id);
+            work.candidates.push((self.id, self.id));
         }
         if self.id > far {
             work.relabelled.push((self.id, far));
@@ -199,7 +252,7 @@ impl Node {
 
     pub fn take_news(&mut self, news: &[Message], work: &mut Work) {
         let watched = self.watchers.len();
-        let mut unwatched = Vec::new();
+        let mut unwatched = SmallVec::<[_; 4]>::new();
         let mut has_refunded = false;
         for &Message { kind, from, node, amount, .. } in news {
             match kind {

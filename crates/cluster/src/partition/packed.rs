@@ -2,6 +2,7 @@
 //!
 //! Each is a byte of flags, then the ends that differ from the last contact's, its time, and its amount unless that is one.
 
+use super::sort::sorted;
 use super::{Act, Contact};
 use tiestream_core::ONE;
 
@@ -20,7 +21,8 @@ fn push_number(bytes: &mut Vec<u8>, number: u64) {
     bytes.extend_from_slice(postcard::to_slice(&number, &mut [0; 10]).unwrap_or_default());
 }
 
-fn take<T: serde::de::DeserializeOwned>(bytes: &mut &[u8]) -> Option<T> {
+#[inline]
+fn take_number(bytes: &mut &[u8]) -> Option<u64> {
     let (value, rest) = postcard::take_from_bytes(bytes).ok()?;
     *bytes = rest;
     Some(value)
@@ -28,8 +30,8 @@ fn take<T: serde::de::DeserializeOwned>(bytes: &mut &[u8]) -> Option<T> {
 
 impl Packed {
     /// `pane` is where their pane starts.
-    pub fn extend(&mut self, pane: i64, mut contacts: Vec<Contact>) {
-        contacts.sort_unstable_by_key(Contact::ends);
+    pub fn extend(&mut self, pane: i64, contacts: Vec<Contact>) {
+        let contacts = sorted(&[contacts], |contact| contact.ends().0, Contact::ends);
         let mut bytes = Vec::new();
         let mut last = None::<(u64, u64)>;
         for contact in contacts {
@@ -63,15 +65,16 @@ impl Packed {
         let mut bytes = &self.0[..];
         let mut ends = [0; 2];
         std::iter::from_fn(move || {
-            let flags: u8 = take(&mut bytes)?;
+            let flags = *bytes.split_off_first()?;
             for (id, is_new) in ends.iter_mut().zip([NEW_HOLDER, NEW_OTHER]) {
                 if flags & is_new != 0 {
-                    *id = u64::from_le_bytes(take(&mut bytes)?);
+                    *id = u64::from_le_bytes(*bytes.split_off(..8)?.first_chunk()?);
                 }
             }
-            let offset = take::<u64>(&mut bytes)? * if flags & IN_SECONDS != 0 { SECOND } else { 1 };
-            let amount = if flags & HAS_AMOUNT != 0 { take(&mut bytes)? } else { ONE };
-            let [src, dst] = if flags & HOLDER_SENT != 0 { ends } else { [ends[1], ends[0]] };
+            let offset = take_number(&mut bytes)? * if flags & IN_SECONDS != 0 { SECOND } else { 1 };
+            let amount = if flags & HAS_AMOUNT != 0 { take_number(&mut bytes)? } else { ONE };
+            let sender = usize::from(flags & HOLDER_SENT == 0);
+            let [src, dst] = [ends[sender], ends[1 - sender]];
             let act = if flags & IS_ADOPTION != 0 { Act::ADOPTION } else { Act::contact(amount) };
             Some(Contact { src, dst, time: pane.wrapping_add_unsigned(offset), act })
         })

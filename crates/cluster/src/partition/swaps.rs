@@ -6,8 +6,8 @@
 use std::cmp::Reverse;
 
 use super::message::{Kind, Message, coin};
-use super::node::Node;
-use super::visit::visit;
+use super::node::{HalfState, Lists, Node};
+use super::sort::{next_run, sorted, take_sorted};
 use super::{Network, Part, Work};
 
 /// What is left after so many rounds waits until a change is near it again.
@@ -16,12 +16,19 @@ const MAX_ROUNDS: usize = 16;
 const TRIED: usize = 8;
 
 /// A swap that one end of its edge would make. Sorted, each node's best comes first, and a coin breaks ties.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Bid {
     node: u64,
     gain: Reverse<u64>,
     coin: Reverse<u64>,
     far: Reverse<u64>,
+}
+
+/// A strong edge that would make a wedge with an `edge` on offer. It runs from the far end of that to `end`.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Rival {
+    edge: (u64, u64),
+    end: u64,
 }
 
 impl Bid {
@@ -35,7 +42,8 @@ impl Part {
         for _ in 0..if self.options.swaps { MAX_ROUNDS } else { 0 } {
             self.work.round += 1;
             self.offer();
-            if !self.exchange(false, network, Node::counter) {
+            let mut rivals = Vec::new();
+            if !self.exchange(network, Lists::Halves, |node, offers, work| node.counter(offers, work, &mut rivals)) {
                 break;
             }
             let round = self.work.round;
@@ -43,63 +51,70 @@ impl Part {
             let mut bid = |node, far, gain| {
                 bids.push(Bid { node, gain: Reverse(gain), coin: Reverse(coin(node, far, round)), far: Reverse(far) })
             };
-            self.exchange(false, network, |node, counters, work| node.weigh(counters, work, &mut bid));
-            self.exchange(false, network, |node, gains, _| {
-                gains.iter().for_each(|gain| bid(node.id, gain.from, gain.amount))
+            self.exchange(network, Lists::Halves, |node, counters, work| {
+                node.weigh(counters, work, &mut rivals, &mut bid)
             });
-            bids.sort_unstable();
+            // No news is sent with gains or acceptances, so those need not find their nodes.
+            self.deliver(network).0.iter().for_each(|gain| bid(gain.to, gain.from, gain.amount));
+            let mut bids = sorted(&[bids], |bid| bid.node, |&bid| bid);
             bids.dedup_by_key(|bid| bid.node);
-            visit(
-                &mut self.nodes,
-                &bids,
-                |bid| bid.node,
-                |node, best| node.send_strong(Kind::Accept, best[0].far(), &mut self.work),
-            );
-            self.exchange(false, network, |node, accepts, work| {
-                if let Ok(at) = bids.binary_search_by_key(&node.id, |bid| bid.node) {
-                    node.make_swap(bids[at].far(), accepts, work);
-                }
-            });
+            bids.iter().for_each(|bid| self.work.outbox.send(Kind::Accept, [bid.node, bid.far()], 0, 0));
+            let (accepts, _) = self.deliver(network);
+            let mut accepts = &accepts[..];
+            bids.retain(|bid| !next_run(&mut accepts, (bid.node, bid.far()), |it| (it.to, it.from)).is_empty());
+            self.make_swaps(&bids, rivals);
         }
-        self.exchange(false, network, |_, _, _| {});
+        self.exchange(network, Lists::Halves, |_, _, _| {});
         self.work.candidates = Vec::new();
-        self.work.freed = Vec::new();
+    }
+
+    /// Makes strong the edges that both ends have chosen. Each end has the rivals at the other turn weak.
+    fn make_swaps(&mut self, chosen: &[Bid], rivals: Vec<Rival>) {
+        self.nodes.visit(
+            Lists::Halves,
+            chosen,
+            |bid| bid.node,
+            |node, best| node.label(best[0].far(), true, &mut self.work),
+        );
+        // Both ends of an edge may have offered it.
+        let mut rivals = sorted(&[rivals], |rival| rival.edge.0, |&rival| rival);
+        rivals.dedup();
+        let mut rivals = &rivals[..];
+        for bid in chosen {
+            for &Rival { edge: (_, far), end } in next_run(&mut rivals, (bid.node, bid.far()), |it| it.edge) {
+                self.work.outbox.send(Kind::Weaken, [end, far], 0, 0);
+                self.work.outbox.send(Kind::Weaken, [far, end], 0, 0);
+            }
+        }
     }
 
     fn offer(&mut self) {
         let Part { nodes, work, .. } = self;
-        let mut freed = std::mem::take(&mut work.freed);
-        let mut candidates = std::mem::take(&mut work.candidates);
-        freed.sort_unstable();
-        freed.dedup();
         let mut heaviest = Vec::new();
-        visit(
-            nodes,
-            &freed,
-            |&id| id,
-            |node, _| {
-                let weak = node.halves.iter().filter(|half| !half.is_strong);
-                heaviest.clear();
-                heaviest.extend(weak.map(|half| (Reverse(half.weight), coin(node.id, half.far, work.round), half.far)));
-                if heaviest.len() > TRIED {
-                    heaviest.select_nth_unstable(TRIED);
-                }
-                candidates.extend(heaviest.iter().take(TRIED).map(|&(.., far)| (node.id, far)));
-            },
-        );
-        candidates.sort_unstable();
-        candidates.dedup();
-        visit(
-            nodes,
-            &candidates,
+        let mut ends = Vec::new();
+        nodes.visit(
+            Lists::Halves,
+            &take_sorted(&mut work.candidates),
             |edge| edge.0,
             |node, of_node| {
-                let halves = of_node.iter().map(|&(_, far)| node.half(far));
-                let mut weak = halves.filter(|half| half.weight > 0 && !half.is_strong);
-                for half in weak.by_ref().take(node.lists_at_once(node.strong.len())) {
-                    node.send_strong(Kind::Offer, half.far, work);
+                let is_weak = |half: &HalfState| half.weight > 0 && !half.is_strong;
+                ends.clear();
+                ends.extend(of_node.iter().map(|&(_, far)| far).filter(|&far| is_weak(&node.half(far))));
+                if of_node.contains(&(node.id, node.id)) {
+                    let weak = node.halves.iter().filter(|half| is_weak(half));
+                    heaviest.clear();
+                    heaviest
+                        .extend(weak.map(|half| (Reverse(half.weight), coin(node.id, half.far, work.round), half.far)));
+                    if heaviest.len() > TRIED {
+                        heaviest.select_nth_unstable(TRIED);
+                    }
+                    ends.extend(heaviest.iter().take(TRIED).map(|&(.., far)| far));
+                    ends.sort_unstable();
+                    ends.dedup();
                 }
-                work.candidates.extend(weak.map(|half| (node.id, half.far)));
+                let (now, later) = ends.split_at(node.lists_at_once(node.strong.len()).min(ends.len()));
+                now.iter().for_each(|&far| node.send_strong(Kind::Offer, far, work));
+                work.candidates.extend(later.iter().map(|&far| (node.id, far)));
             },
         );
     }
@@ -120,25 +135,26 @@ impl Node {
         }
     }
 
-    /// Those of a neighbour's strong edges that would make a wedge with the edge between the two.
-    fn rivals<'a>(&self, strong: &'a [Message]) -> impl Iterator<Item = &'a Message> {
-        strong.iter().filter(|edge| edge.node != self.id && self.find(edge.node).is_none())
+    /// Of a neighbour's `strong` edges, lists the rivals of the edge between the two, and returns their weight.
+    fn list_rivals(&self, strong: &[Message], rivals: &mut Vec<Rival>) -> u64 {
+        let mut cost = 0u64;
+        for rival in strong.iter().filter(|edge| edge.node != self.id && self.find(edge.node).is_none()) {
+            rivals.push(Rival { edge: (self.id, rival.from), end: rival.node });
+            cost = cost.saturating_add(rival.amount);
+        }
+        cost
     }
 
-    fn cost(&self, strong: &[Message]) -> u64 {
-        self.rivals(strong).fold(0, |cost, rival| cost.saturating_add(rival.amount))
-    }
-
-    fn counter(&mut self, offers: &[Message], work: &mut Work) {
+    /// It keeps the `rivals` of the offers that it answers.
+    fn counter(&mut self, offers: &[Message], work: &mut Work, rivals: &mut Vec<Rival>) {
         let mut room = self.lists_at_once(self.strong.len());
         for offer in by_sender(offers) {
-            let far = offer[0].from;
-            let cost = self.cost(offer);
-            if cost >= self.half(far).weight {
-                continue;
-            }
-            if room == 0 {
-                work.candidates.push((self.id, far));
+            let (far, known) = (offer[0].from, rivals.len());
+            let cost = self.list_rivals(offer, rivals);
+            let may_win = cost < self.half(far).weight;
+            if !may_win || room == 0 {
+                rivals.truncate(known);
+                work.candidates.extend(may_win.then_some((self.id, far)));
                 continue;
             }
             room -= 1;
@@ -149,27 +165,26 @@ impl Node {
         }
     }
 
-    fn weigh(&self, replies: &[Message], work: &mut Work, bid: &mut impl FnMut(u64, u64, u64)) {
+    /// It keeps the `rivals` of the edges that it bids for.
+    fn weigh(
+        &self,
+        replies: &[Message],
+        work: &mut Work,
+        rivals: &mut Vec<Rival>,
+        bid: &mut impl FnMut(u64, u64, u64),
+    ) {
         let (counters, costs) = replies.split_at(replies.partition_point(|reply| reply.kind == Kind::Counter));
         for counter in by_sender(counters) {
-            let far = counter[0].from;
+            let (far, known) = (counter[0].from, rivals.len());
             let here = costs.binary_search_by_key(&far, |cost| cost.from).map_or(0, |at| costs[at].amount);
-            let gain = self.half(far).weight.saturating_sub(here).saturating_sub(self.cost(counter));
+            let gain = self.half(far).weight.saturating_sub(here).saturating_sub(self.list_rivals(counter, rivals));
             if gain > 0 {
                 bid(self.id, far, gain);
                 work.outbox.send(Kind::Gain, [self.id, far], 0, gain);
                 work.candidates.push((self.id, far));
+            } else {
+                rivals.truncate(known);
             }
-        }
-    }
-
-    /// Makes the edge to `best` strong if that end has chosen it too, and has that end's rivals turn weak.
-    fn make_swap(&mut self, best: u64, accepts: &[Message], work: &mut Work) {
-        let Some(theirs) = by_sender(accepts).find(|accept| accept[0].from == best) else { return };
-        self.label(best, true, work);
-        for rival in self.rivals(theirs) {
-            work.outbox.send(Kind::Weaken, [rival.node, best], 0, 0);
-            work.outbox.send(Kind::Weaken, [best, rival.node], 0, 0);
         }
     }
 }

@@ -17,11 +17,11 @@ pub(crate) struct NodeState {
 
 impl Part {
     pub fn states(&self, graph: u32) -> Vec<NodeState> {
-        let nodes = self.nodes.values().filter(|node| node.graph == graph);
+        let nodes = self.nodes.iter().filter(|node| node.graph == graph);
         nodes
             .map(|node| NodeState {
                 id: node.id,
-                halves: node.halves.clone(),
+                halves: node.halves.to_vec(),
                 prices: node.prices.clone(),
                 watchers: node.watchers.clone(),
             })

@@ -10,8 +10,8 @@ use super::Part;
 use super::message::owner;
 use super::node::Node;
 use super::packed::Packed;
-use super::visit::{BLOCK, prefetch_nodes, visit};
-use tiestream_core::{Gaps, ONE, Span, Time, Weighting};
+use super::sort::sorted;
+use tiestream_core::{Gaps, Span, Time, Weighting};
 
 /// A contact with the amount that it adds to its edge, or the adoption of the item `dst`. An enum would make every waiting
 /// event a quarter larger, so an adoption is a number that no amount reaches. Format 3 stores it so.
@@ -43,11 +43,9 @@ impl Contact {
     /// Its holder, and the other end. Always taking the lower end would give the first worker most contacts.
     #[inline]
     pub fn ends(&self) -> (u64, u64) {
-        if self.act == Act::ADOPTION || (self.src < self.dst) == (self.src ^ self.dst).is_multiple_of(2) {
-            (self.src, self.dst)
-        } else {
-            (self.dst, self.src)
-        }
+        let src_holds =
+            (self.act == Act::ADOPTION) | ((self.src < self.dst) == (self.src ^ self.dst).is_multiple_of(2));
+        std::hint::select_unpredictable(src_holds, (self.src, self.dst), (self.dst, self.src))
     }
 }
 
@@ -58,6 +56,12 @@ pub(crate) struct Name {
     pub graph: u32,
     pub pane: i64,
     pub text: CompactString,
+}
+
+impl Name {
+    fn of(node: &Node) -> Name {
+        Name { id: node.id, graph: node.graph, pane: node.seen, text: node.name.clone() }
+    }
 }
 
 /// A name must reach its owner no later than the contacts that use it reach theirs.
@@ -97,6 +101,7 @@ pub(super) struct Window {
 }
 
 /// A contact that enters the window or leaves it.
+#[derive(Clone, Copy)]
 struct Change {
     holder: u64,
     other: u64,
@@ -115,6 +120,30 @@ impl Window {
         Moved([entering.collect(), leaving.map(|(pane, packed)| (pane, packed.contacts(pane).collect())).collect()])
     }
 
+    /// The weight of an edge before and after these changes, which are all its own.
+    fn move_sum(&mut self, changes: &[Change]) -> [u64; 2] {
+        let ends = (changes[0].holder, changes[0].other);
+        let signed = |change: &Change| if change.enters { change.amount.into() } else { -i128::from(change.amount) };
+        let before = self.sums.remove(&ends).unwrap_or(0);
+        let sum = before.saturating_add_signed(changes.iter().map(signed).sum());
+        self.sums.extend((sum > 0).then_some((ends, sum)));
+        [before, sum].map(|sum| u64::try_from(sum).unwrap_or(u64::MAX))
+    }
+
+    /// The same for `decay`, in a window that now begins at `start`.
+    fn move_gaps(&mut self, changes: &[Change], start: Time, scale: Span) -> [u64; 2] {
+        let ends = (changes[0].holder, changes[0].other);
+        let mut gaps = self.gaps.remove(&ends).unwrap_or_default();
+        let before = gaps.weight;
+        let mut times: Vec<i64> = changes.iter().filter(|change| change.enters).map(|change| change.time).collect();
+        times.sort_unstable();
+        times.into_iter().for_each(|time| gaps.insert(Time::from_micros(time), scale));
+        gaps.expire(start, scale);
+        let weight = gaps.weight;
+        self.gaps.extend((!gaps.is_empty()).then_some((ends, gaps)));
+        [before, weight]
+    }
+
     pub fn keep(&mut self, Moved([entering, leaving]): Moved) {
         for (pane, contacts) in entering {
             self.held_count += contacts.len();
@@ -127,13 +156,8 @@ impl Window {
 impl Part {
     pub fn add(&mut self, Events { names, contacts }: Events) {
         for (at, &Name { id, graph, pane, ref text }) in names.iter().enumerate() {
-            if at % BLOCK == 0 {
-                prefetch_nodes(&self.nodes, names[at..].iter().map(|name| name.id));
-            }
-            let node = self
-                .nodes
-                .entry(id)
-                .or_insert_with(|| Box::new(Node { id, graph, name: text.clone(), seen: i64::MIN, ..Node::default() }));
+            self.nodes.prefetch_ahead(&names[at..], |name| name.id);
+            let node = self.nodes.get_or_insert(id, || Node { id, graph, name: text.clone(), ..Node::vacant() });
             if node.name != *text || node.graph != graph {
                 self.clash = Some([node.name.to_string(), text.to_string()]);
             }
@@ -164,92 +188,51 @@ impl Part {
     }
 
     pub fn name(&self, id: u64) -> Option<Name> {
-        self.nodes.get(&id).map(|node| Name { id, graph: node.graph, pane: node.seen, text: node.name.clone() })
+        self.nodes.get(id).map(Name::of)
     }
 
     pub fn graph_of(&self, id: u64) -> Option<u32> {
-        self.nodes.get(&id).map(|node| node.graph)
+        self.nodes.get(id).map(|node| node.graph)
     }
 
     pub fn names(&self) -> impl Iterator<Item = Name> {
-        self.nodes.keys().filter_map(|&id| self.name(id))
+        self.nodes.iter().map(Name::of)
     }
 
     /// Forgets the names whose events are all before `start`.
     pub fn forget(&mut self, start: i64) {
         while let Some(oldest) = self.window.seen.first_entry().filter(|oldest| *oldest.key() < start) {
-            for block in oldest.remove().chunks(BLOCK) {
-                prefetch_nodes(&self.nodes, block.iter().copied());
-                for id in block {
-                    if self.nodes.get(id).is_some_and(|node| node.seen < start) {
-                        self.nodes.remove(id);
-                    }
-                }
-            }
-        }
-        if self.nodes.capacity() > 8 * self.nodes.len() + 1024 {
-            self.nodes.shrink_to_fit();
+            self.nodes.remove(&oldest.remove(), |node| node.seen < start);
         }
     }
 
-    /// Tells both ends of each edge that has moved, and whose holder `is_due`, its new weight.
-    pub(super) fn send_weights(&mut self, Moved(moved): &Moved, start: i64, is_due: impl Fn(u64) -> bool) {
-        let mut changes = Vec::new();
+    /// Adds up the contacts of each edge that has moved, and whose holder is in this slice. Tells both ends if that is a change.
+    pub(super) fn send_weights(&mut self, Moved(moved): &Moved, start: i64, [slice, slices]: [u64; 2]) {
+        let mut changes =
+            Vec::with_capacity(moved.iter().flat_map(Panes::values).map(Vec::len).sum::<usize>() / slices as usize);
         for (panes, enters) in moved.iter().zip([true, false]) {
             for contact in panes.values().flatten() {
                 let (holder, other) = contact.ends();
-                if let Some(amount) = contact.act.amount().filter(|_| is_due(holder)) {
+                if let Some(amount) = contact.act.amount().filter(|_| slices == 1 || holder % slices == slice) {
                     changes.push(Change { holder, other, enters, time: contact.time, amount });
                 }
             }
         }
-        changes.sort_unstable_by_key(|change| (change.holder, change.other));
+        let changes = sorted(&[changes], |change| change.holder, |change| (change.holder, change.other));
         let scale = Span::from_micros(self.options.decay_scale);
-        visit(
-            &mut self.nodes,
-            &changes,
-            |change| change.holder,
-            |node, of_node| {
-                for of_edge in of_node.chunk_by(|one, next| one.other == next.other) {
-                    let Change { holder, other, .. } = of_edge[0];
-                    let ends = (holder, other);
-                    let entering = || of_edge.iter().filter(|change| change.enters);
-                    let half = node.half(other);
-                    let contacts = u64::from(half.contacts) + 2 * entering().count() as u64 - of_edge.len() as u64;
-                    let weight = match self.options.weighting {
-                        Weighting::Count => contacts * ONE,
-                        Weighting::Unit => contacts.min(1) * ONE,
-                        Weighting::Sum => {
-                            let signed = |&Change { enters, amount, .. }: &Change| {
-                                if enters { amount.into() } else { -i128::from(amount) }
-                            };
-                            let sum = self
-                                .window
-                                .sums
-                                .remove(&ends)
-                                .unwrap_or(0)
-                                .saturating_add_signed(of_edge.iter().map(signed).sum());
-                            self.window.sums.extend((contacts > 0).then_some((ends, sum)));
-                            u64::try_from(sum).unwrap_or(u64::MAX)
-                        }
-                        Weighting::Decay => {
-                            let mut gaps = self.window.gaps.remove(&ends).unwrap_or_default();
-                            let mut times: Vec<i64> = entering().map(|change| change.time).collect();
-                            times.sort_unstable();
-                            times.into_iter().for_each(|time| gaps.insert(Time::from_micros(time), scale));
-                            gaps.expire(Time::from_micros(start), scale);
-                            let weight = gaps.weight;
-                            self.window.gaps.extend((contacts > 0).then_some((ends, gaps)));
-                            weight
-                        }
-                        other => unreachable!("the weighting {other} must be added here"),
-                    };
-                    if (weight, contacts) != (half.weight, half.contacts.into()) {
-                        self.work.outbox.send_weight([holder, other], weight, contacts as u32);
-                        self.work.outbox.send_weight([other, holder], weight, contacts as u32);
-                    }
-                }
-            },
-        );
+        for of_edge in changes.chunk_by(|one, next| (one.holder, one.other) == (next.holder, next.other)) {
+            let Change { holder, other, .. } = of_edge[0];
+            let gained = of_edge.iter().map(|change| if change.enters { 1 } else { -1 }).sum();
+            let [before, weight] = match self.options.weighting {
+                Weighting::Count | Weighting::Unit => [0; 2],
+                Weighting::Sum => self.window.move_sum(of_edge),
+                Weighting::Decay => self.window.move_gaps(of_edge, Time::from_micros(start), scale),
+                other => unreachable!("the weighting {other} must be added here"),
+            };
+            if gained != 0 || weight != before {
+                self.work.outbox.send_weight([holder, other], weight, gained);
+                self.work.outbox.send_weight([other, holder], weight, gained);
+            }
+        }
     }
 }

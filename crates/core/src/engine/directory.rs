@@ -10,10 +10,13 @@ use super::trace::Trace;
 use crate::model::event::is_same_graph;
 use crate::model::time::Time;
 use crate::record::{Body, Record};
+use crate::support::prefetch::BLOCK;
 use crate::window::{Vocabulary, WindowShape};
 
 /// How many ties ahead their names are prefetched.
 const AHEAD: usize = 6;
+/// Fewer names than this stay in the cache.
+const MIN_PREFETCHED: usize = 30_000;
 
 /// A graph has a *slot*, by which both halves know it, for as long as it holds or expects an event.
 pub(super) struct Directory {
@@ -40,16 +43,36 @@ impl Directory {
         self.by_name.get(graph).copied()
     }
 
+    #[inline(always)]
+    fn find_quickly(&self, graph: &str) -> Option<u32> {
+        match self.graphs.get(self.recent as usize) {
+            Some((Some(name), _)) if is_same_graph(name, graph) => Some(self.recent),
+            _ => self.find(graph),
+        }
+    }
+
     #[inline]
     pub fn recent_or_find(&mut self, graph: &str) -> Option<u32> {
-        if !matches!(self.graphs.get(self.recent as usize), Some((Some(name), _)) if is_same_graph(name, graph)) {
-            self.recent = self.find(graph)?;
-        }
+        self.recent = self.find_quickly(graph)?;
         Some(self.recent)
     }
 
-    pub fn recent_vocabulary(&self) -> Option<&Vocabulary> {
-        self.graphs.get(self.recent as usize).map(|(_, vocabulary)| &**vocabulary)
+    /// It takes every graph to be as large as the last event's.
+    pub fn outgrows_cache(&self) -> bool {
+        let recent = self.graphs.get(self.recent as usize);
+        recent.is_some_and(|(_, vocabulary)| vocabulary.nodes.len() * self.by_name.len() >= MIN_PREFETCHED)
+    }
+
+    /// Starts to load what giving ids to the ends of up to `BLOCK` events will touch.
+    pub fn prefetch(&self, events: &[(&str, [&str; 2])]) {
+        let mut found = [None; BLOCK];
+        for (found, &(graph, ends)) in found.iter_mut().zip(events) {
+            let names = self.find_quickly(graph).map(|slot| &self.vocabulary(slot).nodes);
+            *found = names.map(|names| (names, ends.map(|name| names.prefetch_name(name))));
+        }
+        for (names, hashes) in found.into_iter().flatten() {
+            hashes.into_iter().for_each(|hash| _ = names.prefetch_guess(hash));
+        }
     }
 
     pub fn open(&mut self, graph: &str, mut vocabulary: Vocabulary) -> (u32, Arc<str>) {

@@ -111,8 +111,8 @@ pub trait StreamEngine: EngineView + Send {
 
     fn gains_from_prefetch(&self) -> bool;
 
-    /// Starts to load what the events between these `ends`, which are about to be given, will touch. It has no other effect.
-    fn prefetch(&self, ends: &[[&str; 2]]);
+    /// Starts to load what up to `BLOCK` events will touch, given the graph and the ends of each. It has no other effect.
+    fn prefetch(&self, events: &[(&str, [&str; 2])]);
 
     /// Whether time has passed a tick that is not closed yet.
     fn is_due(&self, time: Time) -> bool;

@@ -99,14 +99,11 @@ impl StreamEngine for Engine {
     }
 
     fn gains_from_prefetch(&self) -> bool {
-        self.directory.recent_vocabulary().is_some_and(|vocabulary| vocabulary.nodes.outgrows_cache())
+        self.directory.outgrows_cache()
     }
 
-    /// Only the names in the last event's graph are loaded, since the next events are usually in it too.
-    fn prefetch(&self, ends: &[[&str; 2]]) {
-        if let Some(vocabulary) = self.directory.recent_vocabulary() {
-            vocabulary.nodes.prefetch_names(ends);
-        }
+    fn prefetch(&self, events: &[(&str, [&str; 2])]) {
+        self.directory.prefetch(events);
     }
 
     fn close_later(&mut self, time: Time, out: &mut dyn TickOutput) -> Result<bool, EngineError> {

@@ -126,11 +126,8 @@ impl Tenants {
             self.load.graphs += 1;
             Box::new(Tenant { owes_reset: self.resets_new_graphs, ..Tenant::new(name.clone(), &self.options) })
         });
-        let mut earliest = Time::NEVER;
-        for &Timed(time, arrival) in arrivals {
-            tenant.window.queue(time, arrival);
-            earliest = earliest.min(time);
-        }
+        tenant.window.queue_all(arrivals);
+        let earliest = arrivals.iter().fold(Time::NEVER, |earliest, &Timed(time, _)| earliest.min(time));
         self.load.waiting += arrivals.len();
         if self.options.window.ticks().is_some_and(|slide| tenant.due.is_none_or(|due| earliest < slide.before(due))) {
             self.reschedule(slot as usize);

@@ -38,6 +38,7 @@ impl Time {
     }
 
     #[doc(hidden)]
+    #[inline]
     pub fn is_valid(self) -> bool {
         Time::VALID.contains(&self.0)
     }

@@ -29,6 +29,7 @@ impl Weight {
 
     /// The weight as a `u64`, if it is whole and small enough to spare us 128-bit division.
     #[doc(hidden)]
+    #[inline]
     pub fn whole(self) -> Option<u64> {
         u64::try_from(self.0).ok().filter(|small| small % ONE == 0).map(|small| small / ONE)
     }

@@ -65,11 +65,11 @@ pub(crate) fn ones(mut word: u64) -> impl Iterator<Item = u32> {
     })
 }
 
-/// Adds to `found` the places, counted from zero, at which `passes` is true. No branch depends on which they are.
+/// Adds to `found` the places, counted from `start`, at which `passes` is true. No branch depends on which they are.
 #[inline(always)]
-pub(crate) fn select(mut passes: impl ExactSizeIterator<Item = bool>, found: &mut Vec<u32>) {
+pub(crate) fn select(start: usize, mut passes: impl ExactSizeIterator<Item = bool>, found: &mut Vec<u32>) {
     let mut block = [0; 256];
-    for first in (0..passes.len() as u32).step_by(255) {
+    for first in (start as u32..(start + passes.len()) as u32).step_by(255) {
         let mut count = 0u8;
         for (place, passes) in (first..first + 255).zip(&mut passes) {
             block[usize::from(count)] = place;
@@ -88,7 +88,7 @@ mod tests {
         for (bound, step) in [(0, 1), (1, 1), (255, 1), (256, 1), (700, 1), (700, 7), (700, 255)] {
             let expected: Vec<u32> = (0..bound).filter(|place| place % step == 0).collect();
             let mut found = Vec::new();
-            select((0..bound).map(|place| place % step == 0), &mut found);
+            select(0, (0..bound).map(|place| place % step == 0), &mut found);
             let mut set = Bits::default();
             set.fit(bound as usize);
             assert!(found.iter().all(|&place| set.insert(place) && !set.insert(place)));

@@ -2,6 +2,7 @@
 
 pub(crate) mod bits;
 pub mod deferred;
+pub mod index;
 pub mod pool;
 pub mod prefetch;
 pub mod stop;

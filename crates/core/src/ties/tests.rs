@@ -121,6 +121,41 @@ fn sweeps_and_indexes_go_on_from_each_others_images() {
     }
 }
 
+/// Which nodes share a signature's bit depends on their ids, and how a sweep is cut up on the threads.
+#[test]
+fn labels_depend_on_neither_the_ids_nor_the_threads() {
+    let flips = |seed: u64, team: u32, stride: u32, pool: Pool| {
+        let mut random = Pcg64Mcg::seed_from_u64(seed);
+        let shape = WindowShape::new(Some(Span::from_secs(6)), Some(Span::SECOND)).unwrap();
+        let mut window = Window::new(shape, Weighting::Count, Span::HOUR);
+        let mut labeller = TieAlgorithm::Refined.labeller(Budget { pool, ..budget(Some(6)) });
+        let mut flips = Vec::new();
+        for second in 0..15 {
+            for _ in 0..random.random_range(0..400) {
+                let src = random.random_range(0..120);
+                let size = if random.random_bool(0.8) { team } else { 120 };
+                let target = src / size * size + (src + random.random_range(1..size)) % size;
+                window.queue(
+                    Time::from_secs(second),
+                    Arrival { src: src * stride, target: target * stride, amount: ONE },
+                );
+            }
+            let mut changes = Vec::new();
+            window.advance(Time::from_secs(second + 1), &mut changes, |_| {});
+            labeller.update(window.graph(), &changes, &mut flips).unwrap();
+            window.release();
+        }
+        verify(&*labeller, window.graph(), &window.graph().as_additions()).unwrap();
+        (flips, labeller.totals())
+    };
+    let pools = [Pool::default(), Pool::of(2), Pool::of(3), Pool::of(8)];
+    for (seed, team) in (0..).zip([4, 6, 12, 12, 40, 120]) {
+        let plain = flips(seed, team, 1, pools[0]);
+        // Multiples of a Fibonacci number share few bits.
+        assert!(pools.into_iter().zip([233, 7, 1, 89]).all(|(pool, stride)| flips(seed, team, stride, pool) == plain));
+    }
+}
+
 #[test]
 fn weights_that_creep_do_not_lengthen_the_list_of_prices() {
     let shape = WindowShape::new(Some(Span::HOUR), Some(Span::SECOND)).unwrap();

@@ -87,6 +87,18 @@ impl<T: Copy> Chunks<T> {
         }
     }
 
+    #[inline]
+    pub fn extend(&mut self, mut items: &[Timed<T>]) {
+        while let [first, rest @ ..] = items {
+            self.push(*first);
+            // A push that would fill the back, or that goes to the front, is left to `push`.
+            let room = if self.back.is_empty() { 0 } else { CHUNK - 1 - self.back.len() };
+            let (now, later) = rest.split_at(room.min(rest.len()));
+            self.back.extend_from_slice(now);
+            items = later;
+        }
+    }
+
     #[cold]
     fn seal_back(&mut self) {
         let full = std::mem::replace(&mut self.back, Vec::with_capacity(CHUNK));
@@ -133,8 +145,9 @@ mod tests {
             let unit = [1, 999, 1_000, 1_000_000, 1_000_001][item as usize / 20 % 5];
             let time = Time::from_micros(unit * (random.random_range(-9..9) << (item / 100)));
             if random.random_bool(if item % 200 < 80 { 0.9 } else { 0.3 }) {
-                queue.push(Timed(time, item));
-                plain.push_back((time, item));
+                let count = if item % 5 == 0 { random.random_range(0..2 * CHUNK) } else { 1 };
+                queue.extend(&vec![Timed(time, item); count]);
+                plain.extend(vec![(time, item); count]);
             } else {
                 let count = random.random_range(0..=queue.oldest().len());
                 assert!(plain.drain(..count).eq(queue.oldest()[..count].iter().copied().map(untimed)));

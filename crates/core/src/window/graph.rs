@@ -1,13 +1,15 @@
 //! The aggregated graph: one undirected edge for each pair with a contact in the window.
 
 use std::hash::BuildHasher;
+use std::ops::Range;
 
-use hashbrown::{DefaultHashBuilder, HashTable};
+use hashbrown::DefaultHashBuilder;
 
 use super::{Change, ChangeKind, Weighting};
 use crate::model::weight::ONE;
 use crate::support::bits::select;
-use crate::support::prefetch::{prefetch_item, prefetch_within};
+use crate::support::index::Index;
+use crate::support::prefetch::{BLOCK, prefetch, prefetch_within};
 
 pub(crate) type NodeId = u32;
 /// An edge's slot. Slots depend only on the contacts of each tick, so they may break ties.
@@ -57,7 +59,7 @@ pub(crate) fn pair_key([a, b]: [NodeId; 2]) -> u64 {
 pub(crate) struct Graph {
     pub(super) edges: Vec<Edge>,
     pub(super) free: Vec<EdgeId>,
-    index: HashTable<EdgeId>,
+    index: Index,
     hasher: DefaultHashBuilder,
     degrees: Vec<u32>,
     nodes: usize,
@@ -72,7 +74,7 @@ impl Graph {
         Graph {
             edges: Vec::new(),
             free: Vec::new(),
-            index: HashTable::new(),
+            index: Index::default(),
             hasher: DefaultHashBuilder::default(),
             degrees: Vec::new(),
             nodes: 0,
@@ -103,17 +105,18 @@ impl Graph {
         }
     }
 
-    /// Adds to `found` the slots whose ends and weight pass `test`, which must refuse a vacant slot if it is not wanted.
+    /// Adds to `found` those of the `slots` whose ends and weight pass `test`, which must refuse a vacant slot if it is not wanted.
     /// The pass has no branch that depends on an edge.
     #[inline(always)]
-    pub fn select(&self, found: &mut Vec<EdgeId>, test: impl Fn([NodeId; 2], u64) -> bool) {
+    pub fn select(&self, slots: Range<usize>, found: &mut Vec<EdgeId>, test: impl Fn([NodeId; 2], u64) -> bool) {
+        let (start, edges) = (slots.start, self.edges[slots.clone()].iter());
         match &self.weights {
             Some(weights) => {
-                select(self.edges.iter().zip(weights).map(|(edge, &weight)| test(edge.ends, weight)), found);
+                select(start, edges.zip(&weights[slots]).map(|(edge, &weight)| test(edge.ends, weight)), found);
             }
             None => {
                 let passes = |edge: &Edge| test(edge.ends, edge.contacts().min(self.counted) * ONE);
-                select(self.edges.iter().map(passes), found);
+                select(start, edges.map(passes), found);
             }
         }
     }
@@ -137,41 +140,84 @@ impl Graph {
     }
 
     #[inline(always)]
-    pub fn find(&self, a: NodeId, b: NodeId) -> Option<EdgeId> {
-        let key = pair_key([a, b]);
-        self.index.find(self.hasher.hash_one(key), |&id| pair_key(self.edges[id as usize].ends) == key).copied()
+    fn hash(&self, ends: [NodeId; 2]) -> u64 {
+        self.hasher.hash_one(pair_key(ends))
     }
 
-    #[inline]
+    #[inline(always)]
+    pub fn find(&self, a: NodeId, b: NodeId) -> Option<EdgeId> {
+        self.find_by([a, b], self.hash([a, b]))
+    }
+
+    #[inline(always)]
+    fn find_by(&self, ends: [NodeId; 2], hash: u64) -> Option<EdgeId> {
+        self.index.find(hash, |id| pair_key(self.edge(id).ends) == pair_key(ends))
+    }
+
+    #[inline(always)]
     pub fn joined(&self, a: NodeId, b: NodeId) -> bool {
         self.find(a, b).is_some()
     }
 
-    /// Starts to load what finding or adding this pair touches.
-    #[inline]
+    /// Starts to load what a search for this pair touches first. Either end may be none.
+    #[inline(always)]
     pub fn prefetch_pair(&self, ends: [NodeId; 2]) {
-        if let Some(&id) = self.index.iter_hash(self.hasher.hash_one(pair_key(ends))).next() {
-            self.prefetch(id);
-        }
+        self.index.prefetch(self.hash(ends));
+    }
+
+    /// Starts to load what adding or removing this pair touches, beside its slot.
+    #[inline(always)]
+    pub(super) fn prefetch_ends(&self, ends: [NodeId; 2]) {
+        self.prefetch_pair(ends);
         for end in ends {
             prefetch_within(&self.degrees, end);
         }
     }
 
-    /// Starts to load what removing this pair touches, beside its slot.
-    #[inline]
-    pub(super) fn prefetch_removal(&self, ends: [NodeId; 2]) {
-        if let Some(id) = self.index.iter_hash(self.hasher.hash_one(pair_key(ends))).next() {
-            prefetch_item(id);
+    /// Sets `found` to the edges of up to `BLOCK` pairs, and adds those that are new. Every edge must have a contact.
+    ///
+    /// Whether a pair is new cannot be predicted. So one pass, with no branch, finds most that are not.
+    #[inline(always)]
+    pub(super) fn find_or_insert(&mut self, pairs: &[[NodeId; 2]], found: &mut [EdgeId; BLOCK]) {
+        let mut hashes = [0; BLOCK];
+        let hashes = &mut hashes[..pairs.len()];
+        for (hash, &ends) in hashes.iter_mut().zip(pairs) {
+            *hash = self.hash(ends);
+            self.index.prefetch(*hash);
         }
-        for end in ends {
-            prefetch_within(&self.degrees, end);
+        for &slot in self.free.iter().rev().take(2 * pairs.len() / 3) {
+            self.prefetch(slot);
+        }
+        for (guess, &hash) in found.iter_mut().zip(&*hashes) {
+            *guess = self.index.guess(hash);
+            self.prefetch(*guess);
+        }
+        let mut missed = [0; BLOCK];
+        let mut count = 0;
+        for (at, (&guess, &ends)) in found.iter().zip(pairs).enumerate() {
+            let is_right = |edge: &Edge| (pair_key(edge.ends) == pair_key(ends)) & (edge.sent != [0, 0]);
+            missed[count] = at as u8;
+            count += usize::from(!self.edges.get(guess as usize).is_some_and(is_right));
+        }
+        for &at in &missed[..count] {
+            for end in pairs[usize::from(at)] {
+                prefetch_within(&self.degrees, end);
+            }
+        }
+        for at in missed[..count].iter().map(|&at| usize::from(at)) {
+            found[at] = self.find_by(pairs[at], hashes[at]).unwrap_or_else(|| self.insert(pairs[at]));
         }
     }
 
     #[inline]
     pub fn prefetch(&self, id: EdgeId) {
         prefetch_within(&self.edges, id);
+    }
+
+    /// `id` may be none.
+    #[inline]
+    pub fn prefetch_any(&self, id: EdgeId) {
+        prefetch(&self.edges, id);
     }
 
     #[inline]
@@ -215,8 +261,8 @@ impl Graph {
     pub(super) fn insert(&mut self, ends: [NodeId; 2]) -> EdgeId {
         let id = self.free.pop().unwrap_or_else(|| self.push_vacant());
         self.edges[id as usize].ends = ends;
-        let rehash = |&id: &EdgeId| self.hasher.hash_one(pair_key(self.edges[id as usize].ends));
-        self.index.insert_unique(self.hasher.hash_one(pair_key(ends)), id, rehash);
+        let rehash = |id: EdgeId| self.hasher.hash_one(pair_key(self.edges[id as usize].ends));
+        self.index.insert(rehash(id), id, rehash);
         for end in ends.map(|end| end as usize) {
             if end >= self.degrees.len() {
                 self.degrees.resize(end + 1, 0);
@@ -239,9 +285,7 @@ impl Graph {
     /// Takes the edge out of the graph. Its slot stays readable until it is put on the free list.
     #[inline]
     pub(super) fn unlink(&mut self, id: EdgeId, ends: [NodeId; 2]) {
-        if let Ok(entry) = self.index.find_entry(self.hasher.hash_one(pair_key(ends)), |&other| other == id) {
-            entry.remove();
-        }
+        self.index.remove(self.hash(ends), id);
         for end in ends.map(|end| end as usize) {
             self.degrees[end] -= 1;
             self.nodes -= usize::from(self.degrees[end] == 0);

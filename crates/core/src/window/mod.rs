@@ -122,6 +122,11 @@ impl Window {
         self.waiting.push(time, arrival);
     }
 
+    #[inline]
+    pub fn queue_all(&mut self, arrivals: &[Timed<Arrival>]) {
+        self.waiting.extend(arrivals);
+    }
+
     /// The first tick at which an event enters or leaves. It is in the past if a late event waits.
     pub fn next_change(&self) -> Option<Time> {
         let oldest = self.contacts.earliest().min(self.adoptions.earliest());
@@ -146,24 +151,23 @@ impl Window {
 
     fn admit(&mut self, end: Time, mut entering: impl FnMut(&[Timed<Arrival>])) {
         let Window { waiting, graph, weights, contacts, adoptions, touched, .. } = self;
+        let mut pairs = [[0; 2]; BLOCK];
+        let mut found = [0; BLOCK];
         waiting.drain_before(end, |block| {
             entering(block);
             touched.fit(graph.edge_bound() + block.len(), block.len());
-            if block.len() > 1 && graph.outgrows_cache() {
-                for &slot in graph.free.iter().rev().take(2 * block.len() / 3) {
-                    graph.prefetch(slot);
-                }
-                for &Timed(_, arrival) in block {
-                    graph.prefetch_pair([arrival.src, arrival.target]);
-                }
-            }
-            for &Timed(time, arrival) in block {
-                let Arrival { src, target, amount } = arrival;
+            let mut count = 0;
+            for &Timed(time, arrival @ Arrival { src, target, .. }) in block {
                 if arrival.is_adoption() {
                     adoptions.push(time, (src, target));
-                    continue;
+                } else {
+                    pairs[count] = [src, target];
+                    count += 1;
                 }
-                let edge = graph.find(src, target).unwrap_or_else(|| graph.insert([src, target]));
+            }
+            graph.find_or_insert(&pairs[..count], &mut found);
+            let entering = block.iter().filter(|&&Timed(_, arrival)| !arrival.is_adoption());
+            for (&Timed(time, Arrival { src, amount, .. }), &edge) in entering.zip(&found) {
                 let slot = &mut graph.edges[edge as usize];
                 touched.note(edge, slot);
                 let contact = Contact::new(edge, usize::from(slot.ends[1] == src));
@@ -224,7 +228,7 @@ impl Window {
         for block in self.emptied.chunks(BLOCK) {
             if block.len() > 1 && self.graph.outgrows_cache() {
                 for &(_, ends) in block {
-                    self.graph.prefetch_removal(ends);
+                    self.graph.prefetch_ends(ends);
                 }
             }
             for &(edge, ends) in block {

@@ -1,14 +1,17 @@
 //! Names to dense ids.
 
 use std::hash::BuildHasher;
+use std::hint::select_unpredictable;
 
 use compact_str::CompactString;
-use hashbrown::{DefaultHashBuilder, HashTable};
+use hashbrown::DefaultHashBuilder;
 
 use super::AHEAD;
 use crate::model::event::NamedContact;
 use crate::model::time::Time;
-use crate::support::prefetch::{BLOCK, prefetch_item, prefetch_within};
+use crate::support::bits::select;
+use crate::support::index::Index;
+use crate::support::prefetch::{BLOCK, prefetch_within};
 
 /// Each name is stamped with the time of its latest event, and may be forgotten once that has left the window. Its id
 /// is then used again, so ids must never decide anything that reaches the output.
@@ -16,8 +19,10 @@ use crate::support::prefetch::{BLOCK, prefetch_item, prefetch_within};
 pub(crate) struct Names {
     /// By id. That of a vacant id means nothing.
     texts: Vec<CompactString>,
+    entries: Vec<Entry>,
+    /// The vacant ids, from the highest down. New names thus fill the tables in order, which the cache foresees.
     free: Vec<u32>,
-    index: HashTable<Entry>,
+    index: Index,
     hasher: DefaultHashBuilder,
     /// How many names the last sweep kept, and where the window ended then.
     last_sweep: Option<(usize, Time)>,
@@ -26,11 +31,14 @@ pub(crate) struct Names {
 }
 
 #[derive(Clone, Copy)]
+#[repr(C, packed(4))]
 struct Entry {
     key: Key,
-    id: u32,
     stamp: Time,
 }
+
+/// No name has its key, and it is before every window.
+const VACANT: Entry = Entry { key: Key(0, LONG - 1), stamp: Time::from_micros(i64::MIN) };
 
 /// A name of up to eleven bytes itself, so that finding it reads no text. Of a longer one, its hash.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -39,8 +47,6 @@ struct Key(u64, u32);
 
 /// The second part of a long name's key. That of a short one ends in its length.
 const LONG: u32 = u32::MAX;
-/// A smaller index stays in the cache.
-const MIN_PREFETCHED: usize = 30_000;
 
 impl Names {
     /// Reads that overlap cover every byte of a short name, without a loop.
@@ -67,59 +73,78 @@ impl Names {
     }
 
     /// Interns up to `BLOCK` pairs, and stops at one whose names may be the same. It passes on each with its ids.
+    ///
+    /// Whether a name is new cannot be predicted. So one pass, with no branch, finds most that are not.
     #[inline(always)]
     pub fn intern_pairs(&mut self, pairs: &[NamedContact], mut each: impl FnMut(&NamedContact, [u32; 2])) {
         let mut keys = [[(Key(0, 0), 0); 2]; BLOCK];
+        let mut count = 0;
         for (keys, pair) in keys.iter_mut().zip(pairs) {
             for (place, name) in keys.iter_mut().zip(pair.ends) {
                 let key = self.key(name);
                 *place = (key, hash(&self.hasher, key));
+                self.index.prefetch(place.1);
             }
-        }
-        if self.outgrows_cache() {
-            for &(_, hash) in keys.as_flattened().iter().take(2 * pairs.len()) {
-                self.prefetch_entry(hash);
+            if keys[0].0 == keys[1].0 {
+                break;
             }
+            count += 1;
         }
-        for ([src, dst], pair) in keys.iter().zip(pairs).take_while(|([src, dst], _)| src.0 != dst.0) {
-            let src = self.intern_by(pair.ends[0], src.0, src.1, pair.time);
-            each(pair, [src, self.intern_by(pair.ends[1], dst.0, dst.1, pair.time)]);
+        let keys = keys[..count].as_flattened();
+        let mut ids = [0; 2 * BLOCK];
+        for (id, &(_, hash)) in ids.iter_mut().zip(keys) {
+            *id = self.prefetch_guess(hash);
         }
+        let mut missed = [0; 2 * BLOCK];
+        let mut misses = 0;
+        for (at, (&id, &(key, _))) in ids.iter().zip(keys).enumerate() {
+            let is_right = self.entries.get_mut(id as usize).is_some_and(|entry| {
+                let is_right = (entry.key.0 == key.0) & (entry.key.1 == key.1) & (key.1 != LONG);
+                entry.stamp = { entry.stamp }.max(select_unpredictable(is_right, pairs[at / 2].time, VACANT.stamp));
+                is_right
+            });
+            missed[misses] = at as u8;
+            misses += usize::from(!is_right);
+        }
+        for at in missed[..misses].iter().map(|&at| usize::from(at)) {
+            let (pair, (key, hash)) = (&pairs[at / 2], keys[at]);
+            ids[at] = self.intern_by(pair.ends[at % 2], key, hash, pair.time);
+        }
+        pairs[..count].iter().zip(ids.as_chunks().0).for_each(|(pair, &ids)| each(pair, ids));
     }
 
     #[inline(always)]
     fn intern_by(&mut self, name: &str, key: Key, hash: u64, time: Time) -> u32 {
-        let texts = &self.texts;
-        let is_same = |entry: &Entry| entry.key == key && (key.1 != LONG || texts[entry.id as usize] == name);
-        match self.index.find_mut(hash, is_same) {
-            Some(entry) => {
-                entry.stamp = entry.stamp.max(time);
-                entry.id
-            }
-            None => self.insert(name, key, time),
-        }
+        let is_same = |id: u32| self.entries[id as usize].key == key && (key.1 != LONG || self.name(id) == name);
+        let id = self.index.find(hash, is_same).unwrap_or_else(|| self.insert(name, key, hash));
+        let entry = &mut self.entries[id as usize];
+        entry.stamp = time.max(entry.stamp);
+        id
     }
 
-    fn insert(&mut self, name: &str, key: Key, stamp: Time) -> u32 {
-        let id = self.free.pop().unwrap_or(self.texts.len() as u32);
-        match self.texts.get_mut(id as usize) {
-            Some(text) => *text = name.into(),
-            None => self.texts.push(name.into()),
-        }
+    #[inline(always)]
+    fn insert(&mut self, name: &str, key: Key, its_hash: u64) -> u32 {
+        let id = self.free.pop().unwrap_or_else(|| {
+            self.texts.push(CompactString::default());
+            self.entries.push(VACANT);
+            self.texts.len() as u32 - 1
+        });
+        self.texts[id as usize] = name.into();
+        self.entries[id as usize].key = key;
         if let Some(new_ids) = &mut self.new_ids {
             new_ids.push(id);
         }
-        if let Some(&next) = self.free.last() {
-            self.prefetch(next);
+        if let Some(&later) = self.free.get(self.free.len().wrapping_sub(AHEAD)) {
+            self.prefetch(later);
+            prefetch_within(&self.entries, later);
         }
-        let rehash = |entry: &Entry| hash(&self.hasher, entry.key);
-        self.index.insert_unique(hash(&self.hasher, key), Entry { key, id, stamp }, rehash);
+        self.index.insert(its_hash, id, |id| hash(&self.hasher, self.entries[id as usize].key));
         id
     }
 
     /// Says that no record will name anything whose events are all before `start`, in a window that ends at `end`.
     ///
-    /// Forgetting is a sweep of the whole index. So it waits until that has grown by half, or a whole window has passed.
+    /// Forgetting is a sweep of all ids. So it waits until the names have grown by half, or a whole window has passed.
     #[inline]
     pub fn forget_before(&mut self, start: Time, end: Time) {
         let (kept, swept_at) = *self.last_sweep.get_or_insert((self.index.len(), end));
@@ -130,36 +155,43 @@ impl Names {
     }
 
     fn sweep(&mut self, start: Time) {
-        for entry in self.index.extract_if(|entry| entry.stamp < start) {
-            self.free.push(entry.id);
+        self.free.clear();
+        select(0, self.entries.iter().map(|entry| { entry.stamp } < start), &mut self.free);
+        for (at, &id) in self.free.iter().enumerate() {
+            if let Some(&ahead) = self.free.get(at + AHEAD) {
+                self.index.prefetch(hash(&self.hasher, self.entries[ahead as usize].key));
+            }
+            let Entry { key, .. } = std::mem::replace(&mut self.entries[id as usize], VACANT);
+            if key != VACANT.key {
+                self.index.remove(hash(&self.hasher, key), id);
+            }
             // A short name owns no memory, and is not worth a miss of the cache.
-            if entry.key.1 == LONG {
-                self.texts[entry.id as usize] = CompactString::default();
+            if key.1 == LONG {
+                self.texts[id as usize] = CompactString::default();
             }
         }
+        self.free.reverse();
     }
 
     #[inline]
-    pub fn outgrows_cache(&self) -> bool {
-        self.index.len() >= MIN_PREFETCHED
+    pub fn len(&self) -> usize {
+        self.index.len()
     }
 
-    /// Starts to load what interning a block of pairs touches. Hashing first keeps the loop that misses tight.
-    pub fn prefetch_names(&self, pairs: &[[&str; 2]]) {
-        let mut hashes = [0; 2 * BLOCK];
-        for (place, name) in hashes.iter_mut().zip(pairs.as_flattened()) {
-            *place = hash(&self.hasher, self.key(name));
-        }
-        for &hash in hashes.iter().take(2 * pairs.len()) {
-            self.prefetch_entry(hash);
-        }
-    }
-
+    /// Starts to load what interning a name touches first, and returns its hash.
     #[inline(always)]
-    fn prefetch_entry(&self, hash: u64) {
-        if let Some(entry) = self.index.iter_hash(hash).next() {
-            prefetch_item(entry);
-        }
+    pub fn prefetch_name(&self, name: &str) -> u64 {
+        let hash = hash(&self.hasher, self.key(name));
+        self.index.prefetch(hash);
+        hash
+    }
+
+    /// Returns the id that most likely has this hash, and starts to load its entry.
+    #[inline(always)]
+    pub fn prefetch_guess(&self, hash: u64) -> u32 {
+        let id = self.index.guess(hash);
+        prefetch_within(&self.entries, id);
+        id
     }
 
     #[inline]
@@ -191,12 +223,9 @@ impl Names {
 
     /// Every name by its id. It is empty if the id is vacant, or its events are all before `start`.
     pub fn all(&self, start: Option<Time>) -> Vec<CompactString> {
-        let mut all = self.texts.clone();
-        let expired = self.index.iter().filter(|entry| Some(entry.stamp) < start).map(|entry| entry.id);
-        for id in expired.chain(self.free.iter().copied()) {
-            all[id as usize] = CompactString::default();
-        }
-        all
+        let is_kept = |entry: &Entry| entry.key != VACANT.key && Some(entry.stamp) >= start;
+        let text = |(text, entry): (&CompactString, _)| if is_kept(entry) { text.clone() } else { "".into() };
+        self.texts.iter().zip(&self.entries).map(text).collect()
     }
 }
 

@@ -44,6 +44,19 @@ impl<T: Copy> PaneQueue<T> {
         }
     }
 
+    /// The same as pushing each. Those that follow one into the last pane are copied together.
+    #[inline]
+    pub fn extend(&mut self, mut items: &[Timed<T>]) {
+        while let &[Timed(time, item), ref rest @ ..] = items {
+            self.push(time, item);
+            let pane = self.last_pane..self.slide.after(self.last_pane);
+            let count = rest.iter().take_while(|&&Timed(time, _)| pane.contains(&time)).count();
+            self.in_order.extend(&rest[..count]);
+            self.len += count;
+            items = &rest[count..];
+        }
+    }
+
     #[cold]
     fn push_straggler(&mut self, time: Time, item: T) {
         self.stragglers.entry(self.slide.floor(time)).or_default().push(Timed(time, item));
@@ -101,7 +114,10 @@ mod tests {
     #[test]
     fn only_an_item_of_an_earlier_pane_is_a_straggler() {
         let mut queue = PaneQueue::new(crate::Span::MINUTE.into());
-        [0, 59, 3, 60, 61, 200, 180, 179].into_iter().for_each(|second| queue.push(Time::from_secs(second), second));
+        let seconds = [0, 59, 3, 60, 61, 200, 180, 179, 239];
+        queue.extend(&seconds.map(|second| Timed(Time::from_secs(second), second)));
+        assert!(queue.iter().map(|(_, second)| second).eq([0, 59, 3, 60, 61, 200, 180, 239, 179]));
+        assert_eq!(queue.len(), seconds.len());
         assert!(queue.stragglers.values().flatten().map(|&Timed(_, second)| second).eq([179]));
     }
 }

@@ -140,6 +140,10 @@ fn closeness(earlier: Time, later: Time, scale: Span) -> u64 {
 }
 
 impl Gaps {
+    pub fn is_empty(&self) -> bool {
+        self.sorted.is_empty()
+    }
+
     pub fn insert(&mut self, time: Time, scale: Span) {
         let at = self.sorted.partition_point(|&other| other <= time);
         let before = at.checked_sub(1).map(|at| self.sorted[at]);

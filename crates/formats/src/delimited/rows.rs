@@ -177,7 +177,8 @@ impl TextDecoder {
             if !is_wanted && time.is_some() {
                 batch.passed.add(Skip::Filtered);
             } else if !time.is_some_and(|time| {
-                self.rows.push_contact(field(columns.src), field(columns.dst), time, self.place, batch)
+                let ends = [places[columns.src % MAX_WIDTH], places[columns.dst % MAX_WIDTH]];
+                self.rows.push_contact_at(rest, ends, time, self.place, batch)
             }) {
                 break;
             }

@@ -16,7 +16,7 @@ use jiff::tz::{AmbiguousOffset, TimeZone};
 use super::number::{DecimalMark, normalize, plain_integer};
 use super::warnings::{Doubt, DoubtKind};
 use calendar::{DateOrder, Written, WrittenDate, parse_in_order, take_clock};
-use tiestream_core::{Time, quoted};
+use tiestream_core::{Span, Time, quoted};
 use zones::{WrittenZone, zone_named};
 
 /// What a numeric time counts.
@@ -142,6 +142,8 @@ pub struct TimeParser {
     pub short_years: ShortYears,
     /// The warning about a local time that daylight saving skips or repeats, until it is taken.
     pub doubtful_local: Option<String>,
+    /// The last timestamp in UTC, as text up to its seconds and as a time. The next is usually in the same minute.
+    pub last_minute: Option<([u8; 17], Time)>,
 }
 
 impl Default for TimeParser {
@@ -154,6 +156,7 @@ impl Default for TimeParser {
             needed_order: false,
             short_years: ShortYears::Unseen,
             doubtful_local: None,
+            last_minute: None,
         }
     }
 }
@@ -161,10 +164,17 @@ impl Default for TimeParser {
 impl TimeParser {
     #[inline]
     pub fn parse(&mut self, text: &str, mark: Option<DecimalMark>) -> Result<Time, String> {
-        match self.parse_whole(text) {
+        match self.parse_whole(text).or_else(|| self.in_last_minute(text)) {
             Some(time) => Ok(time),
             None => self.parse_any(text, mark),
         }
+    }
+
+    /// The time of a text that starts like the last timestamp in UTC, and differs only in its seconds.
+    #[inline]
+    fn in_last_minute(&self, text: &str) -> Option<Time> {
+        let (start, minute) = self.last_minute.as_ref().filter(|_| self.format.is_none())?;
+        Some(*minute + seconds_in_utc(text.as_bytes().strip_prefix(start)?)?)
     }
 
     /// The time of plain digits, which is the usual one. `None` leaves the text to `parse`.
@@ -205,7 +215,9 @@ impl TimeParser {
         } else if let Some(whole) = plain_integer(text) {
             self.scale(whole.into(), 0)
         } else if let Ok(timestamp) = text.parse() {
-            Some(from_jiff(timestamp))
+            let time = from_jiff(timestamp);
+            self.last_minute = minute_of(text, time);
+            Some(time)
         } else if let Some(number) =
             Some(text).filter(|text| !text.contains([':', '/'])).and_then(|text| normalize(text, mark).ok())
         {
@@ -450,6 +462,29 @@ pub(super) fn has_intervals(cell: &str) -> bool {
     (cell.starts_with('<') && inside.contains(';')) || (is_bracketed && !is_closed && inside.matches(',').count() == 1)
 }
 
+/// The text up to the seconds, and its time, if `text` is spelled as `2024-01-31T12:30:59Z` is and stands for `time`.
+fn minute_of(text: &str, time: Time) -> Option<([u8; 17], Time)> {
+    let (start, seconds) = text.as_bytes().split_first_chunk()?;
+    let is_usual = start[13] == b':' && start[16] == b':' && time.is_valid();
+    seconds_in_utc(seconds).filter(|_| is_usual).map(|seconds| (*start, time - seconds))
+}
+
+/// Reads `59Z` or `59.25Z`, with up to six decimals.
+#[inline]
+fn seconds_in_utc(text: &[u8]) -> Option<Span> {
+    let [tens @ b'0'..=b'5', ones @ b'0'..=b'9', fraction @ .., b'Z'] = text else { return None };
+    let decimals = match fraction {
+        [] => &[][..],
+        [b'.', decimals @ ..] if (1..=6).contains(&decimals.len()) && decimals.iter().all(u8::is_ascii_digit) => {
+            decimals
+        }
+        _ => return None,
+    };
+    let number =
+        [tens, ones].into_iter().chain(decimals).fold(0, |number, digit| number * 10 + i64::from(digit - b'0'));
+    Some(Span::from_micros(number * 10i64.pow(6 - decimals.len() as u32)))
+}
+
 fn from_jiff(timestamp: jiff::Timestamp) -> Time {
     Time::from_micros(timestamp.as_nanosecond().div_euclid(1000) as i64)
 }
@@ -460,6 +495,20 @@ mod tests {
 
     fn parse(text: &str) -> Result<String, String> {
         TimeParser::default().parse(text, None).map(|time| time.to_string())
+    }
+
+    #[test]
+    fn a_time_is_read_alike_whatever_came_before_it() {
+        let ends =
+            ["00Z", "59.999999Z", "60Z", "07.5Z", "07.1234567Z", "07.Z", "07,5Z", "7Z", "07+01:00", "07", "0xZ", "Z"];
+        let starts =
+            ["2024-03-21T14:30:", "1969-12-31 23:59:", "8999-12-31T23:59:", "9000-01-01T00:00:", "+002024-03-21T14:"];
+        let texts: Vec<_> = starts.iter().flat_map(|start| ends.map(|end| format!("{start}{end}"))).collect();
+        for (before, text) in texts.iter().flat_map(|before| texts.iter().map(move |text| (before, text))) {
+            let mut parser = TimeParser::default();
+            _ = parser.parse(before, None);
+            assert_eq!(parser.parse(text, None).map(|time| time.to_string()), parse(text), "{text} after {before}");
+        }
     }
 
     #[test]

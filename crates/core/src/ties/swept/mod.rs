@@ -4,11 +4,13 @@
 //! the cache, finds all that the changes affect, for less than indexes would cost to keep. Prices and labels still
 //! live from tick to tick, and only what changed is repaired.
 //!
-//! `pricing` and `swaps` read the same graph and write tables of their own, so they can run side by side. Each has a
-//! `StrongSet`. Beyond what an image holds they remember only what spares work, so a restored one behaves the same.
+//! `pricing` and `swaps` read the same graph and write tables of their own, so they can run side by side, and their
+//! sweeps only read, so more threads can share those. Each has a `StrongSet`. Beyond what an image holds they remember only what spares work, so a restored one behaves the same.
 
 mod levels;
 mod pricing;
+mod search;
+mod signatures;
 mod strong_set;
 mod swaps;
 
@@ -52,11 +54,12 @@ impl Swept {
 impl Labeller for Swept {
     fn update(&mut self, graph: &Graph, changes: &[Change], flips: &mut Vec<EdgeId>) -> Result<(), TooManyWedges> {
         let Swept { pricing, swaps, total_weight, pool } = self;
+        let pool = pool.for_changes(changes.len());
         let mut price = || {
             for change in changes {
                 *total_weight = *total_weight + u128::from(change.weight) - u128::from(change.old_weight);
             }
-            pricing.update(graph, changes);
+            pricing.update(graph, changes, pool);
         };
         let Some(swaps) = swaps else {
             price();
@@ -67,15 +70,15 @@ impl Labeller for Swept {
             swaps.repair(graph, changes);
             let has_labels = swaps.strong_weight() > 0;
             if has_labels {
-                swaps.improve(graph, changes);
+                swaps.improve(graph, changes, pool);
             }
             has_labels
         };
-        let has_labels = pool.for_changes(changes.len()).join(swap, price);
+        let has_labels = pool.join(swap, price);
         // Swaps from nothing end far from the optimum in dense communities. Pricing's labels are a better start.
         if !has_labels || swaps.strong_weight() < pricing.strong_weight() {
             swaps.adopt(graph, pricing.strong.edges());
-            swaps.improve(graph, changes);
+            swaps.improve(graph, changes, pool);
         }
         swaps.strong.take_flips(flips);
         Ok(())

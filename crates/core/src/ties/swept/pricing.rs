@@ -7,6 +7,7 @@
 use super::strong_set::StrongSet;
 use super::{FAR_AHEAD, NEAR_AHEAD};
 use crate::support::bits::{Bits, select};
+use crate::support::pool::Pool;
 use crate::support::prefetch::{prefetch, prefetch_within};
 use crate::ties::TiesImage;
 use crate::ties::rules::{Ledger, StrongEdges, spend_slack};
@@ -93,14 +94,14 @@ impl Pricing {
         self.prices.iter().map(|price| (price.edges, price.amount))
     }
 
-    pub fn update(&mut self, graph: &Graph, changes: &[Change]) {
+    pub fn update(&mut self, graph: &Graph, changes: &[Change], pool: Pool) {
         self.slack.resize(graph.edge_bound(), 0);
         self.overdrawn.fit(graph.edge_bound());
         self.strong.fit(graph);
         self.strong.joined.forget_lost(changes);
         self.new_pairs.reset(changes.len());
         self.apply(graph, changes);
-        self.refund(graph);
+        self.refund(graph, pool);
         self.settle(graph);
         if self.prices.len() > 2 * graph.edge_count() {
             self.merge_parts();
@@ -122,7 +123,10 @@ impl Pricing {
             self.strong_weight += u128::from(weight * u64::from(is_strong));
             self.strong_weight -= u128::from(old_weight * u64::from(is_strong));
             match (is_strong, slack > 0) {
-                (true, false) => self.make_weak(graph, edge, ends),
+                (true, false) => {
+                    self.strong.remove(edge, ends);
+                    self.strong_weight -= u128::from(weight);
+                }
                 (false, true) => self.unsettled.push((edge, ends)),
                 _ => {}
             }
@@ -140,12 +144,14 @@ impl Pricing {
     }
 
     /// Refunds what overdrawn edges owe, newest prices first, and the wedges that new edges turn into triangles.
-    fn refund(&mut self, graph: &Graph) {
+    fn refund(&mut self, graph: &Graph, pool: Pool) {
         let mut hits = std::mem::take(&mut self.hits);
         let needs_look = |&Price { edges: [one, other], open_hash, .. }: &Price| {
             self.overdrawn.contains(one) | self.overdrawn.contains(other) | self.new_pairs.may_contain(open_hash)
         };
-        select(self.prices.iter().map(needs_look), &mut hits);
+        pool.sweep(self.prices.len(), &mut hits, |part, hits| {
+            select(part.start, self.prices[part].iter().map(needs_look), hits)
+        });
         while let Some(hit) = hits.pop() {
             if let Some(&far) = hits.get(hits.len().wrapping_sub(2 * FAR_AHEAD)) {
                 prefetch_within(&self.prices, far);
@@ -196,12 +202,12 @@ impl Pricing {
         for (index, &(edge, ends)) in unsettled.iter().enumerate() {
             if let Some(&(far, ends)) = unsettled.get(index + FAR_AHEAD) {
                 prefetch_within(&self.slack, far);
+                graph.prefetch(far);
                 self.strong.prefetch(ends);
-                for end in unsettled[index + NEAR_AHEAD].1 {
-                    let rival = self.strong.newest(end);
-                    prefetch(&self.slack, rival.edge());
-                    self.strong.prefetch_any(rival.far);
-                }
+                self.strong.prefetch_rivals(graph, unsettled[index + NEAR_AHEAD].1, |rival| {
+                    prefetch(&self.slack, rival);
+                    graph.prefetch_any(rival);
+                });
             }
             if self.slack(edge) > 0 && !self.strong.contains(edge) && spend_slack(self, graph, edge, ends) {
                 self.strong.insert(edge, ends, ());

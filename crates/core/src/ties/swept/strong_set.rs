@@ -1,12 +1,14 @@
 //! The strong edges of one layer: as a set, and by node.
 
+use std::hint::select_unpredictable;
+
 use crate::support::bits::Bits;
 use crate::support::deferred::{Deferred, defer};
 use crate::support::prefetch::{prefetch, prefetch_within};
 use crate::ties::image::whole_edges;
 use crate::ties::joined::JoinedPairs;
-use crate::ties::rules::StrongEdges;
-use crate::ties::strong::{Arm, Head, Tails};
+use crate::ties::rules::{MAX_ARMS, StrongEdges};
+use crate::ties::strong::{Arm, Head, NONE, Tails};
 use crate::window::{EdgeId, Graph, Half, NodeId};
 
 #[derive(Default)]
@@ -18,8 +20,6 @@ pub(super) struct StrongSet<W> {
     /// Holds every edge that keeps two strong ones from making a wedge, and some that no longer do.
     pub closing: Bits,
     pub joined: JoinedPairs,
-    /// How many strong edges the searches for rivals have passed, since each was in a triangle.
-    pub triangles: usize,
     /// If the layer is published, the edges whose label has been touched in this tick, each with the one that it had.
     touched: Option<(Bits, Vec<(EdgeId, bool)>)>,
 }
@@ -59,10 +59,24 @@ impl<W: Copy + Default + Send + 'static> StrongSet<W> {
         }
     }
 
-    /// `node` may be none.
     #[inline]
-    pub fn prefetch_any(&self, node: NodeId) {
-        prefetch(&self.heads, node);
+    pub fn prefetch_tails(&self, ends: [NodeId; 2]) {
+        for end in ends {
+            prefetch_within(self.tails.list(self.heads[end as usize]).tail(), 0);
+        }
+    }
+
+    /// Starts to load what the search for an edge's first rivals touches, and what making those weak would. `each` is
+    /// given their slots, which may be none.
+    #[inline(always)]
+    pub fn prefetch_rivals(&self, graph: &Graph, [a, b]: [NodeId; 2], each: impl Fn(EdgeId)) {
+        for (centre, far) in [(a, b), (b, a)] {
+            let rival = self.newest(centre);
+            // Where there is none, it asks for the same line each time, which is in the cache.
+            graph.prefetch_pair([select_unpredictable(rival.far == NONE, NONE, far), rival.far]);
+            prefetch(&self.heads, rival.far);
+            each(rival.edge());
+        }
     }
 
     /// The node's newest strong edge, which may be none.
@@ -74,6 +88,12 @@ impl<W: Copy + Default + Send + 'static> StrongSet<W> {
     #[inline]
     pub fn at(&self, node: NodeId) -> impl Iterator<Item = Arm<W>> + '_ {
         self.tails.list(self.heads[node as usize]).newest_first()
+    }
+
+    #[inline]
+    pub fn count_at(&self, node: NodeId) -> usize {
+        let head = self.heads[node as usize];
+        usize::from(!head.is_empty()) + self.tails.list(head).tail().len()
     }
 
     #[inline]
@@ -106,8 +126,12 @@ impl<W: Copy + Default + Send + 'static> StrongSet<W> {
     /// The pairs of strong edges that make wedges now that `lost`, between `a` and `b`, has gone. Those at `a` are first.
     pub fn exposed_by(&mut self, graph: &Graph, lost: EdgeId, [a, b]: [NodeId; 2]) -> Vec<[EdgeId; 2]> {
         self.closing.remove(lost);
-        let pair = |arm: Arm<W>| Some([arm.edge(), graph.find(arm.far, b).filter(|&other| self.contains(other))?]);
-        self.at(a).filter_map(pair).collect()
+        let is_short = self.count_at(b) <= MAX_ARMS;
+        let at_b = |node: NodeId| match is_short {
+            true => self.at(b).find(|arm| arm.far == node).map(Arm::edge),
+            false => graph.find(node, b).filter(|&edge| self.contains(edge)),
+        };
+        self.at(a).filter_map(|arm| Some([arm.edge(), at_b(arm.far)?])).collect()
     }
 
     #[inline]
@@ -157,9 +181,17 @@ impl<W: Copy + Default + Send + 'static> StrongSet<W> {
 impl<W: Copy + Default> StrongEdges<W> for StrongSet<W> {
     #[inline(always)]
     fn next_rival(&mut self, graph: &Graph, [centre, far]: [NodeId; 2], newer: &mut usize) -> Option<Arm<W>> {
-        let (list, before) = (self.tails.list(self.heads[centre as usize]), *newer);
-        let rival = self.joined.next_rival(graph, list, far, newer, |third| self.closing.insert_if(true, third));
-        self.triangles = self.triangles.wrapping_add(*newer - before);
-        rival
+        let list = self.tails.list(self.heads[centre as usize]);
+        self.joined.next_rival(graph, list, far, newer, |third| self.closing.insert_if(true, third))
+    }
+}
+
+impl StrongSet<u64> {
+    /// Of the node's newest `MAX_ARMS` strong edges. An empty list's head weighs nothing, so that needs no branch.
+    #[inline]
+    pub fn weight_at(&self, node: NodeId) -> u64 {
+        let head = self.heads[node as usize];
+        let older = self.tails.list(head).tail().iter().rev().take(MAX_ARMS - 1);
+        older.fold(head.newest.weight, |sum, arm| sum.saturating_add(arm.weight))
     }
 }

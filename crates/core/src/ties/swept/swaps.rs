@@ -2,24 +2,28 @@
 //!
 //! A node *holds* the weight of its strong edges. An edge that weighs more than its two ends hold wins a swap for
 //! certain, and one sweep finds all of those. Any other can win only by a triangle, which spares it a rival. That takes
-//! lookups to tell, so it is tried only where triangles are common, and only at *freed* nodes: those at which a strong
-//! edge went or lost weight.
+//! lookups to tell, so it is tried only where triangles are common, and only at *favoured* nodes: those that have gained
+//! an edge or weak weight, or lost strong weight.
 
 use std::cmp::Reverse;
 
-use super::FAR_AHEAD;
-use super::levels::{FLOORS, level_of};
+use super::levels::level_of;
+use super::search::{ThoroughSearch, certain_winners};
+use super::signatures::Signatures;
 use super::strong_set::StrongSet;
+use super::{FAR_AHEAD, NEAR_AHEAD};
 use crate::support::bits::Bits;
+use crate::support::pool::Pool;
 use crate::ties::rules::{MAX_ARMS, outweighs_rivals};
 use crate::ties::strong::Arm;
 use crate::window::{Change, ChangeKind, EdgeId, Graph, NodeId};
 
-/// Triangles are common if one in this many of a tick's lookups finds one.
+/// Triangles are common if one in this many lookups finds one, in a sample of so many offers.
 const LOOKUPS_PER_TRIANGLE: usize = 25;
+const SAMPLE: usize = 256;
 /// A graph with no more edges than this is always searched thoroughly.
 const SMALL: usize = if cfg!(test) { 30 } else { 256 };
-/// A thorough search sweeps again for as long as swaps free nodes, but at most this often.
+/// A search sweeps again for as long as swaps make edges weak, but at most this often.
 const MAX_SWEEPS: usize = 8;
 
 /// An edge, with what a swap needs to know of it.
@@ -43,19 +47,20 @@ pub(super) struct Swaps {
     strong_weight: u128,
     /// By node, the level of what it holds in its first `MAX_ARMS` strong edges. Too low a level only costs an offer.
     held: Vec<u8>,
-    freed: Bits,
-    has_freed: bool,
+    /// The nodes for which that is out of date.
+    changed: Bits,
+    favoured: Bits,
+    /// Whether the offers in hand have made an edge weak.
+    has_demoted: bool,
+    /// Whether the last search was thorough, in which case the lists of strong edges are long.
+    was_thorough: bool,
     /// Weak edges that may now win a swap, and the same from the heaviest down.
     offers: Vec<Weighed>,
     sorted: Vec<Weighed>,
-    /// The third sides among the offers, while those are being listed.
-    offered: Bits,
     /// Of the edge on offer.
     rivals: Vec<Weighed>,
     /// What a sweep has found.
     found: Vec<EdgeId>,
-    /// How many rivals this tick's offers have met.
-    wedges: usize,
 }
 
 impl Swaps {
@@ -71,21 +76,22 @@ impl Swaps {
         self.strong.fit(graph);
         // A vacant slot's ends may be node 0, even in a graph that has had no node.
         self.held.resize(graph.node_bound().max(1), 0);
-        self.freed.fit(graph.node_bound());
-        self.offered.fit(graph.edge_bound());
+        self.changed.fit(graph.node_bound());
+        self.favoured.fit(graph.node_bound());
     }
 
     /// Takes in a tick's changes, and makes the labels valid again.
     pub fn repair(&mut self, graph: &Graph, changes: &[Change]) {
         self.fit(graph);
-        self.freed.clear();
+        self.favoured.clear();
         self.strong.joined.forget_lost(changes);
-        self.strong.triangles = 0;
-        self.wedges = 0;
         let mut lost = Vec::new();
         for (index, &Change { edge, ends, old_weight, weight, kind }) in changes.iter().enumerate() {
             if let Some(ahead) = changes.get(index + FAR_AHEAD) {
                 self.strong.prefetch(ahead.ends);
+                if self.was_thorough {
+                    self.strong.prefetch_tails(changes[index + NEAR_AHEAD].ends);
+                }
             }
             if self.strong.closing.contains(edge) & (kind == ChangeKind::Removed) {
                 lost.push((edge, ends));
@@ -99,7 +105,7 @@ impl Swaps {
             } else {
                 self.strong.set_weight(edge, ends, weight);
                 self.strong_weight = self.strong_weight + u128::from(weight) - u128::from(old_weight);
-                self.note_held(ends, weight < old_weight);
+                self.note_change(ends, weight < old_weight);
             }
         }
         // A lost edge leaves its triangles as wedges. Where both other sides are strong, the lighter becomes weak.
@@ -112,22 +118,64 @@ impl Swaps {
     }
 
     /// Offers swaps to the edges that the changes favour.
-    pub fn improve(&mut self, graph: &Graph, changes: &[Change]) {
-        self.make_offers(graph);
-        let triangles = self.strong.triangles;
-        let is_thorough = graph.edge_count() <= SMALL || triangles * LOOKUPS_PER_TRIANGLE > triangles + self.wedges;
-        if is_thorough {
-            self.list_third_sides(graph, changes);
+    pub fn improve(&mut self, graph: &Graph, changes: &[Change], pool: Pool) {
+        self.was_thorough = graph.edge_count() <= SMALL || self.are_triangles_common(graph);
+        if self.was_thorough {
+            return self.improve_thoroughly(graph, changes, pool);
         }
+        self.make_offers(graph);
         // A sweep costs little beside a tick that changes much of the graph.
-        let sweeps = if is_thorough || 2 * changes.len() > graph.edge_count() { MAX_SWEEPS } else { 1 };
-        for _ in 0..sweeps {
-            self.sweep(graph, is_thorough);
-            self.make_offers(graph);
-            if !self.has_freed {
+        for _ in 0..if 2 * changes.len() > graph.edge_count() { MAX_SWEEPS } else { 1 } {
+            self.find_certain_winners(graph, pool);
+            if !self.offer_found(graph) {
                 break;
             }
         }
+    }
+
+    fn improve_thoroughly(&mut self, graph: &Graph, changes: &[Change], pool: Pool) {
+        // The search finds the offers at these nodes, and the third sides of the triangles that new edges close.
+        self.offers.clear();
+        for &Change { edge, ends, old_weight, weight, kind } in changes {
+            let has_gained = (kind == ChangeKind::Added) | ((weight > old_weight) & !self.strong.contains(edge));
+            ends.into_iter().for_each(|end| self.favoured.insert_if(has_gained, end));
+        }
+        self.find_certain_winners(graph, pool);
+        for end in self.found.drain(..).flat_map(|edge| graph.edge(edge).ends) {
+            self.favoured.insert(end);
+        }
+        let signatures = &Signatures::new(graph);
+        for _ in 0..MAX_SWEEPS {
+            let search = ThoroughSearch { graph, strong: &self.strong, signatures };
+            pool.sweep(graph.edge_bound(), &mut self.found, |slots, found| {
+                search.winners(&self.favoured, slots, found)
+            });
+            self.favoured.clear();
+            if !self.offer_found(graph) {
+                break;
+            }
+        }
+    }
+
+    /// Looks up the strong edges beside some of the offers, as far as making those offers would.
+    fn are_triangles_common(&self, graph: &Graph) -> bool {
+        let (mut lookups, mut triangles) = (0, 0);
+        let sample = self.offers.iter().step_by(self.offers.len() / SAMPLE + 1);
+        for &Weighed { ends: [a, b], weight, .. } in sample.filter(|offer| !self.strong.contains(offer.edge)) {
+            let mut cost = 0u64;
+            let beside = |(centre, far)| self.strong.at(centre).take(MAX_ARMS).map(move |arm| (far, arm));
+            for (far, arm) in [(a, b), (b, a)].into_iter().flat_map(beside) {
+                lookups += 1;
+                match graph.joined(far, arm.far) {
+                    true => triangles += 1,
+                    false => cost = cost.saturating_add(arm.weight),
+                }
+                if cost >= weight {
+                    break;
+                }
+            }
+        }
+        triangles * LOOKUPS_PER_TRIANGLE > lookups
     }
 
     /// Makes all these edges strong, whatever it costs. No two of them may make a wedge.
@@ -137,40 +185,21 @@ impl Swaps {
         }
     }
 
-    /// A new edge closes wedges into triangles. The weak side of each has lost a rival, and is listed once.
-    fn list_third_sides(&mut self, graph: &Graph, changes: &[Change]) {
-        let Swaps { strong, offers, offered, freed, .. } = self;
-        for &Change { ends: [a, b], .. } in changes.iter().filter(|change| change.kind == ChangeKind::Added) {
-            for (near, far) in [(a, b), (b, a)] {
-                // The third sides are all at `far`, so the sweep finds them if that counts as freed.
-                if strong.at(near).nth(MAX_ARMS).is_some() {
-                    freed.insert(far);
-                    continue;
-                }
-                strong.at(near).filter_map(|arm| graph.find(arm.far, far)).for_each(|edge| {
-                    if !strong.contains(edge) && offered.insert(edge) {
-                        offers.push(Weighed::of(graph, edge));
-                    }
-                });
-            }
+    fn find_certain_winners(&mut self, graph: &Graph, pool: Pool) {
+        let Swaps { strong, held, changed, found, .. } = self;
+        for node in changed.iter() {
+            held[node as usize] = level_of(strong.weight_at(node));
         }
-        offered.clear();
+        changed.clear();
+        pool.sweep(graph.edge_bound(), found, |slots, found| certain_winners(graph, held, slots, found));
     }
 
-    /// Lists the edges that outweigh what their ends hold and, if it `is_thorough`, all those of freed nodes.
-    fn sweep(&mut self, graph: &Graph, is_thorough: bool) {
-        let Swaps { held, freed, found, .. } = self;
-        let least_held = |node: NodeId| FLOORS[usize::from(held[node as usize])];
-        if is_thorough {
-            graph.select(found, |[a, b], weight| {
-                (weight > least_held(a) + least_held(b)) | ((weight > 0) & (freed.contains(a) | freed.contains(b)))
-            });
-        } else {
-            graph.select(found, |[a, b], weight| weight > least_held(a) + least_held(b));
-        }
-        self.offers.extend(found.drain(..).map(|edge| Weighed::of(graph, edge)));
-        freed.clear();
-        self.has_freed = false;
+    /// Returns whether that has made any edge weak.
+    fn offer_found(&mut self, graph: &Graph) -> bool {
+        self.offers.extend(self.found.drain(..).map(|edge| Weighed::of(graph, edge)));
+        self.has_demoted = false;
+        self.make_offers(graph);
+        self.has_demoted
     }
 
     fn make_offers(&mut self, graph: &Graph) {
@@ -179,6 +208,7 @@ impl Swaps {
         for (index, &offer) in sorted.iter().enumerate() {
             if let Some(ahead) = sorted.get(index + FAR_AHEAD) {
                 self.strong.prefetch(ahead.ends);
+                self.strong.prefetch_rivals(graph, sorted[index + NEAR_AHEAD].ends, |_| {});
             }
             self.offer(graph, offer, offer.weight.into());
         }
@@ -197,9 +227,7 @@ impl Swaps {
             rivals.push(Weighed { edge: arm.edge(), ends: arm.ends(centre), weight: arm.weight });
             arm.weight
         };
-        let wins = outweighs_rivals(strong, graph, offer.ends, limit, meet);
-        self.wedges += rivals.len();
-        if wins {
+        if outweighs_rivals(strong, graph, offer.ends, limit, meet) {
             self.swap(offer);
         }
     }
@@ -211,25 +239,24 @@ impl Swaps {
         }
         self.strong.insert(edge, ends, weight);
         self.strong_weight += u128::from(weight);
-        self.note_held(ends, false);
+        self.note_change(ends, false);
     }
 
     #[inline]
     fn demote(&mut self, Weighed { edge, ends, weight }: Weighed) {
         self.strong.remove(edge, ends);
         self.strong_weight -= u128::from(weight);
-        self.note_held(ends, true);
+        self.note_change(ends, true);
+        self.has_demoted = true;
     }
 
     /// Is told that these nodes' strong edges have changed.
     #[inline]
-    fn note_held(&mut self, nodes: [NodeId; 2], are_freed: bool) {
+    fn note_change(&mut self, nodes: [NodeId; 2], is_loss: bool) {
         for node in nodes {
-            let arms = self.strong.at(node).take(MAX_ARMS);
-            self.held[node as usize] = level_of(arms.fold(0, |sum, arm| arm.weight.saturating_add(sum)));
-            self.freed.insert_if(are_freed, node);
+            self.changed.insert_if(true, node);
+            self.favoured.insert_if(is_loss, node);
         }
-        self.has_freed |= are_freed;
     }
 
     /// Fills these new swaps from the `halves` of their strong edges. Returns `None` if those do not fit the graph.
@@ -238,7 +265,7 @@ impl Swaps {
         self.strong.restore(halves, graph, |edge| graph.weight(edge))?;
         for edge in self.strong.edges().collect::<Vec<_>>() {
             self.strong_weight += u128::from(graph.weight(edge));
-            self.note_held(graph.edge(edge).ends, false);
+            self.note_change(graph.edge(edge).ends, false);
         }
         Some(())
     }
