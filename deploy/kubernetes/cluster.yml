@@ -1,4 +1,6 @@
 # In place of tiestream.yml, for one graph that is too large for one machine. See docs/scaling.md.
+# The pods wait for their shared secret:
+#   kubectl create secret generic tiestream-cluster --from-literal=TIESTREAM_CLUSTER__SECRET="$(openssl rand -hex 32)"
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -13,8 +15,6 @@ data:
     log.format = "json"
     cluster.addresses = "tiestream-first-0.tiestream-cluster:7100,tiestream-peer-1.tiestream-cluster:7100,tiestream-peer-2.tiestream-cluster:7100"
     cluster.workers = 4
-    # The network policy below is all that guards port 7100. Check that your network plugin enforces it.
-    cluster.allow_unauthenticated = true
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
@@ -70,6 +70,7 @@ spec:
           args: [run, --config, /etc/tiestream/tiestream.toml]
           envFrom:
             - secretRef: {name: tiestream, optional: true}
+            - secretRef: {name: tiestream-cluster}
           ports:
             - {name: http, containerPort: 9464}
             - {name: cluster, containerPort: 7100}
@@ -125,6 +126,8 @@ spec:
         - name: tiestream
           image: tiestream:0.1.0
           args: [peer, --config, /etc/tiestream/tiestream.toml, --index, $(INDEX)]
+          envFrom:
+            - secretRef: {name: tiestream-cluster}
           env:
             - name: INDEX
               valueFrom:

@@ -237,24 +237,42 @@ fn a_nodes_owner_answers_though_the_graph_is_too_large_to_gather() {
 }
 
 #[test]
-fn a_frozen_process_is_logged_and_waited_for_and_one_that_starts_again_keeps_its_name() {
+fn a_frozen_process_counts_as_lost_and_one_that_starts_again_keeps_its_name() {
     let scratch = Scratch::new();
-    let cluster = format!("{} --set cluster.timeout=1s", cluster_of(2));
+    let cluster = format!("{} --set cluster.timeout=2s", cluster_of(2));
     let peers = start_peers(&scratch, &cluster);
     let mut daemon =
         scratch.start(&format!("run --window 1h --slide 10s --lateness 0s --listen 127.0.0.1:0 {cluster}"));
     daemon.send("a b 1700000000\nb c 1700000010\n");
     daemon.until("a tick", |daemon| daemon.out().contains("2023-11-14T22:13:30Z"));
     peers[0].signal("STOP");
-    daemon.send("c d 1700000020\n");
-    daemon.until_logged("a process is frozen");
+    daemon.until_logged("so this process stops");
+    daemon.wait().fails(1, &["process 1 at 127.0.0.1:", "silent for 2 s, so it is frozen or cut off"]);
     peers[0].signal("CONT");
-    daemon.until("the next tick", |daemon| daemon.out().contains("2023-11-14T22:13:40Z"));
-    drop(daemon);
     peers[0].until("its new start", |peer| {
         peer.log().split("starts again").nth(1).is_some_and(|it| it.contains("waiting for process 0"))
     });
     assert_eq!(std::fs::read_to_string(format!("/proc/{}/comm", peers[0].id())).unwrap(), "tiestream\n");
+}
+
+#[test]
+fn only_a_process_with_the_secret_may_join() {
+    let scratch = Scratch::new().with("in", lines(&contacts(3000)));
+    let [secret, other] = ["a", "b"].map(|letter| format!("--set cluster.secret={}", letter.repeat(32)));
+    let cluster = cluster_of(3);
+    let replay = "replay in --window 1m --slide 10s";
+    let first = scratch.start(&format!("{replay} {cluster} {secret}"));
+    scratch.run(&format!("peer {cluster} --index 1 {other}")).fails(2, &["does not fit", "another cluster.secret"]);
+    first.until_logged("process 1 is refused: it has another cluster.secret");
+    scratch.run(&format!("peer {cluster} --index 1")).fails(2, &["it has a cluster.secret, and this has no secret"]);
+    let _peers = start_peers(&scratch, &format!("{cluster} {secret}"));
+    let outcome = first.wait().ok();
+    assert!(outcome.out == scratch.run(&format!("{replay} {}", cluster_of(1))).ok().out);
+
+    let shown = scratch.run(&format!("check-config --set cluster.addresses=192.0.2.1:7100 {secret}")).ok().out;
+    assert!(shown.contains("secret = \"(hidden)\"") && !shown.contains("aaaa"));
+    let short = scratch.run(&format!("{replay} {cluster} --set cluster.secret=hunter2"));
+    assert!(!short.fails(2, &["under 32 characters"]).log.contains("hunter2"));
 }
 
 #[test]
@@ -285,4 +303,5 @@ fn strangers_and_misfits_are_turned_away() {
     ] {
         scratch.run(arguments).fails(2, &[words]);
     }
+    scratch.run("check-config --set cluster.addresses=192.0.2.1:7100 --set cluster.allow_unauthenticated=true").ok();
 }

@@ -74,8 +74,8 @@ fn a_process_that_is_cut_off_comes_back() {
     }
     let broker = Broker::start(&[]);
     let rig = Rig::on(&broker, "cut", 2);
-    let cluster = "--cluster 10.9.0.1:7100,10.9.0.1:7101,10.9.0.2:7102 --set cluster.allow_unauthenticated=true \
-                   --set cluster.timeout=2s";
+    let cluster = "--cluster 10.9.0.1:7100,10.9.0.1:7101,10.9.0.2:7102 --set cluster.timeout=2s \
+                   --set cluster.secret=00112233445566778899aabbccddeeff";
     let first = rig.start(&format!("{cluster} --idle never"));
     let _second = rig.scratch.start(&format!("peer {cluster} --index 1"));
     let mut command = Command::new("ip");

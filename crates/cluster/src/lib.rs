@@ -1,30 +1,35 @@
 //! One engine spread over several processes, on timely dataflow.
 //!
 //! Process 0 is the usual daemon, whose engine is a `ClusterEngine`. That holds no graph. It sends *commands* to the
-//! *workers*, of which every process has as many, and each worker answers from its `Part`. `mesh` connects the processes,
-//! `network` hands the connections to timely, and `parts` are the files of a checkpoint.
+//! *workers*, of which every process has as many, and each worker answers from its `Part`. `mesh` connects each pair
+//! of processes by a `link`, once they have exchanged a `greeting` and proved the `secret`. `network` hands the links to
+//! timely, and `parts` are the files of a checkpoint.
 //!
 //! No process can go on without the others. When one is lost, each *starts again* as a new process, just as after a crash.
 
 mod engine;
 mod gather;
 mod graphs;
+mod greeting;
+mod link;
 mod mesh;
 mod network;
 mod partition;
 mod parts;
 mod restore;
+mod secret;
 mod worker;
 
 pub use gather::OwnTie;
+pub use secret::Secret;
 
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::Result;
-use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
+use crossbeam_channel::{Receiver, Sender};
 
 use tiestream_core::{EngineOptions, Stop, StreamEngine};
 use tiestream_system::exit::exit;
@@ -40,6 +45,7 @@ pub struct ClusterOptions {
     pub workers: usize,
     /// How long a connection may be silent before it counts as lost.
     pub timeout: Duration,
+    pub secret: Option<Secret>,
     pub state_dir: Option<PathBuf>,
     /// The most events of a graph that process 0 gathers.
     pub most_gathered: u64,
@@ -93,8 +99,6 @@ struct Line {
     commands: Sender<Vec<Command>>,
     replies: Receiver<Vec<Reply>>,
     workers: usize,
-    /// How long a reply may take before that is logged. A frozen process keeps its connections, so it never counts as lost.
-    patience: Duration,
     /// The seed of the ids, and the last tick, for queries.
     seed: u64,
     closed: Option<tiestream_core::Time>,
@@ -108,17 +112,7 @@ impl Line {
 
     fn ask_each(&self, command: impl Fn(usize) -> Command) -> Vec<Reply> {
         self.tell((0..self.workers).map(command).collect());
-        let started = Instant::now();
-        loop {
-            match self.replies.recv_timeout(self.patience) {
-                Err(RecvTimeoutError::Timeout) => tracing::warn!(
-                    "the cluster has not answered for {} s: unless a tick is that large, a process is frozen, and will \
-                     not answer /healthz either; restart it",
-                    started.elapsed().as_secs()
-                ),
-                replies => return replies.unwrap_or_default(),
-            }
-        }
+        self.replies.recv().unwrap_or_default()
     }
 
     fn ask(&self, command: Command) -> Vec<Reply> {
@@ -137,7 +131,7 @@ impl Cluster {
         network::start_workers(mesh, options, on_loss, Some((taken, given)))?;
         Ok(Arc::new(Cluster {
             options: options.clone(),
-            line: Mutex::new(Line { commands, replies, workers, patience: 3 * options.timeout, seed: 0, closed: None }),
+            line: Mutex::new(Line { commands, replies, workers, seed: 0, closed: None }),
         }))
     }
 

@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 use std::io::{self, Read, Write};
-use std::net::{Shutdown, TcpStream};
+use std::net::Shutdown;
 use std::rc::Rc;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -19,6 +19,7 @@ use timely::dataflow::operators::generic::OutputBuilderSession;
 use timely::dataflow::operators::{Input, Operator, Probe};
 use timely::dataflow::{InputHandle, ProbeHandle};
 
+use super::link::Link;
 use super::mesh::Mesh;
 use super::worker::{Command, Reply, Worker};
 use super::{ClusterOptions, OnLoss};
@@ -43,38 +44,33 @@ pub(super) enum Parcel {
 type Addressed = (usize, usize, u64, Parcel);
 
 /// A connection that acts on its own loss, before timely would panic at it.
+#[derive(Clone)]
 struct Watched {
-    socket: TcpStream,
+    link: Arc<Link>,
     name: Arc<str>,
     on_loss: OnLoss,
 }
 
 impl Watched {
-    fn check(&self, outcome: io::Result<usize>) -> io::Result<usize> {
-        match outcome {
-            Ok(0) => self.on_loss.act(&format!("{} has gone", self.name)),
-            Err(error) => self.on_loss.act(&format!("{} is lost ({error})", self.name)),
-            moved => moved,
+    fn lose(&self, error: io::Error) -> ! {
+        match error.kind() {
+            io::ErrorKind::UnexpectedEof => self.on_loss.act(&format!("{} has gone", self.name)),
+            _ => self.on_loss.act(&format!("{} is lost ({error})", self.name)),
         }
     }
 }
 
 impl Read for Watched {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        loop {
-            match self.socket.read(buffer) {
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                outcome => return self.check(outcome),
-            }
-        }
+        Ok(self.link.receive(buffer).unwrap_or_else(|error| self.lose(error)))
     }
 }
 
 impl Write for Watched {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         METRICS.cluster.bytes.inc_by(bytes.len() as u64);
-        let outcome = self.socket.write_all(bytes);
-        self.check(outcome.map(|()| 1)).map(|_| bytes.len())
+        self.link.send(bytes).unwrap_or_else(|error| self.lose(error));
+        Ok(bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -84,15 +80,16 @@ impl Write for Watched {
 
 impl Stream for Watched {
     fn try_clone(&self) -> io::Result<Watched> {
-        Ok(Watched { socket: self.socket.try_clone()?, name: self.name.clone(), on_loss: self.on_loss.clone() })
+        Ok(self.clone())
     }
 
-    fn set_nonblocking(&self, is_nonblocking: bool) -> io::Result<()> {
-        self.socket.set_nonblocking(is_nonblocking)
+    /// A link always blocks, which is all that timely asks for.
+    fn set_nonblocking(&self, _: bool) -> io::Result<()> {
+        Ok(())
     }
 
     fn shutdown(&self, how: Shutdown) -> io::Result<()> {
-        self.socket.shutdown(how)
+        self.link.shutdown(how)
     }
 }
 
@@ -113,11 +110,11 @@ pub(super) fn start_workers(
     line: Option<LineEnd>,
 ) -> Result<()> {
     let hooks = timely::communication::Hooks::default();
-    let watch = |(index, socket): (usize, Option<TcpStream>)| {
+    let watch = |(index, link): (usize, Option<Arc<Link>>)| {
         let name = format!("process {index} at {}", options.addresses[index]).into();
-        Some(Watched { socket: socket?, name, on_loss: on_loss.clone() })
+        Some(Watched { link: link?, name, on_loss: on_loss.clone() })
     };
-    let sockets = mesh.sockets.into_iter().enumerate().map(watch).collect();
+    let sockets = mesh.links.into_iter().enumerate().map(watch).collect();
     let local = ProcessBuilder::new_typed_vector(mesh.workers, hooks.refill.clone(), hooks.spill.clone());
     let (builders, guard) = initialize_networking_from_sockets(local, sockets, options.index, mesh.workers, hooks)?;
     let line = Mutex::new(line);

@@ -31,7 +31,8 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         let value = match key.name {
             "window.slide" => slide.as_deref(),
             "http.token" => settings.access.token.as_ref().map(|_| "(hidden)"),
-            "registry.password"
+            "cluster.secret"
+            | "registry.password"
             | "registry.token"
             | "registry.token_command"
             | "registry.headers"

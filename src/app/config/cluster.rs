@@ -3,8 +3,9 @@
 use std::net::IpAddr;
 
 use super::values::{Result, Values};
-use tiestream_cluster::ClusterOptions;
+use tiestream_cluster::{ClusterOptions, Secret};
 use tiestream_core::{EngineOptions, Span, TieAlgorithm};
+use tiestream_system::failure::UsageError;
 
 const MAX_PROCESSES: usize = 1000;
 
@@ -28,6 +29,18 @@ fn parse_addresses(text: &str) -> std::result::Result<Vec<(String, bool)>, &'sta
     Ok(addresses)
 }
 
+/// Its error does not quote it.
+fn secret(values: &Values) -> Result<Option<Secret>> {
+    let too_short = || {
+        UsageError(format!(
+            "cluster.secret: one of under {} characters could be guessed: make one with `openssl rand -hex 32`",
+            Secret::MIN_LENGTH
+        ))
+    };
+    let text = values.text("cluster.secret").map(str::trim).filter(|text| !text.is_empty());
+    text.map(|text| Secret::new(text).ok_or_else(too_short)).transpose()
+}
+
 pub(super) fn options(values: &Values, engine: &EngineOptions) -> Result<Option<ClusterOptions>> {
     let workers: usize = values.whole("cluster.workers")?;
     let Some(addresses) = values.read("cluster.addresses", parse_addresses)? else {
@@ -39,12 +52,13 @@ pub(super) fn options(values: &Values, engine: &EngineOptions) -> Result<Option<
     };
     let index = values.whole("cluster.index")?;
     let timeout: Span = values.get("cluster.timeout")?;
+    let secret = secret(values)?;
     let is_open = values.switch("cluster.allow_unauthenticated")?;
     let (key, cause) = match () {
-        () if !is_open && addresses.iter().any(|(_, is_loopback)| !is_loopback) => (
+        () if secret.is_none() && !is_open && addresses.iter().any(|(_, is_loopback)| !is_loopback) => (
             "cluster.addresses",
-            "a cluster's connections carry node ids, and are neither authenticated nor encrypted. On a network that only its \
-             processes can reach, pass --set cluster.allow_unauthenticated=true to each",
+            "a cluster's connections carry node ids. Give each process the same TIESTREAM_CLUSTER__SECRET, such as one from \
+             `openssl rand -hex 32`. On a network that only they can reach, --set cluster.allow_unauthenticated=true will do",
         ),
         () if index >= addresses.len() => ("cluster.index", "the list is not that long, and counts from 0"),
         () if !(1..=256).contains(&workers) => ("cluster.workers", "it must be from 1 to 256"),
@@ -64,6 +78,7 @@ pub(super) fn options(values: &Values, engine: &EngineOptions) -> Result<Option<
                 index,
                 workers,
                 timeout: timeout.as_duration(),
+                secret,
                 state_dir: values.optional("state.dir")?,
                 most_gathered: values.count("limits.gathered_events")?,
             }));

@@ -208,8 +208,9 @@ const LAST_KEYS: &[Key] = &[
     key("cluster.addresses", "", "Spread the window over these processes, host:port,host:port,…; run or replay is the first, and a peer each other").flag("cluster", "LIST", RUN | REPLAY | PEER),
     key("cluster.index", "0", "A peer's place in that list, from 1").flag("index", "N", PEER),
     key("cluster.workers", "1", "How many threads in each process hold a part of the window").flag("workers", "N", RUN | REPLAY),
-    key("cluster.timeout", "10s", "How long a process may be out of reach before it counts as lost"),
-    key("cluster.allow_unauthenticated", "false", "Allow addresses other than loopback, though the connections are neither authenticated nor encrypted"),
+    key("cluster.timeout", "10s", "How long a process may be frozen or out of reach before it counts as lost"),
+    key("cluster.secret", "", "What the processes prove to each other, and encrypt their connections by; best set as TIESTREAM_CLUSTER__SECRET"),
+    key("cluster.allow_unauthenticated", "false", "Allow addresses other than loopback, though there is no cluster.secret"),
 
     key("state.dir", "", "A folder for checkpoints, the history and posts that wait; explore shows the past that one keeps").flag("state-dir", "FOLDER", RUN | REPLAY | PEER | EXPLORE),
     key("state.keep", "", "How much of the past, in event time, that folder keeps for the API and for explore: 30d, 1y or all").flag("keep", "LENGTH", RUN | REPLAY),
