@@ -1,6 +1,7 @@
 //! The daemon against Kafka Streams and a bare consumer on the same backlog, and its latency at a steady rate.
 //!
-//! It starts a broker of its own. The backlog is read as JSON, with a condition, as Avro and as Protobuf.
+//! It starts a broker of its own. The backlog is read as JSON, with a condition, as Avro, as Protobuf and in 200
+//! graphs. If `BASELINE` names another build, that reads the first and the last too.
 
 #![allow(dead_code, reason = "it borrows a part of the tests' helpers")]
 
@@ -66,26 +67,34 @@ fn backlog(broker: &Broker) {
         }
     }
     producer.flush(PATIENCE).unwrap();
+    broker.create("graphs", PARTITIONS, &[]);
+    rig.scratch.run(&format!("generate forum --events {BACKLOG} --graphs 200 --output {}", broker.url("graphs"))).ok();
     let last_tick = (contacts.last().unwrap().time / 86_400 * 86_400) as f64;
-    let variants = [
+    let mut variants = vec![
         ("backlog", &*rig.input, ""),
         ("where", &rig.input, "--where kind=call,text"),
         ("avro", "avro", "--schema contact.avsc"),
         ("protobuf", "protobuf", "--schema contact.proto"),
+        ("graphs", "graphs", ""),
     ];
+    if std::env::var_os("BASELINE").is_some() {
+        variants.extend([("baseline-graphs", "graphs", ""), ("baseline-backlog", &rig.input, "")]);
+    }
     for round in 0..5 {
         let (bare, started) = (consumer(broker, &rig.input, PARTITIONS), Instant::now());
         (0..contacts.len()).for_each(|_| assert!(bare.poll(PATIENCE).unwrap().unwrap().payload_len() > 0));
         let bare_rate = contacts.len() as f64 / started.elapsed().as_secs_f64();
         drop(bare);
 
-        for (name, input, flags) in variants {
+        for &(name, input, flags) in &variants {
             let output = format!("{name}-{round}");
             broker.create(&output, 1, &[]);
             let [input, output] = [input, &output].map(|topic| broker.url(topic));
-            let daemon = rig
-                .scratch
-                .start(&format!("run --window 7d --input {input} --output {output} --listen 127.0.0.1:0 {flags}"));
+            let arguments = format!("run --window 7d --input {input} --output {output} --listen 127.0.0.1:0 {flags}");
+            let daemon = match name.starts_with("baseline") {
+                true => rig.scratch.start_baseline(&arguments),
+                false => rig.scratch.start(&arguments),
+            };
             daemon.until("readiness", |daemon| daemon.get("/readyz").0 == 200);
             let started = Instant::now();
             while daemon.metric("tiestream_last_tick_timestamp_seconds") < Some(last_tick) {

@@ -36,7 +36,8 @@ fn cost_of_sharding(broker: &Broker) {
         broker.create(&format!("cost-{round}"), 8, &[]);
         let (output, started) = (broker.url(&format!("cost-{round}")), Instant::now());
         let daemon = rig.start(&format!("--window 7d --sharding {sharding} --output {output}"));
-        wait_for(&daemon, "tiestream_events_total", events);
+        // The last few wait for `--lateness`, in case an emptied partition has earlier ones.
+        wait_for(&daemon, "tiestream_events_total", 0.999 * events);
         let [cpu, memory, threads] = ["cpu_seconds_total", "resident_memory_bytes", "threads"]
             .map(|name| daemon.metric(&format!("process_{name}")).unwrap());
         daemon.stop().ok();

@@ -3,6 +3,7 @@
 
 import argparse
 import contextlib
+import gzip
 import itertools
 import json
 import os
@@ -23,7 +24,6 @@ import raphtory
 
 ROOT = Path(__file__).parent.parent
 PROGRAM = Path(os.environ.get("BENCHMARKED", ROOT / "target/release/tiestream")).resolve()
-FIRST_RELEASE = "070268e"
 DAY = 86_400
 # A name's text, and its entry in an index that is at least half full.
 NAME_BYTES = 24 + 50
@@ -39,12 +39,12 @@ REAL_STREAMS = [
     "workplace2015.dat.gz --window 7d --columns time,src,dst",
 ]
 READ = "read_csv(?, delim = ' ', header = false, columns = {'a': 'int', 'b': 'int', 't': 'bigint'})"
-# Days are aggregated first, which is fastest.
-COUNT_PAIRS = f"""
-    with days as (
-        select least(a, b) a, greatest(a, b) b, (t // 86400)::int as day, count(*)::int n
-        from {READ} where a <> b group by all),
-    pairs as (select day + k::int tick, a, b, sum(n) n from days, range(1, 8) r(k) group by all)
+# Panes are aggregated first, which is fastest.
+COUNT_PAIRS = """
+    with panes as (
+        select least(a, b) a, greatest(a, b) b, (t // {slide})::int as pane, count(*)::int n
+        from {events} where a <> b group by all),
+    pairs as (select pane + k::int tick, a, b, sum(n) n from panes, range(1, {panes} + 1) r(k) group by all)
     select tick, count(*), sum(n) from pairs group by tick"""
 
 Row = tuple[str, str, str, str]
@@ -79,17 +79,6 @@ def peak_memory(pid: int) -> float:
     return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) * 1024 / 1e6
 
 
-def first_release() -> Path:
-    if "BASELINE" in os.environ:
-        return Path(os.environ["BASELINE"])
-    folder = ROOT / "target/baseline"
-    folder.mkdir(parents=True, exist_ok=True)
-    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
-    subprocess.run(["tar", "--extract"], input=archive, cwd=folder, check=True)
-    subprocess.run(["cargo", "build", "--release", "--locked"], cwd=folder, check=True)
-    return folder / "target/release/tiestream"
-
-
 def race(rounds: int, *contenders: Callable[[], object]) -> list[float]:
     """Each contender's median seconds. They take turns, so that a busy machine slows all alike."""
     timings: list[list[float]] = [[] for _ in contenders]
@@ -113,13 +102,27 @@ def generate(path: Path, arguments: str) -> Path:
 
 
 @cache
-def forum_file() -> Path:
-    """Ten million lines of `src dst time`."""
-    rows, forum = generate(Path("forum.csv"), "forum --events 10000000"), Path("forum.txt").resolve()
-    with rows.open() as lines, forum.open("w") as out:
+def stream_file(model: str) -> Path:
+    """Ten million lines of `src dst time`, in whole seconds."""
+    rows, stream = generate(Path("rows.csv"), f"{model} --events 10000000"), Path(f"{model}.txt").resolve()
+    with rows.open() as lines, stream.open("w") as out:
         cells = (row.strip().split(",") for row in itertools.islice(lines, 1, None))
-        out.writelines(f"{src} {dst} {when}\n" for when, src, dst in cells)
-    return forum
+        out.writelines(f"{src} {dst} {when.partition('.')[0]}\n" for when, src, dst in cells)
+    return stream
+
+
+def forum_file() -> Path:
+    return stream_file("forum")
+
+
+@cache
+def schools_file() -> Path:
+    """The same, of 53 copies of highschool2013 under other ids."""
+    with gzip.open(Path(os.environ["TIESTREAM_DATA"]) / "highschool2013.csv.gz", "rt") as lines:
+        rows = [[int(cell) for cell in line.split()[:3]] for line in lines]
+    with open("schools.txt", "w") as out:
+        out.writelines(f"{a + at} {b + at} {when}\n" for when, a, b in rows for at in range(0, 530_000, 10_000))
+    return Path(out.name).resolve()
 
 
 def head(path: Path, lines: int) -> Path:
@@ -128,57 +131,96 @@ def head(path: Path, lines: int) -> Path:
     return Path(part.name)
 
 
-def files() -> Iterator[Row]:
+def counts() -> Iterator[Row]:
+    for work, path, slide, panes in [
+        ("10 million forum events, 7d by 1d", forum_file(), DAY, 7),
+        ("10 million office events, 7d by 1d", stream_file("office"), DAY, 7),
+        ("10 million events of copies of highschool2013, 1d by 1h", schools_file(), 3600, 24),
+    ]:
+        labelled = f"{path} --window {slide * panes}s --slide {slide}s"
+        query = COUNT_PAIRS.format(events=READ, slide=slide, panes=panes)
+        ours, count = race(5, partial(replay, labelled), partial(sql, query, path))
+        peer = f"DuckDB only counts the pairs in {count:.1f} s"
+        yield f"`replay` of {work}", f"{ours:.1f} s", peer, f"{count / ours:.2f} times as fast"
+        (whole,) = race(1, partial(replay, f"{labelled} --analyses all"))
+        work = "the same with the four usual analyses, which is the default"
+        yield work, f"{whole:.1f} s", "the labels alone", f"{whole / ours:.1f} times the time"
+
+
+def variants() -> dict[str, str]:
+    """The arguments of other replays, by what they are. The first is the one that they are held to."""
     forum = forum_file()
     for name, kind in [("forum.jsonl", "text"), ("forum.parquet", "int")]:
         sql(f"copy (select a::{kind} src, b::{kind} dst, t as time from {READ} order by t) to '{name}'", forum)
-    tenth, first, peaks = head(forum, 1_000_000), first_release(), {}
+    sql(f"copy (select * from {READ} order by hash(a, b, t)) to 'shuffled.txt' (delimiter ' ', header false)", forum)
+    graphs = generate(Path("graphs.csv"), "forum --events 2000000 --graphs 200")
+    return {
+        "the first row again": f"{forum} --window 7d",
+        "as JSON Lines": "forum.jsonl --window 7d",
+        "as Parquet": "forum.parquet --window 7d",
+        "shuffled": "shuffled.txt --window 7d",
+        "1d by 1h": f"{forum} --window 1d",
+        "30d by 1d": f"{forum} --window 30d",
+        "a tenth of the events": f"{head(forum, 1_000_000)} --window 7d",
+        "a fifth, 7d by 1s": f"{head(forum, 2_000_000)} --window 7d --slide 1s",
+        "a fifth, in 200 graphs": f"{graphs} --window 7d",
+    }
 
-    def timed(name: str, arguments: str) -> Callable[[], None]:
-        return lambda: peaks.update({name: replay(arguments)})
 
-    ours, before, count, lines, parquet, short = race(
-        3,
-        timed("whole", f"{forum} --window 7d"),
-        lambda: replay(f"{forum} --window 7d", first),
-        lambda: sql(COUNT_PAIRS, forum),
-        timed("json", "forum.jsonl --window 7d"),
-        timed("parquet", "forum.parquet --window 7d"),
-        timed("tenth", f"{tenth} --window 7d"),
-    )
-    peer = f"DuckDB only counts the pairs in {count:.1f} s"
-    yield "`replay` of 10 million forum events, 7d by 1d", f"{ours:.1f} s", peer, f"{count / ours:.2f} times as fast"
-    yield "the same", "", f"the first release takes {before:.1f} s", f"{before / ours:.2f} times as fast"
-    yield "the same as JSON Lines", f"{lines:.1f} s", "the first row", f"{lines / ours:.2f} times the time"
-    yield "the same as Parquet", f"{parquet:.1f} s", "the first row", f"{parquet / ours:.2f} times the time"
-    memory = f"{ours / short:.1f} times the time, in {peaks['whole']:.0f} MB against {peaks['tenth']:.0f}"
-    yield "ten times the events", f"{ours:.1f} s", f"a million in {short:.2f} s", memory
+def measure_replays(rounds: int, replays: list[tuple[str, Path]]) -> list[tuple[float, float]]:
+    """The median seconds and MB of each, given its arguments and its program."""
+    peaks: list[list[float]] = [[] for _ in replays]
+
+    def run(at: int) -> None:
+        peaks[at].append(replay(*replays[at]))
+
+    times = race(rounds, *(partial(run, at) for at in range(len(replays))))
+    return list(zip(times, map(statistics.median, peaks), strict=True))
 
 
 def shapes() -> Iterator[Row]:
-    forum = forum_file()
-    first, fifth = first_release(), head(forum, 2_000_000)
-    hub = generate(Path("hub.csv"), "hub --events 1000000")
-    graphs = generate(Path("graphs.csv"), "forum --events 2000000 --graphs 200")
-    for work, arguments, rounds in [
-        ("1d by 1h", f"{forum} --window 1d", 3),
-        ("30d by 1d", f"{forum} --window 30d", 3),
-        ("2 million events, 7d by 1s", f"{fifth} --window 7d --slide 1s", 3),
-        ("2 million events in 200 graphs, 7d by 1d", f"{graphs} --window 7d", 3),
-        ("a million events of `generate hub`, 1h by 1s", f"{hub} --window 1h --slide 1s", 3),
-    ]:
-        ours, before = race(rounds, partial(replay, arguments), partial(replay, arguments, first))
-        yield work, f"{ours:.1f} s", f"the first release takes {before:.1f} s", f"{before / ours:.2f} times as fast"
+    works = variants()
+    found = measure_replays(3, [(arguments, PROGRAM) for arguments in works.values()])
+    for work, (took, peak) in zip(works, found, strict=True):
+        yield work, f"{took:.1f} s in {peak:.0f} MB", "", f"{took / found[0][0]:.2f} times the time"
 
 
-def hard() -> Iterator[Row]:
-    forum, peaks = forum_file(), []
-    sql(f"copy (select * from {READ} order by hash(a, b, t)) to 'shuffled.txt' (delimiter ' ', header false)", forum)
-    shuffled, in_order = race(
-        3, lambda: peaks.append(replay("shuffled.txt --window 7d")), lambda: replay(f"{forum} --window 7d")
+def baseline() -> Iterator[Row]:
+    """Whether a change has helped or harmed, beside the build that `BASELINE` names."""
+    if "BASELINE" not in os.environ:
+        return
+    other = Path(os.environ["BASELINE"])
+    works = variants() | {
+        "office": f"{stream_file('office')} --window 7d",
+        "copies of highschool2013": f"{schools_file()} --window 1d",
+        "a hub": f"{generate(Path('hub.csv'), 'hub --events 1000000')} --window 10h --slide 1s",
+        "one thread of a cluster": f"{head(forum_file(), 2_000_000)} --window 7d --cluster 127.0.0.1:29464",
+    }
+    meetings = (
+        (f"{shape}, {flags}", f"{meeting(pairs)[0]} --columns src,dst,time {flags}")
+        for flags in ["--window 1d", "--window 1d --slide 1m"]
+        for shape, pairs in dense_shapes()
+        if "2,000" not in shape
     )
-    ours, beside = f"{shuffled:.1f} s in {max(peaks):.0f} MB", f"{in_order:.1f} s in order"
-    yield "the first row's events, shuffled", ours, beside, f"{shuffled / in_order:.1f} times the time"
+    for work, arguments in itertools.chain(works.items(), meetings):
+        (ours, peak), (theirs, their_peak) = measure_replays(3, [(arguments, PROGRAM), (arguments, other)])
+        compared = f"{theirs / ours:.2f} times as fast, in {peak / their_peak:.2f} of the memory"
+        yield work, f"{ours:.2f} s in {peak:.0f} MB", "the baseline", compared
+    for stream in REAL_STREAMS:
+        (weight, flips), (their_weight, their_flips) = (label_sums(stream, program) for program in [PROGRAM, other])
+        compared = f"{weight / their_weight:.4f} of the strong weight, {flips / their_flips:.3f} of the flips"
+        yield stream, "", "the baseline", compared
+
+
+def label_sums(stream: str, program: Path) -> tuple[float, int]:
+    """The strong weight and the flips, over all ticks."""
+    command = replay_command(f"{os.environ['TIESTREAM_DATA']}/{stream}", program)
+    lines = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout.splitlines()
+    windows = [json.loads(line) for line in lines if line.startswith(b'{"type":"window"')]
+    return sum(window["strong_weight"] for window in windows), len(lines) - len(windows)
+
+
+def hub() -> Iterator[Row]:
     hubs = [generate(Path(f"hub-{count}.csv"), f"hub --events {count}") for count in (100_000, 1_000_000)]
     small, large = race(
         3,
@@ -193,32 +235,35 @@ def hard() -> Iterator[Row]:
     )
 
 
-def meeting(pairs: Iterable[tuple[int, int]]) -> int:
-    """Writes a stream in which these pairs all come in one tick, and leave in another. Returns how many they are."""
+def meeting(pairs: Iterable[tuple[int, int]]) -> tuple[Path, int]:
+    """A stream in which these pairs all come in one tick and leave in another, and how many they are."""
     lines = [f"p{a} p{b} {DAY + 4000}\n" for a, b in pairs]
     Path("meeting.txt").write_text("".join([f"x y {DAY}\n", *lines, f"x y {3 * DAY}\n"]))
-    return len(lines)
+    return Path("meeting.txt"), len(lines)
 
 
-def dense() -> Iterator[Row]:
+def dense_shapes() -> list[tuple[str, Iterable[tuple[int, int]]]]:
     def clique(first: int, size: int) -> Iterator[tuple[int, int]]:
         return itertools.combinations(range(first, first + size), 2)
 
-    def measure(flags: str) -> tuple[float, float]:
-        start = time.perf_counter()
-        peak = replay(f"meeting.txt --columns src,dst,time --window 1d {flags}")
-        return time.perf_counter() - start, peak
-
     chance = random.Random(1)
     followers = ((500 + at // 10, chance.randrange(500)) for at in range(1_000_000))
-    for shape, pairs in [
+    return [
         ("a clique of 500", clique(0, 500)),
         ("a clique of 2,000", clique(0, 2000)),
         ("four cliques of 500 that overlap by half", {pair for at in range(4) for pair in clique(250 * at, 500)}),
         ("a clique of 1,000 that lacks one tie in a hundred", (p for p in clique(0, 1000) if chance.random() > 0.01)),
         ("a clique of 500 with 100,000 followers", itertools.chain(clique(0, 500), followers)),
-    ]:
-        count = meeting(pairs)
+    ]
+
+
+def dense() -> Iterator[Row]:
+    def measure(flags: str) -> tuple[float, float]:
+        return measure_replays(1, [(f"meeting.txt --columns src,dst,time --window 1d {flags}", PROGRAM)])[0]
+
+    chance = random.Random(2)
+    for shape, pairs in dense_shapes():
+        _, count = meeting(pairs)
         ways = {"sweeps": "", "indexes": "--slide 1m"}
         if count < 200_000:
             ways["a cluster of two threads"] = "--cluster 127.0.0.1:29464 --workers 2"
@@ -228,24 +273,6 @@ def dense() -> Iterator[Row]:
         ours = "; ".join(f"{way} {took:.1f} s in {memory:.0f} MB" for way, (took, memory) in found.items())
         beside = f"{count:,} random ties, {seconds:.1f} s in {peak:.0f} MB"
         yield f"{shape}, in one tick", ours, beside, f"{found['sweeps'][1] / peak:.1f} times the memory"
-
-
-def labels() -> Iterator[Row]:
-    def sums(arguments: str, program: Path) -> tuple[float, int]:
-        lines = subprocess.run(
-            replay_command(arguments, program), stdout=subprocess.PIPE, check=True
-        ).stdout.splitlines()
-        windows = [json.loads(line) for line in lines if line.startswith(b'{"type":"window"')]
-        return sum(window["strong_weight"] for window in windows), len(lines) - len(windows)
-
-    first, weights, flips = first_release(), [], []
-    for stream in REAL_STREAMS:
-        ours, before = (sums(f"{os.environ['TIESTREAM_DATA']}/{stream}", program) for program in [PROGRAM, first])
-        weights.append(ours[0] / before[0])
-        flips.append(ours[1] / before[1])
-    work = f"strong weight and flips, summed over the ticks of each of {len(REAL_STREAMS)} real streams"
-    ranges = f"{min(weights):.3f} to {max(weights):.3f}, and {min(flips):.2f} to {max(flips):.2f} times"
-    yield work, "", "the first release's", ranges
 
 
 def threads() -> Iterator[Row]:
@@ -400,7 +427,7 @@ def kafka() -> Iterator[Row]:
     printed = subprocess.run(
         ["cargo", "bench", "--bench", "kafka"], cwd=ROOT, stdout=subprocess.PIPE, text=True, check=True
     ).stdout
-    rounds = re.findall(r"backlog: (\d+) events a second in (\d+) MB; a bare consumer (\d+)", printed)
+    rounds = re.findall(r"(?m)^backlog: (\d+) events a second in (\d+) MB; a bare consumer (\d+)", printed)
     rate, memory, bare = (statistics.median(map(int, figures)) for figures in zip(*rounds, strict=True))
     peer, peer_memory = max(
         (int(a), int(b)) for a, b in re.findall(r"streams: (\d+) events a second in (\d+)", printed)
@@ -408,16 +435,22 @@ def kafka() -> Iterator[Row]:
     work, ours = "a Kafka backlog of 5 million, exactly once", f"{rate:,} a second in {memory} MB"
     compared = f"{rate / peer:.1f} times as fast, in {memory / peer_memory:.2f} of the memory"
     yield work, ours, f"Kafka Streams only counts the pairs of {peer:,} in {peer_memory} MB", compared
-    yield "the same", "", f"a bare consumer reads {bare:,}", f"{rate / bare:.2f} of the rate"
-    for name, variant in [("where", "with `--where`"), ("avro", "as Avro"), ("protobuf", "as Protobuf")]:
-        its_rate = statistics.median(map(int, re.findall(rf"{name}: (\d+) events", printed)))
+    share = statistics.median(int(ours) / int(theirs) for ours, _, theirs in rounds)
+    yield "the same", "", f"a bare consumer reads {bare:,}", f"{share:.2f} of the rate"
+    for name, variant in [
+        ("where", "with `--where`"),
+        ("avro", "as Avro"),
+        ("protobuf", "as Protobuf"),
+        ("graphs", "in 200 graphs, with dates for times"),
+    ]:
+        its_rate = statistics.median(map(int, re.findall(rf"^{name}: (\d+) events", printed, re.MULTILINE)))
         yield f"the same {variant}", f"{its_rate:,} a second", "plain JSON", f"{its_rate / rate:.2f} of the rate"
     yield "from a tick to its committed record, at 50,000 events a second", printed.split(": ")[-1].strip(), "", ""
 
 
 PARTS = {
     part.__name__: part
-    for part in [files, threads, shapes, hard, dense, labels, windows, seconds, large, frames, explore, kafka]
+    for part in [counts, shapes, threads, hub, dense, windows, seconds, large, frames, explore, kafka, baseline]
 }
 
 

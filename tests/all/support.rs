@@ -32,7 +32,16 @@ impl Scratch {
 
     /// Arguments are split at spaces. `␣` stands for a space inside one.
     pub fn command(&self, arguments: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_tiestream"));
+        self.command_of(env!("CARGO_BIN_EXE_tiestream"), arguments)
+    }
+
+    /// Starts the other build that `BASELINE` names.
+    pub fn start_baseline(&self, arguments: &str) -> Process {
+        Process::start(self.command_of(&std::env::var("BASELINE").expect("BASELINE"), arguments))
+    }
+
+    fn command_of(&self, program: &str, arguments: &str) -> Command {
+        let mut command = Command::new(program);
         command.args(arguments.split_whitespace().map(|argument| argument.replace('␣', " "))).current_dir(&self.0);
         command.env("TIESTREAM_HTTP__LISTEN", "off").env("TIESTREAM_ANALYSES__RUN", "none");
         command

@@ -1,16 +1,8 @@
 //! Taking over from an earlier release, whose program `BASELINE` names.
 
-use std::process::Command;
-
 use crate::broker::{Rig, SHARED};
 use crate::replay::contacts;
-use crate::support::{Process, Scratch};
-
-fn start_baseline(scratch: &Scratch, arguments: &str) -> Process {
-    let mut command = Command::new(std::env::var_os("BASELINE").expect("BASELINE"));
-    command.args(arguments.split_whitespace()).args(["--listen", "off"]).current_dir(scratch.path(""));
-    Process::start(command)
-}
+use crate::support::Scratch;
 
 #[test]
 #[ignore = "needs BASELINE, Java 17 and Maven"]
@@ -23,7 +15,7 @@ fn a_daemon_goes_on_from_its_checkpoint_or_its_offsets() {
         let stream = contacts(2970);
         let topics = format!("--input {} --output {}", SHARED.url(&rig.input), SHARED.url(&rig.output));
         let old =
-            start_baseline(&rig.scratch, &format!("run {topics} --window 10m --lateness 1s --analyses none {state}"));
+            rig.scratch.start_baseline(&format!("run {topics} --window 10m --lateness 1s --analyses none {state}"));
         rig.send(&stream[..1500]);
         rig.output_for(&stream[..1450]);
         old.stop().ok();
@@ -43,7 +35,7 @@ fn a_worker_answers_its_jobs() {
     scratch.run("generate --output events.csv").ok();
     let _worker = scratch.start(&format!("worker {jobs}"));
     let replay = "replay events.csv --window 1d --slide 12h --analyses all";
-    let [alone, helped] = ["", &jobs].map(|jobs| start_baseline(&scratch, &format!("{replay} {jobs}")).wait());
+    let [alone, helped] = ["", &jobs].map(|jobs| scratch.start_baseline(&format!("{replay} {jobs}")).wait());
     for kind in ["spanners", "brokers", "effectors", "links"] {
         let [expected, found] = [&alone, &helped].map(|outcome| outcome.fields(kind, "window_end algorithm"));
         assert!(!found.is_empty() && found == expected, "{kind}: {}", helped.log);

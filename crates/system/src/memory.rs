@@ -46,6 +46,17 @@ fn give_up() -> ! {
     super::exit::exit(1)
 }
 
+/// librdkafka allocates each message on one thread and frees it on another. glibc sets such blocks aside in its "fast
+/// bins", and must later walk them all again. Without those bins, writing to Kafka takes a tenth less of the daemon's time.
+pub fn tune_c_allocator() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    #[allow(unsafe_code)]
+    // SAFETY: it only sets a limit of the allocator, under that one's lock.
+    unsafe {
+        libc::mallopt(libc::M_MXFAST, 0);
+    }
+}
+
 // SAFETY: every call is passed on unchanged, and the counting neither unwinds nor touches the memory.
 #[allow(unsafe_code)]
 unsafe impl<A: GlobalAlloc> GlobalAlloc for Metered<A> {

@@ -47,6 +47,7 @@ pub(super) fn command() -> Command {
 
 /// The `tiestream` program. It exits with 0 on success or a closed pipe, 2 for wrong usage, and 1 otherwise.
 pub fn main() -> ! {
+    tiestream_system::memory::tune_c_allocator();
     let outcome = dispatch(&command().get_matches()).and_then(|()| Ok(std::io::stdout().flush()?));
     tiestream_system::exit::exit(outcome.map_or_else(|error| explain(&error), |()| 0))
 }

@@ -95,11 +95,13 @@ impl Producer {
     pub fn deliver<'a>(&self, batches: impl Iterator<Item = (&'a str, &'a EncodedBatch)>) -> Result<(), SendError> {
         self.begin(false);
         for (topic, encoded) in batches {
+            // librdkafka would read the clock for each message.
+            let now = tiestream_system::clock::now();
             for message in encoded.messages() {
                 let EncodedMessage { key, kind, value } = message;
                 let room = self.limit.saturating_sub(OVERHEAD + key.len());
                 if value.len() <= room {
-                    self.send(topic, key, kind, value)?;
+                    self.send(topic, key, kind, value, now)?;
                     continue;
                 }
                 let too_large = || {
@@ -109,7 +111,7 @@ impl Producer {
                     ))
                 };
                 for part in message.cut_to(room).ok_or_else(too_large)?.iter() {
-                    self.send(topic, key, kind, part)?;
+                    self.send(topic, key, kind, part, now)?;
                 }
             }
         }
@@ -221,9 +223,9 @@ impl Producer {
         self.client.context().take_failure().map_or(Ok(()), |error| Err(error.into()))
     }
 
-    fn send(&self, topic: &str, key: &str, kind: &str, value: &[u8]) -> Result<(), KafkaError> {
+    fn send(&self, topic: &str, key: &str, kind: &str, value: &[u8], time: Time) -> Result<(), KafkaError> {
         let headers = OwnedHeaders::new_with_capacity(1).insert(Header { key: "type", value: Some(kind) });
-        self.enqueue(BaseRecord::to(topic).key(key).payload(value).headers(headers))
+        self.enqueue(BaseRecord::to(topic).key(key).payload(value).headers(headers).timestamp(time.as_micros() / 1000))
     }
 
     fn enqueue(&self, mut record: BaseRecord<str, [u8]>) -> Result<(), KafkaError> {
