@@ -86,6 +86,8 @@ fn backlog(broker: &Broker) {
         let bare_rate = contacts.len() as f64 / started.elapsed().as_secs_f64();
         drop(bare);
 
+        // The first after the bare consumer is slower, so they take turns at that.
+        variants.rotate_left(1);
         for &(name, input, flags) in &variants {
             let output = format!("{name}-{round}");
             broker.create(&output, 1, &[]);

@@ -196,13 +196,7 @@ def baseline() -> Iterator[Row]:
         "a hub": f"{generate(Path('hub.csv'), 'hub --events 1000000')} --window 10h --slide 1s",
         "one thread of a cluster": f"{head(forum_file(), 2_000_000)} --window 7d --cluster 127.0.0.1:29464",
     }
-    meetings = (
-        (f"{shape}, {flags}", f"{meeting(pairs)[0]} --columns src,dst,time {flags}")
-        for flags in ["--window 1d", "--window 1d --slide 1m"]
-        for shape, pairs in dense_shapes()
-        if "2,000" not in shape
-    )
-    for work, arguments in itertools.chain(works.items(), meetings):
+    for work, arguments in works.items():
         (ours, peak), (theirs, their_peak) = measure_replays(3, [(arguments, PROGRAM), (arguments, other)])
         compared = f"{theirs / ours:.2f} times as fast, in {peak / their_peak:.2f} of the memory"
         yield work, f"{ours:.2f} s in {peak:.0f} MB", "the baseline", compared
@@ -235,35 +229,30 @@ def hub() -> Iterator[Row]:
     )
 
 
-def meeting(pairs: Iterable[tuple[int, int]]) -> tuple[Path, int]:
-    """A stream in which these pairs all come in one tick and leave in another, and how many they are."""
+def meeting(pairs: Iterable[tuple[int, int]]) -> int:
+    """Writes a stream in which these pairs all come in one tick, and leave in another. Returns how many they are."""
     lines = [f"p{a} p{b} {DAY + 4000}\n" for a, b in pairs]
     Path("meeting.txt").write_text("".join([f"x y {DAY}\n", *lines, f"x y {3 * DAY}\n"]))
-    return Path("meeting.txt"), len(lines)
+    return len(lines)
 
 
-def dense_shapes() -> list[tuple[str, Iterable[tuple[int, int]]]]:
+def dense() -> Iterator[Row]:
     def clique(first: int, size: int) -> Iterator[tuple[int, int]]:
         return itertools.combinations(range(first, first + size), 2)
 
+    def measure(flags: str) -> tuple[float, float]:
+        return measure_replays(1, [(f"meeting.txt --columns src,dst,time --window 1d {flags}", PROGRAM)])[0]
+
     chance = random.Random(1)
     followers = ((500 + at // 10, chance.randrange(500)) for at in range(1_000_000))
-    return [
+    for shape, pairs in [
         ("a clique of 500", clique(0, 500)),
         ("a clique of 2,000", clique(0, 2000)),
         ("four cliques of 500 that overlap by half", {pair for at in range(4) for pair in clique(250 * at, 500)}),
         ("a clique of 1,000 that lacks one tie in a hundred", (p for p in clique(0, 1000) if chance.random() > 0.01)),
         ("a clique of 500 with 100,000 followers", itertools.chain(clique(0, 500), followers)),
-    ]
-
-
-def dense() -> Iterator[Row]:
-    def measure(flags: str) -> tuple[float, float]:
-        return measure_replays(1, [(f"meeting.txt --columns src,dst,time --window 1d {flags}", PROGRAM)])[0]
-
-    chance = random.Random(2)
-    for shape, pairs in dense_shapes():
-        _, count = meeting(pairs)
+    ]:
+        count = meeting(pairs)
         ways = {"sweeps": "", "indexes": "--slide 1m"}
         if count < 200_000:
             ways["a cluster of two threads"] = "--cluster 127.0.0.1:29464 --workers 2"

@@ -116,18 +116,23 @@ impl Link {
                 }
                 continue;
             }
-            *content = self.open(*count, &frame[HEADER..end])?;
-            (*count, *filled, *taken) = (*count + 1, 0, 0);
+            *taken = 0;
+            self.open(*count, &frame[HEADER..end], content)?;
+            (*count, *filled) = (*count + 1, 0);
         }
         Ok(true)
     }
 
-    fn open(&self, count: u64, body: &[u8]) -> io::Result<Vec<u8>> {
-        let Some(keys) = &self.keys else { return Ok(body.into()) };
-        let mut content = vec![0; body.len()];
-        let opened = keys.read_message(count, body, &mut content);
-        content.truncate(opened.map_err(|_| io::Error::other("what it sent was changed on the way"))?);
-        Ok(content)
+    /// After a failure `content` is empty.
+    fn open(&self, count: u64, body: &[u8], content: &mut Vec<u8>) -> io::Result<()> {
+        let mut opened = std::mem::take(content);
+        body.clone_into(&mut opened);
+        if let Some(keys) = &self.keys {
+            let length = keys.read_message(count, body, &mut opened);
+            opened.truncate(length.map_err(|_| io::Error::other("what it sent was changed on the way"))?);
+        }
+        *content = opened;
+        Ok(())
     }
 
     pub fn shutdown(&self, how: Shutdown) -> io::Result<()> {

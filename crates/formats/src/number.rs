@@ -16,10 +16,15 @@ pub enum DecimalMark {
 /// Up to 18 plain digits: the usual time, and the usual weight.
 #[inline]
 pub(super) fn plain_integer(text: &str) -> Option<i64> {
+    plain_digits(text.as_bytes())
+}
+
+#[inline(always)]
+pub(super) fn plain_digits(text: &[u8]) -> Option<i64> {
     if text.is_empty() || text.len() > 18 {
         return None;
     }
-    let (eights, rest) = text.as_bytes().as_chunks();
+    let (eights, rest) = text.as_chunks();
     let start = eights.iter().try_fold(0, |value, &eight| Some(value * 100_000_000 + eight_digits(eight)?))?;
     rest.iter().try_fold(start, |value, byte| byte.is_ascii_digit().then(|| value * 10 + i64::from(byte - b'0')))
 }

@@ -184,13 +184,19 @@ impl RowReader {
     ) -> bool {
         match (ShortId::within(text, src), ShortId::within(text, dst)) {
             (Some(src), Some(dst)) if src.is_word() & dst.is_word() => {
-                match self.only_checks {
-                    true => batch.push(Event::contact("", "", time), place),
-                    false => batch.push_short([src, dst], time, place),
-                }
+                self.push_words([src, dst], time, place, batch);
                 true
             }
             _ => self.push_contact(&text[src.0..src.1], &text[dst.0..dst.1], time, place, batch),
+        }
+    }
+
+    /// The same for two ids of which each `is_word`.
+    #[inline(always)]
+    pub(crate) fn push_words(&self, ends: [ShortId; 2], time: Time, place: Place, batch: &mut Batch) {
+        match self.only_checks {
+            true => batch.push(Event::contact("", "", time), place),
+            false => batch.push_short(ends, time, place),
         }
     }
 

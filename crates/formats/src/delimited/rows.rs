@@ -5,12 +5,13 @@ use std::ops::{Deref, Range};
 use super::forms::Form;
 use super::layout::{Layout, detect};
 use super::sections::may_be_totals;
-use super::split::{BadQuote, Fields, MAX_LINES, is_ignored, line_end, split, split_plain};
-use crate::batch::{Batch, Fault, MAX_ID};
+use super::split::{BadQuote, Fields, MAX_LINES, SHORT_LINE, is_ignored, line_end, split, split_numbers, split_plain};
+use crate::batch::{Batch, Fault, MAX_ID, ShortId};
 use crate::datum::Datum;
 use crate::detect::columns::{Role, Roles};
 use crate::detect::foreign::tgf_refusal;
 use crate::detect::guess::{Kind, kind_of};
+use crate::number::plain_digits;
 use crate::row::is_absent;
 use crate::text::{Dialect, Framing, TextDecoder, opens_json, too_long};
 use crate::warnings::DoubtKind;
@@ -128,6 +129,7 @@ impl TextDecoder {
         let contacts = ContactColumns::of(layout).filter(|columns| self.rows.takes_contacts() && is_enough(columns));
         loop {
             if let Some(columns) = contacts.as_ref().filter(|_| !self.sections.is_wary()) {
+                rest = &rest[if tested.is_empty() { self.number_lines(rest, columns, batch) } else { 0 }..];
                 rest = &rest[self.contact_lines(rest, columns, tested, batch)..];
             }
             let keep = |index, range| {
@@ -145,6 +147,31 @@ impl TextDecoder {
                 _ => return text.len() - rest.len(),
             }
         }
+    }
+
+    /// Takes lines for as long as each is a short one of whole numbers, with a time among them. Returns their length.
+    #[inline(never)]
+    fn number_lines(&mut self, text: &str, columns: &ContactColumns, batch: &mut Batch) -> usize {
+        let &ContactColumns { delimiter, width, src, dst, time: Some(time), .. } = columns else { return 0 };
+        let mut starts = [0; MAX_WIDTH + 1];
+        let mut length = 0;
+        while let Some(line) = text.get(length..length + SHORT_LINE + ShortId::MAX)
+            && let Some(bytes) = line.as_bytes().first_chunk()
+            && let Some(next) = split_numbers(bytes, delimiter, &mut starts, width)
+        {
+            let place = |column: usize| (starts[column % MAX_WIDTH], starts[column % MAX_WIDTH + 1] - 1);
+            let time =
+                plain_digits(&bytes[place(time).0..place(time).1]).and_then(|count| self.rows.times.of_count(count));
+            let (Some(src), Some(dst), Some(time)) =
+                (ShortId::within(line, place(src)), ShortId::within(line, place(dst)), time)
+            else {
+                break;
+            };
+            self.rows.push_words([src, dst], time, self.place, batch);
+            length += next;
+            self.count_lines(1);
+        }
+        length
     }
 
     /// Takes plain lines for as long as each is a contact with a whole number for its time or with none, and returns their length.

@@ -70,6 +70,39 @@ pub(crate) fn split_plain(
     None
 }
 
+/// The longest line that `split_numbers` takes, with its ending.
+pub(crate) const SHORT_LINE: usize = 32;
+
+/// Cuts the line that `text` starts with if it is nothing but `width` whole numbers, as in most published graphs. Field
+/// `i` then starts at `starts[i]`, and ends one byte before `starts[i + 1]`. Returns where the next line starts.
+#[inline(always)]
+pub(crate) fn split_numbers(
+    text: &[u8; SHORT_LINE],
+    delimiter: u8,
+    starts: &mut [usize],
+    width: usize,
+) -> Option<usize> {
+    let (low, high) = (u8x16::from_array(*text.first_chunk()?), u8x16::from_array(*text.last_chunk()?));
+    let digits_of = |values: u8x16| values.min(u8x16::splat(9)).simd_eq(values).to_bitmask();
+    let digits = digits_of(low - u8x16::splat(b'0')) | digits_of(high - u8x16::splat(b'0')) << 16;
+    let delimiters_of = |bytes: u8x16| bytes.simd_eq(u8x16::splat(delimiter)).to_bitmask();
+    let mut delimiters = delimiters_of(low) | delimiters_of(high) << 16;
+    let end = (!(digits | delimiters)).trailing_zeros() as usize;
+    let next = match text.get(end..)? {
+        [b'\n', ..] => end + 1,
+        [b'\r', b'\n', ..] => end + 2,
+        _ => return None,
+    };
+    delimiters &= (1 << end) - 1;
+    let has_empty_field = (delimiters << 1 | 1) & !digits != 0;
+    let mut stops = delimiters | 1 << end;
+    for start in &mut starts[1..=width] {
+        *start = stops.trailing_zeros() as usize + 1;
+        stops &= stops.wrapping_sub(1);
+    }
+    (!has_empty_field && starts[width] == end + 1).then_some(next)
+}
+
 /// Replaces `fields` with those of one record. Spaces around a field are not part of it, unless they are in quotes.
 #[inline]
 pub fn split<'a>(record: &'a str, delimiter: u8, fields: &mut Fields<'a>) -> Result<(), BadQuote> {
@@ -258,5 +291,34 @@ mod tests {
             cut += usize::from(count > 1);
         }
         assert!(cut > 500, "{cut}");
+    }
+
+    #[test]
+    fn a_line_of_numbers_is_cut_as_any_other() {
+        let mut taken = 0;
+        for (line, delimiter) in
+            [("1 22 1700000000\n", b' '), ("7,8,9\r\n", b','), ("12345678;12345678;1700000000000\n", b';')]
+        {
+            for (at, new) in
+                (0..line.len()).flat_map(|at| ["", "0", " ", ",", ";", "-", "x", "\n", "\r", "é"].map(|new| (at, new)))
+            {
+                for kept in [at, at + 1] {
+                    let text = format!("{}{new}{}{}", &line[..at], &line[kept..], "3 ".repeat(20));
+                    let mut starts = [0; 4];
+                    let Some(next) = split_numbers(text.as_bytes().first_chunk().unwrap(), delimiter, &mut starts, 3)
+                    else {
+                        assert!(!text.starts_with(line));
+                        continue;
+                    };
+                    let (mut fields, end) = (Fields::new(), starts[3] - 1);
+                    assert_eq!(line_end(&text, 0, true), Some((end, next)), "{text:?}");
+                    split(&text[..end], delimiter, &mut fields).unwrap();
+                    assert!(starts.windows(2).map(|pair| &text[pair[0]..pair[1] - 1]).eq(&fields), "{text:?}");
+                    assert!(fields.iter().all(|field| field.parse::<u64>().is_ok()), "{text:?}");
+                    taken += 1;
+                }
+            }
+        }
+        assert!(taken > 100, "{taken}");
     }
 }

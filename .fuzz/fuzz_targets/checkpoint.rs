@@ -1,5 +1,0 @@
-#![no_main]
-
-libfuzzer_sys::fuzz_target!(|body: &[u8]| {
-    tiestream::app::fuzzing::checkpoint(body);
-});
