@@ -1,7 +1,6 @@
 //! Lets the tests that need real data or Java show as ignored, rather than pass, where those are missing.
 
 fn main() {
-    println!("cargo::rustc-check-cfg=cfg(fuzzing)");
     println!("cargo::rerun-if-env-changed=TIESTREAM_KAFKA_TESTS");
     println!("cargo::rustc-check-cfg=cfg(real_kafka)");
     let on_path = |program| {

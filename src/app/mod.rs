@@ -10,7 +10,7 @@ mod cli;
 mod config;
 mod dates;
 mod export;
-#[cfg(any(test, fuzzing))]
+#[cfg(any(test, feature = "fuzzing"))]
 pub mod fuzzing;
 mod generate;
 mod history;

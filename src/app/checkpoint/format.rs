@@ -18,7 +18,7 @@ const MAGIC: &[u8; 8] = b"TIESTRM\n";
 const VERSION: u32 = 2;
 /// Only a cluster writes this.
 const WITH_PARTS: u32 = 3;
-pub(crate) const HEADER: usize = 28;
+const HEADER: usize = 28;
 
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) enum Unreadable {
@@ -47,7 +47,7 @@ fn seal(mut bytes: Vec<u8>, version: u32) -> Vec<u8> {
     bytes
 }
 
-#[cfg(any(test, fuzzing))]
+#[cfg(any(test, feature = "fuzzing"))]
 pub(crate) fn with_header(body: &[u8]) -> Vec<u8> {
     seal([&[0; HEADER], body].concat(), VERSION)
 }

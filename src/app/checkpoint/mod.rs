@@ -11,8 +11,8 @@ mod store;
 mod v1;
 
 #[cfg(test)]
-pub(crate) use format::{HEADER, encode};
-#[cfg(any(test, fuzzing))]
+pub(crate) use format::encode;
+#[cfg(any(test, feature = "fuzzing"))]
 pub(crate) use format::{decode, with_header};
 pub(crate) use saver::Saver;
 pub(crate) use store::Store;

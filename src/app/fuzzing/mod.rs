@@ -1,11 +1,12 @@
-//! What must hold for any bytes at all. The targets in `.fuzz/` call these, and so do seeded tests.
+//! What must hold for any bytes at all. `.ci/fuzz` tries each of these, from the seeds in the folder of its name, and so
+//! do seeded tests.
 
 use std::sync::{Arc, LazyLock};
 
 use tiestream_core::{Engine, EngineOptions, Span, Time, Weighting, WindowShape};
 use tiestream_formats::{
-    Batch, DecodeOptions, Message, MessageDecoder, Place, Program, RegisteredSchema, Registry, SchemaId, StreamDecoder,
-    Subject, TableColumn, TimeNeed, parse_table,
+    Batch, DecodeOptions, Magic, Message, MessageDecoder, Place, Program, Reader, RegisteredSchema, Registry, SchemaId,
+    StreamDecoder, Subject, TableColumn, TimeNeed, Verbosity, parse_table,
 };
 
 fn contents(batch: &Batch) -> Vec<String> {
@@ -104,6 +105,32 @@ pub fn message(bytes: &[u8]) -> bool {
     !batch.rows.is_empty()
 }
 
+/// How many events a file gives before its end or its first error.
+fn count_events(file: Vec<u8>, magic: Magic) -> usize {
+    let input = (Box::new(std::io::Cursor::new(file)) as _, magic);
+    let reader = Reader::of_stream("file", input, (&DecodeOptions::default(), 0), 1000, Verbosity::Quiet);
+    reader.into_iter().flatten().map_while(Result::ok).map(|batch| batch.rows.len()).sum()
+}
+
+/// No mail and no mailbox makes its reader panic. Returns whether it gave an event.
+pub fn mail(bytes: &[u8]) -> bool {
+    _ = Magic::of(bytes);
+    count_events(bytes.into(), Magic::Mail) > 0
+}
+
+/// A schema's text, a byte 0xff, and a record. They are read as an Avro file, and so are the bytes as they stand.
+/// Returns whether they gave an event.
+pub fn avro(bytes: &[u8]) -> bool {
+    count_events([b"Obj\x01", bytes].concat(), Magic::Avro);
+    let Some(at) = bytes.iter().position(|&byte| byte == 0xff) else { return false };
+    // Avro writes a length as the varint of its double.
+    let counted = |part: &[u8]| [&postcard::to_stdvec(&(2 * part.len())).unwrap_or_default(), part].concat();
+    let marker = vec![7; 16];
+    let header = [b"Obj\x01\x02".into(), counted(b"avro.schema"), counted(&bytes[..at]), vec![0], marker.clone()];
+    let block = [vec![2], counted(&bytes[at + 1..]), marker];
+    count_events([header.concat(), block.concat()].concat(), Magic::Avro) > 0
+}
+
 /// The body of a checkpoint, under a right checksum, is refused or gives an engine that runs. Returns whether it did.
 pub fn checkpoint(body: &[u8]) -> bool {
     let window = WindowShape::new(Some(Span::HOUR), Some(Span::from_secs(600))).expect("a valid window");
@@ -149,10 +176,14 @@ pub(crate) fn mutants(original: &[u8], count: usize) -> impl Iterator<Item = Vec
 mod tests {
     use super::*;
 
+    fn seeds(target: &str) -> impl Iterator<Item = Vec<u8>> {
+        let folder = std::fs::read_dir(format!("{}/src/app/fuzzing/{target}", env!("CARGO_MANIFEST_DIR")));
+        folder.unwrap().map(|seed| std::fs::read(seed.unwrap().path()).unwrap())
+    }
+
     #[test]
     fn mutated_text_never_panics_and_reads_the_same_in_pieces() {
-        for seed in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/src/app/fuzzing/seeds")).unwrap() {
-            let seed = std::fs::read(seed.unwrap().path()).unwrap();
+        for seed in seeds("text") {
             mutants(&seed, 1_000)
                 .zip((0..=u8::MAX).cycle())
                 .for_each(|(bytes, choice)| text(&[&[choice], &bytes[1..]].concat()));
@@ -161,8 +192,7 @@ mod tests {
 
     #[test]
     fn mutated_schemas_and_their_messages_never_panic() {
-        for seed in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/src/app/fuzzing/messages")).unwrap() {
-            let seed = std::fs::read(seed.unwrap().path()).unwrap();
+        for seed in seeds("message") {
             let (schema, value) = seed.split_at(1 + seed.iter().position(|&byte| byte == 0xff).unwrap());
             assert!(message(&seed));
             let of_value = mutants(value, 1_500).map(|value| [schema, &value].concat());
@@ -171,9 +201,11 @@ mod tests {
     }
 
     #[test]
-    fn mutated_checkpoints_never_panic() {
-        let body = &include_bytes!("../../../tests/fixtures/format-1/checkpoint")[crate::app::checkpoint::HEADER..];
-        assert!(checkpoint(body));
-        assert!(mutants(body, 5_000).filter(|body| checkpoint(body)).count() > 100);
+    fn mutated_checkpoints_mail_and_avro_files_never_panic() {
+        for (target, opens) in [("checkpoint", checkpoint as fn(&[u8]) -> bool), ("mail", mail), ("avro", avro)] {
+            for seed in seeds(target) {
+                assert!(opens(&seed) && mutants(&seed, 3_000).filter(|bytes| opens(bytes)).count() > 50, "{target}");
+            }
+        }
     }
 }

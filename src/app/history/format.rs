@@ -314,7 +314,7 @@ impl FrameReader {
 }
 
 /// Reads these bytes as a file, and as the content of each kind of frame. No bytes may make it panic.
-#[cfg(any(test, fuzzing))]
+#[cfg(any(test, feature = "fuzzing"))]
 pub(crate) fn read_any(bytes: &[u8]) {
     use tiestream_core::trace::{Eraser, Playback};
     let place = super::extent::Place::Memory(std::sync::Mutex::new(bytes.to_vec()).into());

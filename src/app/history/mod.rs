@@ -24,7 +24,7 @@ mod timeline;
 mod windows;
 
 pub(crate) use folder::{Confirmer, check_folder, has_events, open_folders, shard_folders, tidy_folder};
-#[cfg(any(test, fuzzing))]
+#[cfg(any(test, feature = "fuzzing"))]
 pub(crate) use format::read_any;
 pub(crate) use recorder::Recorder;
 pub(crate) use spells::{Spell, TieHistory};
