@@ -6,7 +6,7 @@ RUN cargo install --locked --path . --root /out
 
 FROM debian:trixie-slim
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends ca-certificates libssl3t64 tzdata zlib1g \
+    && apt-get install -y --no-install-recommends ca-certificates libssl3t64 tzdata tzdata-legacy zlib1g \
     && rm -rf /var/lib/apt/lists/* \
     && install -d -o 65532 -g 65532 /var/lib/tiestream
 COPY --from=build /out/bin/tiestream /usr/local/bin/

@@ -35,13 +35,13 @@ services:
 
   generator:
     <<: *program
-    command: generate --start now --speed 1 --events 100000000 --output kafka://kafka:9092/contacts
+    command: generate --start now --speed 1 --rate 20 --events 1000000000 --output kafka://kafka:9092/contacts
 
   tiestream:
     <<: *program
     command: >-
       run --input kafka://kafka:9092/contacts --output kafka://kafka:9092/ties
-      --window 6h --slide 10s --every 1m --state-dir /var/lib/tiestream --listen 0.0.0.0:9464
+      --window 10m --slide 10s --every 1m --state-dir /var/lib/tiestream --listen 0.0.0.0:9464
     environment:
       TIESTREAM_HTTP__TOKEN: ${TIESTREAM_HTTP__TOKEN:?choose a token for the dashboard}
     ports: ["127.0.0.1:9464:9464"]

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import re
 import socket
 import subprocess
@@ -11,7 +12,7 @@ import jsonschema
 import openapi_spec_validator
 import pytest
 import yaml
-from conftest import LOOPBACK, PROGRAM, ROOT, fetch, until
+from conftest import LOOPBACK, PROGRAM, ROOT, fetch, tiestream, until
 
 DEPLOY = ROOT / "deploy"
 
@@ -87,12 +88,29 @@ def test_every_route_answers_as_described(daemon, start, tmp_path):
 def test_the_manifests_are_valid_and_so_are_their_settings(manifests, tmp_path):
     subprocess.run(["kubernetes-validate", "--strict", manifests], check=True)
     (tmp_path / "t.toml").write_text(next(yaml.safe_load_all(manifests.read_text()))["data"]["tiestream.toml"])
-    subprocess.run([PROGRAM, "check-config", "--config", tmp_path / "t.toml"], check=True)
+    environment = {**os.environ, "TIESTREAM_CLUSTER__SECRET": "0" * 64}
+    subprocess.run([PROGRAM, "check-config", "--config", tmp_path / "t.toml"], env=environment, check=True)
+    pods = [
+        it["spec"]["template"]["spec"]
+        for it in yaml.safe_load_all(manifests.read_text())
+        if "template" in it.get("spec", {})
+    ]
+    secrets = [{source["secretRef"]["name"] for source in pod["containers"][0]["envFrom"]} for pod in pods]
+    assert "tiestream" in secrets[0]
+    assert manifests.stem != "cluster" or all("tiestream-cluster" in names for names in secrets)
 
 
 def test_the_compose_files_flags_are_valid():
     command = yaml.safe_load((DEPLOY / "compose.yml").read_text())["services"]["tiestream"]["command"]
     subprocess.run([PROGRAM, "check-config", *command.split()[1:]], check=True)
+
+
+def test_the_compose_files_generator_fills_its_first_tick():
+    services = yaml.safe_load((DEPLOY / "compose.yml").read_text())["services"]
+    generate = re.sub(r"--(output|speed|start|events) \S+", "", services["generator"]["command"])
+    events = tiestream(f"{generate} --events 1000").stdout
+    shape = " ".join(re.findall(r"--(?:window|slide) \S+", services["tiestream"]["command"]))
+    assert tiestream(f"replay - {shape} --records window --analyses none", text=events).records[0]["edges"] > 50
 
 
 def test_the_systemd_unit_is_valid_and_hardened(tmp_path):

@@ -37,6 +37,8 @@ spec:
         - name: tiestream
           image: tiestream:0.1.0
           args: [run, --config, /etc/tiestream/tiestream.toml]
+          envFrom:
+            - secretRef: {name: tiestream, optional: true}
           ports:
             - {name: http, containerPort: 9464}
           livenessProbe:

@@ -34,6 +34,8 @@ spec:
         - name: tiestream
           image: tiestream:0.1.0
           args: [worker, --config, /etc/tiestream/tiestream.toml]
+          envFrom:
+            - secretRef: {name: tiestream, optional: true}
           ports:
             - {name: http, containerPort: 9464}
           livenessProbe:
