@@ -23,6 +23,17 @@ ROOT = Path(__file__).parent.parent
 PROGRAM = ROOT / "target" / "debug" / "tiestream"
 PATIENCE = float(os.environ.get("TIESTREAM_PATIENCE", "90"))
 LOOPBACK = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+DATA = Path(os.environ.get("TIESTREAM_DATA", ""))
+with_data = pytest.mark.skipif("TIESTREAM_DATA" not in os.environ, reason="needs the public data in TIESTREAM_DATA")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """Only the lack of that data is a reason to leave a test out."""
+    report = yield
+    if report.skipped and "TIESTREAM_DATA" in os.environ:
+        report.outcome = "failed"
+    return report
 
 
 def tiestream(arguments, folder=None, code=0, text=None):

@@ -5,15 +5,13 @@ import collections
 import gzip
 import itertools
 import json
-import os
 import random
 import re
 from datetime import datetime
-from pathlib import Path
 
 import duckdb
 import pytest
-from conftest import PROGRAM, background, fetch, free_port, kafka, tiestream, until
+from conftest import DATA, PROGRAM, background, fetch, free_port, kafka, tiestream, until, with_data
 from test_privacy import Topics
 
 DAY, WEEK = 86_400, 7 * 86_400
@@ -22,7 +20,6 @@ CHANGE = 20
 WEEKLY = "--window 7d --slide 7d --analyses changes --ties none"
 STRICT = f"{WEEKLY} --set changes.false_alarms=0.02"
 GROUPS = "--nodes people.csv --group-by team"
-with_data = pytest.mark.skipif("TIESTREAM_DATA" not in os.environ, reason="needs TIESTREAM_DATA")
 
 
 def team(name, size=12):
@@ -365,7 +362,7 @@ def test_a_comparison_goes_by_the_calendar_and_says_where_the_events_end(tmp_pat
 
 @with_data
 def test_on_a_real_stream_every_count_is_that_of_the_events(tmp_path):
-    path = next(Path(os.environ["TIESTREAM_DATA"]).glob("CollegeMsg*"))
+    path = next(DATA.glob("CollegeMsg*"))
     with gzip.open(path, "rt") as lines:
         events = [(a, b, int(time)) for a, b, time in map(str.split, lines)]
     found = findings(f"replay {path} {WEEKLY}", tmp_path)

@@ -10,7 +10,7 @@ import tarfile
 from pathlib import Path
 
 import pytest
-from conftest import PROGRAM, ROOT, background, fetch, free_port, kafka, until
+from conftest import PROGRAM, ROOT, background, fetch, free_port, kafka, until, with_data
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 # These are what runs the tests.
@@ -119,7 +119,7 @@ class Shell:
     def follow(self, command):
         command = command.removesuffix(" &")
         if quick := quick_form(command):
-            subprocess.run(["bash", "-c", quick], cwd=self.folder, stdout=subprocess.DEVNULL, check=True)
+            return subprocess.check_output(["bash", "-c", quick], cwd=self.folder, text=True)
         elif "kafka.sh consume" in command:
             assert json.loads(self.start(command, 0, stdout=subprocess.PIPE).stdout.readline())["graph"] == "default"
         elif "tiestream peer" in command:
@@ -131,7 +131,11 @@ class Shell:
         return ""
 
 
-EXAMPLES = [pytest.param(*block, id=f"{page.stem}{at}") for page in PAGES for at, block in enumerate(blocks(page))]
+EXAMPLES = [
+    pytest.param(*block, id=f"{page.stem}{at}", marks=[with_data] * ("papers /path" in str(block)))
+    for page in PAGES
+    for at, block in enumerate(blocks(page))
+]
 
 
 @pytest.mark.parametrize(("commands", "shown"), EXAMPLES)

@@ -9,14 +9,12 @@ import datetime
 import email.utils
 import json
 import mailbox
-import os
 import random
 import re
 import shlex
 import shutil
 import subprocess
 import zipfile
-from pathlib import Path
 
 import deltalake
 import networkx
@@ -25,7 +23,7 @@ import polars
 import pyarrow
 import pytest
 import scipy
-from conftest import ROOT, tiestream
+from conftest import DATA, ROOT, tiestream, with_data
 
 FIXTURES = ROOT / "tests/fixtures/doubts"
 with (FIXTURES / "expected.tsv").open() as file:
@@ -164,9 +162,10 @@ def test_what_only_describes_a_row_raises_no_doubt(ending, tmp_path):
     assert not complaints(analyze(tmp_path, code=0))
 
 
+@with_data
 def test_the_real_data_raises_no_doubt():
     doubts = {}
-    for path in Path(os.environ["TIESTREAM_DATA"]).glob("*.gz"):
+    for path in DATA.glob("*.gz"):
         doubts.update((path.name, doubt) for doubt in tiestream(["inspect", path]).records[0]["doubts"])
     assert list(doubts) == ["soc-sign-bitcoinotc.csv.gz"] and "negative" in doubts["soc-sign-bitcoinotc.csv.gz"]
 

@@ -1,19 +1,16 @@
 """Groups against DuckDB, on a school with its classes."""
 
 import json
-import os
 import re
-from pathlib import Path
 
 import duckdb
 import networkx
 import pytest
-from conftest import fetch, tiestream, until
+from conftest import DATA, fetch, tiestream, until, with_data
 
-DATA = Path(os.environ.get("TIESTREAM_DATA", ""))
 SCHOOL = f"{DATA}/highschool2013.csv.gz"
 CLASSES = f"--nodes {DATA}/highschool2013-metadata.txt --group-by 2"
-with_data = pytest.mark.skipif("TIESTREAM_DATA" not in os.environ, reason="needs TIESTREAM_DATA")
+
 
 MAIL = """src,dst,time
 ann,#7,1

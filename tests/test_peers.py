@@ -2,22 +2,20 @@
 
 import gzip
 import json
-import os
 import random
 import subprocess
 from datetime import datetime
-from pathlib import Path
 from statistics import mean
 
 import igraph
 import networkx
 import pytest
 import raphtory
-from conftest import PROGRAM
+from conftest import DATA, PROGRAM, with_data
 
-GRAPH = Path(os.environ.get("TIESTREAM_DATA", "")) / "ca-GrQc.txt.gz"
+GRAPH = DATA / "ca-GrQc.txt.gz"
 
-pytestmark = pytest.mark.skipif("TIESTREAM_DATA" not in os.environ, reason="set TIESTREAM_DATA")
+pytestmark = with_data
 
 
 def analyze(arguments):

@@ -22,11 +22,10 @@ import polars
 import pyarrow
 import pyarrow.parquet
 import pytest
-from conftest import ROOT, until
+from conftest import DATA, ROOT, until, with_data
 from conftest import tiestream as command
 from test_changes import company, saved, silence
 
-DATA = Path(os.environ.get("TIESTREAM_DATA", ""))
 CALLS = pandas.DataFrame(
     {
         "caller": ["007", "007", "+4915", "x"],
@@ -162,7 +161,7 @@ def test_it_needs_neither_kafka_nor_openssl():
     assert "pyo3" in tree.stdout and not re.search("rdkafka|openssl", tree.stdout)
 
 
-@pytest.mark.skipif("TIESTREAM_DATA" not in os.environ, reason="it needs the public data sets")
+@with_data
 @pytest.mark.parametrize(
     ("name", "window", "every", "read"),
     [
