@@ -35,9 +35,10 @@ impl Scratch {
         self.command_of(env!("CARGO_BIN_EXE_tiestream"), arguments)
     }
 
-    /// Starts the other build that `BASELINE` names.
+    /// Starts the other build that `BASELINE` names, or else this one.
     pub fn start_baseline(&self, arguments: &str) -> Process {
-        Process::start(self.command_of(&std::env::var("BASELINE").expect("BASELINE"), arguments))
+        let program = std::env::var("BASELINE").unwrap_or(env!("CARGO_BIN_EXE_tiestream").into());
+        Process::start(self.command_of(&program, arguments))
     }
 
     fn command_of(&self, program: &str, arguments: &str) -> Command {
