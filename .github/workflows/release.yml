@@ -10,8 +10,12 @@ permissions:
 
 jobs:
   build:
-    # The programs need a C library as new as the one that they are built with. This is the oldest system with OpenSSL 3.
-    runs-on: ubuntu-22.04
+    runs-on: ubuntu-latest
+    container:
+      # The programs need a C library as new as the one that they are built with. This is the oldest Debian with OpenSSL 3.
+      image: rust:1-bookworm
+      # For the mounts of the bare system.
+      options: --privileged
     timeout-minutes: 60
     steps:
       - uses: actions/checkout@v4
@@ -19,16 +23,18 @@ jobs:
           persist-credentials: false
       - name: Install the tools
         run: |
-          sudo apt-get update
-          sudo apt-get install -y build-essential pkg-config libssl-dev zlib1g-dev dpkg-dev debootstrap debian-archive-keyring
-          rustup update stable
-          pipx install "$(grep '^maturin' .ci/requirements.txt)"
+          apt-get update
+          apt-get install -y debootstrap python3-venv
+          python3 -m venv /opt/maturin
+          /opt/maturin/bin/pip install "$(grep '^maturin' .ci/requirements.txt)"
+          echo /opt/maturin/bin >>"$GITHUB_PATH"
+          git config --global --add safe.directory "$GITHUB_WORKSPACE"
       - name: Build
         run: |
           deploy/release.sh dist
           test "$(target/release/tiestream --version)" = "tiestream ${GITHUB_REF_NAME#v}"
       - name: Install each package on a bare system
-        run: sudo --preserve-env env "PATH=$PATH" "RUSTUP_HOME=$HOME/.rustup" SUITE=bookworm deploy/try-release.sh dist
+        run: deploy/try-release.sh dist
       - uses: actions/upload-artifact@v4
         with:
           name: dist

@@ -33,6 +33,7 @@ pub(super) struct Link {
 struct Sending {
     count: u64,
     frame: Vec<u8>,
+    has_failed: bool,
 }
 
 #[derive(Default)]
@@ -69,7 +70,7 @@ impl Link {
     }
 
     fn send_frame(&self, content: &[u8]) -> io::Result<()> {
-        let Sending { count, frame } = &mut *lock(&self.sending);
+        let Sending { count, frame, has_failed } = &mut *lock(&self.sending);
         let length = content.len() + self.keys.as_ref().map_or(0, |_| TAG);
         frame.resize(HEADER + length, 0);
         frame[..HEADER].copy_from_slice(&(length as u16).to_le_bytes());
@@ -78,7 +79,7 @@ impl Link {
             None => frame[HEADER..].copy_from_slice(content),
         }
         *count += 1;
-        (&self.socket).write_all(frame)
+        (&self.socket).write_all(frame).inspect_err(|_| *has_failed = true)
     }
 
     /// Waits for at least one byte, and returns how many it has put in `buffer`.
@@ -95,6 +96,10 @@ impl Link {
 
     /// Takes in the heartbeats that have come, without waiting. Returns whether any frame ever has.
     pub fn poll(&self) -> io::Result<bool> {
+        // Content that nobody has read hides the socket's end, which then shows only in a heartbeat that fails.
+        if self.sending.try_lock().is_ok_and(|sending| sending.has_failed) {
+            return Err(io::ErrorKind::BrokenPipe.into());
+        }
         let receiving = &mut *lock(&self.receiving);
         self.fill(receiving, RecvFlags::DONTWAIT).map(|_| receiving.count > 0)
     }
@@ -207,6 +212,16 @@ mod tests {
             let (arrived, end) = carry(&[b"one", b"two", b"six"], true, change);
             assert!(arrived == b"one" && end.to_string().contains("changed on the way"), "{end}");
         }
+    }
+
+    #[test]
+    fn a_link_is_found_dead_though_its_content_is_unread() {
+        let (near, far) = sockets();
+        let near = link(near, None);
+        link(far, None).send(b"unread").unwrap();
+        near.start_heartbeats().unwrap();
+        let mut polls = (0..6000).map(|_| near.poll().inspect(|_| std::thread::sleep(Duration::from_millis(10))));
+        assert!(polls.any(|poll| poll.is_err()));
     }
 
     #[test]

@@ -55,19 +55,16 @@ impl ThoroughSearch<'_> {
         });
     }
 
-    /// Whether the edge outweighs the strong edges whose far ends `are_apart` from its own. A list of over `MAX_ARMS`
-    /// counts for nothing, since an offer has a quicker way through it.
+    /// Whether the edge outweighs the strong edges whose far ends `are_apart` from its own. Of a list of over `MAX_ARMS`
+    /// only the newest counts, since an offer has a quicker way through it. All that the signatures count must count here.
     #[inline(always)]
     fn may_win(&self, edge: EdgeId, are_apart: impl Fn(NodeId, NodeId) -> bool) -> bool {
         let [a, b] = self.graph.edge(edge).ends;
         let weight = self.graph.weight(edge);
         let mut cost = 0u64;
         for (centre, far) in [(a, b), (b, a)] {
-            if self.strong.count_at(centre) <= MAX_ARMS {
-                let arms = self.strong.at(centre);
-                cost =
-                    arms.fold(cost, |cost, arm| cost.saturating_add(arm.weight * u64::from(are_apart(far, arm.far))));
-            }
+            let arms = self.strong.at(centre).take(if self.strong.count_at(centre) <= MAX_ARMS { MAX_ARMS } else { 1 });
+            cost = arms.fold(cost, |cost, arm| cost.saturating_add(arm.weight * u64::from(are_apart(far, arm.far))));
             if cost >= weight {
                 return false;
             }
@@ -94,7 +91,8 @@ mod tests {
     use super::*;
     use crate::ties::tests::{for_random_graphs, is_valid};
     use crate::ties::verify::is_wedge;
-    use crate::window::Weighting;
+    use crate::window::{Arrival, Weighting, Window, WindowShape};
+    use crate::{Span, Time};
 
     #[test]
     fn a_thorough_search_lists_just_the_edges_that_outweigh_their_rivals() {
@@ -120,5 +118,29 @@ mod tests {
             };
             assert!((0..edges.len() as EdgeId).filter(wins).eq(found));
         });
+    }
+
+    #[test]
+    fn a_stranger_that_passes_for_a_neighbour_changes_nothing_at_a_large_clique() {
+        // Node 0 is in a clique, and has one more edge, to a stranger. The stranger's other neighbour takes every bit in turn.
+        let (size, stranger) = (MAX_ARMS as NodeId + 2, 100);
+        for other in 200..1200 {
+            let mut window = Window::new(WindowShape::ALL, Weighting::Count, Span::HOUR);
+            let clique = (0..size).flat_map(|a| (a + 1..size).map(move |b| (a, b)));
+            for (src, target) in [(0, stranger), (stranger, other)].into_iter().chain(clique) {
+                window.queue(Time::EPOCH, Arrival { src, target, amount: 1 });
+            }
+            let (mut edges, mut strong, mut favoured, mut found) =
+                (Vec::new(), StrongSet::new(false), Bits::default(), Vec::new());
+            window.advance(Time::NEVER, &mut edges, |_| {});
+            let graph = window.graph();
+            strong.fit(graph);
+            edges[2..].iter().for_each(|change| strong.insert(change.edge, change.ends, change.weight));
+            favoured.fit(graph.node_bound());
+            favoured.insert(0);
+            let search = ThoroughSearch { graph, strong: &strong, signatures: &Signatures::new(graph) };
+            search.winners(&favoured, 0..edges.len(), &mut found);
+            assert!(found.is_empty(), "{other}");
+        }
     }
 }
