@@ -208,4 +208,4 @@ def test_wrong_settings_are_refused_without_the_address(flags, cause):
 
 def test_check_config_hides_the_address():
     shown = tiestream(f"check-config --analyses changes --notify http://127.0.0.1/{SECRET}").stdout
-    assert 'url = "(hidden)"' in shown and "SECRET" not in shown
+    assert 'url = "(hidden)"' in shown and SECRET.rpartition("/")[2] not in shown
