@@ -194,6 +194,20 @@ def test_old_parts_go_by_time_and_by_size(start, tmp_path):
         assert 48 <= len(kept) <= 73 if name == "time" else 1 << 17 < size <= 1 << 20, (len(kept), size)
 
 
+@pytest.mark.parametrize("command", ["replay in", "run --input - --idle never --listen off --lateness 1000d"])
+@pytest.mark.parametrize("days", [range(1000), [*range(3), *range(990, 1000)]], ids=["steady", "silent"])
+def test_old_parts_go_however_far_time_jumps(command, days, start, tmp_path):
+    """So few events are one batch. Held back by the lateness, they close all their ticks at once."""
+    events = "src,dst,time\n" + "".join(f"a{day},b{day},{1_600_000_000 + day * 86_400}\n" for day in days)
+    (tmp_path / "in").write_text(events)
+    flags = "--window 7d --analyses none --records window --state-dir state --keep 28d"
+    ends = [it["window_end"] for it in tiestream(f"{command} {flags}", tmp_path, text=events).records]
+    kept = [tick["window_end"] for tick in timeline(start(f"explore --state-dir {tmp_path}/state"))["windows"]]
+    ages = {end: (datetime.fromisoformat(ends[-1]) - datetime.fromisoformat(end)).days for end in ends}
+    assert {end for end in ends if ages[end] <= 28} <= set(kept) <= {end for end in ends if ages[end] <= 28 + 7}
+    assert len(parts(tmp_path / "state")) <= 7
+
+
 @pytest.mark.parametrize("harm", ["events", "ticks", "lost"])
 def test_damage_costs_one_part_and_is_shown_as_a_gap(harm, lines, start, tmp_path):
     flags = f"{LIVE} --state-dir {tmp_path}/state --keep 30d --output {tmp_path}/out --analyses none"

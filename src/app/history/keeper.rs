@@ -59,7 +59,8 @@ impl Bounds {
                 let bytes: u64 = parts.iter().filter(is_bound).map(Part::bytes).sum();
                 let at =
                     parts[..parts.len().saturating_sub(spares_last.into())].iter().position(|part| is_bound(&part));
-                let until = |at: usize| parts.get(at + 1).and_then(Part::from).max(parts[at].until);
+                let next = |at: usize| parts.get(at + 1).filter(|next| next.follows(&parts[at]));
+                let until = |at: usize| next(at).and_then(Part::from).max(parts[at].until);
                 at.map(|at| (at, until(at) < since)).filter(|&(_, is_old)| is_old || bytes > self.bytes)
             };
             let Some((at, is_old)) = oldest else { return Ok(()) };
@@ -89,15 +90,18 @@ impl Keeper {
         self.open.as_ref().map(|(part, _)| part)
     }
 
-    /// Whether the open part is large or old enough, or a reader has found it damaged.
-    pub fn is_part_done(&self, closed: Option<Time>) -> bool {
-        let Some((part, Some(most))) = &self.open else { return false };
+    /// The tick at which a part that began at `start` is old enough. `None` if age ends no part.
+    pub fn last_tick(&self, start: Time) -> Option<Time> {
         let window = self.store.options.window;
-        let least = window.length().or(window.slide()).unwrap_or(Span::LONGEST);
-        let length =
-            self.bounds.length.map(|length| Span::from_micros(length.as_micros() / FEWEST_PARTS as i64).max(least));
-        let age = closed.zip(part.from().or(part.first)).map(|(closed, from)| closed - from);
-        part.bytes() >= *most || (length.is_some() && age >= length) || !self.store.lock().is_current
+        let least = window.length().or(window.slide())?;
+        let length = Span::from_micros(self.bounds.length?.as_micros() / FEWEST_PARTS as i64).max(least);
+        Some(window.pane().ceiling(start + length))
+    }
+
+    /// Whether the open part is large enough, or a reader has found it damaged.
+    pub fn is_part_done(&self) -> bool {
+        let Some((part, Some(most))) = &self.open else { return false };
+        part.bytes() >= *most || !self.store.lock().is_current
     }
 
     /// The next `append` is its base.

@@ -109,9 +109,22 @@ impl Recorder {
     /// The first part of a run waits for a tick, so that a daemon which fails again and again does not fill the disk.
     pub fn wants_part(&self, closed: Option<Time>) -> bool {
         match self.keeper.part() {
-            Some(_) => self.keeper.is_part_done(closed),
+            Some(_) => self.keeper.is_part_done() || closed >= Some(self.last_tick()),
             None => self.paused_until <= Some(self.now),
         }
+    }
+
+    /// The tick at which `wants_part` must be asked again, however far time jumps: a part is deleted only as a whole.
+    /// `None` while the open part has had no tick, so that a long silence makes no row of empty parts.
+    pub fn next_due(&self) -> Option<Time> {
+        let has_no_tick = self.keeper.part().is_some_and(|part| part.first.or(self.ticks[0]).is_none());
+        (!has_no_tick).then(|| self.last_tick())
+    }
+
+    /// That of the open part, if it does not grow too large before.
+    fn last_tick(&self) -> Time {
+        let start = self.keeper.part().and_then(|part| part.from().or(part.first).or(self.ticks[0]));
+        start.and_then(|start| self.keeper.last_tick(start)).unwrap_or(Time::NEVER)
     }
 
     /// The engine must have caught up.

@@ -37,6 +37,11 @@ impl Part {
         self.head.from.map(Time::from_micros)
     }
 
+    /// Whether no tick was lost between the two.
+    pub fn follows(&self, before: &Part) -> bool {
+        !before.is_cut && self.head.follows == Some(before.mark())
+    }
+
     pub fn bytes(&self) -> u64 {
         self.ticks.0.length + self.events.as_ref().map_or(0, |(file, _)| file.length)
     }
@@ -121,7 +126,7 @@ impl Store {
             let Some((mut start, until)) = part.from().or(part.first).zip(part.until) else { continue };
             let mut continues = false;
             if let Some(before) = all.last_mut() {
-                if !before.part.is_cut && part.head.follows == Some(before.part.mark()) {
+                if part.follows(&before.part) {
                     // Time that passes without a tick is not written down.
                     before.end = before.end.max(slide.after(start));
                     continues = before.end == slide.after(start)

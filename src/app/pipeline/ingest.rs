@@ -485,9 +485,9 @@ impl Ingest {
 
     fn close_ticks(&mut self, time: Time) -> Result<()> {
         self.prepare_history()?;
-        // An analysis or a refresh needs the graphs as they are at its tick.
+        // An analysis, a refresh or a new part of the history needs the graphs as they are at its tick.
         let is_free = |closed| time < self.scheduler.earliest_due(closed).min(self.next_refresh());
-        let can_wait = self.engine.closed().is_some_and(is_free);
+        let can_wait = self.engine.closed().is_some_and(is_free) && Some(time) < self.next_part();
         if !(can_wait && self.drive(|engine, ticks| engine.close_later(time, ticks))?) {
             self.catch_up()?;
             self.close_now(time)?;
@@ -499,10 +499,16 @@ impl Ingest {
         self.engine.closed().zip(self.refresh).map_or(Time::NEVER, |(closed, every)| every.next(closed))
     }
 
+    /// `None` if that depends on when the next tick is.
+    fn next_part(&self) -> Option<Time> {
+        self.buffer.recorder.as_ref().map_or(Some(Time::NEVER), Recorder::next_due)
+    }
+
     fn close_now(&mut self, time: Time) -> Result<()> {
         while self.engine.is_due(time) {
+            self.prepare_history()?;
             let started = self.reporter.start_tick();
-            let limit = time.min(self.scheduler.next_due());
+            let limit = time.min(self.scheduler.next_due()).min(self.next_part().unwrap_or(Time::NEVER));
             let refresh = self.next_refresh();
             self.drive(|engine, ticks| {
                 let closed = engine.close_next(limit, &mut |record| ticks.record(record))?;

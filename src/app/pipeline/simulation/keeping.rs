@@ -49,6 +49,11 @@ fn apply(strong: &mut Strong, tie: &Value) {
     _ = if tie["label"] == "strong" { strong.insert(ends) } else { strong.remove(&ends) };
 }
 
+fn end_of(record: &Value) -> Time {
+    let end: jiff::Timestamp = record["window_end"].as_str().unwrap().parse().unwrap();
+    Time::from_secs(end.as_second())
+}
+
 /// Each reset's tick, and the ties that follow it.
 fn strong_after_resets(world: &World, graph: &str) -> Vec<(Value, Strong)> {
     let mut all: Vec<(Value, Strong)> = Vec::new();
@@ -62,7 +67,7 @@ fn strong_after_resets(world: &World, graph: &str) -> Vec<(Value, Strong)> {
     all
 }
 
-/// Returns how many ticks were found, how many were in a gap, and how many were kept for far longer than asked.
+/// Returns how many ticks were found, how many were in a gap, and how many had been deleted.
 fn check(world: &World, graph: &str) -> [usize; 3] {
     let Keeping { history, length, moves, written_by, instance, .. } = world.keeping.as_ref().unwrap();
     let (history, stop) = (history.of(graph, None).unwrap(), Stop::default());
@@ -70,22 +75,28 @@ fn check(world: &World, graph: &str) -> [usize; 3] {
     let spells = history.ties(None, Time::NEVER, &stop).unwrap();
     let (mut strong, mut counts) = (BTreeSet::new(), [0; 3]);
     let after_resets = strong_after_resets(world, graph);
+    let written = world.records().zip(written_by).filter(|(it, writer)| it["type"] == "window" && *writer == instance);
+    let last_written = written.map(|(record, _)| end_of(record)).max();
     for (record, writer) in world.records().zip(written_by).filter(|(record, _)| record["graph"] == graph) {
         match record["type"].as_str().unwrap() {
             "reset" => strong.clear(),
             "tie" => apply(&mut strong, record),
             "window" => {
-                let end: jiff::Timestamp = record["window_end"].as_str().unwrap().parse().unwrap();
-                let end = Time::from_secs(end.as_second());
+                let end = end_of(record);
                 let kept = match history.tick_at(end) {
                     Ok(kept) => kept,
                     Err(missing) => {
                         assert!(*moves > 0.0 || closed - end > *length, "{record}: {missing:?}");
                         counts[1] += usize::from(matches!(missing, Missing::Gap(_)));
+                        counts[2] += usize::from(*moves == 0.0);
                         continue;
                     }
                 };
-                counts[2] += usize::from(closed - end > *length + Span::from_secs(5 * WINDOW));
+                // A part spans a window here, after a base whose tick may be a window old. A later tick deletes it.
+                assert!(
+                    last_written <= Some(end + *length + Span::from_secs(2 * WINDOW)),
+                    "{record}: {last_written:?}"
+                );
                 let (found, window) = (json!(kept.tick), kept.window(&stop).unwrap());
                 let name = |end: u32| window.capture.names[end as usize].to_string();
                 let sorted = |[a, b]: [u32; 2]| [name(a).min(name(b)), name(a).max(name(b))];
@@ -137,6 +148,5 @@ fn a_kept_tick_is_the_one_that_was_committed_and_any_other_is_a_gap() {
             counts = [0, 1, 2].map(|at| counts[at] + found[at]);
         }
     });
-    // A part cannot end within one jump of the watermark, so a few are long.
-    assert!(counts[0] > 5_000 && counts[1] > 100 && 100 * counts[2] < counts[0], "{counts:?}");
+    assert!(counts[0] > 5_000 && counts[1] > 100 && counts[2] > 100, "{counts:?}");
 }
