@@ -49,6 +49,7 @@ fn mistakes_exit_with_2_and_name_the_cure() {
         ("--weight heavy", &["count, sum, decay, unit"]),
         ("--columns src,src", &["twice"]),
         ("--timezone Mars", &["Europe/Paris"]),
+        ("--timezone Etc/Unknown", &["Europe/Paris"]),
         ("--from 5 --until 5", &["after --from"]),
         ("--set spanners.k=0", &["spanners", "at least 1"]),
         ("--set brokers.radii=2,1", &["brokers", "must rise"]),
@@ -156,4 +157,7 @@ fn help_shows_the_defaults_of_its_own_command() {
 fn a_registrys_headers_are_not_shown() {
     let shown = Scratch::new().run("check-config --set registry.headers=X-Api-Key=secret1").ok().out;
     assert!(shown.contains("headers = \"(hidden)\"") && !shown.contains("secret1"), "{shown}");
+    let flags = "--schema-registry http://127.0.0.1:1 --set registry.headers=X-Api-Key:secret1";
+    let log = Scratch::new().run(&format!("check-config {flags}")).log;
+    assert!(log.contains("registry.headers = \"(hidden)\"") && !log.contains("secret1"), "{log}");
 }

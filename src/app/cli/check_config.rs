@@ -30,15 +30,8 @@ pub(super) fn execute(matches: &ArgMatches) -> Result<()> {
         let name = &key.name[section.len() + 1..];
         let value = match key.name {
             "window.slide" => slide.as_deref(),
-            "http.token" => settings.access.token.as_ref().map(|_| "(hidden)"),
-            "cluster.secret"
-            | "registry.password"
-            | "registry.token"
-            | "registry.token_command"
-            | "registry.headers"
-            | "notify.url"
-            | "notify.headers" => values.text(key.name).map(|_| "(hidden)"),
             "daemon.id" => Some(&*settings.id).filter(|id| !id.is_empty()),
+            _ if key.is_secret => values.secret(key.name).map(|_| "(hidden)"),
             _ => values.text(key.name),
         };
         let origin = values.origin(key.name).map_or(String::new(), |origin| format!("  # from {origin}"));

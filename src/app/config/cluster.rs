@@ -37,8 +37,7 @@ fn secret(values: &Values) -> Result<Option<Secret>> {
             Secret::MIN_LENGTH
         ))
     };
-    let text = values.text("cluster.secret").map(str::trim).filter(|text| !text.is_empty());
-    text.map(|text| Secret::new(text).ok_or_else(too_short)).transpose()
+    values.secret("cluster.secret").map(|text| Secret::new(text).ok_or_else(too_short)).transpose()
 }
 
 pub(super) fn options(values: &Values, engine: &EngineOptions) -> Result<Option<ClusterOptions>> {

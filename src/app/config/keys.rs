@@ -70,6 +70,8 @@ pub(crate) struct Key {
     pub is_list: bool,
     /// Whether someone who sets it wants all the rows on a terminal, and not just the first.
     pub chooses_rows: bool,
+    /// Whether its value must be in no output and no message.
+    pub is_secret: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -81,7 +83,17 @@ pub(crate) struct Flag {
 }
 
 pub(crate) const fn key(name: &'static str, default: &'static str, help: &'static str) -> Key {
-    Key { name, default, help, flag: None, own_defaults: &[], first_default: None, is_list: false, chooses_rows: false }
+    Key {
+        name,
+        default,
+        help,
+        flag: None,
+        own_defaults: &[],
+        first_default: None,
+        is_list: false,
+        chooses_rows: false,
+        is_secret: false,
+    }
 }
 
 impl Key {
@@ -108,6 +120,10 @@ impl Key {
 
     pub const fn chooses_rows(self) -> Key {
         Key { chooses_rows: true, ..self }
+    }
+
+    const fn secret(self) -> Key {
+        Key { is_secret: true, ..self }
     }
 
     pub fn own_default(&self, command: Commands) -> Option<&'static str> {
@@ -156,10 +172,10 @@ const FIRST_KEYS: &[Key] = &[
     key("input.temp_dir", "", "Where sorting spills and pipes are copied; the system's folder if not given"),
 
     key("registry.username", "", "The user or API key for the schema registry"),
-    key("registry.password", "", "Its password or secret; best set as TIESTREAM_REGISTRY__PASSWORD"),
-    key("registry.token", "", "A bearer token for the schema registry; best set as TIESTREAM_REGISTRY__TOKEN"),
-    key("registry.token_command", "", "A shell command that prints such a token, and is run again before that expires"),
-    key("registry.headers", "", "Further headers for the registry, as NAME=VALUE with commas between; Confluent Cloud wants target-sr-cluster with a token"),
+    key("registry.password", "", "Its password or secret; best set as TIESTREAM_REGISTRY__PASSWORD").secret(),
+    key("registry.token", "", "A bearer token for the schema registry; best set as TIESTREAM_REGISTRY__TOKEN").secret(),
+    key("registry.token_command", "", "A shell command that prints such a token, and is run again before that expires").secret(),
+    key("registry.headers", "", "Further headers for the registry, as NAME=VALUE with commas between; Confluent Cloud wants target-sr-cluster with a token").secret(),
     key("registry.ca_file", "", "The PEM file of the authority that signed the registry's certificate; the system's if not given"),
     key("registry.cert_file", "", "The PEM file of our own certificate, for a registry that asks for one"),
     key("registry.key_file", "", "The PEM file of its key, in PKCS #8"),
@@ -209,7 +225,7 @@ const LAST_KEYS: &[Key] = &[
     key("cluster.index", "0", "A peer's place in that list, from 1").flag("index", "N", PEER),
     key("cluster.workers", "1", "How many threads in each process hold a part of the window").flag("workers", "N", RUN | REPLAY),
     key("cluster.timeout", "10s", "How long a process may be frozen or out of reach before it counts as lost"),
-    key("cluster.secret", "", "What the processes prove to each other, and encrypt their connections by; best set as TIESTREAM_CLUSTER__SECRET"),
+    key("cluster.secret", "", "What the processes prove to each other, and encrypt their connections by; best set as TIESTREAM_CLUSTER__SECRET").secret(),
     key("cluster.allow_unauthenticated", "false", "Allow addresses other than loopback, though there is no cluster.secret"),
 
     key("state.dir", "", "A folder for checkpoints, the history and posts that wait; explore shows the past that one keeps").flag("state-dir", "FOLDER", RUN | REPLAY | PEER | EXPLORE),
@@ -219,9 +235,9 @@ const LAST_KEYS: &[Key] = &[
     key("state.allow_repeat", "false", "Start even though the group's offsets are gone, so that old ticks may be written again"),
     key("state.allow_new_reading", "false", "Start even though the flags that say how the input is read, such as --where or --timezone, differ from those that shaped the window"),
 
-    key("notify.url", "", "A web hook, such as Slack's or Mattermost's, that gets each round's findings; best set as TIESTREAM_NOTIFY__URL").flag("notify", "URL", RUN),
+    key("notify.url", "", "A web hook, such as Slack's or Mattermost's, that gets each round's findings; best set as TIESTREAM_NOTIFY__URL").flag("notify", "URL", RUN).secret(),
     key("notify.when", "", "A jq condition on each record that is written, for posting those that meet it; findings if not given"),
-    key("notify.headers", "", "Further headers for the web hook, as NAME=VALUE with commas between"),
+    key("notify.headers", "", "Further headers for the web hook, as NAME=VALUE with commas between").secret(),
     key("notify.ca_file", "", "The PEM file of the authority that signed the web hook's certificate; the system's if not given"),
 
     key("daemon.id", "", "Names the Kafka group and its transactions; made from the topics if not given").flag("id", "NAME", RUN | WORKER),
@@ -229,7 +245,7 @@ const LAST_KEYS: &[Key] = &[
 
     key("http.listen", "", "The address for metrics, health, the API and the dashboard, or off; 127.0.0.1:9464 in a daemon if not given").flag("listen", "ADDRESS", STREAMS | PEER | WORKER | EXPLORE),
     key("http.public_url", "", "The address at which people reach the dashboard, for the links in posts"),
-    key("http.token", "", "The bearer token that the API needs; best set as TIESTREAM_HTTP__TOKEN"),
+    key("http.token", "", "The bearer token that the API needs; best set as TIESTREAM_HTTP__TOKEN").secret(),
     key("http.allow_unauthenticated", "false", "Serve node ids to everyone who can connect, on an address that is not loopback"),
 
     key("log.level", "info", "error, warn, info, debug or trace").flag("log-level", "LEVEL", ALL),

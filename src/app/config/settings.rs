@@ -310,7 +310,7 @@ impl Settings {
 
 /// No message repeats it.
 fn token(values: &Values) -> Result<Option<String>> {
-    let token = values.text("http.token").map(str::trim).filter(|token| !token.is_empty());
+    let token = values.secret("http.token");
     match token.and_then(|token| token.chars().position(|it| !matches!(it, ' '..='~'))) {
         Some(at) => Err(UsageError(format!(
             "http.token: its character number {} cannot be sent in a header, as a curly quote or an accent cannot: use only \

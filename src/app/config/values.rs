@@ -139,6 +139,11 @@ impl Values {
         self.given.get(key).map(|(value, _)| value.as_str()).or(default).filter(|value| !value.is_empty())
     }
 
+    /// The same, except that one of only spaces is none.
+    pub fn secret(&self, key: &str) -> Option<&str> {
+        self.text(key).filter(|text| !text.trim().is_empty())
+    }
+
     pub fn list(&self, key: &str) -> Vec<String> {
         self.text(key).into_iter().flat_map(|text| text.split(LIST_MARK)).map(|id| compose(id).into()).collect()
     }
@@ -174,7 +179,9 @@ impl Values {
 
     pub fn invalid(&self, key: &str, cause: impl Display) -> UsageError {
         let value = self.text(key).unwrap_or("");
-        let value = quoted(if value.contains("://") && value.contains('@') { "(hidden)" } else { value });
+        let has_password = value.contains("://") && value.contains('@');
+        let is_secret = has_password || find_key(key).is_some_and(|key| key.is_secret);
+        let value = quoted(if is_secret { "(hidden)" } else { value });
         UsageError(match self.origin(key) {
             Some(flag) if flag.starts_with('-') && flag != "--set" => format!("{flag} {value}: {cause}"),
             Some(origin) => format!("{origin}: {key} = {value}: {cause}"),

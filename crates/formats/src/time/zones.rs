@@ -46,7 +46,7 @@ pub fn parse_zone(text: &str) -> Option<TimeZone> {
     }
     let offset = lower.trim_start_matches("utc").trim_start_matches("gmt");
     let Some(digits) = offset.strip_prefix(['+', '-']) else {
-        return text.contains('/').then(|| TimeZone::get(text).ok())?;
+        return text.contains('/').then(|| named_zone(text))?;
     };
     let (hours, minutes) = match digits.split_once(':') {
         Some(parts) => parts,
@@ -61,7 +61,12 @@ pub fn parse_zone(text: &str) -> Option<TimeZone> {
 
 /// A zone as a setting names it. Any name in the system's database comes first.
 pub fn zone_of_setting(text: &str) -> Option<TimeZone> {
-    TimeZone::get(text).ok().or_else(|| parse_zone(text))
+    named_zone(text).or_else(|| parse_zone(text))
+}
+
+/// The library also has `Etc/Unknown`, which would pass for UTC.
+fn named_zone(name: &str) -> Option<TimeZone> {
+    TimeZone::get(name).ok().filter(|zone| !zone.is_unknown())
 }
 
 /// A zone as a time names it.
