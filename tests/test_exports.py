@@ -359,6 +359,31 @@ def test_what_expands_without_end_is_refused(tmp_path):
     assert "limits.expansion" in tiestream("inspect in", tmp_path, code=1).stderr
 
 
+@pytest.mark.parametrize(
+    ("headers", "people", "is_odd"),
+    [
+        ("From: Doe, John <j@x>\nTo: Roe, Jr, Al <a@x>, b@x", ["j@x", "a@x", "b@x"], False),
+        ("From: =?utf-8?q?M=C3=BCller?=, Jan <j@x>\nTo: a@x", ["j@x", "a@x"], False),
+        ("From: j@x\nTo: a@x,\n \n b@x\n\t\nCc: c@x", ["j@x", "a@x", "b@x", "c@x"], False),
+        ("From: j@x\nTo: a@x\n \nDear all,\nCc: c@x", ["j@x", "a@x"], False),
+        ("From: j@x\nResent-Date: 21 Mar 2024 10:00:00 Z\nTo: a@x", ["j@x", "a@x"], False),
+        ('From: j@x\nTo: "a b"@x, "c d"@x', ["j@x", '"a b"@x', '"c d"@x'], False),
+        ("From: j@x (Jo) <j@x>\nTo: a@x\n <a@x>", ["j@x", "a@x"], False),
+        ("From: j@x\nTo: Undisclosed recipients\nCc: undisclosed-recipients:;\nBcc: a@x", ["j@x", "a@x"], False),
+        ("From: root\nTo: bob, a@x", ["root", "bob", "a@x"], True),
+        ("From: j@x\nTo: <a@x> <b@x>", ["j@x", "a@xb@x"], True),
+    ],
+)
+def test_a_mails_people_are_found_or_doubted(headers, people, is_odd, tmp_path):
+    mail = f"From - Thu Mar 21 14:30:00 2024\nDate: 21 Mar 2024 14:30:00 +0000\n{headers}\n\nTo: body@x\n"
+    for ending in ["\n", "\r\n"]:
+        (tmp_path / "in").write_bytes(2 * mail.replace("\n", ending).encode())
+        done = tiestream("analyze ties in", tmp_path)
+        ties = {frozenset((it["a"], it["b"])): it["weight"] for it in done.records if it["type"] == "tie"}
+        assert ties == {frozenset((people[0], other)): 2 for other in people[1:]}
+        assert ("is not one address" in done.stderr) == is_odd
+
+
 @pytest.mark.parametrize("name", ["edges.xlsx", "edges.feather", "container.avro", "edges.csv.zip", "mail.mbox"])
 def test_damage_is_an_error_and_never_a_crash(name, tmp_path):
     whole = (EXPORTS / name).read_bytes()

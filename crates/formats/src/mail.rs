@@ -6,7 +6,7 @@
 use std::io::{BufRead, BufReader, Read};
 
 use anyhow::Result;
-use mail_parser::{Address, Message, MessageParser};
+use mail_parser::{Addr, Address, Message, MessageParser};
 
 use super::batch::{Batch, Fault, Place};
 use super::datum::Datum;
@@ -91,7 +91,7 @@ pub(super) fn starts_mail(head: &[u8]) -> Option<bool> {
 
 #[derive(Default)]
 struct Headers {
-    /// It is kept apart, since the library may take the next header for the rest of a short date.
+    /// It is kept apart, and `Resent-Date` left out, since the library may take the next header for the rest of a short date.
     date: Vec<u8>,
     others: Vec<u8>,
     /// Whether any is one of the `USUAL_HEADERS`.
@@ -175,32 +175,39 @@ impl MailReader {
         Ok(None)
     }
 
-    /// The lines up to a blank one or the next message.
+    /// The lines up to an empty one or the next message. One of only spaces may be a part of a folded header, so the line
+    /// after it decides.
     fn read_headers(&mut self, is_certain: bool) -> Result<Headers> {
         let mut headers = Headers::default();
-        let mut is_in_date = false;
+        let (mut name, mut may_be_body) = (Vec::new(), !is_certain);
         while self.next_line()? {
             // That is the separator of another mbox, which the message has passed through.
             if self.line.starts_with(b">From ") {
                 continue;
             }
-            let is_blank = self.line.trim_ascii().is_empty();
             let is_next = Separator::of(&self.line).is_some_and(|it| it.is_certain || headers.len() == 0);
-            if (is_next && !self.is_single) || (!is_certain && headers.len() == 0 && !is_in_headers(&self.line)) {
+            if (is_next && !self.is_single) || (may_be_body && !is_in_headers(&self.line)) {
                 self.is_held = true;
                 break;
-            } else if is_blank && headers.len() > 0 {
+            }
+            let is_blank = self.line.trim_ascii().is_empty();
+            may_be_body = is_blank && headers.len() > 0;
+            if may_be_body && !self.line.starts_with(b" ") && !self.line.starts_with(b"\t") {
                 break;
-            } else if !is_blank && headers.len() <= MAX_RECORD {
-                let name = header_name(&self.line);
-                headers.is_mail |= is_usual_header(&self.line);
-                if name.is_some_and(|name| name.eq_ignore_ascii_case(b"date")) {
+            } else if is_blank || headers.len() > MAX_RECORD {
+                continue;
+            }
+            headers.is_mail |= is_usual_header(&self.line);
+            if !self.line[0].is_ascii_whitespace() {
+                name = header_name(&self.line).unwrap_or_default().to_ascii_lowercase();
+                if name == b"date" {
                     headers.date.clear();
-                    is_in_date = true;
-                } else if !self.line[0].is_ascii_whitespace() {
-                    is_in_date = false;
                 }
-                if is_in_date { &mut headers.date } else { &mut headers.others }.extend(&self.line);
+            }
+            match &name[..] {
+                b"date" => headers.date.extend(&self.line),
+                b"resent-date" => {}
+                _ => headers.others.extend(&self.line),
             }
         }
         Ok(headers)
@@ -221,7 +228,8 @@ impl MailReader {
         match parse_headers(&headers.others).filter(|_| headers.is_mail) {
             Some(message) => {
                 let date = self.date_of(&headers.date, separator, place);
-                self.objects.read(&as_object(&message, date), place, &mut self.rows, batch);
+                let object = self.object_of(&message, date, place);
+                self.objects.read(&object, place, &mut self.rows, batch);
             }
             None => {
                 let fault =
@@ -230,6 +238,33 @@ impl MailReader {
             }
         }
         Ok(true)
+    }
+
+    fn object_of(&mut self, message: &Message, date: Option<String>, place: Place) -> Datum<'static> {
+        let text = |text: Option<&str>| text.map_or(Datum::Null, |text| Datum::Text(text.trim().to_owned().into()));
+        let from = message.from().and_then(|header| people(header).into_iter().next());
+        let to: Vec<_> = message.all_to().flat_map(people).collect();
+        let cc: Vec<_> = message.all_cc().flat_map(people).collect();
+        let bcc: Vec<_> = message.all_bcc().flat_map(people).collect();
+        if let Some(odd) = from.iter().chain(&to).chain(&cc).chain(&bcc).find(|id| id.matches('@').count() != 1) {
+            self.rows.warnings.raise(DoubtKind::MailAddress, place.position, || {
+                format!(
+                    "{} is not one address, and is taken as a node as it stands, as others may be: if it is a part of a \
+                     name, or several people, export the mail with its addresses",
+                    quoted(odd)
+                )
+            });
+        }
+        let list = |ids: &[String]| Datum::List(ids.iter().map(|id| text(Some(id))).collect());
+        let members = [
+            ("from", text(from.as_deref())),
+            ("to", list(&to)),
+            ("cc", list(&cc)),
+            ("bcc", list(&bcc)),
+            ("date", text(date.as_deref())),
+            ("subject", text(message.subject())),
+        ];
+        Datum::Object(members.map(|(name, value)| (name.into(), value)).into())
     }
 
     /// A message whose own date cannot be read has that of its separator. With neither, it keeps what it has.
@@ -274,22 +309,35 @@ fn without_comments(value: &str) -> String {
     words.replace(" :", ":").replace(": ", ":")
 }
 
-fn as_object(message: &Message, date: Option<String>) -> Datum<'static> {
-    let text = |text: Option<&str>| text.map_or(Datum::Null, |text| Datum::Text(text.trim().to_owned().into()));
-    let addresses = |fields: &mut dyn Iterator<Item = &Address>| {
-        let entries = fields.flat_map(Address::iter).filter_map(|entry| entry.address());
-        Datum::List(entries.map(|address| text(Some(address))).collect())
-    };
-    let from = message.from().and_then(Address::first).and_then(|first| first.address().or(first.name()));
-    let members = [
-        ("from", text(from)),
-        ("to", addresses(&mut message.all_to())),
-        ("cc", addresses(&mut message.all_cc())),
-        ("bcc", addresses(&mut message.all_bcc())),
-        ("date", text(date.as_deref())),
-        ("subject", text(message.subject())),
-    ];
-    Datum::Object(members.map(|(name, value)| (name.into(), value)).into())
+/// The library takes a quoted start of an address for a name, and joins an address to a name that repeats it.
+fn mended(address: &str, name: Option<&str>) -> String {
+    match (address.split_at_checked(address.len() / 2), name) {
+        (_, Some(name)) if address.starts_with('@') => format!("\"{name}\"{address}"),
+        (Some((one, other)), _) if one.contains('@') && one.eq_ignore_ascii_case(other) => other.into(),
+        _ => address.into(),
+    }
+}
+
+/// Whom a header names: each by address or, with none, by name.
+fn people(header: &Address) -> Vec<String> {
+    let entries: Vec<&Addr> = header.iter().collect();
+    // The library ends an entry at the comma of `Doe, John <john@example.com>`.
+    let mut is_in_name = false;
+    let mut found = Vec::new();
+    for entry in entries.into_iter().rev() {
+        match (entry.address().map(str::trim), entry.name().map(str::trim)) {
+            (Some(address), name) => {
+                is_in_name = name.is_some() && !address.starts_with('@');
+                found.push(mended(address, name));
+            }
+            (None, Some(name)) if !is_in_name && !name.to_ascii_lowercase().starts_with("undisclosed") => {
+                found.push(name.into());
+            }
+            _ => {}
+        }
+    }
+    found.reverse();
+    found
 }
 
 impl EventReader for MailReader {

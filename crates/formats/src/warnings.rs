@@ -30,6 +30,7 @@ pub enum DoubtKind {
     LocalTime,
     YearFirst,
     MailDate,
+    MailAddress,
     GuessedEnds,
     Copies,
     Clock,
@@ -58,7 +59,7 @@ impl DoubtKind {
             Spelling => "two ids are spelled nearly alike",
             Placeholder => "an id may be a placeholder for no node",
             LocalTime | YearFirst | MailDate | UntakenTime | OtherTime | OtherEpoch => "the times may be misread",
-            GuessedEnds | OtherEnds | TwoKinds => "the senders and recipients may be misread",
+            GuessedEnds | OtherEnds | TwoKinds | MailAddress => "the senders and recipients may be misread",
             Removal => "some rows may be removals, and not contacts",
         })
     }
