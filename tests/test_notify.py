@@ -67,6 +67,12 @@ def pairs(first, count):
     return [json.dumps({"src": f"a{at}", "dst": f"b{at}", "time": START + at}) for at in range(first, first + count)]
 
 
+def test_a_content_type_of_ones_own_is_the_only_one(receiver):
+    flags = f"--notify {receiver.url} --set notify.headers=content-type=application/x-own"
+    tiestream(f"{FINDINGS} {flags} --listen off", text="\n".join(surge("ann")))
+    assert receiver.requests[0][2].get_all("Content-Type") == ["application/x-own"]
+
+
 def test_each_rounds_findings_are_one_post_in_which_ids_stay_text(receiver):
     who = "<!channel> @here [x](http://x.example)"
     receiver.answer = lambda number, post: (503 if number % 2 else 200, {})
@@ -197,6 +203,7 @@ def test_a_cluster_posts_too(receiver):
         (f"--analyses changes --notify 127.0.0.1/{SECRET}", "starts with http"),
         (f"--analyses changes --notify http://ann:{SECRET[6:]}@127.0.0.1/", "notify.headers"),
         (f"--analyses changes --notify http://127.0.0.1/ --set notify.headers={SECRET}", "NAME=VALUE"),
+        (f"--analyses changes --notify http://127.0.0.1:99999/{SECRET}", "up to 65535"),
         (f"--analyses changes --notify http://127.0.0.1/{SECRET} --input kafka://127.0.0.1:1/in", "--state-dir"),
         (f"--notify http://127.0.0.1/{SECRET} --set notify.when=(", "expected"),
     ],

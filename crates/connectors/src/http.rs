@@ -54,6 +54,10 @@ pub fn parse_url(text: &str) -> Result<String, &'static str> {
         (_, Some(host)) if host.as_str().contains('@') => {
             Err("give the user and the password as settings of their own")
         }
+        // The client would take the scheme's usual port in its place.
+        (_, Some(host)) if host.port().is_none() && host.as_str().len() > host.host().len() + 1 => {
+            Err("write its port as a number up to 65535")
+        }
         (Some("http" | "https"), Some(_)) => Ok(text.trim().trim_end_matches('/').into()),
         _ => Err("write an address that starts with http:// or https://"),
     }
@@ -144,11 +148,15 @@ impl HttpClient {
     /// The address is a secret, so only errors that cannot quote it are spelled out.
     pub fn post_json(&self, url: &str, headers: &[(String, String)], body: &str) -> Result<Posted, String> {
         let request = self.request(url, |url| self.0.post(url)).map_err(|error| error.to_string())?;
-        let request = headers.iter().fold(request, |request, (name, value)| request.header(name, value));
-        let mut response = request.content_type("application/json").send(body).map_err(|error| match error {
+        let mut request = headers.iter().fold(request, |request, (name, value)| request.header(name, value));
+        if !headers.iter().any(|(name, _)| name.eq_ignore_ascii_case("content-type")) {
+            request = request.content_type("application/json");
+        }
+        let mut response = request.send(body).map_err(|error| match error {
             ureq::Error::Io(error) => error.to_string(),
             ureq::Error::Timeout(_) => "it does not answer in time".into(),
             ureq::Error::HostNotFound => "its host is unknown".into(),
+            ureq::Error::ConnectProxyFailed(reason) => format!("the proxy makes no tunnel ({reason}): see https_proxy"),
             #[cfg(feature = "tls")]
             ureq::Error::NativeTls(error) => format!("{error}: see notify.ca_file"),
             _ => "the connection fails, or the answer is no HTTP".into(),

@@ -76,7 +76,7 @@ pub(super) fn notify(
     let refuse = |cause: &str| UsageError(format!("--notify: {cause}"));
     let plain = url.split_once("://").is_none_or(|(_, rest)| !rest.split('/').next().unwrap_or(rest).contains('@'));
     plain.then_some(()).ok_or_else(|| refuse("give a user and a password as an Authorization in notify.headers"))?;
-    parse_url(url).map_err(|_| refuse("write an address that starts with http:// or https://"))?;
+    parse_url(url).map_err(refuse)?;
     let headers = values.text("notify.headers").into_iter().flat_map(|text| text.split(',')).map(parse_header);
     let headers =
         headers.collect::<std::result::Result<_, _>>().map_err(|cure| UsageError(format!("notify.headers: {cure}")))?;
