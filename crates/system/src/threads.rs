@@ -28,7 +28,7 @@ pub fn tick_pool(is_timed: bool) -> Pool {
     Pool { threads: THREADS.as_ref(), stopwatch: is_timed.then_some(|| STARTED.elapsed()) }
 }
 
-/// Starts work on the analysis threads, of which there is one for each core.
+/// Starts work on the analysis threads, of which there is one for each core. A panic that leaves `work` ends the process.
 pub fn spawn_analysis(work: impl FnOnce() + Send + 'static) {
     static STARTED: Once = Once::new();
     STARTED.call_once(|| _ = pool("analysis").build_global());

@@ -264,7 +264,7 @@ fn min_weight(values: &Values) -> Result<u64, UsageError> {
 }
 
 /// Does the work of an analysis. A failure, even a panic, is only a reason for having no answer.
-pub(crate) fn guarded<T>(work: impl FnOnce() -> Result<T, AnalysisError>) -> Result<T, String> {
+pub(crate) fn guarded<T>(work: impl FnOnce() -> anyhow::Result<T>) -> Result<T, String> {
     let outcome = catch_unwind(AssertUnwindSafe(work)).map_err(|_| "the analysis crashed; please report this bug")?;
     outcome.map_err(|error| error.to_string())
 }

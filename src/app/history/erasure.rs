@@ -100,7 +100,9 @@ fn rewrite(path: &Path, head: &Head, erasure: &Erasure) -> Result<(), Fault> {
         }
     }
     file.sync_all()?;
-    Ok(fs::rename(&partial, path)?)
+    fs::rename(&partial, path)?;
+    // Else a loss of power could keep the new ticks, and the old events.
+    Ok(path.parent().map_or(Ok(()), |folder| File::open(folder)?.sync_all())?)
 }
 
 /// A list of answers, less each that names an erased node.

@@ -41,8 +41,7 @@ fn follow(offer: &Offer, history: &GraphHistory, kind: Kind, stop: &Stop) -> any
     let (graph, window) = (history.graph.as_str(), history.window_shape());
     let (mut follower, mut rounds) = (Follower::new(&offer.suite, kind), Vec::new());
     history.each_round(every, stop, |end, past| {
-        let list = guarded(|| follower.round(Tick { graph, window, every, end }, past, stop));
-        rounds.push(past_answers(Some(end), list.map_err(anyhow::Error::msg)?));
+        rounds.push(past_answers(Some(end), follower.round(Tick { graph, window, every, end }, past, stop)?));
         Ok(())
     })?;
     Ok(rounds.into())
@@ -59,8 +58,7 @@ impl Followed {
                 let pass = Arc::new(Pass { key: last.key(), stop: Stop::default(), outcome: OnceLock::new() });
                 let (offer, running) = (offer.clone(), pass.clone());
                 spawn_analysis(move || {
-                    let rounds = follow(&offer, &last.history, kind, &running.stop);
-                    _ = running.outcome.set(rounds.map_err(|error| error.to_string()));
+                    _ = running.outcome.set(guarded(|| follow(&offer, &last.history, kind, &running.stop)));
                 });
                 pass
             };

@@ -198,12 +198,10 @@ impl Past {
     pub fn analyse(&self, kept: &KeptTick, view: &View, kind: Kind, stop: &Stop) -> Result<Vec<Answer>, String> {
         let suite = &self.offer.suite;
         let run = |seen: &Snapshot| {
-            guarded(|| {
-                let communities = suite.get(kind).uses_communities().then(|| view.communities(stop)).transpose()?;
-                suite.run_once(kind, Run { communities: communities.map(|it| &**it), ..Run::whole(seen, stop) })
-            })
+            let communities = suite.get(kind).uses_communities().then(|| view.communities(stop)).transpose()?;
+            suite.run_once(kind, Run { communities: communities.map(|it| &**it), ..Run::whole(seen, stop) })
         };
-        self.with_seen(kept, view, stop, run).map_err(|error| error.to_string())?
+        guarded(|| Ok(self.with_seen(kept, view, stop, run)??))
     }
 
     pub(super) async fn answers(self: &Arc<Self>, kept: KeptTick, kind: Kind) -> Result<Arc<Answers>, ApiError> {
@@ -298,9 +296,7 @@ impl Past {
         for &kind in &kinds {
             let compute = || {
                 let snapshot = self.is_archive.then(|| snapshot.as_ref())??;
-                guarded(|| suite.run_once(kind, Run::whole(snapshot, &stop)))
-                    .ok()
-                    .map(|list| past_answers(Some(tick), list))
+                suite.run_once(kind, Run::whole(snapshot, &stop)).ok().map(|list| past_answers(Some(tick), list))
             };
             let answers = written(history, kind, tick, &stop).ok().flatten();
             answers.or_else(compute).inspect(|answers| suite.add_roles(kind, &answers.list, &mut found));
@@ -310,7 +306,7 @@ impl Past {
 
     fn find_roles(&self, history: &GraphHistory, ticks: &[Time]) {
         for &tick in ticks {
-            let found = self.roles_at(history, tick);
+            let found = guarded(|| Ok(self.roles_at(history, tick))).unwrap_or_default();
             let mut roles = lock(&self.roles);
             if roles.graph != history.graph
                 || roles.by_tick.values().map(|roles| roles.by_node.len()).sum::<usize>() >= MAX_ROLES

@@ -172,7 +172,7 @@ impl Round {
                     let tick =
                         rhythm.zip(end).map(|((window, every), end)| Tick { graph: &it.graph, window, every, end });
                     let run = || Run { tick, ..suite.round(it.snapshot.snapshot(), it.communities.as_deref(), cancel) };
-                    let answers = found.and_then(|()| guarded(|| suite.get(kind).run(run(), &mut memory)));
+                    let answers = found.and_then(|()| guarded(|| Ok(suite.get(kind).run(run(), &mut memory)?)));
                     finish((it, (answers, memory)))
                 };
                 self.graphs.into_par_iter().map(analyse).collect()

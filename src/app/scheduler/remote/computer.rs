@@ -36,7 +36,7 @@ impl Computer {
         let (_, suite) = self.suite.insert(suite);
         let (_, snapshot) = self.snapshot.insert(snapshot);
         let run = Run { share: job.share, ..suite.round(snapshot, communities.as_ref(), cancel) };
-        let answers = METRICS.time_job("compute", || guarded(|| suite.get(kind).run(run, &mut memory)));
+        let answers = METRICS.time_job("compute", || guarded(|| Ok(suite.get(kind).run(run, &mut memory)?)));
         Ok((answers, memory))
     }
 }
