@@ -347,6 +347,23 @@ def test_a_comparison_has_each_kind_in_words_on_a_page_and_in_tables(tmp_path):
     assert "a and b" in about_groups and not re.search(r"\b[a-fA-F]\d\d\b", about_groups)
 
 
+def test_spanners_that_only_a_search_has_swapped_are_no_difference(tmp_path):
+    tiestream("generate --output in.csv", tmp_path)
+    found = tiestream("compare in.csv --at 2024-01-02 --output-format jsonl", tmp_path).records
+    assert {it.get("kind") for it in found} == {None, "tie_formed", "tie_faded"}
+
+
+def test_a_night_that_both_windows_have_is_no_gap(tmp_path):
+    rows = [f"a{hour},b{hour},2024-03-0{day}T{hour:02}:00:00Z" for day in (4, 5) for hour in range(8, 17)]
+    assert "no contact" not in tiestream("compare in.csv --at 2024-03-05 --window 1d", saved(tmp_path, rows)).stderr
+
+
+@with_data
+def test_rounds_that_are_full_are_warned_of():
+    command = f"analyze changes {DATA}/highschool2013.csv.gz --window 1h --undirected"
+    assert [tiestream(f"{command} -k {k}").stderr.count("have reached changes.k") for k in (10, 1000)] == [1, 0]
+
+
 def test_a_comparison_goes_by_the_calendar_and_says_where_the_events_end(tmp_path):
     saved(tmp_path, company(weeks=14))
     done = tiestream(

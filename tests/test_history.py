@@ -132,7 +132,7 @@ def test_a_daemon_gives_the_reasons_of_the_window_that_it_analysed(start):
     daemon.send("src,dst,time", "a,b,1", "a,c,2", "a,b,10", "a,later,11", "a,b,12")
     until(lambda: (ask(daemon, "graphs/default/nodes/a/ties") or {}).get("total") == 3)
     [line] = until(lambda: ask(daemon, "graphs/default/roles", role="broker"))["nodes"]
-    assert line == {"node": "a", "why": "reaches 3 within 2 steps, 3 of them alone"}
+    assert line == {"node": "a", "why": "reaches 3 within 2 steps, 3 of them as the only one"}
     reached = ask(daemon, "graphs/default/nodes/a/reasons", role="broker")["nodes"]
     assert {it["node"]: len(it["ties"]) for it in reached} == {"b": 1, "c": 1}
 

@@ -106,9 +106,9 @@ impl Analysis for BrokersAnalysis {
                 false => {
                     let fewer = one.reaches_in_order.filter(|&count| count < one.reaches);
                     let in_order =
-                        fewer.map_or(String::new(), |count| format!(" and {} in order", thousands(count as u64)));
+                        fewer.map_or(String::new(), |count| format!("; {} in order of time", thousands(count as u64)));
                     format!(
-                        "reaches {reaches} within {}, {alone} of them alone{in_order}",
+                        "reaches {reaches} within {}, {alone} of them as the only one{in_order}",
                         counted(team.radius.into(), "step")
                     )
                 }
@@ -119,7 +119,7 @@ impl Analysis for BrokersAnalysis {
         let mut says = format!("A team of {} reaches {whom}.", counted(found.size as u64, "broker"));
         if let Some(in_order) = found.reached_in_order.filter(|&count| count < found.reached) {
             let share = percent(in_order as u64, found.reached as u64);
-            says += &format!(" It reaches {share} of those in the order of the contacts.");
+            says += &format!(" If each contact must come after the last, it reaches {share} of those.");
         }
         if self.is_short(found) {
             says += &format!(" So few are enough, since {}.", self.why_so_few());

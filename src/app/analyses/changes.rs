@@ -2,6 +2,7 @@
 
 use std::cell::LazyCell;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use serde::{Deserialize, Serialize};
 
@@ -90,7 +91,12 @@ pub(super) struct ChangesAnalysis {
     /// With a stream's effort, so that a report finds what a stream does.
     pub spanners: SpannersAnalysis,
     undirected: bool,
+    /// How many rounds have had `k` findings.
+    full_rounds: AtomicUsize,
 }
+
+/// One full round is a busy day. After so many, the user is told once.
+const MANY_FULL_ROUNDS: usize = 10;
 
 fn new(setup: &Setup) -> Result<Box<dyn Analysis>, UsageError> {
     let values = setup.values;
@@ -114,11 +120,11 @@ fn new(setup: &Setup) -> Result<Box<dyn Analysis>, UsageError> {
     }
     // A series that appears only with its first count would hide that count from `rate`.
     KINDS.iter().for_each(|kind| _ = METRICS.findings.with_label_values(&[kind]));
-    let (grouping, attributes) = Default::default();
+    let (grouping, attributes, full_rounds) = Default::default();
     let mut of_a_stream = values.clone();
     of_a_stream.answer_as_a_stream();
     let spanners = SpannersAnalysis::new(&Setup { values: &of_a_stream, ..*setup })?;
-    Ok(Box::new(ChangesAnalysis { options, grouping, attributes, spanners, undirected: setup.undirected }))
+    Ok(Box::new(ChangesAnalysis { options, grouping, attributes, spanners, undirected: setup.undirected, full_rounds }))
 }
 
 impl ChangesAnalysis {
@@ -265,6 +271,13 @@ impl Analysis for ChangesAnalysis {
     }
 
     fn count(&self, answers: &[Answer]) {
+        let k = self.options.k;
+        if answers.len() >= k && self.full_rounds.fetch_add(1, Ordering::Relaxed) + 1 == MANY_FULL_ROUNDS {
+            tracing::warn!(
+                "{MANY_FULL_ROUNDS} rounds have reached changes.k, which is {k}, so some findings may never be told: raise it. \
+                 But if one meeting is many rows, as with sensors, most findings are ordinary meetings: take a longer window"
+            );
+        }
         each::<Finding>(answers)
             .for_each(|finding| METRICS.findings.with_label_values(&[<&str>::from(finding.kind)]).inc());
     }

@@ -23,9 +23,12 @@ use tiestream_formats::{Content, compose};
 
 pub(super) fn command() -> Command {
     let question = |name, about| {
-        let files = flags::paths(
-            "Files or folders, taken together as one window unless --window is given; a time column is optional",
-        )
+        let files = flags::paths(match name == CHANGES.name {
+            true => "Files or folders, taken together in order of time; without --window, one is chosen to suit them",
+            false => {
+                "Files or folders, taken together as one window unless --window is given; a time column is optional"
+            }
+        })
         .value_name("FILE");
         Command::new(name).about(about).arg(files).args(flags::of_question(flags_of(name), analyses::named(name)))
     };

@@ -37,7 +37,7 @@ pub(super) fn run(mut task: Task) -> Result<()> {
     task.replay_until(tick, &settings, |_, _, _| Ok(()))?;
     match (counts().0 - before.0, counts().1 - before.1) {
         (rounds @ ..=FIRST_ROUNDS, 0) => tracing::warn!(
-            "{} only showed what is usual: take a shorter --window, or use `tiestream compare`",
+            "{} can only learn what is usual, so nothing was judged: take a shorter --window, or use `tiestream compare`",
             counted(rounds, "window")
         ),
         (rounds, found) => tracing::info!("{} in {}", counted(found, "finding"), counted(rounds, "window")),

@@ -18,7 +18,7 @@ use crate::app::scheduler::RecordOutput;
 use tiestream_connectors::Endpoint;
 use tiestream_core::changes::{self, Side};
 use tiestream_core::{
-    Capture, DEFAULT_GRAPH, EngineOptions, Event, Record, Snapshot, Stop, TieFilter, Time, WindowShape, defer,
+    Capture, DEFAULT_GRAPH, EngineOptions, Event, Record, Snapshot, Span, Stop, TieFilter, Time, WindowShape, defer,
     start_engine,
 };
 use tiestream_formats::{Content, Layout, OutputFormat, TimeNeed, compose};
@@ -159,12 +159,12 @@ fn split(both: &Capture, windows: &Windows, options: &EngineOptions) -> Result<[
     Ok([half(false)?, half(true)?])
 }
 
-/// Where the events cover only a part of a window, many would seem to have come or left.
+/// Where the events cover only a part of a window, many would seem to have come or left. A night that both have is no such part.
 fn notes([before, after]: &[Half; 2], &Windows { start, at, end, shape }: &Windows) -> Vec<String> {
-    let is_long = |gap: tiestream_core::Span| gap.as_secs_f64() > 0.25 * (at - start).as_secs_f64();
-    let late = is_long(before.times[0] - start)
+    let is_long = |gap: Span, other: Span| gap.as_secs_f64() - other.as_secs_f64() > 0.25 * (at - start).as_secs_f64();
+    let late = is_long(before.times[0] - start, after.times[0] - at)
         .then(|| format!("the first window has no contact before {}", when(before.times[0], shape)));
-    let early = is_long(end - after.times[1])
+    let early = is_long(end - after.times[1], at - before.times[1])
         .then(|| format!("the second window has no contact after {}", when(after.times[1], shape)));
     late.into_iter().chain(early).map(|note| note + ", which makes them differ").collect()
 }

@@ -36,8 +36,12 @@ fn words(kind: DifferenceKind) -> [&'static str; 3] {
         }
         DifferenceKind::GroupsJoined => ["Groups that drew closer", "pair", "had at least twice the contacts"],
         DifferenceKind::GroupsParted => ["Groups that parted", "pair", "had at most half the contacts"],
-        DifferenceKind::NewSpanner => ["New spanners", "node", "began to hold the graph together"],
-        DifferenceKind::FormerSpanner => ["Former spanners", "node", "ceased to hold it together"],
+        DifferenceKind::NewSpanner => {
+            ["New spanners", "node", "began to hold the graph together, with more of the ties between communities"]
+        }
+        DifferenceKind::FormerSpanner => {
+            ["Former spanners", "node", "ceased to hold it together, with fewer of the ties between communities"]
+        }
         DifferenceKind::CommunitySplit => ["Communities that split", "part", "broke away"],
         DifferenceKind::CommunityMerged => ["Communities that merged", "part", "joined another"],
     }
@@ -50,7 +54,11 @@ fn row(difference: &Difference, suite: &Suite) -> [String; 2] {
         (_, &[one, other]) => {
             let [first, second] = [&names[0], &names[names.len() / 2]];
             (
-                format!("{} around {first}, and {} around {second}", thousands(one.into()), thousands(other.into())),
+                format!(
+                    "{} around {first}, and {} around {second}",
+                    counted(one.into(), "node"),
+                    counted(other.into(), "node")
+                ),
                 " between them",
             )
         }

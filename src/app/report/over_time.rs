@@ -97,7 +97,7 @@ impl OverTime {
             }
             0 => format!("In {windows}, nothing differs from its own past by more than chance."),
             found => format!(
-                "Of {} in {windows}, these stand out. `tiestream analyze changes` has all.",
+                "Of {} in {windows}, these stand out. `tiestream analyze changes` lists them.",
                 counted(found, "finding")
             ),
         };

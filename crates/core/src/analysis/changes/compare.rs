@@ -7,6 +7,7 @@ use hashbrown::{HashMap, HashSet};
 use serde::Serialize;
 
 use super::GroupOf;
+use super::joiners::{LEAST_RISE, all_scores};
 use super::structure::{LEAST_PART, NAMED_MEMBERS};
 use crate::record::values;
 use crate::snapshot::{NOBODY, Partition, Snapshot};
@@ -167,9 +168,17 @@ impl<'a> Comparison<'a> {
         }
     }
 
+    /// A search may pick others in the same graph, so a node's own part in the ties between communities must have changed too.
     fn add_spanners(&mut self, sides: [Side; 2]) {
+        let scores = sides.map(|Side { snapshot, communities, .. }| {
+            all_scores(snapshot, &communities.labels_in(snapshot), communities.names().len())
+        });
+        let score = |when: usize, node| sides[when].snapshot.number(node).map_or(0.0, |it| scores[when][it as usize]);
         for (when, kind) in [(1, DifferenceKind::NewSpanner), (0, DifferenceKind::FormerSpanner)] {
-            for node in sides[when].spanners.iter().filter(|node| !sides[1 - when].spanners.contains(node)) {
+            let has_changed = |node| score(when, node) > f64::from(LEAST_RISE) * score(1 - when, node);
+            for node in
+                sides[when].spanners.iter().filter(|node| !sides[1 - when].spanners.contains(node) && has_changed(node))
+            {
                 self.found.push(self.difference(kind, &[node], self.nodes.get(node).copied().unwrap_or_default()));
             }
         }

@@ -14,14 +14,20 @@ use crate::snapshot::Snapshot;
 
 /// A node must have been among the highest scores in so many windows in a row, with so many times its best earlier one.
 const LEAST_STAY: usize = 3;
-const LEAST_RISE: f32 = 1.5;
+pub(super) const LEAST_RISE: f32 = 1.5;
 /// So many scores of a window are kept, for so many windows.
 const HIGHEST: usize = 20;
 const SPANNER_WINDOWS: usize = 64;
 
-/// The highest scores. The ties between two communities share the size of the smaller, and a node has that of its ties.
-/// `communities` has each node's label, which is under their `count` if it has one.
+/// The highest of `all_scores`.
 pub(super) fn scores<'a>(snapshot: &'a Snapshot, communities: &[u32], count: usize) -> Vec<(&'a str, f64)> {
+    let scored = (0..).zip(all_scores(snapshot, communities, count)).filter(|&(_, score)| score > 0.0);
+    top(scored, HIGHEST).into_iter().map(|(node, score)| (snapshot.name(node), score)).collect()
+}
+
+/// By node. The ties between two communities share the size of the smaller, and a node has that of its ties.
+/// `communities` has each node's label, which is under their `count` if it has one.
+pub(super) fn all_scores(snapshot: &Snapshot, communities: &[u32], count: usize) -> Vec<f64> {
     let mut sizes = vec![0u32; count];
     communities.iter().for_each(|&label| sizes.get_mut(label as usize).into_iter().for_each(|size| *size += 1));
     let labelled = |ends: [u32; 2]| {
@@ -39,8 +45,7 @@ pub(super) fn scores<'a>(snapshot: &'a Snapshot, communities: &[u32], count: usi
         let share = f64::from(sizes[pair[0] as usize].min(sizes[pair[1] as usize])) / f64::from(ties[&pair]);
         ends.into_iter().for_each(|end| scores[end as usize] += share);
     }
-    let highest = top((0..).zip(scores).filter(|&(_, score)| score > 0.0), HIGHEST);
-    highest.into_iter().map(|(node, score)| (snapshot.name(node), score)).collect()
+    scores
 }
 
 /// Who has joined communities in the latest windows.
