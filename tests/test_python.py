@@ -127,6 +127,10 @@ def test_groups_exclusion_and_pseudonyms_of_a_frame_and_of_an_engine(tiestream, 
             rows = pairs.select(["a", "b", "weight"]).to_pydict()
             assert rows == {"a": ["phones", "letters"], "b": ["spies", "phones"], "weight": [2, 1]}
         assert engine.groups(table="groups")["size"].to_pylist() == [2, 1, 1]
+    for nodes in [teams, people.set_index("id")["team"]]:
+        assert tiestream.groups(CALLS, nodes=nodes)["a"].to_pylist() == ["phones", "letters"]
+    with pytest.raises(tiestream.OptionError, match="did you mean group_by"):
+        tiestream.groups(CALLS, groupby="team")
     node = tiestream.to_networkx(CALLS, nodes=people, group_by="team").nodes["007"]
     assert (node["name"], node["group"]) == ("A", "spies")
 

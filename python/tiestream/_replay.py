@@ -21,7 +21,7 @@ class Results:
         spanners, brokers, effectors, links: The analyses, which run once for each window's length unless `every=` is given.
         nodes: The nodes at each tick, only with `records="all"` or a list that has "node".
         findings: What changed, only if `analyses=` names "changes".
-        tables: All tables by the names of their records, such as `link_report` and `skipped`.
+        tables: All tables by the names of their records, such as `group_pairs`, `link_report` and `skipped`.
     """
 
     def __init__(self, tables: Tables) -> None:
@@ -36,7 +36,7 @@ class Results:
         self.findings: pyarrow.Table = tables["finding"]
 
     def __repr__(self) -> str:
-        names = ("windows", "ties", "nodes", "spanners", "brokers", "effectors", "links")
+        names = ("windows", "ties", "nodes", "spanners", "brokers", "effectors", "links", "findings")
         return (
             f"<{type(self).__name__} with rows: {', '.join(f'{name} {len(getattr(self, name)):,}' for name in names)}>"
         )

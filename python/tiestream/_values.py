@@ -120,12 +120,19 @@ def rows_of(given: Any, name: str) -> Iterator[list[str]]:
         yield ["" if is_missing(cell) else text(cell) for cell in row]
 
 
+def lists_groups(nodes: Any) -> bool:
+    """Whether it maps ids to nothing but their groups."""
+    if isinstance(nodes, Mapping):
+        return not all(isinstance(it, Mapping) for it in nodes.values())
+    return is_instance(nodes, "pandas", "Series")
+
+
 def described(given: Any, options: Mapping[str, Any]) -> list[list[str]]:
     """The header and the rows for `nodes`: a table, or a mapping from each id to its group or to its attributes."""
     if is_instance(given, "pandas", "Series"):
         given = given.to_dict()
     if isinstance(given, Mapping):
-        column = options.get("group_by", "name")
+        column = options.get("group_by")
         rows = [{"id": node, **(it if isinstance(it, Mapping) else {column: it})} for node, it in given.items()]
         header = list({name: None for row in rows for name in row})
     else:
@@ -143,6 +150,8 @@ def tables_in(options: Mapping[str, Any]) -> list[str]:
 
 def with_files(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """The same options, with each of those written to a file in the folder."""
+    if lists_groups(options.get("nodes")) and options.get("group_by") is None:
+        options = {**options, "group_by": "group"}
     for name in tables_in(options):
         given = options[name]
         rows = described(given, options) if name == "nodes" else [FILES[name], *rows_of(given, name)]

@@ -144,7 +144,9 @@ fn set_options(
         let flag = flags().find(|(_, flag)| *flag == name).map(|(key, _)| key);
         let Some(key) = flag.or(Some(name.as_str()).filter(|name| name.contains('.') && is_offered(name))) else {
             let known = flags().map(|(_, flag)| flag).collect::<Vec<_>>().join(", ");
-            return Err(UsageError(format!("{command} has no option {}: it has {known}", quoted(&name))));
+            let near = flags().find(|(_, flag)| strsim::damerau_levenshtein(flag, &name) <= 1);
+            let cure = near.map_or(format!("it has {known}"), |(_, flag)| format!("did you mean {flag}?"));
+            return Err(UsageError(format!("{command} has no option {}: {cure}", quoted(&name))));
         };
         values.set(key, &given.join(list_mark(key)), &name)?;
     }
