@@ -7,6 +7,7 @@
 #   tiestream-VERSION.tar.gz            its source, for a machine that has Rust
 #
 # Beside what `cargo build` needs, it takes dpkg-dev and maturin. The programs need a C library at least as new as this machine's.
+# The Debian package names MAINTAINER, written as `Name <address>`, or else whoever made the last commit.
 set -euo pipefail
 out=$(realpath -m "${1:-$(dirname "$0")/../target/dist}")
 cd "$(dirname "$0")/.."
@@ -61,13 +62,16 @@ sed -i '/^# /{/\/usr\/local/d}; s|/usr/local/bin|/usr/bin|' "$package/usr/lib/sy
 install -D -m 644 config/kafka.toml "$package/etc/tiestream/tiestream.toml"
 echo /etc/tiestream/tiestream.toml >"$package/DEBIAN/conffiles"
 cp LICENSE-MIT "$package/usr/share/doc/tiestream/copyright"
+maintainer=${MAINTAINER:-$(git log -1 --format='%cn <%ce>')}
+printf 'tiestream (%s) stable; urgency=medium\n\n  * Built from commit %s.\n\n -- %s  %s\n' "$version" "$(git rev-parse --short HEAD)" \
+    "$maintainer" "$(date --utc --rfc-email --date "@$SOURCE_DATE_EPOCH")" | gzip -9n >"$package/usr/share/doc/tiestream/changelog.gz"
 touch "$work/debian/control"
 libraries=$(cd "$work" && dpkg-shlibdeps -O "$package/usr/bin/tiestream" | sed -n 's/^shlibs:Depends=//p')
 cat >"$package/DEBIAN/control" <<CONTROL
 Package: tiestream
 Version: $version
 Architecture: $(dpkg --print-architecture)
-Maintainer: ${MAINTAINER:-The developers of tiestream}
+Maintainer: $maintainer
 Installed-Size: $(du -sk "$package" | cut -f 1)
 Depends: $libraries, tzdata
 Recommends: ca-certificates, tzdata-legacy
