@@ -63,7 +63,9 @@ fn a_graphs_name_is_found_however_its_accent_is_written() {
     let mut daemon = scratch.start(SERVING);
     daemon.send("src,dst,time,graph\na,b,1,e\u{301}\na,b,2,e\u{301}\n");
     for name in ["e%CC%81", "%C3%A9"] {
-        assert_eq!(get(&daemon, &format!("/v1/graphs/{name}/nodes?q=a"))["nodes"][0]["node"], "a");
+        let found = get(&daemon, &format!("/v1/graphs/{name}/nodes?q=a"));
+        let found: Vec<_> = found["nodes"].as_array().unwrap().iter().map(|it| [&it["node"], &it["degree"]]).collect();
+        assert_eq!(json!(found), json!([["a", 1]]));
     }
 }
 

@@ -130,14 +130,11 @@ impl Link {
 
     /// After a failure `content` is empty.
     fn open(&self, count: u64, body: &[u8], content: &mut Vec<u8>) -> io::Result<()> {
-        let mut opened = std::mem::take(content);
-        body.clone_into(&mut opened);
-        if let Some(keys) = &self.keys {
-            let length = keys.read_message(count, body, &mut opened);
-            opened.truncate(length.map_err(|_| io::Error::other("what it sent was changed on the way"))?);
-        }
-        *content = opened;
-        Ok(())
+        body.clone_into(content);
+        let Some(keys) = &self.keys else { return Ok(()) };
+        let length = keys.read_message(count, body, content).ok();
+        content.truncate(length.unwrap_or(0));
+        length.map(drop).ok_or_else(|| io::Error::other("what it sent was changed on the way"))
     }
 
     pub fn shutdown(&self, how: Shutdown) -> io::Result<()> {

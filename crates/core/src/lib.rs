@@ -39,7 +39,7 @@ pub use snapshot::{Adjacency, Capture, ContactLog, Pair, PairTimes, Partition, S
 pub use support::deferred::{Deferred, defer};
 pub use support::index::Index;
 pub use support::pool::Pool;
-pub use support::prefetch::{BLOCK, prefetch, prefetch_item};
+pub use support::prefetch::{BLOCK, prefetch_item};
 pub use support::stop::{Stop, Stopped};
 pub use support::text::{is_unsafe, printable, quoted};
 pub use ties::TiesImage;

@@ -80,7 +80,8 @@ pub(super) async fn reasons(
             .one_at_a_time(move |_| {
                 let common = view.in_common(number, other, suite.ties).map(|common| (common, number)).collect();
                 let says = |nodes: &str| suite.get(kind).about_reasons(nodes, &[]);
-                list(&page, [&graph, &id], &view, &view.snapshot, common, Some(other), (true, &says, view.window_end))
+                let found = Found { reached: common, other: Some(other), has_role: true, analysed_at: view.window_end };
+                list(&page, [&graph, &id], &view, &view.snapshot, found, &says)
             })
             .await;
     }
@@ -94,15 +95,9 @@ pub(super) async fn reasons(
             let holder = seen.number(&name).filter(|_| has_role);
             let reached = holder.map(|holder| suite.get(kind).reasons(holder, &answers.list, seen));
             let says = |nodes: &str| suite.get(kind).about_reasons(nodes, &answers.list);
-            list(
-                &page,
-                [&graph, &id],
-                &view,
-                seen,
-                reached.unwrap_or_default(),
-                None,
-                (has_role, &says, answers.window_end),
-            )
+            let found =
+                Found { reached: reached.unwrap_or_default(), other: None, has_role, analysed_at: answers.window_end };
+            list(&page, [&graph, &id], &view, seen, found, &says)
         };
         match (&answers.seen, analysed) {
             (Some(seen), _) => explain(seen.snapshot()),
@@ -116,17 +111,20 @@ pub(super) async fn reasons(
 /// Makes a sentence of a count of nodes, such as "3 nodes".
 type Says<'a> = &'a dyn Fn(&str) -> String;
 
-/// `reached` has the numbers of `seen`. Each node comes with those of its ties that the `view` still has: to the one that
-/// it was reached from, and to the `other` of a pair.
-fn list(
-    page: &Page,
-    [graph, id]: [&str; 2],
-    view: &View,
-    seen: &Snapshot,
-    mut reached: Reached,
+/// Why a node has its role.
+struct Found {
+    /// By their numbers in the snapshot that the analysis has seen.
+    reached: Reached,
+    /// The other one of a pair.
     other: Option<u32>,
-    (has_role, says, analysed_at): (bool, Says, Option<Time>),
-) -> Reply {
+    has_role: bool,
+    analysed_at: Option<Time>,
+}
+
+/// Each node comes with those of its ties that the `view` still has: to the one that it was reached from, and to the other
+/// one of a pair.
+fn list(page: &Page, [graph, id]: [&str; 2], view: &View, seen: &Snapshot, found: Found, says: Says) -> Reply {
+    let Found { mut reached, other, has_role, analysed_at } = found;
     let mut listed = HashSet::new();
     reached.retain(|&(node, _)| listed.insert(node));
     let in_view = |node| view.snapshot.number(seen.name(node));

@@ -8,9 +8,9 @@
 //! sorted order, and looks at nothing but those and itself. So the results do not depend on the number of workers. What
 //! a node sends in one exchange is bounded by its edges, and the rest waits for the next.
 //!
-//! At each tick, `window` adds up the contacts of each edge, and tells both ends what has changed. Then `pricing` restores the invariant that, at each
-//! node, the far ends of the edges with slack are all joined. `swaps` improves the labels, and `listing` names the ties
-//! that are to be written. `ties/mod.rs` defines the terms.
+//! At each tick, `window` adds up the contacts of each edge, and tells both ends what has changed. Then `pricing`
+//! restores the invariant that, at each node, the far ends of the edges with slack are all joined. `swaps` improves the
+//! labels, and `listing` names the ties that are to be written. `ties/mod.rs` defines the terms.
 
 mod listing;
 mod message;

@@ -9,7 +9,7 @@ pub const BLOCK: usize = 48;
 
 /// Starts to load `items[index]`, if there is one. It has no other effect.
 #[inline(always)]
-pub fn prefetch<T>(items: &[T], index: u32) {
+pub(crate) fn prefetch<T>(items: &[T], index: u32) {
     // An address far outside the table would cost a walk of the page tables. Clamping spares a branch.
     prefetch_within(items, index.min(items.len() as u32));
 }

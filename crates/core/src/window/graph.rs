@@ -205,7 +205,7 @@ impl Graph {
             }
         }
         for at in missed[..count].iter().map(|&at| usize::from(at)) {
-            found[at] = self.find_by(pairs[at], hashes[at]).unwrap_or_else(|| self.insert(pairs[at]));
+            found[at] = self.find_by(pairs[at], hashes[at]).unwrap_or_else(|| self.insert_by(pairs[at], hashes[at]));
         }
     }
 
@@ -257,12 +257,16 @@ impl Graph {
     }
 
     /// Adds an edge, with no contacts yet, between nodes that have none.
-    #[inline(always)]
     pub(super) fn insert(&mut self, ends: [NodeId; 2]) -> EdgeId {
+        self.insert_by(ends, self.hash(ends))
+    }
+
+    #[inline(always)]
+    fn insert_by(&mut self, ends: [NodeId; 2], hash: u64) -> EdgeId {
         let id = self.free.pop().unwrap_or_else(|| self.push_vacant());
         self.edges[id as usize].ends = ends;
         let rehash = |id: EdgeId| self.hasher.hash_one(pair_key(self.edges[id as usize].ends));
-        self.index.insert(rehash(id), id, rehash);
+        self.index.insert(hash, id, rehash);
         for end in ends.map(|end| end as usize) {
             if end >= self.degrees.len() {
                 self.degrees.resize(end + 1, 0);

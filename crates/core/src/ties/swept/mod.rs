@@ -5,7 +5,8 @@
 //! live from tick to tick, and only what changed is repaired.
 //!
 //! `pricing` and `swaps` read the same graph and write tables of their own, so they can run side by side, and their
-//! sweeps only read, so more threads can share those. Each has a `StrongSet`. Beyond what an image holds they remember only what spares work, so a restored one behaves the same.
+//! sweeps only read, so more threads can share those. Each has a `StrongSet`. Beyond what an image holds they remember
+//! only what spares work, so a restored one behaves the same.
 
 mod levels;
 mod pricing;

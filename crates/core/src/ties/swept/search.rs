@@ -35,14 +35,14 @@ impl ThoroughSearch<'_> {
             let [a, b] = graph.edge(edge).ends;
             let cost = |centre, far| {
                 let newest = strong.newest(centre);
-                newest.weight * u64::from(signatures.of(far).lacks(newest.far))
+                newest.weight * u64::from(signatures.rule_out(far, newest.far))
             };
             !strong.contains(edge) & (cost(a, b).saturating_add(cost(b, a)) < graph.weight(edge))
         });
         keep(found, first, |edge, later| {
             later.get(FAR_AHEAD).inspect(|&&far| strong.prefetch(graph.edge(far).ends));
             later.get(NEAR_AHEAD).inspect(|&&near| strong.prefetch_tails(graph.edge(near).ends));
-            self.may_win(edge, |far, other| signatures.of(far).lacks(other))
+            self.may_win(edge, |far, other| signatures.rule_out(far, other))
         });
         keep(found, first, |edge, later| {
             for &next in later.iter().take(1) {

@@ -8,19 +8,13 @@ use crate::window::{Graph, NodeId};
 /// With 20 neighbours, one stranger in 13 passes for one.
 #[derive(Clone, Copy, Default)]
 #[repr(align(32))]
-pub(super) struct Signature([u64; 4]);
+struct Signature([u64; 4]);
 
 impl Signature {
     #[inline(always)]
     fn place(node: NodeId) -> (usize, u32) {
         let bit = node.wrapping_mul(0x9E37_79B9) >> 24;
         (bit as usize / 64, bit % 64)
-    }
-
-    #[inline(always)]
-    pub fn lacks(&self, node: NodeId) -> bool {
-        let (word, bit) = Signature::place(node);
-        self.0[word] >> bit & 1 == 0
     }
 }
 
@@ -41,7 +35,8 @@ impl Signatures {
     }
 
     #[inline(always)]
-    pub fn of(&self, node: NodeId) -> &Signature {
-        &self.0[node as usize]
+    pub fn rule_out(&self, node: NodeId, neighbour: NodeId) -> bool {
+        let (word, bit) = Signature::place(neighbour);
+        self.0[node as usize].0[word] >> bit & 1 == 0
     }
 }
