@@ -49,7 +49,8 @@ pub struct Posted {
 
 /// Checks an address, and takes off any slash at its end.
 pub fn parse_url(text: &str) -> Result<String, &'static str> {
-    let url: Uri = text.trim().parse().map_err(|_| "write an address such as https://host:8081")?;
+    let cure = "write an address that starts with http:// or https://, such as https://host:8081";
+    let url: Uri = text.trim().parse().map_err(|_| cure)?;
     match (url.scheme_str(), url.authority()) {
         (_, Some(host)) if host.as_str().contains('@') => {
             Err("give the user and the password as settings of their own")
@@ -59,7 +60,7 @@ pub fn parse_url(text: &str) -> Result<String, &'static str> {
             Err("write its port as a number up to 65535")
         }
         (Some("http" | "https"), Some(_)) => Ok(text.trim().trim_end_matches('/').into()),
-        _ => Err("write an address that starts with http:// or https://"),
+        _ => Err(cure),
     }
 }
 
