@@ -129,7 +129,23 @@ impl Baseline {
                 Subject::Trial(place) => self.trials[place].is_told = true,
             }
         }
+        self.settle_ties_on_trial();
         candidates.into_iter().map(|candidate| candidate.change).collect()
+    }
+
+    /// A light tie that a split has cut, or a merger has made, may be sure only when the trial is long over.
+    fn settle_ties_on_trial(&mut self) {
+        let told = self.on_trial(|trial| trial.is_told);
+        if told.is_empty() {
+            return;
+        }
+        for tie in &mut self.ties {
+            if let [Some(&one), Some(&other)] = tie.keys.map(|key| told.get(&key))
+                && one == other
+            {
+                tie.contacts.settle(if self.trials[one].is_split() { Side::Below } else { Side::Above });
+            }
+        }
     }
 
     fn of_structure(&self, judged: &Judged) -> Vec<Candidate> {
