@@ -249,6 +249,10 @@ def test_a_group_that_is_a_person_is_not_named_and_keeps_its_members(flag, boss,
     assert [it["size"] for it in done.records[0]["groups"]] == [8, 8, 7 if "exclude" in flag else 8]
 
 
+def test_an_id_in_place_of_the_list_is_told_to_be_no_file(folder):
+    assert "--exclude takes a file of ids" in tiestream("replay - --exclude 454", folder, 1, "").stderr
+
+
 def test_ids_are_erased_in_any_case_that_folds_and_a_miss_is_told(folder):
     text = f"src,dst,time\nZQ00@corp.example,bo,{START}\ncy,bo,{START}\n"
     run = f"run {WINDOW} --listen off --state-dir out --exclude list"

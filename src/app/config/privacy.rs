@@ -4,7 +4,7 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Context, Result, anyhow};
 
 use super::keys::KEYS;
 use super::tables::read_text;
@@ -44,7 +44,7 @@ fn read_key(path: &str) -> Result<Pseudonyms, String> {
 }
 
 fn read_exclusion(path: &Path, input: &HistoryOptions) -> Result<Exclusion> {
-    let (file, text) = read_text(path, input)?;
+    let (file, text) = read_text(path, input).context("--exclude takes a file of ids, one to a line")?;
     let mut ids = parse_id_list(&text).map_err(|(row, cause)| anyhow!("{file}, row {row}: {cause}"))?;
     ids.iter_mut().for_each(|(_, id)| *id = input.decode.ids.id(id).into_owned());
     if let Some((row, _)) = ids.iter().find(|(_, id)| {
