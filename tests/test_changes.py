@@ -7,11 +7,12 @@ import itertools
 import json
 import random
 import re
+import shutil
 from datetime import datetime
 
 import duckdb
 import pytest
-from conftest import DATA, PROGRAM, background, fetch, free_port, kafka, tiestream, until, with_data
+from conftest import DATA, PROGRAM, ROOT, background, fetch, free_port, kafka, tiestream, until, with_data
 from test_privacy import Topics
 
 DAY, WEEK = 86_400, 7 * 86_400
@@ -185,22 +186,38 @@ def test_hourly_rounds_learn_nights_and_weekends_and_outlast_an_empty_window(tmp
     assert len(last_week) <= 3
 
 
-def test_a_daemon_on_a_backlog_finds_what_a_replay_finds_across_restarts_too(tmp_path):
-    def several(is_after, contacts, rng):
-        return join(is_after, split(is_after, silence(is_after, contacts, rng), rng), rng)
+def several(is_after, contacts, rng):
+    return join(is_after, split(is_after, silence(is_after, contacts, rng), rng), rng)
 
-    rows = company(several)
-    flags = "--window 7d --slide 1d --every 1d --analyses all,changes --ties none --set spanners.effort=50"
-    expected = findings(f"replay in.csv {flags}", saved(tmp_path, rows))
-    assert len({it["id"] for it in expected}) == len(expected) >= 3
-    daemon = f"run {flags} --listen off --set window.idle=never"
-    assert findings(daemon, tmp_path, text="\n".join(["src,dst,time", *rows, ""])) == expected
 
-    # The end of the input closes a tick, so each part ends with a day.
+def cut(rows, *days):
+    """The end of the input closes a tick, so each part ends with a day."""
     times = [int(row[8:]) for row in rows]
-    cuts = [0, *(bisect.bisect_left(times, START + day * DAY) for day in [70, 7 * CHANGE + 1, 7 * CHANGE + 9]), None]
-    parts = ["\n".join(["src,dst,time", *rows[start:end], ""]) for start, end in itertools.pairwise(cuts)]
-    assert [it for text in parts for it in findings(f"{daemon} --state-dir state", tmp_path, text=text)] == expected
+    cuts = [0, *(bisect.bisect_left(times, START + day * DAY) for day in days), None]
+    return ["\n".join(["src,dst,time", *rows[start:end], ""]) for start, end in itertools.pairwise(cuts)]
+
+
+DAILY = "--window 7d --slide 1d --every 1d --analyses all,changes --ties none --set spanners.effort=50"
+DAEMON = f"run {DAILY} --listen off --set window.idle=never"
+
+
+def test_a_daemon_on_a_backlog_finds_what_a_replay_finds_across_restarts_too(tmp_path):
+    rows = company(several)
+    expected = findings(f"replay in.csv {DAILY}", saved(tmp_path, rows))
+    assert len({it["id"] for it in expected}) == len(expected) >= 3
+    assert findings(DAEMON, tmp_path, text=cut(rows)[0]) == expected
+    parts = cut(rows, 70, 7 * CHANGE + 1, 7 * CHANGE + 9)
+    assert [it for text in parts for it in findings(f"{DAEMON} --state-dir state", tmp_path, text=text)] == expected
+
+
+def test_a_daemon_goes_on_from_the_first_stored_memories(tmp_path):
+    shutil.copytree(ROOT / "tests/fixtures/memories-1", tmp_path / "state")
+    done = tiestream(f"{DAEMON} --state-dir state", tmp_path, text=cut(company(several), 7 * CHANGE + 1)[1])
+    assert "memory" not in done.stderr and {"spanners", "brokers", "links"} <= {it["type"] for it in done.records}
+    # Only the stored past knows that c07 used to write, and since when it has not.
+    [silent] = [it for it in done.records if it.get("kind") == "went_silent" and it["nodes"] == ["c07"]]
+    assert seconds(silent["since"]) == START + CHANGE * WEEK
+    assert {"community_split", "groups_joined"} <= {it.get("kind") for it in done.records}
 
 
 def test_a_cluster_finds_them_too(tmp_path):
@@ -361,7 +378,7 @@ def test_a_night_that_both_windows_have_is_no_gap(tmp_path):
 @with_data
 def test_rounds_that_are_full_are_warned_of():
     command = f"analyze changes {DATA}/highschool2013.csv.gz --window 1h --undirected"
-    assert [tiestream(f"{command} -k {k}").stderr.count("have reached changes.k") for k in (10, 1000)] == [1, 0]
+    assert [tiestream(f"{command} -k {k}").stderr.count("have reached changes.k") for k in (2, 1000)] == [1, 0]
 
 
 def test_a_comparison_goes_by_the_calendar_and_says_where_the_events_end(tmp_path):

@@ -274,8 +274,8 @@ impl Analysis for ChangesAnalysis {
         let k = self.options.k;
         if answers.len() >= k && self.full_rounds.fetch_add(1, Ordering::Relaxed) + 1 == MANY_FULL_ROUNDS {
             tracing::warn!(
-                "{MANY_FULL_ROUNDS} rounds have reached changes.k, which is {k}, so some findings may never be told: raise it. \
-                 But if one meeting is many rows, as with sensors, most findings are ordinary meetings: take a longer window"
+                "{MANY_FULL_ROUNDS} rounds have reached changes.k, which is {k}, so some findings may never be told: raise it, \
+                 or take a longer window"
             );
         }
         each::<Finding>(answers)

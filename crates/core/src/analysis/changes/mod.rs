@@ -27,7 +27,7 @@ use crate::snapshot::{Partition, Snapshot};
 use choice::{Judged, Survey};
 use group_pairs::{GroupPair, Membership};
 use joiners::Joiners;
-use pace::{Pace, Traffic, traffic_of};
+use pace::{Bursts, Pace, Traffic, traffic_of};
 use series::{Dispersion, Evidence, FIRST_DISPERSION, Series, Sort};
 use structure::{Moves, Trial};
 use subjects::{Node, NodeCounts, Tie, TieCounts, merge, prune};
@@ -168,6 +168,7 @@ pub struct Baseline {
     ties: Vec<Tie>,
     /// The most contacts that a tie has begun with, as it has faded.
     heaviest_start: f32,
+    bursts: Bursts,
     group_pairs: Vec<GroupPair>,
     /// Of all series of each sort together, in the order of `sorts`.
     dispersions: [Dispersion; 4],
@@ -215,14 +216,24 @@ impl Baseline {
         let mut sorts = self.dispersions.map(|all| Sort {
             dispersion: all.estimate([FIRST_DISPERSION; 2], 10.0),
             most_dispersion: [1.0, 8.0],
+            burst: Some(self.bursts.size()),
+            most_raise: 2.0,
             least_rounds: 2.5,
             least_size: [8.0, 15.0],
             least_factor: 4.0,
         });
+        // A regular tie's silence is slow to be sure as it is.
+        sorts[TIES].most_raise = 1.0;
         // Many who meet a crowd of strangers are new themselves, so one round of their own must do.
         let (least_rounds, least_size, least_factor) = (0.1, [9.0; 2], 3.0);
-        sorts[STRANGERS] =
-            Sort { most_dispersion: [1.0, 1.5], least_rounds, least_size, least_factor, ..sorts[STRANGERS] };
+        sorts[STRANGERS] = Sort {
+            most_dispersion: [1.0, 1.5],
+            burst: None,
+            least_rounds,
+            least_size,
+            least_factor,
+            ..sorts[STRANGERS]
+        };
         sorts
     }
 
@@ -236,6 +247,7 @@ impl Baseline {
         let mut next = Baseline {
             traffic: self.traffic,
             heaviest_start: self.heaviest_start,
+            bursts: self.bursts,
             dispersions: self.dispersions,
             joiners: self.joiners.clone(),
             lasting: self.lasting.clone(),
@@ -363,7 +375,7 @@ impl Baseline {
         let is_busy = |(_, node): &(usize, &Node)| node.size() >= 3.0;
         let busy: HashMap<u64, usize> =
             self.nodes.iter().enumerate().filter(is_busy).map(|(at, it)| (it.key, at)).collect();
-        let earlier_start = self.heaviest_start;
+        let (earlier_start, mut starts) = (self.heaviest_start, Vec::new());
         self.heaviest_start *= pace.age;
         self.ties.reserve(old.len() + new.len());
         for (old, new) in merge(old, new, (|old| old.keys, |new| new.keys)) {
@@ -371,6 +383,9 @@ impl Baseline {
                 (Some(old), _) => old.clone(),
                 (None, Some(new)) => {
                     (0..2).for_each(|end| strangers[new.ends[end] as usize] += f32::from(new.sent[end] > 0.0));
+                    // The ties that a node brings along may be old and steady, as all are in the first round.
+                    let is_known = |&end: &u32| self.nodes[end as usize].size() > 0.0;
+                    starts.extend(new.ends.iter().all(is_known).then_some(new.contacts));
                     self.begin_tie(new, earlier_start, sort)
                 }
                 (None, None) => continue,
@@ -390,6 +405,7 @@ impl Baseline {
             tie.sent = [0, 1].map(|end| tie.sent[end] * pace.keep + sent[end]);
             survey.note(place, &tie.contacts, sort);
         }
+        self.bursts.add(starts, pace);
         strangers
     }
 

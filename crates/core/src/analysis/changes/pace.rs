@@ -43,13 +43,39 @@ pub(super) struct Traffic {
     pub is_ready: bool,
 }
 
+/// A *burst* is contacts that come together, such as a chat, or the rows that a sensor writes of one meeting. A new
+/// tie's first round is taken to be one. These sums of them fade.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Bursts {
+    contacts: f32,
+    squares: f32,
+}
+
 /// The contacts of all senders, where the busiest hundredth count as the next one does. So one flood is no rush hour.
 pub(super) fn traffic_of(mut sent: Vec<f32>) -> f32 {
     sent.retain(|&count| count > 0.0);
-    let busiest = sent.len().div_ceil(100);
-    let cap =
-        if busiest < sent.len() { *sent.select_nth_unstable_by(busiest, |a, b| b.total_cmp(a)).1 } else { f32::MAX };
+    let cap = cap_of(&mut sent).unwrap_or(f32::MAX);
     sent.iter().map(|&count| f64::from(count.min(cap))).sum::<f64>() as f32
+}
+
+/// The largest count after the largest hundredth, if there are two or more.
+fn cap_of(counts: &mut [f32]) -> Option<f32> {
+    let largest = counts.len().div_ceil(100);
+    (largest < counts.len()).then(|| *counts.select_nth_unstable_by(largest, |a, b| b.total_cmp(a)).1)
+}
+
+impl Bursts {
+    /// Takes a round's new ties, by their contacts. They are capped as the traffic is, so one flood changes nothing.
+    pub fn add(&mut self, mut starts: Vec<f32>, pace: &Pace) {
+        let cap = cap_of(&mut starts).unwrap_or(0.0);
+        let sum = |power| starts.iter().map(|&count| f64::from(count.min(cap)).powi(power)).sum::<f64>() as f32;
+        *self = Bursts { contacts: self.contacts * pace.age + sum(1), squares: self.squares * pace.age + sum(2) };
+    }
+
+    /// The size of the burst that the average contact is in. A count varies that many times as much as a Poisson's.
+    pub fn size(self) -> f32 {
+        (self.squares + 1.0) / (self.contacts + 1.0)
+    }
 }
 
 impl Exposure {

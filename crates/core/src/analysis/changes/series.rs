@@ -23,6 +23,8 @@ const PRIOR_ROUNDS: f32 = 4.0;
 /// Until a series has had so many rounds, it takes any count as it comes.
 const LEARNING_ROUNDS: f32 = 2.5;
 const LEAST_DISPERSION: f32 = 0.03;
+/// Real bursts have a longer tail than the model's, and their size is measured without the longest.
+const BURST_MARGIN: f32 = 2.0;
 /// That of a stream of which nothing is known yet.
 pub(super) const FIRST_DISPERSION: f32 = 0.3;
 
@@ -40,6 +42,10 @@ pub(super) struct Sort {
     pub dispersion: [f32; 2],
     /// The most that one round can add to it, by side. A past burst makes another likely, but hardly a silence.
     pub most_dispersion: [f32; 2],
+    /// The size of the stream's `Bursts`, if it counts contacts.
+    pub burst: Option<f32>,
+    /// The most by which bursts may raise a busy subject's low side. Its own is capped in each round, and so too small.
+    pub most_raise: f32,
     /// How many rounds of its own a series needs before it can rise.
     pub least_rounds: f32,
     /// A streak matters from this difference to the expected, by side, and a high one from this multiple of it.
@@ -70,6 +76,9 @@ pub(super) struct Series {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 struct Detail {
     dispersion: Dispersion,
+    /// How many of the faded rounds have had a count. All before the detail are taken as one.
+    #[serde(default)]
+    active: f32,
     streaks: [Option<Streak>; 2],
     /// The largest streaks that have ended. One like those is the subject's own rhythm, such as its nights.
     records: [f32; 2],
@@ -203,16 +212,20 @@ impl Series {
         let is_judged = [Side::Below, Side::Above].map(|side| pace.is_ready && self.is_judged(side, sort));
         // Jeffreys's half a contact keeps the rate above zero.
         let rate = (self.count + 0.5) / self.traffic;
-        let detail = self.detail.get_or_insert_default();
-        let dispersion = detail.dispersion.estimate(sort.dispersion, PRIOR_ROUNDS);
-        let doubt = dispersion.map(|dispersion| 1.0 / (self.count + 0.5) + dispersion / self.rounds.max(1.0));
+        let detail = self.detail.get_or_insert_with(|| Box::new(Detail { active: 1.0, ..Detail::default() }));
+        let own = detail.dispersion.estimate(sort.dispersion, PRIOR_ROUNDS);
+        let mean = rate * exposure.judged[1];
+        let dispersion = detail.with_bursts(own, sort, mean, self.count, self.rounds);
+        let doubt_of = |dispersion: f32| 1.0 / (self.count + 0.5) + dispersion / self.rounds.max(1.0);
+        let doubt = dispersion.map(doubt_of);
+        detail.active = detail.active * pace.age + if count > 0.0 { pace.weight } else { 0.0 };
         for (at, side) in [Side::Below, Side::Above].into_iter().enumerate() {
             let (dispersion, doubt, is_judged) = (dispersion[at], doubt[at], is_judged[at]);
             let rate = detail.before_surge.filter(|_| side == Side::Below).map_or(rate, |[before, _]| before.min(rate));
             let fresh = Streak { since: pace.start, rate, dispersion, doubt, is_judged, ..Streak::default() };
             detail.follow(side, fresh, count, exposure.judged[at], pace);
         }
-        let seen = Dispersion::of(count, rate * exposure.actual, doubt[0], sort);
+        let seen = Dispersion::of(count, rate * exposure.actual, doubt_of(own[0]), sort);
         if let Some([before, rest]) = &mut detail.before_surge {
             *rest *= if count > STREAK_FACTORS[1] * *before * exposure.actual { pace.age } else { 1.0 };
         }
@@ -271,6 +284,17 @@ impl Series {
 }
 
 impl Detail {
+    /// Its `own` dispersions, raised for the stream's bursts, of which it has had too few to show their size. A round
+    /// expects `mean` of it. A steady subject keeps its own, however large the bursts of others are.
+    fn with_bursts(&self, own: [f32; 2], sort: Sort, mean: f32, count: f32, rounds: f32) -> [f32; 2] {
+        let Some(burst) = sort.burst else { return own };
+        let idle_share = (1.0 - self.active / rounds).max(0.0);
+        let own_burst = count / self.active.max(1.0);
+        let if_idle = idle_share * (BURST_MARGIN * (burst - 1.0)).max(own_burst - 1.0) / mean;
+        let if_busy = ((burst - 1.0) / mean).min(sort.most_raise * own[0]);
+        [own[0].max(if_idle).max(if_busy), own[1] + if_idle]
+    }
+
     /// Adds a round that counts as this much `traffic` to the streak on this side, or to a `fresh` one.
     fn follow(&mut self, side: Side, fresh: Streak, count: f32, traffic: f32, pace: &Pace) {
         let (slot, record) = (&mut self.streaks[side as usize], &mut self.records[side as usize]);

@@ -196,6 +196,39 @@ fn bursty_counts_give_no_more_false_alarms_than_the_setting_says() {
     assert!(counts[0] <= counts[1] && counts[0] < counts[2], "{counts:?}");
 }
 
+/// Sixty people, of whom any two meet every tenth week. A meeting is 1 to 120 contacts, and mostly short.
+fn meetings(seed: u64) -> Contacts {
+    let (mut random, mut all) = (Pcg64Mcg::seed_from_u64(seed), Vec::new());
+    for ends in (0..60).flat_map(|a| (0..a).map(move |b| [a, b])) {
+        let length = if random.random_bool(0.1) { 120f64.powf(random.random()) as usize } else { 0 };
+        all.extend(std::iter::repeat_n(ends, length));
+    }
+    all
+}
+
+#[test]
+fn a_long_meeting_is_no_change_but_one_in_every_round_is() {
+    let weekly = |seed: u64| move |week: usize, all: &mut Contacts| *all = meetings(100 * seed + week as u64);
+    let alarms: usize =
+        (0..4).map(|seed| follow(seed, Options { false_alarms: 0.5, ..OPTIONS }, weekly(seed)).0.len()).sum();
+    assert!(alarms as f64 <= 4.0 * 24.0 * 0.5, "{alarms}");
+    let (found, _) = follow(1, OPTIONS, |week, all| {
+        weekly(1)(week, all);
+        all.extend(vec![[20, 7]; if week >= 20 { 600 } else { 0 }]);
+    });
+    // The sender has more of a past than the tie, and is sure first.
+    assert_eq!(told(&found), [(ChangeKind::Surged, "20".into())]);
+}
+
+#[test]
+fn the_bursts_of_others_hide_no_change_of_a_steady_tie() {
+    let (found, _) = follow(1, OPTIONS, |week, all| {
+        all.extend(meetings(week as u64).into_iter().filter(|ends| ends[1] >= 12));
+        all.extend([[7, 8], [8, 7]].repeat(if week >= 20 { 100 } else { 0 }));
+    });
+    assert!(told(&found).contains(&(ChangeKind::TieGrew, "7 8".into())), "{found:?}");
+}
+
 #[test]
 fn a_comparison_counts_as_a_plain_loop_does() {
     let mut random = Pcg64Mcg::seed_from_u64(1);
